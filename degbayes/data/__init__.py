@@ -1,0 +1,1 @@
+"""Readings, and reading them from tables."""

@@ -1,0 +1,86 @@
+"""Wear readings of a fleet."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from degbayes.estimate import Array
+
+EVENTS = ("", "repair", "replace", "failure", "retired")
+NO_EVENT, REPAIR, REPLACE, FAILURE, RETIRED = range(len(EVENTS))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Readings:
+    """What `degbayes.read` returns. Rows are in the order of their units, each by time; `to_frame` shows them."""
+
+    units: tuple[str, ...]
+    unit: Array
+    """Each row's index in `units`."""
+    time: Array
+    value: Array
+    """NaN on a row that only records an event."""
+    event: Array
+    """Each row's index in `EVENTS`."""
+    line: Array
+    """Each row's number in the source, for messages."""
+    installed: Array
+    """The time at which each unit was first new, or NaN if that is unknown."""
+    epoch: Array | None = None
+    """For dated readings, the date at which each unit's time is 0. Times are then in days."""
+    columns: Mapping[str, Array] = field(default_factory=dict)
+    """The table's other columns of numbers, such as stresses."""
+    source: str = "the readings"
+    notes: tuple[str, ...] = ()
+    """Every guess made in reading the table."""
+
+    def __post_init__(self) -> None:
+        for array in (self.unit, self.time, self.value, self.event, self.line, self.installed, *self.columns.values()):
+            array.flags.writeable = False
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    def __repr__(self) -> str:
+        return f"<Readings: {len(self):,} rows of {len(self.units):,} units, from {self.source}>"
+
+    @cached_property
+    def _opens_unit(self) -> Array:
+        return np.diff(self.unit, prepend=-1) != 0
+
+    @cached_property
+    def life(self) -> Array:
+        """Each row's life, counted over the whole fleet. A life is the stretch between replacements."""
+        return np.cumsum(self._opens_unit | np.isin(np.roll(self.event, 1), (REPLACE, FAILURE))) - 1
+
+    @cached_property
+    def age_known(self) -> Array:
+        first_life = self.life == self.life[self._opens_unit][self.unit]
+        return ~(first_life & np.isnan(self.installed[self.unit]))
+
+    @cached_property
+    def age(self) -> Array:
+        """The time since the unit was last new; where that is unknown, since its first row."""
+        first = np.flatnonzero(np.diff(self.life, prepend=-1))
+        installed = self.installed[self.unit[first]]
+        born = np.where(np.isnan(installed), self.time[first], installed)
+        return self.time - np.where(self._opens_unit[first], born, self.time[first - 1])[self.life]
+
+    def place(self, row: int) -> str:
+        """The start of a message about one row."""
+        return f"{self.source}, row {self.line[row]}: unit {self.units[self.unit[row]]}"
+
+    def to_frame(self) -> pd.DataFrame:
+        frame = pd.DataFrame({"unit": np.array(self.units, dtype=object)[self.unit], "time": self.time})
+        if self.epoch is not None:
+            frame["date"] = self.epoch[self.unit] + np.round(self.time * 86400).astype("timedelta64[s]")
+        frame["value"] = self.value
+        frame["event"] = np.array(EVENTS, dtype=object)[self.event]
+        frame["life"] = self.life - self.life[self._opens_unit][self.unit]
+        frame["age"] = np.where(self.age_known, self.age, np.nan)
+        for name, column in self.columns.items():
+            frame[f"{name}_" if name in frame else name] = column
+        return frame

@@ -1,0 +1,70 @@
+"""The No-U-Turn sampler, through nutpie."""
+
+import logging
+from dataclasses import dataclass
+
+import numpy as np
+import nutpie
+import xarray as xr
+from arviz_stats.base import array_stats
+from nutpie.compiled_pyfunc import from_pyfunc
+
+from degbayes.estimate import Array
+from degbayes.inference.graph import Gradient
+
+CHAINS = 4
+_STATISTICS = ("diverging", "energy", "depth", "n_steps", "step_size")
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, eq=False)
+class Chains:
+    scores: Array
+    """(chain, draw, parameter)."""
+    statistics: xr.Dataset
+
+    @property
+    def diagnostics(self) -> dict[str, float]:
+        axes = {"chain_axis": 0, "draw_axis": 1}
+        return {
+            "r_hat": float(np.max(array_stats.rhat(self.scores, **axes))),
+            "ess": float(np.min(array_stats.ess(self.scores, method="bulk", **axes))),
+            "divergences": int(self.statistics["diverging"].sum()),
+        }
+
+
+def complaints(diagnostics: dict[str, float]) -> list[str]:
+    limits = {
+        f"r_hat is {diagnostics['r_hat']:.3f}, above 1.01": diagnostics["r_hat"] <= 1.01,
+        f"the effective sample size is {diagnostics['ess']:.0f}, under 400": diagnostics["ess"] >= 400,
+        f"{diagnostics['divergences']} transitions diverged": diagnostics["divergences"] == 0,
+    }
+    return [complaint for complaint, held in limits.items() if not held]
+
+
+def sample(gradient: Gradient, size: int, draws: int, seed: int) -> Chains:
+    """Sample a density whose peak is near the standard normal. Divergences get a second run, with smaller steps."""
+    model = from_pyfunc(
+        size,
+        lambda: gradient,
+        lambda *_: lambda scores: {"scores": np.array(scores)},
+        [np.dtype(float)],
+        [(size,)],
+        ["scores"],
+        make_initial_point_fn=lambda key: np.random.default_rng(key).uniform(-1, 1, size),
+    )
+    for tune, acceptance in ((400, 0.9), (1000, 0.99)):
+        # The density holds the interpreter lock, so more cores would only contend for it.
+        trace = nutpie.sample(
+            model, draws=draws, tune=tune, chains=CHAINS, cores=1, seed=seed, target_accept=acceptance,
+            progress_bar=False, save_warmup=False,
+        )  # fmt: skip
+        scores = trace["posterior"]["scores"].to_numpy()
+        if scores.shape[1] < draws or np.isnan(scores).any():
+            raise KeyboardInterrupt  # nutpie swallows an interrupt, and returns what it had.
+        chains = Chains(scores, trace["sample_stats"].to_dataset()[list(_STATISTICS)].drop_attrs())
+        if not chains.diagnostics["divergences"] and chains.diagnostics["r_hat"] <= 1.01:
+            break
+        log.info("Sampling again with smaller steps")
+    return chains

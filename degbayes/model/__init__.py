@@ -1,0 +1,1 @@
+"""What is assumed before the readings (`Model`), and what is known after them (`Fit`)."""

@@ -1,0 +1,165 @@
+"""A system with priors in place of numbers."""
+
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+
+from degbayes import checks
+from degbayes.errors import DegbayesError
+from degbayes.estimate import Draws
+from degbayes.model import keys
+from degbayes.model.keys import Setting
+from degbayes.model.prior import Prior, quantiles
+from degbayes.numerics.draws import sobol
+from degbayes.processes import PROCESSES, Process
+from degbayes.processes.trends import TRENDS
+from degbayes.processes.wiener import DIFFUSIONS
+from degbayes.prognosis.repair import Repair
+from degbayes.prognosis.system import Basis, System
+
+MOST_DRAWS = 1_000_000
+_SCALES = ("drift", "sigma", "shape", "rate", "eta")
+
+
+@dataclass(frozen=True, repr=False)
+class Model:
+    """What is assumed of the wear. The arguments are the keys of a study's `[model]`.
+
+    A parameter is a number (known), a `Prior`, or absent (a weak prior scaled to the readings). Optional effects are
+    off when absent, and `True` switches one on.
+    """
+
+    process: str = "auto"
+    _: KW_ONLY
+    trend: str | None = None
+    drift: Setting = None
+    sigma: Setting = None
+    shape: Setting = None
+    rate: Setting = None
+    eta: Setting = None
+    exponent: Setting = None
+    reference_time: float | None = None
+    origin: Setting = None
+    diffusion: str | None = None
+    unit_cv: Setting = None
+    measurement_sd: Setting = None
+    resolution: float | None = None
+    repair: Mapping[str, Any] | None = None
+
+    def __post_init__(self) -> None:
+        for name, known in {"process": (*PROCESSES, "auto"), "trend": TRENDS, "diffusion": DIFFUSIONS}.items():
+            if name == "process" or getattr(self, name) is not None:
+                checks.choice(name, getattr(self, name), known)
+        for field in fields(self):
+            if field.name in keys.PARAMETERS:
+                checks.settle(self, **{field.name: keys.checked(field.name, getattr(self, field.name))})
+        for name, domain in {"reference_time": checks.POSITIVE, "resolution": checks.NOT_NEGATIVE}.items():
+            if getattr(self, name) is not None:
+                checks.settle(self, **{name: domain.number(name, getattr(self, name))})
+        if self.repair is not None:
+            checks.settle(self, repair=keys.checked_table("repair", self.repair, keys.REPAIR))
+        if self.exponent is not None and self.trend in (None, "linear"):
+            raise DegbayesError('exponent needs a curved trend. Set trend = "power" or "exponential", or remove it.')
+        if self.process != "auto":
+            spelling(self)
+            if self.diffusion is not None and PROCESSES[self.process].monotone:
+                raise DegbayesError(f"diffusion is a key of the Wiener process, not of {self.process}. Remove it.")
+
+    def __repr__(self) -> str:
+        return f"Model({', '.join(f'{name}={value!r}' for name, value in stated(self).items())})"
+
+    def system(
+        self, threshold: float | None = None, *, hidden_failures: bool = False, seed: int | None = None, draws: int = 4096
+    ) -> System:
+        """The system under the known values and priors alone, drawn by a scrambled Sobol sequence."""
+        values = prior_draws(parameters(self), checks.whole("draws", draws, 1, MOST_DRAWS), checks.seed_of(seed))
+        warnings = drift_warnings(self, 1.0)
+        return assembled(self, values, threshold, hidden_failures, Basis(warnings=warnings))
+
+
+def stated(model: Model) -> dict[str, Any]:
+    return {field.name: value for field in fields(model) if (value := getattr(model, field.name)) is not None}
+
+
+def family(model: Model) -> type[Process]:
+    if model.process == "auto":
+        raise DegbayesError(f"No process is named. Set process under [model] to one of: {', '.join(PROCESSES)}.")
+    return PROCESSES[model.process]
+
+
+def spelling(model: Model) -> tuple[str, ...]:
+    """The parameters that fix the process, in the user's choice of terms."""
+    given, options = {name for name in _SCALES if getattr(model, name) is not None}, family(model).spellings
+    for names in options:
+        if given <= set(names):
+            return names
+    raise DegbayesError(
+        f"The {model.process} process takes {', or '.join(' and '.join(names) for names in options)}, "
+        f"but the model gives {' and '.join(sorted(given))}. Remove what does not belong."
+    )
+
+
+def parameters(model: Model) -> dict[str, float | Prior | None]:
+    """Each parameter in play, by path. None stands for a prior that only the readings can scale."""
+    found = {name: getattr(model, name) for name in spelling(model)}
+    if model.trend not in (None, "linear"):
+        found["exponent"] = model.exponent
+    found |= {name: value for name in ("unit_cv", "measurement_sd") if (value := getattr(model, name))}
+    if model.origin is not None:
+        found["origin"] = model.origin
+    found |= keys.flattened(model.repair or {}, "repair.")
+    return {path: keys.key_of(path).default if value is True else value for path, value in found.items()}
+
+
+def prior_draws(settings: Mapping[str, float | Prior | None], size: int, seed: int) -> dict[str, Draws]:
+    if unknown := [path for path, value in settings.items() if value is None]:
+        raise DegbayesError(
+            f"There are no readings to learn {' and '.join(unknown)} from. Give a data file, or state "
+            f"{unknown[0]} under [model] as a number or as {{ low = …, high = … }}."
+        )
+    priors = {path: value for path, value in settings.items() if isinstance(value, Prior)}
+    points = zip(priors.items(), sobol(size, len(priors), seed).T, strict=True)
+    drawn = {path: quantiles(prior, keys.key_of(path).law, chances) for (path, prior), chances in points}
+    return {path: drawn.get(path, value) for path, value in settings.items()}  # type: ignore[misc]
+
+
+def drift_warnings(model: Model, reference_time: float) -> tuple[str, ...]:
+    scaled = [name for name in ("drift", "shape", "eta") if isinstance(getattr(model, name), float | Prior)]
+    if model.trend in (None, "linear") or model.reference_time is not None or not scaled:
+        return ()
+    return (
+        f"{scaled[0]} is stated under a curved trend without reference_time, so it describes the mean wear up to age "
+        f"{reference_time:g}. That age moves as readings arrive: state reference_time to fix its meaning.",
+    )
+
+
+def process_of(model: Model, values: Mapping[str, Any]) -> Process:
+    return family(model)(
+        **{name: values[name] for name in spelling(model)},
+        **({"diffusion": model.diffusion} if model.diffusion else {}),
+        trend=model.trend or "linear",
+        exponent=values.get("exponent"),
+        reference_time=model.reference_time or 1.0,
+    )
+
+
+def assembled(
+    model: Model, values: Mapping[str, Any], threshold: float | None, hidden_failures: bool, basis: Basis
+) -> System:
+    """The system in which each parameter's path takes its value or its draws."""
+    system = System(
+        process_of(model, values),
+        threshold,
+        **{name: values.get(name, 0.0) for name in ("origin", "unit_cv", "measurement_sd")},
+        resolution=model.resolution or 0.0,
+        repair=Repair(**keys.filled(model.repair or {}, values, "repair.")),
+        hidden_failures=hidden_failures,
+        basis=basis,
+    )
+    repair = system.repair
+    if repair.factor_law == "normal" and np.any(repair.factor < 3 * repair.factor_sd):
+        cut = "A normal repair factor can be negative. It is cut at 0, which stops the wear: prefer a lognormal one."
+        return replace(system, basis=replace(basis, warnings=(*basis.warnings, cut)))
+    return system

@@ -1,0 +1,89 @@
+"""The saved fit's format: a netCDF tree of arrays, with everything else as JSON. It holds no code.
+
+A released format stays readable. To change it, raise FORMAT and migrate the older ones in `decode`.
+"""
+
+import io
+import json
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import asdict
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from degbayes.data.readings import Readings
+from degbayes.errors import DegbayesError
+from degbayes.model.model import Model, stated
+from degbayes.model.prior import Prior
+
+FORMAT = 1
+_PLAIN = ("method", "falling", "diagnostics", "log_likelihood", "trusted", "seed")
+_BY_ROW = ("unit", "time", "value", "event", "line")
+
+
+def encode(fit: Mapping[str, Any]) -> bytes:
+    data: Readings = fit["data"]
+    arrays = {name: ("row", getattr(data, name)) for name in _BY_ROW}
+    arrays |= {f"column_{at}": ("row", column) for at, column in enumerate(data.columns.values())}
+    arrays["installed"] = ("units", data.installed)
+    if data.epoch is not None:
+        arrays["epoch"] = ("units", data.epoch.astype("datetime64[s]").astype(np.int64))
+    # Users' text goes in as JSON, since netCDF restricts names and attribute sizes.
+    about = {name: fit[name] for name in (*_PLAIN, "priors", "notes", "warnings")} | {
+        "model": stated(fit["model"]),
+        "readings": {"units": data.units, "columns": list(data.columns), "source": data.source, "notes": data.notes},
+    }
+    root = xr.Dataset(
+        {"about": ("byte", np.frombuffer(json.dumps(about, default=asdict).encode(), dtype=np.uint8))},
+        attrs={"degbayes_format": FORMAT, "degbayes_version": version("degbayes")},
+    )
+    groups = {name: node.to_dataset() for name, node in fit["tree"].children.items()}
+    tree = xr.DataTree.from_dict({"/": root, **groups, "readings": xr.Dataset(arrays)})
+    return bytes(tree.to_netcdf(engine="h5netcdf"))
+
+
+def decode(content: bytes, path: Path) -> dict[str, Any]:
+    """The fields of a `Fit`."""
+    with xr.open_datatree(io.BytesIO(content), engine="h5netcdf", phony_dims="access") as opened:
+        if (found := int(opened.attrs["degbayes_format"])) > FORMAT:
+            raise DegbayesError(
+                f"{path}: this fit is in format {found}, from degbayes {opened.attrs.get('degbayes_version')}, but "
+                f"this version reads up to format {FORMAT}. Upgrade degbayes."
+            )
+        tree = opened.load()
+    about = json.loads(tree["about"].to_numpy().tobytes())
+    arrays = {name: array.to_numpy() for name, array in tree["readings"].data_vars.items()}
+    text = about["readings"]
+    data = Readings(
+        units=tuple(text["units"]),
+        **{name: arrays[name] for name in (*_BY_ROW, "installed")},
+        epoch=arrays["epoch"].astype("datetime64[s]") if "epoch" in arrays else None,
+        columns={name: arrays[f"column_{at}"] for at, name in enumerate(text["columns"])},
+        source=text["source"],
+        notes=tuple(text["notes"]),
+    )
+    groups = {name: node.to_dataset(inherit=False) for name, node in tree.children.items() if name != "readings"}
+    return {name: about[name] for name in _PLAIN} | {
+        "model": Model(**about["model"]),
+        "data": data,
+        "tree": xr.DataTree.from_dict(groups),
+        "priors": {name: Prior(**interval) for name, interval in about["priors"].items()},
+        "notes": tuple(about["notes"]),
+        "warnings": tuple(about["warnings"]),
+    }
+
+
+@contextmanager
+def not_a_fit(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:  # A damaged file can fail anywhere in three libraries.
+        if isinstance(error, DegbayesError) and str(error).startswith(str(path)):
+            raise
+        raise DegbayesError(
+            f"{path}: this is not a saved fit, or it is damaged. Make one with: degbayes fit STUDY -o FILE.nc"
+        ) from error

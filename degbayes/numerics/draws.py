@@ -1,0 +1,71 @@
+"""Frozen trees of parameters, in which every array holds one value a draw."""
+
+import copy
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import fields, is_dataclass
+from typing import Any
+
+import numpy as np
+
+from degbayes.errors import DegbayesError
+from degbayes.estimate import Array, Draws
+
+
+def leaves(tree: object) -> Iterator[Array]:
+    if isinstance(tree, np.ndarray):
+        yield tree
+    elif isinstance(tree, Mapping):
+        for value in tree.values():
+            yield from leaves(value)
+    elif is_dataclass(tree):
+        for field in fields(tree):
+            yield from leaves(getattr(tree, field.name))
+
+
+def count(tree: object) -> int:
+    sizes = sorted({leaf.size for leaf in leaves(tree)} - {1})
+    if len(sizes) > 1:
+        raise DegbayesError(f"The parameters hold {sizes[0]} and {sizes[-1]} draws. Give them all the same number.")
+    return sizes[0] if sizes else 1
+
+
+def take[T](tree: T, index: Array | slice) -> T:
+    """The same tree for the draws at `index`."""
+    return _mapped(tree, lambda leaf: leaf if leaf.size == 1 else leaf[index])
+
+
+def _mapped(tree: Any, change: Callable[[Array], Array]) -> Any:
+    if isinstance(tree, np.ndarray):
+        return change(tree)
+    if isinstance(tree, Mapping):
+        return {key: _mapped(value, change) for key, value in tree.items()}
+    if not is_dataclass(tree):
+        return tree
+    made = copy.copy(tree)  # The values were checked when the tree was made.
+    for field in fields(tree):
+        object.__setattr__(made, field.name, _mapped(getattr(tree, field.name), change))
+    return made
+
+
+def rows(size: int, *columns: Draws) -> Array:
+    """A contiguous table with one row a draw, as kernels take their parameters."""
+    table = np.empty((size, len(columns)))
+    for at, column in enumerate(columns):
+        table[:, at] = column
+    return table
+
+
+def spaced(size: int, most: int) -> Array:
+    """The indices of at most `most` evenly spaced draws."""
+    taken = min(size, most)
+    return ((np.arange(taken) + 0.5) * size / taken).astype(int)
+
+
+def sobol(size: int, dimensions: int, seed: int) -> Array:
+    """Scrambled Sobol points as (point, dimension), strictly inside the unit cube."""
+    if not dimensions:
+        return np.empty((size, 0))
+    from scipy.stats import qmc  # It takes most of a second to import, and few runs need it.
+
+    points = qmc.Sobol(dimensions, rng=seed).random_base2(int(np.ceil(np.log2(size))))
+    return np.clip(points[:size], 1e-10, 1 - 1e-10)

@@ -1,0 +1,33 @@
+"""Quadrature rules."""
+
+from functools import cache
+
+import numpy as np
+
+from degbayes.estimate import Array, Draws
+from degbayes.numerics.special import normal_density
+
+
+@cache
+def legendre(size: int) -> tuple[Array, Array]:
+    """Gauss–Legendre nodes and weights on [0, 1]."""
+    nodes, weights = np.polynomial.legendre.leggauss(size)
+    return (nodes + 1) / 2, weights / 2
+
+
+def log_moments(cv: Draws) -> tuple[Array, Array]:
+    """The mean and sd of the logarithm of a lognormal factor with mean 1."""
+    variance = np.log1p(np.square(cv))
+    return -variance / 2, np.sqrt(variance)
+
+
+def lognormal_rule(cv: Array, step: float, reach: float) -> tuple[Array, Array]:
+    """Factors (node, draw) and weights (node) for a lognormal with mean 1: the trapezoid rule on the normal score.
+
+    It beats Gauss–Hermite on integrands that look like a step. The nodes reach further on the slow side, because
+    lives grow as the factor shrinks.
+    """
+    centre, spread = log_moments(cv)
+    scores = step * np.arange(-np.ceil((reach + spread.max()) / step), np.ceil(reach / step) + 1)
+    weights = normal_density(scores)
+    return np.exp(centre + spread * scores[:, None]), weights / weights.sum()

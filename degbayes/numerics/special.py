@@ -1,0 +1,39 @@
+"""Special functions that keep their precision in both tails."""
+
+import numpy as np
+from scipy.special import erfcx, ndtr, ndtri
+
+from degbayes.estimate import Array, Draws
+
+LARGEST_PROBIT = 37.0
+
+
+def mirror_term(near: Draws, far: Draws) -> Array:
+    """exp((far² − near²)/2)·Φ(−far) for far ≥ 0. Taken apart, the first factor overflows on ordinary data."""
+    with np.errstate(over="ignore"):
+        return 0.5 * np.exp(-0.5 * np.square(near)) * erfcx(far / np.sqrt(2))
+
+
+def wald_tails(near: Draws, far: Draws) -> tuple[Array, Array]:
+    """The inverse Gaussian cdf Φ(near) + mirror term, and its complement, each computed directly."""
+    mirror = mirror_term(near, far)
+    return np.minimum(ndtr(near) + mirror, 1.0), np.maximum(ndtr(-near) - mirror, 0.0)
+
+
+def probit(below: Array, above: Array) -> Array:
+    """The normal score of a probability, from the smaller of it and its complement."""
+    score = np.maximum(ndtri(np.minimum(below, above)), -LARGEST_PROBIT)
+    return np.where(below < above, score, -score)
+
+
+def normal_density(score: Draws) -> Array:
+    return np.exp(-0.5 * np.square(score)) / np.sqrt(2 * np.pi)
+
+
+def normal_hazard(score: Draws) -> Array:
+    return np.sqrt(2 / np.pi) / erfcx(score / np.sqrt(2))
+
+
+def discounted(span: Draws, discount: float) -> Array:
+    """The integral of exp(−discount·t) from 0 to `span`."""
+    return -np.expm1(-discount * np.asarray(span)) / discount if discount else np.asarray(span)

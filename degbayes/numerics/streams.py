@@ -1,0 +1,95 @@
+"""Random numbers for compiled code, from streams that any tuple of counters can key.
+
+The generator is SplitMix64. Its whole state is one word, so a path can start its own stream at no cost.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from degbayes.numerics.compiled import jit, scipy_special
+
+ndtri = scipy_special("ndtri")
+_STRIDE = np.uint64(0x9E3779B97F4A7C15)
+
+
+@jit
+def _scramble(word: Any) -> Any:
+    word = (word ^ (word >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    word = (word ^ (word >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return word ^ (word >> np.uint64(31))
+
+
+@jit
+def branch(key: Any, counter: int) -> Any:
+    """The key of an independent stream."""
+    return _scramble(_scramble(np.uint64(key) + _STRIDE) ^ np.uint64(counter))
+
+
+@jit
+def uniform(stream: Any) -> float:
+    """Strictly between 0 and 1."""
+    stream[0] += _STRIDE
+    return (np.int64(_scramble(stream[0]) >> np.uint64(12)) + 0.5) * 2.0**-52  # type: ignore[return-value]
+
+
+@jit
+def normal(stream: Any) -> float:
+    return ndtri(uniform(stream), 0)
+
+
+@jit
+def _large_gamma(stream: Any, shape: float) -> float:
+    """Marsaglia and Tsang's method, for a shape of 1 or more."""
+    centre = shape - 1 / 3
+    spread = 1 / math.sqrt(9 * centre)
+    while True:
+        z = normal(stream)
+        cube = (1 + spread * z) ** 3
+        if cube > 0:
+            u = uniform(stream)
+            if u < 1 - 0.0331 * z**4 or math.log(u) < z * z / 2 + centre * (1 - cube + math.log(cube)):
+                return centre * cube
+
+
+@jit
+def gamma(stream: Any, shape: float) -> float:
+    if not shape < 1e30:
+        return shape
+    boost = uniform(stream)  # Drawn for every shape, to keep common random numbers in step.
+    return _large_gamma(stream, shape) if shape >= 1 else _large_gamma(stream, shape + 1) * boost ** (1 / shape)
+
+
+@jit
+def beta(stream: Any, first: float, second: float) -> float:
+    """A ratio of gamma variates, with the small-shape factors kept in logs, where they cannot underflow."""
+    if not (first > 0 and second < 1e30):
+        return 0.0
+    if not (second > 0 and first < 1e30):
+        return 1.0
+    tilt = math.log(uniform(stream)) / second - math.log(uniform(stream)) / first
+    return 1 / (1 + _large_gamma(stream, second + 1) / _large_gamma(stream, first + 1) * math.exp(tilt))
+
+
+@jit
+def wald_roots(stream: Any, mean: float, shape: float) -> tuple[float, float]:
+    """The two solutions x of shape·(x − mean)² = chi-squared·mean²·x. The smaller comes from the larger."""
+    half = normal(stream) ** 2 * mean / (2 * shape)
+    ratio = 1 + half + math.sqrt(half) * math.sqrt(half + 2)
+    return mean / ratio, mean * ratio
+
+
+@jit
+def wald(stream: Any, mean: float, shape: float) -> float:
+    """An inverse Gaussian variate."""
+    if not (shape > 0 and mean < np.inf):
+        return 0.0 if shape <= 0 else shape / normal(stream) ** 2
+    small, large = wald_roots(stream, mean, shape)
+    return small if uniform(stream) * (mean + small) <= mean else large
+
+
+@jit
+def lognormal(stream: Any, mean: float, cv: float) -> float:
+    variance = math.log1p(cv * cv)
+    return mean * math.exp(math.sqrt(variance) * normal(stream) - variance / 2)

@@ -1,0 +1,83 @@
+"""Trends: how a unit's clock Λ runs with its age. Each is scaled so that Λ(reference_time) = reference_time."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from degbayes.estimate import Array, Draws
+from degbayes.numerics.compiled import NUMBER, NUMBERS, Kernel, kernel
+
+
+@dataclass(frozen=True, eq=False)
+class Trend(ABC):
+    exponent: Any
+    reference_time: Any
+
+    kernel: ClassVar[Kernel]
+    """`step` for compiled code: (pointer to exponent and reference time, age, wait) → clock."""
+
+    @abstractmethod
+    def step(self, age: Any, wait: Any, xp: Any = np) -> Any:
+        """Λ(age + wait) − Λ(age), without cancellation. `xp` is NumPy or PyTensor."""
+
+    @abstractmethod
+    def age_at(self, clock: Draws) -> Array:
+        """The inverse of Λ."""
+
+
+@kernel(NUMBERS, NUMBER, NUMBER)
+def _linear(_: Any, age: float, wait: float) -> float:
+    return wait
+
+
+class Linear(Trend):
+    kernel = _linear
+
+    def step(self, age: Any, wait: Any, xp: Any = np) -> Any:
+        return wait
+
+    def age_at(self, clock: Draws) -> Array:
+        return np.asarray(clock)
+
+
+@kernel(NUMBERS, NUMBER, NUMBER)
+def _power(row: Any, age: float, wait: float) -> float:
+    share = -math.expm1(-row[0] * math.log1p(wait / age)) if age > 0 else 1.0
+    return row[1] * ((age + wait) / row[1]) ** row[0] * share
+
+
+class Power(Trend):
+    kernel = _power
+
+    def step(self, age: Any, wait: Any, xp: Any = np) -> Any:
+        # From age 0 the log ratio is infinite. A large number gives the same value, and a finite gradient.
+        log_ratio = xp.where(age > 0, xp.log1p(wait / xp.where(age > 0, age, 1.0)), 1e9)
+        end = self.reference_time * ((age + wait) / self.reference_time) ** self.exponent
+        return -end * xp.expm1(-self.exponent * log_ratio)
+
+    def age_at(self, clock: Draws) -> Array:
+        return self.reference_time * (clock / self.reference_time) ** (1 / self.exponent)
+
+
+@kernel(NUMBERS, NUMBER, NUMBER)
+def _exponential(row: Any, age: float, wait: float) -> float:
+    return row[1] * math.exp(row[0] * (age + wait - row[1])) * math.expm1(-row[0] * wait) / math.expm1(-row[0] * row[1])
+
+
+class Exponential(Trend):
+    kernel = _exponential
+
+    def step(self, age: Any, wait: Any, xp: Any = np) -> Any:
+        growth, reference = self.exponent, self.reference_time
+        share = xp.expm1(-growth * wait) / xp.expm1(-growth * reference)
+        return reference * xp.exp(growth * (age + wait - reference)) * share
+
+    def age_at(self, clock: Draws) -> Array:
+        whole = self.exponent * self.reference_time
+        return np.logaddexp(0, np.log(clock / self.reference_time) + whole + np.log(-np.expm1(-whole))) / self.exponent
+
+
+TRENDS: dict[str, type[Trend]] = {"linear": Linear, "power": Power, "exponential": Exponential}

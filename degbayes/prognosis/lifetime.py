@@ -1,0 +1,147 @@
+"""A new unit's life, over all draws."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtr
+
+from degbayes import checks
+from degbayes.errors import DegbayesError
+from degbayes.estimate import Array, Estimate
+from degbayes.numerics.special import LARGEST_PROBIT, normal_hazard, probit
+from degbayes.prognosis.passage import Passage, mixed_passage, mixture_quantiles, passage
+from degbayes.prognosis.system import System, checked_system
+
+_FAR = 3.0  # An answer this many times beyond the readings is called an extrapolation.
+_known: WeakKeyDictionary[System, Passage] = WeakKeyDictionary()
+
+
+def life(system: System, method: str = "auto") -> "Lifetime":
+    """The time from new to the first passage of the threshold.
+
+    `method="si"` uses the approximation of Si et al. (2012) for Wiener wear on a curved trend.
+    """
+    si = checks.choice("method", method, ("auto", "si")) == "si"
+    if si and checked_system(system).process.has_passage_law:
+        raise DegbayesError(
+            'method "si" approximates Wiener wear on a curved trend. This life has an exact form: use "auto".'
+        )
+    return Lifetime(system, _new_unit(system, si=True) if si else life_law(checked_system(system)))
+
+
+def life_law(system: System) -> Passage:
+    """The passage law of a new unit, with one row a draw. It is kept while the system lives."""
+    if system not in _known:
+        _known[system] = _new_unit(system, si=False)
+    return _known[system]
+
+
+def _new_unit(system: System, si: bool) -> Passage:
+    distance = system.distance * np.ones(system.draws)
+    if system.units_differ:
+        return mixed_passage(system.process, distance, system.unit_cv, si)
+    return passage(system.process, distance, si=si)
+
+
+@dataclass(frozen=True, eq=False)
+class Lifetime:
+    """Estimates show the spread over the draws. `moments` and `quantile` mix the draws into one prediction."""
+
+    _system: System = field(repr=False)
+    _law: Passage = field(repr=False)
+
+    @property
+    def method(self) -> str:
+        return self._law.method
+
+    def reliability(self, times: ArrayLike) -> Estimate:
+        """The chance of no failure by each time."""
+        return Estimate.of(self._law.tails(_column(times))[1], self._law.error)
+
+    def density(self, times: ArrayLike) -> Estimate:
+        hazard, score = self._hazard(_column(times))
+        return self._estimate(hazard * ndtr(-score))
+
+    def hazard(self, times: ArrayLike) -> Estimate:
+        return self._estimate(self._hazard(_column(times))[0])
+
+    def _hazard(self, times: Array) -> tuple[Array, Array]:
+        curves = self._law.curves
+        log_time = np.log(np.where(times > 0, times, np.exp(curves.span[0] - (10 if self._law.exact else 0))))
+        score, slope = curves.at_log_time(log_time)
+        if self._law.exact:
+            nudge = 1e-4 / np.maximum(slope, 1)
+            early, late = (probit(*self._law.tails(np.exp(log_time + side))) for side in (-nudge, nudge))
+            held = np.maximum(abs(early), abs(late)) < LARGEST_PROBIT
+            score, slope = np.where(held, (early + late) / 2, score), np.where(held, (late - early) / nudge / 2, slope)
+        return normal_hazard(score) * slope / np.exp(log_time), score
+
+    def _estimate(self, values: Array) -> Estimate:
+        return Estimate.of(values, 10 * self._law.curves.error * values.mean(axis=-1))
+
+    @cached_property
+    def mean_life(self) -> Estimate:
+        means = self._law.curves.moment(1)
+        return Estimate.of(means, 2 * self._law.curves.error * np.median(means))
+
+    @cached_property
+    def moments(self) -> tuple[float, ...]:
+        """E T, E T² and E T³."""
+        with np.errstate(over="ignore"):
+            return tuple(float(self._law.curves.moment(order).mean()) for order in (1, 2, 3))
+
+    def quantile(self, chances: ArrayLike) -> Any:
+        """The ages by which a new unit has failed with these chances."""
+        guess = np.exp(np.mean(self._law.curves.span, axis=0))[None]
+        found = mixture_quantiles(self._law.tails, checks.CHANCE.array("chances", chances), guess)[:, 0]
+        return found if np.ndim(chances) else float(found[0])  # type: ignore[arg-type]
+
+    @cached_property
+    def quantiles(self) -> dict[str, float]:
+        return dict(zip(("0.1", "0.5", "0.9"), self.quantile([0.1, 0.5, 0.9]).tolist(), strict=True))
+
+    @property
+    def _outgrown_by_noise(self) -> bool:
+        process = self._system.process
+        return process.trend == "power" and not process.on_clock and bool(np.mean(process.clock.exponent < 0.5) > 0.01)
+
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        found = [*self._system.basis.warnings, *extrapolation(self._system, self.quantiles["0.5"], "The median life")]
+        curves = self._law.curves
+        if curves.endless.any():
+            found.append(
+                f"In {curves.endless.mean():.1%} of the draws the mean life is infinite, because the wear slows down "
+                'faster than its noise. For Wiener wear on a slowing trend, diffusion = "trend" avoids that.'
+            )
+        elif self._outgrown_by_noise:
+            found.append(
+                "With an exponent under 0.5 the noise outgrows the wear in the very long run, and the mean life is "
+                'strictly infinite. That tail, a chance under 1e-4, is left out. diffusion = "trend" has no such tail.'
+            )
+        if curves.error > 5e-4:
+            found.append(f"The life's probabilities are only right to about {curves.error:.1g}.")
+        if "approximation" in self.method:
+            times = np.exp(curves.log_time.T)
+            off = abs(curves.tails(times)[0] - life_law(self._system).tails(times)[0]).max(axis=0).mean()
+            found.append(f"The approximation of Si et al. (2012) misses the reliability by up to {off:.2g} here.")
+        return tuple(found)
+
+
+def _column(times: ArrayLike) -> Array:
+    return checks.times("times", times).reshape(*np.shape(times), 1)  # type: ignore[arg-type]
+
+
+def extrapolation(system: System, age: float, what: str) -> list[str]:
+    basis, distance = system.basis, float(np.mean(system.distance))
+    if distance > _FAR * basis.furthest:
+        beyond = f"The threshold lies {distance:.4g} from the origin, but no reading got further than {basis.furthest:.4g}"
+    elif age > _FAR * basis.oldest:
+        beyond = f"{what}, {age:.4g}, is far beyond the greatest age in the readings, {basis.oldest:.4g}"
+    else:
+        return []
+    return [f"{beyond}. This is a long extrapolation: it holds only if the wear goes on as it began."]

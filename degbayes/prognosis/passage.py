@@ -1,0 +1,149 @@
+"""The law of the time that wear takes to cover a distance. Each row is a draw, or a draw at one speed and level."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.special import ndtr
+
+from degbayes.estimate import Array, Draws
+from degbayes.numerics import draws
+from degbayes.numerics.curves import Curves
+from degbayes.numerics.quadrature import legendre, log_moments, lognormal_rule
+from degbayes.numerics.roots import solve_rising
+from degbayes.numerics.special import normal_density, probit
+from degbayes.numerics.volterra import passage_curves
+from degbayes.processes import Process
+
+type Tails = Callable[[Draws], tuple[Array, Array]]
+
+_ROWS_AT_ONCE = 16_000
+
+
+@dataclass(frozen=True, eq=False)
+class Passage:
+    tails: Tails
+    """Times as (..., row) → the chances of having passed by then, and of not having."""
+    method: str
+    tabulated: Callable[[], Curves]
+    exact: bool
+
+    @cached_property
+    def curves(self) -> Curves:
+        return self.tabulated()
+
+    @property
+    def error(self) -> float:
+        return 0.0 if self.exact else self.curves.error
+
+    @classmethod
+    def from_curves(cls, curves: Curves, method: str) -> "Passage":
+        return cls(curves.tails, method, lambda: curves, exact=False)
+
+
+def passage(process: Process, distance: Draws, speed: Draws = 1.0, age: Draws = 0.0, si: bool = False) -> Passage:
+    """From `age` on, at a known `speed`. `si` asks for that approximation in place of the Volterra equation."""
+    size = max(draws.count(process), *map(np.size, (distance, speed, age)))
+    if process.has_passage_law:
+
+        def tails(time: Draws) -> tuple[Array, Array]:
+            passed, short = process.passage(distance, process.step(age, time, speed), time)
+            started = np.greater(time, np.zeros(size))
+            return np.where(started, passed, 0.0), np.where(started, short, 1.0)
+
+        def tabulated() -> Curves:
+            return _tabulate(tails, typical_wait(process, distance, speed, age) * np.ones(size))
+
+        return Passage(tails, "closed form", tabulated, exact=True)
+    clock = process.clock
+    noise_units = (distance / process.sigma, process.drift * speed / process.sigma)
+    table = draws.rows(size, *noise_units, age, clock.exponent, clock.reference_time)
+    method = "approximation of Si et al. (2012)" if si else "Volterra equation"
+    return Passage.from_curves(passage_curves(clock.kernel, table, exact=not si), method)
+
+
+def typical_wait(process: Process, distance: Draws, speed: Draws = 1.0, age: Draws = 0.0) -> Array:
+    """Roughly the time that the mean wear takes over `distance`."""
+    with np.errstate(over="ignore"):
+        end = process.clock.age_at(process.step(0.0, age) + distance / (process.drift * speed))
+    return np.clip(end - age, 1e-12 * (age + process.reference_time), 1e30 * process.reference_time)
+
+
+def _tabulate(tails: Tails, guess: Array, noise: float = 0.0) -> Curves:
+    return Curves.tabulate(lambda log_time: probit(*tails(np.exp(log_time))), np.log(guess), noise)
+
+
+def mixed_passage(process: Process, distance: Draws, unit_cv: Draws, si: bool = False) -> Passage:
+    """For a new unit, whose speed is lognormal."""
+    size = max(draws.count(process), np.size(distance), np.size(unit_cv))
+    distances, cvs = np.broadcast_to(distance, size), np.broadcast_to(np.maximum(unit_cv, 1e-6), size)
+    if process.on_clock:
+        pieces = [slice(start, start + 500) for start in range(0, size, 500)]
+        curves = [_mixed_on_clock(draws.take(process, at), distances[at], cvs[at]) for at in pieces]
+        return Passage.from_curves(Curves.join(curves), "closed form, with quadrature over the unit effect")
+    # The survival probability steps from 1 to 0 over this many sds of the log speed. Nodes must be closer than that.
+    noise = process.sigma * np.sqrt(typical_wait(process, distances, 1 + 2 * cvs)) / distances
+    wanted = (1.1 if size <= 256 else 1.4) / np.hypot(1.3, log_moments(cvs)[1] * np.hypot(1 / noise, 1.5))
+    steps, order = np.maximum(wanted, min(2e-6 * size + 1e-3, 0.05)), np.argsort(wanted)
+    curves, start = [], 0
+    while start < size:
+        at = order[start : start + max(1, int(_ROWS_AT_ONCE * steps[order[start]] / 14))]
+        found, method = _mixed_by_nodes(draws.take(process, at), distances[at], cvs[at], steps[at[0]], si)
+        curves.append(found)
+        start += len(at)
+    joined = draws.take(Curves.join(curves), np.argsort(order))
+    return Passage.from_curves(joined, f"{method}, with quadrature over the unit effect")
+
+
+def _mixed_by_nodes(process: Process, distance: Array, cv: Array, step: float, si: bool) -> tuple[Curves, str]:
+    speeds, weights = lognormal_rule(cv, step, reach=5.0)
+    each = np.tile(np.arange(len(cv)), len(weights))
+    given = passage(draws.take(process, each), distance[each], speeds.ravel(), si=si)
+
+    def tails(time: Draws) -> tuple[Array, Array]:
+        both = given.tails(np.tile(time, len(weights)))
+        passed, short = (weights @ tail.reshape(*tail.shape[:-1], *speeds.shape) for tail in both)
+        return passed, short
+
+    # Each half of the nodes is a rule with twice the step, whose error is about the fourth root of the whole rule's.
+    guess = typical_wait(process, distance)
+    half = 2 * weights[::2] @ given.tails(np.tile(guess, len(weights)))[0].reshape(speeds.shape)[::2]
+    error = given.error + float((5 * abs(half - tails(guess)[0]).max()) ** 4) + 1e-6
+    curves = _tabulate(tails, guess, noise=3 * error)
+    heavy = False if given.exact else weights @ given.curves.endless.reshape(speeds.shape) > 1e-6
+    return replace(curves, endless=curves.endless | heavy, error=curves.error + error), given.method
+
+
+def _mixed_on_clock(process: Process, distance: Array, cv: Array) -> Curves:
+    """Speed only rescales the clock, so log(clock at failure) − log(speed) is a sum of two independent terms."""
+    base = _tabulate(lambda clock: process.passage(distance, clock, clock), distance / process.drift)
+    first, last = base.span
+    centre, spread = log_moments(cv)
+    nodes, weights = legendre(40)
+
+    def tails(time: Draws) -> tuple[Array, Array]:
+        shift = np.log(process.step(0.0, time)) + centre
+        # Integrate over the scores of log speed at which neither term is in its far tail.
+        low, high = (np.clip((end - shift) / spread, -8.5, 8.5) for end in (first, last))
+        scores = low + (high - low) * nodes.reshape(-1, *[1] * shift.ndim)
+        mass = (high - low) * normal_density(scores)
+        found = base.at_log_time(shift + spread * scores)[0]
+        smaller = mass * ndtr(-abs(found))
+        passed, short = (np.where(side, smaller, mass - smaller) for side in (found < 0, found >= 0))
+        return np.tensordot(weights, passed, 1) + ndtr(-high), np.tensordot(weights, short, 1) + ndtr(low)
+
+    return _tabulate(tails, typical_wait(process, distance))
+
+
+def mixture_quantiles(tails: Tails, chances: Array, guess: Array) -> Array:
+    """Quantiles (chance, group) of equal mixtures of rows. `guess` is (group, row of the group)."""
+
+    def score(log_time: Array) -> Array:
+        both = tails(np.repeat(np.exp(log_time), guess.shape[1], axis=-1))
+        passed, short = (tail.reshape(*log_time.shape, -1).mean(axis=-1) for tail in both)
+        return probit(passed, short)
+
+    start = np.log(np.median(guess, axis=1)) * np.ones((len(chances), 1))
+    found = solve_rising(score, probit(chances, 1 - chances)[:, None], start, 1e-7, reach=80)
+    return np.where(found >= start + 80, np.inf, np.where(found <= start - 80, 0.0, np.exp(found)))

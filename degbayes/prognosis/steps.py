@@ -1,0 +1,86 @@
+"""Readings as the steps that lead up to them, and where those steps start."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from degbayes.data.readings import REPAIR, Readings
+from degbayes.errors import DegbayesError
+from degbayes.estimate import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Steps:
+    """One entry for each reading. Levels are signed so that wear raises them."""
+
+    data: Readings
+    direction: float
+    row: Array
+    life: Array
+    start_age: Array
+    wait: Array
+    level: Array
+    before: Array
+    """The reading before, or the origin, or NaN where a life starts from this reading."""
+    repairs: Array
+    """The number of repairs in this life before the reading."""
+
+    @classmethod
+    def of(cls, data: Readings, origin: float | None, direction: float) -> "Steps":
+        """Lives of known age start at `origin`, if there is one."""
+        row = np.flatnonzero(np.isfinite(data.value))
+        life, age, level = data.life[row], data.age[row], direction * data.value[row]
+        first = np.diff(life, prepend=-1) != 0
+        start = np.where(data.age_known[row], np.nan if origin is None else direction * origin, np.nan)
+        start_age = np.where(first, 0.0, np.roll(age, 1))
+        repaired = np.cumsum(data.event == REPAIR) - (data.event == REPAIR)
+        repairs = (repaired - repaired[np.searchsorted(data.life, data.life)])[row]
+        before = np.where(first, start, np.roll(level, 1))
+        return cls(data, direction, row, life, start_age, age - start_age, level, before, repairs)
+
+    @cached_property
+    def first(self) -> Array:
+        """Whether each reading is the first of its life."""
+        return np.diff(self.life, prepend=-1) != 0
+
+    @cached_property
+    def counted(self) -> Array:
+        """The steps over which an exact gauge shows a gain."""
+        return np.flatnonzero((self.wait > 0) & np.isfinite(self.before))
+
+    @property
+    def gain(self) -> Array:
+        return self.level - self.before
+
+    def check_rising(self, process: str) -> None:
+        """Refuse readings that a monotone process and an exact gauge cannot give."""
+        at, gain = self.counted, self.gain[self.counted]
+        if (gain > 0).all():
+            return
+        step = at[np.argmax(gain < 0) if (gain < 0).any() else np.argmax(gain == 0)]
+        place = self.data.place(self.row[step])
+        before, level = self.direction * self.before[step], self.direction * self.level[step]
+        onward, back = ("rises", "falls")[:: int(self.direction)]
+        start = f"the origin, {before:g}," if self.first[step] else f"{before:g}"
+        if self.gain[step] == 0:
+            raise DegbayesError(
+                f"{place} stays at {level:g}, but {process} always {onward}. If the gauge is coarse, set resolution "
+                'to its smallest step. If it is noisy, set measurement_sd = true. Or use process = "wiener".'
+            )
+        raise DegbayesError(
+            f"{place} {back} from {start} to {level:g}, but {process} only {onward}. If the gauge is noisy, set "
+            'measurement_sd = true. If wear can recover, use process = "wiener". If the unit was renewed, '
+            'give the row before it the event "replace".'
+        )
+
+    def check_ages(self, needed_by: str) -> None:
+        for row in np.flatnonzero(~self.data.age_known)[:1]:
+            raise unknown_age(self.data, row, needed_by)
+
+
+def unknown_age(data: Readings, row: int, needed_by: str) -> DegbayesError:
+    return DegbayesError(
+        f"{data.place(row)} has no known age, which {needed_by} needs. Add an installed column with the date on which "
+        "each unit was new, or set starts_new = true under [data] if each was new at its first row."
+    )
