@@ -42,7 +42,9 @@ def from_file(path: Path) -> Table:
     body = text.lstrip("\r\n")
     skipped = len(text[: len(text) - len(body)].splitlines())
     if not body.strip():
-        raise DegbayesError(f"{path}: the file is empty. It needs a header such as unit,time,value and a row a reading.")
+        raise DegbayesError(
+            f"{path}: the file is empty. It needs a header such as unit,time,value and a row a reading."
+        )
     try:
         header = body[:100_000].splitlines()[0]
         separator = max(_SEPARATORS, key=lambda mark: len(next(csv.reader([header], delimiter=mark), [])))

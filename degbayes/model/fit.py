@@ -114,7 +114,9 @@ class Fit:
 
     def with_log_likelihood(self, by: str = "unit") -> xr.DataTree:
         """`tree` with the pointwise log-likelihood that `arviz.loo` needs, by "unit" or by "reading"."""
-        system = assembled(self.model, {**self._values(), "origin": self._origin or 0.0}, None, False, Basis(self.falling))
+        system = assembled(
+            self.model, {**self._values(), "origin": self._origin or 0.0}, None, False, Basis(self.falling)
+        )
         steps = Steps.of(self.data, self._origin, system.direction)
         terms = reading_log_likelihood(system, steps)
         if checks.choice("by", by, ("unit", "reading")) == "unit":

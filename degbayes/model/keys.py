@@ -90,6 +90,8 @@ def flattened(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str,
 def filled(table: Mapping[str, Any], values: Mapping[str, Any], prefix: str) -> dict[str, Any]:
     """The same table, with `values` in place of its parameters."""
     return {
-        name: filled(value, values, f"{prefix}{name}.") if isinstance(value, Mapping) else values.get(prefix + name, value)
+        name: filled(value, values, f"{prefix}{name}.")
+        if isinstance(value, Mapping)
+        else values.get(prefix + name, value)
         for name, value in table.items()
     }

@@ -71,7 +71,12 @@ class Model:
         return f"Model({', '.join(f'{name}={value!r}' for name, value in stated(self).items())})"
 
     def system(
-        self, threshold: float | None = None, *, hidden_failures: bool = False, seed: int | None = None, draws: int = 4096
+        self,
+        threshold: float | None = None,
+        *,
+        hidden_failures: bool = False,
+        seed: int | None = None,
+        draws: int = 4096,
     ) -> System:
         """The system under the known values and priors alone, drawn by a scrambled Sobol sequence."""
         values = prior_draws(parameters(self), checks.whole("draws", draws, 1, MOST_DRAWS), checks.seed_of(seed))

@@ -93,6 +93,12 @@ def pointer(_: Any, array: Any, offset: Any) -> Any:
     return types.CPointer(array.dtype)(array, types.intp), generate
 
 
+@intrinsic
+def offset(_: Any, start: Any, by: Any) -> Any:
+    """A pointer moved on by some elements."""
+    return start(start, types.intp), lambda context, builder, _, values: builder.gep(values[0], [values[1]])
+
+
 def scipy_special(name: str, arguments: int = 1) -> Any:
     """One of SciPy's special functions, for compiled code. Pass an extra 0 as its last argument."""
     symbol = f"degbayes_{name}"

@@ -149,7 +149,9 @@ def _spread_evenly(knots: Array, scores: Array, size: int) -> Array:
     length = np.zeros(knots.shape[1])
     for row in range(len(knots)):
         for k in range(1, len(length)):
-            length[k] = length[k - 1] + abs(scores[row, k] - scores[row, k - 1]) + (knots[row, k] - knots[row, k - 1]) / 4
+            length[k] = (
+                length[k - 1] + abs(scores[row, k] - scores[row, k - 1]) + (knots[row, k] - knots[row, k - 1]) / 4
+            )
         k = 1
         for at in range(size):
             wanted = length[-1] * at / (size - 1)
@@ -211,11 +213,15 @@ def _look_up(x: Array, y: Array, s: Array, used: Array, at: Array, score: Array,
                 score[i, row], slope[i, row] = y[row, k] + s[row, k] * (at[i, row] - x[row, k]), s[row, k]
             else:
                 width, offset = x[row, k + 1] - x[row, k], at[i, row] - x[row, k]
-                score[i, row], slope[i, row] = _hermite(width, y[row, k], y[row, k + 1], s[row, k], s[row, k + 1], offset)
+                score[i, row], slope[i, row] = _hermite(
+                    width, y[row, k], y[row, k + 1], s[row, k], s[row, k + 1], offset
+                )
 
 
 @jit
-def _area(x: Array, y: Array, s: Array, row: int, k: int, last: bool, span: float, order: int, discount: float) -> float:
+def _area(
+    x: Array, y: Array, s: Array, row: int, k: int, last: bool, span: float, order: int, discount: float
+) -> float:
     """The integral of exp(−discount·t)·P(T > t) d(t^order) over `span` of log time from knot k."""
     after = k if last else k + 1
     parts = 1 + int(min(span * (order + s[row, k]), 400))
@@ -226,7 +232,9 @@ def _area(x: Array, y: Array, s: Array, row: int, k: int, last: bool, span: floa
             if last:
                 score = y[row, k] + s[row, k] * offset
             else:
-                score = _hermite(x[row, after] - x[row, k], y[row, k], y[row, after], s[row, k], s[row, after], offset)[0]
+                score = _hermite(x[row, after] - x[row, k], y[row, k], y[row, after], s[row, k], s[row, after], offset)[
+                    0
+                ]
             time = math.exp(x[row, k] + offset)
             fade = math.exp(-discount * time) if discount else 1.0
             total += _WEIGHTS[node] * time**order * fade * math.erfc(score / math.sqrt(2)) / 2

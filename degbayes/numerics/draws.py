@@ -69,3 +69,11 @@ def sobol(size: int, dimensions: int, seed: int) -> Array:
 
     points = qmc.Sobol(dimensions, rng=seed).random_base2(int(np.ceil(np.log2(size))))
     return np.clip(points[:size], 1e-10, 1 - 1e-10)
+
+
+def lattice(size: int, dimensions: int) -> Array:
+    """Evenly spread points as (point, dimension) in the unit cube, with no randomness: a Kronecker sequence."""
+    root = 2.0
+    for _ in range(40):
+        root = (1 + root) ** (1 / (dimensions + 1))
+    return (0.5 + np.arange(1, size + 1)[:, None] / root ** np.arange(1, dimensions + 1)) % 1

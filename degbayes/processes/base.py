@@ -79,6 +79,11 @@ class Process(ABC):
         return self.drift**of_drift * self.sigma**of_sigma
 
     @property
+    def parts(self) -> tuple["Process", ...]:
+        """The independent terms whose sum is this process."""
+        return (self,)
+
+    @property
     def clock(self) -> Trend:
         return TRENDS[self.trend](1.0 if self.exponent is None else self.exponent, self.reference_time)
 
@@ -115,3 +120,7 @@ class Process(ABC):
     @abstractmethod
     def log_density(self, gain: Draws, clock: Draws, elapsed: Draws) -> Array:
         """Of the gain over one step."""
+
+    def jump_excess(self, size: Draws) -> Array:
+        """For monotone wear: the mean amount by which its jumps exceed `size`, for each unit of clock."""
+        raise NotImplementedError

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
-from scipy.special import gammainc, gammaincc, gammaln
+from scipy.special import expn, gammainc, gammaincc, gammaln
 
 from degbayes.estimate import Array, Draws
 from degbayes.numerics import streams
@@ -70,3 +70,6 @@ class Gamma(Process):
     def log_density(self, gain: Draws, clock: Draws, elapsed: Draws) -> Array:
         shape = self.shape * clock
         return shape * np.log(self.rate * gain) - self.rate * gain - gammaln(shape) - np.log(gain)
+
+    def jump_excess(self, size: Draws) -> Array:
+        return self.drift * expn(2, self.rate * size)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import erfcx, ndtr
 
 from degbayes.estimate import Array, Draws
 from degbayes.numerics import streams
@@ -64,3 +64,7 @@ class InverseGaussian(Process):
     def log_density(self, gain: Draws, clock: Draws, elapsed: Draws) -> Array:
         near = self._scores(gain, clock)[0]
         return np.log(clock) + 0.5 * (np.log(self.eta / (2 * np.pi)) - 3 * np.log(gain) - near**2)
+
+    def jump_excess(self, size: Draws) -> Array:
+        root = np.sqrt(self.drift * size / 2) / self.sigma
+        return self.drift * np.exp(-(root**2)) * ((1 + 2 * root**2) * erfcx(root) - 2 * root / np.sqrt(np.pi))

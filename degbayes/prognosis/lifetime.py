@@ -12,8 +12,9 @@ from scipy.special import ndtr
 from degbayes import checks
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array, Estimate
+from degbayes.numerics.quadrature import log_moments
 from degbayes.numerics.special import LARGEST_PROBIT, normal_hazard, probit
-from degbayes.prognosis.passage import Passage, mixed_passage, mixture_quantiles, passage
+from degbayes.prognosis.passage import Passage, mixed_passage, mixture_quantiles, passage, typical_wait
 from degbayes.prognosis.system import System, checked_system
 
 _FAR = 3.0  # An answer this many times beyond the readings is called an extrapolation.
@@ -97,7 +98,7 @@ class Lifetime:
     def quantile(self, chances: ArrayLike) -> Any:
         """The ages by which a new unit has failed with these chances."""
         guess = np.exp(np.mean(self._law.curves.span, axis=0))[None]
-        found = mixture_quantiles(self._law.tails, checks.CHANCE.array("chances", chances), guess)[:, 0]
+        found = mixture_quantiles(self._law.curves.tails, checks.CHANCE.array("chances", chances), guess)[:, 0]
         return found if np.ndim(chances) else float(found[0])  # type: ignore[arg-type]
 
     @cached_property
@@ -111,7 +112,7 @@ class Lifetime:
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
-        found = [*self._system.basis.warnings, *extrapolation(self._system, self.quantiles["0.5"], "The median life")]
+        found = list(system_warnings(self._system))
         curves = self._law.curves
         if curves.endless.any():
             found.append(
@@ -136,12 +137,25 @@ def _column(times: ArrayLike) -> Array:
     return checks.times("times", times).reshape(*np.shape(times), 1)  # type: ignore[arg-type]
 
 
-def extrapolation(system: System, age: float, what: str) -> list[str]:
+def life_span(system: System) -> tuple[float, float]:
+    """A short and a long life, roughly, from the mean wear alone."""
+    stretch = np.exp(1.3 * log_moments(system.unit_cv)[1])
+    process, distance = system.process, system.distance
+    noise = process.variance(distance / process.drift, typical_wait(process, distance)) / distance**2
+    short, long = typical_wait(process, distance, stretch), typical_wait(process, distance * (1 + noise), 1 / stretch)
+    return float(np.quantile(short, 0.1)), float(np.quantile(long, 0.9))
+
+
+def system_warnings(system: System) -> tuple[str, ...]:
+    """What every result must say: the fit's own warnings, and whether failure lies far beyond the readings."""
     basis, distance = system.basis, float(np.mean(system.distance))
+    age = float(np.median(typical_wait(system.process, system.distance)))
     if distance > _FAR * basis.furthest:
-        beyond = f"The threshold lies {distance:.4g} from the origin, but no reading got further than {basis.furthest:.4g}"
+        beyond = (
+            f"The threshold lies {distance:.4g} from the origin, but no reading got further than {basis.furthest:.4g}"
+        )
     elif age > _FAR * basis.oldest:
-        beyond = f"{what}, {age:.4g}, is far beyond the greatest age in the readings, {basis.oldest:.4g}"
+        beyond = f"A typical life, {age:.4g}, is far beyond the greatest age in the readings, {basis.oldest:.4g}"
     else:
-        return []
-    return [f"{beyond}. This is a long extrapolation: it holds only if the wear goes on as it began."]
+        return basis.warnings
+    return (*basis.warnings, f"{beyond}. This is a long extrapolation: it holds only if the wear goes on as it began.")

@@ -60,7 +60,9 @@ class Repair:
 
     def __post_init__(self) -> None:
         if len(named := [name for name in _LEVEL_EFFECTS if getattr(self, name) is not None]) > 1:
-            raise DegbayesError(f"A repair has both {named[0]} and {named[1]}, but it moves the level one way. Keep one.")
+            raise DegbayesError(
+                f"A repair has both {named[0]} and {named[1]}, but it moves the level one way. Keep one."
+            )
         choice("factor_law", self.factor_law, FACTOR_LAWS)
         for name, domain in {"factor": POSITIVE, "factor_sd": NOT_NEGATIVE, "efficiency": SHARE, "reset": REAL}.items():
             if getattr(self, name) is not None:
@@ -88,4 +90,6 @@ class Repair:
     def table(self, size: int, reset_wear: Draws | None) -> Array:
         efficiency = 0.0 if self.efficiency is None else self.efficiency
         law = FACTOR_LAWS.index(self.factor_law)
-        return draws.rows(size, law, self.factor, self.factor_sd, efficiency, np.nan if reset_wear is None else reset_wear)
+        return draws.rows(
+            size, law, self.factor, self.factor_sd, efficiency, np.nan if reset_wear is None else reset_wear
+        )

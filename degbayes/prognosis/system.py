@@ -92,10 +92,7 @@ class System:
     def distance(self) -> Draws:
         """The wear at which a unit fails."""
         if self.threshold is None:
-            raise DegbayesError(
-                "No threshold is given. Set the level at which a unit has failed: "
-                "threshold under [system], or --threshold."
-            )
+            raise no_threshold()
         return self.wear(self.threshold)
 
     @property
@@ -115,3 +112,9 @@ def checked_system(system: object) -> System:
     if not isinstance(system, System):
         raise DegbayesError(f"Expected a System, not a {type(system).__name__}. Make one with fit.system(threshold=…).")
     return system
+
+
+def no_threshold() -> DegbayesError:
+    return DegbayesError(
+        "No threshold is given. Set the level at which a unit has failed: threshold under [system], or --threshold."
+    )

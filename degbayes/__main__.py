@@ -1,0 +1,3 @@
+from degbayes.cli import main
+
+main()

@@ -1,0 +1,26 @@
+"""The `degbayes` command. Each module is one command: parse, call, print.
+
+They import the rest of the package only when they run, so that help comes at once.
+"""
+
+import sys
+
+import typer
+
+from degbayes.cli import decide, evaluate, fit, life, optimize, plan, read, sensitivity, simulate, sweep
+from degbayes.cli.options import with_common_options
+
+app = typer.Typer(
+    help="From wear readings to a maintenance plan. Try: degbayes plan models/gyro.toml",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+)
+for module in (plan, read, fit, life, evaluate, optimize, decide, sweep, sensitivity, simulate):
+    app.command(module.__name__.rpartition(".")[2])(with_common_options(module.run))
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):  # A unit's name must not crash a terminal that lacks its letters.
+        stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    app(prog_name="degbayes")

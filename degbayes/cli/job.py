@@ -1,0 +1,149 @@
+"""One run of a command: its study, and the steps that commands share, each done at most once."""
+
+import warnings
+from collections.abc import Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from degbayes import checks
+from degbayes.cli.options import numbers
+from degbayes.data.readings import Readings
+from degbayes.errors import DegbayesError
+from degbayes.estimate import Array
+from degbayes.files import write_all
+from degbayes.inference.fitting import fit
+from degbayes.model.fit import Fit, load
+from degbayes.model.model import stated
+from degbayes.prognosis.lifetime import life
+from degbayes.prognosis.system import System, no_threshold
+from degbayes.simulation.optimize import check_plannable, optimize
+from degbayes.simulation.policies import Policy
+from degbayes.simulation.results import Optimum
+from degbayes.study import load_study
+
+_PACKAGE = Path(__file__).parents[1]
+
+
+class Job:
+    def __init__(
+        self, source: Path | None, overrides: Mapping[str, Any], saved: Path | None, seed: int, draws: int | None
+    ) -> None:
+        self.notes: list[str] = []
+        self.warnings: list[str] = []
+        self.trusted = True
+        if source and source.suffix.lower() == ".nc" and not saved:
+            source, saved = None, source
+        if not (source or saved or overrides):
+            raise DegbayesError("Name a study or a file of readings, as in: degbayes plan models/gyro.toml")
+        self.name = (source or saved or Path("degbayes")).stem
+        self.source, self.saved, self.seed = source and self._found(source), saved, checks.seed_of(seed)
+        self.study = load_study(self.source, overrides)
+        self._draws: dict[str, Any] = {} if draws is None else {"draws": draws}
+
+    def _found(self, source: Path) -> Path:
+        """The ready studies are found from any folder: in the wheel, or in the checkout that is installed."""
+        if source.parent == Path("models") and not source.exists():
+            for ready in (
+                root / source for root in (_PACKAGE / "examples", _PACKAGE.parent) if (root / source).is_file()
+            ):
+                self.notes.append(f"There is no {source} here, so the ready study of that name was used.")
+                return ready
+        return source
+
+    @cached_property
+    def _loaded(self) -> Fit | None:
+        return load(self.saved) if self.saved else None
+
+    @cached_property
+    def readings(self) -> Readings | None:
+        data = self.study.readings() or (self._loaded.data if self._loaded else None)
+        self.notes += data.notes if data else ()
+        return data
+
+    @property
+    def data(self) -> Readings:
+        if self.readings is None:
+            raise DegbayesError('There are no readings. Name their file under [data], as in file = "wear.csv".')
+        return self.readings
+
+    def fitted(self, method: str = "nuts") -> Fit:
+        found = self._loaded
+        if found is None:
+            with warnings.catch_warnings(action="ignore", category=UserWarning):  # The fit's own list is shown.
+                threshold = self.study.system.threshold
+                found = fit(
+                    self.study.model, self.data, method=method, threshold=threshold, seed=self.seed, **self._draws
+                )
+        else:
+            asked, used = stated(self.study.model), stated(found.model)
+            if differing := [key for key, value in asked.items() if value not in (used.get(key), "auto")]:
+                self.warnings.append(
+                    f"The saved fit's model was used, though the study's differs in {', '.join(differing)}."
+                )
+        self.notes += found.notes
+        self.trusted &= found.trusted
+        return found
+
+    @cached_property
+    def fit(self) -> Fit | None:
+        return self.fitted() if self.saved or self.study.data else None
+
+    def system_for_paths(self) -> System:
+        failure = vars(self.study.system)
+        return (
+            self.fit.system(**failure)
+            if self.fit
+            else self.study.model.system(**failure, seed=self.seed, **self._draws)
+        )
+
+    @cached_property
+    def system(self) -> System:
+        if self.study.system.threshold is None:
+            raise no_threshold()
+        return self.system_for_paths()
+
+    @property
+    def policy(self) -> Policy:
+        if self.study.policy is None:
+            raise DegbayesError(
+                'No policy is named. Give [policy] a kind and its settings, as in kind = "age", age = 15.'
+            )
+        return self.study.policy
+
+    @cached_property
+    def optimum(self) -> Optimum:
+        study = self.study
+        check_plannable(study.costs, study.policy, study.objective)
+        return optimize(
+            self.system,
+            study.policy,
+            study.costs,
+            study.durations,
+            **vars(study.objective),
+            current=study.current,
+            seed=self.seed,
+        )
+
+    def times(self, at: str | None) -> Array:
+        return np.empty(0) if at is None else checks.times("--at", numbers("--at", at))
+
+    def ages(self, at: str | None) -> Array:
+        """Those asked for, or round ones that span the life."""
+        if at is not None:
+            return self.times(at)
+        ages = life(self.system).quantile([0.01, 0.1, 0.3, 0.5, 0.7, 0.9])
+        return np.unique([float(f"{age:.3g}") for age in ages if np.isfinite(age)] or [0.0])
+
+    def check_target(self, path: Path) -> None:
+        inputs = (self.source, self.study.data.get("file"))
+        if path.exists() and any(given and Path(given).exists() and path.samefile(given) for given in inputs):
+            raise DegbayesError(f"{path} is an input of this run, and would be lost. Give -o another name.")
+
+    def write(self, contents: Mapping[Path, bytes]) -> list[str]:
+        for path in contents:
+            self.check_target(path)
+        write_all(contents)
+        return [str(path) for path in contents]

@@ -1,0 +1,120 @@
+"""The options that every command shares, among them a flag for each key of a study."""
+
+import inspect
+import tomllib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from degbayes.errors import DegbayesError
+
+_SHOWN = {
+    "system.threshold": "The level at which a unit has failed.",
+    "model.process": "wiener, gamma or inverse_gaussian.",
+    "model.trend": "linear, power or exponential.",
+    "model.origin": "The level of a new unit.",
+    "costs.preventive": "The cost of a planned replacement.",
+    "costs.corrective": "The cost of a replacement after failure.",
+    "costs.inspection": "The cost of an inspection.",
+    "policy.kind": "failure, age, periodic, sequential, optimal, alert or repair_count.",
+}
+_OTHERS = {
+    "data": "unit time value event installed dayfirst starts_new",
+    "model": "drift sigma shape rate eta exponent reference_time diffusion unit_cv measurement_sd resolution",
+    "system": "hidden_failures",
+    "costs": "repair downtime monitoring discount",
+    "policy": "age interval limit detection longest shortest ramp delay repairs",
+    "objective": "risk min_availability horizon goal",
+}
+FLAGS = {path.partition(".")[2]: path for path in _SHOWN}
+FLAGS |= {key: f"{section}.{key}" for section, keys in _OTHERS.items() for key in keys.split()}
+_SWITCHES = ("starts_new", "hidden_failures")
+_COLUMNS = [f"data.{role}" for role in ("file", "unit", "time", "value", "event", "installed")]
+_PANEL = "Study keys (most others are flags too, such as --sigma 0.1..0.5)"
+
+At = Annotated[str | None, typer.Option("--at", metavar="T1,T2,…", help="Times to report at.")]
+
+
+def _common(
+    source: Annotated[
+        Path | None, typer.Argument(metavar="STUDY", help="A study (.toml) or a file of readings.")
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+    seed: Annotated[int, typer.Option(help="The same seed gives the same answer.")] = 0,
+    saved: Annotated[Path | None, typer.Option("--fit", metavar="FILE", help="Use a saved fit.")] = None,
+    draws: Annotated[
+        int | None, typer.Option(help="Draws from the posterior or the priors; about 4,000 by default.")
+    ] = None,
+    settings: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--set", metavar="KEY=VALUE", help="Any key, as in --set durations.repair=2.", rich_help_panel=_PANEL
+        ),
+    ] = None,
+) -> None:
+    """Only its signature is used."""
+
+
+def _flag(key: str, path: str) -> inspect.Parameter:
+    names = ("--policy", "--kind") if key == "kind" else (f"--{key.replace('_', '-')}",)
+    option = typer.Option(
+        *names, help=_SHOWN.get(path), hidden=path not in _SHOWN, rich_help_panel=_PANEL, metavar="VALUE"
+    )
+    kind = bool | None if key in _SWITCHES else str | None
+    return inspect.Parameter(key, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[kind, option])
+
+
+def _value(path: str, text: str | bool) -> Any:
+    """A flag's text as a study would hold it. LOW..HIGH is a prior or a range."""
+    if isinstance(text, bool) or path in _COLUMNS:
+        return text
+    low, dots, high = text.partition("..")
+    try:
+        if dots:
+            return {"low": float(low), "high": float(high)}
+        return int(text) if text.isdecimal() else float(text)
+    except ValueError:
+        try:
+            return tomllib.loads(f"value = {text}")["value"]
+        except tomllib.TOMLDecodeError:
+            return text
+
+
+def numbers(flag: str, text: str) -> list[float]:
+    try:
+        return [float(part) for part in text.split(",")]
+    except ValueError:
+        raise DegbayesError(
+            f'{flag} is "{text}", but it must be numbers with commas between, such as 5,10,20.'
+        ) from None
+
+
+def with_common_options(run: Callable[..., Any]) -> Callable[..., None]:
+    """`run` takes a `Job` and its own options, and returns an `Output`."""
+    shared = [p.replace(kind=p.KEYWORD_ONLY) for p in inspect.signature(_common).parameters.values()]
+    own = [p.replace(kind=p.KEYWORD_ONLY) for p in list(inspect.signature(run).parameters.values())[1:]]
+
+    def command(
+        source: Path | None, as_json: bool, seed: int, saved: Path | None, draws: int | None, **given: Any
+    ) -> None:
+        from degbayes.cli.job import Job
+        from degbayes.cli.output import reporting, show
+
+        with reporting():
+            texts = {path: text for key, path in FLAGS.items() if (text := given.pop(key)) is not None}
+            for setting in given.pop("settings") or ():
+                path, equals, texts[path] = setting.partition("=")
+                if not equals:
+                    raise DegbayesError(f'--set is "{setting}", but it must be KEY=VALUE, such as model.trend=power.')
+            ordered = sorted(texts, key=lambda path: not path.endswith(".kind"))
+            job = Job(source, {path: _value(path, texts[path]) for path in ordered}, saved, seed, draws)
+            output = run(job, **given)
+        show(job, output, as_json)
+
+    parameters = [shared[0], *own, *shared[1:], *(_flag(key, path) for key, path in FLAGS.items())]
+    command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    command.__doc__ = run.__doc__
+    return command

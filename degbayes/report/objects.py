@@ -1,0 +1,141 @@
+"""Results as the commands' JSON objects. Their fields are a promise to users' scripts."""
+
+import json
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from degbayes.data.readings import Readings
+from degbayes.estimate import Array, Estimate
+from degbayes.model.fit import Fit
+from degbayes.model.model import stated
+from degbayes.model.prior import Prior
+from degbayes.prognosis.lifetime import Lifetime
+from degbayes.simulation.engine import MARKS
+from degbayes.simulation.policies import Policy
+from degbayes.simulation.results import Evaluation, Optimum
+
+type Object = dict[str, Any]
+
+
+def dumps(result: Object) -> str:
+    return json.dumps(_plain(result), allow_nan=False)
+
+
+def _plain(value: Any) -> Any:
+    """JSON has no infinity or NaN, so null stands for both."""
+    match value:
+        case float():
+            return float(value) if np.isfinite(value) else None
+        case dict():
+            return {key: _plain(inner) for key, inner in value.items()}
+        case list() | tuple():
+            return [_plain(inner) for inner in value]
+        case np.ndarray() | np.generic():
+            return _plain(value.tolist())
+        case Prior():
+            return _plain(vars(value))
+    return value
+
+
+def estimate(value: Estimate) -> Any:
+    if np.ndim(value.mean):
+        return [estimate(value[at]) for at in range(len(value))]
+    return {part.name: getattr(value, part.name) for part in fields(value) if part.name != "draws"}
+
+
+def readings(data: Readings) -> Object:
+    frame = data.to_frame()
+    shown = ["unit", "time", "value", *(["event"] if data.event.any() else [])]
+    records = frame[shown].assign(**({"date": frame["date"].astype("str")} if data.epoch is not None else {}))
+    return {
+        "kind": "readings",
+        "units": len(data.units),
+        "rows": len(data),
+        "records": records.to_dict("records"),
+        "notes": list(data.notes),
+        "warnings": [],
+    }
+
+
+def fit(found: Fit) -> Object:
+    sources = found.summary()["source"]
+    return {
+        "model": stated(found.model),
+        "method": found.method,
+        "parameters": {name: estimate(value) | {"source": sources[name]} for name, value in found.parameters.items()},
+        "priors": dict(found.priors),
+        "diagnostics": dict.fromkeys(("r_hat", "ess", "divergences")) | dict(found.diagnostics),
+        **({} if found.log_likelihood is None else {"log_likelihood": found.log_likelihood}),
+        "notes": [*found.data.notes, *found.notes],
+        "warnings": list(found.warnings),
+    }
+
+
+def life(found: Lifetime, times: Array) -> Object:
+    return {
+        "times": times,
+        **{name: estimate(getattr(found, name)(times)) for name in ("reliability", "density", "hazard")},
+        "mean_life": estimate(found.mean_life),
+        "moments": found.moments,
+        "quantiles": found.quantiles,
+        "method": found.method,
+        "warnings": list(found.warnings),
+    }
+
+
+def policy(found: Policy) -> Object:
+    return {"kind": found.kind, **vars(found)}
+
+
+def evaluation(found: Evaluation) -> Object:
+    result = {
+        "policy": policy(found.policy),
+        "rule": found.policy.describe(),
+        "cost_rate": estimate(found.cost_rate),
+        "availability": estimate(found.availability),
+        "breakdown": dict(found.breakdown),
+        "method": found.method,
+    }
+    if over_time := found.transient:
+        marks = {name: estimate(getattr(over_time, name)) for name in MARKS}
+        result["transient"] = {
+            "times": over_time.times,
+            "window": over_time.window,
+            **marks,
+            "method": over_time.method,
+        }
+    if found.stationary:
+        result["stationary"] = vars(found.stationary)
+    return result | {"warnings": list(found.warnings)}
+
+
+def optimum(found: Optimum) -> Object:
+    result = evaluation(found) | {
+        "value_of_information": found.value_of_information,
+        "feasible": found.feasible,
+        "alternatives": [evaluation(other) for other in found.alternatives],
+    }
+    if found.current and found.saving:
+        result["current"], result["saving"] = evaluation(found.current), estimate(found.saving)
+        result["probability_better"] = found.probability_better
+    return result
+
+
+def decisions(frame: pd.DataFrame, times: Array) -> Object:
+    chances = frame.filter(like="failure_probability_").to_numpy()
+    units = [
+        {
+            **{name: getattr(row, name) for name in ("unit", "time", "age", "level", "failed")},
+            "remaining_life": {end: getattr(row, f"remaining_life_{end}") for end in ("low", "median", "high")},
+            "failure_probability": chance,
+            "action": row.action,
+            "when": row.when,
+        }
+        for row, chance in zip(frame.itertuples(), chances, strict=True)
+    ]
+    used = frame.attrs["policy"]
+    about = {"method": frame.attrs["method"], "warnings": list(frame.attrs["warnings"])}
+    return {"policy": policy(used), "rule": used.describe(), "times": times, "units": units, **about}

@@ -1,0 +1,220 @@
+"""The commands' JSON objects as lines for a terminal. Users' text is never read as markup or control codes."""
+
+import unicodedata
+from collections.abc import Iterable, Iterator, Sequence
+from textwrap import fill
+from typing import Any
+
+import numpy as np
+from rich.cells import cell_len
+
+from degbayes.report.objects import Object
+from degbayes.simulation.policies.base import figure
+
+type Lines = Iterator[str]
+
+_MOST_ROWS = 40
+_WIDTH = 100
+
+
+def printable(text: str) -> str:
+    """With control and direction-changing characters spelt out."""
+    return "".join(ascii(c)[1:-1] if unicodedata.category(c) in ("Cc", "Cf", "Zl", "Zp", "Cs") else c for c in text)
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, str):
+        return printable(value)
+    if value is None or np.isnan(value):
+        return "-"
+    return "infinite" if np.isinf(value) else figure(value)
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[Any]], left: Sequence[int] = (0,)) -> Lines:
+    """Columns are set to the right, except those in `left`."""
+    cells = [[_cell(value) for value in row] for row in (header, *rows)]
+    widths = [max(map(cell_len, column)) for column in zip(*cells, strict=True)]
+    for row in (cells[0], ["-" * width for width in widths], *cells[1:]):
+        pads = [" " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True)]
+        padded = (
+            cell + pad if at in left else pad + cell for at, (cell, pad) in enumerate(zip(row, pads, strict=True))
+        )
+        yield ("  " + "  ".join(padded)).rstrip()
+
+
+def _say(sentence: str) -> str:
+    return fill(printable(sentence), _WIDTH, break_on_hyphens=False, break_long_words=False)
+
+
+def _band(estimate: Object, show: Any = _cell) -> str:
+    return f"{show(estimate['low'])} to {show(estimate['high'])}" if estimate["low"] != estimate["high"] else ""
+
+
+def _with_band(estimate: Object, show: Any = _cell) -> str:
+    return show(estimate["mean"]) + (f" (90%: {band})" if (band := _band(estimate, show)) else "")
+
+
+def _percent(share: float) -> str:
+    return (
+        f"{share:.3%}"
+        if 0.999 < share < 1
+        else f"{share:.2%}"
+        if 0.9 < share < 1 or 0 < share < 0.01
+        else f"{share:.1%}"
+    )
+
+
+def readings(result: Object) -> Lines:
+    yield f"{result['rows']:,} rows of {result['units']:,} units."
+    units: dict[str, list[Object]] = {}
+    for record in result["records"]:
+        units.setdefault(record["unit"], []).append(record)
+    rows = [(name, len(r), r[0]["time"], r[-1]["time"], r[0]["value"], r[-1]["value"]) for name, r in units.items()]
+    yield ""
+    yield from table(("unit", "rows", "first time", "last time", "first value", "last value"), rows[:_MOST_ROWS])
+    if len(rows) > _MOST_ROWS:
+        yield f"  … and {len(rows) - _MOST_ROWS:,} more units; --json lists every row."
+
+
+def fit(result: Object) -> Lines:
+    model, diagnostics = result["model"], result["diagnostics"]
+    how = {"mle": "fitted by maximum likelihood", "known": "with nothing to fit"}.get(result["method"], "sampled")
+    yield f"Model: {model['process']} process, {model['trend']} trend, {how}."
+    if model["trend"] != "linear":
+        yield f"drift is the mean wear for each unit of time up to age {figure(model['reference_time'])}."
+    yield ""
+    rows = [(name, value["median"], _band(value), value["source"]) for name, value in result["parameters"].items()]
+    yield from table(("parameter", "median" if how == "sampled" else "value", "90% interval", "source"), rows, (0, 3))
+    yield ""
+    if diagnostics["ess"] is not None:
+        yield (
+            f"Sampler: r_hat {diagnostics['r_hat']:.3f}, {diagnostics['ess']:,.0f} effective draws, "
+            f"{diagnostics['divergences']} divergences."
+        )
+    if "log_likelihood" in result:
+        yield f"Log-likelihood: {result['log_likelihood']:.4f}"
+
+
+def life(result: Object) -> Lines:
+    early, median, late = map(_cell, result["quantiles"].values())
+    yield f"Mean life of a new unit: {_with_band(result['mean_life'])}."
+    yield f"A tenth fail by age {early}, half by {median}, and nine tenths by {late}."
+    yield ""
+    rows = [
+        (time, _percent(alive["mean"]), _band(alive, _percent), hazard["mean"])
+        for time, alive, hazard in zip(result["times"], result["reliability"], result["hazard"], strict=True)
+    ]
+    yield from table(("age", "reliability", "90% interval", "hazard"), rows, ())
+    yield ""
+    yield f"Method: {result['method']}."
+
+
+def _rule(result: Object) -> Lines:
+    yield _say(result["rule"])
+    if levels := (policy := result["policy"]).get("levels"):
+        rows = [*zip(levels, policy["gaps"], strict=True), (policy["limit"], "replace")]
+        yield ""
+        yield from table(("reading from", "inspect after"), [(f"{level:.8g}", gap) for level, gap in rows], ())
+
+
+def evaluation(result: Object) -> Lines:
+    yield from _rule(result)
+    yield ""
+    cost = result["cost_rate"]
+    shares = [f"{name} {part / cost['mean']:.0%}" for name, part in result["breakdown"].items() if 0 < part < np.inf]
+    yield f"Cost for each unit of time: {_with_band(cost)}"
+    if len(shares) > 1:
+        yield f"  of which {', '.join(shares)}"
+    if result["availability"]["mean"] < 1:
+        yield f"Availability: {_with_band(result['availability'], _percent)}"
+    yield f"Method: {result['method']}; numerical error {cost['error']:.1g}."
+    if over_time := result.get("transient"):
+        shown = ["availability", "reliability", *(["interval_reliability"] if over_time["window"] else []), "uptime"]
+        rows = [
+            (time, *(_percent(over_time[name][at]["mean"]) for name in shown), over_time["cost"][at]["mean"])
+            for at, time in enumerate(over_time["times"])
+        ]
+        yield ""
+        yield from table(
+            ("time", *(name.replace("_", " ") for name in shown), "cost"), rows[:: 1 + len(rows) // 31], ()
+        )
+
+
+def _settings(policy: Object) -> str:
+    shown = {key: value for key, value in policy.items() if isinstance(value, int | float)}
+    return ", ".join(f"{key} {_cell(value)}" for key, value in shown.items() if (key, value) != ("detection", 1))
+
+
+def optimum(result: Object) -> Lines:
+    yield from evaluation(result)
+    if "saving" in result:
+        yield ""
+        yield _say(
+            f"Today's policy costs {_cell(result['current']['cost_rate']['mean'])}. This one saves "
+            f"{_with_band(result['saving'])}, and is cheaper with probability {result['probability_better']:.0%}."
+        )
+    if worth := result["value_of_information"]:
+        yield f"More readings could save at most a further {_cell(worth)} for each unit of time."
+    if result["alternatives"]:
+        rows = [
+            (r["policy"]["kind"], r["cost_rate"]["mean"], _percent(r["availability"]["mean"]), _settings(r["policy"]))
+            for r in (result, *result["alternatives"])
+        ]
+        yield ""
+        yield from table(("policy", "cost rate", "availability", "best settings"), rows, (0, 3))
+
+
+def _action(unit: Object) -> str:
+    if unit["action"] == "keep":
+        return "keep"
+    return f"{unit['action']} in {_cell(unit['when'])}" if unit["when"] else f"{unit['action']} now"
+
+
+def units(result: Object) -> Lines:
+    if not result["units"]:
+        yield "No unit is in service."
+        return
+    pressing = sorted(result["units"], key=lambda unit: (unit["when"], unit["remaining_life"]["low"]))
+    rows = [
+        (
+            *(unit["unit"], unit["age"], unit["level"]),
+            *(("failed", "") if unit["failed"] else (unit["remaining_life"]["median"], _band(unit["remaining_life"]))),
+            *map(_percent, unit["failure_probability"]),
+            _action(unit),
+        )
+        for unit in pressing[:_MOST_ROWS]
+    ]
+    header = ("unit", "age", "level", "life left", "90% interval", *(f"fails in {_cell(t)}" for t in result["times"]))
+    yield from table((*header, "action"), rows, (0, len(header)))
+    if len(pressing) > _MOST_ROWS:
+        yield f"  … and {len(pressing) - _MOST_ROWS:,} less pressing units."
+    yield ""
+    yield "Times count from each unit's last reading."
+
+
+def decisions(result: Object) -> Lines:
+    yield from _rule(result)
+    yield ""
+    yield from units(result)
+
+
+def plan(result: Object) -> Lines:
+    parts = {
+        "The plan": (optimum, "optimize"),
+        "Units in service": (units, "decide"),
+        "Life": (life, "life"),
+        "Fit": (fit, "fit"),
+    }
+    for title, (show, key) in parts.items():
+        if result[key] is not None:
+            yield from (title, "=" * len(title))
+            yield from show(result[key])
+            yield ""
+
+
+def rows(result: Object) -> Lines:
+    """Any object whose `rows` are flat records."""
+    header = list(dict.fromkeys(key for row in result["rows"] for key in row))
+    yield from table(
+        [key.replace("_", " ") for key in header], [[row.get(key) for key in header] for row in result["rows"]]
+    )

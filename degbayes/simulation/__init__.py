@@ -1,0 +1,1 @@
+"""Maintenance policies, what they cost, and the best one over the posterior."""

@@ -1,0 +1,90 @@
+"""What actions cost, how long they take, and the bundle that every method starts from."""
+
+from dataclasses import dataclass, fields, replace
+from typing import Self
+
+import numpy as np
+
+from degbayes.checks import NOT_NEGATIVE, settle
+from degbayes.errors import DegbayesError
+from degbayes.estimate import Array, Draws
+from degbayes.numerics import draws
+from degbayes.numerics.special import discounted
+from degbayes.prognosis.system import System, checked_system
+
+PRICED = ("inspection", "repair", "preventive", "corrective", "downtime", "monitoring")
+INSPECTION, REPAIR, PREVENTIVE, CORRECTIVE, DOWNTIME, MONITORING, SPAN, DOWN, LENGTH = range(9)
+"""The rows of a cycle's *totals*. The priced ones and SPAN, its length, are discounted; DOWN and LENGTH are not."""
+UNAVAILABLE = len(PRICED)
+"""The last row of *rates*, which hold the priced totals for each unit of time, and then the share of time down."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Costs:
+    """The whole cost of each action; `downtime` and `monitoring` are per unit of time, and `discount` is a rate."""
+
+    inspection: float | None = None
+    repair: float | None = None
+    preventive: float | None = None
+    corrective: float | None = None
+    downtime: float | None = None
+    monitoring: float | None = None
+    discount: float = 0.0
+
+    def __post_init__(self) -> None:
+        for name in PRICED:
+            if getattr(self, name) is not None:
+                settle(self, **{name: NOT_NEGATIVE.number(name, getattr(self, name))})
+        settle(self, discount=NOT_NEGATIVE.number("discount", self.discount))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Durations:
+    """How long each action keeps the unit down. It does not wear or age meanwhile."""
+
+    repair: float = 0.0
+    preventive: float = 0.0
+    corrective: float = 0.0
+
+    def __post_init__(self) -> None:
+        settle(self, **{f.name: NOT_NEGATIVE.number(f.name, getattr(self, f.name)) for f in fields(self)})
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """Everything but the policy."""
+
+    system: System
+    costs: Costs
+    durations: Durations
+
+    @classmethod
+    def of(cls, system: System, costs: Costs | None, durations: Durations | None) -> Self:
+        for value, kind in ((costs, Costs), (durations, Durations)):
+            if not isinstance(value, kind | None):
+                raise DegbayesError(f"Expected {kind.__name__}(preventive=…, corrective=…), not {value!r}.")
+        _ = checked_system(system).distance
+        return cls(system, costs or Costs(), durations or Durations())
+
+    @property
+    def prices(self) -> Array:
+        return np.array([getattr(self.costs, name) or 0.0 for name in PRICED])
+
+    def cost(self, rates: Array) -> Array:
+        """Skips what is free, since an infinite count of it would give NaN."""
+        paid = np.flatnonzero(self.prices)
+        return np.tensordot(self.prices[paid], rates[paid], 1)
+
+    def take(self, index: Array | slice) -> Self:
+        return replace(self, system=draws.take(self.system, index))
+
+    def add_action(self, totals: Array, action: int, weight: Draws, count: Draws) -> None:
+        """Add an action to `totals`, with the time that it keeps the unit down. `weight` is its discounted count."""
+        totals[action] += weight
+        if duration := getattr(self.durations, PRICED[action]):
+            totals[[DOWNTIME, SPAN]] += weight * discounted(duration, self.costs.discount)
+            totals[[DOWN, LENGTH]] += count * duration
+
+
+def rates_of(totals: Array) -> Array:
+    return np.concatenate([totals[:SPAN] / totals[SPAN], totals[[DOWN]] / totals[LENGTH]])

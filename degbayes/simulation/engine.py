@@ -1,0 +1,278 @@
+"""The compiled engine: any policy on any process, for one cycle or up to a horizon.
+
+It takes tables and the addresses of kernels, so it is compiled once for all of them. Each path has its own random
+stream, keyed by (seed, draw, path) and keyed again at every visit. That gives common random numbers to rival policies,
+and one answer on any number of threads. Only sums are kept, so memory does not grow with the paths.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from degbayes.estimate import Array, Draws
+from degbayes.numerics import draws, streams
+from degbayes.numerics.compiled import call, in_threads, jit, offset, pointer
+from degbayes.processes.sizes import sample_size
+from degbayes.prognosis.passage import typical_wait
+from degbayes.prognosis.repair import sample_factor, sample_wear
+from degbayes.simulation import costs, crossing
+from degbayes.simulation.costs import Case
+from degbayes.simulation.policies import Policy
+from degbayes.simulation.policies.base import ALERT, FAILED, MEMORY, MEND, NEW, REPAIRED, VISIT, WAIT, wear_at
+
+MOST_EVENTS = 200_000
+"""A cycle that takes more visits than this, or outlasts 2^40 typical lives, is cut off and counted as UNFINISHED."""
+
+# The sums kept for each draw. The first nine are the cycle's totals.
+COST2, COST_SPAN, SPAN2, DOWN2, DOWN_LENGTH, LENGTH2, UNFINISHED, EVENTS, SUMS = range(9, 18)
+MARKS = ("availability", "reliability", "interval_reliability", "uptime", "cost")
+"""What is kept for each time. The sums of these, then of their squares, follow the others."""
+
+_DISTANCE, _OFFSET, _LIFE, _CV, _GAUGE, _WEAR, _AGE, _SPEED, _LAST, _REPAIR = range(10)
+_SIZE, _PARTS = _REPAIR + 5, _REPAIR + 9
+_DISCOUNT, _TAKES, _RESOLUTION, _ORIGIN, _INSPECTS, _MONITORS, _SHOWS, _MOVES, _WINDOW = (
+    6,
+    6,
+    10,
+    11,
+    12,
+    13,
+    14,
+    15,
+    16,
+)
+_ADVANCE, _STEP, _FACTOR, _MENDED, _SHIFT = range(17, 22)
+
+
+@dataclass(frozen=True, eq=False)
+class Start:
+    """A unit in service, just after a visit. Each field is a number or draws; a speed of NaN is drawn afresh."""
+
+    wear: Draws
+    age: Draws = 0.0
+    speed: Draws = np.nan
+    last_action: Draws = 0.0
+
+
+class Engine:
+    """Without `times`, a path is one cycle from new. With them it runs on through replacements, to the last."""
+
+    def __init__(
+        self, case: Case, policy: Policy, times: Array | None = None, window: float = 0.0, start: Start | None = None
+    ) -> None:
+        system, repair, size = case.system, case.system.repair, case.system.draws
+        start = start or Start(np.nan)
+        unit = (system.distance, wear_at(system, system.origin), typical_wait(system.process, system.distance))
+        self._table = np.hstack([
+            draws.rows(size, *unit, system.unit_cv, system.measurement_sd, *vars(start).values()),
+            repair.table(size, system.reset_wear),
+            repair.shift.table(size) if repair.shift else np.zeros((size, 4)),
+            crossing.parts_table(system.process, size),
+        ])  # fmt: skip
+        shows = not (system.hidden_failures or policy.monitors)
+        kernels = (crossing.advance, policy.step, sample_factor, sample_wear)
+        self._terms = np.array([
+            *case.prices, case.costs.discount, *vars(case.durations).values(),
+            system.resolution, system.direction * system.typical_origin,
+            policy.inspects, policy.monitors, shows, repair.moves_level, window,
+            *(kernel.address for kernel in kernels), sample_size.address if repair.shift else 0,
+        ], dtype=float)  # fmt: skip
+        self._settings = np.array(policy.settings(system), dtype=float)
+        self._times = np.empty(0) if times is None else np.array(times, dtype=float)
+        self._scratch = MEMORY + 2 + 9 + len(MARKS) * len(self._times) + crossing.stack_size(system.process)
+        self.draws = size
+
+    def run(self, seed: int, first: int, paths: int, among: Array | None = None) -> Array:
+        """Sums (what, draw) over the paths numbered from `first`, for all draws or those `among`."""
+        among = np.arange(self.draws) if among is None else among
+        blocks = min(paths, -(-32 // len(among)))
+        edges = first + np.arange(blocks + 1) * paths // blocks
+        items = np.column_stack(
+            [np.repeat(among, blocks), np.tile(edges[:-1], len(among)), np.tile(edges[1:], len(among))]
+        )
+        sums = np.zeros((len(items), SUMS + 2 * len(MARKS) * len(self._times)))
+
+        def work(start: int, stop: int) -> None:
+            # The padding keeps threads' busiest words off each other's cache lines.
+            scratch = (np.zeros(self._scratch + 16), np.zeros(16, np.uint64))
+            shared = (self._table, self._terms, self._settings, self._times, np.uint64(seed))
+            _run(*shared, items[start:stop], sums[start:stop], *scratch)
+
+        in_threads(work, len(items), 1 + 500 * blocks // paths)
+        return sums.reshape(len(among), blocks, -1).sum(axis=1).T
+
+
+@jit
+def _run(
+    table: Array,
+    terms: Array,
+    settings: Array,
+    times: Array,
+    seed: Any,
+    items: Array,
+    sums: Array,
+    work: Any,
+    state: Any,
+) -> None:
+    count, tally = len(times), MEMORY + 2
+    horizon = times.max() + terms[_WINDOW] if count else np.inf
+    book = (pointer(terms, 0), pointer(work, tally), pointer(times, 0), count)
+    for item in range(len(items)):
+        draw, out = items[item, 0], sums[item]
+        unit, of_draw = pointer(table, draw * table.shape[1]), streams.branch(seed, draw)
+        for path in range(items[item, 1], items[item, 2]):
+            work[tally : tally + 9 + len(MARKS) * count] = 0.0
+            key = streams.branch(of_draw, path)
+            events, finished = _path(
+                unit, pointer(settings, 0), book, pointer(work, 0), pointer(state, 8), key, horizon
+            )
+            cost, span, down, length = (
+                0.0,
+                work[tally + costs.SPAN],
+                work[tally + costs.DOWN],
+                work[tally + costs.LENGTH],
+            )
+            for k in range(9):
+                out[k] += work[tally + k]
+                cost += terms[k] * work[tally + k] if k < costs.SPAN else 0.0
+            squares = (cost * cost, cost * span, span * span, down * down, down * length, length * length)
+            for k in range(6):
+                out[COST2 + k] += squares[k]
+            out[UNFINISHED] += not finished
+            out[EVENTS] += events
+            for k in range(len(MARKS) * count):
+                mark = work[tally + 9 + k]
+                out[SUMS + k] += mark
+                out[SUMS + len(MARKS) * count + k] += mark * mark
+            if out[UNFINISHED] > 2 + (items[item, 2] - items[item, 1]) / 50:
+                sums[item:, UNFINISHED] = np.inf  # Cycles that never end: going on would only hang.
+                return
+
+
+@jit
+def _faded(rate: float, start: float, stop: float) -> float:
+    return -math.exp(-rate * start) * math.expm1(-rate * (stop - start)) / rate if rate else stop - start
+
+
+@jit
+def _charge(book: Any, what: int, now: float) -> None:
+    terms, tally, times, count = book
+    weight = math.exp(-terms[_DISCOUNT] * now) if terms[_DISCOUNT] else 1.0
+    tally[what] += weight
+    for k in range(count):
+        if now <= times[k] * (1 + 1e-12):
+            tally[9 + 4 * count + k] += terms[what] * weight
+
+
+@jit
+def _down(book: Any, start: float, stop: float, failure: bool) -> None:
+    """Marks count what is lost: down at a time, failed by it, down in its window, and the time down before it."""
+    terms, tally, times, count = book
+    if not (failure or stop > start):
+        return
+    tally[costs.DOWN] += stop - start
+    tally[costs.DOWNTIME] += _faded(terms[_DISCOUNT], start, stop)
+    for k in range(count):
+        time, mark = times[k] * (1 + 1e-12), offset(tally, 9 + k)
+        if start <= time + terms[_WINDOW] and stop > time:
+            mark[2 * count] = 1.0
+        if start <= time:
+            mark[0] = max(mark[0], 1.0 if stop > time else 0.0)
+            mark[count] = max(mark[count], 1.0 if failure else 0.0)
+            mark[3 * count] += min(stop, time) - start
+            mark[4 * count] += terms[costs.DOWNTIME] * _faded(terms[_DISCOUNT], start, min(stop, time))
+
+
+@jit
+def _act(book: Any, what: int, now: float) -> float:
+    """Charge an action, and return the time at which it ends."""
+    _charge(book, what, now)
+    _down(book, now, now + book[0][_TAKES + what], what < 0)
+    return now + book[0][_TAKES + what]
+
+
+@jit
+def _read(unit: Any, terms: Any, stream: Any, wear: float) -> float:
+    reading = wear + unit[_OFFSET]
+    if unit[_GAUGE]:
+        reading += unit[_GAUGE] * streams.normal(stream)
+    if terms[_RESOLUTION]:
+        return np.rint((reading + terms[_ORIGIN]) / terms[_RESOLUTION]) * terms[_RESOLUTION] - terms[_ORIGIN]
+    return reading
+
+
+@jit
+def _path(unit: Any, settings: Any, book: Any, memory: Any, stream: Any, key: Any, horizon: float) -> tuple[int, bool]:
+    terms, tally, times, count = book
+    plan, stack = offset(memory, MEMORY), offset(tally, 9 + len(MARKS) * count)
+    repair, size, parts = offset(unit, _REPAIR), offset(unit, _SIZE), offset(unit, _PARTS)
+    now, wear, age, speed, last_action = 0.0, unit[_WEAR], unit[_AGE], unit[_SPEED], unit[_LAST]
+    event, reading, failed = (NEW, 0.0, False) if math.isnan(wear) else (VISIT, wear + unit[_OFFSET], False)
+    events = since_new = 0
+    finished = False
+    while since_new < MOST_EVENTS and events < 50 * MOST_EVENTS:
+        stream[0] = streams.branch(key, events)
+        if event == NEW:
+            wear, age, speed, last_action, reading, failed, since_new = 0.0, 0.0, np.nan, 0.0, 0.0, False, 0
+        if since_new == 0:
+            for k in range(MEMORY):
+                memory[k] = 0.0
+        if math.isnan(speed):
+            speed = streams.lognormal(stream, 1.0, unit[_CV]) if unit[_CV] else 1.0
+        events, since_new = events + 1, since_new + 1
+        plan[0] = plan[1] = np.inf
+        action = call(np.int64(terms[_STEP]), (settings, memory, plan, stream, event, age, reading))
+
+        if action != WAIT:
+            mended = 0.0
+            if action == MEND and (terms[_MOVES] or not failed):
+                mended = call(np.int64(terms[_MENDED]), (repair, size, stream, terms[_SHIFT], wear, last_action))
+            if action == MEND and mended + unit[_OFFSET] <= plan[1]:
+                speed *= call(np.int64(terms[_FACTOR]), (repair, stream))
+                now, event, failed = _act(book, costs.REPAIR, now), REPAIRED, False
+                wear, last_action, reading = mended, mended, mended + unit[_OFFSET]
+            else:
+                now, event = _act(book, costs.CORRECTIVE if failed else costs.PREVENTIVE, now), NEW
+            if now > horizon or (event == NEW and not count):
+                finished = True
+                break
+            continue
+
+        watch, left = plan[1] - unit[_OFFSET], min(plan[0], horizon * (1 + 1e-9) - now)
+        barrier, crossed = min(watch, unit[_DISTANCE]), False
+        while not failed:
+            crossed = wear >= barrier
+            if crossed or left <= 0 or age > 2.0**40 * unit[_LIFE]:
+                break
+            span = min(left, max(unit[_LIFE], age))
+            moved = call(np.int64(terms[_ADVANCE]), (parts, stack, stream, age, wear, speed, span, barrier))
+            wear, age, now, left = stack[0], age + moved, now + moved, left - moved
+        if not (failed or crossed or left <= 0):
+            break
+        newly = crossed and wear >= unit[_DISTANCE]
+        failed = failed or newly
+        shown = failed and terms[_SHOWS] > 0
+        if shown or (crossed and wear >= watch):
+            _down(book, now, now, newly)
+            event, reading = FAILED if shown else ALERT, wear + unit[_OFFSET]
+            continue
+        if failed:
+            if math.isinf(left):
+                break
+            _down(book, now, now + left, newly)
+            age, now = age + left, now + left
+        if now > horizon * (1 + 1e-10):
+            finished = True
+            break
+        if terms[_INSPECTS]:
+            _charge(book, costs.INSPECTION, now)
+        event, reading = FAILED if failed else VISIT, _read(unit, terms, stream, wear)
+
+    tally[costs.SPAN], tally[costs.LENGTH] = _faded(terms[_DISCOUNT], 0.0, now), now
+    if terms[_MONITORS]:
+        tally[costs.MONITORING] = tally[costs.SPAN]
+        for k in range(count):
+            tally[9 + 4 * count + k] += terms[costs.MONITORING] * _faded(terms[_DISCOUNT], 0.0, times[k])
+    return events, finished

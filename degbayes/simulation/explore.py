@@ -1,0 +1,98 @@
+"""How the cost moves with a policy's settings, and how the best policy moves with the costs."""
+
+from dataclasses import replace
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from degbayes import checks
+from degbayes.errors import DegbayesError, suggest
+from degbayes.prognosis.system import System
+from degbayes.simulation.costs import PRICED, Case, Costs, Durations
+from degbayes.simulation.evaluate import check_policy, evaluation
+from degbayes.simulation.objective import Objective
+from degbayes.simulation.optimize import ranked_candidates
+from degbayes.simulation.policies import Policy
+from degbayes.simulation.simulated import Effort
+
+MOST_POINTS = 2500
+
+
+def cost_surface(
+    system: System,
+    policy: Policy,
+    costs: Costs,
+    durations: Durations | None = None,
+    *,
+    error: float = 3e-3,
+    seed: int | None = None,
+    **settings: ArrayLike,
+) -> xr.Dataset:
+    """The cost rate over a grid of settings, such as `age=[5, 10, 15]`: a curve for one, a surface for two.
+
+    The dataset holds `cost_rate` with its `low`, `high` and `error`, and the mean `availability`. Where the engine
+    runs, every point uses the same random numbers.
+    """
+    case, effort = (
+        Case.of(system, costs, durations),
+        Effort(checks.seed_of(seed), checks.CHANCE.number("error", error), 50_000),
+    )
+    check_policy(case, policy, fixed=False)
+    for name in settings or ["no setting"]:
+        if name not in policy.searched:
+            raise DegbayesError(
+                f"The {policy.kind} policy cannot be swept over {name}. {suggest(name, policy.searched)}"
+            )
+    axes = {name: policy.searched[name].domain.array(name, values) for name, values in settings.items()}
+    shape = [len(values) for values in axes.values()]
+    if np.prod(shape, dtype=float) > MOST_POINTS:
+        raise DegbayesError(f"The grid of {' and '.join(axes)} has over {MOST_POINTS:,} points. Give fewer values.")
+    policies = [type(policy)(**vars(policy) | dict(zip(axes, point, strict=True))) for point in product(*axes.values())]
+    for each in policies:
+        check_policy(case, each, fixed=True)
+    rows, methods, warnings = [], set(), {}
+    for found in (evaluation(case, each, effort) for each in policies):
+        cost = found.cost_rate
+        rows.append((cost.mean, cost.low, cost.high, cost.error, found.availability.mean))
+        methods.add(found.method.split(",")[0])
+        warnings |= dict.fromkeys(found.warnings)
+    columns = zip(("cost_rate", "low", "high", "error", "availability"), np.transpose(rows), strict=True)
+    about = {"method": "; ".join(sorted(methods)), "warnings": list(warnings)}
+    return xr.Dataset({name: (list(axes), column.reshape(shape)) for name, column in columns}, axes, about)
+
+
+def sensitivity(
+    system: System,
+    policy: Policy | None,
+    costs: Costs,
+    durations: Durations | None = None,
+    *,
+    factors: ArrayLike = (0.5, 2.0),
+    seed: int | None = None,
+    **objective: Any,
+) -> pd.DataFrame:
+    """What if one cost is wrong by a factor? A row for each, with the best settings and cost rate then.
+
+    `regret` is how much more it would cost to keep the settings that are best at the stated costs. The keywords of
+    `optimize` that set the objective apply.
+    """
+    case, effort, aim = Case.of(system, costs, durations), Effort(checks.seed_of(seed)), Objective(**objective)
+    scales = checks.POSITIVE.array("factors", factors)
+    base = ranked_candidates(case, policy, aim, effort)[0][0].found
+    rows = []
+    for name, factor in product([name for name in PRICED if base.breakdown.get(name)], scales):
+        changed = replace(case, costs=replace(case.costs, **{name: getattr(case.costs, name) * factor}))
+        found = ranked_candidates(changed, policy or type(base.policy)(), aim, effort)[0][0].found
+        kept = base.cost_rate.mean + (factor - 1) * base.breakdown[name]
+        shown = {
+            key: getattr(found.policy, key) for key in (*found.policy.searched, "limit") if hasattr(found.policy, key)
+        }
+        regret = max(kept - found.cost_rate.mean, 0.0)
+        rows.append({"cost": name, "factor": factor, **shown, "cost_rate": found.cost_rate.mean, "regret": regret})
+    frame = pd.DataFrame(rows)
+    frame.attrs.update(method=base.method, warnings=list(base.warnings))
+    return frame

@@ -1,0 +1,131 @@
+"""What "best" means, and a quick judge of candidate policies for searches."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from degbayes import checks
+from degbayes.estimate import Array
+from degbayes.numerics import draws
+from degbayes.simulation import simulated
+from degbayes.simulation.costs import UNAVAILABLE, Case
+from degbayes.simulation.evaluate import surface_of
+from degbayes.simulation.policies import AlertPolicy, Policy
+from degbayes.simulation.results import Marks
+from degbayes.simulation.simulated import Effort, EndlessCycleError
+from degbayes.simulation.solvers import alert_transient, solver_for
+from degbayes.simulation.solvers.refine import interpolated
+
+_RISK = checks.Domain("a number from 0 to just under 1, such as 0.9", 0, 1, takes_low=True)
+_FLOOR = checks.Domain("a share above 0 and at most 1, such as 0.98", 0, 1, takes_high=True)
+_QUICK = 60.0  # The milliseconds that a solver may take for one candidate, as solvers count them.
+
+
+@dataclass(frozen=True, kw_only=True)
+class Objective:
+    risk: float | None = None
+    min_availability: float | None = None
+    horizon: float | None = None
+    goal: str = "cost"
+
+    def __post_init__(self) -> None:
+        checks.choice("goal", self.goal, ("cost", "uptime"))
+        for name, domain in {"risk": _RISK, "min_availability": _FLOOR, "horizon": checks.POSITIVE}.items():
+            if getattr(self, name) is not None:
+                checks.settle(self, **{name: domain.number(name, getattr(self, name))})
+
+    @property
+    def times(self) -> Array | None:
+        """Where availability is looked at, if the horizon matters."""
+        if self.horizon is None or (self.goal == "cost" and self.min_availability is None):
+            return None
+        return np.linspace(0, self.horizon, 121)[1:]
+
+    def summary(self, values: Array) -> float:
+        """The mean over the draws, or over the worst of them."""
+        if not self.risk:
+            return float(values.mean())
+        weights = np.clip((1 - self.risk) * len(values) - np.arange(len(values)), 0, 1)
+        return float(np.sort(values)[::-1][weights > 0] @ weights[weights > 0] / weights.sum())
+
+    def score(self, cost: Array, down: Array, marks: Marks | None) -> "Score":
+        worst = float(down.mean() if marks is None else marks.lost[0].mean(axis=-1).max())
+        loss = np.log(self.summary(cost) + 1e-300)
+        if self.goal == "uptime":  # Cost only breaks ties.
+            loss = np.log(self.summary(down if marks is None else marks.lost[3, -1]) + 1e-9) + 1e-4 * loss
+        return Score(float(loss), worst)
+
+
+@dataclass(frozen=True)
+class Score:
+    loss: float
+    """The logarithm of what is minimised."""
+    down: float
+    """The unavailability that `min_availability` bounds."""
+
+    def excess(self, most_down: float) -> float:
+        return float(np.log((self.down + 1e-9) / (most_down + 1e-9)))
+
+    def rank(self, most_down: float) -> tuple[float, float]:
+        return max(self.excess(most_down) - 1e-4, 0.0), self.loss
+
+
+HOPELESS = Score(700.0, 1.0)
+
+
+class Judge:
+    """Rates for candidate policies, close enough to rank them, and smooth in their settings.
+
+    A solver runs on a coarse grid, at a few draws that are interpolated to the rest. The engine runs on a sample of
+    the draws with common random numbers. `careful` spends more, for the last stage of a search.
+    """
+
+    def __init__(self, case: Case, objective: Objective, seed: int, example: Policy) -> None:
+        self.case, self.objective, self.seed = case, objective, seed
+        self._sample = case.take(draws.spaced(case.system.draws, 512))
+        solver = solver_for(case, example)
+        self._degree = surface_of(case.system).degree_within(min(28, case.system.draws // 2))
+        self._solved = case.system.draws if case.system.draws <= 32 else surface_of(case.system).terms(self._degree)
+        self.simulates = solver is None or solver.work(case, example, 0) * self._solved > _QUICK
+
+    def _effort(self, careful: bool) -> Effort:
+        # The search's streams differ from those that cost its winner, so that luck does not flatter it.
+        paths = 65_536 if careful else 16_384
+        return Effort(self.seed ^ 0x5EA4C4, error=np.inf, paths=paths, events=60 * paths)
+
+    def long_run(self, policy: Policy, careful: bool) -> tuple[Array, Array]:
+        """The cost rate and the share of time down, for each draw or for a sample of them."""
+        case, solver = self.case, None if self.simulates else solver_for(self.case, policy)
+        if solver is not None:
+            refinement = int(careful and solver.work(case, policy, 1) * self._solved <= _QUICK)
+            if not solver.finest or case.system.draws <= 32:
+                rates = solver.rates(case, policy, refinement)
+                found = np.stack([case.cost(rates), rates[UNAVAILABLE]])
+            else:
+                chosen, matrix = surface_of(case.system).design(self._degree)
+                rates = solver.rates(case.take(chosen), policy, refinement)
+                found = np.stack([case.cost(rates), rates[UNAVAILABLE]])
+                found = interpolated(found, matrix, 0.01 * found.mean(axis=1, keepdims=True) + 1e-30)
+            if not np.isnan(found).any():
+                return found[0], found[1]
+        surface = surface_of(self._sample.system) if self.objective.risk else None
+        run = simulated.long_run(self._sample, policy, self._effort(careful), surface)
+        return run.cost, run.down
+
+    def _marks(self, policy: Policy, times: Array, careful: bool) -> Marks:
+        case = self._sample
+        if case.system.draws == 1 and isinstance(policy, AlertPolicy) and alert_transient.applies(case, policy, 0.0):
+            lost = alert_transient.lost(case, policy, times, 0.0, 0.0, int(careful))
+            if not np.isnan(lost).any():
+                return Marks(lost, np.zeros(1), alert_transient.NAME)
+        surface = surface_of(case.system) if self.objective.risk else None
+        effort = self._effort(careful)
+        return simulated.transient(case, policy, times, 0.0, None, replace(effort, paths=effort.paths // 2), surface)
+
+    def score(self, policy: Policy, careful: bool) -> Score:
+        times = self.objective.times
+        try:
+            marks = None if times is None else self._marks(policy, times, careful)
+            return self.objective.score(*self.long_run(policy, careful), marks)
+        except EndlessCycleError:
+            return HOPELESS

@@ -1,0 +1,166 @@
+"""One policy for the whole posterior."""
+
+import logging
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from degbayes import checks
+from degbayes.errors import DegbayesError, located
+from degbayes.estimate import Estimate
+from degbayes.prognosis.system import System
+from degbayes.simulation.costs import Case, Costs, Durations
+from degbayes.simulation.evaluate import check_policy, evaluation, transient, with_level_law
+from degbayes.simulation.information import value_of_information
+from degbayes.simulation.objective import Objective, Score
+from degbayes.simulation.policies import POLICIES, AgePolicy, FailurePolicy, Policy
+from degbayes.simulation.results import Evaluation, Optimum, Transient
+from degbayes.simulation.search import Search
+from degbayes.simulation.simulated import Effort, EndlessCycleError
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    search: Search
+    found: Evaluation
+    score: Score
+    feasible: bool
+
+    @property
+    def noise(self) -> float:
+        """The numerical error of the loss."""
+        cost, up = self.found.cost_rate, self.found.availability
+        for_uptime = self.search.judge.objective.goal == "uptime"
+        return float(up.error / (1 + 1e-9 - up.mean) if for_uptime else cost.error / (cost.mean or 1))
+
+
+def optimize(
+    system: System,
+    policy: Policy | None = None,
+    costs: Costs | None = None,
+    durations: Durations | None = None,
+    *,
+    risk: float | None = None,
+    min_availability: float | None = None,
+    horizon: float | None = None,
+    goal: str = "cost",
+    current: Policy | None = None,
+    seed: int | None = None,
+) -> Optimum:
+    """Choose the policy's free settings or, with no policy, the best of every kind whose actions have a cost.
+
+    It minimises the mean cost rate over the draws, or with `risk` = p the mean of their worst 1 − p share.
+    `min_availability` bounds the mean long-run availability or, with a `horizon`, that at every time up to it.
+    `goal="uptime"` maximises the share of time up instead. `current` is today's policy, to measure the saving by.
+    """
+    case, effort = Case.of(system, costs, durations), Effort(checks.seed_of(seed))
+    objective = Objective(risk=risk, min_availability=min_availability, horizon=horizon, goal=goal)
+    if current is not None:
+        with located("The current policy"):
+            check_policy(case, current, fixed=True)
+    ranked, skipped = ranked_candidates(case, policy, objective, effort)
+    best, found = ranked[0], ranked[0].found
+    warnings = [*found.warnings, *skipped]
+    if not best.feasible:
+        warnings.append(
+            f"No policy tried meets min_availability = {min_availability:g}. The closest is shown: its availability "
+            f"is {1 - best.score.down:.4g}. Shorten the actions or the delay, widen the ranges, or lower the floor."
+        )
+    if horizon is not None and objective.times is None:
+        warnings.append('horizon plays no part without min_availability or goal = "uptime": the cost rate is long-run.')
+    information = None
+    if goal == "cost":
+        log.info("Finding what more readings would be worth")
+        # Running to failure is an infinite age, and a draw's own best age may be finite.
+        search = next((c.search for c in ranked if isinstance(c.search.policy, AgePolicy)), best.search)
+        search = search if isinstance(found.policy, FailurePolicy) else best.search
+        information, said = value_of_information(search, found, min_availability is not None)
+        warnings += said
+    optimum = Optimum(
+        **vars(found) | {"warnings": tuple(warnings)},
+        value_of_information=information,
+        feasible=best.feasible,
+        alternatives=tuple(candidate.found for candidate in ranked[1:]),
+    )
+    optimum = with_level_law(case, optimum)
+    if current is None:
+        return optimum
+    today = evaluation(case, current.prepare(case), effort)
+    saved, error = today.cost_rate.draws - found.cost_rate.draws, np.hypot(today.cost_rate.error, found.cost_rate.error)
+    return replace(
+        optimum, current=today, saving=Estimate.of(saved, error), probability_better=float(np.mean(saved > 0))
+    )
+
+
+def check_plannable(costs: Costs, policy: Policy | None, objective: Objective) -> None:
+    """What can be refused before any fit: every policy needs the cost of a failure."""
+    if costs.corrective is None and (policy is None or objective.goal == "cost"):
+        raise DegbayesError(
+            "Choosing a policy needs costs. State corrective (a replacement after failure) and preventive (a planned "
+            "one) under [costs], or as --corrective and --preventive."
+        )
+
+
+def ranked_candidates(
+    case: Case, policy: Policy | None, objective: Objective, effort: Effort
+) -> tuple[list[Candidate], list[str]]:
+    """The best of each kind, the winner first, and why any kind was given up."""
+    candidates, skipped = [], []
+    for kind in _kinds(case, policy, objective):
+        try:
+            candidates.append(_best_of(case, kind, objective, effort))
+        except EndlessCycleError as error:
+            if policy is not None:
+                raise
+            skipped.append(f"The {kind.kind} policy was left out. {error}")
+    if not candidates:
+        raise DegbayesError(skipped[0])
+    ranked = sorted(candidates, key=lambda c: (0.0 if c.feasible else c.score.down, c.score.loss))
+    top = ranked[0]
+    # A simpler kind wins unless it is worse by more than the numerical error.
+    ties = (
+        c for c in candidates if c.feasible and c.score.loss - top.score.loss <= 1e-6 + 2 * np.hypot(c.noise, top.noise)
+    )
+    winner = next(ties, top)
+    return [winner, *(candidate for candidate in ranked if candidate is not winner)], skipped
+
+
+def _kinds(case: Case, policy: Policy | None, objective: Objective) -> list[Policy]:
+    kinds, refusals = [], []
+    for kind in [kind() for kind in POLICIES.values() if not kind.monitors] if policy is None else [policy]:
+        try:
+            check_policy(case, kind, fixed=False, priced=policy is None or objective.goal == "cost")
+            kinds.append(kind)
+        except DegbayesError as error:
+            refusals.append(error)
+    if not kinds:
+        raise refusals[min(1, len(refusals) - 1)]
+    searches = any(kind.free and not kind.monitors for kind in kinds)
+    unbounded = objective.goal == "cost" and objective.min_availability is None
+    if searches and unbounded and case.system.hidden_failures and case.costs.downtime is None:
+        raise DegbayesError(
+            "With hidden_failures and no downtime cost, the cheapest policy never looks at the unit. "
+            "State downtime under [costs], or min_availability under [objective]."
+        )
+    return kinds
+
+
+def _best_of(case: Case, policy: Policy, objective: Objective, effort: Effort) -> Candidate:
+    log.info("Searching for the best %s policy", policy.kind)
+    search = Search(case, policy, objective, effort.seed)
+    allowed = aim = 1.0 if objective.min_availability is None else 1 - objective.min_availability
+    for _ in range(3):
+        chosen = search.best(aim)
+        found, times, marks = evaluation(case, chosen, effort), objective.times, None
+        error = found.availability.error
+        if times is not None:
+            marks = transient(case, chosen, times, 0.0, None, effort)
+            found, error = replace(found, transient=Transient.of(times, 0.0, marks)), marks.error[0].max()
+        score = objective.score(found.cost_rate.draws, 1 - found.availability.draws, marks)
+        feasible = bool(score.down <= allowed * (1 + 1e-3) + 1e-9 + error)
+        if feasible or search.judge.score(chosen, True).excess(aim) > 1e-3:
+            break
+        aim *= allowed / score.down  # The quick judge was too kind: aim further inside the floor.
+    return Candidate(search, replace(found, warnings=(*found.warnings, *search.edge_warnings(chosen))), score, feasible)

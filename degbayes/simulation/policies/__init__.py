@@ -1,0 +1,36 @@
+"""Rules for what to do with a reading. A policy knows no process, and never sees the draw being simulated."""
+
+from degbayes.simulation.policies.age import AgePolicy, FailurePolicy
+from degbayes.simulation.policies.alert import AlertPolicy
+from degbayes.simulation.policies.base import Policy, Range
+from degbayes.simulation.policies.inspection import InspectionPolicy, PeriodicPolicy, SequentialPolicy
+from degbayes.simulation.policies.optimal import OptimalPolicy
+from degbayes.simulation.policies.repair_count import RepairCountPolicy
+
+POLICIES: dict[str, type[Policy]] = {
+    policy.kind: policy
+    for policy in (
+        FailurePolicy,
+        AgePolicy,
+        RepairCountPolicy,
+        PeriodicPolicy,
+        SequentialPolicy,
+        OptimalPolicy,
+        AlertPolicy,
+    )
+}
+"""The simplest first: it wins a tie."""
+
+__all__ = [
+    "POLICIES",
+    "AgePolicy",
+    "AlertPolicy",
+    "FailurePolicy",
+    "InspectionPolicy",
+    "OptimalPolicy",
+    "PeriodicPolicy",
+    "Policy",
+    "Range",
+    "RepairCountPolicy",
+    "SequentialPolicy",
+]

@@ -1,0 +1,81 @@
+"""Replacement at failure, or at a set age."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from degbayes.checks import POSITIVE_OR_INFINITE
+from degbayes.errors import DegbayesError
+from degbayes.prognosis.states import UnitState
+from degbayes.prognosis.system import System
+from degbayes.simulation.policies import base
+from degbayes.simulation.policies.base import Advice, Policy, Searched, Setting, figure
+
+
+@base.step_kernel
+def _step(settings: Any, _: Any, plan: Any, __: Any, event: float, age: float, reading: float) -> float:
+    if event == base.FAILED or age >= settings[0] * (1 - 1e-12):
+        return base.REPLACE
+    plan[0] = settings[0] - age
+    return base.WAIT
+
+
+def check_failures_show(system: System, policy: str) -> None:
+    if system.hidden_failures:
+        raise DegbayesError(
+            f"With hidden_failures, nobody finds a failed unit under {policy}, so its cycle never ends. "
+            'Use a policy that visits the unit, such as kind = "periodic".'
+        )
+
+
+@dataclass(frozen=True)
+class FailurePolicy(Policy):
+    """Run to failure."""
+
+    kind = "failure"
+    step = _step
+
+    def needs(self, system: System) -> tuple[str, ...]:
+        return ("corrective",)
+
+    def check(self, system: System) -> None:
+        check_failures_show(system, "the failure policy")
+
+    def settings(self, system: System) -> list[float]:
+        return [np.inf]
+
+    def advise(self, system: System, state: UnitState) -> Advice:
+        return base.KEEP
+
+    def describe(self) -> str:
+        return "Run each unit until it fails, then replace it."
+
+
+@dataclass(frozen=True)
+class AgePolicy(Policy):
+    """Replace at failure, or at `age` if that comes first. A hidden failure stays down until `age`."""
+
+    age: Setting = None
+
+    kind = "age"
+    step = _step
+    searched: ClassVar = {"age": Searched("time", POSITIVE_OR_INFINITE)}
+
+    def needs(self, system: System) -> tuple[str, ...]:
+        return ("preventive", "corrective")
+
+    def check(self, system: System) -> None:
+        if self.age == np.inf:
+            check_failures_show(system, "an infinite age")
+
+    def settings(self, system: System) -> list[float]:
+        return [self.age]
+
+    def advise(self, system: System, state: UnitState) -> Advice:
+        return base.KEEP if self.age == np.inf else ("replace", max(self.age - state.known_age("the age policy"), 0.0))
+
+    def describe(self) -> str:
+        if self.age == np.inf:
+            return "Run each unit until it fails: no earlier replacement pays."
+        return f"Replace each unit at age {figure(self.age)}, or sooner if it is seen to fail."

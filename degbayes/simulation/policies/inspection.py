@@ -1,0 +1,138 @@
+"""Inspection, with replacement once a reading reaches a limit."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from degbayes.checks import SHARE, settle
+from degbayes.errors import DegbayesError
+from degbayes.estimate import Array, Draws
+from degbayes.numerics import streams
+from degbayes.prognosis.states import UnitState
+from degbayes.prognosis.system import System
+from degbayes.simulation.policies import base
+from degbayes.simulation.policies.base import Advice, Policy, Range, Searched, Setting, figure, wear_at
+
+
+@base.step_kernel
+def _step(settings: Any, _: Any, plan: Any, stream: Any, event: float, age: float, reading: float) -> float:
+    if event == base.FAILED:
+        return base.REPLACE
+    if event == base.VISIT and reading >= settings[0] and streams.uniform(stream) < settings[1]:
+        return base.REPLACE
+    band, last = 3, 3 * int(settings[2])
+    while band < last and reading >= settings[band + 3]:
+        band += 3
+    plan[0] = settings[band + 1] + settings[band + 2] * (reading - settings[band])
+    return base.WAIT
+
+
+@dataclass(frozen=True, eq=False)
+class Schedule:
+    """An inspection rule in terms of wear. Each row of `bands` is (from this wear, gap there, slope of the gap)."""
+
+    limit: float
+    detection: float
+    bands: Array
+
+    def gap(self, wear: Draws) -> Array:
+        band = self.bands[np.maximum(np.searchsorted(self.bands[:, 0], wear, side="right") - 1, 0)]
+        return band[..., 1] + band[..., 2] * (wear - band[..., 0])
+
+    @property
+    def periodic(self) -> bool:
+        return not (np.ptp(self.bands[:, 1]) or self.bands[:, 2].any())
+
+
+@dataclass(frozen=True)
+class InspectionPolicy(Policy):
+    step = _step
+    inspects = True
+
+    @abstractmethod
+    def schedule(self, system: System) -> Schedule: ...
+
+    def needs(self, system: System) -> tuple[str, ...]:
+        return ("inspection", "preventive", "corrective")
+
+    def settings(self, system: System) -> list[float]:
+        schedule = self.schedule(system)
+        return [schedule.limit, schedule.detection, len(schedule.bands), *schedule.bands.ravel()]
+
+    def advise(self, system: System, state: UnitState) -> Advice:
+        schedule, wear = self.schedule(system), wear_at(system, state.reading)
+        return ("replace", 0.0) if wear >= schedule.limit and state.age != 0 else ("inspect", float(schedule.gap(wear)))
+
+
+def reachable_limit(system: System, limit: float) -> float:
+    """The limit as wear, a hair early, so that a reading written as the limit reaches it despite rounding."""
+    return float(wear_at(system, limit) - 1e-12 * max(abs(limit), abs(system.typical_origin)))
+
+
+@dataclass(frozen=True)
+class PeriodicPolicy(InspectionPolicy):
+    """Inspect every `interval`. A reading at `limit` or past it brings a replacement, with chance `detection`."""
+
+    interval: Setting = None
+    limit: Setting = None
+    detection: float = 1.0
+
+    kind = "periodic"
+    searched: ClassVar = {"interval": Searched("time"), "limit": base.LIMIT}
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        settle(self, detection=SHARE.number("detection", self.detection))
+
+    def schedule(self, system: System) -> Schedule:
+        return Schedule(reachable_limit(system, self.limit), self.detection, np.array([[0.0, self.interval, 0.0]]))
+
+    def describe(self) -> str:
+        return f"Inspect every {figure(self.interval)}. Replace a unit once its reading reaches {figure(self.limit)}."
+
+
+@dataclass(frozen=True)
+class SequentialPolicy(InspectionPolicy):
+    """As periodic, but the gap shrinks from `longest` for a new unit to `shortest` once it has worn by `ramp`."""
+
+    longest: Setting = None
+    shortest: Setting = None
+    ramp: Setting = None
+    limit: Setting = None
+    detection: float = 1.0
+
+    kind = "sequential"
+    searched: ClassVar = {
+        "longest": Searched("time"),
+        "shortest": Searched("time"),
+        "ramp": Searched("wear"),
+        "limit": base.LIMIT,
+    }
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        settle(self, detection=SHARE.number("detection", self.detection))
+        most = self.longest.high if isinstance(self.longest, Range) else self.longest
+        least = self.shortest.low if isinstance(self.shortest, Range) else self.shortest
+        if None not in (most, least) and least > most:
+            raise DegbayesError(f"shortest, {least:g}, is more than longest, {most:g}. Swap them.")
+
+    def with_settings(self, **settings: float) -> Self:
+        longest, shortest = (settings.get(name, getattr(self, name)) for name in ("longest", "shortest"))
+        if shortest > longest:
+            least = self.shortest.low if isinstance(self.shortest, Range) else self.shortest or 0.0
+            settings = settings | dict.fromkeys(("longest", "shortest"), max(longest, least))
+        return super().with_settings(**settings)
+
+    def schedule(self, system: System) -> Schedule:
+        bands = [[0.0, self.longest, (self.shortest - self.longest) / self.ramp], [self.ramp, self.shortest, 0.0]]
+        return Schedule(reachable_limit(system, self.limit), self.detection, np.array(bands))
+
+    def describe(self) -> str:
+        return (
+            f"Inspect a new unit after {figure(self.longest)}. Shorten the gap in step with its wear, down to "
+            f"{figure(self.shortest)} at a wear of {figure(self.ramp)}. "
+            f"Replace it once its reading reaches {figure(self.limit)}."
+        )

@@ -1,0 +1,80 @@
+"""The best gap and action at every level, as a table."""
+
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from degbayes.checks import POSITIVE, REAL, settle
+from degbayes.errors import DegbayesError
+from degbayes.prognosis.system import System
+from degbayes.simulation.costs import Case
+from degbayes.simulation.decision_process import best_gaps
+from degbayes.simulation.policies.base import figure, level_at, wear_at
+from degbayes.simulation.policies.inspection import InspectionPolicy, Schedule, reachable_limit
+
+_BANDS = 20
+
+
+@dataclass(frozen=True)
+class OptimalPolicy(InspectionPolicy):
+    """Inspect at gaps of `shortest` or more, chosen freely at every level.
+
+    `evaluate` and `optimize` fill in the table: from the reading `levels[k]` on, wait `gaps[k]`; from `limit` on,
+    replace. It is the best such rule for known, steady, monotone wear that is read exactly, and a heuristic otherwise.
+    """
+
+    shortest: float | None = None
+    _: KW_ONLY
+    limit: float | None = None
+    levels: tuple[float, ...] = ()
+    gaps: tuple[float, ...] = ()
+
+    kind = "optimal"
+
+    def __post_init__(self) -> None:
+        if self.shortest is not None:
+            settle(self, shortest=POSITIVE.number("shortest", self.shortest))
+        if self.limit is None and not (np.size(self.levels) or np.size(self.gaps)):
+            return
+        if self.limit is None or not 0 < np.size(self.levels) == np.size(self.gaps):
+            raise DegbayesError(
+                "A table needs limit, levels, and one of gaps for each level. Give all, or none of them."
+            )
+        levels, gaps = REAL.array("levels", self.levels).tolist(), POSITIVE.array("gaps", self.gaps).tolist()
+        settle(self, limit=REAL.number("limit", self.limit), levels=tuple(levels), gaps=tuple(gaps))
+
+    @property
+    def settled(self) -> bool:
+        return bool(self.levels)
+
+    def check(self, system: System) -> None:
+        edges = wear_at(system, np.array([*self.levels, self.limit, system.threshold], dtype=float))
+        if self.levels and (np.diff(edges) < 0).any():
+            raise DegbayesError("The table's levels, its limit and the threshold must follow in that order. Sort them.")
+
+    def prepare(self, case: Case) -> Self:
+        if self.levels:
+            return self
+        wear, gaps, limit = best_gaps(case, self.shortest)
+        centres = np.arange(_BANDS) * limit / (_BANDS - 0.5)
+        gaps = np.array([max(float(f"{gap:.3g}"), self.shortest or 0) for gap in np.interp(centres, wear, gaps)])
+        starts = np.maximum(centres - centres[1] / 2, 0)
+        decimals = 2 - int(np.floor(np.log10(centres[1])))
+        changes = np.diff(gaps, prepend=np.inf) != 0
+        system = case.system
+        levels = np.where(starts > 0, level_at(system, starts).round(decimals), system.typical_origin)[changes]
+        level = round(level_at(system, limit), decimals)
+        level = level if wear_at(system, level) < wear_at(system, system.threshold) else system.threshold
+        return replace(self, limit=level, levels=tuple(levels), gaps=tuple(gaps[changes]))
+
+    def schedule(self, system: System) -> Schedule:
+        starts = [reachable_limit(system, level) for level in self.levels]
+        bands = np.column_stack([starts, self.gaps, np.zeros(len(starts))])
+        return Schedule(reachable_limit(system, self.limit or 0.0), 1.0, bands)
+
+    def describe(self) -> str:
+        return (
+            f"Inspect a new unit after {figure(self.gaps[0])}, then at the gap that the table gives for its reading. "
+            f"Replace it once its reading reaches {figure(self.limit or 0.0)}."
+        )

@@ -1,0 +1,62 @@
+"""Repair a set number of failures, then replace."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from degbayes.checks import Domain, settle, whole
+from degbayes.errors import DegbayesError
+from degbayes.prognosis.states import UnitState
+from degbayes.prognosis.system import System
+from degbayes.simulation.policies import base
+from degbayes.simulation.policies.age import check_failures_show
+from degbayes.simulation.policies.base import Advice, Policy, Range, Searched, Setting
+
+_COUNT = Domain("a whole number, 0 or more", 0, takes_low=True, takes_high=True)
+
+
+@base.step_kernel
+def _step(settings: Any, memory: Any, plan: Any, _: Any, event: float, age: float, reading: float) -> float:
+    if event != base.FAILED:
+        return base.WAIT
+    memory[0] += 1
+    return base.MEND if memory[0] <= settings[0] else base.REPLACE
+
+
+@dataclass(frozen=True)
+class RepairCountPolicy(Policy):
+    """Repair each failure until `repairs` are used up; the next one brings a replacement."""
+
+    repairs: Setting = None
+
+    kind = "repair_count"
+    step = _step
+    searched: ClassVar = {"repairs": Searched("count", _COUNT)}
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if isinstance(self.repairs, Range) and np.ceil(self.repairs.low) > self.repairs.high:
+            raise DegbayesError("The range of repairs holds no whole number. Widen it.")
+        if not self.free and self.repairs != np.inf:
+            settle(self, repairs=whole("repairs", self.repairs, 0, 10**9))
+
+    def needs(self, system: System) -> tuple[str, ...]:
+        return ("repair", "corrective")
+
+    def check(self, system: System) -> None:
+        check_failures_show(system, "the repair_count policy")
+
+    def settings(self, system: System) -> list[float]:
+        return [self.repairs]
+
+    def advise(self, system: System, state: UnitState) -> Advice:
+        return base.KEEP
+
+    def describe(self) -> str:
+        if self.repairs == np.inf:
+            return "Repair every failure: replacing never pays."
+        if not self.repairs:
+            return "Replace each unit at its first failure: repairing does not pay."
+        failures = "failure" if self.repairs == 1 else f"{self.repairs} failures"
+        return f"Repair a unit's first {failures}, and replace it at the next."

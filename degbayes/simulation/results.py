@@ -1,0 +1,95 @@
+"""What evaluating and optimising return."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from degbayes.estimate import Array, Estimate
+from degbayes.simulation.policies import Policy
+
+
+@dataclass(frozen=True, eq=False)
+class LongRun:
+    """Any method's answer, with one cost rate and one share of time down for each draw."""
+
+    cost: Array
+    down: Array
+    breakdown: Array
+    cost_error: float
+    down_error: float
+    method: str
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Marks:
+    """Any method's answer over time: `lost` is (mark, time, draw), and holds 1 less each share, then the cost."""
+
+    lost: Array
+    error: Array
+    method: str
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Transient:
+    """Estimates for each of `times`, counted from the start."""
+
+    times: Array
+    window: float
+    availability: Estimate
+    """The chance of being up at that time."""
+    reliability: Estimate
+    """The chance of no failure by then."""
+    interval_reliability: Estimate
+    """The chance of staying up from then through the window."""
+    uptime: Estimate
+    """The mean share of the time until then that is spent up."""
+    cost: Estimate
+    """The mean total until then, discounted."""
+    method: str
+
+    @classmethod
+    def of(cls, times: Array, window: float, marks: Marks) -> Self:
+        shares = [Estimate.of(np.clip(1 - marks.lost[k], 0, 1), marks.error[k]) for k in range(4)]
+        cost = Estimate.of(np.maximum(marks.lost[4], 0), marks.error[4])
+        return cls(times, window, shares[0], shares[1], shares[2], shares[3], cost, marks.method)
+
+
+@dataclass(frozen=True, eq=False)
+class LevelLaw:
+    """The long-run law of the level just after an inspection or a replacement: an atom at the origin, and a density."""
+
+    atom: float
+    levels: Array
+    density: Array
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Evaluation:
+    policy: Policy
+    cost_rate: Estimate
+    availability: Estimate
+    breakdown: Mapping[str, float]
+    """The mean cost rate by cost key."""
+    method: str
+    transient: Transient | None = None
+    stationary: LevelLaw | None = None
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Optimum(Evaluation):
+    """The evaluation of the one policy that is best over all draws."""
+
+    value_of_information: float | None
+    """The most that further readings could save for each unit of time. None when the goal is not cost."""
+    feasible: bool = True
+    """Whether the policy meets `min_availability`. If none does, this is the one that comes closest."""
+    alternatives: tuple[Evaluation, ...] = ()
+    """The best of each other kind tried, best first."""
+    current: Evaluation | None = None
+    saving: Estimate | None = None
+    probability_better: float | None = None

@@ -1,0 +1,220 @@
+"""The search for a policy's best settings."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+from scipy.optimize import NonlinearConstraint, minimize
+
+from degbayes.estimate import Array
+from degbayes.numerics import draws
+from degbayes.prognosis.lifetime import life, life_span
+from degbayes.prognosis.system import System
+from degbayes.simulation.costs import Case
+from degbayes.simulation.objective import Judge, Objective, Score
+from degbayes.simulation.policies import AgePolicy, OptimalPolicy, Policy, Range
+from degbayes.simulation.policies.base import figure, level_at, wear_at
+from degbayes.simulation.solvers import solver_for
+
+_MOST_REPAIRS = 200
+
+
+@dataclass(frozen=True)
+class Axis:
+    """One free setting, as a coordinate from 0 to 1."""
+
+    name: str
+    low: float
+    high: float
+    geometric: bool
+
+    def at(self, share: float) -> float:
+        if not 0 < share < 1:
+            return self.low if share <= 0 else self.high
+        return (
+            self.low * (self.high / self.low) ** share if self.geometric else self.low + share * (self.high - self.low)
+        )
+
+    def share(self, value: Array) -> Array:
+        if self.geometric:
+            return np.log(value / self.low) / np.log(self.high / self.low)
+        return (value - self.low) / (self.high - self.low)
+
+
+def axes_of(system: System, policy: Policy) -> list[Axis]:
+    found = []
+    for name in policy.free:
+        scale, stated, distance = policy.searched[name].scale, getattr(policy, name), wear_at(system, system.threshold)
+        if isinstance(stated, Range):
+            ends = (stated.low, stated.high)
+        elif scale == "count":
+            ends = (0, _MOST_REPAIRS)
+        elif scale == "level":
+            ends = (level_at(system, 0.01 * distance), system.threshold or 0.0)
+        elif scale == "wear":
+            ends = (0.05 * distance, 3 * distance)
+        elif isinstance(policy, AgePolicy):
+            early, late = life(system).quantile([1e-7, 1 - 1e-6])
+            middle = life(system).quantiles["0.5"]
+            ends = (np.clip(early / 2, 1e-6 * middle, 0.01 * middle), min(late * 1.05, 1e4 * middle))
+        else:
+            short, long = life_span(system)
+            ends = (short / 100, 2 * long)
+        found.append(Axis(name, float(ends[0]), float(ends[1]), scale in ("time", "wear")))
+    return found
+
+
+class Search:
+    """Finds the settings with the least loss, among those whose unavailability is at most `most_down`."""
+
+    def __init__(self, case: Case, policy: Policy, objective: Objective, seed: int, axes: list[Axis] | None = None):
+        self.case, self.policy = case, policy
+        self.axes = axes_of(case.system, policy) if axes is None else axes
+        self._prepared = cache(self._priced_table)
+        example = self._prepared(0.0) if not self.axes else self._at([0.5] * len(self.axes), whole=True)
+        self.judge = Judge(case, objective, seed, example)
+        self._score: Callable[[Policy, bool], Score] = cache(self.judge.score)
+
+    def _at(self, shares: Array | list[float], whole: bool = False) -> Policy:
+        settings = {axis.name: float(axis.at(share)) for axis, share in zip(self.axes, shares, strict=True)}
+        counts = {n: np.ceil(v) for n, v in settings.items() if whole and self.policy.searched[n].scale == "count"}
+        return self.policy.with_settings(**settings | counts)
+
+    def _priced_table(self, extra: float) -> Policy:
+        downtime = (self.case.costs.downtime or 0.0) + extra
+        return self.policy.prepare(replace(self.case, costs=replace(self.case.costs, downtime=downtime)))
+
+    def best(self, most_down: float = 1.0, near: Policy | None = None) -> Policy:
+        """`near` is a good guess, which spares the first look over the whole range."""
+        if not self.axes:
+            return self._table(most_down) if isinstance(self.policy, OptimalPolicy) else self.policy
+        if self.policy.searched[self.axes[0].name].scale == "count":
+            found = self._count(most_down)
+        else:
+            found = self._line(most_down) if len(self.axes) == 1 else self._space(most_down, near)
+        name, system = self.axes[0].name, self.case.system
+        unbounded = len(self.axes) == 1 and self.policy.searched[name].domain.holds(np.inf)
+        if unbounded and getattr(self.policy, name) is None and not system.hidden_failures:
+            never = self.policy.with_settings(**{name: np.inf})
+            if solver_for(self.case, never):
+                (excess, loss), rival = (
+                    self._score(never, True).rank(most_down),
+                    self._score(found, True).rank(most_down),
+                )
+                if (excess, loss - 1e-6) <= rival and getattr(found, name):
+                    return never
+        return found
+
+    def _table(self, most_down: float) -> Policy:
+        """Raise the price of downtime until the table keeps the unit up enough."""
+        plain, for_uptime = self._prepared(0.0), self.judge.objective.goal == "uptime"
+        if not for_uptime and (most_down >= 1 or self._score(plain, True).excess(most_down) <= 0):
+            return plain
+        scale, low, high = float(self.judge.long_run(plain, False)[0].mean()) or 1.0, -3.0, 14.0
+        tried = [plain, self._prepared(scale * np.exp(high))]
+        for _ in range(0 if for_uptime else 8):
+            middle = (low + high) / 2
+            tried.append(self._prepared(scale * np.exp(middle)))
+            low, high = (middle, high) if self._score(tried[-1], True).excess(most_down) > 0 else (low, middle)
+        return min(tried, key=lambda policy: self._score(policy, True).rank(most_down))
+
+    def _count(self, most_down: float) -> Policy:
+        (axis,) = self.axes
+        count, ranks = int(np.ceil(axis.low)), {}
+
+        def rank(count: int) -> tuple[float, float]:
+            if count not in ranks:
+                ranks[count] = self._score(self.policy.with_settings(**{axis.name: count}), False).rank(most_down)
+            return ranks[count]
+
+        best, stale = count, 0
+        while count <= axis.high and stale < (4 if self.judge.simulates else 12):
+            best, stale = (count, 0) if rank(count) < rank(best) else (best, stale + 1)
+            stride = 1 + count // (8 if self.judge.simulates else 250)
+            count = min(count + stride, int(axis.high)) if count < int(axis.high) else count + 1
+        return self.policy.with_settings(**{axis.name: best})
+
+    def _line(self, most_down: float) -> Policy:
+        (axis,) = self.axes
+        shares = np.linspace(0, 1, 25)
+        if isinstance(self.policy, AgePolicy):  # The cost turns where failures set in, which can be a narrow place.
+            chances = np.concatenate([np.geomspace(1e-6, 0.03, 10), np.linspace(0.06, 0.98, 24)])
+            ages = np.clip(life(self.case.system).quantile(chances), axis.low, axis.high)
+            shares = np.unique(np.append(shares, axis.share(ages)))
+        best = min(range(len(shares)), key=lambda k: self._score(self._at([shares[k]]), False).rank(most_down))
+        low, middle, high = shares[max(best - 1, 0)], shares[best], shares[min(best + 1, len(shares) - 1)]
+
+        def rank(share: float) -> tuple[float, float]:
+            return self._score(self._at([share]), True).rank(most_down)
+
+        # Golden sections compare ranks only, so a bound on availability needs no penalty.
+        for _ in range(10 if self.judge.simulates else 26):
+            probe = middle + 0.382 * ((high - middle) if high - middle > middle - low else (low - middle))
+            if rank(probe) < rank(middle):
+                low, middle, high = (middle, probe, high) if probe > middle else (low, probe, middle)
+            else:
+                low, high = (low, probe) if probe > middle else (probe, high)
+        return self._at([middle])
+
+    def _space(self, most_down: float, near: Policy | None) -> Policy:
+        size, simulates = len(self.axes), self.judge.simulates
+        if near is None:
+            points = draws.lattice(16 + 12 * size, size)
+            ranks = [self._score(self._at(point), False).rank(most_down) for point in points]
+            order = sorted(range(len(points)), key=ranks.__getitem__)
+            apart = [k for k in order if np.linalg.norm(points[k] - points[order[0]]) > 0.3]
+            starts = points[order[:1] if simulates else order[:1] + apart[:1]]
+        else:
+            starts = np.clip([[axis.share(getattr(near, axis.name)) for axis in self.axes]], 0, 1)
+        ends = [self._descend(start, most_down, False, (0.12, 0.01 if simulates else 0.003)) for start in starts]
+        point = min(ends, key=lambda end: self._score(self._at(end), False).rank(most_down))
+        if near is None:
+            point = self._descend(point, most_down, True, (0.03, 0.006) if simulates else (0.01, 2e-4))
+        return self._at(point)
+
+    def _descend(self, start: Array, most_down: float, careful: bool, radii: tuple[float, float]) -> Array:
+        seen: list[Array] = [start]
+
+        def score(point: Array) -> Score:
+            seen.append(np.clip(point, 0, 1))
+            return self._score(self._at(seen[-1]), careful)
+
+        floor = NonlinearConstraint(lambda point: min(score(point).excess(most_down), 20), -np.inf, 0)
+        ceiling = score(start).loss + 5
+        minimize(
+            lambda point: min(score(point).loss, ceiling),
+            start,
+            method="COBYQA",
+            bounds=[(0, 1)] * len(start),
+            constraints=[floor] if most_down < 1 else [],
+            options={
+                "initial_tr_radius": radii[0],
+                "final_tr_radius": radii[1],
+                "maxfev": (15 if self.judge.simulates else 40) * len(start),
+            },
+        )
+        return min(seen, key=lambda point: self._score(self._at(point), careful).rank(most_down))
+
+    def edge_warnings(self, found: Policy) -> list[str]:
+        said = []
+        for axis in self.axes:
+            value, stated = getattr(found, axis.name), getattr(self.policy, axis.name)
+            counted = self.policy.searched[axis.name].scale == "count"
+            if value == np.inf or (counted and (value == 0 or axis.low + 1 <= value <= axis.high - 1)):
+                continue
+            if counted or not 0.003 < axis.share(value) < 0.997:
+                wider = "Widen its range" if stated else f"Give {axis.name} = {{ low = …, high = … }}"
+                at_threshold = self.policy.searched[axis.name].scale == "level" and np.isclose(
+                    value, self.case.system.threshold or 0.0, rtol=0, atol=0.004 * abs(axis.high - axis.low)
+                )
+                advice = (
+                    "It is the threshold, so acting before a failure does not pay"
+                    if at_threshold
+                    else f"{wider} to look further"
+                )
+                said.append(
+                    f"The best {axis.name} of the {found.kind} policy, {figure(value)}, lies on the edge of the range "
+                    f"searched, {figure(axis.low)} to {figure(axis.high)}. {advice}."
+                )
+        return said

@@ -1,0 +1,135 @@
+"""Runs the engine until a standard error is met, and turns its sums into rates for each draw."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from degbayes.errors import DegbayesError
+from degbayes.estimate import Array
+from degbayes.numerics import draws
+from degbayes.numerics.surface import Surface
+from degbayes.simulation import costs, engine
+from degbayes.simulation.costs import Case
+from degbayes.simulation.engine import Engine, Start
+from degbayes.simulation.policies import Policy
+from degbayes.simulation.results import LongRun, Marks
+
+_MOST_EVENTS = 4e8  # About a minute of work.
+_FEWEST_PATHS = 32  # For each draw, so that the correction of a ratio's bias holds.
+
+
+class EndlessCycleError(DegbayesError):
+    """The policy never gets to a replacement."""
+
+
+@dataclass(frozen=True)
+class Effort:
+    """Simulate `paths` in all, and then more until the relative standard error is under `error`."""
+
+    seed: int
+    error: float = 1e-3
+    paths: int = 200_000
+    events: float = _MOST_EVENTS
+
+
+def _sums(
+    machine: Engine, policy: Policy, effort: Effort, excess: Callable[[Array, int], float]
+) -> tuple[Array, int, list[str]]:
+    """`excess(sums, paths)` is the standard error over the one wanted."""
+
+    def run(first: int, paths: int, among: Array | None = None) -> Array:
+        sums = machine.run(effort.seed, first, paths, among)
+        if sums[engine.UNFINISHED].sum() > 0.01 * paths * sums.shape[1]:
+            raise EndlessCycleError(
+                f"Under the {policy.kind} policy a unit's cycle never ends: it makes {engine.MOST_EVENTS:,} visits, or "
+                "waits for ever, without a replacement. Look for a gap or delay near 0, for repairs that are always "
+                "enough, and for wear that stops."
+            )
+        return sums
+
+    among = draws.spaced(machine.draws, 32)
+    each = run(0, 128 // len(among), among)[engine.EVENTS].sum() / (128 // len(among) * len(among))
+    most = max(4, int(effort.events / (each + 8) / machine.draws))
+    paths = min(max(-(-effort.paths // machine.draws), _FEWEST_PATHS), most)
+    sums = run(0, paths)
+    while (over := excess(sums, paths)) > 1 and paths < most:
+        more = min(int(paths * (1.1 * over**2 - 1)) + 1, most - paths)
+        sums, paths = sums + run(paths, more), paths + more
+    warnings = []
+    if over > 1:
+        warnings.append(
+            f"The simulation stopped at its limit of work, with {over:.2g} times the standard error wanted."
+        )
+    if unfinished := int(sums[engine.UNFINISHED].sum()):
+        warnings.append(
+            f"{unfinished:,} of {paths * machine.draws:,} simulated paths had not ended at the engine's limit. "
+            "They count up to where they were cut off."
+        )
+    return sums, paths, warnings
+
+
+def _ratio(top: Array, bottom: Array, squares: Array, paths: int) -> tuple[Array, Array]:
+    """A ratio of means, free of bias to first order (Beale's estimator), and its variance."""
+    top2, cross, bottom2 = squares / bottom**2
+    ratio, scale = top / bottom, paths / (paths - 1)
+    corrected = (ratio + scale * (cross - ratio / paths)) / (1 + scale * (bottom2 - 1 / paths))
+    return corrected, scale * np.maximum(top2 - 2 * ratio * cross + ratio**2 * bottom2, 0)
+
+
+def _error(variance: Array) -> Array:
+    return np.sqrt(variance.sum(axis=-1)) / variance.shape[-1]
+
+
+def long_run(case: Case, policy: Policy, effort: Effort, surface: Surface | None) -> LongRun:
+    """With a `surface`, the simulation's noise is taken out of the spread over the draws."""
+
+    def cost_rate(sums: Array, paths: int) -> tuple[Array, Array]:
+        if not sums[costs.SPAN].all():
+            raise EndlessCycleError(
+                f"Under the {policy.kind} policy a cycle takes no time. Move its limit, or add a delay."
+            )
+        return _ratio(case.cost(sums), sums[costs.SPAN], sums[engine.COST2 : engine.DOWN2], paths)
+
+    def excess(sums: Array, paths: int) -> float:
+        cost, variance = cost_rate(sums, paths)
+        return float(_error(variance) / max(effort.error * cost.mean(), 1e-300))
+
+    sums, paths, warnings = _sums(Engine(case, policy), policy, effort, excess)
+    cost, cost_noise = cost_rate(sums, paths)
+    down, down_noise = _ratio(sums[costs.DOWN], sums[costs.LENGTH], sums[engine.DOWN2 : engine.UNFINISHED], paths)
+    shares = case.prices * (sums[: costs.SPAN] / sums[costs.SPAN]).mean(axis=1)
+    breakdown = shares * cost.mean() / max(shares.sum(), 1e-300)
+    if surface is not None:
+        cost, down = surface.denoised(np.stack([cost, down]), np.stack([cost_noise, down_noise]))
+    errors = float(_error(cost_noise)), float(_error(down_noise))
+    return LongRun(np.maximum(cost, 0), np.clip(down, 0, 1), breakdown, *errors, "simulation", tuple(warnings))
+
+
+def transient(
+    case: Case,
+    policy: Policy,
+    times: Array,
+    window: float,
+    start: Start | None,
+    effort: Effort,
+    surface: Surface | None,
+) -> Marks:
+    def summary(sums: Array, paths: int) -> tuple[Array, Array]:
+        mean, square = sums[engine.SUMS :].reshape(2, len(engine.MARKS), len(times), -1) / paths
+        noise = np.maximum(square - mean**2, 0) / (paths - 1)
+        per_time = np.ones((len(engine.MARKS), len(times), 1))
+        per_time[engine.MARKS.index("uptime"), :, 0] = 1 / np.where(times > 0, times, np.inf)
+        return mean * per_time, noise * per_time**2
+
+    def excess(sums: Array, paths: int) -> float:
+        mean, noise = summary(sums, paths)
+        errors = _error(noise)
+        errors[-1] /= max(mean[-1].mean(axis=-1).max(), np.max(case.prices[: costs.DOWNTIME]), 1e-300)
+        return float(errors.max() / effort.error)
+
+    sums, paths, warnings = _sums(Engine(case, policy, times, window, start), policy, effort, excess)
+    mean, noise = summary(sums, paths)
+    return Marks(
+        mean if surface is None else surface.denoised(mean, noise), _error(noise), "simulation", tuple(warnings)
+    )

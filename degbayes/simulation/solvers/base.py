@@ -1,0 +1,28 @@
+"""What every solver offers."""
+
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar
+
+from degbayes.estimate import Array
+from degbayes.simulation.costs import Case
+
+
+class Solver(ABC):
+    name: ClassVar[str]
+    finest: ClassVar[int] = 0
+    """The last refinement of the grid. With 0 the solver has no grid, and is cheap enough to run on every draw."""
+
+    @abstractmethod
+    def applies(self, case: Case, policy: Any) -> bool: ...
+
+    @abstractmethod
+    def rates(self, case: Case, policy: Any, refinement: int) -> Array:
+        """(rate, draw), as `costs` describes them; NaN if this solver cannot reach an answer."""
+
+    def work(self, case: Case, policy: Any, refinement: int) -> float:
+        """Roughly the milliseconds that one draw takes. It is counted, not timed, so that results repeat."""
+        return 0.0
+
+    def error(self, case: Case) -> float:
+        """The relative error of a solver that has no grid to refine."""
+        return 0.0

@@ -1,0 +1,97 @@
+"""Policies whose cycle follows from the law of the life alone."""
+
+from collections.abc import Callable
+from functools import lru_cache
+
+import numpy as np
+
+from degbayes.estimate import Array, Draws
+from degbayes.numerics.special import discounted
+from degbayes.prognosis.lifetime import life_law
+from degbayes.prognosis.passage import passage
+from degbayes.prognosis.system import System
+from degbayes.simulation import costs
+from degbayes.simulation.costs import Case
+from degbayes.simulation.policies import AgePolicy, FailurePolicy, Policy, RepairCountPolicy
+from degbayes.simulation.solvers.base import Solver
+
+
+@lru_cache(maxsize=4)
+def _time_up(system: System, discount: float) -> Callable[[Draws], Array]:
+    return life_law(system).curves.survival_integral(discount)
+
+
+class AgeRenewal(Solver):
+    name = "renewal reward"
+
+    def applies(self, case: Case, policy: Policy) -> bool:
+        return isinstance(policy, AgePolicy | FailurePolicy)
+
+    def error(self, case: Case) -> float:
+        return 3 * life_law(case.system).curves.error
+
+    def rates(self, case: Case, policy: Policy, refinement: int) -> Array:
+        return self.at(case, policy.settings(case.system)[0])
+
+    def at(self, case: Case, age: Draws) -> Array:
+        """`age` may be an array (..., draw)."""
+        system, rate = case.system, case.costs.discount
+        failed, working = life_law(system).curves.tails(age)
+        up, up_faded = _time_up(system, 0.0)(age), _time_up(system, rate)(age)
+        fade, totals = np.exp(-rate * age) if rate else 1.0, np.zeros((9, *failed.shape))
+        if system.hidden_failures:
+            totals[costs.SPAN], totals[costs.LENGTH] = discounted(age, rate), age
+            totals[[costs.DOWNTIME, costs.DOWN]] = np.maximum(totals[[costs.SPAN, costs.LENGTH]] - [up_faded, up], 0)
+            failed_faded = fade * failed
+        else:
+            totals[costs.SPAN], totals[costs.LENGTH] = up_faded, up
+            failed_faded = fade * failed + (rate * np.maximum(discounted(age, rate) - up_faded, 0) if rate else 0)
+        case.add_action(totals, costs.PREVENTIVE, fade * working, working)
+        case.add_action(totals, costs.CORRECTIVE, failed_faded, failed)
+        return costs.rates_of(totals)
+
+
+@lru_cache(maxsize=2)
+def _mean_gaps(system: System) -> tuple[Array, Array, Draws]:
+    """The mean time to the first failure, that to a later one at the first speed, and the mean of 1/factor."""
+    slow = (1 + system.unit_cv**2) * np.ones(system.draws)
+    distances = (system.distance, system.distance - (0.0 if system.reset_wear is None else system.reset_wear))
+    first, later = (slow * passage(system.process, distance).curves.moment(1) for distance in distances)
+    mean, variance = system.repair.factor, system.repair.factor_sd**2
+    if system.repair.factor_law != "beta":
+        return first, later, (1 + variance / mean**2) / mean
+    both = mean * (1 - mean)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        inverse = np.divide(both - 2 * variance, np.maximum(mean * both - (1 + mean) * variance, 0))
+    return first, later, np.where(variance > 0, abs(inverse), 1 / mean)
+
+
+class RepairSeries(Solver):
+    """Under steady wear the mean time to cover a distance is inversely proportional to the speed."""
+
+    name = "mean passage times"
+
+    def applies(self, case: Case, policy: Policy) -> bool:
+        repair = case.system.repair
+        return (
+            isinstance(policy, RepairCountPolicy)
+            and case.system.process.stationary
+            and not case.costs.discount
+            and (repair.reset is not None or not repair.moves_level)
+            and not (repair.factor_law == "normal" and np.any(repair.factor_sd))
+        )
+
+    def error(self, case: Case) -> float:
+        return 1e-6
+
+    def rates(self, case: Case, policy: RepairCountPolicy, refinement: int) -> Array:
+        first, later, stretch = _mean_gaps(case.system)
+        repairs = min(policy.repairs, 1e15)
+        log = np.log(np.minimum(stretch, 1e100))
+        with np.errstate(invalid="ignore", over="ignore"):
+            series = np.where(log == 0, repairs, np.exp(log) * np.expm1(repairs * log) / np.expm1(log))
+            totals = np.zeros((9, len(first)))
+            totals[[costs.SPAN, costs.LENGTH]] = first + later * series
+        case.add_action(totals, costs.REPAIR, repairs, repairs)
+        case.add_action(totals, costs.CORRECTIVE, 1.0, 1.0)
+        return costs.rates_of(totals)
