@@ -26,8 +26,7 @@ def run(
         name: numbers(f"--over {name}", values) for name, _, values in (each.partition("=") for each in over)
     }
     for name in axes.keys() - policy.searched.keys():
-        raise db.DegbayesError(
-            f"--over names {name}, which is not a searched setting of the {policy.kind} policy. {suggest(name, policy.searched)}"
-        )
+        nearest = suggest(name, policy.searched)
+        raise db.DegbayesError(f"--over names {name}, which is no setting of the {policy.kind} policy. {nearest}")
     found = db.cost_surface(job.system, policy, job.study.costs, job.study.durations, seed=job.seed, **axes)
     return {"rows": found.to_dataframe().reset_index().to_dict("records"), **found.attrs}, text.rows

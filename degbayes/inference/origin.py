@@ -20,7 +20,7 @@ def origin_draws(process: Process, steps: Steps, prior: Prior | None, scores: Ar
         age = steps.wait[first, None]
         clock = process.step(0.0, age)
         back = steps.direction * (steps.level[first, None] - process.drift * clock) * np.ones(len(scores))
-        variance = np.maximum(process.variance(clock, age).mean(axis=0), back.var(axis=0))
+        variance = np.maximum(np.mean(process.variance(clock, age), axis=0), back.var(axis=0))
         precision += first.size / np.maximum(variance, 1e-24 * np.var(steps.level) + 1e-200)
         weighted += precision * back.mean(axis=0)
     if prior is not None:

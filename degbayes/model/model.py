@@ -127,7 +127,7 @@ def prior_draws(settings: Mapping[str, float | Prior | None], size: int, seed: i
     priors = {path: value for path, value in settings.items() if isinstance(value, Prior)}
     points = zip(priors.items(), sobol(size, len(priors), seed).T, strict=True)
     drawn = {path: quantiles(prior, keys.key_of(path).law, chances) for (path, prior), chances in points}
-    return {path: drawn.get(path, value) for path, value in settings.items()}  # type: ignore[misc]
+    return {path: value if isinstance(value, float) else drawn[path] for path, value in settings.items()}
 
 
 def drift_warnings(model: Model, reference_time: float) -> tuple[str, ...]:
@@ -141,9 +141,10 @@ def drift_warnings(model: Model, reference_time: float) -> tuple[str, ...]:
 
 
 def process_of(model: Model, values: Mapping[str, Any]) -> Process:
+    diffusion: dict[str, Any] = {"diffusion": model.diffusion} if model.diffusion else {}
     return family(model)(
         **{name: values[name] for name in spelling(model)},
-        **({"diffusion": model.diffusion} if model.diffusion else {}),
+        **diffusion,
         trend=model.trend or "linear",
         exponent=values.get("exponent"),
         reference_time=model.reference_time or 1.0,

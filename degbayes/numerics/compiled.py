@@ -1,7 +1,7 @@
 """How the package uses Numba: one disk cache, kernels called by address, and plain threads.
 
-Numba renews a cached function only when its own file changes. So compiled code calls other compiled code in three
-places only: its own file, the files in `SHARED` (whose contents name the cache folder), and kernels, by address.
+Numba renews a cached function only when its own file changes. So compiled code takes functions and constants from
+three places only: its own file, the files in `SHARED` (whose contents name the cache folder), and kernels, by address.
 """
 
 import hashlib
@@ -19,7 +19,7 @@ from numba.core import cgutils
 from numba.extending import get_cython_function_address, intrinsic
 from platformdirs import user_cache_path
 
-SHARED = ("compiled.py", "streams.py")
+SHARED = ("numerics/compiled.py", "numerics/streams.py", "simulation/codes.py")
 
 NUMBER = types.float64
 NUMBERS = types.CPointer(types.float64)
@@ -28,7 +28,7 @@ STREAM = types.CPointer(types.uint64)
 
 @cache
 def _cache_folder() -> str:
-    digest = hashlib.sha256(b"".join(Path(__file__).with_name(name).read_bytes() for name in SHARED))
+    digest = hashlib.sha256(b"".join((Path(__file__).parents[1] / name).read_bytes() for name in SHARED))
     return str(Path(numba.config.CACHE_DIR or user_cache_path("degbayes"), digest.hexdigest()[:16]))
 
 

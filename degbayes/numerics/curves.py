@@ -232,9 +232,8 @@ def _area(
             if last:
                 score = y[row, k] + s[row, k] * offset
             else:
-                score = _hermite(x[row, after] - x[row, k], y[row, k], y[row, after], s[row, k], s[row, after], offset)[
-                    0
-                ]
+                width = x[row, after] - x[row, k]
+                score = _hermite(width, y[row, k], y[row, after], s[row, k], s[row, after], offset)[0]
             time = math.exp(x[row, k] + offset)
             fade = math.exp(-discount * time) if discount else 1.0
             total += _WEIGHTS[node] * time**order * fade * math.erfc(score / math.sqrt(2)) / 2

@@ -31,7 +31,7 @@ def branch(key: Any, counter: int) -> Any:
 def uniform(stream: Any) -> float:
     """Strictly between 0 and 1."""
     stream[0] += _STRIDE
-    return (np.int64(_scramble(stream[0]) >> np.uint64(12)) + 0.5) * 2.0**-52  # type: ignore[return-value]
+    return (np.int64(_scramble(stream[0]) >> np.uint64(12)) + 0.5) * 2.0**-52
 
 
 @jit

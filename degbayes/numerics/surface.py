@@ -1,4 +1,4 @@
-"""Polynomials over the draws' parameters: to interpolate a costly result, and to take the noise out of a simulated one."""
+"""Polynomials over the draws' parameters: to interpolate a costly result, or take the noise out of a simulated one."""
 
 from functools import cached_property
 from itertools import combinations_with_replacement

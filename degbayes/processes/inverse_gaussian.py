@@ -50,7 +50,7 @@ class InverseGaussian(Process):
     def _scores(self, gain: Draws, clock: Draws) -> tuple[Array, Array]:
         with np.errstate(divide="ignore", over="ignore"):
             scale = np.sqrt(self.drift / np.where(np.greater(gain, 0), gain, 0.0)) / self.sigma
-            return scale * (gain - self.drift * clock), scale * (abs(gain) + self.drift * clock)
+            return scale * (gain - self.drift * clock), scale * (np.abs(gain) + self.drift * clock)
 
     def passage(self, distance: Draws, clock: Draws, elapsed: Draws) -> tuple[Array, Array]:
         short, passed = wald_tails(*self._scores(distance, clock))

@@ -99,7 +99,7 @@ class Lifetime:
         """The ages by which a new unit has failed with these chances."""
         guess = np.exp(np.mean(self._law.curves.span, axis=0))[None]
         found = mixture_quantiles(self._law.curves.tails, checks.CHANCE.array("chances", chances), guess)[:, 0]
-        return found if np.ndim(chances) else float(found[0])  # type: ignore[arg-type]
+        return found if np.ndim(chances) else float(found[0])
 
     @cached_property
     def quantiles(self) -> dict[str, float]:
@@ -134,7 +134,7 @@ class Lifetime:
 
 
 def _column(times: ArrayLike) -> Array:
-    return checks.times("times", times).reshape(*np.shape(times), 1)  # type: ignore[arg-type]
+    return checks.times("times", times).reshape(*np.shape(times), 1)
 
 
 def life_span(system: System) -> tuple[float, float]:

@@ -55,7 +55,7 @@ def unit_states(system: System, data: Readings) -> Iterator[UnitState]:
     steps = Steps.of(data, origin, system.direction)
     draw = draws.spaced(system.draws, max(256, 2_000_000 // len(data.units)))
     each, ones = draws.take(system, draw), np.ones(len(draw))
-    for row in np.flatnonzero(np.diff(data.unit, append=-1)):
+    for row in np.flatnonzero(np.diff(data.unit, append=-1)).tolist():
         time, event = float(data.time[row]), data.event[row]
         if event == RETIRED:
             continue

@@ -61,8 +61,8 @@ class System:
         settle(self, threshold=REAL.number("threshold", self.threshold))
         if np.any(self.distance <= 0):
             raise DegbayesError(
-                f"The threshold, {self.threshold:g}, is within reach of the origin, {self.typical_origin:g}: a new unit "
-                "could start as failed. Check the threshold, and state the origin as a number."
+                f"The threshold, {self.threshold:g}, is within reach of the origin, {self.typical_origin:g}: a new "
+                "unit could start as failed. Check the threshold, and state the origin as a number."
             )
         if self.reset_wear is not None and np.any(self.reset_wear >= self.distance):
             raise DegbayesError(f"The repair's reset is at or past the threshold, {self.threshold:g}. Bring it back.")

@@ -55,13 +55,9 @@ def _with_band(estimate: Object, show: Any = _cell) -> str:
 
 
 def _percent(share: float) -> str:
-    return (
-        f"{share:.3%}"
-        if 0.999 < share < 1
-        else f"{share:.2%}"
-        if 0.9 < share < 1 or 0 < share < 0.01
-        else f"{share:.1%}"
-    )
+    """With enough decimals that a small chance does not read as none, or a large one as certain."""
+    rarer = min(share, 1 - share)
+    return f"{share:.{1 if not 5e-6 < rarer < 0.01 else 2 if rarer > 0.001 else 3}%}"
 
 
 def readings(result: Object) -> Lines:
@@ -156,12 +152,13 @@ def optimum(result: Object) -> Lines:
     if worth := result["value_of_information"]:
         yield f"More readings could save at most a further {_cell(worth)} for each unit of time."
     if result["alternatives"]:
-        rows = [
-            (r["policy"]["kind"], r["cost_rate"]["mean"], _percent(r["availability"]["mean"]), _settings(r["policy"]))
-            for r in (result, *result["alternatives"])
-        ]
+        tried = (result, *result["alternatives"])
+        columns = {"policy": [r["policy"]["kind"] for r in tried], "cost rate": [r["cost_rate"]["mean"] for r in tried]}
+        if any(r["availability"]["mean"] < 1 for r in tried):
+            columns["availability"] = [_percent(r["availability"]["mean"]) for r in tried]
+        columns["best settings"] = [_settings(r["policy"]) for r in tried]
         yield ""
-        yield from table(("policy", "cost rate", "availability", "best settings"), rows, (0, 3))
+        yield from table(list(columns), zip(*columns.values(), strict=True), (0, len(columns) - 1))
 
 
 def _action(unit: Object) -> str:

@@ -11,12 +11,10 @@ from degbayes.estimate import Array, Draws
 from degbayes.numerics import draws
 from degbayes.numerics.special import discounted
 from degbayes.prognosis.system import System, checked_system
+from degbayes.simulation.codes import DOWN, DOWNTIME, LENGTH, SPAN
 
 PRICED = ("inspection", "repair", "preventive", "corrective", "downtime", "monitoring")
-INSPECTION, REPAIR, PREVENTIVE, CORRECTIVE, DOWNTIME, MONITORING, SPAN, DOWN, LENGTH = range(9)
-"""The rows of a cycle's *totals*. The priced ones and SPAN, its length, are discounted; DOWN and LENGTH are not."""
-UNAVAILABLE = len(PRICED)
-"""The last row of *rates*, which hold the priced totals for each unit of time, and then the share of time down."""
+"""In the order of their codes."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -41,7 +41,7 @@ def decide(
     time from the last reading to the `action`, and is infinite for "keep". Free settings are chosen by `costs` first.
     """
     case, readings = Case.of(system, costs, durations), read(data)
-    times = checks.times("at", at) if np.size(at) else np.empty(0)  # type: ignore[arg-type]
+    times = checks.times("at", at) if np.size(at) else np.empty(0)
     check_policy(case, policy, fixed=False, priced=False)
     if not policy.settled:
         policy = ranked_candidates(case, policy, Objective(), Effort(checks.seed_of(seed)))[0][0].found.policy

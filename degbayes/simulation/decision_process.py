@@ -13,7 +13,7 @@ from degbayes.estimate import Array
 from degbayes.numerics import draws
 from degbayes.numerics.quadrature import log_moments
 from degbayes.prognosis.passage import typical_wait
-from degbayes.simulation import costs
+from degbayes.simulation import codes
 from degbayes.simulation.costs import Case
 from degbayes.simulation.stretch import Stretch
 
@@ -74,9 +74,9 @@ def _typical_rows(case: Case) -> tuple[Case, Array]:
 def _iterate(case: Case, totals: Array, moves: Array) -> tuple[Array, float]:
     """The worth of each (gap, level), and of replacing, each as cost less the best rate times the time taken."""
     renewal = np.zeros(9)
-    case.add_action(renewal, costs.PREVENTIVE, 1.0, 1.0)
-    cost, span = case.cost(totals), totals[costs.SPAN]
-    stopping = np.array([case.cost(renewal), renewal[costs.SPAN]])
+    case.add_action(renewal, codes.PREVENTIVE, 1.0, 1.0)
+    cost, span = case.cost(totals), totals[codes.SPAN]
+    stopping = np.array([case.cost(renewal), renewal[codes.SPAN]])
     levels = np.arange(moves.shape[1])
     choice, stops = np.full(len(levels), _GAPS // 2), levels > 0
     for _ in range(100):

@@ -17,32 +17,24 @@ from degbayes.numerics.compiled import call, in_threads, jit, offset, pointer
 from degbayes.processes.sizes import sample_size
 from degbayes.prognosis.passage import typical_wait
 from degbayes.prognosis.repair import sample_factor, sample_wear
-from degbayes.simulation import costs, crossing
+from degbayes.simulation import codes, crossing
+from degbayes.simulation.codes import ALERT, FAILED, MEMORY, MEND, NEW, REPAIRED, VISIT, WAIT
 from degbayes.simulation.costs import Case
 from degbayes.simulation.policies import Policy
-from degbayes.simulation.policies.base import ALERT, FAILED, MEMORY, MEND, NEW, REPAIRED, VISIT, WAIT, wear_at
+from degbayes.simulation.policies.base import wear_at
 
 MOST_EVENTS = 200_000
 """A cycle that takes more visits than this, or outlasts 2^40 typical lives, is cut off and counted as UNFINISHED."""
 
 # The sums kept for each draw. The first nine are the cycle's totals.
-COST2, COST_SPAN, SPAN2, DOWN2, DOWN_LENGTH, LENGTH2, UNFINISHED, EVENTS, SUMS = range(9, 18)
+COST2, COST_SPAN, SPAN2, DOWN2, DOWN_LENGTH, LENGTH2, UNFINISHED, WORK, SUMS = range(9, 18)
 MARKS = ("availability", "reliability", "interval_reliability", "uptime", "cost")
 """What is kept for each time. The sums of these, then of their squares, follow the others."""
 
 _DISTANCE, _OFFSET, _LIFE, _CV, _GAUGE, _WEAR, _AGE, _SPEED, _LAST, _REPAIR = range(10)
 _SIZE, _PARTS = _REPAIR + 5, _REPAIR + 9
-_DISCOUNT, _TAKES, _RESOLUTION, _ORIGIN, _INSPECTS, _MONITORS, _SHOWS, _MOVES, _WINDOW = (
-    6,
-    6,
-    10,
-    11,
-    12,
-    13,
-    14,
-    15,
-    16,
-)
+_DISCOUNT = _TAKES = 6  # The durations follow the discount, each at _TAKES + its action.
+_RESOLUTION, _ORIGIN, _INSPECTS, _MONITORS, _SHOWS, _MOVES, _WINDOW = range(10, 17)
 _ADVANCE, _STEP, _FACTOR, _MENDED, _SHIFT = range(17, 22)
 
 
@@ -125,23 +117,17 @@ def _run(
         for path in range(items[item, 1], items[item, 2]):
             work[tally : tally + 9 + len(MARKS) * count] = 0.0
             key = streams.branch(of_draw, path)
-            events, finished = _path(
-                unit, pointer(settings, 0), book, pointer(work, 0), pointer(state, 8), key, horizon
-            )
-            cost, span, down, length = (
-                0.0,
-                work[tally + costs.SPAN],
-                work[tally + costs.DOWN],
-                work[tally + costs.LENGTH],
-            )
+            spent, finished = _path(unit, pointer(settings, 0), book, pointer(work, 0), pointer(state, 8), key, horizon)
+            cost, span = 0.0, work[tally + codes.SPAN]
+            down, length = work[tally + codes.DOWN], work[tally + codes.LENGTH]
             for k in range(9):
                 out[k] += work[tally + k]
-                cost += terms[k] * work[tally + k] if k < costs.SPAN else 0.0
+                cost += terms[k] * work[tally + k] if k < codes.SPAN else 0.0
             squares = (cost * cost, cost * span, span * span, down * down, down * length, length * length)
             for k in range(6):
                 out[COST2 + k] += squares[k]
             out[UNFINISHED] += not finished
-            out[EVENTS] += events
+            out[WORK] += spent
             for k in range(len(MARKS) * count):
                 mark = work[tally + 9 + k]
                 out[SUMS + k] += mark
@@ -172,8 +158,8 @@ def _down(book: Any, start: float, stop: float, failure: bool) -> None:
     terms, tally, times, count = book
     if not (failure or stop > start):
         return
-    tally[costs.DOWN] += stop - start
-    tally[costs.DOWNTIME] += _faded(terms[_DISCOUNT], start, stop)
+    tally[codes.DOWN] += stop - start
+    tally[codes.DOWNTIME] += _faded(terms[_DISCOUNT], start, stop)
     for k in range(count):
         time, mark = times[k] * (1 + 1e-12), offset(tally, 9 + k)
         if start <= time + terms[_WINDOW] and stop > time:
@@ -182,14 +168,14 @@ def _down(book: Any, start: float, stop: float, failure: bool) -> None:
             mark[0] = max(mark[0], 1.0 if stop > time else 0.0)
             mark[count] = max(mark[count], 1.0 if failure else 0.0)
             mark[3 * count] += min(stop, time) - start
-            mark[4 * count] += terms[costs.DOWNTIME] * _faded(terms[_DISCOUNT], start, min(stop, time))
+            mark[4 * count] += terms[codes.DOWNTIME] * _faded(terms[_DISCOUNT], start, min(stop, time))
 
 
 @jit
 def _act(book: Any, what: int, now: float) -> float:
     """Charge an action, and return the time at which it ends."""
     _charge(book, what, now)
-    _down(book, now, now + book[0][_TAKES + what], what < 0)
+    _down(book, now, now + book[0][_TAKES + what], failure=False)
     return now + book[0][_TAKES + what]
 
 
@@ -210,7 +196,7 @@ def _path(unit: Any, settings: Any, book: Any, memory: Any, stream: Any, key: An
     repair, size, parts = offset(unit, _REPAIR), offset(unit, _SIZE), offset(unit, _PARTS)
     now, wear, age, speed, last_action = 0.0, unit[_WEAR], unit[_AGE], unit[_SPEED], unit[_LAST]
     event, reading, failed = (NEW, 0.0, False) if math.isnan(wear) else (VISIT, wear + unit[_OFFSET], False)
-    events = since_new = 0
+    events = since_new = crossings = 0
     finished = False
     while since_new < MOST_EVENTS and events < 50 * MOST_EVENTS:
         stream[0] = streams.branch(key, events)
@@ -231,10 +217,10 @@ def _path(unit: Any, settings: Any, book: Any, memory: Any, stream: Any, key: An
                 mended = call(np.int64(terms[_MENDED]), (repair, size, stream, terms[_SHIFT], wear, last_action))
             if action == MEND and mended + unit[_OFFSET] <= plan[1]:
                 speed *= call(np.int64(terms[_FACTOR]), (repair, stream))
-                now, event, failed = _act(book, costs.REPAIR, now), REPAIRED, False
+                now, event, failed = _act(book, codes.REPAIR, now), REPAIRED, False
                 wear, last_action, reading = mended, mended, mended + unit[_OFFSET]
             else:
-                now, event = _act(book, costs.CORRECTIVE if failed else costs.PREVENTIVE, now), NEW
+                now, event = _act(book, codes.CORRECTIVE if failed else codes.PREVENTIVE, now), NEW
             if now > horizon or (event == NEW and not count):
                 finished = True
                 break
@@ -252,7 +238,7 @@ def _path(unit: Any, settings: Any, book: Any, memory: Any, stream: Any, key: An
         if not (failed or crossed or left <= 0):
             break
         newly = crossed and wear >= unit[_DISTANCE]
-        failed = failed or newly
+        failed, crossings = failed or newly, crossings + crossed
         shown = failed and terms[_SHOWS] > 0
         if shown or (crossed and wear >= watch):
             _down(book, now, now, newly)
@@ -267,12 +253,12 @@ def _path(unit: Any, settings: Any, book: Any, memory: Any, stream: Any, key: An
             finished = True
             break
         if terms[_INSPECTS]:
-            _charge(book, costs.INSPECTION, now)
+            _charge(book, codes.INSPECTION, now)
         event, reading = FAILED if failed else VISIT, _read(unit, terms, stream, wear)
 
-    tally[costs.SPAN], tally[costs.LENGTH] = _faded(terms[_DISCOUNT], 0.0, now), now
+    tally[codes.SPAN], tally[codes.LENGTH] = _faded(terms[_DISCOUNT], 0.0, now), now
     if terms[_MONITORS]:
-        tally[costs.MONITORING] = tally[costs.SPAN]
+        tally[codes.MONITORING] = tally[codes.SPAN]
         for k in range(count):
-            tally[9 + 4 * count + k] += terms[costs.MONITORING] * _faded(terms[_DISCOUNT], 0.0, times[k])
-    return events, finished
+            tally[9 + 4 * count + k] += terms[codes.MONITORING] * _faded(terms[_DISCOUNT], 0.0, times[k])
+    return events + 12 * crossings, finished  # Narrowing down a crossing takes as long as a dozen visits.

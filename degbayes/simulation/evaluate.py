@@ -14,9 +14,10 @@ from degbayes.numerics.surface import Surface
 from degbayes.prognosis.lifetime import life, system_warnings
 from degbayes.prognosis.system import System
 from degbayes.simulation import simulated
-from degbayes.simulation.costs import PRICED, UNAVAILABLE, Case, Costs, Durations
+from degbayes.simulation.codes import UNAVAILABLE
+from degbayes.simulation.costs import PRICED, Case, Costs, Durations
 from degbayes.simulation.engine import Start
-from degbayes.simulation.policies import InspectionPolicy, OptimalPolicy, Policy
+from degbayes.simulation.policies import InspectionPolicy, Policy
 from degbayes.simulation.results import Evaluation, LongRun, Marks, Transient
 from degbayes.simulation.simulated import Effort
 from degbayes.simulation.solvers import alert_transient, solver_for
@@ -75,7 +76,7 @@ def check_policy(case: Case, policy: Policy, fixed: bool, priced: bool = True) -
         raise DegbayesError(f"Expected a policy, such as AgePolicy(age=15), not {policy!r}.")
     if fixed and policy.free:
         raise DegbayesError(
-            f"The {policy.kind} policy has no fixed {' or '.join(policy.free)}. Give a number for each, or use optimize."
+            f"The {policy.kind} policy has no fixed {' or '.join(policy.free)}. Give each a number, or use optimize."
         )
     policy.check(case.system)
     if priced and (missing := [name for name in policy.needs(case.system) if getattr(case.costs, name) is None]):
@@ -109,12 +110,7 @@ def evaluation(case: Case, policy: Policy, effort: Effort, use_solvers: bool = T
         log.info("Simulating the %s policy", policy.kind)
         found = simulated.long_run(case, policy, effort, surface_of(system))
     warnings = [*(life(system).warnings if solver and not solver.finest else system_warnings(system)), *found.warnings]
-    exact = system.draws == 1 and system.process.monotone and system.process.stationary and system.reads_exactly
-    if isinstance(policy, OptimalPolicy) and (system.units_differ or not exact):
-        warnings.append(
-            "The optimal policy is the best rule only for known, steady, monotone wear that is read exactly. Here its "
-            "table is a heuristic built from all draws, and it was costed like any other rule."
-        )
+    warnings += policy.caveats(system)
     if case.costs.downtime is None and found.down.mean() > 1e-3:
         warnings.append(
             f"Units are down {found.down.mean():.1%} of the time, which costs nothing: no downtime cost is given."

@@ -54,7 +54,7 @@ def cost_surface(
     policies = [type(policy)(**vars(policy) | dict(zip(axes, point, strict=True))) for point in product(*axes.values())]
     for each in policies:
         check_policy(case, each, fixed=True)
-    rows, methods, warnings = [], set(), {}
+    rows, methods, warnings = [], set(), dict[str, None]()
     for found in (evaluation(case, each, effort) for each in policies):
         cost = found.cost_rate
         rows.append((cost.mean, cost.low, cost.high, cost.error, found.availability.mean))

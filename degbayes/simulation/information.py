@@ -5,7 +5,8 @@ import numpy as np
 from degbayes.estimate import Array
 from degbayes.numerics.surface import Surface
 from degbayes.prognosis.lifetime import life_law
-from degbayes.simulation.costs import UNAVAILABLE, Case
+from degbayes.simulation.codes import UNAVAILABLE
+from degbayes.simulation.costs import Case
 from degbayes.simulation.evaluate import surface_of
 from degbayes.simulation.objective import Judge, Objective
 from degbayes.simulation.policies import AgePolicy, Policy, Range

@@ -8,7 +8,8 @@ from degbayes import checks
 from degbayes.estimate import Array
 from degbayes.numerics import draws
 from degbayes.simulation import simulated
-from degbayes.simulation.costs import UNAVAILABLE, Case
+from degbayes.simulation.codes import UNAVAILABLE
+from degbayes.simulation.costs import Case
 from degbayes.simulation.evaluate import surface_of
 from degbayes.simulation.policies import AlertPolicy, Policy
 from degbayes.simulation.results import Marks
@@ -91,7 +92,7 @@ class Judge:
     def _effort(self, careful: bool) -> Effort:
         # The search's streams differ from those that cost its winner, so that luck does not flatter it.
         paths = 65_536 if careful else 16_384
-        return Effort(self.seed ^ 0x5EA4C4, error=np.inf, paths=paths, events=60 * paths)
+        return Effort(self.seed ^ 0x5EA4C4, error=np.inf, paths=paths, events=70 * paths)
 
     def long_run(self, policy: Policy, careful: bool) -> tuple[Array, Array]:
         """The cost rate and the share of time down, for each draw or for a sample of them."""

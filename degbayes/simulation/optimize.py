@@ -62,7 +62,7 @@ def optimize(
             check_policy(case, current, fixed=True)
     ranked, skipped = ranked_candidates(case, policy, objective, effort)
     best, found = ranked[0], ranked[0].found
-    warnings = [*found.warnings, *skipped]
+    warnings = [*found.warnings, *skipped, *(said for c in ranked[1:] for said in c.found.policy.caveats(system))]
     if not best.feasible:
         warnings.append(
             f"No policy tried meets min_availability = {min_availability:g}. The closest is shown: its availability "
@@ -79,7 +79,7 @@ def optimize(
         information, said = value_of_information(search, found, min_availability is not None)
         warnings += said
     optimum = Optimum(
-        **vars(found) | {"warnings": tuple(warnings)},
+        **vars(replace(found, warnings=tuple(warnings))),
         value_of_information=information,
         feasible=best.feasible,
         alternatives=tuple(candidate.found for candidate in ranked[1:]),

@@ -9,6 +9,7 @@ from scipy.optimize import NonlinearConstraint, minimize
 
 from degbayes.estimate import Array
 from degbayes.numerics import draws
+from degbayes.numerics.response import settle_in_noise
 from degbayes.prognosis.lifetime import life, life_span
 from degbayes.prognosis.system import System
 from degbayes.simulation.costs import Case
@@ -142,7 +143,7 @@ class Search:
             chances = np.concatenate([np.geomspace(1e-6, 0.03, 10), np.linspace(0.06, 0.98, 24)])
             ages = np.clip(life(self.case.system).quantile(chances), axis.low, axis.high)
             shares = np.unique(np.append(shares, axis.share(ages)))
-        best = min(range(len(shares)), key=lambda k: self._score(self._at([shares[k]]), False).rank(most_down))
+        best = min(range(len(shares)), key=lambda k: self._score(self._at([float(shares[k])]), False).rank(most_down))
         low, middle, high = shares[max(best - 1, 0)], shares[best], shares[min(best + 1, len(shares) - 1)]
 
         def rank(share: float) -> tuple[float, float]:
@@ -167,11 +168,18 @@ class Search:
             starts = points[order[:1] if simulates else order[:1] + apart[:1]]
         else:
             starts = np.clip([[axis.share(getattr(near, axis.name)) for axis in self.axes]], 0, 1)
-        ends = [self._descend(start, most_down, False, (0.12, 0.01 if simulates else 0.003)) for start in starts]
+        ends = [self._descend(start, most_down, False, (0.12, 0.02 if simulates else 0.003)) for start in starts]
         point = min(ends, key=lambda end: self._score(self._at(end), False).rank(most_down))
-        if near is None:
-            point = self._descend(point, most_down, True, (0.03, 0.006) if simulates else (0.01, 2e-4))
-        return self._at(point)
+        if near is not None:
+            return self._at(point)
+        if not simulates:
+            return self._at(self._descend(point, most_down, True, (0.01, 2e-4)))
+
+        def loss_and_excess(point: Array) -> tuple[float, float]:
+            score = self._score(self._at(point), True)
+            return score.loss, score.excess(most_down) if most_down < 1 else -1.0
+
+        return self._at(settle_in_noise(loss_and_excess, point, 0.06))
 
     def _descend(self, start: Array, most_down: float, careful: bool, radii: tuple[float, float]) -> Array:
         seen: list[Array] = [start]

@@ -9,7 +9,7 @@ from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
 from degbayes.numerics import draws
 from degbayes.numerics.surface import Surface
-from degbayes.simulation import costs, engine
+from degbayes.simulation import codes, engine
 from degbayes.simulation.costs import Case
 from degbayes.simulation.engine import Engine, Start
 from degbayes.simulation.policies import Policy
@@ -49,8 +49,8 @@ def _sums(
         return sums
 
     among = draws.spaced(machine.draws, 32)
-    each = run(0, 128 // len(among), among)[engine.EVENTS].sum() / (128 // len(among) * len(among))
-    most = max(4, int(effort.events / (each + 8) / machine.draws))
+    each = run(0, 128 // len(among), among)[engine.WORK].sum() / (128 // len(among) * len(among))
+    most = max(4, int(effort.events / (each + 4) / machine.draws))
     paths = min(max(-(-effort.paths // machine.draws), _FEWEST_PATHS), most)
     sums = run(0, paths)
     while (over := excess(sums, paths)) > 1 and paths < most:
@@ -85,11 +85,11 @@ def long_run(case: Case, policy: Policy, effort: Effort, surface: Surface | None
     """With a `surface`, the simulation's noise is taken out of the spread over the draws."""
 
     def cost_rate(sums: Array, paths: int) -> tuple[Array, Array]:
-        if not sums[costs.SPAN].all():
+        if not sums[codes.SPAN].all():
             raise EndlessCycleError(
                 f"Under the {policy.kind} policy a cycle takes no time. Move its limit, or add a delay."
             )
-        return _ratio(case.cost(sums), sums[costs.SPAN], sums[engine.COST2 : engine.DOWN2], paths)
+        return _ratio(case.cost(sums), sums[codes.SPAN], sums[engine.COST2 : engine.DOWN2], paths)
 
     def excess(sums: Array, paths: int) -> float:
         cost, variance = cost_rate(sums, paths)
@@ -97,8 +97,8 @@ def long_run(case: Case, policy: Policy, effort: Effort, surface: Surface | None
 
     sums, paths, warnings = _sums(Engine(case, policy), policy, effort, excess)
     cost, cost_noise = cost_rate(sums, paths)
-    down, down_noise = _ratio(sums[costs.DOWN], sums[costs.LENGTH], sums[engine.DOWN2 : engine.UNFINISHED], paths)
-    shares = case.prices * (sums[: costs.SPAN] / sums[costs.SPAN]).mean(axis=1)
+    down, down_noise = _ratio(sums[codes.DOWN], sums[codes.LENGTH], sums[engine.DOWN2 : engine.UNFINISHED], paths)
+    shares = case.prices * (sums[: codes.SPAN] / sums[codes.SPAN]).mean(axis=1)
     breakdown = shares * cost.mean() / max(shares.sum(), 1e-300)
     if surface is not None:
         cost, down = surface.denoised(np.stack([cost, down]), np.stack([cost_noise, down_noise]))
@@ -125,7 +125,7 @@ def transient(
     def excess(sums: Array, paths: int) -> float:
         mean, noise = summary(sums, paths)
         errors = _error(noise)
-        errors[-1] /= max(mean[-1].mean(axis=-1).max(), np.max(case.prices[: costs.DOWNTIME]), 1e-300)
+        errors[-1] /= max(mean[-1].mean(axis=-1).max(), np.max(case.prices[: codes.DOWNTIME]), 1e-300)
         return float(errors.max() / effort.error)
 
     sums, paths, warnings = _sums(Engine(case, policy, times, window, start), policy, effort, excess)

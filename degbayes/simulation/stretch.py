@@ -11,7 +11,7 @@ from degbayes.estimate import Array, Draws
 from degbayes.numerics.quadrature import legendre
 from degbayes.numerics.special import discounted
 from degbayes.prognosis.passage import typical_wait
-from degbayes.simulation import costs
+from degbayes.simulation import codes
 from degbayes.simulation.costs import Case
 
 
@@ -55,14 +55,14 @@ class Stretch:
         rate, passed = self.case.costs.discount, self._passed(self.gap)
         lost, lost_faded = self._time_failed(points)
         fade, totals = np.exp(-rate * self.gap), np.zeros((9, *passed.shape))
-        totals[costs.SPAN], totals[costs.LENGTH] = discounted(self.gap, rate), self.gap
+        totals[codes.SPAN], totals[codes.LENGTH] = discounted(self.gap, rate), self.gap
         if self.case.system.hidden_failures:
-            totals[costs.INSPECTION], totals[costs.DOWNTIME], totals[costs.DOWN] = fade, lost_faded, lost
-            self.case.add_action(totals, costs.CORRECTIVE, fade * passed, passed)
+            totals[codes.INSPECTION], totals[codes.DOWNTIME], totals[codes.DOWN] = fade, lost_faded, lost
+            self.case.add_action(totals, codes.CORRECTIVE, fade * passed, passed)
         else:
-            totals[costs.INSPECTION] = fade * (1 - passed)
-            totals[[costs.SPAN, costs.LENGTH]] -= [lost_faded, lost]
-            self.case.add_action(totals, costs.CORRECTIVE, fade * passed + rate * lost_faded, passed)
+            totals[codes.INSPECTION] = fade * (1 - passed)
+            totals[[codes.SPAN, codes.LENGTH]] -= [lost_faded, lost]
+            self.case.add_action(totals, codes.CORRECTIVE, fade * passed + rate * lost_faded, passed)
         return totals, 1 - passed
 
     def arrivals(self, nodes: Array) -> Array:

@@ -9,16 +9,17 @@ from degbayes.checks import POSITIVE_OR_INFINITE
 from degbayes.errors import DegbayesError
 from degbayes.prognosis.states import UnitState
 from degbayes.prognosis.system import System
+from degbayes.simulation import codes
 from degbayes.simulation.policies import base
 from degbayes.simulation.policies.base import Advice, Policy, Searched, Setting, figure
 
 
 @base.step_kernel
 def _step(settings: Any, _: Any, plan: Any, __: Any, event: float, age: float, reading: float) -> float:
-    if event == base.FAILED or age >= settings[0] * (1 - 1e-12):
-        return base.REPLACE
+    if event == codes.FAILED or age >= settings[0] * (1 - 1e-12):
+        return codes.REPLACE
     plan[0] = settings[0] - age
-    return base.WAIT
+    return codes.WAIT
 
 
 def check_failures_show(system: System, policy: str) -> None:

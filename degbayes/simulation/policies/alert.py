@@ -10,6 +10,7 @@ from degbayes.errors import DegbayesError
 from degbayes.prognosis.outlook import repair_succeeds
 from degbayes.prognosis.states import UnitState
 from degbayes.prognosis.system import System
+from degbayes.simulation import codes
 from degbayes.simulation.policies import base
 from degbayes.simulation.policies.base import Advice, Policy, Setting, figure, wear_at
 
@@ -17,15 +18,15 @@ from degbayes.simulation.policies.base import Advice, Policy, Setting, figure, w
 @base.step_kernel
 def _step(settings: Any, memory: Any, plan: Any, _: Any, event: float, age: float, reading: float) -> float:
     limit, delay, can_repair = settings[0], settings[1], settings[2]
-    if event == base.FAILED:
-        return base.REPLACE
-    if event == base.ALERT:
+    if event == codes.FAILED:
+        return codes.REPLACE
+    if event == codes.ALERT:
         memory[0], plan[0] = 1.0, delay
-        return base.WAIT
+        return codes.WAIT
     crew_here, memory[0], plan[1] = memory[0], 0.0, limit
     if crew_here:
-        return base.MEND if can_repair else base.REPLACE
-    return base.WAIT
+        return codes.MEND if can_repair else codes.REPLACE
+    return codes.WAIT
 
 
 @dataclass(frozen=True)

@@ -14,11 +14,6 @@ from degbayes.prognosis.states import UnitState
 from degbayes.prognosis.system import System
 from degbayes.simulation.costs import Case
 
-# The engine has these numbers compiled in: after changing one, clear the cache.
-NEW, VISIT, FAILED, ALERT, REPAIRED = range(5)
-WAIT, MEND, REPLACE = range(3)
-MEMORY = 8
-
 step_kernel = kernel(NUMBERS, NUMBERS, NUMBERS, STREAM, NUMBER, NUMBER, NUMBER)
 """(settings, memory, plan, stream, event, age, reading) → action.
 
@@ -115,6 +110,10 @@ class Policy(ABC):
     def prepare(self, case: Case) -> Self:
         """The policy with any tables built, from the whole posterior."""
         return self
+
+    def caveats(self, system: System) -> list[str]:
+        """What a user should know before trusting the rule on this system."""
+        return []
 
     @abstractmethod
     def settings(self, system: System) -> list[float]:

@@ -12,21 +12,22 @@ from degbayes.estimate import Array, Draws
 from degbayes.numerics import streams
 from degbayes.prognosis.states import UnitState
 from degbayes.prognosis.system import System
+from degbayes.simulation import codes
 from degbayes.simulation.policies import base
 from degbayes.simulation.policies.base import Advice, Policy, Range, Searched, Setting, figure, wear_at
 
 
 @base.step_kernel
 def _step(settings: Any, _: Any, plan: Any, stream: Any, event: float, age: float, reading: float) -> float:
-    if event == base.FAILED:
-        return base.REPLACE
-    if event == base.VISIT and reading >= settings[0] and streams.uniform(stream) < settings[1]:
-        return base.REPLACE
+    if event == codes.FAILED:
+        return codes.REPLACE
+    if event == codes.VISIT and reading >= settings[0] and streams.uniform(stream) < settings[1]:
+        return codes.REPLACE
     band, last = 3, 3 * int(settings[2])
     while band < last and reading >= settings[band + 3]:
         band += 3
     plan[0] = settings[band + 1] + settings[band + 2] * (reading - settings[band])
-    return base.WAIT
+    return codes.WAIT
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,6 +132,8 @@ class SequentialPolicy(InspectionPolicy):
         return Schedule(reachable_limit(system, self.limit), self.detection, np.array(bands))
 
     def describe(self) -> str:
+        if self.longest == self.shortest:
+            return PeriodicPolicy(self.longest, self.limit).describe()
         return (
             f"Inspect a new unit after {figure(self.longest)}. Shorten the gap in step with its wear, down to "
             f"{figure(self.shortest)} at a wear of {figure(self.ramp)}. "

@@ -68,6 +68,15 @@ class OptimalPolicy(InspectionPolicy):
         level = level if wear_at(system, level) < wear_at(system, system.threshold) else system.threshold
         return replace(self, limit=level, levels=tuple(levels), gaps=tuple(gaps[changes]))
 
+    def caveats(self, system: System) -> list[str]:
+        steady = system.process.monotone and system.process.stationary and not system.units_differ
+        if steady and system.draws == 1 and system.reads_exactly:
+            return []
+        return [
+            "The optimal policy is the best rule only for known, steady, monotone wear that is read exactly. Here its "
+            "table is a heuristic built from all draws, and it was costed like any other rule."
+        ]
+
     def schedule(self, system: System) -> Schedule:
         starts = [reachable_limit(system, level) for level in self.levels]
         bands = np.column_stack([starts, self.gaps, np.zeros(len(starts))])

@@ -9,6 +9,7 @@ from degbayes.checks import Domain, settle, whole
 from degbayes.errors import DegbayesError
 from degbayes.prognosis.states import UnitState
 from degbayes.prognosis.system import System
+from degbayes.simulation import codes
 from degbayes.simulation.policies import base
 from degbayes.simulation.policies.age import check_failures_show
 from degbayes.simulation.policies.base import Advice, Policy, Range, Searched, Setting
@@ -18,10 +19,10 @@ _COUNT = Domain("a whole number, 0 or more", 0, takes_low=True, takes_high=True)
 
 @base.step_kernel
 def _step(settings: Any, memory: Any, plan: Any, _: Any, event: float, age: float, reading: float) -> float:
-    if event != base.FAILED:
-        return base.WAIT
+    if event != codes.FAILED:
+        return codes.WAIT
     memory[0] += 1
-    return base.MEND if memory[0] <= settings[0] else base.REPLACE
+    return codes.MEND if memory[0] <= settings[0] else codes.REPLACE
 
 
 @dataclass(frozen=True)

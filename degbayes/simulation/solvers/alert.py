@@ -12,7 +12,8 @@ import numpy as np
 from degbayes.estimate import Array, Draws
 from degbayes.numerics.quadrature import legendre
 from degbayes.numerics.special import discounted
-from degbayes.simulation import costs
+from degbayes.prognosis.system import System
+from degbayes.simulation import codes, costs
 from degbayes.simulation.costs import Case
 from degbayes.simulation.policies import AlertPolicy, Policy
 from degbayes.simulation.solvers.base import Solver
@@ -88,7 +89,8 @@ class AlertChain(Solver):
             and not (system.units_differ or np.ndim(system.origin) or repair.shift)
             and not (repair.moves_level and repair.changes_speed)
             and (reset is None or bool(np.all(reset >= 0)))
-            and system.wear(policy.limit) > 0.004 * system.distance
+            and bool(system.wear(policy.limit) > 0.004 * system.distance)
+            and _repairs_resolved(system, policy)
         )
 
     def work(self, case: Case, policy: AlertPolicy, refinement: int) -> float:
@@ -105,10 +107,19 @@ class AlertChain(Solver):
         return np.hstack(found)
 
 
+def _repairs_resolved(system: System, policy: AlertPolicy) -> bool:
+    """Repairs by `efficiency` creep up to the limit, to within about the wear of one delay. Cells must resolve that."""
+    if (efficiency := system.repair.efficiency) is None:
+        return True
+    process, gain = system.process, system.process.drift * policy.delay
+    steady = gain**2 > 0.5 * process.variance(policy.delay, policy.delay)
+    return bool(np.mean(steady & ((1 - efficiency) * gain > 0.04 * efficiency * system.distance)) > 0.95)
+
+
 def _cycle(lattice: Lattice, points: int) -> Array:
     totals = _totals(lattice, lattice.case.costs.discount, points)
     if lattice.case.costs.discount:
-        totals[costs.DOWN :] = _totals(lattice, 0.0, points)[costs.DOWN :]
+        totals[codes.DOWN :] = _totals(lattice, 0.0, points)[codes.DOWN :]
     return totals
 
 
@@ -130,12 +141,12 @@ def _totals(lattice: Lattice, rate: float, points: int) -> Array:
     repairs = moves.sum(axis=-1)
 
     totals = np.zeros((9, *repairs.shape))
-    totals[[costs.SPAN, costs.LENGTH]] = dwell.sum(axis=-1) + alerted * discounted(delay, rate)
-    totals[[costs.DOWNTIME, costs.DOWN]] = down
-    counts = {costs.REPAIR: repairs, costs.PREVENTIVE: working - repairs, costs.CORRECTIVE: fade * alerted - working}
+    totals[[codes.SPAN, codes.LENGTH]] = dwell.sum(axis=-1) + alerted * discounted(delay, rate)
+    totals[[codes.DOWNTIME, codes.DOWN]] = down
+    counts = {codes.REPAIR: repairs, codes.PREVENTIVE: working - repairs, codes.CORRECTIVE: fade * alerted - working}
     for action, count in counts.items():
         case.add_action(totals, action, count, count)
-    totals[costs.MONITORING] = totals[costs.SPAN]
+    totals[codes.MONITORING] = totals[codes.SPAN]
     # The leak keeps the system regular when repairs are nearly always enough.
     onward = (1 + 1e-11) * same - np.exp(-rate * case.durations.repair) * moves.mT
     return (totals * np.linalg.solve(onward, same[:, :1])[..., 0]).sum(axis=-1)

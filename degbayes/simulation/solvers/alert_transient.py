@@ -11,7 +11,7 @@ from scipy.fft import irfft, next_fast_len, rfft
 from scipy.integrate import cumulative_trapezoid
 
 from degbayes.estimate import Array
-from degbayes.simulation import costs
+from degbayes.simulation import codes
 from degbayes.simulation.costs import Case
 from degbayes.simulation.policies import AlertPolicy, Policy
 from degbayes.simulation.solvers.alert import AlertChain, Lattice
@@ -23,7 +23,9 @@ _MOST_ENTRIES = 8e6
 
 def applies(case: Case, policy: Policy, wear: float) -> bool:
     instant = not (case.costs.discount or any(vars(case.durations).values()))
-    return instant and AlertChain().applies(case, policy) and 0 <= wear < 0.95 * case.system.wear(policy.limit)  # type: ignore[attr-defined]
+    if not (instant and isinstance(policy, AlertPolicy) and AlertChain().applies(case, policy)):
+        return False
+    return 0 <= wear < 0.95 * float(case.system.wear(policy.limit))
 
 
 def lost(case: Case, policy: AlertPolicy, times: Array, window: float, wear: float, refinement: int) -> Array:
@@ -73,8 +75,8 @@ def _solve(lattice: Lattice, grid: Array, window: float) -> list[Array]:
 
     so_far = _dwell(lattice, grid - delay, 1)
     failures, mended = so_far @ (alerts - working), np.einsum("tsj,sj->ts", so_far, repairs.sum(axis=-1))
-    spent = prices[costs.CORRECTIVE] * failures + prices[costs.REPAIR] * mended
-    spent += prices[costs.PREVENTIVE] * (so_far @ working - mended)
+    spent = prices[codes.CORRECTIVE] * failures + prices[codes.REPAIR] * mended
+    spent += prices[codes.PREVENTIVE] * (so_far @ working - mended)
     waited = np.minimum(grid, delay)[:, None]
     passed = process.passage(lattice.distance - lattice.states, process.step(0.0, waited), waited)[0]
     first_down = np.einsum("tsj,tj->ts", _dwell(lattice, grid - delay, 0), passed)
@@ -101,5 +103,5 @@ def _solve(lattice: Lattice, grid: Array, window: float) -> list[Array]:
     steps, share = divmod(window / step, 1)
     broken = (1 - share) * broken_within(int(steps)) + share * broken_within(int(steps) + 1)
     time_down = cumulative_trapezoid(down, grid, axis=0, initial=0)
-    cost = applied(renewal, spent) + prices[costs.DOWNTIME] * time_down + prices[costs.MONITORING] * grid[:, None]
+    cost = applied(renewal, spent) + prices[codes.DOWNTIME] * time_down + prices[codes.MONITORING] * grid[:, None]
     return [down, failed, broken, time_down / np.maximum(grid, step)[:, None], cost]

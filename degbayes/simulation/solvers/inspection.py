@@ -1,6 +1,6 @@
 """Inspection policies, as a Markov chain on the level found at each inspection.
 
-The level lives on a grid, between whose nodes values are linear. The grid is cut, with a node on each side, wherever the
+The level lives on a grid, between whose nodes values are linear. The grid is cut, with a node on each side, where the
 rule jumps. Steady wear makes one linear system; under a curved trend the chain is stepped through the ages. The error
 falls with the square of the spacing, so two grids are combined by Richardson's rule.
 """
@@ -17,7 +17,7 @@ from degbayes.numerics.compiled import in_threads
 from degbayes.numerics.quadrature import log_moments, lognormal_rule
 from degbayes.prognosis.passage import typical_wait
 from degbayes.prognosis.system import System
-from degbayes.simulation import costs
+from degbayes.simulation import codes, costs
 from degbayes.simulation.costs import Case
 from degbayes.simulation.policies import InspectionPolicy, Policy
 from degbayes.simulation.policies.inspection import Schedule
@@ -42,7 +42,7 @@ class InspectionChain(Solver):
     def work(self, case: Case, policy: InspectionPolicy, refinement: int) -> float:
         system, schedule = case.system, policy.schedule(case.system)
         size = len(_nodes(system, schedule, np.ones(1), refinement + 1)[0])
-        shared = system.process.monotone and schedule.periodic
+        shared = system.process.monotone and schedule.periodic and not _passes_limit(system, schedule)
         steps = (
             1
             if system.process.stationary
@@ -104,16 +104,24 @@ def _rows(case: Case, refinement: int) -> tuple[Case, Array, Array]:
     return case.take(np.tile(np.arange(case.system.draws), len(weights))), speeds.ravel(), weights
 
 
+def _passes_limit(system: System, schedule: Schedule) -> bool:
+    """Whether a unit can stay in service past the limit."""
+    return schedule.detection < 1 or bool(np.any(system.measurement_sd))
+
+
 def _nodes(system: System, schedule: Schedule, speed: Array, refinement: int) -> tuple[Array, Array]:
     """Wear at the nodes as (node, row), and the same nudged into each node's own piece of the grid."""
     distance, limit = float(system.distance), _limit(system, schedule)
-    passes = schedule.detection < 1 or np.any(system.measurement_sd)
+    passes = _passes_limit(system, schedule)
     top = distance if passes else limit
     cuts = [0.0, *sorted({cut for cut in (*schedule.bands[:, 0], limit) if 1e-6 * top < cut < (1 - 1e-6) * top}), top]
     pieces = [
         np.linspace(low, high, 1 + max(1, round(_CELLS * (1 + passes) * (high - low) / top)) * 2**refinement)[:, None]
         for low, high in pairwise(cuts)
     ]
+    if passes or not schedule.periodic:
+        # After a short gap, values rise like a small power near the limit and the threshold. Crowd nodes there.
+        pieces = [p[-1] - (p[-1] - p) ** 2 / np.ptp(p) if p[-1, 0] in (limit, top) else p for p in pieces]
     if not (process := system.process).monotone:
         # Wear falls x below its start with chance exp(−2·drift·x/sigma²).
         depth = 5 * np.atleast_1d(process.variance(1.0, 1 / speed) / process.drift) * np.ones(len(speed))
@@ -150,21 +158,21 @@ def _cycle(case: Case, schedule: Schedule, speed: Array, refinement: int, care: 
         totals, working = one.totals(6 + 3 * care)
         moves = one.arrivals(nodes) * kept[:, None]
         replaced = np.maximum(working - moves.sum(axis=0), 0)
-        case.add_action(totals, costs.PREVENTIVE, np.exp(-rate * gap) * replaced, replaced)
+        case.add_action(totals, codes.PREVENTIVE, np.exp(-rate * gap) * replaced, replaced)
         return totals, np.moveaxis(moves, -1, 0)
 
     if system.process.stationary:
         totals, moves = stretch(0.0)
         visits = _visits(moves)
         weights = _visits(moves * np.exp(-rate * gap).T[:, None]) if rate else visits
-        found = np.vstack([(totals[: costs.DOWN] * weights).sum(axis=1), (totals[costs.DOWN :] * visits).sum(axis=1)])
+        found = np.vstack([(totals[: codes.DOWN] * weights).sum(axis=1), (totals[codes.DOWN :] * visits).sum(axis=1)])
         return found, nodes, visits[1:]
 
     found, mass = np.zeros((9, len(speed))), np.zeros((len(wear), len(speed)))
     visits, mass[0] = np.zeros_like(mass[1:]), 1.0
     for step in range(_MOST_STEPS):
         totals, moves = stretch(step * gap.flat[0])
-        totals[: costs.DOWN] *= np.exp(-rate * step * gap.flat[0])
+        totals[: codes.DOWN] *= np.exp(-rate * step * gap.flat[0])
         found += (totals * mass).sum(axis=1)
         mass = np.vstack([np.zeros(len(speed)), (moves @ mass.T[..., None])[..., 0].T])
         visits += mass[1:]

@@ -49,16 +49,16 @@ def solved(
             return None
         after = solve(probes, refinement)
         apart = distance(before, after).max()
-        if apart <= 1.5:
+        if apart <= 0.8:
             break
         before = after
     else:
         return None
-    # The finer grid's error is at most half of the change. If that change is small, the coarser grid will do.
+    # The change bounds the finer grid's error. If it is very small, the coarser grid will do.
     error = abs(after - before).mean(axis=-1)
     if size == len(probes):
-        return Solved(after, error / 2, size)
-    refinement, error = (refinement - 1, 1.5 * error) if apart <= 0.4 else (refinement, error / 2)
+        return Solved(after, error, size)
+    refinement, error = (refinement - 1, 1.5 * error) if apart <= 0.3 else (refinement, error)
 
     known = np.full((*after.shape[:-1], size), np.nan)
     done = np.zeros(size, dtype=bool)

@@ -10,7 +10,7 @@ from degbayes.numerics.special import discounted
 from degbayes.prognosis.lifetime import life_law
 from degbayes.prognosis.passage import passage
 from degbayes.prognosis.system import System
-from degbayes.simulation import costs
+from degbayes.simulation import codes, costs
 from degbayes.simulation.costs import Case
 from degbayes.simulation.policies import AgePolicy, FailurePolicy, Policy, RepairCountPolicy
 from degbayes.simulation.solvers.base import Solver
@@ -40,14 +40,14 @@ class AgeRenewal(Solver):
         up, up_faded = _time_up(system, 0.0)(age), _time_up(system, rate)(age)
         fade, totals = np.exp(-rate * age) if rate else 1.0, np.zeros((9, *failed.shape))
         if system.hidden_failures:
-            totals[costs.SPAN], totals[costs.LENGTH] = discounted(age, rate), age
-            totals[[costs.DOWNTIME, costs.DOWN]] = np.maximum(totals[[costs.SPAN, costs.LENGTH]] - [up_faded, up], 0)
+            totals[codes.SPAN], totals[codes.LENGTH] = discounted(age, rate), age
+            totals[[codes.DOWNTIME, codes.DOWN]] = np.maximum(totals[[codes.SPAN, codes.LENGTH]] - [up_faded, up], 0)
             failed_faded = fade * failed
         else:
-            totals[costs.SPAN], totals[costs.LENGTH] = up_faded, up
+            totals[codes.SPAN], totals[codes.LENGTH] = up_faded, up
             failed_faded = fade * failed + (rate * np.maximum(discounted(age, rate) - up_faded, 0) if rate else 0)
-        case.add_action(totals, costs.PREVENTIVE, fade * working, working)
-        case.add_action(totals, costs.CORRECTIVE, failed_faded, failed)
+        case.add_action(totals, codes.PREVENTIVE, fade * working, working)
+        case.add_action(totals, codes.CORRECTIVE, failed_faded, failed)
         return costs.rates_of(totals)
 
 
@@ -91,7 +91,7 @@ class RepairSeries(Solver):
         with np.errstate(invalid="ignore", over="ignore"):
             series = np.where(log == 0, repairs, np.exp(log) * np.expm1(repairs * log) / np.expm1(log))
             totals = np.zeros((9, len(first)))
-            totals[[costs.SPAN, costs.LENGTH]] = first + later * series
-        case.add_action(totals, costs.REPAIR, repairs, repairs)
-        case.add_action(totals, costs.CORRECTIVE, 1.0, 1.0)
+            totals[[codes.SPAN, codes.LENGTH]] = first + later * series
+        case.add_action(totals, codes.REPAIR, repairs, repairs)
+        case.add_action(totals, codes.CORRECTIVE, 1.0, 1.0)
         return costs.rates_of(totals)

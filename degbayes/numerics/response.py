@@ -1,0 +1,37 @@
+"""The least value of a noisy function, from quadratics fitted to it."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from degbayes.estimate import Array
+from degbayes.numerics.draws import lattice
+
+_ROUNDS = 3
+
+
+def _terms(points: Array) -> Array:
+    padded = np.column_stack([np.ones(len(points)), points])
+    first, second = np.triu_indices(padded.shape[1])
+    return padded[:, first] * padded[:, second]
+
+
+def settle_in_noise(function: Callable[[Array], tuple[float, float]], start: Array, radius: float) -> Array:
+    """Near `start`, in the unit cube. `function` gives the value, and a constraint that must not be above 0.
+
+    A search that compares single values follows their noise. A fit to many averages it out.
+    """
+    size, centre = len(start), start
+    design, dense = (2 * lattice(count, size) - 1 for count in (_terms(start[None]).size + 4 * size, 4000 * size))
+    for _ in range(_ROUNDS):
+        points, options = (np.clip(centre + radius * spread, 0, 1) for spread in (design, dense))
+        found = np.array([function(point) for point in points])
+        # Points far up a wall say little of the valley's floor.
+        weights = 1 / (1 + (found[:, :1] - found[:, 0].min()) / 0.05)
+        fitted = np.linalg.lstsq(_terms((points - centre) / radius) * weights, found * weights)[0]
+        value, excess = (_terms((options - centre) / radius) @ fitted).T
+        best = np.lexsort((value, np.maximum(excess, 0)))[0]
+        moved, centre = abs(options[best] - centre).max(), options[best]
+        if moved < 0.8 * radius or (_terms(np.zeros((1, size))) @ fitted)[0, 0] - value[best] < 2e-3:
+            break
+    return centre
