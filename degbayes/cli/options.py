@@ -59,6 +59,8 @@ def _common(
 
 def _flag(key: str, path: str) -> inspect.Parameter:
     names = ("--policy", "--kind") if key == "kind" else (f"--{key.replace('_', '-')}",)
+    if key in _SWITCHES:
+        names = (f"{names[0]}/--no-{names[0][2:]}",)
     option = typer.Option(
         *names, help=_SHOWN.get(path), hidden=path not in _SHOWN, rich_help_panel=_PANEL, metavar="VALUE"
     )

@@ -24,7 +24,7 @@ def value_of_information(search: Search, chosen: Evaluation, floored: bool) -> t
         most_down = 1 - chosen.availability.draws if floored else np.ones(1)
         return float(np.mean(cost - np.minimum(cost, _own_best_ages(case, policy, most_down)))), []
 
-    chosen_draws, weights = _representatives(surface_of(case.system), cost, 8 if search.judge.simulates else 16)
+    chosen_draws, weights = _representatives(surface_of(case.system), cost, 8 if search.judge.simulates else 32)
     shares = []
     for draw in chosen_draws:
         alone = case.take(np.array([draw]))
@@ -32,31 +32,25 @@ def value_of_information(search: Search, chosen: Evaluation, floored: bool) -> t
         best = own.best(own.judge.score(chosen.policy, False).down if floored else 1.0, near=chosen.policy)
         fresh = Judge(alone, Objective(), search.judge.seed + 1, best)
         shares.append(-np.expm1(min(fresh.score(best, True).loss - fresh.score(chosen.policy, True).loss, 0)))
-    said = f"The value of information is an estimate from the best policies of {len(shares)} typical draws."
+    said = f"The value of information is rough: it comes from the best policies of {len(shares)} sampled draws."
     return float(weights @ shares), [said] if len(shares) < case.system.draws else []
 
 
 def _representatives(surface: Surface, cost: Array, count: int) -> tuple[Array, Array]:
     """Draws, and the weights that turn their shares saved into the mean saving.
 
-    The draws are cut into strata of cost, finer in the tails, where most is saved. Each stratum sends the draw that
-    is nearest to its mean, both in cost and in the square of the distance from the centre.
+    It is a systematic sample in order of cost, which favours draws far from the centre, since they save most.
     """
     if surface.size <= count:
         return np.arange(surface.size), cost / surface.size
-    ranks = (np.argsort(np.argsort(cost)) + 0.5) / surface.size
-    radius, score = (
-        np.square(surface.points).sum(axis=0),
-        (np.log(cost) - np.log(cost).mean()) / (np.log(cost).std() or 1),
+    logs, order = np.log(cost + 1e-300), np.argsort(cost)
+    promise = 0.1 + ((logs - logs.mean()) / (logs.std() or 1)) ** 2
+    promise += np.square(surface.points).sum(axis=0) / (2 * len(surface.points) or 1)
+    running = np.cumsum((cost * promise)[order])
+    chosen, times = np.unique(
+        order[np.searchsorted(running, (np.arange(count) + 0.5) / count * running[-1])], return_counts=True
     )
-    stratum = (count * np.arccos(1 - 2 * ranks) / np.pi).astype(int)
-    chosen, weights = [], []
-    for members in (np.flatnonzero(stratum == k) for k in np.unique(stratum)):
-        wanted = np.abs(score[members] - score[members].mean()) / (score[members].std() or 1)
-        wanted += np.abs(radius[members] - radius[members].mean()) / (radius[members].std() or 1)
-        chosen.append(members[wanted.argmin()])
-        weights.append(cost[members].sum() / surface.size)
-    return np.array(chosen), np.array(weights)
+    return chosen, times * running[-1] / (count * surface.size * promise[chosen])
 
 
 def _own_best_ages(case: Case, policy: Policy, most_down: Array) -> Array:

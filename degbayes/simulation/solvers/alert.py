@@ -1,7 +1,7 @@
 """The alert policy under steady monotone wear, as a Markov chain on the level that each visit leaves.
 
-Wear up to the alert moves on a lattice, at jump rates that keep the mean of the true jumps. That integrates the Lévy
-density over cells, as its pole at 0 demands, and loses no mass. The wear during the delay has its exact law.
+Wear up to the alert moves on a lattice, at jump rates that keep the true mean and variance. They integrate the Lévy
+density over cells, as its pole at 0 demands, and lose no mass. The wear during the delay has its exact law.
 Arrays here have the draws first, as matrix products want them.
 """
 
@@ -32,10 +32,19 @@ class Lattice:
         excess = case.system.process.jump_excess(sizes) * np.ones(case.system.draws)
         self.leaving = -np.diff(excess, axis=0).T / self.cell
         """leaving[:, k] is the rate of jumps by more than k cells."""
+        self.leaving[:, :2] += self._added_variance()[:, None] * [0.5, -0.5]
         self.jumps = np.hstack([np.zeros((len(self.leaving), 1)), -np.diff(self.leaving)])
         self.alerts = self.leaving[:, size - 1 :: -1][:, :size]
         self.landing = self.jumps[:, size + np.arange(len(self.edges) - 1) - np.arange(size)[:, None]]
         """The rate (draw, state, cell past the limit) of alerts. The remainder land past the threshold."""
+
+    def _added_variance(self) -> Array:
+        """What rounding the jumps adds, in cells² a unit of time. Trading two-cell jumps for single ones removes it."""
+        process, (nodes, weights) = self.case.system.process, legendre(24)
+        at_cells = process.jump_excess(self.cell * np.arange(10)[:, None]) * np.ones(len(self.leaving))
+        integral = 24 * nodes**2 * weights @ process.jump_excess(8 * self.cell * nodes[:, None] ** 3)
+        beyond = (at_cells[7] - at_cells[9]) / 12
+        return (2 * (np.trapezoid(at_cells[:9], axis=0) - integral) + beyond) / self.cell
 
     def shortfall(self, gain: Array, time: Draws) -> Array:
         """E max(gain − X(time), 0), whose differences are the cdf's averages over cells."""

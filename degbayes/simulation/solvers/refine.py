@@ -15,6 +15,7 @@ type Distance = Callable[[Array, Array], Array]
 """Two sets of values → how far apart each draw's are, in units of the tolerance."""
 
 _CHECKS = 10
+_LUCK = 2e-5  # Two grids can agree this well by chance.
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +56,7 @@ def solved(
     else:
         return None
     # The change bounds the finer grid's error. If it is very small, the coarser grid will do.
-    error = abs(after - before).mean(axis=-1)
+    error = (abs(after - before) + _LUCK * abs(after)).mean(axis=-1)
     if size == len(probes):
         return Solved(after, error, size)
     refinement, error = (refinement - 1, 1.5 * error) if apart <= 0.3 else (refinement, error)

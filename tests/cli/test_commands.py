@@ -1,0 +1,130 @@
+import json
+import re
+import shlex
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+from pytest import approx
+from support import ROOT
+from typer.testing import CliRunner
+
+from degbayes.cli import app
+
+KNOWN = "--process gamma --drift 1 --sigma 1 --threshold 10"
+TRIES = [
+    command
+    for study in sorted(ROOT.glob("models/*.toml"))
+    for command in re.findall(r"degbayes (.*)", study.read_text())
+]
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def invoke(command, status=0):
+        result = CliRunner().invoke(app, shlex.split(command), catch_exceptions=False)
+        assert result.exit_code == status, result.output
+        return json.loads(result.stdout) if "--json" in command and status != 2 else result.output
+
+    return invoke
+
+
+def loads_pymc(command):
+    script = f"import sys; from degbayes.cli import app; app({shlex.split(command)}, standalone_mode=False)"
+    checked = [sys.executable, "-c", f"{script}; print('pymc' in sys.modules or 'pytensor' in sys.modules)"]
+    return subprocess.run(checked, capture_output=True, text=True, check=True).stdout.split()[-1] == "True"
+
+
+def test_the_gyros_are_planned_and_the_saved_fit_needs_no_pymc(run):
+    plan = run("plan models/gyro.toml --json")
+    assert plan["fit"]["diagnostics"]["divergences"] == 0
+    assert 15 < plan["optimize"]["policy"]["age"] < 20
+    assert [unit["failed"] for unit in plan["decide"]["units"]] == [True, True, True, True, False]
+    assert pd.read_csv("gyro-plan/worklist.csv")["action"].tolist() == ["replace"] * 5
+    assert run("optimize models/gyro.toml --fit gyro-plan/fit.nc --json")["cost_rate"] == plan["optimize"]["cost_rate"]
+    assert "Replace each unit at age" in run("plan models/gyro.toml --fit gyro-plan/fit.nc")
+    assert not loads_pymc("plan models/gyro.toml --fit gyro-plan/fit.nc")
+
+
+def test_help_needs_no_pymc():
+    assert not loads_pymc("--help")
+
+
+@pytest.mark.parametrize("command", TRIES)
+def test_the_ready_studies_run_as_they_say(run, command):
+    assert "Method:" in run(command)
+
+
+@pytest.mark.parametrize(
+    ("command", "expected"),
+    [
+        ("evaluate models/inspection.toml", 12.2476),
+        ("evaluate models/inspection.toml --detection 0.5", 15.0312),
+        ("optimize models/inspection-optimal.toml", 9.669),
+    ],
+)
+def test_worked_examples_give_their_recomputed_costs(run, command, expected):
+    assert run(f"{command} --json")["cost_rate"]["mean"] == approx(expected, rel=3e-4)
+
+
+def test_simulated_readings_are_read_and_fitted(run):
+    run(f"simulate {KNOWN} --units 200 --at 1,2,4 -o made.csv")
+    assert run("read made.csv --json")["rows"] == 600
+    assert run("fit made.csv --process gamma --method mle --json")["parameters"]["drift"]["mean"] == approx(1, abs=0.12)
+
+
+@pytest.mark.parametrize(
+    ("command", "shown"),
+    [
+        ("read wear.csv", "2 units"),
+        ("fit wear.csv --process wiener --method mle", "Log-likelihood"),
+        (f"life {KNOWN}", "Mean life of a new unit: 10.5"),
+        (f"decide wear.csv {KNOWN} --policy age --age 6 --at 1", "replace in 4"),
+        (f"sweep {KNOWN} --policy age --preventive 1 --corrective 5 --over age=4,6", "cost rate"),
+        (f"sensitivity {KNOWN} --preventive 1 --corrective 5", "regret"),
+    ],
+)
+def test_tables_are_printed_and_names_stay_text(run, tmp_path, command, shown):
+    (tmp_path / "wear.csv").write_text("unit,time,value\n[red]\x1b[2J,1,1\n[red]\x1b[2J,2,2.5\nb,1,0.6\nb,2,1.9\n")
+    output = run(command)
+    assert shown in output
+    assert "\x1b[2J" not in output
+
+
+def test_the_work_list_holds_no_formula(run, tmp_path):
+    (tmp_path / "wear.csv").write_text("unit,time,value\n=1+1,1,1\n")
+    run(f"plan wear.csv {KNOWN} --origin 0 --preventive 1 --corrective 5")
+    assert pd.read_csv("wear-plan/worklist.csv")["unit"].tolist() == ["'=1+1"]
+
+
+@pytest.mark.parametrize(
+    ("study", "words"),
+    [
+        ("[model]\ndrfit = 1", ["[model]", '"drift"']),
+        ("[model]\nthreshold = 1", ["belongs under [system]"]),
+        ("[cost]\n", ['"costs"']),
+        ("[costs]\npreventive = -1", ["[costs]", "preventive"]),
+        ("[model\n", ["not valid TOML"]),
+        ('[data]\nfile = "absent.csv"\n[system]\nthreshold = 1\n[costs]\ncorrective = 1', ["absent.csv"]),
+        ('[model]\nprocess = "gamma"\ndrift = 1\nsigma = 1\n[costs]\ncorrective = 1', ["threshold"]),
+        ('[policy]\nkind = "age"\nlimit = 3', ["limit", "age policy"]),
+    ],
+)
+def test_bad_studies_get_status_2_and_harm_nothing(run, tmp_path, study, words):
+    (tmp_path / "study.toml").write_text(study)
+    (tmp_path / "fit.nc").write_text("older")
+    output = run("plan study.toml -o .", status=2)
+    assert all(word in output for word in words)
+    assert (tmp_path / "fit.nc").read_text() == "older"
+
+
+def test_an_input_is_never_overwritten(run, tmp_path):
+    (tmp_path / "wear.csv").write_text("unit,time,value\na,1,1\n")
+    assert "would be lost" in run(f"fit wear.csv {KNOWN} -o wear.csv", status=2)
+
+
+def test_an_unconverged_fit_is_printed_with_status_3(run):
+    assert "did not converge" in run("fit models/gyro.toml --draws 40 --json", status=3)["warnings"][-1]

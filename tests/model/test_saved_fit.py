@@ -1,0 +1,47 @@
+import os
+
+import h5py
+import pandas as pd
+import pytest
+from support import fleet
+
+import degbayes as db
+
+
+@pytest.fixture(scope="module")
+def fit():
+    frame = fleet("gamma").replace({"u0": "007 é/=<b>"})
+    frame = frame.assign(time=pd.Timestamp("2024-01-01") + pd.to_timedelta(frame["time"], "D"), event="", load=3.5)
+    frame.loc[5, "event"] = "replace"
+    return db.fit(db.Model("gamma", sigma=db.Prior(0.1, 2)), db.read(frame, starts_new=True), method="mle")
+
+
+def test_a_saved_fit_comes_back_whole(fit, tmp_path):
+    fit.save(tmp_path / "fit.nc")
+    loaded = db.load(tmp_path / "fit.nc")
+    pd.testing.assert_frame_equal(loaded.data.to_frame(), fit.data.to_frame())
+    assert loaded.tree.equals(fit.tree)
+    plain = [name for name in vars(fit) if name not in ("data", "tree", "parameters")]
+    assert {name: getattr(loaded, name) for name in plain} == {name: getattr(fit, name) for name in plain}
+
+
+def test_a_failed_save_keeps_the_older_file(fit, tmp_path, monkeypatch):
+    def full_disk(_):
+        raise OSError(28, "No space left on device")
+
+    (tmp_path / "fit.nc").write_text("older")
+    monkeypatch.setattr(os, "fsync", full_disk)
+    with pytest.raises(db.DegbayesError, match="no space"):
+        fit.save(tmp_path / "fit.nc")
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["older"]
+
+
+def test_newer_and_damaged_files_are_refused(fit, tmp_path):
+    fit.save(path := tmp_path / "fit.nc")
+    with h5py.File(path, "a") as file:
+        file.attrs["degbayes_format"] = 99
+    with pytest.raises(db.DegbayesError, match="format 99"):
+        db.load(path)
+    path.write_bytes(path.read_bytes()[:900])
+    with pytest.raises(db.DegbayesError, match="not a saved fit"):
+        db.load(path)

@@ -1,0 +1,80 @@
+import numpy as np
+import pytest
+from pytest import approx
+from scipy import stats
+from scipy.integrate import quad
+from scipy.linalg import solve_banded
+from scipy.special import gammainc
+from support import PROCESSES, law, posterior
+
+import degbayes as db
+
+TIMES = np.array([4.0, 9.0, 15.0])
+
+
+def test_wiener_life_is_inverse_gaussian():
+    life, exact = db.life(db.System(db.Wiener(1, 0.8), 10)), stats.invgauss(0.064, scale=100 / 0.64)
+    assert life.reliability(TIMES).mean == approx(exact.sf(TIMES))
+    assert life.density(TIMES).mean == approx(exact.pdf(TIMES), rel=1e-5)
+    assert life.hazard(TIMES).mean == approx(exact.pdf(TIMES) / exact.sf(TIMES), rel=1e-5)
+    assert life.moments == approx([exact.moment(k) for k in (1, 2, 3)], rel=1e-5)
+    assert life.quantile([0.01, 0.9]) == approx(exact.ppf([0.01, 0.9]), rel=1e-5)
+
+
+@pytest.mark.parametrize("name", ["gamma", "inverse_gaussian"])
+@pytest.mark.parametrize("sigma", [0.2, 3.0])
+def test_monotone_life_on_a_power_trend(name, sigma):
+    def reliability(t):
+        return law(name, t * t / 10, sigma**2 * t * t / 10).cdf(10)
+
+    life = db.life(db.System(PROCESSES[name](1, sigma, trend="power", exponent=2, reference_time=10), 10))
+    assert life.reliability(TIMES).mean == approx(reliability(TIMES))
+    assert life.mean_life.mean == approx(quad(reliability, 0, 60, points=[10])[0], rel=1e-5)
+
+
+def survival_by_diffusion_equation(mean, sigma, distance, until):
+    """Crank–Nicolson for the density of the wear, absorbed at `distance`."""
+    levels, cell = np.linspace(distance - 6, distance, 3001, retstep=True)
+    levels, (times, step) = levels[1:-1], np.linspace(0.1, until, 4001, retstep=True)
+    density, spread = stats.norm.pdf(levels, mean(0.1), sigma * 0.1**0.5), sigma**2 * step / (4 * cell**2)
+    for shift in np.diff(mean(times)) / (4 * cell):
+        right = np.convolve(density, [spread - shift, 1 - 2 * spread, spread + shift], "same")
+        bands = np.repeat([[shift - spread], [1 + 2 * spread], [-shift - spread]], len(levels), axis=1)
+        density = solve_banded((1, 1), bands, right)
+    return density.sum() * cell
+
+
+@pytest.mark.parametrize(("exponent", "until"), [(0.7, 12.0), (2.0, 15.0), (12.0, 21.0)])
+def test_volterra_agrees_with_the_diffusion_equation(exponent, until):
+    process = db.Wiener(0.04, 0.16, trend="power", exponent=exponent, reference_time=22.5)
+    expected = survival_by_diffusion_equation(lambda t: 0.9 * (t / 22.5) ** exponent, 0.16, 0.6, until)
+    life = db.life(db.System(process, 0.6))
+    assert life.method == "Volterra equation"
+    assert life.reliability(until).mean == approx(expected, abs=1e-4)
+
+
+def test_the_published_approximation_is_named_and_its_error_is_told():
+    def density(t):
+        return (0.6 + 0.9 * (t / 22.5) ** 2) * t**-1.5 * np.exp(-((0.6 - 0.9 * (t / 22.5) ** 2) ** 2) / (0.0512 * t))
+
+    life = db.life(db.System(db.Wiener(0.04, 0.16, trend="power", exponent=2, reference_time=22.5), 0.6), "si")
+    assert life.reliability(15).mean == approx(quad(density, 15, 99)[0] / quad(density, 0, 99)[0], abs=1e-4)
+    assert "misses the reliability" in life.warnings[-1]
+
+
+@pytest.mark.parametrize("name", ["gamma", "wiener"])
+def test_a_unit_effect_mixes_lives(name):
+    speed = stats.lognorm(np.sqrt(np.log(1.25)), scale=1.25**-0.5)
+
+    def given(s):
+        return gammainc(9 * s, 10) if name == "gamma" else stats.invgauss(0.1 / s, scale=100).sf(9)
+
+    life = db.life(db.System(PROCESSES[name](1, 1), 10, unit_cv=0.5))
+    assert life.reliability(9).mean == approx(speed.expect(given, lb=0.02, ub=20), abs=2e-5)
+
+
+def test_draws_give_a_band_and_a_falling_signal_is_the_mirror_image():
+    process = posterior()
+    each = gammainc(process.shape * 9, process.rate * 10)
+    found = db.life(db.System(process, threshold=2, origin=12)).reliability(9)
+    assert (found.mean, found.low, found.high) == approx((each.mean(), *np.quantile(each, [0.05, 0.95])))
