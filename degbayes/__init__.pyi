@@ -2,12 +2,15 @@ from .data.reader import read as read
 from .data.readings import Readings as Readings
 from .errors import DegbayesError as DegbayesError
 from .estimate import Estimate as Estimate
+from .inference.checking import check as check
+from .inference.comparison import compare as compare
 from .inference.fitting import build as build
 from .inference.fitting import fit as fit
 from .model.fit import Fit as Fit
 from .model.fit import load as load
 from .model.model import Model as Model
 from .model.prior import Prior as Prior
+from .processes.drift import Drift as Drift
 from .processes.gamma import Gamma as Gamma
 from .processes.inverse_gaussian import InverseGaussian as InverseGaussian
 from .processes.wiener import Wiener as Wiener

@@ -79,7 +79,9 @@ class Job:
                 )
         else:
             asked, used = stated(self.study.model), stated(found.model)
-            if differing := [key for key, value in asked.items() if value not in (used.get(key), "auto")]:
+            if differing := [
+                key for key, value in asked.items() if value not in (used.get(key), "auto") and (value or key in used)
+            ]:
                 self.warnings.append(
                     f"The saved fit's model was used, though the study's differs in {', '.join(differing)}."
                 )

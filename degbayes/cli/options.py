@@ -12,7 +12,7 @@ from degbayes.errors import DegbayesError
 
 _SHOWN = {
     "system.threshold": "The level at which a unit has failed.",
-    "model.process": "wiener, gamma or inverse_gaussian.",
+    "model.process": "auto (the default), wiener, gamma, inverse_gaussian or drift.",
     "model.trend": "linear, power or exponential.",
     "model.origin": "The level of a new unit.",
     "costs.preventive": "The cost of a planned replacement.",

@@ -1,1 +1,1 @@
-"""Learning a model's parameters. Only `graph` and `nuts` import PyMC, and only when they are needed."""
+"""Learning a model's parameters. The modules that import PyMC are loaded only when they are needed."""

@@ -3,24 +3,45 @@
 import numpy as np
 
 from degbayes.errors import DegbayesError
+from degbayes.model.keys import key_of
 from degbayes.model.model import Model, family
 from degbayes.model.prior import Prior, around
-from degbayes.prognosis.steps import Steps
+from degbayes.prognosis.history import History
 
 _WEAK = 1.5  # The sd of a logarithm whose 90% interval spans a factor of 12 either way.
 
 
-def default_prior(name: str, model: Model, steps: Steps, oldest: float) -> Prior:
+def default_prior(name: str, model: Model, history: History, oldest: float) -> Prior:
+    steps = history.steps
+    if fixed := key_of(name).default:
+        return fixed
     if name == "exponent":
         return around(1.0, 1.2) if model.trend == "power" else around(1 / oldest, _WEAK)
+    if name.startswith("stress."):  # Across the stresses tried, the speed may change by a factor of 700 either way.
+        covariates = history.drivers[
+            steps.wait > 0, 3 + [f"stress.{key}.effect" for key in model.stress or ()].index(name)
+        ]
+        reach = 6.6 / (np.ptp(covariates) or abs(covariates).max() or 1)
+        return Prior(-reach, reach)
+    if key_of(name).law == "normal":
+        levels = steps.direction * steps.level
+        centre, reach = (
+            levels[steps.start_age + steps.wait <= np.quantile(steps.wait[steps.first], 0.2)].mean(),
+            2 * np.ptp(levels),
+        )
+        return Prior(centre - (reach or 1), centre + (reach or 1))
     gain, wait = steps.gain[steps.counted], steps.wait[steps.counted]
-    slope = gain.sum() / wait.sum()
-    sigma = np.sqrt(np.mean((gain - slope * wait) ** 2 / wait))
-    of_drift, of_sigma = family(model).powers(name)
-    if not sigma > 1e-7 * abs(slope) * np.sqrt(wait.mean()) and (of_sigma or slope <= 0):
+    slope = gain.sum() / wait.sum() if gain.size else 0.0
+    rounding = (model.resolution or 0.0) ** 2 / 12
+    sigma = np.sqrt(np.mean(((gain - slope * wait) ** 2 + rounding) / wait)) if gain.size else 0.0
+    of_drift, of_sigma = (0.0, 1.0) if name == "measurement_sd" else family(model).powers(name)
+    if not gain.size or (not sigma > 1e-7 * abs(slope) * np.sqrt(wait.mean()) and (of_sigma or slope <= 0)):
         raise DegbayesError(
             f"{steps.data.source}: the readings show no scatter to learn {name} from, since they give only one step or "
             f"lie on one straight line. Add readings, or state {name} as a number or as {{ low = …, high = … }}."
         )
-    drift = max(slope, sigma / np.sqrt(wait.sum()))
+    # With gauge error, either it or the process may make the scatter. Neither can be much more than all of it.
+    if name == "measurement_sd":
+        return around(0.3 * float(np.std(gain - slope * wait) or sigma * np.sqrt(wait.mean())), 1.2)
+    drift, sigma = max(slope, sigma / np.sqrt(wait.sum())), sigma * (0.5 if model.measurement_sd else 1)
     return around(drift**of_drift * sigma**of_sigma, _WEAK * np.hypot(of_drift, of_sigma))

@@ -11,31 +11,39 @@ import pytensor.tensor as pt
 from pytensor.graph.replace import graph_replace
 
 from degbayes.estimate import Array
+from degbayes.inference.integrated import LifeTerms
 from degbayes.inference.likelihoods import LIKELIHOODS
 from degbayes.inference.peak import Peak
 from degbayes.inference.problem import Problem
 from degbayes.inference.structure import Numbers, Structure
+from degbayes.model.keys import key_of, variable
 
 type Gradient = Callable[[Array], tuple[float, Array]]
 
 
 def _parameters(structure: Structure, numbers: Numbers) -> dict[str, Any]:
-    values = {name: numbers[name] for name in structure.known}
-    # The priors of parameters that scale with the clock may depend on the others.
-    for name in sorted(structure.free, key=lambda name: bool(structure.clock_power(name))):
-        centre = structure.prior_centre(name, values, numbers, pt)
-        values[name] = pm.LogNormal(name, centre, numbers["sd"][structure.free.index(name)])
+    values, laws = (
+        {name: numbers[name] for name in structure.known},
+        {"lognormal": pm.LogNormal, "normal": pm.Normal, "beta": pm.Beta},
+    )
+    for name in structure.in_order:
+        values[name] = laws[key_of(name).law](variable(name), *structure.prior(name, values, numbers, pt))
     return values
 
 
 def observed_model(problem: Problem) -> pm.Model:
-    """The model with one observed gain a step, which is the form to extend or to draw from."""
-    steps, at, structure = problem.steps, problem.steps.counted, problem.structure
-    with pm.Model(coords={"step": steps.data.line[steps.row[at]]}) as model:
+    """The form to extend or to draw from: one observed gain a step or, where it is an integral, one term a life."""
+    history, structure = problem.history, problem.structure
+    steps, at = history.steps, history.steps.counted
+    with pm.Model() as model:
         numbers = {name: pt.as_tensor(value) for name, value in problem.numbers.items()}
-        numbers |= {name: pm.Data(name, getattr(steps, name)[at], dims="step") for name in ("start_age", "wait")}
-        mean, variance = structure.moments(_parameters(structure, numbers), numbers, pt)
-        LIKELIHOODS[structure.process].observe(pm, mean, variance, steps.gain[at])
+        values = _parameters(structure, numbers)
+        if problem.summed:
+            model.add_coord("step", steps.data.line[steps.row[at]])
+            numbers["drivers"] = pt.as_tensor(history.drivers[at].T)
+            LIKELIHOODS[structure.process].observe(pm, *structure.moments(values, numbers, pt), steps.gain[at])
+        elif structure.free:
+            pm.Potential("readings", LifeTerms(problem)(pt.stack([values[name] for name in structure.free])))
     return model
 
 
@@ -46,8 +54,10 @@ def _compiled(structure: Structure, ranks: tuple[tuple[str, int], ...]) -> Any:
     with pm.Model(check_bounds=False) as model:
         pm.Potential("readings", structure.log_likelihood(_parameters(structure, numbers), numbers, pt))
     scores, point, root = pt.dvector("scores"), pt.dvector("point"), pt.dmatrix("root")
-    logarithms = structure.logarithms(point + (root * scores).sum(axis=1), numbers, pt)
-    density = graph_replace(model.logp(), {model.rvs_to_values[model[name]]: x for name, x in logarithms.items()})
+    unconstrained = structure.unconstrained(point + (root * scores).sum(axis=1), numbers, pt)
+    density = graph_replace(
+        model.logp(), {model.rvs_to_values[model[variable(name)]]: x for name, x in unconstrained.items()}
+    )
     density = pm.pytensorf.rewrite_pregrad(density)
     inputs = [scores, point, root, *numbers.values()]
     with model:

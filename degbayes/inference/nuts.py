@@ -1,46 +1,17 @@
 """The No-U-Turn sampler, through nutpie."""
 
 import logging
-from dataclasses import dataclass
 
 import numpy as np
 import nutpie
-import xarray as xr
-from arviz_stats.base import array_stats
 from nutpie.compiled_pyfunc import from_pyfunc
 
-from degbayes.estimate import Array
+from degbayes.inference.chains import CHAINS, Chains
 from degbayes.inference.graph import Gradient
 
-CHAINS = 4
 _STATISTICS = ("diverging", "energy", "depth", "n_steps", "step_size")
 
 log = logging.getLogger(__name__)
-
-
-@dataclass(frozen=True, eq=False)
-class Chains:
-    scores: Array
-    """(chain, draw, parameter)."""
-    statistics: xr.Dataset
-
-    @property
-    def diagnostics(self) -> dict[str, float]:
-        axes = {"chain_axis": 0, "draw_axis": 1}
-        return {
-            "r_hat": float(np.max(array_stats.rhat(self.scores, **axes))),
-            "ess": float(np.min(array_stats.ess(self.scores, method="bulk", **axes))),
-            "divergences": int(self.statistics["diverging"].sum()),
-        }
-
-
-def complaints(diagnostics: dict[str, float]) -> list[str]:
-    limits = {
-        f"r_hat is {diagnostics['r_hat']:.3f}, above 1.01": diagnostics["r_hat"] <= 1.01,
-        f"the effective sample size is {diagnostics['ess']:.0f}, under 400": diagnostics["ess"] >= 400,
-        f"{diagnostics['divergences']} transitions diverged": diagnostics["divergences"] == 0,
-    }
-    return [complaint for complaint, held in limits.items() if not held]
 
 
 def sample(gradient: Gradient, size: int, draws: int, seed: int) -> Chains:

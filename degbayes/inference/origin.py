@@ -3,27 +3,28 @@
 import numpy as np
 
 from degbayes.estimate import Array
-from degbayes.model.prior import Prior, centre_and_sd
-from degbayes.processes import Process
-from degbayes.prognosis.steps import Steps
+from degbayes.model.prior import Prior, law_numbers
+from degbayes.prognosis.history import History
+from degbayes.prognosis.system import System
 
 
-def origin_draws(process: Process, steps: Steps, prior: Prior | None, scores: Array) -> Array | None:
+def origin_draws(system: System, history: History, prior: Prior | None, scores: Array) -> Array | None:
     """For each draw of the process, run the first readings of known age back to age 0, and weigh in the prior.
 
     The mean of those levels is taken as normal. `scores` are the standard normal draws that give its uncertainty.
     """
+    process, steps = system.process, history.steps
     first = np.flatnonzero(steps.first & steps.data.age_known[steps.row])
     precision, weighted = np.zeros(len(scores)), np.zeros(len(scores))
     if first.size:
         first = first[:: 1 + first.size // 2000]
-        age = steps.wait[first, None]
-        clock = process.step(0.0, age)
+        age, clock = steps.wait[first, None], history.take(first).clocks(system)
         back = steps.direction * (steps.level[first, None] - process.drift * clock) * np.ones(len(scores))
-        variance = np.maximum(np.mean(process.variance(clock, age), axis=0), back.var(axis=0))
+        variance = np.mean(process.variance(clock, age) + (system.unit_cv * process.drift * clock) ** 2, axis=0)
+        variance = np.maximum(variance + system.measurement_sd**2, back.var(axis=0, ddof=first.size > 1))
         precision += first.size / np.maximum(variance, 1e-24 * np.var(steps.level) + 1e-200)
         weighted += precision * back.mean(axis=0)
     if prior is not None:
-        centre, sd = centre_and_sd(prior, "normal")
+        centre, sd = law_numbers(prior, "normal")
         precision, weighted = precision + sd**-2, weighted + centre / sd**2
     return weighted / precision + scores / np.sqrt(precision) if precision.all() else None

@@ -1,16 +1,15 @@
-"""The highest point of a smooth log density, and its shape there."""
+"""The highest points of a smooth log density, and its shape there."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import combinations_with_replacement
 
 import numpy as np
-from scipy.optimize import minimize
 
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
 
 type LogDensity = Callable[[Array], Array]
+"""It takes many points at once, as (coordinate, point)."""
 
 _REACH = 14.0  # The search stays within this distance of its first start.
 _WIDEST = 3.0
@@ -29,47 +28,72 @@ class Peak:
     def around(self, scores: Array) -> Array:
         return self.point[:, None] + self.root @ scores
 
+    @property
+    def log_mass(self) -> float:
+        return float(self.height + np.linalg.slogdet(np.sqrt(2 * np.pi) * self.root)[1])
 
-def find_peak(density: LogDensity, starts: Array) -> Peak:
-    """`density` takes many points at once, so each gradient by differences is one call."""
-    size = len(starts)
-    stencil = 1e-5 * np.hstack([np.zeros((size, 1)), np.eye(size), -np.eye(size)])
+
+def find_peaks(density: LogDensity, starts: Array, precise: bool = False) -> list[Peak]:
+    """The distinct peaks that matter, the highest first. Without `precise`, each is only roughly placed."""
     heights = density(starts)
     if not np.isfinite(heights).any():
         raise DegbayesError(
             "The readings are impossible under this model at every value tried. Check the stated parameters, the "
             "reference_time and the units of time and level."
         )
-    floor = -heights.max() + 10 * abs(heights.max()) + 1e6
+    found: list[Peak] = []
+    for at in np.argsort(-heights)[: np.isfinite(heights).sum()]:
+        if peak := _climb(density, starts[:, at], float(heights[at]), starts[:, 0], precise, found):
+            found.append(peak)
+    found.sort(key=lambda peak: -peak.height)
+    return [peak for peak in found if peak.log_mass > found[0].log_mass - 8]
 
-    def objective(point: Array) -> tuple[float, Array]:
-        found = -density(point[:, None] + stencil)
-        if not np.isfinite(found).all():
-            return floor, np.zeros(size)
-        return found[0], (found[1 : size + 1] - found[size + 1 :]) / 2e-5
 
-    bounds = [(centre - _REACH, centre + _REACH) for centre in starts[:, 0]]
-    options = {"ftol": 1e-14, "gtol": 1e-6, "maxiter": 300}
-    tried = [
-        minimize(objective, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
-        for start in starts.T[np.isfinite(heights)]
-    ]
-    best = min(tried, key=lambda result: result.fun)
-    curvatures, axes = np.linalg.eigh(_curvature(density, best.x))
-    root = axes / np.sqrt(np.maximum(curvatures, _WIDEST**-2))
-    at_edge = abs(best.x - starts[:, 0]) > _REACH - 1e-3
+def _climb(
+    density: LogDensity, point: Array, height: float, centre: Array, precise: bool, known: list[Peak]
+) -> Peak | None:
+    """Newton's method, with differences taken along the peak's own axes. None if it runs into a `known` peak."""
+    size, share = len(point), 0.3
+    stencil, lengths = 0.01 * np.eye(size), np.array([0.01, 0.1, 0.4, 1, 2, 8, 64] if precise else [0.03, 0.3, 1, 2.5])
+    for _ in range(150 if precise else 40):
+        slope, curvature = _derivatives(density, point, height, stencil)
+        curvatures, axes = np.linalg.eigh(curvature)
+        root = axes / np.sqrt(np.maximum(abs(curvatures), _WIDEST**-2))
+        at_edge = abs(point - centre) > _REACH - 1e-3
+        scores = root.T @ np.where(at_edge & (slope * (point - centre) > 0), 0, slope)
+        gain_left, step = float(scores @ scores) / 2, root @ scores
+        step *= min(1, 1.5 / max(abs(step).max(), 1e-300))
+        tried = np.clip(point[:, None] + step[:, None] * lengths, centre[:, None] - _REACH, centre[:, None] + _REACH)
+        heights = density(tried)
+        gained = heights.max() - height
+        if gained > 0:
+            point, height = tried[:, heights.argmax()], float(heights.max())
+        if any(np.linalg.norm(np.linalg.solve(p.root, point - p.point)) < 1 and height < p.height for p in known):
+            return None
+        if gained < (1e-9 if precise else 0.02):
+            if share < 0.3 or (not precise and gain_left < 0.1):
+                break
+            share = 0.003
+        elif precise and gain_left < 1e-3:
+            share = 0.003
+        stencil = share * root / np.maximum(np.linalg.norm(root, axis=0) / 0.3, 1)
     flat = at_edge | ((axes[:, curvatures < 0.02] ** 2).sum(axis=1) > 0.3)
-    gain_left = np.sum((root.T @ np.where(at_edge, 0, objective(best.x)[1])) ** 2) / 2
-    return Peak(best.x, float(-best.fun), root, flat, converged=bool(gain_left < 1e-3))
+    return Peak(point, height, root, flat, converged=gain_left < 1e-3)
 
 
-def _curvature(density: LogDensity, point: Array, step: float = 2e-3) -> Array:
-    """The negative Hessian."""
-    moves, pairs = step * np.eye(len(point)), list(combinations_with_replacement(range(len(point)), 2))
-    corners = [point + a * moves[i] + b * moves[j] for i, j in pairs for a, b in ((1, 1), (-1, -1), (1, -1), (-1, 1))]
-    with np.errstate(invalid="ignore"):
-        found = density(np.transpose(corners)).reshape(-1, 4) @ np.array([-1, -1, 1, 1]) / (4 * step**2)
-    curvature = np.empty((len(point), len(point)))
-    for (i, j), value in zip(pairs, np.where(np.isfinite(found), found, 0.0), strict=True):
-        curvature[i, j] = curvature[j, i] = value
-    return curvature
+def _derivatives(density: LogDensity, point: Array, height: float, stencil: Array) -> tuple[Array, Array]:
+    """The gradient and the negative Hessian, from steps along the columns of `stencil` and their pairs."""
+    size, (first, second) = len(point), np.triu_indices(len(point), 1)
+    for _ in range(6):
+        moves = np.hstack([stencil, stencil[:, first] + stencil[:, second]])
+        found = density(point[:, None] + np.hstack([moves, -moves])).reshape(2, -1) - height
+        if np.isfinite(found).all():
+            break
+        stencil = stencil / 8
+    else:
+        return np.zeros(size), np.zeros((size, size))
+    bends = -found.sum(axis=0)
+    curvature = np.diag(bends[:size])
+    curvature[first, second] = curvature[second, first] = (bends[size:] - bends[first] - bends[second]) / 2
+    inverse = np.linalg.inv(stencil)
+    return inverse.T @ (found[0] - found[1])[:size] / 2, inverse.T @ curvature @ inverse

@@ -1,22 +1,28 @@
-"""A model and its readings, checked against each other and reduced to what the likelihood needs."""
+"""A model and its readings as a log density."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
+from scipy.special import betaln, log_expit, logit
 
-from degbayes.checks import REAL
-from degbayes.data.readings import FAILURE, REPAIR, Readings
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
 from degbayes.inference.defaults import default_prior
 from degbayes.inference.likelihoods import LIKELIHOODS
+from degbayes.inference.peak import LogDensity, Peak, find_peaks
 from degbayes.inference.structure import Structure
-from degbayes.model.model import Model, drift_warnings, family, parameters
-from degbayes.model.prior import Prior, centre_and_sd
-from degbayes.prognosis.start import find_direction, find_origin
-from degbayes.prognosis.steps import Steps
+from degbayes.model.keys import key_of
+from degbayes.model.model import Model, assembled, parameters, placeholders
+from degbayes.model.prior import Prior, law_numbers
+from degbayes.prognosis.filters import layout
+from degbayes.prognosis.filters.lattice import lattice
+from degbayes.prognosis.history import History, distinct_rows
+from degbayes.prognosis.likelihood import filter_for, life_log_likelihood
+from degbayes.prognosis.system import System
+
+_TERMS_AT_ONCE = 1_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,124 +30,177 @@ class Problem:
     """Points are arrays (free parameter, point) of the coordinates that `Structure` describes."""
 
     model: Model
-    steps: Steps
-    notes: tuple[str, ...]
-    warnings: tuple[str, ...]
+    system: System
+    """It has the model's effects, with placeholders for their values."""
+    history: History
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
-    @classmethod
-    def pose(cls, model: Model, data: Readings, threshold: float | None) -> Self:
-        if not isinstance(model, Model):
-            raise DegbayesError(f'Expected a Model, such as Model("wiener"), not a {type(model).__name__}.')
-        origin, notes = (model.origin if isinstance(model.origin, float) else None), []
-        if model.origin is None or model.origin is True:
-            origin, note = find_origin(data)
-            notes.append(note)
-        threshold = None if threshold is None else REAL.number("threshold", threshold)
-        learns_drift = not (isinstance(model.drift, float) or isinstance(model.shape, float))
-        steps = Steps.of(data, origin, find_direction(data, origin, threshold, strict=learns_drift))
-        reference_time = model.reference_time or float(data.age.max()) or 1.0
-        warnings = list(drift_warnings(model, reference_time))
-        if unread := int(((data.event == FAILURE) & np.isnan(data.value)).sum()):
-            warnings.append(f"{unread} failures have no reading. They end their lives, but their times are not fitted.")
-        model = replace(
-            model,
-            trend=model.trend or "linear",
-            reference_time=reference_time,
-            origin=model.origin if isinstance(model.origin, Prior) else origin,
-        )
-        problem = cls(model, steps, tuple(notes), tuple(warnings))
-        problem._check()
-        return problem
-
-    def _check(self) -> None:
-        model, steps, free = self.model, self.steps, self.structure.free
-        if model.trend != "linear":
-            steps.check_ages("a curved trend")
-        if model.unit_cv or model.measurement_sd or model.resolution:
-            raise DegbayesError("unit_cv, measurement_sd and resolution cannot be used with readings. Remove them.")
-        if free and model.repair and (steps.data.event == REPAIR).any():
-            raise DegbayesError(
-                f"{steps.data.place(int(np.argmax(steps.data.event == REPAIR)))} is repaired, and readings across "
-                "repairs cannot be fitted under [model.repair]. Fit the lives without repairs, or state the parameters."
-            )
-        if family(model).monotone:
-            steps.check_rising(f"{'an' if model.process[0] in 'aeiou' else 'a'} {model.process} process")
-        if free and not steps.counted.size:
-            raise DegbayesError(
-                f"{steps.data.source}: no unit has two readings, or one reading and a known origin, so there is no "
-                "wear to fit. Add readings, or state origin under [model]."
-            )
+    def take(self, kept: Array) -> Self:
+        """With only some of the steps."""
+        return replace(self, history=self.history.take(kept))
 
     @cached_property
-    def settings(self) -> dict[str, float | Prior | None]:
-        """The parameters that the likelihood holds."""
-        found = parameters(self.model).items()
-        return {path: value for path, value in found if path != "origin" and not path.startswith("repair.")}
+    def stated(self) -> dict[str, float | Prior | None]:
+        """The parameters that the likelihood holds. None stands for a default prior."""
+        mode, repaired = self.history.mode, self.history.steps.repairs.any()
+        held = {
+            "origin": bool(self.model.measurement_sd) and (mode == layout.FROM_ORIGIN).any(),
+            "repair.factor": repaired,
+            "repair.factor_sd": repaired,
+            "repair.reset": (mode == layout.FROM_RESET).any(),
+            "repair.efficiency": (mode == layout.FROM_SHARE).any(),
+        }
+        found = parameters(self.model, defaults=False).items()
+        return {path: value for path, value in found if held.get(path, not path.startswith("repair."))}
 
     @cached_property
     def structure(self) -> Structure:
-        known = tuple(path for path, value in self.settings.items() if isinstance(value, float))
-        free = tuple(path for path in self.settings if path not in known)
-        on_clock = family(self.model).monotone or self.model.diffusion == "trend"
-        return Structure(self.model.process, self.model.trend or "linear", on_clock, free, known)
+        known = tuple(path for path, value in self.stated.items() if isinstance(value, float))
+        free = tuple(path for path in self.stated if path not in known)
+        effects = tuple(path for path in self.stated if path.startswith("stress."))
+        process = self.system.process
+        return Structure(self.model.process, process.trend, process.on_clock, free, known, effects)
+
+    @cached_property
+    def summed(self) -> bool:
+        """Whether the gains are known and independent, so that a few sums hold all that they say."""
+        hidden = (
+            self.system.units_differ or not self.system.reads_exactly or self.stated.get("repair.factor_sd", 0) != 0
+        )
+        return not (hidden or self.history.mode.max() > layout.FROM_ORIGIN)
 
     @property
+    def costly(self) -> bool:
+        return filter_for(self.system, self.history) is lattice
+
+    @cached_property
     def oldest(self) -> float:
-        return float(self.steps.data.age.max()) or 1.0
+        return float(self.history.steps.data.age.max()) or 1.0
+
+    def _default(self, name: str) -> Prior:
+        return default_prior(name, self.model, self.history, self.oldest)
 
     @cached_property
     def priors(self) -> dict[str, Prior]:
-        stated = {name: self.settings[name] for name in self.structure.free}
-        return {
-            name: prior if isinstance(prior, Prior) else default_prior(name, self.model, self.steps, self.oldest)
-            for name, prior in stated.items()
-        }
+        stated = {name: self.stated[name] for name in self.structure.free}
+        return {name: prior if isinstance(prior, Prior) else self._default(name) for name, prior in stated.items()}
+
+    @cached_property
+    def _scales(self) -> list[Prior]:
+        """Where the readings suggest that each free parameter lies."""
+        found = []
+        for name, prior in self.priors.items():
+            try:
+                found.append(self._default(name))
+            except DegbayesError:  # The readings give it no scale, so its prior was stated.
+                found.append(prior)
+        return found
 
     @cached_property
     def numbers(self) -> dict[str, Any]:
         """Everything that is swapped into the compiled structure. Equal steps are summed into one."""
-        steps, at = self.steps, self.steps.counted
-        start_age = steps.start_age[at] * (self.model.trend != "linear")
-        distinct, group = np.unique(start_age + 1j * steps.wait[at], return_inverse=True)
-        centre, sd = np.reshape([centre_and_sd(prior, "lognormal") for prior in self.priors.values()], (-1, 2)).T
+        history, at = self.history, self.history.steps.counted
+        laws = [key_of(name).law for name in self.priors]
+        real = [(prior, law == "normal") for prior, law in zip(self._scales, laws, strict=True)]
+        typical = history.drivers[at, 2:].mean(axis=0) if at.size else 0 * history.drivers[0, 2:]
         numbers = {
-            **{name: self.settings[name] for name in self.structure.known},
+            **{name: self.stated[name] for name in self.structure.known},
             "reference_time": self.model.reference_time,
-            "oldest": self.oldest,
-            "centre": centre,
-            "sd": sd,
-            "default": [self.settings[name] is None for name in self.structure.free],
-            "start_age": distinct.real,
-            "wait": distinct.imag,
-            "sums": LIKELIHOODS[self.model.process].sums(steps.gain[at], group),
+            "typical": [0.0, self.oldest, 0.0, *typical[1:]],
+            "priors": np.reshape(list(map(law_numbers, self.priors.values(), laws)), (-1, 2)),
+            "default": [self.stated[name] is None for name in self.priors],
+            "shift": [(prior.low + prior.high) / 2 * is_real for prior, is_real in real],
+            "scale": [(prior.high - prior.low) / 8 if is_real else 1.0 for prior, is_real in real],
         }
+        if self.summed:
+            drivers, group = distinct_rows(history.drivers[at])
+            numbers |= {
+                "drivers": drivers.T,
+                "sums": LIKELIHOODS[self.model.process].sums(history.steps.gain[at], group),
+            }
         return {name: np.array(value, dtype=float, order="C") for name, value in numbers.items()}
 
     def values(self, points: Array) -> dict[str, Any]:
-        return self.structure.values(self.structure.logarithms(points, self.numbers, np), self.numbers, np)
-
-    def log_likelihood(self, points: Array) -> Array:
-        numbers = self.numbers | {name: self.numbers[name][..., None] for name in ("start_age", "wait", "sums")}
         with np.errstate(all="ignore"):
-            found = self.structure.log_likelihood(self.values(points), numbers, np)
+            return self.structure.values(self.structure.unconstrained(points, self.numbers, np), self.numbers, np)
+
+    def system_at(self, values: dict[str, Any]) -> System:
+        filled = placeholders(self.model, self.system.typical_origin) | values
+        return assembled(self.model, filled, None, False, self.system.basis)
+
+    def life_terms(self, values: dict[str, Any], history: History | None = None, fineness: float = 1.0) -> Array:
+        """The log likelihood of each life, as (life, point). A `fineness` of 0 gives a quick approximation."""
+        history, free = history or self.history, self.structure.free
+        valid = np.ones(np.size(values[free[0]]) if free else 1, dtype=bool)
+        for name in free:
+            valid &= (abs(values[name]) < 1e60) & ((values[name] > 1e-200) | (key_of(name).law == "normal"))
+        if self.system.repair.factor_law == "beta":
+            factor, sd = (
+                values.get(f"repair.{name}", getattr(self.system.repair, name)) for name in ("factor", "factor_sd")
+            )
+            valid &= sd**2 <= factor * (1 - factor)
+        found = np.full((len(history.edges) - 1, len(valid)), -np.inf)
+        if valid.any():
+            with np.errstate(all="ignore"):
+                system = self.system_at(values | {name: values[name][valid] for name in free})
+                found[:, valid] = life_log_likelihood(system, history, fineness)
+        return found
+
+    def log_likelihood(self, points: Array, fineness: float = 1.0) -> Array:
+        size = len(self.numbers["sums"][0] if self.summed else self.history.edges)
+        pieces = np.array_split(points, 1 + min(points.shape[1] * size // _TERMS_AT_ONCE, points.shape[1] - 1), axis=1)
+        found = np.concatenate([np.atleast_1d(self._total(self.values(piece), fineness)) for piece in pieces])
         return np.where(np.isfinite(found), found, -np.inf)
 
-    def log_posterior(self, points: Array) -> Array:
-        structure, numbers = self.structure, self.numbers
+    def _total(self, values: dict[str, Any], fineness: float) -> Array:
+        if not self.summed:
+            return self.life_terms(values, fineness=fineness).sum(axis=0)
+        numbers = self.numbers | {name: self.numbers[name][..., None] for name in ("drivers", "sums")}
         with np.errstate(all="ignore"):
-            logarithms, values = structure.logarithms(points, numbers, np), self.values(points)
-            missed = np.array([x - structure.prior_centre(name, values, numbers, np) for name, x in logarithms.items()])
-            sd = numbers["sd"][:, None]
-            log_prior = -(0.5 * (missed / sd) ** 2 + np.log(sd * np.sqrt(2 * np.pi))).sum(axis=0)
-        return np.where(np.isfinite(log_prior), log_prior, -np.inf) + self.log_likelihood(points)
+            return self.structure.log_likelihood(values, numbers, np)
 
-    def starts(self) -> Array:
-        """Points to search from. A curved trend's likelihood can have several peaks."""
-        centre = np.empty(len(self.priors))
-        for at, name in enumerate(self.priors):
-            try:
-                centre[at] = centre_and_sd(default_prior(name, self.model, self.steps, self.oldest), "lognormal")[0]
-            except DegbayesError:  # The readings give it no scale, so its prior was stated.
-                centre[at] = self.numbers["centre"][at]
-        along = np.array([name == "exponent" for name in self.priors])
-        return centre[:, None] + along[:, None] * (np.array([0.0, -1.0, 1.5, 3.0]) if along.any() else 0.0)
+    def log_prior(self, points: Array) -> Array:
+        structure, numbers, values = self.structure, self.numbers, self.values(points)
+        total = np.log(numbers["scale"]).sum() + np.zeros(points.shape[1])
+        with np.errstate(all="ignore"):
+            for name, x in structure.unconstrained(points, numbers, np).items():
+                first, second = structure.prior(name, values, numbers, np)
+                if key_of(name).law == "beta":
+                    total += first * log_expit(x) + second * log_expit(-x) - betaln(first, second)
+                else:
+                    total -= 0.5 * ((x - first) / second) ** 2 + np.log(second * np.sqrt(2 * np.pi))
+        return np.where(np.isfinite(total), total, -np.inf)
+
+    def log_posterior(self, points: Array, fineness: float = 1.0) -> Array:
+        return self.log_prior(points) + self.log_likelihood(points, fineness)
+
+    def peaks(self, of_likelihood: bool = False) -> list[Peak]:
+        """Of the posterior, roughly, or of the likelihood, precisely."""
+
+        def density(fineness: float) -> LogDensity:
+            return lambda points: (self.log_likelihood if of_likelihood else self.log_posterior)(points, fineness)
+
+        starts = self._starts()
+        if self.costly:
+            starts = np.transpose([peak.point for peak in find_peaks(lambda x: self.log_posterior(x, 0), starts)[:2]])
+        return find_peaks(density(3 if of_likelihood else 1), starts, precise=of_likelihood)
+
+    def _starts(self) -> Array:
+        """The likelihood can have several peaks along the exponent, and between the process's noise and the gauge's."""
+        centre = np.zeros((len(self.priors), 1))
+        for at, (name, prior) in enumerate(zip(self.priors, self._scales, strict=True)):
+            ends = {"lognormal": np.log, "beta": logit, "normal": np.zeros_like}[key_of(name).law](
+                [prior.low, prior.high]
+            )
+            centre[at] = -0.3 if name == "repair.factor" else 2.0 if name == "repair.efficiency" else ends.mean()
+        moves: list[dict[str, float]] = [
+            {},
+            *({"exponent": by} for by in (-1, 1.5, 3)),
+            {"measurement_sd": 1, "sigma": -2},
+        ]
+        moves += [{"measurement_sd": -2}, {"exponent": 3, "unit_cv": 1.5, "sigma": -1}]
+        names = list(self.priors)
+        return centre + np.transpose(
+            [[move.get(name, 0) for name in names] for move in moves if set(move) <= set(names)]
+        )

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from degbayes.inference.likelihoods import LIKELIHOODS
+from degbayes.model.keys import key_of
 from degbayes.processes import PROCESSES
 from degbayes.processes.trends import TRENDS
 
@@ -15,9 +16,10 @@ type Numbers = Mapping[str, Any]
 class Structure:
     """Its methods take `numbers` (see `Problem`) and an array library `xp`, NumPy or PyTensor.
 
-    A parameter's *coordinate* is its logarithm. For those that scale with the clock it is taken at the readings' own
-    greatest age instead of the stated reference time: there it hardly correlates with the exponent. That change is
-    a shear, so it needs no Jacobian.
+    A parameter is *unconstrained* as its logarithm, its log odds, or itself. Its *coordinate* is the same, except that
+    a real parameter is put on the readings' scale, and one that scales with the clock is taken for the median unit, at
+    the readings' own greatest age and mean stress. There it hardly correlates with the others. That change is a shear,
+    so it needs no Jacobian.
     """
 
     process: str
@@ -25,6 +27,8 @@ class Structure:
     on_clock: bool
     free: tuple[str, ...]
     known: tuple[str, ...]
+    effects: tuple[str, ...]
+    """The paths of the stresses' effects, in the order of their covariates."""
 
     def clock_power(self, name: str) -> float:
         """The power of the clock's unit in a parameter."""
@@ -33,38 +37,51 @@ class Structure:
         of_drift, of_sigma = PROCESSES[self.process].powers(name)
         return of_drift + of_sigma * (0.5 if self.on_clock else 0.0)
 
-    def _clock(self, values: Numbers, numbers: Numbers) -> Any:
-        return TRENDS[self.trend](values.get("exponent"), numbers["reference_time"])
+    @property
+    def in_order(self) -> list[str]:
+        """The free parameters. Those that scale with the clock come last, since their priors depend on the rest."""
+        return sorted(self.free, key=lambda name: bool(self.clock_power(name)))
+
+    def clock(self, values: Numbers, numbers: Numbers, drivers: Any, xp: Any) -> Any:
+        """The clock step for the rows of `History.drivers`, at the mean unit effect and repair factor."""
+        step = TRENDS[self.trend](values.get("exponent"), numbers["reference_time"]).step(drivers[0], drivers[1], xp)
+        if "repair.factor" in values:
+            step = step * values["repair.factor"] ** drivers[2]
+        for at, effect in enumerate(self.effects):
+            step = step * xp.exp(values[effect] * drivers[3 + at])
+        return step
 
     def shear(self, values: Numbers, numbers: Numbers, xp: Any) -> Any:
-        """The logarithm of the clock's mean pace over the readings' ages."""
-        if self.trend == "linear":
-            return 0.0
-        oldest = numbers["oldest"]
-        return xp.log(self._clock(values, numbers).step(0 * oldest, oldest, xp) / oldest)
+        """The logarithm of the clock's pace for the median unit, in the readings' typical conditions."""
+        pace = self.clock(values, numbers, numbers["typical"], xp) / numbers["typical"][1]
+        return xp.log(pace) - (0.5 * xp.log1p(values["unit_cv"] ** 2) if "unit_cv" in values else 0.0)
 
-    def logarithms(self, coordinates: Any, numbers: Numbers, xp: Any) -> dict[str, Any]:
-        """Those of the free parameters."""
-        found = {name: coordinates[at] for at, name in enumerate(self.free)}
+    def unconstrained(self, coordinates: Any, numbers: Numbers, xp: Any) -> dict[str, Any]:
+        """The free parameters."""
+        found = {
+            name: numbers["shift"][at] + numbers["scale"][at] * coordinates[at] for at, name in enumerate(self.free)
+        }
         shear = self.shear(self.values(found, numbers, xp), numbers, xp)
         return {name: x - self.clock_power(name) * shear if self.clock_power(name) else x for name, x in found.items()}
 
-    def values(self, logarithms: Numbers, numbers: Numbers, xp: Any) -> dict[str, Any]:
-        return {name: xp.exp(x) for name, x in logarithms.items()} | {name: numbers[name] for name in self.known}
+    def values(self, unconstrained: Numbers, numbers: Numbers, xp: Any) -> dict[str, Any]:
+        back = {"lognormal": xp.exp, "normal": lambda x: x, "beta": lambda x: 1 / (1 + xp.exp(-x))}
+        found = {name: back[key_of(name).law](x) for name, x in unconstrained.items()}
+        return found | {name: numbers[name] for name in self.known}
 
-    def prior_centre(self, name: str, values: Numbers, numbers: Numbers, xp: Any) -> Any:
-        """Of a free parameter's logarithm. A default prior is set on the coordinate, a stated one on the parameter."""
-        at = self.free.index(name)
-        if not self.clock_power(name):
-            return numbers["centre"][at]
-        return numbers["centre"][at] - numbers["default"][at] * self.clock_power(name) * self.shear(values, numbers, xp)
+    def prior(self, name: str, values: Numbers, numbers: Numbers, xp: Any) -> tuple[Any, Any]:
+        """The numbers of a free parameter's law. A default prior is set on the coordinate, a stated one on itself."""
+        at, power = self.free.index(name), self.clock_power(name)
+        first, second = numbers["priors"][at, 0], numbers["priors"][at, 1]
+        return first - numbers["default"][at] * power * self.shear(values, numbers, xp) if power else first, second
 
-    def moments(self, values: Numbers, numbers: Numbers, xp: Any) -> tuple[Any, Any]:
+    def moments(self, values: Numbers, numbers: Numbers, xp: Any, speed: Any = 1.0) -> tuple[Any, Any]:
         """The mean and variance of the gain over each step."""
         drift, sigma = PROCESSES[self.process].drift_and_sigma(dict(values))
-        clock = self._clock(values, numbers).step(numbers["start_age"], numbers["wait"], xp)
-        return drift * clock, sigma**2 * (clock if self.on_clock else numbers["wait"])
+        clock = speed * self.clock(values, numbers, numbers["drivers"], xp)
+        return drift * clock, sigma**2 * (clock if self.on_clock else numbers["drivers"][1])
 
     def log_likelihood(self, values: Numbers, numbers: Numbers, xp: Any) -> Any:
+        """Of independent gains, from their sums."""
         mean, variance = self.moments(values, numbers, xp)
         return LIKELIHOODS[self.process].log_likelihood(numbers["sums"], mean, variance, xp).sum(axis=0)

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -17,11 +18,13 @@ from degbayes.errors import DegbayesError
 from degbayes.estimate import Draws, Estimate
 from degbayes.files import read_bytes, write_all
 from degbayes.model import netcdf
-from degbayes.model.model import Model, assembled, parameters, process_of, spelling
+from degbayes.model.keys import variable
+from degbayes.model.model import Model, assembled, describe, origin_guessed, parameters, process_of, spelling, stated
 from degbayes.model.prior import Prior
-from degbayes.prognosis.likelihood import reading_log_likelihood
+from degbayes.prognosis.filters.exact import exact
+from degbayes.prognosis.history import History
+from degbayes.prognosis.likelihood import filter_for, life_log_likelihood, run_filter
 from degbayes.prognosis.start import behind
-from degbayes.prognosis.steps import Steps
 from degbayes.prognosis.system import Basis, System
 
 
@@ -35,7 +38,7 @@ class Fit:
     tree: xr.DataTree
     """The draws, as ArviZ takes them."""
     method: str
-    """"nuts", "mle", or "known" if there was nothing to learn."""
+    """"nuts", "metropolis" (where the likelihood is an integral), "mle", or "known" if there was nothing to learn."""
     falling: bool = False
     priors: Mapping[str, Prior] = field(default_factory=dict)
     diagnostics: Mapping[str, Any] = field(default_factory=dict)
@@ -46,13 +49,20 @@ class Fit:
     seed: int = 0
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    comparison: tuple[Mapping[str, Any], ...] = ()
+    """If the model was picked automatically, the rows of `compare`."""
+    rivals: tuple[Model, ...] = ()
+    """Models that fitted about as well. A few draws of each are in `tree`, as rival_0 and so on."""
 
     def __repr__(self) -> str:
         return f"<Fit of {self.model!r} by {self.method}>\n{self.summary()}"
 
-    def _values(self, group: str = "posterior") -> dict[str, Any]:
-        drawn = {str(name): draws.to_numpy().ravel() for name, draws in self.tree[group].data_vars.items()}
-        return {**parameters(self.model), **drawn}
+    def _values(self, group: str = "posterior", model: Model | None = None) -> dict[str, Any]:
+        settings, drawn = parameters(model or self.model), self.tree[group].data_vars
+        found = {
+            path: drawn[variable(path)].to_numpy().ravel() for path in (*settings, "origin") if variable(path) in drawn
+        }
+        return {**settings, **found}
 
     def _with_derived(self, group: str) -> dict[str, Draws]:
         values = self._values(group)
@@ -89,7 +99,7 @@ class Fit:
         return frame.assign(source=[self._source(name) for name in table])
 
     def _source(self, name: str) -> str:
-        if name in self.tree["posterior"].data_vars:
+        if variable(name) in self.tree["posterior"].data_vars:
             return "prior" if name in self.tree["posterior"].attrs.get("unlearnt", "").split() else "fitted"
         return "known" if name in parameters(self.model) else "derived"
 
@@ -104,35 +114,45 @@ class Fit:
         origin = float(np.mean(values["origin"]))
         wear = (origin - self.data.value) if self.falling else (self.data.value - origin)
         learnt = any(name in self.tree["posterior"].data_vars for name in (*spelling(self.model), "exponent"))
-        extent = (float(self.data.age.max()), float(np.nanmax(wear))) if learnt else (np.inf, np.inf)
+        # An accelerated test is short on purpose.
+        oldest = float(self.data.age.max()) if learnt and not self.model.stress else np.inf
         plugged = ("These results plug in the maximum likelihood, and so leave out the parameters' uncertainty.",)
         warnings = self.warnings + (plugged if "sampling_law" in self.tree.children else ())
-        system = assembled(self.model, values, threshold, hidden_failures, Basis(self.falling, *extent, warnings))
+        basis = Basis(
+            self.falling, oldest, float(np.nanmax(wear)) if learnt else np.inf, warnings, origin_guessed(self.model)
+        )
+        rivals = []
+        for at, rival in enumerate(self.rivals):
+            with suppress(DegbayesError):
+                drawn = self._values(f"rival_{at}", rival)
+                rivals.append((describe(stated(rival)), assembled(rival, drawn, threshold, hidden_failures, basis)))
+        system = assembled(self.model, values, threshold, hidden_failures, replace(basis, rivals=tuple(rivals)))
         if threshold is not None and (system.direction < 0) != self.falling:
             raise behind(threshold, origin, self.falling, self.data.source)
         return system
 
     def with_log_likelihood(self, by: str = "unit") -> xr.DataTree:
         """`tree` with the pointwise log-likelihood that `arviz.loo` needs, by "unit" or by "reading"."""
-        system = assembled(
-            self.model, {**self._values(), "origin": self._origin or 0.0}, None, False, Basis(self.falling)
-        )
-        steps = Steps.of(self.data, self._origin, system.direction)
-        terms = reading_log_likelihood(system, steps)
+        basis = Basis(self.falling, origin_guessed=origin_guessed(self.model))
+        system = assembled(self.model, {"origin": 0.0} | self._values(), None, False, basis)
+        history = History.of(system, self.data)
         if checks.choice("by", by, ("unit", "reading")) == "unit":
-            units, starts = np.unique(self.data.unit[steps.row], return_index=True)
-            terms, labels = np.add.reduceat(terms, starts), np.array(self.data.units)[units]
+            units, starts = np.unique(history.unit, return_index=True)
+            terms, labels = (
+                np.add.reduceat(life_log_likelihood(system, history), starts),
+                np.array(self.data.units)[units],
+            )
+        elif system.units_differ or filter_for(system, history) is not exact:
+            raise DegbayesError('Under this model the readings of a unit depend on each other. Use by="unit".')
         else:
-            used = terms.any(axis=1)
-            terms, labels = terms[used], self.data.line[steps.row[used]]
+            used = history.steps.counted
+            terms = run_filter(system, history, np.arange(system.draws), exact, trace=True).terms[used]
+            labels = self.data.line[history.steps.row[used]]
         posterior = self.tree["posterior"]
-        values = terms.T.reshape(posterior.sizes["chain"], posterior.sizes["draw"], -1)
+        shape = (posterior.sizes["chain"], posterior.sizes["draw"], len(terms))
+        values = np.broadcast_to(terms.T, (shape[0] * shape[1], shape[2])).reshape(shape)
         group = xr.Dataset({"readings": (("chain", "draw", by), values)}, {**posterior.coords, by: labels})
         return self.tree.assign(log_likelihood=xr.DataTree(group))
-
-    @property
-    def _origin(self) -> float | None:
-        return self.model.origin if isinstance(self.model.origin, float) else None
 
     def save(self, file: str | os.PathLike[str]) -> None:
         """Write one netCDF file. An older file of that name is replaced only by a complete new one."""

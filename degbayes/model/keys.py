@@ -7,6 +7,7 @@ from typing import Any
 from degbayes.checks import NOT_NEGATIVE, POSITIVE, REAL, SHARE, Domain
 from degbayes.errors import DegbayesError, located, suggest
 from degbayes.model.prior import BOUNDS, Prior
+from degbayes.processes.stress import Stress
 
 type Setting = float | Prior | bool | None
 
@@ -28,6 +29,7 @@ PARAMETERS = {
     "factor_sd": Key(NOT_NEGATIVE, default=Prior(0.02, 0.5)),
     "efficiency": Key(SHARE, "beta", Prior(0.05, 0.95)),
     "reset": Key(REAL, "normal"),
+    "effect": Key(REAL, "normal"),
     "min": Key(NOT_NEGATIVE),
     "zero": Key(SHARE, "beta", Prior(0.05, 0.95)),
 }
@@ -37,6 +39,24 @@ REPAIR = {**dict.fromkeys(("factor", "factor_sd", "factor_law", "efficiency", "r
 
 def key_of(path: str) -> Key:
     return PARAMETERS[path.rpartition(".")[2]]
+
+
+def variable(path: str) -> str:
+    """A parameter's name in a posterior. A stress column's name may hold a slash, which PyMC and netCDF refuse."""
+    return path.replace("/", "∕")
+
+
+def checked_stresses(tables: Any) -> dict[str, Any]:
+    if not isinstance(tables, Mapping) or not all(isinstance(table, Mapping) for table in tables.values()):
+        raise DegbayesError("stress needs a table for each column, such as [model.stress.celsius] with law and use.")
+    found = {}
+    for name, table in tables.items():
+        found[name] = {"effect": None} | checked_table(f"stress.{name}", table, dict.fromkeys(("law", "use", "effect")))
+        with located(f"stress.{name}"):
+            if not {"law", "use"} <= set(table):
+                raise DegbayesError("give its law (arrhenius, power or exponential), and use, the stress in service.")
+            Stress(table["law"], table["use"])
+    return found
 
 
 def checked(path: str, value: Any) -> Setting:

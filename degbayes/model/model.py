@@ -47,6 +47,7 @@ class Model:
     measurement_sd: Setting = None
     resolution: float | None = None
     repair: Mapping[str, Any] | None = None
+    stress: Mapping[str, Any] | None = None
 
     def __post_init__(self) -> None:
         for name, known in {"process": (*PROCESSES, "auto"), "trend": TRENDS, "diffusion": DIFFUSIONS}.items():
@@ -60,6 +61,8 @@ class Model:
                 checks.settle(self, **{name: domain.number(name, getattr(self, name))})
         if self.repair is not None:
             checks.settle(self, repair=keys.checked_table("repair", self.repair, keys.REPAIR))
+        if self.stress is not None:
+            checks.settle(self, stress=keys.checked_stresses(self.stress))
         if self.exponent is not None and self.trend in (None, "linear"):
             raise DegbayesError('exponent needs a curved trend. Set trend = "power" or "exponential", or remove it.')
         if self.process != "auto":
@@ -79,9 +82,32 @@ class Model:
         draws: int = 4096,
     ) -> System:
         """The system under the known values and priors alone, drawn by a scrambled Sobol sequence."""
-        values = prior_draws(parameters(self), checks.whole("draws", draws, 1, MOST_DRAWS), checks.seed_of(seed))
+        model = replace(self, stress=None)  # Predictions are for the stress in service.
+        values = prior_draws(parameters(model), checks.whole("draws", draws, 1, MOST_DRAWS), checks.seed_of(seed))
         warnings = drift_warnings(self, 1.0)
-        return assembled(self, values, threshold, hidden_failures, Basis(warnings=warnings))
+        return assembled(model, values, threshold, hidden_failures, Basis(warnings=warnings))
+
+
+def checked_model(model: object) -> Model:
+    if not isinstance(model, Model):
+        raise DegbayesError(f'Expected a Model, such as Model("wiener"), not a {type(model).__name__}.')
+    return model
+
+
+def describe(given: Mapping[str, Any]) -> str:
+    """A model's form in words, from its keys."""
+    process = {"wiener": "Wiener", "inverse_gaussian": "inverse Gaussian"}.get(given["process"], given["process"])
+    trend = given.get("trend", "linear")
+    parts = [f"{'an' if trend[0] in 'aeiou' else 'a'} {trend} trend"]
+    parts[0] += " (noise included)" if given.get("diffusion") == "trend" and trend != "linear" else ""
+    effects = {
+        "unit_cv": "units that differ",
+        "measurement_sd": "gauge error",
+        "resolution": "rounding",
+        "stress": "stress",
+    }
+    parts += [words for key, words in effects.items() if given.get(key)]
+    return f"{process} process with {', '.join(parts[:-1])}{' and ' * (len(parts) > 1)}{parts[-1]}"
 
 
 def stated(model: Model) -> dict[str, Any]:
@@ -106,8 +132,8 @@ def spelling(model: Model) -> tuple[str, ...]:
     )
 
 
-def parameters(model: Model) -> dict[str, float | Prior | None]:
-    """Each parameter in play, by path. None stands for a prior that only the readings can scale."""
+def parameters(model: Model, defaults: bool = True) -> dict[str, float | Prior | None]:
+    """Each parameter in play, by path. None stands for a default prior; with `defaults`, one that needs readings."""
     found = {name: getattr(model, name) for name in spelling(model)}
     if model.trend not in (None, "linear"):
         found["exponent"] = model.exponent
@@ -115,7 +141,34 @@ def parameters(model: Model) -> dict[str, float | Prior | None]:
     if model.origin is not None:
         found["origin"] = model.origin
     found |= keys.flattened(model.repair or {}, "repair.")
-    return {path: keys.key_of(path).default if value is True else value for path, value in found.items()}
+    found |= keys.flattened(model.stress or {}, "stress.")
+    switched = {path: keys.key_of(path).default if defaults else None for path, value in found.items() if value is True}
+    return found | switched
+
+
+def placeholders(model: Model, origin: float) -> dict[str, float]:
+    """The known values, and for the rest any number that keeps their effects on."""
+    others = {
+        "origin": origin,
+        "repair.reset": origin,
+        "repair.factor_sd": 0.001,
+        "repair.shift.min": 0.0,
+        "repair.shift.max": 1e300,
+    }
+    found = {"origin": None} | parameters(model)
+    return {path: value if isinstance(value, float) else others.get(path, 0.9) for path, value in found.items()}
+
+
+def origin_guessed(model: Model) -> bool:
+    """Whether each life is taken to start from its first reading."""
+    return not (isinstance(model.origin, float) or (model.origin is not None and model.measurement_sd))
+
+
+def template(model: Model, falling: bool, origin: float) -> System:
+    """A system that has the model's effects."""
+    return assembled(
+        model, placeholders(model, origin), None, False, Basis(falling, origin_guessed=origin_guessed(model))
+    )
 
 
 def prior_draws(settings: Mapping[str, float | Prior | None], size: int, seed: int) -> dict[str, Draws]:
@@ -161,6 +214,7 @@ def assembled(
         **{name: values.get(name, 0.0) for name in ("origin", "unit_cv", "measurement_sd")},
         resolution=model.resolution or 0.0,
         repair=Repair(**keys.filled(model.repair or {}, values, "repair.")),
+        stress=keys.filled(model.stress or {}, values, "stress."),
         hidden_failures=hidden_failures,
         basis=basis,
     )

@@ -33,7 +33,8 @@ def encode(fit: Mapping[str, Any]) -> bytes:
     if data.epoch is not None:
         arrays["epoch"] = ("units", data.epoch.astype("datetime64[s]").astype(np.int64))
     # Users' text goes in as JSON, since netCDF restricts names and attribute sizes.
-    about = {name: fit[name] for name in (*_PLAIN, "priors", "notes", "warnings")} | {
+    about = {name: fit[name] for name in (*_PLAIN, "priors", "notes", "warnings", "comparison")} | {
+        "rivals": [stated(rival) for rival in fit["rivals"]],
         "model": stated(fit["model"]),
         "readings": {"units": data.units, "columns": list(data.columns), "source": data.source, "notes": data.notes},
     }
@@ -74,6 +75,8 @@ def decode(content: bytes, path: Path) -> dict[str, Any]:
         "priors": {name: Prior(**interval) for name, interval in about["priors"].items()},
         "notes": tuple(about["notes"]),
         "warnings": tuple(about["warnings"]),
+        "comparison": tuple(about["comparison"]),
+        "rivals": tuple(Model(**rival) for rival in about["rivals"]),
     }
 
 

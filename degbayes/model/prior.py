@@ -37,8 +37,10 @@ def around(median: float, log_sd: float) -> Prior:
     return Prior(median * np.exp(-_SCORE * log_sd), median * np.exp(_SCORE * log_sd))
 
 
-def centre_and_sd(prior: Prior, law: str) -> tuple[float, float]:
-    """Of a normal prior, or of a lognormal one's logarithm."""
+def law_numbers(prior: Prior, law: str) -> tuple[float, float]:
+    """The mean and sd of a normal prior or of a lognormal one's logarithm, or a beta prior's two shapes."""
+    if law == "beta":
+        return _beta_shapes(prior)
     low, high = np.log([prior.low, prior.high]) if law == "lognormal" else (prior.low, prior.high)
     return float(low + high) / 2, float(high - low) / (2 * _SCORE)
 
@@ -46,7 +48,7 @@ def centre_and_sd(prior: Prior, law: str) -> tuple[float, float]:
 def quantiles(prior: Prior, law: str, chances: Array) -> Array:
     if law == "beta":
         return betaincinv(*_beta_shapes(prior), chances)
-    centre, sd = centre_and_sd(prior, law)
+    centre, sd = law_numbers(prior, law)
     scores = centre + sd * ndtri(chances)
     return np.exp(scores) if law == "lognormal" else scores
 

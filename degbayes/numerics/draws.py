@@ -77,3 +77,9 @@ def lattice(size: int, dimensions: int) -> Array:
     for _ in range(40):
         root = (1 + root) ** (1 / (dimensions + 1))
     return (0.5 + np.arange(1, size + 1)[:, None] / root ** np.arange(1, dimensions + 1)) % 1
+
+
+def resampled(weights: Array, count: int) -> Array:
+    """Indices that repeat each entry in proportion to its weight, with no randomness."""
+    running = np.cumsum(weights)
+    return np.searchsorted(running, (np.arange(count) + 0.5) / count * running[-1])

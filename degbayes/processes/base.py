@@ -19,6 +19,13 @@ increment_kernel = kernel(NUMBERS, STREAM, NUMBER, NUMBER)
 bridge_kernel = kernel(NUMBERS, STREAM, NUMBER, NUMBER, NUMBER, NUMBER, NUMBER)
 """(drift and sigma, stream, gain, two clock steps, their two variances) → the random first part of that gain."""
 
+law_kernel = kernel(NUMBERS, NUMBER, NUMBER, NUMBER)
+"""(out, a gain's mean and variance, λ) → log E exp(−λ·gain).
+
+out[0] + out[1]·log x + out[2]·x + out[3]/x becomes a monotone gain's log density. out[4] and out[5] become the mean
+and variance of the law that is weighted by exp(−λ·x).
+"""
+
 
 @dataclass(frozen=True, eq=False)
 class Process(ABC):
@@ -35,6 +42,9 @@ class Process(ABC):
     reference_time: float = 1.0
 
     monotone: ClassVar[bool]
+    diffuse: ClassVar[bool] = True
+    """Whether a gain has a density, given by `gain_law`."""
+    gain_law: ClassVar[Kernel]
     increment: ClassVar[Kernel]
     bridge: ClassVar[Kernel]
     textbook: ClassVar[dict[str, tuple[float, float]]] = {}
@@ -116,10 +126,6 @@ class Process(ABC):
     @abstractmethod
     def survivors(self, gain: Draws, distance: Draws, clock: Draws, elapsed: Draws) -> tuple[Array, Array]:
         """P(X ≤ gain) and E[X; X ≤ gain], over the paths that never passed `distance` ≥ `gain`."""
-
-    @abstractmethod
-    def log_density(self, gain: Draws, clock: Draws, elapsed: Draws) -> Array:
-        """Of the gain over one step."""
 
     def jump_excess(self, size: Draws) -> Array:
         """For monotone wear: the mean amount by which its jumps exceed `size`, for each unit of clock."""

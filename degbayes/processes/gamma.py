@@ -1,5 +1,6 @@
 """The gamma process."""
 
+import math
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -8,7 +9,16 @@ from scipy.special import expn, gammainc, gammaincc, gammaln
 
 from degbayes.estimate import Array, Draws
 from degbayes.numerics import streams
-from degbayes.processes.base import Process, bridge_kernel, increment_kernel
+from degbayes.processes.base import Process, bridge_kernel, increment_kernel, law_kernel
+
+
+@law_kernel
+def _law(out: Any, mean: float, variance: float, damping: float) -> float:
+    rate = mean / variance
+    shape = mean * rate
+    out[0], out[1], out[2], out[3] = shape * math.log(rate) - math.lgamma(shape), shape - 1, -rate, 0.0
+    out[4], out[5] = shape / (rate + damping), shape / (rate + damping) ** 2
+    return -shape * math.log1p(damping / rate) if damping else 0.0
 
 
 @increment_kernel
@@ -28,7 +38,7 @@ class Gamma(Process):
     """Monotone wear made of countless small jumps. Give `drift` and `sigma`, or `shape` and `rate`."""
 
     monotone = True
-    increment, bridge = _increment, _bridge
+    gain_law, increment, bridge = _law, _increment, _bridge
     textbook: ClassVar = {"shape": (2.0, -2.0), "rate": (1.0, -2.0)}
     spellings = (("drift", "sigma"), ("shape", "rate"))
 
@@ -66,10 +76,6 @@ class Gamma(Process):
         with np.errstate(divide="ignore"):
             term = np.exp(shape * np.log(scaled) - scaled - gammaln(shape + 1))
         return np.minimum(raised + term, 1.0), self.drift * clock * raised
-
-    def log_density(self, gain: Draws, clock: Draws, elapsed: Draws) -> Array:
-        shape = self.shape * clock
-        return shape * np.log(self.rate * gain) - self.rate * gain - gammaln(shape) - np.log(gain)
 
     def jump_excess(self, size: Draws) -> Array:
         return self.drift * expn(2, self.rate * size)

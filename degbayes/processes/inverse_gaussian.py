@@ -1,5 +1,6 @@
 """The inverse Gaussian process."""
 
+import math
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -9,7 +10,17 @@ from scipy.special import erfcx, ndtr
 from degbayes.estimate import Array, Draws
 from degbayes.numerics import streams
 from degbayes.numerics.special import mirror_term, wald_tails
-from degbayes.processes.base import Process, bridge_kernel, increment_kernel
+from degbayes.processes.base import Process, bridge_kernel, increment_kernel, law_kernel
+
+
+@law_kernel
+def _law(out: Any, mean: float, variance: float, damping: float) -> float:
+    rate = mean / variance
+    out[0], out[1] = math.log(mean * math.sqrt(rate / (2 * math.pi))) + mean * rate, -1.5
+    out[2], out[3] = -rate / 2, -mean * mean * rate / 2
+    shrink = math.sqrt(1 + 2 * damping / rate)
+    out[4], out[5] = mean / shrink, variance / shrink**3
+    return -2 * damping * mean / (1 + shrink)
 
 
 @increment_kernel
@@ -36,7 +47,7 @@ class InverseGaussian(Process):
     """Monotone wear with rarer large jumps than the gamma process. Give `drift`, and `sigma` or `eta`."""
 
     monotone = True
-    increment, bridge = _increment, _bridge
+    gain_law, increment, bridge = _law, _increment, _bridge
     textbook: ClassVar = {"eta": (3.0, -2.0)}
     spellings = (("drift", "sigma"), ("drift", "eta"))
 
@@ -60,10 +71,6 @@ class InverseGaussian(Process):
         near, far = self._scores(gain, clock)
         direct, mirror = ndtr(near), mirror_term(near, far)
         return direct + mirror, self.drift * clock * (direct - mirror)
-
-    def log_density(self, gain: Draws, clock: Draws, elapsed: Draws) -> Array:
-        near = self._scores(gain, clock)[0]
-        return np.log(clock) + 0.5 * (np.log(self.eta / (2 * np.pi)) - 3 * np.log(gain) - near**2)
 
     def jump_excess(self, size: Draws) -> Array:
         root = np.sqrt(self.drift * size / 2) / self.sigma

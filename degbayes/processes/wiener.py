@@ -11,9 +11,15 @@ from degbayes.checks import choice
 from degbayes.estimate import Array, Draws
 from degbayes.numerics import streams
 from degbayes.numerics.special import normal_density, wald_tails
-from degbayes.processes.base import Process, bridge_kernel, increment_kernel
+from degbayes.processes.base import Process, bridge_kernel, increment_kernel, law_kernel
 
 DIFFUSIONS = ("time", "trend")
+
+
+@law_kernel
+def _law(out: Any, mean: float, variance: float, damping: float) -> float:
+    out[4], out[5] = mean - damping * variance, variance
+    return damping * (damping * variance / 2 - mean)
 
 
 @increment_kernel
@@ -36,7 +42,7 @@ class Wiener(Process):
     diffusion: str = "time"
 
     monotone = False
-    increment, bridge = _increment, _bridge
+    gain_law, increment, bridge = _law, _increment, _bridge
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -61,7 +67,3 @@ class Wiener(Process):
         direct, image = ndtr(score), np.exp(np.minimum(log_weight + log_ndtr(mirrored), 0))
         edge = normal_density(score) * -np.expm1(-2 * distance * np.maximum(distance - gain, 0) / sd**2)
         return direct - image, mean * direct - (mean + 2 * distance) * image - sd * edge
-
-    def log_density(self, gain: Draws, clock: Draws, elapsed: Draws) -> Array:
-        mean, sd = self._mean_and_sd(clock, elapsed)
-        return -0.5 * ((gain - mean) / sd) ** 2 - np.log(sd * np.sqrt(2 * np.pi))

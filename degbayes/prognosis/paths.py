@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from scipy.special import ndtri
 
 from degbayes import checks
 from degbayes.errors import DegbayesError
@@ -23,10 +24,9 @@ def sample_paths(system: System, times: ArrayLike, paths: int = 1, *, seed: int 
     ages, paths = _checked(times, paths, "paths")
     generator = np.random.default_rng(checks.seed_of(seed))
     each = draws.take(checked_system(system), generator.integers(system.draws, size=paths))
-    centre, sd = log_moments(each.unit_cv)
-    speed = np.exp(centre + sd * generator.normal(size=paths))
     edges = np.append(0.0, ages)[:, None]
-    gains = sample_gains(each.process, edges[:-1], np.diff(edges, axis=0), speed, generator)
+    wait, speed = np.diff(edges, axis=0), sample_speeds(each.unit_cv, generator.random(paths))
+    gains = sample_gains(each.process, each.process.step(edges[:-1], wait, speed), wait, generator)
     return np.transpose(each.level(gains.cumsum(axis=0)))
 
 
@@ -52,7 +52,8 @@ def sample_bridge(
     generator = np.random.default_rng(checks.seed_of(seed))
     process = draws.take(system.process, generator.integers(system.draws, size=paths))
     edges = np.concatenate([[first], ages, [last]])[:, None]
-    table, clock, variance = _kernel_inputs(process, edges[:-1], np.diff(edges, axis=0), np.ones(paths))
+    wait = np.diff(edges, axis=0)
+    table, clock, variance = _kernel_inputs(process, process.step(edges[:-1], wait, np.ones(paths)), wait)
     after = (np.ascontiguousarray(np.cumsum(part[::-1], axis=0)[::-1]) for part in (clock, variance))
     out, stream = np.empty((len(ages), paths)), _stream(generator)
     _bridges(process.bridge.address, table, gain, clock, variance, *after, stream, out)
@@ -64,19 +65,29 @@ def simulate(system: System, times: ArrayLike, units: int = 1, *, seed: int | No
     ages, units = _checked(times, units, "units")
     generator = np.random.default_rng([checks.seed_of(seed), 1])
     truth = draws.take(checked_system(system), generator.integers(system.draws, size=1))
-    values = sample_paths(truth, ages, units, seed=seed) + truth.measurement_sd * generator.normal(
-        size=(units, len(ages))
-    )
-    if system.resolution:
-        decimals = 9 - int(np.floor(np.log10(system.resolution)))
-        values = np.round(np.round(values / system.resolution) * system.resolution, decimals)
+    values = as_read(truth, sample_paths(truth, ages, units, seed=seed), generator)
     names = [f"sim-{number}" for number in range(1, units + 1)]
     return pd.DataFrame({"unit": np.repeat(names, len(ages)), "time": np.tile(ages, units), "value": values.ravel()})
 
 
-def sample_gains(process: Process, age: Draws, wait: Array, speed: Array, generator: np.random.Generator) -> Array:
-    """Independent gains (step, path)."""
-    table, clock, variance = _kernel_inputs(process, age, wait, speed)
+def as_read(system: System, levels: Array, generator: np.random.Generator) -> Array:
+    """What the gauge shows."""
+    values = levels + system.measurement_sd * generator.normal(size=levels.shape)
+    if not system.resolution:
+        return values
+    decimals = 9 - int(np.floor(np.log10(system.resolution)))
+    return np.round(np.round(values / system.resolution) * system.resolution, decimals)
+
+
+def sample_speeds(unit_cv: Draws, chances: Array) -> Array:
+    """The unit effect's quantiles."""
+    centre, sd = log_moments(unit_cv)
+    return np.exp(centre + sd * ndtri(chances))
+
+
+def sample_gains(process: Process, clock: Array, wait: Draws, generator: np.random.Generator) -> Array:
+    """Independent gains over clock steps (step, path)."""
+    table, clock, variance = _kernel_inputs(process, clock, wait)
     out = np.empty_like(clock)
     _increments(process.increment.address, table, clock, variance, _stream(generator), out)
     return out
@@ -89,10 +100,10 @@ def _checked(times: ArrayLike, count: int, name: str) -> tuple[Array, int]:
     return ages, checks.whole(name, count, 1, MOST_LEVELS // len(ages))
 
 
-def _kernel_inputs(process: Process, age: Draws, wait: Array, speed: Array) -> tuple[Array, Array, Array]:
-    clock = np.where(wait > 0, process.step(age, wait, speed), 0.0)
+def _kernel_inputs(process: Process, clock: Array, wait: Draws) -> tuple[Array, Array, Array]:
+    clock = np.ascontiguousarray(np.where(np.greater(wait, 0), clock, 0.0))
     variance = process.variance(clock, wait) * np.ones_like(clock)
-    return draws.rows(len(speed), process.drift, process.sigma), clock, variance
+    return draws.rows(clock.shape[1], process.drift, process.sigma), clock, variance
 
 
 def _stream(generator: np.random.Generator) -> Array:

@@ -84,8 +84,13 @@ class Repair:
         return any(getattr(self, name) is not None for name in _LEVEL_EFFECTS)
 
     @property
+    def random(self) -> bool:
+        """Whether the factor differs from one repair to the next."""
+        return bool(np.any(self.factor_sd))
+
+    @property
     def changes_speed(self) -> bool:
-        return bool(np.any(self.factor != 1) or np.any(self.factor_sd))
+        return self.random or bool(np.any(self.factor != 1))
 
     def table(self, size: int, reset_wear: Draws | None) -> Array:
         efficiency = 0.0 if self.efficiency is None else self.efficiency

@@ -13,7 +13,7 @@ def find_origin(data: Readings) -> tuple[float | None, str]:
     if at_zero.size:
         origin = float(np.clip(at_zero.mean(), at_zero.min(), at_zero.max()))
         return origin, f"The origin was taken as {origin:.6g}, the mean of the readings at time 0."
-    if _rises_from_zero(Steps.of(data, None, 1.0)):
+    if _rises_from_zero(_wear_alone(data, None)):
         return 0.0, "The origin was taken as 0, since the readings rise from near there. State origin if that is wrong."
     return None, "No origin is given, so each life starts from its first reading, and the origin is estimated."
 
@@ -44,10 +44,19 @@ def _movement(steps: Steps) -> float:
     return float(steps.gain[steps.counted].sum())
 
 
+def _wear_alone(data: Readings, origin: float | None) -> Steps:
+    """Rising steps, without those in which a repair may have undone the wear."""
+    steps = Steps.of(data, origin, 1.0)
+    plain = steps.apart_from_repairs(moves_level=True, changes_speed=False)
+    return plain if plain.counted.size else steps
+
+
 def find_direction(data: Readings, origin: float | None, threshold: float | None, strict: bool) -> float:
     """+1 if wear raises the level, else −1. `strict` refuses a threshold on any net movement away from it."""
-    steps = Steps.of(data, origin, 1.0)
+    steps = _wear_alone(data, origin)
     moved = _movement(steps)
+    if not steps.counted.size and np.ptp(steps.wait) > 0:  # One reading a specimen.
+        moved = float(np.cov(steps.wait, steps.level)[0, 1])
     if threshold is None:
         return -1.0 if moved < 0 else 1.0
     start = float(np.median(steps.level[steps.first])) if origin is None else origin

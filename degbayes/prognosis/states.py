@@ -1,19 +1,21 @@
 """What its readings say of each unit in service."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from degbayes.data.readings import FAILURE, REPLACE, RETIRED, Readings
+from degbayes.data.readings import FAILURE, REPAIR, REPLACE, RETIRED, Readings
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
 from degbayes.numerics import draws
-from degbayes.numerics.compiled import call, jit, pointer
-from degbayes.processes.sizes import sample_size
-from degbayes.prognosis.repair import sample_factor, sample_wear
+from degbayes.prognosis.filters.lattice import lattice
+from degbayes.prognosis.history import History
+from degbayes.prognosis.likelihood import filter_for, run_filter
+from degbayes.prognosis.paths import sample_speeds
+from degbayes.prognosis.repairing import repaired
 from degbayes.prognosis.start import find_direction
-from degbayes.prognosis.steps import Steps, unknown_age
+from degbayes.prognosis.steps import unknown_age
 from degbayes.prognosis.system import System
 
 
@@ -29,6 +31,7 @@ class UnitState:
     """NaN if unknown."""
     reading: float
     level: float
+    level_band: tuple[float, float]
     failed: bool
     draw: Array
     wear: Array
@@ -48,46 +51,108 @@ class UnitState:
 
 def unit_states(system: System, data: Readings) -> Iterator[UnitState]:
     """The units in service, in the file's order."""
-    origin = None if np.ndim(system.origin) else float(system.origin)
     find_direction(data, system.typical_origin, system.threshold, strict=False)
-    if system.units_differ or not system.reads_exactly:
-        raise DegbayesError("Units in service can only be judged without unit_cv, measurement_sd and resolution.")
-    steps = Steps.of(data, origin, system.direction)
-    draw = draws.spaced(system.draws, max(256, 2_000_000 // len(data.units)))
-    each, ones = draws.take(system, draw), np.ones(len(draw))
+    fleet = _Fleet(system, data)
     for row in np.flatnonzero(np.diff(data.unit, append=-1)).tolist():
-        time, event = float(data.time[row]), data.event[row]
-        if event == RETIRED:
-            continue
-        if event == REPLACE:
-            new = system.typical_origin
-            yield UnitState(data, row, time, 0.0, new, new, False, draw, 0 * ones, ones, 0 * ones)
-            continue
+        if data.event[row] != RETIRED:
+            yield fleet.state(row)
+
+
+def state_warnings(system: System, data: Readings) -> Iterator[str]:
+    for name, stress in system.stress.items():
+        if name in data.columns and (data.columns[name][np.diff(data.unit, append=-1) != 0] != stress.use).any():
+            yield f'Remaining lives are for "{name}" at its level in service, {stress.use:g}, from now on.'
+    if system.repair.random and (data.event == REPAIR).any():
+        yield "The speed of a repaired unit comes from a Kalman filter, which keeps only its mean and variance."
+
+
+class _Fleet:
+    def __init__(self, system: System, data: Readings) -> None:
+        random_repairs = system.repair.random and (data.event == REPAIR).any()
+        self.hidden = system.units_differ or not system.reads_exactly or bool(random_repairs)
+        self.system, self.data = system if self.hidden else replace(system, stress={}), data
+        self.history = History.of(self.system, data)
+        if self.hidden:
+            size = int(np.clip(200_000 // len(data.units), 256, 2048))
+            distinct = draws.spaced(system.draws, size // 4)
+            self.draw = distinct[np.arange(size) * len(distinct) // size]
+        else:
+            self.draw = draws.spaced(system.draws, max(256, 2_000_000 // len(data.units)))
+        self.each, self.chances = draws.take(self.system, self.draw), draws.lattice(len(self.draw), 2).T
+        self.barrier = system.direction * (system.threshold or 0.0)
+
+    def state(self, row: int) -> UnitState:
+        data, system, ones, generator = self.data, self.system, np.ones(len(self.draw)), np.random.default_rng(row)
+        time, age, origin = float(data.time[row]), float(data.age[row]), system.typical_origin
+        speed = sample_speeds(self.each.unit_cv, self.chances[0])
+        new = UnitState(
+            data, row, time, 0.0, origin, origin, (origin, origin), False, self.draw, 0 * ones, speed, 0 * ones
+        )
+        if data.event[row] == REPLACE:
+            return new
         if not (data.age_known[row] or system.process.stationary):
             raise unknown_age(data, row, "a curved trend")
-        levels = steps.level[slice(*np.searchsorted(steps.life, [data.life[row], data.life[row] + 1]))]
-        barrier = system.direction * system.level(system.distance)
-        failed = bool(event == FAILURE or (levels >= np.mean(barrier)).any())
-        level = float(system.direction * (levels[-1] if levels.size else np.mean(barrier)))
-        age = float(data.age[row]) if data.age_known[row] else np.nan
-        yield UnitState(data, row, time, age, level, level, failed, draw, each.wear(level) * ones, ones, 0 * ones)
+        new = replace(new, age=age if data.age_known[row] else np.nan)
+        life = self.history.take(np.arange(*np.searchsorted(self.history.steps.life, data.life[row] + np.arange(2))))
+        steps = life.steps
+        if not steps.row.size:
+            level = (system.threshold or 0.0) if data.event[row] == FAILURE else origin
+            return replace(new, level=level, level_band=(level, level), failed=bool(data.event[row] == FAILURE))
+        levels, speed, working, chance = self._filtered(life)
+        wear, last_action = self.each.wear(system.direction * working) * ones, self._last_action(life, generator)
+        speed, reading = speed * self.each.repair.factor ** steps.repairs[-1], float(data.value[steps.row[-1]])
+        for _ in range(int((data.event[steps.row[-1] : row + 1] == REPAIR).sum())):
+            wear, factor = repaired(self.each, wear, last_action, generator)
+            speed, last_action = speed * factor, wear
+            if system.repair.moves_level:
+                levels, chance = np.asarray(system.direction * self.each.level(wear)), 1.0 * (wear < self.each.distance)
+                reading = system.direction * float(levels.mean())
+        failed = bool(data.event[row] == FAILURE or np.mean(chance) < 0.5)
+        kept = np.arange(len(ones)) if failed else draws.resampled(chance * ones, len(ones))
+        low, high = np.quantile(system.direction * levels, [0.05, 0.95])
+        return replace(
+            new,
+            reading=reading,
+            level=float(np.clip(system.direction * np.mean(levels), low, high)),
+            level_band=(float(low), float(high)),
+            failed=failed,
+            draw=self.draw[kept],
+            wear=wear[kept],
+            speed=speed[kept],
+            last_action=last_action[kept],
+        )
 
+    def _filtered(self, life: History) -> tuple[Array, Array, Array, Array]:
+        """The last level, the speed, the level given that the unit works, and the chance of that."""
+        system, steps, ones = self.each, life.steps, np.ones(len(self.draw))
+        lowered = (steps.mended > 0) & (system.repair.moves_level | (steps.wait == 0))
+        since_repair = steps.level[np.flatnonzero(lowered).max(initial=0) :]
+        levels, speed, works = steps.level[-1:], ones, (since_repair < self.barrier).all() * ones
+        if not self.hidden:
+            return levels, speed, levels, works
+        using, fineness = filter_for(self.system, life), 3 if system.resolution else 2
+        found = run_filter(self.system, life, self.draw, using, chances=self.chances, fineness=fineness)
+        if not np.isfinite(found.log_likelihood).all():
+            steps.check_rising("this process", rounded=False)
+            raise DegbayesError(f"{self.data.place(steps.row[-1])} has readings that this model cannot give.")
+        if system.reads_exactly:
+            return levels, found.speed[0], levels, works
+        levels, speed = found.level[0], found.speed[0]
+        near = since_repair.max() + 7 * np.max(system.measurement_sd) + system.resolution > self.barrier
+        if not (near and system.process.diffuse) or steps.repairs[-1]:
+            return levels, speed, levels, 1.0 * (levels < self.barrier)
+        free, barred = (
+            run_filter(self.system, life, self.draw, lattice, speed=speed, chances=self.chances, barrier=b, fineness=3)
+            for b in (np.inf, self.barrier)
+        )
+        working = np.minimum(np.nan_to_num(barred.level[0]), self.barrier - 1e-9 * np.min(system.distance))
+        return levels, speed, working, np.exp(barred.log_likelihood[0] - free.log_likelihood[0])
 
-def repaired(system: System, wear: Array, last_action: Array, generator: np.random.Generator) -> tuple[Array, Array]:
-    """For particles with one draw each: the wear that a repair leaves, and its factor on the speed."""
-    repair, out = system.repair, np.empty((2, len(wear)))
-    sizes = repair.shift.table(len(wear)) if repair.shift else np.zeros((len(wear), 4))
-    addresses = (sample_wear.address, sample_size.address if repair.shift else 0, sample_factor.address)
-    state = generator.integers(2**63, size=1, dtype=np.uint64)
-    _repair_each(*addresses, repair.table(len(wear), system.reset_wear), sizes, state, wear, last_action, out)
-    return out[0], out[1]
-
-
-@jit
-def _repair_each(
-    mend: int, shift: int, factor: int, table: Array, sizes: Array, state: Array, wear: Array, last: Array, out: Array
-) -> None:
-    for k in range(len(wear)):
-        row, stream = pointer(table, k * table.shape[1]), pointer(state, 0)
-        out[0, k] = call(mend, (row, pointer(sizes, k * sizes.shape[1]), stream, shift, wear[k], last[k]))
-        out[1, k] = call(factor, (row, stream))
+    def _last_action(self, life: History, generator: np.random.Generator) -> Array:
+        """The wear that the last repair before the last reading left."""
+        system, steps, left = self.each, life.steps, np.zeros(len(self.draw))
+        for k in np.flatnonzero((steps.mended > 0) & ~steps.first & system.repair.moves_level):
+            shown = steps.wait[k] == 0
+            wear = system.wear(system.direction * steps.level[k if shown else k - 1]) + 0 * left
+            left = wear if shown else repaired(system, wear, left, generator)[0]
+        return left

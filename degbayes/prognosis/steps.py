@@ -1,6 +1,6 @@
 """Readings as the steps that lead up to them, and where those steps start."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
 import numpy as np
@@ -25,6 +25,8 @@ class Steps:
     """The reading before, or the origin, or NaN where a life starts from this reading."""
     repairs: Array
     """The number of repairs in this life before the reading."""
+    split: Array
+    """Whether a repair came part of the way through the step."""
 
     @classmethod
     def of(cls, data: Readings, origin: float | None, direction: float) -> "Steps":
@@ -37,7 +39,28 @@ class Steps:
         repaired = np.cumsum(data.event == REPAIR) - (data.event == REPAIR)
         repairs = (repaired - repaired[np.searchsorted(data.life, data.life)])[row]
         before = np.where(first, start, np.roll(level, 1))
-        return cls(data, direction, row, life, start_age, age - start_age, level, before, repairs)
+        previous = np.maximum(np.cumsum(np.isfinite(data.value)) - 1, 0)
+        unread = (data.event == REPAIR) & np.isnan(data.value)
+        at_a_reading = (data.life == life[previous]) & (data.age == age[previous]) & (np.arange(len(data)) > row[0])
+        inside = np.cumsum(unread & ~at_a_reading)
+        split = np.diff(inside[row], prepend=0) > 0
+        return cls(
+            data, direction, row, life, start_age, age - start_age, level, before, repairs, split & (repairs > 0)
+        )
+
+    def take(self, kept: Array) -> "Steps":
+        arrays = {field.name: getattr(self, field.name)[kept] for field in fields(self)[2:]}
+        return Steps(self.data, self.direction, **arrays)
+
+    def apart_from_repairs(self, moves_level: bool, changes_speed: bool) -> "Steps":
+        """With no `before` for the steps whose gain is not plain wear at one speed."""
+        mixed = ((self.mended > 0) & moves_level) | (self.split & changes_speed)
+        return replace(self, before=np.where(mixed, np.nan, self.before))
+
+    @cached_property
+    def mended(self) -> Array:
+        """The number of repairs since the reading before."""
+        return np.where(self.first, self.repairs, np.diff(self.repairs, prepend=0))
 
     @cached_property
     def first(self) -> Array:
@@ -53,10 +76,10 @@ class Steps:
     def gain(self) -> Array:
         return self.level - self.before
 
-    def check_rising(self, process: str) -> None:
-        """Refuse readings that a monotone process and an exact gauge cannot give."""
+    def check_rising(self, process: str, rounded: bool) -> None:
+        """Refuse readings that a monotone process and a gauge without noise cannot give."""
         at, gain = self.counted, self.gain[self.counted]
-        if (gain > 0).all():
+        if (gain >= 0 if rounded else gain > 0).all():
             return
         step = at[np.argmax(gain < 0) if (gain < 0).any() else np.argmax(gain == 0)]
         place = self.data.place(self.row[step])

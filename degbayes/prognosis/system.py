@@ -10,6 +10,7 @@ from degbayes.errors import DegbayesError
 from degbayes.estimate import Draws
 from degbayes.numerics import draws
 from degbayes.processes import Process
+from degbayes.processes.stress import Stress
 from degbayes.prognosis.repair import Repair
 
 
@@ -23,6 +24,10 @@ class Basis:
     furthest: float = np.inf
     """The greatest age and the greatest wear in the readings that the parameters were learnt from."""
     warnings: tuple[str, ...] = ()
+    origin_guessed: bool = False
+    """Whether the origin only describes new units, because each life was taken to start from its first reading."""
+    rivals: tuple[tuple[str, "System"], ...] = ()
+    """Other models that fit about as well, by name."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +45,8 @@ class System:
     measurement_sd: Draws = 0.0
     resolution: float = 0.0
     repair: Repair = field(default_factory=Repair)
+    stress: Mapping[str, Stress] = field(default_factory=dict)
+    """By column. It explains the readings; predictions are for the stress in service."""
     hidden_failures: bool = False
     basis: Basis = field(default=Basis(), repr=False)
 
@@ -53,6 +60,7 @@ class System:
             measurement_sd=NOT_NEGATIVE.draws("measurement_sd", self.measurement_sd),
             resolution=NOT_NEGATIVE.number("resolution", self.resolution),
             repair=Repair(**self.repair) if isinstance(self.repair, Mapping) else self.repair,
+            stress={name: Stress(**law) if isinstance(law, Mapping) else law for name, law in self.stress.items()},
             hidden_failures=switch("hidden_failures", self.hidden_failures),
         )
         draws.count(self)
@@ -102,6 +110,11 @@ class System:
     @property
     def units_differ(self) -> bool:
         return bool(np.any(self.unit_cv))
+
+    @property
+    def anchored(self) -> bool:
+        """Whether a life of known age is taken to have started at the origin."""
+        return not self.basis.origin_guessed and (not np.ndim(self.origin) or bool(np.any(self.measurement_sd)))
 
     @property
     def reads_exactly(self) -> bool:

@@ -1,6 +1,7 @@
 """Results as the commands' JSON objects. Their fields are a promise to users' scripts."""
 
 import json
+from collections.abc import Mapping, Sequence
 from dataclasses import fields
 from typing import Any
 
@@ -10,7 +11,7 @@ import pandas as pd
 from degbayes.data.readings import Readings
 from degbayes.estimate import Array, Estimate
 from degbayes.model.fit import Fit
-from degbayes.model.model import stated
+from degbayes.model.model import describe, stated
 from degbayes.model.prior import Prior
 from degbayes.prognosis.lifetime import Lifetime
 from degbayes.simulation.engine import MARKS
@@ -64,6 +65,8 @@ def fit(found: Fit) -> Object:
     sources = found.summary()["source"]
     return {
         "model": stated(found.model),
+        "description": describe(stated(found.model)),
+        **({"comparison": comparison(found.comparison)} if found.comparison else {}),
         "method": found.method,
         "parameters": {name: estimate(value) | {"source": sources[name]} for name, value in found.parameters.items()},
         "priors": dict(found.priors),
@@ -71,6 +74,14 @@ def fit(found: Fit) -> Object:
         **({} if found.log_likelihood is None else {"log_likelihood": found.log_likelihood}),
         "notes": [*found.data.notes, *found.notes],
         "warnings": list(found.warnings),
+    }
+
+
+def comparison(rows: Sequence[Mapping[str, Any]]) -> Object:
+    form = ("process", "trend", "unit_effect", "measurement_error", "diffusion")
+    return {
+        "models": [{key: value for key, value in row.items() if key != "reason"} for row in rows if not row["reason"]],
+        "skipped": [{key: row[key] for key in (*form, "reason")} for row in rows if row["reason"]],
     }
 
 
@@ -128,7 +139,10 @@ def decisions(frame: pd.DataFrame, times: Array) -> Object:
     chances = frame.filter(like="failure_probability_").to_numpy()
     units = [
         {
-            **{name: getattr(row, name) for name in ("unit", "time", "age", "level", "failed")},
+            **{
+                name: getattr(row, name)
+                for name in ("unit", "time", "age", "level", "level_low", "level_high", "failed")
+            },
             "remaining_life": {end: getattr(row, f"remaining_life_{end}") for end in ("low", "median", "high")},
             "failure_probability": chance,
             "action": row.action,

@@ -1,6 +1,7 @@
 """The commands' JSON objects as lines for a terminal. Users' text is never read as markup or control codes."""
 
 import unicodedata
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from textwrap import fill
 from typing import Any
@@ -75,20 +76,53 @@ def readings(result: Object) -> Lines:
 def fit(result: Object) -> Lines:
     model, diagnostics = result["model"], result["diagnostics"]
     how = {"mle": "fitted by maximum likelihood", "known": "with nothing to fit"}.get(result["method"], "sampled")
-    yield f"Model: {model['process']} process, {model['trend']} trend, {how}."
+    yield _say(f"Model: {result['description']}, {how}.")
     if model["trend"] != "linear":
         yield f"drift is the mean wear for each unit of time up to age {figure(model['reference_time'])}."
+    for name, stress in model.get("stress", {}).items():
+        yield _say(f"All results are for {name} at {figure(stress['use'])}.")
     yield ""
     rows = [(name, value["median"], _band(value), value["source"]) for name, value in result["parameters"].items()]
     yield from table(("parameter", "median" if how == "sampled" else "value", "90% interval", "source"), rows, (0, 3))
     yield ""
     if diagnostics["ess"] is not None:
         yield (
-            f"Sampler: r_hat {diagnostics['r_hat']:.3f}, {diagnostics['ess']:,.0f} effective draws, "
-            f"{diagnostics['divergences']} divergences."
+            f"Sampler ({result['method']}): r_hat {diagnostics['r_hat']:.3f}, "
+            f"{diagnostics['ess']:,.0f} effective draws, {diagnostics['divergences']} divergences."
         )
     if "log_likelihood" in result:
         yield f"Log-likelihood: {result['log_likelihood']:.4f}"
+
+
+def comparison(result: Object) -> Lines:
+    def form(row: Object) -> tuple[str, ...]:
+        trend = row["trend"] + (", noise too" if row["diffusion"] == "trend" else "")
+        return row["process"], trend, *("yes" if row[key] else "no" for key in ("unit_effect", "measurement_error"))
+
+    header = ("process", "trend", "units differ", "gauge error", "elpd", "behind", "±", "weight", "")
+    rows = [
+        (
+            *form(r),
+            *(f"{r[key]:.1f}" for key in ("elpd", "behind", "behind_se")),
+            f"{r['weight']:.0%}",
+            "chosen" * r["chosen"],
+        )
+        for at, r in enumerate(result["models"])
+        if at < 12 or r["chosen"]
+    ]
+    yield from (_say(result["verdict"]), "", *table(header, rows, (0, 1, 2, 3)))
+    if len(rows) < len(result["models"]):
+        yield f"  … and {len(result['models']) - len(rows)} more; --json lists them all."
+    reasons = Counter(row["reason"] for row in result["skipped"])
+    for reason, count in reasons.items():
+        names = dict.fromkeys(row["process"] for row in result["skipped"] if row["reason"] == reason)
+        yield from ("", _say(f"Left out, {count} of {' and '.join(names)}: {reason}"))
+
+
+def check(result: Object) -> Lines:
+    yield f"{result['predictions']:,} readings were predicted from earlier ones, with {result['method']}."
+    yield f"The 90% intervals held {result['coverage']:.1%} of them."
+    yield f"Mean error (CRPS): {_cell(result['crps'])}. A straight line gets {_cell(result['baseline_crps'])}."
 
 
 def life(result: Object) -> Lines:

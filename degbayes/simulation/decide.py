@@ -11,7 +11,7 @@ from degbayes import checks
 from degbayes.data.reader import Source, read
 from degbayes.prognosis.lifetime import system_warnings
 from degbayes.prognosis.remaining import remaining_life
-from degbayes.prognosis.states import unit_states
+from degbayes.prognosis.states import state_warnings, unit_states
 from degbayes.prognosis.system import System
 from degbayes.simulation.costs import Case, Costs, Durations
 from degbayes.simulation.evaluate import check_policy
@@ -37,8 +37,9 @@ def decide(
 ) -> pd.DataFrame:
     """One row for each unit in service, as of its last reading. `attrs` holds the `policy`, `method` and `warnings`.
 
-    `remaining_life_low` and `_high` bound 90%. Each time in `at` adds the chance of failing within it. `when` is the
-    time from the last reading to the `action`, and is infinite for "keep". Free settings are chosen by `costs` first.
+    `level` is the true one, as far as the readings tell. The columns that end in `_low` and `_high` bound 90%.
+    Each time in `at` adds the chance of failing within it. `when` is the time from the last reading to the `action`,
+    and is infinite for "keep". Free settings are chosen by `costs` first.
     """
     case, readings = Case.of(system, costs, durations), read(data)
     times = checks.times("at", at) if np.size(at) else np.empty(0)
@@ -57,8 +58,15 @@ def decide(
         for state in states:
             numbers = outlook.get(state, [0.0] * len(_LIFE) + [1.0] * len(times))
             advice = ("replace", 0.0) if state.failed else policy.advise(system, state)
-            rows.append((state.unit, state.time, state.age, state.level, state.failed, *numbers, *advice))
+            rows.append(
+                (state.unit, state.time, state.age, state.level, *state.level_band, state.failed, *numbers, *advice)
+            )
     risks = [f"failure_probability_{time:.12g}" for time in times]
-    frame = pd.DataFrame(rows, columns=["unit", "time", "age", "level", "failed", *_LIFE, *risks, "action", "when"])
-    frame.attrs.update(policy=policy, method=method, warnings=list(system_warnings(system)))
+    frame = pd.DataFrame(
+        rows,
+        columns=["unit", "time", "age", "level", "level_low", "level_high", "failed", *_LIFE, *risks, "action", "when"],
+    )
+    frame.attrs.update(
+        policy=policy, method=method, warnings=[*system_warnings(system), *state_warnings(system, readings)]
+    )
     return frame

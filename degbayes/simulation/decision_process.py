@@ -7,12 +7,11 @@ the age at which the mean wear reaches it.
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import ndtri
 
 from degbayes.estimate import Array
 from degbayes.numerics import draws
-from degbayes.numerics.quadrature import log_moments
 from degbayes.prognosis.passage import typical_wait
+from degbayes.prognosis.paths import sample_speeds
 from degbayes.simulation import codes
 from degbayes.simulation.costs import Case
 from degbayes.simulation.stretch import Stretch
@@ -63,8 +62,7 @@ def _typical_rows(case: Case) -> tuple[Case, Array]:
     else:
         size = max(system.draws, 40 * _ROWS)
         rows = np.arange(size) % system.draws
-        centre, sd = log_moments(draws.take(system, rows).unit_cv)
-        speed = np.exp(centre + sd * ndtri(draws.lattice(size, 1)[:, 0]))
+        speed = sample_speeds(draws.take(system, rows).unit_cv, draws.lattice(size, 1)[:, 0])
         lives = typical_wait(draws.take(system, rows).process, np.mean(system.distance), speed)
         chosen = np.argsort(lives)[draws.spaced(size, _ROWS)]
         rows, speed = rows[chosen], speed[chosen]

@@ -99,7 +99,7 @@ def _start(system: System, level: float | None, age: float) -> Start | None:
 
 @lru_cache(maxsize=4)
 def surface_of(system: System) -> Surface:
-    return Surface(system)
+    return Surface(replace(system, stress={}))  # Policies run at the stress in service.
 
 
 def evaluation(case: Case, policy: Policy, effort: Effort, use_solvers: bool = True) -> Evaluation:

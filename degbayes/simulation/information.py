@@ -3,6 +3,7 @@
 import numpy as np
 
 from degbayes.estimate import Array
+from degbayes.numerics.draws import resampled
 from degbayes.numerics.surface import Surface
 from degbayes.prognosis.lifetime import life_law
 from degbayes.simulation.codes import UNAVAILABLE
@@ -46,11 +47,8 @@ def _representatives(surface: Surface, cost: Array, count: int) -> tuple[Array, 
     logs, order = np.log(cost + 1e-300), np.argsort(cost)
     promise = 0.1 + ((logs - logs.mean()) / (logs.std() or 1)) ** 2
     promise += np.square(surface.points).sum(axis=0) / (2 * len(surface.points) or 1)
-    running = np.cumsum((cost * promise)[order])
-    chosen, times = np.unique(
-        order[np.searchsorted(running, (np.arange(count) + 0.5) / count * running[-1])], return_counts=True
-    )
-    return chosen, times * running[-1] / (count * surface.size * promise[chosen])
+    chosen, times = np.unique(order[resampled((cost * promise)[order], count)], return_counts=True)
+    return chosen, times * (cost @ promise) / (count * surface.size * promise[chosen])
 
 
 def _own_best_ages(case: Case, policy: Policy, most_down: Array) -> Array:

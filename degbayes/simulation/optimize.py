@@ -15,6 +15,7 @@ from degbayes.simulation.information import value_of_information
 from degbayes.simulation.objective import Objective, Score
 from degbayes.simulation.policies import POLICIES, AgePolicy, FailurePolicy, Policy
 from degbayes.simulation.results import Evaluation, Optimum, Transient
+from degbayes.simulation.rivals import rival_warnings
 from degbayes.simulation.search import Search
 from degbayes.simulation.simulated import Effort, EndlessCycleError
 
@@ -70,12 +71,13 @@ def optimize(
         )
     if horizon is not None and objective.times is None:
         warnings.append('horizon plays no part without min_availability or goal = "uptime": the cost rate is long-run.')
+    # Running to failure is an infinite age, and under another draw or model the best age may be finite.
+    search = next((c.search for c in ranked if isinstance(c.search.policy, AgePolicy)), best.search)
+    search = search if isinstance(found.policy, FailurePolicy) else best.search
+    warnings += rival_warnings(search, found.policy)
     information = None
     if goal == "cost":
         log.info("Finding what more readings would be worth")
-        # Running to failure is an infinite age, and a draw's own best age may be finite.
-        search = next((c.search for c in ranked if isinstance(c.search.policy, AgePolicy)), best.search)
-        search = search if isinstance(found.policy, FailurePolicy) else best.search
         information, said = value_of_information(search, found, min_availability is not None)
         warnings += said
     optimum = Optimum(

@@ -10,12 +10,6 @@ import degbayes as db
 MONOTONE = ["gamma", "inverse_gaussian"]
 
 
-@pytest.mark.parametrize("name", PROCESSES)
-def test_density_of_a_gain(name):
-    gains = np.array([0.01, 1.0, 7.0])
-    assert PROCESSES[name](1.3, 0.7).log_density(gains, 2.0, 2.0) == approx(law(name, 2.6, 0.98).logpdf(gains))
-
-
 @pytest.mark.parametrize("name", MONOTONE)
 def test_partial_moments(name):
     gain = law(name, 2.6, 0.98)

@@ -94,6 +94,7 @@ class AlertChain(Solver):
         return (
             isinstance(policy, AlertPolicy)
             and system.process.monotone
+            and system.process.diffuse
             and system.process.stationary
             and not (system.units_differ or np.ndim(system.origin) or repair.shift)
             and not (repair.moves_level and repair.changes_speed)

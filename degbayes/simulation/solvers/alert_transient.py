@@ -31,9 +31,9 @@ def applies(case: Case, policy: Policy, wear: float) -> bool:
 def lost(case: Case, policy: AlertPolicy, times: Array, window: float, wear: float, refinement: int) -> Array:
     """(mark, time, draw) as `Marks` holds them, from a unit that a visit left at `wear`; NaN past the size limit."""
     system, size = case.system, 20 * 2**refinement
-    visit = policy.delay + float(np.mean(system.wear(policy.limit) / system.process.drift))
+    visit = policy.delay + float(np.mean((system.wear(policy.limit) - wear) / system.process.drift))
     horizon = max(times.max() + window, 1e-6 * visit)
-    count = int(np.ceil(max(horizon / visit * 20, 20) * 2**refinement)) + 3
+    count = int(np.ceil(max(horizon / visit * 24, 24) * 2**refinement)) + 3
     if count * size**2 > _MOST_ENTRIES:
         return np.full((5, len(times), system.draws), np.nan)
     grid = horizon / (count - 3) * np.arange(count)

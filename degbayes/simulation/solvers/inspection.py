@@ -37,7 +37,8 @@ class InspectionChain(Solver):
         system = case.system
         if not (isinstance(policy, InspectionPolicy) and system.process.has_passage_law) or np.ndim(system.origin):
             return False
-        return policy.schedule(system).periodic or (system.process.stationary and system.reads_exactly)
+        steady = system.process.stationary and system.reads_exactly
+        return system.process.diffuse and (policy.schedule(system).periodic or steady)
 
     def work(self, case: Case, policy: InspectionPolicy, refinement: int) -> float:
         system, schedule = case.system, policy.schedule(case.system)

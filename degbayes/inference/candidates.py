@@ -1,0 +1,98 @@
+"""The models that `compare` and `auto` try, and how each did."""
+
+import logging
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from degbayes.data.readings import Readings
+from degbayes.errors import DegbayesError
+from degbayes.inference.holdout import HeldOut, some_units
+from degbayes.inference.posing import pose
+from degbayes.inference.problem import Problem
+from degbayes.model.model import Model, describe, stated
+from degbayes.processes import PROCESSES
+
+SCREENED = 1200
+"""About the most readings that candidates are compared on."""
+
+_HOPELESS = 12.0  # In log evidence.
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    keys: dict[str, Any]
+    problem: Problem | None = None
+    held: HeldOut | None = None
+    evidence: float = -np.inf
+    reason: str = ""
+    """Why it is not ranked."""
+
+    @property
+    def name(self) -> str:
+        return describe(self.keys)
+
+    @property
+    def form(self) -> tuple[str, bool, bool]:
+        return self.keys["trend"], bool(self.keys["unit_cv"]), bool(self.keys["measurement_sd"])
+
+
+def _options(model: Model) -> Iterator[dict[str, Any]]:
+    """The simplest first. What the model states is not varied."""
+    processes = (
+        [name for name, kind in PROCESSES.items() if kind.diffuse] if model.process == "auto" else [model.process]
+    )
+    trends = [model.trend] if model.trend else ["linear", "power", "exponential"]
+    effects = [[False, True] if value is None else [value] for value in (model.measurement_sd, model.unit_cv)]
+    for gauge, unit, trend, process in product(effects[0], effects[1], trends, processes):
+        keys = stated(model) | {"process": process, "trend": trend, "unit_cv": unit, "measurement_sd": gauge}
+        if PROCESSES[process].monotone:
+            yield {key: value for key, value in keys.items() if key != "diffusion"}
+            continue
+        yield keys
+        if trend != "linear" and model.diffusion is None:
+            yield keys | {"diffusion": "trend"}
+
+
+def tried(model: Model, data: Readings, threshold: float | None, seed: int) -> list[Candidate]:
+    """The costly candidates come last, so that the quick ones can rule some of them out."""
+    candidates = []
+    log.info("Screening the candidate models")
+    for keys in _options(model):
+        try:
+            problem = pose(Model(**keys), data, threshold)
+            candidates.append(Candidate(keys, problem))
+        except DegbayesError as error:
+            candidates.append(Candidate(keys, reason=str(error)))
+    done: list[Candidate] = []
+    for candidate in sorted(candidates, key=lambda c: bool(c.problem and c.problem.costly)):
+        done.append(_validated(candidate, done, seed))
+    return done
+
+
+def _validated(candidate: Candidate, done: list[Candidate], seed: int) -> Candidate:
+    if candidate.problem is None:
+        return candidate
+    normal = [c for c in done if c.held and c.keys["process"] == "wiener" and c.form[2] == candidate.form[2]]
+    like = [c.evidence for c in normal if c.form == candidate.form]
+    if candidate.problem.costly and like and max(like) < max(c.evidence for c in normal) - _HOPELESS:
+        return replace(candidate, reason="Not tried: this form fits far worse than another as a Wiener process.")
+    problem = some_units(candidate.problem, SCREENED)
+    try:
+        peaks = problem.peaks() if problem.structure.free else []
+        held = HeldOut(problem, peaks, seed)
+    except (DegbayesError, np.linalg.LinAlgError) as error:
+        return replace(candidate, reason=f"It could not be fitted. {error}")
+    if not np.isfinite(held.elpd).all():
+        return replace(candidate, reason="It cannot give some of the readings.")
+    found = replace(candidate, held=held, evidence=peaks[0].log_mass if peaks else float(held.elpd.sum()))
+    exponent = problem.values(held.points(-1, 200)).get("exponent", 1.0)
+    slowing = candidate.form[0] == "power" and np.mean(exponent < 0.6) > 0.02
+    if slowing and not problem.structure.on_clock and "diffusion" not in candidate.keys:
+        return replace(found, reason="On a trend that slows this much, noise that grows with time outgrows the wear.")
+    return found

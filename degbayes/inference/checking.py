@@ -1,0 +1,131 @@
+"""`check`: how well a model predicts readings that it was not fitted to."""
+
+import logging
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.special import ndtr
+
+from degbayes import checks
+from degbayes.errors import DegbayesError
+from degbayes.estimate import Array
+from degbayes.inference.holdout import HeldOut, some_units
+from degbayes.inference.posing import pose
+from degbayes.inference.predictive import with_predictive
+from degbayes.inference.problem import Problem
+from degbayes.model.fit import Fit
+from degbayes.numerics.special import normal_density
+from degbayes.prognosis.filters import layout
+from degbayes.prognosis.forecasting import next_readings
+from degbayes.prognosis.history import History
+from degbayes.prognosis.system import System
+
+_MOST_READINGS = 5000
+_DRAWS = 40
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, eq=False)
+class Check:
+    coverage: float
+    """The share of held-out readings inside their 90% intervals."""
+    crps: float
+    """The mean continuous ranked probability score, in the readings' units. Lower is better."""
+    baseline_crps: float
+    """The same for a straight line through each unit's earlier readings, given the normal spread that suits it best."""
+    predictions: int
+    table: pd.DataFrame = field(repr=False)
+    """One row a prediction."""
+    method: str
+    warnings: tuple[str, ...]
+    _fit: Fit = field(repr=False)
+    _problem: Problem = field(repr=False)
+    _seed: int = field(repr=False)
+
+    @cached_property
+    def tree(self) -> xr.DataTree:
+        """The fit's draws with prior and posterior predictive readings and gains, for ArviZ's plots."""
+        return with_predictive(self._fit, self._problem, self._seed)
+
+
+def check(fit: Fit, *, seed: int | None = None) -> Check:
+    """Predict each reading from its unit's earlier ones, with parameters that were fitted without that unit."""
+    if not isinstance(fit, Fit):
+        raise DegbayesError(f"Expected a Fit, not a {type(fit).__name__}. Make one with degbayes.fit.")
+    seed, whole = checks.seed_of(seed), pose(fit.model, fit.data, None, fit.falling)
+    problem, generator = some_units(whole, _MOST_READINGS), np.random.default_rng(seed)
+    log.info("Predicting held-out readings")
+    by_unit = len(np.unique(problem.history.unit)) >= 3
+    tables = [_scored(*fold, generator) for fold in (_by_unit if by_unit else _by_time)(problem, seed)]
+    table = pd.concat(tables, ignore_index=True)
+    if table.empty:
+        raise DegbayesError(f"{fit.data.source}: no unit has three readings in one life, so none can be predicted.")
+    missed = abs(table["value"] - table["baseline"]).to_numpy()
+    sd = np.geomspace(0.01, 3, 60)[:, None] * (missed.mean() or 1e-300)
+    baseline = missed * (2 * ndtr(missed / sd) - 1) + sd * (2 * normal_density(missed / sd) - 1 / np.sqrt(np.pi))
+    scores = (
+        float(table["rank"].between(0.05, 0.95).mean()),
+        float(table["crps"].mean()),
+        float(baseline.mean(axis=1).min()),
+    )
+    method = "each unit held out in turn" if by_unit else "the later half of each unit held out"
+    method += "" if problem is whole else f", for {len(tables)} of the units"
+    return Check(*scores, len(table), table, method, (*fit.warnings, *_verdicts(*scores, len(table))), fit, whole, seed)
+
+
+def _verdicts(coverage: float, crps: float, baseline: float, count: int) -> Iterator[str]:
+    if coverage < 0.87 - 0.6 / np.sqrt(count):
+        yield f"The 90% intervals held only {coverage:.0%} of the readings: this model is overconfident. Run compare."
+    if crps > baseline:
+        yield "A straight line through each unit's readings predicts better than this model. Run compare."
+
+
+type Fold = tuple[History, System, Array]
+"""A unit's history, the system to predict it with, and which of its readings that has not seen."""
+
+
+def _held_out(problem: Problem, seed: int) -> HeldOut:
+    return HeldOut(problem, problem.peaks() if problem.structure.free else [], seed)
+
+
+def _by_unit(problem: Problem, seed: int) -> Iterator[Fold]:
+    held, steps = _held_out(problem, seed), problem.history.steps
+    for at, unit in enumerate(held.units):
+        own = steps.data.unit[steps.row] == unit
+        yield problem.history.take(own), problem.system_at(problem.values(held.points(at, _DRAWS))), own[own]
+
+
+def _by_time(problem: Problem, seed: int) -> Iterator[Fold]:
+    steps = problem.history.steps
+    unit = steps.data.unit[steps.row]
+    late = 2 * np.arange(len(unit)) > np.searchsorted(unit, unit) + np.searchsorted(unit, unit, side="right")
+    early = problem.take(~late)
+    yield problem.history, early.system_at(early.values(_held_out(early, seed).points(-1, _DRAWS))), late
+
+
+def _scored(history: History, system: System, unseen: Array, generator: np.random.Generator) -> pd.DataFrame:
+    steps, data = history.steps, history.steps.data
+    earlier = np.arange(len(steps.row)) - np.searchsorted(steps.life, steps.life)
+    at = np.flatnonzero(unseen & (earlier >= 2) & (history.mode == layout.FROM_LAST) & (steps.wait > 0))
+    drawn = np.sort(next_readings(system, history, at, generator), axis=1)
+    row, size = steps.row[at], drawn.shape[1]
+    value = data.value[row]
+    tied = np.isclose(drawn, value[:, None], rtol=0, atol=1e-6 * system.resolution)
+    rank = ((drawn < value[:, None]) & ~tied).mean(axis=1) + generator.random(len(at)) * tied.mean(axis=1)
+    crps = abs(drawn - value[:, None]).mean(axis=1) - drawn @ (2 * np.arange(size) - size + 1) / (size * (size - 1))
+    ages, values = data.age[steps.row], data.value[steps.row]
+    line = [_extended(ages[k - earlier[k] : k] - ages[k], values[k - earlier[k] : k]) for k in at]
+    band = dict(zip(("low", "median", "high"), drawn[:, [size // 20, size // 2, -1 - size // 20]].T, strict=True))
+    about = {"unit": np.array(data.units, dtype=object)[data.unit[row]], "time": data.time[row], "value": value}
+    return pd.DataFrame(about | band | {"rank": rank, "crps": crps, "baseline": line})
+
+
+def _extended(times: Array, values: Array) -> float:
+    """The least-squares line, at time 0."""
+    centred = times - times.mean()
+    return float(values.mean() - times.mean() * (centred @ values) / (centred @ centred or np.inf))

@@ -1,0 +1,133 @@
+"""`compare`, and the choice that `process = "auto"` makes."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import softmax
+
+from degbayes import checks
+from degbayes.data.reader import Source, read
+from degbayes.data.readings import Readings
+from degbayes.errors import DegbayesError
+from degbayes.estimate import Array
+from degbayes.inference.candidates import Candidate, tried
+from degbayes.inference.holdout import HeldOut
+from degbayes.inference.problem import Problem
+from degbayes.model.model import Model, checked_model
+
+_TIE = 2.0  # In elpd.
+
+
+@dataclass(frozen=True, eq=False)
+class Ranked:
+    candidate: Candidate
+    problem: Problem
+    held: HeldOut
+
+    @property
+    def elpd(self) -> float:
+        return float(self.held.elpd.sum())
+
+    def behind(self, other: "Ranked") -> tuple[float, float]:
+        """The gap in elpd, and its standard error."""
+        return other.elpd - self.elpd, _standard_error(other.held.elpd - self.held.elpd)
+
+
+def _standard_error(terms: Array) -> float:
+    return float(np.sqrt(len(terms)) * terms.std(ddof=1)) if len(terms) > 1 else np.nan
+
+
+class Comparison:
+    def __init__(self, model: Model, data: Readings, threshold: float | None, seed: int) -> None:
+        self._seed, self._all = seed, tried(model, data, threshold, seed)
+        usable = (Ranked(c, c.problem, c.held) for c in self._all if c.problem and c.held and not c.reason)
+        self.ranked = sorted(usable, key=lambda each: -each.elpd)
+        if not self.ranked:
+            raise DegbayesError(self._all[0].reason)
+
+    @cached_property
+    def chosen(self) -> Ranked:
+        """The simplest of those that tie with the best. A unit effect stays, since leaving it out is overconfident."""
+        best = self.ranked[0]
+        ties = [r for r in self.ranked if best.elpd - r.elpd < _TIE and r.candidate.form[1] >= best.candidate.form[1]]
+        return min(ties, key=lambda each: len(each.problem.structure.free))
+
+    @cached_property
+    def weights(self) -> Array:
+        """Pseudo Bayesian model averaging, with a Bayesian bootstrap over the units."""
+        terms = np.array([each.held.elpd for each in self.ranked])
+        shares = np.random.default_rng(self._seed).dirichlet(np.ones(terms.shape[1]), 2000).T
+        return softmax(terms.shape[1] * terms @ shares, axis=0).mean(axis=1)
+
+    @property
+    def rivals(self) -> list[Ranked]:
+        """The best close model of each other trend or unit effect, since those change a plan most; else the next."""
+        chosen = self.chosen
+        close = [
+            r
+            for r in self.ranked
+            if r is not chosen and r.behind(chosen)[0] < np.clip(np.nan_to_num(2 * r.behind(chosen)[1]), _TIE, 2 * _TIE)
+        ]
+        by_form = {
+            r.candidate.form[:2]: r for r in reversed(close) if r.candidate.form[:2] != chosen.candidate.form[:2]
+        }
+        return (sorted(by_form.values(), key=lambda each: -each.elpd) or close[:1])[:2]
+
+    @property
+    def verdict(self) -> str:
+        chosen, units = self.chosen, len(self.chosen.held.units)
+        how = "predicts held-out units" if units > 1 else "explains the one unit's readings"
+        why = "best" if chosen is self.ranked[0] else "as well as the best, with fewer parameters"
+        said = [f"Of {len(self.ranked)} models, the {chosen.candidate.name} was chosen: it {how} {why}."]
+        for at, label in enumerate(("a linear trend", "units that are all alike", "an exact gauge")):
+            plain = next((r for r in self.ranked if r.candidate.form[at] in ("linear", False)), None)
+            if plain and chosen.candidate.form[at] not in ("linear", False):
+                gap, error = plain.behind(chosen)
+                margin = "" if np.isnan(error) else f" ± {error:.1f}"
+                said.append(f"The best with {label} is {gap:.1f}{margin} behind in log score.")
+        if units < len(np.unique(chosen.problem.history.unit)):
+            said.append(f"They were compared on {units} of the units.")
+        return " ".join(said)
+
+    @property
+    def warnings(self) -> list[str]:
+        said = []
+        if len(self.chosen.held.units) < 5:
+            said.append(
+                "With fewer than 5 units, the choice of model is uncertain, and so is how much units differ. "
+                "State process, trend and unit_cv if you know them."
+            )
+        if any(each.held.shaky for each in self.ranked[:3]):
+            said.append("Some unit is so unlike the rest that its score under the leading models is only rough.")
+        return said
+
+    @property
+    def rows(self) -> list[dict[str, Any]]:
+        ranked = [
+            _form(each.candidate)
+            | {"elpd": each.elpd, "se": _standard_error(each.held.elpd), "weight": float(weight)}
+            | dict(zip(("behind", "behind_se"), each.behind(self.ranked[0]), strict=True))
+            | {"chosen": each is self.chosen, "reason": ""}
+            for each, weight in zip(self.ranked, self.weights, strict=True)
+        ]
+        return ranked + [_form(c) | {"chosen": False, "reason": c.reason} for c in self._all if c.reason]
+
+
+def _form(candidate: Candidate) -> dict[str, Any]:
+    form = dict(zip(("trend", "unit_effect", "measurement_error"), candidate.form, strict=True))
+    return {"process": candidate.keys["process"], **form, "diffusion": candidate.keys.get("diffusion", "")}
+
+
+def compare(model: Model, data: Source, *, threshold: float | None = None, seed: int | None = None) -> pd.DataFrame:
+    """Rank the models that vary whatever `model` leaves open: process, trend, unit effect and measurement error.
+
+    One row a model, the best first. `elpd` sums each unit's log density given the others. Models that cannot be ranked
+    come last, with their `reason`. `attrs` holds the `verdict` in words, and `warnings`.
+    """
+    found = Comparison(checked_model(model), read(data), threshold, checks.seed_of(seed))
+    frame = pd.DataFrame(found.rows)
+    frame.attrs.update(verdict=found.verdict, notes=list(found.chosen.problem.notes), warnings=found.warnings)
+    return frame

@@ -1,0 +1,99 @@
+"""The posterior without each unit in turn, from one pool of points.
+
+Reweighting the full posterior fails when a unit matters, as each does in a small fleet. So wherever a unit's weights
+are too uneven, the pool gets more points from around the posterior that leaves it out.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property, partial
+
+import numpy as np
+from scipy.special import logsumexp, softmax
+
+from degbayes.estimate import Array
+from degbayes.inference.importance import Pool, around_peaks, effective, fitted_mixture
+from degbayes.inference.peak import Peak, find_peaks
+from degbayes.inference.problem import Problem
+from degbayes.numerics.draws import resampled, spaced
+
+_ENOUGH = 40  # Effective draws. They give a unit's elpd to about 0.15.
+
+
+class HeldOut:
+    """Index −1 stands for leaving no unit out."""
+
+    def __init__(self, problem: Problem, peaks: Sequence[Peak], seed: int) -> None:
+        self.problem, history, steps = problem, problem.history, problem.history.steps
+        self.units, self._firsts = np.unique(history.unit, return_index=True)
+        # Every model must be scored on the same readings, and one with an exact gauge cannot score a life's start.
+        given = steps.first & (
+            (steps.wait == 0) | (not isinstance(problem.model.origin, float) and not steps.first.all())
+        )
+        self._starts = history.take(given) if given.any() and not problem.system.reads_exactly else None
+        self._pool = Pool(self._targets, np.random.default_rng(seed))
+        if not peaks:
+            return
+        self._pool.add(around_peaks(peaks), 400)
+        climbed = set()
+        for _ in range(4):
+            worth = effective(self._log_weights) / np.append(np.full(len(self.units), _ENOUGH), 2.5 * _ENOUGH)
+            for target in [int(at) for at in np.argsort(worth)[:5] if worth[at] < 1]:
+                log_weights = self._log_weights[target]
+                if effective(log_weights) < _ENOUGH / 5 and target not in climbed:
+                    climbed.add(target)
+                    start = self._pool.points[:, [self._pool.rows[target].argmax()]]
+                    self._pool.add(around_peaks(find_peaks(partial(self._target, target), start)), 150)
+                elif effective(log_weights) < _ENOUGH * (2.5 if target == len(self.units) else 1):
+                    self._pool.add(fitted_mixture(self._pool.points, log_weights, most=2), 150)
+
+    def _scored(self, points: Array) -> tuple[Array, Array]:
+        """Each unit's log likelihood, and the log posterior."""
+        problem, values = self.problem, self.problem.values(points)
+        terms = np.add.reduceat(problem.life_terms(values), self._firsts)
+        whole = problem.log_prior(points) + terms.sum(axis=0)
+        if self._starts is not None:
+            with np.errstate(invalid="ignore"):
+                np.subtract.at(
+                    terms, np.searchsorted(self.units, self._starts.unit), problem.life_terms(values, self._starts)
+                )
+        return terms, whole
+
+    def _targets(self, points: Array) -> Array:
+        terms, whole = self._scored(points)
+        possible = np.isfinite(whole)
+        return np.where(possible, np.vstack([whole - np.where(possible, terms, 0), whole]), -np.inf)
+
+    def _target(self, without: int, points: Array) -> Array:
+        return self._targets(points)[without]
+
+    @property
+    def _log_weights(self) -> Array:
+        return self._pool.rows - self._pool.log_proposal
+
+    @cached_property
+    def elpd(self) -> Array:
+        """For each unit, the log density of its readings given the other units."""
+        if not self.problem.structure.free:
+            return self._scored(np.empty((0, 1)))[0][:, 0]
+        evidence = logsumexp(self._log_weights, axis=1)
+        return evidence[-1] - evidence[:-1]
+
+    @property
+    def shaky(self) -> bool:
+        return bool(self.problem.structure.free) and effective(self._log_weights).min() < _ENOUGH / 4
+
+    def points(self, without: int, count: int) -> Array:
+        if not self.problem.structure.free:
+            return np.empty((0, count))
+        return self._pool.points[:, resampled(softmax(self._pool.rows[without] - self._pool.log_proposal), count)]
+
+
+def some_units(problem: Problem, readings: int) -> Problem:
+    """Evenly spaced units with about this many readings in all, but a dozen units at least."""
+    steps = problem.history.steps
+    unit = steps.data.unit[steps.row]
+    units = np.unique(unit)
+    wanted = max(12, len(units) * readings // len(unit))
+    if wanted >= len(units):
+        return problem
+    return problem.take(np.isin(unit, units[spaced(len(units), wanted)]))

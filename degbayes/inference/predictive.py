@@ -1,0 +1,54 @@
+"""Prior and posterior predictive draws, in the groups that ArviZ expects."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy.special import logit
+
+from degbayes.estimate import Array
+from degbayes.inference.problem import Problem
+from degbayes.model.fit import Fit
+from degbayes.model.keys import key_of, variable
+from degbayes.numerics.draws import spaced
+from degbayes.prognosis.forecasting import replicated
+
+_DRAWS = 400
+
+
+def with_predictive(fit: Fit, problem: Problem, seed: int) -> xr.DataTree:
+    generator, steps, free = np.random.default_rng(seed), problem.history.steps, problem.structure.free
+    later = np.flatnonzero(~steps.first)
+    coords = {"reading": steps.data.line[steps.row], "step": steps.data.line[steps.row[later]]}
+
+    def group(values: Array, lead: tuple[str, ...]) -> xr.Dataset:
+        gains = values[..., later] - values[..., later - 1]
+        drawn = {name: np.arange(size) for name, size in zip(lead, values.shape, strict=False)}
+        return xr.Dataset({"value": ((*lead, "reading"), values), "gain": ((*lead, "step"), gains)}, coords | drawn)
+
+    def predicted(values: dict[str, Any]) -> xr.Dataset:
+        return group(
+            replicated(problem.system_at(values), problem.history, _DRAWS, generator).T[None], ("chain", "draw")
+        )
+
+    pooled = {name: fit.tree["posterior"][variable(name)].to_numpy().ravel() for name in free}
+    chosen = {name: np.resize(drawn[spaced(len(drawn), _DRAWS)], _DRAWS) for name, drawn in pooled.items()}
+    prior = _prior_draws(problem, generator)
+    groups = {
+        "observed_data": group(steps.data.value[steps.row], ()),
+        "posterior_predictive": predicted(chosen),
+        "prior": xr.Dataset({variable(name): (("chain", "draw"), prior[name][None]) for name in free}),
+        "prior_predictive": predicted(prior),
+    }
+    return fit.tree.assign({name: xr.DataTree(dataset) for name, dataset in groups.items()})
+
+
+def _prior_draws(problem: Problem, generator: np.random.Generator) -> dict[str, Any]:
+    structure, numbers = problem.structure, problem.numbers
+    values = structure.values({}, numbers, np)
+    for name in structure.in_order:
+        first, second = structure.prior(name, values, numbers, np)
+        beta = key_of(name).law == "beta"
+        drawn = logit(generator.beta(first, second, _DRAWS)) if beta else generator.normal(first, second, _DRAWS)
+        values |= structure.values({name: drawn}, numbers, np)
+    return values

@@ -1,0 +1,195 @@
+"""Any process behind a noisy or coarse gauge: the level's law is carried on a lattice.
+
+Sums over the lattice are the trapezoid rule, which is all but exact for smooth integrands a few cells wide. A gain's
+density is not smooth at 0, and can be narrower than a cell. There three weights are mended so that the mass, mean and
+variance come out right. Only the nodes that a reading leaves possible are kept, so a step's work is bounded.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from degbayes.numerics.compiled import call, jit, offset
+from degbayes.prognosis.filters import layout as at
+
+_CELLS = 15  # In one step of a coarse gauge. It is odd, so that the steps' edges fall between nodes.
+_REACH = 5.7
+_SUMMED = 112
+_ROOT_TWO_PI = math.sqrt(2 * math.pi)
+
+
+@jit
+def _spacing(head: Any, rows: Any, count: int, speed: float) -> float:
+    steps = precision = spread = skew = 0.0
+    for i in range(count):
+        row = offset(rows, i * at.WIDTH)
+        variance = speed * row[at.PER_SPEED] + row[at.FIXED]
+        if variance > 0 and not math.isinf(row[at.START]):
+            steps, precision, spread = steps + 1, precision + 1 / variance, spread + variance
+            skew += min(8 * variance / (speed * row[at.MEAN]) ** 2, 1.0) if head[at.MONOTONE] else 0
+    gauge, box = head[at.GAUGE], head[at.BOX]
+    ease = 0.95 - 0.55 * skew / steps if steps else 0.95
+    cell = math.hypot(ease * gauge, box / _CELLS)
+    if steps:
+        cell = min(
+            cell, (0.7 - 0.35 * box / (box + 8 * gauge)) * math.sqrt(max(steps / precision, 0.1 * spread / steps))
+        )
+    return max(cell, (gauge + box / 4) / min(12 * math.sqrt(steps + 1), 70) / 1.5) / head[at.FINENESS]
+
+
+@jit
+def _seen(head: Any, cell: float, missed: float) -> float:
+    """The density of a reading, or its chance if the gauge rounds, for a level in one cell."""
+    gauge, box = head[at.GAUGE], head[at.BOX]
+    if not box:
+        return math.exp(-0.5 * (missed / gauge) ** 2) / (gauge * _ROOT_TWO_PI)
+    inside, blur = box / 2 - abs(missed), gauge / math.sqrt(0.5)
+    sharp = min(max(inside / cell + 0.5, 0.0), 1.0) if cell else 1.0 * (inside >= 0)
+    if not gauge:
+        return sharp
+    soft = (math.erfc(-inside / blur) - math.erfc((box - inside) / blur)) / 2
+    resolved = min(2 * gauge / cell, 1.0) ** 2 if cell else 1.0
+    return resolved * soft + (1 - resolved) * sharp
+
+
+@jit
+def _weights(head: Any, law: Any, mean: float, variance: float, first: int, last: int, whole: bool, out: Any) -> None:
+    """The chances of gaining `first` to `last` cells. `whole` says that this spans the law."""
+    damping = 0.0 if whole else 0.25
+    transform = math.exp(call(np.int64(head[at.LAW]), (law, mean, variance, damping)))
+    for k in range(first, last + 1):
+        if head[at.MONOTONE]:
+            out[k - first] = math.exp(law[0] + law[1] * math.log(k) + law[2] * k + law[3] / k) if k > 0 else 0.0
+        else:
+            out[k - first] = math.exp(-0.5 * (k - mean) ** 2 / variance) / math.sqrt(2 * math.pi * variance)
+    narrow = whole and variance < 1
+    if not (narrow or (head[at.MONOTONE] and first == 0 and (whole or law[4] < 16))):
+        return
+    centre = min(max(round(mean), first + 1), last - 1) if narrow else 1
+    if narrow:
+        out[centre - first - 1] = out[centre - first] = out[centre - first + 1] = 0.0
+    # What the sums lack of the moments. A long tail is damped for that, and the damping undone to second order.
+    about, fade, ratio = centre if narrow else 0, 1.0, math.exp(-damping)
+    mass, shift, square = transform, transform * (law[4] - about), transform * (law[5] + (law[4] - about) ** 2)
+    for k in range(first, last + 1):
+        weight, fade = out[k - first] * fade, fade * ratio
+        mass, shift, square = mass - weight, shift - weight * (k - about), square - weight * (k - about) ** 2
+    mass, shift = mass + damping * shift + damping**2 * square / 2, shift + damping * square
+    if not narrow:
+        shift, square = shift - mass, square - 2 * shift + mass
+    near = offset(out, centre - first - 1)
+    near[0], near[1], near[2] = near[0] + (square - shift) / 2, near[1] + mass - square, near[2] + (square + shift) / 2
+    # No weight may be negative. Moving mass outwards keeps the total and the mean, and adds the least variance.
+    for k in range(min(last - centre, 8)):
+        lack = max(-near[k], -near[2] if narrow and k == 0 else 0.0, 0.0)
+        near[k], near[k + 1], near[k + 2] = near[k] + lack, near[k + 1] - 2 * lack, near[k + 2] + lack
+    for k in range(min(last - centre, 8) + 2):
+        near[k] = max(near[k], 0.0)
+
+
+@jit
+def _moments(mass: Any, size: int) -> tuple[float, float]:
+    mean = square = 0.0
+    for k in range(size):
+        mean, square = mean + mass[k] * k, square + mass[k] * k * k
+    return mean, max(square - mean**2, 0.0)
+
+
+@jit
+def _quantile(mass: Any, size: int, chance: float) -> float:
+    for k in range(size):
+        if chance < mass[k]:
+            return k + (chance / mass[k] - 0.5) * (size > 1)
+        chance -= mass[k]
+    return size - 1.0
+
+
+@at.filter_kernel
+def lattice(head: Any, rows: Any, work: Any, count: float, speed: float) -> float:
+    """All lengths here are in cells, counted from `anchor`."""
+    cell = _spacing(head, rows, int(count), speed)
+    gauge, box = head[at.GAUGE] / cell, head[at.BOX] / cell
+    noise, half = gauge**2 + box**2 / 12, box / 2 + _REACH * gauge + 1
+    law, mass, fresh, weights = work, offset(work, 8), offset(work, 8 + at.NODES), offset(work, 8 + 2 * at.NODES)
+    total, anchor, low, size, first, last, known = 0.0, 0.0, 0, 1, 0, -1, (np.nan, np.nan)
+    for i in range(int(count)):
+        row = offset(rows, i * at.WIDTH)
+        afresh, row[at.TERM] = math.isinf(row[at.START]), 0.0
+        if not math.isnan(row[at.START]):
+            start = row[at.LEVEL] if afresh else row[at.START]
+            anchor = row[at.LEVEL] if box else start
+            low = math.floor((start - anchor) / cell + 1e-9)
+            mass[1] = max((start - anchor) / cell - low, 0.0)
+            mass[0], size = 1 - mass[1], 1 + (mass[1] > 1e-9)
+            if not (afresh or row[at.MEAN]):
+                row[at.TERM], row[at.FILTERED] = math.log(_seen(head, 0.0, row[at.LEVEL] - start)), start
+                total += row[at.TERM]
+                continue
+        reading, mean = (row[at.LEVEL] - anchor) / cell, speed * row[at.MEAN] / cell
+        variance = max((speed * row[at.PER_SPEED] + row[at.FIXED]) / cell**2, 1e-6)
+        if not abs(reading) + mean + math.sqrt(variance) < 1e15:
+            return -np.inf
+        bottom, top, found = math.ceil(reading - half), math.floor(reading + half), 0.0
+        if not afresh:
+            # A normal approximation says where to look: a surprising reading pulls both ranges out.
+            centre, doubt = _moments(mass, size)
+            missed, spread = reading - low - centre - mean, doubt + variance + noise
+            mean = max(mean, 1e-12)
+            pull, push = -missed * gauge**2 / spread, missed * variance / spread
+            tail = 44 * variance / mean if head[at.MONOTONE] else 0.0
+            least = math.floor(mean - 7 * math.sqrt(variance) + min(push, 0)) - 1
+            most = math.ceil(min(mean + 7 * math.sqrt(variance) + max(push, tail), 1e15)) + 1
+            least = max(least, 0) if head[at.MONOTONE] else least
+            bottom = max(math.ceil(reading - half + min(pull, 0)), low + least)
+            top = min(math.floor(reading + half + max(pull, 0)), low + size - 1 + most)
+            if top - bottom >= at.NODES:
+                bottom = max(bottom, min(round(reading + pull) - at.NODES // 2, top - at.NODES + 1))
+                top = bottom + at.NODES - 1
+            fewest, greatest = max(bottom - low - size + 1, least), min(top - low, most)
+            if bottom <= top and not (known == (mean, variance) and first <= fewest and greatest <= last):
+                whole = most - least <= _SUMMED
+                touches = head[at.MONOTONE] and fewest <= 2
+                first, last = (least, most) if whole else (0, max(greatest, _SUMMED)) if touches else (fewest, greatest)
+                _weights(head, law, mean, variance, first, last, whole, weights)
+                known = (mean, variance)
+            for k in range(top - bottom + 1):
+                fresh[k] = 0.0
+            for j in range(size):
+                begin, end = max(bottom, low + j + fewest), min(top, low + j + greatest)
+                into, by, weight = offset(fresh, begin - bottom), offset(weights, begin - low - j - first), mass[j]
+                for k in range(end - begin + 1):
+                    into[k] += weight * by[k]
+            for k in range(top - bottom + 1):
+                fresh[k] *= _seen(head, cell, (reading - bottom - k) * cell)
+                found += fresh[k]
+            if 1e-300 < found < np.inf:
+                row[at.TERM] = math.log(found)
+            else:  # The reading is all but impossible. Keep the likelihood finite, so that a search can leave.
+                afresh, row[at.TERM] = True, -50 - 0.5 * missed**2 / spread - math.log1p(abs(missed))
+        if afresh:
+            reach = min(half, at.NODES / 2 - 1)
+            bottom, top, found = math.ceil(reading - reach), math.floor(reading + reach), 0.0
+            for k in range(top - bottom + 1):
+                fresh[k] = _seen(head, cell, (reading - bottom - k) * cell)
+                found += fresh[k]
+        if (anchor + cell * (top + 1)) > head[at.BARRIER]:
+            before, found = found, 0.0
+            for k in range(top - bottom + 1):
+                fresh[k] *= min(max((head[at.BARRIER] - anchor) / cell - bottom - k + 0.5, 0.0), 1.0)
+                found += fresh[k]
+            if not found > 1e-300:
+                return -np.inf
+            row[at.TERM] += math.log(found / before)
+        begin, end = 0, top - bottom
+        while fresh[begin] < 1e-11 * found:
+            begin += 1
+        while fresh[end] < 1e-11 * found:
+            end -= 1
+        low, size = bottom + begin, end - begin + 1
+        for k in range(size):
+            mass[k] = fresh[begin + k] / found
+        total += row[at.TERM]
+        if not math.isnan(head[at.CHANCE]):
+            row[at.FILTERED] = anchor + cell * (low + _quantile(mass, size, head[at.CHANCE]))
+    return total
