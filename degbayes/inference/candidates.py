@@ -19,7 +19,7 @@ from degbayes.processes import PROCESSES
 SCREENED = 1200
 """About the most readings that candidates are compared on."""
 
-_HOPELESS = 12.0  # In log evidence.
+_HOPELESS = 12.0  # In elpd.
 
 log = logging.getLogger(__name__)
 
@@ -29,9 +29,12 @@ class Candidate:
     keys: dict[str, Any]
     problem: Problem | None = None
     held: HeldOut | None = None
-    evidence: float = -np.inf
     reason: str = ""
     """Why it is not ranked."""
+
+    @property
+    def elpd(self) -> float:
+        return float(self.held.elpd.sum()) if self.held else -np.inf
 
     @property
     def name(self) -> str:
@@ -55,7 +58,7 @@ def _options(model: Model) -> Iterator[dict[str, Any]]:
             yield {key: value for key, value in keys.items() if key != "diffusion"}
             continue
         yield keys
-        if trend != "linear" and model.diffusion is None:
+        if (trend != "linear" or unit or model.stress) and model.diffusion is None:
             yield keys | {"diffusion": "trend"}
 
 
@@ -75,22 +78,33 @@ def tried(model: Model, data: Readings, threshold: float | None, seed: int) -> l
     return done
 
 
+def _ruled_out(candidate: Candidate, done: list[Candidate]) -> str:
+    """The Wiener process is quick to fit, so it serves as a yardstick. Only models with the same gauge compare."""
+    alike = [c for c in done if c.held and c.form[2] == candidate.form[2]]
+    normal = {c.form: c.elpd for c in sorted(alike, key=lambda c: c.elpd) if c.keys["process"] == "wiener"}
+    if candidate.form in normal and normal[candidate.form] < max(normal.values()) - _HOPELESS:
+        return "Not tried: as a Wiener process, this form fits far worse than another."
+    gaps = [
+        normal[c.form] - c.elpd for c in alike if c.keys["process"] == candidate.keys["process"] and c.form in normal
+    ]
+    if gaps and min(gaps) > 4 * _HOPELESS:
+        return "Not tried: in other forms, this process fits far worse than the Wiener process."
+    return ""
+
+
 def _validated(candidate: Candidate, done: list[Candidate], seed: int) -> Candidate:
     if candidate.problem is None:
         return candidate
-    normal = [c for c in done if c.held and c.keys["process"] == "wiener" and c.form[2] == candidate.form[2]]
-    like = [c.evidence for c in normal if c.form == candidate.form]
-    if candidate.problem.costly and like and max(like) < max(c.evidence for c in normal) - _HOPELESS:
-        return replace(candidate, reason="Not tried: this form fits far worse than another as a Wiener process.")
+    if candidate.problem.costly and (reason := _ruled_out(candidate, done)):
+        return replace(candidate, reason=reason)
     problem = some_units(candidate.problem, SCREENED)
     try:
-        peaks = problem.peaks() if problem.structure.free else []
-        held = HeldOut(problem, peaks, seed)
+        held = HeldOut(problem, seed)
     except (DegbayesError, np.linalg.LinAlgError) as error:
         return replace(candidate, reason=f"It could not be fitted. {error}")
     if not np.isfinite(held.elpd).all():
         return replace(candidate, reason="It cannot give some of the readings.")
-    found = replace(candidate, held=held, evidence=peaks[0].log_mass if peaks else float(held.elpd.sum()))
+    found = replace(candidate, held=held)
     exponent = problem.values(held.points(-1, 200)).get("exponent", 1.0)
     slowing = candidate.form[0] == "power" and np.mean(exponent < 0.6) > 0.02
     if slowing and not problem.structure.on_clock and "diffusion" not in candidate.keys:

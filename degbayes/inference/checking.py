@@ -89,12 +89,8 @@ type Fold = tuple[History, System, Array]
 """A unit's history, the system to predict it with, and which of its readings that has not seen."""
 
 
-def _held_out(problem: Problem, seed: int) -> HeldOut:
-    return HeldOut(problem, problem.peaks() if problem.structure.free else [], seed)
-
-
 def _by_unit(problem: Problem, seed: int) -> Iterator[Fold]:
-    held, steps = _held_out(problem, seed), problem.history.steps
+    held, steps = HeldOut(problem, seed), problem.history.steps
     for at, unit in enumerate(held.units):
         own = steps.data.unit[steps.row] == unit
         yield problem.history.take(own), problem.system_at(problem.values(held.points(at, _DRAWS))), own[own]
@@ -105,7 +101,7 @@ def _by_time(problem: Problem, seed: int) -> Iterator[Fold]:
     unit = steps.data.unit[steps.row]
     late = 2 * np.arange(len(unit)) > np.searchsorted(unit, unit) + np.searchsorted(unit, unit, side="right")
     early = problem.take(~late)
-    yield problem.history, early.system_at(early.values(_held_out(early, seed).points(-1, _DRAWS))), late
+    yield problem.history, early.system_at(early.values(HeldOut(early, seed).points(-1, _DRAWS))), late
 
 
 def _scored(history: History, system: System, unseen: Array, generator: np.random.Generator) -> pd.DataFrame:

@@ -29,7 +29,7 @@ class Ranked:
 
     @property
     def elpd(self) -> float:
-        return float(self.held.elpd.sum())
+        return self.candidate.elpd
 
     def behind(self, other: "Ranked") -> tuple[float, float]:
         """The gap in elpd, and its standard error."""
@@ -50,10 +50,9 @@ class Comparison:
 
     @cached_property
     def chosen(self) -> Ranked:
-        """The simplest of those that tie with the best. A unit effect stays, since leaving it out is overconfident."""
-        best = self.ranked[0]
-        ties = [r for r in self.ranked if best.elpd - r.elpd < _TIE and r.candidate.form[1] >= best.candidate.form[1]]
-        return min(ties, key=lambda each: len(each.problem.structure.free))
+        """The simplest of those that tie with the best. A unit effect stays unless the readings speak against it."""
+        ties = [each for each in self.ranked if self.ranked[0].elpd - each.elpd < _TIE]
+        return min(ties, key=lambda each: (not each.candidate.form[1], len(each.problem.structure.free)))
 
     @cached_property
     def weights(self) -> Array:
@@ -80,14 +79,21 @@ class Comparison:
     def verdict(self) -> str:
         chosen, units = self.chosen, len(self.chosen.held.units)
         how = "predicts held-out units" if units > 1 else "explains the one unit's readings"
-        why = "best" if chosen is self.ranked[0] else "as well as the best, with fewer parameters"
+        why = "best" if chosen is self.ranked[0] else "about as well as the best, and is the simplest that does"
+        if chosen.candidate.form[1] and not all(
+            r.candidate.form[1] for r in self.ranked if r.elpd > chosen.elpd - _TIE
+        ):
+            why += (
+                ", and it allows for units that differ" if chosen is self.ranked[0] else " while letting units differ"
+            )
         said = [f"Of {len(self.ranked)} models, the {chosen.candidate.name} was chosen: it {how} {why}."]
         for at, label in enumerate(("a linear trend", "units that are all alike", "an exact gauge")):
             plain = next((r for r in self.ranked if r.candidate.form[at] in ("linear", False)), None)
             if plain and chosen.candidate.form[at] not in ("linear", False):
                 gap, error = plain.behind(chosen)
                 margin = "" if np.isnan(error) else f" ± {error:.1f}"
-                said.append(f"The best with {label} is {gap:.1f}{margin} behind in log score.")
+                side = "behind" if gap > 0 else "ahead"
+                said.append(f"The best with {label} is {abs(gap):.1f}{margin} {side} in log score.")
         if units < len(np.unique(chosen.problem.history.unit)):
             said.append(f"They were compared on {units} of the units.")
         return " ".join(said)

@@ -4,7 +4,6 @@ Reweighting the full posterior fails when a unit matters, as each does in a smal
 are too uneven, the pool gets more points from around the posterior that leaves it out.
 """
 
-from collections.abc import Sequence
 from functools import cached_property, partial
 
 import numpy as np
@@ -12,7 +11,7 @@ from scipy.special import logsumexp, softmax
 
 from degbayes.estimate import Array
 from degbayes.inference.importance import Pool, around_peaks, effective, fitted_mixture
-from degbayes.inference.peak import Peak, find_peaks
+from degbayes.inference.peak import find_peaks
 from degbayes.inference.problem import Problem
 from degbayes.numerics.draws import resampled, spaced
 
@@ -22,7 +21,7 @@ _ENOUGH = 40  # Effective draws. They give a unit's elpd to about 0.15.
 class HeldOut:
     """Index −1 stands for leaving no unit out."""
 
-    def __init__(self, problem: Problem, peaks: Sequence[Peak], seed: int) -> None:
+    def __init__(self, problem: Problem, seed: int) -> None:
         self.problem, history, steps = problem, problem.history, problem.history.steps
         self.units, self._firsts = np.unique(history.unit, return_index=True)
         # Every model must be scored on the same readings, and one with an exact gauge cannot score a life's start.
@@ -31,9 +30,9 @@ class HeldOut:
         )
         self._starts = history.take(given) if given.any() and not problem.system.reads_exactly else None
         self._pool = Pool(self._targets, np.random.default_rng(seed))
-        if not peaks:
+        if not problem.structure.free:
             return
-        self._pool.add(around_peaks(peaks), 400)
+        self._pool.add(around_peaks(problem.peaks()), 400)
         climbed = set()
         for _ in range(4):
             worth = effective(self._log_weights) / np.append(np.full(len(self.units), _ENOUGH), 2.5 * _ENOUGH)

@@ -20,10 +20,15 @@ def origin_draws(system: System, history: History, prior: Prior | None, scores: 
         first = first[:: 1 + first.size // 2000]
         age, clock = steps.wait[first, None], history.take(first).clocks(system)
         back = steps.direction * (steps.level[first, None] - process.drift * clock) * np.ones(len(scores))
-        variance = np.mean(process.variance(clock, age) + (system.unit_cv * process.drift * clock) ** 2, axis=0)
-        variance = np.maximum(variance + system.measurement_sd**2, back.var(axis=0, ddof=first.size > 1))
-        precision += first.size / np.maximum(variance, 1e-24 * np.var(steps.level) + 1e-200)
-        weighted += precision * back.mean(axis=0)
+        variance = (
+            process.variance(clock, age) + (system.unit_cv * process.drift * clock) ** 2 + system.measurement_sd**2
+        )
+        weights = 1 / np.maximum(variance, 1e-24 * np.var(steps.level) + 1e-200)
+        centre = (weights * back).sum(axis=0) / weights.sum(axis=0)
+        # Units may start further apart than their wear explains.
+        excess = (weights * (back - centre) ** 2).sum(axis=0) / max(first.size - 1, 1)
+        precision += weights.sum(axis=0) / np.maximum(excess, 1)
+        weighted += precision * centre
     if prior is not None:
         centre, sd = law_numbers(prior, "normal")
         precision, weighted = precision + sd**-2, weighted + centre / sd**2

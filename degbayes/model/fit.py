@@ -114,8 +114,7 @@ class Fit:
         origin = float(np.mean(values["origin"]))
         wear = (origin - self.data.value) if self.falling else (self.data.value - origin)
         learnt = any(name in self.tree["posterior"].data_vars for name in (*spelling(self.model), "exponent"))
-        # An accelerated test is short on purpose.
-        oldest = float(self.data.age.max()) if learnt and not self.model.stress else np.inf
+        oldest = self._oldest(values) if learnt else np.inf
         plugged = ("These results plug in the maximum likelihood, and so leave out the parameters' uncertainty.",)
         warnings = self.warnings + (plugged if "sampling_law" in self.tree.children else ())
         basis = Basis(
@@ -130,6 +129,16 @@ class Fit:
         if threshold is not None and (system.direction < 0) != self.falling:
             raise behind(threshold, origin, self.falling, self.data.source)
         return system
+
+    def _oldest(self, values: Mapping[str, Any]) -> float:
+        """The greatest age in the readings or, under stress, the age in service that it stands for."""
+        typical = assembled(
+            self.model, {key: np.median(value) for key, value in values.items()}, None, False, Basis(self.falling)
+        )
+        if not typical.stress:
+            return float(self.data.age.max())
+        history = History.of(typical, self.data)
+        return float(typical.process.clock.age_at(np.add.reduceat(history.clocks(typical), history.edges[:-1]).max()))
 
     def with_log_likelihood(self, by: str = "unit") -> xr.DataTree:
         """`tree` with the pointwise log-likelihood that `arviz.loo` needs, by "unit" or by "reading"."""

@@ -99,7 +99,7 @@ def describe(given: Mapping[str, Any]) -> str:
     process = {"wiener": "Wiener", "inverse_gaussian": "inverse Gaussian"}.get(given["process"], given["process"])
     trend = given.get("trend", "linear")
     parts = [f"{'an' if trend[0] in 'aeiou' else 'a'} {trend} trend"]
-    parts[0] += " (noise included)" if given.get("diffusion") == "trend" and trend != "linear" else ""
+    parts += ["noise that follows the wear"] if given.get("diffusion") == "trend" else []
     effects = {
         "unit_cv": "units that differ",
         "measurement_sd": "gauge error",

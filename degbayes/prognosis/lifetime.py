@@ -155,7 +155,7 @@ def system_warnings(system: System) -> tuple[str, ...]:
             f"The threshold lies {distance:.4g} from the origin, but no reading got further than {basis.furthest:.4g}"
         )
     elif age > _FAR * basis.oldest:
-        beyond = f"A typical life, {age:.4g}, is far beyond the greatest age in the readings, {basis.oldest:.4g}"
+        beyond = f"A typical life, {age:.4g}, is far beyond the age that the readings cover, {basis.oldest:.4g}"
     else:
         return basis.warnings
     return (*basis.warnings, f"{beyond}. This is a long extrapolation: it holds only if the wear goes on as it began.")

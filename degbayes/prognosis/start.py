@@ -4,6 +4,7 @@ import numpy as np
 
 from degbayes.data.readings import Readings
 from degbayes.errors import DegbayesError
+from degbayes.estimate import Array
 from degbayes.prognosis.steps import Steps
 
 
@@ -37,7 +38,22 @@ def _rises_from_zero(steps: Steps) -> bool:
         return False
     # A trend that speeds up puts the origin between the first readings and their straight-line extension.
     slack = 0.1 * abs(top) + 2.5 * sd
-    return bool(top > 0 and slope > 0 and level - slope * age[first].mean() - slack <= 0 <= level + slack)
+    straight = top > 0 and slope > 0 and level - slope * age[first].mean() - slack <= 0 <= level + slack
+    return bool(
+        straight or (0 < level < 0.5 * top and _follows_a_power(steps, early, np.setdiff1d(steps.counted, early)))
+    )
+
+
+def _follows_a_power(steps: Steps, early: Array, late: Array) -> bool:
+    """Wear that starts fast from 0 is straight on log axes. From a higher start it would be flatter at first."""
+    late = late[steps.data.age_known[steps.row[late]]]
+    if not (early.size and late.size and (steps.level > 0).all()):
+        return False
+    first, last = (
+        np.log(steps.level[at] / steps.before[at]).sum() / np.log1p(steps.wait[at] / steps.start_age[at]).sum()
+        for at in (early, late)
+    )
+    return bool(first > 0.6 * last > 0 and last < 0.8)
 
 
 def _movement(steps: Steps) -> float:

@@ -96,8 +96,8 @@ def fit(result: Object) -> Lines:
 
 def comparison(result: Object) -> Lines:
     def form(row: Object) -> tuple[str, ...]:
-        trend = row["trend"] + (", noise too" if row["diffusion"] == "trend" else "")
-        return row["process"], trend, *("yes" if row[key] else "no" for key in ("unit_effect", "measurement_error"))
+        process = row["process"] + (", diffusion trend" if row["diffusion"] == "trend" else "")
+        return process, row["trend"], *("yes" if row[key] else "no" for key in ("unit_effect", "measurement_error"))
 
     header = ("process", "trend", "units differ", "gauge error", "elpd", "behind", "±", "weight", "")
     rows = [

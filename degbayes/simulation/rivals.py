@@ -20,7 +20,10 @@ def rival_warnings(search: Search, chosen: Policy) -> Iterator[str]:
     """Each rival gets its own best settings, for the same kind of policy."""
     objective = search.judge.objective
     most_down = 1 - (objective.min_availability or 0.0)
-    for name, system in () if search.policy.settled else search.case.system.basis.rivals:
+    if not (rivals := search.case.system.basis.rivals):
+        return
+    expected = search.judge.score(chosen, True).loss
+    for name, system in rivals:
         log.info("Trying the plan on a rival model")
         case = replace(search.case, system=system)
         try:
@@ -28,9 +31,12 @@ def rival_warnings(search: Search, chosen: Policy) -> Iterator[str]:
         except DegbayesError:
             continue
         judge = Judge(case, objective, search.judge.seed + 1, own)
-        regret = np.expm1(min(judge.score(chosen, True).loss - judge.score(own, True).loss, 20))
+        loss = judge.score(chosen, True).loss
+        regret, dearer = np.expm1(np.minimum(loss - np.array([judge.score(own, True).loss, expected]), 20))
         if regret > _MATTERS:
             yield (
                 f"The {name} fits about as well, and would give another plan: {own.describe()} If that model is "
                 f"the right one, the plan shown does {regret:.0%} worse than this."
             )
+        elif dearer > 5 * _MATTERS:
+            yield f"The {name} fits about as well. It gives much the same plan, but expects it to do {dearer:.0%} worse."

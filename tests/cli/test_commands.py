@@ -81,6 +81,8 @@ def test_simulated_readings_are_read_and_fitted(run):
     [
         ("read wear.csv", "2 units"),
         ("fit wear.csv --process wiener --method mle", "Log-likelihood"),
+        ("compare models/gyro.toml --measurement-sd false", "was chosen"),
+        ("check models/gyro.toml", "A straight line gets"),
         (f"life {KNOWN}", "Mean life of a new unit: 10.5"),
         (f"decide wear.csv {KNOWN} --policy age --age 6 --at 1", "replace in 4"),
         (f"sweep {KNOWN} --policy age --preventive 1 --corrective 5 --over age=4,6", "cost rate"),

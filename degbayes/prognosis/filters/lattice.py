@@ -15,7 +15,9 @@ from degbayes.prognosis.filters import layout as at
 
 _CELLS = 15  # In one step of a coarse gauge. It is odd, so that the steps' edges fall between nodes.
 _REACH = 5.7
-_SUMMED = 112
+_SUMMED = 80
+_DAMPING = 0.33
+_LOGS = np.log(np.maximum(np.arange(512), 1))
 _ROOT_TWO_PI = math.sqrt(2 * math.pi)
 
 
@@ -54,17 +56,35 @@ def _seen(head: Any, cell: float, missed: float) -> float:
 
 
 @jit
+def _weigh(head: Any, cell: float, reading: float, size: int, mass: Any) -> float:
+    """Multiply each node by what it makes of the reading, and return the sum."""
+    total, tight = 0.0, (cell / head[at.GAUGE]) ** 2
+    if head[at.BOX] or reading**2 * tight > 900:
+        for k in range(size):
+            mass[k] *= _seen(head, cell, (reading - k) * cell)
+            total += mass[k]
+        return total
+    # Along even steps, the ratios of a normal density form a geometric series.
+    seen, ratio, fall = _seen(head, cell, reading * cell), math.exp((reading - 0.5) * tight), math.exp(-tight)
+    for k in range(size):
+        mass[k] *= seen
+        total, seen, ratio = total + mass[k], seen * ratio, ratio * fall
+    return total
+
+
+@jit
 def _weights(head: Any, law: Any, mean: float, variance: float, first: int, last: int, whole: bool, out: Any) -> None:
     """The chances of gaining `first` to `last` cells. `whole` says that this spans the law."""
-    damping = 0.0 if whole else 0.25
+    damping = 0.0 if whole else _DAMPING
     transform = math.exp(call(np.int64(head[at.LAW]), (law, mean, variance, damping)))
     for k in range(first, last + 1):
         if head[at.MONOTONE]:
-            out[k - first] = math.exp(law[0] + law[1] * math.log(k) + law[2] * k + law[3] / k) if k > 0 else 0.0
+            log = _LOGS[k] if k < len(_LOGS) else math.log(k)
+            out[k - first] = math.exp(law[0] + law[1] * log + law[2] * k + law[3] / k) if k > 0 else 0.0
         else:
             out[k - first] = math.exp(-0.5 * (k - mean) ** 2 / variance) / math.sqrt(2 * math.pi * variance)
     narrow = whole and variance < 1
-    if not (narrow or (head[at.MONOTONE] and first == 0 and (whole or law[4] < 16))):
+    if not (narrow or (head[at.MONOTONE] and first == 0 and (whole or law[4] < 4 / _DAMPING))):
         return
     centre = min(max(round(mean), first + 1), last - 1) if narrow else 1
     if narrow:
@@ -137,7 +157,7 @@ def lattice(head: Any, rows: Any, work: Any, count: float, speed: float) -> floa
             missed, spread = reading - low - centre - mean, doubt + variance + noise
             mean = max(mean, 1e-12)
             pull, push = -missed * gauge**2 / spread, missed * variance / spread
-            tail = 44 * variance / mean if head[at.MONOTONE] else 0.0
+            tail = 36 * variance / mean if head[at.MONOTONE] else 0.0
             least = math.floor(mean - 7 * math.sqrt(variance) + min(push, 0)) - 1
             most = math.ceil(min(mean + 7 * math.sqrt(variance) + max(push, tail), 1e15)) + 1
             least = max(least, 0) if head[at.MONOTONE] else least
@@ -160,19 +180,17 @@ def lattice(head: Any, rows: Any, work: Any, count: float, speed: float) -> floa
                 into, by, weight = offset(fresh, begin - bottom), offset(weights, begin - low - j - first), mass[j]
                 for k in range(end - begin + 1):
                     into[k] += weight * by[k]
-            for k in range(top - bottom + 1):
-                fresh[k] *= _seen(head, cell, (reading - bottom - k) * cell)
-                found += fresh[k]
+            found = _weigh(head, cell, reading - bottom, top - bottom + 1, fresh)
             if 1e-300 < found < np.inf:
                 row[at.TERM] = math.log(found)
             else:  # The reading is all but impossible. Keep the likelihood finite, so that a search can leave.
                 afresh, row[at.TERM] = True, -50 - 0.5 * missed**2 / spread - math.log1p(abs(missed))
         if afresh:
             reach = min(half, at.NODES / 2 - 1)
-            bottom, top, found = math.ceil(reading - reach), math.floor(reading + reach), 0.0
+            bottom, top = math.ceil(reading - reach), math.floor(reading + reach)
             for k in range(top - bottom + 1):
-                fresh[k] = _seen(head, cell, (reading - bottom - k) * cell)
-                found += fresh[k]
+                fresh[k] = 1.0
+            found = _weigh(head, cell, reading - bottom, top - bottom + 1, fresh)
         if (anchor + cell * (top + 1)) > head[at.BARRIER]:
             before, found = found, 0.0
             for k in range(top - bottom + 1):

@@ -22,7 +22,6 @@ MODE, GROUP, WAIT, LEVEL, MENDED, LOG_GAIN = range(6)
 SIDE = 256
 """The most nodes on either side of the peak."""
 
-_DROP = 13.0
 _FINE = 8
 
 
@@ -93,27 +92,28 @@ def _nodes(life: Any, quadratic: bool, heights: Any) -> tuple[Any, float, float,
             doubt = -1 / (2 * bend * guess**2)
     centre = (math.log(guess) - form[0]) * form[1] / (variance + doubt)
     # However wide the peak, the likelihood can fall off a cliff within half a unit of log speed.
-    widest = min(0.85, 0.3 / form[1])
-    gap = min(0.85 * math.sqrt(doubt / (variance + doubt)), widest)
+    apart, drop = (0.85, 13.0) if quadratic or head[at.FINENESS] > 1 else (1.15, 8.5)
+    widest = apart * min(1, 0.35 / form[1])
+    gap = min(apart * math.sqrt(doubt / (variance + doubt)), widest)
     for turn in range(30):
         for k in range(-1, 2):
             heights[k] = _height(life, form, centre + k * gap)
         bend, slope = 2 * heights[0] - heights[-1] - heights[1], (heights[1] - heights[-1]) / 2
         if not math.isfinite(bend) or turn == 29:
             break
-        wanted = min(gap * 0.85 / math.sqrt(max(bend, 0.02)), widest)
+        wanted = min(gap * apart / math.sqrt(max(bend, 0.02)), widest)
         move = min(max(slope / max(bend, 1e-9) * gap, -8 * widest), 8 * widest)
-        if abs(move) < 3 * gap and 0.6 * wanted < gap < 1.3 * wanted:
+        if abs(move) < 3 * gap and 0.7 * wanted < gap < 1.15 * wanted:
             break
         centre, gap = centre + move, wanted
     top, left, right = max(heights[-1], heights[0], heights[1]), 1, 1
-    while right < SIDE and heights[right] > top - _DROP:
+    while right < SIDE and heights[right] > top - drop:
         right += 1
         heights[right] = _height(life, form, centre + right * gap)
         top = max(top, heights[right])
     # If noise alone could give the readings, there is a second peak where the prior has its own.
     noise_alone = form[3] - form[2] * (form[4] - form[5] * form[2]) if quadratic else -np.inf
-    while left < SIDE and (heights[-left] > top - _DROP or (noise_alone > top - _DROP and centre > left * gap)):
+    while left < SIDE and (heights[-left] > top - drop or (noise_alone > top - drop and centre > left * gap)):
         left += 1
         heights[-left] = _height(life, form, centre - left * gap)
         top = max(top, heights[-left])

@@ -1,0 +1,202 @@
+import arviz as az
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytest
+from pytest import approx
+from scipy import stats
+from scipy.special import logsumexp
+from support import fleet, levels, table
+
+import degbayes as db
+from degbayes.inference import metropolis
+from degbayes.inference.peak import find_peaks
+from degbayes.prognosis.system import Basis
+
+TIMES = np.arange(1.0, 9)
+UNEQUAL = table(TIMES, levels("gamma", TIMES, np.linspace(0.5, 1.6, 12), sigma=0.3))
+HEAT = {"heat": {"law": "arrhenius", "use": 20}}
+
+
+def test_metropolis_samples_a_curved_density_with_two_peaks():
+    def density(x):
+        banana = stats.norm.logpdf(x[0]) + stats.norm.logpdf(x[1], 0.4 * x[0] ** 2, 0.5)
+        return np.logaddexp(np.log(0.7) + banana, np.log(0.3) + stats.norm.logpdf(x, -5, 0.3).sum(axis=0))
+
+    chains = metropolis.sample(density, find_peaks(density, np.array([[0.0, -4], [1, -4]])), 2000, seed=1)
+    first, second = np.concatenate(chains.points).T
+    assert not chains.complaints
+    assert (np.mean(second < -3), second[second > -3].mean(), first[second > -3].std()) == approx(
+        (0.3, 0.4, 1), abs=0.04
+    )
+
+
+def test_the_posterior_with_a_unit_effect_matches_a_latent_speed_for_each_unit():
+    prior, gains = db.Prior(0.1, 2), np.diff(UNEQUAL["value"].to_numpy().reshape(12, 8), prepend=0)
+    ours = db.fit(db.Model("gamma", origin=0, drift=prior, sigma=prior, unit_cv=prior), UNEQUAL).parameters
+    with pm.Model():
+        drift, sigma, cv = (
+            pm.LogNormal(name, np.log(0.2) / 2, np.log(20) / 3.2897) for name in ("drift", "sigma", "unit_cv")
+        )
+        variance = pm.math.log(1 + cv**2)
+        mean = pm.LogNormal("mean", pm.math.log(drift) - variance / 2, variance**0.5, shape=(12, 1))
+        pm.Gamma("gain", mean * drift / sigma**2, drift / sigma**2, observed=gains)
+        theirs = pm.sample(2000, chains=2, random_seed=1, progressbar=False)["posterior"]
+    for name in ("drift", "sigma", "unit_cv"):
+        assert ours[name].median == approx(float(theirs[name].median()), abs=0.15 * ours[name].sd)
+        assert ours[name].sd == approx(float(theirs[name].std()), rel=0.12)
+
+
+@pytest.mark.filterwarnings("ignore:Numba will use object mode")
+def test_the_pymc_model_holds_an_integrated_likelihood_and_its_gradient():
+    def exact(cv):
+        keys = {"origin": 0, "drift": 1, "sigma": 0.3, "measurement_sd": 0.1}
+        return db.Model("gamma", **keys, unit_cv=cv)
+
+    model = db.build(exact(True), UNEQUAL)
+    below, at, above = (
+        db.fit(exact(0.4 * np.exp(by)), UNEQUAL, method="mle").log_likelihood for by in (-0.02, 0, 0.02)
+    )
+    point = {"unit_cv_log__": np.log(0.4)}
+    assert model.compile_logp(model.potentials)(point) == approx(at, abs=0.01)
+    prior_slope = -(np.log(0.4) - np.log(0.075) / 2) / (np.log(30) / 3.2897) ** 2
+    assert model.compile_dlogp()(point)[0] == approx((above - below) / 0.04 + prior_slope, abs=0.02)
+
+
+def test_a_destructive_test_recovers_its_stress_effect(tmp_path):
+    generator = np.random.default_rng(1)
+    time, heat = generator.choice([1, 4, 9, 16], 150), generator.choice([40, 60, 80], 150)
+    wear = 2 * time**0.5 * np.exp(0.2 * 11604.518 * (1 / 293.15 - 1 / (heat + 273.15)))
+    frame = pd.DataFrame(
+        {"unit": range(150), "time": time, "value": 90 - wear + generator.normal(size=150), "K/W": heat}
+    )
+    model = db.Model("drift", trend="power", measurement_sd=True, stress={"K/W": HEAT["heat"]})
+    db.fit(model, frame).save(tmp_path / "fit.nc")
+    fit = db.load(tmp_path / "fit.nc")
+    for name, truth in {"stress.K/W.effect": 0.2, "origin": 90, "exponent": 0.5, "measurement_sd": 1}.items():
+        assert fit.parameters[name].mean == approx(truth, abs=3 * fit.parameters[name].sd)
+    life = db.life(fit.system(70)).mean_life
+    assert life.mean == approx(100, abs=3 * life.sd)
+
+
+def test_held_out_scores_match_a_closed_form_even_for_an_odd_unit():
+    """With sigma known, only the drift is integrated, which a grid can do."""
+    paths = levels("wiener", TIMES, [1, 1.1, 0.9, 2.2])
+    logs = np.linspace(-1.5, 1.5, 3001)
+    terms = stats.norm.logpdf(np.diff(paths, prepend=0)[..., None], np.exp(logs), 0.5).sum(axis=1)
+    whole = terms.sum(axis=0) + stats.norm.logpdf(logs, 0, np.log(25) / 3.2897)
+    expected = logsumexp(whole) - logsumexp(whole - terms, axis=1)
+    model = db.Model(
+        "wiener", trend="linear", origin=0, drift=db.Prior(0.2, 5), sigma=0.5, unit_cv=False, measurement_sd=False
+    )
+    found = db.compare(model, table(TIMES, paths)).iloc[0]
+    assert (found["elpd"], found["se"]) == approx((expected.sum(), 2 * expected.std(ddof=1)), abs=0.3)
+
+
+def test_a_negligible_gauge_scores_like_none_even_with_readings_at_time_0():
+    frame = pd.concat([UNEQUAL, UNEQUAL.query("time == 1").assign(time=0, value=0)])
+    scores = [
+        db.compare(db.Model("wiener", trend="linear", unit_cv=False, measurement_sd=sd), frame)["elpd"][0]
+        for sd in (False, 1e-5)
+    ]
+    assert scores[0] == approx(scores[1], abs=0.3)
+
+
+@pytest.fixture(scope="module")
+def picked():
+    return db.fit(db.Model(origin=0, measurement_sd=False), UNEQUAL)
+
+
+def test_auto_finds_that_units_differ_and_says_so(picked, tmp_path):
+    assert (picked.model.trend, picked.model.unit_cv) == ("linear", True)
+    assert "was chosen" in picked.notes[-1]
+    assert sum(row.get("weight", 0) for row in picked.comparison) == approx(1)
+    picked.save(tmp_path / "fit.nc")
+    loaded = db.load(tmp_path / "fit.nc")
+    assert (loaded.comparison, loaded.rivals) == (picked.comparison, picked.rivals)
+    assert len(loaded.system(20).basis.rivals) == len(picked.rivals) > 0
+
+
+def test_a_saved_fit_serves_units_that_it_never_saw(picked):
+    new = table([2, 4, 6], [[1, 2, 3], [3, 6, 9]])
+    slow, fast = db.decide(picked.system(20), new, db.FailurePolicy())["remaining_life_median"]
+    assert (17 / slow, 11 / fast) == approx((0.55, 1.45), abs=0.08)
+
+
+def test_candidates_that_cannot_fit_are_listed_and_stop_nothing():
+    found = db.compare(db.Model(origin=0, unit_cv=False, measurement_sd=False), fleet("wiener", sigma=1, exponent=2.5))
+    assert (found["process"][0], found["trend"][0] != "linear") == ("wiener", True)
+    assert found.query("process == 'gamma'")["reason"].str.contains("only rises").tolist() == [True] * 3
+
+
+def test_a_rival_that_would_change_the_plan_is_named():
+    def warnings(rival):
+        basis = Basis(rivals=(("other model", db.System(rival, 10)),))
+        system = db.System(db.Gamma(1, 0.5), 10, basis=basis)
+        return db.optimize(system, db.AgePolicy(), db.Costs(preventive=1, corrective=5)).warnings
+
+    assert warnings(db.InverseGaussian(1, 0.5)) == ()
+    assert "other model fits about as well, and would give another plan" in warnings(db.Gamma(1.6, 0.5))[0]
+
+
+@pytest.mark.parametrize("units", [2, 40])
+def test_the_backtest_covers_under_the_right_model(units):
+    times = np.arange(1.0, 1 + 1600 // units)
+    paths = levels("wiener", times, np.exp(np.random.default_rng(0).normal(0, 0.3, units)), sigma=0.4)
+    noisy = table(times, paths + np.random.default_rng(1).normal(0, 0.4, paths.shape))
+    found = db.check(db.fit(db.Model("wiener", origin=0, unit_cv=True, measurement_sd=True), noisy, method="mle"))
+    assert found.predictions == (1520 if units == 40 else 798)
+    assert found.coverage == approx(0.9, abs=0.035)
+    assert found.crps < found.baseline_crps
+
+
+def test_the_backtest_scores_match_closed_forms_and_catch_overconfidence():
+    frame = fleet("wiener", units=20, times=TIMES)
+    found = db.check(db.fit(db.Model("wiener", origin=0, drift=1, sigma=0.2), frame))
+    scores = (np.diff(frame["value"].to_numpy().reshape(20, 8))[:, 1:] - 1) / 0.2
+    crps = 0.2 * (scores * (2 * stats.norm.cdf(scores) - 1) + 2 * stats.norm.pdf(scores) - np.pi**-0.5)
+    assert (found.crps, found.coverage) == approx((crps.mean(), np.mean(abs(scores) < 1.645)), rel=0.04)
+    assert found.table["baseline"][1] == approx(np.polyval(np.polyfit(TIMES[:3], frame["value"][:3], 1), 4))
+    assert any("overconfident" in warning for warning in found.warnings)
+
+
+def test_predictive_draws_suit_arviz(picked):
+    tree = db.check(picked).tree
+    last = tree["posterior_predictive"]["value"][0, :, 7::8]
+    assert float(last.mean()) == approx(8 * picked.parameters["drift"].mean, rel=0.04)
+    assert float(tree["prior_predictive"]["value"].std()) > 3 * float(last.std())
+    assert az.plot_ppc_dist(tree, var_names="gain", backend="none") is not None
+    assert picked.with_log_likelihood()["log_likelihood"]["readings"].shape == (4, 1000, 12)
+
+
+@pytest.mark.parametrize(
+    ("frame", "keys", "message"),
+    [
+        (UNEQUAL, {}, "Set unit_cv = true"),
+        (fleet("wiener", units=2), {"measurement_sd": True}, "prior largely decides"),
+        (fleet("wiener").assign(value=lambda f: f["value"] + 9 * (f.index == 17)), {}, "row 17: unit u2"),
+        (table(TIMES, levels("wiener", TIMES, [1] * 9 + [2.5])), {}, "Unit u9 alone"),
+    ],
+)
+def test_warnings_name_what_decides_the_fit(frame, keys, message):
+    assert any(message in warning for warning in db.fit(db.Model("wiener", origin=0, **keys), frame).warnings)
+
+
+def test_a_sound_fit_has_no_warning():
+    assert db.fit(db.Model("wiener", origin=0), fleet("wiener")).warnings == ()
+
+
+@pytest.mark.parametrize(
+    ("frame", "keys", "message"),
+    [
+        (UNEQUAL.assign(heat=50), {"stress": HEAT}, "only one level"),
+        (UNEQUAL.assign(heat=[50, np.nan] * 48), {"stress": HEAT}, "row 1: unit u0 has no number"),
+        (UNEQUAL.assign(heat=[50, -300] * 48), {"stress": HEAT}, "absolute zero"),
+        (UNEQUAL.assign(heet=[50, 60] * 48), {"stress": HEAT}, '"heet"'),
+        (UNEQUAL[:8], {"unit_cv": True}, "one unit cannot"),
+        (UNEQUAL[:3], {"trend": "power", "measurement_sd": True}, "too few"),
+    ],
+)
+def test_what_cannot_be_learnt_is_refused(frame, keys, message):
+    with pytest.raises(db.DegbayesError, match=message):
+        db.fit(db.Model("gamma", origin=0, **keys), frame)
