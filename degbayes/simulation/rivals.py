@@ -39,4 +39,4 @@ def rival_warnings(search: Search, chosen: Policy) -> Iterator[str]:
                 f"the right one, the plan shown does {regret:.0%} worse than this."
             )
         elif dearer > 5 * _MATTERS:
-            yield f"The {name} fits about as well. It gives much the same plan, but expects it to do {dearer:.0%} worse."
+            yield f"The {name} fits about as well. Its plan is much the same, but it expects {dearer:.0%} more cost."

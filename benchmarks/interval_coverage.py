@@ -1,7 +1,7 @@
 """How often the default model's 90% remaining-life intervals hold the true life, on simulated fleets.
 
 Speeds are uniform on 0.4 to 1.6, which no model here assumes. Wear is a gamma process, and the gauge is noisy.
-Usage: coverage.py [FLEETS]
+Usage: interval_coverage.py [FLEETS]
 """
 
 import sys
