@@ -1,9 +1,14 @@
 from .data.reader import read as read
+from .data.readings import Failures as Failures
 from .data.readings import Readings as Readings
 from .errors import DegbayesError as DegbayesError
 from .estimate import Estimate as Estimate
 from .inference.checking import check as check
 from .inference.comparison import compare as compare
+from .inference.distributions import BirnbaumSaunders as BirnbaumSaunders
+from .inference.distributions import GammaPassage as GammaPassage
+from .inference.distributions import InverseGaussianPassage as InverseGaussianPassage
+from .inference.distributions import WienerPassage as WienerPassage
 from .inference.fitting import build as build
 from .inference.fitting import fit as fit
 from .model.fit import Fit as Fit
@@ -15,6 +20,7 @@ from .processes.gamma import Gamma as Gamma
 from .processes.inverse_gaussian import InverseGaussian as InverseGaussian
 from .processes.wiener import Wiener as Wiener
 from .prognosis.lifetime import life as life
+from .prognosis.online import track as track
 from .prognosis.paths import sample_bridge as sample_bridge
 from .prognosis.paths import sample_paths as sample_paths
 from .prognosis.paths import simulate as simulate
@@ -26,6 +32,7 @@ from .simulation.decide import decide as decide
 from .simulation.evaluate import evaluate as evaluate
 from .simulation.explore import cost_surface as cost_surface
 from .simulation.explore import sensitivity as sensitivity
+from .simulation.follow import follow as follow
 from .simulation.optimize import optimize as optimize
 from .simulation.policies.age import AgePolicy as AgePolicy
 from .simulation.policies.age import FailurePolicy as FailurePolicy
@@ -34,4 +41,5 @@ from .simulation.policies.base import Range as Range
 from .simulation.policies.inspection import PeriodicPolicy as PeriodicPolicy
 from .simulation.policies.inspection import SequentialPolicy as SequentialPolicy
 from .simulation.policies.optimal import OptimalPolicy as OptimalPolicy
+from .simulation.policies.predictive import PredictivePolicy as PredictivePolicy
 from .simulation.policies.repair_count import RepairCountPolicy as RepairCountPolicy

@@ -70,8 +70,8 @@ def load_study(path: Path | None, overrides: Mapping[str, Any]) -> Study:
     """From a TOML file, or from a data file alone. `overrides` maps key paths such as "model.trend" to values."""
     is_study = path is not None and path.suffix.lower() == ".toml"
     tree = _parsed(path) if path and is_study else {"data": {"file": str(path)}} if path else {}
-    if path and is_study and isinstance(data := tree.get("data"), dict) and isinstance(data.get("file"), str):
-        data["file"] = str(path.parent / data["file"])
+    if path and is_study and isinstance(data := tree.get("data"), dict):
+        data |= {key: str(path.parent / data[key]) for key in ("file", "failures") if isinstance(data.get(key), str)}
     for key, value in overrides.items():
         _set(tree, key, value)
     origin = f"{path}{' or a flag' if overrides else ''}, " if is_study else "In the flags, "
@@ -129,9 +129,9 @@ def _check_keys(table: Mapping[str, Any], known: list[str]) -> None:
 
 
 def _data(table: dict[str, Any]) -> dict[str, Any]:
-    if table and "file" not in table:
+    if table and not {"file", "failures"} & set(table):
         raise DegbayesError('there is no file. Name the readings, as in file = "wear.csv".')
-    for key in ("file", "unit", "time", "value", "event", "installed"):
+    for key in ("file", "failures", "unit", "time", "value", "event", "installed"):
         if not isinstance(table.get(key, ""), str):
             raise DegbayesError(f"{key} is {table[key]!r}, but it must be a name in quotes.")
     return table

@@ -7,7 +7,21 @@ import sys
 
 import typer
 
-from degbayes.cli import check, compare, decide, evaluate, fit, life, optimize, plan, read, sensitivity, simulate, sweep
+from degbayes.cli import (
+    check,
+    compare,
+    decide,
+    evaluate,
+    fit,
+    follow,
+    life,
+    optimize,
+    plan,
+    read,
+    sensitivity,
+    simulate,
+    sweep,
+)
 from degbayes.cli.options import with_common_options
 
 app = typer.Typer(
@@ -16,7 +30,7 @@ app = typer.Typer(
     no_args_is_help=True,
     pretty_exceptions_enable=False,
 )
-for module in (plan, read, fit, compare, check, life, evaluate, optimize, decide, sweep, sensitivity, simulate):
+for module in (plan, read, fit, compare, check, life, evaluate, optimize, decide, sweep, sensitivity, follow, simulate):
     app.command(module.__name__.rpartition(".")[2])(with_common_options(module.run))
 
 

@@ -15,8 +15,6 @@ def run(job: "Job", at: At = None) -> "Output":
     """
     from degbayes.report import objects, text
 
-    times, data, policy = job.times(at), job.data, job.study.policy
-    if policy is None or not policy.settled:
-        policy = job.optimum.policy
-        job.warnings += job.optimum.warnings
-    return objects.decisions(db.decide(job.system, data, policy, at=times, seed=job.seed), times), text.decisions
+    times, data = job.times(at), job.data
+    found = db.decide(job.system, data, job.settled_policy, job.study.costs, at=times, seed=job.seed)
+    return objects.decisions(found, times), text.decisions

@@ -73,10 +73,8 @@ class Job:
         found = self._loaded
         if found is None:
             with warnings.catch_warnings(action="ignore", category=UserWarning):  # The fit's own list is shown.
-                threshold = self.study.system.threshold
-                found = fit(
-                    self.study.model, self.data, method=method, threshold=threshold, seed=self.seed, **self._draws
-                )
+                failure = vars(self.study.system)
+                found = fit(self.study.model, self.data, method=method, **failure, seed=self.seed, **self._draws)
         else:
             asked, used = stated(self.study.model), stated(found.model)
             if differing := [
@@ -103,7 +101,7 @@ class Job:
 
     @cached_property
     def system(self) -> System:
-        if self.study.system.threshold is None:
+        if self.study.system.threshold is None and not (self._loaded and self._loaded.threshold is not None):
             raise no_threshold()
         return self.system_for_paths()
 
@@ -114,6 +112,14 @@ class Job:
                 'No policy is named. Give [policy] a kind and its settings, as in kind = "age", age = 15.'
             )
         return self.study.policy
+
+    @property
+    def settled_policy(self) -> Policy:
+        """The study's policy, with any free settings chosen."""
+        if self.study.policy is not None and self.study.policy.settled:
+            return self.study.policy
+        self.warnings += self.optimum.warnings
+        return self.optimum.policy
 
     @cached_property
     def optimum(self) -> Optimum:
@@ -140,7 +146,7 @@ class Job:
         return np.unique([float(f"{age:.3g}") for age in ages if np.isfinite(age)] or [0.0])
 
     def check_target(self, path: Path) -> None:
-        inputs = (self.source, self.study.data.get("file"))
+        inputs = (self.source, self.study.data.get("file"), self.study.data.get("failures"))
         if path.exists() and any(given and Path(given).exists() and path.samefile(given) for given in inputs):
             raise DegbayesError(f"{path} is an input of this run, and would be lost. Give -o another name.")
 

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 def run(
     job: "Job",
     at: At = None,
-    method: Annotated[str, typer.Option(help="auto, or si for the approximation of Si et al. (2012).")] = "auto",
+    method: Annotated[str, typer.Option(help="auto, or an approximation: si or birnbaum_saunders.")] = "auto",
 ) -> "Output":
     """The reliability and life of a new unit.
 

@@ -18,11 +18,12 @@ _SHOWN = {
     "costs.preventive": "The cost of a planned replacement.",
     "costs.corrective": "The cost of a replacement after failure.",
     "costs.inspection": "The cost of an inspection.",
-    "policy.kind": "failure, age, periodic, sequential, optimal, alert or repair_count.",
+    "policy.kind": "failure, age, periodic, sequential, optimal, alert, repair_count or predictive.",
 }
 _OTHERS = {
-    "data": "unit time value event installed dayfirst starts_new",
-    "model": "drift sigma shape rate eta exponent reference_time diffusion unit_cv measurement_sd resolution",
+    "data": "failures unit time value event installed dayfirst starts_new",
+    "model": "drift sigma shape rate eta exponent reference_time diffusion "
+    "unit_cv measurement_sd resolution likelihood",
     "system": "hidden_failures",
     "costs": "repair downtime monitoring discount",
     "policy": "age interval limit detection longest shortest ramp delay repairs",
@@ -31,7 +32,7 @@ _OTHERS = {
 FLAGS = {path.partition(".")[2]: path for path in _SHOWN}
 FLAGS |= {key: f"{section}.{key}" for section, keys in _OTHERS.items() for key in keys.split()}
 _SWITCHES = ("starts_new", "hidden_failures")
-_COLUMNS = [f"data.{role}" for role in ("file", "unit", "time", "value", "event", "installed")]
+_COLUMNS = [f"data.{role}" for role in ("file", "failures", "unit", "time", "value", "event", "installed")]
 _PANEL = "Study keys (most others are flags too, such as --sigma 0.1..0.5)"
 
 At = Annotated[str | None, typer.Option("--at", metavar="T1,T2,…", help="Times to report at.")]

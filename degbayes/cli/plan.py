@@ -40,7 +40,7 @@ def run(
     }
     files = {}
     if job.fit:
-        decisions = db.decide(job.system, job.data, best.policy, at=times, seed=job.seed)
+        decisions = db.decide(job.system, job.data, best.policy, job.study.costs, at=times, seed=job.seed)
         parts |= {"fit": objects.fit(job.fit), "decide": objects.decisions(decisions, times)}
         files = {folder / "fit.nc": encode(vars(job.fit)), folder / "worklist.csv": worklist.as_csv(decisions)}
     warnings = [warning for part in parts.values() if part for warning in part["warnings"]]

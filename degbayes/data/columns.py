@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from degbayes.data.readings import EVENTS
+from degbayes.data.readings import EVENTS, RUNNING
 from degbayes.data.tables import Table
 from degbayes.errors import DegbayesError, suggest
 
@@ -16,13 +16,14 @@ _NAMES = {
     "value": ("value", "wear", "level", "reading", "thickness", "degradation"),
     "event": ("event",),
     "installed": ("installed",),
+    "censored": ("censored",),
 }
 _ISO = r"\d{4}-\d\d?-\d\d?(?:[T ]\d\d?:\d\d(?::\d\d(?:\.\d+)?)?)?"
 _DAY_AND_MONTH = r"\d\d?[./-]\d\d?[./-]\d{4}"
 
 
-def find(table: Table, stated: Mapping[str, str | None]) -> dict[str, str]:
-    """The column for each role that the table fills."""
+def find(table: Table, stated: Mapping[str, str | None], failures: bool) -> dict[str, str]:
+    """The column for each role that the table fills. Failure times have no value."""
     header = list(table.cells.columns)
     found: dict[str, str] = {}
     for role, name in stated.items():
@@ -33,7 +34,7 @@ def find(table: Table, stated: Mapping[str, str | None]) -> dict[str, str]:
         if name in found.values():
             raise DegbayesError(f'{table.source}: column "{name}" is named twice. Give {role} a column of its own.')
         found[role] = name
-    for role in (role for role in _NAMES if role not in found):
+    for role in (role for role in _NAMES if role not in found and not (failures and role == "value")):
         free = [name for name in header if name not in found.values()]
         matches = [name for name in free if _bare(name) == role] or [n for n in free if _bare(n) in _NAMES[role]]
         if len(matches) > 1:
@@ -46,11 +47,14 @@ def find(table: Table, stated: Mapping[str, str | None]) -> dict[str, str]:
             if matches[0].lower() != role:
                 table.notes.append(f'Column "{matches[0]}" was taken as the {role}.')
     # With nothing left over that could name the units, the table is of one unit.
-    needed = ("time", "value", "unit") if len(header) > len(found) else ("time", "value")
+    needed = ("time", "value", "unit") if len(header) > len(found) else ("time",)
+    needed = ("time",) if failures else needed
     if role := next((role for role in needed if role not in found), ""):
         raise DegbayesError(
             f"{table.source}: there is no {role} column among {', '.join(header[:12])}. The first row must be the "
             f'header. Name a column "{role}", or say which it is with {role} = "…" under [data] or with --{role}.'
+            + " If these are failure times, name the file as failures instead."
+            * (role == "value")
         )
     return found
 
@@ -117,7 +121,7 @@ def _as_dates(column: pd.Series, dayfirst: bool) -> pd.Series:
 
 def events(table: Table, name: str) -> pd.Series:
     words = table.cells[name].astype("str").fillna("").str.lower()
-    codes = words.map({word: code for code, word in enumerate(EVENTS)})
+    codes = words.map({word: code for code, word in enumerate(EVENTS[:RUNNING])})
     if (wrong := codes.isna()).any():
-        raise table.fault(wrong, name, f"which is not an event. {suggest(words[wrong].iloc[0], EVENTS[1:])}")
+        raise table.fault(wrong, name, f"which is not an event. {suggest(words[wrong].iloc[0], EVENTS[1:RUNNING])}")
     return codes.astype("int8")

@@ -8,7 +8,8 @@ import pandas as pd
 
 from degbayes.checks import switch
 from degbayes.data import columns, tables
-from degbayes.data.readings import NO_EVENT, RETIRED, Readings
+from degbayes.data import failures as failure_tables
+from degbayes.data.readings import NO_EVENT, RETIRED, Failures, Readings
 from degbayes.data.tables import Table
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
@@ -19,8 +20,9 @@ _DAY = pd.Timedelta(days=1)
 
 
 def read(
-    file: Source,
+    file: Source | None = None,
     *,
+    failures: Source | None = None,
     unit: str | None = None,
     time: str | None = None,
     value: str | None = None,
@@ -29,18 +31,57 @@ def read(
     dayfirst: bool | None = None,
     starts_new: bool = False,
 ) -> Readings:
-    """Read a CSV file or a DataFrame with one row a reading.
+    """Read a CSV file or a DataFrame with one row a reading, or one row a failure if it has no value column.
 
+    `failures` names a table of failure times, beside `file` or alone. Its other columns are never readings.
     `unit`, `time`, `value`, `event` and `installed` name the columns, and are guessed when absent. Dates become days
     since the unit was `installed`, or else since its first row; `starts_new` says that it was new then.
     """
+    stated = {"unit": unit, "time": time, "value": value, "event": event, "installed": installed}
+    dates = None if dayfirst is None else switch("dayfirst", dayfirst), switch("starts_new", starts_new)
+    if failures is None:
+        return _read(file, stated, dates, of_failures=False)
+    times = _read(failures, stated | {"value": None}, dates, of_failures=True, lenient=file is not None)
+    if file is None:
+        return times
+    readings = _read(file, stated, dates, of_failures=False)
+    if isinstance(readings, Failures) or not isinstance(times, Failures):
+        raise DegbayesError(
+            "Beside each other, file must hold readings, and failures must hold failure times. Check both."
+        )
+    return _checked(failure_tables.merged(readings, times))
+
+
+def _read(
+    file: Source | None,
+    stated: dict[str, str | None],
+    dates: tuple[bool | None, bool],
+    of_failures: bool,
+    lenient: bool = False,
+) -> Readings:
+    """`lenient` passes over stated names that the table lacks, since they are meant for the other one."""
     if isinstance(file, Readings):
         return file
     if not isinstance(file, pd.DataFrame | str | os.PathLike):
         raise DegbayesError(f"The readings are a {type(file).__name__}. Give a file's name or a pandas DataFrame.")
     table = tables.from_frame(file) if isinstance(file, pd.DataFrame) else tables.from_file(Path(file))
-    names = columns.find(table, {"unit": unit, "time": time, "value": value, "event": event, "installed": installed})
+    names = columns.find(table, {role: n for role, n in stated.items() if not lenient or n in table.cells}, of_failures)
+    if "value" in names:
+        return _readings(table, names, dates)
+    if not of_failures:
+        table.notes.append("There is no value column, so the rows were taken as failure times.")
+    rows = pd.DataFrame({"value": np.nan, "event": failure_tables.events(table, names)})
+    if "unit" in names:
+        rows["unit"], units = _units(table, names)
+    else:
+        table.notes.append("There is no unit column, so each row was taken as a unit, named by its row.")
+        rows["unit"], units = np.arange(len(rows)), tuple(map(str, rows.index))
+    rows["time"], born, epoch = _times(table, names, rows["unit"], dates[0], starts_new=False)
+    failure_tables.check(table, names["time"], rows, pd.Series(born[rows["unit"]], rows.index))
+    return _made(Failures, table, names, rows.sort_values("unit", kind="stable"), units, born, epoch)
 
+
+def _readings(table: Table, names: dict[str, str], dates: tuple[bool | None, bool]) -> Readings:
     rows = pd.DataFrame({"value": columns.numbers(table, names["value"])})
     rows["event"] = columns.events(table, names["event"]) if "event" in names else np.int8(NO_EVENT)
     kept = rows["value"].notna() | (rows["event"] != NO_EVENT)
@@ -51,11 +92,22 @@ def read(
     table, rows = Table(table.cells[kept], table.source, table.notes), rows[kept]
 
     rows["unit"], units = _units(table, names)
-    dayfirst = None if dayfirst is None else switch("dayfirst", dayfirst)
-    rows["time"], born, epoch = _times(table, names, rows["unit"], dayfirst, switch("starts_new", starts_new))
-    others = _other_numbers(table, names)
+    rows["time"], born, epoch = _times(table, names, rows["unit"], *dates)
     rows = _without_repeats(rows.iloc[np.lexsort((rows["time"], rows["unit"]))], table.notes)
-    readings = Readings(
+    return _checked(_made(Readings, table, names, rows, units, born, epoch))
+
+
+def _made(
+    kind: type[Readings],
+    table: Table,
+    names: dict[str, str],
+    rows: pd.DataFrame,
+    units: tuple[str, ...],
+    born: Array,
+    epoch: Array | None,
+) -> Readings:
+    others = _other_numbers(table, names)
+    return kind(
         units=units,
         **{name: rows[name].to_numpy() for name in ("unit", "time", "value", "event")},
         line=rows.index.to_numpy(dtype=np.int64),
@@ -65,8 +117,6 @@ def read(
         source=table.source,
         notes=tuple(table.notes),
     )
-    _check_order(readings)
-    return readings
 
 
 def _units(table: Table, names: dict[str, str]) -> tuple[Array, tuple[str, ...]]:
@@ -123,7 +173,7 @@ def _without_repeats(rows: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     return unique[~restated]
 
 
-def _check_order(data: Readings) -> None:
+def _checked(data: Readings) -> Readings:
     same_unit = data.unit[1:] == data.unit[:-1]
     clash = same_unit & (np.diff(data.time) == 0) & (data.event[:-1] == NO_EVENT) & np.isfinite(data.value[1:])
     for row in np.flatnonzero(clash)[:1]:
@@ -136,6 +186,7 @@ def _check_order(data: Readings) -> None:
             f"{data.place(row + 1)} has a row after it was retired in row {data.line[row]}. "
             'If a new unit took its place, make that event "replace".'
         )
+    return data
 
 
 def _listed(lines: pd.Index | list[int]) -> str:

@@ -9,8 +9,9 @@ import pandas as pd
 
 from degbayes.estimate import Array
 
-EVENTS = ("", "repair", "replace", "failure", "retired")
-NO_EVENT, REPAIR, REPLACE, FAILURE, RETIRED = range(len(EVENTS))
+EVENTS = ("", "repair", "replace", "failure", "retired", "running", "failure")
+NO_EVENT, REPAIR, REPLACE, FAILURE, RETIRED, RUNNING, FAILED_AND_MENDED = range(len(EVENTS))
+"""The last two come from tables of failure times, in which a unit that goes on after a failure was repaired."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -45,7 +46,7 @@ class Readings:
         return len(self.time)
 
     def __repr__(self) -> str:
-        return f"<Readings: {len(self):,} rows of {len(self.units):,} units, from {self.source}>"
+        return f"<{type(self).__name__}: {len(self):,} rows of {len(self.units):,} units, from {self.source}>"
 
     @cached_property
     def _opens_unit(self) -> Array:
@@ -84,3 +85,7 @@ class Readings:
         for name, column in self.columns.items():
             frame[f"{name}_" if name in frame else name] = column
         return frame
+
+
+class Failures(Readings):
+    """What `degbayes.read` returns for failure times: rows with an event and no value."""

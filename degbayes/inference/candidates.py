@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from degbayes.data.readings import Readings
+from degbayes.data.readings import Failures, Readings
 from degbayes.errors import DegbayesError
 from degbayes.inference.holdout import HeldOut, some_units
 from degbayes.inference.posing import pose
@@ -45,13 +45,15 @@ class Candidate:
         return self.keys["trend"], bool(self.keys["unit_cv"]), bool(self.keys["measurement_sd"])
 
 
-def _options(model: Model) -> Iterator[dict[str, Any]]:
+def _options(model: Model, data: Readings) -> Iterator[dict[str, Any]]:
     """The simplest first. What the model states is not varied."""
     processes = (
         [name for name, kind in PROCESSES.items() if kind.diffuse] if model.process == "auto" else [model.process]
     )
     trends = [model.trend] if model.trend else ["linear", "power", "exponential"]
     effects = [[False, True] if value is None else [value] for value in (model.measurement_sd, model.unit_cv)]
+    if isinstance(data, Failures):  # They say little of the path, so only the process is varied.
+        trends, effects = trends[:1], [values[:1] for values in effects]
     for gauge, unit, trend, process in product(effects[0], effects[1], trends, processes):
         keys = stated(model) | {"process": process, "trend": trend, "unit_cv": unit, "measurement_sd": gauge}
         if PROCESSES[process].monotone:
@@ -62,13 +64,13 @@ def _options(model: Model) -> Iterator[dict[str, Any]]:
             yield keys | {"diffusion": "trend"}
 
 
-def tried(model: Model, data: Readings, threshold: float | None, seed: int) -> list[Candidate]:
+def tried(model: Model, data: Readings, threshold: float | None, hidden_failures: bool, seed: int) -> list[Candidate]:
     """The costly candidates come last, so that the quick ones can rule some of them out."""
     candidates = []
     log.info("Screening the candidate models")
-    for keys in _options(model):
+    for keys in _options(model, data):
         try:
-            problem = pose(Model(**keys), data, threshold)
+            problem = pose(Model(**keys), data, threshold, hidden_failures)
             candidates.append(Candidate(keys, problem))
         except DegbayesError as error:
             candidates.append(Candidate(keys, reason=str(error)))
@@ -95,6 +97,10 @@ def _ruled_out(candidate: Candidate, done: list[Candidate]) -> str:
 def _validated(candidate: Candidate, done: list[Candidate], seed: int) -> Candidate:
     if candidate.problem is None:
         return candidate
+    if candidate.problem.random_factors and candidate.problem.system.process.monotone:
+        return replace(
+            candidate, reason="With factor_sd, only Wiener models can be compared. Name the process to fit it."
+        )
     if candidate.problem.costly and (reason := _ruled_out(candidate, done)):
         return replace(candidate, reason=reason)
     problem = some_units(candidate.problem, SCREENED)

@@ -57,7 +57,11 @@ def check(fit: Fit, *, seed: int | None = None) -> Check:
     """Predict each reading from its unit's earlier ones, with parameters that were fitted without that unit."""
     if not isinstance(fit, Fit):
         raise DegbayesError(f"Expected a Fit, not a {type(fit).__name__}. Make one with degbayes.fit.")
-    seed, whole = checks.seed_of(seed), pose(fit.model, fit.data, None, fit.falling)
+    seed, whole = checks.seed_of(seed), pose(fit.model, fit.data, fit.threshold, fit.hidden_failures, fit.falling)
+    if not len(whole.history.mode):
+        raise DegbayesError(
+            f"{fit.data.source}: a backtest predicts readings, and these are failure times. Use compare."
+        )
     problem, generator = some_units(whole, _MOST_READINGS), np.random.default_rng(seed)
     log.info("Predicting held-out readings")
     by_unit = len(np.unique(problem.history.unit)) >= 3
@@ -92,15 +96,15 @@ type Fold = tuple[History, System, Array]
 def _by_unit(problem: Problem, seed: int) -> Iterator[Fold]:
     held, steps = HeldOut(problem, seed), problem.history.steps
     for at, unit in enumerate(held.units):
-        own = steps.data.unit[steps.row] == unit
-        yield problem.history.take(own), problem.system_at(problem.values(held.points(at, _DRAWS))), own[own]
+        if (own := steps.data.unit[steps.row] == unit).any():
+            yield problem.history.take(own), problem.system_at(problem.values(held.points(at, _DRAWS))), own[own]
 
 
 def _by_time(problem: Problem, seed: int) -> Iterator[Fold]:
     steps = problem.history.steps
     unit = steps.data.unit[steps.row]
     late = 2 * np.arange(len(unit)) > np.searchsorted(unit, unit) + np.searchsorted(unit, unit, side="right")
-    early = problem.take(~late)
+    early = problem.of_rows(np.isin(np.arange(len(steps.data)), steps.row[~late]))
     yield problem.history, early.system_at(early.values(HeldOut(early, seed).points(-1, _DRAWS))), late
 
 

@@ -41,8 +41,8 @@ def _standard_error(terms: Array) -> float:
 
 
 class Comparison:
-    def __init__(self, model: Model, data: Readings, threshold: float | None, seed: int) -> None:
-        self._seed, self._all = seed, tried(model, data, threshold, seed)
+    def __init__(self, model: Model, data: Readings, threshold: float | None, hidden_failures: bool, seed: int) -> None:
+        self._seed, self._all = seed, tried(model, data, threshold, hidden_failures, seed)
         usable = (Ranked(c, c.problem, c.held) for c in self._all if c.problem and c.held and not c.reason)
         self.ranked = sorted(usable, key=lambda each: -each.elpd)
         if not self.ranked:
@@ -94,7 +94,7 @@ class Comparison:
                 margin = "" if np.isnan(error) else f" ± {error:.1f}"
                 side = "behind" if gap > 0 else "ahead"
                 said.append(f"The best with {label} is {abs(gap):.1f}{margin} {side} in log score.")
-        if units < len(np.unique(chosen.problem.history.unit)):
+        if units < len(chosen.problem.record.units):
             said.append(f"They were compared on {units} of the units.")
         return " ".join(said)
 
@@ -127,13 +127,20 @@ def _form(candidate: Candidate) -> dict[str, Any]:
     return {"process": candidate.keys["process"], **form, "diffusion": candidate.keys.get("diffusion", "")}
 
 
-def compare(model: Model, data: Source, *, threshold: float | None = None, seed: int | None = None) -> pd.DataFrame:
+def compare(
+    model: Model,
+    data: Source,
+    *,
+    threshold: float | None = None,
+    hidden_failures: bool = False,
+    seed: int | None = None,
+) -> pd.DataFrame:
     """Rank the models that vary whatever `model` leaves open: process, trend, unit effect and measurement error.
 
     One row a model, the best first. `elpd` sums each unit's log density given the others. Models that cannot be ranked
     come last, with their `reason`. `attrs` holds the `verdict` in words, and `warnings`.
     """
-    found = Comparison(checked_model(model), read(data), threshold, checks.seed_of(seed))
+    found = Comparison(checked_model(model), read(data), threshold, hidden_failures, checks.seed_of(seed))
     frame = pd.DataFrame(found.rows)
     frame.attrs.update(verdict=found.verdict, notes=list(found.chosen.problem.notes), warnings=found.warnings)
     return frame

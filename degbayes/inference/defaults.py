@@ -6,31 +6,29 @@ from degbayes.errors import DegbayesError
 from degbayes.model.keys import key_of
 from degbayes.model.model import Model, family
 from degbayes.model.prior import Prior, around
-from degbayes.prognosis.history import History
+from degbayes.prognosis.record import Record
 
 _WEAK = 1.5  # The sd of a logarithm whose 90% interval spans a factor of 12 either way.
 
 
-def default_prior(name: str, model: Model, history: History, oldest: float) -> Prior:
-    steps = history.steps
+def default_prior(name: str, model: Model, record: Record, oldest: float) -> Prior:
+    (gain, drivers, _), steps = record.pooled, record.history.steps
     if fixed := key_of(name).default:
         return fixed
     if name == "exponent":
         return around(1.0, 1.2) if model.trend == "power" else around(1 / oldest, _WEAK)
     if name.startswith("stress."):  # Across the stresses tried, the speed may change by a factor of 700 either way.
-        covariates = history.drivers[
-            steps.wait > 0, 3 + [f"stress.{key}.effect" for key in model.stress or ()].index(name)
-        ]
+        covariates = drivers[:, 3 + [f"stress.{key}.effect" for key in model.stress or ()].index(name)]
         reach = 6.6 / (np.ptp(covariates) or abs(covariates).max() or 1)
         return Prior(-reach, reach)
-    if key_of(name).law == "normal":
-        levels = steps.direction * steps.level
-        centre, reach = (
-            levels[steps.start_age + steps.wait <= np.quantile(steps.wait[steps.first], 0.2)].mean(),
-            2 * np.ptp(levels),
-        )
-        return Prior(centre - (reach or 1), centre + (reach or 1))
-    gain, wait = steps.gain[steps.counted], steps.wait[steps.counted]
+    if name == "repair.reset":
+        levels = steps.direction * np.concatenate([steps.level, record.spells.steps.level, record.spells.steps.before])
+        return Prior(levels.min(), levels.max())
+    if name == "origin":
+        early = steps.start_age + steps.wait <= np.quantile(steps.wait[steps.first], 0.2)
+        centre, reach = steps.direction * steps.level[early].mean(), 2 * np.ptp(steps.level) or 1.0
+        return Prior(centre - reach, centre + reach)
+    wait = drivers[:, 1]
     slope = gain.sum() / wait.sum() if gain.size else 0.0
     rounding = (model.resolution or 0.0) ** 2 / 12
     sigma = np.sqrt(np.mean(((gain - slope * wait) ** 2 + rounding) / wait)) if gain.size else 0.0

@@ -11,7 +11,8 @@ import pytensor.tensor as pt
 from pytensor.graph.replace import graph_replace
 
 from degbayes.estimate import Array
-from degbayes.inference.integrated import LifeTerms
+from degbayes.inference import latent
+from degbayes.inference.integrated import UnitTerms
 from degbayes.inference.likelihoods import LIKELIHOODS
 from degbayes.inference.peak import Peak
 from degbayes.inference.problem import Problem
@@ -32,18 +33,30 @@ def _parameters(structure: Structure, numbers: Numbers) -> dict[str, Any]:
 
 
 def observed_model(problem: Problem) -> pm.Model:
-    """The form to extend or to draw from: one observed gain a step or, where it is an integral, one term a life."""
-    history, structure = problem.history, problem.structure
+    """The form to extend or to draw from: one observed gain a step or, where it is an integral, one term a unit."""
+    history, structure = problem.history, problem.sampled
     steps, at = history.steps, history.steps.counted
     with pm.Model() as model:
         numbers = {name: pt.as_tensor(value) for name, value in problem.numbers.items()}
-        values = _parameters(structure, numbers)
-        if problem.summed:
+        values, speed = _parameters(structure, numbers), 1.0
+        if not (problem.summed or problem.latent):
+            if structure.free:
+                pm.Potential("readings", UnitTerms(problem)(pt.stack([values[name] for name in structure.free])))
+            return model
+        if problem.latent:
+            scores = pm.Flat("scores", shape=len(problem.numbers["opens"]))
+            log_speed, change, density = structure.speeds(values, numbers, scores, pt)
+            pm.Potential("speeds", density)
+            pm.Deterministic(
+                "factors", values.get("repair.factor", 1.0) * pt.exp(change[problem.numbers["opens"] == 0])
+            )
+            speed = pt.exp(log_speed)[latent.segments(history)[0]]
+        if structure.gains:
             model.add_coord("step", steps.data.line[steps.row[at]])
-            numbers["drivers"] = pt.as_tensor(history.drivers[at].T)
-            LIKELIHOODS[structure.process].observe(pm, *structure.moments(values, numbers, pt), steps.gain[at])
-        elif structure.free:
-            pm.Potential("readings", LifeTerms(problem)(pt.stack([values[name] for name in structure.free])))
+            moments = structure.moments(values, numbers | {"drivers": pt.as_tensor(history.drivers[at].T)}, pt, speed)
+            LIKELIHOODS[structure.process].observe(pm, *moments, steps.gain[at])
+        if structure.spells:
+            pm.Potential("failures", structure.spell_terms(values, numbers, pt))
     return model
 
 
@@ -51,10 +64,11 @@ def observed_model(problem: Problem) -> pm.Model:
 def _compiled(structure: Structure, ranks: tuple[tuple[str, int], ...]) -> Any:
     """The same model on sufficient sums, as (scores, peak, root, numbers...) → log density and gradient."""
     numbers = {name: pt.tensor(name, dtype="float64", shape=(None,) * rank) for name, rank in ranks}
+    scores, point, root, size = pt.dvector("scores"), pt.dvector("point"), pt.dmatrix("root"), len(structure.free)
     with pm.Model(check_bounds=False) as model:
-        pm.Potential("readings", structure.log_likelihood(_parameters(structure, numbers), numbers, pt))
-    scores, point, root = pt.dvector("scores"), pt.dvector("point"), pt.dmatrix("root")
-    unconstrained = structure.unconstrained(point + (root * scores).sum(axis=1), numbers, pt)
+        pm.Potential("readings", structure.log_likelihood(_parameters(structure, numbers), numbers, pt, scores[size:]))
+    own = scores[:size] if structure.factor_law else scores
+    unconstrained = structure.unconstrained(point + (root * own).sum(axis=1), numbers, pt)
     density = graph_replace(
         model.logp(), {model.rvs_to_values[model[variable(name)]]: x for name, x in unconstrained.items()}
     )
@@ -65,13 +79,13 @@ def _compiled(structure: Structure, ranks: tuple[tuple[str, int], ...]) -> Any:
     return function.vm.jit_fn
 
 
-def gradient(problem: Problem, peak: Peak) -> Gradient:
-    """The log posterior and its gradient, in coordinates that make the peak round."""
+def gradient(problem: Problem, peak: Peak, size: int) -> Gradient:
+    """The log posterior and its gradient, in coordinates that make the peak round. Latent scores follow them."""
     arguments = (np.array(peak.point), np.array(peak.root, order="C"), *problem.numbers.values())
     # With fast math, a cold and a warm cache round differently, and one seed would give two answers.
     with pytensor.config.change_flags(numba__fastmath=False):
-        compiled = _compiled(problem.structure, tuple((name, value.ndim) for name, value in problem.numbers.items()))
-        compiled(np.zeros(len(peak.point)), *arguments)
+        compiled = _compiled(problem.sampled, tuple((name, value.ndim) for name, value in problem.numbers.items()))
+        compiled(np.zeros(size), *arguments)
 
     def evaluate(scores: Array) -> tuple[float, Array]:
         try:

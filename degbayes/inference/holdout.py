@@ -22,13 +22,13 @@ class HeldOut:
     """Index −1 stands for leaving no unit out."""
 
     def __init__(self, problem: Problem, seed: int) -> None:
-        self.problem, history, steps = problem, problem.history, problem.history.steps
-        self.units, self._firsts = np.unique(history.unit, return_index=True)
+        self.problem, self.units, steps = problem, problem.record.units, problem.history.steps
         # Every model must be scored on the same readings, and one with an exact gauge cannot score a life's start.
         given = steps.first & (
             (steps.wait == 0) | (not isinstance(problem.model.origin, float) and not steps.first.all())
         )
-        self._starts = history.take(given) if given.any() and not problem.system.reads_exactly else None
+        starts = np.isin(np.arange(len(steps.data)), steps.row[given])
+        self._starts = None if problem.system.reads_exactly else problem.record.of_rows(starts)
         self._pool = Pool(self._targets, np.random.default_rng(seed))
         if not problem.structure.free:
             return
@@ -48,13 +48,11 @@ class HeldOut:
     def _scored(self, points: Array) -> tuple[Array, Array]:
         """Each unit's log likelihood, and the log posterior."""
         problem, values = self.problem, self.problem.values(points)
-        terms = np.add.reduceat(problem.life_terms(values), self._firsts)
+        terms = problem.unit_terms(values)
         whole = problem.log_prior(points) + terms.sum(axis=0)
-        if self._starts is not None:
+        if self._starts:
             with np.errstate(invalid="ignore"):
-                np.subtract.at(
-                    terms, np.searchsorted(self.units, self._starts.unit), problem.life_terms(values, self._starts)
-                )
+                terms[np.searchsorted(self.units, self._starts.units)] -= problem.unit_terms(values, self._starts)
         return terms, whole
 
     def _targets(self, points: Array) -> Array:
@@ -89,10 +87,8 @@ class HeldOut:
 
 def some_units(problem: Problem, readings: int) -> Problem:
     """Evenly spaced units with about this many readings in all, but a dozen units at least."""
-    steps = problem.history.steps
-    unit = steps.data.unit[steps.row]
-    units = np.unique(unit)
-    wanted = max(12, len(units) * readings // len(unit))
+    units = problem.record.units
+    wanted = max(12, len(units) * readings // len(problem.record))
     if wanted >= len(units):
         return problem
-    return problem.take(np.isin(unit, units[spaced(len(units), wanted)]))
+    return problem.of_rows(np.isin(problem.record.data.unit, units[spaced(len(units), wanted)]))

@@ -12,8 +12,8 @@ from degbayes.model.keys import key_of
 _NUDGE = 1e-4
 
 
-class LifeTerms(Op):
-    """The vector of free parameters → each life's log likelihood or, with `slopes`, its gradient by differences."""
+class UnitTerms(Op):
+    """The vector of free parameters → each unit's log likelihood or, with `slopes`, its gradient by differences."""
 
     def __init__(self, problem: Problem, slopes: bool = False) -> None:
         self.problem, self.slopes = problem, slopes
@@ -27,11 +27,11 @@ class LifeTerms(Op):
             real = [key_of(name).law == "normal" for name in free]
             nudges = _NUDGE * np.where(real, problem.numbers["scale"], inputs[0])
             points = points + np.hstack([np.diag(nudges), -np.diag(nudges)])
-        terms = problem.life_terms(dict(zip(free, points, strict=True)))
+        terms = problem.unit_terms(dict(zip(free, points, strict=True)))
         with np.errstate(invalid="ignore"):
             outputs[0][0] = (
                 (terms[:, : len(free)] - terms[:, len(free) :]) / (2 * nudges) if self.slopes else terms[:, 0]
             )
 
     def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Any]:
-        return [cotangents[0] @ LifeTerms(self.problem, slopes=True)(inputs[0])]
+        return [cotangents[0] @ UnitTerms(self.problem, slopes=True)(inputs[0])]

@@ -9,6 +9,7 @@ from scipy.special import betaln, log_expit, logit
 
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
+from degbayes.inference import latent
 from degbayes.inference.defaults import default_prior
 from degbayes.inference.likelihoods import LIKELIHOODS
 from degbayes.inference.peak import LogDensity, Peak, find_peaks
@@ -19,10 +20,12 @@ from degbayes.model.prior import Prior, law_numbers
 from degbayes.prognosis.filters import layout
 from degbayes.prognosis.filters.lattice import lattice
 from degbayes.prognosis.history import History, distinct_rows
-from degbayes.prognosis.likelihood import filter_for, life_log_likelihood
+from degbayes.prognosis.likelihood import filter_for
+from degbayes.prognosis.record import Record
 from degbayes.prognosis.system import System
 
 _TERMS_AT_ONCE = 1_000_000
+_BY_STEP = ("drivers", "sums", "spell_drivers", "spell_distance", "spell_kind")
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,24 +35,29 @@ class Problem:
     model: Model
     system: System
     """It has the model's effects, with placeholders for their values."""
-    history: History
+    record: Record
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
 
-    def take(self, kept: Array) -> Self:
-        """With only some of the steps."""
-        return replace(self, history=self.history.take(kept))
+    @property
+    def history(self) -> History:
+        return self.record.history
+
+    def of_rows(self, kept: Array) -> Self:
+        return replace(self, record=self.record.of_rows(kept))
 
     @cached_property
     def stated(self) -> dict[str, float | Prior | None]:
         """The parameters that the likelihood holds. None stands for a default prior."""
-        mode, repaired = self.history.mode, self.history.steps.repairs.any()
+        history, spells = self.history, self.record.spells
+        mode = np.append(history.mode, spells.mode)
         held = {
             "origin": bool(self.model.measurement_sd) and (mode == layout.FROM_ORIGIN).any(),
-            "repair.factor": repaired,
-            "repair.factor_sd": repaired,
+            "repair.factor": history.steps.repairs.any() or spells.steps.repairs.any(),
+            "repair.factor_sd": history.steps.repairs.any(),
             "repair.reset": (mode == layout.FROM_RESET).any(),
             "repair.efficiency": (mode == layout.FROM_SHARE).any(),
+            "measurement_sd": len(history.mode),
         }
         found = parameters(self.model, defaults=False).items()
         return {path: value for path, value in found if held.get(path, not path.startswith("repair."))}
@@ -58,28 +66,40 @@ class Problem:
     def structure(self) -> Structure:
         known = tuple(path for path, value in self.stated.items() if isinstance(value, float))
         free = tuple(path for path in self.stated if path not in known)
-        effects = tuple(path for path in self.stated if path.startswith("stress."))
-        process = self.system.process
-        return Structure(self.model.process, process.trend, process.on_clock, free, known, effects)
+        effects, process = tuple(path for path in self.stated if path.startswith("stress.")), self.system.process
+        spells = self.record.likelihood if len(self.record.spells.mode) else ""
+        terms = (bool(self.history.steps.counted.size), spells)
+        return Structure(self.model.process, process.trend, process.on_clock, free, known, effects, *terms)
+
+    @property
+    def random_factors(self) -> bool:
+        return self.stated.get("repair.factor_sd", 0) != 0
+
+    @property
+    def latent(self) -> bool:
+        """Whether each repair's factor is sampled. The likelihood here is then only a guide to the peak."""
+        return self.random_factors and self.record.likelihood == "exact"
 
     @cached_property
     def summed(self) -> bool:
-        """Whether the gains are known and independent, so that a few sums hold all that they say."""
-        hidden = (
-            self.system.units_differ or not self.system.reads_exactly or self.stated.get("repair.factor_sd", 0) != 0
+        """Whether the gains and spells are known and independent, so that a few sums hold all that they say."""
+        system, history = self.system, self.history
+        hidden = system.units_differ or self.random_factors or (len(history.mode) and not system.reads_exactly)
+        closed = not self.structure.spells or system.process.has_passage_law
+        return closed and not (
+            hidden or (history.mode > layout.FROM_ORIGIN).any() or "repair.reset" in self.structure.free
         )
-        return not (hidden or self.history.mode.max() > layout.FROM_ORIGIN)
 
     @property
     def costly(self) -> bool:
-        return filter_for(self.system, self.history) is lattice
+        return len(self.history.mode) > 0 and filter_for(self.system, self.history) is lattice
 
     @cached_property
     def oldest(self) -> float:
         return float(self.history.steps.data.age.max()) or 1.0
 
     def _default(self, name: str) -> Prior:
-        return default_prior(name, self.model, self.history, self.oldest)
+        return default_prior(name, self.model, self.record, self.oldest)
 
     @cached_property
     def priors(self) -> dict[str, Prior]:
@@ -100,10 +120,10 @@ class Problem:
     @cached_property
     def numbers(self) -> dict[str, Any]:
         """Everything that is swapped into the compiled structure. Equal steps are summed into one."""
-        history, at = self.history, self.history.steps.counted
+        history, at, spells = self.history, self.history.steps.counted, self.record.spells
         laws = [key_of(name).law for name in self.priors]
         real = [(prior, law == "normal") for prior, law in zip(self._scales, laws, strict=True)]
-        typical = history.drivers[at, 2:].mean(axis=0) if at.size else 0 * history.drivers[0, 2:]
+        typical = self.record.pooled[1][:, 2:].sum(axis=0) / max(len(self.record.pooled[0]), 1)
         numbers = {
             **{name: self.stated[name] for name in self.structure.known},
             "reference_time": self.model.reference_time,
@@ -113,13 +133,24 @@ class Problem:
             "shift": [(prior.low + prior.high) / 2 * is_real for prior, is_real in real],
             "scale": [(prior.high - prior.low) / 8 if is_real else 1.0 for prior, is_real in real],
         }
-        if self.summed:
-            drivers, group = distinct_rows(history.drivers[at])
+        if self.summed or self.latent:
+            segment, about = latent.segments(history) if self.latent else (np.zeros(len(at)), {})
+            distinct, group = distinct_rows(np.column_stack([history.drivers[at], segment]))
+            sums = LIKELIHOODS[self.model.process].sums(history.steps.gain[at], group)
+            numbers |= {"drivers": distinct.T[:-1], "segment": distinct[:, -1], "sums": sums, **about}
             numbers |= {
-                "drivers": drivers.T,
-                "sums": LIKELIHOODS[self.model.process].sums(history.steps.gain[at], group),
+                "spell_drivers": spells.drivers.T,
+                "spell_distance": spells.steps.gain,
+                "spell_kind": self.record.kinds,
             }
         return {name: np.array(value, dtype=float, order="C") for name, value in numbers.items()}
+
+    @property
+    def sampled(self) -> Structure:
+        """The structure that NUTS runs on."""
+        if not self.latent:
+            return self.structure
+        return replace(self.structure, factor_law=self.system.repair.factor_law, doublings=latent.depth(self.history))
 
     def values(self, points: Array) -> dict[str, Any]:
         with np.errstate(all="ignore"):
@@ -129,9 +160,9 @@ class Problem:
         filled = placeholders(self.model, self.system.typical_origin) | values
         return assembled(self.model, filled, None, False, self.system.basis)
 
-    def life_terms(self, values: dict[str, Any], history: History | None = None, fineness: float = 1.0) -> Array:
-        """The log likelihood of each life, as (life, point). A `fineness` of 0 gives a quick approximation."""
-        history, free = history or self.history, self.structure.free
+    def unit_terms(self, values: dict[str, Any], record: Record | None = None, fineness: float = 1.0) -> Array:
+        """The log likelihood of each unit, as (unit, point). A `fineness` of 0 gives a quick approximation."""
+        record, free = record or self.record, self.structure.free
         valid = np.ones(np.size(values[free[0]]) if free else 1, dtype=bool)
         for name in free:
             valid &= (abs(values[name]) < 1e60) & ((values[name] > 1e-200) | (key_of(name).law == "normal"))
@@ -140,23 +171,23 @@ class Problem:
                 values.get(f"repair.{name}", getattr(self.system.repair, name)) for name in ("factor", "factor_sd")
             )
             valid &= sd**2 <= factor * (1 - factor)
-        found = np.full((len(history.edges) - 1, len(valid)), -np.inf)
+        found = np.full((len(record.units), len(valid)), -np.inf)
         if valid.any():
             with np.errstate(all="ignore"):
                 system = self.system_at(values | {name: values[name][valid] for name in free})
-                found[:, valid] = life_log_likelihood(system, history, fineness)
+                found[:, valid] = record.by_unit(system, fineness)
         return found
 
     def log_likelihood(self, points: Array, fineness: float = 1.0) -> Array:
-        size = len(self.numbers["sums"][0] if self.summed else self.history.edges)
+        size = len(self.numbers["segment"] if self.summed else self.record.units) + 40 * len(self.record.kinds)
         pieces = np.array_split(points, 1 + min(points.shape[1] * size // _TERMS_AT_ONCE, points.shape[1] - 1), axis=1)
         found = np.concatenate([np.atleast_1d(self._total(self.values(piece), fineness)) for piece in pieces])
         return np.where(np.isfinite(found), found, -np.inf)
 
     def _total(self, values: dict[str, Any], fineness: float) -> Array:
         if not self.summed:
-            return self.life_terms(values, fineness=fineness).sum(axis=0)
-        numbers = self.numbers | {name: self.numbers[name][..., None] for name in ("drivers", "sums")}
+            return self.unit_terms(values, fineness=fineness).sum(axis=0)
+        numbers = self.numbers | {name: self.numbers[name][..., None] for name in _BY_STEP}
         with np.errstate(all="ignore"):
             return self.structure.log_likelihood(values, numbers, np)
 
@@ -188,12 +219,12 @@ class Problem:
 
     def _starts(self) -> Array:
         """The likelihood can have several peaks along the exponent, and between the process's noise and the gauge's."""
-        centre = np.zeros((len(self.priors), 1))
+        centre, factor = np.zeros((len(self.priors), 1)), -0.3 if self.system.repair.factor_law == "beta" else 0.0
         for at, (name, prior) in enumerate(zip(self.priors, self._scales, strict=True)):
             ends = {"lognormal": np.log, "beta": logit, "normal": np.zeros_like}[key_of(name).law](
                 [prior.low, prior.high]
             )
-            centre[at] = -0.3 if name == "repair.factor" else 2.0 if name == "repair.efficiency" else ends.mean()
+            centre[at] = {"repair.factor": factor, "repair.efficiency": 2.0}.get(name, ends.mean())
         moves: list[dict[str, float]] = [
             {},
             *({"exponent": by} for by in (-1, 1.5, 3)),

@@ -4,9 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from degbayes.inference import latent
 from degbayes.inference.likelihoods import LIKELIHOODS
 from degbayes.model.keys import key_of
-from degbayes.processes import PROCESSES
+from degbayes.processes import PROCESSES, hitting
 from degbayes.processes.trends import TRENDS
 
 type Numbers = Mapping[str, Any]
@@ -29,6 +30,12 @@ class Structure:
     known: tuple[str, ...]
     effects: tuple[str, ...]
     """The paths of the stresses' effects, in the order of their covariates."""
+    gains: bool = True
+    spells: str = ""
+    """The likelihood of the failure times, if there are any."""
+    factor_law: str = ""
+    doublings: int = 0
+    """These two are set if the repair factors are latent."""
 
     def clock_power(self, name: str) -> float:
         """The power of the clock's unit in a parameter."""
@@ -81,7 +88,26 @@ class Structure:
         clock = speed * self.clock(values, numbers, numbers["drivers"], xp)
         return drift * clock, sigma**2 * (clock if self.on_clock else numbers["drivers"][1])
 
-    def log_likelihood(self, values: Numbers, numbers: Numbers, xp: Any) -> Any:
-        """Of independent gains, from their sums."""
-        mean, variance = self.moments(values, numbers, xp)
-        return LIKELIHOODS[self.process].log_likelihood(numbers["sums"], mean, variance, xp).sum(axis=0)
+    def speeds(self, values: Numbers, numbers: Numbers, scores: Any, xp: Any) -> tuple[Any, Any, Any]:
+        """See `latent.log_speeds`."""
+        moments = (*self.moments(values, numbers, xp), self.on_clock)
+        return latent.log_speeds(self.factor_law, self.doublings, values, moments, numbers, scores, xp)
+
+    def log_likelihood(self, values: Numbers, numbers: Numbers, xp: Any, scores: Any = None) -> Any:
+        """Of independent gains, from their sums, and of failure times. It includes any latent `scores`' own density."""
+        speed, total = 1.0, 0.0
+        if self.factor_law:
+            log_speed, _, total = self.speeds(values, numbers, scores, xp)
+            speed = xp.exp(log_speed)[numbers["segment"].astype("int64")]
+        if self.gains:
+            mean, variance = self.moments(values, numbers, xp, speed)
+            total += LIKELIHOODS[self.process].log_likelihood(numbers["sums"], mean, variance, xp).sum(axis=0)
+        return total + self.spell_terms(values, numbers, xp).sum(axis=0) if self.spells else total
+
+    def spell_terms(self, values: Numbers, numbers: Numbers, xp: Any) -> Any:
+        drivers, trend = numbers["spell_drivers"], TRENDS[self.trend](values.get("exponent"), numbers["reference_time"])
+        mean, variance = self.moments(values, {**numbers, "drivers": drivers}, xp)
+        law = hitting.birnbaum_saunders if self.spells == "birnbaum_saunders" else PROCESSES[self.process].hitting
+        log_pace = xp.log(trend.pace(drivers[0] + drivers[1], xp) / trend.step(drivers[0], drivers[1], xp))
+        logs = law(numbers["spell_distance"] + 0 * mean, mean, variance + 0 * mean, xp)
+        return hitting.observed(logs, log_pace, numbers["spell_kind"], xp)

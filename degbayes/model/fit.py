@@ -22,8 +22,9 @@ from degbayes.model.keys import variable
 from degbayes.model.model import Model, assembled, describe, origin_guessed, parameters, process_of, spelling, stated
 from degbayes.model.prior import Prior
 from degbayes.prognosis.filters.exact import exact
-from degbayes.prognosis.history import History
-from degbayes.prognosis.likelihood import filter_for, life_log_likelihood, run_filter
+from degbayes.prognosis.filters.kalman import kalman_speed
+from degbayes.prognosis.likelihood import filter_for, run_filter
+from degbayes.prognosis.record import Record
 from degbayes.prognosis.start import behind
 from degbayes.prognosis.system import Basis, System
 
@@ -47,6 +48,9 @@ class Fit:
     trusted: bool = True
     """False if the sampler or the search did not converge."""
     seed: int = 0
+    threshold: float | None = None
+    """Set if failure times were fitted, since they tie the parameters to it."""
+    hidden_failures: bool = False
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     comparison: tuple[Mapping[str, Any], ...] = ()
@@ -103,8 +107,15 @@ class Fit:
             return "prior" if name in self.tree["posterior"].attrs.get("unlearnt", "").split() else "fitted"
         return "known" if name in parameters(self.model) else "derived"
 
-    def system(self, threshold: float | None = None, *, hidden_failures: bool = False) -> System:
-        """The system with every draw."""
+    def system(self, threshold: float | None = None, *, hidden_failures: bool | None = None) -> System:
+        """The system with every draw. A fit to failure times keeps its own threshold."""
+        if self.threshold is not None and threshold not in (None, self.threshold):
+            raise DegbayesError(
+                f"This fit learnt from failures at threshold = {self.threshold:g}, so it does not hold for "
+                f"{threshold!r}. Use its threshold, or fit again."
+            )
+        threshold = self.threshold if threshold is None else threshold
+        hidden_failures = self.hidden_failures if hidden_failures is None else hidden_failures
         values = self._values()
         if values.get("origin") is None:
             raise DegbayesError(
@@ -112,7 +123,8 @@ class Fit:
                 "or add an installed column."
             )
         origin = float(np.mean(values["origin"]))
-        wear = (origin - self.data.value) if self.falling else (self.data.value - origin)
+        levels = self.data.value if self.threshold is None else np.append(self.data.value, self.threshold)
+        wear = (origin - levels) if self.falling else (levels - origin)
         learnt = any(name in self.tree["posterior"].data_vars for name in (*spelling(self.model), "exponent"))
         oldest = self._oldest(values) if learnt else np.inf
         plugged = ("These results plug in the maximum likelihood, and so leave out the parameters' uncertainty.",)
@@ -132,27 +144,40 @@ class Fit:
 
     def _oldest(self, values: Mapping[str, Any]) -> float:
         """The greatest age in the readings or, under stress, the age in service that it stands for."""
-        typical = assembled(
-            self.model, {key: np.median(value) for key, value in values.items()}, None, False, Basis(self.falling)
-        )
+        typical, record = self._record({key: np.median(value) for key, value in values.items()})
         if not typical.stress:
             return float(self.data.age.max())
-        history = History.of(typical, self.data)
-        return float(typical.process.clock.age_at(np.add.reduceat(history.clocks(typical), history.edges[:-1]).max()))
+        parts = [part for part in (record.history, record.spells) if len(part.mode)]
+        return float(
+            typical.process.clock.age_at(max(np.add.reduceat(p.clocks(typical), p.edges[:-1]).max() for p in parts))
+        )
+
+    def _record(self, values: Mapping[str, Any]) -> tuple[System, Record]:
+        basis = Basis(self.falling, origin_guessed=origin_guessed(self.model))
+        system = assembled(self.model, {"origin": 0.0, **values}, None, False, basis)
+        return system, Record.of(system, self.data, self.threshold, self.hidden_failures, self.model.likelihood)
+
+    @property
+    def factors(self) -> pd.DataFrame:
+        """Each repair's own factor on the speed, where the exact likelihood sampled them."""
+        drawn = self.tree["posterior"].data_vars.get("factors")
+        if drawn is None:
+            return pd.DataFrame()
+        rows = drawn["repair"].to_numpy()
+        frame = self.data.to_frame().iloc[rows][["unit", "time"]].reset_index(drop=True)
+        found = Estimate.of(drawn.to_numpy().reshape(-1, len(rows)).T)
+        return frame.assign(**{name: getattr(found, name) for name in ("mean", "median", "sd", "low", "high")})
 
     def with_log_likelihood(self, by: str = "unit") -> xr.DataTree:
         """`tree` with the pointwise log-likelihood that `arviz.loo` needs, by "unit" or by "reading"."""
-        basis = Basis(self.falling, origin_guessed=origin_guessed(self.model))
-        system = assembled(self.model, {"origin": 0.0} | self._values(), None, False, basis)
-        history = History.of(system, self.data)
+        system, record = self._record(self._values())
+        history = record.history
+        if filter_for(system, history) is kalman_speed and record.likelihood == "exact":
+            raise DegbayesError('Latent repair factors leave no pointwise likelihood. Use likelihood="kalman".')
         if checks.choice("by", by, ("unit", "reading")) == "unit":
-            units, starts = np.unique(history.unit, return_index=True)
-            terms, labels = (
-                np.add.reduceat(life_log_likelihood(system, history), starts),
-                np.array(self.data.units)[units],
-            )
-        elif system.units_differ or filter_for(system, history) is not exact:
-            raise DegbayesError('Under this model the readings of a unit depend on each other. Use by="unit".')
+            terms, labels = record.by_unit(system), np.array(self.data.units)[record.units]
+        elif system.units_differ or len(record.spells.mode) or filter_for(system, history) is not exact:
+            raise DegbayesError('Here a unit holds more than independent gains. Use by="unit".')
         else:
             used = history.steps.counted
             terms = run_filter(system, history, np.arange(system.draws), exact, trace=True).terms[used]

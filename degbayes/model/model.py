@@ -20,6 +20,12 @@ from degbayes.prognosis.repair import Repair
 from degbayes.prognosis.system import Basis, System
 
 MOST_DRAWS = 1_000_000
+_LIKELIHOODS = {
+    "exact": tuple(PROCESSES),
+    "birnbaum_saunders": ("gamma", "inverse_gaussian"),
+    "kalman": ("wiener",),
+    "laplace": ("wiener",),
+}
 _SCALES = ("drift", "sigma", "shape", "rate", "eta")
 
 
@@ -46,11 +52,17 @@ class Model:
     unit_cv: Setting = None
     measurement_sd: Setting = None
     resolution: float | None = None
+    likelihood: str | None = None
     repair: Mapping[str, Any] | None = None
     stress: Mapping[str, Any] | None = None
 
     def __post_init__(self) -> None:
-        for name, known in {"process": (*PROCESSES, "auto"), "trend": TRENDS, "diffusion": DIFFUSIONS}.items():
+        for name, known in {
+            "process": (*PROCESSES, "auto"),
+            "trend": TRENDS,
+            "diffusion": DIFFUSIONS,
+            "likelihood": _LIKELIHOODS,
+        }.items():
             if name == "process" or getattr(self, name) is not None:
                 checks.choice(name, getattr(self, name), known)
         for field in fields(self):
@@ -67,6 +79,11 @@ class Model:
             raise DegbayesError('exponent needs a curved trend. Set trend = "power" or "exponential", or remove it.')
         if self.process != "auto":
             spelling(self)
+            if self.process not in (suited := _LIKELIHOODS[self.likelihood or "exact"]):
+                raise DegbayesError(
+                    f'likelihood = "{self.likelihood}" suits {" and ".join(suited)} wear, not {self.process}. '
+                    'Use likelihood = "exact", or change the process.'
+                )
             if self.diffusion is not None and PROCESSES[self.process].monotone:
                 raise DegbayesError(f"diffusion is a key of the Wiener process, not of {self.process}. Remove it.")
 

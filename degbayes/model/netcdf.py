@@ -15,13 +15,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from degbayes.data.readings import Readings
+from degbayes.data.readings import Failures, Readings
 from degbayes.errors import DegbayesError
 from degbayes.model.model import Model, stated
 from degbayes.model.prior import Prior
 
 FORMAT = 1
-_PLAIN = ("method", "falling", "diagnostics", "log_likelihood", "trusted", "seed")
+_PLAIN = ("method", "falling", "diagnostics", "log_likelihood", "trusted", "seed", "threshold", "hidden_failures")
 _BY_ROW = ("unit", "time", "value", "event", "line")
 
 
@@ -59,7 +59,7 @@ def decode(content: bytes, path: Path) -> dict[str, Any]:
     about = json.loads(tree["about"].to_numpy().tobytes())
     arrays = {name: array.to_numpy() for name, array in tree["readings"].data_vars.items()}
     text = about["readings"]
-    data = Readings(
+    data = (Failures if np.isnan(arrays["value"]).all() else Readings)(
         units=tuple(text["units"]),
         **{name: arrays[name] for name in (*_BY_ROW, "installed")},
         epoch=arrays["epoch"].astype("datetime64[s]") if "epoch" in arrays else None,

@@ -59,3 +59,12 @@ def _beta_shapes(prior: Prior) -> tuple[float, float]:
 
     first = float(np.exp(brentq(lambda x: betainc(np.exp(x), second(np.exp(x)), prior.high) - 0.95, -8, 30)))
     return first, second(first)
+
+
+def log_density(prior: Prior, law: str, values: Array) -> Array:
+    """Up to a constant."""
+    first, second = law_numbers(prior, law)
+    if law == "beta":
+        return (first - 1) * np.log(values) + (second - 1) * np.log1p(-values)
+    scale = np.log(values) if law == "lognormal" else values
+    return -0.5 * ((scale - first) / second) ** 2 - (scale if law == "lognormal" else 0)

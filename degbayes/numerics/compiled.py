@@ -19,7 +19,13 @@ from numba.core import cgutils
 from numba.extending import get_cython_function_address, intrinsic
 from platformdirs import user_cache_path
 
-SHARED = ("numerics/compiled.py", "numerics/streams.py", "prognosis/filters/layout.py", "simulation/codes.py")
+SHARED = (
+    "numerics/compiled.py",
+    "numerics/streams.py",
+    "prognosis/filters/layout.py",
+    "prognosis/filters/moments.py",
+    "simulation/codes.py",
+)
 
 NUMBER = types.float64
 NUMBERS = types.CPointer(types.float64)

@@ -34,7 +34,7 @@ def take[T](tree: T, index: Array | slice) -> T:
     return _mapped(tree, lambda leaf: leaf if leaf.size == 1 else leaf[index])
 
 
-def _mapped(tree: Any, change: Callable[[Array], Array]) -> Any:
+def _mapped(tree: Any, change: Callable[[Array], Any]) -> Any:
     if isinstance(tree, np.ndarray):
         return change(tree)
     if isinstance(tree, Mapping):
@@ -83,3 +83,14 @@ def resampled(weights: Array, count: int) -> Array:
     """Indices that repeat each entry in proportion to its weight, with no randomness."""
     running = np.cumsum(weights)
     return np.searchsorted(running, (np.arange(count) + 0.5) / count * running[-1])
+
+
+def strata(size: int) -> Array:
+    """Pairs of chances (2, point): each fills its own strata evenly, and together they fill the square."""
+    golden = np.argsort(np.argsort((np.arange(size) + 1) * (np.sqrt(5) - 1) / 2 % 1))
+    return (np.stack([np.arange(size), golden]) + 0.5) / size
+
+
+def median[T](tree: T) -> T:
+    """The same tree with each parameter at its median."""
+    return _mapped(tree, np.median)

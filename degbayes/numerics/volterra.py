@@ -29,8 +29,13 @@ _ZETA = zeta(-0.5 - np.arange(14)) / factorial(np.arange(14))
 _ROOT_TWO_PI = math.sqrt(2 * math.pi)
 
 
-def passage_curves(clock: Kernel, table: Array, exact: bool = True) -> Curves:
-    """Passage times for rows of (distance, mean per unit of clock, age, the clock's parameters...), in noise units."""
+def passage_curves(clock: Kernel, table: Array, exact: bool = True, step: float | None = None) -> Curves:
+    """Passage times for rows of (distance, mean per unit of clock, age, the clock's parameters...), in noise units.
+
+    A given `step` makes each row's answer independent of the number of rows, and skips the estimate of its error.
+    """
+    if step:
+        return _solved(clock, table, step, exact)
     step = 0.07 if len(table) <= 128 else 0.2 if len(table) <= 5000 else 0.28
     curves = _solved(clock, table, step, exact)
     sample = spaced(len(table), 8)

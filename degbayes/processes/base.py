@@ -45,6 +45,8 @@ class Process(ABC):
     diffuse: ClassVar[bool] = True
     """Whether a gain has a density, given by `gain_law`."""
     gain_law: ClassVar[Kernel]
+    hitting: ClassVar[Any]
+    """The law of its first passage, from `processes.hitting`."""
     increment: ClassVar[Kernel]
     bridge: ClassVar[Kernel]
     textbook: ClassVar[dict[str, tuple[float, float]]] = {}

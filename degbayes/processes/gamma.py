@@ -9,6 +9,7 @@ from scipy.special import expn, gammainc, gammaincc, gammaln
 
 from degbayes.estimate import Array, Draws
 from degbayes.numerics import streams
+from degbayes.processes import hitting
 from degbayes.processes.base import Process, bridge_kernel, increment_kernel, law_kernel
 
 
@@ -38,6 +39,7 @@ class Gamma(Process):
     """Monotone wear made of countless small jumps. Give `drift` and `sigma`, or `shape` and `rate`."""
 
     monotone = True
+    hitting = staticmethod(hitting.gamma)
     gain_law, increment, bridge = _law, _increment, _bridge
     textbook: ClassVar = {"shape": (2.0, -2.0), "rate": (1.0, -2.0)}
     spellings = (("drift", "sigma"), ("shape", "rate"))

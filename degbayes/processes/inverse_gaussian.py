@@ -10,6 +10,7 @@ from scipy.special import erfcx, ndtr
 from degbayes.estimate import Array, Draws
 from degbayes.numerics import streams
 from degbayes.numerics.special import mirror_term, wald_tails
+from degbayes.processes import hitting
 from degbayes.processes.base import Process, bridge_kernel, increment_kernel, law_kernel
 
 
@@ -47,6 +48,7 @@ class InverseGaussian(Process):
     """Monotone wear with rarer large jumps than the gamma process. Give `drift`, and `sigma` or `eta`."""
 
     monotone = True
+    hitting = staticmethod(hitting.inverse_gaussian)
     gain_law, increment, bridge = _law, _increment, _bridge
     textbook: ClassVar = {"eta": (3.0, -2.0)}
     spellings = (("drift", "sigma"), ("drift", "eta"))

@@ -61,6 +61,11 @@ class Size:
         if self.law == "uniform" and (table[:, 2] > table[:, 3]).any():
             raise DegbayesError("The size's min is above its max. Swap them.")
 
+    @property
+    def average(self) -> Draws:
+        ends = [end for end in (self.mean, self.min, self.max) if end is not None]
+        return (1 - self.zero) * sum(ends) / len(ends)
+
     def table(self, size: int) -> Array:
         first, second, *_ = *(getattr(self, name) for name in LAWS[self.law]), 0.0
         return draws.rows(size, list(LAWS).index(self.law), self.zero, first, second)

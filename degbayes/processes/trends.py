@@ -24,6 +24,10 @@ class Trend(ABC):
         """Λ(age + wait) − Λ(age), without cancellation. `xp` is NumPy or PyTensor."""
 
     @abstractmethod
+    def pace(self, age: Any, xp: Any = np) -> Any:
+        """The derivative of Λ."""
+
+    @abstractmethod
     def age_at(self, clock: Draws) -> Array:
         """The inverse of Λ."""
 
@@ -38,6 +42,9 @@ class Linear(Trend):
 
     def step(self, age: Any, wait: Any, xp: Any = np) -> Any:
         return wait
+
+    def pace(self, age: Any, xp: Any = np) -> Any:
+        return 1 + 0 * age
 
     def age_at(self, clock: Draws) -> Array:
         return np.asarray(clock)
@@ -58,6 +65,9 @@ class Power(Trend):
         end = self.reference_time * ((age + wait) / self.reference_time) ** self.exponent
         return -end * xp.expm1(-self.exponent * log_ratio)
 
+    def pace(self, age: Any, xp: Any = np) -> Any:
+        return self.exponent * (age / self.reference_time) ** (self.exponent - 1)
+
     def age_at(self, clock: Draws) -> Array:
         return self.reference_time * (clock / self.reference_time) ** (1 / self.exponent)
 
@@ -74,6 +84,10 @@ class Exponential(Trend):
         growth, reference = self.exponent, self.reference_time
         share = xp.expm1(-growth * wait) / xp.expm1(-growth * reference)
         return reference * xp.exp(growth * (age + wait - reference)) * share
+
+    def pace(self, age: Any, xp: Any = np) -> Any:
+        whole = self.exponent * self.reference_time
+        return -whole * xp.exp(self.exponent * age - whole) / xp.expm1(-whole)
 
     def age_at(self, clock: Draws) -> Array:
         whole = self.exponent * self.reference_time

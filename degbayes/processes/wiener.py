@@ -11,6 +11,7 @@ from degbayes.checks import choice
 from degbayes.estimate import Array, Draws
 from degbayes.numerics import streams
 from degbayes.numerics.special import normal_density, wald_tails
+from degbayes.processes import hitting
 from degbayes.processes.base import Process, bridge_kernel, increment_kernel, law_kernel
 
 DIFFUSIONS = ("time", "trend")
@@ -42,6 +43,7 @@ class Wiener(Process):
     diffusion: str = "time"
 
     monotone = False
+    hitting = staticmethod(hitting.wiener)
     gain_law, increment, bridge = _law, _increment, _bridge
 
     def __post_init__(self) -> None:

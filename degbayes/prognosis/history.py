@@ -35,14 +35,21 @@ class History:
         at_origin = steps.first & (noisy | (abs(steps.gain) < system.resolution / 2))
         free = np.isnan(steps.before) | ((steps.wait == 0) & ~at_origin)
         mode = np.where(free, layout.FROM_READING, np.where(steps.first, layout.FROM_ORIGIN, layout.FROM_LAST))
-        follows = (steps.mended == 1) & ~steps.split & ~steps.first
+        # Exact readings on both sides of a repair show its effect outright, and leave nothing to infer from the rest.
+        follows = (steps.mended == 1) & ~steps.split & ~steps.first & (noisy or not steps.shows_repair.any())
         if repair.reset is not None:
             mode[follows & (noisy | (steps.wait > 0))] = layout.FROM_RESET
         elif repair.efficiency is not None and system.reads_exactly:
             mode[follows & (steps.wait > 0)] = layout.FROM_SHARE
+        return cls.with_modes(system, steps, mode)
+
+    @classmethod
+    def with_modes(cls, system: System, steps: Steps, mode: Array) -> Self:
         age = steps.start_age * (not system.process.stationary)
         covariates = [covariate(steps, name, stress) for name, stress in system.stress.items()]
-        return cls(steps, mode, np.column_stack([age, steps.wait, steps.repairs * repair.changes_speed, *covariates]))
+        return cls(
+            steps, mode, np.column_stack([age, steps.wait, steps.repairs * system.repair.changes_speed, *covariates])
+        )
 
     def take(self, kept: Array) -> Self:
         """Whole lives, or their beginnings."""

@@ -14,7 +14,14 @@ from degbayes.errors import DegbayesError
 from degbayes.estimate import Array, Estimate
 from degbayes.numerics.quadrature import log_moments
 from degbayes.numerics.special import LARGEST_PROBIT, normal_hazard, probit
-from degbayes.prognosis.passage import Passage, mixed_passage, mixture_quantiles, passage, typical_wait
+from degbayes.prognosis.passage import (
+    Passage,
+    birnbaum_saunders,
+    mixed_passage,
+    mixture_quantiles,
+    passage,
+    typical_wait,
+)
 from degbayes.prognosis.system import System, checked_system
 
 _FAR = 3.0  # An answer this many times beyond the readings is called an extrapolation.
@@ -24,9 +31,17 @@ _known: WeakKeyDictionary[System, Passage] = WeakKeyDictionary()
 def life(system: System, method: str = "auto") -> "Lifetime":
     """The time from new to the first passage of the threshold.
 
-    `method="si"` uses the approximation of Si et al. (2012) for Wiener wear on a curved trend.
+    `method="si"` uses the approximation of Si et al. (2012) for Wiener wear on a curved trend, and
+    `"birnbaum_saunders"` that one for monotone wear. Each warns with the size of its error.
     """
-    si = checks.choice("method", method, ("auto", "si")) == "si"
+    si = checks.choice("method", method, ("auto", "si", "birnbaum_saunders")) == "si"
+    if method == "birnbaum_saunders":
+        process = checked_system(system).process
+        if system.units_differ or not (process.monotone and process.diffuse):
+            raise DegbayesError(
+                'method "birnbaum_saunders" suits gamma or inverse Gaussian wear of equal units. Use "auto".'
+            )
+        return Lifetime(system, birnbaum_saunders(process, system.distance * np.ones(system.draws)))
     if si and checked_system(system).process.has_passage_law:
         raise DegbayesError(
             'method "si" approximates Wiener wear on a curved trend. This life has an exact form: use "auto".'
@@ -129,7 +144,7 @@ class Lifetime:
         if "approximation" in self.method:
             times = np.exp(curves.log_time.T)
             off = abs(curves.tails(times)[0] - life_law(self._system).tails(times)[0]).max(axis=0).mean()
-            found.append(f"The approximation of Si et al. (2012) misses the reliability by up to {off:.2g} here.")
+            found.append(f"The {self.method.split(',')[0]} misses the reliability by up to {off:.2g} here.")
         return tuple(found)
 
 

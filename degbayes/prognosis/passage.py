@@ -14,7 +14,7 @@ from degbayes.numerics.quadrature import legendre, log_moments, lognormal_rule
 from degbayes.numerics.roots import solve_rising
 from degbayes.numerics.special import normal_density, probit
 from degbayes.numerics.volterra import passage_curves
-from degbayes.processes import Process
+from degbayes.processes import Process, hitting
 
 type Tails = Callable[[Draws], tuple[Array, Array]]
 
@@ -42,7 +42,9 @@ class Passage:
         return cls(curves.tails, method, lambda: curves, exact=False)
 
 
-def passage(process: Process, distance: Draws, speed: Draws = 1.0, age: Draws = 0.0, si: bool = False) -> Passage:
+def passage(
+    process: Process, distance: Draws, speed: Draws = 1.0, age: Draws = 0.0, si: bool = False, step: float | None = None
+) -> Passage:
     """From `age` on, at a known `speed`. `si` asks for that approximation in place of the Volterra equation."""
     size = max(draws.count(process), *map(np.size, (distance, speed, age)))
     if process.has_passage_law:
@@ -60,7 +62,20 @@ def passage(process: Process, distance: Draws, speed: Draws = 1.0, age: Draws = 
     noise_units = (distance / process.sigma, process.drift * speed / process.sigma)
     table = draws.rows(size, *noise_units, age, clock.exponent, clock.reference_time)
     method = "approximation of Si et al. (2012)" if si else "Volterra equation"
-    return Passage.from_curves(passage_curves(clock.kernel, table, exact=not si), method)
+    return Passage.from_curves(passage_curves(clock.kernel, table, not si, step), method)
+
+
+def birnbaum_saunders(process: Process, distance: Array) -> Passage:
+    """For a new unit of the typical speed."""
+
+    def tails(time: Draws) -> tuple[Array, Array]:
+        clock = process.step(0.0, time)
+        logs = hitting.birnbaum_saunders(distance, process.drift * clock, process.variance(clock, time), np)
+        return np.exp(logs[hitting.PASSED]), np.exp(logs[hitting.SHORT])
+
+    return Passage.from_curves(
+        _tabulate(tails, typical_wait(process, distance)), "approximation of Birnbaum and Saunders"
+    )
 
 
 def typical_wait(process: Process, distance: Draws, speed: Draws = 1.0, age: Draws = 0.0) -> Array:

@@ -10,6 +10,8 @@ from degbayes.prognosis.steps import Steps
 
 def find_origin(data: Readings) -> tuple[float | None, str]:
     """The level of a new unit if the readings show it, and a note that says how."""
+    if np.isnan(data.value).all():
+        return 0.0, "Failure times alone do not show the origin, so it was taken as 0."
     at_zero = data.value[(data.age == 0) & data.age_known & np.isfinite(data.value)]
     if at_zero.size:
         origin = float(np.clip(at_zero.mean(), at_zero.min(), at_zero.max()))
@@ -71,7 +73,7 @@ def find_direction(data: Readings, origin: float | None, threshold: float | None
     """+1 if wear raises the level, else −1. `strict` refuses a threshold on any net movement away from it."""
     steps = _wear_alone(data, origin)
     moved = _movement(steps)
-    if not steps.counted.size and np.ptp(steps.wait) > 0:  # One reading a specimen.
+    if not steps.counted.size and len(np.unique(steps.wait)) > 1:  # One reading a specimen.
         moved = float(np.cov(steps.wait, steps.level)[0, 1])
     if threshold is None:
         return -1.0 if moved < 0 else 1.0

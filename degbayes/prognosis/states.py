@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from degbayes.data.readings import FAILURE, REPAIR, REPLACE, RETIRED, Readings
+from degbayes.data.readings import FAILED_AND_MENDED, FAILURE, REPAIR, REPLACE, RETIRED, Readings
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
 from degbayes.numerics import draws
+from degbayes.prognosis import spells
 from degbayes.prognosis.filters.lattice import lattice
 from degbayes.prognosis.history import History
 from degbayes.prognosis.likelihood import filter_for, run_filter
@@ -16,6 +17,7 @@ from degbayes.prognosis.paths import sample_speeds
 from degbayes.prognosis.repairing import repaired
 from degbayes.prognosis.start import find_direction
 from degbayes.prognosis.steps import unknown_age
+from degbayes.prognosis.surviving import survived
 from degbayes.prognosis.system import System
 
 
@@ -71,14 +73,16 @@ class _Fleet:
         random_repairs = system.repair.random and (data.event == REPAIR).any()
         self.hidden = system.units_differ or not system.reads_exactly or bool(random_repairs)
         self.system, self.data = system if self.hidden else replace(system, stress={}), data
-        self.history = History.of(self.system, data)
-        if self.hidden:
+        self.history, self.spells = History.of(self.system, data), spells.spells_of(self.system, data, system.threshold)
+        if self.hidden or np.isnan(data.value).any():
             size = int(np.clip(200_000 // len(data.units), 256, 2048))
             distinct = draws.spaced(system.draws, size // 4)
             self.draw = distinct[np.arange(size) * len(distinct) // size]
         else:
             self.draw = draws.spaced(system.draws, max(256, 2_000_000 // len(data.units)))
         self.each, self.chances = draws.take(self.system, self.draw), draws.lattice(len(self.draw), 2).T
+        if system.draws == 1:
+            self.chances = draws.strata(len(self.draw))
         self.barrier = system.direction * (system.threshold or 0.0)
 
     def state(self, row: int) -> UnitState:
@@ -95,25 +99,51 @@ class _Fleet:
         new = replace(new, age=age if data.age_known[row] else np.nan)
         life = self.history.take(np.arange(*np.searchsorted(self.history.steps.life, data.life[row] + np.arange(2))))
         steps = life.steps
-        if not steps.row.size:
-            level = (system.threshold or 0.0) if data.event[row] == FAILURE else origin
-            return replace(new, level=level, level_band=(level, level), failed=bool(data.event[row] == FAILURE))
-        levels, speed, working, chance = self._filtered(life)
-        wear, last_action = self.each.wear(system.direction * working) * ones, self._last_action(life, generator)
-        speed, reading = speed * self.each.repair.factor ** steps.repairs[-1], float(data.value[steps.row[-1]])
-        for _ in range(int((data.event[steps.row[-1] : row + 1] == REPAIR).sum())):
-            wear, factor = repaired(self.each, wear, last_action, generator)
-            speed, last_action = speed * factor, wear
-            if system.repair.moves_level:
-                levels, chance = np.asarray(system.direction * self.each.level(wear)), 1.0 * (wear < self.each.distance)
-                reading = system.direction * float(levels.mean())
+        if data.event[row] == FAILED_AND_MENDED or (data.event[row] == FAILURE and not steps.row.size):
+            level = system.threshold or 0.0
+            return replace(new, level=level, level_band=(level, level), failed=True)
+        if steps.row.size:
+            since, reading = int(steps.row[-1]), float(data.value[steps.row[-1]])
+            levels, speed, working, chance = self._filtered(life)
+            wear, last_action = self.each.wear(system.direction * working) * ones, self._last_action(life, generator)
+            speed, weight = speed * self.each.repair.factor ** steps.repairs[-1], ones
+        else:
+            since, reading, wear, last_action = (
+                int(np.searchsorted(data.life, data.life[row])),
+                np.nan,
+                0 * ones,
+                0 * ones,
+            )
+            levels, chance, weight = system.direction * origin * ones, ones, self._from_failures(row, speed)
+        # The rows since the last reading: time passed with no failure, and repairs were made.
+        then = data.age[since] if steps.row.size else 0.0
+        for later in range(since, row + 1):
+            if data.event[later] == FAILED_AND_MENDED:
+                reset = self.each.reset_wear
+                wear, speed = (0.0 if reset is None else reset) * ones, speed * self.each.repair.factor
+            elif data.age[later] > then and data.event[later] != FAILURE:
+                wear, alive = survived(self.each, wear, speed, then, data.age[later] - then, self.chances[1])
+                told = system.units_differ and not steps.row.size  # Then `weight` holds this spell already.
+                weight = weight * (alive if not told and (self.hidden or not system.process.has_passage_law) else 1)
+                levels = np.asarray(system.direction * self.each.level(wear))
+            if data.event[later] == REPAIR:
+                wear, factor = repaired(self.each, wear, last_action, generator)
+                speed, last_action = speed * factor, wear
+                if system.repair.moves_level:
+                    levels, chance = (
+                        np.asarray(system.direction * self.each.level(wear)),
+                        1.0 * (wear < self.each.distance),
+                    )
+                    reading = system.direction * float(levels.mean())
+            then = data.age[later]
         failed = bool(data.event[row] == FAILURE or np.mean(chance) < 0.5)
-        kept = np.arange(len(ones)) if failed else draws.resampled(chance * ones, len(ones))
-        low, high = np.quantile(system.direction * levels, [0.05, 0.95])
+        kept = np.arange(len(ones)) if failed else draws.resampled(chance * weight, len(ones))
+        levels = system.direction * (levels * ones)[draws.resampled(weight, len(ones))]
+        low, high = np.quantile(levels, [0.05, 0.95])
         return replace(
             new,
             reading=reading,
-            level=float(np.clip(system.direction * np.mean(levels), low, high)),
+            level=float(np.clip(np.mean(levels), levels.min(), levels.max())),
             level_band=(float(low), float(high)),
             failed=failed,
             draw=self.draw[kept],
@@ -121,6 +151,16 @@ class _Fleet:
             speed=speed[kept],
             last_action=last_action[kept],
         )
+
+    def _from_failures(self, row: int, speed: Array) -> Array:
+        """How well each particle's speed explains a life that has only failure times."""
+        own = self.spells.take(np.flatnonzero(self.spells.steps.life == self.data.life[row]))
+        if not (self.system.units_differ and len(own.mode)):
+            return np.ones(len(speed))
+        asked = (self.each, own, spells.kinds(own, False), type(self.each.process).hitting)
+        terms = spells.spell_terms(*asked, speed, spells.distances(self.each, own) + 0 * speed).sum(axis=0)
+        terms -= spells.life_terms(*asked)[0] if self.each.process.has_passage_law else 0.0
+        return np.exp(terms - terms.max())
 
     def _filtered(self, life: History) -> tuple[Array, Array, Array, Array]:
         """The last level, the speed, the level given that the unit works, and the chance of that."""

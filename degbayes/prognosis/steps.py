@@ -39,9 +39,9 @@ class Steps:
         repaired = np.cumsum(data.event == REPAIR) - (data.event == REPAIR)
         repairs = (repaired - repaired[np.searchsorted(data.life, data.life)])[row]
         before = np.where(first, start, np.roll(level, 1))
-        previous = np.maximum(np.cumsum(np.isfinite(data.value)) - 1, 0)
+        last = np.maximum.accumulate(np.where(np.isfinite(data.value), np.arange(len(data)), -1))
         unread = (data.event == REPAIR) & np.isnan(data.value)
-        at_a_reading = (data.life == life[previous]) & (data.age == age[previous]) & (np.arange(len(data)) > row[0])
+        at_a_reading = (last >= 0) & (data.life == data.life[last]) & (data.age == data.age[last])
         inside = np.cumsum(unread & ~at_a_reading)
         split = np.diff(inside[row], prepend=0) > 0
         return cls(
@@ -61,6 +61,11 @@ class Steps:
     def mended(self) -> Array:
         """The number of repairs since the reading before."""
         return np.where(self.first, self.repairs, np.diff(self.repairs, prepend=0))
+
+    @property
+    def shows_repair(self) -> Array:
+        """Whether the reading was taken just after one repair, and the one before it just before."""
+        return (self.mended == 1) & (self.wait == 0) & ~self.first
 
     @cached_property
     def first(self) -> Array:

@@ -112,6 +112,11 @@ class System:
         return bool(np.any(self.unit_cv))
 
     @property
+    def plain(self) -> bool:
+        """Whether a reading tells all about a unit: its level is read exactly, and its speed is known."""
+        return self.reads_exactly and not (self.units_differ or self.repair.random)
+
+    @property
     def anchored(self) -> bool:
         """Whether a life of known age is taken to have started at the origin."""
         return not self.basis.origin_guessed and (not np.ndim(self.origin) or bool(np.any(self.measurement_sd)))
@@ -129,5 +134,6 @@ def checked_system(system: object) -> System:
 
 def no_threshold() -> DegbayesError:
     return DegbayesError(
-        "No threshold is given. Set the level at which a unit has failed: threshold under [system], or --threshold."
+        "No threshold is given. Set the level at which a unit has failed: threshold under [system], or --threshold. "
+        "With failure times alone it only sets the scale of the wear, so 1 will do."
     )

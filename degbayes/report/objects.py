@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from degbayes.data.readings import Readings
+from degbayes.data.readings import Failures, Readings
 from degbayes.estimate import Array, Estimate
 from degbayes.model.fit import Fit
 from degbayes.model.model import describe, stated
@@ -52,7 +52,7 @@ def readings(data: Readings) -> Object:
     shown = ["unit", "time", "value", *(["event"] if data.event.any() else [])]
     records = frame[shown].assign(**({"date": frame["date"].astype("str")} if data.epoch is not None else {}))
     return {
-        "kind": "readings",
+        "kind": "failures" if isinstance(data, Failures) else "readings",
         "units": len(data.units),
         "rows": len(data),
         "records": records.to_dict("records"),
@@ -70,6 +70,7 @@ def fit(found: Fit) -> Object:
         "method": found.method,
         "parameters": {name: estimate(value) | {"source": sources[name]} for name, value in found.parameters.items()},
         "priors": dict(found.priors),
+        **({"factors": factors.to_dict("records")} if len(factors := found.factors) else {}),
         "diagnostics": dict.fromkeys(("r_hat", "ess", "divergences")) | dict(found.diagnostics),
         **({} if found.log_likelihood is None else {"log_likelihood": found.log_likelihood}),
         "notes": [*found.data.notes, *found.notes],
@@ -135,6 +136,13 @@ def optimum(found: Optimum) -> Object:
     return result
 
 
+def _options(row: Any) -> Object:
+    if not hasattr(row, "keep_when") or np.isnan(row.keep_when):
+        return {}
+    parts = ("cost_rate", "when")
+    return {"options": {name: {part: getattr(row, f"{name}_{part}") for part in parts} for name in ("keep", "repair")}}
+
+
 def decisions(frame: pd.DataFrame, times: Array) -> Object:
     chances = frame.filter(like="failure_probability_").to_numpy()
     units = [
@@ -147,6 +155,7 @@ def decisions(frame: pd.DataFrame, times: Array) -> Object:
             "failure_probability": chance,
             "action": row.action,
             "when": row.when,
+            **_options(row),
         }
         for row, chance in zip(frame.itertuples(), chances, strict=True)
     ]

@@ -62,13 +62,16 @@ def _percent(share: float) -> str:
 
 
 def readings(result: Object) -> Lines:
-    yield f"{result['rows']:,} rows of {result['units']:,} units."
+    yield f"{result['rows']:,} rows of {result['kind']}, of {result['units']:,} units."
     units: dict[str, list[Object]] = {}
     for record in result["records"]:
         units.setdefault(record["unit"], []).append(record)
     rows = [(name, len(r), r[0]["time"], r[-1]["time"], r[0]["value"], r[-1]["value"]) for name, r in units.items()]
     yield ""
-    yield from table(("unit", "rows", "first time", "last time", "first value", "last value"), rows[:_MOST_ROWS])
+    header = ("unit", "rows", "first time", "last time", "first value", "last value")[
+        : 4 if result["kind"] == "failures" else 6
+    ]
+    yield from table(header, [row[: len(header)] for row in rows[:_MOST_ROWS]])
     if len(rows) > _MOST_ROWS:
         yield f"  … and {len(rows) - _MOST_ROWS:,} more units; --json lists every row."
 
@@ -85,6 +88,10 @@ def fit(result: Object) -> Lines:
     rows = [(name, value["median"], _band(value), value["source"]) for name, value in result["parameters"].items()]
     yield from table(("parameter", "median" if how == "sampled" else "value", "90% interval", "source"), rows, (0, 3))
     yield ""
+    if factors := result.get("factors"):
+        rows = [(each["unit"], each["time"], each["median"], _band(each)) for each in factors[:12]]
+        yield from table(("unit", "repaired at", "factor", "90% interval"), rows)
+        yield from [f"  … and {len(factors) - 12:,} more; --json lists them all."] * (len(factors) > 12) + [""]
     if diagnostics["ess"] is not None:
         yield (
             f"Sampler ({result['method']}): r_hat {diagnostics['r_hat']:.3f}, "
@@ -219,8 +226,14 @@ def units(result: Object) -> Lines:
     yield from table((*header, "action"), rows, (0, len(header)))
     if len(pressing) > _MOST_ROWS:
         yield f"  … and {len(pressing) - _MOST_ROWS:,} less pressing units."
+    if weighed := [unit for unit in pressing[:_MOST_ROWS] if "options" in unit]:
+        rows = [
+            (unit["unit"], *(x for option in unit["options"].values() for x in option.values())) for unit in weighed
+        ]
+        yield ""
+        yield from table(("unit", "if kept: cost rate", "replace in", "if repaired: cost rate", "replace in"), rows)
     yield ""
-    yield "Times count from each unit's last reading."
+    yield "Times count from each unit's last row."
 
 
 def decisions(result: Object) -> Lines:

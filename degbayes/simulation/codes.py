@@ -12,5 +12,5 @@ NEW, VISIT, FAILED, ALERT, REPAIRED = range(5)
 WAIT, MEND, REPLACE = range(3)
 """What it answers."""
 
-MEMORY = 8
+MEMORY = 12
 """How many numbers it may remember of a unit."""

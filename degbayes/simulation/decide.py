@@ -43,12 +43,12 @@ def decide(
     """
     case, readings = Case.of(system, costs, durations), read(data)
     times = checks.times("at", at) if np.size(at) else np.empty(0)
-    check_policy(case, policy, fixed=False, priced=False)
+    check_policy(case, policy, fixed=False, priced=getattr(policy, "weighs_costs", False))
     if not policy.settled:
         policy = ranked_candidates(case, policy, Objective(), Effort(checks.seed_of(seed)))[0][0].found.policy
 
     log.info("Finding each unit's remaining life")
-    rows, method = [], "none needed"
+    rows, weighed, method = [], [], "none needed"
     for states in batched(unit_states(system, readings), 16):
         working = [state for state in states if not state.failed]
         outlook = {}
@@ -57,15 +57,17 @@ def decide(
             outlook = dict(zip(working, np.hstack([lives, chances]), strict=True))
         for state in states:
             numbers = outlook.get(state, [0.0] * len(_LIFE) + [1.0] * len(times))
-            advice = ("replace", 0.0) if state.failed else policy.advise(system, state)
+            advice = policy.after_failure(state) if state.failed else policy.advise(case, state)
+            weighed.append(advice.columns)
             rows.append(
-                (state.unit, state.time, state.age, state.level, *state.level_band, state.failed, *numbers, *advice)
+                (state.unit, state.time, state.age, state.level, *state.level_band, state.failed, *numbers, *advice[:2])
             )
     risks = [f"failure_probability_{time:.12g}" for time in times]
     frame = pd.DataFrame(
         rows,
         columns=["unit", "time", "age", "level", "level_low", "level_high", "failed", *_LIFE, *risks, "action", "when"],
     )
+    frame = frame.join(pd.DataFrame(weighed))
     frame.attrs.update(
         policy=policy, method=method, warnings=[*system_warnings(system), *state_warnings(system, readings)]
     )

@@ -71,9 +71,9 @@ class Engine:
             policy.inspects, policy.monitors, shows, repair.moves_level, window,
             *(kernel.address for kernel in kernels), sample_size.address if repair.shift else 0,
         ], dtype=float)  # fmt: skip
-        self._settings = np.array(policy.settings(system), dtype=float)
+        self._settings = np.array(policy.settings(case), dtype=float)
         self._times = np.empty(0) if times is None else np.array(times, dtype=float)
-        self._scratch = MEMORY + 2 + 9 + len(MARKS) * len(self._times) + crossing.stack_size(system.process)
+        self._scratch = MEMORY + 3 + 9 + len(MARKS) * len(self._times) + crossing.stack_size(system.process)
         self.draws = size
 
     def run(self, seed: int, first: int, paths: int, among: Array | None = None) -> Array:
@@ -108,7 +108,7 @@ def _run(
     work: Any,
     state: Any,
 ) -> None:
-    count, tally = len(times), MEMORY + 2
+    count, tally = len(times), MEMORY + 3
     horizon = times.max() + terms[_WINDOW] if count else np.inf
     book = (pointer(terms, 0), pointer(work, tally), pointer(times, 0), count)
     for item in range(len(items)):
@@ -208,7 +208,7 @@ def _path(unit: Any, settings: Any, book: Any, memory: Any, stream: Any, key: An
         if math.isnan(speed):
             speed = streams.lognormal(stream, 1.0, unit[_CV]) if unit[_CV] else 1.0
         events, since_new = events + 1, since_new + 1
-        plan[0] = plan[1] = np.inf
+        plan[0], plan[1], plan[2] = np.inf, np.inf, 1.0
         action = call(np.int64(terms[_STEP]), (settings, memory, plan, stream, event, age, reading))
 
         if action != WAIT:
@@ -252,7 +252,7 @@ def _path(unit: Any, settings: Any, book: Any, memory: Any, stream: Any, key: An
         if now > horizon * (1 + 1e-10):
             finished = True
             break
-        if terms[_INSPECTS]:
+        if terms[_INSPECTS] and plan[2]:
             _charge(book, codes.INSPECTION, now)
         event, reading = FAILED if failed else VISIT, _read(unit, terms, stream, wear)
 

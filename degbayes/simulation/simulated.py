@@ -50,7 +50,7 @@ def _sums(
 
     among = draws.spaced(machine.draws, 32)
     each = run(0, 128 // len(among), among)[engine.WORK].sum() / (128 // len(among) * len(among))
-    most = max(4, int(effort.events / (each + 4) / machine.draws))
+    most = max(4, int(effort.events / (each * policy.effort + 4) / machine.draws))
     paths = min(max(-(-effort.paths // machine.draws), _FEWEST_PATHS), most)
     sums = run(0, paths)
     while (over := excess(sums, paths)) > 1 and paths < most:

@@ -6,6 +6,7 @@ from typing import Any
 from degbayes.numerics.compiled import offset
 from degbayes.numerics.streams import ndtri
 from degbayes.prognosis.filters import layout as at
+from degbayes.prognosis.filters.moments import after_reading, after_repair
 
 
 @at.filter_kernel
@@ -37,25 +38,22 @@ def kalman_speed(head: Any, rows: Any, _: Any, count: float, __: float) -> float
     It keeps two moments, so it is an approximation. The speed here leaves out the mean factors, which are in MEAN.
     """
     noise, width = head[at.GAUGE] ** 2 + head[at.BOX] ** 2 / 12, head[at.BOX] or 1.0
-    speed, unsure, total, level, doubt, link = 1.0, head[at.CV] ** 2, 0.0, 0.0, 0.0, 0.0
+    total, belief = 0.0, (0.0, 1.0, 0.0, head[at.CV] ** 2, 0.0)
     for i in range(int(count)):
         row = offset(rows, i * at.WIDTH)
         for _repair in range(int(row[at.MENDED])):
-            unsure += (head[at.FACTOR_SD] / head[at.FACTOR]) ** 2 * (speed**2 + unsure)
+            belief = after_repair(belief, 1.0, head[at.FACTOR_SD] / head[at.FACTOR])
         if math.isinf(row[at.START]):
-            level, doubt, link, row[at.TERM] = row[at.LEVEL], noise, 0.0, 0.0
+            belief, row[at.TERM] = (row[at.LEVEL], belief[1], noise, belief[3], 0.0), 0.0
         else:
             if not math.isnan(row[at.START]):
-                level, doubt, link = row[at.START], 0.0, 0.0
-            mean, added = row[at.MEAN], max(speed, 0.05) * row[at.PER_SPEED] + row[at.FIXED]
-            determinant = (doubt + added) * unsure - link**2  # Updating through it avoids a cancellation.
-            doubt, link = doubt + mean * (2 * link + mean * unsure) + added, link + mean * unsure
-            missed, spread = row[at.LEVEL] - level - speed * mean, doubt + noise
+                belief = (row[at.START], belief[1], 0.0, belief[3], 0.0)
+            gain = (row[at.MEAN], row[at.PER_SPEED], row[at.FIXED])
+            belief, missed, spread = after_reading(belief, *gain, noise, row[at.LEVEL])
             row[at.TERM] = -0.5 * (missed**2 / spread + math.log(2 * math.pi * spread / width**2))
-            level, speed = row[at.LEVEL] - missed * noise / spread, speed + missed * link / spread
-            unsure, doubt, link = (determinant + unsure * noise) / spread, doubt * noise / spread, link * noise / spread
         total += row[at.TERM]
-        row[at.FILTERED] = level
+        row[at.FILTERED] = belief[0]
+    level, speed, doubt, unsure, link = belief
     if not math.isnan(head[at.SPEED_CHANCE]):
         score, tied = ndtri(head[at.SPEED_CHANCE], 0), link / math.sqrt(unsure) if unsure else 0.0
         speed = max(speed, 0.3 * math.sqrt(unsure))

@@ -5,6 +5,7 @@ from degbayes.simulation.policies.alert import AlertPolicy
 from degbayes.simulation.policies.base import Policy, Range
 from degbayes.simulation.policies.inspection import InspectionPolicy, PeriodicPolicy, SequentialPolicy
 from degbayes.simulation.policies.optimal import OptimalPolicy
+from degbayes.simulation.policies.predictive import PredictivePolicy
 from degbayes.simulation.policies.repair_count import RepairCountPolicy
 
 POLICIES: dict[str, type[Policy]] = {
@@ -16,6 +17,7 @@ POLICIES: dict[str, type[Policy]] = {
         PeriodicPolicy,
         SequentialPolicy,
         OptimalPolicy,
+        PredictivePolicy,
         AlertPolicy,
     )
 }
@@ -30,6 +32,7 @@ __all__ = [
     "OptimalPolicy",
     "PeriodicPolicy",
     "Policy",
+    "PredictivePolicy",
     "Range",
     "RepairCountPolicy",
     "SequentialPolicy",

@@ -10,6 +10,7 @@ from degbayes.errors import DegbayesError
 from degbayes.prognosis.states import UnitState
 from degbayes.prognosis.system import System
 from degbayes.simulation import codes
+from degbayes.simulation.costs import Case
 from degbayes.simulation.policies import base
 from degbayes.simulation.policies.base import Advice, Policy, Searched, Setting, figure
 
@@ -43,10 +44,10 @@ class FailurePolicy(Policy):
     def check(self, system: System) -> None:
         check_failures_show(system, "the failure policy")
 
-    def settings(self, system: System) -> list[float]:
+    def settings(self, case: Case) -> list[float]:
         return [np.inf]
 
-    def advise(self, system: System, state: UnitState) -> Advice:
+    def advise(self, case: Case, state: UnitState) -> Advice:
         return base.KEEP
 
     def describe(self) -> str:
@@ -70,11 +71,15 @@ class AgePolicy(Policy):
         if self.age == np.inf:
             check_failures_show(system, "an infinite age")
 
-    def settings(self, system: System) -> list[float]:
+    def settings(self, case: Case) -> list[float]:
         return [self.age]
 
-    def advise(self, system: System, state: UnitState) -> Advice:
-        return base.KEEP if self.age == np.inf else ("replace", max(self.age - state.known_age("the age policy"), 0.0))
+    def advise(self, case: Case, state: UnitState) -> Advice:
+        return (
+            base.KEEP
+            if self.age == np.inf
+            else Advice("replace", max(self.age - state.known_age("the age policy"), 0.0))
+        )
 
     def describe(self) -> str:
         if self.age == np.inf:

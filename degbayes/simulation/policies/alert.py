@@ -11,6 +11,7 @@ from degbayes.prognosis.outlook import repair_succeeds
 from degbayes.prognosis.states import UnitState
 from degbayes.prognosis.system import System
 from degbayes.simulation import codes
+from degbayes.simulation.costs import Case
 from degbayes.simulation.policies import base
 from degbayes.simulation.policies.base import Advice, Policy, Setting, figure, wear_at
 
@@ -56,14 +57,17 @@ class AlertPolicy(Policy):
         if self.limit == system.typical_origin:
             raise DegbayesError("limit is the origin, so a new unit raises an alert at once. Move it towards failure.")
 
-    def settings(self, system: System) -> list[float]:
-        return [wear_at(system, self.limit), self.delay, system.repair.moves_level]
+    def settings(self, case: Case) -> list[float]:
+        return [wear_at(case.system, self.limit), self.delay, case.system.repair.moves_level]
 
-    def advise(self, system: System, state: UnitState) -> Advice:
-        if wear_at(system, state.level) < wear_at(system, self.limit):
+    def advise(self, case: Case, state: UnitState) -> Advice:
+        if wear_at(case.system, state.level) < wear_at(case.system, self.limit):
             return base.KEEP
-        likely = system.repair.moves_level and np.mean(repair_succeeds(system, state, self.delay, self.limit)) >= 0.5
-        return ("repair" if likely else "replace", self.delay)
+        likely = (
+            case.system.repair.moves_level
+            and np.mean(repair_succeeds(case.system, state, self.delay, self.limit)) >= 0.5
+        )
+        return Advice("repair" if likely else "replace", self.delay)
 
     def describe(self) -> str:
         return (

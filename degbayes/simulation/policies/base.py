@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar, Literal, Self
+from typing import Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 
@@ -18,11 +18,22 @@ step_kernel = kernel(NUMBERS, NUMBERS, NUMBERS, STREAM, NUMBER, NUMBER, NUMBER)
 """(settings, memory, plan, stream, event, age, reading) → action.
 
 The reading is wear from the typical origin. `memory` is zeroed for each new unit. To WAIT, set plan[0] to the gap
-until the next VISIT, and plan[1] to the wear that raises an ALERT sooner; both start as infinite. To MEND, plan[1] is
-the wear that the repair must reach, or else the unit is replaced. FAILED comes when a failure shows or is found.
+until the next VISIT, and plan[1] to the wear that raises an ALERT sooner; both start as infinite. plan[2] = 0
+makes that visit no inspection. To MEND, plan[1] is the wear that the repair must reach, or else the unit is replaced.
+FAILED comes when a failure shows or is found.
 """
 
-type Advice = tuple[Literal["replace", "repair", "inspect", "keep"], float]
+
+class Advice(NamedTuple):
+    action: Literal["replace", "repair", "inspect", "keep"]
+    when: float
+    options: Mapping[str, tuple[float, float]] = {}
+    """The cost rate and the time of replacement, for each option that was weighed."""
+
+    @property
+    def columns(self) -> dict[str, float]:
+        parts = ("cost_rate", "when")
+        return {f"{name}_{part}": x for name, both in self.options.items() for part, x in zip(parts, both, strict=True)}
 
 
 @dataclass(frozen=True)
@@ -60,6 +71,10 @@ class Policy(ABC):
     searched: ClassVar[dict[str, Searched]] = {}
     inspects: ClassVar[bool] = False
     """Whether each visit is an inspection, and is charged as one."""
+    weighs_costs: ClassVar[bool] = False
+    """Whether its advice depends on the costs."""
+    effort: ClassVar[float] = 1.0
+    """How long its `step` takes, in plain visits."""
     monitors: ClassVar[bool] = False
     """Whether the true level is watched all the time, so that a failed unit waits for the crew."""
 
@@ -116,19 +131,22 @@ class Policy(ABC):
         return []
 
     @abstractmethod
-    def settings(self, system: System) -> list[float]:
+    def settings(self, case: Case) -> list[float]:
         """What `step` reads."""
 
     @abstractmethod
-    def advise(self, system: System, state: UnitState) -> Advice:
+    def advise(self, case: Case, state: UnitState) -> Advice:
         """The next action for a working unit, and how long after its last reading."""
+
+    def after_failure(self, state: UnitState) -> Advice:
+        return Advice("replace", 0.0)
 
     @abstractmethod
     def describe(self) -> str:
         """The rule in plain words."""
 
 
-KEEP: Advice = ("keep", np.inf)
+KEEP = Advice("keep", np.inf)
 
 
 def wear_at(system: System, level: Any) -> Any:

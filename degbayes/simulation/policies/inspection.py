@@ -13,6 +13,7 @@ from degbayes.numerics import streams
 from degbayes.prognosis.states import UnitState
 from degbayes.prognosis.system import System
 from degbayes.simulation import codes
+from degbayes.simulation.costs import Case
 from degbayes.simulation.policies import base
 from degbayes.simulation.policies.base import Advice, Policy, Range, Searched, Setting, figure, wear_at
 
@@ -58,13 +59,19 @@ class InspectionPolicy(Policy):
     def needs(self, system: System) -> tuple[str, ...]:
         return ("inspection", "preventive", "corrective")
 
-    def settings(self, system: System) -> list[float]:
-        schedule = self.schedule(system)
+    def settings(self, case: Case) -> list[float]:
+        schedule = self.schedule(case.system)
         return [schedule.limit, schedule.detection, len(schedule.bands), *schedule.bands.ravel()]
 
-    def advise(self, system: System, state: UnitState) -> Advice:
-        schedule, wear = self.schedule(system), wear_at(system, state.reading)
-        return ("replace", 0.0) if wear >= schedule.limit and state.age != 0 else ("inspect", float(schedule.gap(wear)))
+    def advise(self, case: Case, state: UnitState) -> Advice:
+        schedule, wear = self.schedule(case.system), wear_at(case.system, state.reading)
+        if np.isnan(wear):  # It has not been read yet.
+            return Advice("inspect", 0.0)
+        return (
+            Advice("replace", 0.0)
+            if wear >= schedule.limit and state.age != 0
+            else Advice("inspect", float(schedule.gap(wear)))
+        )
 
 
 def reachable_limit(system: System, limit: float) -> float:

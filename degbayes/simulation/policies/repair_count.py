@@ -6,10 +6,12 @@ from typing import Any, ClassVar
 import numpy as np
 
 from degbayes.checks import Domain, settle, whole
+from degbayes.data.readings import FAILED_AND_MENDED
 from degbayes.errors import DegbayesError
 from degbayes.prognosis.states import UnitState
 from degbayes.prognosis.system import System
 from degbayes.simulation import codes
+from degbayes.simulation.costs import Case
 from degbayes.simulation.policies import base
 from degbayes.simulation.policies.age import check_failures_show
 from degbayes.simulation.policies.base import Advice, Policy, Range, Searched, Setting
@@ -48,11 +50,19 @@ class RepairCountPolicy(Policy):
     def check(self, system: System) -> None:
         check_failures_show(system, "the repair_count policy")
 
-    def settings(self, system: System) -> list[float]:
+    def settings(self, case: Case) -> list[float]:
         return [self.repairs]
 
-    def advise(self, system: System, state: UnitState) -> Advice:
+    def advise(self, case: Case, state: UnitState) -> Advice:
         return base.KEEP
+
+    def after_failure(self, state: UnitState) -> Advice:
+        """Only a table of failure times counts a unit's failures."""
+        data = state.data
+        failures = np.sum(
+            data.event[np.searchsorted(data.life, data.life[state.row]) : state.row + 1] == FAILED_AND_MENDED
+        )
+        return Advice("repair" if 0 < failures <= self.repairs else "replace", 0.0)
 
     def describe(self) -> str:
         if self.repairs == np.inf:

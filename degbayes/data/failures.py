@@ -1,0 +1,80 @@
+"""Tables of failure times."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from degbayes.data.readings import FAILED_AND_MENDED, FAILURE, RUNNING, Failures, Readings
+from degbayes.data.tables import Table
+from degbayes.errors import DegbayesError
+
+_EVENTS = {"": False, "failure": False, "failed": False, "running": True, "censored": True, "suspended": True}
+_CENSORED = {"0": False, "0.0": False, "false": False, "no": False, "1": True, "1.0": True, "true": True, "yes": True}
+
+
+def events(table: Table, names: dict[str, str]) -> pd.Series:
+    running = pd.Series(False, table.cells.index)
+    for role, words, remedy in (("event", _EVENTS, '"failure" or "running"'), ("censored", _CENSORED, "0 or 1")):
+        if role in names:
+            found = table.cells[names[role]].astype("str").fillna("").str.lower().map(words)
+            if (wrong := found.isna()).any():
+                raise table.fault(wrong, names[role], f"but among failure times it must be {remedy}.")
+            running |= found.astype(bool)
+    return pd.Series(np.where(running, RUNNING, FAILED_AND_MENDED), running.index, dtype="int8")
+
+
+def check(table: Table, name: str, rows: pd.DataFrame, born: pd.Series) -> None:
+    """`rows` are in the file's order. They are not sorted, since times out of order are probably gaps."""
+    if (unknown := born.isna()).any():
+        raise table.fault(unknown, name, "but a date of failure needs an installed column, to give the unit's age.")
+    if (early := rows["time"] <= born).any():
+        raise table.fault(early, name, "but a failure time must be above 0. Count it from when the unit was new.")
+    before = rows.groupby("unit").shift()
+    if (stopped := rows.groupby("unit")["event"].shift(-1).notna() & (rows["event"] == RUNNING)).any():
+        remedy = "on a running row, but this unit has a later row. Only its last row can be running: remove this one."
+        raise table.fault(stopped, name, remedy)
+    if (back := rows["time"] <= before["time"]).any():
+        remedy = (
+            "which is not after this unit's row before. Times count from when the unit was new: if these are gaps "
+            "between failures, add them up; if they are separate lives, give each its own unit."
+        )
+        raise table.fault(back, name, remedy)
+
+
+def merged(readings: Readings, failures: Failures) -> Readings:
+    """One table. A unit that is in both takes its failure times as events of its own history."""
+    units = tuple(dict.fromkeys((*readings.units, *failures.units)))
+    unit, added = pd.Index(units).get_indexer(failures.units)[failures.unit], len(units) - len(readings.units)
+    installed, shared = np.append(readings.installed, np.zeros(added)), unit < len(readings.units)
+    for row in np.flatnonzero(np.isnan(installed[unit]))[:1]:
+        raise DegbayesError(
+            f"{failures.place(row)} also has readings, but their ages are unknown. Add installed there."
+        )
+    extra = pd.DataFrame({"unit": unit, "time": installed[unit] + failures.age, "value": np.nan, "line": failures.line})
+    extra["event"] = np.where(shared & (failures.event != RUNNING), FAILURE, failures.event)
+    own = pd.DataFrame({name: getattr(readings, name) for name in extra})
+    # What the readings already tell is not told twice.
+    last = own.groupby("unit")["time"].max().reindex(unit).to_numpy()
+    told = pd.MultiIndex.from_frame(extra[["unit", "time"]]).isin(
+        own.loc[own["event"] == FAILURE, ["unit", "time"]].itertuples(index=False, name=None)
+    )
+    kept = ~(told | ((extra["event"] == RUNNING) & (extra["time"] <= last))).to_numpy()
+    rows = pd.concat([own, extra[kept]], ignore_index=True)
+    order, names = np.lexsort((rows["time"], rows["unit"])), dict.fromkeys((*readings.columns, *failures.columns))
+
+    def column(name: str) -> np.ndarray:
+        parts = [table.columns.get(name, np.full(len(table), np.nan)) for table in (readings, failures)]
+        return np.append(parts[0], parts[1][kept])[order]
+
+    overlap = f"{len(np.unique(unit[shared]))} units are in both files. Each of their failures ends a life."
+    return replace(
+        readings,
+        units=units,
+        **{name: rows[name].to_numpy(dtype=getattr(readings, name).dtype)[order] for name in rows},
+        installed=installed,
+        epoch=None if readings.epoch is None else np.append(readings.epoch, np.full(added, "NaT", "datetime64[s]")),
+        columns={name: column(name) for name in names},
+        source=f"{readings.source} or {failures.source}",
+        notes=(*readings.notes, *failures.notes, *([overlap] if shared.any() else [])),
+    )

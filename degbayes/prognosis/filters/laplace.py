@@ -1,0 +1,55 @@
+"""Wiener wear with normal repair factors, integrated out by Laplace's method with the full Hessian at their mode.
+
+A life is cut into segments at its repairs. Each segment's speed is the product of the factors so far, over their
+means; the first "factor" is the unit effect. Arrays are (draw, segment).
+"""
+
+import numpy as np
+
+from degbayes.estimate import Array
+from degbayes.prognosis.filters import layout
+from degbayes.prognosis.history import History
+from degbayes.prognosis.system import System
+
+
+def laplace(system: System, history: History) -> Array:
+    """The log likelihood, as (life, draw)."""
+    process, found = system.process, np.zeros((len(history.unit), system.draws))
+    for life, (start, stop) in enumerate(zip(history.edges[:-1], history.edges[1:], strict=True)):
+        own = history.take(start + np.flatnonzero(history.mode[start:stop] != layout.FROM_READING))
+        if not len(own.mode):
+            continue
+        steps, mean = own.steps, process.drift * own.clocks(system)
+        missed, variance = steps.gain[:, None] - mean, process.variance(mean, steps.wait[:, None]) + 0 * mean
+        member = steps.repairs[:, None] == np.arange(steps.repairs[-1] + 1)
+        sd = np.empty((system.draws, member.shape[1]))
+        sd.T[:], sd[:, 0] = system.repair.factor_sd / system.repair.factor, system.unit_cv
+        found[life] = -0.5 * (missed**2 / variance + np.log(2 * np.pi * variance)).sum(axis=0)
+        found[life] += _over_factors((mean**2 / variance).T @ member, (mean * missed / variance).T @ member, sd)
+    return found
+
+
+def _over_factors(bend: Array, pull: Array, sd: Array) -> Array:
+    """The log of the mean of exp Σ (pull·(speed − 1) − bend·(speed − 1)²/2), with factors 1 + sd·score."""
+    size, scores, before = sd.shape[1], np.zeros_like(sd), np.ones(len(sd))
+    for at in range(size):  # Start from each factor's best value given the earlier ones.
+        slope = sd[:, at] * before
+        scores[:, at] = slope * (pull[:, at] - bend[:, at] * (before - 1)) / (1 + bend[:, at] * slope**2)
+        before = before * (1 + sd[:, at] * scores[:, at])
+    later = np.maximum.outer(np.arange(size), np.arange(size))
+
+    def from_here_on(values: Array) -> Array:
+        return np.cumsum(values[:, ::-1], axis=1)[:, ::-1]
+
+    for _ in range(60):
+        speed = np.cumprod(1 + sd * scores, axis=1)
+        share, force = sd / (1 + sd * scores), from_here_on(speed * (pull - bend * (speed - 1)))
+        pairs = share[:, :, None] * share[:, None]
+        outer = np.eye(size) + pairs * from_here_on(bend * speed**2)[:, later]
+        step = np.linalg.solve(outer, (share * force - scores)[..., None])[..., 0]  # Gauss–Newton.
+        if not (abs(step) > 1e-6).any():
+            break
+        scores = scores + step / np.maximum(2 * abs(sd * step).max(axis=1, keepdims=True), 1)
+    sign, log_determinant = np.linalg.slogdet(outer - pairs * force[:, later] * (1 - np.eye(size)))
+    height = ((speed - 1) * (pull - bend * (speed - 1) / 2) - scores**2 / 2).sum(axis=1)
+    return np.where(sign > 0, height - log_determinant / 2, -np.inf)
