@@ -38,7 +38,7 @@ class Job:
             source, saved = None, source
         if not (source or saved or overrides):
             raise DegbayesError("Name a study or a file of readings, as in: degbayes plan models/gyro.toml")
-        self.name = (source or saved or Path("degbayes")).stem
+        self.name = (source or saved or Path(str(overrides.get("data.failures", "degbayes")))).stem
         self.source, self.saved, self.seed = source and self._found(source), saved, checks.seed_of(seed)
         self.study = load_study(self.source, overrides)
         self._draws: dict[str, Any] = {} if draws is None else {"draws": draws}

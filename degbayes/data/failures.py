@@ -34,7 +34,9 @@ def check(table: Table, name: str, rows: pd.DataFrame, born: pd.Series) -> None:
     if (stopped := rows.groupby("unit")["event"].shift(-1).notna() & (rows["event"] == RUNNING)).any():
         remedy = "on a running row, but this unit has a later row. Only its last row can be running: remove this one."
         raise table.fault(stopped, name, remedy)
-    if (back := rows["time"] <= before["time"]).any():
+    if (
+        back := (rows["time"] < before["time"]) | ((rows["time"] == before["time"]) & (rows["event"] != RUNNING))
+    ).any():
         remedy = (
             "which is not after this unit's row before. Times count from when the unit was new: if these are gaps "
             "between failures, add them up; if they are separate lives, give each its own unit."
@@ -56,9 +58,8 @@ def merged(readings: Readings, failures: Failures) -> Readings:
     own = pd.DataFrame({name: getattr(readings, name) for name in extra})
     # What the readings already tell is not told twice.
     last = own.groupby("unit")["time"].max().reindex(unit).to_numpy()
-    told = pd.MultiIndex.from_frame(extra[["unit", "time"]]).isin(
-        own.loc[own["event"] == FAILURE, ["unit", "time"]].itertuples(index=False, name=None)
-    )
+    recorded = pd.MultiIndex.from_frame(own.loc[own["event"] == FAILURE, ["unit", "time"]])
+    told = pd.MultiIndex.from_frame(extra[["unit", "time"]]).isin(recorded)
     kept = ~(told | ((extra["event"] == RUNNING) & (extra["time"] <= last))).to_numpy()
     rows = pd.concat([own, extra[kept]], ignore_index=True)
     order, names = np.lexsort((rows["time"], rows["unit"])), dict.fromkeys((*readings.columns, *failures.columns))

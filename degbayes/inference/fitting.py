@@ -145,7 +145,7 @@ def _sampled(problem: Problem, draws: int, seed: int) -> Fit:
     from degbayes.inference.chains import CHAINS
 
     peaks, each = problem.peaks(), -(-draws // CHAINS)
-    if by_nuts := problem.summed or problem.latent:
+    if by_nuts := problem.has_cheap_gradient:
         log.info("Compiling the model (the first time takes longest)")
         from degbayes.inference import graph, nuts
 

@@ -17,6 +17,7 @@ from degbayes.inference.structure import Structure
 from degbayes.model.keys import key_of
 from degbayes.model.model import Model, assembled, parameters, placeholders
 from degbayes.model.prior import Prior, law_numbers
+from degbayes.processes import hitting
 from degbayes.prognosis.filters import layout
 from degbayes.prognosis.filters.lattice import lattice
 from degbayes.prognosis.history import History, distinct_rows
@@ -89,6 +90,12 @@ class Problem:
         return closed and not (
             hidden or (history.mode > layout.FROM_ORIGIN).any() or "repair.reset" in self.structure.free
         )
+
+    @property
+    def has_cheap_gradient(self) -> bool:
+        """The exact gamma passage is an integral too."""
+        by_quadrature = bool(self.structure.spells) and self.record.law(self.system) is hitting.gamma
+        return self.latent or (self.summed and not by_quadrature)
 
     @property
     def costly(self) -> bool:
@@ -219,12 +226,17 @@ class Problem:
 
     def _starts(self) -> Array:
         """The likelihood can have several peaks along the exponent, and between the process's noise and the gauge's."""
-        centre, factor = np.zeros((len(self.priors), 1)), -0.3 if self.system.repair.factor_law == "beta" else 0.0
+        # Monotone wear can follow any reading after a repair that is nearly complete.
+        centre, repair = (
+            np.zeros((len(self.priors), 1)),
+            {"repair.efficiency": 4.0, "repair.reset": -4.2 * self.system.direction},
+        )
+        repair["repair.factor"] = -0.3 if self.system.repair.factor_law == "beta" else 0.0
         for at, (name, prior) in enumerate(zip(self.priors, self._scales, strict=True)):
             ends = {"lognormal": np.log, "beta": logit, "normal": np.zeros_like}[key_of(name).law](
                 [prior.low, prior.high]
             )
-            centre[at] = {"repair.factor": factor, "repair.efficiency": 2.0}.get(name, ends.mean())
+            centre[at] = repair.get(name, ends.mean())
         moves: list[dict[str, float]] = [
             {},
             *({"exponent": by} for by in (-1, 1.5, 3)),

@@ -42,7 +42,7 @@ class Steps:
         last = np.maximum.accumulate(np.where(np.isfinite(data.value), np.arange(len(data)), -1))
         unread = (data.event == REPAIR) & np.isnan(data.value)
         at_a_reading = (last >= 0) & (data.life == data.life[last]) & (data.age == data.age[last])
-        inside = np.cumsum(unread & ~at_a_reading)
+        inside = np.cumsum(unread & ~at_a_reading & (data.age > 0))
         split = np.diff(inside[row], prepend=0) > 0
         return cls(
             data, direction, row, life, start_age, age - start_age, level, before, repairs, split & (repairs > 0)

@@ -158,7 +158,11 @@ def evaluation(result: Object) -> Lines:
     yield from _rule(result)
     yield ""
     cost = result["cost_rate"]
-    shares = [f"{name} {part / cost['mean']:.0%}" for name, part in result["breakdown"].items() if 0 < part < np.inf]
+    shares = [
+        f"{name} {part / cost['mean']:.0%}"
+        for name, part in result["breakdown"].items()
+        if 0.005 * cost["mean"] < part < np.inf
+    ]
     yield f"Cost for each unit of time: {_with_band(cost)}"
     if len(shares) > 1:
         yield f"  of which {', '.join(shares)}"

@@ -66,4 +66,6 @@ def follow(system: System, policy: Policy, costs: Costs | None = None, *, seed: 
             wear, factor = repaired(truth, wear, last_action, generator)
             speed, last_action, readings[-1][2], best = speed * factor, wear, "repair", options["repair_when"]
             action, when = ("replace", best) if best <= (gap := getattr(policy, "interval", 0.0)) else ("inspect", gap)
+    if len(rows) >= _MOST_INSPECTIONS:
+        rows.append({"age": age, "action": "(followed no further)"})
     return pd.DataFrame(rows)

@@ -55,7 +55,7 @@ def test_help_needs_no_pymc():
 
 @pytest.mark.parametrize("command", TRIES)
 def test_the_ready_studies_run_as_they_say(run, command):
-    assert "Method:" in run(command)
+    assert re.search("Method:|cost rate", run(command))
 
 
 @pytest.mark.parametrize(

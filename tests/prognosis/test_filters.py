@@ -28,11 +28,11 @@ def over_speeds(given, cv, size=4001):
 
 def on_a_fine_grid(name, readings, sigma, seen, speed=1.0, barrier=np.inf):
     """A plain filter on cells of 0.001: the log likelihood, and the last level's law."""
-    grid = np.arange(-6000, 22001) / 1000
+    grid = np.arange(-8000, 22001) / 1000
     mass, total = 1.0 * (grid == 0), 0.0
     for wait, reading in zip(WAITS, readings, strict=True):
         gain = law(name, speed * wait, sigma**2 * wait * (1 if name == "wiener" else speed))
-        moved = fftconvolve(mass, gain.cdf(grid + 0.0005) - gain.cdf(grid - 0.0005))[6000:34001]
+        moved = fftconvolve(mass, gain.cdf(grid + 0.0005) - gain.cdf(grid - 0.0005))[8000:38001]
         mass = np.maximum(moved, 0) * seen(reading - grid) * (grid < barrier)
         total, mass = total + np.log(mass.sum()), mass / mass.sum()
     return total, grid, mass
@@ -82,7 +82,7 @@ def test_the_general_path_model():
 @pytest.mark.parametrize("sigma", [0.1, 0.7, 2.5])
 @pytest.mark.parametrize(("sd", "box"), [(0.5, 0), (0.05, 0), (0, 1.0), (0.2, 0.5)])
 def test_the_lattice_agrees_with_a_fine_grid(name, sigma, sd, box):
-    readings = levels(name, TIMES, [1.0], sigma=sigma, seed=2)[0] + sd * np.array([0.3, -1.2, 0.8, 1.9, -0.4])
+    readings = abs(levels(name, TIMES, [1.0], sigma=sigma, seed=2)[0]) + sd * np.array([0.3, -1.2, 0.8, 1.9, -0.4])
     readings = np.round(readings / box) * box if box else readings
     found = log_likelihood(name, table(TIMES, [readings]), sigma=sigma, measurement_sd=sd or None, resolution=box)
     assert found == approx(on_a_fine_grid(name, readings, sigma, gauge(sd, box))[0], abs=0.005)

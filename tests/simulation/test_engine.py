@@ -22,6 +22,7 @@ EXAMPLES = {
     "sequential": db.SequentialPolicy(6, 1, 9, 8),
     "optimal": db.OptimalPolicy(0.5),
     "alert": db.AlertPolicy(7, delay=2),
+    "predictive": db.PredictivePolicy(3),
 }
 TRENDS = [{}, {"trend": "power", "exponent": 1.8}, {"trend": "exponential", "exponent": 0.1}]
 

@@ -57,7 +57,8 @@ def _failed_by(settings: Any, belief: Any, age: float, wait: float) -> float:
         scale = math.sqrt(mean / (variance * distance))
         return 1 - _tail(scale * (distance - mean), scale * (distance + mean)) if mean > 0 else 0.0
     return _tail(
-        (mean - distance) / math.sqrt(variance), (mean + distance * (1 + 2 * unsure / noise)) / math.sqrt(variance)
+        (mean - distance) / math.sqrt(variance),
+        (mean + distance * (1 + 2 * unsure / (noise + 1e-300))) / math.sqrt(variance),
     )
 
 

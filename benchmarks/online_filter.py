@@ -1,0 +1,39 @@
+"""How the on-line filter converges from a far-off start, and what an update costs as the history grows.
+
+It starts at 10 times the true speed, with an sd of 100. Errors are relative, since repairs shrink the speed itself.
+"""
+
+import sys
+import time
+
+import numpy as np
+from simulated import maintained
+
+import degbayes as db
+
+UNITS, READINGS, SEEN = 100, 30, (3, 10, 30)
+WEAR = db.Wiener(1, 1, trend="power", exponent=2)
+
+print("| Share of inspections with a repair | Factor's variance | " + " | ".join(f"After {n}" for n in SEEN) + " |")
+print("|---" * (2 + len(SEEN)) + "|")
+for repaired in (0.05, 0.5, 0.95):
+    for variance in (0.01, 0.1, 1.0):
+        system = db.System(WEAR, 1e9, repair=db.Repair(factor=0.8, factor_sd=variance**0.5))
+        errors = []
+        for _, unit in maintained(1, UNITS, READINGS, variance**0.5, repaired).groupby("unit"):
+            tracker = db.track(system, speed=10, speed_sd=100)
+            for row in unit.itertuples():
+                tracker = tracker.read(row.time, row.value)
+                errors += [abs(tracker.speed.mean / row.speed - 1)] if row.time in SEEN else []
+                tracker = tracker.repair() if row.event else tracker
+        medians = np.median(np.reshape(errors, (UNITS, -1)), axis=0)
+        print(f"| {repaired} | {variance} | " + " | ".join(f"{error:.0%}" for error in medians) + " |")
+
+tracker, times = db.track(db.System(db.Wiener(np.linspace(0.9, 1.1, 4000), 1), 1e9, unit_cv=0.3)), []
+for age in range(1, 10_001):
+    start = time.perf_counter()
+    tracker = tracker.read(age, age)
+    times.append(time.perf_counter() - start)
+early, late = np.median(times[:200]), np.median(times[-200:])
+print(f"An update over 4,000 draws: {late * 1e6:.0f} µs after 10,000 readings, {late / early:.2f} of an early one.")
+print("PyMC imported:", "pymc" in sys.modules)

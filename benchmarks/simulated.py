@@ -1,0 +1,39 @@
+"""Simulated fleets for the studies. Run as a script, it writes the two small sets in data/."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+
+def maintained(
+    seed: int, units: int, readings: int, factor_sd: float, repaired: float = 0.3, factor: float = 0.8
+) -> pd.DataFrame:
+    """Wiener wear with mean t² and sigma 1. After each reading, a repair may slow it by a lognormal factor."""
+    generator, shape = np.random.default_rng(seed), (units, readings)
+    times, repairs = np.arange(1, readings + 1), generator.random(shape) < repaired
+    variance = np.log1p((factor_sd / factor) ** 2)
+    factors = np.where(repairs, factor * generator.lognormal(-variance / 2, variance**0.5, shape), 1.0)
+    speeds = np.cumprod(factors, axis=1) / factors
+    values = np.cumsum(speeds * (2 * times - 1) + generator.normal(size=shape), axis=1)
+    columns = {"unit": np.repeat([f"sim-{k + 1}" for k in range(units)], readings), "time": np.tile(times, units)}
+    rest = {"value": values.round(3), "event": np.where(repairs, "repair", ""), "speed": speeds}
+    return pd.DataFrame(columns | {name: column.ravel() for name, column in rest.items()})
+
+
+def repeated_failures(seed: int, units: int, until: float) -> pd.DataFrame:
+    """Wiener wear with drift 1 and sigma 0.9 fails at 10. Each repair sets it to 4, and speeds it up by 1.25."""
+    generator, rows = np.random.default_rng(seed), []
+    for unit in range(units):
+        time, distance, speed = 0.0, 10.0, 1.0
+        while (time := time + generator.wald(distance / speed, distance**2 / 0.81)) < until:
+            rows.append((f"sim-{unit + 1}", round(time, 2), "failure"))
+            distance, speed = 6.0, speed * 1.25
+        rows.append((f"sim-{unit + 1}", until, "running"))
+    return pd.DataFrame(rows, columns=["unit", "time", "event"])
+
+
+if __name__ == "__main__":
+    folder = Path(__file__).parents[1] / "data"
+    maintained(1, 8, 12, 0.12).drop(columns="speed").to_csv(folder / "simulated-maintained.csv", index=False)
+    repeated_failures(1, 10, 22.0).to_csv(folder / "simulated-failures.csv", index=False)
