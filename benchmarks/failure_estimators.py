@@ -1,6 +1,6 @@
 """The bias and error of estimates from failure times alone, against their number.
 
-The truth has drift 1 and sigma 1, and the threshold is 10. Posterior medians use the default priors, on a grid, which
+The truth has drift 1 and sigma 1, and the threshold is 10. Posterior medians (default priors) come by quadrature, which
 spares thousands of sampler runs. Usage: failure_estimators.py [REPEATS]
 """
 
@@ -17,14 +17,14 @@ from degbayes.inference.posing import pose
 
 REPEATS, AGES = int(sys.argv[1]) if sys.argv[1:] else 200, np.linspace(0, 50, 20_001)
 FITS = {"wiener": ("wiener", "exact"), "gamma": ("gamma", "exact"), "gamma, B-S": ("gamma", "birnbaum_saunders")}
-GRID = np.linspace(-6, 9, 31)
+SCORES = 15 * stats.qmc.Sobol(2, rng=1).random(2048).T - 7.5
 
 
 def estimates(process: str, likelihood: str, times: np.ndarray) -> list[float]:
     """The maxima of drift and sigma, then their posterior medians."""
     model, data = db.Model(process, likelihood=likelihood), db.read(pd.DataFrame({"time": times}))
     found, problem = db.fit(model, data, threshold=10, method="mle").parameters, pose(model, data, 10)
-    points = problem.peaks()[0].around(np.reshape(np.meshgrid(GRID - 1.5, GRID - 1.4), (2, -1)))
+    points = problem.peaks()[0].around(SCORES)
     weights, medians = softmax(problem.log_posterior(points)), []
     for logs in points:
         order = np.argsort(logs)

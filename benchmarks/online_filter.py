@@ -27,7 +27,11 @@ for repaired in (0.05, 0.5, 0.95):
                 errors += [abs(tracker.speed.mean / row.speed - 1)] if row.time in SEEN else []
                 tracker = tracker.repair() if row.event else tracker
         medians = np.median(np.reshape(errors, (UNITS, -1)), axis=0)
-        print(f"| {repaired} | {variance} | " + " | ".join(f"{error:.0%}" for error in medians) + " |")
+        print(
+            f"| {repaired} | {variance} | "
+            + " | ".join(f"{error:.0%}" if error < 10 else "lost" for error in medians)
+            + " |"
+        )
 
 tracker, times = db.track(db.System(db.Wiener(np.linspace(0.9, 1.1, 4000), 1), 1e9, unit_cv=0.3)), []
 for age in range(1, 10_001):

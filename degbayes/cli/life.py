@@ -14,6 +14,7 @@ def run(
     job: "Job",
     at: At = None,
     method: Annotated[str, typer.Option(help="auto, or an approximation: si or birnbaum_saunders.")] = "auto",
+    tolerance: Annotated[float | None, typer.Option(help="The largest error allowed in a reliability.")] = None,
 ) -> "Output":
     """The reliability and life of a new unit.
 
@@ -22,4 +23,4 @@ def run(
     from degbayes.report import objects, text
 
     ages = job.ages(at)
-    return objects.life(db.life(job.system, method), ages), text.life
+    return objects.life(db.life(job.system, method, tolerance=tolerance), ages), text.life

@@ -12,8 +12,8 @@ from degbayes.errors import DegbayesError
 
 _SHOWN = {
     "system.threshold": "The level at which a unit has failed.",
-    "model.process": "auto (the default), wiener, gamma, inverse_gaussian or drift.",
-    "model.trend": "linear, power or exponential.",
+    "model.process": "auto (the default), wiener, gamma, inverse_gaussian, drift, shocks, jump or dilog.",
+    "model.trend": "linear, power, exponential or omori.",
     "model.origin": "The level of a new unit.",
     "costs.preventive": "The cost of a planned replacement.",
     "costs.corrective": "The cost of a replacement after failure.",
@@ -22,7 +22,7 @@ _SHOWN = {
 }
 _OTHERS = {
     "data": "failures unit time value event installed dayfirst starts_new",
-    "model": "drift sigma shape rate eta exponent reference_time diffusion "
+    "model": "drift sigma shape rate eta exponent offset reference_time diffusion "
     "unit_cv measurement_sd resolution likelihood",
     "system": "hidden_failures",
     "costs": "repair downtime monitoring discount",

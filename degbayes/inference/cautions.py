@@ -14,7 +14,7 @@ _SWAY = 1.5  # In posterior standard deviations.
 
 
 def cautions(problem: Problem, points: Array) -> list[str]:
-    few = 0 < len(problem.history.mode) <= _MOST_READINGS
+    few = 0 < len(problem.history.mode) <= _MOST_READINGS and problem.structure.process != "sum"
     return _from_the_prior(problem, points) + (
         _from_a_few(problem, points[:, spaced(points.shape[1], 200)]) if few else []
     )

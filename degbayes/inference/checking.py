@@ -58,6 +58,10 @@ def check(fit: Fit, *, seed: int | None = None) -> Check:
     if not isinstance(fit, Fit):
         raise DegbayesError(f"Expected a Fit, not a {type(fit).__name__}. Make one with degbayes.fit.")
     seed, whole = checks.seed_of(seed), pose(fit.model, fit.data, fit.threshold, fit.hidden_failures, fit.falling)
+    if whole.structure.process == "sum":
+        raise DegbayesError(
+            "The backtest covers single processes, not shocks or sums. Use arviz.loo on with_log_likelihood."
+        )
     if not len(whole.history.mode):
         raise DegbayesError(
             f"{fit.data.source}: a backtest predicts readings, and these are failure times. Use compare."

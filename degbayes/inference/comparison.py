@@ -16,7 +16,7 @@ from degbayes.estimate import Array
 from degbayes.inference.candidates import Candidate, tried
 from degbayes.inference.holdout import HeldOut
 from degbayes.inference.problem import Problem
-from degbayes.model.model import Model, checked_model
+from degbayes.model.model import Model, checked_model, is_sum
 
 _TIE = 2.0  # In elpd.
 
@@ -42,6 +42,10 @@ def _standard_error(terms: Array) -> float:
 
 class Comparison:
     def __init__(self, model: Model, data: Readings, threshold: float | None, hidden_failures: bool, seed: int) -> None:
+        if is_sum(model):
+            raise DegbayesError(
+                "compare varies single processes, not shocks or sums. Compare those by arviz.loo instead."
+            )
         self._seed, self._all = seed, tried(model, data, threshold, hidden_failures, seed)
         usable = (Ranked(c, c.problem, c.held) for c in self._all if c.problem and c.held and not c.reason)
         self.ranked = sorted(usable, key=lambda each: -each.elpd)

@@ -17,6 +17,7 @@ from degbayes.inference.comparison import Comparison
 from degbayes.inference.posing import pose
 from degbayes.inference.posterior import named_draws
 from degbayes.inference.problem import Problem
+from degbayes.inference.suitability import has_likelihood
 from degbayes.model.fit import Fit
 from degbayes.model.model import MOST_DRAWS, Model, checked_model, parameters
 from degbayes.processes import hitting
@@ -109,7 +110,7 @@ def _with_rivals(found: Fit, comparison: Comparison, seed: int) -> Fit:
 def _evaluated(problem: Problem, draws: int, seed: int) -> Fit:
     exact = all(isinstance(value, float) for value in (problem.model.origin, *parameters(problem.model).values()))
     found = _fit(problem, "known", np.empty((1, 1 if exact else draws, 0)), seed)
-    if problem.latent:
+    if problem.latent or not has_likelihood(problem):
         return found
     return replace(found, log_likelihood=float(problem.log_likelihood(np.empty((0, 1)), fineness=5)[0]))
 

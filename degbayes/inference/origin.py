@@ -4,6 +4,7 @@ import numpy as np
 
 from degbayes.estimate import Array
 from degbayes.model.prior import Prior, law_numbers
+from degbayes.processes.sums import Sum
 from degbayes.prognosis.history import History
 from degbayes.prognosis.system import System
 
@@ -18,11 +19,11 @@ def origin_draws(system: System, history: History, prior: Prior | None, scores: 
     precision, weighted = np.zeros(len(scores)), np.zeros(len(scores))
     if first.size:
         first = first[:: 1 + first.size // 2000]
-        age, clock = steps.wait[first, None], history.take(first).clocks(system)
-        back = steps.direction * (steps.level[first, None] - process.drift * clock) * np.ones(len(scores))
-        variance = (
-            process.variance(clock, age) + (system.unit_cv * process.drift * clock) ** 2 + system.measurement_sd**2
-        )
+        age = steps.wait[first, None]
+        pace = 1.0 if isinstance(process, Sum) else history.take(first).clocks(system) / process.step(0.0, age)
+        mean, variance = (process.cumulant(order, 0.0, age, pace) for order in (1, 2))
+        back = steps.direction * (steps.level[first, None] - mean) * np.ones(len(scores))
+        variance = variance + (system.unit_cv * mean) ** 2 + system.measurement_sd**2
         weights = 1 / np.maximum(variance, 1e-24 * np.var(steps.level) + 1e-200)
         centre = (weights * back).sum(axis=0) / weights.sum(axis=0)
         # Units may start further apart than their wear explains.

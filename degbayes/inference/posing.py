@@ -8,8 +8,14 @@ from degbayes.checks import REAL, switch
 from degbayes.data.readings import RUNNING, Readings
 from degbayes.errors import DegbayesError
 from degbayes.inference.problem import Problem
-from degbayes.inference.suitability import check_factors, check_failures, likelihood_warnings
-from degbayes.model.model import Model, drift_warnings, family, template
+from degbayes.inference.suitability import (
+    check_factors,
+    check_failures,
+    check_shocks,
+    likelihood_warnings,
+    steady_drift,
+)
+from degbayes.model.model import Model, drift_warnings, is_sum, template
 from degbayes.model.prior import Prior
 from degbayes.prognosis.record import Record
 from degbayes.prognosis.start import find_direction, find_origin
@@ -37,13 +43,20 @@ def pose(
         falling = find_direction(data, known, threshold, strict=learns_drift) < 0
     reference_time = model.reference_time or float(data.age.max()) or 1.0
     warnings = drift_warnings(model, reference_time)
-    model = replace(model, trend=model.trend or "linear", reference_time=reference_time, origin=origin)
+    model = replace(
+        model, trend=None if model.parts else model.trend or "linear", reference_time=reference_time, origin=origin
+    )
     if known is None:
         earliest = data.value[read & (data.age <= data.age[read].min())].mean()
         known = (origin.low + origin.high) / 2 if isinstance(origin, Prior) else float(earliest)
     system = template(model, falling, known)
-    record = Record.of(system, data, threshold, switch("hidden_failures", hidden_failures), model.likelihood)
+    record = Record.of(
+        system, data, None if is_sum(model) else threshold, switch("hidden_failures", hidden_failures), model.likelihood
+    )
     problem = Problem(model, system, record, tuple(notes))
+    if steady := steady_drift(problem):
+        found = pose(steady[0], data, threshold, hidden_failures, falling)
+        return replace(found, notes=(*notes, steady[1]))
     for check in (_check_process, check_failures, check_factors, _check_enough):
         check(problem)
     return replace(problem, warnings=(*warnings, *_stress_warnings(problem), *likelihood_warnings(problem, threshold)))
@@ -51,14 +64,17 @@ def pose(
 
 def _check_process(problem: Problem) -> None:
     model, steps = problem.model, problem.history.steps
-    if model.trend != "linear":
+    if not problem.system.process.stationary:
         steps.check_ages("a curved trend")
-    if not (family(model).diffuse or model.measurement_sd):
+    if is_sum(model):
+        check_shocks(problem)
+        return
+    if not (problem.system.process.diffuse or model.measurement_sd):
         raise DegbayesError(
             "The drift process has no scatter of its own, so it cannot give these readings. "
             "Set measurement_sd = true, and unit_cv = true if the units differ."
         )
-    if family(model).monotone and not model.measurement_sd:
+    if problem.system.process.monotone and not model.measurement_sd:
         steps.check_rising(
             f"{'an' if model.process[0] in 'aeiou' else 'a'} {model.process} process", bool(model.resolution)
         )

@@ -15,7 +15,7 @@ from degbayes.inference.likelihoods import LIKELIHOODS
 from degbayes.inference.peak import LogDensity, Peak, find_peaks
 from degbayes.inference.structure import Structure
 from degbayes.model.keys import key_of
-from degbayes.model.model import Model, assembled, parameters, placeholders
+from degbayes.model.model import Model, assembled, is_sum, parameters, placeholders
 from degbayes.model.prior import Prior, law_numbers
 from degbayes.processes import hitting
 from degbayes.prognosis.filters import layout
@@ -70,7 +70,15 @@ class Problem:
         effects, process = tuple(path for path in self.stated if path.startswith("stress.")), self.system.process
         spells = self.record.likelihood if len(self.record.spells.mode) else ""
         terms = (bool(self.history.steps.counted.size), spells)
-        return Structure(self.model.process, process.trend, process.on_clock, free, known, effects, *terms)
+        return Structure(
+            "sum" if is_sum(self.model) else self.model.process,
+            process.trend,
+            process.on_clock,
+            free,
+            known,
+            effects,
+            *terms,
+        )
 
     @property
     def random_factors(self) -> bool:
@@ -86,7 +94,7 @@ class Problem:
         """Whether the gains and spells are known and independent, so that a few sums hold all that they say."""
         system, history = self.system, self.history
         hidden = system.units_differ or self.random_factors or (len(history.mode) and not system.reads_exactly)
-        closed = not self.structure.spells or system.process.has_passage_law
+        closed = not is_sum(self.model) and (not self.structure.spells or system.process.has_passage_law)
         return closed and not (
             hidden or (history.mode > layout.FROM_ORIGIN).any() or "repair.reset" in self.structure.free
         )
@@ -99,7 +107,9 @@ class Problem:
 
     @property
     def costly(self) -> bool:
-        return len(self.history.mode) > 0 and filter_for(self.system, self.history) is lattice
+        return (
+            len(self.history.mode) > 0 and not is_sum(self.model) and filter_for(self.system, self.history) is lattice
+        )
 
     @cached_property
     def oldest(self) -> float:
@@ -244,6 +254,16 @@ class Problem:
         ]
         moves += [{"measurement_sd": -2}, {"exponent": 3, "unit_cv": 1.5, "sigma": -1}]
         names = list(self.priors)
+        # Shocks may be few and large, or many and small.
+        moves += [
+            {
+                n: by * (1 if n.endswith("size.mean") else -1)
+                for n in names
+                if n.endswith(("size.mean", "rate", "sigma"))
+            }
+            for by in (-1, 1)
+            if is_sum(self.model)
+        ]
         return centre + np.transpose(
             [[move.get(name, 0) for name in names] for move in moves if set(move) <= set(names)]
         )

@@ -8,7 +8,7 @@ from degbayes.inference import latent
 from degbayes.inference.likelihoods import LIKELIHOODS
 from degbayes.model.keys import key_of
 from degbayes.processes import PROCESSES, hitting
-from degbayes.processes.trends import TRENDS
+from degbayes.processes.trends import TRENDS, Trend
 
 type Numbers = Mapping[str, Any]
 
@@ -39,7 +39,7 @@ class Structure:
 
     def clock_power(self, name: str) -> float:
         """The power of the clock's unit in a parameter."""
-        if not any(name in names for names in PROCESSES[self.process].spellings):
+        if self.process not in PROCESSES or not any(name in names for names in PROCESSES[self.process].spellings):
             return 0.0
         of_drift, of_sigma = PROCESSES[self.process].powers(name)
         return of_drift + of_sigma * (0.5 if self.on_clock else 0.0)
@@ -49,9 +49,12 @@ class Structure:
         """The free parameters. Those that scale with the clock come last, since their priors depend on the rest."""
         return sorted(self.free, key=lambda name: bool(self.clock_power(name)))
 
+    def _trend(self, values: Numbers, numbers: Numbers) -> Trend:
+        return TRENDS[self.trend](values.get("exponent"), values.get("offset"), numbers["reference_time"])
+
     def clock(self, values: Numbers, numbers: Numbers, drivers: Any, xp: Any) -> Any:
         """The clock step for the rows of `History.drivers`, at the mean unit effect and repair factor."""
-        step = TRENDS[self.trend](values.get("exponent"), numbers["reference_time"]).step(drivers[0], drivers[1], xp)
+        step = self._trend(values, numbers).step(drivers[0], drivers[1], xp)
         if "repair.factor" in values:
             step = step * values["repair.factor"] ** drivers[2]
         for at, effect in enumerate(self.effects):
@@ -105,7 +108,7 @@ class Structure:
         return total + self.spell_terms(values, numbers, xp).sum(axis=0) if self.spells else total
 
     def spell_terms(self, values: Numbers, numbers: Numbers, xp: Any) -> Any:
-        drivers, trend = numbers["spell_drivers"], TRENDS[self.trend](values.get("exponent"), numbers["reference_time"])
+        drivers, trend = numbers["spell_drivers"], self._trend(values, numbers)
         mean, variance = self.moments(values, {**numbers, "drivers": drivers}, xp)
         law = hitting.birnbaum_saunders if self.spells == "birnbaum_saunders" else PROCESSES[self.process].hitting
         log_pace = xp.log(trend.pace(drivers[0] + drivers[1], xp) / trend.step(drivers[0], drivers[1], xp))

@@ -1,14 +1,18 @@
 """Whether failure times and repair factors suit the model, and what its likelihood only approximates."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
+from degbayes.data.readings import RUNNING
 from degbayes.errors import DegbayesError
 from degbayes.inference.problem import Problem
-from degbayes.model.model import origin_guessed
-from degbayes.processes import hitting
+from degbayes.model.model import Model, is_sum, origin_guessed, tables
+from degbayes.processes import Process, hitting
+from degbayes.processes.sums import Sum
 from degbayes.prognosis.filters import layout
+from degbayes.prognosis.shock_steps import SAME, can_fit
 from degbayes.prognosis.spells import ends_a_spell
 
 
@@ -45,6 +49,62 @@ def check_failures(problem: Problem) -> None:
         )
 
 
+def has_likelihood(problem: Problem) -> bool:
+    system = problem.system
+    plain = system.plain and not (system.stress or problem.history.steps.repairs.any() * system.repair.changes_speed)
+    return not is_sum(problem.model) or (
+        can_fit(system.process) and plain and not (problem.history.mode > layout.FROM_ORIGIN).any()
+    )
+
+
+def check_shocks(problem: Problem) -> None:
+    free, data = problem.structure.free, problem.record.data
+    if (data.event >= RUNNING).any():
+        raise DegbayesError(
+            f"{data.source}: shocks and sums are fitted to readings, not to failure times. Use another process."
+        )
+    if free and not has_likelihood(problem):
+        raise DegbayesError(
+            f"{', '.join(free)} cannot be learnt under this model. Readings can fit one part of shocks, with fixed, "
+            "exponential or gamma sizes, alone or with one part of drift, gamma or Wiener wear, and with no unit "
+            "effect, gauge error, stress or repair. Use that form, or state every parameter as a number. Priors alone "
+            "work too, with no [data]."
+        )
+    process = problem.system.process
+    if isinstance(process, Sum) and process.monotone and problem.system.reads_exactly:
+        flows = any(isinstance(part.source, Process) for part in process.parts)
+        problem.history.steps.check_rising("this sum of monotone parts", rounded=not flows)
+    fixed = any(
+        table.get("size", {}).get("law", "fixed") == "fixed" and f"{prefix}size.mean" in free
+        for prefix, table in tables(problem.model).items()
+    )
+    if fixed and not process.diffuse:
+        raise DegbayesError("With no scatter but the shocks, each gain shows a fixed size exactly. State its mean.")
+
+
+def steady_drift(problem: Problem) -> tuple[Model, str] | None:
+    """Beside shocks, exact readings show a drift outright: it is the rate that the steps with no shock share."""
+    model, steps = problem.model, problem.history.steps
+    for at, part in enumerate(model.parts or ()):
+        if (
+            part["process"] != "drift"
+            or f"parts.{at}.drift" not in problem.structure.free
+            or not has_likelihood(problem)
+        ):
+            continue
+        rates = np.sort(steps.gain[steps.counted] / steps.wait[steps.counted])
+        if len(part.keys() - {"drift"}) > 1 or len(rates) < 2 or not 0 < rates[0] >= rates[1] * (1 - SAME / 10):
+            raise DegbayesError(
+                f"{steps.data.source}: under steady drift, steps with no shock all gain at one rate, and these do not. "
+                f'If the readings scatter, make that part "wiener" or "gamma". Otherwise state parts.{at}.drift.'
+            )
+        parts = [dict(other, drift=float(rates[0])) if other is part else other for other in model.parts or ()]
+        return replace(
+            model, parts=parts
+        ), f"The drift was taken as {rates[0]:.6g}, the rate of the steps with no shock."
+    return None
+
+
 def check_factors(problem: Problem) -> None:
     system, likelihood = problem.system, problem.record.likelihood
     if not problem.random_factors or likelihood == "kalman" or not (problem.structure.free or likelihood == "laplace"):
@@ -70,7 +130,13 @@ def likelihood_warnings(problem: Problem, threshold: float | None) -> Iterator[s
     timed = ends_a_spell(data) & ~((np.diff(data.time, prepend=np.nan) == 0) & (np.diff(data.life, prepend=-1) == 0))
     if unused := int(timed.sum()) - len(record.spells.mode):
         cause = (
-            "no threshold is given" if threshold is None else "a repair, an unknown age or a failed reading came first"
+            "shocks and sums have no likelihood for them"
+            if is_sum(problem.model)
+            else (
+                "no threshold is given"
+                if threshold is None
+                else "a repair, an unknown age or a failed reading came first"
+            )
         )
         yield f"The times of {unused} failures with no reading are not fitted, because {cause}."
     if (record.spells.mode == layout.FROM_RESET).any() and system.repair.reset is None:

@@ -17,14 +17,27 @@ from degbayes.data.readings import Readings
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Draws, Estimate
 from degbayes.files import read_bytes, write_all
-from degbayes.model import netcdf
+from degbayes.model import netcdf, parts
 from degbayes.model.keys import variable
-from degbayes.model.model import Model, assembled, describe, origin_guessed, parameters, process_of, spelling, stated
+from degbayes.model.model import (
+    Model,
+    assembled,
+    describe,
+    is_sum,
+    origin_guessed,
+    parameters,
+    process_of,
+    stated,
+    tables,
+)
 from degbayes.model.prior import Prior
+from degbayes.numerics import draws
+from degbayes.processes.sums import Sum
 from degbayes.prognosis.filters.exact import exact
 from degbayes.prognosis.filters.kalman import kalman_speed
 from degbayes.prognosis.likelihood import filter_for, run_filter
 from degbayes.prognosis.record import Record
+from degbayes.prognosis.shock_steps import can_fit, step_terms
 from degbayes.prognosis.start import behind
 from degbayes.prognosis.system import Basis, System
 
@@ -71,9 +84,11 @@ class Fit:
     def _with_derived(self, group: str) -> dict[str, Draws]:
         values = self._values(group)
         process = process_of(self.model, values)
+        if isinstance(process, Sum):
+            return values
         found = {name: getattr(process, name) for name in process.spellings[0]} | values
         found |= {name: values.get(name, process.derived(name)) for name in process.textbook}
-        if not process.stationary:
+        if process.trend in ("power", "exponential"):
             # The textbook mean is λ·t^exponent or λ·(exp(exponent·t) − 1), and each of those clocks is 1 at this age.
             age = 1.0 if process.trend == "power" else np.log(2) / process.clock.exponent
             found["lambda"] = process.drift * process.step(0.0, age)
@@ -125,7 +140,11 @@ class Fit:
         origin = float(np.mean(values["origin"]))
         levels = self.data.value if self.threshold is None else np.append(self.data.value, self.threshold)
         wear = (origin - levels) if self.falling else (levels - origin)
-        learnt = any(name in self.tree["posterior"].data_vars for name in (*spelling(self.model), "exponent"))
+        learnt = any(
+            self._source(p + name) == "fitted"
+            for p, table in tables(self.model).items()
+            for name in parts.parameters(table)
+        )
         oldest = self._oldest(values) if learnt else np.inf
         plugged = ("These results plug in the maximum likelihood, and so leave out the parameters' uncertainty.",)
         warnings = self.warnings + (plugged if "sampling_law" in self.tree.children else ())
@@ -168,15 +187,36 @@ class Fit:
         found = Estimate.of(drawn.to_numpy().reshape(-1, len(rows)).T)
         return frame.assign(**{name: getattr(found, name) for name in ("mean", "median", "sd", "low", "high")})
 
+    @property
+    def shocks(self) -> pd.DataFrame:
+        """Under a model with shocks, the chance that the step up to each reading held a damaging one."""
+        if not is_sum(self.model):
+            return pd.DataFrame()
+        system, record = self._record(self._values())
+        if not (isinstance(system.process, Sum) and can_fit(system.process) and system.plain):
+            return pd.DataFrame()
+        steps, process = record.history.steps, draws.take(system.process, draws.spaced(system.draws, 200))
+        frame = self.data.to_frame().iloc[steps.row[steps.counted]][["unit", "time"]].reset_index(drop=True)
+        return frame.assign(
+            gain=steps.gain[steps.counted], probability=step_terms(process, record.history)[1].mean(axis=1)
+        )
+
     def with_log_likelihood(self, by: str = "unit") -> xr.DataTree:
         """`tree` with the pointwise log-likelihood that `arviz.loo` needs, by "unit" or by "reading"."""
         system, record = self._record(self._values())
         history = record.history
+        if is_sum(self.model) and not (can_fit(system.process) and system.plain):
+            raise DegbayesError("This sum has no likelihood. See the manual for the shock models that have one.")
         if filter_for(system, history) is kalman_speed and record.likelihood == "exact":
             raise DegbayesError('Latent repair factors leave no pointwise likelihood. Use likelihood="kalman".')
         if checks.choice("by", by, ("unit", "reading")) == "unit":
             terms, labels = record.by_unit(system), np.array(self.data.units)[record.units]
-        elif system.units_differ or len(record.spells.mode) or filter_for(system, history) is not exact:
+        elif (
+            is_sum(self.model)
+            or system.units_differ
+            or len(record.spells.mode)
+            or filter_for(system, history) is not exact
+        ):
             raise DegbayesError('Here a unit holds more than independent gains. Use by="unit".')
         else:
             used = history.steps.counted

@@ -4,6 +4,8 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, fields, is_dataclass
 from typing import Any
 
+import numpy as np
+
 from degbayes.checks import NOT_NEGATIVE, POSITIVE, REAL, SHARE, Domain
 from degbayes.errors import DegbayesError, located, suggest
 from degbayes.model.prior import BOUNDS, Prior
@@ -21,7 +23,9 @@ class Key:
 
 
 PARAMETERS = {
-    **dict.fromkeys(("drift", "sigma", "shape", "rate", "eta", "exponent", "mean", "cv", "max"), Key(POSITIVE)),
+    **dict.fromkeys(
+        ("drift", "sigma", "shape", "rate", "eta", "exponent", "weight", "mean", "cv", "max"), Key(POSITIVE)
+    ),
     "origin": Key(REAL, "normal"),
     "unit_cv": Key(NOT_NEGATIVE, default=Prior(0.05, 1.5)),
     "measurement_sd": Key(NOT_NEGATIVE),
@@ -29,12 +33,14 @@ PARAMETERS = {
     "factor_sd": Key(NOT_NEGATIVE, default=Prior(0.02, 0.5)),
     "efficiency": Key(SHARE, "beta", Prior(0.05, 0.95)),
     "reset": Key(REAL, "normal"),
+    "offset": Key(NOT_NEGATIVE),
+    "start": Key(REAL, "normal"),
     "effect": Key(REAL, "normal"),
     "min": Key(NOT_NEGATIVE),
     "zero": Key(SHARE, "beta", Prior(0.05, 0.95)),
 }
-_SIZE = dict.fromkeys(("law", "mean", "cv", "min", "max", "zero"))
-REPAIR = {**dict.fromkeys(("factor", "factor_sd", "factor_law", "efficiency", "reset")), "shift": _SIZE}
+SIZE = dict.fromkeys(("law", "mean", "cv", "min", "max", "zero", "initial", "generator"))
+REPAIR = {**dict.fromkeys(("factor", "factor_sd", "factor_law", "efficiency", "reset")), "shift": SIZE}
 
 
 def key_of(path: str) -> Key:
@@ -93,6 +99,8 @@ def checked_table(path: str, table: Any, known: Mapping[str, Any]) -> dict[str, 
             continue
         if known[name]:
             found[name] = checked_table(inner, value, known[name])
+        elif name in ("initial", "generator"):
+            found[name] = np.array(value, dtype=object).tolist()
         else:
             found[name] = checked(inner, value) if name in PARAMETERS else value
     return found

@@ -1,32 +1,33 @@
 """A system with priors in place of numbers."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import KW_ONLY, dataclass, fields, replace
 from typing import Any
 
 import numpy as np
 
 from degbayes import checks
-from degbayes.errors import DegbayesError
+from degbayes.errors import DegbayesError, located
 from degbayes.estimate import Draws
 from degbayes.model import keys
+from degbayes.model import parts as sources
 from degbayes.model.keys import Setting
 from degbayes.model.prior import Prior, quantiles
 from degbayes.numerics.draws import sobol
 from degbayes.processes import PROCESSES, Process
-from degbayes.processes.trends import TRENDS
-from degbayes.processes.wiener import DIFFUSIONS
+from degbayes.processes.sums import Sum
 from degbayes.prognosis.repair import Repair
 from degbayes.prognosis.system import Basis, System
 
 MOST_DRAWS = 1_000_000
 _LIKELIHOODS = {
-    "exact": tuple(PROCESSES),
+    "exact": (*sources.SOURCES, "sum"),
     "birnbaum_saunders": ("gamma", "inverse_gaussian"),
     "kalman": ("wiener",),
     "laplace": ("wiener",),
 }
-_SCALES = ("drift", "sigma", "shape", "rate", "eta")
+MOST_PARTS = 20
 
 
 @dataclass(frozen=True, repr=False)
@@ -46,7 +47,12 @@ class Model:
     rate: Setting = None
     eta: Setting = None
     exponent: Setting = None
+    offset: Setting = None
     reference_time: float | None = None
+    size: Mapping[str, Any] | None = None
+    start: Setting = None
+    weight: Setting = None
+    parts: Sequence[Mapping[str, Any]] | None = None
     origin: Setting = None
     diffusion: str | None = None
     unit_cv: Setting = None
@@ -57,14 +63,6 @@ class Model:
     stress: Mapping[str, Any] | None = None
 
     def __post_init__(self) -> None:
-        for name, known in {
-            "process": (*PROCESSES, "auto"),
-            "trend": TRENDS,
-            "diffusion": DIFFUSIONS,
-            "likelihood": _LIKELIHOODS,
-        }.items():
-            if name == "process" or getattr(self, name) is not None:
-                checks.choice(name, getattr(self, name), known)
         for field in fields(self):
             if field.name in keys.PARAMETERS:
                 checks.settle(self, **{field.name: keys.checked(field.name, getattr(self, field.name))})
@@ -75,17 +73,35 @@ class Model:
             checks.settle(self, repair=keys.checked_table("repair", self.repair, keys.REPAIR))
         if self.stress is not None:
             checks.settle(self, stress=keys.checked_stresses(self.stress))
-        if self.exponent is not None and self.trend in (None, "linear"):
-            raise DegbayesError('exponent needs a curved trend. Set trend = "power" or "exponential", or remove it.')
-        if self.process != "auto":
-            spelling(self)
-            if self.process not in (suited := _LIKELIHOODS[self.likelihood or "exact"]):
-                raise DegbayesError(
-                    f'likelihood = "{self.likelihood}" suits {" and ".join(suited)} wear, not {self.process}. '
-                    'Use likelihood = "exact", or change the process.'
-                )
-            if self.diffusion is not None and PROCESSES[self.process].monotone:
-                raise DegbayesError(f"diffusion is a key of the Wiener process, not of {self.process}. Remove it.")
+        if self.size is not None:
+            checks.settle(self, size=keys.checked_table("size", self.size, keys.SIZE))
+        if self.parts is None:
+            sources.check(tables(self)[""])
+        else:
+            self._check_parts()
+        suited = _LIKELIHOODS[checks.choice("likelihood", self.likelihood or "exact", _LIKELIHOODS)]
+        if self.process not in ("auto", *suited):
+            raise DegbayesError(
+                f'likelihood = "{self.likelihood}" suits {" and ".join(suited)} wear, not {self.process}. '
+                'Use likelihood = "exact", or change the process.'
+            )
+
+    def _check_parts(self) -> None:
+        if not isinstance(self.parts, list | tuple) or not 0 < len(self.parts) <= MOST_PARTS:
+            raise DegbayesError(f"parts must be 1 to {MOST_PARTS} tables. Start each with [[model.parts]].")
+        own = [
+            key
+            for key in sources.KEYS_WITH_SIZE
+            if key != "reference_time" and getattr(self, key) not in (None, "auto", "sum")
+        ]
+        if own:
+            raise DegbayesError(f"{own[0]} is given beside parts. Move it into the part that it describes.")
+        parts = [keys.checked_table(f"parts.{at}", part, sources.KEYS_WITH_SIZE) for at, part in enumerate(self.parts)]
+        for at, part in enumerate(parts):
+            with located(f"parts.{at}"):
+                checks.choice("process", part.get("process"), sources.SOURCES)
+                sources.check(part)
+        checks.settle(self, process="sum", parts=tuple(parts))
 
     def __repr__(self) -> str:
         return f"Model({', '.join(f'{name}={value!r}' for name, value in stated(self).items())})"
@@ -115,6 +131,8 @@ def describe(given: Mapping[str, Any]) -> str:
     """A model's form in words, from its keys."""
     process = {"wiener": "Wiener", "inverse_gaussian": "inverse Gaussian"}.get(given["process"], given["process"])
     trend = given.get("trend", "linear")
+    if "parts" in given:
+        return f"sum of {' and '.join(part['process'].replace('_', ' ') for part in given['parts'])}"
     parts = [f"{'an' if trend[0] in 'aeiou' else 'a'} {trend} trend"]
     parts += ["noise that follows the wear"] if given.get("diffusion") == "trend" else []
     effects = {
@@ -131,29 +149,25 @@ def stated(model: Model) -> dict[str, Any]:
     return {field.name: value for field in fields(model) if (value := getattr(model, field.name)) is not None}
 
 
-def family(model: Model) -> type[Process]:
-    if model.process == "auto":
-        raise DegbayesError(f"No process is named. Set process under [model] to one of: {', '.join(PROCESSES)}.")
-    return PROCESSES[model.process]
+def tables(model: Model) -> dict[str, Mapping[str, Any]]:
+    """The keys of each source of wear, by the prefix of its parameters' paths."""
+    if model.parts is None:
+        return {"": {key: value for key, value in stated(model).items() if key in sources.KEYS_WITH_SIZE}}
+    return {f"parts.{at}.": part for at, part in enumerate(model.parts)}
 
 
-def spelling(model: Model) -> tuple[str, ...]:
-    """The parameters that fix the process, in the user's choice of terms."""
-    given, options = {name for name in _SCALES if getattr(model, name) is not None}, family(model).spellings
-    for names in options:
-        if given <= set(names):
-            return names
-    raise DegbayesError(
-        f"The {model.process} process takes {', or '.join(' and '.join(names) for names in options)}, "
-        f"but the model gives {' and '.join(sorted(given))}. Remove what does not belong."
-    )
+def is_sum(model: Model) -> bool:
+    """Whether its process is more than one increment law on one trend."""
+    return model.process not in (*PROCESSES, "auto") or model.start is not None or model.weight is not None
 
 
 def parameters(model: Model, defaults: bool = True) -> dict[str, float | Prior | None]:
     """Each parameter in play, by path. None stands for a default prior; with `defaults`, one that needs readings."""
-    found = {name: getattr(model, name) for name in spelling(model)}
-    if model.trend not in (None, "linear"):
-        found["exponent"] = model.exponent
+    found = {
+        prefix + name: value
+        for prefix, table in tables(model).items()
+        for name, value in sources.parameters(table).items()
+    }
     found |= {name: value for name in ("unit_cv", "measurement_sd") if (value := getattr(model, name))}
     if model.origin is not None:
         found["origin"] = model.origin
@@ -165,15 +179,9 @@ def parameters(model: Model, defaults: bool = True) -> dict[str, float | Prior |
 
 def placeholders(model: Model, origin: float) -> dict[str, float]:
     """The known values, and for the rest any number that keeps their effects on."""
-    others = {
-        "origin": origin,
-        "repair.reset": origin,
-        "repair.factor_sd": 0.001,
-        "repair.shift.min": 0.0,
-        "repair.shift.max": 1e300,
-    }
+    others = {"origin": origin, "reset": origin, "factor_sd": 0.001, "min": 0.0, "max": 1e300}
     found = {"origin": None} | parameters(model)
-    return {path: value if isinstance(value, float) else others.get(path, 0.9) for path, value in found.items()}
+    return {path: x if isinstance(x, float) else others.get(path.rpartition(".")[2], 0.9) for path, x in found.items()}
 
 
 def origin_guessed(model: Model) -> bool:
@@ -201,8 +209,15 @@ def prior_draws(settings: Mapping[str, float | Prior | None], size: int, seed: i
 
 
 def drift_warnings(model: Model, reference_time: float) -> tuple[str, ...]:
-    scaled = [name for name in ("drift", "shape", "eta") if isinstance(getattr(model, name), float | Prior)]
-    if model.trend in (None, "linear") or model.reference_time is not None or not scaled:
+    scaled = [
+        prefix + name
+        for prefix, table in tables(model).items()
+        for name in ("drift", "shape", "eta", "rate" * (table["process"] == "shocks"))
+        if isinstance(table.get(name), float | Prior)
+        and table.get("trend", "linear") != "linear"
+        and "reference_time" not in table
+    ]
+    if model.reference_time is not None or not scaled:
         return ()
     return (
         f"{scaled[0]} is stated under a curved trend without reference_time, so it describes the mean wear up to age "
@@ -211,14 +226,12 @@ def drift_warnings(model: Model, reference_time: float) -> tuple[str, ...]:
 
 
 def process_of(model: Model, values: Mapping[str, Any]) -> Process:
-    diffusion: dict[str, Any] = {"diffusion": model.diffusion} if model.diffusion else {}
-    return family(model)(
-        **{name: values[name] for name in spelling(model)},
-        **diffusion,
-        trend=model.trend or "linear",
-        exponent=values.get("exponent"),
-        reference_time=model.reference_time or 1.0,
-    )
+    parts = []
+    for prefix, table in tables(model).items():
+        with located(prefix[:-1]) if prefix else nullcontext():
+            own = {name: values[prefix + name] for name in sources.parameters(table)}
+            parts.append(sources.made(table, own, model.reference_time or 1.0))
+    return parts[0].source if isinstance(parts[0].source, Process) and not is_sum(model) else Sum(*parts)
 
 
 def assembled(

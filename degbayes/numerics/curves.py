@@ -37,31 +37,38 @@ class Curves:
     """An estimate of the largest error of a probability."""
 
     @classmethod
-    def tabulate(cls, score_at: Callable[[Array], Array], guess: Array, noise: float = 0.0) -> Self:
+    def tabulate(
+        cls, score_at: Callable[[Array], Array], guess: Array, noise: float = 0.0, reach: float = REACH
+    ) -> Self:
         """Tabulate `score_at(log time)`, halving the knots' spacing until a spline predicts the new ones.
 
         `noise` is the error of the probabilities behind the scores: there is no use in following them more closely.
+        `reach` is the greatest score that they can be trusted to.
         """
+        # If the median is at 0 or never comes, the guess is the better centre.
         centre = solve_rising(score_at, 0.0, guess, 0.5)
-        first, last = solve_rising(score_at, np.array([[-REACH], [REACH]]), np.stack([centre, centre]), 0.3, 60)
+        centre = np.where(abs(centre - guess) < 199, centre, guess)
+        first, last = solve_rising(score_at, np.array([[-reach], [reach]]), np.stack([centre, centre]), 0.3, 60)
+        first, last = np.minimum(first, centre - 1e-9), np.maximum(last, centre + 1e-9)
         knots = np.linspace(first, last, 17)
         knots = _spread_evenly(np.ascontiguousarray(knots.T), np.ascontiguousarray(score_at(knots).T), 25).T
         scores = score_at(knots)
         for _ in range(4):
             middles = (knots[1:] + knots[:-1]) / 2
             found = score_at(middles)
-            missed = abs(cls._spline(knots, scores, 0.0).at_log_time(middles)[0] - found)
+            missed = abs(cls.through(knots, scores, scores[-1] < 0, 0.0).at_log_time(middles)[0] - found)
             knots, scores = _weave(knots, middles), _weave(scores, found)
             if ((missed * np.exp(-(found**2) / 8) < 5e-5) | (missed * normal_density(found) < noise)).all():
                 break
         # Halving gains a factor of 16 in theory; claim half of it.
-        return cls._spline(knots, scores, float((missed * normal_density(found)).max()) / 8)
+        return cls.through(knots, scores, scores[-1] < reach - 1, float((missed * normal_density(found)).max()) / 8)
 
     @classmethod
-    def _spline(cls, knots: Array, scores: Array, error: float) -> Self:
+    def through(cls, knots: Array, scores: Array, endless: Array, error: float) -> Self:
+        """The spline through points (knot, row)."""
         log_time, score = np.ascontiguousarray(knots.T), np.ascontiguousarray(np.maximum.accumulate(scores).T)
         used = np.full(len(score), len(knots))
-        return cls(log_time, score, _spline_slopes(log_time, score), used, score[:, -1] < REACH - 1, error)
+        return cls(log_time, score, _spline_slopes(log_time, score), used, endless, error)
 
     @classmethod
     def join(cls, pieces: Sequence[Self]) -> Self:
@@ -102,6 +109,11 @@ class Curves:
     def moment(self, order: int) -> Array:
         within = self._running_integral(order, 0.0)
         return np.where(self.endless, np.inf, self._last(within) + self._beyond(order))
+
+    def guessed(self, order: int) -> Array:
+        """The share of a moment that lies beyond the knots."""
+        with np.errstate(invalid="ignore"):
+            return np.nan_to_num(self._beyond(order) / self.moment(order), nan=1.0)
 
     def _beyond(self, order: int) -> Array:
         """The lognormal tail's share of a moment."""

@@ -41,9 +41,13 @@ def _mapped(tree: Any, change: Callable[[Array], Any]) -> Any:
         return {key: _mapped(value, change) for key, value in tree.items()}
     if not is_dataclass(tree):
         return tree
-    made = copy.copy(tree)  # The values were checked when the tree was made.
-    for field in fields(tree):
-        object.__setattr__(made, field.name, _mapped(getattr(tree, field.name), change))
+    return unchecked(tree, **{field.name: _mapped(getattr(tree, field.name), change) for field in fields(tree)})
+
+
+def unchecked[T](tree: T, **values: Any) -> T:
+    """A copy with other values, which need no checks."""
+    made = copy.copy(tree)
+    vars(made).update(values)
     return made
 
 

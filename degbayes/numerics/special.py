@@ -37,3 +37,8 @@ def normal_hazard(score: Draws) -> Array:
 def discounted(span: Draws, discount: float) -> Array:
     """The integral of exp(−discount·t) from 0 to `span`."""
     return -np.expm1(-discount * np.asarray(span)) / discount if discount else np.asarray(span)
+
+
+def log1p(z: Array) -> Array:
+    """NumPy's complex log1p loses the small real part that a large shape then multiplies."""
+    return np.log1p(z.real * (2 + z.real) + z.imag**2) / 2 + 1j * np.arctan2(z.imag, 1 + z.real)

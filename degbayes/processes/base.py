@@ -1,17 +1,17 @@
 """What every process offers."""
 
-from abc import ABC, abstractmethod
-from dataclasses import KW_ONLY, dataclass
+from abc import abstractmethod
+from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
 
-from degbayes.checks import POSITIVE, choice, settle
+from degbayes.checks import POSITIVE
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array, Draws
 from degbayes.numerics import draws
 from degbayes.numerics.compiled import NUMBER, NUMBERS, STREAM, Kernel, kernel
-from degbayes.processes.trends import TRENDS, Trend
+from degbayes.processes.source import Source
 
 increment_kernel = kernel(NUMBERS, STREAM, NUMBER, NUMBER)
 """(drift and sigma, stream, clock step, variance) → a random gain."""
@@ -28,7 +28,7 @@ and variance of the law that is weighted by exp(−λ·x).
 
 
 @dataclass(frozen=True, eq=False)
-class Process(ABC):
+class Process(Source):
     """Wear with independent increments on a clock: mean `drift` and variance `sigma`² for each unit of clock.
 
     Methods take a `clock` step and the time `elapsed` over it, as arrays whose last axis is the draws.
@@ -36,32 +36,16 @@ class Process(ABC):
 
     drift: Draws
     sigma: Draws
-    _: KW_ONLY
-    trend: str = "linear"
-    exponent: Draws | None = None
-    reference_time: float = 1.0
 
-    monotone: ClassVar[bool]
     diffuse: ClassVar[bool] = True
-    """Whether a gain has a density, given by `gain_law`."""
-    gain_law: ClassVar[Kernel]
+    """Whether a gain has a density, apart from any chance of none."""
+    gain_law: ClassVar[Any]
     hitting: ClassVar[Any]
     """The law of its first passage, from `processes.hitting`."""
     increment: ClassVar[Kernel]
     bridge: ClassVar[Kernel]
     textbook: ClassVar[dict[str, tuple[float, float]]] = {}
     """The field's other parameters, each as the powers of `drift` and `sigma` that make it."""
-    spellings: ClassVar[tuple[tuple[str, ...], ...]] = (("drift", "sigma"),)
-    """The sets of parameters that each fix the process."""
-
-    def __post_init__(self) -> None:
-        choice("trend", self.trend, TRENDS)
-        if self.stationary and self.exponent is not None:
-            raise DegbayesError('A linear trend has no exponent. Remove it, or set trend = "power" or "exponential".')
-        for name in (*self.spellings[0], *(() if self.stationary else ("exponent",))):
-            settle(self, **{name: POSITIVE.draws(name, getattr(self, name))})
-        settle(self, reference_time=POSITIVE.number("reference_time", self.reference_time))
-        draws.count(self)
 
     @classmethod
     def powers(cls, name: str) -> tuple[float, float]:
@@ -91,19 +75,6 @@ class Process(ABC):
         return self.drift**of_drift * self.sigma**of_sigma
 
     @property
-    def parts(self) -> tuple["Process", ...]:
-        """The independent terms whose sum is this process."""
-        return (self,)
-
-    @property
-    def clock(self) -> Trend:
-        return TRENDS[self.trend](1.0 if self.exponent is None else self.exponent, self.reference_time)
-
-    @property
-    def stationary(self) -> bool:
-        return self.trend == "linear"
-
-    @property
     def on_clock(self) -> bool:
         """Whether the noise runs on the clock too, so that speed and trend only change the time scale."""
         return True
@@ -115,11 +86,40 @@ class Process(ABC):
     def variance(self, clock: Draws, elapsed: Draws) -> Draws:
         return self.sigma**2 * (clock if self.on_clock else elapsed)
 
-    def step(self, age: Draws, wait: Draws, speed: Draws = 1.0) -> Array:
-        """The clock step over a wait, kept where the laws can be computed."""
-        with np.errstate(over="ignore", invalid="ignore"):
-            clock = speed * self.clock.step(age, wait)
-        return np.clip(np.nan_to_num(clock), 1e-150 * self.reference_time, 1e150 * self.reference_time)
+    def cumulant(self, order: int, age: Draws, wait: Draws, speed: Draws) -> Draws:
+        clock = self.step(age, wait, speed)
+        if order < 3:
+            return self.drift * clock if order == 1 else self.variance(clock, wait)
+        return self.skew(order) * self.drift * clock * (self.sigma**2 / self.drift) ** (order - 1)
+
+    @staticmethod
+    def skew(order: int) -> float:
+        """A higher cumulant for each unit of clock, at a drift and a sigma of 1."""
+        return 0.0
+
+    @property
+    def effort(self) -> float:
+        """How long a value of its cdf takes, beside a closed form."""
+        return 1.0
+
+    def wait_for(self, distance: Draws, speed: Draws = 1.0, age: Draws = 0.0) -> Array:
+        """Roughly the time that the mean wear takes over `distance`."""
+        with np.errstate(over="ignore"):
+            end = self.clock.age_at(self.step(0.0, age) + distance / (self.drift * speed))
+        return np.clip(end - age, 1e-12 * (age + self.reference_time), 1e30 * self.reference_time)
+
+    def spread(self, distance: Draws, speed: Draws = 1.0, age: Draws = 0.0) -> Array:
+        """The wear's sd by then, as a share of the distance."""
+        return np.sqrt(self.variance(distance / self.drift, self.wait_for(distance, speed, age))) / distance
+
+    def summary(self, distance: Draws) -> "Process":
+        """One increment law on one trend, with about this process's mean and variance over a life."""
+        return self
+
+    @property
+    def tail_power(self) -> Draws:
+        """The life's moments of this order and above do not exist."""
+        return np.where(self.clock.exponent > 1, 0.0, np.inf) if self.trend == "omori" else np.inf
 
     @abstractmethod
     def passage(self, distance: Draws, clock: Draws, elapsed: Draws) -> tuple[Array, Array]:

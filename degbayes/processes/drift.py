@@ -27,7 +27,7 @@ class Drift(Process):
     """Wear that follows its trend exactly."""
 
     monotone = True
-    diffuse = False
+    diffuse, gain_law, hitting = False, None, None
     increment, bridge = _increment, _bridge
     spellings = (("drift",),)
 

@@ -9,6 +9,7 @@ from scipy.special import expn, gammainc, gammaincc, gammaln
 
 from degbayes.estimate import Array, Draws
 from degbayes.numerics import streams
+from degbayes.numerics.special import log1p
 from degbayes.processes import hitting
 from degbayes.processes.base import Process, bridge_kernel, increment_kernel, law_kernel
 
@@ -78,6 +79,13 @@ class Gamma(Process):
         with np.errstate(divide="ignore"):
             term = np.exp(shape * np.log(scaled) - scaled - gammaln(shape + 1))
         return np.minimum(raised + term, 1.0), self.drift * clock * raised
+
+    @staticmethod
+    def skew(order: int) -> float:
+        return math.factorial(order - 1)
+
+    def levy(self, s: Array) -> Array:
+        return self.shape * log1p(s / self.rate)
 
     def jump_excess(self, size: Draws) -> Array:
         return self.drift * expn(2, self.rate * size)

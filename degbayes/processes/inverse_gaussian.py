@@ -74,6 +74,13 @@ class InverseGaussian(Process):
         direct, mirror = ndtr(near), mirror_term(near, far)
         return direct + mirror, self.drift * clock * (direct - mirror)
 
+    @staticmethod
+    def skew(order: int) -> float:
+        return math.prod(range(1, 2 * order - 2, 2))
+
+    def levy(self, s: Array) -> Array:
+        return 2 * self.drift * s / (1 + np.sqrt(1 + 2 * s * self.sigma**2 / self.drift))
+
     def jump_excess(self, size: Draws) -> Array:
         root = np.sqrt(self.drift * size / 2) / self.sigma
         return self.drift * np.exp(-(root**2)) * ((1 + 2 * root**2) * erfcx(root) - 2 * root / np.sqrt(np.pi))

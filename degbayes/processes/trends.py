@@ -14,10 +14,16 @@ from degbayes.numerics.compiled import NUMBER, NUMBERS, Kernel, kernel
 @dataclass(frozen=True, eq=False)
 class Trend(ABC):
     exponent: Any
+    offset: Any
     reference_time: Any
 
+    parameters: ClassVar[tuple[str, ...]] = ("exponent",)
     kernel: ClassVar[Kernel]
-    """`step` for compiled code: (pointer to exponent and reference time, age, wait) → clock."""
+    """`step` for compiled code: (pointer to `row`, age, wait) → clock."""
+
+    @property
+    def row(self) -> tuple[Any, Any, Any]:
+        return self.exponent, self.reference_time, self.offset
 
     @abstractmethod
     def step(self, age: Any, wait: Any, xp: Any = np) -> Any:
@@ -38,7 +44,7 @@ def _linear(_: Any, age: float, wait: float) -> float:
 
 
 class Linear(Trend):
-    kernel = _linear
+    kernel, parameters = _linear, ()
 
     def step(self, age: Any, wait: Any, xp: Any = np) -> Any:
         return wait
@@ -94,4 +100,33 @@ class Exponential(Trend):
         return np.logaddexp(0, np.log(clock / self.reference_time) + whole + np.log(-np.expm1(-whole))) / self.exponent
 
 
-TRENDS: dict[str, type[Trend]] = {"linear": Linear, "power": Power, "exponential": Exponential}
+@kernel(NUMBERS, NUMBER, NUMBER)
+def _omori(row: Any, age: float, wait: float) -> float:
+    rest = 1 - row[0] if row[0] != 1 else 1e-12
+    whole = math.expm1(rest * math.log1p(row[1] / row[2]))
+    return row[1] * (1 + age / row[2]) ** rest * math.expm1(rest * math.log1p(wait / (age + row[2]))) / whole
+
+
+class Omori(Trend):
+    """The pace falls as (age + offset)^−exponent, as aftershocks do. Above an exponent of 1 the clock is bounded."""
+
+    kernel, parameters = _omori, ("exponent", "offset")
+
+    def _rest_and_whole(self, xp: Any) -> tuple[Any, Any]:
+        rest = xp.where(abs(1 - self.exponent) > 0, 1 - self.exponent, 1e-12)
+        return rest, xp.expm1(rest * xp.log1p(self.reference_time / self.offset)) / self.reference_time
+
+    def step(self, age: Any, wait: Any, xp: Any = np) -> Any:
+        rest, whole = self._rest_and_whole(xp)
+        return (1 + age / self.offset) ** rest * xp.expm1(rest * xp.log1p(wait / (age + self.offset))) / whole
+
+    def pace(self, age: Any, xp: Any = np) -> Any:
+        rest, whole = self._rest_and_whole(xp)
+        return rest * (1 + age / self.offset) ** (rest - 1) / (self.offset * whole)
+
+    def age_at(self, clock: Draws) -> Array:
+        rest, whole = self._rest_and_whole(np)
+        return self.offset * np.expm1(np.minimum(np.log1p(np.maximum(clock * whole, -0.999999)) / rest, 600))
+
+
+TRENDS: dict[str, type[Trend]] = {"linear": Linear, "power": Power, "exponential": Exponential, "omori": Omori}

@@ -1,6 +1,7 @@
 """A new unit's life, over all draws."""
 
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -14,13 +15,14 @@ from degbayes.errors import DegbayesError
 from degbayes.estimate import Array, Estimate
 from degbayes.numerics.quadrature import log_moments
 from degbayes.numerics.special import LARGEST_PROBIT, normal_hazard, probit
+from degbayes.processes.sums import TOLERANCE, Sum
 from degbayes.prognosis.passage import (
+    SIMULATED,
     Passage,
     birnbaum_saunders,
     mixed_passage,
     mixture_quantiles,
     passage,
-    typical_wait,
 )
 from degbayes.prognosis.system import System, checked_system
 
@@ -28,21 +30,27 @@ _FAR = 3.0  # An answer this many times beyond the readings is called an extrapo
 _known: WeakKeyDictionary[System, Passage] = WeakKeyDictionary()
 
 
-def life(system: System, method: str = "auto") -> "Lifetime":
+def life(system: System, method: str = "auto", *, tolerance: float | None = None) -> "Lifetime":
     """The time from new to the first passage of the threshold.
 
     `method="si"` uses the approximation of Si et al. (2012) for Wiener wear on a curved trend, and
     `"birnbaum_saunders"` that one for monotone wear. Each warns with the size of its error.
+    `tolerance` bounds the error of each reliability under shocks and sums, or else it is refused.
     """
+    if tolerance is not None:
+        tolerance = TOLERANCE.number("tolerance", tolerance)
+        if isinstance(summed := checked_system(system).process, Sum):
+            system = replace(system, process=summed.with_tolerance(tolerance))
+        return replace(life(system, method), _tolerance=tolerance)
     si = checks.choice("method", method, ("auto", "si", "birnbaum_saunders")) == "si"
     if method == "birnbaum_saunders":
         process = checked_system(system).process
-        if system.units_differ or not (process.monotone and process.diffuse):
+        if system.units_differ or not (process.monotone and process.hitting):
             raise DegbayesError(
                 'method "birnbaum_saunders" suits gamma or inverse Gaussian wear of equal units. Use "auto".'
             )
         return Lifetime(system, birnbaum_saunders(process, system.distance * np.ones(system.draws)))
-    if si and checked_system(system).process.has_passage_law:
+    if si and (checked_system(system).process.has_passage_law or isinstance(system.process, Sum)):
         raise DegbayesError(
             'method "si" approximates Wiener wear on a curved trend. This life has an exact form: use "auto".'
         )
@@ -69,6 +77,7 @@ class Lifetime:
 
     _system: System = field(repr=False)
     _law: Passage = field(repr=False)
+    _tolerance: float = field(default=np.inf, repr=False)
 
     @property
     def method(self) -> str:
@@ -76,7 +85,14 @@ class Lifetime:
 
     def reliability(self, times: ArrayLike) -> Estimate:
         """The chance of no failure by each time."""
-        return Estimate.of(self._law.tails(_column(times))[1], self._law.error)
+        law, column = self._law, _column(times)
+        alive, errors = law.bound(column) if law.bound else (law.tails(column)[1], np.full(1, law.error))
+        if (error := errors.mean(axis=-1)).max() > self._tolerance:
+            raise DegbayesError(
+                f"tolerance, {self._tolerance:g}, cannot be met: by {law.method} the reliability is only right to "
+                f"{error.max():.1g} here. Raise tolerance."
+            )
+        return Estimate.of(alive, error)
 
     def density(self, times: ArrayLike) -> Estimate:
         hazard, score = self._hazard(_column(times))
@@ -99,16 +115,19 @@ class Lifetime:
     def _estimate(self, values: Array) -> Estimate:
         return Estimate.of(values, 10 * self._law.curves.error * values.mean(axis=-1))
 
+    def _moment(self, order: int) -> Array:
+        return np.where(order < self._system.process.tail_power, self._law.curves.moment(order), np.inf)
+
     @cached_property
     def mean_life(self) -> Estimate:
-        means = self._law.curves.moment(1)
-        return Estimate.of(means, 2 * self._law.curves.error * np.median(means))
+        means = self._moment(1)
+        return Estimate.of(means, 2 * self._law.curves.error * np.median(means) if self._law.curves.error else 0.0)
 
     @cached_property
     def moments(self) -> tuple[float, ...]:
         """E T, E T² and E T³."""
         with np.errstate(over="ignore"):
-            return tuple(float(self._law.curves.moment(order).mean()) for order in (1, 2, 3))
+            return tuple(float(self._moment(order).mean()) for order in (1, 2, 3))
 
     def quantile(self, chances: ArrayLike) -> Any:
         """The ages by which a new unit has failed with these chances."""
@@ -125,11 +144,26 @@ class Lifetime:
         process = self._system.process
         return process.trend == "power" and not process.on_clock and bool(np.mean(process.clock.exponent < 0.5) > 0.01)
 
+    def _sum_warnings(self) -> Iterator[str]:
+        curves = self._law.curves
+        if curves.endless.any():
+            yield f"In {curves.endless.mean():.1%} of the draws some units never fail: the mean life is infinite."
+        elif rough := [
+            str(order)
+            for order in (1, 2, 3)
+            if curves.guessed(order).mean() > 0.01 and np.isfinite(self.moments[order - 1])
+        ]:
+            yield f"The life has a very long tail, so its moments of order {', '.join(rough)} are only rough."
+        if self.method == SIMULATED:
+            yield "With a Wiener part the life is simulated, and that noise widens its intervals a little."
+
     @cached_property
     def warnings(self) -> tuple[str, ...]:
         found = list(system_warnings(self._system))
         curves = self._law.curves
-        if curves.endless.any():
+        if isinstance(self._system.process, Sum) or self._system.process.trend == "omori":
+            found += self._sum_warnings()
+        elif curves.endless.any():
             found.append(
                 f"In {curves.endless.mean():.1%} of the draws the mean life is infinite, because the wear slows down "
                 'faster than its noise. For Wiener wear on a slowing trend, diffusion = "trend" avoids that.'
@@ -156,15 +190,15 @@ def life_span(system: System) -> tuple[float, float]:
     """A short and a long life, roughly, from the mean wear alone."""
     stretch = np.exp(1.3 * log_moments(system.unit_cv)[1])
     process, distance = system.process, system.distance
-    noise = process.variance(distance / process.drift, typical_wait(process, distance)) / distance**2
-    short, long = typical_wait(process, distance, stretch), typical_wait(process, distance * (1 + noise), 1 / stretch)
+    noise = process.spread(distance) ** 2
+    short, long = process.wait_for(distance, stretch), process.wait_for(distance * (1 + noise), 1 / stretch)
     return float(np.quantile(short, 0.1)), float(np.quantile(long, 0.9))
 
 
 def system_warnings(system: System) -> tuple[str, ...]:
     """What every result must say: the fit's own warnings, and whether failure lies far beyond the readings."""
     basis, distance = system.basis, float(np.mean(system.distance))
-    age = float(np.median(typical_wait(system.process, system.distance)))
+    age = float(np.median(system.process.wait_for(system.distance)))
     if distance > _FAR * basis.furthest:
         beyond = (
             f"The threshold lies {distance:.4g} from the origin, but no reading got further than {basis.furthest:.4g}"

@@ -11,7 +11,7 @@ from degbayes.errors import DegbayesError
 from degbayes.estimate import Array, Draws, Estimate
 from degbayes.numerics import draws
 from degbayes.prognosis.filters.moments import after_reading, after_repair
-from degbayes.prognosis.passage import mixture_quantiles, passage, typical_wait
+from degbayes.prognosis.passage import mixture_quantiles, passage
 from degbayes.prognosis.paths import sample_speeds
 from degbayes.prognosis.repairing import repaired
 from degbayes.prognosis.system import System, checked_system
@@ -55,8 +55,10 @@ class Tracker:
             return replace(
                 self, _belief=(wear + 0 * speed, speed, noise + 0 * speed, unsure, 0 * speed), _last_action=wear
             )
-        clock = process.step(self.age, wait)
-        gain = (process.drift * clock, process.variance(clock, 0.0), process.variance(0.0, wait))
+        mean, still, moving = (
+            process.cumulant(order, self.age, wait, speed) for order, speed in ((1, 1), (2, 0), (2, 1))
+        )
+        gain = (mean, moving - still, still)
         return replace(self, age=float(age), _belief=after_reading.py_func(self._belief, *gain, noise, wear)[0])
 
     def repair(self) -> Self:
@@ -90,9 +92,9 @@ class Tracker:
         speed, found = (speed * sample_speeds(np.sqrt(unsure) / speed, chances[0]))[left > 0], np.zeros(3)
         if np.mean(left > 0) >= 0.5:
             asked = (draws.take(self._system.process, draw[left > 0]), left[left > 0], speed, self.age)
-            found = mixture_quantiles(passage(*asked).tails, np.array([0.05, 0.5, 0.95]), typical_wait(*asked)[None])[
-                :, 0
-            ]
+            found = mixture_quantiles(
+                passage(*asked).tails, np.array([0.05, 0.5, 0.95]), asked[0].wait_for(*asked[1:])[None]
+            )[:, 0]
         return dict(zip(("low", "median", "high"), found.tolist(), strict=True))
 
 

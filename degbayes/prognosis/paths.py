@@ -14,7 +14,9 @@ from degbayes.numerics import draws, streams
 from degbayes.numerics.compiled import call, jit, pointer
 from degbayes.numerics.quadrature import log_moments
 from degbayes.processes import Process
+from degbayes.processes.sums import Sum
 from degbayes.prognosis.system import System, checked_system
+from degbayes.prognosis.walks import walk
 
 MOST_LEVELS = 20_000_000
 
@@ -27,6 +29,9 @@ def sample_paths(system: System, times: ArrayLike, paths: int = 1, *, seed: int 
     edges = np.append(0.0, ages)[:, None]
     wait, speed = np.diff(edges, axis=0), sample_speeds(each.unit_cv, generator.random(paths))
     gains = sample_gains(each.process, each.process.step(edges[:-1], wait, speed), wait, generator)
+    if isinstance(each.process, Sum) and len(ages) > 1 and not ages[0]:  # The next step starts from new too.
+        wait, start = wait[1:2], np.full((1, 1), 1e-12 * ages[1])
+        gains[1] = sample_gains(each.process, each.process.step(start, wait, speed), wait, generator)[0]
     return np.transpose(each.level(gains.cumsum(axis=0)))
 
 
@@ -41,6 +46,10 @@ def sample_bridge(
 ) -> Array:
     """True levels (path, time) between two known points, each (age, level), for a unit of the typical speed."""
     ages, paths = _checked(times, paths, "paths")
+    if isinstance(checked_system(system).process, Sum):
+        raise DegbayesError(
+            "Bridges are drawn for one gamma, inverse Gaussian, Wiener or drift process, not for shocks or sums."
+        )
     if np.size(start) != 2 or np.size(end) != 2:
         raise DegbayesError("start and end must each be a pair, (age, level).")
     (first, low), (last, high) = checks.REAL.array("start", start), checks.REAL.array("end", end)
@@ -85,8 +94,12 @@ def sample_speeds(unit_cv: Draws, chances: Array) -> Array:
     return np.exp(centre + sd * ndtri(chances))
 
 
-def sample_gains(process: Process, clock: Array, wait: Draws, generator: np.random.Generator) -> Array:
+def sample_gains(process: Process, clock: Any, wait: Draws, generator: np.random.Generator) -> Array:
     """Independent gains over clock steps (step, path)."""
+    if isinstance(process, Sum):
+        age, wait, speed = np.broadcast_arrays(*clock)
+        life = float((age + wait).max()) / 4 or 1.0
+        return walk(process, age, wait, speed, np.full(age.shape, np.inf), life, int(generator.integers(2**63)))[0]
     table, clock, variance = _kernel_inputs(process, clock, wait)
     out = np.empty_like(clock)
     _increments(process.increment.address, table, clock, variance, _stream(generator), out)

@@ -11,11 +11,13 @@ from degbayes.data.readings import Readings
 from degbayes.estimate import Array
 from degbayes.numerics import draws
 from degbayes.processes import hitting
+from degbayes.processes.sums import Sum
 from degbayes.prognosis import spells
 from degbayes.prognosis.filters import layout
 from degbayes.prognosis.filters.laplace import laplace
 from degbayes.prognosis.history import History
 from degbayes.prognosis.likelihood import filter_for, life_log_likelihood, run_filter
+from degbayes.prognosis.shock_steps import step_terms
 from degbayes.prognosis.system import System
 
 _PARTICLES = 64
@@ -66,7 +68,10 @@ class Record:
     def by_unit(self, system: System, fineness: float = 1.0) -> Array:
         """The log likelihood, as (unit, draw). A `fineness` of 0 gives a quick approximation."""
         found, history = np.zeros((len(self.units), system.draws)), self.history
-        if len(history.mode):
+        if isinstance(system.process, Sum):
+            units = self.data.unit[history.steps.row[history.steps.counted]]
+            np.add.at(found, np.searchsorted(self.units, units), step_terms(system.process, history)[0])
+        elif len(history.mode):
             by_laplace = self.likelihood == "laplace" and system.repair.random
             terms = laplace(system, history) if by_laplace else life_log_likelihood(system, history, fineness)
             np.add.at(found, np.searchsorted(self.units, history.unit), terms)

@@ -6,7 +6,7 @@ import numpy as np
 
 from degbayes.estimate import Array
 from degbayes.numerics import draws
-from degbayes.prognosis.passage import mixture_quantiles, passage, typical_wait
+from degbayes.prognosis.passage import mixture_quantiles, passage
 from degbayes.prognosis.states import UnitState
 from degbayes.prognosis.system import System
 
@@ -22,6 +22,6 @@ def remaining_life(system: System, states: Sequence[UnitState], times: Array) ->
     # An unknown age gets this far only under a linear trend, where age plays no part.
     age = np.repeat(np.nan_to_num([state.age for state in states]), len(states[0].draw))
     law = passage(each.process, distance, speed, age)
-    guess = typical_wait(each.process, distance, speed, age).reshape(len(states), -1)
+    guess = each.process.wait_for(distance, speed, age).reshape(len(states), -1)
     chances = [law.tails(time)[0].reshape(guess.shape).mean(axis=1) for time in times]
     return mixture_quantiles(law.tails, _CHANCES, guess).T, np.reshape(chances, (len(times), len(states))).T, law.method

@@ -1,7 +1,6 @@
 """What a repair does to a unit's level and speed."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +11,7 @@ from degbayes.errors import DegbayesError
 from degbayes.estimate import Array, Draws
 from degbayes.numerics import draws, streams
 from degbayes.numerics.compiled import NUMBER, NUMBERS, STREAM, call, kernel
+from degbayes.processes.shocks import damaging
 from degbayes.processes.sizes import Size
 
 FACTOR_LAWS = ("lognormal", "beta", "normal")
@@ -67,10 +67,8 @@ class Repair:
         for name, domain in {"factor": POSITIVE, "factor_sd": NOT_NEGATIVE, "efficiency": SHARE, "reset": REAL}.items():
             if getattr(self, name) is not None:
                 settle(self, **{name: domain.draws(name, getattr(self, name))})
-        if isinstance(self.shift, Mapping):
-            settle(self, shift=Size(**self.shift))
-        elif not isinstance(self.shift, Size | None):
-            settle(self, shift=Size(mean=self.shift))
+        if self.shift is not None:
+            settle(self, shift=damaging(self.shift))
         draws.count(self)
         too_wide = np.greater(self.factor_sd, 0) & (self.factor_sd**2 >= self.factor * (1 - self.factor))
         if self.factor_law == "beta" and np.any(too_wide | (self.factor > 1)):

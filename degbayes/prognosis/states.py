@@ -5,10 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from degbayes.data.readings import FAILED_AND_MENDED, FAILURE, REPAIR, REPLACE, RETIRED, Readings
+from degbayes.data.readings import FAILED_AND_MENDED, FAILURE, REPAIR, REPLACE, RETIRED, RUNNING, Readings
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
 from degbayes.numerics import draws
+from degbayes.processes import Wiener
+from degbayes.processes.sums import Sum
 from degbayes.prognosis import spells
 from degbayes.prognosis.filters.lattice import lattice
 from degbayes.prognosis.history import History
@@ -64,6 +66,8 @@ def state_warnings(system: System, data: Readings) -> Iterator[str]:
     for name, stress in system.stress.items():
         if name in data.columns and (data.columns[name][np.diff(data.unit, append=-1) != 0] != stress.use).any():
             yield f'Remaining lives are for "{name}" at its level in service, {stress.use:g}, from now on.'
+    if isinstance(system.process, Sum) and not system.plain:
+        yield "Under shocks and sums, each unit's speed and level are filtered as if its gains were normal."
     if system.repair.random and (data.event == REPAIR).any():
         yield "The speed of a repaired unit comes from a Kalman filter, which keeps only its mean and variance."
 
@@ -73,6 +77,13 @@ class _Fleet:
         random_repairs = system.repair.random and (data.event == REPAIR).any()
         self.hidden = system.units_differ or not system.reads_exactly or bool(random_repairs)
         self.system, self.data = system if self.hidden else replace(system, stress={}), data
+        if isinstance(system.process, Sum):
+            if (data.event >= RUNNING).any():
+                raise DegbayesError("Under shocks and sums, units are judged from readings, not from failure times.")
+            if self.hidden:  # A Wiener process with the same two moments stands in for the filters.
+                like = system.process.summary(system.distance)
+                trend = {name: getattr(like, name) for name in ("trend", "exponent", "reference_time")}
+                self.system = replace(system, process=Wiener(like.drift, like.sigma, diffusion="trend", **trend))
         self.history, self.spells = History.of(self.system, data), spells.spells_of(self.system, data, system.threshold)
         if self.hidden or np.isnan(data.value).any():
             size = int(np.clip(200_000 // len(data.units), 256, 2048))
@@ -124,7 +135,11 @@ class _Fleet:
             elif data.age[later] > then and data.event[later] != FAILURE:
                 wear, alive = survived(self.each, wear, speed, then, data.age[later] - then, self.chances[1])
                 told = system.units_differ and not steps.row.size  # Then `weight` holds this spell already.
-                weight = weight * (alive if not told and (self.hidden or not system.process.has_passage_law) else 1)
+                weight = weight * (
+                    alive
+                    if not told and (self.hidden or not (system.process.hitting and system.process.has_passage_law))
+                    else 1
+                )
                 levels = np.asarray(system.direction * self.each.level(wear))
             if data.event[later] == REPAIR:
                 wear, factor = repaired(self.each, wear, last_action, generator)

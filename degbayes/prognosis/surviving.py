@@ -5,7 +5,9 @@ from scipy.special import expit
 
 from degbayes.estimate import Array, Draws
 from degbayes.numerics.roots import solve_rising
+from degbayes.processes.sums import Sum
 from degbayes.prognosis.system import System
+from degbayes.prognosis.walks import walk
 
 _SUBSTEPS = 24
 
@@ -13,6 +15,10 @@ _SUBSTEPS = 24
 def survived(system: System, wear: Array, speed: Draws, age: float, wait: float, chances: Array) -> tuple[Array, Array]:
     """Each particle's wear at the end, at its own quantile, and its chance of getting there."""
     process, alive = system.process, np.ones(len(wear))
+    if isinstance(process, Sum):
+        ages, waits, speeds, room = np.broadcast_arrays(age, wait, speed, np.atleast_2d(system.distance - wear))
+        gain = walk(process, ages, waits, speeds, room, age + wait, seed=0)[0, 0]
+        return wear + np.minimum(gain, room[0] * (1 - 1e-9)), (gain < room[0]) + 1e-300
     parts = 1 if process.has_passage_law else _SUBSTEPS  # Over a short step, any mean is as good as straight.
     generator, part = np.random.default_rng(0), wait / parts
     for start in age + part * np.arange(parts):

@@ -10,7 +10,9 @@ from degbayes.errors import DegbayesError
 from degbayes.estimate import Draws
 from degbayes.numerics import draws
 from degbayes.processes import Process
+from degbayes.processes.source import Source
 from degbayes.processes.stress import Stress
+from degbayes.processes.sums import Part, Sum
 from degbayes.prognosis.repair import Repair
 
 
@@ -51,6 +53,8 @@ class System:
     basis: Basis = field(default=Basis(), repr=False)
 
     def __post_init__(self) -> None:
+        if isinstance(self.process, Source | Part) and not isinstance(self.process, Process):
+            settle(self, process=Sum(self.process))
         if not isinstance(self.process, Process):
             raise DegbayesError(f"process is {self.process!r}. Give a process such as Gamma(drift=1, sigma=1).")
         settle(

@@ -70,6 +70,7 @@ def fit(found: Fit) -> Object:
         "method": found.method,
         "parameters": {name: estimate(value) | {"source": sources[name]} for name, value in found.parameters.items()},
         "priors": dict(found.priors),
+        **({"shocks": shocks.to_dict("records")} if len(shocks := found.shocks) else {}),
         **({"factors": factors.to_dict("records")} if len(factors := found.factors) else {}),
         "diagnostics": dict.fromkeys(("r_hat", "ess", "divergences")) | dict(found.diagnostics),
         **({} if found.log_likelihood is None else {"log_likelihood": found.log_likelihood}),

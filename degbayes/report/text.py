@@ -80,7 +80,7 @@ def fit(result: Object) -> Lines:
     model, diagnostics = result["model"], result["diagnostics"]
     how = {"mle": "fitted by maximum likelihood", "known": "with nothing to fit"}.get(result["method"], "sampled")
     yield _say(f"Model: {result['description']}, {how}.")
-    if model["trend"] != "linear":
+    if model.get("trend", "linear") != "linear":
         yield f"drift is the mean wear for each unit of time up to age {figure(model['reference_time'])}."
     for name, stress in model.get("stress", {}).items():
         yield _say(f"All results are for {name} at {figure(stress['use'])}.")
@@ -92,6 +92,9 @@ def fit(result: Object) -> Lines:
         rows = [(each["unit"], each["time"], each["median"], _band(each)) for each in factors[:12]]
         yield from table(("unit", "repaired at", "factor", "90% interval"), rows)
         yield from [f"  … and {len(factors) - 12:,} more; --json lists them all."] * (len(factors) > 12) + [""]
+    if shocks := result.get("shocks"):
+        likely = sum(step["probability"] > 0.5 for step in shocks)
+        yield f"{likely:,} of {len(shocks):,} steps probably held a shock; --json gives each one's chance."
     if diagnostics["ess"] is not None:
         yield (
             f"Sampler ({result['method']}): r_hat {diagnostics['r_hat']:.3f}, "

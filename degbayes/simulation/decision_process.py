@@ -10,7 +10,6 @@ import numpy as np
 
 from degbayes.estimate import Array
 from degbayes.numerics import draws
-from degbayes.prognosis.passage import typical_wait
 from degbayes.prognosis.paths import sample_speeds
 from degbayes.simulation import codes
 from degbayes.simulation.costs import Case
@@ -25,14 +24,14 @@ def best_gaps(case: Case, shortest: float | None) -> tuple[Array, Array, float]:
     case, speed = _typical_rows(case)
     system = case.system
     process, distance = system.process, float(np.mean(system.distance))
-    lives = typical_wait(process, distance, speed)
-    spread = float(np.mean(np.sqrt(process.variance(distance / process.drift, lives)))) / distance
+    lives = process.wait_for(distance, speed)
+    spread = float(np.mean(process.spread(distance, speed)))
     shortest = shortest or float(np.median(lives)) / 200
-    longest = max(2 * shortest, float(typical_wait(process, distance * (1.2 + 4 * spread + spread**2), speed).max()))
+    longest = max(2 * shortest, float(process.wait_for(distance * (1.2 + 4 * spread + spread**2), speed).max()))
     gaps = np.geomspace(shortest, longest, _GAPS)
 
     wear = np.linspace(0, distance, 121 if len(speed) == 1 else 61)[:, None]
-    age = 0.0 if process.stationary else np.where(wear > 0, typical_wait(process, wear + 1e-300, speed), 0.0)
+    age = 0.0 if process.stationary else np.where(wear > 0, process.wait_for(wear + 1e-300, speed), 0.0)
     totals, moves = [], []
     for gap in gaps:
         stretch = Stretch(case, speed, wear, age, np.full_like(wear, gap))
@@ -57,13 +56,15 @@ def best_gaps(case: Case, shortest: float | None) -> tuple[Array, Array, float]:
 def _typical_rows(case: Case) -> tuple[Case, Array]:
     """A few draws and speeds that span the range of lives, with the origin made certain."""
     system = case.system
+    if not (system.draws == 1 and system.process.stationary and system.process.monotone and not system.units_differ):
+        system = replace(system, process=system.process.summary(system.distance))
     if system.draws == 1 and not system.units_differ:
         rows, speed = np.zeros(1, int), np.ones(1)
     else:
         size = max(system.draws, 40 * _ROWS)
         rows = np.arange(size) % system.draws
         speed = sample_speeds(draws.take(system, rows).unit_cv, draws.lattice(size, 1)[:, 0])
-        lives = typical_wait(draws.take(system, rows).process, np.mean(system.distance), speed)
+        lives = draws.take(system, rows).process.wait_for(np.mean(system.distance), speed)
         chosen = np.argsort(lives)[draws.spaced(size, _ROWS)]
         rows, speed = rows[chosen], speed[chosen]
     return replace(case, system=replace(draws.take(system, rows), origin=system.typical_origin)), speed

@@ -15,9 +15,9 @@ from degbayes.estimate import Array, Draws
 from degbayes.numerics import draws, streams
 from degbayes.numerics.compiled import call, in_threads, jit, offset, pointer
 from degbayes.processes.sizes import sample_size
-from degbayes.prognosis.passage import typical_wait
+from degbayes.prognosis import crossing, pieces
 from degbayes.prognosis.repair import sample_factor, sample_wear
-from degbayes.simulation import codes, crossing
+from degbayes.simulation import codes
 from degbayes.simulation.codes import ALERT, FAILED, MEMORY, MEND, NEW, REPAIRED, VISIT, WAIT
 from degbayes.simulation.costs import Case
 from degbayes.simulation.policies import Policy
@@ -31,11 +31,11 @@ COST2, COST_SPAN, SPAN2, DOWN2, DOWN_LENGTH, LENGTH2, UNFINISHED, WORK, SUMS = r
 MARKS = ("availability", "reliability", "interval_reliability", "uptime", "cost")
 """What is kept for each time. The sums of these, then of their squares, follow the others."""
 
-_DISTANCE, _OFFSET, _LIFE, _CV, _GAUGE, _WEAR, _AGE, _SPEED, _LAST, _REPAIR = range(10)
-_SIZE, _PARTS = _REPAIR + 5, _REPAIR + 9
+_DISTANCE, _OFFSET, _LIFE, _EARLIEST, _CV, _GAUGE, _WEAR, _AGE, _SPEED, _LAST, _REPAIR = range(11)
+_SIZE = _REPAIR + 5
 _DISCOUNT = _TAKES = 6  # The durations follow the discount, each at _TAKES + its action.
 _RESOLUTION, _ORIGIN, _INSPECTS, _MONITORS, _SHOWS, _MOVES, _WINDOW = range(10, 17)
-_ADVANCE, _STEP, _FACTOR, _MENDED, _SHIFT = range(17, 22)
+_ADVANCE, _STEP, _FACTOR, _MENDED, _SHIFT, _PARTS = range(17, 23)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,12 +56,20 @@ class Engine:
     ) -> None:
         system, repair, size = case.system, case.system.repair, case.system.draws
         start = start or Start(np.nan)
-        unit = (system.distance, wear_at(system, system.origin), typical_wait(system.process, system.distance))
+        life, shift = (
+            system.process.wait_for(system.distance),
+            repair.shift.table(size) if repair.shift else np.zeros((size, 0)),
+        )
+        # Shocks of a fixed size can land exactly on the threshold, which is not yet past it.
+        unit = (
+            system.distance * (1 + 1e-11),
+            wear_at(system, system.origin),
+            life,
+            pieces.earliest(system.process, life),
+        )
         self._table = np.hstack([
             draws.rows(size, *unit, system.unit_cv, system.measurement_sd, *vars(start).values()),
-            repair.table(size, system.reset_wear),
-            repair.shift.table(size) if repair.shift else np.zeros((size, 4)),
-            crossing.parts_table(system.process, size),
+            repair.table(size, system.reset_wear), shift, pieces.parts_table(system.process, size, life),
         ])  # fmt: skip
         shows = not (system.hidden_failures or policy.monitors)
         kernels = (crossing.advance, policy.step, sample_factor, sample_wear)
@@ -70,10 +78,11 @@ class Engine:
             system.resolution, system.direction * system.typical_origin,
             policy.inspects, policy.monitors, shows, repair.moves_level, window,
             *(kernel.address for kernel in kernels), sample_size.address if repair.shift else 0,
+            _SIZE + shift.shape[1],
         ], dtype=float)  # fmt: skip
         self._settings = np.array(policy.settings(case), dtype=float)
         self._times = np.empty(0) if times is None else np.array(times, dtype=float)
-        self._scratch = MEMORY + 3 + 9 + len(MARKS) * len(self._times) + crossing.stack_size(system.process)
+        self._scratch = MEMORY + 3 + 9 + len(MARKS) * len(self._times) + pieces.stack_size(system.process)
         self.draws = size
 
     def run(self, seed: int, first: int, paths: int, among: Array | None = None) -> Array:
@@ -193,10 +202,10 @@ def _read(unit: Any, terms: Any, stream: Any, wear: float) -> float:
 def _path(unit: Any, settings: Any, book: Any, memory: Any, stream: Any, key: Any, horizon: float) -> tuple[int, bool]:
     terms, tally, times, count = book
     plan, stack = offset(memory, MEMORY), offset(tally, 9 + len(MARKS) * count)
-    repair, size, parts = offset(unit, _REPAIR), offset(unit, _SIZE), offset(unit, _PARTS)
+    repair, size, parts = offset(unit, _REPAIR), offset(unit, _SIZE), offset(unit, int(terms[_PARTS]))
     now, wear, age, speed, last_action = 0.0, unit[_WEAR], unit[_AGE], unit[_SPEED], unit[_LAST]
     event, reading, failed = (NEW, 0.0, False) if math.isnan(wear) else (VISIT, wear + unit[_OFFSET], False)
-    events = since_new = crossings = 0
+    events = since_new = steps = 0
     finished = False
     while since_new < MOST_EVENTS and events < 50 * MOST_EVENTS:
         stream[0] = streams.branch(key, events)
@@ -207,6 +216,12 @@ def _path(unit: Any, settings: Any, book: Any, memory: Any, stream: Any, key: An
                 memory[k] = 0.0
         if math.isnan(speed):
             speed = streams.lognormal(stream, 1.0, unit[_CV]) if unit[_CV] else 1.0
+        if event == NEW and unit[_EARLIEST]:
+            age = unit[_EARLIEST]
+            while age < 0:
+                age += call(np.int64(terms[_ADVANCE]), (parts, stack, stream, age, wear, speed, -age, np.inf))
+                wear = stack[0]
+            age = 0.0
         events, since_new = events + 1, since_new + 1
         plan[0], plan[1], plan[2] = np.inf, np.inf, 1.0
         action = call(np.int64(terms[_STEP]), (settings, memory, plan, stream, event, age, reading))
@@ -230,15 +245,16 @@ def _path(unit: Any, settings: Any, book: Any, memory: Any, stream: Any, key: An
         barrier, crossed = min(watch, unit[_DISTANCE]), False
         while not failed:
             crossed = wear >= barrier
-            if crossed or left <= 0 or age > 2.0**40 * unit[_LIFE]:
+            if crossed or left <= 0 or age > 2.0**40 * unit[_LIFE] or steps > 500 * MOST_EVENTS:
                 break
             span = min(left, max(unit[_LIFE], age))
             moved = call(np.int64(terms[_ADVANCE]), (parts, stack, stream, age, wear, speed, span, barrier))
             wear, age, now, left = stack[0], age + moved, now + moved, left - moved
+            steps += 1
         if not (failed or crossed or left <= 0):
             break
         newly = crossed and wear >= unit[_DISTANCE]
-        failed, crossings = failed or newly, crossings + crossed
+        failed, steps = failed or newly, steps + 12 * crossed  # Narrowing down a crossing takes about that long.
         shown = failed and terms[_SHOWS] > 0
         if shown or (crossed and wear >= watch):
             _down(book, now, now, newly)
@@ -261,4 +277,4 @@ def _path(unit: Any, settings: Any, book: Any, memory: Any, stream: Any, key: An
         tally[codes.MONITORING] = tally[codes.SPAN]
         for k in range(count):
             tally[9 + 4 * count + k] += terms[codes.MONITORING] * _faded(terms[_DISCOUNT], 0.0, times[k])
-    return events + 12 * crossings, finished  # Narrowing down a crossing takes as long as a dozen visits.
+    return max(events, steps), finished

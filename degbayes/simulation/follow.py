@@ -49,7 +49,7 @@ def follow(system: System, policy: Policy, costs: Costs | None = None, *, seed: 
     action, when, _ = advice()
     while len(rows) < _MOST_INSPECTIONS and when:
         edges = age + np.linspace(0, when, _SUBSTEPS + 1)[:, None]
-        clock = truth.process.step(edges[:-1], when / _SUBSTEPS, speed) * np.ones((_SUBSTEPS, 1))
+        clock = truth.process.step(edges[:-1], np.diff(edges, axis=0), speed)
         path = wear + np.cumsum(sample_gains(truth.process, clock, when / _SUBSTEPS, generator), axis=0)
         age, wear = age + when, path[-1]
         if (passed := path >= truth.distance).any():

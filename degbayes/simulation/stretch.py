@@ -10,7 +10,6 @@ import numpy as np
 from degbayes.estimate import Array, Draws
 from degbayes.numerics.quadrature import legendre
 from degbayes.numerics.special import discounted
-from degbayes.prognosis.passage import typical_wait
 from degbayes.simulation import codes
 from degbayes.simulation.costs import Case
 
@@ -36,10 +35,11 @@ class Stretch:
         """The expected time within the gap that follows a failure: plain, and discounted."""
         process, rate = self.case.system.process, self.case.costs.discount
         # Nearly all passages come while the mean wear is within 6 standard deviations of the distance.
-        spread = 3 * np.sqrt(process.variance(1.0, 1 / self.speed) / (process.drift * self._distance))
+        spread = 3 * process.spread(self._distance, self.speed, self.age)
         widen = (spread + np.hypot(spread, 1)) ** 2
+        widen = np.maximum(widen, 1e4 * (process.effort > 1))  # Shocks can come at any time, whatever the spread.
         early, late = (
-            np.minimum(typical_wait(process, self._distance * factor, self.speed, self.age), self.gap)
+            np.minimum(process.wait_for(self._distance * factor, self.speed, self.age), self.gap)
             for factor in (1 / widen, widen)
         )
         plain, faded = self.gap - late, discounted(self.gap, rate) - discounted(late, rate)
@@ -74,7 +74,7 @@ class Stretch:
         if process.monotone and gains.shape[-1] == 1 and np.ndim(self.age) == 0 and np.ptp(self.gap) == 0:
             # The law of the gain is the same from every start, and an even grid has few distinct gains.
             unit, gap = np.ptp(nodes), self.gap.flat[0]
-            distinct, where = np.unique(np.maximum(gains[..., 0] / unit, 0).round(12), return_inverse=True)
+            distinct, where = np.unique(np.maximum(gains[..., 0] / unit, -1e-9).round(12), return_inverse=True)
             found = process.survivors(unit * distinct[:, None], np.inf, process.step(self.age, gap, self.speed), gap)
             below, moment = (part[where] for part in found)
         else:

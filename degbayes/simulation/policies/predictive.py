@@ -145,16 +145,16 @@ class PredictivePolicy(Policy):
 
     def settings(self, case: Case) -> list[float]:
         system, typical = case.system, draws.median(case.system)
-        process, repair, clock = typical.process, typical.repair, typical.process.clock
-        unsure = (1 + typical.unit_cv**2) * np.exp(np.var(np.log(system.process.drift))) - 1
-        share, shift = repair.efficiency or 0.0, repair.shift.average if repair.shift else 0.0
+        process, repair, clock = (like := typical.process.summary(typical.distance)), typical.repair, like.clock
+        unsure = (1 + typical.unit_cv**2) * np.exp(np.var(np.log(system.process.summary(system.distance).drift))) - 1
+        share, shift = repair.efficiency or 0.0, repair.shift.moment(1) if repair.shift else 0.0
         level = (-shift, 1 - share, share) if repair.reset is None else (wear_at(system, repair.reset), 0.0, 0.0)
         return [
             self.interval, *case.prices[: codes.DOWNTIME], wear_at(system, system.threshold),
             *map(float, (process.drift, process.variance(1.0, 0.0), process.variance(0.0, 1.0), unsure)),
             float(typical.measurement_sd) ** 2 + system.resolution**2 / 12, process.monotone,
             *map(float, (repair.factor, repair.factor_sd, *level)),
-            clock.kernel.address, clock.exponent, clock.reference_time,
+            clock.kernel.address, *map(float, clock.row),
         ]  # fmt: skip
 
     def advise(self, case: Case, state: UnitState) -> Advice:

@@ -104,7 +104,7 @@ class AlertChain(Solver):
         )
 
     def work(self, case: Case, policy: AlertPolicy, refinement: int) -> float:
-        return 0.6 * 3.5**refinement
+        return 0.6 * 3.5**refinement * case.system.process.effort
 
     def rates(self, case: Case, policy: AlertPolicy, refinement: int) -> Array:
         size = max(3, round(24 * float(case.system.wear(policy.limit) / case.system.distance))) * 2**refinement
@@ -121,8 +121,8 @@ def _repairs_resolved(system: System, policy: AlertPolicy) -> bool:
     """Repairs by `efficiency` creep up to the limit, to within about the wear of one delay. Cells must resolve that."""
     if (efficiency := system.repair.efficiency) is None:
         return True
-    process, gain = system.process, system.process.drift * policy.delay
-    steady = gain**2 > 0.5 * process.variance(policy.delay, policy.delay)
+    gain, variance = (system.process.cumulant(order, 0.0, policy.delay, 1.0) for order in (1, 2))
+    steady = gain**2 > 0.5 * variance
     return bool(np.mean(steady & ((1 - efficiency) * gain > 0.04 * efficiency * system.distance)) > 0.95)
 
 

@@ -23,7 +23,12 @@ _MOST_ENTRIES = 8e6
 
 def applies(case: Case, policy: Policy, wear: float) -> bool:
     instant = not (case.costs.discount or any(vars(case.durations).values()))
-    if not (instant and isinstance(policy, AlertPolicy) and AlertChain().applies(case, policy)):
+    if not (
+        instant
+        and case.system.process.effort == 1
+        and isinstance(policy, AlertPolicy)
+        and AlertChain().applies(case, policy)
+    ):
         return False
     return 0 <= wear < 0.95 * float(case.system.wear(policy.limit))
 
@@ -31,7 +36,7 @@ def applies(case: Case, policy: Policy, wear: float) -> bool:
 def lost(case: Case, policy: AlertPolicy, times: Array, window: float, wear: float, refinement: int) -> Array:
     """(mark, time, draw) as `Marks` holds them, from a unit that a visit left at `wear`; NaN past the size limit."""
     system, size = case.system, 20 * 2**refinement
-    visit = policy.delay + float(np.mean((system.wear(policy.limit) - wear) / system.process.drift))
+    visit = policy.delay + float(np.mean(system.process.wait_for(system.wear(policy.limit) - wear)))
     horizon = max(times.max() + window, 1e-6 * visit)
     count = int(np.ceil(max(horizon / visit * 24, 24) * 2**refinement)) + 3
     if count * size**2 > _MOST_ENTRIES:

@@ -15,7 +15,6 @@ from degbayes.estimate import Array
 from degbayes.numerics import draws
 from degbayes.numerics.compiled import in_threads
 from degbayes.numerics.quadrature import log_moments, lognormal_rule
-from degbayes.prognosis.passage import typical_wait
 from degbayes.prognosis.system import System
 from degbayes.simulation import codes, costs
 from degbayes.simulation.costs import Case
@@ -47,9 +46,11 @@ class InspectionChain(Solver):
         steps = (
             1
             if system.process.stationary
-            else 4 + 2 * np.mean(typical_wait(system.process, system.distance)) / schedule.bands[0, 1]
+            else 4 + 2 * np.mean(system.process.wait_for(system.distance)) / schedule.bands[0, 1]
         )
-        return float(len(_speeds(system, refinement)[1]) * steps * size * (0.003 + size * (2e-5 if shared else 1e-4)))
+        return system.process.effort * float(
+            len(_speeds(system, refinement)[1]) * steps * size * (0.003 + size * (2e-5 if shared else 1e-4))
+        )
 
     def rates(self, case: Case, policy: InspectionPolicy, refinement: int) -> Array:
         schedule = policy.schedule(case.system)

@@ -8,7 +8,7 @@ import numpy as np
 from degbayes.estimate import Array, Draws
 from degbayes.numerics.special import discounted
 from degbayes.prognosis.lifetime import life_law
-from degbayes.prognosis.passage import passage
+from degbayes.prognosis.passage import SIMULATED, passage
 from degbayes.prognosis.system import System
 from degbayes.simulation import codes, costs
 from degbayes.simulation.costs import Case
@@ -25,7 +25,7 @@ class AgeRenewal(Solver):
     name = "renewal reward"
 
     def applies(self, case: Case, policy: Policy) -> bool:
-        return isinstance(policy, AgePolicy | FailurePolicy)
+        return isinstance(policy, AgePolicy | FailurePolicy) and life_law(case.system).method != SIMULATED
 
     def error(self, case: Case) -> float:
         return 3 * life_law(case.system).curves.error
@@ -76,6 +76,7 @@ class RepairSeries(Solver):
         return (
             isinstance(policy, RepairCountPolicy)
             and case.system.process.stationary
+            and case.system.process.has_passage_law
             and not case.costs.discount
             and (repair.reset is not None or not repair.moves_level)
             and not (repair.factor_law == "normal" and np.any(repair.factor_sd))

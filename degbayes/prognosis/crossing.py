@@ -1,0 +1,154 @@
+"""Moves a unit's wear forward until a barrier is crossed, with no time grid.
+
+A step is drawn whole. If a crossing could lie inside it, it is split by each part's bridge, left half first. Monotone
+wear is narrowed down to the jump that crosses, so the overshoot is kept. Brownian wear is split only until its mean is
+as good as straight; then the bridge's exact crossing chance and crossing time apply. A step ends at each shock.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from degbayes.numerics import streams
+from degbayes.numerics.compiled import NUMBER, NUMBERS, STREAM, call, jit, kernel, offset
+
+DRIFT, SIGMA, PER_CLOCK, PER_TIME, BROWNIAN, INCREMENT, BRIDGE, TREND = range(8)
+CLOCK, WEIGHT, START, END, LENGTH, WIDTH = range(TREND + 3, TREND + 9)
+"""A part is a run of pieces, each LENGTH long and valid up to age END. For shocks, DRIFT is their rate (NaN for one
+jump), INCREMENT draws a size, and the size law's row follows the piece."""
+
+DEPTH = 16
+"""A crossing's time is found to 2^−DEPTH of a step, and put at the middle of what is left."""
+_STRAIGHT = 0.002  # A bend of the mean under this share of the noise is ignored.
+
+
+@jit
+def _clock(piece: Any, speed: float, age: float, length: float) -> float:
+    if age + length / 2 < piece[START]:
+        return 0.0
+    return (
+        speed
+        * piece[WEIGHT]
+        * call(np.int64(piece[CLOCK]), (offset(piece, TREND), max(age - piece[START], 0.0), length))
+    )
+
+
+@jit
+def _time_of(piece: Any, speed: float, age: float, length: float, clock: float) -> float:
+    """When, within `length`, the clock has moved on that far."""
+    whole = _clock(piece, speed, age, length)
+    if abs(2 * _clock(piece, speed, age, length / 2) - whole) < 1e-12 * whole:
+        return length * clock / whole
+    low, high = 0.0, length
+    while high - low > 1e-8 * high:
+        middle = (low + high) / 2
+        low, high = (middle, high) if _clock(piece, speed, age, middle) < clock else (low, middle)
+    return high
+
+
+@jit
+def _until_event(row: Any, stack: Any, stream: Any, age: float, speed: float, span: float) -> tuple[float, float]:
+    """Cut `span` at the next start, end of a piece or shock, and return it with what is added then.
+
+    Shocks have no memory, so each call may draw the next one afresh. The flowing parts' pieces go on the stack.
+    """
+    added = 0.0
+    for p in range(int(row[0] + row[1])):
+        at = int(row[2 + p])
+        while row[at + END] - age <= 1e-13 * abs(age):
+            at += int(row[at + LENGTH])
+        piece = offset(row, at)
+        waits = piece[START] - age > 1e-13 * abs(age)
+        edge = (piece[START] if waits else piece[END]) - age
+        if edge < span * (1 - 1e-12):
+            span, added = edge, 0.0
+        if p < row[0]:
+            stack[1 + p] = at
+        elif math.isnan(piece[DRIFT]):
+            if waits and edge <= span * (1 + 1e-12):
+                added += call(np.int64(piece[INCREMENT]), (offset(piece, WIDTH), stream))
+        elif (clock := -math.log(streams.uniform(stream)) / piece[DRIFT]) < _clock(piece, speed, age, span):
+            span = _time_of(piece, speed, age, span, clock)
+            added = call(np.int64(piece[INCREMENT]), (offset(piece, WIDTH), stream))
+    return span, added
+
+
+@kernel(NUMBERS, NUMBERS, STREAM, NUMBER, NUMBER, NUMBER, NUMBER, NUMBER)
+def advance(
+    row: Any, stack: Any, stream: Any, age: float, wear: float, speed: float, span: float, barrier: float
+) -> float:
+    """Returns the time moved, at most `span`. stack[0] gets the wear then: `barrier` or more after a crossing."""
+    parts = int(row[0])
+    size, frames = 1 + 2 * parts, offset(stack, 1 + parts)
+    span, added = _until_event(row, stack, stream, age, speed, span)
+    frame = frames
+
+    def piece(p: int) -> Any:
+        return offset(row, int(stack[1 + p]))
+
+    def clock(p: int, start: float, length: float) -> float:
+        return _clock(piece(p), speed, start, length)
+
+    def noise(p: int, step: float, length: float) -> float:
+        return piece(p)[PER_CLOCK] * step + (piece(p)[PER_TIME] * length if age + span / 2 > piece(p)[START] else 0.0)
+
+    # Shorten a step whose mean goes far past the barrier: its bridge would lose the noise in rounding.
+    while True:
+        mean = 0.0
+        for p in range(parts):
+            frame[2 + 2 * p] = clock(p, age, span)
+            mean += piece(p)[DRIFT] * frame[2 + 2 * p]
+        if mean <= 8 * (abs(barrier) + abs(wear)) or not span > 1e-12 * age:
+            break
+        span, added = span / 2, 0.0
+    frame[0] = span
+    for p in range(parts):
+        part, step = piece(p), frame[2 + 2 * p]
+        frame[1 + 2 * p] = call(np.int64(part[INCREMENT]), (part, stream, step, noise(p, step, span)))
+
+    top, now, finest = 0, age, 1.5 * span / 2**DEPTH
+    while top >= 0:
+        frame = offset(frames, top * size)
+        length, end, variance, slack = frame[0], wear, 0.0, 0.0
+        for p in range(parts):
+            part, gain, step = piece(p), frame[1 + 2 * p], frame[2 + 2 * p]
+            end += gain
+            if not part[BROWNIAN]:
+                slack += gain
+                continue
+            variance += noise(p, step, length)
+            if part[PER_TIME] or parts > 1:
+                slack += part[DRIFT] * abs(2 * clock(p, now, length / 2) - step)
+        near, far = barrier - wear, barrier - end
+        split = False
+        if variance == 0:
+            if far <= 0 and length < finest:
+                stack[0] = end
+                return now - age + length / 2
+            split = far <= 0
+        elif min(near, far) > slack and (near - slack) * (far - slack) > 10 * variance:
+            pass
+        elif slack > _STRAIGHT * math.sqrt(variance) and length >= finest:
+            split = True
+        elif far <= 0 or streams.uniform(stream) < math.exp(-2 * near * far / variance):
+            odds = streams.wald(stream, near / abs(far), near * near / variance)
+            share = 1 - 1 / (1 + odds)
+            if parts == 1 and piece(0)[PER_CLOCK]:  # That is a share of the clock step, not of the time.
+                share = _time_of(piece(0), speed, now, length, share * frame[2]) / length
+            stack[0] = max(barrier, end) if slack > math.sqrt(variance) else barrier
+            return now - age + share * length
+        if not split:
+            wear, now, top = end, now + length, top - 1
+            continue
+        left, half = offset(frame, size), length / 2
+        left[0] = frame[0] = half
+        for p in range(parts):
+            part, gain, first = piece(p), frame[1 + 2 * p], clock(p, now, half)
+            second = max(frame[2 + 2 * p] - first, 0.0)
+            halves = (first, second, noise(p, first, half), noise(p, second, half))
+            early = call(np.int64(part[BRIDGE]), (part, stream, gain, *halves))
+            left[1 + 2 * p], left[2 + 2 * p], frame[1 + 2 * p], frame[2 + 2 * p] = early, first, gain - early, second
+        top += 1
+    stack[0] = wear + added
+    return span
