@@ -29,6 +29,9 @@ class Estimate:
     @classmethod
     def of(cls, draws: ArrayLike, error: ArrayLike = 0.0) -> Self:
         values = np.atleast_1d(np.asarray(draws, dtype=float))
+        if values.shape[-1] == 1:
+            value, errors = _plain(values[..., 0]), _plain(np.broadcast_to(error, values.shape[:-1]))
+            return cls(value, value, _plain(np.where(np.isfinite(value), 0.0, np.inf)), value, value, errors, values)
         finite = np.isfinite(values).all(axis=-1)
         # Interpolating towards an infinite draw would give NaN.
         low, median, high = np.quantile(

@@ -14,6 +14,7 @@ def run(job: "Job") -> "Output":
     """
     from degbayes.report import text
 
-    found = db.check(job.fitted(), seed=job.seed)
+    fit = job.fitted()
+    found = db.check(fit, job.data if job.saved and not job.data.same_as(fit.data) else None, seed=job.seed)
     shown = ("coverage", "crps", "baseline_crps", "predictions", "method", "warnings")
     return {name: getattr(found, name) for name in shown}, text.check

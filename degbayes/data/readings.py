@@ -70,6 +70,11 @@ class Readings:
         born = np.where(np.isnan(installed), self.time[first], installed)
         return self.time - np.where(self._opens_unit[first], born, self.time[first - 1])[self.life]
 
+    def same_as(self, other: "Readings") -> bool:
+        return all(
+            np.array_equal(getattr(self, n), getattr(other, n), equal_nan=True) for n in ("unit", "time", "value")
+        )
+
     def place(self, row: int) -> str:
         """The start of a message about one row."""
         return f"{self.source}, row {self.line[row]}: unit {self.units[self.unit[row]]}"

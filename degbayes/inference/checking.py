@@ -1,8 +1,8 @@
 """`check`: how well a model predicts readings that it was not fitted to."""
 
 import logging
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,17 +11,19 @@ import xarray as xr
 from scipy.special import ndtr
 
 from degbayes import checks
+from degbayes.data.reader import Source, read
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
 from degbayes.inference.holdout import HeldOut, some_units
 from degbayes.inference.posing import pose
-from degbayes.inference.predictive import with_predictive
+from degbayes.inference.predictive import fitted_values, with_predictive
 from degbayes.inference.problem import Problem
 from degbayes.model.fit import Fit
 from degbayes.numerics.special import normal_density
 from degbayes.prognosis.filters import layout
 from degbayes.prognosis.forecasting import next_readings
 from degbayes.prognosis.history import History
+from degbayes.prognosis.record import Record
 from degbayes.prognosis.system import System
 
 _MOST_READINGS = 5000
@@ -53,8 +55,11 @@ class Check:
         return with_predictive(self._fit, self._problem, self._seed)
 
 
-def check(fit: Fit, *, seed: int | None = None) -> Check:
-    """Predict each reading from its unit's earlier ones, with parameters that were fitted without that unit."""
+def check(fit: Fit, data: Source | None = None, *, seed: int | None = None) -> Check:
+    """Predict each reading from its unit's earlier ones, with parameters that were fitted without that unit.
+
+    With `data`, predict those readings instead, with the fit as it is.
+    """
     if not isinstance(fit, Fit):
         raise DegbayesError(f"Expected a Fit, not a {type(fit).__name__}. Make one with degbayes.fit.")
     seed, whole = checks.seed_of(seed), pose(fit.model, fit.data, fit.threshold, fit.hidden_failures, fit.falling)
@@ -66,13 +71,24 @@ def check(fit: Fit, *, seed: int | None = None) -> Check:
         raise DegbayesError(
             f"{fit.data.source}: a backtest predicts readings, and these are failure times. Use compare."
         )
-    problem, generator = some_units(whole, _MOST_READINGS), np.random.default_rng(seed)
+    asked = whole if data is None else replace(whole, record=Record.of(whole.system, read(data), None, False, None))
+    problem, generator = some_units(asked, _MOST_READINGS), np.random.default_rng(seed)
     log.info("Predicting held-out readings")
-    by_unit = len(np.unique(problem.history.unit)) >= 3
-    tables = [_scored(*fold, generator) for fold in (_by_unit if by_unit else _by_time)(problem, seed)]
+    if data is not None:
+        system = whole.system_at(fitted_values(fit, whole, _DRAWS))
+        folds, method = _units(problem, lambda _: system), "a fit to other readings"
+    elif len(np.unique(problem.history.unit)) >= 3:
+        held = HeldOut(problem, seed)
+        folds = _units(problem, lambda at: problem.system_at(problem.values(held.points(at, _DRAWS))))
+        method = "each unit held out in turn"
+    else:
+        folds, method = _by_time(problem, seed), "the later half of each unit held out"
+    tables = [_scored(*fold, generator) for fold in folds]
     table = pd.concat(tables, ignore_index=True)
     if table.empty:
-        raise DegbayesError(f"{fit.data.source}: no unit has three readings in one life, so none can be predicted.")
+        raise DegbayesError(
+            f"{problem.record.data.source}: no unit has three readings in one life, so none can be predicted."
+        )
     missed = abs(table["value"] - table["baseline"]).to_numpy()
     sd = np.geomspace(0.01, 3, 60)[:, None] * (missed.mean() or 1e-300)
     baseline = missed * (2 * ndtr(missed / sd) - 1) + sd * (2 * normal_density(missed / sd) - 1 / np.sqrt(np.pi))
@@ -81,8 +97,7 @@ def check(fit: Fit, *, seed: int | None = None) -> Check:
         float(table["crps"].mean()),
         float(baseline.mean(axis=1).min()),
     )
-    method = "each unit held out in turn" if by_unit else "the later half of each unit held out"
-    method += "" if problem is whole else f", for {len(tables)} of the units"
+    method += "" if problem is asked else f", for {len(tables)} of the units"
     return Check(*scores, len(table), table, method, (*fit.warnings, *_verdicts(*scores, len(table))), fit, whole, seed)
 
 
@@ -97,11 +112,11 @@ type Fold = tuple[History, System, Array]
 """A unit's history, the system to predict it with, and which of its readings that has not seen."""
 
 
-def _by_unit(problem: Problem, seed: int) -> Iterator[Fold]:
-    held, steps = HeldOut(problem, seed), problem.history.steps
-    for at, unit in enumerate(held.units):
+def _units(problem: Problem, system_for: Callable[[int], System]) -> Iterator[Fold]:
+    steps = problem.history.steps
+    for at, unit in enumerate(problem.record.units):
         if (own := steps.data.unit[steps.row] == unit).any():
-            yield problem.history.take(own), problem.system_at(problem.values(held.points(at, _DRAWS))), own[own]
+            yield problem.history.take(own), system_for(at), own[own]
 
 
 def _by_time(problem: Problem, seed: int) -> Iterator[Fold]:

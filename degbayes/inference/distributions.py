@@ -53,10 +53,11 @@ def _distribution(name: str, law: hitting.Law, about: str) -> Any:
 
     def term(kind: int, at_zero: float) -> Any:
         def log(value: Any, drift: Any, sigma: Any, distance: Any) -> Any:
-            time = pt.where(value > 0, value, 1.0)
+            time = pt.where((value > 0) & (value < np.inf), value, 1.0)
             found = law(distance, drift * time, sigma**2 * time, pt)[kind] - pt.log(time) * float(
                 kind == hitting.DENSITY
             )
+            found = pt.where(value < np.inf, found, 0.0 if kind == hitting.PASSED else -np.inf)
             positive = (drift > 0, sigma > 0, distance > 0)
             return check_parameters(pt.where(value > 0, found, at_zero), *positive, msg="drift, sigma, distance > 0")
 

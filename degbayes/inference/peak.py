@@ -12,6 +12,7 @@ type LogDensity = Callable[[Array], Array]
 """It takes many points at once, as (coordinate, point)."""
 
 _REACH = 14.0  # The search stays within this distance of its first start.
+_FAR = 6.5  # A maximum this far off lies on a ridge that runs out to a limiting model.
 _WIDEST = 3.0
 
 
@@ -77,7 +78,12 @@ def _climb(
         elif precise and gain_left < 1e-3:
             share = 0.003
         stencil = share * root / np.maximum(np.linalg.norm(root, axis=0) / 0.3, 1)
-    flat = at_edge | ((axes[:, curvatures < 0.02] ** 2).sum(axis=1) > 0.3)
+    if precise:  # Small steps find the top, but magnify any noise in the curvature.
+        for _ in range(2):
+            stencil = 0.4 * root / np.maximum(np.linalg.norm(root, axis=0), 1)
+            curvatures, axes = np.linalg.eigh(_derivatives(density, point, height, stencil)[1])
+            root = axes / np.sqrt(np.maximum(curvatures, _WIDEST**-2))
+    flat = (abs(point - centre) > _FAR) | ((axes[:, curvatures < 0.02] ** 2).sum(axis=1) > 0.3)
     return Peak(point, height, root, flat, converged=gain_left < 1e-3)
 
 

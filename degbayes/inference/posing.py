@@ -57,7 +57,7 @@ def pose(
     if steady := steady_drift(problem):
         found = pose(steady[0], data, threshold, hidden_failures, falling)
         return replace(found, notes=(*notes, steady[1]))
-    for check in (_check_process, check_failures, check_factors, _check_enough):
+    for check in (check_failures, _check_process, check_factors, _check_enough):
         check(problem)
     return replace(problem, warnings=(*warnings, *_stress_warnings(problem), *likelihood_warnings(problem, threshold)))
 

@@ -31,16 +31,20 @@ def with_predictive(fit: Fit, problem: Problem, seed: int) -> xr.DataTree:
             replicated(problem.system_at(values), problem.history, _DRAWS, generator).T[None], ("chain", "draw")
         )
 
-    pooled = {name: fit.tree["posterior"][variable(name)].to_numpy().ravel() for name in free}
-    chosen = {name: np.resize(drawn[spaced(len(drawn), _DRAWS)], _DRAWS) for name, drawn in pooled.items()}
     prior = _prior_draws(problem, generator)
     groups = {
         "observed_data": group(steps.data.value[steps.row], ()),
-        "posterior_predictive": predicted(chosen),
+        "posterior_predictive": predicted(fitted_values(fit, problem, _DRAWS)),
         "prior": xr.Dataset({variable(name): (("chain", "draw"), prior[name][None]) for name in free}),
         "prior_predictive": predicted(prior),
     }
     return fit.tree.assign({name: xr.DataTree(dataset) for name, dataset in groups.items()})
+
+
+def fitted_values(fit: Fit, problem: Problem, count: int) -> dict[str, Any]:
+    """That many evenly spaced draws of the free parameters."""
+    pooled = {name: fit.tree["posterior"][variable(name)].to_numpy().ravel() for name in problem.structure.free}
+    return {name: np.resize(drawn[spaced(len(drawn), count)], count) for name, drawn in pooled.items()}
 
 
 def _prior_draws(problem: Problem, generator: np.random.Generator) -> dict[str, Any]:

@@ -145,6 +145,8 @@ def likelihood_warnings(problem: Problem, threshold: float | None) -> Iterator[s
         ((steps.mended > 0) & (steps.wait > 0) & (problem.history.mode == layout.FROM_READING) & ~steps.first).sum()
     ):
         yield f"{dropped} steps hold a repair with no reading just after it, so their gains are not fitted."
+    if problem.model.repair is None and (unread := int(((steps.mended > 0) & (steps.wait > 0)).sum())):
+        yield f"{unread} steps follow a repair, which was taken to change nothing. If it does, set [model.repair]."
     if problem.random_factors and record.likelihood == "kalman":
         yield "The Kalman likelihood is an approximation: it keeps only the mean and variance of each unit's speed."
     if problem.random_factors and record.likelihood == "laplace":

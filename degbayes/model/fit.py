@@ -132,11 +132,8 @@ class Fit:
         threshold = self.threshold if threshold is None else threshold
         hidden_failures = self.hidden_failures if hidden_failures is None else hidden_failures
         values = self._values()
-        if values.get("origin") is None:
-            raise DegbayesError(
-                "The level of a new unit is unknown, because no reading has a known age. State origin under [model], "
-                "or add an installed column."
-            )
+        if not (known := values.get("origin") is not None):
+            values["origin"] = float((np.nanmax if self.falling else np.nanmin)(self.data.value))
         origin = float(np.mean(values["origin"]))
         levels = self.data.value if self.threshold is None else np.append(self.data.value, self.threshold)
         wear = (origin - levels) if self.falling else (levels - origin)
@@ -149,7 +146,12 @@ class Fit:
         plugged = ("These results plug in the maximum likelihood, and so leave out the parameters' uncertainty.",)
         warnings = self.warnings + (plugged if "sampling_law" in self.tree.children else ())
         basis = Basis(
-            self.falling, oldest, float(np.nanmax(wear)) if learnt else np.inf, warnings, origin_guessed(self.model)
+            self.falling,
+            oldest,
+            float(np.nanmax(wear)) if learnt else np.inf,
+            warnings,
+            origin_guessed(self.model),
+            known,
         )
         rivals = []
         for at, rival in enumerate(self.rivals):

@@ -1,7 +1,7 @@
 """Frozen trees of parameters, in which every array holds one value a draw."""
 
 import copy
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import fields, is_dataclass
 from typing import Any
 
@@ -10,16 +10,20 @@ import numpy as np
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array, Draws
 
+_PLAIN = frozenset((float, int, str, bool, tuple, type(None)))
 
-def leaves(tree: object) -> Iterator[Array]:
+
+def leaves(tree: object) -> list[Array]:
     if isinstance(tree, np.ndarray):
-        yield tree
-    elif isinstance(tree, Mapping):
-        for value in tree.values():
-            yield from leaves(value)
-    elif is_dataclass(tree):
-        for field in fields(tree):
-            yield from leaves(getattr(tree, field.name))
+        return [tree]
+    values = (
+        tree.values() if isinstance(tree, dict) else map(vars(tree).get, _names(tree)) if is_dataclass(tree) else ()
+    )
+    return [leaf for value in values if type(value) not in _PLAIN for leaf in leaves(value)]
+
+
+def _names(tree: Any) -> Any:
+    return tree.__dataclass_fields__.keys()
 
 
 def count(tree: object) -> int:
@@ -47,6 +51,8 @@ def _mapped(tree: Any, change: Callable[[Array], Any]) -> Any:
 def unchecked[T](tree: T, **values: Any) -> T:
     """A copy with other values, which need no checks."""
     made = copy.copy(tree)
+    for name in vars(made).keys() - _names(tree):  # What was cached would be stale.
+        del vars(made)[name]
     vars(made).update(values)
     return made
 

@@ -6,7 +6,7 @@ do not alternate, so longer series also get a wide window. Terms are added until
 """
 
 from collections.abc import Callable
-from functools import cache
+from functools import lru_cache
 
 import numpy as np
 from scipy.special import comb
@@ -21,7 +21,6 @@ _LENGTHS = (20, 27, 40, 64, 128, 256, 512, 1024, 2048, 4096)
 _AT_ONCE = 500_000
 
 
-@cache
 def _window(length: int) -> Array:
     order = min(length // 2 + 1, 14)
     wide = np.kaiser(1 + max(int(0.7 * (length - 27)), 0), min(length / 8, 16))
@@ -32,6 +31,14 @@ def _window(length: int) -> Array:
     return weights * (-1.0) ** np.arange(length)
 
 
+@lru_cache(maxsize=64)
+def _weights(level: int, damping: float, checked: int) -> Array:
+    """For the three results, and for the `checked` one from the series before."""
+    length, shorter = _LENGTHS[level], _LENGTHS[level - 1]
+    powers = np.exp(damping / 2) / (damping / 2 + 1j * np.pi * np.arange(length)) ** np.arange(3)[:, None]
+    return np.vstack([powers * _window(length), powers[checked] * np.pad(_window(shorter), (0, length - shorter))])
+
+
 def invert(transform: Transform, size: int, tolerance: float, noise: float, checked: int = 1) -> tuple[Array, Array]:
     """Rows of x·density, the cdf and E max(1 − X/x, 0), for `size` elements, and the error of row `checked`.
 
@@ -40,10 +47,6 @@ def invert(transform: Transform, size: int, tolerance: float, noise: float, chec
     damping = np.log(4 / tolerance)
     found, error = np.zeros((3, size)), np.zeros(size)
 
-    def sums(terms: Array, points: Array, length: int) -> Array:
-        weights = np.exp(damping / 2) * _window(length) / points[:length, 0] ** np.arange(3)[:, None]
-        return (weights @ terms[:length]).real
-
     def refine(elements: Array, terms: Array, level: int) -> None:
         length = _LENGTHS[level]
         if len(elements) > 1 and len(elements) * length > _AT_ONCE:
@@ -51,9 +54,10 @@ def invert(transform: Transform, size: int, tolerance: float, noise: float, chec
                 refine(elements[half], terms[:, half], level)
             return
         points = (damping / 2 + 1j * np.pi * np.arange(length))[:, None]
-        terms = np.vstack([terms, transform(points[len(terms) :], elements)])
-        found[:, elements] = sums(terms, points, length)
-        change = abs(found[checked, elements] - sums(terms, points, _LENGTHS[level - 1])[checked])
+        more = transform(points[len(terms) :], elements)
+        terms = np.vstack([terms, more]) if len(terms) else more
+        sums = (_weights(level, damping, checked) @ terms).real
+        found[:, elements], change = sums[:3], abs(sums[checked] - sums[3])
         rounding = noise * np.exp(damping / 2) * np.sqrt(length) * abs(terms[0]) / (damping / 2) ** checked
         error[elements] = 1.5 * change + rounding + tolerance / 4
         if level + 1 < len(_LENGTHS) and (again := change > np.maximum(tolerance / 3, rounding)).any():

@@ -4,8 +4,10 @@ What has no density is taken out first. Steady drift only shifts the level. Shoc
 so their counts are summed. The rest is inverted, less its atom at no shock.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -46,7 +48,7 @@ class Term:
     def cumulant(self, order: int) -> Array:
         return np.where(self.active, self.source.cumulant(order, self.age, self.wait, self.speed), 0.0)
 
-    @property
+    @cached_property
     def clock(self) -> Array:
         return np.where(self.active, self.source.step(self.age, self.wait, self.speed), 0.0)
 
@@ -91,7 +93,9 @@ def gain_law(terms: Sequence[Term], level: Draws, tolerance: float, checked: int
     shape = np.broadcast_shapes(np.shape(level), (size,) * (size > 1), *(np.shape(x) for part in parts for x in part))
 
     def flat(values: Draws) -> Array:
-        return np.broadcast_to(values, shape).ravel()
+        found = np.empty(shape, np.result_type(values))
+        found[...] = values
+        return found.ravel()
 
     draw, levels = flat(np.arange(size) if size > 1 else 0), flat(level)
     flattened = [Term(term.source, *map(flat, part)) for term, part in zip(terms, parts, strict=True)]
@@ -99,13 +103,11 @@ def gain_law(terms: Sequence[Term], level: Draws, tolerance: float, checked: int
     order = np.argsort(draw, kind="stable")  # A draw's elements share their transforms, so they stay together.
     for start in range(0, len(levels), _ELEMENTS_AT_ONCE):
         at = order[start : start + _ELEMENTS_AT_ONCE]
-        own = [term.take(at, draw) for term in flattened]
-        left = levels[at] - sum(term.floor for term in own)
-        found[:, at] = _with_counts(
-            [t for t in own if not isinstance(t.source, Drift)], left, draw[at], tolerance, checked
-        )
+        own = flattened if size == 1 and len(at) == len(levels) else [term.take(at, draw) for term in flattened]
+        left, random = levels[at] - sum(t.floor for t in own), [t for t in own if not isinstance(t.source, Drift)]
+        found[:, at] = _with_counts(random, left, draw[at], tolerance, checked)
     density, cdf, shortfall, error = found.reshape(4, *shape)
-    return Gains(np.maximum(density, 0), np.clip(cdf, 0, 1), shortfall, error)
+    return Gains(np.maximum(density, 0), np.minimum(np.maximum(cdf, 0), 1), shortfall, error)
 
 
 def _with_counts(terms: list[Term], level: Array, draw: Array, tolerance: float, checked: int) -> Array:
@@ -141,7 +143,7 @@ def _counts(term: Term, level: Array) -> Iterator[tuple[Array, Array]]:
 
 
 def _inverted(terms: list[Term], level: Array, draw: Array, tolerance: float, checked: int) -> Array:
-    none = np.prod([term.none + 0 * level for term in terms], axis=0) + 0 * level
+    none = np.ones(len(level)) * math.prod(term.none for term in terms)
     found = np.array([0 * level, none * (level >= 0), none * np.maximum(level, 0), 0 * level])
     at, every = np.flatnonzero((level > 0) & (none < 1)), np.arange(len(level))
     if not at.size:
@@ -167,6 +169,7 @@ def _inverted(terms: list[Term], level: Array, draw: Array, tolerance: float, ch
 
 def _transform(terms: list[Term], points: Array, level: Array, draw: Array, nodes: int) -> Array:
     exponent, factor = np.zeros((len(points), len(level)), dtype=complex), np.ones(1)
+    alike = draw[0] == draw[-1] and level.min() == level.max()
     for term in terms:
         source = term.source
         if source.varies:
@@ -175,16 +178,20 @@ def _transform(terms: list[Term], points: Array, level: Array, draw: Array, node
             exponent += (scaled := points / level * np.sqrt(term.cumulant(2))) * (scaled / 2 - 8)
         else:
             # The transform at a level is the same at every time, and for every draw if the parameters are known.
-            unit = _per_shock(source)
-            _, first, where = np.unique(
-                level + 1j * draw * (draws.count(unit) > 1), return_index=True, return_inverse=True
-            )
-            unit, s = draws.take(unit, first), points / level[first]
+            unit, first, where = source, np.zeros(1, dtype=int), np.zeros(1, dtype=int)
+            if not alike:
+                unit = _per_shock(source)
+                keys = level + 1j * draw * (draws.count(unit) > 1)
+                _, first, where = np.unique(keys, return_index=True, return_inverse=True)
+            unit, s = draws.take(unit, first) if draws.leaves(unit) else unit, points / level[first]
             if isinstance(unit, Jump):
                 factor = factor * np.where(term.active, unit.size.transform(s)[:, where], 1.0)
             else:
-                exponent -= unit.levy(s)[:, where] * (term.clock * (source.rate if isinstance(source, Shocks) else 1.0))
-    return factor * np.exp(exponent)
+                exponent -= unit.levy(s)[:, where] * (
+                    term.clock
+                    * (source.rate / unit.rate if isinstance(source, Shocks) and isinstance(unit, Shocks) else 1.0)
+                )
+    return np.exp(exponent) * factor if factor.ndim > 1 else np.exp(exponent)
 
 
 def _per_shock(source: Source) -> Source:

@@ -94,7 +94,6 @@ class Size:
         for name in given & set(_NUMBERS):
             settle(self, **{name: (NOT_NEGATIVE if name == "min" else POSITIVE).draws(name, getattr(self, name))})
         settle(self, zero=SHARE.draws("zero", self.zero))
-        draws.count(self)
         if self.initial is not None:
             initial, generator = phases.checked(self.initial, self.generator)
             settle(self, initial=tuple(initial.tolist()), generator=tuple(map(tuple, generator.tolist())))
@@ -102,6 +101,7 @@ class Size:
             if np.ndim(self.cv):
                 raise DegbayesError("A phase-type law's cv sets its number of phases, so it must be one number.")
             phases.with_spread(self.cv)
+        draws.count(self)
         if self.max is not None and np.any(self.max <= (self.min if self.law == "uniform" else self._pareto[0])):
             raise DegbayesError("The size's max is not above its least value. Raise it.")
 

@@ -51,7 +51,7 @@ class Source(ABC):
         """The clock step over a wait, kept where the laws can be computed."""
         with np.errstate(over="ignore", invalid="ignore"):
             clock = speed * self.clock.step(age, wait)
-        return np.clip(np.nan_to_num(clock), 1e-150 * self.reference_time, 1e150 * self.reference_time)
+        return np.minimum(np.fmax(clock, 1e-150 * self.reference_time), 1e150 * self.reference_time)
 
     @abstractmethod
     def cumulant(self, order: int, age: Draws, wait: Draws, speed: Draws) -> Draws:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -50,6 +50,8 @@ class Part:
 
     def term(self, span: Span) -> Term:
         """A span from age 0 includes what came before."""
+        if not (np.ndim(self.start) or self.start or isinstance(self.source, Jump)):
+            return Term(self.source, span.age, span.wait, span.speed * self.weight, np.greater(span.wait, 0))
         since = np.where(np.greater(span.age, 0), span.age - self.start, -np.inf)
         wait = np.where(since > 0, span.wait, span.age + span.wait - self.start)
         active = (since < 0) & (wait >= 0) if isinstance(self.source, Jump) else wait > 0
@@ -75,9 +77,6 @@ class Sum(Process):
 
     def __repr__(self) -> str:
         return f"Sum({', '.join(map(repr, self.parts))})"
-
-    def with_tolerance(self, tolerance: float) -> Self:
-        return type(self)(*self.parts, tolerance=tolerance)
 
     @property
     def parts(self) -> tuple[Part, ...]:
@@ -162,8 +161,8 @@ class Sum(Process):
             else Wiener(mean / life, sigma, diffusion="trend", **trend)
         )
 
-    def law(self, gain: Draws, span: Span, checked: int = 1) -> Gains:
-        return gain_law(self.terms(span), gain, self.tolerance, checked)
+    def law(self, gain: Draws, span: Span, tolerance: float | None = None, checked: int = 1) -> Gains:
+        return gain_law(self.terms(span), gain, tolerance or self.tolerance, checked)
 
     def passage(self, distance: Draws, clock: Any, elapsed: Draws) -> tuple[Array, Array]:
         short = self.law(distance, clock).cdf

@@ -48,12 +48,12 @@ def _time_of(piece: Any, speed: float, age: float, length: float, clock: float) 
 
 
 @jit
-def _until_event(row: Any, stack: Any, stream: Any, age: float, speed: float, span: float) -> tuple[float, float]:
-    """Cut `span` at the next start, end of a piece or shock, and return it with what is added then.
+def _until_event(row: Any, stack: Any, stream: Any, age: float, speed: float, most: float) -> tuple[float, float]:
+    """Cut the span at the next start, end of a piece or shock, and return it with what is added then.
 
     Shocks have no memory, so each call may draw the next one afresh. The flowing parts' pieces go on the stack.
     """
-    added = 0.0
+    span, added = most, 0.0
     for p in range(int(row[0] + row[1])):
         at = int(row[2 + p])
         while row[at + END] - age <= 1e-13 * abs(age):
@@ -68,9 +68,11 @@ def _until_event(row: Any, stack: Any, stream: Any, age: float, speed: float, sp
         elif math.isnan(piece[DRIFT]):
             if waits and edge <= span * (1 + 1e-12):
                 added += call(np.int64(piece[INCREMENT]), (offset(piece, WIDTH), stream))
-        elif (clock := -math.log(streams.uniform(stream)) / piece[DRIFT]) < _clock(piece, speed, age, span):
-            span = _time_of(piece, speed, age, span, clock)
-            added = call(np.int64(piece[INCREMENT]), (offset(piece, WIDTH), stream))
+        else:
+            clock = -math.log(streams.uniform(stream)) / piece[DRIFT]
+            if clock < _clock(piece, speed, age, span):
+                span = _time_of(piece, speed, age, span, clock)
+                added = call(np.int64(piece[INCREMENT]), (offset(piece, WIDTH), stream))
     return span, added
 
 

@@ -8,13 +8,14 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import ndtr
+from scipy.special import log_ndtr, ndtr, softmax
 
 from degbayes import checks
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array, Estimate
 from degbayes.numerics.quadrature import log_moments
 from degbayes.numerics.special import LARGEST_PROBIT, normal_hazard, probit
+from degbayes.processes.drift import Drift
 from degbayes.processes.sums import TOLERANCE, Sum
 from degbayes.prognosis.passage import (
     SIMULATED,
@@ -38,10 +39,8 @@ def life(system: System, method: str = "auto", *, tolerance: float | None = None
     `tolerance` bounds the error of each reliability under shocks and sums, or else it is refused.
     """
     if tolerance is not None:
-        tolerance = TOLERANCE.number("tolerance", tolerance)
-        if isinstance(summed := checked_system(system).process, Sum):
-            system = replace(system, process=summed.with_tolerance(tolerance))
-        return replace(life(system, method), _tolerance=tolerance)
+        return replace(life(system, method), _tolerance=TOLERANCE.number("tolerance", tolerance))
+    checked_system(system).require_origin()
     si = checks.choice("method", method, ("auto", "si", "birnbaum_saunders")) == "si"
     if method == "birnbaum_saunders":
         process = checked_system(system).process
@@ -77,7 +76,7 @@ class Lifetime:
 
     _system: System = field(repr=False)
     _law: Passage = field(repr=False)
-    _tolerance: float = field(default=np.inf, repr=False)
+    _tolerance: float = field(default=0.0, repr=False)
 
     @property
     def method(self) -> str:
@@ -86,8 +85,10 @@ class Lifetime:
     def reliability(self, times: ArrayLike) -> Estimate:
         """The chance of no failure by each time."""
         law, column = self._law, _column(times)
-        alive, errors = law.bound(column) if law.bound else (law.tails(column)[1], np.full(1, law.error))
-        if (error := errors.mean(axis=-1)).max() > self._tolerance:
+        alive, errors = (
+            law.bound(column, self._tolerance) if law.bound else (law.tails(column)[1], np.full(1, law.error))
+        )
+        if (error := errors.mean(axis=-1)).max() > (self._tolerance or 1):
             raise DegbayesError(
                 f"tolerance, {self._tolerance:g}, cannot be met: by {law.method} the reliability is only right to "
                 f"{error.max():.1g} here. Raise tolerance."
@@ -99,10 +100,17 @@ class Lifetime:
         return self._estimate(hazard * ndtr(-score))
 
     def hazard(self, times: ArrayLike) -> Estimate:
-        return self._estimate(self._hazard(_column(times))[0])
+        """Its `mean` is the hazard of the mean reliability: among survivors, the draws with long lives count more."""
+        hazard, score = self._hazard(_column(times))
+        mean = (hazard * softmax(log_ndtr(-np.clip(score, -1e4, 1e4)), axis=-1)).sum(axis=-1)
+        return replace(self._estimate(hazard), mean=mean if mean.ndim else float(mean))
 
     def _hazard(self, times: Array) -> tuple[Array, Array]:
         curves = self._law.curves
+        if isinstance(self._system.process, Drift) and not self._system.units_differ:
+            # Each draw's life is certain, so its density is averaged over 2% of the age.
+            before, after = (self._law.tails(times * by)[1] for by in (0.99, 1.01))
+            return (before - after) / (0.02 * times * before + 1e-300), probit(1 - before, before)
         log_time = np.log(np.where(times > 0, times, np.exp(curves.span[0] - (10 if self._law.exact else 0))))
         score, slope = curves.at_log_time(log_time)
         if self._law.exact:
@@ -199,6 +207,8 @@ def system_warnings(system: System) -> tuple[str, ...]:
     """What every result must say: the fit's own warnings, and whether failure lies far beyond the readings."""
     basis, distance = system.basis, float(np.mean(system.distance))
     age = float(np.median(system.process.wait_for(system.distance)))
+    if not basis.origin_known:
+        return basis.warnings
     if distance > _FAR * basis.furthest:
         beyond = (
             f"The threshold lies {distance:.4g} from the origin, but no reading got further than {basis.furthest:.4g}"

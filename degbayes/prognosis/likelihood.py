@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from degbayes.errors import DegbayesError
 from degbayes.estimate import Array, Draws
 from degbayes.numerics import draws
 from degbayes.numerics.compiled import Kernel, in_threads
@@ -65,6 +66,8 @@ def run_filter(
     """
     process, repair, sign = system.process, system.repair, system.direction
     law = process.gain_law.address if process.diffuse and (process.monotone or using is lattice) else 0
+    if using is exact and process.monotone and not law:
+        raise DegbayesError("Exact readings have no likelihood under this process. Set measurement_sd.")
     gauge = (system.measurement_sd, system.resolution, barrier, fineness, np.nan, law, process.monotone)
     table = draws.rows(
         system.draws,

@@ -42,24 +42,27 @@ class Tracker:
     _system: System = field(repr=False)
     _belief: tuple[Array, ...] = field(repr=False)
     _last_action: Draws = field(repr=False)
+    _just_repaired: bool = field(default=False, repr=False)
+    _seen_failed: bool = field(default=False, repr=False)
 
     def read(self, age: float, value: float) -> Self:
-        """After a reading at this age. One at the same age as the last, just after a repair, sets the level."""
+        """After a reading at this age. One just after a repair, at the same age, sets the level."""
         system, wait = self._system, REAL.number("age", age) - self.age
         if wait < 0:
             raise DegbayesError(f"age is {age:g}, but the unit is already {self.age:g} old. Give readings in order.")
         process, wear = system.process, system.wear(REAL.number("value", value))
+        failed = system.reads_exactly and system.threshold is not None and bool(np.mean(wear >= system.distance) > 0.5)
         noise = system.measurement_sd**2 + system.resolution**2 / 12
-        if not wait:
+        if not wait and (self._just_repaired or system.reads_exactly):
             _, speed, _, unsure, _ = self._belief
-            return replace(
-                self, _belief=(wear + 0 * speed, speed, noise + 0 * speed, unsure, 0 * speed), _last_action=wear
-            )
+            belief = (wear + 0 * speed, speed, noise + 0 * speed, unsure, 0 * speed)
+            return type(self)(self.age, system, belief, wear, _seen_failed=failed)
         mean, still, moving = (
             process.cumulant(order, self.age, wait, speed) for order, speed in ((1, 1), (2, 0), (2, 1))
         )
         gain = (mean, moving - still, still)
-        return replace(self, age=float(age), _belief=after_reading.py_func(self._belief, *gain, noise, wear)[0])
+        belief = after_reading.py_func(self._belief, *gain, noise, wear)[0]
+        return type(self)(float(age), system, belief, self._last_action, _seen_failed=failed or self._seen_failed)
 
     def repair(self) -> Self:
         """After a repair, right after the last reading."""
@@ -71,7 +74,8 @@ class Tracker:
             each, last = draws.take(self._system, draw), np.broadcast_to(self._last_action, size)[draw]
             left = repaired(each, levels, last, np.random.default_rng(1))[0].reshape(-1, size)
             wear, doubt, link = left.mean(axis=0), left.var(axis=0), 0 * link
-        return replace(self, _belief=(wear, speed, doubt, unsure, link), _last_action=wear)
+        failed = self._seen_failed and not repair.moves_level
+        return type(self)(self.age, self._system, (wear, speed, doubt, unsure, link), wear, True, failed)
 
     @property
     def speed(self) -> Estimate:
@@ -90,7 +94,7 @@ class Tracker:
         wear = wear + tied * ndtri(chances[0]) + np.sqrt(np.maximum(doubt - tied**2, 0)) * ndtri(chances[1])
         left = draws.take(self._system, draw).distance - wear
         speed, found = (speed * sample_speeds(np.sqrt(unsure) / speed, chances[0]))[left > 0], np.zeros(3)
-        if np.mean(left > 0) >= 0.5:
+        if np.mean(left > 0) >= 0.5 and not self._seen_failed:
             asked = (draws.take(self._system.process, draw[left > 0]), left[left > 0], speed, self.age)
             found = mixture_quantiles(
                 passage(*asked).tails, np.array([0.05, 0.5, 0.95]), asked[0].wait_for(*asked[1:])[None]

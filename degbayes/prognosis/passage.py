@@ -31,8 +31,8 @@ class Passage:
     method: str
     tabulated: Callable[[], Curves]
     exact: bool
-    bound: Callable[[Draws], tuple[Array, Array]] | None = None
-    """For an inversion: the chance of not having passed, and its error."""
+    bound: Callable[[Draws, float], tuple[Array, Array]] | None = None
+    """For an inversion, to a tolerance: the chance of not having passed, and its error."""
 
     @cached_property
     def curves(self) -> Curves:
@@ -76,8 +76,8 @@ def _of_a_sum(process: Sum, distance: Draws, speed: Draws, age: Draws, size: int
     if not process.monotone:
         return Passage.from_curves(simulated_passage(process, distance, speed, age, 0.0, size), SIMULATED)
 
-    def bound(time: Draws) -> tuple[Array, Array]:
-        found = process.law(distance + np.zeros(size), process.step(age, time, speed))
+    def bound(time: Draws, tolerance: float = process.tolerance) -> tuple[Array, Array]:
+        found = process.law(distance + np.zeros(size), process.step(age, time, speed), tolerance)
         return found.cdf, found.error
 
     def tails(time: Draws) -> tuple[Array, Array]:

@@ -25,7 +25,8 @@ def sample_paths(system: System, times: ArrayLike, paths: int = 1, *, seed: int 
     """True levels (path, time) of new units. Each path takes its own draw and its own unit effect."""
     ages, paths = _checked(times, paths, "paths")
     generator = np.random.default_rng(checks.seed_of(seed))
-    each = draws.take(checked_system(system), generator.integers(system.draws, size=paths))
+    checked_system(system).require_origin()
+    each = draws.take(system, generator.integers(system.draws, size=paths))
     edges = np.append(0.0, ages)[:, None]
     wait, speed = np.diff(edges, axis=0), sample_speeds(each.unit_cv, generator.random(paths))
     gains = sample_gains(each.process, each.process.step(edges[:-1], wait, speed), wait, generator)

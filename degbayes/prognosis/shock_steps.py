@@ -123,7 +123,7 @@ def _convolved(gain: Array, mean: Array, variance: Array, shape: Array, rate: Ar
         )
         for tail in (left, right)
     ]
-    turns, spacing = np.linspace(-ends[0], ends[1], _NODES, retstep=True)
+    turns, spacing = np.linspace(-ends[0], ends[1], _NODES if shape.min() >= 1 else 2 * _NODES, retstep=True)
     x = centre + width * np.sinh(turns)
     if monotone:
         log_share = log_expit(x)

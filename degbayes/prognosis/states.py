@@ -84,6 +84,10 @@ class _Fleet:
                 like = system.process.summary(system.distance)
                 trend = {name: getattr(like, name) for name in ("trend", "exponent", "reference_time")}
                 self.system = replace(system, process=Wiener(like.drift, like.sigma, diffusion="trend", **trend))
+        elif (
+            self.hidden and system.reads_exactly and not system.process.diffuse
+        ):  # Its readings show the speed outright.
+            self.system = replace(system, measurement_sd=1e-4 * system.distance)
         self.history, self.spells = History.of(self.system, data), spells.spells_of(self.system, data, system.threshold)
         if self.hidden or np.isnan(data.value).any():
             size = int(np.clip(200_000 // len(data.units), 256, 2048))

@@ -91,6 +91,11 @@ class Steps:
         before, level = self.direction * self.before[step], self.direction * self.level[step]
         onward, back = ("rises", "falls")[:: int(self.direction)]
         start = f"the origin, {before:g}," if self.first[step] else f"{before:g}"
+        if self.mended[step]:
+            raise DegbayesError(
+                f"{place} {back} from {start} to {level:g} after a repair, but {process} only {onward}. Add a row with "
+                "the level just after the repair, or give [model.repair] an efficiency, a reset or a shift."
+            )
         if self.gain[step] == 0:
             raise DegbayesError(
                 f"{place} stays at {level:g}, but {process} always {onward}. If the gauge is coarse, set resolution "

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -28,6 +29,8 @@ class Basis:
     warnings: tuple[str, ...] = ()
     origin_guessed: bool = False
     """Whether the origin only describes new units, because each life was taken to start from its first reading."""
+    origin_known: bool = True
+    """If not, the origin is a stand-in, and only units in service can be judged."""
     rivals: tuple[tuple[str, "System"], ...] = ()
     """Other models that fit about as well, by name."""
 
@@ -79,7 +82,7 @@ class System:
         if self.reset_wear is not None and np.any(self.reset_wear >= self.distance):
             raise DegbayesError(f"The repair's reset is at or past the threshold, {self.threshold:g}. Bring it back.")
 
-    @property
+    @cached_property
     def draws(self) -> int:
         return draws.count(self)
 
@@ -114,6 +117,13 @@ class System:
     @property
     def units_differ(self) -> bool:
         return bool(np.any(self.unit_cv))
+
+    def require_origin(self) -> None:
+        if not self.basis.origin_known:
+            raise DegbayesError(
+                "This needs the level of a new unit, which is unknown because no reading has a known age. State origin "
+                "under [model], or add an installed column, and fit again."
+            )
 
     @property
     def plain(self) -> bool:

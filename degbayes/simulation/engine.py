@@ -35,7 +35,7 @@ _DISTANCE, _OFFSET, _LIFE, _EARLIEST, _CV, _GAUGE, _WEAR, _AGE, _SPEED, _LAST, _
 _SIZE = _REPAIR + 5
 _DISCOUNT = _TAKES = 6  # The durations follow the discount, each at _TAKES + its action.
 _RESOLUTION, _ORIGIN, _INSPECTS, _MONITORS, _SHOWS, _MOVES, _WINDOW = range(10, 17)
-_ADVANCE, _STEP, _FACTOR, _MENDED, _SHIFT, _PARTS = range(17, 23)
+_ADVANCE, _STEP, _FACTOR, _MENDED, _SHIFT, _PARTS, _MOST = range(17, 24)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +46,10 @@ class Start:
     age: Draws = 0.0
     speed: Draws = np.nan
     last_action: Draws = 0.0
+
+
+def most_events(policy: Policy) -> int:
+    return int(MOST_EVENTS / policy.effort**1.5)
 
 
 class Engine:
@@ -78,7 +82,7 @@ class Engine:
             system.resolution, system.direction * system.typical_origin,
             policy.inspects, policy.monitors, shows, repair.moves_level, window,
             *(kernel.address for kernel in kernels), sample_size.address if repair.shift else 0,
-            _SIZE + shift.shape[1],
+            _SIZE + shift.shape[1], most_events(policy),
         ], dtype=float)  # fmt: skip
         self._settings = np.array(policy.settings(case), dtype=float)
         self._times = np.empty(0) if times is None else np.array(times, dtype=float)
@@ -207,7 +211,7 @@ def _path(unit: Any, settings: Any, book: Any, memory: Any, stream: Any, key: An
     event, reading, failed = (NEW, 0.0, False) if math.isnan(wear) else (VISIT, wear + unit[_OFFSET], False)
     events = since_new = steps = 0
     finished = False
-    while since_new < MOST_EVENTS and events < 50 * MOST_EVENTS:
+    while since_new < terms[_MOST] and events < 50 * MOST_EVENTS:
         stream[0] = streams.branch(key, events)
         if event == NEW:
             wear, age, speed, last_action, reading, failed, since_new = 0.0, 0.0, np.nan, 0.0, 0.0, False, 0

@@ -78,6 +78,8 @@ def check_policy(case: Case, policy: Policy, fixed: bool, priced: bool = True) -
         raise DegbayesError(
             f"The {policy.kind} policy has no fixed {' or '.join(policy.free)}. Give each a number, or use optimize."
         )
+    if priced or any(searched.scale == "wear" for searched in policy.searched.values()):
+        case.system.require_origin()
     policy.check(case.system)
     if priced and (missing := [name for name in policy.needs(case.system) if getattr(case.costs, name) is None]):
         raise DegbayesError(

@@ -15,7 +15,7 @@ from degbayes.simulation.costs import Case, Costs
 from degbayes.simulation.evaluate import check_policy
 from degbayes.simulation.policies import Policy
 
-_MOST_INSPECTIONS = 200
+_MOST_INSPECTIONS = 60
 _SUBSTEPS = 4096
 
 

@@ -130,6 +130,7 @@ def ranked_candidates(
 
 
 def _kinds(case: Case, policy: Policy | None, objective: Objective) -> list[Policy]:
+    case.system.require_origin()
     kinds, refusals = [], []
     for kind in [kind() for kind in POLICIES.values() if not kind.monitors] if policy is None else [policy]:
         try:

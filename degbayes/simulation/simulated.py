@@ -42,9 +42,9 @@ def _sums(
         sums = machine.run(effort.seed, first, paths, among)
         if sums[engine.UNFINISHED].sum() > 0.01 * paths * sums.shape[1]:
             raise EndlessCycleError(
-                f"Under the {policy.kind} policy a unit's cycle never ends: it makes {engine.MOST_EVENTS:,} visits, or "
-                "waits for ever, without a replacement. Look for a gap or delay near 0, for repairs that are always "
-                "enough, and for wear that stops."
+                f"Under the {policy.kind} policy a unit's cycle never ends: it makes {engine.most_events(policy):,} "
+                "visits, or waits for ever, without a replacement. Look for a gap or delay near 0, for repairs that "
+                "are always enough, and for wear that stops, as it can under a repair factor below 1."
             )
         return sums
 

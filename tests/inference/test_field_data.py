@@ -200,3 +200,24 @@ def test_a_sound_fit_has_no_warning():
 def test_what_cannot_be_learnt_is_refused(frame, keys, message):
     with pytest.raises(db.DegbayesError, match=message):
         db.fit(db.Model("gamma", origin=0, **keys), frame)
+
+
+def test_a_maximums_interval_is_not_spoilt_by_the_lattice():
+    noisy = UNEQUAL.assign(value=(UNEQUAL["value"] + np.random.default_rng(0).normal(0, 0.15, 96)).round(1))
+    keys = {"origin": 0, "unit_cv": True, "measurement_sd": True}
+    plain, rounded = (db.fit(db.Model("gamma", **keys, resolution=r), noisy, method="mle") for r in (None, 0.1))
+    assert rounded.parameters["measurement_sd"].sd == approx(plain.parameters["measurement_sd"].sd, rel=0.15)
+
+
+def test_a_saved_fit_is_checked_on_new_readings(picked):
+    found = db.check(picked, fleet("gamma", units=10, sigma=1.5))
+    assert (found.predictions, found.coverage < 0.6) == (40, True)
+
+
+def test_units_of_unknown_age_are_judged_without_an_origin():
+    frame = fleet("gamma").assign(time=lambda f: pd.Timestamp("2024-01-01") + pd.to_timedelta(f["time"], "D"))
+    fits = (db.fit(db.Model("gamma", origin=origin), frame, method="mle") for origin in (0, None))
+    found = [db.decide(system := fit.system(20), frame, db.PeriodicPolicy(2, 15)) for fit in fits]
+    pd.testing.assert_frame_equal(*found)
+    with pytest.raises(db.DegbayesError, match="installed"):
+        db.life(system)

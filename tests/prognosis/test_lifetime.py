@@ -78,3 +78,10 @@ def test_draws_give_a_band_and_a_falling_signal_is_the_mirror_image():
     each = gammainc(process.shape * 9, process.rate * 10)
     found = db.life(db.System(process, threshold=2, origin=12)).reliability(9)
     assert (found.mean, found.low, found.high) == approx((each.mean(), *np.quantile(each, [0.05, 0.95])))
+
+
+@pytest.mark.parametrize("process", [posterior(spread=0.5), db.Drift(np.linspace(0.5, 2, 4000))])
+def test_the_mean_hazard_is_that_of_the_mean_reliability(process):
+    life = db.life(db.System(process, 10))
+    early, late = life.reliability([11.9, 12.1]).mean
+    assert life.hazard(12).mean == approx(np.log(early / late) / 0.2, rel=0.03)

@@ -2,6 +2,7 @@ import tracemalloc
 
 import numba
 import numpy as np
+import pandas as pd
 import pytest
 from pytest import approx
 from scipy import stats
@@ -176,3 +177,16 @@ def test_memory_does_not_grow_with_the_paths():
 def test_impossible_policies_are_refused_by_name(keys, policy, costs, message):
     with pytest.raises(db.DegbayesError, match=message):
         db.evaluate(db.System(db.Gamma(1, 0.3), 12, **keys), policy, costs, method="simulate")
+
+
+def test_the_inspection_solver_takes_draws_of_wiener_wear():
+    agree(db.System(posterior(db.Wiener, size=40), 12), db.PeriodicPolicy(3, 7), COSTS, None)
+
+
+def test_wear_with_no_noise_shows_its_speed_at_the_first_reading():
+    system = db.System(db.Drift(1), 12, unit_cv=0.3)
+    assert db.track(system).read(1, 1.2).read(2, 2.4).remaining_life()["median"] == approx(8, rel=1e-4)
+    data = pd.DataFrame({"time": [1, 2], "value": [1.2, 2.4]})
+    assert db.decide(system, data, db.FailurePolicy())["remaining_life_median"][0] == approx(8, rel=1e-3)
+    costs = db.Costs(inspection=0, repair=9, preventive=10, corrective=60)
+    assert 10 / 13.08 < db.evaluate(system, db.PredictivePolicy(3), costs, error=0.01).cost_rate.mean < 10 / 12

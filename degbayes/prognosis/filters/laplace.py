@@ -46,7 +46,9 @@ def _over_factors(bend: Array, pull: Array, sd: Array) -> Array:
         share, force = sd / (1 + sd * scores), from_here_on(speed * (pull - bend * (speed - 1)))
         pairs = share[:, :, None] * share[:, None]
         outer = np.eye(size) + pairs * from_here_on(bend * speed**2)[:, later]
-        step = np.linalg.solve(outer, (share * force - scores)[..., None])[..., 0]  # Gauss–Newton.
+        # Gauss–Newton. At absurd parameters the identity is lost in rounding, so the diagonal is firmed up.
+        firm = np.clip(np.nan_to_num(outer), -1e100, 1e100) * (1 + 1e-13 * size * np.eye(size)) + 1e-13 * np.eye(size)
+        step = np.linalg.solve(firm, (share * force - scores)[..., None])[..., 0]
         if not (abs(step) > 1e-6).any():
             break
         scores = scores + step / np.maximum(2 * abs(sd * step).max(axis=1, keepdims=True), 1)

@@ -18,7 +18,7 @@ def after_repair(belief: Any, factor: Any, factor_sd: Any) -> Any:
 def after_reading(belief: Any, mean: Any, per_speed: Any, fixed: Any, noise: Any, reading: Any) -> Any:
     """The new belief, then the reading's distance from its prediction, and that distance's variance."""
     level, speed, doubt, unsure, link = belief
-    added = (abs(speed) + 0.2 * unsure**0.5 * (speed * speed < 0.04 * unsure)) * per_speed + fixed
+    added = (abs(speed) + 0.2 * unsure**0.5 * (speed * speed < 0.04 * unsure)) * per_speed + fixed + (1e-7 * mean) ** 2
     determinant = (doubt + added) * unsure - link**2  # From a vague start, the usual update would cancel.
     doubt, link = doubt + mean * (2 * link + mean * unsure) + added, link + mean * unsure
     missed, spread = reading - level - speed * mean, doubt + noise

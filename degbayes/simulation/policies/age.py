@@ -84,4 +84,6 @@ class AgePolicy(Policy):
     def describe(self) -> str:
         if self.age == np.inf:
             return "Run each unit until it fails: no earlier replacement pays."
-        return f"Replace each unit at age {figure(self.age)}, or sooner if it is seen to fail."
+        digit = 10 ** (np.floor(np.log10(self.age)) - 3)  # Rounding up could pass a sharp rise in failures.
+        shown = figure(np.floor(self.age / digit + 1e-9) * digit)
+        return f"Replace each unit at age {shown}, or sooner if it is seen to fail."

@@ -108,10 +108,11 @@ class Policy(ABC):
 
     def check(self, system: System) -> None:
         """Refuse settings that make no sense for this system."""
+        least = 0 if system.basis.origin_known else -np.inf
         for name in (name for name, searched in self.searched.items() if searched.scale == "level"):
             value = getattr(self, name)
             for level in (value.low, value.high) if isinstance(value, Range) else () if value is None else (value,):
-                if not 0 <= wear_at(system, level) <= wear_at(system, system.threshold):
+                if not least <= wear_at(system, level) <= wear_at(system, system.threshold):
                     where = "behind the origin" if wear_at(system, level) < 0 else "past the threshold"
                     raise DegbayesError(
                         f"{name} is {level:g}, which is {where}. Give a level between the origin, "

@@ -129,7 +129,7 @@ def _nodes(system: System, schedule: Schedule, speed: Array, refinement: int) ->
         depth = 5 * np.atleast_1d(process.variance(1.0, 1 / speed) / process.drift) * np.ones(len(speed))
         pieces = [
             -depth * np.linspace(1, 0, 1 + 6 * 2**refinement)[:, None] ** 2,
-            *(p * np.ones(len(speed)) for p in pieces),
+            *(p * np.ones(len(depth)) for p in pieces),
         ]
     nudged = [piece + 1e-5 * (piece.mean(axis=0) - piece) for piece in pieces]
     return np.vstack(pieces), np.vstack(nudged)

@@ -1,0 +1,71 @@
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+import pytest
+from pytest import approx
+from scipy import stats
+from scipy.integrate import quad
+from support import law, table
+
+import degbayes as db
+
+GAINS = np.array([0.4, 0.02, 2.9, 7.5])
+STEPS = table([1, 2, 3, 4], [np.cumsum(GAINS)])
+
+
+def known(*parts, data=STEPS):
+    return db.fit(db.Model(origin=0, parts=parts), data, method="mle")
+
+
+@pytest.mark.parametrize(("wear", "sigma"), [("gamma", 0.1), ("gamma", 0.9), ("wiener", 0.05), ("wiener", 1.0)])
+@pytest.mark.parametrize(
+    "size", [{"law": "fixed"}, {"law": "exponential"}, {"law": "gamma", "cv": 0.3}, {"law": "gamma", "cv": 2}]
+)
+def test_the_likelihood_sums_over_the_shocks(wear, sigma, size):
+    base, shape = law(wear, 0.5, sigma**2), size.get("cv", 1) ** -2
+
+    def density(gain, count):
+        if size["law"] == "fixed" or not count:
+            return base.pdf(gain - 2 * count)
+        amount = stats.gamma(count * shape, scale=2 / shape)
+        edges = np.unique(
+            np.clip([0, gain / 2, gain - 0.5, gain, gain + 9 * sigma], 0, gain if wear == "gamma" else 99)
+        )
+        return sum(quad(lambda y: amount.pdf(y) * base.pdf(gain - y), a, b, epsabs=0)[0] for a, b in pairwise(edges))
+
+    terms = np.array([[stats.poisson.pmf(n, 0.24) * density(gain, n) for n in range(8)] for gain in GAINS])
+    fit = known(
+        {"process": wear, "drift": 0.5, "sigma": sigma},
+        {"process": "shocks", "rate": 0.3, "size": size | {"mean": 2, "zero": 0.2}},
+    )
+    assert fit.log_likelihood == approx(np.log(terms.sum(axis=1)).sum(), abs=1e-3)
+    assert fit.shocks["probability"].tolist() == approx(1 - terms[:, 0] / terms.sum(axis=1), abs=1e-3)
+
+
+def shocked(drift):
+    generator = np.random.default_rng(1)
+    counts = generator.poisson(0.4, (12, 25))
+    return table(np.arange(1, 26), np.cumsum(generator.gamma(counts, 2.0) + drift, axis=1)), counts.ravel()
+
+
+@pytest.mark.parametrize("drift", [0.0, 0.3])
+def test_shocks_alone_or_on_a_drift_are_recovered(drift, tmp_path):
+    (data, counts), shocks = shocked(drift), {"process": "shocks", "size": {"law": "exponential"}}
+    model = db.Model(origin=0, parts=[shocks, {"process": "drift"}]) if drift else db.Model(**shocks, origin=0)
+    db.fit(model, data, draws=2000).save(tmp_path / "fit.nc")
+    fit, prefix = db.load(tmp_path / "fit.nc"), "parts.0." if drift else ""
+    for name, truth in {"rate": 0.4, "size.mean": 2}.items():
+        found = fit.parameters[prefix + name]
+        assert (found.mean, found.sd / truth) == (approx(truth, abs=3 * found.sd), approx(0.11, abs=0.04))
+    assert fit.shocks["probability"].tolist() == approx(1.0 * (counts > 0))
+    assert len(db.decide(fit.system(60), data, db.AgePolicy(40))) == 12
+
+
+def test_other_size_laws_are_refused_in_a_fit_but_serve_known_values():
+    shocks = {"process": "shocks", "rate": 0.3, "size": {"law": "lognormal", "mean": 2, "cv": 1}}
+    with pytest.raises(db.DegbayesError, match="fixed, exponential or gamma sizes"):
+        known(shocks | {"rate": db.Prior(0.1, 1)})
+    system = known(shocks).system(20)
+    found = db.decide(system, pd.DataFrame({"time": [5], "value": [8]}), db.FailurePolicy(), at=[10])
+    assert found["failure_probability_10"][0] == approx(1 - db.life(db.System(system.process, 12)).reliability(10).mean)
