@@ -1,4 +1,4 @@
-"""Simulated fleets for the studies. Run as a script, it writes the two small sets in data/."""
+"""Simulated fleets for the studies. Run as a script, it writes the small sets in data/."""
 
 from pathlib import Path
 
@@ -33,7 +33,25 @@ def repeated_failures(seed: int, units: int, until: float) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["unit", "time", "event"])
 
 
+def pumps(seed: int, units: int) -> pd.DataFrame:
+    """Walls thin from 12 mm by gamma wear, at about 1.1 mm a year, and fail at 8. Units' speeds differ by 25%.
+
+    They are read about every six months, and replaced at a reading under 8.6 mm.
+    """
+    generator, rows, today = np.random.default_rng(seed), [], pd.Timestamp("2025-06-30")
+    for unit in range(1, units + 1):
+        date = installed = today - pd.Timedelta(days=int(generator.integers(400, 2400)))
+        wall, speed = 12.0, generator.lognormal(-0.03, 0.246)
+        while (date := date + pd.Timedelta(days=(gap := int(generator.integers(150, 215))))) <= today:
+            wall -= generator.gamma(0.0225 * speed * gap, 0.4 / 3)
+            rows.append((f"SIM-{unit:03}", installed.date(), date.date(), round(wall, 3), "replaced" * (wall < 8.6)))
+            if wall < 8.6:
+                wall, speed = 12.0, generator.lognormal(-0.03, 0.246)
+    return pd.DataFrame(rows, columns=["Pump", "Installed", "Date", "Wall thickness (mm)", "Event"])
+
+
 if __name__ == "__main__":
     folder = Path(__file__).parents[1] / "data"
     maintained(1, 8, 12, 0.12).drop(columns="speed").to_csv(folder / "simulated-maintained.csv", index=False)
     repeated_failures(1, 10, 22.0).to_csv(folder / "simulated-failures.csv", index=False)
+    pumps(1, 120).to_csv(folder / "simulated-pumps.csv", index=False)

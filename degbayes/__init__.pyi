@@ -46,6 +46,7 @@ from .simulation.evaluate import evaluate as evaluate
 from .simulation.explore import cost_surface as cost_surface
 from .simulation.explore import sensitivity as sensitivity
 from .simulation.follow import follow as follow
+from .simulation.forecast import forecast as forecast
 from .simulation.optimize import optimize as optimize
 from .simulation.policies.age import AgePolicy as AgePolicy
 from .simulation.policies.age import FailurePolicy as FailurePolicy

@@ -131,7 +131,7 @@ def _check_keys(table: Mapping[str, Any], known: list[str]) -> None:
 def _data(table: dict[str, Any]) -> dict[str, Any]:
     if table and not {"file", "failures"} & set(table):
         raise DegbayesError('there is no file. Name the readings, as in file = "wear.csv".')
-    for key in ("file", "failures", "unit", "time", "value", "event", "installed"):
+    for key in ("file", "failures", "unit", "time", "value", "event", "installed", "sheet", "encoding"):
         if not isinstance(table.get(key, ""), str):
             raise DegbayesError(f"{key} is {table[key]!r}, but it must be a name in quotes.")
     return table

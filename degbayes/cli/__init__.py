@@ -14,6 +14,7 @@ from degbayes.cli import (
     evaluate,
     fit,
     follow,
+    forecast,
     life,
     optimize,
     plan,
@@ -30,7 +31,22 @@ app = typer.Typer(
     no_args_is_help=True,
     pretty_exceptions_enable=False,
 )
-for module in (plan, read, fit, compare, check, life, evaluate, optimize, decide, sweep, sensitivity, follow, simulate):
+for module in (
+    plan,
+    read,
+    fit,
+    compare,
+    check,
+    life,
+    evaluate,
+    optimize,
+    decide,
+    forecast,
+    sweep,
+    sensitivity,
+    follow,
+    simulate,
+):
     app.command(module.__name__.rpartition(".")[2])(with_common_options(module.run))
 
 

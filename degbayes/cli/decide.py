@@ -1,20 +1,18 @@
 from typing import TYPE_CHECKING
 
-import degbayes as db
-from degbayes.cli.options import At
+from degbayes.cli.options import AsOf, At, Capacity, Within
 
 if TYPE_CHECKING:
     from degbayes.cli.job import Job
     from degbayes.cli.output import Output
 
 
-def run(job: "Job", at: At = None) -> "Output":
+def run(job: "Job", at: At = None, within: Within = None, as_of: AsOf = None, capacity: Capacity = None) -> "Output":
     """Each unit's remaining life and next action. Free settings are optimised first.
 
-    Example: degbayes decide models/gyro.toml --at 1,2
+    Example: degbayes decide models/pumps.toml --within 30 --capacity 10
     """
     from degbayes.report import objects, text
 
-    times, data = job.times(at), job.data
-    found = db.decide(job.system, data, job.settled_policy, job.study.costs, at=times, seed=job.seed)
-    return objects.decisions(found, times), text.decisions
+    times = job.times(at)
+    return objects.decisions(job.decisions(times, within, as_of, capacity), times), text.decisions

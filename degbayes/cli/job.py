@@ -7,9 +7,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from degbayes import checks
-from degbayes.cli.options import numbers
+from degbayes.cli.options import date_or_time, numbers
 from degbayes.data.readings import Readings
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
@@ -19,6 +20,9 @@ from degbayes.model.fit import Fit, load
 from degbayes.model.model import stated
 from degbayes.prognosis.lifetime import life
 from degbayes.prognosis.system import System, no_threshold
+from degbayes.report import objects
+from degbayes.simulation.decide import decide
+from degbayes.simulation.forecast import forecast
 from degbayes.simulation.optimize import check_plannable, optimize
 from degbayes.simulation.policies import Policy
 from degbayes.simulation.results import Optimum
@@ -61,6 +65,7 @@ class Job:
     def readings(self) -> Readings | None:
         data = self.study.readings() or (self._loaded.data if self._loaded else None)
         self.notes += data.notes if data else ()
+        self.warnings += data.warnings if data else ()
         return data
 
     @property
@@ -133,6 +138,24 @@ class Job:
             **vars(study.objective),
             current=study.current,
             seed=self.seed,
+        )
+
+    def decisions(self, times: Array, within: float | None, as_of: str | None, capacity: int | None) -> pd.DataFrame:
+        data, today = self.data, date_or_time(as_of)
+        asked = (self.system, data, self.settled_policy, self.study.costs)
+        return decide(*asked, at=times, within=within, as_of=today, capacity=capacity, seed=self.seed)
+
+    def forecast(self, horizon: float | None, as_of: str | None) -> objects.Object:
+        study, data = self.study, self.data
+        if horizon is None:
+            horizon = (
+                365.0
+                if data.epoch is not None
+                else float(f"{np.median(self.system.process.wait_for(self.system.distance)):.2g}")
+            )
+        asked = (self.system, data, self.settled_policy, study.costs, study.durations)
+        return objects.forecast(
+            forecast(*asked, horizon=horizon, as_of=date_or_time(as_of), current=study.current, seed=self.seed)
         )
 
     def times(self, at: str | None) -> Array:

@@ -21,7 +21,7 @@ _SHOWN = {
     "policy.kind": "failure, age, periodic, sequential, optimal, alert, repair_count or predictive.",
 }
 _OTHERS = {
-    "data": "failures unit time value event installed dayfirst starts_new",
+    "data": "failures unit time value event installed dayfirst starts_new resets sheet layout decimal encoding",
     "model": "drift sigma shape rate eta exponent offset reference_time diffusion "
     "unit_cv measurement_sd resolution likelihood",
     "system": "hidden_failures",
@@ -32,10 +32,16 @@ _OTHERS = {
 FLAGS = {path.partition(".")[2]: path for path in _SHOWN}
 FLAGS |= {key: f"{section}.{key}" for section, keys in _OTHERS.items() for key in keys.split()}
 _SWITCHES = ("starts_new", "hidden_failures")
-_COLUMNS = [f"data.{role}" for role in ("file", "failures", "unit", "time", "value", "event", "installed")]
+_COLUMNS = [
+    f"data.{role}"
+    for role in ("file", "failures", "unit", "time", "value", "event", "installed", "sheet", "decimal", "encoding")
+]
 _PANEL = "Study keys (most others are flags too, such as --sigma 0.1..0.5)"
 
 At = Annotated[str | None, typer.Option("--at", metavar="T1,T2,…", help="Times to report at.")]
+AsOf = Annotated[str | None, typer.Option(metavar="DATE", help="Today: by default the file's latest date.")]
+Within = Annotated[float | None, typer.Option(help="Rank the units by their chance of failing within this time.")]
+Capacity = Annotated[int | None, typer.Option(help="How many of the units most at risk can be worked on.")]
 
 
 def _common(
@@ -85,6 +91,13 @@ def _value(path: str, text: str | bool) -> Any:
             return text
 
 
+def date_or_time(text: str | None) -> str | float | None:
+    try:
+        return text and float(text)
+    except ValueError:
+        return text
+
+
 def numbers(flag: str, text: str) -> list[float]:
     try:
         return [float(part) for part in text.split(",")]
@@ -98,6 +111,7 @@ def with_common_options(run: Callable[..., Any]) -> Callable[..., None]:
     """`run` takes a `Job` and its own options, and returns an `Output`."""
     shared = [p.replace(kind=p.KEYWORD_ONLY) for p in inspect.signature(_common).parameters.values()]
     own = [p.replace(kind=p.KEYWORD_ONLY) for p in list(inspect.signature(run).parameters.values())[1:]]
+    flags = {key: path for key, path in FLAGS.items() if key not in inspect.signature(run).parameters}
 
     def command(
         source: Path | None, as_json: bool, seed: int, saved: Path | None, draws: int | None, **given: Any
@@ -106,7 +120,7 @@ def with_common_options(run: Callable[..., Any]) -> Callable[..., None]:
         from degbayes.cli.output import reporting, show
 
         with reporting():
-            texts = {path: text for key, path in FLAGS.items() if (text := given.pop(key)) is not None}
+            texts = {path: text for key, path in flags.items() if (text := given.pop(key)) is not None}
             for setting in given.pop("settings") or ():
                 path, equals, texts[path] = setting.partition("=")
                 if not equals:
@@ -116,7 +130,7 @@ def with_common_options(run: Callable[..., Any]) -> Callable[..., None]:
             output = run(job, **given)
         show(job, output, as_json)
 
-    parameters = [shared[0], *own, *shared[1:], *(_flag(key, path) for key, path in FLAGS.items())]
+    parameters = [shared[0], *own, *shared[1:], *(_flag(key, path) for key, path in flags.items())]
     command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     command.__doc__ = run.__doc__

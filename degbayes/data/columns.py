@@ -1,4 +1,4 @@
-"""Which column of a table is which, and what its cells mean."""
+"""Which column is which, by its name or else by its contents. Wide tables are turned into long ones."""
 
 import re
 from collections.abc import Mapping
@@ -6,122 +6,167 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from degbayes.data.readings import EVENTS, RUNNING
+from degbayes.data import cells, words
 from degbayes.data.tables import Table
 from degbayes.errors import DegbayesError, suggest
 
-_NAMES = {
-    "unit": ("unit", "id", "unit id", "serial", "serial no", "asset", "item", "specimen"),
-    "time": ("time", "date", "age", "hours", "days", "cycles"),
-    "value": ("value", "wear", "level", "reading", "thickness", "degradation"),
-    "event": ("event",),
-    "installed": ("installed",),
-    "censored": ("censored",),
-}
-_ISO = r"\d{4}-\d\d?-\d\d?(?:[T ]\d\d?:\d\d(?::\d\d(?:\.\d+)?)?)?"
-_DAY_AND_MONTH = r"\d\d?[./-]\d\d?[./-]\d{4}"
+LAYOUTS = ("long", "columns", "rows")
+"""A row for each reading, a column for each unit, or a row for each unit."""
 
 
-def find(table: Table, stated: Mapping[str, str | None], failures: bool) -> dict[str, str]:
+def find(table: Table, stated: Mapping[str, str | None], failures: bool, layout: str | None) -> dict[str, str]:
     """The column for each role that the table fills. Failure times have no value."""
-    header = list(table.cells.columns)
-    found: dict[str, str] = {}
+    found, guesses = _by_name(table, stated, failures)
+    layout = layout or ("long" if failures or "value" in found else _layout(table, found))
+    if layout != "long":
+        return _lengthened(table, found, layout)
+    table.notes += guesses
+    if not failures:
+        _by_contents(table, found)
+    if "time" not in found:
+        raise _missing(table, "time")
+    return found
+
+
+def _missing(table: Table, role: str) -> DegbayesError:
+    return DegbayesError(
+        f"{table.source}: which of {', '.join(table.cells.columns[:14])} is the {role} column? Say it with "
+        f'{role} = "…" under [data], or with --{role}.'
+        + ' If each is a unit, set layout = "columns". If these are failure times, name the file as failures.'
+        * (role == "value")
+    )
+
+
+def _by_name(table: Table, stated: Mapping[str, str | None], failures: bool) -> tuple[dict[str, str], list[str]]:
+    header, found, guesses = list(table.cells.columns), dict[str, str](), []
     for role, name in stated.items():
         if name is None:
             continue
-        if name not in header:
+        if not (
+            alike := [own for own in header if own == name] or [own for own in header if own.lower() == name.lower()]
+        ):
             raise DegbayesError(f'{table.source}: {role} = "{name}" names no column. {suggest(name, header)}')
-        if name in found.values():
+        if alike[0] in found.values():
             raise DegbayesError(f'{table.source}: column "{name}" is named twice. Give {role} a column of its own.')
-        found[role] = name
-    for role in (role for role in _NAMES if role not in found and not (failures and role == "value")):
-        free = [name for name in header if name not in found.values()]
-        matches = [name for name in free if _bare(name) == role] or [n for n in free if _bare(n) in _NAMES[role]]
-        if len(matches) > 1:
+        found[role] = alike[0]
+    named = {name: words.role_of(name) for name in header if name not in found.values()}
+    for role in (role for role in words.ROLES if role not in found and not (failures and role == "value")):
+        surest = max((sure for meant, sure in named.values() if meant == role), default=0)
+        matches = [name for name, meaning in named.items() if meaning == (role, surest)]
+        if len(matches) > 1 and surest > 1:
             raise DegbayesError(
                 f'{table.source}: either "{matches[0]}" or "{matches[1]}" could be the {role} column. '
                 f'Say which, such as {role} = "{matches[0]}" under [data].'
             )
-        if matches:
+        if len(matches) == 1:
             found[role] = matches[0]
-            if matches[0].lower() != role:
-                table.notes.append(f'Column "{matches[0]}" was taken as the {role}.')
-    # With nothing left over that could name the units, the table is of one unit.
-    needed = ("time", "value", "unit") if len(header) > len(found) else ("time",)
-    needed = ("time",) if failures else needed
-    if role := next((role for role in needed if role not in found), ""):
-        raise DegbayesError(
-            f"{table.source}: there is no {role} column among {', '.join(header[:12])}. The first row must be the "
-            f'header. Name a column "{role}", or say which it is with {role} = "…" under [data] or with --{role}.'
-            + " If these are failure times, name the file as failures instead."
-            * (role == "value")
-        )
-    return found
+            guesses += [f'Column "{matches[0]}" was taken as the {role}.'] * (matches[0].lower() != role)
+    return found, guesses
 
 
-def _bare(name: str) -> str:
-    return re.sub(r"[\W_]+", " ", re.sub(r"[(\[].*[)\]]", "", name)).strip().lower()
+def _numeric(table: Table, name: str) -> pd.Series | None:
+    """The column as numbers or dates, if most of its cells are."""
+    column = table.cells[name]
+    if cells.is_dated(column):
+        return pd.Series(pd.factorize(column)[0].astype(float), column.index)
+    values = cells.as_numbers(table, name)
+    return values if values.notna().sum() > 0.8 * (~cells.blank(column)).sum() else None
 
 
-def blank(column: pd.Series) -> pd.Series:
-    return column.isna() | (column == "")
+def _rises(values: pd.Series | None) -> bool:
+    return values is not None and len(values) > 1 and bool(values.notna().all() and (values.diff()[1:] > 0).all())
 
 
-def as_numbers(column: pd.Series) -> pd.Series:
-    """NaN wherever a cell is no finite number."""
-    if column.dtype.kind == "M":
-        return pd.Series(np.nan, column.index)
-    if column.dtype.kind not in "fiu":
-        column = column.where(column.str.fullmatch(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?"))
-    values = column.astype(float)
-    return values.where(np.isfinite(values))
-
-
-def numbers(table: Table, name: str) -> pd.Series:
-    """NaN for an empty cell; anything else that is no number is refused."""
-    values = as_numbers(table.cells[name])
-    if (wrong := values.isna() & ~blank(table.cells[name])).any():
-        raise table.fault(wrong, name, "which is not a number. Write it like 1234.5, or leave the cell empty.")
-    return values
-
-
-def is_dated(column: pd.Series) -> bool:
-    if column.dtype.kind in "fiuM":
-        return column.dtype.kind == "M"
-    return bool(column[~blank(column)].head(20).str.fullmatch(f"{_ISO}|{_DAY_AND_MONTH}").any())
-
-
-def dates(table: Table, names: list[str], dayfirst: bool | None) -> list[pd.Series]:
-    """Columns of dates, which share one order of day and month. NaT for an empty cell."""
-    columns = [table.cells[name] for name in names]
-    tried = {first: [_as_dates(c, first) for c in columns] for first in (True, False) if dayfirst in (None, first)}
-    order = min(tried, key=lambda first: sum(column.isna().sum() for column in tried[first]))
-    for name, column, parsed in zip(names, columns, tried[order], strict=True):
-        if (wrong := parsed.isna() & ~blank(column)).any():
-            raise table.fault(wrong, name, "which is not a date. Write it like 2024-03-31.")
-    if dayfirst is None and not all(a.equals(b) for a, b in zip(tried[True], tried[False], strict=True)):
-        if all(a.isna().equals(b.isna()) for a, b in zip(tried[True], tried[False], strict=True)):
+def _layout(table: Table, found: dict[str, str]) -> str:
+    header, first = list(table.cells.columns), table.cells.columns[0]
+    if all(re.fullmatch(r"column \d+", name) for name in header):
+        across = Table(table.cells.iloc[:1].T.set_axis(["top"], axis=1), table.lines, table.source, [], table.decimal)
+        top, down = _rises(_numeric(across, "top")) and len(header) > 2, _rises(_numeric(table, first))
+        if top and down:
             raise DegbayesError(
-                f'{table.source}: the dates in column "{names[0]}" read both as day/month and as month/day. '
-                "Set dayfirst = true or false under [data]."
+                f"{table.source}: there is no header, and the times may run down or across. Add a header, or set "
+                'layout = "columns" (a column a unit) or "rows" under [data].'
             )
-        table.notes.append(f"Dates were read with the {'day' if order else 'month'} first.")
-    return tried[order]
+        return "rows" if top and len(header) > 3 else "columns" if down and len(header) > 2 else "long"
+    if sum(map(cells.is_datum, header)) >= max(len(header) - len(found) - 1, 2) and found.get("time") != first:
+        return "rows"
+    time = found.get("time", first)
+    rest = [name for name in header if name != time]
+    times = _numeric(table, time)
+    if (
+        len(rest) < 2
+        or times is None
+        or not times.is_unique
+        or ("unit" in found and words.role_of(found["unit"])[1] > 1)
+    ):
+        return "long"
+    columns = [_numeric(table, name) for name in rest]
+    sizes = [np.nanmedian(abs(column[column != 0])) for column in columns if column is not None and column.any()]
+    if len(sizes) < len(rest) and any(column is None for column in columns):
+        return "long"
+    if sizes and max(sizes) > 8 * min(sizes):  # These look like different quantities of one unit.
+        raise _missing(table, "value")
+    return "columns"
 
 
-def _as_dates(column: pd.Series, dayfirst: bool) -> pd.Series:
-    if column.dtype.kind == "M":
-        return column.dt.tz_localize(None).astype("datetime64[s]")
-    text = column.astype("str")
-    iso = pd.to_datetime(text.where(text.str.fullmatch(_ISO)), format="ISO8601", errors="coerce")
-    slashed = text.where(text.str.fullmatch(_DAY_AND_MONTH)).str.replace(r"[.-]", "/", regex=True)
-    spelt = pd.to_datetime(slashed, format="%d/%m/%Y" if dayfirst else "%m/%d/%Y", errors="coerce")
-    return iso.astype("datetime64[s]").fillna(spelt.astype("datetime64[s]"))
+def _lengthened(table: Table, found: dict[str, str], layout: str) -> dict[str, str]:
+    frame, header = table.cells, list(table.cells.columns)
+    if layout == "columns":
+        time = found.get("time", header[0])
+        spread, kept = [name for name in header if name != time], {"time": frame[time]}
+        labels = [name.removeprefix("column ") for name in spread]
+        table.notes.append(f'Column "{time}" was taken as the time, and each other column as a unit.')
+    else:
+        if unnamed := all(re.fullmatch(r"column \d+", name) for name in header):
+            spread, labels, frame = header, frame.iloc[0].tolist(), frame.iloc[1:]
+        else:
+            spread = labels = [name for name in header[1:] if cells.is_datum(name)]
+        kept = {name: frame[name] for name in header if name not in spread}
+        kept["unit"] = (
+            pd.Series(np.arange(len(frame)) + 1, frame.index) if unnamed else kept.pop(found.get("unit", header[0]))
+        )
+        table.notes.append("Each row was taken as a unit, with the times along the top.")
+    long = pd.DataFrame({name: pd.concat([column] * len(spread), ignore_index=True) for name, column in kept.items()})
+    long["unit" if layout == "columns" else "time"] = pd.Series(np.repeat(labels, len(frame)), dtype="str")
+    long["value"] = pd.concat([frame[name].astype("str").fillna("") for name in spread], ignore_index=True)
+    table.lines = pd.Series(np.tile(table.lines[frame.index], len(spread)))
+    if layout == "rows":
+        long = long.iloc[np.argsort(table.lines, kind="stable")]
+    table.cells = long[long["value"] != ""]
+    return {role: role for role in ("unit", "time", "value")} | {
+        r: n for r, n in found.items() if r == "installed" and n in long
+    }
 
 
-def events(table: Table, name: str) -> pd.Series:
-    words = table.cells[name].astype("str").fillna("").str.lower()
-    codes = words.map({word: code for code, word in enumerate(EVENTS[:RUNNING])})
-    if (wrong := codes.isna()).any():
-        raise table.fault(wrong, name, f"which is not an event. {suggest(words[wrong].iloc[0], EVENTS[1:RUNNING])}")
-    return codes.astype("int8")
+def _by_contents(table: Table, found: dict[str, str]) -> None:
+    free = [name for name in table.cells if name not in found.values()]
+    if not free or {"unit", "time", "value"} <= set(found):
+        return
+    numeric, frame = {name: _numeric(table, name) for name in table.cells}, table.cells
+
+    def take(role: str, options: list[str]) -> None:
+        if len(options) != 1:
+            raise _missing(table, role)
+        found[role] = options[0]
+        free.remove(options[0])
+        table.notes.append(f'Column "{options[0]}" was taken as the {role}, by its contents.')
+
+    repeats = frame[found["time"]].duplicated().any() if "time" in found else len(free) + ("value" in found) > 2
+    if "unit" not in found and (
+        repeats or any(numeric[name] is None and 1 < frame[name].nunique() < len(frame) for name in free)
+    ):
+        # Names are text, or else the first column, if it repeats.
+        texts = [name for name in free if numeric[name] is None and (frame[name] != "").all()]
+        take("unit", texts or [name for name in free[:1] if frame[name].duplicated().any()])
+    unit = frame[found["unit"]] if "unit" in found else pd.Series(0, frame.index)
+    if "time" not in found:
+        dated = [name for name in free if cells.is_dated(frame[name])]
+        rising = [name for name in free if (v := numeric[name]) is not None and not (v.groupby(unit).diff() < 0).any()]
+        # Wear may rise too, but units share their times, or times come first.
+        take("time", dated or sorted(rising, key=lambda name: frame[name].nunique() / len(frame) > 0.7)[:1])
+    if "value" not in found and (options := [name for name in free if numeric[name] is not None]):
+        time, other = numeric[found["time"]], numeric[options[0]]
+        gaps = time is not None and other is not None and np.allclose(other.groupby(unit).cumsum(), time)
+        take("value", [] if gaps or unit.is_unique else options)
+    elif "value" not in found and free and "event" not in found and "censored" not in found:
+        raise _missing(table, "value")

@@ -5,22 +5,25 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from degbayes.data.readings import FAILED_AND_MENDED, FAILURE, RUNNING, Failures, Readings
+from degbayes.data import cells
+from degbayes.data.readings import FAILED_AND_MENDED, FAILURE, NO_EVENT, RUNNING, Failures, Readings
 from degbayes.data.tables import Table
 from degbayes.errors import DegbayesError
 
-_EVENTS = {"": False, "failure": False, "failed": False, "running": True, "censored": True, "suspended": True}
 _CENSORED = {"0": False, "0.0": False, "false": False, "no": False, "1": True, "1.0": True, "true": True, "yes": True}
 
 
 def events(table: Table, names: dict[str, str]) -> pd.Series:
     running = pd.Series(False, table.cells.index)
-    for role, words, remedy in (("event", _EVENTS, '"failure" or "running"'), ("censored", _CENSORED, "0 or 1")):
-        if role in names:
-            found = table.cells[names[role]].astype("str").fillna("").str.lower().map(words)
-            if (wrong := found.isna()).any():
-                raise table.fault(wrong, names[role], f"but among failure times it must be {remedy}.")
-            running |= found.astype(bool)
+    if "event" in names:
+        running = (
+            cells.events(table, names["event"], {NO_EVENT: FAILURE, FAILURE: FAILURE, RUNNING: RUNNING}) == RUNNING
+        )
+    if "censored" in names:
+        found = table.cells[names["censored"]].astype("str").fillna("").str.lower().map(_CENSORED)
+        if (wrong := found.isna()).any():
+            raise table.fault(wrong, names["censored"], "but it must be 0 or 1.")
+        running |= found.astype(bool)
     return pd.Series(np.where(running, RUNNING, FAILED_AND_MENDED), running.index, dtype="int8")
 
 
@@ -72,6 +75,7 @@ def merged(readings: Readings, failures: Failures) -> Readings:
     return replace(
         readings,
         units=units,
+        unexplained=tuple(np.argsort(order)[list(readings.unexplained)].tolist()),
         **{name: rows[name].to_numpy(dtype=getattr(readings, name).dtype)[order] for name in rows},
         installed=installed,
         epoch=None if readings.epoch is None else np.append(readings.epoch, np.full(added, "NaT", "datetime64[s]")),

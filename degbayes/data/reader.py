@@ -1,22 +1,36 @@
 """From a table to `Readings`."""
 
 import os
+from collections import Counter
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from degbayes.checks import switch
-from degbayes.data import columns, tables
+from degbayes.checks import choice, switch
+from degbayes.data import cells, columns, headers, oddities
 from degbayes.data import failures as failure_tables
-from degbayes.data.readings import NO_EVENT, RETIRED, Failures, Readings
-from degbayes.data.tables import Table
+from degbayes.data.readings import NO_EVENT, RESET, RETIRED, RUNNING, Failures, Readings
+from degbayes.data.tables import Table, listed
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
 
 type Source = Readings | pd.DataFrame | str | os.PathLike[str]
 
 _DAY = pd.Timedelta(days=1)
+
+
+@dataclass(frozen=True)
+class _Options:
+    names: dict[str, str | None]
+    dayfirst: bool | None
+    starts_new: bool
+    resets: str | None
+    sheet: str | None
+    layout: str | None
+    decimal: str | None
+    encoding: str | None
 
 
 def read(
@@ -30,21 +44,39 @@ def read(
     installed: str | None = None,
     dayfirst: bool | None = None,
     starts_new: bool = False,
+    resets: str | None = None,
+    sheet: str | None = None,
+    layout: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
 ) -> Readings:
-    """Read a CSV file or a DataFrame with one row a reading, or one row a failure if it has no value column.
+    """Read a text file, a workbook or a DataFrame of readings, or of failure times if it has no value column.
 
     `failures` names a table of failure times, beside `file` or alone. Its other columns are never readings.
-    `unit`, `time`, `value`, `event` and `installed` name the columns, and are guessed when absent. Dates become days
-    since the unit was `installed`, or else since its first row; `starts_new` says that it was new then.
+    `unit`, `time`, `value`, `event` and `installed` name the columns. They, the `sheet`, the `layout`, the `decimal`
+    mark and the `encoding` are guessed when absent, and `notes` tells each guess. Dates become days since the unit
+    was `installed`, or else since its first row; `starts_new` says that it was new then. `resets` says whether large
+    unrecorded drops were replacements ("replace") or are real ("keep").
     """
-    stated = {"unit": unit, "time": time, "value": value, "event": event, "installed": installed}
-    dates = None if dayfirst is None else switch("dayfirst", dayfirst), switch("starts_new", starts_new)
+    options = _Options(
+        {"unit": unit, "time": time, "value": value, "event": event, "installed": installed},
+        None if dayfirst is None else switch("dayfirst", dayfirst),
+        switch("starts_new", starts_new),
+        resets and choice("resets", resets, ("replace", "keep")),
+        sheet,
+        layout and choice("layout", layout, columns.LAYOUTS),
+        decimal and choice("decimal", decimal, ".,"),
+        encoding,
+    )
     if failures is None:
-        return _read(file, stated, dates, of_failures=False)
-    times = _read(failures, stated | {"value": None}, dates, of_failures=True, lenient=file is not None)
+        return _read(file, options, of_failures=False)
+    alone = replace(options, names=options.names | {"value": None}, layout=None)
+    times = _read(
+        failures, alone if file is None else replace(alone, sheet=None), of_failures=True, lenient=file is not None
+    )
     if file is None:
         return times
-    readings = _read(file, stated, dates, of_failures=False)
+    readings = _read(file, options, of_failures=False)
     if isinstance(readings, Failures) or not isinstance(times, Failures):
         raise DegbayesError(
             "Beside each other, file must hold readings, and failures must hold failure times. Check both."
@@ -52,22 +84,22 @@ def read(
     return _checked(failure_tables.merged(readings, times))
 
 
-def _read(
-    file: Source | None,
-    stated: dict[str, str | None],
-    dates: tuple[bool | None, bool],
-    of_failures: bool,
-    lenient: bool = False,
-) -> Readings:
+def _read(file: Source | None, options: _Options, of_failures: bool, lenient: bool = False) -> Readings:
     """`lenient` passes over stated names that the table lacks, since they are meant for the other one."""
     if isinstance(file, Readings):
         return file
     if not isinstance(file, pd.DataFrame | str | os.PathLike):
         raise DegbayesError(f"The readings are a {type(file).__name__}. Give a file's name or a pandas DataFrame.")
-    table = tables.from_frame(file) if isinstance(file, pd.DataFrame) else tables.from_file(Path(file))
-    names = columns.find(table, {role: n for role, n in stated.items() if not lenient or n in table.cells}, of_failures)
+    if isinstance(file, pd.DataFrame):
+        table = headers.from_frame(file, options.decimal)
+    else:
+        table = headers.from_file(
+            Path(file), options.sheet, options.encoding, options.decimal, [n for n in options.names.values() if n]
+        )
+    stated = {role: name for role, name in options.names.items() if not lenient or name in table.cells}
+    names = columns.find(table, stated, of_failures, options.layout)
     if "value" in names:
-        return _readings(table, names, dates)
+        return _readings(table, names, options)
     if not of_failures:
         table.notes.append("There is no value column, so the rows were taken as failure times.")
     rows = pd.DataFrame({"value": np.nan, "event": failure_tables.events(table, names)})
@@ -75,26 +107,41 @@ def _read(
         rows["unit"], units = _units(table, names)
     else:
         table.notes.append("There is no unit column, so each row was taken as a unit, named by its row.")
-        rows["unit"], units = np.arange(len(rows)), tuple(map(str, rows.index))
-    rows["time"], born, epoch = _times(table, names, rows["unit"], dates[0], starts_new=False)
+        rows["unit"], units = np.arange(len(rows)), tuple(map(str, table.lines[rows.index]))
+    rows["time"], born, epoch = _times(table, names, rows["unit"], options.dayfirst, starts_new=False)
     failure_tables.check(table, names["time"], rows, pd.Series(born[rows["unit"]], rows.index))
     return _made(Failures, table, names, rows.sort_values("unit", kind="stable"), units, born, epoch)
 
 
-def _readings(table: Table, names: dict[str, str], dates: tuple[bool | None, bool]) -> Readings:
-    rows = pd.DataFrame({"value": columns.numbers(table, names["value"])})
-    rows["event"] = columns.events(table, names["event"]) if "event" in names else np.int8(NO_EVENT)
-    kept = rows["value"].notna() | (rows["event"] != NO_EVENT)
+def _readings(table: Table, names: dict[str, str], options: _Options) -> Readings:
+    rows = pd.DataFrame({"value": cells.numbers(table, names["value"])})
+    known = {code: code for code in range(RUNNING)} | {RUNNING: NO_EVENT}
+    rows["event"] = cells.events(table, names["event"], known) if "event" in names else np.int8(NO_EVENT)
     if rows["value"].isna().all():
         raise DegbayesError(f'{table.source}: column "{names["value"]}" is empty. Fill in the readings.')
-    if not kept.all():
-        table.notes.append(f"Rows with no value and no event were left out: {_listed(rows.index[~kept])}.")
-    table, rows = Table(table.cells[kept], table.source, table.notes), rows[kept]
-
+    if "unit" in names:
+        _fill_down(table, names["unit"])
+    empty = rows["value"].isna() & (rows["event"] == NO_EVENT)
+    table.leave_out(empty, "Rows with no value and no event")
+    rows = rows[~empty] if empty.any() else rows
     rows["unit"], units = _units(table, names)
-    rows["time"], born, epoch = _times(table, names, rows["unit"], *dates)
-    rows = _without_repeats(rows.iloc[np.lexsort((rows["time"], rows["unit"]))], table.notes)
-    return _checked(_made(Readings, table, names, rows, units, born, epoch))
+    rows["time"], born, epoch = _times(table, names, rows["unit"], options.dayfirst, options.starts_new)
+    data = _checked(_made(Readings, table, names, _in_order(rows, table), units, born, epoch))
+    typos, resets = oddities.find(data, lenient=options.resets == "replace")
+    if options.resets != "replace" or not resets:
+        return replace(data, warnings=tuple(typos), unexplained=() if options.resets else tuple(resets))
+    event = np.where(np.isin(np.arange(len(data)) + 1, resets), np.int8(RESET), data.event)
+    note = f"Drops were taken as replacements, each midway before its reading: {listed(data.line[resets].tolist())}."
+    return replace(data, event=event, warnings=tuple(typos), notes=(*data.notes, note))
+
+
+def _fill_down(table: Table, name: str) -> None:
+    """Where each unit is named once, above its rows, as merged cells leave it."""
+    column = table.cells[name]
+    named = column.notna() & (column != "")
+    if not named.all() and named.iloc[0] and column[named].is_unique:
+        table.cells[name] = column.where(named).ffill()
+        table.notes.append(f'Empty cells in column "{name}" were taken as the unit above.')
 
 
 def _made(
@@ -110,10 +157,10 @@ def _made(
     return kind(
         units=units,
         **{name: rows[name].to_numpy() for name in ("unit", "time", "value", "event")},
-        line=rows.index.to_numpy(dtype=np.int64),
+        line=table.lines.reindex(rows.index).to_numpy(dtype=np.int64),
         installed=born,
         epoch=epoch,
-        columns={name: column[rows.index].to_numpy() for name, column in others.items()},
+        columns={name: column.reindex(rows.index).to_numpy() for name, column in others.items()},
         source=table.source,
         notes=tuple(table.notes),
     )
@@ -124,10 +171,18 @@ def _units(table: Table, names: dict[str, str]) -> tuple[Array, tuple[str, ...]]
         table.notes.append('There is no unit column, so all rows were taken as one unit, "1".')
         return np.zeros(len(table.cells), dtype=np.int64), ("1",)
     column = table.cells[names["unit"]]
-    if (missing := columns.blank(column)).any():
+    if (missing := column.isna() | (column == "")).any():
         raise table.fault(missing, names["unit"], "but every reading needs its unit. Fill it in.")
     codes, labels = pd.factorize(column)
-    return codes, tuple(str(int(label) if isinstance(label, float) and label % 1 == 0 else label) for label in labels)
+    units = tuple(str(int(name) if isinstance(name, float) and name % 1 == 0 else name) for name in labels.tolist())
+    if len(folded := Counter(name.casefold() for name in units)) < len(units):
+        key = next(key for key, count in folded.items() if count > 1)
+        twins = " and ".join(f'"{name}"' for name in units if name.casefold() == key)
+        raise DegbayesError(
+            f"{table.source}: the units {twins} differ only in letter case. If they are one unit, spell them alike. "
+            "Otherwise rename one."
+        )
+    return codes, units
 
 
 def _times(
@@ -135,42 +190,50 @@ def _times(
 ) -> tuple[pd.Series, Array, Array | None]:
     """Each row's time, the time at which each unit was new, and for dates each unit's day 0."""
     wanted = [names[role] for role in ("time", "installed") if role in names]
-    dated = columns.is_dated(table.cells[names["time"]])
-    time, *rest = columns.dates(table, wanted, dayfirst) if dated else [columns.numbers(table, n) for n in wanted]
+    dated = cells.is_dated(table.cells[names["time"]])
+    time, *rest = cells.dates(table, wanted, dayfirst) if dated else [cells.numbers(table, n) for n in wanted]
     if (missing := time.isna()).any():
         raise table.fault(missing, names["time"], "but every reading needs its time. Fill it in.")
-    stated = rest[0] if rest else time.where(pd.Series(False, time.index))
-    installed = stated.groupby(unit).first()
-    if (other := stated.notna() & (stated != unit.map(installed))).any():
-        remedy = 'but an earlier row of this unit differs. Keep the first, and record renewals as "replace" events.'
-        raise table.fault(other, names["installed"], remedy)
+    installed = time.groupby(unit).first().where(lambda found: found.isna())
+    if rest:
+        installed = rest[0].groupby(unit).first()
+        if (other := rest[0].notna() & (rest[0] != unit.map(installed))).any():
+            remedy = 'but an earlier row of this unit differs. Keep the first, and record renewals as "replace" events.'
+            raise table.fault(other, names["installed"], remedy)
     first = time.groupby(unit).min()
     start = installed.fillna(first if dated or starts_new else 0.0)
-    if (early := time < unit.map(start)).any():
+    if (early := time < start.to_numpy()[unit]).any():
         raise table.fault(early, names["time"], "which is before the unit was new. Correct it, or its installed time.")
     if not dated:
         return time, start.to_numpy(dtype=float), None
     table.notes.append("Times are days since each unit was installed or, where that is not given, since its first row.")
     born = np.where(installed.notna() | starts_new, 0.0, np.nan)
-    return (time - unit.map(start)) / _DAY, born, start.to_numpy(dtype="datetime64[s]")
+    return (time - start.to_numpy()[unit]) / _DAY, born, start.to_numpy(dtype="datetime64[s]")
 
 
 def _other_numbers(table: Table, names: dict[str, str]) -> dict[str, pd.Series]:
-    others = {name: columns.as_numbers(table.cells[name]) for name in table.cells if name not in names.values()}
+    others = {name: cells.as_numbers(table, name) for name in table.cells if name not in names.values()}
     if words := [f'"{name}"' for name, column in others.items() if column.isna().all()]:
         table.notes.append(f"These columns hold no numbers and were not used: {', '.join(words)}.")
     return {name: column for name, column in others.items() if column.notna().any()}
 
 
-def _without_repeats(rows: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
-    repeated = rows.duplicated()
-    unique = rows[~repeated]
+def _in_order(rows: pd.DataFrame, table: Table) -> pd.DataFrame:
+    """By unit and time, and without the rows that repeat another."""
+    onward, later = np.diff(rows["unit"]), np.diff(rows["time"])
+    if ((onward < 0) | ((onward == 0) & (later < 0))).any():
+        rows = rows.iloc[np.lexsort((rows["time"], rows["unit"]))]
+        onward, later = np.diff(rows["unit"]), np.diff(rows["time"])
+    if not (tied := (onward == 0) & (later == 0)).any():
+        return rows
+    close = rows[np.append(tied, False) | np.append(False, tied)]
+    unique = close[~close.duplicated()]
     # A reading that is written once more with its event is one reading.
     same = (unique[["unit", "time", "value"]] == unique[["unit", "time", "value"]].shift(-1)).all(axis=1)
-    restated = same & (unique["event"] == NO_EVENT)
-    if dropped := sorted([*rows.index[repeated], *unique.index[restated]]):
-        notes.append(f"Rows that repeat another were left out: {_listed(dropped)}.")
-    return unique[~restated]
+    dropped = close.index.difference(unique.index[~(same & (unique["event"] == NO_EVENT))])
+    if len(dropped):
+        table.notes.append(f"Rows that repeat another were left out: {listed(table.lines[dropped].tolist())}.")
+    return rows.drop(dropped)
 
 
 def _checked(data: Readings) -> Readings:
@@ -187,8 +250,3 @@ def _checked(data: Readings) -> Readings:
             'If a new unit took its place, make that event "replace".'
         )
     return data
-
-
-def _listed(lines: pd.Index | list[int]) -> str:
-    shown = ", ".join(map(str, lines[:5]))
-    return shown if len(lines) <= 5 else f"{shown} and {len(lines) - 5:,} more"

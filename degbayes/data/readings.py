@@ -9,9 +9,10 @@ import pandas as pd
 
 from degbayes.estimate import Array
 
-EVENTS = ("", "repair", "replace", "failure", "retired", "running", "failure")
-NO_EVENT, REPAIR, REPLACE, FAILURE, RETIRED, RUNNING, FAILED_AND_MENDED = range(len(EVENTS))
-"""The last two come from tables of failure times, in which a unit that goes on after a failure was repaired."""
+EVENTS = ("", "repair", "replace", "failure", "retired", "running", "failure", "replace")
+NO_EVENT, REPAIR, REPLACE, FAILURE, RETIRED, RUNNING, FAILED_AND_MENDED, RESET = range(len(EVENTS))
+"""RUNNING and FAILED_AND_MENDED come from tables of failure times, in which a unit that goes on after a failure was
+repaired. RESET is a replacement that was not recorded, at some time before the next row."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -37,6 +38,9 @@ class Readings:
     source: str = "the readings"
     notes: tuple[str, ...] = ()
     """Every guess made in reading the table."""
+    warnings: tuple[str, ...] = ()
+    unexplained: tuple[int, ...] = ()
+    """The rows that look like replacements which nobody recorded."""
 
     def __post_init__(self) -> None:
         for array in (self.unit, self.time, self.value, self.event, self.line, self.installed, *self.columns.values()):
@@ -55,7 +59,7 @@ class Readings:
     @cached_property
     def life(self) -> Array:
         """Each row's life, counted over the whole fleet. A life is the stretch between replacements."""
-        return np.cumsum(self._opens_unit | np.isin(np.roll(self.event, 1), (REPLACE, FAILURE))) - 1
+        return np.cumsum(self._opens_unit | np.isin(np.roll(self.event, 1), (REPLACE, FAILURE, RESET))) - 1
 
     @cached_property
     def age_known(self) -> Array:
@@ -68,7 +72,12 @@ class Readings:
         first = np.flatnonzero(np.diff(self.life, prepend=-1))
         installed = self.installed[self.unit[first]]
         born = np.where(np.isnan(installed), self.time[first], installed)
-        return self.time - np.where(self._opens_unit[first], born, self.time[first - 1])[self.life]
+        renewed = (self.time[first - 1] + self.time[first - (self.event[first - 1] != RESET)]) / 2
+        return self.time - np.where(self._opens_unit[first], born, renewed)[self.life]
+
+    @property
+    def has_failure_table(self) -> bool:
+        return bool(np.isin(self.event, (RUNNING, FAILED_AND_MENDED)).any())
 
     def same_as(self, other: "Readings") -> bool:
         return all(

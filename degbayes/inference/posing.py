@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from degbayes.checks import REAL, switch
-from degbayes.data.readings import RUNNING, Readings
+from degbayes.data.oddities import refuse_resets
+from degbayes.data.readings import Readings
 from degbayes.errors import DegbayesError
 from degbayes.inference.problem import Problem
 from degbayes.inference.suitability import (
@@ -27,8 +28,9 @@ def pose(
     model: Model, data: Readings, threshold: float | None, hidden_failures: bool = False, falling: bool | None = None
 ) -> Problem:
     threshold = None if threshold is None else REAL.number("threshold", threshold)
-    if threshold is None and (data.event >= RUNNING).any():
+    if threshold is None and data.has_failure_table:
         raise no_threshold()
+    refuse_resets(data)
     origin, notes = model.origin, []
     if origin is None or (origin is True and not model.measurement_sd):
         origin, note = find_origin(data)
@@ -59,7 +61,10 @@ def pose(
         return replace(found, notes=(*notes, steady[1]))
     for check in (check_failures, _check_process, check_factors, _check_enough):
         check(problem)
-    return replace(problem, warnings=(*warnings, *_stress_warnings(problem), *likelihood_warnings(problem, threshold)))
+    return replace(
+        problem,
+        warnings=(*data.warnings, *warnings, *_stress_warnings(problem), *likelihood_warnings(problem, threshold)),
+    )
 
 
 def _check_process(problem: Problem) -> None:

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from degbayes.data.readings import RUNNING
 from degbayes.errors import DegbayesError
 from degbayes.inference.problem import Problem
 from degbayes.model.model import Model, is_sum, origin_guessed, tables
@@ -59,7 +58,7 @@ def has_likelihood(problem: Problem) -> bool:
 
 def check_shocks(problem: Problem) -> None:
     free, data = problem.structure.free, problem.record.data
-    if (data.event >= RUNNING).any():
+    if data.has_failure_table:
         raise DegbayesError(
             f"{data.source}: shocks and sums are fitted to readings, not to failure times. Use another process."
         )

@@ -36,7 +36,14 @@ def encode(fit: Mapping[str, Any]) -> bytes:
     about = {name: fit[name] for name in (*_PLAIN, "priors", "notes", "warnings", "comparison")} | {
         "rivals": [stated(rival) for rival in fit["rivals"]],
         "model": stated(fit["model"]),
-        "readings": {"units": data.units, "columns": list(data.columns), "source": data.source, "notes": data.notes},
+        "readings": {
+            "units": data.units,
+            "columns": list(data.columns),
+            "source": data.source,
+            "notes": data.notes,
+            "warnings": data.warnings,
+            "unexplained": data.unexplained,
+        },
     }
     root = xr.Dataset(
         {"about": ("byte", np.frombuffer(json.dumps(about, default=asdict).encode(), dtype=np.uint8))},
@@ -66,6 +73,8 @@ def decode(content: bytes, path: Path) -> dict[str, Any]:
         columns={name: arrays[f"column_{at}"] for at, name in enumerate(text["columns"])},
         source=text["source"],
         notes=tuple(text["notes"]),
+        warnings=tuple(text["warnings"]),
+        unexplained=tuple(text["unexplained"]),
     )
     groups = {name: node.to_dataset(inherit=False) for name, node in tree.children.items() if name != "readings"}
     return {name: about[name] for name in _PLAIN} | {

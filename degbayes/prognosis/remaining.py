@@ -15,7 +15,7 @@ _CHANCES = np.array([0.05, 0.5, 0.95])
 
 def remaining_life(system: System, states: Sequence[UnitState], times: Array) -> tuple[Array, Array, str]:
     """For working units with equally many particles: (low, median, high) and the chances of failure within `times`,
-    with one row a unit, and the method."""
+    and the method. Each array has one row a unit."""
     each = draws.take(system, np.concatenate([state.draw for state in states]))
     distance = each.distance - np.concatenate([state.wear for state in states])
     speed = np.concatenate([state.speed for state in states])
@@ -23,5 +23,9 @@ def remaining_life(system: System, states: Sequence[UnitState], times: Array) ->
     age = np.repeat(np.nan_to_num([state.age for state in states]), len(states[0].draw))
     law = passage(each.process, distance, speed, age)
     guess = each.process.wait_for(distance, speed, age).reshape(len(states), -1)
-    chances = [law.tails(time)[0].reshape(guess.shape).mean(axis=1) for time in times]
-    return mixture_quantiles(law.tails, _CHANCES, guess).T, np.reshape(chances, (len(times), len(states))).T, law.method
+    chances = [law.tails(np.repeat(time, guess.shape[1]))[0].reshape(guess.shape).mean(axis=1) for time in times.T]
+    return (
+        mixture_quantiles(law.tails, _CHANCES, guess).T,
+        np.reshape(chances, (times.shape[1], len(states))).T,
+        law.method,
+    )

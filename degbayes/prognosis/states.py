@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from degbayes.data.readings import FAILED_AND_MENDED, FAILURE, REPAIR, REPLACE, RETIRED, RUNNING, Readings
+from degbayes.data.oddities import refuse_resets
+from degbayes.data.readings import FAILED_AND_MENDED, FAILURE, REPAIR, REPLACE, RETIRED, Readings
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
 from degbayes.numerics import draws
@@ -55,6 +56,7 @@ class UnitState:
 
 def unit_states(system: System, data: Readings) -> Iterator[UnitState]:
     """The units in service, in the file's order."""
+    refuse_resets(data)
     find_direction(data, system.typical_origin, system.threshold, strict=False)
     fleet = _Fleet(system, data)
     for row in np.flatnonzero(np.diff(data.unit, append=-1)).tolist():
@@ -63,6 +65,7 @@ def unit_states(system: System, data: Readings) -> Iterator[UnitState]:
 
 
 def state_warnings(system: System, data: Readings) -> Iterator[str]:
+    yield from (warning for warning in data.warnings if warning not in system.basis.warnings)
     for name, stress in system.stress.items():
         if name in data.columns and (data.columns[name][np.diff(data.unit, append=-1) != 0] != stress.use).any():
             yield f'Remaining lives are for "{name}" at its level in service, {stress.use:g}, from now on.'
@@ -78,7 +81,7 @@ class _Fleet:
         self.hidden = system.units_differ or not system.reads_exactly or bool(random_repairs)
         self.system, self.data = system if self.hidden else replace(system, stress={}), data
         if isinstance(system.process, Sum):
-            if (data.event >= RUNNING).any():
+            if data.has_failure_table:
                 raise DegbayesError("Under shocks and sums, units are judged from readings, not from failure times.")
             if self.hidden:  # A Wiener process with the same two moments stands in for the filters.
                 like = system.process.summary(system.distance)

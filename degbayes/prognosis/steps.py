@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from degbayes.data.readings import REPAIR, Readings
+from degbayes.data.readings import REPAIR, RESET, Readings
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
 
@@ -34,7 +34,11 @@ class Steps:
         row = np.flatnonzero(np.isfinite(data.value))
         life, age, level = data.life[row], data.age[row], direction * data.value[row]
         first = np.diff(life, prepend=-1) != 0
-        start = np.where(data.age_known[row], np.nan if origin is None else direction * origin, np.nan)
+        start = np.where(
+            data.age_known[row] & (data.event[row - 1] != RESET),
+            np.nan if origin is None else direction * origin,
+            np.nan,
+        )
         start_age = np.where(first, 0.0, np.roll(age, 1))
         repaired = np.cumsum(data.event == REPAIR) - (data.event == REPAIR)
         repairs = (repaired - repaired[np.searchsorted(data.life, data.life)])[row]
@@ -104,7 +108,7 @@ class Steps:
         raise DegbayesError(
             f"{place} {back} from {start} to {level:g}, but {process} only {onward}. If the gauge is noisy, set "
             'measurement_sd = true. If wear can recover, use process = "wiener". If the unit was renewed, '
-            'give the row before it the event "replace".'
+            'give the row before it the event "replace", or set resets = "replace".'
         )
 
     def check_ages(self, needed_by: str) -> None:

@@ -15,10 +15,13 @@ from degbayes.model.model import describe, stated
 from degbayes.model.prior import Prior
 from degbayes.prognosis.lifetime import Lifetime
 from degbayes.simulation.engine import MARKS
+from degbayes.simulation.forecast import TOTALS, Forecast
 from degbayes.simulation.policies import Policy
 from degbayes.simulation.results import Evaluation, Optimum
 
 type Object = dict[str, Any]
+
+_WORK = ("risk", "rank", "due", "overdue", "late", "scheduled", "date", "failure_date")
 
 
 def dumps(result: Object) -> str:
@@ -57,7 +60,7 @@ def readings(data: Readings) -> Object:
         "rows": len(data),
         "records": records.to_dict("records"),
         "notes": list(data.notes),
-        "warnings": [],
+        "warnings": list(data.warnings),
     }
 
 
@@ -157,9 +160,20 @@ def decisions(frame: pd.DataFrame, times: Array) -> Object:
             "action": row.action,
             "when": row.when,
             **_options(row),
+            **{name: getattr(row, name) for name in _WORK if name in frame},
         }
         for row, chance in zip(frame.itertuples(), chances, strict=True)
     ]
     used = frame.attrs["policy"]
-    about = {"method": frame.attrs["method"], "warnings": list(frame.attrs["warnings"])}
+    about = {name: frame.attrs[name] for name in ("method", "within", "as_of")} | {
+        "warnings": list(frame.attrs["warnings"])
+    }
     return {"policy": policy(used), "rule": used.describe(), "times": times, "units": units, **about}
+
+
+def forecast(found: Forecast) -> Object:
+    def totals(each: Forecast) -> Object:
+        return {"policy": policy(each.policy), **{name: estimate(getattr(each, name)) for name in TOTALS}}
+
+    current = {"current": totals(found.current)} if found.current else {}
+    return {"horizon": found.horizon, **totals(found), **current, "warnings": list(found.warnings)}

@@ -10,6 +10,7 @@ import numpy as np
 from rich.cells import cell_len
 
 from degbayes.report.objects import Object
+from degbayes.simulation.forecast import TOTALS
 from degbayes.simulation.policies.base import figure
 
 type Lines = Iterator[str]
@@ -174,6 +175,7 @@ def evaluation(result: Object) -> Lines:
     yield f"Method: {result['method']}; numerical error {cost['error']:.1g}."
     if over_time := result.get("transient"):
         shown = ["availability", "reliability", *(["interval_reliability"] if over_time["window"] else []), "uptime"]
+        shown = [name for name in shown if name == "reliability" or any(at["mean"] < 1 for at in over_time[name])]
         rows = [
             (time, *(_percent(over_time[name][at]["mean"]) for name in shown), over_time["cost"][at]["mean"])
             for at, time in enumerate(over_time["times"])
@@ -210,37 +212,50 @@ def optimum(result: Object) -> Lines:
 
 
 def _action(unit: Object) -> str:
-    if unit["action"] == "keep":
-        return "keep"
-    return f"{unit['action']} in {_cell(unit['when'])}" if unit["when"] else f"{unit['action']} now"
+    flags = [word for word in ("scheduled", "overdue") if unit.get(word)] + ["likely to fail first"] * unit["late"]
+    when = f"on {unit['due']}" if isinstance(unit["due"], str) else f"in {_cell(unit['when'])}"
+    action = "keep" if unit["action"] == "keep" else f"{unit['action']} {when if unit['when'] else 'now'}"
+    return action + f" ({', '.join(flags)})" * bool(flags)
 
 
 def units(result: Object) -> Lines:
     if not result["units"]:
         yield "No unit is in service."
         return
-    pressing = sorted(result["units"], key=lambda unit: (unit["when"], unit["remaining_life"]["low"]))
+    pressing = sorted(result["units"], key=lambda unit: unit["rank"])
+    shown = max(_MOST_ROWS // 2, sum(unit.get("scheduled", False) for unit in pressing))
     rows = [
         (
-            *(unit["unit"], unit["age"], unit["level"]),
+            *(unit["unit"], _percent(unit["risk"]), unit["age"], unit["level"]),
             *(("failed", "") if unit["failed"] else (unit["remaining_life"]["median"], _band(unit["remaining_life"]))),
             *map(_percent, unit["failure_probability"]),
             _action(unit),
         )
-        for unit in pressing[:_MOST_ROWS]
+        for unit in pressing[:shown]
     ]
-    header = ("unit", "age", "level", "life left", "90% interval", *(f"fails in {_cell(t)}" for t in result["times"]))
+    header = (
+        "unit",
+        "risk",
+        "age",
+        "level",
+        "life left",
+        "90% interval",
+        *(f"fails in {_cell(t)}" for t in result["times"]),
+    )
     yield from table((*header, "action"), rows, (0, len(header)))
-    if len(pressing) > _MOST_ROWS:
-        yield f"  … and {len(pressing) - _MOST_ROWS:,} less pressing units."
-    if weighed := [unit for unit in pressing[:_MOST_ROWS] if "options" in unit]:
+    if rest := pressing[shown:]:
+        yield f"  … and {len(rest):,} units at less risk; {sum(unit['overdue'] for unit in rest):,} are overdue."
+    if weighed := [unit for unit in pressing[:shown] if "options" in unit]:
         rows = [
             (unit["unit"], *(x for option in unit["options"].values() for x in option.values())) for unit in weighed
         ]
         yield ""
         yield from table(("unit", "if kept: cost rate", "replace in", "if repaired: cost rate", "replace in"), rows)
     yield ""
-    yield "Times count from each unit's last row."
+    today = "its last row" if result["as_of"] is None else _cell(result["as_of"])
+    days = " days" * isinstance(result["as_of"], str)
+    yield f"Risk is the chance of being failed within {_cell(result['within'])}{days} of {today}, if nothing is done."
+    yield "Other times count from each unit's last row."
 
 
 def decisions(result: Object) -> Lines:
@@ -249,15 +264,31 @@ def decisions(result: Object) -> Lines:
     yield from units(result)
 
 
+def forecast(result: Object) -> Lines:
+    plans = {"this policy": result, **({"today's policy": result["current"]} if "current" in result else {})}
+    names = [name for name in TOTALS if any(each[name]["mean"] for each in plans.values())]
+    rows = [(name, *(x for each in plans.values() for x in (each[name]["mean"], _band(each[name])))) for name in names]
+    yield from table(
+        (f"over the next {_cell(result['horizon'])}", *(x for name in plans for x in (name, "90% interval"))), rows
+    )
+
+
+def failure_cost(shifts: Any) -> Lines:
+    rows = [(row["corrective"], _settings(row["policy"]), row["cost_rate"], row["regret"]) for row in shifts]
+    yield from table(("if a failure costs", "best settings", "cost rate", "extra if you keep the plan"), rows, (1,))
+
+
 def plan(result: Object) -> Lines:
     parts = {
         "The plan": (optimum, "optimize"),
+        "If the cost of a failure is wrong": (failure_cost, "failure_cost"),
         "Units in service": (units, "decide"),
+        "Forecast": (forecast, "forecast"),
         "Life": (life, "life"),
         "Fit": (fit, "fit"),
     }
     for title, (show, key) in parts.items():
-        if result[key] is not None:
+        if result[key]:
             yield from (title, "=" * len(title))
             yield from show(result[key])
             yield ""

@@ -2,6 +2,7 @@
 
 import logging
 from itertools import batched
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,15 +10,18 @@ from numpy.typing import ArrayLike
 
 from degbayes import checks
 from degbayes.data.reader import Source, read
+from degbayes.estimate import Array
 from degbayes.prognosis.lifetime import system_warnings
 from degbayes.prognosis.remaining import remaining_life
-from degbayes.prognosis.states import state_warnings, unit_states
+from degbayes.prognosis.states import UnitState, state_warnings, unit_states
 from degbayes.prognosis.system import System
+from degbayes.simulation.calendar import Calendar
 from degbayes.simulation.costs import Case, Costs, Durations
 from degbayes.simulation.evaluate import check_policy
 from degbayes.simulation.objective import Objective
 from degbayes.simulation.optimize import ranked_candidates
 from degbayes.simulation.policies import Policy
+from degbayes.simulation.policies.base import Advice
 from degbayes.simulation.simulated import Effort
 
 _LIFE = ("remaining_life_low", "remaining_life_median", "remaining_life_high")
@@ -33,6 +37,9 @@ def decide(
     durations: Durations | None = None,
     *,
     at: ArrayLike = (),
+    within: float | None = None,
+    as_of: Any = None,
+    capacity: int | None = None,
     seed: int | None = None,
 ) -> pd.DataFrame:
     """One row for each unit in service, as of its last reading. `attrs` holds the `policy`, `method` and `warnings`.
@@ -40,6 +47,10 @@ def decide(
     `level` is the true one, as far as the readings tell. The columns that end in `_low` and `_high` bound 90%.
     Each time in `at` adds the chance of failing within it. `when` is the time from the last reading to the `action`,
     and is infinite for "keep". Free settings are chosen by `costs` first.
+
+    `risk` is the chance of being failed `within` that time of `as_of` if nothing is done; by default, within a tenth of
+    a typical life of the file's latest date. `rank` 1 is the most at risk, and the first `capacity` are `scheduled`.
+    `late` marks a unit that is more likely than not to fail before its action is `due`.
     """
     case, readings = Case.of(system, costs, durations), read(data)
     times = checks.times("at", at) if np.size(at) else np.empty(0)
@@ -47,28 +58,51 @@ def decide(
     if not policy.settled:
         policy = ranked_candidates(case, policy, Objective(), Effort(checks.seed_of(seed)))[0][0].found.policy
 
+    policy = policy.prepare(case)
+    calendar, usual = Calendar.of(readings, as_of), float(np.median(system.process.wait_for(system.distance))) / 10
+    within = float(f"{usual:.1g}") if within is None else checks.NOT_NEGATIVE.number("within", within)
     log.info("Finding each unit's remaining life")
-    rows, weighed, method = [], [], "none needed"
+    rows, method = [], "none needed"
     for states in batched(unit_states(system, readings), 16):
-        working = [state for state in states if not state.failed]
+        advice = {s: policy.after_failure(s) if s.failed else policy.advise(case, s) for s in states}
         outlook = {}
-        if working:
-            lives, chances, method = remaining_life(system, working, times)
+        if working := [state for state in states if not state.failed]:
+            asked = [
+                [*times, gap := calendar.since(s), gap + within, min(advice[s].when, 1e6 * usual)] for s in working
+            ]
+            lives, chances, method = remaining_life(system, working, np.array(asked))
             outlook = dict(zip(working, np.hstack([lives, chances]), strict=True))
         for state in states:
-            numbers = outlook.get(state, [0.0] * len(_LIFE) + [1.0] * len(times))
-            advice = policy.after_failure(state) if state.failed else policy.advise(case, state)
-            weighed.append(advice.columns)
-            rows.append(
-                (state.unit, state.time, state.age, state.level, *state.level_band, state.failed, *numbers, *advice[:2])
-            )
-    risks = [f"failure_probability_{time:.12g}" for time in times]
-    frame = pd.DataFrame(
-        rows,
-        columns=["unit", "time", "age", "level", "level_low", "level_high", "failed", *_LIFE, *risks, "action", "when"],
-    )
-    frame = frame.join(pd.DataFrame(weighed))
-    frame.attrs.update(
-        policy=policy, method=method, warnings=[*system_warnings(system), *state_warnings(system, readings)]
-    )
+            numbers = outlook.get(state, np.array([0.0] * len(_LIFE) + [1.0] * (len(times) + 3)))
+            rows.append(_row(state, advice[state], numbers, times, calendar, system.hidden_failures))
+    frame = pd.DataFrame(rows) if rows else pd.DataFrame(columns=["unit", "risk"])
+    frame["rank"] = frame["risk"].rank(method="first", ascending=False).astype(int)
+    if capacity is not None:
+        frame["scheduled"] = frame["rank"] <= checks.whole("capacity", capacity, 0, 10**9)
+    warnings = [*system_warnings(system), *state_warnings(system, readings)]
+    frame.attrs.update(policy=policy, method=method, within=within, as_of=calendar.as_of, warnings=warnings)
     return frame
+
+
+def _row(
+    state: UnitState, advice: Advice, numbers: Array, times: Array, calendar: Calendar, hidden: bool
+) -> dict[str, Any]:
+    names = [*_LIFE, *(f"failure_probability_{time:.12g}" for time in times)]
+    by_now, by_then, by_action = numbers[-3:]
+    # A failure that shows would have been seen by now.
+    risk = by_then if hidden or by_now > 1 - 1e-12 else max(by_then - by_now, 0.0) / (1 - by_now)
+    dated = calendar.data.epoch is not None
+    return {
+        **{name: getattr(state, name) for name in ("unit", "time", "age", "level")},
+        **dict(zip(("level_low", "level_high"), state.level_band, strict=True)),
+        "failed": state.failed,
+        **dict(zip(names, numbers[:-3], strict=True)),
+        "action": advice.action,
+        "when": advice.when,
+        **advice.columns,
+        "risk": risk,
+        "due": calendar.at(state, advice.when),
+        "overdue": bool(advice.when < calendar.since(state)),
+        "late": bool(not state.failed and np.isfinite(advice.when) and by_action > 0.5),
+        **({"date": calendar.at(state, 0.0), "failure_date": calendar.at(state, numbers[1])} if dated else {}),
+    }

@@ -27,11 +27,11 @@ MOST_EVENTS = 200_000
 """A cycle that takes more visits than this, or outlasts 2^40 typical lives, is cut off and counted as UNFINISHED."""
 
 # The sums kept for each draw. The first nine are the cycle's totals.
-COST2, COST_SPAN, SPAN2, DOWN2, DOWN_LENGTH, LENGTH2, UNFINISHED, WORK, SUMS = range(9, 18)
+COST2, COST_SPAN, SPAN2, DOWN2, DOWN_LENGTH, LENGTH2, UNFINISHED, WORK, FAILURES, SUMS = range(9, 19)
 MARKS = ("availability", "reliability", "interval_reliability", "uptime", "cost")
 """What is kept for each time. The sums of these, then of their squares, follow the others."""
 
-_DISTANCE, _OFFSET, _LIFE, _EARLIEST, _CV, _GAUGE, _WEAR, _AGE, _SPEED, _LAST, _REPAIR = range(11)
+_DISTANCE, _OFFSET, _LIFE, _EARLIEST, _CV, _GAUGE, _WEAR, _AGE, _SPEED, _LAST, _READING, _SINCE, _REPAIR = range(13)
 _SIZE = _REPAIR + 5
 _DISCOUNT = _TAKES = 6  # The durations follow the discount, each at _TAKES + its action.
 _RESOLUTION, _ORIGIN, _INSPECTS, _MONITORS, _SHOWS, _MOVES, _WINDOW = range(10, 17)
@@ -40,12 +40,16 @@ _ADVANCE, _STEP, _FACTOR, _MENDED, _SHIFT, _PARTS, _MOST = range(17, 24)
 
 @dataclass(frozen=True, eq=False)
 class Start:
-    """A unit in service, just after a visit. Each field is a number or draws; a speed of NaN is drawn afresh."""
+    """A unit in service, after a visit. Each field is a number or draws; a speed of NaN is drawn afresh."""
 
     wear: Draws
     age: Draws = 0.0
     speed: Draws = np.nan
     last_action: Draws = 0.0
+    reading: Draws = np.nan
+    """What that visit read: the wear itself if NaN, and a failure if infinite."""
+    since: Draws = 0.0
+    """The time since that visit. The wear and the age are those of now."""
 
 
 def most_events(policy: Policy) -> int:
@@ -58,8 +62,8 @@ class Engine:
     def __init__(
         self, case: Case, policy: Policy, times: Array | None = None, window: float = 0.0, start: Start | None = None
     ) -> None:
-        system, repair, size = case.system, case.system.repair, case.system.draws
         start = start or Start(np.nan)
+        system, repair, size = case.system, case.system.repair, max(case.system.draws, np.size(start.wear))
         life, shift = (
             system.process.wait_for(system.distance),
             repair.shift.table(size) if repair.shift else np.zeros((size, 0)),
@@ -130,7 +134,9 @@ def _run(
         for path in range(items[item, 1], items[item, 2]):
             work[tally : tally + 9 + len(MARKS) * count] = 0.0
             key = streams.branch(of_draw, path)
-            spent, finished = _path(unit, pointer(settings, 0), book, pointer(work, 0), pointer(state, 8), key, horizon)
+            spent, finished, failures = _path(
+                unit, pointer(settings, 0), book, pointer(work, 0), pointer(state, 8), key, horizon
+            )
             cost, span = 0.0, work[tally + codes.SPAN]
             down, length = work[tally + codes.DOWN], work[tally + codes.LENGTH]
             for k in range(9):
@@ -140,7 +146,7 @@ def _run(
             for k in range(6):
                 out[COST2 + k] += squares[k]
             out[UNFINISHED] += not finished
-            out[WORK] += spent
+            out[WORK], out[FAILURES] = out[WORK] + spent, out[FAILURES] + failures
             for k in range(len(MARKS) * count):
                 mark = work[tally + 9 + k]
                 out[SUMS + k] += mark
@@ -203,13 +209,19 @@ def _read(unit: Any, terms: Any, stream: Any, wear: float) -> float:
 
 
 @jit
-def _path(unit: Any, settings: Any, book: Any, memory: Any, stream: Any, key: Any, horizon: float) -> tuple[int, bool]:
+def _path(
+    unit: Any, settings: Any, book: Any, memory: Any, stream: Any, key: Any, horizon: float
+) -> tuple[int, bool, int]:
     terms, tally, times, count = book
     plan, stack = offset(memory, MEMORY), offset(tally, 9 + len(MARKS) * count)
     repair, size, parts = offset(unit, _REPAIR), offset(unit, _SIZE), offset(unit, int(terms[_PARTS]))
     now, wear, age, speed, last_action = 0.0, unit[_WEAR], unit[_AGE], unit[_SPEED], unit[_LAST]
     event, reading, failed = (NEW, 0.0, False) if math.isnan(wear) else (VISIT, wear + unit[_OFFSET], False)
-    events = since_new = steps = 0
+    since = unit[_SINCE]
+    if not math.isnan(unit[_READING]):
+        failed = math.isinf(unit[_READING])
+        event, reading = FAILED if failed else VISIT, unit[_READING]
+    events = since_new = steps = failures = 0
     finished = False
     while since_new < terms[_MOST] and events < 50 * MOST_EVENTS:
         stream[0] = streams.branch(key, events)
@@ -228,7 +240,8 @@ def _path(unit: Any, settings: Any, book: Any, memory: Any, stream: Any, key: An
             age = 0.0
         events, since_new = events + 1, since_new + 1
         plan[0], plan[1], plan[2] = np.inf, np.inf, 1.0
-        action = call(np.int64(terms[_STEP]), (settings, memory, plan, stream, event, age, reading))
+        action = call(np.int64(terms[_STEP]), (settings, memory, plan, stream, event, age - since, reading))
+        plan[0], since = max(plan[0] - since, 0.0), 0.0
 
         if action != WAIT:
             mended = 0.0
@@ -259,6 +272,7 @@ def _path(unit: Any, settings: Any, book: Any, memory: Any, stream: Any, key: An
             break
         newly = crossed and wear >= unit[_DISTANCE]
         failed, steps = failed or newly, steps + 12 * crossed  # Narrowing down a crossing takes about that long.
+        failures += newly
         shown = failed and terms[_SHOWS] > 0
         if shown or (crossed and wear >= watch):
             _down(book, now, now, newly)
@@ -281,4 +295,4 @@ def _path(unit: Any, settings: Any, book: Any, memory: Any, stream: Any, key: An
         tally[codes.MONITORING] = tally[codes.SPAN]
         for k in range(count):
             tally[9 + 4 * count + k] += terms[codes.MONITORING] * _faded(terms[_DISCOUNT], 0.0, times[k])
-    return max(events, steps), finished
+    return max(events, steps), finished, failures

@@ -16,7 +16,8 @@ from degbayes.simulation.costs import PRICED, Case, Costs, Durations
 from degbayes.simulation.evaluate import check_policy, evaluation
 from degbayes.simulation.objective import Objective
 from degbayes.simulation.optimize import ranked_candidates
-from degbayes.simulation.policies import Policy
+from degbayes.simulation.policies import AgePolicy, FailurePolicy, Policy
+from degbayes.simulation.search import Search
 from degbayes.simulation.simulated import Effort
 
 MOST_POINTS = 2500
@@ -96,3 +97,21 @@ def sensitivity(
     frame = pd.DataFrame(rows)
     frame.attrs.update(method=base.method, warnings=list(base.warnings))
     return frame
+
+
+def failure_cost_shifts(
+    case: Case, policy: Policy | None, chosen: Policy, objective: Objective, seed: int
+) -> list[dict[str, Any]]:
+    """A quick `sensitivity` to the cost that people know least: the same kind of policy, at half and twice it."""
+    kind = policy or (
+        AgePolicy() if isinstance(chosen, FailurePolicy) and case.costs.preventive is not None else type(chosen)()
+    )
+    rows = []
+    for factor in () if kind.settled or objective.goal != "cost" else (0.5, 2.0):
+        cost = factor * (case.costs.corrective or 0.0)
+        search = Search(replace(case, costs=replace(case.costs, corrective=cost)), kind, objective, seed)
+        best = search.best(1 - (objective.min_availability or 0.0), near=chosen)
+        rates = [(float(search.judge.long_run(each, True)[0].mean()), each) for each in (best, chosen)]
+        rate, best = min(rates, key=lambda pair: pair[0]) if objective == Objective() else rates[0]
+        rows.append({"corrective": cost, "policy": best, "cost_rate": rate, "regret": max(rates[1][0] - rate, 0.0)})
+    return rows

@@ -61,6 +61,7 @@ class AgePolicy(Policy):
     age: Setting = None
 
     kind = "age"
+    uses_age = True
     step = _step
     searched: ClassVar = {"age": Searched("time", POSITIVE_OR_INFINITE)}
 

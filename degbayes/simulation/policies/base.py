@@ -71,6 +71,7 @@ class Policy(ABC):
     searched: ClassVar[dict[str, Searched]] = {}
     inspects: ClassVar[bool] = False
     """Whether each visit is an inspection, and is charged as one."""
+    uses_age: ClassVar[bool] = False
     weighs_costs: ClassVar[bool] = False
     """Whether its advice depends on the costs."""
     effort: ClassVar[float] = 1.0

@@ -130,7 +130,7 @@ class PredictivePolicy(Policy):
     kind = "predictive"
     step = _step
     inspects = True
-    weighs_costs = True
+    uses_age = weighs_costs = True
     effort = 25
     searched: ClassVar = {"interval": Searched("time")}
 

@@ -1,0 +1,133 @@
+"""Where a table lies in its grid: the sheet, the header, and what is only a title or a note."""
+
+from collections.abc import Collection
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from degbayes.data import grids, words
+from degbayes.data.cells import is_datum
+from degbayes.data.tables import Table, listed
+from degbayes.errors import DegbayesError, suggest
+
+_TOP = 100
+
+
+def from_frame(frame: pd.DataFrame, decimal: str | None) -> Table:
+    named = any(name is not None and name not in frame.columns for name in frame.index.names)
+    cells = frame.reset_index(drop=not named)
+    columns = [c if c.dtype.kind in "fiuM" else c.astype("str").fillna("").str.strip() for _, c in cells.items()]
+    return _named(
+        columns,
+        [str(name).strip() for name in cells.columns],
+        Table(cells, cells.index.to_series(), "the DataFrame", [], decimal),
+    )
+
+
+def from_file(
+    path: Path, sheet: str | None, encoding: str | None, decimal: str | None, stated: Collection[str]
+) -> Table:
+    notes: list[str] = []
+    sheets, separator = grids.load(path, encoding, notes)
+    name = _sheet(sheets, sheet, path, notes)
+    grid = sheets[name].apply(_trimmed)
+    filled = (grid != "").sum(axis=1)
+    grid, source = grid[filled > 0] if not filled.all() else grid, f'{path}, sheet "{name}"' if name else str(path)
+    continental = "surely" if separator == ";" else "perhaps" * bool(separator)
+    table = Table(grid, grid.index.to_series(), source, notes, decimal, continental)
+    top = grid.head(_TOP).to_numpy().tolist()
+    if not top:
+        raise DegbayesError(f"{source}: there are no rows. Add a header, and a row for each reading.")
+    at = _header_row(top, stated)
+    if at:
+        notes.append(f"The lines above the table were left out: {listed(grid.index[:at].tolist())}.")
+    header, table.cells = top[at], grid.iloc[at + 1 :]
+    if sum(not is_datum(cell) for cell in header if cell) == 0 and header[0]:
+        header, table.cells = [""] * len(header), grid.iloc[at:]
+    _without_notes(table, header, separator)
+    return _named([column for _, column in table.cells.items()], header, table)
+
+
+def _trimmed(column: pd.Series) -> pd.Series:
+    """Also without the marks that make a spreadsheet keep a cell as text."""
+    column = column.str.strip()
+    if column.head(_TOP).str.contains("^['=\u200b\ufeff]|\u200b").any():
+        return column.str.replace("^=\"(.*)\"$|^'(\\d.*)$|^'(.*)'$|[\u200b\ufeff]", r"\1\2\3", regex=True)
+    return column
+
+
+def _sheet(sheets: dict[str, pd.DataFrame], wanted: str | None, path: Path, notes: list[str]) -> str:
+    if wanted is not None:
+        if wanted not in sheets:
+            remedy = suggest(wanted, sheets) if "" not in sheets else "It is not a workbook, so remove sheet."
+            raise DegbayesError(f'{path}: there is no sheet "{wanted}". {remedy}')
+        return wanted
+    if len(sheets) == 1:
+        return next(iter(sheets))
+    full = [
+        name for name, grid in sheets.items() if grid.size and (grid.head(_TOP).map(is_datum).sum(axis=1) > 1).sum() > 1
+    ]
+    if len(full) != 1:
+        raise DegbayesError(
+            f'{path}: which of the sheets {", ".join(full or sheets)} holds the data? Set sheet = "…" under [data].'
+        )
+    notes.append(f'Sheet "{full[0]}" was read, since no other holds a table of numbers.')
+    return full[0]
+
+
+def _header_row(top: list[list[str]], stated: Collection[str]) -> int:
+    """The row that names the most roles, above the data. Failing that, the first that is nearly full."""
+    counts = [sum(map(bool, row)) for row in top]
+    usual = float(np.median(counts[len(counts) // 2 :]))
+    full = next(at for at, count in enumerate(counts) if count >= min(max(0.75 * usual, 2), max(counts)))
+    named = [
+        len({cell if cell in stated else words.role_of(cell)[0] for cell in row} - {""}) * (not any(map(is_datum, row)))
+        for row in top[: full + 12]
+    ]
+    return int(np.argmax(named)) if max(named) > 1 else full
+
+
+def _without_notes(table: Table, header: list[str], separator: str) -> None:
+    cells = table.cells
+    if len(cells) > 1 and any(header) and not any(map(is_datum, cells.iloc[0])):
+        table.leave_out(pd.Series(np.arange(len(cells)) == 0, cells.index), "The words under the header")
+    cells, first = table.cells, next((at for at, name in enumerate(header) if name), 0)
+    opening = cells.iloc[:, first]
+    odd = cells[(opening == header[first]) | opening.str.startswith("#")]
+    repeated = (odd == header).all(axis=1) | (
+        odd.iloc[:, first].str.startswith("#") & ~odd.iloc[:, first + 1 :].map(is_datum).any(axis=1)
+    )
+    table.leave_out(pd.Series(cells.index.isin(odd.index[repeated]), cells.index), "Comments and repeats of the header")
+    cells, below = table.cells, 0
+    for row in reversed(cells.tail(_TOP).to_numpy().tolist()[1:]):
+        said = [cell for cell in row if cell]
+        remark = not is_datum(said[0]) and (len(said) == 1 or said[0].endswith(":") or not any(map(is_datum, said)))
+        if not (remark or set(words.bare(said[0]).split()[:1]) & words.SUMMARIES):
+            break
+        below += 1
+    table.leave_out(pd.Series(np.arange(len(cells)) >= len(cells) - below, cells.index), "The lines under the table")
+    last = max((at for at, name in enumerate(header) if name), default=len(header) - 1)
+    for _, column in table.cells.iloc[:, last + 1 :].items():
+        if separator == "," and (spilt := column.str.fullmatch(r"\d+(\.\d+)?")).any():
+            raise DegbayesError(
+                f"{table.source}, row {spilt.idxmax()}: it has more cells than the header. If commas mark decimals or "
+                "thousands there, quote those cells, or separate the cells by semicolons."
+            )
+
+
+def _named(columns: list[pd.Series], header: list[str], table: Table) -> Table:
+    """A column with no name is called by its place."""
+    found, filled = {}, np.zeros(len(table.cells), dtype=bool)
+    for at, (name, column) in enumerate(zip(header, columns, strict=True)):
+        present = (column.notna() if column.dtype.kind in "fiuM" else column != "").to_numpy()
+        if not (name or present.any()):
+            continue
+        if name in found:
+            raise DegbayesError(f'{table.source}: two columns are named "{name}". Give each column a name of its own.')
+        found[" ".join(name.split()) or f"column {at + 1}"] = column
+        filled |= present
+    if not filled.any():
+        raise DegbayesError(f"{table.source}: there are no rows under the header. Add a row for each reading.")
+    table.cells = pd.DataFrame(found) if filled.all() else pd.DataFrame(found)[filled]
+    return table

@@ -1,0 +1,63 @@
+"""Readings that look wrong: likely typos, and replacements that nobody recorded."""
+
+import numpy as np
+
+from degbayes.data.readings import NO_EVENT, Readings
+from degbayes.errors import DegbayesError
+from degbayes.estimate import Array
+
+
+def _steps(data: Readings) -> tuple[Array, Array, float]:
+    """The rows with a value, the change up to each (NaN at a life's start or after an event), and its robust sd."""
+    row = np.flatnonzero(np.isfinite(data.value))
+    events = np.cumsum(data.event != NO_EVENT) - (data.event != NO_EVENT)
+    change = np.diff(data.value[row], prepend=np.nan)
+    change[(np.diff(data.unit[row], prepend=-1) != 0) | (np.diff(events[row], prepend=0) != 0)] = np.nan
+    known = change[np.isfinite(change)][:: 1 + len(row) // 50_000]
+    if len(known) < 5:
+        return row, change, np.inf
+    away = abs(known - np.median(known))
+    return row, change, float(1.4826 * np.median(away) or 1.2533 * away.mean() or np.inf)
+
+
+def find(data: Readings, lenient: bool) -> tuple[list[str], list[int]]:
+    """Warnings of likely typos, and the rows that follow a likely replacement.
+
+    `lenient` is for a user who knows of replacements: it also finds those early in a life.
+    """
+    row, change, sd = _steps(data)
+    if not np.isfinite(sd):
+        return [], []
+    value, after, usual = data.value[row], np.roll(change, -1), np.nanmedian(change[:: 1 + len(row) // 50_000 // 7 * 7])
+    # A spike leaves and comes back. At either end of a life, a slipped decimal point shows against all the rest.
+    spike = (change * after < 0) & (
+        np.fmin(abs(change), abs(after)) > np.fmax(8 * sd + 2 * abs(usual), 3 * abs(change + after))
+    )
+    low, high = np.quantile(value[:: 1 + len(row) // 50_000], [0.1, 0.9])
+    alone = np.isnan(change) != np.isnan(after)
+    spike |= alone & (np.fmax(abs(change), abs(after)) > 20 * sd) & (abs(value - (low + high) / 2) > 6 * (high - low))
+    typos = [
+        f"{data.place(int(at))} reads {data.value[at]:g}, far from its neighbours. If that is a typo, correct it."
+        for at in row[spike][:5]
+    ] + [f"{spike.sum() - 5:,} more readings are far from their neighbours."] * bool(spike.sum() > 5)
+    direction = np.sign(usual or np.nansum(np.sign(change))) or 1.0
+    drop = np.where(spike | np.roll(spike, 1), np.nan, -direction * change)
+    if not (drop > 4 * sd).any():
+        return typos, []
+    level, starts = direction * np.where(spike, np.nan, value), np.flatnonzero(np.diff(data.life[row], prepend=-1))
+    greatest, resets, last = np.nanmax(np.fmax.reduceat(level, starts) - np.fmin.reduceat(level, starts)), [], 0
+    for at in np.flatnonzero((drop > 4 * sd) & (drop > greatest / 3)).tolist():
+        first = max(starts[np.searchsorted(starts, at, "right") - 1], last)
+        if (lenient or at - first >= 3) and drop[at] > (level[at - 1] - np.nanmin(level[first:at])) / 2:
+            resets.append(int(row[last := at]))
+    return typos, resets
+
+
+def refuse_resets(data: Readings) -> None:
+    if data.unexplained:
+        row = data.unexplained[0]
+        raise DegbayesError(
+            f"{data.place(row)} goes back to {data.value[row]:g}, as if it had been replaced. The file has "
+            f'{len(data.unexplained):,} such drops. Record each by the event "replace", or set resets = "replace". '
+            'If the wear really recovers, set resets = "keep".'
+        )

@@ -1,0 +1,58 @@
+"""Today, in each unit's own time."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from degbayes.checks import REAL
+from degbayes.data.readings import Readings
+from degbayes.errors import DegbayesError
+from degbayes.estimate import Array
+from degbayes.prognosis.states import UnitState
+
+_DAY = np.timedelta64(86400, "s")
+
+
+@dataclass(frozen=True, eq=False)
+class Calendar:
+    data: Readings
+    now: Array
+    """For each unit, in the file's time. NaN stands for its own last row."""
+    as_of: str | float | None
+
+    @classmethod
+    def of(cls, data: Readings, as_of: Any) -> Self:
+        """By default a dated file's latest date, and else each unit's last row."""
+        if data.epoch is None:
+            if isinstance(as_of, str):
+                raise DegbayesError(
+                    f'as_of is "{as_of}", but the readings have no dates. Give a time in their own units.'
+                )
+            time = None if as_of is None else REAL.number("as_of", as_of)
+            return cls(data, np.full(len(data.units), np.nan if time is None else time), time)
+        if as_of is None:
+            today = np.nanmax(data.epoch[data.unit] + np.round(data.time * 86400).astype("timedelta64[s]"))
+        else:
+            parsed = pd.to_datetime(str(as_of), format="ISO8601", errors="coerce")
+            if pd.isna(parsed) or len(str(as_of)) < 8:
+                raise DegbayesError(f'as_of is "{as_of}", which is not a date. Write it like 2025-06-30.')
+            today = np.datetime64(parsed.tz_localize(None), "s")
+        return cls(data, (today - data.epoch) / _DAY, str(today)[:10])
+
+    def since(self, state: UnitState) -> float:
+        """The time from the unit's last row to now."""
+        gap = float(np.nan_to_num(self.now[self.data.unit[state.row]] - state.time))
+        if gap <= (-1 if self.data.epoch is not None else -1e-9 * abs(state.time) - 1e-300):
+            raise DegbayesError(
+                f"{self.data.place(state.row)} has a row after as_of, {self.as_of}. Give a later as_of."
+            )
+        return max(gap, 0.0)
+
+    def at(self, state: UnitState, wait: float) -> str | float | None:
+        """That long after the unit's last row: a date, or the file's time. None if it never comes."""
+        epoch = None if self.data.epoch is None else self.data.epoch[self.data.unit[state.row]]
+        if epoch is None or np.isnat(epoch):
+            return state.time + wait if np.isfinite(wait) else None
+        return str(epoch + np.timedelta64(round((state.time + wait) * 86400), "s"))[:10] if wait < 2e6 else None

@@ -1,0 +1,133 @@
+"""What a fleet in service will need over a horizon."""
+
+import logging
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from itertools import batched
+from typing import Any
+
+import numpy as np
+
+from degbayes import checks
+from degbayes.data.reader import Source, read
+from degbayes.errors import DegbayesError, located
+from degbayes.estimate import Array, Estimate
+from degbayes.numerics import draws
+from degbayes.prognosis.lifetime import system_warnings
+from degbayes.prognosis.paths import sample_gains
+from degbayes.prognosis.states import UnitState, state_warnings, unit_states
+from degbayes.prognosis.surviving import survived
+from degbayes.prognosis.system import System
+from degbayes.simulation import codes, engine
+from degbayes.simulation.calendar import Calendar
+from degbayes.simulation.costs import Case, Costs, Durations
+from degbayes.simulation.engine import Engine, Start
+from degbayes.simulation.evaluate import check_policy
+from degbayes.simulation.policies import Policy
+from degbayes.simulation.policies.base import wear_at
+
+TOTALS = ("failures", "replacements", "repairs", "inspections", "cost")
+_ROWS_AT_ONCE = 50_000
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, eq=False)
+class Forecast:
+    """The fleet's totals. Each estimate's interval covers both chance and the posterior."""
+
+    policy: Policy
+    horizon: float
+    failures: Estimate
+    """New ones. A unit that has failed already counts only as a replacement."""
+    replacements: Estimate
+    """Of both kinds, so the spares needed."""
+    repairs: Estimate
+    inspections: Estimate
+    cost: Estimate
+    """Not discounted."""
+    current: "Forecast | None" = None
+    warnings: tuple[str, ...] = ()
+
+
+def forecast(
+    system: System,
+    data: Source,
+    policy: Policy,
+    costs: Costs,
+    durations: Durations | None = None,
+    *,
+    horizon: float,
+    as_of: Any = None,
+    current: Policy | None = None,
+    seed: int | None = None,
+) -> Forecast:
+    """Run every unit on from its own state for `horizon`, counted from `as_of`. Overdue work is done at once.
+
+    All units share each draw, so the totals keep the fit's uncertainty. `current` is today's policy, for comparison.
+    """
+    case, readings = Case.of(system, costs, durations), read(data)
+    horizon, seed, calendar = (
+        checks.POSITIVE.number("horizon", horizon),
+        checks.seed_of(seed),
+        Calendar.of(readings, as_of),
+    )
+    check_policy(case, policy, fixed=True)
+    if current is not None:
+        with located("The current policy"):
+            check_policy(case, current, fixed=True)
+    log.info("Forecasting the fleet")
+    policies = [each.prepare(case) for each in (policy, current) if each is not None]
+    case, futures = (
+        replace(case, costs=replace(case.costs, discount=0.0)),
+        int(np.clip(1e6 // len(readings.units), 500, 20_000)),
+    )
+    generator, shared = np.random.default_rng(seed), (np.arange(futures) + 0.5) * system.draws / futures - 0.5
+    totals = np.zeros((len(policies), len(TOTALS), futures))
+    for states in batched(unit_states(system, readings), 1 + _ROWS_AT_ONCE // futures):
+        own = [_start(case, state, policies, shared, calendar.since(state), generator) for state in states]
+        draw, *columns = np.concatenate(own, axis=1)
+        fleet, stream = case.take(draw.astype(int)) if system.draws > 1 else case, int(generator.integers(2**63))
+        for total, each in zip(totals, policies, strict=True):
+            sums = Engine(fleet, each, np.array([horizon]), start=Start(*columns)).run(stream, 0, 1)
+            if sums[engine.UNFINISHED].any():
+                raise DegbayesError(
+                    f"horizon, {horizon:g}, holds too many visits under the {each.kind} policy. Shorten it."
+                )
+            renewals, cost = (
+                sums[codes.PREVENTIVE] + sums[codes.CORRECTIVE],
+                sums[engine.SUMS + engine.MARKS.index("cost")],
+            )
+            rows = np.array([sums[engine.FAILURES], renewals, sums[codes.REPAIR], sums[codes.INSPECTION], cost])
+            total += rows.reshape(len(TOTALS), len(states), futures).sum(axis=1)
+    found = [
+        Forecast(each, horizon, **_estimates(total))  # type: ignore[arg-type]
+        for each, total in zip(policies, totals, strict=True)
+    ]
+    warnings = (*system_warnings(system), *state_warnings(system, readings))
+    return replace(found[0], current=found[1] if current else None, warnings=warnings)
+
+
+def _estimates(totals: Array) -> Mapping[str, Estimate]:
+    return {name: Estimate.of(row, row.std() / np.sqrt(len(row))) for name, row in zip(TOTALS, totals, strict=True)}
+
+
+def _start(
+    case: Case, state: UnitState, policies: list[Policy], shared: Array, since: float, generator: np.random.Generator
+) -> Array:
+    """For each future, the draw and the fields of `Start`, from a particle of the draw nearest to the shared one."""
+    if any(policy.uses_age for policy in policies):
+        state.known_age("this policy")
+    nearest = state.draw[np.minimum(np.searchsorted(state.draw, shared), len(state.draw) - 1)]
+    at = generator.integers(np.searchsorted(state.draw, nearest), np.searchsorted(state.draw, nearest, "right"))
+    draw, wear, speed, age = state.draw[at], state.wear[at], state.speed[at], float(np.nan_to_num(state.age))
+    each = draws.take(case.system, draw)
+    if since and not state.failed:
+        if each.hidden_failures:
+            wear = wear + sample_gains(each.process, each.process.step(age, since, speed[None]), since, generator)[0]
+        else:
+            wear, alive = survived(each, wear, speed, age, since, generator.random(len(at)))
+            kept = draws.resampled(alive, len(at))
+            at, draw, wear, speed = at[kept], draw[kept], wear[kept], speed[kept]
+    reading = np.inf if state.failed else wear_at(case.system, state.reading)
+    return draws.rows(len(at), draw, wear, age + since, speed, state.last_action[at], reading, since).T
