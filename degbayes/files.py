@@ -8,13 +8,19 @@ from pathlib import Path
 from degbayes.errors import DegbayesError
 
 
-def read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path, most: int) -> bytes:
+    """`most` is the limit on its size. A pipe has none to look up, so it is read only that far."""
     try:
-        return path.read_bytes()
+        with path.open("rb") as stream:
+            size = os.fstat(stream.fileno()).st_size
+            content = b"" if size > most else stream.read(size or most + 1)
     except FileNotFoundError:
         raise DegbayesError(f"{path}: there is no such file. Check its name and its folder.") from None
     except (OSError, ValueError) as error:
         raise DegbayesError(f"{path}: cannot be read ({_reason(error)}). Name a file that you can open.") from None
+    if max(size, len(content)) > most:
+        raise DegbayesError(f"{path}: it is larger than the limit of {most:,} bytes. Check that it is the right file.")
+    return content
 
 
 def write_all(contents: Mapping[Path, bytes]) -> None:

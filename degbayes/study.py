@@ -20,6 +20,8 @@ from degbayes.simulation.costs import Costs, Durations
 from degbayes.simulation.objective import Objective
 from degbayes.simulation.policies import POLICIES, Policy
 
+MOST_BYTES = 1_000_000
+
 
 @dataclass(frozen=True)
 class Failure:
@@ -93,7 +95,7 @@ def load_study(path: Path | None, overrides: Mapping[str, Any]) -> Study:
 
 
 def _parsed(path: Path) -> dict[str, Any]:
-    content = read_bytes(path)
+    content = read_bytes(path, MOST_BYTES)
     try:
         return tomllib.loads(content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"))
     except UnicodeDecodeError:

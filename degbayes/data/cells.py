@@ -56,7 +56,7 @@ def as_numbers(table: Table, name: str, strict: bool = False) -> pd.Series:
         return pd.Series(np.nan, column.index)
     values = column.astype(float) if column.dtype.kind in "fiu" else _plain(table, column)
     values = _spelt(table, name, strict) if values is None else values
-    return values.where(np.isfinite(values))
+    return values if (finite := np.isfinite(values)).all() else values.where(finite)
 
 
 def _plain(table: Table, column: pd.Series) -> pd.Series | None:
@@ -109,9 +109,14 @@ def _spelt(table: Table, name: str, strict: bool) -> pd.Series:
 def numbers(table: Table, name: str) -> pd.Series:
     """NaN for an empty cell, or one such as "n/a". Anything else that is no number is refused."""
     values = as_numbers(table, name, strict=True)
-    if (wrong := ~blank(table.cells[name][values.isna()])).any():
+    if values.hasnans and (wrong := ~blank(table.cells[name][values.isna()])).any():
         raise table.fault(wrong, name, "which is not a number. Write it like 1234.5, or leave the cell empty.")
     return values
+
+
+def is_plain(column: pd.Series) -> bool:
+    """Whether every cell is a number as a program would write it."""
+    return bool(column.str.fullmatch(_PLAIN).all()) and not _named_date(column)
 
 
 def is_datum(cell: str) -> bool:

@@ -151,7 +151,10 @@ def _by_contents(table: Table, found: dict[str, str]) -> None:
         free.remove(options[0])
         table.notes.append(f'Column "{options[0]}" was taken as the {role}, by its contents.')
 
-    repeats = frame[found["time"]].duplicated().any() if "time" in found else len(free) + ("value" in found) > 2
+    if "time" in found:
+        repeats = frame[found["time"]].duplicated().any()
+    else:  # A column that counts up through the whole table is the time of a single unit.
+        repeats = len(free) + ("value" in found) > 2 and not (_rises(numeric[free[0]]))
     if "unit" not in found and (
         repeats or any(numeric[name] is None and 1 < frame[name].nunique() < len(frame) for name in free)
     ):

@@ -25,11 +25,12 @@ SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "vertical bars", ",": "comma
 _MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
 
 
-def load(path: Path, encoding: str | None, notes: list[str]) -> tuple[dict[str, pd.DataFrame], str]:
+def content_of(path: Path) -> bytes:
+    return read_bytes(path, MOST_BYTES)
+
+
+def load(content: bytes, path: Path, encoding: str | None, notes: list[str]) -> tuple[dict[str, pd.DataFrame], str]:
     """The grids by their sheets' names, and a text file's separator."""
-    if path.is_file():
-        _within(path, "bytes", path.stat().st_size, MOST_BYTES)
-    content = read_bytes(path)
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         return _sheets(content, path), ""
     text = _decoded(content, encoding, path, notes)
@@ -130,11 +131,29 @@ def _parsed(text: str, separator: str, path: Path) -> pd.DataFrame:
     return _grid(list(rows.values()), list(rows), path)
 
 
+def typed(content: bytes, header: list[str], numeric: list[str], path: Path) -> pd.DataFrame | None:
+    """The rows under the header of a comma-separated file, if they are even and the `numeric` cells all are numbers."""
+    try:
+        table = pyarrow.csv.read_csv(
+            pa.py_buffer(content),
+            pyarrow.csv.ReadOptions(column_names=header, skip_rows=1),
+            pyarrow.csv.ParseOptions(ignore_empty_lines=False),
+            pyarrow.csv.ConvertOptions(
+                column_types={name: pa.float64() if name in numeric else pa.large_string() for name in header},
+                null_values=[],
+            ),
+        )
+    except pa.ArrowInvalid:
+        return None
+    _within(path, "rows", table.num_rows, MOST_ROWS)
+    return table.to_pandas(split_blocks=True).set_axis(pd.RangeIndex(2, table.num_rows + 2))
+
+
 def _grid(rows: list[list[str]], numbers: Any, path: Path) -> pd.DataFrame:
     width = max(map(len, rows), default=0)
     _within(path, "columns", width, MOST_COLUMNS)
     _within(path, "cells", width * len(rows), MOST_CELLS)
-    return pd.DataFrame(rows, index=numbers, dtype="str").fillna("")
+    return pd.DataFrame([row + [""] * (width - len(row)) for row in rows], index=numbers, dtype="str")
 
 
 def _sheets(content: bytes, path: Path) -> dict[str, pd.DataFrame]:

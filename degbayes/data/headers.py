@@ -1,17 +1,19 @@
 """Where a table lies in its grid: the sheet, the header, and what is only a title or a note."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from degbayes.data import grids, words
-from degbayes.data.cells import is_datum
+from degbayes.data.cells import is_datum, is_plain
 from degbayes.data.tables import Table, listed
 from degbayes.errors import DegbayesError, suggest
 
 _TOP = 100
+_LARGE, _ENDS = 500_000, 2000  # In bytes.
+_NUMERIC = [(role, sure) for role in ("time", "value") for sure in (1, 2, 3)]
 
 
 def from_frame(frame: pd.DataFrame, decimal: str | None) -> Table:
@@ -26,10 +28,52 @@ def from_frame(frame: pd.DataFrame, decimal: str | None) -> Table:
 
 
 def from_file(
-    path: Path, sheet: str | None, encoding: str | None, decimal: str | None, stated: Collection[str]
+    path: Path, sheet: str | None, encoding: str | None, decimal: str | None, stated: Mapping[str, str | None]
+) -> Table:
+    content = grids.content_of(path)
+    if len(content) > _LARGE and not (sheet or encoding or decimal) and (table := _clean(content, path, stated)):
+        return table
+    return _from_bytes(content, path, sheet, encoding, decimal, stated)
+
+
+def _clean(content: bytes, path: Path, stated: Mapping[str, str | None]) -> Table | None:
+    """If a large file's two ends need no guess, its times and values are parsed as numbers straight away."""
+    if b"\0" in content or content.count(b"\n", 0, _ENDS) < 3:
+        return None
+    ends = content[: content.rfind(b"\n", 0, _ENDS)] + content[content.find(b"\n", len(content) - _ENDS) :]
+    try:
+        sample = _from_bytes(ends, path, None, None, None, stated)
+    except DegbayesError:
+        return None
+    header = list(sample.cells.columns)
+    if sample.notes or sample.lines.iloc[0] != 1 or sample.cells.index[0] != 2 or b"'" in ends or b"=" in ends:
+        return None
+    numeric = [
+        name
+        for name in header
+        if name != stated["unit"]
+        and (name in (stated["time"], stated["value"]) or words.role_of(name) in _NUMERIC)
+        and is_plain(sample.cells[name])
+    ]
+    if "value" not in (words.role_of(name)[0] for name in numeric) and stated["value"] not in numeric:
+        return None
+    if (cells := grids.typed(content, header, numeric, path)) is None:
+        return None
+    if any(mark in content for mark in (b" ", b"\t", b"\xa0")):
+        cells = cells.assign(**{name: cells[name].str.strip() for name in header if name not in numeric})
+    return Table(cells, cells.index.to_series(), str(path), [], None, sample.continental)
+
+
+def _from_bytes(
+    content: bytes,
+    path: Path,
+    sheet: str | None,
+    encoding: str | None,
+    decimal: str | None,
+    stated: Mapping[str, str | None],
 ) -> Table:
     notes: list[str] = []
-    sheets, separator = grids.load(path, encoding, notes)
+    sheets, separator = grids.load(content, path, encoding, notes)
     name = _sheet(sheets, sheet, path, notes)
     grid = sheets[name].apply(_trimmed)
     filled = (grid != "").sum(axis=1)
@@ -39,7 +83,7 @@ def from_file(
     top = grid.head(_TOP).to_numpy().tolist()
     if not top:
         raise DegbayesError(f"{source}: there are no rows. Add a header, and a row for each reading.")
-    at = _header_row(top, stated)
+    at = _header_row(top, [name for name in stated.values() if name])
     if at:
         notes.append(f"The lines above the table were left out: {listed(grid.index[:at].tolist())}.")
     header, table.cells = top[at], grid.iloc[at + 1 :]

@@ -7,13 +7,22 @@ from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
 
 
+def _sample(size: int) -> Array:
+    """Enough rows to find a median by, at no fixed stride, which could fall in step with the units."""
+    return np.arange(size) if size < 50_000 else np.random.default_rng(0).integers(size, size=20_000)
+
+
 def _steps(data: Readings) -> tuple[Array, Array, float]:
     """The rows with a value, the change up to each (NaN at a life's start or after an event), and its robust sd."""
     row = np.flatnonzero(np.isfinite(data.value))
-    events = np.cumsum(data.event != NO_EVENT) - (data.event != NO_EVENT)
-    change = np.diff(data.value[row], prepend=np.nan)
-    change[(np.diff(data.unit[row], prepend=-1) != 0) | (np.diff(events[row], prepend=0) != 0)] = np.nan
-    known = change[np.isfinite(change)][:: 1 + len(row) // 50_000]
+    value, unit = (data.value, data.unit) if len(row) == len(data) else (data.value[row], data.unit[row])
+    change = np.full(len(row), np.nan)
+    np.subtract(value[1:], value[:-1], out=change[1:])
+    change[1:][unit[1:] != unit[:-1]] = np.nan
+    after_events = np.searchsorted(row, np.flatnonzero(data.event != NO_EVENT), "right")
+    change[after_events[after_events < len(row)]] = np.nan
+    known = change[_sample(len(row))]
+    known = known[np.isfinite(known)]
     if len(known) < 5:
         return row, change, np.inf
     away = abs(known - np.median(known))
@@ -28,19 +37,23 @@ def find(data: Readings, lenient: bool) -> tuple[list[str], list[int]]:
     row, change, sd = _steps(data)
     if not np.isfinite(sd):
         return [], []
-    value, after, usual = data.value[row], np.roll(change, -1), np.nanmedian(change[:: 1 + len(row) // 50_000 // 7 * 7])
+    usual = np.nanmedian(change[_sample(len(row))])
+    direction = np.sign(usual or np.nansum(np.sign(change))) or 1.0
+    back, onward = sorted(direction * extreme(change) for extreme in (np.fmin.reduce, np.fmax.reduce))
+    if back >= -4 * sd and onward <= 20 * sd:
+        return [], []
+    value, after = data.value[row], np.roll(change, -1)
     # A spike leaves and comes back. At either end of a life, a slipped decimal point shows against all the rest.
     spike = (change * after < 0) & (
         np.fmin(abs(change), abs(after)) > np.fmax(8 * sd + 2 * abs(usual), 3 * abs(change + after))
     )
-    low, high = np.quantile(value[:: 1 + len(row) // 50_000], [0.1, 0.9])
+    low, high = np.quantile(value[_sample(len(row))], [0.1, 0.9])
     alone = np.isnan(change) != np.isnan(after)
     spike |= alone & (np.fmax(abs(change), abs(after)) > 20 * sd) & (abs(value - (low + high) / 2) > 6 * (high - low))
     typos = [
         f"{data.place(int(at))} reads {data.value[at]:g}, far from its neighbours. If that is a typo, correct it."
         for at in row[spike][:5]
     ] + [f"{spike.sum() - 5:,} more readings are far from their neighbours."] * bool(spike.sum() > 5)
-    direction = np.sign(usual or np.nansum(np.sign(change))) or 1.0
     drop = np.where(spike | np.roll(spike, 1), np.nan, -direction * change)
     if not (drop > 4 * sd).any():
         return typos, []

@@ -93,9 +93,7 @@ def _read(file: Source | None, options: _Options, of_failures: bool, lenient: bo
     if isinstance(file, pd.DataFrame):
         table = headers.from_frame(file, options.decimal)
     else:
-        table = headers.from_file(
-            Path(file), options.sheet, options.encoding, options.decimal, [n for n in options.names.values() if n]
-        )
+        table = headers.from_file(Path(file), options.sheet, options.encoding, options.decimal, options.names)
     stated = {role: name for role, name in options.names.items() if not lenient or name in table.cells}
     names = columns.find(table, stated, of_failures, options.layout)
     if "value" in names:
@@ -114,7 +112,7 @@ def _read(file: Source | None, options: _Options, of_failures: bool, lenient: bo
 
 
 def _readings(table: Table, names: dict[str, str], options: _Options) -> Readings:
-    rows = pd.DataFrame({"value": cells.numbers(table, names["value"])})
+    rows = cells.numbers(table, names["value"]).to_frame("value")
     known = {code: code for code in range(RUNNING)} | {RUNNING: NO_EVENT}
     rows["event"] = cells.events(table, names["event"], known) if "event" in names else np.int8(NO_EVENT)
     if rows["value"].isna().all():
@@ -171,18 +169,26 @@ def _units(table: Table, names: dict[str, str]) -> tuple[Array, tuple[str, ...]]
         table.notes.append('There is no unit column, so all rows were taken as one unit, "1".')
         return np.zeros(len(table.cells), dtype=np.int64), ("1",)
     column = table.cells[names["unit"]]
-    if (missing := column.isna() | (column == "")).any():
+    # Rows mostly come unit by unit, so only the first of each run needs hashing.
+    runs = np.flatnonzero(np.append(True, pd.Series(column.array[1:] != column.array[:-1]).fillna(True)))
+    codes, labels = pd.factorize(column.iloc[runs], use_na_sentinel=False)
+    if labels.hasnans or (labels == "").any():
+        missing = column.isna() | (column == "")
         raise table.fault(missing, names["unit"], "but every reading needs its unit. Fill it in.")
-    codes, labels = pd.factorize(column)
-    units = tuple(str(int(name) if isinstance(name, float) and name % 1 == 0 else name) for name in labels.tolist())
-    if len(folded := Counter(name.casefold() for name in units)) < len(units):
+    text = labels.astype("str")
+    if str(labels[0]).endswith(".0") and text.str.fullmatch(r"(0|-?[1-9]\d*)\.0").all():
+        text = text.str.removesuffix(".0")
+        table.notes += ['The ".0" after each unit\'s number was left out.'] * (labels.dtype.kind != "f")
+    units = tuple(text.tolist())
+    if len(text.str.lower().unique()) < len(units):
+        folded = Counter(text.str.lower())
         key = next(key for key, count in folded.items() if count > 1)
-        twins = " and ".join(f'"{name}"' for name in units if name.casefold() == key)
+        twins = " and ".join(f'"{name}"' for name, lower in zip(units, text.str.lower(), strict=True) if lower == key)
         raise DegbayesError(
             f"{table.source}: the units {twins} differ only in letter case. If they are one unit, spell them alike. "
             "Otherwise rename one."
         )
-    return codes, units
+    return np.repeat(codes, np.diff(runs, append=len(column))), units
 
 
 def _times(
@@ -194,6 +200,8 @@ def _times(
     time, *rest = cells.dates(table, wanted, dayfirst) if dated else [cells.numbers(table, n) for n in wanted]
     if (missing := time.isna()).any():
         raise table.fault(missing, names["time"], "but every reading needs its time. Fill it in.")
+    if not (dated or rest or starts_new) and time.min() >= 0:
+        return time, np.zeros(unit.max() + 1), None
     installed = time.groupby(unit).first().where(lambda found: found.isna())
     if rest:
         installed = rest[0].groupby(unit).first()

@@ -239,6 +239,6 @@ def load(file: str | os.PathLike[str]) -> Fit:
     """Open a fit that `Fit.save` wrote."""
     path = Path(file)
     with netcdf.not_a_fit(path):
-        found = Fit(**netcdf.decode(read_bytes(path), path))
+        found = Fit(**netcdf.decode(read_bytes(path, netcdf.MOST_BYTES), path))
         found.summary()
     return found

@@ -21,6 +21,7 @@ from degbayes.model.model import Model, stated
 from degbayes.model.prior import Prior
 
 FORMAT = 1
+MOST_BYTES = 4_000_000_000
 _PLAIN = ("method", "falling", "diagnostics", "log_likelihood", "trusted", "seed", "threshold", "hidden_failures")
 _BY_ROW = ("unit", "time", "value", "event", "line")
 
