@@ -3,6 +3,7 @@
 They import the rest of the package only when they run, so that help comes at once.
 """
 
+import gc
 import sys
 
 import typer
@@ -47,10 +48,14 @@ for module in (
     follow,
     simulate,
 ):
-    app.command(module.__name__.rpartition(".")[2])(with_common_options(module.run))
+    app.command(module.__name__.rpartition(".")[2])(with_common_options(module.run, getattr(module, "run_many", None)))
 
 
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):  # A unit's name must not crash a terminal that lacks its letters.
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
-    app(prog_name="degbayes")
+    gc.set_threshold(100_000)
+    try:
+        app(prog_name="degbayes")
+    finally:
+        gc.freeze()  # Collecting the compilers' objects on the way out would take over a second.

@@ -14,5 +14,5 @@ def run(job: "Job") -> "Output":
     """
     from degbayes.report import objects, text
 
-    found = db.compare(job.study.model, job.data, **vars(job.study.system), seed=job.seed)
+    found = db.compare(job.study.model, job.data, **vars(job.study.system), seed=job.seed, executor=job.executor)
     return objects.comparison(found.to_dict("records")) | found.attrs, text.comparison

@@ -38,5 +38,6 @@ def run(
         method=method,
         error=error,
         seed=job.seed,
+        executor=job.executor,
     )
     return objects.evaluation(found), text.evaluation

@@ -27,17 +27,24 @@ from degbayes.simulation.optimize import check_plannable, optimize
 from degbayes.simulation.policies import Policy
 from degbayes.simulation.results import Optimum
 from degbayes.study import load_study
+from degbayes.work import Workers
 
 _PACKAGE = Path(__file__).parents[1]
 
 
 class Job:
     def __init__(
-        self, source: Path | None, overrides: Mapping[str, Any], saved: Path | None, seed: int, draws: int | None
+        self,
+        source: Path | None,
+        overrides: Mapping[str, Any],
+        saved: Path | None,
+        seed: int,
+        draws: int | None,
+        executor: Workers = None,
     ) -> None:
         self.notes: list[str] = []
         self.warnings: list[str] = []
-        self.trusted = True
+        self.trusted, self.executor = True, executor
         if source and source.suffix.lower() == ".nc" and not saved:
             source, saved = None, source
         if not (source or saved or overrides):
@@ -79,7 +86,15 @@ class Job:
         if found is None:
             with warnings.catch_warnings(action="ignore", category=UserWarning):  # The fit's own list is shown.
                 failure = vars(self.study.system)
-                found = fit(self.study.model, self.data, method=method, **failure, seed=self.seed, **self._draws)
+                found = fit(
+                    self.study.model,
+                    self.data,
+                    method=method,
+                    **failure,
+                    seed=self.seed,
+                    **self._draws,
+                    executor=self.executor,
+                )
         else:
             asked, used = stated(self.study.model), stated(found.model)
             if differing := [
@@ -138,12 +153,15 @@ class Job:
             **vars(study.objective),
             current=study.current,
             seed=self.seed,
+            executor=self.executor,
         )
 
     def decisions(self, times: Array, within: float | None, as_of: str | None, capacity: int | None) -> pd.DataFrame:
         data, today = self.data, date_or_time(as_of)
         asked = (self.system, data, self.settled_policy, self.study.costs)
-        return decide(*asked, at=times, within=within, as_of=today, capacity=capacity, seed=self.seed)
+        return decide(
+            *asked, at=times, within=within, as_of=today, capacity=capacity, seed=self.seed, executor=self.executor
+        )
 
     def forecast(self, horizon: float | None, as_of: str | None) -> objects.Object:
         study, data = self.study, self.data
@@ -155,7 +173,14 @@ class Job:
             )
         asked = (self.system, data, self.settled_policy, study.costs, study.durations)
         return objects.forecast(
-            forecast(*asked, horizon=horizon, as_of=date_or_time(as_of), current=study.current, seed=self.seed)
+            forecast(
+                *asked,
+                horizon=horizon,
+                as_of=date_or_time(as_of),
+                current=study.current,
+                seed=self.seed,
+                executor=self.executor,
+            )
         )
 
     def times(self, at: str | None) -> Array:
@@ -167,6 +192,10 @@ class Job:
             return self.times(at)
         ages = life(self.system).quantile([0.01, 0.1, 0.3, 0.5, 0.7, 0.9])
         return np.unique([float(f"{age:.3g}") for age in ages if np.isfinite(age)] or [0.0])
+
+    def with_messages(self, result: objects.Object) -> objects.Object:
+        own = {"notes": self.notes, "warnings": self.warnings}
+        return result | {kind: list(dict.fromkeys([*said, *result.get(kind, ())])) for kind, said in own.items()}
 
     def check_target(self, path: Path) -> None:
         inputs = (self.source, self.study.data.get("file"), self.study.data.get("failures"))

@@ -3,6 +3,7 @@
 import inspect
 import tomllib
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -45,14 +46,14 @@ Capacity = Annotated[int | None, typer.Option(help="How many of the units most a
 
 
 def _common(
-    source: Annotated[
-        Path | None, typer.Argument(metavar="STUDY", help="A study (.toml) or a file of readings.")
-    ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
     seed: Annotated[int, typer.Option(help="The same seed gives the same answer.")] = 0,
     saved: Annotated[Path | None, typer.Option("--fit", metavar="FILE", help="Use a saved fit.")] = None,
     draws: Annotated[
         int | None, typer.Option(help="Draws from the posterior or the priors; about 4,000 by default.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Share out the work over this Dask cluster.")
     ] = None,
     settings: Annotated[
         list[str] | None,
@@ -107,30 +108,54 @@ def numbers(flag: str, text: str) -> list[float]:
         ) from None
 
 
-def with_common_options(run: Callable[..., Any]) -> Callable[..., None]:
-    """`run` takes a `Job` and its own options, and returns an `Output`."""
+def _overrides(flags: dict[str, str], given: dict[str, Any]) -> dict[str, Any]:
+    """Takes the study's keys out of `given`. A policy's kind comes first, since it clears the other settings."""
+    texts = {path: text for key, path in flags.items() if (text := given.pop(key)) is not None}
+    for setting in given.pop("settings") or ():
+        path, equals, texts[path] = setting.partition("=")
+        if not equals:
+            raise DegbayesError(f'--set is "{setting}", but it must be KEY=VALUE, such as model.trend=power.')
+    return {path: _value(path, texts[path]) for path in sorted(texts, key=lambda path: not path.endswith(".kind"))}
+
+
+def with_common_options(run: Callable[..., Any], run_many: Callable[..., Any] | None) -> Callable[..., None]:
+    """`run` takes a `Job` and its own options, and returns an `Output`. `run_many` does so for several studies."""
     shared = [p.replace(kind=p.KEYWORD_ONLY) for p in inspect.signature(_common).parameters.values()]
     own = [p.replace(kind=p.KEYWORD_ONLY) for p in list(inspect.signature(run).parameters.values())[1:]]
     flags = {key: path for key, path in FLAGS.items() if key not in inspect.signature(run).parameters}
 
     def command(
-        source: Path | None, as_json: bool, seed: int, saved: Path | None, draws: int | None, **given: Any
+        source: Any,
+        as_json: bool,
+        seed: int,
+        saved: Path | None,
+        draws: int | None,
+        scheduler: str | None,
+        **given: Any,
     ) -> None:
-        from degbayes.cli.job import Job
+        from degbayes.cli.cluster import connected
+        from degbayes.cli.compiling import first_run
         from degbayes.cli.output import reporting, show
 
-        with reporting():
-            texts = {path: text for key, path in flags.items() if (text := given.pop(key)) is not None}
-            for setting in given.pop("settings") or ():
-                path, equals, texts[path] = setting.partition("=")
-                if not equals:
-                    raise DegbayesError(f'--set is "{setting}", but it must be KEY=VALUE, such as model.trend=power.')
-            ordered = sorted(texts, key=lambda path: not path.endswith(".kind"))
-            job = Job(source, {path: _value(path, texts[path]) for path in ordered}, saved, seed, draws)
-            output = run(job, **given)
-        show(job, output, as_json)
+        sources = source if isinstance(source, list) and source else [source or None]
+        with reporting(), first_run(ahead=run_many is not None and not scheduler), connected(scheduler) as client:
+            from degbayes.cli.job import Job
 
-    parameters = [shared[0], *own, *shared[1:], *(_flag(key, path) for key, path in flags.items())]
+            job_for = partial(Job, overrides=_overrides(flags, given), saved=saved, seed=seed, draws=draws)
+            if run_many and len(sources) > 1:
+                if saved:
+                    raise DegbayesError("--fit belongs to one study, but several are named. Plan that one alone.")
+                result, lines = run_many(sources, job_for, client, **given)
+                trusted = all(row["status"] == 0 for row in result["studies"])
+            else:
+                result, lines = run(job := job_for(sources[0], executor=client), **given)
+                result, trusted = job.with_messages(result), job.trusted
+        show((result, lines), as_json, trusted)
+
+    argument = typer.Argument(metavar="STUDY" + "..." * bool(run_many), help="A study (.toml) or a file of readings.")
+    kind = Annotated[list[Path] | None, argument] if run_many else Annotated[Path | None, argument]
+    first = inspect.Parameter("source", inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind)
+    parameters = [first, *own, *shared, *(_flag(key, path) for key, path in flags.items())]
     command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     command.__doc__ = run.__doc__

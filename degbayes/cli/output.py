@@ -3,7 +3,6 @@
 import logging
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
 
 import typer
 from rich.console import Console
@@ -12,9 +11,6 @@ from rich.text import Text
 from degbayes.errors import DegbayesError
 from degbayes.report.objects import Object, dumps
 from degbayes.report.text import Lines, printable
-
-if TYPE_CHECKING:
-    from degbayes.cli.job import Job
 
 type Output = tuple[Object, Callable[[Object], Lines]]
 
@@ -53,15 +49,15 @@ def reporting() -> Iterator[None]:
         raise typer.Exit(BAD_INPUT) from None
 
 
-def show(job: "Job", output: Output, as_json: bool) -> None:
+def show(output: Output, as_json: bool, trusted: bool) -> None:
     result, lines = output
-    result["notes"] = list(dict.fromkeys([*job.notes, *result.get("notes", ())]))
-    result["warnings"] = list(dict.fromkeys([*job.warnings, *result.get("warnings", ())]))
     written = [f"Wrote {printable(', '.join(result['files']))}"] if result.get("files") else []
     typer.echo(dumps(result) if as_json else "\n".join([*lines(result), *written]).rstrip())
     for note in result["notes"]:
         _tell("Note: ", "cyan", note)
     for warning in result["warnings"]:
         _tell("Warning: ", "bold yellow", warning)
-    if not job.trusted:
-        raise typer.Exit(UNTRUSTED)
+    for row in (refused := [row for row in result.get("studies", ()) if "error" in row]):
+        _tell("Error: ", "bold red", f"{row['study']} has no plan. {row['error']}")
+    if refused or not trusted:
+        raise typer.Exit(BAD_INPUT if refused else UNTRUSTED)

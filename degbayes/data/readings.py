@@ -1,8 +1,9 @@
 """Wear readings of a fleet."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -82,6 +83,19 @@ class Readings:
     def same_as(self, other: "Readings") -> bool:
         return all(
             np.array_equal(getattr(self, n), getattr(other, n), equal_nan=True) for n in ("unit", "time", "value")
+        )
+
+    def of_units(self, start: int, stop: int) -> Self:
+        units, rows = slice(start, stop), slice(*np.searchsorted(self.unit, [start, stop]))
+        return replace(
+            self,
+            units=self.units[units],
+            unit=self.unit[rows] - start,
+            **{name: getattr(self, name)[rows] for name in ("time", "value", "event", "line")},
+            installed=self.installed[units],
+            epoch=None if self.epoch is None else self.epoch[units],
+            columns={name: column[rows] for name, column in self.columns.items()},
+            unexplained=(),
         )
 
     def place(self, row: int) -> str:

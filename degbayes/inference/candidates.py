@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import product
 from typing import Any
 
@@ -15,6 +16,7 @@ from degbayes.inference.posing import pose
 from degbayes.inference.problem import Problem
 from degbayes.model.model import Model, describe, stated
 from degbayes.processes import PROCESSES
+from degbayes.work import Workers, spread
 
 SCREENED = 1200
 """About the most readings that candidates are compared on."""
@@ -64,7 +66,9 @@ def _options(model: Model, data: Readings) -> Iterator[dict[str, Any]]:
             yield keys | {"diffusion": "trend"}
 
 
-def tried(model: Model, data: Readings, threshold: float | None, hidden_failures: bool, seed: int) -> list[Candidate]:
+def tried(
+    model: Model, data: Readings, threshold: float | None, hidden_failures: bool, seed: int, executor: Workers
+) -> list[Candidate]:
     """The costly candidates come last, so that the quick ones can rule some of them out."""
     candidates = []
     log.info("Screening the candidate models")
@@ -74,10 +78,33 @@ def tried(model: Model, data: Readings, threshold: float | None, hidden_failures
             candidates.append(Candidate(keys, problem))
         except DegbayesError as error:
             candidates.append(Candidate(keys, reason=str(error)))
-    done: list[Candidate] = []
-    for candidate in sorted(candidates, key=lambda c: bool(c.problem and c.problem.costly)):
-        done.append(_validated(candidate, done, seed))
-    return done
+    done = [candidate for candidate in candidates if not candidate.problem]
+    waiting = [candidate for candidate in candidates if candidate.problem]
+    while waiting:
+        reasons = {c: _ruled_out(c, done) for c in waiting if c.problem and c.problem.costly}
+        done += [replace(candidate, reason=reason) for candidate, reason in reasons.items() if reason]
+        wave = _next_wave(waiting := [c for c in waiting if not reasons.get(c)], done)
+        # Only the units that they are screened on travel to the workers.
+        problems = [some_units(c.problem, SCREENED) for c in wave if c.problem]
+        found = spread(
+            partial(_validated, seed=seed), [(c.keys, p) for c, p in zip(wave, problems, strict=True)], executor
+        )
+        done += [replace(c, held=held, reason=reason) for c, (held, reason) in zip(wave, found, strict=True)]
+        waiting = [candidate for candidate in waiting if candidate not in wave]
+    order = [candidate.keys for candidate in candidates]
+    return sorted(done, key=lambda candidate: order.index(candidate.keys))
+
+
+def _next_wave(waiting: list[Candidate], done: list[Candidate]) -> list[Candidate]:
+    """Those that cannot rule each other out: the quick ones, the yardsticks, one of each process, then the rest."""
+    seen = {(c.keys["process"], c.form[2]) for c in done if c.held}
+    firsts = {(c.keys["process"], c.form[2]): c for c in reversed(waiting)}
+    return (
+        [c for c in waiting if c.problem and not c.problem.costly]
+        or [c for c in waiting if c.keys["process"] == "wiener"]
+        or [c for kind, c in firsts.items() if kind not in seen]
+        or waiting
+    )
 
 
 def _ruled_out(candidate: Candidate, done: list[Candidate]) -> str:
@@ -94,25 +121,18 @@ def _ruled_out(candidate: Candidate, done: list[Candidate]) -> str:
     return ""
 
 
-def _validated(candidate: Candidate, done: list[Candidate], seed: int) -> Candidate:
-    if candidate.problem is None:
-        return candidate
-    if candidate.problem.random_factors and candidate.problem.system.process.monotone:
-        return replace(
-            candidate, reason="With factor_sd, only Wiener models can be compared. Name the process to fit it."
-        )
-    if candidate.problem.costly and (reason := _ruled_out(candidate, done)):
-        return replace(candidate, reason=reason)
-    problem = some_units(candidate.problem, SCREENED)
+def _validated(task: tuple[dict[str, Any], Problem], seed: int) -> tuple[HeldOut | None, str]:
+    keys, problem = task
+    if problem.random_factors and problem.system.process.monotone:
+        return None, "With factor_sd, only Wiener models can be compared. Name the process to fit it."
     try:
         held = HeldOut(problem, seed)
     except (DegbayesError, np.linalg.LinAlgError) as error:
-        return replace(candidate, reason=f"It could not be fitted. {error}")
+        return None, f"It could not be fitted. {error}"
     if not np.isfinite(held.elpd).all():
-        return replace(candidate, reason="It cannot give some of the readings.")
-    found = replace(candidate, held=held)
+        return None, "It cannot give some of the readings."
     exponent = problem.values(held.points(-1, 200)).get("exponent", 1.0)
-    slowing = candidate.form[0] == "power" and np.mean(exponent < 0.6) > 0.02
-    if slowing and not problem.structure.on_clock and "diffusion" not in candidate.keys:
-        return replace(found, reason="On a trend that slows this much, noise that grows with time outgrows the wear.")
-    return found
+    slowing = keys["trend"] == "power" and np.mean(exponent < 0.6) > 0.02
+    if slowing and not problem.structure.on_clock and "diffusion" not in keys:
+        return held, "On a trend that slows this much, noise that grows with time outgrows the wear."
+    return held, ""

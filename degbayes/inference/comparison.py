@@ -17,6 +17,7 @@ from degbayes.inference.candidates import Candidate, tried
 from degbayes.inference.holdout import HeldOut
 from degbayes.inference.problem import Problem
 from degbayes.model.model import Model, checked_model, is_sum
+from degbayes.work import Workers
 
 _TIE = 2.0  # In elpd.
 
@@ -41,12 +42,14 @@ def _standard_error(terms: Array) -> float:
 
 
 class Comparison:
-    def __init__(self, model: Model, data: Readings, threshold: float | None, hidden_failures: bool, seed: int) -> None:
+    def __init__(
+        self, model: Model, data: Readings, threshold: float | None, hidden_failures: bool, seed: int, executor: Workers
+    ) -> None:
         if is_sum(model):
             raise DegbayesError(
                 "compare varies single processes, not shocks or sums. Compare those by arviz.loo instead."
             )
-        self._seed, self._all = seed, tried(model, data, threshold, hidden_failures, seed)
+        self._seed, self._all = seed, tried(model, data, threshold, hidden_failures, seed, executor)
         usable = (Ranked(c, c.problem, c.held) for c in self._all if c.problem and c.held and not c.reason)
         self.ranked = sorted(usable, key=lambda each: -each.elpd)
         if not self.ranked:
@@ -138,13 +141,14 @@ def compare(
     threshold: float | None = None,
     hidden_failures: bool = False,
     seed: int | None = None,
+    executor: Workers = None,
 ) -> pd.DataFrame:
     """Rank the models that vary whatever `model` leaves open: process, trend, unit effect and measurement error.
 
     One row a model, the best first. `elpd` sums each unit's log density given the others. Models that cannot be ranked
     come last, with their `reason`. `attrs` holds the `verdict` in words, and `warnings`.
     """
-    found = Comparison(checked_model(model), read(data), threshold, hidden_failures, checks.seed_of(seed))
+    found = Comparison(checked_model(model), read(data), threshold, hidden_failures, checks.seed_of(seed), executor)
     frame = pd.DataFrame(found.rows)
     frame.attrs.update(verdict=found.verdict, notes=list(found.chosen.problem.notes), warnings=found.warnings)
     return frame

@@ -18,9 +18,11 @@ from degbayes.inference.posing import pose
 from degbayes.inference.posterior import named_draws
 from degbayes.inference.problem import Problem
 from degbayes.inference.suitability import has_likelihood
+from degbayes.inference.surrogate import interpolant
 from degbayes.model.fit import Fit
 from degbayes.model.model import MOST_DRAWS, Model, checked_model, parameters
 from degbayes.processes import hitting
+from degbayes.work import Workers
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -46,17 +48,18 @@ def fit(
     hidden_failures: bool = False,
     seed: int | None = None,
     draws: int = 4000,
+    executor: Workers = None,
 ) -> Fit:
     """Learn the model's parameters, by sampling (`"nuts"`) or by maximum likelihood (`"mle"`), which ignores priors.
 
     With `process="auto"`, the model is first picked as `compare` would.
     `threshold` tells which way wear runs; without it, that is the way the readings move. Failure times need it,
     and with `hidden_failures` a failure among the readings is only known to have come by its time.
-    `draws` counts all chains.
+    `draws` counts all chains. An `executor` shares out the candidate models.
     """
     checks.choice("method", method, ("nuts", "mle"))
     seed, draws = checks.seed_of(seed), checks.whole("draws", draws, 40, MOST_DRAWS)
-    problem, comparison = _posed(model, data, threshold, hidden_failures, seed)
+    problem, comparison = _posed(model, data, threshold, hidden_failures, seed, executor)
     if method == "mle" and problem.latent:
         raise DegbayesError(
             'The exact likelihood samples each repair\'s factor, so it has no maximum. Use likelihood = "kalman" or '
@@ -76,11 +79,11 @@ def fit(
 
 
 def _posed(
-    model: Model, data: Source, threshold: float | None, hidden_failures: bool, seed: int
+    model: Model, data: Source, threshold: float | None, hidden_failures: bool, seed: int, executor: Workers = None
 ) -> tuple[Problem, Comparison | None]:
     if checked_model(model).process != "auto":
         return pose(model, read(data), threshold, hidden_failures), None
-    comparison = Comparison(model, read(data), threshold, hidden_failures, seed)
+    comparison = Comparison(model, read(data), threshold, hidden_failures, seed, executor)
     return comparison.chosen.problem, comparison
 
 
@@ -145,9 +148,9 @@ def _maximised(problem: Problem, seed: int) -> Fit:
 def _sampled(problem: Problem, draws: int, seed: int) -> Fit:
     from degbayes.inference.chains import CHAINS
 
-    peaks, each = problem.peaks(), -(-draws // CHAINS)
+    peaks, each, notes = problem.peaks(), -(-draws // CHAINS), problem.notes
     if by_nuts := problem.has_cheap_gradient:
-        log.info("Compiling the model (the first time takes longest)")
+        log.info("Building the model")
         from degbayes.inference import graph, nuts
 
         peak, free = peaks[0], len(peaks[0].point)
@@ -161,7 +164,12 @@ def _sampled(problem: Problem, draws: int, seed: int) -> Fit:
         from degbayes.inference import metropolis
 
         log.info("Sampling the posterior")
-        chains = metropolis.sample(problem.log_posterior, peaks, each, seed)
+        worthwhile = len(peaks) == 1 and len(problem.record) >= (400 if problem.costly else 2000)
+        quick = interpolant(problem.log_posterior, peaks[0], np.random.default_rng([seed, 1])) if worthwhile else None
+        chains = metropolis.sample(quick[0] if quick else problem.log_posterior, peaks, each, seed)
+        if quick:
+            note = f"To save time, the log posterior was interpolated, with an error of {max(quick[1], 0.001):.1g}."
+            notes += (note,)
     found, faults = _fit(problem, "nuts" if by_nuts else "metropolis", chains.points, seed), chains.complaints
     said = (
         f"The sampler did not converge: {'; '.join(faults)}. Do not rely on this fit. "
@@ -172,6 +180,7 @@ def _sampled(problem: Problem, draws: int, seed: int) -> Fit:
         tree=found.tree.assign(sample_stats=xr.DataTree(chains.statistics)),
         diagnostics=chains.diagnostics,
         trusted=not faults,
+        notes=notes,
         warnings=(
             *found.warnings,
             *([said] if faults else cautions(problem, np.concatenate(chains.points).T[: len(peaks[0].point)])),

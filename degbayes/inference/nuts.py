@@ -1,5 +1,6 @@
 """The No-U-Turn sampler, through nutpie."""
 
+import ctypes
 import logging
 
 import numpy as np
@@ -14,11 +15,18 @@ _STATISTICS = ("diverging", "energy", "depth", "n_steps", "step_size")
 log = logging.getLogger(__name__)
 
 
+def _settled_in(gradient: Gradient) -> Gradient:
+    """Called on the sampler's own thread. Python would make and free that thread's state for every gradient, which
+    takes four times as long as a small one does. A count that is never released keeps it."""
+    ctypes.pythonapi.PyGILState_Ensure()
+    return gradient
+
+
 def sample(gradient: Gradient, size: int, draws: int, seed: int) -> Chains:
     """Sample a density whose peak is near the standard normal. Divergences get a second run, with smaller steps."""
     model = from_pyfunc(
         size,
-        lambda: gradient,
+        lambda: _settled_in(gradient),
         lambda *_: lambda scores: {"scores": np.array(scores)},
         [np.dtype(float)],
         [(size,)],

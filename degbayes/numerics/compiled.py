@@ -1,57 +1,37 @@
-"""How the package uses Numba: one disk cache, kernels called by address, and plain threads.
+"""How the package uses Numba: cached functions, and kernels called by address.
 
 Numba renews a cached function only when its own file changes. So compiled code takes functions and constants from
-three places only: its own file, the files in `SHARED` (whose contents name the cache folder), and kernels, by address.
+three places only: its own file, the files in `cache.SHARED`, and kernels, by address.
 """
 
-import hashlib
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from functools import cache, cached_property, partial
-from pathlib import Path
+from functools import partial
 from typing import Any
 
 import numba
-import numpy as np
 from llvmlite import binding, ir
 from numba import types
 from numba.core import cgutils
+from numba.core.ccallback import CFunc
+from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import get_cython_function_address, intrinsic
-from platformdirs import user_cache_path
 
-SHARED = (
-    "numerics/compiled.py",
-    "numerics/streams.py",
-    "prognosis/filters/layout.py",
-    "prognosis/filters/moments.py",
-    "simulation/codes.py",
-)
+from degbayes.numerics.cache import cache_for
 
 NUMBER = types.float64
 NUMBERS = types.CPointer(types.float64)
 STREAM = types.CPointer(types.uint64)
 
 
-@cache
-def _cache_folder() -> str:
-    digest = hashlib.sha256(b"".join((Path(__file__).parents[1] / name).read_bytes() for name in SHARED))
-    return str(Path(numba.config.CACHE_DIR or user_cache_path("degbayes"), digest.hexdigest()[:16]))
-
-
-def _cached(decorator: Callable[..., Any], function: Callable[..., Any]) -> Any:
-    folder, before = _cache_folder(), numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = folder
-    try:
-        return decorator(cache=True, error_model="numpy")(function)
-    except RuntimeError:  # There is no folder that can be written to.
-        return decorator(error_model="numpy")(function)
-    finally:
-        numba.config.CACHE_DIR = before
-
-
-def jit(function: Callable[..., Any]) -> Any:
+def jit(function: Callable[..., Any], **options: bool) -> Any:
     """Compile on first use, and release the interpreter lock while running."""
-    return _cached(partial(numba.njit, nogil=True), function)
+    compiled = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    compiled._cache = cache_for(function)
+    return compiled
+
+
+inlined = partial(jit, forceinline=True)
+"""For small functions in the engine's inner loop."""
 
 
 class Kernel:
@@ -59,14 +39,20 @@ class Kernel:
 
     def __init__(self, arguments: tuple[Any, ...], function: Callable[..., Any]) -> None:
         self.arguments, self.function = arguments, function
-
-    @cached_property
-    def _compiled(self) -> Any:
-        return _cached(partial(numba.cfunc, NUMBER(*self.arguments)), self.function)
+        self._compiled: Any = None
 
     @property
     def address(self) -> int:
+        if self._compiled is None:
+            with global_compiler_lock:
+                self._compiled = self._compiled or self._compile()
         return int(self._compiled.address)
+
+    def _compile(self) -> Any:
+        compiled = CFunc(self.function, (self.arguments, NUMBER), locals={}, options={"error_model": "numpy"})
+        compiled._cache = cache_for(self.function)
+        compiled.compile()
+        return compiled
 
 
 def kernel(*arguments: Any) -> Callable[[Callable[..., Any]], Kernel]:
@@ -110,15 +96,3 @@ def scipy_special(name: str, arguments: int = 1) -> Any:
     symbol = f"degbayes_{name}"
     binding.add_symbol(symbol, get_cython_function_address("scipy.special.cython_special", name))
     return types.ExternalFunction(symbol, NUMBER(*[NUMBER] * arguments, types.intc))
-
-
-def in_threads(work: Callable[[int, int], object], count: int, least: int = 1) -> None:
-    """Call `work(start, stop)` over pieces of `range(count)`, each of `least` items or more, on all cores."""
-    threads = numba.config.NUMBA_NUM_THREADS
-    pieces = min(4 * threads, count // least)
-    if threads == 1 or pieces < 2:
-        work(0, count)
-        return
-    edges = np.linspace(0, count, pieces + 1).astype(int).tolist()
-    with ThreadPoolExecutor(threads) as pool:
-        list(pool.map(work, edges[:-1], edges[1:]))

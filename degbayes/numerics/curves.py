@@ -13,10 +13,11 @@ import numpy as np
 from scipy.special import log_ndtr, ndtr
 
 from degbayes.estimate import Array, Draws
-from degbayes.numerics.compiled import in_threads, jit
+from degbayes.numerics.compiled import inlined, jit
 from degbayes.numerics.quadrature import legendre
 from degbayes.numerics.roots import solve_rising
 from degbayes.numerics.special import discounted, normal_density
+from degbayes.work import in_threads
 
 REACH = 7.0
 """Curves span the normal scores ±REACH: probabilities down to about 1e-12."""
@@ -35,6 +36,8 @@ class Curves:
     """Rows whose upper tail is so heavy that they have no moments."""
     error: float
     """An estimate of the largest error of a probability."""
+    lived: Array | None = None
+    """The integral of the survival up to each knot, if that is known already."""
 
     @classmethod
     def tabulate(
@@ -91,20 +94,21 @@ class Curves:
 
     def _by_row(self, values: Draws) -> tuple[Array, tuple[int, ...]]:
         shape = np.broadcast_shapes(np.shape(values), self.used.shape)
-        return np.ascontiguousarray(np.broadcast_to(values, shape).reshape(-1, len(self.used)), dtype=float), shape
+        return np.array(np.broadcast_to(values, shape), float, order="C").reshape(-1, len(self.used)), shape
 
     def at_log_time(self, log_time: Draws) -> tuple[Array, Array]:
         """The normal score of the cdf, and its slope."""
         flat, shape = self._by_row(log_time)
         score, slope = np.empty_like(flat), np.empty_like(flat)
         tables = (self.log_time, self.score, self.slope, self.used)
-        in_threads(lambda a, b: _look_up(*tables, flat, score, slope, a, b), len(self.used), 1 + 20_000 // len(flat))
+        in_threads(lambda a, b: _look_up(*tables, flat, score, slope, a, b), len(self.used), 1 + 50_000 // len(flat))
         return score.reshape(shape), slope.reshape(shape)
 
     def tails(self, time: Draws) -> tuple[Array, Array]:
         with np.errstate(divide="ignore"):
             score = self.at_log_time(np.log(time))[0]
-        return ndtr(score), ndtr(-score)
+        rarer = ndtr(-abs(score))
+        return np.where(score < 0, rarer, 1 - rarer), np.where(score < 0, 1 - rarer, rarer)
 
     def moment(self, order: int) -> Array:
         within = self._running_integral(order, 0.0)
@@ -126,25 +130,29 @@ class Curves:
     def survival_integral(self, discount: float = 0.0) -> Callable[[Draws], Array]:
         """The function that gives the integral of exp(−discount·t)·P(T > t) from 0 to a time."""
         running = self._running_integral(1, discount)
-        whole = self._last(running) if discount else self.moment(1)
+        whole = (
+            self._last(running) if discount else np.where(self.endless, np.inf, self._last(running) + self._beyond(1))
+        )
         tables = (self.log_time, self.score, self.slope, self.used, running)
 
         def up_to(time: Draws) -> Array:
             flat, shape = self._by_row(time)
             found = np.empty_like(flat)
             in_threads(
-                lambda a, b: _integral_to(*tables, discount, flat, found, a, b), len(self.used), 1 + 5000 // len(flat)
+                lambda a, b: _integral_to(*tables, discount, flat, found, a, b), len(self.used), 1 + 10_000 // len(flat)
             )
             return np.where(np.isinf(flat), whole, found).reshape(shape)
 
         return up_to
 
     def _running_integral(self, order: int, discount: float) -> Array:
+        if self.lived is not None and (order, discount) == (1, 0):
+            return self.lived
         running = np.zeros_like(self.score)
         start = np.exp(self.log_time[:, 0])
         running[:, 0] = discounted(start, discount) if order == 1 else start**order
         tables = (self.log_time, self.score, self.slope, self.used, running)
-        in_threads(lambda a, b: _accumulate(*tables, order, discount, a, b), len(self.used), 200)
+        in_threads(lambda a, b: _accumulate(*tables, order, discount, a, b), len(self.used), 500)
         return running
 
 
@@ -198,7 +206,7 @@ def _spline_slopes(x: Array, y: Array) -> Array:
     return slopes
 
 
-@jit
+@inlined
 def _piece(x: Array, row: int, used: int, at: float) -> int:
     """The last knot at or before `at`, or −1."""
     low, high = -1, used
@@ -208,7 +216,7 @@ def _piece(x: Array, row: int, used: int, at: float) -> int:
     return low
 
 
-@jit
+@inlined
 def _hermite(width: float, y0: float, y1: float, s0: float, s1: float, offset: float) -> tuple[float, float]:
     chord, share = (y1 - y0) / width, offset / width
     square, cube = 3 * chord - 2 * s0 - s1, s0 + s1 - 2 * chord
@@ -230,13 +238,15 @@ def _look_up(x: Array, y: Array, s: Array, used: Array, at: Array, score: Array,
                 )
 
 
-@jit
+@inlined
 def _area(
     x: Array, y: Array, s: Array, row: int, k: int, last: bool, span: float, order: int, discount: float
 ) -> float:
     """The integral of exp(−discount·t)·P(T > t) d(t^order) over `span` of log time from knot k."""
     after = k if last else k + 1
     parts = 1 + int(min(span * (order + s[row, k]), 400))
+    if not (last or discount) and y[row, after] < -5.9:  # Survival is 1 there, to nine digits.
+        return math.exp(order * x[row, k]) * math.expm1(order * span)
     total = 0.0
     for part in range(parts):
         for node in range(len(_NODES)):
@@ -248,7 +258,7 @@ def _area(
                 score = _hermite(width, y[row, k], y[row, after], s[row, k], s[row, after], offset)[0]
             time = math.exp(x[row, k] + offset)
             fade = math.exp(-discount * time) if discount else 1.0
-            total += _WEIGHTS[node] * time**order * fade * math.erfc(score / math.sqrt(2)) / 2
+            total += _WEIGHTS[node] * (time if order == 1 else time**order) * fade * math.erfc(score / math.sqrt(2)) / 2
     return total * order * span / parts
 
 

@@ -7,39 +7,50 @@ import math
 from typing import Any
 
 import numpy as np
+from scipy import special
 
-from degbayes.numerics.compiled import jit, scipy_special
+from degbayes.numerics.compiled import inlined, jit, scipy_special
 
 ndtri = scipy_special("ndtri")
 _STRIDE = np.uint64(0x9E3779B97F4A7C15)
+_CELLS, _SHARES = 2048, np.array([0.04, 0.31, 0.69, 0.96])
+_CUBICS = np.ascontiguousarray(
+    np.polynomial.polynomial.polyfit(_SHARES, special.ndtri((np.arange(_CELLS) + _SHARES[:, None]) / _CELLS), 3).T
+)
 
 
-@jit
+@inlined
 def _scramble(word: Any) -> Any:
     word = (word ^ (word >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     word = (word ^ (word >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return word ^ (word >> np.uint64(31))
 
 
-@jit
+@inlined
 def branch(key: Any, counter: int) -> Any:
     """The key of an independent stream."""
     return _scramble(_scramble(np.uint64(key) + _STRIDE) ^ np.uint64(counter))
 
 
-@jit
+@inlined
 def uniform(stream: Any) -> float:
     """Strictly between 0 and 1."""
     stream[0] += _STRIDE
     return (np.int64(_scramble(stream[0]) >> np.uint64(12)) + 0.5) * 2.0**-52
 
 
-@jit
+@inlined
 def normal(stream: Any) -> float:
-    return ndtri(uniform(stream), 0)
+    """By inversion. Outside the tails, a cubic between tabulated quantiles is right to 1e-9, and quicker."""
+    chance = uniform(stream)
+    if not 0.02 < chance < 0.98:
+        return ndtri(chance, 0)
+    cell = np.uint64(chance * _CELLS)
+    share = chance * _CELLS - cell
+    return _CUBICS[cell, 0] + share * (_CUBICS[cell, 1] + share * (_CUBICS[cell, 2] + share * _CUBICS[cell, 3]))
 
 
-@jit
+@inlined
 def _large_gamma(stream: Any, shape: float) -> float:
     """Marsaglia and Tsang's method, for a shape of 1 or more."""
     centre = shape - 1 / 3
@@ -53,7 +64,7 @@ def _large_gamma(stream: Any, shape: float) -> float:
                 return centre * cube
 
 
-@jit
+@inlined
 def gamma(stream: Any, shape: float) -> float:
     if not shape < 1e30:
         return shape
@@ -61,13 +72,18 @@ def gamma(stream: Any, shape: float) -> float:
     return _large_gamma(stream, shape) if shape >= 1 else _large_gamma(stream, shape + 1) * boost ** (1 / shape)
 
 
-@jit
+@inlined
 def beta(stream: Any, first: float, second: float) -> float:
     """A ratio of gamma variates, with the small-shape factors kept in logs, where they cannot underflow."""
     if not (first > 0 and second < 1e30):
         return 0.0
     if not (second > 0 and first < 1e30):
         return 1.0
+    while first + second < 2:  # Jöhnk's method, which at small shapes hardly ever rejects.
+        early, late = math.log(uniform(stream)) / first, math.log(uniform(stream)) / second
+        odds = math.exp(-abs(early - late)) if abs(early - late) < 700 else 0.0
+        if max(early, late) + odds <= 0 or max(early, late) + math.log1p(odds) <= 0:
+            return (1.0 if early > late else odds) / (1 + odds)
     tilt = math.log(uniform(stream)) / second - math.log(uniform(stream)) / first
     return 1 / (1 + _large_gamma(stream, second + 1) / _large_gamma(stream, first + 1) * math.exp(tilt))
 

@@ -19,10 +19,11 @@ import numpy as np
 from scipy.special import factorial, zeta
 
 from degbayes.estimate import Array
-from degbayes.numerics.compiled import Kernel, call, in_threads, jit, pointer
+from degbayes.numerics.compiled import Kernel, call, jit, pointer
 from degbayes.numerics.curves import REACH, Curves
 from degbayes.numerics.draws import spaced, take
 from degbayes.numerics.streams import ndtri
+from degbayes.work import in_threads
 
 _LONGEST = 45.0  # The most log time that a grid spans.
 _ZETA = zeta(-0.5 - np.arange(14)) / factorial(np.arange(14))

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from degbayes.numerics import streams
-from degbayes.numerics.compiled import NUMBER, NUMBERS, STREAM, call, jit, kernel, offset
+from degbayes.numerics.compiled import NUMBER, NUMBERS, STREAM, call, inlined, jit, kernel, offset
 
 DRIFT, SIGMA, PER_CLOCK, PER_TIME, BROWNIAN, INCREMENT, BRIDGE, TREND = range(8)
 CLOCK, WEIGHT, START, END, LENGTH, WIDTH = range(TREND + 3, TREND + 9)
@@ -23,7 +23,7 @@ DEPTH = 16
 _STRAIGHT = 0.002  # A bend of the mean under this share of the noise is ignored.
 
 
-@jit
+@inlined
 def _clock(piece: Any, speed: float, age: float, length: float) -> float:
     if age + length / 2 < piece[START]:
         return 0.0
@@ -47,7 +47,7 @@ def _time_of(piece: Any, speed: float, age: float, length: float, clock: float) 
     return high
 
 
-@jit
+@inlined
 def _until_event(row: Any, stack: Any, stream: Any, age: float, speed: float, most: float) -> tuple[float, float]:
     """Cut the span at the next start, end of a piece or shock, and return it with what is added then.
 
@@ -83,7 +83,9 @@ def advance(
     """Returns the time moved, at most `span`. stack[0] gets the wear then: `barrier` or more after a crossing."""
     parts = int(row[0])
     size, frames = 1 + 2 * parts, offset(stack, 1 + parts)
-    span, added = _until_event(row, stack, stream, age, speed, span)
+    added, stack[1] = 0.0, row[2]
+    if parts > 1 or row[1] or row[int(row[2]) + START] or row[int(row[2]) + END] < np.inf:
+        span, added = _until_event(row, stack, stream, age, speed, span)
     frame = frames
 
     def piece(p: int) -> Any:
@@ -109,6 +111,22 @@ def advance(
         part, step = piece(p), frame[2 + 2 * p]
         frame[1 + 2 * p] = call(np.int64(part[INCREMENT]), (part, stream, step, noise(p, step, span)))
 
+    if parts == 1 and not piece(0)[BROWNIAN]:  # The usual case needs no stack: a crossing lies in just one half.
+        part, gain, step, moved = piece(0), frame[1], frame[2], 0.0
+        if wear + gain < barrier:
+            stack[0] = wear + gain + added
+            return span
+        for _ in range(DEPTH):
+            span /= 2
+            first = clock(0, age + moved, span)
+            second = max(step - first, 0.0)
+            early = call(np.int64(part[BRIDGE]), (part, stream, gain, first, second, 0.0, 0.0))
+            if wear + early >= barrier:
+                gain, step = early, first
+            else:
+                wear, gain, step, moved = wear + early, gain - early, second, moved + span
+        stack[0] = max(wear + gain, barrier)
+        return moved + span / 2
     top, now, finest = 0, age, 1.5 * span / 2**DEPTH
     while top >= 0:
         frame = offset(frames, top * size)

@@ -13,6 +13,7 @@ from scipy.special import log_ndtr, ndtr, softmax
 from degbayes import checks
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array, Estimate
+from degbayes.numerics import draws
 from degbayes.numerics.quadrature import log_moments
 from degbayes.numerics.special import LARGEST_PROBIT, normal_hazard, probit
 from degbayes.processes.drift import Drift
@@ -61,6 +62,20 @@ def life_law(system: System) -> Passage:
     if system not in _known:
         _known[system] = _new_unit(system, si=False)
     return _known[system]
+
+
+def at_draws(system: System, chosen: Array) -> System:
+    """The system at some of its draws. It shares the law of their lives, which is not worked out again."""
+    law = life_law(system)
+    _known[few := draws.take(system, chosen)] = Passage.from_curves(draws.take(law.curves, chosen), law.method)
+    return few
+
+
+def some_lives(system: System, count: int) -> System:
+    """The system at a few draws that span its lives evenly."""
+    if system.draws <= count:
+        return system
+    return at_draws(system, np.argsort(np.add(*life_law(system).curves.span))[draws.spaced(system.draws, count)])
 
 
 def _new_unit(system: System, si: bool) -> Passage:

@@ -7,13 +7,14 @@ import numpy as np
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array, Draws
 from degbayes.numerics import draws
-from degbayes.numerics.compiled import Kernel, in_threads
+from degbayes.numerics.compiled import Kernel
 from degbayes.prognosis.filters import layout, speeds
 from degbayes.prognosis.filters.exact import exact
 from degbayes.prognosis.filters.kalman import kalman, kalman_speed
 from degbayes.prognosis.filters.lattice import lattice
 from degbayes.prognosis.history import History
 from degbayes.prognosis.system import System
+from degbayes.work import in_threads
 
 _CELLS_AT_ONCE = 2_000_000
 

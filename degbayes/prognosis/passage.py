@@ -16,6 +16,7 @@ from degbayes.numerics.special import normal_density, probit
 from degbayes.numerics.volterra import passage_curves
 from degbayes.processes import Process, hitting
 from degbayes.processes.sums import Sum
+from degbayes.prognosis.family import by_spread
 from degbayes.prognosis.walks import simulated_passage
 
 type Tails = Callable[[Draws], tuple[Array, Array]]
@@ -62,7 +63,9 @@ def passage(
             return np.where(started, passed, 0.0), np.where(started, short, 1.0)
 
         def tabulated() -> Curves:
-            return _tabulate(tails, process.wait_for(distance, speed, age) * np.ones(size))
+            many = size > 200 and process.diffuse and np.all(np.isinf(process.tail_power))
+            quick = by_spread(process, distance * np.ones(size)) if many and np.all((speed == 1) & (age == 0)) else None
+            return quick or _tabulate(tails, process.wait_for(distance, speed, age) * np.ones(size))
 
         return Passage(tails, "closed form", tabulated, exact=True)
     clock = process.clock
@@ -189,5 +192,5 @@ def mixture_quantiles(tails: Tails, chances: Array, guess: Array) -> Array:
         return probit(passed, short)
 
     start = np.log(np.median(guess, axis=1)) * np.ones((len(chances), 1))
-    found = solve_rising(score, probit(chances, 1 - chances)[:, None], start, 1e-7, reach=80)
+    found = solve_rising(score, probit(chances, 1 - chances)[:, None], start, 1e-6, reach=80)
     return np.where(found >= start + 80, np.inf, np.where(found <= start - 80, 0.0, np.exp(found)))

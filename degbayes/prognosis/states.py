@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from degbayes.data.oddities import refuse_resets
 from degbayes.data.readings import FAILED_AND_MENDED, FAILURE, REPAIR, REPLACE, RETIRED, Readings
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
@@ -18,7 +17,6 @@ from degbayes.prognosis.history import History
 from degbayes.prognosis.likelihood import filter_for, run_filter
 from degbayes.prognosis.paths import sample_speeds
 from degbayes.prognosis.repairing import repaired
-from degbayes.prognosis.start import find_direction
 from degbayes.prognosis.steps import unknown_age
 from degbayes.prognosis.surviving import survived
 from degbayes.prognosis.system import System
@@ -54,11 +52,9 @@ class UnitState:
         return self.age
 
 
-def unit_states(system: System, data: Readings) -> Iterator[UnitState]:
-    """The units in service, in the file's order."""
-    refuse_resets(data)
-    find_direction(data, system.typical_origin, system.threshold, strict=False)
-    fleet = _Fleet(system, data)
+def unit_states(system: System, data: Readings, among: int = 1) -> Iterator[UnitState]:
+    """The units in service, in the file's order. The more units they are `among`, the fewer the particles."""
+    fleet = _Fleet(system, data, among)
     for row in np.flatnonzero(np.diff(data.unit, append=-1)).tolist():
         if data.event[row] != RETIRED:
             yield fleet.state(row)
@@ -76,7 +72,7 @@ def state_warnings(system: System, data: Readings) -> Iterator[str]:
 
 
 class _Fleet:
-    def __init__(self, system: System, data: Readings) -> None:
+    def __init__(self, system: System, data: Readings, among: int) -> None:
         random_repairs = system.repair.random and (data.event == REPAIR).any()
         self.hidden = system.units_differ or not system.reads_exactly or bool(random_repairs)
         self.system, self.data = system if self.hidden else replace(system, stress={}), data
@@ -93,11 +89,11 @@ class _Fleet:
             self.system = replace(system, measurement_sd=1e-4 * system.distance)
         self.history, self.spells = History.of(self.system, data), spells.spells_of(self.system, data, system.threshold)
         if self.hidden or np.isnan(data.value).any():
-            size = int(np.clip(200_000 // len(data.units), 256, 2048))
+            size = int(np.clip(200_000 // among, 256, 2048))
             distinct = draws.spaced(system.draws, size // 4)
             self.draw = distinct[np.arange(size) * len(distinct) // size]
         else:
-            self.draw = draws.spaced(system.draws, max(256, 2_000_000 // len(data.units)))
+            self.draw = draws.spaced(system.draws, max(256, 2_000_000 // among))
         self.each, self.chances = draws.take(self.system, self.draw), draws.lattice(len(self.draw), 2).T
         if system.draws == 1:
             self.chances = draws.strata(len(self.draw))

@@ -8,10 +8,11 @@ from scipy.special import ndtr, ndtri
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array, Draws
 from degbayes.numerics import draws, streams
-from degbayes.numerics.compiled import call, in_threads, jit, pointer
+from degbayes.numerics.compiled import call, jit, pointer
 from degbayes.numerics.curves import Curves
 from degbayes.processes import Process
 from degbayes.prognosis import crossing, pieces
+from degbayes.work import in_threads
 
 _PATHS = 400_000
 _MOST_STEPS = 1_000_000

@@ -294,6 +294,19 @@ def plan(result: Object) -> Lines:
             yield ""
 
 
+def plans(result: Object) -> Lines:
+    for study in result["studies"]:
+        yield from (title := printable(study["study"]), "=" * cell_len(title))
+        if "error" in study:
+            yield "Refused: see the error below."
+        else:
+            yield from _rule(study["optimize"])
+            yield f"Cost for each unit of time: {_with_band(study['optimize']['cost_rate'])}"
+            yield from ["The fit did not converge, so this cannot be trusted."] * bool(study["status"])
+            yield from [f"Wrote {printable(', '.join(study['files']))}"] * bool(study["files"])
+        yield ""
+
+
 def rows(result: Object) -> Lines:
     """Any object whose `rows` are flat records."""
     header = list(dict.fromkeys(key for row in result["rows"] for key in row))

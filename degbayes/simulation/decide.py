@@ -1,6 +1,7 @@
 """Each unit's remaining life and next action."""
 
 import logging
+from functools import partial
 from itertools import batched
 from typing import Any
 
@@ -13,19 +14,22 @@ from degbayes.data.reader import Source, read
 from degbayes.estimate import Array
 from degbayes.prognosis.lifetime import system_warnings
 from degbayes.prognosis.remaining import remaining_life
-from degbayes.prognosis.states import UnitState, state_warnings, unit_states
+from degbayes.prognosis.states import UnitState, state_warnings
 from degbayes.prognosis.system import System
 from degbayes.simulation.calendar import Calendar
 from degbayes.simulation.costs import Case, Costs, Durations
 from degbayes.simulation.evaluate import check_policy
+from degbayes.simulation.fleet import Block, blocks
 from degbayes.simulation.objective import Objective
 from degbayes.simulation.optimize import ranked_candidates
 from degbayes.simulation.policies import Policy
 from degbayes.simulation.policies.base import Advice
 from degbayes.simulation.simulated import Effort
+from degbayes.work import Workers, spread
 
 _LIFE = ("remaining_life_low", "remaining_life_median", "remaining_life_high")
 
+_COLUMNS = ("unit", "time", "age", "level", "failed", *_LIFE, "action", "when", "risk", "due", "overdue", "late")
 log = logging.getLogger(__name__)
 
 
@@ -41,6 +45,7 @@ def decide(
     as_of: Any = None,
     capacity: int | None = None,
     seed: int | None = None,
+    executor: Workers = None,
 ) -> pd.DataFrame:
     """One row for each unit in service, as of its last reading. `attrs` holds the `policy`, `method` and `warnings`.
 
@@ -51,37 +56,47 @@ def decide(
     `risk` is the chance of being failed `within` that time of `as_of` if nothing is done; by default, within a tenth of
     a typical life of the file's latest date. `rank` 1 is the most at risk, and the first `capacity` are `scheduled`.
     `late` marks a unit that is more likely than not to fail before its action is `due`.
+    An `executor` shares out blocks of units.
     """
     case, readings = Case.of(system, costs, durations), read(data)
     times = checks.times("at", at) if np.size(at) else np.empty(0)
     check_policy(case, policy, fixed=False, priced=getattr(policy, "weighs_costs", False))
     if not policy.settled:
-        policy = ranked_candidates(case, policy, Objective(), Effort(checks.seed_of(seed)))[0][0].found.policy
+        policy = ranked_candidates(case, policy, Objective(), Effort(checks.seed_of(seed), executor=executor))[0][
+            0
+        ].found.policy
 
     policy = policy.prepare(case)
     calendar, usual = Calendar.of(readings, as_of), float(np.median(system.process.wait_for(system.distance))) / 10
     within = float(f"{usual:.1g}") if within is None else checks.NOT_NEGATIVE.number("within", within)
     log.info("Finding each unit's remaining life")
-    rows, method = [], "none needed"
-    for states in batched(unit_states(system, readings), 16):
-        advice = {s: policy.after_failure(s) if s.failed else policy.advise(case, s) for s in states}
-        outlook = {}
-        if working := [state for state in states if not state.failed]:
-            asked = [
-                [*times, gap := calendar.since(s), gap + within, min(advice[s].when, 1e6 * usual)] for s in working
-            ]
-            lives, chances, method = remaining_life(system, working, np.array(asked))
-            outlook = dict(zip(working, np.hstack([lives, chances]), strict=True))
-        for state in states:
-            numbers = outlook.get(state, np.array([0.0] * len(_LIFE) + [1.0] * (len(times) + 3)))
-            rows.append(_row(state, advice[state], numbers, times, calendar, system.hidden_failures))
-    frame = pd.DataFrame(rows) if rows else pd.DataFrame(columns=["unit", "risk"])
+    work = partial(_of_block, case, policy, times, within, 1e6 * usual)
+    found = [part for part in spread(work, blocks(system, calendar), executor, threads=True) if len(part[0])]
+    method = next((method for _, method in found if method), "none needed")
+    frame = pd.concat([part for part, _ in found], ignore_index=True) if found else pd.DataFrame(columns=_COLUMNS)
     frame["rank"] = frame["risk"].rank(method="first", ascending=False).astype(int)
     if capacity is not None:
         frame["scheduled"] = frame["rank"] <= checks.whole("capacity", capacity, 0, 10**9)
     warnings = [*system_warnings(system), *state_warnings(system, readings)]
     frame.attrs.update(policy=policy, method=method, within=within, as_of=calendar.as_of, warnings=warnings)
     return frame
+
+
+def _of_block(
+    case: Case, policy: Policy, times: Array, within: float, never: float, block: Block
+) -> tuple[pd.DataFrame, str]:
+    system, calendar, rows, method = case.system, block.calendar, [], ""
+    for states in batched(block.states(system), 16 if block.fleet < 4000 else 64):
+        advice = {s: policy.after_failure(s) if s.failed else policy.advise(case, s) for s in states}
+        outlook = {}
+        if working := [state for state in states if not state.failed]:
+            asked = [[*times, gap := calendar.since(s), gap + within, min(advice[s].when, never)] for s in working]
+            lives, chances, method = remaining_life(system, working, np.array(asked))
+            outlook = dict(zip(working, np.hstack([lives, chances]), strict=True))
+        for state in states:
+            numbers = outlook.get(state, np.array([0.0] * len(_LIFE) + [1.0] * (len(times) + 3)))
+            rows.append(_row(state, advice[state], numbers, times, calendar, system.hidden_failures))
+    return pd.DataFrame(rows), method
 
 
 def _row(

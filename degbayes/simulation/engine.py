@@ -7,13 +7,14 @@ and one answer on any number of threads. Only sums are kept, so memory does not 
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from degbayes.estimate import Array, Draws
 from degbayes.numerics import draws, streams
-from degbayes.numerics.compiled import call, in_threads, jit, offset, pointer
+from degbayes.numerics.compiled import call, inlined, jit, offset, pointer
 from degbayes.processes.sizes import sample_size
 from degbayes.prognosis import crossing, pieces
 from degbayes.prognosis.repair import sample_factor, sample_wear
@@ -22,6 +23,7 @@ from degbayes.simulation.codes import ALERT, FAILED, MEMORY, MEND, NEW, REPAIRED
 from degbayes.simulation.costs import Case
 from degbayes.simulation.policies import Policy
 from degbayes.simulation.policies.base import wear_at
+from degbayes.work import Workers, in_threads, spread
 
 MOST_EVENTS = 200_000
 """A cycle that takes more visits than this, or outlasts 2^40 typical lives, is cut off and counted as UNFINISHED."""
@@ -62,6 +64,7 @@ class Engine:
     def __init__(
         self, case: Case, policy: Policy, times: Array | None = None, window: float = 0.0, start: Start | None = None
     ) -> None:
+        self._made_from = (case, policy, times, window, start)
         start = start or Start(np.nan)
         system, repair, size = case.system, case.system.repair, max(case.system.draws, np.size(start.wear))
         life, shift = (
@@ -93,7 +96,11 @@ class Engine:
         self._scratch = MEMORY + 3 + 9 + len(MARKS) * len(self._times) + pieces.stack_size(system.process)
         self.draws = size
 
-    def run(self, seed: int, first: int, paths: int, among: Array | None = None) -> Array:
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Addresses mean nothing in another process."""
+        return type(self), self._made_from
+
+    def run(self, seed: int, first: int, paths: int, among: Array | None = None, executor: Workers = None) -> Array:
         """Sums (what, draw) over the paths numbered from `first`, for all draws or those `among`."""
         among = np.arange(self.draws) if among is None else among
         blocks = min(paths, -(-32 // len(among)))
@@ -101,6 +108,12 @@ class Engine:
         items = np.column_stack(
             [np.repeat(among, blocks), np.tile(edges[:-1], len(among)), np.tile(edges[1:], len(among))]
         )
+        pieces = np.array_split(items, 1 if executor is None else min(len(items), 32, 1 + paths * len(among) // 50_000))
+        sums = np.vstack(spread(partial(self._sums, seed), pieces, executor))
+        return sums.reshape(len(among), blocks, -1).sum(axis=1).T
+
+    def _sums(self, seed: int, items: Array) -> Array:
+        """For each item (draw, first path, end of its paths)."""
         sums = np.zeros((len(items), SUMS + 2 * len(MARKS) * len(self._times)))
 
         def work(start: int, stop: int) -> None:
@@ -109,8 +122,8 @@ class Engine:
             shared = (self._table, self._terms, self._settings, self._times, np.uint64(seed))
             _run(*shared, items[start:stop], sums[start:stop], *scratch)
 
-        in_threads(work, len(items), 1 + 500 * blocks // paths)
-        return sums.reshape(len(among), blocks, -1).sum(axis=1).T
+        in_threads(work, len(items), 1 + 500 // (items[0, 2] - items[0, 1]))
+        return sums
 
 
 @jit
@@ -125,30 +138,31 @@ def _run(
     work: Any,
     state: Any,
 ) -> None:
-    count, tally = len(times), MEMORY + 3
+    count, totals = len(times), pointer(work, MEMORY + 3)
     horizon = times.max() + terms[_WINDOW] if count else np.inf
-    book = (pointer(terms, 0), pointer(work, tally), pointer(times, 0), count)
+    book = (pointer(terms, 0), totals, pointer(times, 0), count)
     for item in range(len(items)):
-        draw, out = items[item, 0], sums[item]
+        draw, out = items[item, 0], pointer(sums, item * sums.shape[1])
         unit, of_draw = pointer(table, draw * table.shape[1]), streams.branch(seed, draw)
         for path in range(items[item, 1], items[item, 2]):
-            work[tally : tally + 9 + len(MARKS) * count] = 0.0
+            for k in range(9 + len(MARKS) * count):
+                totals[k] = 0.0
             key = streams.branch(of_draw, path)
             spent, finished, failures = _path(
                 unit, pointer(settings, 0), book, pointer(work, 0), pointer(state, 8), key, horizon
             )
-            cost, span = 0.0, work[tally + codes.SPAN]
-            down, length = work[tally + codes.DOWN], work[tally + codes.LENGTH]
+            cost, span = 0.0, totals[codes.SPAN]
+            down, length = totals[codes.DOWN], totals[codes.LENGTH]
             for k in range(9):
-                out[k] += work[tally + k]
-                cost += terms[k] * work[tally + k] if k < codes.SPAN else 0.0
+                out[k] += totals[k]
+                cost += book[0][k] * totals[k] if k < codes.SPAN else 0.0
             squares = (cost * cost, cost * span, span * span, down * down, down * length, length * length)
             for k in range(6):
                 out[COST2 + k] += squares[k]
             out[UNFINISHED] += not finished
             out[WORK], out[FAILURES] = out[WORK] + spent, out[FAILURES] + failures
             for k in range(len(MARKS) * count):
-                mark = work[tally + 9 + k]
+                mark = totals[9 + k]
                 out[SUMS + k] += mark
                 out[SUMS + len(MARKS) * count + k] += mark * mark
             if out[UNFINISHED] > 2 + (items[item, 2] - items[item, 1]) / 50:
@@ -156,12 +170,12 @@ def _run(
                 return
 
 
-@jit
+@inlined
 def _faded(rate: float, start: float, stop: float) -> float:
     return -math.exp(-rate * start) * math.expm1(-rate * (stop - start)) / rate if rate else stop - start
 
 
-@jit
+@inlined
 def _charge(book: Any, what: int, now: float) -> None:
     terms, tally, times, count = book
     weight = math.exp(-terms[_DISCOUNT] * now) if terms[_DISCOUNT] else 1.0
@@ -171,7 +185,7 @@ def _charge(book: Any, what: int, now: float) -> None:
             tally[9 + 4 * count + k] += terms[what] * weight
 
 
-@jit
+@inlined
 def _down(book: Any, start: float, stop: float, failure: bool) -> None:
     """Marks count what is lost: down at a time, failed by it, down in its window, and the time down before it."""
     terms, tally, times, count = book
@@ -190,7 +204,7 @@ def _down(book: Any, start: float, stop: float, failure: bool) -> None:
             mark[4 * count] += terms[codes.DOWNTIME] * _faded(terms[_DISCOUNT], start, min(stop, time))
 
 
-@jit
+@inlined
 def _act(book: Any, what: int, now: float) -> float:
     """Charge an action, and return the time at which it ends."""
     _charge(book, what, now)
@@ -198,7 +212,7 @@ def _act(book: Any, what: int, now: float) -> float:
     return now + book[0][_TAKES + what]
 
 
-@jit
+@inlined
 def _read(unit: Any, terms: Any, stream: Any, wear: float) -> float:
     reading = wear + unit[_OFFSET]
     if unit[_GAUGE]:
@@ -208,7 +222,7 @@ def _read(unit: Any, terms: Any, stream: Any, wear: float) -> float:
     return reading
 
 
-@jit
+@inlined
 def _path(
     unit: Any, settings: Any, book: Any, memory: Any, stream: Any, key: Any, horizon: float
 ) -> tuple[int, bool, int]:

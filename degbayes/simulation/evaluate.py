@@ -24,6 +24,7 @@ from degbayes.simulation.solvers import alert_transient, solver_for
 from degbayes.simulation.solvers.base import Solver
 from degbayes.simulation.solvers.inspection import InspectionChain
 from degbayes.simulation.solvers.refine import Solved, solved
+from degbayes.work import Workers
 
 _TOLERANCE = 2e-4
 _MOST_WORK = 15_000  # Milliseconds, as solvers count them. Past it, simulating is quicker.
@@ -45,17 +46,18 @@ def evaluate(
     method: str = "auto",
     error: float = 1e-3,
     seed: int | None = None,
+    executor: Workers = None,
 ) -> Evaluation:
     """The long-run cost rate and availability of a policy whose settings are all fixed.
 
     `at` adds results at those times, from a new unit, or from one of this `age` that a visit has just left at `level`.
     `method="auto"` uses a solver where one applies; `"simulate"` always runs the engine, until the relative standard
-    error of the mean is under `error`.
+    error of the mean is under `error`. An `executor` shares out its blocks of draws.
     """
     case = Case.of(system, costs, durations)
     check_policy(case, policy, fixed=True)
     use_solvers = checks.choice("method", method, ("auto", "simulate")) == "auto"
-    effort = Effort(checks.seed_of(seed), checks.CHANCE.number("error", error))
+    effort = Effort(checks.seed_of(seed), checks.CHANCE.number("error", error), executor=executor)
     window, age = checks.NOT_NEGATIVE.number("window", window), checks.NOT_NEGATIVE.number("age", age)
     if at is None and (window or age or level is not None):
         raise DegbayesError("window, level and age describe results over time. Give the times too, with at.")

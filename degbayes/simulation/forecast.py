@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import batched
 from typing import Any
 
@@ -15,7 +16,7 @@ from degbayes.estimate import Array, Estimate
 from degbayes.numerics import draws
 from degbayes.prognosis.lifetime import system_warnings
 from degbayes.prognosis.paths import sample_gains
-from degbayes.prognosis.states import UnitState, state_warnings, unit_states
+from degbayes.prognosis.states import UnitState, state_warnings
 from degbayes.prognosis.surviving import survived
 from degbayes.prognosis.system import System
 from degbayes.simulation import codes, engine
@@ -23,11 +24,13 @@ from degbayes.simulation.calendar import Calendar
 from degbayes.simulation.costs import Case, Costs, Durations
 from degbayes.simulation.engine import Engine, Start
 from degbayes.simulation.evaluate import check_policy
+from degbayes.simulation.fleet import Block, blocks
 from degbayes.simulation.policies import Policy
 from degbayes.simulation.policies.base import wear_at
+from degbayes.work import Workers, spread
 
 TOTALS = ("failures", "replacements", "repairs", "inspections", "cost")
-_ROWS_AT_ONCE = 50_000
+_ROWS_AT_ONCE = 16_000
 
 log = logging.getLogger(__name__)
 
@@ -61,10 +64,12 @@ def forecast(
     as_of: Any = None,
     current: Policy | None = None,
     seed: int | None = None,
+    executor: Workers = None,
 ) -> Forecast:
     """Run every unit on from its own state for `horizon`, counted from `as_of`. Overdue work is done at once.
 
     All units share each draw, so the totals keep the fit's uncertainty. `current` is today's policy, for comparison.
+    An `executor` shares out blocks of units.
     """
     case, readings = Case.of(system, costs, durations), read(data)
     horizon, seed, calendar = (
@@ -78,14 +83,24 @@ def forecast(
             check_policy(case, current, fixed=True)
     log.info("Forecasting the fleet")
     policies = [each.prepare(case) for each in (policy, current) if each is not None]
-    case, futures = (
-        replace(case, costs=replace(case.costs, discount=0.0)),
-        int(np.clip(1e6 // len(readings.units), 500, 20_000)),
-    )
-    generator, shared = np.random.default_rng(seed), (np.arange(futures) + 0.5) * system.draws / futures - 0.5
+    work = partial(_of_block, replace(case, costs=replace(case.costs, discount=0.0)), policies, horizon, seed)
+    totals = np.sum(spread(work, blocks(system, calendar), executor, threads=True), axis=0)
+    found = [
+        Forecast(each, horizon, **_estimates(total))  # type: ignore[arg-type]
+        for each, total in zip(policies, totals, strict=True)
+    ]
+    warnings = (*system_warnings(system), *state_warnings(system, readings))
+    return replace(found[0], current=found[1] if current else None, warnings=warnings)
+
+
+def _of_block(case: Case, policies: list[Policy], horizon: float, seed: int, block: Block) -> Array:
+    """Totals as (policy, what, future)."""
+    system, futures = case.system, int(np.clip(500_000 // block.fleet, 256, 20_000))
+    generator = np.random.default_rng([seed, block.first])
+    shared = (np.arange(futures) + 0.5) * system.draws / futures - 0.5
     totals = np.zeros((len(policies), len(TOTALS), futures))
-    for states in batched(unit_states(system, readings), 1 + _ROWS_AT_ONCE // futures):
-        own = [_start(case, state, policies, shared, calendar.since(state), generator) for state in states]
+    for states in batched(block.states(system), 1 + _ROWS_AT_ONCE // futures):
+        own = [_start(case, state, policies, shared, block.calendar.since(state), generator) for state in states]
         draw, *columns = np.concatenate(own, axis=1)
         fleet, stream = case.take(draw.astype(int)) if system.draws > 1 else case, int(generator.integers(2**63))
         for total, each in zip(totals, policies, strict=True):
@@ -94,18 +109,11 @@ def forecast(
                 raise DegbayesError(
                     f"horizon, {horizon:g}, holds too many visits under the {each.kind} policy. Shorten it."
                 )
-            renewals, cost = (
-                sums[codes.PREVENTIVE] + sums[codes.CORRECTIVE],
-                sums[engine.SUMS + engine.MARKS.index("cost")],
-            )
+            renewals = sums[codes.PREVENTIVE] + sums[codes.CORRECTIVE]
+            cost = sums[engine.SUMS + engine.MARKS.index("cost")]
             rows = np.array([sums[engine.FAILURES], renewals, sums[codes.REPAIR], sums[codes.INSPECTION], cost])
             total += rows.reshape(len(TOTALS), len(states), futures).sum(axis=1)
-    found = [
-        Forecast(each, horizon, **_estimates(total))  # type: ignore[arg-type]
-        for each, total in zip(policies, totals, strict=True)
-    ]
-    warnings = (*system_warnings(system), *state_warnings(system, readings))
-    return replace(found[0], current=found[1] if current else None, warnings=warnings)
+    return totals
 
 
 def _estimates(totals: Array) -> Mapping[str, Estimate]:
@@ -121,8 +129,8 @@ def _start(
     nearest = state.draw[np.minimum(np.searchsorted(state.draw, shared), len(state.draw) - 1)]
     at = generator.integers(np.searchsorted(state.draw, nearest), np.searchsorted(state.draw, nearest, "right"))
     draw, wear, speed, age = state.draw[at], state.wear[at], state.speed[at], float(np.nan_to_num(state.age))
-    each = draws.take(case.system, draw)
     if since and not state.failed:
+        each = draws.take(case.system, draw)
         if each.hidden_failures:
             wear = wear + sample_gains(each.process, each.process.step(age, since, speed[None]), since, generator)[0]
         else:

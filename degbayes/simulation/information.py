@@ -1,11 +1,14 @@
 """The value of information: what knowing the parameters would save, within the chosen kind of policy."""
 
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 
 from degbayes.estimate import Array
 from degbayes.numerics.draws import resampled
 from degbayes.numerics.surface import Surface
-from degbayes.prognosis.lifetime import life_law
+from degbayes.prognosis.lifetime import at_draws, life_law, some_lives
 from degbayes.simulation.codes import UNAVAILABLE
 from degbayes.simulation.costs import Case
 from degbayes.simulation.evaluate import surface_of
@@ -52,11 +55,31 @@ def _representatives(surface: Surface, cost: Array, count: int) -> tuple[Array, 
 
 
 def _own_best_ages(case: Case, policy: Policy, most_down: Array) -> Array:
-    """Each draw's least cost rate, by zooming in on a grid of its own."""
-    stated = getattr(policy, "age", None)
-    first, last = life_law(case.system).curves.span
+    """Each draw's least cost rate. The best ages of a few draws, as chances of failure, tell the rest where to look."""
+    stated, curves = getattr(policy, "age", None), life_law(case.system).curves
     ends = np.log([stated.low, stated.high]) if isinstance(stated, Range) else (-np.inf, np.inf)
-    knots = life_law(case.system).curves.log_time
+    if case.system.draws <= 200 or most_down.size > 1 or isinstance(stated, Range):
+        return _zoomed(case, ends, most_down)[0]
+    few = replace(case, system=some_lives(case.system, 24))
+    own = life_law(few.system).curves
+    score = np.median(own.at_log_time(_zoomed(few, ends, most_down)[1])[0])
+    knot, draw = np.clip((curves.score < score).sum(axis=1), 1, curves.used - 1), np.arange(len(curves.used))
+    centre, step = curves.log_time[draw, knot], np.diff(curves.log_time[draw, [knot - 1, knot]], axis=0)[0]
+    for _ in range(2):  # Parabolas, first through wide steps and then through narrow ones.
+        before, middle, after = case.cost(AgeRenewal().at(case, np.exp(centre + step * np.arange(-1, 2)[:, None])))
+        with np.errstate(invalid="ignore", divide="ignore"):
+            shift = np.nan_to_num((before - after) / np.maximum(2 * (before - 2 * middle + after), 0), nan=9)
+        centre, step = centre + step * np.clip(shift, -3, 3), step / 4
+    least = middle - np.clip(shift, -2, 2) * (before - after) / 4
+    if (astray := np.flatnonzero(~(abs(shift) < 2))).size:
+        least[astray] = _zoomed(replace(case, system=at_draws(case.system, astray)), ends, most_down)[0]
+    return least
+
+
+def _zoomed(case: Case, ends: Any, most_down: Array) -> tuple[Array, Array]:
+    """Each draw's least cost rate and its log age, by zooming in on a grid of its own."""
+    curves = life_law(case.system).curves
+    (first, last), knots = curves.span, curves.log_time
     grid = np.clip(np.vstack([first - 1, knots[:, :: 1 + knots.shape[1] // 40].T, last + 3]), *ends)
     draw = np.arange(grid.shape[1])
     for _ in range(4):
@@ -64,4 +87,4 @@ def _own_best_ages(case: Case, policy: Policy, most_down: Array) -> Array:
         cost = np.where(rates[UNAVAILABLE] <= most_down, case.cost(rates), np.inf)
         best = cost.argmin(axis=0)
         grid = np.linspace(grid[np.maximum(best - 1, 0), draw], grid[np.minimum(best + 1, len(grid) - 1), draw], 9)
-    return cost.min(axis=0)
+    return cost.min(axis=0), grid[4]

@@ -7,6 +7,7 @@ import numpy as np
 from degbayes import checks
 from degbayes.estimate import Array
 from degbayes.numerics import draws
+from degbayes.prognosis.lifetime import some_lives
 from degbayes.simulation import simulated
 from degbayes.simulation.codes import UNAVAILABLE
 from degbayes.simulation.costs import Case
@@ -16,6 +17,7 @@ from degbayes.simulation.results import Marks
 from degbayes.simulation.simulated import Effort, EndlessCycleError
 from degbayes.simulation.solvers import alert_transient, solver_for
 from degbayes.simulation.solvers.refine import interpolated
+from degbayes.simulation.solvers.renewal import AgeRenewal
 
 _RISK = checks.Domain("a number from 0 to just under 1, such as 0.9", 0, 1, takes_low=True)
 _FLOOR = checks.Domain("a share above 0 and at most 1, such as 0.98", 0, 1, takes_high=True)
@@ -122,6 +124,15 @@ class Judge:
         surface = surface_of(case.system) if self.objective.risk else None
         effort = self._effort(careful)
         return simulated.transient(case, policy, times, 0.0, None, replace(effort, paths=effort.paths // 2), surface)
+
+    def scores(self, policies: list[Policy]) -> list[Score]:
+        """A first look at many settings of one kind. Ages are all costed at once, on a sample of the draws."""
+        solver, case = solver_for(self.case, policies[0]), self.case
+        if not isinstance(solver, AgeRenewal) or self.objective.times is not None:
+            return [self.score(policy, False) for policy in policies]
+        few = replace(case, system=some_lives(case.system, 64))
+        rates = solver.at(few, np.array([policy.settings(case) for policy in policies]))
+        return [self.objective.score(*both, None) for both in zip(few.cost(rates), rates[UNAVAILABLE], strict=True)]
 
     def score(self, policy: Policy, careful: bool) -> Score:
         times = self.objective.times

@@ -2,6 +2,7 @@
 
 import logging
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from degbayes.simulation.results import Evaluation, Optimum, Transient
 from degbayes.simulation.rivals import rival_warnings
 from degbayes.simulation.search import Search
 from degbayes.simulation.simulated import Effort, EndlessCycleError
+from degbayes.work import Workers, spread
 
 log = logging.getLogger(__name__)
 
@@ -49,14 +51,16 @@ def optimize(
     goal: str = "cost",
     current: Policy | None = None,
     seed: int | None = None,
+    executor: Workers = None,
 ) -> Optimum:
     """Choose the policy's free settings or, with no policy, the best of every kind whose actions have a cost.
 
     It minimises the mean cost rate over the draws, or with `risk` = p the mean of their worst 1 − p share.
     `min_availability` bounds the mean long-run availability or, with a `horizon`, that at every time up to it.
     `goal="uptime"` maximises the share of time up instead. `current` is today's policy, to measure the saving by.
+    An `executor` shares out the kinds of policy.
     """
-    case, effort = Case.of(system, costs, durations), Effort(checks.seed_of(seed))
+    case, effort = Case.of(system, costs, durations), Effort(checks.seed_of(seed), executor=executor)
     objective = Objective(risk=risk, min_availability=min_availability, horizon=horizon, goal=goal)
     if current is not None:
         with located("The current policy"):
@@ -109,14 +113,16 @@ def ranked_candidates(
     case: Case, policy: Policy | None, objective: Objective, effort: Effort
 ) -> tuple[list[Candidate], list[str]]:
     """The best of each kind, the winner first, and why any kind was given up."""
-    candidates, skipped = [], []
-    for kind in _kinds(case, policy, objective):
-        try:
-            candidates.append(_best_of(case, kind, objective, effort))
-        except EndlessCycleError as error:
-            if policy is not None:
-                raise
-            skipped.append(f"The {kind.kind} policy was left out. {error}")
+    kinds, candidates, skipped = _kinds(case, policy, objective), [], []
+    # With one kind the search stays here, and the executor serves the engine.
+    shared, own = (effort.executor, replace(effort, executor=None)) if len(kinds) > 1 else (None, effort)
+    for kind, found in zip(kinds, spread(partial(_best_of, case, objective, own), kinds, shared), strict=True):
+        if isinstance(found, Candidate):
+            candidates.append(found)
+        elif policy is not None:
+            raise found
+        else:
+            skipped.append(f"The {kind.kind} policy was left out. {found}")
     if not candidates:
         raise DegbayesError(skipped[0])
     ranked = sorted(candidates, key=lambda c: (0.0 if c.feasible else c.score.down, c.score.loss))
@@ -150,9 +156,16 @@ def _kinds(case: Case, policy: Policy | None, objective: Objective) -> list[Poli
     return kinds
 
 
-def _best_of(case: Case, policy: Policy, objective: Objective, effort: Effort) -> Candidate:
+def _best_of(case: Case, objective: Objective, effort: Effort, policy: Policy) -> Candidate | EndlessCycleError:
     log.info("Searching for the best %s policy", policy.kind)
-    search = Search(case, policy, objective, effort.seed)
+    try:
+        return _searched(Search(case, policy, objective, effort.seed), effort)
+    except EndlessCycleError as error:
+        return error
+
+
+def _searched(search: Search, effort: Effort) -> Candidate:
+    case, objective = search.case, search.judge.objective
     allowed = aim = 1.0 if objective.min_availability is None else 1 - objective.min_availability
     for _ in range(3):
         chosen = search.best(aim)

@@ -3,14 +3,16 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache
+from typing import Any
 
 import numpy as np
-from scipy.optimize import NonlinearConstraint, minimize
+from scipy.optimize import NonlinearConstraint, minimize, minimize_scalar
+from scipy.special import ndtr
 
 from degbayes.estimate import Array
 from degbayes.numerics import draws
 from degbayes.numerics.response import settle_in_noise
-from degbayes.prognosis.lifetime import life, life_span
+from degbayes.prognosis.lifetime import life_law, life_span
 from degbayes.prognosis.system import System
 from degbayes.simulation.costs import Case
 from degbayes.simulation.objective import Judge, Objective, Score
@@ -43,6 +45,14 @@ class Axis:
         return (value - self.low) / (self.high - self.low)
 
 
+def _ages_failed(system: System, chances: Array) -> Array:
+    """Roughly the life's quantiles: each of a sample of draws puts its chances on its knots."""
+    curves = life_law(system).curves
+    some = draws.take(curves, draws.spaced(len(curves.used), 256))
+    order, masses = np.argsort(some.log_time, axis=None), np.diff(ndtr(some.score), prepend=0).ravel()
+    return np.exp(np.interp(chances, masses[order].cumsum() / masses.sum(), some.log_time.ravel()[order]))
+
+
 def axes_of(system: System, policy: Policy) -> list[Axis]:
     found = []
     for name in policy.free:
@@ -56,8 +66,7 @@ def axes_of(system: System, policy: Policy) -> list[Axis]:
         elif scale == "wear":
             ends = (0.05 * distance, 3 * distance)
         elif isinstance(policy, AgePolicy):
-            early, late = life(system).quantile([1e-7, 1 - 1e-6])
-            middle = life(system).quantiles["0.5"]
+            early, middle, late = _ages_failed(system, np.array([1e-7, 0.5, 1 - 1e-6]))
             ends = (np.clip(early / 2, 1e-6 * middle, 0.01 * middle), min(late * 1.05, 1e4 * middle))
         else:
             short, long = life_span(system)
@@ -76,6 +85,10 @@ class Search:
         example = self._prepared(0.0) if not self.axes else self._at([0.5] * len(self.axes), whole=True)
         self.judge = Judge(case, objective, seed, example)
         self._score: Callable[[Policy, bool], Score] = cache(self.judge.score)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """What it remembers cannot be pickled, and need not be."""
+        return type(self), (self.case, self.policy, self.judge.objective, self.judge.seed, self.axes)
 
     def _at(self, shares: Array | list[float], whole: bool = False) -> Policy:
         settings = {axis.name: float(axis.at(share)) for axis, share in zip(self.axes, shares, strict=True)}
@@ -141,14 +154,26 @@ class Search:
         shares = np.linspace(0, 1, 25)
         if isinstance(self.policy, AgePolicy):  # The cost turns where failures set in, which can be a narrow place.
             chances = np.concatenate([np.geomspace(1e-6, 0.03, 10), np.linspace(0.06, 0.98, 24)])
-            ages = np.clip(life(self.case.system).quantile(chances), axis.low, axis.high)
+            ages = np.clip(_ages_failed(self.case.system, chances), axis.low, axis.high)
             shares = np.unique(np.append(shares, axis.share(ages)))
-        best = min(range(len(shares)), key=lambda k: self._score(self._at([float(shares[k])]), False).rank(most_down))
-        low, middle, high = shares[max(best - 1, 0)], shares[best], shares[min(best + 1, len(shares) - 1)]
+        ranks = [score.rank(most_down) for score in self.judge.scores([self._at([float(share)]) for share in shares])]
+        best = min(range(len(shares)), key=ranks.__getitem__)
 
-        def rank(share: float) -> tuple[float, float]:
-            return self._score(self._at([share]), True).rank(most_down)
+        def rank(share: Any) -> tuple[float, float]:
+            return self._score(self._at([float(share)]), True).rank(most_down)
 
+        def around(at: int) -> list[int]:
+            return [max(at - 1, 0), at, min(at + 1, len(shares) - 1)]
+
+        # A first look at a sample of the draws can miss the rare ones that fail early.
+        while not self.judge.simulates and rank(
+            shares[other := min(around(best), key=lambda k: rank(shares[k]))]
+        ) < rank(shares[best]):
+            best = other
+        low, middle, high = shares[around(best)]
+        if not self.judge.simulates and most_down >= 1 and rank(middle) < min(rank(low), rank(high)):
+            found = minimize_scalar(lambda share: rank(share)[1], (low, middle, high), tol=1e-4 * (high - low))
+            return self._at([found.x])
         # Golden sections compare ranks only, so a bound on availability needs no penalty.
         for _ in range(10 if self.judge.simulates else 26):
             probe = middle + 0.382 * ((high - middle) if high - middle > middle - low else (low - middle))

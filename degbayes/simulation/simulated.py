@@ -14,6 +14,7 @@ from degbayes.simulation.costs import Case
 from degbayes.simulation.engine import Engine, Start
 from degbayes.simulation.policies import Policy
 from degbayes.simulation.results import LongRun, Marks
+from degbayes.work import Workers
 
 _MOST_EVENTS = 4e8  # About a minute of work.
 _FEWEST_PATHS = 32  # For each draw, so that the correction of a ratio's bias holds.
@@ -31,6 +32,7 @@ class Effort:
     error: float = 1e-3
     paths: int = 200_000
     events: float = _MOST_EVENTS
+    executor: Workers = None
 
 
 def _sums(
@@ -39,7 +41,7 @@ def _sums(
     """`excess(sums, paths)` is the standard error over the one wanted."""
 
     def run(first: int, paths: int, among: Array | None = None) -> Array:
-        sums = machine.run(effort.seed, first, paths, among)
+        sums = machine.run(effort.seed, first, paths, among, effort.executor)
         if sums[engine.UNFINISHED].sum() > 0.01 * paths * sums.shape[1]:
             raise EndlessCycleError(
                 f"Under the {policy.kind} policy a unit's cycle never ends: it makes {engine.most_events(policy):,} "

@@ -13,7 +13,6 @@ from scipy.special import ndtr
 
 from degbayes.estimate import Array
 from degbayes.numerics import draws
-from degbayes.numerics.compiled import in_threads
 from degbayes.numerics.quadrature import log_moments, lognormal_rule
 from degbayes.prognosis.system import System
 from degbayes.simulation import codes, costs
@@ -23,6 +22,7 @@ from degbayes.simulation.policies.inspection import Schedule
 from degbayes.simulation.results import LevelLaw
 from degbayes.simulation.solvers.base import Solver
 from degbayes.simulation.stretch import Stretch
+from degbayes.work import in_threads
 
 _CELLS = 10
 _MOST_STEPS = 400

@@ -3,7 +3,7 @@
 The rule gets the fewest nodes that reach that error, found by a search over its step and its length.
 """
 
-import resource
+import tracemalloc
 
 import numpy as np
 from scipy import stats
@@ -11,6 +11,7 @@ from scipy.special import gammainc
 from timing import seconds
 
 import degbayes as db
+from races import Row, Rows
 
 TIMES, LEVEL, ERROR = np.linspace(10, 100, 200), 99, 1e-6
 # The shocks' rate, 1/20, is the wear's own, so given their number the total is gamma.
@@ -41,14 +42,15 @@ def system(rate: float | np.ndarray) -> db.System:
     return db.System(db.Sum(db.Gamma(shape=0.1, rate=0.05), db.Shocks(rate, db.Size("exponential", mean=20))), LEVEL)
 
 
-nodes, step = min((fewest(step), step) for step in np.geomspace(0.003, 0.012, 25))
-known = system(0.1)
-ours = seconds(lambda: db.life(known, tolerance=ERROR).reliability(TIMES), 200)
-plain = seconds(lambda: trapezoid(step, nodes), 50)
-missed = abs(db.life(known, tolerance=ERROR).reliability(TIMES).mean - EXACT).max()
-print(f"ours {ours * 1e3:.2f} ms, error {missed:.1g}; trapezoid {plain * 1e3:.1f} ms on {nodes:,} nodes")
-print(f"{plain / ours:.0f} times faster (target: 20)")
-
-taken = seconds(lambda: db.life(system(np.linspace(0.05, 0.2, 4000)), tolerance=ERROR).reliability(TIMES), 1)
-peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
-print(f"4,000 draws: {taken:.1f} s; the process's peak memory is {peak:.0f} MB")
+def inversion() -> Rows:
+    nodes, step = min((fewest(step), step) for step in np.geomspace(0.003, 0.012, 25))
+    known = system(0.1)
+    ours = seconds(lambda: db.life(known, tolerance=ERROR).reliability(TIMES), 200)
+    plain = seconds(lambda: trapezoid(step, nodes), 50)
+    missed = abs(db.life(known, tolerance=ERROR).reliability(TIMES).mean - EXACT).max()
+    tracemalloc.start()
+    db.life(system(np.linspace(0.05, 0.2, 4000)), tolerance=ERROR).reliability(TIMES)
+    remark = f"Error {missed:.1g}; 4,000 draws take {tracemalloc.get_traced_memory()[1] / 1e6:.0f} MB"
+    tracemalloc.stop()
+    beside = f"trapezoid rule, {nodes:,} nodes"
+    yield Row("Reliability under wear and shocks", beside, ours, plain, 20, remark, missed <= ERROR)

@@ -1,0 +1,29 @@
+"""Every speed target, as ratios from one run. Usage: uv run --group peers python benchmarks/speed.py [RACE ...]"""
+
+import sys
+
+from races import commands, engine, fits, inversion, plans, reading
+
+RACES = {
+    "small-fit": commands.small_fit,
+    "refit": fits.refit,
+    "large-fit": fits.large_fit,
+    "unit-effects": fits.unit_effects,
+    "best-age": plans.best_age,
+    "sequential": engine.sequential,
+    "engine": engine.cycles,
+    "remaining-life": plans.remaining_life,
+    "gyros": commands.gyros,
+    "default-plan": commands.default_plan,
+    "first-run": commands.first_run,
+    "report": commands.report,
+    "inversion": inversion.inversion,
+    "reading": reading.reading,
+}
+
+if unknown := set(sys.argv[1:]) - set(RACES):
+    sys.exit(f"There is no race {unknown.pop()}. Choose from: {', '.join(RACES)}.")
+print("| Work | Beside | Ours, s | Theirs, s | Ratio | Target | Remarks |\n|---|---|---|---|---|---|---|")
+for name in sys.argv[1:] or RACES:
+    for row in RACES[name]():
+        print(row, flush=True)

@@ -1,0 +1,53 @@
+"""The disk cache of compiled code. It only saves time, so no fault in it may stop a run."""
+
+import hashlib
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numba
+from filelock import FileLock
+from numba.core.caching import FunctionCache, NullCache
+from platformdirs import user_cache_path
+
+SHARED = (
+    "numerics/compiled.py",
+    "numerics/streams.py",
+    "prognosis/filters/layout.py",
+    "prognosis/filters/moments.py",
+    "simulation/codes.py",
+)
+"""The files whose functions and constants compiled code in other files may use. Their contents name the folder."""
+
+
+@cache
+def folder() -> Path:
+    digest = hashlib.sha256(b"".join((Path(__file__).parents[1] / name).read_bytes() for name in SHARED))
+    return Path(numba.config.CACHE_DIR or user_cache_path("degbayes"), digest.hexdigest()[:16])
+
+
+class _Tolerant(FunctionCache):
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:  # A damaged file can fail to unpickle in any way.
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        # Without the lock, two runs could file different signatures under one number.
+        with suppress(Exception), FileLock(Path(self.cache_path, "lock"), timeout=10):
+            super().save_overload(signature, compiled)
+
+
+def cache_for(function: Any) -> Any:
+    own, before = str(folder()), numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = own
+    try:
+        return _Tolerant(function)
+    except RuntimeError:  # There is no folder that can be written to.
+        return NullCache()
+    finally:
+        numba.config.CACHE_DIR = before

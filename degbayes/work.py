@@ -1,0 +1,56 @@
+"""Work that splits: over this machine's cores, or over an executor. The pieces never depend on who runs them."""
+
+import os
+import threading
+from collections.abc import Callable, Iterable
+from concurrent.futures import Executor, ThreadPoolExecutor
+from functools import cache
+from typing import Any
+
+import numba
+import numpy as np
+
+from degbayes.errors import DegbayesError
+
+type Workers = Executor | Any | None
+"""A `concurrent.futures` executor, a Dask client, or None for this process."""
+
+_inside = threading.local()
+
+
+def cores() -> int:
+    return int(numba.config.NUMBA_NUM_THREADS)
+
+
+@cache
+def _pool(threads: int) -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(threads, "degbayes", initializer=lambda: setattr(_inside, "busy", True))
+
+
+if hasattr(os, "register_at_fork"):  # A child inherits the pool, but not its threads.
+    os.register_at_fork(after_in_child=_pool.cache_clear)
+
+
+def on_cores[T, R](function: Callable[[T], R], items: Iterable[T]) -> list[R]:
+    """For work that mostly releases the interpreter lock. Work that is already on a core stays there."""
+    items = list(items)
+    if cores() == 1 or len(items) < 2 or hasattr(_inside, "busy"):
+        return list(map(function, items))
+    return list(_pool(cores()).map(function, items))
+
+
+def in_threads(work: Callable[[int, int], object], count: int, least: int = 1) -> None:
+    """Call `work(start, stop)` over pieces of `range(count)`, each of `least` items or more, on all cores."""
+    edges = np.linspace(0, count, max(min(8 * cores(), count // least), 1) + 1).astype(int).tolist()
+    on_cores(lambda at: work(edges[at], edges[at + 1]), range(len(edges) - 1))
+
+
+def spread[T, R](function: Callable[[T], R], items: Iterable[T], executor: Workers, threads: bool = False) -> list[R]:
+    """The results in order. Without an executor the work stays here, and with `threads` it uses all cores."""
+    if executor is None:
+        return on_cores(function, items) if threads else list(map(function, items))
+    if hasattr(executor, "get_executor"):
+        executor = executor.get_executor(pure=False)
+    if not isinstance(executor, Executor):
+        raise DegbayesError(f"executor is {executor!r}. Give a concurrent.futures executor, or a Dask client.")
+    return list(executor.map(function, list(items)))
