@@ -6,6 +6,23 @@ import numpy as np
 import pandas as pd
 
 
+def gains(
+    process: str, drift: float, sigma: float, clock: np.ndarray, wait: np.ndarray, generator: np.random.Generator
+) -> np.ndarray:
+    """Drawn by NumPy, so that a fault in the package's own samplers cannot hide one in its likelihoods."""
+    if process == "wiener":
+        return generator.normal(drift * clock, sigma * np.sqrt(wait))
+    if process == "gamma":
+        return generator.gamma((drift / sigma) ** 2 * clock, sigma**2 / drift)
+    return generator.wald(drift * clock, drift**3 / sigma**2 * clock**2)
+
+
+def readings(times: np.ndarray, values: np.ndarray) -> pd.DataFrame:
+    """From values as (unit, time)."""
+    units = np.repeat(np.arange(len(values)), len(times))
+    return pd.DataFrame({"unit": units, "time": np.tile(times, len(values)), "value": values.ravel()})
+
+
 def maintained(
     seed: int, units: int, readings: int, factor_sd: float, repaired: float = 0.3, factor: float = 0.8
 ) -> pd.DataFrame:

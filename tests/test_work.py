@@ -110,7 +110,8 @@ def test_many_studies_are_planned_and_a_bad_one_stops_no_other(client, tmp_path,
     assert "absent.csv has no plan" in here.stderr
     assert len(pd.read_csv("out/belts/worklist.csv")) == 8
     there = [sys.executable, "-m", "degbayes", *command, "--scheduler", client.scheduler.address]
-    assert subprocess.run(there, capture_output=True, text=True, check=False).stdout == here.stdout
+    found = subprocess.run(there, capture_output=True, text=True, check=False)
+    assert found.stdout == here.stdout, found.stderr
 
 
 def test_an_unreachable_scheduler_is_refused_in_plain_words(monkeypatch):

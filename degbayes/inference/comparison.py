@@ -20,6 +20,7 @@ from degbayes.model.model import Model, checked_model, is_sum
 from degbayes.work import Workers
 
 _TIE = 2.0  # In elpd.
+_SLIGHT = 0.08
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +70,22 @@ class Comparison:
         return softmax(terms.shape[1] * terms @ shares, axis=0).mean(axis=1)
 
     @property
-    def rivals(self) -> list[Ranked]:
+    def rivals(self) -> dict[Ranked, float]:
+        """With their weights in remaining lives. Trends part ways beyond the readings, so those are averaged over."""
+        shares, leaders = dict[str, float](), {self.chosen.candidate.form[0]: self.chosen}
+        for each, weight in zip(self.ranked, self.weights.tolist(), strict=True):
+            if each.candidate.form[1] or not self.chosen.candidate.form[1]:
+                shares[each.candidate.form[0]] = shares.get(each.candidate.form[0], 0.0) + weight
+                leaders.setdefault(each.candidate.form[0], each)
+        kept = {
+            r: shares[t] for t, r in leaders.items() if r is self.chosen or shares[t] > _SLIGHT * sum(shares.values())
+        }
+        averaged = {each: share / sum(kept.values()) for each, share in kept.items() if each is not self.chosen}
+        forms = {each.candidate.form[:2] for each in averaged}
+        return averaged | {each: 0.0 for each in self._close if each.candidate.form[:2] not in forms}
+
+    @property
+    def _close(self) -> list[Ranked]:
         """The best close model of each other trend or unit effect, since those change a plan most; else the next."""
         chosen = self.chosen
         close = [

@@ -98,12 +98,12 @@ def _approximation_warning(problem: Problem, found: Fit) -> str:
 
 
 def _with_rivals(found: Fit, comparison: Comparison, seed: int) -> Fit:
-    rivals = comparison.rivals if found.method != "mle" else []
+    rivals = comparison.rivals if found.method != "mle" else {}
     drawn = [named_draws(rival.held.problem, rival.held.points(-1, _RIVAL_DRAWS).T[None], seed) for rival in rivals]
     return replace(
         found,
         tree=found.tree.assign({f"rival_{at}": xr.DataTree(draws) for at, draws in enumerate(drawn)}),
-        rivals=tuple(rival.problem.model for rival in rivals),
+        rivals=tuple((rival.problem.model, weight) for rival, weight in rivals.items()),
         comparison=tuple(comparison.rows),
         notes=(*found.notes, comparison.verdict),
         warnings=(*comparison.warnings, *found.warnings),

@@ -68,8 +68,8 @@ class Fit:
     warnings: tuple[str, ...] = ()
     comparison: tuple[Mapping[str, Any], ...] = ()
     """If the model was picked automatically, the rows of `compare`."""
-    rivals: tuple[Model, ...] = ()
-    """Models that fitted about as well. A few draws of each are in `tree`, as rival_0 and so on."""
+    rivals: tuple[tuple[Model, float], ...] = ()
+    """Close models, with their weights in remaining lives. A few draws of each are in `tree`, as rival_0 and so on."""
 
     def __repr__(self) -> str:
         return f"<Fit of {self.model!r} by {self.method}>\n{self.summary()}"
@@ -154,10 +154,12 @@ class Fit:
             known,
         )
         rivals = []
-        for at, rival in enumerate(self.rivals):
+        for at, (rival, weight) in enumerate(self.rivals):
             with suppress(DegbayesError):
                 drawn = self._values(f"rival_{at}", rival)
-                rivals.append((describe(stated(rival)), assembled(rival, drawn, threshold, hidden_failures, basis)))
+                rivals.append(
+                    (describe(stated(rival)), weight, assembled(rival, drawn, threshold, hidden_failures, basis))
+                )
         system = assembled(self.model, values, threshold, hidden_failures, replace(basis, rivals=tuple(rivals)))
         if threshold is not None and (system.direction < 0) != self.falling:
             raise behind(threshold, origin, self.falling, self.data.source)

@@ -27,6 +27,8 @@ _BY_ROW = ("unit", "time", "value", "event", "line")
 
 
 def encode(fit: Mapping[str, Any]) -> bytes:
+    import h5netcdf
+
     data: Readings = fit["data"]
     arrays = {name: ("row", getattr(data, name)) for name in _BY_ROW}
     arrays |= {f"column_{at}": ("row", column) for at, column in enumerate(data.columns.values())}
@@ -35,7 +37,7 @@ def encode(fit: Mapping[str, Any]) -> bytes:
         arrays["epoch"] = ("units", data.epoch.astype("datetime64[s]").astype(np.int64))
     # Users' text goes in as JSON, since netCDF restricts names and attribute sizes.
     about = {name: fit[name] for name in (*_PLAIN, "priors", "notes", "warnings", "comparison")} | {
-        "rivals": [stated(rival) for rival in fit["rivals"]],
+        "rivals": [(stated(rival), weight) for rival, weight in fit["rivals"]],
         "model": stated(fit["model"]),
         "readings": {
             "units": data.units,
@@ -51,8 +53,12 @@ def encode(fit: Mapping[str, Any]) -> bytes:
         attrs={"degbayes_format": FORMAT, "degbayes_version": version("degbayes")},
     )
     groups = {name: node.to_dataset() for name, node in fit["tree"].children.items()}
-    tree = xr.DataTree.from_dict({"/": root, **groups, "readings": xr.Dataset(arrays)})
-    return bytes(tree.to_netcdf(engine="h5netcdf"))
+    content = io.BytesIO()
+    with h5netcdf.File(content, "w") as file:
+        for name, dataset in {None: root, **groups, "readings": xr.Dataset(arrays)}.items():
+            # `to_netcdf` would ask any Dask cluster in use for a lock, which fails for a file in memory.
+            dataset.dump_to_store(xr.backends.H5NetCDFStore(file.create_group(name) if name else file, lock=False))
+    return content.getvalue()
 
 
 def decode(content: bytes, path: Path) -> dict[str, Any]:
@@ -86,7 +92,7 @@ def decode(content: bytes, path: Path) -> dict[str, Any]:
         "notes": tuple(about["notes"]),
         "warnings": tuple(about["warnings"]),
         "comparison": tuple(about["comparison"]),
-        "rivals": tuple(Model(**rival) for rival in about["rivals"]),
+        "rivals": tuple((Model(**rival), weight) for rival, weight in about["rivals"]),
     }
 
 

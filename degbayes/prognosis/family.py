@@ -51,8 +51,7 @@ def _interpolated(process: Process, distance: Array, count: int) -> Curves | Non
     size = len(distance)
     curves = Curves(knots, np.tile(scores.T, (size, 1)), slopes, np.full(size, len(scores)), np.zeros(size, bool), 0.0)
     if process.stationary:
-        own = {"log_time": np.array(solved.T, order="C"), "slope": np.array(at_nodes[1], order="C")}
-        few = replace(draws.take(curves, np.arange(len(nodes))), **own)
+        few = replace(draws.take(curves, np.arange(len(nodes))), log_time=solved.T.copy(), slope=at_nodes[1].copy())
         shares = few.survival_integral()(np.exp(solved)) / np.exp(solved)
         curves = replace(curves, lived=basis @ shares.T * np.exp(knots))
     extremes = [pick(values) for pick in (np.argmin, np.argmax) for values in (log_spread, knots[:, -1] - knots[:, 0])]

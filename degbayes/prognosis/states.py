@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from degbayes.processes.sums import Sum
 from degbayes.prognosis import spells
 from degbayes.prognosis.filters.lattice import lattice
 from degbayes.prognosis.history import History
-from degbayes.prognosis.likelihood import filter_for, run_filter
+from degbayes.prognosis.likelihood import Filtered, filter_for, run_filter
 from degbayes.prognosis.paths import sample_speeds
 from degbayes.prognosis.repairing import repaired
 from degbayes.prognosis.steps import unknown_age
@@ -180,6 +181,19 @@ class _Fleet:
         terms -= spells.life_terms(*asked)[0] if self.each.process.has_passage_law else 0.0
         return np.exp(terms - terms.max())
 
+    def _filter(self, lives: History) -> tuple[Array, Filtered]:
+        using, fineness = filter_for(self.system, lives), 3 if self.system.resolution else 2
+        found = run_filter(self.system, lives, self.draw, using, chances=self.chances, fineness=fineness)
+        return lives.steps.life[lives.edges[:-1]], found
+
+    @cached_property
+    def _unrepaired(self) -> tuple[Array, Filtered]:
+        """The current lives with no repair share a filter, so they go through it together."""
+        steps, current = self.history.steps, self.data.life[np.diff(self.data.unit, append=-1) != 0]
+        return self._filter(
+            self.history.take(np.isin(steps.life, np.setdiff1d(current, steps.life[steps.repairs > 0])))
+        )
+
     def _filtered(self, life: History) -> tuple[Array, Array, Array, Array]:
         """The last level, the speed, the level given that the unit works, and the chance of that."""
         system, steps, ones = self.each, life.steps, np.ones(len(self.draw))
@@ -188,14 +202,14 @@ class _Fleet:
         levels, speed, works = steps.level[-1:], ones, (since_repair < self.barrier).all() * ones
         if not self.hidden:
             return levels, speed, levels, works
-        using, fineness = filter_for(self.system, life), 3 if system.resolution else 2
-        found = run_filter(self.system, life, self.draw, using, chances=self.chances, fineness=fineness)
-        if not np.isfinite(found.log_likelihood).all():
+        lives, found = self._filter(life) if steps.repairs.any() else self._unrepaired
+        at = np.searchsorted(lives, steps.life[0])
+        if not np.isfinite(found.log_likelihood[at]).all():
             steps.check_rising("this process", rounded=False)
             raise DegbayesError(f"{self.data.place(steps.row[-1])} has readings that this model cannot give.")
         if system.reads_exactly:
-            return levels, found.speed[0], levels, works
-        levels, speed = found.level[0], found.speed[0]
+            return levels, found.speed[at], levels, works
+        levels, speed = found.level[at], found.speed[at]
         near = since_repair.max() + 7 * np.max(system.measurement_sd) + system.resolution > self.barrier
         if not (near and system.process.diffuse) or steps.repairs[-1]:
             return levels, speed, levels, 1.0 * (levels < self.barrier)

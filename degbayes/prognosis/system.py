@@ -31,8 +31,8 @@ class Basis:
     """Whether the origin only describes new units, because each life was taken to start from its first reading."""
     origin_known: bool = True
     """If not, the origin is a stand-in, and only units in service can be judged."""
-    rivals: tuple[tuple[str, "System"], ...] = ()
-    """Other models that fit about as well, by name."""
+    rivals: tuple[tuple[str, float, "System"], ...] = ()
+    """Other models that fit about as well: each one's name, its weight in remaining lives, and its system."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,6 +15,7 @@ from degbayes.estimate import Array
 from degbayes.prognosis.lifetime import system_warnings
 from degbayes.prognosis.remaining import remaining_life
 from degbayes.prognosis.states import UnitState, state_warnings
+from degbayes.prognosis.steps import Steps
 from degbayes.prognosis.system import System
 from degbayes.simulation.calendar import Calendar
 from degbayes.simulation.costs import Case, Costs, Durations
@@ -72,7 +73,7 @@ def decide(
     log.info("Finding each unit's remaining life")
     work = partial(_of_block, case, policy, times, within, 1e6 * usual)
     found = [part for part in spread(work, blocks(system, calendar), executor, threads=True) if len(part[0])]
-    method = next((method for _, method in found if method), "none needed")
+    method = "; ".join(dict.fromkeys(method for _, method in found if method)) or "none needed"
     frame = pd.concat([part for part, _ in found], ignore_index=True) if found else pd.DataFrame(columns=_COLUMNS)
     frame["rank"] = frame["risk"].rank(method="first", ascending=False).astype(int)
     if capacity is not None:
@@ -82,16 +83,31 @@ def decide(
     return frame
 
 
+def _can_judge(rival: System, block: Block) -> bool:
+    """New readings may hold what a rival never met: unknown ages, or a fall that it cannot give."""
+    data = block.calendar.data
+    if not (rival.process.stationary or data.age_known.all()):
+        return False
+    steps = Steps.of(data, rival.typical_origin if rival.anchored else None, rival.direction)
+    return not (rival.process.monotone and not np.any(rival.measurement_sd) and (steps.gain[steps.counted] <= 0).any())
+
+
 def _of_block(
     case: Case, policy: Policy, times: Array, within: float, never: float, block: Block
 ) -> tuple[pd.DataFrame, str]:
     system, calendar, rows, method = case.system, block.calendar, [], ""
-    for states in batched(block.states(system), 16 if block.fleet < 4000 else 64):
+    rivals = [(weight, rival) for _, weight, rival in system.basis.rivals if weight and _can_judge(rival, block)]
+    models = [(1 - sum(weight for weight, _ in rivals), system), *rivals]
+    for seen in batched(
+        zip(*(block.states(each) for _, each in models), strict=True), 16 if block.fleet < 4000 else 64
+    ):
+        states = [own[0] for own in seen]
         advice = {s: policy.after_failure(s) if s.failed else policy.advise(case, s) for s in states}
         outlook = {}
         if working := [state for state in states if not state.failed]:
             asked = [[*times, gap := calendar.since(s), gap + within, min(advice[s].when, never)] for s in working]
-            lives, chances, method = remaining_life(system, working, np.array(asked))
+            views = [(*model, [own[at] for own in seen if not own[0].failed]) for at, model in enumerate(models)]
+            lives, chances, method = remaining_life(views, np.array(asked))
             outlook = dict(zip(working, np.hstack([lives, chances]), strict=True))
         for state in states:
             numbers = outlook.get(state, np.array([0.0] * len(_LIFE) + [1.0] * (len(times) + 3)))

@@ -23,7 +23,7 @@ def rival_warnings(search: Search, chosen: Policy) -> Iterator[str]:
     if not (rivals := search.case.system.basis.rivals):
         return
     expected = search.judge.score(chosen, True).loss
-    for name, system in rivals:
+    for name, _, system in rivals:
         log.info("Trying the plan on a rival model")
         case = replace(search.case, system=system)
         try:
