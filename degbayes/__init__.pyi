@@ -39,6 +39,7 @@ from .prognosis.repair import Repair as Repair
 from .prognosis.system import System as System
 from .prognosis.wear import wear_cumulants as wear_cumulants
 from .prognosis.wear import wear_density as wear_density
+from .report import plot as plot
 from .simulation.costs import Costs as Costs
 from .simulation.costs import Durations as Durations
 from .simulation.decide import decide as decide

@@ -6,6 +6,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from degbayes.display import as_html, estimates
+
 type Array = NDArray[Any]
 type Draws = float | Array
 """A known number, or one value for each posterior draw. Draws always lie along the last axis."""
@@ -45,6 +47,10 @@ class Estimate:
 
     def __getitem__(self, index: int) -> Self:
         return type(self)(*(_plain(getattr(self, part.name)[index]) for part in fields(self)))
+
+    def _repr_html_(self) -> str:
+        rows = {at: self[at] for at in range(len(self))} if np.ndim(self.mean) else {"": self}
+        return as_html("Estimate, with its 90% interval", estimates(rows))
 
     def __len__(self) -> int:
         return len(self.mean)

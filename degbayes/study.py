@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from degbayes import checks
+from degbayes.data.labels import Labels
 from degbayes.data.reader import read
 from degbayes.data.readings import Readings
 from degbayes.errors import DegbayesError, located, suggest
@@ -46,6 +47,7 @@ _MAKERS: dict[str, Any] = {
     "costs": Costs,
     "durations": Durations,
     "objective": Objective,
+    "labels": Labels,
 }
 _POLICY_KEYS = ["kind", *dict.fromkeys(key for policy in POLICIES.values() for key in _arguments(policy))]
 KEYS = {"data": _arguments(read)} | {name: _arguments(maker) for name, maker in _MAKERS.items()}
@@ -63,6 +65,9 @@ class Study:
     objective: Objective
     policy: Policy | None
     current: Policy | None
+    labels: Labels
+    text: str
+    """As written, if it came from a file."""
 
     def readings(self) -> Readings | None:
         return read(**self.data) if self.data else None
@@ -71,7 +76,8 @@ class Study:
 def load_study(path: Path | None, overrides: Mapping[str, Any]) -> Study:
     """From a TOML file, or from a data file alone. `overrides` maps key paths such as "model.trend" to values."""
     is_study = path is not None and path.suffix.lower() == ".toml"
-    tree = _parsed(path) if path and is_study else {"data": {"file": str(path)}} if path else {}
+    text = _text(path) if path and is_study else ""
+    tree = _parsed(text, path) if path and is_study else {"data": {"file": str(path)}} if path else {}
     if path and is_study and isinstance(data := tree.get("data"), dict):
         data |= {key: str(path.parent / data[key]) for key in ("file", "failures") if isinstance(data.get(key), str)}
     for key, value in overrides.items():
@@ -91,15 +97,21 @@ def load_study(path: Path | None, overrides: Mapping[str, Any]) -> Study:
             made[section] = (
                 _MAKERS[section](**table) if section in _MAKERS else (_data if section == "data" else _policy)(table)
             )
-    return Study(**made)
+    return Study(**made, text=text)
 
 
-def _parsed(path: Path) -> dict[str, Any]:
+def _text(path: Path) -> str:
     content = read_bytes(path, MOST_BYTES)
     try:
-        return tomllib.loads(content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"))
+        text = content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
     except UnicodeDecodeError:
         raise DegbayesError(f"{path}: this is not UTF-8 text. Save it as UTF-8.") from None
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _parsed(text: str, path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise DegbayesError(
             f"{path}: this is not valid TOML: {error}. Text needs quotes, decimals take a point, and folders a /."

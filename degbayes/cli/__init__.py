@@ -13,9 +13,11 @@ from degbayes.cli import (
     compare,
     decide,
     evaluate,
+    example,
     fit,
     follow,
     forecast,
+    init,
     life,
     optimize,
     plan,
@@ -34,6 +36,7 @@ app = typer.Typer(
 )
 for module in (
     plan,
+    init,
     read,
     fit,
     compare,
@@ -49,6 +52,7 @@ for module in (
     simulate,
 ):
     app.command(module.__name__.rpartition(".")[2])(with_common_options(module.run, getattr(module, "run_many", None)))
+app.command("example")(example.run)
 
 
 def main() -> None:

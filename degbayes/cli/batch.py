@@ -8,12 +8,10 @@ from pathlib import Path
 
 from degbayes.cli.job import Job
 from degbayes.cli.output import BAD_INPUT, UNTRUSTED
+from degbayes.cli.planning import Planned
 from degbayes.errors import DegbayesError
 from degbayes.report.objects import Object
 from degbayes.work import Workers, spread
-
-type Planned = tuple[Object, dict[str, bytes]]
-"""A plan, and the contents of its files by name."""
 
 log = logging.getLogger(__name__)
 

@@ -20,6 +20,6 @@ def run(
 
     Example: degbayes forecast models/pumps.toml --horizon 365
     """
-    from degbayes.report import text
+    from degbayes.report import objects, text
 
-    return job.forecast(horizon, as_of), text.forecast
+    return objects.forecast(job.forecast(horizon, as_of)), text.forecast

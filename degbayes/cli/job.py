@@ -1,7 +1,9 @@
 """One run of a command: its study, and the steps that commands share, each done at most once."""
 
+import shlex
 import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -10,7 +12,8 @@ import numpy as np
 import pandas as pd
 
 from degbayes import checks
-from degbayes.cli.options import date_or_time, numbers
+from degbayes.cli import ready
+from degbayes.cli.options import as_flag, date_or_time, numbers
 from degbayes.data.readings import Readings
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
@@ -22,14 +25,12 @@ from degbayes.prognosis.lifetime import life
 from degbayes.prognosis.system import System, no_threshold
 from degbayes.report import objects
 from degbayes.simulation.decide import decide
-from degbayes.simulation.forecast import forecast
+from degbayes.simulation.forecast import Forecast, forecast
 from degbayes.simulation.optimize import check_plannable, optimize
 from degbayes.simulation.policies import Policy
 from degbayes.simulation.results import Optimum
 from degbayes.study import load_study
 from degbayes.work import Workers
-
-_PACKAGE = Path(__file__).parents[1]
 
 
 class Job:
@@ -51,17 +52,14 @@ class Job:
             raise DegbayesError("Name a study or a file of readings, as in: degbayes plan models/gyro.toml")
         self.name = (source or saved or Path(str(overrides.get("data.failures", "degbayes")))).stem
         self.source, self.saved, self.seed = source and self._found(source), saved, checks.seed_of(seed)
-        self.study = load_study(self.source, overrides)
+        self.study, self.overrides = load_study(self.source, overrides), overrides
         self._draws: dict[str, Any] = {} if draws is None else {"draws": draws}
 
     def _found(self, source: Path) -> Path:
         """The ready studies are found from any folder: in the wheel, or in the checkout that is installed."""
-        if source.parent == Path("models") and not source.exists():
-            for ready in (
-                root / source for root in (_PACKAGE / "examples", _PACKAGE.parent) if (root / source).is_file()
-            ):
-                self.notes.append(f"There is no {source} here, so the ready study of that name was used.")
-                return ready
+        if source.parent == Path("models") and not source.exists() and (ready.root() / source).is_file():
+            self.notes.append(f"There is no {source} here, so the ready study of that name was used.")
+            return ready.root() / source
         return source
 
     @cached_property
@@ -71,6 +69,7 @@ class Job:
     @cached_property
     def readings(self) -> Readings | None:
         data = self.study.readings() or (self._loaded.data if self._loaded else None)
+        data = data and replace(data, labels=self.study.labels.over(data.labels))
         self.notes += data.notes if data else ()
         self.warnings += data.warnings if data else ()
         return data
@@ -113,11 +112,11 @@ class Job:
 
     def system_for_paths(self) -> System:
         failure = vars(self.study.system)
-        return (
-            self.fit.system(**failure)
-            if self.fit
-            else self.study.model.system(**failure, seed=self.seed, **self._draws)
-        )
+        if self.fit:
+            system = self.fit.system(**failure)
+        else:
+            system = self.study.model.system(**failure, seed=self.seed, **self._draws)
+        return replace(system, basis=replace(system.basis, labels=self.study.labels.over(system.basis.labels)))
 
     @cached_property
     def system(self) -> System:
@@ -163,7 +162,7 @@ class Job:
             *asked, at=times, within=within, as_of=today, capacity=capacity, seed=self.seed, executor=self.executor
         )
 
-    def forecast(self, horizon: float | None, as_of: str | None) -> objects.Object:
+    def forecast(self, horizon: float | None, as_of: str | None) -> Forecast:
         study, data = self.study, self.data
         if horizon is None:
             horizon = (
@@ -172,15 +171,13 @@ class Job:
                 else float(f"{np.median(self.system.process.wait_for(self.system.distance)):.2g}")
             )
         asked = (self.system, data, self.settled_policy, study.costs, study.durations)
-        return objects.forecast(
-            forecast(
-                *asked,
-                horizon=horizon,
-                as_of=date_or_time(as_of),
-                current=study.current,
-                seed=self.seed,
-                executor=self.executor,
-            )
+        return forecast(
+            *asked,
+            horizon=horizon,
+            as_of=date_or_time(as_of),
+            current=study.current,
+            seed=self.seed,
+            executor=self.executor,
         )
 
     def times(self, at: str | None) -> Array:
@@ -196,6 +193,16 @@ class Job:
     def with_messages(self, result: objects.Object) -> objects.Object:
         own = {"notes": self.notes, "warnings": self.warnings}
         return result | {kind: list(dict.fromkeys([*said, *result.get(kind, ())])) for kind, said in own.items()}
+
+    def command(self, name: str, **options: Any) -> str:
+        """One that gives this run again, from the folder that holds its files."""
+        flags = {"fit": self.saved and self.saved.name, **options, "seed": self.seed, **self._draws}
+        words = ["degbayes", name, *([self.source.name] if self.source else [])]
+        words += [
+            word for path, value in self.overrides.items() for word in ("--set", f"{path}={as_flag(path, value)}")
+        ]
+        words += [word for key, x in flags.items() if x is not None for word in (f"--{key.replace('_', '-')}", str(x))]
+        return shlex.join(words)
 
     def check_target(self, path: Path) -> None:
         inputs = (self.source, self.study.data.get("file"), self.study.data.get("failures"))

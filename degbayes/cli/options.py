@@ -92,6 +92,13 @@ def _value(path: str, text: str | bool) -> Any:
             return text
 
 
+def as_flag(path: str, value: Any) -> str:
+    """The inverse of `_value`."""
+    from degbayes.report.starter import toml
+
+    return value if isinstance(value, str) and _value(path, value) == value else toml(value)
+
+
 def date_or_time(text: str | None) -> str | float | None:
     try:
         return text and float(text)

@@ -9,7 +9,6 @@ import degbayes as db
 from degbayes.cli.options import AsOf, At, Capacity, Within
 
 if TYPE_CHECKING:
-    from degbayes.cli.batch import Planned
     from degbayes.cli.job import Job
     from degbayes.cli.output import Output
 
@@ -37,12 +36,13 @@ def run(
 
     Example: degbayes plan models/gyro.toml
     """
+    from degbayes.cli.planning import planned
     from degbayes.report import text
 
     folder = out or Path(f"{job.name}-plan")
     if folder.exists() and not folder.is_dir():
         raise db.DegbayesError(f"{folder} is a file. Give -o a folder.")
-    result, files = _planned(job, at, within, as_of, capacity, ahead, report)
+    result, files = planned(job, at, within, as_of, capacity, ahead, report)
     return result | {"files": job.write({folder / name: content for name, content in files.items()})}, text.plan
 
 
@@ -50,41 +50,7 @@ def run_many(
     sources: list[Path], job_for: Callable[[Path], "Job"], executor: Any, out: Path | None, **options: Any
 ) -> "Output":
     from degbayes.cli.batch import plan_all
+    from degbayes.cli.planning import planned
     from degbayes.report import text
 
-    return plan_all(sources, job_for, partial(_planned, **options), out, executor), text.plans
-
-
-def _planned(
-    job: "Job",
-    at: str | None,
-    within: float | None,
-    as_of: str | None,
-    capacity: int | None,
-    ahead: float | None,
-    report: bool,
-) -> "Planned":
-    from degbayes.model.netcdf import encode
-    from degbayes.report import objects, worklist
-    from degbayes.simulation.costs import Case
-    from degbayes.simulation.explore import failure_cost_shifts
-
-    times, best, study, files = job.times(at), job.optimum, job.study, {}
-    parts = dict.fromkeys(("fit", "decide", "forecast")) | {
-        "life": objects.life(db.life(job.system), job.ages(at)),
-        "optimize": objects.optimum(best),
-    }
-    if job.fit:
-        decisions = job.decisions(times, within, as_of, capacity)
-        parts |= {"fit": objects.fit(job.fit), "decide": objects.decisions(decisions, times)}
-        try:
-            parts["forecast"] = job.forecast(ahead, as_of)
-        except db.DegbayesError as error:
-            job.warnings.append(f"There is no forecast. {error}")
-        files["fit.nc"] = encode(vars(job.fit))
-        files |= {"worklist.csv": worklist.as_csv(decisions), "worklist.xlsx": worklist.as_workbook(decisions)}
-    case = Case.of(job.system, study.costs, study.durations)
-    shifts = failure_cost_shifts(case, study.policy, best.policy, study.objective, job.seed)
-    shown = [row | {"policy": objects.policy(row["policy"])} for row in shifts]
-    warnings = [warning for part in parts.values() if part for warning in part["warnings"]]
-    return {**parts, "failure_cost": shown, "warnings": warnings}, files
+    return plan_all(sources, job_for, partial(planned, **options), out, executor), text.plans

@@ -18,10 +18,10 @@ def run(
 
     Example: degbayes sensitivity models/gyro.toml --factors 0.5,2
     """
-    from degbayes.report import text
+    from degbayes.report import objects, text
 
     study, scales = job.study, numbers("--factors", factors)
     found = db.sensitivity(
         job.system, study.policy, study.costs, study.durations, factors=scales, seed=job.seed, **vars(study.objective)
     )
-    return {"rows": found.to_dict("records"), **found.attrs}, text.rows
+    return {"rows": found.to_dict("records"), **objects.about(found.attrs)}, text.rows

@@ -19,7 +19,7 @@ def run(
 
     Example: degbayes sweep models/gyro.toml --over age=10,15,18,20
     """
-    from degbayes.report import text
+    from degbayes.report import objects, text
 
     policy = job.policy
     axes: dict[str, Any] = {
@@ -29,4 +29,4 @@ def run(
         nearest = suggest(name, policy.searched)
         raise db.DegbayesError(f"--over names {name}, which is no setting of the {policy.kind} policy. {nearest}")
     found = db.cost_surface(job.system, policy, job.study.costs, job.study.durations, seed=job.seed, **axes)
-    return {"rows": found.to_dataframe().reset_index().to_dict("records"), **found.attrs}, text.rows
+    return {"rows": found.to_dataframe().reset_index().to_dict("records"), **objects.about(found.attrs)}, text.rows

@@ -11,6 +11,7 @@ import pandas as pd
 from degbayes.checks import choice, switch
 from degbayes.data import cells, columns, headers, oddities
 from degbayes.data import failures as failure_tables
+from degbayes.data.labels import Labels
 from degbayes.data.readings import NO_EVENT, RESET, RETIRED, RUNNING, Failures, Readings
 from degbayes.data.tables import Table, listed
 from degbayes.errors import DegbayesError
@@ -161,6 +162,7 @@ def _made(
         columns={name: column.reindex(rows.index).to_numpy() for name, column in others.items()},
         source=table.source,
         notes=tuple(table.notes),
+        labels=Labels.of_columns(names["time"], names.get("value", ""), dated=epoch is not None),
     )
 
 

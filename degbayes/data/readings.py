@@ -8,6 +8,8 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from degbayes.data.labels import Labels
+from degbayes.display import as_html
 from degbayes.estimate import Array
 
 EVENTS = ("", "repair", "replace", "failure", "retired", "running", "failure", "replace")
@@ -42,6 +44,7 @@ class Readings:
     warnings: tuple[str, ...] = ()
     unexplained: tuple[int, ...] = ()
     """The rows that look like replacements which nobody recorded."""
+    labels: Labels = field(default_factory=Labels)
 
     def __post_init__(self) -> None:
         for array in (self.unit, self.time, self.value, self.event, self.line, self.installed, *self.columns.values()):
@@ -52,6 +55,9 @@ class Readings:
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {len(self):,} rows of {len(self.units):,} units, from {self.source}>"
+
+    def _repr_html_(self) -> str:
+        return as_html(" ".join([repr(self)[1:-1] + ".", *self.notes]), self.to_frame().head(6), warnings=self.warnings)
 
     @cached_property
     def _opens_unit(self) -> Array:

@@ -12,6 +12,7 @@ from scipy.special import ndtr
 
 from degbayes import checks
 from degbayes.data.reader import Source, read
+from degbayes.display import as_html
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
 from degbayes.inference.holdout import HeldOut, some_units
@@ -49,6 +50,10 @@ class Check:
     _problem: Problem = field(repr=False)
     _seed: int = field(repr=False)
 
+    def _repr_html_(self) -> str:
+        scores = {name: [getattr(self, name)] for name in ("predictions", "coverage", "crps", "baseline_crps")}
+        return as_html(f"Backtest, with {self.method}", pd.DataFrame(scores, [""]), warnings=self.warnings)
+
     @cached_property
     def tree(self) -> xr.DataTree:
         """The fit's draws with prior and posterior predictive readings and gains, for ArviZ's plots."""
@@ -62,7 +67,11 @@ def check(fit: Fit, data: Source | None = None, *, seed: int | None = None) -> C
     """
     if not isinstance(fit, Fit):
         raise DegbayesError(f"Expected a Fit, not a {type(fit).__name__}. Make one with degbayes.fit.")
-    seed, whole = checks.seed_of(seed), pose(fit.model, fit.data, fit.threshold, fit.hidden_failures, fit.falling)
+    return backtest(fit, data, checks.seed_of(seed), _MOST_READINGS)
+
+
+def backtest(fit: Fit, data: Source | None, seed: int, most_readings: int) -> Check:
+    whole = pose(fit.model, fit.data, fit.threshold, fit.hidden_failures, fit.falling)
     if whole.structure.process == "sum":
         raise DegbayesError(
             "The backtest covers single processes, not shocks or sums. Use arviz.loo on with_log_likelihood."
@@ -72,7 +81,7 @@ def check(fit: Fit, data: Source | None = None, *, seed: int | None = None) -> C
             f"{fit.data.source}: a backtest predicts readings, and these are failure times. Use compare."
         )
     asked = whole if data is None else replace(whole, record=Record.of(whole.system, read(data), None, False, None))
-    problem, generator = some_units(asked, _MOST_READINGS), np.random.default_rng(seed)
+    problem, generator = some_units(asked, most_readings), np.random.default_rng(seed)
     log.info("Predicting held-out readings")
     if data is not None:
         system = whole.system_at(fitted_values(fit, whole, _DRAWS))

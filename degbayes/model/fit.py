@@ -14,6 +14,7 @@ import xarray as xr
 
 from degbayes import checks
 from degbayes.data.readings import Readings
+from degbayes.display import as_html
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Draws, Estimate
 from degbayes.files import read_bytes, write_all
@@ -73,6 +74,9 @@ class Fit:
 
     def __repr__(self) -> str:
         return f"<Fit of {self.model!r} by {self.method}>\n{self.summary()}"
+
+    def _repr_html_(self) -> str:
+        return as_html(f"The {describe(stated(self.model))}, by {self.method}", self.summary(), warnings=self.warnings)
 
     def _values(self, group: str = "posterior", model: Model | None = None) -> dict[str, Any]:
         settings, drawn = parameters(model or self.model), self.tree[group].data_vars
@@ -152,6 +156,7 @@ class Fit:
             warnings,
             origin_guessed(self.model),
             known,
+            labels=self.data.labels,
         )
         rivals = []
         for at, (rival, weight) in enumerate(self.rivals):

@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from degbayes.data.labels import Labels
 from degbayes.data.readings import Failures, Readings
 from degbayes.errors import DegbayesError
 from degbayes.model.model import Model, stated
@@ -46,6 +47,7 @@ def encode(fit: Mapping[str, Any]) -> bytes:
             "notes": data.notes,
             "warnings": data.warnings,
             "unexplained": data.unexplained,
+            "labels": data.labels,
         },
     }
     root = xr.Dataset(
@@ -82,6 +84,7 @@ def decode(content: bytes, path: Path) -> dict[str, Any]:
         notes=tuple(text["notes"]),
         warnings=tuple(text["warnings"]),
         unexplained=tuple(text["unexplained"]),
+        labels=Labels(**text["labels"]),
     )
     groups = {name: node.to_dataset(inherit=False) for name, node in tree.children.items() if name != "readings"}
     return {name: about[name] for name in _PLAIN} | {

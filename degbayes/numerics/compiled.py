@@ -9,6 +9,7 @@ from functools import partial
 from typing import Any
 
 import numba
+import numpy as np
 from llvmlite import binding, ir
 from numba import types
 from numba.core import cgutils
@@ -47,6 +48,13 @@ class Kernel:
             with global_compiler_lock:
                 self._compiled = self._compiled or self._compile()
         return int(self._compiled.address)
+
+    def from_python(self, *arguments: Any) -> float:
+        """Arrays stand for pointers."""
+        _ = self.address
+        function = self._compiled.ctypes
+        pairs = zip(arguments, function.argtypes, strict=True)
+        return float(function(*(x.ctypes.data_as(kind) if isinstance(x, np.ndarray) else x for x, kind in pairs)))
 
     def _compile(self) -> Any:
         compiled = CFunc(self.function, (self.arguments, NUMBER), locals={}, options={"error_model": "numpy"})

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from scipy.special import log_ndtr, ndtr, softmax
 
 from degbayes import checks
+from degbayes.display import as_html, estimates
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array, Estimate
 from degbayes.numerics import draws
@@ -92,6 +93,11 @@ class Lifetime:
     _system: System = field(repr=False)
     _law: Passage = field(repr=False)
     _tolerance: float = field(default=0.0, repr=False)
+
+    def _repr_html_(self) -> str:
+        ages = [float(f"{age:.3g}") for age in self.quantiles.values() if np.isfinite(age)]
+        rows = {"mean life": self.mean_life} | {f"reliability at {age:g}": self.reliability(age) for age in ages}
+        return as_html(f"A new unit's life, by {self.method}", estimates(rows), warnings=self.warnings)
 
     @property
     def method(self) -> str:

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from degbayes.checks import NOT_NEGATIVE, REAL, settle, switch
+from degbayes.data.labels import Labels
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Draws
 from degbayes.numerics import draws
@@ -33,6 +34,7 @@ class Basis:
     """If not, the origin is a stand-in, and only units in service can be judged."""
     rivals: tuple[tuple[str, float, "System"], ...] = ()
     """Other models that fit about as well: each one's name, its weight in remaining lives, and its system."""
+    labels: Labels = field(default_factory=Labels)
 
 
 @dataclass(frozen=True, eq=False)

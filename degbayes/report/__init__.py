@@ -1,1 +1,1 @@
-"""Results as JSON, as text for a terminal, and as the work list."""
+"""Results as JSON, terminal text, plots, the work list and the HTML report."""

@@ -44,6 +44,10 @@ def _plain(value: Any) -> Any:
     return value
 
 
+def about(attrs: Mapping[str, Any]) -> Object:
+    return {name: attrs[name] for name in ("method", "warnings")}
+
+
 def estimate(value: Estimate) -> Any:
     if np.ndim(value.mean):
         return [estimate(value[at]) for at in range(len(value))]
@@ -109,7 +113,7 @@ def policy(found: Policy) -> Object:
 def evaluation(found: Evaluation) -> Object:
     result = {
         "policy": policy(found.policy),
-        "rule": found.policy.describe(),
+        "rule": found.policy.describe(found.labels.time),
         "cost_rate": estimate(found.cost_rate),
         "availability": estimate(found.availability),
         "breakdown": dict(found.breakdown),
@@ -165,10 +169,14 @@ def decisions(frame: pd.DataFrame, times: Array) -> Object:
         for row, chance in zip(frame.itertuples(), chances, strict=True)
     ]
     used = frame.attrs["policy"]
-    about = {name: frame.attrs[name] for name in ("method", "within", "as_of")} | {
-        "warnings": list(frame.attrs["warnings"])
+    asked = about(frame.attrs) | {name: frame.attrs[name] for name in ("within", "as_of")}
+    return {
+        "policy": policy(used),
+        "rule": used.describe(frame.attrs["labels"][0]),
+        "times": times,
+        "units": units,
+        **asked,
     }
-    return {"policy": policy(used), "rule": used.describe(), "times": times, "units": units, **about}
 
 
 def forecast(found: Forecast) -> Object:

@@ -56,7 +56,7 @@ def _with_band(estimate: Object, show: Any = _cell) -> str:
     return show(estimate["mean"]) + (f" (90%: {band})" if (band := _band(estimate, show)) else "")
 
 
-def _percent(share: float) -> str:
+def percent(share: float) -> str:
     """With enough decimals that a small chance does not read as none, or a large one as certain."""
     rarer = min(share, 1 - share)
     return f"{share:.{1 if not 5e-6 < rarer < 0.01 else 2 if rarer > 0.001 else 3}%}"
@@ -142,7 +142,7 @@ def life(result: Object) -> Lines:
     yield f"A tenth fail by age {early}, half by {median}, and nine tenths by {late}."
     yield ""
     rows = [
-        (time, _percent(alive["mean"]), _band(alive, _percent), hazard["mean"])
+        (time, percent(alive["mean"]), _band(alive, percent), hazard["mean"])
         for time, alive, hazard in zip(result["times"], result["reliability"], result["hazard"], strict=True)
     ]
     yield from table(("age", "reliability", "90% interval", "hazard"), rows, ())
@@ -171,13 +171,13 @@ def evaluation(result: Object) -> Lines:
     if len(shares) > 1:
         yield f"  of which {', '.join(shares)}"
     if result["availability"]["mean"] < 1:
-        yield f"Availability: {_with_band(result['availability'], _percent)}"
+        yield f"Availability: {_with_band(result['availability'], percent)}"
     yield f"Method: {result['method']}; numerical error {cost['error']:.1g}."
     if over_time := result.get("transient"):
         shown = ["availability", "reliability", *(["interval_reliability"] if over_time["window"] else []), "uptime"]
         shown = [name for name in shown if name == "reliability" or any(at["mean"] < 1 for at in over_time[name])]
         rows = [
-            (time, *(_percent(over_time[name][at]["mean"]) for name in shown), over_time["cost"][at]["mean"])
+            (time, *(percent(over_time[name][at]["mean"]) for name in shown), over_time["cost"][at]["mean"])
             for at, time in enumerate(over_time["times"])
         ]
         yield ""
@@ -186,7 +186,7 @@ def evaluation(result: Object) -> Lines:
         )
 
 
-def _settings(policy: Object) -> str:
+def settings(policy: Object) -> str:
     shown = {key: value for key, value in policy.items() if isinstance(value, int | float)}
     return ", ".join(f"{key} {_cell(value)}" for key, value in shown.items() if (key, value) != ("detection", 1))
 
@@ -205,8 +205,8 @@ def optimum(result: Object) -> Lines:
         tried = (result, *result["alternatives"])
         columns = {"policy": [r["policy"]["kind"] for r in tried], "cost rate": [r["cost_rate"]["mean"] for r in tried]}
         if any(r["availability"]["mean"] < 1 for r in tried):
-            columns["availability"] = [_percent(r["availability"]["mean"]) for r in tried]
-        columns["best settings"] = [_settings(r["policy"]) for r in tried]
+            columns["availability"] = [percent(r["availability"]["mean"]) for r in tried]
+        columns["best settings"] = [settings(r["policy"]) for r in tried]
         yield ""
         yield from table(list(columns), zip(*columns.values(), strict=True), (0, len(columns) - 1))
 
@@ -226,9 +226,9 @@ def units(result: Object) -> Lines:
     shown = max(_MOST_ROWS // 2, sum(unit.get("scheduled", False) for unit in pressing))
     rows = [
         (
-            *(unit["unit"], _percent(unit["risk"]), unit["age"], unit["level"]),
+            *(unit["unit"], percent(unit["risk"]), unit["age"], unit["level"]),
             *(("failed", "") if unit["failed"] else (unit["remaining_life"]["median"], _band(unit["remaining_life"]))),
-            *map(_percent, unit["failure_probability"]),
+            *map(percent, unit["failure_probability"]),
             _action(unit),
         )
         for unit in pressing[:shown]
@@ -274,7 +274,7 @@ def forecast(result: Object) -> Lines:
 
 
 def failure_cost(shifts: Any) -> Lines:
-    rows = [(row["corrective"], _settings(row["policy"]), row["cost_rate"], row["regret"]) for row in shifts]
+    rows = [(row["corrective"], settings(row["policy"]), row["cost_rate"], row["regret"]) for row in shifts]
     yield from table(("if a failure costs", "best settings", "cost rate", "extra if you keep the plan"), rows, (1,))
 
 
@@ -305,6 +305,15 @@ def plans(result: Object) -> Lines:
             yield from ["The fit did not converge, so this cannot be trusted."] * bool(study["status"])
             yield from [f"Wrote {printable(', '.join(study['files']))}"] * bool(study["files"])
         yield ""
+
+
+def examples(result: Object) -> Lines:
+    for example in result["examples"]:
+        yield fill(example["about"], _WIDTH, initial_indent=f"{example['name']:<22}", subsequent_indent=" " * 22)
+    yield ""
+    yield (
+        f"Next: degbayes plan {printable(result['files'][0])}" if result["files"] else "Copy one: degbayes example NAME"
+    )
 
 
 def rows(result: Object) -> Lines:

@@ -1,6 +1,7 @@
 """Each unit's remaining life and next action."""
 
 import logging
+from dataclasses import astuple
 from functools import partial
 from itertools import batched
 from typing import Any
@@ -80,6 +81,7 @@ def decide(
         frame["scheduled"] = frame["rank"] <= checks.whole("capacity", capacity, 0, 10**9)
     warnings = [*system_warnings(system), *state_warnings(system, readings)]
     frame.attrs.update(policy=policy, method=method, within=within, as_of=calendar.as_of, warnings=warnings)
+    frame.attrs["labels"] = astuple(system.basis.labels.over(readings.labels))
     return frame
 
 

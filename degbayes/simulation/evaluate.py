@@ -127,6 +127,7 @@ def evaluation(case: Case, policy: Policy, effort: Effort, use_solvers: bool = T
         breakdown={name: float(found.breakdown[PRICED.index(name)]) for name in priced},
         method=found.method,
         warnings=tuple(warnings),
+        labels=system.basis.labels,
     )
 
 

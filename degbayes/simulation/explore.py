@@ -1,6 +1,7 @@
 """How the cost moves with a policy's settings, and how the best policy moves with the costs."""
 
-from dataclasses import replace
+from collections.abc import Iterator
+from dataclasses import astuple, replace
 from itertools import product
 from typing import Any
 
@@ -11,14 +12,17 @@ from numpy.typing import ArrayLike
 
 from degbayes import checks
 from degbayes.errors import DegbayesError, suggest
+from degbayes.estimate import Array
+from degbayes.prognosis.lifetime import life_span
 from degbayes.prognosis.system import System
 from degbayes.simulation.costs import PRICED, Case, Costs, Durations
 from degbayes.simulation.evaluate import check_policy, evaluation
-from degbayes.simulation.objective import Objective
+from degbayes.simulation.objective import Judge, Objective
 from degbayes.simulation.optimize import ranked_candidates
 from degbayes.simulation.policies import AgePolicy, FailurePolicy, Policy
+from degbayes.simulation.policies.base import level_at, wear_at
 from degbayes.simulation.search import Search
-from degbayes.simulation.simulated import Effort
+from degbayes.simulation.simulated import Effort, EndlessCycleError
 
 MOST_POINTS = 2500
 
@@ -61,9 +65,51 @@ def cost_surface(
         rows.append((cost.mean, cost.low, cost.high, cost.error, found.availability.mean))
         methods.add(found.method.split(",")[0])
         warnings |= dict.fromkeys(found.warnings)
-    columns = zip(("cost_rate", "low", "high", "error", "availability"), np.transpose(rows), strict=True)
-    about = {"method": "; ".join(sorted(methods)), "warnings": list(warnings)}
+    return _dataset(system, axes, rows, method="; ".join(sorted(methods)), warnings=list(warnings))
+
+
+def _dataset(system: System, axes: dict[str, Array], rows: list[Any], **about: Any) -> xr.Dataset:
+    columns = zip(("cost_rate", "low", "high", "error", "availability"), np.transpose(rows), strict=False)
+    shape, about = [len(values) for values in axes.values()], about | {"labels": astuple(system.basis.labels)}
     return xr.Dataset({name: (list(axes), column.reshape(shape)) for name, column in columns}, axes, about)
+
+
+def surfaces_around(case: Case, chosen: Policy, seed: int) -> Iterator[xr.Dataset]:
+    """Quick costs to draw: against each setting of a chosen policy, and against both where it has two."""
+    system = case.system
+    if isinstance(chosen, FailurePolicy) and case.costs.preventive is not None:
+        chosen = AgePolicy(np.inf)
+    if not chosen.searched:
+        return
+    judge = Judge(case, Objective(), seed, chosen)
+
+    def values(name: str, count: int) -> Array:
+        value, scale = getattr(chosen, name), chosen.searched[name].scale
+        if scale == "count":
+            return np.unique(np.linspace(0, max(8, 2 * value) if np.isfinite(value) else 20, 13).round())
+        if scale == "level":
+            wear, whole = wear_at(system, value), wear_at(system, system.threshold)
+            reach = np.clip(2 * (whole - wear), 0.2 * whole, 0.5 * whole)
+            return level_at(
+                system, np.linspace(max(wear - reach, 0.02 * whole), min(wear + reach, 0.999 * whole), count)
+            )
+        value = value if np.isfinite(value) else life_span(system)[1]
+        return value * np.geomspace(0.5, 1.7, count)
+
+    def row(**settings: float) -> tuple[float, ...]:
+        try:
+            cost = judge.long_run(chosen.with_settings(**settings), False)[0]
+        except EndlessCycleError:
+            return (np.nan,) * 3
+        # A quick simulation's spread over the draws is mostly noise.
+        return cost.mean(), *((cost.mean(),) * 2 if judge.simulates else np.quantile(cost, [0.05, 0.95]))
+
+    names = list(chosen.searched)
+    grids = [{name: values(name, 41 if isinstance(chosen, AgePolicy) else 11)} for name in names]
+    for axes in grids + [{name: values(name, 7) for name in names}] * (len(names) == 2):
+        rows = [row(**dict(zip(axes, point, strict=True))) for point in product(*axes.values())]
+        if np.isfinite(rows).any():
+            yield _dataset(system, axes, rows)
 
 
 def sensitivity(
@@ -95,7 +141,7 @@ def sensitivity(
         regret = max(kept - found.cost_rate.mean, 0.0)
         rows.append({"cost": name, "factor": factor, **shown, "cost_rate": found.cost_rate.mean, "regret": regret})
     frame = pd.DataFrame(rows)
-    frame.attrs.update(method=base.method, warnings=list(base.warnings))
+    frame.attrs.update(method=base.method, warnings=list(base.warnings), labels=astuple(system.basis.labels))
     return frame
 
 

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import batched
 from typing import Any
@@ -10,7 +10,9 @@ from typing import Any
 import numpy as np
 
 from degbayes import checks
+from degbayes.data.labels import Labels
 from degbayes.data.reader import Source, read
+from degbayes.display import as_html, estimates
 from degbayes.errors import DegbayesError, located
 from degbayes.estimate import Array, Estimate
 from degbayes.numerics import draws
@@ -26,7 +28,7 @@ from degbayes.simulation.engine import Engine, Start
 from degbayes.simulation.evaluate import check_policy
 from degbayes.simulation.fleet import Block, blocks
 from degbayes.simulation.policies import Policy
-from degbayes.simulation.policies.base import wear_at
+from degbayes.simulation.policies.base import span, wear_at
 from degbayes.work import Workers, spread
 
 TOTALS = ("failures", "replacements", "repairs", "inspections", "cost")
@@ -51,6 +53,16 @@ class Forecast:
     """Not discounted."""
     current: "Forecast | None" = None
     warnings: tuple[str, ...] = ()
+    labels: Labels = field(default_factory=Labels, repr=False)
+
+    def _repr_html_(self) -> str:
+        rows = {
+            name + words: getattr(each, name)
+            for each, words in ((self, ""), (self.current, " under today's policy"))
+            for name in TOTALS
+            if each and getattr(each, name).mean
+        }
+        return as_html(f"The next {span(self.horizon, self.labels.time)}", estimates(rows), warnings=self.warnings)
 
 
 def forecast(
@@ -90,7 +102,12 @@ def forecast(
         for each, total in zip(policies, totals, strict=True)
     ]
     warnings = (*system_warnings(system), *state_warnings(system, readings))
-    return replace(found[0], current=found[1] if current else None, warnings=warnings)
+    return replace(
+        found[0],
+        current=found[1] if current else None,
+        warnings=warnings,
+        labels=system.basis.labels.over(readings.labels),
+    )
 
 
 def _of_block(case: Case, policies: list[Policy], horizon: float, seed: int, block: Block) -> Array:

@@ -1,11 +1,13 @@
 """What evaluating and optimising return."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
 
+from degbayes.data.labels import Labels
+from degbayes.display import as_html, estimates
 from degbayes.estimate import Array, Estimate
 from degbayes.simulation.policies import Policy
 
@@ -78,6 +80,15 @@ class Evaluation:
     transient: Transient | None = None
     stationary: LevelLaw | None = None
     warnings: tuple[str, ...] = ()
+    labels: Labels = field(default_factory=Labels, repr=False)
+
+    def _rows(self) -> dict[str, Estimate]:
+        return {"cost rate": self.cost_rate} | (
+            {"availability": self.availability} if self.availability.mean < 1 else {}
+        )
+
+    def _repr_html_(self) -> str:
+        return as_html(self.policy.describe(self.labels.time), estimates(self._rows()), warnings=self.warnings)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -93,3 +104,7 @@ class Optimum(Evaluation):
     current: Evaluation | None = None
     saving: Estimate | None = None
     probability_better: float | None = None
+
+    def _rows(self) -> dict[str, Estimate]:
+        others = {f"cost rate of the best {each.policy.kind} policy": each.cost_rate for each in self.alternatives}
+        return super()._rows() | ({"saving": self.saving} if self.saving else {}) | others

@@ -12,7 +12,7 @@ from degbayes.prognosis.system import System
 from degbayes.simulation import codes
 from degbayes.simulation.costs import Case
 from degbayes.simulation.policies import base
-from degbayes.simulation.policies.base import Advice, Policy, Searched, Setting, figure
+from degbayes.simulation.policies.base import Advice, Policy, Searched, Setting, span
 
 
 @base.step_kernel
@@ -50,7 +50,7 @@ class FailurePolicy(Policy):
     def advise(self, case: Case, state: UnitState) -> Advice:
         return base.KEEP
 
-    def describe(self) -> str:
+    def describe(self, time_unit: str = "") -> str:
         return "Run each unit until it fails, then replace it."
 
 
@@ -82,9 +82,9 @@ class AgePolicy(Policy):
             else Advice("replace", max(self.age - state.known_age("the age policy"), 0.0))
         )
 
-    def describe(self) -> str:
+    def describe(self, time_unit: str = "") -> str:
         if self.age == np.inf:
             return "Run each unit until it fails: no earlier replacement pays."
         digit = 10 ** (np.floor(np.log10(self.age)) - 3)  # Rounding up could pass a sharp rise in failures.
-        shown = figure(np.floor(self.age / digit + 1e-9) * digit)
+        shown = span(np.floor(self.age / digit + 1e-9) * digit, time_unit)
         return f"Replace each unit at age {shown}, or sooner if it is seen to fail."

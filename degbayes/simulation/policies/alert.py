@@ -13,7 +13,7 @@ from degbayes.prognosis.system import System
 from degbayes.simulation import codes
 from degbayes.simulation.costs import Case
 from degbayes.simulation.policies import base
-from degbayes.simulation.policies.base import Advice, Policy, Setting, figure, wear_at
+from degbayes.simulation.policies.base import Advice, Policy, Setting, figure, span, wear_at
 
 
 @base.step_kernel
@@ -69,8 +69,8 @@ class AlertPolicy(Policy):
         )
         return Advice("repair" if likely else "replace", self.delay)
 
-    def describe(self) -> str:
+    def describe(self, time_unit: str = "") -> str:
         return (
             f"Watch the level, and call the crew when it passes {figure(self.limit)}. On arriving, "
-            f"{figure(self.delay)} later, it repairs the unit if that is enough, and otherwise replaces it."
+            f"{span(self.delay, time_unit)} later, it repairs the unit if that is enough, and otherwise replaces it."
         )

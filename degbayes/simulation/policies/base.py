@@ -144,7 +144,7 @@ class Policy(ABC):
         return Advice("replace", 0.0)
 
     @abstractmethod
-    def describe(self) -> str:
+    def describe(self, time_unit: str = "") -> str:
         """The rule in plain words."""
 
 
@@ -165,3 +165,7 @@ def figure(value: float) -> str:
     if not 1e-4 <= abs(value) < 1e9:
         return f"{value:.4g}"
     return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+
+
+def span(time: float, unit: str) -> str:
+    return f"{figure(time)} {unit}".rstrip()

@@ -15,7 +15,7 @@ from degbayes.prognosis.system import System
 from degbayes.simulation import codes
 from degbayes.simulation.costs import Case
 from degbayes.simulation.policies import base
-from degbayes.simulation.policies.base import Advice, Policy, Range, Searched, Setting, figure, wear_at
+from degbayes.simulation.policies.base import Advice, Policy, Range, Searched, Setting, figure, span, wear_at
 
 
 @base.step_kernel
@@ -97,8 +97,9 @@ class PeriodicPolicy(InspectionPolicy):
     def schedule(self, system: System) -> Schedule:
         return Schedule(reachable_limit(system, self.limit), self.detection, np.array([[0.0, self.interval, 0.0]]))
 
-    def describe(self) -> str:
-        return f"Inspect every {figure(self.interval)}. Replace a unit once its reading reaches {figure(self.limit)}."
+    def describe(self, time_unit: str = "") -> str:
+        gap = span(self.interval, time_unit)
+        return f"Inspect every {gap}. Replace a unit once its reading reaches {figure(self.limit)}."
 
 
 @dataclass(frozen=True)
@@ -138,11 +139,11 @@ class SequentialPolicy(InspectionPolicy):
         bands = [[0.0, self.longest, (self.shortest - self.longest) / self.ramp], [self.ramp, self.shortest, 0.0]]
         return Schedule(reachable_limit(system, self.limit), self.detection, np.array(bands))
 
-    def describe(self) -> str:
+    def describe(self, time_unit: str = "") -> str:
         if self.longest == self.shortest:
-            return PeriodicPolicy(self.longest, self.limit).describe()
+            return PeriodicPolicy(self.longest, self.limit).describe(time_unit)
         return (
-            f"Inspect a new unit after {figure(self.longest)}. Shorten the gap in step with its wear, down to "
-            f"{figure(self.shortest)} at a wear of {figure(self.ramp)}. "
+            f"Inspect a new unit after {span(self.longest, time_unit)}. Shorten the gap in step with its wear, down to "
+            f"{span(self.shortest, time_unit)} at a wear of {figure(self.ramp)}. "
             f"Replace it once its reading reaches {figure(self.limit)}."
         )

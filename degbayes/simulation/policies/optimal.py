@@ -10,7 +10,7 @@ from degbayes.errors import DegbayesError
 from degbayes.prognosis.system import System
 from degbayes.simulation.costs import Case
 from degbayes.simulation.decision_process import best_gaps
-from degbayes.simulation.policies.base import figure, level_at, wear_at
+from degbayes.simulation.policies.base import figure, level_at, span, wear_at
 from degbayes.simulation.policies.inspection import InspectionPolicy, Schedule, reachable_limit
 
 _BANDS = 20
@@ -82,8 +82,8 @@ class OptimalPolicy(InspectionPolicy):
         bands = np.column_stack([starts, self.gaps, np.zeros(len(starts))])
         return Schedule(reachable_limit(system, self.limit or 0.0), 1.0, bands)
 
-    def describe(self) -> str:
+    def describe(self, time_unit: str = "") -> str:
         return (
-            f"Inspect a new unit after {figure(self.gaps[0])}, then at the gap that the table gives for its reading. "
-            f"Replace it once its reading reaches {figure(self.limit or 0.0)}."
+            f"Inspect a new unit after {span(self.gaps[0], time_unit)}, then at the gap that the table gives for its "
+            f"reading. Replace it once its reading reaches {figure(self.limit or 0.0)}."
         )

@@ -17,7 +17,7 @@ from degbayes.prognosis.system import System
 from degbayes.simulation import codes
 from degbayes.simulation.costs import Case
 from degbayes.simulation.policies import base
-from degbayes.simulation.policies.base import Advice, Policy, Searched, Setting, figure, wear_at
+from degbayes.simulation.policies.base import Advice, Policy, Searched, Setting, span, wear_at
 
 # The settings. A repair leaves _LEFT + _KEPT·wear + _LAST·(the wear that the last action left).
 _INTERVAL, _INSPECTION, _REPAIR, _PREVENTIVE, _CORRECTIVE, _DISTANCE, _DRIFT, _PER_CLOCK, _PER_TIME = range(9)
@@ -182,10 +182,10 @@ class PredictivePolicy(Policy):
         when = options["keep"][1]
         return Advice("replace", when, options) if when <= self.interval else Advice("inspect", self.interval, options)
 
-    def describe(self) -> str:
+    def describe(self, time_unit: str = "") -> str:
         return (
-            f"Inspect every {figure(self.interval)}. Each time, repair the unit if that lowers its cost rate, and "
-            "replace it at its best time once that comes before the next inspection."
+            f"Inspect every {span(self.interval, time_unit)}. Each time, repair the unit if that lowers its cost rate, "
+            "and replace it at its best time once that comes before the next inspection."
         )
 
 

@@ -64,7 +64,7 @@ class RepairCountPolicy(Policy):
         )
         return Advice("repair" if 0 < failures <= self.repairs else "replace", 0.0)
 
-    def describe(self) -> str:
+    def describe(self, time_unit: str = "") -> str:
         if self.repairs == np.inf:
             return "Repair every failure: replacing never pays."
         if not self.repairs:

@@ -1,0 +1,45 @@
+"""The user's own words for time, level and money."""
+
+import re
+from dataclasses import dataclass, replace
+from typing import Self
+
+from degbayes.data import words
+from degbayes.errors import DegbayesError
+
+_SPANS = "hours hrs days weeks months years cycles km miles stunden tage zyklen heures jours horas dias ciclos".split()  # noqa: SIM905
+
+
+@dataclass(frozen=True)
+class Labels:
+    time: str = ""
+    """The unit of time, such as "hours"."""
+    level: str = ""
+    """What is read, such as "Wall thickness (mm)"."""
+    money: str = ""
+
+    def __post_init__(self) -> None:
+        for name, text in vars(self).items():
+            if not isinstance(text, str) or len(text) > 60:
+                raise DegbayesError(f"{name} must be a few words in quotes, of 60 letters at most.")
+
+    @classmethod
+    def of_columns(cls, time: str, value: str, dated: bool) -> Self:
+        stated = re.search(r"[(\[]([^()\[\]]{1,20})[)\]]", time)
+        unit = stated[1] if stated else next((word for word in words.bare(time).split() if word in _SPANS), "")
+        return cls("days" if dated else unit, "" if re.fullmatch(r"(?i)value|column \d+", value) else value[:60])
+
+    def over(self, guessed: Self) -> Self:
+        return replace(guessed, **{name: text for name, text in vars(self).items() if text})
+
+    def timed(self, name: str) -> str:
+        return f"{name} ({self.time})" if self.time else name
+
+    @property
+    def one_time(self) -> str:
+        """The unit of time in the singular."""
+        return (self.time.removesuffix("s") if len(self.time) > 3 else self.time) or "unit of time"
+
+    @property
+    def rate(self) -> str:
+        return f"Cost per {self.one_time}" + f" ({self.money})" * bool(self.money)

@@ -1,0 +1,138 @@
+"""The report's pictures: which ones a plan gets, and what each says."""
+
+import base64
+import io
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.figure import Figure
+
+from degbayes.data.readings import Failures
+from degbayes.errors import DegbayesError
+from degbayes.report import plot
+from degbayes.report.plan import Plan
+from degbayes.report.plot.style import SIZE
+from degbayes.simulation.evaluate import evaluate
+from degbayes.simulation.explore import surfaces_around
+
+type Wanted = Iterator[tuple[str, str, Callable[..., object]]]
+"""Each picture's title, what to see in it, and how to draw it on `ax`."""
+
+# Text stays text, in the reader's own fonts, and the same plan gives the same bytes.
+_SVG = {
+    "svg.fonttype": "none",
+    "svg.hashsalt": "degbayes",
+    "font.family": "sans-serif",
+    "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
+}
+
+
+@dataclass(frozen=True)
+class Picture:
+    title: str
+    caption: str
+    source: str
+
+
+def drawn(wanted: Wanted) -> list[Picture]:
+    found = []
+    for title, caption, draw in wanted:
+        with mpl.rc_context(_SVG), warnings.catch_warnings():  # type: ignore[arg-type]
+            warnings.filterwarnings("ignore", "Glyph .* missing")
+            figure, content = Figure(SIZE, layout="constrained"), io.BytesIO()
+            try:
+                draw(ax=figure.subplots())
+            except DegbayesError as error:
+                found.append(Picture(title, f"This could not be drawn. {error}", ""))
+                continue
+            figure.savefig(content, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
+        found.append(
+            Picture(title, caption, f"data:image/svg+xml;base64,{base64.b64encode(content.getvalue()).decode()}")
+        )
+    return found
+
+
+def of_the_fleet(plan: Plan) -> Wanted:
+    if plan.forecast:
+        said = "Read across from a chance to find the budget. It covers both luck and what the data leave unknown."
+        yield "What to budget", said, partial(plot.forecast, plan.forecast)
+    if plan.decisions is not None and len(plan.decisions) > 1:
+        yield (
+            "Where the risk lies",
+            "The units most likely to fail if nothing is done.",
+            partial(plot.risks, plan.decisions),
+        )
+
+
+def of_the_wear(plan: Plan) -> Wanted:
+    system, data, best, case = plan.case.system, plan.data, plan.best, plan.case
+    if data is not None and not isinstance(data, Failures):
+        stressed = " The band is for the stress in service." * bool(system.stress)
+        said = f"Nine in ten new units should stay inside the band. A unit fails at the threshold.{stressed}"
+        yield "How units wear", said, partial(plot.readings, data, system)
+        if plan.decisions is not None and len(working := plan.decisions[~plan.decisions["failed"].astype(bool)]):
+            name = working.nsmallest(1, "rank")["unit"].iloc[0]
+            said = "The diamond marks its median time of failure, and the bar holds nine chances in ten."
+            yield (
+                "The working unit most at risk",
+                said,
+                partial(plot.unit, system, data, name),
+            )
+    said = "The share of new units that reach each age, if nothing is done."
+    yield "How long units last", said, partial(plot.reliability, system)
+    yield "When failures come", "Where this rises with age, replacing early can pay.", partial(plot.hazard, system)
+    said = (
+        "A few simulated lives of one unit. The level is only an illustration."
+        if isinstance(data, Failures)
+        else "A few simulated lives of one unit."
+    )
+    yield "The plan at work", said, partial(plot.policy, system, best.policy, case.costs, seed=plan.seed)
+    if best.availability.mean < 1:
+
+        def availability(ax: object) -> None:
+            times = np.linspace(0, 4 * float(np.median(system.process.wait_for(system.distance))), 81)
+            found = evaluate(system, best.policy, case.costs, case.durations, at=times, error=0.004, seed=plan.seed)
+            plot.availability(found, ax=ax)  # type: ignore[arg-type]
+
+        yield "How often a unit is up", "From new. It settles as replacements fall out of step.", availability
+
+
+def of_the_choice(plan: Plan) -> Wanted:
+    best = plan.best
+    if best.alternatives or best.current:
+        yield (
+            "Policies side by side",
+            "Bars are expected costs, and lines their 90% intervals.",
+            partial(plot.alternatives, best),
+        )
+    for surface in surfaces_around(plan.case, best.policy, plan.seed):
+        names = " and ".join(map(str, surface["cost_rate"].dims))
+        said = "A quick calculation. Where it is flat, the setting can be rounded to suit you."
+        yield f"Cost against {names}", said, partial(plot.cost, surface, best.policy)
+
+
+def of_the_model(plan: Plan) -> Wanted:
+    if not (fit := plan.fit):
+        return
+    if plan.backtest:
+        said = "Each reading was predicted from earlier ones. A curve far under the diagonal is overconfident."
+        yield "Do its intervals hold?", said, partial(plot.calibration, plan.backtest)
+    if fit.data.has_failure_table:
+        said = "The steps are the share of units seen to reach each age with no failure. They should follow the curve."
+        yield "Does it match the failures?", said, partial(plot.reliability, plan.case.system, fit.data)
+    if fit.comparison:
+        yield (
+            "Which models were tried?",
+            "Further right is worse. Within about 2 is a tie.",
+            partial(plot.comparison, fit),
+        )
+    for name in list(fit.priors)[:6]:
+        yield (
+            f"What the data say of {name}",
+            "The narrower the shaded peak, the more the data taught.",
+            partial(plot.parameter, fit, name),
+        )

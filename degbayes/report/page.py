@@ -1,0 +1,149 @@
+"""The report: one HTML page that needs no network. The template escapes every value."""
+
+from collections.abc import Iterator
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from degbayes.estimate import Estimate
+from degbayes.report import figures, text
+from degbayes.report.objects import Object
+from degbayes.report.plan import Plan
+from degbayes.simulation.forecast import TOTALS
+from degbayes.simulation.policies.base import figure, span
+
+_FIRST_ROWS = 25
+_TOTALS = dict(zip(TOTALS, ("Failures", "Replacements (spares)", "Repairs", "Inspections", "Spend"), strict=True))
+
+
+def _rough(value: float) -> str:
+    """Three digits, since a reader would take more as a promise."""
+    return "–" if np.isnan(value) else "never" if np.isinf(value) else figure(float(f"{value:.3g}"))
+
+
+def _range(low: float, high: float) -> str:
+    return f"{_rough(low)} to {_rough(high)}" if low != high else ""
+
+
+def _chance(share: float) -> str:
+    return "over 99%" if 0.99 < share <= 1 else "under 1%" if share < 0.01 else f"{share:.0%}"
+
+
+def _cards(plan: Plan) -> Iterator[tuple[str, str, str]]:
+    """A title, a figure and a sentence each."""
+    best, labels = plan.best, plan.case.system.basis.labels
+    scale, per = (365.25, "year") if labels.time == "days" else (1.0, labels.one_time)
+
+    def money(value: float) -> str:
+        return f"{_rough(scale * value)} {labels.money}".strip()
+
+    def likely(found: Estimate) -> str:
+        return f" Nine chances in ten: {ends}." if (ends := _range(scale * found.low, scale * found.high)) else ""
+
+    yield (
+        "What it costs",
+        money(best.cost_rate.mean),
+        f"for each unit, per {per}, in the long run.{likely(best.cost_rate)}",
+    )
+    other, name = (best.current, "today's policy") if best.current else (plan.run_to_failure, "running to failure")
+    if other:
+        saved = Estimate.of(other.cost_rate.draws - best.cost_rate.draws)
+        share, word = abs(saved.mean) / (other.cost_rate.mean or np.inf), "less" if saved.mean >= 0 else "more"
+        title = "What it saves" if saved.mean >= 0 else "What it adds"
+        yield (
+            title,
+            money(abs(saved.mean)),
+            f"for each unit, per {per}: {share:.0%} {word} than {name}.{likely(saved) * (saved.mean >= 0)}",
+        )
+    if plan.case.system.draws == 1:
+        yield "How sure", "As your inputs", "Every parameter was given as known, so no uncertainty is shown."
+    elif other:
+        yield (
+            "How sure",
+            _chance(float(np.mean(saved.draws > 0))).capitalize(),
+            f"is the chance that it beats {name}, if the model is right.",
+        )
+    else:
+        width = (best.cost_rate.high - best.cost_rate.low) / 2 / (best.cost_rate.mean or np.inf)
+        yield "How sure", f"±{width:.0%}", "is the doubt in that cost, if the model is right."
+    if best.availability.mean < 1:
+        yield "Availability", text.percent(best.availability.mean), "is the share of time that a unit is up."
+
+
+def _work(decided: Object, time_unit: str) -> list[list[Any]]:
+    """For each unit by rank, and each column: what to show, then what to sort by."""
+    rows = []
+    for unit in sorted(decided["units"], key=lambda unit: unit["rank"]):
+        life, due, dated = unit["remaining_life"], unit["due"], isinstance(unit["due"], str)
+        flags = [word for word in ("failed", "scheduled", "overdue") if unit.get(word)] + ["may fail first"] * unit[
+            "late"
+        ]
+        when = due if dated else "now" if not unit["when"] else f"in {span(float(f'{unit["when"]:.3g}'), time_unit)}"
+        cells = [
+            (str(unit["rank"]), unit["rank"]),
+            (name := text.printable(unit["unit"]), name),
+            (unit["action"].capitalize(), unit["action"]),
+            ("–", None) if unit["action"] == "keep" else (when, due if dated else unit["when"]),
+            (text.percent(unit["risk"]), unit["risk"]),
+            ("–" if np.isnan(unit["level"]) else figure(unit["level"]), unit["level"]),
+            ("–" if unit["failed"] else _rough(life["median"]), life["median"]),
+            (_range(life["low"], life["high"]), life["low"]),
+            (", ".join(flags), ", ".join(flags) or None),
+        ]
+        rows.append([[shown, None if isinstance(key, float) and not np.isfinite(key) else key] for shown, key in cells])
+    return rows
+
+
+def _work_summary(decided: Object) -> str:
+    units = decided["units"]
+    counts = {
+        "to replace now": sum(unit["action"] == "replace" and not unit["when"] for unit in units),
+        "already failed": sum(unit["failed"] for unit in units),
+        "overdue": sum(unit["overdue"] for unit in units),
+        "likely to fail before the next action": sum(unit["late"] for unit in units),
+    }
+    said = ", ".join(f"{count:,} {what}" for what, count in counts.items() if count) or "none needs work now"
+    return f"Of {len(units):,} unit{'s' * (len(units) != 1)} in service: {said}."
+
+
+def render(plan: Plan) -> bytes:
+    environment = Environment(
+        loader=PackageLoader("degbayes.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {
+        "rough": _rough,
+        "percent": text.percent,
+        "settings": text.settings,
+        "printable": text.printable,
+        "figure": figure,
+    }
+    environment.filters["interval"] = lambda found: _range(found["low"], found["high"])
+    result, labels = plan.result, plan.case.system.basis.labels
+    decided = result["decide"] if result["decide"] and result["decide"]["units"] else None
+    groups = {
+        "fleet": figures.of_the_fleet,
+        "wear": figures.of_the_wear,
+        "choice": figures.of_the_choice,
+        "model": figures.of_the_model,
+    }
+    page = environment.get_template("report.html").render(
+        plan=plan,
+        result=result,
+        labels=labels,
+        span=lambda value: span(value, labels.time),
+        cards=list(_cards(plan)),
+        decided=decided,
+        summary=decided and _work_summary(decided),
+        work=_work(decided, labels.time) if decided else [],
+        first_rows=_FIRST_ROWS,
+        totals=_TOTALS,
+        pictures={name: figures.drawn(wanted(plan)) for name, wanted in groups.items()},
+        version=version("degbayes"),
+    )
+    return page.encode(errors="backslashreplace")
