@@ -86,10 +86,10 @@ def seed_of(value: object) -> int:
     return 0 if value is None else whole("seed", value, 0, 2**63)
 
 
-def times(name: str, values: object) -> Array:
+def times(name: str, values: object, most: int = MOST_TIMES) -> Array:
     array = NOT_NEGATIVE.array(name, values)
-    if array.size > MOST_TIMES:
-        raise DegbayesError(f"{name} holds {array.size:,} times, past the limit of {MOST_TIMES:,}. Ask for fewer.")
+    if array.size > most:
+        raise DegbayesError(f"{name} holds {array.size:,} times, past the limit of {most:,}. Ask for fewer.")
     return array
 
 

@@ -4,6 +4,7 @@ A section's keys are the arguments of the class that it makes, so each is declar
 """
 
 import inspect
+import re
 import tomllib
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
@@ -21,7 +22,10 @@ from degbayes.simulation.costs import Costs, Durations
 from degbayes.simulation.objective import Objective
 from degbayes.simulation.policies import POLICIES, Policy
 
-MOST_BYTES = 1_000_000
+MOST_BYTES, MOST_LEVELS = 1_000_000, 20
+_TOO_DEEP = f"its keys and lists nest past the limit of {MOST_LEVELS} levels. Check that it is a study."
+_KEY = r"""[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+"""
+_LONG_KEY = re.compile(rf"(?:\.{_KEY}){{{MOST_LEVELS}}}")
 
 
 @dataclass(frozen=True)
@@ -83,6 +87,8 @@ def load_study(path: Path | None, overrides: Mapping[str, Any]) -> Study:
     for key, value in overrides.items():
         _set(tree, key, value)
     origin = f"{path}{' or a flag' if overrides else ''}, " if is_study else "In the flags, "
+    if _nests_past(tree, MOST_LEVELS):
+        raise DegbayesError(origin + _TOO_DEEP)
     for section, table in tree.items():
         if section not in KEYS:
             raise DegbayesError(f"{origin}{_unknown(section, KEYS)}")
@@ -111,11 +117,20 @@ def _text(path: Path) -> str:
 
 def _parsed(text: str, path: Path) -> dict[str, Any]:
     try:
+        if _LONG_KEY.search(text):  # The parser's time and memory grow with the square of a dotted key's length.
+            raise RecursionError
         return tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
+    except RecursionError:
+        raise DegbayesError(f"{path}: {_TOO_DEEP}") from None
+    except ValueError as error:
         raise DegbayesError(
             f"{path}: this is not valid TOML: {error}. Text needs quotes, decimals take a point, and folders a /."
         ) from None
+
+
+def _nests_past(tree: Any, levels: int) -> bool:
+    inner = tree.values() if isinstance(tree, dict) else tree if isinstance(tree, list) else ()
+    return levels < 0 or any(_nests_past(each, levels - 1) for each in inner)
 
 
 def _set(tree: dict[str, Any], path: str, value: Any) -> None:

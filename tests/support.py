@@ -9,6 +9,7 @@ from scipy import stats
 import degbayes as db
 
 ROOT = Path(__file__).parents[1]
+FITS = sorted(ROOT.glob("tests/model/fits/*/*.nc"))
 PROCESSES = {"wiener": db.Wiener, "gamma": db.Gamma, "inverse_gaussian": db.InverseGaussian}
 
 

@@ -88,7 +88,7 @@ def _value(path: str, text: str | bool) -> Any:
     except ValueError:
         try:
             return tomllib.loads(f"value = {text}")["value"]
-        except tomllib.TOMLDecodeError:
+        except (ValueError, RecursionError):
             return text
 
 

@@ -1,5 +1,6 @@
 """The PyMC models, and their log density compiled once for each structure."""
 
+import logging
 from collections.abc import Callable
 from functools import cache
 from typing import Any
@@ -20,6 +21,8 @@ from degbayes.inference.structure import Numbers, Structure
 from degbayes.model.keys import key_of, variable
 
 type Gradient = Callable[[Array], tuple[float, Array]]
+
+log = logging.getLogger(__name__)
 
 
 def _parameters(structure: Structure, numbers: Numbers) -> dict[str, Any]:
@@ -61,8 +64,11 @@ def observed_model(problem: Problem) -> pm.Model:
 
 
 @cache
-def _compiled(structure: Structure, ranks: tuple[tuple[str, int], ...]) -> Any:
-    """The same model on sufficient sums, as (scores, peak, root, numbers...) → log density and gradient."""
+def _compiled(structure: Structure, ranks: tuple[tuple[str, int], ...], cached: bool) -> Any:
+    """The same model on sufficient sums, as (scores, peak, root, numbers...) → log density and gradient.
+
+    `cached` only keeps a function that reads PyTensor's disk cache apart from one that does not.
+    """
     numbers = {name: pt.tensor(name, dtype="float64", shape=(None,) * rank) for name, rank in ranks}
     scores, point, root, size = pt.dvector("scores"), pt.dvector("point"), pt.dmatrix("root"), len(structure.free)
     with pm.Model(check_bounds=False) as model:
@@ -82,10 +88,20 @@ def _compiled(structure: Structure, ranks: tuple[tuple[str, int], ...]) -> Any:
 def gradient(problem: Problem, peak: Peak, size: int) -> Gradient:
     """The log posterior and its gradient, in coordinates that make the peak round. Latent scores follow them."""
     arguments = (np.array(peak.point), np.array(peak.root, order="C"), *problem.numbers.values())
-    # With fast math, a cold and a warm cache round differently, and one seed would give two answers.
-    with pytensor.config.change_flags(numba__fastmath=False):
-        compiled = _compiled(problem.sampled, tuple((name, value.ndim) for name, value in problem.numbers.items()))
-        compiled(np.zeros(size), *arguments)
+    ranks = tuple((name, value.ndim) for name, value in problem.numbers.items())
+
+    def ready(cached: bool) -> Any:
+        # With fast math, a cold and a warm cache round differently, and one seed would give two answers.
+        with pytensor.config.change_flags(numba__fastmath=False, numba__cache=cached):
+            function = _compiled(problem.sampled, ranks, cached)
+            function(np.zeros(size), *arguments)
+        return function
+
+    try:
+        compiled = ready(pytensor.config.numba__cache)
+    except Exception:  # A damaged file can fail to unpickle in any way. Any other fault will come again.
+        log.info("PyTensor's cache failed, so compiling without it. If that recurs, run: pytensor-cache purge")
+        compiled = ready(cached=False)
 
     def evaluate(scores: Array) -> tuple[float, Array]:
         try:

@@ -59,12 +59,21 @@ def encode(fit: Mapping[str, Any]) -> bytes:
     with h5netcdf.File(content, "w") as file:
         for name, dataset in {None: root, **groups, "readings": xr.Dataset(arrays)}.items():
             # `to_netcdf` would ask any Dask cluster in use for a lock, which fails for a file in memory.
-            dataset.dump_to_store(xr.backends.H5NetCDFStore(file.create_group(name) if name else file, lock=False))
+            store = xr.backends.H5NetCDFStore(file.create_group(name) if name else file, lock=False)
+            dataset.drop_encoding().dump_to_store(store, encoding=_checksums(dataset))
     return content.getvalue()
+
+
+def _checksums(dataset: xr.Dataset) -> dict[Any, dict[str, bool]]:
+    """With these, a number that was damaged on disk is refused and not used."""
+    numbers = (name for name, own in dataset.variables.items() if own.ndim and own.size and own.dtype.kind in "biuf")
+    return {name: {"fletcher32": True} for name in numbers}
 
 
 def decode(content: bytes, path: Path) -> dict[str, Any]:
     """The fields of a `Fit`."""
+    if _unpacked_size(content) > MOST_BYTES:
+        raise DegbayesError(f"{path}: its arrays are past the limit of {MOST_BYTES:,} bytes. Check that it is a fit.")
     with xr.open_datatree(io.BytesIO(content), engine="h5netcdf", phony_dims="access") as opened:
         if (found := int(opened.attrs["degbayes_format"])) > FORMAT:
             raise DegbayesError(
@@ -97,6 +106,16 @@ def decode(content: bytes, path: Path) -> dict[str, Any]:
         "comparison": tuple(about["comparison"]),
         "rivals": tuple((Model(**rival), weight) for rival, weight in about["rivals"]),
     }
+
+
+def _unpacked_size(content: bytes) -> int:
+    """A small file can declare a vast array."""
+    import h5py
+
+    sizes: list[int] = []
+    with h5py.File(io.BytesIO(content)) as file:
+        file.visititems(lambda _, node: sizes.append(getattr(node, "nbytes", 0)))
+    return sum(sizes)
 
 
 @contextmanager

@@ -1,6 +1,10 @@
 """The disk cache of compiled code. It only saves time, so no fault in it may stop a run."""
 
+import atexit
 import hashlib
+import os
+import shutil
+import tempfile
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -42,12 +46,28 @@ class _Tolerant(FunctionCache):
             super().save_overload(signature, compiled)
 
 
+def _writable(path: Path) -> bool:
+    """Whether this folder can be written to, or made."""
+    nearest = next((each for each in (path, *path.absolute().parents) if os.path.exists(each)), path)  # noqa: PTH110
+    return nearest.is_dir() and os.access(nearest, os.W_OK | os.X_OK)
+
+
 def cache_for(function: Any) -> Any:
+    if not _writable(folder()):  # Numba would fall back on the package's own folder, where an edit could be missed.
+        return NullCache()
     own, before = str(folder()), numba.config.CACHE_DIR
     numba.config.CACHE_DIR = own
     try:
         return _Tolerant(function)
-    except RuntimeError:  # There is no folder that can be written to.
+    except RuntimeError:  # The folder could not be made after all.
         return NullCache()
     finally:
         numba.config.CACHE_DIR = before
+
+
+def give_pytensor_a_folder() -> None:
+    """PyTensor cannot be imported without one to write to. If the home has none, lend it one for this run."""
+    flags = os.environ.get("PYTENSOR_FLAGS", "")
+    if os.name == "posix" and "compiledir" not in flags and not _writable(Path("~/.pytensor").expanduser()):
+        atexit.register(shutil.rmtree, lent := tempfile.mkdtemp(prefix="degbayes-"), ignore_errors=True)
+        os.environ["PYTENSOR_FLAGS"] = ",".join(filter(None, [flags, f"base_compiledir={lent}"]))

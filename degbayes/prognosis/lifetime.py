@@ -29,6 +29,7 @@ from degbayes.prognosis.passage import (
 )
 from degbayes.prognosis.system import System, checked_system
 
+MOST_VALUES = 20_000_000
 _FAR = 3.0  # An answer this many times beyond the readings is called an extrapolation.
 _known: WeakKeyDictionary[System, Passage] = WeakKeyDictionary()
 
@@ -105,7 +106,7 @@ class Lifetime:
 
     def reliability(self, times: ArrayLike) -> Estimate:
         """The chance of no failure by each time."""
-        law, column = self._law, _column(times)
+        law, column = self._law, self._column(times)
         alive, errors = (
             law.bound(column, self._tolerance) if law.bound else (law.tails(column)[1], np.full(1, law.error))
         )
@@ -117,14 +118,22 @@ class Lifetime:
         return Estimate.of(alive, error)
 
     def density(self, times: ArrayLike) -> Estimate:
-        hazard, score = self._hazard(_column(times))
+        hazard, score = self._hazard(self._column(times))
         return self._estimate(hazard * ndtr(-score))
 
     def hazard(self, times: ArrayLike) -> Estimate:
         """Its `mean` is the hazard of the mean reliability: among survivors, the draws with long lives count more."""
-        hazard, score = self._hazard(_column(times))
+        hazard, score = self._hazard(self._column(times))
         mean = (hazard * softmax(log_ndtr(-np.clip(score, -1e4, 1e4)), axis=-1)).sum(axis=-1)
         return replace(self._estimate(hazard), mean=mean if mean.ndim else float(mean))
+
+    def _column(self, times: ArrayLike) -> Array:
+        if (asked := checks.times("times", times)).size * self._system.draws > MOST_VALUES:
+            raise DegbayesError(
+                f"{asked.size:,} times for each of {self._system.draws:,} draws is past the limit of {MOST_VALUES:,} "
+                "values. Ask for fewer times, or use fewer draws."
+            )
+        return asked.reshape(*np.shape(times), 1)
 
     def _hazard(self, times: Array) -> tuple[Array, Array]:
         curves = self._law.curves
@@ -209,10 +218,6 @@ class Lifetime:
             off = abs(curves.tails(times)[0] - life_law(self._system).tails(times)[0]).max(axis=0).mean()
             found.append(f"The {self.method.split(',')[0]} misses the reliability by up to {off:.2g} here.")
         return tuple(found)
-
-
-def _column(times: ArrayLike) -> Array:
-    return checks.times("times", times).reshape(*np.shape(times), 1)
 
 
 def life_span(system: System) -> tuple[float, float]:

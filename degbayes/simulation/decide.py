@@ -29,8 +29,8 @@ from degbayes.simulation.policies.base import Advice
 from degbayes.simulation.simulated import Effort
 from degbayes.work import Workers, spread
 
+MOST_TIMES = 200
 _LIFE = ("remaining_life_low", "remaining_life_median", "remaining_life_high")
-
 _COLUMNS = ("unit", "time", "age", "level", "failed", *_LIFE, "action", "when", "risk", "due", "overdue", "late")
 log = logging.getLogger(__name__)
 
@@ -61,12 +61,11 @@ def decide(
     An `executor` shares out blocks of units.
     """
     case, readings = Case.of(system, costs, durations), read(data)
-    times = checks.times("at", at) if np.size(at) else np.empty(0)
+    times = checks.times("at", at, MOST_TIMES) if np.size(at) else np.empty(0)
     check_policy(case, policy, fixed=False, priced=getattr(policy, "weighs_costs", False))
     if not policy.settled:
-        policy = ranked_candidates(case, policy, Objective(), Effort(checks.seed_of(seed), executor=executor))[0][
-            0
-        ].found.policy
+        ranked, _ = ranked_candidates(case, policy, Objective(), Effort(checks.seed_of(seed), executor=executor))
+        policy = ranked[0].found.policy
 
     policy = policy.prepare(case)
     calendar, usual = Calendar.of(readings, as_of), float(np.median(system.process.wait_for(system.distance))) / 10

@@ -32,6 +32,7 @@ from degbayes.simulation.policies.base import span, wear_at
 from degbayes.work import Workers, spread
 
 TOTALS = ("failures", "replacements", "repairs", "inspections", "cost")
+MOST_VISITS = 20_000
 _ROWS_AT_ONCE = 16_000
 
 log = logging.getLogger(__name__)
@@ -84,17 +85,16 @@ def forecast(
     An `executor` shares out blocks of units.
     """
     case, readings = Case.of(system, costs, durations), read(data)
-    horizon, seed, calendar = (
-        checks.POSITIVE.number("horizon", horizon),
-        checks.seed_of(seed),
-        Calendar.of(readings, as_of),
-    )
+    horizon, seed = checks.POSITIVE.number("horizon", horizon), checks.seed_of(seed)
+    calendar = Calendar.of(readings, as_of)
     check_policy(case, policy, fixed=True)
     if current is not None:
         with located("The current policy"):
             check_policy(case, current, fixed=True)
     log.info("Forecasting the fleet")
     policies = [each.prepare(case) for each in (policy, current) if each is not None]
+    for each in policies:
+        _check_horizon(case, each, horizon)
     work = partial(_of_block, replace(case, costs=replace(case.costs, discount=0.0)), policies, horizon, seed)
     totals = np.sum(spread(work, blocks(system, calendar), executor, threads=True), axis=0)
     found = [
@@ -110,6 +110,19 @@ def forecast(
     )
 
 
+def _too_long(horizon: float, policy: Policy) -> DegbayesError:
+    return DegbayesError(f"horizon, {horizon:g}, holds too many visits under the {policy.kind} policy. Shorten it.")
+
+
+def _check_horizon(case: Case, policy: Policy, horizon: float) -> None:
+    """Count one unit's work over a few lives, so that a request which would take hours is refused at once."""
+    lives = np.atleast_1d(case.system.process.wait_for(case.system.distance))
+    typical, tried = np.argsort(lives)[[len(lives) // 2]], min(horizon, 5 * float(np.median(lives)))
+    sums = Engine(case.take(typical), policy, np.array([tried])).run(0, 0, 1)
+    if sums[engine.WORK, 0] * horizon / tried > MOST_VISITS:
+        raise _too_long(horizon, policy)
+
+
 def _of_block(case: Case, policies: list[Policy], horizon: float, seed: int, block: Block) -> Array:
     """Totals as (policy, what, future)."""
     system, futures = case.system, int(np.clip(500_000 // block.fleet, 256, 20_000))
@@ -123,9 +136,7 @@ def _of_block(case: Case, policies: list[Policy], horizon: float, seed: int, blo
         for total, each in zip(totals, policies, strict=True):
             sums = Engine(fleet, each, np.array([horizon]), start=Start(*columns)).run(stream, 0, 1)
             if sums[engine.UNFINISHED].any():
-                raise DegbayesError(
-                    f"horizon, {horizon:g}, holds too many visits under the {each.kind} policy. Shorten it."
-                )
+                raise _too_long(horizon, each)
             renewals = sums[codes.PREVENTIVE] + sums[codes.CORRECTIVE]
             cost = sums[engine.SUMS + engine.MARKS.index("cost")]
             rows = np.array([sums[engine.FAILURES], renewals, sums[codes.REPAIR], sums[codes.INSPECTION], cost])

@@ -94,7 +94,7 @@ def availability(found: Evaluation, *, ax: Axes | None = None) -> Axes:
 
 def sensitivity(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     """For each cost that might be wrong: the best cost rate then, and the extra from keeping the plan."""
-    labels = Labels(*style.expected(table, pd.DataFrame, "sensitivity").attrs.get("labels", ()))
+    labels = Labels(*style.table(table, "sensitivity", "cost", "factor", "cost_rate", "regret").attrs.get("labels", ()))
     ax = style.axes(ax, labels.rate)
     at = style.rows(ax, [f"{row.cost} × {row.factor:g}" for row in table.itertuples()])
     ax.barh(at, table["cost_rate"], 0.6, color=BLUE, label="planned again")

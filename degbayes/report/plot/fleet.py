@@ -13,9 +13,9 @@ from degbayes.simulation.policies.base import span
 
 def risks(decisions: pd.DataFrame, most: int = 12, *, ax: Axes | None = None) -> Axes:
     """The units of `decide` that are most at risk."""
-    about = style.expected(decisions, pd.DataFrame, "decide").attrs
+    about = style.table(decisions, "decide", "unit", "rank", "risk", "failed").attrs
     top = decisions.nsmallest(checks.whole("most", most, 1, 200), "rank")
-    within = span(about["within"], Labels(*about["labels"]).time)
+    within = span(about["within"], Labels(*about["labels"]).time) if "within" in about else "the time asked for"
     ax = style.axes(ax, f"Chance of being failed within {within}", shares="x")
     bars = ax.barh(style.rows(ax, top["unit"]), top["risk"], 0.65, color=np.where(top["failed"], style.RED, style.BLUE))
     ax.bar_label(

@@ -49,7 +49,9 @@ def _name(row: Any) -> str:
 
 def comparison(found: pd.DataFrame | Fit, most: int = 8, *, ax: Axes | None = None) -> Axes:
     """How far each model of `compare`, or of a fit that picked its own, lies behind the best. Bars are one error."""
-    table = pd.DataFrame(found.comparison) if isinstance(found, Fit) else style.expected(found, pd.DataFrame, "compare")
+    table = (
+        pd.DataFrame(found.comparison) if isinstance(found, Fit) else style.table(found, "compare", "behind", "chosen")
+    )
     if table.empty:
         raise DegbayesError("This fit's model was named, so none were compared. Run compare.")
     table = table[

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import Formatter, FuncFormatter, MaxNLocator, PercentFormatter
 
@@ -24,6 +25,13 @@ def expected[T](value: object, kind: type[T], made_by: str) -> T:
     if not isinstance(value, kind):
         raise DegbayesError(f"This plot takes the result of {made_by}, not a {type(value).__name__}.")
     return value
+
+
+def table(value: object, made_by: str, *columns: str) -> pd.DataFrame:
+    frame = expected(value, pd.DataFrame, made_by)
+    if missing := [name for name in columns if name not in frame]:
+        raise DegbayesError(f'This plot takes the result of {made_by}, but this table has no column "{missing[0]}".')
+    return frame
 
 
 def axes(ax: Axes | None, across: str, up: str = "", shares: str = "") -> Axes:

@@ -1,0 +1,55 @@
+"""Save a small fit of each kind in the present format, with what each holds and predicts.
+
+Run it once for each new format, from the folder `tests`: python -m model.keep_fits. Never change an older folder.
+"""
+
+import json
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from support import ROOT, fleet
+
+import degbayes as db
+from degbayes.model.netcdf import FORMAT
+from degbayes.report import objects
+
+
+def held(fit):
+    """What must stay as it is."""
+    shown = objects.fit(fit) | {"readings": objects.readings(fit.data), "labels": vars(fit.data.labels)}
+    groups = {name: sorted(map(str, node.data_vars)) for name, node in fit.tree.children.items()}
+    system = fit.system(fit.threshold or (8 if fit.falling else 200))
+    rest = {"groups": groups, "rivals": len(system.basis.rivals), "median_life": db.life(system).quantile(0.5)}
+    return json.loads(objects.dumps(shown | rest))
+
+
+def fits():
+    def table(name, rows):
+        return pd.read_csv(ROOT / f"data/simulated-{name}.csv").head(rows)
+
+    few, plain = {"draws": 80}, fleet("gamma", units=4)
+    stressed = plain.assign(celsius=np.repeat([60, 60, 90, 90], 6))
+    stress = {"celsius": {"law": "arrhenius", "use": 40}}
+    shocks = [{"process": "gamma"}, {"process": "shocks", "size": {"law": "exponential"}}]
+    repairs = db.Model("wiener", trend="power", origin=0, repair={"factor": True, "factor_sd": True})
+    repeated = db.Model("wiener", repair={"reset": 4, "factor": db.Prior(0.9, 1.8)})
+    return {
+        "sampled": db.fit(db.Model("inverse_gaussian", sigma=db.Prior(0.1, 2)), plain, **few),
+        "maximum": db.fit(db.Model("gamma", origin=0, stress=stress), stressed, method="mle"),
+        "known": db.fit(db.Model("gamma", drift=1, sigma=0.5, origin=0), plain),
+        "chosen": db.fit(db.Model(origin=0, measurement_sd=False), plain, **few),
+        "dated": db.fit(db.Model("gamma", unit_cv=True, measurement_sd=True), table("pumps", 30), **few),
+        "failures": db.fit(repeated, table("failures", 14), threshold=10, **few),
+        "repairs": db.fit(repairs, table("maintained", 24), **few),
+        "shocks": db.fit(db.Model(parts=shocks, origin=0), plain, **few),
+    }
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", UserWarning)
+    (folder := Path(__file__).parent / f"fits/format-{FORMAT}").mkdir(parents=True)
+    for name, fit in fits().items():
+        fit.save(folder / f"{name}.nc")
+        (folder / f"{name}.json").write_text(json.dumps(held(fit)) + "\n")

@@ -1,0 +1,91 @@
+"""The page in Chromium. Without one these are skipped, except in CI."""
+
+import base64
+import os
+import shutil
+from html import unescape
+
+import numpy as np
+import pytest
+from selenium import webdriver
+from selenium.webdriver.common.by import By
+from support import levels, table
+
+CHROMIUM, DRIVER = shutil.which("chromium"), shutil.which("chromedriver")
+pytestmark = pytest.mark.skipif(not ((CHROMIUM and DRIVER) or os.environ.get("CI")), reason="Chromium is missing.")
+HOSTILE = "</script><img src=x onerror=document.title=1> $\\frac{$ &amp;"
+UNITS = 10_000
+
+
+@pytest.fixture(scope="module")
+def page(page_of, tmp_path_factory):
+    frame, file = table([2, 5], levels("gamma", [2, 5], np.ones(UNITS))), tmp_path_factory.mktemp("data") / "many.csv"
+    frame.loc[frame["unit"] == "u7", ["unit", "value"]] = [[HOSTILE, 4.0], [HOSTILE, 11.9]]
+    frame.rename(columns={"value": "Wear <i>$x^$"}).to_csv(file, index=False)
+    model = "--process gamma --drift 1 --sigma 0.5 --origin 0 --threshold 12"
+    return page_of(f"{file} {model} --preventive 1 --corrective 5 --set 'labels.money=<u>$$'")
+
+
+@pytest.fixture(scope="module")
+def browser():
+    options = webdriver.ChromeOptions()
+    options.binary_location = CHROMIUM
+    quiet = "headless disable-gpu disable-quic no-first-run disable-background-networking disable-component-update"
+    for flag in [*quiet.split(), *["no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)]:
+        options.add_argument(f"--{flag}")
+    options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
+    with webdriver.Chrome(options, webdriver.ChromeService(DRIVER)) as driver:
+        yield driver
+
+
+@pytest.fixture
+def opened(browser, page):
+    browser.get(page.as_uri())
+    return browser
+
+
+def column(browser, number):
+    script = f"return [...document.querySelectorAll('#units td:nth-child({number})')].map(cell => cell.textContent)"
+    return browser.execute_script(script)
+
+
+def test_it_loads_with_no_error_and_no_request(opened):
+    assert opened.get_log("browser") == []
+    assert opened.execute_script("return performance.getEntriesByType('resource').length") == 0
+    assert opened.execute_script("return [...document.images].every(image => image.naturalWidth > 0)")
+    assert opened.find_element(By.TAG_NAME, "h1").text.startswith("Replace each unit at age")
+
+
+def test_users_text_stays_text(opened):
+    assert column(opened, 2)[0] == HOSTILE
+    assert opened.title == "Maintenance plan: many"
+    assert not opened.find_elements(By.CSS_SELECTOR, "i, u, img[src=x]")
+    sources = opened.execute_script("return [...document.images].map(image => image.src)")
+    drawn = "".join(base64.b64decode(source.partition(",")[2]).decode() for source in sources)
+    assert "<i>" not in drawn
+    assert "Wear <i>$x^$" in unescape(drawn)
+
+
+def test_the_whole_work_list_sorts_and_filters_with_few_rows_drawn(opened):
+    assert column(opened, 1) == [str(rank) for rank in range(1, 26)]
+    opened.find_element(By.XPATH, "//button[.='Rank']").click()
+    assert column(opened, 1)[:2] == [str(UNITS), str(UNITS - 1)]
+    opened.find_element(By.XPATH, "//button[.='Unit']").click()
+    assert column(opened, 2)[1:13] == [f"u{k}" for k in range(13) if k != 7]
+    opened.find_element(By.ID, "more").click()
+    assert len(column(opened, 1)) == 100
+    opened.find_element(By.ID, "find").send_keys("U999")
+    assert column(opened, 2) == ["u999", *(f"u999{k}" for k in range(10))]
+
+
+def test_it_fits_a_phone(opened):
+    phone = {"width": 360, "height": 740, "deviceScaleFactor": 2, "mobile": True}
+    opened.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", phone)
+    width = opened.execute_script("return document.documentElement.scrollWidth")
+    opened.execute_cdp_cmd("Emulation.clearDeviceMetricsOverride", {})
+    assert width == 360
+
+
+def test_it_prints_on_a_few_pages(opened):
+    printed = base64.b64decode(opened.print_page())
+    assert 2 <= printed.count(b"/Type /Page\n") <= 8

@@ -1,0 +1,83 @@
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from pytest import approx
+from scipy.special import gammainc
+from support import FITS, fleet, posterior
+
+import degbayes as db
+from degbayes import plot
+
+NAMES = {"time": "Age (weeks)", "value": "Wear $_{ (mm)"}
+DATA = db.read(fleet("gamma").rename(columns=NAMES), value=NAMES["value"])
+COSTS, POLICY = db.Costs(inspection=1, preventive=10, corrective=60, downtime=20), db.PeriodicPolicy(2, 9)
+SYSTEM = db.System(posterior(size=50), 12)
+
+
+def chosen():
+    return db.load(next(path for path in FITS if path.stem == "chosen"))
+
+
+PLOTS = {
+    "readings": lambda: (DATA, SYSTEM),
+    "unit": lambda: (SYSTEM, DATA, "u1"),
+    "policy": lambda: (SYSTEM, POLICY),
+    "reliability": lambda: (SYSTEM,),
+    "hazard": lambda: (SYSTEM,),
+    "cost": lambda: (db.cost_surface(SYSTEM, POLICY, COSTS, interval=[1, 2, 4], limit=[6, 9]), POLICY),
+    "alternatives": lambda: (db.optimize(SYSTEM, None, db.Costs(preventive=1, corrective=5)),),
+    "availability": lambda: (db.evaluate(SYSTEM, POLICY, COSTS, db.Durations(corrective=2), at=[5, 9], error=0.05),),
+    "sensitivity": lambda: (db.sensitivity(SYSTEM, db.AgePolicy(), COSTS),),
+    "risks": lambda: (db.decide(SYSTEM, DATA, POLICY, within=4),),
+    "forecast": lambda: (db.forecast(SYSTEM, DATA, POLICY, COSTS, horizon=9, current=db.FailurePolicy()),),
+    "parameter": lambda: (chosen(), "drift"),
+    "comparison": lambda: (chosen(),),
+    "calibration": lambda: (db.check(chosen()),),
+}
+
+
+@pytest.fixture(autouse=True)
+def closed():
+    yield
+    plt.close("all")
+
+
+@pytest.mark.parametrize("name", plot.__all__)
+def test_each_plot_draws_on_the_axes_given(name):
+    figure, ax = plt.subplots()
+    assert getattr(plot, name)(*PLOTS[name](), ax=ax) is ax
+    figure.canvas.draw()
+    assert ax.has_data()
+    assert ax.get_xlabel()
+    assert len(plt.get_fignums()) == 1
+
+
+def test_labels_are_the_users_own_and_never_mathematics():
+    ax = plot.readings(DATA)
+    assert (ax.get_xlabel(), ax.get_ylabel()) == ("Age (weeks)", r"Wear \$_{ (mm)")
+
+
+def test_the_reliability_drawn_is_the_closed_form():
+    ages, alive = plot.reliability(db.System(db.Gamma(1, 1), 12)).lines[0].get_data()
+    assert alive[1:] == approx(gammainc(ages[1:], 12), abs=1e-5)
+
+
+def test_the_cost_curve_marks_the_plan_at_its_least():
+    best = db.optimize(SYSTEM, db.AgePolicy(), COSTS)
+    curve, star = plot.cost(db.cost_surface(SYSTEM, best.policy, COSTS, age=np.arange(3, 12, 0.2)), best.policy).lines
+    assert star.get_ydata()[0] == approx(curve.get_ydata().min(), rel=2e-3)
+
+
+@pytest.mark.parametrize("name", [name for name in plot.__all__ if name not in ("unit", "policy", "parameter")])
+def test_the_wrong_result_is_refused(name):
+    for wrong in (3, DATA.to_frame().head(0)):
+        with pytest.raises(db.DegbayesError):
+            getattr(plot, name)(wrong)
+
+
+def test_results_print_as_tables_in_a_notebook():
+    data = db.read(fleet("gamma").replace({"u0": "<b>"}))
+    results = [data, chosen(), db.life(SYSTEM), db.life(SYSTEM).reliability([5, 9])]
+    for result in results + [PLOTS[name]()[0] for name in ("alternatives", "forecast", "calibration")]:
+        assert "<table" in result._repr_html_()
+    assert "&lt;b&gt;" in data._repr_html_()

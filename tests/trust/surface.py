@@ -1,0 +1,108 @@
+"""The public surface, a promise to a line. To add to it on purpose, from `tests`: python -m trust.surface"""
+
+import inspect
+import json
+import re
+import shlex
+from dataclasses import fields, is_dataclass
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from support import ROOT
+from typer.main import get_command
+from typer.testing import CliRunner
+
+import degbayes as db
+from degbayes.cli import app
+from degbayes.model import keys, parts
+from degbayes.study import KEYS
+
+PROMISED = Path(__file__).with_name("surface.txt")
+FITS, DATA = ROOT / "tests/model/fits/format-1", ROOT / "data"
+GAMMA = "--process gamma --drift 1 --sigma 1 --threshold 10 --preventive 1 --corrective 5"
+RUNS = [
+    f"read {DATA}/simulated-pumps.csv",
+    *(f"fit {FITS}/{name}.nc" for name in ("maximum", "chosen", "repairs", "shocks")),
+    f"compare {FITS}/known.nc --trend linear --measurement-sd false --unit-cv false",
+    f"compare {DATA}/gyro.csv --trend linear --measurement-sd false --unit-cv false",
+    f"check {FITS}/known.nc",
+    f"life {GAMMA}",
+    "evaluate models/inspection.toml --at 5 --error 0.05",
+    f"optimize {GAMMA} --set current.kind=failure",
+    f"decide {FITS}/dated.nc --threshold 8 --policy failure --capacity 1",
+    f"decide {FITS}/known.nc {GAMMA} --policy predictive --interval 1 --inspection 1 --repair 1",
+    f"forecast {FITS}/known.nc {GAMMA} --set current.kind=failure",
+    f"sweep {GAMMA} --policy age --over age=4,6",
+    f"sensitivity {GAMMA}",
+    f"follow {GAMMA} --policy periodic --interval 1 --limit 5",
+    f"simulate {GAMMA} --at 1 -o OUT/made.csv",
+    f"init {DATA}/gyro.csv -o OUT/study.toml",
+    "example gyro -o OUT",
+    f"plan {FITS}/known.nc {GAMMA} --no-report -o OUT",
+    "plan models/repair-count.toml absent.toml --no-report -o OUT",
+]
+COMMANDS = ("fit", "life", "optimize", "decide", "forecast")
+
+
+def signature(function, hidden=()):
+    parameters = inspect.signature(function).parameters.values()
+    bare = [p.replace(annotation=p.empty) for p in parameters if p.name not in ("self", *hidden)]
+    return str(inspect.Signature(bare))
+
+
+def python():
+    for name in db.__all__:
+        found = getattr(db, name)
+        if inspect.isfunction(found):
+            yield f"python {name}{signature(found)}"
+        elif is_dataclass(found) and found not in (db.Fit, db.Readings, db.Failures, db.Estimate):
+            yield f"python {name}{signature(found, [field.name for field in fields(found) if not field.repr])}"
+        else:
+            yield f"python {name}"
+    yield from (f"python plot.{name}{signature(getattr(db.plot, name))}" for name in db.plot.__all__)
+    methods = (db.Model.system, db.Fit.system, db.Fit.save, db.Fit.with_log_likelihood)
+    yield from (f"python {method.__qualname__}{signature(method)}" for method in methods)
+
+
+def flags():
+    own = {
+        name: {flag for option in command.params for flag in (*option.opts, *option.secondary_opts) if flag[0] == "-"}
+        for name, command in get_command(app).commands.items()
+    }
+    shared = set.intersection(*(found for name, found in own.items() if name != "example"))
+    yield from (f"flag * {flag}" for flag in shared)
+    yield from (f"flag {name} {flag}" for name in own for flag in own[name] - (shared if name != "example" else set()))
+
+
+def study_keys():
+    inner = {"model.parts": parts.KEYS_WITH_SIZE, "model.size": keys.SIZE, "model.repair": keys.REPAIR}
+    yield from (f"key {section}.{key}" for section, known in (KEYS | inner).items() for key in known)
+
+
+def _paths(value, path):
+    if isinstance(value, list):
+        yield from (found for inner in value for found in _paths(inner, path))
+    elif isinstance(value, dict) and "sd" in value and "low" in value and "unit" not in value:
+        yield from (f"estimate.{key}" for key in value)
+    # A plan holds the other commands' objects, and a model or a policy holds the study's keys.
+    elif isinstance(value, dict) and not re.search(rf"^plan.*\.({'|'.join(COMMANDS)})$|\.(model|policy)$", path):
+        for key, inner in value.items():
+            own = f"{path}.{'*' if path.endswith(('parameters', 'priors')) else key}"
+            yield from (own, *_paths(inner, own))
+
+
+def json_fields():
+    with TemporaryDirectory() as folder:
+        for command in RUNS:
+            words = [*shlex.split(command.replace("OUT", folder)), "--json"]
+            result = CliRunner().invoke(app, words, catch_exceptions=False)
+            assert result.stdout, result.stderr
+            yield from (f"json {path}" for path in _paths(json.loads(result.stdout), words[0]))
+
+
+def surface():
+    return {*python(), *flags(), *study_keys(), *json_fields()}
+
+
+if __name__ == "__main__":
+    PROMISED.write_text("".join(f"{line}\n" for line in sorted(surface() | set(PROMISED.read_text().splitlines()))))
