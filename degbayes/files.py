@@ -50,9 +50,14 @@ def write_all(contents: Mapping[Path, bytes]) -> None:
 def _uninterrupted(work: Callable[..., None], *arguments: object) -> None:
     """An interrupt reaches the main thread alone, which waits for `work` before it gives up."""
     begin = Event()
+
+    def held() -> None:
+        begin.wait()
+        work(*arguments)
+
     with ThreadPoolExecutor(1) as pool:
         try:
-            done = pool.submit(lambda: begin.wait() and work(*arguments))
+            done = pool.submit(held)
         finally:
             begin.set()  # Only now does the pool know of its thread, and so wait for it.
         done.result()

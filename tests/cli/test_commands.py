@@ -1,4 +1,3 @@
-import json
 import re
 import shlex
 import subprocess
@@ -8,9 +7,6 @@ import pandas as pd
 import pytest
 from pytest import approx
 from support import ROOT
-from typer.testing import CliRunner
-
-from degbayes.cli import app
 
 KNOWN = "--process gamma --drift 1 --sigma 1 --threshold 10"
 TRIES = [
@@ -18,18 +14,6 @@ TRIES = [
     for study in sorted(ROOT.glob("models/*.toml"))
     for command in re.findall(r"degbayes (.*)", study.read_text())
 ]
-
-
-@pytest.fixture
-def run(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-    def invoke(command, status=0):
-        result = CliRunner().invoke(app, shlex.split(command), catch_exceptions=False)
-        assert result.exit_code == status, result.output
-        return json.loads(result.stdout) if "--json" in command and status != 2 else result.output
-
-    return invoke
 
 
 def loads_pymc(command):
