@@ -10,7 +10,7 @@ if TYPE_CHECKING:
 def run(job: "Job", at: At = None, within: Within = None, as_of: AsOf = None, capacity: Capacity = None) -> "Output":
     """Each unit's remaining life and next action. Free settings are optimised first.
 
-    Example: degbayes decide models/pumps.toml --within 30 --capacity 10
+    Example: degbayes decide models/gyro.toml --within 2 --capacity 3
     """
     from degbayes.report import objects, text
 

@@ -18,7 +18,7 @@ def run(
 ) -> "Output":
     """The fleet's failures, spares, inspections and spend over a horizon.
 
-    Example: degbayes forecast models/pumps.toml --horizon 365
+    Example: degbayes forecast models/gyro.toml --horizon 100
     """
     from degbayes.report import objects, text
 

@@ -21,7 +21,7 @@ def run(
     Example: degbayes init data/gyro.csv --threshold 0.6 -o first.toml
     """
     from degbayes.report.starter import lacking, starter
-    from degbayes.report.text import printable
+    from degbayes.report.terminal import printable
 
     if job.study.text or not job.study.data:
         raise DegbayesError(

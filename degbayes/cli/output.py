@@ -10,7 +10,7 @@ from rich.text import Text
 
 from degbayes.errors import DegbayesError
 from degbayes.report.objects import Object, dumps
-from degbayes.report.text import Lines, printable
+from degbayes.report.terminal import Lines, printable
 
 type Output = tuple[Object, Callable[[Object], Lines]]
 

@@ -126,6 +126,8 @@ def _lengthened(table: Table, found: dict[str, str], layout: str) -> dict[str, s
             pd.Series(np.arange(len(frame)) + 1, frame.index) if unnamed else kept.pop(found.get("unit", header[0]))
         )
         table.notes.append("Each row was taken as a unit, with the times along the top.")
+    if not spread:
+        raise DegbayesError(f'{table.source}: layout is "{layout}", but no column of readings was found. Try "long".')
     long = pd.DataFrame({name: pd.concat([column] * len(spread), ignore_index=True) for name, column in kept.items()})
     long["unit" if layout == "columns" else "time"] = pd.Series(np.repeat(labels, len(frame)), dtype="str")
     long["value"] = pd.concat([frame[name].astype("str").fillna("") for name in spread], ignore_index=True)

@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from degbayes import checks
 from degbayes.data.labels import Labels
 from degbayes.data.readings import Failures, Readings
 from degbayes.errors import DegbayesError
@@ -25,6 +26,17 @@ FORMAT = 1
 MOST_BYTES = 4_000_000_000
 _PLAIN = ("method", "falling", "diagnostics", "log_likelihood", "trusted", "seed", "threshold", "hidden_failures")
 _BY_ROW = ("unit", "time", "value", "event", "line")
+_SHAPE = {
+    **dict.fromkeys(("falling", "trusted", "hidden_failures"), bool),
+    **dict.fromkeys(("log_likelihood", "threshold"), int | float | None),
+    **{"method": str, "seed": int, "diagnostics": dict, "notes": [str], "warnings": [str], "rivals": [list]},
+    "comparison": [
+        dict.fromkeys(("process", "trend", "diffusion", "reason"), str)
+        | dict.fromkeys(("unit_effect", "measurement_error"), bool)
+    ],
+    "readings": {"source": str, "unexplained": [int], "units": [str], "notes": [str], "warnings": [str]},
+}
+"""What `about` must hold, apart from the parts that check themselves as they are made."""
 
 
 def encode(fit: Mapping[str, Any]) -> bytes:
@@ -84,6 +96,8 @@ def decode(content: bytes, path: Path) -> dict[str, Any]:
     about = json.loads(tree["about"].to_numpy().tobytes())
     arrays = {name: array.to_numpy() for name, array in tree["readings"].data_vars.items()}
     text = about["readings"]
+    if not _has_shape(about, _SHAPE) or len(text["units"]) != len(arrays["installed"]):
+        raise ValueError("The description is malformed.")
     data = (Failures if np.isnan(arrays["value"]).all() else Readings)(
         units=tuple(text["units"]),
         **{name: arrays[name] for name in (*_BY_ROW, "installed")},
@@ -104,8 +118,16 @@ def decode(content: bytes, path: Path) -> dict[str, Any]:
         "notes": tuple(about["notes"]),
         "warnings": tuple(about["warnings"]),
         "comparison": tuple(about["comparison"]),
-        "rivals": tuple((Model(**rival), weight) for rival, weight in about["rivals"]),
+        "rivals": tuple((Model(**rival), checks.SHARE.number("weight", weight)) for rival, weight in about["rivals"]),
     }
+
+
+def _has_shape(value: Any, shape: Any) -> bool:
+    if isinstance(shape, dict):
+        return isinstance(value, dict) and all(_has_shape(value[key], inner) for key, inner in shape.items())
+    if isinstance(shape, list):
+        return isinstance(value, list) and all(_has_shape(each, shape[0]) for each in value)
+    return isinstance(value, shape)
 
 
 def _unpacked_size(content: bytes) -> int:

@@ -11,6 +11,7 @@ from degbayes.estimate import Estimate
 from degbayes.report import figures, text
 from degbayes.report.objects import Object
 from degbayes.report.plan import Plan
+from degbayes.report.terminal import percent, printable
 from degbayes.simulation.forecast import TOTALS
 from degbayes.simulation.policies.base import figure, span
 
@@ -69,7 +70,7 @@ def _cards(plan: Plan) -> Iterator[tuple[str, str, str]]:
         width = (best.cost_rate.high - best.cost_rate.low) / 2 / (best.cost_rate.mean or np.inf)
         yield "How sure", f"±{width:.0%}", "is the doubt in that cost, if the model is right."
     if best.availability.mean < 1:
-        yield "Availability", text.percent(best.availability.mean), "is the share of time that a unit is up."
+        yield "Availability", percent(best.availability.mean), "is the share of time that a unit is up."
 
 
 def _work(decided: Object, time_unit: str) -> list[list[Any]]:
@@ -83,10 +84,10 @@ def _work(decided: Object, time_unit: str) -> list[list[Any]]:
         when = due if dated else "now" if not unit["when"] else f"in {span(float(f'{unit["when"]:.3g}'), time_unit)}"
         cells = [
             (str(unit["rank"]), unit["rank"]),
-            (name := text.printable(unit["unit"]), name),
+            (name := printable(unit["unit"]), name),
             (unit["action"].capitalize(), unit["action"]),
             ("–", None) if unit["action"] == "keep" else (when, due if dated else unit["when"]),
-            (text.percent(unit["risk"]), unit["risk"]),
+            (percent(unit["risk"]), unit["risk"]),
             ("–" if np.isnan(unit["level"]) else figure(unit["level"]), unit["level"]),
             ("–" if unit["failed"] else _rough(life["median"]), life["median"]),
             (_range(life["low"], life["high"]), life["low"]),
@@ -118,9 +119,9 @@ def render(plan: Plan) -> bytes:
     )
     environment.filters |= {
         "rough": _rough,
-        "percent": text.percent,
+        "percent": percent,
         "settings": text.settings,
-        "printable": text.printable,
+        "printable": printable,
         "figure": figure,
     }
     environment.filters["interval"] = lambda found: _range(found["low"], found["high"])

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from degbayes.data.readings import Failures, Readings
-from degbayes.report.text import printable
+from degbayes.report.terminal import printable
 
 _NEEDED = ("system.threshold", "costs.preventive", "costs.corrective")
 # Each key with an example, and what it means.

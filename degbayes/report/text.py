@@ -1,8 +1,6 @@
-"""The commands' JSON objects as lines for a terminal. Users' text is never read as markup or control codes."""
+"""The commands' JSON objects as lines for a terminal."""
 
-import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
 from textwrap import fill
 from typing import Any
 
@@ -10,56 +8,11 @@ import numpy as np
 from rich.cells import cell_len
 
 from degbayes.report.objects import Object
+from degbayes.report.terminal import WIDTH, Lines, as_text, band, percent, printable, say, table, with_band
 from degbayes.simulation.forecast import TOTALS
 from degbayes.simulation.policies.base import figure
 
-type Lines = Iterator[str]
-
 _MOST_ROWS = 40
-_WIDTH = 100
-
-
-def printable(text: str) -> str:
-    """With control and direction-changing characters spelt out."""
-    return "".join(ascii(c)[1:-1] if unicodedata.category(c) in ("Cc", "Cf", "Zl", "Zp", "Cs") else c for c in text)
-
-
-def _cell(value: Any) -> str:
-    if isinstance(value, str):
-        return printable(value)
-    if value is None or np.isnan(value):
-        return "-"
-    return "infinite" if np.isinf(value) else figure(value)
-
-
-def table(header: Sequence[str], rows: Iterable[Sequence[Any]], left: Sequence[int] = (0,)) -> Lines:
-    """Columns are set to the right, except those in `left`."""
-    cells = [[_cell(value) for value in row] for row in (header, *rows)]
-    widths = [max(map(cell_len, column)) for column in zip(*cells, strict=True)]
-    for row in (cells[0], ["-" * width for width in widths], *cells[1:]):
-        pads = [" " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True)]
-        padded = (
-            cell + pad if at in left else pad + cell for at, (cell, pad) in enumerate(zip(row, pads, strict=True))
-        )
-        yield ("  " + "  ".join(padded)).rstrip()
-
-
-def _say(sentence: str) -> str:
-    return fill(printable(sentence), _WIDTH, break_on_hyphens=False, break_long_words=False)
-
-
-def _band(estimate: Object, show: Any = _cell) -> str:
-    return f"{show(estimate['low'])} to {show(estimate['high'])}" if estimate["low"] != estimate["high"] else ""
-
-
-def _with_band(estimate: Object, show: Any = _cell) -> str:
-    return show(estimate["mean"]) + (f" (90%: {band})" if (band := _band(estimate, show)) else "")
-
-
-def percent(share: float) -> str:
-    """With enough decimals that a small chance does not read as none, or a large one as certain."""
-    rarer = min(share, 1 - share)
-    return f"{share:.{1 if not 5e-6 < rarer < 0.01 else 2 if rarer > 0.001 else 3}%}"
 
 
 def readings(result: Object) -> Lines:
@@ -80,17 +33,17 @@ def readings(result: Object) -> Lines:
 def fit(result: Object) -> Lines:
     model, diagnostics = result["model"], result["diagnostics"]
     how = {"mle": "fitted by maximum likelihood", "known": "with nothing to fit"}.get(result["method"], "sampled")
-    yield _say(f"Model: {result['description']}, {how}.")
+    yield say(f"Model: {result['description']}, {how}.")
     if model.get("trend", "linear") != "linear":
         yield f"drift is the mean wear for each unit of time up to age {figure(model['reference_time'])}."
     for name, stress in model.get("stress", {}).items():
-        yield _say(f"All results are for {name} at {figure(stress['use'])}.")
+        yield say(f"All results are for {name} at {figure(stress['use'])}.")
     yield ""
-    rows = [(name, value["median"], _band(value), value["source"]) for name, value in result["parameters"].items()]
+    rows = [(name, value["median"], band(value), value["source"]) for name, value in result["parameters"].items()]
     yield from table(("parameter", "median" if how == "sampled" else "value", "90% interval", "source"), rows, (0, 3))
     yield ""
     if factors := result.get("factors"):
-        rows = [(each["unit"], each["time"], each["median"], _band(each)) for each in factors[:12]]
+        rows = [(each["unit"], each["time"], each["median"], band(each)) for each in factors[:12]]
         yield from table(("unit", "repaired at", "factor", "90% interval"), rows)
         yield from [f"  … and {len(factors) - 12:,} more; --json lists them all."] * (len(factors) > 12) + [""]
     if shocks := result.get("shocks"):
@@ -121,28 +74,28 @@ def comparison(result: Object) -> Lines:
         for at, r in enumerate(result["models"])
         if at < 12 or r["chosen"]
     ]
-    yield from (_say(result["verdict"]), "", *table(header, rows, (0, 1, 2, 3)))
+    yield from (say(result["verdict"]), "", *table(header, rows, (0, 1, 2, 3)))
     if len(rows) < len(result["models"]):
         yield f"  … and {len(result['models']) - len(rows)} more; --json lists them all."
     reasons = Counter(row["reason"] for row in result["skipped"])
     for reason, count in reasons.items():
         names = dict.fromkeys(row["process"] for row in result["skipped"] if row["reason"] == reason)
-        yield from ("", _say(f"Left out, {count} of {' and '.join(names)}: {reason}"))
+        yield from ("", say(f"Left out, {count} of {' and '.join(names)}: {reason}"))
 
 
 def check(result: Object) -> Lines:
     yield f"{result['predictions']:,} readings were predicted from earlier ones, with {result['method']}."
     yield f"The 90% intervals held {result['coverage']:.1%} of them."
-    yield f"Mean error (CRPS): {_cell(result['crps'])}. A straight line gets {_cell(result['baseline_crps'])}."
+    yield f"Mean error (CRPS): {as_text(result['crps'])}. A straight line gets {as_text(result['baseline_crps'])}."
 
 
 def life(result: Object) -> Lines:
-    early, median, late = map(_cell, result["quantiles"].values())
-    yield f"Mean life of a new unit: {_with_band(result['mean_life'])}."
+    early, median, late = map(as_text, result["quantiles"].values())
+    yield f"Mean life of a new unit: {with_band(result['mean_life'])}."
     yield f"A tenth fail by age {early}, half by {median}, and nine tenths by {late}."
     yield ""
     rows = [
-        (time, percent(alive["mean"]), _band(alive, percent), hazard["mean"])
+        (time, percent(alive["mean"]), band(alive, percent), hazard["mean"])
         for time, alive, hazard in zip(result["times"], result["reliability"], result["hazard"], strict=True)
     ]
     yield from table(("age", "reliability", "90% interval", "hazard"), rows, ())
@@ -151,7 +104,7 @@ def life(result: Object) -> Lines:
 
 
 def _rule(result: Object) -> Lines:
-    yield _say(result["rule"])
+    yield say(result["rule"])
     if levels := (policy := result["policy"]).get("levels"):
         rows = [*zip(levels, policy["gaps"], strict=True), (policy["limit"], "replace")]
         yield ""
@@ -167,11 +120,11 @@ def evaluation(result: Object) -> Lines:
         for name, part in result["breakdown"].items()
         if 0.005 * cost["mean"] < part < np.inf
     ]
-    yield f"Cost for each unit of time: {_with_band(cost)}"
+    yield f"Cost for each unit of time: {with_band(cost)}"
     if len(shares) > 1:
         yield f"  of which {', '.join(shares)}"
     if result["availability"]["mean"] < 1:
-        yield f"Availability: {_with_band(result['availability'], percent)}"
+        yield f"Availability: {with_band(result['availability'], percent)}"
     yield f"Method: {result['method']}; numerical error {cost['error']:.1g}."
     if over_time := result.get("transient"):
         shown = ["availability", "reliability", *(["interval_reliability"] if over_time["window"] else []), "uptime"]
@@ -188,19 +141,19 @@ def evaluation(result: Object) -> Lines:
 
 def settings(policy: Object) -> str:
     shown = {key: value for key, value in policy.items() if isinstance(value, int | float)}
-    return ", ".join(f"{key} {_cell(value)}" for key, value in shown.items() if (key, value) != ("detection", 1))
+    return ", ".join(f"{key} {as_text(value)}" for key, value in shown.items() if (key, value) != ("detection", 1))
 
 
 def optimum(result: Object) -> Lines:
     yield from evaluation(result)
     if "saving" in result:
         yield ""
-        yield _say(
-            f"Today's policy costs {_cell(result['current']['cost_rate']['mean'])}. This one saves "
-            f"{_with_band(result['saving'])}, and is cheaper with probability {result['probability_better']:.0%}."
+        yield say(
+            f"Today's policy costs {as_text(result['current']['cost_rate']['mean'])}. This one saves "
+            f"{with_band(result['saving'])}, and is cheaper with probability {result['probability_better']:.0%}."
         )
     if worth := result["value_of_information"]:
-        yield f"More readings could save at most a further {_cell(worth)} for each unit of time."
+        yield f"More readings could save at most a further {as_text(worth)} for each unit of time."
     if result["alternatives"]:
         tried = (result, *result["alternatives"])
         columns = {"policy": [r["policy"]["kind"] for r in tried], "cost rate": [r["cost_rate"]["mean"] for r in tried]}
@@ -213,7 +166,7 @@ def optimum(result: Object) -> Lines:
 
 def _action(unit: Object) -> str:
     flags = [word for word in ("scheduled", "overdue") if unit.get(word)] + ["likely to fail first"] * unit["late"]
-    when = f"on {unit['due']}" if isinstance(unit["due"], str) else f"in {_cell(unit['when'])}"
+    when = f"on {unit['due']}" if isinstance(unit["due"], str) else f"in {as_text(unit['when'])}"
     action = "keep" if unit["action"] == "keep" else f"{unit['action']} {when if unit['when'] else 'now'}"
     return action + f" ({', '.join(flags)})" * bool(flags)
 
@@ -227,7 +180,7 @@ def units(result: Object) -> Lines:
     rows = [
         (
             *(unit["unit"], percent(unit["risk"]), unit["age"], unit["level"]),
-            *(("failed", "") if unit["failed"] else (unit["remaining_life"]["median"], _band(unit["remaining_life"]))),
+            *(("failed", "") if unit["failed"] else (unit["remaining_life"]["median"], band(unit["remaining_life"]))),
             *map(percent, unit["failure_probability"]),
             _action(unit),
         )
@@ -240,7 +193,7 @@ def units(result: Object) -> Lines:
         "level",
         "life left",
         "90% interval",
-        *(f"fails in {_cell(t)}" for t in result["times"]),
+        *(f"fails in {as_text(t)}" for t in result["times"]),
     )
     yield from table((*header, "action"), rows, (0, len(header)))
     if rest := pressing[shown:]:
@@ -252,9 +205,9 @@ def units(result: Object) -> Lines:
         yield ""
         yield from table(("unit", "if kept: cost rate", "replace in", "if repaired: cost rate", "replace in"), rows)
     yield ""
-    today = "its last row" if result["as_of"] is None else _cell(result["as_of"])
+    today = "its last row" if result["as_of"] is None else as_text(result["as_of"])
     days = " days" * isinstance(result["as_of"], str)
-    yield f"Risk is the chance of being failed within {_cell(result['within'])}{days} of {today}, if nothing is done."
+    yield f"Risk is the chance of being failed within {as_text(result['within'])}{days} of {today}, if nothing is done."
     yield "Other times count from each unit's last row."
 
 
@@ -267,9 +220,9 @@ def decisions(result: Object) -> Lines:
 def forecast(result: Object) -> Lines:
     plans = {"this policy": result, **({"today's policy": result["current"]} if "current" in result else {})}
     names = [name for name in TOTALS if any(each[name]["mean"] for each in plans.values())]
-    rows = [(name, *(x for each in plans.values() for x in (each[name]["mean"], _band(each[name])))) for name in names]
+    rows = [(name, *(x for each in plans.values() for x in (each[name]["mean"], band(each[name])))) for name in names]
     yield from table(
-        (f"over the next {_cell(result['horizon'])}", *(x for name in plans for x in (name, "90% interval"))), rows
+        (f"over the next {as_text(result['horizon'])}", *(x for name in plans for x in (name, "90% interval"))), rows
     )
 
 
@@ -301,7 +254,7 @@ def plans(result: Object) -> Lines:
             yield "Refused: see the error below."
         else:
             yield from _rule(study["optimize"])
-            yield f"Cost for each unit of time: {_with_band(study['optimize']['cost_rate'])}"
+            yield f"Cost for each unit of time: {with_band(study['optimize']['cost_rate'])}"
             yield from ["The fit did not converge, so this cannot be trusted."] * bool(study["status"])
             yield from [f"Wrote {printable(', '.join(study['files']))}"] * bool(study["files"])
         yield ""
@@ -309,7 +262,7 @@ def plans(result: Object) -> Lines:
 
 def examples(result: Object) -> Lines:
     for example in result["examples"]:
-        yield fill(example["about"], _WIDTH, initial_indent=f"{example['name']:<22}", subsequent_indent=" " * 22)
+        yield fill(example["about"], WIDTH, initial_indent=f"{example['name']:<22}", subsequent_indent=" " * 22)
     yield ""
     yield (
         f"Next: degbayes plan {printable(result['files'][0])}" if result["files"] else "Copy one: degbayes example NAME"

@@ -57,7 +57,9 @@ def evaluate(
     case = Case.of(system, costs, durations)
     check_policy(case, policy, fixed=True)
     use_solvers = checks.choice("method", method, ("auto", "simulate")) == "auto"
-    effort = Effort(checks.seed_of(seed), checks.CHANCE.number("error", error), executor=executor)
+    error = checks.CHANCE.number("error", error)
+    # However loose the error, enough paths are run to meet the rare and costly ones.
+    effort = Effort(checks.seed_of(seed), error, int(np.clip(200 / error, 20_000, Effort.paths)), executor=executor)
     window, age = checks.NOT_NEGATIVE.number("window", window), checks.NOT_NEGATIVE.number("age", age)
     if at is None and (window or age or level is not None):
         raise DegbayesError("window, level and age describe results over time. Give the times too, with at.")

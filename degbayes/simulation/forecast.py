@@ -21,7 +21,7 @@ from degbayes.prognosis.paths import sample_gains
 from degbayes.prognosis.states import UnitState, state_warnings
 from degbayes.prognosis.surviving import survived
 from degbayes.prognosis.system import System
-from degbayes.simulation import codes, engine
+from degbayes.simulation import codes, cycles
 from degbayes.simulation.calendar import Calendar
 from degbayes.simulation.costs import Case, Costs, Durations
 from degbayes.simulation.engine import Engine, Start
@@ -119,7 +119,7 @@ def _check_horizon(case: Case, policy: Policy, horizon: float) -> None:
     lives = np.atleast_1d(case.system.process.wait_for(case.system.distance))
     typical, tried = np.argsort(lives)[[len(lives) // 2]], min(horizon, 5 * float(np.median(lives)))
     sums = Engine(case.take(typical), policy, np.array([tried])).run(0, 0, 1)
-    if sums[engine.WORK, 0] * horizon / tried > MOST_VISITS:
+    if sums[cycles.WORK, 0] * horizon / tried > MOST_VISITS:
         raise _too_long(horizon, policy)
 
 
@@ -135,11 +135,11 @@ def _of_block(case: Case, policies: list[Policy], horizon: float, seed: int, blo
         fleet, stream = case.take(draw.astype(int)) if system.draws > 1 else case, int(generator.integers(2**63))
         for total, each in zip(totals, policies, strict=True):
             sums = Engine(fleet, each, np.array([horizon]), start=Start(*columns)).run(stream, 0, 1)
-            if sums[engine.UNFINISHED].any():
+            if sums[cycles.UNFINISHED].any():
                 raise _too_long(horizon, each)
             renewals = sums[codes.PREVENTIVE] + sums[codes.CORRECTIVE]
-            cost = sums[engine.SUMS + engine.MARKS.index("cost")]
-            rows = np.array([sums[engine.FAILURES], renewals, sums[codes.REPAIR], sums[codes.INSPECTION], cost])
+            cost = sums[cycles.SUMS + cycles.MARKS.index("cost")]
+            rows = np.array([sums[cycles.FAILURES], renewals, sums[codes.REPAIR], sums[codes.INSPECTION], cost])
             total += rows.reshape(len(TOTALS), len(states), futures).sum(axis=1)
     return totals
 

@@ -131,7 +131,7 @@ def test_candidates_that_cannot_fit_are_listed_and_stop_nothing():
 
 def test_a_rival_that_would_change_the_plan_is_named():
     def warnings(rival):
-        basis = Basis(rivals=(("other model", db.System(rival, 10)),))
+        basis = Basis(rivals=(("other model", 0.0, db.System(rival, 10)),))
         system = db.System(db.Gamma(1, 0.5), 10, basis=basis)
         return db.optimize(system, db.AgePolicy(), db.Costs(preventive=1, corrective=5)).warnings
 

@@ -36,12 +36,20 @@ def contents(folder):
 
 
 @pytest.fixture
+def interruptible():
+    """A test run in the background ignores interrupts, and so would the processes that it starts."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+@pytest.fixture
 def older(tmp_path):
     write_all({tmp_path / "out" / name: b"older" for name in ("fit.nc", "worklist.csv", "worklist.xlsx")})
     return contents(tmp_path / "out")
 
 
-def test_an_interrupt_while_sampling_harms_nothing(tmp_path, older):
+def test_an_interrupt_while_sampling_harms_nothing(tmp_path, older, interruptible):
     run = started("fit models/gyro.toml --draws 1000000 -o out/fit.nc", tmp_path)
     assert any("Sampling" in line for line in run.stderr)
     run.send_signal(signal.SIGINT)
@@ -62,7 +70,7 @@ def test_an_interrupt_while_writing_harms_nothing(tmp_path, older, monkeypatch):
     assert contents(tmp_path / "out") == older
 
 
-def test_an_interrupt_between_two_files_waits_for_the_rest(tmp_path, older, monkeypatch):
+def test_an_interrupt_between_two_files_waits_for_the_rest(tmp_path, older, monkeypatch, interruptible):
     def interrupted(source, target, rename=os.replace):
         rename(source, target)
         signal.raise_signal(signal.SIGINT)

@@ -28,5 +28,5 @@ def test_remaining_life_intervals_cover_only_if_units_may_differ():
 
 
 def test_a_plan_over_the_posterior_beats_one_at_the_maximum():
-    ours, plugged = regret.excesses(0.3, 3, 30).mean(axis=0)
+    ours, plugged = regret.excesses(0.0, 3, 60).mean(axis=0)
     assert 0 < ours < 0.7 * plugged

@@ -8,7 +8,7 @@ from matplotlib.ticker import Formatter, FuncFormatter, MaxNLocator, PercentForm
 
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array, Estimate
-from degbayes.report.text import printable
+from degbayes.report.terminal import printable
 from degbayes.simulation.policies.base import figure
 
 BLUE, PALE, RED, ORANGE, INK, GREY = "#0072B2", "#CFE4F2", "#D55E00", "#E69F00", "#222222", "#8A8A8A"

@@ -1,0 +1,59 @@
+"""Sentences, numbers and tables for a terminal. Users' text is never read as markup or control codes."""
+
+import unicodedata
+from collections.abc import Iterable, Iterator, Sequence
+from textwrap import fill
+from typing import Any
+
+import numpy as np
+from rich.cells import cell_len
+
+from degbayes.report.objects import Object
+from degbayes.simulation.policies.base import figure
+
+type Lines = Iterator[str]
+
+WIDTH = 100
+
+
+def printable(text: str) -> str:
+    """With control and direction-changing characters spelt out."""
+    return "".join(ascii(c)[1:-1] if unicodedata.category(c) in ("Cc", "Cf", "Zl", "Zp", "Cs") else c for c in text)
+
+
+def as_text(value: Any) -> str:
+    if isinstance(value, str):
+        return printable(value)
+    if value is None or np.isnan(value):
+        return "-"
+    return "infinite" if np.isinf(value) else figure(value)
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[Any]], left: Sequence[int] = (0,)) -> Lines:
+    """Columns are set to the right, except those in `left`."""
+    cells = [[as_text(value) for value in row] for row in (header, *rows)]
+    widths = [max(map(cell_len, column)) for column in zip(*cells, strict=True)]
+    for row in (cells[0], ["-" * width for width in widths], *cells[1:]):
+        pads = [" " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True)]
+        padded = (
+            cell + pad if at in left else pad + cell for at, (cell, pad) in enumerate(zip(row, pads, strict=True))
+        )
+        yield ("  " + "  ".join(padded)).rstrip()
+
+
+def say(sentence: str) -> str:
+    return fill(printable(sentence), WIDTH, break_on_hyphens=False, break_long_words=False)
+
+
+def band(estimate: Object, show: Any = as_text) -> str:
+    return f"{show(estimate['low'])} to {show(estimate['high'])}" if estimate["low"] != estimate["high"] else ""
+
+
+def with_band(estimate: Object, show: Any = as_text) -> str:
+    return show(estimate["mean"]) + (f" (90%: {ends})" if (ends := band(estimate, show)) else "")
+
+
+def percent(share: float) -> str:
+    """With enough decimals that a small chance does not read as none, or a large one as certain."""
+    rarer = min(share, 1 - share)
+    return f"{share:.{1 if not 5e-6 < rarer < 0.01 else 2 if rarer > 0.001 else 3}%}"
