@@ -1,7 +1,7 @@
 """How often 90% remaining-life intervals hold the true life. Usage: interval_coverage.py [EFFORT [TRUTH ...]]
 
 Each fleet has 8 readings a unit, which cover about half of a life. The default model is fitted to 5, 20 or 100 units,
-and predicts 100 units of that fleet, those among them. Each has 20 simulated futures. The error is over the fleets.
+and predicts those and more of that fleet, 20 at least. Each has 20 simulated futures. The error is over the fleets.
 surpyval, if installed, fits its Wiener process by maximum likelihood, or its gamma process if no reading falls.
 """
 
@@ -17,7 +17,7 @@ from simulated import gains, readings
 import degbayes as db
 
 TIMES, UNITS, FUTURES, STEP = np.arange(1.0, 9), 100, 20, 0.05
-FLEETS = {5: 24, 20: 10, 100: 4}
+FLEETS = {5: 30, 20: 12, 100: 4}
 
 
 @dataclass(frozen=True)
@@ -71,17 +71,20 @@ def _peer(data: pd.DataFrame, taught: pd.DataFrame, threshold: float) -> np.ndar
     return np.transpose([model.qf(np.array([0.05, 0.95]), y0=level) for level in levels])
 
 
-def covered(truth: Truth, units: int, seed: int, model: db.Model | None = None, peer: bool = False) -> list[float]:
+def covered(
+    truth: Truth, units: int, seed: int, model: db.Model | None = None, peer: bool = False, least: int = 20
+) -> list[float]:
     """By degbayes, by its chosen model alone, and by the peer."""
     data, lives = truth.fleet(seed)
-    taught = data[data["unit"] < units]
+    taught, data, lives = data[data["unit"] < units], data[data["unit"] < max(units, least)], lives[: max(units, least)]
     with warnings.catch_warnings(action="ignore"):
         fit = db.fit(model or db.Model(origin=0), db.read(taught, resets="keep"), seed=seed, draws=1200)
         shares, system = [], fit.system(truth.threshold)
-        for each in (system, replace(system, basis=replace(system.basis, rivals=()))):
+        averaged = any(weight for _, weight in fit.rivals)
+        for each in (system, replace(system, basis=replace(system.basis, rivals=())))[: 1 + averaged]:
             found = db.decide(each, db.read(data, resets="keep"), db.FailurePolicy())
             shares.append(_held(*found[["remaining_life_low", "remaining_life_high"]].to_numpy().T, lives))
-        return [*shares, _held(*_peer(data, taught, truth.threshold), lives) if peer else np.nan]
+        return [shares[0], shares[-1], _held(*_peer(data, taught, truth.threshold), lives) if peer else np.nan]
 
 
 if __name__ == "__main__":

@@ -21,7 +21,7 @@ def test_the_ranks_catch_a_likelihood_broken_on_purpose():
 def test_remaining_life_intervals_cover_only_if_units_may_differ():
     def covered(unit_cv):
         truth, model = interval_coverage.TRUTHS["unequal units"], db.Model("gamma", origin=0, unit_cv=unit_cv)
-        return np.mean([interval_coverage.covered(truth, 20, seed, model)[0] for seed in range(4)])
+        return np.mean([interval_coverage.covered(truth, 20, seed, model, least=100)[0] for seed in range(4)])
 
     assert 0.86 < covered(True) < 0.94
     assert covered(False) < 0.8
