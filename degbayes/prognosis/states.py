@@ -136,6 +136,7 @@ class _Fleet:
             if data.event[later] == FAILED_AND_MENDED:
                 reset = self.each.reset_wear
                 wear, speed = (0.0 if reset is None else reset) * ones, speed * self.each.repair.factor
+                levels = np.asarray(system.direction * self.each.level(wear))
             elif data.age[later] > then and data.event[later] != FAILURE:
                 wear, alive = survived(self.each, wear, speed, then, data.age[later] - then, self.chances[1])
                 told = system.units_differ and not steps.row.size  # Then `weight` holds this spell already.

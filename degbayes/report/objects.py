@@ -114,6 +114,7 @@ def evaluation(found: Evaluation) -> Object:
     result = {
         "policy": policy(found.policy),
         "rule": found.policy.describe(found.labels.time),
+        "time_unit": found.labels.time,
         "cost_rate": estimate(found.cost_rate),
         "availability": estimate(found.availability),
         "breakdown": dict(found.breakdown),
@@ -172,7 +173,8 @@ def decisions(frame: pd.DataFrame, times: Array) -> Object:
     asked = about(frame.attrs) | {name: frame.attrs[name] for name in ("within", "as_of")}
     return {
         "policy": policy(used),
-        "rule": used.describe(frame.attrs["labels"][0]),
+        "rule": used.describe(time_unit := frame.attrs["labels"][0]),
+        "time_unit": time_unit,
         "times": times,
         "units": units,
         **asked,
@@ -184,4 +186,10 @@ def forecast(found: Forecast) -> Object:
         return {"policy": policy(each.policy), **{name: estimate(getattr(each, name)) for name in TOTALS}}
 
     current = {"current": totals(found.current)} if found.current else {}
-    return {"horizon": found.horizon, **totals(found), **current, "warnings": list(found.warnings)}
+    return {
+        "horizon": found.horizon,
+        "time_unit": found.labels.time,
+        **totals(found),
+        **current,
+        "warnings": list(found.warnings),
+    }

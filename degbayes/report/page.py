@@ -11,9 +11,9 @@ from degbayes.estimate import Estimate
 from degbayes.report import figures, text
 from degbayes.report.objects import Object
 from degbayes.report.plan import Plan
-from degbayes.report.terminal import percent, printable
+from degbayes.report.terminal import chance, percent, printable
 from degbayes.simulation.forecast import TOTALS
-from degbayes.simulation.policies.base import figure, span
+from degbayes.simulation.policies.base import duration, figure, span
 
 _FIRST_ROWS = 25
 _TOTALS = dict(zip(TOTALS, ("Failures", "Replacements (spares)", "Repairs", "Inspections", "Spend"), strict=True))
@@ -26,10 +26,6 @@ def _rough(value: float) -> str:
 
 def _range(low: float, high: float) -> str:
     return f"{_rough(low)} to {_rough(high)}" if low != high else ""
-
-
-def _chance(share: float) -> str:
-    return "over 99%" if 0.99 < share <= 1 else "under 1%" if share < 0.01 else f"{share:.0%}"
 
 
 def _cards(plan: Plan) -> Iterator[tuple[str, str, str]]:
@@ -63,7 +59,7 @@ def _cards(plan: Plan) -> Iterator[tuple[str, str, str]]:
     elif other:
         yield (
             "How sure",
-            _chance(float(np.mean(saved.draws > 0))).capitalize(),
+            chance(float(np.mean(saved.draws > 0))).capitalize(),
             f"is the chance that it beats {name}, if the model is right.",
         )
     else:
@@ -137,7 +133,7 @@ def render(plan: Plan) -> bytes:
         plan=plan,
         result=result,
         labels=labels,
-        span=lambda value: span(value, labels.time),
+        span=lambda value: duration(value, labels.time),
         cards=list(_cards(plan)),
         decided=decided,
         summary=decided and _work_summary(decided),

@@ -57,3 +57,7 @@ def percent(share: float) -> str:
     """With enough decimals that a small chance does not read as none, or a large one as certain."""
     rarer = min(share, 1 - share)
     return f"{share:.{1 if not 5e-6 < rarer < 0.01 else 2 if rarer > 0.001 else 3}%}"
+
+
+def chance(share: float) -> str:
+    return "over 99%" if 0.99 < share <= 1 else "under 1%" if share < 0.01 else f"{share:.0%}"

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 from rich.cells import cell_len
 
+from degbayes.data.labels import Labels
 from degbayes.report.objects import Object
-from degbayes.report.terminal import WIDTH, Lines, as_text, band, percent, printable, say, table, with_band
+from degbayes.report.terminal import WIDTH, Lines, as_text, band, chance, percent, printable, say, table, with_band
 from degbayes.simulation.forecast import TOTALS
-from degbayes.simulation.policies.base import figure
+from degbayes.simulation.policies.base import duration, figure
 
 _MOST_ROWS = 40
 
@@ -103,6 +104,10 @@ def life(result: Object) -> Lines:
     yield f"Method: {result['method']}."
 
 
+def _per(result: Object) -> str:
+    return f"per {printable(Labels(result['time_unit']).one_time)}"
+
+
 def _rule(result: Object) -> Lines:
     yield say(result["rule"])
     if levels := (policy := result["policy"]).get("levels"):
@@ -120,7 +125,7 @@ def evaluation(result: Object) -> Lines:
         for name, part in result["breakdown"].items()
         if 0.005 * cost["mean"] < part < np.inf
     ]
-    yield f"Cost for each unit of time: {with_band(cost)}"
+    yield f"Cost of one unit, {_per(result)}: {with_band(cost)}"
     if len(shares) > 1:
         yield f"  of which {', '.join(shares)}"
     if result["availability"]["mean"] < 1:
@@ -150,10 +155,10 @@ def optimum(result: Object) -> Lines:
         yield ""
         yield say(
             f"Today's policy costs {as_text(result['current']['cost_rate']['mean'])}. This one saves "
-            f"{with_band(result['saving'])}, and is cheaper with probability {result['probability_better']:.0%}."
+            f"{with_band(result['saving'])}. The chance that it is cheaper is {chance(result['probability_better'])}."
         )
     if worth := result["value_of_information"]:
-        yield f"More readings could save at most a further {as_text(worth)} for each unit of time."
+        yield f"More readings could save a further {figure(float(f'{worth:.2g}'))} or so {_per(result)}, at most."
     if result["alternatives"]:
         tried = (result, *result["alternatives"])
         columns = {"policy": [r["policy"]["kind"] for r in tried], "cost rate": [r["cost_rate"]["mean"] for r in tried]}
@@ -206,8 +211,8 @@ def units(result: Object) -> Lines:
         yield from table(("unit", "if kept: cost rate", "replace in", "if repaired: cost rate", "replace in"), rows)
     yield ""
     today = "its last row" if result["as_of"] is None else as_text(result["as_of"])
-    days = " days" * isinstance(result["as_of"], str)
-    yield f"Risk is the chance of being failed within {as_text(result['within'])}{days} of {today}, if nothing is done."
+    within = printable(duration(result["within"], result["time_unit"]))
+    yield f"Risk is the chance of being failed within {within} of {today}, if nothing is done."
     yield "Other times count from each unit's last row."
 
 
@@ -222,7 +227,11 @@ def forecast(result: Object) -> Lines:
     names = [name for name in TOTALS if any(each[name]["mean"] for each in plans.values())]
     rows = [(name, *(x for each in plans.values() for x in (each[name]["mean"], band(each[name])))) for name in names]
     yield from table(
-        (f"over the next {as_text(result['horizon'])}", *(x for name in plans for x in (name, "90% interval"))), rows
+        (
+            f"over the next {duration(result['horizon'], result['time_unit'])}",
+            *(x for name in plans for x in (name, "90% interval")),
+        ),
+        rows,
     )
 
 
@@ -254,7 +263,7 @@ def plans(result: Object) -> Lines:
             yield "Refused: see the error below."
         else:
             yield from _rule(study["optimize"])
-            yield f"Cost for each unit of time: {with_band(study['optimize']['cost_rate'])}"
+            yield f"Cost of one unit, {_per(study['optimize'])}: {with_band(study['optimize']['cost_rate'])}"
             yield from ["The fit did not converge, so this cannot be trusted."] * bool(study["status"])
             yield from [f"Wrote {printable(', '.join(study['files']))}"] * bool(study["files"])
         yield ""

@@ -87,14 +87,15 @@ def surfaces_around(case: Case, chosen: Policy, seed: int) -> Iterator[xr.Datase
         value, scale = getattr(chosen, name), chosen.searched[name].scale
         if scale == "count":
             return np.unique(np.linspace(0, max(8, 2 * value) if np.isfinite(value) else 20, 13).round())
-        if scale == "level":
+        steps = np.linspace(-1, 1, count)
+        if scale == "level":  # The valley is narrow, so the points crowd around the chosen one.
             wear, whole = wear_at(system, value), wear_at(system, system.threshold)
             reach = np.clip(2 * (whole - wear), 0.2 * whole, 0.5 * whole)
-            return level_at(
-                system, np.linspace(max(wear - reach, 0.02 * whole), min(wear + reach, 0.999 * whole), count)
-            )
+            ends = max(wear - reach, 0.02 * whole), min(wear + reach, 0.999 * whole)
+            middle = np.clip(wear, ends[0] + 0.1 * reach, ends[1] - 0.1 * reach)
+            return level_at(system, np.interp(steps * (1 + abs(steps)), [-2, 0, 2], [ends[0], middle, ends[1]]))
         value = value if np.isfinite(value) else life_span(system)[1]
-        return value * np.geomspace(0.5, 1.7, count)
+        return value * 1.8**steps
 
     def row(**settings: float) -> tuple[float, ...]:
         try:

@@ -28,7 +28,7 @@ from degbayes.simulation.engine import Engine, Start
 from degbayes.simulation.evaluate import check_policy
 from degbayes.simulation.fleet import Block, blocks
 from degbayes.simulation.policies import Policy
-from degbayes.simulation.policies.base import span, wear_at
+from degbayes.simulation.policies.base import duration, wear_at
 from degbayes.work import Workers, spread
 
 TOTALS = ("failures", "replacements", "repairs", "inspections", "cost")
@@ -63,7 +63,7 @@ class Forecast:
             for name in TOTALS
             if each and getattr(each, name).mean
         }
-        return as_html(f"The next {span(self.horizon, self.labels.time)}", estimates(rows), warnings=self.warnings)
+        return as_html(f"The next {duration(self.horizon, self.labels.time)}", estimates(rows), warnings=self.warnings)
 
 
 def forecast(

@@ -18,6 +18,8 @@ from degbayes.simulation.results import Evaluation
 from degbayes.simulation.search import Search
 from degbayes.simulation.solvers.renewal import AgeRenewal
 
+_MATTERS = 0.01  # A share of the cost rate. Nobody would act on less, however rough.
+
 
 def value_of_information(search: Search, chosen: Evaluation, floored: bool) -> tuple[float, list[str]]:
     """With a floor on availability, each draw's own best must keep the availability that the chosen policy gives it."""
@@ -37,7 +39,8 @@ def value_of_information(search: Search, chosen: Evaluation, floored: bool) -> t
         fresh = Judge(alone, Objective(), search.judge.seed + 1, best)
         shares.append(-np.expm1(min(fresh.score(best, True).loss - fresh.score(chosen.policy, True).loss, 0)))
     said = f"The value of information is rough: it comes from the best policies of {len(shares)} sampled draws."
-    return float(weights @ shares), [said] if len(shares) < case.system.draws else []
+    worth = float(weights @ shares)
+    return worth, [said] if len(shares) < case.system.draws and worth > _MATTERS * cost.mean() else []
 
 
 def _representatives(surface: Surface, cost: Array, count: int) -> tuple[Array, Array]:

@@ -96,7 +96,10 @@ class Optimum(Evaluation):
     """The evaluation of the one policy that is best over all draws."""
 
     value_of_information: float | None
-    """The most that further readings could save for each unit of time. None when the goal is not cost."""
+    """The most that further readings could save for each unit of time, or None when the goal is not cost.
+
+    For policies other than age it is rough, since it comes from a sample of the draws.
+    """
     feasible: bool = True
     """Whether the policy meets `min_availability`. If none does, this is the one that comes closest."""
     alternatives: tuple[Evaluation, ...] = ()

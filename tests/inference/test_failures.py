@@ -137,6 +137,11 @@ def test_a_running_unit_starts_from_its_last_reset_at_its_new_speed():
     assert found["failure_probability_1"][0] == approx(1 - wald(6, 1.69).sf(3) / wald(6, 1.69).sf(2), abs=1e-3)
 
 
+def test_a_unit_that_was_just_repaired_stands_at_its_reset():
+    table = pd.DataFrame({"unit": "a", "time": [9, 14, 14.0], "censored": [0, 0, 1]})
+    assert db.decide(db.System(db.Wiener(1, 0.8), 10, repair=REPAIR), table, db.FailurePolicy())["level"][0] == 4
+
+
 def test_survival_shifts_a_units_speed():
     system = db.System(db.Gamma(1, 0.4), 10, unit_cv=0.5)
     found, alive = (

@@ -4,9 +4,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
+from scipy.interpolate import RectBivariateSpline
 
 from degbayes.data.labels import Labels
 from degbayes.errors import DegbayesError
+from degbayes.estimate import Array
 from degbayes.report.plot import style
 from degbayes.report.plot.style import BLUE, GREY, INK, PALE, RED
 from degbayes.simulation.policies import POLICIES, Policy
@@ -28,6 +30,16 @@ def _setting(name: str, labels: Labels) -> str:
     return f"{title}: {labels.level}" if labels.level and _SCALES[name] != "count" else title
 
 
+def _smoothed(across: Array, up: Array, rates: Array) -> tuple[Array, Array, Array]:
+    """Straight lines between the points of a coarse grid would break a slanting valley into pits."""
+    axes = (across, up)
+    if not (np.isfinite(rates).all() and rates.min() > 0 and all(np.diff(axis).all() for axis in axes)):
+        return across, up, rates
+    spline = RectBivariateSpline(across, up, np.log(rates), kx=min(3, len(across) - 1), ky=min(3, len(up) - 1))
+    across, up = (np.linspace(axis[0], axis[-1], 60) for axis in axes)
+    return across, up, np.exp(spline(across, up))
+
+
 def cost(surface: xr.Dataset, chosen: Policy | None = None, *, ax: Axes | None = None) -> Axes:
     """The result of `cost_surface`: a curve for one setting, or contours for two. A `chosen` policy is marked."""
     sizes = style.expected(surface, xr.Dataset, "cost_surface")["cost_rate"].sizes
@@ -39,7 +51,8 @@ def cost(surface: xr.Dataset, chosen: Policy | None = None, *, ax: Axes | None =
     best, marked = np.nanmin(rates), [getattr(chosen, name, None) for name in names]
     if len(names) == 2:
         ax = style.axes(ax, *(_setting(name, labels) for name in names))
-        grid = (across, surface[names[1]], 100 * (rates.T / (best or 1) - 1))
+        across, up, rates = _smoothed(across, surface[names[1]].to_numpy(), rates)
+        grid = (across, up, 100 * (rates.T / (np.nanmin(rates) or 1) - 1))
         steps = [step for step in (1, 3, 10, 30, 100) if step < np.nanmax(grid[2])] or [1]
         ax.contourf(
             *grid,

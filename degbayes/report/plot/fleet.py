@@ -8,14 +8,14 @@ from degbayes import checks
 from degbayes.data.labels import Labels
 from degbayes.report.plot import style
 from degbayes.simulation.forecast import TOTALS, Forecast
-from degbayes.simulation.policies.base import span
+from degbayes.simulation.policies.base import duration
 
 
 def risks(decisions: pd.DataFrame, most: int = 12, *, ax: Axes | None = None) -> Axes:
     """The units of `decide` that are most at risk."""
     about = style.table(decisions, "decide", "unit", "rank", "risk", "failed").attrs
     top = decisions.nsmallest(checks.whole("most", most, 1, 200), "rank")
-    within = span(about["within"], Labels(*about["labels"]).time) if "within" in about else "the time asked for"
+    within = duration(about["within"], Labels(*about["labels"]).time) if "within" in about else "the time asked for"
     ax = style.axes(ax, f"Chance of being failed within {within}", shares="x")
     bars = ax.barh(style.rows(ax, top["unit"]), top["risk"], 0.65, color=np.where(top["failed"], style.RED, style.BLUE))
     ax.bar_label(
@@ -30,7 +30,7 @@ def forecast(found: Forecast, total: str = "cost", *, ax: Axes | None = None) ->
     """The chance that one of the fleet's totals exceeds each amount, under the policy and under today's."""
     labels = style.expected(found, Forecast, "forecast").labels
     money = f" ({labels.money})" if checks.choice("total", total, TOTALS) == "cost" and labels.money else ""
-    across = f"{total.capitalize()} over the next {span(found.horizon, labels.time)}{money}"
+    across = f"{total.capitalize()} over the next {duration(found.horizon, labels.time)}{money}"
     ax, chances = style.axes(ax, across, "Chance of exceeding it", shares="y"), np.linspace(0.002, 0.998, 250)
     for each, name, colour, dashes in (
         (found, "the plan", style.BLUE, "-"),

@@ -169,3 +169,8 @@ def figure(value: float) -> str:
 
 def span(time: float, unit: str) -> str:
     return f"{figure(time)} {unit}".rstrip()
+
+
+def duration(time: float, unit: str) -> str:
+    """For sentences in which a bare number would not read as a time."""
+    return span(time, unit or f"unit{'s' * (time != 1)} of time")
