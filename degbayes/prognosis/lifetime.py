@@ -19,14 +19,7 @@ from degbayes.numerics.quadrature import log_moments
 from degbayes.numerics.special import LARGEST_PROBIT, normal_hazard, probit
 from degbayes.processes.drift import Drift
 from degbayes.processes.sums import TOLERANCE, Sum
-from degbayes.prognosis.passage import (
-    SIMULATED,
-    Passage,
-    birnbaum_saunders,
-    mixed_passage,
-    mixture_quantiles,
-    passage,
-)
+from degbayes.prognosis.passage import SIMULATED, Passage, birnbaum_saunders, mixed_passage, mixture_quantiles, passage
 from degbayes.prognosis.system import System, checked_system
 
 MOST_VALUES = 20_000_000

@@ -77,11 +77,7 @@ def of_the_wear(plan: Plan) -> Wanted:
         if plan.decisions is not None and len(working := plan.decisions[~plan.decisions["failed"].astype(bool)]):
             name = working.nsmallest(1, "rank")["unit"].iloc[0]
             said = "The diamond marks its median time of failure, and the bar holds nine chances in ten."
-            yield (
-                "The working unit most at risk",
-                said,
-                partial(plot.unit, system, data, name),
-            )
+            yield ("The working unit most at risk", said, partial(plot.unit, system, data, name))
     said = "The share of new units that reach each age, if nothing is done."
     yield "How long units last", said, partial(plot.reliability, system)
     yield "When failures come", "Where this rises with age, replacing early can pay.", partial(plot.hazard, system)

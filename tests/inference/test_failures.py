@@ -119,8 +119,7 @@ def test_a_second_file_adds_its_units_and_counts_no_failure_twice():
 
 
 @pytest.mark.parametrize(
-    "process",
-    [db.Gamma(1, 0.8), db.Wiener(1, 0.8), db.Wiener(1, 0.8, trend="power", exponent=1.7, reference_time=10)],
+    "process", [db.Gamma(1, 0.8), db.Wiener(1, 0.8), db.Wiener(1, 0.8, trend="power", exponent=1.7, reference_time=10)]
 )
 def test_a_running_units_life_is_conditioned_on_its_survival(process):
     system = db.System(process, 10, repair=REPAIR)
