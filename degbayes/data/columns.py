@@ -162,6 +162,9 @@ def _by_contents(table: Table, found: dict[str, str]) -> None:
     ):
         # Names are text, or else the first column, if it repeats.
         texts = [name for name in free if numeric[name] is None and (frame[name] != "").all()]
+        spare = len(free) - len({"time", "value"} - set(found)) > 1
+        if spare and any(frame[name].is_unique for name in texts):  # It may only label the rows.
+            raise _missing(table, "unit")
         take("unit", texts or [name for name in free[:1] if frame[name].duplicated().any()])
     unit = frame[found["unit"]] if "unit" in found else pd.Series(0, frame.index)
     if "time" not in found:

@@ -144,3 +144,11 @@ def test_sizes_past_the_limits_are_refused(read, monkeypatch):
         read(packed.getvalue())
     with pytest.raises(db.DegbayesError, match="limit of 100,000 bytes"):
         read("1,2\n" * 30_000)
+
+
+def test_row_labels_are_not_taken_for_units(tmp_path):
+    rows = "".join(f"row_{k},{k // 3},{k % 3 + 1},{0.5 * (k % 3) + 0.1 * k}\n" for k in range(9))
+    (file := tmp_path / "labelled.csv").write_text(",trial,time,value\n" + rows)
+    with pytest.raises(db.DegbayesError, match="is the unit column"):
+        db.read(file)
+    assert len(db.read(file, unit="trial").units) == 3
