@@ -107,14 +107,16 @@ def backtest(fit: Fit, data: Source | None, seed: int, most_readings: int) -> Ch
         float(baseline.mean(axis=1).min()),
     )
     method += "" if problem is asked else f", for {len(tables)} of the units"
-    return Check(*scores, len(table), table, method, (*fit.warnings, *_verdicts(*scores, len(table))), fit, whole, seed)
+    remedy = "It is among the best tried, so leave a margin." if fit.comparison else "Run compare."
+    said = (f"{verdict} {remedy}" for verdict in _verdicts(*scores, len(table)))
+    return Check(*scores, len(table), table, method, (*fit.warnings, *said), fit, whole, seed)
 
 
 def _verdicts(coverage: float, crps: float, baseline: float, count: int) -> Iterator[str]:
     if coverage < 0.87 - 0.6 / np.sqrt(count):
-        yield f"The 90% intervals held only {coverage:.0%} of the readings: this model is overconfident. Run compare."
+        yield f"The 90% intervals held only {coverage:.0%} of the readings: this model is overconfident."
     if crps > baseline:
-        yield "A straight line through each unit's readings predicts better than this model. Run compare."
+        yield "A straight line through each unit's readings predicts better than this model."
 
 
 type Fold = tuple[History, System, Array]
