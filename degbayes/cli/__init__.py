@@ -61,5 +61,7 @@ def main() -> None:
     gc.set_threshold(100_000)
     try:
         app(prog_name="degbayes")
-    finally:
-        gc.freeze()  # Collecting the compilers' objects on the way out would take over a second.
+    except SystemExit as ending:
+        if not ending.code:  # After a fault there may be handles to close.
+            gc.freeze()  # Collecting the compilers' objects on the way out would take over a second.
+        raise

@@ -5,6 +5,7 @@ A released format stays readable. To change it, raise FORMAT and migrate the old
 
 import io
 import json
+import traceback
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict
@@ -145,6 +146,8 @@ def not_a_fit(path: Path) -> Iterator[None]:
     try:
         yield
     except Exception as error:  # A damaged file can fail anywhere in three libraries.
+        # HDF5 crashes Python's exit if one of its handles is still held then, as the failed calls' variables are.
+        traceback.clear_frames(error.__traceback__)
         if isinstance(error, DegbayesError) and str(error).startswith(str(path)):
             raise
         raise DegbayesError(

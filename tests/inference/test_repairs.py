@@ -4,6 +4,7 @@ import pytest
 from pytest import approx
 from scipy import stats
 from scipy.optimize import minimize
+from simulated import maintained
 from support import law
 
 import degbayes as db
@@ -128,6 +129,19 @@ def test_the_tracker_agrees_with_the_batch_filter_and_survives_a_vague_start():
     assert list(tracker.remaining_life().values()) == approx(batch.filter(like="remaining").tolist(), rel=0.01)
     vague = db.track(db.System(db.Wiener(2, 0.4), 12), speed=50, speed_sd=1e12).read(4, 6).speed
     assert (vague.mean, vague.sd) == approx((0.75, 0.1))
+
+
+def test_laplace_survives_the_absurd_parameters_that_a_search_visits():
+    model = db.Model(
+        "wiener",
+        trend="power",
+        origin=0,
+        reference_time=1,
+        likelihood="laplace",
+        repair={"factor": True, "factor_sd": True},
+    )
+    found = db.fit(model, maintained(1, 5, 30, 0.1), draws=2000)
+    assert found.parameters["repair.factor"].median == approx(0.8, abs=0.03)
 
 
 def test_exact_factors_have_no_maximum_and_need_an_exact_gauge():

@@ -144,6 +144,14 @@ def test_a_number_damaged_on_disk_is_refused(tmp_path):
         db.load(tmp_path / "fit.nc")
 
 
+@pytest.mark.parametrize("kept", [0, 5000])
+def test_a_refused_fit_lets_the_process_end_cleanly(tmp_path, kept):
+    (tmp_path / "fit.nc").write_bytes(FITS[0].read_bytes()[:kept] + b"unit,time,value")
+    run = started("life fit.nc --threshold 1", tmp_path)
+    assert "not a saved fit" in run.communicate()[1]
+    assert run.returncode == 2
+
+
 def test_loading_a_fit_runs_no_code(tmp_path):
     class Trap:
         def __reduce__(self):

@@ -46,12 +46,19 @@ def _over_factors(bend: Array, pull: Array, sd: Array) -> Array:
         share, force = sd / (1 + sd * scores), from_here_on(speed * (pull - bend * (speed - 1)))
         pairs = share[:, :, None] * share[:, None]
         outer = np.eye(size) + pairs * from_here_on(bend * speed**2)[:, later]
-        # Gauss–Newton. At absurd parameters the identity is lost in rounding, so the diagonal is firmed up.
-        firm = np.clip(np.nan_to_num(outer), -1e100, 1e100) * (1 + 1e-13 * size * np.eye(size)) + 1e-13 * np.eye(size)
-        step = np.linalg.solve(firm, (share * force - scores)[..., None])[..., 0]
+        step = _solved(outer, share * force - scores)  # Gauss–Newton.
         if not (abs(step) > 1e-6).any():
             break
         scores = scores + step / np.maximum(2 * abs(sd * step).max(axis=1, keepdims=True), 1)
     sign, log_determinant = np.linalg.slogdet(outer - pairs * force[:, later] * (1 - np.eye(size)))
     height = ((speed - 1) * (pull - bend * (speed - 1) / 2) - scores**2 / 2).sum(axis=1)
     return np.where(sign > 0, height - log_determinant / 2, -np.inf)
+
+
+def _solved(matrices: Array, sides: Array) -> Array:
+    """At absurd parameters, rounding makes a positive definite matrix singular, and overflow leaves it no step."""
+    same, scale = np.eye(sides.shape[1]), np.sqrt(np.diagonal(matrices, axis1=1, axis2=2))
+    scaled = matrices / scale[:, :, None] / scale[:, None] + 1e-13 * len(same) * same
+    usable = np.isfinite(scaled).all(axis=(1, 2))[:, None]
+    found = np.linalg.solve(np.where(usable[..., None], scaled, same), (sides / scale)[..., None])[..., 0]
+    return np.where(usable, found / scale, 0.0)
