@@ -1,3 +1,4 @@
+import shlex
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -34,4 +35,4 @@ def run(
     settings = {f"data.{key}": value for key, value in job.study.data.items()} | dict(job.overrides)
     files = job.write({path: starter(job.data, settings, path.parent).encode(errors="backslashreplace")})
     first = f"Fill in {', '.join(missing)}. Then run" if (missing := lacking(job.data, settings)) else "Next"
-    return {"files": files}, lambda _: iter([printable(f"{first}: degbayes plan {path}")])
+    return {"files": files}, lambda _: iter([printable(f"{first}: degbayes plan {shlex.quote(str(path))}")])

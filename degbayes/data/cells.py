@@ -199,10 +199,14 @@ def dates(table: Table, names: list[str], dayfirst: bool | None) -> list[pd.Seri
     return tried[order]
 
 
+def event_word(cell: str) -> str:
+    return "" if cell.lower() in words.MISSING else words.bare(cell)
+
+
 def events(table: Table, name: str, known: dict[int, int]) -> pd.Series:
     """`known` maps the codes that may appear to what they stand for."""
     codes, distinct = pd.factorize(table.cells[name].astype("str").fillna(""))
-    texts = ["" if cell.lower() in words.MISSING else words.bare(cell) for cell in distinct]
+    texts = [event_word(cell) for cell in distinct]
     meant = [next((to for code, to in known.items() if text in words.EVENTS[code]), -1) for text in texts]
     found = pd.Series(np.array(meant, dtype=np.int8)[codes], table.cells.index)
     if (wrong := found < 0).any():

@@ -22,6 +22,7 @@ def find(table: Table, stated: Mapping[str, str | None], failures: bool, layout:
         return _lengthened(table, found, layout)
     table.notes += guesses
     if not failures:
+        _events_by_contents(table, found)
         _by_contents(table, found)
     if "time" not in found:
         raise _missing(table, "time")
@@ -138,6 +139,23 @@ def _lengthened(table: Table, found: dict[str, str], layout: str) -> dict[str, s
     return {role: role for role in ("unit", "time", "value")} | {
         r: n for r, n in found.items() if r == "installed" and n in long
     }
+
+
+def _events_by_contents(table: Table, found: dict[str, str]) -> None:
+    """A column such as "Remarks" that is mostly blank, and otherwise holds only the words for events."""
+
+    def holds_events(column: pd.Series) -> bool:
+        if pd.api.types.is_numeric_dtype(column) or len(counts := column.fillna("").value_counts()) > 30:
+            return False
+        said = counts[[cells.event_word(str(cell)) not in words.EVENTS[0] for cell in counts.index]]
+        known = all(any(cells.event_word(str(cell)) in own for own in words.EVENTS) for cell in said.index)
+        return known and 0 < said.sum() < len(column) / 2
+
+    if "event" not in found and "value" in found:
+        options = [name for name in table.cells if name not in found.values() and holds_events(table.cells[name])]
+        if len(options) == 1:
+            found["event"] = options[0]
+            table.notes.append(f'Column "{options[0]}" was taken as the event, by its contents.')
 
 
 def _by_contents(table: Table, found: dict[str, str]) -> None:

@@ -1,5 +1,6 @@
 """The commands' JSON objects as lines for a terminal."""
 
+import shlex
 from collections import Counter
 from textwrap import fill
 from typing import Any
@@ -273,9 +274,8 @@ def examples(result: Object) -> Lines:
     for example in result["examples"]:
         yield fill(example["about"], WIDTH, initial_indent=f"{example['name']:<22}", subsequent_indent=" " * 22)
     yield ""
-    yield (
-        f"Next: degbayes plan {printable(result['files'][0])}" if result["files"] else "Copy one: degbayes example NAME"
-    )
+    study = printable(shlex.join(result["files"][:1]))
+    yield f"Next: degbayes plan {study}" if study else "Copy one: degbayes example NAME"
 
 
 def rows(result: Object) -> Lines:

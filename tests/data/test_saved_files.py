@@ -152,3 +152,11 @@ def test_row_labels_are_not_taken_for_units(tmp_path):
     with pytest.raises(db.DegbayesError, match="is the unit column"):
         db.read(file)
     assert len(db.read(file, unit="trial").units) == 3
+
+
+@pytest.mark.parametrize(("remark", "lives"), [("Replaced", 2), ("to be replaced", 1)])
+def test_a_column_of_event_words_gives_the_events(tmp_path, remark, lives):
+    (file := tmp_path / "log.csv").write_text(f"unit,time,value,Remarks\na,1,1,\na,2,2,{remark}\na,3,1.9,ok\na,4,3,\n")
+    data = db.read(file)
+    assert data.to_frame()["life"].nunique() == lives
+    assert any("taken as the event" in note for note in data.notes) == (lives == 2)
