@@ -39,6 +39,9 @@ class Axis:
             self.low * (self.high / self.low) ** share if self.geometric else self.low + share * (self.high - self.low)
         )
 
+    def within(self, value: float) -> Array:
+        return np.clip(value, *sorted((self.low, self.high)))
+
     def share(self, value: Array) -> Array:
         if self.geometric:
             return np.log(value / self.low) / np.log(self.high / self.low)
@@ -187,6 +190,8 @@ class Search:
         size, simulates = len(self.axes), self.judge.simulates
         if near is None:
             points = draws.lattice(16 + 12 * size, size)
+            if self.judge.objective.goal == "cost" and (guess := self.policy.guess(self.case)):
+                points = np.vstack([points, [axis.share(axis.within(guess[axis.name])) for axis in self.axes]])
             ranks = [self._score(self._at(point), False).rank(most_down) for point in points]
             order = sorted(range(len(points)), key=ranks.__getitem__)
             apart = [k for k in order if np.linalg.norm(points[k] - points[order[0]]) > 0.3]

@@ -131,7 +131,8 @@ def test_the_tracker_agrees_with_the_batch_filter_and_survives_a_vague_start():
     assert (vague.mean, vague.sd) == approx((0.75, 0.1))
 
 
-def test_laplace_survives_the_absurd_parameters_that_a_search_visits():
+@pytest.mark.parametrize(("seed", "factor_sd"), [(1, 0.1), (4, 0.3)])
+def test_laplace_survives_the_absurd_parameters_that_a_search_visits(seed, factor_sd):
     model = db.Model(
         "wiener",
         trend="power",
@@ -140,8 +141,8 @@ def test_laplace_survives_the_absurd_parameters_that_a_search_visits():
         likelihood="laplace",
         repair={"factor": True, "factor_sd": True},
     )
-    found = db.fit(model, maintained(1, 5, 30, 0.1), draws=2000)
-    assert found.parameters["repair.factor"].median == approx(0.8, abs=0.03)
+    found = db.fit(model, maintained(seed, 5, 30, factor_sd), draws=2000)
+    assert found.parameters["repair.factor"].median == approx(0.8, abs=factor_sd / 3)
 
 
 def test_exact_factors_have_no_maximum_and_need_an_exact_gauge():

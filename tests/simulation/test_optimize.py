@@ -6,6 +6,9 @@ from scipy.special import gammainc
 from support import posterior
 
 import degbayes as db
+from degbayes.simulation.costs import Case
+from degbayes.simulation.objective import Objective
+from degbayes.simulation.search import Search
 
 KNOWN = db.System(db.Gamma(1, 1), 12, hidden_failures=True)
 COSTS = db.Costs(inspection=25, preventive=50, corrective=100, downtime=250)
@@ -115,3 +118,12 @@ def test_the_stationary_law_of_the_level():
     law = db.evaluate(db.System(db.Gamma(1, 1), 50), db.PeriodicPolicy(1, 4), COSTS).stationary
     assert law.atom == approx(0.2, abs=1e-3)
     assert law.density == approx(0.2, abs=2e-3)
+
+
+def test_a_simulated_search_finds_the_sequential_rule_that_follows_the_table():
+    drift, sigma, cv = np.exp(np.random.default_rng(0).normal(size=(3, 200)) * [[0.07], [0.06], [0.2]])
+    system = db.System(db.Wiener(0.0275 * drift, 0.0766 * sigma), 16, unit_cv=0.28 * cv)
+    costs = db.Costs(inspection=20, preventive=300, corrective=4000)
+    search = Search(Case.of(system, costs, None), db.SequentialPolicy(), Objective(), 0)
+    found, table = (db.evaluate(system, own, costs, error=0.003) for own in (search.best(), db.OptimalPolicy()))
+    assert found.cost_rate.mean < 1.02 * table.cost_rate.mean

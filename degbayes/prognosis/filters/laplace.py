@@ -24,8 +24,10 @@ def laplace(system: System, history: History) -> Array:
         member = steps.repairs[:, None] == np.arange(steps.repairs[-1] + 1)
         sd = np.empty((system.draws, member.shape[1]))
         sd.T[:], sd[:, 0] = system.repair.factor_sd / system.repair.factor, system.unit_cv
-        found[life] = -0.5 * (missed**2 / variance + np.log(2 * np.pi * variance)).sum(axis=0)
-        found[life] += _over_factors((mean**2 / variance).T @ member, (mean * missed / variance).T @ member, sd)
+        at_means = -0.5 * (missed**2 / variance + np.log(2 * np.pi * variance)).sum(axis=0)
+        gained = _over_factors((mean**2 / variance).T @ member, (mean * missed / variance).T @ member, sd)
+        # Two terms this large cancel to rounding noise, which would pass for a peak.
+        found[life] = np.where(at_means > -1e13, at_means + gained, -np.inf)
     return found
 
 

@@ -124,6 +124,10 @@ class Policy(ABC):
         """The policy at one point of a search."""
         return type(self)(**(vars(self) | settings))
 
+    def guess(self, case: Case) -> dict[str, float]:
+        """Settings that a search for the least cost should try, where a first look over their ranges could mislead."""
+        return {}
+
     def prepare(self, case: Case) -> Self:
         """The policy with any tables built, from the whole posterior."""
         return self

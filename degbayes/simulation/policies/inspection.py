@@ -14,6 +14,7 @@ from degbayes.prognosis.states import UnitState
 from degbayes.prognosis.system import System
 from degbayes.simulation import codes
 from degbayes.simulation.costs import Case
+from degbayes.simulation.decision_process import best_gaps
 from degbayes.simulation.policies import base
 from degbayes.simulation.policies.base import Advice, Policy, Range, Searched, Setting, figure, span, wear_at
 
@@ -134,6 +135,12 @@ class SequentialPolicy(InspectionPolicy):
             least = self.shortest.low if isinstance(self.shortest, Range) else self.shortest or 0.0
             settings = settings | dict.fromkeys(("longest", "shortest"), max(longest, least))
         return super().with_settings(**settings)
+
+    def guess(self, case: Case) -> dict[str, float]:
+        """A line through the ends of the optimal table. A ramp that ends early makes a second, poorer valley."""
+        wear, gaps, limit = best_gaps(case, None)
+        longest, shortest = np.interp([0, limit], wear, gaps)
+        return {"longest": longest, "shortest": shortest, "ramp": limit, "limit": base.level_at(case.system, limit)}
 
     def schedule(self, system: System) -> Schedule:
         bands = [[0.0, self.longest, (self.shortest - self.longest) / self.ramp], [self.ramp, self.shortest, 0.0]]
