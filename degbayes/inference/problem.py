@@ -26,6 +26,7 @@ from degbayes.prognosis.record import Record
 from degbayes.prognosis.system import System
 
 _TERMS_AT_ONCE = 1_000_000
+_MANY_STEPS = 5000
 _BY_STEP = ("drivers", "sums", "spell_drivers", "spell_distance", "spell_kind")
 
 
@@ -101,9 +102,9 @@ class Problem:
 
     @property
     def has_cheap_gradient(self) -> bool:
-        """The exact gamma passage is an integral too."""
+        """The exact gamma passage is an integral too, and steps that all differ leave nothing to sum."""
         by_quadrature = bool(self.structure.spells) and self.record.law(self.system) is hitting.gamma
-        return self.latent or (self.summed and not by_quadrature)
+        return self.latent or (self.summed and not by_quadrature and len(self.numbers["segment"]) < _MANY_STEPS)
 
     @property
     def costly(self) -> bool:

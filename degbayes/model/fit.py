@@ -53,7 +53,7 @@ class Fit:
     tree: xr.DataTree
     """The draws, as ArviZ takes them."""
     method: str
-    """"nuts", "metropolis" (where the likelihood is an integral), "mle", or "known" if there was nothing to learn."""
+    """"nuts", "metropolis" (where a gradient is costly), "mle", or "known" if there was nothing to learn."""
     falling: bool = False
     priors: Mapping[str, Prior] = field(default_factory=dict)
     diagnostics: Mapping[str, Any] = field(default_factory=dict)

@@ -91,3 +91,14 @@ def test_too_few_draws_are_not_trusted():
 def test_readings_that_the_model_cannot_give_are_refused(values, keys, message):
     with pytest.raises(db.DegbayesError, match=message):
         db.fit(db.Model("gamma", origin=0), pd.DataFrame({"time": [1, 2, 3], "value": values}), **keys)
+
+
+def test_many_uneven_steps_give_the_exact_posterior():
+    generator = np.random.default_rng(1)
+    waits = generator.uniform(1, 2, 6000)
+    gains = generator.normal(waits, 0.5 * np.sqrt(waits))
+    table = pd.DataFrame({"time": waits.cumsum(), "value": gains.cumsum()})
+    found = db.fit(db.Model("wiener", sigma=0.5, origin=0), db.read(table, resets="keep"))
+    drift, sd = found.parameters["drift"], 0.5 / np.sqrt(waits.sum())
+    assert found.method == "metropolis"
+    assert (drift.mean, drift.sd) == approx((gains.sum() / waits.sum(), sd), abs=0.1 * sd)
