@@ -48,9 +48,14 @@ def inversion() -> Rows:
     ours = seconds(lambda: db.life(known, tolerance=ERROR).reliability(TIMES), 200)
     plain = seconds(lambda: trapezoid(step, nodes), 50)
     missed = abs(db.life(known, tolerance=ERROR).reliability(TIMES).mean - EXACT).max()
-    tracemalloc.start()
-    db.life(system(np.linspace(0.05, 0.2, 4000)), tolerance=ERROR).reliability(TIMES)
-    remark = f"Error {missed:.1g}; 4,000 draws take {tracemalloc.get_traced_memory()[1] / 1e6:.0f} MB"
-    tracemalloc.stop()
     beside = f"trapezoid rule, {nodes:,} nodes"
-    yield Row("Reliability under wear and shocks", beside, ours, plain, 20, remark, missed <= ERROR)
+    yield Row("Reliability under wear and shocks", beside, ours, plain, 20, f"Error {missed:.1g}", missed <= ERROR)
+
+    def many() -> None:
+        db.life(system(np.linspace(0.05, 0.2, 4000)), tolerance=ERROR).reliability(TIMES)
+
+    tracemalloc.start()
+    many()
+    remark = f"{tracemalloc.get_traced_memory()[1] / 1e6:.0f} MB of arrays"
+    tracemalloc.stop()
+    yield Row("The same over 4,000 draws", "4,000 times that rule", seconds(many), 4000 * plain, remark=remark)

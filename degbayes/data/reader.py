@@ -182,10 +182,9 @@ def _units(table: Table, names: dict[str, str]) -> tuple[Array, tuple[str, ...]]
         text = text.str.removesuffix(".0")
         table.notes += ['The ".0" after each unit\'s number was left out.'] * (labels.dtype.kind != "f")
     units = tuple(text.tolist())
-    if len(text.str.lower().unique()) < len(units):
-        folded = Counter(text.str.lower())
-        key = next(key for key, count in folded.items() if count > 1)
-        twins = " and ".join(f'"{name}"' for name, lower in zip(units, text.str.lower(), strict=True) if lower == key)
+    if len(set(lowered := [name.lower() for name in units])) < len(units):
+        key = next(key for key, count in Counter(lowered).items() if count > 1)
+        twins = " and ".join(f'"{name}"' for name, lower in zip(units, lowered, strict=True) if lower == key)
         raise DegbayesError(
             f"{table.source}: the units {twins} differ only in letter case. If they are one unit, spell them alike. "
             "Otherwise rename one."
