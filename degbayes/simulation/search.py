@@ -40,7 +40,7 @@ class Axis:
         )
 
     def within(self, value: float) -> Array:
-        return np.clip(value, *sorted((self.low, self.high)))
+        return np.clip(value, min(self.low, self.high), max(self.low, self.high))
 
     def share(self, value: Array) -> Array:
         if self.geometric:
