@@ -7,6 +7,7 @@ import shutil
 import tomllib
 import zipfile
 from contextlib import suppress
+from datetime import datetime
 
 import h5py
 import numpy as np
@@ -90,6 +91,7 @@ def test_made_up_tables(folder, header, rows, mark, options):
 @given(rows, st.data())
 def test_damaged_workbooks(folder, rows, data):
     with Workbook(content := io.BytesIO(), {"in_memory": True}) as book:
+        book.set_properties({"created": datetime(2024, 1, 1)})  # The clock would change the file's length.
         sheet = book.add_worksheet()
         for at, row in enumerate([("unit", "time", "value"), ("a", 1, 2.5), ("a", 2, 3.5), *rows]):
             sheet.write_row(at, 0, row)
