@@ -58,7 +58,7 @@ app.command("example")(example.run)
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):  # A unit's name must not crash a terminal that lacks its letters.
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
-    gc.set_threshold(100_000)
+    gc.set_threshold(1_000_000)  # Importing PyMC makes so many objects that collecting them would add half a second.
     try:
         app(prog_name="degbayes")
     except SystemExit as ending:

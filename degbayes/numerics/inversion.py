@@ -46,13 +46,13 @@ def invert(transform: Transform, size: int, tolerance: float, noise: float, chec
     """
     damping = np.log(4 / tolerance)
     found, error = np.zeros((3, size)), np.zeros(size)
-
-    def refine(elements: Array, terms: Array, level: int) -> None:
+    pending = [(np.arange(size), np.empty((0, size), dtype=complex), 1)] if size else []
+    while pending:
+        elements, terms, level = pending.pop()
         length = _LENGTHS[level]
         if len(elements) > 1 and len(elements) * length > _AT_ONCE:
-            for half in np.array_split(np.arange(len(elements)), 2):
-                refine(elements[half], terms[:, half], level)
-            return
+            pending += [(elements[half], terms[:, half], level) for half in np.array_split(np.arange(len(elements)), 2)]
+            continue
         points = (damping / 2 + 1j * np.pi * np.arange(length))[:, None]
         more = transform(points[len(terms) :], elements)
         terms = np.vstack([terms, more]) if len(terms) else more
@@ -61,8 +61,5 @@ def invert(transform: Transform, size: int, tolerance: float, noise: float, chec
         rounding = noise * np.exp(damping / 2) * np.sqrt(length) * abs(terms[0]) / (damping / 2) ** checked
         error[elements] = 1.5 * change + rounding + tolerance / 4
         if level + 1 < len(_LENGTHS) and (again := change > np.maximum(tolerance / 3, rounding)).any():
-            refine(elements[again], terms[:, again], level + 1)
-
-    if size:
-        refine(np.arange(size), np.empty((0, size), dtype=complex), 1)
+            pending.append((elements[again], terms[:, again], level + 1))
     return found, error

@@ -1,3 +1,5 @@
+import gc
+
 import mpmath
 import numpy as np
 import pytest
@@ -230,6 +232,15 @@ def test_a_blend_matches_three_moments():
     wear = stats.gamma(5, loc=3).rvs(500, random_state=1)
     found = db.wear_cumulants(db.System(db.blend(wear, 4, ["wiener", "gamma", db.Size("lognormal", mean=1, cv=2)])), 4)
     assert found.mean == approx([stats.kstat(wear, k) for k in (1, 2, 3)])
+
+
+def test_an_inversion_frees_its_arrays_without_the_collector():
+    """The command seldom collects, so a reference cycle here would pile up over a fleet."""
+    life = db.life(db.System(STEADY, 99), tolerance=1e-6)
+    life.reliability(50)
+    gc.collect()
+    life.reliability([10, 50])
+    assert gc.collect() == 0
 
 
 @pytest.mark.parametrize(
