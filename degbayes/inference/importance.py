@@ -10,32 +10,35 @@ from degbayes.estimate import Array
 from degbayes.inference.peak import Peak
 from degbayes.numerics.draws import resampled
 
-_FREEDOM = 7.0
+HEAVY, LIGHT = 7.0, 20.0
+"""Degrees of freedom: for tails that are safe around any peak, and for a density known to be nearly normal."""
 
 
 @dataclass(frozen=True, eq=False)
 class Student:
     centre: Array
     root: Array
+    freedom: float = HEAVY
 
     def sample(self, count: int, generator: np.random.Generator) -> Array:
         scores = generator.normal(size=(len(self.centre), count))
-        return self.centre[:, None] + self.root @ scores / np.sqrt(generator.chisquare(_FREEDOM, count) / _FREEDOM)
+        scales = np.sqrt(generator.chisquare(self.freedom, count) / self.freedom)
+        return self.centre[:, None] + self.root @ scores / scales
 
     def log_density(self, points: Array) -> Array:
-        size = len(self.centre)
+        size, freedom = len(self.centre), self.freedom
         radius = np.square(np.linalg.inv(self.root) @ (points - self.centre[:, None])).sum(axis=0)
-        constant = gammaln((_FREEDOM + size) / 2) - gammaln(_FREEDOM / 2) - size / 2 * np.log(_FREEDOM * np.pi)
-        return constant - np.linalg.slogdet(self.root)[1] - (_FREEDOM + size) / 2 * np.log1p(radius / _FREEDOM)
+        constant = gammaln((freedom + size) / 2) - gammaln(freedom / 2) - size / 2 * np.log(freedom * np.pi)
+        return constant - np.linalg.slogdet(self.root)[1] - (freedom + size) / 2 * np.log1p(radius / freedom)
 
 
 type Mixture = Sequence[tuple[float, Student]]
 """Each law with its weight, in any unit."""
 
 
-def around_peaks(peaks: Sequence[Peak]) -> Mixture:
+def around_peaks(peaks: Sequence[Peak], freedom: float = HEAVY) -> Mixture:
     shares = softmax([peak.log_mass for peak in peaks]) + 0.1
-    return [(share, Student(peak.point, 1.1 * peak.root)) for share, peak in zip(shares, peaks, strict=True)]
+    return [(share, Student(peak.point, 1.1 * peak.root, freedom)) for share, peak in zip(shares, peaks, strict=True)]
 
 
 def log_mixture(mixture: Mixture, points: Array) -> Array:

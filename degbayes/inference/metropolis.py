@@ -13,7 +13,7 @@ from scipy.special import softmax
 
 from degbayes.estimate import Array
 from degbayes.inference.chains import CHAINS, Chains
-from degbayes.inference.importance import Pool, around_peaks, effective, fitted_mixture, log_mixture
+from degbayes.inference.importance import HEAVY, LIGHT, Pool, around_peaks, effective, fitted_mixture, log_mixture
 from degbayes.inference.peak import LogDensity, Peak
 
 _BATCH = 500
@@ -24,7 +24,8 @@ log = logging.getLogger(__name__)
 def sample(density: LogDensity, peaks: Sequence[Peak], draws: int, seed: int) -> Chains:
     """Chains that fail their checks get further runs, with a better proposal and more steps for each draw."""
     generator = np.random.default_rng(seed)
-    pool, mixture = Pool(density, generator), around_peaks(peaks)
+    freedom = LIGHT if len(peaks) == 1 and _falls_as_normal(density, peaks[0]) else HEAVY
+    pool, mixture = Pool(density, generator), around_peaks(peaks, freedom)
     for _ in range(6):
         points, heights = pool.add(mixture, _BATCH)
         efficiency = float(effective(heights[0] - log_mixture(mixture, points))) / _BATCH
@@ -46,6 +47,13 @@ def sample(density: LogDensity, peaks: Sequence[Peak], draws: int, seed: int) ->
         log.info("Sampling again with a better proposal")
         mixture = fitted_mixture(pool.points, pool.rows[0] - pool.log_proposal, most=10)
     return chains
+
+
+def _falls_as_normal(density: LogDensity, peak: Peak) -> bool:
+    """Four sds out, along each axis and each diagonal of two. Heavy tails would then only waste proposals."""
+    axes, (first, second) = np.eye(len(peak.point)), np.triu_indices(len(peak.point), 1)
+    ways = np.hstack([axes, *((axes[:, first] + sign * axes[:, second]) / np.sqrt(2) for sign in (1, -1))])
+    return bool(density(peak.around(4 * np.hstack([ways, -ways]))).max() < peak.height - 6.5)
 
 
 def _walk(log_weights: Array, generator: np.random.Generator) -> Array:

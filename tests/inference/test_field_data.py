@@ -31,6 +31,15 @@ def test_metropolis_samples_a_curved_density_with_two_peaks():
     )
 
 
+@pytest.mark.parametrize("law", [stats.norm, stats.t(8), stats.gumbel_r])
+def test_metropolis_reaches_the_tails(law):
+    def density(x):
+        return law.logpdf(x).sum(axis=0)
+
+    chains = metropolis.sample(density, find_peaks(density, np.full((2, 1), 0.5)), 10_000, seed=1)
+    assert np.mean(chains.points > law.isf(0.01)) == approx(0.01, rel=0.25)
+
+
 def test_the_posterior_with_a_unit_effect_matches_a_latent_speed_for_each_unit():
     prior, gains = db.Prior(0.1, 2), np.diff(UNEQUAL["value"].to_numpy().reshape(12, 8), prepend=0)
     ours = db.fit(db.Model("gamma", origin=0, drift=prior, sigma=prior, unit_cv=prior), UNEQUAL).parameters
