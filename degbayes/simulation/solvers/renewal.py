@@ -37,7 +37,8 @@ class AgeRenewal(Solver):
         """`age` may be an array (..., draw)."""
         system, rate = case.system, case.costs.discount
         failed, working = life_law(system).curves.tails(age)
-        up, up_faded = _time_up(system, 0.0)(age), _time_up(system, rate)(age)
+        up = _time_up(system, 0.0)(age)
+        up_faded = _time_up(system, rate)(age) if rate else up
         fade, totals = np.exp(-rate * age) if rate else 1.0, np.zeros((9, *failed.shape))
         if system.hidden_failures:
             totals[codes.SPAN], totals[codes.LENGTH] = discounted(age, rate), age
