@@ -123,7 +123,8 @@ def _readings(table: Table, names: dict[str, str], options: _Options) -> Reading
     empty = rows["value"].isna() & (rows["event"] == NO_EVENT)
     table.leave_out(empty, "Rows with no value and no event")
     rows = rows[~empty] if empty.any() else rows
-    rows["unit"], units = _units(table, names)
+    unit, units = _units(table, names)
+    rows["unit"] = pd.Series(unit, rows.index, copy=False)
     rows["time"], born, epoch = _times(table, names, rows["unit"], options.dayfirst, options.starts_new)
     data = _checked(_made(Readings, table, names, _in_order(rows, table), units, born, epoch))
     typos, resets = oddities.find(data, lenient=options.resets == "replace")
@@ -229,11 +230,11 @@ def _other_numbers(table: Table, names: dict[str, str]) -> dict[str, pd.Series]:
 
 def _in_order(rows: pd.DataFrame, table: Table) -> pd.DataFrame:
     """By unit and time, and without the rows that repeat another."""
-    onward, later = np.diff(rows["unit"]), np.diff(rows["time"])
-    if ((onward < 0) | ((onward == 0) & (later < 0))).any():
-        rows = rows.iloc[np.lexsort((rows["time"], rows["unit"]))]
-        onward, later = np.diff(rows["unit"]), np.diff(rows["time"])
-    if not (tied := (onward == 0) & (later == 0)).any():
+    unit, time = rows["unit"].to_numpy(), rows["time"].to_numpy()
+    if ((unit[1:] < unit[:-1]) | ((unit[1:] == unit[:-1]) & (time[1:] < time[:-1]))).any():
+        order = np.lexsort((time, unit))
+        rows, unit, time = rows.iloc[order], unit[order], time[order]
+    if not (tied := (unit[1:] == unit[:-1]) & (time[1:] == time[:-1])).any():
         return rows
     close = rows[np.append(tied, False) | np.append(False, tied)]
     unique = close[~close.duplicated()]
@@ -247,7 +248,7 @@ def _in_order(rows: pd.DataFrame, table: Table) -> pd.DataFrame:
 
 def _checked(data: Readings) -> Readings:
     same_unit = data.unit[1:] == data.unit[:-1]
-    clash = same_unit & (np.diff(data.time) == 0) & (data.event[:-1] == NO_EVENT) & np.isfinite(data.value[1:])
+    clash = same_unit & (data.time[1:] == data.time[:-1]) & (data.event[:-1] == NO_EVENT) & np.isfinite(data.value[1:])
     for row in np.flatnonzero(clash)[:1]:
         raise DegbayesError(
             f"{data.place(row + 1)} reads {data.value[row + 1]:g}, but row {data.line[row]} gives {data.value[row]:g} "
