@@ -4,24 +4,30 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from statistics import median
 
 HERE = Path(__file__).parent
 
-
-def seconds(work: Callable[[], object], repeats: int = 3) -> float:
-    """The median time, after one run that warms the caches."""
-    work()
-    found = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        work()
-        found.append(time.perf_counter() - start)
-    return median(found)
+type Work = Callable[[], object]
 
 
-def process_seconds(*arguments: object, repeats: int = 3) -> float:
-    """Of a whole Python process."""
-    command = [sys.executable, *map(str, arguments)]
-    return seconds(lambda: subprocess.run(command, check=True, capture_output=True), repeats)
+def in_turns(*works: Work, repeats: int = 3) -> list[float]:
+    """The median seconds of each, after a run that warms the caches. Taking turns evens out the machine's drift."""
+    found = [[] for _ in works]
+    for _ in range(1 + repeats):
+        for work, times in zip(works, found, strict=True):
+            start = time.perf_counter()
+            work()
+            times.append(time.perf_counter() - start)
+    return [median(times[1:]) for times in found]
+
+
+def seconds(work: Work, repeats: int = 3) -> float:
+    return in_turns(work, repeats=repeats)[0]
+
+
+def process(*arguments: object) -> Work:
+    """A whole Python process."""
+    return partial(subprocess.run, [sys.executable, *map(str, arguments)], check=True, capture_output=True)

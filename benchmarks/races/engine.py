@@ -4,7 +4,7 @@ from functools import partial
 
 import numba
 import numpy as np
-from timing import seconds
+from timing import in_turns, seconds
 
 import degbayes as db
 from degbayes.simulation.costs import Case
@@ -84,12 +84,15 @@ def sequential() -> Rows:
 
 
 def cycles() -> Rows:
-    count, before, taken = 4_000_000, numba.config.NUMBA_NUM_THREADS, {}
+    count, before = 4_000_000, numba.config.NUMBA_NUM_THREADS
     engine = Engine(Case.of(system(1.0, 1.0), COSTS, None), POLICY)
-    for threads in (1, 2):
+
+    def run(threads: int) -> None:
         numba.config.NUMBA_NUM_THREADS = threads
-        taken[threads] = seconds(partial(engine.run, 1, 0, count), 5)
-    numba.config.NUMBA_NUM_THREADS = before
-    theirs = seconds(partial(loop, count, np.random.default_rng(1)), 5)
-    yield Row("The general engine, 4 million cycles, one thread", "Numba loop", taken[1], theirs, 1 / 2)
-    yield Row("The same on two threads", "one thread", taken[2], taken[1], 1.7)
+        engine.run(1, 0, count)
+        numba.config.NUMBA_NUM_THREADS = before
+
+    works = partial(run, 1), partial(run, 2), partial(loop, count, np.random.default_rng(1))
+    one, two, theirs = in_turns(*works, repeats=15)
+    yield Row("The general engine, 4 million cycles, one thread", "Numba loop", one, theirs, 1 / 2)
+    yield Row("The same on two threads", "one thread", two, one, 1.7)

@@ -1,7 +1,7 @@
 """Decisions from a posterior."""
 
 import numpy as np
-from timing import seconds
+from timing import in_turns, seconds
 
 import degbayes as db
 from races import Row, Rows, fleet
@@ -13,9 +13,12 @@ def best_age() -> Rows:
 
     first, second = np.exp(0.1 * np.random.default_rng(1).normal(size=(2, 4000)))
     costs = db.Costs(preventive=1, corrective=5)
-    ours = seconds(lambda: db.optimize(db.System(db.Gamma(first, second), 12), db.AgePolicy(), costs), 9)
     laws = Weibull(4 * second[:, None], first[:, None] / 13)
-    theirs = seconds(lambda: AgeReplacementPolicy(laws).compute_optimal_ar(cp=1.0, cf=5.0), 9)
+    ours, theirs = in_turns(
+        lambda: db.optimize(db.System(db.Gamma(first, second), 12), db.AgePolicy(), costs),
+        lambda: AgeReplacementPolicy(laws).compute_optimal_ar(cp=1.0, cf=5.0),
+        repeats=15,
+    )
     remark = "Ours also gives the cost's interval, and each draw's own best for the value of information"
     yield Row("Best age over 4,000 draws", "relife, 4,000 Weibull laws", ours, theirs, 1, remark)
 

@@ -7,7 +7,7 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 import pandas as pd
-from timing import seconds
+from timing import in_turns
 
 import degbayes as db
 from races import Row, Rows
@@ -18,7 +18,7 @@ def reading() -> Rows:
         for units in (5000, 50_000):
             file = Path(folder, "simulated.csv")
             db.simulate(db.System(db.Gamma(1, 0.5)), np.arange(1, 21), units).round(4).to_csv(file, index=False)
-            times = [seconds(partial(read, file), 9) for read in (db.read, pd.read_csv)]
+            times = in_turns(partial(db.read, file), partial(pd.read_csv, file), repeats=15)
             tracemalloc.start()
             db.read(file)
             peak = tracemalloc.get_traced_memory()[1] / 1e6
