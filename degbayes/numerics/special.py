@@ -42,3 +42,12 @@ def discounted(span: Draws, discount: float) -> Array:
 def log1p(z: Array) -> Array:
     """NumPy's complex log1p loses the small real part that a large shape then multiplies."""
     return np.log1p(z.real * (2 + z.real) + z.imag**2) / 2 + 1j * np.arctan2(z.imag, 1 + z.real)
+
+
+def complex_exp(z: Array) -> Array:
+    """By the half angle. NumPy can vectorise the real exp and tan, which makes this quicker than its complex exp."""
+    half = np.tan(0.5 * z.imag)
+    squared = half * half
+    scale, found = np.exp(z.real) / (1 + squared), np.empty(z.shape, dtype=complex)
+    found.real, found.imag = scale * (1 - squared), 2 * scale * half
+    return found

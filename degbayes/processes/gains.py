@@ -17,6 +17,7 @@ from degbayes.errors import DegbayesError
 from degbayes.estimate import Array, Draws
 from degbayes.numerics import draws
 from degbayes.numerics.inversion import invert
+from degbayes.numerics.special import complex_exp
 from degbayes.processes.drift import Drift
 from degbayes.processes.extended import NODES
 from degbayes.processes.shocks import Jump, Shocks
@@ -191,7 +192,7 @@ def _transform(terms: list[Term], points: Array, level: Array, draw: Array, node
                     term.clock
                     * (source.rate / unit.rate if isinstance(source, Shocks) and isinstance(unit, Shocks) else 1.0)
                 )
-    return np.exp(exponent) * factor if factor.ndim > 1 else np.exp(exponent)
+    return complex_exp(exponent) * factor if factor.ndim > 1 else complex_exp(exponent)
 
 
 def _per_shock(source: Source) -> Source:

@@ -5,6 +5,7 @@ from scipy.linalg import schur
 from scipy.special import lambertw
 
 from degbayes.estimate import Array, Draws
+from degbayes.numerics.special import complex_exp
 
 
 def lognormal(s: Array, mean: Draws, cv: Draws) -> Array:
@@ -23,7 +24,7 @@ def lognormal(s: Array, mean: Draws, cv: Draws) -> Array:
     total = np.zeros(np.shape(saddle), dtype=complex)
     for share in (np.arange(size) + 0.5) / size:
         t = low + (high - low) * share - 1j * turn
-        total += np.exp(-scale * np.exp(t) - (t - saddle) ** 2 / (2 * variance))
+        total += complex_exp(-scale * np.exp(t) - (t - saddle) ** 2 / (2 * variance))
     return total * (high - low) / (size * sd * np.sqrt(2 * np.pi))
 
 
@@ -33,7 +34,7 @@ def pareto(s: Array, least: Draws, power: Draws) -> Array:
     ray, total = np.conj(z) / abs(z) / (abs(z) + power), np.zeros(np.shape(z + power), dtype=complex)
     for u in np.arange(-3.6, min(np.log(40 * np.max(1 + power / abs(z))), 18), 0.2):
         step = ray * np.exp(u - np.exp(-u))
-        total += step * (1 + np.exp(-u)) * np.exp(-z * step - (power + 1) * np.log(1 + step))
+        total += step * (1 + np.exp(-u)) * complex_exp(-z * step - (power + 1) * np.log(1 + step))
     return 0.2 * power * np.exp(-z) * total
 
 

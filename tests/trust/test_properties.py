@@ -253,6 +253,13 @@ def test_special_functions_match_mpmath(score, beyond, size, angle):
     assert special.log1p(point).real == approx(logarithm.real, rel=1e-12, abs=0)
 
 
+@given(st.floats(-600, 30), st.floats(-1e9, 1e9) | st.integers(-50, 50).map(lambda turns: turns * np.pi / 2))
+def test_the_complex_exponential_matches_mpmath(real, imaginary):
+    with mpmath.workdps(60):
+        exact = complex(mpmath.exp(mpmath.mpc(real, imaginary)))
+    assert special.complex_exp(np.array([complex(real, imaginary)]))[0] == approx(exact, rel=1e-15, abs=0)
+
+
 @pytest.mark.parametrize("process", PROCESSES)
 @pytest.mark.parametrize("trend", ["linear", "power", "exponential"])
 def test_a_models_gradient_matches_differences_from_time_zero_to_the_tails(process, trend):
