@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from degbayes.data import cells, words
+from degbayes.data.readings import NO_EVENT
 from degbayes.data.tables import Table
 from degbayes.errors import DegbayesError, suggest
 
@@ -147,8 +148,9 @@ def _events_by_contents(table: Table, found: dict[str, str]) -> None:
     def holds_events(column: pd.Series) -> bool:
         if pd.api.types.is_numeric_dtype(column) or len(counts := column.fillna("").value_counts()) > 30:
             return False
-        said = counts[[cells.event_word(str(cell)) not in words.EVENTS[0] for cell in counts.index]]
-        known = all(any(cells.event_word(str(cell)) in own for own in words.EVENTS) for cell in said.index)
+        counts = counts.rename(lambda cell: cells.event_word(str(cell)))
+        said = counts[~counts.index.isin(words.EVENTS[NO_EVENT])]
+        known = all(any(word in own for own in words.EVENTS) for word in said.index)
         return known and 0 < said.sum() < len(column) / 2
 
     if "event" not in found and "value" in found:
