@@ -3,6 +3,7 @@
 import subprocess
 import sys
 import time
+import tracemalloc
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -28,6 +29,14 @@ def seconds(work: Work, repeats: int = 3) -> float:
     return in_turns(work, repeats=repeats)[0]
 
 
-def process(*arguments: object) -> Work:
-    """A whole Python process."""
-    return partial(subprocess.run, [sys.executable, *map(str, arguments)], check=True, capture_output=True)
+def process(*arguments: object, **options: object) -> Work:
+    """A whole Python process. `options` go to `subprocess.run`."""
+    return partial(subprocess.run, [sys.executable, *map(str, arguments)], check=True, capture_output=True, **options)
+
+
+def peak_memory(work: Work) -> str:
+    tracemalloc.start()
+    work()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return f"{peak / 1e6:.0f} MB of arrays"

@@ -1,8 +1,6 @@
 """Whole processes, beside a plain PyMC script. DEGBAYES_READINGS and DEGBAYES_THRESHOLD name a file of your own."""
 
 import os
-import subprocess
-import sys
 import time
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -48,8 +46,8 @@ def default_plan() -> Rows:
 def _cold(*arguments: object) -> float:
     with TemporaryDirectory() as folder:
         caches = {"NUMBA_CACHE_DIR": f"{folder}/numba", "PYTENSOR_FLAGS": f"base_compiledir={folder}/pytensor"}
-        start, command = time.perf_counter(), [sys.executable, *map(str, arguments)]
-        subprocess.run(command, check=True, capture_output=True, cwd=folder, env=os.environ | caches)
+        start = time.perf_counter()
+        process(*arguments, cwd=folder, env=os.environ | caches)()
         return time.perf_counter() - start
 
 

@@ -3,12 +3,10 @@
 The rule gets the fewest nodes that reach that error, found by a search over its step and its length.
 """
 
-import tracemalloc
-
 import numpy as np
 from scipy import stats
 from scipy.special import gammainc
-from timing import seconds
+from timing import peak_memory, seconds
 
 import degbayes as db
 from races import Row, Rows
@@ -54,8 +52,5 @@ def inversion() -> Rows:
     def many() -> None:
         db.life(system(np.linspace(0.05, 0.2, 4000)), tolerance=ERROR).reliability(TIMES)
 
-    tracemalloc.start()
-    many()
-    remark = f"{tracemalloc.get_traced_memory()[1] / 1e6:.0f} MB of arrays"
-    tracemalloc.stop()
+    remark = peak_memory(many)
     yield Row("The same over 4,000 draws", "4,000 times that rule", seconds(many), 4000 * plain, remark=remark)
