@@ -81,5 +81,6 @@ def merged(readings: Readings, failures: Failures) -> Readings:
         epoch=None if readings.epoch is None else np.append(readings.epoch, np.full(added, "NaT", "datetime64[s]")),
         columns={name: column(name) for name in names},
         source=f"{readings.source} or {failures.source}",
+        summary=f"{readings.summary} {failures.summary}",
         notes=(*readings.notes, *failures.notes, *([overlap] if shared.any() else [])),
     )

@@ -154,7 +154,7 @@ def _made(
     epoch: Array | None,
 ) -> Readings:
     others = _other_numbers(table, names)
-    return kind(
+    data = kind(
         units=units,
         **{name: rows[name].to_numpy() for name in ("unit", "time", "value", "event")},
         line=table.lines.reindex(rows.index).to_numpy(dtype=np.int64),
@@ -165,6 +165,9 @@ def _made(
         notes=tuple(table.notes),
         labels=Labels.of_columns(names["time"], names.get("value", ""), dated=epoch is not None),
     )
+    roles = ", ".join(f'{role} = "{names[role]}"' for role in ("unit", "time", "value", "event") if role in names)
+    unused = ", ".join(f'"{name}"' for name in table.cells if name not in names.values())
+    return replace(data, summary=f"{data.summary[:-1]}, with {roles}{f'; left out: {unused}' * bool(unused)}.")
 
 
 def _units(table: Table, names: dict[str, str]) -> tuple[Array, tuple[str, ...]]:

@@ -45,10 +45,22 @@ class Readings:
     unexplained: tuple[int, ...] = ()
     """The rows that look like replacements which nobody recorded."""
     labels: Labels = field(default_factory=Labels)
+    summary: str = ""
+    """One line that says how the table was read. Left empty, it gives the source and the counts."""
 
     def __post_init__(self) -> None:
+        if not self.summary:
+            object.__setattr__(self, "summary", f"{self.source}: {self._counts()}.")
         for array in (self.unit, self.time, self.value, self.event, self.line, self.installed, *self.columns.values()):
             array.flags.writeable = False
+
+    def _counts(self) -> str:
+        return f"{_many(int(np.isfinite(self.value).sum()), 'reading')} of {_many(len(self.units), 'unit')}"
+
+    @property
+    def failures(self) -> int:
+        """How many failures are recorded."""
+        return int(np.isin(self.event, (FAILURE, FAILED_AND_MENDED)).sum())
 
     def __len__(self) -> int:
         return len(self.time)
@@ -57,7 +69,7 @@ class Readings:
         return f"<{type(self).__name__}: {len(self):,} rows of {len(self.units):,} units, from {self.source}>"
 
     def _repr_html_(self) -> str:
-        return as_html(" ".join([repr(self)[1:-1] + ".", *self.notes]), self.to_frame().head(6), warnings=self.warnings)
+        return as_html(" ".join([self.summary, *self.notes]), self.to_frame().head(6), warnings=self.warnings)
 
     @cached_property
     def _opens_unit(self) -> Array:
@@ -102,6 +114,7 @@ class Readings:
             epoch=None if self.epoch is None else self.epoch[units],
             columns={name: column[rows] for name, column in self.columns.items()},
             unexplained=(),
+            summary="",
         )
 
     def place(self, row: int) -> str:
@@ -123,3 +136,18 @@ class Readings:
 
 class Failures(Readings):
     """What `degbayes.read` returns for failure times: rows with an event and no value."""
+
+    def _counts(self) -> str:
+        units, running, retired = len(self.units), int((self.event == RUNNING).sum()), (self.event == RETIRED).sum()
+        parts = [
+            f"{self.failures:,} failed" if len(self) == units else _many(self.failures, "failure"),
+            *[f"{retired:,} {'was' if retired == 1 else 'were'} retired"] * bool(retired),
+            f"{running:,} {'is' if running == 1 else 'are'} running",
+        ]
+        if len(self) > units:
+            return f"{parts[0]} of {_many(units, 'unit')}, of which {' and '.join(parts[1:])}"
+        return f"{_many(units, 'unit')}, of which {', '.join(parts[:-1])} and {parts[-1]}"
+
+
+def _many(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"

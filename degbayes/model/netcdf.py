@@ -35,7 +35,8 @@ _SHAPE = {
         dict.fromkeys(("process", "trend", "diffusion", "reason"), str)
         | dict.fromkeys(("unit_effect", "measurement_error"), bool)
     ],
-    "readings": {"source": str, "unexplained": [int], "units": [str], "notes": [str], "warnings": [str]},
+    "readings": {"source": str, "summary": str, "unexplained": [int]}
+    | {"units": [str], "notes": [str], "warnings": [str]},
 }
 """What `about` must hold, apart from the parts that check themselves as they are made."""
 
@@ -61,6 +62,7 @@ def encode(fit: Mapping[str, Any]) -> bytes:
             "warnings": data.warnings,
             "unexplained": data.unexplained,
             "labels": data.labels,
+            "summary": data.summary,
         },
     }
     root = xr.Dataset(
@@ -97,6 +99,7 @@ def decode(content: bytes, path: Path) -> dict[str, Any]:
     about = json.loads(tree["about"].to_numpy().tobytes())
     arrays = {name: array.to_numpy() for name, array in tree["readings"].data_vars.items()}
     text = about["readings"]
+    text.setdefault("summary", "")  # The first release saved none.
     if not _has_shape(about, _SHAPE) or len(text["units"]) != len(arrays["installed"]):
         raise ValueError("The description is malformed.")
     data = (Failures if np.isnan(arrays["value"]).all() else Readings)(
@@ -109,6 +112,7 @@ def decode(content: bytes, path: Path) -> dict[str, Any]:
         warnings=tuple(text["warnings"]),
         unexplained=tuple(text["unexplained"]),
         labels=Labels(**text["labels"]),
+        summary=text["summary"],
     )
     groups = {name: node.to_dataset(inherit=False) for name, node in tree.children.items() if name != "readings"}
     return {name: about[name] for name in _PLAIN} | {

@@ -62,6 +62,7 @@ def readings(data: Readings) -> Object:
         "kind": "failures" if isinstance(data, Failures) else "readings",
         "units": len(data.units),
         "rows": len(data),
+        "failures": data.failures,
         "records": records.to_dict("records"),
         "notes": list(data.notes),
         "warnings": list(data.warnings),
