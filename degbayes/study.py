@@ -19,7 +19,7 @@ from degbayes.errors import DegbayesError, located, suggest
 from degbayes.files import read_bytes
 from degbayes.model.model import Model
 from degbayes.simulation.costs import Costs, Durations
-from degbayes.simulation.objective import Objective
+from degbayes.simulation.optimize.objective import Objective
 from degbayes.simulation.policies import POLICIES, Policy
 
 MOST_BYTES, MOST_LEVELS = 1_000_000, 20

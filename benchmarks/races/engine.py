@@ -8,7 +8,7 @@ from timing import in_turns, seconds
 
 import degbayes as db
 from degbayes.simulation.costs import Case
-from degbayes.simulation.engine import Engine
+from degbayes.simulation.engine.runner import Engine
 from races import Row, Rows
 
 DRAWS, SAMPLED, ERROR = 4000, 40, 1e-3

@@ -24,9 +24,9 @@ from degbayes.model.model import stated
 from degbayes.prognosis.lifetime import life
 from degbayes.prognosis.system import System, no_threshold
 from degbayes.report import objects
-from degbayes.simulation.decide import decide
-from degbayes.simulation.forecast import Forecast, forecast
-from degbayes.simulation.optimize import check_plannable, optimize
+from degbayes.simulation.fleet.decide import decide
+from degbayes.simulation.fleet.forecast import Forecast, forecast
+from degbayes.simulation.optimize.best_policy import check_plannable, optimize
 from degbayes.simulation.policies import Policy
 from degbayes.simulation.results import Optimum
 from degbayes.study import load_study

@@ -13,7 +13,7 @@ from degbayes.report import objects, worklist
 from degbayes.report.plan import Plan
 from degbayes.simulation.costs import Case
 from degbayes.simulation.evaluate import evaluate
-from degbayes.simulation.explore import failure_cost_shifts
+from degbayes.simulation.optimize.sensitivity import failure_cost_shifts
 from degbayes.simulation.policies import FailurePolicy
 
 type Planned = tuple[objects.Object, dict[str, bytes]]

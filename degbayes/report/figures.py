@@ -17,7 +17,7 @@ from degbayes.report import plot
 from degbayes.report.plan import Plan
 from degbayes.report.plot.style import SIZE
 from degbayes.simulation.evaluate import evaluate
-from degbayes.simulation.explore import surfaces_around
+from degbayes.simulation.optimize.sensitivity import surfaces_around
 
 type Wanted = Iterator[tuple[str, str, Callable[..., object]]]
 """Each picture's title, what to see in it, and how to draw it on `ax`."""

@@ -14,8 +14,8 @@ from degbayes.model.fit import Fit
 from degbayes.model.model import describe, stated
 from degbayes.model.prior import Prior
 from degbayes.prognosis.lifetime import Lifetime
-from degbayes.simulation.cycles import MARKS
-from degbayes.simulation.forecast import TOTALS, Forecast
+from degbayes.simulation.engine.life_loop import MARKS
+from degbayes.simulation.fleet.forecast import TOTALS, Forecast
 from degbayes.simulation.policies import Policy
 from degbayes.simulation.results import Evaluation, Optimum
 

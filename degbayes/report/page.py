@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from degbayes.display import duration, figure, span
 from degbayes.estimate import Estimate
 from degbayes.report import figures, text
 from degbayes.report.objects import Object
 from degbayes.report.plan import Plan
 from degbayes.report.terminal import chance, percent, printable
-from degbayes.simulation.forecast import TOTALS
-from degbayes.simulation.policies.base import duration, figure, span
+from degbayes.simulation.fleet.forecast import TOTALS
 
 _FIRST_ROWS = 25
 _TOTALS = dict(zip(TOTALS, ("Failures", "Replacements (spares)", "Repairs", "Inspections", "Spend"), strict=True))

@@ -9,7 +9,7 @@ from degbayes.inference.checking import Check
 from degbayes.model.fit import Fit
 from degbayes.report.objects import Object
 from degbayes.simulation.costs import Case
-from degbayes.simulation.forecast import Forecast
+from degbayes.simulation.fleet.forecast import Forecast
 from degbayes.simulation.results import Evaluation, Optimum
 
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from rich.cells import cell_len
 
+from degbayes.display import figure
 from degbayes.report.objects import Object
-from degbayes.simulation.policies.base import figure
 
 type Lines = Iterator[str]
 

@@ -9,10 +9,10 @@ import numpy as np
 from rich.cells import cell_len
 
 from degbayes.data.labels import Labels
+from degbayes.display import duration, figure
 from degbayes.report.objects import Object
 from degbayes.report.terminal import WIDTH, Lines, as_text, band, chance, percent, printable, say, table, with_band
-from degbayes.simulation.forecast import TOTALS
-from degbayes.simulation.policies.base import duration, figure
+from degbayes.simulation.fleet.forecast import TOTALS
 
 _MOST_ROWS = 40
 

@@ -13,13 +13,13 @@ from degbayes.estimate import Array, Estimate
 from degbayes.numerics.surface import Surface
 from degbayes.prognosis.lifetime import life, system_warnings
 from degbayes.prognosis.system import System
-from degbayes.simulation import simulated
 from degbayes.simulation.codes import UNAVAILABLE
 from degbayes.simulation.costs import PRICED, Case, Costs, Durations
-from degbayes.simulation.engine import Start
+from degbayes.simulation.engine import monte_carlo
+from degbayes.simulation.engine.monte_carlo import Effort
+from degbayes.simulation.engine.runner import Start
 from degbayes.simulation.policies import InspectionPolicy, Policy
 from degbayes.simulation.results import Evaluation, LongRun, Marks, Transient
-from degbayes.simulation.simulated import Effort
 from degbayes.simulation.solvers import alert_transient, solver_for
 from degbayes.simulation.solvers.base import Solver
 from degbayes.simulation.solvers.inspection import InspectionChain
@@ -114,7 +114,7 @@ def evaluation(case: Case, policy: Policy, effort: Effort, use_solvers: bool = T
     found = _by_solver(case, policy, solver) if solver else None
     if found is None:
         log.info("Simulating the %s policy", policy.kind)
-        found = simulated.long_run(case, policy, effort, surface_of(system))
+        found = monte_carlo.long_run(case, policy, effort, surface_of(system))
     warnings = [*(life(system).warnings if solver and not solver.finest else system_warnings(system)), *found.warnings]
     warnings += policy.caveats(system)
     if case.costs.downtime is None and found.down.mean() > 1e-3:
@@ -188,4 +188,4 @@ def transient(
         if found is not None:
             return Marks(found.values, found.error, found.method(alert_transient.NAME))
     log.info("Simulating the %s policy over time", policy.kind)
-    return simulated.transient(case, policy, times, window, start, effort, surface)
+    return monte_carlo.transient(case, policy, times, window, start, effort, surface)

@@ -6,9 +6,9 @@ from matplotlib.axes import Axes
 
 from degbayes import checks
 from degbayes.data.labels import Labels
+from degbayes.display import duration
 from degbayes.report.plot import style
-from degbayes.simulation.forecast import TOTALS, Forecast
-from degbayes.simulation.policies.base import duration
+from degbayes.simulation.fleet.forecast import TOTALS, Forecast
 
 
 def risks(decisions: pd.DataFrame, most: int = 12, *, ax: Axes | None = None) -> Axes:

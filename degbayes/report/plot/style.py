@@ -6,10 +6,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import Formatter, FuncFormatter, MaxNLocator, PercentFormatter
 
+from degbayes.display import figure
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array, Estimate
 from degbayes.report.terminal import printable
-from degbayes.simulation.policies.base import figure
 
 BLUE, PALE, RED, ORANGE, INK, GREY = "#0072B2", "#CFE4F2", "#D55E00", "#E69F00", "#222222", "#8A8A8A"
 SIZE = (4.8, 3.4)

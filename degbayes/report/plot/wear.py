@@ -6,6 +6,7 @@ from matplotlib.axes import Axes
 from degbayes import checks
 from degbayes.data.reader import Source, read
 from degbayes.data.readings import Failures
+from degbayes.display import figure
 from degbayes.errors import DegbayesError, suggest
 from degbayes.estimate import Estimate
 from degbayes.numerics import draws
@@ -15,11 +16,10 @@ from degbayes.prognosis.system import System, checked_system
 from degbayes.report.plot import style
 from degbayes.report.plot.style import BLUE, GREY, INK, ORANGE, RED
 from degbayes.simulation.costs import Case, Costs
-from degbayes.simulation.decide import decide
+from degbayes.simulation.engine.trace import trace
 from degbayes.simulation.evaluate import check_policy
+from degbayes.simulation.fleet.decide import decide
 from degbayes.simulation.policies import PeriodicPolicy, Policy
-from degbayes.simulation.policies.base import figure
-from degbayes.simulation.trace import trace
 
 _MOST_LIVES, _PATHS = 40, 2000
 _MARKS = {

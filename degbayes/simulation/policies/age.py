@@ -6,13 +6,14 @@ from typing import Any, ClassVar
 import numpy as np
 
 from degbayes.checks import POSITIVE_OR_INFINITE
+from degbayes.display import span
 from degbayes.errors import DegbayesError
 from degbayes.prognosis.states import UnitState
 from degbayes.prognosis.system import System
 from degbayes.simulation import codes
 from degbayes.simulation.costs import Case
 from degbayes.simulation.policies import base
-from degbayes.simulation.policies.base import Advice, Policy, Searched, Setting, span
+from degbayes.simulation.policies.base import Advice, Policy, Searched, Setting
 
 
 @base.step_kernel

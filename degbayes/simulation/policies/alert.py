@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from degbayes.checks import NOT_NEGATIVE, settle
+from degbayes.display import figure, span
 from degbayes.errors import DegbayesError
 from degbayes.prognosis.outlook import repair_succeeds
 from degbayes.prognosis.states import UnitState
@@ -13,7 +14,7 @@ from degbayes.prognosis.system import System
 from degbayes.simulation import codes
 from degbayes.simulation.costs import Case
 from degbayes.simulation.policies import base
-from degbayes.simulation.policies.base import Advice, Policy, Setting, figure, span, wear_at
+from degbayes.simulation.policies.base import Advice, Policy, Setting, wear_at
 
 
 @base.step_kernel

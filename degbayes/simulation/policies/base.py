@@ -162,19 +162,3 @@ def wear_at(system: System, level: Any) -> Any:
 
 def level_at(system: System, wear: Any) -> Any:
     return system.typical_origin + system.direction * wear
-
-
-def figure(value: float) -> str:
-    """Four significant digits, with no exponent in the range that people read."""
-    if not 1e-4 <= abs(value) < 1e9:
-        return f"{value:.4g}"
-    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
-
-
-def span(time: float, unit: str) -> str:
-    return f"{figure(time)} {unit}".rstrip()
-
-
-def duration(time: float, unit: str) -> str:
-    """For sentences in which a bare number would not read as a time."""
-    return span(time, unit or f"unit{'s' * (time != 1)} of time")

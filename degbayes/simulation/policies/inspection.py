@@ -7,6 +7,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from degbayes.checks import SHARE, settle
+from degbayes.display import figure, span
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array, Draws
 from degbayes.numerics import streams
@@ -14,9 +15,9 @@ from degbayes.prognosis.states import UnitState
 from degbayes.prognosis.system import System
 from degbayes.simulation import codes
 from degbayes.simulation.costs import Case
-from degbayes.simulation.decision_process import best_gaps
 from degbayes.simulation.policies import base
-from degbayes.simulation.policies.base import Advice, Policy, Range, Searched, Setting, figure, span, wear_at
+from degbayes.simulation.policies.base import Advice, Policy, Range, Searched, Setting, wear_at
+from degbayes.simulation.policies.optimal_gaps import best_gaps
 
 
 @base.step_kernel

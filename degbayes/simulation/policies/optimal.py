@@ -6,12 +6,13 @@ from typing import Self
 import numpy as np
 
 from degbayes.checks import POSITIVE, REAL, settle
+from degbayes.display import figure, span
 from degbayes.errors import DegbayesError
 from degbayes.prognosis.system import System
 from degbayes.simulation.costs import Case
-from degbayes.simulation.decision_process import best_gaps
-from degbayes.simulation.policies.base import figure, level_at, span, wear_at
+from degbayes.simulation.policies.base import level_at, wear_at
 from degbayes.simulation.policies.inspection import InspectionPolicy, Schedule, reachable_limit
+from degbayes.simulation.policies.optimal_gaps import best_gaps
 
 _BANDS = 20
 

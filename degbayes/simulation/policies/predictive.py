@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from degbayes.data.readings import REPAIR
+from degbayes.display import span
 from degbayes.numerics import draws
 from degbayes.numerics.compiled import call, jit, offset
 from degbayes.prognosis.filters.moments import after_reading, after_repair
@@ -17,7 +18,7 @@ from degbayes.prognosis.system import System
 from degbayes.simulation import codes
 from degbayes.simulation.costs import Case
 from degbayes.simulation.policies import base
-from degbayes.simulation.policies.base import Advice, Policy, Searched, Setting, span, wear_at
+from degbayes.simulation.policies.base import Advice, Policy, Searched, Setting, wear_at
 
 # The settings. A repair leaves _LEFT + _KEPT·wear + _LAST·(the wear that the last action left).
 _INTERVAL, _INSPECTION, _REPAIR, _PREVENTIVE, _CORRECTIVE, _DISTANCE, _DRIFT, _PER_CLOCK, _PER_TIME = range(9)

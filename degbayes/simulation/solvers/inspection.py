@@ -17,11 +17,11 @@ from degbayes.numerics.quadrature import log_moments, lognormal_rule
 from degbayes.prognosis.system import System
 from degbayes.simulation import codes, costs
 from degbayes.simulation.costs import Case
+from degbayes.simulation.inspection_interval import Stretch
 from degbayes.simulation.policies import InspectionPolicy, Policy
 from degbayes.simulation.policies.inspection import Schedule
 from degbayes.simulation.results import LevelLaw
 from degbayes.simulation.solvers.base import Solver
-from degbayes.simulation.stretch import Stretch
 from degbayes.work import in_threads
 
 _CELLS = 10

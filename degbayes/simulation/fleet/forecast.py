@@ -12,7 +12,7 @@ import numpy as np
 from degbayes import checks
 from degbayes.data.labels import Labels
 from degbayes.data.reader import Source, read
-from degbayes.display import as_html, estimates
+from degbayes.display import as_html, duration, estimates
 from degbayes.errors import DegbayesError, located
 from degbayes.estimate import Array, Estimate
 from degbayes.numerics import draws
@@ -21,14 +21,15 @@ from degbayes.prognosis.paths import sample_gains
 from degbayes.prognosis.states import UnitState, state_warnings
 from degbayes.prognosis.surviving import survived
 from degbayes.prognosis.system import System
-from degbayes.simulation import codes, cycles
-from degbayes.simulation.calendar import Calendar
+from degbayes.simulation import codes
 from degbayes.simulation.costs import Case, Costs, Durations
-from degbayes.simulation.engine import Engine, Start
+from degbayes.simulation.engine import life_loop
+from degbayes.simulation.engine.runner import Engine, Start
 from degbayes.simulation.evaluate import check_policy
-from degbayes.simulation.fleet import Block, blocks
+from degbayes.simulation.fleet.blocks import Block, blocks
+from degbayes.simulation.fleet.calendar import Calendar
 from degbayes.simulation.policies import Policy
-from degbayes.simulation.policies.base import duration, wear_at
+from degbayes.simulation.policies.base import wear_at
 from degbayes.work import Workers, spread
 
 TOTALS = ("failures", "replacements", "repairs", "inspections", "cost")
@@ -119,7 +120,7 @@ def _check_horizon(case: Case, policy: Policy, horizon: float) -> None:
     lives = np.atleast_1d(case.system.process.wait_for(case.system.distance))
     typical, tried = np.argsort(lives)[[len(lives) // 2]], min(horizon, 5 * float(np.median(lives)))
     sums = Engine(case.take(typical), policy, np.array([tried])).run(0, 0, 1)
-    if sums[cycles.WORK, 0] * horizon / tried > MOST_VISITS:
+    if sums[life_loop.WORK, 0] * horizon / tried > MOST_VISITS:
         raise _too_long(horizon, policy)
 
 
@@ -135,11 +136,11 @@ def _of_block(case: Case, policies: list[Policy], horizon: float, seed: int, blo
         fleet, stream = case.take(draw.astype(int)) if system.draws > 1 else case, int(generator.integers(2**63))
         for total, each in zip(totals, policies, strict=True):
             sums = Engine(fleet, each, np.array([horizon]), start=Start(*columns)).run(stream, 0, 1)
-            if sums[cycles.UNFINISHED].any():
+            if sums[life_loop.UNFINISHED].any():
                 raise _too_long(horizon, each)
             renewals = sums[codes.PREVENTIVE] + sums[codes.CORRECTIVE]
-            cost = sums[cycles.SUMS + cycles.MARKS.index("cost")]
-            rows = np.array([sums[cycles.FAILURES], renewals, sums[codes.REPAIR], sums[codes.INSPECTION], cost])
+            cost = sums[life_loop.SUMS + life_loop.MARKS.index("cost")]
+            rows = np.array([sums[life_loop.FAILURES], renewals, sums[codes.REPAIR], sums[codes.INSPECTION], cost])
             total += rows.reshape(len(TOTALS), len(states), futures).sum(axis=1)
     return totals
 

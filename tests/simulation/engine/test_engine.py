@@ -11,7 +11,7 @@ from support import PROCESSES, posterior
 
 import degbayes as db
 from degbayes.simulation.costs import Case
-from degbayes.simulation.engine import Engine
+from degbayes.simulation.engine.runner import Engine
 from degbayes.simulation.policies import POLICIES
 
 COSTS = db.Costs(inspection=5, repair=12, preventive=50, corrective=200, downtime=80, monitoring=1)

@@ -16,13 +16,13 @@ from degbayes.estimate import Array
 from degbayes.prognosis.lifetime import life_span
 from degbayes.prognosis.system import System
 from degbayes.simulation.costs import PRICED, Case, Costs, Durations
+from degbayes.simulation.engine.monte_carlo import Effort, EndlessCycleError
 from degbayes.simulation.evaluate import check_policy, evaluation
-from degbayes.simulation.objective import Judge, Objective
-from degbayes.simulation.optimize import ranked_candidates
+from degbayes.simulation.optimize.best_policy import ranked_candidates
+from degbayes.simulation.optimize.objective import Judge, Objective
+from degbayes.simulation.optimize.search import Search
 from degbayes.simulation.policies import AgePolicy, FailurePolicy, Policy
 from degbayes.simulation.policies.base import level_at, wear_at
-from degbayes.simulation.search import Search
-from degbayes.simulation.simulated import Effort, EndlessCycleError
 
 MOST_POINTS = 2500
 

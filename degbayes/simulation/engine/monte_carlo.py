@@ -9,9 +9,10 @@ from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
 from degbayes.numerics import draws
 from degbayes.numerics.surface import Surface
-from degbayes.simulation import codes, cycles
+from degbayes.simulation import codes
 from degbayes.simulation.costs import Case
-from degbayes.simulation.engine import Engine, Start, most_events
+from degbayes.simulation.engine import life_loop
+from degbayes.simulation.engine.runner import Engine, Start, most_events
 from degbayes.simulation.policies import Policy
 from degbayes.simulation.results import LongRun, Marks
 from degbayes.work import Workers
@@ -42,7 +43,7 @@ def _sums(
 
     def run(first: int, paths: int, among: Array | None = None) -> Array:
         sums = machine.run(effort.seed, first, paths, among, effort.executor)
-        if sums[cycles.UNFINISHED].sum() > 0.01 * paths * sums.shape[1]:
+        if sums[life_loop.UNFINISHED].sum() > 0.01 * paths * sums.shape[1]:
             raise EndlessCycleError(
                 f"Under the {policy.kind} policy a unit's cycle never ends: it makes {most_events(policy):,} "
                 "visits, or waits for ever, without a replacement. Look for a gap or delay near 0, for repairs that "
@@ -51,7 +52,7 @@ def _sums(
         return sums
 
     among = draws.spaced(machine.draws, 32)
-    each = run(0, 128 // len(among), among)[cycles.WORK].sum() / (128 // len(among) * len(among))
+    each = run(0, 128 // len(among), among)[life_loop.WORK].sum() / (128 // len(among) * len(among))
     most = max(4, int(effort.events / (each * policy.effort + 4) / machine.draws))
     paths = min(max(-(-effort.paths // machine.draws), _FEWEST_PATHS), most)
     sums = run(0, paths)
@@ -63,7 +64,7 @@ def _sums(
         warnings.append(
             f"The simulation stopped at its limit of work, with {over:.2g} times the standard error wanted."
         )
-    if unfinished := int(sums[cycles.UNFINISHED].sum()):
+    if unfinished := int(sums[life_loop.UNFINISHED].sum()):
         warnings.append(
             f"{unfinished:,} of {paths * machine.draws:,} simulated paths had not ended at the engine's limit. "
             "They count up to where they were cut off."
@@ -91,7 +92,7 @@ def long_run(case: Case, policy: Policy, effort: Effort, surface: Surface | None
             raise EndlessCycleError(
                 f"Under the {policy.kind} policy a cycle takes no time. Move its limit, or add a delay."
             )
-        return _ratio(case.cost(sums), sums[codes.SPAN], sums[cycles.COST2 : cycles.DOWN2], paths)
+        return _ratio(case.cost(sums), sums[codes.SPAN], sums[life_loop.COST2 : life_loop.DOWN2], paths)
 
     def excess(sums: Array, paths: int) -> float:
         cost, variance = cost_rate(sums, paths)
@@ -99,7 +100,7 @@ def long_run(case: Case, policy: Policy, effort: Effort, surface: Surface | None
 
     sums, paths, warnings = _sums(Engine(case, policy), policy, effort, excess)
     cost, cost_noise = cost_rate(sums, paths)
-    down, down_noise = _ratio(sums[codes.DOWN], sums[codes.LENGTH], sums[cycles.DOWN2 : cycles.UNFINISHED], paths)
+    down, down_noise = _ratio(sums[codes.DOWN], sums[codes.LENGTH], sums[life_loop.DOWN2 : life_loop.UNFINISHED], paths)
     shares = case.prices * (sums[: codes.SPAN] / sums[codes.SPAN]).mean(axis=1)
     breakdown = shares * cost.mean() / max(shares.sum(), 1e-300)
     if surface is not None:
@@ -118,10 +119,10 @@ def transient(
     surface: Surface | None,
 ) -> Marks:
     def summary(sums: Array, paths: int) -> tuple[Array, Array]:
-        mean, square = sums[cycles.SUMS :].reshape(2, len(cycles.MARKS), len(times), -1) / paths
+        mean, square = sums[life_loop.SUMS :].reshape(2, len(life_loop.MARKS), len(times), -1) / paths
         noise = np.maximum(square - mean**2, 0) / (paths - 1)
-        per_time = np.ones((len(cycles.MARKS), len(times), 1))
-        per_time[cycles.MARKS.index("uptime"), :, 0] = 1 / np.where(times > 0, times, np.inf)
+        per_time = np.ones((len(life_loop.MARKS), len(times), 1))
+        per_time[life_loop.MARKS.index("uptime"), :, 0] = 1 / np.where(times > 0, times, np.inf)
         return mean * per_time, noise * per_time**2
 
     def excess(sums: Array, paths: int) -> float:

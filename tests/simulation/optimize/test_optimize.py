@@ -7,8 +7,8 @@ from support import posterior
 
 import degbayes as db
 from degbayes.simulation.costs import Case
-from degbayes.simulation.objective import Objective
-from degbayes.simulation.search import Search
+from degbayes.simulation.optimize.objective import Objective
+from degbayes.simulation.optimize.search import Search
 
 KNOWN = db.System(db.Gamma(1, 1), 12, hidden_failures=True)
 COSTS = db.Costs(inspection=25, preventive=50, corrective=100, downtime=250)

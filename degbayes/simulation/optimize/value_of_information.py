@@ -12,10 +12,10 @@ from degbayes.prognosis.lifetime import at_draws, life_law, some_lives
 from degbayes.simulation.codes import UNAVAILABLE
 from degbayes.simulation.costs import Case
 from degbayes.simulation.evaluate import surface_of
-from degbayes.simulation.objective import Judge, Objective
+from degbayes.simulation.optimize.objective import Judge, Objective
+from degbayes.simulation.optimize.search import Search
 from degbayes.simulation.policies import AgePolicy, Policy, Range
 from degbayes.simulation.results import Evaluation
-from degbayes.simulation.search import Search
 from degbayes.simulation.solvers.renewal import AgeRenewal
 
 _MATTERS = 0.01  # A share of the cost rate. Nobody would act on less, however rough.

@@ -14,9 +14,9 @@ from degbayes.numerics import draws
 from degbayes.processes.sizes import sample_size
 from degbayes.prognosis import crossing, pieces
 from degbayes.prognosis.repair import sample_factor, sample_wear
-from degbayes.simulation import cycles
 from degbayes.simulation.codes import MEMORY
 from degbayes.simulation.costs import Case
+from degbayes.simulation.engine import life_loop
 from degbayes.simulation.policies import Policy
 from degbayes.simulation.policies.base import wear_at
 from degbayes.work import Workers, in_threads, spread
@@ -37,7 +37,7 @@ class Start:
 
 
 def most_events(policy: Policy) -> int:
-    return int(cycles.MOST_EVENTS / policy.effort**1.5)
+    return int(life_loop.MOST_EVENTS / policy.effort**1.5)
 
 
 class Engine:
@@ -71,11 +71,11 @@ class Engine:
             system.resolution, system.direction * system.typical_origin,
             policy.inspects, policy.monitors, shows, repair.moves_level, window,
             *(kernel.address for kernel in kernels), sample_size.address if repair.shift else 0,
-            cycles.SIZE + shift.shape[1], most_events(policy),
+            life_loop.SIZE + shift.shape[1], most_events(policy),
         ], dtype=float)  # fmt: skip
         self._settings = np.array(policy.settings(case), dtype=float)
         self._times = np.empty(0) if times is None else np.array(times, dtype=float)
-        self._scratch = MEMORY + 3 + 9 + len(cycles.MARKS) * len(self._times) + pieces.stack_size(system.process)
+        self._scratch = MEMORY + 3 + 9 + len(life_loop.MARKS) * len(self._times) + pieces.stack_size(system.process)
         self.draws = size
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -96,13 +96,13 @@ class Engine:
 
     def _sums(self, seed: int, items: Array) -> Array:
         """For each item (draw, first path, end of its paths)."""
-        sums = np.zeros((len(items), cycles.SUMS + 2 * len(cycles.MARKS) * len(self._times)))
+        sums = np.zeros((len(items), life_loop.SUMS + 2 * len(life_loop.MARKS) * len(self._times)))
 
         def work(start: int, stop: int) -> None:
             # The padding keeps threads' busiest words off each other's cache lines.
             scratch = (np.zeros(self._scratch + 16), np.zeros(16, np.uint64))
             shared = (self._table, self._terms, self._settings, self._times, np.uint64(seed))
-            cycles.run(*shared, items[start:stop], sums[start:stop], *scratch)
+            life_loop.run(*shared, items[start:stop], sums[start:stop], *scratch)
 
         in_threads(work, len(items), 1 + 500 // (items[0, 2] - items[0, 1]))
         return sums

@@ -18,15 +18,15 @@ from degbayes.prognosis.remaining import remaining_life
 from degbayes.prognosis.states import UnitState, state_warnings
 from degbayes.prognosis.steps import Steps
 from degbayes.prognosis.system import System
-from degbayes.simulation.calendar import Calendar
 from degbayes.simulation.costs import Case, Costs, Durations
+from degbayes.simulation.engine.monte_carlo import Effort
 from degbayes.simulation.evaluate import check_policy
-from degbayes.simulation.fleet import Block, blocks
-from degbayes.simulation.objective import Objective
-from degbayes.simulation.optimize import ranked_candidates
+from degbayes.simulation.fleet.blocks import Block, blocks
+from degbayes.simulation.fleet.calendar import Calendar
+from degbayes.simulation.optimize.best_policy import ranked_candidates
+from degbayes.simulation.optimize.objective import Objective
 from degbayes.simulation.policies import Policy
 from degbayes.simulation.policies.base import Advice
-from degbayes.simulation.simulated import Effort
 from degbayes.work import Workers, spread
 
 MOST_TIMES = 200

@@ -13,7 +13,7 @@ from degbayes.numerics import draws
 from degbayes.prognosis.paths import sample_speeds
 from degbayes.simulation import codes
 from degbayes.simulation.costs import Case
-from degbayes.simulation.stretch import Stretch
+from degbayes.simulation.inspection_interval import Stretch
 
 _GAPS = 48
 _ROWS = 24

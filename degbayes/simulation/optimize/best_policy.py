@@ -11,14 +11,14 @@ from degbayes.errors import DegbayesError, located
 from degbayes.estimate import Estimate
 from degbayes.prognosis.system import System
 from degbayes.simulation.costs import Case, Costs, Durations
+from degbayes.simulation.engine.monte_carlo import Effort, EndlessCycleError
 from degbayes.simulation.evaluate import check_policy, evaluation, transient, with_level_law
-from degbayes.simulation.information import value_of_information
-from degbayes.simulation.objective import Objective, Score
+from degbayes.simulation.optimize.model_risk import rival_warnings
+from degbayes.simulation.optimize.objective import Objective, Score
+from degbayes.simulation.optimize.search import Search
+from degbayes.simulation.optimize.value_of_information import value_of_information
 from degbayes.simulation.policies import POLICIES, AgePolicy, FailurePolicy, Policy
 from degbayes.simulation.results import Evaluation, Optimum, Transient
-from degbayes.simulation.rivals import rival_warnings
-from degbayes.simulation.search import Search
-from degbayes.simulation.simulated import Effort, EndlessCycleError
 from degbayes.work import Workers, spread
 
 log = logging.getLogger(__name__)

@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from degbayes.errors import DegbayesError
-from degbayes.simulation.objective import Judge
+from degbayes.simulation.optimize.objective import Judge
+from degbayes.simulation.optimize.search import Search
 from degbayes.simulation.policies import Policy
-from degbayes.simulation.search import Search
 
 _MATTERS = 0.05
 

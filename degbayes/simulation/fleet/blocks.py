@@ -7,7 +7,7 @@ from degbayes.data.oddities import refuse_resets
 from degbayes.prognosis.start import find_direction
 from degbayes.prognosis.states import UnitState, unit_states
 from degbayes.prognosis.system import System
-from degbayes.simulation.calendar import Calendar
+from degbayes.simulation.fleet.calendar import Calendar
 
 _LEAST, _MOST_BLOCKS = 16, 250
 

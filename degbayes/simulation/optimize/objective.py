@@ -8,13 +8,13 @@ from degbayes import checks
 from degbayes.estimate import Array
 from degbayes.numerics import draws
 from degbayes.prognosis.lifetime import some_lives
-from degbayes.simulation import simulated
 from degbayes.simulation.codes import UNAVAILABLE
 from degbayes.simulation.costs import Case
+from degbayes.simulation.engine import monte_carlo
+from degbayes.simulation.engine.monte_carlo import Effort, EndlessCycleError
 from degbayes.simulation.evaluate import surface_of
 from degbayes.simulation.policies import AlertPolicy, Policy
 from degbayes.simulation.results import Marks
-from degbayes.simulation.simulated import Effort, EndlessCycleError
 from degbayes.simulation.solvers import alert_transient, solver_for
 from degbayes.simulation.solvers.refine import interpolated
 from degbayes.simulation.solvers.renewal import AgeRenewal
@@ -112,7 +112,7 @@ class Judge:
             if not np.isnan(found).any():
                 return found[0], found[1]
         surface = surface_of(self._sample.system) if self.objective.risk else None
-        run = simulated.long_run(self._sample, policy, self._effort(careful), surface)
+        run = monte_carlo.long_run(self._sample, policy, self._effort(careful), surface)
         return run.cost, run.down
 
     def _marks(self, policy: Policy, times: Array, careful: bool) -> Marks:
@@ -123,7 +123,7 @@ class Judge:
                 return Marks(lost, np.zeros(1), alert_transient.NAME)
         surface = surface_of(case.system) if self.objective.risk else None
         effort = self._effort(careful)
-        return simulated.transient(case, policy, times, 0.0, None, replace(effort, paths=effort.paths // 2), surface)
+        return monte_carlo.transient(case, policy, times, 0.0, None, replace(effort, paths=effort.paths // 2), surface)
 
     def scores(self, policies: list[Policy]) -> list[Score]:
         """A first look at many settings of one kind. Ages are all costed at once, on a sample of the draws."""

@@ -1,0 +1,1 @@
+"""Units in service: the next action for each, and what the fleet will need."""
