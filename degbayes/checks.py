@@ -1,8 +1,9 @@
 """Checks of the values that users hand in. Each returns the value in the form that the rest relies on."""
 
+import sys
 from collections.abc import Iterable
 from dataclasses import dataclass
-from numbers import Real
+from numbers import Rational, Real
 from typing import Any
 
 import numpy as np
@@ -28,6 +29,8 @@ class Domain:
         return above & (value <= self.high if self.takes_high else value < self.high)
 
     def number(self, name: str, value: object) -> float:
+        if isinstance(value, Rational) and abs(value) > sys.float_info.max:  # type: ignore[operator]
+            raise DegbayesError(f"{name} is too large a number to work with. It must be {self.words}.")
         if isinstance(value, bool) or not isinstance(value, Real) or not self.holds(float(value)):
             shown = f"{value:g}" if isinstance(value, float) else repr(value)
             raise DegbayesError(f"{name} is {shown}, but it must be {self.words}.")
@@ -44,6 +47,8 @@ class Domain:
     def array(self, name: str, values: object) -> Array:
         try:
             array = np.array(values, dtype=float).ravel()
+        except OverflowError:
+            raise DegbayesError(f"{name} holds too large a number. Each value must be {self.words}.") from None
         except (TypeError, ValueError):
             raise DegbayesError(f"{name} must hold numbers only.") from None
         if not array.size:

@@ -2,13 +2,18 @@
 
 import os
 import secrets
-from collections.abc import Callable, Iterator, Mapping
+import shutil
+import sys
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from threading import Event
 
 from degbayes.errors import DegbayesError
+
+_PACKED = (".gz", ".zip", ".bz2", ".xz")
+_TABLES = (".csv", ".tsv", ".tab", ".txt", ".dat", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 
 
 def read_bytes(path: Path, most: int) -> bytes:
@@ -26,16 +31,42 @@ def read_bytes(path: Path, most: int) -> bytes:
     return content
 
 
+def stem_of(path: Path) -> str:
+    """The name for a file's outputs: "wear" for wear.csv, wear.csv.gz and wear.zip."""
+    inner = Path(path.stem)
+    return inner.stem if path.suffix.lower() in _PACKED and inner.suffix.lower() in _TABLES else path.stem
+
+
+def check_writable(paths: Iterable[Path]) -> None:
+    """Refuse before the work what `write_all` would refuse after it. Nothing is left behind."""
+    for path in paths:
+        with _writing(path):
+            _check_plain(path)
+            target = path.parent.resolve() / path.name
+            nearest = next((folder for folder in target.parents if folder.exists()), target.parent)
+            if not nearest.is_dir():
+                raise OSError(f"{nearest.name} is not a folder")
+            (trial := _beside(nearest / path.name)).mkdir()
+            try:
+                (copy := trial / target.relative_to(nearest)).parent.mkdir(parents=True, exist_ok=True)
+                copy.touch()
+            finally:
+                shutil.rmtree(trial, ignore_errors=True)
+            if sys.platform == "win32" and path.exists():  # There, a file that is open cannot be replaced.
+                path.open("r+b").close()
+
+
 def write_all(contents: Mapping[Path, bytes]) -> None:
     """Write every file beside its target first, so that a failure leaves the older files as they were."""
     drafts: dict[Path, Path] = {}
+    new_folders: list[Path] = []
     try:
         for path, content in contents.items():
             with _writing(path):
-                if path.exists() and not path.is_file():
-                    raise OSError("it is not a plain file")
+                _check_plain(path)
+                new_folders += [folder for folder in reversed(path.parents) if not folder.exists()]
                 path.parent.mkdir(parents=True, exist_ok=True)
-                drafts[path] = path.with_name(f".{secrets.token_hex(6)}.draft")
+                drafts[path] = _beside(path)
                 with drafts[path].open("xb") as stream:
                     stream.write(content)
                     stream.flush()
@@ -43,8 +74,24 @@ def write_all(contents: Mapping[Path, bytes]) -> None:
         _uninterrupted(_swap_in, drafts)
     finally:
         for draft in drafts.values():
-            with suppress(OSError):
-                draft.unlink()
+            _discard(draft)
+        for folder in reversed(new_folders):
+            with suppress(OSError):  # One that holds a file stays.
+                folder.rmdir()
+
+
+def _check_plain(path: Path) -> None:
+    if path.exists() and not path.is_file():
+        raise OSError("it is not a plain file")
+
+
+def _beside(path: Path) -> Path:
+    return path.with_name(f".{secrets.token_hex(6)}.draft")
+
+
+def _discard(path: Path) -> None:
+    with suppress(OSError):
+        path.unlink()
 
 
 def _uninterrupted(work: Callable[..., None], *arguments: object) -> None:
@@ -72,9 +119,31 @@ def _swap_in(drafts: Mapping[Path, Path]) -> None:
 
                 held.callback(os.close, handle := os.open(folder, os.O_RDONLY))
                 fcntl.flock(handle, fcntl.LOCK_EX)
-        for path, draft in drafts.items():
-            with _writing(path):
-                draft.replace(path)
+        backups = {path: _beside(path) for path in drafts if len(drafts) > 1 and path.exists()}
+        swapped = []
+        try:
+            for path, backup in backups.items():
+                with _writing(path):
+                    shutil.copy2(path, backup)
+            for path, draft in drafts.items():
+                with _writing(path):
+                    draft.replace(path)
+                swapped.append(path)
+        except DegbayesError as error:
+            stuck = [_restore(path, backups.pop(path, None)) for path in swapped]
+            raise DegbayesError(f"{error}{''.join(stuck)}") from None
+        finally:
+            for backup in backups.values():
+                _discard(backup)
+
+
+def _restore(path: Path, backup: Path | None) -> str:
+    """Undo one swap, or else say what is left."""
+    try:
+        backup.replace(path) if backup else path.unlink()
+    except OSError:
+        return f" {path} is new and could not be taken back" + (f"; the older one is {backup}." if backup else ".")
+    return ""
 
 
 @contextmanager
@@ -82,7 +151,8 @@ def _writing(path: Path) -> Iterator[None]:
     try:
         yield
     except (OSError, ValueError) as error:
-        raise DegbayesError(f"{path}: cannot be written ({_reason(error)}). Choose another place.") from None
+        remedy = "Close it if it is open, or choose" if isinstance(error, PermissionError) else "Choose"
+        raise DegbayesError(f"{path}: cannot be written ({_reason(error)}). {remedy} another place.") from None
 
 
 def _reason(error: Exception) -> str:

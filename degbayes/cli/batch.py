@@ -10,6 +10,7 @@ from degbayes.cli.job import Job
 from degbayes.cli.output import BAD_INPUT, UNTRUSTED
 from degbayes.cli.planning import Planned
 from degbayes.errors import DegbayesError
+from degbayes.files import stem_of
 from degbayes.report.objects import Object
 from degbayes.work import Workers, spread
 
@@ -21,22 +22,30 @@ def plan_all(
     job_for: Callable[[Path], Job],
     plan: Callable[[Job], Planned],
     out: Path | None,
+    report: bool,
     executor: Workers,
 ) -> Object:
-    for name in (name for name, count in Counter(source.stem.casefold() for source in sources).items() if count > 1):
+    for name in (
+        name for name, count in Counter(stem_of(source).casefold() for source in sources).items() if count > 1
+    ):
         raise DegbayesError(f'Two studies are named "{name}", so their plans would share a folder. Rename one.')
+
+    def folder_of(job: Job) -> Path:
+        return out / job.name if out else Path(f"{job.name}-plan")
+
     rows: dict[Path, Object] = {}
     jobs = {}
     for source in sources:
         try:
             job = job_for(source)
+            job.check_targets([folder_of(job) / name for name in job.plan_files(report)])
             _ = job.readings
             jobs[source] = job
         except DegbayesError as error:
             rows[source] = _refused(error)
     found = spread(partial(_attempted, plan), jobs.values(), executor)
     for (source, job), (row, files) in zip(jobs.items(), found, strict=True):
-        folder = out / job.name if out else Path(f"{job.name}-plan")
+        folder = folder_of(job)
         try:
             rows[source] = row | {"files": job.write({folder / name: content for name, content in files.items()})}
         except DegbayesError as error:

@@ -1,10 +1,13 @@
 """The first run on a machine: say that code is being compiled, and let a second core help."""
 
 import logging
+import os
 import subprocess
 import sys
+import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from pathlib import Path
 from typing import Any
 
 from numba.core import event
@@ -28,17 +31,26 @@ class _Announcer(event.Listener):
         pass
 
 
+def _warm_mark() -> Path:
+    """Left in the cache by a finished plan. Numba compiles anew for each Python and each installed copy."""
+    installed = f"{sys.version} {__file__} {Path(__file__).stat().st_mtime}"
+    return cache.folder() / f"warm-{zlib.crc32(os.fsencode(installed)):08x}"
+
+
 @contextmanager
 def first_run(ahead: bool) -> Iterator[None]:
     """With `ahead` and an empty cache, another process fills it with what a plan needs while this one fits."""
     helper = None
-    if ahead and cores() > 1 and not any(cache.folder().glob("*/engine.*.nbi")):
+    if ahead and cores() > 1 and not os.path.exists(_warm_mark()):  # noqa: PTH110
         helper = subprocess.Popen(
             [sys.executable, "-P", "-m", __name__], stdout=subprocess.DEVNULL, stderr=subprocess.STDOUT
         )
     try:
         with event.install_listener("numba:compile", _Announcer()):
             yield
+        if ahead:
+            with suppress(OSError):
+                _warm_mark().touch()
     finally:
         if helper:
             helper.kill()

@@ -21,6 +21,6 @@ def run(
     from degbayes.report import objects, text
 
     if out:
-        job.check_target(out)
+        job.check_targets([out])
     found = job.fitted(method)
     return objects.fit(found) | {"files": job.write({out: encode(vars(found))} if out else {})}, text.fit

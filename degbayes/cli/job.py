@@ -1,8 +1,8 @@
 """One run of a command: its study, and the steps that commands share, each done at most once."""
 
-import shlex
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -17,13 +17,14 @@ from degbayes.cli.options import as_flag, date_or_time, numbers
 from degbayes.data.readings import Readings
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
-from degbayes.files import write_all
+from degbayes.files import check_writable, stem_of, write_all
 from degbayes.inference.fitting import fit
 from degbayes.model.fit import Fit, load
 from degbayes.model.model import stated
 from degbayes.prognosis.lifetime import life
 from degbayes.prognosis.system import System, no_threshold
 from degbayes.report import objects
+from degbayes.report.terminal import command_line
 from degbayes.simulation.fleet.decide import decide
 from degbayes.simulation.fleet.forecast import Forecast, forecast
 from degbayes.simulation.optimize.best_policy import check_plannable, optimize
@@ -31,6 +32,8 @@ from degbayes.simulation.policies import Policy
 from degbayes.simulation.results import Optimum
 from degbayes.study import load_study
 from degbayes.work import Workers
+
+PLAN_FILES = ("report.html", "fit.nc", "worklist.csv", "worklist.xlsx")
 
 
 class Job:
@@ -50,7 +53,7 @@ class Job:
             source, saved = None, source
         if not (source or saved or overrides):
             raise DegbayesError("Name a study or a file of readings, as in: degbayes plan models/gyro.toml")
-        self.name = (source or saved or Path(str(overrides.get("data.failures", "degbayes")))).stem
+        self.name = stem_of(source or saved or Path(str(overrides.get("data.failures", "degbayes"))))
         self.source, self.saved, self.seed = source and self._found(source), saved, checks.seed_of(seed)
         self.study, self.overrides = load_study(self.source, overrides), overrides
         self._draws: dict[str, Any] = {} if draws is None else {"draws": draws}
@@ -192,7 +195,9 @@ class Job:
 
     def with_messages(self, result: objects.Object) -> objects.Object:
         own = {"notes": self.notes, "warnings": self.warnings}
-        return result | {kind: list(dict.fromkeys([*said, *result.get(kind, ())])) for kind, said in own.items()}
+        messages = {kind: list(dict.fromkeys([*said, *result.get(kind, ())])) for kind, said in own.items()}
+        data = vars(self).get("readings") or (self._loaded and self._loaded.data)
+        return {"read_as": data.summary if data else None} | result | messages
 
     def command(self, name: str, **options: Any) -> str:
         """One that gives this run again, from the folder that holds its files."""
@@ -202,15 +207,38 @@ class Job:
             word for path, value in self.overrides.items() for word in ("--set", f"{path}={as_flag(path, value)}")
         ]
         words += [word for key, x in flags.items() if x is not None for word in (f"--{key.replace('_', '-')}", str(x))]
-        return shlex.join(words)
+        return command_line(*words)
 
-    def check_target(self, path: Path) -> None:
+    def check_targets(self, paths: Sequence[Path]) -> None:
+        check_writable(paths)
         inputs = (self.source, self.study.data.get("file"), self.study.data.get("failures"))
-        if path.exists() and any(given and Path(given).exists() and path.samefile(given) for given in inputs):
-            raise DegbayesError(f"{path} is an input of this run, and would be lost. Give -o another name.")
+        for path in paths:
+            if path.exists() and any(given and Path(given).exists() and path.samefile(given) for given in inputs):
+                raise DegbayesError(f"{path} is an input of this run, and would be lost. Give -o another name.")
 
     def write(self, contents: Mapping[Path, bytes]) -> list[str]:
-        for path in contents:
-            self.check_target(path)
         write_all(contents)
         return [str(path) for path in contents]
+
+    def plan_files(self, report: bool) -> list[str]:
+        return [name for name in PLAN_FILES if (report if name == "report.html" else self.saved or self.study.data)]
+
+    @contextmanager
+    def keeping_fit(self, folder: Path) -> Iterator[None]:
+        """If a later step fails or is interrupted, save the fit apart from any older plan, and say how to go on."""
+        try:
+            yield
+        except BaseException as error:
+            fit = vars(self).get("fit")
+            if self.saved or fit is None or fit.method == "known":
+                raise
+            try:
+                older = any((folder / name).exists() for name in PLAN_FILES)
+                fit.save(path := (folder / "unfinished" if older else folder) / "fit.nc")
+                advice = f"The fit is kept. To go on from it, run again with: {command_line('--fit', path)}"
+            except (DegbayesError, OSError):
+                advice = "The fit could not be kept."
+            if isinstance(error, DegbayesError):
+                raise DegbayesError(f"{error} {advice}") from None
+            error.add_note(advice)
+            raise

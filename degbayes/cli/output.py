@@ -36,7 +36,9 @@ def reporting() -> Iterator[None]:
     console, log = Console(stderr=True), logging.getLogger("degbayes")
     try:
         with console.status("Working…") as spinner:
-            handler = _Progress(lambda m: spinner.update(Text(m)) if console.is_terminal else _tell("", "", m))
+            handler = _Progress(
+                lambda m: spinner.update(Text(printable(m))) if console.is_terminal else _tell("", "", m)
+            )
             log.addHandler(handler)
             log.setLevel(logging.INFO)
             log.propagate = False
@@ -47,12 +49,17 @@ def reporting() -> Iterator[None]:
     except DegbayesError as error:
         _tell("Error: ", "bold red", str(error))
         raise typer.Exit(BAD_INPUT) from None
+    except KeyboardInterrupt as interrupt:
+        for note in getattr(interrupt, "__notes__", ()):
+            _tell("Interrupted. ", "bold yellow", note)
+        raise
 
 
 def show(output: Output, as_json: bool, trusted: bool) -> None:
     result, lines = output
     written = [f"Wrote {printable(', '.join(result['files']))}"] if result.get("files") else []
-    typer.echo(dumps(result) if as_json else "\n".join([*lines(result), *written]).rstrip())
+    opening = [printable(result["read_as"]), ""] if result.get("read_as") else []
+    typer.echo(dumps(result) if as_json else "\n".join([*opening, *lines(result), *written]).rstrip())
     for note in result["notes"]:
         _tell("Note: ", "cyan", note)
     for warning in result["warnings"]:

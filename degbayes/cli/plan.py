@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-import degbayes as db
 from degbayes.cli.options import AsOf, At, Capacity, Within
 
 if TYPE_CHECKING:
@@ -40,10 +39,10 @@ def run(
     from degbayes.report import text
 
     folder = out or Path(f"{job.name}-plan")
-    if folder.exists() and not folder.is_dir():
-        raise db.DegbayesError(f"{folder} is a file. Give -o a folder.")
-    result, files = planned(job, at, within, as_of, capacity, ahead, report)
-    return result | {"files": job.write({folder / name: content for name, content in files.items()})}, text.plan
+    job.check_targets([folder / name for name in job.plan_files(report)])
+    with job.keeping_fit(folder):
+        result, files = planned(job, at, within, as_of, capacity, ahead, report)
+        return result | {"files": job.write({folder / name: content for name, content in files.items()})}, text.plan
 
 
 def run_many(
@@ -53,4 +52,4 @@ def run_many(
     from degbayes.cli.planning import planned
     from degbayes.report import text
 
-    return plan_all(sources, job_for, partial(planned, **options), out, executor), text.plans
+    return plan_all(sources, job_for, partial(planned, **options), out, options["report"], executor), text.plans

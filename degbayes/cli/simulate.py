@@ -20,7 +20,7 @@ def run(
 
     Example: degbayes simulate models/inspection.toml --units 20 --at 2,4,6,8 -o simulated.csv
     """
-    job.check_target(out)
+    job.check_targets([out])
     times, system = job.times(at), job.system_for_paths()
     frame = db.simulate(system, times, units, seed=job.seed)
     if system.draws > 1:

@@ -12,7 +12,7 @@ from degbayes.estimate import Estimate
 from degbayes.report import figures, text
 from degbayes.report.objects import Object
 from degbayes.report.plan import Plan
-from degbayes.report.terminal import chance, percent, printable
+from degbayes.report.terminal import band, band_of_mean, chance, percent, printable
 from degbayes.simulation.fleet.forecast import TOTALS
 
 _FIRST_ROWS = 25
@@ -24,8 +24,9 @@ def _rough(value: float) -> str:
     return "–" if np.isnan(value) else "never" if np.isinf(value) else figure(float(f"{value:.3g}"))
 
 
-def _range(low: float, high: float) -> str:
-    return f"{_rough(low)} to {_rough(high)}" if low != high else ""
+def _shown(value: object) -> object:
+    """Every text that the template prints passes through here."""
+    return printable(value) if isinstance(value, str) and not hasattr(value, "__html__") else value
 
 
 def _cards(plan: Plan) -> Iterator[tuple[str, str, str]]:
@@ -37,7 +38,8 @@ def _cards(plan: Plan) -> Iterator[tuple[str, str, str]]:
         return f"{_rough(scale * value)} {labels.money}".strip()
 
     def likely(found: Estimate) -> str:
-        return f" Nine chances in ten: {ends}." if (ends := _range(scale * found.low, scale * found.high)) else ""
+        ends = band_of_mean(vars(found), lambda value: _rough(scale * value))
+        return f" Nine chances in ten: {ends}." if ends else ""
 
     yield (
         "What it costs",
@@ -82,11 +84,11 @@ def _work(decided: Object, time_unit: str) -> list[list[Any]]:
             (str(unit["rank"]), unit["rank"]),
             (name := printable(unit["unit"]), name),
             (unit["action"].capitalize(), unit["action"]),
-            ("–", None) if unit["action"] == "keep" else (when, due if dated else unit["when"]),
+            ("–", None) if unit["action"] == "keep" else (printable(when), due if dated else unit["when"]),
             (percent(unit["risk"]), unit["risk"]),
             ("–" if np.isnan(unit["level"]) else figure(unit["level"]), unit["level"]),
             ("–" if unit["failed"] else _rough(life["median"]), life["median"]),
-            (_range(life["low"], life["high"]), life["low"]),
+            (band(life, _rough), life["low"]),
             (", ".join(flags), ", ".join(flags) or None),
         ]
         rows.append([[shown, None if isinstance(key, float) and not np.isfinite(key) else key] for shown, key in cells])
@@ -109,6 +111,7 @@ def render(plan: Plan) -> bytes:
     environment = Environment(
         loader=PackageLoader("degbayes.report"),
         autoescape=True,
+        finalize=_shown,
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
@@ -117,10 +120,10 @@ def render(plan: Plan) -> bytes:
         "rough": _rough,
         "percent": percent,
         "settings": text.settings,
-        "printable": printable,
+        "interval": lambda estimate: band(estimate, _rough),
+        "interval_of_mean": lambda estimate: band_of_mean(estimate, _rough),
         "figure": figure,
     }
-    environment.filters["interval"] = lambda found: _range(found["low"], found["high"])
     result, labels = plan.result, plan.case.system.basis.labels
     decided = result["decide"] if result["decide"] and result["decide"]["units"] else None
     groups = {

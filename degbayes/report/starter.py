@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from degbayes.data.readings import Failures, Readings
-from degbayes.report.terminal import printable
+from degbayes.report.terminal import is_control, printable
 
 _NEEDED = ("system.threshold", "costs.preventive", "costs.corrective")
 # Each key with an example, and what it means.
@@ -38,7 +38,16 @@ def toml(value: Any) -> str:
         return f"{{ {', '.join(f'{_key(key)} = {toml(inner)}' for key, inner in value.items())} }}"
     if isinstance(value, list):
         return f"[{', '.join(map(toml, value))}]"
-    return repr(value) if isinstance(value, float) else json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+    text = repr(value) if isinstance(value, float) else json.dumps(value, ensure_ascii=False, default=str)
+    return "".join(f"\\U{ord(c):08x}" if is_control(c) else c for c in text)
+
+
+def _path_from(folder: Path, file: str) -> str:
+    try:
+        path = os.path.relpath(file, folder)
+    except ValueError:  # On Windows, no relative path leads to another drive.
+        path = os.path.abspath(file)  # noqa: PTH100
+    return path.replace(os.path.sep, "/")
 
 
 def _key(name: str) -> str:
@@ -58,7 +67,7 @@ def starter(data: Readings, settings: Mapping[str, Any], folder: Path) -> str:
     """`settings` maps key paths to values. The study will lie in `folder`."""
     given, offered = _defaults(data) | dict(settings), dict(_OFFERED)
     for path in given.keys() & {"data.file", "data.failures"}:
-        given[path] = Path(os.path.relpath(given[path], folder)).as_posix()
+        given[path] = _path_from(folder, given[path])
     about = f"{len(data):,} rows of {len(data.units):,} units"
     if isinstance(data, Failures):
         offered = {path: entry for path, entry in offered.items() if path not in _READINGS_ONLY}

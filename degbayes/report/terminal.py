@@ -1,5 +1,8 @@
 """Sentences, numbers and tables for a terminal. Users' text is never read as markup or control codes."""
 
+import re
+import shlex
+import sys
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from textwrap import fill
@@ -14,11 +17,28 @@ from degbayes.report.objects import Object
 type Lines = Iterator[str]
 
 WIDTH = 100
+_JOINERS = "\u200c\u200d"  # Persian and Indic names are spelt with them.
 
 
 def printable(text: str) -> str:
     """With control and direction-changing characters spelt out."""
-    return "".join(ascii(c)[1:-1] if unicodedata.category(c) in ("Cc", "Cf", "Zl", "Zp", "Cs") else c for c in text)
+    return text if text.isprintable() else "".join(ascii(c)[1:-1] if is_control(c) else c for c in text)
+
+
+def is_control(character: str) -> bool:
+    return unicodedata.category(character) in ("Cc", "Cf", "Zl", "Zp", "Cs") and character not in _JOINERS
+
+
+def command_line(*words: object) -> str:
+    """Quoted for this system's shell."""
+    return " ".join(map(_windows_quoted if sys.platform == "win32" else shlex.quote, map(str, words)))
+
+
+def _windows_quoted(word: str) -> str:
+    """Unlike `subprocess.list2cmdline`, this also shields the shell's own marks, such as & and a comma."""
+    if re.fullmatch(r"[\w./\\:=+-]+", word):
+        return word
+    return '"' + re.sub(r'(\\+)(?="|\Z)', r"\1\1", word).replace('"', '""') + '"'
 
 
 def as_text(value: Any) -> str:
@@ -49,8 +69,16 @@ def band(estimate: Object, show: Any = as_text) -> str:
     return f"{show(estimate['low'])} to {show(estimate['high'])}" if estimate["low"] != estimate["high"] else ""
 
 
+def band_of_mean(estimate: Object, show: Any = as_text) -> str:
+    """The interval to print beside a mean, with the reason if the mean lies outside it."""
+    mean, ends = estimate["mean"], band(estimate, show)
+    if not ends or show(mean) == show(np.clip(mean, estimate["low"], estimate["high"])):
+        return ends
+    return f"{ends}; rare extreme cases pull the mean {'above' if mean > estimate['high'] else 'below'} this"
+
+
 def with_band(estimate: Object, show: Any = as_text) -> str:
-    return show(estimate["mean"]) + (f" (90%: {ends})" if (ends := band(estimate, show)) else "")
+    return show(estimate["mean"]) + (f" (90%: {ends})" if (ends := band_of_mean(estimate, show)) else "")
 
 
 def percent(share: float) -> str:

@@ -1,6 +1,5 @@
 """The commands' JSON objects as lines for a terminal."""
 
-import shlex
 from collections import Counter
 from textwrap import fill
 from typing import Any
@@ -11,7 +10,20 @@ from rich.cells import cell_len
 from degbayes.data.labels import Labels
 from degbayes.display import duration, figure
 from degbayes.report.objects import Object
-from degbayes.report.terminal import WIDTH, Lines, as_text, band, chance, percent, printable, say, table, with_band
+from degbayes.report.terminal import (
+    WIDTH,
+    Lines,
+    as_text,
+    band,
+    band_of_mean,
+    chance,
+    command_line,
+    percent,
+    printable,
+    say,
+    table,
+    with_band,
+)
 from degbayes.simulation.fleet.forecast import TOTALS
 
 _MOST_ROWS = 40
@@ -97,7 +109,7 @@ def life(result: Object) -> Lines:
     yield f"A tenth fail by age {early}, half by {median}, and nine tenths by {late}."
     yield ""
     rows = [
-        (time, percent(alive["mean"]), band(alive, percent), hazard["mean"])
+        (time, percent(alive["mean"]), band_of_mean(alive, percent), hazard["mean"])
         for time, alive, hazard in zip(result["times"], result["reliability"], result["hazard"], strict=True)
     ]
     yield from table(("age", "reliability", "90% interval", "hazard"), rows, ())
@@ -226,7 +238,10 @@ def decisions(result: Object) -> Lines:
 def forecast(result: Object) -> Lines:
     plans = {"this policy": result, **({"today's policy": result["current"]} if "current" in result else {})}
     names = [name for name in TOTALS if any(each[name]["mean"] for each in plans.values())]
-    rows = [(name, *(x for each in plans.values() for x in (each[name]["mean"], band(each[name])))) for name in names]
+    rows = [
+        (name, *(x for each in plans.values() for x in (each[name]["mean"], band_of_mean(each[name]))))
+        for name in names
+    ]
     yield from table(
         (
             f"over the next {duration(result['horizon'], result['time_unit'])}",
@@ -263,6 +278,7 @@ def plans(result: Object) -> Lines:
         if "error" in study:
             yield "Refused: see the error below."
         else:
+            yield from [printable(study["read_as"])] if study["read_as"] else []
             yield from _rule(study["optimize"])
             yield f"Cost of one unit, {_per(study['optimize'])}: {with_band(study['optimize']['cost_rate'])}"
             yield from ["The fit did not converge, so this cannot be trusted."] * bool(study["status"])
@@ -274,7 +290,7 @@ def examples(result: Object) -> Lines:
     for example in result["examples"]:
         yield fill(example["about"], WIDTH, initial_indent=f"{example['name']:<22}", subsequent_indent=" " * 22)
     yield ""
-    study = printable(shlex.join(result["files"][:1]))
+    study = printable(command_line(*result["files"][:1]))
     yield f"Next: degbayes plan {study}" if study else "Copy one: degbayes example NAME"
 
 
