@@ -40,11 +40,12 @@ def contents(folder):
 
 @pytest.mark.parametrize("command", ["read", "fit", "life", "optimize", "decide", "init"])
 def test_text_opens_with_how_the_file_was_read(run, command):
-    assert f"{db.read('wear.csv').summary}\n\n" in run(f"{command} wear.csv {KNOWN}")
+    lines = [line for line in run(f"{command} wear.csv {KNOWN}").splitlines() if not line.endswith("…")]
+    assert lines[0] == db.read("wear.csv").summary
 
 
 def test_a_saved_fit_says_how_its_file_was_read(run):
-    assert run(f"life {SAVED} --threshold 99 --json")["read_as"] == db.load(SAVED).data.summary
+    assert run(f"life {SAVED} --threshold 99 --json", status=3)["read_as"] == db.load(SAVED).data.summary
     assert run(f"life {KNOWN} --json")["read_as"] is None
 
 
@@ -61,7 +62,7 @@ def test_a_refused_plan_leaves_no_folder(run, tmp_path):
     assert list(contents(tmp_path)) == ["wear.csv"]
 
 
-@pytest.mark.parametrize(("fault", "status"), [(db.DegbayesError("No."), 2), (KeyboardInterrupt(), 130)])
+@pytest.mark.parametrize(("fault", "status"), [(db.DegbayesError, 2), (KeyboardInterrupt, 130)])
 @pytest.mark.parametrize("older", [{}, {"fit.nc": b"older", "worklist.csv": b"older"}], ids=["new", "used"])
 def test_the_fit_outlives_a_later_fault(run, monkeypatch, fault, status, older):
     def failing(*_, **__):
