@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from degbayes.data import words
+from degbayes.data import durations, words
 from degbayes.data.readings import EVENTS
 from degbayes.data.tables import Table
 from degbayes.errors import DegbayesError, suggest
@@ -20,6 +20,13 @@ _DATE = re.compile(
     rf"(?:st|nd|rd|th)?[./, -]+(?:de )?(\d{{4}}|\d\d?){_CLOCK}",
     re.IGNORECASE,
 )
+_NARROW = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {0x3000: 0x20}
+
+
+def _narrowed(column: pd.Series) -> pd.Series:
+    """With the full-width digits and signs of East Asian keyboards as plain ones."""
+    wide = column.str.contains("[\uff01-\uff5e]")
+    return column.where(~wide, column[wide].str.translate(_NARROW)) if wide.any() else column
 
 
 def blank(column: pd.Series) -> pd.Series:
@@ -38,9 +45,20 @@ def _shows_decimal(column: pd.Series, mark: str) -> pd.Series:
     )
 
 
+def _spelling(table: Table, column: pd.Series) -> pd.Series:
+    """An extra digit keeps a workbook's number 1.234 from looking like thousands."""
+    if table.exact:
+        column = column.where(~column.isin(table.exact) | column.str.contains(":"), column + "0")
+    return _narrowed(column)
+
+
 def _decimal_mark(table: Table, column: pd.Series) -> str:
     """By the column's own cells, or else by the rest of the table. Empty if nothing tells."""
-    others = (table.cells[name].head(2000) for name in table.cells if table.cells[name].dtype.kind not in "fiuM")
+    others = (
+        _spelling(table, table.cells[name].head(2000))
+        for name in table.cells
+        if table.cells[name].dtype.kind not in "fiuM"
+    )
     numeric = [other[other.str.fullmatch(_NUMBER) & ~other.str.fullmatch(r"\d\d?\.\d\d?\.\d+")] for other in others]
     for sample in ([column], numeric):
         shown = [mark for mark in ".," if any(_shows_decimal(part, mark).any() for part in sample)]
@@ -75,12 +93,16 @@ def _may_be_thousands(column: pd.Series) -> bool:
 
 
 def _spelt(table: Table, name: str, strict: bool) -> pd.Series:
-    text = table.cells[name].where(~blank(table.cells[name]), "")
+    text = _spelling(table, table.cells[name].where(~blank(table.cells[name]), ""))
+    if (spans := durations.from_text(table, name, text, strict)) is not None:
+        return spans
     filled = text[text != ""]
     suffix = re.search(_SUFFIX, filled.iloc[0]) if len(filled) > 1 else None
     if suffix and filled.str.endswith(suffix[0].strip()).all():
         text = text.str.removesuffix(suffix[0].strip()).str.strip()
-        table.notes += [f'"{suffix[0].strip()}" after each number in column "{name}" was taken as its unit.'] * strict
+        note = f'"{suffix[0].strip()}" after each number in column "{name}" was taken as its unit.'
+        percent = " So 10% is 10, and a threshold for it is given in the same way." * (suffix[0].strip() == "%")
+        table.notes += [note + percent] * strict
     text = text.where(text.str.fullmatch(_NUMBER), "").str.replace(r"^[−–]|^\((.*)\)$", r"-\1", regex=True)
     mark = table.decimal or _decimal_mark(table, text)
     if not mark:
@@ -120,8 +142,9 @@ def is_plain(column: pd.Series) -> bool:
 
 
 def is_datum(cell: str) -> bool:
-    """Whether a cell looks like a number or a date."""
-    return bool(
+    """Whether a cell looks like a number, a duration or a date."""
+    cell = cell if cell.isascii() else cell.translate(_NARROW)
+    return bool(re.fullmatch(durations.CLOCK, cell)) or bool(
         re.fullmatch(r"[(+−–-]?[.,]?\d[\d.,'’\s]*([eE][+-]?\d+)?\)?( ?[%°a-zµ/]{1,5})?", cell) or _DATE.fullmatch(cell)
     )
 
@@ -129,7 +152,7 @@ def is_datum(cell: str) -> bool:
 def is_dated(column: pd.Series) -> bool:
     if column.dtype.kind in "fiuM" and (column.dtype.kind == "M" or not _named_date(column)):
         return column.dtype.kind == "M"
-    sample = column.head(200).dropna().astype("str")
+    sample = _narrowed(column.head(200).dropna().astype("str"))
     sample = sample[~blank(sample)].head(20)
     serial = sample.str.fullmatch(r"(19|20)\d\d[01]\d[0-3]\d|[2-6]\d{4}([.,]\d+)?").all() and _named_date(column)
     return bool(len(sample) and (serial or any(_iso(cell, first) for cell in sample for first in (True, False))))
@@ -170,7 +193,7 @@ def _as_dates(column: pd.Series, dayfirst: bool) -> pd.Series:
     if column.dtype.kind == "M":
         return column.dt.tz_localize(None).astype("datetime64[s]")
     codes, distinct = pd.factorize(column.astype("str").fillna(""))
-    text = pd.Series(distinct).str.replace(r"^(\d{4})(\d\d)(\d\d)(\.0)?$", r"\1-\2-\3", regex=True)
+    text = _narrowed(pd.Series(distinct)).str.replace(r"^(\d{4})(\d\d)(\d\d)(\.0)?$", r"\1-\2-\3", regex=True)
     serial = text.where(text.str.fullmatch(r"[2-6]\d{4}([.,]\d+)?")).str.replace(",", ".").astype(float)
     other = ~text.str.fullmatch(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d:\d\d)?")
     text[other] = [_iso(cell, dayfirst) for cell in text[other]]

@@ -1,15 +1,17 @@
 """Where a table lies in its grid: the sheet, the header, and what is only a title or a note."""
 
+import re
 from collections.abc import Collection, Mapping
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from degbayes.data import grids, words
+from degbayes.data import archives, frames, grids, words, workbooks
 from degbayes.data.cells import is_datum, is_plain
 from degbayes.data.tables import Table, listed
-from degbayes.errors import DegbayesError, suggest
+from degbayes.errors import DegbayesError
 
 _TOP = 100
 _LARGE, _ENDS = 500_000, 2000  # In bytes.
@@ -19,26 +21,25 @@ _NUMERIC = [(role, sure) for role in ("time", "value") for sure in (1, 2, 3)]
 def from_frame(frame: pd.DataFrame, decimal: str | None) -> Table:
     named = any(name is not None and name not in frame.columns for name in frame.index.names)
     cells = frame.reset_index(drop=not named)
-    columns = [c if c.dtype.kind in "fiuM" else c.astype("str").fillna("").str.strip() for _, c in cells.items()]
-    return _named(
-        columns,
-        [str(name).strip() for name in cells.columns],
-        Table(cells, cells.index.to_series(), "the DataFrame", [], decimal),
-    )
+    header, notes = [str(name).strip() for name in cells.columns], list[str]()
+    columns = [frames.plain(column, notes) for _, column in cells.items()]
+    return _named(columns, header, Table(cells, cells.index.to_series(), "the DataFrame", notes, decimal))
 
 
 def from_file(
     path: Path, sheet: str | None, encoding: str | None, decimal: str | None, stated: Mapping[str, str | None]
 ) -> Table:
-    content = grids.content_of(path)
-    if len(content) > _LARGE and not (sheet or encoding or decimal) and (table := _clean(content, path, stated)):
-        return table
-    return _from_bytes(content, path, sheet, encoding, decimal, stated)
+    notes: list[str] = []
+    content = archives.content_of(path, notes)
+    table = _clean(content, path, stated) if len(content) > _LARGE and not (sheet or encoding or decimal) else None
+    table = table or _from_bytes(content, path, sheet, encoding, decimal, stated)
+    table.notes[:0] = notes
+    return table
 
 
 def _clean(content: bytes, path: Path, stated: Mapping[str, str | None]) -> Table | None:
     """If a large file's two ends need no guess, its times and values are parsed as numbers straight away."""
-    if b"\0" in content or content.count(b"\n", 0, _ENDS) < 3:
+    if b"\0" in content or content.count(b"\n", 0, _ENDS) < 3 or (b"#" in content and b"\n# " in content):
         return None
     ends = content[: content.rfind(b"\n", 0, _ENDS)] + content[content.find(b"\n", len(content) - _ENDS) :]
     try:
@@ -73,22 +74,27 @@ def _from_bytes(
     stated: Mapping[str, str | None],
 ) -> Table:
     notes: list[str] = []
-    sheets, separator = grids.load(content, path, encoding, notes)
-    name = _sheet(sheets, sheet, path, notes)
-    grid = sheets[name].apply(_trimmed)
+    if content.startswith(workbooks.MARKS):
+        loaded = workbooks.load(content, path, sheet, notes)
+    elif sheet is not None:
+        raise DegbayesError(f'{path}: there is no sheet "{sheet}". It is not a workbook, so remove sheet.')
+    else:
+        loaded = grids.load(content, path, encoding, notes)
+    grid, name, separator = loaded.grid.apply(_trimmed), loaded.name, loaded.separator
     filled = (grid != "").sum(axis=1)
     grid, source = grid[filled > 0] if not filled.all() else grid, f'{path}, sheet "{name}"' if name else str(path)
     continental = "surely" if separator == ";" else "perhaps" * bool(separator)
-    table = Table(grid, grid.index.to_series(), source, notes, decimal, continental)
-    top = grid.head(_TOP).to_numpy().tolist()
-    if not top:
+    table = Table(grid, grid.index.to_series(), source, notes, decimal, continental, loaded.exact)
+    comments = _comments(grid, separator)
+    if comments.all():
         raise DegbayesError(f"{source}: there are no rows. Add a header, and a row for each reading.")
-    at = _header_row(top, [name for name in stated.values() if name])
+    at, header = _header(grid, comments, [name for name in stated.values() if name], separator)
     if at:
         notes.append(f"The lines above the table were left out: {listed(grid.index[:at].tolist())}.")
-    header, table.cells = top[at], grid.iloc[at + 1 :]
+    table.cells = grid.iloc[at + 1 :]
     if sum(not is_datum(cell) for cell in header if cell) == 0 and header[0]:
         header, table.cells = [""] * len(header), grid.iloc[at:]
+    table.leave_out(pd.Series(comments[len(grid) - len(table.cells) :], table.cells.index), "Comments")
     _without_notes(table, header, separator)
     return _named([column for _, column in table.cells.items()], header, table)
 
@@ -101,23 +107,57 @@ def _trimmed(column: pd.Series) -> pd.Series:
     return column
 
 
-def _sheet(sheets: dict[str, pd.DataFrame], wanted: str | None, path: Path, notes: list[str]) -> str:
-    if wanted is not None:
-        if wanted not in sheets:
-            remedy = suggest(wanted, sheets) if "" not in sheets else "It is not a workbook, so remove sheet."
-            raise DegbayesError(f'{path}: there is no sheet "{wanted}". {remedy}')
-        return wanted
-    if len(sheets) == 1:
-        return next(iter(sheets))
-    full = [
-        name for name, grid in sheets.items() if grid.size and (grid.head(_TOP).map(is_datum).sum(axis=1) > 1).sum() > 1
-    ]
-    if len(full) != 1:
-        raise DegbayesError(
-            f'{path}: which of the sheets {", ".join(full or sheets)} holds the data? Set sheet = "…" under [data].'
-        )
-    notes.append(f'Sheet "{full[0]}" was read, since no other holds a table of numbers.')
-    return full[0]
+def _comments(grid: pd.DataFrame, separator: str) -> NDArray[np.bool_]:
+    """Which rows are comments. A column called "#" and a unit called "#1" make none."""
+    if grid.empty:
+        return np.zeros(len(grid), dtype=bool)
+    marked = grid.iloc[:, 0].str.startswith("#").to_numpy(dtype=bool, copy=True)
+    if marked.any():
+        first, rest = grid.iloc[marked, 0], grid.iloc[marked, 1:]
+        distinct = pd.unique(rest.to_numpy().ravel())
+        numbers = rest.isin([cell for cell in distinct if is_datum(cell)]).any(axis=1)
+        column_name = (first == "#") & (rest != "").any(axis=1) & (separator != " ")
+        spaced = first.str.match(r"#+(\s|$)")
+        if (spaced & numbers).sum() >= (~marked).sum():  # The units are called "# 1" and so on.
+            spaced &= ~first.str.fullmatch(r"# \d+")
+        marked[marked] = ~column_name & (spaced | ~numbers)
+    return marked
+
+
+def _header(
+    grid: pd.DataFrame, comments: NDArray[np.bool_], stated: Collection[str], separator: str
+) -> tuple[int, list[str]]:
+    """The header's place and its cells. A comment is the header only if the table has no other, and it fits."""
+    places = np.flatnonzero(~comments)[:_TOP]
+    top = grid.iloc[places].to_numpy().tolist()
+    at = _header_row(top, stated)
+    row, below = top[at], top[at + 1 :]
+    labelled = not row[0] or (words.role_of(row[0])[1] > 1 and all(other[0] != row[0] for other in below))
+    if comments.any() and any(map(is_datum, row)) and not labelled:
+        widths = [max(k for k, cell in enumerate(cells) if cell) + 1 for cells in top[at:]]
+        fitting = []
+        for place in np.flatnonzero(comments[: places[at]])[::-1][:_TOP]:
+            first, *rest = grid.iloc[place].tolist()
+            names = [first if first in stated else first.lstrip("# "), *rest]
+            if not names[0]:  # Between spaces, the mark is a cell: a column's name, or one cell too many.
+                names = [*rest, ""] if separator == " " and sum(map(bool, rest)) >= max(widths) else [first, *rest]
+            count = sum(map(bool, names))
+            if count >= max(widths) and all(names[:count]) and _are_names(names[:count], count == max(widths), stated):
+                fitting.append((int(place), names))
+        if fitting:
+            return max(fitting, key=lambda header: len({words.role_of(name)[0] for name in header[1]} - {""}))
+    return int(places[at]), row
+
+
+def _are_names(cells: list[str], fits: bool, stated: Collection[str]) -> bool:
+    """Whether a comment's cells read as the names of columns, and not as a sentence."""
+    lengths = [len(re.sub(r"\(.*\)|\[.*\]", "", cell).split()) for cell in cells]
+    roles = [words.role_of(cell)[0] for cell in cells]
+    if any(cell in stated for cell in cells):
+        return True
+    if max(lengths) > 3 or any(re.search(r": |:$|=", cell) for cell in cells):
+        return False
+    return (fits and max(lengths) == 1) or (len(set(roles) - {""}) >= min(len(cells), 2) and (fits or all(roles)))
 
 
 def _header_row(top: list[list[str]], stated: Collection[str]) -> int:
@@ -137,12 +177,9 @@ def _without_notes(table: Table, header: list[str], separator: str) -> None:
     if len(cells) > 1 and any(header) and not any(map(is_datum, cells.iloc[0])):
         table.leave_out(pd.Series(np.arange(len(cells)) == 0, cells.index), "The words under the header")
     cells, first = table.cells, next((at for at, name in enumerate(header) if name), 0)
-    opening = cells.iloc[:, first]
-    odd = cells[(opening == header[first]) | opening.str.startswith("#")]
-    repeated = (odd == header).all(axis=1) | (
-        odd.iloc[:, first].str.startswith("#") & ~odd.iloc[:, first + 1 :].map(is_datum).any(axis=1)
-    )
-    table.leave_out(pd.Series(cells.index.isin(odd.index[repeated]), cells.index), "Comments and repeats of the header")
+    odd = cells[cells.iloc[:, first] == header[first]]
+    repeated = (odd.iloc[:, first + 1 :] == header[first + 1 :]).all(axis=1)
+    table.leave_out(pd.Series(cells.index.isin(odd.index[repeated]), cells.index), "Repeats of the header")
     cells, below = table.cells, 0
     for row in reversed(cells.tail(_TOP).to_numpy().tolist()[1:]):
         said = [cell for cell in row if cell]
