@@ -5,43 +5,40 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from degbayes.data import cells
-from degbayes.data.readings import FAILED_AND_MENDED, FAILURE, NO_EVENT, RUNNING, Failures, Readings
-from degbayes.data.tables import Table
+from degbayes.data import statuses
+from degbayes.data.readings import FAILED_AND_MENDED, FAILURE, RETIRED, RUNNING, Failures, Readings
+from degbayes.data.tables import Table, listed
 from degbayes.errors import DegbayesError
-
-_CENSORED = {"0": False, "0.0": False, "false": False, "no": False, "1": True, "1.0": True, "true": True, "yes": True}
 
 
 def events(table: Table, names: dict[str, str]) -> pd.Series:
-    running = pd.Series(False, table.cells.index)
-    if "event" in names:
-        running = (
-            cells.events(table, names["event"], {NO_EVENT: FAILURE, FAILURE: FAILURE, RUNNING: RUNNING}) == RUNNING
-        )
-    if "censored" in names:
-        found = table.cells[names["censored"]].astype("str").fillna("").str.lower().map(_CENSORED)
-        if (wrong := found.isna()).any():
-            raise table.fault(wrong, names["censored"], "but it must be 0 or 1.")
-        running |= found.astype(bool)
-    return pd.Series(np.where(running, RUNNING, FAILED_AND_MENDED), running.index, dtype="int8")
+    if "event" not in names:
+        return pd.Series(FAILED_AND_MENDED, table.cells.index, dtype="int8")
+    return statuses.events(table, names["event"]).replace(FAILURE, FAILED_AND_MENDED).astype("int8")
 
 
 def check(table: Table, name: str, rows: pd.DataFrame, born: pd.Series) -> None:
     """`rows` are in the file's order. They are not sorted, since times out of order are probably gaps."""
     if (unknown := born.isna()).any():
         raise table.fault(unknown, name, "but a date of failure needs an installed column, to give the unit's age.")
-    if (early := rows["time"] <= born).any():
+    failed = rows["event"] == FAILED_AND_MENDED
+    if (early := failed & (rows["time"] <= born)).any():
         raise table.fault(early, name, "but a failure time must be above 0. Count it from when the unit was new.")
-    before = rows.groupby("unit").shift()
-    if (stopped := rows.groupby("unit")["event"].shift(-1).notna() & (rows["event"] == RUNNING)).any():
-        remedy = "on a running row, but this unit has a later row. Only its last row can be running: remove this one."
-        raise table.fault(stopped, name, remedy)
-    if (
-        back := (rows["time"] < before["time"]) | ((rows["time"] == before["time"]) & (rows["event"] != RUNNING))
-    ).any():
+    if (stopped := rows["unit"].duplicated(keep="last") & ~failed).any():
         remedy = (
-            "which is not after this unit's row before. Times count from when the unit was new: if these are gaps "
+            "on a running or retired row, but this unit has a later row. Only its last row can be that: remove this "
+            "one. If the table holds readings, name their column as the value."
+        )
+        raise table.fault(stopped, name, remedy)
+    wait = rows.groupby("unit")["time"].diff()
+    if (tied := failed & (wait == 0)).any():
+        table.notes.append(
+            "Failures at the same time as their unit's last count as further repairs, but the wait of 0 is not fitted: "
+            f"{listed(table.lines[rows.index[tied]].tolist())}."
+        )
+    if (back := wait < 0).any():
+        remedy = (
+            "which is earlier than this unit's row before. Times count from when the unit was new: if these are gaps "
             "between failures, add them up; if they are separate lives, give each its own unit."
         )
         raise table.fault(back, name, remedy)
@@ -57,12 +54,13 @@ def merged(readings: Readings, failures: Failures) -> Readings:
             f"{failures.place(row)} also has readings, but their ages are unknown. Add installed there."
         )
     extra = pd.DataFrame({"unit": unit, "time": installed[unit] + failures.age, "value": np.nan, "line": failures.line})
-    extra["event"] = np.where(shared & (failures.event != RUNNING), FAILURE, failures.event)
+    extra["event"] = np.where(shared & (failures.event == FAILED_AND_MENDED), FAILURE, failures.event)
     own = pd.DataFrame({name: getattr(readings, name) for name in extra})
     # What the readings already tell is not told twice.
     last = own.groupby("unit")["time"].max().reindex(unit).to_numpy()
     recorded = pd.MultiIndex.from_frame(own.loc[own["event"] == FAILURE, ["unit", "time"]])
-    told = pd.MultiIndex.from_frame(extra[["unit", "time"]]).isin(recorded)
+    told = pd.MultiIndex.from_frame(extra[["unit", "time"]]).isin(recorded) & (extra["event"] == FAILURE)
+    told |= (extra["event"] == RETIRED) & extra["unit"].isin(own.loc[own["event"] == RETIRED, "unit"])
     kept = ~(told | ((extra["event"] == RUNNING) & (extra["time"] <= last))).to_numpy()
     rows = pd.concat([own, extra[kept]], ignore_index=True)
     order, names = np.lexsort((rows["time"], rows["unit"])), dict.fromkeys((*readings.columns, *failures.columns))
@@ -82,5 +80,6 @@ def merged(readings: Readings, failures: Failures) -> Readings:
         columns={name: column(name) for name in names},
         source=f"{readings.source} or {failures.source}",
         summary=f"{readings.summary} {failures.summary}",
+        warnings=(*readings.warnings, *failures.warnings),
         notes=(*readings.notes, *failures.notes, *([overlap] if shared.any() else [])),
     )

@@ -2,6 +2,7 @@
 
 import os
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -9,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from degbayes.checks import choice, switch
-from degbayes.data import cells, columns, headers, oddities
+from degbayes.data import cells, columns, headers, layouts, oddities, statuses
 from degbayes.data import failures as failure_tables
 from degbayes.data.labels import Labels
-from degbayes.data.readings import NO_EVENT, RESET, RETIRED, RUNNING, Failures, Readings
+from degbayes.data.readings import NO_EVENT, REPAIR, RESET, RETIRED, RUNNING, Failures, Readings
 from degbayes.data.tables import Table, listed
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
@@ -20,6 +21,7 @@ from degbayes.estimate import Array
 type Source = Readings | pd.DataFrame | str | os.PathLike[str]
 
 _DAY = pd.Timedelta(days=1)
+_TOLD = ("unit", "time", "value", "installed", "event")
 
 
 @dataclass(frozen=True)
@@ -65,19 +67,18 @@ def read(
         switch("starts_new", starts_new),
         resets and choice("resets", resets, ("replace", "keep")),
         sheet,
-        layout and choice("layout", layout, columns.LAYOUTS),
+        layout and choice("layout", layout, layouts.LAYOUTS),
         decimal and choice("decimal", decimal, ".,"),
         encoding,
     )
     if failures is None:
-        return _read(file, options, of_failures=False)
+        return _read(_table(file, options), options, of_failures=False)
     alone = replace(options, names=options.names | {"value": None}, layout=None)
-    times = _read(
-        failures, alone if file is None else replace(alone, sheet=None), of_failures=True, lenient=file is not None
-    )
     if file is None:
-        return times
-    readings = _read(file, options, of_failures=False)
+        return _read(_table(failures, alone), alone, of_failures=True)
+    first, second = _table(file, options), _table(failures, replace(alone, sheet=None))
+    times = _read(second, _for_table(alone, second, first), of_failures=True)
+    readings = _read(first, _for_table(options, first, second), of_failures=False)
     if isinstance(readings, Failures) or not isinstance(times, Failures):
         raise DegbayesError(
             "Beside each other, file must hold readings, and failures must hold failure times. Check both."
@@ -85,20 +86,35 @@ def read(
     return _checked(failure_tables.merged(readings, times))
 
 
-def _read(file: Source | None, options: _Options, of_failures: bool, lenient: bool = False) -> Readings:
-    """`lenient` passes over stated names that the table lacks, since they are meant for the other one."""
+def _table(file: Source | None, options: _Options) -> Table | Readings:
     if isinstance(file, Readings):
         return file
     if not isinstance(file, pd.DataFrame | str | os.PathLike):
         raise DegbayesError(f"The readings are a {type(file).__name__}. Give a file's name or a pandas DataFrame.")
     if isinstance(file, pd.DataFrame):
-        table = headers.from_frame(file, options.decimal)
-    else:
-        table = headers.from_file(Path(file), options.sheet, options.encoding, options.decimal, options.names)
-    stated = {role: name for role, name in options.names.items() if not lenient or name in table.cells}
-    names = columns.find(table, stated, of_failures, options.layout)
-    if "value" in names:
-        return _readings(table, names, options)
+        return headers.from_frame(file, options.decimal)
+    return headers.from_file(Path(file), options.sheet, options.encoding, options.decimal, options.names)
+
+
+def _for_table(options: _Options, table: Table | Readings, other: Table | Readings) -> _Options:
+    """Without the stated names that are meant for the other table."""
+
+    def has(source: Table | Readings, name: str) -> bool:
+        return isinstance(source, Readings) or name.lower() in source.cells.columns.str.lower()
+
+    names = {
+        role: None if name and role != "value" and has(other, name) and not has(table, name) else name
+        for role, name in options.names.items()
+    }
+    return replace(options, names=names)
+
+
+def _read(table: Table | Readings, options: _Options, of_failures: bool) -> Readings:
+    if isinstance(table, Readings):
+        return table
+    roles = columns.find(table, options.names, of_failures, options.layout)
+    if "value" in (names := roles.names):
+        return _readings(table, roles, options)
     if not of_failures:
         table.notes.append("There is no value column, so the rows were taken as failure times.")
     rows = pd.DataFrame({"value": np.nan, "event": failure_tables.events(table, names)})
@@ -109,10 +125,11 @@ def _read(file: Source | None, options: _Options, of_failures: bool, lenient: bo
         rows["unit"], units = np.arange(len(rows)), tuple(map(str, table.lines[rows.index]))
     rows["time"], born, epoch = _times(table, names, rows["unit"], options.dayfirst, starts_new=False)
     failure_tables.check(table, names["time"], rows, pd.Series(born[rows["unit"]], rows.index))
-    return _made(Failures, table, names, rows.sort_values("unit", kind="stable"), units, born, epoch)
+    return _made(Failures, table, roles, rows.sort_values("unit", kind="stable"), units, born, epoch)
 
 
-def _readings(table: Table, names: dict[str, str], options: _Options) -> Readings:
+def _readings(table: Table, roles: columns.Roles, options: _Options) -> Readings:
+    names = roles.names
     rows = cells.numbers(table, names["value"]).to_frame("value")
     known = {code: code for code in range(RUNNING)} | {RUNNING: NO_EVENT}
     rows["event"] = cells.events(table, names["event"], known) if "event" in names else np.int8(NO_EVENT)
@@ -126,7 +143,7 @@ def _readings(table: Table, names: dict[str, str], options: _Options) -> Reading
     unit, units = _units(table, names)
     rows["unit"] = pd.Series(unit, rows.index, copy=False)
     rows["time"], born, epoch = _times(table, names, rows["unit"], options.dayfirst, options.starts_new)
-    data = _checked(_made(Readings, table, names, _in_order(rows, table), units, born, epoch))
+    data = _checked(_made(Readings, table, roles, _in_order(rows, table), units, born, epoch))
     typos, resets = oddities.find(data, lenient=options.resets == "replace")
     if options.resets != "replace" or not resets:
         return replace(data, warnings=tuple(typos), unexplained=() if options.resets else tuple(resets))
@@ -147,12 +164,13 @@ def _fill_down(table: Table, name: str) -> None:
 def _made(
     kind: type[Readings],
     table: Table,
-    names: dict[str, str],
+    roles: columns.Roles,
     rows: pd.DataFrame,
     units: tuple[str, ...],
     born: Array,
     epoch: Array | None,
 ) -> Readings:
+    names = roles.names
     others = _other_numbers(table, names)
     data = kind(
         units=units,
@@ -163,11 +181,20 @@ def _made(
         columns={name: column.reindex(rows.index).to_numpy() for name, column in others.items()},
         source=table.source,
         notes=tuple(table.notes),
+        warnings=roles.warnings,
         labels=Labels.of_columns(names["time"], names.get("value", ""), dated=epoch is not None),
     )
-    roles = ", ".join(f'{role} = "{names[role]}"' for role in ("unit", "time", "value", "event") if role in names)
-    unused = ", ".join(f'"{name}"' for name in table.cells if name not in names.values())
-    return replace(data, summary=f"{data.summary[:-1]}, with {roles}{f'; left out: {unused}' * bool(unused)}.")
+    told = roles.layout or ", ".join(f'{role} = "{names[role]}"' for role in _TOLD if role in names)
+    if kind is Failures and "event" in names and (legend := statuses.legend(table, names["event"])):
+        told += f" ({legend})"
+    unused = [name for name in table.cells if name not in names.values() and name not in others]
+    for label, left in (("left out", unused), ("left out unless a stress", list(others))):
+        told += f"; {label}: {_quoted(left[:5])}{f' and {len(left) - 5:,} more' * (len(left) > 5)}" * bool(left)
+    return replace(data, summary=f"{data.summary.removesuffix('.')}, with {told}.")
+
+
+def _quoted(names: Iterable[str]) -> str:
+    return ", ".join(f'"{name}"' for name in names)
 
 
 def _units(table: Table, names: dict[str, str]) -> tuple[Array, tuple[str, ...]]:
@@ -226,9 +253,12 @@ def _times(
 
 def _other_numbers(table: Table, names: dict[str, str]) -> dict[str, pd.Series]:
     others = {name: cells.as_numbers(table, name) for name in table.cells if name not in names.values()}
-    if words := [f'"{name}"' for name, column in others.items() if column.isna().all()]:
-        table.notes.append(f"These columns hold no numbers and were not used: {', '.join(words)}.")
-    return {name: column for name, column in others.items() if column.notna().any()}
+    numbers = {name: column for name, column in others.items() if column.notna().any()}
+    if texts := [name for name in others if name not in numbers]:
+        table.notes.append(f"These columns hold no numbers and were not used: {_quoted(texts)}.")
+    if numbers:
+        table.notes.append(f"These columns are left out, unless the model names them as stresses: {_quoted(numbers)}.")
+    return numbers
 
 
 def _in_order(rows: pd.DataFrame, table: Table) -> pd.DataFrame:
@@ -240,7 +270,13 @@ def _in_order(rows: pd.DataFrame, table: Table) -> pd.DataFrame:
     if not (tied := (unit[1:] == unit[:-1]) & (time[1:] == time[:-1])).any():
         return rows
     close = rows[np.append(tied, False) | np.append(False, tied)]
-    unique = close[~close.duplicated()]
+    repeated = close.duplicated()
+    # Where nothing else is written twice, two repairs on one day are two repairs.
+    if repeated.any() and ((close["event"] == REPAIR) & close["value"].isna())[repeated].all():
+        lines = listed(table.lines[close.index[repeated]].tolist())
+        table.notes.append(f"Repairs at the same time as another were counted too: {lines}.")
+        repeated[:] = False
+    unique = close[~repeated]
     # A reading that is written once more with its event is one reading.
     same = (unique[["unit", "time", "value"]] == unique[["unit", "time", "value"]].shift(-1)).all(axis=1)
     dropped = close.index.difference(unique.index[~(same & (unique["event"] == NO_EVENT))])

@@ -96,7 +96,12 @@ class Readings:
 
     @property
     def has_failure_table(self) -> bool:
-        return bool(np.isin(self.event, (RUNNING, FAILED_AND_MENDED)).any())
+        return bool(np.isin(self.event, (RUNNING, FAILED_AND_MENDED)).any() or np.isnan(self.value).all())
+
+    @property
+    def survived(self) -> Array:
+        """The rows that only say that the unit had not failed by then: it is running, or was retired."""
+        return (self.event == RUNNING) | ((self.event == RETIRED) & np.isnan(self.value) & self.has_failure_table)
 
     def same_as(self, other: "Readings") -> bool:
         return all(

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 
 
 def _set(words: str) -> frozenset[str]:
@@ -14,15 +15,15 @@ ROLES = {
         "inbetriebnahme installe mise_en_service instalado instalacion instalacao installato "
         "installazione geinstalleerd"
     ),
-    "censored": _set("censored censor suspended zensiert censure censurado censurato"),
-    "event": _set(
-        "event action activity work ereignis aktion massnahme evenement intervention evento accion acao azione "
-        "gebeurtenis handelse zdarzenie"
-    ),
     "time": _set(
         "time date age hours hour hrs days day weeks week months month years year cycles cycle km miles mileage t "
         "datetime timestamp zeit datum stunden betriebsstunden tage alter zyklen temps heures heure jours tiempo fecha "
         "horas hora dias edad ciclos tempo data ore giorni cicli tijd uren dagen tid dato timmar czas"
+    ),
+    "censored": _set("censored censor suspended zensiert censure censurado censurato"),
+    "event": _set(
+        "event action activity work ereignis aktion massnahme evenement intervention evento accion acao azione "
+        "gebeurtenis handelse zdarzenie"
     ),
     "value": _set(
         "value wear level reading thickness degradation measurement measured depth length crack capacity drift y "
@@ -37,6 +38,22 @@ ROLES = {
     ),
 }
 """A name of several words takes the first role here that one of them has."""
+
+_HINTS = {
+    "time": _set("life lifetime duration runtime ttf futime odometer minutes seconds kilometers kilometres"),
+    "value": _set("loss corrosion erosion"),
+}
+"""Words that give a role only where no usual one does."""
+
+_FILLERS = _set(
+    "no nr num number point stamp step wall operating running run service elapsed total test inspection failure "
+    "fail to of at in is mm um pct size tread pad tool flank avg mean min max code flag indicator right left "
+    "start end entry last ok lower upper count status state"
+)
+"""What else run-together names are made of."""
+
+NUMBERINGS = _set("reading measurement measured value no nr number id")
+"""A column named only with these may number the readings, and not hold them."""
 
 DATES = _set("date datum fecha data dato datetime timestamp")
 
@@ -67,6 +84,24 @@ EVENTS = (
 )
 """By their codes."""
 
+FAILED = EVENTS[3] | _set("failures dead death died event observed uncensored")
+YES, NO = _set("1 true yes y t ja oui si sim wahr vrai"), _set("0 false no n nein non nao falsch faux")
+STATUSES = {
+    3: FAILED - {"failures"} | _set("f exact complete"),
+    4: EVENTS[4],
+    5: EVENTS[5]
+    | _set(
+        "s c right right_censored censor cens susp suspension survivor surviving alive operating operational active "
+        "in_service ok pass passed runout run_out unfailed not_failed no_failure still_running zensiert censure "
+        "censurado"
+    ),
+}
+"""The cells of a failure table's status, by the codes of their events."""
+INTERVALS = _set("left interval left_censored interval_censored l i")
+
+_STATUS_HEADERS = _set("status state fustat zustand etat estado stato")
+_RUNNING_HEADERS = ROLES["censored"] | EVENTS[5] | _set("censoring suspension survivor alive active runout unfailed")
+
 MISSING = frozenset(
     ("", "n/a", "na", "n.a.", "#n/a", "nan", "null", "none", "-", "--", "–", "—", "?", ".", "k.a.", "n.d.", "missing")
 )
@@ -85,6 +120,29 @@ def bare(text: str) -> str:
     return re.sub(r"[\W_]+", " ", plain).strip()
 
 
+_VOCABULARY = {word for known in (*ROLES.values(), *_HINTS.values(), _FILLERS) for word in known if len(word) > 1}
+
+
+@lru_cache(maxsize=4096)
+def _split(word: str) -> tuple[str, ...]:
+    """The known words that wholly make up this one, without plurals. So "voltage" holds no age."""
+    if word in _VOCABULARY:
+        return (word,)
+    for cut in range(min(len(word) - 1, 16), 1, -1):
+        if word[:cut] in _VOCABULARY and (word[cut:] == "s" or _split(word[cut:])):
+            return (word[:cut], *_split(word[cut:]))
+    return ()
+
+
+def event_of(word: str) -> int | None:
+    return next((code for code, known in enumerate(EVENTS) if word in known), None)
+
+
+def parts(name: str) -> list[str]:
+    """The words of a name, also where they are run together or numbered."""
+    return [part for word in re.findall(r"[^\d ]+", bare(name[:200])) for part in _split(word) or [word]]
+
+
 def role_of(name: str) -> tuple[str, int]:
     """A column's role, and how sure its name is: 3 for the role's own word, 2 for a usual one, 1 for a part."""
     words = bare(name)
@@ -92,7 +150,44 @@ def role_of(name: str) -> tuple[str, int]:
         return words, 3
     if whole := next((role for role, known in ROLES.items() if words in known), ""):
         return whole, 2
-    if words.startswith(("unit of", "units")) or words.endswith((" type", " by")):
+    if words.startswith(("unit of", "units", "subset", "group", "batch", "lot ")) or words.endswith((" type", " by")):
         return "", 0
-    parts = {word for word in words.split() if len(word) > 1 and word != "work"}
-    return next(((role, 1) for role, known in ROLES.items() if parts & known), ("", 0))
+    said = {word for word in parts(name) if len(word) > 1 and word != "work"}
+    if said <= NUMBERINGS and said & {"no", "nr", "number", "id"} and said - {"no", "nr", "number", "id"}:
+        return "", 0
+    return next(((role, 1) for known in (ROLES, _HINTS) for role in known if said & known[role]), ("", 0))
+
+
+def flag_sense(name: str) -> str:
+    """What 1 or yes means under a header: "failure", "running" or "either". Empty if it names no status."""
+    said, whole = set(parts(name)), bare(name)
+    if role_of(name)[0] == "time" or said & {"mode", "cause", "reason", "left", "interval"} or life_role(name):
+        return ""
+    if "cens" in said:
+        return "either"
+    running = said & _RUNNING_HEADERS or whole in ("in service", "ok", "pass", "passed")
+    if not (
+        running or said & (FAILED | _STATUS_HEADERS) or whole in ("e", "d", "delta") or role_of(name)[0] == "event"
+    ):
+        return ""
+    if running and said & FAILED - {"event"}:
+        return "either"
+    return "running" if bool(running) != bool(said & {"not", "non"}) else "failure"
+
+
+def life_role(name: str) -> str:
+    """Whether a column of a failure table is a "count", an "entry" age, or an interval's bound ("after")."""
+    said, whole = set(parts(name)), " ".join(parts(name))
+    if said & {"lower", "left", "upper", "right"} and not ("right" in said and said & _RUNNING_HEADERS):
+        return "after"
+    if whole in ("from", "lb", "ub") or re.search(r"\blast (ok|good|inspect|seen|check)", whole):
+        return "after"
+    if said & _set("entry entered truncation truncated start tstart begin") and not said & {"since", "from"}:
+        return "entry"
+    counts = said & _set(
+        "count qty quantity freq frequency anzahl cantidad quantite quantidade aantal"
+    ) or re.fullmatch(
+        r"number|num|n|weights?|wt|(number|num|no|n) (of|in|unit|item|failed|failure|censored|suspended)\b.*", whole
+    )
+    measured = re.search(r"[(\[]|hz", name.lower())
+    return "count" if (counts or bare(name) == "units") and not measured and role_of(name)[0] != "time" else ""

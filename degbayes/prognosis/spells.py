@@ -6,7 +6,7 @@ A spell is laid out as a step whose level is the threshold. It starts from the o
 import numpy as np
 from scipy.special import log_ndtr, logsumexp
 
-from degbayes.data.readings import FAILED_AND_MENDED, FAILURE, REPAIR, RUNNING, Readings
+from degbayes.data.readings import FAILED_AND_MENDED, FAILURE, REPAIR, Readings
 from degbayes.estimate import Array, Draws
 from degbayes.numerics import draws
 from degbayes.numerics.quadrature import log_moments
@@ -21,7 +21,7 @@ _SPEEDS = 49
 
 
 def ends_a_spell(data: Readings) -> Array:
-    return np.isnan(data.value) & np.isin(data.event, (FAILURE, FAILED_AND_MENDED, RUNNING))
+    return np.isnan(data.value) & (np.isin(data.event, (FAILURE, FAILED_AND_MENDED)) | data.survived)
 
 
 def spells_of(system: System, data: Readings, threshold: float | None) -> History:
@@ -54,7 +54,7 @@ def kinds(spells: History, hidden_failures: bool) -> Array:
     """What each spell observed. A hidden failure among readings is only known to have come by then."""
     event = spells.steps.data.event[spells.steps.row]
     found = np.where((event == FAILURE) & hidden_failures, hitting.PASSED, hitting.DENSITY)
-    return np.where(event == RUNNING, hitting.SHORT, found)
+    return np.where(spells.steps.data.survived[spells.steps.row], hitting.SHORT, found)
 
 
 def distances(system: System, spells: History) -> Array:

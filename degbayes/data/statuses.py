@@ -1,0 +1,131 @@
+"""The column of a failure table that says which units failed, and which were still running."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from degbayes.data import cells, contents, words
+from degbayes.data.readings import FAILURE, NO_EVENT, RETIRED, RUNNING
+from degbayes.data.tables import Table
+from degbayes.errors import DegbayesError
+
+_UNKNOWN = -1
+_MEANINGS = {FAILURE: "a failure", RUNNING: "running", RETIRED: "retired"}
+_CODES = frozenset(("-1", "0", "1", "2", "3"))
+
+
+def _word(cell: object) -> str:
+    number = re.fullmatch(r"(-?\d+)(?:[.,]0*)?", str(cell))
+    return number[1] if number else cells.event_word(str(cell))
+
+
+def _words(column: pd.Series) -> set[str]:
+    """Some, if there are more than a status would have."""
+    return {"" if pd.isna(cell) else _word(cell) for cell in column.unique()[:200]}
+
+
+def _is_flags(column: pd.Series) -> bool:
+    said = _words(column) - {""}
+    return bool(said) and said <= _CODES | words.YES | words.NO
+
+
+def _meaning(word: str, sense: str) -> int:
+    if word in words.YES | words.NO:
+        return _UNKNOWN if sense == "either" else FAILURE if (word in words.YES) != (sense == "running") else RUNNING
+    return next((code for code, known in words.STATUSES.items() if word in known), _UNKNOWN if word else NO_EVENT)
+
+
+def _codes(table: Table, name: str) -> pd.Series:
+    at, distinct = pd.factorize(table.cells[name])
+    meant = [_meaning(_word(cell), words.flag_sense(name)) for cell in distinct]
+    return pd.Series(np.array([*meant, NO_EVENT], dtype=np.int8)[at], table.cells.index)
+
+
+def candidates(table: Table, spare: list[str]) -> list[str]:
+    """The columns whose header says that they are a status, or else whose every cell does."""
+
+    def by_header(name: str) -> bool:
+        column = table.cells[name]
+        return bool(_words(column) - {""}) and (_is_flags(column) or contents.numeric(table, name) is None)
+
+    def by_cells(name: str) -> bool:
+        said = _words(table.cells[name])
+        meant = {_meaning(word, "either") for word in said}
+        return meant <= set(_MEANINGS) and (FAILURE in meant or any(len(word) > 2 for word in said))
+
+    named = [name for name in spare if words.flag_sense(name) and by_header(name)]
+    clear = [name for name in named if (_codes(table, name) != _UNKNOWN).all()]
+    return clear or list(filter(by_cells, spare)) or named
+
+
+def ends_lives(table: Table, name: str, unit: pd.Series | None) -> bool:
+    """Whether a status reads as a failure table's, and not as a remark on each of a series of readings."""
+    codes = _codes(table, name)
+    if (codes == NO_EVENT).any():
+        return False
+    if unit is None:
+        return bool((codes.iloc[:-1] != RUNNING).any() and (codes != _UNKNOWN).any())
+    return bool((codes[unit.duplicated(keep="last")] == FAILURE).all())
+
+
+def one_of(table: Table, options: list[str]) -> str:
+    """Several will do if they agree."""
+    for other in options[1:]:
+        if not (events(table, options[0]) == FAILURE).equals(events(table, other) == FAILURE):
+            raise DegbayesError(
+                f'{table.source}: columns "{options[0]}" and "{other}" disagree on which units failed. Say which is '
+                'right with event = "…" under [data], or with --event.'
+            )
+    return max(options, key=lambda name: _codes(table, name).nunique())
+
+
+def refuse_unnamed(table: Table, spare: list[str]) -> None:
+    """Where no status was found, a column that looks like one must not be passed over."""
+    for name in spare:
+        said = _words(table.cells[name])
+        coded = _is_flags(table.cells[name]) and 1 < len(said) < min(len(table.cells), 4)
+        telling = any(
+            _meaning(part, "either") in (RUNNING, RETIRED)
+            for word in said
+            for part in {word, *word.split()}
+            if len(part) > 1
+        )
+        if coded or telling or ("" in said and len(said) > 1 and set(words.parts(name)) & words.FAILED):
+            raise DegbayesError(
+                f'{table.source}: column "{name}" may say which units failed. If it does, and 1 or yes is a failure, '
+                f'set event = "{name}" under [data], or use --event. Otherwise add a column "event" that says '
+                '"failure" or "running" on each row. If it holds readings, name it as the value.'
+            )
+
+
+def events(table: Table, name: str) -> pd.Series:
+    """FAILURE, RUNNING or RETIRED for each row."""
+    codes, column, sense = _codes(table, name), table.cells[name], words.flag_sense(name)
+    if (wrong := codes == _UNKNOWN).any():
+        word = _word(column[wrong].iloc[0])
+        if word in words.INTERVALS:
+            problem = "but failures known only to an interval are not supported. Give each its time."
+        elif sense == "either" and word in words.YES | words.NO:
+            problem = 'which programs read both ways under that name. Rename the column "failed" or "censored".'
+        elif word in _CODES:
+            problem = 'but such codes read both ways. Use 0 or 1, or write each event as "failure" or "running".'
+        else:
+            problem = 'which is not an event here. Write "failure", "running" or "retired".'
+        raise table.fault(wrong, name, problem)
+    # Where only the failures are marked, the empty cells are probably the survivors.
+    marked = (codes == FAILURE).any() and not (words.role_of(name) == ("event", 3) and (codes == RUNNING).any())
+    if marked and (empty := codes == NO_EVENT).any():
+        raise table.fault(empty, name, 'while other rows say that they failed. Write "failure" or "running" there.')
+    return codes.where(codes != NO_EVENT, FAILURE)
+
+
+def legend(table: Table, name: str) -> str:
+    """Such as "F is a failure, S is running". Words that explain themselves are not told."""
+    column, told = table.cells[name].drop_duplicates(), {}
+    for cell, code in zip(column, _codes(table, name)[column.index], strict=True):
+        if code == NO_EVENT:
+            told["an empty cell"] = FAILURE
+        elif _word(cell) not in ("failure", "failed", "running", "retired"):
+            told[_word(cell) if _word(cell) in _CODES else str(cell)] = code
+    return ", ".join(f"{cell} is {_MEANINGS[code]}" for cell, code in sorted(told.items(), key=lambda pair: pair[1]))
