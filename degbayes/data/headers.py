@@ -92,7 +92,7 @@ def _from_bytes(
     if at:
         notes.append(f"The lines above the table were left out: {listed(grid.index[:at].tolist())}.")
     table.cells = grid.iloc[at + 1 :]
-    if sum(not is_datum(cell) for cell in header if cell) == 0 and header[0]:
+    if is_datum(header[0]) and all(is_datum(cell) or words.is_status(cell) for cell in header if cell):
         header, table.cells = [""] * len(header), grid.iloc[at:]
     table.leave_out(pd.Series(comments[len(grid) - len(table.cells) :], table.cells.index), "Comments")
     _without_notes(table, header, separator)

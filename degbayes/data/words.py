@@ -138,6 +138,10 @@ def event_of(word: str) -> int | None:
     return next((code for code, known in enumerate(EVENTS) if word in known), None)
 
 
+def is_status(cell: str) -> bool:
+    return any(bare(cell) in known for known in (YES, NO, *STATUSES.values()))
+
+
 def parts(name: str) -> list[str]:
     """The words of a name, also where they are run together or numbered."""
     return [part for word in re.findall(r"[^\d ]+", bare(name[:200])) for part in _split(word) or [word]]

@@ -210,7 +210,7 @@ def test_retired_and_new_units_are_survivors_and_only_the_new_one_is_in_service(
     fit = db.fit(db.Model("wiener", drift=1, sigma=1), data, threshold=10)
     life = stats.invgauss(10 / 100, scale=100)
     assert fit.log_likelihood == approx(life.logpdf([8, 11]).sum() + life.logsf(9))
-    listed = set(db.decide(fit.system(costs=db.Costs(preventive=1, corrective=5)), db.AgePolicy(7), data)["unit"])
+    listed = set(db.decide(fit.system(), data, db.AgePolicy(7))["unit"])
     assert listed & {"c", "d"} == {"d"}
 
 
