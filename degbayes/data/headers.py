@@ -117,10 +117,12 @@ def _comments(grid: pd.DataFrame, separator: str) -> NDArray[np.bool_]:
         distinct = pd.unique(rest.to_numpy().ravel())
         numbers = rest.isin([cell for cell in distinct if is_datum(cell)]).any(axis=1)
         column_name = (first == "#") & (rest != "").any(axis=1) & (separator != " ")
-        spaced = first.str.match(r"#+(\s|$)")
-        if (spaced & numbers).sum() >= (~marked).sum():  # The units are called "# 1" and so on.
-            spaced &= ~first.str.fullmatch(r"# \d+")
-        marked[marked] = ~column_name & (spaced | ~numbers)
+        remark = first.str.match(r"#+(\s|$)")
+        if numbers.sum() >= (~marked).sum():  # The units are called "# 1", "#left" and so on.
+            remark &= ~first.str.fullmatch(r"# \d+")
+        else:
+            remark |= first.str.match(r"#([a-z]{3}|[^\d\s]\S*\s)") & ~first.duplicated(keep=False)
+        marked[marked] = ~column_name & (remark | ~numbers)
     return marked
 
 

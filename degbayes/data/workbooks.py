@@ -70,6 +70,8 @@ def _sheet(name: str, rows: list[list[Any]], path: Path) -> Sheet:
                 ".000"
             )
             exact.add(text)
+        elif isinstance(cell, str) and cell.startswith("PT"):  # An OpenDocument duration past a day.
+            text = re.sub(r"^PT(\d+)H(\d\d)M([\d.]+)S$", r"\1:\2:\3", cell)
         else:
             text = cell.isoformat() if isinstance(cell, datetime.date) else str(cell)
         return text
@@ -113,8 +115,8 @@ def _percentages(archive: zipfile.ZipFile, sheet: str) -> list[str]:
         target = next(link.attrib["Target"] for link in links if link.get("Id") == key)
         columns = set()
         for _, cell in ElementTree.iterparse(archive.open(target[1:] if target[0] == "/" else f"xl/{target}")):
-            if cell.get("s") in styles and cell.get("t", "n") == "n" and (value := cell.findtext("{*}v")):
-                values.append(float(value))
+            if cell.get("s") in styles and cell.get("t", "n") == "n" and (written := cell.findtext("{*}v")):
+                values.append(float(written))
                 columns.add(cell.get("r", "").rstrip("0123456789"))
             elif cell.tag.endswith("row"):
                 cell.clear()

@@ -368,3 +368,24 @@ def test_a_dataframes_durations_say_their_unit(name, unit, last):
     data = db.read(pd.DataFrame({"unit": "a", name: SPANS, "value": [1, 2, 3]}))
     assert data.time[-1] == last
     assert f"read as {unit}" in data.notes[0]
+
+
+def test_a_remark_with_numbers_is_no_unit(read):
+    assert records(read(PLAIN.replace("b,500", "#lost here, 2, 3\n#note,2,3,4,5\nb,500"))) == ROWS
+
+
+def test_an_opendocument_sheet_with_durations_and_percentages(read):
+    def row(*cells):
+        written = (
+            f'<table:table-cell office:value-type="{kind}" office:{key}="{value}"/>' for kind, key, value in cells
+        )
+        return f"<table:table-row>{''.join(written)}</table:table-row>"
+
+    rows = row(*(("string", "string-value", name) for name in ("time", "value")))
+    for time, value in (("PT08H30M00S", 0.053), ("PT1234H30M00S", 0.06)):
+        rows += row(("time", "time-value", time), ("percentage", "value", value))
+    sheet = f'<d xmlns:office="o" xmlns:table="t"><table:table table:name="A">{rows}</table:table></d>'
+    kind = "application/vnd.oasis.opendocument.spreadsheet"
+    data = read(zipped({"mimetype": kind, "META-INF/manifest.xml": "<m/>", "content.xml": sheet}))
+    assert records(data) == [["1", 8.5, 0.053], ["1", 1234.5, 0.06]]
+    assert "5.3% is 0.053" in data.notes[0]
