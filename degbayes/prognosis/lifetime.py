@@ -11,14 +11,16 @@ from numpy.typing import ArrayLike
 from scipy.special import log_ndtr, ndtr, softmax
 
 from degbayes import checks
-from degbayes.display import as_html, estimates
+from degbayes.display import as_html, estimates, figure
 from degbayes.errors import DegbayesError
-from degbayes.estimate import Array, Estimate
+from degbayes.estimate import Array, Draws, Estimate
 from degbayes.numerics import draws
 from degbayes.numerics.quadrature import log_moments
 from degbayes.numerics.special import LARGEST_PROBIT, normal_hazard, probit
+from degbayes.processes import hitting
 from degbayes.processes.drift import Drift
 from degbayes.processes.sums import TOLERANCE, Sum
+from degbayes.prognosis.hazard_tail import asymptotic_tail, exact_tail
 from degbayes.prognosis.passage import SIMULATED, Passage, birnbaum_saunders, mixed_passage, mixture_quantiles, passage
 from degbayes.prognosis.system import System, checked_system
 
@@ -111,14 +113,52 @@ class Lifetime:
         return Estimate.of(alive, error)
 
     def density(self, times: ArrayLike) -> Estimate:
+        """The probability density of the life at each time."""
         hazard, score = self._hazard(self._column(times))
-        return self._estimate(hazard * ndtr(-score))
+        density = hazard * ndtr(-score)
+        return Estimate.of(density, 10 * self._law.curves.error * density.mean(axis=-1))
 
     def hazard(self, times: ArrayLike) -> Estimate:
-        """Its `mean` is the hazard of the mean reliability: among survivors, the draws with long lives count more."""
-        hazard, score = self._hazard(self._column(times))
-        mean = (hazard * softmax(log_ndtr(-np.clip(score, -1e4, 1e4)), axis=-1)).sum(axis=-1)
-        return replace(self._estimate(hazard), mean=mean if mean.ndim else float(mean))
+        """Its `mean` is the hazard of the mean reliability: among survivors, the draws with long lives count more.
+
+        Where almost no unit survives and the life has no closed form, the hazard is approximate: see its `error`.
+        """
+        ages = self._column(times)
+        hazard, score = self._hazard(ages)
+        log_reliability, errors = log_ndtr(-np.clip(score, -1e4, 1e4)), 10 * self._law.curves.error + 0 * hazard
+        beyond = np.flatnonzero(ages > np.exp(self._law.curves.span[1]) * (1.0102 if self._certain else 1))
+        for start in range(0, len(beyond), 2000):
+            at = np.unravel_index(beyond[start : start + 2000], hazard.shape)
+            tail = self._tail(np.broadcast_to(ages, hazard.shape)[at], at[-1])
+            hazard[at], log_reliability[at], errors[at] = tail or (hazard[at], log_reliability[at], 1.0)
+        weights = softmax(log_reliability, axis=-1)
+        shares = np.where(weights > 0, hazard, 0) * weights
+        mean, error = shares.sum(axis=-1), (np.where(errors > 0, shares, 0) * errors).sum(axis=-1)
+        return replace(Estimate.of(hazard, error), mean=mean if mean.ndim else float(mean))
+
+    def _tail(self, age: Array, draw: Array) -> tuple[Array, Array, Draws] | None:
+        """Past the table of the life: the hazard, the log reliability and the relative error, if a formula holds."""
+        system, curves = draws.take(self._system, draw), draws.take(self._law.curves, draw)
+        process = system.process
+        if self._certain:
+            return np.full(len(age), np.inf), np.full(len(age), -1e8), 0.0
+        if process.has_passage_law and not isinstance(process, Sum):
+            law = hitting.birnbaum_saunders if "Birnbaum" in self.method else process.hitting
+            return *exact_tail(system, age, law), 0.0
+        if system.units_differ or self.method == SIMULATED or "approximation" in self.method:
+            return None
+        # The leading order is shifted to meet the table a little before its end, where the table is still accurate.
+        rows, last = np.arange(len(age)), curves.score[np.arange(len(age)), curves.used - 1]
+        knot = np.maximum((curves.score < last[:, None] - 1).sum(axis=1) - 1, 0)
+        edge, score = np.exp(curves.log_time[rows, knot]), curves.score[rows, knot]
+        (hazard, log_reliability), (at_edge, log_at_edge) = asymptotic_tail(system, age), asymptotic_tail(system, edge)
+        hazard = np.maximum(hazard + (normal_hazard(score) * curves.slope[rows, knot] - at_edge * edge) / age, 0)
+        return hazard, log_reliability - log_at_edge + log_ndtr(-score), np.where(last > 4, 0.1, 1.0)
+
+    @property
+    def _certain(self) -> bool:
+        """Whether each draw's life is one number."""
+        return isinstance(self._system.process, Drift) and not self._system.units_differ
 
     def _column(self, times: ArrayLike) -> Array:
         if (asked := checks.times("times", times)).size * self._system.draws > MOST_VALUES:
@@ -130,8 +170,7 @@ class Lifetime:
 
     def _hazard(self, times: Array) -> tuple[Array, Array]:
         curves = self._law.curves
-        if isinstance(self._system.process, Drift) and not self._system.units_differ:
-            # Each draw's life is certain, so its density is averaged over 2% of the age.
+        if self._certain:  # The density is averaged over 2% of the age.
             before, after = (self._law.tails(times * by)[1] for by in (0.99, 1.01))
             return (before - after) / (0.02 * times * before + 1e-300), probit(1 - before, before)
         log_time = np.log(np.where(times > 0, times, np.exp(curves.span[0] - (10 if self._law.exact else 0))))
@@ -142,9 +181,6 @@ class Lifetime:
             held = np.maximum(abs(early), abs(late)) < LARGEST_PROBIT
             score, slope = np.where(held, (early + late) / 2, score), np.where(held, (late - early) / nudge / 2, slope)
         return normal_hazard(score) * slope / np.exp(log_time), score
-
-    def _estimate(self, values: Array) -> Estimate:
-        return Estimate.of(values, 10 * self._law.curves.error * values.mean(axis=-1))
 
     def _moment(self, order: int) -> Array:
         return np.where(order < self._system.process.tail_power, self._law.curves.moment(order), np.inf)
@@ -232,8 +268,8 @@ def system_warnings(system: System) -> tuple[str, ...]:
         beyond = (
             f"The threshold lies {distance:.4g} from the origin, but no reading got further than {basis.furthest:.4g}"
         )
-    elif age > _FAR * basis.oldest:
-        beyond = f"A typical life, {age:.4g}, is far beyond the age that the readings cover, {basis.oldest:.4g}"
+    elif age > _FAR * basis.oldest and (median := life(system).quantiles["0.5"]) > _FAR * basis.oldest:
+        beyond = f"The median life, {figure(median)}, is far beyond the age that the data cover, {figure(basis.oldest)}"
     else:
         return basis.warnings
     return (*basis.warnings, f"{beyond}. This is a long extrapolation: it holds only if the wear goes on as it began.")

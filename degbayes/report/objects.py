@@ -96,14 +96,18 @@ def comparison(rows: Sequence[Mapping[str, Any]]) -> Object:
 
 
 def life(found: Lifetime, times: Array) -> Object:
+    hazard = found.hazard(times)
+    rough = times[(hazard.error > 0.04 * hazard.mean) & (found.reliability(times).mean < 1e-3)]
+    caveats = [f"The hazard from age {min(rough):g} on is approximate: almost no unit lasts."] if len(rough) else []
     return {
         "times": times,
-        **{name: estimate(getattr(found, name)(times)) for name in ("reliability", "density", "hazard")},
+        **{name: estimate(getattr(found, name)(times)) for name in ("reliability", "density")},
+        "hazard": estimate(hazard),
         "mean_life": estimate(found.mean_life),
         "moments": found.moments,
         "quantiles": found.quantiles,
         "method": found.method,
-        "warnings": list(found.warnings),
+        "warnings": [*found.warnings, *caveats],
     }
 
 

@@ -1,0 +1,93 @@
+"""The hazard at ages that almost no unit reaches, where the reliability is too small to tabulate or underflows.
+
+Arrays hold one entry for each pair of an age and a draw.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy.special import log_ndtr, logsumexp
+
+from degbayes.estimate import Array
+from degbayes.numerics.quadrature import log_moments
+from degbayes.numerics.special import normal_hazard
+from degbayes.processes import hitting
+from degbayes.processes.drift import Drift
+from degbayes.processes.extended import NODES
+from degbayes.processes.shocks import Jump
+from degbayes.processes.sums import Sum
+from degbayes.prognosis.system import System
+
+_AIRY = 2.338107  # The first zero of Ai(−x).
+
+
+def exact_tail(system: System, age: Array, law: hitting.Law | None) -> tuple[Array, Array]:
+    """The hazard and the log reliability from a passage law in logs. Without one, the wear has no noise of its own."""
+    process, (centre, sd) = system.process, log_moments(system.unit_cv)
+    clock = process.step(0.0, age)
+    with np.errstate(over="ignore"):
+        pace = np.minimum(process.clock.pace(age), 1e150) / clock
+    if law is None:
+        score = (np.log(process.drift * clock / system.distance) + centre) / sd
+        return normal_hazard(score) * pace / sd, log_ndtr(-score)
+
+    def logs(score: Any) -> Array:
+        """The log density and the log reliability, each times the density of the speed's normal score."""
+        sped = clock * np.exp(centre + sd * score)
+        moments = np.broadcast_arrays(system.distance, process.drift * sped, process.variance(sped, age))
+        density, _, reliability = law(moments[0], moments[1], moments[2], np)
+        return np.stack([density, reliability]) - np.square(score) / 2
+
+    if not system.units_differ:
+        density, reliability = logs(0.0)
+    else:  # Only the slowest units survive. The nodes crowd at their speed, and thin out from there.
+        slowest = np.minimum((np.log(system.distance / (process.drift * clock)) - centre) / sd, 0) - 8
+        mode = _least(lambda score: -logs(score)[0], slowest, 0 * slowest + 1)
+        width = np.minimum(process.spread(system.distance) / sd, 1 / (1 + abs(mode))) / 2
+        turns, spacing = np.linspace(-np.arcsinh(9 / width), np.arcsinh(9 / width), 81, retstep=True)
+        weights = np.log(spacing * width * np.cosh(turns) / np.sqrt(2 * np.pi))
+        density, reliability = logsumexp(logs(mode + width * np.sinh(turns)) + weights, axis=1)
+    return pace * np.exp(np.minimum(density - reliability, 300)), reliability
+
+
+def asymptotic_tail(system: System, age: Array) -> tuple[Array, Array]:
+    """The same to leading order, by large deviations: for monotone sums, and for Wiener wear on a curved trend."""
+    process, distance = system.process, system.distance + 0 * age
+    if isinstance(process, Sum):  # Chernoff's bound on the chance that the wear is still under the threshold.
+
+        def bound(log_tilt: Array, time: Array = age) -> Array:
+            return np.exp(log_tilt) + _log_laplace(process, np.exp(log_tilt) / distance, time)
+
+        tilt = _least(bound, 0 * age - 5, 0 * age + 20)[None]
+        return (bound(tilt, 0.9999 * age) - bound(tilt, 1.0001 * age))[0] / (2e-4 * age), bound(tilt)[0]
+    # A survivor's noise runs straight to the threshold. Under a slowing trend it meets it early, and then hugs it.
+    with np.errstate(over="ignore"):
+        rate, later = (np.minimum(process.drift * process.clock.pace(age * by), 1e100) for by in (1, 1.001))
+    chord, variance = np.minimum((process.drift * process.step(0.0, age) - distance) / age, 1e100), process.sigma**2
+    hugging = rate**2 / (2 * variance) + _AIRY * np.cbrt(((later - rate) / (0.001 * age)) ** 2 / (2 * variance))
+    hazard = np.where(chord < rate, chord * (2 * rate - chord) / (2 * variance), hugging)
+    return hazard, -age * chord**2 / (2 * variance)
+
+
+def _log_laplace(process: Sum, tilt: Array, age: Array) -> Array:
+    """log E exp(−tilt·wear), for a new unit at this age."""
+    total = np.zeros(tilt.shape)
+    for term in process.terms(process.step(0.0, age)):
+        if isinstance(source := term.source, Jump):
+            total += term.active * np.log(np.maximum(source.size.transform(tilt + 0j).real, 1e-300))
+        elif source.varies:
+            total -= term.active * term.speed * source.laplace(tilt + 0j, term.age, term.wait, NODES).real
+        elif not isinstance(source, Drift):
+            total -= term.clock * source.levy(tilt + 0j).real
+        total -= tilt * term.floor
+    return total
+
+
+def _least(function: Callable[[Array], Array], low: Array, high: Array) -> Array:
+    """Where a function with one minimum has it, by zooming in on a grid."""
+    for _ in range(9):
+        grid, step = np.linspace(low, high, 9, retstep=True)
+        best = np.take_along_axis(grid, function(grid).argmin(axis=0)[None], axis=0)[0]
+        low, high = best - step, best + step
+    return best
