@@ -139,7 +139,7 @@ class SequentialPolicy(InspectionPolicy):
 
     def guess(self, case: Case) -> dict[str, float]:
         """A line through the ends of the optimal table. A ramp that ends early makes a second, poorer valley."""
-        wear, gaps, limit = best_gaps(case, None)
+        wear, gaps, limit, _ = best_gaps(case, None)
         longest, shortest = np.interp([0, limit], wear, gaps)
         return {"longest": longest, "shortest": shortest, "ramp": limit, "limit": base.level_at(case.system, limit)}
 

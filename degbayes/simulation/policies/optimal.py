@@ -14,7 +14,7 @@ from degbayes.simulation.policies.base import level_at, wear_at
 from degbayes.simulation.policies.inspection import InspectionPolicy, Schedule, reachable_limit
 from degbayes.simulation.policies.optimal_gaps import best_gaps
 
-_BANDS = 20
+_EVEN_BANDS, _MOST_BANDS = 12, 80
 
 
 @dataclass(frozen=True)
@@ -57,11 +57,16 @@ class OptimalPolicy(InspectionPolicy):
     def prepare(self, case: Case) -> Self:
         if self.levels:
             return self
-        wear, gaps, limit = best_gaps(case, self.shortest)
-        centres = np.arange(_BANDS) * limit / (_BANDS - 0.5)
-        gaps = np.array([max(float(f"{gap:.3g}"), self.shortest or 0) for gap in np.interp(centres, wear, gaps)])
-        starts = np.maximum(centres - centres[1] / 2, 0)
-        decimals = 2 - int(np.floor(np.log10(centres[1])))
+        wear, gaps, limit, bands = best_gaps(case, self.shortest)
+        # Bands are narrow where that saves most, and never so wide that a unit at an unusual level is badly served.
+        bands = np.maximum(np.diff(bands), _EVEN_BANDS * np.diff(wear) / limit).cumsum()
+        total = np.interp(limit, wear, bands := np.append(0, bands))
+        count = min(int(np.ceil(total)), _MOST_BANDS)
+        # The first band is half as wide, since its gap is that of a new unit.
+        centres = np.arange(count) * total / (count - 0.5)
+        starts, centres = (np.interp(at, bands, wear) for at in (centres - centres[1] / 2, centres))
+        gaps = np.array([max(float(f"{gap:.4g}"), self.shortest or 0) for gap in np.interp(centres, wear, gaps)])
+        decimals = 2 - int(np.floor(np.log10(np.diff(centres).min())))
         changes = np.diff(gaps, prepend=np.inf) != 0
         system = case.system
         levels = np.where(starts > 0, level_at(system, starts).round(decimals), system.typical_origin)[changes]

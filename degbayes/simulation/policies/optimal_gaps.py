@@ -5,6 +5,7 @@ the age at which the mean wear reaches it.
 """
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,40 +18,66 @@ from degbayes.simulation.inspection_interval import Stretch
 
 _GAPS = 48
 _ROWS = 24
+_LOSS = 1e-4
 
 
-def best_gaps(case: Case, shortest: float | None) -> tuple[Array, Array, float]:
-    """Wear, the best gap at each, and the wear from which replacing is better."""
+class BestGaps(NamedTuple):
+    """The solution on a grid of wear."""
+
+    wear: Array
+    gaps: Array
+    limit: float
+    """The wear from which replacing is better."""
+    bands: Array
+    """How many bands of constant gap a table needs below each wear, to cost little more than this solution."""
+
+
+def best_gaps(case: Case, shortest: float | None) -> BestGaps:
+    """A known system is solved twice more, on grids that close in on the first answer."""
     case, speed = _typical_rows(case)
-    system = case.system
-    process, distance = system.process, float(np.mean(system.distance))
-    lives = process.wait_for(distance, speed)
-    spread = float(np.mean(process.spread(distance, speed)))
-    shortest = shortest or float(np.median(lives)) / 200
+    process, distance = case.system.process, float(np.mean(case.system.distance))
+    spread, known = float(np.mean(process.spread(distance, speed))), len(speed) == 1
+    shortest = shortest or float(np.median(process.wait_for(distance, speed))) / 200
     longest = max(2 * shortest, float(process.wait_for(distance * (1.2 + 4 * spread + spread**2), speed).max()))
-    gaps = np.geomspace(shortest, longest, _GAPS)
+    wear = np.linspace(0, distance, 121 if known else 61)
+    log_gaps, step = np.linspace(np.log(shortest), np.log(longest), _GAPS, retstep=True)
+    best = _solve(case, speed, wear, np.exp(log_gaps)[:, None] + 0 * wear, _LOSS if known else 20 * _LOSS)
+    for reach in (1.5 * step, 0.4 * step) if known else ():
+        # A value is linear between levels, so the levels crowd where the gap changes and units are often found.
+        even = np.minimum(best.wear / best.limit, 1) / 2 + best.wear / distance / 8
+        measure = even + best.bands / (best.bands[-1] or 1)
+        wear = np.interp(np.linspace(0, measure[-1], 181), measure, best.wear)
+        lowest = np.maximum(np.interp(wear, best.wear, best.gaps) * np.exp(-reach), shortest)
+        best = _solve(case, speed, wear, lowest * np.exp(np.linspace(0, 2 * reach, 7))[:, None], _LOSS)
+    return best
 
-    wear = np.linspace(0, distance, 121 if len(speed) == 1 else 61)[:, None]
-    age = 0.0 if process.stationary else np.where(wear > 0, process.wait_for(wear + 1e-300, speed), 0.0)
+
+def _solve(case: Case, speed: Array, wear: Array, gaps: Array, loss: float) -> BestGaps:
+    """Choose among `gaps` (gap, level), which rise by one ratio. Bands may add the share `loss` to the cost."""
+    process, start = case.system.process, wear[:, None]
+    age = 0.0 if process.stationary else np.where(start > 0, process.wait_for(start + 1e-300, speed), 0.0)
     totals, moves = [], []
-    for gap in gaps:
-        stretch = Stretch(case, speed, wear, age, np.full_like(wear, gap))
-        totals.append(stretch.totals(12)[0].mean(axis=-1))
-        moves.append(np.exp(-case.costs.discount * gap) * stretch.arrivals(wear).mean(axis=-1).T)
-    worth, stop = _iterate(case, np.stack(totals, axis=1), np.array(moves))
+    for gap in gaps[..., None]:
+        interval = Stretch(case, speed, start, age, gap)
+        totals.append(interval.totals(12)[0].mean(axis=-1))
+        moves.append(np.exp(-case.costs.discount * gap) * interval.arrivals(start).mean(axis=-1).T)
+    value, replacing, visits = _iterate(case, np.stack(totals, axis=1), np.array(moves))
 
     # A parabola through the best gap and its neighbours refines it between the grid's.
-    levels, best = np.arange(len(wear)), worth.argmin(axis=0)
-    inner = np.clip(best, 1, _GAPS - 2)
-    before, middle, after = (worth[inner + side, levels] for side in (-1, 0, 1))
-    shift = np.clip((before - after) / np.maximum(2 * (before - 2 * middle + after), 1e-300), -1, 1)
-    refined = shortest * (gaps[1] / gaps[0]) ** np.where(best == inner, best + shift, best)
-    excess = worth.min(axis=0) - stop
-    if not (excess[1:] > 0).any():
-        return wear[:, 0], refined, distance
-    first = 1 + int(np.argmax(excess[1:] > 0))
-    limit = np.interp(0, excess[first - 1 : first + 1], wear[first - 1 : first + 1, 0])
-    return wear[:, 0], refined, max(float(limit), distance / 1000)
+    levels, best, step = np.arange(len(wear)), value.argmin(axis=0), np.log(gaps[1, 0] / gaps[0, 0])
+    inner = np.clip(best, 1, len(gaps) - 2)
+    before, middle, after = (value[inner + side, levels] for side in (-1, 0, 1))
+    curvature = np.maximum(before - 2 * middle + after, 1e-300)
+    shift = np.clip(before - after, -2 * curvature, 2 * curvature) / (2 * curvature)
+    refined = gaps[0] * np.exp(step * np.where(best == inner, best + shift, best))
+    excess, limit = value.min(axis=0) - replacing, wear[-1]
+    if (excess[1:] > 0).any():
+        first = 1 + int(np.argmax(excess[1:] > 0))
+        limit = max(np.interp(0, excess[first - 1 : first + 1], wear[first - 1 : first + 1]), wear[-1] / 1000)
+    # A band loses visits × curvature × (its range of log gaps)² / 24. The sum is least at these cube roots.
+    losses = visits * curvature / step**2 * np.gradient(np.log(refined)) ** 2 / 24
+    roots = np.cbrt(np.maximum(losses, 0) * (levels > 0))
+    return BestGaps(wear, refined, float(limit), (roots.cumsum() - roots / 2) * np.sqrt(roots.sum() / loss))
 
 
 def _typical_rows(case: Case) -> tuple[Case, Array]:
@@ -70,21 +97,25 @@ def _typical_rows(case: Case) -> tuple[Case, Array]:
     return replace(case, system=replace(draws.take(system, rows), origin=system.typical_origin)), speed
 
 
-def _iterate(case: Case, totals: Array, moves: Array) -> tuple[Array, float]:
-    """The worth of each (gap, level), and of replacing, each as cost less the best rate times the time taken."""
+def _iterate(case: Case, totals: Array, moves: Array) -> tuple[Array, float, Array]:
+    """Policy iteration. A value is a cost less the best rate times the time taken.
+
+    It returns the value of each (gap, level) and of replacing, and the visits to each level for each unit of cost.
+    """
     renewal = np.zeros(9)
     case.add_action(renewal, codes.PREVENTIVE, 1.0, 1.0)
     cost, span = case.cost(totals), totals[codes.SPAN]
     stopping = np.array([case.cost(renewal), renewal[codes.SPAN]])
     levels = np.arange(moves.shape[1])
-    choice, stops = np.full(len(levels), _GAPS // 2), levels > 0
+    choice, stops = np.full(len(levels), len(moves) // 2), levels > 0
     for _ in range(100):
-        own = np.where(stops[:, None], stopping, np.column_stack([cost[choice, levels], span[choice, levels]]))
-        ahead = np.linalg.solve((1 + 1e-12) * np.eye(len(levels)) - moves[choice, levels] * ~stops[:, None], own)
+        first = np.where(stops[:, None], stopping, np.column_stack([cost[choice, levels], span[choice, levels]]))
+        visits = np.linalg.inv((1 + 1e-12) * np.eye(len(levels)) - moves[choice, levels] * ~stops[:, None])
+        ahead = visits @ first
         rate = ahead[0, 0] / ahead[0, 1]
-        worth, stop = cost - rate * span + moves @ (ahead @ [1, -rate]), float(stopping @ [1, -rate])
-        better, now_stops = worth.argmin(axis=0), (worth.min(axis=0) > stop) & (levels > 0)
+        value, replacing = cost - rate * span + moves @ (ahead @ [1, -rate]), float(stopping @ [1, -rate])
+        better, now_stops = value.argmin(axis=0), (value.min(axis=0) > replacing) & (levels > 0)
         if (better == choice).all() and (now_stops == stops).all():
             break
         choice, stops = better, now_stops
-    return worth, stop
+    return value, replacing, visits[0] * ~stops / (ahead[0, 0] or 1.0)
