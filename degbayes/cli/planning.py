@@ -40,9 +40,7 @@ def planned(
         except DegbayesError as error:
             job.warnings.append(f"There is no forecast. {error}")
         if len(decisions) > worklist.SHEET_ROWS:
-            job.warnings.append(
-                "The work list is too long for one sheet. Open worklist.xlsx, which has several."
-            )
+            job.warnings.append("The work list is too long for one sheet. Open worklist.xlsx, which has several.")
         files["fit.nc"] = encode(vars(job.fit))
         files |= {"worklist.csv": worklist.as_csv(decisions), "worklist.xlsx": worklist.as_workbook(decisions)}
     parts = {

@@ -53,9 +53,15 @@ class UnitState:
         return self.age
 
 
-def unit_states(system: System, data: Readings, among: int = 1) -> Iterator[UnitState]:
-    """The units in service, in the file's order. The more units they are `among`, the fewer the particles."""
-    fleet = _Fleet(system, data, among)
+def unit_states(
+    system: System, data: Readings, among: int = 1, generator: np.random.Generator | None = None
+) -> Iterator[UnitState]:
+    """The units in service, in the file's order. The more units they are `among`, the fewer the particles.
+
+    All units take their particles at the same quantiles. Before adding up over units, give a `generator`, which makes
+    their particles independent within each draw.
+    """
+    fleet = _Fleet(system, data, among, generator)
     for row in np.flatnonzero(np.diff(data.unit, append=-1)).tolist():
         if data.event[row] != RETIRED:
             yield fleet.state(row)
@@ -73,7 +79,8 @@ def state_warnings(system: System, data: Readings) -> Iterator[str]:
 
 
 class _Fleet:
-    def __init__(self, system: System, data: Readings, among: int) -> None:
+    def __init__(self, system: System, data: Readings, among: int, generator: np.random.Generator | None) -> None:
+        self.generator = generator
         random_repairs = system.repair.random and (data.event == REPAIR).any()
         self.hidden = system.units_differ or not system.reads_exactly or bool(random_repairs)
         self.system, self.data = system if self.hidden else replace(system, stress={}), data
@@ -101,7 +108,11 @@ class _Fleet:
         self.barrier = system.direction * (system.threshold or 0.0)
 
     def state(self, row: int) -> UnitState:
-        data, system, ones, generator = self.data, self.system, np.ones(len(self.draw)), np.random.default_rng(row)
+        data, system, ones, generator = self.data, self.system, np.ones(len(self.draw)), self.generator
+        if generator is None:
+            generator = np.random.default_rng(row)
+        else:  # A random shift keeps the quantiles evenly spread.
+            self.chances = np.clip((self.chances + generator.random((2, 1))) % 1, 1e-9, 1 - 1e-9)
         time, age, origin = float(data.time[row]), float(data.age[row]), system.typical_origin
         speed = sample_speeds(self.each.unit_cv, self.chances[0])
         new = UnitState(
@@ -203,7 +214,7 @@ class _Fleet:
         levels, speed, works = steps.level[-1:], ones, (since_repair < self.barrier).all() * ones
         if not self.hidden:
             return levels, speed, levels, works
-        lives, found = self._filter(life) if steps.repairs.any() else self._unrepaired
+        lives, found = self._filter(life) if steps.repairs.any() or self.generator else self._unrepaired
         at = np.searchsorted(lives, steps.life[0])
         if not np.isfinite(found.log_likelihood[at]).all():
             steps.check_rising("this process", rounded=False)

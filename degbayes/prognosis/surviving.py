@@ -17,7 +17,7 @@ def survived(system: System, wear: Array, speed: Draws, age: float, wait: float,
     process, alive = system.process, np.ones(len(wear))
     if isinstance(process, Sum):
         ages, waits, speeds, room = np.broadcast_arrays(age, wait, speed, np.atleast_2d(system.distance - wear))
-        gain = walk(process, ages, waits, speeds, room, age + wait, seed=0)[0, 0]
+        gain = walk(process, ages, waits, speeds, room, age + wait, seed=int(chances[0] * 2**53))[0, 0]
         return wear + np.minimum(gain, room[0] * (1 - 1e-9)), (gain < room[0]) + 1e-300
     parts = 1 if process.has_passage_law else _SUBSTEPS  # Over a short step, any mean is as good as straight.
     generator, part = np.random.default_rng(0), wait / parts

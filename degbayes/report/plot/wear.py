@@ -73,7 +73,7 @@ def unit(system: System, data: Source, name: str, *, ax: Axes | None = None) -> 
     own = data.of_units(at := data.units.index(str(name)), at + 1)
     found = decide(system, own, PeriodicPolicy(1, system.threshold))  # Any policy gives the same life.
     if found.empty:
-        raise DegbayesError(f'Unit "{name}" is retired, so it has no remaining life. Use plot.readings.')
+        raise DegbayesError(f'Unit "{name}" is out of service, so it has no remaining life. Use plot.readings.')
     state, row, labels = next(unit_states(system, own)), found.iloc[0], system.basis.labels.over(data.labels)
     ax = style.axes(
         ax, labels.timed("Age" if np.isfinite(state.age) else "Time since first read"), labels.level or "Level"

@@ -3,9 +3,14 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from degbayes.data.oddities import refuse_resets
+from degbayes.data.readings import FAILED_AND_MENDED, RETIRED, Readings
+from degbayes.estimate import Array
+from degbayes.prognosis.lifetime import system_warnings
 from degbayes.prognosis.start import find_direction
-from degbayes.prognosis.states import UnitState, unit_states
+from degbayes.prognosis.states import UnitState, state_warnings, unit_states
 from degbayes.prognosis.system import System
 from degbayes.simulation.fleet.calendar import Calendar
 
@@ -18,16 +23,44 @@ class Block:
     first: int
     """The place of its first unit in the fleet."""
     fleet: int
+    """The number of units in service in the whole fleet."""
 
-    def states(self, system: System) -> Iterator[UnitState]:
-        return unit_states(system, self.calendar.data, self.fleet)
+    def states(self, system: System, generator: np.random.Generator | None = None) -> Iterator[UnitState]:
+        return unit_states(system, self.calendar.data, self.fleet, generator)
+
+
+def _last_rows(data: Readings) -> Array:
+    return np.diff(data.unit, append=-1) != 0
+
+
+def _past_failures(data: Readings) -> Array:
+    """The failure times whose units are gone: all of them, unless the table shows that units get repaired."""
+    failures = data.event == FAILED_AND_MENDED
+    return failures & ~(failures & ~_last_rows(data)).any()
+
+
+def fleet_warnings(system: System, data: Readings) -> list[str]:
+    """What every result about units in service must say."""
+    warnings = [*system_warnings(system), *state_warnings(system, data)]
+    if past := _past_failures(data).sum():
+        warnings.append(
+            f"The failure times have one row a unit, so their failures ({past:,}) are history: they are on no work "
+            "list or budget, and nor are the units that took their place, unless those have running rows."
+        )
+    elif down := (_last_rows(data) & (data.event == FAILED_AND_MENDED)).sum():
+        warnings.append(
+            f"A unit whose record ends with a failure ({down:,} here) is taken to be down, and waiting for work. "
+            "If it is back in service, add a running row."
+        )
+    return warnings
 
 
 def blocks(system: System, calendar: Calendar) -> Iterator[Block]:
     data, fleet = calendar.data, len(calendar.data.units)
     refuse_resets(data)
     find_direction(data, system.typical_origin, system.threshold, strict=False)
-    size = max(_LEAST, fleet // _MOST_BLOCKS)
+    data = replace(data, event=np.where(_past_failures(data), RETIRED, data.event).astype(data.event.dtype))
+    size, in_service = max(_LEAST, fleet // _MOST_BLOCKS), int((data.event[_last_rows(data)] != RETIRED).sum())
     for first in range(0, fleet, size):
-        own = replace(calendar, data=data.of_units(first, first + size), now=calendar.now[first : first + size])
-        yield Block(own, first, fleet)
+        part = replace(calendar, data=data.of_units(first, first + size), now=calendar.now[first : first + size])
+        yield Block(part, first, max(in_service, 1))

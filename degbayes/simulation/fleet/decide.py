@@ -13,15 +13,14 @@ from numpy.typing import ArrayLike
 from degbayes import checks
 from degbayes.data.reader import Source, read
 from degbayes.estimate import Array
-from degbayes.prognosis.lifetime import system_warnings
 from degbayes.prognosis.remaining import remaining_life
-from degbayes.prognosis.states import UnitState, state_warnings
+from degbayes.prognosis.states import UnitState
 from degbayes.prognosis.steps import Steps
 from degbayes.prognosis.system import System
 from degbayes.simulation.costs import Case, Costs, Durations
 from degbayes.simulation.engine.monte_carlo import Effort
 from degbayes.simulation.evaluate import check_policy
-from degbayes.simulation.fleet.blocks import Block, blocks
+from degbayes.simulation.fleet.blocks import Block, blocks, fleet_warnings
 from degbayes.simulation.fleet.calendar import Calendar
 from degbayes.simulation.optimize.best_policy import ranked_candidates
 from degbayes.simulation.optimize.objective import Objective
@@ -78,7 +77,7 @@ def decide(
     frame["rank"] = frame["risk"].rank(method="first", ascending=False).astype(int)
     if capacity is not None:
         frame["scheduled"] = frame["rank"] <= checks.whole("capacity", capacity, 0, 10**9)
-    warnings = [*system_warnings(system), *state_warnings(system, readings)]
+    warnings = fleet_warnings(system, readings)
     frame.attrs.update(policy=policy, method=method, within=within, as_of=calendar.as_of, warnings=warnings)
     frame.attrs["labels"] = astuple(system.basis.labels.over(readings.labels))
     return frame

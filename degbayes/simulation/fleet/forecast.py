@@ -16,9 +16,8 @@ from degbayes.display import as_html, duration, estimates
 from degbayes.errors import DegbayesError, located
 from degbayes.estimate import Array, Estimate
 from degbayes.numerics import draws
-from degbayes.prognosis.lifetime import system_warnings
 from degbayes.prognosis.paths import sample_gains
-from degbayes.prognosis.states import UnitState, state_warnings
+from degbayes.prognosis.states import UnitState
 from degbayes.prognosis.surviving import survived
 from degbayes.prognosis.system import System
 from degbayes.simulation import codes
@@ -26,7 +25,7 @@ from degbayes.simulation.costs import Case, Costs, Durations
 from degbayes.simulation.engine import life_loop
 from degbayes.simulation.engine.runner import Engine, Start
 from degbayes.simulation.evaluate import check_policy
-from degbayes.simulation.fleet.blocks import Block, blocks
+from degbayes.simulation.fleet.blocks import Block, blocks, fleet_warnings
 from degbayes.simulation.fleet.calendar import Calendar
 from degbayes.simulation.policies import Policy
 from degbayes.simulation.policies.base import wear_at
@@ -96,13 +95,15 @@ def forecast(
     policies = [each.prepare(case) for each in (policy, current) if each is not None]
     for each in policies:
         _check_horizon(case, each, horizon)
+    # In order of life, a few evenly spaced draws span the posterior, and a draw's neighbours can stand in for it.
+    case = case.take(np.argsort(system.process.wait_for(system.distance) * np.ones(system.draws)))
     work = partial(_of_block, replace(case, costs=replace(case.costs, discount=0.0)), policies, horizon, seed)
     totals = np.sum(spread(work, blocks(system, calendar), executor, threads=True), axis=0)
     found = [
         Forecast(each, horizon, **_estimates(total))  # type: ignore[arg-type]
         for each, total in zip(policies, totals, strict=True)
     ]
-    warnings = (*system_warnings(system), *state_warnings(system, readings))
+    warnings = tuple(fleet_warnings(system, readings))
     return replace(
         found[0],
         current=found[1] if current else None,
@@ -126,12 +127,11 @@ def _check_horizon(case: Case, policy: Policy, horizon: float) -> None:
 
 def _of_block(case: Case, policies: list[Policy], horizon: float, seed: int, block: Block) -> Array:
     """Totals as (policy, what, future)."""
-    system, futures = case.system, int(np.clip(500_000 // block.fleet, 256, 20_000))
+    system, futures = case.system, int(np.clip(max(500_000 / block.fleet, 40_000 / block.fleet**0.5), 256, 20_000))
     generator = np.random.default_rng([seed, block.first])
-    shared = (np.arange(futures) + 0.5) * system.draws / futures - 0.5
     totals = np.zeros((len(policies), len(TOTALS), futures))
-    for states in batched(block.states(system), 1 + _ROWS_AT_ONCE // futures):
-        own = [_start(case, state, policies, shared, block.calendar.since(state), generator) for state in states]
+    for states in batched(block.states(system, generator), 1 + _ROWS_AT_ONCE // futures):
+        own = [_start(case, state, policies, futures, block.calendar.since(state), generator) for state in states]
         draw, *columns = np.concatenate(own, axis=1)
         fleet, stream = case.take(draw.astype(int)) if system.draws > 1 else case, int(generator.integers(2**63))
         for total, each in zip(totals, policies, strict=True):
@@ -150,13 +150,13 @@ def _estimates(totals: Array) -> Mapping[str, Estimate]:
 
 
 def _start(
-    case: Case, state: UnitState, policies: list[Policy], shared: Array, since: float, generator: np.random.Generator
+    case: Case, state: UnitState, policies: list[Policy], futures: int, since: float, generator: np.random.Generator
 ) -> Array:
-    """For each future, the draw and the fields of `Start`, from a particle of the draw nearest to the shared one."""
+    """For each future, the draw and the fields of `Start`, from the particle at that future's place among the draws."""
     if any(policy.uses_age for policy in policies):
         state.known_age("this policy")
-    nearest = state.draw[np.minimum(np.searchsorted(state.draw, shared), len(state.draw) - 1)]
-    at = generator.integers(np.searchsorted(state.draw, nearest), np.searchsorted(state.draw, nearest, "right"))
+    shuffled = np.lexsort((generator.random(len(state.draw)), state.draw))
+    at = shuffled[((np.arange(futures) + generator.random()) * len(shuffled) / futures).astype(int)]
     draw, wear, speed, age = state.draw[at], state.wear[at], state.speed[at], float(np.nan_to_num(state.age))
     if since and not state.failed:
         each = draws.take(case.system, draw)

@@ -5,6 +5,8 @@ import pandas as pd
 import pytest
 from pytest import approx
 from python_calamine import CalamineWorkbook
+from scipy import stats
+from scipy.optimize import brentq
 from scipy.special import gammainc
 
 import degbayes as db
@@ -59,3 +61,43 @@ def test_the_workbook_holds_text_dates_and_no_formula():
     header, _, row, _ = CalamineWorkbook.from_filelike(io.BytesIO(content)).get_sheet_by_index(0).to_python()
     assert row[header.index("unit")] == "=1+1"
     assert str(row[header.index("due")]).startswith("2024-02-25")
+
+
+def assert_counts_failures(forecast, chances):
+    """`chances` is (draw, unit). Given the draw the units are independent, so their count is nearly normal."""
+    mean, sd = chances.sum(axis=1), (chances * (1 - chances)).sum(axis=1) ** 0.5
+    ends = [brentq(lambda n, p=p: stats.norm.cdf(n, mean, sd).mean() - p, 0, 1e3) for p in (0.05, 0.95)]
+    assert forecast.failures.mean == approx(mean.mean(), rel=0.03)
+    assert [forecast.failures.low, forecast.failures.high] == approx(ends, abs=0.1 * (ends[1] - ends[0]))
+
+
+def test_running_units_are_independent_within_a_draw_and_past_failures_are_history():
+    drift, ages = np.exp(0.05 * np.random.default_rng(0).normal(size=(500, 1))), np.linspace(6, 10, 200)
+    data = pd.DataFrame(
+        {"unit": range(240), "time": [*ages, *ages[:40]], "event": ["running"] * 200 + ["failure"] * 40}
+    )
+    system, life = db.System(db.Wiener(drift[:, 0], 0.5), 10), stats.invgauss(0.025 / drift, scale=400)
+    forecast = db.forecast(system, data, db.FailurePolicy(), COSTS, horizon=0.5, seed=1)
+    assert_counts_failures(forecast, 1 - life.sf(ages + 0.5) / life.sf(ages))
+    assert forecast.replacements.mean == forecast.failures.mean
+    assert "history" in forecast.warnings[-1]
+
+
+def test_noisy_readings_are_independent_within_a_draw():
+    drift = np.exp(0.05 * np.random.default_rng(0).normal(size=(500, 1)))
+    data = pd.DataFrame({"unit": range(200), "time": 5, "value": 5.0})
+    system = db.System(db.Wiener(drift[:, 0], 0.3), 10, measurement_sd=1)
+    levels = (
+        5 * drift + 0.45 / 1.45 * (5 - 5 * drift) + (0.45 / 1.45) ** 0.5 * stats.norm.ppf(np.arange(0.5, 200) / 200)
+    )
+    chance = stats.invgauss(0.09 / (drift * (10 - levels)), scale=(10 - levels) ** 2 / 0.09).cdf(4.5).mean(axis=1)
+    forecast = db.forecast(system, data, db.FailurePolicy(), COSTS, horizon=4.5, seed=1)
+    assert_counts_failures(forecast, np.tile(chance[:, None], 200))
+
+
+def test_a_last_failure_is_work_only_where_the_table_shows_repairs():
+    lives = pd.DataFrame({"unit": range(20), "time": np.arange(100, 120), "event": "failure"})
+    assert db.decide(SYSTEM, lives, db.FailurePolicy()).empty
+    assert db.forecast(SYSTEM, lives, db.FailurePolicy(), COSTS, horizon=10).cost.high == 0
+    lives.loc[20] = (19, 200, "failure")
+    assert db.decide(SYSTEM, lives, db.FailurePolicy())["failed"].tolist() == [True] * 20
