@@ -1,6 +1,6 @@
 """Which column is which: as stated, by its name, or else by its contents."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 from degbayes.data import cells, contents, layouts, statuses, words
@@ -11,7 +11,8 @@ from degbayes.errors import DegbayesError, suggest
 _UNSUPPORTED = {
     "count": "how many units each row stands for. Counts are not supported: write a row for each unit",
     "entry": "the age at which each unit was first seen. Late entry is not supported, and ignoring it overstates life: "
-    "keep only the units that were followed from new",
+    "keep only the units that were followed from new. If it is when each was new, name it as installed",
+    "outcome": "counts or times of failed or running units. Write a row for each unit, with its time and its event",
     "after": "one end of the interval in which each unit failed. Intervals are not supported: give exact times",
 }
 
@@ -125,6 +126,8 @@ def _unit_of_failures(
     """Text that repeats may name units that failed several times, or groups of units, or be a status."""
     frame = table.cells
     for name in (name for name in texts if 1 < frame[name].nunique() < len(frame)):
+        if status and words.names_groups(name):
+            continue
         if not status:
             raise contents.missing(
                 table,
@@ -152,27 +155,43 @@ def _of_failures(table: Table, given: dict[str, str]) -> Roles:
     names |= _by_name(table, names, plain, without="value")
     _tell(table, names, given)
     _refuse_unsupported(table, contents.free(table, names), names)
-    doubtful = []
     if "event" not in names:
-        statuses.refuse_unnamed(table, spare := contents.free(table, names))
-        texts = [name for name in spare if contents.numeric(table, name) is None]
-        doubtful = [name for name in texts if 1 < table.cells[name].nunique() < min(len(table.cells), 6)]
+        statuses.refuse_unnamed(table, contents.free(table, names))
     if "time" not in names:
         numbers = [name for name in contents.free(table, names) if contents.numeric(table, name) is not None]
         contents.take(table, names, "time", numbers)
-    warnings = [
-        f'Every row of {table.source} was taken as a failure. If column "{name}" says otherwise, write "failure" or '
-        '"running" in it.'
-        for name in doubtful
-    ]
-    return Roles(_without_dated_installation(table, names), warnings=tuple(warnings))
+    return Roles(_without_dated_installation(table, names), warnings=tuple(_doubts(table, names)))
+
+
+def _doubts(table: Table, names: dict[str, str]) -> Iterator[str]:
+    """Of the columns that a failure table leaves out, those that may still be its status or its unit."""
+    failed = statuses.events(table, names["event"]) == FAILURE if "event" in names else None
+    for name in contents.free(table, names):
+        column = table.cells[name]
+        if not 1 < column.nunique() < len(column):
+            continue
+        if failed is None and column.nunique() < 6 and contents.numeric(table, name) is None:
+            yield (
+                f'Every row of {table.source} was taken as a failure. If column "{name}" says otherwise, write '
+                '"failure" or "running" in it.'
+            )
+        if failed is not None and "unit" not in names and failed.equals(column.duplicated(keep="last")):
+            yield (
+                f'Every row of {table.source} was taken as another unit. If column "{name}" names units that failed '
+                f'several times, set unit = "{name}" under [data].'
+            )
 
 
 def _refuse_unsupported(table: Table, spare: list[str], names: dict[str, str]) -> None:
     """Counts, entry ages and intervals change what a row means, so they pass only where they change nothing."""
     dated = "time" in names and cells.is_dated(table.cells[names["time"]])
     for name in spare:
-        if not (role := words.life_role(name)) or (cells.is_dated(table.cells[name]) and not dated):
+        outcome = (
+            words.names_outcome(name) and not statuses.is_flags(table.cells[name]) and len(table.cells.columns) > 1
+        )
+        if not (role := words.life_role(name) or "outcome" * outcome) or (
+            cells.is_dated(table.cells[name]) and not dated
+        ):
             continue
         values = cells.as_numbers(table, name).dropna()
         if values.empty and not cells.is_dated(table.cells[name]):
@@ -180,11 +199,12 @@ def _refuse_unsupported(table: Table, spare: list[str], names: dict[str, str]) -
         numbering = words.bare(name) in ("number", "n") and len(values) > 3 and (values.diff()[1:] == 1).all()
         if role == "count" and (numbering or (values % 1 != 0).any()):
             continue
-        if not values.empty and role != "after" and (values == (role == "count")).all():
+        if not values.empty and role in ("count", "entry") and (values == (role == "count")).all():
             note = f'Column "{name}" is {values.iloc[0]:g} on every row, so it changes nothing.'
             table.notes += [note] * (note not in table.notes)
             continue
         raise DegbayesError(
             f'{table.source}: column "{name}" seems to give {_UNSUPPORTED[role]}. If it means something else, rename '
-            'it. If the table holds readings, name their column with value = "…" under [data], or with --value.'
+            'it. If the table holds readings, name their column with value = "…" under [data], or with --value, '
+            'or set layout = "columns" if each column is a unit.'
         )

@@ -25,7 +25,7 @@ def _words(column: pd.Series) -> set[str]:
     return {"" if pd.isna(cell) else _word(cell) for cell in column.unique()[:200]}
 
 
-def _is_flags(column: pd.Series) -> bool:
+def is_flags(column: pd.Series) -> bool:
     said = _words(column) - {""}
     return bool(said) and said <= _CODES | words.YES | words.NO
 
@@ -47,7 +47,7 @@ def candidates(table: Table, spare: list[str]) -> list[str]:
 
     def by_header(name: str) -> bool:
         column = table.cells[name]
-        return bool(_words(column) - {""}) and (_is_flags(column) or contents.numeric(table, name) is None)
+        return bool(_words(column) - {""}) and (is_flags(column) or contents.numeric(table, name) is None)
 
     def by_cells(name: str) -> bool:
         said = _words(table.cells[name])
@@ -65,7 +65,9 @@ def ends_lives(table: Table, name: str, unit: pd.Series | None) -> bool:
     if (codes == NO_EVENT).any():
         return False
     if unit is None:
-        return bool((codes.iloc[:-1] != RUNNING).any() and (codes != _UNKNOWN).any())
+        # One unit's readings would all be running, but perhaps for the last. Nobody calls those suspended.
+        suspended = _words(table.cells[name]) & {"s", "c", "suspended", "censored"}
+        return bool((suspended or (codes.iloc[:-1] != RUNNING).any()) and (codes != _UNKNOWN).any())
     return bool((codes[unit.duplicated(keep="last")] == FAILURE).all())
 
 
@@ -84,7 +86,7 @@ def refuse_unnamed(table: Table, spare: list[str]) -> None:
     """Where no status was found, a column that looks like one must not be passed over."""
     for name in spare:
         said = _words(table.cells[name])
-        coded = _is_flags(table.cells[name]) and 1 < len(said) < min(len(table.cells), 4)
+        coded = is_flags(table.cells[name]) and 1 < len(said) < min(len(table.cells), 4)
         telling = any(
             _meaning(part, "either") in (RUNNING, RETIRED)
             for word in said

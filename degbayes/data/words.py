@@ -45,6 +45,9 @@ _HINTS = {
 }
 """Words that give a role only where no usual one does."""
 
+_MACHINES = _set("system engine vehicle aircraft truck motor turbine")
+"""They name a unit only when they stand alone."""
+
 _FILLERS = _set(
     "no nr num number point stamp step wall operating running run service elapsed total test inspection failure "
     "fail to of at in is mm um pct size tread pad tool flank avg mean min max code flag indicator right left "
@@ -147,6 +150,16 @@ def parts(name: str) -> list[str]:
     return [part for word in re.findall(r"[^\d ]+", bare(name[:200])) for part in _split(word) or [word]]
 
 
+def names_groups(name: str) -> bool:
+    return bool(re.match(r"(subset|group|batch|lot)( id| no| name)?$|(.* )?(type|mode|cause)$", bare(name)))
+
+
+def names_outcome(name: str) -> bool:
+    """Such as "Failed" or "Suspension time". Numbers under it are counts or times of one kind of row."""
+    said, outcomes = set(parts(name)), (FAILED | _RUNNING_HEADERS) - {"observed", "event", "running", "working"}
+    return bool(said & outcomes) and said <= outcomes | {"right", "time", "total"}
+
+
 def role_of(name: str) -> tuple[str, int]:
     """A column's role, and how sure its name is: 3 for the role's own word, 2 for a usual one, 1 for a part."""
     words = bare(name)
@@ -154,7 +167,9 @@ def role_of(name: str) -> tuple[str, int]:
         return words, 3
     if whole := next((role for role, known in ROLES.items() if words in known), ""):
         return whole, 2
-    if words.startswith(("unit of", "units", "subset", "group", "batch", "lot ")) or words.endswith((" type", " by")):
+    if words in _MACHINES:
+        return "unit", 1
+    if words.startswith(("unit of", "units")) or words.endswith(" by") or names_groups(name):
         return "", 0
     said = {word for word in parts(name) if len(word) > 1 and word != "work"}
     if said <= NUMBERINGS and said & {"no", "nr", "number", "id"} and said - {"no", "nr", "number", "id"}:
@@ -182,7 +197,8 @@ def flag_sense(name: str) -> str:
 def life_role(name: str) -> str:
     """Whether a column of a failure table is a "count", an "entry" age, or an interval's bound ("after")."""
     said, whole = set(parts(name)), " ".join(parts(name))
-    if said & {"lower", "left", "upper", "right"} and not ("right" in said and said & _RUNNING_HEADERS):
+    place = said & (ROLES["value"] | _set("front rear side wheel")) or ("right" in said and said & _RUNNING_HEADERS)
+    if said & {"lower", "left", "upper", "right"} and not place:
         return "after"
     if whole in ("from", "lb", "ub") or re.search(r"\blast (ok|good|inspect|seen|check)", whole):
         return "after"

@@ -89,6 +89,8 @@ def test_each_form_of_status_tells_the_same_failures(read, form, key):
         (lives("time,event,entry", 1, 0, [0, 9, 0, 4, 2, 7]), "first seen"),
         (lives("age,event,Start age", 1, 0, [0, 9, 0, 4, 2, 7]), "first seen"),
         (lives("time,event,Last OK", 1, 0, [400, 520, 600, 700, 900, 980]), "interval"),
+        ("Hours,Failed,Suspended\n100,2,0\n200,5,3\n300,4,8\n", "counts or times"),
+        ("Failure times,Right censored\n100,150\n200,400\n300,\n", "counts or times"),
         ("lower,upper\n1,2\n2,4\n3,\n", "interval"),
     ],
 )
@@ -117,6 +119,17 @@ def test_columns_that_change_nothing_are_named_and_pass(read, name, cells):
     assert (len(data.units), data.failures) == (6, 3)
     assert f'"{name}"' in data.summary
     assert any(f'"{name}"' in note for note in data.notes)
+
+
+def test_repeated_failures_of_units_under_an_unknown_header(read):
+    rows = "{0},761,0\n{1},98,1\n{1},667,0\n{2},326,1\n{2},653,1\n{2},667,0\n"
+    assert read("Rig,Days,Event\n" + rows.format(*"abc")).units == ("a", "b", "c")
+    assert read("Engine,Days,Event\n" + rows.format(7, 8, 9)).units == ("7", "8", "9")
+    assert 'unit = "Rig"' in read("Rig,Days,Event\n" + rows.format(7, 8, 9)).warnings[0]
+
+
+def test_left_and_right_may_name_units(read):
+    assert read("km,Front left,Front right\n1,0.1,0.2\n2,0.3,0.4\n").units == ("Front left", "Front right")
 
 
 def test_the_summary_says_how_each_table_was_read(read):
