@@ -134,7 +134,7 @@ def p_value(found: np.ndarray) -> float:
 
 def broken_ranks(repeats: int) -> np.ndarray:
     """The likelihood with a unit effect, with every unit counted three times."""
-    from degbayes.prognosis.record import Record
+    from degbayes.prognosis.likelihood.observations import Record
 
     right = Record.by_unit
     with patch.object(Record, "by_unit", lambda *arguments: 3 * right(*arguments)):

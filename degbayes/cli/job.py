@@ -21,8 +21,7 @@ from degbayes.files import check_writable, stem_of, write_all
 from degbayes.inference.fitting import fit
 from degbayes.model.fit import Fit, load
 from degbayes.model.model import stated
-from degbayes.prognosis.lifetime import life
-from degbayes.prognosis.system import System, no_threshold
+from degbayes.prognosis.lifetime.new_unit import life
 from degbayes.report import objects
 from degbayes.report.terminal import command_line
 from degbayes.simulation.fleet.decide import decide
@@ -31,6 +30,7 @@ from degbayes.simulation.optimize.best_policy import check_plannable, optimize
 from degbayes.simulation.policies import Policy
 from degbayes.simulation.results import Optimum
 from degbayes.study import load_study
+from degbayes.system.system import System, no_threshold
 from degbayes.work import Workers
 
 PLAN_FILES = ("report.html", "fit.nc", "worklist.csv", "worklist.xlsx")

@@ -8,7 +8,7 @@ from degbayes.cli.job import Job
 from degbayes.errors import DegbayesError
 from degbayes.inference.checking import backtest
 from degbayes.model.netcdf import encode
-from degbayes.prognosis.lifetime import life
+from degbayes.prognosis.lifetime.new_unit import life
 from degbayes.report import objects, worklist
 from degbayes.report.plan import Plan
 from degbayes.simulation.costs import Case

@@ -15,7 +15,7 @@ from degbayes.inference.holdout import HeldOut, some_units
 from degbayes.inference.posing import pose
 from degbayes.inference.problem import Problem
 from degbayes.model.model import Model, describe, stated
-from degbayes.processes import PROCESSES
+from degbayes.system.processes import PROCESSES
 from degbayes.work import Workers, spread
 
 SCREENED = 1200

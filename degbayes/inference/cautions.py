@@ -7,7 +7,7 @@ from degbayes.estimate import Array
 from degbayes.inference.problem import Problem
 from degbayes.model.keys import key_of
 from degbayes.numerics.draws import spaced
-from degbayes.prognosis.likelihood import filter_for, run_filter
+from degbayes.prognosis.filters.driver import filter_for, run_filter
 
 _MOST_READINGS = 5000  # Among more, no single one has much say.
 _SWAY = 1.5  # In posterior standard deviations.

@@ -22,10 +22,10 @@ from degbayes.inference.problem import Problem
 from degbayes.model.fit import Fit
 from degbayes.numerics.special import normal_density
 from degbayes.prognosis.filters import layout
-from degbayes.prognosis.forecasting import next_readings
-from degbayes.prognosis.history import History
-from degbayes.prognosis.record import Record
-from degbayes.prognosis.system import System
+from degbayes.prognosis.likelihood.history import History
+from degbayes.prognosis.likelihood.observations import Record
+from degbayes.prognosis.sampling.predictive import next_readings
+from degbayes.system.system import System
 
 _MOST_READINGS = 5000
 _DRAWS = 40

@@ -5,9 +5,9 @@ import numpy as np
 from degbayes.errors import DegbayesError
 from degbayes.model.keys import key_of
 from degbayes.model.model import Model, tables
-from degbayes.model.prior import Prior, around
-from degbayes.processes import PROCESSES
-from degbayes.prognosis.record import Record
+from degbayes.prognosis.likelihood.observations import Record
+from degbayes.system.prior import Prior, around
+from degbayes.system.processes import PROCESSES
 
 _WEAK = 1.5  # The sd of a logarithm whose 90% interval spans a factor of 12 either way.
 

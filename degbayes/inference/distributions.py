@@ -13,7 +13,7 @@ from pytensor.tensor.random.op import RandomVariable
 from scipy.special import ndtri_exp
 
 from degbayes.numerics.roots import solve_rising
-from degbayes.processes import hitting
+from degbayes.system.processes import hitting
 
 
 class _PassageVariable(RandomVariable):

@@ -21,7 +21,7 @@ from degbayes.inference.suitability import has_likelihood
 from degbayes.inference.surrogate import interpolant
 from degbayes.model.fit import Fit
 from degbayes.model.model import MOST_DRAWS, Model, checked_model, parameters
-from degbayes.processes import hitting
+from degbayes.system.processes import hitting
 from degbayes.work import Workers
 
 if TYPE_CHECKING:

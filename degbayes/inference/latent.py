@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from degbayes.estimate import Array
-from degbayes.prognosis.history import History
+from degbayes.prognosis.likelihood.history import History
 
 
 def segments(history: History) -> tuple[Array, dict[str, Any]]:

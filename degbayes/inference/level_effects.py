@@ -8,11 +8,11 @@ from collections.abc import Mapping
 import numpy as np
 from scipy.special import betaincinv, softmax, stdtrit
 
+from degbayes.data.steps import Steps
 from degbayes.estimate import Array
 from degbayes.model.keys import key_of
-from degbayes.model.prior import Prior, log_density
 from degbayes.numerics.draws import resampled
-from degbayes.prognosis.steps import Steps
+from degbayes.system.prior import Prior, log_density
 
 _CHANCES = (np.arange(8192) + 0.5) / 8192
 

@@ -3,10 +3,10 @@
 import numpy as np
 
 from degbayes.estimate import Array
-from degbayes.model.prior import Prior, law_numbers
-from degbayes.processes.sums import Sum
-from degbayes.prognosis.history import History
-from degbayes.prognosis.system import System
+from degbayes.prognosis.likelihood.history import History
+from degbayes.system.compound.sums import Sum
+from degbayes.system.prior import Prior, law_numbers
+from degbayes.system.system import System
 
 
 def origin_draws(system: System, history: History, prior: Prior | None, scores: Array) -> Array | None:

@@ -6,7 +6,9 @@ import numpy as np
 
 from degbayes.checks import REAL, switch
 from degbayes.data.oddities import refuse_resets
+from degbayes.data.origin import find_direction, find_origin
 from degbayes.data.readings import Readings
+from degbayes.data.steps import Steps
 from degbayes.errors import DegbayesError
 from degbayes.inference.problem import Problem
 from degbayes.inference.suitability import (
@@ -17,11 +19,9 @@ from degbayes.inference.suitability import (
     steady_drift,
 )
 from degbayes.model.model import Model, drift_warnings, is_sum, template
-from degbayes.model.prior import Prior
-from degbayes.prognosis.record import Record
-from degbayes.prognosis.start import find_direction, find_origin
-from degbayes.prognosis.steps import Steps
-from degbayes.prognosis.system import no_threshold
+from degbayes.prognosis.likelihood.observations import Record
+from degbayes.system.prior import Prior
+from degbayes.system.system import no_threshold
 
 
 def pose(

@@ -12,7 +12,7 @@ from degbayes.inference.origin import origin_draws
 from degbayes.inference.problem import Problem
 from degbayes.model.keys import variable
 from degbayes.model.model import parameters, prior_draws
-from degbayes.model.prior import Prior
+from degbayes.system.prior import Prior
 
 
 def named_draws(problem: Problem, points: Array, seed: int) -> xr.Dataset:

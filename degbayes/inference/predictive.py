@@ -11,7 +11,7 @@ from degbayes.inference.problem import Problem
 from degbayes.model.fit import Fit
 from degbayes.model.keys import key_of, variable
 from degbayes.numerics.draws import spaced
-from degbayes.prognosis.forecasting import replicated
+from degbayes.prognosis.sampling.predictive import replicated
 
 _DRAWS = 400
 

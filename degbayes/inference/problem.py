@@ -16,14 +16,14 @@ from degbayes.inference.peak import LogDensity, Peak, find_peaks
 from degbayes.inference.structure import Structure
 from degbayes.model.keys import key_of
 from degbayes.model.model import Model, assembled, is_sum, parameters, placeholders
-from degbayes.model.prior import Prior, law_numbers
-from degbayes.processes import hitting
 from degbayes.prognosis.filters import layout
+from degbayes.prognosis.filters.driver import filter_for
 from degbayes.prognosis.filters.lattice import lattice
-from degbayes.prognosis.history import History, distinct_rows
-from degbayes.prognosis.likelihood import filter_for
-from degbayes.prognosis.record import Record
-from degbayes.prognosis.system import System
+from degbayes.prognosis.likelihood.history import History, distinct_rows
+from degbayes.prognosis.likelihood.observations import Record
+from degbayes.system.prior import Prior, law_numbers
+from degbayes.system.processes import hitting
+from degbayes.system.system import System
 
 _TERMS_AT_ONCE = 1_000_000
 _MANY_STEPS = 5000

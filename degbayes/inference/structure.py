@@ -7,8 +7,8 @@ from typing import Any
 from degbayes.inference import latent
 from degbayes.inference.likelihoods import LIKELIHOODS
 from degbayes.model.keys import key_of
-from degbayes.processes import PROCESSES, hitting
-from degbayes.processes.trends import TRENDS, Trend
+from degbayes.system.processes import PROCESSES, hitting
+from degbayes.system.trends import TRENDS, Trend
 
 type Numbers = Mapping[str, Any]
 

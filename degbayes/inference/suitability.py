@@ -8,11 +8,11 @@ import numpy as np
 from degbayes.errors import DegbayesError
 from degbayes.inference.problem import Problem
 from degbayes.model.model import Model, is_sum, origin_guessed, tables
-from degbayes.processes import Process, hitting
-from degbayes.processes.sums import Sum
 from degbayes.prognosis.filters import layout
-from degbayes.prognosis.shock_steps import SAME, can_fit
-from degbayes.prognosis.spells import ends_a_spell
+from degbayes.prognosis.likelihood.failure_times import ends_a_spell
+from degbayes.prognosis.likelihood.shocks import SAME, can_fit
+from degbayes.system.compound.sums import Sum
+from degbayes.system.processes import Process, hitting
 
 
 def check_failures(problem: Problem) -> None:

@@ -13,6 +13,7 @@ import pandas as pd
 import xarray as xr
 
 from degbayes import checks
+from degbayes.data.origin import behind
 from degbayes.data.readings import Readings
 from degbayes.display import as_html
 from degbayes.errors import DegbayesError
@@ -31,16 +32,15 @@ from degbayes.model.model import (
     stated,
     tables,
 )
-from degbayes.model.prior import Prior
 from degbayes.numerics import draws
-from degbayes.processes.sums import Sum
+from degbayes.prognosis.filters.driver import filter_for, run_filter
 from degbayes.prognosis.filters.exact import exact
 from degbayes.prognosis.filters.kalman import kalman_speed
-from degbayes.prognosis.likelihood import filter_for, run_filter
-from degbayes.prognosis.record import Record
-from degbayes.prognosis.shock_steps import can_fit, step_terms
-from degbayes.prognosis.start import behind
-from degbayes.prognosis.system import Basis, System
+from degbayes.prognosis.likelihood.observations import Record
+from degbayes.prognosis.likelihood.shocks import can_fit, step_terms
+from degbayes.system.compound.sums import Sum
+from degbayes.system.prior import Prior
+from degbayes.system.system import Basis, System
 
 
 @dataclass(frozen=True, eq=False, repr=False)

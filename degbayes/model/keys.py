@@ -8,8 +8,8 @@ import numpy as np
 
 from degbayes.checks import NOT_NEGATIVE, POSITIVE, REAL, SHARE, Domain
 from degbayes.errors import DegbayesError, located, suggest
-from degbayes.model.prior import BOUNDS, Prior
-from degbayes.processes.stress import Stress
+from degbayes.system.effects.stress import Stress
+from degbayes.system.prior import BOUNDS, Prior
 
 type Setting = float | Prior | bool | None
 

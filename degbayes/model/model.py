@@ -13,12 +13,12 @@ from degbayes.estimate import Draws
 from degbayes.model import keys
 from degbayes.model import parts as sources
 from degbayes.model.keys import Setting
-from degbayes.model.prior import Prior, quantiles
 from degbayes.numerics.draws import sobol
-from degbayes.processes import PROCESSES, Process
-from degbayes.processes.sums import Sum
-from degbayes.prognosis.repair import Repair
-from degbayes.prognosis.system import Basis, System
+from degbayes.system.compound.sums import Sum
+from degbayes.system.effects.repair import Repair
+from degbayes.system.prior import Prior, quantiles
+from degbayes.system.processes import PROCESSES, Process
+from degbayes.system.system import Basis, System
 
 MOST_DRAWS = 1_000_000
 _LIKELIHOODS = {

@@ -21,7 +21,7 @@ from degbayes.data.labels import Labels
 from degbayes.data.readings import Failures, Readings
 from degbayes.errors import DegbayesError
 from degbayes.model.model import Model, stated
-from degbayes.model.prior import Prior
+from degbayes.system.prior import Prior
 
 FORMAT = 1
 MOST_BYTES = 4_000_000_000

@@ -6,14 +6,14 @@ from typing import Any
 from degbayes import checks
 from degbayes.errors import DegbayesError
 from degbayes.model import keys
-from degbayes.processes import PROCESSES
-from degbayes.processes.extended import Dilog
-from degbayes.processes.shocks import Jump, Shocks
-from degbayes.processes.sizes import Size, keys_for
-from degbayes.processes.source import Source
-from degbayes.processes.sums import Part
-from degbayes.processes.trends import TRENDS
-from degbayes.processes.wiener import DIFFUSIONS
+from degbayes.system.compound.extended import Dilog
+from degbayes.system.compound.shocks import Jump, Shocks
+from degbayes.system.compound.sizes import Size, keys_for
+from degbayes.system.compound.sums import Part
+from degbayes.system.processes import PROCESSES
+from degbayes.system.processes.source import Source
+from degbayes.system.processes.wiener import DIFFUSIONS
+from degbayes.system.trends import TRENDS
 
 SOURCES: dict[str, type[Source]] = {**PROCESSES, "shocks": Shocks, "jump": Jump, "dilog": Dilog}
 _SCALES = ("drift", "sigma", "shape", "rate", "eta")

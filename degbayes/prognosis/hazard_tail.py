@@ -12,12 +12,12 @@ from scipy.special import log_ndtr, logsumexp
 from degbayes.estimate import Array
 from degbayes.numerics.quadrature import log_moments
 from degbayes.numerics.special import normal_hazard
-from degbayes.processes import hitting
-from degbayes.processes.drift import Drift
-from degbayes.processes.extended import NODES
-from degbayes.processes.shocks import Jump
-from degbayes.processes.sums import Sum
-from degbayes.prognosis.system import System
+from degbayes.system.compound.extended import NODES
+from degbayes.system.compound.shocks import Jump
+from degbayes.system.compound.sums import Sum
+from degbayes.system.processes import hitting
+from degbayes.system.processes.drift import Drift
+from degbayes.system.system import System
 
 _AIRY = 2.338107  # The first zero of Ai(−x).
 

@@ -12,12 +12,12 @@ from degbayes.data.readings import Failures, Readings
 from degbayes.estimate import Array, Estimate
 from degbayes.model.fit import Fit
 from degbayes.model.model import describe, stated
-from degbayes.model.prior import Prior
-from degbayes.prognosis.lifetime import Lifetime
+from degbayes.prognosis.lifetime.new_unit import Lifetime
 from degbayes.simulation.engine.life_loop import MARKS
 from degbayes.simulation.fleet.forecast import TOTALS, Forecast
 from degbayes.simulation.policies import Policy
 from degbayes.simulation.results import Evaluation, Optimum
+from degbayes.system.prior import Prior
 
 type Object = dict[str, Any]
 

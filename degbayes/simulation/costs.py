@@ -10,8 +10,8 @@ from degbayes.errors import DegbayesError
 from degbayes.estimate import Array, Draws
 from degbayes.numerics import draws
 from degbayes.numerics.special import discounted
-from degbayes.prognosis.system import System, checked_system
 from degbayes.simulation.codes import DOWN, DOWNTIME, LENGTH, SPAN
+from degbayes.system.system import System, checked_system
 
 PRICED = ("inspection", "repair", "preventive", "corrective", "downtime", "monitoring")
 """In the order of their codes."""

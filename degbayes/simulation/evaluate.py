@@ -11,8 +11,7 @@ from degbayes import checks
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array, Estimate
 from degbayes.numerics.surface import Surface
-from degbayes.prognosis.lifetime import life, system_warnings
-from degbayes.prognosis.system import System
+from degbayes.prognosis.lifetime.new_unit import life, system_warnings
 from degbayes.simulation.codes import UNAVAILABLE
 from degbayes.simulation.costs import PRICED, Case, Costs, Durations
 from degbayes.simulation.engine import monte_carlo
@@ -24,6 +23,7 @@ from degbayes.simulation.solvers import alert_transient, solver_for
 from degbayes.simulation.solvers.base import Solver
 from degbayes.simulation.solvers.inspection import InspectionChain
 from degbayes.simulation.solvers.refine import Solved, solved
+from degbayes.system.system import System
 from degbayes.work import Workers
 
 _TOLERANCE = 2e-4

@@ -11,7 +11,7 @@ from support import fleet, levels, table
 import degbayes as db
 from degbayes.inference import metropolis
 from degbayes.inference.peak import find_peaks
-from degbayes.prognosis.system import Basis
+from degbayes.system.system import Basis
 
 TIMES = np.arange(1.0, 9)
 UNEQUAL = table(TIMES, levels("gamma", TIMES, np.linspace(0.5, 1.6, 12), sigma=0.3))

@@ -9,7 +9,7 @@ from scipy.special import gammainc, logsumexp
 from support import PROCESSES, law, posterior
 
 import degbayes as db
-from degbayes.prognosis.system import Basis
+from degbayes.system.system import Basis
 
 TIMES = np.array([4.0, 9.0, 15.0])
 

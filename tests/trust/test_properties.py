@@ -15,8 +15,8 @@ from support import PROCESSES, fleet
 
 import degbayes as db
 from degbayes.numerics import special
-from degbayes.processes import hitting
 from degbayes.simulation.policies import POLICIES
+from degbayes.system.processes import hitting
 
 KINDS = (*PROCESSES, "drift", "shocks", "dilog", "sum")
 few = settings(max_examples=settings().max_examples // 4)

@@ -8,8 +8,8 @@ import numpy as np
 
 from degbayes.estimate import Array
 from degbayes.prognosis.filters import layout
-from degbayes.prognosis.history import History
-from degbayes.prognosis.system import System
+from degbayes.prognosis.likelihood.history import History
+from degbayes.system.system import System
 
 
 def laplace(system: System, history: History) -> Array:

@@ -7,9 +7,9 @@ from degbayes.data.reader import Source, read
 from degbayes.data.readings import FAILED_AND_MENDED, FAILURE, Readings
 from degbayes.estimate import Array
 from degbayes.numerics import draws
-from degbayes.prognosis.lifetime import Lifetime, at_draws, life
-from degbayes.prognosis.system import System, checked_system
+from degbayes.prognosis.lifetime.new_unit import Lifetime, at_draws, life
 from degbayes.report.plot import style
+from degbayes.system.system import System, checked_system
 
 
 def _over_life(system: System, chance: float) -> tuple[Lifetime, Array]:

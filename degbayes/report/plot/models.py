@@ -12,9 +12,9 @@ from degbayes.errors import DegbayesError
 from degbayes.inference.checking import Check
 from degbayes.model.fit import Fit
 from degbayes.model.keys import key_of
-from degbayes.model.prior import quantiles
 from degbayes.report.plot import style
 from degbayes.report.plot.style import BLUE, INK, PALE
+from degbayes.system.prior import quantiles
 
 _BINS = 40
 

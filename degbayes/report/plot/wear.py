@@ -10,9 +10,8 @@ from degbayes.display import figure
 from degbayes.errors import DegbayesError, suggest
 from degbayes.estimate import Estimate
 from degbayes.numerics import draws
-from degbayes.prognosis.paths import sample_gains, sample_paths
-from degbayes.prognosis.states import unit_states
-from degbayes.prognosis.system import System, checked_system
+from degbayes.prognosis.sampling.paths import sample_gains, sample_paths
+from degbayes.prognosis.units.state import unit_states
 from degbayes.report.plot import style
 from degbayes.report.plot.style import BLUE, GREY, INK, ORANGE, RED
 from degbayes.simulation.costs import Case, Costs
@@ -20,6 +19,7 @@ from degbayes.simulation.engine.trace import trace
 from degbayes.simulation.evaluate import check_policy
 from degbayes.simulation.fleet.decide import decide
 from degbayes.simulation.policies import PeriodicPolicy, Policy
+from degbayes.system.system import System, checked_system
 
 _MOST_LIVES, _PATHS = 40, 2000
 _MARKS = {

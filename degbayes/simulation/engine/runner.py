@@ -11,14 +11,14 @@ import numpy as np
 
 from degbayes.estimate import Array, Draws
 from degbayes.numerics import draws
-from degbayes.processes.sizes import sample_size
-from degbayes.prognosis import crossing, pieces
-from degbayes.prognosis.repair import sample_factor, sample_wear
+from degbayes.prognosis.sampling import crossing, part_tables
 from degbayes.simulation.codes import MEMORY
 from degbayes.simulation.costs import Case
 from degbayes.simulation.engine import life_loop
 from degbayes.simulation.policies import Policy
 from degbayes.simulation.policies.base import wear_at
+from degbayes.system.compound.sizes import sample_size
+from degbayes.system.effects.repair import sample_factor, sample_wear
 from degbayes.work import Workers, in_threads, spread
 
 
@@ -58,11 +58,11 @@ class Engine:
             system.distance * (1 + 1e-11),
             wear_at(system, system.origin),
             life,
-            pieces.earliest(system.process, life),
+            part_tables.earliest(system.process, life),
         )
         self._table = np.hstack([
             draws.rows(size, *unit, system.unit_cv, system.measurement_sd, *vars(start).values()),
-            repair.table(size, system.reset_wear), shift, pieces.parts_table(system.process, size, life),
+            repair.table(size, system.reset_wear), shift, part_tables.parts_table(system.process, size, life),
         ])  # fmt: skip
         shows = not (system.hidden_failures or policy.monitors)
         kernels = (crossing.advance, policy.step, sample_factor, sample_wear)
@@ -75,7 +75,9 @@ class Engine:
         ], dtype=float)  # fmt: skip
         self._settings = np.array(policy.settings(case), dtype=float)
         self._times = np.empty(0) if times is None else np.array(times, dtype=float)
-        self._scratch = MEMORY + 3 + 9 + len(life_loop.MARKS) * len(self._times) + pieces.stack_size(system.process)
+        self._scratch = (
+            MEMORY + 3 + 9 + len(life_loop.MARKS) * len(self._times) + part_tables.stack_size(system.process)
+        )
         self.draws = size
 
     def __reduce__(self) -> tuple[Any, ...]:

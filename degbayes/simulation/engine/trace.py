@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from degbayes.numerics import draws
-from degbayes.prognosis.paths import as_read, sample_gains, sample_speeds
-from degbayes.prognosis.repairing import repaired
+from degbayes.prognosis.sampling.paths import as_read, sample_gains, sample_speeds
+from degbayes.prognosis.sampling.repairs import repaired
 from degbayes.simulation import codes
 from degbayes.simulation.costs import Case
 from degbayes.simulation.policies import Policy

@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from degbayes.data.oddities import refuse_resets
+from degbayes.data.origin import find_direction
 from degbayes.data.readings import FAILED_AND_MENDED, RETIRED, Readings
 from degbayes.estimate import Array
-from degbayes.prognosis.lifetime import system_warnings
-from degbayes.prognosis.start import find_direction
-from degbayes.prognosis.states import UnitState, state_warnings, unit_states
-from degbayes.prognosis.system import System
+from degbayes.prognosis.lifetime.new_unit import system_warnings
+from degbayes.prognosis.units.state import UnitState, state_warnings, unit_states
 from degbayes.simulation.fleet.calendar import Calendar
+from degbayes.system.system import System
 
 _LEAST, _MOST_BLOCKS = 16, 250
 

@@ -10,7 +10,7 @@ from degbayes.checks import REAL
 from degbayes.data.readings import Readings
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
-from degbayes.prognosis.states import UnitState
+from degbayes.prognosis.units.state import UnitState
 
 _DAY = np.timedelta64(86400, "s")
 

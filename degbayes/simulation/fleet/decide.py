@@ -12,11 +12,10 @@ from numpy.typing import ArrayLike
 
 from degbayes import checks
 from degbayes.data.reader import Source, read
+from degbayes.data.steps import Steps
 from degbayes.estimate import Array
-from degbayes.prognosis.remaining import remaining_life
-from degbayes.prognosis.states import UnitState
-from degbayes.prognosis.steps import Steps
-from degbayes.prognosis.system import System
+from degbayes.prognosis.units.remaining_life import remaining_life
+from degbayes.prognosis.units.state import UnitState
 from degbayes.simulation.costs import Case, Costs, Durations
 from degbayes.simulation.engine.monte_carlo import Effort
 from degbayes.simulation.evaluate import check_policy
@@ -26,6 +25,7 @@ from degbayes.simulation.optimize.best_policy import ranked_candidates
 from degbayes.simulation.optimize.objective import Objective
 from degbayes.simulation.policies import Policy
 from degbayes.simulation.policies.base import Advice
+from degbayes.system.system import System
 from degbayes.work import Workers, spread
 
 MOST_TIMES = 200

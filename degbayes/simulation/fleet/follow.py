@@ -7,13 +7,13 @@ from degbayes import checks
 from degbayes.data.reader import read
 from degbayes.errors import DegbayesError
 from degbayes.numerics import draws
-from degbayes.prognosis.paths import as_read, sample_gains, sample_speeds
-from degbayes.prognosis.repairing import repaired
-from degbayes.prognosis.states import unit_states
-from degbayes.prognosis.system import System
+from degbayes.prognosis.sampling.paths import as_read, sample_gains, sample_speeds
+from degbayes.prognosis.sampling.repairs import repaired
+from degbayes.prognosis.units.state import unit_states
 from degbayes.simulation.costs import Case, Costs
 from degbayes.simulation.evaluate import check_policy
 from degbayes.simulation.policies import Policy
+from degbayes.system.system import System
 
 _MOST_INSPECTIONS = 60
 _SUBSTEPS = 4096

@@ -16,10 +16,9 @@ from degbayes.display import as_html, duration, estimates
 from degbayes.errors import DegbayesError, located
 from degbayes.estimate import Array, Estimate
 from degbayes.numerics import draws
-from degbayes.prognosis.paths import sample_gains
-from degbayes.prognosis.states import UnitState
-from degbayes.prognosis.surviving import survived
-from degbayes.prognosis.system import System
+from degbayes.prognosis.sampling.paths import sample_gains
+from degbayes.prognosis.units.state import UnitState
+from degbayes.prognosis.units.survival import survived
 from degbayes.simulation import codes
 from degbayes.simulation.costs import Case, Costs, Durations
 from degbayes.simulation.engine import life_loop
@@ -29,6 +28,7 @@ from degbayes.simulation.fleet.blocks import Block, blocks, fleet_warnings
 from degbayes.simulation.fleet.calendar import Calendar
 from degbayes.simulation.policies import Policy
 from degbayes.simulation.policies.base import wear_at
+from degbayes.system.system import System
 from degbayes.work import Workers, spread
 
 TOTALS = ("failures", "replacements", "repairs", "inspections", "cost")

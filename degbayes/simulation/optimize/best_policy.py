@@ -9,7 +9,6 @@ import numpy as np
 from degbayes import checks
 from degbayes.errors import DegbayesError, located
 from degbayes.estimate import Estimate
-from degbayes.prognosis.system import System
 from degbayes.simulation.costs import Case, Costs, Durations
 from degbayes.simulation.engine.monte_carlo import Effort, EndlessCycleError
 from degbayes.simulation.evaluate import check_policy, evaluation, transient, with_level_law
@@ -19,6 +18,7 @@ from degbayes.simulation.optimize.search import Search
 from degbayes.simulation.optimize.value_of_information import value_of_information
 from degbayes.simulation.policies import POLICIES, AgePolicy, FailurePolicy, Policy
 from degbayes.simulation.results import Evaluation, Optimum, Transient
+from degbayes.system.system import System
 from degbayes.work import Workers, spread
 
 log = logging.getLogger(__name__)

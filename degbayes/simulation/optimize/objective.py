@@ -7,7 +7,7 @@ import numpy as np
 from degbayes import checks
 from degbayes.estimate import Array
 from degbayes.numerics import draws
-from degbayes.prognosis.lifetime import some_lives
+from degbayes.prognosis.lifetime.new_unit import some_lives
 from degbayes.simulation.codes import UNAVAILABLE
 from degbayes.simulation.costs import Case
 from degbayes.simulation.engine import monte_carlo

@@ -13,13 +13,13 @@ from degbayes.display import figure
 from degbayes.estimate import Array
 from degbayes.numerics import draws
 from degbayes.numerics.response import settle_in_noise
-from degbayes.prognosis.lifetime import life_law, life_span
-from degbayes.prognosis.system import System
+from degbayes.prognosis.lifetime.new_unit import life_law, life_span
 from degbayes.simulation.costs import Case
 from degbayes.simulation.optimize.objective import Judge, Objective, Score
 from degbayes.simulation.policies import AgePolicy, OptimalPolicy, Policy, Range
 from degbayes.simulation.policies.base import level_at, wear_at
 from degbayes.simulation.solvers import solver_for
+from degbayes.system.system import System
 
 _MOST_REPAIRS = 200
 

@@ -13,8 +13,7 @@ from numpy.typing import ArrayLike
 from degbayes import checks
 from degbayes.errors import DegbayesError, suggest
 from degbayes.estimate import Array
-from degbayes.prognosis.lifetime import life_span
-from degbayes.prognosis.system import System
+from degbayes.prognosis.lifetime.new_unit import life_span
 from degbayes.simulation.costs import PRICED, Case, Costs, Durations
 from degbayes.simulation.engine.monte_carlo import Effort, EndlessCycleError
 from degbayes.simulation.evaluate import check_policy, evaluation
@@ -23,6 +22,7 @@ from degbayes.simulation.optimize.objective import Judge, Objective
 from degbayes.simulation.optimize.search import Search
 from degbayes.simulation.policies import AgePolicy, FailurePolicy, Policy
 from degbayes.simulation.policies.base import level_at, wear_at
+from degbayes.system.system import System
 
 MOST_POINTS = 2500
 

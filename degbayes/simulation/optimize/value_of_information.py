@@ -8,7 +8,7 @@ import numpy as np
 from degbayes.estimate import Array
 from degbayes.numerics.draws import resampled
 from degbayes.numerics.surface import Surface
-from degbayes.prognosis.lifetime import at_draws, life_law, some_lives
+from degbayes.prognosis.lifetime.new_unit import at_draws, life_law, some_lives
 from degbayes.simulation.codes import UNAVAILABLE
 from degbayes.simulation.costs import Case
 from degbayes.simulation.evaluate import surface_of

@@ -8,12 +8,12 @@ import numpy as np
 from degbayes.checks import POSITIVE_OR_INFINITE
 from degbayes.display import span
 from degbayes.errors import DegbayesError
-from degbayes.prognosis.states import UnitState
-from degbayes.prognosis.system import System
+from degbayes.prognosis.units.state import UnitState
 from degbayes.simulation import codes
 from degbayes.simulation.costs import Case
 from degbayes.simulation.policies import base
 from degbayes.simulation.policies.base import Advice, Policy, Searched, Setting
+from degbayes.system.system import System
 
 
 @base.step_kernel

@@ -8,13 +8,13 @@ import numpy as np
 from degbayes.checks import NOT_NEGATIVE, settle
 from degbayes.display import figure, span
 from degbayes.errors import DegbayesError
-from degbayes.prognosis.outlook import repair_succeeds
-from degbayes.prognosis.states import UnitState
-from degbayes.prognosis.system import System
+from degbayes.prognosis.units.repair_outcome import repair_succeeds
+from degbayes.prognosis.units.state import UnitState
 from degbayes.simulation import codes
 from degbayes.simulation.costs import Case
 from degbayes.simulation.policies import base
 from degbayes.simulation.policies.base import Advice, Policy, Setting, wear_at
+from degbayes.system.system import System
 
 
 @base.step_kernel

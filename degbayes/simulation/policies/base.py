@@ -10,9 +10,9 @@ import numpy as np
 from degbayes.checks import POSITIVE, REAL, Domain, settle
 from degbayes.errors import DegbayesError, located
 from degbayes.numerics.compiled import NUMBER, NUMBERS, STREAM, Kernel, kernel
-from degbayes.prognosis.states import UnitState
-from degbayes.prognosis.system import System
+from degbayes.prognosis.units.state import UnitState
 from degbayes.simulation.costs import Case
+from degbayes.system.system import System
 
 step_kernel = kernel(NUMBERS, NUMBERS, NUMBERS, STREAM, NUMBER, NUMBER, NUMBER)
 """(settings, memory, plan, stream, event, age, reading) → action.

@@ -11,13 +11,13 @@ from degbayes.display import figure, span
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array, Draws
 from degbayes.numerics import streams
-from degbayes.prognosis.states import UnitState
-from degbayes.prognosis.system import System
+from degbayes.prognosis.units.state import UnitState
 from degbayes.simulation import codes
 from degbayes.simulation.costs import Case
 from degbayes.simulation.policies import base
 from degbayes.simulation.policies.base import Advice, Policy, Range, Searched, Setting, wear_at
 from degbayes.simulation.policies.optimal_gaps import best_gaps
+from degbayes.system.system import System
 
 
 @base.step_kernel

@@ -8,11 +8,11 @@ import numpy as np
 from degbayes.checks import POSITIVE, REAL, settle
 from degbayes.display import figure, span
 from degbayes.errors import DegbayesError
-from degbayes.prognosis.system import System
 from degbayes.simulation.costs import Case
 from degbayes.simulation.policies.base import level_at, wear_at
 from degbayes.simulation.policies.inspection import InspectionPolicy, Schedule, reachable_limit
 from degbayes.simulation.policies.optimal_gaps import best_gaps
+from degbayes.system.system import System
 
 _EVEN_BANDS, _MOST_BANDS = 12, 80
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from degbayes.estimate import Array
 from degbayes.numerics import draws
-from degbayes.prognosis.paths import sample_speeds
+from degbayes.prognosis.sampling.paths import sample_speeds
 from degbayes.simulation import codes
 from degbayes.simulation.costs import Case
 from degbayes.simulation.inspection_interval import Stretch

@@ -11,14 +11,14 @@ from degbayes.display import span
 from degbayes.numerics import draws
 from degbayes.numerics.compiled import call, jit, offset
 from degbayes.prognosis.filters.moments import after_reading, after_repair
-from degbayes.prognosis.passage import passage
-from degbayes.prognosis.repairing import repaired
-from degbayes.prognosis.states import UnitState
-from degbayes.prognosis.system import System
+from degbayes.prognosis.lifetime.passage import passage
+from degbayes.prognosis.sampling.repairs import repaired
+from degbayes.prognosis.units.state import UnitState
 from degbayes.simulation import codes
 from degbayes.simulation.costs import Case
 from degbayes.simulation.policies import base
 from degbayes.simulation.policies.base import Advice, Policy, Searched, Setting, wear_at
+from degbayes.system.system import System
 
 # The settings. A repair leaves _LEFT + _KEPT·wear + _LAST·(the wear that the last action left).
 _INTERVAL, _INSPECTION, _REPAIR, _PREVENTIVE, _CORRECTIVE, _DISTANCE, _DRIFT, _PER_CLOCK, _PER_TIME = range(9)

@@ -8,13 +8,13 @@ import numpy as np
 from degbayes.checks import Domain, settle, whole
 from degbayes.data.readings import FAILED_AND_MENDED
 from degbayes.errors import DegbayesError
-from degbayes.prognosis.states import UnitState
-from degbayes.prognosis.system import System
+from degbayes.prognosis.units.state import UnitState
 from degbayes.simulation import codes
 from degbayes.simulation.costs import Case
 from degbayes.simulation.policies import base
 from degbayes.simulation.policies.age import check_failures_show
 from degbayes.simulation.policies.base import Advice, Policy, Range, Searched, Setting
+from degbayes.system.system import System
 
 _COUNT = Domain("a whole number, 0 or more", 0, takes_low=True, takes_high=True)
 

@@ -12,11 +12,11 @@ import numpy as np
 from degbayes.estimate import Array, Draws
 from degbayes.numerics.quadrature import legendre
 from degbayes.numerics.special import discounted
-from degbayes.prognosis.system import System
 from degbayes.simulation import codes, costs
 from degbayes.simulation.costs import Case
 from degbayes.simulation.policies import AlertPolicy, Policy
 from degbayes.simulation.solvers.base import Solver
+from degbayes.system.system import System
 
 
 class Lattice:

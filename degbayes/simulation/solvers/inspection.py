@@ -14,7 +14,6 @@ from scipy.special import ndtr
 from degbayes.estimate import Array
 from degbayes.numerics import draws
 from degbayes.numerics.quadrature import log_moments, lognormal_rule
-from degbayes.prognosis.system import System
 from degbayes.simulation import codes, costs
 from degbayes.simulation.costs import Case
 from degbayes.simulation.inspection_interval import Stretch
@@ -22,6 +21,7 @@ from degbayes.simulation.policies import InspectionPolicy, Policy
 from degbayes.simulation.policies.inspection import Schedule
 from degbayes.simulation.results import LevelLaw
 from degbayes.simulation.solvers.base import Solver
+from degbayes.system.system import System
 from degbayes.work import in_threads
 
 _CELLS = 10

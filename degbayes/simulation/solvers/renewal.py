@@ -7,13 +7,13 @@ import numpy as np
 
 from degbayes.estimate import Array, Draws
 from degbayes.numerics.special import discounted
-from degbayes.prognosis.lifetime import life_law
-from degbayes.prognosis.passage import SIMULATED, passage
-from degbayes.prognosis.system import System
+from degbayes.prognosis.lifetime.new_unit import life_law
+from degbayes.prognosis.lifetime.passage import SIMULATED, passage
 from degbayes.simulation import codes, costs
 from degbayes.simulation.costs import Case
 from degbayes.simulation.policies import AgePolicy, FailurePolicy, Policy, RepairCountPolicy
 from degbayes.simulation.solvers.base import Solver
+from degbayes.system.system import System
 
 
 @lru_cache(maxsize=4)

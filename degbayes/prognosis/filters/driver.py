@@ -1,0 +1,93 @@
+"""Runs the filter that suits a system over a history: for its likelihood, or for each unit's speed and level."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from degbayes.errors import DegbayesError
+from degbayes.estimate import Array, Draws
+from degbayes.numerics import draws
+from degbayes.numerics.compiled import Kernel
+from degbayes.prognosis.filters import layout, speeds
+from degbayes.prognosis.filters.exact import exact
+from degbayes.prognosis.filters.kalman import kalman, kalman_speed
+from degbayes.prognosis.filters.lattice import lattice
+from degbayes.prognosis.likelihood.history import History
+from degbayes.system.system import System
+from degbayes.work import in_threads
+
+_CELLS_AT_ONCE = 2_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Filtered:
+    """Arrays are (life, particle), and with a trace (step, particle). Levels are signed so that wear raises them."""
+
+    log_likelihood: Array
+    speed: Array
+    level: Array
+    terms: Array
+    levels: Array
+
+
+def filter_for(system: System, history: History, rough: bool = False) -> Kernel:
+    """`rough` takes gains and rounding as normal, which is quick and a good first guess."""
+    if system.repair.random and history.steps.repairs.any():
+        return kalman_speed
+    if system.reads_exactly:
+        return exact
+    normal = not (system.process.monotone or system.resolution)
+    return kalman if rough or normal or not system.process.diffuse else lattice
+
+
+def life_log_likelihood(system: System, history: History, fineness: float = 1.0) -> Array:
+    """(life, draw), with the speed and the true levels integrated out. A `fineness` of 0 asks for the rough filter."""
+    using, at_once = filter_for(system, history, rough=not fineness), 1 + _CELLS_AT_ONCE // max(history.groups, 1)
+    pieces = (draws.take(system, slice(start, start + at_once)) for start in range(0, system.draws, at_once))
+    return np.hstack(
+        [run_filter(p, history, np.arange(p.draws), using, fineness=fineness).log_likelihood for p in pieces]
+    )
+
+
+def run_filter(
+    system: System,
+    history: History,
+    draw: Array,
+    using: Kernel,
+    *,
+    speed: Draws = np.nan,
+    chances: Array | tuple[Draws, Draws] = (np.nan, np.nan),
+    barrier: float = np.inf,
+    fineness: float = 1.0,
+    trace: bool = False,
+) -> Filtered:
+    """One particle for each of `draw`, in which equal draws should be neighbours.
+
+    `chances` are the quantiles at which it takes its speed, unless that is given, and its level.
+    """
+    process, repair, sign = system.process, system.repair, system.direction
+    law = process.gain_law.address if process.diffuse and (process.monotone or using is lattice) else 0
+    if using is exact and process.monotone and not law:
+        raise DegbayesError("Exact readings have no likelihood under this process. Set measurement_sd.")
+    gauge = (system.measurement_sd, system.resolution, barrier, fineness, np.nan, law, process.monotone)
+    table = draws.rows(
+        system.draws,
+        *(*gauge, system.unit_cv, repair.factor, repair.factor_sd, 0.0, 0.0),
+        *(process.drift, process.variance(1.0, 0.0), process.variance(0.0, 1.0), sign * system.origin),
+        *(0.0 if value is None else by * value for by, value in ((sign, repair.reset), (1, repair.efficiency))),
+    )
+    # If the noise does not grow with the speed, the log likelihood is a parabola in it.
+    quadratic = using is not lattice and not table[:, speeds.PER_CLOCK].any()
+    particles, edges = draws.rows(len(draw), draw, 1.0 if using is kalman_speed else speed, *chances), history.edges
+    found = np.full((3, len(edges) - 1, len(draw)), np.nan)
+    traced = np.empty((2, edges[-1] if trace else 0, len(draw)))
+    tables = (table, np.array(history.group_clocks(system).T, order="C"), history.table, edges, particles)
+    room = layout.HEAD + 5 * layout.NODES + 2 * speeds.SIDE + 1 + layout.WIDTH * np.diff(edges).max(initial=0)
+    address = using.address
+
+    def work(start: int, stop: int) -> None:
+        speeds.run(address, quadratic, *tables, found, traced, np.zeros(room), start, stop)
+
+    each = (edges[-1] / max(len(edges) - 1, 1) + 1) * (30 if using is lattice else 1) * (1 + 9 * system.units_differ)
+    in_threads(work, found[0].size, 1 + int(40_000 / each))
+    return Filtered(np.where(found[0] < np.inf, found[0], -np.inf), found[1], found[2], traced[0], traced[1])

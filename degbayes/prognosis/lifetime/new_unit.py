@@ -1,0 +1,282 @@
+"""A new unit's life, over all draws."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import log_ndtr, ndtr, softmax
+
+from degbayes import checks
+from degbayes.display import as_html, estimates, figure
+from degbayes.errors import DegbayesError
+from degbayes.estimate import Array, Draws, Estimate
+from degbayes.numerics import draws
+from degbayes.numerics.quadrature import log_moments
+from degbayes.numerics.special import LARGEST_PROBIT, normal_hazard, probit
+from degbayes.prognosis.hazard_tail import asymptotic_tail, exact_tail
+from degbayes.prognosis.lifetime.passage import (
+    SIMULATED,
+    Passage,
+    birnbaum_saunders,
+    mixed_passage,
+    mixture_quantiles,
+    passage,
+)
+from degbayes.system.compound.sums import TOLERANCE, Sum
+from degbayes.system.processes import hitting
+from degbayes.system.processes.drift import Drift
+from degbayes.system.system import System, checked_system
+
+MOST_VALUES = 20_000_000
+_FAR = 3.0  # An answer this many times beyond the readings is called an extrapolation.
+_known: WeakKeyDictionary[System, Passage] = WeakKeyDictionary()
+
+
+def life(system: System, method: str = "auto", *, tolerance: float | None = None) -> "Lifetime":
+    """The time from new to the first passage of the threshold.
+
+    `method="si"` uses the approximation of Si et al. (2012) for Wiener wear on a curved trend, and
+    `"birnbaum_saunders"` that one for monotone wear. Each warns with the size of its error.
+    `tolerance` bounds the error of each reliability under shocks and sums, or else it is refused.
+    """
+    if tolerance is not None:
+        return replace(life(system, method), _tolerance=TOLERANCE.number("tolerance", tolerance))
+    checked_system(system).require_origin()
+    si = checks.choice("method", method, ("auto", "si", "birnbaum_saunders")) == "si"
+    if method == "birnbaum_saunders":
+        process = checked_system(system).process
+        if system.units_differ or not (process.monotone and process.hitting):
+            raise DegbayesError(
+                'method "birnbaum_saunders" suits gamma or inverse Gaussian wear of equal units. Use "auto".'
+            )
+        return Lifetime(system, birnbaum_saunders(process, system.distance * np.ones(system.draws)))
+    if si and (checked_system(system).process.has_passage_law or isinstance(system.process, Sum)):
+        raise DegbayesError(
+            'method "si" approximates Wiener wear on a curved trend. This life has an exact form: use "auto".'
+        )
+    return Lifetime(system, _new_unit(system, si=True) if si else life_law(checked_system(system)))
+
+
+def life_law(system: System) -> Passage:
+    """The passage law of a new unit, with one row a draw. It is kept while the system lives."""
+    if system not in _known:
+        _known[system] = _new_unit(system, si=False)
+    return _known[system]
+
+
+def at_draws(system: System, chosen: Array) -> System:
+    """The system at some of its draws. It shares the law of their lives, which is not worked out again."""
+    law = life_law(system)
+    _known[few := draws.take(system, chosen)] = Passage.from_curves(draws.take(law.curves, chosen), law.method)
+    return few
+
+
+def some_lives(system: System, count: int) -> System:
+    """The system at a few draws that span its lives evenly."""
+    if system.draws <= count:
+        return system
+    return at_draws(system, np.argsort(np.add(*life_law(system).curves.span))[draws.spaced(system.draws, count)])
+
+
+def _new_unit(system: System, si: bool) -> Passage:
+    distance = system.distance * np.ones(system.draws)
+    if system.units_differ:
+        return mixed_passage(system.process, distance, system.unit_cv, si)
+    return passage(system.process, distance, si=si)
+
+
+@dataclass(frozen=True, eq=False)
+class Lifetime:
+    """Estimates show the spread over the draws. `moments` and `quantile` mix the draws into one prediction."""
+
+    _system: System = field(repr=False)
+    _law: Passage = field(repr=False)
+    _tolerance: float = field(default=0.0, repr=False)
+
+    def _repr_html_(self) -> str:
+        ages = [float(f"{age:.3g}") for age in self.quantiles.values() if np.isfinite(age)]
+        rows = {"mean life": self.mean_life} | {f"reliability at {age:g}": self.reliability(age) for age in ages}
+        return as_html(f"A new unit's life, by {self.method}", estimates(rows), warnings=self.warnings)
+
+    @property
+    def method(self) -> str:
+        return self._law.method
+
+    def reliability(self, times: ArrayLike) -> Estimate:
+        """The chance of no failure by each time."""
+        law, column = self._law, self._column(times)
+        alive, errors = (
+            law.bound(column, self._tolerance) if law.bound else (law.tails(column)[1], np.full(1, law.error))
+        )
+        if (error := errors.mean(axis=-1)).max() > (self._tolerance or 1):
+            raise DegbayesError(
+                f"tolerance, {self._tolerance:g}, cannot be met: by {law.method} the reliability is only right to "
+                f"{error.max():.1g} here. Raise tolerance."
+            )
+        return Estimate.of(alive, error)
+
+    def density(self, times: ArrayLike) -> Estimate:
+        """The probability density of the life at each time."""
+        hazard, score = self._hazard(self._column(times))
+        density = hazard * ndtr(-score)
+        return Estimate.of(density, 10 * self._law.curves.error * density.mean(axis=-1))
+
+    def hazard(self, times: ArrayLike) -> Estimate:
+        """Its `mean` is the hazard of the mean reliability: among survivors, the draws with long lives count more.
+
+        Where almost no unit survives and the life has no closed form, the hazard is approximate: see its `error`.
+        """
+        ages = self._column(times)
+        hazard, score = self._hazard(ages)
+        log_reliability, errors = log_ndtr(-np.clip(score, -1e4, 1e4)), 10 * self._law.curves.error + 0 * hazard
+        beyond = np.flatnonzero(ages > np.exp(self._law.curves.span[1]) * (1.0102 if self._certain else 1))
+        for start in range(0, len(beyond), 2000):
+            at = np.unravel_index(beyond[start : start + 2000], hazard.shape)
+            tail = self._tail(np.broadcast_to(ages, hazard.shape)[at], at[-1])
+            hazard[at], log_reliability[at], errors[at] = tail or (hazard[at], log_reliability[at], 1.0)
+        weights = softmax(log_reliability, axis=-1)
+        shares = np.where(weights > 0, hazard, 0) * weights
+        mean, error = shares.sum(axis=-1), (np.where(errors > 0, shares, 0) * errors).sum(axis=-1)
+        return replace(Estimate.of(hazard, error), mean=mean if mean.ndim else float(mean))
+
+    def _tail(self, age: Array, draw: Array) -> tuple[Array, Array, Draws] | None:
+        """Past the table of the life: the hazard, the log reliability and the relative error, if a formula holds."""
+        system, curves = draws.take(self._system, draw), draws.take(self._law.curves, draw)
+        process = system.process
+        if self._certain:
+            return np.full(len(age), np.inf), np.full(len(age), -1e8), 0.0
+        if process.has_passage_law and not isinstance(process, Sum):
+            law = hitting.birnbaum_saunders if "Birnbaum" in self.method else process.hitting
+            return *exact_tail(system, age, law), 0.0
+        if system.units_differ or self.method == SIMULATED or "approximation" in self.method:
+            return None
+        # The leading order is shifted to meet the table a little before its end, where the table is still accurate.
+        rows, last = np.arange(len(age)), curves.score[np.arange(len(age)), curves.used - 1]
+        knot = np.maximum((curves.score < last[:, None] - 1).sum(axis=1) - 1, 0)
+        edge, score = np.exp(curves.log_time[rows, knot]), curves.score[rows, knot]
+        (hazard, log_reliability), (at_edge, log_at_edge) = asymptotic_tail(system, age), asymptotic_tail(system, edge)
+        hazard = np.maximum(hazard + (normal_hazard(score) * curves.slope[rows, knot] - at_edge * edge) / age, 0)
+        return hazard, log_reliability - log_at_edge + log_ndtr(-score), np.where(last > 4, 0.1, 1.0)
+
+    @property
+    def _certain(self) -> bool:
+        """Whether each draw's life is one number."""
+        return isinstance(self._system.process, Drift) and not self._system.units_differ
+
+    def _column(self, times: ArrayLike) -> Array:
+        if (asked := checks.times("times", times)).size * self._system.draws > MOST_VALUES:
+            raise DegbayesError(
+                f"{asked.size:,} times for each of {self._system.draws:,} draws is past the limit of {MOST_VALUES:,} "
+                "values. Ask for fewer times, or use fewer draws."
+            )
+        return asked.reshape(*np.shape(times), 1)
+
+    def _hazard(self, times: Array) -> tuple[Array, Array]:
+        curves = self._law.curves
+        if self._certain:  # The density is averaged over 2% of the age.
+            before, after = (self._law.tails(times * by)[1] for by in (0.99, 1.01))
+            return (before - after) / (0.02 * times * before + 1e-300), probit(1 - before, before)
+        log_time = np.log(np.where(times > 0, times, np.exp(curves.span[0] - (10 if self._law.exact else 0))))
+        score, slope = curves.at_log_time(log_time)
+        if self._law.exact:
+            nudge = 1e-4 / np.maximum(slope, 1)
+            early, late = (probit(*self._law.tails(np.exp(log_time + side))) for side in (-nudge, nudge))
+            held = np.maximum(abs(early), abs(late)) < LARGEST_PROBIT
+            score, slope = np.where(held, (early + late) / 2, score), np.where(held, (late - early) / nudge / 2, slope)
+        return normal_hazard(score) * slope / np.exp(log_time), score
+
+    def _moment(self, order: int) -> Array:
+        return np.where(order < self._system.process.tail_power, self._law.curves.moment(order), np.inf)
+
+    @cached_property
+    def mean_life(self) -> Estimate:
+        means = self._moment(1)
+        return Estimate.of(means, 2 * self._law.curves.error * np.median(means) if self._law.curves.error else 0.0)
+
+    @cached_property
+    def moments(self) -> tuple[float, ...]:
+        """E T, E T² and E T³."""
+        with np.errstate(over="ignore"):
+            return tuple(float(self._moment(order).mean()) for order in (1, 2, 3))
+
+    def quantile(self, chances: ArrayLike) -> Any:
+        """The ages by which a new unit has failed with these chances."""
+        guess = np.exp(np.mean(self._law.curves.span, axis=0))[None]
+        found = mixture_quantiles(self._law.curves.tails, checks.CHANCE.array("chances", chances), guess)[:, 0]
+        return found if np.ndim(chances) else float(found[0])
+
+    @cached_property
+    def quantiles(self) -> dict[str, float]:
+        return dict(zip(("0.1", "0.5", "0.9"), self.quantile([0.1, 0.5, 0.9]).tolist(), strict=True))
+
+    @property
+    def _outgrown_by_noise(self) -> bool:
+        process = self._system.process
+        return process.trend == "power" and not process.on_clock and bool(np.mean(process.clock.exponent < 0.5) > 0.01)
+
+    def _sum_warnings(self) -> Iterator[str]:
+        curves = self._law.curves
+        if curves.endless.any():
+            yield f"In {curves.endless.mean():.1%} of the draws some units never fail: the mean life is infinite."
+        elif rough := [
+            str(order)
+            for order in (1, 2, 3)
+            if curves.guessed(order).mean() > 0.01 and np.isfinite(self.moments[order - 1])
+        ]:
+            yield f"The life has a very long tail, so its moments of order {', '.join(rough)} are only rough."
+        if self.method == SIMULATED:
+            yield "With a Wiener part the life is simulated, and that noise widens its intervals a little."
+
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        found = list(system_warnings(self._system))
+        curves = self._law.curves
+        if isinstance(self._system.process, Sum) or self._system.process.trend == "omori":
+            found += self._sum_warnings()
+        elif curves.endless.any():
+            found.append(
+                f"In {curves.endless.mean():.1%} of the draws the mean life is infinite, because the wear slows down "
+                'faster than its noise. For Wiener wear on a slowing trend, diffusion = "trend" avoids that.'
+            )
+        elif self._outgrown_by_noise:
+            found.append(
+                "With an exponent under 0.5 the noise outgrows the wear in the very long run, and the mean life is "
+                'strictly infinite. That tail, a chance under 1e-4, is left out. diffusion = "trend" has no such tail.'
+            )
+        if curves.error > 5e-4:
+            found.append(f"The life's probabilities are only right to about {curves.error:.1g}.")
+        if "approximation" in self.method:
+            times = np.exp(curves.log_time.T)
+            off = abs(curves.tails(times)[0] - life_law(self._system).tails(times)[0]).max(axis=0).mean()
+            found.append(f"The {self.method.split(',')[0]} misses the reliability by up to {off:.2g} here.")
+        return tuple(found)
+
+
+def life_span(system: System) -> tuple[float, float]:
+    """A short and a long life, roughly, from the mean wear alone."""
+    stretch = np.exp(1.3 * log_moments(system.unit_cv)[1])
+    process, distance = system.process, system.distance
+    noise = process.spread(distance) ** 2
+    short, long = process.wait_for(distance, stretch), process.wait_for(distance * (1 + noise), 1 / stretch)
+    return float(np.quantile(short, 0.1)), float(np.quantile(long, 0.9))
+
+
+def system_warnings(system: System) -> tuple[str, ...]:
+    """What every result must say: the fit's own warnings, and whether failure lies far beyond the readings."""
+    basis, distance = system.basis, float(np.mean(system.distance))
+    age = float(np.median(system.process.wait_for(system.distance)))
+    if not basis.origin_known:
+        return basis.warnings
+    if distance > _FAR * basis.furthest:
+        beyond = (
+            f"The threshold lies {distance:.4g} from the origin, but no reading got further than {basis.furthest:.4g}"
+        )
+    elif age > _FAR * basis.oldest and (median := life(system).quantiles["0.5"]) > _FAR * basis.oldest:
+        beyond = f"The median life, {figure(median)}, is far beyond the age that the data cover, {figure(basis.oldest)}"
+    else:
+        return basis.warnings
+    return (*basis.warnings, f"{beyond}. This is a long extrapolation: it holds only if the wear goes on as it began.")

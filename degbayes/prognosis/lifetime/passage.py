@@ -1,0 +1,196 @@
+"""The law of the time that wear takes to cover a distance. Each row is a draw, or a draw at one speed and level."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from degbayes.estimate import Array, Draws
+from degbayes.numerics import draws
+from degbayes.numerics.curves import REACH, Curves
+from degbayes.numerics.quadrature import legendre, log_moments, lognormal_rule
+from degbayes.numerics.roots import solve_rising
+from degbayes.numerics.special import normal_density, probit
+from degbayes.numerics.volterra import passage_curves
+from degbayes.prognosis.lifetime.interpolation import by_spread
+from degbayes.prognosis.sampling.stepping import simulated_passage
+from degbayes.system.compound.sums import Sum
+from degbayes.system.processes import Process, hitting
+
+type Tails = Callable[[Draws], tuple[Array, Array]]
+
+SIMULATED = "simulation"
+_ROWS_AT_ONCE = 16_000
+
+
+@dataclass(frozen=True, eq=False)
+class Passage:
+    tails: Tails
+    """Times as (..., row) → the chances of having passed by then, and of not having."""
+    method: str
+    tabulated: Callable[[], Curves]
+    exact: bool
+    bound: Callable[[Draws, float], tuple[Array, Array]] | None = None
+    """For an inversion, to a tolerance: the chance of not having passed, and its error."""
+
+    @cached_property
+    def curves(self) -> Curves:
+        return self.tabulated()
+
+    @property
+    def error(self) -> float:
+        return 0.0 if self.exact else self.curves.error
+
+    @classmethod
+    def from_curves(cls, curves: Curves, method: str) -> "Passage":
+        return cls(curves.tails, method, lambda: curves, exact=False)
+
+
+def passage(
+    process: Process, distance: Draws, speed: Draws = 1.0, age: Draws = 0.0, si: bool = False, step: float | None = None
+) -> Passage:
+    """From `age` on, at a known `speed`. `si` asks for that approximation in place of the Volterra equation."""
+    size = max(draws.count(process), *map(np.size, (distance, speed, age)))
+    if isinstance(process, Sum):
+        return _of_a_sum(process, distance, speed, age, size)
+    if process.has_passage_law:
+
+        def tails(time: Draws) -> tuple[Array, Array]:
+            passed, short = process.passage(distance, process.step(age, time, speed), time)
+            started = np.greater(time, np.zeros(size))
+            return np.where(started, passed, 0.0), np.where(started, short, 1.0)
+
+        def tabulated() -> Curves:
+            many = size > 200 and process.diffuse and np.all(np.isinf(process.tail_power))
+            quick = by_spread(process, distance * np.ones(size)) if many and np.all((speed == 1) & (age == 0)) else None
+            return quick or _tabulate(tails, process.wait_for(distance, speed, age) * np.ones(size))
+
+        return Passage(tails, "closed form", tabulated, exact=True)
+    clock = process.clock
+    noise_units = (distance / process.sigma, process.drift * speed / process.sigma)
+    table = draws.rows(size, *noise_units, age, *clock.row)
+    method = "approximation of Si et al. (2012)" if si else "Volterra equation"
+    return Passage.from_curves(passage_curves(clock.kernel, table, not si, step), method)
+
+
+def _of_a_sum(process: Sum, distance: Draws, speed: Draws, age: Draws, size: int) -> Passage:
+    if not process.monotone:
+        return Passage.from_curves(simulated_passage(process, distance, speed, age, 0.0, size), SIMULATED)
+
+    def bound(time: Draws, tolerance: float = process.tolerance) -> tuple[Array, Array]:
+        found = process.law(distance + np.zeros(size), process.step(age, time, speed), tolerance)
+        return found.cdf, found.error
+
+    def tails(time: Draws) -> tuple[Array, Array]:
+        short = bound(time)[0]
+        return 1 - short, short
+
+    def tabulated() -> Curves:
+        guess, errors = process.wait_for(distance, speed, age) * np.ones(size), [0.0]
+
+        def score(log_time: Array) -> Array:
+            short, error = bound(np.exp(log_time))
+            errors.append(error.mean(axis=0).max() if log_time.ndim > 1 else 0.0)
+            short = np.clip(short, 1e-9, 1 - 1e-9)
+            return probit(1 - short, short)
+
+        reach = -float(ndtri(min(30 * max(process.tolerance, 1e-8), 0.01)))
+        curves = Curves.tabulate(score, np.log(guess), 3 * process.tolerance, reach)
+        return replace(curves, endless=curves.endless | (process.tail_power <= 1), error=curves.error + errors[-1])
+
+    return Passage(tails, "inversion of the characteristic function", tabulated, False, bound)
+
+
+def birnbaum_saunders(process: Process, distance: Array) -> Passage:
+    """For a new unit of the typical speed."""
+
+    def tails(time: Draws) -> tuple[Array, Array]:
+        clock = process.step(0.0, time)
+        logs = hitting.birnbaum_saunders(distance, process.drift * clock, process.variance(clock, time), np)
+        return np.exp(logs[hitting.PASSED]), np.exp(logs[hitting.SHORT])
+
+    return Passage.from_curves(_tabulate(tails, process.wait_for(distance)), "approximation of Birnbaum and Saunders")
+
+
+def _tabulate(tails: Tails, guess: Array, noise: float = 0.0, reach: float = REACH) -> Curves:
+    return Curves.tabulate(lambda log_time: probit(*tails(np.exp(log_time))), np.log(guess), noise, reach)
+
+
+def mixed_passage(process: Process, distance: Draws, unit_cv: Draws, si: bool = False) -> Passage:
+    """For a new unit, whose speed is lognormal."""
+    size = max(draws.count(process), np.size(distance), np.size(unit_cv))
+    distances, cvs = np.broadcast_to(distance, size), np.broadcast_to(np.maximum(unit_cv, 1e-6), size)
+    if isinstance(process, Sum) and not process.monotone:
+        return Passage.from_curves(simulated_passage(process, distances, 1.0, 0.0, cvs, size), SIMULATED)
+    if process.on_clock:
+        pieces = [slice(start, start + 500) for start in range(0, size, 500)]
+        curves = [_mixed_on_clock(draws.take(process, at), distances[at], cvs[at]) for at in pieces]
+        return Passage.from_curves(Curves.join(curves), "closed form, with quadrature over the unit effect")
+    # The survival probability steps from 1 to 0 over this many sds of the log speed. Nodes must be closer than that.
+    noise = np.maximum(process.spread(distances, 1 + 2 * cvs), 1e-6)
+    wanted = (1.1 if size <= 256 else 1.4) / np.hypot(1.3, log_moments(cvs)[1] * np.hypot(1 / noise, 1.5))
+    steps, order = np.maximum(wanted, min(2e-6 * size + 1e-3, 0.05)), np.argsort(wanted)
+    curves, start = [], 0
+    while start < size:
+        at = order[start : start + max(1, int(_ROWS_AT_ONCE * steps[order[start]] / 14))]
+        found, method = _mixed_by_nodes(draws.take(process, at), distances[at], cvs[at], steps[at[0]], si)
+        curves.append(found)
+        start += len(at)
+    joined = draws.take(Curves.join(curves), np.argsort(order))
+    return Passage.from_curves(joined, f"{method}, with quadrature over the unit effect")
+
+
+def _mixed_by_nodes(process: Process, distance: Array, cv: Array, step: float, si: bool) -> tuple[Curves, str]:
+    speeds, weights = lognormal_rule(cv, step, reach=5.0)
+    each = np.tile(np.arange(len(cv)), len(weights))
+    given = passage(draws.take(process, each), distance[each], speeds.ravel(), si=si)
+
+    def tails(time: Draws) -> tuple[Array, Array]:
+        both = given.tails(np.tile(time, len(weights)))
+        passed, short = (weights @ tail.reshape(*tail.shape[:-1], *speeds.shape) for tail in both)
+        return passed, short
+
+    # Each half of the nodes is a rule with twice the step, whose error is about the fourth root of the whole rule's.
+    guess = process.wait_for(distance)
+    half = 2 * weights[::2] @ given.tails(np.tile(guess, len(weights)))[0].reshape(speeds.shape)[::2]
+    inverted = given.bound is not None
+    error = (0.0 if inverted else given.error) + float((5 * abs(half - tails(guess)[0]).max()) ** 4) + 1e-6
+    curves = _tabulate(tails, guess, 3 * error, 5.0 if inverted else REACH)
+    heavy = False if given.exact or inverted else weights @ given.curves.endless.reshape(speeds.shape) > 1e-6
+    return replace(curves, endless=curves.endless | heavy, error=curves.error + error), given.method
+
+
+def _mixed_on_clock(process: Process, distance: Array, cv: Array) -> Curves:
+    """Speed only rescales the clock, so log(clock at failure) − log(speed) is a sum of two independent terms."""
+    base = _tabulate(lambda clock: process.passage(distance, clock, clock), distance / process.drift)
+    first, last = base.span
+    centre, spread = log_moments(cv)
+    nodes, weights = legendre(40)
+
+    def tails(time: Draws) -> tuple[Array, Array]:
+        shift = np.log(process.step(0.0, time)) + centre
+        # Integrate over the scores of log speed at which neither term is in its far tail.
+        low, high = (np.clip((end - shift) / spread, -8.5, 8.5) for end in (first, last))
+        scores = low + (high - low) * nodes.reshape(-1, *[1] * shift.ndim)
+        mass = (high - low) * normal_density(scores)
+        found = base.at_log_time(shift + spread * scores)[0]
+        smaller = mass * ndtr(-abs(found))
+        passed, short = (np.where(side, smaller, mass - smaller) for side in (found < 0, found >= 0))
+        return np.tensordot(weights, passed, 1) + ndtr(-high), np.tensordot(weights, short, 1) + ndtr(low)
+
+    return _tabulate(tails, process.wait_for(distance))
+
+
+def mixture_quantiles(tails: Tails, chances: Array, guess: Array) -> Array:
+    """Quantiles (chance, group) of equal mixtures of rows. `guess` is (group, row of the group)."""
+
+    def score(log_time: Array) -> Array:
+        both = tails(np.repeat(np.exp(log_time), guess.shape[1], axis=-1))
+        passed, short = (tail.reshape(*log_time.shape, -1).mean(axis=-1) for tail in both)
+        return probit(passed, short)
+
+    start = np.log(np.median(guess, axis=1)) * np.ones((len(chances), 1))
+    found = solve_rising(score, probit(chances, 1 - chances)[:, None], start, 1e-6, reach=80)
+    return np.where(found >= start + 80, np.inf, np.where(found <= start - 80, 0.0, np.exp(found)))

@@ -1,0 +1,32 @@
+"""The law of a new unit's level at one age."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from degbayes import checks
+from degbayes.errors import DegbayesError
+from degbayes.estimate import Estimate
+from degbayes.system.compound.sums import Span, Sum
+from degbayes.system.system import System, checked_system
+
+
+def _as_sum(system: System) -> Sum:
+    if checked_system(system).units_differ:
+        raise DegbayesError("With unit_cv, the law of the wear is a mixture over speeds. Use sample_paths for it.")
+    return system.process if isinstance(system.process, Sum) else Sum(system.process)
+
+
+def wear_density(system: System, levels: ArrayLike, age: float) -> Estimate:
+    """The density of the true level at that age, failed or not. It leaves out any atoms, such as that of no shock."""
+    wear = system.wear(checks.REAL.array("levels", levels)[:, None])
+    found = _as_sum(system).law(wear, Span(0.0, checks.POSITIVE.number("age", age), 1.0), checked=0)
+    return Estimate.of(
+        found.density, (found.error / np.maximum(np.abs(wear), 1e-3 * np.abs(wear).max() or 1)).mean(axis=-1)
+    )
+
+
+def wear_cumulants(system: System, age: float, orders: ArrayLike = (1, 2, 3)) -> Estimate:
+    """The wear's mean, variance, third central moment and so on, by that age. One that does not exist is infinite."""
+    process, age = _as_sum(system), checks.NOT_NEGATIVE.number("age", age)
+    wanted = [checks.whole("orders", order, 1, 12) for order in checks.REAL.array("orders", orders)]
+    return Estimate.of([process.cumulant(order, 0.0, age, 1.0) * np.ones(system.draws) for order in wanted])

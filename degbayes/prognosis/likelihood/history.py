@@ -1,0 +1,121 @@
+"""Readings laid out for the filters: where each step starts, and what drives the clock over it."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from degbayes.data.readings import Readings
+from degbayes.data.steps import Steps
+from degbayes.errors import DegbayesError, suggest
+from degbayes.estimate import Array
+from degbayes.numerics import draws
+from degbayes.prognosis.filters import layout
+from degbayes.system.effects.stress import DOMAINS, Stress
+from degbayes.system.system import System
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """It depends on which effects a system has, but not on their values."""
+
+    steps: Steps
+    mode: Array
+    drivers: Array
+    """For each step: its starting age, its wait, the repairs before it, and then each stress's covariate."""
+
+    @classmethod
+    def of(cls, system: System, data: Readings) -> Self:
+        repair, noisy = system.repair, bool(np.any(system.measurement_sd))
+        plain = Steps.of(data, system.typical_origin if system.anchored else None, system.direction)
+        steps = plain.apart_from_repairs(repair.moves_level, repair.changes_speed)
+        # Where the gauge is exact, a reading with no wait before it shows the start. So does one just after a repair.
+        at_origin = steps.first & (noisy | (abs(steps.gain) < system.resolution / 2))
+        free = np.isnan(steps.before) | ((steps.wait == 0) & ~at_origin)
+        mode = np.where(free, layout.FROM_READING, np.where(steps.first, layout.FROM_ORIGIN, layout.FROM_LAST))
+        # Exact readings on both sides of a repair show its effect outright, and leave nothing to infer from the rest.
+        follows = (steps.mended == 1) & ~steps.split & ~steps.first & (noisy or not steps.shows_repair.any())
+        if repair.reset is not None:
+            mode[follows & (noisy | (steps.wait > 0))] = layout.FROM_RESET
+        elif repair.efficiency is not None and system.reads_exactly:
+            mode[follows & (steps.wait > 0)] = layout.FROM_SHARE
+        return cls.with_modes(system, steps, mode)
+
+    @classmethod
+    def with_modes(cls, system: System, steps: Steps, mode: Array) -> Self:
+        age = steps.start_age * (not system.process.stationary)
+        covariates = [covariate(steps, name, stress) for name, stress in system.stress.items()]
+        return cls(
+            steps, mode, np.column_stack([age, steps.wait, steps.repairs * system.repair.changes_speed, *covariates])
+        )
+
+    def take(self, kept: Array) -> Self:
+        """Whole lives, or their beginnings."""
+        return replace(self, steps=self.steps.take(kept), mode=self.mode[kept], drivers=self.drivers[kept])
+
+    @cached_property
+    def edges(self) -> Array:
+        """Where each life's steps begin, and the last one's end."""
+        return np.append(np.flatnonzero(self.steps.first), len(self.mode))
+
+    @cached_property
+    def unit(self) -> Array:
+        """Of each life."""
+        return self.steps.data.unit[self.steps.row[self.edges[:-1]]]
+
+    @cached_property
+    def _distinct(self) -> tuple[Array, Array]:
+        return distinct_rows(self.drivers)
+
+    @cached_property
+    def table(self) -> Array:
+        steps = self.steps
+        with np.errstate(invalid="ignore", divide="ignore"):
+            columns = (self.mode, self._distinct[1], steps.wait, steps.level, steps.mended, np.log(steps.gain))
+        return draws.rows(len(self.mode), *columns)
+
+    @property
+    def groups(self) -> int:
+        return len(self._distinct[0])
+
+    def group_clocks(self, system: System) -> Array:
+        """(group of equal steps, draw): the clock steps of a unit of typical speed, with each repair's mean factor."""
+        age, wait, repairs, *covariates = self._distinct[0].T[..., None]
+        log_speed = repairs * np.log(system.repair.factor) if repairs.any() else 0.0
+        for stress, values in zip(system.stress.values(), covariates, strict=True):
+            log_speed = log_speed + stress.effect * values
+        clock = system.process.step(age, wait, np.exp(np.clip(log_speed, -300, 300)))
+        return np.broadcast_to(np.where(wait > 0, clock, 0.0), (self.groups, system.draws))
+
+    def clocks(self, system: System) -> Array:
+        """The same, as (step, draw)."""
+        return self.group_clocks(system)[self._distinct[1]]
+
+
+def distinct_rows(table: Array) -> tuple[Array, Array]:
+    """The distinct rows, and each row's index among them. Hashing takes linear time, unlike NumPy's sort."""
+    group = np.zeros(len(table), dtype=np.int64)
+    for column in table.T:
+        codes, values = pd.factorize(column)
+        group = pd.factorize(group * len(values) + codes)[0]
+    first = np.zeros(group.max(initial=-1) + 1, dtype=np.int64)
+    first[group] = np.arange(len(table))
+    return table[first], group
+
+
+def covariate(steps: Steps, name: str, stress: Stress) -> Array:
+    """For each step. The stress on a row holds over the step that ends there."""
+    data = steps.data
+    if name not in data.columns:
+        others = suggest(name, data.columns) if data.columns else "Add it, with the stress over each step."
+        raise DegbayesError(f'{data.source}: the model has the stress "{name}", but no such column. {others}')
+    values, domain = np.where(steps.wait > 0, data.columns[name][steps.row], stress.use), DOMAINS[stress.law]
+    for step in np.flatnonzero(~domain.holds(values))[:1]:
+        problem = "no number" if np.isnan(values[step]) else f"{values[step]:g}"
+        raise DegbayesError(
+            f'{data.place(steps.row[step])} has {problem} for the stress "{name}", but it must be {domain.words}. '
+            "Give the stress that held since the reading before."
+        )
+    return stress.covariate(values)

@@ -1,0 +1,1 @@
+"""Random paths, repairs and readings."""

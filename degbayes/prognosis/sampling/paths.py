@@ -1,0 +1,156 @@
+"""Random paths of wear, at given times."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy.special import ndtri
+
+from degbayes import checks
+from degbayes.errors import DegbayesError
+from degbayes.estimate import Array, Draws
+from degbayes.numerics import draws, streams
+from degbayes.numerics.compiled import call, jit, pointer
+from degbayes.numerics.quadrature import log_moments
+from degbayes.prognosis.sampling.stepping import walk
+from degbayes.system.compound.sums import Sum
+from degbayes.system.processes import Process
+from degbayes.system.system import System, checked_system
+
+MOST_LEVELS = 20_000_000
+
+
+def sample_paths(system: System, times: ArrayLike, paths: int = 1, *, seed: int | None = None) -> Array:
+    """True levels (path, time) of new units. Each path takes its own draw and its own unit effect."""
+    ages, paths = _checked(times, paths, "paths")
+    generator = np.random.default_rng(checks.seed_of(seed))
+    checked_system(system).require_origin()
+    each = draws.take(system, generator.integers(system.draws, size=paths))
+    edges = np.append(0.0, ages)[:, None]
+    wait, speed = np.diff(edges, axis=0), sample_speeds(each.unit_cv, generator.random(paths))
+    gains = sample_gains(each.process, each.process.step(edges[:-1], wait, speed), wait, generator)
+    if isinstance(each.process, Sum) and len(ages) > 1 and not ages[0]:  # The next step starts from new too.
+        wait, start = wait[1:2], np.full((1, 1), 1e-12 * ages[1])
+        gains[1] = sample_gains(each.process, each.process.step(start, wait, speed), wait, generator)[0]
+    return np.transpose(each.level(gains.cumsum(axis=0)))
+
+
+def sample_bridge(
+    system: System,
+    start: tuple[float, float],
+    end: tuple[float, float],
+    times: ArrayLike,
+    paths: int = 1,
+    *,
+    seed: int | None = None,
+) -> Array:
+    """True levels (path, time) between two known points, each (age, level), for a unit of the typical speed."""
+    ages, paths = _checked(times, paths, "paths")
+    if isinstance(checked_system(system).process, Sum):
+        raise DegbayesError(
+            "Bridges are drawn for one gamma, inverse Gaussian, Wiener or drift process, not for shocks or sums."
+        )
+    if np.size(start) != 2 or np.size(end) != 2:
+        raise DegbayesError("start and end must each be a pair, (age, level).")
+    (first, low), (last, high) = checks.REAL.array("start", start), checks.REAL.array("end", end)
+    if not (0 <= first <= ages[0] and ages[-1] <= last and first < last):
+        raise DegbayesError(f"The times must lie between the start's age, {first:g}, and a later end's, {last:g}.")
+    gain = checked_system(system).direction * (high - low)
+    if system.process.monotone and gain < 0:
+        raise DegbayesError("The end's level is behind the start's, but this process never falls back. Swap them.")
+    generator = np.random.default_rng(checks.seed_of(seed))
+    process = draws.take(system.process, generator.integers(system.draws, size=paths))
+    edges = np.concatenate([[first], ages, [last]])[:, None]
+    wait = np.diff(edges, axis=0)
+    table, clock, variance = _kernel_inputs(process, process.step(edges[:-1], wait, np.ones(paths)), wait)
+    after = (np.ascontiguousarray(np.cumsum(part[::-1], axis=0)[::-1]) for part in (clock, variance))
+    out, stream = np.empty((len(ages), paths)), _stream(generator)
+    _bridges(process.bridge.address, table, gain, clock, variance, *after, stream, out)
+    return low + system.direction * out.T
+
+
+def simulate(system: System, times: ArrayLike, units: int = 1, *, seed: int | None = None) -> pd.DataFrame:
+    """Simulated readings that `read` accepts, with the gauge's error. The whole fleet shares one draw."""
+    ages, units = _checked(times, units, "units")
+    generator = np.random.default_rng([checks.seed_of(seed), 1])
+    truth = draws.take(checked_system(system), generator.integers(system.draws, size=1))
+    values = as_read(truth, sample_paths(truth, ages, units, seed=seed), generator)
+    names = [f"sim-{number}" for number in range(1, units + 1)]
+    return pd.DataFrame({"unit": np.repeat(names, len(ages)), "time": np.tile(ages, units), "value": values.ravel()})
+
+
+def as_read(system: System, levels: Array, generator: np.random.Generator) -> Array:
+    """What the gauge shows."""
+    values = levels + system.measurement_sd * generator.normal(size=levels.shape)
+    if not system.resolution:
+        return values
+    decimals = 9 - int(np.floor(np.log10(system.resolution)))
+    return np.round(np.round(values / system.resolution) * system.resolution, decimals)
+
+
+def sample_speeds(unit_cv: Draws, chances: Array) -> Array:
+    """The unit effect's quantiles."""
+    centre, sd = log_moments(unit_cv)
+    return np.exp(centre + sd * ndtri(chances))
+
+
+def sample_gains(process: Process, clock: Any, wait: Draws, generator: np.random.Generator) -> Array:
+    """Independent gains over clock steps (step, path)."""
+    if isinstance(process, Sum):
+        age, wait, speed = np.broadcast_arrays(*clock)
+        life = float((age + wait).max()) / 4 or 1.0
+        return walk(process, age, wait, speed, np.full(age.shape, np.inf), life, int(generator.integers(2**63)))[0]
+    table, clock, variance = _kernel_inputs(process, clock, wait)
+    out = np.empty_like(clock)
+    _increments(process.increment.address, table, clock, variance, _stream(generator), out)
+    return out
+
+
+def _checked(times: ArrayLike, count: int, name: str) -> tuple[Array, int]:
+    ages = checks.times("times", times)
+    if (np.diff(ages) <= 0).any():
+        raise DegbayesError("The times must rise, with none given twice. Sort them.")
+    return ages, checks.whole(name, count, 1, MOST_LEVELS // len(ages))
+
+
+def _kernel_inputs(process: Process, clock: Array, wait: Draws) -> tuple[Array, Array, Array]:
+    clock = np.ascontiguousarray(np.where(np.greater(wait, 0), clock, 0.0))
+    variance = process.variance(clock, wait) * np.ones_like(clock)
+    return draws.rows(clock.shape[1], process.drift, process.sigma), clock, variance
+
+
+def _stream(generator: np.random.Generator) -> Array:
+    return generator.integers(2**63, size=1, dtype=np.uint64)
+
+
+@jit
+def _increments(address: int, table: Array, clock: Array, variance: Array, state: Array, out: Array) -> None:
+    stream, key = pointer(state, 0), state[0]
+    for path in range(out.shape[1]):
+        stream[0] = streams.branch(key, path)
+        for k in range(len(out)):
+            row = pointer(table, 2 * path)
+            out[k, path] = call(address, (row, stream, clock[k, path], variance[k, path])) if clock[k, path] else 0.0
+
+
+@jit
+def _bridges(
+    address: int,
+    table: Array,
+    gain: float,
+    clock: Any,
+    variance: Any,
+    clocks: Any,
+    variances: Any,
+    state: Any,
+    out: Any,
+) -> None:
+    """`clocks` and `variances` are the sums from each step to the end."""
+    stream, key = pointer(state, 0), state[0]
+    for path in range(out.shape[1]):
+        stream[0], gained = streams.branch(key, path), 0.0
+        for k in range(len(out)):
+            steps = (clock[k, path], clocks[k + 1, path], variance[k, path], variances[k + 1, path])
+            gained += call(address, (pointer(table, 2 * path), stream, gain - gained, *steps))
+            out[k, path] = gained

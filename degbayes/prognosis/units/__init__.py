@@ -1,0 +1,1 @@
+"""Units in service: what their readings say of them, and their remaining lives."""

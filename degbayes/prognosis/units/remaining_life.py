@@ -1,0 +1,46 @@
+"""Remaining life, mixed over the draws, over what is unknown of the unit, and over models that fit about as well."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from degbayes.estimate import Array
+from degbayes.numerics import draws
+from degbayes.prognosis.lifetime.passage import Passage, mixture_quantiles, passage
+from degbayes.prognosis.units.state import UnitState
+from degbayes.system.system import System
+
+type View = tuple[float, System, Sequence[UnitState]]
+"""A model's weight, its system, and the units' states under it, each with equally many particles."""
+
+_CHANCES = np.array([0.05, 0.5, 0.95])
+
+
+def _law(system: System, states: Sequence[UnitState]) -> tuple[Passage, Array]:
+    """With one row a particle, and a rough life for each as (unit, particle)."""
+    each = draws.take(system, np.concatenate([state.draw for state in states]))
+    distance = np.maximum(each.distance - np.concatenate([state.wear for state in states]), 1e-9 * each.distance)
+    speed = np.concatenate([state.speed for state in states])
+    # An unknown age gets this far only under a linear trend, where age plays no part.
+    age = np.repeat(np.nan_to_num([state.age for state in states]), len(states[0].draw))
+    guess = each.process.wait_for(distance, speed, age).reshape(len(states), -1)
+    return passage(each.process, distance, speed, age), guess
+
+
+def remaining_life(views: Sequence[View], times: Array) -> tuple[Array, Array, str]:
+    """For each working unit, (low, median, high) and the chances of failure within `times`. Then the method."""
+    laws = [(weight, *_law(system, states)) for weight, system, states in views]
+
+    def tails(time: Any) -> tuple[Array, Array]:
+        both: Any = sum(
+            weight * np.reshape(law.tails(np.repeat(time, guess.shape[1], axis=-1)), (2, *time.shape, -1)).mean(axis=-1)
+            for weight, law, guess in laws
+        )
+        return both[0], both[1]
+
+    _, law, guess = laws[0]
+    chances, asked = np.zeros(times.shape), times.any(axis=0)
+    chances[:, asked] = np.minimum(tails(times.T[asked])[0].T, 1) if asked.any() else 0
+    method = law.method + (f", averaged over {len(laws)} models" if len(laws) > 1 else "")
+    return mixture_quantiles(tails, _CHANCES, np.median(guess, axis=1, keepdims=True)).T, chances, method

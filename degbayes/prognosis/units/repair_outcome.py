@@ -1,0 +1,21 @@
+"""What a repair would do to a unit in service."""
+
+import numpy as np
+
+from degbayes.estimate import Array
+from degbayes.numerics import draws
+from degbayes.prognosis.sampling.paths import sample_gains
+from degbayes.prognosis.sampling.repairs import repaired
+from degbayes.prognosis.units.state import UnitState
+from degbayes.system.system import System
+
+
+def repair_succeeds(system: System, state: UnitState, delay: float, limit: float) -> Array:
+    """For a sample of futures: whether the unit works after `delay`, and a repair then brings it within `limit`."""
+    particle = np.arange(max(len(state.draw), 1024)) % len(state.draw)
+    each, generator = draws.take(system, state.draw[particle]), np.random.default_rng(state.row)
+    clock = each.process.step(np.nan_to_num(state.age), delay, state.speed[None, particle])
+    gain = sample_gains(each.process, clock, delay, generator)
+    wear = state.wear[particle] + gain[0]
+    left, _ = repaired(each, wear, state.last_action[particle], generator)
+    return (wear < each.distance) & (left <= each.wear(limit))

@@ -1,0 +1,42 @@
+"""Particles moved on through a time with no reading, given that the unit did not fail in it."""
+
+import numpy as np
+from scipy.special import expit
+
+from degbayes.estimate import Array, Draws
+from degbayes.numerics.roots import solve_rising
+from degbayes.prognosis.sampling.stepping import walk
+from degbayes.system.compound.sums import Sum
+from degbayes.system.system import System
+
+_SUBSTEPS = 24
+
+
+def survived(system: System, wear: Array, speed: Draws, age: float, wait: float, chances: Array) -> tuple[Array, Array]:
+    """Each particle's wear at the end, at its own quantile, and its chance of getting there."""
+    process, alive = system.process, np.ones(len(wear))
+    if isinstance(process, Sum):
+        ages, waits, speeds, room = np.broadcast_arrays(age, wait, speed, np.atleast_2d(system.distance - wear))
+        gain = walk(process, ages, waits, speeds, room, age + wait, seed=int(chances[0] * 2**53))[0, 0]
+        return wear + np.minimum(gain, room[0] * (1 - 1e-9)), (gain < room[0]) + 1e-300
+    parts = 1 if process.has_passage_law else _SUBSTEPS  # Over a short step, any mean is as good as straight.
+    generator, part = np.random.default_rng(0), wait / parts
+    for start in age + part * np.arange(parts):
+        distance, clock = np.maximum(system.distance - wear, 1e-12 * system.distance), process.step(start, part, speed)
+        total = process.survivors(distance, distance, clock, part)[0]
+        wanted = total * (chances if parts == 1 else generator.permutation(chances))
+        wear, alive = wear + _gain(system, distance, clock, part, wanted, total), alive * np.maximum(total, 0)
+    return wear, np.maximum(alive, 1e-300)
+
+
+def _gain(system: System, distance: Array, clock: Array, wait: float, wanted: Array, total: Array) -> Array:
+    process = system.process
+
+    def gain(x: Array) -> Array:
+        return distance * (expit(x) if process.monotone else -np.expm1(-x))
+
+    def share(x: Array) -> Array:
+        return (process.survivors(gain(x), distance, clock, wait)[0] - wanted) / np.maximum(total, 1e-300)
+
+    found = gain(solve_rising(share, 0.0, np.zeros(len(wanted)), 1e-6, reach=25))
+    return np.where(total > 1e-250, found, distance * (1 - 1e-3))

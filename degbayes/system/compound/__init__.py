@@ -1,0 +1,1 @@
+"""Shocks, their size laws, and sums of several sources of wear."""

@@ -1,0 +1,202 @@
+"""The law of a sum's gain over a span.
+
+What has no density is taken out first. Steady drift only shifts the level. Shocks of a fixed size put atoms everywhere,
+so their counts are summed. The rest is inverted, less its atom at no shock.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import gammaln, xlogy
+
+from degbayes.errors import DegbayesError
+from degbayes.estimate import Array, Draws
+from degbayes.numerics import draws
+from degbayes.numerics.inversion import invert
+from degbayes.numerics.special import complex_exp
+from degbayes.system.compound.extended import NODES
+from degbayes.system.compound.shocks import Jump, Shocks
+from degbayes.system.processes.drift import Drift
+from degbayes.system.processes.source import Source
+
+_ELEMENTS_AT_ONCE = 20_000
+_MOST_COUNTS = 20_000
+
+
+class Gains(NamedTuple):
+    density: Array
+    """Of the part that has one."""
+    cdf: Array
+    shortfall: Array
+    """E max(level − gain, 0)."""
+    error: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Term:
+    """One source over its own stretch of time."""
+
+    source: Source
+    age: Draws
+    wait: Draws
+    speed: Draws
+    active: Array
+
+    def cumulant(self, order: int) -> Array:
+        return np.where(self.active, self.source.cumulant(order, self.age, self.wait, self.speed), 0.0)
+
+    @cached_property
+    def clock(self) -> Array:
+        return np.where(self.active, self.source.step(self.age, self.wait, self.speed), 0.0)
+
+    @property
+    def floor(self) -> Draws:
+        """What the gain is all but certain to exceed. The inversion needs a positive variable."""
+        if isinstance(self.source, Jump):
+            return self.active * self.source.size.floor
+        if isinstance(self.source, Drift):
+            return self.cumulant(1)
+        return 0.0 if self.source.monotone else self.cumulant(1) - 8 * np.sqrt(self.cumulant(2))
+
+    @property
+    def none(self) -> Draws:
+        """The chance of gaining exactly the floor."""
+        if isinstance(source := self.source, Shocks):
+            return np.exp(-source.rate * (1 - source.size.zero) * self.clock)
+        return np.where(
+            self.active, source.size.zero * (source.size.floor == 0) if isinstance(source, Jump) else 0.0, 1.0
+        )
+
+    def take(self, at: Array, draw: Array) -> "Term":
+        """Of a flattened term, whose source still has one value a draw."""
+        own = (np.asarray(part)[at] for part in (self.age, self.wait, self.speed, self.active))
+        return Term(draws.take(self.source, draw[at]), *own)
+
+
+def _fixed(source: Source) -> bool:
+    return isinstance(source, Shocks | Jump) and source.size.law == "fixed"
+
+
+def has_atoms(sources: Sequence[Source]) -> bool:
+    """Whether a gain other than 0 can have a chance of its own."""
+    smoothed = any(not isinstance(source, Shocks | Jump | Drift) for source in sources)
+    return not smoothed and any(_fixed(source) or isinstance(source, Drift) for source in sources)
+
+
+def gain_law(terms: Sequence[Term], level: Draws, tolerance: float, checked: int = 1) -> Gains:
+    """The error is that of the cdf or, with `checked` = 0, of the level times the density."""
+    size = max(draws.count(term.source) for term in terms)
+    parts = [(term.age, term.wait, term.speed, term.active) for term in terms]
+    shape = np.broadcast_shapes(np.shape(level), (size,) * (size > 1), *(np.shape(x) for part in parts for x in part))
+
+    def flat(values: Draws) -> Array:
+        found = np.empty(shape, np.result_type(values))
+        found[...] = values
+        return found.ravel()
+
+    draw, levels = flat(np.arange(size) if size > 1 else 0), flat(level)
+    flattened = [Term(term.source, *map(flat, part)) for term, part in zip(terms, parts, strict=True)]
+    found = np.empty((4, len(levels)))
+    order = np.argsort(draw, kind="stable")  # A draw's elements share their transforms, so they stay together.
+    for start in range(0, len(levels), _ELEMENTS_AT_ONCE):
+        at = order[start : start + _ELEMENTS_AT_ONCE]
+        own = flattened if size == 1 and len(at) == len(levels) else [term.take(at, draw) for term in flattened]
+        left, random = levels[at] - sum(t.floor for t in own), [t for t in own if not isinstance(t.source, Drift)]
+        found[:, at] = _with_counts(random, left, draw[at], tolerance, checked)
+    density, cdf, shortfall, error = found.reshape(4, *shape)
+    return Gains(np.maximum(density, 0), np.minimum(np.maximum(cdf, 0), 1), shortfall, error)
+
+
+def _with_counts(terms: list[Term], level: Array, draw: Array, tolerance: float, checked: int) -> Array:
+    counted = next((term for term in terms if _fixed(term.source)), None)
+    if counted is None:
+        return _inverted(terms, level, draw, tolerance, checked)
+    found, every = np.zeros((4, len(level))), np.arange(len(level))
+    for chance, left in _counts(counted, level):
+        if (at := np.flatnonzero((chance > 1e-4 * tolerance) & (left >= 0))).size:
+            rest = [term.take(at, every) for term in terms if term is not counted]
+            found[:, at] += chance[at] * _with_counts(rest, left[at], draw[at], tolerance, checked)
+    found[3] += 1e-2 * tolerance
+    return found
+
+
+def _counts(term: Term, level: Array) -> Iterator[tuple[Array, Array]]:
+    """The chance of each number of shocks, and the level that is then left. Reaching a level is not passing it."""
+    source = term.source
+    assert isinstance(source, Shocks | Jump)
+    step = source.size.mean * (1 - 1e-12)
+    if isinstance(source, Jump):
+        hit = term.active * (1 - source.size.zero) + 0 * level
+        yield from ((1 - hit, level), (hit, level - step))
+        return
+    mean = np.minimum(source.rate * (1 - source.size.zero) * term.clock, 1e18) + 0 * level
+    first = np.floor(np.maximum(mean - 7.5 * np.sqrt(mean) - 2, 0))
+    many = np.max(np.minimum(mean + 7.5 * np.sqrt(mean) + 12, level // step) - first)
+    if many > _MOST_COUNTS:
+        raise DegbayesError('A life holds millions of these fixed shocks, too many to count. Use process = "gamma".')
+    for more in range(int(many) + 1):
+        count = first + more
+        yield np.exp(xlogy(count, mean) - mean - gammaln(count + 1)), level - count * step
+
+
+def _inverted(terms: list[Term], level: Array, draw: Array, tolerance: float, checked: int) -> Array:
+    none = np.ones(len(level)) * math.prod(term.none for term in terms)
+    found = np.array([0 * level, none * (level >= 0), none * np.maximum(level, 0), 0 * level])
+    at, every = np.flatnonzero((level > 0) & (none < 1)), np.arange(len(level))
+    if not at.size:
+        return found
+    if at.size < len(level):
+        terms, level, draw, none = [term.take(at, every) for term in terms], level[at], draw[at], none[at]
+    sizes = [term.source.size for term in terms if isinstance(term.source, Shocks | Jump)]
+    noise = 1e-13 if any(size.by_quadrature for size in sizes) else 1e-15
+
+    def inverted(nodes: int) -> tuple[Array, Array]:
+        def transform(points: Array, elements: Array) -> Array:
+            own = terms if len(elements) == len(level) else [term.take(elements, every) for term in terms]
+            return _transform(own, points, level[elements], draw[elements], nodes) - none[elements]
+
+        return invert(transform, len(level), tolerance, noise, checked)
+
+    rows, error = inverted(NODES)
+    if any(hasattr(term.source, "until") for term in terms):
+        error += abs(rows - inverted(2 * NODES // 3)[0])[checked]
+    found[:, at] += [rows[0] / level, rows[1], rows[2] * level, error]
+    return found
+
+
+def _transform(terms: list[Term], points: Array, level: Array, draw: Array, nodes: int) -> Array:
+    exponent, factor = np.zeros((len(points), len(level)), dtype=complex), np.ones(1)
+    alike = draw[0] == draw[-1] and level.min() == level.max()
+    for term in terms:
+        source = term.source
+        if source.varies:
+            exponent -= term.speed * term.active * source.laplace(points / level, term.age, term.wait, nodes)
+        elif not source.monotone:
+            exponent += (scaled := points / level * np.sqrt(term.cumulant(2))) * (scaled / 2 - 8)
+        else:
+            # The transform at a level is the same at every time, and for every draw if the parameters are known.
+            unit, first, where = source, np.zeros(1, dtype=int), np.zeros(1, dtype=int)
+            if not alike:
+                unit = _per_shock(source)
+                keys = level + 1j * draw * (draws.count(unit) > 1)
+                _, first, where = np.unique(keys, return_index=True, return_inverse=True)
+            unit, s = draws.take(unit, first) if draws.leaves(unit) else unit, points / level[first]
+            if isinstance(unit, Jump):
+                factor = factor * np.where(term.active, unit.size.transform(s)[:, where], 1.0)
+            else:
+                exponent -= unit.levy(s)[:, where] * (
+                    term.clock
+                    * (source.rate / unit.rate if isinstance(source, Shocks) and isinstance(unit, Shocks) else 1.0)
+                )
+    return complex_exp(exponent) * factor if factor.ndim > 1 else complex_exp(exponent)
+
+
+def _per_shock(source: Source) -> Source:
+    """Without what only sets the number of shocks, so that a known size law is transformed once for all draws."""
+    if not isinstance(source, Shocks):
+        return source
+    return draws.unchecked(source, rate=1.0, exponent=None, offset=None)

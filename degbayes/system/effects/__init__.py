@@ -1,0 +1,1 @@
+"""Ways in which units or readings differ."""

@@ -1,0 +1,86 @@
+"""The inverse Gaussian process."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy.special import erfcx, ndtr
+
+from degbayes.estimate import Array, Draws
+from degbayes.numerics import streams
+from degbayes.numerics.special import mirror_term, wald_tails
+from degbayes.system.processes import hitting
+from degbayes.system.processes.base import Process, bridge_kernel, increment_kernel, law_kernel
+
+
+@law_kernel
+def _law(out: Any, mean: float, variance: float, damping: float) -> float:
+    rate = mean / variance
+    out[0], out[1] = math.log(mean * math.sqrt(rate / (2 * math.pi))) + mean * rate, -1.5
+    out[2], out[3] = -rate / 2, -mean * mean * rate / 2
+    shrink = math.sqrt(1 + 2 * damping / rate)
+    out[4], out[5] = mean / shrink, variance / shrink**3
+    return -2 * damping * mean / (1 + shrink)
+
+
+@increment_kernel
+def _increment(row: Any, stream: Any, clock: float, variance: float) -> float:
+    mean = row[0] * clock
+    return streams.wald(stream, mean, mean * mean * row[0] / row[1] ** 2)
+
+
+@bridge_kernel
+def _bridge(row: Any, stream: Any, gain: float, first: float, second: float, _: float, __: float) -> float:
+    if not (gain > 0 and first > 1e-100 * second):
+        return 0.0
+    if not second > 1e-100 * first:
+        return gain
+    # The second part over the first is one of the two roots of an inverse Gaussian draw, picked by its own odds.
+    ratio = second / first
+    small, large = streams.wald_roots(stream, ratio, row[0] ** 3 / row[1] ** 2 * second**2 / gain)
+    takes_small = streams.uniform(stream) * (1 + ratio) * (ratio + small) < ratio * (1 + small)
+    return gain / (1 + (small if takes_small else large))
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class InverseGaussian(Process):
+    """Monotone wear with rarer large jumps than the gamma process. Give `drift`, and `sigma` or `eta`."""
+
+    monotone = True
+    hitting = staticmethod(hitting.inverse_gaussian)
+    gain_law, increment, bridge = _law, _increment, _bridge
+    textbook: ClassVar = {"eta": (3.0, -2.0)}
+    spellings = (("drift", "sigma"), ("drift", "eta"))
+
+    def __init__(self, drift: Draws, sigma: Draws | None = None, *, eta: Draws | None = None, **trend: Any) -> None:
+        super().__init__(*self._spelt(drift=drift, sigma=sigma, eta=eta), **trend)
+
+    @property
+    def eta(self) -> Draws:
+        return self.derived("eta")
+
+    def _scores(self, gain: Draws, clock: Draws) -> tuple[Array, Array]:
+        with np.errstate(divide="ignore", over="ignore"):
+            scale = np.sqrt(self.drift / np.where(np.greater(gain, 0), gain, 0.0)) / self.sigma
+            return scale * (gain - self.drift * clock), scale * (np.abs(gain) + self.drift * clock)
+
+    def passage(self, distance: Draws, clock: Draws, elapsed: Draws) -> tuple[Array, Array]:
+        short, passed = wald_tails(*self._scores(distance, clock))
+        return passed, short
+
+    def survivors(self, gain: Draws, distance: Draws, clock: Draws, elapsed: Draws) -> tuple[Array, Array]:
+        near, far = self._scores(gain, clock)
+        direct, mirror = ndtr(near), mirror_term(near, far)
+        return direct + mirror, self.drift * clock * (direct - mirror)
+
+    @staticmethod
+    def skew(order: int) -> float:
+        return math.prod(range(1, 2 * order - 2, 2))
+
+    def levy(self, s: Array) -> Array:
+        return 2 * self.drift * s / (1 + np.sqrt(1 + 2 * s * self.sigma**2 / self.drift))
+
+    def jump_excess(self, size: Draws) -> Array:
+        root = np.sqrt(self.drift * size / 2) / self.sigma
+        return self.drift * np.exp(-(root**2)) * ((1 + 2 * root**2) * erfcx(root) - 2 * root / np.sqrt(np.pi))

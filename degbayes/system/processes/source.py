@@ -1,0 +1,70 @@
+"""What every term of a sum offers. Its times are its own, counted from its start."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from degbayes.checks import POSITIVE, choice, settle
+from degbayes.errors import DegbayesError
+from degbayes.estimate import Array, Draws
+from degbayes.numerics import draws
+from degbayes.system.trends import TRENDS, Trend
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Source(ABC):
+    """A source of wear with independent increments, on a trend. Its cumulants and its exponent grow with the speed."""
+
+    trend: str = "linear"
+    exponent: Draws | None = None
+    offset: Draws | None = None
+    reference_time: float = 1.0
+
+    monotone: ClassVar[bool] = True
+    varies: ClassVar[bool] = False
+    """Whether its law changes with time in a way that no clock can express."""
+    spellings: ClassVar[tuple[tuple[str, ...], ...]] = (("drift", "sigma"),)
+    """The sets of parameters that each fix it."""
+
+    def __post_init__(self) -> None:
+        wanted = TRENDS[choice("trend", self.trend, TRENDS)].parameters
+        for name in ("exponent", "offset"):
+            if name not in wanted and getattr(self, name) is not None:
+                raise DegbayesError(f"The {self.trend} trend has no {name}. Remove it, or set another trend.")
+        for name in (*self.spellings[0], *wanted):
+            settle(self, **{name: POSITIVE.draws(name, getattr(self, name))})
+        settle(self, reference_time=POSITIVE.number("reference_time", self.reference_time))
+        draws.count(self)
+
+    @property
+    def clock(self) -> Trend:
+        exponent, offset = (1.0 if value is None else value for value in (self.exponent, self.offset))
+        return TRENDS[self.trend](exponent, offset, self.reference_time)
+
+    @property
+    def stationary(self) -> bool:
+        return self.trend == "linear" and not self.varies
+
+    def step(self, age: Draws, wait: Draws, speed: Draws = 1.0) -> Any:
+        """The clock step over a wait, kept where the laws can be computed."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            clock = speed * self.clock.step(age, wait)
+        return np.minimum(np.fmax(clock, 1e-150 * self.reference_time), 1e150 * self.reference_time)
+
+    @abstractmethod
+    def cumulant(self, order: int, age: Draws, wait: Draws, speed: Draws) -> Draws:
+        """Of the gain over a wait."""
+
+    def levy(self, s: Array) -> Array:
+        """−log E exp(−s·gain) for each unit of clock, for a source that does not vary."""
+        raise NotImplementedError
+
+    def laplace(self, s: Array, age: Draws, wait: Draws, nodes: int) -> Array:
+        """The same over a wait at speed 1, for one that does. `nodes` is the size of any quadrature over time."""
+        raise NotImplementedError
+
+    def pieces(self, life: Draws) -> list[tuple[Draws, "Source"]]:
+        """For simulation: sources that do not vary, each with the age up to which it stands in for this one."""
+        return [(np.inf, self)]

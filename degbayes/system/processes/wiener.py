@@ -1,0 +1,71 @@
+"""The Wiener process."""
+
+import math
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import log_ndtr, ndtr
+
+from degbayes.checks import choice
+from degbayes.estimate import Array, Draws
+from degbayes.numerics import streams
+from degbayes.numerics.special import normal_density, wald_tails
+from degbayes.system.processes import hitting
+from degbayes.system.processes.base import Process, bridge_kernel, increment_kernel, law_kernel
+
+DIFFUSIONS = ("time", "trend")
+
+
+@law_kernel
+def _law(out: Any, mean: float, variance: float, damping: float) -> float:
+    out[4], out[5] = mean - damping * variance, variance
+    return damping * (damping * variance / 2 - mean)
+
+
+@increment_kernel
+def _increment(row: Any, stream: Any, clock: float, variance: float) -> float:
+    return row[0] * clock + math.sqrt(variance) * streams.normal(stream)
+
+
+@bridge_kernel
+def _bridge(row: Any, stream: Any, gain: float, first: float, second: float, early: float, late: float) -> float:
+    share = early / (early + late) if early > 0 else 0.0
+    noise = gain - row[0] * (first + second)
+    return row[0] * first + share * noise + math.sqrt(share * late) * streams.normal(stream)
+
+
+@dataclass(frozen=True, eq=False)
+class Wiener(Process):
+    """Wear that can fall back. Its noise grows with time, or with `diffusion="trend"` on the clock like its mean."""
+
+    _: KW_ONLY
+    diffusion: str = "time"
+
+    monotone = False
+    hitting = staticmethod(hitting.wiener)
+    gain_law, increment, bridge = _law, _increment, _bridge
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        choice("diffusion", self.diffusion, DIFFUSIONS)
+
+    @property
+    def on_clock(self) -> bool:
+        return self.diffusion == "trend"
+
+    def _mean_and_sd(self, clock: Draws, elapsed: Draws) -> tuple[Draws, Array]:
+        return self.drift * clock, np.sqrt(np.maximum(self.variance(clock, elapsed), 1e-300))
+
+    def passage(self, distance: Draws, clock: Draws, elapsed: Draws) -> tuple[Array, Array]:
+        mean, sd = self._mean_and_sd(clock, elapsed)
+        return wald_tails((mean - distance) / sd, (mean + distance) / sd)
+
+    def survivors(self, gain: Draws, distance: Draws, clock: Draws, elapsed: Draws) -> tuple[Array, Array]:
+        # The paths that passed and came back are a mirror image, centred 2·distance higher.
+        mean, sd = self._mean_and_sd(clock, elapsed)
+        score = np.clip((gain - mean) / sd, -1e6, 1e6)
+        mirrored, log_weight = score - 2 * distance / sd, 2 * distance * mean / sd**2
+        direct, image = ndtr(score), np.exp(np.minimum(log_weight + log_ndtr(mirrored), 0))
+        edge = normal_density(score) * -np.expm1(-2 * distance * np.maximum(distance - gain, 0) / sd**2)
+        return direct - image, mean * direct - (mean + 2 * distance) * image - sd * edge

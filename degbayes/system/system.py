@@ -1,0 +1,155 @@
+"""A process with everything else that a prediction needs."""
+
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from degbayes.checks import NOT_NEGATIVE, REAL, settle, switch
+from degbayes.data.labels import Labels
+from degbayes.errors import DegbayesError
+from degbayes.estimate import Draws
+from degbayes.numerics import draws
+from degbayes.system.compound.sums import Part, Sum
+from degbayes.system.effects.repair import Repair
+from degbayes.system.effects.stress import Stress
+from degbayes.system.processes import Process
+from degbayes.system.processes.source import Source
+
+
+@dataclass(frozen=True)
+class Basis:
+    """What a system's numbers rest on."""
+
+    falling: bool = False
+    """Which way wear runs when there is no threshold to tell."""
+    oldest: float = np.inf
+    furthest: float = np.inf
+    """The greatest age and the greatest wear in the readings that the parameters were learnt from."""
+    warnings: tuple[str, ...] = ()
+    origin_guessed: bool = False
+    """Whether the origin only describes new units, because each life was taken to start from its first reading."""
+    origin_known: bool = True
+    """If not, the origin is a stand-in, and only units in service can be judged."""
+    rivals: tuple[tuple[str, float, "System"], ...] = ()
+    """Other models that fit about as well: each one's name, its weight in remaining lives, and its system."""
+    labels: Labels = field(default_factory=Labels)
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    """A kind of unit: how it wears from `origin`, and the `threshold` at which it fails.
+
+    Each parameter is a known number or an array of draws. A threshold below the origin makes a falling signal.
+    """
+
+    process: Process
+    threshold: float | None = None
+    _: KW_ONLY
+    origin: Draws = 0.0
+    unit_cv: Draws = 0.0
+    measurement_sd: Draws = 0.0
+    resolution: float = 0.0
+    repair: Repair = field(default_factory=Repair)
+    stress: Mapping[str, Stress] = field(default_factory=dict)
+    """By column. It explains the readings; predictions are for the stress in service."""
+    hidden_failures: bool = False
+    basis: Basis = field(default=Basis(), repr=False)
+
+    def __post_init__(self) -> None:
+        if isinstance(self.process, Source | Part) and not isinstance(self.process, Process):
+            settle(self, process=Sum(self.process))
+        if not isinstance(self.process, Process):
+            raise DegbayesError(f"process is {self.process!r}. Give a process such as Gamma(drift=1, sigma=1).")
+        settle(
+            self,
+            origin=REAL.draws("origin", self.origin),
+            unit_cv=NOT_NEGATIVE.draws("unit_cv", self.unit_cv),
+            measurement_sd=NOT_NEGATIVE.draws("measurement_sd", self.measurement_sd),
+            resolution=NOT_NEGATIVE.number("resolution", self.resolution),
+            repair=Repair(**self.repair) if isinstance(self.repair, Mapping) else self.repair,
+            stress={name: Stress(**law) if isinstance(law, Mapping) else law for name, law in self.stress.items()},
+            hidden_failures=switch("hidden_failures", self.hidden_failures),
+        )
+        draws.count(self)
+        if self.threshold is None:
+            return
+        settle(self, threshold=REAL.number("threshold", self.threshold))
+        if np.any(self.distance <= 0):
+            raise DegbayesError(
+                f"The threshold, {self.threshold:g}, is within reach of the origin, {self.typical_origin:g}: a new "
+                "unit could start as failed. Check the threshold, and state the origin as a number."
+            )
+        if self.reset_wear is not None and np.any(self.reset_wear >= self.distance):
+            raise DegbayesError(f"The repair's reset is at or past the threshold, {self.threshold:g}. Bring it back.")
+
+    @cached_property
+    def draws(self) -> int:
+        return draws.count(self)
+
+    @property
+    def typical_origin(self) -> float:
+        return float(np.mean(self.origin))
+
+    @property
+    def direction(self) -> float:
+        """+1 if wear raises the level, −1 if it lowers it."""
+        falling = self.basis.falling if self.threshold is None else self.threshold < self.typical_origin
+        return -1.0 if falling else 1.0
+
+    def wear(self, level: Draws) -> Draws:
+        """How far a level lies from the origin, towards failure."""
+        return self.direction * (level - self.origin)
+
+    def level(self, wear: Draws) -> Draws:
+        return self.origin + self.direction * wear
+
+    @property
+    def distance(self) -> Draws:
+        """The wear at which a unit fails."""
+        if self.threshold is None:
+            raise no_threshold()
+        return self.wear(self.threshold)
+
+    @property
+    def reset_wear(self) -> Draws | None:
+        return None if self.repair.reset is None else self.wear(self.repair.reset)
+
+    @property
+    def units_differ(self) -> bool:
+        return bool(np.any(self.unit_cv))
+
+    def require_origin(self) -> None:
+        if not self.basis.origin_known:
+            raise DegbayesError(
+                "This needs the level of a new unit, which is unknown because no reading has a known age. State origin "
+                "under [model], or add an installed column, and fit again."
+            )
+
+    @property
+    def plain(self) -> bool:
+        """Whether a reading tells all about a unit: its level is read exactly, and its speed is known."""
+        return self.reads_exactly and not (self.units_differ or self.repair.random)
+
+    @property
+    def anchored(self) -> bool:
+        """Whether a life of known age is taken to have started at the origin."""
+        return not self.basis.origin_guessed and (not np.ndim(self.origin) or bool(np.any(self.measurement_sd)))
+
+    @property
+    def reads_exactly(self) -> bool:
+        return not (self.resolution or np.any(self.measurement_sd))
+
+
+def checked_system(system: object) -> System:
+    if not isinstance(system, System):
+        raise DegbayesError(f"Expected a System, not a {type(system).__name__}. Make one with fit.system(threshold=…).")
+    return system
+
+
+def no_threshold() -> DegbayesError:
+    return DegbayesError(
+        "No threshold is given. Set the level at which a unit has failed: threshold under [system], or --threshold. "
+        "With failure times alone it only sets the scale of the wear, so 1 will do."
+    )
