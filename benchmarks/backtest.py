@@ -5,12 +5,12 @@ from pathlib import Path
 
 import degbayes as db
 from degbayes.model.model import describe, stated
-from degbayes.study import load_study
+from degbayes.workflow.study import load_study
 
 print("| Readings | Model | Predictions | In the 90% interval | CRPS over a straight line's |\n|---|---|---|---|---|")
 for path in map(Path, sys.argv[1:]):
     try:
-        study = load_study(path, {})
+        study = load_study(path)
         fit = db.fit(study.model, db.read(**study.data), **vars(study.system), draws=1200)
         found = db.check(fit)
     except db.DegbayesError as error:

@@ -58,3 +58,6 @@ from .system.processes.gamma import Gamma as Gamma
 from .system.processes.inverse_gaussian import InverseGaussian as InverseGaussian
 from .system.processes.wiener import Wiener as Wiener
 from .system.system import System as System
+from .workflow.plan import Plan as Plan
+from .workflow.plan import plan as plan
+from .workflow.study import load_study as load_study

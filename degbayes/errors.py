@@ -4,6 +4,9 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
 
+BAD_INPUT, UNTRUSTED = 2, 3
+"""The command's exit statuses."""
+
 
 class DegbayesError(ValueError):
     """Input that cannot be used. The message says where, what and what to do."""

@@ -56,7 +56,7 @@ def check_writable(paths: Iterable[Path]) -> None:
                 path.open("r+b").close()
 
 
-def write_all(contents: Mapping[Path, bytes]) -> None:
+def write_all(contents: Mapping[Path, bytes]) -> list[str]:
     """Write every file beside its target first, so that a failure leaves the older files as they were."""
     drafts: dict[Path, Path] = {}
     new_folders: list[Path] = []
@@ -78,6 +78,7 @@ def write_all(contents: Mapping[Path, bytes]) -> None:
         for folder in reversed(new_folders):
             with suppress(OSError):  # One that holds a file stays.
                 folder.rmdir()
+    return [str(path) for path in contents]
 
 
 def _check_plain(path: Path) -> None:

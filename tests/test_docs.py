@@ -10,7 +10,7 @@ from support import ROOT
 from typer.testing import CliRunner
 
 from degbayes.cli import app
-from degbayes.study import KEYS
+from degbayes.workflow.study import KEYS
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 

@@ -17,7 +17,8 @@ from support import fleet, posterior
 from typer.testing import CliRunner
 
 import degbayes as db
-from degbayes.cli import app, cluster
+from degbayes.cli import app
+from degbayes.workflow import cluster
 
 SYSTEM = db.System(posterior(), 14, unit_cv=0.2, measurement_sd=0.1)
 DATA = fleet("gamma", units=40, times=(2, 4, 5))

@@ -1,7 +1,6 @@
 """The options that every command shares, among them a flag for each key of a study."""
 
 import inspect
-import tomllib
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -9,7 +8,10 @@ from typing import Annotated, Any
 
 import typer
 
+from degbayes import workflow
+from degbayes.cli.output import reporting, show
 from degbayes.errors import DegbayesError
+from degbayes.workflow.flags import FLAGS, flag_value
 
 _SHOWN = {
     "system.threshold": "The level at which a unit has failed.",
@@ -21,22 +23,7 @@ _SHOWN = {
     "costs.inspection": "The cost of an inspection.",
     "policy.kind": "failure, age, periodic, sequential, optimal, alert, repair_count or predictive.",
 }
-_OTHERS = {
-    "data": "failures unit time value event installed dayfirst starts_new resets sheet layout decimal encoding",
-    "model": "drift sigma shape rate eta exponent offset reference_time diffusion "
-    "unit_cv measurement_sd resolution likelihood",
-    "system": "hidden_failures",
-    "costs": "repair downtime monitoring discount",
-    "policy": "age interval limit detection longest shortest ramp delay repairs",
-    "objective": "risk min_availability horizon goal",
-}
-FLAGS = {path.partition(".")[2]: path for path in _SHOWN}
-FLAGS |= {key: f"{section}.{key}" for section, keys in _OTHERS.items() for key in keys.split()}
 _SWITCHES = ("starts_new", "hidden_failures")
-_COLUMNS = [
-    f"data.{role}"
-    for role in ("file", "failures", "unit", "time", "value", "event", "installed", "sheet", "decimal", "encoding")
-]
 _PANEL = "Study keys (most others are flags too, such as --sigma 0.1..0.5)"
 
 At = Annotated[str | None, typer.Option("--at", metavar="T1,T2,…", help="Times to report at.")]
@@ -76,29 +63,6 @@ def _flag(key: str, path: str) -> inspect.Parameter:
     return inspect.Parameter(key, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[kind, option])
 
 
-def _value(path: str, text: str | bool) -> Any:
-    """A flag's text as a study would hold it. LOW..HIGH is a prior or a range."""
-    if isinstance(text, bool) or path in _COLUMNS:
-        return text
-    low, dots, high = text.partition("..")
-    try:
-        if dots:
-            return {"low": float(low), "high": float(high)}
-        return int(text) if text.isdecimal() else float(text)
-    except ValueError:
-        try:
-            return tomllib.loads(f"value = {text}")["value"]
-        except (ValueError, RecursionError):
-            return text
-
-
-def as_flag(path: str, value: Any) -> str:
-    """The inverse of `_value`."""
-    from degbayes.report.starter import toml
-
-    return value if isinstance(value, str) and _value(path, value) == value else toml(value)
-
-
 def date_or_time(text: str | None) -> str | float | None:
     try:
         return text and float(text)
@@ -115,20 +79,28 @@ def numbers(flag: str, text: str) -> list[float]:
         ) from None
 
 
+def times(at: str | None) -> Any:
+    import numpy as np
+
+    from degbayes import checks
+
+    return np.empty(0) if at is None else checks.times("--at", numbers("--at", at))
+
+
 def _overrides(flags: dict[str, str], given: dict[str, Any]) -> dict[str, Any]:
-    """Takes the study's keys out of `given`. A policy's kind comes first, since it clears the other settings."""
+    """Takes the study's keys out of `given`."""
     texts = {path: text for key, path in flags.items() if (text := given.pop(key)) is not None}
     for setting in given.pop("settings") or ():
         path, equals, texts[path] = setting.partition("=")
         if not equals:
             raise DegbayesError(f'--set is "{setting}", but it must be KEY=VALUE, such as model.trend=power.')
-    return {path: _value(path, texts[path]) for path in sorted(texts, key=lambda path: not path.endswith(".kind"))}
+    return {path: flag_value(path, text) for path, text in texts.items()}
 
 
 def with_common_options(run: Callable[..., Any], run_many: Callable[..., Any] | None) -> Callable[..., None]:
     """`run` takes a `Job` and its own options, and returns an `Output`. `run_many` does so for several studies."""
     shared = [p.replace(kind=p.KEYWORD_ONLY) for p in inspect.signature(_common).parameters.values()]
-    own = [p.replace(kind=p.KEYWORD_ONLY) for p in list(inspect.signature(run).parameters.values())[1:]]
+    specific = [p.replace(kind=p.KEYWORD_ONLY) for p in list(inspect.signature(run).parameters.values())[1:]]
     flags = {key: path for key, path in FLAGS.items() if key not in inspect.signature(run).parameters}
 
     def command(
@@ -140,15 +112,10 @@ def with_common_options(run: Callable[..., Any], run_many: Callable[..., Any] | 
         scheduler: str | None,
         **given: Any,
     ) -> None:
-        from degbayes.cli.cluster import connected
-        from degbayes.cli.compiling import first_run
-        from degbayes.cli.output import reporting, show
-
         sources = source if isinstance(source, list) and source else [source or None]
-        with reporting(), first_run(ahead=run_many is not None and not scheduler), connected(scheduler) as client:
-            from degbayes.cli.job import Job
-
-            job_for = partial(Job, overrides=_overrides(flags, given), saved=saved, seed=seed, draws=draws)
+        ahead = run_many is not None and not scheduler
+        with reporting(), workflow.compiling.first_run(ahead), workflow.cluster.connected(scheduler) as client:
+            job_for = partial(workflow.Job, overrides=_overrides(flags, given), saved=saved, seed=seed, draws=draws)
             if run_many and len(sources) > 1:
                 if saved:
                     raise DegbayesError("--fit belongs to one study, but several are named. Plan that one alone.")
@@ -162,7 +129,7 @@ def with_common_options(run: Callable[..., Any], run_many: Callable[..., Any] | 
     argument = typer.Argument(metavar="STUDY" + "..." * bool(run_many), help="A study (.toml) or a file of readings.")
     kind = Annotated[list[Path] | None, argument] if run_many else Annotated[Path | None, argument]
     first = inspect.Parameter("source", inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind)
-    parameters = [first, *own, *shared, *(_flag(key, path) for key, path in flags.items())]
+    parameters = [first, *specific, *shared, *(_flag(key, path) for key, path in flags.items())]
     command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     command.__doc__ = run.__doc__

@@ -6,28 +6,27 @@ from contextlib import contextmanager
 
 import typer
 from rich.console import Console
+from rich.status import Status
 from rich.text import Text
 
-from degbayes.errors import DegbayesError
-from degbayes.report.objects import Object, dumps
-from degbayes.report.terminal import Lines, printable
+from degbayes import report
+from degbayes.errors import BAD_INPUT, UNTRUSTED, DegbayesError
 
-type Output = tuple[Object, Callable[[Object], Lines]]
-
-BAD_INPUT, UNTRUSTED = 2, 3
+type Output = tuple[report.objects.Object, Callable[[report.objects.Object], report.terminal.Lines]]
 
 
 def _tell(label: str, style: str, message: str) -> None:
-    Console(stderr=True, soft_wrap=True).print(Text.assemble((label, style), printable(message)))
+    Console(stderr=True, soft_wrap=True).print(Text.assemble((label, style), report.terminal.printable(message)))
 
 
 class _Progress(logging.Handler):
-    def __init__(self, show: Callable[[str], None]) -> None:
+    def __init__(self, spinner: Status) -> None:
         super().__init__()
-        self._show = show
+        self._spinner = spinner
 
     def emit(self, record: logging.LogRecord) -> None:
-        self._show(f"{record.getMessage()}…")
+        message = report.terminal.printable(f"{record.getMessage()}…")
+        self._spinner.update(Text(message)) if self._spinner.console.is_terminal else _tell("", "", message)
 
 
 @contextmanager
@@ -36,10 +35,7 @@ def reporting() -> Iterator[None]:
     console, log = Console(stderr=True), logging.getLogger("degbayes")
     try:
         with console.status("Working…") as spinner:
-            handler = _Progress(
-                lambda m: spinner.update(Text(printable(m))) if console.is_terminal else _tell("", "", m)
-            )
-            log.addHandler(handler)
+            log.addHandler(handler := _Progress(spinner))
             log.setLevel(logging.INFO)
             log.propagate = False
             try:
@@ -57,9 +53,9 @@ def reporting() -> Iterator[None]:
 
 def show(output: Output, as_json: bool, trusted: bool) -> None:
     result, lines = output
-    written = [f"Wrote {printable(', '.join(result['files']))}"] if result.get("files") else []
-    opening = [printable(result["read_as"]), ""] if result.get("read_as") else []
-    typer.echo(dumps(result) if as_json else "\n".join([*opening, *lines(result), *written]).rstrip())
+    written = [f"Wrote {report.terminal.printable(', '.join(result['files']))}"] if result.get("files") else []
+    opening = [report.terminal.printable(result["read_as"]), ""] if result.get("read_as") else []
+    typer.echo(report.objects.dumps(result) if as_json else "\n".join([*opening, *lines(result), *written]).rstrip())
     for note in result["notes"]:
         _tell("Note: ", "cyan", note)
     for warning in result["warnings"]:

@@ -13,9 +13,9 @@ from matplotlib.figure import Figure
 
 from degbayes.data.readings import Failures
 from degbayes.errors import DegbayesError
-from degbayes.report import plot
-from degbayes.report.plan import Plan
-from degbayes.report.plot.style import SIZE
+from degbayes.report import plots
+from degbayes.report.contents import Contents
+from degbayes.report.plots.style import SIZE
 from degbayes.simulation.evaluate import evaluate
 from degbayes.simulation.optimize.sensitivity import surfaces_around
 
@@ -39,7 +39,7 @@ class Picture:
 
 
 def drawn(wanted: Wanted) -> list[Picture]:
-    found = []
+    pictures = []
     for title, caption, draw in wanted:
         with mpl.rc_context(_SVG), warnings.catch_warnings():  # type: ignore[arg-type]
             warnings.filterwarnings("ignore", "Glyph .* missing")
@@ -47,88 +47,92 @@ def drawn(wanted: Wanted) -> list[Picture]:
             try:
                 draw(ax=figure.subplots())
             except DegbayesError as error:
-                found.append(Picture(title, f"This could not be drawn. {error}", ""))
+                pictures.append(Picture(title, f"This could not be drawn. {error}", ""))
                 continue
             figure.savefig(content, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
-        found.append(
+        pictures.append(
             Picture(title, caption, f"data:image/svg+xml;base64,{base64.b64encode(content.getvalue()).decode()}")
         )
-    return found
+    return pictures
 
 
-def of_the_fleet(plan: Plan) -> Wanted:
+def of_the_fleet(plan: Contents) -> Wanted:
     if plan.forecast:
-        said = "Read across from a chance to find the budget. It covers both luck and what the data leave unknown."
-        yield "What to budget", said, partial(plot.forecast, plan.forecast)
-    if plan.decisions is not None and len(plan.decisions) > 1:
+        caption = "Read across from a chance to find the budget. It covers both luck and what the data leave unknown."
+        yield "What to budget", caption, partial(plots.forecast, plan.forecast)
+    if plan.worklist is not None and len(plan.worklist) > 1:
         yield (
             "Where the risk lies",
             "The units most likely to fail if nothing is done.",
-            partial(plot.risks, plan.decisions),
+            partial(plots.risks, plan.worklist),
         )
 
 
-def of_the_wear(plan: Plan) -> Wanted:
-    system, data, best, case = plan.case.system, plan.data, plan.best, plan.case
+def of_the_wear(plan: Contents) -> Wanted:
+    system, data, best, case = plan.system, plan.data, plan.optimum, plan.case
     if data is not None and not isinstance(data, Failures):
         stressed = " The band is for the stress in service." * bool(system.stress)
-        said = f"Nine in ten new units should stay inside the band. A unit fails at the threshold.{stressed}"
-        yield "How units wear", said, partial(plot.readings, data, system)
-        if plan.decisions is not None and len(working := plan.decisions[~plan.decisions["failed"].astype(bool)]):
+        caption = f"Nine in ten new units should stay inside the band. A unit fails at the threshold.{stressed}"
+        yield "How units wear", caption, partial(plots.readings, data, system)
+        if plan.worklist is not None and len(working := plan.worklist[~plan.worklist["failed"].astype(bool)]):
             name = working.nsmallest(1, "rank")["unit"].iloc[0]
-            said = "The diamond marks its median time of failure, and the bar holds nine chances in ten."
-            yield ("The working unit most at risk", said, partial(plot.unit, system, data, name))
-    said = "The share of new units that reach each age, if nothing is done."
-    yield "How long units last", said, partial(plot.reliability, system)
-    yield "When failures come", "Where this rises with age, replacing early can pay.", partial(plot.hazard, system)
-    said = (
+            caption = "The diamond marks its median time of failure, and the bar holds nine chances in ten."
+            yield ("The working unit most at risk", caption, partial(plots.unit, system, data, name))
+    caption = "The share of new units that reach each age, if nothing is done."
+    yield "How long units last", caption, partial(plots.reliability, system)
+    yield "When failures come", "Where this rises with age, replacing early can pay.", partial(plots.hazard, system)
+    caption = (
         "A few simulated lives of one unit. The level is only an illustration."
         if isinstance(data, Failures)
         else "A few simulated lives of one unit."
     )
-    yield "The plan at work", said, partial(plot.policy, system, best.policy, case.costs, seed=plan.seed)
+    yield "The plan at work", caption, partial(plots.policy, system, best.policy, case.costs, seed=plan.seed)
     if best.availability.mean < 1:
 
         def availability(ax: object) -> None:
             times = np.linspace(0, 4 * float(np.median(system.process.wait_for(system.distance))), 81)
-            found = evaluate(system, best.policy, case.costs, case.durations, at=times, error=0.004, seed=plan.seed)
-            plot.availability(found, ax=ax)  # type: ignore[arg-type]
+            evaluation = evaluate(
+                system, best.policy, case.costs, case.durations, at=times, error=0.004, seed=plan.seed
+            )
+            plots.availability(evaluation, ax=ax)  # type: ignore[arg-type]
 
         yield "How often a unit is up", "From new. It settles as replacements fall out of step.", availability
 
 
-def of_the_choice(plan: Plan) -> Wanted:
-    best = plan.best
+def of_the_choice(plan: Contents) -> Wanted:
+    best = plan.optimum
     if best.alternatives or best.current:
         yield (
             "Policies side by side",
             "Bars are expected costs, and lines their 90% intervals.",
-            partial(plot.alternatives, best),
+            partial(plots.alternatives, best),
         )
     for surface in surfaces_around(plan.case, best.policy, plan.seed):
         names = " and ".join(map(str, surface["cost_rate"].dims))
-        said = "A quick calculation. Where it is flat, the setting can be rounded to suit you."
-        yield f"Cost against {names}", said, partial(plot.cost, surface, best.policy)
+        caption = "A quick calculation. Where it is flat, the setting can be rounded to suit you."
+        yield f"Cost against {names}", caption, partial(plots.cost, surface, best.policy)
 
 
-def of_the_model(plan: Plan) -> Wanted:
+def of_the_model(plan: Contents) -> Wanted:
     if not (fit := plan.fit):
         return
     if plan.backtest:
-        said = "Each reading was predicted from earlier ones. A curve far under the diagonal is overconfident."
-        yield "Do its intervals hold?", said, partial(plot.calibration, plan.backtest)
+        caption = "Each reading was predicted from earlier ones. A curve far under the diagonal is overconfident."
+        yield "Do its intervals hold?", caption, partial(plots.calibration, plan.backtest)
     if fit.data.has_failure_table:
-        said = "The steps are the share of units seen to reach each age with no failure. They should follow the curve."
-        yield "Does it match the failures?", said, partial(plot.reliability, plan.case.system, fit.data)
+        caption = (
+            "The steps are the share of units seen to reach each age with no failure. They should follow the curve."
+        )
+        yield "Does it match the failures?", caption, partial(plots.reliability, plan.system, fit.data)
     if fit.comparison:
         yield (
             "Which models were tried?",
             "Further right is worse. Within about 2 is a tie.",
-            partial(plot.comparison, fit),
+            partial(plots.comparison, fit),
         )
     for name in list(fit.priors)[:6]:
         yield (
             f"What the data say of {name}",
             "The narrower the shaded peak, the more the data taught.",
-            partial(plot.parameter, fit, name),
+            partial(plots.parameter, fit, name),
         )

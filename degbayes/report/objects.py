@@ -69,21 +69,21 @@ def readings(data: Readings) -> Object:
     }
 
 
-def fit(found: Fit) -> Object:
-    sources = found.summary()["source"]
+def fit(fitted: Fit) -> Object:
+    sources = fitted.summary()["source"]
     return {
-        "model": stated(found.model),
-        "description": describe(stated(found.model)),
-        **({"comparison": comparison(found.comparison)} if found.comparison else {}),
-        "method": found.method,
-        "parameters": {name: estimate(value) | {"source": sources[name]} for name, value in found.parameters.items()},
-        "priors": dict(found.priors),
-        **({"shocks": shocks.to_dict("records")} if len(shocks := found.shocks) else {}),
-        **({"factors": factors.to_dict("records")} if len(factors := found.factors) else {}),
-        "diagnostics": dict.fromkeys(("r_hat", "ess", "divergences")) | dict(found.diagnostics),
-        **({} if found.log_likelihood is None else {"log_likelihood": found.log_likelihood}),
-        "notes": [*found.data.notes, *found.notes],
-        "warnings": list(found.warnings),
+        "model": stated(fitted.model),
+        "description": describe(stated(fitted.model)),
+        **({"comparison": comparison(fitted.comparison)} if fitted.comparison else {}),
+        "method": fitted.method,
+        "parameters": {name: estimate(value) | {"source": sources[name]} for name, value in fitted.parameters.items()},
+        "priors": dict(fitted.priors),
+        **({"shocks": shocks.to_dict("records")} if len(shocks := fitted.shocks) else {}),
+        **({"factors": factors.to_dict("records")} if len(factors := fitted.factors) else {}),
+        "diagnostics": dict.fromkeys(("r_hat", "ess", "divergences")) | dict(fitted.diagnostics),
+        **({} if fitted.log_likelihood is None else {"log_likelihood": fitted.log_likelihood}),
+        "notes": [*fitted.data.notes, *fitted.notes],
+        "warnings": list(fitted.warnings),
     }
 
 
@@ -95,37 +95,37 @@ def comparison(rows: Sequence[Mapping[str, Any]]) -> Object:
     }
 
 
-def life(found: Lifetime, times: Array) -> Object:
-    hazard = found.hazard(times)
-    rough = times[(hazard.error > 0.04 * hazard.mean) & (found.reliability(times).mean < 1e-3)]
+def life(lifetime: Lifetime, times: Array) -> Object:
+    hazard = lifetime.hazard(times)
+    rough = times[(hazard.error > 0.04 * hazard.mean) & (lifetime.reliability(times).mean < 1e-3)]
     caveats = [f"The hazard from age {min(rough):g} on is approximate: almost no unit lasts."] if len(rough) else []
     return {
         "times": times,
-        **{name: estimate(getattr(found, name)(times)) for name in ("reliability", "density")},
+        **{name: estimate(getattr(lifetime, name)(times)) for name in ("reliability", "density")},
         "hazard": estimate(hazard),
-        "mean_life": estimate(found.mean_life),
-        "moments": found.moments,
-        "quantiles": found.quantiles,
-        "method": found.method,
-        "warnings": [*found.warnings, *caveats],
+        "mean_life": estimate(lifetime.mean_life),
+        "moments": lifetime.moments,
+        "quantiles": lifetime.quantiles,
+        "method": lifetime.method,
+        "warnings": [*lifetime.warnings, *caveats],
     }
 
 
-def policy(found: Policy) -> Object:
-    return {"kind": found.kind, **vars(found)}
+def policy(rule: Policy) -> Object:
+    return {"kind": rule.kind, **vars(rule)}
 
 
-def evaluation(found: Evaluation) -> Object:
+def evaluation(evaluated: Evaluation) -> Object:
     result = {
-        "policy": policy(found.policy),
-        "rule": found.policy.describe(found.labels.time),
-        "time_unit": found.labels.time,
-        "cost_rate": estimate(found.cost_rate),
-        "availability": estimate(found.availability),
-        "breakdown": dict(found.breakdown),
-        "method": found.method,
+        "policy": policy(evaluated.policy),
+        "rule": evaluated.policy.describe(evaluated.labels.time),
+        "time_unit": evaluated.labels.time,
+        "cost_rate": estimate(evaluated.cost_rate),
+        "availability": estimate(evaluated.availability),
+        "breakdown": dict(evaluated.breakdown),
+        "method": evaluated.method,
     }
-    if over_time := found.transient:
+    if over_time := evaluated.transient:
         marks = {name: estimate(getattr(over_time, name)) for name in MARKS}
         result["transient"] = {
             "times": over_time.times,
@@ -133,20 +133,20 @@ def evaluation(found: Evaluation) -> Object:
             **marks,
             "method": over_time.method,
         }
-    if found.stationary:
-        result["stationary"] = vars(found.stationary)
-    return result | {"warnings": list(found.warnings)}
+    if evaluated.stationary:
+        result["stationary"] = vars(evaluated.stationary)
+    return result | {"warnings": list(evaluated.warnings)}
 
 
-def optimum(found: Optimum) -> Object:
-    result = evaluation(found) | {
-        "value_of_information": found.value_of_information,
-        "feasible": found.feasible,
-        "alternatives": [evaluation(other) for other in found.alternatives],
+def optimum(best: Optimum) -> Object:
+    result = evaluation(best) | {
+        "value_of_information": best.value_of_information,
+        "feasible": best.feasible,
+        "alternatives": [evaluation(other) for other in best.alternatives],
     }
-    if found.current and found.saving:
-        result["current"], result["saving"] = evaluation(found.current), estimate(found.saving)
-        result["probability_better"] = found.probability_better
+    if best.current and best.saving:
+        result["current"], result["saving"] = evaluation(best.current), estimate(best.saving)
+        result["probability_better"] = best.probability_better
     return result
 
 
@@ -186,15 +186,15 @@ def decisions(frame: pd.DataFrame, times: Array) -> Object:
     }
 
 
-def forecast(found: Forecast) -> Object:
-    def totals(each: Forecast) -> Object:
-        return {"policy": policy(each.policy), **{name: estimate(getattr(each, name)) for name in TOTALS}}
+def forecast(fleet: Forecast) -> Object:
+    def totals(predicted: Forecast) -> Object:
+        return {"policy": policy(predicted.policy), **{name: estimate(getattr(predicted, name)) for name in TOTALS}}
 
-    current = {"current": totals(found.current)} if found.current else {}
+    current = {"current": totals(fleet.current)} if fleet.current else {}
     return {
-        "horizon": found.horizon,
-        "time_unit": found.labels.time,
-        **totals(found),
+        "horizon": fleet.horizon,
+        "time_unit": fleet.labels.time,
+        **totals(fleet),
         **current,
-        "warnings": list(found.warnings),
+        "warnings": list(fleet.warnings),
     }

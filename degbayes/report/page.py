@@ -1,6 +1,7 @@
 """The report: one HTML page that needs no network. The template escapes every value."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from importlib.metadata import version
 from typing import Any
 
@@ -8,12 +9,16 @@ import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from degbayes.display import duration, figure, span
+from degbayes.errors import DegbayesError
 from degbayes.estimate import Estimate
 from degbayes.report import figures, text
+from degbayes.report.contents import Contents
 from degbayes.report.objects import Object
-from degbayes.report.plan import Plan
 from degbayes.report.terminal import band, band_of_mean, chance, percent, printable
+from degbayes.simulation.evaluate import evaluate
 from degbayes.simulation.fleet.forecast import TOTALS
+from degbayes.simulation.policies import FailurePolicy
+from degbayes.simulation.results import Evaluation
 
 _FIRST_ROWS = 25
 _TOTALS = dict(zip(TOTALS, ("Failures", "Replacements (spares)", "Repairs", "Inspections", "Spend"), strict=True))
@@ -29,16 +34,25 @@ def _shown(value: object) -> object:
     return printable(value) if isinstance(value, str) and not hasattr(value, "__html__") else value
 
 
-def _cards(plan: Plan) -> Iterator[tuple[str, str, str]]:
+def _run_to_failure(plan: Contents) -> Evaluation | None:
+    """What to measure the saving by, where no current policy is given."""
+    policy, case = plan.optimum.policy, plan.case
+    with suppress(DegbayesError):
+        if policy.kind != "failure" and getattr(policy, "age", 0) != np.inf:
+            return evaluate(case.system, FailurePolicy(), case.costs, case.durations, seed=plan.seed)
+    return None
+
+
+def _cards(plan: Contents) -> Iterator[tuple[str, str, str]]:
     """A title, a figure and a sentence each."""
-    best, labels = plan.best, plan.case.system.basis.labels
+    best, labels = plan.optimum, plan.system.basis.labels
     scale, per = (365.25, "year") if labels.time == "days" else (1.0, labels.one_time)
 
     def money(value: float) -> str:
         return f"{_rough(scale * value)} {labels.money}".strip()
 
-    def likely(found: Estimate) -> str:
-        ends = band_of_mean(vars(found), lambda value: _rough(scale * value))
+    def likely(estimate: Estimate) -> str:
+        ends = band_of_mean(vars(estimate), lambda value: _rough(scale * value))
         return f" Nine chances in ten: {ends}." if ends else ""
 
     yield (
@@ -46,7 +60,7 @@ def _cards(plan: Plan) -> Iterator[tuple[str, str, str]]:
         money(best.cost_rate.mean),
         f"for each unit, per {per}, in the long run.{likely(best.cost_rate)}",
     )
-    other, name = (best.current, "today's policy") if best.current else (plan.run_to_failure, "running to failure")
+    other, name = (best.current, "today's policy") if best.current else (_run_to_failure(plan), "running to failure")
     if other:
         saved = Estimate.of(other.cost_rate.draws - best.cost_rate.draws)
         share, word = abs(saved.mean) / (other.cost_rate.mean or np.inf), "less" if saved.mean >= 0 else "more"
@@ -56,7 +70,7 @@ def _cards(plan: Plan) -> Iterator[tuple[str, str, str]]:
             money(abs(saved.mean)),
             f"for each unit, per {per}: {share:.0%} {word} than {name}.{likely(saved) * (saved.mean >= 0)}",
         )
-    if plan.case.system.draws == 1:
+    if plan.system.draws == 1:
         yield "How sure", "As your inputs", "Every parameter was given as known, so no uncertainty is shown."
     elif other:
         yield (
@@ -66,7 +80,7 @@ def _cards(plan: Plan) -> Iterator[tuple[str, str, str]]:
         )
     else:
         width = (best.cost_rate.high - best.cost_rate.low) / 2 / (best.cost_rate.mean or np.inf)
-        yield "How sure", f"±{width:.0%}", "is the doubt in that cost, if the model is right."
+        yield "How sure", f"±{width:.0%}", "is the uncertainty in that cost, if the model is right."
     if best.availability.mean < 1:
         yield "Availability", percent(best.availability.mean), "is the share of time that a unit is up."
 
@@ -103,11 +117,11 @@ def _work_summary(decided: Object) -> str:
         "overdue": sum(unit["overdue"] for unit in units),
         "likely to fail before the next action": sum(unit["late"] for unit in units),
     }
-    said = ", ".join(f"{count:,} {what}" for what, count in counts.items() if count) or "none needs work now"
-    return f"Of {len(units):,} unit{'s' * (len(units) != 1)} in service: {said}."
+    tally = ", ".join(f"{count:,} {what}" for what, count in counts.items() if count) or "none needs work now"
+    return f"Of {len(units):,} unit{'s' * (len(units) != 1)} in service: {tally}."
 
 
-def render(plan: Plan) -> bytes:
+def render(plan: Contents, study_text: str) -> str:
     environment = Environment(
         loader=PackageLoader("degbayes.report"),
         autoescape=True,
@@ -120,11 +134,12 @@ def render(plan: Plan) -> bytes:
         "rough": _rough,
         "percent": percent,
         "settings": text.settings,
+        "how_fitted": text.how_fitted,
         "interval": lambda estimate: band(estimate, _rough),
         "interval_of_mean": lambda estimate: band_of_mean(estimate, _rough),
         "figure": figure,
     }
-    result, labels = plan.result, plan.case.system.basis.labels
+    result, labels = plan.result, plan.system.basis.labels
     decided = result["decide"] if result["decide"] and result["decide"]["units"] else None
     groups = {
         "fleet": figures.of_the_fleet,
@@ -132,8 +147,9 @@ def render(plan: Plan) -> bytes:
         "choice": figures.of_the_choice,
         "model": figures.of_the_model,
     }
-    page = environment.get_template("report.html").render(
+    return environment.get_template("report.html").render(
         plan=plan,
+        study_text=study_text,
         result=result,
         labels=labels,
         span=lambda value: duration(value, labels.time),
@@ -146,4 +162,3 @@ def render(plan: Plan) -> bytes:
         pictures={name: figures.drawn(wanted(plan)) for name, wanted in groups.items()},
         version=version("degbayes"),
     )
-    return page.encode(errors="backslashreplace")

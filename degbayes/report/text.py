@@ -27,6 +27,13 @@ from degbayes.report.terminal import (
 from degbayes.simulation.fleet.forecast import TOTALS
 
 _MOST_ROWS = 40
+_METHODS = {
+    "nuts": "NUTS",
+    "importance": "Pareto-smoothed importance sampling",
+    "metropolis": "Metropolis sampling",
+    "mle": "maximum likelihood",
+    "known": "none, since there was nothing to fit",
+}
 
 
 def readings(result: Object) -> Lines:
@@ -44,30 +51,36 @@ def readings(result: Object) -> Lines:
         yield f"  … and {len(rows) - _MOST_ROWS:,} more units; --json lists every row."
 
 
+def how_fitted(result: Object) -> str:
+    """The method, with the diagnostics that mean something for it."""
+    method, diagnostics = result["method"], result["diagnostics"]
+    forms = {"r_hat": "r_hat {:.3f}", "pareto_k": "Pareto k {:.2f}", "ess": "{:,.0f} effective draws"}
+    forms |= {"divergences": "{} divergences"} if method == "nuts" else {}
+    figures = ", ".join(
+        form.format(diagnostics[key]) for key, form in forms.items() if diagnostics.get(key) is not None
+    )
+    return f"Method: {_METHODS.get(method, method)}{'; ' * bool(figures)}{figures}."
+
+
 def fit(result: Object) -> Lines:
-    model, diagnostics = result["model"], result["diagnostics"]
-    how = {"mle": "fitted by maximum likelihood", "known": "with nothing to fit"}.get(result["method"], "sampled")
-    yield say(f"Model: {result['description']}, {how}.")
+    model, middle = result["model"], "value" if result["method"] in ("mle", "known") else "median"
+    yield say(f"Model: {result['description']}.")
     if model.get("trend", "linear") != "linear":
         yield f"drift is the mean wear for each unit of time up to age {figure(model['reference_time'])}."
     for name, stress in model.get("stress", {}).items():
         yield say(f"All results are for {name} at {figure(stress['use'])}.")
     yield ""
     rows = [(name, value["median"], band(value), value["source"]) for name, value in result["parameters"].items()]
-    yield from table(("parameter", "median" if how == "sampled" else "value", "90% interval", "source"), rows, (0, 3))
+    yield from table(("parameter", middle, "90% interval", "source"), rows, (0, 3))
     yield ""
     if factors := result.get("factors"):
-        rows = [(each["unit"], each["time"], each["median"], band(each)) for each in factors[:12]]
+        rows = [(repair["unit"], repair["time"], repair["median"], band(repair)) for repair in factors[:12]]
         yield from table(("unit", "repaired at", "factor", "90% interval"), rows)
         yield from [f"  … and {len(factors) - 12:,} more; --json lists them all."] * (len(factors) > 12) + [""]
     if shocks := result.get("shocks"):
         likely = sum(step["probability"] > 0.5 for step in shocks)
         yield f"{likely:,} of {len(shocks):,} steps probably held a shock; --json gives each one's chance."
-    if diagnostics["ess"] is not None:
-        yield (
-            f"Sampler ({result['method']}): r_hat {diagnostics['r_hat']:.3f}, "
-            f"{diagnostics['ess']:,.0f} effective draws, {diagnostics['divergences']} divergences."
-        )
+    yield how_fitted(result)
     if "log_likelihood" in result:
         yield f"Log-likelihood: {result['log_likelihood']:.4f}"
 
@@ -237,9 +250,9 @@ def decisions(result: Object) -> Lines:
 
 def forecast(result: Object) -> Lines:
     plans = {"this policy": result, **({"today's policy": result["current"]} if "current" in result else {})}
-    names = [name for name in TOTALS if any(each[name]["mean"] for each in plans.values())]
+    names = [name for name in TOTALS if any(totals[name]["mean"] for totals in plans.values())]
     rows = [
-        (name, *(x for each in plans.values() for x in (each[name]["mean"], band_of_mean(each[name]))))
+        (name, *(x for totals in plans.values() for x in (totals[name]["mean"], band_of_mean(totals[name]))))
         for name in names
     ]
     yield from table(

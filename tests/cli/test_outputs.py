@@ -19,9 +19,9 @@ from support import FITS, fleet
 
 import degbayes as db
 from degbayes import files
-from degbayes.cli import compiling
-from degbayes.cli import job as steps
-from degbayes.report import starter, terminal, worklist
+from degbayes.report import terminal, worklist
+from degbayes.workflow import compiling, starter
+from degbayes.workflow import job as steps
 
 COSTS = "--threshold 12 --preventive 1 --corrective 5"
 KNOWN = f"--process gamma --drift 1 --sigma 1 --origin 0 {COSTS}"
@@ -52,7 +52,7 @@ def test_a_saved_fit_says_how_its_file_was_read(run):
 @pytest.mark.parametrize("command", ["plan", "fit", "init", "simulate --at 1"])
 @pytest.mark.parametrize("target", ["wear.csv/below/out.toml", f"new/{'x' * 300}.toml"], ids=["file", "long"])
 def test_a_bad_target_is_refused_before_the_fit(run, tmp_path, monkeypatch, command, target):
-    monkeypatch.setattr(steps, "fit", lambda *_, **__: pytest.fail("It was fitted."))
+    monkeypatch.setattr(db, "fit", lambda *_, **__: pytest.fail("It was fitted."))
     assert "cannot be written" in run(f"{command} wear.csv {COSTS} -o {target}", status=2)
     assert list(contents(tmp_path)) == ["wear.csv"]
 
@@ -69,7 +69,7 @@ def test_the_fit_outlives_a_later_fault(run, monkeypatch, fault, status, older):
         raise fault
 
     files.write_all({Path("my plan", name): content for name, content in older.items()})
-    monkeypatch.setattr(steps, "fit", lambda *_, **__: db.load(SAVED))
+    monkeypatch.setattr(db, "fit", lambda *_, **__: db.load(SAVED))
     monkeypatch.setattr(steps, "optimize", failing)
     (kept,) = shlex.split(re.search("--fit (.*)", run(f"plan wear.csv {COSTS} -o 'my plan'", status))[1])
     assert db.load(kept).summary().equals(db.load(SAVED).summary())

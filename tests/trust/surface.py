@@ -15,7 +15,7 @@ from typer.testing import CliRunner
 import degbayes as db
 from degbayes.cli import app
 from degbayes.model import keys, parts
-from degbayes.study import KEYS
+from degbayes.workflow.study import KEYS
 
 PROMISED = Path(__file__).with_name("surface.txt")
 FITS, DATA = ROOT / "tests/model/fits/format-1", ROOT / "data"
@@ -55,12 +55,12 @@ def python():
         found = getattr(db, name)
         if inspect.isfunction(found):
             yield f"python {name}{signature(found)}"
-        elif is_dataclass(found) and found not in (db.Fit, db.Readings, db.Failures, db.Estimate):
+        elif is_dataclass(found) and found not in (db.Fit, db.Readings, db.Failures, db.Estimate, db.Plan):
             yield f"python {name}{signature(found, [field.name for field in fields(found) if not field.repr])}"
         else:
             yield f"python {name}"
     yield from (f"python plot.{name}{signature(getattr(db.plot, name))}" for name in db.plot.__all__)
-    methods = (db.Model.system, db.Fit.system, db.Fit.save, db.Fit.with_log_likelihood)
+    methods = (db.Model.system, db.Fit.system, db.Fit.save, db.Fit.with_log_likelihood, db.Plan.save, db.Plan.html)
     yield from (f"python {method.__qualname__}{signature(method)}" for method in methods)
 
 

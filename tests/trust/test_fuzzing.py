@@ -19,8 +19,8 @@ from xlsxwriter import Workbook
 
 import degbayes as db
 from degbayes.report import objects
-from degbayes.report.starter import toml
-from degbayes.study import KEYS, load_study
+from degbayes.workflow.starter import toml
+from degbayes.workflow.study import KEYS, load_study
 
 many = settings(max_examples=10 * settings().max_examples)
 TABLES = [
@@ -120,7 +120,7 @@ def with_value(tree, path, value):
 def loads_or_refuses(path, content):
     path.write_bytes(content)
     with suppress(db.DegbayesError):
-        study = load_study(path, {})
+        study = load_study(path)
         if study.readings() is None:
             assert study.model.system(**vars(study.system), draws=8).draws in (1, 8)
 

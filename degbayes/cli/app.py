@@ -1,0 +1,35 @@
+"""The list of commands, and the entry point."""
+
+import gc
+import sys
+from importlib import import_module
+
+import typer
+
+from degbayes.cli.commands import example
+from degbayes.cli.options import with_common_options
+
+_COMMANDS = "plan init read fit compare check life evaluate optimize decide forecast sweep sensitivity follow simulate"
+
+app = typer.Typer(
+    help="From wear readings to a maintenance plan. Try: degbayes plan models/gyro.toml",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+)
+for name in _COMMANDS.split():
+    module = import_module(f"degbayes.cli.commands.{name}")
+    app.command(name)(with_common_options(module.run, getattr(module, "run_many", None)))
+app.command("example")(example.run)
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):  # A unit's name must not crash a terminal that lacks its letters.
+        stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    gc.set_threshold(1_000_000)  # Importing PyMC makes so many objects that collecting them would add half a second.
+    try:
+        app(prog_name="degbayes")
+    except SystemExit as ending:
+        if not ending.code:  # After a fault there may be handles to close.
+            gc.freeze()  # Collecting the compilers' objects on the way out would take over a second.
+        raise

@@ -1,0 +1,13 @@
+import degbayes as db
+from degbayes import report, workflow
+from degbayes.cli.output import Output
+
+
+def run(job: "workflow.Job") -> Output:
+    """One simulated life under an inspection policy, decision by decision.
+
+    Example: degbayes follow models/gyro-predictive.toml --seed 3
+    """
+    table = db.follow(job.system, job.settled_policy, job.study.costs, seed=job.seed)
+    job.notes.append("This life is simulated. Another --seed gives another.")
+    return {"rows": table.to_dict("records"), "warnings": list(job.system.basis.warnings)}, report.text.rows

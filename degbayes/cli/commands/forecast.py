@@ -1,0 +1,21 @@
+from typing import Annotated
+
+import typer
+
+from degbayes import report, workflow
+from degbayes.cli.options import AsOf, date_or_time
+from degbayes.cli.output import Output
+
+
+def run(
+    job: "workflow.Job",
+    horizon: Annotated[
+        float | None, typer.Option(help="How far ahead; by default a year, or without dates a life.")
+    ] = None,
+    as_of: AsOf = None,
+) -> Output:
+    """The fleet's failures, spares, inspections and spend over a horizon.
+
+    Example: degbayes forecast models/gyro.toml --horizon 100
+    """
+    return report.objects.forecast(job.forecast(horizon, date_or_time(as_of))), report.text.forecast

@@ -1,0 +1,46 @@
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from degbayes import report, workflow
+from degbayes.cli.options import AsOf, At, Capacity, Within, date_or_time, times
+from degbayes.cli.output import Output
+
+Out = Annotated[
+    Path | None,
+    typer.Option("-o", "--out", metavar="DIR", help="The folder for the plan's files; STUDY-plan by default."),
+]
+
+
+def run(
+    job: "workflow.Job",
+    at: At = None,
+    within: Within = None,
+    as_of: AsOf = None,
+    capacity: Capacity = None,
+    ahead: Annotated[
+        float | None, typer.Option(help="The forecast's horizon; a year, or without dates a life.")
+    ] = None,
+    page: Annotated[bool, typer.Option("--report/--no-report", help="Write the report, report.html.")] = True,
+    out: Out = None,
+) -> Output:
+    """The main job: fit the readings, choose the policy, list the work and forecast the spend.
+
+    Name several studies to plan each kind of asset in one run.
+
+    Example: degbayes plan models/gyro.toml
+    """
+    request = _request(at, as_of, within=within, capacity=capacity, ahead=ahead, report=page)
+    return workflow.plan.plan_into(job, out, request), report.text.plan
+
+
+def run_many(
+    sources: list[Path], job_for: Callable[[Path], "workflow.Job"], executor: Any, out: Out, page: bool, **options: Any
+) -> Output:
+    return workflow.batch.plan_all(sources, job_for, _request(**options, report=page), out, executor), report.text.plans
+
+
+def _request(at: At, as_of: AsOf, **options: Any) -> "workflow.plan.Request":
+    return workflow.plan.Request(at=times(at), as_of=date_or_time(as_of), **options)

@@ -1,0 +1,35 @@
+"""What the report shows of a plan."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from degbayes.data.readings import Readings
+from degbayes.inference.checking import Check
+from degbayes.model.fit import Fit
+from degbayes.report.objects import Object
+from degbayes.simulation.costs import Case
+from degbayes.simulation.fleet.forecast import Forecast
+from degbayes.simulation.results import Optimum
+from degbayes.system.system import System
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Contents:
+    name: str
+    result: Object
+    """What `plan --json` prints."""
+    case: Case
+    optimum: Optimum
+    data: Readings | None
+    fit: Fit | None
+    worklist: pd.DataFrame | None
+    forecast: Forecast | None
+    backtest: Check | None
+    seed: int
+    command: str
+    """What gives this plan again."""
+
+    @property
+    def system(self) -> System:
+        return self.case.system

@@ -1,0 +1,24 @@
+"""Plots of every result. Each takes Matplotlib axes as `ax`, or makes some, and returns them."""
+
+from degbayes.report.plots.costs import alternatives, availability, cost, sensitivity
+from degbayes.report.plots.fleet import forecast, risks
+from degbayes.report.plots.life import hazard, reliability
+from degbayes.report.plots.models import calibration, comparison, parameter
+from degbayes.report.plots.wear import policy, readings, unit
+
+__all__ = [
+    "alternatives",
+    "availability",
+    "calibration",
+    "comparison",
+    "cost",
+    "forecast",
+    "hazard",
+    "parameter",
+    "policy",
+    "readings",
+    "reliability",
+    "risks",
+    "sensitivity",
+    "unit",
+]

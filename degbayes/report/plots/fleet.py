@@ -1,0 +1,87 @@
+"""The fleet in service."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from degbayes import checks
+from degbayes.data.labels import Labels
+from degbayes.display import duration
+from degbayes.report.plots import style
+from degbayes.simulation.fleet.forecast import TOTALS, Forecast
+
+
+def risks(decisions: pd.DataFrame, most: int = 12, *, ax: Axes | None = None) -> Axes:
+    """Draw the units that are most at risk.
+
+    Parameters
+    ----------
+    decisions : DataFrame
+        The result of `decide`, or a plan's `worklist`.
+    most : int
+        How many units to show.
+    ax : Axes, optional
+        Where to draw. By default, a new figure.
+
+    Returns
+    -------
+    Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> import degbayes as db
+    >>> system = db.System(db.Wiener(drift=0.02, sigma=0.05), threshold=0.6)
+    >>> ax = db.plot.risks(db.decide(system, "data/gyro.csv", db.AgePolicy(age=25)))
+    """
+    about = style.table(decisions, "decide", "unit", "rank", "risk", "failed").attrs
+    top = decisions.nsmallest(checks.whole("most", most, 1, 200), "rank")
+    within = duration(about["within"], Labels(*about["labels"]).time) if "within" in about else "the time asked for"
+    ax = style.axes(ax, f"Chance of being failed within {within}", shares="x")
+    bars = ax.barh(style.rows(ax, top["unit"]), top["risk"], 0.65, color=np.where(top["failed"], style.RED, style.BLUE))
+    ax.bar_label(
+        bars, ["failed" if row.failed else f"{row.risk:.1%}" for row in top.itertuples()], padding=3, fontsize=9
+    )
+    ax.set_xlim(0, 1.18 * max(top["risk"].max(), 0.01))
+    ax.set_xticks([tick for tick in ax.get_xticks() if tick <= min(ax.get_xlim()[1], 1)])
+    return ax
+
+
+def forecast(found: Forecast, total: str = "cost", *, ax: Axes | None = None) -> Axes:
+    """Draw the chance that one of the fleet's totals exceeds each amount, under the policy and under today's.
+
+    Parameters
+    ----------
+    found : Forecast
+        The result of `forecast`.
+    total : str
+        "cost", "failures", "replacements", "repairs" or "inspections".
+    ax : Axes, optional
+        Where to draw. By default, a new figure.
+
+    Returns
+    -------
+    Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> import degbayes as db
+    >>> system = db.System(db.Wiener(drift=0.02, sigma=0.05), threshold=0.6)
+    >>> costs = db.Costs(preventive=1, corrective=5)
+    >>> ax = db.plot.forecast(db.forecast(system, "data/gyro.csv", db.AgePolicy(age=25), costs, horizon=50))
+    """
+    labels = style.expected(found, Forecast, "forecast").labels
+    money = f" ({labels.money})" if checks.choice("total", total, TOTALS) == "cost" and labels.money else ""
+    across = f"{total.capitalize()} over the next {duration(found.horizon, labels.time)}{money}"
+    ax, chances = style.axes(ax, across, "Chance of exceeding it", shares="y"), np.linspace(0.002, 0.998, 250)
+    for totals, name, colour, dashes in (
+        (found, "the plan", style.BLUE, "-"),
+        (found.current, "today's", style.INK, "--"),
+    ):
+        if totals:
+            amounts = np.quantile(getattr(totals, total).draws, chances, method="inverted_cdf")
+            ax.plot(amounts, 1 - chances, dashes, color=colour, linewidth=2 if totals is found else 1.3, label=name)
+    ax.locator_params(axis="x", nbins=4)
+    ax.set_ylim(0, 1.02)
+    return style.legend(ax)

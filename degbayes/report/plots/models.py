@@ -1,0 +1,153 @@
+"""What the readings taught, and how well the model does."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from scipy.special import bdtrik
+
+from degbayes import checks
+from degbayes.errors import DegbayesError
+from degbayes.inference.checking import Check
+from degbayes.model.fit import Fit
+from degbayes.model.keys import key_of
+from degbayes.report.plots import style
+from degbayes.report.plots.style import BLUE, INK, PALE
+from degbayes.system.prior import quantiles
+
+_BINS = 40
+
+
+def parameter(fit: Fit, name: str, *, ax: Axes | None = None) -> Axes:
+    """Draw a parameter's prior beside its posterior, each scaled to one height.
+
+    A default prior is that of the median unit.
+
+    Parameters
+    ----------
+    fit : Fit
+        A sampled fit.
+    name : str
+        The parameter's path, such as "drift" or "repair.factor".
+    ax : Axes, optional
+        Where to draw. By default, a new figure.
+
+    Returns
+    -------
+    Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> import degbayes as db
+    >>> fit = db.fit(db.Model("wiener", origin=0), "data/gyro.csv")
+    >>> ax = db.plot.parameter(fit, "drift")
+    """
+    if not style.expected(fit, Fit, "fit").priors:
+        raise DegbayesError("This fit sampled no parameter, so it has no posterior to draw.")
+    law = key_of(checks.choice("name", name, fit.priors)).law
+    forward, back = (np.log, np.exp) if law == "lognormal" else (np.asarray, np.asarray)
+    ax = style.axes(ax, name, "Plausibility")
+    prior = forward(quantiles(fit.priors[name], law, np.linspace(0.01, 0.99, 400)))
+    heights = 1 / np.gradient(prior)
+    ax.plot(back(prior), heights / heights.max(), "--", color=INK, linewidth=1.2, label="before the data")
+    drawn = forward(fit.parameters[name].draws)[:4000]
+    width = 1.06 * min(drawn.std(), np.ptp(np.quantile(drawn, [0.25, 0.75])) / 1.34) * len(drawn) ** -0.2 + 1e-12
+    grid = np.linspace(drawn.min() - 2 * width, drawn.max() + 2 * width, 160)
+    heights = np.exp(-0.5 * ((grid[:, None] - drawn) / width) ** 2).sum(axis=1)
+    ax.fill_between(back(grid), heights / heights.max(), facecolor=PALE, edgecolor=BLUE, linewidth=1.5, label="after")
+    if law == "lognormal" and np.ptp(np.append(prior, grid)) > np.log(30):
+        ax.set_xscale("log")
+        ax.xaxis.set_major_formatter(style.numbers())
+    ax.set(yticks=[], ylim=(0, 1.05))
+    return style.legend(ax)
+
+
+def _name(row: Any) -> str:
+    process = {"inverse_gaussian": "inv. Gaussian", "wiener": "Wiener"}.get(row.process, row.process)
+    trend = row.trend.replace("exponential", "exp.")
+    return f"{process}{'*' * bool(row.diffusion)}, {trend}{', U' * row.unit_effect}{', G' * row.measurement_error}"
+
+
+def comparison(found: pd.DataFrame | Fit, most: int = 8, *, ax: Axes | None = None) -> Axes:
+    """Draw how far each model lies behind the best. Bars are one standard error.
+
+    Parameters
+    ----------
+    found : DataFrame or Fit
+        The result of `compare`, or a fit that picked its own model.
+    most : int
+        How many models to show, besides the chosen one.
+    ax : Axes, optional
+        Where to draw. By default, a new figure.
+
+    Returns
+    -------
+    Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> import degbayes as db
+    >>> model = db.Model(trend="linear", origin=0, unit_cv=False, measurement_sd=False)
+    >>> ax = db.plot.comparison(db.compare(model, "data/gyro.csv"))
+    """
+    table = (
+        pd.DataFrame(found.comparison) if isinstance(found, Fit) else style.table(found, "compare", "behind", "chosen")
+    )
+    if table.empty:
+        raise DegbayesError("This fit's model was named, so none were compared. Run compare.")
+    table = table[
+        (table["reason"] == "") & ((np.arange(len(table)) < checks.whole("most", most, 1, 100)) | table["chosen"])
+    ]
+    names = [_name(row) for row in table.itertuples()]
+    ax = style.axes(ax, "Log score behind the best")
+    at, chosen = np.array(style.rows(ax, names)), table["chosen"].to_numpy(bool)
+    ax.errorbar(
+        table["behind"], at, xerr=table["behind_se"].fillna(0), fmt="o", color=INK, markerfacecolor="white", linewidth=1
+    )
+    ax.plot(
+        table["behind"][chosen],
+        at[chosen],
+        "*",
+        color=style.RED,
+        markeredgecolor=INK,
+        markersize=14,
+        zorder=4,
+        label="chosen",
+    )
+    ax.set_xlabel("Log score behind the best\nU: units differ. G: gauge error.\n*: noise follows the wear.", fontsize=9)
+    return style.legend(ax)
+
+
+def calibration(found: Check, *, ax: Axes | None = None) -> Axes:
+    """Draw how many held-out readings fell inside each width of interval. A right model stays near the diagonal.
+
+    Parameters
+    ----------
+    found : Check
+        The result of `check`.
+    ax : Axes, optional
+        Where to draw. By default, a new figure.
+
+    Returns
+    -------
+    Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> import degbayes as db
+    >>> fit = db.fit(db.Model("wiener", drift=0.02, sigma=0.05, origin=0), "data/gyro.csv")
+    >>> ax = db.plot.calibration(db.check(fit))
+    """
+    distance = abs(2 * style.expected(found, Check, "check").table["rank"].to_numpy() - 1)
+    widths, count = np.linspace(0, 1, _BINS + 1), len(distance)
+    ax = style.axes(ax, "Interval promised", "Readings inside it", shares="xy")
+    low, high = (np.r_[0, np.ceil(bdtrik(chance, count, widths[1:-1])) / count, 1] for chance in (0.05, 0.95))
+    ax.plot(widths, (distance[:, None] <= widths).mean(axis=0), color=BLUE, linewidth=2, label="backtest", zorder=3)
+    ax.plot([0, 1], [0, 1], "--", color=INK, linewidth=1, label="ideal")
+    ax.fill_between(widths, low, high, color=PALE, linewidth=0, label="range of chance")
+    ax.set(xlim=(0, 1), ylim=(0, 1))
+    return style.legend(ax)

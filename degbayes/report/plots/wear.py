@@ -1,0 +1,193 @@
+"""Wear against time."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from degbayes import checks
+from degbayes.data.reader import Source, read
+from degbayes.data.readings import Failures
+from degbayes.display import figure
+from degbayes.errors import DegbayesError, suggest
+from degbayes.estimate import Estimate
+from degbayes.numerics import draws
+from degbayes.prognosis.sampling.paths import sample_gains, sample_paths
+from degbayes.prognosis.units.state import unit_states
+from degbayes.report.plots import style
+from degbayes.report.plots.style import BLUE, GREY, INK, ORANGE, RED
+from degbayes.simulation.costs import Case, Costs
+from degbayes.simulation.engine.trace import trace
+from degbayes.simulation.evaluate import check_policy
+from degbayes.simulation.fleet.decide import decide
+from degbayes.simulation.policies import PeriodicPolicy, Policy
+from degbayes.system.system import System, checked_system
+
+_MOST_LIVES, _PATHS = 40, 2000
+_MARKS = {
+    "inspection": ("o", INK, 3.5),
+    "repair": ("^", ORANGE, 6),
+    "replacement": ("s", BLUE, 6),
+    "failure": ("X", RED, 8),
+}
+
+
+def _threshold(ax: Axes, system: System, *shown: float) -> None:
+    """Draw it, and keep a band that runs far past it from flattening the rest."""
+    if system.threshold is None:
+        return
+    ax.axhline(system.threshold, color=RED, linestyle="--", linewidth=1.3, label="threshold")
+    low, high = (end([system.typical_origin, system.threshold, *shown]) for end in (np.nanmin, np.nanmax))
+    ax.set_ylim(low - 0.08 * (high - low), high + 0.08 * (high - low))
+
+
+def readings(data: Source, system: System | None = None, *, ax: Axes | None = None) -> Axes:
+    """Draw the readings of up to 40 lives against age.
+
+    Parameters
+    ----------
+    data : Readings, DataFrame or path
+        The readings.
+    system : System, optional
+        Adds the threshold, and the band that should hold a new unit's level.
+    ax : Axes, optional
+        Where to draw. By default, a new figure.
+
+    Returns
+    -------
+    Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> import degbayes as db
+    >>> ax = db.plot.readings("data/gyro.csv")
+    """
+    data = read(data)
+    if isinstance(data, Failures):
+        raise DegbayesError("These are failure times, with no readings to draw. Use plot.reliability(system, data).")
+    labels = data.labels if system is None else checked_system(system).basis.labels.over(data.labels)
+    aged = data.age_known.all()
+    ax = style.axes(ax, labels.timed("Age" if aged else "Age, or time since first read"), labels.level or "Level")
+    lives = np.unique(data.life[np.isfinite(data.value)])
+    shown = np.isfinite(data.value) & np.isin(data.life, lives[draws.spaced(len(lives), _MOST_LIVES)])
+    breaks = np.flatnonzero(np.diff(data.life[shown])) + 1
+    name = "readings" if len(lives) <= _MOST_LIVES else f"{_MOST_LIVES} of {len(lives):,} lives"
+    lines = (np.insert(column[shown], breaks, np.nan) for column in (data.age, data.value))
+    ax.plot(*lines, ".-", color="#555555", linewidth=0.5, markersize=3, alpha=0.7, label=name, zorder=2)
+    if system is None:
+        return style.legend(ax)
+    oldest = float(data.age[shown].max()) or 1.0
+    if system.basis.origin_known and aged:
+        life = oldest if system.threshold is None else float(np.median(system.process.wait_for(system.distance)))
+        ages = np.linspace(0, max(oldest, min(1.1 * life, 3 * oldest)), 80)
+        style.band(ax, ages, Estimate.of(sample_paths(system, ages, _PATHS).T), "new unit", "median")
+    _threshold(ax, system, *data.value[shown])
+    ax.set_xlim(left=0)
+    return style.legend(ax, 4)
+
+
+def unit(system: System, data: Source, name: str, *, ax: Axes | None = None) -> Axes:
+    """Draw one unit's readings since it was new, where its level is heading, and when it is likely to fail.
+
+    Parameters
+    ----------
+    system : System
+        The wear and its threshold.
+    data : Readings, DataFrame or path
+        The readings.
+    name : str
+        The unit's name in the readings.
+    ax : Axes, optional
+        Where to draw. By default, a new figure.
+
+    Returns
+    -------
+    Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> import degbayes as db
+    >>> system = db.System(db.Wiener(drift=0.02, sigma=0.05), threshold=0.6)
+    >>> ax = db.plot.unit(system, "data/gyro.csv", "5")
+    """
+    data = read(data)
+    if str(name) not in data.units:
+        raise DegbayesError(f'There is no unit "{name}". {suggest(name, data.units[:50])}')
+    history = data.of_units(at := data.units.index(str(name)), at + 1)
+    decision = decide(system, history, PeriodicPolicy(1, system.threshold))  # Any policy gives the same life.
+    if decision.empty:
+        raise DegbayesError(f'Unit "{name}" is out of service, so it has no remaining life. Use plot.readings.')
+    state, row, labels = next(unit_states(system, history)), decision.iloc[0], system.basis.labels.over(data.labels)
+    ax = style.axes(
+        ax, labels.timed("Age" if np.isfinite(state.age) else "Time since first read"), labels.level or "Level"
+    )
+    now, current = 0.0 if state.age == 0 else history.age[-1], (history.life == history.life[-1]) & (state.age != 0)
+    ax.plot(
+        history.age[current],
+        history.value[current],
+        "o-",
+        color=INK,
+        linewidth=0.8,
+        markersize=4,
+        label=f"unit {style.plain(str(name), 16)}",
+    )
+    low, median, high = row.filter(like="remaining_life").to_numpy(float)
+    if not state.failed and np.isfinite(median):
+        waits, particle = np.linspace(0, 1.1 * min(high, 4 * median), 60), np.arange(_PATHS) * len(state.draw) // _PATHS
+        drawn, wait = draws.take(system, state.draw[particle]), np.diff(waits)[:, None]
+        clock = drawn.process.step(now + waits[:-1, None], wait, state.speed[particle])
+        wear = np.vstack([state.wear[particle], sample_gains(drawn.process, clock, wait, np.random.default_rng(0))])
+        style.band(ax, now + waits, Estimate.of(drawn.level(wear.cumsum(axis=0))), "forecast", "median")
+        label, spread = f"life left {figure(float(f'{median:.3g}'))}", [[median - low], [min(high, waits[-1]) - median]]
+        ax.errorbar(
+            now + median, system.threshold or 0.0, xerr=spread, fmt="D", color=INK, capsize=4, label=label, zorder=4
+        )
+    _threshold(ax, system, *history.value[current])
+    return style.legend(ax)
+
+
+def policy(
+    system: System, policy: Policy, costs: Costs | None = None, *, seed: int | None = None, ax: Axes | None = None
+) -> Axes:
+    """Draw a few simulated lives under a policy, with its inspections and actions.
+
+    Parameters
+    ----------
+    system : System
+        The wear and its threshold.
+    policy : Policy
+        With every setting fixed.
+    costs : Costs, optional
+        Needed by a policy that weighs costs to decide.
+    seed : int, optional
+        Another seed gives other lives.
+    ax : Axes, optional
+        Where to draw. By default, a new figure.
+
+    Returns
+    -------
+    Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> import degbayes as db
+    >>> system = db.System(db.Gamma(drift=1, sigma=1), threshold=12)
+    >>> ax = db.plot.policy(system, db.PeriodicPolicy(interval=2, limit=8))
+    """
+    case = Case.of(system, costs, None)
+    check_policy(
+        case, policy, fixed=True, priced=not getattr(policy, "settled", True) or getattr(policy, "weighs_costs", False)
+    )
+    policy, labels = policy.prepare(case), system.basis.labels
+    lives = trace(case, policy, 3.3, checks.seed_of(seed))
+    ax = style.axes(ax, labels.timed("Simulated time"), labels.level or "Level")
+    ax.plot(*np.transpose(lives.path), color=GREY, linewidth=1)
+    for what, points in lives.marks.items():
+        marker, colour, size = _MARKS[what]
+        ax.plot(*np.transpose(points), marker, color=colour, markersize=size, label=what, zorder=2 + size)
+    if (limit := getattr(policy, "limit", None)) is not None:
+        ax.axhline(limit, color=INK, linestyle=":", linewidth=1.2, label="limit")
+    _threshold(ax, system, *(level for _, level in lives.path))
+    ax.set_xlim(left=0)
+    return style.legend(ax, 4)

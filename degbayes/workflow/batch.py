@@ -1,0 +1,63 @@
+"""Many studies in one run. Files are read and written here, so workers need no shared disk."""
+
+import logging
+from collections import Counter
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from degbayes.errors import BAD_INPUT, UNTRUSTED, DegbayesError
+from degbayes.files import stem_of
+from degbayes.model.fit import Fit
+from degbayes.report.objects import Object
+from degbayes.work import Workers, spread
+from degbayes.workflow.job import Job
+from degbayes.workflow.plan import Request, checked_folder, keeping_fit, result_and_files, saved_result
+
+log = logging.getLogger(__name__)
+
+
+def plan_all(
+    sources: list[Path], job_for: Callable[[Path], Job], request: Request, out: Path | None, executor: Workers
+) -> Object:
+    names = Counter(stem_of(source).casefold() for source in sources)
+    for name in (name for name, count in names.items() if count > 1):
+        raise DegbayesError(f'Two studies are named "{name}", so their plans would share a folder. Rename one.')
+    rows: dict[Path, Object] = {}
+    jobs, folders = {}, {}
+    for source in sources:
+        try:
+            job = job_for(source)
+            folders[source] = checked_folder(job, out and out / job.name, request.report)
+            _ = job.readings
+            jobs[source] = job
+        except DegbayesError as error:
+            rows[source] = {"status": BAD_INPUT, "error": str(error)}
+    # Without workers, each plan is written before the next begins, so an interrupt loses none that is finished.
+    attempt = partial(_attempted, request)
+    outcomes = map(attempt, jobs.values()) if executor is None else iter(spread(attempt, jobs.values(), executor))
+    for source, job in jobs.items():
+        try:
+            with keeping_fit(job, folders[source]):
+                outcome, job.new_fit, trusted = next(outcomes)
+                if isinstance(outcome, DegbayesError):
+                    raise outcome
+                rows[source] = {"status": 0 if trusted else UNTRUSTED} | saved_result(folders[source], *outcome)
+        except DegbayesError as error:
+            rows[source] = {"status": BAD_INPUT, "error": str(error)}
+    studies = [{"study": str(source), **rows[source]} for source in sources]
+    messages = {
+        kind: [f"{row['study']}: {text}" for row in studies for text in row.get(kind, ())]
+        for kind in ("notes", "warnings")
+    }
+    return {"studies": studies, **messages}
+
+
+def _attempted(request: Request, job: Job) -> tuple[Any, Fit | None, bool]:
+    """The result and the files, or else the refusal; then what a worker's copy of the job has learnt."""
+    log.info("Planning %s", job.name)
+    try:
+        return result_and_files(job, request), job.new_fit, job.trusted
+    except DegbayesError as error:
+        return error, job.new_fit, job.trusted

@@ -1,0 +1,36 @@
+"""The short names of a study's keys, and their values as text. Help reads this, so it imports nothing slow."""
+
+import tomllib
+from typing import Any
+
+_FLAT = {
+    "data": "failures unit time value event installed dayfirst starts_new resets sheet layout decimal encoding",
+    "model": "process trend origin drift sigma shape rate eta exponent offset reference_time diffusion "
+    "unit_cv measurement_sd resolution likelihood",
+    "system": "threshold hidden_failures",
+    "costs": "preventive corrective inspection repair downtime monitoring discount",
+    "policy": "kind age interval limit detection longest shortest ramp delay repairs",
+    "objective": "risk min_availability horizon goal",
+}
+FLAGS = {key: f"{section}.{key}" for section, keys in _FLAT.items() for key in keys.split()}
+"""Each is a flag of the commands, and an argument of `plan` and `load_study`."""
+_COLUMNS = [
+    f"data.{role}"
+    for role in ("file", "failures", "unit", "time", "value", "event", "installed", "sheet", "decimal", "encoding")
+]
+
+
+def flag_value(path: str, text: str | bool) -> Any:
+    """A flag's text as a study would hold it. LOW..HIGH is a prior or a range."""
+    if isinstance(text, bool) or path in _COLUMNS:
+        return text
+    low, dots, high = text.partition("..")
+    try:
+        if dots:
+            return {"low": float(low), "high": float(high)}
+        return int(text) if text.isdecimal() else float(text)
+    except ValueError:
+        try:
+            return tomllib.loads(f"value = {text}")["value"]
+        except (ValueError, RecursionError):
+            return text

@@ -1,0 +1,222 @@
+"""One run on a study: the steps that the commands share, each done at most once."""
+
+import os
+import warnings
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+import degbayes as db
+from degbayes import checks
+from degbayes.data.reader import Source
+from degbayes.data.readings import Readings
+from degbayes.errors import DegbayesError
+from degbayes.estimate import Array
+from degbayes.files import stem_of, write_all
+from degbayes.model.fit import Fit, load
+from degbayes.model.model import stated
+from degbayes.model.netcdf import encode
+from degbayes.prognosis.lifetime.new_unit import life
+from degbayes.report import objects
+from degbayes.report.terminal import command_line
+from degbayes.simulation.fleet.decide import decide
+from degbayes.simulation.fleet.forecast import Forecast, forecast
+from degbayes.simulation.optimize.best_policy import check_plannable, optimize
+from degbayes.simulation.policies import Policy
+from degbayes.simulation.results import Evaluation, Optimum
+from degbayes.system.system import System, no_threshold
+from degbayes.work import Workers
+from degbayes.workflow.flags import flag_value
+from degbayes.workflow.starter import toml
+from degbayes.workflow.study import Study, study_of
+
+
+class Job:
+    def __init__(
+        self,
+        source: Study | Source | Fit | None,
+        overrides: Mapping[str, Any],
+        saved: Fit | str | os.PathLike[str] | None,
+        seed: int | None,
+        draws: int | None,
+        executor: Workers = None,
+        given_as: str = "flag",
+    ) -> None:
+        if isinstance(source, Fit) or (isinstance(source, str | os.PathLike) and Path(source).suffix.lower() == ".nc"):
+            if saved is not None:
+                raise DegbayesError("Two fits are given. Name one fit, beside a study or a table of readings.")
+            source, saved = None, source
+        if source is None and saved is None and not overrides:
+            raise DegbayesError("Name a study or a file of readings, such as models/gyro.toml.")
+        if not isinstance(saved, Fit | str | os.PathLike | None):
+            raise DegbayesError(f"fit is a {type(saved).__name__}, but it must be a Fit or the name of its file.")
+        self.study, self.overrides = study_of(source, overrides, given_as), overrides
+        self.saved, self.seed, self.executor = saved, checks.seed_of(seed), executor
+        named = (self.study.path, saved, self.study.data.get("file"), self.study.data.get("failures"), "degbayes")
+        self.name = stem_of(Path(next(path for path in named if isinstance(path, str | os.PathLike))))
+        self.notes, self.trusted = list(self.study.notes), True
+        self.warnings: list[str] = []
+        self.new_fit: Fit | None = None
+        self._draws: dict[str, Any] = {} if draws is None else {"draws": draws}
+
+    @cached_property
+    def _loaded(self) -> Fit | None:
+        return self.saved if isinstance(self.saved, Fit | None) else load(self.saved)
+
+    @property
+    def has_data(self) -> bool:
+        return bool(self.saved or self.study.data)
+
+    @cached_property
+    def readings(self) -> Readings | None:
+        data = self.study.readings() or (self._loaded.data if self._loaded else None)
+        data = data and replace(data, labels=self.study.labels.over(data.labels))
+        self.notes += data.notes if data else ()
+        self.warnings += data.warnings if data else ()
+        return data
+
+    @property
+    def data(self) -> Readings:
+        if self.readings is None:
+            raise DegbayesError('There are no readings. Name their file under [data], as in file = "wear.csv".')
+        return self.readings
+
+    def fitted(self, method: str | None = None) -> Fit:
+        if (fit := self._loaded) is None:
+            settings = vars(self.study.system) | self._draws | ({} if method is None else {"method": method})
+            with warnings.catch_warnings(action="ignore", category=UserWarning):  # The fit's own list is shown.
+                fit = db.fit(self.study.model, self.data, **settings, seed=self.seed, executor=self.executor)
+            self.new_fit = fit
+        else:
+            asked, used = stated(self.study.model), stated(fit.model)
+            if differing := [
+                key for key, value in asked.items() if value not in (used.get(key), "auto") and (value or key in used)
+            ]:
+                self.warnings.append(
+                    f"The saved fit's model was used, though the study's differs in {', '.join(differing)}."
+                )
+        self.notes += fit.notes
+        self.trusted &= fit.trusted
+        return fit
+
+    def fit_into(self, file: Path | None, method: str | None) -> tuple[Fit, list[str]]:
+        self.study.check_targets([file] if file else [])
+        fit = self.fitted(method)
+        return fit, write_all({file: encode(vars(fit))} if file else {})
+
+    @cached_property
+    def fit(self) -> Fit | None:
+        return self.fitted() if self.has_data else None
+
+    def backtest(self) -> Any:
+        """On the study's readings, if they are not those of a saved fit."""
+        fit = self.fitted()
+        return db.check(fit, self.data if self.saved and not self.data.same_as(fit.data) else None, seed=self.seed)
+
+    def simulate_into(self, file: Path, times: ArrayLike, units: int) -> tuple[pd.DataFrame, list[str]]:
+        self.study.check_targets([file])
+        frame = db.simulate(system := self._any_system(), times, units, seed=self.seed)
+        self.warnings += system.basis.warnings
+        if system.draws > 1:
+            self.notes.append("All units share one draw of the parameters. Another --seed picks another.")
+        return frame, write_all({file: frame.to_csv(index=False, lineterminator="\n").encode()})
+
+    def _any_system(self) -> System:
+        """It may lack a threshold."""
+        failure = vars(self.study.system)
+        if self.fit:
+            system = self.fit.system(**failure)
+        else:
+            system = self.study.model.system(**failure, seed=self.seed, **self._draws)
+        return replace(system, basis=replace(system.basis, labels=self.study.labels.over(system.basis.labels)))
+
+    @cached_property
+    def system(self) -> System:
+        if self.study.system.threshold is None and not (self._loaded and self._loaded.threshold is not None):
+            raise no_threshold()
+        return self._any_system()
+
+    @property
+    def policy(self) -> Policy:
+        if self.study.policy is None:
+            raise DegbayesError(
+                'No policy is named. Give [policy] a kind and its settings, as in kind = "age", age = 15.'
+            )
+        return self.study.policy
+
+    @property
+    def settled_policy(self) -> Policy:
+        """The study's policy, with any free settings chosen."""
+        if self.study.policy is not None and self.study.policy.settled:
+            return self.study.policy
+        self.warnings += self.optimum.warnings
+        return self.optimum.policy
+
+    @cached_property
+    def optimum(self) -> Optimum:
+        study = self.study
+        check_plannable(study.costs, study.policy, study.objective)
+        return optimize(
+            self.system,
+            study.policy,
+            study.costs,
+            study.durations,
+            **vars(study.objective),
+            current=study.current,
+            seed=self.seed,
+            executor=self.executor,
+        )
+
+    def evaluation(self, policy: Policy, **options: Any) -> Evaluation:
+        asked = (self.system, policy, self.study.costs, self.study.durations)
+        return db.evaluate(*asked, **options, seed=self.seed, executor=self.executor)
+
+    def decisions(self, times: Array, within: float | None, as_of: Any, capacity: int | None) -> pd.DataFrame:
+        data = self.data
+        asked = (self.system, data, self.settled_policy, self.study.costs)
+        return decide(
+            *asked, at=times, within=within, as_of=as_of, capacity=capacity, seed=self.seed, executor=self.executor
+        )
+
+    def forecast(self, horizon: float | None, as_of: Any) -> Forecast:
+        study, data = self.study, self.data
+        if horizon is None:
+            horizon = (
+                365.0
+                if data.epoch is not None
+                else float(f"{np.median(self.system.process.wait_for(self.system.distance)):.2g}")
+            )
+        asked = (self.system, data, self.settled_policy, study.costs, study.durations)
+        return forecast(
+            *asked, horizon=horizon, as_of=as_of, current=study.current, seed=self.seed, executor=self.executor
+        )
+
+    def ages(self, times: Array) -> Array:
+        """Those asked for, or else round ones that span the life."""
+        if times.size:
+            return times
+        ages = life(self.system).quantile([0.01, 0.1, 0.3, 0.5, 0.7, 0.9])
+        return np.unique([float(f"{age:.3g}") for age in ages if np.isfinite(age)] or [0.0])
+
+    def with_messages(self, result: objects.Object) -> objects.Object:
+        earlier = {"notes": self.notes, "warnings": self.warnings}
+        messages = {kind: list(dict.fromkeys([*texts, *result.get(kind, ())])) for kind, texts in earlier.items()}
+        data = vars(self).get("readings") or (self._loaded and self._loaded.data)
+        return result | messages | {"read_as": data.summary if data else None}
+
+    def command(self, name: str, **options: Any) -> str:
+        """One that gives this run again, from the folder that holds its files."""
+        saved = None if isinstance(self.saved, Fit | None) else Path(self.saved).name
+        words = ["degbayes", name, *([self.study.path.name] if self.study.path else [])]
+        for path, value in sorted(self.overrides.items()):
+            is_bare = isinstance(value, str) and flag_value(path, value) == value
+            words += ["--set", f"{path}={value if is_bare else toml(value)}"]
+        for key, value in {"fit": saved, **options, "seed": self.seed, **self._draws}.items():
+            words += [] if value is None else [f"--{key.replace('_', '-')}", value]
+        return command_line(*words)

@@ -1,0 +1,352 @@
+"""The main job: from a study to a plan, and from a plan to its files."""
+
+import logging
+import os
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from degbayes import checks
+from degbayes.data.reader import Source
+from degbayes.display import as_html, estimates
+from degbayes.errors import DegbayesError
+from degbayes.estimate import Array
+from degbayes.files import write_all
+from degbayes.inference.checking import backtest
+from degbayes.model.fit import Fit
+from degbayes.model.netcdf import encode
+from degbayes.prognosis.lifetime.new_unit import Lifetime, life
+from degbayes.report import objects, worklist
+from degbayes.report.contents import Contents
+from degbayes.report.terminal import command_line, printable, with_band
+from degbayes.simulation.costs import Case
+from degbayes.simulation.optimize.sensitivity import failure_cost_shifts
+from degbayes.work import Workers
+from degbayes.workflow.job import Job
+from degbayes.workflow.study import Study, key_paths
+
+FILES = ("report.html", "fit.nc", "worklist.csv", "worklist.xlsx")
+_BACKTESTED = 400  # Readings.
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Request:
+    """What is asked of a plan, beyond its study. It is checked before the fit."""
+
+    at: Array
+    within: float | None
+    as_of: Any
+    capacity: int | None
+    ahead: float | None
+    report: bool = True
+
+    def __post_init__(self) -> None:
+        for name, domain in {"within": checks.NOT_NEGATIVE, "ahead": checks.POSITIVE}.items():
+            if getattr(self, name) is not None:
+                checks.settle(self, **{name: domain.number(name, getattr(self, name))})
+        if self.capacity is not None:
+            checks.settle(self, capacity=checks.whole("capacity", self.capacity, 0, 10**9))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Plan(Contents):
+    """A maintenance plan, as `plan` returns it.
+
+    Attributes
+    ----------
+    study : Study
+        What was asked.
+    fit : Fit or None
+        The fitted model. It is None without data, and so are `worklist` and `forecast`.
+    system : System
+        The wear and its threshold, with every draw.
+    life : Lifetime
+        The life of a new unit.
+    optimum : Optimum
+        The best `policy`, its `cost_rate`, and the `alternatives`.
+    worklist : DataFrame or None
+        The table of `decide`, with the unit most at risk first.
+    forecast : Forecast or None
+        The fleet's failures, spares and spend.
+    warnings, notes : tuple of str
+        What to read before acting, and every guess that was made.
+    trusted : bool
+        False if the fit did not converge.
+
+    Examples
+    --------
+    >>> import degbayes as db
+    >>> plan = db.plan("models/age-discounted.toml")
+    >>> plan.optimum.policy.kind, plan.trusted
+    ('age', True)
+    """
+
+    study: Study
+    life: Lifetime
+    warnings: tuple[str, ...]
+    notes: tuple[str, ...]
+    trusted: bool
+
+    def __repr__(self) -> str:
+        lines = [
+            f"<Plan {self.name}: {self.result['optimize']['rule']}",
+            f" {self.optimum.labels.rate}: {with_band(vars(self.optimum.cost_rate))}.",
+            f" Units in service: {0 if self.worklist is None else len(self.worklist):,}. "
+            f"Warnings: {len(self.warnings)}.{' The fit did not converge.' * (not self.trusted)}>",
+        ]
+        return "\n".join(map(printable, lines))
+
+    def _repr_html_(self) -> str:
+        totals = estimates({self.optimum.labels.rate: self.optimum.cost_rate, "Mean life": self.life.mean_life})
+        urgent = (
+            [] if self.worklist is None else [self.worklist.set_index("rank")[["unit", "action", "due", "risk"]][:10]]
+        )
+        title = f"{self.result['read_as'] or ''} {self.result['optimize']['rule']}".strip()
+        return as_html(title, totals, *urgent, warnings=self.warnings)
+
+    def html(self) -> str:
+        """Draw the report.
+
+        Returns
+        -------
+        str
+            One HTML page that needs no network, as in report.html.
+
+        Examples
+        --------
+        >>> import degbayes as db
+        >>> "Replace each unit at age" in db.plan("models/age-discounted.toml").html()
+        True
+        """
+        from degbayes.report.page import render  # Matplotlib is slow to import.
+
+        log.info("Writing the report")
+        return render(self, self.study.text)
+
+    def save(self, folder: str | os.PathLike[str], *, report: bool = True) -> list[Path]:
+        """Write the files of the `plan` command: all of them, or none.
+
+        Parameters
+        ----------
+        folder : path
+            It is made if need be, and an older plan's files in it are replaced.
+        report : bool
+            Whether to write report.html.
+
+        Returns
+        -------
+        list of Path
+            report.html and, if the study has data, fit.nc, worklist.csv and worklist.xlsx.
+
+        Examples
+        --------
+        >>> import tempfile
+        >>> import degbayes as db
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     [path.name for path in db.plan("models/age-discounted.toml").save(folder)]
+        ['report.html']
+        """
+        self.study.check_targets(_targets(Path(folder), report, self.fit is not None))
+        written, leftovers = write_files(Path(folder), self._files(report))
+        for message in leftovers:
+            warnings.warn(message, stacklevel=2)
+        return [Path(name) for name in written]
+
+    def _files(self, report: bool) -> dict[str, bytes]:
+        files = {"report.html": self.html().encode()} if report else {}
+        if self.fit and self.worklist is not None:
+            files["fit.nc"] = encode(vars(self.fit))
+            files["worklist.csv"] = worklist.as_csv(self.worklist)
+            files["worklist.xlsx"] = worklist.as_workbook(self.worklist)
+        return files
+
+
+def plan(
+    source: Study | Source | Fit | None = None,
+    *,
+    fit: Fit | str | os.PathLike[str] | None = None,
+    at: ArrayLike = (),
+    within: float | None = None,
+    as_of: Any = None,
+    capacity: int | None = None,
+    ahead: float | None = None,
+    seed: int | None = None,
+    draws: int | None = None,
+    executor: Workers = None,
+    **keys: Any,
+) -> Plan:
+    """Fit the readings, choose the policy, list the work and forecast the spend, as the `plan` command does.
+
+    Parameters
+    ----------
+    source : path, DataFrame, Readings, Study or Fit, optional
+        A study, a table of readings or failure times, or a fit.
+    fit : Fit or path, optional
+        A fit to use for the source's readings, in place of a new one. PyMC is then never loaded.
+    at : array_like, optional
+        Times at which to give a new unit's reliability, and each unit's chance of failing.
+    within : float, optional
+        Units are ranked by their chance of failing within this time; by default, a tenth of a typical life.
+    as_of : date or float, optional
+        Today. By default it is the file's latest date or, without dates, each unit's last row.
+    capacity : int, optional
+        How many of the units most at risk can be worked on.
+    ahead : float, optional
+        The forecast's horizon: by default a year or, without dates, a typical life.
+    seed, draws : int, optional
+        The same seed gives the same plan. There are about 4,000 draws by default.
+    executor : Executor or Dask client, optional
+        Shares out the work.
+    **keys
+        The study's sections and keys, as `load_study` takes them: `threshold=10`, `costs=Costs(...)`,
+        `model={"process": "gamma"}`, `policy="age"`.
+
+    Returns
+    -------
+    Plan
+        Nothing is written until you call its `save`.
+
+    Examples
+    --------
+    >>> import degbayes as db
+    >>> model = db.Model("wiener", drift=0.02, sigma=0.05, origin=0)
+    >>> plan = db.plan("data/gyro.csv", model=model, threshold=0.6, preventive=2000, corrective=12000)
+    >>> plan.optimum.policy.kind, len(plan.worklist)
+    ('age', 5)
+    """
+    request = Request(checks.times("at", at) if np.size(at) else np.empty(0), within, as_of, capacity, ahead)
+    made = _made(Job(source, key_paths(keys), fit, seed, draws, executor, "argument"), request)
+    if not made.trusted:
+        warnings.warn("The fit did not converge, so do not act on this plan. Its warnings say why.", stacklevel=2)
+    if all(_has_text_form(value) for value in (source, fit, *keys.values()) if value is not None):
+        return made
+    asked = {"fit": fit, **keys, **_asked(request), "seed": seed, "draws": draws}
+    asked["at"] = request.at.tolist() or None
+    arguments = [_brief(source), *(f"{name}={_brief(value)}" for name, value in asked.items() if value is not None)]
+    return replace(made, command=f"degbayes.plan({', '.join(arguments)})")
+
+
+def _has_text_form(value: object) -> bool:
+    """Whether a command line could hold it."""
+    if isinstance(value, Mapping | list):
+        return all(map(_has_text_form, value.values() if isinstance(value, Mapping) else value))
+    return type(value) in (str, int, float, bool) or isinstance(value, os.PathLike)
+
+
+def _brief(value: object) -> str:
+    return text if len(text := repr(value)) < 400 and "\n" not in text else f"<{type(value).__name__}>"
+
+
+def _asked(request: Request) -> dict[str, Any]:
+    times = ",".join(map(str, request.at.tolist())) or None
+    return {"at": times} | {name: getattr(request, name) for name in ("within", "as_of", "capacity", "ahead")}
+
+
+def _made(job: Job, request: Request) -> Plan:
+    optimum, study, decisions, forecast, tested = job.optimum, job.study, None, None, None
+    if job.fit:
+        decisions = job.decisions(request.at, request.within, request.as_of, request.capacity)
+        if len(decisions) > worklist.SHEET_ROWS:
+            job.warnings.append("The work list is too long for one sheet. Open worklist.xlsx, which has several.")
+        try:
+            forecast = job.forecast(request.ahead, request.as_of)
+        except DegbayesError as error:
+            job.warnings.append(f"There is no forecast. {error}")
+        with suppress(DegbayesError):  # Not every model or table has a backtest.
+            tested = backtest(job.fit, None, job.seed, _BACKTESTED) if request.report else None
+    lifetime, case = life(job.system), Case.of(job.system, study.costs, study.durations)
+    parts = {
+        "fit": job.fit and objects.fit(job.fit),
+        "life": objects.life(lifetime, job.ages(request.at)),
+        "optimize": objects.optimum(optimum),
+        "decide": None if decisions is None else objects.decisions(decisions, request.at),
+        "forecast": forecast and objects.forecast(forecast),
+    }
+    cautions = [warning for part in parts.values() if part for warning in part["warnings"]]
+    shifts = failure_cost_shifts(case, study.policy, optimum.policy, study.objective, job.seed)
+    result = job.with_messages(
+        {
+            **parts,
+            "failure_cost": [row | {"policy": objects.policy(row["policy"])} for row in shifts],
+            "warnings": [*cautions, *(tested.warnings if tested else ())],
+        }
+    )
+    return Plan(
+        name=job.name,
+        study=study,
+        data=job.readings,
+        fit=job.fit,
+        case=case,
+        life=lifetime,
+        optimum=optimum,
+        worklist=None if decisions is None else decisions.sort_values("rank"),
+        forecast=forecast,
+        backtest=tested,
+        warnings=tuple(result["warnings"]),
+        notes=tuple(result["notes"]),
+        trusted=job.trusted,
+        result=result,
+        seed=job.seed,
+        command=job.command("plan", **_asked(request)),
+    )
+
+
+def result_and_files(job: Job, request: Request) -> tuple[objects.Object, dict[str, bytes]]:
+    made = _made(job, request)
+    return made.result, made._files(request.report)
+
+
+def _targets(folder: Path, report: bool, has_data: bool) -> list[Path]:
+    return [folder / name for name in FILES if (report if name == "report.html" else has_data)]
+
+
+def checked_folder(job: Job, folder: Path | None, report: bool) -> Path:
+    folder = folder or Path(f"{job.name}-plan")
+    job.study.check_targets(_targets(folder, report, job.has_data))
+    return folder
+
+
+def write_files(folder: Path, files: Mapping[str, bytes]) -> tuple[list[str], list[str]]:
+    """The paths written, and a warning for each file of an older plan that is still there."""
+    written = write_all({folder / name: content for name, content in files.items()})
+    older = [folder / name for name in FILES if name not in files and (folder / name).exists()]
+    return written, [f"{path} is left from an earlier run, and is no part of this plan." for path in older]
+
+
+def saved_result(folder: Path, result: objects.Object, files: Mapping[str, bytes]) -> objects.Object:
+    written, leftovers = write_files(folder, files)
+    return result | {"files": written, "warnings": result["warnings"] + leftovers}
+
+
+def plan_into(job: Job, folder: Path | None, request: Request) -> objects.Object:
+    """Check the folder, plan, and write the files. The result is the command's JSON object."""
+    with keeping_fit(job, folder := checked_folder(job, folder, request.report)):
+        return saved_result(folder, *result_and_files(job, request))
+
+
+@contextmanager
+def keeping_fit(job: Job, folder: Path) -> Iterator[None]:
+    """If a step after the fit fails or is interrupted, save the fit apart from any older plan, and say how to go on."""
+    try:
+        yield
+    except BaseException as error:
+        if job.new_fit is None or job.new_fit.method == "known":
+            raise
+        try:
+            holds_a_plan = any((folder / name).exists() for name in FILES)
+            job.new_fit.save(path := (folder / "unfinished" if holds_a_plan else folder) / "fit.nc")
+            advice = f"The fit is kept. To go on from it, plan this study again with: {command_line('--fit', path)}"
+        except (DegbayesError, OSError):
+            advice = "The fit could not be kept."
+        if isinstance(error, DegbayesError):
+            raise DegbayesError(f"{error} {advice}") from None
+        error.add_note(advice)
+        raise

@@ -1,0 +1,108 @@
+"""A commented study for a data file."""
+
+import json
+import os
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from degbayes.data.readings import Failures, Readings
+from degbayes.errors import DegbayesError
+from degbayes.files import stem_of, write_all
+from degbayes.report.terminal import is_control, printable
+from degbayes.workflow.study import Study
+
+_NEEDED = ("system.threshold", "costs.preventive", "costs.corrective")
+# Each key with an example, and what it means.
+_OFFERED: dict[str, tuple[Any, str]] = {
+    "system.threshold": (10, "needed: the reading at which a unit has failed"),
+    "system.hidden_failures": (True, "if a failure is only found at an inspection"),
+    "costs.preventive": (1000, "needed: the whole cost of a planned replacement"),
+    "costs.corrective": (5000, "needed: the whole cost of a replacement after failure"),
+    "costs.inspection": (50, "with it, inspection policies are tried too"),
+    "costs.downtime": (100, "for each unit of time that a unit is down"),
+    "model.process": ("gamma", "or wiener, inverse_gaussian; left out, the data decide"),
+    "model.trend": ("linear", "or power, exponential"),
+    "model.origin": (0, "the reading of a new unit: state it if you know it"),
+    "model.measurement_sd": (0.1, "the gauge's error, if you know it"),
+    "policy.kind": ("age", "or periodic, sequential, ...; left out, the best kind is chosen"),
+    "current.kind": ("failure", "today's policy, with its settings, to measure the saving by"),
+    "labels.time": ("hours", "words for the report"),
+    "labels.level": ("Wear (mm)", ""),
+    "labels.money": ("EUR", ""),
+}
+_READINGS_ONLY = ("model.trend", "model.origin", "model.measurement_sd", "labels.level")
+
+
+def toml(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return f"{{ {', '.join(f'{_key(key)} = {toml(inner)}' for key, inner in value.items())} }}"
+    if isinstance(value, list):
+        return f"[{', '.join(map(toml, value))}]"
+    text = repr(value) if isinstance(value, float) else json.dumps(value, ensure_ascii=False, default=str)
+    return "".join(f"\\U{ord(c):08x}" if is_control(c) else c for c in text)
+
+
+def _path_from(folder: Path, file: str) -> str:
+    try:
+        path = os.path.relpath(file, folder)
+    except ValueError:  # On Windows, no relative path leads to another drive.
+        path = os.path.abspath(file)  # noqa: PTH100
+    return path.replace(os.path.sep, "/")
+
+
+def _key(name: str) -> str:
+    return name if name.isascii() and name.isidentifier() else toml(name)
+
+
+def _defaults(data: Readings) -> dict[str, Any]:
+    labels: dict[str, Any] = {f"labels.{name}": text for name, text in vars(data.labels).items() if text}
+    return labels | ({"system.threshold": 1} if isinstance(data, Failures) else {})
+
+
+def write_starter(
+    study: Study, overrides: Mapping[str, Any], out: Path | None, read: Callable[[], Readings]
+) -> tuple[Path, list[str]]:
+    """The study file written, and the keys still to fill in. The data are `read` once the file is known to be free."""
+    if study.text or not study.data:
+        raise DegbayesError(
+            "init starts from a data file, not from a study or a fit. Name the readings or failure times."
+        )
+    table = Path(study.data.get("file") or study.data["failures"])
+    study.check_targets([path := out or table.parent / f"{stem_of(table)}.toml"])
+    if path.exists() or path.suffix.lower() != ".toml":
+        cause = "exists, and would be lost" if path.exists() else "does not end in .toml"
+        raise DegbayesError(f"{path} {cause}. Give -o another name.")
+    data, settings = read(), {f"data.{key}": value for key, value in study.data.items()} | dict(overrides)
+    write_all({path: starter(data, settings, path.parent).encode(errors="backslashreplace")})
+    return path, [key.partition(".")[2] for key in _NEEDED if key not in _defaults(data) | settings]
+
+
+def starter(data: Readings, settings: Mapping[str, Any], folder: Path) -> str:
+    """`settings` maps key paths to values. The study will lie in `folder`."""
+    given, offered = _defaults(data) | dict(settings), dict(_OFFERED)
+    for path in given.keys() & {"data.file", "data.failures"}:
+        given[path] = _path_from(folder, given[path])
+    about = f"{len(data):,} rows of {len(data.units):,} units"
+    if isinstance(data, Failures):
+        offered = {path: entry for path, entry in offered.items() if path not in _READINGS_ONLY}
+        offered["system.threshold"] = (1, "with failure times alone, it only sets the scale")
+    else:
+        about += f", with readings from {np.nanmin(data.value):g} to {np.nanmax(data.value):g}"
+    if data.unexplained:
+        offered["data.resets"] = ("replace", 'needed: some drops look like replacements; "keep" if they are real')
+    if not data.age_known.all():
+        offered["data.starts_new"] = (True, "if each unit was new at its first row; otherwise ages are unknown")
+    lines = [f"# A study of {about}.", "# To use a key, remove the # before it and put in your own value."]
+    lines += [f"# {printable(message)}" for message in (*data.notes, *data.warnings)]
+    paths = list(dict.fromkeys([*(path for path in given if path.startswith("data.")), *offered, *given]))
+    for section in dict.fromkeys(path.partition(".")[0] for path in paths):
+        lines += ["", f"[{section}]"]
+        for path in (path for path in paths if path.startswith(f"{section}.")):
+            example, meaning = offered.get(path, (None, ""))
+            key = ".".join(map(_key, path.split(".")[1:]))
+            line = f"{'# ' * (path not in given)}{key} = {toml(given.get(path, example))}"
+            lines.append(f"{line:<28}  # {meaning}" if meaning else line)
+    return "\n".join(lines) + "\n"
