@@ -5,12 +5,12 @@ from .errors import DegbayesError as DegbayesError
 from .estimate import Estimate as Estimate
 from .inference.checking import check as check
 from .inference.comparison import compare as compare
-from .inference.distributions import BirnbaumSaunders as BirnbaumSaunders
-from .inference.distributions import GammaPassage as GammaPassage
-from .inference.distributions import InverseGaussianPassage as InverseGaussianPassage
-from .inference.distributions import WienerPassage as WienerPassage
 from .inference.fitting import build as build
 from .inference.fitting import fit as fit
+from .inference.graph.distributions import BirnbaumSaunders as BirnbaumSaunders
+from .inference.graph.distributions import GammaPassage as GammaPassage
+from .inference.graph.distributions import InverseGaussianPassage as InverseGaussianPassage
+from .inference.graph.distributions import WienerPassage as WienerPassage
 from .model.fit import Fit as Fit
 from .model.fit import load as load
 from .model.model import Model as Model

@@ -34,7 +34,7 @@ log = logging.getLogger(__name__)
 
 def build(model: Model, data: Source, *, threshold: float | None = None, hidden_failures: bool = False) -> "pm.Model":
     """The PyMC model, to inspect, extend or sample yourself. Its variables have the parameters' names."""
-    from degbayes.inference.graph import observed_model
+    from degbayes.inference.graph.legacy import observed_model
 
     return observed_model(_posed(model, data, threshold, hidden_failures, 0)[0])
 
@@ -151,7 +151,8 @@ def _sampled(problem: Problem, draws: int, seed: int) -> Fit:
     peaks, each, notes = problem.peaks(), -(-draws // CHAINS), problem.notes
     if by_nuts := problem.has_cheap_gradient:
         log.info("Building the model")
-        from degbayes.inference import graph, nuts
+        from degbayes.inference import nuts
+        from degbayes.inference.graph import legacy as graph
 
         peak, free = peaks[0], len(peaks[0].point)
         size = free + len(problem.numbers.get("opens", ()))

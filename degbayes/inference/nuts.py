@@ -8,7 +8,7 @@ import nutpie
 from nutpie.compiled_pyfunc import from_pyfunc
 
 from degbayes.inference.chains import CHAINS, Chains
-from degbayes.inference.graph import Gradient
+from degbayes.inference.graph.legacy import Gradient
 
 _STATISTICS = ("diverging", "energy", "depth", "n_steps", "step_size")
 

@@ -1,0 +1,1 @@
+"""The PyMC models, and the distributions that they observe."""
