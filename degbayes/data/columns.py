@@ -75,6 +75,7 @@ def _by_name(table: Table, taken: Mapping[str, str], spare: list[str], without: 
 
 def _tell(table: Table, names: Mapping[str, str], given: Mapping[str, str]) -> None:
     guessed = {role: name for role, name in names.items() if role not in given and name.lower() != role}
+    guessed.pop("installed", None)  # The summary tells it, once it is known to be of use.
     table.notes += [f'Column "{name}" was taken as the {role}.' for role, name in guessed.items()]
 
 
@@ -103,7 +104,7 @@ def _holds_failures(table: Table, given: dict[str, str]) -> bool:
     rest = [name for name in spare if name not in status and (name in values or name not in names.values())]
     numbers = [name for name in rest if contents.numeric(table, name) is not None]
     lives = bool(status) and statuses.ends_lives(table, status[0], unit)
-    if set(values) & set(numbers):
+    if set(values) & set(numbers) or (values and not lives):
         if lives and (unit is None or unit.is_unique):
             raise contents.missing(table, "value")
         return False
@@ -115,8 +116,10 @@ def _holds_failures(table: Table, given: dict[str, str]) -> bool:
         return False
     if unit is None:
         _unit_of_failures(table, given, names, [name for name in rest if name not in numbers], status)
-    elif not status and any(1 < table.cells[name].nunique() < len(unit) for name in rest if name not in numbers):
-        raise contents.missing(table, "event", " If every row is a failure, name the file as failures.")
+    elif not status and set(rest) - set(numbers):
+        raise contents.missing(
+            table, "value", " If these are failure times, name their status as event, or else the file as failures."
+        )
     return True
 
 

@@ -93,7 +93,8 @@ def refuse_unnamed(table: Table, spare: list[str]) -> None:
             for part in {word, *word.split()}
             if len(part) > 1
         )
-        if coded or telling or ("" in said and len(said) > 1 and set(words.parts(name)) & words.FAILED):
+        unfilled = said == {""} and words.flag_sense(name) and words.bare(name) != "event"
+        if coded or telling or unfilled or ("" in said and len(said) > 1 and set(words.parts(name)) & words.FAILED):
             raise DegbayesError(
                 f'{table.source}: column "{name}" may say which units failed. If it does, and 1 or yes is a failure, '
                 f'set event = "{name}" under [data], or use --event. Otherwise add a column "event" that says '

@@ -78,6 +78,7 @@ def test_each_form_of_status_tells_the_same_failures(read, form, key):
         (lives("time,code", 2, 1), "event"),
         (lives("time,cens", 1, 0), "both ways"),
         (lives("time,status", "F", ""), "is empty"),
+        (lives("time,status", "", ""), "may say"),
         (lives("time,status", "gone", "there"), "not an event"),
         (lives("time,Mode", "Seal", "Censored"), '"Mode" may say'),
         (lives("time,Failure mode", "Seal", ""), "may say"),
@@ -126,6 +127,15 @@ def test_repeated_failures_of_units_under_an_unknown_header(read):
     assert read("Rig,Days,Event\n" + rows.format(*"abc")).units == ("a", "b", "c")
     assert read("Engine,Days,Event\n" + rows.format(7, 8, 9)).units == ("7", "8", "9")
     assert 'unit = "Rig"' in read("Rig,Days,Event\n" + rows.format(7, 8, 9)).warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("name", "cells", "message"),
+    [("Measurements", ("", ""), "is empty"), ("Measurements", ("<1", "<2"), "not a number"), ("x", "ab", "--value")],
+)
+def test_readings_that_are_no_numbers_do_not_become_failure_times(read, name, cells, message):
+    with pytest.raises(db.DegbayesError, match=message):
+        read(f"ID,Hours,{name}\na,1,{cells[0]}\na,2,{cells[1]}\n")
 
 
 def test_left_and_right_may_name_units(read):
