@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Callable, Mapping
 from dataclasses import fields, is_dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -12,18 +13,21 @@ from degbayes.estimate import Array, Draws
 
 _PLAIN = frozenset((float, int, str, bool, tuple, type(None)))
 
+SHARED = {"shared": True}
+"""Metadata for a field that all draws share, though it holds an array."""
+
 
 def leaves(tree: object) -> list[Array]:
     if isinstance(tree, np.ndarray):
         return [tree]
-    values = (
-        tree.values() if isinstance(tree, dict) else map(vars(tree).get, _names(tree)) if is_dataclass(tree) else ()
-    )
+    values = tree.values() if isinstance(tree, dict) else [getattr(tree, name) for name in _by_draw(type(tree))]
     return [leaf for value in values if type(value) not in _PLAIN for leaf in leaves(value)]
 
 
-def _names(tree: Any) -> Any:
-    return tree.__dataclass_fields__.keys()
+@cache
+def _by_draw(kind: type) -> tuple[str, ...]:
+    """The names of the fields that may hold draws."""
+    return tuple(field.name for field in fields(kind) if field.metadata != SHARED) if is_dataclass(kind) else ()
 
 
 def count(tree: object) -> int:
@@ -45,13 +49,15 @@ def _mapped(tree: Any, change: Callable[[Array], Any]) -> Any:
         return {key: _mapped(value, change) for key, value in tree.items()}
     if not is_dataclass(tree):
         return tree
-    return unchecked(tree, **{field.name: _mapped(getattr(tree, field.name), change) for field in fields(tree)})
+    if change is np.median and callable(getattr(tree, "median", None)):
+        return tree.median()
+    return unchecked(tree, **{name: _mapped(getattr(tree, name), change) for name in _by_draw(type(tree))})
 
 
 def unchecked[T](tree: T, **values: Any) -> T:
     """A copy with other values, which need no checks."""
     made = copy.copy(tree)
-    for name in vars(made).keys() - _names(tree):  # What was cached would be stale.
+    for name in vars(made).keys() - getattr(tree, "__dataclass_fields__", {}).keys():  # What was cached would be stale.
         del vars(made)[name]
     vars(made).update(values)
     return made
@@ -102,5 +108,5 @@ def strata(size: int) -> Array:
 
 
 def median[T](tree: T) -> T:
-    """The same tree with each parameter at its median."""
+    """The same tree with each parameter at its median. A branch with a `median` method finds its own."""
     return _mapped(tree, np.median)

@@ -1,7 +1,7 @@
 """A process with everything else that a prediction needs."""
 
 from collections.abc import Mapping
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,9 +13,10 @@ from degbayes.estimate import Draws
 from degbayes.numerics import draws
 from degbayes.system.compound.sums import Part, Sum
 from degbayes.system.effects.repair import Repair
+from degbayes.system.effects.sampled_speeds import SampledSpeeds
 from degbayes.system.effects.stress import Stress
 from degbayes.system.processes import Process
-from degbayes.system.processes.source import Source
+from degbayes.system.processes.source import UNSTATED_REFERENCE, Source
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,7 @@ class System:
     stress: Mapping[str, Stress] = field(default_factory=dict)
     """By column. It explains the readings; predictions are for the stress in service."""
     hidden_failures: bool = False
+    speeds: SampledSpeeds | None = field(default=None, repr=False)
     basis: Basis = field(default=Basis(), repr=False)
 
     def __post_init__(self) -> None:
@@ -73,6 +75,9 @@ class System:
             hidden_failures=switch("hidden_failures", self.hidden_failures),
         )
         draws.count(self)
+        kept = [warning for warning in self.basis.warnings if warning != UNSTATED_REFERENCE]
+        if (warnings := (*kept, *[UNSTATED_REFERENCE] * self.process.ambiguous)) != self.basis.warnings:
+            settle(self, basis=replace(self.basis, warnings=warnings))
         if self.threshold is None:
             return
         settle(self, threshold=REAL.number("threshold", self.threshold))

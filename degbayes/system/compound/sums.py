@@ -95,6 +95,10 @@ class Sum(Process):
         return all(part.source.stationary and not np.any(part.start) for part in self.parts)
 
     @property
+    def ambiguous(self) -> bool:
+        return any(part.source.ambiguous for part in self.parts)
+
+    @property
     def on_clock(self) -> bool:
         return False
 

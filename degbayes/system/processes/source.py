@@ -1,7 +1,10 @@
 """What every term of a sum offers. Its times are its own, counted from its start."""
 
+import os
+import warnings
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, ClassVar
 
 import numpy as np
@@ -12,6 +15,17 @@ from degbayes.estimate import Array, Draws
 from degbayes.numerics import draws
 from degbayes.system.trends import TRENDS, Trend
 
+UNSTATED_REFERENCE = (
+    "Draws were given under a curved trend with no reference_time, so drift and sigma were taken to describe the wear "
+    "up to age 1. Draws from degbayes.build describe it up to the oldest age in the data, and give wrong lives here. "
+    "Use degbayes.from_posterior, or state reference_time."
+)
+_OUR_FRAMES = (str(Path(__file__).parents[2]) + os.sep, "<str")  # The latter are methods that dataclasses write.
+
+
+class _Unstated(float):
+    """A default that can be told from the same number, stated."""
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Source(ABC):
@@ -20,7 +34,7 @@ class Source(ABC):
     trend: str = "linear"
     exponent: Draws | None = None
     offset: Draws | None = None
-    reference_time: float = 1.0
+    reference_time: float = _Unstated(1.0)
 
     monotone: ClassVar[bool] = True
     varies: ClassVar[bool] = False
@@ -35,8 +49,15 @@ class Source(ABC):
                 raise DegbayesError(f"The {self.trend} trend has no {name}. Remove it, or set another trend.")
         for name in (*self.spellings[0], *wanted):
             settle(self, **{name: POSITIVE.draws(name, getattr(self, name))})
-        settle(self, reference_time=POSITIVE.number("reference_time", self.reference_time))
-        draws.count(self)
+        if draws.count(self) > 1 and self.trend != "linear" and self.ambiguous:
+            warnings.warn(UNSTATED_REFERENCE, stacklevel=2, skip_file_prefixes=_OUR_FRAMES)
+        else:
+            settle(self, reference_time=POSITIVE.number("reference_time", self.reference_time))
+
+    @property
+    def ambiguous(self) -> bool:
+        """Whether it has draws on a curved trend, whose meaning rests on a `reference_time` that nobody stated."""
+        return isinstance(self.reference_time, _Unstated)
 
     @property
     def clock(self) -> Trend:
