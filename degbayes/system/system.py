@@ -12,9 +12,11 @@ from degbayes.errors import DegbayesError
 from degbayes.estimate import Draws
 from degbayes.numerics import draws
 from degbayes.system.compound.sums import Part, Sum
+from degbayes.system.effects.gauge import Gauge
 from degbayes.system.effects.repair import Repair
 from degbayes.system.effects.sampled_speeds import SampledSpeeds
 from degbayes.system.effects.stress import Stress
+from degbayes.system.effects.unit_speed import UnitSpeed
 from degbayes.system.processes import Process
 from degbayes.system.processes.source import UNSTATED_REFERENCE, Source
 
@@ -120,6 +122,14 @@ class System:
     @property
     def reset_wear(self) -> Draws | None:
         return None if self.repair.reset is None else self.wear(self.repair.reset)
+
+    @property
+    def unit_speed(self) -> UnitSpeed:
+        return UnitSpeed(self.unit_cv)
+
+    @property
+    def gauge(self) -> Gauge:
+        return Gauge(self.measurement_sd, self.resolution)
 
     @property
     def units_differ(self) -> bool:

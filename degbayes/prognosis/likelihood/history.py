@@ -9,11 +9,9 @@ import pandas as pd
 
 from degbayes.data.readings import Readings
 from degbayes.data.steps import Steps
-from degbayes.errors import DegbayesError, suggest
 from degbayes.estimate import Array
 from degbayes.numerics import draws
 from degbayes.prognosis.filters import layout
-from degbayes.system.effects.stress import DOMAINS, Stress
 from degbayes.system.system import System
 
 
@@ -46,7 +44,7 @@ class History:
     @classmethod
     def with_modes(cls, system: System, steps: Steps, mode: Array) -> Self:
         age = steps.start_age * (not system.process.stationary)
-        covariates = [covariate(steps, name, stress) for name, stress in system.stress.items()]
+        covariates = [stress.covariates(steps, name) for name, stress in system.stress.items()]
         return cls(
             steps, mode, np.column_stack([age, steps.wait, steps.repairs * system.repair.changes_speed, *covariates])
         )
@@ -103,19 +101,3 @@ def distinct_rows(table: Array) -> tuple[Array, Array]:
     first = np.zeros(group.max(initial=-1) + 1, dtype=np.int64)
     first[group] = np.arange(len(table))
     return table[first], group
-
-
-def covariate(steps: Steps, name: str, stress: Stress) -> Array:
-    """For each step. The stress on a row holds over the step that ends there."""
-    data = steps.data
-    if name not in data.columns:
-        others = suggest(name, data.columns) if data.columns else "Add it, with the stress over each step."
-        raise DegbayesError(f'{data.source}: the model has the stress "{name}", but no such column. {others}')
-    values, domain = np.where(steps.wait > 0, data.columns[name][steps.row], stress.use), DOMAINS[stress.law]
-    for step in np.flatnonzero(~domain.holds(values))[:1]:
-        problem = "no number" if np.isnan(values[step]) else f"{values[step]:g}"
-        raise DegbayesError(
-            f'{data.place(steps.row[step])} has {problem} for the stress "{name}", but it must be {domain.words}. '
-            "Give the stress that held since the reading before."
-        )
-    return stress.covariate(values)

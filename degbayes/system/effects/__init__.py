@@ -1,1 +1,17 @@
 """Ways in which units or readings differ."""
+
+from degbayes.system.effects.base import Effect
+from degbayes.system.effects.gauge import Gauge
+from degbayes.system.effects.origin import Origin
+from degbayes.system.effects.repair import Repair
+from degbayes.system.effects.stress import Stresses
+from degbayes.system.effects.unit_speed import UnitSpeed
+
+EFFECTS: dict[str, type[Effect]] = {
+    "unit_speed": UnitSpeed,
+    "gauge": Gauge,
+    "origin": Origin,
+    "repair": Repair,
+    "stress": Stresses,
+}
+"""Later ones act on the speed first, so that a unit's own speed varies around what all the others make of it."""

@@ -1,22 +1,30 @@
 """What a repair does to a unit's level and speed."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from degbayes.checks import NOT_NEGATIVE, POSITIVE, REAL, SHARE, choice, settle
+from degbayes.data.readings import REPAIR
+from degbayes.data.steps import Steps
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array, Draws
 from degbayes.numerics import draws, streams
 from degbayes.numerics.compiled import NUMBER, NUMBERS, STREAM, call, kernel
 from degbayes.system.compound.shocks import damaging
 from degbayes.system.compound.sizes import Size
+from degbayes.system.effects.base import Effect, Graph, Keys, option, parameter
+from degbayes.system.effects.repair_pairs import RepairPairs
+from degbayes.system.parameter import WEAK, Scales, Setting, no_default
+from degbayes.system.prior import Prior, around
 
 FACTOR_LAWS = ("lognormal", "beta", "normal")
 _LOGNORMAL, _BETA, _NORMAL = range(len(FACTOR_LAWS))
 _LEVEL_EFFECTS = ("efficiency", "reset", "shift")
+_SHIFT_PARAMETERS = ("mean", "cv", "min", "max", "zero")
 
 
 @kernel(NUMBERS, STREAM)
@@ -44,19 +52,36 @@ def sample_wear(row: Any, size: Any, stream: Any, sample_size: float, wear: floa
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Repair:
-    """A repair multiplies the speed by a fresh `factor`, and leaves the age running.
+class Repair(Effect):
+    """A repair multiplies the speed by a fresh factor, may move the level in one of three ways, and leaves the age.
 
-    It may also move the level, in one of three ways: `efficiency` removes that share of the wear gained since the
-    last action, `reset` sets the level, and `shift` removes a random amount, at most back to the origin.
+    Parameters
+    ----------
+    factor, factor_sd : float or array of draws
+        The mean and sd of each repair's factor on the speed.
+    factor_law : {"lognormal", "beta", "normal"}
+        The factors' distribution. A beta factor stays in (0, 1], and a normal one is cut at 0.
+    efficiency : float or array of draws, optional
+        The share that a repair removes of the wear gained since the last action.
+    reset : float or array of draws, optional
+        The level that a repair leaves.
+    shift : Size, optional
+        The random amount that a repair removes, at most back to the origin.
+
+    Examples
+    --------
+    >>> import degbayes as db
+    >>> system = db.System(db.Gamma(drift=1, sigma=1), 12, repair=db.Repair(factor=1.2, reset=3))
+    >>> system.repair.moves_level
+    True
     """
 
-    factor: Draws = 1.0
-    factor_sd: Draws = 0.0
-    factor_law: str = "lognormal"
-    efficiency: Draws | None = None
-    reset: Draws | None = None
-    shift: Size | None = None
+    factor: Draws = parameter("repair.factor", default=Prior(0.5, 2.0), off=1.0)
+    factor_sd: Draws = parameter("repair.factor_sd", NOT_NEGATIVE, default=Prior(0.02, 0.5), off=0.0)
+    factor_law: str = option("repair.factor_law", "lognormal")
+    efficiency: Draws | None = parameter("repair.efficiency", SHARE, "beta", default=Prior(0.05, 0.95), off=None)
+    reset: Draws | None = parameter("repair.reset", REAL, "normal", off=None)
+    shift: Size | None = option("repair.shift", None)
 
     def __post_init__(self) -> None:
         if len(named := [name for name in _LEVEL_EFFECTS if getattr(self, name) is not None]) > 1:
@@ -96,3 +121,75 @@ class Repair:
         return draws.rows(
             size, law, self.factor, self.factor_sd, efficiency, np.nan if reset_wear is None else reset_wear
         )
+
+    @classmethod
+    def settings(cls, keys: Keys) -> dict[str, Setting]:
+        table = keys["repair"]
+        stated = {path: table[name] for name in table if (path := f"repair.{name}") in cls.parameters()}
+        sizes = table.get("shift", {})
+        return stated | {f"repair.shift.{name}": sizes[name] for name in sizes if name in _SHIFT_PARAMETERS}
+
+    @classmethod
+    def of(cls, keys: Keys, values: Mapping[str, Any]) -> Self:
+        sizes = keys["repair"].get("shift")
+        shift = sizes and {name: values.get(f"repair.shift.{name}", stated) for name, stated in sizes.items()}
+        return draws.unchecked(super().of(keys, values), shift=shift)
+
+    def default_prior(self, path: str, scales: Scales) -> Prior:
+        if path == "repair.reset":
+            return Prior(scales.levels.min(), scales.levels.max())
+        if path not in (pairs := RepairPairs(scales.steps)).shown:
+            raise no_default(path)
+        return around(0.5, 0.9) if path == "repair.shift.cv" else around(pairs.amounts.mean(), WEAK)
+
+    def system_arguments(self) -> dict[str, Any]:
+        return {"repair": vars(self)}
+
+    def step_speed(self, graph: Graph, steps: Steps, speed: Any) -> Any:
+        rows = repairs_seen(graph.steps)
+        if not rows.size or (isinstance(self.factor_sd, float) and not self.factor_sd):
+            return speed * self.factor**steps.repairs
+        if "factors" not in graph.model:
+            graph.model.add_coord("repair", rows)
+            graph.model.register_rv(self._factors(graph.pm, len(rows)), "factors", dims=("repair",))
+        log_product = graph.pt.concatenate([[0.0], graph.pt.log(graph.model["factors"]).cumsum()])
+        first = np.searchsorted(graph.data.life[rows], steps.life)
+        return speed * graph.pt.exp(log_product[first + steps.repairs] - log_product[first])
+
+    def _factors(self, pm: Any, count: int) -> Any:
+        if self.factor_law == "beta":
+            return pm.Beta.dist(mu=self.factor, sigma=self.factor_sd, size=count)
+        if self.factor_law == "normal":
+            return pm.TruncatedNormal.dist(self.factor, self.factor_sd, lower=0, size=count)
+        log_variance = pm.math.log1p((self.factor_sd / self.factor) ** 2)
+        return pm.LogNormal.dist(pm.math.log(self.factor) - log_variance / 2, log_variance**0.5, size=count)
+
+    def start(self, graph: Graph, level: Any) -> Any:
+        steps, shared = graph.steps, graph.starts_from("share")
+        where = np.where if isinstance(level, np.ndarray) and isinstance(self.reset, float) else graph.pt.where
+        if (reset := graph.starts_from("reset")).any():
+            return where(reset, steps.direction * self.reset, level)
+        if not shared.any():
+            return level
+        # A repair leaves a weighted mean of the level before it and what the last action left, and so on back.
+        actions = np.flatnonzero(steps.first | (steps.mended > 0))
+        order = np.arange(len(actions))
+        depth = (order - np.maximum.accumulate(np.where(shared[actions], 0, order)))[:, None]
+        lags = np.arange(depth.max() + 1)
+        earlier = np.where(shared, np.roll(steps.level, 1), level)[actions][np.maximum(order[:, None] - lags, 0)]
+        weights = self.efficiency**lags * ((lags <= depth) - self.efficiency * (lags < depth))
+        return graph.pt.as_tensor(level)[actions].set((weights * earlier).sum(axis=1))
+
+    def observe(self, graph: Graph) -> None:
+        sizes: Any = self.shift or {}
+        values = {path: getattr(self, name) for name, path in self.paths().items()}
+        values |= {f"repair.shift.{name}": value for name, value in sizes.items()}
+        RepairPairs(graph.steps).observe(graph.pm, values, graph.unexplained)
+
+
+def repairs_seen(steps: Steps) -> Array:
+    """The rows of the repairs that a reading of the same life follows."""
+    data = steps.data
+    last_reading = np.full(data.life[-1] + 1, -1)
+    last_reading[steps.life] = steps.row
+    return np.flatnonzero((data.event == REPAIR) & (np.arange(len(data)) < last_reading[data.life]))

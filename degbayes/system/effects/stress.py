@@ -1,12 +1,19 @@
 """How a stress, such as temperature or load, speeds up the clock."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from degbayes.checks import POSITIVE, REAL, Domain, choice, settle
+from degbayes.data.steps import Steps
+from degbayes.errors import DegbayesError, suggest
 from degbayes.estimate import Array, Draws
+from degbayes.numerics import draws
+from degbayes.system.effects.base import Effect, Graph, Keys
+from degbayes.system.parameter import Parameter, Scales, Setting
+from degbayes.system.prior import Prior
 
 _KELVIN, _PER_EV = 273.15, 11604.518
 
@@ -33,3 +40,59 @@ class Stress:
         if self.law == "arrhenius":
             return np.asarray(_PER_EV * (1 / (self.use + _KELVIN) - 1 / (stress + _KELVIN)))
         return np.log(stress / self.use) if self.law == "power" else np.asarray(stress - self.use)
+
+    def covariates(self, steps: Steps, column: str) -> Array:
+        """For each step. The stress on a row holds over the step that ends there."""
+        data = steps.data
+        if column not in data.columns:
+            others = suggest(column, data.columns) if data.columns else "Add it, with the stress over each step."
+            raise DegbayesError(f'{data.source}: the model has the stress "{column}", but no such column. {others}')
+        values, domain = np.where(steps.wait > 0, data.columns[column][steps.row], self.use), DOMAINS[self.law]
+        for step in np.flatnonzero(~domain.holds(values))[:1]:
+            cell = "no number" if np.isnan(values[step]) else f"{values[step]:g}"
+            raise DegbayesError(
+                f'{data.place(steps.row[step])} has {cell} for the stress "{column}", but it must be {domain.words}. '
+                "Give the stress that held since the reading before."
+            )
+        return self.covariate(values)
+
+
+@dataclass(frozen=True, eq=False)
+class Stresses(Effect):
+    """A `Stress` for each of some columns. They explain the data, and a new unit runs at each one's `use`."""
+
+    by_column: Mapping[str, Stress]
+
+    @classmethod
+    def parameters(cls) -> dict[str, Parameter]:
+        return {"stress.*.effect": Parameter(REAL, "normal")}
+
+    @classmethod
+    def is_on(cls, keys: Keys) -> bool:
+        return bool(keys.get("stress"))
+
+    @classmethod
+    def settings(cls, keys: Keys) -> dict[str, Setting]:
+        return {f"stress.{column}.effect": table["effect"] for column, table in keys["stress"].items()}
+
+    @classmethod
+    def of(cls, keys: Keys, values: Mapping[str, Any]) -> Self:
+        return cls(
+            {
+                column: draws.unchecked(Stress(table["law"], table["use"]), effect=values[f"stress.{column}.effect"])
+                for column, table in keys["stress"].items()
+            }
+        )
+
+    def default_prior(self, path: str, scales: Scales) -> Prior:
+        """Across the stresses tried, the speed may change by a factor of 700 either way."""
+        covariates = scales.covariates[path]
+        reach = 6.6 / (np.ptp(covariates) or abs(covariates).max() or 1)
+        return Prior(-reach, reach)
+
+    def system_arguments(self) -> dict[str, Any]:
+        return {"stress": {column: vars(stress) for column, stress in self.by_column.items()}}
+
+    def step_speed(self, graph: Graph, steps: Steps, speed: Any) -> Any:
+        terms = (stress.effect * stress.covariates(steps, column) for column, stress in self.by_column.items())
+        return speed * graph.pt.exp(sum(terms))

@@ -1,0 +1,117 @@
+"""What every effect offers."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import MISSING, dataclass, field, fields
+from typing import Any, Protocol, Self
+
+from degbayes.checks import POSITIVE, Domain
+from degbayes.data.readings import Readings
+from degbayes.data.steps import Steps
+from degbayes.estimate import Array
+from degbayes.system.parameter import Parameter, Scales, Setting, no_default
+from degbayes.system.prior import Prior
+
+type Keys = Mapping[str, Any]
+"""A model's keys, as they were stated."""
+
+
+class Graph(Protocol):
+    """The PyMC model that is being built. It lends its libraries, so that planning never has to import them."""
+
+    pm: Any
+    pt: Any
+    model: Any
+    data: Readings
+    steps: Steps
+    """The readings, each with the step that leads up to it."""
+    life_unit: Array
+    """The index of each life's unit."""
+    unexplained: Collection[str]
+    """The parameters that the steps and failure times say nothing of."""
+
+    def starts_from(self, what: str) -> Array:
+        """Which steps start from "origin", from a repair's "reset", or from the "share" that a repair left."""
+
+
+def parameter(
+    path: str, domain: Domain = POSITIVE, family: str = "lognormal", *, default: Prior | None = None, off: Any = MISSING
+) -> Any:
+    """A field that can be learnt. If it has an `off` value it takes that when absent, and else its default prior."""
+    return field(default=off, metadata={"path": path, "parameter": Parameter(domain, family, default)})
+
+
+def option(path: str, default: Any = MISSING) -> Any:
+    """A field that is only ever stated."""
+    return field(default=default, metadata={"path": path})
+
+
+@dataclass(frozen=True, eq=False)
+class Effect:
+    """One way in which units or readings differ: its parameters, its piece of the graph, and its part in a `System`.
+
+    Its fields hold numbers or draws in a system, and tensors in the graph. Each method has a default that does nothing.
+    """
+
+    @classmethod
+    def paths(cls) -> dict[str, str]:
+        """By field."""
+        return {part.name: part.metadata["path"] for part in fields(cls) if part.metadata}
+
+    @classmethod
+    def parameters(cls) -> dict[str, Parameter]:
+        """By path."""
+        return {part.metadata["path"]: part.metadata["parameter"] for part in fields(cls) if len(part.metadata) > 1}
+
+    @classmethod
+    def is_on(cls, keys: Keys) -> bool:
+        return any(keys.get(path.partition(".")[0]) not in (None, False) for path in cls.paths().values())
+
+    @classmethod
+    def settings(cls, keys: Keys) -> dict[str, Setting]:
+        """Its parameters that are in play, by path."""
+        absent = {part.metadata.get("path"): part.default is MISSING for part in fields(cls)}
+        stated = {path: _at(keys, path, absent[path]) for path in cls.parameters()}
+        return {path: value for path, value in stated.items() if value or absent[path]}
+
+    @classmethod
+    def of(cls, keys: Keys, values: Mapping[str, Any]) -> Self:
+        """With the `values` of its parameters, by path. They are not checked, since they may be tensors."""
+        effect, learnt = object.__new__(cls), cls.parameters()
+        for part in fields(cls):
+            path = part.metadata["path"]
+            vars(effect)[part.name] = (
+                values.get(path, part.default) if path in learnt else _at(keys, path, part.default)
+            )
+        return effect
+
+    def default_prior(self, path: str, scales: Scales) -> Prior:
+        """For a parameter whose default depends on the data."""
+        raise no_default(path)
+
+    def system_arguments(self) -> dict[str, Any]:
+        """How it enters a `System`, and so how it is drawn for a new unit."""
+        return {}
+
+    def life_speed(self, graph: Graph, speed: Any) -> Any:
+        """Each life's speed, given what other effects have made of it so far."""
+        return speed
+
+    def step_speed(self, graph: Graph, steps: Steps, speed: Any) -> Any:
+        """The same for each of `steps`, which are the readings' steps or the times to failure."""
+        return speed
+
+    def start(self, graph: Graph, level: Any) -> Any:
+        """The level from which each reading's step starts, signed so that wear raises it."""
+        return level
+
+    def observe(self, graph: Graph) -> None:
+        """Add any observations of its own."""
+
+
+def _at(keys: Keys, path: str, absent: Any) -> Any:
+    value: Any = keys
+    for name in path.split("."):
+        if name not in value:
+            return absent
+        value = value[name]
+    return value
