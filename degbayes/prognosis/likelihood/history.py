@@ -75,12 +75,17 @@ class History:
         return draws.rows(len(self.mode), *columns)
 
     @property
+    def distinct_drivers(self) -> Array:
+        """One row of `drivers` for each group of equal steps."""
+        return self._distinct[0]
+
+    @property
     def groups(self) -> int:
-        return len(self._distinct[0])
+        return len(self.distinct_drivers)
 
     def group_clocks(self, system: System) -> Array:
         """(group of equal steps, draw): the clock steps of a unit of typical speed, with each repair's mean factor."""
-        age, wait, repairs, *covariates = self._distinct[0].T[..., None]
+        age, wait, repairs, *covariates = self.distinct_drivers.T[..., None]
         log_speed = repairs * np.log(system.repair.factor) if repairs.any() else 0.0
         for stress, values in zip(system.stress.values(), covariates, strict=True):
             log_speed = log_speed + stress.effect * values

@@ -26,6 +26,12 @@ out[0] + out[1]·log x + out[2]·x + out[3]/x becomes a monotone gain's log dens
 and variance of the law that is weighted by exp(−λ·x).
 """
 
+score_kernel = kernel(NUMBERS, NUMBERS, NUMBER, NUMBER)
+"""(out, sums, a gain's mean and variance) → 0. The sums are (n, Σ log x, Σ x, Σ 1/x) over n gains of one monotone law.
+
+out[0:5] become the derivatives of their log likelihood by the mean, the variance and the last three sums.
+"""
+
 
 @dataclass(frozen=True, eq=False)
 class Process(Source):
@@ -40,6 +46,8 @@ class Process(Source):
     diffuse: ClassVar[bool] = True
     """Whether a gain has a density, apart from any chance of none."""
     gain_law: ClassVar[Any]
+    gain_score: ClassVar[Any] = None
+    """The derivative of a monotone `gain_law`. It is optional, and makes fits to exact readings quicker."""
     hitting: ClassVar[Any]
     """The law of its first passage, from `processes.hitting`."""
     increment: ClassVar[Kernel]

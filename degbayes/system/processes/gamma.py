@@ -11,7 +11,7 @@ from degbayes.estimate import Array, Draws
 from degbayes.numerics import streams
 from degbayes.numerics.special import log1p
 from degbayes.system.processes import hitting
-from degbayes.system.processes.base import Process, bridge_kernel, increment_kernel, law_kernel
+from degbayes.system.processes.base import Process, bridge_kernel, increment_kernel, law_kernel, score_kernel
 
 
 @law_kernel
@@ -21,6 +21,22 @@ def _law(out: Any, mean: float, variance: float, damping: float) -> float:
     out[0], out[1], out[2], out[3] = shape * math.log(rate) - math.lgamma(shape), shape - 1, -rate, 0.0
     out[4], out[5] = shape / (rate + damping), shape / (rate + damping) ** 2
     return -shape * math.log1p(damping / rate) if damping else 0.0
+
+
+@score_kernel
+def _score(out: Any, sums: Any, mean: float, variance: float) -> float:
+    rate = mean / variance
+    shape = raised = mean * rate
+    excess = 0.0  # log(raised) − digamma(shape), by the recurrence and then the asymptotic series.
+    while 0 < raised < 8:
+        excess, raised = excess + 1 / raised, raised + 1
+    x = 1 / raised**2
+    excess += 0.5 / raised + x * (1 / 12 - x * (1 / 120 - x * (1 / 252 - x * (1 / 240 - x * (1 / 132)))))
+    by_log_shape = shape * (sums[0] * (math.log(rate / raised) + excess) + sums[1])
+    by_log_rate = sums[0] * shape - rate * sums[2]
+    out[0], out[1] = (2 * by_log_shape + by_log_rate) / mean, -(by_log_shape + by_log_rate) / variance
+    out[2], out[3], out[4] = shape - 1, -rate, 0.0
+    return 0.0
 
 
 @increment_kernel
@@ -41,7 +57,7 @@ class Gamma(Process):
 
     monotone = True
     hitting = staticmethod(hitting.gamma)
-    gain_law, increment, bridge = _law, _increment, _bridge
+    gain_law, gain_score, increment, bridge = _law, _score, _increment, _bridge
     textbook: ClassVar = {"shape": (2.0, -2.0), "rate": (1.0, -2.0)}
     spellings = (("drift", "sigma"), ("shape", "rate"))
 

@@ -11,7 +11,7 @@ from degbayes.estimate import Array, Draws
 from degbayes.numerics import streams
 from degbayes.numerics.special import mirror_term, wald_tails
 from degbayes.system.processes import hitting
-from degbayes.system.processes.base import Process, bridge_kernel, increment_kernel, law_kernel
+from degbayes.system.processes.base import Process, bridge_kernel, increment_kernel, law_kernel, score_kernel
 
 
 @law_kernel
@@ -22,6 +22,15 @@ def _law(out: Any, mean: float, variance: float, damping: float) -> float:
     shrink = math.sqrt(1 + 2 * damping / rate)
     out[4], out[5] = mean / shrink, variance / shrink**3
     return -2 * damping * mean / (1 + shrink)
+
+
+@score_kernel
+def _score(out: Any, sums: Any, mean: float, variance: float) -> float:
+    rate = mean / variance
+    by_log_rate = (sums[0] - rate * (sums[2] - 2 * mean * sums[0] + mean * mean * sums[3])) / 2
+    out[0], out[1] = (sums[0] + by_log_rate) / mean + rate * (sums[0] - mean * sums[3]), -by_log_rate / variance
+    out[2], out[3], out[4] = -1.5, -rate / 2, -mean * mean * rate / 2
+    return 0.0
 
 
 @increment_kernel
@@ -49,7 +58,7 @@ class InverseGaussian(Process):
 
     monotone = True
     hitting = staticmethod(hitting.inverse_gaussian)
-    gain_law, increment, bridge = _law, _increment, _bridge
+    gain_law, gain_score, increment, bridge = _law, _score, _increment, _bridge
     textbook: ClassVar = {"eta": (3.0, -2.0)}
     spellings = (("drift", "sigma"), ("drift", "eta"))
 
