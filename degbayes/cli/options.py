@@ -103,21 +103,14 @@ def with_common_options(run: Callable[..., Any], run_many: Callable[..., Any] | 
     specific = [p.replace(kind=p.KEYWORD_ONLY) for p in list(inspect.signature(run).parameters.values())[1:]]
     flags = {key: path for key, path in FLAGS.items() if key not in inspect.signature(run).parameters}
 
-    def command(
-        source: Any,
-        as_json: bool,
-        seed: int,
-        saved: Path | None,
-        draws: int | None,
-        scheduler: str | None,
-        **given: Any,
-    ) -> None:
+    def command(source: Any, as_json: bool, scheduler: str | None, **given: Any) -> None:
+        run_settings = {name: given.pop(name) for name in ("saved", "seed", "draws")}
         sources = source if isinstance(source, list) and source else [source or None]
         ahead = run_many is not None and not scheduler
         with reporting(), workflow.compiling.first_run(ahead), workflow.cluster.connected(scheduler) as client:
-            job_for = partial(workflow.Job, overrides=_overrides(flags, given), saved=saved, seed=seed, draws=draws)
+            job_for = partial(workflow.Job, overrides=_overrides(flags, given), **run_settings)
             if run_many and len(sources) > 1:
-                if saved:
+                if run_settings["saved"]:
                     raise DegbayesError("--fit belongs to one study, but several are named. Plan that one alone.")
                 result, lines = run_many(sources, job_for, client, **given)
                 trusted = all(row["status"] == 0 for row in result["studies"])

@@ -9,21 +9,9 @@ from rich.cells import cell_len
 
 from degbayes.data.labels import Labels
 from degbayes.display import duration, figure
+from degbayes.report import terminal
 from degbayes.report.objects import Object
-from degbayes.report.terminal import (
-    WIDTH,
-    Lines,
-    as_text,
-    band,
-    band_of_mean,
-    chance,
-    command_line,
-    percent,
-    printable,
-    say,
-    table,
-    with_band,
-)
+from degbayes.report.terminal import Lines, as_text, band, band_of_mean, percent, printable, say, table, with_band
 from degbayes.simulation.fleet.forecast import TOTALS
 
 _MOST_ROWS = 40
@@ -181,7 +169,7 @@ def optimum(result: Object) -> Lines:
         yield ""
         yield say(
             f"Today's policy costs {as_text(result['current']['cost_rate']['mean'])}. This one saves "
-            f"{with_band(result['saving'])}. The chance that it is cheaper is {chance(result['probability_better'])}."
+            f"{with_band(result['saving'])}. The chance that it is cheaper is {terminal.chance(result['probability_better'])}."
         )
     if worth := result["value_of_information"]:
         yield f"More readings could save a further {figure(float(f'{worth:.2g}'))} or so {_per(result)}, at most."
@@ -301,9 +289,11 @@ def plans(result: Object) -> Lines:
 
 def examples(result: Object) -> Lines:
     for example in result["examples"]:
-        yield fill(example["about"], WIDTH, initial_indent=f"{example['name']:<22}", subsequent_indent=" " * 22)
+        yield fill(
+            example["about"], terminal.WIDTH, initial_indent=f"{example['name']:<22}", subsequent_indent=" " * 22
+        )
     yield ""
-    study = printable(command_line(*result["files"][:1]))
+    study = printable(terminal.command_line(*result["files"][:1]))
     yield f"Next: degbayes plan {study}" if study else "Copy one: degbayes example NAME"
 
 

@@ -89,7 +89,8 @@ class Job:
 
     def fitted(self, method: str | None = None) -> Fit:
         if (fit := self._loaded) is None:
-            settings = vars(self.study.system) | self._draws | ({} if method is None else {"method": method})
+            settings: dict[str, Any] = {} if method is None else {"method": method}
+            settings |= vars(self.study.system) | self._draws
             with warnings.catch_warnings(action="ignore", category=UserWarning):  # The fit's own list is shown.
                 fit = db.fit(self.study.model, self.data, **settings, seed=self.seed, executor=self.executor)
             self.new_fit = fit

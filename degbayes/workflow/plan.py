@@ -155,10 +155,10 @@ class Plan(Contents):
         ['report.html']
         """
         self.study.check_targets(_targets(Path(folder), report, self.fit is not None))
-        written, leftovers = write_files(Path(folder), self._files(report))
-        for message in leftovers:
+        saved = saved_result(Path(folder), {"warnings": []}, self._files(report))
+        for message in saved["warnings"]:
             warnings.warn(message, stacklevel=2)
-        return [Path(name) for name in written]
+        return [Path(name) for name in saved["files"]]
 
     def _files(self, report: bool) -> dict[str, bytes]:
         files = {"report.html": self.html().encode()} if report else {}
@@ -272,13 +272,9 @@ def _made(job: Job, request: Request) -> Plan:
     }
     cautions = [warning for part in parts.values() if part for warning in part["warnings"]]
     shifts = failure_cost_shifts(case, study.policy, optimum.policy, study.objective, job.seed)
-    result = job.with_messages(
-        {
-            **parts,
-            "failure_cost": [row | {"policy": objects.policy(row["policy"])} for row in shifts],
-            "warnings": [*cautions, *(tested.warnings if tested else ())],
-        }
-    )
+    failure_cost = [row | {"policy": objects.policy(row["policy"])} for row in shifts]
+    cautions += tested.warnings if tested else ()
+    result = job.with_messages({**parts, "failure_cost": failure_cost, "warnings": cautions})
     return Plan(
         name=job.name,
         study=study,
@@ -314,15 +310,11 @@ def checked_folder(job: Job, folder: Path | None, report: bool) -> Path:
     return folder
 
 
-def write_files(folder: Path, files: Mapping[str, bytes]) -> tuple[list[str], list[str]]:
-    """The paths written, and a warning for each file of an older plan that is still there."""
+def saved_result(folder: Path, result: objects.Object, files: Mapping[str, bytes]) -> objects.Object:
+    """Write the files. The result gains their paths, and a warning for any file that is left of an older plan."""
     written = write_all({folder / name: content for name, content in files.items()})
     older = [folder / name for name in FILES if name not in files and (folder / name).exists()]
-    return written, [f"{path} is left from an earlier run, and is no part of this plan." for path in older]
-
-
-def saved_result(folder: Path, result: objects.Object, files: Mapping[str, bytes]) -> objects.Object:
-    written, leftovers = write_files(folder, files)
+    leftovers = [f"{path} is left from an earlier run, and is no part of this plan." for path in older]
     return result | {"files": written, "warnings": result["warnings"] + leftovers}
 
 
