@@ -50,6 +50,10 @@ class Process(Source):
     """The derivative of a monotone `gain_law`. It is optional, and makes fits to exact readings quicker."""
     hitting: ClassVar[Any]
     """The law of its first passage, from `processes.hitting`."""
+    sums: ClassVar[Any] = None
+    """Optional, for speed: (gains, each one's group of equal steps) → sufficient statistics, a column a group."""
+    sums_log_likelihood: ClassVar[Any]
+    """(those statistics, each group's mean and variance, NumPy or PyTensor) → each group's log likelihood."""
     increment: ClassVar[Kernel]
     bridge: ClassVar[Kernel]
     textbook: ClassVar[dict[str, tuple[float, float]]] = {}
@@ -99,6 +103,11 @@ class Process(Source):
         if order < 3:
             return self.drift * clock if order == 1 else self.variance(clock, wait)
         return self.skew(order) * self.drift * clock * (self.sigma**2 / self.drift) ** (order - 1)
+
+    @staticmethod
+    def distribution(pm: Any, mean: Any, variance: Any) -> Any:
+        """A gain with this mean and variance, as a distribution of the PyMC module `pm`."""
+        raise NotImplementedError
 
     @staticmethod
     def skew(order: int) -> float:

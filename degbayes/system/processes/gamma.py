@@ -105,3 +105,19 @@ class Gamma(Process):
 
     def jump_excess(self, size: Draws) -> Array:
         return self.drift * expn(2, self.rate * size)
+
+    @staticmethod
+    def distribution(pm: Any, mean: Any, variance: Any) -> Any:
+        return pm.Gamma.dist(alpha=mean**2 / variance, beta=mean / variance)
+
+    @staticmethod
+    def sums(gain: Array, group: Array) -> Array:
+        return np.stack([np.bincount(group), np.bincount(group, gain), np.bincount(group, np.log(gain))])
+
+    @staticmethod
+    def sums_log_likelihood(sums: Any, mean: Any, variance: Any, xp: Any) -> Any:
+        count, total, logs = sums[0], sums[1], sums[2]
+        rate = mean / variance
+        shape = mean * rate
+        log_gamma = (gammaln if xp is np else xp.gammaln)(shape)
+        return count * (shape * xp.log(rate) - log_gamma) + (shape - 1) * logs - rate * total

@@ -69,3 +69,18 @@ class Wiener(Process):
         direct, image = ndtr(score), np.exp(np.minimum(log_weight + log_ndtr(mirrored), 0))
         edge = normal_density(score) * -np.expm1(-2 * distance * np.maximum(distance - gain, 0) / sd**2)
         return direct - image, mean * direct - (mean + 2 * distance) * image - sd * edge
+
+    @staticmethod
+    def distribution(pm: Any, mean: Any, variance: Any) -> Any:
+        return pm.Normal.dist(mean, variance**0.5)
+
+    @staticmethod
+    def sums(gain: Array, group: Array) -> Array:
+        count = np.bincount(group)
+        average = np.bincount(group, gain) / count
+        return np.stack([count, average, np.bincount(group, (gain - average[group]) ** 2)])
+
+    @staticmethod
+    def sums_log_likelihood(sums: Any, mean: Any, variance: Any, xp: Any) -> Any:
+        count, average, scatter = sums[0], sums[1], sums[2]
+        return -0.5 * (count * xp.log(2 * np.pi * variance) + (scatter + count * (average - mean) ** 2) / variance)

@@ -1,0 +1,9 @@
+"""Trends: how a unit's clock runs with its age."""
+
+from degbayes.system.trends.base import Trend
+from degbayes.system.trends.exponential import Exponential
+from degbayes.system.trends.linear import Linear
+from degbayes.system.trends.omori import Omori
+from degbayes.system.trends.power import Power
+
+TRENDS: dict[str, type[Trend]] = {"linear": Linear, "power": Power, "exponential": Exponential, "omori": Omori}

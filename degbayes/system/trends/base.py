@@ -1,0 +1,48 @@
+"""What every trend offers."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from degbayes.estimate import Array, Draws
+from degbayes.numerics.compiled import NUMBER, NUMBERS, Kernel, kernel
+from degbayes.system.prior import Prior, around
+
+step_kernel = kernel(NUMBERS, NUMBER, NUMBER)
+"""(pointer to a trend's `row`, age, wait) → the clock step."""
+
+
+@dataclass(frozen=True, eq=False)
+class Trend(ABC):
+    """How a unit's clock Λ runs with its age. It is scaled so that Λ(reference_time) = reference_time."""
+
+    exponent: Any
+    offset: Any
+    reference_time: Any
+
+    parameters: ClassVar[tuple[str, ...]] = ("exponent",)
+    kernel: ClassVar[Kernel]
+    """`step` for compiled code."""
+
+    @property
+    def row(self) -> tuple[Any, Any, Any]:
+        return self.exponent, self.reference_time, self.offset
+
+    @staticmethod
+    def default_prior(name: str, oldest: float) -> Prior:
+        """For one of its parameters, given the greatest age in the data."""
+        return around(1.0, 1.2)
+
+    @abstractmethod
+    def step(self, age: Any, wait: Any, xp: Any = np) -> Any:
+        """Λ(age + wait) − Λ(age), without cancellation. `xp` is NumPy or PyTensor."""
+
+    @abstractmethod
+    def pace(self, age: Any, xp: Any = np) -> Any:
+        """The derivative of Λ."""
+
+    @abstractmethod
+    def age_at(self, clock: Draws) -> Array:
+        """The inverse of Λ."""
