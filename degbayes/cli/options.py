@@ -108,7 +108,9 @@ def with_common_options(run: Callable[..., Any], run_many: Callable[..., Any] | 
         sources = source if isinstance(source, list) and source else [source or None]
         ahead = run_many is not None and not scheduler
         with reporting(), workflow.compiling.first_run(ahead), workflow.cluster.connected(scheduler) as client:
-            job_for = partial(workflow.Job, overrides=_overrides(flags, given), **run_settings)
+            job_for: Callable[..., workflow.Job] = partial(
+                workflow.Job, overrides=_overrides(flags, given), **run_settings
+            )
             if run_many and len(sources) > 1:
                 if run_settings["saved"]:
                     raise DegbayesError("--fit belongs to one study, but several are named. Plan that one alone.")

@@ -169,7 +169,8 @@ def optimum(result: Object) -> Lines:
         yield ""
         yield say(
             f"Today's policy costs {as_text(result['current']['cost_rate']['mean'])}. This one saves "
-            f"{with_band(result['saving'])}. The chance that it is cheaper is {terminal.chance(result['probability_better'])}."
+            f"{with_band(result['saving'])}. "
+            f"The chance that it is cheaper is {terminal.chance(result['probability_better'])}."
         )
     if worth := result["value_of_information"]:
         yield f"More readings could save a further {figure(float(f'{worth:.2g}'))} or so {_per(result)}, at most."
