@@ -22,6 +22,7 @@ from degbayes.numerics.cache import cache_for
 NUMBER = types.float64
 NUMBERS = types.CPointer(types.float64)
 STREAM = types.CPointer(types.uint64)
+_BY_ADDRESS = (types.CPointer, types.Record)
 
 
 def jit(function: Callable[..., Any], **options: bool) -> Any:
@@ -49,13 +50,6 @@ class Kernel:
                 self._compiled = self._compiled or self._compile()
         return int(self._compiled.address)
 
-    def from_python(self, *arguments: Any) -> float:
-        """Arrays stand for pointers."""
-        _ = self.address
-        function = self._compiled.ctypes
-        pairs = zip(arguments, function.argtypes, strict=True)
-        return float(function(*(x.ctypes.data_as(kind) if isinstance(x, np.ndarray) else x for x, kind in pairs)))
-
     def _compile(self) -> Any:
         compiled = CFunc(self.function, (self.arguments, NUMBER), locals={}, options={"error_model": "numpy"})
         compiled._cache = cache_for(self.function)
@@ -64,16 +58,22 @@ class Kernel:
 
 
 def kernel(*arguments: Any) -> Callable[[Callable[..., Any]], Kernel]:
-    return partial(Kernel, arguments)
+    """Each argument is a Numba type, or a `record`."""
+    return partial(Kernel, tuple(numba.from_dtype(x) if isinstance(x, np.dtype) else x for x in arguments))
+
+
+def record(names: str) -> np.dtype:
+    """Named numbers, which compiled code reads and writes as attributes. A record is passed by its address."""
+    return np.dtype([(name, float) for name in names.split()], align=True)
 
 
 @intrinsic
 def call(_: Any, address: Any, arguments: Any) -> Any:
-    """Call the kernel at `address` with a tuple of pointers and numbers."""
+    """Call the kernel at `address` with a tuple of pointers, records and numbers."""
 
     def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
         given = zip(cgutils.unpack_tuple(builder, values[1]), arguments, strict=True)
-        passed = [v if isinstance(t, types.CPointer) else context.cast(builder, v, t, NUMBER) for v, t in given]
+        passed = [v if isinstance(t, _BY_ADDRESS) else context.cast(builder, v, t, NUMBER) for v, t in given]
         shape = ir.FunctionType(ir.DoubleType(), [value.type for value in passed])
         return builder.call(builder.inttoptr(values[0], shape.as_pointer()), passed)
 
@@ -95,7 +95,7 @@ def pointer(_: Any, array: Any, offset: Any) -> Any:
 
 @intrinsic
 def offset(_: Any, start: Any, by: Any) -> Any:
-    """A pointer moved on by some elements."""
+    """A pointer, or a record of an array, moved on by some elements."""
     return start(start, types.intp), lambda context, builder, _, values: builder.gep(values[0], [values[1]])
 
 

@@ -40,6 +40,12 @@ def uniform(stream: Any) -> float:
 
 
 @inlined
+def uniform_of(key: Any) -> float:
+    """One uniform number that is independent of the stream with this key."""
+    return (np.int64(_scramble(~key) >> np.uint64(12)) + 0.5) * 2.0**-52
+
+
+@inlined
 def normal(stream: Any) -> float:
     """By inversion. Outside the tails, a cubic between tabulated quantiles is right to 1e-9, and quicker."""
     chance = uniform(stream)

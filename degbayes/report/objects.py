@@ -13,10 +13,9 @@ from degbayes.estimate import Array, Estimate
 from degbayes.model.fit import Fit
 from degbayes.model.model import describe, stated
 from degbayes.prognosis.lifetime.new_unit import Lifetime
-from degbayes.simulation.engine.life_loop import MARKS
 from degbayes.simulation.fleet.forecast import TOTALS, Forecast
 from degbayes.simulation.policies import Policy
-from degbayes.simulation.results import Evaluation, Optimum
+from degbayes.simulation.results import TRANSIENTS, Evaluation, Optimum
 from degbayes.system.prior import Prior
 
 type Object = dict[str, Any]
@@ -126,7 +125,7 @@ def evaluation(evaluated: Evaluation) -> Object:
         "method": evaluated.method,
     }
     if over_time := evaluated.transient:
-        marks = {name: estimate(getattr(over_time, name)) for name in MARKS}
+        marks = {name: estimate(getattr(over_time, name)) for name in TRANSIENTS}
         result["transient"] = {
             "times": over_time.times,
             "window": over_time.window,

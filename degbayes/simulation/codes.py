@@ -1,16 +1,16 @@
 """The numbers by which policies, solvers and the compiled engine name things."""
 
-INSPECTION, REPAIR, PREVENTIVE, CORRECTIVE, DOWNTIME, MONITORING, SPAN, DOWN, LENGTH = range(9)
-"""The rows of a cycle's *totals*. The priced ones and SPAN, its length, are discounted; DOWN and LENGTH are not."""
+INSPECTION, REPAIR, PREVENTIVE, CORRECTIVE, DOWNTIME, MONITORING, SPAN, DOWN, LENGTH, TOTALS = range(10)
+"""The rows of a cycle's *totals*, and their count. The priced ones and SPAN, its length, are discounted."""
 
 UNAVAILABLE = SPAN
 """The last row of *rates*, which hold the priced totals for each unit of time, and then the share of time down."""
 
-NEW, VISIT, FAILED, ALERT, REPAIRED = range(5)
-"""What a policy is told."""
+NEW, INSPECTED, DUE, FAILED, ALERT, REPAIRED = range(6)
+"""What a policy is told: see `policies.rule`."""
 
-WAIT, MEND, REPLACE = range(3)
-"""What it answers."""
+RESUMED, WEARING = -1, -2
+"""Only in the engine's log: the start of a unit in service, and a point on its path."""
 
-MEMORY = 12
-"""How many numbers it may remember of a unit."""
+WAIT, REPLACE = 0, 2
+"""What a policy answers, beside REPAIR."""

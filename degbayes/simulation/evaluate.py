@@ -9,15 +9,18 @@ from numpy.typing import ArrayLike
 
 from degbayes import checks
 from degbayes.errors import DegbayesError
-from degbayes.estimate import Array, Estimate
+from degbayes.estimate import Array, Draws, Estimate
 from degbayes.numerics.surface import Surface
 from degbayes.prognosis.lifetime.new_unit import life, system_warnings
+from degbayes.simulation import codes
 from degbayes.simulation.codes import UNAVAILABLE
 from degbayes.simulation.costs import PRICED, Case, Costs, Durations
 from degbayes.simulation.engine import monte_carlo
 from degbayes.simulation.engine.monte_carlo import Effort
 from degbayes.simulation.engine.runner import Start
 from degbayes.simulation.policies import InspectionPolicy, Policy
+from degbayes.simulation.policies.base import wear_at
+from degbayes.simulation.policies.rule import Visit
 from degbayes.simulation.results import Evaluation, LongRun, Marks, Transient
 from degbayes.simulation.solvers import alert_transient, solver_for
 from degbayes.simulation.solvers.base import Solver
@@ -63,7 +66,7 @@ def evaluate(
     window, age = checks.NOT_NEGATIVE.number("window", window), checks.NOT_NEGATIVE.number("age", age)
     if at is None and (window or age or level is not None):
         raise DegbayesError("window, level and age describe results over time. Give the times too, with at.")
-    times, start = None if at is None else checks.times("at", at), _start(system, level, age)
+    times, wear = None if at is None else checks.times("at", at), _start_wear(system, level, age)
     if times is not None and len(times) * system.draws > _MOST_MARKS:
         raise DegbayesError(
             f"at holds too many times for {system.draws:,} draws. Give {_MOST_MARKS // system.draws} or fewer."
@@ -71,6 +74,10 @@ def evaluate(
     found = with_level_law(case, evaluation(case, policy.prepare(case), effort, use_solvers))
     if times is None:
         return found
+    start = None
+    if wear is not None:  # With no history to replay, the policy first meets the unit at this visit.
+        visits = [Visit(event, age, age, wear_at(system, level)) for event in (codes.NEW, codes.INSPECTED)]
+        start = Start.of(found.policy.bind(case).decide(visits), wear=wear, time=age, age=age, last_action=wear)
     marks = transient(case, found.policy, times, window, start, effort, use_solvers)
     return replace(found, transient=Transient.of(times, window, marks), warnings=found.warnings + marks.warnings)
 
@@ -92,7 +99,7 @@ def check_policy(case: Case, policy: Policy, fixed: bool, priced: bool = True) -
         )
 
 
-def _start(system: System, level: float | None, age: float) -> Start | None:
+def _start_wear(system: System, level: float | None, age: float) -> Draws | None:
     if level is None and not age:
         return None
     if level is None:
@@ -100,7 +107,7 @@ def _start(system: System, level: float | None, age: float) -> Start | None:
     wear = system.wear(checks.REAL.number("level", level))
     if np.any(wear >= system.distance):
         raise DegbayesError(f"level, {level:g}, is at or past the threshold. Start from a unit that still works.")
-    return Start(wear, age, last_action=wear)
+    return wear
 
 
 @lru_cache(maxsize=4)
@@ -173,7 +180,7 @@ def transient(
     effort: Effort,
     use_solvers: bool = True,
 ) -> Marks:
-    surface, wear = surface_of(case.system), 0.0 if start is None else float(np.mean(start.wear))
+    surface, wear = surface_of(case.system), 0.0 if start is None else float(np.mean(start.unit["wear"]))
 
     def solve(chosen: Array, refinement: int) -> Array:
         return alert_transient.lost(case.take(chosen), policy, times, window, wear, refinement)  # type: ignore[arg-type]

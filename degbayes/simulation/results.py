@@ -9,7 +9,10 @@ import numpy as np
 from degbayes.data.labels import Labels
 from degbayes.display import as_html, estimates
 from degbayes.estimate import Array, Estimate
+from degbayes.simulation.engine.life_loop import TRANSIENT
 from degbayes.simulation.policies import Policy
+
+TRANSIENTS = TRANSIENT.names or ()
 
 
 @dataclass(frozen=True, eq=False)

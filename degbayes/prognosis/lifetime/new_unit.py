@@ -17,7 +17,7 @@ from degbayes.estimate import Array, Draws, Estimate
 from degbayes.numerics import draws
 from degbayes.numerics.quadrature import log_moments
 from degbayes.numerics.special import LARGEST_PROBIT, normal_hazard, probit
-from degbayes.prognosis.hazard_tail import asymptotic_tail, exact_tail
+from degbayes.prognosis.lifetime.hazard_tail import asymptotic_tail, exact_tail
 from degbayes.prognosis.lifetime.passage import (
     SIMULATED,
     Passage,

@@ -126,7 +126,9 @@ class _Fleet:
         life = self.history.take(np.arange(*np.searchsorted(self.history.steps.life, data.life[row] + np.arange(2))))
         steps = life.steps
         if data.event[row] == FAILED_AND_MENDED or (data.event[row] == FAILURE and not steps.row.size):
-            level = system.threshold or 0.0
+            level, kept = system.threshold or 0.0, draws.resampled(self._from_failures(row, speed), len(speed))
+            repairs = np.sum(data.event[np.searchsorted(data.life, data.life[row]) : row] == FAILED_AND_MENDED)
+            new = replace(new, draw=self.draw[kept], speed=(speed * self.each.repair.factor**repairs)[kept])
             return replace(new, level=level, level_band=(level, level), failed=True)
         if steps.row.size:
             since, reading = int(steps.row[-1]), float(data.value[steps.row[-1]])

@@ -1,8 +1,8 @@
-"""The engine's compiled loop: one path after another, from a new unit or one in service.
+"""The one life loop, compiled: a unit wears, its policy is asked, and the answer is carried out and charged.
 
 Each path has its own random stream, keyed by (seed, draw, path) and keyed again at every visit. That gives common
-random numbers to rival policies, and one answer on any number of threads. Only sums are kept, so memory does not grow
-with the paths.
+random numbers to the policies compared, and one answer on any number of threads. Only sums are kept, so memory does not
+grow with the paths.
 """
 
 import math
@@ -12,206 +12,259 @@ import numpy as np
 
 from degbayes.estimate import Array
 from degbayes.numerics import streams
-from degbayes.numerics.compiled import call, inlined, jit, offset, pointer
+from degbayes.numerics.compiled import call, inlined, jit, offset, pointer, record
 from degbayes.simulation import codes
-from degbayes.simulation.codes import ALERT, FAILED, MEMORY, MEND, NEW, REPAIRED, VISIT, WAIT
 
 MOST_EVENTS = 200_000
-"""A cycle that takes more visits than this, or outlasts 2^40 typical lives, is cut off and counted as UNFINISHED."""
+"""A cycle that takes more visits than this, or outlasts 2^40 typical lives, is cut off and counted as unfinished."""
 
-# The sums kept for each draw. The first nine are the cycle's totals.
-COST2, COST_SPAN, SPAN2, DOWN2, DOWN_LENGTH, LENGTH2, UNFINISHED, WORK, FAILURES, SUMS = range(9, 19)
-MARKS = ("availability", "reliability", "interval_reliability", "uptime", "cost")
-"""What is kept for each time. The sums of these, then of their squares, follow the others."""
+TERMS = record(
+    "discount resolution origin monitors failures_show repair_moves_level window most_events longest_step log_size "
+    "advance step sample_factor sample_wear sample_shift"
+)
+"""What all paths share. The last five are the addresses of kernels."""
 
-_DISTANCE, _OFFSET, _LIFE, _EARLIEST, _CV, _GAUGE, _WEAR, _AGE, _SPEED, _LAST, _READING, _SINCE, _REPAIR = range(13)
-SIZE = _REPAIR + 5
-_DISCOUNT = _TAKES = 6  # The durations follow the discount, each at _TAKES + its action.
-_RESOLUTION, _ORIGIN, _INSPECTS, _MONITORS, _SHOWS, _MOVES, _WINDOW = range(10, 17)
-_ADVANCE, _STEP, _FACTOR, _MENDED, _SHIFT, _PARTS, _MOST = range(17, 24)
+UNIT = record(
+    "distance offset life earliest unit_cv measurement_sd "
+    "time age wear speed last_action failed action wait inspect alert_level repair_limit renews"
+)
+"""A draw's parameters, then the state of a unit in service and its policy's pending decision. A `wear` of NaN is a
+new unit, and a `speed` of NaN is drawn afresh. `offset` turns this draw's wear into the wear that a policy sees."""
+
+STATISTICS = record("cost2 cost_span span2 down2 down_length length2 unfinished work failures")
+"""Summed over the paths, beside the totals."""
+
+TRANSIENT = record("availability reliability interval_reliability uptime cost")
+"""For each time, what a path loses: down then, failed by then, down in the window, the time down, and the cost."""
+
+LOG = record("event time age wear speed last_action reading")
 
 
 @jit
 def run(
-    table: Array,
     terms: Array,
-    settings: Array,
+    prices: Array,
+    durations: Array,
     times: Array,
+    units: Array,
+    parts: Array,
+    repairs: Array,
+    shifts: Array,
+    memories: Array,
+    settings: Array,
+    table: Array,
     seed: Any,
     items: Array,
-    sums: Array,
-    work: Any,
-    state: Any,
+    totals: Array,
+    statistics: Array,
+    transients: Array,
+    log: Array,
+    scratch: Any,
 ) -> None:
-    count, totals = len(times), pointer(work, MEMORY + 3)
-    horizon = times.max() + terms[_WINDOW] if count else np.inf
-    book = (pointer(terms, 0), totals, pointer(times, 0), count)
+    """Add up the paths of each item, which is (draw, first path, end of its paths).
+
+    `transients` is (item, the sums or the sums of squares, time).
+    """
+    tally, losses, memory, visit, plan, stack, stream = scratch
+    count, size = len(times), memories.shape[1]
+    horizon = times.max() + terms[0].window if count else np.inf
+    book = (terms[0], pointer(prices, 0), pointer(durations, 0), pointer(tally, 0), pointer(times, 0), losses[0], count)
+    rule = (pointer(settings, 0), pointer(table, 0), pointer(memory, 0), visit[0], plan[0])
     for item in range(len(items)):
-        draw, out = items[item, 0], pointer(sums, item * sums.shape[1])
-        unit, of_draw = pointer(table, draw * table.shape[1]), streams.branch(seed, draw)
+        draw, sums, of_draw = items[item, 0], statistics[item], streams.branch(seed, items[item, 0])
+        rows = (_row(parts, draw), _row(repairs, draw), _row(shifts, draw), _row(memories, draw), size)
         for path in range(items[item, 1], items[item, 2]):
-            for k in range(9 + len(MARKS) * count):
-                totals[k] = 0.0
             key = streams.branch(of_draw, path)
-            spent, finished, failures = _path(
-                unit, pointer(settings, 0), book, pointer(work, 0), pointer(state, 8), key, horizon
+            work, finished, failures = _life(
+                units[draw], rows, rule, book, log[0], pointer(stack, 0), pointer(stream, 0), key, horizon
             )
-            cost, span = 0.0, totals[codes.SPAN]
-            down, length = totals[codes.DOWN], totals[codes.LENGTH]
-            for k in range(9):
-                out[k] += totals[k]
-                cost += book[0][k] * totals[k] if k < codes.SPAN else 0.0
-            squares = (cost * cost, cost * span, span * span, down * down, down * length, length * length)
-            for k in range(6):
-                out[COST2 + k] += squares[k]
-            out[UNFINISHED] += not finished
-            out[WORK], out[FAILURES] = out[WORK] + spent, out[FAILURES] + failures
-            for k in range(len(MARKS) * count):
-                mark = totals[9 + k]
-                out[SUMS + k] += mark
-                out[SUMS + len(MARKS) * count + k] += mark * mark
-            if out[UNFINISHED] > 2 + (items[item, 2] - items[item, 1]) / 50:
-                sums[item:, UNFINISHED] = np.inf  # Cycles that never end: going on would only hang.
+            cost, span, down, length = 0.0, tally[codes.SPAN], tally[codes.DOWN], tally[codes.LENGTH]
+            for k in range(codes.TOTALS):
+                cost += prices[k] * tally[k] if k < codes.SPAN else 0.0
+                totals[item, k] += tally[k]
+                tally[k] = 0.0
+            sums.cost2, sums.cost_span = sums.cost2 + cost * cost, sums.cost_span + cost * span
+            sums.down2, sums.down_length = sums.down2 + down * down, sums.down_length + down * length
+            sums.span2, sums.length2 = sums.span2 + span * span, sums.length2 + length * length
+            sums.work, sums.failures = sums.work + work, sums.failures + failures
+            sums.unfinished += not finished
+            for k in range(count):
+                _collect(losses[k], transients[item, 0, k], transients[item, 1, k])
+            if sums.unfinished > 2 + (items[item, 2] - items[item, 1]) / 50:
+                sums.unfinished = np.inf  # Cycles that never end: going on would only hang.
                 return
 
 
 @inlined
-def _faded(rate: float, start: float, stop: float) -> float:
+def _row(table: Array, draw: int) -> Any:
+    return pointer(table, draw * table.shape[1])
+
+
+@inlined
+def _collect(path: Any, sums: Any, squares: Any) -> None:
+    sums.availability += path.availability
+    sums.reliability += path.reliability
+    sums.interval_reliability += path.interval_reliability
+    sums.uptime, squares.uptime = sums.uptime + path.uptime, squares.uptime + path.uptime * path.uptime
+    sums.cost, squares.cost = sums.cost + path.cost, squares.cost + path.cost * path.cost
+    # The others are 0 or 1, and so are their own squares.
+    squares.availability, squares.reliability = sums.availability, sums.reliability
+    squares.interval_reliability = sums.interval_reliability
+    path.availability = path.reliability = path.interval_reliability = path.uptime = path.cost = 0.0
+
+
+@inlined
+def _discounted(rate: float, start: float, stop: float) -> float:
     return -math.exp(-rate * start) * math.expm1(-rate * (stop - start)) / rate if rate else stop - start
 
 
 @inlined
-def _charge(book: Any, what: int, now: float) -> None:
-    terms, tally, times, count = book
-    weight = math.exp(-terms[_DISCOUNT] * now) if terms[_DISCOUNT] else 1.0
-    tally[what] += weight
+def _charge(book: Any, action: int, now: float) -> None:
+    terms, prices, _, tally, times, losses, count = book
+    weight = math.exp(-terms.discount * now) if terms.discount else 1.0
+    tally[action] += weight
     for k in range(count):
         if now <= times[k] * (1 + 1e-12):
-            tally[9 + 4 * count + k] += terms[what] * weight
+            offset(losses, k).cost += prices[action] * weight
 
 
 @inlined
 def _down(book: Any, start: float, stop: float, failure: bool) -> None:
-    """Marks count what is lost: down at a time, failed by it, down in its window, and the time down before it."""
-    terms, tally, times, count = book
+    terms, prices, _, tally, times, losses, count = book
     if not (failure or stop > start):
         return
     tally[codes.DOWN] += stop - start
-    tally[codes.DOWNTIME] += _faded(terms[_DISCOUNT], start, stop)
+    tally[codes.DOWNTIME] += _discounted(terms.discount, start, stop)
     for k in range(count):
-        time, mark = times[k] * (1 + 1e-12), offset(tally, 9 + k)
-        if start <= time + terms[_WINDOW] and stop > time:
-            mark[2 * count] = 1.0
+        time, lost = times[k] * (1 + 1e-12), offset(losses, k)
+        if start <= time + terms.window and stop > time:
+            lost.interval_reliability = 1.0
         if start <= time:
-            mark[0] = max(mark[0], 1.0 if stop > time else 0.0)
-            mark[count] = max(mark[count], 1.0 if failure else 0.0)
-            mark[3 * count] += min(stop, time) - start
-            mark[4 * count] += terms[codes.DOWNTIME] * _faded(terms[_DISCOUNT], start, min(stop, time))
+            lost.availability = max(lost.availability, 1.0 if stop > time else 0.0)
+            lost.reliability = max(lost.reliability, 1.0 if failure else 0.0)
+            lost.uptime += min(stop, time) - start
+            lost.cost += prices[codes.DOWNTIME] * _discounted(terms.discount, start, min(stop, time))
 
 
 @inlined
-def _act(book: Any, what: int, now: float) -> float:
+def _act(book: Any, action: int, now: float) -> float:
     """Charge an action, and return the time at which it ends."""
-    _charge(book, what, now)
-    _down(book, now, now + book[0][_TAKES + what], failure=False)
-    return now + book[0][_TAKES + what]
+    _, _, durations, _, _, _, _ = book
+    _charge(book, action, now)
+    _down(book, now, now + durations[action], False)
+    return now + durations[action]
 
 
 @inlined
 def _read(unit: Any, terms: Any, stream: Any, wear: float) -> float:
-    reading = wear + unit[_OFFSET]
-    if unit[_GAUGE]:
-        reading += unit[_GAUGE] * streams.normal(stream)
-    if terms[_RESOLUTION]:
-        return np.rint((reading + terms[_ORIGIN]) / terms[_RESOLUTION]) * terms[_RESOLUTION] - terms[_ORIGIN]
+    reading = wear + unit.offset
+    if unit.measurement_sd:
+        reading += unit.measurement_sd * streams.normal(stream)
+    if terms.resolution:
+        return np.rint((reading + terms.origin) / terms.resolution) * terms.resolution - terms.origin
     return reading
 
 
 @inlined
-def _path(
-    unit: Any, settings: Any, book: Any, memory: Any, stream: Any, key: Any, horizon: float
+def _write(entry: Any, event: float, state: Any) -> None:
+    entry.event = event
+    entry.time, entry.age, entry.wear, entry.speed, entry.last_action, entry.reading = state
+
+
+@inlined
+def _life(
+    unit: Any, rows: Any, rule: Any, book: Any, log: Any, stack: Any, stream: Any, key: Any, horizon: float
 ) -> tuple[int, bool, int]:
-    terms, tally, times, count = book
-    plan, stack = offset(memory, MEMORY), offset(tally, 9 + len(MARKS) * count)
-    repair, size, parts = offset(unit, _REPAIR), offset(unit, SIZE), offset(unit, int(terms[_PARTS]))
-    now, wear, age, speed, last_action = 0.0, unit[_WEAR], unit[_AGE], unit[_SPEED], unit[_LAST]
-    event, reading, failed = (NEW, 0.0, False) if math.isnan(wear) else (VISIT, wear + unit[_OFFSET], False)
-    since = unit[_SINCE]
-    if not math.isnan(unit[_READING]):
-        failed = math.isinf(unit[_READING])
-        event, reading = FAILED if failed else VISIT, unit[_READING]
-    events = since_new = steps = failures = 0
+    """One path. It returns the work done, whether the path came to its end, and the failures on it."""
+    terms, prices, _, tally, times, losses, count = book
+    (parts, repair, shift, remembered, size), (_, _, memory, visit, plan) = rows, rule
+    now, age, wear, speed, last_action = 0.0, unit.age, unit.wear, unit.speed, unit.last_action
+    event, reading, failed = codes.NEW if math.isnan(wear) else codes.RESUMED, np.nan, unit.failed > 0
+    events = in_cycle = steps = failures = logged = 0
     finished = False
-    while since_new < terms[_MOST] and events < 50 * MOST_EVENTS:
+    while in_cycle < terms.most_events and events < 50 * MOST_EVENTS:
         stream[0] = streams.branch(key, events)
-        if event == NEW:
-            wear, age, speed, last_action, reading, failed, since_new = 0.0, 0.0, np.nan, 0.0, 0.0, False, 0
-        if since_new == 0:
-            for k in range(MEMORY):
-                memory[k] = 0.0
+        if event == codes.NEW:
+            wear, age, speed, last_action, reading, failed = 0.0, 0.0, np.nan, 0.0, 0.0, False
+        if event == codes.NEW or event == codes.RESUMED:
+            for k in range(size):
+                memory[k] = 0.0 if event == codes.NEW else remembered[k]
         if math.isnan(speed):
-            speed = streams.lognormal(stream, 1.0, unit[_CV]) if unit[_CV] else 1.0
-        if event == NEW and unit[_EARLIEST]:
-            age = unit[_EARLIEST]
+            speed = streams.lognormal(stream, 1.0, unit.unit_cv) if unit.unit_cv else 1.0
+        if event == codes.NEW and unit.earliest:  # Some parts of the wear begin before the unit is new.
+            age = unit.earliest
             while age < 0:
-                age += call(np.int64(terms[_ADVANCE]), (parts, stack, stream, age, wear, speed, -age, np.inf))
+                age += call(np.int64(terms.advance), (parts, stack, stream, age, wear, speed, -age, np.inf))
                 wear = stack[0]
             age = 0.0
-        events, since_new = events + 1, since_new + 1
-        plan[0], plan[1], plan[2] = np.inf, np.inf, 1.0
-        action = call(np.int64(terms[_STEP]), (settings, memory, plan, stream, event, age - since, reading))
-        plan[0], since = max(plan[0] - since, 0.0), 0.0
+        events, in_cycle = events + 1, in_cycle + 1
+        if logged < terms.log_size:
+            _write(offset(log, logged), event, (now, age, wear, speed, last_action, reading))
+            logged += 1
 
-        if action != WAIT:
-            mended = 0.0
-            if action == MEND and (terms[_MOVES] or not failed):
-                mended = call(np.int64(terms[_MENDED]), (repair, size, stream, terms[_SHIFT], wear, last_action))
-            if action == MEND and mended + unit[_OFFSET] <= plan[1]:
-                speed *= call(np.int64(terms[_FACTOR]), (repair, stream))
-                now, event, failed = _act(book, codes.REPAIR, now), REPAIRED, False
-                wear, last_action, reading = mended, mended, mended + unit[_OFFSET]
+        if event == codes.RESUMED:
+            action, plan.wait, plan.inspect, plan.renews = unit.action, unit.wait, unit.inspect, unit.renews
+            plan.alert_level, plan.repair_limit = unit.alert_level, unit.repair_limit
+        else:
+            visit.event, visit.age, visit.time, visit.reading = event, age, unit.time + now, reading
+            visit.chance = streams.uniform_of(stream[0])
+            plan.wait, plan.inspect, plan.alert_level, plan.repair_limit, plan.renews = np.inf, 0.0, np.inf, np.inf, 1.0
+            action = call(np.int64(terms.step), rule)
+
+        if action != codes.WAIT:
+            left = 0.0
+            if action == codes.REPAIR and (terms.repair_moves_level or not failed):
+                left = call(np.int64(terms.sample_wear), (repair, shift, stream, terms.sample_shift, wear, last_action))
+            if action == codes.REPAIR and left + unit.offset <= plan.repair_limit:
+                speed *= call(np.int64(terms.sample_factor), (repair, stream))
+                now, event, failed = _act(book, codes.REPAIR, now), codes.REPAIRED, False
+                wear, last_action, reading = left, left, left + unit.offset
             else:
-                now, event = _act(book, codes.CORRECTIVE if failed else codes.PREVENTIVE, now), NEW
-            if now > horizon or (event == NEW and not count):
+                now, event = _act(book, codes.CORRECTIVE if failed else codes.PREVENTIVE, now), codes.NEW
+                in_cycle = 0 if plan.renews else in_cycle
+            if now > horizon or not (in_cycle or count):
                 finished = True
                 break
             continue
 
-        watch, left = plan[1] - unit[_OFFSET], min(plan[0], horizon * (1 + 1e-9) - now)
-        barrier, crossed = min(watch, unit[_DISTANCE]), False
+        alert, wait = plan.alert_level - unit.offset, min(max(plan.wait, 0.0), horizon * (1 + 1e-9) - now)
+        barrier, crossed = min(alert, unit.distance), False
         while not failed:
             crossed = wear >= barrier
-            if crossed or left <= 0 or age > 2.0**40 * unit[_LIFE] or steps > 500 * MOST_EVENTS:
+            if crossed or wait <= 0 or age > 2.0**40 * unit.life or steps > 500 * MOST_EVENTS:
                 break
-            span = min(left, max(unit[_LIFE], age))
-            moved = call(np.int64(terms[_ADVANCE]), (parts, stack, stream, age, wear, speed, span, barrier))
-            wear, age, now, left = stack[0], age + moved, now + moved, left - moved
-            steps += 1
-        if not (failed or crossed or left <= 0):
+            span = min(wait, max(unit.life, age), terms.longest_step)
+            moved = call(np.int64(terms.advance), (parts, stack, stream, age, wear, speed, span, barrier))
+            wear, age, now, wait, steps = stack[0], age + moved, now + moved, wait - moved, steps + 1
+            if logged < terms.log_size:
+                _write(offset(log, logged), codes.WEARING, (now, age, wear, speed, last_action, np.nan))
+                logged += 1
+        if not (failed or crossed or wait <= 0):
             break
-        newly = crossed and wear >= unit[_DISTANCE]
-        failed, steps = failed or newly, steps + 12 * crossed  # Narrowing down a crossing takes about that long.
-        failures += newly
-        shown = failed and terms[_SHOWS] > 0
-        if shown or (crossed and wear >= watch):
-            _down(book, now, now, newly)
-            event, reading = FAILED if shown else ALERT, wear + unit[_OFFSET]
+        just_failed = crossed and wear >= unit.distance
+        failed, failures = failed or just_failed, failures + just_failed
+        steps += 12 * crossed  # Narrowing down a crossing takes about that long.
+        shown = failed and terms.failures_show > 0
+        if shown or (crossed and wear >= alert):
+            _down(book, now, now, just_failed)
+            event, reading = codes.FAILED if shown else codes.ALERT, wear + unit.offset
             continue
         if failed:
-            if math.isinf(left):
+            if math.isinf(wait):
                 break
-            _down(book, now, now + left, newly)
-            age, now = age + left, now + left
+            _down(book, now, now + wait, just_failed)
+            age, now = age + wait, now + wait
         if now > horizon * (1 + 1e-10):
             finished = True
             break
-        if terms[_INSPECTS] and plan[2]:
+        event, reading = codes.FAILED if failed else codes.INSPECTED if plan.inspect else codes.DUE, np.nan
+        if plan.inspect:
             _charge(book, codes.INSPECTION, now)
-        event, reading = FAILED if failed else VISIT, _read(unit, terms, stream, wear)
+            reading = _read(unit, terms, stream, wear)
 
-    tally[codes.SPAN], tally[codes.LENGTH] = _faded(terms[_DISCOUNT], 0.0, now), now
-    if terms[_MONITORS]:
+    tally[codes.SPAN], tally[codes.LENGTH] = _discounted(terms.discount, 0.0, now), now
+    if terms.monitors:
         tally[codes.MONITORING] = tally[codes.SPAN]
         for k in range(count):
-            tally[9 + 4 * count + k] += terms[codes.MONITORING] * _faded(terms[_DISCOUNT], 0.0, times[k])
+            offset(losses, k).cost += prices[codes.MONITORING] * _discounted(terms.discount, 0.0, times[k])
     return max(events, steps), finished, failures

@@ -11,10 +11,9 @@ from degbayes.numerics import draws
 from degbayes.numerics.surface import Surface
 from degbayes.simulation import codes
 from degbayes.simulation.costs import Case
-from degbayes.simulation.engine import life_loop
-from degbayes.simulation.engine.runner import Engine, Start, most_events
+from degbayes.simulation.engine.runner import Engine, Start, Sums, most_events
 from degbayes.simulation.policies import Policy
-from degbayes.simulation.results import LongRun, Marks
+from degbayes.simulation.results import TRANSIENTS, LongRun, Marks
 from degbayes.work import Workers
 
 _MOST_EVENTS = 4e8  # About a minute of work.
@@ -37,13 +36,13 @@ class Effort:
 
 
 def _sums(
-    machine: Engine, policy: Policy, effort: Effort, excess: Callable[[Array, int], float]
-) -> tuple[Array, int, list[str]]:
+    engine: Engine, policy: Policy, effort: Effort, excess: Callable[[Sums, int], float]
+) -> tuple[Sums, int, list[str]]:
     """`excess(sums, paths)` is the standard error over the one wanted."""
 
-    def run(first: int, paths: int, among: Array | None = None) -> Array:
-        sums = machine.run(effort.seed, first, paths, among, effort.executor)
-        if sums[life_loop.UNFINISHED].sum() > 0.01 * paths * sums.shape[1]:
+    def run(first: int, paths: int, among: Array | None = None) -> Sums:
+        sums = engine.run(effort.seed, first, paths, among, effort.executor)
+        if sums["unfinished"].sum() > 0.01 * paths * len(sums["unfinished"]):
             raise EndlessCycleError(
                 f"Under the {policy.kind} policy a unit's cycle never ends: it makes {most_events(policy):,} "
                 "visits, or waits for ever, without a replacement. Look for a gap or delay near 0, for repairs that "
@@ -51,10 +50,10 @@ def _sums(
             )
         return sums
 
-    among = draws.spaced(machine.draws, 32)
-    each = run(0, 128 // len(among), among)[life_loop.WORK].sum() / (128 // len(among) * len(among))
-    most = max(4, int(effort.events / (each * policy.effort + 4) / machine.draws))
-    paths = min(max(-(-effort.paths // machine.draws), _FEWEST_PATHS), most)
+    among = draws.spaced(engine.draws, 32)
+    work = run(0, 128 // len(among), among)["work"].sum() / (128 // len(among) * len(among))
+    most = max(4, int(effort.events / (work * policy.effort + 4) / engine.draws))
+    paths = min(max(-(-effort.paths // engine.draws), _FEWEST_PATHS), most)
     sums = run(0, paths)
     while (over := excess(sums, paths)) > 1 and paths < most:
         more = min(int(paths * (1.1 * over**2 - 1)) + 1, most - paths)
@@ -64,17 +63,17 @@ def _sums(
         warnings.append(
             f"The simulation stopped at its limit of work, with {over:.2g} times the standard error wanted."
         )
-    if unfinished := int(sums[life_loop.UNFINISHED].sum()):
+    if unfinished := int(sums["unfinished"].sum()):
         warnings.append(
-            f"{unfinished:,} of {paths * machine.draws:,} simulated paths had not ended at the engine's limit. "
+            f"{unfinished:,} of {paths * engine.draws:,} simulated paths had not ended at the engine's limit. "
             "They count up to where they were cut off."
         )
     return sums, paths, warnings
 
 
-def _ratio(top: Array, bottom: Array, squares: Array, paths: int) -> tuple[Array, Array]:
+def _ratio(top: Array, bottom: Array, squares: list[Array], paths: int) -> tuple[Array, Array]:
     """A ratio of means, free of bias to first order (Beale's estimator), and its variance."""
-    top2, cross, bottom2 = squares / bottom**2
+    top2, cross, bottom2 = np.array(squares) / bottom**2
     ratio, scale = top / bottom, paths / (paths - 1)
     corrected = (ratio + scale * (cross - ratio / paths)) / (1 + scale * (bottom2 - 1 / paths))
     return corrected, scale * np.maximum(top2 - 2 * ratio * cross + ratio**2 * bottom2, 0)
@@ -87,21 +86,25 @@ def _error(variance: Array) -> Array:
 def long_run(case: Case, policy: Policy, effort: Effort, surface: Surface | None) -> LongRun:
     """With a `surface`, the simulation's noise is taken out of the spread over the draws."""
 
-    def cost_rate(sums: Array, paths: int) -> tuple[Array, Array]:
-        if not sums[codes.SPAN].all():
+    def cost_rate(sums: Sums, paths: int) -> tuple[Array, Array]:
+        if not sums.totals[codes.SPAN].all():
             raise EndlessCycleError(
                 f"Under the {policy.kind} policy a cycle takes no time. Move its limit, or add a delay."
             )
-        return _ratio(case.cost(sums), sums[codes.SPAN], sums[life_loop.COST2 : life_loop.DOWN2], paths)
+        return _ratio(
+            case.cost(sums.totals), sums.totals[codes.SPAN], [sums["cost2"], sums["cost_span"], sums["span2"]], paths
+        )
 
-    def excess(sums: Array, paths: int) -> float:
+    def excess(sums: Sums, paths: int) -> float:
         cost, variance = cost_rate(sums, paths)
         return float(_error(variance) / max(effort.error * cost.mean(), 1e-300))
 
     sums, paths, warnings = _sums(Engine(case, policy), policy, effort, excess)
     cost, cost_noise = cost_rate(sums, paths)
-    down, down_noise = _ratio(sums[codes.DOWN], sums[codes.LENGTH], sums[life_loop.DOWN2 : life_loop.UNFINISHED], paths)
-    shares = case.prices * (sums[: codes.SPAN] / sums[codes.SPAN]).mean(axis=1)
+    down, down_noise = _ratio(
+        sums.totals[codes.DOWN], sums.totals[codes.LENGTH], [sums["down2"], sums["down_length"], sums["length2"]], paths
+    )
+    shares = case.prices * (sums.totals[: codes.SPAN] / sums.totals[codes.SPAN]).mean(axis=1)
     breakdown = shares * cost.mean() / max(shares.sum(), 1e-300)
     if surface is not None:
         cost, down = surface.denoised(np.stack([cost, down]), np.stack([cost_noise, down_noise]))
@@ -118,14 +121,14 @@ def transient(
     effort: Effort,
     surface: Surface | None,
 ) -> Marks:
-    def summary(sums: Array, paths: int) -> tuple[Array, Array]:
-        mean, square = sums[life_loop.SUMS :].reshape(2, len(life_loop.MARKS), len(times), -1) / paths
+    def summary(sums: Sums, paths: int) -> tuple[Array, Array]:
+        mean, square = sums.transients.swapaxes(1, 2) / paths
         noise = np.maximum(square - mean**2, 0) / (paths - 1)
-        per_time = np.ones((len(life_loop.MARKS), len(times), 1))
-        per_time[life_loop.MARKS.index("uptime"), :, 0] = 1 / np.where(times > 0, times, np.inf)
+        per_time = np.ones((len(TRANSIENTS), len(times), 1))
+        per_time[TRANSIENTS.index("uptime"), :, 0] = 1 / np.where(times > 0, times, np.inf)
         return mean * per_time, noise * per_time**2
 
-    def excess(sums: Array, paths: int) -> float:
+    def excess(sums: Sums, paths: int) -> float:
         mean, noise = summary(sums, paths)
         errors = _error(noise)
         errors[-1] /= max(mean[-1].mean(axis=-1).max(), np.max(case.prices[: codes.DOWNTIME]), 1e-300)

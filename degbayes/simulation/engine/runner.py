@@ -1,22 +1,24 @@
 """The engine: any policy on any process, for one cycle or up to a horizon.
 
-It lays a case out as tables and the addresses of kernels, so that the loop in `cycles` is compiled once for all.
+It lays a case out as tables and the addresses of kernels, so that `life_loop` is compiled once for all.
 """
 
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
 from functools import partial
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from degbayes.estimate import Array, Draws
 from degbayes.numerics import draws
 from degbayes.prognosis.sampling import crossing, part_tables
-from degbayes.simulation.codes import MEMORY
-from degbayes.simulation.costs import Case
+from degbayes.simulation import codes
+from degbayes.simulation.costs import PRICED, Case
 from degbayes.simulation.engine import life_loop
 from degbayes.simulation.policies import Policy
 from degbayes.simulation.policies.base import wear_at
+from degbayes.simulation.policies.rule import PLAN, VISIT, Decision
 from degbayes.system.compound.sizes import sample_size
 from degbayes.system.effects.repair import sample_factor, sample_wear
 from degbayes.work import Workers, in_threads, spread
@@ -24,87 +26,158 @@ from degbayes.work import Workers, in_threads, spread
 
 @dataclass(frozen=True, eq=False)
 class Start:
-    """A unit in service, after a visit. Each field is a number or draws; a speed of NaN is drawn afresh."""
+    """Where paths begin: rows of the unit's fields in `life_loop.UNIT`, and of its policy's memory."""
 
-    wear: Draws
-    age: Draws = 0.0
-    speed: Draws = np.nan
-    last_action: Draws = 0.0
-    reading: Draws = np.nan
-    """What that visit read: the wear itself if NaN, and a failure if infinite."""
-    since: Draws = 0.0
-    """The time since that visit. The wear and the age are those of now."""
+    unit: Mapping[str, Draws]
+    memory: Array
+
+    @classmethod
+    def of(cls, decision: Decision, *, wear: Draws, **state: Draws) -> Self:
+        """A unit in service, with its policy's pending decision. Each value is a number or draws."""
+        plan = {name: getattr(decision, name) for name in ("action", *(PLAN.names or ()))}
+        unit = {"time": 0.0, "age": 0.0, "wear": wear, "speed": np.nan, "last_action": 0.0, "failed": False}
+        return cls(unit | plan | state, np.tile(decision.memory.view(float), (np.size(wear), 1)))
+
+    @classmethod
+    def join(cls, starts: Sequence[Self]) -> Self:
+        columns = {
+            name: np.concatenate([np.full(len(start.memory), start.unit[name], float) for start in starts])
+            for name in starts[0].unit
+        }
+        return cls(columns, np.vstack([start.memory for start in starts]))
+
+
+@dataclass(frozen=True, eq=False)
+class Sums:
+    """Over the paths, with the draws along the last axis. Indexing by name gives one of `life_loop.STATISTICS`."""
+
+    totals: Array
+    statistics: Array
+    transients: Array
+    """(the sums or the sums of squares, time, field of `life_loop.TRANSIENT`, draw)."""
+
+    def __getitem__(self, name: str) -> Array:
+        return self.statistics[(life_loop.STATISTICS.names or ()).index(name)]
+
+    def __add__(self, other: Self) -> Self:
+        return type(self)(*(getattr(self, part.name) + getattr(other, part.name) for part in fields(self)))
 
 
 def most_events(policy: Policy) -> int:
     return int(life_loop.MOST_EVENTS / policy.effort**1.5)
 
 
+def _records(layout: np.dtype, size: int, **columns: Any) -> Array:
+    """Fields that are not given are 0."""
+    records = np.zeros(size, layout)
+    for name, column in columns.items():
+        records[name] = column
+    return records
+
+
 class Engine:
-    """Without `times`, a path is one cycle from new. With them it runs on through replacements, to the last."""
+    """Without `times`, a path is one cycle from new. With them it runs on through replacements, to the last.
+
+    `draw` picks the draws to simulate. The policy's settings come from them all, so it never learns which.
+    """
 
     def __init__(
-        self, case: Case, policy: Policy, times: Array | None = None, window: float = 0.0, start: Start | None = None
+        self,
+        case: Case,
+        policy: Policy,
+        times: Array | None = None,
+        window: float = 0.0,
+        start: Start | None = None,
+        draw: Array | None = None,
     ) -> None:
-        self._made_from = (case, policy, times, window, start)
-        start = start or Start(np.nan)
-        system, repair, size = case.system, case.system.repair, max(case.system.draws, np.size(start.wear))
-        life, shift = (
-            system.process.wait_for(system.distance),
-            repair.shift.table(size) if repair.shift else np.zeros((size, 0)),
+        self._made_from, rule = (case, policy, times, window, start, draw), policy.bind(case)
+        system = case.system if draw is None else draws.take(case.system, draw)
+        start = start or Start({"wear": np.nan}, rule.blank_memory.view(float)[None])
+        repair, life = system.repair, system.process.wait_for(system.distance)
+        self.draws = size = max(system.draws, len(start.memory))
+        units = _records(
+            life_loop.UNIT,
+            size,
+            distance=system.distance
+            * (1 + 1e-11),  # Shocks of a fixed size can land on the threshold, and not pass it.
+            offset=wear_at(case.system, system.origin),
+            life=life,
+            earliest=part_tables.earliest(system.process, life),
+            unit_cv=system.unit_cv,
+            measurement_sd=system.measurement_sd,
+            **start.unit,
         )
-        # Shocks of a fixed size can land exactly on the threshold, which is not yet past it.
-        unit = (
-            system.distance * (1 + 1e-11),
-            wear_at(system, system.origin),
-            life,
-            part_tables.earliest(system.process, life),
+        self._terms = _records(
+            life_loop.TERMS,
+            1,
+            discount=case.costs.discount,
+            resolution=system.resolution,
+            origin=system.direction * case.system.typical_origin,
+            monitors=policy.monitors,
+            failures_show=not (system.hidden_failures or policy.monitors),
+            repair_moves_level=repair.moves_level,
+            window=window,
+            most_events=most_events(policy),
+            longest_step=np.inf,
+            advance=crossing.advance.address,
+            step=rule.address,
+            sample_factor=sample_factor.address,
+            sample_wear=sample_wear.address,
+            sample_shift=sample_size.address if repair.shift else 0,
         )
-        self._table = np.hstack([
-            draws.rows(size, *unit, system.unit_cv, system.measurement_sd, *vars(start).values()),
-            repair.table(size, system.reset_wear), shift, part_tables.parts_table(system.process, size, life),
-        ])  # fmt: skip
-        shows = not (system.hidden_failures or policy.monitors)
-        kernels = (crossing.advance, policy.step, sample_factor, sample_wear)
-        self._terms = np.array([
-            *case.prices, case.costs.discount, *vars(case.durations).values(),
-            system.resolution, system.direction * system.typical_origin,
-            policy.inspects, policy.monitors, shows, repair.moves_level, window,
-            *(kernel.address for kernel in kernels), sample_size.address if repair.shift else 0,
-            life_loop.SIZE + shift.shape[1], most_events(policy),
-        ], dtype=float)  # fmt: skip
-        self._settings = np.array(policy.settings(case), dtype=float)
         self._times = np.empty(0) if times is None else np.array(times, dtype=float)
-        self._scratch = (
-            MEMORY + 3 + 9 + len(life_loop.MARKS) * len(self._times) + part_tables.stack_size(system.process)
+        durations = np.array([getattr(case.durations, name, 0.0) for name in PRICED])
+        shifts = repair.shift.table(size) if repair.shift else np.zeros((size, 0))
+        rows = (part_tables.parts_table(system.process, size, life), repair.table(size, system.reset_wear), shifts)
+        rows += (np.array(np.broadcast_to(start.memory, (size, start.memory.shape[1])), order="C"),)
+        self._inputs = (
+            case.prices,
+            durations,
+            self._times,
+            units,
+            *map(np.ascontiguousarray, rows),
+            rule.settings,
+            rule.table,
         )
-        self.draws = size
+        self._scratch = (
+            *((codes.TOTALS, float), (len(self._times), life_loop.TRANSIENT), (start.memory.shape[1], float)),
+            *((1, VISIT), (1, PLAN), (part_tables.stack_size(system.process), float), (1, np.uint64)),
+        )
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Addresses mean nothing in another process."""
         return type(self), self._made_from
 
-    def run(self, seed: int, first: int, paths: int, among: Array | None = None, executor: Workers = None) -> Array:
-        """Sums (what, draw) over the paths numbered from `first`, for all draws or those `among`."""
+    def run(self, seed: int, first: int, paths: int, among: Array | None = None, executor: Workers = None) -> Sums:
+        """Over the paths numbered from `first`, for all draws or those `among`."""
         among = np.arange(self.draws) if among is None else among
         blocks = min(paths, -(-32 // len(among)))
         edges = first + np.arange(blocks + 1) * paths // blocks
         items = np.column_stack(
             [np.repeat(among, blocks), np.tile(edges[:-1], len(among)), np.tile(edges[1:], len(among))]
         )
-        pieces = np.array_split(items, 1 if executor is None else min(len(items), 32, 1 + paths * len(among) // 50_000))
-        sums = np.vstack(spread(partial(self._sums, seed), pieces, executor))
-        return sums.reshape(len(among), blocks, -1).sum(axis=1).T
+        shares = np.array_split(items, 1 if executor is None else min(len(items), 32, 1 + paths * len(among) // 50_000))
+        sums = map(np.concatenate, zip(*spread(partial(self._sums, seed), shares, executor), strict=True))
+        return Sums(*(np.moveaxis(x.reshape(len(among), blocks, *x.shape[1:]).sum(axis=1), 0, -1) for x in sums))
 
-    def _sums(self, seed: int, items: Array) -> Array:
-        """For each item (draw, first path, end of its paths)."""
-        sums = np.zeros((len(items), life_loop.SUMS + 2 * len(life_loop.MARKS) * len(self._times)))
+    def log(self, seed: int, size: int, longest_step: float = np.inf) -> Array:
+        """The first `size` entries of one path, as `life_loop.LOG` records: each visit, and the end of each step."""
+        log, terms = _records(life_loop.LOG, size, event=np.nan), self._terms.copy()
+        terms["log_size"], terms["longest_step"] = size, longest_step
+        self._sums(seed, np.array([[0, 0, 1]]), terms, log)
+        return log[~np.isnan(log["event"])]
+
+    def _sums(self, seed: int, items: Array, terms: Array | None = None, log: Array | None = None) -> list[Array]:
+        """The fields of `Sums`, for each item (draw, first path, end of its paths)."""
+        terms, log = self._terms if terms is None else terms, np.zeros(1, life_loop.LOG) if log is None else log
+        totals, statistics = np.zeros((len(items), codes.TOTALS)), np.zeros(len(items), life_loop.STATISTICS)
+        transients = np.zeros((len(items), 2, len(self._times)), life_loop.TRANSIENT)
 
         def work(start: int, stop: int) -> None:
             # The padding keeps threads' busiest words off each other's cache lines.
-            scratch = (np.zeros(self._scratch + 16), np.zeros(16, np.uint64))
-            shared = (self._table, self._terms, self._settings, self._times, np.uint64(seed))
-            life_loop.run(*shared, items[start:stop], sums[start:stop], *scratch)
+            scratch = tuple(np.zeros(size + 32, kind)[16:] for size, kind in self._scratch)
+            rows = (x[start:stop] for x in (items, totals, statistics, transients))
+            life_loop.run(terms, *self._inputs, np.uint64(seed), *rows, log, scratch)
 
         in_threads(work, len(items), 1 + 500 // (items[0, 2] - items[0, 1]))
-        return sums
+        return [totals, *(x.view(float).reshape(*x.shape, len(x.dtype)) for x in (statistics, transients))]

@@ -1,6 +1,7 @@
 """Each unit's remaining life and next action."""
 
 import logging
+from collections.abc import Mapping
 from dataclasses import astuple
 from functools import partial
 from itertools import batched
@@ -21,10 +22,10 @@ from degbayes.simulation.engine.monte_carlo import Effort
 from degbayes.simulation.evaluate import check_policy
 from degbayes.simulation.fleet.blocks import Block, blocks, fleet_warnings
 from degbayes.simulation.fleet.calendar import Calendar
+from degbayes.simulation.fleet.replay import Advice, Replay
 from degbayes.simulation.optimize.best_policy import ranked_candidates
 from degbayes.simulation.optimize.objective import Objective
 from degbayes.simulation.policies import Policy
-from degbayes.simulation.policies.base import Advice
 from degbayes.system.system import System
 from degbayes.work import Workers, spread
 
@@ -83,40 +84,46 @@ def decide(
     return frame
 
 
-def _can_judge(rival: System, block: Block) -> bool:
-    """New readings may hold what a rival never met: unknown ages, or a fall that it cannot give."""
+def _can_judge(model: System, block: Block) -> bool:
+    """New readings may hold what an alternative model never met: unknown ages, or a fall that it cannot give."""
     data = block.calendar.data
-    if not (rival.process.stationary or data.age_known.all()):
+    if not (model.process.stationary or data.age_known.all()):
         return False
-    steps = Steps.of(data, rival.typical_origin if rival.anchored else None, rival.direction)
-    return not (rival.process.monotone and not np.any(rival.measurement_sd) and (steps.gain[steps.counted] <= 0).any())
+    steps = Steps.of(data, model.typical_origin if model.anchored else None, model.direction)
+    return not (model.process.monotone and not np.any(model.measurement_sd) and (steps.gain[steps.counted] <= 0).any())
 
 
 def _of_block(
     case: Case, policy: Policy, times: Array, within: float, never: float, block: Block
 ) -> tuple[pd.DataFrame, str]:
-    system, calendar, rows, method = case.system, block.calendar, [], ""
-    rivals = [(weight, rival) for _, weight, rival in system.basis.rivals if weight and _can_judge(rival, block)]
-    models = [(1 - sum(weight for weight, _ in rivals), system), *rivals]
-    for seen in batched(
-        zip(*(block.states(each) for _, each in models), strict=True), 16 if block.fleet < 4000 else 64
-    ):
-        states = [own[0] for own in seen]
-        advice = {s: policy.after_failure(s) if s.failed else policy.advise(case, s) for s in states}
-        outlook = {}
-        if working := [state for state in states if not state.failed]:
-            asked = [[*times, gap := calendar.since(s), gap + within, min(advice[s].when, never)] for s in working]
-            views = [(*model, [own[at] for own in seen if not own[0].failed]) for at, model in enumerate(models)]
+    system, calendar, replay, rows, method = case.system, block.calendar, Replay(case, policy), [], ""
+    others = [(weight, other) for _, weight, other in system.basis.rivals if weight and _can_judge(other, block)]
+    models = [(1 - sum(weight for weight, _ in others), system), *others]
+    by_unit = zip(*(block.states(model) for _, model in models), strict=True)
+    for batch in batched(by_unit, 16 if block.fleet < 4000 else 64):
+        decisions = {by_model[0]: replay.decision(by_model[0]) for by_model in batch}
+        advice, outlook = {state: replay.advice(state, decision) for state, decision in decisions.items()}, {}
+        if working := [by_model for by_model in batch if not by_model[0].failed]:
+            views = [(*model, states) for model, states in zip(models, zip(*working, strict=True), strict=True)]
+            asked = [[*times, gap := calendar.since(s), gap + within, min(advice[s].when, never)] for s, *_ in working]
             lives, chances, method = remaining_life(views, np.array(asked))
-            outlook = dict(zip(working, np.hstack([lives, chances]), strict=True))
-        for state in states:
+            outlook = dict(zip(views[0][2], np.hstack([lives, chances]), strict=True))
+        for state, decision in decisions.items():
             numbers = outlook.get(state, np.array([0.0] * len(_LIFE) + [1.0] * (len(times) + 3)))
-            rows.append(_row(state, advice[state], numbers, times, calendar, system.hidden_failures))
+            rows.append(
+                _row(state, advice[state], decision.assessment, numbers, times, calendar, system.hidden_failures)
+            )
     return pd.DataFrame(rows), method
 
 
 def _row(
-    state: UnitState, advice: Advice, numbers: Array, times: Array, calendar: Calendar, hidden: bool
+    state: UnitState,
+    advice: Advice,
+    assessment: Mapping[str, float],
+    numbers: Array,
+    times: Array,
+    calendar: Calendar,
+    hidden: bool,
 ) -> dict[str, Any]:
     names = [*_LIFE, *(f"failure_probability_{time:.12g}" for time in times)]
     by_now, by_then, by_action = numbers[-3:]
@@ -130,7 +137,7 @@ def _row(
         **dict(zip(names, numbers[:-3], strict=True)),
         "action": advice.action,
         "when": advice.when,
-        **advice.columns,
+        **assessment,
         "risk": risk,
         "due": calendar.at(state, advice.when),
         "overdue": bool(advice.when < calendar.since(state)),

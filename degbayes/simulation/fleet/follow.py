@@ -1,22 +1,24 @@
 """One simulated life, decision by decision, to show how a policy behaves."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from degbayes import checks
 from degbayes.data.reader import read
 from degbayes.errors import DegbayesError
-from degbayes.numerics import draws
-from degbayes.prognosis.sampling.paths import as_read, sample_gains, sample_speeds
-from degbayes.prognosis.sampling.repairs import repaired
 from degbayes.prognosis.units.state import unit_states
+from degbayes.simulation import codes
 from degbayes.simulation.costs import Case, Costs
+from degbayes.simulation.engine.runner import Engine, Start
 from degbayes.simulation.evaluate import check_policy
+from degbayes.simulation.fleet.replay import Replay
 from degbayes.simulation.policies import Policy
+from degbayes.simulation.policies.base import level_at
 from degbayes.system.system import System
 
 _MOST_INSPECTIONS = 60
-_SUBSTEPS = 4096
 
 
 def follow(system: System, policy: Policy, costs: Costs | None = None, *, seed: int | None = None) -> pd.DataFrame:
@@ -30,42 +32,33 @@ def follow(system: System, policy: Policy, costs: Costs | None = None, *, seed: 
         raise DegbayesError(
             f"The {policy.kind} policy makes no inspections to follow. Use one that does, such as periodic."
         )
-    policy, truth = policy.prepare(case), draws.take(system, generator.integers(system.draws, size=1))
-    age, wear, last_action = 0.0, np.zeros(1), np.zeros(1)
-    speed, readings = sample_speeds(truth.unit_cv, generator.random(1)), [[0.0, system.typical_origin, "replace"]]
-    rows: list[dict[str, object]] = []
-
-    def advice() -> tuple[str, float, dict[str, float]]:
-        table = pd.DataFrame(readings, columns=["time", "value", "event"]).assign(
-            **{n: s.use for n, s in system.stress.items()}
-        )
-        state = next(unit_states(system, read(table)))
-        return (
-            ("replace", 0.0, {})
-            if state.failed
-            else ((found := policy.advise(case, state)).action, found.when, found.columns)
-        )
-
-    action, when, _ = advice()
-    while len(rows) < _MOST_INSPECTIONS and when:
-        edges = age + np.linspace(0, when, _SUBSTEPS + 1)[:, None]
-        clock = truth.process.step(edges[:-1], np.diff(edges, axis=0), speed)
-        path = wear + np.cumsum(sample_gains(truth.process, clock, when / _SUBSTEPS, generator), axis=0)
-        age, wear = age + when, path[-1]
-        if (passed := path >= truth.distance).any():
-            found_at = age if system.hidden_failures else float(edges[1 + passed.argmax(), 0])
-            rows.append({"age": found_at, "action": "failed: replace"})
-            break
-        if action == "replace":
-            rows.append({"age": age, "action": "replace"})
-            break
-        readings.append([age, float(as_read(truth, np.asarray(truth.level(wear)), generator)[0]), ""])
-        action, when, options = advice()
-        rows.append({"age": age, "reading": readings[-1][1], **options, "action": action, "when": when})
-        if action == "repair":
-            wear, factor = repaired(truth, wear, last_action, generator)
-            speed, last_action, readings[-1][2], best = speed * factor, wear, "repair", options["repair_when"]
-            action, when = ("replace", best) if best <= (gap := getattr(policy, "interval", 0.0)) else ("inspect", gap)
-    if len(rows) >= _MOST_INSPECTIONS:
-        rows.append({"age": age, "action": "(followed no further)"})
-    return pd.DataFrame(rows)
+    policy, draw = policy.prepare(case), generator.integers(system.draws, size=1)
+    replay, start = Replay(case, policy), None
+    readings: list[list[Any]] = [[0.0, system.typical_origin, "replace"]]
+    rows: list[dict[str, Any]] = []
+    while len(rows) < _MOST_INSPECTIONS:
+        # The engine carries out the pending decision. Its next news goes on the unit's record, as a real one's would.
+        log = Engine(case, policy, start=start, draw=draw).log(int(generator.integers(2**63)), 256)
+        news = log[np.isin(log["event"], (codes.INSPECTED, codes.REPAIRED, codes.FAILED))]
+        if not len(news) or news[0]["event"] == codes.FAILED:
+            last = (
+                {"age": float(news[0]["age"]), "action": "failed: replace"}
+                if len(news)
+                else {"age": float(log[-1]["age"]), "action": "replace"}
+            )
+            return pd.DataFrame([*rows, last])
+        unit = {name: float(news[0][name]) for name in ("age", "wear", "speed", "last_action")}
+        if inspected := news[0]["event"] == codes.INSPECTED:
+            readings.append([unit["age"], float(f"{level_at(system, news[0]['reading']):.14g}"), ""])
+        else:
+            readings[-1][2] = "repair"
+        stresses = {name: stress.use for name, stress in system.stress.items()}
+        table = pd.DataFrame(readings, columns=["time", "value", "event"]).assign(**stresses)
+        decision = replay.decision(state := next(unit_states(system, read(table))))
+        start = Start.of(decision, time=unit["age"], **unit)
+        if inspected:
+            advice = replay.advice(state, decision)._asdict()
+            rows.append({"age": unit["age"], "reading": readings[-1][1], **decision.assessment, **advice})
+            if decision.action == codes.REPLACE:
+                return pd.DataFrame(rows)
+    return pd.DataFrame([*rows, {"age": unit["age"], "action": "(followed no further)"}])

@@ -21,13 +21,13 @@ from degbayes.prognosis.units.state import UnitState
 from degbayes.prognosis.units.survival import survived
 from degbayes.simulation import codes
 from degbayes.simulation.costs import Case, Costs, Durations
-from degbayes.simulation.engine import life_loop
 from degbayes.simulation.engine.runner import Engine, Start
 from degbayes.simulation.evaluate import check_policy
 from degbayes.simulation.fleet.blocks import Block, blocks, fleet_warnings
 from degbayes.simulation.fleet.calendar import Calendar
+from degbayes.simulation.fleet.replay import Replay
 from degbayes.simulation.policies import Policy
-from degbayes.simulation.policies.base import wear_at
+from degbayes.simulation.results import TRANSIENTS
 from degbayes.system.system import System
 from degbayes.work import Workers, spread
 
@@ -120,8 +120,8 @@ def _check_horizon(case: Case, policy: Policy, horizon: float) -> None:
     """Count one unit's work over a few lives, so that a request which would take hours is refused at once."""
     lives = np.atleast_1d(case.system.process.wait_for(case.system.distance))
     typical, tried = np.argsort(lives)[[len(lives) // 2]], min(horizon, 5 * float(np.median(lives)))
-    sums = Engine(case.take(typical), policy, np.array([tried])).run(0, 0, 1)
-    if sums[life_loop.WORK, 0] * horizon / tried > MOST_VISITS:
+    sums = Engine(case, policy, np.array([tried]), draw=typical).run(0, 0, 1)
+    if sums["work"][0] * horizon / tried > MOST_VISITS:
         raise _too_long(horizon, policy)
 
 
@@ -130,17 +130,22 @@ def _of_block(case: Case, policies: list[Policy], horizon: float, seed: int, blo
     system, futures = case.system, int(np.clip(max(500_000 / block.fleet, 40_000 / block.fleet**0.5), 256, 20_000))
     generator = np.random.default_rng([seed, block.first])
     totals = np.zeros((len(policies), len(TOTALS), futures))
+    replays = [Replay(case, policy) for policy in policies]
     for states in batched(block.states(system, generator), 1 + _ROWS_AT_ONCE // futures):
-        own = [_start(case, state, policies, futures, block.calendar.since(state), generator) for state in states]
-        draw, *columns = np.concatenate(own, axis=1)
-        fleet, stream = case.take(draw.astype(int)) if system.draws > 1 else case, int(generator.integers(2**63))
-        for total, each in zip(totals, policies, strict=True):
-            sums = Engine(fleet, each, np.array([horizon]), start=Start(*columns)).run(stream, 0, 1)
-            if sums[life_loop.UNFINISHED].any():
-                raise _too_long(horizon, each)
-            renewals = sums[codes.PREVENTIVE] + sums[codes.CORRECTIVE]
-            cost = sums[life_loop.SUMS + life_loop.MARKS.index("cost")]
-            rows = np.array([sums[life_loop.FAILURES], renewals, sums[codes.REPAIR], sums[codes.INSPECTION], cost])
+        waits = [block.calendar.since(state) for state in states]
+        particles = [_particles(system, *both, futures, generator) for both in zip(states, waits, strict=True)]
+        draw, stream = np.concatenate([draw for draw, _ in particles]), int(generator.integers(2**63))
+        for total, replay in zip(totals, replays, strict=True):
+            starts = [
+                Start.of(decision := replay.decision(state), wait=max(decision.wait - since, 0.0), **unit)
+                for state, since, (_, unit) in zip(states, waits, particles, strict=True)
+            ]
+            sums = Engine(case, replay.policy, np.array([horizon]), 0.0, Start.join(starts), draw).run(stream, 0, 1)
+            if sums["unfinished"].any():
+                raise _too_long(horizon, replay.policy)
+            counts, cost = sums.totals, sums.transients[0, 0, TRANSIENTS.index("cost")]
+            replacements = counts[codes.PREVENTIVE] + counts[codes.CORRECTIVE]
+            rows = np.array([sums["failures"], replacements, counts[codes.REPAIR], counts[codes.INSPECTION], cost])
             total += rows.reshape(len(TOTALS), len(states), futures).sum(axis=1)
     return totals
 
@@ -149,22 +154,21 @@ def _estimates(totals: Array) -> Mapping[str, Estimate]:
     return {name: Estimate.of(row, row.std() / np.sqrt(len(row))) for name, row in zip(TOTALS, totals, strict=True)}
 
 
-def _start(
-    case: Case, state: UnitState, policies: list[Policy], futures: int, since: float, generator: np.random.Generator
-) -> Array:
-    """For each future, the draw and the fields of `Start`, from the particle at that future's place among the draws."""
-    if any(policy.uses_age for policy in policies):
-        state.known_age("this policy")
+def _particles(
+    system: System, state: UnitState, since: float, futures: int, generator: np.random.Generator
+) -> tuple[Array, dict[str, Any]]:
+    """Each future's draw, and the unit's state in it `since` its last row. The futures run in order of the draws."""
     shuffled = np.lexsort((generator.random(len(state.draw)), state.draw))
     at = shuffled[((np.arange(futures) + generator.random()) * len(shuffled) / futures).astype(int)]
-    draw, wear, speed, age = state.draw[at], state.wear[at], state.speed[at], float(np.nan_to_num(state.age))
-    if since and not state.failed:
-        each = draws.take(case.system, draw)
-        if each.hidden_failures:
-            wear = wear + sample_gains(each.process, each.process.step(age, since, speed[None]), since, generator)[0]
-        else:
-            wear, alive = survived(each, wear, speed, age, since, generator.random(len(at)))
-            kept = draws.resampled(alive, len(at))
-            at, draw, wear, speed = at[kept], draw[kept], wear[kept], speed[kept]
-    reading = np.inf if state.failed else wear_at(case.system, state.reading)
-    return draws.rows(len(at), draw, wear, age + since, speed, state.last_action[at], reading, since).T
+    wear, age, drawn = state.wear[at], float(np.nan_to_num(state.age)), draws.take(system, state.draw[at])
+    if state.failed:
+        wear = np.maximum(wear, drawn.distance)
+    elif since and system.hidden_failures:
+        clock = drawn.process.step(age, since, state.speed[None, at])
+        wear = wear + sample_gains(drawn.process, clock, since, generator)[0]
+    elif since:
+        wear, alive = survived(drawn, wear, state.speed[at], age, since, generator.random(futures))
+        kept = draws.resampled(alive, futures)
+        at, wear = at[kept], wear[kept]
+    unit = {"time": state.time + since, "age": age + since, "failed": state.failed, "wear": wear}
+    return state.draw[at], unit | {"speed": state.speed[at], "last_action": state.last_action[at]}

@@ -131,7 +131,7 @@ class Judge:
         if not isinstance(solver, AgeRenewal) or self.objective.times is not None:
             return [self.score(policy, False) for policy in policies]
         few = replace(case, system=some_lives(case.system, 64))
-        rates = solver.at(few, np.array([policy.settings(case) for policy in policies]))
+        rates = solver.at(few, np.array([[policy.settings(case)["age"]] for policy in policies]))
         return [self.objective.score(*both, None) for both in zip(few.cost(rates), rates[UNAVAILABLE], strict=True)]
 
     def score(self, policy: Policy, careful: bool) -> Score:

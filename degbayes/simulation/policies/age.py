@@ -8,19 +8,18 @@ import numpy as np
 from degbayes.checks import POSITIVE_OR_INFINITE
 from degbayes.display import span
 from degbayes.errors import DegbayesError
-from degbayes.prognosis.units.state import UnitState
 from degbayes.simulation import codes
 from degbayes.simulation.costs import Case
-from degbayes.simulation.policies import base
-from degbayes.simulation.policies.base import Advice, Policy, Searched, Setting
+from degbayes.simulation.policies.base import Policy, Searched, Setting
+from degbayes.simulation.policies.rule import Rule
 from degbayes.system.system import System
 
 
-@base.step_kernel
-def _step(settings: Any, _: Any, plan: Any, __: Any, event: float, age: float, reading: float) -> float:
-    if event == codes.FAILED or age >= settings[0] * (1 - 1e-12):
+@Rule("age")
+def _step(settings: Any, table: Any, memory: Any, visit: Any, plan: Any) -> float:
+    if visit.event == codes.FAILED or visit.age >= settings.age * (1 - 1e-12):
         return codes.REPLACE
-    plan[0] = settings[0] - age
+    plan.wait = settings.age - visit.age
     return codes.WAIT
 
 
@@ -45,11 +44,8 @@ class FailurePolicy(Policy):
     def check(self, system: System) -> None:
         check_failures_show(system, "the failure policy")
 
-    def settings(self, case: Case) -> list[float]:
-        return [np.inf]
-
-    def advise(self, case: Case, state: UnitState) -> Advice:
-        return base.KEEP
+    def settings(self, case: Case) -> dict[str, float]:
+        return {"age": np.inf}
 
     def describe(self, time_unit: str = "") -> str:
         return "Run each unit until it fails, then replace it."
@@ -62,7 +58,6 @@ class AgePolicy(Policy):
     age: Setting = None
 
     kind = "age"
-    uses_age = True
     step = _step
     searched: ClassVar = {"age": Searched("time", POSITIVE_OR_INFINITE)}
 
@@ -73,15 +68,9 @@ class AgePolicy(Policy):
         if self.age == np.inf:
             check_failures_show(system, "an infinite age")
 
-    def settings(self, case: Case) -> list[float]:
-        return [self.age]
-
-    def advise(self, case: Case, state: UnitState) -> Advice:
-        return (
-            base.KEEP
-            if self.age == np.inf
-            else Advice("replace", max(self.age - state.known_age("the age policy"), 0.0))
-        )
+    @property
+    def uses_age(self) -> bool:
+        return self.age != np.inf
 
     def describe(self, time_unit: str = "") -> str:
         if self.age == np.inf:

@@ -3,31 +3,28 @@
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-import numpy as np
-
 from degbayes.checks import NOT_NEGATIVE, settle
 from degbayes.display import figure, span
 from degbayes.errors import DegbayesError
-from degbayes.prognosis.units.repair_outcome import repair_succeeds
-from degbayes.prognosis.units.state import UnitState
 from degbayes.simulation import codes
 from degbayes.simulation.costs import Case
 from degbayes.simulation.policies import base
-from degbayes.simulation.policies.base import Advice, Policy, Setting, wear_at
+from degbayes.simulation.policies.base import Policy, Setting
+from degbayes.simulation.policies.rule import Rule
 from degbayes.system.system import System
 
 
-@base.step_kernel
-def _step(settings: Any, memory: Any, plan: Any, _: Any, event: float, age: float, reading: float) -> float:
-    limit, delay, can_repair = settings[0], settings[1], settings[2]
-    if event == codes.FAILED:
+@Rule("limit delay can_repair")
+def _step(settings: Any, table: Any, memory: Any, visit: Any, plan: Any) -> float:
+    if visit.event == codes.FAILED:
         return codes.REPLACE
-    if event == codes.ALERT:
-        memory[0], plan[0] = 1.0, delay
-        return codes.WAIT
-    crew_here, memory[0], plan[1] = memory[0], 0.0, limit
-    if crew_here:
-        return codes.MEND if can_repair else codes.REPLACE
+    if visit.event == codes.DUE:  # The crew has come.
+        plan.repair_limit = settings.limit
+        return codes.REPAIR if settings.can_repair else codes.REPLACE
+    if visit.event == codes.ALERT:
+        plan.wait = settings.delay
+    else:
+        plan.alert_level = settings.limit
     return codes.WAIT
 
 
@@ -58,17 +55,8 @@ class AlertPolicy(Policy):
         if self.limit == system.typical_origin:
             raise DegbayesError("limit is the origin, so a new unit raises an alert at once. Move it towards failure.")
 
-    def settings(self, case: Case) -> list[float]:
-        return [wear_at(case.system, self.limit), self.delay, case.system.repair.moves_level]
-
-    def advise(self, case: Case, state: UnitState) -> Advice:
-        if wear_at(case.system, state.level) < wear_at(case.system, self.limit):
-            return base.KEEP
-        likely = (
-            case.system.repair.moves_level
-            and np.mean(repair_succeeds(case.system, state, self.delay, self.limit)) >= 0.5
-        )
-        return Advice("repair" if likely else "replace", self.delay)
+    def settings(self, case: Case) -> dict[str, float]:
+        return super().settings(case) | {"can_repair": case.system.repair.moves_level}
 
     def describe(self, time_unit: str = "") -> str:
         return (

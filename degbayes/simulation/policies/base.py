@@ -3,37 +3,17 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar, Literal, NamedTuple, Self
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 
 from degbayes.checks import POSITIVE, REAL, Domain, settle
 from degbayes.errors import DegbayesError, located
-from degbayes.numerics.compiled import NUMBER, NUMBERS, STREAM, Kernel, kernel
+from degbayes.estimate import Array
 from degbayes.prognosis.units.state import UnitState
 from degbayes.simulation.costs import Case
+from degbayes.simulation.policies.rule import BoundRule, Rule
 from degbayes.system.system import System
-
-step_kernel = kernel(NUMBERS, NUMBERS, NUMBERS, STREAM, NUMBER, NUMBER, NUMBER)
-"""(settings, memory, plan, stream, event, age, reading) → action.
-
-The reading is wear from the typical origin. `memory` is zeroed for each new unit. To WAIT, set plan[0] to the gap
-until the next VISIT, and plan[1] to the wear that raises an ALERT sooner; both start as infinite. plan[2] = 0
-makes that visit no inspection. To MEND, plan[1] is the wear that the repair must reach, or else the unit is replaced.
-FAILED comes when a failure shows or is found.
-"""
-
-
-class Advice(NamedTuple):
-    action: Literal["replace", "repair", "inspect", "keep"]
-    when: float
-    options: Mapping[str, tuple[float, float]] = {}
-    """The cost rate and the time of replacement, for each option that was weighed."""
-
-    @property
-    def columns(self) -> dict[str, float]:
-        parts = ("cost_rate", "when")
-        return {f"{name}_{part}": x for name, both in self.options.items() for part, x in zip(parts, both, strict=True)}
 
 
 @dataclass(frozen=True)
@@ -67,13 +47,12 @@ LIMIT = Searched("level", REAL)
 @dataclass(frozen=True)
 class Policy(ABC):
     kind: ClassVar[str]
-    step: ClassVar[Kernel]
+    step: ClassVar[Rule]
     searched: ClassVar[dict[str, Searched]] = {}
     inspects: ClassVar[bool] = False
-    """Whether each visit is an inspection, and is charged as one."""
-    uses_age: ClassVar[bool] = False
+    """Whether it takes readings."""
     weighs_costs: ClassVar[bool] = False
-    """Whether its advice depends on the costs."""
+    """Whether its decisions depend on the costs."""
     effort: ClassVar[float] = 1.0
     """How long its `step` takes, in plain visits."""
     monitors: ClassVar[bool] = False
@@ -102,6 +81,11 @@ class Policy(ABC):
     def settled(self) -> bool:
         """Whether it can be followed as it stands."""
         return not self.free
+
+    @property
+    def uses_age(self) -> bool:
+        """Whether a unit's age must be known."""
+        return False
 
     @abstractmethod
     def needs(self, system: System) -> tuple[str, ...]:
@@ -136,23 +120,28 @@ class Policy(ABC):
         """What a user should know before trusting the rule on this system."""
         return []
 
-    @abstractmethod
-    def settings(self, case: Case) -> list[float]:
-        """What `step` reads."""
+    def settings(self, case: Case) -> dict[str, float]:
+        """What `step` reads, by name. By default these are the policy's own fields, with levels turned into wear."""
+        levels = (name for name, searched in self.searched.items() if searched.scale == "level")
+        return vars(self) | {name: wear_at(case.system, getattr(self, name)) for name in levels}
 
-    @abstractmethod
-    def advise(self, case: Case, state: UnitState) -> Advice:
-        """The next action for a working unit, and how long after its last reading."""
+    def table(self, case: Case) -> Array:
+        """Any rows that `step` reads."""
+        return np.empty(0)
 
-    def after_failure(self, state: UnitState) -> Advice:
-        return Advice("replace", 0.0)
+    def bind(self, case: Case) -> BoundRule:
+        return BoundRule(self.step, self.settings(case), self.table(case))
+
+    def assess(self, case: Case, state: UnitState) -> dict[str, float]:
+        """Figures that `step` can only estimate quickly, worked out in full for a unit in service.
+
+        They go into its memory before the latest visit, and `decide` shows them.
+        """
+        return {}
 
     @abstractmethod
     def describe(self, time_unit: str = "") -> str:
         """The rule in plain words."""
-
-
-KEEP = Advice("keep", np.inf)
 
 
 def wear_at(system: System, level: Any) -> Any:

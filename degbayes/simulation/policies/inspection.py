@@ -10,26 +10,26 @@ from degbayes.checks import SHARE, settle
 from degbayes.display import figure, span
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array, Draws
-from degbayes.numerics import streams
-from degbayes.prognosis.units.state import UnitState
+from degbayes.numerics.compiled import offset
 from degbayes.simulation import codes
 from degbayes.simulation.costs import Case
 from degbayes.simulation.policies import base
-from degbayes.simulation.policies.base import Advice, Policy, Range, Searched, Setting, wear_at
+from degbayes.simulation.policies.base import Policy, Range, Searched, Setting, wear_at
 from degbayes.simulation.policies.optimal_gaps import best_gaps
+from degbayes.simulation.policies.rule import Rule
 from degbayes.system.system import System
 
 
-@base.step_kernel
-def _step(settings: Any, _: Any, plan: Any, stream: Any, event: float, age: float, reading: float) -> float:
-    if event == codes.FAILED:
+@Rule("limit detection bands", table="wear gap slope")
+def _step(settings: Any, table: Any, memory: Any, visit: Any, plan: Any) -> float:
+    reached = visit.event != codes.NEW and visit.reading >= settings.limit
+    if visit.event == codes.FAILED or (reached and visit.chance < settings.detection):
         return codes.REPLACE
-    if event == codes.VISIT and reading >= settings[0] and streams.uniform(stream) < settings[1]:
-        return codes.REPLACE
-    band, last = 3, 3 * int(settings[2])
-    while band < last and reading >= settings[band + 3]:
-        band += 3
-    plan[0] = settings[band + 1] + settings[band + 2] * (reading - settings[band])
+    row = 0
+    while row + 1 < settings.bands and visit.reading >= offset(table, row + 1).wear:
+        row += 1
+    band = offset(table, row)
+    plan.wait, plan.inspect = band.gap + band.slope * (visit.reading - band.wear), True
     return codes.WAIT
 
 
@@ -61,19 +61,12 @@ class InspectionPolicy(Policy):
     def needs(self, system: System) -> tuple[str, ...]:
         return ("inspection", "preventive", "corrective")
 
-    def settings(self, case: Case) -> list[float]:
+    def settings(self, case: Case) -> dict[str, float]:
         schedule = self.schedule(case.system)
-        return [schedule.limit, schedule.detection, len(schedule.bands), *schedule.bands.ravel()]
+        return {"limit": schedule.limit, "detection": schedule.detection, "bands": len(schedule.bands)}
 
-    def advise(self, case: Case, state: UnitState) -> Advice:
-        schedule, wear = self.schedule(case.system), wear_at(case.system, state.reading)
-        if np.isnan(wear):  # It has not been read yet.
-            return Advice("inspect", 0.0)
-        return (
-            Advice("replace", 0.0)
-            if wear >= schedule.limit and state.age != 0
-            else Advice("inspect", float(schedule.gap(wear)))
-        )
+    def table(self, case: Case) -> Array:
+        return self.schedule(case.system).bands
 
 
 def reachable_limit(system: System, limit: float) -> float:

@@ -8,23 +8,19 @@ import numpy as np
 
 from degbayes.data.readings import REPAIR
 from degbayes.display import span
+from degbayes.estimate import Array
 from degbayes.numerics import draws
-from degbayes.numerics.compiled import call, jit, offset
+from degbayes.numerics.compiled import call, jit
 from degbayes.prognosis.filters.moments import after_reading, after_repair
 from degbayes.prognosis.lifetime.passage import passage
 from degbayes.prognosis.sampling.repairs import repaired
 from degbayes.prognosis.units.state import UnitState
 from degbayes.simulation import codes
-from degbayes.simulation.costs import Case
-from degbayes.simulation.policies import base
-from degbayes.simulation.policies.base import Advice, Policy, Searched, Setting, wear_at
+from degbayes.simulation.costs import PRICED, Case
+from degbayes.simulation.policies.base import Policy, Searched, Setting, wear_at
+from degbayes.simulation.policies.rule import Rule
 from degbayes.system.system import System
 
-# The settings. A repair leaves _LEFT + _KEPT·wear + _LAST·(the wear that the last action left).
-_INTERVAL, _INSPECTION, _REPAIR, _PREVENTIVE, _CORRECTIVE, _DISTANCE, _DRIFT, _PER_CLOCK, _PER_TIME = range(9)
-_UNSURE, _NOISE, _MONOTONE, _FACTOR, _FACTOR_SD, _LEFT, _KEPT, _LAST, _CLOCK, _EXPONENT = range(9, 19)
-# The memory, after the five numbers of the belief.
-_AGE, _SPENT, _LAST_ACTION, _NEXT = range(5, 9)
 _PARTICLES = 400
 
 
@@ -39,44 +35,37 @@ def _tail(near: float, far: float) -> float:
 
 
 @jit
-def _failed_by(settings: Any, belief: Any, age: float, wait: float) -> float:
+def _failed_by(settings: Any, trend: Any, belief: Any, age: float, wait: float) -> float:
     """A quick estimate from the gain's mean and variance. For steady Wiener wear with a normal speed it is exact."""
-    distance, clock = (
-        settings[_DISTANCE] - belief[0],
-        call(np.int64(settings[_CLOCK]), (offset(settings, _EXPONENT), age, wait)),
-    )
-    speed, gain = max(belief[1], 0.3 * math.sqrt(belief[3])), settings[_DRIFT] * clock
-    mean, noise, unsure = (
-        speed * gain,
-        speed * settings[_PER_CLOCK] * clock + settings[_PER_TIME] * wait,
-        belief[3] * gain**2,
-    )
+    level, speed, level_variance, speed_variance, covariance = belief
+    distance, clock = settings.distance - level, call(np.int64(settings.clock), (trend, age, wait))
+    speed, gain = max(speed, 0.3 * math.sqrt(speed_variance)), settings.drift * clock
+    mean, from_speed = speed * gain, speed_variance * gain**2
+    noise = speed * settings.variance_per_clock * clock + settings.variance_per_time * wait
     if not (distance > 0 and mean < 1e9 * distance):
         return 1.0
-    variance = noise + unsure + belief[2] + 2 * belief[4] * gain + 1e-18 * distance**2
-    if settings[_MONOTONE]:
+    variance = noise + from_speed + level_variance + 2 * covariance * gain + 1e-18 * distance**2
+    if settings.monotone:
         scale = math.sqrt(mean / (variance * distance))
         return 1 - _tail(scale * (distance - mean), scale * (distance + mean)) if mean > 0 else 0.0
-    return _tail(
-        (mean - distance) / math.sqrt(variance),
-        (mean + distance * (1 + 2 * unsure / (noise + 1e-300))) / math.sqrt(variance),
-    )
+    sd = math.sqrt(variance)
+    return _tail((mean - distance) / sd, (mean + distance * (1 + 2 * from_speed / (noise + 1e-300))) / sd)
 
 
 @jit
-def _cheapest(settings: Any, belief: Any, age: float, spent: float) -> tuple[float, float]:
+def _cheapest(settings: Any, trend: Any, belief: Any, age: float, spent: float) -> tuple[float, float]:
     """The least cost rate, and its time. It walks on until the rate rises, then backs up and takes smaller steps."""
-    planned, extra = spent + settings[_PREVENTIVE], settings[_CORRECTIVE] - settings[_PREVENTIVE]
-    best = (0.0, _failed_by(settings, belief, age, 0.0), age)  # The time, the chance of failure, the mean length.
-    before, rate, step, shrunk = best, (planned + extra * best[1]) / age, max(settings[_INTERVAL], age / 8), 0
+    planned, extra = spent + settings.preventive, settings.corrective - settings.preventive
+    best = (0.0, _failed_by(settings, trend, belief, age, 0.0), age)  # The time, the chance of failure, the length.
+    before, rate, step, shrunk = best, (planned + extra * best[1]) / age, max(settings.interval, age / 8), 0
     for _ in range(60):
         time = best[0] + step
-        failed = max(_failed_by(settings, belief, age, time), best[1])
+        failed = max(_failed_by(settings, trend, belief, age, time), best[1])
         length = best[2] + step * (1 - (failed + 2 * best[1]) / 3)
         if (planned + extra * failed) / length < rate:
             before, best, rate = best, (time, failed, length), (planned + extra * failed) / length
             step *= 1.0 if shrunk else 1.5
-        elif shrunk == 3 or (shrunk == 2 and before[0] > settings[_INTERVAL]):
+        elif shrunk == 3 or (shrunk == 2 and before[0] > settings.interval):
             break
         else:
             step, shrunk, best = step / 3, shrunk + 1, before
@@ -84,41 +73,50 @@ def _cheapest(settings: Any, belief: Any, age: float, spent: float) -> tuple[flo
     return rate, best[0]
 
 
-@base.step_kernel
-def _step(settings: Any, memory: Any, plan: Any, _: Any, event: float, age: float, reading: float) -> float:
-    if event == codes.FAILED or (event == codes.VISIT and memory[_NEXT] < 0):
+# A repair is expected to leave repair_base + repair_keeps·wear + repair_restores·(the wear that the last one left).
+@Rule(
+    "interval inspection repair preventive corrective distance drift variance_per_clock variance_per_time "
+    "speed_variance reading_variance monotone factor factor_sd repair_base repair_keeps repair_restores clock",
+    table="trend_parameter",
+    memory="level speed level_variance speed_variance covariance age spent last_action "
+    "keep_cost_rate keep_when repair_cost_rate repair_when",
+)
+def _step(settings: Any, table: Any, memory: Any, visit: Any, plan: Any) -> float:
+    if visit.event == codes.FAILED or visit.event == codes.DUE:
         return codes.REPLACE
-    when = np.inf
-    if not memory[1]:  # A new unit, or one that is met in service.
-        memory[0], memory[1], memory[3], memory[_AGE] = reading, 1.0, settings[_UNSURE], age
-        memory[_SPENT], memory[_LAST_ACTION] = settings[_INSPECTION] * (age // settings[_INTERVAL]), reading
-    elif event == codes.REPAIRED:
-        when = memory[_NEXT]
-        if settings[_KEPT] != 1 or settings[_LEFT]:
-            memory[0], memory[2], memory[4], memory[_LAST_ACTION] = reading, 0.0, 0.0, reading
-    else:
-        wait, belief = age - memory[_AGE], (memory[0], memory[1], memory[2], memory[3], memory[4])
-        clock = call(np.int64(settings[_CLOCK]), (offset(settings, _EXPONENT), memory[_AGE], wait))
-        gain = (settings[_DRIFT] * clock, settings[_PER_CLOCK] * clock, settings[_PER_TIME] * wait)
-        belief = after_reading(belief, *gain, settings[_NOISE], reading)[0]
-        memory[_AGE], memory[_SPENT] = age, memory[_SPENT] + settings[_INSPECTION]
-        rate, when = _cheapest(settings, belief, age, memory[_SPENT])
-        mended = after_repair(belief, settings[_FACTOR], settings[_FACTOR_SD])
-        wear = max(
-            settings[_LEFT] + settings[_KEPT] * belief[0] + settings[_LAST] * memory[_LAST_ACTION], min(belief[0], 0.0)
-        )
-        mended = (wear, mended[1], mended[2], mended[3], mended[4])
-        other, memory[_NEXT] = _cheapest(settings, mended, age, memory[_SPENT] + settings[_REPAIR])
-        for k in range(5):
-            memory[k] = mended[k] if other < rate else belief[k]
-        if other < rate:
-            memory[_SPENT] += settings[_REPAIR]
-            return codes.MEND
-    if when == 0:
-        return codes.REPLACE
-    replaces = when <= settings[_INTERVAL]
-    plan[0], plan[2], memory[_NEXT] = min(when, settings[_INTERVAL]), not replaces, -1.0 if replaces else 0.0
-    return codes.WAIT
+    belief = (memory.level, memory.speed, memory.level_variance, memory.speed_variance, memory.covariance)
+    age, wait, when = visit.age, visit.age - memory.age, np.inf
+    if visit.event == codes.NEW:
+        belief = (visit.reading, 1.0, 0.0, settings.speed_variance, 0.0)
+        memory.spent, memory.last_action = settings.inspection * (age // settings.interval), visit.reading
+    elif visit.event == codes.REPAIRED:
+        belief = after_repair(belief, settings.factor, settings.factor_sd)
+        memory.spent, when = memory.spent + settings.repair, memory.keep_when if visit.assessed else memory.repair_when
+        if settings.repair_keeps != 1 or settings.repair_base:
+            belief, memory.last_action, memory.age = (visit.reading, belief[1], 0.0, belief[3], 0.0), visit.reading, age
+    elif wait > 0:
+        clock = call(np.int64(settings.clock), (table, memory.age, wait))
+        gain = (settings.drift * clock, settings.variance_per_clock * clock, settings.variance_per_time * wait)
+        belief = after_reading(belief, *gain, settings.reading_variance, visit.reading)[0]
+        memory.spent += settings.inspection
+    memory.level, memory.speed, memory.level_variance, memory.speed_variance, memory.covariance = belief
+    memory.age = memory.age if visit.event == codes.REPAIRED else age
+
+    if visit.event == codes.INSPECTED:
+        if not visit.assessed:
+            memory.keep_cost_rate, memory.keep_when = _cheapest(settings, table, belief, age, memory.spent)
+            left = settings.repair_base + settings.repair_keeps * memory.level
+            left = max(left + settings.repair_restores * memory.last_action, min(memory.level, 0.0))
+            belief = after_repair(
+                (left, belief[1], belief[2], belief[3], belief[4]), settings.factor, settings.factor_sd
+            )
+            spent = memory.spent + settings.repair
+            memory.repair_cost_rate, memory.repair_when = _cheapest(settings, table, belief, age, spent)
+        if memory.repair_cost_rate < memory.keep_cost_rate:
+            return codes.REPAIR
+        when = memory.keep_when
+    plan.wait, plan.inspect = min(when, settings.interval), when > settings.interval
+    return codes.WAIT if when else codes.REPLACE
 
 
 @dataclass(frozen=True)
@@ -131,9 +129,13 @@ class PredictivePolicy(Policy):
     kind = "predictive"
     step = _step
     inspects = True
-    uses_age = weighs_costs = True
+    weighs_costs = True
     effort = 25
     searched: ClassVar = {"interval": Searched("time")}
+
+    @property
+    def uses_age(self) -> bool:
+        return True
 
     def needs(self, system: System) -> tuple[str, ...]:
         return ("inspection", "repair", "preventive", "corrective")
@@ -144,44 +146,49 @@ class PredictivePolicy(Policy):
             "parameters and two moments of the wear. Each unit's own decision uses its full remaining life."
         ]
 
-    def settings(self, case: Case) -> list[float]:
+    def settings(self, case: Case) -> dict[str, float]:
         system, typical = case.system, draws.median(case.system)
-        process, repair, clock = (like := typical.process.summary(typical.distance)), typical.repair, like.clock
-        unsure = (1 + typical.unit_cv**2) * np.exp(np.var(np.log(system.process.summary(system.distance).drift))) - 1
+        process, repair = typical.process.summary(typical.distance), typical.repair
+        drift_spread = np.exp(np.var(np.log(system.process.summary(system.distance).drift)))
         share, shift = repair.efficiency or 0.0, repair.shift.moment(1) if repair.shift else 0.0
-        level = (-shift, 1 - share, share) if repair.reset is None else (wear_at(system, repair.reset), 0.0, 0.0)
-        return [
-            self.interval, *case.prices[: codes.DOWNTIME], wear_at(system, system.threshold),
-            *map(float, (process.drift, process.variance(1.0, 0.0), process.variance(0.0, 1.0), unsure)),
-            float(typical.measurement_sd) ** 2 + system.resolution**2 / 12, process.monotone,
-            *map(float, (repair.factor, repair.factor_sd, *level)),
-            clock.kernel.address, *map(float, clock.row),
-        ]  # fmt: skip
+        effect = (-shift, 1 - share, share) if repair.reset is None else (wear_at(system, repair.reset), 0.0, 0.0)
+        settings = {
+            **dict(zip(PRICED, case.prices, strict=True)),
+            **dict(zip(("repair_base", "repair_keeps", "repair_restores"), effect, strict=True)),
+            "interval": self.interval,
+            "distance": wear_at(system, system.threshold),
+            "drift": process.drift,
+            "variance_per_clock": process.variance(1.0, 0.0),
+            "variance_per_time": process.variance(0.0, 1.0),
+            "speed_variance": (1 + typical.unit_cv**2) * drift_spread - 1,
+            "reading_variance": typical.measurement_sd**2 + system.resolution**2 / 12,
+            "monotone": process.monotone,
+            "factor": repair.factor,
+            "factor_sd": repair.factor_sd,
+            "clock": process.clock.kernel.address,
+        }
+        return {name: float(value) for name, value in settings.items()}
 
-    def advise(self, case: Case, state: UnitState) -> Advice:
-        if not (age := state.known_age("the predictive policy")):
-            return Advice("inspect", self.interval)
+    def table(self, case: Case) -> Array:
+        typical = draws.median(case.system)
+        return np.array([float(value) for value in typical.process.summary(typical.distance).clock.row])
+
+    def assess(self, case: Case, state: UnitState) -> dict[str, float]:
+        """Each option's least cost rate and its time, from the whole law of the remaining life."""
+        if not (age := state.age):
+            return {}
         data, prices = state.data, case.prices
-        own = slice(np.searchsorted(data.life, data.life[state.row]), state.row + 1)
-        inspections, repairs = (
-            len(np.unique(data.time[own][np.isfinite(data.value[own])])),
-            np.sum(data.event[own] == REPAIR),
-        )
+        life = slice(np.searchsorted(data.life, data.life[state.row]), state.row + 1)
+        inspections = len(np.unique(data.time[life][np.isfinite(data.value[life])]))
+        repairs = np.sum(data.event[life] == REPAIR)
         spent = inspections * prices[codes.INSPECTION] + repairs * prices[codes.REPAIR]
         many = _PARTICLES if len(state.draw) > 1 or case.system.repair.random or case.system.repair.shift else 1
         at = np.arange(many) * len(state.draw) // many
         system, wear, speed = draws.take(case.system, state.draw[at]), state.wear[at], state.speed[at]
         left, factor = repaired(system, wear, state.last_action[at], np.random.default_rng(state.row))
-        options = {
-            "keep": _best_time(system, wear, speed, age, spent, case),
-            "repair": _best_time(
-                system, left, speed * np.maximum(factor, 1e-6), age, spent + prices[codes.REPAIR], case
-            ),
-        }
-        if options["repair"][0] < options["keep"][0]:
-            return Advice("repair", 0.0, options)
-        when = options["keep"][1]
-        return Advice("replace", when, options) if when <= self.interval else Advice("inspect", self.interval, options)
+        keep = _best_time(system, wear, speed, age, spent, case)
+        repair = _best_time(system, left, speed * np.maximum(factor, 1e-6), age, spent + prices[codes.REPAIR], case)
+        return dict(zip(("keep_cost_rate", "keep_when", "repair_cost_rate", "repair_when"), keep + repair, strict=True))
 
     def describe(self, time_unit: str = "") -> str:
         return (

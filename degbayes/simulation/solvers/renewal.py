@@ -31,7 +31,7 @@ class AgeRenewal(Solver):
         return 3 * life_law(case.system).curves.error
 
     def rates(self, case: Case, policy: Policy, refinement: int) -> Array:
-        return self.at(case, policy.settings(case)[0])
+        return self.at(case, policy.settings(case)["age"])
 
     def at(self, case: Case, age: Draws) -> Array:
         """`age` may be an array (..., draw)."""

@@ -48,7 +48,7 @@ def test_every_policy_runs_on_every_process_and_mirrors(kind, process, trend):
         settings |= {"limit": origin + scale * settings["limit"]} if settings.get("limit") else {}
         settings |= {"ramp": unit * settings["ramp"]} if "ramp" in settings else {}
         engine = Engine(case := Case.of(system, COSTS, None), POLICIES[kind](**settings).prepare(case))
-        sums = engine.run(1, 0, 2000)
+        sums = engine.run(1, 0, 2000).totals
         return case.cost(sums) / sums[6]
 
     assert 1 < cost(1, 0).mean() < 100
