@@ -1,3 +1,6 @@
+import pickle
+
+import cloudpickle
 import numpy as np
 import pymc as pm
 import pytensor
@@ -50,3 +53,17 @@ def test_a_censored_life_in_a_model_of_ones_own():
 def test_birnbaum_saunders_warns_with_the_size_of_its_error():
     with pytest.warns(UserWarning, match="by up to 0.04"):
         db.BirnbaumSaunders.dist(1, 1, 10)
+
+
+@pytest.mark.parametrize("name", CDFS)
+def test_a_model_in_single_precision_survives_pickling(name):
+    with pytensor.config.change_flags(floatX="float32"):
+        with pm.Model() as model:
+            getattr(db, name)("life", 1.2, 0.8, 10)
+        life = pickle.loads(pickle.dumps(getattr(db, name).dist(1.2, 0.8, 10)))
+        assert life.dtype == "float32"
+        assert pickle.loads(pickle.dumps(getattr(db, name))) is getattr(db, name)
+        assert np.exp(pm.logcdf(life, 9.0).eval(mode="FAST_COMPILE")) == approx(CDFS[name](9), rel=1e-5)
+        copy = cloudpickle.loads(cloudpickle.dumps(model))
+        assert copy.initial_point() == {"life_log__": approx(np.log(10 / 1.2))}
+        assert np.isfinite(copy.compile_dlogp(mode="FAST_COMPILE")({"life_log__": np.float32(9)})).all()

@@ -1,37 +1,74 @@
 """Times to first passage as PyMC distributions, for use in your own models."""
 
 import warnings
-from typing import Any, ClassVar
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partialmethod
+from typing import Any
 
 import numpy as np
+import pytensor
 import pytensor.tensor as pt
 from pymc.distributions.continuous import PositiveContinuous
 from pymc.distributions.dist_math import check_parameters
 from pymc.distributions.shape_utils import rv_size_is_none
 from pytensor.graph import Constant, graph_inputs
-from pytensor.tensor.random.op import RandomVariable
 from scipy.special import ndtri_exp
 
+from degbayes.estimate import Array
+from degbayes.inference.graph.variables import FamilyVariable, double
 from degbayes.numerics.roots import solve_rising
 from degbayes.system.processes import hitting
 
+_REACH = 60.0
 
-class _PassageVariable(RandomVariable):
-    signature = "(),(),()->()"
-    dtype = "floatX"
-    law: ClassVar[Any]
+
+def draw_passage(logs_at: Callable[[Array], hitting.Logs], guess: Array, rng: np.random.Generator) -> Array:
+    """Random times, by inverting the cdf near `guess`. A passage that never comes takes an infinite time."""
+
+    def score(log_time: Array) -> Array:
+        _, passed, short = logs_at(np.exp(log_time))
+        return np.where(passed < short, ndtri_exp(passed), -ndtri_exp(short))
+
+    log_time = solve_rising(score, rng.normal(size=guess.shape), np.log(guess), 1e-9, _REACH)
+    return np.where(log_time < np.log(guess) + _REACH, np.exp(log_time), np.inf)
+
+
+@dataclass(frozen=True)
+class _StationaryPassage:
+    law: hitting.Law
+
+    def _log(self, kind: int, value: Any, drift: Any, sigma: Any, distance: Any) -> Any:
+        time = pt.where((value > 0) & (value < np.inf), value, 1.0)
+        log = hitting.observed(self.law(distance, drift * time, sigma**2 * time, pt), -pt.log(time), kind, pt)
+        log = pt.where(value < np.inf, log, 0.0 if kind == hitting.PASSED else -np.inf)
+        log = pt.where(value > 0, log, 0.0 if kind == hitting.SHORT else -np.inf)
+        return check_parameters(log, drift > 0, sigma > 0, distance > 0, msg="drift, sigma, distance > 0")
+
+    logp, logcdf, logccdf = map(partialmethod, [_log] * 3, (hitting.DENSITY, hitting.PASSED, hitting.SHORT))
+
+    def draw(self, rng: np.random.Generator, shape: tuple[int, ...], drift: Any, sigma: Any, distance: Any) -> Array:
+        guess = np.broadcast_to(distance / drift, shape)
+        return draw_passage(lambda time: self.law(distance, drift * time, sigma**2 * time, np), guess, rng)
+
+
+class _PassageVariable(FamilyVariable):
+    """Its own class, since PyMC picks a variable's transform and starting point by class."""
+
+
+class _Passage(PositiveContinuous):
+    rv_type = _PassageVariable
 
     @classmethod
-    def rng_fn(cls, rng: np.random.Generator, drift: Any, sigma: Any, distance: Any, size: Any) -> Any:
-        """Inverts the cdf."""
-        shape = np.broadcast_shapes(*map(np.shape, (drift, sigma, distance))) if size is None else size
+    def dist(cls, drift: Any, sigma: Any, distance: Any, **keywords: Any) -> Any:
+        values = [double(value) for value in (drift, sigma, distance)]
+        if cls is BirnbaumSaunders:
+            warnings.warn(_error_sentence(*values), stacklevel=2)
+        return super().dist(values, **{"dtype": pytensor.config.floatX} | keywords)
 
-        def score(log_time: Any) -> Any:
-            _, passed, short = cls.law(distance, drift * np.exp(log_time), sigma**2 * np.exp(log_time), np)
-            return np.where(passed < short, ndtri_exp(passed), -ndtri_exp(short))
-
-        start = np.log(distance / drift) + np.zeros(shape)
-        return np.exp(solve_rising(score, rng.normal(size=shape), start, 1e-9, reach=60))
+    def support_point(rv: Any, size: Any, drift: Any, sigma: Any, distance: Any) -> Any:
+        point = pt.broadcast_arrays(distance / drift, sigma)[0]
+        return point if rv_size_is_none(size) else pt.full(size, point)
 
 
 def _error_sentence(drift: Any, sigma: Any, distance: Any) -> str:
@@ -45,54 +82,101 @@ def _error_sentence(drift: Any, sigma: Any, distance: Any) -> str:
     return f"Birnbaum–Saunders misses the gamma life's cdf by up to {error:.2g} here. GammaPassage is exact."
 
 
-def _distribution(name: str, law: hitting.Law, about: str) -> Any:
-    """PyMC registers a distribution's methods when its class is made, so each law needs a class of its own."""
-    variable = type(
-        f"{name}RV", (_PassageVariable,), {"name": name, "law": staticmethod(law), "_print_name": (name, name)}
-    )
+class WienerPassage(_Passage):
+    """The life under Wiener wear: an inverse Gaussian law.
 
-    def term(kind: int, at_zero: float) -> Any:
-        def log(value: Any, drift: Any, sigma: Any, distance: Any) -> Any:
-            time = pt.where((value > 0) & (value < np.inf), value, 1.0)
-            found = law(distance, drift * time, sigma**2 * time, pt)[kind] - pt.log(time) * float(
-                kind == hitting.DENSITY
-            )
-            found = pt.where(value < np.inf, found, 0.0 if kind == hitting.PASSED else -np.inf)
-            positive = (drift > 0, sigma > 0, distance > 0)
-            return check_parameters(pt.where(value > 0, found, at_zero), *positive, msg="drift, sigma, distance > 0")
+    Parameters
+    ----------
+    drift : tensor_like of float
+        The mean wear for each unit of time, above 0.
+    sigma : tensor_like of float
+        The wear's standard deviation after one unit of time, above 0.
+    distance : tensor_like of float
+        The wear from the start to the threshold, above 0.
 
-        return log
+    Examples
+    --------
+    >>> import degbayes as db, pymc as pm
+    >>> with pm.Model() as model:
+    ...     drift = pm.LogNormal("drift")
+    ...     life = db.WienerPassage("life", drift, sigma=0.8, distance=10, observed=[7.5, 9.1])
+    >>> model.observed_RVs
+    [life]
+    """
 
-    def dist(cls: Any, drift: Any, sigma: Any, distance: Any, **keywords: Any) -> Any:
-        values = [pt.as_tensor_variable(value).astype("float64") for value in (drift, sigma, distance)]
-        if law is hitting.birnbaum_saunders:
-            warnings.warn(_error_sentence(*values), stacklevel=2)
-        return super(cls, cls).dist(values, **keywords)
-
-    def support_point(rv: Any, size: Any, drift: Any, sigma: Any, distance: Any) -> Any:
-        point = pt.broadcast_arrays(distance / drift, sigma)[0]
-        return point if rv_size_is_none(size) else pt.full(size, point)
-
-    members = {
-        "__doc__": f"{about}\n\nThe wear has mean `drift`·t and variance `sigma`²·t, and must cover `distance`.",
-        "__module__": __name__,
-        "rv_op": variable(),
-        "dist": classmethod(dist),
-        "support_point": support_point,
-        "logp": term(hitting.DENSITY, -np.inf),
-        "logcdf": term(hitting.PASSED, -np.inf),
-        "logccdf": term(hitting.SHORT, 0.0),
-    }
-    return type(PositiveContinuous)(name, (PositiveContinuous,), members)
+    rv_op = _PassageVariable(_StationaryPassage(hitting.wiener), "WienerPassage", "(),(),()->()")
 
 
-WienerPassage = _distribution("WienerPassage", hitting.wiener, "The life under Wiener wear: an inverse Gaussian law.")
-GammaPassage = _distribution("GammaPassage", hitting.gamma, "The exact life under gamma wear.")
-InverseGaussianPassage = _distribution(
-    "InverseGaussianPassage", hitting.inverse_gaussian, "The life under the inverse Gaussian process."
-)
-BirnbaumSaunders = _distribution(
-    "BirnbaumSaunders",
-    hitting.birnbaum_saunders,
-    "An approximation of the life under gamma wear. It warns of its error.",
-)
+class GammaPassage(_Passage):
+    """The exact life under gamma wear.
+
+    Parameters
+    ----------
+    drift : tensor_like of float
+        The mean wear for each unit of time, above 0.
+    sigma : tensor_like of float
+        The wear's standard deviation after one unit of time, above 0.
+    distance : tensor_like of float
+        The wear from the start to the threshold, above 0.
+
+    Examples
+    --------
+    >>> import degbayes as db, pymc as pm
+    >>> with pm.Model() as model:
+    ...     drift = pm.LogNormal("drift")
+    ...     life = db.GammaPassage("life", drift, sigma=0.8, distance=10, observed=[7.5, 9.1])
+    >>> model.observed_RVs
+    [life]
+    """
+
+    rv_op = _PassageVariable(_StationaryPassage(hitting.gamma), "GammaPassage", "(),(),()->()")
+
+
+class InverseGaussianPassage(_Passage):
+    """The life under the inverse Gaussian process.
+
+    Parameters
+    ----------
+    drift : tensor_like of float
+        The mean wear for each unit of time, above 0.
+    sigma : tensor_like of float
+        The wear's standard deviation after one unit of time, above 0.
+    distance : tensor_like of float
+        The wear from the start to the threshold, above 0.
+
+    Examples
+    --------
+    >>> import degbayes as db, pymc as pm
+    >>> with pm.Model() as model:
+    ...     drift = pm.LogNormal("drift")
+    ...     life = db.InverseGaussianPassage("life", drift, sigma=0.8, distance=10, observed=[7.5, 9.1])
+    >>> model.observed_RVs
+    [life]
+    """
+
+    rv_op = _PassageVariable(_StationaryPassage(hitting.inverse_gaussian), "InverseGaussianPassage", "(),(),()->()")
+
+
+class BirnbaumSaunders(_Passage):
+    """An approximation of the life under gamma wear. It warns of its error.
+
+    Parameters
+    ----------
+    drift : tensor_like of float
+        The mean wear for each unit of time, above 0.
+    sigma : tensor_like of float
+        The wear's standard deviation after one unit of time, above 0.
+    distance : tensor_like of float
+        The wear from the start to the threshold, above 0.
+
+    Examples
+    --------
+    >>> import degbayes as db, pymc as pm
+    >>> with pm.Model() as model:
+    ...     drift = pm.LogNormal("drift")
+    ...     life = db.BirnbaumSaunders("life", drift, sigma=0.8, distance=10, observed=[7.5, 9.1])
+    >>> model.observed_RVs
+    [life]
+    """
+
+    rv_op = _PassageVariable(_StationaryPassage(hitting.birnbaum_saunders), "BirnbaumSaunders", "(),(),()->()")

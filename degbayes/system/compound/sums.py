@@ -114,8 +114,8 @@ class Sum(Process):
         ]
         return 15.0 + 150 * sum(slow)
 
-    def step(self, age: Draws, wait: Draws, speed: Draws = 1.0) -> Span:
-        return Span(age, np.minimum(wait, 1e150), speed)
+    def step(self, age: Draws, wait: Draws, speed: Draws = 1.0, xp: Any = np) -> Span:
+        return Span(age, xp.minimum(wait, 1e150), speed)
 
     def terms(self, span: Span) -> list[Term]:
         return [part.term(span) for part in self.parts]

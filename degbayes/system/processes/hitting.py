@@ -19,6 +19,7 @@ DENSITY, PASSED, SHORT = range(3)
 
 _LOG_ROOT_TWO_PI = float(np.log(2 * np.pi) / 2)
 _DEPTH = 36.0
+TINY = np.float64(1e-300)  # PyTensor would round a plain float to 0 under floatX=float32.
 
 
 def _special(xp: Any) -> Any:
@@ -30,35 +31,35 @@ def _both(log_small: Any, small_is_first: Any, xp: Any) -> tuple[Any, Any]:
     return xp.where(small_is_first, log_small, log_large), xp.where(small_is_first, log_large, log_small)
 
 
-def _mills(score: Any, xp: Any) -> Any:
+def mills(score: Any, xp: Any) -> Any:
     """Φ(−score)·exp(score²/2)."""
     return _special(xp).erfcx(score / np.sqrt(2)) / 2
 
 
-def _wald(near: Any, mirror: Any, xp: Any) -> tuple[Any, Any]:
+def wald(near: Any, mirror: Any, xp: Any) -> tuple[Any, Any]:
     """Φ(near) + exp(−near²/2)·mirror, and its complement."""
     side = xp.where(near < 0, -1.0, 1.0)
-    return _both(xp.log(xp.maximum(_mills(side * near, xp) - side * mirror, 1e-300)) - near**2 / 2, near < 0, xp)
+    return _both(xp.log(xp.maximum(mills(side * near, xp) - side * mirror, TINY)) - near**2 / 2, near < 0, xp)
 
 
 def wiener(distance: Any, mean: Any, variance: Any, xp: Any) -> Logs:
     sd = xp.sqrt(variance)
     near = (mean - distance) / sd
-    return xp.log(distance / sd) - near**2 / 2 - _LOG_ROOT_TWO_PI, *_wald(near, _mills((mean + distance) / sd, xp), xp)
+    return xp.log(distance / sd) - near**2 / 2 - _LOG_ROOT_TWO_PI, *wald(near, mills((mean + distance) / sd, xp), xp)
 
 
 def birnbaum_saunders(distance: Any, mean: Any, variance: Any, xp: Any) -> Logs:
     """It takes the gain as normal, so it only approximates a monotone process."""
     sd = xp.sqrt(variance)
     near = (mean - distance) / sd
-    return xp.log((mean + distance) / (2 * sd)) - near**2 / 2 - _LOG_ROOT_TWO_PI, *_wald(near, 0.0, xp)
+    return xp.log((mean + distance) / (2 * sd)) - near**2 / 2 - _LOG_ROOT_TWO_PI, *wald(near, 0.0, xp)
 
 
 def inverse_gaussian(distance: Any, mean: Any, variance: Any, xp: Any) -> Logs:
     scale = xp.sqrt(mean / (variance * distance))
-    near, mirror = scale * (distance - mean), _mills(scale * (distance + mean), xp)
-    short, passed = _wald(near, mirror, xp)
-    rest = xp.maximum(1 / np.sqrt(2 * np.pi) - scale * distance * mirror, 1e-300)
+    near, mirror = scale * (distance - mean), mills(scale * (distance + mean), xp)
+    short, passed = wald(near, mirror, xp)
+    rest = xp.maximum(1 / np.sqrt(2 * np.pi) - scale * distance * mirror, TINY)
     return xp.log(2 * scale * mean * rest) - near**2 / 2, passed, short
 
 
@@ -91,6 +92,8 @@ def gamma(distance: Any, mean: Any, variance: Any, xp: Any) -> Logs:
 
 def observed(logs: Logs, log_pace: Any, kind: Any, xp: Any) -> Any:
     """Pick each observation's own `kind`. `log_pace` turns a density in log clock into one in time."""
+    if isinstance(kind, int):
+        return logs[kind] + log_pace if kind == DENSITY else logs[kind]
     return xp.where(kind < PASSED, logs[DENSITY] + log_pace, xp.where(kind < SHORT, logs[PASSED], logs[SHORT]))
 
 

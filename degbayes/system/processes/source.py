@@ -68,11 +68,12 @@ class Source(ABC):
     def stationary(self) -> bool:
         return self.trend == "linear" and not self.varies
 
-    def step(self, age: Draws, wait: Draws, speed: Draws = 1.0) -> Any:
+    def step(self, age: Draws, wait: Draws, speed: Draws = 1.0, xp: Any = np) -> Any:
         """The clock step over a wait, kept where the laws can be computed."""
         with np.errstate(over="ignore", invalid="ignore"):
-            clock = speed * self.clock.step(age, wait)
-        return np.minimum(np.fmax(clock, 1e-150 * self.reference_time), 1e150 * self.reference_time)
+            clock = speed * self.clock.step(age, wait, xp)
+        least, most = np.float64(1e-150) * self.reference_time, np.float64(1e150) * self.reference_time
+        return xp.minimum((np.fmax if xp is np else xp.maximum)(clock, least), most)
 
     @abstractmethod
     def cumulant(self, order: int, age: Draws, wait: Draws, speed: Draws) -> Draws:
