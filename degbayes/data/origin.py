@@ -7,6 +7,9 @@ from degbayes.data.steps import Steps
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
 
+_FEWEST = 8  # With fewer steps, even plain wear may not stand out from its scatter.
+_CLEAR = 2.75  # In standard errors.
+
 
 def find_origin(data: Readings) -> tuple[float | None, str]:
     """The level of a new unit if the readings show it, and a note that says how."""
@@ -71,20 +74,69 @@ def _wear_alone(data: Readings, origin: float | None) -> Steps:
 
 
 def find_direction(data: Readings, origin: float | None, threshold: float | None, strict: bool) -> float:
-    """+1 if wear raises the level, else −1. `strict` refuses a threshold on any net movement away from it."""
+    """+1 if wear raises the level, else −1.
+
+    `strict` is for a drift that only the readings can teach. It refuses noise, and any net movement from the threshold.
+    """
     steps = _wear_alone(data, origin)
     moved = _movement(steps)
     if not steps.counted.size and len(np.unique(steps.wait)) > 1:  # One reading a specimen.
         moved = float(np.cov(steps.wait, steps.level)[0, 1])
-    if threshold is None:
-        return -1.0 if moved < 0 else 1.0
     start = float(np.median(steps.level[steps.first])) if origin is None else origin
-    direction = -1.0 if threshold < start else 1.0
+    direction = -1.0 if (moved < 0 if threshold is None else threshold < start) else 1.0
+    if strict and not (data.failures or data.has_failure_table) and _only_noise(steps, direction):
+        raise DegbayesError(
+            f"{data.source}: the readings show no wear yet, as far as it can be told from noise, so they cannot give a "
+            "life. Add later readings, or state what you know of drift under [model], as { low = …, high = … }."
+        )
+    if threshold is None:
+        return direction
     gains = steps.gain[steps.counted]
     clearly = gains.size > 2 and abs(moved) > 3 * gains.std(ddof=1) * np.sqrt(gains.size)
     if moved * direction < 0 and (strict or clearly):
         raise behind(threshold, start, moved < 0, data.source)
     return direction
+
+
+def _only_noise(steps: Steps, direction: float) -> bool:
+    """Whether the readings might be a gauge's scatter, or a random walk, about a level that does not move."""
+    at = steps.counted
+    gain, wait = direction * steps.gain[at], steps.wait[at]
+    if gain.size >= _FEWEST and not gain.any():
+        return True
+    repeated = bool((~steps.first[at]).any())
+    if (gain if repeated else steps.level).size < _FEWEST or (gain.size and (gain.min() >= 0 or gain.max() <= 0)):
+        return False
+    score = _slope_score(steps, repeated) * direction
+    if not repeated:
+        return bool(abs(score) < _CLEAR and (gain.size or np.ptp(steps.wait)))
+    residual = (gain - gain.sum() / wait.sum() * wait) / np.sqrt(wait)
+    walk_score = gain.sum() / np.sqrt(wait.sum()) / residual.std(ddof=1)
+    # A gauge's error undoes itself at the next reading. A walk's does not, so its slope looks surer than it is.
+    follows = ~steps.first[at][1:] & (np.diff(at) == 1)
+    walks = follows.sum() >= 2 * _FEWEST and np.mean((residual[1:] * residual[:-1])[follows]) > -0.2 * residual.var()
+    if walk_score < 0 and (walks or score > -2 * _CLEAR):
+        return bool(walk_score > -3 and (walks or score < _CLEAR))
+    return bool(walk_score < _CLEAR and abs(score) < _CLEAR) or bool(walks and walk_score < 1)
+
+
+def _slope_score(steps: Steps, within_lives: bool) -> float:
+    """The least-squares slope of level on age over its standard error, with a known origin as one more such test."""
+    age, level, tests = steps.start_age + steps.wait, steps.level, []
+    stretch = np.cumsum(steps.first | (steps.mended > 0)) - 1 if within_lives else np.zeros(len(age), dtype=int)
+    sizes = np.bincount(stretch)
+    tests.append((*(x - (np.bincount(stretch, x) / sizes)[stretch] for x in (age, level)), len(sizes)))
+    known = steps.first & np.isfinite(steps.before)
+    if known.any() and (age[known] > 0).all():
+        anchored = np.isin(steps.life, steps.life[known]) & (steps.repairs == 0)
+        tests.append((age[anchored], level[anchored] - steps.before[known][0], 0))
+    scores = [0.0]
+    for x, y, fitted in tests:
+        if x.any():
+            slope = x @ y / (x @ x)
+            variance = np.sum((y - slope * x) ** 2) / max(len(x) - fitted - 1, 1)
+            scores.append(slope * np.sqrt(x @ x) / (np.sqrt(variance) + 1e-150))
+    return float(max(scores, key=abs))
 
 
 def behind(threshold: float, start: float, falling: bool, source: str) -> DegbayesError:

@@ -21,6 +21,7 @@ from degbayes.inference.suitability import has_likelihood
 from degbayes.inference.surrogate import interpolant
 from degbayes.model.fit import Fit
 from degbayes.model.model import MOST_DRAWS, Model, checked_model, parameters
+from degbayes.prognosis.units.goodness_of_fit import fit_warnings
 from degbayes.system.processes import hitting
 from degbayes.work import Workers
 
@@ -54,7 +55,7 @@ def fit(
 
     With `process="auto"`, the model is first picked as `compare` would.
     `threshold` tells which way wear runs; without it, that is the way the readings move. Failure times need it,
-    and with `hidden_failures` a failure among the readings is only known to have come by its time.
+    and with `hidden_failures` a failure is only known to have come by its time.
     `draws` counts all chains. An `executor` shares out the candidate models.
     """
     checks.choice("method", method, ("nuts", "mle"))
@@ -71,6 +72,7 @@ def fit(
         found = _maximised(problem, seed) if method == "mle" else _sampled(problem, draws, seed)
     if problem.structure.spells == "birnbaum_saunders":
         found = replace(found, warnings=(_approximation_warning(problem, found), *found.warnings))
+    found = replace(found, warnings=(*fit_warnings(found.system(), found.data), *found.warnings))
     if comparison:
         found = _with_rivals(found, comparison, seed)
     if not found.trusted:

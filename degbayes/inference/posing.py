@@ -41,8 +41,8 @@ def pose(
     if known is None and not read.any():
         raise DegbayesError("Failure times alone cannot teach the origin. State it as a number, or leave it out for 0.")
     if falling is None:
-        learns_drift = not (isinstance(model.drift, float) or isinstance(model.shape, float))
-        falling = find_direction(data, known, threshold, strict=learns_drift) < 0
+        stated = is_sum(model) or any(isinstance(value, float | Prior) for value in (model.drift, model.shape))
+        falling = find_direction(data, known, threshold, strict=not stated) < 0
     reference_time = model.reference_time or float(data.age.max()) or 1.0
     warnings = drift_warnings(model, reference_time)
     model = replace(

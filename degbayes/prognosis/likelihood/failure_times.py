@@ -3,11 +3,14 @@
 A spell is laid out as a step whose level is the threshold. It starts from the origin, a repair's reset or a reading.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.special import log_ndtr, logsumexp
 
 from degbayes.data.readings import FAILED_AND_MENDED, FAILURE, REPAIR, Readings
 from degbayes.data.steps import Steps
+from degbayes.errors import DegbayesError
 from degbayes.estimate import Array, Draws
 from degbayes.numerics import draws
 from degbayes.numerics.quadrature import log_moments
@@ -51,10 +54,32 @@ def spells_of(system: System, data: Readings, threshold: float | None) -> Histor
 
 
 def kinds(spells: History, hidden_failures: bool) -> Array:
-    """What each spell observed. A hidden failure among readings is only known to have come by then."""
-    event = spells.steps.data.event[spells.steps.row]
-    found = np.where((event == FAILURE) & hidden_failures, hitting.PASSED, hitting.DENSITY)
-    return np.where(spells.steps.data.survived[spells.steps.row], hitting.SHORT, found)
+    """What each spell observed. A hidden failure is only known to have come by then."""
+    failure = hitting.PASSED if hidden_failures else hitting.DENSITY
+    return np.where(spells.steps.data.survived[spells.steps.row], hitting.SHORT, failure)
+
+
+def hidden_failure_warnings(intervals: History, kind: Array, by_default: Sequence[str]) -> list[str]:
+    """For a fit with no readings to learn from. `by_default` names the parameters that have no stated prior."""
+    wait, source = intervals.steps.wait, intervals.steps.data.source
+    failed, running = wait[kind == hitting.PASSED], wait[kind == hitting.SHORT]
+    if not failed.size:
+        return []
+    remedy = "Add the units that were found running, or drop hidden_failures if these are the times of the failures."
+    cause = "With hidden_failures, a failure is only known to have come by its time"
+    if running.size:
+        if failed.min() < running.max() or np.ptp(intervals.drivers[:, 2:], axis=0).any():
+            return []
+        return [
+            f"{cause}. No unit was found failed at a lower age than another was found running, so the priors largely "
+            "decide how much lives scatter. Add inspections at other ages."
+        ]
+    if by_default:
+        raise DegbayesError(
+            f"{source}: no unit is running. {cause}, so nothing bounds {' and '.join(by_default)}: every life could "
+            f"have been far shorter. {remedy}"
+        )
+    return [f"{cause}. No unit is running, so only the priors bound how short a life can be. {remedy}"]
 
 
 def distances(system: System, spells: History) -> Array:

@@ -12,11 +12,13 @@ from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
 from degbayes.numerics import draws
 from degbayes.prognosis.filters.driver import Filtered, filter_for, run_filter
+from degbayes.prognosis.filters.kalman import kalman
 from degbayes.prognosis.filters.lattice import lattice
 from degbayes.prognosis.likelihood import failure_times as spells
 from degbayes.prognosis.likelihood.history import History
 from degbayes.prognosis.sampling.paths import sample_speeds
 from degbayes.prognosis.sampling.repairs import repaired
+from degbayes.prognosis.units.goodness_of_fit import mismatch_warnings
 from degbayes.prognosis.units.survival import survived
 from degbayes.system.compound.sums import Sum
 from degbayes.system.processes import Wiener
@@ -69,6 +71,7 @@ def unit_states(
 
 def state_warnings(system: System, data: Readings) -> Iterator[str]:
     yield from (warning for warning in data.warnings if warning not in system.basis.warnings)
+    yield from mismatch_warnings(system, data)
     for name, stress in system.stress.items():
         if name in data.columns and (data.columns[name][np.diff(data.unit, append=-1) != 0] != stress.use).any():
             yield f'Remaining lives are for "{name}" at its level in service, {stress.use:g}, from now on.'
@@ -95,6 +98,8 @@ class _Fleet:
             self.hidden and system.reads_exactly and not system.process.diffuse
         ):  # Its readings show the speed outright.
             self.system = replace(system, measurement_sd=1e-4 * system.distance)
+        elif np.any(system.measurement_sd):  # A finer gauge would change nothing, and overflow the lattice.
+            self.system = replace(system, measurement_sd=np.maximum(system.measurement_sd, 1e-8 * system.distance))
         self.history, self.spells = History.of(self.system, data), spells.spells_of(self.system, data, system.threshold)
         if self.hidden or np.isnan(data.value).any():
             size = int(np.clip(200_000 // among, 256, 2048))
@@ -190,7 +195,7 @@ class _Fleet:
         own = self.spells.take(np.flatnonzero(self.spells.steps.life == self.data.life[row]))
         if not (self.system.units_differ and len(own.mode)):
             return np.ones(len(speed))
-        asked = (self.each, own, spells.kinds(own, False), type(self.each.process).hitting)
+        asked = (self.each, own, spells.kinds(own, self.system.hidden_failures), type(self.each.process).hitting)
         terms = spells.spell_terms(*asked, speed, spells.distances(self.each, own) + 0 * speed).sum(axis=0)
         terms -= spells.life_terms(*asked)[0] if self.each.process.has_passage_law else 0.0
         return np.exp(terms - terms.max())
@@ -198,6 +203,13 @@ class _Fleet:
     def _filter(self, lives: History) -> tuple[Array, Filtered]:
         using, fineness = filter_for(self.system, lives), 3 if self.system.resolution else 2
         found = run_filter(self.system, lives, self.draw, using, chances=self.chances, fineness=fineness)
+        lost = ~np.isfinite(found.log_likelihood)
+        if self.system.reads_exactly:  # What no draw can give is refused.
+            lost &= ~lost.all(axis=1, keepdims=True)
+        if lost.any():  # Normal gains stand in under those draws, since they can give any reading.
+            normal = run_filter(self.system, lives, self.draw, kalman, chances=self.chances)
+            for name in ("log_likelihood", "speed", "level"):
+                getattr(found, name)[lost] = getattr(normal, name)[lost]
         return lives.steps.life[lives.edges[:-1]], found
 
     @cached_property
@@ -231,6 +243,8 @@ class _Fleet:
             run_filter(self.system, life, self.draw, lattice, speed=speed, chances=self.chances, barrier=b, fineness=3)
             for b in (np.inf, self.barrier)
         )
+        if not np.isfinite(free.log_likelihood).all():
+            return levels, speed, levels, 1.0 * (levels < self.barrier)
         working = np.minimum(np.nan_to_num(barred.level[0]), self.barrier - 1e-9 * np.min(system.distance))
         return levels, speed, working, np.exp(barred.log_likelihood[0] - free.log_likelihood[0])
 

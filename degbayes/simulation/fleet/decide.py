@@ -1,7 +1,8 @@
 """Each unit's remaining life and next action."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import astuple
 from functools import partial
 from itertools import batched
@@ -14,6 +15,7 @@ from numpy.typing import ArrayLike
 from degbayes import checks
 from degbayes.data.reader import Source, read
 from degbayes.data.steps import Steps
+from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
 from degbayes.prognosis.units.remaining_life import remaining_life
 from degbayes.prognosis.units.state import UnitState
@@ -93,13 +95,21 @@ def _can_judge(model: System, block: Block) -> bool:
     return not (model.process.monotone and not np.any(model.measurement_sd) and (steps.gain[steps.counted] <= 0).any())
 
 
+def _alternatives(system: System, block: Block) -> Iterator[tuple[float, System, list[UnitState]]]:
+    """Another model only refines the remaining lives, so one that cannot filter these readings is left out."""
+    for _, weight, model in system.basis.rivals:
+        with suppress(DegbayesError):
+            if weight and _can_judge(model, block):
+                yield weight, model, list(block.states(model))
+
+
 def _of_block(
     case: Case, policy: Policy, times: Array, within: float, never: float, block: Block
 ) -> tuple[pd.DataFrame, str]:
     system, calendar, replay, rows, method = case.system, block.calendar, Replay(case, policy), [], ""
-    others = [(weight, other) for _, weight, other in system.basis.rivals if weight and _can_judge(other, block)]
-    models = [(1 - sum(weight for weight, _ in others), system), *others]
-    by_unit = zip(*(block.states(model) for _, model in models), strict=True)
+    others = list(_alternatives(system, block))
+    models = [(1 - sum(other[0] for other in others), system), *(other[:2] for other in others)]
+    by_unit = zip(block.states(system), *(other[2] for other in others), strict=True)
     for batch in batched(by_unit, 16 if block.fleet < 4000 else 64):
         decisions = {by_model[0]: replay.decision(by_model[0]) for by_model in batch}
         advice, outlook = {state: replay.advice(state, decision) for state, decision in decisions.items()}, {}
