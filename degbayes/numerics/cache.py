@@ -20,6 +20,8 @@ SHARED = (
     "numerics/streams.py",
     "prognosis/filters/layout.py",
     "prognosis/filters/moments.py",
+    "prognosis/filters/speeds.py",
+    "prognosis/filters/adjoints.py",
     "simulation/codes.py",
 )
 """The files whose functions and constants compiled code in other files may use. Their contents name the folder."""

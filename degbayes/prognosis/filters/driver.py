@@ -79,15 +79,19 @@ def run_filter(
     # If the noise does not grow with the speed, the log likelihood is a parabola in it.
     quadratic = using is not lattice and not table[:, speeds.PER_CLOCK].any()
     particles, edges = draws.rows(len(draw), draw, 1.0 if using is kalman_speed else speed, *chances), history.edges
-    found = np.full((3, len(edges) - 1, len(draw)), np.nan)
+    results = np.full((3, len(edges) - 1, len(draw)), np.nan)
     traced = np.empty((2, edges[-1] if trace else 0, len(draw)))
     tables = (table, np.array(history.group_clocks(system).T, order="C"), history.table, edges, particles)
-    room = layout.HEAD + 5 * layout.NODES + 2 * speeds.SIDE + 1 + layout.WIDTH * np.diff(edges).max(initial=0)
+    scratch_size = (
+        layout.SETTINGS + 5 * layout.NODES + 2 * speeds.SIDE + 1 + layout.WIDTH * np.diff(edges).max(initial=0)
+    )
     address = using.address
 
     def work(start: int, stop: int) -> None:
-        speeds.run(address, quadratic, *tables, found, traced, np.zeros(room), start, stop)
+        speeds.run(address, quadratic, *tables, results, traced, np.zeros(scratch_size), start, stop)
 
-    each = (edges[-1] / max(len(edges) - 1, 1) + 1) * (30 if using is lattice else 1) * (1 + 9 * system.units_differ)
-    in_threads(work, found[0].size, 1 + int(40_000 / each))
-    return Filtered(np.where(found[0] < np.inf, found[0], -np.inf), found[1], found[2], traced[0], traced[1])
+    steps_per_item = (
+        (edges[-1] / max(len(edges) - 1, 1) + 1) * (30 if using is lattice else 1) * (1 + 9 * system.units_differ)
+    )
+    in_threads(work, results[0].size, 1 + int(40_000 / steps_per_item))
+    return Filtered(np.where(results[0] < np.inf, results[0], -np.inf), results[1], results[2], traced[0], traced[1])

@@ -10,7 +10,7 @@ from degbayes.prognosis.filters import layout as at
 
 
 @at.filter_kernel
-def exact(head: Any, rows: Any, law: Any, count: float, speed: float) -> float:
+def exact(settings: Any, rows: Any, law: Any, count: float, speed: float) -> float:
     total, known_mean, known_variance = 0.0, np.nan, np.nan
     for i in range(int(count)):
         row = offset(rows, i * at.WIDTH)
@@ -19,13 +19,13 @@ def exact(head: Any, rows: Any, law: Any, count: float, speed: float) -> float:
             continue
         mean, variance = speed * row[at.MEAN], speed * row[at.PER_SPEED] + row[at.FIXED]
         gain = row[at.LEVEL] - row[at.START]
-        if not head[at.MONOTONE]:
+        if not settings[at.MONOTONE]:
             if variance != known_variance:
                 law[0], known_variance = -0.5 * math.log(2 * math.pi * variance), variance
             row[at.TERM] = law[0] - 0.5 * (gain - mean) ** 2 / variance
         elif gain > 0:
             if mean != known_mean:
-                call(np.int64(head[at.LAW]), (law, mean, variance, 0.0))
+                call(np.int64(settings[at.LAW]), (law, mean, variance, 0.0))
                 known_mean = mean
             row[at.TERM] = law[0] + law[1] * row[at.LOG_GAIN] + law[2] * gain + law[3] / gain
         else:

@@ -22,69 +22,77 @@ _ROOT_TWO_PI = math.sqrt(2 * math.pi)
 
 
 @jit
-def _spacing(head: Any, rows: Any, count: int, speed: float) -> float:
-    steps = precision = spread = skew = 0.0
+def _spacing(settings: Any, rows: Any, count: int, speed: float) -> float:
+    steps = precision = total_variance = skew = 0.0
     for i in range(count):
         row = offset(rows, i * at.WIDTH)
         variance = speed * row[at.PER_SPEED] + row[at.FIXED]
         if variance > 0 and not math.isinf(row[at.START]):
-            steps, precision, spread = steps + 1, precision + 1 / variance, spread + variance
-            skew += min(8 * variance / (speed * row[at.MEAN]) ** 2, 1.0) if head[at.MONOTONE] else 0
-    gauge, box = head[at.GAUGE], head[at.BOX]
+            steps, precision, total_variance = steps + 1, precision + 1 / variance, total_variance + variance
+            skew += min(8 * variance / (speed * row[at.MEAN]) ** 2, 1.0) if settings[at.MONOTONE] else 0
+    gauge, resolution = settings[at.GAUGE_SD], settings[at.RESOLUTION]
     ease = 0.95 - 0.55 * skew / steps if steps else 0.95
-    cell = math.hypot(ease * gauge, box / _CELLS)
+    cell = math.hypot(ease * gauge, resolution / _CELLS)
     if steps:
         cell = min(
-            cell, (0.7 - 0.35 * box / (box + 8 * gauge)) * math.sqrt(max(steps / precision, 0.1 * spread / steps))
+            cell,
+            (0.7 - 0.35 * resolution / (resolution + 8 * gauge))
+            * math.sqrt(max(steps / precision, 0.1 * total_variance / steps)),
         )
-    return max(cell, (gauge + box / 4) / min(12 * math.sqrt(steps + 1), 70) / 1.5) / head[at.FINENESS]
+    return max(cell, (gauge + resolution / 4) / min(12 * math.sqrt(steps + 1), 70) / 1.5) / settings[at.FINENESS]
 
 
 @jit
-def _seen(head: Any, cell: float, missed: float) -> float:
+def _gauge_likelihood(settings: Any, cell: float, error: float) -> float:
     """The density of a reading, or its chance if the gauge rounds, for a level in one cell."""
-    gauge, box = head[at.GAUGE], head[at.BOX]
-    if not box:
-        return math.exp(-0.5 * (missed / gauge) ** 2) / (gauge * _ROOT_TWO_PI)
-    inside, blur = box / 2 - abs(missed), gauge / math.sqrt(0.5)
+    gauge, resolution = settings[at.GAUGE_SD], settings[at.RESOLUTION]
+    if not resolution:
+        return math.exp(-0.5 * (error / gauge) ** 2) / (gauge * _ROOT_TWO_PI)
+    inside, blur = resolution / 2 - abs(error), gauge / math.sqrt(0.5)
     sharp = min(max(inside / cell + 0.5, 0.0), 1.0) if cell else 1.0 * (inside >= 0)
     if not gauge:
         return sharp
-    soft = (math.erfc(-inside / blur) - math.erfc((box - inside) / blur)) / 2
+    soft = (math.erfc(-inside / blur) - math.erfc((resolution - inside) / blur)) / 2
     resolved = min(2 * gauge / cell, 1.0) ** 2 if cell else 1.0
     return resolved * soft + (1 - resolved) * sharp
 
 
 @jit
-def _weigh(head: Any, cell: float, reading: float, size: int, mass: Any) -> float:
+def _weigh(settings: Any, cell: float, reading: float, size: int, mass: Any) -> float:
     """Multiply each node by what it makes of the reading, and return the sum."""
-    total, tight = 0.0, (cell / head[at.GAUGE]) ** 2
-    if head[at.BOX] or reading**2 * tight > 900:
+    total, tight = 0.0, (cell / settings[at.GAUGE_SD]) ** 2
+    if settings[at.RESOLUTION] or reading**2 * tight > 900:
         for k in range(size):
-            mass[k] *= _seen(head, cell, (reading - k) * cell)
+            mass[k] *= _gauge_likelihood(settings, cell, (reading - k) * cell)
             total += mass[k]
         return total
     # Along even steps, the ratios of a normal density form a geometric series.
-    seen, ratio, fall = _seen(head, cell, reading * cell), math.exp((reading - 0.5) * tight), math.exp(-tight)
+    density, ratio, fall = (
+        _gauge_likelihood(settings, cell, reading * cell),
+        math.exp((reading - 0.5) * tight),
+        math.exp(-tight),
+    )
     for k in range(size):
-        mass[k] *= seen
-        total, seen, ratio = total + mass[k], seen * ratio, ratio * fall
+        mass[k] *= density
+        total, density, ratio = total + mass[k], density * ratio, ratio * fall
     return total
 
 
 @jit
-def _weights(head: Any, law: Any, mean: float, variance: float, first: int, last: int, whole: bool, out: Any) -> None:
+def _weights(
+    settings: Any, law: Any, mean: float, variance: float, first: int, last: int, whole: bool, out: Any
+) -> None:
     """The chances of gaining `first` to `last` cells. `whole` says that this spans the law."""
     damping = 0.0 if whole else _DAMPING
-    transform = math.exp(call(np.int64(head[at.LAW]), (law, mean, variance, damping)))
+    transform = math.exp(call(np.int64(settings[at.LAW]), (law, mean, variance, damping)))
     for k in range(first, last + 1):
-        if head[at.MONOTONE]:
+        if settings[at.MONOTONE]:
             log = _LOGS[k] if k < len(_LOGS) else math.log(k)
             out[k - first] = math.exp(law[0] + law[1] * log + law[2] * k + law[3] / k) if k > 0 else 0.0
         else:
             out[k - first] = math.exp(-0.5 * (k - mean) ** 2 / variance) / math.sqrt(2 * math.pi * variance)
     narrow = whole and variance < 1
-    if not (narrow or (head[at.MONOTONE] and first == 0 and (whole or law[4] < 4 / _DAMPING))):
+    if not (narrow or (settings[at.MONOTONE] and first == 0 and (whole or law[4] < 4 / _DAMPING))):
         return
     centre = min(max(round(mean), first + 1), last - 1) if narrow else 1
     if narrow:
@@ -126,11 +134,11 @@ def _quantile(mass: Any, size: int, chance: float) -> float:
 
 
 @at.filter_kernel
-def lattice(head: Any, rows: Any, work: Any, count: float, speed: float) -> float:
+def lattice(settings: Any, rows: Any, work: Any, count: float, speed: float) -> float:
     """All lengths here are in cells, counted from `anchor`."""
-    cell = _spacing(head, rows, int(count), speed)
-    gauge, box = head[at.GAUGE] / cell, head[at.BOX] / cell
-    noise, half = gauge**2 + box**2 / 12, box / 2 + _REACH * gauge + 1
+    cell = _spacing(settings, rows, int(count), speed)
+    gauge, resolution = settings[at.GAUGE_SD] / cell, settings[at.RESOLUTION] / cell
+    noise, half = gauge**2 + resolution**2 / 12, resolution / 2 + _REACH * gauge + 1
     law, mass, fresh, weights = work, offset(work, 8), offset(work, 8 + at.NODES), offset(work, 8 + 2 * at.NODES)
     total, anchor, low, size, first, last, known = 0.0, 0.0, 0, 1, 0, -1, (np.nan, np.nan)
     for i in range(int(count)):
@@ -138,29 +146,32 @@ def lattice(head: Any, rows: Any, work: Any, count: float, speed: float) -> floa
         afresh, row[at.TERM] = math.isinf(row[at.START]), 0.0
         if not math.isnan(row[at.START]):
             start = row[at.LEVEL] if afresh else row[at.START]
-            anchor = row[at.LEVEL] if box else start
+            anchor = row[at.LEVEL] if resolution else start
             low = math.floor((start - anchor) / cell + 1e-9)
             mass[1] = max((start - anchor) / cell - low, 0.0)
             mass[0], size = 1 - mass[1], 1 + (mass[1] > 1e-9)
             if not (afresh or row[at.MEAN]):
-                row[at.TERM], row[at.FILTERED] = math.log(_seen(head, 0.0, row[at.LEVEL] - start)), start
+                row[at.TERM], row[at.FILTERED] = (
+                    math.log(_gauge_likelihood(settings, 0.0, row[at.LEVEL] - start)),
+                    start,
+                )
                 total += row[at.TERM]
                 continue
         reading, mean = (row[at.LEVEL] - anchor) / cell, speed * row[at.MEAN] / cell
         variance = max((speed * row[at.PER_SPEED] + row[at.FIXED]) / cell**2, 1e-6)
         if not abs(reading) + mean + math.sqrt(variance) < 1e15:
             return -np.inf
-        bottom, top, found = math.ceil(reading - half), math.floor(reading + half), 0.0
+        bottom, top, evidence = math.ceil(reading - half), math.floor(reading + half), 0.0
         if not afresh:
             # A normal approximation says where to look: a surprising reading pulls both ranges out.
-            centre, doubt = _moments(mass, size)
-            missed, spread = reading - low - centre - mean, doubt + variance + noise
+            centre, level_variance = _moments(mass, size)
+            innovation, innovation_variance = reading - low - centre - mean, level_variance + variance + noise
             mean = max(mean, 1e-12)
-            pull, push = -missed * gauge**2 / spread, missed * variance / spread
-            tail = 36 * variance / mean if head[at.MONOTONE] else 0.0
+            pull, push = -innovation * gauge**2 / innovation_variance, innovation * variance / innovation_variance
+            tail = 36 * variance / mean if settings[at.MONOTONE] else 0.0
             least = math.floor(mean - 7 * math.sqrt(variance) + min(push, 0)) - 1
             most = math.ceil(min(mean + 7 * math.sqrt(variance) + max(push, tail), 1e15)) + 1
-            least = max(least, 0) if head[at.MONOTONE] else least
+            least = max(least, 0) if settings[at.MONOTONE] else least
             bottom = max(math.ceil(reading - half + min(pull, 0)), low + least)
             top = min(math.floor(reading + half + max(pull, 0)), low + size - 1 + most)
             if top - bottom >= at.NODES:
@@ -169,9 +180,9 @@ def lattice(head: Any, rows: Any, work: Any, count: float, speed: float) -> floa
             fewest, greatest = max(bottom - low - size + 1, least), min(top - low, most)
             if bottom <= top and not (known == (mean, variance) and first <= fewest and greatest <= last):
                 whole = most - least <= _SUMMED
-                touches = head[at.MONOTONE] and fewest <= 2
+                touches = settings[at.MONOTONE] and fewest <= 2
                 first, last = (least, most) if whole else (0, max(greatest, _SUMMED)) if touches else (fewest, greatest)
-                _weights(head, law, mean, variance, first, last, whole, weights)
+                _weights(settings, law, mean, variance, first, last, whole, weights)
                 known = (mean, variance)
             for k in range(top - bottom + 1):
                 fresh[k] = 0.0
@@ -180,34 +191,37 @@ def lattice(head: Any, rows: Any, work: Any, count: float, speed: float) -> floa
                 into, by, weight = offset(fresh, begin - bottom), offset(weights, begin - low - j - first), mass[j]
                 for k in range(end - begin + 1):
                     into[k] += weight * by[k]
-            found = _weigh(head, cell, reading - bottom, top - bottom + 1, fresh)
-            if 1e-300 < found < np.inf:
-                row[at.TERM] = math.log(found)
+            evidence = _weigh(settings, cell, reading - bottom, top - bottom + 1, fresh)
+            if 1e-300 < evidence < np.inf:
+                row[at.TERM] = math.log(evidence)
             else:  # The reading is all but impossible. Keep the likelihood finite, so that a search can leave.
-                afresh, row[at.TERM] = True, -50 - 0.5 * missed**2 / spread - math.log1p(abs(missed))
+                afresh, row[at.TERM] = (
+                    True,
+                    -50 - 0.5 * innovation**2 / innovation_variance - math.log1p(abs(innovation)),
+                )
         if afresh:
             reach = min(half, at.NODES / 2 - 1)
             bottom, top = math.ceil(reading - reach), math.floor(reading + reach)
             for k in range(top - bottom + 1):
                 fresh[k] = 1.0
-            found = _weigh(head, cell, reading - bottom, top - bottom + 1, fresh)
-        if (anchor + cell * (top + 1)) > head[at.BARRIER]:
-            before, found = found, 0.0
+            evidence = _weigh(settings, cell, reading - bottom, top - bottom + 1, fresh)
+        if (anchor + cell * (top + 1)) > settings[at.BARRIER]:
+            before, evidence = evidence, 0.0
             for k in range(top - bottom + 1):
-                fresh[k] *= min(max((head[at.BARRIER] - anchor) / cell - bottom - k + 0.5, 0.0), 1.0)
-                found += fresh[k]
-            if not found > 1e-300:
+                fresh[k] *= min(max((settings[at.BARRIER] - anchor) / cell - bottom - k + 0.5, 0.0), 1.0)
+                evidence += fresh[k]
+            if not evidence > 1e-300:
                 return -np.inf
-            row[at.TERM] += math.log(found / before)
+            row[at.TERM] += math.log(evidence / before)
         begin, end = 0, top - bottom
-        while fresh[begin] < 1e-11 * found:
+        while fresh[begin] < 1e-11 * evidence:
             begin += 1
-        while fresh[end] < 1e-11 * found:
+        while fresh[end] < 1e-11 * evidence:
             end -= 1
         low, size = bottom + begin, end - begin + 1
         for k in range(size):
-            mass[k] = fresh[begin + k] / found
+            mass[k] = fresh[begin + k] / evidence
         total += row[at.TERM]
-        if not math.isnan(head[at.CHANCE]):
-            row[at.FILTERED] = anchor + cell * (low + _quantile(mass, size, head[at.CHANCE]))
+        if not math.isnan(settings[at.CHANCE]):
+            row[at.FILTERED] = anchor + cell * (low + _quantile(mass, size, settings[at.CHANCE]))
     return total

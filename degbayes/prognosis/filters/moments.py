@@ -1,6 +1,6 @@
 """One step of the Kalman filter on a unit's level and speed, for compiled code and, through `py_func`, for arrays.
 
-A belief is (level, speed, the level's variance, the speed's variance, their covariance).
+A state is (level, speed, the level's variance, the speed's variance, their covariance).
 """
 
 from typing import Any
@@ -9,18 +9,23 @@ from degbayes.numerics.compiled import jit
 
 
 @jit
-def after_repair(belief: Any, factor: Any, factor_sd: Any) -> Any:
-    level, speed, doubt, unsure, link = belief
-    return level, factor * speed, doubt, factor**2 * unsure + factor_sd**2 * (speed**2 + unsure), factor * link
+def after_repair(state: Any, factor: Any, factor_sd: Any) -> Any:
+    level, speed, level_variance, speed_variance, covariance = state
+    speed_variance = factor**2 * speed_variance + factor_sd**2 * (speed**2 + speed_variance)
+    return level, factor * speed, level_variance, speed_variance, factor * covariance
 
 
 @jit
-def after_reading(belief: Any, mean: Any, per_speed: Any, fixed: Any, noise: Any, reading: Any) -> Any:
-    """The new belief, then the reading's distance from its prediction, and that distance's variance."""
-    level, speed, doubt, unsure, link = belief
-    added = (abs(speed) + 0.2 * unsure**0.5 * (speed * speed < 0.04 * unsure)) * per_speed + fixed + (1e-7 * mean) ** 2
-    determinant = (doubt + added) * unsure - link**2  # From a vague start, the usual update would cancel.
-    doubt, link = doubt + mean * (2 * link + mean * unsure) + added, link + mean * unsure
-    missed, spread = reading - level - speed * mean, doubt + noise
-    level, speed, left = reading - missed * noise / spread, speed + missed * link / spread, noise / spread
-    return (level, speed, doubt * left, (determinant + unsure * noise) / spread, link * left), missed, spread
+def after_reading(state: Any, mean: Any, per_speed: Any, fixed: Any, noise: Any, reading: Any) -> Any:
+    """The new state, the innovation and its variance. The derivative of this step is in `adjoints`."""
+    level, speed, level_variance, speed_variance, covariance = state
+    positive_speed = abs(speed) + 0.2 * speed_variance**0.5 * (speed * speed < 0.04 * speed_variance)
+    added = positive_speed * per_speed + fixed + (1e-7 * mean) ** 2
+    # From a vague start, the usual update of the speed's variance would cancel.
+    determinant = (level_variance + added) * speed_variance - covariance**2
+    level_variance = level_variance + mean * (2 * covariance + mean * speed_variance) + added
+    covariance = covariance + mean * speed_variance
+    innovation, variance = reading - level - speed * mean, level_variance + noise
+    level, speed = reading - innovation * noise / variance, speed + innovation * covariance / variance
+    speed_variance, kept = (determinant + speed_variance * noise) / variance, noise / variance
+    return (level, speed, level_variance * kept, speed_variance, covariance * kept), innovation, variance
