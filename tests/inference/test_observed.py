@@ -39,6 +39,7 @@ PROCESSES = [
 
 def value_and_checked_gradient(log, inputs, point):
     """Terms that are −inf must leave the gradient of the others finite."""
+    log = pm.pytensorf.rewrite_pregrad(log)  # As samplers do.
     run = pytensor.function([inputs], [log, pt.grad(pt.where(pt.isinf(log), 0, log).sum(), inputs)], mode=MODE)
     with np.errstate(all="ignore"):
         value, gradient = run(point)

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
-from pytensor.gradient import disconnected_grad
 from pytensor.tensor import TensorVariable
 
 from degbayes.estimate import Array
@@ -15,6 +14,7 @@ from degbayes.numerics.draws import unchecked
 from degbayes.prognosis.likelihood.shocks import MOST_SHOCKS, SAME, Form, Moments, step_law, with_shocks, without_shocks
 from degbayes.system.compound.sums import Part, Sum
 from degbayes.system.processes import Process
+from degbayes.system.processes.hitting import TINY
 
 
 def observe_shock_gains(
@@ -56,15 +56,16 @@ class _ShockGain:
         moments = Moments(*columns)
         none, atom = without_shocks(self.form, moments, gain, self.slack, pt)
         # The terms peak between the expected count and the count that explains the gain, then fall as Poisson's do.
-        explains = (gain - moments.mean + pt.sqrt(moments.variance)) / moments.size
-        most = pt.maximum(explains, moments.expected) + 5 * pt.sqrt(moments.expected) + 3
-        most = disconnected_grad(pt.where(atom | pt.isnan(most), 1, pt.minimum(most, MOST_SHOCKS - 1))).astype("int64")
+        explains = (gain - moments.mean + pt.sqrt(moments.variance + TINY)) / moments.size
+        most = pt.maximum(explains, moments.expected) + 5 * pt.sqrt(moments.expected + TINY) + 3
+        most = pt.where(atom | pt.isnan(most), 1, pt.minimum(most, MOST_SHOCKS - 1)).astype("int64")
         # Each step takes only the terms that it needs.
-        step, before = pt.nonzero(pt.arange(most.max()) < most[:, None])
+        step = pt.repeat(pt.arange(gain.shape[0]), most)
+        before = pt.arange(step.shape[0]) - (most.cumsum() - most)[step]
         chosen = Moments(*(column[step] for column in columns))
         terms = with_shocks(self.form, chosen, double(before + 1), gain[step], self.slack, pt)
         table = pt.full((gain.shape[0], most.max()), np.float64(-np.inf))[step, before].set(terms)
-        peak = disconnected_grad(pt.maximum(table.max(axis=1), none))
+        peak = pt.maximum(table.max(axis=1), none)
         shift = pt.where(peak > -np.inf, peak, 0.0)
         total = pt.exp(none - shift) + pt.exp(table - shift[:, None]).sum(axis=1)
         return pt.where(atom, none, peak + pt.log(pt.where(peak > -np.inf, total, 1.0)))
