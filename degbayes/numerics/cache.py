@@ -1,4 +1,8 @@
-"""The disk cache of compiled code. It only saves time, so no fault in it may stop a run."""
+"""The disk cache of compiled code. It only saves time, so no fault in it may stop a run.
+
+This file alone uses Numba's private cache classes. With the public `cache=True`, a damaged file or a full disk raises
+on every run, and two runs can write the index at once. A cache locator only chooses the folder, so it mends neither.
+"""
 
 import atexit
 import hashlib
@@ -8,11 +12,13 @@ import tempfile
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
+from threading import Lock
 from typing import Any
 
 import numba
 from filelock import FileLock
 from numba.core.caching import FunctionCache, NullCache
+from numba.core.ccallback import CFunc
 from platformdirs import user_cache_path
 
 SHARED = (
@@ -25,6 +31,8 @@ SHARED = (
     "simulation/codes.py",
 )
 """The files whose functions and constants compiled code in other files may use. Their contents name the folder."""
+
+_SETTING = Lock()
 
 
 @cache
@@ -50,21 +58,34 @@ class _Tolerant(FunctionCache):
 
 def _writable(path: Path) -> bool:
     """Whether this folder can be written to, or made."""
-    nearest = next((each for each in (path, *path.absolute().parents) if os.path.exists(each)), path)  # noqa: PTH110
+    nearest = next((place for place in (path, *path.absolute().parents) if os.path.exists(place)), path)  # noqa: PTH110
     return nearest.is_dir() and os.access(nearest, os.W_OK | os.X_OK)
 
 
-def cache_for(function: Any) -> Any:
+def _cache_for(function: Any) -> Any:
     if not _writable(folder()):  # Numba would fall back on the package's own folder, where an edit could be missed.
         return NullCache()
-    own, before = str(folder()), numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = own
-    try:
-        return _Tolerant(function)
-    except RuntimeError:  # The folder could not be made after all.
-        return NullCache()
-    finally:
-        numba.config.CACHE_DIR = before
+    with _SETTING:
+        before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder())
+        try:
+            return _Tolerant(function)
+        except RuntimeError:  # The folder could not be made after all.
+            return NullCache()
+        finally:
+            numba.config.CACHE_DIR = before
+
+
+def cached_njit(function: Any, **options: Any) -> Any:
+    compiled = numba.njit(**options)(function)
+    compiled._cache = _cache_for(function)
+    return compiled
+
+
+def cached_cfunc(function: Any, arguments: tuple[Any, ...], result: Any, **options: Any) -> Any:
+    compiled = CFunc(function, (arguments, result), locals={}, options=options)
+    compiled._cache = _cache_for(function)
+    compiled.compile()
+    return compiled
 
 
 def give_pytensor_a_folder() -> None:

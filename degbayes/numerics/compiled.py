@@ -6,30 +6,27 @@ three places only: its own file, the files in `cache.SHARED`, and kernels, by ad
 
 from collections.abc import Callable
 from functools import partial
+from threading import Lock
 from typing import Any
 
 import numba
 import numpy as np
 from llvmlite import binding, ir
 from numba import types
-from numba.core import cgutils
-from numba.core.ccallback import CFunc
-from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import get_cython_function_address, intrinsic
 
-from degbayes.numerics.cache import cache_for
+from degbayes.numerics.cache import cached_cfunc, cached_njit
 
 NUMBER = types.float64
 NUMBERS = types.CPointer(types.float64)
 STREAM = types.CPointer(types.uint64)
+_COMPILING = Lock()
 _BY_ADDRESS = (types.CPointer, types.Record)
 
 
 def jit(function: Callable[..., Any], **options: bool) -> Any:
     """Compile on first use, and release the interpreter lock while running."""
-    compiled = numba.njit(nogil=True, error_model="numpy", **options)(function)
-    compiled._cache = cache_for(function)
-    return compiled
+    return cached_njit(function, nogil=True, error_model="numpy", **options)
 
 
 inlined = partial(jit, forceinline=True)
@@ -46,15 +43,10 @@ class Kernel:
     @property
     def address(self) -> int:
         if self._compiled is None:
-            with global_compiler_lock:
-                self._compiled = self._compiled or self._compile()
+            with _COMPILING:
+                if self._compiled is None:
+                    self._compiled = cached_cfunc(self.function, self.arguments, NUMBER, error_model="numpy")
         return int(self._compiled.address)
-
-    def _compile(self) -> Any:
-        compiled = CFunc(self.function, (self.arguments, NUMBER), locals={}, options={"error_model": "numpy"})
-        compiled._cache = cache_for(self.function)
-        compiled.compile()
-        return compiled
 
 
 def kernel(*arguments: Any) -> Callable[[Callable[..., Any]], Kernel]:
@@ -72,7 +64,7 @@ def call(_: Any, address: Any, arguments: Any) -> Any:
     """Call the kernel at `address` with a tuple of pointers, records and numbers."""
 
     def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        given = zip(cgutils.unpack_tuple(builder, values[1]), arguments, strict=True)
+        given = [(builder.extract_value(values[1], at), kind) for at, kind in enumerate(arguments)]
         passed = [v if isinstance(t, _BY_ADDRESS) else context.cast(builder, v, t, NUMBER) for v, t in given]
         shape = ir.FunctionType(ir.DoubleType(), [value.type for value in passed])
         return builder.call(builder.inttoptr(values[0], shape.as_pointer()), passed)

@@ -58,13 +58,13 @@ class Curves:
         scores = score_at(knots)
         for _ in range(4):
             middles = (knots[1:] + knots[:-1]) / 2
-            found = score_at(middles)
-            missed = abs(cls.through(knots, scores, scores[-1] < 0, 0.0).at_log_time(middles)[0] - found)
-            knots, scores = _weave(knots, middles), _weave(scores, found)
-            if ((missed * np.exp(-(found**2) / 8) < 5e-5) | (missed * normal_density(found) < noise)).all():
+            halfway = score_at(middles)
+            error = abs(cls.through(knots, scores, scores[-1] < 0, 0.0).at_log_time(middles)[0] - halfway)
+            knots, scores = _weave(knots, middles), _weave(scores, halfway)
+            if ((error * np.exp(-(halfway**2) / 8) < 5e-5) | (error * normal_density(halfway) < noise)).all():
                 break
         # Halving gains a factor of 16 in theory; claim half of it.
-        return cls.through(knots, scores, scores[-1] < reach - 1, float((missed * normal_density(found)).max()) / 8)
+        return cls.through(knots, scores, scores[-1] < reach - 1, float((error * normal_density(halfway)).max()) / 8)
 
     @classmethod
     def through(cls, knots: Array, scores: Array, endless: Array, error: float) -> Self:
@@ -137,11 +137,11 @@ class Curves:
 
         def up_to(time: Draws) -> Array:
             flat, shape = self._by_row(time)
-            found = np.empty_like(flat)
+            area = np.empty_like(flat)
             in_threads(
-                lambda a, b: _integral_to(*tables, discount, flat, found, a, b), len(self.used), 1 + 10_000 // len(flat)
+                lambda a, b: _integral_to(*tables, discount, flat, area, a, b), len(self.used), 1 + 10_000 // len(flat)
             )
-            return np.where(np.isinf(flat), whole, found).reshape(shape)
+            return np.where(np.isinf(flat), whole, area).reshape(shape)
 
         return up_to
 

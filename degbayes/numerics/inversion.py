@@ -45,7 +45,7 @@ def invert(transform: Transform, size: int, tolerance: float, noise: float, chec
     `noise` is the transform's own error, which the method magnifies.
     """
     damping = np.log(4 / tolerance)
-    found, error = np.zeros((3, size)), np.zeros(size)
+    results, error = np.zeros((3, size)), np.zeros(size)
     pending = [(np.arange(size), np.empty((0, size), dtype=complex), 1)] if size else []
     while pending:
         elements, terms, level = pending.pop()
@@ -57,9 +57,9 @@ def invert(transform: Transform, size: int, tolerance: float, noise: float, chec
         more = transform(points[len(terms) :], elements)
         terms = np.vstack([terms, more]) if len(terms) else more
         sums = (_weights(level, damping, checked) @ terms).real
-        found[:, elements], change = sums[:3], abs(sums[checked] - sums[3])
+        results[:, elements], change = sums[:3], abs(sums[checked] - sums[3])
         rounding = noise * np.exp(damping / 2) * np.sqrt(length) * abs(terms[0]) / (damping / 2) ** checked
         error[elements] = 1.5 * change + rounding + tolerance / 4
         if level + 1 < len(_LENGTHS) and (again := change > np.maximum(tolerance / 3, rounding)).any():
             pending.append((elements[again], terms[:, again], level + 1))
-    return found, error
+    return results, error

@@ -25,10 +25,10 @@ def settle_in_noise(function: Callable[[Array], tuple[float, float]], start: Arr
     design, dense = (2 * lattice(count, size) - 1 for count in (_terms(start[None]).size + 4 * size, 4000 * size))
     for _ in range(_ROUNDS):
         points, options = (np.clip(centre + radius * spread, 0, 1) for spread in (design, dense))
-        found = np.array([function(point) for point in points])
+        responses = np.array([function(point) for point in points])
         # Points far up a wall say little of the valley's floor.
-        weights = 1 / (1 + (found[:, :1] - found[:, 0].min()) / 0.05)
-        fitted = np.linalg.lstsq(_terms((points - centre) / radius) * weights, found * weights)[0]
+        weights = 1 / (1 + (responses[:, :1] - responses[:, 0].min()) / 0.05)
+        fitted = np.linalg.lstsq(_terms((points - centre) / radius) * weights, responses * weights)[0]
         value, excess = (_terms((options - centre) / radius) @ fitted).T
         best = np.lexsort((value, np.maximum(excess, 0)))[0]
         moved, centre = abs(options[best] - centre).max(), options[best]

@@ -48,6 +48,6 @@ def complex_exp(z: Array) -> Array:
     """By the half angle. NumPy can vectorise the real exp and tan, which makes this quicker than its complex exp."""
     half = np.tan(0.5 * z.imag)
     squared = half * half
-    scale, found = np.exp(z.real) / (1 + squared), np.empty(z.shape, dtype=complex)
-    found.real, found.imag = scale * (1 - squared), 2 * scale * half
-    return found
+    scale, result = np.exp(z.real) / (1 + squared), np.empty(z.shape, dtype=complex)
+    result.real, result.imag = scale * (1 - squared), 2 * scale * half
+    return result

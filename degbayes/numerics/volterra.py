@@ -46,17 +46,17 @@ def passage_curves(clock: Kernel, table: Array, exact: bool = True, step: float 
 
 
 def _solved(clock: Kernel, table: Array, step: float, exact: bool) -> Curves:
-    address, found = clock.address, {}
+    address, pieces = clock.address, {}
 
     def solve(start: int, stop: int) -> None:
         out = np.zeros((3, stop - start, int(64 / step)))
         used, endless = np.zeros(stop - start, np.int64), np.zeros(stop - start, np.bool_)
         _solve_rows(address, table[start:stop], step, exact, out, used, endless)
         log_time, score, slope = out[:, :, : used.max()].copy()
-        found[start] = Curves(log_time, score, slope, used, endless, 0.0)
+        pieces[start] = Curves(log_time, score, slope, used, endless, 0.0)
 
     in_threads(solve, len(table), 32)
-    return Curves.join([found[start] for start in sorted(found)])
+    return Curves.join([pieces[start] for start in sorted(pieces)])
 
 
 @jit
@@ -113,7 +113,7 @@ def _lay_grid(address: int, row: Any, step: float, grid: Array) -> int:
 
 
 @jit
-def _missed_by_trapezoid(decay: float) -> float:
+def _trapezoid_error(decay: float) -> float:
     """The integral of √s·exp(−decay·s) less its sum over s = 1, 2, ..."""
     total = 0.0
     if decay < 2:
@@ -131,15 +131,15 @@ def _masses(distance: float, grid: Array, nodes: int, exact: bool, mass: Array) 
     for i in range(nodes):
         time, weight, mean, rate = grid[0, i], grid[1, i], grid[2, i], grid[3, i]
         density = ((distance - mean) / time + rate) * math.exp(-((distance - mean) ** 2) / (2 * time)) / math.sqrt(time)
-        own = 0.0
+        diagonal = 0.0
         if exact:
             for j in range(i - 1, -1, -1):
                 lag, rise = time - grid[0, j], mean - grid[2, j]
                 chord = rise / lag
                 if rise * chord < 100:
                     density -= mass[j] * (rate - chord) * math.exp(-rise * chord / 2) / math.sqrt(lag)
-            own = grid[4, i] / 2 * weight**1.5 * _missed_by_trapezoid(rate * rate * weight / 2)
-        mass[i] = weight * density / (_ROOT_TWO_PI + own)
+            diagonal = grid[4, i] / 2 * weight**1.5 * _trapezoid_error(rate * rate * weight / 2)
+        mass[i] = weight * density / (_ROOT_TWO_PI + diagonal)
         if not mass[i] > 0:
             return i
     return nodes

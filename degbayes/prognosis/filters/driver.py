@@ -82,16 +82,12 @@ def run_filter(
     results = np.full((3, len(edges) - 1, len(draw)), np.nan)
     traced = np.empty((2, edges[-1] if trace else 0, len(draw)))
     tables = (table, np.array(history.group_clocks(system).T, order="C"), history.table, edges, particles)
-    scratch_size = (
-        layout.SETTINGS + 5 * layout.NODES + 2 * speeds.SIDE + 1 + layout.WIDTH * np.diff(edges).max(initial=0)
-    )
+    size = layout.SETTINGS + 5 * layout.NODES + 2 * speeds.SIDE + 1 + layout.WIDTH * np.diff(edges).max(initial=0)
     address = using.address
 
     def work(start: int, stop: int) -> None:
-        speeds.run(address, quadratic, *tables, results, traced, np.zeros(scratch_size), start, stop)
+        speeds.run(address, quadratic, *tables, results, traced, np.zeros(size), start, stop)
 
-    steps_per_item = (
-        (edges[-1] / max(len(edges) - 1, 1) + 1) * (30 if using is lattice else 1) * (1 + 9 * system.units_differ)
-    )
-    in_threads(work, results[0].size, 1 + int(40_000 / steps_per_item))
+    effort = (edges[-1] / max(len(edges) - 1, 1) + 1) * (30 if using is lattice else 1) * (1 + 9 * system.units_differ)
+    in_threads(work, results[0].size, 1 + int(40_000 / effort))
     return Filtered(np.where(results[0] < np.inf, results[0], -np.inf), results[1], results[2], traced[0], traced[1])

@@ -77,8 +77,8 @@ def _over_speeds(data: Any, life: Any, quadratic: bool, log_weights: Any, gradie
             continue
         speed = math.exp(form[0] + sd * score)
         if quadratic:
-            d_speed, apart = weight * (form[4] + 2 * form[5] * (speed - form[2])), speed - pivot
-            first, second, third = first + weight * apart, second + weight * apart**2, third + weight * apart**3
+            d_speed, shift = weight * (form[4] + 2 * form[5] * (speed - form[2])), speed - pivot
+            first, second, third = (first + weight * shift, second + weight * shift**2, third + weight * shift**3)
         else:
             d_speed = _add_score(data, life, speed, weight, gradient)
         score_mean, score_square = score_mean + weight * score, score_square + weight * score**2

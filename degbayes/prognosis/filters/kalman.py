@@ -30,10 +30,8 @@ def kalman(settings: Any, rows: Any, _: Any, count: float, speed: float) -> floa
         else:
             if not math.isnan(row[at.START]):
                 level, level_variance = row[at.START], 0.0
-            level, level_variance = (
-                level + speed * row[at.MEAN],
-                level_variance + speed * row[at.PER_SPEED] + row[at.FIXED],
-            )
+            level += speed * row[at.MEAN]
+            level_variance = level_variance + speed * row[at.PER_SPEED] + row[at.FIXED]
             innovation, variance = row[at.LEVEL] - level, level_variance + noise
             row[at.TERM], row[at.SPEED_MEAN] = _log_density(row, innovation, variance, width), speed
             level, level_variance = level + innovation * level_variance / variance, level_variance * noise / variance
@@ -68,10 +66,8 @@ def kalman_speed(settings: Any, rows: Any, _: Any, count: float, __: float) -> f
         row[at.FILTERED] = state[0]
     level, speed, level_variance, speed_variance, covariance = state
     if not math.isnan(settings[at.SPEED_CHANCE]):
-        score, explained_sd = (
-            ndtri(settings[at.SPEED_CHANCE], 0),
-            covariance / math.sqrt(speed_variance) if speed_variance else 0.0,
-        )
+        score = ndtri(settings[at.SPEED_CHANCE], 0)
+        explained_sd = covariance / math.sqrt(speed_variance) if speed_variance else 0.0
         speed = max(speed, 0.3 * math.sqrt(speed_variance))
         variance = math.log1p(speed_variance / speed**2)  # A speed is positive, so it is drawn as lognormal.
         settings[at.SPEED] = speed * math.exp(math.sqrt(variance) * score - variance / 2)

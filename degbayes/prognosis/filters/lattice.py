@@ -34,16 +34,13 @@ def _spacing(settings: Any, rows: Any, count: int, speed: float) -> float:
     ease = 0.95 - 0.55 * skew / steps if steps else 0.95
     cell = math.hypot(ease * gauge, resolution / _CELLS)
     if steps:
-        cell = min(
-            cell,
-            (0.7 - 0.35 * resolution / (resolution + 8 * gauge))
-            * math.sqrt(max(steps / precision, 0.1 * total_variance / steps)),
-        )
+        share = 0.7 - 0.35 * resolution / (resolution + 8 * gauge)
+        cell = min(cell, share * math.sqrt(max(steps / precision, 0.1 * total_variance / steps)))
     return max(cell, (gauge + resolution / 4) / min(12 * math.sqrt(steps + 1), 70) / 1.5) / settings[at.FINENESS]
 
 
 @jit
-def _gauge_likelihood(settings: Any, cell: float, error: float) -> float:
+def _likelihood(settings: Any, cell: float, error: float) -> float:
     """The density of a reading, or its chance if the gauge rounds, for a level in one cell."""
     gauge, resolution = settings[at.GAUGE_SD], settings[at.RESOLUTION]
     if not resolution:
@@ -63,12 +60,12 @@ def _weigh(settings: Any, cell: float, reading: float, size: int, mass: Any) -> 
     total, tight = 0.0, (cell / settings[at.GAUGE_SD]) ** 2
     if settings[at.RESOLUTION] or reading**2 * tight > 900:
         for k in range(size):
-            mass[k] *= _gauge_likelihood(settings, cell, (reading - k) * cell)
+            mass[k] *= _likelihood(settings, cell, (reading - k) * cell)
             total += mass[k]
         return total
     # Along even steps, the ratios of a normal density form a geometric series.
     density, ratio, fall = (
-        _gauge_likelihood(settings, cell, reading * cell),
+        _likelihood(settings, cell, reading * cell),
         math.exp((reading - 0.5) * tight),
         math.exp(-tight),
     )
@@ -79,7 +76,7 @@ def _weigh(settings: Any, cell: float, reading: float, size: int, mass: Any) -> 
 
 
 @jit
-def _weights(
+def _chances(
     settings: Any, law: Any, mean: float, variance: float, first: int, last: int, whole: bool, out: Any
 ) -> None:
     """The chances of gaining `first` to `last` cells. `whole` says that this spans the law."""
@@ -151,11 +148,8 @@ def lattice(settings: Any, rows: Any, work: Any, count: float, speed: float) -> 
             mass[1] = max((start - anchor) / cell - low, 0.0)
             mass[0], size = 1 - mass[1], 1 + (mass[1] > 1e-9)
             if not (afresh or row[at.MEAN]):
-                row[at.TERM], row[at.FILTERED] = (
-                    math.log(_gauge_likelihood(settings, 0.0, row[at.LEVEL] - start)),
-                    start,
-                )
-                total += row[at.TERM]
+                row[at.TERM] = math.log(_likelihood(settings, 0.0, row[at.LEVEL] - start))
+                total, row[at.FILTERED] = total + row[at.TERM], start
                 continue
         reading, mean = (row[at.LEVEL] - anchor) / cell, speed * row[at.MEAN] / cell
         variance = max((speed * row[at.PER_SPEED] + row[at.FIXED]) / cell**2, 1e-6)
@@ -182,7 +176,7 @@ def lattice(settings: Any, rows: Any, work: Any, count: float, speed: float) -> 
                 whole = most - least <= _SUMMED
                 touches = settings[at.MONOTONE] and fewest <= 2
                 first, last = (least, most) if whole else (0, max(greatest, _SUMMED)) if touches else (fewest, greatest)
-                _weights(settings, law, mean, variance, first, last, whole, weights)
+                _chances(settings, law, mean, variance, first, last, whole, weights)
                 known = (mean, variance)
             for k in range(top - bottom + 1):
                 fresh[k] = 0.0
@@ -195,10 +189,8 @@ def lattice(settings: Any, rows: Any, work: Any, count: float, speed: float) -> 
             if 1e-300 < evidence < np.inf:
                 row[at.TERM] = math.log(evidence)
             else:  # The reading is all but impossible. Keep the likelihood finite, so that a search can leave.
-                afresh, row[at.TERM] = (
-                    True,
-                    -50 - 0.5 * innovation**2 / innovation_variance - math.log1p(abs(innovation)),
-                )
+                row[at.TERM] = -50 - 0.5 * innovation**2 / innovation_variance - math.log1p(abs(innovation))
+                afresh = True
         if afresh:
             reach = min(half, at.NODES / 2 - 1)
             bottom, top = math.ceil(reading - reach), math.floor(reading + reach)

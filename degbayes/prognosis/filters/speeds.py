@@ -81,10 +81,8 @@ def place_nodes(life: Any, quadratic: bool, log_weights: Any) -> tuple[Any, floa
     guess, guess_variance = _rough_speed(settings, rows, count)
     form = (-variance / 2, math.sqrt(variance), np.nan, 0.0, 0.0, 0.0)
     if quadratic:
-        low, middle = (
-            call(address, (settings, rows, work, count, 0.0)),
-            call(address, (settings, rows, work, count, guess)),
-        )
+        low = call(address, (settings, rows, work, count, 0.0))
+        middle = call(address, (settings, rows, work, count, guess))
         high = call(address, (settings, rows, work, count, 2 * guess))
         slope, curvature = (high - low) / (2 * guess), min((high + low - 2 * middle) / (2 * guess**2), 0.0)
         form = (form[0], form[1], guess, middle, slope, curvature)
@@ -113,8 +111,8 @@ def place_nodes(life: Any, quadratic: bool, log_weights: Any) -> tuple[Any, floa
         log_weights[right] = _log_integrand(life, form, centre + right * spacing)
         top = max(top, log_weights[right])
     # If noise alone could give the readings, there is a second mode where the prior has its own.
-    noise_alone = form[3] - form[2] * (form[4] - form[5] * form[2]) if quadratic else -np.inf
-    while left < SIDE and (log_weights[-left] > top - drop or (noise_alone > top - drop and centre > left * spacing)):
+    at_zero_speed = form[3] - form[2] * (form[4] - form[5] * form[2]) if quadratic else -np.inf
+    while left < SIDE and (log_weights[-left] > top - drop or (at_zero_speed > top - drop and centre > left * spacing)):
         left += 1
         log_weights[-left] = _log_integrand(life, form, centre - left * spacing)
         top = max(top, log_weights[-left])
@@ -165,21 +163,11 @@ def run(
     `results` gets (log likelihood, speed, last level) for each item. `traced`, unless empty, gets each step's term and
     level. The chances pick the speed, if it is not given, and the level.
     """
-    settings, work, log_weights = (
-        pointer(scratch, 0),
-        pointer(scratch, at.SETTINGS),
-        pointer(scratch, at.SETTINGS + 5 * at.NODES + SIDE),
-    )
+    settings, work = pointer(scratch, 0), pointer(scratch, at.SETTINGS)
+    log_weights = offset(work, 5 * at.NODES + SIDE)
     rows, cdf = offset(log_weights, SIDE + 1), np.empty(2 * SIDE * _FINE + 1)
-    known, form, centre, spacing, left, log_marginal, size = (
-        (-1, -1),
-        (0.0, 0.0, 0.0, 0.0, 0.0, 0.0),
-        0.0,
-        0.0,
-        0,
-        0.0,
-        0,
-    )
+    known, form = (-1, -1), (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+    centre, spacing, left, log_marginal, size = 0.0, 0.0, 0, 0.0, 0
     for item in range(start, stop):
         unit, p = divmod(item, len(particles))
         draw, speed, first, count = int(particles[p, 0]), particles[p, 1], edges[unit], edges[unit + 1] - edges[unit]
