@@ -1,8 +1,12 @@
 """Numbers as people read them, and results as tables in a notebook."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
+from dataclasses import MISSING, fields, is_dataclass
 from html import escape
 from typing import Any
+
+import numpy as np
 
 _SUMMARY = ("mean", "median", "low", "high")
 
@@ -15,6 +19,13 @@ def estimates(found: Mapping[Any, Any]) -> Any:
     return pd.DataFrame.from_dict(rows, orient="index", columns=_SUMMARY)
 
 
+def table(columns: Mapping[str, Any]) -> str:
+    """Columns of numbers as text, without the middle rows if there are many."""
+    import pandas as pd
+
+    return pd.DataFrame(columns).to_string(float_format=figure, max_rows=10)
+
+
 def as_html(title: str, *frames: Any, warnings: Iterable[str] = ()) -> str:
     tables = (
         frame.to_html(
@@ -25,6 +36,39 @@ def as_html(title: str, *frames: Any, warnings: Iterable[str] = ()) -> str:
     said = (f"<p><b>Warning:</b> {escape(warning)}</p>" for warning in warnings)
     # The class keeps a notebook from reading dollar signs in users' text as mathematics.
     return f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{escape(title)}</b></p>{"".join([*tables, *said])}</div>'
+
+
+class Summarised(ABC):
+    """A result that prints as a title, a short table of estimates and its warnings, in a terminal or a notebook."""
+
+    @abstractmethod
+    def _title(self) -> str: ...
+
+    @abstractmethod
+    def _rows(self) -> Mapping[str, Any]: ...
+
+    def __repr__(self) -> str:
+        table = [estimates(rows).to_string(float_format=figure)] if (rows := self._rows()) else []
+        return "\n".join([self._title(), *table, *(f"Warning: {text}" for text in getattr(self, "warnings", ()))])
+
+    def _repr_html_(self) -> str:
+        return as_html(self._title(), estimates(self._rows()), warnings=getattr(self, "warnings", ()))
+
+
+def brief(value: Any) -> str:
+    """A repr of a tree of parameters, without its defaults, and with each array of draws as its count and median."""
+    if isinstance(value, np.ndarray) and value.size > 4:
+        return f"<{value.size:,} draws, median {figure(float(np.median(value)))}>"
+    if isinstance(value, Mapping):
+        return f"{{{', '.join(f'{key!r}: {brief(item)}' for key, item in value.items())}}}"
+    if not is_dataclass(value):
+        return repr(value)
+    shown = [brief(part) for part in getattr(value, "parts", ())]
+    for field in () if shown else sorted(fields(value), key=lambda field: field.kw_only is True):
+        default = field.default if field.default_factory is MISSING else field.default_factory()
+        if field.repr and (text := brief(getattr(value, field.name))) != brief(default):
+            shown.append(f"{field.name}={text}")
+    return f"{type(value).__name__}({', '.join(shown)})"
 
 
 def figure(value: float) -> str:

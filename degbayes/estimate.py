@@ -1,23 +1,40 @@
 """A quantity with its spread over the posterior."""
 
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, fields
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from degbayes.display import as_html, estimates
+from degbayes.display import as_html, estimates, table
 
 type Array = NDArray[Any]
 type Draws = float | Array
 """A known number, or one value for each posterior draw. Draws always lie along the last axis."""
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Estimate:
-    """`low` and `high` bound the central 90% of the draws; `error` is the numerical error of `mean`.
+    """A quantity with its spread over the posterior.
 
     An estimate at several times holds arrays, and indexing it gives the estimate at one of them.
+
+    Attributes
+    ----------
+    mean, median, sd : float or ndarray
+        Over the draws.
+    low, high : float or ndarray
+        They bound the central 90% of the draws.
+    error : float or ndarray
+        The numerical error of `mean`.
+    draws : ndarray
+        With the draws along its last axis.
+
+    Examples
+    --------
+    >>> import degbayes as db
+    >>> db.Estimate.of(range(101))
+    Estimate(mean=50, median=50, sd=29.15, low=5, high=95, error=0)
     """
 
     mean: Any
@@ -26,7 +43,7 @@ class Estimate:
     low: Any
     high: Any
     error: Any
-    draws: Array = field(repr=False)
+    draws: Array
 
     @classmethod
     def of(cls, draws: ArrayLike, error: ArrayLike = 0.0) -> Self:
@@ -47,6 +64,12 @@ class Estimate:
 
     def __getitem__(self, index: int) -> Self:
         return type(self)(*(_plain(getattr(self, part.name)[index]) for part in fields(self)))
+
+    def __repr__(self) -> str:
+        if not np.ndim(self.mean):
+            return f"Estimate({', '.join(f'{part.name}={getattr(self, part.name):.4g}' for part in fields(self)[:-1])})"
+        columns = {name: np.ravel(getattr(self, name)) for name in ("mean", "median", "low", "high")}
+        return f"Estimate, with its 90% interval\n{table(columns)}"
 
     def _repr_html_(self) -> str:
         rows = {at: self[at] for at in range(len(self))} if np.ndim(self.mean) else {"": self}

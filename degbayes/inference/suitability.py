@@ -9,7 +9,7 @@ from degbayes.errors import DegbayesError
 from degbayes.inference.problem import Problem
 from degbayes.model.model import Model, is_sum, origin_guessed, tables
 from degbayes.prognosis.filters import layout
-from degbayes.prognosis.likelihood.failure_times import ends_a_spell, hidden_failure_warnings
+from degbayes.prognosis.likelihood.failure_times import ends_an_interval, hidden_failure_warnings
 from degbayes.prognosis.likelihood.shocks import SAME, can_fit
 from degbayes.system.compound.sums import Sum
 from degbayes.system.processes import Process, hitting
@@ -129,7 +129,9 @@ def likelihood_warnings(problem: Problem, threshold: float | None) -> Iterator[s
     if problem.structure.free and not problem.structure.gains:
         by_default = [name for name in problem.structure.free if problem.stated[name] is None]
         yield from hidden_failure_warnings(record.spells, record.kinds, by_default)
-    timed = ends_a_spell(data) & ~((np.diff(data.time, prepend=np.nan) == 0) & (np.diff(data.life, prepend=-1) == 0))
+    timed = ends_an_interval(data) & ~(
+        (np.diff(data.time, prepend=np.nan) == 0) & (np.diff(data.life, prepend=-1) == 0)
+    )
     if unused := int(timed.sum()) - len(record.spells.mode):
         cause = (
             "shocks and sums have no likelihood for them"

@@ -8,8 +8,9 @@ import numpy as np
 
 from degbayes.checks import NOT_NEGATIVE, REAL, settle, switch
 from degbayes.data.labels import Labels
+from degbayes.display import brief
 from degbayes.errors import DegbayesError
-from degbayes.estimate import Draws
+from degbayes.estimate import Array, Draws
 from degbayes.numerics import draws
 from degbayes.system.compound.sums import Part, Sum
 from degbayes.system.effects.gauge import Gauge
@@ -40,11 +41,44 @@ class Basis:
     labels: Labels = field(default_factory=Labels)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class System:
     """A kind of unit: how it wears from `origin`, and the `threshold` at which it fails.
 
-    Each parameter is a known number or an array of draws. A threshold below the origin makes a falling signal.
+    Each parameter is a known number or an array of draws. `Fit.system` makes a system from a posterior.
+
+    Parameters
+    ----------
+    process : Process
+        Such as `Gamma`, `Wiener`, `Shocks` or a `Sum`.
+    threshold : float, optional
+        The level at which a unit has failed. One below the origin makes a falling signal.
+    origin : float or ndarray
+        The level of a new unit.
+    unit_cv : float or ndarray
+        The coefficient of variation of the units' lognormal speeds.
+    measurement_sd : float or ndarray
+        The standard deviation of the gauge's error.
+    resolution : float
+        Readings are rounded to a multiple of it, unless it is 0.
+    repair : Repair or dict
+        What a repair does.
+    stress : dict
+        By column, its `law`, `use` and `effect`. It explains the readings; predictions are for the stress in service.
+    hidden_failures : bool
+        Whether a failure shows only at an inspection.
+    speeds : SampledSpeeds, optional
+        Draws of each unit's speed, which `from_posterior` takes from your own model.
+    basis : Basis
+        What a fit adds: its warnings, and how far its data reach.
+
+    Examples
+    --------
+    >>> import degbayes as db
+    >>> import numpy as np
+    >>> system = db.System(db.Gamma(drift=np.linspace(1, 2, 500), sigma=0.5), threshold=10, unit_cv=0.2)
+    >>> system
+    System(Gamma(drift=<500 draws, median 1.5>, sigma=0.5), threshold=10.0, unit_cv=0.2)
     """
 
     process: Process
@@ -56,7 +90,6 @@ class System:
     resolution: float = 0.0
     repair: Repair = field(default_factory=Repair)
     stress: Mapping[str, Stress] = field(default_factory=dict)
-    """By column. It explains the readings; predictions are for the stress in service."""
     hidden_failures: bool = False
     speeds: SampledSpeeds | None = field(default=None, repr=False)
     basis: Basis = field(default=Basis(), repr=False)
@@ -91,6 +124,9 @@ class System:
         if self.reset_wear is not None and np.any(self.reset_wear >= self.distance):
             raise DegbayesError(f"The repair's reset is at or past the threshold, {self.threshold:g}. Bring it back.")
 
+    def __repr__(self) -> str:
+        return brief(self).replace("process=", "", 1)
+
     @cached_property
     def draws(self) -> int:
         return draws.count(self)
@@ -120,12 +156,18 @@ class System:
         return self.wear(self.threshold)
 
     @property
+    def rough_life(self) -> Array:
+        """For each draw, about the age at which the mean wear reaches the threshold."""
+        return self.process.wait_for(self.distance, self.unit_speed.moment(1))
+
+    @property
     def reset_wear(self) -> Draws | None:
         return None if self.repair.reset is None else self.wear(self.repair.reset)
 
     @property
-    def unit_speed(self) -> UnitSpeed:
-        return UnitSpeed(self.unit_cv)
+    def unit_speed(self) -> UnitSpeed | SampledSpeeds:
+        """The law of a new unit's speed."""
+        return self.speeds if self.speeds and self.speeds.for_new_units else UnitSpeed(self.unit_cv)
 
     @property
     def gauge(self) -> Gauge:
@@ -133,7 +175,7 @@ class System:
 
     @property
     def units_differ(self) -> bool:
-        return bool(np.any(self.unit_cv))
+        return self.unit_speed.varies
 
     def require_origin(self) -> None:
         if not self.basis.origin_known:

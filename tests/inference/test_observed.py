@@ -19,7 +19,7 @@ from degbayes.inference.graph.failure_times import log_likelihood, observe_failu
 from degbayes.inference.graph.shocks import observe_shock_gains
 from degbayes.numerics.draws import unchecked
 from degbayes.prognosis.lifetime.passage import passage
-from degbayes.prognosis.likelihood.failure_times import spell_terms
+from degbayes.prognosis.likelihood.failure_times import interval_terms
 from degbayes.prognosis.likelihood.history import History
 from degbayes.prognosis.likelihood.shocks import _by_count
 from degbayes.system.processes import hitting
@@ -62,7 +62,7 @@ def test_failure_times_have_the_numpy_likelihood(process):
     system, rows = db.System(process, 10), np.arange(6)
     data = db.read(pd.DataFrame({"unit": rows, "time": WAIT, "value": 1.0}))
     steps = Steps(data, 1, rows, rows, AGE, WAIT, 10 + 0 * AGE, 10 - distance, 0 * rows, rows < 0)
-    expected = spell_terms(
+    expected = interval_terms(
         system, History.with_modes(system, steps, 0 * rows), KIND, process.hitting, 0.9, distance[:, None]
     )
     assert value == approx(expected[:, 0], abs=1e-9 if process.has_passage_law else 2e-3)

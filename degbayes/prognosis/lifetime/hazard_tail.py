@@ -10,11 +10,11 @@ import numpy as np
 from scipy.special import log_ndtr, logsumexp
 
 from degbayes.estimate import Array
-from degbayes.numerics.quadrature import log_moments
 from degbayes.numerics.special import normal_hazard
 from degbayes.system.compound.extended import NODES
 from degbayes.system.compound.shocks import Jump
 from degbayes.system.compound.sums import Sum
+from degbayes.system.effects.sampled_speeds import SampledSpeeds
 from degbayes.system.processes import hitting
 from degbayes.system.processes.drift import Drift
 from degbayes.system.system import System
@@ -24,7 +24,8 @@ _AIRY = 2.338107  # The first zero of Ai(−x).
 
 def exact_tail(system: System, age: Array, law: hitting.Law | None) -> tuple[Array, Array]:
     """The hazard and the log reliability from a passage law in logs. Without one, the wear has no noise of its own."""
-    process, (centre, sd) = system.process, log_moments(system.unit_cv)
+    process, speed = system.process, system.unit_speed
+    centre, sd = speed.log_moments()
     clock = process.step(0.0, age)
     with np.errstate(over="ignore"):
         pace = np.minimum(process.clock.pace(age), 1e150) / clock
@@ -32,15 +33,20 @@ def exact_tail(system: System, age: Array, law: hitting.Law | None) -> tuple[Arr
         score = (np.log(process.drift * clock / system.distance) + centre) / sd
         return normal_hazard(score) * pace / sd, log_ndtr(-score)
 
-    def logs(score: Any) -> Array:
-        """The log density and the log reliability, each times the density of the speed's normal score."""
-        sped = clock * np.exp(centre + sd * score)
+    def at_speed(factor: Any) -> Array:
+        """The log density and the log reliability."""
+        sped = clock * factor
         moments = np.broadcast_arrays(system.distance, process.drift * sped, process.variance(sped, age))
         density, _, reliability = law(moments[0], moments[1], moments[2], np)
-        return np.stack([density, reliability]) - np.square(score) / 2
+        return np.stack([density, reliability])
 
-    if not system.units_differ:
-        density, reliability = logs(0.0)
+    def logs(score: Any) -> Array:
+        """The same, each times the density of the speed's normal score."""
+        return at_speed(np.exp(centre + sd * score)) - np.square(score) / 2
+
+    if isinstance(speed, SampledSpeeds) or not speed.varies:
+        speeds, weights = speed.nodes(len(age), 0.0, 0.0)
+        density, reliability = logsumexp(at_speed(speeds) + np.log(weights[:, None]), axis=1)
     else:  # Only the slowest units survive. The nodes crowd at their speed, and thin out from there.
         slowest = np.minimum((np.log(system.distance / (process.drift * clock)) - centre) / sd, 0) - 8
         mode = _least(lambda score: -logs(score)[0], slowest, 0 * slowest + 1)

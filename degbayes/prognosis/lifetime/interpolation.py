@@ -56,8 +56,8 @@ def _interpolated(process: Process, distance: Array, count: int) -> Curves | Non
         curves = replace(curves, lived=basis @ shares.T * np.exp(knots))
     extremes = [pick(values) for pick in (np.argmin, np.argmax) for values in (log_spread, knots[:, -1] - knots[:, 0])]
     some = np.append(draws.spaced(len(distance), 12), extremes)
-    middles, own = (knots[some, 1:] + knots[some, :-1]).T / 2, draws.take(process, some)
-    exact = probit(*own.passage(distance[some], own.step(0.0, np.exp(middles)), np.exp(middles)))
+    middles, checked = (knots[some, 1:] + knots[some, :-1]).T / 2, draws.take(process, some)
+    exact = probit(*checked.passage(distance[some], checked.step(0.0, np.exp(middles)), np.exp(middles)))
     missed = abs(draws.take(curves, some).at_log_time(middles)[0] - exact)
     if not (missed * np.exp(-(exact**2) / 8) < 2e-4).all() or (missed * normal_density(exact)).max() > 1e-6:
         return None

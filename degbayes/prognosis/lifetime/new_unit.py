@@ -1,7 +1,7 @@
 """A new unit's life, over all draws."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -11,20 +11,18 @@ from numpy.typing import ArrayLike
 from scipy.special import log_ndtr, ndtr, softmax
 
 from degbayes import checks
-from degbayes.display import as_html, estimates, figure
+from degbayes.display import Summarised, figure
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array, Draws, Estimate
 from degbayes.numerics import draws
-from degbayes.numerics.quadrature import log_moments
 from degbayes.numerics.special import LARGEST_PROBIT, normal_hazard, probit
 from degbayes.prognosis.lifetime.hazard_tail import asymptotic_tail, exact_tail
 from degbayes.prognosis.lifetime.passage import (
     SIMULATED,
     Passage,
     birnbaum_saunders,
-    mixed_passage,
     mixture_quantiles,
-    passage,
+    new_unit_passage,
 )
 from degbayes.system.compound.sums import TOLERANCE, Sum
 from degbayes.system.processes import hitting
@@ -39,9 +37,27 @@ _known: WeakKeyDictionary[System, Passage] = WeakKeyDictionary()
 def life(system: System, method: str = "auto", *, tolerance: float | None = None) -> "Lifetime":
     """The time from new to the first passage of the threshold.
 
-    `method="si"` uses the approximation of Si et al. (2012) for Wiener wear on a curved trend, and
-    `"birnbaum_saunders"` that one for monotone wear. Each warns with the size of its error.
-    `tolerance` bounds the error of each reliability under shocks and sums, or else it is refused.
+    Parameters
+    ----------
+    system : System
+        The wear and its threshold.
+    method : {"auto", "si", "birnbaum_saunders"}
+        "si" is the approximation of Si et al. (2012) for Wiener wear on a curved trend, and "birnbaum_saunders" the one
+        for monotone wear. Each warns with the size of its error.
+    tolerance : float, optional
+        Under shocks and sums, a reliability whose error is larger than this is refused.
+
+    Returns
+    -------
+    Lifetime
+        Its reliability, density, hazard, moments and quantiles.
+
+    Examples
+    --------
+    >>> import degbayes as db
+    >>> system = db.System(db.Gamma(drift=1, sigma=0.5), threshold=10)
+    >>> round(db.life(system).reliability(8).mean, 3)
+    0.914
     """
     if tolerance is not None:
         return replace(life(system, method), _tolerance=TOLERANCE.number("tolerance", tolerance))
@@ -54,7 +70,7 @@ def life(system: System, method: str = "auto", *, tolerance: float | None = None
                 'method "birnbaum_saunders" suits gamma or inverse Gaussian wear of equal units. Use "auto".'
             )
         return Lifetime(system, birnbaum_saunders(process, system.distance * np.ones(system.draws)))
-    if si and (checked_system(system).process.has_passage_law or isinstance(system.process, Sum)):
+    if si and (checked_system(system).process.has_passage_law or not system.process.hitting):
         raise DegbayesError(
             'method "si" approximates Wiener wear on a curved trend. This life has an exact form: use "auto".'
         )
@@ -83,31 +99,62 @@ def some_lives(system: System, count: int) -> System:
 
 
 def _new_unit(system: System, si: bool) -> Passage:
-    distance = system.distance * np.ones(system.draws)
-    if system.units_differ:
-        return mixed_passage(system.process, distance, system.unit_cv, si)
-    return passage(system.process, distance, si=si)
+    return new_unit_passage(system.process, system.distance * np.ones(system.draws), system.unit_speed, si)
 
 
-@dataclass(frozen=True, eq=False)
-class Lifetime:
-    """Estimates show the spread over the draws. `moments` and `quantile` mix the draws into one prediction."""
+@dataclass(frozen=True, eq=False, repr=False)
+class Lifetime(Summarised):
+    """A new unit's life, as `life` returns it.
 
-    _system: System = field(repr=False)
-    _law: Passage = field(repr=False)
-    _tolerance: float = field(default=0.0, repr=False)
+    Estimates show the spread over the draws. `moments` and `quantile` mix the draws into one prediction.
 
-    def _repr_html_(self) -> str:
+    Attributes
+    ----------
+    mean_life : Estimate
+    moments : tuple of float
+        E T, E T² and E T³.
+    quantiles : dict
+        The ages by which 10%, 50% and 90% of units have failed, under "0.1", "0.5" and "0.9".
+    method : str
+        How the life was computed.
+    warnings : tuple of str
+
+    Examples
+    --------
+    >>> import degbayes as db
+    >>> lifetime = db.life(db.System(db.Wiener(drift=1, sigma=0.5), threshold=10))
+    >>> round(lifetime.mean_life.mean, 3), round(lifetime.quantile(0.1), 2)
+    (10.0, 8.07)
+    """
+
+    _system: System
+    _law: Passage
+    _tolerance: float = 0.0
+
+    def _title(self) -> str:
+        return f"A new unit's life, by {self.method}"
+
+    def _rows(self) -> dict[str, Estimate]:
         ages = [float(f"{age:.3g}") for age in self.quantiles.values() if np.isfinite(age)]
-        rows = {"mean life": self.mean_life} | {f"reliability at {age:g}": self.reliability(age) for age in ages}
-        return as_html(f"A new unit's life, by {self.method}", estimates(rows), warnings=self.warnings)
+        return {"mean life": self.mean_life} | {f"reliability at {age:g}": self.reliability(age) for age in ages}
 
     @property
     def method(self) -> str:
         return self._law.method
 
     def reliability(self, times: ArrayLike) -> Estimate:
-        """The chance of no failure by each time."""
+        """The chance of no failure by each time.
+
+        Parameters
+        ----------
+        times : float or array_like
+            Ages.
+
+        Returns
+        -------
+        Estimate
+            With one entry for each age.
+        """
         law, column = self._law, self._column(times)
         alive, errors = (
             law.bound(column, self._tolerance) if law.bound else (law.tails(column)[1], np.full(1, law.error))
@@ -120,15 +167,37 @@ class Lifetime:
         return Estimate.of(alive, error)
 
     def density(self, times: ArrayLike) -> Estimate:
-        """The probability density of the life at each time."""
+        """The probability density of the life at each time.
+
+        Parameters
+        ----------
+        times : float or array_like
+            Ages.
+
+        Returns
+        -------
+        Estimate
+            With one entry for each age.
+        """
         hazard, score = self._hazard(self._column(times))
         density = hazard * ndtr(-score)
         return Estimate.of(density, 10 * self._law.curves.error * density.mean(axis=-1))
 
     def hazard(self, times: ArrayLike) -> Estimate:
-        """Its `mean` is the hazard of the mean reliability: among survivors, the draws with long lives count more.
+        """The failure rate among the units that survive to each time.
 
+        Its `mean` is the hazard of the mean reliability: among survivors, the draws with long lives count more.
         Where almost no unit survives and the life has no closed form, the hazard is approximate: see its `error`.
+
+        Parameters
+        ----------
+        times : float or array_like
+            Ages.
+
+        Returns
+        -------
+        Estimate
+            With one entry for each age.
         """
         ages = self._column(times)
         hazard, score = self._hazard(ages)
@@ -149,7 +218,7 @@ class Lifetime:
         process = system.process
         if self._certain:
             return np.full(len(age), np.inf), np.full(len(age), -1e8), 0.0
-        if process.has_passage_law and not isinstance(process, Sum):
+        if process.has_passage_law and (process.hitting or (isinstance(process, Drift) and not system.speeds)):
             law = hitting.birnbaum_saunders if "Birnbaum" in self.method else process.hitting
             return *exact_tail(system, age, law), 0.0
         if system.units_differ or self.method == SIMULATED or "approximation" in self.method:
@@ -204,10 +273,20 @@ class Lifetime:
             return tuple(float(self._moment(order).mean()) for order in (1, 2, 3))
 
     def quantile(self, chances: ArrayLike) -> Any:
-        """The ages by which a new unit has failed with these chances."""
+        """The ages by which a new unit has failed with these chances.
+
+        Parameters
+        ----------
+        chances : float or array_like
+            Between 0 and 1. The B10 life is at 0.1.
+
+        Returns
+        -------
+        float or ndarray
+        """
         guess = np.exp(np.mean(self._law.curves.span, axis=0))[None]
-        found = mixture_quantiles(self._law.curves.tails, checks.CHANCE.array("chances", chances), guess)[:, 0]
-        return found if np.ndim(chances) else float(found[0])
+        ages = mixture_quantiles(self._law.curves.tails, checks.CHANCE.array("chances", chances), guess)[:, 0]
+        return ages if np.ndim(chances) else float(ages[0])
 
     @cached_property
     def quantiles(self) -> dict[str, float]:
@@ -233,42 +312,43 @@ class Lifetime:
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
-        found = list(system_warnings(self._system))
+        warnings = list(system_warnings(self._system))
         curves = self._law.curves
         if isinstance(self._system.process, Sum) or self._system.process.trend == "omori":
-            found += self._sum_warnings()
+            warnings += self._sum_warnings()
         elif curves.endless.any():
-            found.append(
+            warnings.append(
                 f"In {curves.endless.mean():.1%} of the draws the mean life is infinite, because the wear slows down "
                 'faster than its noise. For Wiener wear on a slowing trend, diffusion = "trend" avoids that.'
             )
         elif self._outgrown_by_noise:
-            found.append(
+            warnings.append(
                 "With an exponent under 0.5 the noise outgrows the wear in the very long run, and the mean life is "
                 'strictly infinite. That tail, a chance under 1e-4, is left out. diffusion = "trend" has no such tail.'
             )
         if curves.error > 5e-4:
-            found.append(f"The life's probabilities are only right to about {curves.error:.1g}.")
+            warnings.append(f"The life's probabilities are only right to about {curves.error:.1g}.")
         if "approximation" in self.method:
             times = np.exp(curves.log_time.T)
             off = abs(curves.tails(times)[0] - life_law(self._system).tails(times)[0]).max(axis=0).mean()
-            found.append(f"The {self.method.split(',')[0]} misses the reliability by up to {off:.2g} here.")
-        return tuple(found)
+            warnings.append(f"The {self.method.split(',')[0]} misses the reliability by up to {off:.2g} here.")
+        return tuple(warnings)
 
 
 def life_span(system: System) -> tuple[float, float]:
     """A short and a long life, roughly, from the mean wear alone."""
-    stretch = np.exp(1.3 * log_moments(system.unit_cv)[1])
+    centre, sd = system.unit_speed.log_moments()
+    fast, slow = (np.exp(centre + sd**2 / 2 + side * sd) for side in (1.3, -1.3))
     process, distance = system.process, system.distance
     noise = process.spread(distance) ** 2
-    short, long = process.wait_for(distance, stretch), process.wait_for(distance * (1 + noise), 1 / stretch)
+    short, long = process.wait_for(distance, fast), process.wait_for(distance * (1 + noise), slow)
     return float(np.quantile(short, 0.1)), float(np.quantile(long, 0.9))
 
 
 def system_warnings(system: System) -> tuple[str, ...]:
     """What every result must say: the fit's own warnings, and whether failure lies far beyond the readings."""
     basis, distance = system.basis, float(np.mean(system.distance))
-    age = float(np.median(system.process.wait_for(system.distance)))
+    age = float(np.median(system.rough_life))
     if not basis.origin_known:
         return basis.warnings
     if distance > _FAR * basis.furthest:

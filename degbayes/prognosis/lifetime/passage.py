@@ -17,12 +17,15 @@ from degbayes.numerics.volterra import passage_curves
 from degbayes.prognosis.lifetime.interpolation import by_spread
 from degbayes.prognosis.sampling.stepping import simulated_passage
 from degbayes.system.compound.sums import Sum
+from degbayes.system.effects.sampled_speeds import SampledSpeeds
+from degbayes.system.effects.unit_speed import UnitSpeed
 from degbayes.system.processes import Process, hitting
 
 type Tails = Callable[[Draws], tuple[Array, Array]]
 
 SIMULATED = "simulation"
 _ROWS_AT_ONCE = 16_000
+_COSTLY_SPEEDS = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,11 +80,11 @@ def passage(
 
 def _of_a_sum(process: Sum, distance: Draws, speed: Draws, age: Draws, size: int) -> Passage:
     if not process.monotone:
-        return Passage.from_curves(simulated_passage(process, distance, speed, age, 0.0, size), SIMULATED)
+        return Passage.from_curves(simulated_passage(process, distance, lambda _: speed, age, size), SIMULATED)
 
     def bound(time: Draws, tolerance: float = process.tolerance) -> tuple[Array, Array]:
-        found = process.law(distance + np.zeros(size), process.step(age, time, speed), tolerance)
-        return found.cdf, found.error
+        gains = process.law(distance + np.zeros(size), process.step(age, time, speed), tolerance)
+        return gains.cdf, gains.error
 
     def tails(time: Draws) -> tuple[Array, Array]:
         short = bound(time)[0]
@@ -118,12 +121,31 @@ def _tabulate(tails: Tails, guess: Array, noise: float = 0.0, reach: float = REA
     return Curves.tabulate(lambda log_time: probit(*tails(np.exp(log_time))), np.log(guess), noise, reach)
 
 
-def mixed_passage(process: Process, distance: Draws, unit_cv: Draws, si: bool = False) -> Passage:
-    """For a new unit, whose speed is lognormal."""
-    size = max(draws.count(process), np.size(distance), np.size(unit_cv))
-    distances, cvs = np.broadcast_to(distance, size), np.broadcast_to(np.maximum(unit_cv, 1e-6), size)
-    if isinstance(process, Sum) and not process.monotone:
-        return Passage.from_curves(simulated_passage(process, distances, 1.0, 0.0, cvs, size), SIMULATED)
+def new_unit_passage(process: Process, distance: Array, speed: UnitSpeed | SampledSpeeds, si: bool = False) -> Passage:
+    """For a new unit, mixed over the law of its speed. `distance` has an entry for each draw."""
+    if not speed.varies:
+        return passage(process, distance, si=si)
+    if not (process.has_passage_law or process.hitting):
+        return Passage.from_curves(simulated_passage(process, distance, speed.quantiles, 0.0, len(distance)), SIMULATED)
+    if isinstance(speed, SampledSpeeds):
+        return _over_sampled_speeds(process, distance, speed, si)
+    return _over_lognormal_speeds(process, distance, np.maximum(speed.cv, 1e-6) * np.ones(len(distance)), si)
+
+
+def _over_sampled_speeds(process: Process, distance: Array, sampled: SampledSpeeds, si: bool) -> Passage:
+    speeds = sampled.nodes(len(distance))[0]
+    speeds = speeds if process.on_clock else speeds[draws.spaced(len(speeds), _COSTLY_SPEEDS)]
+    weights, curves, at_once = np.full(len(speeds), 1 / len(speeds)), [], _ROWS_AT_ONCE // len(speeds)
+    for start in range(0, len(distance), at_once):
+        at = slice(start, start + at_once)
+        piece, method = _mixture(draws.take(process, at), distance[at], speeds[:, at], weights, si)
+        curves.append(piece)
+    thinned = " evenly spaced ones of the" * (len(speeds) < len(sampled.units))
+    return Passage.from_curves(Curves.join(curves), f"{method}, mixed over {len(speeds)}{thinned} units' speeds")
+
+
+def _over_lognormal_speeds(process: Process, distances: Array, cvs: Array, si: bool) -> Passage:
+    size = len(distances)
     if process.on_clock:
         pieces = [slice(start, start + 500) for start in range(0, size, 500)]
         curves = [_mixed_on_clock(draws.take(process, at), distances[at], cvs[at]) for at in pieces]
@@ -135,36 +157,50 @@ def mixed_passage(process: Process, distance: Draws, unit_cv: Draws, si: bool = 
     curves, start = [], 0
     while start < size:
         at = order[start : start + max(1, int(_ROWS_AT_ONCE * steps[order[start]] / 14))]
-        found, method = _mixed_by_nodes(draws.take(process, at), distances[at], cvs[at], steps[at[0]], si)
-        curves.append(found)
+        speeds, weights = lognormal_rule(cvs[at], steps[at[0]], reach=5.0)
+        piece, method = _mixture(draws.take(process, at), distances[at], speeds, weights, si, quadrature=True)
+        curves.append(piece)
         start += len(at)
     joined = draws.take(Curves.join(curves), np.argsort(order))
     return Passage.from_curves(joined, f"{method}, with quadrature over the unit effect")
 
 
-def _mixed_by_nodes(process: Process, distance: Array, cv: Array, step: float, si: bool) -> tuple[Curves, str]:
-    speeds, weights = lognormal_rule(cv, step, reach=5.0)
-    each = np.tile(np.arange(len(cv)), len(weights))
-    given = passage(draws.take(process, each), distance[each], speeds.ravel(), si=si)
+def _mixture(
+    process: Process, distance: Array, speeds: Array, weights: Array, si: bool, quadrature: bool = False
+) -> tuple[Curves, str]:
+    """Over `speeds` as (node, draw). With `quadrature` they stand for a continuous law, which adds to the error."""
+    draw = np.tile(np.arange(len(distance)), len(weights))
+    given = passage(draws.take(process, draw), distance[draw], speeds.ravel(), si=si)
+    # Where speed only rescales the clock, one table for each draw is quicker than the closed form at many speeds.
+    base = _on_clock(process, distance) if process.on_clock and process.diffuse and len(weights) > 8 else None
 
     def tails(time: Draws) -> tuple[Array, Array]:
-        both = given.tails(np.tile(time, len(weights)))
-        passed, short = (weights @ tail.reshape(*tail.shape[:-1], *speeds.shape) for tail in both)
+        if base:
+            both = base.tails(process.step(0.0, time)[..., None, :] * speeds)
+        else:
+            both = given.tails(np.tile(time, len(weights)))
+        passed, short = (weights @ tail.reshape(*np.shape(time)[:-1], *speeds.shape) for tail in both)
         return passed, short
 
-    # Each half of the nodes is a rule with twice the step, whose error is about the fourth root of the whole rule's.
-    guess = process.wait_for(distance)
-    half = 2 * weights[::2] @ given.tails(np.tile(guess, len(weights)))[0].reshape(speeds.shape)[::2]
+    guess, error = process.wait_for(distance, weights @ speeds), base.error if base else 0.0
+    if quadrature:  # Each half of the nodes is a rule with twice the step, and about the fourth root of the error.
+        half = 2 * weights[::2] @ given.tails(np.tile(guess, len(weights)))[0].reshape(speeds.shape)[::2]
+        error += float((5 * abs(half - tails(guess)[0]).max()) ** 4) + 1e-6
     inverted = given.bound is not None
-    error = (0.0 if inverted else given.error) + float((5 * abs(half - tails(guess)[0]).max()) ** 4) + 1e-6
+    error += 0.0 if inverted else given.error
     curves = _tabulate(tails, guess, 3 * error, 5.0 if inverted else REACH)
     heavy = False if given.exact or inverted else weights @ given.curves.endless.reshape(speeds.shape) > 1e-6
     return replace(curves, endless=curves.endless | heavy, error=curves.error + error), given.method
 
 
+def _on_clock(process: Process, distance: Array) -> Curves:
+    """The law of the clock at failure."""
+    return _tabulate(lambda clock: process.passage(distance, clock, clock), distance / process.drift)
+
+
 def _mixed_on_clock(process: Process, distance: Array, cv: Array) -> Curves:
     """Speed only rescales the clock, so log(clock at failure) − log(speed) is a sum of two independent terms."""
-    base = _tabulate(lambda clock: process.passage(distance, clock, clock), distance / process.drift)
+    base = _on_clock(process, distance)
     first, last = base.span
     centre, spread = log_moments(cv)
     nodes, weights = legendre(40)
@@ -175,9 +211,9 @@ def _mixed_on_clock(process: Process, distance: Array, cv: Array) -> Curves:
         low, high = (np.clip((end - shift) / spread, -8.5, 8.5) for end in (first, last))
         scores = low + (high - low) * nodes.reshape(-1, *[1] * shift.ndim)
         mass = (high - low) * normal_density(scores)
-        found = base.at_log_time(shift + spread * scores)[0]
-        smaller = mass * ndtr(-abs(found))
-        passed, short = (np.where(side, smaller, mass - smaller) for side in (found < 0, found >= 0))
+        given = base.at_log_time(shift + spread * scores)[0]
+        smaller = mass * ndtr(-abs(given))
+        passed, short = (np.where(side, smaller, mass - smaller) for side in (given < 0, given >= 0))
         return np.tensordot(weights, passed, 1) + ndtr(-high), np.tensordot(weights, short, 1) + ndtr(low)
 
     return _tabulate(tails, process.wait_for(distance))
@@ -192,5 +228,5 @@ def mixture_quantiles(tails: Tails, chances: Array, guess: Array) -> Array:
         return probit(passed, short)
 
     start = np.log(np.median(guess, axis=1)) * np.ones((len(chances), 1))
-    found = solve_rising(score, probit(chances, 1 - chances)[:, None], start, 1e-6, reach=80)
-    return np.where(found >= start + 80, np.inf, np.where(found <= start - 80, 0.0, np.exp(found)))
+    log_time = solve_rising(score, probit(chances, 1 - chances)[:, None], start, 1e-6, reach=80)
+    return np.where(log_time >= start + 80, np.inf, np.where(log_time <= start - 80, 0.0, np.exp(log_time)))

@@ -12,21 +12,65 @@ from degbayes.system.system import System, checked_system
 
 def _as_sum(system: System) -> Sum:
     if checked_system(system).units_differ:
-        raise DegbayesError("With unit_cv, the law of the wear is a mixture over speeds. Use sample_paths for it.")
+        raise DegbayesError(
+            "With unit_cv or sampled speeds, the law of the wear is a mixture. Use sample_paths for it."
+        )
     return system.process if isinstance(system.process, Sum) else Sum(system.process)
 
 
 def wear_density(system: System, levels: ArrayLike, age: float) -> Estimate:
-    """The density of the true level at that age, failed or not. It leaves out any atoms, such as that of no shock."""
+    """The density of the true level at one age, failed or not.
+
+    Parameters
+    ----------
+    system : System
+        Its units must all wear at the same speed.
+    levels : array_like
+        In the readings' units.
+    age : float
+
+    Returns
+    -------
+    Estimate
+        With one entry for each level. Atoms, such as that of no shock, are left out.
+
+    Examples
+    --------
+    >>> import degbayes as db
+    >>> system = db.System(db.Gamma(drift=1, sigma=0.5), threshold=10)
+    >>> db.wear_density(system, [3, 4], age=4).mean.round(3).tolist()
+    [0.29, 0.397]
+    """
     wear = system.wear(checks.REAL.array("levels", levels)[:, None])
-    found = _as_sum(system).law(wear, Span(0.0, checks.POSITIVE.number("age", age), 1.0), checked=0)
+    gains = _as_sum(system).law(wear, Span(0.0, checks.POSITIVE.number("age", age), 1.0), checked=0)
     return Estimate.of(
-        found.density, (found.error / np.maximum(np.abs(wear), 1e-3 * np.abs(wear).max() or 1)).mean(axis=-1)
+        gains.density, (gains.error / np.maximum(np.abs(wear), 1e-3 * np.abs(wear).max() or 1)).mean(axis=-1)
     )
 
 
 def wear_cumulants(system: System, age: float, orders: ArrayLike = (1, 2, 3)) -> Estimate:
-    """The wear's mean, variance, third central moment and so on, by that age. One that does not exist is infinite."""
+    """The wear's mean, variance, third central moment and so on, by one age.
+
+    Parameters
+    ----------
+    system : System
+        Its units must all wear at the same speed.
+    age : float
+    orders : array_like of int
+        From 1 to 12.
+
+    Returns
+    -------
+    Estimate
+        With one entry for each order. A cumulant that does not exist is infinite.
+
+    Examples
+    --------
+    >>> import degbayes as db
+    >>> system = db.System(db.Gamma(drift=1, sigma=0.5), threshold=10)
+    >>> db.wear_cumulants(system, age=4).mean.tolist()
+    [4.0, 1.0, 0.5]
+    """
     process, age = _as_sum(system), checks.NOT_NEGATIVE.number("age", age)
     wanted = [checks.whole("orders", order, 1, 12) for order in checks.REAL.array("orders", orders)]
     return Estimate.of([process.cumulant(order, 0.0, age, 1.0) * np.ones(system.draws) for order in wanted])

@@ -1,6 +1,6 @@
-"""Failure times, as spells: stretches that end in a failure with no reading, or with the unit still running.
+"""Failure times, as intervals: each ends in a failure with no reading, or with the unit still running.
 
-A spell is laid out as a step whose level is the threshold. It starts from the origin, a repair's reset or a reading.
+An interval is laid out as a step up to the threshold. It starts from the origin, a repair's reset or a reading.
 """
 
 from collections.abc import Sequence
@@ -13,23 +13,23 @@ from degbayes.data.steps import Steps
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array, Draws
 from degbayes.numerics import draws
-from degbayes.numerics.quadrature import log_moments
 from degbayes.prognosis.filters import layout
 from degbayes.prognosis.lifetime.passage import passage
 from degbayes.prognosis.likelihood.history import History, distinct_rows
+from degbayes.system.effects.sampled_speeds import SampledSpeeds
 from degbayes.system.processes import hitting
 from degbayes.system.system import System
 
 _SPEEDS = 49
 
 
-def ends_a_spell(data: Readings) -> Array:
+def ends_an_interval(data: Readings) -> Array:
     return np.isnan(data.value) & (np.isin(data.event, (FAILURE, FAILED_AND_MENDED)) | data.survived)
 
 
-def spells_of(system: System, data: Readings, threshold: float | None) -> History:
-    """None without a threshold. A spell is left out if a repair within it hides where it starts."""
-    row = np.flatnonzero(ends_a_spell(data) & (threshold is not None))
+def intervals_of(system: System, data: Readings, threshold: float | None) -> History:
+    """None without a threshold. An interval is left out if a repair within it hides where it starts."""
+    row = np.flatnonzero(ends_an_interval(data) & (threshold is not None))
     marks = np.where(np.isfinite(data.value) | (data.event == FAILED_AND_MENDED), np.arange(len(data)), -1)
     last = np.append(-1, np.maximum.accumulate(marks))[row]
     fresh, opening = (last < 0) | (data.life[last] != data.life[row]), np.searchsorted(data.life, data.life[row])
@@ -38,25 +38,28 @@ def spells_of(system: System, data: Readings, threshold: float | None) -> Histor
     )
     reset = system.origin if system.repair.reset is None else system.repair.reset
     before = np.select([fresh, mode == layout.FROM_RESET], [system.typical_origin, np.mean(reset)], data.value[last])
-    done, failed = (np.append(0, np.cumsum(data.event == event)) for event in (REPAIR, FAILED_AND_MENDED))
-    repairs, start_age = (done + failed)[row] - (done + failed)[opening], np.where(fresh, 0.0, data.age[last])
+    repaired_so_far, failed = (np.append(0, np.cumsum(data.event == event)) for event in (REPAIR, FAILED_AND_MENDED))
+    repairs, start_age = (
+        (repaired_so_far + failed)[row] - (repaired_so_far + failed)[opening],
+        np.where(fresh, 0.0, data.age[last]),
+    )
     level = np.full(len(row), system.direction * (threshold or 0.0))
-    inside = done[row] - done[np.where(fresh, opening, last + 1)] > 0
+    inside = repaired_so_far[row] - repaired_so_far[np.where(fresh, opening, last + 1)] > 0
     steps = Steps(
         data, system.direction, row, data.life[row], start_age, data.age[row] - start_age, level,
         system.direction * before, repairs, inside,
     )  # fmt: skip
-    repaired, repair = done[row] > done[np.where(fresh, opening, last)], system.repair
+    repaired, repair = repaired_so_far[row] > repaired_so_far[np.where(fresh, opening, last)], system.repair
     hidden = (repaired & (repair.moves_level or repair.random)) | (inside & repair.changes_speed)
-    told = (mode == layout.FROM_LAST) & (steps.gain <= 0) & system.reads_exactly
-    kept = (steps.wait > 0) & ~hidden & ~told & (data.age_known[row] | ~fresh)
+    read_as_failed = (mode == layout.FROM_LAST) & (steps.gain <= 0) & system.reads_exactly
+    kept = (steps.wait > 0) & ~hidden & ~read_as_failed & (data.age_known[row] | ~fresh)
     return History.with_modes(system, steps.take(kept), mode[kept])
 
 
-def kinds(spells: History, hidden_failures: bool) -> Array:
-    """What each spell observed. A hidden failure is only known to have come by then."""
+def kinds(intervals: History, hidden_failures: bool) -> Array:
+    """What each interval observed. A hidden failure is only known to have come by then."""
     failure = hitting.PASSED if hidden_failures else hitting.DENSITY
-    return np.where(spells.steps.data.survived[spells.steps.row], hitting.SHORT, failure)
+    return np.where(intervals.steps.data.survived[intervals.steps.row], hitting.SHORT, failure)
 
 
 def hidden_failure_warnings(intervals: History, kind: Array, by_default: Sequence[str]) -> list[str]:
@@ -77,14 +80,14 @@ def hidden_failure_warnings(intervals: History, kind: Array, by_default: Sequenc
     if by_default:
         raise DegbayesError(
             f"{source}: no unit is running. {cause}, so nothing bounds {' and '.join(by_default)}: every life could "
-            f"have been far shorter. {remedy}"
+            f"have been total_distance shorter. {remedy}"
         )
     return [f"{cause}. No unit is running, so only the priors bound how short a life can be. {remedy}"]
 
 
-def distances(system: System, spells: History) -> Array:
-    """(spell, draw)."""
-    steps, mode = spells.steps, spells.mode[:, None]
+def distances(system: System, intervals: History) -> Array:
+    """(interval, draw)."""
+    steps, mode = intervals.steps, intervals.mode[:, None]
     reset = system.origin if system.repair.reset is None else system.repair.reset
     start = system.direction * np.where(mode == layout.FROM_RESET, reset, system.origin)
     return (
@@ -92,51 +95,58 @@ def distances(system: System, spells: History) -> Array:
     )
 
 
-def spell_terms(system: System, spells: History, kind: Array, law: hitting.Law, speed: Draws, distance: Array) -> Array:
-    """The log likelihood of each spell at a known speed. Arrays are (..., spell, draw)."""
-    process, wait, age = system.process, spells.steps.wait[:, None], spells.steps.start_age[:, None]
-    clock, reachable = speed * spells.clocks(system), np.where(distance > 0, distance, 1.0)
+def interval_terms(
+    system: System, intervals: History, kind: Array, law: hitting.Law, speed: Draws, distance: Array
+) -> Array:
+    """The log likelihood of each interval at a known speed. Arrays are (..., interval, draw)."""
+    process, wait, age = system.process, intervals.steps.wait[:, None], intervals.steps.start_age[:, None]
+    clock, reachable = speed * intervals.clocks(system), np.where(distance > 0, distance, 1.0)
     step = process.step(age, wait)
     if process.has_passage_law:
-        far, mean, variance = np.broadcast_arrays(reachable, process.drift * clock, process.variance(clock, wait))
-        logs, log_pace = law(far, mean, variance, np), np.log(process.clock.pace(age + wait) / step)
+        moments = np.broadcast_arrays(reachable, process.drift * clock, process.variance(clock, wait))
+        logs, log_pace = law(moments[0], moments[1], moments[2], np), np.log(process.clock.pace(age + wait) / step)
     else:
-        logs, log_pace = _by_volterra(system, spells, reachable, clock / step), -np.log(wait)
+        logs, log_pace = _by_volterra(system, intervals, reachable, clock / step), -np.log(wait)
     return np.where(distance > 0, hitting.observed(logs, log_pace, kind[:, None], np), -np.inf)
 
 
-def _by_volterra(system: System, spells: History, distance: Array, speed: Array) -> hitting.Logs:
-    """Spells that start alike share one curve a draw."""
-    starts = np.column_stack([np.delete(spells.drivers, 1, axis=1), spells.steps.before])
+def _by_volterra(system: System, intervals: History, distance: Array, speed: Array) -> hitting.Logs:
+    """Intervals that start alike share one curve a draw."""
+    starts = np.column_stack([np.delete(intervals.drivers, 1, axis=1), intervals.steps.before])
     group, size = distinct_rows(starts)[1], distance.shape[1]
     first = np.unique(group, return_index=True)[1]
     process = draws.take(system.process, np.tile(np.arange(size), len(first)))
-    age = np.repeat(spells.steps.start_age[first], size)
+    age = np.repeat(intervals.steps.start_age[first], size)
     curves = passage(process, distance[first].ravel(), (speed + 0 * distance)[first].ravel(), age, step=0.15).curves
     score, slope = np.empty((2, *distance.shape))
     for at in range(len(first)):
-        own = draws.take(curves, slice(at * size, (at + 1) * size)) if len(first) > 1 else curves
-        score[group == at], slope[group == at] = own.at_log_time(np.log(spells.steps.wait[group == at, None]))
+        of_group = draws.take(curves, slice(at * size, (at + 1) * size)) if len(first) > 1 else curves
+        score[group == at], slope[group == at] = of_group.at_log_time(np.log(intervals.steps.wait[group == at, None]))
     return np.log(slope / np.sqrt(2 * np.pi)) - score**2 / 2, log_ndtr(score), log_ndtr(-score)
 
 
-def life_terms(system: System, spells: History, kind: Array, law: hitting.Law) -> Array:
-    """(life, draw), for lives without readings. A life's spells share its speed, which is integrated out."""
-    distance, firsts = distances(system, spells), spells.edges[:-1]
-    if not system.units_differ:
-        return np.add.reduceat(spell_terms(system, spells, kind, law, 1.0, distance), firsts)
+def life_terms(system: System, intervals: History, kind: Array, law: hitting.Law) -> Array:
+    """(life, draw), for lives without readings. A life's intervals share its speed, which is integrated out."""
+    distance, firsts = distances(system, intervals), intervals.edges[:-1]
+    speed_law = system.unit_speed
+    if isinstance(speed_law, SampledSpeeds):
+        speeds, weights = speed_law.nodes(system.draws)
+        terms = np.add.reduceat(interval_terms(system, intervals, kind, law, speeds[:, None], distance), firsts, axis=1)
+        return logsumexp(terms, axis=0, b=weights[:, None, None])
+    if not speed_law.varies:
+        return np.add.reduceat(interval_terms(system, intervals, kind, law, 1.0, distance), firsts)
     # The likelihood peaks, or steps, where the mean wear covers the distance. Nodes crowd there.
-    process, clock = system.process, spells.clocks(system)
+    process, clock = system.process, intervals.clocks(system)
     parts = np.broadcast_arrays(
-        np.abs(distance), process.drift * clock, process.variance(clock, spells.steps.wait[:, None])
+        np.abs(distance), process.drift * clock, process.variance(clock, intervals.steps.wait[:, None])
     )
-    far, mean, variance = (np.add.reduceat(part, firsts) for part in parts)
-    centre, sd = log_moments(system.unit_cv)
-    middle = np.clip((np.log(far / mean) - centre) / sd, -6, 6)
-    width = np.minimum(np.sqrt(variance * (far / mean if process.on_clock else 1)) / far / sd, 2)
+    total_distance, mean, variance = (np.add.reduceat(part, firsts) for part in parts)
+    centre, sd = speed_law.log_moments()
+    middle = np.clip((np.log(total_distance / mean) - centre) / sd, -6, 6)
+    width = np.minimum(np.sqrt(variance * (total_distance / mean if process.on_clock else 1)) / total_distance / sd, 2)
     low, high = (np.arcsinh((end - middle) / width) for end in (-7.5, 7.5))
     turns, spacing = np.linspace(low, high, _SPEEDS, retstep=True)
     scores = middle + width * np.sinh(turns)
-    speed = np.exp(centre + sd * scores)[:, np.cumsum(spells.steps.first) - 1]
-    terms = np.add.reduceat(spell_terms(system, spells, kind, law, speed, distance), firsts, axis=1)
+    speed = np.exp(centre + sd * scores)[:, np.cumsum(intervals.steps.first) - 1]
+    terms = np.add.reduceat(interval_terms(system, intervals, kind, law, speed, distance), firsts, axis=1)
     return logsumexp(terms - scores**2 / 2 + np.log(spacing * width * np.cosh(turns) / np.sqrt(2 * np.pi)), axis=0)

@@ -33,7 +33,9 @@ class Record:
 
     @classmethod
     def of(cls, system: System, data: Readings, threshold: float | None, hidden: bool, likelihood: str | None) -> Self:
-        return cls(History.of(system, data), spells.spells_of(system, data, threshold), hidden, likelihood or "exact")
+        return cls(
+            History.of(system, data), spells.intervals_of(system, data, threshold), hidden, likelihood or "exact"
+        )
 
     @property
     def data(self) -> Readings:
@@ -93,7 +95,7 @@ class Record:
         draw, chances = np.repeat(np.arange(system.draws), _PARTICLES), np.tile(draws.strata(_PARTICLES), system.draws)
         found = run_filter(system, lives, draw, filter_for(system, lives), chances=chances)
         speed, level = (np.moveaxis(x.reshape(len(kind), -1, _PARTICLES), -1, 0) for x in (found.speed, found.level))
-        terms = spells.spell_terms(system, own, kind, law, speed, own.steps.level[:, None] - level)
+        terms = spells.interval_terms(system, own, kind, law, speed, own.steps.level[:, None] - level)
         # A level past the threshold gives no later passage, but it is a hidden failure by then.
         terms[(level >= own.steps.level[:, None]) & (kind == hitting.PASSED)[:, None]] = 0.0
         return logsumexp(np.maximum(terms, -700), axis=0) - np.log(_PARTICLES)

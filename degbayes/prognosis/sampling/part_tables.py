@@ -21,9 +21,9 @@ def _parts(process: Process) -> tuple[Part, ...]:
 def parts_table(process: Process, size: int, life: Draws) -> Array:
     """One row a draw: the counts of flowing and of sudden parts, where each one's first piece lies, and the pieces."""
     pieces = [(part, part.source.pieces(life)) for part in _parts(process)]
-    pieces.sort(key=lambda each: not isinstance(each[1][0][1], Process))
-    flowing = sum(isinstance(own[0][1], Process) for _, own in pieces)
-    blocks = [np.hstack([_piece(size, part, end, source) for end, source in own]) for part, own in pieces]
+    pieces.sort(key=lambda pair: not isinstance(pair[1][0][1], Process))
+    flowing = sum(isinstance(of_part[0][1], Process) for _, of_part in pieces)
+    blocks = [np.hstack([_piece(size, part, end, source) for end, source in of_part]) for part, of_part in pieces]
     places = 2 + len(blocks) + np.cumsum([0, *(block.shape[1] for block in blocks[:-1])])
     return np.hstack([draws.rows(size, flowing, len(blocks) - flowing, *places), *blocks])
 
@@ -43,10 +43,10 @@ def _piece(size: int, part: Part, end: Draws, source: Source) -> Array:
 
 def earliest(process: Process, life: Draws) -> Draws:
     """The age, 0 or less, from which a new unit's wear must be run."""
-    found: Draws = 0.0
+    age: Draws = 0.0
     for part in _parts(process):
-        found = np.minimum(found, part.start - 1e-9 * (life + np.abs(part.start)) * isinstance(part.source, Jump))
-    return found
+        age = np.minimum(age, part.start - 1e-9 * (life + np.abs(part.start)) * isinstance(part.source, Jump))
+    return age
 
 
 def stack_size(process: Process) -> int:

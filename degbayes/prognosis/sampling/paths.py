@@ -5,16 +5,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy.special import ndtri
 
 from degbayes import checks
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array, Draws
 from degbayes.numerics import draws, streams
 from degbayes.numerics.compiled import call, jit, pointer
-from degbayes.numerics.quadrature import log_moments
 from degbayes.prognosis.sampling.stepping import walk
-from degbayes.system.compound.sums import Sum
 from degbayes.system.processes import Process
 from degbayes.system.system import System, checked_system
 
@@ -22,18 +19,42 @@ MOST_LEVELS = 20_000_000
 
 
 def sample_paths(system: System, times: ArrayLike, paths: int = 1, *, seed: int | None = None) -> Array:
-    """True levels (path, time) of new units. Each path takes its own draw and its own unit effect."""
+    """Random paths of new units' true levels.
+
+    Parameters
+    ----------
+    system : System
+        The wear and its threshold.
+    times : array_like
+        Ages, in rising order.
+    paths : int
+        Each path takes its own draw and its own speed.
+    seed : int, optional
+        The same seed gives the same numbers.
+
+    Returns
+    -------
+    ndarray
+        Levels as (path, time). Paths run on past the threshold.
+
+    Examples
+    --------
+    >>> import degbayes as db
+    >>> system = db.System(db.Gamma(drift=1, sigma=0.5), threshold=10)
+    >>> db.sample_paths(system, [1, 2, 3], paths=5, seed=1).shape
+    (5, 3)
+    """
     ages, paths = _checked(times, paths, "paths")
     generator = np.random.default_rng(checks.seed_of(seed))
     checked_system(system).require_origin()
-    each = draws.take(system, generator.integers(system.draws, size=paths))
+    drawn = draws.take(system, generator.integers(system.draws, size=paths))
     edges = np.append(0.0, ages)[:, None]
-    wait, speed = np.diff(edges, axis=0), sample_speeds(each.unit_cv, generator.random(paths))
-    gains = sample_gains(each.process, each.process.step(edges[:-1], wait, speed), wait, generator)
-    if isinstance(each.process, Sum) and len(ages) > 1 and not ages[0]:  # The next step starts from new too.
+    wait, speed = np.diff(edges, axis=0), drawn.unit_speed.quantiles(generator.random(paths))
+    gains = sample_gains(drawn.process, drawn.process.step(edges[:-1], wait, speed), wait, generator)
+    if not drawn.process.increment and len(ages) > 1 and not ages[0]:  # The next step starts from new too.
         wait, start = wait[1:2], np.full((1, 1), 1e-12 * ages[1])
-        gains[1] = sample_gains(each.process, each.process.step(start, wait, speed), wait, generator)[0]
-    return np.transpose(each.level(gains.cumsum(axis=0)))
+        gains[1] = sample_gains(drawn.process, drawn.process.step(start, wait, speed), wait, generator)[0]
+    return np.transpose(drawn.level(gains.cumsum(axis=0)))
 
 
 def sample_bridge(
@@ -45,9 +66,35 @@ def sample_bridge(
     *,
     seed: int | None = None,
 ) -> Array:
-    """True levels (path, time) between two known points, each (age, level), for a unit of the typical speed."""
+    """Random paths of the true level between two known points, at a speed of 1.
+
+    Parameters
+    ----------
+    system : System
+        With one process, not shocks or a sum.
+    start, end : tuple of float
+        Each is (age, level).
+    times : array_like
+        Ages between those two, in rising order.
+    paths : int
+    seed : int, optional
+        The same seed gives the same numbers.
+
+    Returns
+    -------
+    ndarray
+        Levels as (path, time).
+
+    Examples
+    --------
+    >>> import degbayes as db
+    >>> system = db.System(db.Gamma(drift=1, sigma=0.5), threshold=10)
+    >>> levels = db.sample_bridge(system, (0, 0), (4, 6), [2], paths=4000, seed=1)
+    >>> round(float(levels.mean()), 1)
+    3.0
+    """
     ages, paths = _checked(times, paths, "paths")
-    if isinstance(checked_system(system).process, Sum):
+    if not checked_system(system).process.bridge:
         raise DegbayesError(
             "Bridges are drawn for one gamma, inverse Gaussian, Wiener or drift process, not for shocks or sums."
         )
@@ -71,33 +118,42 @@ def sample_bridge(
 
 
 def simulate(system: System, times: ArrayLike, units: int = 1, *, seed: int | None = None) -> pd.DataFrame:
-    """Simulated readings that `read` accepts, with the gauge's error. The whole fleet shares one draw."""
+    """Simulated readings of a fleet, with the gauge's error.
+
+    Parameters
+    ----------
+    system : System
+        The wear and its threshold.
+    times : array_like
+        Ages, in rising order.
+    units : int
+        They all share one draw of the parameters.
+    seed : int, optional
+        The same seed gives the same numbers.
+
+    Returns
+    -------
+    DataFrame
+        With the columns unit, time and value, as `read` accepts them.
+
+    Examples
+    --------
+    >>> import degbayes as db
+    >>> system = db.System(db.Gamma(drift=1, sigma=0.5), threshold=10)
+    >>> db.simulate(system, [1, 2], units=2, seed=1)["unit"].tolist()
+    ['sim-1', 'sim-1', 'sim-2', 'sim-2']
+    """
     ages, units = _checked(times, units, "units")
     generator = np.random.default_rng([checks.seed_of(seed), 1])
     truth = draws.take(checked_system(system), generator.integers(system.draws, size=1))
-    values = as_read(truth, sample_paths(truth, ages, units, seed=seed), generator)
+    values = truth.gauge.read(sample_paths(truth, ages, units, seed=seed), generator)
     names = [f"sim-{number}" for number in range(1, units + 1)]
     return pd.DataFrame({"unit": np.repeat(names, len(ages)), "time": np.tile(ages, units), "value": values.ravel()})
 
 
-def as_read(system: System, levels: Array, generator: np.random.Generator) -> Array:
-    """What the gauge shows."""
-    values = levels + system.measurement_sd * generator.normal(size=levels.shape)
-    if not system.resolution:
-        return values
-    decimals = 9 - int(np.floor(np.log10(system.resolution)))
-    return np.round(np.round(values / system.resolution) * system.resolution, decimals)
-
-
-def sample_speeds(unit_cv: Draws, chances: Array) -> Array:
-    """The unit effect's quantiles."""
-    centre, sd = log_moments(unit_cv)
-    return np.exp(centre + sd * ndtri(chances))
-
-
 def sample_gains(process: Process, clock: Any, wait: Draws, generator: np.random.Generator) -> Array:
     """Independent gains over clock steps (step, path)."""
-    if isinstance(process, Sum):
+    if not process.increment:
         age, wait, speed = np.broadcast_arrays(*clock)
         life = float((age + wait).max()) / 4 or 1.0
         return walk(process, age, wait, speed, np.full(age.shape, np.inf), life, int(generator.integers(2**63)))[0]

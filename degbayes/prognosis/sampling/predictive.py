@@ -5,12 +5,11 @@ from scipy.special import softmax
 
 from degbayes.estimate import Array
 from degbayes.numerics import draws
-from degbayes.numerics.quadrature import log_moments
 from degbayes.prognosis.filters import layout
 from degbayes.prognosis.filters.driver import filter_for, run_filter
 from degbayes.prognosis.filters.kalman import kalman_speed
 from degbayes.prognosis.likelihood.history import History
-from degbayes.prognosis.sampling.paths import as_read, sample_gains, sample_speeds
+from degbayes.prognosis.sampling.paths import sample_gains
 from degbayes.prognosis.sampling.repairs import repaired
 from degbayes.system.system import System
 
@@ -21,39 +20,41 @@ _SPEEDS = 96
 def next_readings(system: System, history: History, at: Array, generator: np.random.Generator) -> Array:
     """(step, sample): for the steps `at`, readings drawn given the earlier ones of the same life."""
     draw = np.arange(_SAMPLES) * system.draws // _SAMPLES
-    using, each, steps = filter_for(system, history), draws.take(system, draw), history.steps
+    kernel, drawn, steps = filter_for(system, history), draws.take(system, draw), history.steps
     first = np.searchsorted(steps.life, steps.life)
     levels, speeds = np.empty((2, len(at), _SAMPLES))
-    if using is kalman_speed:
+    if kernel is kalman_speed:
         for k, step in enumerate(at):
             earlier, chances = history.take(np.arange(first[step], step)), generator.random((2, _SAMPLES))
-            found = run_filter(system, earlier, draw, using, chances=chances)
+            filtered = run_filter(system, earlier, draw, kernel, chances=chances)
             levels[k], speeds[k] = (
-                found.level[0],
-                found.speed[0] * _scatter(each, steps.mended[step], _SAMPLES, generator),
+                filtered.level[0],
+                filtered.speed[0] * _scatter(drawn, steps.mended[step], _SAMPLES, generator),
             )
     else:
         # One pass at each of a grid of speeds gives the speed's posterior after every reading.
         size = _SPEEDS if system.units_differ or system.draws == 1 else _SAMPLES // system.draws + 1
         scores = 9 * (np.arange(size) + generator.random((system.draws, 1))) / size - 4.5
-        centre, sd = (np.reshape(part, (-1, 1)) for part in log_moments(system.unit_cv))
+        centre, sd = (np.reshape(part, (-1, 1)) for part in system.unit_speed.log_moments())
         grid, owner = np.exp(centre + sd * scores).ravel(), np.repeat(np.arange(system.draws), size)
-        found = run_filter(
-            system, history, owner, using, speed=grid, chances=(np.nan, generator.random(len(grid))), trace=True
+        filtered = run_filter(
+            system, history, owner, kernel, speed=grid, chances=(np.nan, generator.random(len(grid))), trace=True
         )
-        running = np.vstack([np.zeros(len(grid)), np.cumsum(np.nan_to_num(found.terms, nan=-1e9, neginf=-1e9), axis=0)])
+        running = np.vstack(
+            [np.zeros(len(grid)), np.cumsum(np.nan_to_num(filtered.terms, nan=-1e9, neginf=-1e9), axis=0)]
+        )
         for k, step in enumerate(at):
             fit = (running[step] - running[first[step]]).reshape(scores.shape) - system.units_differ * scores**2 / 2
             chosen = draws.resampled(softmax(fit, axis=1).ravel(), _SAMPLES)
-            levels[k], speeds[k] = found.levels[step - 1, chosen], grid[chosen]
-    gains = _gains(each, history.take(at), speeds, generator)
-    return as_read(each, system.direction * (levels + gains), generator)
+            levels[k], speeds[k] = filtered.levels[step - 1, chosen], grid[chosen]
+    gains = _gains(drawn, history.take(at), speeds, generator)
+    return drawn.gauge.read(system.direction * (levels + gains), generator)
 
 
 def replicated(system: System, history: History, size: int, generator: np.random.Generator) -> Array:
     """(step, draw): the readings of new units with the same history. Each starts afresh wherever the fit does."""
     steps, shape = history.steps, (len(history.mode), size)
-    speeds = sample_speeds(system.unit_cv, generator.random((len(history.unit), size)))[np.cumsum(steps.first) - 1]
+    speeds = system.unit_speed.quantiles(generator.random((len(history.unit), size)))[np.cumsum(steps.first) - 1]
     for step in np.flatnonzero(steps.mended * system.repair.random):
         speeds[step : np.searchsorted(steps.life, steps.life[step], "right")] *= _scatter(
             system, steps.mended[step], size, generator
@@ -64,7 +65,7 @@ def replicated(system: System, history: History, size: int, generator: np.random
     )
     begun = np.maximum.accumulate(np.where(history.mode == layout.FROM_LAST, 0, np.arange(len(gains))))
     total = np.cumsum(np.where((history.mode == layout.FROM_LAST)[:, None], gains, 0), axis=0)
-    return as_read(system, system.direction * (start[begun] + total - total[begun]), generator)
+    return system.gauge.read(system.direction * (start[begun] + total - total[begun]), generator)
 
 
 def _gains(system: System, history: History, speeds: Array, generator: np.random.Generator) -> Array:

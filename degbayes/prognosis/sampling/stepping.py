@@ -1,5 +1,6 @@
 """Gains and passage times of any process, by the engine's own steps."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -61,11 +62,13 @@ def _walk(
         out[0, k, draw], out[1, k, draw] = wear if steps < _MOST_STEPS else np.nan, age
 
 
-def simulated_passage(process: Process, distance: Draws, speed: Draws, age: Draws, unit_cv: Draws, size: int) -> Curves:
-    """Each row's quantiles, from its own paths."""
-    paths, life = max(_PATHS // size, 200), process.wait_for(distance, speed, age) * np.ones(size)
-    variance, ones = np.log1p(np.square(unit_cv)), np.ones((paths, size))
-    speeds = speed * np.exp(np.sqrt(variance) * ndtri((np.arange(paths)[:, None] + 0.5) / paths) - variance / 2) * ones
+def simulated_passage(
+    process: Process, distance: Draws, speed: Callable[[Array], Draws], age: Draws, size: int
+) -> Curves:
+    """Each row's quantiles, from its own paths. `speed` gives the speed at each chance."""
+    paths, life = max(_PATHS // size, 200), process.wait_for(distance, speed(np.full(1, 0.5)), age) * np.ones(size)
+    ones = np.ones((paths, size))
+    speeds = speed((np.arange(paths)[:, None] + 0.5) / paths) * ones
     gain, time = walk(process, age * ones, 1e9 * life * ones, speeds, distance * ones, life, seed=0)
     scores = ndtri(1 - 2 / paths) * np.linspace(-1, 1, 9 if paths < 2000 else 41)
     logs = np.log(np.quantile(np.maximum(time, 1e-12 * life), ndtr(scores), axis=0, method="hazen"))

@@ -13,7 +13,6 @@ from degbayes.display import figure
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
 from degbayes.numerics import draws
-from degbayes.numerics.quadrature import log_moments
 from degbayes.prognosis.filters import layout
 from degbayes.prognosis.lifetime.new_unit import life
 from degbayes.prognosis.likelihood import failure_times
@@ -120,13 +119,14 @@ def _lives(system: System, data: Readings) -> tuple[Array, Array, bool]:
         rows = np.flatnonzero(ending & data.age_known & (data.age > 0))
         rows = rows[np.diff(data.life[rows], prepend=-1) != 0]
         return data.age[rows], np.isin(data.event[rows], (FAILURE, FAILED_AND_MENDED)), True
-    intervals = failure_times.spells_of(system, data, system.threshold)
+    intervals = failure_times.intervals_of(system, data, system.threshold)
     alike = system.process.stationary and not (system.repair.changes_speed or system.repair.moves_level)
     if system.units_differ or not system.process.hitting:  # Fast units would give most of the later intervals.
         intervals = intervals.take(intervals.mode == layout.FROM_ORIGIN)
     if not (system.stress and system.process.hitting) and (alike or (intervals.mode == layout.FROM_ORIGIN).all()):
         return intervals.steps.wait, ~data.survived[intervals.steps.row], False
-    most = (20_000 if system.process.has_passage_law else 200) // (20 if system.units_differ else 1)
+    # Each takes a quadrature if units differ, and a Volterra equation with no closed form. Both at once are too slow.
+    most = ((0, 200), (1000, 20_000))[system.process.has_passage_law][not system.units_differ]
     intervals = intervals.take(np.sort(np.random.default_rng(0).permutation(len(intervals.mode))[:most]))
     return _equivalent_ages(draws.median(system), intervals), ~data.survived[intervals.steps.row], False
 
@@ -182,9 +182,10 @@ def _improbable_wear(system: System, data: Readings) -> str:
     parts = (history.steps.gain, history.steps.wait, history.clocks(system))
     gain, wait, clock = (np.add.reduceat(part, history.edges[:-1]) for part in parts)
     # The posterior's spread of the mean wear acts as one more lognormal speed.
-    log_mean, (centre, sd) = np.log(system.process.drift * clock), log_moments(np.quantile(system.unit_cv, 0.95))
+    centre, sd = system.unit_speed.log_moments()
+    log_mean, sd = np.log(system.process.drift * clock) + centre, np.quantile(sd, 0.95)
     scores = np.linspace(-7, 7, 113)[:, None]
-    mean = np.exp(log_mean.mean(axis=1) + centre + np.hypot(sd, 1.5 * log_mean.std(axis=1)) * scores)
+    mean = np.exp(log_mean.mean(axis=1) + np.hypot(sd, 1.5 * log_mean.std(axis=1)) * scores)
     per_wear, per_time = (
         roughness * np.quantile(part, 0.95)
         for part in (system.process.variance(1 / system.process.drift, 0.0), system.process.variance(0.0, 1.0))
@@ -200,7 +201,7 @@ def _improbable_wear(system: System, data: Readings) -> str:
     if not _too_many(chances := np.minimum(below(gain + slack), 1 - below(gain - slack))):
         return ""
     odd = np.flatnonzero(chances < _TAIL)
-    expected = np.exp(log_mean).mean(axis=1)
+    expected = np.exp(log_mean + sd**2 / 2).mean(axis=1)
     example = odd[np.argsort((gain / expected)[odd])[len(odd) // 2]]
     return (
         f"The readings of {len(odd) / len(gain):.0%} of the units are very improbable under the model: unit "

@@ -19,13 +19,13 @@ _CHANCES = np.array([0.05, 0.5, 0.95])
 
 def _law(system: System, states: Sequence[UnitState]) -> tuple[Passage, Array]:
     """With one row a particle, and a rough life for each as (unit, particle)."""
-    each = draws.take(system, np.concatenate([state.draw for state in states]))
-    distance = np.maximum(each.distance - np.concatenate([state.wear for state in states]), 1e-9 * each.distance)
+    drawn = draws.take(system, np.concatenate([state.draw for state in states]))
+    distance = np.maximum(drawn.distance - np.concatenate([state.wear for state in states]), 1e-9 * drawn.distance)
     speed = np.concatenate([state.speed for state in states])
     # An unknown age gets this far only under a linear trend, where age plays no part.
     age = np.repeat(np.nan_to_num([state.age for state in states]), len(states[0].draw))
-    guess = each.process.wait_for(distance, speed, age).reshape(len(states), -1)
-    return passage(each.process, distance, speed, age), guess
+    guess = drawn.process.wait_for(distance, speed, age).reshape(len(states), -1)
+    return passage(drawn.process, distance, speed, age), guess
 
 
 def remaining_life(views: Sequence[View], times: Array) -> tuple[Array, Array, str]:

@@ -13,9 +13,9 @@ from degbayes.system.system import System
 def repair_succeeds(system: System, state: UnitState, delay: float, limit: float) -> Array:
     """For a sample of futures: whether the unit works after `delay`, and a repair then brings it within `limit`."""
     particle = np.arange(max(len(state.draw), 1024)) % len(state.draw)
-    each, generator = draws.take(system, state.draw[particle]), np.random.default_rng(state.row)
-    clock = each.process.step(np.nan_to_num(state.age), delay, state.speed[None, particle])
-    gain = sample_gains(each.process, clock, delay, generator)
+    drawn, generator = draws.take(system, state.draw[particle]), np.random.default_rng(state.row)
+    clock = drawn.process.step(np.nan_to_num(state.age), delay, state.speed[None, particle])
+    gain = sample_gains(drawn.process, clock, delay, generator)
     wear = state.wear[particle] + gain[0]
-    left, _ = repaired(each, wear, state.last_action[particle], generator)
-    return (wear < each.distance) & (left <= each.wear(limit))
+    left, _ = repaired(drawn, wear, state.last_action[particle], generator)
+    return (wear < drawn.distance) & (left <= drawn.wear(limit))

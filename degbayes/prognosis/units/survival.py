@@ -6,7 +6,6 @@ from scipy.special import expit
 from degbayes.estimate import Array, Draws
 from degbayes.numerics.roots import solve_rising
 from degbayes.prognosis.sampling.stepping import walk
-from degbayes.system.compound.sums import Sum
 from degbayes.system.system import System
 
 _SUBSTEPS = 24
@@ -15,7 +14,7 @@ _SUBSTEPS = 24
 def survived(system: System, wear: Array, speed: Draws, age: float, wait: float, chances: Array) -> tuple[Array, Array]:
     """Each particle's wear at the end, at its own quantile, and its chance of getting there."""
     process, alive = system.process, np.ones(len(wear))
-    if isinstance(process, Sum):
+    if not process.increment:
         ages, waits, speeds, room = np.broadcast_arrays(age, wait, speed, np.atleast_2d(system.distance - wear))
         gain = walk(process, ages, waits, speeds, room, age + wait, seed=int(chances[0] * 2**53))[0, 0]
         return wear + np.minimum(gain, room[0] * (1 - 1e-9)), (gain < room[0]) + 1e-300
@@ -38,5 +37,5 @@ def _gain(system: System, distance: Array, clock: Array, wait: float, wanted: Ar
     def share(x: Array) -> Array:
         return (process.survivors(gain(x), distance, clock, wait)[0] - wanted) / np.maximum(total, 1e-300)
 
-    found = gain(solve_rising(share, 0.0, np.zeros(len(wanted)), 1e-6, reach=25))
-    return np.where(total > 1e-250, found, distance * (1 - 1e-3))
+    quantile = gain(solve_rising(share, 0.0, np.zeros(len(wanted)), 1e-6, reach=25))
+    return np.where(total > 1e-250, quantile, distance * (1 - 1e-3))

@@ -11,7 +11,6 @@ import numpy as np
 
 from degbayes.estimate import Array
 from degbayes.numerics import draws
-from degbayes.prognosis.sampling.paths import sample_speeds
 from degbayes.simulation import codes
 from degbayes.simulation.costs import Case
 from degbayes.simulation.inspection_interval import Stretch
@@ -90,7 +89,7 @@ def _typical_rows(case: Case) -> tuple[Case, Array]:
     else:
         size = max(system.draws, 40 * _ROWS)
         rows = np.arange(size) % system.draws
-        speed = sample_speeds(draws.take(system, rows).unit_cv, draws.lattice(size, 1)[:, 0])
+        speed = draws.take(system, rows).unit_speed.quantiles(draws.lattice(size, 1)[:, 0])
         lives = draws.take(system, rows).process.wait_for(np.mean(system.distance), speed)
         chosen = np.argsort(lives)[draws.spaced(size, _ROWS)]
         rows, speed = rows[chosen], speed[chosen]

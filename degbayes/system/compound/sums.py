@@ -65,7 +65,7 @@ class Sum(Process):
     by_index: Mapping[int, Part]
     tolerance: float
 
-    gain_law = hitting = None
+    gain_law = hitting = increment = bridge = None
 
     def __init__(self, *parts: Source | Part, tolerance: float = 1e-8) -> None:
         if not parts:
@@ -164,6 +164,11 @@ class Sum(Process):
             if self.monotone
             else Wiener(mean / life, sigma, diffusion="trend", **trend)
         )
+
+    def for_filters(self, distance: Draws) -> Process:
+        like = self.summary(distance)
+        trend = {name: getattr(like, name) for name in ("trend", "exponent", "reference_time")}
+        return Wiener(like.drift, like.sigma, diffusion="trend", **trend)
 
     def law(self, gain: Draws, span: Span, tolerance: float | None = None, checked: int = 1) -> Gains:
         return gain_law(self.terms(span), gain, tolerance or self.tolerance, checked)

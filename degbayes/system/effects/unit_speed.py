@@ -8,7 +8,7 @@ from scipy.special import ndtri
 
 from degbayes.checks import NOT_NEGATIVE
 from degbayes.estimate import Array, Draws
-from degbayes.numerics.quadrature import log_moments
+from degbayes.numerics.quadrature import log_moments, lognormal_rule
 from degbayes.system.effects.base import Effect, Graph, parameter
 from degbayes.system.prior import Prior
 
@@ -22,9 +22,27 @@ class UnitSpeed(Effect):
     def system_arguments(self) -> dict[str, Any]:
         return {"unit_cv": self.cv}
 
+    @property
+    def varies(self) -> bool:
+        return bool(np.any(self.cv))
+
+    def moment(self, order: int) -> Draws:
+        """The mean of that power of a new unit's speed."""
+        return (1 + self.cv**2) ** (order * (order - 1) // 2)
+
+    def log_moments(self) -> tuple[Array, Array]:
+        """The mean and sd of its logarithm."""
+        return log_moments(self.cv)
+
+    def nodes(self, draws: int, step: float, reach: float) -> tuple[Array, Array]:
+        """Speeds (node, draw) and weights for an average over units. `step` and `reach` are in sds of the log."""
+        return (
+            lognormal_rule(self.cv * np.ones(draws), step, reach) if self.varies else (np.ones((1, draws)), np.ones(1))
+        )
+
     def quantiles(self, chances: Array) -> Array:
         """A new unit's speed at these chances."""
-        centre, sd = log_moments(self.cv)
+        centre, sd = self.log_moments()
         return np.exp(centre + sd * ndtri(chances))
 
     def life_speed(self, graph: Graph, speed: Any) -> Any:

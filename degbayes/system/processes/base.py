@@ -10,7 +10,7 @@ from degbayes.checks import POSITIVE
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array, Draws
 from degbayes.numerics import draws
-from degbayes.numerics.compiled import NUMBER, NUMBERS, STREAM, Kernel, kernel
+from degbayes.numerics.compiled import NUMBER, NUMBERS, STREAM, kernel
 from degbayes.system.processes.source import Source
 
 increment_kernel = kernel(NUMBERS, STREAM, NUMBER, NUMBER)
@@ -54,8 +54,9 @@ class Process(Source):
     """Optional, for speed: (gains, each one's group of equal steps) → sufficient statistics, a column a group."""
     sums_log_likelihood: ClassVar[Any]
     """(those statistics, each group's mean and variance, NumPy or PyTensor) → each group's log likelihood."""
-    increment: ClassVar[Kernel]
-    bridge: ClassVar[Kernel]
+    increment: ClassVar[Any]
+    bridge: ClassVar[Any]
+    """Its two kernels. A process that has none is simulated through its parts."""
     textbook: ClassVar[dict[str, tuple[float, float]]] = {}
     """The field's other parameters, each as the powers of `drift` and `sigma` that make it."""
 
@@ -131,6 +132,10 @@ class Process(Source):
 
     def summary(self, distance: Draws) -> "Process":
         """One increment law on one trend, with about this process's mean and variance over a life."""
+        return self
+
+    def for_filters(self, distance: Draws) -> "Process":
+        """Itself or, where the filters have no law for its gains, a Wiener process with the same two moments."""
         return self
 
     @property

@@ -1,0 +1,164 @@
+"""Particles for the speed and true level of a unit in service, given its readings or its failure times."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.special import softmax
+
+from degbayes.data.readings import REPAIR, Readings
+from degbayes.errors import DegbayesError
+from degbayes.estimate import Array
+from degbayes.numerics import draws
+from degbayes.prognosis.filters.driver import Filtered, filter_for, run_filter
+from degbayes.prognosis.filters.kalman import kalman
+from degbayes.prognosis.filters.lattice import lattice
+from degbayes.prognosis.likelihood import failure_times
+from degbayes.prognosis.likelihood.history import History
+from degbayes.system.effects.sampled_speeds import SampledSpeeds
+from degbayes.system.system import System
+
+
+class ParticleFilter:
+    """Each particle has a posterior `draw`, and the `chances` at which it takes its speed and its level.
+
+    The more units they are `among`, the fewer the particles. Units can be filtered `together` if the chances stay put.
+    """
+
+    def __init__(self, system: System, data: Readings, among: int, together: bool) -> None:
+        if data.has_failure_table and not system.process.increment:
+            raise DegbayesError("Under shocks and sums, units are judged from readings, not from failure times.")
+        random_repairs = system.repair.random and (data.event == REPAIR).any()
+        self.latent = bool(system.units_differ or system.speeds or random_repairs or not system.reads_exactly)
+        self.system = _filterable(system) if self.latent else replace(system, stress={})
+        self.data, self.together, self.barrier = data, together, system.direction * (system.threshold or 0.0)
+        self.history = History.of(self.system, data)
+        self.intervals = failure_times.intervals_of(self.system, data, system.threshold)
+        if self.latent or np.isnan(data.value).any():
+            size, last = int(np.clip(200_000 // among, 256, 2048)), np.diff(data.unit, append=-1) != 0
+            sampled = system.speeds and all(map(system.speeds.holds, data.units, data.time[last]))
+            distinct = draws.spaced(system.draws, size if sampled else size // 4)
+            self.draw = distinct[np.arange(size) * len(distinct) // size]
+        else:
+            self.draw = draws.spaced(system.draws, max(256, 2_000_000 // among))
+        self.drawn = draws.take(self.system, self.draw)
+        self.chances = draws.strata(len(self.draw)) if system.draws == 1 else draws.lattice(len(self.draw), 2).T
+
+    def shift_chances(self, generator: np.random.Generator) -> None:
+        """Makes the next unit independent of the last, and keeps its quantiles evenly spread."""
+        self.chances = np.clip((self.chances + generator.random((2, 1))) % 1, 1e-9, 1 - 1e-9)
+
+    def life(self, row: int) -> History:
+        """The readings of the life that holds this row."""
+        ends = np.searchsorted(self.history.steps.life, self.data.life[row] + np.arange(2))
+        return self.history.take(np.arange(*ends))
+
+    def from_failure_times(self, row: int, speed: Array) -> tuple[Array, Array]:
+        """Speeds and their weights, for a life with no readings. `speed` holds those of a new unit."""
+        system, intervals = self.drawn, self.intervals.take(self.intervals.steps.life == self.data.life[row])
+        if not (system.units_differ and len(intervals.mode)):
+            return speed, np.ones(len(speed))
+        observed = (intervals, failure_times.kinds(intervals, system.hidden_failures), type(system.process).hitting)
+
+        def log_likelihood(system: System, speed: Array) -> Array:
+            distance = failure_times.distances(system, intervals) + 0 * speed
+            return failure_times.interval_terms(system, *observed, speed, distance).sum(axis=0)
+
+        if isinstance(system.unit_speed, SampledSpeeds):
+            return self._among_sampled(log_likelihood), np.ones(len(speed))
+        terms = log_likelihood(system, speed)
+        terms -= failure_times.life_terms(system, *observed)[0] if system.process.has_passage_law else 0.0
+        return speed, np.exp(terms - terms.max())
+
+    def from_readings(self, life: History, speed: Array | None) -> tuple[Array, Array, Array, Array]:
+        """The last level, the speed, the level given that the unit works, and the chance of that.
+
+        Give `speed` if each particle's is known. Levels are signed so that wear raises them.
+        """
+        system, steps, ones = self.drawn, life.steps, np.ones(len(self.draw))
+        lowered = (steps.mended > 0) & (system.repair.moves_level | (steps.wait == 0))
+        since_repair = steps.level[np.flatnonzero(lowered).max(initial=0) :]
+        last, works = steps.level[-1:], (since_repair < self.barrier).all() * ones
+        if not self.latent:
+            return last, ones, last, works
+        log_likelihood, speed, levels = self._filtered(life, speed)
+        if not np.isfinite(log_likelihood).all():
+            steps.check_rising("this process", rounded=False)
+            raise DegbayesError(f"{self.data.place(steps.row[-1])} has readings that this model cannot give.")
+        if system.reads_exactly:
+            return last, speed, last, works
+        near = since_repair.max() + 7 * np.max(system.measurement_sd) + system.resolution > self.barrier
+        if near and system.process.diffuse and not steps.repairs[-1]:
+            free, barred = (
+                run_filter(
+                    self.system, life, self.draw, lattice, speed=speed, chances=self.chances, barrier=b, fineness=3
+                )
+                for b in (np.inf, self.barrier)
+            )
+            if np.isfinite(free.log_likelihood).all():
+                working = np.minimum(np.nan_to_num(barred.level[0]), self.barrier - 1e-9 * np.min(system.distance))
+                return levels, speed, working, np.exp(barred.log_likelihood[0] - free.log_likelihood[0])
+        return levels, speed, levels, 1.0 * (levels < self.barrier)
+
+    def _filtered(self, life: History, speed: Array | None) -> tuple[Array, Array, Array]:
+        """Each particle's log likelihood, speed and last level."""
+        if speed is None and isinstance(self.system.unit_speed, SampledSpeeds):
+            speed = self._among_sampled(lambda *given: _at_speed(*given, life, (np.nan, np.nan)).log_likelihood[0])
+        if speed is not None:
+            filtered = _at_speed(self.drawn, speed, life, self.chances)
+            return filtered.log_likelihood[0], speed * filtered.speed[0], filtered.level[0]
+        if self.together and not life.steps.repairs.any():
+            lives, filtered = self._unrepaired
+            at = int(np.searchsorted(lives, life.steps.life[0]))
+        else:
+            at, filtered = 0, _run(self.system, life, self.draw, self.chances)
+        return filtered.log_likelihood[at], filtered.speed[at], filtered.level[at]
+
+    @cached_property
+    def _unrepaired(self) -> tuple[Array, Filtered]:
+        """The current lives with no repair share a filter, so they go through it together."""
+        steps, current = self.history.steps, self.data.life[np.diff(self.data.unit, append=-1) != 0]
+        lives = self.history.take(np.isin(steps.life, np.setdiff1d(current, steps.life[steps.repairs > 0])))
+        return lives.steps.life[lives.edges[:-1]], _run(self.system, lives, self.draw, self.chances)
+
+    def _among_sampled(self, log_likelihood: Callable[[System, Array], Array]) -> Array:
+        """Each particle's speed, by Bayes' rule over the speeds that its draw allows a new unit."""
+        distinct, column = np.unique(self.draw, return_inverse=True)
+        speeds = draws.take(self.system, distinct).unit_speed.nodes(len(distinct), 0.0, 0.0)[0]
+        terms = log_likelihood(draws.take(self.system, np.tile(distinct, len(speeds))), speeds.ravel())
+        cdf = softmax(np.fmax(terms, -1e300).reshape(speeds.shape), axis=0).cumsum(axis=0)
+        return speeds[(cdf[:-1, column] < self.chances[0]).sum(axis=0), column]
+
+
+def _filterable(system: System) -> System:
+    """With a process and a gauge that the filters can take."""
+    if system.threshold is None:
+        return system
+    process, gauge_sd = system.process.for_filters(system.distance), system.measurement_sd
+    if system.reads_exactly and not process.diffuse:  # Its readings show the speed outright.
+        gauge_sd = 1e-4 * system.distance
+    elif np.any(gauge_sd):  # A finer gauge would change nothing, and overflow the lattice.
+        gauge_sd = np.maximum(gauge_sd, 1e-8 * system.distance)
+    return replace(system, process=process, measurement_sd=gauge_sd)
+
+
+def _at_speed(system: System, speed: Array, life: History, chances: Any) -> Filtered:
+    """With one draw of `system` for each speed. That goes into the process, so random repair factors can act on it."""
+    process = system.process
+    sped = draws.unchecked(process, drift=process.drift * speed, sigma=process.sigma * speed ** (process.on_clock / 2))
+    return _run(draws.unchecked(system, process=sped, unit_cv=0.0, speeds=None), life, np.arange(len(speed)), chances)
+
+
+def _run(system: System, lives: History, draw: Array, chances: Any) -> Filtered:
+    kernel, fineness = filter_for(system, lives), 3 if system.resolution else 2
+    filtered = run_filter(system, lives, draw, kernel, chances=chances, fineness=fineness)
+    lost = ~np.isfinite(filtered.log_likelihood)
+    if system.reads_exactly:  # What no draw can give is refused.
+        lost &= ~lost.all(axis=1, keepdims=True)
+    if lost.any():  # Normal gains stand in under those draws, since they can give any reading.
+        normal = run_filter(system, lives, draw, kalman, chances=chances)
+        for name in ("log_likelihood", "speed", "level"):
+            getattr(filtered, name)[lost] = getattr(normal, name)[lost]
+    return filtered
