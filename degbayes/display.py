@@ -48,8 +48,8 @@ class Summarised(ABC):
     def _rows(self) -> Mapping[str, Any]: ...
 
     def __repr__(self) -> str:
-        table = [estimates(rows).to_string(float_format=figure)] if (rows := self._rows()) else []
-        return "\n".join([self._title(), *table, *(f"Warning: {text}" for text in getattr(self, "warnings", ()))])
+        lines = [estimates(rows).to_string(float_format=figure)] if (rows := self._rows()) else []
+        return "\n".join([self._title(), *lines, *(f"Warning: {text}" for text in getattr(self, "warnings", ()))])
 
     def _repr_html_(self) -> str:
         return as_html(self._title(), estimates(self._rows()), warnings=getattr(self, "warnings", ()))

@@ -19,7 +19,29 @@ PRICED = ("inspection", "repair", "preventive", "corrective", "downtime", "monit
 
 @dataclass(frozen=True, kw_only=True)
 class Costs:
-    """The whole cost of each action; `downtime` and `monitoring` are per unit of time, and `discount` is a rate."""
+    """What each action costs, in any one currency.
+
+    A policy is only tried if all its actions have a cost, which may be 0.
+
+    Parameters
+    ----------
+    inspection, repair : float, optional
+        The cost of one such action.
+    preventive, corrective : float, optional
+        The whole cost of a planned replacement, and of one after a failure.
+    downtime : float, optional
+        For each unit of time that a unit is down.
+    monitoring : float, optional
+        For each unit of time, under the alert policy alone.
+    discount : float, default 0
+        The continuous discount rate, for each unit of time.
+
+    Examples
+    --------
+    >>> import degbayes as db
+    >>> db.Costs(preventive=2000, corrective=12000).corrective
+    12000.0
+    """
 
     inspection: float | None = None
     repair: float | None = None
@@ -38,7 +60,21 @@ class Costs:
 
 @dataclass(frozen=True, kw_only=True)
 class Durations:
-    """How long each action keeps the unit down. It does not wear or age meanwhile."""
+    """How long each action keeps the unit down. It does not wear or age meanwhile.
+
+    Parameters
+    ----------
+    repair, preventive, corrective : float, default 0
+        In the time unit of the readings.
+
+    Examples
+    --------
+    >>> import degbayes as db
+    >>> system = db.System(db.Gamma(drift=1, sigma=1), threshold=12)
+    >>> result = db.evaluate(system, db.FailurePolicy(), db.Costs(corrective=50), db.Durations(corrective=2.5))
+    >>> round(result.availability.mean, 3)  # 12.5 up, then 2.5 down
+    0.833
+    """
 
     repair: float = 0.0
     preventive: float = 0.0

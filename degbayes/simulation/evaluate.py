@@ -18,10 +18,9 @@ from degbayes.simulation.costs import PRICED, Case, Costs, Durations
 from degbayes.simulation.engine import monte_carlo
 from degbayes.simulation.engine.monte_carlo import Effort
 from degbayes.simulation.engine.runner import Start
-from degbayes.simulation.policies import InspectionPolicy, Policy
-from degbayes.simulation.policies.base import wear_at
+from degbayes.simulation.policies import InspectionPolicy, Policy, wear_at
 from degbayes.simulation.policies.rule import Visit
-from degbayes.simulation.results import Evaluation, LongRun, Marks, Transient
+from degbayes.simulation.results import Evaluation, LongRun, Transient, TransientLosses
 from degbayes.simulation.solvers import alert_transient, solver_for
 from degbayes.simulation.solvers.base import Solver
 from degbayes.simulation.solvers.inspection import InspectionChain
@@ -51,11 +50,46 @@ def evaluate(
     seed: int | None = None,
     executor: Workers = None,
 ) -> Evaluation:
-    """The long-run cost rate and availability of a policy whose settings are all fixed.
+    """The long-run cost rate and availability of a policy, and optionally its results over time.
 
-    `at` adds results at those times, from a new unit, or from one of this `age` that a visit has just left at `level`.
-    `method="auto"` uses a solver where one applies; `"simulate"` always runs the engine, until the relative standard
-    error of the mean is under `error`. An `executor` shares out its blocks of draws.
+    Parameters
+    ----------
+    system : System
+        The kind of unit, with its threshold.
+    policy : Policy
+        With all its settings fixed.
+    costs : Costs
+        What each action costs.
+    durations : Durations, optional
+        How long each action keeps the unit down.
+    at : array_like, optional
+        Times at which to add the results over time.
+    window : float, default 0
+        The length of time that `interval_reliability` spans.
+    level, age : float, optional
+        Start the results over time from a unit of this age that was just seen at this level, and not from a new
+        one.
+    method : {"auto", "simulate"}
+        "auto" uses a solver where one applies.
+    error : float, default 0.001
+        The relative standard error at which a simulation stops.
+    seed : int, optional
+        One seed gives one answer.
+    executor : Executor, optional
+        Shares out blocks of draws.
+
+    Returns
+    -------
+    Evaluation
+        Estimates over the draws, with the method and any warnings.
+
+    Examples
+    --------
+    >>> import degbayes as db
+    >>> system = db.System(db.Gamma(drift=1, sigma=1), threshold=12)
+    >>> costs = db.Costs(inspection=1, preventive=10, corrective=50)
+    >>> round(db.evaluate(system, db.AgePolicy(age=7), costs).cost_rate.mean, 2)
+    1.7
     """
     case = Case.of(system, costs, durations)
     check_policy(case, policy, fixed=True)
@@ -71,15 +105,16 @@ def evaluate(
         raise DegbayesError(
             f"at holds too many times for {system.draws:,} draws. Give {_MOST_MARKS // system.draws} or fewer."
         )
-    found = with_level_law(case, evaluation(case, policy.prepare(case), effort, use_solvers))
+    result = with_level_law(case, evaluation(case, policy.prepare(case), effort, use_solvers))
     if times is None:
-        return found
+        return result
     start = None
     if wear is not None:  # With no history to replay, the policy first meets the unit at this visit.
         visits = [Visit(event, age, age, wear_at(system, level)) for event in (codes.NEW, codes.INSPECTED)]
-        start = Start.of(found.policy.bind(case).decide(visits), wear=wear, time=age, age=age, last_action=wear)
-    marks = transient(case, found.policy, times, window, start, effort, use_solvers)
-    return replace(found, transient=Transient.of(times, window, marks), warnings=found.warnings + marks.warnings)
+        start = Start.of(result.policy.bind(case).decide(visits), wear=wear, time=age, age=age, last_action=wear)
+    over_time = transient(case, result.policy, times, window, start, effort, use_solvers)
+    warnings = result.warnings + over_time.warnings
+    return replace(result, transient=Transient.of(times, window, over_time), warnings=warnings)
 
 
 def check_policy(case: Case, policy: Policy, fixed: bool, priced: bool = True) -> None:
@@ -118,32 +153,32 @@ def surface_of(system: System) -> Surface:
 def evaluation(case: Case, policy: Policy, effort: Effort, use_solvers: bool = True) -> Evaluation:
     """Of a policy that is checked and prepared."""
     system, solver = case.system, solver_for(case, policy) if use_solvers else None
-    found = _by_solver(case, policy, solver) if solver else None
-    if found is None:
+    long_run = _by_solver(case, policy, solver) if solver else None
+    if long_run is None:
         log.info("Simulating the %s policy", policy.kind)
-        found = monte_carlo.long_run(case, policy, effort, surface_of(system))
-    warnings = [*(life(system).warnings if solver and not solver.finest else system_warnings(system)), *found.warnings]
-    warnings += policy.caveats(system)
-    if case.costs.downtime is None and found.down.mean() > 1e-3:
+        long_run = monte_carlo.long_run(case, policy, effort, surface_of(system))
+    warnings = list(life(system).warnings if solver and not solver.finest else system_warnings(system))
+    warnings += [*long_run.warnings, *policy.caveats(system)]
+    if case.costs.downtime is None and long_run.down.mean() > 1e-3:
         warnings.append(
-            f"Units are down {found.down.mean():.1%} of the time, which costs nothing: no downtime cost is given."
+            f"Units are down {long_run.down.mean():.1%} of the time, which costs nothing: no downtime cost is given."
         )
     priced = [name for name in PRICED if getattr(case.costs, name) is not None]
     return Evaluation(
         policy=policy,
-        cost_rate=Estimate.of(found.cost, found.cost_error),
-        availability=Estimate.of(1 - found.down, found.down_error),
-        breakdown={name: float(found.breakdown[PRICED.index(name)]) for name in priced},
-        method=found.method,
+        cost_rate=Estimate.of(long_run.cost, long_run.cost_error),
+        availability=Estimate.of(1 - long_run.down, long_run.down_error),
+        breakdown={name: float(long_run.breakdown[PRICED.index(name)]) for name in priced},
+        method=long_run.method,
         warnings=tuple(warnings),
         labels=system.basis.labels,
     )
 
 
-def with_level_law[E: Evaluation](case: Case, found: E) -> E:
-    if not (isinstance(found.policy, InspectionPolicy) and found.method.startswith(InspectionChain.name)):
-        return found
-    return replace(found, stationary=InspectionChain().level_law(case, found.policy))
+def with_level_law[E: Evaluation](case: Case, result: E) -> E:
+    if not (isinstance(result.policy, InspectionPolicy) and result.method.startswith(InspectionChain.name)):
+        return result
+    return replace(result, stationary=InspectionChain().level_law(case, result.policy))
 
 
 def _by_solver(case: Case, policy: Policy, solver: Solver) -> LongRun | None:
@@ -155,20 +190,20 @@ def _by_solver(case: Case, policy: Policy, solver: Solver) -> LongRun | None:
         cost = abs(first[-1] - second[-1]) / (_TOLERANCE * second[-1] + 1e-300)
         return np.maximum(cost, abs(first - second)[UNAVAILABLE] / (1e-5 + 1e-3 * second[UNAVAILABLE]))
 
-    found: Solved | None
+    solution: Solved | None
     if solver.finest:
         surface = surface_of(case.system)
-        found = solved(solve, distance, surface, solver.finest, lambda k: _MOST_WORK / solver.work(case, policy, k))
+        solution = solved(solve, distance, surface, solver.finest, lambda k: _MOST_WORK / solver.work(case, policy, k))
     else:
         rates = solver.rates(case, policy, 0)
         rates = np.vstack([rates, case.cost(rates)])
-        found = Solved(rates, solver.error(case) * rates.mean(axis=1), case.system.draws)
-    if found is None:
+        solution = Solved(rates, solver.error(case) * rates.mean(axis=1), case.system.draws)
+    if solution is None:
         return None
-    cost, shares = found.values[-1], case.prices * found.values[:UNAVAILABLE].mean(axis=1)
+    cost, shares = solution.values[-1], case.prices * solution.values[:UNAVAILABLE].mean(axis=1)
     breakdown = shares * cost.mean() / max(shares.sum(), 1e-300)
-    down = np.minimum(found.values[UNAVAILABLE], 1)
-    return LongRun(cost, down, breakdown, found.error[-1], found.error[UNAVAILABLE], found.method(solver.name))
+    down = np.minimum(solution.values[UNAVAILABLE], 1)
+    return LongRun(cost, down, breakdown, solution.error[-1], solution.error[UNAVAILABLE], solution.method(solver.name))
 
 
 def transient(
@@ -179,7 +214,7 @@ def transient(
     start: Start | None,
     effort: Effort,
     use_solvers: bool = True,
-) -> Marks:
+) -> TransientLosses:
     surface, wear = surface_of(case.system), 0.0 if start is None else float(np.mean(start.unit["wear"]))
 
     def solve(chosen: Array, refinement: int) -> Array:
@@ -191,8 +226,8 @@ def transient(
         return apart.max(axis=(0, 1)) / 1e-3
 
     if use_solvers and alert_transient.applies(case, policy, wear):
-        found = solved(solve, distance, surface, alert_transient.FINEST, lambda refinement: 600 / 6**refinement)
-        if found is not None:
-            return Marks(found.values, found.error, found.method(alert_transient.NAME))
+        solution = solved(solve, distance, surface, alert_transient.FINEST, lambda refinement: 600 / 6**refinement)
+        if solution is not None:
+            return TransientLosses(solution.values, solution.error, solution.method(alert_transient.NAME))
     log.info("Simulating the %s policy over time", policy.kind)
     return monte_carlo.transient(case, policy, times, window, start, effort, surface)

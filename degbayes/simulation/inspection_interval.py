@@ -1,4 +1,4 @@
-"""One stretch between inspections: what it adds to a cycle, and where it leaves the level.
+"""One interval between inspections: what it adds to a cycle, and where it leaves the level.
 
 Arrays are (..., start, row), where a row is a draw at one speed.
 """
@@ -15,7 +15,7 @@ from degbayes.simulation.costs import Case
 
 
 @dataclass(frozen=True, eq=False)
-class Stretch:
+class InspectionInterval:
     case: Case
     speed: Array
     wear: Array
@@ -51,7 +51,7 @@ class Stretch:
         return plain, faded
 
     def totals(self, points: int) -> tuple[Array, Array]:
-        """The cycle totals of the stretch and of any corrective action, and the chance of ending it still working."""
+        """The cycle totals of the interval and of any corrective action, and the chance of ending it still working."""
         rate, passed = self.case.costs.discount, self._passed(self.gap)
         lost, lost_faded = self._time_failed(points)
         fade, totals = np.exp(-rate * self.gap), np.zeros((9, *passed.shape))
@@ -75,8 +75,8 @@ class Stretch:
             # The law of the gain is the same from every start, and an even grid has few distinct gains.
             unit, gap = np.ptp(nodes), self.gap.flat[0]
             distinct, where = np.unique(np.maximum(gains[..., 0] / unit, -1e-9).round(12), return_inverse=True)
-            found = process.survivors(unit * distinct[:, None], np.inf, process.step(self.age, gap, self.speed), gap)
-            below, moment = (part[where] for part in found)
+            moments = process.survivors(unit * distinct[:, None], np.inf, process.step(self.age, gap, self.speed), gap)
+            below, moment = (part[where] for part in moments)
         else:
             clock = process.step(self.age, self.gap, self.speed)
             below, moment = process.survivors(np.minimum(gains, self._distance), self._distance, clock, self.gap)

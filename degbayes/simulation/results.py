@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from degbayes.data.labels import Labels
-from degbayes.display import as_html, estimates
+from degbayes.display import Summarised
 from degbayes.estimate import Array, Estimate
 from degbayes.simulation.engine.life_loop import TRANSIENT
 from degbayes.simulation.policies import Policy
@@ -29,8 +29,8 @@ class LongRun:
 
 
 @dataclass(frozen=True, eq=False)
-class Marks:
-    """Any method's answer over time: `lost` is (mark, time, draw), and holds 1 less each share, then the cost."""
+class TransientLosses:
+    """Any method's answer over time: `lost` is (quantity, time, draw), and holds 1 less each share, then the cost."""
 
     lost: Array
     error: Array
@@ -38,47 +38,122 @@ class Marks:
     warnings: tuple[str, ...] = ()
 
 
-@dataclass(frozen=True, eq=False)
-class Transient:
-    """Estimates for each of `times`, counted from the start."""
+@dataclass(frozen=True, eq=False, repr=False)
+class Transient(Summarised):
+    """Results at given times, counted from the start. Each estimate holds one value a time.
+
+    Attributes
+    ----------
+    times : ndarray
+        The times asked for.
+    window : float
+        The span of `interval_reliability`.
+    availability : Estimate
+        The chance of being up at that time.
+    reliability : Estimate
+        The chance of no failure by then.
+    interval_reliability : Estimate
+        The chance of staying up from then through the window.
+    uptime : Estimate
+        The mean share of the time until then that is spent up.
+    cost : Estimate
+        The mean total until then, discounted.
+    method : str
+        How they were computed.
+
+    Examples
+    --------
+    >>> import degbayes as db
+    >>> system = db.System(db.Gamma(drift=1, sigma=1), threshold=12)
+    >>> costs = db.Costs(inspection=1, preventive=10, corrective=50)
+    >>> db.evaluate(system, db.AgePolicy(1), costs, at=[2.5], seed=1).transient.cost.mean.round()
+    array([20.])
+    """
 
     times: Array
     window: float
     availability: Estimate
-    """The chance of being up at that time."""
     reliability: Estimate
-    """The chance of no failure by then."""
     interval_reliability: Estimate
-    """The chance of staying up from then through the window."""
     uptime: Estimate
-    """The mean share of the time until then that is spent up."""
     cost: Estimate
-    """The mean total until then, discounted."""
     method: str
 
+    def _title(self) -> str:
+        return f"At time {self.times[-1]:g}, the last of {len(self.times)}"
+
+    def _rows(self) -> dict[str, Estimate]:
+        return {name: getattr(self, name)[-1] for name in TRANSIENTS}
+
     @classmethod
-    def of(cls, times: Array, window: float, marks: Marks) -> Self:
-        shares = [Estimate.of(np.clip(1 - marks.lost[k], 0, 1), marks.error[k]) for k in range(4)]
-        cost = Estimate.of(np.maximum(marks.lost[4], 0), marks.error[4])
-        return cls(times, window, shares[0], shares[1], shares[2], shares[3], cost, marks.method)
+    def of(cls, times: Array, window: float, curves: TransientLosses) -> Self:
+        shares = [Estimate.of(np.clip(1 - curves.lost[k], 0, 1), curves.error[k]) for k in range(4)]
+        cost = Estimate.of(np.maximum(curves.lost[4], 0), curves.error[4])
+        return cls(times, window, shares[0], shares[1], shares[2], shares[3], cost, curves.method)
 
 
 @dataclass(frozen=True, eq=False)
 class LevelLaw:
-    """The long-run law of the level just after an inspection or a replacement: an atom at the origin, and a density."""
+    """The long-run distribution of the level just after an inspection or a replacement.
+
+    Attributes
+    ----------
+    atom : float
+        The chance that the unit is new.
+    levels, density : ndarray
+        The density of the rest, at those levels.
+
+    Examples
+    --------
+    >>> import degbayes as db
+    >>> system = db.System(db.Gamma(drift=1, sigma=1), threshold=12)
+    >>> costs = db.Costs(inspection=1, preventive=10, corrective=50)
+    >>> round(db.evaluate(system, db.PeriodicPolicy(4, 6), costs).stationary.atom, 1)
+    0.5
+    """
 
     atom: float
-    levels: Array
-    density: Array
+    levels: Array = field(repr=False)
+    density: Array = field(repr=False)
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Evaluation:
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Evaluation(Summarised):
+    """What a policy costs. Estimates show the spread over the draws.
+
+    Attributes
+    ----------
+    policy : Policy
+        With any table filled in.
+    cost_rate : Estimate
+        The long-run cost for each unit of time.
+    availability : Estimate
+        The long-run share of time up.
+    breakdown : mapping
+        The mean cost rate by cost key.
+    method : str
+        The solver, or "simulation".
+    transient : Transient or None
+        Results over time, if times were asked for.
+    stationary : LevelLaw or None
+        For inspection policies that a solver costed.
+    warnings : tuple of str
+        What to know before trusting it.
+
+    Examples
+    --------
+    >>> import degbayes as db
+    >>> system = db.System(db.Gamma(drift=1, sigma=1), threshold=12)
+    >>> db.evaluate(system, db.FailurePolicy(), db.Costs(corrective=50))
+    Run each unit until it fails, then replace it.
+               mean  median  low  high
+    cost rate     4       4    4     4
+    """
+
     policy: Policy
     cost_rate: Estimate
     availability: Estimate
     breakdown: Mapping[str, float]
-    """The mean cost rate by cost key."""
     method: str
     transient: Transient | None = None
     stationary: LevelLaw | None = None
@@ -90,27 +165,46 @@ class Evaluation:
             {"availability": self.availability} if self.availability.mean < 1 else {}
         )
 
-    def _repr_html_(self) -> str:
-        return as_html(self.policy.describe(self.labels.time), estimates(self._rows()), warnings=self.warnings)
+    def _title(self) -> str:
+        return self.policy.describe(self.labels.time)
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Optimum(Evaluation):
-    """The evaluation of the one policy that is best over all draws."""
+    """The `Evaluation` of the one policy that is best over all draws, with these besides.
+
+    Attributes
+    ----------
+    value_of_information : float or None
+        The most that further readings could save for each unit of time, or None when the goal is not cost. For
+        policies other than age it is rough, since it comes from a sample of the draws.
+    feasible : bool
+        Whether the policy meets `min_availability`. If none does, this is the one that comes closest.
+    alternatives : tuple of Evaluation
+        The best of each other kind tried, best first.
+    current : Evaluation or None
+        Today's policy, if it was given.
+    saving : Estimate or None
+        Its cost rate less the chosen one.
+    probability_better : float or None
+        The share of the draws in which that saving is positive.
+
+    Examples
+    --------
+    >>> import degbayes as db
+    >>> system = db.System(db.Gamma(drift=1, sigma=1), threshold=12)
+    >>> costs = db.Costs(inspection=1, preventive=10, corrective=50)
+    >>> db.optimize(system, db.AgePolicy(), costs, current=db.FailurePolicy()).probability_better
+    1.0
+    """
 
     value_of_information: float | None
-    """The most that further readings could save for each unit of time, or None when the goal is not cost.
-
-    For policies other than age it is rough, since it comes from a sample of the draws.
-    """
     feasible: bool = True
-    """Whether the policy meets `min_availability`. If none does, this is the one that comes closest."""
     alternatives: tuple[Evaluation, ...] = ()
-    """The best of each other kind tried, best first."""
     current: Evaluation | None = None
     saving: Estimate | None = None
     probability_better: float | None = None
 
     def _rows(self) -> dict[str, Estimate]:
-        others = {f"cost rate of the best {each.policy.kind} policy": each.cost_rate for each in self.alternatives}
+        others = {f"cost rate of the best {other.policy.kind} policy": other.cost_rate for other in self.alternatives}
         return super()._rows() | ({"saving": self.saving} if self.saving else {}) | others

@@ -104,7 +104,9 @@ def log_reliability(name, clock, sigma, distance=1):
 @pytest.mark.parametrize("name", PROCESSES)
 @pytest.mark.parametrize("age", [2, 4, 30])
 def test_the_hazard_where_the_reliability_underflows(name, age):
-    clock = {"trend": "power", "exponent": 1.5} | ({"diffusion": "trend"} if name == "wiener" else {})
+    clock = {"trend": "power", "exponent": 1.5, "reference_time": 1} | (
+        {"diffusion": "trend"} if name == "wiener" else {}
+    )
     life = db.life(db.System(PROCESSES[name](np.array([1.0, 2.0]), 0.05, **clock), 1))
     with mpmath.workdps(60):  # The slower draw holds all the survivors.
         hazard = -mpmath.diff(lambda t: log_reliability(name, t**1.5, 0.05), age)

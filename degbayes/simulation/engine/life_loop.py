@@ -41,31 +41,15 @@ LOG = record("event time age wear speed last_action reading")
 
 
 @jit
-def run(
-    terms: Array,
-    prices: Array,
-    durations: Array,
-    times: Array,
-    units: Array,
-    parts: Array,
-    repairs: Array,
-    shifts: Array,
-    memories: Array,
-    settings: Array,
-    table: Array,
-    seed: Any,
-    items: Array,
-    totals: Array,
-    statistics: Array,
-    transients: Array,
-    log: Array,
-    scratch: Any,
-) -> None:
+def run(shared: Any, by_draw: Any, by_item: Any, scratch: Any, seed: Any, log: Array) -> None:
     """Add up the paths of each item, which is (draw, first path, end of its paths).
 
-    `transients` is (item, the sums or the sums of squares, time).
+    `transients` is (item, the sums or the sums of squares, time and field of TRANSIENT).
     """
-    tally, losses, memory, visit, plan, stack, stream = scratch
+    terms, prices, durations, times, settings, table = shared
+    units, parts, repairs, shifts, memories = by_draw
+    items, totals, statistics, transients = by_item
+    tally, losses, lost, memory, visit, plan, stack, stream = scratch
     count, size = len(times), memories.shape[1]
     horizon = times.max() + terms[0].window if count else np.inf
     book = (terms[0], pointer(prices, 0), pointer(durations, 0), pointer(tally, 0), pointer(times, 0), losses[0], count)
@@ -74,10 +58,8 @@ def run(
         draw, sums, of_draw = items[item, 0], statistics[item], streams.branch(seed, items[item, 0])
         rows = (_row(parts, draw), _row(repairs, draw), _row(shifts, draw), _row(memories, draw), size)
         for path in range(items[item, 1], items[item, 2]):
-            key = streams.branch(of_draw, path)
-            work, finished, failures = _life(
-                units[draw], rows, rule, book, log[0], pointer(stack, 0), pointer(stream, 0), key, horizon
-            )
+            path_state = (pointer(stack, 0), pointer(stream, 0), streams.branch(of_draw, path))
+            work, finished, failures = _life(units[draw], rows, rule, book, log[0], path_state, horizon)
             cost, span, down, length = 0.0, tally[codes.SPAN], tally[codes.DOWN], tally[codes.LENGTH]
             for k in range(codes.TOTALS):
                 cost += prices[k] * tally[k] if k < codes.SPAN else 0.0
@@ -88,8 +70,10 @@ def run(
             sums.span2, sums.length2 = sums.span2 + span * span, sums.length2 + length * length
             sums.work, sums.failures = sums.work + work, sums.failures + failures
             sums.unfinished += not finished
-            for k in range(count):
-                _collect(losses[k], transients[item, 0, k], transients[item, 1, k])
+            for k in range(transients.shape[2]):  # `lost` is `losses`, seen as plain numbers.
+                transients[item, 0, k] += lost[k]
+                transients[item, 1, k] += lost[k] * lost[k]
+                lost[k] = 0.0
             if sums.unfinished > 2 + (items[item, 2] - items[item, 1]) / 50:
                 sums.unfinished = np.inf  # Cycles that never end: going on would only hang.
                 return
@@ -98,19 +82,6 @@ def run(
 @inlined
 def _row(table: Array, draw: int) -> Any:
     return pointer(table, draw * table.shape[1])
-
-
-@inlined
-def _collect(path: Any, sums: Any, squares: Any) -> None:
-    sums.availability += path.availability
-    sums.reliability += path.reliability
-    sums.interval_reliability += path.interval_reliability
-    sums.uptime, squares.uptime = sums.uptime + path.uptime, squares.uptime + path.uptime * path.uptime
-    sums.cost, squares.cost = sums.cost + path.cost, squares.cost + path.cost * path.cost
-    # The others are 0 or 1, and so are their own squares.
-    squares.availability, squares.reliability = sums.availability, sums.reliability
-    squares.interval_reliability = sums.interval_reliability
-    path.availability = path.reliability = path.interval_reliability = path.uptime = path.cost = 0.0
 
 
 @inlined
@@ -149,7 +120,7 @@ def _down(book: Any, start: float, stop: float, failure: bool) -> None:
 @inlined
 def _act(book: Any, action: int, now: float) -> float:
     """Charge an action, and return the time at which it ends."""
-    _, _, durations, _, _, _, _ = book
+    durations = book[2]
     _charge(book, action, now)
     _down(book, now, now + durations[action], False)
     return now + durations[action]
@@ -172,12 +143,10 @@ def _write(entry: Any, event: float, state: Any) -> None:
 
 
 @inlined
-def _life(
-    unit: Any, rows: Any, rule: Any, book: Any, log: Any, stack: Any, stream: Any, key: Any, horizon: float
-) -> tuple[int, bool, int]:
+def _life(unit: Any, rows: Any, rule: Any, book: Any, log: Any, state: Any, horizon: float) -> tuple[int, bool, int]:
     """One path. It returns the work done, whether the path came to its end, and the failures on it."""
     terms, prices, _, tally, times, losses, count = book
-    (parts, repair, shift, remembered, size), (_, _, memory, visit, plan) = rows, rule
+    (parts, repair, shift, remembered, size), (_, _, memory, visit, plan), (stack, stream, key) = rows, rule, state
     now, age, wear, speed, last_action = 0.0, unit.age, unit.wear, unit.speed, unit.last_action
     event, reading, failed = codes.NEW if math.isnan(wear) else codes.RESUMED, np.nan, unit.failed > 0
     events = in_cycle = steps = failures = logged = 0

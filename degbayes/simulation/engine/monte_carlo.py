@@ -13,7 +13,7 @@ from degbayes.simulation import codes
 from degbayes.simulation.costs import Case
 from degbayes.simulation.engine.runner import Engine, Start, Sums, most_events
 from degbayes.simulation.policies import Policy
-from degbayes.simulation.results import TRANSIENTS, LongRun, Marks
+from degbayes.simulation.results import TRANSIENTS, LongRun, TransientLosses
 from degbayes.work import Workers
 
 _MOST_EVENTS = 4e8  # About a minute of work.
@@ -71,9 +71,10 @@ def _sums(
     return sums, paths, warnings
 
 
-def _ratio(top: Array, bottom: Array, squares: list[Array], paths: int) -> tuple[Array, Array]:
+def _ratio(top: Array, sums: Sums, row: int, squares: str, paths: int) -> tuple[Array, Array]:
     """A ratio of means, free of bias to first order (Beale's estimator), and its variance."""
-    top2, cross, bottom2 = np.array(squares) / bottom**2
+    bottom = sums.totals[row]
+    top2, cross, bottom2 = (sums[name] / bottom**2 for name in squares.split())
     ratio, scale = top / bottom, paths / (paths - 1)
     corrected = (ratio + scale * (cross - ratio / paths)) / (1 + scale * (bottom2 - 1 / paths))
     return corrected, scale * np.maximum(top2 - 2 * ratio * cross + ratio**2 * bottom2, 0)
@@ -91,9 +92,7 @@ def long_run(case: Case, policy: Policy, effort: Effort, surface: Surface | None
             raise EndlessCycleError(
                 f"Under the {policy.kind} policy a cycle takes no time. Move its limit, or add a delay."
             )
-        return _ratio(
-            case.cost(sums.totals), sums.totals[codes.SPAN], [sums["cost2"], sums["cost_span"], sums["span2"]], paths
-        )
+        return _ratio(case.cost(sums.totals), sums, codes.SPAN, "cost2 cost_span span2", paths)
 
     def excess(sums: Sums, paths: int) -> float:
         cost, variance = cost_rate(sums, paths)
@@ -101,9 +100,7 @@ def long_run(case: Case, policy: Policy, effort: Effort, surface: Surface | None
 
     sums, paths, warnings = _sums(Engine(case, policy), policy, effort, excess)
     cost, cost_noise = cost_rate(sums, paths)
-    down, down_noise = _ratio(
-        sums.totals[codes.DOWN], sums.totals[codes.LENGTH], [sums["down2"], sums["down_length"], sums["length2"]], paths
-    )
+    down, down_noise = _ratio(sums.totals[codes.DOWN], sums, codes.LENGTH, "down2 down_length length2", paths)
     shares = case.prices * (sums.totals[: codes.SPAN] / sums.totals[codes.SPAN]).mean(axis=1)
     breakdown = shares * cost.mean() / max(shares.sum(), 1e-300)
     if surface is not None:
@@ -120,7 +117,7 @@ def transient(
     start: Start | None,
     effort: Effort,
     surface: Surface | None,
-) -> Marks:
+) -> TransientLosses:
     def summary(sums: Sums, paths: int) -> tuple[Array, Array]:
         mean, square = sums.transients.swapaxes(1, 2) / paths
         noise = np.maximum(square - mean**2, 0) / (paths - 1)
@@ -136,6 +133,5 @@ def transient(
 
     sums, paths, warnings = _sums(Engine(case, policy, times, window, start), policy, effort, excess)
     mean, noise = summary(sums, paths)
-    return Marks(
-        mean if surface is None else surface.denoised(mean, noise), _error(noise), "simulation", tuple(warnings)
-    )
+    mean = mean if surface is None else surface.denoised(mean, noise)
+    return TransientLosses(mean, _error(noise), "simulation", tuple(warnings))

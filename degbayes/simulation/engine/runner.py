@@ -16,9 +16,9 @@ from degbayes.prognosis.sampling import crossing, part_tables
 from degbayes.simulation import codes
 from degbayes.simulation.costs import PRICED, Case
 from degbayes.simulation.engine import life_loop
-from degbayes.simulation.policies import Policy
-from degbayes.simulation.policies.base import wear_at
+from degbayes.simulation.policies import Policy, wear_at
 from degbayes.simulation.policies.rule import PLAN, VISIT, Decision
+from degbayes.simulation.results import TRANSIENTS
 from degbayes.system.compound.sizes import sample_size
 from degbayes.system.effects.repair import sample_factor, sample_wear
 from degbayes.work import Workers, in_threads, spread
@@ -34,17 +34,15 @@ class Start:
     @classmethod
     def of(cls, decision: Decision, *, wear: Draws, **state: Draws) -> Self:
         """A unit in service, with its policy's pending decision. Each value is a number or draws."""
-        plan = {name: getattr(decision, name) for name in ("action", *(PLAN.names or ()))}
+        plan = {name: decision._asdict()[name] for name in ("action", *(PLAN.names or ()))}
         unit = {"time": 0.0, "age": 0.0, "wear": wear, "speed": np.nan, "last_action": 0.0, "failed": False}
         return cls(unit | plan | state, np.tile(decision.memory.view(float), (np.size(wear), 1)))
 
     @classmethod
     def join(cls, starts: Sequence[Self]) -> Self:
-        columns = {
-            name: np.concatenate([np.full(len(start.memory), start.unit[name], float) for start in starts])
-            for name in starts[0].unit
-        }
-        return cls(columns, np.vstack([start.memory for start in starts]))
+        columns = [{name: np.full(len(s.memory), value, float) for name, value in s.unit.items()} for s in starts]
+        unit = {name: np.concatenate([part[name] for part in columns]) for name in columns[0]}
+        return cls(unit, np.vstack([start.memory for start in starts]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +65,7 @@ def most_events(policy: Policy) -> int:
     return int(life_loop.MOST_EVENTS / policy.effort**1.5)
 
 
-def _records(layout: np.dtype, size: int, **columns: Any) -> Array:
+def _records(layout: np.dtype, size: int = 1, **columns: Any) -> Array:
     """Fields that are not given are 0."""
     records = np.zeros(size, layout)
     for name, column in columns.items():
@@ -95,21 +93,12 @@ class Engine:
         start = start or Start({"wear": np.nan}, rule.blank_memory.view(float)[None])
         repair, life = system.repair, system.process.wait_for(system.distance)
         self.draws = size = max(system.draws, len(start.memory))
-        units = _records(
-            life_loop.UNIT,
-            size,
-            distance=system.distance
-            * (1 + 1e-11),  # Shocks of a fixed size can land on the threshold, and not pass it.
-            offset=wear_at(case.system, system.origin),
-            life=life,
-            earliest=part_tables.earliest(system.process, life),
-            unit_cv=system.unit_cv,
-            measurement_sd=system.measurement_sd,
-            **start.unit,
-        )
+        distance = system.distance * (1 + 1e-11)  # Shocks of a fixed size can land on the threshold, and not pass it.
+        unit = {"distance": distance, "life": life, "earliest": part_tables.earliest(system.process, life)}
+        gauge = {"offset": wear_at(case.system, system.origin), "measurement_sd": system.measurement_sd}
+        units = _records(life_loop.UNIT, size, unit_cv=system.unit_cv, **unit, **gauge, **start.unit)
         self._terms = _records(
             life_loop.TERMS,
-            1,
             discount=case.costs.discount,
             resolution=system.resolution,
             origin=system.direction * case.system.typical_origin,
@@ -127,22 +116,12 @@ class Engine:
         )
         self._times = np.empty(0) if times is None else np.array(times, dtype=float)
         durations = np.array([getattr(case.durations, name, 0.0) for name in PRICED])
+        self._shared = (case.prices, durations, self._times, rule.settings, rule.table)
         shifts = repair.shift.table(size) if repair.shift else np.zeros((size, 0))
         rows = (part_tables.parts_table(system.process, size, life), repair.table(size, system.reset_wear), shifts)
-        rows += (np.array(np.broadcast_to(start.memory, (size, start.memory.shape[1])), order="C"),)
-        self._inputs = (
-            case.prices,
-            durations,
-            self._times,
-            units,
-            *map(np.ascontiguousarray, rows),
-            rule.settings,
-            rule.table,
-        )
-        self._scratch = (
-            *((codes.TOTALS, float), (len(self._times), life_loop.TRANSIENT), (start.memory.shape[1], float)),
-            *((1, VISIT), (1, PLAN), (part_tables.stack_size(system.process), float), (1, np.uint64)),
-        )
+        self._by_draw = (units, *map(np.ascontiguousarray, rows), start.memory * np.ones((size, 1)))
+        self._rooms: Any = ((start.memory.shape[1], float), (1, VISIT), (1, PLAN))
+        self._rooms += ((part_tables.stack_size(system.process), float), (1, np.uint64))
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Addresses mean nothing in another process."""
@@ -153,9 +132,7 @@ class Engine:
         among = np.arange(self.draws) if among is None else among
         blocks = min(paths, -(-32 // len(among)))
         edges = first + np.arange(blocks + 1) * paths // blocks
-        items = np.column_stack(
-            [np.repeat(among, blocks), np.tile(edges[:-1], len(among)), np.tile(edges[1:], len(among))]
-        )
+        items = np.column_stack([np.repeat(among, blocks), np.tile(np.c_[edges[:-1], edges[1:]], (len(among), 1))])
         shares = np.array_split(items, 1 if executor is None else min(len(items), 32, 1 + paths * len(among) // 50_000))
         sums = map(np.concatenate, zip(*spread(partial(self._sums, seed), shares, executor), strict=True))
         return Sums(*(np.moveaxis(x.reshape(len(among), blocks, *x.shape[1:]).sum(axis=1), 0, -1) for x in sums))
@@ -171,13 +148,16 @@ class Engine:
         """The fields of `Sums`, for each item (draw, first path, end of its paths)."""
         terms, log = self._terms if terms is None else terms, np.zeros(1, life_loop.LOG) if log is None else log
         totals, statistics = np.zeros((len(items), codes.TOTALS)), np.zeros(len(items), life_loop.STATISTICS)
-        transients = np.zeros((len(items), 2, len(self._times)), life_loop.TRANSIENT)
+        transients = np.zeros((len(items), 2, len(self._times) * len(TRANSIENTS)))
 
         def work(start: int, stop: int) -> None:
             # The padding keeps threads' busiest words off each other's cache lines.
-            scratch = tuple(np.zeros(size + 32, kind)[16:] for size, kind in self._scratch)
-            rows = (x[start:stop] for x in (items, totals, statistics, transients))
-            life_loop.run(terms, *self._inputs, np.uint64(seed), *rows, log, scratch)
+            rooms = ((codes.TOTALS, float), (len(self._times), life_loop.TRANSIENT), *self._rooms)
+            tally, losses, *others = (np.zeros(size + 32, kind)[16:] for size, kind in rooms)
+            by_item = tuple(x[start:stop] for x in (items, totals, statistics, transients))
+            scratch = (tally, losses, losses.view(float), *others)
+            life_loop.run((terms, *self._shared), self._by_draw, by_item, scratch, np.uint64(seed), log)
 
         in_threads(work, len(items), 1 + 500 // (items[0, 2] - items[0, 1]))
-        return [totals, *(x.view(float).reshape(*x.shape, len(x.dtype)) for x in (statistics, transients))]
+        by_time = transients.reshape(len(items), 2, len(self._times), len(TRANSIENTS))
+        return [totals, statistics.view(float).reshape(len(items), -1), by_time]

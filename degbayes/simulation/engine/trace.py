@@ -8,8 +8,7 @@ from degbayes.estimate import Array
 from degbayes.simulation import codes
 from degbayes.simulation.costs import Case
 from degbayes.simulation.engine.runner import Engine
-from degbayes.simulation.policies import Policy
-from degbayes.simulation.policies.base import level_at
+from degbayes.simulation.policies import Policy, level_at
 
 _STEPS = 400  # In a typical life.
 

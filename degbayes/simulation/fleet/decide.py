@@ -1,7 +1,7 @@
 """Each unit's remaining life and next action."""
 
 import logging
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import astuple
 from functools import partial
@@ -24,7 +24,7 @@ from degbayes.simulation.engine.monte_carlo import Effort
 from degbayes.simulation.evaluate import check_policy
 from degbayes.simulation.fleet.blocks import Block, blocks, fleet_warnings
 from degbayes.simulation.fleet.calendar import Calendar
-from degbayes.simulation.fleet.replay import Advice, Replay
+from degbayes.simulation.fleet.replay import Replay
 from degbayes.simulation.optimize.best_policy import ranked_candidates
 from degbayes.simulation.optimize.objective import Objective
 from degbayes.simulation.policies import Policy
@@ -51,32 +51,69 @@ def decide(
     seed: int | None = None,
     executor: Workers = None,
 ) -> pd.DataFrame:
-    """One row for each unit in service, as of its last reading. `attrs` holds the `policy`, `method` and `warnings`.
+    """Each unit's remaining life and next action, as of its last row.
 
-    `level` is the true one, as far as the readings tell. The columns that end in `_low` and `_high` bound 90%.
-    Each time in `at` adds the chance of failing within it. `when` is the time from the last reading to the `action`,
-    and is infinite for "keep". Free settings are chosen by `costs` first.
+    Parameters
+    ----------
+    system : System
+        The kind of unit, with its threshold.
+    data : path, DataFrame or Readings
+        The units, as `read` takes them.
+    policy : Policy
+        Any free settings are chosen first.
+    costs : Costs, optional
+        Needed to choose settings, and by a policy that weighs costs.
+    durations : Durations, optional
+        How long each action keeps the unit down.
+    at : array_like, optional
+        Each time adds a column with the chance of failing within it.
+    within : float, optional
+        The time over which `risk` counts. By default it is a tenth of a typical life.
+    as_of : str or float, optional
+        Today, as a date or in the file's time. By default it is the file's latest date, or else each unit's last
+        row.
+    capacity : int, optional
+        How many units, in order of risk, are marked as `scheduled`.
+    seed : int, optional
+        One seed gives one answer.
+    executor : Executor, optional
+        Shares out blocks of units.
 
-    `risk` is the chance of being failed `within` that time of `as_of` if nothing is done; by default, within a tenth of
-    a typical life of the file's latest date. `rank` 1 is the most at risk, and the first `capacity` are `scheduled`.
-    `late` marks a unit that is more likely than not to fail before its action is `due`.
-    An `executor` shares out blocks of units.
+    Returns
+    -------
+    DataFrame
+        One row for each unit in service. `level` is the true one, as far as the readings tell, and columns that end
+        in `_low` and `_high` bound 90%. `when` is the time to the `action`, and is infinite for "keep". `risk` is
+        the chance of being failed `within` that time of `as_of` if nothing is done, and `rank` 1 is the most at
+        risk. `late` marks a unit that will probably fail before its action is `due`. `attrs` holds the `policy`,
+        `method` and `warnings`.
+
+    Examples
+    --------
+    >>> import degbayes as db
+    >>> import pandas as pd
+    >>> data = pd.DataFrame({"unit": ["A", "B"], "time": [3, 8], "value": [2.5, 9.0]})
+    >>> system = db.System(db.Gamma(drift=1, sigma=1), threshold=12)
+    >>> db.decide(system, data, db.PeriodicPolicy(interval=2, limit=8))[["unit", "action", "when"]]
+      unit   action  when
+    0    A  inspect   2.0
+    1    B  replace   0.0
     """
     case, readings = Case.of(system, costs, durations), read(data)
     times = checks.times("at", at, MOST_TIMES) if np.size(at) else np.empty(0)
     check_policy(case, policy, fixed=False, priced=getattr(policy, "weighs_costs", False))
     if not policy.settled:
         ranked, _ = ranked_candidates(case, policy, Objective(), Effort(checks.seed_of(seed), executor=executor))
-        policy = ranked[0].found.policy
+        policy = ranked[0].evaluation.policy
 
     policy = policy.prepare(case)
     calendar, usual = Calendar.of(readings, as_of), float(np.median(system.process.wait_for(system.distance))) / 10
     within = float(f"{usual:.1g}") if within is None else checks.NOT_NEGATIVE.number("within", within)
     log.info("Finding each unit's remaining life")
     work = partial(_of_block, case, policy, times, within, 1e6 * usual)
-    found = [part for part in spread(work, blocks(system, calendar), executor, threads=True) if len(part[0])]
-    method = "; ".join(dict.fromkeys(method for _, method in found if method)) or "none needed"
-    frame = pd.concat([part for part, _ in found], ignore_index=True) if found else pd.DataFrame(columns=_COLUMNS)
+    parts = [part for part in spread(work, blocks(system, calendar), executor, threads=True) if len(part[0])]
+    method = "; ".join(dict.fromkeys(method for _, method in parts if method)) or "none needed"
+    frame = pd.concat([part for part, _ in parts], ignore_index=True) if parts else pd.DataFrame(columns=_COLUMNS)
     frame["rank"] = frame["risk"].rank(method="first", ascending=False).astype(int)
     if capacity is not None:
         frame["scheduled"] = frame["rank"] <= checks.whole("capacity", capacity, 0, 10**9)
@@ -120,37 +157,26 @@ def _of_block(
             outlook = dict(zip(views[0][2], np.hstack([lives, chances]), strict=True))
         for state, decision in decisions.items():
             numbers = outlook.get(state, np.array([0.0] * len(_LIFE) + [1.0] * (len(times) + 3)))
-            rows.append(
-                _row(state, advice[state], decision.assessment, numbers, times, calendar, system.hidden_failures)
-            )
+            shown = {**advice[state]._asdict(), **decision.assessment}
+            rows.append(_row(state, shown, numbers, times, calendar, system.hidden_failures))
     return pd.DataFrame(rows), method
 
 
-def _row(
-    state: UnitState,
-    advice: Advice,
-    assessment: Mapping[str, float],
-    numbers: Array,
-    times: Array,
-    calendar: Calendar,
-    hidden: bool,
-) -> dict[str, Any]:
+def _row(state: UnitState, advice: dict, numbers: Array, times: Array, calendar: Calendar, hidden: bool) -> dict:
     names = [*_LIFE, *(f"failure_probability_{time:.12g}" for time in times)]
     by_now, by_then, by_action = numbers[-3:]
     # A failure that shows would have been seen by now.
     risk = by_then if hidden or by_now > 1 - 1e-12 else max(by_then - by_now, 0.0) / (1 - by_now)
-    dated = calendar.data.epoch is not None
+    dated, when = calendar.data.epoch is not None, advice["when"]
     return {
         **{name: getattr(state, name) for name in ("unit", "time", "age", "level")},
         **dict(zip(("level_low", "level_high"), state.level_band, strict=True)),
         "failed": state.failed,
         **dict(zip(names, numbers[:-3], strict=True)),
-        "action": advice.action,
-        "when": advice.when,
-        **assessment,
+        **advice,
         "risk": risk,
-        "due": calendar.at(state, advice.when),
-        "overdue": bool(advice.when < calendar.since(state)),
-        "late": bool(not state.failed and np.isfinite(advice.when) and by_action > 0.5),
+        "due": calendar.at(state, when),
+        "overdue": bool(when < calendar.since(state)),
+        "late": bool(not state.failed and np.isfinite(when) and by_action > 0.5),
         **({"date": calendar.at(state, 0.0), "failure_date": calendar.at(state, numbers[1])} if dated else {}),
     }

@@ -14,17 +14,39 @@ from degbayes.simulation.costs import Case, Costs
 from degbayes.simulation.engine.runner import Engine, Start
 from degbayes.simulation.evaluate import check_policy
 from degbayes.simulation.fleet.replay import Replay
-from degbayes.simulation.policies import Policy
-from degbayes.simulation.policies.base import level_at
+from degbayes.simulation.policies import Policy, level_at
 from degbayes.system.system import System
 
 _MOST_INSPECTIONS = 60
 
 
 def follow(system: System, policy: Policy, costs: Costs | None = None, *, seed: int | None = None) -> pd.DataFrame:
-    """One row for each inspection of a new unit, with the advice that `decide` gives, until it is replaced or fails.
+    """Simulate one life under an inspection policy, decision by decision.
 
-    The unit's parameters are one draw. It is an illustration: failures are looked for on a fine grid of times.
+    The unit's parameters are one draw. At each inspection it gets the advice that `decide` would give for its readings.
+
+    Parameters
+    ----------
+    system : System
+        The kind of unit, with its threshold.
+    policy : Policy
+        One that inspects, with all its settings fixed.
+    costs : Costs, optional
+        Needed by a policy that weighs costs.
+    seed : int, optional
+        One seed gives one answer.
+
+    Returns
+    -------
+    DataFrame
+        A row for each inspection, with its `age`, `reading`, `action` and `when`, until the unit is replaced.
+
+    Examples
+    --------
+    >>> import degbayes as db
+    >>> system = db.System(db.Gamma(drift=1, sigma=1), threshold=12)
+    >>> db.follow(system, db.PeriodicPolicy(interval=1, limit=8), seed=1)["age"].tolist()[:3]
+    [1.0, 2.0, 3.0]
     """
     case, generator = Case.of(system, costs, None), np.random.default_rng(checks.seed_of(seed))
     check_policy(case, policy, fixed=True, priced=policy.weighs_costs or not policy.settled)
@@ -40,13 +62,10 @@ def follow(system: System, policy: Policy, costs: Costs | None = None, *, seed: 
         # The engine carries out the pending decision. Its next news goes on the unit's record, as a real one's would.
         log = Engine(case, policy, start=start, draw=draw).log(int(generator.integers(2**63)), 256)
         news = log[np.isin(log["event"], (codes.INSPECTED, codes.REPAIRED, codes.FAILED))]
-        if not len(news) or news[0]["event"] == codes.FAILED:
-            last = (
-                {"age": float(news[0]["age"]), "action": "failed: replace"}
-                if len(news)
-                else {"age": float(log[-1]["age"]), "action": "replace"}
-            )
-            return pd.DataFrame([*rows, last])
+        if not len(news):
+            return pd.DataFrame([*rows, {"age": log[-1]["age"], "action": "replace"}])
+        if news[0]["event"] == codes.FAILED:
+            return pd.DataFrame([*rows, {"age": news[0]["age"], "action": "failed: replace"}])
         unit = {name: float(news[0][name]) for name in ("age", "wear", "speed", "last_action")}
         if inspected := news[0]["event"] == codes.INSPECTED:
             readings.append([unit["age"], float(f"{level_at(system, news[0]['reading']):.14g}"), ""])

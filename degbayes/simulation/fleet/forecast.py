@@ -1,7 +1,6 @@
 """What a fleet in service will need over a horizon."""
 
 import logging
-from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import batched
@@ -12,7 +11,7 @@ import numpy as np
 from degbayes import checks
 from degbayes.data.labels import Labels
 from degbayes.data.reader import Source, read
-from degbayes.display import as_html, duration, estimates
+from degbayes.display import Summarised, duration
 from degbayes.errors import DegbayesError, located
 from degbayes.estimate import Array, Estimate
 from degbayes.numerics import draws
@@ -25,7 +24,7 @@ from degbayes.simulation.engine.runner import Engine, Start
 from degbayes.simulation.evaluate import check_policy
 from degbayes.simulation.fleet.blocks import Block, blocks, fleet_warnings
 from degbayes.simulation.fleet.calendar import Calendar
-from degbayes.simulation.fleet.replay import Replay
+from degbayes.simulation.fleet.replay import Replay, present
 from degbayes.simulation.policies import Policy
 from degbayes.simulation.results import TRANSIENTS
 from degbayes.system.system import System
@@ -38,32 +37,59 @@ _ROWS_AT_ONCE = 16_000
 log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True, eq=False)
-class Forecast:
-    """The fleet's totals. Each estimate's interval covers both chance and the posterior."""
+@dataclass(frozen=True, eq=False, repr=False)
+class Forecast(Summarised):
+    """A fleet's totals over a horizon. Each estimate's interval covers both chance and the posterior.
+
+    Attributes
+    ----------
+    policy : Policy
+        The policy followed.
+    horizon : float
+        The time covered.
+    failures : Estimate
+        New ones. A unit that has failed already counts only by the work that it needs.
+    replacements : Estimate
+        Planned or not, and so the spares needed.
+    repairs, inspections : Estimate
+        Counts.
+    cost : Estimate
+        Not discounted.
+    current : Forecast or None
+        The same under today's policy.
+    warnings : tuple of str
+        What to know before trusting it.
+
+    Examples
+    --------
+    >>> import degbayes as db
+    >>> import pandas as pd
+    >>> data = pd.DataFrame({"unit": ["A", "B"], "time": [3, 8], "value": [2.5, 9.0]})
+    >>> system = db.System(db.Gamma(drift=1, sigma=1), threshold=12)
+    >>> costs = db.Costs(inspection=1, preventive=10, corrective=50)
+    >>> result = db.forecast(system, data, db.AgePolicy(age=5), costs, horizon=3, seed=1)
+    >>> result.cost.low
+    20.0
+    """
 
     policy: Policy
     horizon: float
     failures: Estimate
-    """New ones. A unit that has failed already counts only as a replacement."""
     replacements: Estimate
-    """Of both kinds, so the spares needed."""
     repairs: Estimate
     inspections: Estimate
     cost: Estimate
-    """Not discounted."""
     current: "Forecast | None" = None
     warnings: tuple[str, ...] = ()
     labels: Labels = field(default_factory=Labels, repr=False)
 
-    def _repr_html_(self) -> str:
-        rows = {
-            name + words: getattr(each, name)
-            for each, words in ((self, ""), (self.current, " under today's policy"))
-            for name in TOTALS
-            if each and getattr(each, name).mean
-        }
-        return as_html(f"The next {duration(self.horizon, self.labels.time)}", estimates(rows), warnings=self.warnings)
+    def _title(self) -> str:
+        return f"The next {duration(self.horizon, self.labels.time)}"
+
+    def _rows(self) -> dict[str, Estimate]:
+        current = self.current._rows() if self.current else {}
+        today = {f"{name} under today's policy": row for name, row in current.items()}
+        return {name: getattr(self, name) for name in TOTALS if getattr(self, name).mean} | today
 
 
 def forecast(
@@ -79,10 +105,50 @@ def forecast(
     seed: int | None = None,
     executor: Workers = None,
 ) -> Forecast:
-    """Run every unit on from its own state for `horizon`, counted from `as_of`. Overdue work is done at once.
+    """What a fleet in service will need over a horizon.
 
-    All units share each draw, so the totals keep the fit's uncertainty. `current` is today's policy, for comparison.
-    An `executor` shares out blocks of units.
+    Every unit runs on from its own state, and its first action is the one that `decide` gives. Overdue work is done at
+    once. All units share each draw, so the totals keep the fit's uncertainty.
+
+    Parameters
+    ----------
+    system : System
+        The kind of unit, with its threshold.
+    data : path, DataFrame or Readings
+        The units, as `read` takes them.
+    policy : Policy
+        With all its settings fixed.
+    costs : Costs
+        What each action costs.
+    durations : Durations, optional
+        How long each action keeps the unit down.
+    horizon : float
+        How far to look ahead from `as_of`.
+    as_of : str or float, optional
+        Today, as a date or in the file's time. By default it is the file's latest date, or else each unit's last
+        row.
+    current : Policy, optional
+        Today's policy, for comparison.
+    seed : int, optional
+        One seed gives one answer.
+    executor : Executor, optional
+        Shares out blocks of units.
+
+    Returns
+    -------
+    Forecast
+        The fleet's totals.
+
+    Examples
+    --------
+    >>> import degbayes as db
+    >>> import pandas as pd
+    >>> data = pd.DataFrame({"unit": ["A", "B"], "time": [3, 8], "value": [2.5, 9.0]})
+    >>> system = db.System(db.Gamma(drift=1, sigma=1), threshold=12)
+    >>> costs = db.Costs(inspection=1, preventive=10, corrective=50)
+    >>> result = db.forecast(system, data, db.AgePolicy(age=5), costs, horizon=3, seed=1)
+    >>> result.replacements.median
+    2.0
     """
     case, readings = Case.of(system, costs, durations), read(data)
     horizon, seed = checks.POSITIVE.number("horizon", horizon), checks.seed_of(seed)
@@ -92,24 +158,16 @@ def forecast(
         with located("The current policy"):
             check_policy(case, current, fixed=True)
     log.info("Forecasting the fleet")
-    policies = [each.prepare(case) for each in (policy, current) if each is not None]
-    for each in policies:
-        _check_horizon(case, each, horizon)
+    policies = [given.prepare(case) for given in (policy, current) if given is not None]
+    for prepared in policies:
+        _check_horizon(case, prepared, horizon)
     # In order of life, a few evenly spaced draws span the posterior, and a draw's neighbours can stand in for it.
     case = case.take(np.argsort(system.process.wait_for(system.distance) * np.ones(system.draws)))
     work = partial(_of_block, replace(case, costs=replace(case.costs, discount=0.0)), policies, horizon, seed)
     totals = np.sum(spread(work, blocks(system, calendar), executor, threads=True), axis=0)
-    found = [
-        Forecast(each, horizon, **_estimates(total))  # type: ignore[arg-type]
-        for each, total in zip(policies, totals, strict=True)
-    ]
-    warnings = tuple(fleet_warnings(system, readings))
-    return replace(
-        found[0],
-        current=found[1] if current else None,
-        warnings=warnings,
-        labels=system.basis.labels.over(readings.labels),
-    )
+    proposed, *today = (Forecast(p, horizon, *map(_total, sums)) for p, sums in zip(policies, totals, strict=True))
+    warnings, labels = tuple(fleet_warnings(system, readings)), system.basis.labels.over(readings.labels)
+    return replace(proposed, current=today[0] if today else None, warnings=warnings, labels=labels)
 
 
 def _too_long(horizon: float, policy: Policy) -> DegbayesError:
@@ -150,8 +208,8 @@ def _of_block(case: Case, policies: list[Policy], horizon: float, seed: int, blo
     return totals
 
 
-def _estimates(totals: Array) -> Mapping[str, Estimate]:
-    return {name: Estimate.of(row, row.std() / np.sqrt(len(row))) for name, row in zip(TOTALS, totals, strict=True)}
+def _total(futures: Array) -> Any:
+    return Estimate.of(futures, futures.std() / np.sqrt(len(futures)))
 
 
 def _particles(
@@ -160,7 +218,7 @@ def _particles(
     """Each future's draw, and the unit's state in it `since` its last row. The futures run in order of the draws."""
     shuffled = np.lexsort((generator.random(len(state.draw)), state.draw))
     at = shuffled[((np.arange(futures) + generator.random()) * len(shuffled) / futures).astype(int)]
-    wear, age, drawn = state.wear[at], float(np.nan_to_num(state.age)), draws.take(system, state.draw[at])
+    wear, age, drawn = state.wear[at], present(state).age, draws.take(system, state.draw[at])
     if state.failed:
         wear = np.maximum(wear, drawn.distance)
     elif since and system.hidden_failures:

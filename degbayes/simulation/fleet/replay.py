@@ -1,8 +1,6 @@
 """A unit in service meets its policy: its history is replayed through the rule, which gives the next decision."""
 
 from collections.abc import Iterator
-from dataclasses import replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -14,10 +12,8 @@ from degbayes.prognosis.units.repair_outcome import repair_succeeds
 from degbayes.prognosis.units.state import UnitState
 from degbayes.simulation import codes
 from degbayes.simulation.costs import Case
-from degbayes.simulation.policies import Policy
-from degbayes.simulation.policies.base import level_at, wear_at
+from degbayes.simulation.policies import Policy, level_at, wear_at
 from degbayes.simulation.policies.rule import Decision, Visit
-from degbayes.system.system import System
 
 
 class Advice(NamedTuple):
@@ -30,26 +26,27 @@ class Advice(NamedTuple):
 class Replay:
     def __init__(self, case: Case, policy: Policy) -> None:
         self.case, self.policy, self.rule = case, policy, policy.bind(case)
+        self._typical = draws.median(case.system)
 
     def decision(self, state: UnitState) -> Decision:
         """What is pending at the unit's last row."""
-        system, now = self.case.system, _now(state)
+        system, now = self.case.system, present(state)
         if self.policy.uses_age and not state.failed:
             state.known_age(f"the {self.policy.kind} policy")
         visits, assessment = list(self._visits(state)), {} if state.failed else self.policy.assess(self.case, state)
         if state.failed and visits[-1].event != codes.FAILED:
             # Only a table of failure times tells how often a unit has failed. Among readings, a failure ends its life.
-            return replace(self.rule.decide([now._replace(event=codes.FAILED)]), action=codes.REPLACE)
+            return self.rule.decide([now._replace(event=codes.FAILED)])._replace(action=codes.REPLACE)
         elapsed = now.age - visits[-1].age
-        decision = replace(self.rule.decide(visits, assessment={} if elapsed else assessment), assessment=assessment)
+        decision = self.rule.decide(visits, None, {} if elapsed else assessment)._replace(assessment=assessment)
         if decision.action == codes.WAIT and (wear := wear_at(system, state.level)) >= decision.alert_level:
             return self.rule.decide([now._replace(event=codes.ALERT, reading=wear)], decision.memory)
         never_seen = decision.inspect and np.isnan(state.age) and np.isnan(visits[-1].reading)
-        return replace(decision, wait=0.0 if never_seen else max(decision.wait - elapsed, 0.0))
+        return decision._replace(wait=0.0 if never_seen else max(decision.wait - elapsed, 0.0))
 
     def advice(self, state: UnitState, decision: Decision) -> Advice:
         """A wait with no inspection brings no news, so the rule can be asked now what it will do then."""
-        now, when = _now(state), 0.0
+        now, when = present(state), 0.0
         if decision.action == codes.WAIT and np.isfinite(when := decision.wait):
             if decision.inspect:
                 return Advice("inspect", when)
@@ -61,10 +58,6 @@ class Replay:
             repairs = bool(np.mean(repair_succeeds(self.case.system, state, when, limit)) >= 0.5)
         return Advice("repair" if repairs else "replace", when)
 
-    @cached_property
-    def _typical(self) -> System:
-        return draws.median(self.case.system)
-
     def _visits(self, state: UnitState) -> Iterator[Visit]:
         """The unit's present life, as the engine would have told it."""
         system, data = self.case.system, state.data
@@ -72,15 +65,13 @@ class Replay:
             yield Visit(codes.NEW, 0.0, state.time, 0.0)
             return
         life = slice(np.searchsorted(data.life, data.life[state.row]), state.row + 1)
-        ages, events, readings = (
-            x.tolist() for x in (data.age[life], data.event[life], wear_at(system, data.value[life]))
-        )
+        ages, events, readings = data.age[life].tolist(), data.event[life].tolist(), wear_at(system, data.value[life])
         born, known = state.time - ages[-1], not np.isnan(state.age)
         # A reading at age 0 is the level when new, and one just after a repair is what that left: neither is a visit.
         level = last_action = readings[0] if not known or (ages[0] == 0 and not np.isnan(readings[0])) else 0.0
         no_inspection = known and ages[0] == 0
         yield Visit(codes.NEW, 0.0, born, level)
-        for row, (age, event, reading) in enumerate(zip(ages, events, readings, strict=True)):
+        for row, (age, event, reading) in enumerate(zip(ages, events, readings.tolist(), strict=True)):
             if not (np.isnan(reading) or no_inspection):
                 yield Visit(codes.INSPECTED, age, born + age, level := reading)
             last = row == len(ages) - 1
@@ -95,13 +86,10 @@ class Replay:
 
     def _after_repair(self, wear: float, last_action: float) -> float:
         """The mean wear that a repair leaves, where no reading shows it."""
-        if not self._typical.repair.moves_level:
-            return wear
-        return float(
-            repaired(self._typical, np.full(64, wear), np.full(64, last_action), np.random.default_rng(0))[0].mean()
-        )
+        left, _ = repaired(self._typical, np.full(64, wear), np.full(64, last_action), np.random.default_rng(0))
+        return float(left.mean())
 
 
-def _now(state: UnitState) -> Visit:
-    """An unknown age counts from the unit's first row."""
+def present(state: UnitState) -> Visit:
+    """The moment of the unit's last row. An unknown age counts from the unit's first row."""
     return Visit(codes.DUE, float(state.data.age[state.row]) if np.isnan(state.age) else state.age, state.time, np.nan)

@@ -12,7 +12,7 @@ from degbayes.estimate import Estimate
 from degbayes.simulation.costs import Case, Costs, Durations
 from degbayes.simulation.engine.monte_carlo import Effort, EndlessCycleError
 from degbayes.simulation.evaluate import check_policy, evaluation, transient, with_level_law
-from degbayes.simulation.optimize.model_risk import rival_warnings
+from degbayes.simulation.optimize.model_risk import model_risk_warnings
 from degbayes.simulation.optimize.objective import Objective, Score
 from degbayes.simulation.optimize.search import Search
 from degbayes.simulation.optimize.value_of_information import value_of_information
@@ -27,15 +27,15 @@ log = logging.getLogger(__name__)
 @dataclass(frozen=True, eq=False)
 class Candidate:
     search: Search
-    found: Evaluation
+    evaluation: Evaluation
     score: Score
     feasible: bool
 
     @property
     def noise(self) -> float:
         """The numerical error of the loss."""
-        cost, up = self.found.cost_rate, self.found.availability
-        for_uptime = self.search.judge.objective.goal == "uptime"
+        cost, up = self.evaluation.cost_rate, self.evaluation.availability
+        for_uptime = self.search.scorer.objective.goal == "uptime"
         return float(up.error / (1 + 1e-9 - up.mean) if for_uptime else cost.error / (cost.mean or 1))
 
 
@@ -53,12 +53,45 @@ def optimize(
     seed: int | None = None,
     executor: Workers = None,
 ) -> Optimum:
-    """Choose the policy's free settings or, with no policy, the best of every kind whose actions have a cost.
+    """Choose the one policy with the least mean cost rate over all the draws.
 
-    It minimises the mean cost rate over the draws, or with `risk` = p the mean of their worst 1 − p share.
-    `min_availability` bounds the mean long-run availability or, with a `horizon`, that at every time up to it.
-    `goal="uptime"` maximises the share of time up instead. `current` is today's policy, to measure the saving by.
-    An `executor` shares out the kinds of policy.
+    Parameters
+    ----------
+    system : System
+        The kind of unit, with its threshold.
+    policy : Policy, optional
+        Its free settings are searched. With none, every kind whose actions have a cost is tried, except alert.
+    costs : Costs
+        What each action costs.
+    durations : Durations, optional
+        How long each action keeps the unit down.
+    risk : float, optional
+        With risk = p, minimise the mean of the worst 1 − p share of the draws.
+    min_availability : float, optional
+        A floor on the mean long-run availability.
+    horizon : float, optional
+        The floor holds at every time up to this one, and uptime counts up to it.
+    goal : {"cost", "uptime"}
+        Minimise the cost rate, or maximise the share of time up.
+    current : Policy, optional
+        Today's policy, to measure the saving by.
+    seed : int, optional
+        One seed gives one answer.
+    executor : Executor, optional
+        Shares out the kinds of policy.
+
+    Returns
+    -------
+    Optimum
+        The best policy's evaluation, with the alternatives and the value of information.
+
+    Examples
+    --------
+    >>> import degbayes as db
+    >>> system = db.System(db.Gamma(drift=1, sigma=1), threshold=12)
+    >>> costs = db.Costs(inspection=1, preventive=10, corrective=50)
+    >>> round(db.optimize(system, db.AgePolicy(), costs).policy.age, 1)
+    7.3
     """
     case, effort = Case.of(system, costs, durations), Effort(checks.seed_of(seed), executor=executor)
     objective = Objective(risk=risk, min_availability=min_availability, horizon=horizon, goal=goal)
@@ -66,8 +99,9 @@ def optimize(
         with located("The current policy"):
             check_policy(case, current, fixed=True)
     ranked, skipped = ranked_candidates(case, policy, objective, effort)
-    best, found = ranked[0], ranked[0].found
-    warnings = [*found.warnings, *skipped, *(said for c in ranked[1:] for said in c.found.policy.caveats(system))]
+    best, chosen = ranked[0], ranked[0].evaluation
+    warnings = [*chosen.warnings, *skipped]
+    warnings += [caveat for other in ranked[1:] for caveat in other.evaluation.policy.caveats(system)]
     if not best.feasible:
         warnings.append(
             f"No policy tried meets min_availability = {min_availability:g}. The closest is shown: its availability "
@@ -77,27 +111,26 @@ def optimize(
         warnings.append('horizon plays no part without min_availability or goal = "uptime": the cost rate is long-run.')
     # Running to failure is an infinite age, and under another draw or model the best age may be finite.
     search = next((c.search for c in ranked if isinstance(c.search.policy, AgePolicy)), best.search)
-    search = search if isinstance(found.policy, FailurePolicy) else best.search
-    warnings += rival_warnings(search, found.policy)
+    search = search if isinstance(chosen.policy, FailurePolicy) else best.search
+    warnings += model_risk_warnings(search, chosen.policy)
     information = None
     if goal == "cost":
         log.info("Finding what more readings would be worth")
-        information, said = value_of_information(search, found, min_availability is not None)
-        warnings += said
+        information, caveat = value_of_information(search, chosen, min_availability is not None)
+        warnings += caveat
     optimum = Optimum(
-        **vars(replace(found, warnings=tuple(warnings))),
+        **vars(replace(chosen, warnings=tuple(warnings))),
         value_of_information=information,
         feasible=best.feasible,
-        alternatives=tuple(candidate.found for candidate in ranked[1:]),
+        alternatives=tuple(candidate.evaluation for candidate in ranked[1:]),
     )
     optimum = with_level_law(case, optimum)
     if current is None:
         return optimum
     today = evaluation(case, current.prepare(case), effort)
-    saved, error = today.cost_rate.draws - found.cost_rate.draws, np.hypot(today.cost_rate.error, found.cost_rate.error)
-    return replace(
-        optimum, current=today, saving=Estimate.of(saved, error), probability_better=float(np.mean(saved > 0))
-    )
+    saved = today.cost_rate.draws - chosen.cost_rate.draws
+    saving = Estimate.of(saved, np.hypot(today.cost_rate.error, chosen.cost_rate.error))
+    return replace(optimum, current=today, saving=saving, probability_better=float(np.mean(saved > 0)))
 
 
 def check_plannable(costs: Costs, policy: Policy | None, objective: Objective) -> None:
@@ -115,14 +148,14 @@ def ranked_candidates(
     """The best of each kind, the winner first, and why any kind was given up."""
     kinds, candidates, skipped = _kinds(case, policy, objective), [], []
     # With one kind the search stays here, and the executor serves the engine.
-    shared, own = (effort.executor, replace(effort, executor=None)) if len(kinds) > 1 else (None, effort)
-    for kind, found in zip(kinds, spread(partial(_best_of, case, objective, own), kinds, shared), strict=True):
-        if isinstance(found, Candidate):
-            candidates.append(found)
+    shared, per_kind = (effort.executor, replace(effort, executor=None)) if len(kinds) > 1 else (None, effort)
+    for kind, outcome in zip(kinds, spread(partial(_best_of, case, objective, per_kind), kinds, shared), strict=True):
+        if isinstance(outcome, Candidate):
+            candidates.append(outcome)
         elif policy is not None:
-            raise found
+            raise outcome
         else:
-            skipped.append(f"The {kind.kind} policy was left out. {found}")
+            skipped.append(f"The {kind.kind} policy was left out. {outcome}")
     if not candidates:
         raise DegbayesError(skipped[0])
     ranked = sorted(candidates, key=lambda c: (0.0 if c.feasible else c.score.down, c.score.loss))
@@ -165,18 +198,19 @@ def _best_of(case: Case, objective: Objective, effort: Effort, policy: Policy) -
 
 
 def _searched(search: Search, effort: Effort) -> Candidate:
-    case, objective = search.case, search.judge.objective
+    case, objective = search.case, search.scorer.objective
     allowed = aim = 1.0 if objective.min_availability is None else 1 - objective.min_availability
     for _ in range(3):
         chosen = search.best(aim)
-        found, times, marks = evaluation(case, chosen, effort), objective.times, None
-        error = found.availability.error
+        result, times, over_time = evaluation(case, chosen, effort), objective.times, None
+        error = result.availability.error
         if times is not None:
-            marks = transient(case, chosen, times, 0.0, None, effort)
-            found, error = replace(found, transient=Transient.of(times, 0.0, marks)), marks.error[0].max()
-        score = objective.score(found.cost_rate.draws, 1 - found.availability.draws, marks)
+            over_time = transient(case, chosen, times, 0.0, None, effort)
+            result, error = replace(result, transient=Transient.of(times, 0.0, over_time)), over_time.error[0].max()
+        score = objective.score(result.cost_rate.draws, 1 - result.availability.draws, over_time)
         feasible = bool(score.down <= allowed * (1 + 1e-3) + 1e-9 + error)
-        if feasible or search.judge.score(chosen, True).excess(aim) > 1e-3:
+        if feasible or search.scorer.score(chosen, True).excess(aim) > 1e-3:
             break
-        aim *= allowed / score.down  # The quick judge was too kind: aim further inside the floor.
-    return Candidate(search, replace(found, warnings=(*found.warnings, *search.edge_warnings(chosen))), score, feasible)
+        aim *= allowed / score.down  # The quick scorer was too kind: aim further inside the floor.
+    result = replace(result, warnings=(*result.warnings, *search.edge_warnings(chosen)))
+    return Candidate(search, result, score, feasible)

@@ -1,4 +1,4 @@
-"""What "best" means, and a quick judge of candidate policies for searches."""
+"""What "best" means, and a quick scorer of candidate policies for searches."""
 
 from dataclasses import dataclass, replace
 
@@ -14,7 +14,7 @@ from degbayes.simulation.engine import monte_carlo
 from degbayes.simulation.engine.monte_carlo import Effort, EndlessCycleError
 from degbayes.simulation.evaluate import surface_of
 from degbayes.simulation.policies import AlertPolicy, Policy
-from degbayes.simulation.results import Marks
+from degbayes.simulation.results import TransientLosses
 from degbayes.simulation.solvers import alert_transient, solver_for
 from degbayes.simulation.solvers.refine import interpolated
 from degbayes.simulation.solvers.renewal import AgeRenewal
@@ -51,11 +51,11 @@ class Objective:
         weights = np.clip((1 - self.risk) * len(values) - np.arange(len(values)), 0, 1)
         return float(np.sort(values)[::-1][weights > 0] @ weights[weights > 0] / weights.sum())
 
-    def score(self, cost: Array, down: Array, marks: Marks | None) -> "Score":
-        worst = float(down.mean() if marks is None else marks.lost[0].mean(axis=-1).max())
+    def score(self, cost: Array, down: Array, over_time: TransientLosses | None) -> "Score":
+        worst = float(down.mean() if over_time is None else over_time.lost[0].mean(axis=-1).max())
         loss = np.log(self.summary(cost) + 1e-300)
         if self.goal == "uptime":  # Cost only breaks ties.
-            loss = np.log(self.summary(down if marks is None else marks.lost[3, -1]) + 1e-9) + 1e-4 * loss
+            loss = np.log(self.summary(down if over_time is None else over_time.lost[3, -1]) + 1e-9) + 1e-4 * loss
         return Score(float(loss), worst)
 
 
@@ -76,7 +76,7 @@ class Score:
 HOPELESS = Score(700.0, 1.0)
 
 
-class Judge:
+class Scorer:
     """Rates for candidate policies, close enough to rank them, and smooth in their settings.
 
     A solver runs on a coarse grid, at a few draws that are interpolated to the rest. The engine runs on a sample of
@@ -103,24 +103,24 @@ class Judge:
             refinement = int(careful and solver.work(case, policy, 1) * self._solved <= _QUICK)
             if not solver.finest or case.system.draws <= 32:
                 rates = solver.rates(case, policy, refinement)
-                found = np.stack([case.cost(rates), rates[UNAVAILABLE]])
+                values = np.stack([case.cost(rates), rates[UNAVAILABLE]])
             else:
                 chosen, matrix = surface_of(case.system).design(self._degree)
                 rates = solver.rates(case.take(chosen), policy, refinement)
-                found = np.stack([case.cost(rates), rates[UNAVAILABLE]])
-                found = interpolated(found, matrix, 0.01 * found.mean(axis=1, keepdims=True) + 1e-30)
-            if not np.isnan(found).any():
-                return found[0], found[1]
+                values = np.stack([case.cost(rates), rates[UNAVAILABLE]])
+                values = interpolated(values, matrix, 0.01 * values.mean(axis=1, keepdims=True) + 1e-30)
+            if not np.isnan(values).any():
+                return values[0], values[1]
         surface = surface_of(self._sample.system) if self.objective.risk else None
         run = monte_carlo.long_run(self._sample, policy, self._effort(careful), surface)
         return run.cost, run.down
 
-    def _marks(self, policy: Policy, times: Array, careful: bool) -> Marks:
+    def _transient(self, policy: Policy, times: Array, careful: bool) -> TransientLosses:
         case = self._sample
         if case.system.draws == 1 and isinstance(policy, AlertPolicy) and alert_transient.applies(case, policy, 0.0):
             lost = alert_transient.lost(case, policy, times, 0.0, 0.0, int(careful))
             if not np.isnan(lost).any():
-                return Marks(lost, np.zeros(1), alert_transient.NAME)
+                return TransientLosses(lost, np.zeros(1), alert_transient.NAME)
         surface = surface_of(case.system) if self.objective.risk else None
         effort = self._effort(careful)
         return monte_carlo.transient(case, policy, times, 0.0, None, replace(effort, paths=effort.paths // 2), surface)
@@ -137,7 +137,7 @@ class Judge:
     def score(self, policy: Policy, careful: bool) -> Score:
         times = self.objective.times
         try:
-            marks = None if times is None else self._marks(policy, times, careful)
-            return self.objective.score(*self.long_run(policy, careful), marks)
+            over_time = None if times is None else self._transient(policy, times, careful)
+            return self.objective.score(*self.long_run(policy, careful), over_time)
         except EndlessCycleError:
             return HOPELESS

@@ -15,9 +15,8 @@ from degbayes.numerics import draws
 from degbayes.numerics.response import settle_in_noise
 from degbayes.prognosis.lifetime.new_unit import life_law, life_span
 from degbayes.simulation.costs import Case
-from degbayes.simulation.optimize.objective import Judge, Objective, Score
-from degbayes.simulation.policies import AgePolicy, OptimalPolicy, Policy, Range
-from degbayes.simulation.policies.base import level_at, wear_at
+from degbayes.simulation.optimize.objective import Objective, Score, Scorer
+from degbayes.simulation.policies import AgePolicy, OptimalPolicy, Policy, Range, level_at, wear_at
 from degbayes.simulation.solvers import solver_for
 from degbayes.system.system import System
 
@@ -36,9 +35,8 @@ class Axis:
     def at(self, share: float) -> float:
         if not 0 < share < 1:
             return self.low if share <= 0 else self.high
-        return (
-            self.low * (self.high / self.low) ** share if self.geometric else self.low + share * (self.high - self.low)
-        )
+        low, high = self.low, self.high
+        return low * (high / low) ** share if self.geometric else low + share * (high - low)
 
     def within(self, value: float) -> Array:
         return np.clip(value, min(self.low, self.high), max(self.low, self.high))
@@ -58,7 +56,7 @@ def _ages_failed(system: System, chances: Array) -> Array:
 
 
 def axes_of(system: System, policy: Policy) -> list[Axis]:
-    found = []
+    axes = []
     for name in policy.free:
         scale, stated, distance = policy.searched[name].scale, getattr(policy, name), wear_at(system, system.threshold)
         if isinstance(stated, Range):
@@ -75,8 +73,8 @@ def axes_of(system: System, policy: Policy) -> list[Axis]:
         else:
             short, long = life_span(system)
             ends = (short / 100, 2 * long)
-        found.append(Axis(name, float(ends[0]), float(ends[1]), scale in ("time", "wear")))
-    return found
+        axes.append(Axis(name, float(ends[0]), float(ends[1]), scale in ("time", "wear")))
+    return axes
 
 
 class Search:
@@ -87,12 +85,12 @@ class Search:
         self.axes = axes_of(case.system, policy) if axes is None else axes
         self._prepared = cache(self._priced_table)
         example = self._prepared(0.0) if not self.axes else self._at([0.5] * len(self.axes), whole=True)
-        self.judge = Judge(case, objective, seed, example)
-        self._score: Callable[[Policy, bool], Score] = cache(self.judge.score)
+        self.scorer = Scorer(case, objective, seed, example)
+        self._score: Callable[[Policy, bool], Score] = cache(self.scorer.score)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """What it remembers cannot be pickled, and need not be."""
-        return type(self), (self.case, self.policy, self.judge.objective, self.judge.seed, self.axes)
+        return type(self), (self.case, self.policy, self.scorer.objective, self.scorer.seed, self.axes)
 
     def _at(self, shares: Array | list[float], whole: bool = False) -> Policy:
         settings = {axis.name: float(axis.at(share)) for axis, share in zip(self.axes, shares, strict=True)}
@@ -108,28 +106,25 @@ class Search:
         if not self.axes:
             return self._table(most_down) if isinstance(self.policy, OptimalPolicy) else self.policy
         if self.policy.searched[self.axes[0].name].scale == "count":
-            found = self._count(most_down)
+            chosen = self._count(most_down)
         else:
-            found = self._line(most_down) if len(self.axes) == 1 else self._space(most_down, near)
+            chosen = self._line(most_down) if len(self.axes) == 1 else self._space(most_down, near)
         name, system = self.axes[0].name, self.case.system
         unbounded = len(self.axes) == 1 and self.policy.searched[name].domain.holds(np.inf)
         if unbounded and getattr(self.policy, name) is None and not system.hidden_failures:
             never = self.policy.with_settings(**{name: np.inf})
             if solver_for(self.case, never):
-                (excess, loss), rival = (
-                    self._score(never, True).rank(most_down),
-                    self._score(found, True).rank(most_down),
-                )
-                if (excess, loss - 1e-6) <= rival and getattr(found, name):
+                (excess, loss), finite = (self._score(policy, True).rank(most_down) for policy in (never, chosen))
+                if (excess, loss - 1e-6) <= finite and getattr(chosen, name):
                     return never
-        return found
+        return chosen
 
     def _table(self, most_down: float) -> Policy:
         """Raise the price of downtime until the table keeps the unit up enough."""
-        plain, for_uptime = self._prepared(0.0), self.judge.objective.goal == "uptime"
+        plain, for_uptime = self._prepared(0.0), self.scorer.objective.goal == "uptime"
         if not for_uptime and (most_down >= 1 or self._score(plain, True).excess(most_down) <= 0):
             return plain
-        scale, low, high = float(self.judge.long_run(plain, False)[0].mean()) or 1.0, -3.0, 14.0
+        scale, low, high = float(self.scorer.long_run(plain, False)[0].mean()) or 1.0, -3.0, 14.0
         tried = [plain, self._prepared(scale * np.exp(high))]
         for _ in range(0 if for_uptime else 8):
             middle = (low + high) / 2
@@ -147,9 +142,9 @@ class Search:
             return ranks[count]
 
         best, stale = count, 0
-        while count <= axis.high and stale < (4 if self.judge.simulates else 12):
+        while count <= axis.high and stale < (4 if self.scorer.simulates else 12):
             best, stale = (count, 0) if rank(count) < rank(best) else (best, stale + 1)
-            stride = 1 + count // (8 if self.judge.simulates else 250)
+            stride = 1 + count // (8 if self.scorer.simulates else 250)
             count = min(count + stride, int(axis.high)) if count < int(axis.high) else count + 1
         return self.policy.with_settings(**{axis.name: best})
 
@@ -160,7 +155,7 @@ class Search:
             chances = np.concatenate([np.geomspace(1e-6, 0.03, 10), np.linspace(0.06, 0.98, 24)])
             ages = np.clip(_ages_failed(self.case.system, chances), axis.low, axis.high)
             shares = np.unique(np.append(shares, axis.share(ages)))
-        ranks = [score.rank(most_down) for score in self.judge.scores([self._at([float(share)]) for share in shares])]
+        ranks = [score.rank(most_down) for score in self.scorer.scores([self._at([float(share)]) for share in shares])]
         best = min(range(len(shares)), key=ranks.__getitem__)
 
         def rank(share: Any) -> tuple[float, float]:
@@ -170,16 +165,16 @@ class Search:
             return [max(at - 1, 0), at, min(at + 1, len(shares) - 1)]
 
         # A first look at a sample of the draws can miss the rare ones that fail early.
-        while not self.judge.simulates and rank(
+        while not self.scorer.simulates and rank(
             shares[other := min(around(best), key=lambda k: rank(shares[k]))]
         ) < rank(shares[best]):
             best = other
         low, middle, high = shares[around(best)]
-        if not self.judge.simulates and most_down >= 1 and rank(middle) < min(rank(low), rank(high)):
-            found = minimize_scalar(lambda share: rank(share)[1], (low, middle, high), tol=1e-4 * (high - low))
-            return self._at([found.x])
+        if not self.scorer.simulates and most_down >= 1 and rank(middle) < min(rank(low), rank(high)):
+            minimum = minimize_scalar(lambda share: rank(share)[1], (low, middle, high), tol=1e-4 * (high - low))
+            return self._at([minimum.x])
         # Golden sections compare ranks only, so a bound on availability needs no penalty.
-        for _ in range(10 if self.judge.simulates else 26):
+        for _ in range(10 if self.scorer.simulates else 26):
             probe = middle + 0.382 * ((high - middle) if high - middle > middle - low else (low - middle))
             if rank(probe) < rank(middle):
                 low, middle, high = (middle, probe, high) if probe > middle else (low, probe, middle)
@@ -188,10 +183,10 @@ class Search:
         return self._at([middle])
 
     def _space(self, most_down: float, near: Policy | None) -> Policy:
-        size, simulates = len(self.axes), self.judge.simulates
+        size, simulates = len(self.axes), self.scorer.simulates
         if near is None:
             points = draws.lattice(16 + 12 * size, size)
-            if self.judge.objective.goal == "cost" and (guess := self.policy.guess(self.case)):
+            if self.scorer.objective.goal == "cost" and (guess := self.policy.guess(self.case)):
                 points = np.vstack([points, [axis.share(axis.within(guess[axis.name])) for axis in self.axes]])
             ranks = [self._score(self._at(point), False).rank(most_down) for point in points]
             order = sorted(range(len(points)), key=ranks.__getitem__)
@@ -230,15 +225,15 @@ class Search:
             options={
                 "initial_tr_radius": radii[0],
                 "final_tr_radius": radii[1],
-                "maxfev": (15 if self.judge.simulates else 40) * len(start),
+                "maxfev": (15 if self.scorer.simulates else 40) * len(start),
             },
         )
         return min(seen, key=lambda point: self._score(self._at(point), careful).rank(most_down))
 
-    def edge_warnings(self, found: Policy) -> list[str]:
-        said = []
+    def edge_warnings(self, chosen: Policy) -> list[str]:
+        warnings = []
         for axis in self.axes:
-            value, stated = getattr(found, axis.name), getattr(self.policy, axis.name)
+            value, stated = getattr(chosen, axis.name), getattr(self.policy, axis.name)
             counted = self.policy.searched[axis.name].scale == "count"
             if value == np.inf or (counted and (value == 0 or axis.low + 1 <= value <= axis.high - 1)):
                 continue
@@ -252,8 +247,8 @@ class Search:
                     if at_threshold
                     else f"{wider} to look further"
                 )
-                said.append(
-                    f"The best {axis.name} of the {found.kind} policy, {figure(value)}, lies on the edge of the range "
+                warnings.append(
+                    f"The best {axis.name} of the {chosen.kind} policy, {figure(value)}, lies on the edge of the range "
                     f"searched, {figure(axis.low)} to {figure(axis.high)}. {advice}."
                 )
-        return said
+        return warnings

@@ -18,10 +18,9 @@ from degbayes.simulation.costs import PRICED, Case, Costs, Durations
 from degbayes.simulation.engine.monte_carlo import Effort, EndlessCycleError
 from degbayes.simulation.evaluate import check_policy, evaluation
 from degbayes.simulation.optimize.best_policy import ranked_candidates
-from degbayes.simulation.optimize.objective import Judge, Objective
+from degbayes.simulation.optimize.objective import Objective, Scorer
 from degbayes.simulation.optimize.search import Search
-from degbayes.simulation.policies import AgePolicy, FailurePolicy, Policy
-from degbayes.simulation.policies.base import level_at, wear_at
+from degbayes.simulation.policies import AgePolicy, FailurePolicy, Policy, level_at, wear_at
 from degbayes.system.system import System
 
 MOST_POINTS = 2500
@@ -37,15 +36,43 @@ def cost_surface(
     seed: int | None = None,
     **settings: ArrayLike,
 ) -> xr.Dataset:
-    """The cost rate over a grid of settings, such as `age=[5, 10, 15]`: a curve for one, a surface for two.
+    """The cost rate over a grid of settings: a curve for one setting, and a surface for two.
 
-    The dataset holds `cost_rate` with its `low`, `high` and `error`, and the mean `availability`. Where the engine
-    runs, every point uses the same random numbers.
+    Where the engine runs, every point uses the same random numbers.
+
+    Parameters
+    ----------
+    system : System
+        The kind of unit, with its threshold.
+    policy : Policy
+        With the other settings fixed.
+    costs : Costs
+        What each action costs.
+    durations : Durations, optional
+        How long each action keeps the unit down.
+    error : float, default 0.003
+        The relative standard error at which a simulation stops.
+    seed : int, optional
+        One seed gives one answer.
+    **settings : array_like
+        The values to try, by the name of the setting.
+
+    Returns
+    -------
+    xarray.Dataset
+        `cost_rate` with its `low`, `high` and `error`, and the mean `availability`.
+
+    Examples
+    --------
+    >>> import degbayes as db
+    >>> system = db.System(db.Gamma(drift=1, sigma=1), threshold=12)
+    >>> costs = db.Costs(inspection=1, preventive=10, corrective=50)
+    >>> curve = db.cost_surface(system, db.AgePolicy(), costs, age=[4, 7, 10])
+    >>> float(curve["cost_rate"].idxmin())
+    7.0
     """
-    case, effort = (
-        Case.of(system, costs, durations),
-        Effort(checks.seed_of(seed), checks.CHANCE.number("error", error), 50_000),
-    )
+    case = Case.of(system, costs, durations)
+    effort = Effort(checks.seed_of(seed), checks.CHANCE.number("error", error), 50_000)
     check_policy(case, policy, fixed=False)
     for name in settings or ["no setting"]:
         if name not in policy.searched:
@@ -57,14 +84,14 @@ def cost_surface(
     if np.prod(shape, dtype=float) > MOST_POINTS:
         raise DegbayesError(f"The grid of {' and '.join(axes)} has over {MOST_POINTS:,} points. Give fewer values.")
     policies = [type(policy)(**vars(policy) | dict(zip(axes, point, strict=True))) for point in product(*axes.values())]
-    for each in policies:
-        check_policy(case, each, fixed=True)
+    for candidate in policies:
+        check_policy(case, candidate, fixed=True)
     rows, methods, warnings = [], set(), dict[str, None]()
-    for found in (evaluation(case, each, effort) for each in policies):
-        cost = found.cost_rate
-        rows.append((cost.mean, cost.low, cost.high, cost.error, found.availability.mean))
-        methods.add(found.method.split(",")[0])
-        warnings |= dict.fromkeys(found.warnings)
+    for result in (evaluation(case, candidate, effort) for candidate in policies):
+        cost = result.cost_rate
+        rows.append((cost.mean, cost.low, cost.high, cost.error, result.availability.mean))
+        methods.add(result.method.split(",")[0])
+        warnings |= dict.fromkeys(result.warnings)
     return _dataset(system, axes, rows, method="; ".join(sorted(methods)), warnings=list(warnings))
 
 
@@ -81,7 +108,7 @@ def surfaces_around(case: Case, chosen: Policy, seed: int) -> Iterator[xr.Datase
         chosen = AgePolicy(np.inf)
     if not chosen.searched:
         return
-    judge = Judge(case, Objective(), seed, chosen)
+    scorer = Scorer(case, Objective(), seed, chosen)
 
     def values(name: str, count: int) -> Array:
         value, scale = getattr(chosen, name), chosen.searched[name].scale
@@ -99,11 +126,11 @@ def surfaces_around(case: Case, chosen: Policy, seed: int) -> Iterator[xr.Datase
 
     def row(**settings: float) -> tuple[float, ...]:
         try:
-            cost = judge.long_run(chosen.with_settings(**settings), False)[0]
+            cost = scorer.long_run(chosen.with_settings(**settings), False)[0]
         except EndlessCycleError:
             return (np.nan,) * 3
         # A quick simulation's spread over the draws is mostly noise.
-        return cost.mean(), *((cost.mean(),) * 2 if judge.simulates else np.quantile(cost, [0.05, 0.95]))
+        return cost.mean(), *((cost.mean(),) * 2 if scorer.simulates else np.quantile(cost, [0.05, 0.95]))
 
     names = list(chosen.searched)
     grids = [{name: values(name, 41 if isinstance(chosen, AgePolicy) else 11)} for name in names]
@@ -123,24 +150,52 @@ def sensitivity(
     seed: int | None = None,
     **objective: Any,
 ) -> pd.DataFrame:
-    """What if one cost is wrong by a factor? A row for each, with the best settings and cost rate then.
+    """Find the best policy again with each cost in turn scaled by a factor.
 
-    `regret` is how much more it would cost to keep the settings that are best at the stated costs. The keywords of
-    `optimize` that set the objective apply.
+    Parameters
+    ----------
+    system : System
+        The kind of unit, with its threshold.
+    policy : Policy or None
+        As in `optimize`.
+    costs : Costs
+        What each action costs.
+    durations : Durations, optional
+        How long each action keeps the unit down.
+    factors : array_like, default (0.5, 2)
+        What to multiply each cost by.
+    seed : int, optional
+        One seed gives one answer.
+    **objective
+        `risk`, `min_availability`, `horizon` and `goal`, as in `optimize`.
+
+    Returns
+    -------
+    DataFrame
+        A row for each `cost` and `factor`, with the best settings and their `cost_rate`. `regret` is how much more
+        it would cost to keep the settings that are best at the stated costs.
+
+    Examples
+    --------
+    >>> import degbayes as db
+    >>> system = db.System(db.Gamma(drift=1, sigma=1), threshold=12)
+    >>> costs = db.Costs(inspection=1, preventive=10, corrective=50)
+    >>> db.sensitivity(system, db.AgePolicy(), costs, factors=[2])["cost"].tolist()
+    ['preventive', 'corrective']
     """
     case, effort, aim = Case.of(system, costs, durations), Effort(checks.seed_of(seed)), Objective(**objective)
     scales = checks.POSITIVE.array("factors", factors)
-    base = ranked_candidates(case, policy, aim, effort)[0][0].found
+    base = ranked_candidates(case, policy, aim, effort)[0][0].evaluation
     rows = []
     for name, factor in product([name for name in PRICED if base.breakdown.get(name)], scales):
         changed = replace(case, costs=replace(case.costs, **{name: getattr(case.costs, name) * factor}))
-        found = ranked_candidates(changed, policy or type(base.policy)(), aim, effort)[0][0].found
+        best = ranked_candidates(changed, policy or type(base.policy)(), aim, effort)[0][0].evaluation
         kept = base.cost_rate.mean + (factor - 1) * base.breakdown[name]
         shown = {
-            key: getattr(found.policy, key) for key in (*found.policy.searched, "limit") if hasattr(found.policy, key)
+            key: getattr(best.policy, key) for key in (*best.policy.searched, "limit") if hasattr(best.policy, key)
         }
-        regret = max(kept - found.cost_rate.mean, 0.0)
-        rows.append({"cost": name, "factor": factor, **shown, "cost_rate": found.cost_rate.mean, "regret": regret})
+        regret = max(kept - best.cost_rate.mean, 0.0)
+        rows.append({"cost": name, "factor": factor, **shown, "cost_rate": best.cost_rate.mean, "regret": regret})
     frame = pd.DataFrame(rows)
     frame.attrs.update(method=base.method, warnings=list(base.warnings), labels=astuple(system.basis.labels))
     return frame
@@ -158,7 +213,7 @@ def failure_cost_shifts(
         cost = factor * (case.costs.corrective or 0.0)
         search = Search(replace(case, costs=replace(case.costs, corrective=cost)), kind, objective, seed)
         best = search.best(1 - (objective.min_availability or 0.0), near=chosen)
-        rates = [(float(search.judge.long_run(each, True)[0].mean()), each) for each in (best, chosen)]
+        rates = [(float(search.scorer.long_run(candidate, True)[0].mean()), candidate) for candidate in (best, chosen)]
         rate, best = min(rates, key=lambda pair: pair[0]) if objective == Objective() else rates[0]
         rows.append({"corrective": cost, "policy": best, "cost_rate": rate, "regret": max(rates[1][0] - rate, 0.0)})
     return rows

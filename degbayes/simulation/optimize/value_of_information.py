@@ -12,7 +12,7 @@ from degbayes.prognosis.lifetime.new_unit import at_draws, life_law, some_lives
 from degbayes.simulation.codes import UNAVAILABLE
 from degbayes.simulation.costs import Case
 from degbayes.simulation.evaluate import surface_of
-from degbayes.simulation.optimize.objective import Judge, Objective
+from degbayes.simulation.optimize.objective import Objective, Scorer
 from degbayes.simulation.optimize.search import Search
 from degbayes.simulation.policies import AgePolicy, Policy, Range
 from degbayes.simulation.results import Evaluation
@@ -28,19 +28,19 @@ def value_of_information(search: Search, chosen: Evaluation, floored: bool) -> t
         return 0.0, []
     if isinstance(policy, AgePolicy):
         most_down = 1 - chosen.availability.draws if floored else np.ones(1)
-        return float(np.mean(cost - np.minimum(cost, _own_best_ages(case, policy, most_down)))), []
+        return float(np.mean(cost - np.minimum(cost, _least_cost_by_draw(case, policy, most_down)))), []
 
-    chosen_draws, weights = _representatives(surface_of(case.system), cost, 8 if search.judge.simulates else 32)
+    chosen_draws, weights = _representatives(surface_of(case.system), cost, 8 if search.scorer.simulates else 32)
     shares = []
     for draw in chosen_draws:
         alone = case.take(np.array([draw]))
-        own = Search(alone, policy, Objective(), search.judge.seed, search.axes)
-        best = own.best(own.judge.score(chosen.policy, False).down if floored else 1.0, near=chosen.policy)
-        fresh = Judge(alone, Objective(), search.judge.seed + 1, best)
+        local = Search(alone, policy, Objective(), search.scorer.seed, search.axes)
+        best = local.best(local.scorer.score(chosen.policy, False).down if floored else 1.0, near=chosen.policy)
+        fresh = Scorer(alone, Objective(), search.scorer.seed + 1, best)
         shares.append(-np.expm1(min(fresh.score(best, True).loss - fresh.score(chosen.policy, True).loss, 0)))
-    said = f"The value of information is rough: it comes from the best policies of {len(shares)} sampled draws."
+    caveat = f"The value of information is rough: it comes from the best policies of {len(shares)} sampled draws."
     worth = float(weights @ shares)
-    return worth, [said] if len(shares) < case.system.draws and worth > _MATTERS * cost.mean() else []
+    return worth, [caveat] if len(shares) < case.system.draws and worth > _MATTERS * cost.mean() else []
 
 
 def _representatives(surface: Surface, cost: Array, count: int) -> tuple[Array, Array]:
@@ -57,15 +57,15 @@ def _representatives(surface: Surface, cost: Array, count: int) -> tuple[Array, 
     return chosen, times * (cost @ promise) / (count * surface.size * promise[chosen])
 
 
-def _own_best_ages(case: Case, policy: Policy, most_down: Array) -> Array:
+def _least_cost_by_draw(case: Case, policy: Policy, most_down: Array) -> Array:
     """Each draw's least cost rate. The best ages of a few draws, as chances of failure, tell the rest where to look."""
     stated, curves = getattr(policy, "age", None), life_law(case.system).curves
     ends = np.log([stated.low, stated.high]) if isinstance(stated, Range) else (-np.inf, np.inf)
     if case.system.draws <= 200 or most_down.size > 1 or isinstance(stated, Range):
         return _zoomed(case, ends, most_down)[0]
     few = replace(case, system=some_lives(case.system, 24))
-    own = life_law(few.system).curves
-    score = np.median(own.at_log_time(_zoomed(few, ends, most_down)[1])[0])
+    few_curves = life_law(few.system).curves
+    score = np.median(few_curves.at_log_time(_zoomed(few, ends, most_down)[1])[0])
     knot, draw = np.clip((curves.score < score).sum(axis=1), 1, curves.used - 1), np.arange(len(curves.used))
     centre, step = curves.log_time[draw, knot], np.diff(curves.log_time[draw, [knot - 1, knot]], axis=0)[0]
     for _ in range(2):  # Parabolas, first through wide steps and then through narrow ones.

@@ -2,8 +2,8 @@
 
 from degbayes.simulation.policies.age import AgePolicy, FailurePolicy
 from degbayes.simulation.policies.alert import AlertPolicy
-from degbayes.simulation.policies.base import Policy, Range
-from degbayes.simulation.policies.inspection import InspectionPolicy, PeriodicPolicy, SequentialPolicy
+from degbayes.simulation.policies.base import Policy, Range, level_at, wear_at  # noqa: F401
+from degbayes.simulation.policies.inspection import InspectionPolicy, PeriodicPolicy, SequentialPolicy  # noqa: F401
 from degbayes.simulation.policies.optimal import OptimalPolicy
 from degbayes.simulation.policies.predictive import PredictivePolicy
 from degbayes.simulation.policies.repair_count import RepairCountPolicy
@@ -22,18 +22,3 @@ POLICIES: dict[str, type[Policy]] = {
     )
 }
 """The simplest first: it wins a tie."""
-
-__all__ = [
-    "POLICIES",
-    "AgePolicy",
-    "AlertPolicy",
-    "FailurePolicy",
-    "InspectionPolicy",
-    "OptimalPolicy",
-    "PeriodicPolicy",
-    "Policy",
-    "PredictivePolicy",
-    "Range",
-    "RepairCountPolicy",
-    "SequentialPolicy",
-]

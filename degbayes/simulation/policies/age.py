@@ -33,7 +33,15 @@ def check_failures_show(system: System, policy: str) -> None:
 
 @dataclass(frozen=True)
 class FailurePolicy(Policy):
-    """Run to failure."""
+    """Run each unit to failure, and then replace it. It has no settings.
+
+    Examples
+    --------
+    >>> import degbayes as db
+    >>> system = db.System(db.Gamma(drift=1, sigma=1), threshold=12)
+    >>> round(db.evaluate(system, db.FailurePolicy(), db.Costs(corrective=50)).cost_rate.mean, 2)
+    4.0
+    """
 
     kind = "failure"
     step = _step
@@ -53,7 +61,22 @@ class FailurePolicy(Policy):
 
 @dataclass(frozen=True)
 class AgePolicy(Policy):
-    """Replace at failure, or at `age` if that comes first. A hidden failure stays down until `age`."""
+    """Replace at failure, or at a set age if that comes first.
+
+    A hidden failure stays down until that age. Give a number to fix a setting, a `Range` to search there, or nothing to
+    let `optimize` pick the range.
+
+    Parameters
+    ----------
+    age : float or Range, optional
+        It may be infinite.
+
+    Examples
+    --------
+    >>> import degbayes as db
+    >>> db.AgePolicy(age=15).describe("years")
+    'Replace each unit at age 15 years, or sooner if it is seen to fail.'
+    """
 
     age: Setting = None
 

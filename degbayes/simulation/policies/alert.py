@@ -8,8 +8,7 @@ from degbayes.display import figure, span
 from degbayes.errors import DegbayesError
 from degbayes.simulation import codes
 from degbayes.simulation.costs import Case
-from degbayes.simulation.policies import base
-from degbayes.simulation.policies.base import Policy, Setting
+from degbayes.simulation.policies.base import LIMIT, Policy, Setting
 from degbayes.simulation.policies.rule import Rule
 from degbayes.system.system import System
 
@@ -30,9 +29,26 @@ def _step(settings: Any, table: Any, memory: Any, visit: Any, plan: Any) -> floa
 
 @dataclass(frozen=True)
 class AlertPolicy(Policy):
-    """When the level passes `limit`, a crew comes after `delay`.
+    """Watch the level all the time, and call a crew when it passes a limit.
 
-    It replaces a failed unit. It repairs a working one if that brings it back within the limit, and else replaces it.
+    The crew replaces a failed unit. It repairs a working one if that brings it back within the limit, and else replaces
+    it.
+
+    Parameters
+    ----------
+    limit : float or Range, optional
+        The level that raises the alert. Unless it is a number, `optimize` chooses it.
+    delay : float, default 0
+        The time that the crew takes to come. It is never searched.
+
+    Examples
+    --------
+    >>> import degbayes as db
+    >>> import pandas as pd
+    >>> data = pd.DataFrame({"unit": ["A", "B"], "time": [3, 8], "value": [2.5, 9.0]})
+    >>> system = db.System(db.Gamma(drift=1, sigma=1), threshold=12)
+    >>> db.decide(system, data, db.AlertPolicy(limit=8, delay=1))["action"].tolist()
+    ['keep', 'replace']
     """
 
     limit: Setting = None
@@ -41,7 +57,7 @@ class AlertPolicy(Policy):
     kind = "alert"
     step = _step
     monitors = True
-    searched: ClassVar = {"limit": base.LIMIT}
+    searched: ClassVar = {"limit": LIMIT}
 
     def __post_init__(self) -> None:
         super().__post_init__()

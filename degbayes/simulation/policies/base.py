@@ -18,7 +18,19 @@ from degbayes.system.system import System
 
 @dataclass(frozen=True)
 class Range:
-    """Search for a policy's setting between `low` and `high`."""
+    """Where `optimize` searches for a policy's setting.
+
+    Parameters
+    ----------
+    low, high : float
+        The ends of the range.
+
+    Examples
+    --------
+    >>> import degbayes as db
+    >>> db.AgePolicy(age=db.Range(5, 20)).free
+    ('age',)
+    """
 
     low: float
     high: float

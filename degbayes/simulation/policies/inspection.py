@@ -13,8 +13,7 @@ from degbayes.estimate import Array, Draws
 from degbayes.numerics.compiled import offset
 from degbayes.simulation import codes
 from degbayes.simulation.costs import Case
-from degbayes.simulation.policies import base
-from degbayes.simulation.policies.base import Policy, Range, Searched, Setting, wear_at
+from degbayes.simulation.policies.base import LIMIT, Policy, Range, Searched, Setting, level_at, wear_at
 from degbayes.simulation.policies.optimal_gaps import best_gaps
 from degbayes.simulation.policies.rule import Rule
 from degbayes.system.system import System
@@ -76,14 +75,32 @@ def reachable_limit(system: System, limit: float) -> float:
 
 @dataclass(frozen=True)
 class PeriodicPolicy(InspectionPolicy):
-    """Inspect every `interval`. A reading at `limit` or past it brings a replacement, with chance `detection`."""
+    """Inspect at a fixed interval, and replace a unit once its reading reaches a limit.
+
+    Give a number to fix a setting, a `Range` to search there, or nothing to let `optimize` pick the range.
+
+    Parameters
+    ----------
+    interval : float or Range, optional
+        The time between inspections.
+    limit : float or Range, optional
+        The reading from which a unit is replaced.
+    detection : float, default 1
+        The chance that such a reading is acted on. It is never searched.
+
+    Examples
+    --------
+    >>> import degbayes as db
+    >>> db.PeriodicPolicy(interval=30, limit=8).describe("days")
+    'Inspect every 30 days. Replace a unit once its reading reaches 8.'
+    """
 
     interval: Setting = None
     limit: Setting = None
     detection: float = 1.0
 
     kind = "periodic"
-    searched: ClassVar = {"interval": Searched("time"), "limit": base.LIMIT}
+    searched: ClassVar = {"interval": Searched("time"), "limit": LIMIT}
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -99,7 +116,27 @@ class PeriodicPolicy(InspectionPolicy):
 
 @dataclass(frozen=True)
 class SequentialPolicy(InspectionPolicy):
-    """As periodic, but the gap shrinks from `longest` for a new unit to `shortest` once it has worn by `ramp`."""
+    """Inspect more often as a unit wears, and replace it at a limit (Grall et al. 2002).
+
+    Give a number to fix a setting, a `Range` to search there, or nothing to let `optimize` pick the range.
+
+    Parameters
+    ----------
+    longest, shortest : float or Range, optional
+        The gap for a new unit, and the least gap.
+    ramp : float or Range, optional
+        The wear from the origin at which the gap, falling in a straight line, reaches `shortest`.
+    limit : float or Range, optional
+        The reading from which a unit is replaced.
+    detection : float, default 1
+        The chance that such a reading is acted on. It is never searched.
+
+    Examples
+    --------
+    >>> import degbayes as db
+    >>> db.SequentialPolicy(shortest=1, limit=8).free
+    ('longest', 'ramp')
+    """
 
     longest: Setting = None
     shortest: Setting = None
@@ -112,7 +149,7 @@ class SequentialPolicy(InspectionPolicy):
         "longest": Searched("time"),
         "shortest": Searched("time"),
         "ramp": Searched("wear"),
-        "limit": base.LIMIT,
+        "limit": LIMIT,
     }
 
     def __post_init__(self) -> None:
@@ -134,7 +171,7 @@ class SequentialPolicy(InspectionPolicy):
         """A line through the ends of the optimal table. A ramp that ends early makes a second, poorer valley."""
         wear, gaps, limit, _ = best_gaps(case, None)
         longest, shortest = np.interp([0, limit], wear, gaps)
-        return {"longest": longest, "shortest": shortest, "ramp": limit, "limit": base.level_at(case.system, limit)}
+        return {"longest": longest, "shortest": shortest, "ramp": limit, "limit": level_at(case.system, limit)}
 
     def schedule(self, system: System) -> Schedule:
         bands = [[0.0, self.longest, (self.shortest - self.longest) / self.ramp], [self.ramp, self.shortest, 0.0]]

@@ -1,6 +1,6 @@
 """The best gap and action at every level, as a table."""
 
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -19,17 +19,35 @@ _EVEN_BANDS, _MOST_BANDS = 12, 80
 
 @dataclass(frozen=True)
 class OptimalPolicy(InspectionPolicy):
-    """Inspect at gaps of `shortest` or more, chosen freely at every level.
+    """Inspect at the best gap for each level, and replace at the best limit.
 
-    `evaluate` and `optimize` fill in the table: from the reading `levels[k]` on, wait `gaps[k]`; from `limit` on,
-    replace. It is the best such rule for known, steady, monotone wear that is read exactly, and a heuristic otherwise.
+    `evaluate` and `optimize` fill in the table. It is the best such rule for known, steady, monotone wear that is read
+    exactly, and a heuristic otherwise.
+
+    Parameters
+    ----------
+    shortest : float, optional
+        The least gap allowed. By default it is a two-hundredth of a typical life.
+    limit : float, optional
+        With a table that you state: the reading from which a unit is replaced.
+    levels, gaps : sequence of float, optional
+        That table: from the reading `levels[k]` on, wait `gaps[k]`.
+
+    Examples
+    --------
+    >>> import degbayes as db
+    >>> import pandas as pd
+    >>> data = pd.DataFrame({"unit": ["A", "B"], "time": [3, 8], "value": [2.5, 9.0]})
+    >>> system = db.System(db.Gamma(drift=1, sigma=1), threshold=12)
+    >>> db.decide(system, data, db.OptimalPolicy(limit=10, levels=[0, 6], gaps=[4, 1]))["when"].tolist()
+    [4.0, 1.0]
     """
 
     shortest: float | None = None
     _: KW_ONLY
     limit: float | None = None
-    levels: tuple[float, ...] = ()
-    gaps: tuple[float, ...] = ()
+    levels: tuple[float, ...] = field(default=(), repr=False)
+    gaps: tuple[float, ...] = field(default=(), repr=False)
 
     kind = "optimal"
 

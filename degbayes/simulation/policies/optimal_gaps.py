@@ -1,6 +1,6 @@
 """The semi-Markov decision problem behind the `optimal` policy, solved by policy iteration on a grid of levels.
 
-Where the draws or the units differ, each stretch takes their average law. Under a curved trend a level stands for
+Where the draws or the units differ, each interval takes their average law. Under a curved trend a level stands for
 the age at which the mean wear reaches it.
 """
 
@@ -13,7 +13,7 @@ from degbayes.estimate import Array
 from degbayes.numerics import draws
 from degbayes.simulation import codes
 from degbayes.simulation.costs import Case
-from degbayes.simulation.inspection_interval import Stretch
+from degbayes.simulation.inspection_interval import InspectionInterval
 
 _GAPS = 48
 _ROWS = 24
@@ -57,7 +57,7 @@ def _solve(case: Case, speed: Array, wear: Array, gaps: Array, loss: float) -> B
     age = 0.0 if process.stationary else np.where(start > 0, process.wait_for(start + 1e-300, speed), 0.0)
     totals, moves = [], []
     for gap in gaps[..., None]:
-        interval = Stretch(case, speed, start, age, gap)
+        interval = InspectionInterval(case, speed, start, age, gap)
         totals.append(interval.totals(12)[0].mean(axis=-1))
         moves.append(np.exp(-case.costs.discount * gap) * interval.arrivals(start).mean(axis=-1).T)
     value, replacing, visits = _iterate(case, np.stack(totals, axis=1), np.array(moves))

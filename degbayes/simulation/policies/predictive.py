@@ -107,9 +107,8 @@ def _step(settings: Any, table: Any, memory: Any, visit: Any, plan: Any) -> floa
             memory.keep_cost_rate, memory.keep_when = _cheapest(settings, table, belief, age, memory.spent)
             left = settings.repair_base + settings.repair_keeps * memory.level
             left = max(left + settings.repair_restores * memory.last_action, min(memory.level, 0.0))
-            belief = after_repair(
-                (left, belief[1], belief[2], belief[3], belief[4]), settings.factor, settings.factor_sd
-            )
+            belief = (left, memory.speed, memory.level_variance, memory.speed_variance, memory.covariance)
+            belief = after_repair(belief, settings.factor, settings.factor_sd)
             spent = memory.spent + settings.repair
             memory.repair_cost_rate, memory.repair_when = _cheapest(settings, table, belief, age, spent)
         if memory.repair_cost_rate < memory.keep_cost_rate:
@@ -121,8 +120,26 @@ def _step(settings: Any, table: Any, memory: Any, visit: Any, plan: Any) -> floa
 
 @dataclass(frozen=True)
 class PredictivePolicy(Policy):
-    """Inspect every `interval`. For keeping the unit and for repairing it now, find the time of replacement that gives
-    this life the least cost rate. Take the cheaper, and replace at its time if that is within the interval."""
+    """At each inspection, weigh keeping the unit against repairing it, and choose when to replace it.
+
+    For each option it finds the time of replacement that gives this life the least cost rate. It takes the cheaper, and
+    replaces at that time if it comes before the next inspection.
+
+    Parameters
+    ----------
+    interval : float or Range, optional
+        The time between inspections. Unless it is a number, `optimize` chooses it.
+
+    Examples
+    --------
+    >>> import degbayes as db
+    >>> import pandas as pd
+    >>> data = pd.DataFrame({"unit": ["A", "B"], "time": [3, 8], "value": [2.5, 9.0]})
+    >>> system = db.System(db.Gamma(drift=1, sigma=1), threshold=12)
+    >>> costs = db.Costs(inspection=1, repair=5, preventive=10, corrective=50)
+    >>> db.decide(system, data, db.PredictivePolicy(interval=2), costs)["action"].tolist()
+    ['inspect', 'replace']
+    """
 
     interval: Setting = None
 
@@ -208,9 +225,9 @@ def _best_time(system: System, wear: Any, speed: Any, age: float, spent: float, 
 
     times = np.append(0.0, np.exp(np.quantile(curves.log_time, np.linspace(0, 1, 120))))
     for _ in range(4):
-        found = rates(times)
-        best = int(found.argmin())
-        least, when = float(found[best]), float(times[best])
+        cost_rates = rates(times)
+        best = int(cost_rates.argmin())
+        least, when = float(cost_rates[best]), float(times[best])
         times = np.linspace(times[max(best - 1, 0)], times[min(best + 1, len(times) - 1)], 11)
     never = float(rates(np.array([np.inf]))[0])
     return (never, np.inf) if failure <= planned or 0 < never <= least * (1 + 1e-9) else (least, when)

@@ -26,7 +26,19 @@ def _step(settings: Any, table: Any, memory: Any, visit: Any, plan: Any) -> floa
 
 @dataclass(frozen=True)
 class RepairCountPolicy(Policy):
-    """Repair each failure until `repairs` are used up; the next one brings a replacement."""
+    """Repair a set number of failures, and replace the unit at the next.
+
+    Parameters
+    ----------
+    repairs : int or Range, optional
+        It may be infinite. Unless it is a number, `optimize` chooses it.
+
+    Examples
+    --------
+    >>> import degbayes as db
+    >>> db.RepairCountPolicy(repairs=3).describe()
+    "Repair a unit's first 3 failures, and replace it at the next."
+    """
 
     repairs: Setting = None
 

@@ -7,7 +7,6 @@ what it asked. So a rule must keep its memory by the events that it is told, and
 
 import ctypes
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -51,9 +50,8 @@ class Visit(NamedTuple):
     reading: float
 
 
-@dataclass(frozen=True, eq=False)
-class Decision:
-    """A rule's answer, the fields of its plan, and the memory that it kept."""
+class Decision(NamedTuple):
+    """A rule's answer, the fields of its plan in their order, and the memory that it kept."""
 
     action: int
     wait: float
@@ -62,7 +60,7 @@ class Decision:
     repair_limit: float
     renews: float
     memory: Array
-    assessment: Mapping[str, float] = field(default_factory=dict)
+    assessment: Mapping[str, float]
 
 
 class BoundRule:
@@ -88,6 +86,4 @@ class BoundRule:
             memory[name] = value
         visit[0], plan[0] = (*last, 0.0, bool(assessment)), (np.inf, False, np.inf, np.inf, True)
         action = int(step(*records))
-        return Decision(
-            action, **dict(zip(PLAN.names or (), plan.item(), strict=True)), memory=memory, assessment=assessment
-        )
+        return Decision._make((action, *plan.item(), memory, assessment))

@@ -108,13 +108,13 @@ class AlertChain(Solver):
 
     def rates(self, case: Case, policy: AlertPolicy, refinement: int) -> Array:
         size = max(3, round(24 * float(case.system.wear(policy.limit) / case.system.distance))) * 2**refinement
-        found, at_once = [], 1 + 2000 // 4**refinement
+        blocks, at_once = [], 1 + 2000 // 4**refinement
         for start in range(0, case.system.draws, at_once):
             coarse, fine = (Lattice(case.take(slice(start, start + at_once)), policy, n) for n in (size, 2 * size))
             gain = (coarse.cell / fine.cell) ** 2
             rates = [costs.rates_of(_cycle(lattice, 8 + 4 * refinement)) for lattice in (coarse, fine)]
-            found.append(np.maximum((gain * rates[1] - rates[0]) / (gain - 1), 0))
-        return np.hstack(found)
+            blocks.append(np.maximum((gain * rates[1] - rates[0]) / (gain - 1), 0))
+        return np.hstack(blocks)
 
 
 def _repairs_resolved(system: System, policy: AlertPolicy) -> bool:

@@ -34,7 +34,7 @@ def applies(case: Case, policy: Policy, wear: float) -> bool:
 
 
 def lost(case: Case, policy: AlertPolicy, times: Array, window: float, wear: float, refinement: int) -> Array:
-    """(mark, time, draw) as `Marks` holds them, from a unit that a visit left at `wear`; NaN past the size limit."""
+    """The losses (quantity, time, draw) of a unit that a visit left at `wear`; NaN past the size limit."""
     system, size = case.system, 20 * 2**refinement
     visit = policy.delay + float(np.mean(system.process.wait_for(system.wear(policy.limit) - wear)))
     horizon = max(times.max() + window, 1e-6 * visit)
@@ -42,12 +42,12 @@ def lost(case: Case, policy: AlertPolicy, times: Array, window: float, wear: flo
     if count * size**2 > _MOST_ENTRIES:
         return np.full((5, len(times), system.draws), np.nan)
     grid = horizon / (count - 3) * np.arange(count)
-    found = np.empty((5, len(times), system.draws))
+    losses = np.empty((5, len(times), system.draws))
     for draw in range(system.draws):  # One draw already fills arrays of millions.
         lattice = Lattice(case.take(slice(draw, draw + 1)), policy, size)
         start = np.maximum(1 - abs(min(wear, lattice.states[-1]) - lattice.states) / lattice.cell, 0)
-        found[..., draw] = [np.interp(times, grid, curve @ start) for curve in _solve(lattice, grid, window)]
-    return found
+        losses[..., draw] = [np.interp(times, grid, curve @ start) for curve in _solve(lattice, grid, window)]
+    return losses
 
 
 def _dwell(lattice: Lattice, times: Array, order: int) -> Array:

@@ -16,7 +16,7 @@ from degbayes.numerics import draws
 from degbayes.numerics.quadrature import log_moments, lognormal_rule
 from degbayes.simulation import codes, costs
 from degbayes.simulation.costs import Case
-from degbayes.simulation.inspection_interval import Stretch
+from degbayes.simulation.inspection_interval import InspectionInterval
 from degbayes.simulation.policies import InspectionPolicy, Policy
 from degbayes.simulation.policies.inspection import Schedule
 from degbayes.simulation.results import LevelLaw
@@ -154,9 +154,9 @@ def _cycle(case: Case, schedule: Schedule, speed: Array, refinement: int, care: 
     wear = np.vstack([np.zeros_like(nodes[:1]), nodes])  # The first start is a new unit.
     gap = schedule.gap(np.vstack([wear[:1], inside]))
 
-    def stretch(age: float) -> tuple[Array, Array]:
+    def one_interval(age: float) -> tuple[Array, Array]:
         """Totals (total, start, row), and the chances (row, node, start) of going on."""
-        one = Stretch(case, speed, wear, age, gap)
+        one = InspectionInterval(case, speed, wear, age, gap)
         totals, working = one.totals(6 + 3 * care)
         moves = one.arrivals(nodes) * kept[:, None]
         replaced = np.maximum(working - moves.sum(axis=0), 0)
@@ -164,23 +164,23 @@ def _cycle(case: Case, schedule: Schedule, speed: Array, refinement: int, care: 
         return totals, np.moveaxis(moves, -1, 0)
 
     if system.process.stationary:
-        totals, moves = stretch(0.0)
+        totals, moves = one_interval(0.0)
         visits = _visits(moves)
         weights = _visits(moves * np.exp(-rate * gap).T[:, None]) if rate else visits
-        found = np.vstack([(totals[: codes.DOWN] * weights).sum(axis=1), (totals[codes.DOWN :] * visits).sum(axis=1)])
-        return found, nodes, visits[1:]
+        cycle = np.vstack([(totals[: codes.DOWN] * weights).sum(axis=1), (totals[codes.DOWN :] * visits).sum(axis=1)])
+        return cycle, nodes, visits[1:]
 
-    found, mass = np.zeros((9, len(speed))), np.zeros((len(wear), len(speed)))
+    cycle, mass = np.zeros((9, len(speed))), np.zeros((len(wear), len(speed)))
     visits, mass[0] = np.zeros_like(mass[1:]), 1.0
     for step in range(_MOST_STEPS):
-        totals, moves = stretch(step * gap.flat[0])
+        totals, moves = one_interval(step * gap.flat[0])
         totals[: codes.DOWN] *= np.exp(-rate * step * gap.flat[0])
-        found += (totals * mass).sum(axis=1)
+        cycle += (totals * mass).sum(axis=1)
         mass = np.vstack([np.zeros(len(speed)), (moves @ mass.T[..., None])[..., 0].T])
         visits += mass[1:]
         if mass.sum(axis=0).max() < 1e-6:
-            return found, nodes, visits
-    return found + np.nan, nodes, visits + np.nan
+            return cycle, nodes, visits
+    return cycle + np.nan, nodes, visits + np.nan
 
 
 def _visits(moves: Array) -> Array:

@@ -34,8 +34,8 @@ def interpolated(values: Array, matrix: Array, floor: Array) -> Array:
     """Values that are not negative, from a design to all draws. In logs, rare events become smooth."""
     logs = np.log(np.maximum(values, 0) + floor)
     low, high = logs.min(axis=-1, keepdims=True), logs.max(axis=-1, keepdims=True)
-    found = np.exp(np.clip(logs @ matrix, 1.5 * low - high / 2, 1.5 * high - low / 2)) - floor
-    return np.where(values.any(axis=-1, keepdims=True), np.maximum(found, 0), 0.0)
+    estimates = np.exp(np.clip(logs @ matrix, 1.5 * low - high / 2, 1.5 * high - low / 2)) - floor
+    return np.where(values.any(axis=-1, keepdims=True), np.maximum(estimates, 0), 0.0)
 
 
 def solved(
@@ -75,14 +75,14 @@ def solved(
             break
         chosen, matrix = surface.design(degree)
         values = at(chosen)
-        found = interpolated(values, matrix, 0.1 * np.maximum(values.mean(axis=-1, keepdims=True), 1e-30))
+        estimates = interpolated(values, matrix, 0.1 * np.maximum(values.mean(axis=-1, keepdims=True), 1e-30))
         others = np.setdiff1d(np.arange(size), chosen)
         typical = others[draws.spaced(len(others), _CHECKS)]
         extreme = surface.outermost[~np.isin(surface.outermost, chosen)][:_CHECKS]
-        missed = [distance(at(checks), found[..., checks]) for checks in (typical, extreme)]
+        missed = [distance(at(checks), estimates[..., checks]) for checks in (typical, extreme)]
         if missed[0].mean() <= 0.5 and max(map(np.max, missed)) <= 3:
-            error = error + abs(at(typical) - found[..., typical]).mean(axis=-1)
-            return Solved(np.where(done, known, found), error, int(done.sum()))
+            error = error + abs(at(typical) - estimates[..., typical]).mean(axis=-1)
+            return Solved(np.where(done, known, estimates), error, int(done.sum()))
     if size > budget or np.isnan(at(np.arange(size))).any():
         return None
     return Solved(known, error, size)

@@ -87,9 +87,9 @@ class RepairSeries(Solver):
         return 1e-6
 
     def rates(self, case: Case, policy: RepairCountPolicy, refinement: int) -> Array:
-        first, later, stretch = _mean_gaps(case.system)
+        first, later, gap_ratio = _mean_gaps(case.system)
         repairs = min(policy.repairs, 1e15)
-        log = np.log(np.minimum(stretch, 1e100))
+        log = np.log(np.minimum(gap_ratio, 1e100))
         with np.errstate(invalid="ignore", over="ignore"):
             series = np.where(log == 0, repairs, np.exp(log) * np.expm1(repairs * log) / np.expm1(log))
             totals = np.zeros((9, len(first)))
