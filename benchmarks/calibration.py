@@ -134,10 +134,10 @@ def p_value(found: np.ndarray) -> float:
 
 def broken_ranks(repeats: int) -> np.ndarray:
     """The likelihood with a unit effect, with every unit counted three times."""
-    from degbayes.prognosis.likelihood.observations import Record
+    from degbayes.prognosis.likelihood.observations import Observations
 
-    right = Record.by_unit
-    with patch.object(Record, "by_unit", lambda *arguments: 3 * right(*arguments)):
+    right = Observations.by_unit
+    with patch.object(Observations, "by_unit", lambda *arguments: 3 * right(*arguments)):
         return ranks(EXACT["wiener, unit effect"], repeats)
 
 

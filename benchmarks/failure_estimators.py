@@ -13,7 +13,7 @@ from scipy import stats
 from scipy.special import gammaincc, softmax
 
 import degbayes as db
-from degbayes.inference.posing import pose
+from degbayes.inference.preparation import prepare
 
 REPEATS, AGES = int(sys.argv[1]) if sys.argv[1:] else 200, np.linspace(0, 50, 20_001)
 FITS = {"wiener": ("wiener", "exact"), "gamma": ("gamma", "exact"), "gamma, B-S": ("gamma", "birnbaum_saunders")}
@@ -23,9 +23,9 @@ SCORES = 15 * stats.qmc.Sobol(2, rng=1).random(2048).T - 7.5
 def estimates(process: str, likelihood: str, times: np.ndarray) -> list[float]:
     """The maxima of drift and sigma, then their posterior medians."""
     model, data = db.Model(process, likelihood=likelihood), db.read(pd.DataFrame({"time": times}))
-    found, problem = db.fit(model, data, threshold=10, method="mle").parameters, pose(model, data, 10)
-    points = problem.peaks()[0].around(SCORES)
-    weights, medians = softmax(problem.log_posterior(points)), []
+    found, posterior = db.fit(model, data, threshold=10, method="mle").parameters, prepare(model, data, 10)
+    points = posterior.modes[0].around(SCORES)
+    weights, medians = softmax(posterior.log_density(points)), []
     for logs in points:
         order = np.argsort(logs)
         medians.append(np.exp(np.interp(0.5, np.cumsum(weights[order]) - weights[order] / 2, logs[order])))

@@ -3,10 +3,11 @@ from .data.readings import Failures as Failures
 from .data.readings import Readings as Readings
 from .errors import DegbayesError as DegbayesError
 from .estimate import Estimate as Estimate
-from .inference.checking import check as check
-from .inference.comparison import compare as compare
+from .inference.diagnostics.backtest import check as check
+from .inference.selection.comparison import compare as compare
 from .inference.fitting import build as build
 from .inference.fitting import fit as fit
+from .inference.fitting import from_posterior as from_posterior
 from .inference.graph.distributions import BirnbaumSaunders as BirnbaumSaunders
 from .inference.graph.distributions import GammaPassage as GammaPassage
 from .inference.graph.distributions import InverseGaussianPassage as InverseGaussianPassage

@@ -76,6 +76,7 @@ def merged(readings: Readings, failures: Failures) -> Readings:
         unexplained=tuple(np.argsort(order)[list(readings.unexplained)].tolist()),
         **{name: rows[name].to_numpy(dtype=getattr(readings, name).dtype)[order] for name in rows},
         installed=installed,
+        traits={name: trait + ("",) * added for name, trait in readings.traits.items()},
         epoch=None if readings.epoch is None else np.append(readings.epoch, np.full(added, "NaT", "datetime64[s]")),
         columns={name: column(name) for name in names},
         source=f"{readings.source} or {failures.source}",

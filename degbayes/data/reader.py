@@ -179,6 +179,7 @@ def _made(
         installed=born,
         epoch=epoch,
         columns={name: column.reindex(rows.index).to_numpy() for name, column in others.items()},
+        traits=_traits(table, [name for name in table.cells if name not in (*names.values(), *others)], rows["unit"]),
         source=table.source,
         notes=tuple(table.notes),
         warnings=roles.warnings,
@@ -191,6 +192,15 @@ def _made(
     for label, left in (("left out", unused), ("left out unless a stress", list(others))):
         told += f"; {label}: {_quoted(left[:5])}{f' and {len(left) - 5:,} more' * (len(left) > 5)}" * bool(left)
     return replace(data, summary=f"{data.summary.removesuffix('.')}, with {told}.")
+
+
+def _traits(table: Table, names: list[str], unit: pd.Series) -> dict[str, tuple[str, ...]]:
+    traits = {}
+    for name in names:
+        by_unit = table.cells[name].reindex(unit.index).astype("str").replace("", None).groupby(unit)
+        if by_unit.nunique().max() == 1:
+            traits[name] = tuple(by_unit.first().fillna("").tolist())
+    return traits
 
 
 def _quoted(names: Iterable[str]) -> str:

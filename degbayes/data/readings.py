@@ -45,6 +45,8 @@ class Readings:
     unexplained: tuple[int, ...] = ()
     """The rows that look like replacements which nobody recorded."""
     labels: Labels = field(default_factory=Labels)
+    traits: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    """The table's other columns of text that are constant within each unit, with an entry for each unit."""
     summary: str = ""
     """One line that says how the table was read. Left empty, it gives the source and the counts."""
 
@@ -118,6 +120,7 @@ class Readings:
             installed=self.installed[units],
             epoch=None if self.epoch is None else self.epoch[units],
             columns={name: column[rows] for name, column in self.columns.items()},
+            traits={name: trait[units] for name, trait in self.traits.items()},
             unexplained=(),
             summary="",
         )
@@ -125,6 +128,13 @@ class Readings:
     def place(self, row: int) -> str:
         """The start of a message about one row."""
         return f"{self.source}, row {self.line[row]}: unit {self.units[self.unit[row]]}"
+
+    def unit_table(self) -> pd.DataFrame:
+        """One row a unit, indexed by its name: `unit`, and every column that is constant within each unit."""
+        by_unit = pd.DataFrame(dict(self.columns), pd.RangeIndex(len(self))).groupby(self.unit)
+        constant = by_unit.first().loc[:, by_unit.nunique().max() <= 1]
+        columns = {"unit": self.units, **self.traits, **{name: column.to_numpy() for name, column in constant.items()}}
+        return pd.DataFrame(columns, pd.Index(self.units))
 
     def to_frame(self) -> pd.DataFrame:
         frame = pd.DataFrame({"unit": np.array(self.units, dtype=object)[self.unit], "time": self.time})

@@ -1,9 +1,10 @@
-"""`fit` and `build`."""
+"""`fit`, `build`, and the way back from your own draws."""
 
 import logging
 import warnings
+from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
@@ -11,21 +12,22 @@ import xarray as xr
 from degbayes import checks
 from degbayes.data.reader import Source, read
 from degbayes.errors import DegbayesError
-from degbayes.estimate import Array
-from degbayes.inference.cautions import cautions
-from degbayes.inference.comparison import Comparison
-from degbayes.inference.posing import pose
-from degbayes.inference.posterior import named_draws
-from degbayes.inference.problem import Problem
-from degbayes.inference.suitability import has_likelihood
-from degbayes.inference.surrogate import interpolant
+from degbayes.inference.backends.registry import Sample, backends_for
+from degbayes.inference.completion import completed
+from degbayes.inference.diagnostics.convergence import CHAINS, LEAST_ESS, complaints, diagnose
+from degbayes.inference.diagnostics.influence import influence_warnings
+from degbayes.inference.posterior import Posterior
+from degbayes.inference.preparation import prepare
+from degbayes.inference.selection.comparison import Comparison
+from degbayes.inference.user_draws import checked_groups
+from degbayes.inference.validation import approximation_warnings, has_likelihood
 from degbayes.model.fit import Fit
 from degbayes.model.model import MOST_DRAWS, Model, checked_model, parameters
 from degbayes.prognosis.units.goodness_of_fit import fit_warnings
-from degbayes.system.processes import hitting
 from degbayes.work import Workers
 
 if TYPE_CHECKING:
+    import pandas as pd
     import pymc as pm
 
 _RIVAL_DRAWS = 200
@@ -33,177 +35,271 @@ _RIVAL_DRAWS = 200
 log = logging.getLogger(__name__)
 
 
-def build(model: Model, data: Source, *, threshold: float | None = None, hidden_failures: bool = False) -> "pm.Model":
-    """The PyMC model, to inspect, extend or sample yourself. Its variables have the parameters' names."""
-    from degbayes.inference.graph.legacy import observed_model
+def build(
+    model: Model,
+    data: Source,
+    *,
+    threshold: float | None = None,
+    hidden_failures: bool = False,
+    speed: "Callable[[pd.DataFrame], Any] | None" = None,
+) -> "pm.Model":
+    """The PyMC model that defines `model` on these data, to inspect, extend or sample yourself.
 
-    return observed_model(_posed(model, data, threshold, hidden_failures, 0)[0])
+    Parameters
+    ----------
+    model : Model
+        With ``process="auto"``, the model is first picked as `compare` would.
+    data : Readings, DataFrame or path
+    threshold, hidden_failures
+        As for `fit`.
+    speed : callable, optional
+        It is called inside the model with a table of the units: their names, and the columns that are constant within
+        each. It returns a positive factor on each unit's speed, and may make PyMC variables of its own.
+
+    Returns
+    -------
+    pymc.Model
+        Each parameter is a variable named by its path. Where units differ, ``speed`` has the dimension ``unit``. The
+        observed variables are ``gain`` for an exact gauge, ``reading`` for any other, and ``failure_time``.
+
+    See Also
+    --------
+    from_posterior : Turns the draws from this model into a `Fit`.
+
+    Examples
+    --------
+    >>> import degbayes as db
+    >>> graph = db.build(db.Model("wiener", origin=0, unit_cv=True), "data/gyro.csv")
+    >>> sorted(graph.named_vars)
+    ['drift', 'gain', 'sigma', 'speed', 'unit_cv']
+    """
+    from degbayes.inference.graph.model import build_graph
+
+    return build_graph(_prepared(model, data, threshold, hidden_failures, 0)[0], speed)
+
+
+def from_posterior(
+    model: Model,
+    data: Source,
+    tree: "xr.DataTree | xr.Dataset",
+    *,
+    threshold: float | None = None,
+    hidden_failures: bool = False,
+    seed: int | None = None,
+) -> Fit:
+    """An ordinary `Fit` from draws that you sampled yourself, such as from the model that `build` gave.
+
+    Parameters
+    ----------
+    model, data, threshold, hidden_failures
+        The same as were given to `build`. They fix what the draws mean.
+    tree : DataTree or Dataset
+        What ``pm.sample`` returned, or just its posterior. If it holds ``speed``, each unit in service keeps its own
+        draws. If `build` was given ``speed=``, or the model has no `unit_cv`, a new unit draws from among them.
+    seed : int, optional
+        For any parameter that the data say nothing of, and that the draws lack.
+
+    Returns
+    -------
+    Fit
+        It keeps the tree's groups and your own variables. It is not `trusted` if the chains fail the usual checks.
+
+    Examples
+    --------
+    >>> import degbayes as db
+    >>> import pymc as pm
+    >>> model, data = db.Model("wiener", origin=0), db.read("data/gyro.csv")
+    >>> with db.build(model, data) as graph:
+    ...     _ = pm.Potential("expert", pm.logp(pm.Normal.dist(0.03, 0.01), graph["drift"]))
+    ...     tree = pm.sample(chains=4, random_seed=1, quiet=True)
+    >>> fit = db.from_posterior(model, data, tree)
+    >>> round(fit.parameters["drift"].mean, 2)
+    0.03
+    """
+    posterior, seed = _prepared(model, data, threshold, hidden_failures, 0)[0], checks.seed_of(seed)
+    groups = checked_groups(posterior, tree)
+    draws, statistics = groups.pop("posterior"), groups.pop("sample_stats", xr.Dataset())
+    sample = Sample(draws, statistics, diagnose(draws, statistics))
+    fitted = _from_sample(posterior, sample, "nuts" if "diverging" in statistics else "external", "your own model", seed)
+    tree = fitted.tree.assign({name: xr.DataTree(group) for name, group in groups.items()})
+    return _finished(replace(fitted, tree=tree), posterior)
 
 
 def fit(
     model: Model,
     data: Source,
     *,
-    method: str = "nuts",
+    method: str = "auto",
     threshold: float | None = None,
     hidden_failures: bool = False,
     seed: int | None = None,
     draws: int = 4000,
     executor: Workers = None,
 ) -> Fit:
-    """Learn the model's parameters, by sampling (`"nuts"`) or by maximum likelihood (`"mle"`), which ignores priors.
+    """Learn a model's parameters from readings or failure times.
 
-    With `process="auto"`, the model is first picked as `compare` would.
-    `threshold` tells which way wear runs; without it, that is the way the readings move. Failure times need it,
-    and with `hidden_failures` a failure is only known to have come by its time.
-    `draws` counts all chains. An `executor` shares out the candidate models.
+    Parameters
+    ----------
+    model : Model
+        With ``process="auto"``, the model is first picked as `compare` would.
+    data : Readings, DataFrame or path
+    method : {"auto", "nuts", "mle"}
+        ``"auto"`` samples the posterior of `build`'s model in the quickest way that suits it: by NUTS wherever the
+        marginal likelihood is cheap, and else by Pareto-smoothed importance sampling. ``"nuts"`` always runs NUTS on a
+        PyMC graph. ``"mle"`` finds the maximum likelihood, and ignores the priors.
+    threshold : float, optional
+        The level at which a unit fails. It tells which way wear runs; without it, that is the way the readings move.
+        Failure times need it.
+    hidden_failures : bool
+        Whether a failure is only known to have come by its time.
+    seed : int, optional
+        The same seed gives the same draws.
+    draws : int
+        The number of draws, over all chains.
+    executor : Executor or Dask client, optional
+        It shares out the candidate models.
+
+    Returns
+    -------
+    Fit
+
+    Examples
+    --------
+    >>> import degbayes as db
+    >>> fit = db.fit(db.Model("wiener", trend="power", origin=0), "data/gyro.csv", method="mle")
+    >>> round(fit.log_likelihood, 2)
+    -2.12
     """
-    checks.choice("method", method, ("nuts", "mle"))
+    checks.choice("method", method, ("auto", "nuts", "mle"))
     seed, draws = checks.seed_of(seed), checks.whole("draws", draws, 40, MOST_DRAWS)
-    problem, comparison = _posed(model, data, threshold, hidden_failures, seed, executor)
-    if method == "mle" and problem.latent:
+    posterior, comparison = _prepared(model, data, threshold, hidden_failures, seed, executor)
+    if method == "mle":
+        fitted = _maximised(posterior, seed)
+    elif posterior.space.size or posterior.model.effects:
+        fitted = _sampled(posterior, method, draws, seed)
+    else:
+        fitted = _evaluated(posterior, draws, seed)
+    return _finished(_with_rivals(fitted, comparison, seed) if comparison else fitted, posterior)
+
+
+def _prepared(
+    model: Model, data: Source, threshold: float | None, hidden_failures: bool, seed: int, executor: Workers = None
+) -> tuple[Posterior, Comparison | None]:
+    if checked_model(model).process != "auto":
+        return prepare(model, read(data), threshold, hidden_failures), None
+    comparison = Comparison(model, read(data), threshold, hidden_failures, seed, executor)
+    return comparison.chosen.posterior, comparison
+
+
+def _finished(fitted: Fit, posterior: Posterior) -> Fit:
+    misfit = (*approximation_warnings(posterior.likelihood, fitted), *fit_warnings(fitted.system(), fitted.data))
+    if not fitted.trusted:
+        warnings.warn(fitted.warnings[-1], stacklevel=3)
+    return replace(fitted, warnings=(*misfit, *fitted.warnings))
+
+
+def _with_rivals(fitted: Fit, comparison: Comparison, seed: int) -> Fit:
+    rivals = comparison.rivals if fitted.method != "mle" else {}
+    groups = {}
+    for at, rival in enumerate(rivals):
+        screened, points = rival.held_out.posterior, rival.held_out.points(-1, _RIVAL_DRAWS)
+        groups[f"rival_{at}"] = xr.DataTree(completed(screened, screened.space.dataset(points[:, None]), seed))
+    return replace(
+        fitted,
+        tree=fitted.tree.assign(groups),
+        rivals=tuple((rival.posterior.model, weight) for rival, weight in rivals.items()),
+        comparison=tuple(comparison.rows),
+        notes=(*fitted.notes, comparison.verdict),
+        warnings=(*comparison.warnings, *fitted.warnings),
+    )
+
+
+def _evaluated(posterior: Posterior, draws: int, seed: int) -> Fit:
+    model = posterior.model
+    certain = all(isinstance(value, float) for value in (model.origin, *parameters(model).values()))
+    fitted = _fit(posterior, "known", posterior.space.dataset(np.empty((0, 1, 1 if certain else draws))), seed)
+    if posterior.likelihood.latent_factors or not has_likelihood(posterior.likelihood):
+        return fitted
+    return replace(fitted, log_likelihood=float(posterior.log_likelihood(np.empty((0, 1)), fineness=5)[0]))
+
+
+def _maximised(posterior: Posterior, seed: int) -> Fit:
+    likelihood, space = posterior.likelihood, posterior.space
+    if likelihood.latent_factors:
         raise DegbayesError(
             'The exact likelihood samples each repair\'s factor, so it has no maximum. Use likelihood = "kalman" or '
             '"laplace" with Wiener wear, or sample.'
         )
-    if not problem.structure.free:
-        found = _evaluated(problem, 1 if method == "mle" else draws, seed)
-    else:
-        found = _maximised(problem, seed) if method == "mle" else _sampled(problem, draws, seed)
-    if problem.structure.spells == "birnbaum_saunders":
-        found = replace(found, warnings=(_approximation_warning(problem, found), *found.warnings))
-    found = replace(found, warnings=(*fit_warnings(found.system(), found.data), *found.warnings))
-    if comparison:
-        found = _with_rivals(found, comparison, seed)
-    if not found.trusted:
-        warnings.warn(found.warnings[-1], stacklevel=2)
-    return found
-
-
-def _posed(
-    model: Model, data: Source, threshold: float | None, hidden_failures: bool, seed: int, executor: Workers = None
-) -> tuple[Problem, Comparison | None]:
-    if checked_model(model).process != "auto":
-        return pose(model, read(data), threshold, hidden_failures), None
-    comparison = Comparison(model, read(data), threshold, hidden_failures, seed, executor)
-    return comparison.chosen.problem, comparison
-
-
-def _approximation_warning(problem: Problem, found: Fit) -> str:
-    drift, sigma = (found.parameters[name].median for name in ("drift", "sigma"))
-    spread = sigma**2 / (drift * problem.record.spells.steps.gain.clip(1e-300).min())
-    error = hitting.birnbaum_saunders_error(type(problem.system.process).hitting, min(spread, 1e6))
-    return (
-        f"The Birnbaum–Saunders likelihood misses the exact cdf by up to {error:.2g} at these values, and later "
-        'results use the exact law. Prefer likelihood = "exact".'
-    )
-
-
-def _with_rivals(found: Fit, comparison: Comparison, seed: int) -> Fit:
-    rivals = comparison.rivals if found.method != "mle" else {}
-    drawn = [named_draws(rival.held.problem, rival.held.points(-1, _RIVAL_DRAWS).T[None], seed) for rival in rivals]
-    return replace(
-        found,
-        tree=found.tree.assign({f"rival_{at}": xr.DataTree(draws) for at, draws in enumerate(drawn)}),
-        rivals=tuple((rival.problem.model, weight) for rival, weight in rivals.items()),
-        comparison=tuple(comparison.rows),
-        notes=(*found.notes, comparison.verdict),
-        warnings=(*comparison.warnings, *found.warnings),
-    )
-
-
-def _evaluated(problem: Problem, draws: int, seed: int) -> Fit:
-    exact = all(isinstance(value, float) for value in (problem.model.origin, *parameters(problem.model).values()))
-    found = _fit(problem, "known", np.empty((1, 1 if exact else draws, 0)), seed)
-    if problem.latent or not has_likelihood(problem):
-        return found
-    return replace(found, log_likelihood=float(problem.log_likelihood(np.empty((0, 1)), fineness=5)[0]))
-
-
-def _maximised(problem: Problem, seed: int) -> Fit:
-    free, steps = problem.structure.free, len(problem.record.pooled[0])
-    if steps <= len(free):
+    if added := posterior.model.effects:
+        raise DegbayesError(f"The effect {', '.join(added)} is only in the PyMC graph, so it has no maximum. Sample it.")
+    if not space.size:
+        return _evaluated(posterior, 1, seed)
+    if (steps := len(likelihood.observations.pooled[0])) <= space.size:
         raise DegbayesError(
-            f"{problem.history.steps.data.source}: {steps} steps are too few to find {', '.join(free)} by maximum "
+            f"{likelihood.data.source}: {steps} steps are too few to find {', '.join(space.priors)} by maximum "
             "likelihood. Add readings, or state priors and sample."
         )
-    peak = problem.peaks(of_likelihood=True)[0]
-    found = _fit(problem, "mle", peak.point[None, None], seed)
-    scores = np.random.default_rng(seed).normal(size=(len(free), 10_000))
-    law = named_draws(problem, peak.around(np.hstack([scores, -scores])).T[None], seed)
-    said = [
-        f"The likelihood is flat along {name}, so its maximum means little. Fix {name}, or use a simpler model."
-        for name in np.array(free)[peak.flat]
+    mode, scores = posterior.maximum_likelihood(), np.random.default_rng(seed).normal(size=(space.size, 10_000))
+    fitted = _fit(posterior, "mle", space.dataset(mode.point[:, None, None]), seed)
+    sampling_law = completed(posterior, space.dataset(mode.around(np.hstack([scores, -scores]))[:, None]), seed)
+    doubts = [
+        f"The likelihood is flat along {path}, so its maximum means little. Fix {path}, or use a simpler model."
+        for path in np.array(likelihood.free)[mode.flat]
     ]
-    if not peak.converged:
-        said.append("The search for the maximum likelihood did not converge. Try a simpler model, or sample instead.")
+    if not mode.converged:
+        doubts.append("The search for the maximum likelihood did not converge. Try a simpler model, or sample instead.")
     return replace(
-        found,
-        tree=found.tree.assign(sampling_law=xr.DataTree(law)),
+        fitted,
+        tree=fitted.tree.assign(sampling_law=xr.DataTree(sampling_law)),
         priors={},
-        log_likelihood=peak.height,
-        trusted=peak.converged,
-        warnings=(*found.warnings, *said),
+        log_likelihood=mode.log_density,
+        trusted=mode.converged,
+        warnings=(*fitted.warnings, *doubts),
     )
 
 
-def _sampled(problem: Problem, draws: int, seed: int) -> Fit:
-    from degbayes.inference.chains import CHAINS
+def _sampled(posterior: Posterior, method: str, draws: int, seed: int) -> Fit:
+    """An accelerator that fails its checks hands over to the next one."""
+    backends = backends_for(posterior.likelihood, method)
+    for backend in backends[:-1] or backends:
+        sample = backend.sample(posterior, -(-draws // CHAINS), seed)
+        if not (faults := complaints(sample.diagnostics)) or draws < LEAST_ESS:
+            break
+        log.info("Sampling %s fell short: %s", backend.description, "; ".join(faults))
+    return _from_sample(posterior, sample, backend.method, backend.description, seed)
 
-    peaks, each, notes = problem.peaks(), -(-draws // CHAINS), problem.notes
-    if by_nuts := problem.has_cheap_gradient:
-        log.info("Building the model")
-        from degbayes.inference import nuts
-        from degbayes.inference.graph import legacy as graph
 
-        peak, free = peaks[0], len(peaks[0].point)
-        size = free + len(problem.numbers.get("opens", ()))
-        gradient = graph.gradient(problem, peak, size)
-        log.info("Sampling the posterior")
-        chains = nuts.sample(gradient, size, each, seed)
-        points = np.dstack([peak.point + chains.points[..., :free] @ peak.root.T, chains.points[..., free:]])
-        chains = replace(chains, points=points)
+def _from_sample(posterior: Posterior, sample: Sample, method: str, backend: str, seed: int) -> Fit:
+    fitted = _fit(posterior, method, sample.draws.assign_attrs(backend=backend), seed)
+    if faults := complaints(sample.diagnostics):
+        doubts = [
+            f"The sampler did not converge: {'; '.join(faults)}. Do not rely on this fit. "
+            "State priors, use a simpler model, or ask for more draws."
+        ]
     else:
-        from degbayes.inference import metropolis
-
-        log.info("Sampling the posterior")
-        worthwhile = len(peaks) == 1 and len(problem.record) >= (400 if problem.costly else 2000)
-        quick = interpolant(problem.log_posterior, peaks[0], np.random.default_rng([seed, 1])) if worthwhile else None
-        chains = metropolis.sample(quick[0] if quick else problem.log_posterior, peaks, each, seed)
-        if quick:
-            note = f"To save time, the log posterior was interpolated, with an error of {max(quick[1], 0.001):.1g}."
-            notes += (note,)
-    found, faults = _fit(problem, "nuts" if by_nuts else "metropolis", chains.points, seed), chains.complaints
-    said = (
-        f"The sampler did not converge: {'; '.join(faults)}. Do not rely on this fit. "
-        "State priors, use a simpler model, or ask for more draws."
-    )
+        doubts = influence_warnings(posterior, sample.draws)
     return replace(
-        found,
-        tree=found.tree.assign(sample_stats=xr.DataTree(chains.statistics)),
-        diagnostics=chains.diagnostics,
+        fitted,
+        tree=fitted.tree.assign(sample_stats=xr.DataTree(sample.statistics)),
+        diagnostics=sample.diagnostics,
         trusted=not faults,
-        notes=notes,
-        warnings=(
-            *found.warnings,
-            *([said] if faults else cautions(problem, np.concatenate(chains.points).T[: len(peaks[0].point)])),
-        ),
+        warnings=(*fitted.warnings, *doubts),
     )
 
 
-def _fit(problem: Problem, method: str, points: Array, seed: int) -> Fit:
-    """`points` is (chain, draw, coordinate)."""
-    spells = problem.record.spells.steps
+def _fit(posterior: Posterior, method: str, draws: xr.Dataset, seed: int) -> Fit:
+    likelihood = posterior.likelihood
+    failures = likelihood.observations.failure_times.steps
     return Fit(
-        model=problem.model,
-        data=problem.history.steps.data,
-        tree=xr.DataTree.from_dict({"posterior": named_draws(problem, points, seed)}),
+        model=posterior.model,
+        data=likelihood.data,
+        tree=xr.DataTree.from_dict({"posterior": completed(posterior, draws, seed)}),
         method=method,
-        falling=problem.history.steps.direction < 0,
-        priors=problem.priors,
+        falling=likelihood.steps.direction < 0,
+        priors=posterior.space.priors,
         seed=seed,
-        threshold=float(spells.direction * spells.level[0]) if len(spells.row) else None,
-        hidden_failures=problem.record.hidden_failures,
-        notes=problem.notes,
-        warnings=problem.warnings,
+        threshold=float(failures.direction * failures.level[0]) if len(failures.row) else None,
+        hidden_failures=likelihood.observations.hidden_failures,
+        notes=posterior.notes,
+        warnings=posterior.warnings,
     )

@@ -1,36 +1,44 @@
-"""The level of a new unit, where it is not known."""
+"""The level of a new unit, where each life is taken to start from its first reading."""
+
+from typing import Any
 
 import numpy as np
 
-from degbayes.estimate import Array
-from degbayes.prognosis.likelihood.history import History
-from degbayes.system.compound.sums import Sum
-from degbayes.system.prior import Prior, law_numbers
-from degbayes.system.system import System
+from degbayes.inference.likelihood import Likelihood, Values
+from degbayes.model.model import is_sum, origin_guessed
+from degbayes.system.prior import Prior
 
 
-def origin_draws(system: System, history: History, prior: Prior | None, scores: Array) -> Array | None:
-    """For each draw of the process, run the first readings of known age back to age 0, and weigh in the prior.
+def origin_given(likelihood: Likelihood, values: Values, xp: Any) -> tuple[Any, Any] | None:
+    """The mean and sd of the origin's normal distribution given the other parameters, or None if nothing tells of it.
 
-    The mean of those levels is taken as normal. `scores` are the standard normal draws that give its uncertainty.
+    The first readings of known age are run back to age 0, and any prior is weighed in. Nothing depends on this origin,
+    so units that start far apart widen it without distorting the wear.
     """
-    process, steps = system.process, history.steps
+    steps, stated = likelihood.steps, likelihood.model.origin
+    if isinstance(stated, float) or (not origin_guessed(likelihood.model) and "origin" in likelihood.settings):
+        return None
     first = np.flatnonzero(steps.first & steps.data.age_known[steps.row])
-    precision, weighted = np.zeros(len(scores)), np.zeros(len(scores))
+    first = first[:: 1 + first.size // 2000]
+    if not (first.size or isinstance(stated, Prior)):
+        return None
+    precision, weighted = 0.0, 0.0
     if first.size:
-        first = first[:: 1 + first.size // 2000]
-        age = steps.wait[first, None]
-        pace = 1.0 if isinstance(process, Sum) else history.take(first).clocks(system) / process.step(0.0, age)
-        mean, variance = (process.cumulant(order, 0.0, age, pace) for order in (1, 2))
-        back = steps.direction * (steps.level[first, None] - mean) * np.ones(len(scores))
-        variance = variance + (system.unit_cv * mean) ** 2 + system.measurement_sd**2
-        weights = 1 / np.maximum(variance, 1e-24 * np.var(steps.level) + 1e-200)
-        centre = (weights * back).sum(axis=0) / weights.sum(axis=0)
-        # Units may start further apart than their wear explains.
-        excess = (weights * (back - centre) ** 2).sum(axis=0) / max(first.size - 1, 1)
-        precision += weights.sum(axis=0) / np.maximum(excess, 1)
-        weighted += precision * centre
-    if prior is not None:
-        centre, sd = law_numbers(prior, "normal")
+        drivers = likelihood.observations.readings.drivers[first].T[..., None].copy()
+        drivers[1] = np.maximum(drivers[1], 1e-30 * likelihood.oldest)
+        if is_sum(likelihood.model):
+            mean, variance = (likelihood.system_at(values).process.cumulant(k, 0.0, drivers[1], 1.0) for k in (1, 2))
+        else:
+            process, clock = likelihood.process_at(values), likelihood.clock(values, drivers, xp)
+            mean, variance = process.drift * clock, process.variance(clock, drivers[1])
+        at_zero = steps.direction * (steps.level[first, None] - mean)
+        variance = variance + (values.get("unit_cv", 0) * mean) ** 2 + values.get("measurement_sd", 0) ** 2
+        weights = 1 / xp.maximum(variance, 1e-24 * np.var(steps.level) + 1e-100)
+        centre = (weights * at_zero).sum(axis=0) / weights.sum(axis=0)
+        dispersion = (weights * (at_zero - centre) ** 2).sum(axis=0) / max(first.size - 1, 1)
+        precision = weights.sum(axis=0) / xp.maximum(dispersion, 1)
+        weighted = precision * centre
+    if isinstance(stated, Prior):
+        centre, sd = stated.hyperparameters("normal")
         precision, weighted = precision + sd**-2, weighted + centre / sd**2
-    return weighted / precision + scores / np.sqrt(precision) if precision.all() else None
+    return weighted / precision, precision**-0.5

@@ -1,56 +1,127 @@
-"""From a sampler's points to the named draws of a fit."""
+"""A likelihood with its priors."""
 
-from typing import Any
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
-import xarray as xr
 
-from degbayes.data.readings import REPAIR
+from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
-from degbayes.inference.level_effects import level_effect_draws
-from degbayes.inference.origin import origin_draws
-from degbayes.inference.problem import Problem
-from degbayes.model.keys import variable
-from degbayes.model.model import parameters, prior_draws
+from degbayes.inference.default_priors import default_prior, scales_of
+from degbayes.inference.likelihood import AsData, Likelihood, Values
+from degbayes.inference.mode import LogDensity, Mode, find_modes
+from degbayes.inference.parameter_space import ParameterSpace
+from degbayes.model.model import Model, is_sum, parameters, require_priors
+from degbayes.system.effects.repair_pairs import RepairPairs
 from degbayes.system.prior import Prior
 
-
-def named_draws(problem: Problem, points: Array, seed: int) -> xr.Dataset:
-    """The free parameters, and those outside the likelihood. `points` is (chain, draw, coordinate or score)."""
-    model, (chains, size, _), free = problem.model, points.shape, problem.structure.free
-    flat, generator = points.reshape(chains * size, -1).T, np.random.default_rng(seed)
-    values: dict[str, Any] = problem.values(flat[: len(free)])
-    found = {name: values[name] for name in free}
-    if not (isinstance(model.origin, float) or "origin" in values):
-        scores = generator.normal(size=chains * size) * (size > 1)
-        prior = model.origin if isinstance(model.origin, Prior) else None
-        if (origin := origin_draws(problem.system_at(values), problem.history, prior, scores)) is not None:
-            found["origin"] = origin
-    rest = {p: v for p, v in parameters(model).items() if p not in (*values, "origin") and not isinstance(v, float)}
-    found |= level_effect_draws(problem.history.steps, rest, chains * size, generator)
-    unlearnt = {path: value for path, value in rest.items() if path not in found}
-    for path, drawn in prior_draws(unlearnt, chains * size if size > 1 else 1024, seed).items():
-        found[path] = drawn if size > 1 else np.median(drawn)
-    dataset = xr.Dataset(
-        {variable(name): (("chain", "draw"), np.reshape(drawn, (chains, size))) for name, drawn in found.items()},
-        {"chain": np.arange(chains), "draw": np.arange(size)},
-        {"unlearnt": " ".join(unlearnt)} if unlearnt else {},
-    )
-    return (
-        dataset
-        if len(flat) == len(free)
-        else dataset.assign(factors=_factors(problem, values, flat[len(free) :], chains))
-    )
+_TERMS_AT_ONCE = 1_000_000
 
 
-def _factors(problem: Problem, values: dict[str, Any], scores: Array, chains: int) -> xr.DataArray:
-    """For each repair that a reading follows. Its coordinate is its row in the data, counted from 0."""
-    steps, numbers, data, found = problem.history.steps, problem.numbers, problem.record.data, []
-    for draw, own in enumerate(scores.T):
-        one = {name: value[draw] if np.ndim(value) else value for name, value in values.items()}
-        change = problem.sampled.speeds(one, numbers, own, np)[1]
-        found.append(one.get("repair.factor", 1.0) * np.exp(change[numbers["opens"] == 0]))
-    last = np.full(data.life[-1] + 1, -1)
-    last[steps.life] = steps.row
-    rows = np.flatnonzero((data.event == REPAIR) & (np.arange(len(data)) < last[data.life]))
-    return xr.DataArray(np.reshape(found, (chains, -1, len(rows))), {"repair": rows}, ("chain", "draw", "repair"))
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """Its densities take the points of `space`."""
+
+    likelihood: Likelihood
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def model(self) -> Model:
+        return self.likelihood.model
+
+    def of_rows(self, kept: Array) -> Self:
+        likelihood = self.likelihood
+        return replace(self, likelihood=replace(likelihood, observations=likelihood.observations.of_rows(kept)))
+
+    @cached_property
+    def space(self) -> ParameterSpace:
+        """Of the parameters that the likelihood depends on."""
+        settings, process = self.likelihood.settings, self.likelihood.template.process
+        spelt = () if is_sum(self.model) else {name for spelling in process.spellings for name in spelling}
+        powers = {name: process.powers(name) for name in self.likelihood.free if name in spelt}
+        of_clock = {name: drift + sigma * process.on_clock / 2 for name, (drift, sigma) in powers.items()}
+        return replace(
+            self._space_of(settings),
+            clock_powers={name: power for name, power in of_clock.items() if power},
+            log_pace=self._log_pace,
+        )
+
+    @cached_property
+    def _other_settings(self) -> dict[str, float | Prior | None]:
+        elsewhere = (*self.likelihood.settings, "origin")
+        return {path: value for path, value in parameters(self.model).items() if path not in elsewhere}
+
+    @cached_property
+    def repair_space(self) -> ParameterSpace:
+        """Of the parameters that only readings just before and after repairs teach."""
+        shown = RepairPairs(self.likelihood.steps).shown if self.model.repair else ()
+        return self._space_of({p: x for p, x in self._other_settings.items() if p in shown or isinstance(x, float)})
+
+    @cached_property
+    def unlearnt(self) -> dict[str, Prior]:
+        """The priors of the parameters that the data say nothing of."""
+        settings = self._other_settings.items()
+        return require_priors({path: value for path, value in settings if path not in self.repair_space.priors})
+
+    def _space_of(self, settings: dict[str, float | Prior | None]) -> ParameterSpace:
+        known = {path: value for path, value in settings.items() if isinstance(value, float)}
+        scales, priors, plausible = scales_of(self.likelihood), {}, {}
+        for path, stated in settings.items():
+            if stated is None:
+                priors[path] = plausible[path] = default_prior(path, self.model, scales)
+            elif isinstance(stated, Prior):
+                priors[path] = plausible[path] = stated
+                with suppress(DegbayesError):  # The data may give it no scale.
+                    plausible[path] = default_prior(path, self.model, scales)
+        return ParameterSpace(known, priors, plausible, frozenset(path for path in priors if settings[path] is None))
+
+    @cached_property
+    def _typical_drivers(self) -> Array:
+        """From new to the greatest age, under the mean stress."""
+        drivers = self.likelihood.observations.pooled[1]
+        return np.array([0.0, self.likelihood.oldest, 0.0, *drivers[:, 3:].sum(axis=0) / max(len(drivers), 1)])
+
+    def _log_pace(self, values: Values, xp: Any, as_data: AsData) -> Any:
+        drivers = as_data(self._typical_drivers)
+        values = {**values, "drift": 1.0, "sigma": 1.0}
+        log_pace = xp.log(self.likelihood.clock(values, drivers, xp, as_data) / drivers[1])
+        return log_pace - 0.5 * xp.log1p(values["unit_cv"] ** 2) if "unit_cv" in values else log_pace
+
+    def log_likelihood(self, points: Array, fineness: float = 1.0) -> Array:
+        count = points.shape[1]
+        pieces = np.array_split(points, 1 + min(count * self.likelihood.terms // _TERMS_AT_ONCE, count - 1), axis=1)
+        totals = [np.atleast_1d(self.likelihood.total(self.space.values(piece), fineness)) for piece in pieces]
+        return np.nan_to_num(np.concatenate(totals), nan=-np.inf, posinf=-np.inf, neginf=-np.inf)
+
+    def log_density(self, points: Array, fineness: float = 1.0) -> Array:
+        return self.space.log_prior(points) + self.log_likelihood(points, fineness)
+
+    @cached_property
+    def modes(self) -> list[Mode]:
+        """Roughly placed, the highest first."""
+        return find_modes(self.log_density, self._starts())
+
+    def maximum_likelihood(self) -> Mode:
+        density: LogDensity = lambda points: self.log_likelihood(points, fineness=3)  # noqa: E731
+        return find_modes(density, self._starts(), precise=True)[0]
+
+    def _starts(self) -> Array:
+        """There can be several modes along the exponent, and between the process's noise and the gauge's."""
+        template, paths = self.likelihood.template, list(self.space.priors)
+        # Monotone wear can follow any reading after a repair that is nearly complete.
+        of_repairs = {"repair.efficiency": 4.0, "repair.reset": -4.2 * template.direction}
+        of_repairs["repair.factor"] = -0.3 if template.repair.factor_law == "beta" else 0.0
+        centre = [of_repairs.get(path, middle) for path, middle in zip(paths, self.space.centre(), strict=True)]
+        moves: list[dict[str, float]] = [{}, *({"exponent": by} for by in (-1, 1.5, 3))]
+        moves += [{"measurement_sd": 1, "sigma": -2}, {"measurement_sd": -2}, {"exponent": 3, "unit_cv": 1.5, "sigma": -1}]
+        if is_sum(self.model):  # Shocks may be few and large, or many and small.
+            moved = [path for path in paths if path.endswith(("size.mean", "rate", "sigma"))]
+            moves += [{path: by if path.endswith("size.mean") else -by for path in moved} for by in (-1, 1)]
+        steps = [[move.get(path, 0) for path in paths] for move in moves if set(move) <= set(paths)]
+        starts = np.transpose(np.add(centre, steps))
+        if not self.likelihood.needs_lattice:
+            return starts
+        return np.transpose([mode.point for mode in find_modes(lambda x: self.log_density(x, 0), starts)[:2]])

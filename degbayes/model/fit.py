@@ -20,13 +20,15 @@ from degbayes.errors import DegbayesError
 from degbayes.estimate import Draws, Estimate
 from degbayes.files import read_bytes, write_all
 from degbayes.model import netcdf, parts
-from degbayes.model.keys import variable
+from degbayes.system.parameter import variable
+from degbayes.system.effects.sampled_speeds import SampledSpeeds
 from degbayes.model.model import (
     Model,
     assembled,
     describe,
     is_sum,
     origin_guessed,
+    own_speeds,
     parameters,
     process_of,
     stated,
@@ -36,7 +38,7 @@ from degbayes.numerics import draws
 from degbayes.prognosis.filters.driver import filter_for, run_filter
 from degbayes.prognosis.filters.exact import exact
 from degbayes.prognosis.filters.kalman import kalman_speed
-from degbayes.prognosis.likelihood.observations import Record
+from degbayes.prognosis.likelihood.observations import Observations
 from degbayes.prognosis.likelihood.shocks import can_fit, step_terms
 from degbayes.system.compound.sums import Sum
 from degbayes.system.prior import Prior
@@ -45,7 +47,15 @@ from degbayes.system.system import Basis, System
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit:
-    """What `degbayes.fit` and `degbayes.load` return."""
+    """A model with draws of its parameters: what `fit`, `from_posterior` and `load` return.
+
+    Examples
+    --------
+    >>> import degbayes as db
+    >>> fit = db.fit(db.Model("wiener", origin=0), "data/gyro.csv", method="mle")
+    >>> list(fit.summary().index)
+    ['drift', 'sigma', 'origin']
+    """
 
     model: Model
     """With everything filled in that the readings decided, such as the origin and the reference time."""
@@ -53,7 +63,8 @@ class Fit:
     tree: xr.DataTree
     """The draws, as ArviZ takes them."""
     method: str
-    """"nuts", "metropolis" (where a gradient is costly), "mle", or "known" if there was nothing to learn."""
+    """What ran: "nuts", "importance" (Pareto-smoothed importance sampling), "mle", "known" if there was nothing to
+    learn, or "external" for your own draws from another sampler. Fits in format 1 may also say "metropolis"."""
     falling: bool = False
     priors: Mapping[str, Prior] = field(default_factory=dict)
     diagnostics: Mapping[str, Any] = field(default_factory=dict)
@@ -78,44 +89,69 @@ class Fit:
     def _repr_html_(self) -> str:
         return as_html(f"The {describe(stated(self.model))}, by {self.method}", self.summary(), warnings=self.warnings)
 
+    @property
+    def backend(self) -> str:
+        """What was sampled: the full graph, or which accelerator's form of it."""
+        return str(self.tree["posterior"].attrs.get("backend", ""))
+
+    @property
+    def own_speeds(self) -> bool:
+        """Whether the draws hold units' speeds that only the PyMC graph explains."""
+        return own_speeds(self.model, self.tree["posterior"].data_vars)
+
+    @property
+    def _speeds(self) -> SampledSpeeds | None:
+        drawn, data = self.tree["posterior"].data_vars.get("speed"), self.data
+        if drawn is None or not (self.own_speeds or "factors" not in self.tree["posterior"]):
+            return None
+        last_time = data.time[np.diff(data.unit, append=-1) != 0]
+        return SampledSpeeds(data.units, last_time, drawn.to_numpy().reshape(-1, len(data.units)), self.own_speeds)
+
     def _values(self, group: str = "posterior", model: Model | None = None) -> dict[str, Any]:
         settings, drawn = parameters(model or self.model), self.tree[group].data_vars
-        found = {
+        named = {
             path: drawn[variable(path)].to_numpy().ravel() for path in (*settings, "origin") if variable(path) in drawn
         }
-        return {**settings, **found}
+        return {**settings, **named}
 
     def _with_derived(self, group: str) -> dict[str, Draws]:
         values = self._values(group)
         process = process_of(self.model, values)
         if isinstance(process, Sum):
             return values
-        found = {name: getattr(process, name) for name in process.spellings[0]} | values
-        found |= {name: values.get(name, process.derived(name)) for name in process.textbook}
+        named = {name: getattr(process, name) for name in process.spellings[0]} | values
+        named |= {name: values.get(name, process.derived(name)) for name in process.textbook}
         if process.trend in ("power", "exponential"):
             # The textbook mean is λ·t^exponent or λ·(exp(exponent·t) − 1), and each of those clocks is 1 at this age.
             age = 1.0 if process.trend == "power" else np.log(2) / process.clock.exponent
-            found["lambda"] = process.drift * process.step(0.0, age)
-        return found
+            named["lambda"] = process.drift * process.step(0.0, age)
+        return named
 
     @cached_property
     def parameters(self) -> dict[str, Estimate]:
         """By path, with the textbook's parameters after ours. Maximum likelihood gives large-sample intervals."""
-        found = self._with_derived("posterior")
+        named = self._with_derived("posterior")
         if "sampling_law" not in self.tree.children:
-            return {name: Estimate.of(draws, self._sampling_error(draws)) for name, draws in found.items()}
+            return {name: Estimate.of(draws, self._sampling_error(draws)) for name, draws in named.items()}
         spread = self._with_derived("sampling_law")
-        best = {name: float(np.mean(draws)) for name, draws in found.items()}
+        best = {name: float(np.mean(draws)) for name, draws in named.items()}
         return {
             name: replace(Estimate.of(spread[name]), mean=best[name], median=best[name], draws=np.atleast_1d(draws))
-            for name, draws in found.items()
+            for name, draws in named.items()
         }
 
     def _sampling_error(self, draws: Draws) -> float:
         return float(np.std(draws) / np.sqrt(self.diagnostics.get("ess") or np.size(draws)))
 
     def summary(self) -> pd.DataFrame:
-        """One row a parameter. `low` and `high` bound its central 90%."""
+        """The parameters as a table.
+
+        Returns
+        -------
+        DataFrame
+            One row a parameter. ``low`` and ``high`` bound its central 90%, and ``source`` says whether it was fitted,
+            known, derived from the others, or left to its prior.
+        """
         columns = ("mean", "median", "sd", "low", "high")
         table = {name: [getattr(estimate, column) for column in columns] for name, estimate in self.parameters.items()}
         frame = pd.DataFrame.from_dict(table, orient="index", columns=columns).rename_axis("parameter")
@@ -127,7 +163,19 @@ class Fit:
         return "known" if name in parameters(self.model) else "derived"
 
     def system(self, threshold: float | None = None, *, hidden_failures: bool | None = None) -> System:
-        """The system with every draw. A fit to failure times keeps its own threshold."""
+        """The system with every draw, to plan with.
+
+        Parameters
+        ----------
+        threshold : float, optional
+            The level at which a unit fails. A fit to failure times keeps its own.
+        hidden_failures : bool, optional
+            Whether a failure shows only at an inspection. By default, as in the fit.
+
+        Returns
+        -------
+        System
+        """
         if self.threshold is not None and threshold not in (None, self.threshold):
             raise DegbayesError(
                 f"This fit learnt from failures at threshold = {self.threshold:g}, so it does not hold for "
@@ -165,25 +213,26 @@ class Fit:
                 rivals.append(
                     (describe(stated(rival)), weight, assembled(rival, drawn, threshold, hidden_failures, basis))
                 )
-        system = assembled(self.model, values, threshold, hidden_failures, replace(basis, rivals=tuple(rivals)))
+        basis = replace(basis, rivals=tuple(rivals))
+        system = assembled(self.model, values, threshold, hidden_failures, basis, speeds=self._speeds)
         if threshold is not None and (system.direction < 0) != self.falling:
             raise behind(threshold, origin, self.falling, self.data.source)
         return system
 
     def _oldest(self, values: Mapping[str, Any]) -> float:
         """The greatest age in the readings or, under stress, the age in service that it stands for."""
-        typical, record = self._record({key: np.median(value) for key, value in values.items()})
+        typical, observations = self._observed({key: np.median(value) for key, value in values.items()})
         if not typical.stress:
             return float(self.data.age.max())
-        parts = [part for part in (record.history, record.spells) if len(part.mode)]
+        parts = [part for part in (observations.readings, observations.failure_times) if len(part.mode)]
         return float(
             typical.process.clock.age_at(max(np.add.reduceat(p.clocks(typical), p.edges[:-1]).max() for p in parts))
         )
 
-    def _record(self, values: Mapping[str, Any]) -> tuple[System, Record]:
+    def _observed(self, values: Mapping[str, Any]) -> tuple[System, Observations]:
         basis = Basis(self.falling, origin_guessed=origin_guessed(self.model))
         system = assembled(self.model, {"origin": 0.0, **values}, None, False, basis)
-        return system, Record.of(system, self.data, self.threshold, self.hidden_failures, self.model.likelihood)
+        return system, Observations.of(system, self.data, self.threshold, self.hidden_failures, self.model.likelihood)
 
     @property
     def factors(self) -> pd.DataFrame:
@@ -193,37 +242,49 @@ class Fit:
             return pd.DataFrame()
         rows = drawn["repair"].to_numpy()
         frame = self.data.to_frame().iloc[rows][["unit", "time"]].reset_index(drop=True)
-        found = Estimate.of(drawn.to_numpy().reshape(-1, len(rows)).T)
-        return frame.assign(**{name: getattr(found, name) for name in ("mean", "median", "sd", "low", "high")})
+        estimate = Estimate.of(drawn.to_numpy().reshape(-1, len(rows)).T)
+        return frame.assign(**{name: getattr(estimate, name) for name in ("mean", "median", "sd", "low", "high")})
 
     @property
     def shocks(self) -> pd.DataFrame:
         """Under a model with shocks, the chance that the step up to each reading held a damaging one."""
         if not is_sum(self.model):
             return pd.DataFrame()
-        system, record = self._record(self._values())
+        system, observations = self._observed(self._values())
         if not (isinstance(system.process, Sum) and can_fit(system.process) and system.plain):
             return pd.DataFrame()
-        steps, process = record.history.steps, draws.take(system.process, draws.spaced(system.draws, 200))
+        steps, process = observations.readings.steps, draws.take(system.process, draws.spaced(system.draws, 200))
         frame = self.data.to_frame().iloc[steps.row[steps.counted]][["unit", "time"]].reset_index(drop=True)
         return frame.assign(
-            gain=steps.gain[steps.counted], probability=step_terms(process, record.history)[1].mean(axis=1)
+            gain=steps.gain[steps.counted], probability=step_terms(process, observations.readings)[1].mean(axis=1)
         )
 
     def with_log_likelihood(self, by: str = "unit") -> xr.DataTree:
-        """`tree` with the pointwise log-likelihood that `arviz.loo` needs, by "unit" or by "reading"."""
-        system, record = self._record(self._values())
-        history = record.history
+        """`tree` with the pointwise log likelihood that ``arviz.loo`` needs.
+
+        Parameters
+        ----------
+        by : {"unit", "reading"}
+            What is left out in turn. A unit's own speed is integrated out.
+
+        Returns
+        -------
+        DataTree
+        """
+        if self.own_speeds:
+            raise DegbayesError("Only the PyMC graph explains these speeds. Use pm.compute_log_likelihood on it.")
+        system, observations = self._observed(self._values())
+        history = observations.readings
         if is_sum(self.model) and not (can_fit(system.process) and system.plain):
             raise DegbayesError("This sum has no likelihood. See the manual for the shock models that have one.")
-        if filter_for(system, history) is kalman_speed and record.likelihood == "exact":
+        if filter_for(system, history) is kalman_speed and observations.likelihood == "exact":
             raise DegbayesError('Latent repair factors leave no pointwise likelihood. Use likelihood="kalman".')
         if checks.choice("by", by, ("unit", "reading")) == "unit":
-            terms, labels = record.by_unit(system), np.array(self.data.units)[record.units]
+            terms, labels = observations.by_unit(system), np.array(self.data.units)[observations.units]
         elif (
             is_sum(self.model)
             or system.units_differ
-            or len(record.spells.mode)
+            or len(observations.failure_times.mode)
             or filter_for(system, history) is not exact
         ):
             raise DegbayesError('Here a unit holds more than independent gains. Use by="unit".')
@@ -238,14 +299,40 @@ class Fit:
         return self.tree.assign(log_likelihood=xr.DataTree(group))
 
     def save(self, file: str | os.PathLike[str]) -> None:
-        """Write one netCDF file. An older file of that name is replaced only by a complete new one."""
+        """Write one netCDF file, which `load` opens. It holds data and no code.
+
+        Parameters
+        ----------
+        file : path
+            An older file of that name is replaced only by a complete new one.
+        """
         write_all({Path(file): netcdf.encode(vars(self))})
 
 
 def load(file: str | os.PathLike[str]) -> Fit:
-    """Open a fit that `Fit.save` wrote."""
+    """Open a fit that `Fit.save` wrote, in this release or any earlier one. It does not import PyMC.
+
+    Parameters
+    ----------
+    file : path
+
+    Returns
+    -------
+    Fit
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import degbayes as db
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     db.fit(db.Model("wiener", origin=0), "data/gyro.csv", method="mle").save(f"{folder}/gyro.nc")
+    ...     db.load(f"{folder}/gyro.nc").method
+    'mle'
+    """
+    if not isinstance(file, str | os.PathLike):
+        raise DegbayesError(f"file is {file!r}. Give the name of a saved fit.")
     path = Path(file)
     with netcdf.not_a_fit(path):
-        found = Fit(**netcdf.decode(read_bytes(path, netcdf.MOST_BYTES), path))
-        found.summary()
-    return found
+        fit = Fit(**netcdf.decode(read_bytes(path, netcdf.MOST_BYTES), path))
+        fit.summary()
+    return fit

@@ -6,81 +6,93 @@ from typing import Any
 
 import numpy as np
 
-from degbayes.checks import NOT_NEGATIVE, POSITIVE, REAL, SHARE, Domain
+from degbayes.checks import CHANCE, NOT_NEGATIVE, POSITIVE, REAL, SHARE
 from degbayes.errors import DegbayesError, located, suggest
+from degbayes.system.effects import EFFECTS
 from degbayes.system.effects.stress import Stress
-from degbayes.system.prior import BOUNDS, Prior
+from degbayes.system.parameter import Parameter, Setting
+from degbayes.system.prior import Prior
 
-type Setting = float | Prior | bool | None
-
-
-@dataclass(frozen=True)
-class Key:
-    domain: Domain
-    law: str = "lognormal"
-    default: Prior | None = None
-    """The prior that `true` switches on, where that needs no readings to scale it."""
-
-
-PARAMETERS = {
-    **dict.fromkeys(
-        ("drift", "sigma", "shape", "rate", "eta", "exponent", "weight", "mean", "cv", "max"), Key(POSITIVE)
-    ),
-    "origin": Key(REAL, "normal"),
-    "unit_cv": Key(NOT_NEGATIVE, default=Prior(0.05, 1.5)),
-    "measurement_sd": Key(NOT_NEGATIVE),
-    "factor": Key(POSITIVE, default=Prior(0.5, 2.0)),
-    "factor_sd": Key(NOT_NEGATIVE, default=Prior(0.02, 0.5)),
-    "efficiency": Key(SHARE, "beta", Prior(0.05, 0.95)),
-    "reset": Key(REAL, "normal"),
-    "offset": Key(NOT_NEGATIVE),
-    "start": Key(REAL, "normal"),
-    "effect": Key(REAL, "normal"),
-    "min": Key(NOT_NEGATIVE),
-    "zero": Key(SHARE, "beta", Prior(0.05, 0.95)),
+_OF_SOURCES = {
+    **dict.fromkeys(("drift", "sigma", "shape", "rate", "eta", "exponent", "weight", "mean", "cv", "max"), Parameter()),
+    **dict.fromkeys(("offset", "min"), Parameter(NOT_NEGATIVE)),
+    "start": Parameter(REAL, "normal"),
+    "zero": Parameter(SHARE, "beta", Prior(0.05, 0.95)),
 }
+"""Those of processes, trends and size laws, by the last word of the path."""
+
 SIZE = dict.fromkeys(("law", "mean", "cv", "min", "max", "zero", "initial", "generator"))
 REPAIR = {**dict.fromkeys(("factor", "factor_sd", "factor_law", "efficiency", "reset")), "shift": SIZE}
+_QUANTILES = {"lognormal": POSITIVE, "normal": REAL, "beta": CHANCE}
 
 
-def key_of(path: str) -> Key:
-    return PARAMETERS[path.rpartition(".")[2]]
+def _declared(path: str) -> Parameter | None:
+    (first, *_), last = path.split("."), path.rpartition(".")[2]
+    for effect in EFFECTS.values():
+        if parameter := effect.parameters().get(path) or effect.parameters().get(f"{first}.*.{last}"):
+            return parameter
+    return _OF_SOURCES.get(last)
 
 
-def variable(path: str) -> str:
-    """A parameter's name in a posterior. A stress column's name may hold a slash, which PyMC and netCDF refuse."""
-    return path.replace("/", "∕")
+def is_parameter(path: str) -> bool:
+    return _declared(path) is not None
+
+
+def parameter_of(path: str) -> Parameter:
+    if (parameter := _declared(path)) is None:
+        raise KeyError(path)
+    return parameter
+
+
+def checked_effects(tables: Any) -> dict[str, Any]:
+    """The tables of effects that have no key of their own in a model. Each one's paths begin with its name."""
+    known = {
+        name: {path.removeprefix(f"{name}."): None for path in effect.paths().values()}
+        for name, effect in EFFECTS.items()
+        if name not in ("repair", "stress") and all(path.startswith(f"{name}.") for path in effect.paths().values())
+    }
+    if not isinstance(tables, Mapping):
+        raise DegbayesError("effects needs a table for each effect, such as [model.effects.NAME].")
+    for name in tables.keys() - known.keys():
+        remedy = suggest(name, known) if known else "It is for effects that are added to the package, and none is."
+        raise DegbayesError(f'"effects.{name}" is not an effect. {remedy}')
+    return {name: checked_table(name, table, known[name]) for name, table in tables.items()}
 
 
 def checked_stresses(tables: Any) -> dict[str, Any]:
     if not isinstance(tables, Mapping) or not all(isinstance(table, Mapping) for table in tables.values()):
         raise DegbayesError("stress needs a table for each column, such as [model.stress.celsius] with law and use.")
-    found = {}
+    settings = {}
     for name, table in tables.items():
-        found[name] = {"effect": None} | checked_table(f"stress.{name}", table, dict.fromkeys(("law", "use", "effect")))
+        settings[name] = {"effect": None} | checked_table(f"stress.{name}", table, dict.fromkeys(("law", "use", "effect")))
         with located(f"stress.{name}"):
             if not {"law", "use"} <= set(table):
                 raise DegbayesError("give its law (arrhenius, power or exponential), and use, the stress in service.")
             Stress(table["law"], table["use"])
-    return found
+    return settings
 
 
 def checked(path: str, value: Any) -> Setting:
     """A parameter as a number, a prior, or a switch."""
-    key = key_of(path)
+    parameter = parameter_of(path)
     if value is None or value is True:
         return value
     if value is False and path in ("unit_cv", "measurement_sd"):
         return value
+    if hasattr(value, "owner"):  # Whoever made a PyMC distribution has imported PyMC already.
+        from degbayes.model.distribution_prior import DistributionPrior
+
+        with located(path):
+            return DistributionPrior(value, parameter.family)
     if isinstance(value, Mapping):
         with located(path):
             if set(value) != {"low", "high"}:
                 raise DegbayesError("a prior is its 90% interval, written { low = …, high = … }.")
             value = Prior(**value)
     if not isinstance(value, Prior):
-        return key.domain.number(path, value)
-    BOUNDS[key.law].number(f"The low of the prior of {path}", value.low)
-    BOUNDS[key.law].number(f"The high of the prior of {path}", value.high)
+        return parameter.domain.number(path, value)
+    _QUANTILES[parameter.family].number(f"The low of the prior of {path}", value.low)
+    _QUANTILES[parameter.family].number(f"The high of the prior of {path}", value.high)
     return value
 
 
@@ -90,7 +102,7 @@ def checked_table(path: str, table: Any, known: Mapping[str, Any]) -> dict[str, 
         table = {field.name: getattr(table, field.name) for field in fields(table)}
     if not isinstance(table, Mapping):
         raise DegbayesError(f"{path} must be a table with keys such as {', '.join(known)}.")
-    found: dict[str, Any] = {}
+    settings: dict[str, Any] = {}
     for name, value in table.items():
         inner = f"{path}.{name}"
         if name not in known:
@@ -98,12 +110,12 @@ def checked_table(path: str, table: Any, known: Mapping[str, Any]) -> dict[str, 
         if value is None:
             continue
         if known[name]:
-            found[name] = checked_table(inner, value, known[name])
+            settings[name] = checked_table(inner, value, known[name])
         elif name in ("initial", "generator"):
-            found[name] = np.array(value, dtype=object).tolist()
+            settings[name] = np.array(value, dtype=object).tolist()
         else:
-            found[name] = checked(inner, value) if name in PARAMETERS else value
-    return found
+            settings[name] = checked(inner, value) if is_parameter(inner) else value
+    return settings
 
 
 def flattened(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Setting]]:
@@ -111,15 +123,5 @@ def flattened(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str,
     for name, value in table.items():
         if isinstance(value, Mapping):
             yield from flattened(value, f"{prefix}{name}.")
-        elif name in PARAMETERS:
+        elif is_parameter(prefix + name):
             yield prefix + name, value
-
-
-def filled(table: Mapping[str, Any], values: Mapping[str, Any], prefix: str) -> dict[str, Any]:
-    """The same table, with `values` in place of its parameters."""
-    return {
-        name: filled(value, values, f"{prefix}{name}.")
-        if isinstance(value, Mapping)
-        else values.get(prefix + name, value)
-        for name, value in table.items()
-    }

@@ -1,6 +1,6 @@
 """A system with priors in place of numbers."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import KW_ONLY, dataclass, fields, replace
 from typing import Any
@@ -12,11 +12,11 @@ from degbayes.errors import DegbayesError, located
 from degbayes.estimate import Draws
 from degbayes.model import keys
 from degbayes.model import parts as sources
-from degbayes.model.keys import Setting
+from degbayes.system.parameter import Setting
+from degbayes.system.effects import EFFECTS, Effect
 from degbayes.numerics.draws import sobol
 from degbayes.system.compound.sums import Sum
-from degbayes.system.effects.repair import Repair
-from degbayes.system.prior import Prior, quantiles
+from degbayes.system.prior import Prior
 from degbayes.system.processes import PROCESSES, Process
 from degbayes.system.system import Basis, System
 
@@ -32,10 +32,46 @@ MOST_PARTS = 20
 
 @dataclass(frozen=True, repr=False)
 class Model:
-    """What is assumed of the wear. The arguments are the keys of a study's `[model]`.
+    """What is assumed of the wear. The arguments are the keys of a study's ``[model]``.
 
-    A parameter is a number (known), a `Prior`, or absent (a weak prior scaled to the readings). Optional effects are
-    off when absent, and `True` switches one on.
+    A parameter is a number (known), a `Prior`, a PyMC distribution such as ``pm.HalfNormal.dist(0.5)``, or absent (a
+    weak prior scaled to the data). Optional effects are off when absent, and ``True`` switches one on.
+
+    Parameters
+    ----------
+    process : {"auto", "wiener", "gamma", "inverse_gaussian", "drift", "shocks", "jump", "dilog"}
+        The law of the wear's increments. ``"auto"`` compares the models that the other arguments leave open.
+    trend : {"linear", "power", "exponential", "omori"}, optional
+        How the mean wear grows with age. Its parameters are `exponent` and, for Omori's law, `offset`.
+    drift, sigma
+        The mean and the sd of the wear over one unit of time. Gamma wear may take `shape` and `rate` in their place,
+        inverse Gaussian wear `eta` for `sigma`, and shocks take their `rate` and a table for their `size`.
+    reference_time : float, optional
+        Under a curved trend, `drift` is the mean rate of wear up to this age. By default it is the oldest in the data.
+    parts : list of dict, optional
+        The terms of a sum, each with the keys above, and perhaps a `start` and a `weight`.
+    origin
+        The level of a new unit. By default it is taken from the readings.
+    diffusion : {"time", "trend"}, optional
+        What the noise of Wiener wear grows with.
+    unit_cv
+        The coefficient of variation of the units' speeds.
+    measurement_sd, resolution
+        The sd of the gauge's error, and the step to which it rounds.
+    likelihood : {"exact", "birnbaum_saunders", "kalman", "laplace"}, optional
+        An approximation, for failure times or for random repair factors.
+    repair : dict, optional
+        The arguments of `Repair`, as parameters.
+    stress : dict, optional
+        For each column that holds a stress: its ``law``, its level in ``use``, and the parameter ``effect``.
+    effects : dict, optional
+        A table of keys for each effect that has been added to the package.
+
+    Examples
+    --------
+    >>> import degbayes as db
+    >>> db.Model("gamma", trend="power", unit_cv=True)
+    Model(process='gamma', trend='power', unit_cv=True)
     """
 
     process: str = "auto"
@@ -61,10 +97,11 @@ class Model:
     likelihood: str | None = None
     repair: Mapping[str, Any] | None = None
     stress: Mapping[str, Any] | None = None
+    effects: Mapping[str, Any] | None = None
 
     def __post_init__(self) -> None:
         for field in fields(self):
-            if field.name in keys.PARAMETERS:
+            if keys.is_parameter(field.name):
                 checks.settle(self, **{field.name: keys.checked(field.name, getattr(self, field.name))})
         for name, domain in {"reference_time": checks.POSITIVE, "resolution": checks.NOT_NEGATIVE}.items():
             if getattr(self, name) is not None:
@@ -73,6 +110,8 @@ class Model:
             checks.settle(self, repair=keys.checked_table("repair", self.repair, keys.REPAIR))
         if self.stress is not None:
             checks.settle(self, stress=keys.checked_stresses(self.stress))
+        if self.effects is not None:
+            checks.settle(self, effects=keys.checked_effects(self.effects) or None)
         if self.size is not None:
             checks.settle(self, size=keys.checked_table("size", self.size, keys.SIZE))
         if self.parts is None:
@@ -114,7 +153,27 @@ class Model:
         seed: int | None = None,
         draws: int = 4096,
     ) -> System:
-        """The system under the known values and priors alone, drawn by a scrambled Sobol sequence."""
+        """The system under the known values and priors alone, with no data.
+
+        Parameters
+        ----------
+        threshold, hidden_failures
+            As for `System`.
+        seed, draws : int
+            The priors are drawn by a scrambled Sobol sequence, which this seeds.
+
+        Returns
+        -------
+        System
+
+        Examples
+        --------
+        >>> import degbayes as db
+        >>> db.Model("gamma", drift=db.Prior(0.5, 2), sigma=1).system(threshold=12).draws
+        4096
+        """
+        if self.effects:
+            raise DegbayesError(f"The effect {', '.join(self.effects)} needs data to fit. Name a file, or remove it.")
         model = replace(self, stress=None)  # Predictions are for the stress in service.
         values = prior_draws(parameters(model), checks.whole("draws", draws, 1, MOST_DRAWS), checks.seed_of(seed))
         warnings = drift_warnings(self, 1.0)
@@ -161,27 +220,44 @@ def is_sum(model: Model) -> bool:
     return model.process not in (*PROCESSES, "auto") or model.start is not None or model.weight is not None
 
 
-def parameters(model: Model, defaults: bool = True) -> dict[str, float | Prior | None]:
-    """Each parameter in play, by path. None stands for a default prior; with `defaults`, one that needs readings."""
-    found = {
+def keys_of(model: Model) -> dict[str, Any]:
+    """As effects see them."""
+    return stated(model) | dict(model.effects or {})
+
+
+def effects_at(model: Model, values: Mapping[str, Any]) -> list[Effect]:
+    """Those that are switched on, each with these values of its parameters."""
+    given = keys_of(model)
+    return [effect.of(given, values) for effect in EFFECTS.values() if effect.is_on(given)]
+
+
+def own_speeds(model: Model, draws: Container[str]) -> bool:
+    """Whether these draws hold units' speeds that the model's unit effect does not explain."""
+    return "speed" in draws and ("speed_factor" in draws or not model.unit_cv)
+
+
+def parameters(model: Model, defaults: bool = True) -> dict[str, Any]:
+    """Each parameter in play, by path: a number, a prior, or None for a default prior.
+
+    With `defaults`, None is left only where the default needs data.
+    """
+    given = keys_of(model)
+    settings = {
         prefix + name: value
         for prefix, table in tables(model).items()
         for name, value in sources.parameters(table).items()
     }
-    found |= {name: value for name in ("unit_cv", "measurement_sd") if (value := getattr(model, name))}
-    if model.origin is not None:
-        found["origin"] = model.origin
-    found |= keys.flattened(model.repair or {}, "repair.")
-    found |= keys.flattened(model.stress or {}, "stress.")
-    switched = {path: keys.key_of(path).default if defaults else None for path, value in found.items() if value is True}
-    return found | switched
+    for effect in EFFECTS.values():
+        settings |= effect.settings(given) if effect.is_on(given) else {}
+    switched = (path for path, value in settings.items() if value is True)
+    return settings | {path: keys.parameter_of(path).default if defaults else None for path in switched}
 
 
 def placeholders(model: Model, origin: float) -> dict[str, float]:
     """The known values, and for the rest any number that keeps their effects on."""
     others = {"origin": origin, "reset": origin, "factor_sd": 0.001, "min": 0.0, "max": 1e300}
-    found = {"origin": None} | parameters(model)
-    return {path: x if isinstance(x, float) else others.get(path.rpartition(".")[2], 0.9) for path, x in found.items()}
+    settings = ({"origin": None} | parameters(model)).items()
+    return {path: x if isinstance(x, float) else others.get(path.rpartition(".")[2], 0.9) for path, x in settings}
 
 
 def origin_guessed(model: Model) -> bool:
@@ -196,16 +272,21 @@ def template(model: Model, falling: bool, origin: float) -> System:
     )
 
 
-def prior_draws(settings: Mapping[str, float | Prior | None], size: int, seed: int) -> dict[str, Draws]:
+def require_priors(settings: Mapping[str, float | Prior | None]) -> dict[str, Prior]:
+    """Those of the parameters that are not known."""
     if unknown := [path for path, value in settings.items() if value is None]:
         raise DegbayesError(
             f"There are no readings to learn {' and '.join(unknown)} from. Give a data file, or state "
             f"{unknown[0]} under [model] as a number or as {{ low = …, high = … }}."
         )
-    priors = {path: value for path, value in settings.items() if isinstance(value, Prior)}
+    return {path: value for path, value in settings.items() if isinstance(value, Prior)}
+
+
+def prior_draws(settings: Mapping[str, Any], size: int, seed: int) -> dict[str, Draws]:
+    priors = require_priors(settings)
     points = zip(priors.items(), sobol(size, len(priors), seed).T, strict=True)
-    drawn = {path: quantiles(prior, keys.key_of(path).law, chances) for (path, prior), chances in points}
-    return {path: value if isinstance(value, float) else drawn[path] for path, value in settings.items()}
+    drawn = {path: prior.quantiles(keys.parameter_of(path).family, chances) for (path, prior), chances in points}
+    return dict(settings) | drawn
 
 
 def drift_warnings(model: Model, reference_time: float) -> tuple[str, ...]:
@@ -235,19 +316,12 @@ def process_of(model: Model, values: Mapping[str, Any]) -> Process:
 
 
 def assembled(
-    model: Model, values: Mapping[str, Any], threshold: float | None, hidden_failures: bool, basis: Basis
+    model: Model, values: Mapping[str, Any], threshold: float | None, hidden_failures: bool, basis: Basis, **more: Any
 ) -> System:
     """The system in which each parameter's path takes its value or its draws."""
-    system = System(
-        process_of(model, values),
-        threshold,
-        **{name: values.get(name, 0.0) for name in ("origin", "unit_cv", "measurement_sd")},
-        resolution=model.resolution or 0.0,
-        repair=Repair(**keys.filled(model.repair or {}, values, "repair.")),
-        stress=keys.filled(model.stress or {}, values, "stress."),
-        hidden_failures=hidden_failures,
-        basis=basis,
-    )
+    for effect in effects_at(model, values):
+        more |= effect.system_arguments()
+    system = System(process_of(model, values), threshold, hidden_failures=hidden_failures, basis=basis, **more)
     repair = system.repair
     if repair.factor_law == "normal" and np.any(repair.factor < 3 * repair.factor_sd):
         cut = "A normal repair factor can be negative. It is cut at 0, which stops the wear: prefer a lognormal one."

@@ -63,12 +63,12 @@ def spelling(table: Table) -> tuple[str, ...]:
 
 
 def parameters(table: Table) -> dict[str, Any]:
-    found = {name: table.get(name) for name in (*spelling(table), *TRENDS[table.get("trend", "linear")].parameters)}
-    found |= {name: table[name] for name in ("offset", "start", "weight") if name in table}
+    settings = {name: table.get(name) for name in (*spelling(table), *TRENDS[table.get("trend", "linear")].parameters)}
+    settings |= {name: table[name] for name in ("offset", "start", "weight") if name in table}
     if size := table.get("size"):
-        wanted = (name for name in keys_for(size.get("law", "fixed"), set(size)) if name in keys.PARAMETERS)
-        found |= dict(keys.flattened(dict.fromkeys(wanted) | size, "size."))
-    return found
+        wanted = (name for name in keys_for(size.get("law", "fixed"), set(size)) if keys.is_parameter(name))
+        settings |= dict(keys.flattened(dict.fromkeys(wanted) | size, "size."))
+    return settings
 
 
 def made(table: Table, values: Table, reference_time: float) -> Part:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from degbayes.data.readings import Readings
-from degbayes.inference.checking import Check
+from degbayes.inference.diagnostics.backtest import Check
 from degbayes.model.fit import Fit
 from degbayes.report.objects import Object
 from degbayes.simulation.costs import Case

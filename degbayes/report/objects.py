@@ -39,7 +39,7 @@ def _plain(value: Any) -> Any:
         case np.ndarray() | np.generic():
             return _plain(value.tolist())
         case Prior():
-            return _plain(vars(value))
+            return _plain({"low": value.low, "high": value.high})
     return value
 
 
@@ -75,6 +75,7 @@ def fit(fitted: Fit) -> Object:
         "description": describe(stated(fitted.model)),
         **({"comparison": comparison(fitted.comparison)} if fitted.comparison else {}),
         "method": fitted.method,
+        "backend": fitted.backend,
         "parameters": {name: estimate(value) | {"source": sources[name]} for name, value in fitted.parameters.items()},
         "priors": dict(fitted.priors),
         **({"shocks": shocks.to_dict("records")} if len(shocks := fitted.shocks) else {}),

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 from scipy.optimize import brentq
-from scipy.special import betainc, betaincinv, betaln, log_expit, ndtri, polygamma
+from scipy.special import betainc, betaincinv, betaln, log_expit, ndtr, ndtri, polygamma
 
-from degbayes.checks import CHANCE, POSITIVE, REAL, settle
+from degbayes.checks import REAL, settle
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
 
@@ -47,6 +47,10 @@ class Prior:
                 "Swap them, or give one number if the value is known."
             )
 
+    def note(self, path: str) -> str:
+        """Anything that a fit should say of it."""
+        return ""
+
     def support(self, family: str) -> tuple[float, float]:
         return SUPPORTS[family]
 
@@ -82,6 +86,31 @@ class Prior:
         return kind.dist(first if shift is None else first + shift, second)
 
 
+class Floored(Prior):
+    """A lognormal prior that is cut off below a `floor`."""
+
+    def __init__(self, uncut: Prior, floor: float) -> None:
+        super().__init__(max(uncut.low, floor), max(uncut.high, 4 * floor))
+        settle(self, floor=floor)
+
+    floor: float
+
+    def support(self, family: str) -> tuple[float, float]:
+        return self.floor, np.inf
+
+    def quantiles(self, family: str, chances: Array) -> Array:
+        centre, sd = self.hyperparameters(family)
+        cut = ndtr((np.log(self.floor) - centre) / sd)
+        return super().quantiles(family, cut + (1 - cut) * chances)
+
+    def log_density(self, family: str, unconstrained: Array) -> Array:
+        log_value = np.logaddexp(np.log(self.floor), unconstrained)
+        return super().log_density(family, log_value) + unconstrained - log_value
+
+    def distribution(self, family: str, pm: Any, as_data: Any, shift: Any = None) -> Any:
+        return pm.Truncated.dist(super().distribution(family, pm, as_data), lower=as_data(self.floor))
+
+
 def around(median: float, log_sd: float) -> Prior:
     return Prior(median * np.exp(-_SCORE * log_sd), median * np.exp(_SCORE * log_sd))
 
@@ -93,16 +122,3 @@ def _beta_shapes(low: float, high: float) -> tuple[float, float]:
 
     first = float(np.exp(brentq(lambda x: betainc(np.exp(x), second(np.exp(x)), high) - 0.95, -8, 30)))
     return first, second(first)
-
-
-BOUNDS = {"lognormal": POSITIVE, "normal": REAL, "beta": CHANCE}
-law_numbers, quantiles = Prior.hyperparameters, Prior.quantiles
-
-
-def log_density(prior: Prior, law: str, values: Array) -> Array:
-    """Up to a constant."""
-    first, second = law_numbers(prior, law)
-    if law == "beta":
-        return (first - 1) * np.log(values) + (second - 1) * np.log1p(-values)
-    scale = np.log(values) if law == "lognormal" else values
-    return -0.5 * ((scale - first) / second) ** 2 - (scale if law == "lognormal" else 0)

@@ -18,7 +18,7 @@ from degbayes.display import as_html, estimates
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
 from degbayes.files import write_all
-from degbayes.inference.checking import backtest
+from degbayes.inference.diagnostics.backtest import backtest
 from degbayes.model.fit import Fit
 from degbayes.model.netcdf import encode
 from degbayes.prognosis.lifetime.new_unit import Lifetime, life

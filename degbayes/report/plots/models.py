@@ -9,12 +9,11 @@ from scipy.special import bdtrik
 
 from degbayes import checks
 from degbayes.errors import DegbayesError
-from degbayes.inference.checking import Check
+from degbayes.inference.diagnostics.backtest import Check
 from degbayes.model.fit import Fit
-from degbayes.model.keys import key_of
+from degbayes.model.keys import parameter_of
 from degbayes.report.plots import style
 from degbayes.report.plots.style import BLUE, INK, PALE
-from degbayes.system.prior import quantiles
 
 _BINS = 40
 
@@ -46,10 +45,10 @@ def parameter(fit: Fit, name: str, *, ax: Axes | None = None) -> Axes:
     """
     if not style.expected(fit, Fit, "fit").priors:
         raise DegbayesError("This fit sampled no parameter, so it has no posterior to draw.")
-    law = key_of(checks.choice("name", name, fit.priors)).law
+    law = parameter_of(checks.choice("name", name, fit.priors)).family
     forward, back = (np.log, np.exp) if law == "lognormal" else (np.asarray, np.asarray)
     ax = style.axes(ax, name, "Plausibility")
-    prior = forward(quantiles(fit.priors[name], law, np.linspace(0.01, 0.99, 400)))
+    prior = forward(fit.priors[name].quantiles(law, np.linspace(0.01, 0.99, 400)))
     heights = 1 / np.gradient(prior)
     ax.plot(back(prior), heights / heights.max(), "--", color=INK, linewidth=1.2, label="before the data")
     drawn = forward(fit.parameters[name].draws)[:4000]

@@ -7,6 +7,8 @@ from degbayes.system.effects.repair import Repair
 from degbayes.system.effects.stress import Stresses
 from degbayes.system.effects.unit_speed import UnitSpeed
 
+__all__ = ["EFFECTS", "Effect", "Gauge", "Origin", "Repair", "Stresses", "UnitSpeed"]
+
 EFFECTS: dict[str, type[Effect]] = {
     "unit_speed": UnitSpeed,
     "gauge": Gauge,

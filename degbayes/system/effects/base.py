@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import MISSING, dataclass, field, fields
+from functools import cache
 from typing import Any, Protocol, Self
 
 from degbayes.checks import POSITIVE, Domain
@@ -58,6 +59,7 @@ class Effect:
         return {part.name: part.metadata["path"] for part in fields(cls) if part.metadata}
 
     @classmethod
+    @cache
     def parameters(cls) -> dict[str, Parameter]:
         """By path."""
         return {part.metadata["path"]: part.metadata["parameter"] for part in fields(cls) if len(part.metadata) > 1}

@@ -9,7 +9,7 @@ from degbayes.checks import NOT_NEGATIVE
 from degbayes.estimate import Array, Draws
 from degbayes.system.effects.base import Effect, Graph, option, parameter
 from degbayes.system.parameter import Scales
-from degbayes.system.prior import Prior, around
+from degbayes.system.prior import Floored, Prior, around
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +22,12 @@ class Gauge(Effect):
     def default_prior(self, path: str, scales: Scales) -> Prior:
         """Either the gauge or the process may make the scatter. Neither can be much more than all of it."""
         one_step = scales.scatter(path) * np.sqrt(scales.wait.mean())
-        return around(0.3 * float(np.std(scales.gain - scales.rate * scales.wait) or one_step), 1.2)
+        prior = around(0.3 * float(np.std(scales.gain - scales.rate * scales.wait) or one_step), 1.2)
+        if scales.resolution or np.count_nonzero(scales.gain == 0) < 3:
+            return prior
+        # Readings that repeat exactly would drive it to 0, but no gauge is better than its last digit.
+        last_digit = 10 ** np.floor(np.log10(np.diff(np.unique(scales.steps.level.round(12))).min()) + 1e-6)
+        return Floored(prior, last_digit / np.sqrt(12))
 
     def system_arguments(self) -> dict[str, Any]:
         return {"measurement_sd": self.sd, "resolution": self.resolution}

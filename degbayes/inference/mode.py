@@ -1,4 +1,4 @@
-"""The highest points of a smooth log density, and its shape there."""
+"""The modes of a smooth log density, and its normal approximation at each."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -17,43 +17,43 @@ _WIDEST = 3.0
 
 
 @dataclass(frozen=True, eq=False)
-class Peak:
+class Mode:
     point: Array
-    height: float
-    root: Array
-    """Maps standard normal vectors to the normal law that fits the peak."""
+    log_density: float
+    covariance_root: Array
+    """Maps standard normal vectors to the normal law that fits the mode."""
     flat: Array
     """For each coordinate, whether the density has no maximum along it."""
     converged: bool
 
     def around(self, scores: Array) -> Array:
-        return self.point[:, None] + self.root @ scores
+        return self.point[:, None] + self.covariance_root @ scores
 
     @property
     def log_mass(self) -> float:
-        return float(self.height + np.linalg.slogdet(np.sqrt(2 * np.pi) * self.root)[1])
+        return float(self.log_density + np.linalg.slogdet(np.sqrt(2 * np.pi) * self.covariance_root)[1])
 
 
-def find_peaks(density: LogDensity, starts: Array, precise: bool = False) -> list[Peak]:
-    """The distinct peaks that matter, the highest first. Without `precise`, each is only roughly placed."""
+def find_modes(density: LogDensity, starts: Array, precise: bool = False) -> list[Mode]:
+    """The distinct modes that matter, the highest first. Without `precise`, each is only roughly placed."""
     heights = density(starts)
     if not np.isfinite(heights).any():
         raise DegbayesError(
             "The readings are impossible under this model at every value tried. Check the stated parameters, the "
             "reference_time and the units of time and level."
         )
-    found: list[Peak] = []
+    modes: list[Mode] = []
     for at in np.argsort(-heights)[: np.isfinite(heights).sum()]:
-        if peak := _climb(density, starts[:, at], float(heights[at]), starts[:, 0], precise, found):
-            found.append(peak)
-    found.sort(key=lambda peak: -peak.height)
-    return [peak for peak in found if peak.log_mass > found[0].log_mass - 8]
+        if mode := _climb(density, starts[:, at], float(heights[at]), starts[:, 0], precise, modes):
+            modes.append(mode)
+    modes.sort(key=lambda mode: -mode.log_density)
+    return [mode for mode in modes if mode.log_mass > modes[0].log_mass - 8]
 
 
 def _climb(
-    density: LogDensity, point: Array, height: float, centre: Array, precise: bool, known: list[Peak]
-) -> Peak | None:
-    """Newton's method, with differences taken along the peak's own axes. None if it runs into a `known` peak."""
+    density: LogDensity, point: Array, height: float, centre: Array, precise: bool, known: list[Mode]
+) -> Mode | None:
+    """Newton's method, with differences taken along the mode's own axes. None if it runs into a `known` mode."""
     size, share = len(point), 0.3
     stencil, lengths = 0.01 * np.eye(size), np.array([0.01, 0.1, 0.4, 1, 2, 8, 64] if precise else [0.03, 0.3, 1, 2.5])
     for _ in range(150 if precise else 40):
@@ -69,7 +69,7 @@ def _climb(
         gained = heights.max() - height
         if gained > 0:
             point, height = tried[:, heights.argmax()], float(heights.max())
-        if any(np.linalg.norm(np.linalg.solve(p.root, point - p.point)) < 1 and height < p.height for p in known):
+        if any(np.linalg.norm(np.linalg.solve(p.covariance_root, point - p.point)) < 1 and height < p.log_density for p in known):
             return None
         if gained < (1e-9 if precise else 0.02):
             if share < 0.3 or (not precise and gain_left < 0.1):
@@ -84,7 +84,7 @@ def _climb(
             curvatures, axes = np.linalg.eigh(_derivatives(density, point, height, stencil)[1])
             root = axes / np.sqrt(np.maximum(curvatures, _WIDEST**-2))
     flat = (abs(point - centre) > _FAR) | ((axes[:, curvatures < 0.02] ** 2).sum(axis=1) > 0.3)
-    return Peak(point, height, root, flat, converged=gain_left < 1e-3)
+    return Mode(point, height, root, flat, converged=gain_left < 1e-3)
 
 
 def _derivatives(density: LogDensity, point: Array, height: float, stencil: Array) -> tuple[Array, Array]:
@@ -92,14 +92,14 @@ def _derivatives(density: LogDensity, point: Array, height: float, stencil: Arra
     size, (first, second) = len(point), np.triu_indices(len(point), 1)
     for _ in range(6):
         moves = np.hstack([stencil, stencil[:, first] + stencil[:, second]])
-        found = density(point[:, None] + np.hstack([moves, -moves])).reshape(2, -1) - height
-        if np.isfinite(found).all():
+        rises = density(point[:, None] + np.hstack([moves, -moves])).reshape(2, -1) - height
+        if np.isfinite(rises).all():
             break
         stencil = stencil / 8
     else:
         return np.zeros(size), np.zeros((size, size))
-    bends = -found.sum(axis=0)
+    bends = -rises.sum(axis=0)
     curvature = np.diag(bends[:size])
     curvature[first, second] = curvature[second, first] = (bends[size:] - bends[first] - bends[second]) / 2
     inverse = np.linalg.inv(stencil)
-    return inverse.T @ (found[0] - found[1])[:size] / 2, inverse.T @ curvature @ inverse
+    return inverse.T @ (rises[0] - rises[1])[:size] / 2, inverse.T @ curvature @ inverse

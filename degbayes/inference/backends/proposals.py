@@ -1,4 +1,4 @@
-"""Importance sampling from mixtures of Student laws, for densities of a few coordinates that have no cheap gradient."""
+"""Proposals for importance sampling: mixtures of Student distributions, and the pool of points drawn from them."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -7,38 +7,39 @@ import numpy as np
 from scipy.special import gammaln, logsumexp, softmax
 
 from degbayes.estimate import Array
-from degbayes.inference.peak import Peak
+from degbayes.inference.mode import Mode
 from degbayes.numerics.draws import resampled
 
 HEAVY, LIGHT = 7.0, 20.0
-"""Degrees of freedom: for tails that are safe around any peak, and for a density known to be nearly normal."""
+"""Degrees of freedom: for tails that are safe around any mode, and for a density known to be nearly normal."""
 
 
 @dataclass(frozen=True, eq=False)
 class Student:
     centre: Array
-    root: Array
+    scale: Array
+    """A square root of the scale matrix."""
     freedom: float = HEAVY
 
     def sample(self, count: int, generator: np.random.Generator) -> Array:
         scores = generator.normal(size=(len(self.centre), count))
         scales = np.sqrt(generator.chisquare(self.freedom, count) / self.freedom)
-        return self.centre[:, None] + self.root @ scores / scales
+        return self.centre[:, None] + self.scale @ scores / scales
 
     def log_density(self, points: Array) -> Array:
         size, freedom = len(self.centre), self.freedom
-        radius = np.square(np.linalg.inv(self.root) @ (points - self.centre[:, None])).sum(axis=0)
+        radius = np.square(np.linalg.inv(self.scale) @ (points - self.centre[:, None])).sum(axis=0)
         constant = gammaln((freedom + size) / 2) - gammaln(freedom / 2) - size / 2 * np.log(freedom * np.pi)
-        return constant - np.linalg.slogdet(self.root)[1] - (freedom + size) / 2 * np.log1p(radius / freedom)
+        return constant - np.linalg.slogdet(self.scale)[1] - (freedom + size) / 2 * np.log1p(radius / freedom)
 
 
 type Mixture = Sequence[tuple[float, Student]]
 """Each law with its weight, in any unit."""
 
 
-def around_peaks(peaks: Sequence[Peak], freedom: float = HEAVY) -> Mixture:
-    shares = softmax([peak.log_mass for peak in peaks]) + 0.1
-    return [(share, Student(peak.point, 1.1 * peak.root, freedom)) for share, peak in zip(shares, peaks, strict=True)]
+def around_modes(modes: Sequence[Mode], freedom: float = HEAVY) -> Mixture:
+    shares = softmax([mode.log_mass for mode in modes]) + 0.1
+    return [(share, Student(mode.point, 1.1 * mode.covariance_root, freedom)) for share, mode in zip(shares, modes, strict=True)]
 
 
 def log_mixture(mixture: Mixture, points: Array) -> Array:
@@ -81,13 +82,13 @@ def fitted_mixture(points: Array, log_weights: Array, most: int) -> Mixture:
     spread = np.atleast_2d(np.cov(points, aweights=weights, ddof=0))
     whole = Student(points @ weights, np.linalg.cholesky(spread + 1e-9 * np.diag(np.diag(spread) + 1e-12)))
     seeds = resampled(weights, int(np.clip(worth // (15 * size), 1, most)))
-    mixture = [(1.0, Student(points[:, at], whole.root)) for at in seeds]
+    mixture = [(1.0, Student(points[:, at], whole.scale)) for at in seeds]
     for _ in range(30 if len(seeds) > 1 else 1):
         shares = weights * softmax([np.log(weight) + law.log_density(points) for weight, law in mixture], axis=0)
         mixture = []
         for share in shares[shares.sum(axis=1) * worth > 2]:
             centre, count = points @ share / share.sum(), share.sum() * worth
             scatter = (points - centre[:, None]) * share @ (points - centre[:, None]).T * worth
-            root = np.linalg.cholesky((scatter + 2 * whole.root @ whole.root.T) / (count + 2))
-            mixture.append((share.sum(), Student(centre, 0.95 * root)))
-    return [*mixture, (0.08, Student(whole.centre, 1.6 * whole.root))]
+            scale = np.linalg.cholesky((scatter + 2 * whole.scale @ whole.scale.T) / (count + 2))
+            mixture.append((share.sum(), Student(centre, 0.95 * scale)))
+    return [*mixture, (0.08, Student(whole.centre, 1.6 * whole.scale))]

@@ -10,23 +10,24 @@ from degbayes.data.origin import find_direction, find_origin
 from degbayes.data.readings import Readings
 from degbayes.data.steps import Steps
 from degbayes.errors import DegbayesError
-from degbayes.inference.problem import Problem
-from degbayes.inference.suitability import (
+from degbayes.inference.likelihood import Likelihood
+from degbayes.inference.posterior import Posterior
+from degbayes.inference.validation import (
     check_factors,
     check_failures,
     check_shocks,
     likelihood_warnings,
     steady_drift,
 )
-from degbayes.model.model import Model, drift_warnings, is_sum, template
-from degbayes.prognosis.likelihood.observations import Record
+from degbayes.model.model import Model, drift_warnings, is_sum, parameters, template
+from degbayes.prognosis.likelihood.observations import Observations
 from degbayes.system.prior import Prior
 from degbayes.system.system import no_threshold
 
 
-def pose(
+def prepare(
     model: Model, data: Readings, threshold: float | None, hidden_failures: bool = False, falling: bool | None = None
-) -> Problem:
+) -> Posterior:
     threshold = None if threshold is None else REAL.number("threshold", threshold)
     if threshold is None and data.has_failure_table:
         raise no_threshold()
@@ -37,6 +38,7 @@ def pose(
         if origin is None and model.measurement_sd and not Steps.of(data, None, 1.0).counted.size:
             origin, note = True, "No unit has two readings and no origin is given, so the origin is a parameter."
         notes.append(note)
+    notes += [prior.note(path) for path, prior in parameters(model).items() if isinstance(prior, Prior) and prior.note(path)]
     known, read = origin if isinstance(origin, float) else None, np.isfinite(data.value)
     if known is None and not read.any():
         raise DegbayesError("Failure times alone cannot teach the origin. State it as a number, or leave it out for 0.")
@@ -52,43 +54,40 @@ def pose(
         earliest = data.value[read & (data.age <= data.age[read].min())].mean()
         known = (origin.low + origin.high) / 2 if isinstance(origin, Prior) else float(earliest)
     system = template(model, falling, known)
-    record = Record.of(
+    observations = Observations.of(
         system, data, None if is_sum(model) else threshold, switch("hidden_failures", hidden_failures), model.likelihood
     )
-    problem = Problem(model, system, record, tuple(notes))
-    if steady := steady_drift(problem):
-        found = pose(steady[0], data, threshold, hidden_failures, falling)
-        return replace(found, notes=(*notes, steady[1]))
+    likelihood = Likelihood(model, system, observations)
+    if steady := steady_drift(likelihood):
+        posterior = prepare(steady[0], data, threshold, hidden_failures, falling)
+        return replace(posterior, notes=(*notes, steady[1]))
     for check in (check_failures, _check_process, check_factors, _check_enough):
-        check(problem)
-    return replace(
-        problem,
-        warnings=(*data.warnings, *warnings, *_stress_warnings(problem), *likelihood_warnings(problem, threshold)),
-    )
+        check(likelihood)
+    return Posterior(likelihood, tuple(notes), (*data.warnings, *warnings, *_stress_warnings(likelihood), *likelihood_warnings(likelihood, threshold)))
 
 
-def _check_process(problem: Problem) -> None:
-    model, steps = problem.model, problem.history.steps
-    if not problem.system.process.stationary:
+def _check_process(likelihood: Likelihood) -> None:
+    model, steps = likelihood.model, likelihood.steps
+    if not likelihood.template.process.stationary:
         steps.check_ages("a curved trend")
     if is_sum(model):
-        check_shocks(problem)
+        check_shocks(likelihood)
         return
-    if not (problem.system.process.diffuse or model.measurement_sd):
+    if not (likelihood.template.process.diffuse or model.measurement_sd):
         raise DegbayesError(
             "The drift process has no scatter of its own, so it cannot give these readings. "
             "Set measurement_sd = true, and unit_cv = true if the units differ."
         )
-    if problem.system.process.monotone and not model.measurement_sd:
+    if likelihood.template.process.monotone and not model.measurement_sd:
         steps.check_rising(
             f"{'an' if model.process[0] in 'aeiou' else 'a'} {model.process} process", bool(model.resolution)
         )
 
 
-def _check_enough(problem: Problem) -> None:
-    (_, drivers, life), source = problem.record.pooled, problem.record.data.source
-    vague = [name for name in problem.structure.free if not isinstance(problem.stated[name], Prior)]
-    if problem.structure.free and not len(life):
+def _check_enough(likelihood: Likelihood) -> None:
+    (_, drivers, life), source = likelihood.observations.pooled, likelihood.data.source
+    vague = [name for name in likelihood.free if not isinstance(likelihood.settings[name], Prior)]
+    if likelihood.free and not len(life):
         raise DegbayesError(
             f"{source}: no unit has two readings, or one reading and a known origin, so there is no wear to fit. "
             "Add readings, or state origin under [model]."
@@ -103,13 +102,13 @@ def _check_enough(problem: Problem) -> None:
             f"{source}: {len(life)} steps or failures are too few to learn {', '.join(vague)}. "
             "Add readings, use a simpler model, or state priors as { low = …, high = … }."
         )
-    for name, column in zip(problem.system.stress, drivers[:, 3:].T, strict=True):
+    for name, column in zip(likelihood.template.stress, drivers[:, 3:].T, strict=True):
         if f"stress.{name}.effect" in vague and not np.ptp(column):
             raise DegbayesError(
                 f'{source}: the stress "{name}" has only one level, so its effect cannot be learnt. '
                 "Add readings at another level, or state effect as a number or as { low = …, high = … }."
             )
-    covariates = drivers[:, 3:][:, [path in vague for path in problem.structure.effects]]
+    covariates = drivers[:, 3:][:, [path in vague for path in (f"stress.{name}.effect" for name in likelihood.template.stress)]]
     if covariates.shape[1] > 1 and np.linalg.eigvalsh(np.corrcoef(covariates.T))[0] < 1e-6:
         raise DegbayesError(
             f"{source}: the stresses always change together, so their effects cannot be told apart. "
@@ -117,17 +116,17 @@ def _check_enough(problem: Problem) -> None:
         )
 
 
-def _stress_warnings(problem: Problem) -> list[str]:
-    said = []
-    for (name, stress), column in zip(problem.system.stress.items(), problem.record.pooled[1][:, 3:].T, strict=True):
+def _stress_warnings(likelihood: Likelihood) -> list[str]:
+    messages = []
+    for (name, stress), column in zip(likelihood.template.stress.items(), likelihood.observations.pooled[1][:, 3:].T, strict=True):
         if (
             column.size
-            and f"stress.{name}.effect" in problem.structure.free
+            and f"stress.{name}.effect" in likelihood.free
             and abs(column).min() > np.ptp(column)
             and column.min() * column.max() > 0
         ):
-            said.append(
+            messages.append(
                 f'The stress "{name}" in service, {stress.use:g}, is further from those in the readings than they are '
                 f"from each other. This is a long extrapolation: it holds only if the {stress.law} law does."
             )
-    return said
+    return messages

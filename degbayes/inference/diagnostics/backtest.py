@@ -15,15 +15,16 @@ from degbayes.data.reader import Source, read
 from degbayes.display import as_html
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
-from degbayes.inference.holdout import HeldOut, some_units
-from degbayes.inference.posing import pose
-from degbayes.inference.predictive import fitted_values, with_predictive
-from degbayes.inference.problem import Problem
+from degbayes.inference.selection.leave_one_out import LeaveOneOut, some_units
+from degbayes.inference.preparation import prepare
+from degbayes.inference.diagnostics.predictive import fitted_values, with_predictive
+from degbayes.inference.posterior import Posterior
 from degbayes.model.fit import Fit
+from degbayes.model.model import is_sum
 from degbayes.numerics.special import normal_density
 from degbayes.prognosis.filters import layout
-from degbayes.prognosis.likelihood.history import History
-from degbayes.prognosis.likelihood.observations import Record
+from degbayes.prognosis.likelihood.likelihood.observations.readings import History
+from degbayes.prognosis.likelihood.observations import Observations
 from degbayes.prognosis.sampling.predictive import next_readings
 from degbayes.system.system import System
 
@@ -35,6 +36,8 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True, eq=False)
 class Check:
+    """What `degbayes.check` returns."""
+
     coverage: float
     """The share of held-out readings inside their 90% intervals."""
     crps: float
@@ -45,9 +48,9 @@ class Check:
     table: pd.DataFrame = field(repr=False)
     """One row a prediction."""
     method: str
-    warnings: tuple[str, ...]
+    warnings: tuple[str, ...] = field(repr=False)
     _fit: Fit = field(repr=False)
-    _problem: Problem = field(repr=False)
+    _posterior: Posterior = field(repr=False)
     _seed: int = field(repr=False)
 
     def _repr_html_(self) -> str:
@@ -57,13 +60,30 @@ class Check:
     @cached_property
     def tree(self) -> xr.DataTree:
         """The fit's draws with prior and posterior predictive readings and gains, for ArviZ's plots."""
-        return with_predictive(self._fit, self._problem, self._seed)
+        return with_predictive(self._fit, self._posterior, self._seed)
 
 
 def check(fit: Fit, data: Source | None = None, *, seed: int | None = None) -> Check:
     """Predict each reading from its unit's earlier ones, with parameters that were fitted without that unit.
 
-    With `data`, predict those readings instead, with the fit as it is.
+    Parameters
+    ----------
+    fit : Fit
+    data : Readings, DataFrame or path, optional
+        Predict these readings instead, with the fit as it is.
+    seed : int, optional
+
+    Returns
+    -------
+    Check
+        The ``coverage`` of the 90% intervals, the ``crps`` beside a straight line's, and a ``table`` of predictions.
+
+    Examples
+    --------
+    >>> import degbayes as db
+    >>> fit = db.fit(db.Model("wiener", origin=0), "data/gyro.csv", method="mle")
+    >>> db.check(fit).predictions
+    35
     """
     if not isinstance(fit, Fit):
         raise DegbayesError(f"Expected a Fit, not a {type(fit).__name__}. Make one with degbayes.fit.")
@@ -71,32 +91,40 @@ def check(fit: Fit, data: Source | None = None, *, seed: int | None = None) -> C
 
 
 def backtest(fit: Fit, data: Source | None, seed: int, most_readings: int) -> Check:
-    whole = pose(fit.model, fit.data, fit.threshold, fit.hidden_failures, fit.falling)
-    if whole.structure.process == "sum":
+    if fit.own_speeds:
+        raise DegbayesError(
+            "The backtest refits the model without each unit, so it cannot follow speeds that only the PyMC graph "
+            "explains. Use arviz.loo on your its_steps draws."
+        )
+    whole = prepare(fit.model, fit.data, fit.threshold, fit.hidden_failures, fit.falling)
+    if is_sum(fit.model):
         raise DegbayesError(
             "The backtest covers single processes, not shocks or sums. Use arviz.loo on with_log_likelihood."
         )
-    if not len(whole.history.mode):
+    if not len(whole.likelihood.observations.readings.mode):
         raise DegbayesError(
             f"{fit.data.source}: a backtest predicts readings, and these are failure times. Use compare."
         )
-    asked = whole if data is None else replace(whole, record=Record.of(whole.system, read(data), None, False, None))
-    problem, generator = some_units(asked, most_readings), np.random.default_rng(seed)
+    asked = whole
+    if data is not None:
+        unseen = Observations.of(whole.likelihood.template, read(data), None, False, None)
+        asked = replace(whole, likelihood=replace(whole.likelihood, observations=unseen))
+    posterior, generator = some_units(asked, most_readings), np.random.default_rng(seed)
     log.info("Predicting held-out readings")
     if data is not None:
-        system = whole.system_at(fitted_values(fit, whole, _DRAWS))
-        folds, method = _units(problem, lambda _: system), "a fit to other readings"
-    elif len(np.unique(problem.history.unit)) >= 3:
-        held = HeldOut(problem, seed)
-        folds = _units(problem, lambda at: problem.system_at(problem.values(held.points(at, _DRAWS))))
+        system = whole.likelihood.system_at(fitted_values(fit, whole, _DRAWS))
+        folds, method = _units(posterior, lambda _: system), "a fit to other readings"
+    elif len(np.unique(posterior.likelihood.observations.readings.unit)) >= 3:
+        held_out = LeaveOneOut(posterior, seed)
+        folds = _units(posterior, lambda at: posterior.likelihood.system_at(posterior.space.values(held_out.points(at, _DRAWS))))
         method = "each unit held out in turn"
     else:
-        folds, method = _by_time(problem, seed), "the later half of each unit held out"
+        folds, method = _by_time(posterior, seed), "the later half of each unit held out"
     tables = [_scored(*fold, generator) for fold in folds]
     table = pd.concat(tables, ignore_index=True)
     if table.empty:
         raise DegbayesError(
-            f"{problem.record.data.source}: no unit has three readings in one life, so none can be predicted."
+            f"{posterior.likelihood.data.source}: no unit has three readings in one life, so none can be predicted."
         )
     missed = abs(table["value"] - table["baseline"]).to_numpy()
     sd = np.geomspace(0.01, 3, 60)[:, None] * (missed.mean() or 1e-300)
@@ -106,10 +134,10 @@ def backtest(fit: Fit, data: Source | None, seed: int, most_readings: int) -> Ch
         float(table["crps"].mean()),
         float(baseline.mean(axis=1).min()),
     )
-    method += "" if problem is asked else f", for {len(tables)} of the units"
+    method += "" if posterior is asked else f", for {len(tables)} of the units"
     remedy = "It is among the best tried, so leave a margin." if fit.comparison else "Run compare."
-    said = (f"{verdict} {remedy}" for verdict in _verdicts(*scores, len(table)))
-    return Check(*scores, len(table), table, method, (*fit.warnings, *said), fit, whole, seed)
+    messages = (f"{verdict} {remedy}" for verdict in _verdicts(*scores, len(table)))
+    return Check(*scores, len(table), table, method, (*fit.warnings, *messages), fit, whole, seed)
 
 
 def _verdicts(coverage: float, crps: float, baseline: float, count: int) -> Iterator[str]:
@@ -123,19 +151,19 @@ type Fold = tuple[History, System, Array]
 """A unit's history, the system to predict it with, and which of its readings that has not seen."""
 
 
-def _units(problem: Problem, system_for: Callable[[int], System]) -> Iterator[Fold]:
-    steps = problem.history.steps
-    for at, unit in enumerate(problem.record.units):
-        if (own := steps.data.unit[steps.row] == unit).any():
-            yield problem.history.take(own), system_for(at), own[own]
+def _units(posterior: Posterior, system_for: Callable[[int], System]) -> Iterator[Fold]:
+    steps = posterior.likelihood.steps
+    for at, unit in enumerate(posterior.likelihood.observations.units):
+        if (its_steps := steps.data.unit[steps.row] == unit).any():
+            yield posterior.likelihood.observations.readings.take(its_steps), system_for(at), its_steps[its_steps]
 
 
-def _by_time(problem: Problem, seed: int) -> Iterator[Fold]:
-    steps = problem.history.steps
+def _by_time(posterior: Posterior, seed: int) -> Iterator[Fold]:
+    steps = posterior.likelihood.steps
     unit = steps.data.unit[steps.row]
     late = 2 * np.arange(len(unit)) > np.searchsorted(unit, unit) + np.searchsorted(unit, unit, side="right")
-    early = problem.of_rows(np.isin(np.arange(len(steps.data)), steps.row[~late]))
-    yield problem.history, early.system_at(early.values(HeldOut(early, seed).points(-1, _DRAWS))), late
+    early = posterior.of_rows(np.isin(np.arange(len(steps.data)), steps.row[~late]))
+    yield posterior.likelihood.observations.readings, early.likelihood.system_at(early.space.values(LeaveOneOut(early, seed).points(-1, _DRAWS))), late
 
 
 def _scored(history: History, system: System, unseen: Array, generator: np.random.Generator) -> pd.DataFrame:

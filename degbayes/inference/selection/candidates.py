@@ -11,9 +11,9 @@ import numpy as np
 
 from degbayes.data.readings import Failures, Readings
 from degbayes.errors import DegbayesError
-from degbayes.inference.holdout import HeldOut, some_units
-from degbayes.inference.posing import pose
-from degbayes.inference.problem import Problem
+from degbayes.inference.selection.leave_one_out import LeaveOneOut, some_units
+from degbayes.inference.preparation import prepare
+from degbayes.inference.posterior import Posterior
 from degbayes.model.model import Model, describe, stated
 from degbayes.system.processes import PROCESSES
 from degbayes.work import Workers, spread
@@ -29,14 +29,14 @@ log = logging.getLogger(__name__)
 @dataclass(frozen=True, eq=False)
 class Candidate:
     keys: dict[str, Any]
-    problem: Problem | None = None
-    held: HeldOut | None = None
+    posterior: Posterior | None = None
+    held_out: LeaveOneOut | None = None
     reason: str = ""
     """Why it is not ranked."""
 
     @property
     def elpd(self) -> float:
-        return float(self.held.elpd.sum()) if self.held else -np.inf
+        return float(self.held_out.elpd.sum()) if self.held_out else -np.inf
 
     @property
     def name(self) -> str:
@@ -74,22 +74,22 @@ def tried(
     log.info("Screening the candidate models")
     for keys in _options(model, data):
         try:
-            problem = pose(Model(**keys), data, threshold, hidden_failures)
-            candidates.append(Candidate(keys, problem))
+            posterior = prepare(Model(**keys), data, threshold, hidden_failures)
+            candidates.append(Candidate(keys, posterior))
         except DegbayesError as error:
             candidates.append(Candidate(keys, reason=str(error)))
-    done = [candidate for candidate in candidates if not candidate.problem]
-    waiting = [candidate for candidate in candidates if candidate.problem]
+    done = [candidate for candidate in candidates if not candidate.posterior]
+    waiting = [candidate for candidate in candidates if candidate.posterior]
     while waiting:
-        reasons = {c: _ruled_out(c, done) for c in waiting if c.problem and c.problem.costly}
+        reasons = {c: _ruled_out(c, done) for c in waiting if c.posterior and c.posterior.likelihood.needs_lattice}
         done += [replace(candidate, reason=reason) for candidate, reason in reasons.items() if reason]
         wave = _next_wave(waiting := [c for c in waiting if not reasons.get(c)], done)
         # Only the units that they are screened on travel to the workers.
-        problems = [some_units(c.problem, SCREENED) for c in wave if c.problem]
-        found = spread(
-            partial(_validated, seed=seed), [(c.keys, p) for c, p in zip(wave, problems, strict=True)], executor
+        posteriors = [some_units(c.posterior, SCREENED) for c in wave if c.posterior]
+        scores = spread(
+            partial(_validated, seed=seed), [(c.keys, p) for c, p in zip(wave, posteriors, strict=True)], executor
         )
-        done += [replace(c, held=held, reason=reason) for c, (held, reason) in zip(wave, found, strict=True)]
+        done += [replace(c, held_out=held_out, reason=reason) for c, (held_out, reason) in zip(wave, scores, strict=True)]
         waiting = [candidate for candidate in waiting if candidate not in wave]
     order = [candidate.keys for candidate in candidates]
     return sorted(done, key=lambda candidate: order.index(candidate.keys))
@@ -97,10 +97,10 @@ def tried(
 
 def _next_wave(waiting: list[Candidate], done: list[Candidate]) -> list[Candidate]:
     """Those that cannot rule each other out: the quick ones, the yardsticks, one of each process, then the rest."""
-    seen = {(c.keys["process"], c.form[2]) for c in done if c.held}
+    seen = {(c.keys["process"], c.form[2]) for c in done if c.held_out}
     firsts = {(c.keys["process"], c.form[2]): c for c in reversed(waiting)}
     return (
-        [c for c in waiting if c.problem and not c.problem.costly]
+        [c for c in waiting if c.posterior and not c.posterior.likelihood.needs_lattice]
         or [c for c in waiting if c.keys["process"] == "wiener"]
         or [c for kind, c in firsts.items() if kind not in seen]
         or waiting
@@ -109,7 +109,7 @@ def _next_wave(waiting: list[Candidate], done: list[Candidate]) -> list[Candidat
 
 def _ruled_out(candidate: Candidate, done: list[Candidate]) -> str:
     """The Wiener process is quick to fit, so it serves as a yardstick. Only models with the same gauge compare."""
-    alike = [c for c in done if c.held and c.form[2] == candidate.form[2]]
+    alike = [c for c in done if c.held_out and c.form[2] == candidate.form[2]]
     normal = {c.form: c.elpd for c in sorted(alike, key=lambda c: c.elpd) if c.keys["process"] == "wiener"}
     if candidate.form in normal and normal[candidate.form] < max(normal.values()) - _HOPELESS:
         return "Not tried: as a Wiener process, this form fits far worse than another."
@@ -121,18 +121,18 @@ def _ruled_out(candidate: Candidate, done: list[Candidate]) -> str:
     return ""
 
 
-def _validated(task: tuple[dict[str, Any], Problem], seed: int) -> tuple[HeldOut | None, str]:
-    keys, problem = task
-    if problem.random_factors and problem.system.process.monotone:
+def _validated(task: tuple[dict[str, Any], Posterior], seed: int) -> tuple[LeaveOneOut | None, str]:
+    keys, posterior = task
+    if posterior.likelihood.random_factors and posterior.likelihood.template.process.monotone:
         return None, "With factor_sd, only Wiener models can be compared. Name the process to fit it."
     try:
-        held = HeldOut(problem, seed)
+        held_out = LeaveOneOut(posterior, seed)
     except (DegbayesError, np.linalg.LinAlgError) as error:
         return None, f"It could not be fitted. {error}"
-    if not np.isfinite(held.elpd).all():
+    if not np.isfinite(held_out.elpd).all():
         return None, "It cannot give some of the readings."
-    exponent = problem.values(held.points(-1, 200)).get("exponent", 1.0)
+    exponent = posterior.space.values(held_out.points(-1, 200)).get("exponent", 1.0)
     slowing = keys["trend"] == "power" and np.mean(exponent < 0.6) > 0.02
-    if slowing and not problem.structure.on_clock and "diffusion" not in keys:
-        return held, "On a trend that slows this much, noise that grows with time outgrows the wear."
-    return held, ""
+    if slowing and not posterior.likelihood.template.process.on_clock and "diffusion" not in keys:
+        return held_out, "On a trend that slows this much, noise that grows with time outgrows the wear."
+    return held_out, ""

@@ -13,9 +13,9 @@ from degbayes.data.reader import Source, read
 from degbayes.data.readings import Readings
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
-from degbayes.inference.candidates import Candidate, tried
-from degbayes.inference.holdout import HeldOut
-from degbayes.inference.problem import Problem
+from degbayes.inference.selection.candidates import Candidate, tried
+from degbayes.inference.selection.leave_one_out import LeaveOneOut
+from degbayes.inference.posterior import Posterior
 from degbayes.model.model import Model, checked_model, is_sum
 from degbayes.work import Workers
 
@@ -26,8 +26,8 @@ _SLIGHT = 0.08
 @dataclass(frozen=True, eq=False)
 class Ranked:
     candidate: Candidate
-    problem: Problem
-    held: HeldOut
+    posterior: Posterior
+    held_out: LeaveOneOut
 
     @property
     def elpd(self) -> float:
@@ -35,7 +35,7 @@ class Ranked:
 
     def behind(self, other: "Ranked") -> tuple[float, float]:
         """The gap in elpd, and its standard error."""
-        return other.elpd - self.elpd, _standard_error(other.held.elpd - self.held.elpd)
+        return other.elpd - self.elpd, _standard_error(other.held_out.elpd - self.held_out.elpd)
 
 
 def _standard_error(terms: Array) -> float:
@@ -46,26 +46,31 @@ class Comparison:
     def __init__(
         self, model: Model, data: Readings, threshold: float | None, hidden_failures: bool, seed: int, executor: Workers
     ) -> None:
+        if model.effects:
+            raise DegbayesError(
+                f"compare and auto cannot weigh the effect {', '.join(model.effects)}, which is only in the PyMC graph. "
+                "Name the process, and compare models by arviz.loo."
+            )
         if is_sum(model):
             raise DegbayesError(
                 "compare varies single processes, not shocks or sums. Compare those by arviz.loo instead."
             )
         self._seed, self._all = seed, tried(model, data, threshold, hidden_failures, seed, executor)
-        usable = (Ranked(c, c.problem, c.held) for c in self._all if c.problem and c.held and not c.reason)
-        self.ranked = sorted(usable, key=lambda each: -each.elpd)
+        usable = (Ranked(c, c.posterior, c.held_out) for c in self._all if c.posterior and c.held_out and not c.reason)
+        self.ranked = sorted(usable, key=lambda entry: -entry.elpd)
         if not self.ranked:
             raise DegbayesError(self._all[0].reason)
 
     @cached_property
     def chosen(self) -> Ranked:
         """The simplest of those that tie with the best. A unit effect stays unless the readings speak against it."""
-        ties = [each for each in self.ranked if self.ranked[0].elpd - each.elpd < _TIE]
-        return min(ties, key=lambda each: (not each.candidate.form[1], len(each.problem.structure.free)))
+        ties = [entry for entry in self.ranked if self.ranked[0].elpd - entry.elpd < _TIE]
+        return min(ties, key=lambda entry: (not entry.candidate.form[1], len(entry.posterior.likelihood.free)))
 
     @cached_property
     def weights(self) -> Array:
         """Pseudo Bayesian model averaging, with a Bayesian bootstrap over the units."""
-        terms = np.array([each.held.elpd for each in self.ranked])
+        terms = np.array([entry.held_out.elpd for entry in self.ranked])
         shares = np.random.default_rng(self._seed).dirichlet(np.ones(terms.shape[1]), 2000).T
         return softmax(terms.shape[1] * terms @ shares, axis=0).mean(axis=1)
 
@@ -73,16 +78,16 @@ class Comparison:
     def rivals(self) -> dict[Ranked, float]:
         """With their weights in remaining lives. Trends part ways beyond the readings, so those are averaged over."""
         shares, leaders = dict[str, float](), {self.chosen.candidate.form[0]: self.chosen}
-        for each, weight in zip(self.ranked, self.weights.tolist(), strict=True):
-            if each.candidate.form[1] or not self.chosen.candidate.form[1]:
-                shares[each.candidate.form[0]] = shares.get(each.candidate.form[0], 0.0) + weight
-                leaders.setdefault(each.candidate.form[0], each)
+        for entry, weight in zip(self.ranked, self.weights.tolist(), strict=True):
+            if entry.candidate.form[1] or not self.chosen.candidate.form[1]:
+                shares[entry.candidate.form[0]] = shares.get(entry.candidate.form[0], 0.0) + weight
+                leaders.setdefault(entry.candidate.form[0], entry)
         kept = {
             r: shares[t] for t, r in leaders.items() if r is self.chosen or shares[t] > _SLIGHT * sum(shares.values())
         }
-        averaged = {each: share / sum(kept.values()) for each, share in kept.items() if each is not self.chosen}
-        forms = {each.candidate.form[:2] for each in averaged}
-        return averaged | {each: 0.0 for each in self._close if each.candidate.form[:2] not in forms}
+        averaged = {entry: share / sum(kept.values()) for entry, share in kept.items() if entry is not self.chosen}
+        forms = {entry.candidate.form[:2] for entry in averaged}
+        return averaged | {entry: 0.0 for entry in self._close if entry.candidate.form[:2] not in forms}
 
     @property
     def _close(self) -> list[Ranked]:
@@ -96,11 +101,11 @@ class Comparison:
         by_form = {
             r.candidate.form[:2]: r for r in reversed(close) if r.candidate.form[:2] != chosen.candidate.form[:2]
         }
-        return (sorted(by_form.values(), key=lambda each: -each.elpd) or close[:1])[:2]
+        return (sorted(by_form.values(), key=lambda entry: -entry.elpd) or close[:1])[:2]
 
     @property
     def verdict(self) -> str:
-        chosen, units = self.chosen, len(self.chosen.held.units)
+        chosen, units = self.chosen, len(self.chosen.held_out.units)
         how = "predicts held-out units" if units > 1 else "explains the one unit's readings"
         why = "best" if chosen is self.ranked[0] else "about as well as the best, and is the simplest that does"
         if chosen.candidate.form[1] and not all(
@@ -109,38 +114,38 @@ class Comparison:
             why += (
                 ", and it allows for units that differ" if chosen is self.ranked[0] else " while letting units differ"
             )
-        said = [f"Of {len(self.ranked)} models, the {chosen.candidate.name} was chosen: it {how} {why}."]
+        messages = [f"Of {len(self.ranked)} models, the {chosen.candidate.name} was chosen: it {how} {why}."]
         for at, label in enumerate(("a linear trend", "units that are all alike", "an exact gauge")):
             plain = next((r for r in self.ranked if r.candidate.form[at] in ("linear", False)), None)
             if plain and chosen.candidate.form[at] not in ("linear", False):
                 gap, error = plain.behind(chosen)
                 margin = "" if np.isnan(error) else f" ± {error:.1f}"
                 side = "behind" if gap > 0 else "ahead"
-                said.append(f"The best with {label} is {abs(gap):.1f}{margin} {side} in log score.")
-        if units < len(chosen.problem.record.units):
-            said.append(f"They were compared on {units} of the units.")
-        return " ".join(said)
+                messages.append(f"The best with {label} is {abs(gap):.1f}{margin} {side} in log score.")
+        if units < len(chosen.posterior.likelihood.observations.units):
+            messages.append(f"They were compared on {units} of the units.")
+        return " ".join(messages)
 
     @property
     def warnings(self) -> list[str]:
-        said = []
-        if len(self.chosen.held.units) < 5:
-            said.append(
+        messages = []
+        if len(self.chosen.held_out.units) < 5:
+            messages.append(
                 "With fewer than 5 units, the choice of model is uncertain, and so is how much units differ. "
                 "State process, trend and unit_cv if you know them."
             )
-        if any(each.held.shaky for each in self.ranked[:3]):
-            said.append("Some unit is so unlike the rest that its score under the leading models is only rough.")
-        return said
+        if any(entry.held_out.shaky for entry in self.ranked[:3]):
+            messages.append("Some unit is so unlike the rest that its score under the leading models is only rough.")
+        return messages
 
     @property
     def rows(self) -> list[dict[str, Any]]:
         ranked = [
-            _form(each.candidate)
-            | {"elpd": each.elpd, "se": _standard_error(each.held.elpd), "weight": float(weight)}
-            | dict(zip(("behind", "behind_se"), each.behind(self.ranked[0]), strict=True))
-            | {"chosen": each is self.chosen, "reason": ""}
-            for each, weight in zip(self.ranked, self.weights, strict=True)
+            _form(entry.candidate)
+            | {"elpd": entry.elpd, "se": _standard_error(entry.held_out.elpd), "weight": float(weight)}
+            | dict(zip(("behind", "behind_se"), entry.behind(self.ranked[0]), strict=True))
+            | {"chosen": entry is self.chosen, "reason": ""}
+            for entry, weight in zip(self.ranked, self.weights, strict=True)
         ]
         return ranked + [_form(c) | {"chosen": False, "reason": c.reason} for c in self._all if c.reason]
 
@@ -161,10 +166,28 @@ def compare(
 ) -> pd.DataFrame:
     """Rank the models that vary whatever `model` leaves open: process, trend, unit effect and measurement error.
 
-    One row a model, the best first. `elpd` sums each unit's log density given the others. Models that cannot be ranked
-    come last, with their `reason`. `attrs` holds the `verdict` in words, and `warnings`.
+    Parameters
+    ----------
+    model : Model
+        What it states is kept.
+    data : Readings, DataFrame or path
+    threshold, hidden_failures, seed, executor
+        As for `fit`.
+
+    Returns
+    -------
+    DataFrame
+        One row a model, the best first. ``elpd`` sums each unit's log density given the others. Models that cannot be
+        ranked come last, with their ``reason``. ``attrs`` holds the ``verdict`` in words, and ``warnings``.
+
+    Examples
+    --------
+    >>> import degbayes as db
+    >>> model = db.Model("wiener", origin=0, unit_cv=False, measurement_sd=False, diffusion="time")
+    >>> sorted(db.compare(model, "data/gyro.csv")["trend"])
+    ['exponential', 'linear', 'power']
     """
-    found = Comparison(checked_model(model), read(data), threshold, hidden_failures, checks.seed_of(seed), executor)
-    frame = pd.DataFrame(found.rows)
-    frame.attrs.update(verdict=found.verdict, notes=list(found.chosen.problem.notes), warnings=found.warnings)
+    comparison = Comparison(checked_model(model), read(data), threshold, hidden_failures, checks.seed_of(seed), executor)
+    frame = pd.DataFrame(comparison.rows)
+    frame.attrs.update(verdict=comparison.verdict, notes=list(comparison.chosen.posterior.notes), warnings=comparison.warnings)
     return frame

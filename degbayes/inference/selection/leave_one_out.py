@@ -10,29 +10,29 @@ import numpy as np
 from scipy.special import logsumexp, softmax
 
 from degbayes.estimate import Array
-from degbayes.inference.importance import Pool, around_peaks, effective, fitted_mixture
-from degbayes.inference.peak import find_peaks
-from degbayes.inference.problem import Problem
+from degbayes.inference.backends.proposals import Pool, around_modes, effective, fitted_mixture
+from degbayes.inference.mode import find_modes
+from degbayes.inference.posterior import Posterior
 from degbayes.numerics.draws import resampled, spaced
 
 _ENOUGH = 40  # Effective draws. They give a unit's elpd to about 0.15.
 
 
-class HeldOut:
+class LeaveOneOut:
     """Index −1 stands for leaving no unit out."""
 
-    def __init__(self, problem: Problem, seed: int) -> None:
-        self.problem, self.units, steps = problem, problem.record.units, problem.history.steps
+    def __init__(self, posterior: Posterior, seed: int) -> None:
+        self.posterior, self.units, steps = posterior, posterior.likelihood.observations.units, posterior.likelihood.steps
         # Every model must be scored on the same readings, and one with an exact gauge cannot score a life's start.
         given = steps.first & (
-            (steps.wait == 0) | (not isinstance(problem.model.origin, float) and not steps.first.all())
+            (steps.wait == 0) | (not isinstance(posterior.model.origin, float) and not steps.first.all())
         )
         starts = np.isin(np.arange(len(steps.data)), steps.row[given])
-        self._starts = None if problem.system.reads_exactly else problem.record.of_rows(starts)
+        self._starts = None if posterior.likelihood.template.reads_exactly else posterior.likelihood.observations.of_rows(starts)
         self._pool = Pool(self._targets, np.random.default_rng(seed))
-        if not problem.structure.free:
+        if not posterior.likelihood.free:
             return
-        self._pool.add(around_peaks(problem.peaks()), 400)
+        self._pool.add(around_modes(posterior.modes), 400)
         climbed = set()
         for _ in range(4):
             worth = effective(self._log_weights) / np.append(np.full(len(self.units), _ENOUGH), 2.5 * _ENOUGH)
@@ -41,18 +41,18 @@ class HeldOut:
                 if effective(log_weights) < _ENOUGH / 5 and target not in climbed:
                     climbed.add(target)
                     start = self._pool.points[:, [self._pool.rows[target].argmax()]]
-                    self._pool.add(around_peaks(find_peaks(partial(self._target, target), start)), 150)
+                    self._pool.add(around_modes(find_modes(partial(self._target, target), start)), 150)
                 elif effective(log_weights) < _ENOUGH * (2.5 if target == len(self.units) else 1):
                     self._pool.add(fitted_mixture(self._pool.points, log_weights, most=2), 150)
 
     def _scored(self, points: Array) -> tuple[Array, Array]:
         """Each unit's log likelihood, and the log posterior."""
-        problem, values = self.problem, self.problem.values(points)
-        terms = problem.unit_terms(values)
-        whole = problem.log_prior(points) + terms.sum(axis=0)
+        posterior, values = self.posterior, self.posterior.space.values(points)
+        terms = posterior.likelihood.by_unit(values)
+        whole = posterior.space.log_prior(points) + terms.sum(axis=0)
         if self._starts:
             with np.errstate(invalid="ignore"):
-                terms[np.searchsorted(self.units, self._starts.units)] -= problem.unit_terms(values, self._starts)
+                terms[np.searchsorted(self.units, self._starts.units)] -= posterior.likelihood.by_unit(values, self._starts)
         return terms, whole
 
     def _targets(self, points: Array) -> Array:
@@ -70,25 +70,25 @@ class HeldOut:
     @cached_property
     def elpd(self) -> Array:
         """For each unit, the log density of its readings given the other units."""
-        if not self.problem.structure.free:
+        if not self.posterior.likelihood.free:
             return self._scored(np.empty((0, 1)))[0][:, 0]
         evidence = logsumexp(self._log_weights, axis=1)
         return evidence[-1] - evidence[:-1]
 
     @property
     def shaky(self) -> bool:
-        return bool(self.problem.structure.free) and effective(self._log_weights).min() < _ENOUGH / 4
+        return bool(self.posterior.likelihood.free) and effective(self._log_weights).min() < _ENOUGH / 4
 
     def points(self, without: int, count: int) -> Array:
-        if not self.problem.structure.free:
+        if not self.posterior.likelihood.free:
             return np.empty((0, count))
         return self._pool.points[:, resampled(softmax(self._pool.rows[without] - self._pool.log_proposal), count)]
 
 
-def some_units(problem: Problem, readings: int) -> Problem:
+def some_units(posterior: Posterior, readings: int) -> Posterior:
     """Evenly spaced units with about this many readings in all, but a dozen units at least."""
-    units = problem.record.units
-    wanted = max(12, len(units) * readings // len(problem.record))
+    units = posterior.likelihood.observations.units
+    wanted = max(12, len(units) * readings // len(posterior.likelihood.observations))
     if wanted >= len(units):
-        return problem
-    return problem.of_rows(np.isin(problem.record.data.unit, units[spaced(len(units), wanted)]))
+        return posterior
+    return posterior.of_rows(np.isin(posterior.likelihood.data.unit, units[spaced(len(units), wanted)]))

@@ -7,17 +7,17 @@ import xarray as xr
 from scipy.special import logit
 
 from degbayes.estimate import Array
-from degbayes.inference.problem import Problem
+from degbayes.inference.posterior import Posterior
 from degbayes.model.fit import Fit
-from degbayes.model.keys import key_of, variable
+from degbayes.system.parameter import variable
 from degbayes.numerics.draws import spaced
 from degbayes.prognosis.sampling.predictive import replicated
 
 _DRAWS = 400
 
 
-def with_predictive(fit: Fit, problem: Problem, seed: int) -> xr.DataTree:
-    generator, steps, free = np.random.default_rng(seed), problem.history.steps, problem.structure.free
+def with_predictive(fit: Fit, posterior: Posterior, seed: int) -> xr.DataTree:
+    generator, steps, free = np.random.default_rng(seed), posterior.likelihood.steps, posterior.likelihood.free
     later = np.flatnonzero(~steps.first)
     coords = {"reading": steps.data.line[steps.row], "step": steps.data.line[steps.row[later]]}
 
@@ -28,31 +28,20 @@ def with_predictive(fit: Fit, problem: Problem, seed: int) -> xr.DataTree:
 
     def predicted(values: dict[str, Any]) -> xr.Dataset:
         return group(
-            replicated(problem.system_at(values), problem.history, _DRAWS, generator).T[None], ("chain", "draw")
+            replicated(posterior.likelihood.system_at(values), posterior.likelihood.observations.readings, _DRAWS, generator).T[None], ("chain", "draw")
         )
 
-    prior = _prior_draws(problem, generator)
+    prior = posterior.space.sample_prior(_DRAWS, generator)
     groups = {
         "observed_data": group(steps.data.value[steps.row], ()),
-        "posterior_predictive": predicted(fitted_values(fit, problem, _DRAWS)),
+        "posterior_predictive": predicted(fitted_values(fit, posterior, _DRAWS)),
         "prior": xr.Dataset({variable(name): (("chain", "draw"), prior[name][None]) for name in free}),
         "prior_predictive": predicted(prior),
     }
     return fit.tree.assign({name: xr.DataTree(dataset) for name, dataset in groups.items()})
 
 
-def fitted_values(fit: Fit, problem: Problem, count: int) -> dict[str, Any]:
+def fitted_values(fit: Fit, posterior: Posterior, count: int) -> dict[str, Any]:
     """That many evenly spaced draws of the free parameters."""
-    pooled = {name: fit.tree["posterior"][variable(name)].to_numpy().ravel() for name in problem.structure.free}
+    pooled = {name: fit.tree["posterior"][variable(name)].to_numpy().ravel() for name in posterior.likelihood.free}
     return {name: np.resize(drawn[spaced(len(drawn), count)], count) for name, drawn in pooled.items()}
-
-
-def _prior_draws(problem: Problem, generator: np.random.Generator) -> dict[str, Any]:
-    structure, numbers = problem.structure, problem.numbers
-    values = structure.values({}, numbers, np)
-    for name in structure.in_order:
-        first, second = structure.prior(name, values, numbers, np)
-        beta = key_of(name).law == "beta"
-        drawn = logit(generator.beta(first, second, _DRAWS)) if beta else generator.normal(first, second, _DRAWS)
-        values |= structure.values({name: drawn}, numbers, np)
-    return values

@@ -1,0 +1,35 @@
+"""NUTS on the graph that `build` gives. It is the slowest back end, and the only one that suits every model."""
+
+import logging
+
+import nutpie
+
+from degbayes.inference.backends.nuts import STATISTICS
+from degbayes.inference.backends.registry import Sample
+from degbayes.inference.diagnostics.convergence import CHAINS, diagnose
+from degbayes.inference.graph.model import build_graph
+from degbayes.inference.graph.settings import pytensor_settings
+from degbayes.inference.posterior import Posterior
+from degbayes.work import cores
+
+log = logging.getLogger(__name__)
+
+
+def sample(posterior: Posterior, draws: int, seed: int) -> Sample:
+    log.info("Building the model")
+    with pytensor_settings():
+        model = build_graph(posterior, model=None)
+        by_step = {name for name, dims in model.named_vars_to_dims.items() if {"step", "reading", "start"} & set(dims)}
+        kept = [rv.name for rv in (*model.free_RVs, *model.deterministics) if rv.name not in by_step]
+        compiled = nutpie.compile_pymc_model(model, var_names=kept)
+    log.info("Sampling the posterior")
+    trace = nutpie.sample(
+        compiled, draws=draws, tune=1000, chains=CHAINS, cores=cores(), seed=seed, target_accept=0.95,
+        adaptation="low_rank" if "gain" in by_step and model["gain"] in model.free_RVs else "diag", progress_bar=False,
+        save_warmup=False,
+    )  # fmt: skip
+    dataset = trace["posterior"].to_dataset()[kept].drop_attrs()
+    if dataset.sizes["draw"] < draws:
+        raise KeyboardInterrupt  # nutpie swallows an interrupt, and returns what it had.
+    statistics = trace["sample_stats"].to_dataset()[list(STATISTICS)].drop_attrs()
+    return Sample(dataset, statistics, diagnose(dataset, statistics))

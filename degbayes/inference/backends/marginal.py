@@ -1,0 +1,82 @@
+"""NUTS on the parameters alone: independent gains are summed, and speeds and true levels are integrated out."""
+
+import logging
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from degbayes.inference.backends import marginal_op, nuts
+from degbayes.inference.backends.nuts import shared
+from degbayes.inference.backends.registry import Sample
+from degbayes.inference.graph import failure_times
+from degbayes.inference.graph.priors import add_priors
+from degbayes.inference.graph.settings import pytensor_settings
+from degbayes.inference.likelihood import Likelihood, Values
+from degbayes.inference.posterior import Posterior
+from degbayes.prognosis.filters import layout
+from degbayes.prognosis.likelihood.history import distinct_rows
+
+log = logging.getLogger(__name__)
+
+
+def sample(posterior: Posterior, draws: int, seed: int) -> Sample:
+    log.info("Building the model")
+    with pytensor_settings():
+        return nuts.sample(marginal_model(posterior), posterior, draws, seed)
+
+
+def marginal_model(posterior: Posterior) -> pm.Model:
+    likelihood = posterior.likelihood
+    with pm.Model(model=None, check_bounds=False) as model:
+        values = add_priors(posterior.space, shared)
+        if likelihood.independent_gains and likelihood.steps.counted.size:
+            pm.Potential("readings", likelihood.of_sums(values, *map(shared, likelihood.sums), pt, shared))
+        elif not likelihood.independent_gains:
+            pm.Potential("readings", _filtered(likelihood, values))
+        if likelihood.has_failure_times:
+            pm.Potential("failure_times", _failure_times(likelihood, values))
+    return model
+
+
+def _filtered(likelihood: Likelihood, values: Values) -> Any:
+    readings, direction = likelihood.observations.readings, shared(likelihood.steps.direction)
+    drivers = readings.distinct_drivers.T.copy()
+    wait = shared(drivers[1])
+    drivers[1, drivers[1] == 0] = likelihood.oldest  # A trend's gradient is undefined over no time.
+    process = likelihood.process_at(values, shared)
+    clock = (wait > 0) * likelihood.clock(values, shared(drivers), pt, shared)
+    return marginal_op.log_likelihood(
+        likelihood.template,
+        readings,
+        mean=process.drift * clock,
+        variance_per_speed=process.variance(clock, 0 * wait),
+        fixed_variance=process.variance(0 * wait, wait),
+        origin=direction * values.get("origin", shared(likelihood.template.typical_origin)),
+        measurement_sd=values.get("measurement_sd", 0.0),
+        unit_cv=values.get("unit_cv", 0.0),
+        relative_factor_sd=values.get("repair.factor_sd", 0.0) / values.get("repair.factor", 1.0),
+        reset=direction * values.get("repair.reset", 0.0),
+        efficiency=values.get("repair.efficiency", 0.0),
+    )
+
+
+def _failure_times(likelihood: Likelihood, values: Values) -> Any:
+    """Equal rows are evaluated once."""
+    observations = likelihood.observations
+    failures = observations.failure_times
+    columns = (failures.steps.gain, failures.steps.level, failures.mode == layout.FROM_RESET, observations.kinds)
+    distinct, group = distinct_rows(np.column_stack([*columns, failures.drivers]))
+    (distance, threshold, after_reset, kind), drivers = map(shared, distinct.T[:4]), shared(distinct.T[4:])
+    if "repair.reset" in likelihood.free:
+        distance = pt.where(after_reset > 0, threshold - shared(failures.steps.direction) * values["repair.reset"], distance)
+    return shared(np.bincount(group)) * failure_times.log_likelihood(
+        likelihood.process_at(values, shared),
+        observations.law(likelihood.template),
+        distance=distance,
+        speed=likelihood.speed(values, drivers, pt),
+        age=drivers[0],
+        wait=drivers[1],
+        kind=kind,
+    )

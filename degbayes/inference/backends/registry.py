@@ -1,0 +1,85 @@
+"""The back ends, the quickest first, and when each applies."""
+
+import importlib
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import xarray as xr
+
+from degbayes.inference.likelihood import Likelihood
+from degbayes.inference.posterior import Posterior
+from degbayes.model.model import is_sum
+from degbayes.prognosis.filters import gradient
+from degbayes.prognosis.likelihood.history import distinct_rows
+from degbayes.system.processes import hitting
+
+CHEAP = 250.0
+"""A gradient that takes about this many microseconds makes NUTS last some five seconds."""
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    draws: xr.Dataset
+    statistics: xr.Dataset
+    diagnostics: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Backend:
+    module: str
+    """Its `sample` takes the posterior, the number of draws a chain and a seed, and returns a `Sample`."""
+    method: str
+    description: str
+    applies: Callable[[Likelihood], bool] = field(repr=False)
+    worthwhile: Callable[[Likelihood], bool] = field(repr=False, default=lambda _: True)
+    """Whether `method="auto"` should prefer it to those after it."""
+
+    def sample(self, posterior: Posterior, draws: int, seed: int) -> Sample:
+        return importlib.import_module(f"{__package__}.{self.module}").sample(posterior, draws, seed)
+
+
+def _integrable(likelihood: Likelihood) -> bool:
+    """The filters know the built-in effects, and no others."""
+    return not (likelihood.model.effects or likelihood.latent_factors)
+
+
+def _has_latent_factors(likelihood: Likelihood) -> bool:
+    return likelihood.latent_factors and bool(likelihood.template.process.sums) and not likelihood.model.effects
+
+
+def _has_gradient(likelihood: Likelihood) -> bool:
+    template, observations = likelihood.template, likelihood.observations
+    if not _integrable(likelihood) or is_sum(likelihood.model):
+        return False
+    if likelihood.has_failure_times and not (template.plain and template.process.has_passage_law):
+        return False
+    if likelihood.random_factors and observations.likelihood == "laplace":
+        return False
+    return likelihood.independent_gains or gradient.applies(template, observations.readings)
+
+
+def _has_cheap_gradient(likelihood: Likelihood) -> bool:
+    template, observations = likelihood.template, likelihood.observations
+    readings, failures = observations.readings, observations.failure_times
+    groups = likelihood.sums[0].shape[1] if likelihood.independent_gains else readings.groups
+    cost = 0.05 * groups + (0 if likelihood.independent_gains else gradient.cost(template, readings))
+    by_quadrature = observations.law(template) is hitting.gamma
+    return cost + len(distinct_rows(failures.drivers)[0]) * (3 if by_quadrature else 0.15) <= CHEAP
+
+
+BACKENDS = (
+    Backend("repair_factors", "nuts", "the repair factors, partly centred", _has_latent_factors),
+    Backend("marginal", "nuts", "the marginal likelihood", _has_gradient, _has_cheap_gradient),
+    Backend("importance", "importance", "a filter's marginal likelihood", _integrable),
+    Backend("definition", "nuts", "the full graph", lambda _: True),
+)
+
+
+def backends_for(likelihood: Likelihood, method: str) -> list[Backend]:
+    """Those that may run, in order."""
+    return [
+        backend
+        for backend in BACKENDS
+        if backend.applies(likelihood) and (backend.worthwhile(likelihood) if method == "auto" else backend.method == method)
+    ]

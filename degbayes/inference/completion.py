@@ -1,0 +1,41 @@
+"""The named draws of a fit. The parameters that an accelerator left out are drawn given those that it sampled."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from degbayes.estimate import Array
+from degbayes.inference.backends.importance import resample
+from degbayes.inference.mode import find_modes
+from degbayes.inference.origin import origin_given
+from degbayes.inference.parameter_space import as_dataset
+from degbayes.inference.posterior import Posterior
+from degbayes.model.model import prior_draws
+from degbayes.system.effects.repair_pairs import RepairPairs
+from degbayes.system.parameter import variable
+
+
+def completed(posterior: Posterior, draws: xr.Dataset, seed: int) -> xr.Dataset:
+    """A single draw stands for an estimate, and is completed by central values."""
+    chains, length, generator = draws.sizes["chain"], draws.sizes["draw"], np.random.default_rng(seed)
+    size, added, space = chains * length, dict[str, Any](), posterior.repair_space
+    if "origin" not in draws and (law := origin_given(posterior.likelihood, posterior.space.pooled(draws), np)):
+        added["origin"] = law[0] + law[1] * generator.normal(size=size) * (size > 1)
+    if not all(variable(path) in draws for path in space.priors):
+        pairs = RepairPairs(posterior.likelihood.steps)
+
+        def log_density(points: Array) -> Array:
+            with np.errstate(all="ignore"):
+                total = space.log_prior(points) + pairs.log_likelihood(space.values(points), space.priors)
+            return np.where(np.isnan(total), -np.inf, total)
+
+        modes, count = find_modes(log_density, space.centre()[:, None]), max(size, 2000)
+        values = space.values(resample(log_density, modes, 1, count, count, generator).points[:, 0])
+        added |= {path: generator.permutation(values[path]) for path in space.priors}
+    missing = {path: prior for path, prior in posterior.unlearnt.items() if variable(path) not in draws}
+    added |= prior_draws(missing, size if size > 1 else 1024, seed)
+    sized = {path: x[:size] if size > 1 else np.median(x) for path, x in added.items()}
+    draws = draws.assign(as_dataset(sized, chains, length).drop_vars(["chain", "draw"]))
+    return draws.assign_attrs(unlearnt=" ".join(posterior.unlearnt)) if posterior.unlearnt else draws

@@ -1,0 +1,43 @@
+"""Weak priors, scaled to the data."""
+
+import numpy as np
+
+from degbayes.inference.likelihood import Likelihood
+from degbayes.model.keys import parameter_of
+from degbayes.model.model import Model, effects_at, keys_of, placeholders, tables
+from degbayes.system.parameter import WEAK, Scales, no_default
+from degbayes.system.prior import Prior, around
+from degbayes.system.processes import PROCESSES
+from degbayes.system.trends import TRENDS
+
+
+def scales_of(likelihood: Likelihood) -> Scales:
+    steps, failures = likelihood.steps, likelihood.observations.failure_times.steps
+    gain, drivers, _ = likelihood.observations.pooled
+    covariates = {f"stress.{name}.effect": drivers[:, 3 + at] for at, name in enumerate(likelihood.template.stress)}
+    levels = steps.direction * np.concatenate([steps.level, failures.level, failures.before])
+    return Scales(steps, gain, drivers[:, 1], covariates, levels, likelihood.oldest, likelihood.template.resolution)
+
+
+def default_prior(path: str, model: Model, scales: Scales) -> Prior:
+    if fixed := parameter_of(path).default:
+        return fixed
+    for effect in effects_at(model, placeholders(model, 0.0)):
+        if path in effect.settings(keys_of(model)):
+            return effect.default_prior(path, scales)
+    prefix, table = next((prefix, table) for prefix, table in tables(model).items() if path.startswith(prefix))
+    name, trend = path.removeprefix(prefix), TRENDS[table.get("trend", "linear")]
+    if name in trend.parameters:
+        return trend.default_prior(name, scales.oldest)
+    if name == "size.cv":
+        return around(0.5, 0.9)
+    process = PROCESSES.get(table["process"])
+    if name in ("start", "weight", "offset") or not (process or table["process"] == "shocks"):
+        raise no_default(path)
+    of_drift, of_sigma = process.powers(name) if process else (0.0, 1.0)
+    sigma = scales.scatter(path, needs_scatter=bool(of_sigma))
+    drift = max(scales.rate, sigma / np.sqrt(scales.wait.sum()))
+    if not process:  # As if the shocks made all the scatter and half the mean.
+        return around(sigma**2 / drift if name == "size.mean" else drift**2 / (2 * sigma**2), WEAK)
+    sigma *= 0.5 if model.measurement_sd or model.parts else 1
+    return around(drift**of_drift * sigma**of_sigma, WEAK * np.hypot(of_drift, of_sigma))

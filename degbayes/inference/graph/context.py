@@ -1,0 +1,58 @@
+"""What the pieces of one graph share."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from degbayes.data.steps import Steps
+from degbayes.estimate import Array
+from degbayes.inference.likelihood import Likelihood, Values
+from degbayes.model.model import effects_at
+from degbayes.prognosis.filters import layout
+from degbayes.system.effects import Effect, Gauge
+
+_STARTS = {"origin": layout.FROM_ORIGIN, "reset": layout.FROM_RESET, "share": layout.FROM_SHARE}
+
+
+class Graph:
+    """It is what `effects.base.Graph` describes. `values` holds a tensor or a number for each parameter."""
+
+    def __init__(self, model: pm.Model, likelihood: Likelihood, values: Values, unexplained: Collection[str]) -> None:
+        self.pm, self.pt, self.model = pm, pt, model
+        self.likelihood, self.values, self.unexplained = likelihood, values, unexplained
+        self.data, self.steps, self.mode = likelihood.data, likelihood.steps, likelihood.observations.readings.mode
+        self.life_unit = self.data.unit[np.diff(self.data.life, prepend=-1) != 0]
+        self.effects = effects_at(likelihood.model, values)[::-1]
+        self.gauge = next((effect for effect in self.effects if isinstance(effect, Gauge)), None)
+        self.life_speed: Any = 1.0
+
+    def starts_from(self, what: str) -> Array:
+        return self.mode == _STARTS[what]
+
+    def dims(self, name: str, steps: Steps) -> tuple[str]:
+        """A dimension whose labels are these steps' rows in the user's file."""
+        self.model.add_coord(name, self.data.line[steps.row])
+        return (name,)
+
+    def speed(self, steps: Steps) -> Any:
+        speed = self.life_speed[steps.life] if np.ndim(self.life_speed) else self.life_speed
+        for effect in self.effects:
+            speed = effect.step_speed(self, steps, speed)
+        return speed
+
+    def start(self) -> Any:
+        """For each reading, the level that its step starts from: the reading before, unless an effect says otherwise."""
+        level = np.where(self.mode == layout.FROM_READING, self.steps.level, self.steps.before)
+        for effect in self.effects:
+            level = effect.start(self, level)
+        return level
+
+    def moments(self, steps: Steps) -> tuple[Any, Any]:
+        """The mean and variance of the gain over steps that take some time."""
+        process = self.likelihood.process_at(self.values)
+        clock = self.speed(steps) * process.clock.step(steps.start_age, steps.wait, pt)
+        return process.drift * clock, process.variance(clock, steps.wait)

@@ -1,0 +1,121 @@
+"""The PyMC model that defines a `Model`: priors, each unit's speed, the gains, the gauge and the failure times."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytensor.tensor as pt
+
+from degbayes.errors import DegbayesError
+from degbayes.inference.graph import readings, state_space
+from degbayes.inference.graph.context import Graph
+from degbayes.inference.graph.failure_times import observe_failure_times
+from degbayes.inference.graph.priors import add_priors
+from degbayes.inference.graph.settings import pytensor_settings
+from degbayes.inference.graph.shocks import observe_shock_gains
+from degbayes.inference.origin import origin_given
+from degbayes.inference.parameter_space import ParameterSpace
+from degbayes.inference.posterior import Posterior
+from degbayes.inference.validation import has_likelihood
+from degbayes.model.model import is_sum
+from degbayes.prognosis.filters import layout
+
+type SpeedFunction = Callable[[pd.DataFrame], Any]
+
+
+def build_graph(posterior: Posterior, speed: SpeedFunction | None = None, **options: Any) -> pm.Model:
+    """`options` go to `pm.Model`."""
+    likelihood = posterior.likelihood
+    if is_sum(posterior.model) and (speed or posterior.model.effects or not has_likelihood(likelihood)):
+        raise DegbayesError("This sum has no PyMC model. See the manual for the shock models that have one.")
+    with pytensor_settings(), pm.Model(coords={"unit": likelihood.data.units}, **options) as model:
+        if not likelihood.template.process.stationary:
+            pm.Data("reference_time", posterior.model.reference_time)
+        values = add_priors(posterior.space) | add_priors(posterior.repair_space)
+        values |= add_priors(ParameterSpace({}, posterior.unlearnt, posterior.unlearnt))
+        graph = Graph(model, likelihood, values, posterior.repair_space.priors)
+        if is_sum(posterior.model):
+            _add_shocks(graph)
+        else:
+            _add_wear(graph, speed)
+        for effect in graph.effects:
+            effect.observe(graph)
+    return model
+
+
+def _add_shocks(graph: Graph) -> None:
+    steps = graph.steps.take(graph.steps.counted)
+    seen = {"age": steps.start_age, "wait": steps.wait, "gain": steps.gain}
+    observe_shock_gains("gain", graph.likelihood.template.process, graph.values, **seen, dims=graph.dims("step", steps))
+
+
+def _add_wear(graph: Graph, speed: SpeedFunction | None) -> None:
+    likelihood, level = graph.likelihood, None
+    if kalman := state_space.follows_speed(likelihood):
+        graph.effects = state_space.without_random_speeds(graph.effects)
+    _add_speeds(graph, speed)
+    if kalman or state_space.follows_level(likelihood):
+        state_space.add_readings(graph, follows_speed=kalman)
+    elif len(graph.mode):
+        level = readings.add_readings(graph)
+    if likelihood.has_failure_times:
+        _add_failure_times(graph, level)
+    if origin := origin_given(likelihood, graph.values, pt):
+        pm.Normal("origin", *(pt.squeeze(pt.as_tensor(part)) for part in origin))
+
+
+def _add_speeds(graph: Graph, speed: SpeedFunction | None) -> None:
+    """`speed_factor` is what your own function and any added effect make of each unit, and `speed` is the whole."""
+    latest, factor = np.diff(graph.life_unit, append=-1) != 0, None
+    if speed:
+        graph.life_speed = _users_speed(graph, speed)[graph.life_unit]
+    for effect in graph.effects:
+        before, graph.life_speed = graph.life_speed, effect.life_speed(graph, graph.life_speed)
+        factor = before if "speed" in graph.model and factor is None else factor
+    factor = graph.life_speed if factor is None else factor
+    if np.ndim(factor):
+        pm.Deterministic("speed_factor", factor[latest], dims="unit")
+        if "speed" not in graph.model:
+            pm.Deterministic("speed", factor[latest], dims="unit")
+
+
+def _users_speed(graph: Graph, speed: SpeedFunction) -> Any:
+    units = graph.data.unit_table()
+    if not callable(speed):
+        raise DegbayesError("speed must be a function that takes the table of units and returns their speeds.")
+    returned = speed(units)
+    factor = pt.as_tensor(returned.to_numpy() if isinstance(returned, pd.Series) else returned)
+    if factor.ndim > 1 or factor.type.shape[:1] not in ((), (None,), (1,), (len(units),)):
+        raise DegbayesError(
+            f"speed returned the shape {factor.type.shape}, but there are {len(units)} units. Return one speed for each."
+        )
+    return pt.broadcast_to(factor, (len(units),))
+
+
+def _add_failure_times(graph: Graph, level: Any) -> None:
+    """A time to failure starts from the origin, from a repair's reset, or from the true `level` at the last reading."""
+    likelihood, values = graph.likelihood, graph.values
+    failures = likelihood.observations.failure_times
+    steps, start = failures.steps, failures.steps.before
+    starts = {layout.FROM_ORIGIN: "origin", layout.FROM_RESET: "repair.reset" if "repair.reset" in values else "origin"}
+    for mode, path in starts.items():
+        if path in likelihood.free:
+            start = pt.where(failures.mode == mode, steps.direction * values[path], start)
+    distance = steps.level - start
+    if level is not None and (read := failures.mode == layout.FROM_LAST).any():
+        last_level = level[np.searchsorted(graph.steps.row, steps.row) - 1]
+        distance = pt.where(read, pt.maximum(steps.level - last_level, 1e-9 * np.ptp(graph.steps.level)), distance)
+    observe_failure_times(
+        "failure_time",
+        likelihood.process_at(values),
+        likelihood.observations.law(likelihood.template),
+        distance=distance,
+        speed=graph.speed(steps),
+        age=steps.start_age,
+        wait=steps.wait,
+        kind=likelihood.observations.kinds,
+        dims=graph.dims("failure", steps),
+    )

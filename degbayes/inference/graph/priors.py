@@ -1,0 +1,25 @@
+"""The parameters as PyMC variables."""
+
+from typing import Any
+
+import pymc as pm
+import pytensor.tensor as pt
+
+from degbayes.inference.likelihood import AsData, unchanged
+from degbayes.inference.parameter_space import ParameterSpace
+from degbayes.model.keys import parameter_of
+from degbayes.system.parameter import variable
+
+
+def add_priors(space: ParameterSpace, as_data: AsData = unchanged) -> dict[str, Any]:
+    """Every parameter's value, by path.
+
+    A default prior for a rate speaks of the median unit in the data's own conditions, so it comes after the rest.
+    """
+    values = {path: as_data(value) for path, value in space.known.items()}
+    shifted = {path: power for path, power in space.shears.items() if path in space.defaults}
+    for path in sorted(space.priors, key=lambda path: path in shifted):
+        shift = -shifted[path] * space.log_pace(values, pt, as_data) if path in shifted else None
+        prior = space.priors[path].distribution(parameter_of(path).family, pm, as_data, shift)
+        values[path] = pm.modelcontext(None).register_rv(prior, variable(path))
+    return values

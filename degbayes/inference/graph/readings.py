@@ -1,0 +1,109 @@
+"""Readings in the graph: observed gains if the gauge is exact, and else latent gains behind observed readings."""
+
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pymc.logprob.transforms import Transform
+
+from degbayes.estimate import Array
+from degbayes.inference.graph.context import Graph
+from degbayes.prognosis.filters import layout
+from degbayes.system.effects import Gauge
+
+
+def add_readings(graph: Graph) -> Any:
+    """Returns the true level at each reading, signed so that wear raises it, or None if the readings show it."""
+    steps, process = graph.steps, graph.likelihood.template.process
+    moving = (graph.mode != layout.FROM_READING) & (steps.wait > 0)
+    if graph.gauge:
+        return _behind_a_gauge(graph, graph.gauge, moving)
+    if not moving.any():
+        return None
+    start, seen = graph.start()[moving], steps.take(moving)
+    mean, variance = graph.moments(seen)
+    if isinstance(start, np.ndarray):
+        gain = process.distribution(pm, mean, variance)
+        graph.model.register_rv(gain, "gain", observed=seen.level - start, dims=graph.dims("step", seen))
+        return None
+
+    # A repair's effect is being learnt, so the data no longer show the gains.
+    def level(start: Any, mean: Any, variance: Any, size: Any) -> Any:
+        return start + process.distribution(pm, mean + pt.zeros(size), variance)
+
+    pm.CustomDist("level", start, mean, variance, dist=level, observed=seen.level, dims=graph.dims("step", seen))
+    return None
+
+
+def _behind_a_gauge(graph: Graph, gauge: Gauge, moving: Array) -> Any:
+    steps, process, start = graph.steps, graph.likelihood.template.process, pt.as_tensor(graph.start())
+    noisy, afresh = bool(graph.likelihood.model.measurement_sd), graph.mode == layout.FROM_READING
+    if afresh.any():  # Nothing but its reading tells where such a life starts.
+        dims, half = graph.dims("start", steps.take(afresh)), gauge.resolution / 2
+        if noisy:
+            start = start[afresh].inc(gauge.sd * pm.Normal("start_error", dims=dims))
+        if half:
+            start = start[afresh].inc(pm.Uniform("start_rounding", -half, half, dims=dims))
+    # A chain of steps runs on from one start, and `opening` is each reading's first.
+    opening = np.maximum.accumulate(np.where(graph.mode == layout.FROM_LAST, 0, np.arange(len(moving))))
+    start, gains = start[opening], pt.zeros(len(moving))
+    if moving.any():
+        mean, variance = graph.moments(seen := steps.take(moving))
+        if not process.diffuse:
+            gain = mean
+        elif noisy:
+            gain = graph.model.register_rv(process.distribution(pm, mean, variance), "gain", dims=graph.dims("step", seen))
+        else:
+            gain = pm.CustomDist(
+                "gain", mean, variance, start[moving],
+                dist=lambda mean, variance, start, _: process.distribution(pm, mean + 0 * start, variance),
+                default_transform=WithinRounding(seen.level, opening[moving], gauge.resolution, process.monotone),
+                dims=graph.dims("step", seen),
+            )  # fmt: skip
+        gains = gains[moving].set(gain)
+    level = start + gains.cumsum() - (gains.cumsum() - gains)[opening]
+    read = steps.take(~afresh)
+    true_level = pm.Deterministic("level", steps.direction * level[~afresh], dims=graph.dims("reading", read))
+    gauge.reading(graph, true_level, steps.direction * read.level)
+    return level
+
+
+class WithinRounding(Transform):
+    """Maps any real vector to gains that leave every level within the rounding of its reading.
+
+    A gauge that only rounds allows some levels and forbids the rest, which gives NUTS no gradient. In these coordinates
+    every point is allowed. Under monotone wear, each of a run of equal readings takes a share of the room that is left.
+    """
+
+    name, ndim_supp = "rounded", 0
+
+    def __init__(self, reading: Array, chain: Array, resolution: float, monotone: bool) -> None:
+        self._low, self._high, self._monotone = reading - resolution / 2, reading + resolution / 2, monotone
+        self._opens_chain = np.diff(chain, prepend=-1) != 0
+        self._opens_run = self._opens_chain | (abs(np.diff(reading, prepend=0)) > resolution / 2) | (not monotone)
+
+    def _totals(self, terms: Any, opens: Array) -> Any:
+        """Running sums, which start again wherever `opens` says."""
+        first = np.maximum.accumulate(np.where(opens, np.arange(len(opens)), 0))
+        return terms.cumsum() - (terms.cumsum() - terms)[first]
+
+    def _room(self, start: Any) -> Any:
+        return self._high - (pt.maximum(self._low, start) if self._monotone else self._low)
+
+    def _left(self, value: Any, start: Any) -> Any:
+        """The room above each level."""
+        return self._room(start) * pt.exp(-self._totals(pt.softplus(value), self._opens_run))
+
+    def backward(self, value: Any, *inputs: Any) -> Any:
+        left = self._left(value, start := inputs[3])
+        before = pt.where(self._opens_chain, start, pt.roll(self._high - left, 1))
+        return left * pt.exp(value) + self._opens_run * (self._high - self._room(start) - before)
+
+    def forward(self, value: Any, *inputs: Any) -> Any:
+        left = self._high - inputs[3] - self._totals(value, self._opens_chain)
+        share = left / pt.where(self._opens_run, self._room(inputs[3]), pt.roll(left, 1))
+        return pt.where((share > 0) & (share < 1) & (left > 0), pt.log(1 / share - 1), 0.0)
+
+    def log_jac_det(self, value: Any, *inputs: Any) -> Any:
+        return pt.log(self._left(value, inputs[3])) - pt.softplus(-value)

@@ -1,0 +1,162 @@
+"""A model's likelihood as a function of its parameters alone, with speeds and true levels integrated out."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from degbayes.data.readings import Readings
+from degbayes.data.steps import Steps
+from degbayes.estimate import Array
+from degbayes.model.keys import parameter_of
+from degbayes.model.model import Model, assembled, is_sum, parameters, placeholders
+from degbayes.numerics import draws
+from degbayes.prognosis.filters import layout
+from degbayes.prognosis.filters.driver import filter_for
+from degbayes.prognosis.filters.lattice import lattice
+from degbayes.prognosis.likelihood.history import distinct_rows
+from degbayes.prognosis.likelihood.observations import Observations
+from degbayes.system.prior import Prior
+from degbayes.system.processes import Process
+from degbayes.system.system import System
+
+type Values = Mapping[str, Any]
+"""By path: a number, an array with one entry a point, or a tensor."""
+
+type AsData = Callable[[Any], Any]
+"""Wraps the numbers that a formula uses. A graph that is compiled once for all data makes them shared variables."""
+
+
+def unchanged(numbers: Any) -> Any:
+    return numbers
+
+
+@dataclass(frozen=True, eq=False)
+class Likelihood:
+    """Methods that take `xp` serve both NumPy and PyTensor."""
+
+    model: Model
+    template: System
+    """It has the model's process and effects, with placeholders for their values."""
+    observations: Observations
+
+    @property
+    def data(self) -> Readings:
+        return self.observations.data
+
+    @property
+    def steps(self) -> Steps:
+        return self.observations.readings.steps
+
+    @cached_property
+    def settings(self) -> dict[str, float | Prior | None]:
+        """The parameters that it depends on. None stands for a default prior."""
+        readings, failures = self.observations.readings, self.observations.failure_times
+        mode = np.append(readings.mode, failures.mode)
+        matters = {
+            "origin": bool(self.model.measurement_sd) and (mode == layout.FROM_ORIGIN).any(),
+            "repair.factor": readings.steps.repairs.any() or failures.steps.repairs.any(),
+            "repair.factor_sd": readings.steps.repairs.any(),
+            "repair.reset": (mode == layout.FROM_RESET).any(),
+            "repair.efficiency": (mode == layout.FROM_SHARE).any(),
+            "measurement_sd": len(readings.mode),
+        }
+        stated = parameters(self.model, defaults=False).items()
+        return {path: value for path, value in stated if matters.get(path, not path.startswith("repair."))}
+
+    @cached_property
+    def free(self) -> tuple[str, ...]:
+        return tuple(path for path, value in self.settings.items() if not isinstance(value, float))
+
+    @cached_property
+    def oldest(self) -> float:
+        return float(self.data.age.max()) or 1.0
+
+    @property
+    def has_failure_times(self) -> bool:
+        return len(self.observations.failure_times.mode) > 0
+
+    @property
+    def random_factors(self) -> bool:
+        return self.settings.get("repair.factor_sd", 0) != 0
+
+    @property
+    def latent_factors(self) -> bool:
+        """Whether each repair's factor must be sampled. The Kalman filter here is then only a guide to the mode."""
+        return self.random_factors and self.observations.likelihood == "exact"
+
+    @cached_property
+    def independent_gains(self) -> bool:
+        """Whether each gain is seen exactly and says nothing of the others, so that a few sums hold all they say."""
+        template, mode = self.template, self.observations.readings.mode
+        hidden = template.units_differ or self.random_factors or not template.reads_exactly
+        return bool(template.process.sums) and not (hidden or (mode > layout.FROM_ORIGIN).any())
+
+    @property
+    def needs_lattice(self) -> bool:
+        readings = self.observations.readings
+        return len(readings.mode) > 0 and not is_sum(self.model) and filter_for(self.template, readings) is lattice
+
+    @cached_property
+    def sums(self) -> tuple[Array, Array]:
+        """The `History.drivers` of the distinct steps, and their gains' sufficient statistics, both a column a step."""
+        readings, counted = self.observations.readings, self.steps.counted
+        distinct, group = distinct_rows(readings.drivers[counted])
+        return distinct.T, self.template.process.sums(self.steps.gain[counted], group)
+
+    def process_at(self, values: Values, as_data: AsData = unchanged) -> Process:
+        process = self.template.process
+        drift, sigma = process.drift_and_sigma(dict(values))
+        trend = {name: values[name] for name in process.clock.parameters}
+        return draws.unchecked(process, drift=drift, sigma=sigma, reference_time=as_data(process.reference_time), **trend)
+
+    def speed(self, values: Values, drivers: Any, xp: Any) -> Any:
+        """Under these `History.drivers`, at the mean unit effect and repair factor."""
+        speed = values["repair.factor"] ** drivers[2] if "repair.factor" in values else 1.0
+        for at, column in enumerate(self.template.stress):
+            speed = speed * xp.exp(values[f"stress.{column}.effect"] * drivers[3 + at])
+        return speed
+
+    def clock(self, values: Values, drivers: Any, xp: Any, as_data: AsData = unchanged) -> Any:
+        return self.speed(values, drivers, xp) * self.process_at(values, as_data).clock.step(drivers[0], drivers[1], xp)
+
+    def system_at(self, values: Values) -> System:
+        filled = placeholders(self.model, self.template.typical_origin) | dict(values)
+        return assembled(self.model, filled, None, False, self.template.basis)
+
+    def by_unit(self, values: Values, observations: Observations | None = None, fineness: float = 1.0) -> Array:
+        """The log likelihood, as (unit, point). A `fineness` of 0 gives a quick approximation."""
+        observations, repair = observations or self.observations, self.template.repair
+        valid = np.ones(np.size(values[self.free[0]]) if self.free else 1, dtype=bool)
+        for path in self.free:
+            valid &= (abs(values[path]) < 1e60) & ((values[path] > 1e-200) | (parameter_of(path).family == "normal"))
+        if repair.factor_law == "beta":
+            factor, sd = (values.get(f"repair.{name}", getattr(repair, name)) for name in ("factor", "factor_sd"))
+            valid &= sd**2 <= factor * (1 - factor)
+        terms = np.full((len(observations.units), len(valid)), -np.inf)
+        if valid.any():
+            with np.errstate(all="ignore"):
+                system = self.system_at({**values, **{path: values[path][valid] for path in self.free}})
+                terms[:, valid] = observations.by_unit(system, fineness)
+        return terms
+
+    @property
+    def terms(self) -> int:
+        """About how many numbers `total` holds at once for each point."""
+        by_sums = self.independent_gains and not self.has_failure_times
+        return self.sums[0].shape[1] if by_sums else len(self.observations.units)
+
+    def total(self, values: Values, fineness: float = 1.0) -> Array:
+        if not self.independent_gains or self.has_failure_times:
+            return self.by_unit(values, fineness=fineness).sum(axis=0)
+        with np.errstate(all="ignore"):
+            return self.of_sums(values, *(part[..., None] for part in self.sums), np).sum(axis=0)
+
+    def of_sums(
+        self, values: Values, drivers: Any, sums: Any, xp: Any, as_data: AsData = unchanged, speed: Any = 1.0
+    ) -> Any:
+        """The log likelihood of each group of equal steps."""
+        process, clock = self.process_at(values, as_data), speed * self.clock(values, drivers, xp, as_data)
+        return process.sums_log_likelihood(sums, process.drift * clock, process.variance(clock, drivers[1]), xp)

@@ -1,0 +1,141 @@
+"""The coordinates in which back ends search and sample, and the prior over them."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from degbayes.estimate import Array
+from degbayes.inference.likelihood import AsData, Values, unchanged
+from degbayes.model.keys import parameter_of
+from degbayes.system.parameter import variable
+from degbayes.system.prior import Prior
+
+
+def _steady(*_: Any) -> float:
+    return 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class ParameterSpace:
+    """A *point* is an array (free parameter, …) of coordinates. Methods that take `xp` serve NumPy and PyTensor.
+
+    A parameter is *unconstrained* as PyMC would make it: by a logarithm, by log odds, or as it is. Its coordinate is the
+    same, except that a real parameter is put on the data's scale, and one that scales with the clock is taken for the
+    median unit, at the data's own greatest age and mean stress. There it hardly correlates with the others. That change
+    is a shear, so it needs no Jacobian.
+    """
+
+    known: Mapping[str, float]
+    priors: Mapping[str, Prior]
+    plausible: Mapping[str, Prior]
+    """Where the data suggest that each free parameter lies."""
+    defaults: frozenset[str] = frozenset()
+    """The default priors. They are set on the coordinate, and a stated prior on the parameter itself."""
+    clock_powers: Mapping[str, float] = field(default_factory=dict)
+    """The power of the clock's unit in each parameter that has one."""
+    log_pace: Callable[[Values, Any, AsData], Any] = _steady
+    """The log speed of the median unit's clock in the data's typical conditions. It depends on none of those."""
+
+    @property
+    def size(self) -> int:
+        return len(self.priors)
+
+    @cached_property
+    def _supports(self) -> dict[str, tuple[float, float]]:
+        return {path: prior.support(parameter_of(path).family) for path, prior in self.priors.items()}
+
+    @cached_property
+    def shears(self) -> dict[str, float]:
+        return {path: power for path, power in self.clock_powers.items() if self._supports.get(path) == (0, np.inf)}
+
+    @cached_property
+    def _scaling(self) -> dict[str, tuple[float, float]]:
+        """The centre and the unit of each real parameter's coordinate."""
+        real = {path: self.plausible[path] for path, ends in self._supports.items() if np.isinf(ends).all()}
+        return {path: ((span.low + span.high) / 2, (span.high - span.low) / 8) for path, span in real.items()}
+
+    def _constrained(self, path: str, x: Any, xp: Any) -> Any:
+        low, high = self._supports[path]
+        if np.isinf(high):
+            return x if np.isinf(low) else low + xp.exp(x)
+        return high - xp.exp(x) if np.isinf(low) else low + (high - low) / (1 + xp.exp(-x))
+
+    def _unconstrained(self, path: str, value: Any) -> Any:
+        low, high = self._supports[path]
+        if np.isinf(high):
+            return value if np.isinf(low) else np.log(value - low)
+        return np.log(high - value) if np.isinf(low) else np.log((value - low) / (high - value))
+
+    def _unscaled(self, point: Any, as_data: AsData = unchanged) -> dict[str, Any]:
+        scaling = {path: tuple(map(as_data, pair)) for path, pair in self._scaling.items()}
+        return {
+            path: scaling[path][0] + scaling[path][1] * point[at] if path in scaling else point[at]
+            for at, path in enumerate(self.priors)
+        }
+
+    def unconstrained(self, point: Any, xp: Any = np, as_data: AsData = unchanged) -> dict[str, Any]:
+        sheared = self._unscaled(point, as_data)
+        if not self.shears:
+            return sheared
+        values = {path: self._constrained(path, x, xp) for path, x in sheared.items()}
+        log_pace = self.log_pace(values | {path: as_data(x) for path, x in self.known.items()}, xp, as_data)
+        return sheared | {path: sheared[path] - power * log_pace for path, power in self.shears.items()}
+
+    def values(self, point: Array) -> dict[str, Any]:
+        with np.errstate(all="ignore"):
+            free = {path: self._constrained(path, x, np) for path, x in self.unconstrained(point).items()}
+        return free | dict(self.known)
+
+    def point(self, values: Values) -> Array:
+        """The inverse of `values`."""
+        log_pace = self.log_pace({**self.known, **values}, np, unchanged) if self.shears else 0.0
+        sheared = (self._unconstrained(path, values[path]) + self.shears.get(path, 0) * log_pace for path in self.priors)
+        scaling = (self._scaling.get(path, (0, 1)) for path in self.priors)
+        return np.array([(x - centre) / unit for x, (centre, unit) in zip(sheared, scaling, strict=True)])
+
+    def centre(self) -> Array:
+        """The middle of what is plausible."""
+        middles = []
+        for path, span in self.plausible.items():
+            low, high = self._supports[path]
+            span = span if low < span.low and span.high < high else self.priors[path]
+            middles.append(0 if path in self._scaling else self._unconstrained(path, np.array([span.low, span.high])).mean())
+        return np.array(middles, dtype=float)
+
+    def on_prior_scales(self, point: Array) -> dict[str, Array]:
+        """Each parameter as its prior sees it."""
+        sheared = self._unscaled(point)
+        return {path: sheared[path] if path in self.defaults else x for path, x in self.unconstrained(point).items()}
+
+    def log_prior(self, point: Array) -> Array:
+        total = np.log([unit for _, unit in self._scaling.values()]).sum() + np.zeros(point.shape[1])
+        with np.errstate(all="ignore"):
+            for path, x in self.on_prior_scales(point).items():
+                total += self.priors[path].log_density(parameter_of(path).family, x)
+        return np.where(np.isfinite(total), total, -np.inf)
+
+    def sample_prior(self, count: int, generator: np.random.Generator) -> dict[str, Any]:
+        values: dict[str, Any] = dict(self.known)
+        for path, prior in self.priors.items():
+            values[path] = prior.quantiles(parameter_of(path).family, generator.random(count))
+        shifted = {path: power for path, power in self.shears.items() if path in self.defaults}
+        log_pace = self.log_pace(values, np, unchanged) if shifted else 0.0
+        return values | {path: values[path] * np.exp(-power * log_pace) for path, power in shifted.items()}
+
+    def dataset(self, points: Array) -> xr.Dataset:
+        """Named draws, from points as (coordinate, chain, draw)."""
+        values = self.values(points)
+        return as_dataset({path: values[path] for path in self.priors}, *points.shape[1:])
+
+    def pooled(self, draws: xr.Dataset) -> dict[str, Any]:
+        """Values from named draws, with the chains end to end."""
+        return {path: draws[variable(path)].to_numpy().ravel() for path in self.priors} | dict(self.known)
+
+
+def as_dataset(values: Mapping[str, Any], chains: int, draws: int) -> xr.Dataset:
+    named = {variable(path): (("chain", "draw"), np.reshape(x, (chains, draws))) for path, x in values.items()}
+    return xr.Dataset(named, {"chain": np.arange(chains), "draw": np.arange(draws)})

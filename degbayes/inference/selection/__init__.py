@@ -1,0 +1,1 @@
+"""Choosing among models: the candidates, their held-out scores, `compare` and `auto`."""

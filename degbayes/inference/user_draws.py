@@ -1,0 +1,61 @@
+"""Checks of draws that were sampled outside degbayes."""
+
+import numpy as np
+import xarray as xr
+
+from degbayes.errors import DegbayesError
+from degbayes.inference.posterior import Posterior
+from degbayes.model.keys import parameter_of
+from degbayes.model.model import parameters
+from degbayes.system.parameter import variable
+
+_KEPT = (
+    "posterior", "sample_stats", "log_likelihood", "prior", "prior_predictive", "posterior_predictive", "observed_data",
+    "constant_data",
+)  # fmt: skip
+_REMEDY = "Give from_posterior the same model, data and threshold as build."
+
+
+def checked_groups(posterior: Posterior, tree: object) -> dict[str, xr.Dataset]:
+    """ArviZ's groups, without the attributes that a file may not be able to hold."""
+    if isinstance(tree, xr.DataTree) and "posterior" in tree.children:
+        groups = {name: node.to_dataset().drop_attrs() for name, node in tree.children.items() if name in _KEPT}
+    elif isinstance(tree, xr.DataTree | xr.Dataset):
+        groups = {"posterior": (tree.to_dataset() if isinstance(tree, xr.DataTree) else tree).drop_attrs()}
+    else:
+        raise DegbayesError(f"tree is a {type(tree).__name__}. Give what pm.sample returned.")
+    if not {"chain", "draw"} <= set(groups["posterior"].dims):
+        raise DegbayesError("tree holds no posterior with the dimensions chain and draw. Give what pm.sample returned.")
+    groups["posterior"] = draws = groups["posterior"].transpose("chain", "draw", ...)
+    _check_parameters(posterior, draws)
+    used = groups.get("constant_data", {}).get("reference_time")
+    if used is not None and not np.allclose(used, posterior.model.reference_time or 1.0):
+        raise DegbayesError(
+            f"The draws are for reference_time = {float(used.squeeze()):g}, but this model and these data give "
+            f"{posterior.model.reference_time:g}. {_REMEDY}"
+        )
+    if "speed" in draws:
+        groups["posterior"] = _in_the_units_order(posterior, draws)
+    return groups
+
+
+def _check_parameters(posterior: Posterior, draws: xr.Dataset) -> None:
+    if missing := [path for path in posterior.space.priors if variable(path) not in draws]:
+        raise DegbayesError(f"The draws lack {' and '.join(missing)}, which this model learns. {_REMEDY}")
+    settings = parameters(posterior.model)
+    for path in ("unit_cv", "measurement_sd", "exponent", *settings):
+        if (drawn := draws.get(variable(path))) is None:
+            continue
+        if path not in settings or (isinstance(settings[path], float) and (drawn != settings[path]).any()):
+            raise DegbayesError(f"The draws hold {path}, but this model does not learn it. {_REMEDY}")
+        if drawn.ndim != 2 or not parameter_of(path).domain.holds(drawn.to_numpy()).all():
+            domain = parameter_of(path).domain
+            raise DegbayesError(f"Each draw of {path} must be {domain.words}, but some are not. Check its prior.")
+
+
+def _in_the_units_order(posterior: Posterior, draws: xr.Dataset) -> xr.Dataset:
+    units = list(posterior.likelihood.data.units)
+    named = [str(name) for name in draws["unit"].to_numpy()] if draws["speed"].dims[2:] == ("unit",) else []
+    if sorted(named) != sorted(units):
+        raise DegbayesError(f'The draws of speed need the dimension "unit", labelled by these data\'s units. {_REMEDY}')
+    return draws.assign_coords(unit=named).sel(unit=units)
