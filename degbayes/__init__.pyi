@@ -4,7 +4,6 @@ from .data.readings import Readings as Readings
 from .errors import DegbayesError as DegbayesError
 from .estimate import Estimate as Estimate
 from .inference.diagnostics.backtest import check as check
-from .inference.selection.comparison import compare as compare
 from .inference.fitting import build as build
 from .inference.fitting import fit as fit
 from .inference.fitting import from_posterior as from_posterior
@@ -12,6 +11,7 @@ from .inference.graph.distributions import BirnbaumSaunders as BirnbaumSaunders
 from .inference.graph.distributions import GammaPassage as GammaPassage
 from .inference.graph.distributions import InverseGaussianPassage as InverseGaussianPassage
 from .inference.graph.distributions import WienerPassage as WienerPassage
+from .inference.selection.comparison import compare as compare
 from .model.fit import Fit as Fit
 from .model.fit import load as load
 from .model.model import Model as Model

@@ -1,6 +1,5 @@
 """The named draws of a fit. The parameters that an accelerator left out are drawn given those that it sampled."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np

@@ -120,7 +120,9 @@ def from_posterior(
     groups = checked_groups(posterior, tree)
     draws, statistics = groups.pop("posterior"), groups.pop("sample_stats", xr.Dataset())
     sample = Sample(draws, statistics, diagnose(draws, statistics))
-    fitted = _from_sample(posterior, sample, "nuts" if "diverging" in statistics else "external", "your own model", seed)
+    fitted = _from_sample(
+        posterior, sample, "nuts" if "diverging" in statistics else "external", "your own model", seed
+    )
     tree = fitted.tree.assign({name: xr.DataTree(group) for name, group in groups.items()})
     return _finished(replace(fitted, tree=tree), posterior)
 
@@ -231,7 +233,9 @@ def _maximised(posterior: Posterior, seed: int) -> Fit:
             '"laplace" with Wiener wear, or sample.'
         )
     if added := posterior.model.effects:
-        raise DegbayesError(f"The effect {', '.join(added)} is only in the PyMC graph, so it has no maximum. Sample it.")
+        raise DegbayesError(
+            f"The effect {', '.join(added)} is only in the PyMC graph, so it has no maximum. Sample it."
+        )
     if not space.size:
         return _evaluated(posterior, 1, seed)
     if (steps := len(likelihood.observations.pooled[0])) <= space.size:

@@ -110,7 +110,9 @@ class Likelihood:
         process = self.template.process
         drift, sigma = process.drift_and_sigma(dict(values))
         trend = {name: values[name] for name in process.clock.parameters}
-        return draws.unchecked(process, drift=drift, sigma=sigma, reference_time=as_data(process.reference_time), **trend)
+        return draws.unchecked(
+            process, drift=drift, sigma=sigma, reference_time=as_data(process.reference_time), **trend
+        )
 
     def speed(self, values: Values, drivers: Any, xp: Any) -> Any:
         """Under these `History.drivers`, at the mean unit effect and repair factor."""

@@ -69,7 +69,10 @@ def _climb(
         gained = heights.max() - height
         if gained > 0:
             point, height = tried[:, heights.argmax()], float(heights.max())
-        if any(np.linalg.norm(np.linalg.solve(p.covariance_root, point - p.point)) < 1 and height < p.log_density for p in known):
+        if any(
+            np.linalg.norm(np.linalg.solve(p.covariance_root, point - p.point)) < 1 and height < p.log_density
+            for p in known
+        ):
             return None
         if gained < (1e-9 if precise else 0.02):
             if share < 0.3 or (not precise and gain_left < 0.1):

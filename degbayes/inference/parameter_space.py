@@ -23,7 +23,7 @@ def _steady(*_: Any) -> float:
 class ParameterSpace:
     """A *point* is an array (free parameter, …) of coordinates. Methods that take `xp` serve NumPy and PyTensor.
 
-    A parameter is *unconstrained* as PyMC would make it: by a logarithm, by log odds, or as it is. Its coordinate is the
+    A parameter is *unconstrained* as PyMC would make it: by a logarithm, by log odds, or as is. Its coordinate is the
     same, except that a real parameter is put on the data's scale, and one that scales with the clock is taken for the
     median unit, at the data's own greatest age and mean stress. There it hardly correlates with the others. That change
     is a shear, so it needs no Jacobian.
@@ -93,7 +93,9 @@ class ParameterSpace:
     def point(self, values: Values) -> Array:
         """The inverse of `values`."""
         log_pace = self.log_pace({**self.known, **values}, np, unchanged) if self.shears else 0.0
-        sheared = (self._unconstrained(path, values[path]) + self.shears.get(path, 0) * log_pace for path in self.priors)
+        sheared = (
+            self._unconstrained(path, values[path]) + self.shears.get(path, 0) * log_pace for path in self.priors
+        )
         scaling = (self._scaling.get(path, (0, 1)) for path in self.priors)
         return np.array([(x - centre) / unit for x, (centre, unit) in zip(sheared, scaling, strict=True)])
 
@@ -103,7 +105,9 @@ class ParameterSpace:
         for path, span in self.plausible.items():
             low, high = self._supports[path]
             span = span if low < span.low and span.high < high else self.priors[path]
-            middles.append(0 if path in self._scaling else self._unconstrained(path, np.array([span.low, span.high])).mean())
+            middles.append(
+                0 if path in self._scaling else self._unconstrained(path, np.array([span.low, span.high])).mean()
+            )
         return np.array(middles, dtype=float)
 
     def on_prior_scales(self, point: Array) -> dict[str, Array]:

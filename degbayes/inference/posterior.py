@@ -116,7 +116,11 @@ class Posterior:
         of_repairs["repair.factor"] = -0.3 if template.repair.factor_law == "beta" else 0.0
         centre = [of_repairs.get(path, middle) for path, middle in zip(paths, self.space.centre(), strict=True)]
         moves: list[dict[str, float]] = [{}, *({"exponent": by} for by in (-1, 1.5, 3))]
-        moves += [{"measurement_sd": 1, "sigma": -2}, {"measurement_sd": -2}, {"exponent": 3, "unit_cv": 1.5, "sigma": -1}]
+        moves += [
+            {"measurement_sd": 1, "sigma": -2},
+            {"measurement_sd": -2},
+            {"exponent": 3, "unit_cv": 1.5, "sigma": -1},
+        ]
         if is_sum(self.model):  # Shocks may be few and large, or many and small.
             moved = [path for path in paths if path.endswith(("size.mean", "rate", "sigma"))]
             moves += [{path: by if path.endswith("size.mean") else -by for path in moved} for by in (-1, 1)]

@@ -12,13 +12,7 @@ from degbayes.data.steps import Steps
 from degbayes.errors import DegbayesError
 from degbayes.inference.likelihood import Likelihood
 from degbayes.inference.posterior import Posterior
-from degbayes.inference.validation import (
-    check_factors,
-    check_failures,
-    check_shocks,
-    likelihood_warnings,
-    steady_drift,
-)
+from degbayes.inference.validation import check_factors, check_failures, check_shocks, likelihood_warnings, steady_drift
 from degbayes.model.model import Model, drift_warnings, is_sum, parameters, template
 from degbayes.prognosis.likelihood.observations import Observations
 from degbayes.system.prior import Prior
@@ -38,7 +32,9 @@ def prepare(
         if origin is None and model.measurement_sd and not Steps.of(data, None, 1.0).counted.size:
             origin, note = True, "No unit has two readings and no origin is given, so the origin is a parameter."
         notes.append(note)
-    notes += [prior.note(path) for path, prior in parameters(model).items() if isinstance(prior, Prior) and prior.note(path)]
+    notes += [
+        prior.note(path) for path, prior in parameters(model).items() if isinstance(prior, Prior) and prior.note(path)
+    ]
     known, read = origin if isinstance(origin, float) else None, np.isfinite(data.value)
     if known is None and not read.any():
         raise DegbayesError("Failure times alone cannot teach the origin. State it as a number, or leave it out for 0.")
@@ -63,7 +59,11 @@ def prepare(
         return replace(posterior, notes=(*notes, steady[1]))
     for check in (check_failures, _check_process, check_factors, _check_enough):
         check(likelihood)
-    return Posterior(likelihood, tuple(notes), (*data.warnings, *warnings, *_stress_warnings(likelihood), *likelihood_warnings(likelihood, threshold)))
+    return Posterior(
+        likelihood,
+        tuple(notes),
+        (*data.warnings, *warnings, *_stress_warnings(likelihood), *likelihood_warnings(likelihood, threshold)),
+    )
 
 
 def _check_process(likelihood: Likelihood) -> None:
@@ -108,7 +108,9 @@ def _check_enough(likelihood: Likelihood) -> None:
                 f'{source}: the stress "{name}" has only one level, so its effect cannot be learnt. '
                 "Add readings at another level, or state effect as a number or as { low = …, high = … }."
             )
-    covariates = drivers[:, 3:][:, [path in vague for path in (f"stress.{name}.effect" for name in likelihood.template.stress)]]
+    covariates = drivers[:, 3:][
+        :, [path in vague for path in (f"stress.{name}.effect" for name in likelihood.template.stress)]
+    ]
     if covariates.shape[1] > 1 and np.linalg.eigvalsh(np.corrcoef(covariates.T))[0] < 1e-6:
         raise DegbayesError(
             f"{source}: the stresses always change together, so their effects cannot be told apart. "
@@ -118,7 +120,9 @@ def _check_enough(likelihood: Likelihood) -> None:
 
 def _stress_warnings(likelihood: Likelihood) -> list[str]:
     messages = []
-    for (name, stress), column in zip(likelihood.template.stress.items(), likelihood.observations.pooled[1][:, 3:].T, strict=True):
+    for (name, stress), column in zip(
+        likelihood.template.stress.items(), likelihood.observations.pooled[1][:, 3:].T, strict=True
+    ):
         if (
             column.size
             and f"stress.{name}.effect" in likelihood.free

@@ -86,11 +86,7 @@ def steady_drift(likelihood: Likelihood) -> tuple[Model, str] | None:
     """Beside shocks, exact readings show a drift outright: it is the rate that the steps with no shock share."""
     model, steps = likelihood.model, likelihood.steps
     for at, part in enumerate(model.parts or ()):
-        if (
-            part["process"] != "drift"
-            or f"parts.{at}.drift" not in likelihood.free
-            or not has_likelihood(likelihood)
-        ):
+        if part["process"] != "drift" or f"parts.{at}.drift" not in likelihood.free or not has_likelihood(likelihood):
             continue
         rates = np.sort(steps.gain[steps.counted] / steps.wait[steps.counted])
         if len(part.keys() - {"drift"}) > 1 or len(rates) < 2 or not 0 < rates[0] >= rates[1] * (1 - SAME / 10):
@@ -130,7 +126,9 @@ def likelihood_warnings(likelihood: Likelihood, threshold: float | None) -> Iter
     if likelihood.free and not likelihood.steps.counted.size:
         by_default = [name for name in likelihood.free if likelihood.settings[name] is None]
         yield from hidden_failure_warnings(observations.failure_times, observations.kinds, by_default)
-    timed = ends_an_interval(data) & ~((np.diff(data.time, prepend=np.nan) == 0) & (np.diff(data.life, prepend=-1) == 0))
+    timed = ends_an_interval(data) & ~(
+        (np.diff(data.time, prepend=np.nan) == 0) & (np.diff(data.life, prepend=-1) == 0)
+    )
     if unused := int(timed.sum()) - len(observations.failure_times.mode):
         cause = (
             "shocks and sums have no likelihood for them"
@@ -145,7 +143,12 @@ def likelihood_warnings(likelihood: Likelihood, threshold: float | None) -> Iter
     if (observations.failure_times.mode == layout.FROM_RESET).any() and system.repair.reset is None:
         yield "No reset is given under [model.repair], so each repaired failure was taken to return to the origin."
     if dropped := int(
-        ((steps.mended > 0) & (steps.wait > 0) & (likelihood.observations.readings.mode == layout.FROM_READING) & ~steps.first).sum()
+        (
+            (steps.mended > 0)
+            & (steps.wait > 0)
+            & (likelihood.observations.readings.mode == layout.FROM_READING)
+            & ~steps.first
+        ).sum()
     ):
         yield f"{dropped} steps hold a repair with no reading just after it, so their gains are not fitted."
     if likelihood.model.repair is None and (unread := int(((steps.mended > 0) & (steps.wait > 0)).sum())):
@@ -156,8 +159,8 @@ def likelihood_warnings(likelihood: Likelihood, threshold: float | None) -> Iter
         yield "The Laplace likelihood is an approximation, and takes the factors and any unit effect as normal."
     if observations.likelihood == "birnbaum_saunders" and not len(observations.failure_times.mode):
         yield 'likelihood = "birnbaum_saunders" concerns failure times only, and there are none.'
-    if observations.likelihood in ("kalman", "laplace") and not likelihood.random_factors:
-        yield f'likelihood = "{observations.likelihood}" concerns repairs with a factor_sd only, so the exact one was used.'
+    if (named := observations.likelihood) in ("kalman", "laplace") and not likelihood.random_factors:
+        yield f'likelihood = "{named}" concerns repairs with a factor_sd only, so the exact one was used.'
 
 
 def approximation_warnings(likelihood: Likelihood, fit: Fit) -> Iterator[str]:

@@ -87,7 +87,9 @@ class DistributionPrior(Prior):
         if np.isinf(self._support).all():
             return float(self._draws.std())
         low, high = self._support
-        above, below = (np.log(np.maximum(abs(self._draws - end), 1e-300)) if np.isfinite(end) else 0 for end in (low, high))
+        above, below = (
+            np.log(np.maximum(abs(self._draws - end), 1e-300)) if np.isfinite(end) else 0 for end in (low, high)
+        )
         return float(np.std(above - below))
 
     def log_density(self, family: str, unconstrained: Array) -> Array:

@@ -20,8 +20,6 @@ from degbayes.errors import DegbayesError
 from degbayes.estimate import Draws, Estimate
 from degbayes.files import read_bytes, write_all
 from degbayes.model import netcdf, parts
-from degbayes.system.parameter import variable
-from degbayes.system.effects.sampled_speeds import SampledSpeeds
 from degbayes.model.model import (
     Model,
     assembled,
@@ -41,6 +39,8 @@ from degbayes.prognosis.filters.kalman import kalman_speed
 from degbayes.prognosis.likelihood.observations import Observations
 from degbayes.prognosis.likelihood.shocks import can_fit, step_terms
 from degbayes.system.compound.sums import Sum
+from degbayes.system.effects.sampled_speeds import SampledSpeeds
+from degbayes.system.parameter import variable
 from degbayes.system.prior import Prior
 from degbayes.system.system import Basis, System
 

@@ -1,7 +1,7 @@
 """The keys of a model: which values each takes, and its prior's law."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, fields, is_dataclass
+from dataclasses import fields, is_dataclass
 from typing import Any
 
 import numpy as np
@@ -64,7 +64,9 @@ def checked_stresses(tables: Any) -> dict[str, Any]:
         raise DegbayesError("stress needs a table for each column, such as [model.stress.celsius] with law and use.")
     settings = {}
     for name, table in tables.items():
-        settings[name] = {"effect": None} | checked_table(f"stress.{name}", table, dict.fromkeys(("law", "use", "effect")))
+        settings[name] = {"effect": None} | checked_table(
+            f"stress.{name}", table, dict.fromkeys(("law", "use", "effect"))
+        )
         with located(f"stress.{name}"):
             if not {"law", "use"} <= set(table):
                 raise DegbayesError("give its law (arrhenius, power or exponential), and use, the stress in service.")

@@ -12,10 +12,10 @@ from degbayes.errors import DegbayesError, located
 from degbayes.estimate import Draws
 from degbayes.model import keys
 from degbayes.model import parts as sources
-from degbayes.system.parameter import Setting
-from degbayes.system.effects import EFFECTS, Effect
 from degbayes.numerics.draws import sobol
 from degbayes.system.compound.sums import Sum
+from degbayes.system.effects import EFFECTS, Effect
+from degbayes.system.parameter import Setting
 from degbayes.system.prior import Prior
 from degbayes.system.processes import PROCESSES, Process
 from degbayes.system.system import Basis, System

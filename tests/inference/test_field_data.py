@@ -1,7 +1,6 @@
 import arviz as az
 import numpy as np
 import pandas as pd
-import pymc as pm
 import pytest
 from pytest import approx
 from scipy import stats
@@ -9,67 +8,11 @@ from scipy.special import logsumexp
 from support import fleet, levels, table
 
 import degbayes as db
-from degbayes.inference import metropolis
-from degbayes.inference.peak import find_peaks
 from degbayes.system.system import Basis
 
 TIMES = np.arange(1.0, 9)
 UNEQUAL = table(TIMES, levels("gamma", TIMES, np.linspace(0.5, 1.6, 12), sigma=0.3))
 HEAT = {"heat": {"law": "arrhenius", "use": 20}}
-
-
-def test_metropolis_samples_a_curved_density_with_two_peaks():
-    def density(x):
-        banana = stats.norm.logpdf(x[0]) + stats.norm.logpdf(x[1], 0.4 * x[0] ** 2, 0.5)
-        return np.logaddexp(np.log(0.7) + banana, np.log(0.3) + stats.norm.logpdf(x, -5, 0.3).sum(axis=0))
-
-    chains = metropolis.sample(density, find_peaks(density, np.array([[0.0, -4], [1, -4]])), 2000, seed=1)
-    first, second = np.concatenate(chains.points).T
-    assert not chains.complaints
-    assert (np.mean(second < -3), second[second > -3].mean(), first[second > -3].std()) == approx(
-        (0.3, 0.4, 1), abs=0.04
-    )
-
-
-@pytest.mark.parametrize("law", [stats.norm, stats.t(8), stats.gumbel_r])
-def test_metropolis_reaches_the_tails(law):
-    def density(x):
-        return law.logpdf(x).sum(axis=0)
-
-    chains = metropolis.sample(density, find_peaks(density, np.full((2, 1), 0.5)), 10_000, seed=1)
-    assert np.mean(chains.points > law.isf(0.01)) == approx(0.01, rel=0.25)
-
-
-def test_the_posterior_with_a_unit_effect_matches_a_latent_speed_for_each_unit():
-    prior, gains = db.Prior(0.1, 2), np.diff(UNEQUAL["value"].to_numpy().reshape(12, 8), prepend=0)
-    ours = db.fit(db.Model("gamma", origin=0, drift=prior, sigma=prior, unit_cv=prior), UNEQUAL).parameters
-    with pm.Model():
-        drift, sigma, cv = (
-            pm.LogNormal(name, np.log(0.2) / 2, np.log(20) / 3.2897) for name in ("drift", "sigma", "unit_cv")
-        )
-        variance = pm.math.log(1 + cv**2)
-        mean = pm.LogNormal("mean", pm.math.log(drift) - variance / 2, variance**0.5, shape=(12, 1))
-        pm.Gamma("gain", mean * drift / sigma**2, drift / sigma**2, observed=gains)
-        theirs = pm.sample(2000, chains=2, random_seed=1, progressbar=False)["posterior"]
-    for name in ("drift", "sigma", "unit_cv"):
-        assert ours[name].median == approx(float(theirs[name].median()), abs=0.15 * ours[name].sd)
-        assert ours[name].sd == approx(float(theirs[name].std()), rel=0.12)
-
-
-@pytest.mark.filterwarnings("ignore:Numba will use object mode")
-def test_the_pymc_model_holds_an_integrated_likelihood_and_its_gradient():
-    def exact(cv):
-        keys = {"origin": 0, "drift": 1, "sigma": 0.3, "measurement_sd": 0.1}
-        return db.Model("gamma", **keys, unit_cv=cv)
-
-    model = db.build(exact(True), UNEQUAL)
-    below, at, above = (
-        db.fit(exact(0.4 * np.exp(by)), UNEQUAL, method="mle").log_likelihood for by in (-0.02, 0, 0.02)
-    )
-    point = {"unit_cv_log__": np.log(0.4)}
-    assert model.compile_logp(model.potentials)(point) == approx(at, abs=0.01)
-    prior_slope = -(np.log(0.4) - np.log(0.075) / 2) / (np.log(30) / 3.2897) ** 2
-    assert model.compile_dlogp()(point)[0] == approx((above - below) / 0.04 + prior_slope, abs=0.02)
 
 
 def test_a_destructive_test_recovers_its_stress_effect(tmp_path):

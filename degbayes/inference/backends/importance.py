@@ -14,7 +14,15 @@ from arviz_stats.base import array_stats
 from scipy.special import softmax
 
 from degbayes.estimate import Array
-from degbayes.inference.backends.proposals import HEAVY, LIGHT, Pool, around_modes, effective, fitted_mixture, log_mixture
+from degbayes.inference.backends.proposals import (
+    HEAVY,
+    LIGHT,
+    Pool,
+    around_modes,
+    effective,
+    fitted_mixture,
+    log_mixture,
+)
 from degbayes.inference.backends.registry import Sample
 from degbayes.inference.diagnostics.convergence import CHAINS, MOST_PARETO_K, MOST_R_HAT, mixing
 from degbayes.inference.mode import LogDensity, Mode
@@ -38,7 +46,11 @@ def sample(posterior: Posterior, draws: int, seed: int) -> Sample:
     """It aims at half as many effective draws as draws. Where each is very costly, an eighth will do."""
     log.info("Sampling the posterior")
     likelihood, total = posterior.likelihood, CHAINS * draws
-    work = len(likelihood.observations) * (30 if likelihood.needs_lattice else 1) * (1 + 9 * likelihood.template.units_differ)
+    work = (
+        len(likelihood.observations)
+        * (30 if likelihood.needs_lattice else 1)
+        * (1 + 9 * likelihood.template.units_differ)
+    )
     wanted = total * np.clip(_WORK_A_DRAW / work, 1 / 8, 1 / 2)
     wanted = max(wanted, min(total / 2, 500))
     drawn = resample(posterior.log_density, posterior.modes, CHAINS, draws, wanted, np.random.default_rng(seed))

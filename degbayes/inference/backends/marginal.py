@@ -70,7 +70,9 @@ def _failure_times(likelihood: Likelihood, values: Values) -> Any:
     distinct, group = distinct_rows(np.column_stack([*columns, failures.drivers]))
     (distance, threshold, after_reset, kind), drivers = map(shared, distinct.T[:4]), shared(distinct.T[4:])
     if "repair.reset" in likelihood.free:
-        distance = pt.where(after_reset > 0, threshold - shared(failures.steps.direction) * values["repair.reset"], distance)
+        distance = pt.where(
+            after_reset > 0, threshold - shared(failures.steps.direction) * values["repair.reset"], distance
+        )
     return shared(np.bincount(group)) * failure_times.log_likelihood(
         likelihood.process_at(values, shared),
         observations.law(likelihood.template),

@@ -17,7 +17,7 @@ import pytensor.tensor as pt
 import xarray as xr
 from nutpie.compiled_pyfunc import from_pyfunc
 from pytensor.compile import SharedVariable
-from pytensor.graph import graph_inputs, graph_replace
+from pytensor.graph import clone_replace, graph_inputs, graph_replace
 from pytensor.graph.basic import equal_computations
 from scipy.special import softmax
 
@@ -56,7 +56,11 @@ def sample(model: pm.Model, posterior: Posterior, draws: int, seed: int, latent:
     def start(key: int) -> Array:
         """Chains start at any mode that matters, so that R-hat sees if they cannot cross."""
         generator, start = np.random.default_rng(key), np.zeros(size)
-        mode = modes[generator.choice(len(modes), p=softmax([np.minimum(mode.log_mass - modes[0].log_mass + 2, 0) for mode in modes]))]
+        mode = modes[
+            generator.choice(
+                len(modes), p=softmax([np.minimum(mode.log_mass - modes[0].log_mass + 2, 0) for mode in modes])
+            )
+        ]
         near = mode.around(generator.uniform(-1, 1, (space.size, 1)))[:, 0]
         start[: space.size] = np.linalg.solve(modes[0].covariance_root, near - modes[0].point)
         return start
@@ -69,7 +73,9 @@ def sample(model: pm.Model, posterior: Posterior, draws: int, seed: int, latent:
         for at, derived in enumerate(model.deterministics):
             dims = model.named_vars_to_dims[derived.name]
             traced = [[np.array(evaluate(one)[2 + at]) for one in chain] for chain in trace]
-            dataset[derived.name] = xr.DataArray(traced, {d: list(model.coords[d]) for d in dims}, ("chain", "draw", *dims))
+            dataset[derived.name] = xr.DataArray(
+                traced, {d: list(model.coords[d]) for d in dims}, ("chain", "draw", *dims)
+            )
         diagnostics = diagnose(dataset, statistics)
         if not diagnostics["divergences"] and diagnostics["r_hat"] <= MOST_R_HAT:
             break
@@ -84,9 +90,11 @@ def _function(model: pm.Model, scores: Any, outputs: list[Any], size: int) -> Ca
     outputs = graph_replace(outputs, dict(zip(data, inputs[1:], strict=True)))
 
     def compiled() -> Any:
-        density = pm.pytensorf.rewrite_pregrad(outputs[0])
+        density, *others = clone_replace(outputs)  # Rewriting changes a graph in place.
+        density = pm.pytensorf.rewrite_pregrad(density)
+        wanted = [density, pt.grad(density, scores), *others]
         with model:
-            function = pm.compile(inputs, [density, pt.grad(density, scores), *outputs[1:]], mode="NUMBA", trust_input=True)
+            function = pm.compile(inputs, wanted, mode="NUMBA", trust_input=True, on_unused_input="ignore")
         function(np.zeros(size), *arguments)  # Numba compiles on the first call.
         return function
 
@@ -105,7 +113,9 @@ def _function(model: pm.Model, scores: Any, outputs: list[Any], size: int) -> Ca
     return lambda scores: function(scores, *arguments)
 
 
-def _chains(evaluate: Callable[..., Any], start: Any, size: int, draws: int, **options: Any) -> tuple[Array, xr.Dataset]:
+def _chains(
+    evaluate: Callable[..., Any], start: Any, size: int, draws: int, **options: Any
+) -> tuple[Array, xr.Dataset]:
     """The scores as (chain, draw, coordinate), and the sampler's statistics."""
 
     def gradient(scores: Array) -> tuple[float, Array]:

@@ -39,7 +39,10 @@ type Mixture = Sequence[tuple[float, Student]]
 
 def around_modes(modes: Sequence[Mode], freedom: float = HEAVY) -> Mixture:
     shares = softmax([mode.log_mass for mode in modes]) + 0.1
-    return [(share, Student(mode.point, 1.1 * mode.covariance_root, freedom)) for share, mode in zip(shares, modes, strict=True)]
+    return [
+        (share, Student(mode.point, 1.1 * mode.covariance_root, freedom))
+        for share, mode in zip(shares, modes, strict=True)
+    ]
 
 
 def log_mixture(mixture: Mixture, points: Array) -> Array:

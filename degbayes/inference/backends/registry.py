@@ -81,5 +81,6 @@ def backends_for(likelihood: Likelihood, method: str) -> list[Backend]:
     return [
         backend
         for backend in BACKENDS
-        if backend.applies(likelihood) and (backend.worthwhile(likelihood) if method == "auto" else backend.method == method)
+        if backend.applies(likelihood)
+        and (backend.worthwhile(likelihood) if method == "auto" else backend.method == method)
     ]

@@ -86,7 +86,9 @@ def _log_speeds(
     for doubling in range(doublings):  # Solves speed = carried·(the speed before) + step, for all lives at once.
         step, carried = step + carried * _shifted(step, 2**doubling), carried * _shifted(carried, 2**doubling)
     change = step - (1 - opens_life) * _shifted(step, 1)
-    density = -0.5 * ((change + prior_variance / 2) ** 2 / prior_variance + pt.log(2 * np.pi * prior_variance / variance))
+    density = -0.5 * (
+        (change + prior_variance / 2) ** 2 / prior_variance + pt.log(2 * np.pi * prior_variance / variance)
+    )
     if law == "normal":
         of_factor = change - 0.5 * ((pt.expm1(change) / relative) ** 2 + pt.log(2 * np.pi * relative**2 / variance))
         of_factor -= pt.log(pt.erfc(-1 / (np.sqrt(2) * relative)) / 2)  # It is cut at 0.

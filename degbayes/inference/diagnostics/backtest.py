@@ -15,10 +15,10 @@ from degbayes.data.reader import Source, read
 from degbayes.display import as_html
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
-from degbayes.inference.selection.leave_one_out import LeaveOneOut, some_units
-from degbayes.inference.preparation import prepare
 from degbayes.inference.diagnostics.predictive import fitted_values, with_predictive
 from degbayes.inference.posterior import Posterior
+from degbayes.inference.preparation import prepare
+from degbayes.inference.selection.leave_one_out import LeaveOneOut, some_units
 from degbayes.model.fit import Fit
 from degbayes.model.model import is_sum
 from degbayes.numerics.special import normal_density
@@ -116,7 +116,9 @@ def backtest(fit: Fit, data: Source | None, seed: int, most_readings: int) -> Ch
         folds, method = _units(posterior, lambda _: system), "a fit to other readings"
     elif len(np.unique(posterior.likelihood.observations.readings.unit)) >= 3:
         held_out = LeaveOneOut(posterior, seed)
-        folds = _units(posterior, lambda at: posterior.likelihood.system_at(posterior.space.values(held_out.points(at, _DRAWS))))
+        folds = _units(
+            posterior, lambda at: posterior.likelihood.system_at(posterior.space.values(held_out.points(at, _DRAWS)))
+        )
         method = "each unit held out in turn"
     else:
         folds, method = _by_time(posterior, seed), "the later half of each unit held out"
@@ -163,7 +165,11 @@ def _by_time(posterior: Posterior, seed: int) -> Iterator[Fold]:
     unit = steps.data.unit[steps.row]
     late = 2 * np.arange(len(unit)) > np.searchsorted(unit, unit) + np.searchsorted(unit, unit, side="right")
     early = posterior.of_rows(np.isin(np.arange(len(steps.data)), steps.row[~late]))
-    yield posterior.likelihood.observations.readings, early.likelihood.system_at(early.space.values(LeaveOneOut(early, seed).points(-1, _DRAWS))), late
+    yield (
+        posterior.likelihood.observations.readings,
+        early.likelihood.system_at(early.space.values(LeaveOneOut(early, seed).points(-1, _DRAWS))),
+        late,
+    )
 
 
 def _scored(history: History, system: System, unseen: Array, generator: np.random.Generator) -> pd.DataFrame:

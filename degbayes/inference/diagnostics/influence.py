@@ -2,13 +2,12 @@
 
 import numpy as np
 import xarray as xr
-from scipy.special import polygamma
 
 from degbayes.estimate import Array
+from degbayes.inference.parameter_space import ParameterSpace
 from degbayes.inference.posterior import Posterior
 from degbayes.model.keys import parameter_of
 from degbayes.model.model import is_sum, own_speeds
-from degbayes.inference.parameter_space import ParameterSpace
 from degbayes.numerics.draws import spaced
 from degbayes.prognosis.filters.driver import filter_for, run_filter
 
@@ -46,7 +45,11 @@ def _from_the_prior(space: ParameterSpace, points: Array) -> list[str]:
 
 def _from_a_few(posterior: Posterior, points: Array) -> list[str]:
     """To first order, leaving out a term moves each mean by minus its posterior covariance with that term."""
-    history, steps, names = posterior.likelihood.observations.readings, posterior.likelihood.steps, posterior.likelihood.free
+    history, steps, names = (
+        posterior.likelihood.observations.readings,
+        posterior.likelihood.steps,
+        posterior.likelihood.free,
+    )
     values, messages = posterior.space.values(points), []
     scores = (
         (points - points.mean(axis=1, keepdims=True)) / (points.std(axis=1, keepdims=True) + 1e-300) / points.shape[1]
@@ -66,7 +69,11 @@ def _from_a_few(posterior: Posterior, points: Array) -> list[str]:
             f"{names[name]}. Check it, and the reading before it."
         )
     unit, name = np.unravel_index(abs(by_unit).argmax(), by_unit.shape)
-    if not messages and len(units) > 3 and abs(by_unit[unit, name]) > max(_SWAY, 2 * np.sort(abs(by_unit[:, name]))[-2]):
+    if (
+        not messages
+        and len(units) > 3
+        and abs(by_unit[unit, name]) > max(_SWAY, 2 * np.sort(abs(by_unit[:, name]))[-2])
+    ):
         messages.append(
             f"Unit {steps.data.units[units[unit]]} alone dominates the estimate of {names[name]}. "
             "Check its readings, and whether it belongs with the rest."

@@ -4,14 +4,13 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from scipy.special import logit
 
 from degbayes.estimate import Array
 from degbayes.inference.posterior import Posterior
 from degbayes.model.fit import Fit
-from degbayes.system.parameter import variable
 from degbayes.numerics.draws import spaced
 from degbayes.prognosis.sampling.predictive import replicated
+from degbayes.system.parameter import variable
 
 _DRAWS = 400
 
@@ -28,7 +27,10 @@ def with_predictive(fit: Fit, posterior: Posterior, seed: int) -> xr.DataTree:
 
     def predicted(values: dict[str, Any]) -> xr.Dataset:
         return group(
-            replicated(posterior.likelihood.system_at(values), posterior.likelihood.observations.readings, _DRAWS, generator).T[None], ("chain", "draw")
+            replicated(
+                posterior.likelihood.system_at(values), posterior.likelihood.observations.readings, _DRAWS, generator
+            ).T[None],
+            ("chain", "draw"),
         )
 
     prior = posterior.space.sample_prior(_DRAWS, generator)

@@ -1,7 +1,6 @@
 """What the pieces of one graph share."""
 
 from collections.abc import Collection
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,7 @@ from degbayes.estimate import Array
 from degbayes.inference.likelihood import Likelihood, Values
 from degbayes.model.model import effects_at
 from degbayes.prognosis.filters import layout
-from degbayes.system.effects import Effect, Gauge
+from degbayes.system.effects import Gauge
 
 _STARTS = {"origin": layout.FROM_ORIGIN, "reset": layout.FROM_RESET, "share": layout.FROM_SHARE}
 
@@ -45,7 +44,7 @@ class Graph:
         return speed
 
     def start(self) -> Any:
-        """For each reading, the level that its step starts from: the reading before, unless an effect says otherwise."""
+        """For each reading, the level that its step starts from: the one before, unless an effect says otherwise."""
         level = np.where(self.mode == layout.FROM_READING, self.steps.level, self.steps.before)
         for effect in self.effects:
             level = effect.start(self, level)

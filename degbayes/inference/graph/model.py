@@ -1,7 +1,6 @@
 """The PyMC model that defines a `Model`: priors, each unit's speed, the gains, the gauge and the failure times."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -90,7 +89,7 @@ def _users_speed(graph: Graph, speed: SpeedFunction) -> Any:
     factor = pt.as_tensor(returned.to_numpy() if isinstance(returned, pd.Series) else returned)
     if factor.ndim > 1 or factor.type.shape[:1] not in ((), (None,), (1,), (len(units),)):
         raise DegbayesError(
-            f"speed returned the shape {factor.type.shape}, but there are {len(units)} units. Return one speed for each."
+            f"speed returned the shape {factor.type.shape}, but there are {len(units)} units. Return one for each."
         )
     return pt.broadcast_to(factor, (len(units),))
 

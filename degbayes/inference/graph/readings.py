@@ -53,7 +53,9 @@ def _behind_a_gauge(graph: Graph, gauge: Gauge, moving: Array) -> Any:
         if not process.diffuse:
             gain = mean
         elif noisy:
-            gain = graph.model.register_rv(process.distribution(pm, mean, variance), "gain", dims=graph.dims("step", seen))
+            gain = graph.model.register_rv(
+                process.distribution(pm, mean, variance), "gain", dims=graph.dims("step", seen)
+            )
         else:
             gain = pm.CustomDist(
                 "gain", mean, variance, start[moving],

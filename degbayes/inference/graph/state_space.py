@@ -100,13 +100,17 @@ class Lives:
 
     def log_density(self, value: Any, *parts: Any) -> Any:
         def scanned(restarts: Any, reading: Any, *rest: Any) -> list[Any]:
-            belief, innovation, variance = self._advance(rest[len(parts) :], restarts, Step(*rest[: len(parts)]), reading)
+            belief, innovation, variance = self._advance(
+                rest[len(parts) :], restarts, Step(*rest[: len(parts)]), reading
+            )
             return [*belief, -0.5 * (innovation**2 / variance + pt.log(2 * np.pi * variance))]
 
         tables = [part[self._table] for part in (self._direction * value, *parts)]
         none = pt.zeros_like(tables[0][0])
         belief = [none, none + 1, none, tables[-1][0], none]
-        terms = pytensor.scan(scanned, [pt.as_tensor(self._restarts), *tables], [*belief, None], return_updates=False)[-1]
+        terms = pytensor.scan(scanned, [pt.as_tensor(self._restarts), *tables], [*belief, None], return_updates=False)[
+            -1
+        ]
         return terms[self._position, self._life]
 
     def sample(self, *parts: Array, rng: np.random.Generator, size: Any) -> Array:

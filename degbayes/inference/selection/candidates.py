@@ -11,9 +11,9 @@ import numpy as np
 
 from degbayes.data.readings import Failures, Readings
 from degbayes.errors import DegbayesError
-from degbayes.inference.selection.leave_one_out import LeaveOneOut, some_units
-from degbayes.inference.preparation import prepare
 from degbayes.inference.posterior import Posterior
+from degbayes.inference.preparation import prepare
+from degbayes.inference.selection.leave_one_out import LeaveOneOut, some_units
 from degbayes.model.model import Model, describe, stated
 from degbayes.system.processes import PROCESSES
 from degbayes.work import Workers, spread
@@ -89,7 +89,9 @@ def tried(
         scores = spread(
             partial(_validated, seed=seed), [(c.keys, p) for c, p in zip(wave, posteriors, strict=True)], executor
         )
-        done += [replace(c, held_out=held_out, reason=reason) for c, (held_out, reason) in zip(wave, scores, strict=True)]
+        done += [
+            replace(c, held_out=held_out, reason=reason) for c, (held_out, reason) in zip(wave, scores, strict=True)
+        ]
         waiting = [candidate for candidate in waiting if candidate not in wave]
     order = [candidate.keys for candidate in candidates]
     return sorted(done, key=lambda candidate: order.index(candidate.keys))

@@ -13,9 +13,9 @@ from degbayes.data.reader import Source, read
 from degbayes.data.readings import Readings
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
+from degbayes.inference.posterior import Posterior
 from degbayes.inference.selection.candidates import Candidate, tried
 from degbayes.inference.selection.leave_one_out import LeaveOneOut
-from degbayes.inference.posterior import Posterior
 from degbayes.model.model import Model, checked_model, is_sum
 from degbayes.work import Workers
 
@@ -48,7 +48,7 @@ class Comparison:
     ) -> None:
         if model.effects:
             raise DegbayesError(
-                f"compare and auto cannot weigh the effect {', '.join(model.effects)}, which is only in the PyMC graph. "
+                f"compare and auto cannot weigh the effect {', '.join(model.effects)}, which only the graph has. "
                 "Name the process, and compare models by arviz.loo."
             )
         if is_sum(model):
@@ -187,7 +187,11 @@ def compare(
     >>> sorted(db.compare(model, "data/gyro.csv")["trend"])
     ['exponential', 'linear', 'power']
     """
-    comparison = Comparison(checked_model(model), read(data), threshold, hidden_failures, checks.seed_of(seed), executor)
+    comparison = Comparison(
+        checked_model(model), read(data), threshold, hidden_failures, checks.seed_of(seed), executor
+    )
     frame = pd.DataFrame(comparison.rows)
-    frame.attrs.update(verdict=comparison.verdict, notes=list(comparison.chosen.posterior.notes), warnings=comparison.warnings)
+    frame.attrs.update(
+        verdict=comparison.verdict, notes=list(comparison.chosen.posterior.notes), warnings=comparison.warnings
+    )
     return frame

@@ -22,13 +22,19 @@ class LeaveOneOut:
     """Index −1 stands for leaving no unit out."""
 
     def __init__(self, posterior: Posterior, seed: int) -> None:
-        self.posterior, self.units, steps = posterior, posterior.likelihood.observations.units, posterior.likelihood.steps
+        self.posterior, self.units, steps = (
+            posterior,
+            posterior.likelihood.observations.units,
+            posterior.likelihood.steps,
+        )
         # Every model must be scored on the same readings, and one with an exact gauge cannot score a life's start.
         given = steps.first & (
             (steps.wait == 0) | (not isinstance(posterior.model.origin, float) and not steps.first.all())
         )
         starts = np.isin(np.arange(len(steps.data)), steps.row[given])
-        self._starts = None if posterior.likelihood.template.reads_exactly else posterior.likelihood.observations.of_rows(starts)
+        self._starts = (
+            None if posterior.likelihood.template.reads_exactly else posterior.likelihood.observations.of_rows(starts)
+        )
         self._pool = Pool(self._targets, np.random.default_rng(seed))
         if not posterior.likelihood.free:
             return
@@ -52,7 +58,9 @@ class LeaveOneOut:
         whole = posterior.space.log_prior(points) + terms.sum(axis=0)
         if self._starts:
             with np.errstate(invalid="ignore"):
-                terms[np.searchsorted(self.units, self._starts.units)] -= posterior.likelihood.by_unit(values, self._starts)
+                terms[np.searchsorted(self.units, self._starts.units)] -= posterior.likelihood.by_unit(
+                    values, self._starts
+                )
         return terms, whole
 
     def _targets(self, points: Array) -> Array:

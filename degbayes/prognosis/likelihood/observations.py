@@ -34,7 +34,9 @@ class Observations:
 
     @classmethod
     def of(cls, system: System, data: Readings, threshold: float | None, hidden: bool, likelihood: str | None) -> Self:
-        return cls(History.of(system, data), failure_times.intervals_of(system, data, threshold), hidden, likelihood or "exact")
+        return cls(
+            History.of(system, data), failure_times.intervals_of(system, data, threshold), hidden, likelihood or "exact"
+        )
 
     @property
     def data(self) -> Readings:
@@ -61,7 +63,11 @@ class Observations:
         """The gain, the drivers and the life of every step that shows wear. A running unit counts as half worn."""
         steps, at, ends = self.readings.steps, self.readings.steps.counted, self.failure_times.steps
         gain = np.append(steps.gain[at], ends.gain * np.where(self.kinds == hitting.SHORT, 0.5, 1))
-        return gain, np.vstack([self.readings.drivers[at], self.failure_times.drivers]), np.append(steps.life[at], ends.life)
+        return (
+            gain,
+            np.vstack([self.readings.drivers[at], self.failure_times.drivers]),
+            np.append(steps.life[at], ends.life),
+        )
 
     def law(self, system: System) -> hitting.Law:
         return hitting.birnbaum_saunders if self.likelihood == "birnbaum_saunders" else type(system.process).hitting
@@ -93,7 +99,9 @@ class Observations:
         lives = self.readings.take(np.isin(self.readings.steps.life, failures.steps.life))
         draw, chances = np.repeat(np.arange(system.draws), _PARTICLES), np.tile(draws.strata(_PARTICLES), system.draws)
         filtered = run_filter(system, lives, draw, filter_for(system, lives), chances=chances)
-        speed, level = (np.moveaxis(x.reshape(len(kind), -1, _PARTICLES), -1, 0) for x in (filtered.speed, filtered.level))
+        speed, level = (
+            np.moveaxis(x.reshape(len(kind), -1, _PARTICLES), -1, 0) for x in (filtered.speed, filtered.level)
+        )
         terms = failure_times.interval_terms(system, failures, kind, law, speed, failures.steps.level[:, None] - level)
         # A level past the threshold gives no later passage, but it is a hidden failure by then.
         terms[(level >= failures.steps.level[:, None]) & (kind == hitting.PASSED)[:, None]] = 0.0

@@ -23,7 +23,7 @@ class Gauge(Effect):
         """Either the gauge or the process may make the scatter. Neither can be much more than all of it."""
         one_step = scales.scatter(path) * np.sqrt(scales.wait.mean())
         prior = around(0.3 * float(np.std(scales.gain - scales.rate * scales.wait) or one_step), 1.2)
-        if scales.resolution or np.count_nonzero(scales.gain == 0) < 3:
+        if scales.resolution or np.count_nonzero(scales.steps.gain == 0) < 3:
             return prior
         # Readings that repeat exactly would drive it to 0, but no gauge is better than its last digit.
         last_digit = 10 ** np.floor(np.log10(np.diff(np.unique(scales.steps.level.round(12))).min()) + 1e-6)

@@ -1,0 +1,96 @@
+"""One small, simulated example of every form that a model's graph can take."""
+
+import numpy as np
+import pandas as pd
+from support import levels, table
+
+import degbayes as db
+
+TIMES = np.arange(1.0, 7)
+SPEEDS = np.array([0.6, 0.8, 1.0, 1.1, 1.3, 1.6])
+WEAR = table(TIMES, levels("gamma", TIMES, SPEEDS, sigma=0.4)).assign(load=np.repeat([1, 1, 2, 2, 3, 3], 6))
+NOISY = WEAR.assign(value=WEAR["value"] + np.random.default_rng(1).normal(0, 0.4, len(WEAR)))
+COARSE = WEAR.assign(value=(WEAR["value"] / 1.5).round() * 1.5)
+LIVES = pd.DataFrame({"time": [7, 9, 10, 12, 15, 8, 11.0], "censored": [0, 0, 0, 0, 0, 1, 1]})
+REPEATED = pd.DataFrame({"unit": list("aaabbbcc"), "time": [9, 14, 18, 12, 17, 20, 8, 15.0]})
+SHOCKED = table(TIMES, np.cumsum(np.random.default_rng(2).gamma(np.arange(36).reshape(6, 6) % 3 == 0, 3.0), axis=1))
+
+
+def dated(frame):
+    return frame.assign(time=pd.Timestamp("2024-01-01") + pd.to_timedelta(frame["time"], "D"))
+
+
+def with_event(frame, event, at):
+    return frame.assign(event=np.where(frame["time"].isin(at), event, ""))
+
+
+def repaired(left, shown):
+    """Every second reading is followed by a repair, which leaves `left(level, last)`."""
+    generator, rows = np.random.default_rng(1), []
+    for unit in range(4):
+        level = last = 0.0
+        for time in range(1, 7):
+            level += generator.gamma(25, 0.2)
+            rows.append((unit, time, level, "" if time % 2 else "repair"))
+            if not time % 2:
+                level = last = left(level, last) + shown * generator.normal(0, 0.3)
+                rows += [(unit, time, level, "")] * shown
+    return pd.DataFrame(rows, columns=["unit", "time", "value", "event"])
+
+
+def failing(frame):
+    failures = pd.DataFrame({"unit": ["u3", "u4"], "time": [9.5, 8.0], "event": "failure"})
+    return pd.concat([frame.assign(event=""), failures])
+
+
+def form(process, data, observed="gain", **keys):
+    return db.Model(process, **({"origin": 0} | keys)), data, 10 if "failure_time" in observed else None, observed
+
+
+def share(level, last):
+    return level - 0.4 * (level - last)
+
+
+REPAIRS, RANDOM = with_event(WEAR, "repair", [2, 4]), {"factor": True, "factor_sd": True}
+RENEWED = with_event(WEAR, "replace", [3]).assign(
+    value=lambda f: f["value"] - (f["time"] > 3) * np.repeat(f["value"][2::6].to_numpy(), 6)
+)
+SIZE = {"law": "exponential"}
+FORMS = {
+    "gamma": form("gamma", WEAR),
+    "falling": form("inverse_gaussian", WEAR.assign(value=-WEAR["value"]), trend="exponential"),
+    "unit effect": form("gamma", WEAR, unit_cv=True),
+    "replaced units": form("wiener", RENEWED, unit_cv=True),
+    "stress": form("gamma", WEAR, trend="power", stress={"load": {"law": "power", "use": 1}}),
+    "unknown origin": form("gamma", WEAR.assign(value=WEAR["value"] + 40), origin=None),
+    "Wiener gauge": form("wiener", NOISY, "reading", measurement_sd=True, unit_cv=True),
+    "Wiener gauge, unknown ages": form("wiener", dated(NOISY), "reading", measurement_sd=True),
+    "learnt origin": form("drift", NOISY, "reading", measurement_sd=True, unit_cv=True, origin=True),
+    "gamma gauge": form("gamma", NOISY, "reading", measurement_sd=0.4, unit_cv=0.3),
+    "rounding": form("gamma", COARSE, "reading", resolution=1.5),
+    "rounding, unknown ages": form("wiener", dated(COARSE), "reading", resolution=1.5),
+    "rounded gauge": form("gamma", dated(COARSE), "reading", resolution=1.5, measurement_sd=0.3),
+    "repair factor": form("gamma", REPAIRS, repair={"factor": True}),
+    "random factors": form("gamma", REPAIRS, repair=RANDOM, unit_cv=True),
+    "normal factors": form("wiener", REPAIRS, repair=RANDOM | {"factor_law": "normal"}),
+    "beta factors": form("wiener", REPAIRS, repair={"factor": 0.9, "factor_sd": 0.1, "factor_law": "beta"}),
+    "Kalman": form("wiener", REPAIRS, "reading", repair=RANDOM, unit_cv=True, likelihood="kalman"),
+    "hidden reset": form("wiener", repaired(lambda *_: 2.0, False), "level", repair={"reset": True}),
+    "hidden efficiency": form("wiener", repaired(share, False), "level", repair={"efficiency": True}),
+    "shown efficiency": form("gamma", repaired(share, True), "gain share_removed", repair={"efficiency": True}),
+    "shown shift": form(
+        "gamma",
+        repaired(lambda level, _: level - 3, True),
+        "gain amount_removed nothing_removed",
+        repair={"shift": {"law": "gamma", "mean": True, "cv": True, "zero": True}},
+    ),
+    "Wiener failures": form("wiener", LIVES, "failure_time"),
+    "gamma failures": form("gamma", LIVES, "failure_time"),
+    "Birnbaum-Saunders": form("gamma", LIVES, "failure_time", likelihood="birnbaum_saunders"),
+    "repeated failures": form("wiener", REPEATED, "failure_time", repair={"reset": True}, sigma=0.8),
+    "unequal failures": form("inverse_gaussian", REPEATED, "failure_time", repair={"reset": 4}, unit_cv=0.3),
+    "readings and failures": form("gamma", failing(WEAR), "gain failure_time"),
+    "noisy readings and failures": form("gamma", failing(NOISY), "reading failure_time", measurement_sd=0.4),
+    "shocks": form("shocks", SHOCKED, size=SIZE),
+}
+"""Each is the model, its data, the threshold, and the names of the observed variables."""
