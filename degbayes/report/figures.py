@@ -90,7 +90,7 @@ def of_the_wear(plan: Contents) -> Wanted:
     if best.availability.mean < 1:
 
         def availability(ax: object) -> None:
-            times = np.linspace(0, 4 * float(np.median(system.process.wait_for(system.distance))), 81)
+            times = np.linspace(0, 4 * float(np.median(system.rough_life)), 81)
             evaluation = evaluate(
                 system, best.policy, case.costs, case.durations, at=times, error=0.004, seed=plan.seed
             )

@@ -191,7 +191,7 @@ class Job:
             horizon = (
                 365.0
                 if data.epoch is not None
-                else float(f"{np.median(self.system.process.wait_for(self.system.distance)):.2g}")
+                else float(f"{np.median(self.system.rough_life):.2g}")
             )
         asked = (self.system, data, self.settled_policy, study.costs, study.durations)
         return forecast(

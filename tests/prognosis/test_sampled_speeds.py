@@ -121,3 +121,11 @@ def test_a_forecast_runs_on_at_a_units_speed_and_replaces_it_from_the_mixture():
     # It fails after 18 more. Only the fastest of the three speeds then fails again within 5.
     failures = db.forecast(system, data, db.FailurePolicy(), COSTS, horizon=23, seed=1).failures
     assert failures.mean == pytest.approx(4 / 3, abs=0.015)
+
+
+@pytest.mark.parametrize("policy", [db.AlertPolicy(7), db.PredictivePolicy(2)])
+def test_only_the_product_of_drift_and_speed_matters(policy):
+    systems = (system_of(db.Gamma(DRIFT / by, 0.5 / by**0.5), speeds=SPEEDS * by) for by in (1, 64))
+    first, second = (db.evaluate(system, policy, COSTS, seed=1) for system in systems)
+    assert "simulat" in first.method
+    assert first.cost_rate.mean == pytest.approx(second.cost_rate.mean, rel=0.005)

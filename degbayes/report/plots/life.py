@@ -18,7 +18,7 @@ def _over_life(system: System, chance: float) -> tuple[Lifetime, Array]:
     end = (
         min(late, 5 * middle)
         if np.isfinite(middle)
-        else 10 * float(np.median(system.process.wait_for(system.distance)))
+        else 10 * float(np.median(system.rough_life))
     )
     return lifetime, np.linspace(0, end, 121)
 

@@ -77,7 +77,7 @@ def readings(data: Source, system: System | None = None, *, ax: Axes | None = No
         return style.legend(ax)
     oldest = float(data.age[shown].max()) or 1.0
     if system.basis.origin_known and aged:
-        life = oldest if system.threshold is None else float(np.median(system.process.wait_for(system.distance)))
+        life = oldest if system.threshold is None else float(np.median(system.rough_life))
         ages = np.linspace(0, max(oldest, min(1.1 * life, 3 * oldest)), 80)
         style.band(ax, ages, Estimate.of(sample_paths(system, ages, _PATHS).T), "new unit", "median")
     _threshold(ax, system, *data.value[shown])

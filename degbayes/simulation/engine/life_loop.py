@@ -25,7 +25,7 @@ TERMS = record(
 """What all paths share. The last five are the addresses of kernels."""
 
 UNIT = record(
-    "distance offset life earliest unit_cv measurement_sd "
+    "distance offset life earliest unit_cv speed_row measurement_sd "
     "time age wear speed last_action failed action wait inspect alert_level repair_limit renews"
 )
 """A draw's parameters, then the state of a unit in service and its policy's pending decision. A `wear` of NaN is a
@@ -47,7 +47,7 @@ def run(shared: Any, by_draw: Any, by_item: Any, scratch: Any, seed: Any, log: A
     `transients` is (item, the sums or the sums of squares, time and field of TRANSIENT).
     """
     terms, prices, durations, times, settings, table = shared
-    units, parts, repairs, shifts, memories = by_draw
+    units, parts, repairs, shifts, memories, speeds = by_draw
     items, totals, statistics, transients = by_item
     tally, losses, lost, memory, visit, plan, stack, stream = scratch
     count, size = len(times), memories.shape[1]
@@ -57,8 +57,9 @@ def run(shared: Any, by_draw: Any, by_item: Any, scratch: Any, seed: Any, log: A
     for item in range(len(items)):
         draw, sums, of_draw = items[item, 0], statistics[item], streams.branch(seed, items[item, 0])
         rows = (_row(parts, draw), _row(repairs, draw), _row(shifts, draw), _row(memories, draw), size)
+        choices = (_row(speeds, np.int64(units[draw].speed_row)), speeds.shape[1])
         for path in range(items[item, 1], items[item, 2]):
-            path_state = (pointer(stack, 0), pointer(stream, 0), streams.branch(of_draw, path))
+            path_state = (pointer(stack, 0), pointer(stream, 0), streams.branch(of_draw, path), choices)
             work, finished, failures = _life(units[draw], rows, rule, book, log[0], path_state, horizon)
             cost, span, down, length = 0.0, tally[codes.SPAN], tally[codes.DOWN], tally[codes.LENGTH]
             for k in range(codes.TOTALS):
@@ -127,6 +128,14 @@ def _act(book: Any, action: int, now: float) -> float:
 
 
 @inlined
+def _new_speed(unit: Any, choices: Any, stream: Any) -> float:
+    speeds, count = choices
+    if count:
+        return speeds[min(np.int64(count * streams.uniform(stream)), count - 1)]
+    return streams.lognormal(stream, 1.0, unit.unit_cv) if unit.unit_cv else 1.0
+
+
+@inlined
 def _read(unit: Any, terms: Any, stream: Any, wear: float) -> float:
     reading = wear + unit.offset
     if unit.measurement_sd:
@@ -146,7 +155,8 @@ def _write(entry: Any, event: float, state: Any) -> None:
 def _life(unit: Any, rows: Any, rule: Any, book: Any, log: Any, state: Any, horizon: float) -> tuple[int, bool, int]:
     """One path. It returns the work done, whether the path came to its end, and the failures on it."""
     terms, prices, _, tally, times, losses, count = book
-    (parts, repair, shift, remembered, size), (_, _, memory, visit, plan), (stack, stream, key) = rows, rule, state
+    (parts, repair, shift, remembered, size), (_, _, memory, visit, plan) = rows, rule
+    stack, stream, key, choices = state
     now, age, wear, speed, last_action = 0.0, unit.age, unit.wear, unit.speed, unit.last_action
     event, reading, failed = codes.NEW if math.isnan(wear) else codes.RESUMED, np.nan, unit.failed > 0
     events = in_cycle = steps = failures = logged = 0
@@ -159,7 +169,7 @@ def _life(unit: Any, rows: Any, rule: Any, book: Any, log: Any, state: Any, hori
             for k in range(size):
                 memory[k] = 0.0 if event == codes.NEW else remembered[k]
         if math.isnan(speed):
-            speed = streams.lognormal(stream, 1.0, unit.unit_cv) if unit.unit_cv else 1.0
+            speed = _new_speed(unit, choices, stream)
         if event == codes.NEW and unit.earliest:  # Some parts of the wear begin before the unit is new.
             age = unit.earliest
             while age < 0:

@@ -91,12 +91,15 @@ class Engine:
         self._made_from, rule = (case, policy, times, window, start, draw), policy.bind(case)
         system = case.system if draw is None else draws.take(case.system, draw)
         start = start or Start({"wear": np.nan}, rule.blank_memory.view(float)[None])
-        repair, life = system.repair, system.process.wait_for(system.distance)
+        repair, life = system.repair, system.rough_life
         self.draws = size = max(system.draws, len(start.memory))
         distance = system.distance * (1 + 1e-11)  # Shocks of a fixed size can land on the threshold, and not pass it.
         unit = {"distance": distance, "life": life, "earliest": part_tables.earliest(system.process, life)}
         gauge = {"offset": wear_at(case.system, system.origin), "measurement_sd": system.measurement_sd}
-        units = _records(life_loop.UNIT, size, unit_cv=system.unit_cv, **unit, **gauge, **start.unit)
+        speeds, speed_row = system.unit_speed.choices()
+        units = _records(
+            life_loop.UNIT, size, unit_cv=system.unit_cv, speed_row=speed_row, **unit, **gauge, **start.unit
+        )
         self._terms = _records(
             life_loop.TERMS,
             discount=case.costs.discount,
@@ -119,7 +122,7 @@ class Engine:
         self._shared = (case.prices, durations, self._times, rule.settings, rule.table)
         shifts = repair.shift.table(size) if repair.shift else np.zeros((size, 0))
         rows = (part_tables.parts_table(system.process, size, life), repair.table(size, system.reset_wear), shifts)
-        self._by_draw = (units, *map(np.ascontiguousarray, rows), start.memory * np.ones((size, 1)))
+        self._by_draw = (units, *map(np.ascontiguousarray, rows), start.memory * np.ones((size, 1)), speeds)
         self._rooms: Any = ((start.memory.shape[1], float), (1, VISIT), (1, PLAN))
         self._rooms += ((part_tables.stack_size(system.process), float), (1, np.uint64))
 

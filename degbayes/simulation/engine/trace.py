@@ -23,7 +23,7 @@ class Trace(NamedTuple):
 def trace(case: Case, policy: Policy, lives: float, seed: int) -> Trace:
     """For the draw with the median life."""
     system = case.system
-    lengths = system.process.wait_for(system.distance) * np.ones(system.draws)
+    lengths = system.rough_life * np.ones(system.draws)
     draw, life = np.argsort(lengths)[[system.draws // 2]], float(np.median(lengths))
     log = Engine(case, policy, np.array([lives * life]), draw=draw).log(seed, 20_000, life / _STEPS)
     system, time, event = case.take(draw).system, log["time"], log["event"]

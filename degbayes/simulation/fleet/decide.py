@@ -107,7 +107,7 @@ def decide(
         policy = ranked[0].evaluation.policy
 
     policy = policy.prepare(case)
-    calendar, usual = Calendar.of(readings, as_of), float(np.median(system.process.wait_for(system.distance))) / 10
+    calendar, usual = Calendar.of(readings, as_of), float(np.median(system.rough_life)) / 10
     within = float(f"{usual:.1g}") if within is None else checks.NOT_NEGATIVE.number("within", within)
     log.info("Finding each unit's remaining life")
     work = partial(_of_block, case, policy, times, within, 1e6 * usual)

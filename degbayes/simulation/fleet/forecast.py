@@ -162,7 +162,7 @@ def forecast(
     for prepared in policies:
         _check_horizon(case, prepared, horizon)
     # In order of life, a few evenly spaced draws span the posterior, and a draw's neighbours can stand in for it.
-    case = case.take(np.argsort(system.process.wait_for(system.distance) * np.ones(system.draws)))
+    case = case.take(np.argsort(system.rough_life * np.ones(system.draws)))
     work = partial(_of_block, replace(case, costs=replace(case.costs, discount=0.0)), policies, horizon, seed)
     totals = np.sum(spread(work, blocks(system, calendar), executor, threads=True), axis=0)
     proposed, *today = (Forecast(p, horizon, *map(_total, sums)) for p, sums in zip(policies, totals, strict=True))
@@ -176,7 +176,7 @@ def _too_long(horizon: float, policy: Policy) -> DegbayesError:
 
 def _check_horizon(case: Case, policy: Policy, horizon: float) -> None:
     """Count one unit's work over a few lives, so that a request which would take hours is refused at once."""
-    lives = np.atleast_1d(case.system.process.wait_for(case.system.distance))
+    lives = np.atleast_1d(case.system.rough_life)
     typical, tried = np.argsort(lives)[[len(lives) // 2]], min(horizon, 5 * float(np.median(lives)))
     sums = Engine(case, policy, np.array([tried]), draw=typical).run(0, 0, 1)
     if sums["work"][0] * horizon / tried > MOST_VISITS:

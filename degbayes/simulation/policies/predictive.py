@@ -167,6 +167,7 @@ class PredictivePolicy(Policy):
         system, typical = case.system, draws.median(case.system)
         process, repair = typical.process.summary(typical.distance), typical.repair
         drift_spread = np.exp(np.var(np.log(system.process.summary(system.distance).drift)))
+        speed, squared = (float(np.median(system.unit_speed.moment(order))) for order in (1, 2))
         share, shift = repair.efficiency or 0.0, repair.shift.moment(1) if repair.shift else 0.0
         effect = (-shift, 1 - share, share) if repair.reset is None else (wear_at(system, repair.reset), 0.0, 0.0)
         settings = {
@@ -174,11 +175,11 @@ class PredictivePolicy(Policy):
             **dict(zip(("repair_base", "repair_keeps", "repair_restores"), effect, strict=True)),
             "interval": self.interval,
             "distance": wear_at(system, system.threshold),
-            "drift": process.drift,
-            "variance_per_clock": process.variance(1.0, 0.0),
+            "drift": process.drift * speed,
+            "variance_per_clock": process.variance(speed, 0.0),
             "variance_per_time": process.variance(0.0, 1.0),
-            "speed_variance": (1 + typical.unit_cv**2) * drift_spread - 1,
-            "reading_variance": typical.measurement_sd**2 + system.resolution**2 / 12,
+            "speed_variance": squared / speed**2 * drift_spread - 1,
+            "reading_variance": typical.gauge.variance,
             "monotone": process.monotone,
             "factor": repair.factor,
             "factor_sd": repair.factor_sd,

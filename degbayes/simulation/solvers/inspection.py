@@ -13,7 +13,6 @@ from scipy.special import ndtr
 
 from degbayes.estimate import Array
 from degbayes.numerics import draws
-from degbayes.numerics.quadrature import log_moments, lognormal_rule
 from degbayes.simulation import codes, costs
 from degbayes.simulation.costs import Case
 from degbayes.simulation.inspection_interval import InspectionInterval
@@ -43,11 +42,7 @@ class InspectionChain(Solver):
         system, schedule = case.system, policy.schedule(case.system)
         size = len(_nodes(system, schedule, np.ones(1), refinement + 1)[0])
         shared = system.process.monotone and schedule.periodic and not _passes_limit(system, schedule)
-        steps = (
-            1
-            if system.process.stationary
-            else 4 + 2 * np.mean(system.process.wait_for(system.distance)) / schedule.bands[0, 1]
-        )
+        steps = 1 if system.process.stationary else 4 + 2 * np.mean(system.rough_life) / schedule.bands[0, 1]
         return system.process.effort * float(
             len(_speeds(system, refinement)[1]) * steps * size * (0.003 + size * (2e-5 if shared else 1e-4))
         )
@@ -94,10 +89,8 @@ def _slices(start: int, stop: int, size: int) -> Iterator[slice]:
 
 
 def _speeds(system: System, refinement: int) -> tuple[Array, Array]:
-    if not system.units_differ:
-        return np.ones((1, system.draws)), np.ones(1)
-    cv = system.unit_cv * np.ones(system.draws)
-    return lognormal_rule(cv, 0.8 / (1 + log_moments(cv.mean())[1]) / 1.4**refinement, 4.4)
+    log_sd = float(np.mean(system.unit_speed.log_moments()[1]))
+    return system.unit_speed.nodes(system.draws, 0.8 / (1 + log_sd) / 1.4**refinement, 4.4)
 
 
 def _rows(case: Case, refinement: int) -> tuple[Case, Array, Array]:

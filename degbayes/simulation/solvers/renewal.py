@@ -55,7 +55,7 @@ class AgeRenewal(Solver):
 @lru_cache(maxsize=2)
 def _mean_gaps(system: System) -> tuple[Array, Array, Draws]:
     """The mean time to the first failure, that to a later one at the first speed, and the mean of 1/factor."""
-    slow = (1 + system.unit_cv**2) * np.ones(system.draws)
+    slow = system.unit_speed.moment(-1) * np.ones(system.draws)
     distances = (system.distance, system.distance - (0.0 if system.reset_wear is None else system.reset_wear))
     first, later = (slow * passage(system.process, distance).curves.moment(1) for distance in distances)
     mean, variance = system.repair.factor, system.repair.factor_sd**2

@@ -66,6 +66,9 @@ class SampledSpeeds:
         count = self.ordered.shape[1]
         return self.ordered[self.row].T * np.ones(draws), np.full(count, 1 / count)
 
+    def choices(self) -> tuple[Array, Array]:
+        return self.ordered, self.row
+
     def quantiles(self, chances: Array) -> Array:
         count = self.ordered.shape[1]
         return self.ordered[self.row, np.minimum(chances * count, count - 1).astype(int)]

@@ -40,6 +40,10 @@ class UnitSpeed(Effect):
             lognormal_rule(self.cv * np.ones(draws), step, reach) if self.varies else (np.ones((1, draws)), np.ones(1))
         )
 
+    def choices(self) -> tuple[Array, Draws]:
+        """For the engine: a table of speeds to pick from, and each draw's row. A lognormal law has no columns."""
+        return np.zeros((1, 0)), 0.0
+
     def quantiles(self, chances: Array) -> Array:
         """A new unit's speed at these chances."""
         centre, sd = self.log_moments()
