@@ -122,10 +122,11 @@ def _only_noise(steps: Steps, direction: float) -> bool:
 
 def _slope_score(steps: Steps, within_lives: bool) -> float:
     """The least-squares slope of level on age over its standard error, with a known origin as one more such test."""
-    age, level, tests = steps.start_age + steps.wait, steps.level, []
+    age, level = steps.start_age + steps.wait, steps.level
     stretch = np.cumsum(steps.first | (steps.mended > 0)) - 1 if within_lives else np.zeros(len(age), dtype=int)
     sizes = np.bincount(stretch)
-    tests.append((*(x - (np.bincount(stretch, x) / sizes)[stretch] for x in (age, level)), len(sizes)))
+    centred_age, centred_level = (x - (np.bincount(stretch, x) / sizes)[stretch] for x in (age, level))
+    tests = [(centred_age, centred_level, len(sizes))]
     known = steps.first & np.isfinite(steps.before)
     if known.any() and (age[known] > 0).all():
         anchored = np.isin(steps.life, steps.life[known]) & (steps.repairs == 0)

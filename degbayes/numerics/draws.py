@@ -17,10 +17,10 @@ SHARED = {"shared": True}
 """Metadata for a field that all draws share, though it holds an array."""
 
 
-def leaves(tree: object) -> list[Array]:
+def leaves(tree: Any) -> list[Array]:
     if isinstance(tree, np.ndarray):
         return [tree]
-    values = tree.values() if isinstance(tree, dict) else [getattr(tree, name) for name in _by_draw(type(tree))]
+    values = tree.values() if isinstance(tree, dict) else [getattr(tree, name) for name in _by_draw(tree.__class__)]
     return [leaf for value in values if type(value) not in _PLAIN for leaf in leaves(value)]
 
 
@@ -47,11 +47,11 @@ def _mapped(tree: Any, change: Callable[[Array], Any]) -> Any:
         return change(tree)
     if isinstance(tree, Mapping):
         return {key: _mapped(value, change) for key, value in tree.items()}
-    if not is_dataclass(tree):
+    if not _by_draw(kind := tree.__class__):
         return tree
     if change is np.median and callable(getattr(tree, "median", None)):
         return tree.median()
-    return unchecked(tree, **{name: _mapped(getattr(tree, name), change) for name in _by_draw(type(tree))})
+    return unchecked(tree, **{name: _mapped(getattr(tree, name), change) for name in _by_draw(kind)})
 
 
 def unchecked[T](tree: T, **values: Any) -> T:

@@ -167,37 +167,16 @@ class Lifetime(Summarised):
         return Estimate.of(alive, error)
 
     def density(self, times: ArrayLike) -> Estimate:
-        """The probability density of the life at each time.
-
-        Parameters
-        ----------
-        times : float or array_like
-            Ages.
-
-        Returns
-        -------
-        Estimate
-            With one entry for each age.
-        """
+        """The probability density of the life at each time, in the form of `reliability`."""
         hazard, score = self._hazard(self._column(times))
         density = hazard * ndtr(-score)
         return Estimate.of(density, 10 * self._law.curves.error * density.mean(axis=-1))
 
     def hazard(self, times: ArrayLike) -> Estimate:
-        """The failure rate among the units that survive to each time.
+        """The failure rate among the units that survive to each time, in the form of `reliability`.
 
         Its `mean` is the hazard of the mean reliability: among survivors, the draws with long lives count more.
         Where almost no unit survives and the life has no closed form, the hazard is approximate: see its `error`.
-
-        Parameters
-        ----------
-        times : float or array_like
-            Ages.
-
-        Returns
-        -------
-        Estimate
-            With one entry for each age.
         """
         ages = self._column(times)
         hazard, score = self._hazard(ages)

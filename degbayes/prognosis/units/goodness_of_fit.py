@@ -93,7 +93,7 @@ def _by_kaplan_meier(system: System, times: Array, failed: Array) -> tuple[Array
     ages = np.union1d(estimate.time[estimate.failures < 2], (estimate.time[1:] + estimate.time[:-1]) / 2)
     ages = ages if ages.size else estimate.time * 0.75
     steps = np.flatnonzero(np.diff(estimate.at(ages), prepend=1.0))
-    picks = [draws.spaced(len(ages), _AGES // 2), steps[draws.spaced(len(steps), _AGES)], [len(ages) - 1]]
+    picks = [draws.spaced(len(ages), _AGES // 2), steps[draws.spaced(len(steps), _AGES)], np.array([len(ages) - 1])]
     ages = ages[np.unique(np.concatenate(picks))]
     return ages, estimate.at(ages), *estimate.limits(ages, _TAIL), life(system).reliability(ages).draws
 

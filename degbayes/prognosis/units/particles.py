@@ -105,7 +105,9 @@ class ParticleFilter:
     def _filtered(self, life: History, speed: Array | None) -> tuple[Array, Array, Array]:
         """Each particle's log likelihood, speed and last level."""
         if speed is None and isinstance(self.system.unit_speed, SampledSpeeds):
-            speed = self._among_sampled(lambda *given: _at_speed(*given, life, (np.nan, np.nan)).log_likelihood[0])
+            speed = self._among_sampled(
+                lambda system, tried: _at_speed(system, tried, life, (np.nan, np.nan)).log_likelihood[0]
+            )
         if speed is not None:
             filtered = _at_speed(self.drawn, speed, life, self.chances)
             return filtered.log_likelihood[0], speed * filtered.speed[0], filtered.level[0]
