@@ -8,16 +8,16 @@ from degbayes.estimate import Array, Draws
 LARGEST_PROBIT = 37.0
 
 
-def mirror_term(near: Draws, far: Draws) -> Array:
-    """exp((far² − near²)/2)·Φ(−far) for far ≥ 0. Taken apart, the first factor overflows on ordinary data."""
+def reflection_term(score: Draws, reflected: Draws) -> Array:
+    """exp((reflected² − score²)/2)·Φ(−reflected) for reflected ≥ 0. Alone, the first factor would overflow."""
     with np.errstate(over="ignore"):
-        return 0.5 * np.exp(-0.5 * np.square(near)) * erfcx(far / np.sqrt(2))
+        return 0.5 * np.exp(-0.5 * np.square(score)) * erfcx(reflected / np.sqrt(2))
 
 
-def wald_tails(near: Draws, far: Draws) -> tuple[Array, Array]:
-    """The inverse Gaussian cdf Φ(near) + mirror term, and its complement, each computed directly."""
-    mirror = mirror_term(near, far)
-    return np.minimum(ndtr(near) + mirror, 1.0), np.maximum(ndtr(-near) - mirror, 0.0)
+def wald_tails(score: Draws, reflected: Draws) -> tuple[Array, Array]:
+    """The inverse Gaussian cdf Φ(score) + reflection term, and its complement, each computed directly."""
+    reflection = reflection_term(score, reflected)
+    return np.minimum(ndtr(score) + reflection, 1.0), np.maximum(ndtr(-score) - reflection, 0.0)
 
 
 def probit(below: Array, above: Array) -> Array:

@@ -248,7 +248,7 @@ def test_special_functions_match_mpmath(score, beyond, size, angle):
         mirror = mpmath.exp((mpmath.mpf(far) ** 2 - mpmath.mpf(score) ** 2) / 2) * mpmath.ncdf(-far)
         hazard, logarithm = mpmath.npdf(score) / above, complex(mpmath.log(1 + mpmath.mpc(point)))
     assert special.probit(np.array(float(below)), np.array(float(above))) == approx(score, abs=1e-12)
-    assert special.mirror_term(score, far) == approx(float(mirror), rel=1e-12, abs=0)
+    assert special.reflection_term(score, far) == approx(float(mirror), rel=1e-12, abs=0)
     assert special.normal_hazard(score) == approx(float(hazard), rel=1e-12, abs=0)
     assert special.log1p(point).real == approx(logarithm.real, rel=1e-12, abs=0)
 

@@ -27,8 +27,8 @@ def draw_passage(logs_at: Callable[[Array], hitting.Logs], guess: Array, rng: np
     """Random times, by inverting the cdf near `guess`. A passage that never comes takes an infinite time."""
 
     def score(log_time: Array) -> Array:
-        _, passed, short = logs_at(np.exp(log_time))
-        return np.where(passed < short, ndtri_exp(passed), -ndtri_exp(short))
+        _, log_cdf, log_survival = logs_at(np.exp(log_time))
+        return np.where(log_cdf < log_survival, ndtri_exp(log_cdf), -ndtri_exp(log_survival))
 
     log_time = solve_rising(score, rng.normal(size=guess.shape), np.log(guess), 1e-9, _REACH)
     return np.where(log_time < np.log(guess) + _REACH, np.exp(log_time), np.inf)

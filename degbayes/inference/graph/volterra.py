@@ -48,4 +48,4 @@ def passage_logs(process: Process, distance: Any, speed: Any, age: Any, wait: An
     # Long after a slowing mean has passed, the terms cancel. The rule's error then stands in for what is left of them.
     density, most = pt.maximum(abs(ratio[-1]) * wait, 1e-12 * level) / pt.sqrt(2 * np.pi * wait), mills(score)
     image = pt.clip(pt.minimum(image, 2 * most - image), 0, most - 1e-12 * most)
-    return pt.log(density) - score**2 / 2, *hitting.wald(score, image, pt)
+    return pt.log(density) - score**2 / 2, *hitting.wald_log_tails(score, image, pt)

@@ -83,9 +83,9 @@ def _log_laplace(process: Sum, tilt: Array, age: Array) -> Array:
         if isinstance(source := term.source, Jump):
             total += term.active * np.log(np.maximum(source.size.transform(tilt + 0j).real, 1e-300))
         elif source.varies:
-            total -= term.active * term.speed * source.laplace(tilt + 0j, term.age, term.wait, NODES).real
+            total -= term.active * term.speed * source.laplace_exponent_over(tilt + 0j, term.age, term.wait, NODES).real
         elif not isinstance(source, Drift):
-            total -= term.clock * source.levy(tilt + 0j).real
+            total -= term.clock * source.laplace_exponent(tilt + 0j).real
         total -= tilt * term.floor
     return total
 

@@ -30,7 +30,7 @@ def checked(initial: Any, generator: Any) -> tuple[Array, Array]:
         "no row of the generator may add up to more than 0": (rates.sum(axis=1) > slack).any(),
         "every phase of the generator must lead to an exit": np.linalg.eigvals(rates).real.max() >= -slack,
     }
-    for fault in (fault for fault, found in faults.items() if found):
+    for fault in (fault for fault, present in faults.items() if present):
         raise DegbayesError(f"This is no phase-type law: {fault}.")
     return start / start.sum(), rates
 
@@ -44,7 +44,7 @@ def _erlangs(weights: Array, shapes: Array, rates: Array) -> tuple[Array, Array]
     return initial, block_diag(*(r * (np.eye(k, k=1) - np.eye(k)) for k, r in zip(shapes, rates, strict=True)))
 
 
-def with_spread(cv: float) -> tuple[Array, Array]:
+def matching_cv(cv: float) -> tuple[Array, Array]:
     """With mean 1: two exponentials with equal shares of the mean, or two Erlang laws one phase apart."""
     if cv >= 1:
         weights = (1 + np.array([1, -1]) * np.sqrt((cv**2 - 1) / (cv**2 + 1))) / 2
@@ -58,10 +58,10 @@ def with_spread(cv: float) -> tuple[Array, Array]:
 
 def fitted(values: Array, phases: int) -> tuple[Array, Array]:
     """The likeliest mixture of up to six equally long Erlang laws, by expectation–maximisation. It keeps the mean."""
-    tried, logs = [], np.log(values)
+    candidates, logs = [], np.log(values)
     for branches in range(1, min(6, phases, len(values)) + 1):
         for shape in np.unique(np.geomspace(1, phases // branches, 8).round().astype(int)):
-            weights, height = np.full(branches, 1 / branches), -np.inf
+            weights, log_likelihood = np.full(branches, 1 / branches), -np.inf
             rates = shape / np.quantile(values, (np.arange(branches) + 0.5) / branches)
             for _ in range(300):
                 terms = (
@@ -70,10 +70,13 @@ def fitted(values: Array, phases: int) -> tuple[Array, Array]:
                     - np.outer(rates, values)
                 )
                 totals = logsumexp(terms, axis=0)
-                shares = np.exp(terms - totals) + 1e-300
-                weights, rates = shares.mean(axis=1), shape * shares.sum(axis=1) / (shares @ values)
-                gained, height = totals.mean() - height, totals.mean()
-                if gained < 1e-7:
+                responsibilities = np.exp(terms - totals) + 1e-300
+                weights, rates = (
+                    responsibilities.mean(axis=1),
+                    shape * responsibilities.sum(axis=1) / (responsibilities @ values),
+                )
+                improvement, log_likelihood = totals.mean() - log_likelihood, totals.mean()
+                if improvement < 1e-7:
                     break
-            tried.append((height - 2 * branches / len(values), weights, np.full(branches, shape), rates))
-    return _erlangs(*max(tried, key=lambda each: each[0])[1:])
+            candidates.append((log_likelihood - 2 * branches / len(values), weights, np.full(branches, shape), rates))
+    return _erlangs(*max(candidates, key=lambda candidate: candidate[0])[1:])

@@ -16,14 +16,31 @@ from degbayes.system.processes.source import Source
 def damaging(size: Any) -> Size:
     if callable(size):
         raise DegbayesError("For a rate or a size that is a function of time, use VaryingShocks.")
-    if (found := as_size(size)).law == "normal":
+    if (amount := as_size(size)).law == "normal":
         raise DegbayesError('A normal size can be negative, so it suits only a jump at the start. Use "gamma" instead.')
-    return found
+    return amount
 
 
 @dataclass(frozen=True, eq=False)
 class Shocks(Source):
-    """Shocks arrive as a Poisson process, at `rate` for each unit of clock, and each adds an independent `size`."""
+    """Shocks that arrive as a Poisson process, and each add an independent amount of damage.
+
+    Parameters
+    ----------
+    rate : float or array of draws
+        The mean number of shocks for each unit of the trend's clock.
+    size : Size, mapping or float
+        The law of one shock's damage, the keys of such a law, or a fixed amount.
+    **trend
+        `trend`, `exponent`, `offset` and `reference_time`, as for `Wiener`.
+
+    Examples
+    --------
+    >>> import degbayes as db
+    >>> shocks = db.Shocks(rate=0.5, size=db.Size("exponential", mean=2))
+    >>> print(f"{db.life(db.System(shocks, threshold=10)).mean_life.mean:.1f}")
+    12.0
+    """
 
     rate: Draws
     size: Size
@@ -37,13 +54,27 @@ class Shocks(Source):
     def cumulant(self, order: int, age: Draws, wait: Draws, speed: Draws) -> Draws:
         return self.rate * self.size.moment(order) * self.step(age, wait, speed)
 
-    def levy(self, s: Array) -> Array:
+    def laplace_exponent(self, s: Array) -> Array:
         return self.rate * (1 - self.size.transform(s))
 
 
 @dataclass(frozen=True, eq=False)
 class Jump(Source):
-    """One shock, at the part's start. At a start of 0 it is a random initial level."""
+    """One shock, at its part's start. At a start of 0 it is a random initial level.
+
+    Parameters
+    ----------
+    size : Size, mapping or float
+        The law of one shock's damage, the keys of such a law, or a fixed amount.
+
+    Examples
+    --------
+    >>> import degbayes as db
+    >>> overload = db.Part(db.Jump(3), start=2)
+    >>> system = db.System(db.Sum(db.Drift(1), overload), threshold=10)
+    >>> print(f"{db.life(system).mean_life.mean:.1f}")
+    7.0
+    """
 
     size: Size
 
@@ -60,8 +91,8 @@ class Jump(Source):
         return False
 
     def cumulant(self, order: int, age: Draws, wait: Draws, speed: Draws) -> Draws:
-        moments, found = [self.size.moment(k) for k in range(1, order + 1)], list[Draws]()
+        moments, cumulants = [self.size.moment(k) for k in range(1, order + 1)], list[Draws]()
         with np.errstate(invalid="ignore"):
             for n, moment in enumerate(moments):
-                found.append(moment - sum(math.comb(n, k) * found[k] * moments[n - 1 - k] for k in range(n)))
-        return np.where(np.isinf(moments[-1]), np.inf, found[-1])
+                cumulants.append(moment - sum(math.comb(n, k) * cumulants[k] * moments[n - 1 - k] for k in range(n)))
+        return np.where(np.isinf(moments[-1]), np.inf, cumulants[-1])

@@ -13,19 +13,19 @@ def lognormal(s: Array, mean: Draws, cv: Draws) -> Array:
     variance = np.log1p(np.square(cv))
     saddle, sd = lambertw(s * variance * mean * np.exp(-variance / 2), tol=1e-4), np.sqrt(variance)
     scale = s * mean * np.exp(-variance / 2 - saddle)
-    turn, steep = np.clip(np.angle(scale), -1.5 * sd, 1.5 * sd), np.maximum(saddle.real, 0)
+    rotation, steep = np.clip(np.angle(scale), -1.5 * sd, 1.5 * sd), np.maximum(saddle.real, 0)
     # With t the distance from the saddle, the log integrand falls as t²/2 + steep·(eᵗ − 1 − t), over the variance.
-    near = 9 * sd / np.sqrt(1 + steep)
+    half_width = 9 * sd / np.sqrt(1 + steep)
     low, high = (
-        -np.minimum(near + 40 * variance / (1 + steep), 9 * sd),
-        np.minimum(near, np.log(2 + 60 / abs(scale)) + 9 * np.minimum(sd, 0.1)),
+        -np.minimum(half_width + 40 * variance / (1 + steep), 9 * sd),
+        np.minimum(half_width, np.log(2 + 60 / abs(scale)) + 9 * np.minimum(sd, 0.1)),
     )
-    size = int(np.clip(np.max((high - low) / np.minimum(0.45 * sd / np.sqrt(1 + abs(saddle)), 0.2)), 24, 400))
+    nodes = int(np.clip(np.max((high - low) / np.minimum(0.45 * sd / np.sqrt(1 + abs(saddle)), 0.2)), 24, 400))
     total = np.zeros(np.shape(saddle), dtype=complex)
-    for share in (np.arange(size) + 0.5) / size:
-        t = low + (high - low) * share - 1j * turn
+    for share in (np.arange(nodes) + 0.5) / nodes:
+        t = low + (high - low) * share - 1j * rotation
         total += complex_exp(-scale * np.exp(t) - (t - saddle) ** 2 / (2 * variance))
-    return total * (high - low) / (size * sd * np.sqrt(2 * np.pi))
+    return total * (high - low) / (nodes * sd * np.sqrt(2 * np.pi))
 
 
 def pareto(s: Array, least: Draws, power: Draws) -> Array:
@@ -40,9 +40,9 @@ def pareto(s: Array, least: Draws, power: Draws) -> Array:
 
 def phase_type(s: Array, initial: Array, generator: Array) -> Array:
     """initial·(s − generator)⁻¹·exits, by back substitution on the generator's triangular form."""
-    triangle, turn = schur(generator, output="complex")
-    exits, solved = turn.conj().T @ -generator.sum(axis=1), np.zeros((len(initial), *np.shape(s)), dtype=complex)
+    triangle, unitary = schur(generator, output="complex")
+    exits, solved = unitary.conj().T @ -generator.sum(axis=1), np.zeros((len(initial), *np.shape(s)), dtype=complex)
     for k in reversed(range(len(initial))):
         linked = k + 1 + np.flatnonzero(triangle[k, k + 1 :])
         solved[k] = (exits[k] + np.tensordot(triangle[k, linked], solved[linked], 1)) / (s - triangle[k, k])
-    return np.tensordot(initial @ turn, solved, 1)
+    return np.tensordot(initial @ unitary, solved, 1)

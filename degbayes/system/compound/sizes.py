@@ -13,8 +13,7 @@ from degbayes.estimate import Array, Draws
 from degbayes.numerics import draws, streams
 from degbayes.numerics.compiled import NUMBERS, STREAM, call, jit, kernel, offset, pointer
 from degbayes.numerics.special import log1p
-from degbayes.system.compound import phase_type as phases
-from degbayes.system.compound import size_transforms as transforms
+from degbayes.system.compound import phase_type, size_transforms
 
 LAWS = {
     "fixed": ("mean",),
@@ -33,10 +32,10 @@ _NUMBERS = ("mean", "cv", "min", "max")
 
 @jit
 def _pick(stream: Any, chances: Any, count: int) -> int:
-    left = streams.uniform(stream)
+    remainder = streams.uniform(stream)
     for k in range(count):
-        left -= chances[k]
-        if left < 0:
+        remainder -= chances[k]
+        if remainder < 0:
             return k
     return count
 
@@ -63,8 +62,11 @@ def sample_size(row: Any, stream: Any) -> float:
         count, total = int(second), 0.0
         phase = _pick(stream, offset(row, 4), count - 1)
         while phase < count:
-            own = offset(row, 4 + count + phase * (count + 1))
-            total, phase = total - own[0] * math.log(streams.uniform(stream)), _pick(stream, offset(own, 1), count)
+            phase_row = offset(row, 4 + count + phase * (count + 1))
+            total, phase = (
+                total - phase_row[0] * math.log(streams.uniform(stream)),
+                _pick(stream, offset(phase_row, 1), count),
+            )
         return first * total
     shape = 1.0 if law == _EXPONENTIAL else second**-2
     return first / shape * streams.gamma(stream, shape)
@@ -72,10 +74,30 @@ def sample_size(row: Any, stream: Any) -> float:
 
 @dataclass(frozen=True, eq=False)
 class Size:
-    """`zero` is the chance of no amount at all; the other keys describe the amount when there is one.
+    """The law of a random amount of wear, such as one shock's damage.
 
-    `uniform` takes `min` and `max`, `fixed` and `exponential` a `mean`, and the rest `mean` and `cv`. `pareto` may be
-    cut at `max`, and `mean` and `cv` then describe it before the cut. `phase_type` may take `initial` and `generator`.
+    `zero` is the chance of no amount at all. The other keys describe the amount when there is one.
+
+    Parameters
+    ----------
+    law : str, default "fixed"
+        "fixed" and "exponential" take `mean`, and "uniform" takes `min` and `max`. "gamma", "lognormal",
+        "inverse_gaussian", "pareto", "phase_type" and "normal" take `mean` and `cv`. Shocks cannot be "normal".
+    mean, cv : float or array of draws
+        The mean and the coefficient of variation.
+    min, max : float or array of draws
+        The ends of a uniform law. A Pareto law may be cut at `max`; `mean` and `cv` then describe it before the cut.
+    zero : float or array of draws, default 0
+        The chance that the amount is 0.
+    initial, generator : array_like
+        A phase-type law's initial probabilities and its matrix of rates, in place of `mean` and `cv`.
+
+    Examples
+    --------
+    >>> import degbayes as db
+    >>> size = db.Size("gamma", mean=2, cv=0.5, zero=0.25)
+    >>> print(size.moment(1))
+    1.5
     """
 
     law: str = "fixed"
@@ -96,12 +118,12 @@ class Size:
             settle(self, **{name: (NOT_NEGATIVE if name == "min" else POSITIVE).draws(name, getattr(self, name))})
         settle(self, zero=SHARE.draws("zero", self.zero))
         if self.initial is not None:
-            initial, generator = phases.checked(self.initial, self.generator)
+            initial, generator = phase_type.checked(self.initial, self.generator)
             settle(self, initial=tuple(initial.tolist()), generator=tuple(map(tuple, generator.tolist())))
         elif self.law == "phase_type":
             if np.ndim(self.cv):
                 raise DegbayesError("A phase-type law's cv sets its number of phases, so it must be one number.")
-            phases.with_spread(self.cv)
+            phase_type.matching_cv(self.cv)
         draws.count(self)
         if self.max is not None and np.any(self.max <= (self.min if self.law == "uniform" else self._pareto[0])):
             raise DegbayesError("The size's max is not above its least value. Raise it.")
@@ -117,7 +139,7 @@ class Size:
     def _phases(self) -> tuple[Draws, Array, Array]:
         """A scale, and the law that it multiplies."""
         if self.initial is None:
-            return self.mean, *phases.with_spread(self.cv)
+            return self.mean, *phase_type.matching_cv(self.cv)
         return 1.0, np.array(self.initial), np.array(self.generator)
 
     @property
@@ -129,57 +151,57 @@ class Size:
         mean, cv = self.mean, self._cv
         match self.law:
             case "uniform":
-                found = sum(self.min**k * self.max ** (order - k) for k in range(order + 1)) / (order + 1)
+                moment = sum(self.min**k * self.max ** (order - k) for k in range(order + 1)) / (order + 1)
             case "lognormal":
-                found = mean**order * (1 + cv**2) ** (order * (order - 1) / 2)
+                moment = mean**order * (1 + cv**2) ** (order * (order - 1) / 2)
             case "inverse_gaussian":
-                found = mean**order * sum(
+                moment = mean**order * sum(
                     math.comb(order - 1 + k, k) * math.perm(order - 1, k) * (cv**2 / 2) ** k for k in range(order)
                 )
             case "normal":
-                found = mean**order * sum(
+                moment = mean**order * sum(
                     math.comb(order, k) * math.prod(range(1, k, 2)) * cv**k for k in range(0, order + 1, 2)
                 )
             case "pareto":
                 least, power, cut = self._pareto
                 excess = np.where(power == order, 1e-12, power - order)
                 kept = 1.0 if self.max is None else -np.expm1(excess * np.log(least / self.max))
-                found = np.where(
+                moment = np.where(
                     (excess > 1e-12) | (cut > 0), power * least**order * kept / (excess * (1 - cut)), np.inf
                 )
             case "phase_type":
                 scale, initial, generator = self._phases
-                found = scale**order * phases.moment(initial, generator, order)
+                moment = scale**order * phase_type.moment(initial, generator, order)
             case _:
-                found = mean**order * math.prod(1 + k * cv**2 for k in range(order))
-        return (1 - self.zero) * found
+                moment = mean**order * math.prod(1 + k * cv**2 for k in range(order))
+        return (1 - self.zero) * moment
 
     def transform(self, s: Array) -> Array:
         """E exp(−s·(Y − floor)), harmless shocks included."""
         mean, cv = self.mean, self._cv
         match self.law:
             case "fixed":
-                found = np.exp(-s * mean)
+                transform = np.exp(-s * mean)
             case "uniform":
-                found = -np.exp(-s * self.min) * np.expm1(-s * (self.max - self.min)) / (s * (self.max - self.min))
+                transform = -np.exp(-s * self.min) * np.expm1(-s * (self.max - self.min)) / (s * (self.max - self.min))
             case "exponential":
-                found = 1 / (1 + s * mean)
+                transform = 1 / (1 + s * mean)
             case "gamma":
-                found = np.exp(-log1p(s * mean * cv**2) / cv**2)
+                transform = np.exp(-log1p(s * mean * cv**2) / cv**2)
             case "inverse_gaussian":
-                found = np.exp(-2 * s * mean / (1 + np.sqrt(1 + 2 * s * mean * cv**2)))
+                transform = np.exp(-2 * s * mean / (1 + np.sqrt(1 + 2 * s * mean * cv**2)))
             case "lognormal":
-                found = transforms.lognormal(s, mean, cv)
+                transform = size_transforms.lognormal(s, mean, cv)
             case "pareto":
                 least, power, cut = self._pareto
-                beyond = 0.0 if self.max is None else cut * transforms.pareto(s, self.max, power)
-                found = (transforms.pareto(s, least, power) - beyond) / (1 - cut)
+                beyond = 0.0 if self.max is None else cut * size_transforms.pareto(s, self.max, power)
+                transform = (size_transforms.pareto(s, least, power) - beyond) / (1 - cut)
             case "phase_type":
                 scale, initial, generator = self._phases
-                found = transforms.phase_type(s * scale, initial, generator)
+                transform = size_transforms.phase_type(s * scale, initial, generator)
             case _:
-                found = np.exp(s * (self.floor - mean) + (s * mean * cv) ** 2 / 2)
-        return self.zero * np.exp(s * self.floor) + (1 - self.zero) * found
+                transform = np.exp(s * (self.floor - mean) + (s * mean * cv) ** 2 / 2)
+        return self.zero * np.exp(s * self.floor) + (1 - self.zero) * transform
 
     @property
     def floor(self) -> Draws:
@@ -232,7 +254,27 @@ def as_size(size: Any) -> Size:
 
 
 def fit_phase_type(target: Size | ArrayLike, most_phases: int = 20) -> Size:
-    """A phase-type law close to another law with known parameters, or to a sample, whose zeros are harmless shocks."""
+    """Fit a phase-type law to another law, or to a sample.
+
+    Parameters
+    ----------
+    target : Size or array_like
+        A law with known parameters, or a sample of sizes, whose zeros are harmless shocks.
+    most_phases : int, default 20
+        The most phases that the law may have, up to 100.
+
+    Returns
+    -------
+    Size
+        A mixture of Erlang laws, with the target's mean.
+
+    Examples
+    --------
+    >>> import degbayes as db
+    >>> size = db.fit_phase_type([0.5, 1, 1.5, 2, 5], most_phases=4)
+    >>> print(size.law, f"{size.moment(1):.2f}")
+    phase_type 2.00
+    """
     if isinstance(target, Size):
         if draws.count(target) > 1:
             raise DegbayesError("A phase-type law is fitted to one law. Give known parameters.")
@@ -245,5 +287,5 @@ def fit_phase_type(target: Size | ArrayLike, most_phases: int = 20) -> Size:
         raise DegbayesError("The sample needs at least two sizes above 0.")
     if isinstance(target, Size):
         values *= float(np.mean(target.moment(1))) / (1 - zero) / values.mean()
-    initial, generator = phases.fitted(values, whole("most_phases", most_phases, 1, phases.MOST_PHASES))
+    initial, generator = phase_type.fitted(values, whole("most_phases", most_phases, 1, phase_type.MOST_PHASES))
     return Size("phase_type", initial=initial, generator=generator, zero=zero)

@@ -63,7 +63,7 @@ class Term:
         return 0.0 if self.source.monotone else self.cumulant(1) - 8 * np.sqrt(self.cumulant(2))
 
     @property
-    def none(self) -> Draws:
+    def atom(self) -> Draws:
         """The chance of gaining exactly the floor."""
         if isinstance(source := self.source, Shocks):
             return np.exp(-source.rate * (1 - source.size.zero) * self.clock)
@@ -73,8 +73,8 @@ class Term:
 
     def take(self, at: Array, draw: Array) -> "Term":
         """Of a flattened term, whose source still has one value a draw."""
-        own = (np.asarray(part)[at] for part in (self.age, self.wait, self.speed, self.active))
-        return Term(draws.take(self.source, draw[at]), *own)
+        columns = (np.asarray(part)[at] for part in (self.age, self.wait, self.speed, self.active))
+        return Term(draws.take(self.source, draw[at]), *columns)
 
 
 def _fixed(source: Source) -> bool:
@@ -94,20 +94,23 @@ def gain_law(terms: Sequence[Term], level: Draws, tolerance: float, checked: int
     shape = np.broadcast_shapes(np.shape(level), (size,) * (size > 1), *(np.shape(x) for part in parts for x in part))
 
     def flat(values: Draws) -> Array:
-        found = np.empty(shape, np.result_type(values))
-        found[...] = values
-        return found.ravel()
+        broadcast = np.empty(shape, np.result_type(values))
+        broadcast[...] = values
+        return broadcast.ravel()
 
     draw, levels = flat(np.arange(size) if size > 1 else 0), flat(level)
     flattened = [Term(term.source, *map(flat, part)) for term, part in zip(terms, parts, strict=True)]
-    found = np.empty((4, len(levels)))
+    gains = np.empty((4, len(levels)))
     order = np.argsort(draw, kind="stable")  # A draw's elements share their transforms, so they stay together.
     for start in range(0, len(levels), _ELEMENTS_AT_ONCE):
         at = order[start : start + _ELEMENTS_AT_ONCE]
-        own = flattened if size == 1 and len(at) == len(levels) else [term.take(at, draw) for term in flattened]
-        left, random = levels[at] - sum(t.floor for t in own), [t for t in own if not isinstance(t.source, Drift)]
-        found[:, at] = _with_counts(random, left, draw[at], tolerance, checked)
-    density, cdf, shortfall, error = found.reshape(4, *shape)
+        batch = flattened if size == 1 and len(at) == len(levels) else [term.take(at, draw) for term in flattened]
+        remaining, random = (
+            levels[at] - sum(t.floor for t in batch),
+            [t for t in batch if not isinstance(t.source, Drift)],
+        )
+        gains[:, at] = _with_counts(random, remaining, draw[at], tolerance, checked)
+    density, cdf, shortfall, error = gains.reshape(4, *shape)
     return Gains(np.maximum(density, 0), np.minimum(np.maximum(cdf, 0), 1), shortfall, error)
 
 
@@ -115,13 +118,13 @@ def _with_counts(terms: list[Term], level: Array, draw: Array, tolerance: float,
     counted = next((term for term in terms if _fixed(term.source)), None)
     if counted is None:
         return _inverted(terms, level, draw, tolerance, checked)
-    found, every = np.zeros((4, len(level))), np.arange(len(level))
-    for chance, left in _counts(counted, level):
-        if (at := np.flatnonzero((chance > 1e-4 * tolerance) & (left >= 0))).size:
+    gains, every = np.zeros((4, len(level))), np.arange(len(level))
+    for chance, remaining in _counts(counted, level):
+        if (at := np.flatnonzero((chance > 1e-4 * tolerance) & (remaining >= 0))).size:
             rest = [term.take(at, every) for term in terms if term is not counted]
-            found[:, at] += chance[at] * _with_counts(rest, left[at], draw[at], tolerance, checked)
-    found[3] += 1e-2 * tolerance
-    return found
+            gains[:, at] += chance[at] * _with_counts(rest, remaining[at], draw[at], tolerance, checked)
+    gains[3] += 1e-2 * tolerance
+    return gains
 
 
 def _counts(term: Term, level: Array) -> Iterator[tuple[Array, Array]]:
@@ -135,37 +138,37 @@ def _counts(term: Term, level: Array) -> Iterator[tuple[Array, Array]]:
         return
     mean = np.minimum(source.rate * (1 - source.size.zero) * term.clock, 1e18) + 0 * level
     first = np.floor(np.maximum(mean - 7.5 * np.sqrt(mean) - 2, 0))
-    many = np.max(np.minimum(mean + 7.5 * np.sqrt(mean) + 12, level // step) - first)
-    if many > _MOST_COUNTS:
+    count_range = np.max(np.minimum(mean + 7.5 * np.sqrt(mean) + 12, level // step) - first)
+    if count_range > _MOST_COUNTS:
         raise DegbayesError('A life holds millions of these fixed shocks, too many to count. Use process = "gamma".')
-    for more in range(int(many) + 1):
-        count = first + more
+    for extra in range(int(count_range) + 1):
+        count = first + extra
         yield np.exp(xlogy(count, mean) - mean - gammaln(count + 1)), level - count * step
 
 
 def _inverted(terms: list[Term], level: Array, draw: Array, tolerance: float, checked: int) -> Array:
-    none = np.ones(len(level)) * math.prod(term.none for term in terms)
-    found = np.array([0 * level, none * (level >= 0), none * np.maximum(level, 0), 0 * level])
-    at, every = np.flatnonzero((level > 0) & (none < 1)), np.arange(len(level))
+    atom = np.ones(len(level)) * math.prod(term.atom for term in terms)
+    gains = np.array([0 * level, atom * (level >= 0), atom * np.maximum(level, 0), 0 * level])
+    at, every = np.flatnonzero((level > 0) & (atom < 1)), np.arange(len(level))
     if not at.size:
-        return found
+        return gains
     if at.size < len(level):
-        terms, level, draw, none = [term.take(at, every) for term in terms], level[at], draw[at], none[at]
+        terms, level, draw, atom = [term.take(at, every) for term in terms], level[at], draw[at], atom[at]
     sizes = [term.source.size for term in terms if isinstance(term.source, Shocks | Jump)]
     noise = 1e-13 if any(size.by_quadrature for size in sizes) else 1e-15
 
     def inverted(nodes: int) -> tuple[Array, Array]:
         def transform(points: Array, elements: Array) -> Array:
-            own = terms if len(elements) == len(level) else [term.take(elements, every) for term in terms]
-            return _transform(own, points, level[elements], draw[elements], nodes) - none[elements]
+            batch = terms if len(elements) == len(level) else [term.take(elements, every) for term in terms]
+            return _transform(batch, points, level[elements], draw[elements], nodes) - atom[elements]
 
         return invert(transform, len(level), tolerance, noise, checked)
 
     rows, error = inverted(NODES)
     if any(hasattr(term.source, "until") for term in terms):
         error += abs(rows - inverted(2 * NODES // 3)[0])[checked]
-    found[:, at] += [rows[0] / level, rows[1], rows[2] * level, error]
-    return found
+    gains[:, at] += [rows[0] / level, rows[1], rows[2] * level, error]
+    return gains
 
 
 def _transform(terms: list[Term], points: Array, level: Array, draw: Array, nodes: int) -> Array:
@@ -174,23 +177,29 @@ def _transform(terms: list[Term], points: Array, level: Array, draw: Array, node
     for term in terms:
         source = term.source
         if source.varies:
-            exponent -= term.speed * term.active * source.laplace(points / level, term.age, term.wait, nodes)
+            exponent -= (
+                term.speed * term.active * source.laplace_exponent_over(points / level, term.age, term.wait, nodes)
+            )
         elif not source.monotone:
             exponent += (scaled := points / level * np.sqrt(term.cumulant(2))) * (scaled / 2 - 8)
         else:
             # The transform at a level is the same at every time, and for every draw if the parameters are known.
-            unit, first, where = source, np.zeros(1, dtype=int), np.zeros(1, dtype=int)
+            distinct, first, inverse = source, np.zeros(1, dtype=int), np.zeros(1, dtype=int)
             if not alike:
-                unit = _per_shock(source)
-                keys = level + 1j * draw * (draws.count(unit) > 1)
-                _, first, where = np.unique(keys, return_index=True, return_inverse=True)
-            unit, s = draws.take(unit, first) if draws.leaves(unit) else unit, points / level[first]
-            if isinstance(unit, Jump):
-                factor = factor * np.where(term.active, unit.size.transform(s)[:, where], 1.0)
+                distinct = _per_shock(source)
+                keys = level + 1j * draw * (draws.count(distinct) > 1)
+                _, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
+            distinct, s = draws.take(distinct, first) if draws.leaves(distinct) else distinct, points / level[first]
+            if isinstance(distinct, Jump):
+                factor = factor * np.where(term.active, distinct.size.transform(s)[:, inverse], 1.0)
             else:
-                exponent -= unit.levy(s)[:, where] * (
+                exponent -= distinct.laplace_exponent(s)[:, inverse] * (
                     term.clock
-                    * (source.rate / unit.rate if isinstance(source, Shocks) and isinstance(unit, Shocks) else 1.0)
+                    * (
+                        source.rate / distinct.rate
+                        if isinstance(source, Shocks) and isinstance(distinct, Shocks)
+                        else 1.0
+                    )
                 )
     return complex_exp(exponent) * factor if factor.ndim > 1 else complex_exp(exponent)
 

@@ -33,7 +33,24 @@ class Span(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Part:
-    """A source that begins at age `start`, which may be negative, and whose clock is multiplied by `weight`."""
+    """One term of a `Sum`, with its own start and weight.
+
+    Parameters
+    ----------
+    source : process, Shocks or Jump
+        The source of wear. It cannot itself be a `Sum`.
+    start : float or array of draws, default 0
+        The age at which it begins, which may be negative. Its trend counts time from there.
+    weight : float or array of draws, default 1
+        The factor that multiplies its clock.
+
+    Examples
+    --------
+    >>> import degbayes as db
+    >>> late = db.Part(db.Drift(2), start=5)
+    >>> print(f"{db.life(db.System(db.Sum(late), threshold=10)).mean_life.mean:.1f}")
+    10.0
+    """
 
     source: Source
     start: Draws = 0.0
@@ -60,7 +77,23 @@ class Part:
 
 @dataclass(frozen=True, eq=False, init=False)
 class Sum(Process):
-    """The sum of processes, shocks and `Part`s. `tolerance` bounds the error of each probability."""
+    """Independent sources of wear, added up.
+
+    Parameters
+    ----------
+    *parts : process, Shocks, Jump or Part
+        The terms. Wrap one in a `Part` to give it a start or a weight.
+    tolerance : float, default 1e-8
+        The bound on the error of each probability that comes from inverting the sum's transform.
+
+    Examples
+    --------
+    >>> import degbayes as db
+    >>> shocks = db.Shocks(rate=0.1, size=db.Size("exponential", mean=3))
+    >>> process = db.Sum(db.Gamma(drift=1, sigma=0.5), shocks)
+    >>> print(f"{db.life(db.System(process, threshold=20)).mean_life.mean:.1f}")
+    16.0
+    """
 
     by_index: Mapping[int, Part]
     tolerance: float
@@ -131,19 +164,19 @@ class Sum(Process):
         if self.stationary:
             return np.asarray(distance / (speed * np.maximum(self.cumulant(1, 0.0, 1.0, 1.0), 1e-100)))
         # What is there from the start counts for at most half, and wear that levels off need only get most of its way.
-        begun = self.cumulant(1, age, 0.0, speed)
+        initial = self.cumulant(1, age, 0.0, speed)
         paces = [
             part.source.cumulant(1, 0.0, part.source.reference_time, speed) / part.source.reference_time
             for part in self.parts
         ]
         guess = np.log(distance / (sum(paces) + 1e-100) + age)
-        ever = np.maximum(self.cumulant(1, age, np.exp(guess + 25), speed) - begun, 1e-300)
-        wanted = np.minimum(np.maximum(distance - begun, distance / 2), 0.8 * ever)
+        eventual = np.maximum(self.cumulant(1, age, np.exp(guess + 25), speed) - initial, 1e-300)
+        target = np.minimum(np.maximum(distance - initial, distance / 2), 0.8 * eventual)
 
-        def short(log_wait: Array) -> Array:
-            return np.log(np.clip((self.cumulant(1, age, np.exp(log_wait), speed) - begun) / wanted, 1e-9, 1e9))
+        def log_ratio(log_wait: Array) -> Array:
+            return np.log(np.clip((self.cumulant(1, age, np.exp(log_wait), speed) - initial) / target, 1e-9, 1e9))
 
-        return np.exp(solve_rising(short, 0.0, guess + 0 * wanted, 1e-3, reach=25))
+        return np.exp(solve_rising(log_ratio, 0.0, guess + 0 * target, 1e-3, reach=25))
 
     def spread(self, distance: Draws, speed: Draws = 1.0, age: Draws = 0.0) -> Array:
         return np.sqrt(self.cumulant(2, age, self.wait_for(distance, speed, age), speed)) / distance
@@ -174,19 +207,19 @@ class Sum(Process):
         return gain_law(self.terms(span), gain, tolerance or self.tolerance, checked)
 
     def passage(self, distance: Draws, clock: Any, elapsed: Draws) -> tuple[Array, Array]:
-        short = self.law(distance, clock).cdf
-        return 1 - short, short
+        survival = self.law(distance, clock).cdf
+        return 1 - survival, survival
 
     def survivors(self, gain: Draws, distance: Draws, clock: Any, elapsed: Draws) -> tuple[Array, Array]:
-        found = self.law(gain, clock)
-        return found.cdf, gain * found.cdf - found.shortfall
+        gains = self.law(gain, clock)
+        return gains.cdf, gain * gains.cdf - gains.shortfall
 
     def jump_excess(self, size: Draws) -> Array:
         total: Draws = 0.0
         for part in self.parts:
             if isinstance(source := part.source, Shocks):
-                one = Sum(Jump(source.size)).law(size, Span(0.0, 0.0, 1.0))
-                total = total + part.weight * source.rate * (source.size.moment(1) - size + one.shortfall)
+                one_shock = Sum(Jump(source.size)).law(size, Span(0.0, 0.0, 1.0))
+                total = total + part.weight * source.rate * (source.size.moment(1) - size + one_shock.shortfall)
             elif isinstance(source, Process):
                 total = total + part.weight * (
                     source.drift * np.equal(size, 0) if isinstance(source, Drift) else source.jump_excess(size)

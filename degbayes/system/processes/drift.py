@@ -24,7 +24,22 @@ def _bridge(row: Any, stream: Any, gain: float, first: float, second: float, _: 
 
 @dataclass(frozen=True, eq=False, init=False)
 class Drift(Process):
-    """Wear that follows its trend exactly."""
+    """Wear that follows its trend exactly. With a unit effect and gauge error it is the general path model.
+
+    Parameters
+    ----------
+    drift : float or array of draws
+        The mean wear for each unit of time. On a curved trend it is the average up to `reference_time`.
+    **trend
+        `trend`, `exponent`, `offset` and `reference_time`, as for `Wiener`.
+
+    Examples
+    --------
+    >>> import degbayes as db
+    >>> process = db.Drift(1, trend="power", exponent=2, reference_time=10)
+    >>> print(f"{db.life(db.System(process, threshold=40)).mean_life.mean:.1f}")
+    20.0
+    """
 
     monotone = True
     diffuse, gain_law, hitting = False, None, None

@@ -53,7 +53,26 @@ def _bridge(row: Any, stream: Any, gain: float, first: float, second: float, _: 
 
 @dataclass(frozen=True, eq=False, init=False)
 class Gamma(Process):
-    """Monotone wear made of countless small jumps. Give `drift` and `sigma`, or `shape` and `rate`."""
+    """Monotone wear made of countless small jumps. Give `drift` and `sigma`, or `shape` and `rate`.
+
+    Parameters
+    ----------
+    drift : float or array of draws
+        The mean wear for each unit of time. On a curved trend it is the average up to `reference_time`.
+    sigma : float or array of draws
+        The standard deviation of the wear over one unit of the trend's clock.
+    shape, rate : float or array of draws
+        The gamma law of the wear over one unit of clock. `shape` is (drift/sigma)² and `rate` is drift/sigma².
+    **trend
+        `trend`, `exponent`, `offset` and `reference_time`, as for `Wiener`.
+
+    Examples
+    --------
+    >>> import degbayes as db
+    >>> process = db.Gamma(shape=4, rate=2)
+    >>> print(process.drift, process.sigma)
+    2.0 1.0
+    """
 
     monotone = True
     hitting = staticmethod(hitting.gamma)
@@ -82,11 +101,11 @@ class Gamma(Process):
 
     def passage(self, distance: Draws, clock: Draws, elapsed: Draws) -> tuple[Array, Array]:
         shape, scaled = np.broadcast_arrays(self.shape * clock, self.rate * distance)
-        passed = np.asarray(gammaincc(shape, scaled))
-        short = np.asarray(1 - passed)
-        small = short < 1e-3
-        short[small] = gammainc(shape[small], scaled[small])
-        return passed, short
+        cdf = np.asarray(gammaincc(shape, scaled))
+        survival = np.asarray(1 - cdf)
+        small = survival < 1e-3
+        survival[small] = gammainc(shape[small], scaled[small])
+        return cdf, survival
 
     def survivors(self, gain: Draws, distance: Draws, clock: Draws, elapsed: Draws) -> tuple[Array, Array]:
         shape, scaled = self.shape * clock, self.rate * np.maximum(gain, 0)
@@ -100,7 +119,7 @@ class Gamma(Process):
     def skew(order: int) -> float:
         return math.factorial(order - 1)
 
-    def levy(self, s: Array) -> Array:
+    def laplace_exponent(self, s: Array) -> Array:
         return self.shape * log1p(s / self.rate)
 
     def jump_excess(self, size: Draws) -> Array:

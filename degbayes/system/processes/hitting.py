@@ -16,6 +16,7 @@ type Logs = tuple[Any, Any, Any]
 type Law = Callable[[Any, Any, Any, Any], Logs]
 
 DENSITY, PASSED, SHORT = range(3)
+"""An exact failure time, a left-censored one and a right-censored one: they index the log density, cdf and survival."""
 
 _LOG_ROOT_TWO_PI = float(np.log(2 * np.pi) / 2)
 _DEPTH = 36.0
@@ -26,41 +27,42 @@ def _special(xp: Any) -> Any:
     return special if xp is np else xp
 
 
-def _both(log_small: Any, small_is_first: Any, xp: Any) -> tuple[Any, Any]:
+def _log_tails(log_small: Any, small_is_first: Any, xp: Any) -> tuple[Any, Any]:
     log_large = xp.log1p(-xp.exp(xp.minimum(log_small, -1e-16)))
     return xp.where(small_is_first, log_small, log_large), xp.where(small_is_first, log_large, log_small)
 
 
 def mills(score: Any, xp: Any) -> Any:
-    """Φ(−score)·exp(score²/2)."""
+    """Φ(−score)·exp(score²/2): Mills' ratio over √(2π)."""
     return _special(xp).erfcx(score / np.sqrt(2)) / 2
 
 
-def wald(near: Any, mirror: Any, xp: Any) -> tuple[Any, Any]:
-    """Φ(near) + exp(−near²/2)·mirror, and its complement."""
-    side = xp.where(near < 0, -1.0, 1.0)
-    return _both(xp.log(xp.maximum(mills(side * near, xp) - side * mirror, TINY)) - near**2 / 2, near < 0, xp)
+def wald_log_tails(score: Any, reflection: Any, xp: Any) -> tuple[Any, Any]:
+    """The logs of the inverse Gaussian cdf Φ(score) + exp(−score²/2)·reflection, and of its complement."""
+    side = xp.where(score < 0, -1.0, 1.0)
+    log_small = xp.log(xp.maximum(mills(side * score, xp) - side * reflection, TINY)) - score**2 / 2
+    return _log_tails(log_small, score < 0, xp)
 
 
 def wiener(distance: Any, mean: Any, variance: Any, xp: Any) -> Logs:
     sd = xp.sqrt(variance)
-    near = (mean - distance) / sd
-    return xp.log(distance / sd) - near**2 / 2 - _LOG_ROOT_TWO_PI, *wald(near, mills((mean + distance) / sd, xp), xp)
+    score, reflection = (mean - distance) / sd, mills((mean + distance) / sd, xp)
+    return xp.log(distance / sd) - score**2 / 2 - _LOG_ROOT_TWO_PI, *wald_log_tails(score, reflection, xp)
 
 
 def birnbaum_saunders(distance: Any, mean: Any, variance: Any, xp: Any) -> Logs:
     """It takes the gain as normal, so it only approximates a monotone process."""
     sd = xp.sqrt(variance)
-    near = (mean - distance) / sd
-    return xp.log((mean + distance) / (2 * sd)) - near**2 / 2 - _LOG_ROOT_TWO_PI, *wald(near, 0.0, xp)
+    score = (mean - distance) / sd
+    return xp.log((mean + distance) / (2 * sd)) - score**2 / 2 - _LOG_ROOT_TWO_PI, *wald_log_tails(score, 0.0, xp)
 
 
 def inverse_gaussian(distance: Any, mean: Any, variance: Any, xp: Any) -> Logs:
     scale = xp.sqrt(mean / (variance * distance))
-    near, mirror = scale * (distance - mean), mills(scale * (distance + mean), xp)
-    short, passed = wald(near, mirror, xp)
-    rest = xp.maximum(1 / np.sqrt(2 * np.pi) - scale * distance * mirror, TINY)
-    return xp.log(2 * scale * mean * rest) - near**2 / 2, passed, short
+    score, reflection = scale * (distance - mean), mills(scale * (distance + mean), xp)
+    log_survival, log_cdf = wald_log_tails(score, reflection, xp)
+    density_factor = xp.maximum(1 / np.sqrt(2 * np.pi) - scale * distance * reflection, TINY)
+    return xp.log(2 * scale * mean * density_factor) - score**2 / 2, log_cdf, log_survival
 
 
 def gamma(distance: Any, mean: Any, variance: Any, xp: Any) -> Logs:
@@ -77,17 +79,17 @@ def gamma(distance: Any, mean: Any, variance: Any, xp: Any) -> Logs:
         xp.where(lower, shape - scaled - _DEPTH / 2, scaled - shape),
     )
     root = (abs(linear) + xp.sqrt(linear**2 + 4 * square * _DEPTH)) / 2
-    reach = xp.where(linear > 0, _DEPTH / root, root / square)
+    upper_limit = xp.where(linear > 0, _DEPTH / root, root / square)
     for _ in range(2):
-        reach = xp.where(lower, reach, xp.log1p((_DEPTH + shape * reach) / scaled))
+        upper_limit = xp.where(lower, upper_limit, xp.log1p((_DEPTH + shape * upper_limit) / scaled))
     nodes, weights = legendre(40)
-    steps = (side * reach)[..., None] * nodes
-    mass = weights * xp.exp(shape[..., None] * steps - scaled[..., None] * xp.expm1(steps))
-    edge = shape * xp.log(scaled) - scaled - _special(xp).gammaln(shape) + xp.log(reach)
-    total = mass.sum(axis=-1)
-    slope = side * (offset * total + (mass * steps).sum(axis=-1))
-    short, passed = _both(edge + xp.log(total), lower, xp)
-    return edge + xp.log(shape * slope), passed, short
+    steps = (side * upper_limit)[..., None] * nodes
+    integrand = weights * xp.exp(shape[..., None] * steps - scaled[..., None] * xp.expm1(steps))
+    log_scale = shape * xp.log(scaled) - scaled - _special(xp).gammaln(shape) + xp.log(upper_limit)
+    total = integrand.sum(axis=-1)
+    slope = side * (offset * total + (integrand * steps).sum(axis=-1))
+    log_survival, log_cdf = _log_tails(log_scale + xp.log(total), lower, xp)
+    return log_scale + xp.log(shape * slope), log_cdf, log_survival
 
 
 def observed(logs: Logs, log_pace: Any, kind: Any, xp: Any) -> Any:
@@ -102,5 +104,5 @@ def birnbaum_saunders_error(exact: Law, spread: Any) -> Any:
     half = np.linspace(-3, 3, 61) * np.sqrt(np.asarray(spread))[..., None] / 2
     mean = (half + np.hypot(half, 1)) ** 2
     variance = np.asarray(spread)[..., None] * mean
-    passed = (np.exp(law(np.ones_like(mean), mean, variance, np)[PASSED]) for law in (exact, birnbaum_saunders))
-    return abs(np.subtract(*passed)).max(axis=-1)
+    cdfs = (np.exp(law(np.ones_like(mean), mean, variance, np)[PASSED]) for law in (exact, birnbaum_saunders))
+    return abs(np.subtract(*cdfs)).max(axis=-1)

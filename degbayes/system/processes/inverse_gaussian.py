@@ -9,7 +9,7 @@ from scipy.special import erfcx, ndtr
 
 from degbayes.estimate import Array, Draws
 from degbayes.numerics import streams
-from degbayes.numerics.special import mirror_term, wald_tails
+from degbayes.numerics.special import reflection_term, wald_tails
 from degbayes.system.processes import hitting
 from degbayes.system.processes.base import Process, bridge_kernel, increment_kernel, law_kernel, score_kernel
 
@@ -54,7 +54,25 @@ def _bridge(row: Any, stream: Any, gain: float, first: float, second: float, _: 
 
 @dataclass(frozen=True, eq=False, init=False)
 class InverseGaussian(Process):
-    """Monotone wear with rarer large jumps than the gamma process. Give `drift`, and `sigma` or `eta`."""
+    """Monotone wear with rarer large jumps than the gamma process. Give `drift`, and `sigma` or `eta`.
+
+    Parameters
+    ----------
+    drift : float or array of draws
+        The mean wear for each unit of time. On a curved trend it is the average up to `reference_time`.
+    sigma : float or array of draws
+        The standard deviation of the wear over one unit of the trend's clock.
+    eta : float or array of draws
+        The shape of the inverse Gaussian law of the wear over one unit of clock, which is drift³/sigma².
+    **trend
+        `trend`, `exponent`, `offset` and `reference_time`, as for `Wiener`.
+
+    Examples
+    --------
+    >>> import degbayes as db
+    >>> print(db.InverseGaussian(drift=2, sigma=1).eta)
+    8.0
+    """
 
     monotone = True
     hitting = staticmethod(hitting.inverse_gaussian)
@@ -75,19 +93,19 @@ class InverseGaussian(Process):
             return scale * (gain - self.drift * clock), scale * (np.abs(gain) + self.drift * clock)
 
     def passage(self, distance: Draws, clock: Draws, elapsed: Draws) -> tuple[Array, Array]:
-        short, passed = wald_tails(*self._scores(distance, clock))
-        return passed, short
+        survival, cdf = wald_tails(*self._scores(distance, clock))
+        return cdf, survival
 
     def survivors(self, gain: Draws, distance: Draws, clock: Draws, elapsed: Draws) -> tuple[Array, Array]:
-        near, far = self._scores(gain, clock)
-        direct, mirror = ndtr(near), mirror_term(near, far)
-        return direct + mirror, self.drift * clock * (direct - mirror)
+        score, reflected_score = self._scores(gain, clock)
+        direct, reflection = ndtr(score), reflection_term(score, reflected_score)
+        return direct + reflection, self.drift * clock * (direct - reflection)
 
     @staticmethod
     def skew(order: int) -> float:
         return math.prod(range(1, 2 * order - 2, 2))
 
-    def levy(self, s: Array) -> Array:
+    def laplace_exponent(self, s: Array) -> Array:
         return 2 * self.drift * s / (1 + np.sqrt(1 + 2 * s * self.sigma**2 / self.drift))
 
     def jump_excess(self, size: Draws) -> Array:

@@ -79,11 +79,11 @@ class Source(ABC):
     def cumulant(self, order: int, age: Draws, wait: Draws, speed: Draws) -> Draws:
         """Of the gain over a wait."""
 
-    def levy(self, s: Array) -> Array:
+    def laplace_exponent(self, s: Array) -> Array:
         """−log E exp(−s·gain) for each unit of clock, for a source that does not vary."""
         raise NotImplementedError
 
-    def laplace(self, s: Array, age: Draws, wait: Draws, nodes: int) -> Array:
+    def laplace_exponent_over(self, s: Array, age: Draws, wait: Draws, nodes: int) -> Array:
         """The same over a wait at speed 1, for one that does. `nodes` is the size of any quadrature over time."""
         raise NotImplementedError
 

@@ -37,7 +37,30 @@ def _bridge(row: Any, stream: Any, gain: float, first: float, second: float, ear
 
 @dataclass(frozen=True, eq=False)
 class Wiener(Process):
-    """Wear that can fall back. Its noise grows with time, or with `diffusion="trend"` on the clock like its mean."""
+    """Wear that can fall back: Brownian motion with a drift.
+
+    Parameters
+    ----------
+    drift : float or array of draws
+        The mean wear for each unit of time. On a curved trend it is the average up to `reference_time`.
+    sigma : float or array of draws
+        The standard deviation of the wear over one unit of time, or of the trend's clock if `diffusion` is "trend".
+    diffusion : {"time", "trend"}, default "time"
+        Whether the noise grows with time, or on the clock like the mean.
+    trend : {"linear", "power", "exponential", "omori"}, default "linear"
+        How the clock runs with age.
+    exponent, offset : float or array of draws, optional
+        The trend's parameters. Every curved trend needs `exponent`, and "omori" also needs `offset`.
+    reference_time : float, default 1
+        The age at which a curved trend's clock equals the age.
+
+    Examples
+    --------
+    >>> import degbayes as db
+    >>> system = db.System(db.Wiener(drift=2, sigma=1), threshold=10)
+    >>> print(f"{db.life(system).mean_life.mean:.2f}")
+    5.00
+    """
 
     _: KW_ONLY
     diffusion: str = "time"
@@ -65,10 +88,10 @@ class Wiener(Process):
         # The paths that passed and came back are a mirror image, centred 2·distance higher.
         mean, sd = self._mean_and_sd(clock, elapsed)
         score = np.clip((gain - mean) / sd, -1e6, 1e6)
-        mirrored, log_weight = score - 2 * distance / sd, 2 * distance * mean / sd**2
-        direct, image = ndtr(score), np.exp(np.minimum(log_weight + log_ndtr(mirrored), 0))
+        reflected_score, log_weight = score - 2 * distance / sd, 2 * distance * mean / sd**2
+        direct, reflection = ndtr(score), np.exp(np.minimum(log_weight + log_ndtr(reflected_score), 0))
         edge = normal_density(score) * -np.expm1(-2 * distance * np.maximum(distance - gain, 0) / sd**2)
-        return direct - image, mean * direct - (mean + 2 * distance) * image - sd * edge
+        return direct - reflection, mean * direct - (mean + 2 * distance) * reflection - sd * edge
 
     @staticmethod
     def distribution(pm: Any, mean: Any, variance: Any) -> Any:
