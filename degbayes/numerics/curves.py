@@ -123,9 +123,10 @@ class Curves:
         """The lognormal tail's share of a moment."""
         end, score, slope = map(self._last, (self.log_time, self.score, self.slope))
         shift = order / slope
+        ended = (slope <= 1e-300) & ~self.endless  # The cdf has stepped to 1, as it does when a life is certain.
         with np.errstate(over="ignore", invalid="ignore"):
             scaled = np.exp(shift * (shift / 2 - score) + log_ndtr(shift - score)) - ndtr(-score)
-            return np.nan_to_num(np.exp(order * end) * scaled, nan=np.inf, posinf=np.inf)
+            return np.where(ended, 0.0, np.nan_to_num(np.exp(order * end) * scaled, nan=np.inf, posinf=np.inf))
 
     def survival_integral(self, discount: float = 0.0) -> Callable[[Draws], Array]:
         """The function that gives the integral of exp(−discount·t)·P(T > t) from 0 to a time."""

@@ -260,3 +260,8 @@ def test_an_inversion_frees_its_arrays_without_the_collector():
 def test_bad_sums_are_refused(make, message):
     with pytest.raises(db.DegbayesError, match=message):
         make()
+
+
+@pytest.mark.parametrize(("part", "life"), [(db.Drift(1), 5), (db.Part(db.Jump(3), start=2), 7)])
+def test_a_certain_life_has_a_finite_mean(part, life):
+    assert db.life(db.System(db.Sum(db.Drift(1), part), 10)).mean_life.mean == approx(life)

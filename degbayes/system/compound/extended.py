@@ -35,7 +35,7 @@ def _gamma_pieces(source: Source, ends: list[Draws]) -> list[tuple[Draws, Source
     return pieces
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Dilog(Source):
     """Gamma wear whose jumps grow with age. Its characteristic function holds a dilogarithm.
 
@@ -86,7 +86,7 @@ class Dilog(Source):
         return _gamma_pieces(self, [life * share for share in np.geomspace(3e-3, 1e3, 70)])
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class _AgeDependent(Source):
     """Its functions take arrays of ages, and should be smooth. Past `until`, its law stays as it is there."""
 
@@ -131,7 +131,7 @@ class _AgeDependent(Source):
         return [*(self.until * (np.arange(1, _PIECES + 1) / _PIECES) ** 2), 2 * self.until]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class ExtendedGamma(_AgeDependent):
     """The gamma process whose jumps change in scale with age.
 
@@ -174,7 +174,7 @@ class ExtendedGamma(_AgeDependent):
         return _gamma_pieces(self, self._ends)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class VaryingShocks(_AgeDependent):
     """Shocks whose rate, or whose law of size, is a function of age.
 

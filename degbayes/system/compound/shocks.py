@@ -21,7 +21,7 @@ def damaging(size: Any) -> Size:
     return amount
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Shocks(Source):
     """Shocks that arrive as a Poisson process, and each add an independent amount of damage.
 
@@ -58,7 +58,7 @@ class Shocks(Source):
         return self.rate * (1 - self.size.transform(s))
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Jump(Source):
     """One shock, at its part's start. At a start of 0 it is a random initial level.
 

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from degbayes.checks import NOT_NEGATIVE, POSITIVE, SHARE, choice, settle, whole
+from degbayes.display import brief
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array, Draws
 from degbayes.numerics import draws, streams
@@ -72,7 +73,7 @@ def sample_size(row: Any, stream: Any) -> float:
     return first / shape * streams.gamma(stream, shape)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Size:
     """The law of a random amount of wear, such as one shock's damage.
 
@@ -127,6 +128,9 @@ class Size:
         draws.count(self)
         if self.max is not None and np.any(self.max <= (self.min if self.law == "uniform" else self._pareto[0])):
             raise DegbayesError("The size's max is not above its least value. Raise it.")
+
+    def __repr__(self) -> str:
+        return brief(self)
 
     @property
     def _pareto(self) -> tuple[Draws, Draws, Draws]:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from degbayes.checks import POSITIVE, REAL, Domain, settle
+from degbayes.display import brief
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array, Draws
 from degbayes.numerics import draws
@@ -31,7 +32,7 @@ class Span(NamedTuple):
     speed: Draws
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Part:
     """One term of a `Sum`, with its own start and weight.
 
@@ -65,6 +66,9 @@ class Part:
         if isinstance(self.source, Jump) and self.source.size.law == "normal" and np.any(self.start > 0):
             raise DegbayesError('A normal size can be negative, so it suits only a jump at the start. Use "gamma".')
 
+    def __repr__(self) -> str:
+        return brief(self)
+
     def term(self, span: Span) -> Term:
         """A span from age 0 includes what came before."""
         if not (np.ndim(self.start) or self.start or isinstance(self.source, Jump)):
@@ -75,7 +79,7 @@ class Part:
         return Term(self.source, np.maximum(since, 0), np.maximum(wait, 0), span.speed * self.weight, active)
 
 
-@dataclass(frozen=True, eq=False, init=False)
+@dataclass(frozen=True, eq=False, init=False, repr=False)
 class Sum(Process):
     """Independent sources of wear, added up.
 
@@ -107,9 +111,6 @@ class Sum(Process):
         settle(self, drift=np.nan, sigma=np.nan, tolerance=TOLERANCE.number("tolerance", tolerance))
         settle(self, trend="linear", exponent=None, offset=None, reference_time=1.0)
         draws.count(self)
-
-    def __repr__(self) -> str:
-        return f"Sum({', '.join(map(repr, self.parts))})"
 
     @property
     def parts(self) -> tuple[Part, ...]:

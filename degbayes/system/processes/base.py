@@ -33,7 +33,7 @@ out[0:5] become the derivatives of their log likelihood by the mean, the varianc
 """
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Process(Source):
     """Wear with independent increments on a clock: mean `drift` and variance `sigma`² for each unit of clock.
 

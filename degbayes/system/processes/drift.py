@@ -1,6 +1,6 @@
 """Wear with no randomness of its own. With a unit effect and gauge error it is the general path model."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -22,7 +22,7 @@ def _bridge(row: Any, stream: Any, gain: float, first: float, second: float, _: 
     return gain * first / (first + second) if first > 0 else 0.0
 
 
-@dataclass(frozen=True, eq=False, init=False)
+@dataclass(frozen=True, eq=False, init=False, repr=False)
 class Drift(Process):
     """Wear that follows its trend exactly. With a unit effect and gauge error it is the general path model.
 
@@ -40,6 +40,8 @@ class Drift(Process):
     >>> print(f"{db.life(db.System(process, threshold=40)).mean_life.mean:.1f}")
     20.0
     """
+
+    sigma: Draws = field(repr=False)
 
     monotone = True
     diffuse, gain_law, hitting = False, None, None

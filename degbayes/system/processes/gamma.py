@@ -51,7 +51,7 @@ def _bridge(row: Any, stream: Any, gain: float, first: float, second: float, _: 
     return gain * streams.beta(stream, shape * first, shape * second)
 
 
-@dataclass(frozen=True, eq=False, init=False)
+@dataclass(frozen=True, eq=False, init=False, repr=False)
 class Gamma(Process):
     """Monotone wear made of countless small jumps. Give `drift` and `sigma`, or `shape` and `rate`.
 

@@ -52,7 +52,7 @@ def _bridge(row: Any, stream: Any, gain: float, first: float, second: float, _: 
     return gain / (1 + (small if takes_small else large))
 
 
-@dataclass(frozen=True, eq=False, init=False)
+@dataclass(frozen=True, eq=False, init=False, repr=False)
 class InverseGaussian(Process):
     """Monotone wear with rarer large jumps than the gamma process. Give `drift`, and `sigma` or `eta`.
 

@@ -10,6 +10,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from degbayes.checks import POSITIVE, choice, settle
+from degbayes.display import brief
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array, Draws
 from degbayes.numerics import draws
@@ -27,7 +28,7 @@ class _Unstated(float):
     """A default that can be told from the same number, stated."""
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Source(ABC):
     """A source of wear with independent increments, on a trend. Its cumulants and its exponent grow with the speed."""
 
@@ -53,6 +54,9 @@ class Source(ABC):
             warnings.warn(UNSTATED_REFERENCE, stacklevel=2, skip_file_prefixes=_OUR_FRAMES)
         else:
             settle(self, reference_time=POSITIVE.number("reference_time", self.reference_time))
+
+    def __repr__(self) -> str:
+        return brief(self)
 
     @property
     def ambiguous(self) -> bool:

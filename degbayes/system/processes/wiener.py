@@ -35,7 +35,7 @@ def _bridge(row: Any, stream: Any, gain: float, first: float, second: float, ear
     return row[0] * first + share * noise + math.sqrt(share * late) * streams.normal(stream)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Wiener(Process):
     """Wear that can fall back: Brownian motion with a drift.
 
