@@ -145,6 +145,7 @@ def test_a_pickled_model_has_its_density_in_another_process():
         process = shocked(SIZES[1], WEARS[2])
         observe_shock_gains("gain", process, {"parts.1.drift": drift}, age=AGE, wait=WAIT, gain=WAIT, dims=None)
         db.GammaPassage("life", drift, 0.8, 10, observed=WAIT)
+    assert all(label in pm.model_to_graphviz(model).source for label in ("FirstPassage", "CompoundPoisson"))
     script = "import pickle, sys; model = pickle.load(sys.stdin.buffer)\n"
     script += "print(model.logp().eval({'drift_log__': 0.1}, mode='FAST_COMPILE'))"
     printed = subprocess.check_output([sys.executable, "-c", script], input=cloudpickle.dumps(model))
