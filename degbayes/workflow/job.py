@@ -188,11 +188,7 @@ class Job:
     def forecast(self, horizon: float | None, as_of: Any) -> Forecast:
         study, data = self.study, self.data
         if horizon is None:
-            horizon = (
-                365.0
-                if data.epoch is not None
-                else float(f"{np.median(self.system.rough_life):.2g}")
-            )
+            horizon = 365.0 if data.epoch is not None else float(f"{np.median(self.system.rough_life):.2g}")
         asked = (self.system, data, self.settled_policy, study.costs, study.durations)
         return forecast(
             *asked, horizon=horizon, as_of=as_of, current=study.current, seed=self.seed, executor=self.executor

@@ -24,7 +24,7 @@ class Family(Protocol):
 
 
 class FamilyVariable(RandomVariable):
-    __props__ = (*RandomVariable.__props__, "family")  # type: ignore[assignment]
+    __props__ = (*RandomVariable.__props__, "family")
 
     def __init__(self, family: Any, name: str, signature: str, dtype: str = "floatX", inplace: bool = False) -> None:
         super().__init__(name, signature=signature, dtype=dtype, inplace=inplace)

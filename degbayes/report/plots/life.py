@@ -15,11 +15,7 @@ from degbayes.system.system import System, checked_system
 def _over_life(system: System, chance: float) -> tuple[Lifetime, Array]:
     lifetime = life(at_draws(checked_system(system), draws.spaced(system.draws, 1000)))
     late, middle = lifetime.quantile([chance, 0.5])
-    end = (
-        min(late, 5 * middle)
-        if np.isfinite(middle)
-        else 10 * float(np.median(system.rough_life))
-    )
+    end = min(late, 5 * middle) if np.isfinite(middle) else 10 * float(np.median(system.rough_life))
     return lifetime, np.linspace(0, end, 121)
 
 

@@ -107,11 +107,5 @@ def blend(
         )
     weight = (third_moment - below.max()) / (above.min() - below.max())
     pairs = ((sources[below.argmax()], 1 - weight), (sources[above.argmin()], weight))
-    # A weight scales the clock, so Wiener noise must run on it.
-    return Sum(
-        *(
-            Part(source if source.monotone else replace(source, diffusion="trend"), weight=share)
-            for source, share in pairs
-            if share > 0
-        )
-    )  # type: ignore[call-arg]
+    on_clock: dict[str, Any] = {"diffusion": "trend"}  # A weight scales the clock, so Wiener noise must run on it.
+    return Sum(*(Part(s if s.monotone else replace(s, **on_clock), weight=w) for s, w in pairs if w > 0))
