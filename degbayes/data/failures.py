@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from degbayes.data import statuses
-from degbayes.data.readings import FAILED_AND_MENDED, FAILURE, RETIRED, RUNNING, Failures, Readings
+from degbayes.data.readings import FAILED_AND_MENDED, FAILURE, LIFE_COLUMNS, RETIRED, RUNNING, Failures, Readings
 from degbayes.data.tables import Table, listed
 from degbayes.errors import DegbayesError
 
@@ -53,7 +53,13 @@ def merged(readings: Readings, failures: Failures) -> Readings:
         raise DegbayesError(
             f"{failures.place(row)} also has readings, but their ages are unknown. Add installed there."
         )
-    extra = pd.DataFrame({"unit": unit, "time": installed[unit] + failures.age, "value": np.nan, "line": failures.line})
+    for row in np.flatnonzero(shared & ((failures.count > 1) | (failures.entry > 0) | (failures.after >= 0)))[:1]:
+        raise DegbayesError(
+            f"{failures.place(row)} also has readings, so it cannot have a count, an entry age or an interval. "
+            "Keep it in one file, or rename it if it is another unit."
+        )
+    extra = pd.DataFrame({name: getattr(failures, name) for name in ("value", "line", *LIFE_COLUMNS)})
+    extra["unit"], extra["time"] = unit, installed[unit] + failures.age
     extra["event"] = np.where(shared & (failures.event == FAILED_AND_MENDED), FAILURE, failures.event)
     own = pd.DataFrame({name: getattr(readings, name) for name in extra})
     # What the readings already tell is not told twice.

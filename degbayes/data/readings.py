@@ -16,6 +16,9 @@ EVENTS = ("", "repair", "replace", "failure", "retired", "running", "failure", "
 NO_EVENT, REPAIR, REPLACE, FAILURE, RETIRED, RUNNING, FAILED_AND_MENDED, RESET = range(len(EVENTS))
 """RUNNING and FAILED_AND_MENDED come from tables of failure times, in which a unit that goes on after a failure was
 repaired. RESET is a replacement that was not recorded, at some time before the next row."""
+LIFE_COLUMNS = {"count": 1, "entry": 0.0, "after": np.nan}
+"""What failure records may add to a row, each with the value that adds nothing."""
+BY_ROW = ("unit", "time", "value", "event", "line", *LIFE_COLUMNS)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -49,26 +52,45 @@ class Readings:
     """The table's other columns of text that are constant within each unit, with an entry for each unit."""
     summary: str = ""
     """One line that says how the table was read. Left empty, it gives the source and the counts."""
+    count: Array = field(default_factory=lambda: np.array(1))
+    """How many identical units each row stands for. Only a unit with a single row can have more than 1."""
+    entry: Array = field(default_factory=lambda: np.array(0.0))
+    """On a unit's first row, the age at which it was first seen (left truncation). Otherwise 0."""
+    after: Array = field(default_factory=lambda: np.array(np.nan))
+    """For a failure that is only known to lie between this age and the row's, that age. Otherwise NaN."""
 
     def __post_init__(self) -> None:
+        for name in LIFE_COLUMNS:
+            object.__setattr__(self, name, np.broadcast_to(getattr(self, name), self.time.shape))
         if not self.summary:
             object.__setattr__(self, "summary", f"{self.source}: {self._counts()}.")
         for array in (self.unit, self.time, self.value, self.event, self.line, self.installed, *self.columns.values()):
             array.flags.writeable = False
 
     def _counts(self) -> str:
-        return f"{_many(int(np.isfinite(self.value).sum()), 'reading')} of {_many(len(self.units), 'unit')}"
+        return f"{_many(int(np.isfinite(self.value).sum()), 'reading')} of {_many(self.population, 'unit')}"
+
+    @property
+    def population(self) -> int:
+        """How many units there are, where a row may stand for several."""
+        return int(self.count[self._opens_unit].sum())
+
+    @property
+    def life_columns(self) -> dict[str, Array]:
+        """Those of `count`, `entry` and `after` that say anything."""
+        used = {"count": self.count != 1, "entry": self.entry > 0, "after": np.isfinite(self.after)}
+        return {name: getattr(self, name) for name, rows in used.items() if rows.any()}
 
     @property
     def failures(self) -> int:
         """How many failures are recorded."""
-        return int(np.isin(self.event, (FAILURE, FAILED_AND_MENDED)).sum())
+        return int(self.count[np.isin(self.event, (FAILURE, FAILED_AND_MENDED))].sum())
 
     def __len__(self) -> int:
         return len(self.time)
 
     def __repr__(self) -> str:
-        return f"<{type(self).__name__}: {len(self):,} rows of {len(self.units):,} units, from {self.source}>"
+        return f"<{type(self).__name__}: {len(self):,} rows of {self.population:,} units, from {self.source}>"
 
     def _repr_html_(self) -> str:
         return as_html(" ".join([self.summary, *self.notes]), self.to_frame().head(6), warnings=self.warnings)
@@ -106,9 +128,8 @@ class Readings:
         return (self.event == RUNNING) | ((self.event == RETIRED) & np.isnan(self.value) & self.has_failure_table)
 
     def same_as(self, other: "Readings") -> bool:
-        return all(
-            np.array_equal(getattr(self, n), getattr(other, n), equal_nan=True) for n in ("unit", "time", "value")
-        )
+        compared = ("unit", "time", "value", *LIFE_COLUMNS)
+        return all(np.array_equal(getattr(self, name), getattr(other, name), equal_nan=True) for name in compared)
 
     def of_units(self, start: int, stop: int) -> Self:
         units, rows = slice(start, stop), slice(*np.searchsorted(self.unit, [start, stop]))
@@ -116,7 +137,7 @@ class Readings:
             self,
             units=self.units[units],
             unit=self.unit[rows] - start,
-            **{name: getattr(self, name)[rows] for name in ("time", "value", "event", "line")},
+            **{name: getattr(self, name)[rows] for name in BY_ROW[1:]},
             installed=self.installed[units],
             epoch=None if self.epoch is None else self.epoch[units],
             columns={name: column[rows] for name, column in self.columns.items()},
@@ -144,7 +165,7 @@ class Readings:
         frame["event"] = np.array(EVENTS, dtype=object)[self.event]
         frame["life"] = self.life - self.life[self._opens_unit][self.unit]
         frame["age"] = np.where(self.age_known, self.age, np.nan)
-        for name, column in self.columns.items():
+        for name, column in (*self.life_columns.items(), *self.columns.items()):
             frame[f"{name}_" if name in frame else name] = column
         return frame
 
@@ -153,13 +174,14 @@ class Failures(Readings):
     """What `degbayes.read` returns for failure times: rows with an event and no value."""
 
     def _counts(self) -> str:
-        units, running, retired = len(self.units), int((self.event == RUNNING).sum()), (self.event == RETIRED).sum()
+        units, repaired = self.population, len(self) > len(self.units)
+        running, retired = (int(self.count[self.event == code].sum()) for code in (RUNNING, RETIRED))
         parts = [
-            f"{self.failures:,} failed" if len(self) == units else _many(self.failures, "failure"),
+            _many(self.failures, "failure") if repaired else f"{self.failures:,} failed",
             *[f"{retired:,} {'was' if retired == 1 else 'were'} retired"] * bool(retired),
             f"{running:,} {'is' if running == 1 else 'are'} running",
         ]
-        if len(self) > units:
+        if repaired:
             return f"{parts[0]} of {_many(units, 'unit')}, of which {' and '.join(parts[1:])}"
         return f"{_many(units, 'unit')}, of which {', '.join(parts[:-1])} and {parts[-1]}"
 
