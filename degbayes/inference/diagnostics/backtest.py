@@ -23,7 +23,7 @@ from degbayes.model.fit import Fit
 from degbayes.model.model import is_sum
 from degbayes.numerics.special import normal_density
 from degbayes.prognosis.filters import layout
-from degbayes.prognosis.likelihood.likelihood.observations.readings import History
+from degbayes.prognosis.likelihood.history import History
 from degbayes.prognosis.likelihood.observations import Observations
 from degbayes.prognosis.sampling.predictive import next_readings
 from degbayes.system.system import System
