@@ -60,7 +60,7 @@ def build(
     -------
     pymc.Model
         Each parameter is a variable named by its path. Where units differ, ``speed`` has the dimension ``unit``. The
-        observed variables are ``gain`` for an exact gauge, ``reading`` for any other, and ``failure_time``.
+        observed variables are ``gain`` for an exact gauge, ``value`` for any other, and ``failure_time``.
 
     See Also
     --------

@@ -2,26 +2,57 @@
 
 import numpy as np
 import pymc as pm
+import pytensor
 import pytest
 from inference.forms import FORMS
+from pymc.blocking import DictToArrayBijection
 from pytest import approx
+from scipy import stats
+from scipy.optimize import approx_fprime, minimize
+from scipy.special import logsumexp
 
 import degbayes as db
+from degbayes.inference.backends import marginal, repair_factors
+from degbayes.inference.backends.registry import backends_for
 from degbayes.inference.preparation import prepare
+from degbayes.system.effects.repair_pairs import RepairPairs
 
-QUICK = {"mode": "FAST_COMPILE"}
 pytestmark = pytest.mark.filterwarnings("ignore:Birnbaum")
 
 
-def built(name):
+@pytest.fixture(autouse=True)
+def without_compiling():
+    with pytensor.config.change_flags(mode="FAST_COMPILE", cxx=""):
+        yield
+
+
+def built(name, units=None):
     model, data, threshold, _ = FORMS[name]
+    data = db.read(data).of_units(*units) if units else data
     return db.build(model, data, threshold=threshold), prepare(model, db.read(data), threshold)
 
 
-def unconstrained(graph, posterior, point):
-    start = graph.initial_point() if len(graph.free_RVs) > posterior.space.size else {}
-    named = posterior.space.unconstrained(point)
-    return start | {graph.rvs_to_values[graph[path]].name: x for path, x in named.items()}
+def integrated(graph, space, point, terms, latent=()):
+    """The log density of these `terms` at a point. Latent variables are integrated out by importance sampling."""
+    at = graph.initial_point() | {
+        graph.rvs_to_values[graph[path]].name: x for path, x in space.unconstrained(point).items()
+    }
+    density = graph.logp([*terms, *latent])
+    value = graph.compile_fn(density, inputs=graph.value_vars, on_unused_input="ignore")
+    if not latent:
+        return value(at)
+    names = [graph.rvs_to_values[rv] for rv in latent]
+    slope = graph.compile_fn(pm.pytensorf.gradient(density, names), inputs=graph.value_vars, on_unused_input="ignore")
+    start = DictToArrayBijection.map({name.name: at[name.name] for name in names})
+
+    def of(function):
+        return lambda x: -function(DictToArrayBijection.rmap(start._replace(data=x), at))
+
+    mode = minimize(of(value), start.data, jac=of(slope), method="BFGS", tol=1e-3).x
+    hessian = np.atleast_2d(approx_fprime(mode, of(slope), 1e-5))
+    proposal = stats.multivariate_t(mode, 1.1 * np.linalg.inv(hessian + hessian.T) * 2, df=8, seed=0)
+    draws = proposal.rvs(1500).reshape(1500, -1)
+    return logsumexp([-of(value)(x) for x in draws] - proposal.logpdf(draws)) - np.log(1500)
 
 
 @pytest.mark.parametrize("name", FORMS)
@@ -33,11 +64,11 @@ def test_every_graph_is_generative_and_has_an_exact_gradient(name):
     start = pm.initial_point.make_initial_point_fn(model=graph, return_transformed=True)(0)
     point = {key: x + 0.05 * generator.normal(size=x.shape) for key, x in start.items()}
     way = {key: generator.normal(size=x.shape) for key, x in point.items()}
-    both = graph.compile_fn([graph.logp(), graph.dlogp()], inputs=graph.value_vars, **QUICK)
+    both = graph.compile_fn([graph.logp(), graph.dlogp()], inputs=graph.value_vars)
     ahead, behind = (both({key: point[key] + by * way[key] for key in point})[0] for by in (1e-6, -1e-6))
     slope = both(point)[1] @ np.concatenate([way[value.name].ravel() for value in graph.value_vars])
     assert slope == approx((ahead - behind) / 2e-6, rel=1e-4)
-    drawn = pm.sample_prior_predictive(2, model=graph, random_seed=1, compile_kwargs=QUICK)
+    drawn = pm.sample_prior_predictive(2, model=graph, random_seed=1)
     for rv in graph.observed_RVs:
         assert drawn["prior_predictive"][rv.name].shape[2:] == drawn["observed_data"][rv.name].shape
 
@@ -46,21 +77,35 @@ LATENT = {"speed", "earlier_speed", "gain", "factors", "start_error", "start_rou
 
 
 @pytest.mark.parametrize("name", FORMS)
-def test_the_accelerators_density_is_the_graphs(name):
-    """With latent variables, the graph's density is integrated over them by importance sampling around their mode."""
+def test_each_accelerators_density_is_the_graphs(name):
     graph, posterior = built(name)
-    if posterior.likelihood.latent_factors:
-        pytest.skip("These are sampled, and held to the graph by their posterior.")
-    point = posterior.modes[0].point + 0.05
-    at = unconstrained(graph, posterior, point)
-    priors = [graph[path] for path in posterior.space.priors]
-    observed = [rv for rv in graph.observed_RVs if rv.name in ("gain", "level", "reading", "failure_time")]
+    if LATENT & {rv.name for rv in graph.free_RVs}:
+        graph, posterior = built(name, (1, 3) if name == "unequal failures" else (3, 5))
+    space, point = posterior.space, posterior.modes[0].point + 0.05
+    priors = [graph[path] for path in space.priors]
+    change = integrated(graph, space, point + 0.3, priors) - integrated(graph, space, point, priors)
+    assert change == approx(np.diff(space.log_prior(np.transpose([point, point + 0.3])))[0])
+
+    observed = [rv for rv in graph.observed_RVs if rv.name in ("gain", "level", "value", "failure_time")]
     latent = [rv for rv in graph.free_RVs if rv.name in LATENT]
-    evaluate = {"inputs": graph.value_vars, "on_unused_input": "ignore", **QUICK}
-    log_prior = graph.compile_fn(graph.logp(priors), **evaluate)(at)
-    moved = unconstrained(graph, posterior, point + 0.3)
-    change = graph.compile_fn(graph.logp(priors), **evaluate)(moved) - log_prior
-    assert change == approx(np.diff(posterior.space.log_prior(np.transpose([point, point + 0.3])))[0])
-    expected = posterior.log_likelihood(point[:, None], fineness=3)[0]
-    if not latent:
-        assert graph.compile_fn(graph.logp(observed), **evaluate)(at) == approx(expected, abs=1e-6)
+    definition = approx(integrated(graph, space, point, observed, latent), abs=0.1 if latent else 1e-6)
+    accelerators = [backend.module for backend in backends_for(posterior.likelihood, "auto")][:-1]
+    assert accelerators
+    if "importance" in accelerators:
+        assert posterior.log_likelihood(point[:, None], fineness=3)[0] == definition
+    if "marginal" in accelerators:
+        model = marginal.marginal_model(posterior)
+        assert integrated(model, space, point, model.potentials) == definition
+    if "repair_factors" in accelerators:
+        model = repair_factors.partly_centred_model(posterior)
+        assert integrated(model, space, point, model.potentials, [model["scores"]]) == definition
+
+
+@pytest.mark.parametrize("name", ["shown efficiency", "shown shift"])
+def test_readings_around_repairs_teach_the_accelerators_what_they_teach_the_graph(name):
+    graph, posterior = built(name)
+    space, pairs = posterior.repair_space, RepairPairs(posterior.likelihood.steps)
+    points = space.centre()[:, None] + [-0.4, -0.3]
+    scatter = [rv for rv in graph.free_RVs if rv.name.endswith("_variance")]
+    in_graph = [integrated(graph, space, point, graph.observed_RVs[1:], scatter) for point in points.T]
+    assert np.diff(in_graph) == approx(np.diff(pairs.log_likelihood(space.values(points), space.priors)), abs=0.02)

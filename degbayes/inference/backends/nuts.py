@@ -39,12 +39,13 @@ def shared(numbers: Any) -> Any:
     return pytensor.shared(np.array(numbers, dtype=float, order="C"), borrow=True)
 
 
-def sample(model: pm.Model, posterior: Posterior, draws: int, seed: int, latent: int = 0) -> Sample:
-    """In coordinates that make the mode round. A variable named `scores` holds `latent` more, which are round already.
+def sample(model: pm.Model, posterior: Posterior, draws: int, seed: int) -> Sample:
+    """In coordinates that make the mode round. A variable named `scores` holds more, which are round already.
 
     Divergences get a second run, with smaller steps.
     """
     space, modes = posterior.space, posterior.modes
+    latent = len(model.coords.get("segment", ()))
     size, scores = space.size + latent, pt.dvector("scores")
     point = shared(modes[0].point) + (shared(modes[0].covariance_root) * scores[: space.size]).sum(axis=1)
     values = {model[variable(path)]: x for path, x in space.unconstrained(point, pt, shared).items()}

@@ -28,6 +28,11 @@ log = logging.getLogger(__name__)
 
 def sample(posterior: Posterior, draws: int, seed: int) -> Sample:
     log.info("Building the model")
+    with pytensor_settings():
+        return nuts.sample(partly_centred_model(posterior), posterior, draws, seed)
+
+
+def partly_centred_model(posterior: Posterior) -> pm.Model:
     likelihood = posterior.likelihood
     readings, steps, counted = likelihood.observations.readings, likelihood.steps, likelihood.steps.counted
     lengths = steps.repairs[readings.edges[1:] - 1] + 1
@@ -35,25 +40,26 @@ def sample(posterior: Posterior, draws: int, seed: int) -> Sample:
     segment = (firsts[np.cumsum(steps.first) - 1] + steps.repairs)[counted]
     distinct, group = distinct_rows(np.column_stack([readings.drivers[counted], segment]))
     opens_life = np.isin(np.arange(segments), firsts)
-    with pytensor_settings():
-        with pm.Model(coords={"repair": repairs_seen(steps)}, model=None, check_bounds=False) as model:
-            values, scores = add_priors(posterior.space, shared), pm.Flat("scores", shape=pytensor.shared(segments))
-            drivers, index = shared(distinct.T[:-1]), pytensor.shared(distinct[:, -1].astype(np.int64))
-            sums = shared(likelihood.template.process.sums(steps.gain[counted], group))
-            gain = shared(np.maximum(np.bincount(segment, steps.gain[counted], segments), 0))
-            process, clock = likelihood.process_at(values, shared), likelihood.clock(values, drivers, pt, shared)
-            mean, variance = (
-                pt.zeros_like(gain)[index].inc(shared(np.bincount(group)) * moment) + (gain <= 0)
-                for moment in (process.drift * clock, process.variance(clock, drivers[1]))
-            )
-            seen = pt.log((gain + (gain <= 0)) / mean), gain * (mean if process.on_clock else gain) / variance
-            doublings, law = int(steps.repairs.max()).bit_length(), likelihood.template.repair.factor_law
-            log_speed, log_factor, density = _log_speeds(law, doublings, values, *seen, shared(opens_life), scores)
-            pm.Potential("speeds", density)
-            pm.Potential("readings", likelihood.of_sums(values, drivers, sums, pt, shared, pt.exp(log_speed)[index]))
-            repaired = pytensor.shared(np.flatnonzero(~opens_life))
-            pm.Deterministic("factors", values.get("repair.factor", 1.0) * pt.exp(log_factor[repaired]), dims="repair")
-        return nuts.sample(model, posterior, draws, seed, latent=segments)
+    with pm.Model(
+        coords={"repair": repairs_seen(steps), "segment": range(segments)}, model=None, check_bounds=False
+    ) as model:
+        values, scores = add_priors(posterior.space, shared), pm.Flat("scores", dims="segment")
+        drivers, index = shared(distinct.T[:-1]), pytensor.shared(distinct[:, -1].astype(np.int64))
+        sums = shared(likelihood.template.process.sums(steps.gain[counted], group))
+        gain = shared(np.maximum(np.bincount(segment, steps.gain[counted], segments), 0))
+        process, clock = likelihood.process_at(values, shared), likelihood.clock(values, drivers, pt, shared)
+        mean, variance = (
+            pt.zeros_like(gain)[index].inc(shared(np.bincount(group)) * moment) + (gain <= 0)
+            for moment in (process.drift * clock, process.variance(clock, drivers[1]))
+        )
+        seen = pt.log((gain + (gain <= 0)) / mean), gain * (mean if process.on_clock else gain) / variance
+        doublings, law = int(steps.repairs.max()).bit_length(), likelihood.template.repair.factor_law
+        log_speed, log_factor, density = _log_speeds(law, doublings, values, *seen, shared(opens_life), scores)
+        pm.Potential("speeds", density)
+        pm.Potential("readings", likelihood.of_sums(values, drivers, sums, pt, shared, pt.exp(log_speed)[index]))
+        repaired = pytensor.shared(np.flatnonzero(~opens_life))
+        pm.Deterministic("factors", values.get("repair.factor", 1.0) * pt.exp(log_factor[repaired]), dims="repair")
+    return model
 
 
 def _shifted(values: Any, by: int) -> Any:

@@ -29,8 +29,8 @@ def add_readings(graph: Graph) -> Any:
         return None
 
     # A repair's effect is being learnt, so the data no longer show the gains.
-    def level(start: Any, mean: Any, variance: Any, size: Any) -> Any:
-        return start + process.distribution(pm, mean + pt.zeros(size), variance)
+    def level(start: Any, mean: Any, variance: Any, _: Any) -> Any:
+        return start + process.distribution(pm, mean, variance)
 
     pm.CustomDist("level", start, mean, variance, dist=level, observed=seen.level, dims=graph.dims("step", seen))
     return None
@@ -57,9 +57,11 @@ def _behind_a_gauge(graph: Graph, gauge: Gauge, moving: Array) -> Any:
                 process.distribution(pm, mean, variance), "gain", dims=graph.dims("step", seen)
             )
         else:
+            # `start` is only there for the transform, which keeps seeing it as long as the density is given too.
             gain = pm.CustomDist(
                 "gain", mean, variance, start[moving],
                 dist=lambda mean, variance, start, _: process.distribution(pm, mean + 0 * start, variance),
+                logp=lambda gain, mean, variance, _: pm.logp(process.distribution(pm, mean, variance), gain),
                 default_transform=WithinRounding(seen.level, opening[moving], gauge.resolution, process.monotone),
                 dims=graph.dims("step", seen),
             )  # fmt: skip

@@ -59,21 +59,21 @@ def add_readings(graph: Graph, follows_speed: bool) -> None:
     read, after_fresh = steps.take(kept), (np.roll(~kept, 1) & (graph.mode == layout.FROM_LAST))[kept]
     moving, noise = read.wait > 0, graph.gauge.variance if graph.gauge else 0.0
     mean, variance = (pt.zeros(len(moving))[moving].set(part) for part in graph.moments(read.take(moving)))
-    on_clock = follows_speed and graph.likelihood.template.process.on_clock
+    on_clock = float(follows_speed and graph.likelihood.template.process.on_clock)
     relative = values["repair.factor_sd"] / values.get("repair.factor", 1.0) if follows_speed else 0.0
     step = Step(
         start=graph.start()[kept],
         start_variance=noise * after_fresh,
         mean=mean,
         per_speed=variance * on_clock,
-        fixed=variance * (not on_clock),
+        fixed=variance * (1 - on_clock),
         factor_sd=(read.mended > 0) * pt.sqrt((1 + relative**2) ** np.maximum(read.mended, 1) - 1),
         noise=noise,
-        speed_variance=values.get("unit_cv", 0.0) ** 2 * follows_speed + 1e-30,
+        speed_variance=(values.get("unit_cv", 0.0) ** 2 if follows_speed else 0.0) + 1e-30,
     )
     lives = Lives(read.first, after_fresh | (graph.mode[kept] != layout.FROM_LAST), direction)
     pm.CustomDist(
-        "reading", *(part + pt.zeros(len(moving)) for part in step), logp=lives.log_density, random=lives.sample,
+        "value", *(part + pt.zeros(len(moving)) for part in step), logp=lives.log_density, random=lives.sample,
         class_name="StateSpace", observed=direction * read.level, dims=graph.dims("reading", read),
     )  # fmt: skip
 

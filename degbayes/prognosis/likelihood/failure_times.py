@@ -80,7 +80,7 @@ def hidden_failure_warnings(intervals: History, kind: Array, by_default: Sequenc
     if by_default:
         raise DegbayesError(
             f"{source}: no unit is running. {cause}, so nothing bounds {' and '.join(by_default)}: every life could "
-            f"have been total_distance shorter. {remedy}"
+            f"have been far shorter. {remedy}"
         )
     return [f"{cause}. No unit is running, so only the priors bound how short a life can be. {remedy}"]
 

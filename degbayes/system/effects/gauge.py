@@ -46,10 +46,10 @@ class Gauge(Effect):
         return np.round(np.round(values / self.resolution) * self.resolution, decimals)
 
     def reading(self, graph: Graph, level: Any, values: Array) -> Any:
-        """The observed variable `reading`, given the true `level`."""
+        """The observed variable `value`, given the true `level`."""
         pm, pt, step = graph.pm, graph.pt, self.resolution
         if not step:
-            return pm.Normal("reading", level, self.sd, observed=values, dims="reading")
+            return pm.Normal("value", level, self.sd, observed=values, dims="reading")
         noisy = not isinstance(self.sd, float) or self.sd > 0
 
         def log_chance(value: Any, level: Any, sd: Any) -> Any:
@@ -63,6 +63,6 @@ class Gauge(Effect):
             return Gauge(sd, step).read(np.broadcast_to(level, size or np.shape(level)), rng)
 
         return pm.CustomDist(
-            "reading", level, self.sd, logp=log_chance, random=draw, class_name="RoundedNormal", observed=values,
+            "value", level, self.sd, logp=log_chance, random=draw, class_name="RoundedNormal", observed=values,
             dims="reading",
         )  # fmt: skip

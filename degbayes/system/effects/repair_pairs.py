@@ -54,12 +54,12 @@ class RepairPairs:
         learnt = self.shown & set(wanted)
         for path, (name, seen, weights, scale) in self._normal_samples(learnt).items():
             variance = pm.InverseGamma(f"{name}_variance", 0.5, (_FLOOR * scale) ** 2 / 2)
-            pm.Normal(name, values[path], pm.math.sqrt(variance / weights), observed=seen, dims="repair_pair")
+            pm.Normal(name, values[path], pm.math.sqrt(variance / weights), observed=seen)
         if "repair.shift.cv" in learnt:
             mean, cv = values["repair.shift.mean"], values["repair.shift.cv"]
-            pm.Gamma("amount_removed", mu=mean, sigma=cv * mean, observed=self.amounts, dims="repair_pair")
+            pm.Gamma("amount_removed", mu=mean, sigma=cv * mean, observed=self.amounts)
         if "repair.shift.zero" in learnt:
-            pm.Bernoulli("nothing_removed", values["repair.shift.zero"], observed=self._removed <= 0, dims="pair")
+            pm.Bernoulli("nothing_removed", values["repair.shift.zero"], observed=self._removed <= 0)
 
     def log_likelihood(self, values: Mapping[str, Any], wanted: Collection[str]) -> Any:
         """Up to a constant."""
