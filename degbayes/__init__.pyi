@@ -53,6 +53,8 @@ from .system.compound.sizes import fit_phase_type as fit_phase_type
 from .system.compound.sums import Part as Part
 from .system.compound.sums import Sum as Sum
 from .system.effects.repair import Repair as Repair
+from .system.lives.lognormal import Lognormal as Lognormal
+from .system.lives.weibull import Weibull as Weibull
 from .system.prior import Prior as Prior
 from .system.processes.drift import Drift as Drift
 from .system.processes.gamma import Gamma as Gamma

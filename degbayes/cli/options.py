@@ -15,7 +15,8 @@ from degbayes.workflow.flags import FLAGS, flag_value
 
 _SHOWN = {
     "system.threshold": "The level at which a unit has failed.",
-    "model.process": "auto (the default), wiener, gamma, inverse_gaussian, drift, shocks, jump or dilog.",
+    "model.process": "auto (the default), wiener, gamma, inverse_gaussian, drift, shocks, jump, dilog, weibull or "
+    "lognormal.",
     "model.trend": "linear, power, exponential or omori.",
     "model.origin": "The level of a new unit.",
     "costs.preventive": "The cost of a planned replacement.",

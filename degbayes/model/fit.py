@@ -25,6 +25,7 @@ from degbayes.model.model import (
     assembled,
     describe,
     is_sum,
+    life_law_of,
     origin_guessed,
     own_speeds,
     parameters,
@@ -176,14 +177,17 @@ class Fit:
         -------
         System
         """
-        if self.threshold is not None and threshold not in (None, self.threshold):
+        has_signal = not life_law_of(self.model)
+        if has_signal and self.threshold is not None and threshold not in (None, self.threshold):
             raise DegbayesError(
                 f"This fit learnt from failures at threshold = {self.threshold:g}, so it does not hold for "
                 f"{threshold!r}. Use its threshold, or fit again."
             )
-        threshold = self.threshold if threshold is None else threshold
+        threshold = threshold if self.threshold is None else self.threshold
         hidden_failures = self.hidden_failures if hidden_failures is None else hidden_failures
         values = self._values()
+        if not has_signal:
+            values["origin"] = 0.0
         if not (known := values.get("origin") is not None):
             values["origin"] = float((np.nanmax if self.falling else np.nanmin)(self.data.value))
         origin = float(np.mean(values["origin"]))
@@ -200,7 +204,7 @@ class Fit:
         basis = Basis(
             self.falling,
             oldest,
-            float(np.nanmax(wear)) if learnt else np.inf,
+            float(np.nanmax(wear)) if learnt and has_signal else np.inf,
             warnings,
             origin_guessed(self.model),
             known,
@@ -215,7 +219,7 @@ class Fit:
                 )
         basis = replace(basis, rivals=tuple(rivals))
         system = assembled(self.model, values, threshold, hidden_failures, basis, speeds=self._speeds)
-        if threshold is not None and (system.direction < 0) != self.falling:
+        if has_signal and threshold is not None and (system.direction < 0) != self.falling:
             raise behind(threshold, origin, self.falling, self.data.source)
         return system
 

@@ -10,11 +10,13 @@ from degbayes.checks import CHANCE, NOT_NEGATIVE, POSITIVE, REAL, SHARE
 from degbayes.errors import DegbayesError, located, suggest
 from degbayes.system.effects import EFFECTS
 from degbayes.system.effects.stress import Stress
+from degbayes.system.lives import LIFE_LAWS
 from degbayes.system.parameter import Parameter, Setting
 from degbayes.system.prior import Prior
 
 _OF_SOURCES = {
     **dict.fromkeys(("drift", "sigma", "shape", "rate", "eta", "exponent", "weight", "mean", "cv", "max"), Parameter()),
+    **{name: Parameter() for law in LIFE_LAWS.values() for name in law.spellings[0]},
     **dict.fromkeys(("offset", "min"), Parameter(NOT_NEGATIVE)),
     "start": Parameter(REAL, "normal"),
     "zero": Parameter(SHARE, "beta", Prior(0.05, 0.95)),

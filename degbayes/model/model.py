@@ -15,6 +15,7 @@ from degbayes.model import parts as sources
 from degbayes.numerics.draws import sobol
 from degbayes.system.compound.sums import Sum
 from degbayes.system.effects import EFFECTS, Effect
+from degbayes.system.lives import LIFE_LAWS, LifeLaw
 from degbayes.system.parameter import Setting
 from degbayes.system.prior import Prior
 from degbayes.system.processes import PROCESSES, Process
@@ -40,12 +41,16 @@ class Model:
     Parameters
     ----------
     process : {"auto", "wiener", "gamma", "inverse_gaussian", "drift", "shocks", "jump", "dilog"}
-        The law of the wear's increments. ``"auto"`` compares the models that the other arguments leave open.
+        The law of the wear's increments. ``"weibull"`` and ``"lognormal"`` are lives with no wear signal.
+        ``"auto"`` compares the models that the other arguments leave open.
     trend : {"linear", "power", "exponential", "omori"}, optional
         How the mean wear grows with age. Its parameters are `exponent` and, for Omori's law, `offset`.
     drift, sigma
         The mean and the sd of the wear over one unit of time. Gamma wear may take `shape` and `rate` in their place,
         inverse Gaussian wear `eta` for `sigma`, and shocks take their `rate` and a table for their `size`.
+    scale, median, log_sd
+        A Weibull life takes `shape` and `scale`, and a lognormal one `median` and `log_sd`. Beside those, only `stress`
+        applies to them.
     reference_time : float, optional
         Under a curved trend, `drift` is the mean rate of wear up to this age. By default it is the oldest in the data.
     parts : list of dict, optional
@@ -82,6 +87,9 @@ class Model:
     shape: Setting = None
     rate: Setting = None
     eta: Setting = None
+    scale: Setting = None
+    median: Setting = None
+    log_sd: Setting = None
     exponent: Setting = None
     offset: Setting = None
     reference_time: float | None = None
@@ -100,6 +108,11 @@ class Model:
     effects: Mapping[str, Any] | None = None
 
     def __post_init__(self) -> None:
+        if law := life_law_of(self):
+            for key, value in stated(self).items():
+                is_off = value is False or (isinstance(value, str | Mapping) and value in ("linear", {}))
+                if not (is_off or key in ("process", "stress", "likelihood", *sources.SCALES)):
+                    raise law.refusal(key)
         for field in fields(self):
             if keys.is_parameter(field.name):
                 checks.settle(self, **{field.name: keys.checked(field.name, getattr(self, field.name))})
@@ -138,7 +151,8 @@ class Model:
         parts = [keys.checked_table(f"parts.{at}", part, sources.KEYS_WITH_SIZE) for at, part in enumerate(self.parts)]
         for at, part in enumerate(parts):
             with located(f"parts.{at}"):
-                checks.choice("process", part.get("process"), sources.SOURCES)
+                if law := LIFE_LAWS.get(checks.choice("process", part.get("process"), sources.SOURCES)):
+                    raise law.refusal("A part of a sum")
                 sources.check(part)
         checks.settle(self, process="sum", parts=tuple(parts))
 
@@ -186,8 +200,15 @@ def checked_model(model: object) -> Model:
     return model
 
 
+def life_law_of(model: Model) -> type[LifeLaw] | None:
+    """Its law, if it names a life with no wear signal."""
+    return LIFE_LAWS.get(model.process) if isinstance(model.process, str) else None
+
+
 def describe(given: Mapping[str, Any]) -> str:
     """A model's form in words, from its keys."""
+    if law := LIFE_LAWS.get(given["process"]):
+        return f"{law.title} life" + " with stress" * bool(given.get("stress"))
     process = {"wiener": "Wiener", "inverse_gaussian": "inverse Gaussian"}.get(given["process"], given["process"])
     trend = given.get("trend", "linear")
     if "parts" in given:
@@ -217,7 +238,7 @@ def tables(model: Model) -> dict[str, Mapping[str, Any]]:
 
 def is_sum(model: Model) -> bool:
     """Whether its process is more than one increment law on one trend."""
-    return model.process not in (*PROCESSES, "auto") or model.start is not None or model.weight is not None
+    return model.process not in (*PROCESSES, *LIFE_LAWS, "auto") or model.start is not None or model.weight is not None
 
 
 def keys_of(model: Model) -> dict[str, Any]:
@@ -321,6 +342,8 @@ def assembled(
     """The system in which each parameter's path takes its value or its draws."""
     for effect in effects_at(model, values):
         more |= effect.system_arguments()
+    if life_law_of(model):
+        more.pop("origin")
     system = System(process_of(model, values), threshold, hidden_failures=hidden_failures, basis=basis, **more)
     repair = system.repair
     if repair.factor_law == "normal" and np.any(repair.factor < 3 * repair.factor_sd):

@@ -10,15 +10,16 @@ from degbayes.system.compound.extended import Dilog
 from degbayes.system.compound.shocks import Jump, Shocks
 from degbayes.system.compound.sizes import Size, keys_for
 from degbayes.system.compound.sums import Part
+from degbayes.system.lives import LIFE_LAWS
 from degbayes.system.processes import PROCESSES
 from degbayes.system.processes.source import Source
 from degbayes.system.processes.wiener import DIFFUSIONS
 from degbayes.system.trends import TRENDS
 
-SOURCES: dict[str, type[Source]] = {**PROCESSES, "shocks": Shocks, "jump": Jump, "dilog": Dilog}
-_SCALES = ("drift", "sigma", "shape", "rate", "eta")
+SOURCES: dict[str, type[Source]] = {**PROCESSES, "shocks": Shocks, "jump": Jump, "dilog": Dilog, **LIFE_LAWS}
+SCALES = ("drift", "sigma", "shape", "rate", "eta", *(name for law in LIFE_LAWS.values() for name in law.spellings[0]))
 KEYS = dict.fromkeys(
-    ("process", "trend", *_SCALES, "exponent", "offset", "reference_time", "diffusion", "start", "weight")
+    ("process", "trend", *SCALES, "exponent", "offset", "reference_time", "diffusion", "start", "weight")
 )
 KEYS_WITH_SIZE = {**KEYS, "size": keys.SIZE}
 
@@ -51,7 +52,7 @@ def spelling(table: Table) -> tuple[str, ...]:
     """The parameters that fix the process, in the user's choice of terms."""
     if table["process"] == "auto":
         raise DegbayesError(f"No process is named. Set process under [model] to one of: {', '.join(SOURCES)}.")
-    given, options = set(_SCALES) & set(table), SOURCES[table["process"]].spellings
+    given, options = set(SCALES) & set(table), SOURCES[table["process"]].spellings
     for names in options:
         if given <= set(names):
             return names

@@ -18,6 +18,7 @@ from degbayes.system.effects.repair import Repair
 from degbayes.system.effects.sampled_speeds import SampledSpeeds
 from degbayes.system.effects.stress import Stress
 from degbayes.system.effects.unit_speed import UnitSpeed
+from degbayes.system.lives import LifeLaw
 from degbayes.system.processes import Process
 from degbayes.system.processes.source import UNSTATED_REFERENCE, Source
 
@@ -50,7 +51,8 @@ class System:
     Parameters
     ----------
     process : Process
-        Such as `Gamma`, `Wiener`, `Shocks` or a `Sum`.
+        Such as `Gamma`, `Wiener`, `Shocks` or a `Sum`. A life such as `Weibull` has no wear signal, so of the other
+        arguments only `stress` and `hidden_failures` apply to it.
     threshold : float, optional
         The level at which a unit has failed. One below the origin makes a falling signal.
     origin : float or ndarray
@@ -110,6 +112,13 @@ class System:
             hidden_failures=switch("hidden_failures", self.hidden_failures),
         )
         draws.count(self)
+        if not self.process.has_signal:
+            for name in ("origin", "unit_cv", "measurement_sd", "resolution"):
+                if np.any(getattr(self, name)):
+                    self.require_signal(name)
+            if brief(self.repair) != brief(Repair()):
+                self.require_signal("repair")
+            settle(self, threshold=1.0)
         kept = [warning for warning in self.basis.warnings if warning != UNSTATED_REFERENCE]
         if (warnings := (*kept, *[UNSTATED_REFERENCE] * self.process.ambiguous)) != self.basis.warnings:
             settle(self, basis=replace(self.basis, warnings=warnings))
@@ -177,6 +186,10 @@ class System:
     def units_differ(self) -> bool:
         return self.unit_speed.varies
 
+    def require_signal(self, subject: str, remedy: str = "Remove it") -> None:
+        if isinstance(self.process, LifeLaw):
+            raise self.process.refusal(subject, remedy)
+
     def require_origin(self) -> None:
         if not self.basis.origin_known:
             raise DegbayesError(
@@ -207,6 +220,5 @@ def checked_system(system: object) -> System:
 
 def no_threshold() -> DegbayesError:
     return DegbayesError(
-        "No threshold is given. Set the level at which a unit has failed: threshold under [system], or --threshold. "
-        "With failure times alone it only sets the scale of the wear, so 1 will do."
+        "No threshold is given. Set the level at which a unit has failed: threshold under [system], or --threshold."
     )

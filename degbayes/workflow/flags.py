@@ -5,8 +5,8 @@ from typing import Any
 
 _FLAT = {
     "data": "failures unit time value event installed dayfirst starts_new resets sheet layout decimal encoding",
-    "model": "process trend origin drift sigma shape rate eta exponent offset reference_time diffusion "
-    "unit_cv measurement_sd resolution likelihood",
+    "model": "process trend origin drift sigma shape rate eta scale median log_sd exponent offset reference_time "
+    "diffusion unit_cv measurement_sd resolution likelihood",
     "system": "threshold hidden_failures",
     "costs": "preventive corrective inspection repair downtime monitoring discount",
     "policy": "kind age interval limit detection longest shortest ramp delay repairs",

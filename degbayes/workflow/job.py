@@ -20,7 +20,7 @@ from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
 from degbayes.files import stem_of, write_all
 from degbayes.model.fit import Fit, load
-from degbayes.model.model import stated
+from degbayes.model.model import life_law_of, stated
 from degbayes.model.netcdf import encode
 from degbayes.prognosis.lifetime.new_unit import life
 from degbayes.report import objects
@@ -139,9 +139,12 @@ class Job:
 
     @cached_property
     def system(self) -> System:
-        if self.study.system.threshold is None and not (self._loaded and self._loaded.threshold is not None):
+        lacking = self.study.system.threshold is None and not (self._loaded or life_law_of(self.study.model))
+        if lacking and (not self.has_data or np.isfinite(self.data.value).any()):
+            raise no_threshold()  # Before a fit that would be wasted.
+        if (system := self._any_system()).threshold is None:
             raise no_threshold()
-        return self._any_system()
+        return system
 
     @property
     def policy(self) -> Policy:

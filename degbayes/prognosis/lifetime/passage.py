@@ -19,6 +19,7 @@ from degbayes.prognosis.sampling.stepping import simulated_passage
 from degbayes.system.compound.sums import Sum
 from degbayes.system.effects.sampled_speeds import SampledSpeeds
 from degbayes.system.effects.unit_speed import UnitSpeed
+from degbayes.system.lives import LifeLaw
 from degbayes.system.processes import Process, hitting
 
 type Tails = Callable[[Draws], tuple[Array, Array]]
@@ -58,6 +59,8 @@ def passage(
     size = max(draws.count(process), *map(np.size, (distance, speed, age)))
     if isinstance(process, Sum):
         return _of_a_sum(process, distance, speed, age, size)
+    if isinstance(process, LifeLaw):
+        return _of_a_life(process, speed * np.ones(size), age)
     if process.has_passage_law:
 
         def tails(time: Draws) -> tuple[Array, Array]:
@@ -76,6 +79,13 @@ def passage(
     table = draws.rows(size, *noise_units, age, *clock.row)
     method = "approximation of Si et al. (2012)" if si else "Volterra equation"
     return Passage.from_curves(passage_curves(clock.kernel, table, not si, step), method)
+
+
+def _of_a_life(law: LifeLaw, speed: Array, exposure: Draws) -> Passage:
+    def tails(time: Draws) -> tuple[Array, Array]:
+        return law.tails(exposure, speed * time)
+
+    return Passage(tails, "closed form", lambda: _tabulate(tails, law.wait_for(1.0, speed)), exact=True)
 
 
 def _of_a_sum(process: Sum, distance: Draws, speed: Draws, age: Draws, size: int) -> Passage:

@@ -15,6 +15,7 @@ from degbayes.numerics.inversion import FINEST
 from degbayes.numerics.roots import solve_rising
 from degbayes.system.compound.shocks import Jump, Shocks
 from degbayes.system.compound.sum_distribution import Gains, Term, gain_law, has_atoms
+from degbayes.system.lives import LifeLaw
 from degbayes.system.processes.base import Process
 from degbayes.system.processes.drift import Drift
 from degbayes.system.processes.gamma import Gamma
@@ -108,6 +109,8 @@ class Sum(Process):
         if not parts:
             raise DegbayesError("A sum needs at least one part.")
         settle(self, by_index=dict(enumerate(part if isinstance(part, Part) else Part(part) for part in parts)))
+        for law in (part.source for part in self.parts if isinstance(part.source, LifeLaw)):
+            raise law.refusal("A part of a sum")
         settle(self, drift=np.nan, sigma=np.nan, tolerance=TOLERANCE.number("tolerance", tolerance))
         settle(self, trend="linear", exponent=None, offset=None, reference_time=1.0)
         draws.count(self)

@@ -43,6 +43,8 @@ class Process(Source):
     drift: Draws
     sigma: Draws
 
+    has_signal: ClassVar[bool] = True
+    """Whether a unit has a level that can be read. One that has none follows a `LifeLaw`."""
     diffuse: ClassVar[bool] = True
     """Whether a gain has a density, apart from any chance of none."""
     gain_law: ClassVar[Any]

@@ -1,0 +1,90 @@
+"""What every life law offers."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from degbayes.errors import DegbayesError
+from degbayes.estimate import Array, Draws
+from degbayes.numerics.compiled import NUMBER, NUMBERS, Kernel, kernel
+from degbayes.system.parameter import WEAK
+from degbayes.system.prior import Prior, around
+from degbayes.system.processes.base import Process
+from degbayes.system.processes.hitting import SHORT, TINY, Logs
+
+failure_age_kernel = kernel(NUMBERS, NUMBER, NUMBER)
+"""(the law's parameters, an age, a chance) → the age that a unit of this age outlives with that chance."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LifeLaw(Process):
+    """The law of a life, as a process that shows nothing until it fails.
+
+    A unit's *exposure* is its age at the stress in service. Where a unit has a `wear`, that holds minus its exposure,
+    which stays under the threshold until the failure.
+    """
+
+    drift: ClassVar[None] = None  # type: ignore[assignment,misc]
+    sigma: ClassVar[None] = None  # type: ignore[assignment,misc]
+    has_signal, diffuse, hitting = False, False, None
+
+    title: ClassVar[str]
+    """Its name within a sentence."""
+    time_scale: ClassVar[str]
+    """The name of the parameter that is a time, and so is divided by a stress's factor."""
+    failure_age: ClassVar[Kernel]
+
+    def __post_init__(self) -> None:
+        if self.trend != "linear":
+            raise self.refusal("trend")
+        super().__post_init__()
+
+    @classmethod
+    def refusal(cls, subject: str, remedy: str = "Remove it") -> DegbayesError:
+        return DegbayesError(
+            f"{subject} needs a wear signal, and a {cls.title} life has none. {remedy}, or use a process such as gamma."
+        )
+
+    @classmethod
+    def default_prior(cls, name: str, typical_life: float) -> Prior:
+        return around(typical_life, WEAK) if name == cls.time_scale else around(1.0, 0.8)
+
+    @abstractmethod
+    def log_terms(self, time: Any, xp: Any) -> Logs:
+        """The log density, cdf and survival, finite far in both tails. `xp` is NumPy or PyTensor."""
+
+    @abstractmethod
+    def distribution(self, pm: Any) -> Any:  # type: ignore[override]
+        """The same law, as a distribution of the PyMC module `pm`."""
+
+    def tails(self, exposure: Draws, wait: Draws) -> tuple[Array, Array]:
+        """The chances that a unit which still works does, and does not, fail within a wait."""
+        before, after = (
+            np.where(np.greater(time, 0), self.log_terms(time, np)[SHORT], 0.0) for time in (exposure, exposure + wait)
+        )
+        return -np.expm1(np.minimum(after - before, 0)), np.exp(np.minimum(after - before, 0))
+
+    @property
+    def stationary(self) -> bool:
+        return False
+
+    def passage(self, distance: Draws, clock: Draws, elapsed: Draws) -> tuple[Array, Array]:
+        return self.tails(0.0, clock)
+
+    def wait_for(self, distance: Draws, speed: Draws = 1.0, age: Draws = 0.0) -> Array:
+        return getattr(self, self.time_scale) / speed * np.ones(np.shape(distance))
+
+    def spread(self, distance: Draws, speed: Draws = 1.0, age: Draws = 0.0) -> Array:
+        return np.zeros(np.shape(distance))
+
+    def cumulant(self, *_: Any) -> Draws:  # type: ignore[override]
+        raise self.refusal("The law of the wear", "Ask for the life")
+
+    survivors = cumulant  # type: ignore[assignment]
+
+
+def finite_log(time: Any, xp: Any) -> Any:
+    """The logarithm of a time, which may be 0 or infinite."""
+    return xp.log(xp.clip(time, TINY, 1 / TINY))
