@@ -138,6 +138,19 @@ def test_a_rounded_multiple_of_a_fixed_size_is_at_its_atom():
     assert terms.item() == approx(stats.poisson.logpmf(3, 2))
 
 
+@pytest.mark.filterwarnings("error:Numba will use object mode")
+@pytest.mark.parametrize("process", [*PROCESSES[2:], *(shocked(SIZES[2], wear) for wear in WEARS[2:])])
+def test_numba_needs_no_object_mode(process):
+    with pm.Model() as model:
+        sigma, steps = pm.LogNormal("sigma"), {"age": AGE, "wait": WAIT, "dims": None}
+        if isinstance(process, db.Sum):
+            observe_shock_gains("gain", process, {"parts.1.sigma": sigma, "parts.0.size.cv": sigma}, gain=WAIT, **steps)
+        else:
+            process = unchecked(process, sigma=sigma)
+            observe_failure_times("wait", process, process.hitting, distance=10, speed=1, kind=KIND, **steps)
+    assert model.compile_dlogp(mode="NUMBA")  # Any fallback is chosen now. The slow compiling waits for a call.
+
+
 def test_a_pickled_model_has_its_density_in_another_process():
     with pm.Model() as model:
         drift, spell = pm.LogNormal("drift"), {"distance": 10, "speed": 1, "age": AGE, "wait": WAIT, "kind": KIND}

@@ -27,6 +27,15 @@ def _special(xp: Any) -> Any:
     return special if xp is np else xp
 
 
+def _digamma(x: Any, xp: Any) -> Any:
+    """PyTensor's has a gradient that Numba cannot compile, so this one is the recurrence and the asymptotic series."""
+    if xp is np:
+        return special.digamma(x)
+    y = (x + 7) ** -2
+    series = y * (1 - y * (1 - y * (10 - y * (21 - y * 420 / 11) / 2) / 21) / 10) / 12
+    return xp.log(x + 7) - 0.5 / (x + 7) - series - sum(1 / (x + k) for k in range(7))
+
+
 def _log_tails(log_small: Any, small_is_first: Any, xp: Any) -> tuple[Any, Any]:
     log_large = xp.log1p(-xp.exp(xp.minimum(log_small, -1e-16)))
     return xp.where(small_is_first, log_small, log_large), xp.where(small_is_first, log_large, log_small)
@@ -71,7 +80,7 @@ def gamma(distance: Any, mean: Any, variance: Any, xp: Any) -> Logs:
     The incomplete gamma function underflows, and the gradient of a density would need its second derivative.
     """
     shape, scaled = mean**2 / variance, distance * mean / variance
-    offset = xp.log(scaled) - _special(xp).digamma(shape)
+    offset = xp.log(scaled) - _digamma(shape, xp)
     lower, side = offset < 0, xp.where(offset < 0, -1.0, 1.0)
     # The integrand falls as exp(side·shape·t − scaled·expm1(side·t)). A quadratic bounds where it has gone.
     square, linear = (
