@@ -50,9 +50,12 @@ def integrated(graph, space, point, terms, latent=()):
 
     mode = minimize(of(value), start.data, jac=of(slope), method="BFGS", tol=1e-3).x
     hessian = np.atleast_2d(approx_fprime(mode, of(slope), 1e-5))
-    proposal = stats.multivariate_t(mode, 1.1 * np.linalg.inv(hessian + hessian.T) * 2, df=8, seed=0)
-    draws = proposal.rvs(1500).reshape(1500, -1)
-    return logsumexp([-of(value)(x) for x in draws] - proposal.logpdf(draws)) - np.log(1500)
+    # Quasi-random scores, stretched so that their tails are heavier than the density's.
+    scores = stats.qmc.MultivariateNormalQMC(np.zeros(len(mode)), rng=0).random(2048)
+    root = np.linalg.cholesky(2 * np.linalg.inv(hessian + hessian.T))
+    draws = mode + 3.5 * np.sinh(scores / 3.5) @ root.T
+    log_proposal = (stats.norm.logpdf(scores) - np.log(np.cosh(scores / 3.5))).sum(axis=1) - np.log(np.diag(root)).sum()
+    return logsumexp([-of(value)(x) for x in draws] - log_proposal) - np.log(len(draws))
 
 
 @pytest.mark.parametrize("name", FORMS)
@@ -80,7 +83,12 @@ LATENT = {"speed", "earlier_speed", "gain", "factors", "start_error", "start_rou
 def test_each_accelerators_density_is_the_graphs(name):
     graph, posterior = built(name)
     if LATENT & {rv.name for rv in graph.free_RVs}:
-        graph, posterior = built(name, (1, 3) if name == "unequal failures" else (3, 5))
+        graph, posterior = built(
+            name,
+            (1, 3)
+            if name == "unequal failures"
+            else (3, 4 + ("unit_cv" in posterior.space.priors or "failures" in name)),
+        )
     space, point = posterior.space, posterior.modes[0].point + 0.05
     priors = [graph[path] for path in space.priors]
     change = integrated(graph, space, point + 0.3, priors) - integrated(graph, space, point, priors)
