@@ -136,6 +136,11 @@ def numbers(table: Table, name: str) -> pd.Series:
     return values
 
 
+def infinite(column: pd.Series, sign: str = "[+]?") -> pd.Series:
+    """An interval's open end may be written so."""
+    return column.astype("str").str.fullmatch(f"{sign}(inf|infinity|infinite|∞)", case=False)
+
+
 def is_plain(column: pd.Series) -> bool:
     """Whether every cell is a number as a program would write it."""
     return bool(column.str.fullmatch(_PLAIN).all()) and not _named_date(column)

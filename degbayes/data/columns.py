@@ -3,18 +3,10 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
-from degbayes.data import cells, contents, layouts, statuses, words
-from degbayes.data.readings import FAILURE
+from degbayes.data import cells, contents, layouts, life_columns, statuses, words
+from degbayes.data.readings import FAILURE, LIFE_COLUMNS
 from degbayes.data.tables import Table
 from degbayes.errors import DegbayesError, suggest
-
-_UNSUPPORTED = {
-    "count": "how many units each row stands for. Counts are not supported: write a row for each unit",
-    "entry": "the age at which each unit was first seen. Late entry is not supported, and ignoring it overstates life: "
-    "keep only the units that were followed from new. If it is when each was new, name it as installed",
-    "outcome": "counts or times of failed or running units. Write a row for each unit, with its time and its event",
-    "after": "one end of the interval in which each unit failed. Intervals are not supported: give exact times",
-}
 
 
 @dataclass(frozen=True)
@@ -28,6 +20,15 @@ class Roles:
 
 def find(table: Table, stated: Mapping[str, str | None], failures: bool, layout: str | None) -> Roles:
     given = _stated(table, stated)
+    if "value" not in given and "event" not in given:
+        given = life_columns.surpyval(table) | given
+    if stated_life := [role for role in LIFE_COLUMNS if role in given]:
+        if "value" in given:
+            raise DegbayesError(
+                f"{table.source}: {stated_life[0]} is for failure times, but value names a column of readings. "
+                "Remove one of them."
+            )
+        failures = True
     if not (failures or "value" in given or layout in ("columns", "rows")):
         failures = _holds_failures(table, given)
     if failures:
@@ -76,7 +77,8 @@ def _by_name(table: Table, taken: Mapping[str, str], spare: list[str], without: 
 def _tell(table: Table, names: Mapping[str, str], given: Mapping[str, str]) -> None:
     guessed = {role: name for role, name in names.items() if role not in given and name.lower() != role}
     guessed.pop("installed", None)  # The summary tells it, once it is known to be of use.
-    table.notes += [f'Column "{name}" was taken as the {role}.' for role, name in guessed.items()]
+    meanings = {"after": "start of each interval", "entry": "age at which each unit was first seen"}
+    table.notes += [f'Column "{name}" was taken as the {meanings.get(role, role)}.' for role, name in guessed.items()]
 
 
 def _without_dated_installation(table: Table, names: dict[str, str]) -> dict[str, str]:
@@ -108,8 +110,19 @@ def _holds_failures(table: Table, given: dict[str, str]) -> bool:
         if lives and (unit is None or unit.is_unique):
             raise contents.missing(table, "value")
         return False
-    if not lives:
-        _refuse_unsupported(table, [] if contents.alike(numbers) else numbers, names)
+    unnamed = [name for name in rest if name in numbers or cells.is_dated(table.cells[name])]
+    events = {"event": status[0]} if status else {}
+    if life := {} if contents.alike(numbers) else life_columns.find(table, unnamed, names | events):
+        # With no status, "left" may be a wheel and "count" a reading, unless nothing else could be one.
+        plain = len(set(numbers) - set(life.values())) <= ("time" not in names | life)
+        if not (lives or "time" in life or (plain and not status and (unit is None or unit.is_unique))):
+            name = next(iter(life.values()))
+            raise life_columns.doubt(table, name, words.life_role(name))
+        if unit is None:
+            texts = [name for name in rest if name not in unnamed]
+            single = [name for name in texts if table.cells[name].is_unique]
+            _unit_of_failures(table, given, names, texts if status and "count" not in life else single, status)
+        return True
     if not status and (unit is None or unit.is_unique or len(numbers) == 1) and len(numbers) < 4:
         statuses.refuse_unnamed(table, rest if len(numbers) <= ("time" not in names) else numbers[-1:])
     if not lives and len(numbers) > ("time" not in names):
@@ -156,8 +169,11 @@ def _of_failures(table: Table, given: dict[str, str]) -> Roles:
     spare = contents.free(table, names)
     plain = [name for name in spare if not (words.life_role(name) or words.flag_sense(name))]
     names |= _by_name(table, names, plain, without="value")
+    names |= life_columns.find(table, contents.free(table, names), names)
+    guessed_unit = "unit" in names and "unit" not in given and words.bare(names["unit"]) != "unit"
+    if "count" in names and guessed_unit and not table.cells[names["unit"]].is_unique:
+        del names["unit"]
     _tell(table, names, given)
-    _refuse_unsupported(table, contents.free(table, names), names)
     if "event" not in names:
         statuses.refuse_unnamed(table, contents.free(table, names))
     if "time" not in names:
@@ -173,41 +189,13 @@ def _doubts(table: Table, names: dict[str, str]) -> Iterator[str]:
         column = table.cells[name]
         if not 1 < column.nunique() < len(column):
             continue
-        if failed is None and column.nunique() < 6 and contents.numeric(table, name) is None:
+        if failed is None and "after" not in names and column.nunique() < 6 and contents.numeric(table, name) is None:
             yield (
                 f'Every row of {table.source} was taken as a failure. If column "{name}" says otherwise, write '
                 '"failure" or "running" in it.'
             )
-        if failed is not None and "unit" not in names and failed.equals(column.duplicated(keep="last")):
+        if failed is not None and not {"unit", "count"} & set(names) and failed.equals(column.duplicated(keep="last")):
             yield (
                 f'Every row of {table.source} was taken as another unit. If column "{name}" names units that failed '
                 f'several times, set unit = "{name}" under [data].'
             )
-
-
-def _refuse_unsupported(table: Table, spare: list[str], names: dict[str, str]) -> None:
-    """Counts, entry ages and intervals change what a row means, so they pass only where they change nothing."""
-    dated = "time" in names and cells.is_dated(table.cells[names["time"]])
-    for name in spare:
-        outcome = (
-            words.names_outcome(name) and not statuses.is_flags(table.cells[name]) and len(table.cells.columns) > 1
-        )
-        if not (role := words.life_role(name) or "outcome" * outcome) or (
-            cells.is_dated(table.cells[name]) and not dated
-        ):
-            continue
-        values = cells.as_numbers(table, name).dropna()
-        if values.empty and not cells.is_dated(table.cells[name]):
-            continue
-        numbering = words.bare(name) in ("number", "n") and len(values) > 3 and (values.diff()[1:] == 1).all()
-        if role == "count" and (numbering or (values % 1 != 0).any()):
-            continue
-        if not values.empty and role in ("count", "entry") and (values == (role == "count")).all():
-            note = f'Column "{name}" is {values.iloc[0]:g} on every row, so it changes nothing.'
-            table.notes += [note] * (note not in table.notes)
-            continue
-        raise DegbayesError(
-            f'{table.source}: column "{name}" seems to give {_UNSUPPORTED[role]}. If it means something else, rename '
-            'it. If the table holds readings, name their column with value = "…" under [data], or with --value, '
-            'or set layout = "columns" if each column is a unit.'
-        )

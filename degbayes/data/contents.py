@@ -30,7 +30,8 @@ def numeric(table: Table, name: str) -> pd.Series | None:
     if cells.is_dated(column):
         return pd.Series(pd.factorize(column)[0].astype(float), column.index)
     values = cells.as_numbers(table, name)
-    return values if values.notna().sum() > 0.8 * (~cells.blank(column)).sum() else None
+    others = column[values.isna()]
+    return values if values.count() > 4 * (~cells.blank(others) & ~cells.infinite(others, "[+-]?")).sum() else None
 
 
 def rises(values: pd.Series | None) -> bool:

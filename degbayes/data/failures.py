@@ -5,16 +5,96 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from degbayes.data import statuses
+from degbayes.data import cells, life_columns, statuses, words
 from degbayes.data.readings import FAILED_AND_MENDED, FAILURE, LIFE_COLUMNS, RETIRED, RUNNING, Failures, Readings
 from degbayes.data.tables import Table, listed
 from degbayes.errors import DegbayesError
 
+MOST_UNITS = 1_000_000_000
+"""In one row."""
 
-def events(table: Table, names: dict[str, str]) -> pd.Series:
-    if "event" not in names:
-        return pd.Series(FAILED_AND_MENDED, table.cells.index, dtype="int8")
-    return statuses.events(table, names["event"]).replace(FAILURE, FAILED_AND_MENDED).astype("int8")
+
+def without_empty_groups(table: Table, name: str) -> pd.Series:
+    """Each row's count. Rows that stand for no unit leave the table."""
+    count = cells.numbers(table, name)
+    if (wrong := ~((count >= 0) & (count <= MOST_UNITS) & (count % 1 == 0))).any():
+        raise table.fault(wrong, name, f"but a count must be a whole number from 0 to {MOST_UNITS:,}. Correct it.")
+    if not count.any():
+        raise DegbayesError(f'{table.source}: column "{name}" is 0 on every row, so there are no units. Fill it in.')
+    table.leave_out(count == 0, "Rows with a count of 0")
+    return count[count > 0].astype(np.int64)
+
+
+def events(table: Table, names: dict[str, str], times: pd.DataFrame) -> pd.DataFrame:
+    """Each row's event and whether it is left-censored. An empty end in `times` is filled from the interval's start."""
+    event, left = pd.Series(FAILURE, times.index), pd.Series(False, times.index)
+    between, status = left, names.get("event")
+    paired = "after" in names and life_columns.is_upper_end(names["time"])
+    if status and paired and _marks_exact_times(table, status, times):
+        table.notes.append(f'Column "{status}" marks the exact times, so the other rows were read by their two ends.')
+        status = None
+    if status:
+        event, left = statuses.events(table, status), statuses.says(table, status, words.LEFT_CENSORED)
+        between = statuses.says(table, status, words.INTERVAL_CENSORED)
+        if between.any() and "after" not in names:
+            raise table.fault(between, status, 'but no column starts the interval. Name one with after = "…".')
+    if "after" in names:
+        open_ended = times["time"].isna() & times["after"].notna() & ~left
+        if status and (wrong := open_ended & (event == FAILURE) & ~between).any():
+            raise table.fault(wrong, names["time"], "but this unit failed. Give the time by which it had.")
+        event = event.mask(open_ended & (event == FAILURE), RUNNING)
+        unstarted = times["after"].isna() & (event == FAILURE) & ~left
+        by_then = unstarted & (between | paired | (not status and words.bare(names["after"]) != "after"))
+        for rows, meaning in (
+            (by_then, "Failures with no start to their interval were taken to have come by their time"),
+            (unstarted & ~by_then, "Failures with no start to their interval were taken as exact"),
+            (
+                (event != FAILURE) & (times["after"] < times["time"]) & paired,
+                "Running units with two different ends were taken to have reached the later",
+            ),
+        ):
+            if rows.any():
+                table.notes.append(f"{meaning}: {listed(table.lines[rows.index[rows]].tolist())}.")
+        left, times["time"] = left | by_then, times["time"].fillna(times["after"])
+    return pd.DataFrame({"event": event.replace(FAILURE, FAILED_AND_MENDED).astype("int8"), "left": left})
+
+
+def _marks_exact_times(table: Table, status: str, times: pd.DataFrame) -> bool:
+    """Beside two bounds, lifelines' flag says whether they are equal, and not whether the unit failed."""
+    if not statuses.is_flags(table.cells[status]):
+        return False
+    observed, start = statuses.events(table, status) == FAILURE, times["after"]
+    bounded = (start < times["time"]) & ((start != 0) | times["time"].hasnans)
+    return bool(bounded.any() and (observed == (start == times["time"])).all())
+
+
+def censoring(table: Table, names: dict[str, str], rows: pd.DataFrame, born: pd.Series) -> pd.DataFrame:
+    """The ages `entry` and `after`, as `Readings` holds them."""
+    age, failed = rows["time"] - born, rows["event"] == FAILED_AND_MENDED
+    entry = rows.get("entry", 0 * age).fillna(0.0)
+    after = (rows.get("after", np.nan * age) - born).mask(rows["left"], 0.0)
+    later, repeated = rows["unit"].duplicated(), rows["unit"].duplicated(keep=False)
+    inexact = failed & (after < age)
+    # R's counting-process form starts each row where the unit's last one stopped.
+    continued = (entry == age.groupby(rows["unit"]).shift()) | (entry == entry.groupby(rows["unit"]).transform("first"))
+    separate = "but this unit has several rows. If they are separate lives, give each its own unit."
+    for role, wrong, problem in (
+        ("count", repeated & (rows.get("count", 1) > 1), separate),
+        ("entry", entry < 0, "but an age cannot be negative. Correct it."),
+        ("entry", entry > age, "which is after this row's time. Give the age at which the unit was first seen."),
+        ("entry", failed & ~later & (entry == age), "the very age at which it failed. Give an earlier entry."),
+        ("entry", later & (entry > 0) & ~continued, "which leaves a gap or an overlap in this unit's rows. Close it."),
+        ("after", after < 0, "which is before the unit was new. Correct it."),
+        ("after", after > age, "which is past this row's time. The interval must start before it ends."),
+        (
+            "after" if "after" in names else "event",
+            inexact & repeated,
+            f"so the failure's time is not exact, {separate}",
+        ),
+    ):
+        if wrong.any():
+            raise table.fault(wrong, names[role], problem)
+    return pd.DataFrame({"entry": entry.mask(later, 0.0), "after": np.maximum(after, entry).where(inexact)})
 
 
 def check(table: Table, name: str, rows: pd.DataFrame, born: pd.Series) -> None:
@@ -61,14 +141,14 @@ def merged(readings: Readings, failures: Failures) -> Readings:
     extra = pd.DataFrame({name: getattr(failures, name) for name in ("value", "line", *LIFE_COLUMNS)})
     extra["unit"], extra["time"] = unit, installed[unit] + failures.age
     extra["event"] = np.where(shared & (failures.event == FAILED_AND_MENDED), FAILURE, failures.event)
-    own = pd.DataFrame({name: getattr(readings, name) for name in extra})
+    logged = pd.DataFrame({name: getattr(readings, name) for name in extra})
     # What the readings already tell is not told twice.
-    last = own.groupby("unit")["time"].max().reindex(unit).to_numpy()
-    recorded = pd.MultiIndex.from_frame(own.loc[own["event"] == FAILURE, ["unit", "time"]])
+    last = logged.groupby("unit")["time"].max().reindex(unit).to_numpy()
+    recorded = pd.MultiIndex.from_frame(logged.loc[logged["event"] == FAILURE, ["unit", "time"]])
     told = pd.MultiIndex.from_frame(extra[["unit", "time"]]).isin(recorded) & (extra["event"] == FAILURE)
-    told |= (extra["event"] == RETIRED) & extra["unit"].isin(own.loc[own["event"] == RETIRED, "unit"])
+    told |= (extra["event"] == RETIRED) & extra["unit"].isin(logged.loc[logged["event"] == RETIRED, "unit"])
     kept = ~(told | ((extra["event"] == RUNNING) & (extra["time"] <= last))).to_numpy()
-    rows = pd.concat([own, extra[kept]], ignore_index=True)
+    rows = pd.concat([logged, extra[kept]], ignore_index=True)
     order, names = np.lexsort((rows["time"], rows["unit"])), dict.fromkeys((*readings.columns, *failures.columns))
 
     def column(name: str) -> np.ndarray:

@@ -13,7 +13,7 @@ from degbayes.checks import choice, switch
 from degbayes.data import cells, columns, headers, layouts, oddities, statuses
 from degbayes.data import failures as failure_tables
 from degbayes.data.labels import Labels
-from degbayes.data.readings import NO_EVENT, REPAIR, RESET, RETIRED, RUNNING, Failures, Readings
+from degbayes.data.readings import BY_ROW, LIFE_COLUMNS, NO_EVENT, REPAIR, RESET, RETIRED, RUNNING, Failures, Readings
 from degbayes.data.tables import Table, listed
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
@@ -21,7 +21,7 @@ from degbayes.estimate import Array
 type Source = Readings | pd.DataFrame | str | os.PathLike[str]
 
 _DAY = pd.Timedelta(days=1)
-_TOLD = ("unit", "time", "value", "installed", "event")
+_TOLD = ("unit", "time", "value", "installed", "event", *LIFE_COLUMNS)
 
 
 @dataclass(frozen=True)
@@ -45,6 +45,9 @@ def read(
     value: str | None = None,
     event: str | None = None,
     installed: str | None = None,
+    count: str | None = None,
+    entry: str | None = None,
+    after: str | None = None,
     dayfirst: bool | None = None,
     starts_new: bool = False,
     resets: str | None = None,
@@ -53,22 +56,68 @@ def read(
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> Readings:
-    """Read a text file, a workbook or a DataFrame of readings, or of failure times if it has no value column.
+    """Read a table of wear readings or of failure times.
 
-    `failures` names a table of failure times, beside `file` or alone. Its other columns are never readings.
-    `unit`, `time`, `value`, `event` and `installed` name the columns. They, the `sheet`, the `layout`, the `decimal`
-    mark and the `encoding` are guessed when absent, and `notes` tells each guess. Dates become days since the unit
-    was `installed`, or else since its first row; `starts_new` says that it was new then. `resets` says whether large
-    unrecorded drops were replacements ("replace") or are real ("keep").
+    Whatever is not stated is guessed from the headers and the cells, and the result's `notes` tell each guess. A table
+    that can be read in two ways is refused.
+
+    Parameters
+    ----------
+    file : path or DataFrame, optional
+        A text file, a workbook or a DataFrame. With no column of values, it holds failure times.
+    failures : path or DataFrame, optional
+        A table of failure times, beside `file` or alone. Its other columns are never readings.
+    unit, time, value, event : str, optional
+        The columns that hold the unit's name, the time or date, the reading, and what happened.
+    installed : str, optional
+        The column that says when each unit was new. Dates become days since then, or else since its first row.
+    count : str, optional
+        For failure times, the column that says how many identical units a row stands for.
+    entry : str, optional
+        For failure times, the column with the age or the date at which each unit was first seen (left truncation).
+    after : str, optional
+        For failure times, the column that starts the interval in which a unit failed; `time` ends it.
+    dayfirst : bool, optional
+        Whether 03/04/2024 is the third of April.
+    starts_new : bool, default False
+        Whether each unit was new at its first row.
+    resets : {"replace", "keep"}, optional
+        Whether large drops with no event were replacements, or are real.
+    sheet : str, optional
+        The workbook's sheet.
+    layout : {"long", "columns", "rows"}, optional
+        A row for each reading, a column for each unit, or a row for each unit.
+    decimal : {".", ","}, optional
+        The decimal mark.
+    encoding : str, optional
+        The text file's encoding.
+
+    Returns
+    -------
+    Readings
+        Of the subclass `Failures`, if there are only failure times.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import degbayes as db
+    >>> data = db.read(pd.DataFrame({"hours": [410, 900], "state": ["F", "S"], "qty": [2, 38]}))
+    >>> data.population, data.failures
+    (40, 2)
     """
+    names = {"unit": unit, "time": time, "value": value, "event": event, "installed": installed}
+    names |= {"count": count, "entry": entry, "after": after}
+    for key, text in (names | {"sheet": sheet, "encoding": encoding}).items():
+        if not isinstance(text, str | None):
+            raise DegbayesError(f"{key} must be a name in quotes, but it is of type {type(text).__name__}.")
     options = _Options(
-        {"unit": unit, "time": time, "value": value, "event": event, "installed": installed},
+        names,
         None if dayfirst is None else switch("dayfirst", dayfirst),
         switch("starts_new", starts_new),
-        resets and choice("resets", resets, ("replace", "keep")),
+        None if resets is None else choice("resets", resets, ("replace", "keep")),
         sheet,
-        layout and choice("layout", layout, layouts.LAYOUTS),
-        decimal and choice("decimal", decimal, ".,"),
+        None if layout is None else choice("layout", layout, layouts.LAYOUTS),
+        None if decimal is None else choice("decimal", decimal, (".", ",")),
         encoding,
     )
     if failures is None:
@@ -76,6 +125,7 @@ def read(
     alone = replace(options, names=options.names | {"value": None}, layout=None)
     if file is None:
         return _read(_table(failures, alone), alone, of_failures=True)
+    options = replace(options, names=names | dict.fromkeys(LIFE_COLUMNS))
     first, second = _table(file, options), _table(failures, replace(alone, sheet=None))
     times = _read(second, _for_table(alone, second, first), of_failures=True)
     readings = _read(first, _for_table(options, first, second), of_failures=False)
@@ -103,7 +153,9 @@ def _for_table(options: _Options, table: Table | Readings, other: Table | Readin
         return isinstance(source, Readings) or name.lower() in source.cells.columns.str.lower()
 
     names = {
-        role: None if name and role != "value" and has(other, name) and not has(table, name) else name
+        role: None
+        if name and role not in ("value", *LIFE_COLUMNS) and has(other, name) and not has(table, name)
+        else name
         for role, name in options.names.items()
     }
     return replace(options, names=names)
@@ -117,14 +169,20 @@ def _read(table: Table | Readings, options: _Options, of_failures: bool) -> Read
         return _readings(table, roles, options)
     if not of_failures:
         table.notes.append("There is no value column, so the rows were taken as failure times.")
-    rows = pd.DataFrame({"value": np.nan, "event": failure_tables.events(table, names)})
+    count = {"count": failure_tables.without_empty_groups(table, names["count"])} if "count" in names else {}
+    times = _parsed_times(table, names, options.dayfirst)
+    rows = failure_tables.events(table, names, times).assign(value=np.nan, **count)
     if "unit" in names:
         rows["unit"], units = _units(table, names)
     else:
-        table.notes.append("There is no unit column, so each row was taken as a unit, named by its row.")
+        meaning = "a group of like units" if count else "a unit"
+        table.notes.append(f"There is no unit column, so each row was taken as {meaning}, named by its row.")
         rows["unit"], units = np.arange(len(rows)), tuple(map(str, table.lines[rows.index]))
-    rows["time"], born, epoch = _times(table, names, rows["unit"], options.dayfirst, starts_new=False)
-    failure_tables.check(table, names["time"], rows, pd.Series(born[rows["unit"]], rows.index))
+    times, born, epoch = _on_unit_clocks(table, names, times, rows["unit"], starts_new=False)
+    rows, row_born = rows.assign(**times), pd.Series(born[rows["unit"]], rows.index)
+    failure_tables.check(table, names["time"], rows, row_born)
+    if rows["left"].any() or names.keys() & LIFE_COLUMNS:
+        rows = rows.assign(**failure_tables.censoring(table, names, rows, row_born))
     return _made(Failures, table, roles, rows.sort_values("unit", kind="stable"), units, born, epoch)
 
 
@@ -142,7 +200,9 @@ def _readings(table: Table, roles: columns.Roles, options: _Options) -> Readings
     rows = rows[~empty] if empty.any() else rows
     unit, units = _units(table, names)
     rows["unit"] = pd.Series(unit, rows.index, copy=False)
-    rows["time"], born, epoch = _times(table, names, rows["unit"], options.dayfirst, options.starts_new)
+    times = _parsed_times(table, names, options.dayfirst)
+    times, born, epoch = _on_unit_clocks(table, names, times, rows["unit"], options.starts_new)
+    rows["time"] = times["time"]
     data = _checked(_made(Readings, table, roles, _in_order(rows, table), units, born, epoch))
     typos, resets = oddities.find(data, lenient=options.resets == "replace")
     if options.resets != "replace" or not resets:
@@ -174,7 +234,7 @@ def _made(
     others = _other_numbers(table, names)
     data = kind(
         units=units,
-        **{name: rows[name].to_numpy() for name in ("unit", "time", "value", "event")},
+        **{name: rows[name].to_numpy() for name in BY_ROW if name in rows},
         line=table.lines.reindex(rows.index).to_numpy(dtype=np.int64),
         installed=born,
         epoch=epoch,
@@ -233,32 +293,46 @@ def _units(table: Table, names: dict[str, str]) -> tuple[Array, tuple[str, ...]]
     return np.repeat(codes, np.diff(runs, append=len(column))), units
 
 
-def _times(
-    table: Table, names: dict[str, str], unit: pd.Series, dayfirst: bool | None, starts_new: bool
-) -> tuple[pd.Series, Array, Array | None]:
-    """Each row's time, the time at which each unit was new, and for dates each unit's day 0."""
-    wanted = [names[role] for role in ("time", "installed") if role in names]
-    dated = cells.is_dated(table.cells[names["time"]])
-    time, *rest = cells.dates(table, wanted, dayfirst) if dated else [cells.numbers(table, n) for n in wanted]
+def _parsed_times(table: Table, names: dict[str, str], dayfirst: bool | None) -> pd.DataFrame:
+    """The columns that hold times, by role: all dates, or all numbers."""
+    wanted = {role: names[role] for role in ("time", "installed", "entry", "after") if role in names}
+    for role in wanted.keys() & ({"time", "after", "entry"} if "after" in names else {"entry"}):
+        column = table.cells[names[role]]
+        open_ends = cells.infinite(column) if role == "time" else cells.infinite(column, "[-−]")
+        table.cells[names[role]] = column.mask(open_ends, None if column.dtype.kind in "fiuM" else "")
+    if any(cells.is_dated(table.cells[name]) for role, name in wanted.items() if role in ("time", "after")):
+        parsed = cells.dates(table, list(wanted.values()), dayfirst)
+    else:
+        parsed = [cells.numbers(table, name) for name in wanted.values()]
+    return pd.DataFrame(dict(zip(wanted, parsed, strict=True)), copy=False)
+
+
+def _on_unit_clocks(
+    table: Table, names: dict[str, str], times: pd.DataFrame, unit: pd.Series, starts_new: bool
+) -> tuple[pd.DataFrame, Array, Array | None]:
+    """The times as numbers, the time at which each unit was new, and for dates each unit's day 0."""
+    time, dated = times["time"], times["time"].dtype.kind == "M"
     if (missing := time.isna()).any():
-        raise table.fault(missing, names["time"], "but every reading needs its time. Fill it in.")
-    if not (dated or rest or starts_new) and time.min() >= 0:
-        return time, np.zeros(unit.max() + 1), None
-    installed = time.groupby(unit).first().where(lambda found: found.isna())
-    if rest:
-        installed = rest[0].groupby(unit).first()
-        if (other := rest[0].notna() & (rest[0] != unit.map(installed))).any():
+        raise table.fault(missing, names["time"], "but every row needs its time. Fill it in.")
+    if not (dated or "installed" in times or starts_new) and time.min() >= 0:
+        return times, np.zeros(unit.max() + 1), None
+    first = time.groupby(unit).min()
+    installed = first.where(first.isna())
+    if (stated := times.get("installed")) is not None:
+        installed = stated.groupby(unit).first()
+        if (other := stated.notna() & (stated != unit.map(installed))).any():
             remedy = 'but an earlier row of this unit differs. Keep the first, and record renewals as "replace" events.'
             raise table.fault(other, names["installed"], remedy)
-    first = time.groupby(unit).min()
     start = installed.fillna(first if dated or starts_new else 0.0)
     if (early := time < start.to_numpy()[unit]).any():
         raise table.fault(early, names["time"], "which is before the unit was new. Correct it, or its installed time.")
     if not dated:
-        return time, start.to_numpy(dtype=float), None
+        return times, start.to_numpy(dtype=float), None
     table.notes.append("Times are days since each unit was installed or, where that is not given, since its first row.")
-    born = np.where(installed.notna() | starts_new, 0.0, np.nan)
-    return (time - start.to_numpy()[unit]) / _DAY, born, start.to_numpy(dtype="datetime64[s]")
+    days = times.apply(lambda dates: (dates - start.to_numpy()[unit]) / _DAY)
+    if "entry" in days:  # A unit that was installed after the records began was seen from new.
+        days["entry"] = days["entry"].clip(lower=0)
+    return days, np.where(installed.notna() | starts_new, 0.0, np.nan), start.to_numpy(dtype="datetime64[s]")
 
 
 def _other_numbers(table: Table, names: dict[str, str]) -> dict[str, pd.Series]:

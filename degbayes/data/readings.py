@@ -23,41 +23,70 @@ BY_ROW = ("unit", "time", "value", "event", "line", *LIFE_COLUMNS)
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Readings:
-    """What `degbayes.read` returns. Rows are in the order of their units, each by time; `to_frame` shows them."""
+    """A fleet's wear readings and events, as `degbayes.read` returns them.
+
+    Rows are in the order of their units, each by time. The arrays are read-only, and `to_frame` shows them.
+
+    Parameters
+    ----------
+    units : tuple of str
+        The units' names.
+    unit, time, value, event, line : ndarray
+        For each row: its index in `units`, its time, its reading (NaN if it only records an event), its index in
+        `EVENTS`, and its number in the source.
+    installed : ndarray
+        The time at which each unit was first new, or NaN if that is unknown.
+    epoch : ndarray, optional
+        For dated readings, the date at which each unit's time is 0. Times are then in days.
+    columns : mapping of str to ndarray
+        The table's other columns of numbers, such as stresses.
+    source : str
+        What messages call the table.
+    notes, warnings : tuple of str
+        Every guess that was made in reading the table, and what looks wrong in it.
+    unexplained : tuple of int
+        The rows that look like replacements which nobody recorded.
+    labels : Labels
+        The table's words for time and level.
+    traits : mapping of str to tuple of str
+        The table's other columns of text that are constant within each unit, with an entry for each unit.
+    summary : str
+        One line that says how the table was read. Left empty, it gives the source and the counts.
+    count : ndarray, default 1
+        How many identical units each row stands for. Only a unit with a single row can have more than 1.
+    entry : ndarray, default 0
+        On a unit's first row, the age at which it was first seen (left truncation).
+    after : ndarray, default NaN
+        For a failure that is only known to lie between this age and the row's, that age. It is never below `entry`.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import degbayes as db
+    >>> data = db.read(pd.DataFrame({"unit": ["A", "A", "B"], "time": [1, 2, 1], "wear": [0.1, 0.3, 0.2]}))
+    >>> data.units, data.value.tolist()
+    (('A', 'B'), [0.1, 0.3, 0.2])
+    """
 
     units: tuple[str, ...]
     unit: Array
-    """Each row's index in `units`."""
     time: Array
     value: Array
-    """NaN on a row that only records an event."""
     event: Array
-    """Each row's index in `EVENTS`."""
     line: Array
-    """Each row's number in the source, for messages."""
     installed: Array
-    """The time at which each unit was first new, or NaN if that is unknown."""
     epoch: Array | None = None
-    """For dated readings, the date at which each unit's time is 0. Times are then in days."""
     columns: Mapping[str, Array] = field(default_factory=dict)
-    """The table's other columns of numbers, such as stresses."""
     source: str = "the readings"
     notes: tuple[str, ...] = ()
-    """Every guess made in reading the table."""
     warnings: tuple[str, ...] = ()
     unexplained: tuple[int, ...] = ()
-    """The rows that look like replacements which nobody recorded."""
     labels: Labels = field(default_factory=Labels)
     traits: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
-    """The table's other columns of text that are constant within each unit, with an entry for each unit."""
     summary: str = ""
-    """One line that says how the table was read. Left empty, it gives the source and the counts."""
     count: Array = field(default_factory=lambda: np.array(1))
-    """How many identical units each row stands for. Only a unit with a single row can have more than 1."""
     entry: Array = field(default_factory=lambda: np.array(0.0))
-    """On a unit's first row, the age at which it was first seen (left truncation). Otherwise 0."""
     after: Array = field(default_factory=lambda: np.array(np.nan))
-    """For a failure that is only known to lie between this age and the row's, that age. Otherwise NaN."""
 
     def __post_init__(self) -> None:
         for name in LIFE_COLUMNS:
@@ -171,7 +200,18 @@ class Readings:
 
 
 class Failures(Readings):
-    """What `degbayes.read` returns for failure times: rows with an event and no value."""
+    """Failure times, as `degbayes.read` returns them: `Readings` whose rows have an event and no value.
+
+    It has the parameters of `Readings`. Of those, `count`, `entry` and `after` are for failure times only.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import degbayes as db
+    >>> data = db.read(pd.DataFrame({"lower": [0, 2, 5], "upper": [2, 5, None], "count": [1, 4, 95]}))
+    >>> data.failures, data.after.tolist()
+    (5, [0.0, 2.0, nan])
+    """
 
     def _counts(self) -> str:
         units, repaired = self.population, len(self) > len(self.units)
@@ -181,9 +221,13 @@ class Failures(Readings):
             *[f"{retired:,} {'was' if retired == 1 else 'were'} retired"] * bool(retired),
             f"{running:,} {'is' if running == 1 else 'are'} running",
         ]
+        late, inexact = (int(self.count[rows].sum()) for rows in (self.entry > 0, self.after >= 0))
+        remarks = [f"{late:,} first seen in mid-life"] * bool(late)
+        remarks += [f"{_many(inexact, 'failure')} known only to an interval"] * bool(inexact)
+        remark = f" ({'; '.join(remarks)})" * bool(remarks)
         if repaired:
-            return f"{parts[0]} of {_many(units, 'unit')}, of which {' and '.join(parts[1:])}"
-        return f"{_many(units, 'unit')}, of which {', '.join(parts[:-1])} and {parts[-1]}"
+            return f"{parts[0]} of {_many(units, 'unit')}, of which {' and '.join(parts[1:])}{remark}"
+        return f"{_many(units, 'unit')}, of which {', '.join(parts[:-1])} and {parts[-1]}{remark}"
 
 
 def _many(count: int, noun: str) -> str:

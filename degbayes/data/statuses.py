@@ -13,6 +13,7 @@ from degbayes.errors import DegbayesError
 _UNKNOWN = -1
 _MEANINGS = {FAILURE: "a failure", RUNNING: "running", RETIRED: "retired"}
 _CODES = frozenset(("-1", "0", "1", "2", "3"))
+_INTERVALS = words.LEFT_CENSORED | words.INTERVAL_CENSORED
 
 
 def _word(cell: object) -> str:
@@ -33,6 +34,8 @@ def is_flags(column: pd.Series) -> bool:
 def _meaning(word: str, sense: str) -> int:
     if word in words.YES | words.NO:
         return _UNKNOWN if sense == "either" else FAILURE if (word in words.YES) != (sense == "running") else RUNNING
+    if word in _INTERVALS:
+        return FAILURE
     return next((code for code, known in words.STATUSES.items() if word in known), _UNKNOWN if word else NO_EVENT)
 
 
@@ -40,6 +43,15 @@ def _codes(table: Table, name: str) -> pd.Series:
     at, distinct = pd.factorize(table.cells[name])
     meant = [_meaning(_word(cell), words.flag_sense(name)) for cell in distinct]
     return pd.Series(np.array([*meant, NO_EVENT], dtype=np.int8)[at], table.cells.index)
+
+
+def says(table: Table, name: str, known: frozenset[str]) -> pd.Series:
+    column = table.cells[name]
+    return column.isin([cell for cell in column.unique() if _word(cell) in known])
+
+
+def interval_censored(table: Table, name: str) -> pd.Series:
+    return says(table, name, _INTERVALS)
 
 
 def candidates(table: Table, spare: list[str]) -> list[str]:
@@ -52,7 +64,8 @@ def candidates(table: Table, spare: list[str]) -> list[str]:
     def by_cells(name: str) -> bool:
         said = _words(table.cells[name])
         meant = {_meaning(word, "either") for word in said}
-        return meant <= set(_MEANINGS) and (FAILURE in meant or any(len(word) > 2 for word in said))
+        sides = said <= {"left", "right", "l", "i", "c", "s"} and said & _INTERVALS
+        return meant <= set(_MEANINGS) and not sides and (FAILURE in meant or any(len(word) > 2 for word in said))
 
     named = [name for name in spare if words.flag_sense(name) and by_header(name)]
     clear = [name for name in named if (_codes(table, name) != _UNKNOWN).all()]
@@ -107,14 +120,12 @@ def events(table: Table, name: str) -> pd.Series:
     codes, column, sense = _codes(table, name), table.cells[name], words.flag_sense(name)
     if (wrong := codes == _UNKNOWN).any():
         word = _word(column[wrong].iloc[0])
-        if word in words.INTERVALS:
-            problem = "but failures known only to an interval are not supported. Give each its time."
-        elif sense == "either" and word in words.YES | words.NO:
+        if sense == "either" and word in words.YES | words.NO:
             problem = 'which programs read both ways under that name. Rename the column "failed" or "censored".'
         elif word in _CODES:
             problem = 'but such codes read both ways. Use 0 or 1, or write each event as "failure" or "running".'
         else:
-            problem = 'which is not an event here. Write "failure", "running" or "retired".'
+            problem = 'which is not an event here. Write "failure", "running", "retired", "left" or "interval".'
         raise table.fault(wrong, name, problem)
     # Where only the failures are marked, the empty cells are probably the survivors.
     marked = (codes == FAILURE).any() and not (words.role_of(name) == ("event", 3) and (codes == RUNNING).any())
@@ -129,6 +140,6 @@ def legend(table: Table, name: str) -> str:
     for cell, code in zip(column, _codes(table, name)[column.index], strict=True):
         if code == NO_EVENT:
             told["an empty cell"] = FAILURE
-        elif _word(cell) not in ("failure", "failed", "running", "retired"):
+        elif _word(cell) not in ("failure", "failed", "running", "retired", *_INTERVALS):
             told[_word(cell) if _word(cell) in _CODES else str(cell)] = code
     return ", ".join(f"{cell} is {_MEANINGS[code]}" for cell, code in sorted(told.items(), key=lambda pair: pair[1]))

@@ -100,14 +100,23 @@ STATUSES = {
     ),
 }
 """The cells of a failure table's status, by the codes of their events."""
-INTERVALS = _set("left interval left_censored interval_censored l i")
+LEFT_CENSORED, INTERVAL_CENSORED = _set("left left_censored l"), _set("interval interval_censored i")
 
 _STATUS_HEADERS = _set("status state fustat zustand etat estado stato")
 _RUNNING_HEADERS = ROLES["censored"] | EVENTS[5] | _set("censoring suspension survivor alive active runout unfailed")
 
+_COUNTS = _set("count qty quantity freq frequency anzahl cantidad quantite quantidade aantal")
+_BOUNDS = ROLES["time"] | _set("bound limit end endpoint point interval of at failure life lifetime")
+_LIFE_WORDS = {
+    "count": _COUNTS | _set("number num no n weights of in state group unit item part sample specimen"),
+    "entry": ROLES["time"] | _set("entry entered truncation truncated start tstart begin at of late delayed left"),
+    "after": _BOUNDS | _set("lower left after from lb xl last ok good inspected inspection seen check checked"),
+    "upper": _BOUNDS | _set("upper right ub xr"),
+}
+
 MISSING = frozenset(
     ("", "n/a", "na", "n.a.", "#n/a", "nan", "null", "none", "-", "--", "–", "—", "?", ".", "k.a.", "n.d.", "missing")
-)
+) | {"*"}
 SUMMARIES = _set("total totals sum mean average count summe gesamt mittelwert moyenne media totale totaal")
 
 MONTHS = (
@@ -195,19 +204,26 @@ def flag_sense(name: str) -> str:
 
 
 def life_role(name: str) -> str:
-    """Whether a column of a failure table is a "count", an "entry" age, or an interval's bound ("after")."""
+    """Whether a column of a failure table may be a "count", an "entry" age, or a bound: "after" or "upper"."""
     said, whole = set(parts(name)), " ".join(parts(name))
     place = said & (ROLES["value"] | _set("front rear side wheel")) or ("right" in said and said & _RUNNING_HEADERS)
-    if said & {"lower", "left", "upper", "right"} and not place:
-        return "after"
-    if whole in ("from", "lb", "ub") or re.search(r"\blast (ok|good|inspect|seen|check)", whole):
-        return "after"
-    if said & _set("entry entered truncation truncated start tstart begin") and not said & {"since", "from"}:
+    if "left" in said and said & {"truncation", "truncated"}:
         return "entry"
-    counts = said & _set(
-        "count qty quantity freq frequency anzahl cantidad quantite quantidade aantal"
-    ) or re.fullmatch(
-        r"number|num|n|weights?|wt|(number|num|no|n) (of|in|unit|item|failed|failure|censored|suspended)\b.*", whole
+    if (said & {"upper", "right"} and not place) or whole in ("ub", "xr"):
+        return "upper"
+    if (said & {"lower", "left"} and not place) or whole in ("after", "from", "lb", "xl"):
+        return "after"
+    if re.search(r"\blast (ok|good|inspect|seen|check)", whole):
+        return "after"
+    if said & _set("entry entered truncation truncated start tstart begin") and not said & {"since", "from", "number"}:
+        return "entry"
+    counts = said & _COUNTS or re.fullmatch(
+        r"number|num|n|weights?|wt|(number|num|no|n) (of|in|at|unit|item|fail|censored|suspended|tested).*", whole
     )
     measured = re.search(r"[(\[]|hz", name.lower())
     return "count" if (counts or bare(name) == "units") and not measured and role_of(name)[0] != "time" else ""
+
+
+def is_plain_life_role(name: str) -> bool:
+    """Whether a name says its `life_role` and nothing else, as "Qty" does and "Particle count" does not."""
+    return set(parts(name)) <= _LIFE_WORDS[life_role(name)]

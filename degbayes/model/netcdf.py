@@ -18,15 +18,14 @@ import xarray as xr
 
 from degbayes import checks
 from degbayes.data.labels import Labels
-from degbayes.data.readings import Failures, Readings
+from degbayes.data.readings import BY_ROW, LIFE_COLUMNS, Failures, Readings
 from degbayes.errors import DegbayesError
 from degbayes.model.model import Model, stated
 from degbayes.system.prior import Prior
 
-FORMAT = 1
+FORMAT = 2
 MOST_BYTES = 4_000_000_000
 _PLAIN = ("method", "falling", "diagnostics", "log_likelihood", "trusted", "seed", "threshold", "hidden_failures")
-_BY_ROW = ("unit", "time", "value", "event", "line")
 _SHAPE = {
     **dict.fromkeys(("falling", "trusted", "hidden_failures"), bool),
     **dict.fromkeys(("log_likelihood", "threshold"), int | float | None),
@@ -36,7 +35,7 @@ _SHAPE = {
         | dict.fromkeys(("unit_effect", "measurement_error"), bool)
     ],
     "readings": {"source": str, "summary": str, "unexplained": [int]}
-    | {"units": [str], "notes": [str], "warnings": [str]},
+    | {"units": [str], "notes": [str], "warnings": [str], "traits": [[str]]},
 }
 """What `about` must hold, apart from the parts that check themselves as they are made."""
 
@@ -45,7 +44,7 @@ def encode(fit: Mapping[str, Any]) -> bytes:
     import h5netcdf
 
     data: Readings = fit["data"]
-    arrays = {name: ("row", getattr(data, name)) for name in _BY_ROW}
+    arrays = {name: ("row", np.array(getattr(data, name))) for name in BY_ROW}
     arrays |= {f"column_{at}": ("row", column) for at, column in enumerate(data.columns.values())}
     arrays["installed"] = ("units", data.installed)
     if data.epoch is not None:
@@ -63,6 +62,7 @@ def encode(fit: Mapping[str, Any]) -> bytes:
             "unexplained": data.unexplained,
             "labels": data.labels,
             "summary": data.summary,
+            "traits": [(name, *trait) for name, trait in data.traits.items()],
         },
     }
     root = xr.Dataset(
@@ -81,7 +81,9 @@ def encode(fit: Mapping[str, Any]) -> bytes:
 
 def _checksums(dataset: xr.Dataset) -> dict[Any, dict[str, bool]]:
     """With these, a number that was damaged on disk is refused and not used."""
-    numbers = (name for name, own in dataset.variables.items() if own.ndim and own.size and own.dtype.kind in "biuf")
+    numbers = (
+        name for name, data in dataset.variables.items() if data.ndim and data.size and data.dtype.kind in "biuf"
+    )
     return {name: {"fletcher32": True} for name in numbers}
 
 
@@ -90,21 +92,24 @@ def decode(content: bytes, path: Path) -> dict[str, Any]:
     if _unpacked_size(content) > MOST_BYTES:
         raise DegbayesError(f"{path}: its arrays are past the limit of {MOST_BYTES:,} bytes. Check that it is a fit.")
     with xr.open_datatree(io.BytesIO(content), engine="h5netcdf", phony_dims="access") as opened:
-        if (found := int(opened.attrs["degbayes_format"])) > FORMAT:
+        if (saved := int(opened.attrs["degbayes_format"])) > FORMAT:
             raise DegbayesError(
-                f"{path}: this fit is in format {found}, from degbayes {opened.attrs.get('degbayes_version')}, but "
+                f"{path}: this fit is in format {saved}, from degbayes {opened.attrs.get('degbayes_version')}, but "
                 f"this version reads up to format {FORMAT}. Upgrade degbayes."
             )
         tree = opened.load()
     about = json.loads(tree["about"].to_numpy().tobytes())
     arrays = {name: array.to_numpy() for name, array in tree["readings"].data_vars.items()}
     text = about["readings"]
-    text.setdefault("summary", "")  # The first release saved none.
-    if not _has_shape(about, _SHAPE) or len(text["units"]) != len(arrays["installed"]):
+    if saved == 1:
+        text = about["readings"] = {"summary": "", "traits": []} | text
+        arrays |= {name: np.array(default) for name, default in LIFE_COLUMNS.items()}
+    sizes = {len(arrays["installed"]), *(len(trait) - 1 for trait in text["traits"])}
+    if not _has_shape(about, _SHAPE) or sizes != {len(text["units"])}:
         raise ValueError("The description is malformed.")
     data = (Failures if np.isnan(arrays["value"]).all() else Readings)(
         units=tuple(text["units"]),
-        **{name: arrays[name] for name in (*_BY_ROW, "installed")},
+        **{name: arrays[name] for name in (*BY_ROW, "installed")},
         epoch=arrays["epoch"].astype("datetime64[s]") if "epoch" in arrays else None,
         columns={name: arrays[f"column_{at}"] for at, name in enumerate(text["columns"])},
         source=text["source"],
@@ -113,6 +118,7 @@ def decode(content: bytes, path: Path) -> dict[str, Any]:
         unexplained=tuple(text["unexplained"]),
         labels=Labels(**text["labels"]),
         summary=text["summary"],
+        traits={name: tuple(trait) for name, *trait in text["traits"]},
     )
     groups = {name: node.to_dataset(inherit=False) for name, node in tree.children.items() if name != "readings"}
     return {name: about[name] for name in _PLAIN} | {
@@ -131,7 +137,7 @@ def _has_shape(value: Any, shape: Any) -> bool:
     if isinstance(shape, dict):
         return isinstance(value, dict) and all(_has_shape(value[key], inner) for key, inner in shape.items())
     if isinstance(shape, list):
-        return isinstance(value, list) and all(_has_shape(each, shape[0]) for each in value)
+        return isinstance(value, list) and all(_has_shape(item, shape[0]) for item in value)
     return isinstance(value, shape)
 
 

@@ -55,11 +55,11 @@ def estimate(value: Estimate) -> Any:
 
 def readings(data: Readings) -> Object:
     frame = data.to_frame()
-    shown = ["unit", "time", "value", *(["event"] if data.event.any() else [])]
+    shown = ["unit", "time", "value", *(["event"] if data.event.any() else []), *data.life_columns]
     records = frame[shown].assign(**({"date": frame["date"].astype("str")} if data.epoch is not None else {}))
     return {
         "kind": "failures" if isinstance(data, Failures) else "readings",
-        "units": len(data.units),
+        "units": data.population,
         "rows": len(data),
         "failures": data.failures,
         "records": records.to_dict("records"),

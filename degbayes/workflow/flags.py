@@ -4,7 +4,8 @@ import tomllib
 from typing import Any
 
 _FLAT = {
-    "data": "failures unit time value event installed dayfirst starts_new resets sheet layout decimal encoding",
+    "data": "failures unit time value event installed count entry after dayfirst starts_new resets sheet layout "
+    "decimal encoding",
     "model": "process trend origin drift sigma shape rate eta scale median log_sd exponent offset reference_time "
     "diffusion unit_cv measurement_sd resolution likelihood",
     "system": "threshold hidden_failures",
@@ -14,15 +15,13 @@ _FLAT = {
 }
 FLAGS = {key: f"{section}.{key}" for section, keys in _FLAT.items() for key in keys.split()}
 """Each is a flag of the commands, and an argument of `plan` and `load_study`."""
-_COLUMNS = [
-    f"data.{role}"
-    for role in ("file", "failures", "unit", "time", "value", "event", "installed", "sheet", "decimal", "encoding")
-]
+TEXT_KEYS = "file failures unit time value event installed count entry after sheet decimal encoding".split()  # noqa: SIM905
+"""The keys under [data] that are text, even where they look like numbers."""
 
 
 def flag_value(path: str, text: str | bool) -> Any:
     """A flag's text as a study would hold it. LOW..HIGH is a prior or a range."""
-    if isinstance(text, bool) or path in _COLUMNS:
+    if isinstance(text, bool) or path in (f"data.{key}" for key in TEXT_KEYS):
         return text
     low, dots, high = text.partition("..")
     try:

@@ -25,7 +25,7 @@ from degbayes.simulation.costs import Costs, Durations
 from degbayes.simulation.optimize.objective import Objective
 from degbayes.simulation.policies import POLICIES, Policy
 from degbayes.workflow import examples
-from degbayes.workflow.flags import FLAGS
+from degbayes.workflow.flags import FLAGS, TEXT_KEYS
 
 MOST_BYTES, MOST_LEVELS = 1_000_000, 20
 _TABLE = str | os.PathLike | pd.DataFrame | Readings
@@ -255,7 +255,7 @@ def _unknown(key: str, known: Iterable[str]) -> str:
 def _data(table: dict[str, Any]) -> dict[str, Any]:
     if table and not {"file", "failures"} & set(table):
         raise DegbayesError('there is no file. Name the readings, as in file = "wear.csv".')
-    for key in ("file", "failures", "unit", "time", "value", "event", "installed", "sheet", "encoding"):
+    for key in TEXT_KEYS:
         if not isinstance(table.get(key, ""), _TABLE if key in ("file", "failures") else str):
             raise DegbayesError(f"{key} is {table[key]!r}, but it must be a name in quotes.")
     return table

@@ -83,16 +83,8 @@ def test_each_form_of_status_tells_the_same_failures(read, form, key):
         (lives("time,Mode", "Seal", "Censored"), '"Mode" may say'),
         (lives("time,Failure mode", "Seal", ""), "may say"),
         (lives("time,failed,censored", 1, 0, [0, 1, 0, 1, 1, 1]), "disagree"),
-        (lives("time,event", "Left", "Right"), "interval"),
-        (lives("time,status,Qty", "F", "S", [1, 9, 1, 4, 2, 7]), "how many units"),
-        (lives("State End Time,State,Number in State", "F", "S", [1, 9, 1, 4, 2, 7]), "how many units"),
-        ("hours,count\n10,1\n20,3\n30,4\n", "how many units"),
-        (lives("time,event,entry", 1, 0, [0, 9, 0, 4, 2, 7]), "first seen"),
-        (lives("age,event,Start age", 1, 0, [0, 9, 0, 4, 2, 7]), "first seen"),
-        (lives("time,event,Last OK", 1, 0, [400, 520, 600, 700, 900, 980]), "interval"),
         ("Hours,Failed,Suspended\n100,2,0\n200,5,3\n300,4,8\n", "counts or times"),
         ("Failure times,Right censored\n100,150\n200,400\n300,\n", "counts or times"),
-        ("lower,upper\n1,2\n2,4\n3,\n", "interval"),
     ],
 )
 def test_failure_tables_that_could_mislead_are_refused(read, text, message, key):
@@ -113,7 +105,13 @@ def test_unknown_text_beside_failure_times_is_neither_a_unit_nor_dropped_in_sile
 
 @pytest.mark.parametrize(
     ("name", "cells"),
-    [("count", [1] * 6), ("entry", [0] * 6), ("Number", range(1, 7)), ("celsius", [80, 90] * 3), ("Site", "aaabbb")],
+    [
+        ("weight", [1] * 6),
+        ("start meter", [0] * 6),
+        ("Number", range(1, 7)),
+        ("celsius", [80, 90] * 3),
+        ("Site", "aaabbb"),
+    ],
 )
 def test_columns_that_change_nothing_are_named_and_pass(read, name, cells):
     data = read(lives(f"Hours,Status,{name}", "F", "S", list(cells)))
