@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from degbayes.data import cells, life_columns, statuses, words
 from degbayes.data.readings import FAILED_AND_MENDED, FAILURE, LIFE_COLUMNS, RETIRED, RUNNING, Failures, Readings
-from degbayes.data.tables import Table, listed
+from degbayes.data.tables import cells, life_columns, statuses, words
+from degbayes.data.tables.table import Table, listed
 from degbayes.errors import DegbayesError
 
 MOST_UNITS = 1_000_000_000

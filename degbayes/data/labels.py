@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass, replace
 from typing import Self
 
-from degbayes.data import words
+from degbayes.data.tables import words
 from degbayes.errors import DegbayesError
 
 _SPANS = "hours hrs days weeks months years cycles km miles stunden tage zyklen heures jours horas dias ciclos".split()  # noqa: SIM905

@@ -10,11 +10,12 @@ import numpy as np
 import pandas as pd
 
 from degbayes.checks import choice, switch
-from degbayes.data import cells, columns, headers, layouts, oddities, statuses
+from degbayes.data import anomalies
 from degbayes.data import failures as failure_tables
 from degbayes.data.labels import Labels
 from degbayes.data.readings import BY_ROW, LIFE_COLUMNS, NO_EVENT, REPAIR, RESET, RETIRED, RUNNING, Failures, Readings
-from degbayes.data.tables import Table, listed
+from degbayes.data.tables import cells, columns, headers, layouts, statuses
+from degbayes.data.tables.table import Table, listed
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
 
@@ -204,7 +205,7 @@ def _readings(table: Table, roles: columns.Roles, options: _Options) -> Readings
     times, born, epoch = _on_unit_clocks(table, names, times, rows["unit"], options.starts_new)
     rows["time"] = times["time"]
     data = _checked(_made(Readings, table, roles, _in_order(rows, table), units, born, epoch))
-    typos, resets = oddities.find(data, lenient=options.resets == "replace")
+    typos, resets = anomalies.find(data, lenient=options.resets == "replace")
     if options.resets != "replace" or not resets:
         return replace(data, warnings=tuple(typos), unexplained=() if options.resets else tuple(resets))
     event = np.where(np.isin(np.arange(len(data)) + 1, resets), np.int8(RESET), data.event)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from degbayes.checks import REAL, switch
-from degbayes.data.oddities import refuse_resets
+from degbayes.data.anomalies import refuse_resets
 from degbayes.data.origin import find_direction, find_origin
 from degbayes.data.readings import Readings
 from degbayes.data.steps import Steps

@@ -14,7 +14,7 @@ import pytest
 from xlsxwriter import Workbook
 
 import degbayes as db
-from degbayes.data import grids, limits
+from degbayes.data.tables.files import grids, limits
 
 ROWS = [["007", 500, 0.5], ["007", 1500, 1.25], ["007", 2500, 1234.5], ["b", 500, 0.25], ["b", 1500, 2.0]]
 SPELLINGS = {

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from degbayes.data.oddities import refuse_resets
+from degbayes.data.anomalies import refuse_resets
 from degbayes.data.origin import find_direction
 from degbayes.data.readings import FAILED_AND_MENDED, RETIRED, Readings
 from degbayes.estimate import Array

@@ -5,9 +5,9 @@ import re
 import numpy as np
 import pandas as pd
 
-from degbayes.data import cells, contents, words
 from degbayes.data.readings import FAILURE, NO_EVENT, RETIRED, RUNNING
-from degbayes.data.tables import Table
+from degbayes.data.tables import cells, contents, words
+from degbayes.data.tables.table import Table
 from degbayes.errors import DegbayesError
 
 _UNKNOWN = -1

@@ -3,7 +3,7 @@
 import pandas as pd
 import pyarrow as pa
 
-from degbayes.data import durations
+from degbayes.data.tables import durations
 
 
 def plain(column: pd.Series, notes: list[str]) -> pd.Series:

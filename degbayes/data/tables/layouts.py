@@ -5,8 +5,8 @@ import re
 import numpy as np
 import pandas as pd
 
-from degbayes.data import cells, contents, words
-from degbayes.data.tables import Table
+from degbayes.data.tables import cells, contents, words
+from degbayes.data.tables.table import Table
 from degbayes.errors import DegbayesError
 
 LAYOUTS = ("long", "columns", "rows")

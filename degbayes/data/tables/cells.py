@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from degbayes.data import durations, words
 from degbayes.data.readings import EVENTS
-from degbayes.data.tables import Table
+from degbayes.data.tables import durations, words
+from degbayes.data.tables.table import Table
 from degbayes.errors import DegbayesError, suggest
 
 _PLAIN = r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?"

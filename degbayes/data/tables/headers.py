@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from degbayes.data import archives, frames, grids, words, workbooks
-from degbayes.data.cells import is_datum, is_plain
-from degbayes.data.tables import Table, listed
+from degbayes.data.tables import frames, words
+from degbayes.data.tables.cells import is_datum, is_plain
+from degbayes.data.tables.files import archives, grids, workbooks
+from degbayes.data.tables.table import Table, listed
 from degbayes.errors import DegbayesError
 
 _TOP = 100

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from degbayes.data import cells, contents, statuses, words
-from degbayes.data.tables import Table
+from degbayes.data.tables import cells, contents, statuses, words
+from degbayes.data.tables.table import Table
 from degbayes.errors import DegbayesError
 
 _DOUBTS = {

@@ -3,9 +3,9 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
-from degbayes.data import cells, contents, layouts, life_columns, statuses, words
 from degbayes.data.readings import FAILURE, LIFE_COLUMNS
-from degbayes.data.tables import Table
+from degbayes.data.tables import cells, contents, layouts, life_columns, statuses, words
+from degbayes.data.tables.table import Table
 from degbayes.errors import DegbayesError, suggest
 
 

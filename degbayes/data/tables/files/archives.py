@@ -10,7 +10,7 @@ import zlib
 from pathlib import Path
 from typing import Any
 
-from degbayes.data import limits
+from degbayes.data.tables.files import limits
 from degbayes.errors import DegbayesError
 from degbayes.files import read_bytes
 

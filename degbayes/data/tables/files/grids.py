@@ -12,8 +12,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 
-from degbayes.data.encodings import decoded
-from degbayes.data.limits import MOST_CELLS, MOST_COLUMNS, MOST_ROWS, within
+from degbayes.data.tables.files.encodings import decoded
+from degbayes.data.tables.files.limits import MOST_CELLS, MOST_COLUMNS, MOST_ROWS, within
 from degbayes.errors import DegbayesError
 
 SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "vertical bars", ",": "commas", " ": "spaces"}

@@ -4,7 +4,7 @@ import re
 
 import pandas as pd
 
-from degbayes.data.tables import Table
+from degbayes.data.tables.table import Table
 
 CLOCK = r"(-?)([0-9]+):([0-5][0-9])(?::([0-5][0-9](?:\.[0-9]+)?))?"
 SECONDS = {"hours": 3600, "minutes": 60, "seconds": 1, "days": 86_400, "weeks": 604_800, "months": 2_629_800}

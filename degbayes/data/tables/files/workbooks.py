@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
-from degbayes.data import limits
-from degbayes.data.cells import is_datum
-from degbayes.data.grids import Sheet, grid_of
+from degbayes.data.tables.cells import is_datum
+from degbayes.data.tables.files import limits
+from degbayes.data.tables.files.grids import Sheet, grid_of
 from degbayes.errors import DegbayesError, suggest
 
 MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
