@@ -139,3 +139,40 @@ def test_a_rival_that_cannot_filter_the_readings_is_left_out():
     rival = db.System(process, 9, unit_cv=0.3, stress={"absent": {"law": "power", "use": 1, "effect": 1}})
     systems = (db.System(process, 9), db.System(process, 9, basis=Basis(rivals=(("rival", 0.5, rival),))))
     pd.testing.assert_frame_equal(*(db.decide(system, data, POLICY) for system in systems))
+
+
+def records(rng, size, form, lives=None):
+    """A fleet whose lives are Weibull(2.5, 100), as it would be on record."""
+    lives = 100 * rng.weibull(2.5, size) if lives is None else lives
+    entry = rng.choice([20.0, 90], size) if "cohorts" in form else rng.uniform(0, 90, size) * ("late" in form)
+    lives, entry = lives[lives > entry], entry[lives > entry]
+    gap = rng.uniform(10, 30, len(lives)) if "irregular" in form else np.full(len(lives), 10.0 if entry.any() else 25.0)
+    visits = np.ceil((lives - entry) / gap)
+    failed = visits <= 4
+    frame = pd.DataFrame({"time": np.where(failed, lives, entry + 4 * gap), "failed": failed, "entry": entry})
+    if "inspected" in form:
+        frame["time"], frame["after"] = entry + np.minimum(visits, 4) * gap, entry + np.minimum(visits - 1, 4) * gap
+    return db.read(frame.value_counts().reset_index())
+
+
+FORMS = ["counted", "late", "cohorts", "inspected", "inspected irregular", "inspected late", "inspected cohorts"]
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_records_as_kept_accuse_a_wrong_life_and_seldom_the_right_one(form):
+    rng, right = np.random.default_rng(3), db.System(db.Weibull(2.5, 100))
+    assert sum(bool(fit_warnings(right, records(rng, size, form))) for size in [20, 100, 600] * 3) <= 1
+    data = records(rng, 1500, form)
+    for wrong in (db.Weibull(2.5, 140), db.Weibull(2.5, 75), db.Lognormal(86, 1.5)):
+        (warning,) = fit_warnings(db.System(wrong), data)
+        assert ("Turnbull" if "inspected" in form else "Kaplan–Meier") in warning
+
+
+@pytest.mark.parametrize("process", [db.Weibull(2.5, 100), db.Wiener(0.01, 0.04, diffusion="trend")])
+def test_entries_and_intervals_are_carried_to_the_stress_in_service(process):
+    rng, load = np.random.default_rng(4), np.tile([2.0, 4], 300)
+    lives = (LIFE.rvs(600, random_state=rng) if process.has_signal else 100 * rng.weibull(2.5, 600)) / load
+    frame = pd.DataFrame({"lower": lives // 10 * 10, "upper": lives // 10 * 10 + 10, "entry": 20, "load": load})
+    for effect, accused in ((1, False), (1.4, True)):
+        system = db.System(process, 1, stress={"load": {"law": "power", "use": 1, "effect": effect}})
+        assert bool(fit_warnings(system, db.read(frame[lives > 20]))) == accused

@@ -172,15 +172,15 @@ def _named_date(column: pd.Series) -> bool:
 
 def _month(cell: str) -> int:
     word = words.bare(cell)
-    found = [at for at, known in enumerate(words.MONTHS) if word.startswith(tuple(known.split()))]
-    return int(cell) if cell.isdigit() else found[0] + 1 if found else 0
+    months = [at for at, known in enumerate(words.MONTHS) if word.startswith(tuple(known.split()))]
+    return int(cell) if cell.isdigit() else months[0] + 1 if months else 0
 
 
 def _iso(cell: str, dayfirst: bool) -> str:
     """Empty if it is no date in that order."""
-    if not (found := _DATE.fullmatch(cell)):
+    if not (match := _DATE.fullmatch(cell)):
         return ""
-    first, second, third, hour, minute, seconds, half = found.groups()
+    first, second, third, hour, minute, seconds, half = match.groups()
     if len(first) == 4 and first.isdigit():
         year, month, day = first, second, third
     elif not first.isdigit() or (second.isdigit() and not dayfirst):
@@ -202,9 +202,9 @@ def _as_dates(column: pd.Series, dayfirst: bool) -> pd.Series:
     serial = text.where(text.str.fullmatch(r"[2-6]\d{4}([.,]\d+)?")).str.replace(",", ".").astype(float)
     other = ~text.str.fullmatch(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d:\d\d)?")
     text[other] = [_iso(cell, dayfirst) for cell in text[other]]
-    found = pd.to_datetime(text, format="ISO8601", errors="coerce").astype("datetime64[s]")
+    parsed = pd.to_datetime(text, format="ISO8601", errors="coerce").astype("datetime64[s]")
     counted = pd.Timestamp("1899-12-30") + pd.to_timedelta((serial * 86400).round(), "s")  # As a workbook counts days.
-    return pd.Series(found.fillna(counted.astype("datetime64[s]")).to_numpy()[codes], column.index)
+    return pd.Series(parsed.fillna(counted.astype("datetime64[s]")).to_numpy()[codes], column.index)
 
 
 def dates(table: Table, names: list[str], dayfirst: bool | None) -> list[pd.Series]:
@@ -236,10 +236,10 @@ def events(table: Table, name: str, known: dict[int, int]) -> pd.Series:
     codes, distinct = pd.factorize(table.cells[name].astype("str").fillna(""))
     texts = [event_word(cell) for cell in distinct]
     meant = [next((to for code, to in known.items() if text in words.EVENTS[code]), -1) for text in texts]
-    found = pd.Series(np.array(meant, dtype=np.int8)[codes], table.cells.index)
-    if (wrong := found < 0).any():
+    event = pd.Series(np.array(meant, dtype=np.int8)[codes], table.cells.index)
+    if (wrong := event < 0).any():
         usual = [EVENTS[code] for code in known if code]
         raise table.fault(
             wrong, name, f"which is not an event here. {suggest(table.cells[name][wrong].iloc[0], usual)}"
         )
-    return found
+    return event

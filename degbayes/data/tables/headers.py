@@ -202,16 +202,16 @@ def _without_notes(table: Table, header: list[str], separator: str) -> None:
 
 def _named(columns: list[pd.Series], header: list[str], table: Table) -> Table:
     """A column with no name is called by its place."""
-    found, filled = {}, np.zeros(len(table.cells), dtype=bool)
+    by_name, filled = {}, np.zeros(len(table.cells), dtype=bool)
     for at, (name, column) in enumerate(zip(header, columns, strict=True)):
         present = (column.notna() if column.dtype.kind in "fiuM" else column != "").to_numpy()
         if not (name or present.any()):
             continue
-        if name in found:
+        if name in by_name:
             raise DegbayesError(f'{table.source}: two columns are named "{name}". Give each column a name of its own.')
-        found[" ".join(name.split()) or f"column {at + 1}"] = column
+        by_name[" ".join(name.split()) or f"column {at + 1}"] = column
         filled |= present
     if not filled.any():
         raise DegbayesError(f"{table.source}: there are no rows under the header. Add a row for each reading.")
-    table.cells = pd.DataFrame(found) if filled.all() else pd.DataFrame(found)[filled]
+    table.cells = pd.DataFrame(by_name) if filled.all() else pd.DataFrame(by_name)[filled]
     return table

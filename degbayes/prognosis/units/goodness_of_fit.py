@@ -2,22 +2,20 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import replace
 
 import numpy as np
-from scipy.special import bdtrc, gammainc, ndtr, softmax
+from scipy.optimize import minimize
+from scipy.special import bdtrc, chdtrc, gammainc, ndtr, softmax
 
-from degbayes.data.kaplan_meier import KaplanMeier, binomial_limits
-from degbayes.data.readings import FAILED_AND_MENDED, FAILURE, REPAIR, Readings
+from degbayes.data.kaplan_meier import KaplanMeier
+from degbayes.data.readings import Readings
 from degbayes.display import figure
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
 from degbayes.numerics import draws
-from degbayes.prognosis.filters import layout
-from degbayes.prognosis.lifetime.new_unit import life
-from degbayes.prognosis.likelihood import failure_times
+from degbayes.prognosis.lifetime.new_unit import Lifetime, life
 from degbayes.prognosis.likelihood.history import History
-from degbayes.system.processes import hitting
+from degbayes.prognosis.units.observed_lives import ObservedLives, observed_lives, with_recorded_stresses
 from degbayes.system.system import System
 
 _MISFIT = "The model does not fit the failure times"
@@ -31,8 +29,8 @@ def fit_warnings(system: System, data: Readings) -> list[str]:
     warnings = []
     if system.threshold is not None and (misfit := _misfit(system, data, fitted=True)):
         warnings.append(
-            f"{misfit} Do not rely on its lives. Check the data's units and any stated parameters, try another process "
-            "or unit_cv = true, or fit failures with different causes apart."
+            f"{misfit} Do not rely on its lives. Check the data's units and any stated parameters, try another process"
+            f"{' or unit_cv = true' * system.process.has_signal}, or fit failures with different causes apart."
         )
     levels = np.unique(data.value[np.isfinite(data.value)])
     if np.ndim(system.measurement_sd) and not system.resolution and len(levels) > 1:
@@ -49,7 +47,7 @@ def mismatch_warnings(system: System, data: Readings) -> Iterator[str]:
     """For data that the system need not have seen. Only gross mismatches count, such as a wrong unit of measure."""
     if any(warning.startswith(_MISFIT) for warning in system.basis.warnings):
         return
-    system = replace(system, stress={name: stress for name, stress in system.stress.items() if name in data.columns})
+    system = with_recorded_stresses(system, data)
     with suppress(DegbayesError):  # What is wrong with the stresses is refused where they are needed.
         if data.failures and (misfit := _misfit(system, data, fitted=False)):
             yield f"{misfit} {_UNITS}, and that the running units are listed too."
@@ -62,83 +60,81 @@ def _misfit(system: System, data: Readings, fitted: bool) -> str:
     if not system.basis.origin_known:
         return ""
     system = draws.take(system, draws.spaced(system.draws, _DRAWS))
-    times, failed, from_readings = _lives(system, data)
-    if not len(times):
+    if (lives := observed_lives(system, data)) is None:
         return ""
-    compare = _by_current_status if system.hidden_failures and not from_readings else _by_kaplan_meier
-    ages, observed, low, high, by_draw = compare(system, times, failed)
+    estimate, lifetime = lives.estimate, life(system)
+    ages = _compared_ages(estimate, lives.has_intervals)
+    observed, by_draw = estimate.at(ages), lifetime.reliability(np.append(estimate.start, ages)).draws
+    by_draw = by_draw[1:] / np.maximum(by_draw[0], 1e-300)
     expected = by_draw.mean(axis=1)
-    least, most = (expected, expected) if fitted else (by_draw.min(axis=1), by_draw.max(axis=1))
     gap = abs(expected - observed)
+    if lives.has_intervals or estimate.last_entry:
+        if (refitted := _refitted(lifetime, lives, ages)) is None:
+            return ""
+        low = high = refitted
+        gap = np.minimum(gap, (expected - refitted) * np.sign(expected - observed))
+    else:
+        low, high = estimate.limits(ages, _TAIL)
+    least, most = (expected, expected) if fitted else (by_draw.min(axis=1), by_draw.max(axis=1))
     # Early failures decide a plan, so there a small gap counts if it doubles them.
     doubled = (gap > 0.01) & (gap > 1 - np.maximum(expected, observed))
     matters = (gap > 0.05) | doubled if fitted else gap > 0.25
     # Units that are read get replaced before they fail, so their record may flatter them.
-    contradicted = matters & ((least > high) | ((most < low) & (not from_readings)))
+    contradicted = matters & ((least > high) | ((most < low) & (not lives.with_readings)))
     if not contradicted.any():
         return ""
     worst = np.argmax(gap * contradicted)
-    digits = int(gap[worst] < 0.05)
-    source = "by the Kaplan–Meier estimate" if compare is _by_kaplan_meier else "among those inspected near that age"
+    digits, since = int(gap[worst] < 0.05), f" from age {figure(estimate.start)}" * bool(estimate.start)
     return (
-        f"{_MISFIT}: it has {expected[worst]:.{digits}%} of units surviving to age {figure(ages[worst])}"
-        f"{' at the stress in service' * bool(system.stress)}, where {observed[worst]:.{digits}%} did, {source}."
+        f"{_MISFIT}: it has {expected[worst]:.{digits}%} of units surviving{since} to age {figure(ages[worst])}"
+        f"{' at the stress in service' * bool(system.stress)}, where {observed[worst]:.{digits}%} did, by the "
+        f"{lives.estimator} estimate."
     )
 
 
-def _by_kaplan_meier(system: System, times: Array, failed: Array) -> tuple[Array, ...]:
-    """Ages, the estimate at each, its confidence limits, and the system's reliability as (age, draw)."""
-    estimate = KaplanMeier.of(times, failed)
-    # Tied failures are probably rounded, so the estimate is only trusted between them.
-    ages = np.union1d(estimate.time[estimate.failures < 2], (estimate.time[1:] + estimate.time[:-1]) / 2)
-    ages = ages if ages.size else estimate.time * 0.75
-    steps = np.flatnonzero(np.diff(estimate.at(ages), prepend=1.0))
+def _compared_ages(estimate: KaplanMeier, has_intervals: bool) -> Array:
+    # Tied failures are probably rounded, so their estimate is only trusted between them.
+    between = np.union1d(estimate.time[estimate.failures < 2], (estimate.time[1:] + estimate.time[:-1]) / 2)
+    ages = estimate.time if has_intervals else between if between.size else (estimate.start + 3 * estimate.time) / 4
+    steps = np.flatnonzero(np.diff(estimate.at(ages), prepend=1.0) < -1e-6)
     picks = [draws.spaced(len(ages), _AGES // 2), steps[draws.spaced(len(steps), _AGES)], np.array([len(ages) - 1])]
-    ages = ages[np.unique(np.concatenate(picks))]
-    return ages, estimate.at(ages), *estimate.limits(ages, _TAIL), life(system).reliability(ages).draws
+    return ages[np.unique(np.concatenate(picks))]
 
 
-def _by_current_status(system: System, times: Array, failed: Array) -> tuple[Array, ...]:
-    """The same where a failure only came by its time: the share found working, in groups of about one age."""
-    order = np.random.default_rng(0).permutation(len(times))  # Ties must not stay sorted by their outcome.
-    order = order[np.argsort(times[order], kind="stable")]
-    groups = [group for count in (2, 4, 8) for group in np.array_split(order, count) if group.size]
-    ages, working, sizes = np.transpose([(np.median(times[g]), 1 - failed[g].mean(), len(g)) for g in groups])
-    lifetime = life(system)
-    by_draw = [lifetime.reliability(times[g[draws.spaced(len(g), _AGES)]]).draws.mean(axis=0) for g in groups]
-    return ages, working, *binomial_limits(working, sizes, _TAIL), np.array(by_draw)
+def _refitted(lifetime: Lifetime, lives: ObservedLives, ages: Array) -> Array | None:
+    """The reliability with the hazard scaled freely in a few bands of age, if a likelihood ratio test asks for that.
 
+    Under late entry or intervals the non-parametric estimate has no simple confidence limits, but this test holds.
+    """
+    failed, exact = np.isfinite(lives.upper), lives.lower == lives.upper
+    grid = np.unique(np.concatenate([lives.entry, lives.lower, lives.upper[failed], ages]))
+    grid = grid[np.union1d(draws.spaced(len(grid), 500), [0, len(grid) - 1])]
+    cumulative_hazard = -np.log(lifetime.reliability(grid).mean.clip(1e-300, 1)) + 1e-9 * grid / grid[-1]
+    ends, weights = (lives.upper[failed], lives.count[failed]) if failed.any() else (lives.lower, lives.count)
+    edges = np.quantile(ends, [0.1, 0.3, 0.5, 0.7, 0.9], weights=weights, method="inverted_cdf")
+    edges = np.unique([grid[0], *edges, grid[-1]])
 
-def _lives(system: System, data: Readings) -> tuple[Array, Array, bool]:
-    """Times that a new unit's life should describe, whether each is a failure, and whether some lives have readings."""
-    read = np.isin(data.life, data.life[np.isfinite(data.value)])
-    if read.any():
-        if system.stress:  # A life with readings may have met many stresses.
-            return np.empty(0), np.empty(0, dtype=bool), True
-        ending = np.isin(data.event, (FAILURE, FAILED_AND_MENDED, REPAIR)) | (np.diff(data.life, append=-1) != 0)
-        rows = np.flatnonzero(ending & data.age_known & (data.age > 0))
-        rows = rows[np.diff(data.life[rows], prepend=-1) != 0]
-        return data.age[rows], np.isin(data.event[rows], (FAILURE, FAILED_AND_MENDED)), True
-    intervals = failure_times.intervals_of(system, data, system.threshold)
-    alike = system.process.stationary and not (system.repair.changes_speed or system.repair.moves_level)
-    if system.units_differ or not system.process.hitting:  # Fast units would give most of the later intervals.
-        intervals = intervals.take(intervals.mode == layout.FROM_ORIGIN)
-    if not (system.stress and system.process.hitting) and (alike or (intervals.mode == layout.FROM_ORIGIN).all()):
-        return intervals.steps.wait, ~data.survived[intervals.steps.row], False
-    # Each takes a quadrature if units differ, and a Volterra equation with no closed form. Both at once are too slow.
-    most = ((0, 200), (1000, 20_000))[system.process.has_passage_law][not system.units_differ]
-    intervals = intervals.take(np.sort(np.random.default_rng(0).permutation(len(intervals.mode))[:most]))
-    return _equivalent_ages(draws.median(system), intervals), ~data.survived[intervals.steps.row], False
+    def hazards(start: Array | float, end: Array) -> Array:
+        """(life, band): the hazard met between two ages."""
+        clipped = (np.clip(np.reshape(age, (-1, 1)), edges[:-1], edges[1:]) for age in (start, end))
+        before, after = (np.interp(age, grid, cumulative_hazard) for age in clipped)
+        return np.maximum(after - before, 0)
 
+    exposure, inexact = lives.count @ hazards(lives.entry, lives.lower), failed & ~exact
+    events = np.bincount(np.searchsorted(edges, lives.upper[exact]) - 1, lives.count[exact], len(edges) - 1)
+    within, count = hazards(lives.lower[inexact], lives.upper[inexact]) + 1e-15, lives.count[inexact]
 
-def _equivalent_ages(system: System, intervals: History) -> Array:
-    """The ages at which a new unit in service has the same chance of having failed: Cox–Snell residuals, as times."""
-    count = len(intervals.mode)
-    if not count:
-        return np.empty(0)
-    apart = replace(intervals, steps=replace(intervals.steps, life=np.arange(count)))
-    logs = failure_times.life_terms(system, apart, np.full(count, hitting.PASSED), type(system.process).hitting)
-    return life(system).quantile(np.clip(np.exp(logs[:, 0]), 1e-12, 1 - 1e-12)).clip(1e-300, 1e300)
+    def deviance(log_factor: Array) -> tuple[float, Array]:
+        factor = np.exp(log_factor)
+        chance = -np.expm1(-within @ factor)
+        score = events + factor * ((count * (1 - chance) / chance) @ within - exposure)
+        return -2 * (events @ log_factor - exposure @ factor + count @ np.log(chance)), -2 * score
+
+    unscaled = np.zeros(len(events))
+    best = minimize(deviance, unscaled, jac=True, bounds=[(-25, 25)] * len(events))
+    if chdtrc(len(events), max(deviance(unscaled)[0] - best.fun, 0)) > 5 * _TAIL:
+        return None
+    return np.exp(-hazards(lives.estimate.start, ages) @ np.exp(best.x))
 
 
 def _too_many(chances: Array) -> bool:
@@ -153,9 +149,10 @@ def _improbable_ages(system: System, data: Readings) -> str:
     if np.isfinite(data.value).any() or data.failures or not system.basis.origin_known:
         return ""
     system = draws.take(system, draws.spaced(system.draws, _DRAWS))
-    if not len(ages := np.sort(_lives(system, data)[0])):
+    if (lives := observed_lives(system, data)) is None:
         return ""
-    ages = ages[draws.spaced(len(ages), _AGES)]
+    quantiles = np.linspace(0, 1, min(len(lives.lower), _AGES) + 2)[1:-1]
+    ages = np.quantile(lives.lower, quantiles, weights=lives.count, method="inverted_cdf")
     if not _too_many(chances := life(system).reliability(ages).mean):
         return ""
     return (
