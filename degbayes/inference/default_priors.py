@@ -2,12 +2,14 @@
 
 import numpy as np
 
+from degbayes.estimate import Array
 from degbayes.inference.likelihood import Likelihood
 from degbayes.model.keys import parameter_of
-from degbayes.model.model import Model, effects_at, keys_of, placeholders, tables
+from degbayes.model.model import Model, effects_at, keys_of, life_law_of, placeholders, tables
+from degbayes.prognosis.likelihood.failure_times import entries, last_working
 from degbayes.system.parameter import WEAK, Scales, no_default
 from degbayes.system.prior import Prior, around
-from degbayes.system.processes import PROCESSES
+from degbayes.system.processes import PROCESSES, hitting
 from degbayes.system.trends import TRENDS
 
 
@@ -16,7 +18,26 @@ def scales_of(likelihood: Likelihood) -> Scales:
     gain, drivers, _ = likelihood.observations.pooled
     covariates = {f"stress.{name}.effect": drivers[:, 3 + at] for at, name in enumerate(likelihood.template.stress)}
     levels = steps.direction * np.concatenate([steps.level, failures.level, failures.before])
-    return Scales(steps, gain, drivers[:, 1], covariates, levels, likelihood.oldest, likelihood.template.resolution)
+    extent = (levels, likelihood.oldest, likelihood.template.resolution)
+    return Scales(steps, gain, drivers[:, 1], covariates, *extent, *_typical_failure(likelihood))
+
+
+def _typical_failure(likelihood: Likelihood) -> tuple[float, float]:
+    """The share comes from the Nelson–Aalen estimate, with inexact failures at their middles."""
+    failures, kinds = likelihood.observations.failure_times, likelihood.observations.kinds
+    count, failed, entry = likelihood.data.count[failures.steps.row], kinds != hitting.SHORT, entries(failures)
+    inexact = failed & (kinds != hitting.DENSITY)
+    time = np.where(inexact, (last_working(failures) + failures.steps.wait) / 2, failures.steps.wait)
+    if not failed.any():
+        return float(time.max(initial=0)) or 1.0, 1 / (2 + float(count.sum()))
+    typical = float(np.quantile(time[failed], 0.5, weights=count[failed], method="inverted_cdf"))
+    early = failed & (time <= typical)
+
+    def before(ages: Array) -> Array:
+        return np.append(0, np.cumsum(count[np.argsort(ages)]))[np.searchsorted(np.sort(ages), time[early])]
+
+    hazard = np.sum(count[early] / np.maximum(before(entry) - before(time), count[early]))
+    return typical, float(np.clip(-np.expm1(-hazard), 1e-12, 0.9))
 
 
 def default_prior(path: str, model: Model, scales: Scales) -> Prior:
@@ -25,6 +46,8 @@ def default_prior(path: str, model: Model, scales: Scales) -> Prior:
     for effect in effects_at(model, placeholders(model, 0.0)):
         if path in effect.settings(keys_of(model)):
             return effect.default_prior(path, scales)
+    if law := life_law_of(model):
+        return law.default_prior(path, scales.typical_failure)
     prefix, table = next((prefix, table) for prefix, table in tables(model).items() if path.startswith(prefix))
     name, trend = path.removeprefix(prefix), TRENDS[table.get("trend", "linear")]
     if name in trend.parameters:

@@ -151,7 +151,7 @@ def fit(
         PyMC graph. ``"mle"`` finds the maximum likelihood, and ignores the priors.
     threshold : float, optional
         The level at which a unit fails. It tells which way wear runs; without it, that is the way the readings move.
-        Failure times need it.
+        Failure times alone need none.
     hidden_failures : bool
         Whether a failure is only known to have come by its time.
     seed : int, optional
@@ -238,7 +238,9 @@ def _maximised(posterior: Posterior, seed: int) -> Fit:
         )
     if not space.size:
         return _evaluated(posterior, 1, seed)
-    if (steps := len(likelihood.observations.pooled[0])) <= space.size:
+    if not (likelihood.steps.counted.size or likelihood.data.failures or len(likelihood.steps.row)):
+        raise DegbayesError(f"{likelihood.data.source}: with no failure the likelihood has no maximum. Sample instead.")
+    if (steps := max(len(likelihood.observations.pooled[0]), likelihood.observations.counts.sum())) <= space.size:
         raise DegbayesError(
             f"{likelihood.data.source}: {steps} steps are too few to find {', '.join(space.priors)} by maximum "
             "likelihood. Add readings, or state priors and sample."

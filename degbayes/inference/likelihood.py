@@ -16,10 +16,11 @@ from degbayes.numerics import draws
 from degbayes.prognosis.filters import layout
 from degbayes.prognosis.filters.driver import filter_for
 from degbayes.prognosis.filters.lattice import lattice
+from degbayes.prognosis.likelihood.failure_times import last_working
 from degbayes.prognosis.likelihood.history import distinct_rows
 from degbayes.prognosis.likelihood.observations import Observations
 from degbayes.system.prior import Prior
-from degbayes.system.processes import Process
+from degbayes.system.processes import Process, hitting
 from degbayes.system.system import System
 
 type Values = Mapping[str, Any]
@@ -106,8 +107,30 @@ class Likelihood:
         distinct, group = distinct_rows(readings.drivers[counted])
         return distinct.T, self.template.process.sums(self.steps.gain[counted], group)
 
+    @cached_property
+    def distinct_failure_times(self) -> tuple[Array, Array]:
+        """A column for each distinct term, and how often each counts. Survival to a late entry counts negatively.
+
+        The rows are the distance, the threshold, whether it starts from a reset, its kind, when the unit last worked,
+        and then `History.drivers`.
+        """
+        observations, tables, weights = self.observations, [], []
+        late = observations.late_entries
+        for sign, part, kind in (
+            (1, observations.failure_times, observations.kinds),
+            (-1, late, np.full(len(late.mode), hitting.SHORT)),
+        ):
+            steps, after = part.steps, last_working(part) * (kind == hitting.BETWEEN)
+            columns = (steps.gain, steps.level, part.mode == layout.FROM_RESET, kind, after, part.drivers)
+            tables.append(np.column_stack(columns))
+            weights.append(sign * self.data.count[steps.row])
+        distinct, group = distinct_rows(np.vstack(tables))
+        return distinct.T, np.bincount(group, np.concatenate(weights))
+
     def process_at(self, values: Values, as_data: AsData = unchanged) -> Process:
         process = self.template.process
+        if not process.has_signal:
+            return draws.unchecked(process, **{name: values[name] for name in process.spellings[0]})
         drift, sigma = process.drift_and_sigma(dict(values))
         trend = {name: values[name] for name in process.clock.parameters}
         return draws.unchecked(
@@ -152,7 +175,7 @@ class Likelihood:
 
     def total(self, values: Values, fineness: float = 1.0) -> Array:
         if not self.independent_gains or self.has_failure_times:
-            return self.by_unit(values, fineness=fineness).sum(axis=0)
+            return self.observations.counts @ self.by_unit(values, fineness=fineness)
         with np.errstate(all="ignore"):
             return self.of_sums(values, *(part[..., None] for part in self.sums), np).sum(axis=0)
 

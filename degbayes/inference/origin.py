@@ -16,7 +16,11 @@ def origin_given(likelihood: Likelihood, values: Values, xp: Any) -> tuple[Any, 
     so units that start far apart widen it without distorting the wear.
     """
     steps, stated = likelihood.steps, likelihood.model.origin
-    if isinstance(stated, float) or (not origin_guessed(likelihood.model) and "origin" in likelihood.settings):
+    if (
+        not len(steps.row)
+        or isinstance(stated, float)
+        or (not origin_guessed(likelihood.model) and "origin" in likelihood.settings)
+    ):
         return None
     first = np.flatnonzero(steps.first & steps.data.age_known[steps.row])
     first = first[:: 1 + first.size // 2000]

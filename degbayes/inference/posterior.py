@@ -15,6 +15,8 @@ from degbayes.inference.mode import LogDensity, Mode, find_modes
 from degbayes.inference.parameter_space import ParameterSpace
 from degbayes.model.model import Model, is_sum, parameters, require_priors
 from degbayes.system.effects.repair_pairs import RepairPairs
+from degbayes.system.lives import LifeLaw
+from degbayes.system.parameter import Scales
 from degbayes.system.prior import Prior
 
 _TERMS_AT_ONCE = 1_000_000
@@ -40,6 +42,8 @@ class Posterior:
     def space(self) -> ParameterSpace:
         """Of the parameters that the likelihood depends on."""
         settings, process = self.likelihood.settings, self.likelihood.template.process
+        if isinstance(process, LifeLaw):
+            return replace(self._space_of(settings), clock_powers={process.time_scale: -1.0}, log_pace=self._log_pace)
         spelt = () if is_sum(self.model) else {name for spelling in process.spellings for name in spelling}
         powers = {name: process.powers(name) for name in self.likelihood.free if name in spelt}
         of_clock = {name: drift + sigma * process.on_clock / 2 for name, (drift, sigma) in powers.items()}
@@ -66,9 +70,13 @@ class Posterior:
         settings = self._other_settings.items()
         return require_priors({path: value for path, value in settings if path not in self.repair_space.priors})
 
+    @cached_property
+    def _scales(self) -> Scales:
+        return scales_of(self.likelihood)
+
     def _space_of(self, settings: dict[str, float | Prior | None]) -> ParameterSpace:
         known = {path: value for path, value in settings.items() if isinstance(value, float)}
-        scales, priors, plausible = scales_of(self.likelihood), {}, {}
+        scales, priors, plausible = self._scales, {}, {}
         for path, stated in settings.items():
             if stated is None:
                 priors[path] = plausible[path] = default_prior(path, self.model, scales)
@@ -86,6 +94,10 @@ class Posterior:
 
     def _log_pace(self, values: Values, xp: Any, as_data: AsData) -> Any:
         drivers = as_data(self._typical_drivers)
+        if isinstance(law := self.likelihood.template.process, LifeLaw):
+            # Its coordinate is the age by which as many fail as did by the typical failure in the data.
+            offset = law.log_quantile_offset(as_data(law.standard_score(self._scales.failed_share)), values)
+            return xp.log(self.likelihood.speed(values, drivers, xp)) - offset
         values = {**values, "drift": 1.0, "sigma": 1.0}
         log_pace = xp.log(self.likelihood.clock(values, drivers, xp, as_data) / drivers[1])
         return log_pace - 0.5 * xp.log1p(values["unit_cv"] ** 2) if "unit_cv" in values else log_pace

@@ -7,13 +7,13 @@ import numpy as np
 from degbayes.checks import REAL, switch
 from degbayes.data.anomalies import refuse_resets
 from degbayes.data.origin import find_direction, find_origin
-from degbayes.data.readings import Readings
+from degbayes.data.readings import Failures, Readings
 from degbayes.data.steps import Steps
 from degbayes.errors import DegbayesError
 from degbayes.inference.likelihood import Likelihood
 from degbayes.inference.posterior import Posterior
 from degbayes.inference.validation import check_factors, check_failures, check_shocks, likelihood_warnings, steady_drift
-from degbayes.model.model import Model, drift_warnings, is_sum, parameters, template
+from degbayes.model.model import Model, drift_warnings, is_sum, life_law_of, parameters, template
 from degbayes.prognosis.likelihood.observations import Observations
 from degbayes.system.prior import Prior
 from degbayes.system.system import no_threshold
@@ -23,6 +23,11 @@ def prepare(
     model: Model, data: Readings, threshold: float | None, hidden_failures: bool = False, falling: bool | None = None
 ) -> Posterior:
     threshold = None if threshold is None else REAL.number("threshold", threshold)
+    hidden_failures = switch("hidden_failures", hidden_failures)
+    if life_law_of(model):
+        return _prepare_life_law(model, data, threshold, hidden_failures)
+    if threshold is None and isinstance(data, Failures) and not (model.origin or "reset" in (model.repair or ())):
+        threshold = 1.0  # With no level named, it only sets the scale of the wear.
     if threshold is None and data.has_failure_table:
         raise no_threshold()
     refuse_resets(data)
@@ -32,9 +37,6 @@ def prepare(
         if origin is None and model.measurement_sd and not Steps.of(data, None, 1.0).counted.size:
             origin, note = True, "No unit has two readings and no origin is given, so the origin is a parameter."
         notes.append(note)
-    notes += [
-        prior.note(path) for path, prior in parameters(model).items() if isinstance(prior, Prior) and prior.note(path)
-    ]
     known, read = origin if isinstance(origin, float) else None, np.isfinite(data.value)
     if known is None and not read.any():
         raise DegbayesError("Failure times alone cannot teach the origin. State it as a number, or leave it out for 0.")
@@ -51,18 +53,40 @@ def prepare(
         known = (origin.low + origin.high) / 2 if isinstance(origin, Prior) else float(earliest)
     system = template(model, falling, known)
     observations = Observations.of(
-        system, data, None if is_sum(model) else threshold, switch("hidden_failures", hidden_failures), model.likelihood
+        system, data, None if is_sum(model) else threshold, hidden_failures, model.likelihood
     )
     likelihood = Likelihood(model, system, observations)
     if steady := steady_drift(likelihood):
         posterior = prepare(steady[0], data, threshold, hidden_failures, falling)
         return replace(posterior, notes=(*notes, steady[1]))
-    for check in (check_failures, _check_process, check_factors, _check_enough):
+    _check_process(likelihood)
+    return _checked(likelihood, threshold, notes, warnings)
+
+
+def _prepare_life_law(model: Model, data: Readings, threshold: float | None, hidden_failures: bool) -> Posterior:
+    if not isinstance(data, Failures):
+        raise DegbayesError(
+            f"{data.source} holds wear readings, but a {model.process} life has no wear signal. Give it the failure "
+            "times alone, or use a process such as gamma."
+        )
+    system, threshold = template(model, False, 0.0), 1.0 if threshold is None or threshold <= 0 else threshold
+    observations = Observations.of(system, data, threshold, hidden_failures, None)
+    return _checked(Likelihood(model, system, observations), threshold, [], ())
+
+
+def _checked(likelihood: Likelihood, threshold: float | None, notes: list[str], warnings: tuple[str, ...]) -> Posterior:
+    for check in (check_failures, check_factors, _check_enough):
         check(likelihood)
+    priors = {path: prior for path, prior in parameters(likelihood.model).items() if isinstance(prior, Prior)}
     return Posterior(
         likelihood,
-        tuple(notes),
-        (*data.warnings, *warnings, *_stress_warnings(likelihood), *likelihood_warnings(likelihood, threshold)),
+        (*notes, *filter(None, (prior.note(path) for path, prior in priors.items()))),
+        (
+            *likelihood.data.warnings,
+            *warnings,
+            *_stress_warnings(likelihood),
+            *likelihood_warnings(likelihood, threshold),
+        ),
     )
 
 
@@ -97,7 +121,7 @@ def _check_enough(likelihood: Likelihood) -> None:
             f"{source}: one unit cannot show how units differ. Add units, state unit_cv as a number or as "
             "{ low = …, high = … }, or remove it."
         )
-    if len(vague) > max(len(life), 2):
+    if len(vague) > max(len(life), likelihood.observations.counts.sum(), 2):
         raise DegbayesError(
             f"{source}: {len(life)} steps or failures are too few to learn {', '.join(vague)}. "
             "Add readings, use a simpler model, or state priors as { low = …, high = … }."

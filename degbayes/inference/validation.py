@@ -18,7 +18,7 @@ from degbayes.system.processes import Process, hitting
 
 def check_failures(likelihood: Likelihood) -> None:
     system, observations, failures = likelihood.template, likelihood.observations, likelihood.observations.failure_times
-    if not len(failures.mode):
+    if not (len(failures.mode) and system.process.has_signal):
         return
     data, repair, process = observations.data, system.repair, system.process
     again, every = failures.mode == layout.FROM_RESET, np.ones(len(failures.mode), dtype=bool)
@@ -42,10 +42,10 @@ def check_failures(likelihood: Likelihood) -> None:
         if wrong.any():
             raise DegbayesError(f"{data.place(failures.steps.row[wrong.argmax()])} has a failure time, {cause}.")
     vague = [name for name in likelihood.free if likelihood.settings[name] is None]
-    if vague and not likelihood.steps.counted.size and (observations.kinds != hitting.SHORT).sum() < 2:
+    if vague and not likelihood.steps.counted.size and data.failures < 2:
         raise DegbayesError(
             f"{data.source}: fewer than two failures cannot teach {' and '.join(vague)}. "
-            "State each as a number or as { low = …, high = … }."
+            'State each as a number or as { low = …, high = … }, or use process = "weibull".'
         )
 
 
@@ -126,6 +126,12 @@ def likelihood_warnings(likelihood: Likelihood, threshold: float | None) -> Iter
     if likelihood.free and not likelihood.steps.counted.size:
         by_default = [name for name in likelihood.free if likelihood.settings[name] is None]
         yield from hidden_failure_warnings(observations.failure_times, observations.kinds, by_default)
+        if likelihood.has_failure_times and data.failures < 2:
+            yield (
+                f"With {'one failure' if data.failures else 'no failure'}, the data only show that lives are not much "
+                "shorter than the ages reached. The priors decide the rest: state what you know of "
+                f"{' and '.join(likelihood.free)}."
+            )
     timed = ends_an_interval(data) & ~(
         (np.diff(data.time, prepend=np.nan) == 0) & (np.diff(data.life, prepend=-1) == 0)
     )
@@ -140,7 +146,10 @@ def likelihood_warnings(likelihood: Likelihood, threshold: float | None) -> Iter
             )
         )
         yield f"The times of failures with no reading are not fitted, {unused} in all, because {cause}."
-    if (observations.failure_times.mode == layout.FROM_RESET).any() and system.repair.reset is None:
+    repeated = (observations.failure_times.mode == layout.FROM_RESET).any()
+    if repeated and not system.process.has_signal:
+        yield "Some units fail more than once, and each failure was taken to leave its unit as good as new."
+    elif repeated and system.repair.reset is None:
         yield "No reset is given under [model.repair], so each repaired failure was taken to return to the origin."
     if dropped := int(
         (

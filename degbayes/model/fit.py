@@ -284,7 +284,8 @@ class Fit:
         if filter_for(system, history) is kalman_speed and observations.likelihood == "exact":
             raise DegbayesError('Latent repair factors leave no pointwise likelihood. Use likelihood="kalman".')
         if checks.choice("by", by, ("unit", "reading")) == "unit":
-            terms, labels = observations.by_unit(system), np.array(self.data.units)[observations.units]
+            terms = observations.counts[:, None] * observations.by_unit(system)
+            labels = np.array(self.data.units)[observations.units]
         elif (
             is_sum(self.model)
             or system.units_differ

@@ -41,6 +41,9 @@ class Scales:
     """All the levels that the data name, in the user's units."""
     oldest: float
     resolution: float
+    typical_failure: float
+    failed_share: float
+    """The median age at failure or, with no failure, the oldest age, and roughly the share that fail by then."""
 
     @cached_property
     def rate(self) -> float:

@@ -3,7 +3,6 @@
 import logging
 from typing import Any
 
-import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
@@ -15,8 +14,6 @@ from degbayes.inference.graph.priors import add_priors
 from degbayes.inference.graph.settings import pytensor_settings
 from degbayes.inference.likelihood import Likelihood, Values
 from degbayes.inference.posterior import Posterior
-from degbayes.prognosis.filters import layout
-from degbayes.prognosis.likelihood.history import distinct_rows
 
 log = logging.getLogger(__name__)
 
@@ -33,7 +30,7 @@ def marginal_model(posterior: Posterior) -> pm.Model:
         values = add_priors(posterior.space, shared)
         if likelihood.independent_gains and likelihood.steps.counted.size:
             pm.Potential("readings", likelihood.of_sums(values, *map(shared, likelihood.sums), pt, shared))
-        elif not likelihood.independent_gains:
+        elif not likelihood.independent_gains and len(likelihood.steps.row):
             pm.Potential("readings", _filtered(likelihood, values))
         if likelihood.has_failure_times:
             pm.Potential("failure_times", _failure_times(likelihood, values))
@@ -63,22 +60,18 @@ def _filtered(likelihood: Likelihood, values: Values) -> Any:
 
 
 def _failure_times(likelihood: Likelihood, values: Values) -> Any:
-    """Equal rows are evaluated once."""
-    observations = likelihood.observations
-    failures = observations.failure_times
-    columns = (failures.steps.gain, failures.steps.level, failures.mode == layout.FROM_RESET, observations.kinds)
-    distinct, group = distinct_rows(np.column_stack([*columns, failures.drivers]))
-    (distance, threshold, after_reset, kind), drivers = map(shared, distinct.T[:4]), shared(distinct.T[4:])
+    table, weight = likelihood.distinct_failure_times
+    (distance, threshold, after_reset, kind, after), drivers = map(shared, table[:5]), shared(table[5:])
     if "repair.reset" in likelihood.free:
-        distance = pt.where(
-            after_reset > 0, threshold - shared(failures.steps.direction) * values["repair.reset"], distance
-        )
-    return shared(np.bincount(group)) * failure_times.log_likelihood(
+        reset = shared(likelihood.steps.direction) * values["repair.reset"]
+        distance = pt.where(after_reset > 0, threshold - reset, distance)
+    return shared(weight) * failure_times.log_likelihood(
         likelihood.process_at(values, shared),
-        observations.law(likelihood.template),
+        likelihood.observations.law(likelihood.template),
         distance=distance,
         speed=likelihood.speed(values, drivers, pt),
         age=drivers[0],
         wait=drivers[1],
         kind=kind,
+        after=after if table[4].any() else None,
     )

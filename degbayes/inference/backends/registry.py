@@ -11,7 +11,6 @@ from degbayes.inference.likelihood import Likelihood
 from degbayes.inference.posterior import Posterior
 from degbayes.model.model import is_sum
 from degbayes.prognosis.filters import gradient
-from degbayes.prognosis.likelihood.history import distinct_rows
 from degbayes.system.processes import hitting
 
 CHEAP = 250.0
@@ -56,16 +55,20 @@ def _has_gradient(likelihood: Likelihood) -> bool:
         return False
     if likelihood.random_factors and observations.likelihood == "laplace":
         return False
-    return likelihood.independent_gains or gradient.applies(template, observations.readings)
+    return not _filtered(likelihood) or gradient.applies(template, observations.readings)
+
+
+def _filtered(likelihood: Likelihood) -> bool:
+    return len(likelihood.steps.row) > 0 and not likelihood.independent_gains
 
 
 def _has_cheap_gradient(likelihood: Likelihood) -> bool:
     template, observations = likelihood.template, likelihood.observations
-    readings, failures = observations.readings, observations.failure_times
-    groups = likelihood.sums[0].shape[1] if likelihood.independent_gains else readings.groups
-    cost = 0.05 * groups + (0 if likelihood.independent_gains else gradient.cost(template, readings))
-    by_quadrature = observations.law(template) is hitting.gamma
-    return cost + len(distinct_rows(failures.drivers)[0]) * (3 if by_quadrature else 0.15) <= CHEAP
+    groups = likelihood.sums[0].shape[1] if likelihood.independent_gains else observations.readings.groups
+    cost = 0.05 * groups + (gradient.cost(template, observations.readings) if _filtered(likelihood) else 0)
+    if likelihood.has_failure_times:
+        cost += len(likelihood.distinct_failure_times[1]) * (3 if observations.law(template) is hitting.gamma else 0.1)
+    return cost <= CHEAP
 
 
 BACKENDS = (

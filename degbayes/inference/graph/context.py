@@ -28,6 +28,7 @@ class Graph:
         self.effects = effects_at(likelihood.model, values)[::-1]
         self.gauge = next((effect for effect in self.effects if isinstance(effect, Gauge)), None)
         self.life_speed: Any = 1.0
+        self.expected_speed: Any = 1.0  # Of each life, before its own unit effect.
 
     def starts_from(self, what: str) -> Array:
         return self.mode == _STARTS[what]

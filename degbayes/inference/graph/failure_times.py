@@ -1,6 +1,7 @@
-"""Failure times in the graph: one entry for each spell, which ends in a failure or with the unit still running."""
+"""Failure times in the graph: one entry for each interval, which ends in a failure or with the unit still running."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,25 +16,36 @@ from degbayes.inference.graph.distributions import draw_passage
 from degbayes.inference.graph.variables import double, observe
 from degbayes.numerics.draws import unchecked
 from degbayes.prognosis.lifetime.passage import passage
+from degbayes.system.lives import LifeLaw
 from degbayes.system.processes import Process, hitting
-
-_PARAMETERS = ("drift", "sigma", "exponent", "offset", "reference_time")
 
 
 def log_likelihood(
-    process: Process, law: hitting.Law, *, distance: Any, speed: Any, age: Any, wait: Any, kind: Any
+    process: Process, law: hitting.Law, *, distance: Any, speed: Any, age: Any, wait: Any, kind: Any, after: Any = None
 ) -> TensorVariable:
-    """Each spell's term. The process's numbers may be tensors. `wait` is a vector, to which the rest broadcast."""
+    """Each interval's term. The process's numbers may be tensors. `wait` is a vector, to which the rest broadcast.
+
+    `after` is needed if any is interval-censored: it is how far into the interval its unit still worked.
+    """
     process = unchecked(process, **{name: double(value) for name, value in _numbers(process).items()})
     distance, speed, age, wait = map(double, (distance, speed, age, wait))
     reachable = pt.where(distance > 0, distance, 1.0)
-    if process.has_passage_law:
+
+    def logs_at(wait: Any) -> tuple[hitting.Logs, Any]:
+        if isinstance(process, LifeLaw):
+            return process.log_terms(speed * wait, pt), pt.log(speed)
+        if not process.has_passage_law:
+            return volterra.passage_logs(process, reachable, speed, age, wait), -pt.log(wait)
         step = process.step(age, wait, xp=pt)
         logs = law(reachable, process.drift * speed * step, process.variance(speed * step, wait), pt)
-        log_pace = pt.log(pt.maximum(process.clock.pace(age + wait, pt) / step, hitting.TINY))
-    else:
-        logs, log_pace = volterra.passage_logs(process, reachable, speed, age, wait), -pt.log(wait)
-    return pt.where(distance > 0, hitting.observed(logs, log_pace, kind, pt), -np.inf)
+        return logs, pt.log(pt.maximum(process.clock.pace(age + wait, pt) / step, hitting.TINY))
+
+    logs, log_pace = logs_at(wait)
+    terms = hitting.observed(logs, log_pace, kind, pt)
+    if after is not None:
+        early = logs_at(pt.where(after > 0, after, wait / 2))[0]
+        terms = pt.where(pt.eq(kind, hitting.BETWEEN), hitting.between(early, logs, pt), terms)
+    return pt.where(distance > 0, terms, -np.inf)
 
 
 def observe_failure_times(
@@ -47,47 +59,71 @@ def observe_failure_times(
     wait: Any,
     kind: Any,
     dims: Any,
+    after: Any = 0.0,
+    entry: Any = 0.0,
+    count: Any = 1,
 ) -> TensorVariable:
     """Add the observed waits to the model in context.
 
-    Draws are censored as the data were: a running unit's is at most its wait, and a hidden failure's at least that.
+    Each term is conditional on survival to its `entry`, and is multiplied by its `count`. Draws are censored as the
+    data were: a running unit's is at most its wait, and that of a failure that was only found then is at least that.
     """
     numbers, limit = _numbers(process), floatX(np.asarray(wait, float))  # PyMC rounds the observed values so.
-    lower, upper = np.where(kind == hitting.PASSED, limit, 0), np.where(kind == hitting.SHORT, limit, np.inf)
-    family = _CensoredPassage(unchecked(process, **dict.fromkeys(numbers, 1.0)), law)
-    return observe(name, "FirstPassage", family, [distance, speed, age, lower, upper, *numbers.values()], wait, dims)
+    found_failed, between = np.isin(kind, (hitting.PASSED, hitting.BETWEEN)), kind == hitting.BETWEEN
+    censoring = [np.where(found_failed, limit, 0), np.where(kind == hitting.SHORT, limit, np.inf), after * between]
+    template = unchecked(process, **dict.fromkeys(numbers, 1.0))
+    family = _CensoredPassage(template, law, bool(np.any(between)), bool(np.any(entry)))
+    label = "FirstPassage" if process.has_signal else type(process).__name__
+    return observe(name, label, family, [distance, speed, age, *censoring, entry, count, *numbers.values()], wait, dims)
 
 
 def _numbers(process: Process) -> dict[str, Any]:
-    return {name: value for name in _PARAMETERS if (value := getattr(process, name)) is not None}
+    names = (*process.spellings[0], *process.clock.parameters, "reference_time")
+    return {name: getattr(process, name) for name in names}
 
 
 @dataclass(frozen=True, eq=False)
 class _CensoredPassage:
     template: Process
     law: hitting.Law
+    has_intervals: bool
+    has_late_entry: bool
 
     def _process(self, numbers: Any) -> Process:
         return unchecked(self.template, **dict(zip(_numbers(self.template), numbers, strict=True)))
 
     def logp(self, wait: Any, *parameters: Any) -> Any:
-        distance, speed, age, lower, upper, *numbers = parameters
-        kind = pt.where(wait >= upper, hitting.SHORT, pt.where(wait <= lower, hitting.PASSED, hitting.DENSITY))
-        spell = {"distance": distance, "speed": speed, "age": age, "wait": wait, "kind": kind}
-        log = log_likelihood(self._process(numbers), self.law, **spell)
-        return pt.where((wait >= lower) & (wait <= upper), log, -np.inf)
+        distance, speed, age, lower, upper, after, entry, count, *numbers = parameters
+        found_failed = pt.where(after > 0, hitting.BETWEEN, hitting.PASSED)
+        kind = pt.where(wait >= upper, hitting.SHORT, pt.where(wait <= lower, found_failed, hitting.DENSITY))
+        term = partial(log_likelihood, self._process(numbers), self.law, distance=distance, speed=speed, age=age)
+        log = term(wait=wait, kind=kind, after=after if self.has_intervals else None)
+        if self.has_late_entry:
+            log -= pt.where(entry > 0, term(wait=pt.where(entry > 0, entry, wait), kind=hitting.SHORT), 0.0)
+        return pt.where((wait >= lower) & (wait <= upper), count * log, -np.inf)
 
     def draw(self, rng: np.random.Generator, shape: tuple[int, ...], *parameters: Any) -> Array:
-        distance, speed, age, lower, upper, *numbers = (np.broadcast_to(x, shape).ravel() for x in parameters)
+        distance, speed, age, lower, upper, _, entry, _, *numbers = (
+            np.broadcast_to(x, shape).ravel() for x in parameters
+        )
         process, reachable = self._process(numbers), np.where(distance > 0, distance, 1.0)
         curves = None if process.has_passage_law else passage(process, reachable, speed, age, step=0.15).curves
 
         def logs_at(wait: Array) -> hitting.Logs:
+            if isinstance(process, LifeLaw):
+                return process.log_terms(speed * wait, np)
             if curves is None:
                 clock = process.step(age, wait, speed)
                 return self.law(reachable, process.drift * clock, process.variance(clock, wait), np)
             score = curves.at_log_time(np.log(wait))[0]
             return None, log_ndtr(score), log_ndtr(-score)
 
-        wait = draw_passage(logs_at, process.wait_for(reachable, speed, age), rng)
+        guess = process.wait_for(reachable, speed, age)
+        reached = np.where(entry > 0, logs_at(np.where(entry > 0, entry, guess))[hitting.SHORT], 0.0)
+
+        def logs_since_entry(wait: Array) -> hitting.Logs:
+            log_survival = np.minimum(logs_at(entry + wait)[hitting.SHORT] - reached, -hitting.TINY)
+            return None, np.log(-np.expm1(log_survival)), log_survival
+
+        wait = entry + draw_passage(logs_since_entry if self.has_late_entry else logs_at, guess, rng)
         return np.clip(np.where(distance > 0, wait, 0.0), lower, upper).reshape(shape)

@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
+from scipy.special import log_softmax
 
 from degbayes.errors import DegbayesError
 from degbayes.inference.graph import readings, state_space
 from degbayes.inference.graph.context import Graph
-from degbayes.inference.graph.failure_times import observe_failure_times
+from degbayes.inference.graph.failure_times import log_likelihood, observe_failure_times
 from degbayes.inference.graph.priors import add_priors
 from degbayes.inference.graph.settings import pytensor_settings
 from degbayes.inference.graph.shocks import observe_shock_gains
@@ -21,6 +22,8 @@ from degbayes.inference.posterior import Posterior
 from degbayes.inference.validation import has_likelihood
 from degbayes.model.model import is_sum
 from degbayes.prognosis.filters import layout
+from degbayes.prognosis.likelihood.failure_times import entries, last_working
+from degbayes.system.processes import hitting
 
 type SpeedFunction = Callable[[pd.DataFrame], Any]
 
@@ -30,8 +33,13 @@ def build_graph(posterior: Posterior, speed: SpeedFunction | None = None, **opti
     likelihood = posterior.likelihood
     if is_sum(posterior.model) and (speed or posterior.model.effects or not has_likelihood(likelihood)):
         raise DegbayesError("This sum has no PyMC model. See the manual for the shock models that have one.")
+    if likelihood.template.units_differ and (likelihood.observations.counts > 1).any():
+        raise DegbayesError(
+            "With unit_cv each unit has a speed of its own in the graph, so a row cannot stand for a count of them. "
+            'Repeat the rows, remove unit_cv, or fit with method="auto".'
+        )
     with pytensor_settings(), pm.Model(coords={"unit": likelihood.data.units}, **options) as model:
-        if not likelihood.template.process.stationary:
+        if likelihood.template.process.has_signal and not likelihood.template.process.stationary:
             pm.Data("reference_time", posterior.model.reference_time)
         values = add_priors(posterior.space) | add_priors(posterior.repair_space)
         values |= add_priors(ParameterSpace({}, posterior.unlearnt, posterior.unlearnt))
@@ -75,6 +83,7 @@ def _add_speeds(graph: Graph, speed: SpeedFunction | None) -> None:
         before, graph.life_speed = graph.life_speed, effect.life_speed(graph, graph.life_speed)
         factor = before if "speed" in graph.model and factor is None else factor
     factor = graph.life_speed if factor is None else factor
+    graph.expected_speed = factor + np.zeros(len(latest))
     if np.ndim(factor):
         pm.Deterministic("speed_factor", factor[latest], dims="unit")
         if "speed" not in graph.model:
@@ -117,4 +126,27 @@ def _add_failure_times(graph: Graph, level: Any) -> None:
         wait=steps.wait,
         kind=likelihood.observations.kinds,
         dims=graph.dims("failure", steps),
+        after=last_working(failures),
+        entry=entries(failures) * (failures.mode == layout.FROM_ORIGIN),
+        count=graph.data.count[steps.row],
     )
+    if likelihood.template.units_differ and len(likelihood.observations.late_entries.mode):
+        _favour_slow_survivors(graph)
+
+
+def _favour_slow_survivors(graph: Graph) -> None:
+    """A unit that was first seen in mid-life is likelier to be slow: its speed's law is weighted by its survival."""
+    likelihood, steps = graph.likelihood, graph.likelihood.observations.late_entries.steps
+    log_variance, scores = pt.log1p(graph.values["unit_cv"] ** 2), np.linspace(-6, 6, 97)[:, None]
+    speed = graph.speed(steps)
+    expected = speed / graph.life_speed[steps.life] * graph.expected_speed[steps.life]
+    speeds = pt.concatenate([speed[None], expected * pt.exp(pt.sqrt(log_variance) * scores - log_variance / 2)])
+    rows = {"distance": steps.gain, "age": steps.start_age, "wait": steps.wait}
+    survival = log_likelihood(
+        likelihood.process_at(graph.values),
+        likelihood.observations.law(likelihood.template),
+        **{name: np.tile(column, len(scores) + 1) for name, column in rows.items()},
+        speed=speeds.ravel(),
+        kind=hitting.SHORT,
+    ).reshape((len(scores) + 1, -1))
+    pm.Potential("late_entry", survival[0] - pt.logsumexp(survival[1:] + log_softmax(-(scores**2) / 2), axis=0))

@@ -15,11 +15,12 @@ from degbayes.inference.posterior import Posterior
 from degbayes.inference.preparation import prepare
 from degbayes.inference.selection.leave_one_out import LeaveOneOut, some_units
 from degbayes.model.model import Model, describe, stated
+from degbayes.system.lives import LIFE_LAWS
 from degbayes.system.processes import PROCESSES
 from degbayes.work import Workers, spread
 
 SCREENED = 1200
-"""About the most readings that candidates are compared on."""
+"""About the most readings that candidates are compared on. Five times as many failure times are."""
 
 _HOPELESS = 12.0  # In elpd.
 
@@ -36,11 +37,16 @@ class Candidate:
 
     @property
     def elpd(self) -> float:
-        return float(self.held_out.elpd.sum()) if self.held_out else -np.inf
+        return float(self.held_out.counts @ self.held_out.elpd) if self.held_out else -np.inf
 
     @property
     def name(self) -> str:
         return describe(self.keys)
+
+    @property
+    def family(self) -> str:
+        """What most decides its lives beyond the data: a life law, or else the trend."""
+        return self.keys["process" if self.keys["process"] in LIFE_LAWS else "trend"]
 
     @property
     def form(self) -> tuple[str, bool, bool]:
@@ -52,16 +58,21 @@ def _options(model: Model, data: Readings) -> Iterator[dict[str, Any]]:
     processes = (
         [name for name, kind in PROCESSES.items() if kind.diffuse] if model.process == "auto" else [model.process]
     )
+    of_failures = isinstance(data, Failures)
+    for law in LIFE_LAWS if of_failures and model.process == "auto" else {model.process} & set(LIFE_LAWS):
+        yield {"trend": "linear", "unit_cv": False, "measurement_sd": False} | stated(model) | {"process": law}
+    processes = [name for name in processes if name not in LIFE_LAWS]
     trends = [model.trend] if model.trend else ["linear", "power", "exponential"]
     effects = [[False, True] if value is None else [value] for value in (model.measurement_sd, model.unit_cv)]
-    if isinstance(data, Failures):  # They say little of the path, so only the process is varied.
-        trends, effects = trends[:1], [values[:1] for values in effects]
+    if of_failures:  # They cannot tell these effects from the process's own scatter.
+        effects = [values[:1] for values in effects]
     for gauge, unit, trend, process in product(effects[0], effects[1], trends, processes):
         keys = stated(model) | {"process": process, "trend": trend, "unit_cv": unit, "measurement_sd": gauge}
         if PROCESSES[process].monotone:
             yield {key: value for key, value in keys.items() if key != "diffusion"}
             continue
-        yield keys
+        if not (of_failures and trend != "linear" and model.diffusion is None):  # That has no closed form.
+            yield keys
         if (trend != "linear" or unit or model.stress) and model.diffusion is None:
             yield keys | {"diffusion": "trend"}
 
@@ -85,7 +96,9 @@ def tried(
         done += [replace(candidate, reason=reason) for candidate, reason in reasons.items() if reason]
         wave = _next_wave(waiting := [c for c in waiting if not reasons.get(c)], done)
         # Only the units that they are screened on travel to the workers.
-        posteriors = [some_units(c.posterior, SCREENED) for c in wave if c.posterior]
+        posteriors = [
+            some_units(c.posterior, SCREENED * (1 + 4 * isinstance(data, Failures))) for c in wave if c.posterior
+        ]
         scores = spread(
             partial(_validated, seed=seed), [(c.keys, p) for c, p in zip(wave, posteriors, strict=True)], executor
         )

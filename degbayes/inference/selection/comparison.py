@@ -17,6 +17,7 @@ from degbayes.inference.posterior import Posterior
 from degbayes.inference.selection.candidates import Candidate, tried
 from degbayes.inference.selection.leave_one_out import LeaveOneOut
 from degbayes.model.model import Model, checked_model, is_sum
+from degbayes.system.lives import LIFE_LAWS
 from degbayes.work import Workers
 
 _TIE = 2.0  # In elpd.
@@ -33,13 +34,18 @@ class Ranked:
     def elpd(self) -> float:
         return self.candidate.elpd
 
+    @property
+    def kind(self) -> tuple[str, bool]:
+        """What changes a plan most: the family, and whether units differ."""
+        return self.candidate.family, self.candidate.form[1]
+
     def behind(self, other: "Ranked") -> tuple[float, float]:
         """The gap in elpd, and its standard error."""
-        return other.elpd - self.elpd, _standard_error(other.held_out.elpd - self.held_out.elpd)
+        return other.elpd - self.elpd, _standard_error(other.held_out.elpd - self.held_out.elpd, self.held_out.counts)
 
 
-def _standard_error(terms: Array) -> float:
-    return float(np.sqrt(len(terms)) * terms.std(ddof=1)) if len(terms) > 1 else np.nan
+def _standard_error(terms: Array, counts: Array) -> float:
+    return float(np.sqrt(counts.sum() * np.cov(terms, fweights=counts))) if counts.sum() > 1 else np.nan
 
 
 class Comparison:
@@ -59,35 +65,46 @@ class Comparison:
         usable = (Ranked(c, c.posterior, c.held_out) for c in self._all if c.posterior and c.held_out and not c.reason)
         self.ranked = sorted(usable, key=lambda entry: -entry.elpd)
         if not self.ranked:
-            raise DegbayesError(self._all[0].reason)
+            raise DegbayesError(next((c for c in self._all if c.family not in LIFE_LAWS), self._all[0]).reason)
 
     @cached_property
     def chosen(self) -> Ranked:
-        """The simplest of those that tie with the best. A unit effect stays unless the readings speak against it."""
+        """The simplest of those that tie with the best. A unit effect stays unless the readings speak against it.
+
+        So does the Weibull law: a few early failures suit any law, and the others promise far longer lives beyond them.
+        """
         ties = [entry for entry in self.ranked if self.ranked[0].elpd - entry.elpd < _TIE]
-        return min(ties, key=lambda entry: (not entry.candidate.form[1], len(entry.posterior.likelihood.free)))
+        return min(
+            ties,
+            key=lambda entry: (
+                not entry.candidate.form[1],
+                entry.candidate.family != "weibull",
+                len(entry.posterior.likelihood.free),
+            ),
+        )
 
     @cached_property
     def weights(self) -> Array:
         """Pseudo Bayesian model averaging, with a Bayesian bootstrap over the units."""
         terms = np.array([entry.held_out.elpd for entry in self.ranked])
-        shares = np.random.default_rng(self._seed).dirichlet(np.ones(terms.shape[1]), 2000).T
-        return softmax(terms.shape[1] * terms @ shares, axis=0).mean(axis=1)
+        counts = self.ranked[0].held_out.counts
+        shares = np.random.default_rng(self._seed).dirichlet(counts, 2000).T
+        return softmax(counts.sum() * terms @ shares, axis=0).mean(axis=1)
 
     @property
     def rivals(self) -> dict[Ranked, float]:
         """With their weights in remaining lives. Trends part ways beyond the readings, so those are averaged over."""
-        shares, leaders = dict[str, float](), {self.chosen.candidate.form[0]: self.chosen}
+        shares, leaders = dict[str, float](), {self.chosen.candidate.family: self.chosen}
         for entry, weight in zip(self.ranked, self.weights.tolist(), strict=True):
             if entry.candidate.form[1] or not self.chosen.candidate.form[1]:
-                shares[entry.candidate.form[0]] = shares.get(entry.candidate.form[0], 0.0) + weight
-                leaders.setdefault(entry.candidate.form[0], entry)
+                shares[entry.candidate.family] = shares.get(entry.candidate.family, 0.0) + weight
+                leaders.setdefault(entry.candidate.family, entry)
         kept = {
             r: shares[t] for t, r in leaders.items() if r is self.chosen or shares[t] > _SLIGHT * sum(shares.values())
         }
         averaged = {entry: share / sum(kept.values()) for entry, share in kept.items() if entry is not self.chosen}
-        forms = {entry.candidate.form[:2] for entry in averaged}
-        return averaged | {entry: 0.0 for entry in self._close if entry.candidate.form[:2] not in forms}
+        forms = {entry.kind for entry in averaged}
+        return averaged | {entry: 0.0 for entry in self._close if entry.kind not in forms}
 
     @property
     def _close(self) -> list[Ranked]:
@@ -98,14 +115,12 @@ class Comparison:
             for r in self.ranked
             if r is not chosen and r.behind(chosen)[0] < np.clip(np.nan_to_num(2 * r.behind(chosen)[1]), _TIE, 2 * _TIE)
         ]
-        by_form = {
-            r.candidate.form[:2]: r for r in reversed(close) if r.candidate.form[:2] != chosen.candidate.form[:2]
-        }
+        by_form = {r.kind: r for r in reversed(close) if r.kind != chosen.kind}
         return (sorted(by_form.values(), key=lambda entry: -entry.elpd) or close[:1])[:2]
 
     @property
     def verdict(self) -> str:
-        chosen, units = self.chosen, len(self.chosen.held_out.units)
+        chosen, units = self.chosen, int(self.chosen.held_out.counts.sum())
         how = "predicts held-out units" if units > 1 else "explains the one unit's readings"
         why = "best" if chosen is self.ranked[0] else "about as well as the best, and is the simplest that does"
         if chosen.candidate.form[1] and not all(
@@ -122,14 +137,14 @@ class Comparison:
                 margin = "" if np.isnan(error) else f" ± {error:.1f}"
                 side = "behind" if gap > 0 else "ahead"
                 messages.append(f"The best with {label} is {abs(gap):.1f}{margin} {side} in log score.")
-        if units < len(chosen.posterior.likelihood.observations.units):
+        if units < chosen.posterior.likelihood.observations.counts.sum():
             messages.append(f"They were compared on {units} of the units.")
         return " ".join(messages)
 
     @property
     def warnings(self) -> list[str]:
         messages = []
-        if len(self.chosen.held_out.units) < 5:
+        if self.chosen.held_out.counts.sum() < 5:
             messages.append(
                 "With fewer than 5 units, the choice of model is uncertain, and so is how much units differ. "
                 "State process, trend and unit_cv if you know them."
@@ -142,7 +157,11 @@ class Comparison:
     def rows(self) -> list[dict[str, Any]]:
         ranked = [
             _form(entry.candidate)
-            | {"elpd": entry.elpd, "se": _standard_error(entry.held_out.elpd), "weight": float(weight)}
+            | {
+                "elpd": entry.elpd,
+                "se": _standard_error(entry.held_out.elpd, entry.held_out.counts),
+                "weight": float(weight),
+            }
             | dict(zip(("behind", "behind_se"), entry.behind(self.ranked[0]), strict=True))
             | {"chosen": entry is self.chosen, "reason": ""}
             for entry, weight in zip(self.ranked, self.weights, strict=True)

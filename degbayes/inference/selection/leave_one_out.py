@@ -19,7 +19,7 @@ _ENOUGH = 40  # Effective draws. They give a unit's elpd to about 0.15.
 
 
 class LeaveOneOut:
-    """Index −1 stands for leaving no unit out."""
+    """Index −1 stands for leaving no unit out. Of a row with a count, one unit is left out."""
 
     def __init__(self, posterior: Posterior, seed: int) -> None:
         self.posterior, self.units, steps = (
@@ -27,13 +27,16 @@ class LeaveOneOut:
             posterior.likelihood.observations.units,
             posterior.likelihood.steps,
         )
+        self.counts = posterior.likelihood.observations.counts
         # Every model must be scored on the same readings, and one with an exact gauge cannot score a life's start.
         given = steps.first & (
             (steps.wait == 0) | (not isinstance(posterior.model.origin, float) and not steps.first.all())
         )
         starts = np.isin(np.arange(len(steps.data)), steps.row[given])
         self._starts = (
-            None if posterior.likelihood.template.reads_exactly else posterior.likelihood.observations.of_rows(starts)
+            None
+            if posterior.likelihood.template.reads_exactly or not len(steps.row)
+            else posterior.likelihood.observations.of_rows(starts)
         )
         self._pool = Pool(self._targets, np.random.default_rng(seed))
         if not posterior.likelihood.free:
@@ -55,7 +58,7 @@ class LeaveOneOut:
         """Each unit's log likelihood, and the log posterior."""
         posterior, values = self.posterior, self.posterior.space.values(points)
         terms = posterior.likelihood.by_unit(values)
-        whole = posterior.space.log_prior(points) + terms.sum(axis=0)
+        whole = posterior.space.log_prior(points) + self.counts @ terms
         if self._starts:
             with np.errstate(invalid="ignore"):
                 terms[np.searchsorted(self.units, self._starts.units)] -= posterior.likelihood.by_unit(

@@ -17,6 +17,7 @@ from degbayes.prognosis.filters import layout
 from degbayes.prognosis.lifetime.passage import passage
 from degbayes.prognosis.likelihood.history import History, distinct_rows
 from degbayes.system.effects.sampled_speeds import SampledSpeeds
+from degbayes.system.lives import LifeLaw
 from degbayes.system.processes import hitting
 from degbayes.system.system import System
 
@@ -56,20 +57,32 @@ def intervals_of(system: System, data: Readings, threshold: float | None) -> His
     return History.with_modes(system, steps.take(kept), mode[kept])
 
 
+def entries(intervals: History) -> Array:
+    """How far into each interval its unit was first seen. Its term is divided by the chance of getting that far."""
+    return np.maximum(intervals.steps.data.entry[intervals.steps.row] - intervals.steps.start_age, 0)
+
+
+def last_working(intervals: History) -> Array:
+    """How far into each interval its unit was last known to work, if its failure's time is not known."""
+    return np.fmax(intervals.steps.data.after[intervals.steps.row] - intervals.steps.start_age, entries(intervals))
+
+
 def kinds(intervals: History, hidden_failures: bool) -> Array:
     """What each interval observed. A hidden failure is only known to have come by then."""
-    failure = hitting.PASSED if hidden_failures else hitting.DENSITY
-    return np.where(intervals.steps.data.survived[intervals.steps.row], hitting.SHORT, failure)
+    data, row = intervals.steps.data, intervals.steps.row
+    inexact = np.where(last_working(intervals) > 0, hitting.BETWEEN, hitting.PASSED)
+    failure = np.where(hidden_failures | np.isfinite(data.after[row]), inexact, hitting.DENSITY)
+    return np.where(data.survived[row], hitting.SHORT, failure)
 
 
 def hidden_failure_warnings(intervals: History, kind: Array, by_default: Sequence[str]) -> list[str]:
     """For a fit with no readings to learn from. `by_default` names the parameters that have no stated prior."""
     wait, source = intervals.steps.wait, intervals.steps.data.source
     failed, running = wait[kind == hitting.PASSED], wait[kind == hitting.SHORT]
-    if not failed.size:
+    if not failed.size or np.isin(kind, (hitting.DENSITY, hitting.BETWEEN)).any():
         return []
     remedy = "Add the units that were found running, or drop hidden_failures if these are the times of the failures."
-    cause = "With hidden_failures, a failure is only known to have come by its time"
+    cause = "Each failure is only known to have come by its time (it is left-censored, or hidden_failures is set)"
     if running.size:
         if failed.min() < running.max() or np.ptp(intervals.drivers[:, 2:], axis=0).any():
             return []
@@ -99,15 +112,36 @@ def interval_terms(
     system: System, intervals: History, kind: Array, law: hitting.Law, speed: Draws, distance: Array
 ) -> Array:
     """The log likelihood of each interval at a known speed. Arrays are (..., interval, draw)."""
+    reachable, kind = np.where(distance > 0, distance, 1.0), kind[:, None]
+    logs = _logs(system, intervals, law, speed, reachable)
+    terms = hitting.observed(logs, 0.0, kind, np)
+    if (inside := kind == hitting.BETWEEN).any():
+        earlier = intervals.until(np.where(inside[:, 0], last_working(intervals), intervals.steps.wait))
+        terms = np.where(inside, hitting.between(_logs(system, earlier, law, speed, reachable), logs, np), terms)
+    return np.where(distance > 0, terms, -np.inf)
+
+
+def _logs(system: System, intervals: History, law: hitting.Law, speed: Draws, distance: Array) -> hitting.Logs:
+    """The log density in time, the log cdf and the log survival at the end of each interval."""
     process, wait, age = system.process, intervals.steps.wait[:, None], intervals.steps.start_age[:, None]
-    clock, reachable = speed * intervals.clocks(system), np.where(distance > 0, distance, 1.0)
-    step = process.step(age, wait)
-    if process.has_passage_law:
-        moments = np.broadcast_arrays(reachable, process.drift * clock, process.variance(clock, wait))
-        logs, log_pace = law(moments[0], moments[1], moments[2], np), np.log(process.clock.pace(age + wait) / step)
+    clock, step = speed * intervals.clocks(system), process.step(age, wait)
+    if isinstance(process, LifeLaw):
+        logs, pace = process.log_terms(clock, np), clock / wait
+    elif process.has_passage_law:
+        moments = np.broadcast_arrays(distance, process.drift * clock, process.variance(clock, wait))
+        logs, pace = law(moments[0], moments[1], moments[2], np), process.clock.pace(age + wait) / step
     else:
-        logs, log_pace = _by_volterra(system, intervals, reachable, clock / step), -np.log(wait)
-    return np.where(distance > 0, hitting.observed(logs, log_pace, kind[:, None], np), -np.inf)
+        logs, pace = _by_volterra(system, intervals, distance, clock / step), 1 / wait
+    return logs[0] + np.log(pace), logs[1], logs[2]
+
+
+def alike(intervals: History, kind: Array) -> tuple[Array, Array]:
+    """One interval of each set that have the same term at a known speed, and each interval's set."""
+    earlier = last_working(intervals) * (kind == hitting.BETWEEN)
+    group = distinct_rows(np.column_stack([intervals.drivers, intervals.mode, intervals.steps.before, kind, earlier]))[
+        1
+    ]
+    return np.unique(group, return_index=True)[1], group
 
 
 def _by_volterra(system: System, intervals: History, distance: Array, speed: Array) -> hitting.Logs:
@@ -134,7 +168,9 @@ def life_terms(system: System, intervals: History, kind: Array, law: hitting.Law
         terms = np.add.reduceat(interval_terms(system, intervals, kind, law, speeds[:, None], distance), firsts, axis=1)
         return logsumexp(terms, axis=0, b=weights[:, None, None])
     if not speed_law.varies:
-        return np.add.reduceat(interval_terms(system, intervals, kind, law, 1.0, distance), firsts)
+        some, group = alike(intervals, kind)
+        terms = interval_terms(system, intervals.take(some), kind[some], law, 1.0, distance[some])
+        return np.add.reduceat(terms[group], firsts)
     # The likelihood peaks, or steps, where the mean wear covers the distance. Nodes crowd there.
     process, clock = system.process, intervals.clocks(system)
     parts = np.broadcast_arrays(

@@ -53,6 +53,11 @@ class History:
         """Whole lives, or their beginnings."""
         return replace(self, steps=self.steps.take(kept), mode=self.mode[kept], drivers=self.drivers[kept])
 
+    def until(self, wait: Array) -> Self:
+        """The same steps, cut short or drawn out to these waits."""
+        drivers = np.column_stack([self.drivers[:, 0], wait, self.drivers[:, 2:]])
+        return replace(self, steps=replace(self.steps, wait=wait), drivers=drivers)
+
     @cached_property
     def edges(self) -> Array:
         """Where each life's steps begin, and the last one's end."""

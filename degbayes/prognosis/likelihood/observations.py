@@ -21,7 +21,7 @@ from degbayes.system.processes import hitting
 from degbayes.system.system import System
 
 _PARTICLES = 64
-_FAILURES_AT_ONCE = 40_000
+_FAILURES_AT_ONCE = 100_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +55,18 @@ class Observations:
         return np.union1d(self.readings.unit, self.failure_times.unit)
 
     @cached_property
+    def counts(self) -> Array:
+        """How many identical units each of `units` stands for."""
+        return self.data.count[np.searchsorted(self.data.unit, self.units)]
+
+    @cached_property
+    def late_entries(self) -> History:
+        """The intervals that their units had to survive, to be in the data at all."""
+        entry = failure_times.entries(self.failure_times)
+        late = (entry > 0) & (self.failure_times.mode == layout.FROM_ORIGIN)
+        return self.failure_times.take(late).until(entry[late])
+
+    @cached_property
     def kinds(self) -> Array:
         return failure_times.kinds(self.failure_times, self.hidden_failures)
 
@@ -73,7 +85,7 @@ class Observations:
         return hitting.birnbaum_saunders if self.likelihood == "birnbaum_saunders" else type(system.process).hitting
 
     def by_unit(self, system: System, fineness: float = 1.0) -> Array:
-        """The log likelihood, as (unit, draw). A `fineness` of 0 gives a quick approximation."""
+        """The log likelihood, as (unit, draw), not yet times `counts`. A `fineness` of 0 is a quick approximation."""
         total, history = np.zeros((len(self.units), system.draws)), self.readings
         if isinstance(system.process, Sum):
             units = self.data.unit[history.steps.row[history.steps.counted]]
@@ -83,12 +95,15 @@ class Observations:
             terms = laplace(system, history) if by_laplace else life_log_likelihood(system, history, fineness)
             np.add.at(total, np.searchsorted(self.units, history.unit), terms)
         follows, nodes = self.failure_times.mode == layout.FROM_LAST, 1 if system.plain else _PARTICLES
-        at_once = 1 + _FAILURES_AT_ONCE // (nodes * len(follows) + 1)
-        for kept, terms_of in ((~follows, failure_times.life_terms), (follows, self._after_readings)):
-            failures = self.failure_times.take(kept)
-            for start in range(0, system.draws if kept.any() else 0, at_once):
+        at_once, late = 1 + _FAILURES_AT_ONCE // (nodes * len(follows) + 1), self.late_entries
+        for failures, kinds, terms_of, sign in (
+            (self.failure_times.take(~follows), self.kinds[~follows], failure_times.life_terms, 1),
+            (self.failure_times.take(follows), self.kinds[follows], self._after_readings, 1),
+            (late, np.full(len(late.mode), hitting.SHORT), failure_times.life_terms, -1),
+        ):
+            for start in range(0, system.draws if len(kinds) else 0, at_once):
                 at = slice(start, start + at_once)
-                terms = terms_of(draws.take(system, at), failures, self.kinds[kept], self.law(system))
+                terms = sign * terms_of(draws.take(system, at), failures, kinds, self.law(system))
                 np.add.at(total[:, at], np.searchsorted(self.units, failures.unit), terms)
         return total
 

@@ -34,6 +34,8 @@ class LifeLaw(Process):
     """Its name within a sentence."""
     time_scale: ClassVar[str]
     """The name of the parameter that is a time, and so is divided by a stress's factor."""
+    default_spread: ClassVar[Prior]
+    """The default prior of the other parameter."""
     failure_age: ClassVar[Kernel]
 
     def __post_init__(self) -> None:
@@ -49,15 +51,22 @@ class LifeLaw(Process):
 
     @classmethod
     def default_prior(cls, name: str, typical_life: float) -> Prior:
-        return around(typical_life, WEAK) if name == cls.time_scale else around(1.0, 0.8)
+        """That of the time scale is for the quantile of the life that the data show best, near `typical_life`."""
+        return around(typical_life, WEAK) if name == cls.time_scale else cls.default_spread
 
     @abstractmethod
     def log_terms(self, time: Any, xp: Any) -> Logs:
         """The log density, cdf and survival, finite far in both tails. `xp` is NumPy or PyTensor."""
 
+    @staticmethod
     @abstractmethod
-    def distribution(self, pm: Any) -> Any:  # type: ignore[override]
-        """The same law, as a distribution of the PyMC module `pm`."""
+    def standard_score(chance: float) -> float:
+        """The quantile of the standardised log life."""
+
+    @staticmethod
+    @abstractmethod
+    def log_quantile_offset(score: Any, values: Any) -> Any:
+        """The logarithm of the life at that score, over the time scale. `values` are the parameters, or tensors."""
 
     def tails(self, exposure: Draws, wait: Draws) -> tuple[Array, Array]:
         """The chances that a unit which still works does, and does not, fail within a wait."""

@@ -5,10 +5,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtri
 
 from degbayes.estimate import Draws
 from degbayes.numerics import streams
 from degbayes.system.lives.base import LifeLaw, failure_age_kernel, finite_log
+from degbayes.system.prior import Prior
 from degbayes.system.processes.hitting import Logs, wald_log_tails
 
 
@@ -43,6 +45,7 @@ class Lognormal(LifeLaw):
 
     title, time_scale, failure_age = "lognormal", "median", _failure_age
     spellings = (("median", "log_sd"),)
+    default_spread = Prior(0.15, 4.0)
 
     def log_terms(self, time: Any, xp: Any) -> Logs:
         log_time = finite_log(time, xp)
@@ -50,5 +53,10 @@ class Lognormal(LifeLaw):
         log_density = -(score**2) / 2 - log_time - xp.log(self.log_sd * np.sqrt(2 * np.pi))
         return log_density, *wald_log_tails(score, 0.0, xp)
 
-    def distribution(self, pm: Any) -> Any:  # type: ignore[override]
-        return pm.LogNormal.dist(pm.math.log(self.median), self.log_sd)
+    @staticmethod
+    def standard_score(chance: float) -> float:
+        return float(ndtri(chance))
+
+    @staticmethod
+    def log_quantile_offset(score: Any, values: Any) -> Any:
+        return score * values["log_sd"]

@@ -7,6 +7,7 @@ import numpy as np
 
 from degbayes.estimate import Draws
 from degbayes.system.lives.base import LifeLaw, failure_age_kernel, finite_log
+from degbayes.system.prior import Prior
 from degbayes.system.processes.hitting import Logs
 
 _LARGEST = 200.0  # Past this logarithm the cumulative hazard goes on straight, so that it cannot overflow.
@@ -40,6 +41,7 @@ class Weibull(LifeLaw):
 
     title, time_scale, failure_age = "Weibull", "scale", _failure_age
     spellings = (("shape", "scale"),)
+    default_spread = Prior(0.3, 8.0)  # The hazard may fall, stay flat or rise.
 
     def log_terms(self, time: Any, xp: Any) -> Logs:
         log_time = finite_log(time, xp)
@@ -48,5 +50,10 @@ class Weibull(LifeLaw):
         log_cdf = xp.where(power < -35, power, xp.log(-xp.expm1(-xp.exp(xp.clip(power, -36, 6)))))
         return xp.log(self.shape) - log_time + power - cumulative_hazard, log_cdf, -cumulative_hazard
 
-    def distribution(self, pm: Any) -> Any:  # type: ignore[override]
-        return pm.Weibull.dist(alpha=self.shape, beta=self.scale)
+    @staticmethod
+    def standard_score(chance: float) -> float:
+        return float(np.log(-np.log1p(-chance)))
+
+    @staticmethod
+    def log_quantile_offset(score: Any, values: Any) -> Any:
+        return score / values["shape"]

@@ -15,8 +15,9 @@ from degbayes.numerics.quadrature import legendre
 type Logs = tuple[Any, Any, Any]
 type Law = Callable[[Any, Any, Any, Any], Logs]
 
-DENSITY, PASSED, SHORT = range(3)
-"""An exact failure time, a left-censored one and a right-censored one: they index the log density, cdf and survival."""
+DENSITY, PASSED, SHORT, BETWEEN = range(4)
+"""An exact failure time, a left-censored one and a right-censored one: they index the log density, cdf and survival.
+The last is an interval-censored one."""
 
 _LOG_ROOT_TWO_PI = float(np.log(2 * np.pi) / 2)
 _DEPTH = 36.0
@@ -106,6 +107,13 @@ def observed(logs: Logs, log_pace: Any, kind: Any, xp: Any) -> Any:
     if isinstance(kind, int):
         return logs[kind] + log_pace if kind == DENSITY else logs[kind]
     return xp.where(kind < PASSED, logs[DENSITY] + log_pace, xp.where(kind < SHORT, logs[PASSED], logs[SHORT]))
+
+
+def between(early: Logs, late: Logs, xp: Any) -> Any:
+    """The log chance of a passage between two times, from whichever tail is the smaller."""
+    in_lower_tail = late[PASSED] < early[SHORT]
+    larger, smaller = (xp.where(in_lower_tail, a[PASSED], b[SHORT]) for a, b in ((late, early), (early, late)))
+    return larger + xp.log(-xp.expm1(xp.minimum(smaller - larger, -1e-14)))
 
 
 def birnbaum_saunders_error(exact: Law, spread: Any) -> Any:
