@@ -67,8 +67,25 @@ def pumps(seed: int, units: int) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["Pump", "Installed", "Date", "Wall thickness (mm)", "Event"])
 
 
+def bearings(seed: int) -> pd.DataFrame:
+    """Lives are Weibull, with shape 2.6 and scale 14 years. Batches went in each half-year for 16 years.
+
+    The records began 6 years ago, so the bearings that failed before then are missing.
+    """
+    generator, rows = np.random.default_rng(seed), []
+    for age in np.arange(0.5, 16.5, 0.5):
+        entry, lives = max(age - 6, 0), 14 * generator.weibull(2.6, generator.integers(8, 25))
+        lives = lives[lives > entry]
+        rows += [
+            (entry, np.ceil(20 * life) / 20, "failed") if life < age else (entry, age, "running") for life in lives
+        ]
+    table = pd.DataFrame(rows, columns=["Entry age", "Age (years)", "Status"])
+    return table.groupby(list(table)).size().reset_index(name="Quantity")
+
+
 if __name__ == "__main__":
     folder = Path(__file__).parents[1] / "data"
     maintained(1, 8, 12, 0.12).drop(columns="speed").to_csv(folder / "simulated-maintained.csv", index=False)
     repeated_failures(1, 10, 22.0).to_csv(folder / "simulated-failures.csv", index=False)
+    bearings(1).to_csv(folder / "simulated-bearings.csv", index=False)
     pumps(1, 120).to_csv(folder / "simulated-pumps.csv", index=False)

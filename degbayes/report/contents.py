@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from degbayes.data.readings import Readings
+from degbayes.data.readings import Failures, Readings
 from degbayes.inference.diagnostics.backtest import Check
 from degbayes.model.fit import Fit
 from degbayes.report.objects import Object
@@ -33,3 +33,8 @@ class Contents:
     @property
     def system(self) -> System:
         return self.case.system
+
+    @property
+    def has_readings(self) -> bool:
+        """Whether the plan is about wear that is read, or could be."""
+        return self.system.process.has_signal and not isinstance(self.data, Failures)

@@ -11,7 +11,6 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib.figure import Figure
 
-from degbayes.data.readings import Failures
 from degbayes.errors import DegbayesError
 from degbayes.report import plots
 from degbayes.report.contents import Contents
@@ -68,9 +67,9 @@ def of_the_fleet(plan: Contents) -> Wanted:
         )
 
 
-def of_the_wear(plan: Contents) -> Wanted:
+def of_the_life(plan: Contents) -> Wanted:
     system, data, best, case = plan.system, plan.data, plan.optimum, plan.case
-    if data is not None and not isinstance(data, Failures):
+    if data is not None and plan.has_readings:
         stressed = " The band is for the stress in service." * bool(system.stress)
         caption = f"Nine in ten new units should stay inside the band. A unit fails at the threshold.{stressed}"
         yield "How units wear", caption, partial(plots.readings, data, system)
@@ -78,15 +77,16 @@ def of_the_wear(plan: Contents) -> Wanted:
             name = working.nsmallest(1, "rank")["unit"].iloc[0]
             caption = "The diamond marks its median time of failure, and the bar holds nine chances in ten."
             yield ("The working unit most at risk", caption, partial(plots.unit, system, data, name))
+    if data is not None and data.has_failure_table:
+        carried = " The model has carried each failure to the stress in service." * bool(system.stress)
+        caption = "The points should follow the curve. A Weibull life is a straight line, with its shape as the slope."
+        yield "Probability plot", caption + carried, partial(plots.probability, system, data)
     caption = "The share of new units that reach each age, if nothing is done."
     yield "How long units last", caption, partial(plots.reliability, system)
     yield "When failures come", "Where this rises with age, replacing early can pay.", partial(plots.hazard, system)
-    caption = (
-        "A few simulated lives of one unit. The level is only an illustration."
-        if isinstance(data, Failures)
-        else "A few simulated lives of one unit."
-    )
-    yield "The plan at work", caption, partial(plots.policy, system, best.policy, case.costs, seed=plan.seed)
+    if system.process.has_signal:
+        caption = "A few simulated lives of one unit." + " The level is only an illustration." * (not plan.has_readings)
+        yield "The plan at work", caption, partial(plots.policy, system, best.policy, case.costs, seed=plan.seed)
     if best.availability.mean < 1:
 
         def availability(ax: object) -> None:

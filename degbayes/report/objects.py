@@ -20,7 +20,7 @@ from degbayes.system.prior import Prior
 
 type Object = dict[str, Any]
 
-_WORK = ("risk", "rank", "due", "overdue", "late", "scheduled", "date", "failure_date")
+_WORK = ("count", "risk", "rank", "due", "overdue", "late", "scheduled", "date", "failure_date")
 
 
 def dumps(result: Object) -> str:
@@ -106,6 +106,7 @@ def life(lifetime: Lifetime, times: Array) -> Object:
         "mean_life": estimate(lifetime.mean_life),
         "moments": lifetime.moments,
         "quantiles": lifetime.quantiles,
+        "b_lives": {name: estimate(age) for name, age in lifetime.b_lives.items()},
         "method": lifetime.method,
         "warnings": [*lifetime.warnings, *caveats],
     }

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from degbayes.data.labels import Labels
 from degbayes.display import duration, figure, span
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Estimate
@@ -85,14 +86,19 @@ def _cards(plan: Contents) -> Iterator[tuple[str, str, str]]:
         yield "Availability", percent(best.availability.mean), "is the share of time that a unit is up."
 
 
+def _work_titles(decided: Object, labels: Labels) -> list[str]:
+    state = (labels.level or "Level") if text.has_levels(decided) else labels.timed("Age")
+    described = ["Risk", *["Count"] * text.has_counts(decided), state, labels.timed("Life left"), "90% interval"]
+    return ["Rank", "Unit", "Action", "Due", *described, "Flags"]
+
+
 def _work(decided: Object, time_unit: str) -> list[list[Any]]:
     """For each unit by rank, and each column: what to show, then what to sort by."""
-    rows = []
+    rows, state, has_counts = [], "level" if text.has_levels(decided) else "age", text.has_counts(decided)
     for unit in sorted(decided["units"], key=lambda unit: unit["rank"]):
         life, due, dated = unit["remaining_life"], unit["due"], isinstance(unit["due"], str)
-        flags = [word for word in ("failed", "scheduled", "overdue") if unit.get(word)] + ["may fail first"] * unit[
-            "late"
-        ]
+        flags = [word for word in ("failed", "scheduled", "overdue") if unit.get(word)]
+        flags += ["may fail first"] * unit["late"]
         when = due if dated else "now" if not unit["when"] else f"in {span(float(f'{unit["when"]:.3g}'), time_unit)}"
         cells = [
             (str(unit["rank"]), unit["rank"]),
@@ -100,7 +106,8 @@ def _work(decided: Object, time_unit: str) -> list[list[Any]]:
             (unit["action"].capitalize(), unit["action"]),
             ("–", None) if unit["action"] == "keep" else (printable(when), due if dated else unit["when"]),
             (percent(unit["risk"]), unit["risk"]),
-            ("–" if np.isnan(unit["level"]) else figure(unit["level"]), unit["level"]),
+            *([(f"{unit['count']:,}", unit["count"])] if has_counts else []),
+            ("–" if np.isnan(unit[state]) else figure(unit[state]), unit[state]),
             ("–" if unit["failed"] else _rough(life["median"]), life["median"]),
             (band(life, _rough), life["low"]),
             (", ".join(flags), ", ".join(flags) or None),
@@ -110,15 +117,15 @@ def _work(decided: Object, time_unit: str) -> list[list[Any]]:
 
 
 def _work_summary(decided: Object) -> str:
-    units = decided["units"]
-    counts = {
-        "to replace now": sum(unit["action"] == "replace" and not unit["when"] for unit in units),
-        "already failed": sum(unit["failed"] for unit in units),
-        "overdue": sum(unit["overdue"] for unit in units),
-        "likely to fail before the next action": sum(unit["late"] for unit in units),
+    units, total = decided["units"], text.counted(decided["units"])
+    groups = {
+        "to replace now": [unit for unit in units if unit["action"] == "replace" and not unit["when"]],
+        "already failed": [unit for unit in units if unit["failed"]],
+        "overdue": [unit for unit in units if unit["overdue"]],
+        "likely to fail before the next action": [unit for unit in units if unit["late"]],
     }
-    tally = ", ".join(f"{count:,} {what}" for what, count in counts.items() if count) or "none needs work now"
-    return f"Of {len(units):,} unit{'s' * (len(units) != 1)} in service: {tally}."
+    tally = ", ".join(f"{text.counted(group):,} {what}" for what, group in groups.items() if group)
+    return f"Of {total:,} unit{'s' * (total != 1)} in service: {tally or 'none needs work now'}."
 
 
 def render(plan: Contents, study_text: str) -> str:
@@ -143,7 +150,7 @@ def render(plan: Contents, study_text: str) -> str:
     decided = result["decide"] if result["decide"] and result["decide"]["units"] else None
     groups = {
         "fleet": figures.of_the_fleet,
-        "wear": figures.of_the_wear,
+        "wear": figures.of_the_life,
         "choice": figures.of_the_choice,
         "model": figures.of_the_model,
     }
@@ -156,6 +163,7 @@ def render(plan: Contents, study_text: str) -> str:
         cards=list(_cards(plan)),
         decided=decided,
         summary=decided and _work_summary(decided),
+        work_titles=decided and _work_titles(decided, labels),
         work=_work(decided, labels.time) if decided else [],
         first_rows=_FIRST_ROWS,
         totals=_TOTALS,

@@ -1,6 +1,7 @@
 """The commands' JSON objects as lines for a terminal."""
 
 from collections import Counter
+from collections.abc import Iterable
 from textwrap import fill
 from typing import Any
 
@@ -29,14 +30,18 @@ def readings(result: Object) -> Lines:
     units: dict[str, list[Object]] = {}
     for record in result["records"]:
         units.setdefault(record["unit"], []).append(record)
-    rows = [(name, len(r), r[0]["time"], r[-1]["time"], r[0]["value"], r[-1]["value"]) for name, r in units.items()]
+    shown = list(units.values())[:_MOST_ROWS]
+    if result["kind"] == "failures" and len(units) == result["rows"]:
+        header = [key for key in ("unit", "count", "entry", "after", "time", "event") if key in shown[0][0]]
+        rows = [[record[key] for key in header] for (record,) in shown]
+    else:
+        keys = ["time", *["value"] * (result["kind"] == "readings")]
+        header = ["unit", "rows", *(f"{end} {key}" for key in keys for end in ("first", "last"))]
+        rows = [[r[0]["unit"], len(r), *(r[end][key] for key in keys for end in (0, -1))] for r in shown]
     yield ""
-    header = ("unit", "rows", "first time", "last time", "first value", "last value")[
-        : 4 if result["kind"] == "failures" else 6
-    ]
-    yield from table(header, [row[: len(header)] for row in rows[:_MOST_ROWS]])
-    if len(rows) > _MOST_ROWS:
-        yield f"  … and {len(rows) - _MOST_ROWS:,} more units; --json lists every row."
+    yield from table(header, rows)
+    if len(units) > _MOST_ROWS:
+        yield f"  … and {len(units) - _MOST_ROWS:,} more; --json lists every row."
 
 
 def how_fitted(result: Object) -> str:
@@ -108,6 +113,9 @@ def life(result: Object) -> Lines:
     early, median, late = map(as_text, result["quantiles"].values())
     yield f"Mean life of a new unit: {with_band(result['mean_life'])}."
     yield f"A tenth fail by age {early}, half by {median}, and nine tenths by {late}."
+    for name, age in result["b_lives"].items():
+        interval = f" (90%: {band(age)})" * bool(band(age))
+        yield f"{name} life, by which {name[1:]}% have failed: {as_text(age['median'])}{interval}."
     yield ""
     rows = [
         (time, percent(alive["mean"]), band_of_mean(alive, percent), hazard["mean"])
@@ -173,7 +181,7 @@ def optimum(result: Object) -> Lines:
             f"The chance that it is cheaper is {terminal.chance(result['probability_better'])}."
         )
     if worth := result["value_of_information"]:
-        yield f"More readings could save a further {figure(float(f'{worth:.2g}'))} or so {_per(result)}, at most."
+        yield f"More data could save a further {figure(float(f'{worth:.2g}'))} or so {_per(result)}, at most."
     if result["alternatives"]:
         tried = (result, *result["alternatives"])
         columns = {"policy": [r["policy"]["kind"] for r in tried], "cost rate": [r["cost_rate"]["mean"] for r in tried]}
@@ -191,33 +199,40 @@ def _action(unit: Object) -> str:
     return action + f" ({', '.join(flags)})" * bool(flags)
 
 
+def counted(units: Iterable[Object]) -> int:
+    return sum(unit.get("count", 1) for unit in units)
+
+
+def has_counts(decided: Object) -> bool:
+    return counted(decided["units"]) > len(decided["units"])
+
+
+def has_levels(decided: Object) -> bool:
+    return any(np.isfinite(unit["level"]) for unit in decided["units"])
+
+
 def units(result: Object) -> Lines:
     if not result["units"]:
         yield "No unit is in service."
         return
     pressing = sorted(result["units"], key=lambda unit: unit["rank"])
     shown = max(_MOST_ROWS // 2, sum(unit.get("scheduled", False) for unit in pressing))
+    columns = ["count"] * has_counts(result) + ["age"] + ["level"] * has_levels(result)
     rows = [
         (
-            *(unit["unit"], percent(unit["risk"]), unit["age"], unit["level"]),
+            *(unit["unit"], percent(unit["risk"]), *(unit[name] for name in columns)),
             *(("failed", "") if unit["failed"] else (unit["remaining_life"]["median"], band(unit["remaining_life"]))),
             *map(percent, unit["failure_probability"]),
             _action(unit),
         )
         for unit in pressing[:shown]
     ]
-    header = (
-        "unit",
-        "risk",
-        "age",
-        "level",
-        "life left",
-        "90% interval",
-        *(f"fails in {as_text(t)}" for t in result["times"]),
-    )
-    yield from table((*header, "action"), rows, (0, len(header)))
+    header = ("unit", "risk", *columns, "life left", "90% interval")
+    chances = [f"fails in {as_text(time)}" for time in result["times"]]
+    yield from table((*header, *chances, "action"), rows, (0, len(header) + len(chances)))
     if rest := pressing[shown:]:
-        yield f"  … and {len(rest):,} units at less risk; {sum(unit['overdue'] for unit in rest):,} are overdue."
+        overdue = counted(unit for unit in rest if unit["overdue"])
+        yield f"  … and {counted(rest):,} units at less risk; {overdue:,} are overdue."
     if weighed := [unit for unit in pressing[:shown] if "options" in unit]:
         rows = [
             (unit["unit"], *(x for option in unit["options"].values() for x in option.values())) for unit in weighed
@@ -229,6 +244,8 @@ def units(result: Object) -> Lines:
     within = printable(duration(result["within"], result["time_unit"]))
     yield f"Risk is the chance of being failed within {within} of {today}, if nothing is done."
     yield "Other times count from each unit's last row."
+    if has_counts(result):
+        yield "A row stands for its count of like units, and its risk is that of each one."
 
 
 def decisions(result: Object) -> Lines:

@@ -10,7 +10,7 @@ from degbayes.report.terminal import printable
 SHEET_ROWS = 1_048_575
 """The units that fit under the header of one Excel sheet."""
 _STARTS_A_FORMULA = ("=", "+", "-", "@")
-_FIRST = ("rank", "unit", "action", "due", "overdue", "scheduled", "risk", "late")
+_FIRST = ("rank", "unit", "count", "action", "due", "overdue", "scheduled", "risk", "late")
 
 
 def _ordered(decisions: pd.DataFrame) -> pd.DataFrame:
@@ -38,6 +38,8 @@ def as_workbook(decisions: pd.DataFrame) -> bytes:
     from xlsxwriter import Workbook
 
     table, content = _ordered(decisions), io.BytesIO()
+    if table["level"].isna().all():
+        table = table.drop(columns=table.filter(like="level").columns)
     with Workbook(content, {"in_memory": True, "use_zip64": len(table) > SHEET_ROWS}) as book:
         for number, start in enumerate(range(0, len(table) or 1, SHEET_ROWS), 1):
             _add_sheet(book, f"Work list {number}" if start else "Work list", table.iloc[start : start + SHEET_ROWS])

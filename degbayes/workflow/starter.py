@@ -33,7 +33,20 @@ _OFFERED: dict[str, tuple[Any, str]] = {
     "labels.level": ("Wear (mm)", ""),
     "labels.money": ("EUR", ""),
 }
-_READINGS_ONLY = ("model.trend", "model.origin", "model.measurement_sd", "labels.level")
+_OFFERED_FOR_FAILURES = {
+    path: _OFFERED[path]
+    for path in ("costs.preventive", "costs.corrective", "costs.downtime", "labels.time", "labels.money")
+} | {
+    "system.hidden_failures": (True, "if each failure is only known to have come by its time"),
+    "model.process": ("weibull", "or lognormal, wiener, gamma; left out, the data decide"),
+    "policy.kind": ("age", "or block, failure; left out, the best kind is chosen"),
+    "current.kind": ("failure", "today's policy, to measure the saving by; or block, with its interval"),
+}
+_LIFE_KEYS = {
+    "count": "the column that says how many units a row stands for",
+    "entry": "the column with the age at which each unit was first seen, if the records began later",
+    "after": "the column that says when a unit was last seen working, if failures are found at inspections",
+}
 
 
 def toml(value: Any) -> str:
@@ -57,11 +70,6 @@ def _key(name: str) -> str:
     return name if name.isascii() and name.isidentifier() else toml(name)
 
 
-def _defaults(data: Readings) -> dict[str, Any]:
-    labels: dict[str, Any] = {f"labels.{name}": text for name, text in vars(data.labels).items() if text}
-    return labels | ({"system.threshold": 1} if isinstance(data, Failures) else {})
-
-
 def write_starter(
     study: Study, overrides: Mapping[str, Any], out: Path | None, read: Callable[[], Readings]
 ) -> tuple[Path, list[str]]:
@@ -77,26 +85,27 @@ def write_starter(
         raise DegbayesError(f"{path} {cause}. Give -o another name.")
     data, settings = read(), {f"data.{key}": value for key, value in study.data.items()} | dict(overrides)
     write_all({path: starter(data, settings, path.parent).encode(errors="backslashreplace")})
-    return path, [key.partition(".")[2] for key in _NEEDED if key not in _defaults(data) | settings]
+    return path, [key.partition(".")[2] for key in _NEEDED[isinstance(data, Failures) :] if key not in settings]
 
 
 def starter(data: Readings, settings: Mapping[str, Any], folder: Path) -> str:
     """`settings` maps key paths to values. The study will lie in `folder`."""
-    given, offered = _defaults(data) | dict(settings), dict(_OFFERED)
+    given = {f"labels.{name}": text for name, text in vars(data.labels).items() if text} | dict(settings)
     for path in given.keys() & {"data.file", "data.failures"}:
         given[path] = _path_from(folder, given[path])
-    about = f"{len(data):,} rows of {len(data.units):,} units"
+    about = f"{len(data):,} rows of {data.population:,} units"
     if isinstance(data, Failures):
-        offered = {path: entry for path, entry in offered.items() if path not in _READINGS_ONLY}
-        offered["system.threshold"] = (1, "with failure times alone, it only sets the scale")
+        offered = {f"data.{key}": (key, meaning) for key, meaning in _LIFE_KEYS.items() if key not in data.life_columns}
+        offered |= _OFFERED_FOR_FAILURES
     else:
+        offered = dict(_OFFERED)
         about += f", with readings from {np.nanmin(data.value):g} to {np.nanmax(data.value):g}"
     if data.unexplained:
         offered["data.resets"] = ("replace", 'needed: some drops look like replacements; "keep" if they are real')
     if not data.age_known.all():
         offered["data.starts_new"] = (True, "if each unit was new at its first row; otherwise ages are unknown")
     lines = [f"# A study of {about}.", "# To use a key, remove the # before it and put in your own value."]
-    lines += [f"# {printable(message)}" for message in (*data.notes, *data.warnings)]
+    lines += [f"# {printable(message)}" for message in (data.summary, *data.notes, *data.warnings)]
     paths = list(dict.fromkeys([*(path for path in given if path.startswith("data.")), *offered, *given]))
     for section in dict.fromkeys(path.partition(".")[0] for path in paths):
         lines += ["", f"[{section}]"]

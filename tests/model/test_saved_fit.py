@@ -1,4 +1,5 @@
 import os
+from dataclasses import replace
 
 import h5py
 import pandas as pd
@@ -23,6 +24,13 @@ def test_a_saved_fit_comes_back_whole(fit, tmp_path):
     assert loaded.tree.equals(fit.tree)
     plain = [name for name in vars(fit) if name not in ("data", "tree", "parameters")]
     assert {name: getattr(loaded, name) for name in plain} == {name: getattr(fit, name) for name in plain}
+
+
+def test_a_saved_fit_keeps_counts_entries_intervals_and_traits(fit, tmp_path):
+    table = {"lower": [2, 6], "upper": [4, None], "count": [3, 10**6], "entry": [1, 0], "site": ["North", "South"]}
+    replace(fit, data=(data := db.read(pd.DataFrame(table)))).save(tmp_path / "fit.nc")
+    loaded = db.load(tmp_path / "fit.nc").data
+    assert loaded.same_as(data) and loaded.traits == {"site": ("North", "South")}
 
 
 def test_a_failed_save_keeps_the_older_file(fit, tmp_path, monkeypatch):

@@ -1,5 +1,6 @@
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
 from pytest import approx
 from scipy.special import gammainc
@@ -23,6 +24,7 @@ PLOTS = {
     "unit": lambda: (SYSTEM, DATA, "u1"),
     "policy": lambda: (SYSTEM, POLICY),
     "reliability": lambda: (SYSTEM,),
+    "probability": lambda: (SYSTEM, "data/simulated-bearings.csv"),
     "hazard": lambda: (SYSTEM,),
     "cost": lambda: (db.cost_surface(SYSTEM, POLICY, COSTS, interval=[1, 2, 4], limit=[6, 9]), POLICY),
     "alternatives": lambda: (db.optimize(SYSTEM, None, db.Costs(preventive=1, corrective=5)),),
@@ -62,6 +64,17 @@ def test_the_reliability_drawn_is_the_closed_form():
     assert alive[1:] == approx(gammainc(ages[1:], 12), abs=1e-5)
 
 
+def test_a_weibull_life_is_straight_on_its_paper_and_points_lie_in_the_middle_of_their_steps():
+    lives = pd.DataFrame({"time": [40, 70, 90], "event": ["F", "F", "S"], "count": [1, 3, 6], "load": [2, 2, 2]})
+    ax = plot.probability(
+        db.System(db.Weibull(3, 200), stress={"load": {"law": "power", "use": 1, "effect": 1}}), lives
+    )
+    curve, points = (line.get_xydata() for line in ax.lines)
+    across, up = ax.transScale.transform(curve).T
+    assert np.diff(up) / np.diff(across) == approx(3 * np.log(10), rel=1e-6)
+    assert points == approx(np.array([[80, 0.05], [140, 0.25]]))
+
+
 def test_the_cost_curve_marks_the_plan_at_its_least():
     best = db.optimize(SYSTEM, db.AgePolicy(), COSTS)
     curve, star = plot.cost(db.cost_surface(SYSTEM, best.policy, COSTS, age=np.arange(3, 12, 0.2)), best.policy).lines
@@ -81,3 +94,9 @@ def test_results_print_as_tables_in_a_notebook():
     for result in results + [PLOTS[name]()[0] for name in ("alternatives", "forecast", "calibration")]:
         assert "<table" in result._repr_html_()
     assert "&lt;b&gt;" in data._repr_html_()
+
+
+def test_b_lives_spread_as_each_draws_quantile():
+    scales = np.linspace(100, 200, 101)
+    for name, age in db.life(db.System(db.Weibull(2, scales))).b_lives.items():
+        assert age.draws == approx(scales * np.sqrt(-np.log1p(-int(name[1:]) / 100)), rel=1e-4)

@@ -115,6 +115,8 @@ class Lifetime(Summarised):
         E T, E T² and E T³.
     quantiles : dict
         The ages by which 10%, 50% and 90% of units have failed, under "0.1", "0.5" and "0.9".
+    b_lives : dict of Estimate
+        Under "B1" and "B10", the ages by which 1% and 10% have failed in each draw.
     method : str
         How the life was computed.
     warnings : tuple of str
@@ -270,6 +272,12 @@ class Lifetime(Summarised):
     @cached_property
     def quantiles(self) -> dict[str, float]:
         return dict(zip(("0.1", "0.5", "0.9"), self.quantile([0.1, 0.5, 0.9]).tolist(), strict=True))
+
+    @cached_property
+    def b_lives(self) -> dict[str, Estimate]:
+        guess = np.exp(np.mean(self._law.curves.span, axis=0))[:, None]
+        ages = mixture_quantiles(self._law.curves.tails, np.array([0.01, 0.1]), guess)
+        return {"B1": Estimate.of(ages[0]), "B10": Estimate.of(ages[1])}
 
     @property
     def _outgrown_by_noise(self) -> bool:

@@ -2,7 +2,7 @@
 
 from degbayes.report.plots.costs import alternatives, availability, cost, sensitivity
 from degbayes.report.plots.fleet import forecast, risks
-from degbayes.report.plots.life import hazard, reliability
+from degbayes.report.plots.life import hazard, probability, reliability
 from degbayes.report.plots.models import calibration, comparison, parameter
 from degbayes.report.plots.wear import policy, readings, unit
 
@@ -16,6 +16,7 @@ __all__ = [
     "hazard",
     "parameter",
     "policy",
+    "probability",
     "readings",
     "reliability",
     "risks",

@@ -38,7 +38,9 @@ def risks(decisions: pd.DataFrame, most: int = 12, *, ax: Axes | None = None) ->
     top = decisions.nsmallest(checks.whole("most", most, 1, 200), "rank")
     within = duration(about["within"], Labels(*about["labels"]).time) if "within" in about else "the time asked for"
     ax = style.axes(ax, f"Chance of being failed within {within}", shares="x")
-    bars = ax.barh(style.rows(ax, top["unit"]), top["risk"], 0.65, color=np.where(top["failed"], style.RED, style.BLUE))
+    counts = top["count"] if "count" in top else [1] * len(top)
+    names = [name + f" ({count:,} units)" * (count > 1) for name, count in zip(top["unit"], counts, strict=True)]
+    bars = ax.barh(style.rows(ax, names), top["risk"], 0.65, color=np.where(top["failed"], style.RED, style.BLUE))
     ax.bar_label(
         bars, ["failed" if row.failed else f"{row.risk:.1%}" for row in top.itertuples()], padding=3, fontsize=9
     )

@@ -63,7 +63,7 @@ def readings(data: Source, system: System | None = None, *, ax: Axes | None = No
     """
     data = read(data)
     if isinstance(data, Failures):
-        raise DegbayesError("These are failure times, with no readings to draw. Use plot.reliability(system, data).")
+        raise DegbayesError("These are failure times, with no readings to draw. Use plot.probability(system, data).")
     labels = data.labels if system is None else checked_system(system).basis.labels.over(data.labels)
     aged = data.age_known.all()
     ax = style.axes(ax, labels.timed("Age" if aged else "Age, or time since first read"), labels.level or "Level")
@@ -110,6 +110,7 @@ def unit(system: System, data: Source, name: str, *, ax: Axes | None = None) -> 
     >>> system = db.System(db.Wiener(drift=0.02, sigma=0.05), threshold=0.6)
     >>> ax = db.plot.unit(system, "data/gyro.csv", "5")
     """
+    checked_system(system).require_signal("plot.unit", "Use plot.probability")
     data = read(data)
     if str(name) not in data.units:
         raise DegbayesError(f'There is no unit "{name}". {suggest(name, data.units[:50])}')
@@ -176,6 +177,7 @@ def policy(
     >>> ax = db.plot.policy(system, db.PeriodicPolicy(interval=2, limit=8))
     """
     case = Case.of(system, costs, None)
+    system.require_signal("plot.policy", "Use plot.probability")
     check_policy(
         case, policy, fixed=True, priced=not getattr(policy, "settled", True) or getattr(policy, "weighs_costs", False)
     )

@@ -8,7 +8,7 @@
 
   function draw() {
     const wanted = find.value.trim().toLowerCase();
-    const found = rows.filter((row) => [1, 2, 8].some((at) => row[at][0].toLowerCase().includes(wanted)));
+    const found = rows.filter((row) => [1, 2, row.length - 1].some((at) => row[at][0].toLowerCase().includes(wanted)));
     const body = document.createElement("tbody");
     for (const row of found.slice(0, shown)) {
       const line = body.insertRow();
