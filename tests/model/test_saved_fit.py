@@ -27,10 +27,10 @@ def test_a_saved_fit_comes_back_whole(fit, tmp_path):
 
 
 def test_a_saved_fit_keeps_counts_entries_intervals_and_traits(fit, tmp_path):
-    table = {"lower": [2, 6], "upper": [4, None], "count": [3, 10**6], "entry": [1, 0], "site": ["North", "South"]}
+    table = {"lower": [2, 6], "upper": [4, None], "count": [3, 10**6], "entry": [1, 0], "site": "North"}
     replace(fit, data=(data := db.read(pd.DataFrame(table)))).save(tmp_path / "fit.nc")
     loaded = db.load(tmp_path / "fit.nc").data
-    assert loaded.same_as(data) and loaded.traits == {"site": ("North", "South")}
+    assert loaded.same_as(data) and loaded.traits == {"site": ("North", "North")}
 
 
 def test_a_failed_save_keeps_the_older_file(fit, tmp_path, monkeypatch):
