@@ -36,6 +36,7 @@ from .simulation.policies.age import AgePolicy as AgePolicy
 from .simulation.policies.age import FailurePolicy as FailurePolicy
 from .simulation.policies.alert import AlertPolicy as AlertPolicy
 from .simulation.policies.base import Range as Range
+from .simulation.policies.block import BlockPolicy as BlockPolicy
 from .simulation.policies.inspection import PeriodicPolicy as PeriodicPolicy
 from .simulation.policies.inspection import SequentialPolicy as SequentialPolicy
 from .simulation.policies.optimal import OptimalPolicy as OptimalPolicy

@@ -68,7 +68,7 @@ def evaluate(
         The length of time that `interval_reliability` spans.
     level, age : float, optional
         Start the results over time from a unit of this age that was just seen at this level, and not from a new
-        one.
+        one. A life with no wear signal takes the age alone.
     method : {"auto", "simulate"}
         "auto" uses a solver where one applies.
     error : float, default 0.001
@@ -110,7 +110,7 @@ def evaluate(
         return result
     start = None
     if wear is not None:  # With no history to replay, the policy first meets the unit at this visit.
-        visits = [Visit(event, age, age, wear_at(system, level)) for event in (codes.NEW, codes.INSPECTED)]
+        visits = [Visit(event, age, age, wear_at(system, level or 0.0)) for event in (codes.NEW, codes.INSPECTED)]
         start = Start.of(result.policy.bind(case).decide(visits), wear=wear, time=age, age=age, last_action=wear)
     over_time = transient(case, result.policy, times, window, start, effort, use_solvers)
     warnings = result.warnings + over_time.warnings
@@ -120,6 +120,8 @@ def evaluate(
 def check_policy(case: Case, policy: Policy, fixed: bool, priced: bool = True) -> None:
     if not isinstance(policy, Policy):
         raise DegbayesError(f"Expected a policy, such as AgePolicy(age=15), not {policy!r}.")
+    if policy.needs_signal:
+        case.system.require_signal(f"The {policy.kind} policy", "Choose the failure, age or block policy")
     if fixed and policy.free:
         raise DegbayesError(
             f"The {policy.kind} policy has no fixed {' or '.join(policy.free)}. Give each a number, or use optimize."
@@ -137,6 +139,9 @@ def check_policy(case: Case, policy: Policy, fixed: bool, priced: bool = True) -
 def _start_wear(system: System, level: float | None, age: float) -> Draws | None:
     if level is None and not age:
         return None
+    if level is None and not system.process.has_signal:
+        return -age
+    system.require_signal("level", "Give the age alone")
     if level is None:
         raise DegbayesError("age describes a unit in service. Give its level too.")
     wear = system.wear(checks.REAL.number("level", level))
@@ -198,7 +203,7 @@ def _by_solver(case: Case, policy: Policy, solver: Solver) -> LongRun | None:
         rates = solver.rates(case, policy, 0)
         rates = np.vstack([rates, case.cost(rates)])
         solution = Solved(rates, solver.error(case) * rates.mean(axis=1), case.system.draws)
-    if solution is None:
+    if solution is None or np.isnan(solution.values[codes.CORRECTIVE]).all():
         return None
     cost, shares = solution.values[-1], case.prices * solution.values[:UNAVAILABLE].mean(axis=1)
     breakdown = shares * cost.mean() / max(shares.sum(), 1e-300)

@@ -12,7 +12,8 @@ from degbayes.estimate import Array, Estimate
 from degbayes.simulation.engine.life_loop import TRANSIENT
 from degbayes.simulation.policies import Policy
 
-TRANSIENTS = TRANSIENT.names or ()
+TRANSIENTS = (TRANSIENT.names or ())[:5]
+"""Those that `evaluate` gives."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,6 +16,7 @@ from support import PROCESSES, fleet
 import degbayes as db
 from degbayes.numerics import special
 from degbayes.simulation.policies import POLICIES
+from degbayes.system.lives import LIFE_LAWS
 from degbayes.system.processes import hitting
 
 KINDS = (*PROCESSES, "drift", "shocks", "dilog", "sum")
@@ -42,6 +43,7 @@ class Units:
         time, limit = self.time, self.reading(7)
         stated = {
             "age": (8 * time,),
+            "block": (8 * time,),
             "repair_count": (2,),
             "periodic": (3 * time, limit),
             "sequential": (5 * time, time, 9 * abs(self.level), limit),
@@ -127,6 +129,26 @@ def test_a_policy_costs_the_same_in_any_units(kind, wear, units):
     assert sum(theirs.breakdown.values()) == approx(theirs.cost_rate.mean)
 
 
+@pytest.mark.parametrize("name", LIFE_LAWS)
+@pytest.mark.parametrize("kind", [kind for kind, policy in POLICIES.items() if not policy.needs_signal])
+@few
+@given(st.floats(0.4, 4), other_units())
+def test_a_life_law_plans_the_same_in_any_units(name, kind, scatter, units):
+    def results(units):
+        law, policy, costs = LIFE_LAWS[name], units.policy(kind), units.costs()
+        parameters = dict.fromkeys(law.spellings[0], scatter) | {law.time_scale: np.array([9, 15]) * units.time}
+        system = db.System(law(**parameters))
+        table = pd.DataFrame({"time": np.array([3, 7]) * units.time, "event": "running", "count": [1, 500]})
+        data = db.read(table, event="event", count="count")
+        return [
+            db.evaluate(system, policy, costs).cost_rate.mean * units.time / units.money,
+            *db.decide(system, data, policy)["remaining_life_median"] / units.time,
+            db.forecast(system, data, policy, costs, horizon=6 * units.time, seed=1).cost.mean / units.money,
+        ]
+
+    assert results(units) == approx(results(Units()), rel=2e-4)
+
+
 def converted(frame, units, seed):
     shuffled = frame.sample(frac=1, random_state=seed)
     return shuffled.assign(time=units.time * shuffled["time"], value=units.reading(shuffled["value"]))
@@ -182,7 +204,7 @@ def test_reliability_falls_and_its_density_integrates_to_it(wear):
     assert np.isfinite(found.hazard([0, 1e-9, 12, 1e3]).mean).all()
 
 
-@pytest.mark.parametrize("kind", ["age", "periodic", "alert", "repair_count"])
+@pytest.mark.parametrize("kind", ["age", "block", "periodic", "alert", "repair_count"])
 @few
 @given(wears())
 def test_results_over_time_are_ordered_probabilities(kind, wear):
@@ -203,7 +225,7 @@ def test_simulated_noise_does_not_depend_on_the_step(wear, steps):
     assert stats.ks_2samp(whole, stepped).pvalue > 1e-5
 
 
-@pytest.mark.parametrize("kind", ["age", "periodic"])
+@pytest.mark.parametrize("kind", ["age", "block", "periodic"])
 @few
 @given(wears(tuple(PROCESSES)))
 def test_an_optimum_is_no_worse_than_its_neighbours(kind, wear):

@@ -25,6 +25,7 @@ from degbayes.prognosis.lifetime.passage import (
     new_unit_passage,
 )
 from degbayes.system.compound.sums import TOLERANCE, Sum
+from degbayes.system.lives import LifeLaw
 from degbayes.system.processes import hitting
 from degbayes.system.processes.drift import Drift
 from degbayes.system.system import System, checked_system
@@ -197,6 +198,12 @@ class Lifetime(Summarised):
         """Past the table of the life: the hazard, the log reliability and the relative error, if a formula holds."""
         system, curves = draws.take(self._system, draw), draws.take(self._law.curves, draw)
         process = system.process
+        if isinstance(process, LifeLaw):
+            log_density, _, log_reliability = process.log_terms(age, np)
+            # Far out, the difference of those two is lost in rounding.
+            slope = (process.log_terms(age * (1 - 1e-5), np)[2] - process.log_terms(age * (1 + 1e-5), np)[2]) / 2e-5
+            exact = np.exp(np.minimum(log_density - log_reliability, 700))
+            return np.where(log_reliability < -1e5, slope / age, exact), log_reliability, 0.0
         if self._certain:
             return np.full(len(age), np.inf), np.full(len(age), -1e8), 0.0
         if process.has_passage_law and (process.hitting or (isinstance(process, Drift) and not system.speeds)):
@@ -303,7 +310,7 @@ class Lifetime(Summarised):
         curves = self._law.curves
         if isinstance(self._system.process, Sum) or self._system.process.trend == "omori":
             warnings += self._sum_warnings()
-        elif curves.endless.any():
+        elif curves.endless.any() and self._system.process.has_signal:
             warnings.append(
                 f"In {curves.endless.mean():.1%} of the draws the mean life is infinite, because the wear slows down "
                 'faster than its noise. For Wiener wear on a slowing trend, diffusion = "trend" avoids that.'
@@ -346,4 +353,5 @@ def system_warnings(system: System) -> tuple[str, ...]:
         beyond = f"The median life, {figure(median)}, is far beyond the age that the data cover, {figure(basis.oldest)}"
     else:
         return basis.warnings
-    return (*basis.warnings, f"{beyond}. This is a long extrapolation: it holds only if the wear goes on as it began.")
+    premise = "the wear goes on as it began" if system.process.has_signal else "older units follow the same law"
+    return (*basis.warnings, f"{beyond}. This is a long extrapolation: it holds only if {premise}.")

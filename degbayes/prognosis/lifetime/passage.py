@@ -60,7 +60,8 @@ def passage(
     if isinstance(process, Sum):
         return _of_a_sum(process, distance, speed, age, size)
     if isinstance(process, LifeLaw):
-        return _of_a_life(process, speed * np.ones(size), age)
+        of_life = process.tails_from(age * np.ones(size))
+        return Passage(of_life, "closed form", lambda: _tabulate(of_life, process.wait_for(np.ones(size))), exact=True)
     if process.has_passage_law:
 
         def tails(time: Draws) -> tuple[Array, Array]:
@@ -79,13 +80,6 @@ def passage(
     table = draws.rows(size, *noise_units, age, *clock.row)
     method = "approximation of Si et al. (2012)" if si else "Volterra equation"
     return Passage.from_curves(passage_curves(clock.kernel, table, not si, step), method)
-
-
-def _of_a_life(law: LifeLaw, speed: Array, exposure: Draws) -> Passage:
-    def tails(time: Draws) -> tuple[Array, Array]:
-        return law.tails(exposure, speed * time)
-
-    return Passage(tails, "closed form", lambda: _tabulate(tails, law.wait_for(1.0, speed)), exact=True)
 
 
 def _of_a_sum(process: Sum, distance: Draws, speed: Draws, age: Draws, size: int) -> Passage:

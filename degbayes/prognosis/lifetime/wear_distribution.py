@@ -11,7 +11,8 @@ from degbayes.system.system import System, checked_system
 
 
 def _as_sum(system: System) -> Sum:
-    if checked_system(system).units_differ:
+    checked_system(system).require_signal("The law of the wear", "Ask for the life")
+    if system.units_differ:
         raise DegbayesError(
             "With unit_cv or sampled speeds, the law of the wear is a mixture. Use sample_paths for it."
         )

@@ -76,7 +76,20 @@ def _until_event(row: Any, stack: Any, stream: Any, age: float, speed: float, mo
     return span, added
 
 
-@kernel(NUMBERS, NUMBERS, STREAM, NUMBER, NUMBER, NUMBER, NUMBER, NUMBER)
+_advance_kernel = kernel(NUMBERS, NUMBERS, STREAM, NUMBER, NUMBER, NUMBER, NUMBER, NUMBER)
+
+
+@_advance_kernel
+def advance_life(
+    row: Any, stack: Any, stream: Any, age: float, wear: float, speed: float, span: float, barrier: float
+) -> float:
+    """`advance` under a life law, whose row holds its `failure_age` and its parameters. Failure is one fatal jump."""
+    left = call(np.int64(row[0]), (offset(row, 1), abs(wear), streams.uniform(stream))) - abs(wear)
+    stack[0] = barrier if left < span else wear - span
+    return min(max(left, 0.0), span)
+
+
+@_advance_kernel
 def advance(
     row: Any, stack: Any, stream: Any, age: float, wear: float, speed: float, span: float, barrier: float
 ) -> float:

@@ -10,6 +10,7 @@ from degbayes.prognosis.sampling import crossing
 from degbayes.system.compound.shocks import Jump, Shocks
 from degbayes.system.compound.sizes import sample_size
 from degbayes.system.compound.sums import Part, Sum
+from degbayes.system.lives import LifeLaw
 from degbayes.system.processes import Process
 from degbayes.system.processes.source import Source
 
@@ -20,6 +21,8 @@ def _parts(process: Process) -> tuple[Part, ...]:
 
 def parts_table(process: Process, size: int, life: Draws) -> Array:
     """One row a draw: the counts of flowing and of sudden parts, where each one's first piece lies, and the pieces."""
+    if isinstance(process, LifeLaw):
+        return draws.rows(size, process.failure_age.address, *(getattr(process, name) for name in process.spellings[0]))
     pieces = [(part, part.source.pieces(life)) for part in _parts(process)]
     pieces.sort(key=lambda pair: not isinstance(pair[1][0][1], Process))
     flowing = sum(isinstance(of_part[0][1], Process) for _, of_part in pieces)

@@ -47,6 +47,7 @@ def sample_paths(system: System, times: ArrayLike, paths: int = 1, *, seed: int 
     ages, paths = _checked(times, paths, "paths")
     generator = np.random.default_rng(checks.seed_of(seed))
     checked_system(system).require_origin()
+    system.require_signal("Simulating readings", "Ask for the life")
     drawn = draws.take(system, generator.integers(system.draws, size=paths))
     edges = np.append(0.0, ages)[:, None]
     wait, speed = np.diff(edges, axis=0), drawn.unit_speed.quantiles(generator.random(paths))
@@ -94,7 +95,8 @@ def sample_bridge(
     3.0
     """
     ages, paths = _checked(times, paths, "paths")
-    if not checked_system(system).process.bridge:
+    checked_system(system).require_signal("A bridge", "Ask for the life")
+    if not system.process.bridge:
         raise DegbayesError(
             "Bridges are drawn for one gamma, inverse Gaussian, Wiener or drift process, not for shocks or sums."
         )

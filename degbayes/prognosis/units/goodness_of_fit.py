@@ -163,6 +163,8 @@ def _improbable_ages(system: System, data: Readings) -> str:
 
 def _improbable_wear(system: System, data: Readings) -> str:
     """Each life's whole wear before any repair, against a gamma or normal law with the model's mean and variance."""
+    if not system.process.has_signal:
+        return ""
     process = system.process.summary(system.distance)
     roughness = 1 if process is system.process else 9  # Shocks have longer tails than two moments tell.
     system = draws.take(draws.unchecked(system, process=process), draws.spaced(system.draws, 200))

@@ -24,6 +24,8 @@ def _law(system: System, states: Sequence[UnitState]) -> tuple[Passage, Array]:
     speed = np.concatenate([state.speed for state in states])
     # An unknown age gets this far only under a linear trend, where age plays no part.
     age = np.repeat(np.nan_to_num([state.age for state in states]), len(states[0].draw))
+    if not system.process.has_signal:
+        age = -np.concatenate([state.wear for state in states])
     guess = drawn.process.wait_for(distance, speed, age).reshape(len(states), -1)
     return passage(drawn.process, distance, speed, age), guess
 

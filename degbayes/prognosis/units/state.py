@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from degbayes.estimate import Array
 from degbayes.numerics import draws
 from degbayes.prognosis.likelihood.history import History
 from degbayes.prognosis.sampling.repairs import repaired
+from degbayes.prognosis.units.ages import age_and_exposure, has_failed
 from degbayes.prognosis.units.goodness_of_fit import mismatch_warnings
 from degbayes.prognosis.units.particles import ParticleFilter
 from degbayes.prognosis.units.survival import survived
@@ -41,6 +43,16 @@ class UnitState:
     def unit(self) -> str:
         return self.data.units[self.data.unit[self.row]]
 
+    @property
+    def count(self) -> int:
+        """How many identical units it stands for."""
+        return int(self.data.count[self.row])
+
+    @property
+    def service(self) -> float:
+        """The time since it was first installed, through replacements. If that is unknown, the file's time."""
+        return self.time - float(np.nan_to_num(self.data.installed[self.data.unit[self.row]]))
+
     def known_age(self, needed_by: str) -> float:
         if np.isnan(self.age):
             raise unknown_age(self.data, self.row, needed_by)
@@ -55,15 +67,29 @@ def unit_states(
     All units take their particles at the same quantiles. Before adding up over units, give a `generator`, which makes
     their particles independent within each draw.
     """
-    fleet = _Fleet(system, data, among, generator)
+    if system.process.has_signal:
+        state = _Fleet(system, data, among, generator).state
+    else:
+        draw = draws.spaced(system.draws, max(256, 400_000 // among))
+        state = partial(_by_age, draws.take(system, draw), draw, data)
     for row in np.flatnonzero(np.diff(data.unit, append=-1)).tolist():
         if data.event[row] != RETIRED:
-            yield fleet.state(row)
+            yield state(row)
+
+
+def _by_age(drawn: System, draw: Array, data: Readings, row: int) -> UnitState:
+    age, exposure = age_and_exposure(drawn, data, row)
+    unseen, ones = (np.nan, np.nan, (np.nan, np.nan)), np.ones(len(draw))
+    return UnitState(
+        data, row, float(data.time[row]), age, *unseen, has_failed(data, row), draw, -exposure, ones, 0 * ones
+    )
 
 
 def state_warnings(system: System, data: Readings) -> Iterator[str]:
     yield from (warning for warning in data.warnings if warning not in system.basis.warnings)
     yield from mismatch_warnings(system, data)
+    if not system.process.has_signal and np.isfinite(data.value).any():
+        yield "A life with no wear signal judges each unit by its age alone, so the readings play no part."
     for name, stress in system.stress.items():
         if name in data.columns and (data.columns[name][np.diff(data.unit, append=-1) != 0] != stress.use).any():
             yield f'Remaining lives are for "{name}" at its level in service, {stress.use:g}, from now on.'

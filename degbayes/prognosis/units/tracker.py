@@ -48,7 +48,8 @@ def track(
     >>> round(db.track(system).read(age=1, value=2).speed.mean, 3)
     1.5
     """
-    ones = np.ones(checked_system(system).draws)
+    checked_system(system).require_signal("track", "Use decide")
+    ones = np.ones(system.draws)
     wear = 0.0 if level is None else system.wear(REAL.number("level", level))
     mean = system.unit_speed.moment(1) * ones
     variance = np.maximum(system.unit_speed.moment(2) - mean**2, 0)

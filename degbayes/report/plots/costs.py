@@ -15,16 +15,10 @@ from degbayes.simulation.policies import POLICIES, Policy
 from degbayes.simulation.results import Evaluation, Optimum
 
 _SCALES = {name: setting.scale for kind in POLICIES.values() for name, setting in kind.searched.items()}
-_NAMES = {
-    "age": "Replacement age",
-    "interval": "Time between inspections",
-    "longest": "Longest gap",
-    "shortest": "Shortest gap",
-}
 
 
-def _setting(name: str, labels: Labels) -> str:
-    title = _NAMES.get(name, name.capitalize())
+def _setting(surface: xr.Dataset, name: str, labels: Labels) -> str:
+    title = surface[name].attrs.get("long_name") or name.capitalize()
     if _SCALES[name] == "time":
         return labels.timed(title)
     return f"{title}: {labels.level}" if labels.level and _SCALES[name] != "count" else title
@@ -73,7 +67,7 @@ def cost(surface: xr.Dataset, chosen: Policy | None = None, *, ax: Axes | None =
     rates, across = surface["cost_rate"].to_numpy(), surface[names[0]].to_numpy()
     best, marked = np.nanmin(rates), [getattr(chosen, name, None) for name in names]
     if len(names) == 2:
-        ax = style.axes(ax, *(_setting(name, labels) for name in names))
+        ax = style.axes(ax, *(_setting(surface, name, labels) for name in names))
         across, up, rates = _smoothed(across, surface[names[1]].to_numpy(), rates)
         grid = (across, up, 100 * (rates.T / (np.nanmin(rates) or 1) - 1))
         steps = [step for step in (1, 3, 10, 30, 100) if step < np.nanmax(grid[2])] or [1]
@@ -88,7 +82,7 @@ def cost(surface: xr.Dataset, chosen: Policy | None = None, *, ax: Axes | None =
         if None not in marked:
             ax.plot(*np.array(marked, float), "*", color=RED, markeredgecolor=INK, markersize=14, label="the plan")
         return style.legend(ax)
-    ax = style.axes(ax, _setting(names[0], labels), labels.rate)
+    ax = style.axes(ax, _setting(surface, names[0], labels), labels.rate)
     ax.plot(across, rates, "o-" if _SCALES[names[0]] == "count" else "-", color=BLUE, linewidth=2, label="expected")
     if (surface["high"] > surface["low"]).any():
         ax.fill_between(across, surface["low"], surface["high"], color=PALE, linewidth=0, label="90% interval")

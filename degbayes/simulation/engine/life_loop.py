@@ -26,16 +26,18 @@ TERMS = record(
 
 UNIT = record(
     "distance offset life earliest unit_cv speed_row measurement_sd "
-    "time age wear speed last_action failed action wait inspect alert_level repair_limit renews"
+    "delay time age wear speed last_action failed action wait inspect alert_level repair_limit renews"
 )
 """A draw's parameters, then the state of a unit in service and its policy's pending decision. A `wear` of NaN is a
-new unit, and a `speed` of NaN is drawn afresh. `offset` turns this draw's wear into the wear that a policy sees."""
+new unit, and a `speed` of NaN is drawn afresh. `offset` turns this draw's wear into the wear that a policy sees.
+The path begins in that state after a `delay` in which nothing happened, and `time` is the unit's own before it."""
 
-STATISTICS = record("cost2 cost_span span2 down2 down_length length2 unfinished work failures")
+STATISTICS = record("cost2 cost_span span2 down2 down_length length2 unfinished work")
 """Summed over the paths, beside the totals."""
 
-TRANSIENT = record("availability reliability interval_reliability uptime cost")
-"""For each time, what a path loses: down then, failed by then, down in the window, the time down, and the cost."""
+TRANSIENT = record("availability reliability interval_reliability uptime cost failures replacements")
+"""For each time, what a path loses: down then, failed by then, down in the window, the time down, and the cost.
+Then come its counts so far."""
 
 LOG = record("event time age wear speed last_action reading")
 
@@ -60,7 +62,7 @@ def run(shared: Any, by_draw: Any, by_item: Any, scratch: Any, seed: Any, log: A
         choices = (_row(speeds, np.int64(units[draw].speed_row)), speeds.shape[1])
         for path in range(items[item, 1], items[item, 2]):
             path_state = (pointer(stack, 0), pointer(stream, 0), streams.branch(of_draw, path), choices)
-            work, finished, failures = _life(units[draw], rows, rule, book, log[0], path_state, horizon)
+            work, finished = _life(units[draw], rows, rule, book, log[0], path_state, horizon)
             cost, span, down, length = 0.0, tally[codes.SPAN], tally[codes.DOWN], tally[codes.LENGTH]
             for k in range(codes.TOTALS):
                 cost += prices[k] * tally[k] if k < codes.SPAN else 0.0
@@ -69,7 +71,7 @@ def run(shared: Any, by_draw: Any, by_item: Any, scratch: Any, seed: Any, log: A
             sums.cost2, sums.cost_span = sums.cost2 + cost * cost, sums.cost_span + cost * span
             sums.down2, sums.down_length = sums.down2 + down * down, sums.down_length + down * length
             sums.span2, sums.length2 = sums.span2 + span * span, sums.length2 + length * length
-            sums.work, sums.failures = sums.work + work, sums.failures + failures
+            sums.work += work
             sums.unfinished += not finished
             for k in range(transients.shape[2]):  # `lost` is `losses`, seen as plain numbers.
                 transients[item, 0, k] += lost[k]
@@ -98,6 +100,7 @@ def _charge(book: Any, action: int, now: float) -> None:
     for k in range(count):
         if now <= times[k] * (1 + 1e-12):
             offset(losses, k).cost += prices[action] * weight
+            offset(losses, k).replacements += action == codes.PREVENTIVE or action == codes.CORRECTIVE
 
 
 @inlined
@@ -114,6 +117,7 @@ def _down(book: Any, start: float, stop: float, failure: bool) -> None:
         if start <= time:
             lost.availability = max(lost.availability, 1.0 if stop > time else 0.0)
             lost.reliability = max(lost.reliability, 1.0 if failure else 0.0)
+            lost.failures += failure
             lost.uptime += min(stop, time) - start
             lost.cost += prices[codes.DOWNTIME] * _discounted(terms.discount, start, min(stop, time))
 
@@ -152,14 +156,14 @@ def _write(entry: Any, event: float, state: Any) -> None:
 
 
 @inlined
-def _life(unit: Any, rows: Any, rule: Any, book: Any, log: Any, state: Any, horizon: float) -> tuple[int, bool, int]:
-    """One path. It returns the work done, whether the path came to its end, and the failures on it."""
+def _life(unit: Any, rows: Any, rule: Any, book: Any, log: Any, state: Any, horizon: float) -> tuple[int, bool]:
+    """One path. It returns the work done, and whether the path came to its end."""
     terms, prices, _, tally, times, losses, count = book
     (parts, repair, shift, remembered, size), (_, _, memory, visit, plan) = rows, rule
     stack, stream, key, choices = state
-    now, age, wear, speed, last_action = 0.0, unit.age, unit.wear, unit.speed, unit.last_action
+    now, age, wear, speed, last_action = unit.delay, unit.age, unit.wear, unit.speed, unit.last_action
     event, reading, failed = codes.NEW if math.isnan(wear) else codes.RESUMED, np.nan, unit.failed > 0
-    events = in_cycle = steps = failures = logged = 0
+    events = in_cycle = steps = logged = 0
     finished = False
     while in_cycle < terms.most_events and events < 50 * MOST_EVENTS:
         stream[0] = streams.branch(key, events)
@@ -221,7 +225,7 @@ def _life(unit: Any, rows: Any, rule: Any, book: Any, log: Any, state: Any, hori
         if not (failed or crossed or wait <= 0):
             break
         just_failed = crossed and wear >= unit.distance
-        failed, failures = failed or just_failed, failures + just_failed
+        failed = failed or just_failed
         steps += 12 * crossed  # Narrowing down a crossing takes about that long.
         shown = failed and terms.failures_show > 0
         if shown or (crossed and wear >= alert):
@@ -246,4 +250,4 @@ def _life(unit: Any, rows: Any, rule: Any, book: Any, log: Any, state: Any, hori
         tally[codes.MONITORING] = tally[codes.SPAN]
         for k in range(count):
             offset(losses, k).cost += prices[codes.MONITORING] * _discounted(terms.discount, 0.0, times[k])
-    return max(events, steps), finished, failures
+    return max(events, steps), finished

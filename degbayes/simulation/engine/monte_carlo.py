@@ -119,7 +119,7 @@ def transient(
     surface: Surface | None,
 ) -> TransientLosses:
     def summary(sums: Sums, paths: int) -> tuple[Array, Array]:
-        mean, square = sums.transients.swapaxes(1, 2) / paths
+        mean, square = sums.transients[:, :, : len(TRANSIENTS)].swapaxes(1, 2) / paths
         noise = np.maximum(square - mean**2, 0) / (paths - 1)
         per_time = np.ones((len(TRANSIENTS), len(times), 1))
         per_time[TRANSIENTS.index("uptime"), :, 0] = 1 / np.where(times > 0, times, np.inf)

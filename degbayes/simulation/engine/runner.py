@@ -18,7 +18,6 @@ from degbayes.simulation.costs import PRICED, Case
 from degbayes.simulation.engine import life_loop
 from degbayes.simulation.policies import Policy, wear_at
 from degbayes.simulation.policies.rule import PLAN, VISIT, Decision
-from degbayes.simulation.results import TRANSIENTS
 from degbayes.system.compound.sizes import sample_size
 from degbayes.system.effects.repair import sample_factor, sample_wear
 from degbayes.work import Workers, in_threads, spread
@@ -35,7 +34,15 @@ class Start:
     def of(cls, decision: Decision, *, wear: Draws, **state: Draws) -> Self:
         """A unit in service, with its policy's pending decision. Each value is a number or draws."""
         plan = {name: decision._asdict()[name] for name in ("action", *(PLAN.names or ()))}
-        unit = {"time": 0.0, "age": 0.0, "wear": wear, "speed": np.nan, "last_action": 0.0, "failed": False}
+        unit = {
+            "delay": 0.0,
+            "time": 0.0,
+            "age": 0.0,
+            "wear": wear,
+            "speed": np.nan,
+            "last_action": 0.0,
+            "failed": False,
+        }
         return cls(unit | plan | state, np.tile(decision.memory.view(float), (np.size(wear), 1)))
 
     @classmethod
@@ -90,7 +97,9 @@ class Engine:
     ) -> None:
         self._made_from, rule = (case, policy, times, window, start, draw), policy.bind(case)
         system = case.system if draw is None else draws.take(case.system, draw)
-        start = start or Start({"wear": np.nan}, rule.blank_memory.view(float)[None])
+        # In the long run, a cycle by the calendar starts where a planned replacement ends.
+        time = case.durations.preventive if policy.by_calendar and times is None else 0.0
+        start = start or Start({"wear": np.nan, "time": time}, rule.blank_memory.view(float)[None])
         repair, life = system.repair, system.rough_life
         self.draws = size = max(system.draws, len(start.memory))
         distance = system.distance * (1 + 1e-11)  # Shocks of a fixed size can land on the threshold, and not pass it.
@@ -111,7 +120,7 @@ class Engine:
             window=window,
             most_events=most_events(policy),
             longest_step=np.inf,
-            advance=crossing.advance.address,
+            advance=(crossing.advance if system.process.has_signal else crossing.advance_life).address,
             step=rule.address,
             sample_factor=sample_factor.address,
             sample_wear=sample_wear.address,
@@ -151,7 +160,7 @@ class Engine:
         """The fields of `Sums`, for each item (draw, first path, end of its paths)."""
         terms, log = self._terms if terms is None else terms, np.zeros(1, life_loop.LOG) if log is None else log
         totals, statistics = np.zeros((len(items), codes.TOTALS)), np.zeros(len(items), life_loop.STATISTICS)
-        transients = np.zeros((len(items), 2, len(self._times) * len(TRANSIENTS)))
+        transients = np.zeros((len(items), 2, len(self._times) * len(life_loop.TRANSIENT)))
 
         def work(start: int, stop: int) -> None:
             # The padding keeps threads' busiest words off each other's cache lines.
@@ -162,5 +171,5 @@ class Engine:
             life_loop.run((terms, *self._shared), self._by_draw, by_item, scratch, np.uint64(seed), log)
 
         in_threads(work, len(items), 1 + 500 // (items[0, 2] - items[0, 1]))
-        by_time = transients.reshape(len(items), 2, len(self._times), len(TRANSIENTS))
+        by_time = transients.reshape(len(items), 2, len(self._times), len(life_loop.TRANSIENT))
         return [totals, statistics.view(float).reshape(len(items), -1), by_time]

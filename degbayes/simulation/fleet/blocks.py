@@ -12,6 +12,7 @@ from degbayes.estimate import Array
 from degbayes.prognosis.lifetime.new_unit import system_warnings
 from degbayes.prognosis.units.state import UnitState, state_warnings, unit_states
 from degbayes.simulation.fleet.calendar import Calendar
+from degbayes.simulation.policies import Policy
 from degbayes.system.system import System
 
 _LEAST, _MOST_BLOCKS = 16, 250
@@ -39,15 +40,25 @@ def _past_failures(data: Readings) -> Array:
     return failures & ~(failures & ~_last_rows(data)).any()
 
 
-def fleet_warnings(system: System, data: Readings) -> list[str]:
+def rows_in_service(data: Readings) -> int:
+    """At least 1. A row with a count is one."""
+    return max(int((_last_rows(data) & (data.event != RETIRED) & ~_past_failures(data)).sum()), 1)
+
+
+def fleet_warnings(system: System, data: Readings, *policies: Policy) -> list[str]:
     """What every result about units in service must say."""
     warnings = [*system_warnings(system), *state_warnings(system, data)]
-    if past := _past_failures(data).sum():
+    if any(policy.by_calendar for policy in policies) and (undated := np.isnan(data.installed).sum()):
+        warnings.append(
+            f"Where a unit's installation is unknown ({undated:,} here), its blocks are counted from its first row. "
+            "Add an installed column to count them from that."
+        )
+    if past := data.count[_past_failures(data)].sum():
         warnings.append(
             f"The failure times have one row a unit, so their failures ({past:,}) are history: they are on no work "
             "list or budget, and nor are the units that took their place, unless those have running rows."
         )
-    elif down := (_last_rows(data) & (data.event == FAILED_AND_MENDED)).sum():
+    elif down := data.count[_last_rows(data) & (data.event == FAILED_AND_MENDED)].sum():
         warnings.append(
             f"A unit whose record ends with a failure ({down:,} here) is taken to be down, and waiting for work. "
             "If it is back in service, add a running row."
@@ -58,9 +69,10 @@ def fleet_warnings(system: System, data: Readings) -> list[str]:
 def blocks(system: System, calendar: Calendar) -> Iterator[Block]:
     data, fleet = calendar.data, len(calendar.data.units)
     refuse_resets(data)
-    find_direction(data, system.typical_origin, system.threshold, strict=False)
+    if system.process.has_signal:
+        find_direction(data, system.typical_origin, system.threshold, strict=False)
     data = replace(data, event=np.where(_past_failures(data), RETIRED, data.event).astype(data.event.dtype))
-    size, in_service = max(_LEAST, fleet // _MOST_BLOCKS), int((data.event[_last_rows(data)] != RETIRED).sum())
+    size, in_service = max(_LEAST, fleet // _MOST_BLOCKS), rows_in_service(data)
     for first in range(0, fleet, size):
         part = replace(calendar, data=data.of_units(first, first + size), now=calendar.now[first : first + size])
-        yield Block(part, first, max(in_service, 1))
+        yield Block(part, first, in_service)

@@ -33,7 +33,21 @@ from degbayes.work import Workers, spread
 
 MOST_TIMES = 200
 _LIFE = ("remaining_life_low", "remaining_life_median", "remaining_life_high")
-_COLUMNS = ("unit", "time", "age", "level", "failed", *_LIFE, "action", "when", "risk", "due", "overdue", "late")
+_COLUMNS = (
+    "unit",
+    "count",
+    "time",
+    "age",
+    "level",
+    "failed",
+    *_LIFE,
+    "action",
+    "when",
+    "risk",
+    "due",
+    "overdue",
+    "late",
+)
 log = logging.getLogger(__name__)
 
 
@@ -86,7 +100,8 @@ def decide(
         in `_low` and `_high` bound 90%. `when` is the time to the `action`, and is infinite for "keep". `risk` is
         the chance of being failed `within` that time of `as_of` if nothing is done, and `rank` 1 is the most at
         risk. `late` marks a unit that will probably fail before its action is `due`. `attrs` holds the `policy`,
-        `method` and `warnings`.
+        `method` and `warnings`. Where the data have counts, a row stands for `count` units, its figures are for each
+        of them, and `scheduled_count` of them are scheduled. Under a life with no wear signal, `level` is NaN.
 
     Examples
     --------
@@ -116,8 +131,12 @@ def decide(
     frame = pd.concat([part for part, _ in parts], ignore_index=True) if parts else pd.DataFrame(columns=_COLUMNS)
     frame["rank"] = frame["risk"].rank(method="first", ascending=False).astype(int)
     if capacity is not None:
-        frame["scheduled"] = frame["rank"] <= checks.whole("capacity", capacity, 0, 10**9)
-    warnings = fleet_warnings(system, readings)
+        counts = frame.sort_values("rank")["count"].astype(int)
+        taken = (checks.whole("capacity", capacity, 0, 10**9) - counts.cumsum() + counts).clip(0, counts)
+        frame["scheduled"], frame["scheduled_count"] = taken > 0, taken
+    if "count" not in readings.life_columns:
+        frame = frame.drop(columns=["count", "scheduled_count"], errors="ignore")
+    warnings = fleet_warnings(system, readings, policy)
     frame.attrs.update(policy=policy, method=method, within=within, as_of=calendar.as_of, warnings=warnings)
     frame.attrs["labels"] = astuple(system.basis.labels.over(readings.labels))
     return frame
@@ -128,6 +147,8 @@ def _can_judge(model: System, block: Block) -> bool:
     data = block.calendar.data
     if not (model.process.stationary or data.age_known.all()):
         return False
+    if not model.process.has_signal:
+        return not np.isfinite(data.value).any()
     steps = Steps.of(data, model.typical_origin if model.anchored else None, model.direction)
     return not (model.process.monotone and not np.any(model.measurement_sd) and (steps.gain[steps.counted] <= 0).any())
 
@@ -169,7 +190,7 @@ def _row(state: UnitState, advice: dict, numbers: Array, times: Array, calendar:
     risk = by_then if hidden or by_now > 1 - 1e-12 else max(by_then - by_now, 0.0) / (1 - by_now)
     dated, when = calendar.data.epoch is not None, advice["when"]
     return {
-        **{name: getattr(state, name) for name in ("unit", "time", "age", "level")},
+        **{name: getattr(state, name) for name in ("unit", "count", "time", "age", "level")},
         **dict(zip(("level_low", "level_high"), state.level_band, strict=True)),
         "failed": state.failed,
         **dict(zip(names, numbers[:-3], strict=True)),

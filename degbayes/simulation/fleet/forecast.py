@@ -3,7 +3,7 @@
 import logging
 from dataclasses import dataclass, field, replace
 from functools import partial
-from itertools import batched
+from itertools import batched, pairwise
 from typing import Any
 
 import numpy as np
@@ -12,29 +12,37 @@ from degbayes import checks
 from degbayes.data.labels import Labels
 from degbayes.data.reader import Source, read
 from degbayes.display import Summarised, duration
-from degbayes.errors import DegbayesError, located
+from degbayes.errors import located
 from degbayes.estimate import Array, Estimate
 from degbayes.numerics import draws
-from degbayes.prognosis.sampling.paths import sample_gains
-from degbayes.prognosis.units.state import UnitState
-from degbayes.prognosis.units.survival import survived
-from degbayes.simulation import codes
 from degbayes.simulation.costs import Case, Costs, Durations
-from degbayes.simulation.engine.runner import Engine, Start
+from degbayes.simulation.engine.runner import Engine
 from degbayes.simulation.evaluate import check_policy
-from degbayes.simulation.fleet.blocks import Block, blocks, fleet_warnings
+from degbayes.simulation.fleet.blocks import Block, blocks, fleet_warnings, rows_in_service
 from degbayes.simulation.fleet.calendar import Calendar
-from degbayes.simulation.fleet.replay import Replay, present
+from degbayes.simulation.fleet.cohorts import cohort_totals
+from degbayes.simulation.fleet.futures import BY_PERIOD, TOTALS, Futures, particles, too_long
+from degbayes.simulation.fleet.replay import Replay
 from degbayes.simulation.policies import Policy
-from degbayes.simulation.results import TRANSIENTS
 from degbayes.system.system import System
 from degbayes.work import Workers, spread
 
-TOTALS = ("failures", "replacements", "repairs", "inspections", "cost")
-MOST_VISITS = 20_000
+MOST_VISITS, MOST_PERIODS = 20_000, 60
 _ROWS_AT_ONCE = 16_000
+_MOST_SINGLES = 4  # A row that stands for no more units is run unit by unit.
 
 log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, eq=False)
+class Period:
+    """A fleet's totals after `start` and up to `end`, both counted from today. The first holds any overdue work."""
+
+    start: float
+    end: float
+    failures: Estimate
+    replacements: Estimate
+    cost: Estimate
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -59,6 +67,8 @@ class Forecast(Summarised):
         The same under today's policy.
     warnings : tuple of str
         What to know before trusting it.
+    periods : tuple of Period
+        Each has its `start`, `end`, `failures`, `replacements` and `cost`. Their means add up to the totals'.
 
     Examples
     --------
@@ -82,6 +92,7 @@ class Forecast(Summarised):
     current: "Forecast | None" = None
     warnings: tuple[str, ...] = ()
     labels: Labels = field(default_factory=Labels, repr=False)
+    periods: tuple[Period, ...] = ()
 
     def _title(self) -> str:
         return f"The next {duration(self.horizon, self.labels.time)}"
@@ -100,6 +111,7 @@ def forecast(
     durations: Durations | None = None,
     *,
     horizon: float,
+    periods: int = 1,
     as_of: Any = None,
     current: Policy | None = None,
     seed: int | None = None,
@@ -108,7 +120,7 @@ def forecast(
     """What a fleet in service will need over a horizon.
 
     Every unit runs on from its own state, and its first action is the one that `decide` gives. Overdue work is done at
-    once. All units share each draw, so the totals keep the fit's uncertainty.
+    once. All units share each draw, so the totals keep the fit's uncertainty. A row with a count adds that many units.
 
     Parameters
     ----------
@@ -124,6 +136,8 @@ def forecast(
         How long each action keeps the unit down.
     horizon : float
         How far to look ahead from `as_of`.
+    periods : int, default 1
+        Into how many equal periods the horizon is split, up to 60.
     as_of : str or float, optional
         Today, as a date or in the file's time. By default it is the file's latest date, or else each unit's last
         row.
@@ -152,6 +166,7 @@ def forecast(
     """
     case, readings = Case.of(system, costs, durations), read(data)
     horizon, seed = checks.POSITIVE.number("horizon", horizon), checks.seed_of(seed)
+    edges = np.linspace(0, horizon, checks.whole("periods", periods, 1, MOST_PERIODS) + 1)
     calendar = Calendar.of(readings, as_of)
     check_policy(case, policy, fixed=True)
     if current is not None:
@@ -161,17 +176,19 @@ def forecast(
     policies = [given.prepare(case) for given in (policy, current) if given is not None]
     for prepared in policies:
         _check_horizon(case, prepared, horizon)
+    fleet = rows_in_service(readings)
+    size = int(np.clip(max(500_000 / fleet, 40_000 / fleet**0.5), 256, 20_000))
     # In order of life, a few evenly spaced draws span the posterior, and a draw's neighbours can stand in for it.
-    case = case.take(np.argsort(system.rough_life * np.ones(system.draws)))
-    work = partial(_of_block, replace(case, costs=replace(case.costs, discount=0.0)), policies, horizon, seed)
-    totals = np.sum(spread(work, blocks(system, calendar), executor, threads=True), axis=0)
-    proposed, *today = (Forecast(p, horizon, *map(_total, sums)) for p, sums in zip(policies, totals, strict=True))
-    warnings, labels = tuple(fleet_warnings(system, readings)), system.basis.labels.over(readings.labels)
+    order = np.argsort(system.rough_life * np.ones(system.draws))
+    if not system.process.has_signal:  # Two lives of one scale can differ much when young, so none may stand in.
+        order = order[draws.spaced(len(order), max(256, min(200_000 // fleet, 4096 // periods)))]
+        size = len(order) * -(-size // len(order))
+    case = replace(case.take(order), costs=replace(case.costs, discount=0.0))
+    work = partial(_of_block, case, policies, edges[1:], size, seed)
+    sums = sum(spread(work, blocks(system, calendar), executor, threads=True))
+    proposed, *today = (_forecast(*both, edges) for both in zip(policies, sums, strict=True))
+    warnings, labels = tuple(fleet_warnings(system, readings, *policies)), system.basis.labels.over(readings.labels)
     return replace(proposed, current=today[0] if today else None, warnings=warnings, labels=labels)
-
-
-def _too_long(horizon: float, policy: Policy) -> DegbayesError:
-    return DegbayesError(f"horizon, {horizon:g}, holds too many visits under the {policy.kind} policy. Shorten it.")
 
 
 def _check_horizon(case: Case, policy: Policy, horizon: float) -> None:
@@ -180,53 +197,38 @@ def _check_horizon(case: Case, policy: Policy, horizon: float) -> None:
     typical, tried = np.argsort(lives)[[len(lives) // 2]], min(horizon, 5 * float(np.median(lives)))
     sums = Engine(case, policy, np.array([tried]), draw=typical).run(0, 0, 1)
     if sums["work"][0] * horizon / tried > MOST_VISITS:
-        raise _too_long(horizon, policy)
+        raise too_long(horizon, policy)
 
 
-def _of_block(case: Case, policies: list[Policy], horizon: float, seed: int, block: Block) -> Array:
-    """Totals as (policy, what, future)."""
-    system, futures = case.system, int(np.clip(max(500_000 / block.fleet, 40_000 / block.fleet**0.5), 256, 20_000))
-    generator = np.random.default_rng([seed, block.first])
-    totals = np.zeros((len(policies), len(TOTALS), futures))
-    replays = [Replay(case, policy) for policy in policies]
-    for states in batched(block.states(system, generator), 1 + _ROWS_AT_ONCE // futures):
+def _of_block(case: Case, policies: list[Policy], ends: Array, size: int, seed: int, block: Block) -> Array:
+    """For each policy, the sum of what `cohort_totals` gives, over `size` futures."""
+    system, generator, singles = case.system, np.random.default_rng([seed, block.first]), []
+    by_policy = [Futures(Replay(case, policy), ends) for policy in policies]
+    sums = np.zeros((len(policies), 3, len(by_policy[0].names), size))
+    paths = int(np.clip(1_000_000 / block.fleet, 4096, 200_000 / len(ends)))
+    for state in block.states(system, generator):
+        if state.count <= _MOST_SINGLES:
+            singles += [state] * state.count
+        else:
+            since = block.calendar.since(state)
+            sums += [cohort_totals(futures, state, since, size, paths, generator) for futures in by_policy]
+    for states in batched(singles, 1 + _ROWS_AT_ONCE // size):
         waits = [block.calendar.since(state) for state in states]
-        particles = [_particles(system, *both, futures, generator) for both in zip(states, waits, strict=True)]
-        draw, stream = np.concatenate([draw for draw, _ in particles]), int(generator.integers(2**63))
-        for total, replay in zip(totals, replays, strict=True):
-            starts = [
-                Start.of(decision := replay.decision(state), wait=max(decision.wait - since, 0.0), **unit)
-                for state, since, (_, unit) in zip(states, waits, particles, strict=True)
-            ]
-            sums = Engine(case, replay.policy, np.array([horizon]), 0.0, Start.join(starts), draw).run(stream, 0, 1)
-            if sums["unfinished"].any():
-                raise _too_long(horizon, replay.policy)
-            counts, cost = sums.totals, sums.transients[0, 0, TRANSIENTS.index("cost")]
-            replacements = counts[codes.PREVENTIVE] + counts[codes.CORRECTIVE]
-            rows = np.array([sums["failures"], replacements, counts[codes.REPAIR], counts[codes.INSPECTION], cost])
-            total += rows.reshape(len(TOTALS), len(states), futures).sum(axis=1)
-    return totals
+        drawn, units = zip(
+            *(particles(system, *both, size, generator) for both in zip(states, waits, strict=True)), strict=True
+        )
+        stream = int(generator.integers(2**63))
+        for total, futures in zip(sums, by_policy, strict=True):
+            outcomes = futures.run(list(map(futures.start, states, waits, units)), np.concatenate(drawn), stream)
+            total[:2] += outcomes.reshape(-1, len(states), size).sum(axis=1)
+    return sums
 
 
-def _total(futures: Array) -> Any:
-    return Estimate.of(futures, futures.std() / np.sqrt(len(futures)))
-
-
-def _particles(
-    system: System, state: UnitState, since: float, futures: int, generator: np.random.Generator
-) -> tuple[Array, dict[str, Any]]:
-    """Each future's draw, and the unit's state in it `since` its last row. The futures run in order of the draws."""
-    shuffled = np.lexsort((generator.random(len(state.draw)), state.draw))
-    at = shuffled[((np.arange(futures) + generator.random()) * len(shuffled) / futures).astype(int)]
-    wear, age, drawn = state.wear[at], present(state).age, draws.take(system, state.draw[at])
-    if state.failed:
-        wear = np.maximum(wear, drawn.distance)
-    elif since and system.hidden_failures:
-        clock = drawn.process.step(age, since, state.speed[None, at])
-        wear = wear + sample_gains(drawn.process, clock, since, generator)[0]
-    elif since:
-        wear, alive = survived(drawn, wear, state.speed[at], age, since, generator.random(futures))
-        kept = draws.resampled(alive, futures)
-        at, wear = at[kept], wear[kept]
-    unit = {"time": state.time + since, "age": age + since, "failed": state.failed, "wear": wear}
-    return state.draw[at], unit | {"speed": state.speed[at], "last_action": state.last_action[at]}
+def _forecast(policy: Policy, sums: Array, edges: Array) -> Forecast:
+    estimates = [
+        replace(Estimate.of(totals, np.sqrt(means.var() / len(means) + noise[0])), mean=float(means.mean()))
+        for totals, means, noise in sums.swapaxes(0, 1)
+    ]
+    by_period = zip(pairwise(edges.tolist()), batched(estimates[len(TOTALS) :], len(BY_PERIOD)), strict=True)
+    periods = tuple(Period(*span, *totals) for span, totals in by_period)
+    return Forecast(policy, float(edges[-1]), **dict(zip(TOTALS, estimates, strict=False)), periods=periods)

@@ -37,6 +37,8 @@ class Replay:
         if state.failed and visits[-1].event != codes.FAILED:
             # Only a table of failure times tells how often a unit has failed. Among readings, a failure ends its life.
             return self.rule.decide([now._replace(event=codes.FAILED)])._replace(action=codes.REPLACE)
+        if self.policy.by_calendar and not state.failed:
+            visits.append(now._replace(event=codes.INSPECTED))
         elapsed = now.age - visits[-1].age
         decision = self.rule.decide(visits, None, {} if elapsed else assessment)._replace(assessment=assessment)
         if decision.action == codes.WAIT and (wear := wear_at(system, state.level)) >= decision.alert_level:
@@ -61,12 +63,12 @@ class Replay:
     def _visits(self, state: UnitState) -> Iterator[Visit]:
         """The unit's present life, as the engine would have told it."""
         system, data = self.case.system, state.data
-        if data.event[state.row] == REPLACE:
-            yield Visit(codes.NEW, 0.0, state.time, 0.0)
+        if data.event[state.row] == REPLACE or not system.process.has_signal:
+            yield Visit(codes.NEW, 0.0, state.service - state.age, 0.0)
             return
         life = slice(np.searchsorted(data.life, data.life[state.row]), state.row + 1)
         ages, events, readings = data.age[life].tolist(), data.event[life].tolist(), wear_at(system, data.value[life])
-        born, known = state.time - ages[-1], not np.isnan(state.age)
+        born, known = state.service - ages[-1], not np.isnan(state.age)
         # A reading at age 0 is the level when new, and one just after a repair is what that left: neither is a visit.
         level = last_action = readings[0] if not known or (ages[0] == 0 and not np.isnan(readings[0])) else 0.0
         no_inspection = known and ages[0] == 0
@@ -92,4 +94,5 @@ class Replay:
 
 def present(state: UnitState) -> Visit:
     """The moment of the unit's last row. An unknown age counts from the unit's first row."""
-    return Visit(codes.DUE, float(state.data.age[state.row]) if np.isnan(state.age) else state.age, state.time, np.nan)
+    age = float(state.data.age[state.row]) if np.isnan(state.age) else state.age
+    return Visit(codes.DUE, age, state.service, np.nan)

@@ -60,7 +60,8 @@ def optimize(
     system : System
         The kind of unit, with its threshold.
     policy : Policy, optional
-        Its free settings are searched. With none, every kind whose actions have a cost is tried, except alert.
+        Its free settings are searched. With none, every kind whose actions have a cost is tried, except
+        alert and block.
     costs : Costs
         What each action costs.
     durations : Durations, optional
@@ -171,7 +172,7 @@ def ranked_candidates(
 def _kinds(case: Case, policy: Policy | None, objective: Objective) -> list[Policy]:
     case.system.require_origin()
     kinds, refusals = [], []
-    for kind in [kind() for kind in POLICIES.values() if not kind.monitors] if policy is None else [policy]:
+    for kind in [kind() for kind in POLICIES.values() if kind.by_default] if policy is None else [policy]:
         try:
             check_policy(case, kind, fixed=False, priced=policy is None or objective.goal == "cost")
             kinds.append(kind)

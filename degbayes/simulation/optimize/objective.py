@@ -126,13 +126,19 @@ class Scorer:
         return monte_carlo.transient(case, policy, times, 0.0, None, replace(effort, paths=effort.paths // 2), surface)
 
     def scores(self, policies: list[Policy]) -> list[Score]:
-        """A first look at many settings of one kind. Ages are all costed at once, on a sample of the draws."""
+        """A first look at many settings of one kind. Where the life alone decides, a sample of the draws will do."""
         solver, case = solver_for(self.case, policies[0]), self.case
-        if not isinstance(solver, AgeRenewal) or self.objective.times is not None:
+        if solver is None or policies[0].needs_signal or self.objective.times is not None:
             return [self.score(policy, False) for policy in policies]
         few = replace(case, system=some_lives(case.system, 64))
-        rates = solver.at(few, np.array([[policy.settings(case)["age"]] for policy in policies]))
-        return [self.objective.score(*both, None) for both in zip(few.cost(rates), rates[UNAVAILABLE], strict=True)]
+        if isinstance(solver, AgeRenewal):
+            rates = solver.at(few, np.array([[policy.settings(case)["age"]] for policy in policies]))
+        else:
+            rates = np.stack([solver.rates(few, policy, 0) for policy in policies], axis=1)
+        return [
+            self.score(policy, False) if np.isnan(cost).any() else self.objective.score(cost, down, None)
+            for policy, cost, down in zip(policies, few.cost(rates), rates[UNAVAILABLE], strict=True)
+        ]
 
     def score(self, policy: Policy, careful: bool) -> Score:
         times = self.objective.times

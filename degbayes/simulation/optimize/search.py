@@ -16,7 +16,7 @@ from degbayes.numerics.response import settle_in_noise
 from degbayes.prognosis.lifetime.new_unit import life_law, life_span
 from degbayes.simulation.costs import Case
 from degbayes.simulation.optimize.objective import Objective, Score, Scorer
-from degbayes.simulation.policies import AgePolicy, OptimalPolicy, Policy, Range, level_at, wear_at
+from degbayes.simulation.policies import OptimalPolicy, Policy, Range, level_at, wear_at
 from degbayes.simulation.solvers import solver_for
 from degbayes.system.system import System
 
@@ -67,9 +67,12 @@ def axes_of(system: System, policy: Policy) -> list[Axis]:
             ends = (level_at(system, 0.01 * distance), system.threshold or 0.0)
         elif scale == "wear":
             ends = (0.05 * distance, 3 * distance)
-        elif isinstance(policy, AgePolicy):
+        elif not policy.needs_signal:
             early, middle, late = _ages_failed(system, np.array([1e-7, 0.5, 1 - 1e-6]))
-            ends = (np.clip(early / 2, 1e-6 * middle, 0.01 * middle), min(late * 1.05, 1e4 * middle))
+            ends = (
+                np.clip(early / 2, 1e-6 * middle, 0.01 * middle),
+                min(late * 1.05, (20 if policy.by_calendar else 1e4) * middle),
+            )
         else:
             short, long = life_span(system)
             ends = (short / 100, 2 * long)
@@ -151,7 +154,7 @@ class Search:
     def _line(self, most_down: float) -> Policy:
         (axis,) = self.axes
         shares = np.linspace(0, 1, 25)
-        if isinstance(self.policy, AgePolicy):  # The cost turns where failures set in, which can be a narrow place.
+        if not self.policy.needs_signal:  # The cost turns where failures set in, which can be a narrow place.
             chances = np.concatenate([np.geomspace(1e-6, 0.03, 10), np.linspace(0.06, 0.98, 24)])
             ages = np.clip(_ages_failed(self.case.system, chances), axis.low, axis.high)
             shares = np.unique(np.append(shares, axis.share(ages)))

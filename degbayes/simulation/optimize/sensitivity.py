@@ -92,13 +92,14 @@ def cost_surface(
         rows.append((cost.mean, cost.low, cost.high, cost.error, result.availability.mean))
         methods.add(result.method.split(",")[0])
         warnings |= dict.fromkeys(result.warnings)
-    return _dataset(system, axes, rows, method="; ".join(sorted(methods)), warnings=list(warnings))
+    return _dataset(system, policy, axes, rows, method="; ".join(sorted(methods)), warnings=list(warnings))
 
 
-def _dataset(system: System, axes: dict[str, Array], rows: list[Any], **about: Any) -> xr.Dataset:
+def _dataset(system: System, policy: Policy, axes: dict[str, Array], rows: list[Any], **about: Any) -> xr.Dataset:
     columns = zip(("cost_rate", "low", "high", "error", "availability"), np.transpose(rows), strict=False)
     shape, about = [len(values) for values in axes.values()], about | {"labels": astuple(system.basis.labels)}
-    return xr.Dataset({name: (list(axes), column.reshape(shape)) for name, column in columns}, axes, about)
+    coordinates = {name: (name, values, {"long_name": policy.searched[name].title}) for name, values in axes.items()}
+    return xr.Dataset({name: (list(axes), column.reshape(shape)) for name, column in columns}, coordinates, about)
 
 
 def surfaces_around(case: Case, chosen: Policy, seed: int) -> Iterator[xr.Dataset]:
@@ -133,11 +134,11 @@ def surfaces_around(case: Case, chosen: Policy, seed: int) -> Iterator[xr.Datase
         return cost.mean(), *((cost.mean(),) * 2 if scorer.simulates else np.quantile(cost, [0.05, 0.95]))
 
     names = list(chosen.searched)
-    grids = [{name: values(name, 41 if isinstance(chosen, AgePolicy) else 11)} for name in names]
+    grids = [{name: values(name, 11 if chosen.needs_signal or scorer.simulates else 41)} for name in names]
     for axes in grids + [{name: values(name, 7) for name in names}] * (len(names) == 2):
         rows = [row(**dict(zip(axes, point, strict=True))) for point in product(*axes.values())]
         if np.isfinite(rows).any():
-            yield _dataset(system, axes, rows)
+            yield _dataset(system, chosen, axes, rows)
 
 
 def sensitivity(

@@ -3,6 +3,7 @@
 from degbayes.simulation.policies.age import AgePolicy, FailurePolicy
 from degbayes.simulation.policies.alert import AlertPolicy
 from degbayes.simulation.policies.base import Policy, Range, level_at, wear_at  # noqa: F401
+from degbayes.simulation.policies.block import BlockPolicy
 from degbayes.simulation.policies.inspection import InspectionPolicy, PeriodicPolicy, SequentialPolicy  # noqa: F401
 from degbayes.simulation.policies.optimal import OptimalPolicy
 from degbayes.simulation.policies.predictive import PredictivePolicy
@@ -13,6 +14,7 @@ POLICIES: dict[str, type[Policy]] = {
     for policy in (
         FailurePolicy,
         AgePolicy,
+        BlockPolicy,
         RepairCountPolicy,
         PeriodicPolicy,
         SequentialPolicy,

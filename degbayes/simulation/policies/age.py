@@ -27,7 +27,7 @@ def check_failures_show(system: System, policy: str) -> None:
     if system.hidden_failures:
         raise DegbayesError(
             f"With hidden_failures, nobody finds a failed unit under {policy}, so its cycle never ends. "
-            'Use a policy that visits the unit, such as kind = "periodic".'
+            f'Use a policy that visits the unit, such as kind = "{"periodic" if system.process.has_signal else "age"}".'
         )
 
 
@@ -45,6 +45,7 @@ class FailurePolicy(Policy):
 
     kind = "failure"
     step = _step
+    needs_signal = False
 
     def needs(self, system: System) -> tuple[str, ...]:
         return ("corrective",)
@@ -82,7 +83,8 @@ class AgePolicy(Policy):
 
     kind = "age"
     step = _step
-    searched: ClassVar = {"age": Searched("time", POSITIVE_OR_INFINITE)}
+    needs_signal = False
+    searched: ClassVar = {"age": Searched("time", POSITIVE_OR_INFINITE, "Replacement age")}
 
     def needs(self, system: System) -> tuple[str, ...]:
         return ("preventive", "corrective")

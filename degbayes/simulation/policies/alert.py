@@ -56,7 +56,7 @@ class AlertPolicy(Policy):
 
     kind = "alert"
     step = _step
-    monitors = True
+    monitors, by_default = True, False
     searched: ClassVar = {"limit": LIMIT}
 
     def __post_init__(self) -> None:

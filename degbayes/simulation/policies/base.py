@@ -51,9 +51,11 @@ class Searched:
 
     scale: Literal["time", "level", "wear", "count"]
     domain: Domain = POSITIVE
+    title: str = ""
+    """On a plot's axis, if not its name."""
 
 
-LIMIT = Searched("level", REAL)
+LIMIT, INTERVAL = Searched("level", REAL), Searched("time", title="Time between inspections")
 
 
 @dataclass(frozen=True)
@@ -61,6 +63,12 @@ class Policy(ABC):
     kind: ClassVar[str]
     step: ClassVar[Rule]
     searched: ClassVar[dict[str, Searched]] = {}
+    by_default: ClassVar[bool] = True
+    """Whether `optimize` tries it when no policy is named."""
+    needs_signal: ClassVar[bool] = True
+    """Whether it reads or repairs the wear. If not, it only replaces, at failure or at a time that it plans."""
+    by_calendar: ClassVar[bool] = False
+    """Whether it keeps a schedule of its own, which a unit in service joins at its last row."""
     inspects: ClassVar[bool] = False
     """Whether it takes readings."""
     weighs_costs: ClassVar[bool] = False

@@ -13,7 +13,7 @@ from degbayes.estimate import Array, Draws
 from degbayes.numerics.compiled import offset
 from degbayes.simulation import codes
 from degbayes.simulation.costs import Case
-from degbayes.simulation.policies.base import LIMIT, Policy, Range, Searched, Setting, level_at, wear_at
+from degbayes.simulation.policies.base import INTERVAL, LIMIT, Policy, Range, Searched, Setting, level_at, wear_at
 from degbayes.simulation.policies.optimal_gaps import best_gaps
 from degbayes.simulation.policies.rule import Rule
 from degbayes.system.system import System
@@ -100,7 +100,7 @@ class PeriodicPolicy(InspectionPolicy):
     detection: float = 1.0
 
     kind = "periodic"
-    searched: ClassVar = {"interval": Searched("time"), "limit": LIMIT}
+    searched: ClassVar = {"interval": INTERVAL, "limit": LIMIT}
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -146,8 +146,8 @@ class SequentialPolicy(InspectionPolicy):
 
     kind = "sequential"
     searched: ClassVar = {
-        "longest": Searched("time"),
-        "shortest": Searched("time"),
+        "longest": Searched("time", title="Longest gap"),
+        "shortest": Searched("time", title="Shortest gap"),
         "ramp": Searched("wear"),
         "limit": LIMIT,
     }

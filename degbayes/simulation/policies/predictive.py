@@ -17,7 +17,7 @@ from degbayes.prognosis.sampling.repairs import repaired
 from degbayes.prognosis.units.state import UnitState
 from degbayes.simulation import codes
 from degbayes.simulation.costs import PRICED, Case
-from degbayes.simulation.policies.base import Policy, Searched, Setting, wear_at
+from degbayes.simulation.policies.base import INTERVAL, Policy, Setting, wear_at
 from degbayes.simulation.policies.rule import Rule
 from degbayes.system.system import System
 
@@ -148,7 +148,7 @@ class PredictivePolicy(Policy):
     inspects = True
     weighs_costs = True
     effort = 25
-    searched: ClassVar = {"interval": Searched("time")}
+    searched: ClassVar = {"interval": INTERVAL}
 
     @property
     def uses_age(self) -> bool:

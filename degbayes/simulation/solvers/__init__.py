@@ -4,10 +4,11 @@ from degbayes.simulation.costs import Case
 from degbayes.simulation.policies import Policy
 from degbayes.simulation.solvers.alert import AlertChain
 from degbayes.simulation.solvers.base import Solver
+from degbayes.simulation.solvers.block import BlockRenewal
 from degbayes.simulation.solvers.inspection import InspectionChain
 from degbayes.simulation.solvers.renewal import AgeRenewal, RepairSeries
 
-SOLVERS: tuple[type[Solver], ...] = (AgeRenewal, RepairSeries, InspectionChain, AlertChain)
+SOLVERS: tuple[type[Solver], ...] = (AgeRenewal, BlockRenewal, RepairSeries, InspectionChain, AlertChain)
 
 
 def solver_for(case: Case, policy: Policy) -> Solver | None:

@@ -1,6 +1,7 @@
 """What every life law offers."""
 
 from abc import abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -68,19 +69,22 @@ class LifeLaw(Process):
     def log_quantile_offset(score: Any, values: Any) -> Any:
         """The logarithm of the life at that score, over the time scale. `values` are the parameters, or tensors."""
 
-    def tails(self, exposure: Draws, wait: Draws) -> tuple[Array, Array]:
-        """The chances that a unit which still works does, and does not, fail within a wait."""
-        before, after = (
-            np.where(np.greater(time, 0), self.log_terms(time, np)[SHORT], 0.0) for time in (exposure, exposure + wait)
-        )
-        return -np.expm1(np.minimum(after - before, 0)), np.exp(np.minimum(after - before, 0))
+    def tails_from(self, exposure: Draws) -> Callable[[Draws], tuple[Array, Array]]:
+        """For a unit that still works: a wait → the chances that it does, and does not, fail within it."""
+        so_far = np.where(np.greater(exposure, 0), self.log_terms(exposure, np)[SHORT], 0.0)
+
+        def tails(wait: Draws) -> tuple[Array, Array]:
+            log_survival = np.minimum(self.log_terms(exposure + wait, np)[SHORT] - so_far, 0) * np.greater(wait, 0)
+            return abs(np.expm1(log_survival)), np.exp(log_survival)
+
+        return tails
 
     @property
     def stationary(self) -> bool:
         return False
 
     def passage(self, distance: Draws, clock: Draws, elapsed: Draws) -> tuple[Array, Array]:
-        return self.tails(0.0, clock)
+        return self.tails_from(0.0)(clock)
 
     def wait_for(self, distance: Draws, speed: Draws = 1.0, age: Draws = 0.0) -> Array:
         return getattr(self, self.time_scale) / speed * np.ones(np.shape(distance))

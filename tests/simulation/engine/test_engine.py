@@ -18,6 +18,7 @@ COSTS = db.Costs(inspection=5, repair=12, preventive=50, corrective=200, downtim
 EXAMPLES = {
     "failure": db.FailurePolicy(),
     "age": db.AgePolicy(8),
+    "block": db.BlockPolicy(8),
     "repair_count": db.RepairCountPolicy(2),
     "periodic": db.PeriodicPolicy(3, 7, detection=0.8),
     "sequential": db.SequentialPolicy(6, 1, 9, 8),

@@ -1,17 +1,12 @@
 """`decide`, `forecast` and `follow` ask the same rule, with the same memory."""
 
-from dataclasses import dataclass
-
 import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
-from scipy import stats
 
 import degbayes as db
-from degbayes.simulation import codes
-from degbayes.simulation.policies import POLICIES, Policy
-from degbayes.simulation.policies.rule import Rule
+from degbayes.simulation.policies import POLICIES
 
 COSTS = db.Costs(inspection=1, repair=4, preventive=50, corrective=300)
 SETTINGS = {"age": 8, "repairs": 3, "interval": 2, "limit": 7, "longest": 4, "shortest": 1, "ramp": 8, "delay": 0.5}
@@ -97,32 +92,10 @@ def test_the_predictive_policy_remembers_a_units_speed():
     assert (forecast.inspections.mean, forecast.replacements.mean) == (2, 0)
 
 
-@Rule("interval")
-def _block(settings, table, memory, visit, plan):
-    if visit.event in (codes.FAILED, codes.DUE):
-        plan.renews = visit.event == codes.DUE
-        return codes.REPLACE
-    plan.wait = settings.interval - (visit.time + 1e-9) % settings.interval + 1e-9
-    return codes.WAIT
-
-
-@dataclass(frozen=True)
-class ByCalendar(Policy):
-    interval: float
-
-    kind, step = "by_calendar", _block
-
-    def needs(self, system):
-        return ("preventive", "corrective")
-
-    def describe(self, time_unit=""):
-        return "Replace at every multiple of the interval, and at each failure."
-
-
-def test_a_schedule_can_run_on_through_replacements():
-    system = db.System(db.Wiener(1, 1.5), 5)
-    renewals = sum(stats.invgauss(2.25 / (5 * k), scale=(5 * k) ** 2 / 2.25).cdf(12) for k in range(1, 12))
-    rate = db.evaluate(system, ByCalendar(12), COSTS, error=3e-3).cost_rate
-    assert rate.mean == approx((50 + 300 * renewals) / 12, abs=4 * rate.error)
-    advice = db.decide(system, readings([(14, 4.0, "replace"), (17, 2.0, "")]), ByCalendar(12)).iloc[0]
+def test_a_schedule_runs_on_through_replacements():
+    data, policy = readings([(14, 4.0, "replace"), (17, 2.0, "")]), db.BlockPolicy(12)
+    advice = db.decide(STEADY, data, policy).iloc[0]
     assert (advice["action"], advice["when"]) == ("replace", approx(7))
+    assert [booked(STEADY, data, policy, horizon)["replace"] for horizon in (6.99, 7)] == [0, 1]
+    with pytest.raises(db.DegbayesError, match="block policy makes no inspections"):
+        db.follow(STEADY, policy)

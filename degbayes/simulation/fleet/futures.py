@@ -1,0 +1,80 @@
+"""Units in service, run on by the engine: each once in each future."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from degbayes.errors import DegbayesError
+from degbayes.estimate import Array
+from degbayes.numerics import draws
+from degbayes.prognosis.sampling.paths import sample_gains
+from degbayes.prognosis.units.state import UnitState
+from degbayes.prognosis.units.survival import survived
+from degbayes.simulation import codes
+from degbayes.simulation.engine.life_loop import TRANSIENT
+from degbayes.simulation.engine.runner import Engine, Start
+from degbayes.simulation.fleet.replay import Replay, present
+from degbayes.simulation.policies import Policy
+from degbayes.system.lives import LifeLaw
+from degbayes.system.system import System
+
+BY_PERIOD = ("failures", "replacements", "cost")
+TOTALS = ("failures", "replacements", "repairs", "inspections", "cost")
+
+type Particles = tuple[Array, dict[str, Any]]
+"""Each path's draw, and the state in which it starts."""
+
+
+@dataclass(frozen=True, eq=False)
+class Futures:
+    """A policy up to the `ends` of some periods. Outcomes are those of TOTALS, then of BY_PERIOD for each period."""
+
+    replay: Replay
+    ends: Array
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return TOTALS + BY_PERIOD * len(self.ends)
+
+    def start(self, state: UnitState, since: float, unit: dict[str, Any]) -> Start:
+        """With the decision that is pending. Overdue work is done at once."""
+        decision = self.replay.decision(state)
+        return Start.of(decision, wait=np.maximum(decision.wait - since - unit.get("delay", 0.0), 0.0), **unit)
+
+    def run(self, starts: Sequence[Start], draw: Array, stream: int) -> Array:
+        """(outcome, path)."""
+        case, policy = self.replay.case, self.replay.policy
+        sums = Engine(case, policy, self.ends, 0.0, Start.join(starts), draw).run(stream, 0, 1)
+        if sums["unfinished"].any():
+            raise too_long(self.ends[-1], policy)
+        so_far = sums.transients[0][:, [(TRANSIENT.names or ()).index(name) for name in BY_PERIOD]]
+        (failures, replacements, cost), counts = so_far[-1], sums.totals
+        totals = [failures, replacements, counts[codes.REPAIR], counts[codes.INSPECTION], cost]
+        return np.vstack([totals, *np.diff(so_far, axis=0, prepend=0)])
+
+
+def too_long(horizon: float, policy: Policy) -> DegbayesError:
+    return DegbayesError(f"horizon, {horizon:g}, holds too many visits under the {policy.kind} policy. Shorten it.")
+
+
+def particles(system: System, state: UnitState, since: float, paths: int, generator: np.random.Generator) -> Particles:
+    """For the unit `since` its last row. The paths run in order of the draws."""
+    shuffled = np.lexsort((generator.random(len(state.draw)), state.draw))
+    at = shuffled[((np.arange(paths) + generator.random()) * len(shuffled) / paths).astype(int)]
+    wear, age, drawn = state.wear[at], present(state).age, draws.take(system, state.draw[at])
+    if state.failed:
+        wear = np.maximum(wear, drawn.distance)
+    elif since and isinstance(drawn.process, LifeLaw):
+        unseen = system.hidden_failures and generator.random(paths) < drawn.process.tails_from(-wear)(since)[0]
+        wear = np.where(unseen, 2 * drawn.distance, wear - since)
+    elif since and system.hidden_failures:
+        clock = drawn.process.step(age, since, state.speed[None, at])
+        wear = wear + sample_gains(drawn.process, clock, since, generator)[0]
+    elif since:
+        wear, alive = survived(drawn, wear, state.speed[at], age, since, generator.random(paths))
+        kept = draws.resampled(alive, paths)
+        at, wear = at[kept], wear[kept]
+    unit = {"time": state.service + since, "age": age + since, "failed": state.failed, "wear": wear}
+    return state.draw[at], unit | {"speed": state.speed[at], "last_action": state.last_action[at]}
