@@ -94,7 +94,7 @@ def backtest(fit: Fit, data: Source | None, seed: int, most_readings: int) -> Ch
     if fit.own_speeds:
         raise DegbayesError(
             "The backtest refits the model without each unit, so it cannot follow speeds that only the PyMC graph "
-            "explains. Use arviz.loo on your its_steps draws."
+            "explains. Use arviz.loo on your own draws."
         )
     whole = prepare(fit.model, fit.data, fit.threshold, fit.hidden_failures, fit.falling)
     if is_sum(fit.model):
