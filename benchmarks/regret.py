@@ -29,7 +29,7 @@ def excesses(unit_cv: float, units: int, repeats: int) -> np.ndarray:
         clock = np.diff(TIMES, prepend=0) * generator.lognormal(-(spread**2) / 2, spread, (units, 1))
         data = db.read(readings(TIMES, gains("gamma", 1, 0.5, clock, clock, generator).cumsum(axis=1)))
         with warnings.catch_warnings(action="ignore", category=UserWarning):
-            fits = [db.fit(model, data, method=method, seed=seed, draws=1000) for method in ("nuts", "mle")]
+            fits = [db.fit(model, data, method=method, seed=seed, draws=1000) for method in ("auto", "mle")]
         policies = [db.optimize(fit.system(THRESHOLD), db.AgePolicy(), COSTS).policy for fit in fits]
         found.append([db.evaluate(truth, policy, COSTS).cost_rate.mean / least - 1 for policy in policies])
     return np.array(found)
