@@ -9,7 +9,17 @@ BAD_INPUT, UNTRUSTED = 2, 3
 
 
 class DegbayesError(ValueError):
-    """Input that cannot be used. The message says where, what and what to do."""
+    """Input that cannot be used. The message says where, what and what to do.
+
+    Examples
+    --------
+    >>> import degbayes as db
+    >>> try:
+    ...     db.Model("gama")
+    ... except db.DegbayesError as error:
+    ...     print("gamma" in str(error))
+    True
+    """
 
 
 def suggest(name: object, known: Iterable[str]) -> str:

@@ -275,7 +275,7 @@ class Fit:
         -------
         DataTree
         """
-        if self.own_speeds:
+        if self.own_speeds or self.model.effects:
             raise DegbayesError("Only the PyMC graph explains these speeds. Use pm.compute_log_likelihood on it.")
         system, observations = self._observed(self._values())
         history = observations.readings

@@ -91,7 +91,7 @@ def check(fit: Fit, data: Source | None = None, *, seed: int | None = None) -> C
 
 
 def backtest(fit: Fit, data: Source | None, seed: int, most_readings: int) -> Check:
-    if fit.own_speeds:
+    if fit.own_speeds or fit.model.effects:
         raise DegbayesError(
             "The backtest refits the model without each unit, so it cannot follow speeds that only the PyMC graph "
             "explains. Use arviz.loo on your own draws."

@@ -66,7 +66,10 @@ def run_filter(
     `chances` are the quantiles at which it takes its speed, unless that is given, and its level.
     """
     process, repair, sign = system.process, system.repair, system.direction
-    law = process.gain_law.address if process.diffuse and (process.monotone or using is lattice) else 0
+    needs_law = process.diffuse and (process.monotone or using is lattice)
+    if needs_law and not process.gain_law:
+        raise DegbayesError(f"{type(process).__name__} has no gain_law to weigh readings by. Use another process.")
+    law = process.gain_law.address if needs_law else 0
     if using is exact and process.monotone and not law:
         raise DegbayesError("Exact readings have no likelihood under this process. Set measurement_sd.")
     gauge = (system.measurement_sd, system.resolution, barrier, fineness, np.nan, law, process.monotone)

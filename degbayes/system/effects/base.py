@@ -8,6 +8,7 @@ from typing import Any, Protocol, Self
 from degbayes.checks import POSITIVE, Domain
 from degbayes.data.readings import Readings
 from degbayes.data.steps import Steps
+from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
 from degbayes.system.parameter import Parameter, Scales, Setting, no_default
 from degbayes.system.prior import Prior
@@ -28,7 +29,7 @@ class Graph(Protocol):
     life_unit: Array
     """The index of each life's unit."""
     unexplained: Collection[str]
-    """The parameters that the steps and failure times say nothing of."""
+    """The parameters that only readings just before and after repairs teach."""
 
     def starts_from(self, what: str) -> Array:
         """Which steps start from "origin", from a repair's "reset", or from the "share" that a repair left."""
@@ -81,9 +82,10 @@ class Effect:
         effect, learnt = object.__new__(cls), cls.parameters()
         for part in fields(cls):
             path = part.metadata["path"]
-            vars(effect)[part.name] = (
-                values.get(path, part.default) if path in learnt else _at(keys, path, part.default)
-            )
+            value = values.get(path, part.default) if path in learnt else _at(keys, path, part.default)
+            if value is MISSING:
+                raise DegbayesError(f"{path} is not given, and has no default. State it.")
+            vars(effect)[part.name] = value
         return effect
 
     def default_prior(self, path: str, scales: Scales) -> Prior:

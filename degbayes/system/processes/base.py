@@ -47,7 +47,8 @@ class Process(Source):
     """Whether a unit has a level that can be read. One that has none follows a `LifeLaw`."""
     diffuse: ClassVar[bool] = True
     """Whether a gain has a density, apart from any chance of none."""
-    gain_law: ClassVar[Any]
+    gain_law: ClassVar[Any] = None
+    """A `law_kernel`, which the filters need."""
     gain_score: ClassVar[Any] = None
     """The derivative of a monotone `gain_law`. It is optional, and makes fits to exact readings quicker."""
     hitting: ClassVar[Any]

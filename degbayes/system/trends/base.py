@@ -28,6 +28,7 @@ class Trend(ABC):
 
     @property
     def row(self) -> tuple[Any, Any, Any]:
+        """What `kernel` reads. This is not the order of the fields."""
         return self.exponent, self.reference_time, self.offset
 
     @staticmethod
