@@ -1,25 +1,36 @@
-"""The manual's examples run, in a folder that holds the ready studies and their data."""
+"""The examples in the manual and in the docstrings run, in a folder that holds the ready studies and their data."""
 
+import doctest
+import importlib
+import inspect
 import re
 import shlex
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
 from support import ROOT
+from trust.surface import RESULTS
 from typer.testing import CliRunner
 
+import degbayes as db
 from degbayes.cli import app
 from degbayes.workflow.study import KEYS
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+EXTENDING = ROOT / "docs/extending.md"
+WITH_EXAMPLES = [
+    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
+    for path in sorted(ROOT.glob("degbayes/**/*.py"))
+    if ">>> " in path.read_text()
+]
 
 
-def blocks(language, holding=""):
-    found = (
-        (page.stem, code) for page in PAGES for code in re.findall(f"(?s)```{language}\n(.*?)```", page.read_text())
-    )
-    return [pytest.param(code, id=name) for name, code in found if holding in code]
+def blocks(language, holding="", pages=PAGES):
+    fenced = ((page, code) for page in pages for code in re.findall(f"(?s)```{language}\n(.*?)```", page.read_text()))
+    return [pytest.param(code, id=page.stem) for page, code in fenced if holding in code]
 
 
 @pytest.fixture
@@ -34,10 +45,39 @@ def succeeds(command):
     assert result.exit_code == 0, result.output
 
 
-@pytest.mark.parametrize("code", blocks("python"))
+@pytest.mark.parametrize("code", blocks("python", pages=[page for page in PAGES if page != EXTENDING]))
 def test_python_examples_run(code, folder, capsys):
     exec(code, {})
     assert re.search(r"\d", capsys.readouterr().out)
+
+
+@pytest.mark.parametrize("code", blocks("python", pages=[EXTENDING]))
+def test_extensions_pass_their_own_tests(code, folder):
+    """Each has an interpreter to itself, so that what it registers reaches no other test."""
+    ran = subprocess.run([sys.executable, "-W", "error::RuntimeWarning", "-c", code], capture_output=True, text=True)
+    assert ran.returncode == 0, ran.stderr
+    assert re.search(r"\d", ran.stdout)
+
+
+@pytest.mark.filterwarnings("ignore:Birnbaum")
+@pytest.mark.parametrize("module", WITH_EXAMPLES)
+def test_docstring_examples_run(module, folder):
+    runner = doctest.DocTestRunner()
+    for example in doctest.DocTestFinder().find(importlib.import_module(module), globs={}):
+        runner.run(example, out=pytest.fail)
+    assert runner.tries > 0
+
+
+@pytest.mark.parametrize("name", [name for name in db.__all__ if name != "plot"])
+def test_every_public_name_has_a_full_docstring(name):
+    public = getattr(db, name)
+    sections = re.split(r"(?m)^(\w[\w ]*)\n-{3,}$", inspect.cleandoc(public.__doc__ or ""))
+    text = dict(zip(sections[1::2], sections[2::2], strict=True))
+    assert sections[0].strip()
+    assert ">>> " in text.get("Examples", "")
+    assert "Returns" in text or not inspect.isfunction(public)
+    if public not in (*RESULTS, db.DegbayesError):
+        assert "Parameters" in text or not inspect.signature(public).parameters
 
 
 @pytest.mark.parametrize("code", blocks("sh", "degbayes "))

@@ -1,5 +1,6 @@
 """The public surface, a promise to a line. To add to it on purpose, from `tests`: python -m trust.surface"""
 
+import ast
 import inspect
 import json
 import re
@@ -23,6 +24,7 @@ GAMMA = "--process gamma --drift 1 --sigma 1 --threshold 10 --preventive 1 --cor
 RUNS = [
     f"read {DATA}/simulated-pumps.csv",
     *(f"fit {FITS}/{name}.nc" for name in ("maximum", "chosen", "repairs", "shocks")),
+    f"fit {DATA}/gyro.csv --process wiener --origin 0 --resolution 0.01 --draws 40",
     f"compare {FITS}/known.nc --trend linear --measurement-sd false --unit-cv false",
     f"compare {DATA}/gyro.csv --trend linear --measurement-sd false --unit-cv false",
     f"check {FITS}/known.nc",
@@ -42,6 +44,14 @@ RUNS = [
     "plan models/repair-count.toml absent.toml --no-report -o OUT",
 ]
 COMMANDS = ("fit", "life", "optimize", "decide", "forecast")
+RESULTS = (db.Fit, db.Readings, db.Failures, db.Estimate, db.Plan)
+"""Functions return these, so their constructors are no promise."""
+
+CHANGED_DEFAULTS = {
+    # The released "nuts" let the package pick its sampler, which is what "auto" means. A call that leaves `method`
+    # out therefore does what it did, and "nuts" is free to mean NUTS.
+    ("python fit", "method", "'nuts'"): "'auto'"
+}
 
 
 def signature(function, hidden=()):
@@ -52,11 +62,11 @@ def signature(function, hidden=()):
 
 def python():
     for name in db.__all__:
-        found = getattr(db, name)
-        if inspect.isfunction(found):
-            yield f"python {name}{signature(found)}"
-        elif is_dataclass(found) and found not in (db.Fit, db.Readings, db.Failures, db.Estimate, db.Plan):
-            yield f"python {name}{signature(found, [field.name for field in fields(found) if not field.repr])}"
+        public = getattr(db, name)
+        if inspect.isfunction(public):
+            yield f"python {name}{signature(public)}"
+        elif is_dataclass(public) and public not in RESULTS:
+            yield f"python {name}{signature(public, [field.name for field in fields(public) if not field.repr])}"
         else:
             yield f"python {name}"
     yield from (f"python plot.{name}{signature(getattr(db.plot, name))}" for name in db.plot.__all__)
@@ -102,6 +112,43 @@ def json_fields():
 
 def surface():
     return {*python(), *flags(), *study_keys(), *json_fields()}
+
+
+def _arguments(line):
+    """Positional names, how many are positional only, each default (None if required), and whether it has * and **."""
+    given = ast.parse(f"def _{line[line.index('(') :].replace('<factory>', '...')}: pass").body[0].args
+    positional = [argument.arg for argument in (*given.posonlyargs, *given.args)]
+    names = [*positional, *(argument.arg for argument in given.kwonlyargs)]
+    defaults = [*[None] * (len(positional) - len(given.defaults)), *given.defaults, *given.kw_defaults]
+    defaults = {name: default and ast.unparse(default) for name, default in zip(names, defaults, strict=True)}
+    return positional, len(given.posonlyargs), defaults, bool(given.vararg), bool(given.kwarg)
+
+
+def keeps(line, promise):
+    """Whether every call that the promised signature took means the same under this line's."""
+    name = promise.partition("(")[0]
+    if line.partition("(")[0] != name or "(" not in promise or "(" not in line:
+        return line == promise
+    order, unnamed, defaults, star, stars = _arguments(line)
+    old_order, old_unnamed, old_defaults, old_star, old_stars = _arguments(promise)
+    expected = {key: CHANGED_DEFAULTS.get((name, key, default), default) for key, default in old_defaults.items()}
+    return (
+        (order if old_star else order[: len(old_order)]) == old_order
+        and unnamed <= old_unnamed
+        and (star or not old_star)
+        and (stars or not old_stars)
+        and all(key in defaults and default in (None, defaults[key]) for key, default in expected.items())
+        and all(default is not None for key, default in defaults.items() if key not in expected)
+    )
+
+
+def broken(promised, offered):
+    return sorted(promise for promise in promised - offered if not any(keeps(line, promise) for line in offered))
+
+
+def unlisted(promised, offered):
+    """A signature that has grown is listed again, beside the older one, so that its new keywords are promised too."""
+    return sorted(offered - promised)
 
 
 if __name__ == "__main__":

@@ -7,16 +7,51 @@ import pytest
 from model.keep_fits import held
 from pytest import approx
 from support import FITS, ROOT, fleet
-from trust.surface import PROMISED, surface
+from trust.surface import PROMISED, broken, surface, unlisted
 
 import degbayes as db
 from degbayes.model.netcdf import FORMAT
 
 
 def test_the_public_surface_is_the_one_promised():
-    promised, found = set(PROMISED.read_text().splitlines()), surface()
-    assert sorted(promised - found) == [], "These promises are broken."
-    assert sorted(found - promised) == [], "These would become promises. If that is meant, see surface.py."
+    promised, offered = set(PROMISED.read_text().splitlines()), surface()
+    assert broken(promised, offered) == [], "These promises are broken."
+    assert unlisted(promised, offered) == [], "These would become promises. If that is meant, see surface.py."
+
+
+@pytest.mark.parametrize(
+    ("released", "today", "kept"),
+    [
+        ("f(a, *, b=1)", "f(a, *, c=None, b=1)", True),
+        ("f(a, *, b=1)", "f(a, b=1, c=2)", True),
+        ("f(a, b)", "f(a, b=<factory>, **more)", True),
+        ("f(a, b=1)", "f(a, c=2, b=1)", False),
+        ("f(a, b=1)", "f(a, *, b=1)", False),
+        ("f(a, b=1)", "f(a, /, b=1)", False),
+        ("f(a, b=1)", "f(x, b=1)", False),
+        ("f(a, b=1)", "f(a, b=2)", False),
+        ("f(a, b=None)", "f(a, b)", False),
+        ("f(a, *, b=1)", "f(a, **more)", False),
+        ("f(a)", "f(a, *, b)", False),
+        ("f(a, **more)", "f(a)", False),
+        ("f(*parts)", "f(a=1, *parts)", False),
+        ("f(*parts)", "f()", False),
+        ("f(a)", "g(a)", False),
+        ("f(a)", "f", False),
+        ("fit(*, method='nuts')", "fit(*, method='auto')", True),
+        ("fit(*, method='nuts')", "fit(*, method='mle')", False),
+        ("life(*, method='nuts')", "life(*, method='auto')", False),
+    ],
+)
+def test_a_signature_may_grow_but_not_break(released, today, kept):
+    released, today = f"python {released}", f"python {today}"
+    assert broken({released, today}, {today}) == ([] if kept else [released])
+    assert unlisted({released}, {today}) == [today]
+
+
+def test_a_name_may_neither_go_nor_come_unlisted():
+    promised, offered = {"key model.drift", "json fit.method"}, {"key model.drift", "json fit.methods"}
+    assert (broken(promised, offered), unlisted(promised, offered)) == (["json fit.method"], ["json fit.methods"])
 
 
 def test_results_hold_what_the_manual_says():
