@@ -12,6 +12,7 @@ WEAR = table(TIMES, levels("gamma", TIMES, SPEEDS, sigma=0.4)).assign(load=np.re
 NOISY = WEAR.assign(value=WEAR["value"] + np.random.default_rng(1).normal(0, 0.4, len(WEAR)))
 COARSE = WEAR.assign(value=(WEAR["value"] / 1.5).round() * 1.5)
 LIVES = pd.DataFrame({"time": [7, 9, 10, 12, 15, 8, 11.0], "censored": [0, 0, 0, 0, 0, 1, 1]})
+KEPT = LIVES.assign(count=[1, 2, 1, 3, 1, 5, 9], entry=[0, 0, 4, 6, 0, 2, 0], after=[0, 5, None, 8, None, None, None])
 REPEATED = pd.DataFrame({"unit": list("aaabbbcc"), "time": [9, 14, 18, 12, 17, 20, 8, 15.0]})
 SHOCKED = table(TIMES, np.cumsum(np.random.default_rng(2).gamma(np.arange(36).reshape(6, 6) % 3 == 0, 3.0), axis=1))
 
@@ -91,6 +92,9 @@ FORMS = {
     "unequal failures": form("inverse_gaussian", REPEATED, "failure_time", repair={"reset": 4}, unit_cv=0.3),
     "readings and failures": form("gamma", failing(WEAR), "gain failure_time"),
     "noisy readings and failures": form("gamma", failing(NOISY), "value failure_time", measurement_sd=0.4),
+    "Weibull": form("weibull", KEPT, "failure_time", origin=None),
+    "counted Wiener lives": form("wiener", KEPT, "failure_time"),
+    "late, unequal failures": form("wiener", LIVES.assign(entry=6), "failure_time", unit_cv=0.3),
     "shocks": form("shocks", SHOCKED, size=SIZE),
 }
 """Each is the model, its data, the threshold, and the names of the observed variables."""

@@ -92,7 +92,7 @@ def test_nuts_on_failure_times_matches_a_grid():
         np.average(drifts, weights=weights), abs=4 * fit.parameters["drift"].error
     )
     built = db.build(model, FAILURES, threshold=10)
-    assert built.potentiallogp.eval({"drift_log__": 0.0}, mode="FAST_COMPILE") == approx(np.log(wiener_terms(1)).sum())
+    assert built.observedlogp.eval({"drift_log__": 0.0}, mode="FAST_COMPILE") == approx(np.log(wiener_terms(1)).sum())
 
 
 @pytest.mark.parametrize("hidden", [False, True])
@@ -159,7 +159,7 @@ def test_the_approximation_is_warned_of():
 @pytest.mark.parametrize(
     ("data", "keys", "threshold", "message"),
     [
-        (FAILURES, {}, None, "only sets the scale"),
+        (FAILURES, {"repair": {"reset": 4}}, None, "No threshold"),
         (FAILURES.assign(time=[9, 5, 16, 12, 7]), {}, 10, "row 1.*gaps"),
         (FAILURES.assign(time=[9, 14, 16, 0, 7]), {}, 10, "row 3.*above 0"),
         (FAILURES.assign(censored=[1, 0, 0, 0, 0]), {}, 10, "row 0.*last row"),

@@ -100,5 +100,5 @@ def test_many_uneven_steps_give_the_exact_posterior():
     table = pd.DataFrame({"time": waits.cumsum(), "value": gains.cumsum()})
     found = db.fit(db.Model("wiener", sigma=0.5, origin=0), db.read(table, resets="keep"))
     drift, sd = found.parameters["drift"], 0.5 / np.sqrt(waits.sum())
-    assert found.method == "metropolis"
+    assert found.method == "importance"
     assert (drift.mean, drift.sd) == approx((gains.sum() / waits.sum(), sd), abs=0.1 * sd)

@@ -62,7 +62,7 @@ def integrated(graph, space, point, terms, latent=()):
 def test_every_graph_is_generative_and_has_an_exact_gradient(name):
     graph, _ = built(name)
     assert [rv.name for rv in graph.observed_RVs] == FORMS[name][3].split()
-    assert not graph.potentials
+    assert [term.name for term in graph.potentials] == ["late_entry"] * name.startswith("late")
     generator = np.random.default_rng(0)
     start = pm.initial_point.make_initial_point_fn(model=graph, return_transformed=True)(0)
     point = {key: x + 0.05 * generator.normal(size=x.shape) for key, x in start.items()}
@@ -96,7 +96,9 @@ def test_each_accelerators_density_is_the_graphs(name):
 
     observed = [rv for rv in graph.observed_RVs if rv.name in ("gain", "level", "value", "failure_time")]
     latent = [rv for rv in graph.free_RVs if rv.name in LATENT]
-    definition = approx(integrated(graph, space, point, observed, latent), abs=0.1 if latent else 1e-6)
+    definition = approx(
+        integrated(graph, space, point, [*observed, *graph.potentials], latent), abs=0.1 if latent else 1e-6
+    )
     accelerators = [backend.module for backend in backends_for(posterior.likelihood, "auto")][:-1]
     assert accelerators
     if "importance" in accelerators:

@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
-from arviz_stats.base import array_stats
 from scipy.special import softmax
 
 from degbayes.estimate import Array
@@ -88,6 +87,8 @@ def resample(
 
 def _smoothed(log_weights: Array) -> tuple[Array, float]:
     """The log weights with their tail smoothed, and that tail's Pareto k."""
+    from arviz_stats.base import array_stats
+
     possible, smoothed = np.isfinite(log_weights), log_weights.copy()
     if possible.sum() < 50:
         return smoothed, np.inf

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from arviz_stats.base import array_stats
 
 from degbayes.estimate import Array
 
@@ -15,6 +14,8 @@ MOST_R_HAT, LEAST_ESS, MOST_PARETO_K = 1.01, 400, 0.7
 
 def mixing(draws: Array) -> dict[str, float]:
     """The worst R-hat and the least bulk effective sample size of (variable, chain, draw). One chain is halved."""
+    from arviz_stats.base import array_stats  # It takes over a second to import, and a saved fit needs none of it.
+
     halves = draws[..., : draws.shape[2] // 2 * 2].reshape(len(draws), 2, -1) if draws.shape[1] == 1 else draws
     with np.errstate(invalid="ignore", divide="ignore"):
         r_hat, ess = array_stats.rhat(halves), array_stats.ess(draws, method="bulk")

@@ -22,7 +22,7 @@ from degbayes.work import Workers, spread
 SCREENED = 1200
 """About the most readings that candidates are compared on. Five times as many failure times are."""
 
-_HOPELESS = 12.0  # In elpd.
+_SLIGHT, _HOPELESS = 1.0, 12.0  # In elpd.
 
 log = logging.getLogger(__name__)
 
@@ -123,7 +123,15 @@ def _next_wave(waiting: list[Candidate], done: list[Candidate]) -> list[Candidat
 
 
 def _ruled_out(candidate: Candidate, done: list[Candidate]) -> str:
-    """The Wiener process is quick to fit, so it serves as a yardstick. Only models with the same gauge compare."""
+    """The Wiener process is quick to fit, so it serves as a yardstick. Far behind, only equal gauges compare."""
+    scores = {(c.keys["process"], c.keys.get("diffusion"), c.form): c.elpd for c in done if c.held_out}
+    exact = (*candidate.form[:2], False)
+    without, normal_without, normal_with = (
+        scores.get((process, None, form), np.nan)
+        for process, form in ((candidate.keys["process"], exact), ("wiener", exact), ("wiener", candidate.form))
+    )
+    if candidate.form != exact and normal_with < np.minimum(without, normal_without) + _SLIGHT:
+        return "Not tried: it fits well with an exact gauge, and gauge error adds nothing to the Wiener process."
     alike = [c for c in done if c.held_out and c.form[2] == candidate.form[2]]
     normal = {c.form: c.elpd for c in sorted(alike, key=lambda c: c.elpd) if c.keys["process"] == "wiener"}
     if candidate.form in normal and normal[candidate.form] < max(normal.values()) - _HOPELESS:

@@ -73,7 +73,11 @@ class Comparison:
 
         So does the Weibull law: a few early failures suit any law, and the others promise far longer lives beyond them.
         """
-        ties = [entry for entry in self.ranked if self.ranked[0].elpd - entry.elpd < _TIE]
+        ties = []
+        for entry in self.ranked:
+            gap, error = entry.behind(self.ranked[0])
+            if gap < _TIE or (entry.candidate.family == "weibull" and gap < min(2 * error, 3 * _TIE)):
+                ties.append(entry)
         return min(
             ties,
             key=lambda entry: (

@@ -1,0 +1,72 @@
+import numpy as np
+import pytest
+from inference.forms import FORMS
+from pytest import approx
+from scipy import stats
+
+import degbayes as db
+from degbayes.inference.backends.importance import resample
+from degbayes.inference.backends.registry import backends_for
+from degbayes.inference.diagnostics.convergence import complaints
+from degbayes.inference.mode import find_modes
+from degbayes.inference.preparation import prepare
+
+
+@pytest.mark.parametrize(
+    ("name", "by_default", "by_nuts"),
+    [
+        ("gamma", "marginal", "marginal"),
+        ("unit effect", "marginal", "marginal"),
+        ("Wiener gauge", "marginal", "marginal"),
+        ("Kalman", "marginal", "marginal"),
+        ("gamma failures", "marginal", "marginal"),
+        ("Weibull", "marginal", "marginal"),
+        ("random factors", "repair_factors", "repair_factors"),
+        ("gamma gauge", "importance", "definition"),
+        ("rounding", "importance", "definition"),
+        ("shocks", "importance", "definition"),
+    ],
+)
+def test_nuts_is_the_default_wherever_the_marginal_likelihood_is_cheap(name, by_default, by_nuts):
+    model, data, threshold, _ = FORMS[name]
+    likelihood = prepare(model, db.read(data), threshold).likelihood
+    assert [backends_for(likelihood, method)[0].module for method in ("auto", "nuts")] == [by_default, by_nuts]
+
+
+def test_importance_sampling_matches_nuts_on_the_graph():
+    model, data, *_ = FORMS["gamma gauge"]
+    quick, slow = (db.fit(model, data, method=method) for method in ("auto", "nuts"))
+    assert (quick.method, slow.method, slow.backend) == ("importance", "nuts", "the full graph")
+    assert quick.diagnostics["pareto_k"] < 0.7
+    for name in ("drift", "sigma"):
+        exact = slow.parameters[name]
+        assert quick.parameters[name].mean == approx(exact.mean, abs=0.2 * exact.sd)
+        assert quick.parameters[name].sd == approx(exact.sd, rel=0.15)
+
+
+def sampled(density, starts, draws):
+    return resample(density, find_modes(density, np.array(starts)), 4, draws, 2 * draws, np.random.default_rng(1))
+
+
+def test_importance_sampling_follows_a_curved_density_with_two_modes():
+    def density(x):
+        banana = stats.norm.logpdf(x[0]) + stats.norm.logpdf(x[1], 0.4 * x[0] ** 2, 0.5)
+        return np.logaddexp(np.log(0.7) + banana, np.log(0.3) + stats.norm.logpdf(x, -5, 0.3).sum(axis=0))
+
+    drawn = sampled(density, [[0.0, -4], [1, -4]], 2000)
+    first, second = drawn.points.reshape(2, -1)
+    assert not complaints(drawn.diagnostics)
+    moments = np.mean(second < -3), second[second > -3].mean(), first[second > -3].std()
+    assert moments == approx((0.3, 0.4, 1), abs=0.04)
+
+
+@pytest.mark.parametrize("law", [stats.norm, stats.t(8), stats.gumbel_r])
+def test_importance_sampling_reaches_the_tails(law):
+    drawn = sampled(lambda x: law.logpdf(x).sum(axis=0), np.full((2, 1), 0.5), 10_000)
+    assert np.mean(drawn.points > law.isf(0.01)) == approx(0.01, rel=0.25)
+
+
+def test_importance_sampling_tells_when_it_fails():
+    """This density has no finite mass, so no proposal can match it."""
+    drawn = sampled(lambda x: -0.2 * np.log1p(x**2).sum(axis=0), np.full((3, 1), 0.5), 500)
+    assert any("Pareto k" in complaint for complaint in complaints(drawn.diagnostics))
