@@ -5,9 +5,11 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 from degbayes.data.tables import words
+from degbayes.data.tables.durations import unit_of
 from degbayes.errors import DegbayesError
 
 _SPANS = "hours hrs days weeks months years cycles km miles stunden tage zyklen heures jours horas dias ciclos".split()  # noqa: SIM905
+_YEAR = {"hours": 8760.0, "days": 365.0, "weeks": 52.0, "months": 12.0, "years": 1.0}
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,11 @@ class Labels:
 
     def over(self, guessed: Self) -> Self:
         return replace(guessed, **{name: text for name, text in vars(self).items() if text})
+
+    @property
+    def year(self) -> float | None:
+        """A calendar year in the unit of time, if that is one of the calendar's."""
+        return _YEAR.get(unit_of(self.time))
 
     def timed(self, name: str) -> str:
         return f"{name} ({self.time})" if self.time else name

@@ -20,7 +20,7 @@ from degbayes.system.prior import Prior
 
 type Object = dict[str, Any]
 
-_WORK = ("count", "risk", "rank", "due", "overdue", "late", "scheduled", "date", "failure_date")
+_WORK = ("count", "risk", "rank", "due", "overdue", "late", "scheduled", "scheduled_count", "date", "failure_date")
 
 
 def dumps(result: Object) -> str:
@@ -189,7 +189,12 @@ def decisions(frame: pd.DataFrame, times: Array) -> Object:
 
 def forecast(fleet: Forecast) -> Object:
     def totals(predicted: Forecast) -> Object:
-        return {"policy": policy(predicted.policy), **{name: estimate(getattr(predicted, name)) for name in TOTALS}}
+        periods = [
+            {name: estimate(value) if name in TOTALS else value for name, value in vars(period).items()}
+            for period in predicted.periods
+        ]
+        sums = {name: estimate(getattr(predicted, name)) for name in TOTALS}
+        return {"policy": policy(predicted.policy), **sums, "periods": periods}
 
     current = {"current": totals(fleet.current)} if fleet.current else {}
     return {

@@ -97,8 +97,7 @@ def _work(decided: Object, time_unit: str) -> list[list[Any]]:
     rows, state, has_counts = [], "level" if text.has_levels(decided) else "age", text.has_counts(decided)
     for unit in sorted(decided["units"], key=lambda unit: unit["rank"]):
         life, due, dated = unit["remaining_life"], unit["due"], isinstance(unit["due"], str)
-        flags = [word for word in ("failed", "scheduled", "overdue") if unit.get(word)]
-        flags += ["may fail first"] * unit["late"]
+        flags = ["failed"] * unit["failed"] + text.flags_of(unit) + ["may fail first"] * unit["late"]
         when = due if dated else "now" if not unit["when"] else f"in {span(float(f'{unit["when"]:.3g}'), time_unit)}"
         cells = [
             (str(unit["rank"]), unit["rank"]),
@@ -141,6 +140,7 @@ def render(plan: Contents, study_text: str) -> str:
         "rough": _rough,
         "percent": percent,
         "settings": text.settings,
+        "period_names": text.period_names,
         "how_fitted": text.how_fitted,
         "interval": lambda estimate: band(estimate, _rough),
         "interval_of_mean": lambda estimate: band_of_mean(estimate, _rough),
@@ -167,6 +167,7 @@ def render(plan: Contents, study_text: str) -> str:
         work=_work(decided, labels.time) if decided else [],
         first_rows=_FIRST_ROWS,
         totals=_TOTALS,
+        by_period=text.BY_PERIOD,
         pictures={name: figures.drawn(wanted(plan)) for name, wanted in groups.items()},
         version=version("degbayes"),
     )

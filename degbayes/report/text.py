@@ -9,12 +9,13 @@ import numpy as np
 from rich.cells import cell_len
 
 from degbayes.data.labels import Labels
-from degbayes.display import duration, figure
+from degbayes.display import duration, figure, span
 from degbayes.report import terminal
 from degbayes.report.objects import Object
 from degbayes.report.terminal import Lines, as_text, band, band_of_mean, percent, printable, say, table, with_band
 from degbayes.simulation.fleet.forecast import TOTALS
 
+BY_PERIOD = ("failures", "replacements", "cost")
 _MOST_ROWS = 40
 _METHODS = {
     "nuts": "NUTS",
@@ -32,7 +33,7 @@ def readings(result: Object) -> Lines:
         units.setdefault(record["unit"], []).append(record)
     shown = list(units.values())[:_MOST_ROWS]
     if result["kind"] == "failures" and len(units) == result["rows"]:
-        header = [key for key in ("unit", "count", "entry", "after", "time", "event") if key in shown[0][0]]
+        header: list[str] = [key for key in ("unit", "count", "entry", "after", "time", "event") if key in shown[0][0]]
         rows = [[record[key] for key in header] for (record,) in shown]
     else:
         keys = ["time", *["value"] * (result["kind"] == "readings")]
@@ -192,8 +193,14 @@ def optimum(result: Object) -> Lines:
         yield from table(list(columns), zip(*columns.values(), strict=True), (0, len(columns) - 1))
 
 
+def flags_of(unit: Object) -> list[str]:
+    partly = unit.get("scheduled_count", unit.get("count")) != unit.get("count")
+    scheduled = f"{unit['scheduled_count']:,} scheduled" if partly else "scheduled"
+    return [scheduled] * unit.get("scheduled", False) + ["overdue"] * unit["overdue"]
+
+
 def _action(unit: Object) -> str:
-    flags = [word for word in ("scheduled", "overdue") if unit.get(word)] + ["likely to fail first"] * unit["late"]
+    flags = flags_of(unit) + ["likely to fail first"] * unit["late"]
     when = f"on {unit['due']}" if isinstance(unit["due"], str) else f"in {as_text(unit['when'])}"
     action = "keep" if unit["action"] == "keep" else f"{unit['action']} {when if unit['when'] else 'now'}"
     return action + f" ({', '.join(flags)})" * bool(flags)
@@ -268,6 +275,24 @@ def forecast(result: Object) -> Lines:
         ),
         rows,
     )
+    if len(result["periods"]) > 1:
+        title, names = period_names(result)
+        for plan_name, totals in plans.items():
+            header = (title, *(x for name in BY_PERIOD for x in (name, "90% interval")))
+            rows = [
+                (name, *(x for key in BY_PERIOD for x in (period[key]["mean"], band(period[key]))))
+                for name, period in zip(names, totals["periods"], strict=True)
+            ]
+            yield from ("", f"Under {plan_name}:", *table(header, rows))
+
+
+def period_names(result: Object) -> tuple[str, list[str]]:
+    """What the forecast's periods are, and a name for each."""
+    labels, periods = Labels(result["time_unit"]), result["periods"]
+    if periods[0]["end"] != labels.year:
+        return labels.timed("time ahead"), [f"{figure(p['start'])} to {figure(p['end'])}" for p in periods]
+    title = "year ahead" + f" (of {span(8760, labels.time)})" * (labels.year == 8760)
+    return title, [str(number + 1) for number in range(len(periods))]
 
 
 def failure_cost(shifts: Any) -> Lines:

@@ -36,6 +36,8 @@ from degbayes.workflow.flags import flag_value
 from degbayes.workflow.starter import toml
 from degbayes.workflow.study import Study, study_of
 
+_PERIODS = 5
+
 
 class Job:
     def __init__(
@@ -188,14 +190,25 @@ class Job:
             *asked, at=times, within=within, as_of=as_of, capacity=capacity, seed=self.seed, executor=self.executor
         )
 
-    def forecast(self, horizon: float | None, as_of: Any) -> Forecast:
+    def forecast(self, horizon: float | None, as_of: Any, periods: int = 1) -> Forecast:
         study, data = self.study, self.data
         if horizon is None:
             horizon = 365.0 if data.epoch is not None else float(f"{np.median(self.system.rough_life):.2g}")
         asked = (self.system, data, self.settled_policy, study.costs, study.durations)
-        return forecast(
-            *asked, horizon=horizon, as_of=as_of, current=study.current, seed=self.seed, executor=self.executor
-        )
+        when = {"horizon": horizon, "periods": periods, "as_of": as_of}
+        return forecast(*asked, **when, current=study.current, seed=self.seed, executor=self.executor)
+
+    def forecast_by_period(self, horizon: float | None, as_of: Any) -> Forecast:
+        """By years where those suit the life, and otherwise in five periods."""
+        typical, year = life(self.system).quantiles["0.5"], self.data.labels.year
+        if horizon is not None:
+            whole_years = year and horizon % year == 0 and 2 <= horizon / year <= 30
+            return self.forecast(horizon, as_of, round(horizon / year) if year and whole_years else _PERIODS)
+        if year and year <= typical / 2:
+            return self.forecast(_PERIODS * year, as_of, _PERIODS)
+        span = min(typical, self.data.age.max() or typical) / _PERIODS
+        rounded = np.array([1, 2, 5, 10]) * 10.0 ** np.floor(np.log10(span))
+        return self.forecast(_PERIODS * rounded[np.argmin(abs(np.log(rounded / span)))], as_of, _PERIODS)
 
     def ages(self, times: Array) -> Array:
         """Those asked for, or else round ones that span the life."""

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from degbayes import checks
 from degbayes.data.reader import Source
+from degbayes.data.readings import Failures
 from degbayes.display import as_html, estimates
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
@@ -200,7 +201,8 @@ def plan(
     capacity : int, optional
         How many of the units most at risk can be worked on.
     ahead : float, optional
-        The forecast's horizon: by default a year or, without dates, a typical life.
+        The forecast's horizon: by default a year or, without dates, a typical life. For failure times it is five years
+        or five round periods.
     seed, draws : int, optional
         The same seed gives the same plan. There are about 4,000 draws by default.
     executor : Executor or Dask client, optional
@@ -257,7 +259,8 @@ def _made(job: Job, request: Request) -> Plan:
         if len(decisions) > worklist.SHEET_ROWS:
             job.warnings.append("The work list is too long for one sheet. Open worklist.xlsx, which has several.")
         try:
-            forecast = job.forecast(request.ahead, request.as_of)
+            forecaster = job.forecast_by_period if isinstance(job.data, Failures) else job.forecast
+            forecast = forecaster(request.ahead, request.as_of)
         except DegbayesError as error:
             job.warnings.append(f"There is no forecast. {error}")
         with suppress(DegbayesError):  # Not every model or table has a backtest.

@@ -95,7 +95,9 @@ def starter(data: Readings, settings: Mapping[str, Any], folder: Path) -> str:
         given[path] = _path_from(folder, given[path])
     about = f"{len(data):,} rows of {data.population:,} units"
     if isinstance(data, Failures):
-        offered = {f"data.{key}": (key, meaning) for key, meaning in _LIFE_KEYS.items() if key not in data.life_columns}
+        offered: dict[str, tuple[Any, str]] = {
+            f"data.{key}": (key, meaning) for key, meaning in _LIFE_KEYS.items() if key not in data.life_columns
+        }
         offered |= _OFFERED_FOR_FAILURES
     else:
         offered = dict(_OFFERED)

@@ -12,10 +12,11 @@ def run(
     horizon: Annotated[
         float | None, typer.Option(help="How far ahead; by default a year, or without dates a life.")
     ] = None,
+    periods: Annotated[int, typer.Option(help="Split the horizon into this many equal periods.")] = 1,
     as_of: AsOf = None,
 ) -> Output:
     """The fleet's failures, spares, inspections and spend over a horizon.
 
     Example: degbayes forecast models/gyro.toml --horizon 100
     """
-    return report.objects.forecast(job.forecast(horizon, date_or_time(as_of))), report.text.forecast
+    return report.objects.forecast(job.forecast(horizon, date_or_time(as_of), periods)), report.text.forecast

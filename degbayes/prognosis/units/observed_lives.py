@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from degbayes.data.kaplan_meier import KaplanMeier
-from degbayes.data.readings import FAILED_AND_MENDED, FAILURE, LIFE_COLUMNS, REPAIR, Readings
+from degbayes.data.readings import FAILED_AND_MENDED, FAILURE, REPAIR, Readings
 from degbayes.data.turnbull import turnbull
 from degbayes.estimate import Array
 from degbayes.numerics import draws
@@ -67,7 +67,7 @@ def observed_lives(system: System, data: Readings) -> ObservedLives | None:
 
 def _from_failure_times(system: System, data: Readings) -> tuple[Array, Array]:
     """Rows, and for them the time, the entry and the interval's start."""
-    plain, process = replace(data, **{name: np.array(value) for name, value in LIFE_COLUMNS.items()}), system.process
+    plain, process = replace(data, count=np.array(1), entry=np.array(0.0), after=np.array(np.nan)), system.process
     intervals = failure_times.intervals_of(system, plain, system.threshold)
     alike = process.stationary and not (system.repair.changes_speed or system.repair.moves_level)
     if system.units_differ or not process.hitting:  # Fast units would give most of the later intervals.
