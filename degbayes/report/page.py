@@ -18,6 +18,7 @@ from degbayes.report.objects import Object
 from degbayes.report.terminal import band, band_of_mean, chance, percent, printable
 from degbayes.simulation.evaluate import evaluate
 from degbayes.simulation.fleet.forecast import TOTALS
+from degbayes.simulation.fleet.futures import BY_PERIOD
 from degbayes.simulation.policies import FailurePolicy
 from degbayes.simulation.results import Evaluation
 
@@ -167,7 +168,7 @@ def render(plan: Contents, study_text: str) -> str:
         work=_work(decided, labels.time) if decided else [],
         first_rows=_FIRST_ROWS,
         totals=_TOTALS,
-        by_period=text.BY_PERIOD,
+        by_period=BY_PERIOD,
         pictures={name: figures.drawn(wanted(plan)) for name, wanted in groups.items()},
         version=version("degbayes"),
     )

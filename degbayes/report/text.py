@@ -14,8 +14,8 @@ from degbayes.report import terminal
 from degbayes.report.objects import Object
 from degbayes.report.terminal import Lines, as_text, band, band_of_mean, percent, printable, say, table, with_band
 from degbayes.simulation.fleet.forecast import TOTALS
+from degbayes.simulation.fleet.futures import BY_PERIOD
 
-BY_PERIOD = ("failures", "replacements", "cost")
 _MOST_ROWS = 40
 _METHODS = {
     "nuts": "NUTS",
