@@ -5,7 +5,7 @@ import inspect
 import json
 import re
 import shlex
-from dataclasses import fields, is_dataclass
+from dataclasses import is_dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -47,6 +47,9 @@ COMMANDS = ("fit", "life", "optimize", "decide", "forecast")
 RESULTS = (db.Fit, db.Readings, db.Failures, db.Estimate, db.Plan)
 """Functions return these, so their constructors are no promise."""
 
+INTERNAL = {"System": ("basis", "speeds")}
+"""Arguments that only the package passes."""
+
 CHANGED_DEFAULTS = {
     # The released "nuts" let the package pick its sampler, which is what "auto" means. A call that leaves `method`
     # out therefore does what it did, and "nuts" is free to mean NUTS.
@@ -66,7 +69,7 @@ def python():
         if inspect.isfunction(public):
             yield f"python {name}{signature(public)}"
         elif is_dataclass(public) and public not in RESULTS:
-            yield f"python {name}{signature(public, [field.name for field in fields(public) if not field.repr])}"
+            yield f"python {name}{signature(public, INTERNAL.get(name, ()))}"
         else:
             yield f"python {name}"
     yield from (f"python plot.{name}{signature(getattr(db.plot, name))}" for name in db.plot.__all__)
