@@ -166,10 +166,10 @@ class Repair(Effect):
 
     def start(self, graph: Graph, level: Any) -> Any:
         steps, shared = graph.steps, graph.starts_from("share")
-        where = np.where if isinstance(level, np.ndarray) and isinstance(self.reset, float) else graph.pt.where
-        if (reset := graph.starts_from("reset")).any():
+        if self.reset is not None and (reset := graph.starts_from("reset")).any():
+            where = np.where if isinstance(level, np.ndarray) and isinstance(self.reset, float) else graph.pt.where
             return where(reset, steps.direction * self.reset, level)
-        if not shared.any():
+        if self.efficiency is None or not shared.any():
             return level
         # A repair leaves a weighted mean of the level before it and what the last action left, and so on back.
         actions = np.flatnonzero(steps.first | (steps.mended > 0))

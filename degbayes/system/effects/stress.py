@@ -64,7 +64,7 @@ class Stresses(Effect):
     by_column: Mapping[str, Stress]
 
     @classmethod
-    def parameters(cls) -> dict[str, Parameter]:
+    def parameters(cls) -> dict[str, Parameter]:  # type: ignore[override]  # The base caches it.
         return {"stress.*.effect": Parameter(REAL, "normal")}
 
     @classmethod
