@@ -226,6 +226,8 @@ class Fit:
     def _oldest(self, values: Mapping[str, Any]) -> float:
         """The greatest age in the readings or, under stress, the age in service that it stands for."""
         typical, observations = self._observed({key: np.median(value) for key, value in values.items()})
+        if not typical.process.has_signal:  # Each failure renews the unit.
+            return float(observations.failure_times.clocks(typical).max(initial=0.0))
         if not typical.stress:
             return float(self.data.age.max())
         parts = [part for part in (observations.readings, observations.failure_times) if len(part.mode)]

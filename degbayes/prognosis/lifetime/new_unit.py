@@ -247,6 +247,9 @@ class Lifetime(Summarised):
         return normal_hazard(score) * slope / np.exp(log_time), score
 
     def _moment(self, order: int) -> Array:
+        if isinstance(self._system.process, LifeLaw):
+            with np.errstate(over="ignore"):
+                return np.exp(self._system.process.log_moment(order)) * np.ones(self._system.draws)
         return np.where(order < self._system.process.tail_power, self._law.curves.moment(order), np.inf)
 
     @cached_property

@@ -147,7 +147,8 @@ class Engine:
         items = np.column_stack([np.repeat(among, blocks), np.tile(np.c_[edges[:-1], edges[1:]], (len(among), 1))])
         shares = np.array_split(items, 1 if executor is None else min(len(items), 32, 1 + paths * len(among) // 50_000))
         sums = map(np.concatenate, zip(*spread(partial(self._sums, seed), shares, executor), strict=True))
-        return Sums(*(np.moveaxis(x.reshape(len(among), blocks, *x.shape[1:]).sum(axis=1), 0, -1) for x in sums))
+        by_draw = (x.reshape(len(among), blocks, *x.shape[1:]).sum(axis=1) if blocks > 1 else x for x in sums)
+        return Sums(*(np.moveaxis(x, 0, -1) for x in by_draw))
 
     def log(self, seed: int, size: int, longest_step: float = np.inf) -> Array:
         """The first `size` entries of one path, as `life_loop.LOG` records: each visit, and the end of each step."""

@@ -35,7 +35,9 @@ def cohort_totals(
     mean, variance = (outcomes - least[..., None, None]).mean(axis=-1), outcomes.var(axis=-1, ddof=1)
     noise, expected = variance / outcomes.shape[-1], (chances * mean).sum(axis=-1)
     dispersion = (chances * variance).sum(axis=-1) / np.maximum(expected, 1e-300)
-    if len(distinct) > 1:  # The engine's noise would be multiplied by the count, and pass for the posterior's spread.
+    if (
+        len(distinct) > 1 and noise.any()
+    ):  # The engine's noise would be multiplied by the count, and pass for the posterior's spread.
         mean = np.maximum(Surface(draws.take(system, distinct)).denoised(mean, noise), 0)
         mean *= (expected / np.maximum((chances * mean).sum(axis=-1), 1e-300))[..., None]
 
@@ -48,6 +50,8 @@ def cohort_totals(
     totals = least @ counts + _with_moments(*rest, np.array(futures.names) != "cost", generator)
     means = state.count * (chances * (least[..., None] + mean)).sum(axis=1)[:, of_future]
     error = (chances**2 * noise).sum(axis=(1, 2)) * (state.count / len(distinct)) ** 2
+    if np.ravel(unit.get("delay", 0.0))[-1] < futures.ends[-1]:  # A failure may be too rare for any path to meet it.
+        error[0] += (state.count * chances[-1].mean() / outcomes[0, -1].size) ** 2
     return np.stack(np.broadcast_arrays(totals, means, error[:, None]))
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from degbayes import checks
 from degbayes.data.labels import Labels
 from degbayes.data.reader import Source, read
-from degbayes.display import Summarised, duration
+from degbayes.display import Summarised, duration, figure
 from degbayes.errors import located
 from degbayes.estimate import Array, Estimate
 from degbayes.numerics import draws
@@ -187,7 +187,8 @@ def forecast(
     work = partial(_of_block, case, policies, edges[1:], size, seed)
     sums = sum(spread(work, blocks(system, calendar), executor, threads=True))
     proposed, *today = (_forecast(*both, edges) for both in zip(policies, sums, strict=True))
-    warnings, labels = tuple(fleet_warnings(system, readings, *policies)), system.basis.labels.over(readings.labels)
+    rough = [warning for result in (proposed, *today) for warning in result.warnings]
+    warnings, labels = (*fleet_warnings(system, readings, *policies), *rough), system.basis.labels.over(readings.labels)
     return replace(proposed, current=today[0] if today else None, warnings=warnings, labels=labels)
 
 
@@ -205,7 +206,7 @@ def _of_block(case: Case, policies: list[Policy], ends: Array, size: int, seed: 
     system, generator, singles = case.system, np.random.default_rng([seed, block.first]), []
     by_policy = [Futures(Replay(case, policy), ends) for policy in policies]
     sums = np.zeros((len(policies), 3, len(by_policy[0].names), size))
-    paths = int(np.clip(1_000_000 / block.fleet, 4096, 200_000 / len(ends)))
+    paths = int(np.clip(400_000 / block.fleet, 4096, 100_000 / len(ends)))
     for state in block.states(system, generator):
         if state.count <= _MOST_SINGLES:
             singles += [state] * state.count
@@ -231,4 +232,10 @@ def _forecast(policy: Policy, sums: Array, edges: Array) -> Forecast:
     ]
     by_period = zip(pairwise(edges.tolist()), batched(estimates[len(TOTALS) :], len(BY_PERIOD)), strict=True)
     periods = tuple(Period(*span, *totals) for span, totals in by_period)
-    return Forecast(policy, float(edges[-1]), **dict(zip(TOTALS, estimates, strict=False)), periods=periods)
+    totals, failures, warnings = dict(zip(TOTALS, estimates, strict=False)), estimates[0], []
+    if np.sqrt(sums[2, 0, 0]) > 0.3 * max(failures.sd, 1):
+        warnings.append(
+            f"With counts this large, the failures under the {policy.kind} policy are only right to about "
+            f"{figure(2 * failures.error)} either way. The intervals of the forecast leave that error out."
+        )
+    return Forecast(policy, float(edges[-1]), **totals, periods=periods, warnings=tuple(warnings))

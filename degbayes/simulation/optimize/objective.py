@@ -134,7 +134,7 @@ class Scorer:
         if isinstance(solver, AgeRenewal):
             rates = solver.at(few, np.array([[policy.settings(case)["age"]] for policy in policies]))
         else:
-            rates = np.stack([solver.rates(few, policy, 0) for policy in policies], axis=1)
+            rates = np.stack([solver.rates(few, policy, -1) for policy in policies], axis=1)
         return [
             self.score(policy, False) if np.isnan(cost).any() else self.objective.score(cost, down, None)
             for policy, cost, down in zip(policies, few.cost(rates), rates[UNAVAILABLE], strict=True)

@@ -35,7 +35,8 @@ class BlockPolicy(Policy):
     """Replace at every multiple of an interval, whatever the unit's age, and at each failure.
 
     The multiples are counted from the unit's installation, and run on through replacements. One that falls while a
-    replacement is under way is skipped. `optimize` tries this policy only by name, since it cannot beat `AgePolicy`.
+    replacement is under way is skipped. `optimize` tries this policy only by name, since for a known life it
+    cannot beat `AgePolicy`.
 
     Parameters
     ----------

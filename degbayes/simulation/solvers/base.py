@@ -17,7 +17,10 @@ class Solver(ABC):
 
     @abstractmethod
     def rates(self, case: Case, policy: Any, refinement: int) -> Array:
-        """(rate, draw), as `costs` describes them; NaN if this solver cannot reach an answer."""
+        """(rate, draw), as `costs` describes them; NaN if this solver cannot reach an answer.
+
+        A solver that refines a grid by itself may be rough at a `refinement` of −1, for a first look.
+        """
 
     def work(self, case: Case, policy: Any, refinement: int) -> float:
         """Roughly the milliseconds that one draw takes. It is counted, not timed, so that results repeat."""

@@ -17,7 +17,7 @@ from degbayes.system.system import System
 
 
 @lru_cache(maxsize=4)
-def _time_up(system: System, discount: float) -> Callable[[Draws], Array]:
+def time_up_by(system: System, discount: float) -> Callable[[Draws], Array]:
     return life_law(system).curves.survival_integral(discount)
 
 
@@ -37,8 +37,8 @@ class AgeRenewal(Solver):
         """`age` may be an array (..., draw)."""
         system, rate = case.system, case.costs.discount
         failed, working = life_law(system).curves.tails(age)
-        up = _time_up(system, 0.0)(age)
-        up_faded = _time_up(system, rate)(age) if rate else up
+        up = time_up_by(system, 0.0)(age)
+        up_faded = time_up_by(system, rate)(age) if rate else up
         fade, totals = np.exp(-rate * age) if rate else 1.0, np.zeros((9, *failed.shape))
         if system.hidden_failures:
             totals[codes.SPAN], totals[codes.LENGTH] = discounted(age, rate), age

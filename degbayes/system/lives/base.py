@@ -69,6 +69,10 @@ class LifeLaw(Process):
     def log_quantile_offset(score: Any, values: Any) -> Any:
         """The logarithm of the life at that score, over the time scale. `values` are the parameters, or tensors."""
 
+    @abstractmethod
+    def log_moment(self, order: int) -> Draws:
+        """log E T^order."""
+
     def tails_from(self, exposure: Draws) -> Callable[[Draws], tuple[Array, Array]]:
         """For a unit that still works: a wait → the chances that it does, and does not, fail within it."""
         so_far = np.where(np.greater(exposure, 0), self.log_terms(exposure, np)[SHORT], 0.0)

@@ -60,3 +60,6 @@ class Lognormal(LifeLaw):
     @staticmethod
     def log_quantile_offset(score: Any, values: Any) -> Any:
         return score * values["log_sd"]
+
+    def log_moment(self, order: int) -> Draws:
+        return order * np.log(self.median) + (order * self.log_sd) ** 2 / 2

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.special import gammaln
 
 from degbayes.estimate import Draws
 from degbayes.system.lives.base import LifeLaw, failure_age_kernel, finite_log
@@ -57,3 +58,6 @@ class Weibull(LifeLaw):
     @staticmethod
     def log_quantile_offset(score: Any, values: Any) -> Any:
         return score / values["shape"]
+
+    def log_moment(self, order: int) -> Draws:
+        return order * np.log(self.scale) + gammaln(1 + order / self.shape)

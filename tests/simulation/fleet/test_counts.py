@@ -74,3 +74,13 @@ def test_a_count_is_as_many_rows(policy):
         first, second = getattr(grouped, name), getattr(apart, name)
         assert first.mean == approx(second.mean, abs=4 * np.hypot(first.error, second.error))
         assert first.sd == approx(second.sd, rel=0.05)
+
+
+def test_an_error_that_matters_beside_the_interval_is_reported():
+    """All are overdue, and so few of the new units fail that the engine may meet none."""
+    exact, rough = (
+        db.forecast(WEIBULL, running([700], 10**8), policy, COSTS, horizon=2, seed=1)
+        for policy in (db.FailurePolicy(), db.AgePolicy(500))
+    )
+    assert rough.failures.mean == approx(1e8 * EXACT.cdf(2), abs=3 * rough.failures.error)
+    assert ["counts this large" in " ".join(result.warnings) for result in (exact, rough)] == [False, True]
