@@ -7,6 +7,7 @@ from degbayes.inference.likelihood import Likelihood
 from degbayes.model.keys import parameter_of
 from degbayes.model.model import Model, effects_at, keys_of, life_law_of, placeholders, tables
 from degbayes.prognosis.likelihood.failure_times import entries, last_working
+from degbayes.prognosis.likelihood.history import STRESSES, WAIT
 from degbayes.system.parameter import WEAK, Scales, no_default
 from degbayes.system.prior import Prior, around
 from degbayes.system.processes import PROCESSES, hitting
@@ -16,10 +17,12 @@ from degbayes.system.trends import TRENDS
 def scales_of(likelihood: Likelihood) -> Scales:
     steps, failures = likelihood.steps, likelihood.observations.failure_times.steps
     gain, drivers, _ = likelihood.observations.pooled
-    covariates = {f"stress.{name}.effect": drivers[:, 3 + at] for at, name in enumerate(likelihood.template.stress)}
+    covariates = {
+        f"stress.{name}.effect": drivers[:, STRESSES + at] for at, name in enumerate(likelihood.template.stress)
+    }
     levels = steps.direction * np.concatenate([steps.level, failures.level, failures.before])
     extent = (levels, likelihood.oldest, likelihood.template.resolution)
-    return Scales(steps, gain, drivers[:, 1], covariates, *extent, *_typical_failure(likelihood))
+    return Scales(steps, gain, drivers[:, WAIT], covariates, *extent, *_typical_failure(likelihood))
 
 
 def _typical_failure(likelihood: Likelihood) -> tuple[float, float]:

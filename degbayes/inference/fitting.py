@@ -1,6 +1,5 @@
 """`fit`, `build`, and the way back from your own draws."""
 
-import logging
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
@@ -20,7 +19,8 @@ from degbayes.inference.posterior import Posterior
 from degbayes.inference.preparation import prepare
 from degbayes.inference.selection.comparison import Comparison
 from degbayes.inference.user_draws import checked_groups
-from degbayes.inference.validation import approximation_warnings, has_likelihood
+from degbayes.inference.validation.caveats import approximation_warnings
+from degbayes.inference.validation.shocks import has_likelihood
 from degbayes.model.fit import Fit
 from degbayes.model.model import MOST_DRAWS, Model, checked_model, parameters
 from degbayes.prognosis.units.goodness_of_fit import fit_warnings
@@ -31,8 +31,6 @@ if TYPE_CHECKING:
     import pymc as pm
 
 _RIVAL_DRAWS = 200
-
-log = logging.getLogger(__name__)
 
 
 def build(
@@ -248,48 +246,53 @@ def _maximised(posterior: Posterior, seed: int) -> Fit:
     mode, scores = posterior.maximum_likelihood(), np.random.default_rng(seed).normal(size=(space.size, 10_000))
     fitted = _fit(posterior, "mle", space.dataset(mode.point[:, None, None]), seed)
     sampling_law = completed(posterior, space.dataset(mode.around(np.hstack([scores, -scores]))[:, None]), seed)
-    doubts = [
+    cautions = [
         f"The likelihood is flat along {path}, so its maximum means little. Fix {path}, or use a simpler model."
         for path in np.array(likelihood.free)[mode.flat]
     ]
     if not mode.converged:
-        doubts.append("The search for the maximum likelihood did not converge. Try a simpler model, or sample instead.")
+        cautions.append(
+            "The search for the maximum likelihood did not converge. Try a simpler model, or sample instead."
+        )
     return replace(
         fitted,
         tree=fitted.tree.assign(sampling_law=xr.DataTree(sampling_law)),
         priors={},
         log_likelihood=mode.log_density,
         trusted=mode.converged,
-        warnings=(*fitted.warnings, *doubts),
+        warnings=(*fitted.warnings, *cautions),
     )
 
 
 def _sampled(posterior: Posterior, method: str, draws: int, seed: int) -> Fit:
-    """An accelerator that fails its checks hands over to the next one."""
-    backends = backends_for(posterior.likelihood, method)
-    for backend in backends[:-1] or backends:
-        sample = backend.sample(posterior, -(-draws // CHAINS), seed)
+    """An accelerator that fails its checks hands over to the next. The full graph runs only where none applies."""
+    *accelerators, definition = backends_for(posterior.likelihood, method)
+    attempts, notes = [], []
+    for backend in accelerators or [definition]:
+        attempts.append((backend, sample := backend.sample(posterior, -(-draws // CHAINS), seed)))
         if not (faults := complaints(sample.diagnostics)) or draws < LEAST_ESS:
             break
-        log.info("Sampling %s fell short: %s", backend.description, "; ".join(faults))
-    return _from_sample(posterior, sample, backend.method, backend.description, seed)
+        notes.append(f"Sampling {backend.description} fell short: {'; '.join(faults)}.")
+    backend, sample = min(attempts, key=lambda attempt: len(complaints(attempt[1].diagnostics)))
+    fitted = _from_sample(posterior, sample, backend.method, backend.description, seed)
+    return replace(fitted, notes=(*fitted.notes, *notes)) if len(attempts) > 1 else fitted
 
 
 def _from_sample(posterior: Posterior, sample: Sample, method: str, backend: str, seed: int) -> Fit:
     fitted = _fit(posterior, method, sample.draws.assign_attrs(backend=backend), seed)
     if faults := complaints(sample.diagnostics):
-        doubts = [
+        cautions = [
             f"The sampler did not converge: {'; '.join(faults)}. Do not rely on this fit. "
             "State priors, use a simpler model, or ask for more draws."
         ]
     else:
-        doubts = influence_warnings(posterior, sample.draws)
+        cautions = influence_warnings(posterior, sample.draws)
     return replace(
         fitted,
         tree=fitted.tree.assign(sample_stats=xr.DataTree(sample.statistics)),
         diagnostics=sample.diagnostics,
         trusted=not faults,
-        warnings=(*fitted.warnings, *doubts),
+        warnings=(*fitted.warnings, *cautions),
     )
 
 

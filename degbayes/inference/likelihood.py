@@ -17,7 +17,7 @@ from degbayes.prognosis.filters import layout
 from degbayes.prognosis.filters.driver import filter_for
 from degbayes.prognosis.filters.lattice import lattice
 from degbayes.prognosis.likelihood.failure_times import last_working
-from degbayes.prognosis.likelihood.history import distinct_rows
+from degbayes.prognosis.likelihood.history import AGE, REPAIRS, STRESSES, WAIT, distinct_rows
 from degbayes.prognosis.likelihood.observations import Observations
 from degbayes.system.prior import Prior
 from degbayes.system.processes import Process, hitting
@@ -139,13 +139,15 @@ class Likelihood:
 
     def speed(self, values: Values, drivers: Any, xp: Any) -> Any:
         """Under these `History.drivers`, at the mean unit effect and repair factor."""
-        speed = values["repair.factor"] ** drivers[2] if "repair.factor" in values else 1.0
+        speed = values["repair.factor"] ** drivers[REPAIRS] if "repair.factor" in values else 1.0
         for at, column in enumerate(self.template.stress):
-            speed = speed * xp.exp(values[f"stress.{column}.effect"] * drivers[3 + at])
+            speed = speed * xp.exp(values[f"stress.{column}.effect"] * drivers[STRESSES + at])
         return speed
 
     def clock(self, values: Values, drivers: Any, xp: Any, as_data: AsData = unchanged) -> Any:
-        return self.speed(values, drivers, xp) * self.process_at(values, as_data).clock.step(drivers[0], drivers[1], xp)
+        return self.speed(values, drivers, xp) * self.process_at(values, as_data).clock.step(
+            drivers[AGE], drivers[WAIT], xp
+        )
 
     def system_at(self, values: Values) -> System:
         filled = placeholders(self.model, self.template.typical_origin) | dict(values)
@@ -177,11 +179,12 @@ class Likelihood:
         if not self.independent_gains or self.has_failure_times:
             return self.observations.counts @ self.by_unit(values, fineness=fineness)
         with np.errstate(all="ignore"):
-            return self.of_sums(values, *(part[..., None] for part in self.sums), np).sum(axis=0)
+            drivers, sums = self.sums
+            return self.of_sums(values, drivers[..., None], sums[..., None], np).sum(axis=0)
 
     def of_sums(
         self, values: Values, drivers: Any, sums: Any, xp: Any, as_data: AsData = unchanged, speed: Any = 1.0
     ) -> Any:
         """The log likelihood of each group of equal steps."""
         process, clock = self.process_at(values, as_data), speed * self.clock(values, drivers, xp, as_data)
-        return process.sums_log_likelihood(sums, process.drift * clock, process.variance(clock, drivers[1]), xp)
+        return process.sums_log_likelihood(sums, process.drift * clock, process.variance(clock, drivers[WAIT]), xp)

@@ -6,6 +6,7 @@ import numpy as np
 
 from degbayes.inference.likelihood import Likelihood, Values
 from degbayes.model.model import is_sum, origin_guessed
+from degbayes.prognosis.likelihood.history import WAIT
 from degbayes.system.prior import Prior
 
 
@@ -29,12 +30,12 @@ def origin_given(likelihood: Likelihood, values: Values, xp: Any) -> tuple[Any, 
     precision, weighted = 0.0, 0.0
     if first.size:
         drivers = likelihood.observations.readings.drivers[first].T[..., None].copy()
-        drivers[1] = np.maximum(drivers[1], 1e-30 * likelihood.oldest)
+        drivers[WAIT] = np.maximum(drivers[WAIT], 1e-30 * likelihood.oldest)
         if is_sum(likelihood.model):
-            mean, variance = (likelihood.system_at(values).process.cumulant(k, 0.0, drivers[1], 1.0) for k in (1, 2))
+            mean, variance = (likelihood.system_at(values).process.cumulant(k, 0.0, drivers[WAIT], 1.0) for k in (1, 2))
         else:
             process, clock = likelihood.process_at(values), likelihood.clock(values, drivers, xp)
-            mean, variance = process.drift * clock, process.variance(clock, drivers[1])
+            mean, variance = process.drift * clock, process.variance(clock, drivers[WAIT])
         at_zero = steps.direction * (steps.level[first, None] - mean)
         variance = variance + (values.get("unit_cv", 0) * mean) ** 2 + values.get("measurement_sd", 0) ** 2
         weights = 1 / xp.maximum(variance, 1e-24 * np.var(steps.level) + 1e-100)

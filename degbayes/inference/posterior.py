@@ -14,6 +14,7 @@ from degbayes.inference.likelihood import AsData, Likelihood, Values
 from degbayes.inference.mode import LogDensity, Mode, find_modes
 from degbayes.inference.parameter_space import ParameterSpace
 from degbayes.model.model import Model, is_sum, parameters, require_priors
+from degbayes.prognosis.likelihood.history import STRESSES, WAIT
 from degbayes.system.effects.repair_pairs import RepairPairs
 from degbayes.system.lives import LifeLaw
 from degbayes.system.parameter import Scales
@@ -90,7 +91,7 @@ class Posterior:
     def _typical_drivers(self) -> Array:
         """From new to the greatest age, under the mean stress."""
         drivers = self.likelihood.observations.pooled[1]
-        return np.array([0.0, self.likelihood.oldest, 0.0, *drivers[:, 3:].sum(axis=0) / max(len(drivers), 1)])
+        return np.array([0.0, self.likelihood.oldest, 0.0, *drivers[:, STRESSES:].sum(axis=0) / max(len(drivers), 1)])
 
     def _log_pace(self, values: Values, xp: Any, as_data: AsData) -> Any:
         drivers = as_data(self._typical_drivers)
@@ -99,7 +100,7 @@ class Posterior:
             offset = law.log_quantile_offset(as_data(law.standard_score(self._scales.failed_share)), values)
             return xp.log(self.likelihood.speed(values, drivers, xp)) - offset
         values = {**values, "drift": 1.0, "sigma": 1.0}
-        log_pace = xp.log(self.likelihood.clock(values, drivers, xp, as_data) / drivers[1])
+        log_pace = xp.log(self.likelihood.clock(values, drivers, xp, as_data) / drivers[WAIT])
         return log_pace - 0.5 * xp.log1p(values["unit_cv"] ** 2) if "unit_cv" in values else log_pace
 
     def log_likelihood(self, points: Array, fineness: float = 1.0) -> Array:

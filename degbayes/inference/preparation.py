@@ -12,7 +12,9 @@ from degbayes.data.steps import Steps
 from degbayes.errors import DegbayesError
 from degbayes.inference.likelihood import Likelihood
 from degbayes.inference.posterior import Posterior
-from degbayes.inference.validation import check_factors, check_failures, check_shocks, likelihood_warnings, steady_drift
+from degbayes.inference.validation.caveats import graph_warnings, likelihood_warnings, stress_warnings
+from degbayes.inference.validation.refusals import check_enough, check_factors, check_failures, check_process
+from degbayes.inference.validation.shocks import steady_drift
 from degbayes.model.model import Model, drift_warnings, is_sum, life_law_of, parameters, template
 from degbayes.prognosis.likelihood.observations import Observations
 from degbayes.system.prior import Prior
@@ -59,7 +61,7 @@ def prepare(
     if steady := steady_drift(likelihood):
         posterior = prepare(steady[0], data, threshold, hidden_failures, falling)
         return replace(posterior, notes=(*notes, steady[1]))
-    _check_process(likelihood)
+    check_process(likelihood)
     return _checked(likelihood, threshold, notes, warnings)
 
 
@@ -75,7 +77,7 @@ def _prepare_life_law(model: Model, data: Readings, threshold: float | None, hid
 
 
 def _checked(likelihood: Likelihood, threshold: float | None, notes: list[str], warnings: tuple[str, ...]) -> Posterior:
-    for check in (check_failures, check_factors, _check_enough):
+    for check in (check_failures, check_factors, check_enough):
         check(likelihood)
     priors = {path: prior for path, prior in parameters(likelihood.model).items() if isinstance(prior, Prior)}
     return Posterior(
@@ -84,77 +86,8 @@ def _checked(likelihood: Likelihood, threshold: float | None, notes: list[str], 
         (
             *likelihood.data.warnings,
             *warnings,
-            *_stress_warnings(likelihood),
+            *stress_warnings(likelihood),
+            *graph_warnings(likelihood),
             *likelihood_warnings(likelihood, threshold),
         ),
     )
-
-
-def _check_process(likelihood: Likelihood) -> None:
-    model, steps = likelihood.model, likelihood.steps
-    if not likelihood.template.process.stationary:
-        steps.check_ages("a curved trend")
-    if is_sum(model):
-        check_shocks(likelihood)
-        return
-    if not (likelihood.template.process.diffuse or model.measurement_sd):
-        raise DegbayesError(
-            "The drift process has no scatter of its own, so it cannot give these readings. "
-            "Set measurement_sd = true, and unit_cv = true if the units differ."
-        )
-    if likelihood.template.process.monotone and not model.measurement_sd:
-        steps.check_rising(
-            f"{'an' if model.process[0] in 'aeiou' else 'a'} {model.process} process", bool(model.resolution)
-        )
-
-
-def _check_enough(likelihood: Likelihood) -> None:
-    (_, drivers, life), source = likelihood.observations.pooled, likelihood.data.source
-    vague = [name for name in likelihood.free if not isinstance(likelihood.settings[name], Prior)]
-    if likelihood.free and not len(life):
-        raise DegbayesError(
-            f"{source}: no unit has two readings, or one reading and a known origin, so there is no wear to fit. "
-            "Add readings, or state origin under [model]."
-        )
-    if "unit_cv" in vague and len(np.unique(life)) < 2:
-        raise DegbayesError(
-            f"{source}: one unit cannot show how units differ. Add units, state unit_cv as a number or as "
-            "{ low = …, high = … }, or remove it."
-        )
-    if len(vague) > max(len(life), likelihood.observations.counts.sum(), 2):
-        raise DegbayesError(
-            f"{source}: {len(life)} steps or failures are too few to learn {', '.join(vague)}. "
-            "Add readings, use a simpler model, or state priors as { low = …, high = … }."
-        )
-    for name, column in zip(likelihood.template.stress, drivers[:, 3:].T, strict=True):
-        if f"stress.{name}.effect" in vague and not np.ptp(column):
-            raise DegbayesError(
-                f'{source}: the stress "{name}" has only one level, so its effect cannot be learnt. '
-                "Add readings at another level, or state effect as a number or as { low = …, high = … }."
-            )
-    covariates = drivers[:, 3:][
-        :, [path in vague for path in (f"stress.{name}.effect" for name in likelihood.template.stress)]
-    ]
-    if covariates.shape[1] > 1 and np.linalg.eigvalsh(np.corrcoef(covariates.T))[0] < 1e-6:
-        raise DegbayesError(
-            f"{source}: the stresses always change together, so their effects cannot be told apart. "
-            "Keep one of them, or state the other's effect."
-        )
-
-
-def _stress_warnings(likelihood: Likelihood) -> list[str]:
-    messages = []
-    for (name, stress), column in zip(
-        likelihood.template.stress.items(), likelihood.observations.pooled[1][:, 3:].T, strict=True
-    ):
-        if (
-            column.size
-            and f"stress.{name}.effect" in likelihood.free
-            and abs(column).min() > np.ptp(column)
-            and column.min() * column.max() > 0
-        ):
-            messages.append(
-                f'The stress "{name}" in service, {stress.use:g}, is further from those in the readings than they are '
-                f"from each other. This is a long extrapolation: it holds only if the {stress.law} law does."
-            )
-    return messages

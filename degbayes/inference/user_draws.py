@@ -28,7 +28,7 @@ def checked_groups(posterior: Posterior, tree: object) -> dict[str, xr.Dataset]:
         raise DegbayesError("tree holds no posterior with the dimensions chain and draw. Give what pm.sample returned.")
     groups["posterior"] = draws = groups["posterior"].transpose("chain", "draw", ...)
     _check_parameters(posterior, draws)
-    used = groups.get("constant_data", {}).get("reference_time")
+    used = groups.get("constant_data", xr.Dataset()).get("reference_time")
     if used is not None and not np.allclose(used, posterior.model.reference_time or 1.0):
         raise DegbayesError(
             f"The draws are for reference_time = {float(used.squeeze()):g}, but this model and these data give "

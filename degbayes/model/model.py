@@ -252,7 +252,7 @@ def effects_at(model: Model, values: Mapping[str, Any]) -> list[Effect]:
     return [effect.of(given, values) for effect in EFFECTS.values() if effect.is_on(given)]
 
 
-def own_speeds(model: Model, draws: Container[str]) -> bool:
+def own_speeds(model: Model, draws: Container[Any]) -> bool:
     """Whether these draws hold units' speeds that the model's unit effect does not explain."""
     return "speed" in draws and ("speed_factor" in draws or not model.unit_cv)
 

@@ -74,6 +74,8 @@ def parameters(table: Table) -> dict[str, Any]:
 
 def made(table: Table, values: Table, reference_time: float) -> Part:
     """`values` has a number or draws for each of the table's parameters."""
+    if table["process"] in LIFE_LAWS:
+        return Part(LIFE_LAWS[table["process"]](**values))
     given = {name: value for name, value in values.items() if not name.startswith("size.")}
     place = {name: given.pop(name) for name in ("start", "weight") if name in given}
     given |= {name: table[name] for name in ("trend", "diffusion") if name in table}

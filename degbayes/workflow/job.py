@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 import degbayes as db
 from degbayes import checks
 from degbayes.data.reader import Source
-from degbayes.data.readings import Readings
+from degbayes.data.readings import Failures, Readings
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
 from degbayes.files import stem_of, write_all
@@ -93,8 +93,15 @@ class Job:
         if (fit := self._loaded) is None:
             settings: dict[str, Any] = {} if method is None else {"method": method}
             settings |= vars(self.study.system) | self._draws
+            model, policies = self.study.model, (self.study.policy, self.study.current)
+            if (
+                model.process == "auto"
+                and isinstance(self.data, Failures)
+                and any(p and p.needs_signal for p in policies)
+            ):
+                model = replace(model, origin=model.origin or 0.0)  # Stating a level rules out lives with no signal.
             with warnings.catch_warnings(action="ignore", category=UserWarning):  # The fit's own list is shown.
-                fit = db.fit(self.study.model, self.data, **settings, seed=self.seed, executor=self.executor)
+                fit = db.fit(model, self.data, **settings, seed=self.seed, executor=self.executor)
             self.new_fit = fit
         else:
             asked, used = stated(self.study.model), stated(fit.model)

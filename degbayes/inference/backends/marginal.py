@@ -14,6 +14,7 @@ from degbayes.inference.graph.priors import add_priors
 from degbayes.inference.graph.settings import pytensor_settings
 from degbayes.inference.likelihood import Likelihood, Values
 from degbayes.inference.posterior import Posterior
+from degbayes.prognosis.likelihood.history import AGE, WAIT
 
 log = logging.getLogger(__name__)
 
@@ -29,7 +30,8 @@ def marginal_model(posterior: Posterior) -> pm.Model:
     with pm.Model(model=None, check_bounds=False) as model:
         values = add_priors(posterior.space, shared)
         if likelihood.independent_gains and likelihood.steps.counted.size:
-            pm.Potential("readings", likelihood.of_sums(values, *map(shared, likelihood.sums), pt, shared))
+            drivers, sums = map(shared, likelihood.sums)
+            pm.Potential("readings", likelihood.of_sums(values, drivers, sums, pt, shared))
         elif not likelihood.independent_gains and len(likelihood.steps.row):
             pm.Potential("readings", _filtered(likelihood, values))
         if likelihood.has_failure_times:
@@ -40,8 +42,8 @@ def marginal_model(posterior: Posterior) -> pm.Model:
 def _filtered(likelihood: Likelihood, values: Values) -> Any:
     readings, direction = likelihood.observations.readings, shared(likelihood.steps.direction)
     drivers = readings.distinct_drivers.T.copy()
-    wait = shared(drivers[1])
-    drivers[1, drivers[1] == 0] = likelihood.oldest  # A trend's gradient is undefined over no time.
+    wait = shared(drivers[WAIT])
+    drivers[WAIT, drivers[WAIT] == 0] = likelihood.oldest  # A trend's gradient is undefined over no time.
     process = likelihood.process_at(values, shared)
     clock = (wait > 0) * likelihood.clock(values, shared(drivers), pt, shared)
     return marginal_op.log_likelihood(
@@ -70,8 +72,8 @@ def _failure_times(likelihood: Likelihood, values: Values) -> Any:
         likelihood.observations.law(likelihood.template),
         distance=distance,
         speed=likelihood.speed(values, drivers, pt),
-        age=drivers[0],
-        wait=drivers[1],
+        age=drivers[AGE],
+        wait=drivers[WAIT],
         kind=kind,
         after=after if table[4].any() else None,
     )

@@ -6,6 +6,7 @@ compiled once for all data of the same structure.
 
 import ctypes
 import logging
+from collections import deque
 from collections.abc import Callable
 from typing import Any
 
@@ -29,7 +30,7 @@ from degbayes.system.parameter import variable
 
 STATISTICS = ("diverging", "energy", "depth", "n_steps", "step_size")
 
-_compiled: list[tuple[list[Any], list[Any], Any]] = []
+_compiled: deque[tuple[list[Any], list[Any], Any]] = deque(maxlen=64)
 """Inputs, outputs, and the function that also gives the first output's gradient."""
 
 log = logging.getLogger(__name__)
@@ -40,16 +41,17 @@ def shared(numbers: Any) -> Any:
 
 
 def sample(model: pm.Model, posterior: Posterior, draws: int, seed: int) -> Sample:
-    """In coordinates that make the mode round. A variable named `scores` holds more, which are round already.
+    """In coordinates that make the mode round. The model may have one more variable, a vector that is round already.
 
     Divergences get a second run, with smaller steps.
     """
     space, modes = posterior.space, posterior.modes
-    latent = len(model.coords.get("segment", ()))
-    size, scores = space.size + latent, pt.dvector("scores")
+    latent = [rv for rv in model.free_RVs if rv.name not in map(variable, space.priors)]
+    size = space.size + sum(len(model.coords[model.named_vars_to_dims[rv.name][0]]) for rv in latent)
+    scores = pt.dvector("scores")
     point = shared(modes[0].point) + (shared(modes[0].covariance_root) * scores[: space.size]).sum(axis=1)
     values = {model[variable(path)]: x for path, x in space.unconstrained(point, pt, shared).items()}
-    values |= {model["scores"]: scores[space.size :]} if latent else {}
+    values |= dict.fromkeys(latent, scores[space.size :])
     outputs = [model.logp(), *model.replace_rvs_by_values(model.deterministics)]
     outputs = graph_replace(outputs, {model.rvs_to_values[rv]: x for rv, x in values.items()})
     evaluate = _function(model, scores, outputs, size)

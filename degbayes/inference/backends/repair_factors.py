@@ -20,7 +20,7 @@ from degbayes.inference.graph.priors import add_priors
 from degbayes.inference.graph.settings import pytensor_settings
 from degbayes.inference.likelihood import Values
 from degbayes.inference.posterior import Posterior
-from degbayes.prognosis.likelihood.history import distinct_rows
+from degbayes.prognosis.likelihood.history import WAIT, distinct_rows
 from degbayes.system.effects.repair import repairs_seen
 
 log = logging.getLogger(__name__)
@@ -50,7 +50,7 @@ def partly_centred_model(posterior: Posterior) -> pm.Model:
         process, clock = likelihood.process_at(values, shared), likelihood.clock(values, drivers, pt, shared)
         mean, variance = (
             pt.zeros_like(gain)[index].inc(shared(np.bincount(group)) * moment) + (gain <= 0)
-            for moment in (process.drift * clock, process.variance(clock, drivers[1]))
+            for moment in (process.drift * clock, process.variance(clock, drivers[WAIT]))
         )
         seen = pt.log((gain + (gain <= 0)) / mean), gain * (mean if process.on_clock else gain) / variance
         doublings, law = int(steps.repairs.max()).bit_length(), likelihood.template.repair.factor_law

@@ -20,7 +20,7 @@ def influence_warnings(posterior: Posterior, draws: xr.Dataset) -> list[str]:
     if not space.size:
         return []
     points = space.point(space.pooled(draws))
-    filtered = not (is_sum(posterior.model) or own_speeds(posterior.model, draws))
+    filtered = not (is_sum(posterior.model) or posterior.model.effects or own_speeds(posterior.model, draws))
     few = filtered and 0 < len(likelihood.steps.row) <= _MOST_READINGS
     some = points[:, spaced(points.shape[1], 200)]
     return _from_the_prior(space, points) + (_from_a_few(posterior, some) if few else [])

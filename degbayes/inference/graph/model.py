@@ -11,7 +11,7 @@ from scipy.special import log_softmax
 
 from degbayes.errors import DegbayesError
 from degbayes.inference.graph import readings, state_space
-from degbayes.inference.graph.context import Graph
+from degbayes.inference.graph.builder import GraphBuilder
 from degbayes.inference.graph.failure_times import log_likelihood, observe_failure_times
 from degbayes.inference.graph.priors import add_priors
 from degbayes.inference.graph.settings import pytensor_settings
@@ -19,10 +19,12 @@ from degbayes.inference.graph.shocks import observe_shock_gains
 from degbayes.inference.origin import origin_given
 from degbayes.inference.parameter_space import ParameterSpace
 from degbayes.inference.posterior import Posterior
-from degbayes.inference.validation import has_likelihood
+from degbayes.inference.validation.shocks import SUMS_THAT_FIT, has_likelihood
 from degbayes.model.model import is_sum
 from degbayes.prognosis.filters import layout
 from degbayes.prognosis.likelihood.failure_times import entries, last_working
+from degbayes.system.compound.sums import Sum
+from degbayes.system.effects import UnitSpeed
 from degbayes.system.processes import hitting
 
 type SpeedFunction = Callable[[pd.DataFrame], Any]
@@ -32,7 +34,7 @@ def build_graph(posterior: Posterior, speed: SpeedFunction | None = None, **opti
     """`options` go to `pm.Model`."""
     likelihood = posterior.likelihood
     if is_sum(posterior.model) and (speed or posterior.model.effects or not has_likelihood(likelihood)):
-        raise DegbayesError("This sum has no PyMC model. See the manual for the shock models that have one.")
+        raise DegbayesError(f"This sum has no PyMC model. {SUMS_THAT_FIT}")
     if likelihood.template.units_differ and (likelihood.observations.counts > 1).any():
         raise DegbayesError(
             "With unit_cv each unit has a speed of its own in the graph, so a row cannot stand for a count of them. "
@@ -43,9 +45,9 @@ def build_graph(posterior: Posterior, speed: SpeedFunction | None = None, **opti
             pm.Data("reference_time", posterior.model.reference_time)
         values = add_priors(posterior.space) | add_priors(posterior.repair_space)
         values |= add_priors(ParameterSpace({}, posterior.unlearnt, posterior.unlearnt))
-        graph = Graph(model, likelihood, values, posterior.repair_space.priors)
-        if is_sum(posterior.model):
-            _add_shocks(graph)
+        graph = GraphBuilder(model, likelihood, values, posterior.repair_space.priors)
+        if isinstance(process := likelihood.template.process, Sum):
+            _add_shocks(graph, process)
         else:
             _add_wear(graph, speed)
         for effect in graph.effects:
@@ -53,13 +55,13 @@ def build_graph(posterior: Posterior, speed: SpeedFunction | None = None, **opti
     return model
 
 
-def _add_shocks(graph: Graph) -> None:
+def _add_shocks(graph: GraphBuilder, process: Sum) -> None:
     steps = graph.steps.take(graph.steps.counted)
     seen = {"age": steps.start_age, "wait": steps.wait, "gain": steps.gain}
-    observe_shock_gains("gain", graph.likelihood.template.process, graph.values, **seen, dims=graph.dims("step", steps))
+    observe_shock_gains("gain", process, graph.values, **seen, dims=graph.dims("step", steps))
 
 
-def _add_wear(graph: Graph, speed: SpeedFunction | None) -> None:
+def _add_wear(graph: GraphBuilder, speed: SpeedFunction | None) -> None:
     likelihood, level = graph.likelihood, None
     if kalman := state_space.follows_speed(likelihood):
         graph.effects = state_space.without_random_speeds(graph.effects)
@@ -74,23 +76,23 @@ def _add_wear(graph: Graph, speed: SpeedFunction | None) -> None:
         pm.Normal("origin", *(pt.squeeze(pt.as_tensor(part)) for part in origin))
 
 
-def _add_speeds(graph: Graph, speed: SpeedFunction | None) -> None:
+def _add_speeds(graph: GraphBuilder, speed: SpeedFunction | None) -> None:
     """`speed_factor` is what your own function and any added effect make of each unit, and `speed` is the whole."""
-    latest, factor = np.diff(graph.life_unit, append=-1) != 0, None
-    if speed:
-        graph.life_speed = _users_speed(graph, speed)[graph.life_unit]
+    latest = np.diff(graph.life_unit, append=-1) != 0
+    factor: Any = _users_speed(graph, speed)[graph.life_unit] if speed else 1.0
+    unit_effect = next((effect for effect in graph.effects if isinstance(effect, UnitSpeed)), None)
     for effect in graph.effects:
-        before, graph.life_speed = graph.life_speed, effect.life_speed(graph, graph.life_speed)
-        factor = before if "speed" in graph.model and factor is None else factor
-    factor = graph.life_speed if factor is None else factor
-    graph.expected_speed = factor + np.zeros(len(latest))
+        factor = factor if effect is unit_effect else effect.life_speed(graph, factor)
     if np.ndim(factor):
         pm.Deterministic("speed_factor", factor[latest], dims="unit")
-        if "speed" not in graph.model:
+        if not unit_effect:
             pm.Deterministic("speed", factor[latest], dims="unit")
+    # A unit's own speed varies around what all the rest make of it.
+    graph.life_speed = unit_effect.life_speed(graph, factor) if unit_effect else factor
+    graph.expected_speed = factor + np.zeros(len(latest))
 
 
-def _users_speed(graph: Graph, speed: SpeedFunction) -> Any:
+def _users_speed(graph: GraphBuilder, speed: SpeedFunction) -> Any:
     units = graph.data.unit_table()
     if not callable(speed):
         raise DegbayesError("speed must be a function that takes the table of units and returns their speeds.")
@@ -103,7 +105,7 @@ def _users_speed(graph: Graph, speed: SpeedFunction) -> Any:
     return pt.broadcast_to(factor, (len(units),))
 
 
-def _add_failure_times(graph: Graph, level: Any) -> None:
+def _add_failure_times(graph: GraphBuilder, level: Any) -> None:
     """A time to failure starts from the origin, from a repair's reset, or from the true `level` at the last reading."""
     likelihood, values = graph.likelihood, graph.values
     failures = likelihood.observations.failure_times
@@ -134,7 +136,7 @@ def _add_failure_times(graph: Graph, level: Any) -> None:
         _favour_slow_survivors(graph)
 
 
-def _favour_slow_survivors(graph: Graph) -> None:
+def _favour_slow_survivors(graph: GraphBuilder) -> None:
     """A unit that was first seen in mid-life is likelier to be slow: its speed's law is weighted by its survival."""
     likelihood, steps = graph.likelihood, graph.likelihood.observations.late_entries.steps
     log_variance, scores = pt.log1p(graph.values["unit_cv"] ** 2), np.linspace(-6, 6, 97)[:, None]

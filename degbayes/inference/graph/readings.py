@@ -8,12 +8,12 @@ import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
 
 from degbayes.estimate import Array
-from degbayes.inference.graph.context import Graph
+from degbayes.inference.graph.builder import GraphBuilder
 from degbayes.prognosis.filters import layout
 from degbayes.system.effects import Gauge
 
 
-def add_readings(graph: Graph) -> Any:
+def add_readings(graph: GraphBuilder) -> Any:
     """Returns the true level at each reading, signed so that wear raises it, or None if the readings show it."""
     steps, process = graph.steps, graph.likelihood.template.process
     moving = (graph.mode != layout.FROM_READING) & (steps.wait > 0)
@@ -36,7 +36,7 @@ def add_readings(graph: Graph) -> Any:
     return None
 
 
-def _behind_a_gauge(graph: Graph, gauge: Gauge, moving: Array) -> Any:
+def _behind_a_gauge(graph: GraphBuilder, gauge: Gauge, moving: Array) -> Any:
     steps, process, start = graph.steps, graph.likelihood.template.process, pt.as_tensor(graph.start())
     noisy, afresh = bool(graph.likelihood.model.measurement_sd), graph.mode == layout.FROM_READING
     if afresh.any():  # Nothing but its reading tells where such a life starts.

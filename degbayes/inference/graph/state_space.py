@@ -12,7 +12,7 @@ import pytensor
 import pytensor.tensor as pt
 
 from degbayes.estimate import Array
-from degbayes.inference.graph.context import Graph
+from degbayes.inference.graph.builder import GraphBuilder
 from degbayes.inference.likelihood import Likelihood
 from degbayes.numerics import draws
 from degbayes.prognosis.filters import layout
@@ -53,7 +53,7 @@ class Step(NamedTuple):
     """At the start of the life."""
 
 
-def add_readings(graph: Graph, follows_speed: bool) -> None:
+def add_readings(graph: GraphBuilder, follows_speed: bool) -> None:
     steps, values, direction = graph.steps, graph.values, graph.steps.direction
     kept = graph.mode != layout.FROM_READING
     read, after_fresh = steps.take(kept), (np.roll(~kept, 1) & (graph.mode == layout.FROM_LAST))[kept]

@@ -17,6 +17,7 @@ from degbayes.inference.selection.leave_one_out import LeaveOneOut, some_units
 from degbayes.model.model import Model, describe, stated
 from degbayes.system.lives import LIFE_LAWS
 from degbayes.system.processes import PROCESSES
+from degbayes.system.trends import TRENDS
 from degbayes.work import Workers, spread
 
 SCREENED = 1200
@@ -53,16 +54,20 @@ class Candidate:
         return self.keys["trend"], bool(self.keys["unit_cv"]), bool(self.keys["measurement_sd"])
 
 
-def _options(model: Model, data: Readings) -> Iterator[dict[str, Any]]:
-    """The simplest first. What the model states is not varied."""
+def _options(model: Model, data: Readings, threshold: float | None) -> Iterator[dict[str, Any]]:
+    """The simplest first. What the model states is not varied, and a real threshold asks for a wear signal."""
     processes = (
         [name for name, kind in PROCESSES.items() if kind.diffuse] if model.process == "auto" else [model.process]
     )
     of_failures = isinstance(data, Failures)
-    for law in LIFE_LAWS if of_failures and model.process == "auto" else {model.process} & set(LIFE_LAWS):
+    for law in (
+        LIFE_LAWS
+        if of_failures and model.process == "auto" and threshold in (None, 1)
+        else {model.process} & set(LIFE_LAWS)
+    ):
         yield {"trend": "linear", "unit_cv": False, "measurement_sd": False} | stated(model) | {"process": law}
     processes = [name for name in processes if name not in LIFE_LAWS]
-    trends = [model.trend] if model.trend else ["linear", "power", "exponential"]
+    trends = [model.trend] if model.trend else [name for name, trend in TRENDS.items() if trend.is_candidate]
     effects = [[False, True] if value is None else [value] for value in (model.measurement_sd, model.unit_cv)]
     if of_failures:  # They cannot tell these effects from the process's own scatter.
         effects = [values[:1] for values in effects]
@@ -83,7 +88,7 @@ def tried(
     """The costly candidates come last, so that the quick ones can rule some of them out."""
     candidates = []
     log.info("Screening the candidate models")
-    for keys in _options(model, data):
+    for keys in _options(model, data, threshold):
         try:
             posterior = prepare(Model(**keys), data, threshold, hidden_failures)
             candidates.append(Candidate(keys, posterior))

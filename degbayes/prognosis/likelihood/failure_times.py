@@ -15,7 +15,7 @@ from degbayes.estimate import Array, Draws
 from degbayes.numerics import draws
 from degbayes.prognosis.filters import layout
 from degbayes.prognosis.lifetime.passage import passage
-from degbayes.prognosis.likelihood.history import History, distinct_rows
+from degbayes.prognosis.likelihood.history import REPAIRS, WAIT, History, distinct_rows
 from degbayes.system.effects.sampled_speeds import SampledSpeeds
 from degbayes.system.lives import LifeLaw
 from degbayes.system.processes import hitting
@@ -84,7 +84,7 @@ def hidden_failure_warnings(intervals: History, kind: Array, by_default: Sequenc
     remedy = "Add the units that were found running, or drop hidden_failures if these are the times of the failures."
     cause = "Each failure is only known to have come by its time (it is left-censored, or hidden_failures is set)"
     if running.size:
-        if failed.min() < running.max() or np.ptp(intervals.drivers[:, 2:], axis=0).any():
+        if failed.min() < running.max() or np.ptp(intervals.drivers[:, REPAIRS:], axis=0).any():
             return []
         return [
             f"{cause}. No unit was found failed at a lower age than another was found running, so the priors largely "
@@ -146,7 +146,7 @@ def alike(intervals: History, kind: Array) -> tuple[Array, Array]:
 
 def _by_volterra(system: System, intervals: History, distance: Array, speed: Array) -> hitting.Logs:
     """Intervals that start alike share one curve a draw."""
-    starts = np.column_stack([np.delete(intervals.drivers, 1, axis=1), intervals.steps.before])
+    starts = np.column_stack([np.delete(intervals.drivers, WAIT, axis=1), intervals.steps.before])
     group, size = distinct_rows(starts)[1], distance.shape[1]
     first = np.unique(group, return_index=True)[1]
     process = draws.take(system.process, np.tile(np.arange(size), len(first)))

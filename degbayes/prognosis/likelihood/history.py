@@ -14,6 +14,9 @@ from degbayes.numerics import draws
 from degbayes.prognosis.filters import layout
 from degbayes.system.system import System
 
+AGE, WAIT, REPAIRS, STRESSES = range(4)
+"""The columns of `History.drivers`. Each stress has one, from STRESSES on."""
+
 
 @dataclass(frozen=True, eq=False)
 class History:
@@ -55,7 +58,7 @@ class History:
 
     def until(self, wait: Array) -> Self:
         """The same steps, cut short or drawn out to these waits."""
-        drivers = np.column_stack([self.drivers[:, 0], wait, self.drivers[:, 2:]])
+        drivers = np.column_stack([self.drivers[:, AGE], wait, self.drivers[:, REPAIRS:]])
         return replace(self, steps=replace(self.steps, wait=wait), drivers=drivers)
 
     @cached_property

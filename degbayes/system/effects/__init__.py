@@ -16,4 +16,3 @@ EFFECTS: dict[str, type[Effect]] = {
     "repair": Repair,
     "stress": Stresses,
 }
-"""Later ones act on the speed first, so that a unit's own speed varies around what all the others make of it."""

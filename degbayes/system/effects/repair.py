@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 
@@ -166,9 +166,10 @@ class Repair(Effect):
 
     def start(self, graph: Graph, level: Any) -> Any:
         steps, shared = graph.steps, graph.starts_from("share")
+        reset_level, efficiency = cast(tuple[Any, Any], (self.reset, self.efficiency))
         if self.reset is not None and (reset := graph.starts_from("reset")).any():
             where = np.where if isinstance(level, np.ndarray) and isinstance(self.reset, float) else graph.pt.where
-            return where(reset, steps.direction * self.reset, level)
+            return where(reset, steps.direction * reset_level, level)
         if self.efficiency is None or not shared.any():
             return level
         # A repair leaves a weighted mean of the level before it and what the last action left, and so on back.
@@ -177,7 +178,7 @@ class Repair(Effect):
         depth = (order - np.maximum.accumulate(np.where(shared[actions], 0, order)))[:, None]
         lags = np.arange(depth.max() + 1)
         earlier = np.where(shared, np.roll(steps.level, 1), level)[actions][np.maximum(order[:, None] - lags, 0)]
-        weights = self.efficiency**lags * ((lags <= depth) - self.efficiency * (lags < depth))
+        weights = efficiency**lags * ((lags <= depth) - efficiency * (lags < depth))
         return graph.pt.as_tensor(level)[actions].set((weights * earlier).sum(axis=1))
 
     def observe(self, graph: Graph) -> None:

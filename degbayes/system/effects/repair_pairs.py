@@ -12,7 +12,7 @@ from degbayes.estimate import Array
 _FLOOR = 0.03  # This share of the scale counts as one more deviation, so that one pair is not certain.
 
 
-class Sample(NamedTuple):
+class Measurements(NamedTuple):
     """Values that scatter normally around a parameter, with precisions in proportion to `weights`."""
 
     name: str
@@ -32,20 +32,24 @@ class RepairPairs:
         from_origin = steps.first[acted] & (steps.wait[acted] > 0)
         gained = steps.level[at - 1] - np.where(from_origin, steps.before[acted], steps.level[acted])
         usable = (gained > 0) & (steps.first | steps.shows_repair)[acted]
-        self._samples: dict[str, Sample] = {}
+        self._samples: dict[str, Measurements] = {}
         if at.size:
             after = steps.direction * steps.level[at]
-            self._samples["repair.reset"] = Sample("level_after_repair", after, np.ones(len(at)), np.ptp(steps.level))
+            self._samples["repair.reset"] = Measurements(
+                "level_after_repair", after, np.ones(len(at)), np.ptp(steps.level)
+            )
         if usable.any():
             shares, weights = removed[usable] / gained[usable], gained[usable] ** 2
-            self._samples["repair.efficiency"] = Sample("share_removed", shares, weights / weights.mean(), 1.0)
+            self._samples["repair.efficiency"] = Measurements("share_removed", shares, weights / weights.mean(), 1.0)
         if amounts.size:
-            self._samples["repair.shift.mean"] = Sample("amount_removed", amounts, 1 + 0 * amounts, amounts.mean())
+            self._samples["repair.shift.mean"] = Measurements(
+                "amount_removed", amounts, 1 + 0 * amounts, amounts.mean()
+            )
         varied = amounts.size > 2 and np.ptp(amounts) > 0
         self.shown = {*self._samples, *["repair.shift.zero"] * bool(at.size), *["repair.shift.cv"] * bool(varied)}
         """The parameters that the pairs can teach."""
 
-    def _normal_samples(self, learnt: Collection[str]) -> dict[str, Sample]:
+    def _normal_samples(self, learnt: Collection[str]) -> dict[str, Measurements]:
         """Where their cv is learnt too, the amounts removed are taken as gamma instead."""
         skipped = "repair.shift.mean" * ("repair.shift.cv" in learnt)
         return {path: sample for path, sample in self._samples.items() if path in learnt and path != skipped}

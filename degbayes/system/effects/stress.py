@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cache
 from typing import Any, Self
 
 import numpy as np
@@ -64,7 +65,8 @@ class Stresses(Effect):
     by_column: Mapping[str, Stress]
 
     @classmethod
-    def parameters(cls) -> dict[str, Parameter]:  # type: ignore[override]  # The base caches it.
+    @cache
+    def parameters(cls) -> dict[str, Parameter]:  # The base caches it.
         return {"stress.*.effect": Parameter(REAL, "normal")}
 
     @classmethod

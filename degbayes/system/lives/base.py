@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 import numpy as np
@@ -27,8 +27,12 @@ class LifeLaw(Process):
     which stays under the threshold until the failure.
     """
 
-    drift: ClassVar[None] = None  # type: ignore[assignment,misc]
-    sigma: ClassVar[None] = None  # type: ignore[assignment,misc]
+    drift: ClassVar[None] = None  # type: ignore[misc]
+    sigma: ClassVar[None] = None  # type: ignore[misc]
+    trend: str = field(default="linear", init=False)
+    exponent: None = field(default=None, init=False)
+    offset: None = field(default=None, init=False)
+    reference_time: float = field(default=1.0, init=False)
     has_signal, diffuse, hitting = False, False, None
 
     title: ClassVar[str]
@@ -38,11 +42,6 @@ class LifeLaw(Process):
     default_spread: ClassVar[Prior]
     """The default prior of the other parameter."""
     failure_age: ClassVar[Kernel]
-
-    def __post_init__(self) -> None:
-        if self.trend != "linear":
-            raise self.refusal("trend")
-        super().__post_init__()
 
     @classmethod
     def refusal(cls, subject: str, remedy: str = "Remove it") -> DegbayesError:
@@ -99,7 +98,7 @@ class LifeLaw(Process):
     def cumulant(self, *_: Any) -> Draws:  # type: ignore[override]
         raise self.refusal("The law of the wear", "Ask for the life")
 
-    survivors = cumulant  # type: ignore[assignment]
+    survivors = cumulant
 
 
 def finite_log(time: Any, xp: Any) -> Any:

@@ -23,6 +23,8 @@ class Trend(ABC):
     reference_time: Any
 
     parameters: ClassVar[tuple[str, ...]] = ("exponent",)
+    is_candidate: ClassVar[bool] = False
+    """Whether `compare` and `auto` try it."""
     kernel: ClassVar[Kernel]
     """`step` for compiled code."""
 

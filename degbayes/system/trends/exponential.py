@@ -17,7 +17,7 @@ def _exponential(row: Any, age: float, wait: float) -> float:
 
 
 class Exponential(Trend):
-    kernel = _exponential
+    kernel, is_candidate = _exponential, True
 
     @staticmethod
     def default_prior(name: str, oldest: float) -> Prior:

@@ -14,7 +14,7 @@ def _linear(_: Any, age: float, wait: float) -> float:
 
 
 class Linear(Trend):
-    kernel, parameters = _linear, ()
+    kernel, parameters, is_candidate = _linear, (), True
 
     def step(self, age: Any, wait: Any, xp: Any = np) -> Any:
         return wait

@@ -16,7 +16,7 @@ def _power(row: Any, age: float, wait: float) -> float:
 
 
 class Power(Trend):
-    kernel = _power
+    kernel, is_candidate = _power, True
 
     def step(self, age: Any, wait: Any, xp: Any = np) -> Any:
         # From age 0 the log ratio is infinite. A large number gives the same value, and a finite gradient.

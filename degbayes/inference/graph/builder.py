@@ -17,7 +17,7 @@ from degbayes.system.effects import Gauge
 _STARTS = {"origin": layout.FROM_ORIGIN, "reset": layout.FROM_RESET, "share": layout.FROM_SHARE}
 
 
-class Graph:
+class GraphBuilder:
     """It is what `effects.base.Graph` describes. `values` holds a tensor or a number for each parameter."""
 
     def __init__(self, model: pm.Model, likelihood: Likelihood, values: Values, unexplained: Collection[str]) -> None:
@@ -25,7 +25,7 @@ class Graph:
         self.likelihood, self.values, self.unexplained = likelihood, values, unexplained
         self.data, self.steps, self.mode = likelihood.data, likelihood.steps, likelihood.observations.readings.mode
         self.life_unit = self.data.unit[np.diff(self.data.life, prepend=-1) != 0]
-        self.effects = effects_at(likelihood.model, values)[::-1]
+        self.effects = effects_at(likelihood.model, values)
         self.gauge = next((effect for effect in self.effects if isinstance(effect, Gauge)), None)
         self.life_speed: Any = 1.0
         self.expected_speed: Any = 1.0  # Of each life, before its own unit effect.
