@@ -24,7 +24,7 @@ PRIORS = {
     "drift": (0.7, 1.4), "sigma": (0.25, 0.6), "exponent": (0.8, 1.4), "unit_cv": (0.1, 0.5),
     "measurement_sd": (0.15, 0.6), "repair.factor": (0.7, 1.0), "repair.factor_sd": (0.08, 0.25),
     "stress.load.effect": (0.2, 1.0), "parts.0.drift": (0.7, 1.4), "parts.0.sigma": (0.25, 0.6),
-    "parts.1.rate": (0.15, 0.6), "parts.1.size.mean": (1.5, 4.0),
+    "parts.1.rate": (0.15, 0.6), "parts.1.size.mean": (1.5, 4.0), "shape": (0.7, 3.0), "scale": (3.0, 8.0),
 }  # fmt: skip
 TIMES, UNITS, THRESHOLD = np.array([1, 2, 3.5, 5, 6.0]), 5, 3.0
 
@@ -39,6 +39,8 @@ class Case:
     def model(self) -> db.Model:
         keys: dict[str, Any] = {"origin": 0, "reference_time": TIMES[-1], **self.keys}
         prior = {path: db.Prior(*PRIORS[path]) for path in self.free}
+        if self.process == "weibull":
+            return db.Model("weibull", **prior)
         if self.process == "shocks":
             wear = {"process": "gamma", "drift": prior["parts.0.drift"], "sigma": prior["parts.0.sigma"]}
             size = {"law": "exponential", "mean": prior["parts.1.size.mean"]}
@@ -90,6 +92,16 @@ def failures(case: Case, truth: dict[str, float], generator: np.random.Generator
     return pd.DataFrame({"unit": range(12), "time": np.minimum(lives, 4), "censored": 1 * (lives > 4)})
 
 
+def records(case: Case, truth: dict[str, float], generator: np.random.Generator) -> pd.DataFrame:
+    """Weibull lives, first seen at age 0, 1 or 2 and then for 3 more. Half are only looked at at whole ages."""
+    life, entry = truth["scale"] * generator.weibull(truth["shape"], 30), generator.integers(3, size=30)
+    failed = life < entry + 3
+    inexact = failed & (np.arange(30) % 2 == 0)
+    time = np.where(inexact, np.ceil(life), np.minimum(life, entry + 3))
+    table = pd.DataFrame({"after": np.where(inexact, time - 1, np.nan), "time": time, "failed": failed, "entry": entry})
+    return table[life > entry]
+
+
 BOTH, FACTORS = ("drift", "sigma"), ("drift", "sigma", "repair.factor", "repair.factor_sd")
 EXACT = {
     **{f"{p}, power trend": Case(p, (*BOTH, "exponent"), wear, {"trend": "power"}) for p in PROCESSES},
@@ -100,6 +112,7 @@ EXACT = {
     "wiener, unit effect and gauge error": Case("wiener", (*BOTH, "unit_cv", "measurement_sd"), wear),
     "gamma, rounding": Case("gamma", BOTH, wear, {"resolution": 0.5}),
     "gamma, stress": Case("gamma", (*BOTH, "stress.load.effect"), wear),
+    "weibull, late entry and intervals": Case("weibull", ("shape", "scale"), records),
     "gamma with shocks": Case("shocks", tuple(path for path in PRIORS if path.startswith("parts.")), shocked),
 }
 APPROXIMATE = {
