@@ -79,7 +79,8 @@ def figure(value: float) -> str:
 
 
 def span(time: float, unit: str) -> str:
-    return f"{figure(time)} {unit}".rstrip()
+    singular = time == 1 and unit in ("hours", "days", "weeks", "months", "years", "cycles", "miles")
+    return f"{figure(time)} {unit[:-1] if singular else unit}".rstrip()
 
 
 def duration(time: float, unit: str) -> str:

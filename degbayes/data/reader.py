@@ -13,7 +13,7 @@ from degbayes.checks import choice, switch
 from degbayes.data import anomalies
 from degbayes.data import failures as failure_tables
 from degbayes.data.labels import Labels
-from degbayes.data.readings import BY_ROW, LIFE_COLUMNS, NO_EVENT, REPAIR, RESET, RETIRED, RUNNING, Failures, Readings
+from degbayes.data.readings import BY_ROW, LIFE_COLUMNS, NO_EVENT, REPAIR, RESET, RETIRED, Failures, Readings
 from degbayes.data.tables import cells, columns, headers, layouts, statuses
 from degbayes.data.tables.table import Table, listed
 from degbayes.errors import DegbayesError
@@ -190,8 +190,7 @@ def _read(table: Table | Readings, options: _Options, of_failures: bool) -> Read
 def _readings(table: Table, roles: columns.Roles, options: _Options) -> Readings:
     names = roles.names
     rows = cells.numbers(table, names["value"]).to_frame("value")
-    known = {code: code for code in range(RUNNING)} | {RUNNING: NO_EVENT}
-    rows["event"] = cells.events(table, names["event"], known) if "event" in names else np.int8(NO_EVENT)
+    rows["event"] = cells.events(table, names["event"]) if "event" in names else np.int8(NO_EVENT)
     if rows["value"].isna().all():
         raise DegbayesError(f'{table.source}: column "{names["value"]}" is empty. Fill in the readings.')
     if "unit" in names:

@@ -52,6 +52,8 @@ GROUPED = [[100, 1, 2, 0, NAN], [100, 1, 2, 0, NAN], [300, 0, 40, 0, NAN]]
         ("id,start,stop,event|a,20,30,1|b,0,45,0|c,18,18,0", ENTERED),
         ("tstart,tstop,status,load|20,30,1,1.5|0,45,0,2.5|18,18,0,2.5", ENTERED),
         ("Start age,Age,Censored|20,30,no|,45,yes|18,18,yes", ENTERED),
+        ("age first seen,age,status|20,30,F|0,45,S|18,18,S", ENTERED),
+        ("hours,state,Count (units)|100,F,2|100,F,2|300,S,40", GROUPED),
         ("x,c,tl|30,0,20|45,1,-inf|18,1,18", ENTERED),
         (
             "installed,entry date,date,status|2020-01-01,2020-01-21,2020-01-31,F|2020-02-01,2020-01-21,2020-03-17,S|"
@@ -89,6 +91,7 @@ def test_stated_columns_and_the_summary(read):
         ("time,event,count|5,F,1|6,S,-2", "row 3.*whole number"),
         ("time,event,count|5,F,1|6,S,2.5", "row 3.*whole number"),
         ("time,event,count|5,F,2|6,S,", "row 3.*whole number"),
+        ("time,event,count|5,F,1|6,S,many", "row 3.*not a number"),
         ("time,event,count|5,F,0|6,S,0", "no units"),
         ("unit,time,event,count|A,5,F,1|A,6,S,2", "row 3.*several rows"),
         ("time,event,entry|5,F,1|6,S,7", "row 3.*after this row's time"),

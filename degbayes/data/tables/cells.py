@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from degbayes.data.readings import EVENTS
+from degbayes.data.readings import EVENTS, NO_EVENT, RUNNING
 from degbayes.data.tables import durations, words
 from degbayes.data.tables.table import Table
 from degbayes.errors import DegbayesError, suggest
@@ -231,15 +231,11 @@ def event_word(cell: str) -> str:
     return "" if cell.lower() in words.MISSING else words.bare(cell)
 
 
-def events(table: Table, name: str, known: dict[int, int]) -> pd.Series:
-    """`known` maps the codes that may appear to what they stand for."""
-    codes, distinct = pd.factorize(table.cells[name].astype("str").fillna(""))
-    texts = [event_word(cell) for cell in distinct]
-    meant = [next((to for code, to in known.items() if text in words.EVENTS[code]), -1) for text in texts]
-    event = pd.Series(np.array(meant, dtype=np.int8)[codes], table.cells.index)
-    if (wrong := event < 0).any():
-        usual = [EVENTS[code] for code in known if code]
-        raise table.fault(
-            wrong, name, f"which is not an event here. {suggest(table.cells[name][wrong].iloc[0], usual)}"
-        )
-    return event
+def events(table: Table, name: str) -> pd.Series:
+    """Those of a table of readings, in which "running" tells nothing."""
+    at, distinct = pd.factorize(table.cells[name].astype("str").fillna(""))
+    event = pd.Series(np.array([words.event_of(event_word(cell)) for cell in distinct], float)[at], table.cells.index)
+    if (wrong := event.isna()).any():
+        usual = suggest(table.cells[name][wrong].iloc[0], EVENTS[1:RUNNING])
+        raise table.fault(wrong, name, f"which is not an event here. {usual}")
+    return event.replace(RUNNING, NO_EVENT).astype("int8")

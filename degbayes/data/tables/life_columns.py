@@ -39,6 +39,11 @@ def is_upper_end(name: str) -> bool:
     return words.life_role(name) == "upper" or " ".join(words.parts(name)[:1]) in _ENDS
 
 
+def may_be_one(table: Table, name: str) -> bool:
+    """For a column that is not all numbers: it holds dates, or a typo."""
+    return cells.is_dated(table.cells[name]) or bool(words.life_role(name) and cells.as_numbers(table, name).count())
+
+
 def find(table: Table, spare: list[str], names: dict[str, str]) -> dict[str, str]:
     """Their roles. None may be passed over, so one whose meaning is in doubt is refused."""
     roles = {name: role for name in spare if (role := _role(table, name, names))}

@@ -105,12 +105,17 @@ LEFT_CENSORED, INTERVAL_CENSORED = _set("left left_censored l"), _set("interval 
 _STATUS_HEADERS = _set("status state fustat zustand etat estado stato")
 _RUNNING_HEADERS = ROLES["censored"] | EVENTS[5] | _set("censoring suspension survivor alive active runout unfailed")
 
-_COUNTS = _set("count qty quantity freq frequency anzahl cantidad quantite quantidade aantal")
+_COUNTS = _set(
+    "count qty quantity freq frequency anzahl cantidad quantite quantidade aantal pcs pieces stuck stuckzahl"
+)
 _BOUNDS = ROLES["time"] | _set("bound limit end endpoint point interval of at failure life lifetime")
 _LIFE_WORDS = {
     "count": _COUNTS | _set("number num no n weights of in state group unit item part sample specimen"),
-    "entry": ROLES["time"] | _set("entry entered truncation truncated start tstart begin at of late delayed left"),
-    "after": _BOUNDS | _set("lower left after from lb xl last ok good inspected inspection seen check checked"),
+    "entry": ROLES["time"]
+    | _set("entry entered truncation truncated start tstart begin at of late delayed left")
+    | _set("first seen observed from when"),
+    "after": _BOUNDS
+    | _set("lower left after from lb xl last previous known ok good inspected inspection seen check checked"),
     "upper": _BOUNDS | _set("upper right ub xr"),
 }
 
@@ -213,14 +218,16 @@ def life_role(name: str) -> str:
         return "upper"
     if (said & {"lower", "left"} and not place) or whole in ("after", "from", "lb", "xl"):
         return "after"
-    if re.search(r"\blast (ok|good|inspect|seen|check)", whole):
+    if re.search(r"\b(last|previous|prior) (ok|good|inspect|seen|check|known|alive|working|visit)", whole):
         return "after"
+    if re.search(r"\bfirst (seen|observed)|\bobserved from|\binitial age", whole):
+        return "entry"
     if said & _set("entry entered truncation truncated start tstart begin") and not said & {"since", "from", "number"}:
         return "entry"
     counts = said & _COUNTS or re.fullmatch(
         r"number|num|n|weights?|wt|(number|num|no|n) (of|in|at|unit|item|fail|censored|suspended|tested).*", whole
     )
-    measured = re.search(r"[(\[]|hz", name.lower())
+    measured = re.search(r"[(\[](?!(units|pcs|items|n|-)[)\]])|hz", name.lower())
     return "count" if (counts or bare(name) == "units") and not measured and role_of(name)[0] != "time" else ""
 
 
