@@ -99,6 +99,7 @@ def starter(data: Readings, settings: Mapping[str, Any], folder: Path) -> str:
             f"data.{key}": (key, meaning) for key, meaning in _LIFE_KEYS.items() if key not in data.life_columns
         }
         offered |= _OFFERED_FOR_FAILURES
+        about += f", whose columns give {' and '.join(data.life_columns)}" * bool(data.life_columns)
     else:
         offered = dict(_OFFERED)
         about += f", with readings from {np.nanmin(data.value):g} to {np.nanmax(data.value):g}"
@@ -107,7 +108,7 @@ def starter(data: Readings, settings: Mapping[str, Any], folder: Path) -> str:
     if not data.age_known.all():
         offered["data.starts_new"] = (True, "if each unit was new at its first row; otherwise ages are unknown")
     lines = [f"# A study of {about}.", "# To use a key, remove the # before it and put in your own value."]
-    lines += [f"# {printable(message)}" for message in (data.summary, *data.notes, *data.warnings)]
+    lines += [f"# {printable(message)}" for message in (*data.notes, *data.warnings)]
     paths = list(dict.fromkeys([*(path for path in given if path.startswith("data.")), *offered, *given]))
     for section in dict.fromkeys(path.partition(".")[0] for path in paths):
         lines += ["", f"[{section}]"]

@@ -114,6 +114,11 @@ def test_what_cannot_be_or_reads_two_ways(read, text, message):
         read(text)
 
 
+def test_a_date_of_the_last_inspection_does_not_make_readings_intervals(read):
+    rows = [f"{unit},2024-0{month}-01,2023-12-01,{month / 4}" for unit in "AB" for month in (1, 2, 3)]
+    assert read("|".join(["unit,date,Last inspected,loss", *rows])).value.tolist() == [0.25, 0.5, 0.75] * 2
+
+
 def test_beside_readings():
     wear = pd.DataFrame({"unit": ["A", "A"], "time": [1, 2], "value": [0.1, 0.3]})
     lives = pd.DataFrame({"unit": ["B", "C"], "time": [9, 4], "event": ["F", "S"], "k": [2, 30], "entry": [3, 0]})

@@ -110,7 +110,7 @@ def _holds_failures(table: Table, given: dict[str, str]) -> bool:
         if lives and (unit is None or unit.is_unique):
             raise contents.missing(table, "value")
         return False
-    unnamed = [name for name in rest if name in numbers or life_columns.may_be_one(table, name)]
+    unnamed = [name for name in rest if name in numbers or (lives and life_columns.may_be_one(table, name))]
     events = {"event": status[0]} if status else {}
     if life := {} if contents.alike(numbers) else life_columns.find(table, unnamed, names | events):
         # With no status, "left" may be a wheel and "count" a reading, unless nothing else could be one.
