@@ -48,9 +48,9 @@ for source in sys.argv[1:] or [None]:
         differ = max(
             abs(ours.mean / value - 1) for ours, value in zip(best.parameters.values(), peer["values"], strict=True)
         )
-        sampling = seconds(fit, 5)
+        sampling, gained = seconds(fit, 5), best.log_likelihood - peer["log_likelihood"]
         print(
-            f"| {Path(source or 'simulated').stem} | {law} | {differ:.0e} | {best.log_likelihood - peer['log_likelihood']:.0e} "
+            f"| {Path(source or 'simulated').stem} | {law} | {differ:.0e} | {gained:.0e} "
             f"| {peer['seconds']:.2g} | {seconds(partial(fit, method='mle'), 5):.2g} "
             f"| {sampling:.2g} ({sampling / peer['seconds']:.1f}×) |",
             flush=True,

@@ -1,4 +1,4 @@
-"""lifelines' maximum-likelihood fits of a table that `life_data.py` wrote, as JSON. It needs an older pandas than ours."""
+"""lifelines' maximum-likelihood fits of a table that `life_data.py` wrote, as JSON. It needs an older pandas."""
 
 import json
 import sys
