@@ -25,6 +25,8 @@ class Contents:
     fit: Fit | None
     worklist: pd.DataFrame | None
     forecast: Forecast | None
+    forecast_by_period: Forecast | None
+    """For failure times: five years or five round periods, which the report shows in place of `forecast`."""
     backtest: Check | None
     seed: int
     command: str

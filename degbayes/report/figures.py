@@ -56,9 +56,9 @@ def drawn(wanted: Wanted) -> list[Picture]:
 
 
 def of_the_fleet(plan: Contents) -> Wanted:
-    if plan.forecast:
+    if forecast := plan.forecast_by_period or plan.forecast:
         caption = "Read across from a chance to find the budget. It covers both luck and what the data leave unknown."
-        yield "What to budget", caption, partial(plots.forecast, plan.forecast)
+        yield "What to budget", caption, partial(plots.forecast, forecast)
     if plan.worklist is not None and len(plan.worklist) > 1:
         yield (
             "Where the risk lies",

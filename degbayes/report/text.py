@@ -305,7 +305,7 @@ def plan(result: Object) -> Lines:
         "The plan": (optimum, "optimize"),
         "If the cost of a failure is wrong": (failure_cost, "failure_cost"),
         "Units in service": (units, "decide"),
-        "Forecast": (forecast, "forecast"),
+        "Forecast": (forecast, "forecast_by_period" if result["forecast_by_period"] else "forecast"),
         "Life": (life, "life"),
         "Fit": (fit, "fit"),
     }

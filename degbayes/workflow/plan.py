@@ -75,7 +75,7 @@ class Plan(Contents):
         The best `policy`, its `cost_rate`, and the `alternatives`.
     worklist : DataFrame or None
         The table of `decide`, with the unit most at risk first.
-    forecast : Forecast or None
+    forecast, forecast_by_period : Forecast or None
         The fleet's failures, spares and spend.
     warnings, notes : tuple of str
         What to read before acting, and every guess that was made.
@@ -201,8 +201,7 @@ def plan(
     capacity : int, optional
         How many of the units most at risk can be worked on.
     ahead : float, optional
-        The forecast's horizon: by default a year or, without dates, a typical life. For failure times it is five years
-        or five round periods.
+        The forecast's horizon: by default a year or, without dates, a typical life.
     seed, draws : int, optional
         The same seed gives the same plan. There are about 4,000 draws by default.
     executor : Executor or Dask client, optional
@@ -253,16 +252,18 @@ def _asked(request: Request) -> dict[str, Any]:
 
 
 def _made(job: Job, request: Request) -> Plan:
-    optimum, study, decisions, forecast, tested = job.optimum, job.study, None, None, None
+    optimum, study = job.optimum, job.study
+    decisions = forecast = by_period = tested = None
     if job.fit:
         decisions = job.decisions(request.at, request.within, request.as_of, request.capacity)
         if len(decisions) > worklist.SHEET_ROWS:
             job.warnings.append("The work list is too long for one sheet. Open worklist.xlsx, which has several.")
         try:
-            forecaster = job.forecast_by_period if isinstance(job.data, Failures) else job.forecast
-            forecast = forecaster(request.ahead, request.as_of)
+            if isinstance(job.data, Failures):
+                by_period = job.forecast_by_period(request.ahead, request.as_of)
+            forecast = by_period if by_period and request.ahead else job.forecast(request.ahead, request.as_of)
         except DegbayesError as error:
-            job.warnings.append(f"There is no forecast. {error}")
+            job.warnings.append(f"There is no forecast{' over the default horizon' * bool(by_period)}. {error}")
         with suppress(DegbayesError):  # Not every model or table has a backtest.
             tested = backtest(job.fit, None, job.seed, _BACKTESTED) if request.report else None
     lifetime, case = life(job.system), Case.of(job.system, study.costs, study.durations)
@@ -272,6 +273,7 @@ def _made(job: Job, request: Request) -> Plan:
         "optimize": objects.optimum(optimum),
         "decide": None if decisions is None else objects.decisions(decisions, request.at),
         "forecast": forecast and objects.forecast(forecast),
+        "forecast_by_period": by_period and objects.forecast(by_period),
     }
     cautions = [warning for part in parts.values() if part for warning in part["warnings"]]
     shifts = failure_cost_shifts(case, study.policy, optimum.policy, study.objective, job.seed)
@@ -288,6 +290,7 @@ def _made(job: Job, request: Request) -> Plan:
         optimum=optimum,
         worklist=None if decisions is None else decisions.sort_values("rank"),
         forecast=forecast,
+        forecast_by_period=by_period,
         backtest=tested,
         warnings=tuple(result["warnings"]),
         notes=tuple(result["notes"]),

@@ -9,6 +9,8 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pymc as pm
+from inference.forms import KEPT
 from support import ROOT, fleet
 
 import degbayes as db
@@ -35,6 +37,9 @@ def fits():
     shocks = [{"process": "gamma"}, {"process": "shocks", "size": {"law": "exponential"}}]
     repairs = db.Model("wiener", trend="power", origin=0, repair={"factor": True, "factor_sd": True})
     repeated = db.Model("wiener", repair={"reset": 4, "factor": db.Prior(0.9, 1.8)})
+    own, traits = db.Model("gamma", origin=0), plain.assign(site=np.repeat(list("NNSS"), 6))
+    with db.build(own, traits, speed=lambda units: pm.LogNormal("north") ** (units["site"] == "N").to_numpy()):
+        drawn = pm.sample(40, chains=2, random_seed=1, quiet=True)
     return {
         "sampled": db.fit(db.Model("inverse_gaussian", sigma=db.Prior(0.1, 2)), plain, **few),
         "maximum": db.fit(db.Model("gamma", origin=0, stress=stress), stressed, method="mle"),
@@ -43,6 +48,8 @@ def fits():
         "dated": db.fit(db.Model("gamma", unit_cv=True, measurement_sd=True), table("pumps", 30), **few),
         "failures": db.fit(repeated, table("failures", 14), threshold=10, **few),
         "repairs": db.fit(repairs, table("maintained", 24), **few),
+        "weibull": db.fit(db.Model("weibull", shape=pm.Gamma.dist(4, 2)), KEPT, **few),
+        "own": db.from_posterior(own, traits, drawn),
         "shocks": db.fit(db.Model(parts=shocks, origin=0), plain, **few),
     }
 

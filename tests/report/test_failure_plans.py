@@ -30,7 +30,7 @@ def planned(header, scale, **keys):
     ],
 )
 def test_each_period_ahead_has_its_poisson_share_of_failures(header, scale, keys, length, count):
-    periods = planned(header, scale, **keys).result["forecast"]["periods"]
+    periods = planned(header, scale, **keys).result["forecast_by_period"]["periods"]
     assert [period["end"] for period in periods] == approx(length * np.arange(1, count + 1))
     assert [period["failures"]["mean"] for period in periods] == approx([500 * length / scale] * count, rel=0.05)
 
@@ -45,3 +45,7 @@ def test_nothing_is_said_of_wear_and_rows_count_as_their_units():
         assert [word for word in ("wear", "threshold", "level", "reading") if word in shown.lower()] == []
     sheet = pd.read_excel(io.BytesIO(worklist.as_workbook(plan.worklist)), engine="calamine")
     assert (sheet["count"].tolist(), "level" in sheet) == ([100, 400], False)
+
+
+def test_the_forecast_itself_keeps_its_horizon_of_a_typical_life():
+    assert planned("hours", 1500).result["forecast"]["horizon"] == 1500

@@ -43,7 +43,7 @@ RUNS = [
     f"plan {FITS}/known.nc {GAMMA} --no-report -o OUT",
     "plan models/repair-count.toml absent.toml --no-report -o OUT",
 ]
-COMMANDS = ("fit", "life", "optimize", "decide", "forecast")
+COMMANDS = ("fit", "life", "optimize", "decide", "forecast", "forecast_by_period")
 RESULTS = (db.Fit, db.Readings, db.Failures, db.Estimate, db.Plan)
 """Functions return these, so their constructors are no promise."""
 
