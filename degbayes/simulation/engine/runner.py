@@ -161,7 +161,7 @@ class Engine:
         """The fields of `Sums`, for each item (draw, first path, end of its paths)."""
         terms, log = self._terms if terms is None else terms, np.zeros(1, life_loop.LOG) if log is None else log
         totals, statistics = np.zeros((len(items), codes.TOTALS)), np.zeros(len(items), life_loop.STATISTICS)
-        transients = np.zeros((len(items), 2, len(self._times) * len(life_loop.TRANSIENT)))
+        transients = np.zeros((len(items), 2, len(self._times) * len(life_loop.TRANSIENT.names or ())))
 
         def work(start: int, stop: int) -> None:
             # The padding keeps threads' busiest words off each other's cache lines.
@@ -172,5 +172,5 @@ class Engine:
             life_loop.run((terms, *self._shared), self._by_draw, by_item, scratch, np.uint64(seed), log)
 
         in_threads(work, len(items), 1 + 500 // (items[0, 2] - items[0, 1]))
-        by_time = transients.reshape(len(items), 2, len(self._times), len(life_loop.TRANSIENT))
+        by_time = transients.reshape(len(items), 2, len(self._times), len(life_loop.TRANSIENT.names or ()))
         return [totals, statistics.view(float).reshape(len(items), -1), by_time]

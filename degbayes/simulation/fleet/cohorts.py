@@ -43,11 +43,11 @@ def cohort_totals(
 
     of_future = np.arange(size) * len(distinct) // size
     counts = generator.multinomial(state.count, chances.T[of_future]).T
-    rest = [
-        sum(mean[:, k, of_future] * by[:, k, None] * counts[k] for k in range(len(counts)))
-        for by in (1 + 0 * least, dispersion)
-    ]
-    totals = least @ counts + _with_moments(*rest, np.array(futures.names) != "cost", generator)
+    rest, rest_variance = np.zeros((2, len(outcomes), size))
+    for stratum, count in enumerate(counts):
+        share = mean[:, stratum, of_future] * count
+        rest, rest_variance = rest + share, rest_variance + dispersion[:, stratum, None] * share
+    totals = least @ counts + _with_moments(rest, rest_variance, np.array(futures.names) != "cost", generator)
     means = state.count * (chances * (least[..., None] + mean)).sum(axis=1)[:, of_future]
     error = (chances**2 * noise).sum(axis=(1, 2)) * (state.count / len(distinct)) ** 2
     if np.ravel(unit.get("delay", 0.0))[-1] < futures.ends[-1]:  # A failure may be too rare for any path to meet it.

@@ -185,7 +185,7 @@ def forecast(
         size = len(order) * -(-size // len(order))
     case = replace(case.take(order), costs=replace(case.costs, discount=0.0))
     work = partial(_of_block, case, policies, edges[1:], size, seed)
-    sums = sum(spread(work, blocks(system, calendar), executor, threads=True))
+    sums: Any = sum(spread(work, blocks(system, calendar), executor, threads=True))
     proposed, *today = (_forecast(*both, edges) for both in zip(policies, sums, strict=True))
     rough = [warning for result in (proposed, *today) for warning in result.warnings]
     warnings, labels = (*fleet_warnings(system, readings, *policies), *rough), system.basis.labels.over(readings.labels)
@@ -232,7 +232,8 @@ def _forecast(policy: Policy, sums: Array, edges: Array) -> Forecast:
     ]
     by_period = zip(pairwise(edges.tolist()), batched(estimates[len(TOTALS) :], len(BY_PERIOD)), strict=True)
     periods = tuple(Period(*span, *totals) for span, totals in by_period)
-    totals, failures, warnings = dict(zip(TOTALS, estimates, strict=False)), estimates[0], []
+    totals: dict[str, Any] = dict(zip(TOTALS, estimates, strict=False))
+    failures, warnings = totals["failures"], []
     if np.sqrt(sums[2, 0, 0]) > 0.3 * max(failures.sd, 1):
         warnings.append(
             f"With counts this large, the failures under the {policy.kind} policy are only right to about "

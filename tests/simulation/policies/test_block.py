@@ -83,3 +83,11 @@ def test_blocks_are_counted_from_installation(system):
     assert db.decide(system, data, policy)["when"].tolist() == approx([3, 3, 0, 9])
     result = db.forecast(system, data, policy, COSTS, horizon=14, periods=7, seed=1)
     assert [period.replacements.mean for period in result.periods] == [1, 2, 0, 0, 2, 0, 2]
+
+
+@pytest.mark.parametrize(("installed", "due"), [({"installed": "2024-01-01"}, "2024-04-10"), ({}, "2024-06-09")])
+def test_blocks_by_date(installed, due):
+    data = pd.DataFrame({"unit": "a", "date": ["2024-03-01", "2024-03-21"], "value": [1.0, 2.0], **installed})
+    work = db.decide(db.System(db.Gamma(0.02, 0.1), 10), data, db.BlockPolicy(100))
+    assert work["due"].tolist() == [due]
+    assert ("counted from its first row" in " ".join(work.attrs["warnings"])) == (not installed)
