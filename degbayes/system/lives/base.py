@@ -95,7 +95,7 @@ class LifeLaw(Process):
     def spread(self, distance: Draws, speed: Draws = 1.0, age: Draws = 0.0) -> Array:
         return np.zeros(np.shape(distance))
 
-    def cumulant(self, *_: Any) -> Draws:  # type: ignore[override]
+    def cumulant(self, *_: Any, **__: Any) -> Any:
         raise self.refusal("The law of the wear", "Ask for the life")
 
     survivors = cumulant
