@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from degbayes.prognosis.units.ages import age_and_exposure, has_failed
 from degbayes.prognosis.units.goodness_of_fit import mismatch_warnings
 from degbayes.prognosis.units.particles import ParticleFilter
 from degbayes.prognosis.units.survival import survived
+from degbayes.system.effects.stress import DOMAINS
 from degbayes.system.system import System
 
 
@@ -113,6 +115,7 @@ class _Fleet:
         self.data, self.generator = data, generator
         self.filter = ParticleFilter(system, data, among, together=generator is None)
         self.system, self.draw, self.drawn = self.filter.system, self.filter.draw, self.filter.drawn
+        self.stress = draws.take(system.stress, self.draw)
 
     def state(self, row: int) -> UnitState:
         data, system, ones, generator = self.data, self.system, np.ones(len(self.draw)), self.generator
@@ -161,7 +164,8 @@ class _Fleet:
                 wear, speed = (0.0 if reset is None else reset) * ones, speed * self.drawn.repair.factor
                 levels = self._signed_level(wear)
             elif data.age[later] > then and data.event[later] != FAILURE:
-                wear, alive = survived(self.drawn, wear, speed, then, data.age[later] - then, self.filter.chances[1])
+                stressed, wait = speed * self._stress_factor(later), data.age[later] - then
+                wear, alive = survived(self.drawn, wear, stressed, then, wait, self.filter.chances[1])
                 weight, levels = weight * alive if reweights else weight, self._signed_level(wear)
             if data.event[later] == REPAIR:
                 wear, factor = repaired(self.drawn, wear, last_action, generator)
@@ -185,6 +189,14 @@ class _Fleet:
             speed=speed[kept],
             last_action=last_action[kept],
         )
+
+    def _stress_factor(self, row: int) -> Any:
+        """Over the time that ends at this row. Where no stress is recorded, it is the one in service."""
+        log_factor: Any = 0.0
+        for name, stress in self.stress.items():
+            if name in self.data.columns and DOMAINS[stress.law].holds(level := self.data.columns[name][row]):
+                log_factor = log_factor + stress.effect * stress.covariate(level)
+        return np.exp(log_factor)
 
     def _signed_level(self, wear: Array) -> Array:
         return np.asarray(self.system.direction * self.drawn.level(wear))
