@@ -134,6 +134,11 @@ class Readings:
         return np.cumsum(self._opens_unit | np.isin(np.roll(self.event, 1), (REPLACE, FAILURE, RESET))) - 1
 
     @cached_property
+    def reading_sums(self) -> Array:
+        """Each unit's readings added up, by which a record that has been corrected can be told from the old one."""
+        return np.bincount(self.unit, np.nan_to_num(self.value))
+
+    @cached_property
     def age_known(self) -> Array:
         first_life = self.life == self.life[self._opens_unit][self.unit]
         return ~(first_life & np.isnan(self.installed[self.unit]))

@@ -58,7 +58,8 @@ def build(
     -------
     pymc.Model
         Each parameter is a variable named by its path. Where units differ, ``speed`` has the dimension ``unit``. The
-        observed variables are ``gain`` for an exact gauge, ``value`` for any other, and ``failure_time``.
+        observed variables are ``gain`` for an exact gauge, ``value`` for any other or under a Kalman filter, and
+        ``failure_time``. Inside another model's context, it becomes a part of that model.
 
     See Also
     --------

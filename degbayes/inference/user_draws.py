@@ -34,6 +34,7 @@ def checked_groups(posterior: Posterior, tree: object) -> dict[str, xr.Dataset]:
             f"The draws are for reference_time = {float(used.squeeze()):g}, but this model and these data give "
             f"{posterior.model.reference_time:g}. {_REMEDY}"
         )
+    _check_observed(posterior, groups.get("observed_data", xr.Dataset()))
     if "speed" in draws:
         groups["posterior"] = _in_the_units_order(posterior, draws)
     return groups
@@ -41,7 +42,10 @@ def checked_groups(posterior: Posterior, tree: object) -> dict[str, xr.Dataset]:
 
 def _check_parameters(posterior: Posterior, draws: xr.Dataset) -> None:
     if missing := [path for path in posterior.space.priors if variable(path) not in draws]:
-        raise DegbayesError(f"The draws lack {' and '.join(missing)}, which this model learns. {_REMEDY}")
+        raise DegbayesError(
+            f"The draws lack {' and '.join(missing)}, which this model learns. {_REMEDY} If you fixed a parameter "
+            "in the graph, as pm.do does, state it in the model as a number."
+        )
     settings = parameters(posterior.model)
     for path in ("unit_cv", "measurement_sd", "exponent", *settings):
         if (drawn := draws.get(variable(path))) is None:
@@ -51,6 +55,14 @@ def _check_parameters(posterior: Posterior, draws: xr.Dataset) -> None:
         if drawn.ndim != 2 or not parameter_of(path).domain.holds(drawn.to_numpy()).all():
             domain = parameter_of(path).domain
             raise DegbayesError(f"Each draw of {path} must be {domain.words}, but some are not. Check its prior.")
+
+
+def _check_observed(posterior: Posterior, observed: xr.Dataset) -> None:
+    steps, failures = posterior.likelihood.steps, posterior.likelihood.observations.failure_times.steps
+    ours = {"gain": steps.gain[steps.counted], "value": steps.direction * steps.level, "failure_time": failures.wait}
+    for name in ours.keys() & observed.keys():
+        if not np.isin(observed[name].to_numpy().astype(np.float32), ours[name].astype(np.float32)).all():
+            raise DegbayesError(f"The draws were fitted to other values of {name} than these data give. {_REMEDY}")
 
 
 def _in_the_units_order(posterior: Posterior, draws: xr.Dataset) -> xr.Dataset:

@@ -29,8 +29,12 @@ class DistributionPrior(Prior):
         try:
             if given.ndim or not given.dtype.startswith("float"):
                 raise TypeError("it is not one continuous number")
+            if given.name:
+                raise TypeError(f"it is the variable {given.name} of a model")
             settle(self, _given=given)
             low, high = self._reach()
+            if high <= least or low >= most:
+                raise ValueError(f"the parameter lies between {least:g} and {most:g}, where it has no mass")
             if low < least or high > most:
                 lower, upper = (end if np.isfinite(end) else None for end in (max(low, least), min(high, most)))
                 settle(self, _given=pm.Truncated.dist(change_dist_size(given, ()), lower=lower, upper=upper))

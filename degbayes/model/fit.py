@@ -106,7 +106,9 @@ class Fit:
         if drawn is None or not (self.own_speeds or "factors" not in self.tree["posterior"]):
             return None
         last_time = data.time[np.diff(data.unit, append=-1) != 0]
-        return SampledSpeeds(data.units, last_time, drawn.to_numpy().reshape(-1, len(data.units)), self.own_speeds)
+        return SampledSpeeds(
+            data.units, last_time, drawn.to_numpy().reshape(-1, len(data.units)), self.own_speeds, data.reading_sums
+        )
 
     def _values(self, group: str = "posterior", model: Model | None = None) -> dict[str, Any]:
         settings, drawn = parameters(model or self.model), self.tree[group].data_vars

@@ -93,6 +93,10 @@ def checked(path: str, value: Any) -> Setting:
             if set(value) != {"low", "high"}:
                 raise DegbayesError("a prior is its 90% interval, written { low = …, high = … }.")
             value = Prior(**value)
+    if callable(value) or isinstance(value, tuple):
+        raise DegbayesError(
+            f"{path} is {value!r}. Give a number, Prior(low, high), or a distribution like pm.HalfNormal.dist(0.5)."
+        )
     if not isinstance(value, Prior):
         return parameter.domain.number(path, value)
     _QUANTILES[parameter.family].number(f"The low of the prior of {path}", value.low)

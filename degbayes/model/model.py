@@ -196,7 +196,8 @@ class Model:
 
 def checked_model(model: object) -> Model:
     if not isinstance(model, Model):
-        raise DegbayesError(f'Expected a Model, such as Model("wiener"), not a {type(model).__name__}.')
+        given = "PyMC model" if hasattr(model, "free_RVs") else type(model).__name__
+        raise DegbayesError(f'Expected a Model of degbayes, such as degbayes.Model("wiener"), not a {given}.')
     return model
 
 

@@ -68,6 +68,9 @@ def test_drawn_speeds_serve_their_units_and_new_ones():
     assert db.decide(fit.system(20), WEAR, db.FailurePolicy())["remaining_life_median"].tolist() == approx(
         medians, rel=1e-3
     )
+    corrected = WEAR.assign(value=WEAR["value"] * (1 + (WEAR["unit"] == "u0")))
+    again = db.decide(fit.system(20), corrected, db.FailurePolicy())
+    assert any("did not see: u0." in warning for warning in again.attrs["warnings"])
     with pytest.raises(db.DegbayesError, match="only the PyMC graph"):
         db.check(fit)
 
@@ -80,6 +83,12 @@ def test_drawn_speeds_serve_their_units_and_new_ones():
         (made_up(drift=1.0, sigma=1.0, exponent=2.0), "hold exponent"),
         (made_up(drift=1.0, sigma=1.0, speed=np.ones(6)).isel(unit=slice(3)), "labelled by"),
         ({"drift": 1}, "pm.sample"),
+        (
+            xr.DataTree.from_dict(
+                {"posterior": made_up(drift=1.0, sigma=1.0), "observed_data": xr.Dataset({"gain": ("step", [7.0])})}
+            ),
+            "other values of gain",
+        ),
     ],
 )
 def test_draws_from_another_model_are_refused(draws, message):
@@ -128,7 +137,13 @@ def test_any_pymc_distribution_is_a_prior(prior, law, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "prior", [lambda: pm.HalfFlat.dist(), lambda: pm.Poisson.dist(2), lambda: pm.Gamma.dist([1, 2], 1)]
+    "prior",
+    [
+        lambda: pm.HalfFlat.dist(),
+        lambda: pm.Poisson.dist(2),
+        lambda: pm.Uniform.dist(-2, -1),
+        lambda: pm.Gamma.dist([1, 2], 1),
+    ],
 )
 def test_what_is_no_prior_is_refused(prior):
     with pytest.raises(db.DegbayesError, match="sigma: this cannot serve as a prior"):

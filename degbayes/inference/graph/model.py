@@ -33,7 +33,7 @@ type SpeedFunction = Callable[[pd.DataFrame], Any]
 def build_graph(posterior: Posterior, speed: SpeedFunction | None = None, **options: Any) -> pm.Model:
     """`options` go to `pm.Model`."""
     likelihood = posterior.likelihood
-    if is_sum(posterior.model) and (speed or posterior.model.effects or not has_likelihood(likelihood)):
+    if is_sum(posterior.model) and (speed is not None or posterior.model.effects or not has_likelihood(likelihood)):
         raise DegbayesError(f"This sum has no PyMC model. {SUMS_THAT_FIT}")
     if likelihood.template.units_differ and (likelihood.observations.counts > 1).any():
         raise DegbayesError(
@@ -79,7 +79,7 @@ def _add_wear(graph: GraphBuilder, speed: SpeedFunction | None) -> None:
 def _add_speeds(graph: GraphBuilder, speed: SpeedFunction | None) -> None:
     """`speed_factor` is what your own function and any added effect make of each unit, and `speed` is the whole."""
     latest = np.diff(graph.life_unit, append=-1) != 0
-    factor: Any = _users_speed(graph, speed)[graph.life_unit] if speed else 1.0
+    factor: Any = _users_speed(graph, speed)[graph.life_unit] if speed is not None else 1.0
     unit_effect = next((effect for effect in graph.effects if isinstance(effect, UnitSpeed)), None)
     for effect in graph.effects:
         factor = factor if effect is unit_effect else effect.life_speed(graph, factor)
@@ -94,9 +94,8 @@ def _add_speeds(graph: GraphBuilder, speed: SpeedFunction | None) -> None:
 
 def _users_speed(graph: GraphBuilder, speed: SpeedFunction) -> Any:
     units = graph.data.unit_table()
-    if not callable(speed):
+    if not callable(speed) or (returned := speed(units)) is None:
         raise DegbayesError("speed must be a function that takes the table of units and returns their speeds.")
-    returned = speed(units)
     factor = pt.as_tensor(returned.to_numpy() if isinstance(returned, pd.Series) else returned)
     if factor.ndim > 1 or factor.type.shape[:1] not in ((), (None,), (1,), (len(units),)):
         raise DegbayesError(

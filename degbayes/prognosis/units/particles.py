@@ -38,7 +38,7 @@ class ParticleFilter:
         self.intervals = failure_times.intervals_of(self.system, data, system.threshold)
         if self.latent or np.isnan(data.value).any():
             size, last = int(np.clip(200_000 // among, 256, 2048)), np.diff(data.unit, append=-1) != 0
-            sampled = system.speeds and all(map(system.speeds.holds, data.units, data.time[last]))
+            sampled = system.speeds and all(system.speeds.holds(data, row) for row in np.flatnonzero(last).tolist())
             distinct = draws.spaced(system.draws, size if sampled else size // 4)
             self.draw = distinct[np.arange(size) * len(distinct) // size]
         else:

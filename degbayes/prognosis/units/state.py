@@ -97,12 +97,14 @@ def state_warnings(system: System, data: Readings) -> Iterator[str]:
             yield f'Remaining lives are for "{name}" at its level in service, {stress.use:g}, from now on.'
     if not system.plain and system.process.for_filters(system.distance) is not system.process:
         yield "Under shocks and sums, each unit's speed and level are filtered as if its gains were normal."
-    if system.speeds and system.speeds.for_new_units:
+    if speeds := system.speeds:
         rows = np.flatnonzero((np.diff(data.unit, append=-1) != 0) & ~np.isin(data.event, (RETIRED, REPLACE)))
-        if unseen := sum(not system.speeds.holds(data.units[data.unit[row]], data.time[row]) for row in rows):
+        unseen = [data.units[data.unit[row]] for row in rows.tolist() if not speeds.holds(data, row)]
+        if unseen := [unit for unit in unseen if speeds.for_new_units or unit in speeds.units]:
             yield (
-                f"Some units ({unseen:,}) are new to the fit, or have rows that it did not see. Their speeds come from "
-                "their own records and the fitted units' speeds, not from their columns. Fit again to use those."
+                f"Some units ({len(unseen):,}) are new to the fit, or have rows that it did not see: "
+                f"{', '.join(unseen[:5])}{' and others' * (len(unseen) > 5)}. Their speeds come from their records, "
+                "and not from their columns or from anything that you added to the graph. Sample again to use those."
             )
     if system.repair.random and (data.event == REPAIR).any():
         yield "The speed of a repaired unit comes from a Kalman filter, which keeps only its mean and variance."
@@ -214,4 +216,4 @@ class _Fleet:
 def _sampled_speed(system: System, data: Readings, row: int) -> Array | None:
     """The unit's speed in each draw, if the posterior holds it."""
     unit = data.units[data.unit[row]]
-    return system.speeds.of_unit(unit) if system.speeds and system.speeds.holds(unit, data.time[row]) else None
+    return system.speeds.of_unit(unit) if system.speeds and system.speeds.holds(data, row) else None

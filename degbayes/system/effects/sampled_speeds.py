@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from degbayes.checks import settle
+from degbayes.data.readings import Readings
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
 from degbayes.numerics.draws import SHARED, spaced
@@ -29,6 +30,8 @@ class SampledSpeeds:
     """(draw, unit), aligned with the draws of the system that it is given to."""
     for_new_units: bool
     """Whether a new unit takes the speed of one of these units, within the same draw."""
+    reading_sums: Array | None = field(default=None, metadata=SHARED)
+    """If given, they also hold only while its readings still add up to this."""
     row: Array = field(default_factory=lambda: np.empty(0, dtype=int), repr=False)
     """Each of the system's draws as a row of `draws`. Taking some draws changes only this, so nothing is copied."""
     ordered: Array = field(init=False, repr=False, metadata=SHARED)
@@ -48,9 +51,14 @@ class SampledSpeeds:
         settle(self, ordered=np.ascontiguousarray(np.sort(speeds, axis=1)[:, spaced(len(self.units), MOST_SPEEDS)]))
         settle(self, _columns={unit: column for column, unit in enumerate(self.units)})
 
-    def holds(self, unit: str, last_time: float) -> bool:
-        """Whether the draws were learnt from this unit's whole record."""
-        return unit in self._columns and math.isclose(self.last_time[self._columns[unit]], last_time, rel_tol=1e-12)
+    def holds(self, data: Readings, row: int) -> bool:
+        """Whether the draws were learnt from the very record that ends at this row."""
+        if (column := self._columns.get(data.units[data.unit[row]])) is None:
+            return False
+        same_readings = self.reading_sums is None or math.isclose(
+            self.reading_sums[column], data.reading_sums[data.unit[row]]
+        )
+        return same_readings and math.isclose(self.last_time[column], data.time[row], rel_tol=1e-12)
 
     def of_unit(self, unit: str) -> Array:
         return self.draws[self.row, self._columns[unit]]
