@@ -82,8 +82,10 @@ def test_every_public_name_has_a_full_docstring(name):
 
 @pytest.mark.parametrize("code", blocks("sh", "degbayes "))
 def test_command_examples_run(code, folder):
+    ready = "".join(study.read_text() for study in ROOT.glob("models/*.toml"))
     for command in re.findall("degbayes (.*)", code):
-        succeeds(command)
+        if f"degbayes {command}\n" not in ready:  # The commands that those studies suggest have a test of their own.
+            succeeds(command)
 
 
 @pytest.mark.parametrize("code", blocks("toml"))

@@ -12,6 +12,7 @@ from degbayes.inference.mode import find_modes
 from degbayes.inference.preparation import prepare
 
 
+@pytest.mark.nuts
 @pytest.mark.parametrize(
     ("name", "by_default", "by_nuts"),
     [

@@ -80,6 +80,7 @@ def test_the_wiener_maximum_is_its_closed_form_and_keeps_its_threshold(tmp_path)
         fit.system(12)
 
 
+@pytest.mark.nuts
 def test_nuts_on_failure_times_matches_a_grid():
     model = db.Model("wiener", drift=db.Prior(0.3, 3), sigma=0.8, repair=REPAIR)
     drifts = np.geomspace(0.3, 3, 400)

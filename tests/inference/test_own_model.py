@@ -16,6 +16,7 @@ from support import fleet
 
 import degbayes as db
 
+pytestmark = pytest.mark.nuts
 UNEQUAL = db.Model("gamma", origin=0, unit_cv=True)
 
 

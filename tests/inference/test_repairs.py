@@ -75,7 +75,7 @@ def test_latent_factors_match_a_posterior_on_a_grid(process, factor_law):
         law(process, drift[..., None] * speeds, 0.16 * (speeds if process != "wiener" else 1)).pdf(GAINS).prod(axis=-1)
     )
     model = db.Model(process, origin=0, drift=db.Prior(1, 4), sigma=0.4, repair=REPAIR | {"factor_law": factor_law})
-    fit = db.fit(model, ONE)
+    fit = db.fit(model, ONE, draws=16_000)
     assert fit.trusted
     assert fit.factors["time"].tolist() == [1, 3]
     found = [fit.parameters["drift"].mean, *fit.factors["mean"]]

@@ -9,7 +9,7 @@ import regret
 import degbayes as db
 
 
-@pytest.mark.parametrize("name", ["gamma, power trend", "wiener, unit effect"])
+@pytest.mark.parametrize("name", ["gamma, power trend", pytest.param("wiener, unit effect", marks=pytest.mark.nuts)])
 def test_the_truths_rank_among_the_draws_is_uniform(name):
     assert calibration.p_value(calibration.ranks(calibration.EXACT[name], 60)) > 0.01
 
