@@ -11,11 +11,11 @@ import numpy as np
 _SUMMARY = ("mean", "median", "low", "high")
 
 
-def estimates(found: Mapping[Any, Any]) -> Any:
+def estimates(by_name: Mapping[Any, Any]) -> Any:
     """A DataFrame with a row for each estimate."""
     import pandas as pd
 
-    rows = {name: [getattr(estimate, part) for part in _SUMMARY] for name, estimate in found.items()}
+    rows = {name: [getattr(estimate, part) for part in _SUMMARY] for name, estimate in by_name.items()}
     return pd.DataFrame.from_dict(rows, orient="index", columns=_SUMMARY)
 
 
@@ -33,9 +33,9 @@ def as_html(title: str, *frames: Any, warnings: Iterable[str] = ()) -> str:
         )
         for frame in frames
     )
-    said = (f"<p><b>Warning:</b> {escape(warning)}</p>" for warning in warnings)
+    tail = (f"<p><b>Warning:</b> {escape(warning)}</p>" for warning in warnings)
     # The class keeps a notebook from reading dollar signs in users' text as mathematics.
-    return f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{escape(title)}</b></p>{"".join([*tables, *said])}</div>'
+    return f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{escape(title)}</b></p>{"".join([*tables, *tail])}</div>'
 
 
 class Summarised(ABC):

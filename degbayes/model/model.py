@@ -141,13 +141,13 @@ class Model:
     def _check_parts(self) -> None:
         if not isinstance(self.parts, list | tuple) or not 0 < len(self.parts) <= MOST_PARTS:
             raise DegbayesError(f"parts must be 1 to {MOST_PARTS} tables. Start each with [[model.parts]].")
-        own = [
+        beside = [
             key
             for key in sources.KEYS_WITH_SIZE
             if key != "reference_time" and getattr(self, key) not in (None, "auto", "sum")
         ]
-        if own:
-            raise DegbayesError(f"{own[0]} is given beside parts. Move it into the part that it describes.")
+        if beside:
+            raise DegbayesError(f"{beside[0]} is given beside parts. Move it into the part that it describes.")
         parts = [keys.checked_table(f"parts.{at}", part, sources.KEYS_WITH_SIZE) for at, part in enumerate(self.parts)]
         for at, part in enumerate(parts):
             with located(f"parts.{at}"):
@@ -332,8 +332,8 @@ def process_of(model: Model, values: Mapping[str, Any]) -> Process:
     parts = []
     for prefix, table in tables(model).items():
         with located(prefix[:-1]) if prefix else nullcontext():
-            own = {name: values[prefix + name] for name in sources.parameters(table)}
-            parts.append(sources.made(table, own, model.reference_time or 1.0))
+            of_part = {name: values[prefix + name] for name in sources.parameters(table)}
+            parts.append(sources.made(table, of_part, model.reference_time or 1.0))
     return parts[0].source if isinstance(parts[0].source, Process) and not is_sum(model) else Sum(*parts)
 
 

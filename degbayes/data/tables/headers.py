@@ -185,9 +185,11 @@ def _without_notes(table: Table, header: list[str], separator: str) -> None:
     table.leave_out(pd.Series(cells.index.isin(odd.index[repeated]), cells.index), "Repeats of the header")
     cells, below = table.cells, 0
     for row in reversed(cells.tail(_TOP).to_numpy().tolist()[1:]):
-        said = [cell for cell in row if cell]
-        remark = not is_datum(said[0]) and (len(said) == 1 or said[0].endswith(":") or not any(map(is_datum, said)))
-        if not (remark or set(words.bare(said[0]).split()[:1]) & words.SUMMARIES):
+        filled = [cell for cell in row if cell]
+        remark = not is_datum(filled[0]) and (
+            len(filled) == 1 or filled[0].endswith(":") or not any(map(is_datum, filled))
+        )
+        if not (remark or set(words.bare(filled[0]).split()[:1]) & words.SUMMARIES):
             break
         below += 1
     table.leave_out(pd.Series(np.arange(len(cells)) >= len(cells) - below, cells.index), "The lines under the table")

@@ -92,11 +92,11 @@ def _sure_role(table: Table, name: str, role: str, names: dict[str, str], ends: 
     """Empty where another meaning is plausible."""
     if role == "outcome" or not words.is_plain_life_role(name):
         return ""
-    said, values = set(words.parts(name)), cells.as_numbers(table, name)
+    tokens, values = set(words.parts(name)), cells.as_numbers(table, name)
     if role == "count":  # Serial numbers, or one unit's running total, only rise.
         rising = len(values) > 3 and contents.rises(values)
-        return "" if rising and ("event" not in names or said <= {"number", "num", "n"}) else role
-    if role == "entry" and said & {"start", "begin"} and "age" not in said and not (values == 0).all():
+        return "" if rising and ("event" not in names or tokens <= {"number", "num", "n"}) else role
+    if role == "entry" and tokens & {"start", "begin"} and "age" not in tokens and not (values == 0).all():
         return _start_role(table, values, names, ends)
     return "time" if role == "upper" else role
 

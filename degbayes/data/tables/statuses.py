@@ -27,8 +27,8 @@ def _words(column: pd.Series) -> set[str]:
 
 
 def is_flags(column: pd.Series) -> bool:
-    said = _words(column) - {""}
-    return bool(said) and said <= _CODES | words.YES | words.NO
+    tokens = _words(column) - {""}
+    return bool(tokens) and tokens <= _CODES | words.YES | words.NO
 
 
 def _meaning(word: str, sense: str) -> int:
@@ -62,10 +62,10 @@ def candidates(table: Table, spare: list[str]) -> list[str]:
         return bool(_words(column) - {""}) and (is_flags(column) or contents.numeric(table, name) is None)
 
     def by_cells(name: str) -> bool:
-        said = _words(table.cells[name])
-        meant = {_meaning(word, "either") for word in said}
-        sides = said <= {"left", "right", "l", "i", "c", "s"} and said & _INTERVALS
-        return meant <= set(_MEANINGS) and not sides and (FAILURE in meant or any(len(word) > 2 for word in said))
+        tokens = _words(table.cells[name])
+        meant = {_meaning(word, "either") for word in tokens}
+        sides = tokens <= {"left", "right", "l", "i", "c", "s"} and tokens & _INTERVALS
+        return meant <= set(_MEANINGS) and not sides and (FAILURE in meant or any(len(word) > 2 for word in tokens))
 
     named = [name for name in spare if words.flag_sense(name) and by_header(name)]
     clear = [name for name in named if (_codes(table, name) != _UNKNOWN).all()]
@@ -98,16 +98,16 @@ def one_of(table: Table, options: list[str]) -> str:
 def refuse_unnamed(table: Table, spare: list[str]) -> None:
     """Where no status was found, a column that looks like one must not be passed over."""
     for name in spare:
-        said = _words(table.cells[name])
-        coded = is_flags(table.cells[name]) and 1 < len(said) < min(len(table.cells), 4)
+        tokens = _words(table.cells[name])
+        coded = is_flags(table.cells[name]) and 1 < len(tokens) < min(len(table.cells), 4)
         telling = any(
             _meaning(part, "either") in (RUNNING, RETIRED)
-            for word in said
+            for word in tokens
             for part in {word, *word.split()}
             if len(part) > 1
         )
-        unfilled = said == {""} and words.flag_sense(name) and words.bare(name) != "event"
-        if coded or telling or unfilled or ("" in said and len(said) > 1 and set(words.parts(name)) & words.FAILED):
+        unfilled = tokens == {""} and words.flag_sense(name) and words.bare(name) != "event"
+        if coded or telling or unfilled or ("" in tokens and len(tokens) > 1 and set(words.parts(name)) & words.FAILED):
             raise DegbayesError(
                 f'{table.source}: column "{name}" may say which units failed. If it does, and 1 or yes is a failure, '
                 f'set event = "{name}" under [data], or use --event. Otherwise add a column "event" that says '

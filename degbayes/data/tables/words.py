@@ -170,8 +170,8 @@ def names_groups(name: str) -> bool:
 
 def names_outcome(name: str) -> bool:
     """Such as "Failed" or "Suspension time". Numbers under it are counts or times of one kind of row."""
-    said, outcomes = set(parts(name)), (FAILED | _RUNNING_HEADERS) - {"observed", "event", "running", "working"}
-    return bool(said & outcomes) and said <= outcomes | {"right", "time", "total"}
+    tokens, outcomes = set(parts(name)), (FAILED | _RUNNING_HEADERS) - {"observed", "event", "running", "working"}
+    return bool(tokens & outcomes) and tokens <= outcomes | {"right", "time", "total"}
 
 
 def role_of(name: str) -> tuple[str, int]:
@@ -185,46 +185,52 @@ def role_of(name: str) -> tuple[str, int]:
         return "unit", 1
     if words.startswith(("unit of", "units")) or words.endswith(" by") or names_groups(name):
         return "", 0
-    said = {word for word in parts(name) if len(word) > 1 and word != "work"}
-    if said <= NUMBERINGS and said & {"no", "nr", "number", "id"} and said - {"no", "nr", "number", "id"}:
+    tokens = {word for word in parts(name) if len(word) > 1 and word != "work"}
+    if tokens <= NUMBERINGS and tokens & {"no", "nr", "number", "id"} and tokens - {"no", "nr", "number", "id"}:
         return "", 0
-    return next(((role, 1) for known in (ROLES, _HINTS) for role in known if said & known[role]), ("", 0))
+    return next(((role, 1) for known in (ROLES, _HINTS) for role in known if tokens & known[role]), ("", 0))
 
 
 def flag_sense(name: str) -> str:
     """What 1 or yes means under a header: "failure", "running" or "either". Empty if it names no status."""
-    said, whole = set(parts(name)), bare(name)
-    if role_of(name)[0] == "time" or said & {"mode", "cause", "reason", "left", "interval"} or life_role(name):
+    tokens, whole = set(parts(name)), bare(name)
+    if role_of(name)[0] == "time" or tokens & {"mode", "cause", "reason", "left", "interval"} or life_role(name):
         return ""
-    if "cens" in said:
+    if "cens" in tokens:
         return "either"
-    running = said & _RUNNING_HEADERS or whole in ("in service", "ok", "pass", "passed")
+    running = tokens & _RUNNING_HEADERS or whole in ("in service", "ok", "pass", "passed")
     if not (
-        running or said & (FAILED | _STATUS_HEADERS) or whole in ("e", "d", "delta") or role_of(name)[0] == "event"
+        running or tokens & (FAILED | _STATUS_HEADERS) or whole in ("e", "d", "delta") or role_of(name)[0] == "event"
     ):
         return ""
-    if running and said & FAILED - {"event"}:
+    if running and tokens & FAILED - {"event"}:
         return "either"
-    return "running" if bool(running) != bool(said & {"not", "non"}) else "failure"
+    return "running" if bool(running) != bool(tokens & {"not", "non"}) else "failure"
 
 
 def life_role(name: str) -> str:
     """Whether a column of a failure table may be a "count", an "entry" age, or a bound: "after" or "upper"."""
-    said, whole = set(parts(name)), " ".join(parts(name))
-    place = said & (ROLES["value"] | _set("front rear side wheel")) or ("right" in said and said & _RUNNING_HEADERS)
-    if "left" in said and said & {"truncation", "truncated"}:
+    tokens, whole = set(parts(name)), " ".join(parts(name))
+    place = tokens & (ROLES["value"] | _set("front rear side wheel")) or (
+        "right" in tokens and tokens & _RUNNING_HEADERS
+    )
+    if "left" in tokens and tokens & {"truncation", "truncated"}:
         return "entry"
-    if (said & {"upper", "right"} and not place) or whole in ("ub", "xr"):
+    if (tokens & {"upper", "right"} and not place) or whole in ("ub", "xr"):
         return "upper"
-    if (said & {"lower", "left"} and not place) or whole in ("after", "from", "lb", "xl"):
+    if (tokens & {"lower", "left"} and not place) or whole in ("after", "from", "lb", "xl"):
         return "after"
     if re.search(r"\b(last|previous|prior) (ok|good|inspect|seen|check|known|alive|working|visit)", whole):
         return "after"
     if re.search(r"\bfirst (seen|observed)|\bobserved from|\binitial age", whole):
         return "entry"
-    if said & _set("entry entered truncation truncated start tstart begin") and not said & {"since", "from", "number"}:
+    if tokens & _set("entry entered truncation truncated start tstart begin") and not tokens & {
+        "since",
+        "from",
+        "number",
+    }:
         return "entry"
-    counts = said & _COUNTS or re.fullmatch(
+    counts = tokens & _COUNTS or re.fullmatch(
         r"number|num|n|weights?|wt|(number|num|no|n) (of|in|at|unit|item|fail|censored|suspended|tested).*", whole
     )
     measured = re.search(r"[(\[](?!(units|pcs|items|n|-)[)\]])|hz", name.lower())

@@ -22,7 +22,7 @@ _REACH = 100.0  # The nodes go back until the squared normal score of the distan
 
 
 def passage_logs(process: Process, distance: Any, speed: Any, age: Any, wait: Any) -> hitting.Logs:
-    """As a `hitting.Law` gives them, but the density is for each unit of log time. Arrays are (node, node, spell)."""
+    """As a `hitting.Law` gives them, but the density is for each unit of log time. Arrays are (node, node, row)."""
     level, scale = distance / process.sigma, process.drift * speed / process.sigma
     # The trapezoid rule, on nodes that crowd towards the wait, where the kernel has a square root.
     back, span = np.linspace(1, 0, _NODES)[:, None], pt.log1p(_REACH * wait / level**2)
