@@ -91,7 +91,7 @@ FORMS = {
     "repeated failures": form("wiener", REPEATED, "failure_time", repair={"reset": True}, sigma=0.8),
     "unequal failures": form("inverse_gaussian", REPEATED, "failure_time", repair={"reset": 4}, unit_cv=0.3),
     "readings and failures": form("gamma", failing(WEAR), "gain failure_time"),
-    "noisy readings and failures": form("gamma", failing(NOISY), "value failure_time", measurement_sd=0.4),
+    "noisy readings and failures": form("wiener", failing(NOISY), "value failure_time", measurement_sd=0.4),
     "Weibull": form("weibull", KEPT, "failure_time", origin=None),
     "counted Wiener lives": form("wiener", KEPT, "failure_time"),
     "late, unequal failures": form("wiener", LIVES.assign(entry=6), "failure_time", unit_cv=0.3),

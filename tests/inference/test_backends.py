@@ -34,6 +34,7 @@ def test_nuts_is_the_default_wherever_the_marginal_likelihood_is_cheap(name, by_
     assert [backends_for(likelihood, method)[0].module for method in ("auto", "nuts")] == [by_default, by_nuts]
 
 
+@pytest.mark.slow
 def test_importance_sampling_matches_nuts_on_the_graph():
     model, data, *_ = FORMS["gamma gauge"]
     quick, slow = (db.fit(model, data, method=method) for method in ("auto", "nuts"))

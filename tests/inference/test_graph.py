@@ -51,14 +51,12 @@ def integrated(graph, space, point, terms, latent=()):
     mode = minimize(of(value), start.data, jac=of(slope), method="BFGS", tol=1e-3).x
     hessian = np.atleast_2d(approx_fprime(mode, of(slope), 1e-5))
     # Quasi-random scores, stretched so that their tails are heavier than the density's.
-    scores = stats.qmc.MultivariateNormalQMC(np.zeros(len(mode)), rng=0).random(2048 if len(mode) > 6 else 512)
+    scores = stats.qmc.MultivariateNormalQMC(np.zeros(len(mode)), rng=0).random(2048 if len(mode) > 3 else 512)
     root = np.linalg.cholesky(2 * np.linalg.inv(hessian + hessian.T))
     draws = mode + 3.5 * np.sinh(scores / 3.5) @ root.T
     log_proposal = (stats.norm.logpdf(scores) - np.log(np.cosh(scores / 3.5))).sum(axis=1) - np.log(np.diag(root)).sum()
     log_weights = [-of(value)(x) for x in draws] - log_proposal
-    # Truncated importance sampling: one lucky draw must not decide the mean.
-    most = logsumexp(log_weights) - np.log(len(draws)) / 2
-    return logsumexp(np.minimum(log_weights, most)) - np.log(len(draws))
+    return logsumexp(log_weights) - np.log(len(draws))
 
 
 @pytest.mark.parametrize("name", FORMS)

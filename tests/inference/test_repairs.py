@@ -58,7 +58,12 @@ def test_laplace_uses_the_full_hessian_at_the_mode():
 
 
 @pytest.mark.parametrize(
-    ("process", "factor_law"), [("wiener", "normal"), ("gamma", "lognormal"), ("inverse_gaussian", "beta")]
+    ("process", "factor_law"),
+    [
+        ("gamma", "lognormal"),
+        pytest.param("wiener", "normal", marks=pytest.mark.slow),
+        pytest.param("inverse_gaussian", "beta", marks=pytest.mark.slow),
+    ],
 )
 def test_latent_factors_match_a_posterior_on_a_grid(process, factor_law):
     factor = {

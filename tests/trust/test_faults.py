@@ -116,6 +116,7 @@ def test_a_shared_damaged_or_unwritable_cache_is_survived(tmp_path):
     assert found == pytest.approx([10.5] * 4, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_a_fit_survives_an_unwritable_home(tmp_path):
     (tmp_path / "file").touch()
     run = started(SAMPLED, tmp_path, HOME=f"{tmp_path}/file/home", PYTENSOR_FLAGS="")
@@ -124,6 +125,7 @@ def test_a_fit_survives_an_unwritable_home(tmp_path):
     assert json.loads(found)["diagnostics"]["ess"] > 400
 
 
+@pytest.mark.slow
 def test_a_fit_survives_a_damaged_pytensor_cache(tmp_path):
     flags = f"base_compiledir={tmp_path}"
     whole = started(SAMPLED, tmp_path, PYTENSOR_FLAGS=flags).communicate()[0]

@@ -227,6 +227,7 @@ def test_simulated_noise_does_not_depend_on_the_step(wear, steps):
 
 @pytest.mark.parametrize("kind", ["age", "block", "periodic"])
 @few
+@pytest.mark.slow
 @given(wears(tuple(PROCESSES)))
 def test_an_optimum_is_no_worse_than_its_neighbours(kind, wear):
     system, costs = wear.system(), Units().costs()

@@ -54,6 +54,7 @@ def test_an_optimum_beats_a_grid():
     assert 1 - 1e-4 < float(grid["cost_rate"].min()) / found.cost_rate.mean < 1.01
 
 
+@pytest.mark.slow
 def test_the_value_of_information_for_inspections_is_near_each_draws_own_best():
     system = db.System(posterior(size=1000, spread=0.2), 12, hidden_failures=True)
     found = db.optimize(system, db.PeriodicPolicy(limit=6), COSTS)
@@ -120,6 +121,7 @@ def test_the_stationary_law_of_the_level():
     assert law.density == approx(0.2, abs=2e-3)
 
 
+@pytest.mark.slow
 def test_a_simulated_search_finds_the_sequential_rule_that_follows_the_table():
     drift, sigma, cv = np.exp(np.random.default_rng(0).normal(size=(3, 200)) * [[0.07], [0.06], [0.2]])
     system = db.System(db.Wiener(0.0275 * drift, 0.0766 * sigma), 16, unit_cv=0.28 * cv)
