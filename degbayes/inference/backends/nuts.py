@@ -68,8 +68,8 @@ def sample(model: pm.Model, posterior: Posterior, draws: int, seed: int) -> Samp
         start[: space.size] = np.linalg.solve(modes[0].covariance_root, near - modes[0].point)
         return start
 
-    log.info("Sampling the posterior")
-    for tune, acceptance in ((300, 0.88), (600, 0.98)):
+    for doing, tune, acceptance in (("the posterior", 300, 0.88), ("again with smaller steps", 600, 0.98)):
+        log.info(f"Sampling {doing}")
         trace, statistics = _chains(evaluate, start, size, draws=draws, tune=tune, target_accept=acceptance, seed=seed)
         points = modes[0].around(trace[..., : space.size].reshape(-1, space.size).T)
         dataset = space.dataset(points.reshape(-1, CHAINS, draws))
@@ -82,7 +82,6 @@ def sample(model: pm.Model, posterior: Posterior, draws: int, seed: int) -> Samp
         diagnostics = diagnose(dataset, statistics)
         if not diagnostics["divergences"] and diagnostics["r_hat"] <= MOST_R_HAT:
             break
-        log.info("Sampling again with smaller steps")
     return Sample(dataset, statistics, diagnostics)
 
 
