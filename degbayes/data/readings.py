@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -58,6 +58,8 @@ class Readings:
         On a unit's first row, the age at which it was first seen (left truncation).
     after : ndarray, default NaN
         For a failure that is only known to lie between this age and the row's, that age. It is never below `entry`.
+    datum, span : ndarray, optional
+        Set where each unit's readings have been counted from its own origin: the user wrote datum + span × value.
 
     Examples
     --------
@@ -87,6 +89,8 @@ class Readings:
     count: Array = field(default_factory=lambda: np.array(1))
     entry: Array = field(default_factory=lambda: np.array(0.0))
     after: Array = field(default_factory=lambda: np.array(np.nan))
+    datum: Array | None = None
+    span: Array | None = None
 
     def __post_init__(self) -> None:
         for name in LIFE_COLUMNS:
@@ -178,7 +182,14 @@ class Readings:
             traits={name: trait[units] for name, trait in self.traits.items()},
             unexplained=(),
             summary="",
+            datum=None if self.datum is None else self.datum[rows],
+            span=None if self.span is None else self.span[rows],
         )
+
+    def as_read(self, row: Any, level: Any = None) -> Any:
+        """That row's reading, or another level of its unit, in the user's own terms."""
+        level = self.value[row] if level is None else level
+        return level if self.datum is None or self.span is None else self.datum[row] + self.span[row] * level
 
     def place(self, row: int) -> str:
         """The start of a message about one row."""

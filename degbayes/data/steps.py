@@ -92,8 +92,9 @@ class Steps:
             return
         step = at[np.argmax(gain < 0) if (gain < 0).any() else np.argmax(gain == 0)]
         place = self.data.place(self.row[step])
-        before, level = self.direction * self.before[step], self.direction * self.level[step]
-        onward, back = ("rises", "falls")[:: int(self.direction)]
+        before, level = (self.data.as_read(self.row[step], self.direction * x[step]) for x in (self.before, self.level))
+        rising = np.diff(self.data.as_read(self.row[step], np.array([0, self.direction])))[0] > 0
+        onward, back = ("rises", "falls") if rising else ("falls", "rises")
         start = f"the origin, {before:g}," if self.first[step] else f"{before:g}"
         if self.mended[step]:
             raise DegbayesError(

@@ -37,7 +37,7 @@ def build(
     model: Model,
     data: Source,
     *,
-    threshold: float | None = None,
+    threshold: float | str | None = None,
     hidden_failures: bool = False,
     speed: "Callable[[pd.DataFrame], Any] | None" = None,
 ) -> "pm.Model":
@@ -82,7 +82,7 @@ def from_posterior(
     data: Source,
     tree: "xr.DataTree | xr.Dataset",
     *,
-    threshold: float | None = None,
+    threshold: float | str | None = None,
     hidden_failures: bool = False,
     seed: int | None = None,
 ) -> Fit:
@@ -131,7 +131,7 @@ def fit(
     data: Source,
     *,
     method: str = "auto",
-    threshold: float | None = None,
+    threshold: float | str | None = None,
     hidden_failures: bool = False,
     seed: int | None = None,
     draws: int = 4000,
@@ -148,9 +148,9 @@ def fit(
         ``"auto"`` samples the posterior of `build`'s model in the quickest way that suits it: by NUTS wherever the
         marginal likelihood is cheap, and else by Pareto-smoothed importance sampling. ``"nuts"`` always runs NUTS on a
         PyMC graph. ``"mle"`` finds the maximum likelihood, and ignores the priors.
-    threshold : float, optional
-        The level at which a unit fails. It tells which way wear runs; without it, that is the way the readings move.
-        Failure times alone need none.
+    threshold : float or str, optional
+        The level at which a unit fails, or the column that holds each unit's. It tells which way wear runs; without it,
+        that is the way the readings move. Failure times alone need none.
     hidden_failures : bool
         Whether a failure is only known to have come by its time.
     seed : int, optional
@@ -184,7 +184,12 @@ def fit(
 
 
 def _prepared(
-    model: Model, data: Source, threshold: float | None, hidden_failures: bool, seed: int, executor: Workers = None
+    model: Model,
+    data: Source,
+    threshold: float | str | None,
+    hidden_failures: bool,
+    seed: int,
+    executor: Workers = None,
 ) -> tuple[Posterior, Comparison | None]:
     if checked_model(model).process != "auto":
         return prepare(model, read(data), threshold, hidden_failures), None
@@ -193,7 +198,9 @@ def _prepared(
 
 
 def _finished(fitted: Fit, posterior: Posterior) -> Fit:
-    misfit = (*approximation_warnings(posterior.likelihood, fitted), *fit_warnings(fitted.system(), fitted.data))
+    system = fitted.system()
+    data = system.locations.in_shares(fitted.data) if getattr(system, "in_shares", False) else posterior.likelihood.data
+    misfit = (*approximation_warnings(posterior.likelihood, fitted), *fit_warnings(system, data))
     if not fitted.trusted:
         warnings.warn(fitted.warnings[-1], stacklevel=3)
     return replace(fitted, warnings=(*misfit, *fitted.warnings))
@@ -217,7 +224,7 @@ def _with_rivals(fitted: Fit, comparison: Comparison, seed: int) -> Fit:
 
 def _evaluated(posterior: Posterior, draws: int, seed: int) -> Fit:
     model = posterior.model
-    certain = all(isinstance(value, float) for value in (model.origin, *parameters(model).values()))
+    certain = all(isinstance(value, float | str) for value in (model.origin, *parameters(model).values()))
     fitted = _fit(posterior, "known", posterior.space.dataset(np.empty((0, 1, 1 if certain else draws))), seed)
     if posterior.likelihood.latent_factors or not has_likelihood(posterior.likelihood):
         return fitted
@@ -299,16 +306,15 @@ def _from_sample(posterior: Posterior, sample: Sample, method: str, backend: str
 
 def _fit(posterior: Posterior, method: str, draws: xr.Dataset, seed: int) -> Fit:
     likelihood = posterior.likelihood
-    failures = likelihood.observations.failure_times.steps
     return Fit(
         model=posterior.model,
-        data=likelihood.data,
+        data=posterior.data_as_read or likelihood.data,
         tree=xr.DataTree.from_dict({"posterior": completed(posterior, draws, seed)}),
         method=method,
         falling=likelihood.steps.direction < 0,
         priors=posterior.space.priors,
         seed=seed,
-        threshold=float(failures.direction * failures.level[0]) if len(failures.row) else None,
+        threshold=posterior.threshold if likelihood.has_failure_times else None,
         hidden_failures=likelihood.observations.hidden_failures,
         notes=posterior.notes,
         warnings=posterior.warnings,

@@ -19,7 +19,7 @@ def origin_given(likelihood: Likelihood, values: Values, xp: Any) -> tuple[Any, 
     steps, stated = likelihood.steps, likelihood.model.origin
     if (
         not len(steps.row)
-        or isinstance(stated, float)
+        or isinstance(stated, float | str)
         or (not origin_guessed(likelihood.model) and "origin" in likelihood.settings)
     ):
         return None

@@ -7,6 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from degbayes.data.readings import Readings
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
 from degbayes.inference.default_priors import default_prior, scales_of
@@ -30,6 +31,9 @@ class Posterior:
     likelihood: Likelihood
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    threshold: float | str | None = None
+    """As it was stated."""
+    data_as_read: Readings | None = None
 
     @property
     def model(self) -> Model:

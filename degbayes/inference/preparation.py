@@ -6,6 +6,7 @@ import numpy as np
 
 from degbayes.checks import REAL, switch
 from degbayes.data.anomalies import refuse_resets
+from degbayes.data.limits import Limit, OwnLimits, thresholds_of
 from degbayes.data.origin import find_direction, find_origin
 from degbayes.data.readings import Failures, Readings
 from degbayes.data.steps import Steps
@@ -15,16 +16,18 @@ from degbayes.inference.posterior import Posterior
 from degbayes.inference.validation.caveats import graph_warnings, likelihood_warnings, stress_warnings
 from degbayes.inference.validation.refusals import check_enough, check_factors, check_failures, check_process
 from degbayes.inference.validation.shocks import steady_drift
-from degbayes.model.model import Model, drift_warnings, is_sum, life_law_of, parameters, template
+from degbayes.model.model import Model, drift_warnings, is_sum, life_law_of, parameters, prepared_readings, template
 from degbayes.prognosis.likelihood.observations import Observations
+from degbayes.system.lives import LIFE_LAWS
+from degbayes.system.parameter import Setting
 from degbayes.system.prior import Prior
 from degbayes.system.system import no_threshold
 
 
 def prepare(
-    model: Model, data: Readings, threshold: float | None, hidden_failures: bool = False, falling: bool | None = None
+    model: Model, data: Readings, threshold: Limit | None, hidden_failures: bool = False, falling: bool | None = None
 ) -> Posterior:
-    threshold = None if threshold is None else REAL.number("threshold", threshold)
+    threshold = threshold if isinstance(threshold, str | None) else REAL.number("threshold", threshold)
     hidden_failures = switch("hidden_failures", hidden_failures)
     if life_law_of(model):
         return _prepare_life_law(model, data, threshold, hidden_failures)
@@ -33,18 +36,21 @@ def prepare(
     if threshold is None and data.has_failure_table:
         raise no_threshold()
     refuse_resets(data)
+    as_read, data = data, prepared_readings(model, data)
+    thresholds = thresholds_of(data, threshold)
     origin, notes = model.origin, []
     if origin is None or (origin is True and not model.measurement_sd):
         origin, note = find_origin(data)
         if origin is None and model.measurement_sd and not Steps.of(data, None, 1.0).counted.size:
             origin, note = True, "No unit has two readings and no origin is given, so the origin is a parameter."
         notes.append(note)
-    known, read = origin if isinstance(origin, float) else None, np.isfinite(data.value)
+    known = 0.0 if isinstance(origin, str) else origin if isinstance(origin, float) else None
+    read = np.isfinite(data.value)
     if known is None and not read.any():
         raise DegbayesError("Failure times alone cannot teach the origin. State it as a number, or leave it out for 0.")
     if falling is None:
         stated = is_sum(model) or any(isinstance(value, float | Prior) for value in (model.drift, model.shape))
-        falling = find_direction(data, known, threshold, strict=not stated) < 0
+        falling = _direction(data, origin, threshold, strict=not stated) < 0
     reference_time = model.reference_time or float(data.age.max()) or 1.0
     warnings = drift_warnings(model, reference_time)
     model = replace(
@@ -55,28 +61,45 @@ def prepare(
         known = (origin.low + origin.high) / 2 if isinstance(origin, Prior) else float(earliest)
     system = template(model, falling, known)
     observations = Observations.of(
-        system, data, None if is_sum(model) else threshold, hidden_failures, model.likelihood
+        system, data, None if is_sum(model) else thresholds, hidden_failures, model.likelihood
     )
     likelihood = Likelihood(model, system, observations)
     if steady := steady_drift(likelihood):
-        posterior = prepare(steady[0], data, threshold, hidden_failures, falling)
+        posterior = prepare(steady[0], as_read, threshold, hidden_failures, falling)
         return replace(posterior, notes=(*notes, steady[1]))
     check_process(likelihood)
-    return _checked(likelihood, threshold, notes, warnings)
+    return replace(_checked(likelihood, threshold, notes, warnings), data_as_read=as_read)
 
 
-def _prepare_life_law(model: Model, data: Readings, threshold: float | None, hidden_failures: bool) -> Posterior:
+def _direction(data: Readings, origin: Setting | str, threshold: Limit | None, strict: bool) -> float:
+    """Where units have their own limits, the readings say which way wear runs, and each unit's limits must agree."""
+    known = 0.0 if isinstance(origin, str) else origin if isinstance(origin, float) else None
+    if not (isinstance(origin, str) or isinstance(threshold, str)):
+        return find_direction(data, known, threshold, strict)
+    if threshold is None or (strict and np.isfinite(data.value).any()):
+        direction = find_direction(data, known, None, strict)
+    else:
+        start = np.nanmedian(data.value) if known is None else known
+        direction = -1.0 if np.median(thresholds_of(data, threshold)) < start else 1.0
+    if threshold is not None and isinstance(origin, float | str):
+        OwnLimits(origin, threshold, direction).distances(data)
+    return direction
+
+
+def _prepare_life_law(model: Model, data: Readings, threshold: Limit | None, hidden_failures: bool) -> Posterior:
     if not isinstance(data, Failures):
         raise DegbayesError(
             f"{data.source} holds wear readings, but a {model.process} life has no wear signal. Give it the failure "
             "times alone, or use a process such as gamma."
         )
+    if isinstance(threshold, str):
+        raise LIFE_LAWS[model.process].refusal("A column of thresholds")
     system, threshold = template(model, False, 0.0), 1.0 if threshold is None or threshold <= 0 else threshold
     observations = Observations.of(system, data, threshold, hidden_failures, None)
     return _checked(Likelihood(model, system, observations), threshold, [], ())
 
 
-def _checked(likelihood: Likelihood, threshold: float | None, notes: list[str], warnings: tuple[str, ...]) -> Posterior:
+def _checked(likelihood: Likelihood, threshold: Limit | None, notes: list[str], warnings: tuple[str, ...]) -> Posterior:
     for check in (check_failures, check_factors, check_enough):
         check(likelihood)
     priors = {path: prior for path, prior in parameters(likelihood.model).items() if isinstance(prior, Prior)}
@@ -90,4 +113,5 @@ def _checked(likelihood: Likelihood, threshold: float | None, notes: list[str], 
             *graph_warnings(likelihood),
             *likelihood_warnings(likelihood, threshold),
         ),
+        threshold,
     )

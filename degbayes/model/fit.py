@@ -13,6 +13,7 @@ import pandas as pd
 import xarray as xr
 
 from degbayes import checks
+from degbayes.data.limits import thresholds_of
 from degbayes.data.origin import behind
 from degbayes.data.readings import Readings
 from degbayes.display import as_html
@@ -29,6 +30,7 @@ from degbayes.model.model import (
     origin_guessed,
     own_speeds,
     parameters,
+    prepared_readings,
     process_of,
     stated,
     tables,
@@ -74,7 +76,7 @@ class Fit:
     trusted: bool = True
     """False if the sampler or the search did not converge."""
     seed: int = 0
-    threshold: float | None = None
+    threshold: float | str | None = None
     """Set if failure times were fitted, since they tie the parameters to it."""
     hidden_failures: bool = False
     notes: tuple[str, ...] = ()
@@ -120,6 +122,8 @@ class Fit:
     def _with_derived(self, group: str) -> dict[str, Draws]:
         values = self._values(group)
         process = process_of(self.model, values)
+        if isinstance(self.model.origin, str):
+            del values["origin"]
         if isinstance(process, Sum):
             return values
         named = {name: getattr(process, name) for name in process.spellings[0]} | values
@@ -193,7 +197,8 @@ class Fit:
         if not (known := values.get("origin") is not None):
             values["origin"] = float((np.nanmax if self.falling else np.nanmin)(self.data.value))
         origin = float(np.mean(values["origin"]))
-        levels = self.data.value if self.threshold is None else np.append(self.data.value, self.threshold)
+        data = prepared_readings(self.model, self.data)
+        levels = data.value if self.threshold is None else np.append(data.value, thresholds_of(data, self.threshold))
         wear = (origin - levels) if self.falling else (levels - origin)
         learnt = any(
             self._source(p + name) == "fitted"
@@ -240,7 +245,9 @@ class Fit:
     def _observed(self, values: Mapping[str, Any]) -> tuple[System, Observations]:
         basis = Basis(self.falling, origin_guessed=origin_guessed(self.model))
         system = assembled(self.model, {"origin": 0.0, **values}, None, False, basis)
-        return system, Observations.of(system, self.data, self.threshold, self.hidden_failures, self.model.likelihood)
+        data = prepared_readings(self.model, self.data)
+        threshold = thresholds_of(data, self.threshold)
+        return system, Observations.of(system, data, threshold, self.hidden_failures, self.model.likelihood)
 
     @property
     def factors(self) -> pd.DataFrame:

@@ -76,12 +76,14 @@ def checked_stresses(tables: Any) -> dict[str, Any]:
     return settings
 
 
-def checked(path: str, value: Any) -> Setting:
+def checked(path: str, value: Any) -> Setting | str:
     """A parameter as a number, a prior, or a switch."""
     parameter = parameter_of(path)
     if value is None or value is True:
         return value
     if value is False and path in ("unit_cv", "measurement_sd"):
+        return value
+    if isinstance(value, str) and path == "origin":  # It names a column.
         return value
     if hasattr(value, "owner"):  # Whoever made a PyMC distribution has imported PyMC already.
         from degbayes.model.distribution_prior import DistributionPrior

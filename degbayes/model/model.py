@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 
 from degbayes import checks
+from degbayes.data.limits import from_own_origins
+from degbayes.data.readings import Readings
 from degbayes.errors import DegbayesError, located
 from degbayes.estimate import Draws
 from degbayes.model import keys
@@ -56,7 +58,8 @@ class Model:
     parts : list of dict, optional
         The terms of a sum, each with the keys above, and perhaps a `start` and a `weight`.
     origin
-        The level of a new unit. By default it is taken from the readings.
+        The level of a new unit. By default it is taken from the readings. Text names the column that holds each
+        unit's own.
     diffusion : {"time", "trend"}, optional
         What the noise of Wiener wear grows with.
     unit_cv
@@ -97,7 +100,7 @@ class Model:
     start: Setting = None
     weight: Setting = None
     parts: Sequence[Mapping[str, Any]] | None = None
-    origin: Setting = None
+    origin: Setting | str = None
     diffusion: str | None = None
     unit_cv: Setting = None
     measurement_sd: Setting = None
@@ -188,6 +191,11 @@ class Model:
         """
         if self.effects:
             raise DegbayesError(f"The effect {', '.join(self.effects)} needs data to fit. Name a file, or remove it.")
+        for key, limit in {"origin": self.origin, "threshold": threshold}.items():
+            if isinstance(limit, str):
+                raise DegbayesError(
+                    f'{key} names the column "{limit}", but there are no data. Name a file, or give a number.'
+                )
         model = replace(self, stress=None)  # Predictions are for the stress in service.
         values = prior_draws(parameters(model), checks.whole("draws", draws, 1, MOST_DRAWS), checks.seed_of(seed))
         warnings = drift_warnings(self, 1.0)
@@ -284,7 +292,12 @@ def placeholders(model: Model, origin: float) -> dict[str, float]:
 
 def origin_guessed(model: Model) -> bool:
     """Whether each life is taken to start from its first reading."""
-    return not (isinstance(model.origin, float) or (model.origin is not None and model.measurement_sd))
+    return not (isinstance(model.origin, float | str) or (model.origin is not None and model.measurement_sd))
+
+
+def prepared_readings(model: Model, data: Readings) -> Readings:
+    """The readings as the likelihood sees them. Preparing them twice changes nothing."""
+    return from_own_origins(data, model.origin) if isinstance(model.origin, str) else data
 
 
 def template(model: Model, falling: bool, origin: float) -> System:

@@ -28,7 +28,7 @@ MOST_BYTES = 4_000_000_000
 _PLAIN = ("method", "falling", "diagnostics", "log_likelihood", "trusted", "seed", "threshold", "hidden_failures")
 _SHAPE = {
     **dict.fromkeys(("falling", "trusted", "hidden_failures"), bool),
-    **dict.fromkeys(("log_likelihood", "threshold"), int | float | None),
+    **{"log_likelihood": int | float | None, "threshold": int | float | str | None},
     **{"method": str, "seed": int, "diagnostics": dict, "notes": [str], "warnings": [str], "rivals": [list]},
     "comparison": [
         dict.fromkeys(("process", "trend", "diffusion", "reason"), str)

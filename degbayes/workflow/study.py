@@ -38,12 +38,12 @@ _LONG_KEY = re.compile(rf"(?:\.{_KEY}){{{MOST_LEVELS}}}")
 class SystemSection:
     """What counts as a failure, and whether it shows."""
 
-    threshold: float | None = None
+    threshold: float | str | None = None
     hidden_failures: bool = False
 
     def __post_init__(self) -> None:
         checks.switch("hidden_failures", self.hidden_failures)
-        if self.threshold is not None:
+        if not isinstance(self.threshold, str | None):
             checks.settle(self, threshold=checks.REAL.number("threshold", self.threshold))
 
 

@@ -20,7 +20,7 @@ from degbayes.inference.posterior import Posterior
 from degbayes.inference.preparation import prepare
 from degbayes.inference.selection.leave_one_out import LeaveOneOut, some_units
 from degbayes.model.fit import Fit
-from degbayes.model.model import is_sum
+from degbayes.model.model import is_sum, prepared_readings
 from degbayes.numerics.special import normal_density
 from degbayes.prognosis.filters import layout
 from degbayes.prognosis.likelihood.history import History
@@ -107,7 +107,7 @@ def backtest(fit: Fit, data: Source | None, seed: int, most_readings: int) -> Ch
         )
     asked = whole
     if data is not None:
-        unseen = Observations.of(whole.likelihood.template, read(data), None, False, None)
+        unseen = Observations.of(whole.likelihood.template, prepared_readings(fit.model, read(data)), None, False, None)
         asked = replace(whole, likelihood=replace(whole.likelihood, observations=unseen))
     posterior, generator = some_units(asked, most_readings), np.random.default_rng(seed)
     log.info("Predicting held-out readings")
@@ -185,8 +185,9 @@ def _scored(history: History, system: System, unseen: Array, generator: np.rando
     ages, values = data.age[steps.row], data.value[steps.row]
     line = [_extended(ages[k - earlier[k] : k] - ages[k], values[k - earlier[k] : k]) for k in at]
     band = dict(zip(("low", "median", "high"), drawn[:, [size // 20, size // 2, -1 - size // 20]].T, strict=True))
+    band, value = {name: data.as_read(row, level) for name, level in band.items()}, data.as_read(row)
     about = {"unit": np.array(data.units, dtype=object)[data.unit[row]], "time": data.time[row], "value": value}
-    return pd.DataFrame(about | band | {"rank": rank, "crps": crps, "baseline": line})
+    return pd.DataFrame(about | band | {"rank": rank, "crps": crps, "baseline": data.as_read(row, np.array(line))})
 
 
 def _extended(times: Array, values: Array) -> float:

@@ -54,7 +54,7 @@ class Candidate:
         return self.keys["trend"], bool(self.keys["unit_cv"]), bool(self.keys["measurement_sd"])
 
 
-def _options(model: Model, data: Readings, threshold: float | None) -> Iterator[dict[str, Any]]:
+def _options(model: Model, data: Readings, threshold: float | str | None) -> Iterator[dict[str, Any]]:
     """The simplest first. What the model states is not varied, and a real threshold asks for a wear signal."""
     processes = (
         [name for name, kind in PROCESSES.items() if kind.diffuse] if model.process == "auto" else [model.process]
@@ -83,7 +83,7 @@ def _options(model: Model, data: Readings, threshold: float | None) -> Iterator[
 
 
 def tried(
-    model: Model, data: Readings, threshold: float | None, hidden_failures: bool, seed: int, executor: Workers
+    model: Model, data: Readings, threshold: float | str | None, hidden_failures: bool, seed: int, executor: Workers
 ) -> list[Candidate]:
     """The costly candidates come last, so that the quick ones can rule some of them out."""
     candidates = []

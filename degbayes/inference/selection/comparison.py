@@ -50,7 +50,13 @@ def _standard_error(terms: Array, counts: Array) -> float:
 
 class Comparison:
     def __init__(
-        self, model: Model, data: Readings, threshold: float | None, hidden_failures: bool, seed: int, executor: Workers
+        self,
+        model: Model,
+        data: Readings,
+        threshold: float | str | None,
+        hidden_failures: bool,
+        seed: int,
+        executor: Workers,
     ) -> None:
         if model.effects:
             raise DegbayesError(
@@ -182,7 +188,7 @@ def compare(
     model: Model,
     data: Source,
     *,
-    threshold: float | None = None,
+    threshold: float | str | None = None,
     hidden_failures: bool = False,
     seed: int | None = None,
     executor: Workers = None,

@@ -30,7 +30,7 @@ class LeaveOneOut:
         self.counts = posterior.likelihood.observations.counts
         # Every model must be scored on the same readings, and one with an exact gauge cannot score a life's start.
         given = steps.first & (
-            (steps.wait == 0) | (not isinstance(posterior.model.origin, float) and not steps.first.all())
+            (steps.wait == 0) | (not isinstance(posterior.model.origin, float | str) and not steps.first.all())
         )
         starts = np.isin(np.arange(len(steps.data)), steps.row[given])
         self._starts = (

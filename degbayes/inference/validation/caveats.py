@@ -15,7 +15,7 @@ from degbayes.system.prior import Prior
 from degbayes.system.processes import hitting
 
 
-def likelihood_warnings(likelihood: Likelihood, threshold: float | None) -> Iterator[str]:
+def likelihood_warnings(likelihood: Likelihood, threshold: float | str | None) -> Iterator[str]:
     observations, system = likelihood.observations, likelihood.template
     data, steps = observations.data, likelihood.steps
     if likelihood.free and not likelihood.steps.counted.size:

@@ -15,6 +15,11 @@ def check_process(likelihood: Likelihood) -> None:
     model, steps = likelihood.model, likelihood.steps
     if not likelihood.template.process.stationary:
         steps.check_ages("a curved trend")
+    if isinstance(model.origin, str) and "reset" in (model.repair or ()):
+        raise DegbayesError(
+            f'repair.reset is one level for all units, but each has its own origin, in column "{model.origin}". '
+            "Give the repair an efficiency or a shift instead."
+        )
     if is_sum(model):
         check_shocks(likelihood)
         return

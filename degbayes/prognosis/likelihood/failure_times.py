@@ -28,8 +28,11 @@ def ends_an_interval(data: Readings) -> Array:
     return np.isnan(data.value) & (np.isin(data.event, (FAILURE, FAILED_AND_MENDED)) | data.survived)
 
 
-def intervals_of(system: System, data: Readings, threshold: float | None) -> History:
-    """None without a threshold. An interval is left out if a repair within it hides where it starts."""
+def intervals_of(system: System, data: Readings, threshold: Draws | None) -> History:
+    """None without a threshold, which may have an entry for each row.
+
+    An interval is left out if a repair within it hides where it starts.
+    """
     row = np.flatnonzero(ends_an_interval(data) & (threshold is not None))
     marks = np.where(np.isfinite(data.value) | (data.event == FAILED_AND_MENDED), np.arange(len(data)), -1)
     last = np.append(-1, np.maximum.accumulate(marks))[row]
@@ -44,7 +47,7 @@ def intervals_of(system: System, data: Readings, threshold: float | None) -> His
         (repaired_so_far + failed)[row] - (repaired_so_far + failed)[opening],
         np.where(fresh, 0.0, data.age[last]),
     )
-    level = np.full(len(row), system.direction * (threshold or 0.0))
+    level = system.direction * np.broadcast_to(0.0 if threshold is None else threshold, len(data))[row]
     inside = repaired_so_far[row] - repaired_so_far[np.where(fresh, opening, last + 1)] > 0
     steps = Steps(
         data, system.direction, row, data.life[row], start_age, data.age[row] - start_age, level,
@@ -138,15 +141,16 @@ def _logs(system: System, intervals: History, law: hitting.Law, speed: Draws, di
 def alike(intervals: History, kind: Array) -> tuple[Array, Array]:
     """One interval of each set that have the same term at a known speed, and each interval's set."""
     earlier = last_working(intervals) * (kind == hitting.BETWEEN)
-    group = distinct_rows(np.column_stack([intervals.drivers, intervals.mode, intervals.steps.before, kind, earlier]))[
-        1
-    ]
+    ends = (intervals.steps.before, intervals.steps.level)
+    group = distinct_rows(np.column_stack([intervals.drivers, intervals.mode, *ends, kind, earlier]))[1]
     return np.unique(group, return_index=True)[1], group
 
 
 def _by_volterra(system: System, intervals: History, distance: Array, speed: Array) -> hitting.Logs:
     """Intervals that start alike share one curve a draw."""
-    starts = np.column_stack([np.delete(intervals.drivers, WAIT, axis=1), intervals.steps.before])
+    starts = np.column_stack(
+        [np.delete(intervals.drivers, WAIT, axis=1), intervals.steps.before, intervals.steps.level]
+    )
     group, size = distinct_rows(starts)[1], distance.shape[1]
     first = np.unique(group, return_index=True)[1]
     process = draws.take(system.process, np.tile(np.arange(size), len(first)))

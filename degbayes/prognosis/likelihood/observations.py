@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import logsumexp
 
 from degbayes.data.readings import Readings
-from degbayes.estimate import Array
+from degbayes.estimate import Array, Draws
 from degbayes.numerics import draws
 from degbayes.prognosis.filters import layout
 from degbayes.prognosis.filters.driver import filter_for, life_log_likelihood, run_filter
@@ -33,7 +33,7 @@ class Observations:
     likelihood: str
 
     @classmethod
-    def of(cls, system: System, data: Readings, threshold: float | None, hidden: bool, likelihood: str | None) -> Self:
+    def of(cls, system: System, data: Readings, threshold: Draws | None, hidden: bool, likelihood: str | None) -> Self:
         return cls(
             History.of(system, data), failure_times.intervals_of(system, data, threshold), hidden, likelihood or "exact"
         )

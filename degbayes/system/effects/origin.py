@@ -24,6 +24,8 @@ class Origin(Effect):
 
     @classmethod
     def settings(cls, keys: Keys) -> dict[str, Setting]:
+        if isinstance(keys.get("origin"), str):  # The readings are counted from each unit's own.
+            return {"origin": 0.0}
         return {"origin": keys["origin"]} if "origin" in keys else {}
 
     def default_prior(self, path: str, scales: Scales) -> Prior:
