@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 from degbayes.data.readings import FAILURE, LIFE_COLUMNS
-from degbayes.data.tables import cells, contents, layouts, life_columns, statuses, words
+from degbayes.data.tables import cells, contents, layouts, life_columns, statuses, surveys, words
 from degbayes.data.tables.table import Table
 from degbayes.errors import DegbayesError, suggest
 
@@ -29,12 +29,18 @@ def find(table: Table, stated: Mapping[str, str | None], failures: bool, layout:
                 "Remove one of them."
             )
         failures = True
-    if not (failures or "value" in given or layout in ("columns", "rows")):
+    names = given if failures or layout in ("columns", "rows") else given | surveys.thickness(table, given)
+    if not (failures or "value" in names or layout in ("columns", "rows")):
         failures = _holds_failures(table, given)
     if failures:
+        table.aside.clear()
         return _of_failures(table, given)
-    names = given | _by_name(table, given, contents.free(table, given))
+    surveys.set_limits_aside(table, names)
+    names = names | surveys.location(table, names)
+    names |= _by_name(table, names, contents.free(table, names))
     if (layout := layout or layouts.guess(table, names)) != "long":
+        if layout == "rows":
+            surveys.within_containers(table, names, "unit" in given)
         names, told = layouts.lengthen(table, names, layout)
         return Roles(_without_dated_installation(table, names), told)
     _tell(table, names, given)
@@ -42,6 +48,9 @@ def find(table: Table, stated: Mapping[str, str | None], failures: bool, layout:
     for role in ("time", "value"):
         if role not in names:
             raise contents.missing(table, role)
+    surveys.within_containers(table, names, "unit" in given)
+    if "value" not in given:
+        surveys.check_value(table, names)
     contents.take_events(table, names)
     return Roles(_without_dated_installation(table, names))
 
@@ -51,6 +60,8 @@ def _stated(table: Table, stated: Mapping[str, str | None]) -> dict[str, str]:
     for role, name in stated.items():
         if name is None:
             continue
+        if role == "unit" and name not in header and set(parts := name.split(surveys.JOINED)) <= set(header):
+            header.append(surveys.join(table, parts))
         if not (matches := [name] if name in header else [other for other in header if other.lower() == name.lower()]):
             raise DegbayesError(f'{table.source}: {role} = "{name}" names no column. {suggest(name, header)}')
         if matches[0] in names.values():

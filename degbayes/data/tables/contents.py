@@ -66,7 +66,7 @@ def alike(names: list[str]) -> bool:
 
 
 def free(table: Table, names: dict[str, str]) -> list[str]:
-    return [name for name in table.cells if name not in names.values()]
+    return [name for name in table.cells if name not in names.values() and name not in table.aside]
 
 
 def unit_of_rows(table: Table, names: dict[str, str]) -> pd.Series:

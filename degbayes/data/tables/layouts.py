@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from degbayes.data.tables import cells, contents, words
+from degbayes.data.tables import cells, contents, surveys, words
 from degbayes.data.tables.table import Table
 from degbayes.errors import DegbayesError
 
@@ -23,7 +23,8 @@ def guess(table: Table, names: dict[str, str]) -> str:
         return "columns" if _by_level(table, names) else "long"
     if _unnamed(header):
         return _without_header(table)
-    if sum(map(cells.is_datum, header)) >= max(len(header) - len(names) - 1, 2) and names.get("time") != header[0]:
+    spare = [name for name in contents.free(table, names) if not surveys.names_container(name)]
+    if sum(map(cells.is_datum, header)) >= max(len(spare) - 1, 2) and names.get("time") != header[0]:
         return "rows"
     time = names.get("time", header[0])
     rest, times = [name for name in header if name != time], contents.numeric(table, time)

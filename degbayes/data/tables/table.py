@@ -19,6 +19,8 @@ class Table:
     """Whether points may be thousands marks: "surely" after semicolons, and "perhaps" in other text files."""
     exact: frozenset[str] = frozenset()
     """Texts such as 1.234 and 8:30:00 that a workbook held as numbers or durations, so that they need no guess."""
+    aside: set[str] = field(default_factory=set)
+    """Columns that are never guessed to be the unit, the time or the value, such as a nominal thickness."""
 
     def fault(self, rows: pd.Series, column: str, problem: str) -> DegbayesError:
         """The error for the first of the marked `rows`."""

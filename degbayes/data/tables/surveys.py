@@ -1,0 +1,203 @@
+"""Thickness surveys: locations within circuits, and each location's nominal and minimum beside its readings."""
+
+import re
+from collections.abc import Mapping
+
+import pandas as pd
+
+from degbayes.data.tables import cells, contents, words
+from degbayes.data.tables.table import Table
+
+JOINED = " / "
+"""Between the columns that name a unit together, and between their cells."""
+
+_WALL = (
+    "t wt thk thick thickness wall value level reading wanddicke wandstarke dicke epaisseur espesor espessura spessore"
+)
+_UNITS = "mm in inch inches mil mils um"
+_MINIMUM = "min minimum minimal mindest minimale minimo minima"
+_ORIGIN = "nominal nom original orig initial init new as built baseline origin nenn nominale 0 t0"
+_THRESHOLD = "required req reqd allowable allowed allow permissible acceptable retirement retire retiral renewal "
+_THRESHOLD += "discard reject rejection critical limit threshold mawt mrt structural requise requerido"
+_MEASURED = "measured meas measurement actual act current remaining ut ultrasonic gemessen gemessene ist mesuree medido"
+_POINTS = "cml tml cmls tmls messstelle messpunkt"
+_LOCATIONS = "location loc point pt position pos spot station grid punto ponto punkt"
+_CIRCUITS = "circuit circ ckt loop circuito kreislauf"
+_ASSETS = "line pipeline pipe piping spool system equipment equip asset vessel tank unit component plant site area "
+_ASSETS += "section segment leitung ligne linea"
+_LABELS = "id no nr num number name tag ref code"
+_QUALIFIERS = "corrosion condition thickness monitoring measurement measuring inspection test ut"
+_DERIVED = re.compile(
+    r"\b(rate|allowance|previous|prev|prior|next|due|(remaining|remnant|half) life|retirement date)\b"
+)
+
+_KNOWN = f"{_WALL} {_UNITS} {_MINIMUM} {_ORIGIN} {_THRESHOLD} {_MEASURED} {_POINTS} {_LOCATIONS} {_CIRCUITS} {_LABELS}"
+_WORD = re.compile("|".join(sorted(set(f"{_KNOWN} {_ASSETS}".split()), key=lambda word: (-len(word), word))))
+
+
+def _says(name: str, needed: str, allowed: str) -> bool:
+    """Whether a name has one of the needed words, and otherwise only allowed ones. They may be run together."""
+    tokens = set()
+    for word in words.bare(name[:200]).split():
+        tokens |= set(pieces if "".join(pieces := _WORD.findall(word)) == word else [word])
+    return bool(tokens & set(needed.split())) and tokens <= set(f"{needed} {allowed}".split())
+
+
+def limit_of(name: str) -> str:
+    """Whether a column's name is that of each unit's "origin" or "threshold"."""
+    if _says(name, _ORIGIN, f"{_WALL} {_UNITS} {_MEASURED}") and not cells.is_datum(name):
+        return "origin"
+    allowed = f"{_WALL} {_UNITS} failure wear max maximum design"
+    return "threshold" * _says(name, f"{_THRESHOLD} {_MINIMUM}", allowed)
+
+
+def _may_be_a_reading(name: str) -> bool:
+    """A "minimum thickness" may be the least that was measured."""
+    return _says(name, _MINIMUM, f"{_WALL} {_UNITS}") and not _says(name, "t", f"min {_UNITS}")
+
+
+def _names_point(name: str) -> bool:
+    allowed = f"{_LABELS} {_LOCATIONS} {_QUALIFIERS}"
+    return _says(name, _POINTS, allowed) or (_says(name, _LOCATIONS, allowed) and "monitoring" in name.lower())
+
+
+def _names_location(name: str) -> bool:
+    return _says(name, f"{_POINTS} {_LOCATIONS}", f"{_LABELS} {_QUALIFIERS}")
+
+
+def _names_circuit(name: str) -> bool:
+    return _says(name, _CIRCUITS, f"{_LABELS} {_ASSETS} corrosion")
+
+
+def names_container(name: str) -> bool:
+    """Such as a circuit or a vessel, which holds several locations."""
+    return _names_circuit(name) or _says(name, _ASSETS, f"{_LABELS} process")
+
+
+def _numbers(table: Table, names: list[str]) -> list[str]:
+    return [n for n in names if not cells.is_dated(table.cells[n]) and contents.numeric(table, n) is not None]
+
+
+def limits(table: Table, given: Mapping[str, str]) -> list[str]:
+    spare = [name for name in table.cells if name not in given.values()]
+    timed = "time" in given or any(words.role_of(name)[0] == "time" or cells.is_datum(name) for name in spare)
+    timed = timed or any(cells.is_dated(table.cells[name]) for name in spare)
+    # With no other time, t_min is in minutes.
+    return _numbers(table, [name for name in spare if limit_of(name) and (timed or not _says(name, "t", "min"))])
+
+
+def thickness(table: Table, given: Mapping[str, str]) -> dict[str, str]:
+    """In a survey, the measured thickness under a name that would not be the value's elsewhere, such as "t" or "WT".
+
+    What a survey works out from its readings, such as the corrosion rate, is set aside.
+    """
+    spare = [name for name in table.cells if name not in given.values()]
+    if not (any(map(_names_point, spare)) or len(limits(table, given)) + any(map(_names_location, spare)) > 1):
+        return {}
+    table.aside |= {name for name in spare if _DERIVED.search(words.bare(name))}
+    timed = "time" in given or any(words.role_of(name)[0] == "time" for name in spare if words.bare(name) != "t")
+    wall = [name for name in spare if _says(name, f"{_WALL} {_MEASURED}", f"{_UNITS} {_MINIMUM} avg mean average")]
+    wall = _numbers(table, [name for name in wall if not limit_of(name) and (timed or words.bare(name) != "t")])
+    rivals = [name for name in contents.free(table, dict(given)) if words.role_of(name) in (("value", 2), ("value", 3))]
+    return {"value": wall[0]} if "value" not in given and len(wall) == 1 and set(rivals) <= set(wall) else {}
+
+
+def set_limits_aside(table: Table, given: Mapping[str, str]) -> None:
+    """A limit is never guessed to be the value. Only a minimum that nothing else could stand in for still may be."""
+    named = limits(table, given)
+    table.aside |= {name for name in named if not _may_be_a_reading(name)}
+    others = [name for name in contents.free(table, dict(given)) if name not in named and not _names_location(name)]
+    if "value" in given or any(words.role_of(name)[0] == "value" or cells.is_datum(name) for name in others):
+        table.aside |= set(named)
+
+
+def check_value(table: Table, names: Mapping[str, str]) -> None:
+    """A guessed value that is named as a limit must at least change within some unit."""
+    value = names["value"]
+    if limit_of(value) and table.cells[value].groupby(contents.unit_of_rows(table, dict(names))).nunique().max() < 2:
+        raise contents.missing(table, "value", f' "{value}" looks like each unit\'s {limit_of(value)}.')
+
+
+def location(table: Table, given: Mapping[str, str]) -> dict[str, str]:
+    """The column of locations, where they are the units and not merely where the units stand."""
+    spare = contents.free(table, dict(given))
+    named = [name for name in spare if _names_point(name)] or [name for name in spare if _names_location(name)]
+    named = [name for name in named if not cells.blank(table.cells[name]).all()]
+    if "unit" in given or not named:
+        return {}
+    name = max(named, key=lambda name: table.cells[name].nunique())
+    times = [given["time"]] if "time" in given else [other for other in spare if words.role_of(other)[0] == "time"]
+    if _names_point(name):
+        return {"unit": name}
+    units = [other for other in spare if words.role_of(other)[0] == "unit" and other not in named]
+    if units := [other for other in units if not _names_circuit(other)]:
+        return {"unit": name} if all(_tells_apart(table, name, [unit, *times]) for unit in units) else {}
+    if not times:
+        return {}
+    containers = [other for other in spare if names_container(other)]
+    texts = [other for other in spare if other not in (*named, *containers, *times) and not _numbers(table, [other])]
+    if any(_tells_apart(table, other, [name, *containers, *times]) for other in texts if _recurs(table, other)):
+        return {}  # Several units stand at each location.
+    return {"unit": name} if _recurs(table, name) or table.aside else {}
+
+
+def _recurs(table: Table, name: str) -> bool:
+    return 1 < table.cells[name].nunique() < len(table.cells)
+
+
+def _tells_apart(table: Table, name: str, keys: list[str]) -> bool:
+    """Whether most of the rows that agree in the keys differ in this column."""
+    clashes = table.cells.duplicated(keys).sum()
+    return bool(clashes > 0.2 * len(table.cells) and table.cells.duplicated([*keys, name]).sum() < clashes / 2)
+
+
+def within_containers(table: Table, names: dict[str, str], stated: bool) -> None:
+    """Where the same names are used again in each circuit, a unit is its circuit and its name together."""
+    if "unit" not in names:
+        return
+    unit, frame = names["unit"], table.cells
+    others = contents.free(table, names)
+    if _names_circuit(unit) and not stated and "time" in names:
+        if any(_tells_apart(table, name, [unit, names["time"]]) for name in others if _recurs(table, name)):
+            raise contents.missing(table, "unit", f' To take two together, write unit = "{unit}{JOINED}…".')
+        return
+    outer: list[str] = []
+    containers = [name for name in others if names_container(name) and _recurs(table, name)]
+    for name in sorted(containers, key=lambda name: not _names_circuit(name)):
+        if (named := frame[name][~cells.blank(frame[name])]).is_unique and frame.index[0] in named.index:
+            _fill_down(table, name)
+        keys = pd.DataFrame({key: frame[key].mask(cells.blank(frame[key])) for key in (*outer, unit, name)})
+        keys[unit] = keys[unit].ffill()
+        reused = keys.dropna(subset=name).drop_duplicates().duplicated([*outer, unit])
+        if reused.any() and (
+            _names_point(unit)
+            or (_names_location(unit) and not _says(name, "unit component", _LABELS))  # Those may follow one another.
+            or _names_circuit(name)
+            or ("time" in names and _tells_apart(table, name, [*outer, unit, names["time"]]))
+        ):
+            outer.append(name)
+            example = keys.loc[reused.idxmax(), unit]
+    if outer:
+        names["unit"] = join(table, [*sorted(outer, key=list(frame).index), unit])
+        table.notes.append(
+            f'Names in column "{unit}", such as "{example}", come again under another "{outer[-1]}", so each unit was '
+            f'taken as "{names["unit"]}".'
+        )
+
+
+def _fill_down(table: Table, name: str) -> None:
+    if (blank := cells.blank(table.cells[name])).any():
+        table.cells[name] = table.cells[name].mask(blank).ffill()
+        table.notes.append(f'Empty cells in column "{name}" were taken as the one above.')
+
+
+def join(table: Table, names: list[str]) -> str:
+    """Add a column that names each unit by several, and give its name."""
+    parts = []
+    for name in names:
+        if cells.blank(table.cells[name]).iloc[0]:
+            raise table.fault(cells.blank(table.cells[name]), name, "but it is part of the unit's name. Fill it in.")
+        _fill_down(table, name)
+        parts.append(table.cells[name].astype("str").str.replace(r"^(\d+)\.0$", r"\1", regex=True))
+    table.cells = table.cells.assign(**{(joined := JOINED.join(names)): parts[0].str.cat(parts[1:], sep=JOINED)})
+    return joined
