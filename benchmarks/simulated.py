@@ -83,9 +83,33 @@ def bearings(seed: int) -> pd.DataFrame:
     return table.groupby(list(table)).size().reset_index(name="Quantity")
 
 
+def survey(seed: int, circuits: int, locations: int = 6) -> pd.DataFrame:
+    """Pipe walls thin by gamma wear, at about 0.12 mm a year. Circuits' speeds differ by 50%, and locations' by 25%.
+
+    A new wall is within about 0.2 mm of its nominal. The gauge has an sd of 0.1 mm, and one reading in 80 is a gross
+    error: a slipped decimal point, or an echo from a flaw inside the wall. Locations that have failed are left out.
+    """
+    generator, rows, today = np.random.default_rng(seed), [], pd.Timestamp("2025-06-30")
+    for circuit in range(1, circuits + 1):
+        nominal, minimum = [(6.0, 2.5), (7.1, 3.0), (8.2, 3.6), (9.3, 4.2), (11.0, 5.5)][generator.integers(5)]
+        ages = np.cumsum([generator.integers(1500, 3600), *generator.integers(900, 1500, generator.integers(2, 5))])
+        installed = today - pd.Timedelta(days=int(ages[-1] + generator.integers(0, 500)))
+        rate = 0.12 / 365.25 * generator.lognormal(-0.112, 0.472)
+        for location in range(1, locations + 1):
+            shapes = rate * generator.lognormal(-0.03, 0.246) * np.diff(ages, prepend=0) / 0.03
+            walls = generator.normal(nominal, 0.2) - generator.gamma(shapes, 0.03).cumsum()
+            errors = np.where(generator.random(len(ages)) < 1 / 80, generator.choice([0.1, 0.5], len(ages)), 1)
+            for age, wall in zip(ages, errors * generator.normal(walls, 0.1), strict=True):
+                dates = installed.date(), (installed + pd.Timedelta(days=int(age))).date()
+                names = f"SIM-{circuit:02}", f"SIM-{circuit:02}-{location}"
+                rows += [(*names, *dates, round(wall, 2), nominal, minimum)] * bool(walls[-1] > minimum)
+    return pd.DataFrame(rows, columns=["Circuit", "CML", "Installed", "Date", "Thickness (mm)", "Nominal", "Minimum"])
+
+
 if __name__ == "__main__":
     folder = Path(__file__).parents[1] / "data"
     maintained(1, 8, 12, 0.12).drop(columns="speed").to_csv(folder / "simulated-maintained.csv", index=False)
     repeated_failures(1, 10, 22.0).to_csv(folder / "simulated-failures.csv", index=False)
     bearings(1).to_csv(folder / "simulated-bearings.csv", index=False)
+    survey(1, 15).to_csv(folder / "simulated-survey.csv", index=False)
     pumps(1, 120).to_csv(folder / "simulated-pumps.csv", index=False)
