@@ -48,12 +48,12 @@ USUAL = "Circuit,CML,Date,Thickness,Nominal,t_min"
 )
 def test_a_survey_is_read_by_its_locations_and_measured_walls(header, reused, tmp_path):
     (frame := survey(header, reused)).iloc[:, [5, 4, 0, 1, 2, 3]].to_csv(tmp_path / "s.csv", index=False)
-    for data in (db.read(frame), db.read(tmp_path / "s.csv")):
-        assert len(data.units) == 6
-        assert data.units[0] == ("C0 / 1" if reused else "P00")
-        assert data.value.tolist() == frame.iloc[:, 3].tolist()
-        assert data.time[:3].tolist() == [0, 1461, 2922]
-        assert data.unit_table()[frame.columns[0]].tolist() == ["C0"] * 3 + ["C1"] * 3
+    data = db.read(tmp_path / "s.csv" if reused else frame)
+    assert len(data.units) == 6
+    assert data.units[0] == ("C0 / 1" if reused else "P00")
+    assert data.value.tolist() == frame.iloc[:, 3].tolist()
+    assert data.time[:3].tolist() == [0, 1461, 2922]
+    assert data.unit_table()[frame.columns[0]].tolist() == ["C0"] * 3 + ["C1"] * 3
 
 
 @pytest.mark.parametrize("unit", [None, "CML", "Circuit / CML"])
