@@ -176,7 +176,7 @@ def fit(
     posterior, comparison = _prepared(model, data, threshold, hidden_failures, seed, executor)
     if method == "mle":
         fitted = _maximised(posterior, seed)
-    elif posterior.space.size or posterior.model.effects:
+    elif posterior.space.size or posterior.model.effects or posterior.model.groups:
         fitted = _sampled(posterior, method, draws, seed)
     else:
         fitted = _evaluated(posterior, draws, seed)

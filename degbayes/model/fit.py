@@ -21,6 +21,7 @@ from degbayes.errors import DegbayesError
 from degbayes.estimate import Draws, Estimate
 from degbayes.files import read_bytes, write_all
 from degbayes.model import netcdf, parts
+from degbayes.model.group_speeds import speeds_by_path, with_group_speeds
 from degbayes.model.model import (
     Model,
     assembled,
@@ -132,7 +133,7 @@ class Fit:
             # The textbook mean is λ·t^exponent or λ·(exp(exponent·t) − 1), and each of those clocks is 1 at this age.
             age = 1.0 if process.trend == "power" else np.log(2) / process.clock.exponent
             named["lambda"] = process.drift * process.step(0.0, age)
-        return named
+        return named | speeds_by_path(self.model.groups or (), self.tree[group])
 
     @cached_property
     def parameters(self) -> dict[str, Estimate]:
@@ -167,7 +168,9 @@ class Fit:
     def _source(self, name: str) -> str:
         if variable(name) in self.tree["posterior"].data_vars:
             return "prior" if name in self.tree["posterior"].attrs.get("unlearnt", "").split() else "fitted"
-        return "known" if name in parameters(self.model) else "derived"
+        if name in parameters(self.model):
+            return "known"
+        return "fitted" if name.startswith("groups.") else "derived"
 
     def system(self, threshold: float | None = None, *, hidden_failures: bool | None = None) -> System:
         """The system with every draw, to plan with.
@@ -221,14 +224,14 @@ class Fit:
         for at, (rival, weight) in enumerate(self.rivals):
             with suppress(DegbayesError):
                 drawn = self._values(f"rival_{at}", rival)
-                rivals.append(
-                    (describe(stated(rival)), weight, assembled(rival, drawn, threshold, hidden_failures, basis))
-                )
+                system = assembled(rival, drawn, threshold, hidden_failures, basis)
+                rivals.append((describe(stated(rival)), weight, with_group_speeds(system, self.tree[f"rival_{at}"])))
         basis = replace(basis, rivals=tuple(rivals))
         system = assembled(self.model, values, threshold, hidden_failures, basis, speeds=self._speeds)
         if has_signal and threshold is not None and (system.direction < 0) != self.falling:
             raise behind(threshold, origin, self.falling, self.data.source)
-        return system
+        # Like the units' own speeds, the groups' stay uncertain at the maximum likelihood.
+        return with_group_speeds(system, self.tree.get("sampling_law", self.tree["posterior"]))
 
     def _oldest(self, values: Mapping[str, Any]) -> float:
         """The greatest age in the readings or, under stress, the age in service that it stands for."""

@@ -51,7 +51,8 @@ def checked_effects(tables: Any) -> dict[str, Any]:
     known = {
         name: {path.removeprefix(f"{name}."): None for path in effect.paths().values()}
         for name, effect in EFFECTS.items()
-        if name not in ("repair", "stress") and all(path.startswith(f"{name}.") for path in effect.paths().values())
+        if name not in ("repair", "stress", "groups")
+        and all(path.startswith(f"{name}.") for path in effect.paths().values())
     }
     if not isinstance(tables, Mapping):
         raise DegbayesError("effects needs a table for each effect, such as [model.effects.NAME].")
@@ -74,6 +75,17 @@ def checked_stresses(tables: Any) -> dict[str, Any]:
                 raise DegbayesError("give its law (arrhenius, power or exponential), and use, the stress in service.")
             Stress(table["law"], table["use"])
     return settings
+
+
+def checked_groups(tables: Any) -> dict[str, Any]:
+    """A column whose cv is 0 or false is left out, since its groups are all alike."""
+    if not isinstance(tables, Mapping) or not all(
+        isinstance(name, str) and isinstance(table, Mapping) for name, table in tables.items()
+    ):
+        raise DegbayesError("groups needs a table for each column, such as [model.groups.site], which may be empty.")
+    on = {name: table for name, table in tables.items() if table.get("cv") is not False}
+    settings = {name: checked_table(f"groups.{name}", table, {"cv": None}) for name, table in on.items()}
+    return {name: table for name, table in settings.items() if table.get("cv") != 0}
 
 
 def checked(path: str, value: Any) -> Setting | str:

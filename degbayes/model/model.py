@@ -52,7 +52,7 @@ class Model:
         inverse Gaussian wear `eta` for `sigma`, and shocks take their `rate` and a table for their `size`.
     scale, median, log_sd
         A Weibull life takes `shape` and `scale`, and a lognormal one `median` and `log_sd`. Beside those, only `stress`
-        applies to them.
+        and `groups` apply to them.
     reference_time : float, optional
         Under a curved trend, `drift` is the mean rate of wear up to this age. By default it is the oldest in the data.
     parts : list of dict, optional
@@ -72,6 +72,8 @@ class Model:
         The arguments of `Repair`, as parameters.
     stress : dict, optional
         For each column that holds a stress: its ``law``, its level in ``use``, and the parameter ``effect``.
+    groups : dict, optional
+        For each column whose values name groups of units that share a speed: the parameter ``cv`` of those speeds.
     effects : dict, optional
         A table of keys for each effect that has been added to the package.
 
@@ -108,13 +110,14 @@ class Model:
     likelihood: str | None = None
     repair: Mapping[str, Any] | None = None
     stress: Mapping[str, Any] | None = None
+    groups: Mapping[str, Any] | None = None
     effects: Mapping[str, Any] | None = None
 
     def __post_init__(self) -> None:
         if law := life_law_of(self):
             for key, value in stated(self).items():
                 is_off = value is False or (isinstance(value, str | Mapping) and value in ("linear", {}))
-                if not (is_off or key in ("process", "stress", "likelihood", *sources.SCALES)):
+                if not (is_off or key in ("process", "stress", "groups", "likelihood", *sources.SCALES)):
                     raise law.refusal(key)
         for field in fields(self):
             if keys.is_parameter(field.name):
@@ -126,6 +129,8 @@ class Model:
             checks.settle(self, repair=keys.checked_table("repair", self.repair, keys.REPAIR))
         if self.stress is not None:
             checks.settle(self, stress=keys.checked_stresses(self.stress))
+        if self.groups is not None:
+            checks.settle(self, groups=keys.checked_groups(self.groups) or None)
         if self.effects is not None:
             checks.settle(self, effects=keys.checked_effects(self.effects) or None)
         if self.size is not None:
@@ -217,7 +222,8 @@ def life_law_of(model: Model) -> type[LifeLaw] | None:
 def describe(given: Mapping[str, Any]) -> str:
     """A model's form in words, from its keys."""
     if law := LIFE_LAWS.get(given["process"]):
-        return f"{law.title} life" + " with stress" * bool(given.get("stress"))
+        added = " and ".join(key for key in ("stress", "groups") if given.get(key))
+        return f"{law.title} life" + f" with {added}" * bool(added)
     process = {"wiener": "Wiener", "inverse_gaussian": "inverse Gaussian"}.get(given["process"], given["process"])
     trend = given.get("trend", "linear")
     if "parts" in given:
@@ -225,6 +231,7 @@ def describe(given: Mapping[str, Any]) -> str:
     parts = [f"{'an' if trend[0] in 'aeiou' else 'a'} {trend} trend"]
     parts += ["noise that follows the wear"] if given.get("diffusion") == "trend" else []
     effects = {
+        "groups": "groups",
         "unit_cv": "units that differ",
         "measurement_sd": "gauge error",
         "resolution": "rounding",

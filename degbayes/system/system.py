@@ -14,6 +14,7 @@ from degbayes.estimate import Array, Draws
 from degbayes.numerics import draws
 from degbayes.system.compound.sums import Part, Sum
 from degbayes.system.effects.gauge import Gauge
+from degbayes.system.effects.groups import Group
 from degbayes.system.effects.repair import Repair
 from degbayes.system.effects.sampled_speeds import SampledSpeeds
 from degbayes.system.effects.stress import Stress
@@ -52,7 +53,7 @@ class System:
     ----------
     process : Process
         Such as `Gamma`, `Wiener`, `Shocks` or a `Sum`. A life such as `Weibull` has no wear signal, so of the other
-        arguments only `stress` and `hidden_failures` apply to it.
+        arguments only `stress`, `groups` and `hidden_failures` apply to it.
     threshold : float, optional
         The level at which a unit has failed. One below the origin makes a falling signal.
     origin : float or ndarray
@@ -67,6 +68,8 @@ class System:
         What a repair does.
     stress : dict
         By column, its `law`, `use` and `effect`. It explains the readings; predictions are for the stress in service.
+    groups : dict
+        By column, the `cv` of the speeds that its groups of units share. A fit adds the draws of those speeds.
     hidden_failures : bool
         Whether a failure shows only at an inspection.
     speeds : SampledSpeeds, optional
@@ -92,6 +95,7 @@ class System:
     resolution: float = 0.0
     repair: Repair = field(default_factory=Repair)
     stress: Mapping[str, Stress] = field(default_factory=dict)
+    groups: Mapping[str, Group] = field(default_factory=dict)
     hidden_failures: bool = False
     speeds: SampledSpeeds | None = field(default=None, repr=False)
     basis: Basis = field(default=Basis(), repr=False)
@@ -109,6 +113,7 @@ class System:
             resolution=NOT_NEGATIVE.number("resolution", self.resolution),
             repair=Repair(**self.repair) if isinstance(self.repair, Mapping) else self.repair,
             stress={name: Stress(**law) if isinstance(law, Mapping) else law for name, law in self.stress.items()},
+            groups={name: Group(**law) if isinstance(law, Mapping) else law for name, law in self.groups.items()},
             hidden_failures=switch("hidden_failures", self.hidden_failures),
         )
         draws.count(self)

@@ -22,11 +22,11 @@ def sample(posterior: Posterior, draws: int, seed: int) -> Sample:
         by_step = {name for name, dims in model.named_vars_to_dims.items() if {"step", "reading", "start"} & set(dims)}
         kept = [rv.name for rv in (*model.free_RVs, *model.deterministics) if rv.name not in by_step]
         compiled = nutpie.compile_pymc_model(model, var_names=kept)
+    correlated = posterior.model.groups or ("gain" in by_step and model["gain"] in model.free_RVs)
     log.info("Sampling the posterior")
     trace = nutpie.sample(
         compiled, draws=draws, tune=1000, chains=CHAINS, cores=cores(), seed=seed, target_accept=0.95,
-        adaptation="low_rank" if "gain" in by_step and model["gain"] in model.free_RVs else "diag", progress_bar=False,
-        save_warmup=False,
+        adaptation="low_rank" if correlated else "diag", progress_bar=False, save_warmup=False,
     )  # fmt: skip
     dataset = trace["posterior"].to_dataset()[kept].drop_attrs()
     if dataset.sizes["draw"] < draws:

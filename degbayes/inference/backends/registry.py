@@ -40,11 +40,15 @@ class Backend:
 
 def _integrable(likelihood: Likelihood) -> bool:
     """The filters know the built-in effects, and no others."""
-    return not (likelihood.model.effects or likelihood.latent_factors)
+    return not (likelihood.model.effects or likelihood.latent_factors or likelihood.model.groups)
 
 
 def _has_latent_factors(likelihood: Likelihood) -> bool:
-    return likelihood.latent_factors and bool(likelihood.template.process.sums) and not likelihood.model.effects
+    return (
+        likelihood.latent_factors
+        and bool(likelihood.template.process.sums)
+        and not (likelihood.model.effects or likelihood.model.groups)
+    )
 
 
 def _has_gradient(likelihood: Likelihood) -> bool:

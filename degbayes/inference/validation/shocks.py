@@ -14,13 +14,15 @@ from degbayes.system.processes import Process
 
 SUMS_THAT_FIT = (
     "Readings can fit one part of shocks, with fixed, exponential or gamma sizes, alone or with one part of drift, "
-    "gamma or Wiener wear, and with no unit effect, gauge error, stress or repair."
+    "gamma or Wiener wear, and with no unit effect, groups, gauge error, stress or repair."
 )
 
 
 def has_likelihood(likelihood: Likelihood) -> bool:
     system = likelihood.template
-    plain = system.plain and not (system.stress or likelihood.steps.repairs.any() * system.repair.changes_speed)
+    plain = system.plain and not (
+        system.stress or system.groups or likelihood.steps.repairs.any() * system.repair.changes_speed
+    )
     return not is_sum(likelihood.model) or (
         can_fit(system.process) and plain and not (likelihood.observations.readings.mode > layout.FROM_ORIGIN).any()
     )
@@ -31,6 +33,10 @@ def check_shocks(likelihood: Likelihood) -> None:
     if data.has_failure_table:
         raise DegbayesError(
             f"{data.source}: shocks and sums are fitted to readings, not to failure times. Use another process."
+        )
+    if likelihood.model.groups:
+        raise DegbayesError(
+            "The speeds of groups cannot be learnt under shocks or a sum. Remove groups, or use one process."
         )
     if free and not has_likelihood(likelihood):
         raise DegbayesError(

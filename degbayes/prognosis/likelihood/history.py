@@ -1,21 +1,23 @@
 """Readings laid out for the filters: where each step starts, and what drives the clock over it."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 import pandas as pd
 
+from degbayes.data.levels import Levels
 from degbayes.data.readings import Readings
 from degbayes.data.steps import Steps
-from degbayes.estimate import Array
+from degbayes.estimate import Array, Draws
 from degbayes.numerics import draws
 from degbayes.prognosis.filters import layout
 from degbayes.system.system import System
 
 AGE, WAIT, REPAIRS, STRESSES = range(4)
-"""The columns of `History.drivers`. Each stress has one, from STRESSES on."""
+"""The columns of `History.drivers`. Each stress has one, from STRESSES on, and then each column of groups."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +27,9 @@ class History:
     steps: Steps
     mode: Array
     drivers: Array
-    """For each step: its starting age, its wait, the repairs before it, and then each stress's covariate."""
+    """For each step: its starting age, its wait, the repairs before it, each stress's covariate, and its `levels`."""
+    levels: Mapping[str, Levels] = field(default_factory=dict)
+    """For each column of groups."""
 
     @classmethod
     def of(cls, system: System, data: Readings) -> Self:
@@ -48,9 +52,20 @@ class History:
     def with_modes(cls, system: System, steps: Steps, mode: Array) -> Self:
         age = steps.start_age * (not system.process.stationary)
         covariates = [stress.covariates(steps, name) for name, stress in system.stress.items()]
-        return cls(
-            steps, mode, np.column_stack([age, steps.wait, steps.repairs * system.repair.changes_speed, *covariates])
-        )
+        drivers = np.column_stack([age, steps.wait, steps.repairs * system.repair.changes_speed, *covariates])
+        return cls(steps, mode, drivers).grouped({column: Levels.of(steps.data, column) for column in system.groups})
+
+    @property
+    def conditions(self) -> Array:
+        """The `drivers` without the levels."""
+        return self.drivers[:, : self.drivers.shape[1] - len(self.levels)]
+
+    def grouped(self, levels: Mapping[str, Levels]) -> Self:
+        """With these groups in place of its own."""
+        if not (levels or self.levels):
+            return self
+        indices = (column.of_unit[self.steps.data.unit[self.steps.row]] for column in levels.values())
+        return replace(self, drivers=np.column_stack([self.conditions, *indices]), levels=levels)
 
     def take(self, kept: Array) -> Self:
         """Whole lives, or their beginnings."""
@@ -92,9 +107,21 @@ class History:
         return len(self.distinct_drivers)
 
     def group_clocks(self, system: System) -> Array:
-        """(group of equal steps, draw): the clock steps of a unit of typical speed, with each repair's mean factor."""
+        """(group of equal steps, draw): the clock steps of a unit of typical speed, with each repair's mean factor.
+
+        They include the speed of the unit's group, wherever the system holds it.
+        """
         age, wait, repairs, *covariates = self.distinct_drivers.T[..., None]
+        log_shared: Draws = 0.0
+        for column, levels in reversed(list(self.levels.items())):
+            used, level = np.unique(covariates.pop().astype(int), return_inverse=True)
+            if (group := system.groups.get(column)) and group.levels:
+                log_shared = (
+                    log_shared
+                    + np.nan_to_num(np.log(group.of_levels([levels.names[at] for at in used])))[level.ravel()]
+                )
         log_speed = repairs * np.log(system.repair.factor) if repairs.any() else 0.0
+        log_speed = log_speed + log_shared
         for stress, values in zip(system.stress.values(), covariates, strict=True):
             log_speed = log_speed + stress.effect * values
         clock = system.process.step(age, wait, np.exp(np.clip(log_speed, -300, 300)))

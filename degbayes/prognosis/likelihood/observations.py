@@ -77,7 +77,7 @@ class Observations:
         gain = np.append(steps.gain[at], ends.gain * np.where(self.kinds == hitting.SHORT, 0.5, 1))
         return (
             gain,
-            np.vstack([self.readings.drivers[at], self.failure_times.drivers]),
+            np.vstack([self.readings.conditions[at], self.failure_times.conditions]),
             np.append(steps.life[at], ends.life),
         )
 

@@ -2,12 +2,13 @@
 
 from degbayes.system.effects.base import Effect
 from degbayes.system.effects.gauge import Gauge
+from degbayes.system.effects.groups import Groups
 from degbayes.system.effects.origin import Origin
 from degbayes.system.effects.repair import Repair
 from degbayes.system.effects.stress import Stresses
 from degbayes.system.effects.unit_speed import UnitSpeed
 
-__all__ = ["EFFECTS", "Effect", "Gauge", "Origin", "Repair", "Stresses", "UnitSpeed"]
+__all__ = ["EFFECTS", "Effect", "Gauge", "Groups", "Origin", "Repair", "Stresses", "UnitSpeed"]
 
 EFFECTS: dict[str, type[Effect]] = {
     "unit_speed": UnitSpeed,
@@ -15,4 +16,5 @@ EFFECTS: dict[str, type[Effect]] = {
     "origin": Origin,
     "repair": Repair,
     "stress": Stresses,
+    "groups": Groups,
 }
