@@ -37,7 +37,10 @@ def find(data: Readings, lenient: bool) -> tuple[list[str], list[int]]:
     row, change, sd = _steps(data)
     if not np.isfinite(sd):
         return [], []
-    usual = np.nanmedian(change[_sample(len(row))])
+    onward_steps = change[~data.repeated[row]]
+    if np.isnan(onward_steps := onward_steps[_sample(len(onward_steps))]).all():
+        return [], []
+    usual = np.nanmedian(onward_steps)
     direction = np.sign(usual or np.nansum(np.sign(change))) or 1.0
     back, onward = sorted(direction * extreme(change) for extreme in (np.fmin.reduce, np.fmax.reduce))
     if back >= -4 * sd and onward <= 20 * sd:

@@ -12,8 +12,10 @@ import pandas as pd
 from degbayes.checks import choice, switch
 from degbayes.data import anomalies
 from degbayes.data import failures as failure_tables
+from degbayes.data.clocks import on_unit_clocks, parsed_times
 from degbayes.data.labels import Labels
-from degbayes.data.readings import BY_ROW, LIFE_COLUMNS, NO_EVENT, REPAIR, RESET, RETIRED, Failures, Readings
+from degbayes.data.readings import BY_ROW, LIFE_COLUMNS, NO_EVENT, RESET, RETIRED, Failures, Readings
+from degbayes.data.repeats import REPEATS, in_order, refuse_unasked
 from degbayes.data.tables import cells, columns, headers, layouts, statuses
 from degbayes.data.tables.table import Table, listed
 from degbayes.errors import DegbayesError
@@ -21,7 +23,6 @@ from degbayes.estimate import Array
 
 type Source = Readings | pd.DataFrame | str | os.PathLike[str]
 
-_DAY = pd.Timedelta(days=1)
 _TOLD = ("unit", "time", "value", "installed", "event", *LIFE_COLUMNS)
 
 
@@ -31,6 +32,7 @@ class _Options:
     dayfirst: bool | None
     starts_new: bool
     resets: str | None
+    repeats: str | None
     sheet: str | None
     layout: str | None
     decimal: str | None
@@ -52,6 +54,7 @@ def read(
     dayfirst: bool | None = None,
     starts_new: bool = False,
     resets: str | None = None,
+    repeats: str | None = None,
     sheet: str | None = None,
     layout: str | None = None,
     decimal: str | None = None,
@@ -84,6 +87,9 @@ def read(
         Whether each unit was new at its first row.
     resets : {"replace", "keep"}, optional
         Whether large drops with no event were replacements, or are real.
+    repeats : {"keep", "mean", "worst"}, optional
+        What to make of several readings of a unit at one time: keep each with its own gauge error, take their mean, or
+        take the one nearest failure.
     sheet : str, optional
         The workbook's sheet.
     layout : {"long", "columns", "rows"}, optional
@@ -116,6 +122,7 @@ def read(
         None if dayfirst is None else switch("dayfirst", dayfirst),
         switch("starts_new", starts_new),
         None if resets is None else choice("resets", resets, ("replace", "keep")),
+        None if repeats is None else choice("repeats", repeats, REPEATS),
         sheet,
         None if layout is None else choice("layout", layout, layouts.LAYOUTS),
         None if decimal is None else choice("decimal", decimal, (".", ",")),
@@ -171,7 +178,7 @@ def _read(table: Table | Readings, options: _Options, of_failures: bool) -> Read
     if not of_failures:
         table.notes.append("There is no value column, so the rows were taken as failure times.")
     count = {"count": failure_tables.without_empty_groups(table, names["count"])} if "count" in names else {}
-    times = _parsed_times(table, names, options.dayfirst)
+    times = parsed_times(table, names, options.dayfirst)
     rows = failure_tables.events(table, names, times).assign(value=np.nan, **count)
     if "unit" in names:
         rows["unit"], units = _units(table, names)
@@ -179,7 +186,7 @@ def _read(table: Table | Readings, options: _Options, of_failures: bool) -> Read
         meaning = "a group of like units" if count else "a unit"
         table.notes.append(f"There is no unit column, so each row was taken as {meaning}, named by its row.")
         rows["unit"], units = np.arange(len(rows)), tuple(map(str, table.lines[rows.index]))
-    times, born, epoch = _on_unit_clocks(table, names, times, rows["unit"], starts_new=False)
+    times, born, epoch = on_unit_clocks(table, names, times, rows["unit"], starts_new=False)
     rows, row_born = rows.assign(**times), pd.Series(born[rows["unit"]], rows.index)
     failure_tables.check(table, names["time"], rows, row_born)
     if rows["left"].any() or names.keys() & LIFE_COLUMNS:
@@ -200,10 +207,12 @@ def _readings(table: Table, roles: columns.Roles, options: _Options) -> Readings
     rows = rows[~empty] if empty.any() else rows
     unit, units = _units(table, names)
     rows["unit"] = pd.Series(unit, rows.index, copy=False)
-    times = _parsed_times(table, names, options.dayfirst)
-    times, born, epoch = _on_unit_clocks(table, names, times, rows["unit"], options.starts_new)
+    times = parsed_times(table, names, options.dayfirst)
+    times, born, epoch = on_unit_clocks(table, names, times, rows["unit"], options.starts_new)
     rows["time"] = times["time"]
-    data = _checked(_made(Readings, table, roles, _in_order(rows, table), units, born, epoch))
+    data = _checked(_made(Readings, table, roles, in_order(rows, table, options.repeats), units, born, epoch))
+    if options.repeats is None:
+        refuse_unasked(data)
     typos, resets = anomalies.find(data, lenient=options.resets == "replace")
     if options.resets != "replace" or not resets:
         return replace(data, warnings=tuple(typos), unexplained=() if options.resets else tuple(resets))
@@ -293,48 +302,6 @@ def _units(table: Table, names: dict[str, str]) -> tuple[Array, tuple[str, ...]]
     return np.repeat(codes, np.diff(runs, append=len(column))), units
 
 
-def _parsed_times(table: Table, names: dict[str, str], dayfirst: bool | None) -> pd.DataFrame:
-    """The columns that hold times, by role: all dates, or all numbers."""
-    wanted = {role: names[role] for role in ("time", "installed", "entry", "after") if role in names}
-    for role in wanted.keys() & ({"time", "after", "entry"} if "after" in names else {"entry"}):
-        column = table.cells[names[role]]
-        open_ends = cells.infinite(column) if role == "time" else cells.infinite(column, "[-−]")
-        table.cells[names[role]] = column.mask(open_ends, None if column.dtype.kind in "fiuM" else "")
-    if any(cells.is_dated(table.cells[name]) for role, name in wanted.items() if role in ("time", "after")):
-        parsed = cells.dates(table, list(wanted.values()), dayfirst)
-    else:
-        parsed = [cells.numbers(table, name) for name in wanted.values()]
-    return pd.DataFrame(dict(zip(wanted, parsed, strict=True)), copy=False)
-
-
-def _on_unit_clocks(
-    table: Table, names: dict[str, str], times: pd.DataFrame, unit: pd.Series, starts_new: bool
-) -> tuple[pd.DataFrame, Array, Array | None]:
-    """The times as numbers, the time at which each unit was new, and for dates each unit's day 0."""
-    time, dated = times["time"], times["time"].dtype.kind == "M"
-    if (missing := time.isna()).any():
-        raise table.fault(missing, names["time"], "but every row needs its time. Fill it in.")
-    if not (dated or "installed" in times or starts_new) and time.min() >= 0:
-        return times, np.zeros(unit.max() + 1), None
-    first = time.groupby(unit).min()
-    installed = first.where(first.isna())
-    if (stated := times.get("installed")) is not None:
-        installed = stated.groupby(unit).first()
-        if (other := stated.notna() & (stated != unit.map(installed))).any():
-            remedy = 'but an earlier row of this unit differs. Keep the first, and record renewals as "replace" events.'
-            raise table.fault(other, names["installed"], remedy)
-    start = installed.fillna(first if dated or starts_new else 0.0)
-    if (early := time < start.to_numpy()[unit]).any():
-        raise table.fault(early, names["time"], "which is before the unit was new. Correct it, or its installed time.")
-    if not dated:
-        return times, start.to_numpy(dtype=float), None
-    table.notes.append("Times are days since each unit was installed or, where that is not given, since its first row.")
-    days = times.apply(lambda dates: (dates - start.to_numpy()[unit]) / _DAY)
-    if "entry" in days:  # A unit that was installed after the records began was seen from new.
-        days["entry"] = days["entry"].clip(lower=0)
-    return days, np.where(installed.notna() | starts_new, 0.0, np.nan), start.to_numpy(dtype="datetime64[s]")
-
-
 def _other_numbers(table: Table, names: dict[str, str]) -> dict[str, pd.Series]:
     others = {name: cells.as_numbers(table, name) for name in table.cells if name not in names.values()}
     numbers = {name: column for name, column in others.items() if column.notna().any()}
@@ -345,38 +312,8 @@ def _other_numbers(table: Table, names: dict[str, str]) -> dict[str, pd.Series]:
     return numbers
 
 
-def _in_order(rows: pd.DataFrame, table: Table) -> pd.DataFrame:
-    """By unit and time, and without the rows that repeat another."""
-    unit, time = rows["unit"].to_numpy(), rows["time"].to_numpy()
-    if ((unit[1:] < unit[:-1]) | ((unit[1:] == unit[:-1]) & (time[1:] < time[:-1]))).any():
-        order = np.lexsort((time, unit))
-        rows, unit, time = rows.iloc[order], unit[order], time[order]
-    if not (tied := (unit[1:] == unit[:-1]) & (time[1:] == time[:-1])).any():
-        return rows
-    close = rows[np.append(tied, False) | np.append(False, tied)]
-    repeated = close.duplicated()
-    # Where nothing else is written twice, two repairs on one day are two repairs.
-    if repeated.any() and ((close["event"] == REPAIR) & close["value"].isna())[repeated].all():
-        lines = listed(table.lines[close.index[repeated]].tolist())
-        table.notes.append(f"Repairs at the same time as another were counted too: {lines}.")
-        repeated[:] = False
-    unique = close[~repeated]
-    # A reading that is written once more with its event is one reading.
-    same = (unique[["unit", "time", "value"]] == unique[["unit", "time", "value"]].shift(-1)).all(axis=1)
-    dropped = close.index.difference(unique.index[~(same & (unique["event"] == NO_EVENT))])
-    if len(dropped):
-        table.notes.append(f"Rows that repeat another were left out: {listed(table.lines[dropped].tolist())}.")
-    return rows.drop(dropped)
-
-
 def _checked(data: Readings) -> Readings:
     same_unit = data.unit[1:] == data.unit[:-1]
-    clash = same_unit & (data.time[1:] == data.time[:-1]) & (data.event[:-1] == NO_EVENT) & np.isfinite(data.value[1:])
-    for row in np.flatnonzero(clash)[:1]:
-        raise DegbayesError(
-            f"{data.place(row + 1)} reads {data.value[row + 1]:g}, but row {data.line[row]} gives {data.value[row]:g} "
-            "for the same time. Keep one, or if work was done in between, give the earlier row its event."
-        )
     for row in np.flatnonzero(same_unit & (data.event[:-1] == RETIRED))[:1]:
         raise DegbayesError(
             f"{data.place(row + 1)} has a row after it was retired in row {data.line[row]}. "

@@ -138,6 +138,14 @@ class Readings:
         return np.cumsum(self._opens_unit | np.isin(np.roll(self.event, 1), (REPLACE, FAILURE, RESET))) - 1
 
     @cached_property
+    def repeated(self) -> Array:
+        """Whether each row is one more reading at the time of the row before, with no work in between."""
+        read, again = np.isfinite(self.value), ~self._opens_unit & (np.diff(self.time, prepend=np.nan) == 0)
+        visit = np.cumsum(~(again & (np.roll(self.event, 1) == NO_EVENT)))[read]
+        read[read] = np.diff(visit, prepend=0) == 0
+        return read
+
+    @cached_property
     def reading_sums(self) -> Array:
         """Each unit's readings added up, by which a record that has been corrected can be told from the old one."""
         return np.bincount(self.unit, np.nan_to_num(self.value))

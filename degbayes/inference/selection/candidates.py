@@ -69,6 +69,8 @@ def _options(model: Model, data: Readings, threshold: float | str | None) -> Ite
     processes = [name for name in processes if name not in LIFE_LAWS]
     trends = [model.trend] if model.trend else [name for name, trend in TRENDS.items() if trend.is_candidate]
     effects = [[False, True] if value is None else [value] for value in (model.measurement_sd, model.unit_cv)]
+    if model.measurement_sd is None and data.repeated.any():
+        effects[0] = [True]
     if of_failures:  # They cannot tell these effects from the process's own scatter.
         effects = [values[:1] for values in effects]
     for gauge, unit, trend, process in product(effects[0], effects[1], trends, processes):

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from degbayes.data.repeats import refuse_exact_gauge
 from degbayes.errors import DegbayesError
 from degbayes.inference.likelihood import Likelihood
 from degbayes.inference.validation.shocks import check_shocks
@@ -20,6 +21,8 @@ def check_process(likelihood: Likelihood) -> None:
             f'repair.reset is one level for all units, but each has its own origin, in column "{model.origin}". '
             "Give the repair an efficiency or a shift instead."
         )
+    if not model.measurement_sd:
+        refuse_exact_gauge(likelihood.data)
     if is_sum(model):
         check_shocks(likelihood)
         return

@@ -22,15 +22,24 @@ _ROOT_TWO_PI = math.sqrt(2 * math.pi)
 
 
 @jit
+def _is_repeat(row: Any) -> bool:
+    """Whether this is one more reading of the same level."""
+    return math.isnan(row[at.START]) and row[at.MEAN] == 0 and row[at.FIXED] == 0
+
+
+@jit
 def _spacing(settings: Any, rows: Any, count: int, speed: float) -> float:
     steps = precision = total_variance = skew = 0.0
+    together = most_together = 1
     for i in range(count):
         row = offset(rows, i * at.WIDTH)
         variance = speed * row[at.PER_SPEED] + row[at.FIXED]
+        together = together + 1 if _is_repeat(row) else 1
+        most_together = max(most_together, together)
         if variance > 0 and not math.isinf(row[at.START]):
             steps, precision, total_variance = steps + 1, precision + 1 / variance, total_variance + variance
             skew += min(8 * variance / (speed * row[at.MEAN]) ** 2, 1.0) if settings[at.MONOTONE] else 0
-    gauge, resolution = settings[at.GAUGE_SD], settings[at.RESOLUTION]
+    gauge, resolution = settings[at.GAUGE_SD] / math.sqrt(most_together), settings[at.RESOLUTION]
     ease = 0.95 - 0.55 * skew / steps if steps else 0.95
     cell = math.hypot(ease * gauge, resolution / _CELLS)
     if steps:
@@ -156,7 +165,14 @@ def lattice(settings: Any, rows: Any, work: Any, count: float, speed: float) -> 
         if not abs(reading) + mean + math.sqrt(variance) < 1e15:
             return -np.inf
         bottom, top, evidence = math.ceil(reading - half), math.floor(reading + half), 0.0
-        if not afresh:
+        if _is_repeat(row):
+            bottom, top = low, low + size - 1
+            for k in range(size):
+                fresh[k] = mass[k]
+            evidence = _weigh(settings, cell, reading - bottom, size, fresh)
+            afresh = not 1e-300 < evidence < np.inf
+            row[at.TERM] = -50 - 0.25 * (reading - low - size / 2) ** 2 / noise if afresh else math.log(evidence)
+        elif not afresh:
             # A normal approximation says where to look: a surprising reading pulls both ranges out.
             centre, level_variance = _moments(mass, size)
             innovation, innovation_variance = reading - low - centre - mean, level_variance + variance + noise

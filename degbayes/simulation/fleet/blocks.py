@@ -8,6 +8,7 @@ import numpy as np
 from degbayes.data.anomalies import refuse_resets
 from degbayes.data.origin import find_direction
 from degbayes.data.readings import FAILED_AND_MENDED, RETIRED, Readings
+from degbayes.data.repeats import refuse_exact_gauge
 from degbayes.estimate import Array
 from degbayes.prognosis.lifetime.new_unit import system_warnings
 from degbayes.prognosis.units.state import UnitState, state_warnings, unit_states
@@ -69,6 +70,8 @@ def fleet_warnings(system: System, data: Readings, *policies: Policy) -> list[st
 def blocks(system: System, calendar: Calendar) -> Iterator[Block]:
     data, fleet = calendar.data, len(calendar.data.units)
     refuse_resets(data)
+    if system.process.has_signal and not np.any(system.measurement_sd):
+        refuse_exact_gauge(data)
     if system.process.has_signal:
         find_direction(data, system.typical_origin, system.threshold, strict=False)
     data = replace(data, event=np.where(_past_failures(data), RETIRED, data.event).astype(data.event.dtype))

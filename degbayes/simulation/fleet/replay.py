@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from degbayes.data.readings import FAILED_AND_MENDED, REPAIR, REPLACE
+from degbayes.estimate import Array
 from degbayes.numerics import draws
 from degbayes.prognosis.sampling.repairs import repaired
 from degbayes.prognosis.units.repair_outcome import repair_succeeds
@@ -68,6 +69,7 @@ class Replay:
             return
         life = slice(np.searchsorted(data.life, data.life[state.row]), state.row + 1)
         ages, events, readings = data.age[life].tolist(), data.event[life].tolist(), wear_at(system, data.value[life])
+        readings = _one_a_visit(readings, data.repeated[life])
         born, known = state.service - ages[-1], not np.isnan(state.age)
         # A reading at age 0 is the level when new, and one just after a repair is what that left: neither is a visit.
         level = last_action = readings[0] if not known or (ages[0] == 0 and not np.isnan(readings[0])) else 0.0
@@ -90,6 +92,16 @@ class Replay:
         """The mean wear that a repair leaves, where no reading shows it."""
         left, _ = repaired(self._typical, np.full(64, wear), np.full(64, last_action), np.random.default_rng(0))
         return float(left.mean())
+
+
+def _one_a_visit(readings: Array, repeated: Array) -> Array:
+    """Several readings at one time are one inspection, which shows their mean."""
+    if not repeated.any():
+        return readings
+    read, visit = np.flatnonzero(np.isfinite(readings)), np.cumsum(~repeated[np.isfinite(readings)]) - 1
+    means = np.full(len(readings), np.nan)
+    means[read[~repeated[read]]] = np.bincount(visit, readings[read]) / np.bincount(visit)
+    return means
 
 
 def present(state: UnitState) -> Visit:

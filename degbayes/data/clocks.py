@@ -1,0 +1,52 @@
+"""A table's times and dates, as numbers on each unit's clock."""
+
+import numpy as np
+import pandas as pd
+
+from degbayes.data.tables import cells
+from degbayes.data.tables.table import Table
+from degbayes.estimate import Array
+
+_DAY = pd.Timedelta(days=1)
+
+
+def parsed_times(table: Table, names: dict[str, str], dayfirst: bool | None) -> pd.DataFrame:
+    """The columns that hold times, by role: all dates, or all numbers."""
+    wanted = {role: names[role] for role in ("time", "installed", "entry", "after") if role in names}
+    for role in wanted.keys() & ({"time", "after", "entry"} if "after" in names else {"entry"}):
+        column = table.cells[names[role]]
+        open_ends = cells.infinite(column) if role == "time" else cells.infinite(column, "[-−]")
+        table.cells[names[role]] = column.mask(open_ends, None if column.dtype.kind in "fiuM" else "")
+    if any(cells.is_dated(table.cells[name]) for role, name in wanted.items() if role in ("time", "after")):
+        parsed = cells.dates(table, list(wanted.values()), dayfirst)
+    else:
+        parsed = [cells.numbers(table, name) for name in wanted.values()]
+    return pd.DataFrame(dict(zip(wanted, parsed, strict=True)), copy=False)
+
+
+def on_unit_clocks(
+    table: Table, names: dict[str, str], times: pd.DataFrame, unit: pd.Series, starts_new: bool
+) -> tuple[pd.DataFrame, Array, Array | None]:
+    """The times as numbers, the time at which each unit was new, and for dates each unit's day 0."""
+    time, dated = times["time"], times["time"].dtype.kind == "M"
+    if (missing := time.isna()).any():
+        raise table.fault(missing, names["time"], "but every row needs its time. Fill it in.")
+    if not (dated or "installed" in times or starts_new) and time.min() >= 0:
+        return times, np.zeros(unit.max() + 1), None
+    first = time.groupby(unit).min()
+    installed = first.where(first.isna())
+    if (stated := times.get("installed")) is not None:
+        installed = stated.groupby(unit).first()
+        if (other := stated.notna() & (stated != unit.map(installed))).any():
+            remedy = 'but an earlier row of this unit differs. Keep the first, and record renewals as "replace" events.'
+            raise table.fault(other, names["installed"], remedy)
+    start = installed.fillna(first if dated or starts_new else 0.0)
+    if (early := time < start.to_numpy()[unit]).any():
+        raise table.fault(early, names["time"], "which is before the unit was new. Correct it, or its installed time.")
+    if not dated:
+        return times, start.to_numpy(dtype=float), None
+    table.notes.append("Times are days since each unit was installed or, where that is not given, since its first row.")
+    days = times.apply(lambda dates: (dates - start.to_numpy()[unit]) / _DAY)
+    if "entry" in days:  # A unit that was installed after the records began was seen from new.
+        days["entry"] = days["entry"].clip(lower=0)
+    return days, np.where(installed.notna() | starts_new, 0.0, np.nan), start.to_numpy(dtype="datetime64[s]")
