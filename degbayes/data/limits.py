@@ -1,6 +1,7 @@
 """Each unit's own origin and threshold, from columns such as a nominal and a minimum thickness."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -41,8 +42,8 @@ def from_own_origins(data: Readings, origin: Limit) -> Readings:
     return replace(data, value=data.value - datum, datum=datum, span=np.ones(len(data)))
 
 
-def thresholds_of(data: Readings, threshold: Limit | None) -> Array | float | None:
-    """On the scale of these readings: one number if all units share it, and else one for each row."""
+def thresholds_of(data: Readings, threshold: Limit | None) -> Any:
+    """On the scale of these readings: None, one number that all units share, or one for each row."""
     if threshold is None or (data.datum is None and not isinstance(threshold, str)):
         return threshold
     return own_levels(data, "threshold", threshold) - (0.0 if data.datum is None else data.datum)

@@ -199,7 +199,9 @@ def _prepared(
 
 def _finished(fitted: Fit, posterior: Posterior) -> Fit:
     system = fitted.system()
-    data = system.locations.in_shares(fitted.data) if getattr(system, "in_shares", False) else posterior.likelihood.data
+    data = (
+        system.locations.in_shares(fitted.data) if system.locations and system.in_shares else posterior.likelihood.data
+    )
     misfit = (*approximation_warnings(posterior.likelihood, fitted), *fit_warnings(system, data))
     if not fitted.trusted:
         warnings.warn(fitted.warnings[-1], stacklevel=3)

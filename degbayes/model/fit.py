@@ -22,6 +22,7 @@ from degbayes.estimate import Draws, Estimate
 from degbayes.files import read_bytes, write_all
 from degbayes.model import netcdf, parts
 from degbayes.model.group_speeds import speeds_by_path, with_group_speeds
+from degbayes.model.located import has_own_limits, located
 from degbayes.model.model import (
     Model,
     assembled,
@@ -172,24 +173,35 @@ class Fit:
             return "known"
         return "fitted" if name.startswith("groups.") else "derived"
 
-    def system(self, threshold: float | None = None, *, hidden_failures: bool | None = None) -> System:
+    def system(
+        self,
+        threshold: float | str | None = None,
+        *,
+        hidden_failures: bool | None = None,
+        fleet: Readings | None = None,
+    ) -> System:
         """The system with every draw, to plan with.
 
         Parameters
         ----------
-        threshold : float, optional
-            The level at which a unit fails. A fit to failure times keeps its own.
+        threshold : float or str, optional
+            The level at which a unit fails, or the column that holds each unit's. A fit to failure times keeps its own.
         hidden_failures : bool, optional
             Whether a failure shows only at an inspection. By default, as in the fit.
+        fleet : Readings, optional
+            Where units have groups or their own limits, a new unit takes the place of one of these. By default they
+            are the units that were fitted.
 
         Returns
         -------
         System
+            Where units have their own origins or thresholds, its levels are shares of the way from one to the other.
         """
         has_signal = not life_law_of(self.model)
         if has_signal and self.threshold is not None and threshold not in (None, self.threshold):
+            fitted = f'"{self.threshold}"' if isinstance(self.threshold, str) else f"{self.threshold:g}"
             raise DegbayesError(
-                f"This fit learnt from failures at threshold = {self.threshold:g}, so it does not hold for "
+                f"This fit learnt from failures at threshold = {fitted}, so it does not hold for "
                 f"{threshold!r}. Use its threshold, or fit again."
             )
         threshold = threshold if self.threshold is None else self.threshold
@@ -220,18 +232,24 @@ class Fit:
             known,
             labels=self.data.labels,
         )
+        fleet, own_limits = fleet or self.data, has_own_limits(self.model.origin, threshold)
+        common = None if own_limits or isinstance(threshold, str) else threshold
+
+        def system_of(model: Model, values: Mapping[str, Any], basis: Basis, group: str, **more: Any) -> System:
+            system = assembled(model, values, common, hidden_failures, basis, **more)
+            return located(with_group_speeds(system, self.tree[group]), fleet, model.origin, threshold)
+
         rivals = []
         for at, (rival, weight) in enumerate(self.rivals):
             with suppress(DegbayesError):
                 drawn = self._values(f"rival_{at}", rival)
-                system = assembled(rival, drawn, threshold, hidden_failures, basis)
-                rivals.append((describe(stated(rival)), weight, with_group_speeds(system, self.tree[f"rival_{at}"])))
-        basis = replace(basis, rivals=tuple(rivals))
-        system = assembled(self.model, values, threshold, hidden_failures, basis, speeds=self._speeds)
-        if has_signal and threshold is not None and (system.direction < 0) != self.falling:
-            raise behind(threshold, origin, self.falling, self.data.source)
+                rivals.append((describe(stated(rival)), weight, system_of(rival, drawn, basis, f"rival_{at}")))
         # Like the units' own speeds, the groups' stay uncertain at the maximum likelihood.
-        return with_group_speeds(system, self.tree.get("sampling_law", self.tree["posterior"]))
+        group = "sampling_law" if "sampling_law" in self.tree.children else "posterior"
+        system = system_of(self.model, values, replace(basis, rivals=tuple(rivals)), group, speeds=self._speeds)
+        if has_signal and system.threshold is not None and not own_limits and (system.direction < 0) != self.falling:
+            raise behind(system.threshold, origin, self.falling, self.data.source)
+        return system
 
     def _oldest(self, values: Mapping[str, Any]) -> float:
         """The greatest age in the readings or, under stress, the age in service that it stands for."""

@@ -68,12 +68,12 @@ def checked_stresses(tables: Any) -> dict[str, Any]:
     settings = {}
     for name, table in tables.items():
         settings[name] = {"effect": None} | checked_table(
-            f"stress.{name}", table, dict.fromkeys(("law", "use", "effect"))
+            f"stress.{name}", table, dict.fromkeys(("law", "use", "effect", "own"))
         )
         with located(f"stress.{name}"):
             if not {"law", "use"} <= set(table):
                 raise DegbayesError("give its law (arrhenius, power or exponential), and use, the stress in service.")
-            Stress(table["law"], table["use"])
+            Stress(table["law"], table["use"], own=table.get("own", False))
     return settings
 
 

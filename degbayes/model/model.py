@@ -202,7 +202,9 @@ class Model:
                     f'{key} names the column "{limit}", but there are no data. Name a file, or give a number.'
                 )
         model = replace(self, stress=None)  # Predictions are for the stress in service.
-        values = prior_draws(parameters(model), checks.whole("draws", draws, 1, MOST_DRAWS), checks.seed_of(seed))
+        # Each draw is worked out at two dozen speeds of the groups, so fewer are taken.
+        size = -(-checks.whole("draws", draws, 1, MOST_DRAWS) // (16 if self.groups else 1))
+        values = prior_draws(parameters(model), size, checks.seed_of(seed))
         warnings = drift_warnings(self, 1.0)
         return assembled(model, values, threshold, hidden_failures, Basis(warnings=warnings))
 

@@ -112,6 +112,10 @@ class Case:
     def take(self, index: Array | slice) -> Self:
         return replace(self, system=draws.take(self.system, index))
 
+    @property
+    def by_location(self) -> Self:
+        return replace(self, system=self.system.by_location)
+
     def add_action(self, totals: Array, action: int, weight: Draws, count: Draws) -> None:
         """Add an action to `totals`, with the time that it keeps the unit down. `weight` is its discounted count."""
         totals[action] += weight

@@ -163,6 +163,8 @@ def evaluation(case: Case, policy: Policy, effort: Effort, use_solvers: bool = T
         log.info("Simulating the %s policy", policy.kind)
         long_run = monte_carlo.long_run(case, policy, effort, surface_of(system))
     warnings = list(life(system).warnings if solver and not solver.finest else system_warnings(system))
+    if system.locations:
+        long_run = replace(long_run, method=f"{long_run.method}, over {system.locations.method}")
     warnings += [*long_run.warnings, *policy.caveats(system)]
     if case.costs.downtime is None and long_run.down.mean() > 1e-3:
         warnings.append(

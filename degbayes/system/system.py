@@ -14,12 +14,13 @@ from degbayes.estimate import Array, Draws
 from degbayes.numerics import draws
 from degbayes.system.compound.sums import Part, Sum
 from degbayes.system.effects.gauge import Gauge
-from degbayes.system.effects.groups import Group
+from degbayes.system.effects.groups import Group, combined_cv
 from degbayes.system.effects.repair import Repair
 from degbayes.system.effects.sampled_speeds import SampledSpeeds
 from degbayes.system.effects.stress import Stress
 from degbayes.system.effects.unit_speed import UnitSpeed
 from degbayes.system.lives import LifeLaw
+from degbayes.system.locations import TYPICAL, Location, Locations
 from degbayes.system.processes import Process
 from degbayes.system.processes.source import UNSTATED_REFERENCE, Source
 
@@ -76,6 +77,9 @@ class System:
         Draws of each unit's speed, which `from_posterior` takes from your own model.
     basis : Basis
         What a fit adds: its warnings, and how far its data reach.
+    fleet : Locations, optional
+        What a fit adds where units have groups or their own limits: the places that a new unit may go into. With own
+        limits, the system is in shares of the way from origin (0) to threshold (1), at the typical place.
 
     Examples
     --------
@@ -99,6 +103,7 @@ class System:
     hidden_failures: bool = False
     speeds: SampledSpeeds | None = field(default=None, repr=False)
     basis: Basis = field(default=Basis(), repr=False)
+    fleet: Locations | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         if isinstance(self.process, Source | Part) and not isinstance(self.process, Process):
@@ -190,6 +195,52 @@ class System:
     @property
     def units_differ(self) -> bool:
         return self.unit_speed.varies
+
+    @cached_property
+    def locations(self) -> Locations | None:
+        """The places that a new unit may go into, if they differ. With no fleet, its groups may be any."""
+        if self.fleet or not self.groups:
+            return self.fleet
+        return Locations.lognormal(combined_cv(*(group.cv for group in self.groups.values())) * np.ones(self.draws))
+
+    @property
+    def in_shares(self) -> bool:
+        """Whether its levels are shares of the way from each unit's own origin to its own threshold."""
+        return bool(self.fleet and self.fleet.limits)
+
+    def scaled(self, by: Draws) -> "System":
+        """With every amount of wear multiplied, but the same threshold. Its origin must be about 0."""
+        repair, gauge = self.repair, self.gauge
+        reset, shift = None if repair.reset is None else by * repair.reset, repair.shift and repair.shift.scaled(by)
+        exact = not (np.ndim(by) and self.resolution)  # Draws share one resolution, so it otherwise counts as noise.
+        return draws.unchecked(
+            self,
+            process=self.process.scaled(by),
+            **{name: by * getattr(self, name) for name in ("origin", "origin_sd") if np.any(getattr(self, name, 0))},
+            measurement_sd=by * (gauge.sd if exact else np.sqrt(gauge.variance)) if np.any(gauge.variance) else 0.0,
+            resolution=0.0 if np.ndim(by) else by * self.resolution,
+            repair=draws.unchecked(repair, reset=reset, shift=shift),
+        )
+
+    def at(self, location: Location) -> "System":
+        """The ordinary system of the units that go into that place."""
+        if location is TYPICAL and not (self.fleet or self.groups):
+            return self
+        system = self.scaled(location.scale) if self.in_shares else self
+        return draws.unchecked(system, process=system.process.at_speed(location.speed), groups={}, fleet=None)
+
+    @cached_property
+    def by_location(self) -> "System":
+        """The ordinary system whose draws are the rows of its `locations`."""
+        if self.locations is None:
+            return self
+        draw, location = self.locations.rows
+        return draws.take(self, draw).at(location)
+
+    @property
+    def anywhere(self) -> "System":
+        """An ordinary system whose draws span both the posterior and the locations, for rough work."""
+        return draws.take(self.by_location, self.locations.sample(512)) if self.locations else self
 
     def require_signal(self, subject: str, remedy: str = "Remove it") -> None:
         if isinstance(self.process, LifeLaw):

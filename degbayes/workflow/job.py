@@ -141,7 +141,7 @@ class Job:
         """It may lack a threshold."""
         failure = vars(self.study.system)
         if self.fit:
-            system = self.fit.system(**failure)
+            system = self.fit.system(**failure, fleet=self.readings)
         else:
             system = self.study.model.system(**failure, seed=self.seed, **self._draws)
         return replace(system, basis=replace(system.basis, labels=self.study.labels.over(system.basis.labels)))

@@ -17,6 +17,7 @@ from degbayes.estimate import Array, Draws, Estimate
 from degbayes.numerics import draws
 from degbayes.numerics.special import LARGEST_PROBIT, normal_hazard, probit
 from degbayes.prognosis.lifetime.hazard_tail import asymptotic_tail, exact_tail
+from degbayes.prognosis.lifetime.locations import over_locations
 from degbayes.prognosis.lifetime.passage import (
     SIMULATED,
     Passage,
@@ -70,7 +71,9 @@ def life(system: System, method: str = "auto", *, tolerance: float | None = None
             raise DegbayesError(
                 'method "birnbaum_saunders" suits gamma or inverse Gaussian wear of equal units. Use "auto".'
             )
-        return Lifetime(system, birnbaum_saunders(process, system.distance * np.ones(system.draws)))
+        rows = system.by_location
+        law = birnbaum_saunders(rows.process, rows.distance * np.ones(rows.draws))
+        return Lifetime(system, over_locations(law, system.locations) if system.locations else law)
     if si and (checked_system(system).process.has_passage_law or not system.process.hitting):
         raise DegbayesError(
             'method "si" approximates Wiener wear on a curved trend. This life has an exact form: use "auto".'
@@ -100,6 +103,10 @@ def some_lives(system: System, count: int) -> System:
 
 
 def _new_unit(system: System, si: bool) -> Passage:
+    if system.locations:
+        return over_locations(
+            _new_unit(system.by_location, si) if si else life_law(system.by_location), system.locations
+        )
     return new_unit_passage(system.process, system.distance * np.ones(system.draws), system.unit_speed, si)
 
 
@@ -196,6 +203,8 @@ class Lifetime(Summarised):
 
     def _tail(self, age: Array, draw: Array) -> tuple[Array, Array, Draws] | None:
         """Past the table of the life: the hazard, the log reliability and the relative error, if a formula holds."""
+        if self._system.locations:
+            return None
         system, curves = draws.take(self._system, draw), draws.take(self._law.curves, draw)
         process = system.process
         if isinstance(process, LifeLaw):
@@ -222,7 +231,7 @@ class Lifetime(Summarised):
     @property
     def _certain(self) -> bool:
         """Whether each draw's life is one number."""
-        return isinstance(self._system.process, Drift) and not self._system.units_differ
+        return isinstance(self._system.process, Drift) and not (self._system.units_differ or self._system.locations)
 
     def _column(self, times: ArrayLike) -> Array:
         if (asked := checks.times("times", times)).size * self._system.draws > MOST_VALUES:
@@ -247,6 +256,8 @@ class Lifetime(Summarised):
         return normal_hazard(score) * slope / np.exp(log_time), score
 
     def _moment(self, order: int) -> Array:
+        if (locations := self._system.locations) and "approximation" not in self.method:
+            return locations.mean(life(self._system.by_location)._moment(order))
         if isinstance(self._system.process, LifeLaw):
             with np.errstate(over="ignore"):
                 return np.exp(self._system.process.log_moment(order)) * np.ones(self._system.draws)
@@ -334,7 +345,7 @@ class Lifetime(Summarised):
 
 def life_span(system: System) -> tuple[float, float]:
     """A short and a long life, roughly, from the mean wear alone."""
-    centre, sd = system.unit_speed.log_moments()
+    centre, sd = (system := system.anywhere).unit_speed.log_moments()
     fast, slow = (np.exp(centre + sd**2 / 2 + side * sd) for side in (1.3, -1.3))
     process, distance = system.process, system.distance
     noise = process.spread(distance) ** 2
@@ -349,9 +360,9 @@ def system_warnings(system: System) -> tuple[str, ...]:
     if not basis.origin_known:
         return basis.warnings
     if distance > _FAR * basis.furthest:
-        beyond = (
-            f"The threshold lies {distance:.4g} from the origin, but no reading got further than {basis.furthest:.4g}"
-        )
+        limits = system.locations and system.locations.limits
+        whole, seen = np.array([distance, basis.furthest]) * (limits.typical_distance if limits else 1)
+        beyond = f"The threshold lies {whole:.4g} from the origin, but no reading got further than {seen:.4g}"
     elif age > _FAR * basis.oldest and (median := life(system).quantiles["0.5"]) > _FAR * basis.oldest:
         beyond = f"The median life, {figure(median)}, is far beyond the age that the data cover, {figure(basis.oldest)}"
     else:

@@ -60,7 +60,7 @@ def passage(
     if isinstance(process, Sum):
         return _of_a_sum(process, distance, speed, age, size)
     if isinstance(process, LifeLaw):
-        of_life = process.tails_from(age * np.ones(size))
+        of_life = process.at_speed(speed).tails_from(age / speed * np.ones(size))
         return Passage(of_life, "closed form", lambda: _tabulate(of_life, process.wait_for(np.ones(size))), exact=True)
     if process.has_passage_law:
 

@@ -84,8 +84,8 @@ def advance_life(
     row: Any, stack: Any, stream: Any, age: float, wear: float, speed: float, span: float, barrier: float
 ) -> float:
     """`advance` under a life law, whose row holds its `failure_age` and its parameters. Failure is one fatal jump."""
-    left = call(np.int64(row[0]), (offset(row, 1), abs(wear), streams.uniform(stream))) - abs(wear)
-    stack[0] = barrier if left < span else wear - span
+    left = (call(np.int64(row[0]), (offset(row, 1), abs(wear), streams.uniform(stream))) - abs(wear)) / speed
+    stack[0] = barrier if left < span else wear - speed * span
     return min(max(left, 0.0), span)
 
 

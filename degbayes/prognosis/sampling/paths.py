@@ -7,11 +7,15 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from degbayes import checks
+from degbayes.data.levels import cells_of
+from degbayes.data.limits import own_levels
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array, Draws
 from degbayes.numerics import draws, streams
 from degbayes.numerics.compiled import call, jit, pointer
 from degbayes.prognosis.sampling.stepping import walk
+from degbayes.system.effects import UnitSpeed
+from degbayes.system.locations import Location
 from degbayes.system.processes import Process
 from degbayes.system.system import System, checked_system
 
@@ -48,7 +52,14 @@ def sample_paths(system: System, times: ArrayLike, paths: int = 1, *, seed: int 
     generator = np.random.default_rng(checks.seed_of(seed))
     checked_system(system).require_origin()
     system.require_signal("Simulating readings", "Ask for the life")
-    drawn = draws.take(system, generator.integers(system.draws, size=paths))
+    chosen = generator.integers(system.draws, size=paths)
+    if system.locations:
+        chosen = generator.permutation(system.locations.sample(max(paths, 10_000)))[:paths]
+    drawn = draws.take(system.by_location, chosen)
+    return _paths(drawn, ages, paths, generator)
+
+
+def _paths(drawn: System, ages: Array, paths: int, generator: np.random.Generator) -> Array:
     edges = np.append(0.0, ages)[:, None]
     wait, speed = np.diff(edges, axis=0), drawn.unit_speed.quantiles(generator.random(paths))
     gains = sample_gains(drawn.process, drawn.process.step(edges[:-1], wait, speed), wait, generator)
@@ -136,7 +147,7 @@ def simulate(system: System, times: ArrayLike, units: int = 1, *, seed: int | No
     Returns
     -------
     DataFrame
-        With the columns unit, time and value, as `read` accepts them.
+        With the columns unit, time and value, as `read` accepts them, and any that hold groups or own limits.
 
     Examples
     --------
@@ -148,9 +159,42 @@ def simulate(system: System, times: ArrayLike, units: int = 1, *, seed: int | No
     ages, units = _checked(times, units, "units")
     generator = np.random.default_rng([checks.seed_of(seed), 1])
     truth = draws.take(checked_system(system), generator.integers(system.draws, size=1))
-    values = truth.gauge.read(sample_paths(truth, ages, units, seed=seed), generator)
+    if truth.locations:
+        truth.require_signal("Simulating readings", "Ask for the life")
+        values, columns = _in_locations(truth, ages, units, generator)
+    else:
+        values, columns = truth.gauge.read(sample_paths(truth, ages, units, seed=seed), generator), {}
     names = [f"sim-{number}" for number in range(1, units + 1)]
-    return pd.DataFrame({"unit": np.repeat(names, len(ages)), "time": np.tile(ages, units), "value": values.ravel()})
+    table = {"unit": np.repeat(names, len(ages)), "time": np.tile(ages, units), "value": values.ravel()}
+    return pd.DataFrame(table | {name: np.repeat(column, len(ages)) for name, column in columns.items()})
+
+
+def _in_locations(
+    truth: System, ages: Array, units: int, generator: np.random.Generator
+) -> tuple[Array, dict[str, Any]]:
+    """Readings as (unit, age), and each unit's columns. It takes the place of a unit of the fleet, if there is one."""
+    data, limits = (truth.fleet.data, truth.fleet.limits) if truth.fleet else (None, None)
+    speed, columns = np.ones(units), dict[str, Any]()
+    unit = generator.integers(len(data.units) if data else 1, size=units)
+    for name, group in truth.groups.items():
+        if data:
+            columns[name], factor = np.array(cells_of(data, name))[unit], group.speeds_of(data, name)[unit, 0]
+        else:
+            level = generator.integers(count := round(units**0.5), size=units)
+            columns[name] = np.char.add("sim-", (level + 1).astype(str))
+            factor = UnitSpeed(group.cv).quantiles(generator.random(count))[level]
+        speed *= factor
+    start, distance = np.zeros(units), np.ones(units)
+    if data and limits:
+        row = np.flatnonzero(np.diff(data.unit, append=-1))[unit]
+        start, end = (own_levels(data, "origin", limit)[row] for limit in (limits.origin, limits.threshold))
+        named = ((limits.origin, start), (limits.threshold, end))
+        distance, columns = end - start, columns | {name: level for name, level in named if isinstance(name, str)}
+    typical = limits.typical_distance if limits else 1.0
+    placed = truth.at(Location(typical / abs(distance), speed))
+    levels = _paths(placed, ages, units, generator)
+    gauge = truth.scaled(typical).gauge if limits else truth.gauge
+    return gauge.read(start[:, None] + distance[:, None] * levels, generator), columns
 
 
 def sample_gains(process: Process, clock: Any, wait: Draws, generator: np.random.Generator) -> Array:

@@ -148,8 +148,7 @@ def _filterable(system: System) -> System:
 
 def _at_speed(system: System, speed: Array, life: History, chances: Any) -> Filtered:
     """With one draw of `system` for each speed. That goes into the process, so random repair factors can act on it."""
-    process = system.process
-    sped = draws.unchecked(process, drift=process.drift * speed, sigma=process.sigma * speed ** (process.on_clock / 2))
+    sped = system.process.at_speed(speed)
     return _run(draws.unchecked(system, process=sped, unit_cv=0.0, speeds=None), life, np.arange(len(speed)), chances)
 
 

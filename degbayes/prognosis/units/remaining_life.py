@@ -9,6 +9,7 @@ from degbayes.estimate import Array
 from degbayes.numerics import draws
 from degbayes.prognosis.lifetime.passage import Passage, mixture_quantiles, passage
 from degbayes.prognosis.units.state import UnitState
+from degbayes.system.locations import Location
 from degbayes.system.system import System
 
 type View = tuple[float, System, Sequence[UnitState]]
@@ -19,7 +20,8 @@ _CHANCES = np.array([0.05, 0.5, 0.95])
 
 def _law(system: System, states: Sequence[UnitState]) -> tuple[Passage, Array]:
     """With one row a particle, and a rough life for each as (unit, particle)."""
-    drawn = draws.take(system, np.concatenate([state.draw for state in states]))
+    draw = [state.draw for state in states]
+    drawn = draws.take(system, np.concatenate(draw)).at(Location.join([state.location for state in states], draw))
     distance = np.maximum(drawn.distance - np.concatenate([state.wear for state in states]), 1e-9 * drawn.distance)
     speed = np.concatenate([state.speed for state in states])
     # An unknown age gets this far only under a linear trend, where age plays no part.

@@ -13,7 +13,7 @@ from degbayes.system.system import System
 def repair_succeeds(system: System, state: UnitState, delay: float, limit: float) -> Array:
     """For a sample of futures: whether the unit works after `delay`, and a repair then brings it within `limit`."""
     particle = np.arange(max(len(state.draw), 1024)) % len(state.draw)
-    drawn, generator = draws.take(system, state.draw[particle]), np.random.default_rng(state.row)
+    drawn, generator = draws.take(state.system(system), state.draw[particle]), np.random.default_rng(state.row)
     clock = drawn.process.step(np.nan_to_num(state.age), delay, state.speed[None, particle])
     gain = sample_gains(drawn.process, clock, delay, generator)
     wear = state.wear[particle] + gain[0]

@@ -14,10 +14,12 @@ from degbayes.numerics import draws
 from degbayes.prognosis.likelihood.history import History
 from degbayes.prognosis.sampling.repairs import repaired
 from degbayes.prognosis.units.ages import age_and_exposure, has_failed
+from degbayes.prognosis.units.fleet import in_users_units, limits_of, runs_of_units, with_fleet_known
 from degbayes.prognosis.units.goodness_of_fit import mismatch_warnings
 from degbayes.prognosis.units.particles import ParticleFilter
 from degbayes.prognosis.units.survival import survived
 from degbayes.system.effects.stress import DOMAINS
+from degbayes.system.locations import TYPICAL, Location
 from degbayes.system.system import System
 
 
@@ -40,6 +42,12 @@ class UnitState:
     speed: Array
     last_action: Array
     """The wear that the last repair or replacement left."""
+    location: Location = TYPICAL
+    """With an entry for each of the system's draws. `speed` is the unit's own, on top of it."""
+
+    def system(self, system: System) -> System:
+        """The ordinary system at its location, with all the draws."""
+        return system.at(self.location)
 
     @property
     def unit(self) -> str:
@@ -67,8 +75,20 @@ def unit_states(
     """The units in service, in the file's order. The more units they are `among`, the fewer the particles.
 
     All units take their particles at the same quantiles. Before adding up over units, give a `generator`, which makes
-    their particles independent within each draw.
+    their particles independent within each draw. Under a system in shares, the states and their data are in shares.
     """
+    if not (locations := system.locations):
+        yield from _states(system, data, among, generator)
+        return
+    system = with_fleet_known(system, data, limits_of(system))
+    shares = locations.in_shares(data)
+    for first, end, location in runs_of_units(system, data):
+        before = int(np.searchsorted(data.unit, first))
+        for state in _states(system.at(location), shares.of_units(first, end), among, generator):
+            yield replace(state, data=shares, row=before + state.row, location=location)
+
+
+def _states(system: System, data: Readings, among: int, generator: np.random.Generator | None) -> Iterator[UnitState]:
     if system.process.has_signal:
         state = _Fleet(system, data, among, generator).state
     else:
@@ -76,7 +96,18 @@ def unit_states(
         state = partial(_by_age, draws.take(system, draw), draw, data)
     for row in np.flatnonzero(np.diff(data.unit, append=-1)).tolist():
         if data.event[row] != RETIRED:
-            yield state(row)
+            yield _at_own_stress(system, state(row))
+
+
+def _at_own_stress(system: System, state: UnitState) -> UnitState:
+    """A unit that has just been replaced is new, so it runs at the stress in service."""
+    data, log_factor = state.data, np.zeros(1)
+    for name, stress in system.stress.items():
+        if stress.own and data.event[state.row] != REPLACE:
+            log_factor = log_factor + draws.take(stress, state.draw).effect * stress.covariate(
+                stress.last(data, name, state.row)
+            )
+    return replace(state, speed=state.speed * np.exp(log_factor)) if log_factor.any() else state
 
 
 def _by_age(drawn: System, draw: Array, data: Readings, row: int) -> UnitState:
@@ -89,12 +120,17 @@ def _by_age(drawn: System, draw: Array, data: Readings, row: int) -> UnitState:
 
 def state_warnings(system: System, data: Readings) -> Iterator[str]:
     yield from (warning for warning in data.warnings if warning not in system.basis.warnings)
-    yield from mismatch_warnings(system, data)
+    yield from mismatch_warnings(*in_users_units(system, data, limits_of(system)))
     if not system.process.has_signal and np.isfinite(data.value).any():
         yield "A life with no wear signal judges each unit by its age alone, so the readings play no part."
     for name, stress in system.stress.items():
-        if name in data.columns and (data.columns[name][np.diff(data.unit, append=-1) != 0] != stress.use).any():
-            yield f'Remaining lives are for "{name}" at its level in service, {stress.use:g}, from now on.'
+        if stress.own or name not in data.columns:
+            continue
+        if (data.columns[name][np.diff(data.unit, append=-1) != 0] != stress.use).any():
+            yield (
+                f'Remaining lives are for "{name}" at its level in service, {stress.use:g}, from now on. If each unit '
+                "stays at its last level instead, set own = true."
+            )
     if not system.plain and system.process.for_filters(system.distance) is not system.process:
         yield "Under shocks and sums, each unit's speed and level are filtered as if its gains were normal."
     if speeds := system.speeds:

@@ -1,5 +1,6 @@
 """One unit, followed a reading or a repair at a time."""
 
+import math
 from dataclasses import dataclass, field, replace
 from typing import Self
 
@@ -49,10 +50,13 @@ def track(
     1.5
     """
     checked_system(system).require_signal("track", "Use decide")
+    if system.in_shares:
+        raise DegbayesError("track follows one unit, but each has its own origin or threshold here. Use decide.")
     ones = np.ones(system.draws)
     wear = 0.0 if level is None else system.wear(REAL.number("level", level))
     mean = system.unit_speed.moment(1) * ones
-    variance = np.maximum(system.unit_speed.moment(2) - mean**2, 0)
+    of_groups = math.prod(1 + group.cv**2 for group in system.groups.values())  # Its groups are not known.
+    variance = np.maximum(of_groups * system.unit_speed.moment(2) - mean**2, 0)
     if speed_sd is not None:
         variance = NOT_NEGATIVE.number("speed_sd", speed_sd) ** 2 * ones
     moments = (wear * ones, POSITIVE.number("speed", speed) * mean, 0 * ones, variance, 0 * ones)

@@ -35,6 +35,24 @@ class Effort:
     executor: Workers = None
 
 
+def _engine(
+    case: Case, policy: Policy, times: Array | None = None, window: float = 0.0, start: Start | None = None
+) -> Engine:
+    """Where a fleet has locations, it runs each draw in each class of them."""
+    if not (locations := case.system.locations):
+        return Engine(case, policy, times, window, start)
+    draw, location = locations.rows
+    if start:
+        unit = {name: locations.spread(value) for name, value in start.unit.items()}
+        start = Start(unit, np.tile(start.memory[0], (len(draw), 1)))
+    return Engine(case, policy, times, window, start, draw, location)
+
+
+def _by_draw(case: Case, mean: Array, variance: Array) -> tuple[Array, Array]:
+    locations = case.system.locations
+    return (locations.mean(mean), locations.mean(variance, 2)) if locations else (mean, variance)
+
+
 def _sums(
     engine: Engine, policy: Policy, effort: Effort, excess: Callable[[Sums, int], float]
 ) -> tuple[Sums, int, list[str]]:
@@ -92,16 +110,19 @@ def long_run(case: Case, policy: Policy, effort: Effort, surface: Surface | None
             raise EndlessCycleError(
                 f"Under the {policy.kind} policy a cycle takes no time. Move its limit, or add a delay."
             )
-        return _ratio(case.cost(sums.totals), sums, codes.SPAN, "cost2 cost_span span2", paths)
+        return _by_draw(case, *_ratio(case.cost(sums.totals), sums, codes.SPAN, "cost2 cost_span span2", paths))
 
     def excess(sums: Sums, paths: int) -> float:
         cost, variance = cost_rate(sums, paths)
         return float(_error(variance) / max(effort.error * cost.mean(), 1e-300))
 
-    sums, paths, warnings = _sums(Engine(case, policy), policy, effort, excess)
+    sums, paths, warnings = _sums(_engine(case, policy), policy, effort, excess)
     cost, cost_noise = cost_rate(sums, paths)
-    down, down_noise = _ratio(sums.totals[codes.DOWN], sums, codes.LENGTH, "down2 down_length length2", paths)
-    shares = case.prices * (sums.totals[: codes.SPAN] / sums.totals[codes.SPAN]).mean(axis=1)
+    down, down_noise = _by_draw(
+        case, *_ratio(sums.totals[codes.DOWN], sums, codes.LENGTH, "down2 down_length length2", paths)
+    )
+    rates = sums.totals[: codes.SPAN] / sums.totals[codes.SPAN]
+    shares = case.prices * _by_draw(case, rates, rates)[0].mean(axis=1)
     breakdown = shares * cost.mean() / max(shares.sum(), 1e-300)
     if surface is not None:
         cost, down = surface.denoised(np.stack([cost, down]), np.stack([cost_noise, down_noise]))
@@ -123,7 +144,7 @@ def transient(
         noise = np.maximum(square - mean**2, 0) / (paths - 1)
         per_time = np.ones((len(TRANSIENTS), len(times), 1))
         per_time[TRANSIENTS.index("uptime"), :, 0] = 1 / np.where(times > 0, times, np.inf)
-        return mean * per_time, noise * per_time**2
+        return _by_draw(case, mean * per_time, noise * per_time**2)
 
     def excess(sums: Sums, paths: int) -> float:
         mean, noise = summary(sums, paths)
@@ -131,7 +152,7 @@ def transient(
         errors[-1] /= max(mean[-1].mean(axis=-1).max(), np.max(case.prices[: codes.DOWNTIME]), 1e-300)
         return float(errors.max() / effort.error)
 
-    sums, paths, warnings = _sums(Engine(case, policy, times, window, start), policy, effort, excess)
+    sums, paths, warnings = _sums(_engine(case, policy, times, window, start), policy, effort, excess)
     mean, noise = summary(sums, paths)
     mean = mean if surface is None else surface.denoised(mean, noise)
     return TransientLosses(mean, _error(noise), "simulation", tuple(warnings))

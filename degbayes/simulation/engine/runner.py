@@ -20,6 +20,7 @@ from degbayes.simulation.policies import Policy, wear_at
 from degbayes.simulation.policies.rule import PLAN, VISIT, Decision
 from degbayes.system.compound.sizes import sample_size
 from degbayes.system.effects.repair import sample_factor, sample_wear
+from degbayes.system.locations import TYPICAL, Location
 from degbayes.work import Workers, in_threads, spread
 
 
@@ -83,7 +84,8 @@ def _records(layout: np.dtype, size: int = 1, **columns: Any) -> Array:
 class Engine:
     """Without `times`, a path is one cycle from new. With them it runs on through replacements, to the last.
 
-    `draw` picks the draws to simulate. The policy's settings come from them all, so it never learns which.
+    `draw` picks the draws to simulate, and `location` says where each is. The policy's settings come from them all, so
+    it never learns which.
     """
 
     def __init__(
@@ -94,9 +96,10 @@ class Engine:
         window: float = 0.0,
         start: Start | None = None,
         draw: Array | None = None,
+        location: Location = TYPICAL,
     ) -> None:
-        self._made_from, rule = (case, policy, times, window, start, draw), policy.bind(case)
-        system = case.system if draw is None else draws.take(case.system, draw)
+        self._made_from, rule = (case, policy, times, window, start, draw, location), policy.bind(case)
+        system = (case.system if draw is None else draws.take(case.system, draw)).at(location)
         # In the long run, a cycle by the calendar starts where a planned replacement ends.
         time = case.durations.preventive if policy.by_calendar and times is None else 0.0
         start = start or Start({"wear": np.nan, "time": time}, rule.blank_memory.view(float)[None])

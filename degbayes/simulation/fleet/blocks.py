@@ -7,11 +7,14 @@ import numpy as np
 
 from degbayes.data.anomalies import refuse_resets
 from degbayes.data.origin import find_direction
+from degbayes.data.reader import Source, read
 from degbayes.data.readings import FAILED_AND_MENDED, RETIRED, Readings
 from degbayes.data.repeats import refuse_exact_gauge
 from degbayes.estimate import Array
 from degbayes.prognosis.lifetime.new_unit import system_warnings
+from degbayes.prognosis.units.fleet import limits_of, with_fleet_known
 from degbayes.prognosis.units.state import UnitState, state_warnings, unit_states
+from degbayes.simulation.costs import Case, Costs, Durations
 from degbayes.simulation.fleet.calendar import Calendar
 from degbayes.simulation.policies import Policy
 from degbayes.system.system import System
@@ -29,6 +32,12 @@ class Block:
 
     def states(self, system: System, generator: np.random.Generator | None = None) -> Iterator[UnitState]:
         return unit_states(system, self.calendar.data, self.fleet, generator)
+
+
+def fleet_case(system: System, data: Source, costs: Costs | None, durations: Durations | None) -> tuple[Case, Readings]:
+    """The units of a group that the fit has not seen may lie in many blocks, so its speed is learnt first."""
+    case, readings = Case.of(system, costs, durations), read(data)
+    return replace(case, system=with_fleet_known(system, readings, limits_of(system))), readings
 
 
 def _last_rows(data: Readings) -> Array:
@@ -72,7 +81,7 @@ def blocks(system: System, calendar: Calendar) -> Iterator[Block]:
     refuse_resets(data)
     if system.process.has_signal and not np.any(system.measurement_sd):
         refuse_exact_gauge(data)
-    if system.process.has_signal:
+    if system.process.has_signal and not system.in_shares:
         find_direction(data, system.typical_origin, system.threshold, strict=False)
     data = replace(data, event=np.where(_past_failures(data), RETIRED, data.event).astype(data.event.dtype))
     size, in_service = max(_LEAST, fleet // _MOST_BLOCKS), rows_in_service(data)

@@ -16,6 +16,7 @@ from degbayes.prognosis.lifetime.passage import passage
 from degbayes.prognosis.units.state import UnitState
 from degbayes.simulation import codes
 from degbayes.simulation.fleet.futures import Futures, Particles, particles
+from degbayes.system.locations import Location
 from degbayes.system.system import System
 
 _KNOTS = 32
@@ -25,9 +26,10 @@ def cohort_totals(
     futures: Futures, state: UnitState, since: float, size: int, paths: int, generator: np.random.Generator
 ) -> Array:
     """The totals, their means given the draw, and the squared numerical error, each as (outcome, future)."""
-    system, distinct = futures.replay.case.system, np.unique(state.draw)
+    system, distinct = state.system(futures.replay.case.system), np.unique(state.draw)
     chances, (draw, unit) = _strata(futures, state, since, distinct, paths, generator)
-    outcomes = futures.run([futures.start(state, since, unit)], draw, int(generator.integers(2**63)))
+    start, location = futures.start(state, since, unit), Location.join([state.location], [draw])
+    outcomes = futures.run([start], draw, location, int(generator.integers(2**63)))
     outcomes = outcomes.reshape(len(outcomes), len(chances), -1, outcomes.shape[1] // chances.size)
 
     # By (outcome, stratum): what is certain, and then for each draw the mean and variance of the rest.
@@ -60,13 +62,20 @@ def _strata(
 ) -> tuple[Array, Particles]:
     """Their chances as (stratum, draw), and equally many paths for each of those."""
     system, decision, ends = futures.replay.case.system, futures.replay.decision(state), futures.ends
+    own_stress = system.process.has_signal and any(stress.own for stress in system.stress.values())
     planned = min(decision.wait - since, ends[-1])
-    if futures.replay.policy.needs_signal or system.hidden_failures or decision.action != codes.WAIT or planned <= 0:
+    if (
+        futures.replay.policy.needs_signal
+        or system.hidden_failures
+        or own_stress
+        or decision.action != codes.WAIT
+        or planned <= 0
+    ):
         paths = len(distinct) * max(paths // len(distinct), 4)
         return np.ones((1, len(distinct))), particles(system, state, since, paths, generator)
     edges = np.unique(np.append(0, np.minimum(ends, planned)))
-    times = np.union1d(edges, np.linspace(0, min(planned, 8 * np.median(system.rough_life)), _KNOTS + 1))
-    cdf = _cdf(system, state, since, distinct, times)
+    times = np.union1d(edges, np.linspace(0, min(planned, 8 * np.median(state.system(system).rough_life)), _KNOTS + 1))
+    cdf = _cdf(state.system(system), state, since, distinct, times)
     at_edges = cdf[np.searchsorted(times, edges)]
     chances = np.diff(at_edges, axis=0, append=1)
 
@@ -87,7 +96,8 @@ def _strata(
 def _cdf(system: System, state: UnitState, since: float, distinct: Array, times: Array) -> Array:
     """The chance of failing within each time, as (time, draw). A unit with a count has only its age on record."""
     if not system.process.has_signal:
-        return passage(draws.take(system.process, distinct), 1.0, age=since - state.wear).tails(times[:, None])[0]
+        law = passage(draws.take(system.process, distinct), 1.0, state.speed, since * state.speed - state.wear)
+        return law.tails(times[:, None])[0]
     passed, short = (tail[:, distinct] for tail in life_law(system).tails(state.age + since + times[:, None]))
     cdf = np.where(passed[0] < 0.5, passed - passed[0], short[0] - short) / np.maximum(short[0], 1e-300)
     return np.maximum.accumulate(np.where(short[0] > 1e-300, cdf.clip(0, 1), times[:, None] > 0))

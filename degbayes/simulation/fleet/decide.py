@@ -13,7 +13,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from degbayes import checks
-from degbayes.data.reader import Source, read
+from degbayes.data.reader import Source
 from degbayes.data.steps import Steps
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
@@ -22,7 +22,7 @@ from degbayes.prognosis.units.state import UnitState
 from degbayes.simulation.costs import Case, Costs, Durations
 from degbayes.simulation.engine.monte_carlo import Effort
 from degbayes.simulation.evaluate import check_policy
-from degbayes.simulation.fleet.blocks import Block, blocks, fleet_warnings
+from degbayes.simulation.fleet.blocks import Block, blocks, fleet_case, fleet_warnings
 from degbayes.simulation.fleet.calendar import Calendar
 from degbayes.simulation.fleet.replay import Replay
 from degbayes.simulation.optimize.best_policy import ranked_candidates
@@ -102,6 +102,7 @@ def decide(
         risk. `late` marks a unit that will probably fail before its action is `due`. `attrs` holds the `policy`,
         `method` and `warnings`. Where the data have counts, a row stands for `count` units, its figures are for each
         of them, and `scheduled_count` of them are scheduled. Under a life with no wear signal, `level` is NaN.
+        Where units have their own limits, `origin`, `threshold` and any `limit` give them in the user's units.
 
     Examples
     --------
@@ -114,7 +115,8 @@ def decide(
     0    A  inspect   2.0
     1    B  replace   0.0
     """
-    case, readings = Case.of(system, costs, durations), read(data)
+    case, readings = fleet_case(system, data, costs, durations)
+    system = case.system
     times = checks.times("at", at, MOST_TIMES) if np.size(at) else np.empty(0)
     check_policy(case, policy, fixed=False, priced=getattr(policy, "weighs_costs", False))
     if not policy.settled:
@@ -144,7 +146,7 @@ def decide(
 
 def _can_judge(model: System, block: Block) -> bool:
     """New readings may hold what an alternative model never met: unknown ages, or a fall that it cannot give."""
-    data = block.calendar.data
+    data = model.locations.in_shares(block.calendar.data) if model.locations else block.calendar.data
     if not (model.process.stationary or data.age_known.all()):
         return False
     if not model.process.has_signal:
@@ -179,8 +181,17 @@ def _of_block(
         for state, decision in decisions.items():
             numbers = outlook.get(state, np.array([0.0] * len(_LIFE) + [1.0] * (len(times) + 3)))
             shown = {**advice[state]._asdict(), **decision.assessment}
-            rows.append(_row(state, shown, numbers, times, calendar, system.hidden_failures))
+            row = _row(state, shown, numbers, times, calendar, system.hidden_failures)
+            rows.append(row | _in_users_units(state, policy) if system.in_shares else row)
     return pd.DataFrame(rows), method
+
+
+def _in_users_units(state: UnitState, policy: Policy) -> dict[str, float]:
+    """The unit's levels, its own limits, and the reading at which the policy acts on it."""
+    low, high = sorted(state.data.as_read(state.row, np.array(state.level_band)).tolist())
+    shares = {"level": state.level, "origin": 0.0, "threshold": 1.0, "limit": getattr(policy, "limit", None)}
+    levels = {name: state.data.as_read(state.row, share) for name, share in shares.items() if share is not None}
+    return {name: float(f"{level:.13g}") for name, level in levels.items()} | {"level_low": low, "level_high": high}
 
 
 def _row(state: UnitState, advice: dict, numbers: Array, times: Array, calendar: Calendar, hidden: bool) -> dict:

@@ -1,5 +1,6 @@
 """One simulated life, decision by decision, to show how a policy behaves."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from degbayes.simulation.engine.runner import Engine, Start
 from degbayes.simulation.evaluate import check_policy
 from degbayes.simulation.fleet.replay import Replay
 from degbayes.simulation.policies import Policy, level_at
+from degbayes.system.locations import TYPICAL, Location
 from degbayes.system.system import System
 
 _MOST_INSPECTIONS = 60
@@ -55,12 +57,17 @@ def follow(system: System, policy: Policy, costs: Costs | None = None, *, seed: 
             f"The {policy.kind} policy makes no inspections to follow. Use one that does, such as periodic."
         )
     policy, draw = policy.prepare(case), generator.integers(system.draws, size=1)
-    replay, start = Replay(case, policy), None
+    location = TYPICAL
+    if system.locations:  # The unit goes into one of them, and the advice knows which.
+        scale, speed, weight = system.locations.table[:, :, system.locations.column]
+        place = generator.choice(len(weight), p=weight[:, draw[0]])
+        location = Location(float(scale[place, draw[0]]), float(speed[place, draw[0]]))
+    replay, start, here = Replay(case, policy), None, system.at(location)
     readings: list[list[Any]] = [[0.0, system.typical_origin, "replace"]]
     rows: list[dict[str, Any]] = []
     while len(rows) < _MOST_INSPECTIONS:
         # The engine carries out the pending decision. Its next news goes on the unit's record, as a real one's would.
-        log = Engine(case, policy, start=start, draw=draw).log(int(generator.integers(2**63)), 256)
+        log = Engine(case, policy, start=start, draw=draw, location=location).log(int(generator.integers(2**63)), 256)
         news = log[np.isin(log["event"], (codes.INSPECTED, codes.REPAIRED, codes.FAILED))]
         if not len(news):
             return pd.DataFrame([*rows, {"age": log[-1]["age"], "action": "replace"}])
@@ -73,7 +80,7 @@ def follow(system: System, policy: Policy, costs: Costs | None = None, *, seed: 
             readings[-1][2] = "repair"
         stresses = {name: stress.use for name, stress in system.stress.items()}
         table = pd.DataFrame(readings, columns=["time", "value", "event"]).assign(**stresses)
-        decision = replay.decision(state := next(unit_states(system, read(table))))
+        decision = replay.decision(state := replace(next(unit_states(here, read(table))), location=location))
         start = Start.of(decision, time=unit["age"], **unit)
         if inspected:
             advice = replay.advice(state, decision)._asdict()

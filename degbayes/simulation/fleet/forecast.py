@@ -10,7 +10,7 @@ import numpy as np
 
 from degbayes import checks
 from degbayes.data.labels import Labels
-from degbayes.data.reader import Source, read
+from degbayes.data.reader import Source
 from degbayes.display import Summarised, duration, figure
 from degbayes.errors import located
 from degbayes.estimate import Array, Estimate
@@ -18,12 +18,13 @@ from degbayes.numerics import draws
 from degbayes.simulation.costs import Case, Costs, Durations
 from degbayes.simulation.engine.runner import Engine
 from degbayes.simulation.evaluate import check_policy
-from degbayes.simulation.fleet.blocks import Block, blocks, fleet_warnings, rows_in_service
+from degbayes.simulation.fleet.blocks import Block, blocks, fleet_case, fleet_warnings, rows_in_service
 from degbayes.simulation.fleet.calendar import Calendar
 from degbayes.simulation.fleet.cohorts import cohort_totals
 from degbayes.simulation.fleet.futures import BY_PERIOD, TOTALS, Futures, particles, too_long
 from degbayes.simulation.fleet.replay import Replay
 from degbayes.simulation.policies import Policy
+from degbayes.system.locations import Location
 from degbayes.system.system import System
 from degbayes.work import Workers, spread
 
@@ -164,7 +165,8 @@ def forecast(
     >>> result.replacements.median
     2.0
     """
-    case, readings = Case.of(system, costs, durations), read(data)
+    case, readings = fleet_case(system, data, costs, durations)
+    system = case.system
     horizon, seed = checks.POSITIVE.number("horizon", horizon), checks.seed_of(seed)
     edges = np.linspace(0, horizon, checks.whole("periods", periods, 1, MOST_PERIODS) + 1)
     calendar = Calendar.of(readings, as_of)
@@ -218,9 +220,10 @@ def _of_block(case: Case, policies: list[Policy], ends: Array, size: int, seed: 
         drawn, units = zip(
             *(particles(system, *both, size, generator) for both in zip(states, waits, strict=True)), strict=True
         )
-        stream = int(generator.integers(2**63))
+        stream, location = int(generator.integers(2**63)), Location.join([state.location for state in states], drawn)
         for total, futures in zip(sums, by_policy, strict=True):
-            outcomes = futures.run(list(map(futures.start, states, waits, units)), np.concatenate(drawn), stream)
+            starts = list(map(futures.start, states, waits, units))
+            outcomes = futures.run(starts, np.concatenate(drawn), location, stream)
             total[:2] += outcomes.reshape(-1, len(states), size).sum(axis=1)
     return sums
 

@@ -18,6 +18,7 @@ from degbayes.simulation.engine.runner import Engine, Start
 from degbayes.simulation.fleet.replay import Replay, present
 from degbayes.simulation.policies import Policy
 from degbayes.system.lives import LifeLaw
+from degbayes.system.locations import Location
 from degbayes.system.system import System
 
 BY_PERIOD = ("failures", "replacements", "cost")
@@ -43,10 +44,10 @@ class Futures:
         decision = self.replay.decision(state)
         return Start.of(decision, wait=np.maximum(decision.wait - since - unit.get("delay", 0.0), 0.0), **unit)
 
-    def run(self, starts: Sequence[Start], draw: Array, stream: int) -> Array:
+    def run(self, starts: Sequence[Start], draw: Array, location: Location, stream: int) -> Array:
         """(outcome, path)."""
         case, policy = self.replay.case, self.replay.policy
-        sums = Engine(case, policy, self.ends, 0.0, Start.join(starts), draw).run(stream, 0, 1)
+        sums = Engine(case, policy, self.ends, 0.0, Start.join(starts), draw, location).run(stream, 0, 1)
         if sums["unfinished"].any():
             raise too_long(self.ends[-1], policy)
         so_far = sums.transients[0][:, [(TRANSIENT.names or ()).index(name) for name in BY_PERIOD]]
@@ -63,12 +64,13 @@ def particles(system: System, state: UnitState, since: float, paths: int, genera
     """For the unit `since` its last row. The paths run in order of the draws."""
     shuffled = np.lexsort((generator.random(len(state.draw)), state.draw))
     at = shuffled[((np.arange(paths) + generator.random()) * len(shuffled) / paths).astype(int)]
-    wear, age, drawn = state.wear[at], present(state).age, draws.take(system, state.draw[at])
+    wear, age, drawn = state.wear[at], present(state).age, draws.take(state.system(system), state.draw[at])
     if state.failed:
         wear = np.maximum(wear, drawn.distance)
     elif since and isinstance(drawn.process, LifeLaw):
-        unseen = system.hidden_failures and generator.random(paths) < drawn.process.tails_from(-wear)(since)[0]
-        wear = np.where(unseen, 2 * drawn.distance, wear - since)
+        exposure = since * state.speed[at]
+        unseen = system.hidden_failures and generator.random(paths) < drawn.process.tails_from(-wear)(exposure)[0]
+        wear = np.where(unseen, 2 * drawn.distance, wear - exposure)
     elif since and system.hidden_failures:
         clock = drawn.process.step(age, since, state.speed[None, at])
         wear = wear + sample_gains(drawn.process, clock, since, generator)[0]

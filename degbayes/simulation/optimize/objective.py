@@ -85,7 +85,8 @@ class Scorer:
 
     def __init__(self, case: Case, objective: Objective, seed: int, example: Policy) -> None:
         self.case, self.objective, self.seed = case, objective, seed
-        self._sample = case.take(draws.spaced(case.system.draws, 512))
+        locations = case.system.locations
+        self._sample = case.take(draws.spaced(case.system.draws, 512 // (locations.classes if locations else 1)))
         solver = solver_for(case, example)
         self._degree = surface_of(case.system).degree_within(min(28, case.system.draws // 2))
         self._solved = case.system.draws if case.system.draws <= 32 else surface_of(case.system).terms(self._degree)

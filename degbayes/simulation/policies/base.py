@@ -119,6 +119,11 @@ class Policy(ABC):
             for level in (value.low, value.high) if isinstance(value, Range) else () if value is None else (value,):
                 if not least <= wear_at(system, level) <= wear_at(system, system.threshold):
                     where = "behind the origin" if wear_at(system, level) < 0 else "past the threshold"
+                    if system.in_shares:
+                        raise DegbayesError(
+                            f"{name} is {level:g}, but units have their own origins or thresholds, so it is a share of "
+                            "the way from one to the other. Give a number from 0 to 1, such as 0.8."
+                        )
                     raise DegbayesError(
                         f"{name} is {level:g}, which is {where}. Give a level between the origin, "
                         f"{system.typical_origin:g}, and the threshold, {system.threshold:g}."

@@ -94,7 +94,7 @@ class OptimalPolicy(InspectionPolicy):
 
     def caveats(self, system: System) -> list[str]:
         steady = system.process.monotone and system.process.stationary and not system.units_differ
-        if steady and system.process.diffuse and system.draws == 1 and system.reads_exactly:
+        if steady and system.process.diffuse and system.by_location.draws == 1 and system.reads_exactly:
             return []
         return [
             "The optimal policy is the best rule only for known, steady, monotone wear that is read exactly. Here its "

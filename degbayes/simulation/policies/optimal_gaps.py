@@ -81,7 +81,7 @@ def _solve(case: Case, speed: Array, wear: Array, gaps: Array, loss: float) -> B
 
 def _typical_rows(case: Case) -> tuple[Case, Array]:
     """A few draws and speeds that span the range of lives, with the origin made certain."""
-    system = case.system
+    system = case.system.anywhere
     if not (system.draws == 1 and system.process.stationary and system.process.monotone and not system.units_differ):
         system = replace(system, process=system.process.summary(system.distance))
     if system.draws == 1 and not system.units_differ:

@@ -164,7 +164,7 @@ class PredictivePolicy(Policy):
         ]
 
     def settings(self, case: Case) -> dict[str, float]:
-        system, typical = case.system, draws.median(case.system)
+        typical = draws.median(system := case.system.anywhere)
         process, repair = typical.process.summary(typical.distance), typical.repair
         drift_spread = np.exp(np.var(np.log(system.process.summary(system.distance).drift)))
         speed, squared = (float(np.median(system.unit_speed.moment(order))) for order in (1, 2))
@@ -188,7 +188,7 @@ class PredictivePolicy(Policy):
         return {name: float(value) for name, value in settings.items()}
 
     def table(self, case: Case) -> Array:
-        typical = draws.median(case.system)
+        typical = draws.median(case.system.anywhere)
         return np.array([float(value) for value in typical.process.summary(typical.distance).clock.row])
 
     def assess(self, case: Case, state: UnitState) -> dict[str, float]:
@@ -202,7 +202,7 @@ class PredictivePolicy(Policy):
         spent = inspections * prices[codes.INSPECTION] + repairs * prices[codes.REPAIR]
         many = _PARTICLES if len(state.draw) > 1 or case.system.repair.random or case.system.repair.shift else 1
         at = np.arange(many) * len(state.draw) // many
-        system, wear, speed = draws.take(case.system, state.draw[at]), state.wear[at], state.speed[at]
+        system, wear, speed = draws.take(state.system(case.system), state.draw[at]), state.wear[at], state.speed[at]
         left, factor = repaired(system, wear, state.last_action[at], np.random.default_rng(state.row))
         keep = _best_time(system, wear, speed, age, spent, case)
         repair = _best_time(system, left, speed * np.maximum(factor, 1e-6), age, spent + prices[codes.REPAIR], case)

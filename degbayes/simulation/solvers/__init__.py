@@ -12,4 +12,5 @@ SOLVERS: tuple[type[Solver], ...] = (AgeRenewal, BlockRenewal, RepairSeries, Ins
 
 
 def solver_for(case: Case, policy: Policy) -> Solver | None:
-    return next((solver() for solver in SOLVERS if solver().applies(case, policy)), None)
+    solvers = (solver() for solver in SOLVERS if solver.knows_locations or not case.system.locations)
+    return next((solver for solver in solvers if solver.applies(case, policy)), None)

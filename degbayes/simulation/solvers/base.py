@@ -11,6 +11,8 @@ class Solver(ABC):
     name: ClassVar[str]
     finest: ClassVar[int] = 0
     """The last refinement of the grid. With 0 the solver has no grid, and is cheap enough to run on every draw."""
+    knows_locations: ClassVar[bool] = False
+    """Whether it can average over a fleet's locations. The engine does that for the rest."""
 
     @abstractmethod
     def applies(self, case: Case, policy: Any) -> bool: ...

@@ -20,7 +20,7 @@ _MOST_CELLS, _MOST_TERMS = 6144, 1e9
 
 
 class BlockRenewal(Solver):
-    name = "renewal function"
+    name, knows_locations = "renewal function", True
 
     def applies(self, case: Case, policy: Policy) -> bool:
         instant = not (case.durations.preventive or case.durations.corrective)
@@ -34,6 +34,8 @@ class BlockRenewal(Solver):
         return AgeRenewal().error(case) + _TOLERANCE / 6
 
     def rates(self, case: Case, policy: BlockPolicy, refinement: int) -> Array:
+        if locations := case.system.locations:
+            return locations.mean(self.rates(case.by_location, policy, refinement))
         interval, discount = policy.interval, case.costs.discount
         if case.system.hidden_failures or interval == np.inf:  # Then each block holds one unit, as under an age.
             return AgeRenewal().at(case, interval)

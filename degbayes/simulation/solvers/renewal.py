@@ -22,7 +22,7 @@ def time_up_by(system: System, discount: float) -> Callable[[Draws], Array]:
 
 
 class AgeRenewal(Solver):
-    name = "renewal reward"
+    name, knows_locations = "renewal reward", True
 
     def applies(self, case: Case, policy: Policy) -> bool:
         return isinstance(policy, AgePolicy | FailurePolicy) and life_law(case.system).method != SIMULATED
@@ -36,6 +36,8 @@ class AgeRenewal(Solver):
     def at(self, case: Case, age: Draws) -> Array:
         """`age` may be an array (..., draw)."""
         system, rate = case.system, case.costs.discount
+        if locations := system.locations:
+            return locations.mean(self.at(case.by_location, locations.spread(age)))
         failed, working = life_law(system).curves.tails(age)
         up = time_up_by(system, 0.0)(age)
         up_faded = time_up_by(system, rate)(age) if rate else up
@@ -70,7 +72,7 @@ def _mean_gaps(system: System) -> tuple[Array, Array, Draws]:
 class RepairSeries(Solver):
     """Under steady wear the mean time to cover a distance is inversely proportional to the speed."""
 
-    name = "mean passage times"
+    name, knows_locations = "mean passage times", True
 
     def applies(self, case: Case, policy: Policy) -> bool:
         repair = case.system.repair
@@ -87,6 +89,8 @@ class RepairSeries(Solver):
         return 1e-6
 
     def rates(self, case: Case, policy: RepairCountPolicy, refinement: int) -> Array:
+        if locations := case.system.locations:
+            return locations.mean(self.rates(case.by_location, policy, refinement))
         first, later, gap_ratio = _mean_gaps(case.system)
         repairs = min(policy.repairs, 1e15)
         log = np.log(np.minimum(gap_ratio, 1e100))

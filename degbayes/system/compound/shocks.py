@@ -2,13 +2,14 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from degbayes.checks import settle
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array, Draws
+from degbayes.numerics import draws
 from degbayes.system.compound.sizes import Size, as_size
 from degbayes.system.processes.source import Source
 
@@ -54,6 +55,9 @@ class Shocks(Source):
     def cumulant(self, order: int, age: Draws, wait: Draws, speed: Draws) -> Draws:
         return self.rate * self.size.moment(order) * self.step(age, wait, speed)
 
+    def scaled(self, by: Draws) -> Self:
+        return draws.unchecked(self, size=self.size.scaled(by))
+
     def laplace_exponent(self, s: Array) -> Array:
         return self.rate * (1 - self.size.transform(s))
 
@@ -85,6 +89,9 @@ class Jump(Source):
         super().__post_init__()
         if self.trend != "linear":
             raise DegbayesError("A jump happens once, so it has no trend. Remove it.")
+
+    def scaled(self, by: Draws) -> Self:
+        return draws.unchecked(self, size=self.size.scaled(by))
 
     @property
     def stationary(self) -> bool:

@@ -132,6 +132,15 @@ class Size:
     def __repr__(self) -> str:
         return brief(self)
 
+    def scaled(self, by: Draws) -> "Size":
+        if self.generator is not None:
+            raise DegbayesError(
+                "A phase-type size with its own generator cannot be put in shares of each unit's own origin and "
+                "threshold. Give its mean and cv instead."
+            )
+        amounts = {name: getattr(self, name) for name in ("mean", "min", "max")}
+        return draws.unchecked(self, **{name: by * amount for name, amount in amounts.items() if amount is not None})
+
     @property
     def _pareto(self) -> tuple[Draws, Draws, Draws]:
         """The least value, the power of the tail, and the chance that is cut off."""

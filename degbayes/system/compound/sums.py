@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -184,6 +184,14 @@ class Sum(Process):
 
     def spread(self, distance: Draws, speed: Draws = 1.0, age: Draws = 0.0) -> Array:
         return np.sqrt(self.cumulant(2, age, self.wait_for(distance, speed, age), speed)) / distance
+
+    def scaled(self, by: Draws) -> Self:
+        parts = {at: draws.unchecked(part, source=part.source.scaled(by)) for at, part in self.by_index.items()}
+        return draws.unchecked(self, by_index=parts)
+
+    def at_speed(self, speed: Draws) -> Self:
+        parts = {at: draws.unchecked(part, weight=part.weight * speed) for at, part in self.by_index.items()}
+        return draws.unchecked(self, by_index=parts)
 
     def summary(self, distance: Draws) -> Process:
         life = float(np.median(self.wait_for(distance)))

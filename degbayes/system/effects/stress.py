@@ -7,7 +7,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from degbayes.checks import POSITIVE, REAL, Domain, choice, settle
+from degbayes.checks import POSITIVE, REAL, Domain, choice, settle, switch
+from degbayes.data.readings import Readings
 from degbayes.data.steps import Steps
 from degbayes.errors import DegbayesError, suggest
 from degbayes.estimate import Array, Draws
@@ -32,10 +33,23 @@ class Stress:
     law: str
     use: float
     effect: Draws = 0.0
+    own: bool = False
+    """Whether each unit in service goes on at its last stress, and not at `use`."""
 
     def __post_init__(self) -> None:
         domain = DOMAINS[choice("law", self.law, DOMAINS)]
         settle(self, use=domain.number("use", self.use), effect=REAL.draws("effect", self.effect))
+        switch("own", self.own)
+
+    def last(self, data: Readings, column: str, row: int) -> float:
+        """The latest stress that is on record for the unit with this row."""
+        levels = _column(data, column)[np.searchsorted(data.unit, data.unit[row]) : row + 1]
+        if not (recorded := levels[~np.isnan(levels)]).size or not DOMAINS[self.law].holds(recorded[-1]):
+            raise DegbayesError(
+                f'{data.place(row)} goes on at its own stress, so "{column}" must be {DOMAINS[self.law].words}. '
+                "Fill it in, or remove own."
+            )
+        return float(recorded[-1])
 
     def covariate(self, stress: Any) -> Array:
         if self.law == "arrhenius":
@@ -45,10 +59,7 @@ class Stress:
     def covariates(self, steps: Steps, column: str) -> Array:
         """For each step. The stress on a row holds over the step that ends there."""
         data = steps.data
-        if column not in data.columns:
-            others = suggest(column, data.columns) if data.columns else "Add it, with the stress over each step."
-            raise DegbayesError(f'{data.source}: the model has the stress "{column}", but no such column. {others}')
-        values, domain = np.where(steps.wait > 0, data.columns[column][steps.row], self.use), DOMAINS[self.law]
+        values, domain = np.where(steps.wait > 0, _column(data, column)[steps.row], self.use), DOMAINS[self.law]
         for step in np.flatnonzero(~domain.holds(values))[:1]:
             cell = "no number" if np.isnan(values[step]) else f"{values[step]:g}"
             raise DegbayesError(
@@ -56,6 +67,13 @@ class Stress:
                 "Give the stress that held since the reading before."
             )
         return self.covariate(values)
+
+
+def _column(data: Readings, column: str) -> Array:
+    if column not in data.columns:
+        others = suggest(column, data.columns) if data.columns else "Add it, with the stress over each step."
+        raise DegbayesError(f'{data.source}: the model has the stress "{column}", but no such column. {others}')
+    return data.columns[column]
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +99,7 @@ class Stresses(Effect):
     def of(cls, keys: Keys, values: Mapping[str, Any]) -> Self:
         return cls(
             {
-                column: draws.unchecked(Stress(table["law"], table["use"]), effect=values[f"stress.{column}.effect"])
+                column: draws.unchecked(Stress(**{**table, "effect": 0.0}), effect=values[f"stress.{column}.effect"])
                 for column, table in keys["stress"].items()
             }
         )

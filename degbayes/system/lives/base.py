@@ -3,12 +3,13 @@
 from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array, Draws
+from degbayes.numerics import draws
 from degbayes.numerics.compiled import NUMBER, NUMBERS, Kernel, kernel
 from degbayes.system.parameter import WEAK
 from degbayes.system.prior import Prior, around
@@ -91,6 +92,9 @@ class LifeLaw(Process):
 
     def wait_for(self, distance: Draws, speed: Draws = 1.0, age: Draws = 0.0) -> Array:
         return getattr(self, self.time_scale) / speed * np.ones(np.shape(distance))
+
+    def at_speed(self, speed: Draws) -> Self:
+        return draws.unchecked(self, **{self.time_scale: getattr(self, self.time_scale) / speed})
 
     def spread(self, distance: Draws, speed: Draws = 1.0, age: Draws = 0.0) -> Array:
         return np.zeros(np.shape(distance))

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -132,6 +132,10 @@ class Process(Source):
     def spread(self, distance: Draws, speed: Draws = 1.0, age: Draws = 0.0) -> Array:
         """The wear's sd by then, as a share of the distance."""
         return np.sqrt(self.variance(distance / self.drift, self.wait_for(distance, speed, age))) / distance
+
+    def at_speed(self, speed: Draws) -> Self:
+        """With its clock running that much faster."""
+        return draws.unchecked(self, drift=self.drift * speed, sigma=self.sigma * speed ** (self.on_clock / 2))
 
     def summary(self, distance: Draws) -> "Process":
         """One increment law on one trend, with about this process's mean and variance over a life."""

@@ -5,7 +5,7 @@ import warnings
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -90,6 +90,10 @@ class Source(ABC):
     def laplace_exponent_over(self, s: Array, age: Draws, wait: Draws, nodes: int) -> Array:
         """The same over a wait at speed 1, for one that does. `nodes` is the size of any quadrature over time."""
         raise NotImplementedError
+
+    def scaled(self, by: Draws) -> Self:
+        """The same wear, measured in a unit that makes every gain `by` times as large."""
+        return draws.unchecked(self, **{name: by * getattr(self, name) for name in self.spellings[0]})
 
     def pieces(self, life: Draws) -> list[tuple[Draws, "Source"]]:
         """For simulation: sources that do not vary, each with the age up to which it stands in for this one."""

@@ -1,0 +1,58 @@
+"""The location of each unit in a table: its own limits, and the speed of its groups."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from degbayes.data.limits import OwnLimits
+from degbayes.data.readings import Readings
+from degbayes.errors import DegbayesError
+from degbayes.estimate import Array
+from degbayes.numerics import draws
+from degbayes.system.locations import Location
+from degbayes.system.system import System
+
+
+def limits_of(system: System) -> OwnLimits | None:
+    return system.fleet.limits if system.fleet else None
+
+
+def in_users_units(system: System, data: Readings, limits: OwnLimits | None) -> tuple[System, Readings]:
+    """A system in shares and its readings, both as wear from each unit's origin. The threshold is the typical one."""
+    if limits is None:
+        return system, data
+    scaled = draws.unchecked(system.scaled(limits.typical_distance), threshold=limits.typical_distance, fleet=None)
+    return scaled, limits.as_wear(data)
+
+
+def with_fleet_known(system: System, data: Readings, limits: OwnLimits | None) -> System:
+    """With draws of the speed of any group that the fit has not seen, from its units' readings here."""
+    if not system.groups:
+        return system
+    groups = system.groups  # TODO groups: with_groups_learnt(*in_users_units(system, data, limits), 0).groups
+    if np.isnan(group_speeds(system, data)).any():
+        raise DegbayesError("Some groups are new to the fit. Fit again.")
+    rivals = tuple(
+        (name, weight, with_fleet_known(rival, data, limits_of(rival))) for name, weight, rival in system.basis.rivals
+    )
+    return replace(system, groups=groups, basis=replace(system.basis, rivals=rivals))
+
+
+def group_speeds(system: System, data: Readings) -> Array:
+    """(unit, draw): what all its groups make of each unit's speed."""
+    speeds = np.ones((len(data.units), system.draws))
+    for column, group in system.groups.items():
+        speeds *= group.speeds_of(data, column)
+    return speeds
+
+
+def runs_of_units(system: System, data: Readings) -> Iterator[tuple[int, int, Location]]:
+    """The first and the end of each run of neighbouring units that share a location."""
+    limits, last = limits_of(system), np.flatnonzero(np.diff(data.unit, append=-1))
+    scale = limits.typical_distance / limits.distances(data)[last] if limits else np.ones(len(last))
+    speed = group_speeds(system, data)
+    changes = (np.diff(scale) != 0) | np.diff(speed, axis=0).any(axis=1)
+    for first, end in pairwise([0, *(np.flatnonzero(changes) + 1).tolist(), len(last)]):
+        yield first, end, Location(float(scale[first]), speed[first] if system.draws > 1 else float(speed[first, 0]))
