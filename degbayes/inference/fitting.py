@@ -15,6 +15,7 @@ from degbayes.inference.backends.registry import Sample, backends_for
 from degbayes.inference.completion import completed
 from degbayes.inference.diagnostics.convergence import CHAINS, LEAST_ESS, complaints, diagnose
 from degbayes.inference.diagnostics.influence import influence_warnings
+from degbayes.inference.group_speeds import speeds_given_estimate, with_speeds_drawn
 from degbayes.inference.posterior import Posterior
 from degbayes.inference.preparation import prepare
 from degbayes.inference.selection.comparison import Comparison
@@ -213,7 +214,8 @@ def _with_rivals(fitted: Fit, comparison: Comparison, seed: int) -> Fit:
     groups = {}
     for at, rival in enumerate(rivals):
         screened, points = rival.held_out.posterior, rival.held_out.points(-1, _RIVAL_DRAWS)
-        groups[f"rival_{at}"] = xr.DataTree(completed(screened, screened.space.dataset(points[:, None]), seed))
+        drawn = completed(screened, screened.space.dataset(points[:, None]), seed)
+        groups[f"rival_{at}"] = xr.DataTree(with_speeds_drawn(rival.posterior, drawn, seed))
     return replace(
         fitted,
         tree=fitted.tree.assign(groups),
@@ -244,8 +246,13 @@ def _maximised(posterior: Posterior, seed: int) -> Fit:
         raise DegbayesError(
             f"The effect {', '.join(added)} is only in the PyMC graph, so it has no maximum. Sample it."
         )
+    if len(likelihood.template.groups) > 1:
+        raise DegbayesError(
+            "With several columns of groups, only the PyMC graph holds the likelihood, so it has no maximum. Keep one "
+            "column, or sample."
+        )
     if not space.size:
-        return _evaluated(posterior, 1, seed)
+        return _sampled(posterior, "auto", 4000, seed) if posterior.model.groups else _evaluated(posterior, 1, seed)
     if not (likelihood.steps.counted.size or likelihood.data.failures or len(likelihood.steps.row)):
         raise DegbayesError(f"{likelihood.data.source}: with no failure the likelihood has no maximum. Sample instead.")
     if (steps := max(len(likelihood.observations.pooled[0]), likelihood.observations.counts.sum())) <= space.size:
@@ -256,6 +263,8 @@ def _maximised(posterior: Posterior, seed: int) -> Fit:
     mode, scores = posterior.maximum_likelihood(), np.random.default_rng(seed).normal(size=(space.size, 10_000))
     fitted = _fit(posterior, "mle", space.dataset(mode.point[:, None, None]), seed)
     sampling_law = completed(posterior, space.dataset(mode.around(np.hstack([scores, -scores]))[:, None]), seed)
+    if posterior.model.groups:
+        sampling_law = sampling_law.assign(speeds_given_estimate(posterior, fitted.tree["posterior"].dataset, seed))
     cautions = [
         f"The likelihood is flat along {path}, so its maximum means little. Fix {path}, or use a simpler model."
         for path in np.array(likelihood.free)[mode.flat]
@@ -285,6 +294,8 @@ def _sampled(posterior: Posterior, method: str, draws: int, seed: int) -> Fit:
         notes.append(f"Sampling {backend.description} fell short: {'; '.join(faults)}.")
     backend, sample = min(attempts, key=lambda attempt: len(complaints(attempt[1].diagnostics)))
     fitted = _from_sample(posterior, sample, backend.method, backend.description, seed)
+    if backend.method == "quadrature":
+        fitted = replace(fitted, log_likelihood=float(posterior.log_likelihood(np.empty((0, 1)), fineness=5)[0]))
     return replace(fitted, notes=(*fitted.notes, *notes)) if len(attempts) > 1 else fitted
 
 
@@ -296,7 +307,7 @@ def _from_sample(posterior: Posterior, sample: Sample, method: str, backend: str
             "State priors, use a simpler model, or ask for more draws."
         ]
     else:
-        cautions = influence_warnings(posterior, sample.draws)
+        cautions = influence_warnings(posterior, fitted.tree["posterior"].dataset)
     return replace(
         fitted,
         tree=fitted.tree.assign(sample_stats=xr.DataTree(sample.statistics)),
@@ -311,7 +322,9 @@ def _fit(posterior: Posterior, method: str, draws: xr.Dataset, seed: int) -> Fit
     return Fit(
         model=posterior.model,
         data=posterior.data_as_read or likelihood.data,
-        tree=xr.DataTree.from_dict({"posterior": completed(posterior, draws, seed)}),
+        tree=xr.DataTree.from_dict(
+            {"posterior": with_speeds_drawn(posterior, completed(posterior, draws, seed), seed)}
+        ),
         method=method,
         falling=likelihood.steps.direction < 0,
         priors=posterior.space.priors,

@@ -17,6 +17,7 @@ from degbayes.prognosis.filters import layout
 from degbayes.prognosis.filters.driver import filter_for
 from degbayes.prognosis.filters.lattice import lattice
 from degbayes.prognosis.likelihood.failure_times import last_working
+from degbayes.prognosis.likelihood.groups import by_group
 from degbayes.prognosis.likelihood.history import AGE, REPAIRS, STRESSES, WAIT, distinct_rows
 from degbayes.prognosis.likelihood.observations import Observations
 from degbayes.system.prior import Prior
@@ -153,8 +154,8 @@ class Likelihood:
         filled = placeholders(self.model, self.template.typical_origin) | dict(values)
         return assembled(self.model, filled, None, False, self.template.basis)
 
-    def by_unit(self, values: Values, observations: Observations | None = None, fineness: float = 1.0) -> Array:
-        """The log likelihood, as (unit, point). A `fineness` of 0 gives a quick approximation."""
+    def by_block(self, values: Values, observations: Observations | None = None, fineness: float = 1.0) -> Array:
+        """The log likelihood of each unit or group, as (block, point). A `fineness` of 0 is a quick approximation."""
         observations, repair = observations or self.observations, self.template.repair
         valid = np.ones(np.size(values[self.free[0]]) if self.free else 1, dtype=bool)
         for path in self.free:
@@ -162,22 +163,26 @@ class Likelihood:
         if repair.factor_law == "beta":
             factor, sd = (values.get(f"repair.{name}", getattr(repair, name)) for name in ("factor", "factor_sd"))
             valid &= sd**2 <= factor * (1 - factor)
-        terms = np.full((len(observations.units), len(valid)), -np.inf)
+        terms = np.full((len(observations.blocks), len(valid)), -np.inf)
         if valid.any():
             with np.errstate(all="ignore"):
                 system = self.system_at({**values, **{path: values[path][valid] for path in self.free}})
-                terms[:, valid] = observations.by_unit(system, fineness)
+                terms[:, valid] = (
+                    by_group(system, observations, fineness)
+                    if system.groups
+                    else observations.by_unit(system, fineness)
+                )
         return terms
 
     @property
     def terms(self) -> int:
         """About how many numbers `total` holds at once for each point."""
         by_sums = self.independent_gains and not self.has_failure_times
-        return self.sums[0].shape[1] if by_sums else len(self.observations.units)
+        return self.sums[0].shape[1] if by_sums else len(self.observations.blocks)
 
     def total(self, values: Values, fineness: float = 1.0) -> Array:
         if not self.independent_gains or self.has_failure_times:
-            return self.observations.counts @ self.by_unit(values, fineness=fineness)
+            return self.observations.block_counts @ self.by_block(values, fineness=fineness)
         with np.errstate(all="ignore"):
             drivers, sums = self.sums
             return self.of_sums(values, drivers[..., None], sums[..., None], np).sum(axis=0)

@@ -16,12 +16,14 @@ from degbayes.inference.mode import LogDensity, Mode, find_modes
 from degbayes.inference.parameter_space import ParameterSpace
 from degbayes.model.model import Model, is_sum, parameters, require_priors
 from degbayes.prognosis.likelihood.history import STRESSES, WAIT
+from degbayes.prognosis.likelihood.observations import Observations
 from degbayes.system.effects.repair_pairs import RepairPairs
 from degbayes.system.lives import LifeLaw
 from degbayes.system.parameter import Scales
 from degbayes.system.prior import Prior
 
 _TERMS_AT_ONCE = 1_000_000
+_SEARCHED = 1500  # Of many grouped readings, about this many show where the modes lie.
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,8 +42,12 @@ class Posterior:
         return self.likelihood.model
 
     def of_rows(self, kept: Array) -> Self:
-        likelihood = self.likelihood
-        return replace(self, likelihood=replace(likelihood, observations=likelihood.observations.of_rows(kept)))
+        return self.given(self.likelihood.observations.of_rows(kept))
+
+    def given(self, observations: Observations) -> Self:
+        if observations is self.likelihood.observations:
+            return self
+        return replace(self, likelihood=replace(self.likelihood, observations=observations))
 
     @cached_property
     def space(self) -> ParameterSpace:
@@ -99,13 +105,14 @@ class Posterior:
 
     def _log_pace(self, values: Values, xp: Any, as_data: AsData) -> Any:
         drivers = as_data(self._typical_drivers)
+        spreads = (path for path in self.likelihood.settings if path == "unit_cv" or path.startswith("groups."))
+        log_median = -0.5 * sum(xp.log1p(values[path] ** 2) for path in spreads)
         if isinstance(law := self.likelihood.template.process, LifeLaw):
             # Its coordinate is the age by which as many fail as did by the typical failure in the data.
             offset = law.log_quantile_offset(as_data(law.standard_score(self._scales.failed_share)), values)
-            return xp.log(self.likelihood.speed(values, drivers, xp)) - offset
+            return xp.log(self.likelihood.speed(values, drivers, xp)) - offset + log_median
         values = {**values, "drift": 1.0, "sigma": 1.0}
-        log_pace = xp.log(self.likelihood.clock(values, drivers, xp, as_data) / drivers[WAIT])
-        return log_pace - 0.5 * xp.log1p(values["unit_cv"] ** 2) if "unit_cv" in values else log_pace
+        return xp.log(self.likelihood.clock(values, drivers, xp, as_data) / drivers[WAIT]) + log_median
 
     def log_likelihood(self, points: Array, fineness: float = 1.0) -> Array:
         count = points.shape[1]
@@ -128,6 +135,10 @@ class Posterior:
     def _starts(self) -> Array:
         """There can be several modes along the exponent, and between the process's noise and the gauge's."""
         template, paths = self.likelihood.template, list(self.space.priors)
+        if template.groups and len(observations := self.likelihood.observations) > 2 * _SEARCHED:
+            some = self.given(observations.thinned(_SEARCHED))
+            if 2 * len(some.likelihood.observations) < len(observations):
+                return self.space.point(some.space.values(np.transpose([mode.point for mode in some.modes[:2]])))
         # Monotone wear can follow any reading after a repair that is nearly complete.
         of_repairs = {"repair.efficiency": 4.0, "repair.reset": -4.2 * template.direction}
         of_repairs["repair.factor"] = -0.3 if template.repair.factor_law == "beta" else 0.0

@@ -69,7 +69,8 @@ class Fit:
     """The draws, as ArviZ takes them."""
     method: str
     """What ran: "nuts", "importance" (Pareto-smoothed importance sampling), "mle", "known" if there was nothing to
-    learn, or "external" for your own draws from another sampler. Fits in format 1 may also say "metropolis"."""
+    learn, "quadrature" if there were only the groups' speeds, or "external" for your own draws from another sampler.
+    Fits in format 1 may also say "metropolis"."""
     falling: bool = False
     priors: Mapping[str, Prior] = field(default_factory=dict)
     diagnostics: Mapping[str, Any] = field(default_factory=dict)
@@ -301,7 +302,7 @@ class Fit:
         Parameters
         ----------
         by : {"unit", "reading"}
-            What is left out in turn. A unit's own speed is integrated out.
+            What is left out in turn. A unit's own speed is integrated out, and its group's is as drawn.
 
         Returns
         -------
@@ -310,7 +311,7 @@ class Fit:
         if self.own_speeds or self.model.effects:
             raise DegbayesError("Only the PyMC graph explains these speeds. Use pm.compute_log_likelihood on it.")
         system, observations = self._observed(self._values())
-        history = observations.readings
+        system, history = with_group_speeds(system, self.tree["posterior"]), observations.readings
         if is_sum(self.model) and not (can_fit(system.process) and system.plain):
             raise DegbayesError("This sum has no likelihood. See the manual for the shock models that have one.")
         if filter_for(system, history) is kalman_speed and observations.likelihood == "exact":

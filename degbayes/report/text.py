@@ -20,6 +20,7 @@ _MOST_ROWS = 40
 _METHODS = {
     "nuts": "NUTS",
     "importance": "Pareto-smoothed importance sampling",
+    "quadrature": "quadrature",
     "metropolis": "Metropolis sampling",
     "mle": "maximum likelihood",
     "known": "none, since there was nothing to fit",

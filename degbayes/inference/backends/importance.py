@@ -48,7 +48,7 @@ def sample(posterior: Posterior, draws: int, seed: int) -> Sample:
     work = (
         len(likelihood.observations)
         * (30 if likelihood.needs_lattice else 1)
-        * (1 + 9 * likelihood.template.units_differ)
+        * (1 + 9 * bool(likelihood.template.units_differ or likelihood.template.groups))
     )
     wanted = total * np.clip(_WORK_A_DRAW / work, 1 / 8, 1 / 2)
     wanted = max(wanted, min(total / 2, 500))

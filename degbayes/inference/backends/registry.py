@@ -40,7 +40,11 @@ class Backend:
 
 def _integrable(likelihood: Likelihood) -> bool:
     """The filters know the built-in effects, and no others."""
-    return not (likelihood.model.effects or likelihood.latent_factors or likelihood.model.groups)
+    return not (likelihood.model.effects or likelihood.latent_factors or len(likelihood.template.groups) > 1)
+
+
+def _has_only_group_speeds(likelihood: Likelihood) -> bool:
+    return _integrable(likelihood) and bool(likelihood.template.groups) and not likelihood.free
 
 
 def _has_latent_factors(likelihood: Likelihood) -> bool:
@@ -53,7 +57,7 @@ def _has_latent_factors(likelihood: Likelihood) -> bool:
 
 def _has_gradient(likelihood: Likelihood) -> bool:
     template, observations = likelihood.template, likelihood.observations
-    if not _integrable(likelihood) or is_sum(likelihood.model):
+    if not _integrable(likelihood) or is_sum(likelihood.model) or template.groups:
         return False
     if likelihood.has_failure_times and not (template.plain and template.process.has_passage_law):
         return False
@@ -78,7 +82,8 @@ def _has_cheap_gradient(likelihood: Likelihood) -> bool:
 BACKENDS = (
     Backend("repair_factors", "nuts", "the repair factors, partly centred", _has_latent_factors),
     Backend("marginal", "nuts", "the marginal likelihood", _has_gradient, _has_cheap_gradient),
-    Backend("importance", "importance", "a filter's marginal likelihood", _integrable),
+    Backend("quadrature", "quadrature", "each group's speed by itself", _has_only_group_speeds),
+    Backend("importance", "importance", "a filter's marginal likelihood", lambda x: _integrable(x) and bool(x.free)),
     Backend("definition", "nuts", "the full graph", lambda _: True),
 )
 

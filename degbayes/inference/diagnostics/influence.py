@@ -6,10 +6,12 @@ import xarray as xr
 from degbayes.estimate import Array
 from degbayes.inference.parameter_space import ParameterSpace
 from degbayes.inference.posterior import Posterior
+from degbayes.model.group_speeds import with_group_speeds
 from degbayes.model.keys import parameter_of
 from degbayes.model.model import is_sum, own_speeds
-from degbayes.numerics.draws import spaced
+from degbayes.numerics.draws import spaced, take
 from degbayes.prognosis.filters.driver import filter_for, run_filter
+from degbayes.system.system import System
 
 _MOST_READINGS = 5000  # Among more, no single one has much say.
 _SWAY = 1.5  # In posterior standard deviations.
@@ -22,8 +24,10 @@ def influence_warnings(posterior: Posterior, draws: xr.Dataset) -> list[str]:
     points = space.point(space.pooled(draws))
     filtered = not (is_sum(posterior.model) or posterior.model.effects or own_speeds(posterior.model, draws))
     few = filtered and 0 < len(likelihood.steps.row) <= _MOST_READINGS
-    some = points[:, spaced(points.shape[1], 200)]
-    return _from_the_prior(space, points) + (_from_a_few(posterior, some) if few else [])
+    if not few:
+        return _from_the_prior(space, points)
+    system, some = with_group_speeds(likelihood.system_at(space.pooled(draws)), draws), spaced(points.shape[1], 200)
+    return _from_the_prior(space, points) + _from_a_few(posterior, take(system, some), points[:, some])
 
 
 def _from_the_prior(space: ParameterSpace, points: Array) -> list[str]:
@@ -43,18 +47,17 @@ def _from_the_prior(space: ParameterSpace, points: Array) -> list[str]:
     ]
 
 
-def _from_a_few(posterior: Posterior, points: Array) -> list[str]:
+def _from_a_few(posterior: Posterior, system: System, points: Array) -> list[str]:
     """To first order, leaving out a term moves each mean by minus its posterior covariance with that term."""
     history, steps, names = (
         posterior.likelihood.observations.readings,
         posterior.likelihood.steps,
         posterior.likelihood.free,
     )
-    values, messages = posterior.space.values(points), []
+    messages = []
     scores = (
         (points - points.mean(axis=1, keepdims=True)) / (points.std(axis=1, keepdims=True) + 1e-300) / points.shape[1]
     )
-    system = posterior.likelihood.system_at(values)
     run = run_filter(
         system, history, np.arange(system.draws), filter_for(system, history), chances=(0.5, 0.5), trace=True
     )

@@ -1,4 +1,4 @@
-"""The posterior without each unit in turn, from one pool of points.
+"""The posterior without each unit or group in turn, from one pool of points.
 
 Reweighting the full posterior fails when a unit matters, as each does in a small fleet. So wherever a unit's weights
 are too uneven, the pool gets more points from around the posterior that leaves it out.
@@ -13,30 +13,24 @@ from degbayes.estimate import Array
 from degbayes.inference.backends.proposals import Pool, around_modes, effective, fitted_mixture
 from degbayes.inference.mode import find_modes
 from degbayes.inference.posterior import Posterior
-from degbayes.numerics.draws import resampled, spaced
+from degbayes.numerics.draws import resampled
 
 _ENOUGH = 40  # Effective draws. They give a unit's elpd to about 0.15.
 
 
 class LeaveOneOut:
-    """Index −1 stands for leaving no unit out. Of a row with a count, one unit is left out."""
+    """An index counts `Observations.blocks`, and −1 leaves none out. Of a row with a count, one unit is left out."""
 
     def __init__(self, posterior: Posterior, seed: int) -> None:
-        self.posterior, self.units, steps = (
-            posterior,
-            posterior.likelihood.observations.units,
-            posterior.likelihood.steps,
-        )
-        self.counts = posterior.likelihood.observations.counts
+        observations, steps = posterior.likelihood.observations, posterior.likelihood.steps
+        self.posterior, self.blocks, self.counts = posterior, observations.blocks, observations.block_counts
         # Every model must be scored on the same readings, and one with an exact gauge cannot score a life's start.
         given = steps.first & (
             (steps.wait == 0) | (not isinstance(posterior.model.origin, float | str) and not steps.first.all())
         )
         starts = np.isin(np.arange(len(steps.data)), steps.row[given])
         self._starts = (
-            None
-            if posterior.likelihood.template.reads_exactly or not len(steps.row)
-            else posterior.likelihood.observations.of_rows(starts)
+            None if posterior.likelihood.template.reads_exactly or not len(steps.row) else observations.of_rows(starts)
         )
         self._pool = Pool(self._targets, np.random.default_rng(seed))
         if not posterior.likelihood.free:
@@ -44,24 +38,24 @@ class LeaveOneOut:
         self._pool.add(around_modes(posterior.modes), 400)
         climbed = set()
         for _ in range(4):
-            worth = effective(self._log_weights) / np.append(np.full(len(self.units), _ENOUGH), 2.5 * _ENOUGH)
+            worth = effective(self._log_weights) / np.append(np.full(len(self.blocks), _ENOUGH), 2.5 * _ENOUGH)
             for target in [int(at) for at in np.argsort(worth)[:5] if worth[at] < 1]:
                 log_weights = self._log_weights[target]
                 if effective(log_weights) < _ENOUGH / 5 and target not in climbed:
                     climbed.add(target)
                     start = self._pool.points[:, [self._pool.rows[target].argmax()]]
                     self._pool.add(around_modes(find_modes(partial(self._target, target), start)), 150)
-                elif effective(log_weights) < _ENOUGH * (2.5 if target == len(self.units) else 1):
+                elif effective(log_weights) < _ENOUGH * (2.5 if target == len(self.blocks) else 1):
                     self._pool.add(fitted_mixture(self._pool.points, log_weights, most=2), 150)
 
     def _scored(self, points: Array) -> tuple[Array, Array]:
         """Each unit's log likelihood, and the log posterior."""
         posterior, values = self.posterior, self.posterior.space.values(points)
-        terms = posterior.likelihood.by_unit(values)
+        terms = posterior.likelihood.by_block(values)
         whole = posterior.space.log_prior(points) + self.counts @ terms
         if self._starts:
             with np.errstate(invalid="ignore"):
-                terms[np.searchsorted(self.units, self._starts.units)] -= posterior.likelihood.by_unit(
+                terms[np.searchsorted(self.blocks, self._starts.blocks)] -= posterior.likelihood.by_block(
                     values, self._starts
                 )
         return terms, whole
@@ -97,9 +91,5 @@ class LeaveOneOut:
 
 
 def some_units(posterior: Posterior, readings: int) -> Posterior:
-    """Evenly spaced units with about this many readings in all, but a dozen units at least."""
-    units = posterior.likelihood.observations.units
-    wanted = max(12, len(units) * readings // len(posterior.likelihood.observations))
-    if wanted >= len(units):
-        return posterior
-    return posterior.of_rows(np.isin(posterior.likelihood.data.unit, units[spaced(len(units), wanted)]))
+    """With about this many of its readings, in whole units or groups."""
+    return posterior.given(posterior.likelihood.observations.thinned(readings))

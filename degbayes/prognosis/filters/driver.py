@@ -49,6 +49,27 @@ def life_log_likelihood(system: System, history: History, fineness: float = 1.0)
     )
 
 
+def filter_tables(
+    system: System, history: History, using: Kernel, barrier: float = np.inf, fineness: float = 1.0
+) -> tuple[Array, Array, Array, Array]:
+    """For compiled code: each draw's parameters and its clock steps, the table of steps, and where each life begins."""
+    process, repair, sign = system.process, system.repair, system.direction
+    needs_law = process.diffuse and (process.monotone or using is lattice)
+    if needs_law and not process.gain_law:
+        raise DegbayesError(f"{type(process).__name__} has no gain_law to weigh readings by. Use another process.")
+    law = process.gain_law.address if needs_law else 0
+    if using is exact and process.monotone and not law:
+        raise DegbayesError("Exact readings have no likelihood under this process. Set measurement_sd.")
+    gauge = (system.measurement_sd, system.resolution, barrier, fineness, np.nan, law, process.monotone)
+    table = draws.rows(
+        system.draws,
+        *(*gauge, system.unit_cv, repair.factor, repair.factor_sd, 0.0, 0.0),
+        *(process.drift, process.variance(1.0, 0.0), process.variance(0.0, 1.0), sign * system.origin),
+        *(0.0 if value is None else by * value for by, value in ((sign, repair.reset), (1, repair.efficiency))),
+    )
+    return table, np.array(history.group_clocks(system).T, order="C"), history.table, history.edges
+
+
 def run_filter(
     system: System,
     history: History,
@@ -65,31 +86,17 @@ def run_filter(
 
     `chances` are the quantiles at which it takes its speed, unless that is given, and its level.
     """
-    process, repair, sign = system.process, system.repair, system.direction
-    needs_law = process.diffuse and (process.monotone or using is lattice)
-    if needs_law and not process.gain_law:
-        raise DegbayesError(f"{type(process).__name__} has no gain_law to weigh readings by. Use another process.")
-    law = process.gain_law.address if needs_law else 0
-    if using is exact and process.monotone and not law:
-        raise DegbayesError("Exact readings have no likelihood under this process. Set measurement_sd.")
-    gauge = (system.measurement_sd, system.resolution, barrier, fineness, np.nan, law, process.monotone)
-    table = draws.rows(
-        system.draws,
-        *(*gauge, system.unit_cv, repair.factor, repair.factor_sd, 0.0, 0.0),
-        *(process.drift, process.variance(1.0, 0.0), process.variance(0.0, 1.0), sign * system.origin),
-        *(0.0 if value is None else by * value for by, value in ((sign, repair.reset), (1, repair.efficiency))),
-    )
+    tables = filter_tables(system, history, using, barrier, fineness)
     # If the noise does not grow with the speed, the log likelihood is a parabola in it.
-    quadratic = using is not lattice and not table[:, speeds.PER_CLOCK].any()
+    quadratic = using is not lattice and not tables[0][:, speeds.PER_CLOCK].any()
     particles, edges = draws.rows(len(draw), draw, 1.0 if using is kalman_speed else speed, *chances), history.edges
     results = np.full((3, len(edges) - 1, len(draw)), np.nan)
     traced = np.empty((2, edges[-1] if trace else 0, len(draw)))
-    tables = (table, np.array(history.group_clocks(system).T, order="C"), history.table, edges, particles)
     size = layout.SETTINGS + 5 * layout.NODES + 2 * speeds.SIDE + 1 + layout.WIDTH * np.diff(edges).max(initial=0)
     address = using.address
 
     def work(start: int, stop: int) -> None:
-        speeds.run(address, quadratic, *tables, results, traced, np.zeros(size), start, stop)
+        speeds.run(address, quadratic, *tables, particles, results, traced, np.zeros(size), start, stop)
 
     effort = (edges[-1] / max(len(edges) - 1, 1) + 1) * (30 if using is lattice else 1) * (1 + 9 * system.units_differ)
     in_threads(work, results[0].size, 1 + int(40_000 / effort))

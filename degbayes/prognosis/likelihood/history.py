@@ -11,7 +11,7 @@ import pandas as pd
 from degbayes.data.levels import Levels
 from degbayes.data.readings import Readings
 from degbayes.data.steps import Steps
-from degbayes.estimate import Array, Draws
+from degbayes.estimate import Array
 from degbayes.numerics import draws
 from degbayes.prognosis.filters import layout
 from degbayes.system.system import System
@@ -112,16 +112,12 @@ class History:
         They include the speed of the unit's group, wherever the system holds it.
         """
         age, wait, repairs, *covariates = self.distinct_drivers.T[..., None]
-        log_shared: Draws = 0.0
-        for column, levels in reversed(list(self.levels.items())):
-            used, level = np.unique(covariates.pop().astype(int), return_inverse=True)
-            if (group := system.groups.get(column)) and group.levels:
-                log_shared = (
-                    log_shared
-                    + np.nan_to_num(np.log(group.of_levels([levels.names[at] for at in used])))[level.ravel()]
-                )
         log_speed = repairs * np.log(system.repair.factor) if repairs.any() else 0.0
-        log_speed = log_speed + log_shared
+        for column, levels in reversed(list(self.levels.items())):
+            used, level = np.unique(covariates.pop()[:, 0].astype(int), return_inverse=True)
+            if (group := system.groups.get(column)) and group.levels:
+                shared = group.of_levels([levels.names[at] for at in used])
+                log_speed = log_speed + np.nan_to_num(np.log(shared))[level]
         for stress, values in zip(system.stress.values(), covariates, strict=True):
             log_speed = log_speed + stress.effect * values
         clock = system.process.step(age, wait, np.exp(np.clip(log_speed, -300, 300)))

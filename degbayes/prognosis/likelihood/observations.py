@@ -1,5 +1,6 @@
 """All that the data tell a model: readings and failure times, and their likelihood for each unit."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -7,6 +8,7 @@ from typing import Self
 import numpy as np
 from scipy.special import logsumexp
 
+from degbayes.data.levels import Levels
 from degbayes.data.readings import Readings
 from degbayes.estimate import Array, Draws
 from degbayes.numerics import draws
@@ -22,6 +24,7 @@ from degbayes.system.system import System
 
 _PARTICLES = 64
 _FAILURES_AT_ONCE = 100_000
+_LEAST_BLOCKS, _PIECES, _LEAST_PIECE = 12, 24, 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +61,46 @@ class Observations:
     def counts(self) -> Array:
         """How many identical units each of `units` stands for."""
         return self.data.count[np.searchsorted(self.data.unit, self.units)]
+
+    def grouped(self, levels: Mapping[str, Levels]) -> Self:
+        """With these groups in place of its own."""
+        return replace(self, readings=self.readings.grouped(levels), failure_times=self.failure_times.grouped(levels))
+
+    @cached_property
+    def without_groups(self) -> Self:
+        return self.grouped({})
+
+    @cached_property
+    def groups(self) -> Levels:
+        """The units that share every group's speed. With no column of groups, each unit is by itself."""
+        levels = self.readings.levels
+        return Levels.crossed(levels.values()) if levels else Levels(self.data.units, np.arange(len(self.data.units)))
+
+    @cached_property
+    def blocks(self) -> Array:
+        """Those of `groups` that were observed. They are what is independent, and so what is held out."""
+        return np.unique(self.groups.of_unit[self.units])
+
+    @property
+    def block_counts(self) -> Array:
+        return np.ones(len(self.blocks), dtype=np.int64) if self.readings.levels else self.counts
+
+    def thinned(self, size: int) -> Self:
+        """Evenly spaced blocks with about `size` observations in all, but a dozen blocks at least.
+
+        Groups that are too large to leave two dozen blocks are first cut into pieces at random. The model still gives
+        each piece its right law, though it no longer knows that the pieces of a group are alike.
+        """
+        whole, most = self, max(len(self.units) * min(size, len(self)) // len(self) // _PIECES, _LEAST_PIECE)
+        group = self.groups.of_unit
+        if (pieces := np.round(np.bincount(group) / most).clip(1)).max() > 1 and (self.counts == 1).all():
+            shuffled = np.lexsort((np.random.default_rng(0).random(len(group)), group))
+            piece = Levels.named(group * len(group) + np.argsort(shuffled) % pieces[group].astype(int))
+            whole = self.grouped(dict.fromkeys(self.readings.levels, piece))
+        if (wanted := max(_LEAST_BLOCKS, len(whole.blocks) * size // len(self))) >= len(whole.blocks):
+            return whole
+        kept = whole.blocks[draws.spaced(len(whole.blocks), wanted)]
+        return whole.of_rows(np.isin(whole.groups.of_unit[self.data.unit], kept))
 
     @cached_property
     def late_entries(self) -> History:

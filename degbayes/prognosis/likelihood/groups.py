@@ -1,0 +1,154 @@
+"""The likelihood of each group of units with its shared speed integrated out, and that speed's quantiles."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import logsumexp, ndtri
+
+from degbayes.data.levels import Levels
+from degbayes.estimate import Array, Draws
+from degbayes.numerics import draws
+from degbayes.prognosis.filters import layout, shared_speed, speeds
+from degbayes.prognosis.filters.driver import filter_for, filter_tables
+from degbayes.prognosis.filters.kalman import kalman_speed
+from degbayes.prognosis.likelihood.observations import Observations
+from degbayes.system.effects.groups import Group, combined_cv
+from degbayes.system.system import System
+from degbayes.work import in_threads
+
+_CELLS_AT_ONCE = 1_000_000
+_LEAST_VARIANCE = 1e-16
+_TRIED = "\0"  # In place of a column's name, for the speeds at the nodes.
+_BLOCK, _DROP = 4, 12.0
+
+
+def by_group(system: System, observations: Observations, fineness: float = 1.0) -> Array:
+    """The log likelihood of each of `observations.blocks`, as (group, draw), under a system that holds no speeds.
+
+    With several columns each term is right by itself, but the terms are not independent.
+    """
+    cv = combined_cv(*(group.cv for group in system.groups.values()))
+    return Integral(system, observations.without_groups, observations.groups, cv, fineness).log_marginal()
+
+
+@dataclass(frozen=True, eq=False)
+class Integral:
+    """Over a lognormal speed for each of the `levels` that have observations, on top of any that the system holds."""
+
+    system: System
+    observations: Observations
+    levels: Levels
+    cv: Draws
+    fineness: float = 1.0
+
+    @property
+    def observed(self) -> Array:
+        return np.unique(self.levels.of_unit[self.observations.units])
+
+    def log_marginal(self) -> Array:
+        """(observed level, draw)."""
+        none = np.zeros(self.system.draws + 1, dtype=np.int64)
+        return self._run(np.arange(self.system.draws), none, np.empty((len(self.observed), 0)))[0]
+
+    def quantiles(self, chances: Array) -> Array:
+        """The speeds at `chances` (level, draw), for every level. One with nothing to learn from keeps its prior."""
+        variance, observed = np.log1p(np.square(self.cv)), self.observed
+        log_speed = np.sqrt(variance) * ndtri(chances) - variance / 2
+        if observed.size:  # Resampling repeats a draw, and its integral is only needed once.
+            changes = [np.diff(leaf) != 0 for leaf in draws.leaves(self.system) if leaf.size > 1]
+            distinct = np.append(0, 1 + np.flatnonzero(np.any(changes, axis=0)))
+            learnt = self._run(distinct, np.append(distinct, chances.shape[1]), chances[observed])[1]
+            log_speed[observed] = np.where(np.isnan(learnt), log_speed[observed], learnt)
+        return np.exp(log_speed)
+
+    def _run(self, draw: Array, particles: Array, chances: Array) -> tuple[Array, Array]:
+        """Each of `draw` has the columns of `chances` between its entry in `particles` and the next."""
+        readings, pieces = self.observations.readings, []
+        variance = np.maximum(np.log1p(np.square(self.cv)), _LEAST_VARIANCE) + np.zeros(self.system.draws)
+        compiled = (
+            not len(self.observations.failure_times.mode) and filter_for(self.system, readings) is not kalman_speed
+        )
+        at_once = 1 + _CELLS_AT_ONCE // (readings.groups if compiled else 3 * _BLOCK * len(self.observations))
+        for start in range(0, len(draw), at_once):
+            some, ends = draw[start : start + at_once], particles[start : start + at_once + 1]
+            wanted = np.ascontiguousarray(chances[:, ends[0] : ends[-1]])
+            method = self._by_filter if compiled else self._by_units
+            pieces.append(method(draws.take(self.system, some), variance[some], ends - ends[0], wanted))
+        return np.hstack([piece[0] for piece in pieces]), np.hstack([piece[1] for piece in pieces])
+
+    def _by_filter(self, system: System, variance: Array, particles: Array, chances: Array) -> tuple[Array, Array]:
+        history = self.observations.readings
+        using, level = filter_for(system, history, rough=not self.fineness), self.levels.of_unit[history.unit]
+        members = np.argsort(level, kind="stable")
+        bounds = np.append(np.searchsorted(level[members], self.observed), len(level))
+        rows = np.add.reduceat(np.diff(history.edges)[members], bounds[:-1]).max()
+        size = layout.SETTINGS + 5 * layout.NODES + 2 * (2 * speeds.SIDE + 1) + layout.WIDTH * rows
+        log_marginal, log_speed = np.empty((len(chances), len(variance))), np.full(chances.shape, np.nan)
+        tables = (using.address, *filter_tables(system, history, using, fineness=self.fineness), members, bounds)
+
+        def work(start: int, stop: int) -> None:
+            scratch = np.zeros(size), np.zeros(np.diff(bounds).max() * shared_speed.LIFE_WIDTH)
+            shared_speed.run(*tables, variance, particles, chances, log_marginal, log_speed, *scratch, start, stop)
+
+        in_threads(work, log_marginal.size, 1 + 2000 * len(chances) // len(history.mode))
+        return np.nan_to_num(log_marginal, nan=-np.inf, neginf=-np.inf), log_speed
+
+    def _by_units(self, system: System, variance: Array, particles: Array, chances: Array) -> tuple[Array, Array]:
+        """The same rule around any likelihood, such as that of failure times. Nodes are (level, draw, node)."""
+        observations = self.observations.grouped({**self.observations.readings.levels, _TRIED: self.levels})
+        level = np.searchsorted(self.observed, self.levels.of_unit[observations.units])
+        tried = Group(0.0, tuple(self.levels.names[at] for at in self.observed), np.ones((1, len(chances))))
+        variance = variance[:, None]
+
+        def integrand(log_speed: Array) -> Array:
+            table = np.exp(np.clip(log_speed, -50, 50)).reshape(len(log_speed), -1).T
+            repeated = draws.take(system, np.repeat(np.arange(len(variance)), log_speed.shape[2]))
+            groups = {**repeated.groups, _TRIED: draws.unchecked(tried, speeds=table, row=np.arange(len(table)))}
+            terms = observations.by_unit(draws.unchecked(repeated, groups=groups), self.fineness)
+            total = np.zeros(table.T.shape)
+            np.add.at(total, level, observations.counts[:, None] * np.where(terms < np.inf, terms, -np.inf))
+            return total.reshape(log_speed.shape) - (log_speed + variance / 2) ** 2 / (2 * variance)
+
+        with np.errstate(all="ignore"):
+            first, spacing, log_weights = _nodes(integrand, np.zeros((len(chances), 1, 1)) - variance / 2, variance)
+            log_marginal = logsumexp(log_weights, axis=2) + np.log(spacing / np.sqrt(2 * np.pi * variance))[..., 0]
+        if not chances.size:
+            return log_marginal, chances
+        draw = np.repeat(np.arange(len(variance)), np.diff(particles))
+        places = shared_speed.places_among(np.ascontiguousarray(log_weights), particles, chances)
+        log_speed = first[:, draw, 0] + spacing[:, draw, 0] * places
+        return log_marginal, np.where(np.isfinite(log_marginal)[:, draw], log_speed, np.nan)
+
+
+def _nodes(integrand: Callable[[Array], Array], centre: Array, variance: Array) -> tuple[Array, Array, Array]:
+    """Evenly spaced nodes that cover each integrand: the first one, their spacing, and the log integrand at each."""
+    widest = 0.85 * np.minimum(np.sqrt(variance), 0.35)
+    spacing = widest + 0 * centre
+    for turn in range(30):
+        log_weights = integrand(centre + spacing * np.arange(-1, 2))
+        low, middle, high = np.split(log_weights, 3, axis=2)
+        curvature = 2 * middle - low - high
+        move = np.nan_to_num(np.clip((high - low) / 2 / np.maximum(curvature, 1e-300) * spacing, -1, 1))
+        wanted = np.minimum(0.85 * spacing / np.sqrt(np.clip(curvature, 0.02, 100)), widest)
+        settled = np.isnan(wanted) | ((abs(move) < 2 * spacing) & (0.6 * wanted < spacing) & (spacing < 1.2 * wanted))
+        # Far up a steep wall Newton's steps are short, but the best node is no step back.
+        move = np.where(np.maximum(low, high) > middle, np.sign(move) * np.maximum(abs(move), spacing), move)
+        if settled.all() or turn == 29:
+            break
+        centre, spacing = np.where(settled, centre, centre + move), np.where(settled, spacing, wanted)
+    left = right = 1
+    while right < speeds.SIDE and (log_weights[..., -1] > log_weights.max(axis=2) - _DROP).any():
+        log_weights = np.dstack([log_weights, integrand(centre + spacing * (right + 1 + np.arange(_BLOCK)))])
+        right += _BLOCK
+    while left < speeds.SIDE and (log_weights[..., 0] > log_weights.max(axis=2) - _DROP).any():
+        left += _BLOCK
+        log_weights = np.dstack([integrand(centre + spacing * (np.arange(_BLOCK) - left)), log_weights])
+    first = centre - left * spacing
+    for _ in range(3):  # Units that still run make a cliff, which the curvature at the mode does not show.
+        if not (abs(logsumexp(log_weights[..., ::2], axis=2) - logsumexp(log_weights[..., 1::2], axis=2)) > 0.1).any():
+            break
+        blocks = np.array_split(np.arange(log_weights.shape[2]) + 0.5, 1 + log_weights.shape[2] // (3 * _BLOCK))
+        between = np.dstack([integrand(first + spacing * block) for block in blocks])
+        log_weights, spacing = np.stack([log_weights, between], axis=3).reshape(*between.shape[:2], -1), spacing / 2
+    return first, spacing, log_weights
