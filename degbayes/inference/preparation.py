@@ -14,6 +14,7 @@ from degbayes.errors import DegbayesError
 from degbayes.inference.likelihood import Likelihood
 from degbayes.inference.posterior import Posterior
 from degbayes.inference.validation.caveats import graph_warnings, likelihood_warnings, stress_warnings
+from degbayes.inference.validation.groups import check_groups, group_warnings
 from degbayes.inference.validation.refusals import check_enough, check_factors, check_failures, check_process
 from degbayes.inference.validation.shocks import steady_drift
 from degbayes.model.model import Model, drift_warnings, is_sum, life_law_of, parameters, prepared_readings, template
@@ -100,7 +101,7 @@ def _prepare_life_law(model: Model, data: Readings, threshold: Limit | None, hid
 
 
 def _checked(likelihood: Likelihood, threshold: Limit | None, notes: list[str], warnings: tuple[str, ...]) -> Posterior:
-    for check in (check_failures, check_factors, check_enough):
+    for check in (check_failures, check_factors, check_enough, check_groups):
         check(likelihood)
     priors = {path: prior for path, prior in parameters(likelihood.model).items() if isinstance(prior, Prior)}
     return Posterior(
@@ -110,6 +111,7 @@ def _checked(likelihood: Likelihood, threshold: Limit | None, notes: list[str], 
             *likelihood.data.warnings,
             *warnings,
             *stress_warnings(likelihood),
+            *group_warnings(likelihood),
             *graph_warnings(likelihood),
             *likelihood_warnings(likelihood, threshold),
         ),

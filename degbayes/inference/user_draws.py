@@ -7,6 +7,7 @@ from degbayes.errors import DegbayesError
 from degbayes.inference.posterior import Posterior
 from degbayes.model.keys import parameter_of
 from degbayes.model.model import parameters
+from degbayes.system.effects.groups import level_dimension, speed_variable
 from degbayes.system.parameter import variable
 
 _KEPT = (
@@ -35,6 +36,7 @@ def checked_groups(posterior: Posterior, tree: object) -> dict[str, xr.Dataset]:
             f"{posterior.model.reference_time:g}. {_REMEDY}"
         )
     _check_observed(posterior, groups.get("observed_data", xr.Dataset()))
+    _check_group_speeds(posterior, draws)
     if "speed" in draws:
         groups["posterior"] = _in_the_units_order(posterior, draws)
     return groups
@@ -63,6 +65,24 @@ def _check_observed(posterior: Posterior, observed: xr.Dataset) -> None:
     for name in ours.keys() & observed.keys():
         if not np.isin(observed[name].to_numpy().astype(np.float32), ours[name].astype(np.float32)).all():
             raise DegbayesError(f"The draws were fitted to other values of {name} than these data give. {_REMEDY}")
+
+
+def _check_group_speeds(posterior: Posterior, draws: xr.Dataset) -> None:
+    """A column whose speeds the draws lack gets them afterwards."""
+    levels = posterior.likelihood.observations.readings.levels
+    for name in draws.data_vars.keys() - map(speed_variable, levels):
+        if str(name).startswith("groups.") and str(name).endswith(".speed"):
+            raise DegbayesError(f"The draws hold {name}, but this model has no such groups. {_REMEDY}")
+    for column in levels:
+        if (speeds := draws.get(speed_variable(column))) is None:
+            continue
+        dimension = level_dimension(column)
+        if speeds.dims[2:] != (dimension,) or sorted(map(str, speeds[dimension].values)) != sorted(
+            levels[column].names
+        ):
+            raise DegbayesError(
+                f'The draws of {speeds.name} need the dimension "{dimension}", labelled by these data. {_REMEDY}'
+            )
 
 
 def _in_the_units_order(posterior: Posterior, draws: xr.Dataset) -> xr.Dataset:

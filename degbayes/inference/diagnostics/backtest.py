@@ -15,7 +15,7 @@ from degbayes.data.reader import Source, read
 from degbayes.display import as_html
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
-from degbayes.inference.diagnostics.predictive import fitted_values, with_predictive
+from degbayes.inference.diagnostics.predictive import fitted_system, with_predictive
 from degbayes.inference.posterior import Posterior
 from degbayes.inference.preparation import prepare
 from degbayes.inference.selection.leave_one_out import LeaveOneOut, some_units
@@ -23,9 +23,11 @@ from degbayes.model.fit import Fit
 from degbayes.model.model import is_sum, prepared_readings
 from degbayes.numerics.special import normal_density
 from degbayes.prognosis.filters import layout
+from degbayes.prognosis.likelihood.group_speeds import learn_groups
 from degbayes.prognosis.likelihood.history import History
 from degbayes.prognosis.likelihood.observations import Observations
 from degbayes.prognosis.sampling.predictive import next_readings
+from degbayes.system.effects.groups import combined_cv
 from degbayes.system.system import System
 
 _MOST_READINGS = 5000
@@ -65,6 +67,8 @@ class Check:
 
 def check(fit: Fit, data: Source | None = None, *, seed: int | None = None) -> Check:
     """Predict each reading from its unit's earlier ones, with parameters that were fitted without that unit.
+
+    Under groups the unit's whole group is left out, so its speed is learnt from its own earlier readings alone.
 
     Parameters
     ----------
@@ -110,16 +114,21 @@ def backtest(fit: Fit, data: Source | None, seed: int, most_readings: int) -> Ch
         unseen = Observations.of(whole.likelihood.template, prepared_readings(fit.model, read(data)), None, False, None)
         asked = replace(whole, likelihood=replace(whole.likelihood, observations=unseen))
     posterior, generator = some_units(asked, most_readings), np.random.default_rng(seed)
+    if data is not None:  # The fit's speeds go by the groups' true names.
+        posterior = posterior.given(
+            posterior.likelihood.observations.grouped(asked.likelihood.observations.readings.levels)
+        )
+    observations = posterior.likelihood.observations
     log.info("Predicting held-out readings")
     if data is not None:
-        system = whole.likelihood.system_at(fitted_values(fit, whole, _DRAWS))
+        system = fitted_system(fit, whole, _DRAWS)
         folds, method = _units(posterior, lambda _: system), "a fit to other readings"
-    elif len(np.unique(posterior.likelihood.observations.readings.unit)) >= 3:
+    elif len(np.unique(observations.groups.of_unit[observations.readings.unit])) >= 3:
         held_out = LeaveOneOut(posterior, seed)
         folds = _units(
             posterior, lambda at: posterior.likelihood.system_at(posterior.space.values(held_out.points(at, _DRAWS)))
         )
-        method = "each unit held out in turn"
+        method = f"each {'group' if fit.model.groups else 'unit'} held out in turn"
     else:
         folds, method = _by_time(posterior, seed), "the later half of each unit held out"
     tables = [_scored(*fold, generator) for fold in folds]
@@ -136,7 +145,7 @@ def backtest(fit: Fit, data: Source | None, seed: int, most_readings: int) -> Ch
         float(table["crps"].mean()),
         float(baseline.mean(axis=1).min()),
     )
-    method += "" if posterior is asked else f", for {len(tables)} of the units"
+    method += "" if len(observations) == len(asked.likelihood.observations) else f", for {len(tables)} of the units"
     remedy = "It is among the best tried, so leave a margin." if fit.comparison else "Run compare."
     messages = (f"{verdict} {remedy}" for verdict in _verdicts(*scores, len(table)))
     return Check(*scores, len(table), table, method, (*fit.warnings, *messages), fit, whole, seed)
@@ -154,10 +163,20 @@ type Fold = tuple[History, System, Array]
 
 
 def _units(posterior: Posterior, system_for: Callable[[int], System]) -> Iterator[Fold]:
-    steps = posterior.likelihood.steps
-    for at, unit in enumerate(posterior.likelihood.observations.units):
+    """`system_for` takes the index of the unit's block."""
+    steps, observations = posterior.likelihood.steps, posterior.likelihood.observations
+    for unit in observations.units:
         if (its_steps := steps.data.unit[steps.row] == unit).any():
-            yield posterior.likelihood.observations.readings.take(its_steps), system_for(at), its_steps[its_steps]
+            system = system_for(int(np.searchsorted(observations.blocks, observations.groups.of_unit[unit])))
+            history = observations.readings.take(its_steps)
+            yield history, _in_unseen_groups(system, history), its_steps[its_steps]
+
+
+def _in_unseen_groups(system: System, history: History) -> System:
+    """To the readings of one life, the unknown speed of its group is just more spread in its own."""
+    names = {column: levels.names[levels.of_unit[history.unit[0]]] for column, levels in history.levels.items()}
+    unseen = [group.cv for column, group in system.groups.items() if not group.has_seen([names[column]])[0]]
+    return replace(system, unit_cv=combined_cv(system.unit_cv, *unseen)) if unseen else system
 
 
 def _by_time(posterior: Posterior, seed: int) -> Iterator[Fold]:
@@ -165,11 +184,9 @@ def _by_time(posterior: Posterior, seed: int) -> Iterator[Fold]:
     unit = steps.data.unit[steps.row]
     late = 2 * np.arange(len(unit)) > np.searchsorted(unit, unit) + np.searchsorted(unit, unit, side="right")
     early = posterior.of_rows(np.isin(np.arange(len(steps.data)), steps.row[~late]))
-    yield (
-        posterior.likelihood.observations.readings,
-        early.likelihood.system_at(early.space.values(LeaveOneOut(early, seed).points(-1, _DRAWS))),
-        late,
-    )
+    system = early.likelihood.system_at(early.space.values(LeaveOneOut(early, seed).points(-1, _DRAWS)))
+    system = learn_groups(system, early.likelihood.observations, np.random.default_rng(seed), _DRAWS)
+    yield posterior.likelihood.observations.readings, system, late
 
 
 def _scored(history: History, system: System, unseen: Array, generator: np.random.Generator) -> pd.DataFrame:

@@ -1,23 +1,24 @@
 """Prior and posterior predictive draws, in the groups that ArviZ expects."""
 
-from typing import Any
-
 import numpy as np
 import xarray as xr
 
 from degbayes.estimate import Array
 from degbayes.inference.posterior import Posterior
 from degbayes.model.fit import Fit
-from degbayes.numerics.draws import spaced
+from degbayes.model.group_speeds import with_group_speeds
+from degbayes.numerics.draws import spaced, take
+from degbayes.prognosis.likelihood.group_speeds import learn_groups
 from degbayes.prognosis.sampling.predictive import replicated
 from degbayes.system.parameter import variable
+from degbayes.system.system import System
 
 _DRAWS = 400
 
 
 def with_predictive(fit: Fit, posterior: Posterior, seed: int) -> xr.DataTree:
     generator, steps, free = np.random.default_rng(seed), posterior.likelihood.steps, posterior.likelihood.free
-    later = np.flatnonzero(~steps.first)
+    later, observations = np.flatnonzero(~steps.first), posterior.likelihood.observations
     coords = {"reading": steps.data.line[steps.row], "step": steps.data.line[steps.row[later]]}
 
     def group(values: Array, lead: tuple[str, ...]) -> xr.Dataset:
@@ -25,25 +26,23 @@ def with_predictive(fit: Fit, posterior: Posterior, seed: int) -> xr.DataTree:
         drawn = {name: np.arange(size) for name, size in zip(lead, values.shape, strict=False)}
         return xr.Dataset({"value": ((*lead, "reading"), values), "gain": ((*lead, "step"), gains)}, coords | drawn)
 
-    def predicted(values: dict[str, Any]) -> xr.Dataset:
-        return group(
-            replicated(
-                posterior.likelihood.system_at(values), posterior.likelihood.observations.readings, _DRAWS, generator
-            ).T[None],
-            ("chain", "draw"),
-        )
+    def predicted(system: System) -> xr.Dataset:
+        return group(replicated(system, observations.readings, _DRAWS, generator).T[None], ("chain", "draw"))
 
     prior = posterior.space.sample_prior(_DRAWS, generator)
+    unread = observations.of_rows(np.zeros(len(steps.data), dtype=bool))
     groups = {
         "observed_data": group(steps.data.value[steps.row], ()),
-        "posterior_predictive": predicted(fitted_values(fit, posterior, _DRAWS)),
+        "posterior_predictive": predicted(fitted_system(fit, posterior, _DRAWS)),
         "prior": xr.Dataset({variable(name): (("chain", "draw"), prior[name][None]) for name in free}),
-        "prior_predictive": predicted(prior),
+        "prior_predictive": predicted(learn_groups(posterior.likelihood.system_at(prior), unread, generator, _DRAWS)),
     }
     return fit.tree.assign({name: xr.DataTree(dataset) for name, dataset in groups.items()})
 
 
-def fitted_values(fit: Fit, posterior: Posterior, count: int) -> dict[str, Any]:
-    """That many evenly spaced draws of the free parameters."""
-    pooled = {name: fit.tree["posterior"][variable(name)].to_numpy().ravel() for name in posterior.likelihood.free}
-    return {name: np.resize(drawn[spaced(len(drawn), count)], count) for name, drawn in pooled.items()}
+def fitted_system(fit: Fit, posterior: Posterior, count: int) -> System:
+    """With that many evenly spaced draws of the free parameters and the groups' speeds."""
+    drawn = fit.tree["posterior"].dataset
+    at = np.resize(spaced(drawn.sizes["chain"] * drawn.sizes["draw"], count), count)
+    pooled = {name: drawn[variable(name)].to_numpy().ravel() for name in posterior.likelihood.free}
+    return take(with_group_speeds(posterior.likelihood.system_at(pooled), drawn), at)

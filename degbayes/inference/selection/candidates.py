@@ -23,7 +23,8 @@ from degbayes.work import Workers, spread
 SCREENED = 1200
 """About the most readings that candidates are compared on. Five times as many failure times are."""
 
-_SLIGHT, _HOPELESS = 1.0, 12.0  # In elpd.
+_SLIGHT, _CLEAR, _HOPELESS = 1.0, 4.0, 12.0  # In elpd.
+_FEW, _MANY = 100, 3000  # Grouped readings, for the lattice filter.
 
 log = logging.getLogger(__name__)
 
@@ -80,7 +81,7 @@ def _options(model: Model, data: Readings, threshold: float | str | None) -> Ite
             continue
         if not (of_failures and trend != "linear" and model.diffusion is None):  # That has no closed form.
             yield keys
-        if (trend != "linear" or unit or model.stress) and model.diffusion is None:
+        if (trend != "linear" or unit or model.stress or model.groups) and model.diffusion is None:
             yield keys | {"diffusion": "trend"}
 
 
@@ -148,6 +149,26 @@ def _ruled_out(candidate: Candidate, done: list[Candidate]) -> str:
     ]
     if gaps and min(gaps) > 4 * _HOPELESS:
         return "Not tried: in other forms, this process fits far worse than the Wiener process."
+    return _not_worth_its_time(candidate, alike) if candidate.keys.get("groups") else ""
+
+
+def _not_worth_its_time(candidate: Candidate, done: list[Candidate]) -> str:
+    """Under groups the lattice filter takes minutes. A monotone process is first tried at its Wiener twin's values."""
+    twins = [c for c in done if c.form == candidate.form and c.keys.get("diffusion") == "trend"]
+    if not (twins and (twin := twins[0].held_out) and candidate.posterior) or candidate.keys["process"] == "wiener":
+        return ""
+    likelihood, screened = candidate.posterior.likelihood, twin.posterior
+    if len(likelihood.observations) <= _FEW or likelihood.free != screened.likelihood.free:
+        return ""
+    same = "the Wiener process with noise that follows the wear, which has the same mean and variance"
+    if len(likelihood.observations) > _MANY:
+        return f"Not tried: on so many readings it is far slower than {same}. Name the process to fit it."
+    points = twin.points(-1, 6)
+    terms = likelihood.by_block(screened.space.values(points), screened.likelihood.observations)
+    gains = np.maximum(terms, -1e9) - screened.likelihood.by_block(screened.space.values(points))
+    gains = gains[:, gains.sum(axis=0).argmax()]
+    if twins[0].elpd + gains.sum() - np.sqrt(len(gains)) * gains.std() < max(c.elpd for c in done) + _CLEAR:
+        return f"Not tried in full: it is far slower than {same}, and at that one's values it is no clear gain."
     return ""
 
 

@@ -131,7 +131,7 @@ class Comparison:
     @property
     def verdict(self) -> str:
         chosen, units = self.chosen, int(self.chosen.held_out.counts.sum())
-        how = "predicts held-out units" if units > 1 else "explains the one unit's readings"
+        how = f"predicts held-out {self._block}s" if units > 1 else f"explains the one {self._block}'s readings"
         why = "best" if chosen is self.ranked[0] else "about as well as the best, and is the simplest that does"
         if chosen.candidate.form[1] and not all(
             r.candidate.form[1] for r in self.ranked if r.elpd > chosen.elpd - _TIE
@@ -147,20 +147,40 @@ class Comparison:
                 margin = "" if np.isnan(error) else f" ± {error:.1f}"
                 side = "behind" if gap > 0 else "ahead"
                 messages.append(f"The best with {label} is {abs(gap):.1f}{margin} {side} in log score.")
-        if units < chosen.posterior.likelihood.observations.counts.sum():
-            messages.append(f"They were compared on {units} of the units.")
+        screened, whole = (
+            posterior.likelihood.observations for posterior in (chosen.held_out.posterior, chosen.posterior)
+        )
+        if screened.counts.sum() < whole.counts.sum():
+            messages.append(f"They were compared on {screened.counts.sum()} of the units.")
+        if len(whole.readings.levels) > 1:
+            messages.append(
+                "For that, a group was the units that share a value of every column, each with its own speed."
+            )
+        if screened.groups.names != whole.groups.names:
+            messages.append("Large groups were cut into pieces, which were held out in turn.")
+        if any("far slower" in candidate.reason for candidate in self._all):
+            messages.append(
+                "Some models of monotone wear with gauge error were left out as too slow: compare lists them."
+            )
         return " ".join(messages)
+
+    @property
+    def _block(self) -> str:
+        """What is held out."""
+        return "group" if self.chosen.posterior.model.groups else "unit"
 
     @property
     def warnings(self) -> list[str]:
         messages = []
         if self.chosen.held_out.counts.sum() < 5:
             messages.append(
-                "With fewer than 5 units, the choice of model is uncertain, and so is how much units differ. "
+                f"With fewer than 5 {self._block}s, the choice of model is uncertain, and so is how much units differ. "
                 "State process, trend and unit_cv if you know them."
             )
         if any(entry.held_out.shaky for entry in self.ranked[:3]):
-            messages.append("Some unit is so unlike the rest that its score under the leading models is only rough.")
+            messages.append(
+                f"Some {self._block} is so unlike the rest that its score under the leading models is only rough."
+            )
         return messages
 
     @property
@@ -206,8 +226,8 @@ def compare(
     Returns
     -------
     DataFrame
-        One row a model, the best first. ``elpd`` sums each unit's log density given the others. Models that cannot be
-        ranked come last, with their ``reason``. ``attrs`` holds the ``verdict`` in words, and ``warnings``.
+        One row a model, the best first. ``elpd`` sums each unit's or group's log density given the others. Models that
+        cannot be ranked come last, with their ``reason``. ``attrs`` holds the ``verdict`` in words, and ``warnings``.
 
     Examples
     --------
