@@ -90,7 +90,7 @@ class Floored(Prior):
     """A lognormal prior that is cut off below a `floor`."""
 
     def __init__(self, uncut: Prior, floor: float) -> None:
-        super().__init__(max(uncut.low, floor), max(uncut.high, 4 * floor))
+        super().__init__(max(uncut.low, 1.1 * floor), max(uncut.high, 4 * floor))
         settle(self, floor=floor)
 
     floor: float
