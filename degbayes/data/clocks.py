@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from degbayes.data.tables import cells
+from degbayes.data.tables import cells, words
 from degbayes.data.tables.table import Table
 from degbayes.estimate import Array
 
@@ -24,6 +24,12 @@ def parsed_times(table: Table, names: dict[str, str], dayfirst: bool | None) -> 
     return pd.DataFrame(dict(zip(wanted, parsed, strict=True)), copy=False)
 
 
+def _are_calendar_years(table: Table, name: str, time: pd.Series) -> bool:
+    """Under a header that says so, or along the top of a survey."""
+    named = {"year", "years", "yr", "jahr", "annee", "ano", "anno"} & set(words.bare(name).split())
+    return bool((named or (name == "time" and table.aside)) and time.between(1900, 2100).all())
+
+
 def on_unit_clocks(
     table: Table, names: dict[str, str], times: pd.DataFrame, unit: pd.Series, starts_new: bool
 ) -> tuple[pd.DataFrame, Array, Array | None]:
@@ -31,7 +37,8 @@ def on_unit_clocks(
     time, dated = times["time"], times["time"].dtype.kind == "M"
     if (missing := time.isna()).any():
         raise table.fault(missing, names["time"], "but every row needs its time. Fill it in.")
-    if not (dated or "installed" in times or starts_new) and time.min() >= 0:
+    calendar = not dated and "value" in names and _are_calendar_years(table, names["time"], time)
+    if not (dated or calendar or "installed" in times or starts_new) and time.min() >= 0:
         return times, np.zeros(unit.max() + 1), None
     first = time.groupby(unit).min()
     installed = first.where(first.isna())
@@ -40,9 +47,12 @@ def on_unit_clocks(
         if (other := stated.notna() & (stated != unit.map(installed))).any():
             remedy = 'but an earlier row of this unit differs. Keep the first, and record renewals as "replace" events.'
             raise table.fault(other, names["installed"], remedy)
-    start = installed.fillna(first if dated or starts_new else 0.0)
+    start = installed.fillna(first if dated or calendar or starts_new else 0.0)
     if (early := time < start.to_numpy()[unit]).any():
         raise table.fault(early, names["time"], "which is before the unit was new. Correct it, or its installed time.")
+    if calendar and not starts_new and installed.isna().any():
+        table.notes.append("Times are calendar years, so a unit's age is unknown where no column says when it was new.")
+        return times, installed.to_numpy(dtype=float), None
     if not dated:
         return times, start.to_numpy(dtype=float), None
     table.notes.append("Times are days since each unit was installed or, where that is not given, since its first row.")

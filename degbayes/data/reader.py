@@ -257,10 +257,16 @@ def _made(
     told = roles.layout or ", ".join(f'{role} = "{names[role]}"' for role in _TOLD if role in names)
     if kind is Failures and "event" in names and (legend := statuses.legend(table, names["event"])):
         told += f" ({legend})"
-    unused = [name for name in table.cells if name not in names.values() and name not in others]
-    for label, left in (("left out", unused), ("left out unless a stress", list(others))):
+    usable = [name for name in table.cells if name in others or name in data.traits]
+    unused = [name for name in table.cells if name not in names.values() and name not in usable]
+    notes = [f"These columns hold no numbers and were not used: {_quoted(unused)}."] * bool(unused)
+    roles_left = "an origin, a threshold, a group or a stress"
+    notes += [f"These columns are left out, unless the study names them as {roles_left}: {_quoted(usable)}."] * bool(
+        usable
+    )
+    for label, left in (("left out", unused), ("left out unless the study names them", usable)):
         told += f"; {label}: {_quoted(left[:5])}{f' and {len(left) - 5:,} more' * (len(left) > 5)}" * bool(left)
-    return replace(data, summary=f"{data.summary.removesuffix('.')}, with {told}.")
+    return replace(data, summary=f"{data.summary.removesuffix('.')}, with {told}.", notes=(*data.notes, *notes))
 
 
 def _traits(table: Table, names: list[str], unit: pd.Series) -> dict[str, tuple[str, ...]]:
@@ -304,12 +310,7 @@ def _units(table: Table, names: dict[str, str]) -> tuple[Array, tuple[str, ...]]
 
 def _other_numbers(table: Table, names: dict[str, str]) -> dict[str, pd.Series]:
     others = {name: cells.as_numbers(table, name) for name in table.cells if name not in names.values()}
-    numbers = {name: column for name, column in others.items() if column.notna().any()}
-    if texts := [name for name in others if name not in numbers]:
-        table.notes.append(f"These columns hold no numbers and were not used: {_quoted(texts)}.")
-    if numbers:
-        table.notes.append(f"These columns are left out, unless the model names them as stresses: {_quoted(numbers)}.")
-    return numbers
+    return {name: column for name, column in others.items() if column.notna().any()}
 
 
 def _checked(data: Readings) -> Readings:

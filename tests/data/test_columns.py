@@ -149,7 +149,7 @@ def test_the_summary_says_how_each_table_was_read(read):
     readings = read("ID,Hours,Wear,Operator,count\na,1,0.5,Jo,3\na,2,0.9,Al,4\n")
     assert readings.summary == (
         't.csv: 2 readings of 1 unit, with unit = "ID", time = "Hours", value = "Wear"; left out: "Operator"; '
-        'left out unless a stress: "count".'
+        'left out unless the study names them: "count".'
     )
     assert db.read(readings, failures=failures).summary == f"{readings.summary} {failures.summary}"
 

@@ -102,3 +102,13 @@ def test_a_location_may_be_only_where_a_pump_stands():
         assert db.read(frame, unit=None if name == "Pump" else name).units == ("A", "B", "C")
     with pytest.raises(db.DegbayesError, match="is the unit column"):
         db.read(frame)
+
+
+def test_calendar_years_are_no_ages():
+    frame = survey("Circuit,CML,Year,Thickness,Nominal,t_min")
+    frame["Year"] = frame["Year"].str[:4].astype(int)
+    wide = frame.pivot_table("Thickness", ["Circuit", "CML", "Nominal", "t_min"], "Year").reset_index()
+    assert not db.read(frame).age_known.any()
+    assert not db.read(wide).age_known.any()
+    assert db.read(frame.assign(Installed=2005)).age[:3].tolist() == [10, 14, 18]
+    assert db.read(frame.assign(Year=frame["Year"] - 2000)).age[:3].tolist() == [15, 19, 23]
