@@ -4,9 +4,11 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from scipy import stats
 
 import degbayes as db
+from degbayes.system.effects.groups import level_dimension, speed_variable
 
 ROOT = Path(__file__).parents[1]
 FITS = sorted(ROOT.glob("tests/model/fits/*/*.nc"))
@@ -38,6 +40,18 @@ def levels(process, times, speeds, drift=1.0, sigma=0.5, exponent=1.0, seed=0):
 
 def fleet(process, units=8, times=(1, 2, 3.5, 5, 6, 8), **truth):
     return table(times, levels(process, times, np.ones(units), **truth))
+
+
+def fit_of_groups(count, spread=0.05):
+    """A made-up fit, in which the speed of site `k` lies around 2 ** (k / (count − 1)) for k from 0."""
+    readings = fleet("gamma", units=count, times=(1, 2)).assign(site=lambda rows: rows["unit"].str.replace("u", "S"))
+    model = db.Model("gamma", trend="linear", drift=1, sigma=0.5, origin=0, groups={"site": {"cv": 0.5}})
+    speeds = 2 ** np.linspace(0, 1, count) * np.random.default_rng(0).lognormal(0, spread, (1, 400, count))
+    draws = xr.Dataset(
+        {speed_variable("site"): (("chain", "draw", level_dimension("site")), speeds)},
+        {level_dimension("site"): readings["site"].unique().tolist()},
+    )
+    return db.Fit(model, db.read(readings), xr.DataTree.from_dict({"posterior": draws}), "nuts")
 
 
 def posterior(process=db.Gamma, size=400, spread=0.15, **rest):

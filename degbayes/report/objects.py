@@ -13,6 +13,7 @@ from degbayes.estimate import Array, Estimate
 from degbayes.model.fit import Fit
 from degbayes.model.model import describe, stated
 from degbayes.prognosis.lifetime.new_unit import Lifetime
+from degbayes.report import groups
 from degbayes.simulation.fleet.forecast import TOTALS, Forecast
 from degbayes.simulation.policies import Policy
 from degbayes.simulation.results import TRANSIENTS, Evaluation, Optimum
@@ -78,6 +79,7 @@ def fit(fitted: Fit) -> Object:
         "backend": fitted.backend,
         "parameters": {name: estimate(value) | {"source": sources[name]} for name, value in fitted.parameters.items()},
         "priors": dict(fitted.priors),
+        **({"groups": grouped} if (grouped := _groups(fitted)) else {}),
         **({"shocks": shocks.to_dict("records")} if len(shocks := fitted.shocks) else {}),
         **({"factors": factors.to_dict("records")} if len(factors := fitted.factors) else {}),
         "diagnostics": dict.fromkeys(("r_hat", "ess", "divergences")) | dict(fitted.diagnostics),
@@ -85,6 +87,14 @@ def fit(fitted: Fit) -> Object:
         "notes": [*fitted.data.notes, *fitted.notes],
         "warnings": list(fitted.warnings),
     }
+
+
+def _groups(fitted: Fit) -> list[Object]:
+    return [
+        {"column": column, "fastest_first": list(ranked), "summary": groups.sentence(column, ranked)}
+        for column in fitted.model.groups or ()
+        if (ranked := groups.speeds(fitted, column))
+    ]
 
 
 def comparison(rows: Sequence[Mapping[str, Any]]) -> Object:

@@ -142,6 +142,7 @@ def render(plan: Contents, study_text: str) -> str:
         "percent": percent,
         "settings": text.settings,
         "period_names": text.period_names,
+        "shared_parameters": text.shared_parameters,
         "how_fitted": text.how_fitted,
         "interval": lambda estimate: band(estimate, _rough),
         "interval_of_mean": lambda estimate: band_of_mean(estimate, _rough),

@@ -16,7 +16,7 @@ from degbayes.report.terminal import Lines, as_text, band, band_of_mean, percent
 from degbayes.simulation.fleet.forecast import TOTALS
 from degbayes.simulation.fleet.futures import BY_PERIOD
 
-_MOST_ROWS = 40
+_MOST_ROWS, _MOST_GROUPS = 40, 10
 _METHODS = {
     "nuts": "NUTS",
     "importance": "Pareto-smoothed importance sampling",
@@ -57,6 +57,22 @@ def how_fitted(result: Object) -> str:
     return f"Method: {_METHODS.get(method, method)}{'; ' * bool(figures)}{figures}."
 
 
+def shared_parameters(result: Object) -> Object:
+    """Without the speed of each group, since there may be thousands."""
+    speeds = tuple(f"groups.{grouping['column']}.speed." for grouping in result.get("groups", ()))
+    return {name: value for name, value in result["parameters"].items() if not name.startswith(speeds)}
+
+
+def _groups(result: Object, grouping: Object) -> Lines:
+    column, names = grouping["column"], grouping["fastest_first"]
+    speeds = {name: result["parameters"][f"groups.{column}.speed.{name}"] for name in names[:_MOST_GROUPS]}
+    rows = [(name, speed["median"], band(speed)) for name, speed in speeds.items()]
+    yield from (say(grouping["summary"]), "", *table((column, "speed", "90% interval"), rows))
+    if len(names) > len(rows):
+        yield f"  … and {len(names) - len(rows):,} slower; --json lists them all."
+    yield ""
+
+
 def fit(result: Object) -> Lines:
     model, middle = result["model"], "value" if result["method"] in ("mle", "known") else "median"
     yield say(f"Model: {result['description']}.")
@@ -65,9 +81,11 @@ def fit(result: Object) -> Lines:
     for name, stress in model.get("stress", {}).items():
         yield say(f"All results are for {name} at {figure(stress['use'])}.")
     yield ""
-    rows = [(name, value["median"], band(value), value["source"]) for name, value in result["parameters"].items()]
+    rows = [(name, value["median"], band(value), value["source"]) for name, value in shared_parameters(result).items()]
     yield from table(("parameter", middle, "90% interval", "source"), rows, (0, 3))
     yield ""
+    for grouping in result.get("groups", ()):
+        yield from _groups(result, grouping)
     if factors := result.get("factors"):
         rows = [(repair["unit"], repair["time"], repair["median"], band(repair)) for repair in factors[:12]]
         yield from table(("unit", "repaired at", "factor", "90% interval"), rows)

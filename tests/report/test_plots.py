@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 from pytest import approx
 from scipy.special import gammainc
-from support import FITS, fleet, posterior
+from support import FITS, fit_of_groups, fleet, posterior
 
 import degbayes as db
 from degbayes import plot
@@ -33,6 +33,7 @@ PLOTS = {
     "risks": lambda: (db.decide(SYSTEM, DATA, POLICY, within=4),),
     "forecast": lambda: (db.forecast(SYSTEM, DATA, POLICY, COSTS, horizon=9, current=db.FailurePolicy()),),
     "parameter": lambda: (chosen(), "drift"),
+    "groups": lambda: (fit_of_groups(3),),
     "comparison": lambda: (chosen(),),
     "calibration": lambda: (db.check(chosen()),),
 }

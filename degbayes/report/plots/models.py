@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 from scipy.special import bdtrik
 
 from degbayes import checks
@@ -12,8 +13,10 @@ from degbayes.errors import DegbayesError
 from degbayes.inference.diagnostics.backtest import Check
 from degbayes.model.fit import Fit
 from degbayes.model.keys import parameter_of
+from degbayes.numerics import draws
+from degbayes.report.groups import speeds
 from degbayes.report.plots import style
-from degbayes.report.plots.style import BLUE, INK, PALE
+from degbayes.report.plots.style import BLUE, GREY, INK, PALE
 
 _BINS = 40
 
@@ -60,6 +63,63 @@ def parameter(fit: Fit, name: str, *, ax: Axes | None = None) -> Axes:
         ax.set_xscale("log")
         ax.xaxis.set_major_formatter(style.numbers())
     ax.set(yticks=[], ylim=(0, 1.05))
+    return style.legend(ax)
+
+
+def groups(fit: Fit, column: str | None = None, most: int = 15, *, ax: Axes | None = None) -> Axes:
+    """Draw each group's speed with its 90% interval, fastest first.
+
+    Parameters
+    ----------
+    fit : Fit
+        A fit of a model with `groups`.
+    column : str, optional
+        Which column's groups. By default, the model's first.
+    most : int
+        How many rows to draw. With more groups, the fastest and the slowest are named, and the rest share one row.
+    ax : Axes, optional
+        Where to draw. By default, a new figure.
+
+    Returns
+    -------
+    Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> import degbayes as db
+    >>> model = db.Model("wiener", drift=0.0003, sigma=0.005, origin="Nominal", groups={"Circuit": {"cv": 0.5}})
+    >>> ax = db.plot.groups(db.fit(model, "data/simulated-survey.csv", method="mle"))
+    """
+    if not (columns := style.expected(fit, Fit, "fit").model.groups):
+        raise DegbayesError("This fit has no groups. Name their column, as in [model.groups.site], and fit again.")
+    column = next(iter(columns)) if column is None else checks.choice("column", column, columns)
+    ranked, most = speeds(fit, column), checks.whole("most", most, 3, 200)
+    if not ranked:
+        raise DegbayesError(f'This fit\'s draws hold no speeds for the groups by "{column}". Fit it again.')
+    names, gap = list(ranked), most - 1 - max(most // 5, 1)
+    low, median, high = np.array([(speed.low, speed.median, speed.high) for speed in ranked.values()]).T
+    ax = style.axes(ax, f"Speed by {column} (1 is the average)")
+    rest = np.arange(gap, gap + len(names) - most + 1) if len(names) > most else np.arange(0)
+    named = np.setdiff1d(np.arange(len(names)), rest)
+    rows = np.where(named < gap, named, named - max(len(rest) - 1, 0))
+    ax.plot(median[named], rows, "o", color=BLUE, markersize=5, label="median", zorder=3)
+    ax.hlines(rows, low[named], high[named], color=BLUE, linewidth=1.2, label="90% interval")
+    if len(rest):
+        ax.plot(
+            median[rest[draws.spaced(len(rest), 300)]], np.full(min(len(rest), 300), gap), "|", color=GREY, alpha=0.6
+        )
+        names[gap : gap + len(rest)] = [f"{len(rest):,} more"]
+    style.rows(ax, names)
+    ax.axvline(1, color=INK, linestyle=":", linewidth=1)
+    ax.set_xscale("log")
+    decades = np.log10(max(high.max(), 1) / min(low.min(), 1))
+    ax.xaxis.set_major_locator(
+        LogLocator(subs=[1] if decades > 2.5 else [1, 2, 5]) if decades > 0.7 else MaxNLocator(5)
+    )
+    ax.xaxis.set_major_formatter(style.numbers())
+    ax.xaxis.set_minor_formatter(NullFormatter())
+    ax.tick_params(axis="y", labelsize=9)
     return style.legend(ax)
 
 
