@@ -14,11 +14,11 @@ from degbayes.errors import DegbayesError
 from degbayes.workflow.flags import FLAGS, flag_value
 
 _SHOWN = {
-    "system.threshold": "The level at which a unit has failed.",
+    "system.threshold": "The level at which a unit has failed, or the column that holds each unit's own.",
     "model.process": "auto (the default), wiener, gamma, inverse_gaussian, drift, shocks, jump, dilog, weibull or "
     "lognormal.",
     "model.trend": "linear, power, exponential or omori.",
-    "model.origin": "The level of a new unit.",
+    "model.origin": "The level of a new unit, or the column that holds each unit's own.",
     "costs.preventive": "The cost of a planned replacement.",
     "costs.corrective": "The cost of a replacement after failure.",
     "costs.inspection": "The cost of an inspection.",
@@ -42,6 +42,12 @@ def _common(
     ] = None,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Share out the work over this Dask cluster.")
+    ] = None,
+    groups: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--group", metavar="COLUMN", help="Units with the same value here share a speed.", rich_help_panel=_PANEL
+        ),
     ] = None,
     settings: Annotated[
         list[str] | None,
@@ -95,7 +101,8 @@ def _overrides(flags: dict[str, str], given: dict[str, Any]) -> dict[str, Any]:
         path, equals, texts[path] = setting.partition("=")
         if not equals:
             raise DegbayesError(f'--set is "{setting}", but it must be KEY=VALUE, such as model.trend=power.')
-    return {path: flag_value(path, text) for path, text in texts.items()}
+    groups = {"model.groups": {column: {} for column in columns}} if (columns := given.pop("groups")) else {}
+    return groups | {path: flag_value(path, text) for path, text in texts.items()}
 
 
 def with_common_options(run: Callable[..., Any], run_many: Callable[..., Any] | None) -> Callable[..., None]:

@@ -274,7 +274,9 @@ def checked_system(system: object) -> System:
     return system
 
 
-def no_threshold() -> DegbayesError:
+def no_threshold(column: str | None = None) -> DegbayesError:
+    """`column` is one that looks as if it held each unit's."""
     return DegbayesError(
         "No threshold is given. Set the level at which a unit has failed: threshold under [system], or --threshold."
+        + f' If column "{column}" holds each unit\'s own, write threshold = "{column}".' * bool(column)
     )

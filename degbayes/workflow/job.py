@@ -33,6 +33,7 @@ from degbayes.simulation.results import Evaluation, Optimum
 from degbayes.system.system import System, no_threshold
 from degbayes.work import Workers
 from degbayes.workflow.flags import flag_value
+from degbayes.workflow.offers import limit_column
 from degbayes.workflow.starter import toml
 from degbayes.workflow.study import Study, study_of
 
@@ -150,10 +151,13 @@ class Job:
     def system(self) -> System:
         lacking = self.study.system.threshold is None and not (self._loaded or life_law_of(self.study.model))
         if lacking and (not self.has_data or np.isfinite(self.data.value).any()):
-            raise no_threshold()  # Before a fit that would be wasted.
+            raise self._no_threshold()  # Before a fit that would be wasted.
         if (system := self._any_system()).threshold is None:
-            raise no_threshold()
+            raise self._no_threshold()
         return system
+
+    def _no_threshold(self) -> DegbayesError:
+        return no_threshold(limit_column(self.data, "threshold") if self.has_data else None)
 
     @property
     def policy(self) -> Policy:

@@ -2,16 +2,18 @@
 
 import json
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from degbayes.data import reader
 from degbayes.data.readings import Failures, Readings
 from degbayes.errors import DegbayesError
 from degbayes.files import stem_of, write_all
 from degbayes.report.terminal import is_control, printable
+from degbayes.workflow import offers
 from degbayes.workflow.study import Study
 
 _NEEDED = ("system.threshold", "costs.preventive", "costs.corrective")
@@ -51,7 +53,8 @@ _LIFE_KEYS = {
 
 def toml(value: Any) -> str:
     if isinstance(value, Mapping):
-        return f"{{ {', '.join(f'{_key(key)} = {toml(inner)}' for key, inner in value.items())} }}"
+        pairs = ", ".join(f"{_key(key)} = {toml(inner)}" for key, inner in value.items())
+        return f"{{ {pairs} }}" if pairs else "{}"
     if isinstance(value, list):
         return f"[{', '.join(map(toml, value))}]"
     text = repr(value) if isinstance(value, float) else json.dumps(value, ensure_ascii=False, default=str)
@@ -83,12 +86,24 @@ def write_starter(
     if path.exists() or path.suffix.lower() != ".toml":
         cause = "exists, and would be lost" if path.exists() else "does not end in .toml"
         raise DegbayesError(f"{path} {cause}. Give -o another name.")
-    data, settings = read(), {f"data.{key}": value for key, value in study.data.items()} | dict(overrides)
-    write_all({path: starter(data, settings, path.parent).encode(errors="backslashreplace")})
-    return path, [key.partition(".")[2] for key in _NEEDED[isinstance(data, Failures) :] if key not in settings]
+    data, repeated = _readings(study, read)
+    settings = {f"data.{key}": value for key, value in study.data.items()} | dict(overrides)
+    write_all({path: starter(data, settings, path.parent, repeated).encode(errors="backslashreplace")})
+    needed = [*["data.repeats"] * repeated, *_NEEDED[isinstance(data, Failures) :]]
+    return path, [key.partition(".")[2] for key in needed if key not in settings]
 
 
-def starter(data: Readings, settings: Mapping[str, Any], folder: Path) -> str:
+def _readings(study: Study, read: Callable[[], Readings]) -> tuple[Readings, bool]:
+    """The data, and whether they were refused only for want of `repeats`."""
+    try:
+        return read(), False
+    except DegbayesError as error:
+        if "repeats" in study.data or "repeats" not in str(error):
+            raise
+    return reader.read(**study.data, repeats="keep"), True
+
+
+def starter(data: Readings, settings: Mapping[str, Any], folder: Path, repeated: bool = False) -> str:
     """`settings` maps key paths to values. The study will lie in `folder`."""
     given = {f"labels.{name}": text for name, text in vars(data.labels).items() if text} | dict(settings)
     for path in given.keys() & {"data.file", "data.failures"}:
@@ -105,16 +120,23 @@ def starter(data: Readings, settings: Mapping[str, Any], folder: Path) -> str:
         about += f", with readings from {np.nanmin(data.value):g} to {np.nanmax(data.value):g}"
     if data.unexplained:
         offered["data.resets"] = ("replace", 'needed: some drops look like replacements; "keep" if they are real')
+    if repeated:
+        offered["data.repeats"] = ("keep", 'needed: some units have several readings at one time; or "mean", "worst"')
     if not data.age_known.all():
         offered["data.starts_new"] = (True, "if each unit was new at its first row; otherwise ages are unknown")
     lines = [f"# A study of {about}.", "# To use a key, remove the # before it and put in your own value."]
     lines += [f"# {printable(message)}" for message in (*data.notes, *data.warnings)]
-    paths = list(dict.fromkeys([*(path for path in given if path.startswith("data.")), *offered, *given]))
-    for section in dict.fromkeys(path.partition(".")[0] for path in paths):
-        lines += ["", f"[{section}]"]
-        for path in (path for path in paths if path.startswith(f"{section}.")):
+    suggested = {tuple(path.split(".")): offer for path, offer in offered.items()}
+    # A table that is given whole cannot be added to.
+    suggested |= {path: offer for path, offer in offers.of_columns(data).items() if ".".join(path[:2]) not in given}
+    return "\n".join([*lines, *_sections({tuple(path.split(".")): v for path, v in given.items()}, suggested)]) + "\n"
+
+
+def _sections(given: Mapping[tuple[str, ...], Any], offered: offers.Offers) -> Iterator[str]:
+    paths = list(dict.fromkeys([*(path for path in given if path[0] == "data"), *offered, *given]))
+    for section in dict.fromkeys(path[0] for path in paths):
+        yield from ("", f"[{section}]")
+        for path in (path for path in paths if path[0] == section):
             example, meaning = offered.get(path, (None, ""))
-            key = ".".join(map(_key, path.split(".")[1:]))
-            line = f"{'# ' * (path not in given)}{key} = {toml(given.get(path, example))}"
-            lines.append(f"{line:<28}  # {meaning}" if meaning else line)
-    return "\n".join(lines) + "\n"
+            line = f"{'# ' * (path not in given)}{'.'.join(map(_key, path[1:]))} = {toml(given.get(path, example))}"
+            yield f"{line:<28}  # {meaning}" if meaning else line

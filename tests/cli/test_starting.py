@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
 import tomllib
@@ -10,6 +11,8 @@ import zipfile
 import pytest
 from hatchling.builders.wheel import WheelBuilder
 from support import ROOT
+
+import degbayes as db
 
 KNOWN = "--process gamma --drift 1 --sigma 1 --origin 0"
 
@@ -61,3 +64,37 @@ def test_the_wheel_holds_the_ready_studies_and_the_page(tmp_path):
     assert (tmp_path / "data/gyro.csv").read_bytes() == (ROOT / "data/gyro.csv").read_bytes()
     for template in ROOT.glob("degbayes/report/templates/*"):
         assert (site / template.relative_to(ROOT)).is_file()
+
+
+@pytest.fixture
+def survey(tmp_path):
+    rows = [
+        f"{circuit},{point},{years},{9 + point - years / 10},{9 + point},{4 + point},{40 + 5 * circuit},Jo"
+        for circuit in (1, 2, 3)
+        for point in (1, 2)
+        for years in (3, 6)
+    ]
+    header = "Circuit No.,CML,Years,Wall (mm),Nom. thickness,t_min,Temp. (°C),Inspector"
+    (tmp_path / "walls.csv").write_text("\n".join([header, *rows, "3,2,6,10.3,11,6,55,Jo"]), "utf-8")
+
+
+def test_init_offers_a_surveys_own_columns(run, survey, tmp_path):
+    assert "Fill in repeats, threshold" in run("init walls.csv")
+    lines = (tmp_path / "walls.toml").read_text("utf-8").splitlines()
+    chosen = [line.removeprefix("# ") if re.match(r"# \S+.* = .*  # ", line) else line for line in lines]
+    (tmp_path / "walls.toml").write_text("\n".join(chosen), "utf-8")
+    study = db.load_study("walls.toml")
+    assert (study.model.origin, study.system.threshold) == ("Nom. thickness", "t_min")
+    assert list(study.model.groups) == ["Circuit No."]
+    assert {name: (table["law"], table["use"]) for name, table in study.model.stress.items()} == {
+        "Temp. (°C)": ("arrhenius", 50)
+    }
+    assert (len(study.readings()), len(study.readings().units)) == (13, 6)
+
+
+def test_flags_name_columns_and_a_missing_threshold_names_its_own(run, survey):
+    run("init walls.csv --repeats mean --threshold t_min --origin 'Nom. thickness' --group 'Circuit No.' --group CML")
+    study = db.load_study("walls.toml")
+    assert (study.model.origin, study.system.threshold) == ("Nom. thickness", "t_min")
+    assert list(study.model.groups) == ["Circuit No.", "CML"]
+    assert 'threshold = "t_min"' in run("life walls.csv --repeats mean", status=2)
