@@ -23,7 +23,7 @@ from degbayes.system.parameter import Scales
 from degbayes.system.prior import Prior
 
 _TERMS_AT_ONCE = 1_000_000
-_SEARCHED = 1500  # Of many grouped readings, about this many show where the modes lie.
+_SEARCHED = 300  # Of many grouped readings, a tenth show where the modes lie, but at least about this many.
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,7 +136,7 @@ class Posterior:
         """There can be several modes along the exponent, and between the process's noise and the gauge's."""
         template, paths = self.likelihood.template, list(self.space.priors)
         if template.groups and len(observations := self.likelihood.observations) > 2 * _SEARCHED:
-            some = self.given(observations.thinned(_SEARCHED))
+            some = self.given(observations.thinned(max(_SEARCHED, len(observations) // 10)))
             if 2 * len(some.likelihood.observations) < len(observations):
                 return self.space.point(some.space.values(np.transpose([mode.point for mode in some.modes[:2]])))
         # Monotone wear can follow any reading after a repair that is nearly complete.

@@ -23,8 +23,8 @@ from degbayes.work import Workers, spread
 SCREENED = 1200
 """About the most readings that candidates are compared on. Five times as many failure times are."""
 
-_SLIGHT, _CLEAR, _HOPELESS = 1.0, 4.0, 12.0  # In elpd.
-_FEW, _MANY = 100, 3000  # Grouped readings, for the lattice filter.
+_SLIGHT, _TIE, _HOPELESS = 1.0, 2.0, 12.0  # In elpd.
+_FEW, _MANY = 100, 3000  # Grouped readings.
 
 log = logging.getLogger(__name__)
 
@@ -42,6 +42,11 @@ class Candidate:
         return float(self.held_out.counts @ self.held_out.elpd) if self.held_out else -np.inf
 
     @property
+    def is_slow(self) -> bool:
+        """Whether it has groups, and so many readings that each candidate takes seconds."""
+        return bool(self.keys.get("groups") and self.posterior and len(self.posterior.likelihood.observations) > _FEW)
+
+    @property
     def name(self) -> str:
         return describe(self.keys)
 
@@ -53,6 +58,11 @@ class Candidate:
     @property
     def form(self) -> tuple[str, bool, bool]:
         return self.keys["trend"], bool(self.keys["unit_cv"]), bool(self.keys["measurement_sd"])
+
+    @property
+    def variant(self) -> tuple[Any, ...]:
+        """All but its trend."""
+        return self.keys["process"], self.keys.get("diffusion"), *self.form[1:]
 
 
 def _options(model: Model, data: Readings, threshold: float | str | None) -> Iterator[dict[str, Any]]:
@@ -100,9 +110,17 @@ def tried(
     done = [candidate for candidate in candidates if not candidate.posterior]
     waiting = [candidate for candidate in candidates if candidate.posterior]
     while waiting:
-        reasons = {c: _ruled_out(c, done) for c in waiting if c.posterior and c.posterior.likelihood.needs_lattice}
+        reasons = {c: _not_worth_its_time(c, done, waiting) for c in waiting if c.is_slow}
+        reasons |= {
+            c: reasons.get(c) or _ruled_out(c, done)
+            for c in waiting
+            if c.posterior and c.posterior.likelihood.needs_lattice
+        }
         done += [replace(candidate, reason=reason) for candidate, reason in reasons.items() if reason]
-        wave = _next_wave(waiting := [c for c in waiting if not reasons.get(c)], done)
+        if any(reasons.values()):  # That may rule out others.
+            waiting = [candidate for candidate in waiting if not reasons.get(candidate)]
+            continue
+        wave = _next_wave(waiting, done)
         # Only the units that they are screened on travel to the workers.
         posteriors = [
             some_units(c.posterior, SCREENED * (1 + 4 * isinstance(data, Failures))) for c in wave if c.posterior
@@ -122,8 +140,13 @@ def _next_wave(waiting: list[Candidate], done: list[Candidate]) -> list[Candidat
     """Those that cannot rule each other out: the quick ones, the yardsticks, one of each process, then the rest."""
     seen = {(c.keys["process"], c.form[2]) for c in done if c.held_out}
     firsts = {(c.keys["process"], c.form[2]): c for c in reversed(waiting)}
+    quick = [c for c in waiting if c.posterior and not c.posterior.likelihood.needs_lattice]
+    # Of the slow ones, each trend is first tried in the form that does best with a linear one.
+    linear = {c.variant: c.elpd for c in done if c.form[0] == "linear"}
+    best = max((c.variant for c in quick), key=lambda variant: linear.get(variant, -np.inf), default=None)
     return (
-        [c for c in waiting if c.posterior and not c.posterior.likelihood.needs_lattice]
+        [c for c in quick if not c.is_slow or c.form[0] == "linear"]
+        or [c for c in quick if c.variant == best]
         or [c for c in waiting if c.keys["process"] == "wiener"]
         or [c for kind, c in firsts.items() if kind not in seen]
         or waiting
@@ -149,25 +172,42 @@ def _ruled_out(candidate: Candidate, done: list[Candidate]) -> str:
     ]
     if gaps and min(gaps) > 4 * _HOPELESS:
         return "Not tried: in other forms, this process fits far worse than the Wiener process."
-    return _not_worth_its_time(candidate, alike) if candidate.keys.get("groups") else ""
+    return ""
 
 
-def _not_worth_its_time(candidate: Candidate, done: list[Candidate]) -> str:
-    """Under groups the lattice filter takes minutes. A monotone process is first tried at its Wiener twin's values."""
+def _not_worth_its_time(candidate: Candidate, done: list[Candidate], waiting: list[Candidate]) -> str:
+    ranked = [c for c in done if c.held_out and not c.reason]
+    best = max((c.elpd for c in ranked), default=-np.inf)
+    if candidate.posterior and candidate.posterior.likelihood.needs_lattice:
+        quick = (c for c in waiting if c.posterior and not c.posterior.likelihood.needs_lattice)
+        return "" if any(quick) else _no_better_than_its_twin(candidate, done, best)
+    linear = {c.variant: c.elpd for c in ranked if c.form[0] == "linear"}
+    gains = [c.elpd - linear[c.variant] for c in ranked if c.form[0] == candidate.form[0] and c.variant in linear]
+    if gains and linear.get(candidate.variant, np.inf) + 2 * max(*gains, 0) < best - _TIE:
+        return "Not tried: with a linear trend this form is behind by more than this trend makes up in other forms."
+    return ""
+
+
+def _no_better_than_its_twin(candidate: Candidate, done: list[Candidate], best: float) -> str:
+    """Under groups the lattice filter takes minutes, so monotone wear is first scored at its twin's values."""
     twins = [c for c in done if c.form == candidate.form and c.keys.get("diffusion") == "trend"]
-    if not (twins and (twin := twins[0].held_out) and candidate.posterior) or candidate.keys["process"] == "wiener":
+    twins = [c for c in twins if c.keys["process"] == "wiener" and (c.held_out or c.reason.startswith("Not tried"))]
+    if not (twins and candidate.posterior) or candidate.keys["process"] == "wiener":
         return ""
-    likelihood, screened = candidate.posterior.likelihood, twin.posterior
-    if len(likelihood.observations) <= _FEW or likelihood.free != screened.likelihood.free:
-        return ""
+    likelihood, twin = candidate.posterior.likelihood, twins[-1]
     same = "the Wiener process with noise that follows the wear, which has the same mean and variance"
+    if not twin.held_out or twin.elpd < best - 4 * _HOPELESS:
+        return f"Not tried: it is far slower than {same}, and that is behind."
     if len(likelihood.observations) > _MANY:
         return f"Not tried: on so many readings it is far slower than {same}. Name the process to fit it."
-    points = twin.points(-1, 6)
-    terms = likelihood.by_block(screened.space.values(points), screened.likelihood.observations)
-    gains = np.maximum(terms, -1e9) - screened.likelihood.by_block(screened.space.values(points))
+    screened = twin.held_out.posterior
+    values = screened.space.values(twin.held_out.points(-1, 4))
+    if not set(likelihood.free) <= set(values):
+        return ""
+    terms = likelihood.by_block(values, screened.likelihood.observations)
+    gains = np.maximum(terms, -1e9) - screened.likelihood.by_block(values)
     gains = gains[:, gains.sum(axis=0).argmax()]
-    if twins[0].elpd + gains.sum() - np.sqrt(len(gains)) * gains.std() < max(c.elpd for c in done) + _CLEAR:
+    if twin.elpd + gains.sum() - np.sqrt(len(gains)) * gains.std() < best + 2 * _TIE:
         return f"Not tried in full: it is far slower than {same}, and at that one's values it is no clear gain."
     return ""
 
