@@ -1,6 +1,5 @@
 """Draws of the groups' speeds, given each draw of the parameters and what the groups' units show."""
 
-from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -24,7 +23,7 @@ _SWEEPS = 12
 
 
 def with_groups_learnt(system: System, data: Readings, seed: int) -> System:
-    """The system, and its rivals, with draws for the levels in `data` that it has not seen."""
+    """The system with draws for the levels in `data` that it has not seen."""
     if all(group.has_seen(Levels.of(data, column).names).all() for column, group in system.groups.items()):
         return system
     process = system.process
@@ -34,9 +33,7 @@ def with_groups_learnt(system: System, data: Readings, seed: int) -> System:
         )
     timed = not process.has_signal or (process.diffuse and (process.has_passage_law or system.plain))
     observations = Observations.of(system, data, system.threshold if timed else None, system.hidden_failures, None)
-    rivals = tuple((name, weight, with_groups_learnt(rival, data, seed)) for name, weight, rival in system.basis.rivals)
-    learnt = learn_groups(system, observations, np.random.default_rng(seed))
-    return draws.unchecked(learnt, basis=replace(system.basis, rivals=rivals))
+    return learn_groups(system, observations, np.random.default_rng(seed))
 
 
 def learn_groups(system: System, observations: Observations, generator: np.random.Generator, size: int = 0) -> System:

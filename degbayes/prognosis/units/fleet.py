@@ -8,9 +8,9 @@ import numpy as np
 
 from degbayes.data.limits import OwnLimits
 from degbayes.data.readings import Readings
-from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
 from degbayes.numerics import draws
+from degbayes.prognosis.likelihood.group_speeds import with_groups_learnt
 from degbayes.system.locations import Location
 from degbayes.system.system import System
 
@@ -31,9 +31,9 @@ def with_fleet_known(system: System, data: Readings, limits: OwnLimits | None) -
     """With draws of the speed of any group that the fit has not seen, from its units' readings here."""
     if not system.groups:
         return system
-    groups = system.groups  # TODO groups: with_groups_learnt(*in_users_units(system, data, limits), 0).groups
-    if np.isnan(group_speeds(system, data)).any():
-        raise DegbayesError("Some groups are new to the fit. Fit again.")
+    alone, wear = in_users_units(draws.unchecked(system, basis=replace(system.basis, rivals=())), data, limits)
+    # Failure times to thresholds that differ are left to a new fit.
+    groups = with_groups_learnt(draws.unchecked(alone, threshold=None) if limits else alone, wear, 0).groups
     rivals = tuple(
         (name, weight, with_fleet_known(rival, data, limits_of(rival))) for name, weight, rival in system.basis.rivals
     )

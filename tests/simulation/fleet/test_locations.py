@@ -53,7 +53,8 @@ def test_retired_units_leave_no_place_to_fill():
         {"unit_cv": 0.3, "measurement_sd": 0.1},
         {"process": "wiener", "trend": "power", "exponent": 1.3, "reference_time": 5, "resolution": 0.01},
         {"process": "sum", "drift": None, "sigma": None, "parts": [
-            {"process": "gamma", **WEAR}, {"process": "shocks", "rate": 0.1, "size": {"law": "exponential", "mean": 0.4}}
+            {"process": "gamma", **WEAR},
+            {"process": "shocks", "rate": 0.1, "size": {"law": "exponential", "mean": 0.4}},
         ]},
     ],
 )  # fmt: skip
