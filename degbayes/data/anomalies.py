@@ -1,10 +1,17 @@
-"""Readings that look wrong: likely typos, and replacements that nobody recorded."""
+"""Readings that look wrong: likely typos, gross errors, and replacements that nobody recorded."""
+
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from degbayes.data.readings import NO_EVENT, Readings
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
+
+_MOST_QUOTED = 25
+_SET_ASIDE = "is probably a gross error and was set aside"
+_TYPO = "far from its neighbours. If that is a typo, correct it, or let outliers = true under [model] set it aside."
 
 
 def _sample(size: int) -> Array:
@@ -53,10 +60,9 @@ def find(data: Readings, lenient: bool) -> tuple[list[str], list[int]]:
     low, high = np.quantile(value[_sample(len(row))], [0.1, 0.9])
     alone = np.isnan(change) != np.isnan(after)
     spike |= alone & (np.fmax(abs(change), abs(after)) > 20 * sd) & (abs(value - (low + high) / 2) > 6 * (high - low))
-    typos = [
-        f"{data.place(int(at))} reads {data.value[at]:g}, far from its neighbours. If that is a typo, correct it."
-        for at in row[spike][:5]
-    ] + [f"{spike.sum() - 5:,} more readings are far from their neighbours."] * bool(spike.sum() > 5)
+    typos = [f"{data.place(int(at))} reads {data.as_read(at):g}, {_TYPO}" for at in row[spike][:5]] + [
+        f"{spike.sum() - 5:,} more readings are far from their neighbours."
+    ] * bool(spike.sum() > 5)
     drop = np.where(spike | np.roll(spike, 1), np.nan, -direction * change)
     if not (drop > 4 * sd).any():
         return typos, []
@@ -73,7 +79,42 @@ def refuse_resets(data: Readings) -> None:
     if data.unexplained:
         row = data.unexplained[0]
         raise DegbayesError(
-            f"{data.place(row)} goes back to {data.value[row]:g}, as if it had been replaced. The file has "
+            f"{data.place(row)} goes back to {data.as_read(row):g}, as if it had been replaced. The file has "
             f'{len(data.unexplained):,} such drops. Record each by the event "replace", or set resets = "replace". '
-            'If the wear really recovers, set resets = "keep".'
+            'If the wear really recovers, set resets = "keep". If the reading is wrong, set outliers = true.'
         )
+
+
+def without_errors(data: Readings) -> Readings:
+    """With the readings that are set aside blanked. Their rows and events stay."""
+    if data.suspects is None or data.is_cleaned:
+        return data
+    value = data.value.copy()
+    value[data.suspects.row[data.suspects.set_aside]] = np.nan
+    data = replace(data, value=value)
+    if not (data.unexplained or data.warnings):
+        return data
+    typos, resets = find(
+        data if data.datum is None else replace(data, value=data.as_read(slice(None)), datum=None), False
+    )
+    return replace(data, warnings=tuple(typos), unexplained=tuple(resets) if data.unexplained else ())
+
+
+def error_warnings(data: Readings) -> Iterator[str]:
+    """Quotes the suspects, from readings that have not been cleaned."""
+    if (suspects := data.suspects) is None:
+        return
+    doubted = np.flatnonzero(suspects.doubted)
+    for row, aside in zip(suspects.row[doubted[:_MOST_QUOTED]], suspects.set_aside[doubted], strict=False):
+        verdict = _SET_ASIDE if aside else "may be a gross error, but was kept"
+        yield f"{data.place(row)} reads {data.as_read(row):.10g}, which {verdict}. Check it, or measure again."
+    if len(doubted) > _MOST_QUOTED:
+        lines = ", ".join(map(str, data.line[suspects.row[doubted[_MOST_QUOTED:][:100]]]))
+        rest = len(doubted) - _MOST_QUOTED
+        yield f"{rest:,} more readings may be gross errors, in rows {lines}{' and others' * (rest > 100)}."
+
+
+def without_answered(warnings: list[str]) -> list[str]:
+    """Without the reader's warnings of typos that were then set aside."""
+    answered = {warning.partition(" reads ")[0] for warning in warnings if _SET_ASIDE in warning}
+    return [w for w in warnings if not (w.endswith(_TYPO) and w.partition(" reads ")[0] in answered)]

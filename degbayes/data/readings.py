@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from degbayes.data.labels import Labels
+from degbayes.data.suspects import Suspects
 from degbayes.display import as_html
 from degbayes.estimate import Array
 
@@ -60,6 +61,8 @@ class Readings:
         For a failure that is only known to lie between this age and the row's, that age. It is never below `entry`.
     datum, span : ndarray, optional
         Set where each unit's readings have been counted from its own origin: the user wrote datum + span × value.
+    suspects : Suspects, optional
+        The readings that a fit took for gross errors, or was in doubt of.
 
     Examples
     --------
@@ -91,6 +94,7 @@ class Readings:
     after: Array = field(default_factory=lambda: np.array(np.nan))
     datum: Array | None = None
     span: Array | None = None
+    suspects: Suspects | None = None
 
     def __post_init__(self) -> None:
         for name in LIFE_COLUMNS:
@@ -136,6 +140,11 @@ class Readings:
     def life(self) -> Array:
         """Each row's life, counted over the whole fleet. A life is the stretch between replacements."""
         return np.cumsum(self._opens_unit | np.isin(np.roll(self.event, 1), (REPLACE, FAILURE, RESET))) - 1
+
+    @property
+    def is_cleaned(self) -> bool:
+        """Whether the values of any readings that are set aside have been blanked."""
+        return self.suspects is None or bool(np.isnan(self.value[self.suspects.row[self.suspects.set_aside]]).all())
 
     @cached_property
     def repeated(self) -> Array:
@@ -190,6 +199,7 @@ class Readings:
             traits={name: trait[units] for name, trait in self.traits.items()},
             unexplained=(),
             summary="",
+            suspects=self.suspects and self.suspects.between(rows.start, rows.stop),
             datum=None if self.datum is None else self.datum[rows],
             span=None if self.span is None else self.span[rows],
         )

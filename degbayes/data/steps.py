@@ -109,7 +109,8 @@ class Steps:
         raise DegbayesError(
             f"{place} {back} from {start} to {level:g}, but {process} only {onward}. If the gauge is noisy, set "
             'measurement_sd = true. If wear can recover, use process = "wiener". If the unit was renewed, '
-            'give the row before it the event "replace", or set resets = "replace".'
+            'give the row before it the event "replace", or set resets = "replace". If a reading is plainly '
+            "wrong, correct it, or set outliers = true."
         )
 
     def check_ages(self, needed_by: str) -> None:

@@ -12,6 +12,7 @@ from degbayes.inference.origin import origin_given
 from degbayes.inference.parameter_space import as_dataset
 from degbayes.inference.posterior import Posterior
 from degbayes.model.model import prior_draws
+from degbayes.system.effects.outliers import share_quantiles
 from degbayes.system.effects.repair_pairs import RepairPairs
 from degbayes.system.parameter import variable
 
@@ -33,8 +34,12 @@ def completed(posterior: Posterior, draws: xr.Dataset, seed: int) -> xr.Dataset:
         modes, count = find_modes(log_density, space.centre()[:, None]), max(size, 2000)
         values = space.values(resample(log_density, modes, 1, count, count, generator).points[:, 0])
         added |= {path: generator.permutation(values[path]) for path in space.priors}
-    missing = {path: prior for path, prior in posterior.unlearnt.items() if variable(path) not in draws}
+    unlearnt = dict(posterior.unlearnt)
+    if (prior := unlearnt.pop("outliers", None)) and "outliers" not in draws:
+        chances = (generator.permutation(size) + 0.5) / size
+        added["outliers"] = share_quantiles(prior, posterior.likelihood.data, chances)
+    missing = {path: prior for path, prior in unlearnt.items() if variable(path) not in draws}
     added |= prior_draws(missing, size if size > 1 else 1024, seed)
     sized = {path: x[:size] if size > 1 else np.median(x) for path, x in added.items()}
     draws = draws.assign(as_dataset(sized, chains, length).drop_vars(["chain", "draw"]))
-    return draws.assign_attrs(unlearnt=" ".join(posterior.unlearnt)) if posterior.unlearnt else draws
+    return draws.assign_attrs(unlearnt=" ".join(unlearnt)) if unlearnt else draws

@@ -9,13 +9,16 @@ import numpy as np
 import xarray as xr
 
 from degbayes import checks
+from degbayes.data.anomalies import error_warnings
 from degbayes.data.reader import Source, read
+from degbayes.data.readings import Readings
 from degbayes.errors import DegbayesError
 from degbayes.inference.backends.registry import Sample, backends_for
 from degbayes.inference.completion import completed
 from degbayes.inference.diagnostics.convergence import CHAINS, LEAST_ESS, complaints, diagnose
 from degbayes.inference.diagnostics.influence import influence_warnings
 from degbayes.inference.group_speeds import speeds_given_estimate, with_speeds_drawn
+from degbayes.inference.outliers import Choice, chosen_without_errors
 from degbayes.inference.posterior import Posterior
 from degbayes.inference.preparation import prepare
 from degbayes.inference.selection.comparison import Comparison
@@ -75,7 +78,7 @@ def build(
     """
     from degbayes.inference.graph.model import build_graph
 
-    return build_graph(_prepared(model, data, threshold, hidden_failures, 0)[0], speed)
+    return build_graph(_prepared(model, data, threshold, hidden_failures, 0)[0], speed, mixes_errors=True)
 
 
 def from_posterior(
@@ -192,10 +195,13 @@ def _prepared(
     seed: int,
     executor: Workers = None,
 ) -> tuple[Posterior, Comparison | None]:
-    if checked_model(model).process != "auto":
-        return prepare(model, read(data), threshold, hidden_failures), None
-    comparison = Comparison(model, read(data), threshold, hidden_failures, seed, executor)
-    return comparison.chosen.posterior, comparison
+    def choose(model: Model, data: Readings) -> Choice:
+        if model.process != "auto":
+            return prepare(model, data, threshold, hidden_failures), None
+        comparison = Comparison(model, data, threshold, hidden_failures, seed, executor)
+        return comparison.chosen.posterior, comparison
+
+    return chosen_without_errors(checked_model(model), read(data), choose, seed)
 
 
 def _finished(fitted: Fit, posterior: Posterior) -> Fit:
@@ -206,7 +212,7 @@ def _finished(fitted: Fit, posterior: Posterior) -> Fit:
     misfit = (*approximation_warnings(posterior.likelihood, fitted), *fit_warnings(system, data))
     if not fitted.trusted:
         warnings.warn(fitted.warnings[-1], stacklevel=3)
-    return replace(fitted, warnings=(*misfit, *fitted.warnings))
+    return replace(fitted, warnings=(*error_warnings(fitted.data), *misfit, *fitted.warnings))
 
 
 def _with_rivals(fitted: Fit, comparison: Comparison, seed: int) -> Fit:

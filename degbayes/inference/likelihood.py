@@ -64,6 +64,7 @@ class Likelihood:
             "repair.reset": (mode == layout.FROM_RESET).any(),
             "repair.efficiency": (mode == layout.FROM_SHARE).any(),
             "measurement_sd": len(readings.mode),
+            "outliers": False,  # The errors have been set aside.
         }
         stated = parameters(self.model, defaults=False).items()
         return {path: value for path, value in stated if matters.get(path, not path.startswith("repair."))}

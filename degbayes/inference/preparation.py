@@ -36,8 +36,8 @@ def prepare(
         threshold = 1.0  # With no level named, it only sets the scale of the wear.
     if threshold is None and data.has_failure_table:
         raise no_threshold()
-    refuse_resets(data)
     as_read, data = data, prepared_readings(model, data)
+    refuse_resets(data)
     thresholds = thresholds_of(data, threshold)
     origin, notes = model.origin, []
     if origin is None or (origin is True and not model.measurement_sd):

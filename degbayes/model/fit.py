@@ -13,9 +13,11 @@ import pandas as pd
 import xarray as xr
 
 from degbayes import checks
+from degbayes.data.anomalies import without_errors
 from degbayes.data.limits import thresholds_of
 from degbayes.data.origin import behind
 from degbayes.data.readings import Readings
+from degbayes.data.suspects import Suspects
 from degbayes.display import as_html
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Draws, Estimate
@@ -211,7 +213,7 @@ class Fit:
         if not has_signal:
             values["origin"] = 0.0
         if not (known := values.get("origin") is not None):
-            values["origin"] = float((np.nanmax if self.falling else np.nanmin)(self.data.value))
+            values["origin"] = float((np.nanmax if self.falling else np.nanmin)(without_errors(self.data).value))
         origin = float(np.mean(values["origin"]))
         data = prepared_readings(self.model, self.data)
         levels = data.value if self.threshold is None else np.append(data.value, thresholds_of(data, self.threshold))
@@ -281,6 +283,20 @@ class Fit:
         frame = self.data.to_frame().iloc[rows][["unit", "time"]].reset_index(drop=True)
         estimate = Estimate.of(drawn.to_numpy().reshape(-1, len(rows)).T)
         return frame.assign(**{name: getattr(estimate, name) for name in ("mean", "median", "sd", "low", "high")})
+
+    @property
+    def outliers(self) -> pd.DataFrame:
+        """The readings that may be gross errors, each with its `probability`, and whether it was `set_aside`."""
+        data, suspects = self.data, self.data.suspects or Suspects.certain(np.zeros(0, dtype=int))
+        row, probability, set_aside = (
+            x[suspects.doubted] for x in (suspects.row, suspects.probability, suspects.set_aside)
+        )
+        reading = {
+            "unit": np.array(data.units, dtype=object)[data.unit[row]],
+            "time": data.time[row],
+            "value": data.value[row],
+        }
+        return pd.DataFrame(reading | {"probability": probability, "row": data.line[row], "set_aside": set_aside})
 
     @property
     def shocks(self) -> pd.DataFrame:

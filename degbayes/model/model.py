@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from degbayes import checks
+from degbayes.data.anomalies import without_errors
 from degbayes.data.limits import from_own_origins
 from degbayes.data.readings import Readings
 from degbayes.errors import DegbayesError, located
@@ -66,6 +67,8 @@ class Model:
         The coefficient of variation of the units' speeds.
     measurement_sd, resolution
         The sd of the gauge's error, and the step to which it rounds.
+    outliers
+        The share of readings that are gross errors. ``"auto"`` looks for them unless this is ``False``.
     likelihood : {"exact", "birnbaum_saunders", "kalman", "laplace"}, optional
         An approximation, for failure times or for random repair factors.
     repair : dict, optional
@@ -107,6 +110,7 @@ class Model:
     unit_cv: Setting = None
     measurement_sd: Setting = None
     resolution: float | None = None
+    outliers: Setting = None
     likelihood: str | None = None
     repair: Mapping[str, Any] | None = None
     stress: Mapping[str, Any] | None = None
@@ -237,6 +241,7 @@ def describe(given: Mapping[str, Any]) -> str:
         "unit_cv": "units that differ",
         "measurement_sd": "gauge error",
         "resolution": "rounding",
+        "outliers": "gross errors",
         "stress": "stress",
     }
     parts += [words for key, words in effects.items() if given.get(key)]
@@ -306,6 +311,7 @@ def origin_guessed(model: Model) -> bool:
 
 def prepared_readings(model: Model, data: Readings) -> Readings:
     """The readings as the likelihood sees them. Preparing them twice changes nothing."""
+    data = without_errors(data) if model.outliers else data
     return from_own_origins(data, model.origin) if isinstance(model.origin, str) else data
 
 

@@ -19,6 +19,7 @@ import xarray as xr
 from degbayes import checks
 from degbayes.data.labels import Labels
 from degbayes.data.readings import BY_ROW, LIFE_COLUMNS, Failures, Readings
+from degbayes.data.suspects import Suspects
 from degbayes.errors import DegbayesError
 from degbayes.model.model import Model, stated
 from degbayes.system.prior import Prior
@@ -26,6 +27,7 @@ from degbayes.system.prior import Prior
 FORMAT = 2
 MOST_BYTES = 4_000_000_000
 _PLAIN = ("method", "falling", "diagnostics", "log_likelihood", "trusted", "seed", "threshold", "hidden_failures")
+_OF_SUSPECTS = ("row", "probability", "set_aside")
 _SHAPE = {
     **dict.fromkeys(("falling", "trusted", "hidden_failures"), bool),
     **{"log_likelihood": int | float | None, "threshold": int | float | str | None},
@@ -47,6 +49,8 @@ def encode(fit: Mapping[str, Any]) -> bytes:
     arrays = {name: ("row", np.array(getattr(data, name))) for name in BY_ROW}
     arrays |= {f"column_{at}": ("row", column) for at, column in enumerate(data.columns.values())}
     arrays["installed"] = ("units", data.installed)
+    if suspects := data.suspects:
+        arrays |= {f"suspect_{name}": ("suspect", getattr(suspects, name) * 1) for name in _OF_SUSPECTS}
     if data.epoch is not None:
         arrays["epoch"] = ("units", data.epoch.astype("datetime64[s]").astype(np.int64))
     # Users' text goes in as JSON, since netCDF restricts names and attribute sizes.
@@ -119,6 +123,7 @@ def decode(content: bytes, path: Path) -> dict[str, Any]:
         labels=Labels(**text["labels"]),
         summary=text["summary"],
         traits={name: tuple(trait) for name, *trait in text["traits"]},
+        suspects=_suspects(arrays),
     )
     groups = {name: node.to_dataset(inherit=False) for name, node in tree.children.items() if name != "readings"}
     return {name: about[name] for name in _PLAIN} | {
@@ -131,6 +136,15 @@ def decode(content: bytes, path: Path) -> dict[str, Any]:
         "comparison": tuple(about["comparison"]),
         "rivals": tuple((Model(**rival), checks.SHARE.number("weight", weight)) for rival, weight in about["rivals"]),
     }
+
+
+def _suspects(arrays: Mapping[str, Any]) -> Suspects | None:
+    if "suspect_row" not in arrays:
+        return None
+    row, probability, set_aside = (arrays[f"suspect_{name}"] for name in _OF_SUSPECTS)
+    if np.isnan(arrays["value"][row]).any():
+        raise ValueError("A suspect is no reading.")
+    return Suspects(row, probability, set_aside > 0, set_aside[:, None] > 0)
 
 
 def _has_shape(value: Any, shape: Any) -> bool:

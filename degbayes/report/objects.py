@@ -81,6 +81,7 @@ def fit(fitted: Fit) -> Object:
         "priors": dict(fitted.priors),
         **({"groups": grouped} if (grouped := _groups(fitted)) else {}),
         **({"shocks": shocks.to_dict("records")} if len(shocks := fitted.shocks) else {}),
+        "outliers": fitted.outliers.to_dict("records"),
         **({"factors": factors.to_dict("records")} if len(factors := fitted.factors) else {}),
         "diagnostics": dict.fromkeys(("r_hat", "ess", "divergences")) | dict(fitted.diagnostics),
         **({} if fitted.log_likelihood is None else {"log_likelihood": fitted.log_likelihood}),

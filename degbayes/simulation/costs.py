@@ -10,7 +10,7 @@ from degbayes.errors import DegbayesError
 from degbayes.estimate import Array, Draws
 from degbayes.numerics import draws
 from degbayes.numerics.special import discounted
-from degbayes.simulation.codes import DOWN, DOWNTIME, LENGTH, SPAN
+from degbayes.simulation.codes import DOWN, DOWNTIME, INSPECTION, LENGTH, SPAN
 from degbayes.system.system import System, checked_system
 
 PRICED = ("inspection", "repair", "preventive", "corrective", "downtime", "monitoring")
@@ -102,7 +102,10 @@ class Case:
 
     @property
     def prices(self) -> Array:
-        return np.array([getattr(self.costs, name) or 0.0 for name in PRICED])
+        """An inspection's price covers measuring again after each gross error."""
+        prices = np.array([getattr(self.costs, name) or 0.0 for name in PRICED])
+        prices[INSPECTION] /= 1 - self.system.outliers
+        return prices
 
     def cost(self, rates: Array) -> Array:
         """Skips what is free, since an infinite count of it would give NaN."""

@@ -15,6 +15,7 @@ from degbayes.numerics import draws
 from degbayes.system.compound.sums import Part, Sum
 from degbayes.system.effects.gauge import Gauge
 from degbayes.system.effects.groups import Group, combined_cv
+from degbayes.system.effects.outliers import ERROR_SHARE
 from degbayes.system.effects.repair import Repair
 from degbayes.system.effects.sampled_speeds import SampledSpeeds
 from degbayes.system.effects.stress import Stress
@@ -65,6 +66,8 @@ class System:
         The standard deviation of the gauge's error.
     resolution : float
         Readings are rounded to a multiple of it, unless it is 0.
+    outliers : float
+        The share of readings that are gross errors. Each costs one more inspection, and `decide` sets them aside.
     repair : Repair or dict
         What a repair does.
     stress : dict
@@ -97,6 +100,7 @@ class System:
     unit_cv: Draws = 0.0
     measurement_sd: Draws = 0.0
     resolution: float = 0.0
+    outliers: float = 0.0
     repair: Repair = field(default_factory=Repair)
     stress: Mapping[str, Stress] = field(default_factory=dict)
     groups: Mapping[str, Group] = field(default_factory=dict)
@@ -116,6 +120,7 @@ class System:
             unit_cv=NOT_NEGATIVE.draws("unit_cv", self.unit_cv),
             measurement_sd=NOT_NEGATIVE.draws("measurement_sd", self.measurement_sd),
             resolution=NOT_NEGATIVE.number("resolution", self.resolution),
+            outliers=ERROR_SHARE.number("outliers", self.outliers),
             repair=Repair(**self.repair) if isinstance(self.repair, Mapping) else self.repair,
             stress={name: Stress(**law) if isinstance(law, Mapping) else law for name, law in self.stress.items()},
             groups={name: Group(**law) if isinstance(law, Mapping) else law for name, law in self.groups.items()},
@@ -123,7 +128,7 @@ class System:
         )
         draws.count(self)
         if not self.process.has_signal:
-            for name in ("origin", "unit_cv", "measurement_sd", "resolution"):
+            for name in ("origin", "unit_cv", "measurement_sd", "resolution", "outliers"):
                 if np.any(getattr(self, name)):
                     self.require_signal(name)
             if brief(self.repair) != brief(Repair()):

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 import degbayes as db
 from degbayes import checks
+from degbayes.data.anomalies import without_answered
 from degbayes.data.reader import Source
 from degbayes.data.readings import Failures, Readings
 from degbayes.errors import DegbayesError
@@ -231,6 +232,7 @@ class Job:
     def with_messages(self, result: objects.Object) -> objects.Object:
         earlier = {"notes": self.notes, "warnings": self.warnings}
         messages = {kind: list(dict.fromkeys([*texts, *result.get(kind, ())])) for kind, texts in earlier.items()}
+        messages["warnings"] = without_answered(messages["warnings"])
         data = vars(self).get("readings") or (self._loaded and self._loaded.data)
         return result | messages | {"read_as": data.summary if data else None}
 

@@ -11,6 +11,7 @@ import xarray as xr
 from scipy.special import ndtr
 
 from degbayes import checks
+from degbayes.data.anomalies import without_errors
 from degbayes.data.reader import Source, read
 from degbayes.display import as_html
 from degbayes.errors import DegbayesError
@@ -27,6 +28,7 @@ from degbayes.prognosis.likelihood.group_speeds import learn_groups
 from degbayes.prognosis.likelihood.history import History
 from degbayes.prognosis.likelihood.observations import Observations
 from degbayes.prognosis.sampling.predictive import next_readings
+from degbayes.prognosis.units.suspect_readings import with_suspects
 from degbayes.system.effects.groups import combined_cv
 from degbayes.system.system import System
 
@@ -111,7 +113,11 @@ def backtest(fit: Fit, data: Source | None, seed: int, most_readings: int) -> Ch
         )
     asked = whole
     if data is not None:
-        unseen = Observations.of(whole.likelihood.template, prepared_readings(fit.model, read(data)), None, False, None)
+        readings = prepared_readings(fit.model, replace(read(data), suspects=None))
+        if fit.model.outliers:
+            system = replace(fitted_system(fit, whole, _DRAWS), outliers=fit.parameters["outliers"].mean)
+            readings = without_errors(with_suspects(system, readings))
+        unseen = Observations.of(whole.likelihood.template, readings, None, False, None)
         asked = replace(whole, likelihood=replace(whole.likelihood, observations=unseen))
     posterior, generator = some_units(asked, most_readings), np.random.default_rng(seed)
     if data is not None:  # The fit's speeds go by the groups' true names.

@@ -13,6 +13,7 @@ from degbayes.errors import DegbayesError
 from degbayes.inference.graph import readings, state_space
 from degbayes.inference.graph.builder import GraphBuilder
 from degbayes.inference.graph.failure_times import log_likelihood, observe_failure_times
+from degbayes.inference.graph.outliers import add_mixed_readings, can_mix, with_all_readings
 from degbayes.inference.graph.priors import add_priors
 from degbayes.inference.graph.settings import pytensor_settings
 from degbayes.inference.graph.shocks import observe_shock_gains
@@ -30,9 +31,14 @@ from degbayes.system.processes import hitting
 type SpeedFunction = Callable[[pd.DataFrame], Any]
 
 
-def build_graph(posterior: Posterior, speed: SpeedFunction | None = None, **options: Any) -> pm.Model:
-    """`options` go to `pm.Model`."""
+def build_graph(
+    posterior: Posterior, speed: SpeedFunction | None = None, mixes_errors: bool = False, **options: Any
+) -> pm.Model:
+    """With `mixes_errors`, any reading may be a gross error, and none is set aside. `options` go to `pm.Model`."""
     likelihood = posterior.likelihood
+    mixes_errors = mixes_errors and can_mix(likelihood)
+    if mixes_errors:
+        likelihood = with_all_readings(posterior)
     if is_sum(posterior.model) and (speed is not None or posterior.model.effects or not has_likelihood(likelihood)):
         raise DegbayesError(f"This sum has no PyMC model. {SUMS_THAT_FIT}")
     if likelihood.template.units_differ and (likelihood.observations.counts > 1).any():
@@ -46,6 +52,7 @@ def build_graph(posterior: Posterior, speed: SpeedFunction | None = None, **opti
         values = add_priors(posterior.space) | add_priors(posterior.repair_space)
         values |= add_priors(ParameterSpace({}, posterior.unlearnt, posterior.unlearnt))
         graph = GraphBuilder(model, likelihood, values, posterior.repair_space.priors)
+        graph.mixes_errors = mixes_errors
         if isinstance(process := likelihood.template.process, Sum):
             _add_shocks(graph, process)
         else:
@@ -66,7 +73,9 @@ def _add_wear(graph: GraphBuilder, speed: SpeedFunction | None) -> None:
     if kalman := state_space.follows_speed(likelihood):
         graph.effects = state_space.without_random_speeds(graph.effects)
     _add_speeds(graph, speed)
-    if kalman or state_space.follows_level(likelihood):
+    if graph.mixes_errors:
+        level = add_mixed_readings(graph)
+    elif kalman or state_space.follows_level(likelihood):
         state_space.add_readings(graph, follows_speed=kalman)
     elif len(graph.mode):
         level = readings.add_readings(graph)

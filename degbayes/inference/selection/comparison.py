@@ -9,6 +9,7 @@ import pandas as pd
 from scipy.special import softmax
 
 from degbayes import checks
+from degbayes.data.anomalies import error_warnings
 from degbayes.data.reader import Source, read
 from degbayes.data.readings import Readings
 from degbayes.errors import DegbayesError
@@ -16,6 +17,7 @@ from degbayes.estimate import Array
 from degbayes.inference.posterior import Posterior
 from degbayes.inference.selection.candidates import Candidate, tried
 from degbayes.inference.selection.leave_one_out import LeaveOneOut
+from degbayes.inference.selection.screening import screened
 from degbayes.model.model import Model, checked_model, is_sum
 from degbayes.system.lives import LIFE_LAWS
 from degbayes.work import Workers
@@ -236,11 +238,12 @@ def compare(
     >>> sorted(db.compare(model, "data/gyro.csv")["trend"])
     ['exponential', 'linear', 'power']
     """
-    comparison = Comparison(
-        checked_model(model), read(data), threshold, hidden_failures, checks.seed_of(seed), executor
-    )
+    model, data = screened(checked_model(model), read(data))
+    comparison = Comparison(model, data, threshold, hidden_failures, checks.seed_of(seed), executor)
     frame = pd.DataFrame(comparison.rows)
     frame.attrs.update(
-        verdict=comparison.verdict, notes=list(comparison.chosen.posterior.notes), warnings=comparison.warnings
+        verdict=comparison.verdict,
+        notes=list(comparison.chosen.posterior.notes),
+        warnings=[*error_warnings(data), *comparison.warnings],
     )
     return frame

@@ -36,7 +36,7 @@ class ParticleFilter:
         self.data, self.together, self.barrier = data, together, system.direction * (system.threshold or 0.0)
         self.history = History.of(self.system, data)
         self.intervals = failure_times.intervals_of(self.system, data, system.threshold)
-        if self.latent or np.isnan(data.value).any():
+        if self.latent or np.isnan(data.value).any() or (data.suspects and data.suspects.row.size):
             size, last = int(np.clip(200_000 // among, 256, 2048)), np.diff(data.unit, append=-1) != 0
             sampled = system.speeds and all(system.speeds.holds(data, row) for row in np.flatnonzero(last).tolist())
             distinct = draws.spaced(system.draws, size if sampled else size // 4)

@@ -18,6 +18,7 @@ from degbayes.prognosis.units.fleet import in_users_units, limits_of, runs_of_un
 from degbayes.prognosis.units.goodness_of_fit import mismatch_warnings
 from degbayes.prognosis.units.particles import ParticleFilter
 from degbayes.prognosis.units.survival import survived
+from degbayes.prognosis.units.suspect_readings import over_accounts
 from degbayes.system.effects.stress import DOMAINS
 from degbayes.system.locations import TYPICAL, Location
 from degbayes.system.system import System
@@ -44,6 +45,8 @@ class UnitState:
     """The wear that the last repair or replacement left."""
     location: Location = TYPICAL
     """With an entry for each of the system's draws. `speed` is the unit's own, on top of it."""
+    doubted: bool = False
+    """Whether its last reading may be a gross error."""
 
     def system(self, system: System) -> System:
         """The ordinary system at its location, with all the draws."""
@@ -77,6 +80,13 @@ def unit_states(
     All units take their particles at the same quantiles. Before adding up over units, give a `generator`, which makes
     their particles independent within each draw. Under a system in shares, the states and their data are in shares.
     """
+    states = partial(_at_their_locations, system, among=among, generator=generator)
+    return states(data) if data.suspects is None else over_accounts(states, data)
+
+
+def _at_their_locations(
+    system: System, data: Readings, among: int, generator: np.random.Generator | None
+) -> Iterator[UnitState]:
     if not (locations := system.locations):
         yield from _states(system, data, among, generator)
         return

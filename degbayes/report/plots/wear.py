@@ -4,14 +4,16 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from degbayes import checks
+from degbayes.data.anomalies import without_errors
 from degbayes.data.reader import Source, read
-from degbayes.data.readings import Failures
+from degbayes.data.readings import Failures, Readings
 from degbayes.display import figure
 from degbayes.errors import DegbayesError, suggest
-from degbayes.estimate import Estimate
+from degbayes.estimate import Array, Estimate
 from degbayes.numerics import draws
 from degbayes.prognosis.sampling.paths import sample_gains, sample_paths
 from degbayes.prognosis.units.state import unit_states
+from degbayes.prognosis.units.suspect_readings import with_suspects
 from degbayes.report.plots import style
 from degbayes.report.plots.style import BLUE, GREY, INK, ORANGE, RED
 from degbayes.simulation.costs import Case, Costs
@@ -39,6 +41,19 @@ def _threshold(ax: Axes, system: System, *shown: float) -> None:
     ax.set_ylim(low - 0.08 * (high - low), high + 0.08 * (high - low))
 
 
+def _errors(ax: Axes, data: Readings, shown: Array) -> None:
+    """Mark the readings that were set aside. One that is off the scale goes on the edge."""
+    if (
+        data.suspects is None
+        or not (rows := data.suspects.row[data.suspects.set_aside & shown[data.suspects.row]]).size
+    ):
+        return
+    ax.set_ylim(limits := ax.get_ylim())
+    ax.plot(
+        data.age[rows], data.value[rows].clip(*sorted(limits)), "x", color=ORANGE, label="gross error", clip_on=False
+    )
+
+
 def readings(data: Source, system: System | None = None, *, ax: Axes | None = None) -> Axes:
     """Draw the readings of up to 40 lives against age.
 
@@ -62,6 +77,8 @@ def readings(data: Source, system: System | None = None, *, ax: Axes | None = No
     >>> ax = db.plot.readings("data/gyro.csv")
     """
     data = read(data)
+    as_read = data if system is None else with_suspects(checked_system(system), data)
+    data = without_errors(as_read)
     if isinstance(data, Failures):
         raise DegbayesError("These are failure times, with no readings to draw. Use plot.probability(system, data).")
     labels = data.labels if system is None else checked_system(system).basis.labels.over(data.labels)
@@ -74,6 +91,7 @@ def readings(data: Source, system: System | None = None, *, ax: Axes | None = No
     lines = (np.insert(column[shown], breaks, np.nan) for column in (data.age, data.value))
     ax.plot(*lines, ".-", color="#555555", linewidth=0.5, markersize=3, alpha=0.7, label=name, zorder=2)
     if system is None:
+        _errors(ax, as_read, np.isin(data.life, data.life[shown]))
         return style.legend(ax)
     oldest = float(data.age[shown].max()) or 1.0
     if system.basis.origin_known and aged:
@@ -81,6 +99,7 @@ def readings(data: Source, system: System | None = None, *, ax: Axes | None = No
         ages = np.linspace(0, max(oldest, min(1.1 * life, 3 * oldest)), 80)
         style.band(ax, ages, Estimate.of(sample_paths(system, ages, _PATHS).T), "new unit", "median")
     _threshold(ax, system, *data.value[shown])
+    _errors(ax, as_read, np.isin(data.life, data.life[shown]))
     ax.set_xlim(left=0)
     return style.legend(ax, 4)
 
@@ -114,7 +133,7 @@ def unit(system: System, data: Source, name: str, *, ax: Axes | None = None) -> 
     data = read(data)
     if str(name) not in data.units:
         raise DegbayesError(f'There is no unit "{name}". {suggest(name, data.units[:50])}')
-    history = data.of_units(at := data.units.index(str(name)), at + 1)
+    history = with_suspects(system, data).of_units(at := data.units.index(str(name)), at + 1)
     decision = decide(system, history, PeriodicPolicy(1, system.threshold))  # Any policy gives the same life.
     if decision.empty:
         raise DegbayesError(f'Unit "{name}" is out of service, so it has no remaining life. Use plot.readings.')
@@ -124,8 +143,8 @@ def unit(system: System, data: Source, name: str, *, ax: Axes | None = None) -> 
     )
     now, current = 0.0 if state.age == 0 else history.age[-1], (history.life == history.life[-1]) & (state.age != 0)
     ax.plot(
-        history.age[current],
-        history.value[current],
+        history.age[kept := current & np.isfinite(without_errors(history).value)],
+        history.value[kept],
         "o-",
         color=INK,
         linewidth=0.8,
@@ -143,7 +162,8 @@ def unit(system: System, data: Source, name: str, *, ax: Axes | None = None) -> 
         ax.errorbar(
             now + median, system.threshold or 0.0, xerr=spread, fmt="D", color=INK, capsize=4, label=label, zorder=4
         )
-    _threshold(ax, system, *history.value[current])
+    _threshold(ax, system, *history.value[kept])
+    _errors(ax, history, current)
     return style.legend(ax)
 
 

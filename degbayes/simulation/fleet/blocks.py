@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from degbayes.data.anomalies import refuse_resets
+from degbayes.data.anomalies import error_warnings, refuse_resets, without_errors
 from degbayes.data.origin import find_direction
 from degbayes.data.reader import Source, read
 from degbayes.data.readings import FAILED_AND_MENDED, RETIRED, Readings
@@ -14,6 +14,7 @@ from degbayes.estimate import Array
 from degbayes.prognosis.lifetime.new_unit import system_warnings
 from degbayes.prognosis.units.fleet import limits_of, with_fleet_known
 from degbayes.prognosis.units.state import UnitState, state_warnings, unit_states
+from degbayes.prognosis.units.suspect_readings import with_suspects
 from degbayes.simulation.costs import Case, Costs, Durations
 from degbayes.simulation.fleet.calendar import Calendar
 from degbayes.simulation.policies import Policy
@@ -36,8 +37,8 @@ class Block:
 
 def fleet_case(system: System, data: Source, costs: Costs | None, durations: Durations | None) -> tuple[Case, Readings]:
     """The units of a group that the fit has not seen may lie in many blocks, so its speed is learnt first."""
-    case, readings = Case.of(system, costs, durations), read(data)
-    return replace(case, system=with_fleet_known(system, readings, limits_of(system))), readings
+    case, readings = Case.of(system, costs, durations), with_suspects(system, read(data))
+    return replace(case, system=with_fleet_known(system, without_errors(readings), limits_of(system))), readings
 
 
 def _last_rows(data: Readings) -> Array:
@@ -57,7 +58,8 @@ def rows_in_service(data: Readings) -> int:
 
 def fleet_warnings(system: System, data: Readings, *policies: Policy) -> list[str]:
     """What every result about units in service must say."""
-    warnings = [*system_warnings(system), *state_warnings(system, data)]
+    warnings = [*system_warnings(system), *state_warnings(system, without_errors(data))]
+    warnings += [warning for warning in error_warnings(data) if warning not in warnings]
     if any(policy.by_calendar for policy in policies) and (undated := np.isnan(data.installed).sum()):
         warnings.append(
             f"Where a unit's installation is unknown ({undated:,} here), its blocks are counted from its first row. "
@@ -78,11 +80,11 @@ def fleet_warnings(system: System, data: Readings, *policies: Policy) -> list[st
 
 def blocks(system: System, calendar: Calendar) -> Iterator[Block]:
     data, fleet = calendar.data, len(calendar.data.units)
-    refuse_resets(data)
+    refuse_resets(without_errors(data))
     if system.process.has_signal and not np.any(system.measurement_sd):
         refuse_exact_gauge(data)
     if system.process.has_signal and not system.in_shares:
-        find_direction(data, system.typical_origin, system.threshold, strict=False)
+        find_direction(without_errors(data), system.typical_origin, system.threshold, strict=False)
     data = replace(data, event=np.where(_past_failures(data), RETIRED, data.event).astype(data.event.dtype))
     size, in_service = max(_LEAST, fleet // _MOST_BLOCKS), rows_in_service(data)
     for first in range(0, fleet, size):

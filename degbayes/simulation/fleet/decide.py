@@ -13,6 +13,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from degbayes import checks
+from degbayes.data.anomalies import without_errors
 from degbayes.data.reader import Source
 from degbayes.data.steps import Steps
 from degbayes.errors import DegbayesError
@@ -146,7 +147,8 @@ def decide(
 
 def _can_judge(model: System, block: Block) -> bool:
     """New readings may hold what an alternative model never met: unknown ages, or a fall that it cannot give."""
-    data = model.locations.in_shares(block.calendar.data) if model.locations else block.calendar.data
+    data = without_errors(block.calendar.data)
+    data = model.locations.in_shares(data) if model.locations else data
     if not (model.process.stationary or data.age_known.all()):
         return False
     if not model.process.has_signal:

@@ -52,7 +52,8 @@ class Futures:
             raise too_long(self.ends[-1], policy)
         so_far = sums.transients[0][:, [(TRANSIENT.names or ()).index(name) for name in BY_PERIOD]]
         (failures, replacements, cost), counts = so_far[-1], sums.totals
-        totals = [failures, replacements, counts[codes.REPAIR], counts[codes.INSPECTION], cost]
+        inspections = counts[codes.INSPECTION] / (1 - case.system.outliers)
+        totals = [failures, replacements, counts[codes.REPAIR], inspections, cost]
         return np.vstack([totals, *np.diff(so_far, axis=0, prepend=0)])
 
 

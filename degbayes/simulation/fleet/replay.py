@@ -49,6 +49,8 @@ class Replay:
 
     def advice(self, state: UnitState, decision: Decision) -> Advice:
         """A wait with no inspection brings no news, so the rule can be asked now what it will do then."""
+        if state.doubted:
+            return Advice("inspect", 0.0)
         now, when = present(state), 0.0
         if decision.action == codes.WAIT and np.isfinite(when := decision.wait):
             if decision.inspect:

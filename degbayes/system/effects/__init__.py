@@ -4,16 +4,18 @@ from degbayes.system.effects.base import Effect
 from degbayes.system.effects.gauge import Gauge
 from degbayes.system.effects.groups import Groups
 from degbayes.system.effects.origin import Origin
+from degbayes.system.effects.outliers import Outliers
 from degbayes.system.effects.repair import Repair
 from degbayes.system.effects.stress import Stresses
 from degbayes.system.effects.unit_speed import UnitSpeed
 
-__all__ = ["EFFECTS", "Effect", "Gauge", "Groups", "Origin", "Repair", "Stresses", "UnitSpeed"]
+__all__ = ["EFFECTS", "Effect", "Gauge", "Groups", "Origin", "Outliers", "Repair", "Stresses", "UnitSpeed"]
 
 EFFECTS: dict[str, type[Effect]] = {
     "unit_speed": UnitSpeed,
     "gauge": Gauge,
     "origin": Origin,
+    "outliers": Outliers,
     "repair": Repair,
     "stress": Stresses,
     "groups": Groups,

@@ -30,6 +30,8 @@ class Graph(Protocol):
     """The index of each life's unit."""
     unexplained: Collection[str]
     """The parameters that only readings just before and after repairs teach."""
+    mixes_errors: bool
+    """Whether any reading may be a gross error. If not, those that were found have been set aside."""
 
     def starts_from(self, what: str) -> Array:
         """Which steps start from "origin", from a repair's "reset", or from the "share" that a repair left."""
