@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from dataclasses import MISSING, fields, is_dataclass
 from html import escape
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -71,8 +71,20 @@ def brief(value: Any) -> str:
     return f"{type(value).__name__}({', '.join(shown)})"
 
 
+class Share(float):
+    """A level that lies this share of the way between two others, which `span` names."""
+
+    span: str
+
+    def __new__(cls, value: float, span: str = "") -> Self:
+        (share := super().__new__(cls, value)).span = span
+        return share
+
+
 def figure(value: float) -> str:
     """Four significant digits, with no exponent in the range that people read."""
+    if isinstance(value, Share):
+        return f"{100 * value:.3g}% of the way {value.span}"
     if not 1e-4 <= abs(value) < 1e9:
         return f"{value:.4g}"
     return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"

@@ -72,6 +72,7 @@ def of_the_life(plan: Contents) -> Wanted:
     if data is not None and plan.has_readings:
         stressed = " The band is for the stress in service." * bool(system.stress)
         caption = f"Nine in ten new units should stay inside the band. A unit fails at the threshold.{stressed}"
+        caption += " Each unit is drawn as a share of the way to its own." * system.in_shares
         yield "How units wear", caption, partial(plots.readings, data, system)
         if plan.worklist is not None and len(working := plan.worklist[~plan.worklist["failed"].astype(bool)]):
             name = working.nsmallest(1, "rank")["unit"].iloc[0]
@@ -89,6 +90,7 @@ def of_the_life(plan: Contents) -> Wanted:
     yield "When failures come", "Where this rises with age, replacing early can pay.", partial(plots.hazard, system)
     if system.process.has_signal:
         caption = "A few simulated lives of one unit." + " The level is only an illustration." * (not plan.has_readings)
+        caption += " It stands in a typical location." * bool(system.locations)
         yield "The plan at work", caption, partial(plots.policy, system, best.policy, case.costs, seed=plan.seed)
     if best.availability.mean < 1:
 

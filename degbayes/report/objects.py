@@ -21,6 +21,8 @@ from degbayes.system.prior import Prior
 
 type Object = dict[str, Any]
 
+OWN_LEVELS = ("origin", "threshold", "limit")
+"""What the work list adds where units have their own limits."""
 _WORK = ("count", "risk", "rank", "due", "overdue", "late", "scheduled", "scheduled_count", "date", "failure_date")
 
 
@@ -130,8 +132,9 @@ def policy(rule: Policy) -> Object:
 def evaluation(evaluated: Evaluation) -> Object:
     result = {
         "policy": policy(evaluated.policy),
-        "rule": evaluated.policy.describe(evaluated.labels.time),
+        "rule": evaluated.policy.in_words(evaluated.labels.time, evaluated.share_span),
         "time_unit": evaluated.labels.time,
+        "in_shares": bool(evaluated.share_span),
         "cost_rate": estimate(evaluated.cost_rate),
         "availability": estimate(evaluated.availability),
         "breakdown": dict(evaluated.breakdown),
@@ -182,7 +185,7 @@ def decisions(frame: pd.DataFrame, times: Array) -> Object:
             "action": row.action,
             "when": row.when,
             **_options(row),
-            **{name: getattr(row, name) for name in _WORK if name in frame},
+            **{name: getattr(row, name) for name in (*OWN_LEVELS, *_WORK) if name in frame},
         }
         for row, chance in zip(frame.itertuples(), chances, strict=True)
     ]
@@ -190,7 +193,8 @@ def decisions(frame: pd.DataFrame, times: Array) -> Object:
     asked = about(frame.attrs) | {name: frame.attrs[name] for name in ("within", "as_of")}
     return {
         "policy": policy(used),
-        "rule": used.describe(time_unit := frame.attrs["labels"][0]),
+        "rule": used.in_words(time_unit := frame.attrs["labels"][0], frame.attrs["share_span"]),
+        "in_shares": bool(frame.attrs["share_span"]),
         "time_unit": time_unit,
         "times": times,
         "units": units,

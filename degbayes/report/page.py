@@ -23,6 +23,7 @@ from degbayes.simulation.policies import FailurePolicy
 from degbayes.simulation.results import Evaluation
 
 _FIRST_ROWS = 25
+_OWN_LEVELS = {"limit": "Limit", "threshold": "Fails at"}
 _TOTALS = dict(zip(TOTALS, ("Failures", "Replacements (spares)", "Repairs", "Inspections", "Spend"), strict=True))
 
 
@@ -89,7 +90,13 @@ def _cards(plan: Contents) -> Iterator[tuple[str, str, str]]:
 
 def _work_titles(decided: Object, labels: Labels) -> list[str]:
     state = (labels.level or "Level") if text.has_levels(decided) else labels.timed("Age")
-    described = ["Risk", *["Count"] * text.has_counts(decided), state, labels.timed("Life left"), "90% interval"]
+    described = [
+        "Risk",
+        *["Count"] * text.has_counts(decided),
+        state,
+        *(_OWN_LEVELS[name] for name in text.own_levels(decided)),
+    ]
+    described += [labels.timed("Life left"), "90% interval"]
     return ["Rank", "Unit", "Action", "Due", *described, "Flags"]
 
 
@@ -108,6 +115,7 @@ def _work(decided: Object, time_unit: str) -> list[list[Any]]:
             (percent(unit["risk"]), unit["risk"]),
             *([(f"{unit['count']:,}", unit["count"])] if has_counts else []),
             ("–" if np.isnan(unit[state]) else figure(unit[state]), unit[state]),
+            *((figure(unit[name]), unit[name]) for name in text.own_levels(decided)),
             ("–" if unit["failed"] else _rough(life["median"]), life["median"]),
             (band(life, _rough), life["low"]),
             (", ".join(flags), ", ".join(flags) or None),

@@ -162,7 +162,8 @@ def _rule(result: Object) -> Lines:
     if levels := (policy := result["policy"]).get("levels"):
         rows = [*zip(levels, policy["gaps"], strict=True), (policy["limit"], "replace")]
         yield ""
-        yield from table(("reading from", "inspect after"), [(f"{level:.8g}", gap) for level, gap in rows], ())
+        header = (f"{'share' if result['in_shares'] else 'reading'} from", "inspect after")
+        yield from table(header, [(f"{level:.8g}", gap) for level, gap in rows], ())
 
 
 def evaluation(result: Object) -> Lines:
@@ -244,13 +245,18 @@ def has_levels(decided: Object) -> bool:
     return any(np.isfinite(unit["level"]) for unit in decided["units"])
 
 
+def own_levels(decided: Object) -> list[str]:
+    """Those of each unit's own levels that a work list shows, in the order in which wear reaches them."""
+    return [name for name in ("limit", "threshold") if name in decided["units"][0]]
+
+
 def units(result: Object) -> Lines:
     if not result["units"]:
         yield "No unit is in service."
         return
     pressing = sorted(result["units"], key=lambda unit: unit["rank"])
     shown = max(_MOST_ROWS // 2, sum(unit.get("scheduled", False) for unit in pressing))
-    columns = ["count"] * has_counts(result) + ["age"] + ["level"] * has_levels(result)
+    columns = ["count"] * has_counts(result) + ["age"] + ["level"] * has_levels(result) + own_levels(result)
     rows = [
         (
             *(unit["unit"], percent(unit["risk"]), *(unit[name] for name in columns)),
@@ -277,6 +283,8 @@ def units(result: Object) -> Lines:
     within = printable(duration(result["within"], result["time_unit"]))
     yield f"Risk is the chance of being failed within {within} of {today}, if nothing is done."
     yield "Other times count from each unit's last row."
+    if "limit" in columns:
+        yield "A unit's limit is the reading at which the policy acts on it."
     if has_counts(result):
         yield "A row stands for its count of like units, and its risk is that of each one."
 

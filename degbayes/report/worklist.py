@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from degbayes.report.objects import OWN_LEVELS
 from degbayes.report.terminal import printable
 
 SHEET_ROWS = 1_048_575
@@ -15,7 +16,10 @@ _FIRST = ("rank", "unit", "count", "action", "due", "overdue", "scheduled", "sch
 
 def _ordered(decisions: pd.DataFrame) -> pd.DataFrame:
     first = [name for name in _FIRST if name in decisions]
-    table = decisions.sort_values("rank")[[*first, *decisions.columns.drop(first)]]
+    rest = decisions.columns.drop([*first, *OWN_LEVELS], errors="ignore").tolist()
+    at = rest.index("level") + 1
+    rest[at:at] = [name for name in OWN_LEVELS if name in decisions]
+    table = decisions.sort_values("rank")[[*first, *rest]]
     return table.replace(float("inf"), float("nan"))
 
 

@@ -179,6 +179,7 @@ def evaluation(case: Case, policy: Policy, effort: Effort, use_solvers: bool = T
         method=long_run.method,
         warnings=tuple(warnings),
         labels=system.basis.labels,
+        share_span=system.share_span,
     )
 
 

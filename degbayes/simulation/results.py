@@ -160,6 +160,7 @@ class Evaluation(Summarised):
     stationary: LevelLaw | None = None
     warnings: tuple[str, ...] = ()
     labels: Labels = field(default_factory=Labels, repr=False)
+    share_span: str = field(default="", repr=False)
 
     def _rows(self) -> dict[str, Estimate]:
         return {"cost rate": self.cost_rate} | (
@@ -167,7 +168,7 @@ class Evaluation(Summarised):
         )
 
     def _title(self) -> str:
-        return self.policy.describe(self.labels.time)
+        return self.policy.in_words(self.labels.time, self.share_span)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)

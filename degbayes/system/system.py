@@ -213,6 +213,14 @@ class System:
         """Whether its levels are shares of the way from each unit's own origin to its own threshold."""
         return bool(self.fleet and self.fleet.limits)
 
+    @property
+    def share_span(self) -> str:
+        """For a system in shares, what they lie between, such as "from nominal to t_min". It is otherwise empty."""
+        if not (limits := self.fleet and self.fleet.limits):
+            return ""
+        ends = [end if isinstance(end, str) else f"{end:.6g}" for end in (limits.origin, limits.threshold)]
+        return "from {} to {}".format(*ends)
+
     def scaled(self, by: Draws) -> "System":
         """With every amount of wear multiplied, but the same threshold. Its origin must be about 0."""
         repair, gauge = self.repair, self.gauge

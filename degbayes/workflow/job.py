@@ -155,6 +155,8 @@ class Job:
             raise self._no_threshold()  # Before a fit that would be wasted.
         if (system := self._any_system()).threshold is None:
             raise self._no_threshold()
+        if system.in_shares:
+            self.notes.append(f"A policy's levels are shares of the way {system.share_span}, between 0 and 1.")
         return system
 
     def _no_threshold(self) -> DegbayesError:

@@ -21,6 +21,8 @@ def _setting(surface: xr.Dataset, name: str, labels: Labels) -> str:
     title = surface[name].attrs.get("long_name") or name.capitalize()
     if _SCALES[name] == "time":
         return labels.timed(title)
+    if surface.attrs.get("in_shares") and _SCALES[name] != "count":
+        return f"{title}, as a share"
     return f"{title}: {labels.level}" if labels.level and _SCALES[name] != "count" else title
 
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
+from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 from scipy.special import bdtrik
 
 from degbayes import checks
@@ -114,11 +114,10 @@ def groups(fit: Fit, column: str | None = None, most: int = 15, *, ax: Axes | No
     ax.axvline(1, color=INK, linestyle=":", linewidth=1)
     ax.set_xscale("log")
     decades = np.log10(max(high.max(), 1) / min(low.min(), 1))
-    ax.xaxis.set_major_locator(
-        LogLocator(subs=[1] if decades > 2.5 else [1, 2, 5]) if decades > 0.7 else MaxNLocator(5)
-    )
+    multiples = [1] if decades > 2.5 else [1, 2, 5] if decades > 1 else [1, 1.5, 2, 3, 5, 7]
+    ax.xaxis.set_major_locator(LogLocator(subs=multiples) if decades > 0.4 else MaxNLocator(5))
     ax.xaxis.set_major_formatter(style.numbers())
-    ax.xaxis.set_minor_formatter(NullFormatter())
+    ax.xaxis.set_minor_locator(NullLocator())
     ax.tick_params(axis="y", labelsize=9)
     return style.legend(ax)
 

@@ -6,6 +6,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import Formatter, FuncFormatter, MaxNLocator, PercentFormatter
 
+from degbayes.data.labels import Labels
 from degbayes.display import figure
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array, Estimate
@@ -32,6 +33,13 @@ def table(value: object, made_by: str, *columns: str) -> pd.DataFrame:
     if missing := [name for name in columns if name not in frame]:
         raise DegbayesError(f'This plot takes the result of {made_by}, but this table has no column "{missing[0]}".')
     return frame
+
+
+def level(labels: Labels, share_span: str) -> str:
+    """The title of an axis of levels."""
+    if not share_span:
+        return labels.level or "Level"
+    return f"Share {share_span if len(share_span) < 28 else 'from origin to threshold'}"
 
 
 def axes(ax: Axes | None, across: str, up: str = "", shares: str = "") -> Axes:

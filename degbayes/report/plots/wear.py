@@ -12,6 +12,7 @@ from degbayes.errors import DegbayesError, suggest
 from degbayes.estimate import Array, Estimate
 from degbayes.numerics import draws
 from degbayes.prognosis.sampling.paths import sample_gains, sample_paths
+from degbayes.prognosis.units.fleet import limits_of, with_fleet_known
 from degbayes.prognosis.units.state import unit_states
 from degbayes.prognosis.units.suspect_readings import with_suspects
 from degbayes.report.plots import style
@@ -32,12 +33,12 @@ _MARKS = {
 }
 
 
-def _threshold(ax: Axes, system: System, *shown: float) -> None:
+def _threshold(ax: Axes, origin: float, threshold: float | None, *shown: float) -> None:
     """Draw it, and keep a band that runs far past it from flattening the rest."""
-    if system.threshold is None:
+    if threshold is None:
         return
-    ax.axhline(system.threshold, color=RED, linestyle="--", linewidth=1.3, label="threshold")
-    low, high = (end([system.typical_origin, system.threshold, *shown]) for end in (np.nanmin, np.nanmax))
+    ax.axhline(threshold, color=RED, linestyle="--", linewidth=1.3, label="threshold")
+    low, high = (end([origin, threshold, *shown]) for end in (np.nanmin, np.nanmax))
     ax.set_ylim(low - 0.08 * (high - low), high + 0.08 * (high - low))
 
 
@@ -62,7 +63,8 @@ def readings(data: Source, system: System | None = None, *, ax: Axes | None = No
     data : Readings, DataFrame or path
         The readings.
     system : System, optional
-        Adds the threshold, and the band that should hold a new unit's level.
+        Adds the threshold, and the band that should hold a new unit's level. Where units have their own limits, each
+        is drawn as a share of the way from its origin to its threshold.
     ax : Axes, optional
         Where to draw. By default, a new figure.
 
@@ -78,12 +80,13 @@ def readings(data: Source, system: System | None = None, *, ax: Axes | None = No
     """
     data = read(data)
     as_read = data if system is None else with_suspects(checked_system(system), data)
-    data = without_errors(as_read)
     if isinstance(data, Failures):
         raise DegbayesError("These are failure times, with no readings to draw. Use plot.probability(system, data).")
+    data = without_errors(as_read := system.locations.in_shares(as_read) if system and system.locations else as_read)
     labels = data.labels if system is None else checked_system(system).basis.labels.over(data.labels)
     aged = data.age_known.all()
-    ax = style.axes(ax, labels.timed("Age" if aged else "Age, or time since first read"), labels.level or "Level")
+    across = labels.timed("Age" if aged else "Age, or time since first read")
+    ax = style.axes(ax, across, style.level(labels, system.share_span if system else ""))
     lives = np.unique(data.life[np.isfinite(data.value)])
     shown = np.isfinite(data.value) & np.isin(data.life, lives[draws.spaced(len(lives), _MOST_LIVES)])
     breaks = np.flatnonzero(np.diff(data.life[shown])) + 1
@@ -98,10 +101,10 @@ def readings(data: Source, system: System | None = None, *, ax: Axes | None = No
         life = oldest if system.threshold is None else float(np.median(system.rough_life))
         ages = np.linspace(0, max(oldest, min(1.1 * life, 3 * oldest)), 80)
         style.band(ax, ages, Estimate.of(sample_paths(system, ages, _PATHS).T), "new unit", "median")
-    _threshold(ax, system, *data.value[shown])
+    _threshold(ax, system.typical_origin, system.threshold, *data.value[shown])
     _errors(ax, as_read, np.isin(data.life, data.life[shown]))
     ax.set_xlim(left=0)
-    return style.legend(ax, 4)
+    return style.legend(ax, 4 if len(ax.get_legend_handles_labels()[0]) < 5 else 3)
 
 
 def unit(system: System, data: Source, name: str, *, ax: Axes | None = None) -> Axes:
@@ -133,6 +136,7 @@ def unit(system: System, data: Source, name: str, *, ax: Axes | None = None) -> 
     data = read(data)
     if str(name) not in data.units:
         raise DegbayesError(f'There is no unit "{name}". {suggest(name, data.units[:50])}')
+    system = with_fleet_known(system, data, limits_of(system))
     history = with_suspects(system, data).of_units(at := data.units.index(str(name)), at + 1)
     decision = decide(system, history, PeriodicPolicy(1, system.threshold))  # Any policy gives the same life.
     if decision.empty:
@@ -151,18 +155,18 @@ def unit(system: System, data: Source, name: str, *, ax: Axes | None = None) -> 
         markersize=4,
         label=f"unit {style.plain(str(name), 16)}",
     )
+    threshold = row.get("threshold", system.threshold)
     low, median, high = row.filter(like="remaining_life").to_numpy(float)
     if not state.failed and np.isfinite(median):
         waits, particle = np.linspace(0, 1.1 * min(high, 4 * median), 60), np.arange(_PATHS) * len(state.draw) // _PATHS
-        drawn, wait = draws.take(system, state.draw[particle]), np.diff(waits)[:, None]
+        drawn, wait = draws.take(state.system(system), state.draw[particle]), np.diff(waits)[:, None]
         clock = drawn.process.step(now + waits[:-1, None], wait, state.speed[particle])
         wear = np.vstack([state.wear[particle], sample_gains(drawn.process, clock, wait, np.random.default_rng(0))])
-        style.band(ax, now + waits, Estimate.of(drawn.level(wear.cumsum(axis=0))), "forecast", "median")
+        levels = state.data.as_read(state.row, drawn.level(wear.cumsum(axis=0)))
+        style.band(ax, now + waits, Estimate.of(levels), "forecast", "median")
         label, spread = f"life left {figure(float(f'{median:.3g}'))}", [[median - low], [min(high, waits[-1]) - median]]
-        ax.errorbar(
-            now + median, system.threshold or 0.0, xerr=spread, fmt="D", color=INK, capsize=4, label=label, zorder=4
-        )
-    _threshold(ax, system, *history.value[kept])
+        ax.errorbar(now + median, threshold, xerr=spread, fmt="D", color=INK, capsize=4, label=label, zorder=4)
+    _threshold(ax, row.get("origin", system.typical_origin), threshold, *history.value[kept])
     _errors(ax, history, current)
     return style.legend(ax)
 
@@ -203,13 +207,13 @@ def policy(
     )
     policy, labels = policy.prepare(case), system.basis.labels
     lives = trace(case, policy, 3.3, checks.seed_of(seed))
-    ax = style.axes(ax, labels.timed("Simulated time"), labels.level or "Level")
+    ax = style.axes(ax, labels.timed("Simulated time"), style.level(labels, system.share_span))
     ax.plot(*np.transpose(lives.path), color=GREY, linewidth=1)
     for what, points in lives.marks.items():
         marker, colour, size = _MARKS[what]
         ax.plot(*np.transpose(points), marker, color=colour, markersize=size, label=what, zorder=2 + size)
     if (limit := getattr(policy, "limit", None)) is not None:
         ax.axhline(limit, color=INK, linestyle=":", linewidth=1.2, label="limit")
-    _threshold(ax, system, *(level for _, level in lives.path))
+    _threshold(ax, system.typical_origin, system.threshold, *(level for _, level in lives.path))
     ax.set_xlim(left=0)
     return style.legend(ax, 4)

@@ -141,6 +141,7 @@ def decide(
         frame = frame.drop(columns=["count", "scheduled_count"], errors="ignore")
     warnings = fleet_warnings(system, readings, policy)
     frame.attrs.update(policy=policy, method=method, within=within, as_of=calendar.as_of, warnings=warnings)
+    frame.attrs["share_span"] = system.share_span
     frame.attrs["labels"] = astuple(system.basis.labels.over(readings.labels))
     return frame
 

@@ -98,6 +98,7 @@ def cost_surface(
 def _dataset(system: System, policy: Policy, axes: dict[str, Array], rows: list[Any], **about: Any) -> xr.Dataset:
     columns = zip(("cost_rate", "low", "high", "error", "availability"), np.transpose(rows), strict=False)
     shape, about = [len(values) for values in axes.values()], about | {"labels": astuple(system.basis.labels)}
+    about |= {"in_shares": int(system.in_shares)}
     coordinates = {name: (name, values, {"long_name": policy.searched[name].title}) for name, values in axes.items()}
     return xr.Dataset({name: (list(axes), column.reshape(shape)) for name, column in columns}, coordinates, about)
 

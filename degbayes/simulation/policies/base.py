@@ -8,8 +8,10 @@ from typing import Any, ClassVar, Literal, Self
 import numpy as np
 
 from degbayes.checks import POSITIVE, REAL, Domain, settle
+from degbayes.display import Share
 from degbayes.errors import DegbayesError, located
 from degbayes.estimate import Array
+from degbayes.numerics.draws import unchecked
 from degbayes.prognosis.units.state import UnitState
 from degbayes.simulation.costs import Case
 from degbayes.simulation.policies.rule import BoundRule, Rule
@@ -167,6 +169,16 @@ class Policy(ABC):
     @abstractmethod
     def describe(self, time_unit: str = "") -> str:
         """The rule in plain words."""
+
+    def in_words(self, time_unit: str, share_span: str) -> str:
+        """As `describe`, but with levels as shares where the system has a `share_span`."""
+        levels = {"limit", *(name for name, searched in self.searched.items() if searched.scale in ("level", "wear"))}
+        shown = {
+            name: Share(value, share_span)
+            for name, value in vars(self).items()
+            if name in levels and isinstance(value, float)
+        }
+        return (unchecked(self, **shown) if share_span else self).describe(time_unit)
 
 
 def wear_at(system: System, level: Any) -> Any:

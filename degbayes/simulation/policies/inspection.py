@@ -11,6 +11,7 @@ from degbayes.display import figure, span
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array, Draws
 from degbayes.numerics.compiled import offset
+from degbayes.numerics.draws import unchecked
 from degbayes.simulation import codes
 from degbayes.simulation.costs import Case
 from degbayes.simulation.policies.base import INTERVAL, LIMIT, Policy, Range, Searched, Setting, level_at, wear_at
@@ -179,7 +180,7 @@ class SequentialPolicy(InspectionPolicy):
 
     def describe(self, time_unit: str = "") -> str:
         if self.longest == self.shortest:
-            return PeriodicPolicy(self.longest, self.limit).describe(time_unit)
+            return unchecked(PeriodicPolicy(self.longest), limit=self.limit).describe(time_unit)
         return (
             f"Inspect a new unit after {span(self.longest, time_unit)}. Shorten the gap in step with its wear, down to "
             f"{span(self.shortest, time_unit)} at a wear of {figure(self.ramp)}. "
