@@ -91,6 +91,7 @@ class Comparison:
             key=lambda entry: (
                 not entry.candidate.form[1],
                 entry.candidate.family != "weibull",
+                entry.candidate.is_slow and entry.posterior.likelihood.needs_lattice,
                 len(entry.posterior.likelihood.free),
             ),
         )
