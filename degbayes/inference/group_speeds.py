@@ -24,6 +24,7 @@ def with_speeds_drawn(posterior: Posterior, draws: xr.Dataset, seed: int) -> xr.
 
 def speeds_given_estimate(posterior: Posterior, estimate: xr.Dataset, seed: int) -> xr.Dataset:
     """Draws of the speeds along the dimension "scenario", with the parameters fixed."""
+    estimate = estimate.drop_vars([speed_variable(column) for column in posterior.model.groups or ()], errors="ignore")
     return xr.Dataset(as_variables(_learnt(posterior, estimate, seed, DRAWS), {"scenario": DRAWS}))
 
 

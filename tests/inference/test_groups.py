@@ -167,7 +167,7 @@ def test_unseen_levels_are_learnt_and_seen_ones_kept():
     data = db.read(pd.concat([later, unread]))
     assert np.isnan(system.groups["site"].speeds_of(data, "site")).all(axis=1).tolist() == [False, True, True]
     speeds = with_groups_learnt(system, data, 0).groups["site"].speeds_of(data, "site")
-    assert speeds[0] == approx(system.groups["site"].speeds[:, 1])
+    assert speeds[0] == approx(system.groups["site"].of_levels(["2"])[0])
     assert speeds[1].mean() == approx(softmax(by_site(later, gamma_terms, 0.6, 0)[1]) @ np.exp(LOG_SPEED), rel=0.01)
     assert (speeds[2].mean(), speeds[2].std()) == approx((1, 0.6), abs=0.05)
 

@@ -14,7 +14,7 @@ from degbayes.estimate import Array
 from degbayes.numerics.compiled import call, inlined, jit, offset, pointer
 from degbayes.prognosis.filters import layout as at
 from degbayes.prognosis.filters import speeds
-from degbayes.prognosis.filters.speeds import SIDE, _accumulate, _rough_speed, fill_readings, log_integral
+from degbayes.prognosis.filters.speeds import SIDE, _rough_speed, fill_readings, log_integral
 
 FIRST, COUNT, GUESS, VARIANCE, ANCHOR, SPACING, KEYS = range(7)
 _KEPT = 64
@@ -145,11 +145,24 @@ def _place_nodes(
 
 @jit
 def _places(log_weights: Any, left: int, right: int, chances: Array, cdf: Array, places: Array) -> None:
-    """The quantiles of the integrand at `chances`, in spacings from node 0."""
-    size = _accumulate(log_weights, left, right, log_integral(log_weights, left, right, 1.0), cdf)
+    """The quantiles of the integrand at `chances`, in spacings from node 0.
+
+    Between two nodes its logarithm is a parabola, with the geometric mean of their curvatures. That is exact for a
+    normal peak, and does not overshoot at the edge of a cliff.
+    """
+    top, size, cdf[0] = log_integral(log_weights, left, right, 1.0), _FINE * (left + right), 0.0
+    for k in range(-left, right):
+        low, high, curvatures = max(log_weights[k] - top, -1e9), max(log_weights[k + 1] - top, -1e9), 1.0
+        for node in (max(k, 1 - left), min(k + 1, right - 1)):
+            curvature = 2 * log_weights[node] - log_weights[node - 1] - log_weights[node + 1]
+            curvatures *= curvature if 0 < curvature < np.inf else 0.0
+        bend = min(math.sqrt(curvatures), abs(high - low) + 4)
+        for j in range(_FINE):
+            share, cell = (j + 0.5) / _FINE, (k + left) * _FINE + j
+            cdf[cell + 1] = cdf[cell] + math.exp(low + share * (high - low + bend * (1 - share) / 2))
     for k in range(len(chances)):
-        wanted = chances[k] * cdf[size - 1]
-        j = min(max(np.searchsorted(cdf[:size], wanted), 1), size - 1)
+        wanted = chances[k] * cdf[size]
+        j = min(max(np.searchsorted(cdf[: size + 1], wanted), 1), size)
         places[k] = (j - (cdf[j] - wanted) / (cdf[j] - cdf[j - 1])) / _FINE - left
 
 
