@@ -1,6 +1,9 @@
 """Where the readings start, and which way they run."""
 
+from collections.abc import Iterator
+
 import numpy as np
+from scipy.special import chdtrc, fdtrc
 
 from degbayes.data.readings import Readings
 from degbayes.data.steps import Steps
@@ -9,6 +12,7 @@ from degbayes.estimate import Array
 
 _FEWEST = 8  # With fewer steps, even plain wear may not stand out from its scatter.
 _CLEAR = 2.75  # In standard errors.
+_RARE = 0.005
 
 
 def find_origin(data: Readings) -> tuple[float | None, str]:
@@ -23,6 +27,53 @@ def find_origin(data: Readings) -> tuple[float | None, str]:
         return 0.0, "The origin was taken as 0, since the readings rise from near there. State origin if that is wrong."
     estimated = ", and the origin is estimated" if data.age_known.any() else ""
     return None, f"No origin is given, so each life starts from its first reading{estimated}."
+
+
+def find_spread(data: Readings, gauge_sd: float | None, resolution: float, origin_known: bool) -> str:
+    """The evidence that new units start at different levels, if it is clear. A `gauge_sd` of None is not known."""
+    steps = _wear_alone(data, None)
+    first = steps.first & data.age_known[steps.row]
+    at_zero = steps.level[first & (steps.wait == 0)]
+    if at_zero.size < 2:
+        clear = not origin_known and _first_readings_differ(steps, first)
+        return "the first readings differ by more than the wear before them explains" * clear
+    if np.ptp(at_zero) <= 1.5 * resolution + 1e-9 * abs(steps.level).max():
+        return ""
+    if gauge_sd == 0:
+        return "the readings at age 0 differ"
+    variance, count = at_zero.var(ddof=1), at_zero.size - 1
+    if gauge_sd is None:
+        chance = min((fdtrc(count, size, variance / bound) for bound, size in _gauge_bounds(steps)), default=1.0)
+    else:
+        chance = chdtrc(count, count * variance / (gauge_sd**2 + resolution**2 / 12))
+    return "the readings at age 0 differ by more than the gauge's error explains" * bool(chance < _RARE)
+
+
+def _gauge_bounds(steps: Steps) -> Iterator[tuple[float, float]]:
+    """Estimates of the most that the gauge's variance can be, each with about its degrees of freedom."""
+    at, gain, wait = steps.counted, steps.gain, steps.wait
+    if at.size > 1:
+        residual = gain[at] - gain[at].sum() / wait[at].sum() * wait[at]
+        yield residual @ residual / (2 * (at.size - 1)) + 1e-300, max(2 * (at.size - 1) / 3, 1)
+    # How far each reading lies from the line through its neighbours does not depend on its unit's speed.
+    if (middle := at[:-1][np.diff(at) == 1]).size:
+        share = wait[middle] / (wait[middle] + wait[middle + 1])
+        residual = (1 - share) * gain[middle] - share * gain[middle + 1]
+        yield np.mean(residual**2 / (1 + share**2 + (1 - share) ** 2)) + 1e-300, max(middle.size / 2, 1)
+
+
+def _first_readings_differ(steps: Steps, first: Array) -> bool:
+    """Whether they scatter more than the later gains' scatter and the units' speeds could make them."""
+    at, age = steps.counted, steps.wait[first]
+    if first.sum() < 4 or at.size < 4:
+        return False
+    gain, wait, life = steps.gain[at], steps.wait[at], np.unique(steps.life[at], return_inverse=True)[1]
+    rate, rates = gain.sum() / wait.sum(), np.bincount(life, gain) / np.bincount(life, wait)
+    squares = (gain - rate * wait) ** 2
+    variance = np.maximum(np.mean(squares / wait) * age, squares.mean() / 2) + rates.var() * age**2
+    weights, run_back = 1 / (variance + 1e-18 * steps.level.var() + 1e-300), steps.level[first] - rate * age
+    dispersion = weights @ (run_back - np.average(run_back, weights=weights)) ** 2 / (len(age) - 1)
+    return bool(dispersion > 2 and fdtrc(len(age) - 1, at.size / 2, dispersion) < _RARE)
 
 
 def _rises_from_zero(steps: Steps) -> bool:

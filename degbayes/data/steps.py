@@ -82,6 +82,12 @@ class Steps:
         return np.flatnonzero((self.wait > 0) & np.isfinite(self.before))
 
     @property
+    def has_unseen_start(self) -> bool:
+        """Whether some life of known age was not read when it was new."""
+        data, seen = self.data, self.life[self.first & (self.wait == 0)]
+        return bool((data.age_known & (data.age > 0) & ~np.isin(data.life, seen)).any())
+
+    @property
     def gain(self) -> Array:
         return self.level - self.before
 

@@ -1,7 +1,7 @@
 """A model's likelihood as a function of its parameters alone, with speeds and true levels integrated out."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -59,6 +59,7 @@ class Likelihood:
         mode = np.append(readings.mode, failures.mode)
         matters = {
             "origin": bool(self.model.measurement_sd) and (mode == layout.FROM_ORIGIN).any(),
+            "origin_sd": (mode == layout.FROM_ORIGIN).any(),
             "repair.factor": readings.steps.repairs.any() or failures.steps.repairs.any(),
             "repair.factor_sd": readings.steps.repairs.any(),
             "repair.reset": (mode == layout.FROM_RESET).any(),
@@ -82,6 +83,17 @@ class Likelihood:
         return len(self.observations.failure_times.mode) > 0
 
     @property
+    def hidden_starts(self) -> bool:
+        """Whether it integrates over the level at which each life began."""
+        return "origin_sd" in self.settings
+
+    @property
+    def shown_steps(self) -> Steps:
+        """The steps, with no `before` where the level at which a life began is hidden."""
+        steps = self.steps
+        return replace(steps, before=np.where(steps.first & self.hidden_starts, np.nan, steps.before))
+
+    @property
     def random_factors(self) -> bool:
         return self.settings.get("repair.factor_sd", 0) != 0
 
@@ -95,7 +107,7 @@ class Likelihood:
         """Whether each gain is seen exactly and says nothing of the others, so that a few sums hold all they say."""
         template, mode = self.template, self.observations.readings.mode
         hidden = template.units_differ or self.random_factors or not template.reads_exactly or template.groups
-        return bool(template.process.sums) and not (hidden or (mode > layout.FROM_ORIGIN).any())
+        return bool(template.process.sums) and not (hidden or self.hidden_starts or (mode > layout.FROM_ORIGIN).any())
 
     @property
     def needs_lattice(self) -> bool:

@@ -1,9 +1,10 @@
-"""The level of a new unit, where each life is taken to start from its first reading."""
+"""What the first readings say of new units' levels, where nothing else in the likelihood depends on those."""
 
 from typing import Any
 
 import numpy as np
 
+from degbayes.estimate import Array
 from degbayes.inference.likelihood import Likelihood, Values
 from degbayes.model.model import is_sum, origin_guessed
 from degbayes.prognosis.likelihood.history import WAIT
@@ -23,21 +24,13 @@ def origin_given(likelihood: Likelihood, values: Values, xp: Any) -> tuple[Any, 
         or (not origin_guessed(likelihood.model) and "origin" in likelihood.settings)
     ):
         return None
-    first = np.flatnonzero(steps.first & steps.data.age_known[steps.row])
-    first = first[:: 1 + first.size // 2000]
+    first = _first_readings(likelihood)
     if not (first.size or isinstance(stated, Prior)):
         return None
     precision, weighted = 0.0, 0.0
     if first.size:
-        drivers = likelihood.observations.readings.drivers[first].T[..., None].copy()
-        drivers[WAIT] = np.maximum(drivers[WAIT], 1e-30 * likelihood.oldest)
-        if is_sum(likelihood.model):
-            mean, variance = (likelihood.system_at(values).process.cumulant(k, 0.0, drivers[WAIT], 1.0) for k in (1, 2))
-        else:
-            process, clock = likelihood.process_at(values), likelihood.clock(values, drivers, xp)
-            mean, variance = process.drift * clock, process.variance(clock, drivers[WAIT])
-        at_zero = steps.direction * (steps.level[first, None] - mean)
-        variance = variance + (values.get("unit_cv", 0) * mean) ** 2 + values.get("measurement_sd", 0) ** 2
+        at_zero, variance = _run_back(likelihood, values, xp)
+        variance = variance + values.get("origin_sd", 0) ** 2
         weights = 1 / xp.maximum(variance, 1e-24 * np.var(steps.level) + 1e-100)
         centre = (weights * at_zero).sum(axis=0) / weights.sum(axis=0)
         dispersion = (weights * (at_zero - centre) ** 2).sum(axis=0) / max(first.size - 1, 1)
@@ -47,3 +40,36 @@ def origin_given(likelihood: Likelihood, values: Values, xp: Any) -> tuple[Any, 
         centre, sd = stated.hyperparameters("normal")
         precision, weighted = precision + sd**-2, weighted + centre / sd**2
     return weighted / precision, precision**-0.5
+
+
+def spread_log_likelihood(likelihood: Likelihood, values: Values, origin_sd: Array) -> Array:
+    """At one value of each other parameter, up to a constant. An origin that is not known is integrated out."""
+    at_zero, variance = _run_back(likelihood, values, np)
+    weights, origin = 1 / (variance + likelihood.template.resolution**2 / 12 + origin_sd**2), likelihood.template.origin
+    total = np.log(weights).sum(axis=0) / 2
+    if origin_guessed(likelihood.model):
+        origin = (weights * at_zero).sum(axis=0) / weights.sum(axis=0)
+        total -= np.log(weights.sum(axis=0)) / 2
+    return np.asarray(total - (weights * (at_zero - origin) ** 2).sum(axis=0) / 2)
+
+
+def _first_readings(likelihood: Likelihood) -> Array:
+    steps = likelihood.steps
+    first = np.flatnonzero(steps.first & steps.data.age_known[steps.row])
+    return first[:: 1 + first.size // 2000]
+
+
+def _run_back(likelihood: Likelihood, values: Values, xp: Any) -> tuple[Any, Any]:
+    """The first readings less the mean wear by their ages, and their variances. Both are (reading, draw)."""
+    steps, first = likelihood.steps, _first_readings(likelihood)
+    drivers = likelihood.observations.readings.drivers[first].T[..., None].copy()
+    aged = drivers[WAIT] > 0
+    drivers[WAIT] = np.where(aged, drivers[WAIT], likelihood.oldest)
+    if is_sum(likelihood.model):
+        mean, variance = (likelihood.system_at(values).process.cumulant(k, 0.0, drivers[WAIT], 1.0) for k in (1, 2))
+    else:
+        process, clock = likelihood.process_at(values), likelihood.clock(values, drivers, xp)
+        mean, variance = process.drift * clock, process.variance(clock, drivers[WAIT])
+    cvs = (values.get(path, 0) for path in ("unit_cv", *(f"groups.{name}.cv" for name in likelihood.template.groups)))
+    variance = aged * (variance + sum(cv**2 for cv in cvs) * mean**2) + values.get("measurement_sd", 0) ** 2
+    return steps.direction * (steps.level[first, None] - aged * mean), variance

@@ -66,8 +66,15 @@ class Posterior:
 
     @cached_property
     def _other_settings(self) -> dict[str, float | Prior | None]:
-        elsewhere = (*self.likelihood.settings, "origin")
+        elsewhere = (*self.likelihood.settings, "origin", *self.origin_space.priors)
         return {path: value for path, value in parameters(self.model).items() if path not in elsewhere}
+
+    @cached_property
+    def origin_space(self) -> ParameterSpace:
+        """Of `origin_sd`, where only the first readings teach it and nothing else depends on it."""
+        settings, steps = parameters(self.model), self.likelihood.steps
+        shown = "origin_sd" in settings and not self.likelihood.hidden_starts and steps.data.age_known[steps.row].any()
+        return self._space_of({"origin_sd": settings["origin_sd"]} if shown else {})
 
     @cached_property
     def repair_space(self) -> ParameterSpace:

@@ -7,7 +7,7 @@ import numpy as np
 from degbayes.checks import REAL, switch
 from degbayes.data.anomalies import refuse_resets
 from degbayes.data.limits import Limit, OwnLimits, thresholds_of
-from degbayes.data.origin import find_direction, find_origin
+from degbayes.data.origin import find_direction, find_origin, find_spread
 from degbayes.data.readings import Failures, Readings
 from degbayes.data.steps import Steps
 from degbayes.errors import DegbayesError
@@ -17,7 +17,16 @@ from degbayes.inference.validation.caveats import graph_warnings, likelihood_war
 from degbayes.inference.validation.groups import check_groups, group_warnings
 from degbayes.inference.validation.refusals import check_enough, check_factors, check_failures, check_process
 from degbayes.inference.validation.shocks import steady_drift
-from degbayes.model.model import Model, drift_warnings, is_sum, life_law_of, parameters, prepared_readings, template
+from degbayes.model.model import (
+    Model,
+    drift_warnings,
+    is_sum,
+    life_law_of,
+    origin_guessed,
+    parameters,
+    prepared_readings,
+    template,
+)
 from degbayes.prognosis.likelihood.observations import Observations
 from degbayes.system.lives import LIFE_LAWS
 from degbayes.system.parameter import Setting
@@ -44,11 +53,18 @@ def prepare(
         origin, note = find_origin(data)
         if origin is None and model.measurement_sd and not Steps.of(data, None, 1.0).counted.size:
             origin, note = True, "No unit has two readings and no origin is given, so the origin is a parameter."
+        elif (
+            origin is None and falling is None and model.measurement_sd and model.origin_sd and _has_aged_reading(data)
+        ):
+            origin, note = True, "No origin is given, so it is a parameter."
         notes.append(note)
     known = 0.0 if isinstance(origin, str) else origin if isinstance(origin, float) else None
     read = np.isfinite(data.value)
     if known is None and not read.any():
         raise DegbayesError("Failure times alone cannot teach the origin. State it as a number, or leave it out for 0.")
+    if falling is None and model.origin_sd is None:  # A model that was prepared before keeps its form.
+        model, note = _with_spread(replace(model, origin=origin), data)
+        notes += [note] * bool(note)
     if falling is None:
         stated = is_sum(model) or any(isinstance(value, float | Prior) for value in (model.drift, model.shape))
         falling = _direction(data, origin, threshold, strict=not stated) < 0
@@ -70,6 +86,30 @@ def prepare(
         return replace(posterior, notes=(*notes, steady[1]))
     check_process(likelihood)
     return replace(_checked(likelihood, threshold, notes, warnings), data_as_read=as_read)
+
+
+def _has_aged_reading(data: Readings) -> bool:
+    return bool(data.age_known[np.isfinite(data.value)].any())
+
+
+def _with_spread(model: Model, data: Readings) -> tuple[Model, str]:
+    """With `origin_sd` switched on if the readings clearly ask for it, and a note that says so."""
+    if not _has_aged_reading(data):
+        return model, ""
+    gauge_sd = (
+        None if isinstance(model.measurement_sd, Prior) or model.measurement_sd is True else model.measurement_sd or 0.0
+    )
+    if not (evidence := find_spread(data, gauge_sd, model.resolution or 0.0, not origin_guessed(model))):
+        return model, ""
+    anchored = not origin_guessed(model) and (model.measurement_sd or Steps.of(data, None, 1.0).has_unseen_start)
+    if is_sum(model) and anchored:
+        return model, (
+            f"New units were taken to start alike, though {evidence}, because shocks and sums can learn origin_sd only "
+            "from an exact reading at the start of every life. Lives scatter more than these results say."
+        )
+    return replace(model, origin_sd=True), (
+        f"The spread of new units' levels, origin_sd, is learnt, because {evidence}. origin_sd = false rules it out."
+    )
 
 
 def _direction(data: Readings, origin: Setting | str, threshold: Limit | None, strict: bool) -> float:

@@ -61,6 +61,9 @@ class Model:
     origin
         The level of a new unit. By default it is taken from the readings. Text names the column that holds each
         unit's own.
+    origin_sd
+        The sd of new units' levels around the origin. If absent, it is learnt where the readings show a spread, and
+        ``False`` rules it out.
     diffusion : {"time", "trend"}, optional
         What the noise of Wiener wear grows with.
     unit_cv
@@ -106,6 +109,7 @@ class Model:
     weight: Setting = None
     parts: Sequence[Mapping[str, Any]] | None = None
     origin: Setting | str = None
+    origin_sd: Setting = None
     diffusion: str | None = None
     unit_cv: Setting = None
     measurement_sd: Setting = None

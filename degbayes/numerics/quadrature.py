@@ -31,3 +31,19 @@ def lognormal_rule(cv: Array, step: float, reach: float) -> tuple[Array, Array]:
     scores = step * np.arange(-np.ceil((reach + spread.max()) / step), np.ceil(reach / step) + 1)
     weights = normal_density(scores)
     return np.exp(centre + spread * scores[:, None]), weights / weights.sum()
+
+
+def positive_normal_rule(mean: Draws, sd: Draws, focus: Draws, width: Draws, size: int = 40) -> tuple[Array, Array]:
+    """Nodes and weights (node, ...) for a normal distribution that is cut off at 0.
+
+    The nodes crowd within `width` of `focus`, where the integrand may peak or step. The weights add up to 1.
+    """
+    sd = np.maximum(sd, 1e-12 * np.abs(mean))
+    least = np.clip(-mean / sd, -7.5, 6)
+    middle, width = np.clip((focus - mean) / sd, least, 7.5), np.clip(width / sd, 1e-3, 2)
+    low, high = (np.arcsinh((end - middle) / width) for end in (least, 7.5))
+    nodes, weights = (part.reshape(-1, *[1] * low.ndim) for part in legendre(size))
+    turns = low + (high - low) * nodes
+    scores = middle + width * np.sinh(turns)
+    weights = weights * np.cosh(turns) * normal_density(scores)
+    return mean + sd * scores, weights / weights.sum(axis=0)

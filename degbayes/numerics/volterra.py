@@ -5,7 +5,8 @@ the noise, with mean v and distance L, and with φ the normal density,
 
     g(t) = source(t) − ∫₀ᵗ g(τ) · (v′(t) − chord) · φ(chord·√s) / √s dτ,   s = t − τ,   chord = (v(t) − v(τ)) / s.
 
-The source alone, normalised, is the approximation of Si et al. (2012).
+The kernel does not depend on L, so where L is random only the source is averaged over it. The source alone,
+normalised, is the approximation of Si et al. (2012).
 
 The grid takes equal steps of a variable that follows the density, and the rule on it is the trapezoid. Near τ = t the
 kernel is c·√s·exp(−k·s); the rule's error on that form is known, and is added back.
@@ -18,7 +19,7 @@ from typing import Any
 import numpy as np
 from scipy.special import factorial, zeta
 
-from degbayes.estimate import Array
+from degbayes.estimate import Array, Draws
 from degbayes.numerics.compiled import Kernel, call, jit, pointer
 from degbayes.numerics.curves import REACH, Curves
 from degbayes.numerics.draws import spaced, take
@@ -30,11 +31,15 @@ _ZETA = zeta(-0.5 - np.arange(14)) / factorial(np.arange(14))
 _ROOT_TWO_PI = math.sqrt(2 * math.pi)
 
 
-def passage_curves(clock: Kernel, table: Array, exact: bool = True, step: float | None = None) -> Curves:
+def passage_curves(
+    clock: Kernel, table: Array, exact: bool = True, step: float | None = None, distance_sd: Draws = 0.0
+) -> Curves:
     """Passage times for rows of (distance, mean per unit of clock, age, the clock's parameters...), in noise units.
 
     A given `step` makes each row's answer independent of the number of rows, and skips the estimate of its error.
+    With a `distance_sd`, the distance is normal and cut off at 0.
     """
+    table = np.column_stack([table, distance_sd + np.zeros(len(table))])
     if step:
         return _solved(clock, table, step, exact)
     step = 0.07 if len(table) <= 128 else 0.2 if len(table) <= 5000 else 0.28
@@ -70,12 +75,12 @@ def _rate(address: int, row: Any, time: float) -> float:
 
 
 @jit
-def _log_time_of(address: int, row: Any, level: float, noise: float) -> float:
-    """Where mean + noise·√t reaches `level`, by bisection."""
+def _log_time_of(address: int, row: Any, level: float, noise: float, sd: float) -> float:
+    """Where mean + noise·√(t + sd²) reaches `level`, by bisection."""
     low, high = -300.0, 300.0
     for _ in range(48):
         middle = (low + high) / 2
-        short = _mean(address, row, math.exp(middle)) + noise * math.exp(middle / 2) < level
+        short = _mean(address, row, math.exp(middle)) + noise * math.sqrt(math.exp(middle) + sd * sd) < level
         low, high = (middle, high) if short else (low, middle)
     return low
 
@@ -84,17 +89,22 @@ def _log_time_of(address: int, row: Any, level: float, noise: float) -> float:
 def _pace(address: int, row: Any, log_time: float, onset: float, width: float) -> float:
     """Log time per unit of the grid's variable: slow where the normal score moves, and around a steep mean's onset."""
     time = math.exp(log_time)
-    turn = (time * _rate(address, row, time) - (_mean(address, row, time) - row[0]) / 2) / math.sqrt(time)
+    variance = time + row[4] ** 2
+    turn = time * (_rate(address, row, time) - (_mean(address, row, time) - row[0]) / (2 * variance))
+    turn /= math.sqrt(variance)
     return 1 / math.sqrt(0.5 + turn * turn + 0.4 / (width * width + (log_time - onset) ** 2))
 
 
 @jit
 def _lay_grid(address: int, row: Any, step: float, grid: Array) -> int:
     """Fill the rows of `grid` with time, weight, mean, rate and curvature. Returns the number of nodes."""
-    log_time = first = _log_time_of(address, row, row[0], REACH)
-    onset = _log_time_of(address, row, row[0], 0.0)
+    first, sd = _log_time_of(address, row, row[0], REACH, row[4]), row[4]
+    if sd:  # Some units start next to the threshold. The grid begins where about one in a million has passed it.
+        share = math.exp(min((row[0] / sd) ** 2 / 2 - 13, -4.0))
+        first = max(first, _log_time_of(address, row, share * sd, 1.0, 0.0))
+    log_time, onset = first, _log_time_of(address, row, row[0], 0.0, 0.0)
     for _ in range(2):  # The mean starts to matter when it reaches the distance, or the noise if that is smaller.
-        onset = min(onset, _log_time_of(address, row, math.exp(onset / 2), 0.0))
+        onset = min(onset, _log_time_of(address, row, math.exp(onset / 2), 0.0, 0.0))
     time = math.exp(onset)
     width = _mean(address, row, time) / (time * _rate(address, row, time))
     width = width if 0 < width < 1e3 else 1e3
@@ -103,7 +113,7 @@ def _lay_grid(address: int, row: Any, step: float, grid: Array) -> int:
         mean, rate, nudge = _mean(address, row, time), _rate(address, row, time), 1e-4 * time
         grid[0, i], grid[1, i], grid[2, i], grid[3, i] = time, step * pace * time, mean, rate
         grid[4, i] = (_rate(address, row, time + nudge) - rate) / nudge
-        if (mean - row[0]) / math.sqrt(time) > REACH or log_time > first + _LONGEST:
+        if (mean - row[0]) / math.sqrt(time + sd * sd) > REACH or log_time > first + _LONGEST:
             return i + 1
         second = _pace(address, row, log_time + step * pace / 2, onset, width)
         third = _pace(address, row, log_time + step * second / 2, onset, width)
@@ -126,11 +136,26 @@ def _trapezoid_error(decay: float) -> float:
 
 
 @jit
-def _masses(distance: float, grid: Array, nodes: int, exact: bool, mass: Array) -> int:
+def _source(distance: float, sd: float, time: float, mean: float, rate: float) -> float:
+    """Times √(2π)."""
+    variance = time + sd * sd
+    slope = (distance - mean) / variance + rate
+    if sd:
+        given_sd = sd * math.sqrt(time / variance)
+        score = (mean + (distance - mean) * time / variance) / given_sd
+        slope = (
+            slope * math.erfc(-score / math.sqrt(2)) + 2 * given_sd / time * math.exp(-score * score / 2) / _ROOT_TWO_PI
+        )
+        slope /= math.erfc(-distance / sd / math.sqrt(2))
+    return slope * math.exp(-((distance - mean) ** 2) / (2 * variance)) / math.sqrt(variance)
+
+
+@jit
+def _masses(distance: float, sd: float, grid: Array, nodes: int, exact: bool, mass: Array) -> int:
     """The density times the rule's weight at each node, up to where it is lost in the rule's error."""
     for i in range(nodes):
         time, weight, mean, rate = grid[0, i], grid[1, i], grid[2, i], grid[3, i]
-        density = ((distance - mean) / time + rate) * math.exp(-((distance - mean) ** 2) / (2 * time)) / math.sqrt(time)
+        density = _source(distance, sd, time, mean, rate)
         diagonal = 0.0
         if exact:
             for j in range(i - 1, -1, -1):
@@ -150,10 +175,10 @@ def _solve_rows(address: int, table: Array, step: float, exact: bool, out: Array
     grid, padded, cells = np.empty((5, out.shape[2])), np.zeros(out.shape[2] + 5), np.empty(out.shape[2])
     mass = padded[2:]
     for r in range(len(table)):
-        row = (table[r, 0], table[r, 1], table[r, 2], pointer(table, r * table.shape[1] + 3))
+        row = (table[r, 0], table[r, 1], table[r, 2], pointer(table, r * table.shape[1] + 3), table[r, -1])
         laid = _lay_grid(address, row, step, grid)
-        nodes = _masses(row[0], grid, laid, exact, mass)
-        unfinished = (grid[2, laid - 1] - row[0]) / math.sqrt(grid[0, laid - 1]) < REACH
+        nodes = _masses(row[0], row[4], grid, laid, exact, mass)
+        unfinished = (grid[2, laid - 1] - row[0]) / math.sqrt(grid[0, laid - 1] + row[4] ** 2) < REACH
         for i in range(nodes, nodes + 3):
             mass[i] = mass[i - 1] * min(mass[nodes - 1] / mass[nodes - 2], 1.0)
         total = 0.0

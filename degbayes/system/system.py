@@ -15,6 +15,7 @@ from degbayes.numerics import draws
 from degbayes.system.compound.sums import Part, Sum
 from degbayes.system.effects.gauge import Gauge
 from degbayes.system.effects.groups import Group, combined_cv
+from degbayes.system.effects.origin import start_quantiles
 from degbayes.system.effects.outliers import ERROR_SHARE
 from degbayes.system.effects.repair import Repair
 from degbayes.system.effects.sampled_speeds import SampledSpeeds
@@ -60,6 +61,8 @@ class System:
         The level at which a unit has failed. One below the origin makes a falling signal.
     origin : float or ndarray
         The level of a new unit.
+    origin_sd : float or ndarray
+        The standard deviation of new units' levels, which are normal around the origin and short of the threshold.
     unit_cv : float or ndarray
         The coefficient of variation of the units' lognormal speeds.
     measurement_sd : float or ndarray
@@ -97,6 +100,7 @@ class System:
     threshold: float | None = None
     _: KW_ONLY
     origin: Draws = 0.0
+    origin_sd: Draws = 0.0
     unit_cv: Draws = 0.0
     measurement_sd: Draws = 0.0
     resolution: float = 0.0
@@ -117,6 +121,7 @@ class System:
         settle(
             self,
             origin=REAL.draws("origin", self.origin),
+            origin_sd=NOT_NEGATIVE.draws("origin_sd", self.origin_sd),
             unit_cv=NOT_NEGATIVE.draws("unit_cv", self.unit_cv),
             measurement_sd=NOT_NEGATIVE.draws("measurement_sd", self.measurement_sd),
             resolution=NOT_NEGATIVE.number("resolution", self.resolution),
@@ -128,7 +133,7 @@ class System:
         )
         draws.count(self)
         if not self.process.has_signal:
-            for name in ("origin", "unit_cv", "measurement_sd", "resolution", "outliers"):
+            for name in ("origin", "origin_sd", "unit_cv", "measurement_sd", "resolution", "outliers"):
                 if np.any(getattr(self, name)):
                     self.require_signal(name)
             if brief(self.repair) != brief(Repair()):
@@ -229,7 +234,7 @@ class System:
         return draws.unchecked(
             self,
             process=self.process.scaled(by),
-            **{name: by * getattr(self, name) for name in ("origin", "origin_sd") if np.any(getattr(self, name, 0))},
+            **{name: by * getattr(self, name) for name in ("origin", "origin_sd") if np.any(getattr(self, name))},
             measurement_sd=by * (gauge.sd if exact else np.sqrt(gauge.variance)) if np.any(gauge.variance) else 0.0,
             resolution=0.0 if np.ndim(by) else by * self.resolution,
             repair=draws.unchecked(repair, reset=reset, shift=shift),
@@ -254,6 +259,14 @@ class System:
     def anywhere(self) -> "System":
         """An ordinary system whose draws span both the posterior and the locations, for rough work."""
         return draws.take(self.by_location, self.locations.sample(512)) if self.locations else self
+
+    @property
+    def origins_differ(self) -> bool:
+        return bool(np.any(self.origin_sd))
+
+    def new_wear(self, chances: Array) -> Array:
+        """Quantiles of a new unit's wear, which is counted from the origin."""
+        return start_quantiles(self.origin_sd, np.inf if self.threshold is None else self.distance, chances)
 
     def require_signal(self, subject: str, remedy: str = "Remove it") -> None:
         if isinstance(self.process, LifeLaw):

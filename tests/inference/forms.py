@@ -11,6 +11,7 @@ SPEEDS = np.array([0.6, 0.8, 1.0, 1.1, 1.3, 1.6])
 WEAR = table(TIMES, levels("gamma", TIMES, SPEEDS, sigma=0.4)).assign(load=np.repeat([1, 1, 2, 2, 3, 3], 6))
 NOISY = WEAR.assign(value=WEAR["value"] + np.random.default_rng(1).normal(0, 0.4, len(WEAR)))
 COARSE = WEAR.assign(value=(WEAR["value"] / 1.5).round() * 1.5)
+STARTS = np.repeat([0.3, -0.6, 0.9, 0.1, -0.4, 0.5], 6)
 LIVES = pd.DataFrame({"time": [7, 9, 10, 12, 15, 8, 11.0], "censored": [0, 0, 0, 0, 0, 1, 1]})
 KEPT = LIVES.assign(count=[1, 2, 1, 3, 1, 5, 9], entry=[0, 0, 4, 6, 0, 2, 0], after=[0, 5, None, 8, None, None, None])
 REPEATED = pd.DataFrame({"unit": list("aaabbbcc"), "time": [9, 14, 18, 12, 17, 20, 8, 15.0]})
@@ -37,6 +38,12 @@ def repaired(left, shown):
                 level = last = left(level, last) + shown * generator.normal(0, 0.3)
                 rows += [(unit, time, level, "")] * shown
     return pd.DataFrame(rows, columns=["unit", "time", "value", "event"])
+
+
+def started(frame, read_new=()):
+    """From different levels. The units in `read_new` have a reading at age 0."""
+    new = frame.assign(time=0.0, value=STARTS).iloc[[6 * unit for unit in read_new]]
+    return pd.concat([new, frame.assign(value=frame["value"] + STARTS)]).sort_values(["unit", "time"])
 
 
 def failing(frame):
@@ -67,6 +74,11 @@ FORMS = {
     "Wiener gauge": form("wiener", NOISY, "value", measurement_sd=True, unit_cv=True),
     "Wiener gauge, unknown ages": form("wiener", dated(NOISY), "value", measurement_sd=True),
     "learnt origin": form("drift", NOISY, "value", measurement_sd=True, unit_cv=True, origin=True),
+    "spread": form("gamma", started(WEAR, [3]), "first_level gain", origin_sd=True),
+    "spread, Wiener": form("wiener", started(WEAR, [0, 1]), "first_level gain"),
+    "spread, Wiener gauge": form("wiener", started(NOISY, [3]), "value", measurement_sd=True, origin_sd=True),
+    "spread, gamma gauge": form("gamma", started(NOISY), "value", measurement_sd=0.4, origin_sd=0.5),
+    "spread, failures": form("inverse_gaussian", LIVES, "failure_time", origin_sd=1.5),
     "gamma gauge": form("gamma", NOISY, "value", measurement_sd=0.4, unit_cv=0.3),
     "rounding": form("gamma", COARSE, "value", resolution=1.5),
     "rounding, unknown ages": form("wiener", dated(COARSE), "value", resolution=1.5),

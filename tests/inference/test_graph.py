@@ -77,7 +77,9 @@ def test_every_graph_is_generative_and_has_an_exact_gradient(name):
         assert drawn["prior_predictive"][rv.name].shape[2:] == drawn["observed_data"][rv.name].shape
 
 
+OBSERVED = ("first_level", "gain", "level", "value", "failure_time")
 LATENT = {"speed", "earlier_speed", "gain", "factors", "start_error", "start_rounding"}
+LATENT |= {"first_gain", "origin_score", "distance"}
 
 
 @pytest.mark.parametrize("name", FORMS)
@@ -96,7 +98,7 @@ def test_each_accelerators_density_is_the_graphs(name):
     change = integrated(graph, space, point + 0.3, priors) - integrated(graph, space, point, priors)
     assert change == approx(np.diff(space.log_prior(np.transpose([point, point + 0.3])))[0])
 
-    observed = [rv for rv in graph.observed_RVs if rv.name in ("gain", "level", "value", "failure_time")]
+    observed = [rv for rv in graph.observed_RVs if rv.name in OBSERVED]
     latent = [rv for rv in graph.free_RVs if rv.name in LATENT]
     definition = approx(
         integrated(graph, space, point, [*observed, *graph.potentials], latent), abs=0.1 if latent else 1e-6

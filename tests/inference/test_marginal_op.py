@@ -13,17 +13,18 @@ from degbayes.inference.backends import marginal_op
 from degbayes.prognosis.filters.driver import life_log_likelihood
 from degbayes.prognosis.likelihood.history import History
 
-POINT = np.array([1.1, 0.4, 0.3, 0.2, 0.1])
+POINT = np.array([1.1, 0.4, 0.3, 0.2, 0.1, 0.25])
 FRAMES = (table([1, 2, 4], [[1.3, 2.1, 4.4], [0.7, 1.9, 3.1]]), table([1, 3, 6, 10], [[1.0, 3.5, 6.2, 11.0]]))
 
 
-def system_at(drift, sigma, unit_cv, measurement_sd, origin):
-    return db.System(db.Wiener(drift, sigma), unit_cv=unit_cv, measurement_sd=measurement_sd, origin=origin)
+def system_at(drift, sigma, unit_cv, measurement_sd, origin, origin_sd):
+    process = db.Wiener(drift, sigma)
+    return db.System(process, unit_cv=unit_cv, measurement_sd=measurement_sd, origin=origin, origin_sd=origin_sd)
 
 
 def graph(x, wait, history):
     moments = {"mean": x[0] * wait, "variance_per_speed": 0 * wait, "fixed_variance": x[1] ** 2 * wait}
-    scalars = {"unit_cv": x[2], "measurement_sd": x[3], "origin": x[4], "relative_factor_sd": 0.0}
+    scalars = {"unit_cv": x[2], "measurement_sd": x[3], "origin": x[4], "origin_sd": x[5], "relative_factor_sd": 0.0}
     return marginal_op.log_likelihood(system_at(*POINT), history, **moments, **scalars, reset=0.0, efficiency=0)
 
 
@@ -44,7 +45,7 @@ def test_one_compiled_function_serves_any_readings(mode):
 
         waits = history.distinct_drivers[:, 1]
         total, derivatives = function(POINT, waits, shared.get_value())
-        expected = [(filtered(POINT + step) - filtered(POINT - step)) / 2e-5 for step in 1e-5 * np.eye(5)]
+        expected = [(filtered(POINT + step) - filtered(POINT - step)) / 2e-5 for step in 1e-5 * np.eye(6)]
         assert total == approx(filtered(POINT)) and derivatives / 3 == approx(expected, abs=1e-4)
         total, derivatives = function(-POINT, waits, shared.get_value())
         assert total == -np.inf and not derivatives.any()

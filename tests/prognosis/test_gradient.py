@@ -23,7 +23,7 @@ PROCESSES = {
     "inverse_gaussian": db.InverseGaussian,
     "drift": lambda drift, sigma: db.Drift(drift),
 }
-SCALARS = ("measurement_sd", "unit_cv", "factor_sd", "origin", "reset", "efficiency")
+SCALARS = ("measurement_sd", "unit_cv", "factor_sd", "origin_sd", "origin", "reset", "efficiency")
 
 
 def readings():
@@ -72,6 +72,9 @@ def slope(function, step=1e-3):
 FORMS = [
     *((name, {}) for name in PROCESSES if name != "drift"),
     *((name, {"measurement_sd": 0.2}) for name in ("wiener", "wiener on the clock", "drift")),
+    ("wiener", {"origin_sd": 0.3}),
+    ("drift", {"origin_sd": 0.3, "measurement_sd": 0.2}),
+    ("wiener", {"origin_sd": 0.3, "factor_sd": 0.3}),
     ("drift", {"measurement_sd": 0.2, "resolution": 0.1}),
     *((name, {"factor_sd": 0.3}) for name in ("wiener", "gamma")),
     *((name, {"factor_sd": 0.3, "measurement_sd": 0.2}) for name in ("wiener", "wiener on the clock", "drift")),
@@ -114,9 +117,9 @@ def test_every_derivative_against_a_fine_quadrature(name, gauge, sigma, cv):
     parameters, scores = parameters_of(system, history), np.linspace(-9, 9, 1201)
 
     def reference(x):
-        sd, (mean, per_speed, fixed) = np.sqrt(np.log1p(x[1] ** 2)), x[6:].reshape(-1, 3)[[0, 0, 0, 1]].T
+        sd, (mean, per_speed, fixed) = np.sqrt(np.log1p(x[1] ** 2)), x[7:].reshape(-1, 3)[[0, 0, 0, 1]].T
         speed = np.exp(sd * scores - sd**2 / 2)[:, None]
-        gains, variance = np.diff(levels, prepend=x[3]), speed * per_speed + fixed
+        gains, variance = np.diff(levels, prepend=x[4]), speed * per_speed + fixed
         if gauge:
             differences, errors = np.eye(4) - np.eye(4, k=-1), gains - speed * mean
             covariance = variance[..., None] * np.eye(4) + x[0] ** 2 * differences @ differences.T
@@ -151,7 +154,7 @@ def test_absurd_values_never_give_nan(name, effects):
             total, derivatives = evaluate(data, np.where(np.arange(len(parameters)) == at, value, parameters))
             assert total < np.inf and np.isfinite(derivatives).all()
             assert total > -np.inf or not derivatives.any()
-            assert total == -np.inf or not (at < 3 and not value >= 0)
+            assert total == -np.inf or not (at < 4 and not value >= 0)
 
 
 def test_monotone_wear_cannot_fall_from_its_reset():

@@ -19,7 +19,11 @@ def sample(posterior: Posterior, draws: int, seed: int) -> Sample:
     log.info("Building the model")
     with pytensor_settings():
         model = build_graph(posterior, model=None)
-        by_step = {name for name, dims in model.named_vars_to_dims.items() if {"step", "reading", "start"} & set(dims)}
+        by_step = {
+            name
+            for name, dims in model.named_vars_to_dims.items()
+            if {"step", "reading", "start", "first_step", "first_reading", "new_life"} & set(dims)
+        }
         kept = [rv.name for rv in (*model.free_RVs, *model.deterministics) if rv.name not in by_step]
         compiled = nutpie.compile_pymc_model(model, var_names=kept)
     correlated = posterior.model.groups or ("gain" in by_step and model["gain"] in model.free_RVs)

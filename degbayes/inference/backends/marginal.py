@@ -53,6 +53,7 @@ def _filtered(likelihood: Likelihood, values: Values) -> Any:
         variance_per_speed=process.variance(clock, 0 * wait),
         fixed_variance=process.variance(0 * wait, wait),
         origin=direction * values.get("origin", shared(likelihood.template.typical_origin)),
+        origin_sd=values.get("origin_sd", 0.0),
         measurement_sd=values.get("measurement_sd", 0.0),
         unit_cv=values.get("unit_cv", 0.0),
         relative_factor_sd=values.get("repair.factor_sd", 0.0) / values.get("repair.factor", 1.0),

@@ -30,6 +30,7 @@ def log_likelihood(
     variance_per_speed: Any,
     fixed_variance: Any,
     origin: Any,
+    origin_sd: Any,
     measurement_sd: Any,
     unit_cv: Any,
     relative_factor_sd: Any,
@@ -46,7 +47,7 @@ def log_likelihood(
     if not applies(template, history):
         raise DegbayesError("This model's marginal likelihood has no exact gradient. Sample the graph from build.")
     data = pytensor.shared(pack(template, history), name="history", shape=(None,))
-    scalars = (measurement_sd, unit_cv, relative_factor_sd, origin, reset, efficiency)
+    scalars = (measurement_sd, unit_cv, relative_factor_sd, origin_sd, origin, reset, efficiency)
     return MarginalLikelihood()(data, mean, variance_per_speed, fixed_variance, *scalars)[0]
 
 
@@ -95,12 +96,13 @@ def _numba_form(op: Any, **_: Any) -> tuple[Any, str]:
         both = np.zeros(2 * size)  # The parameters, and then the gradient.
         both[0], both[1], both[2] = scalars[0].item(), scalars[1].item(), scalars[2].item()
         both[3], both[4], both[5] = scalars[3].item(), scalars[4].item(), scalars[5].item()
+        both[6] = scalars[6].item()
         for group in range(groups):
             at = SCALARS + 3 * group
             both[at], both[at + 1], both[at + 2] = mean[group], per_speed[group], fixed[group]
         total = call(np.int64(data[ADDRESS]), (pointer(data, 0), pointer(both, 0), pointer(both, size)))
         d, new = both[size:], np.asarray
-        d_scalars = (new(d[0]), new(d[1]), new(d[2]), new(d[3]), new(d[4]), new(d[5]))
+        d_scalars = (new(d[0]), new(d[1]), new(d[2]), new(d[3]), new(d[4]), new(d[5]), new(d[6]))
         return (new(total), d[SCALARS::3], d[SCALARS + 1 :: 3], d[SCALARS + 2 :: 3]) + d_scalars  # noqa: RUF005
 
     version = f"{cache.folder().name} {ADDRESS} {GROUPS}".encode() + Path(__file__).read_bytes()

@@ -51,6 +51,7 @@ def _has_latent_factors(likelihood: Likelihood) -> bool:
     return (
         likelihood.latent_factors
         and bool(likelihood.template.process.sums)
+        and not likelihood.hidden_starts
         and not (likelihood.model.effects or likelihood.model.groups)
     )
 
@@ -59,7 +60,8 @@ def _has_gradient(likelihood: Likelihood) -> bool:
     template, observations = likelihood.template, likelihood.observations
     if not _integrable(likelihood) or is_sum(likelihood.model) or template.groups:
         return False
-    if likelihood.has_failure_times and not (template.plain and template.process.has_passage_law):
+    plain = template.plain and not likelihood.hidden_starts
+    if likelihood.has_failure_times and not (plain and template.process.has_passage_law):
         return False
     if likelihood.random_factors and observations.likelihood == "laplace":
         return False

@@ -21,7 +21,7 @@ from degbayes.inference.origin import origin_given
 from degbayes.inference.parameter_space import ParameterSpace
 from degbayes.inference.posterior import Posterior
 from degbayes.inference.validation.shocks import SUMS_THAT_FIT, has_likelihood
-from degbayes.model.model import is_sum
+from degbayes.model.model import is_sum, origin_guessed
 from degbayes.prognosis.filters import layout
 from degbayes.prognosis.likelihood.failure_times import entries, last_working
 from degbayes.system.compound.sums import Sum
@@ -46,11 +46,21 @@ def build_graph(
             "With unit_cv each unit has a speed of its own in the graph, so a row cannot stand for a count of them. "
             'Repeat the rows, remove unit_cv, or fit with method="auto".'
         )
+    failures = likelihood.observations.failure_times
+    pooled = (likelihood.data.count[failures.steps.row] > 1) | (entries(failures) > 0)
+    if likelihood.hidden_starts and (pooled & (failures.mode == layout.FROM_ORIGIN)).any():
+        raise DegbayesError(
+            "With origin_sd each unit starts at a level of its own in the graph, so it takes neither counts nor late "
+            'entries. Remove origin_sd, or fit with method="auto".'
+        )
     with pytensor_settings(), pm.Model(coords={"unit": likelihood.data.units}, **options) as model:
         if likelihood.template.process.has_signal and not likelihood.template.process.stationary:
             pm.Data("reference_time", posterior.model.reference_time)
         values = add_priors(posterior.space) | add_priors(posterior.repair_space)
         values |= add_priors(ParameterSpace({}, posterior.unlearnt, posterior.unlearnt))
+        if posterior.origin_space.size and not origin_guessed(posterior.model):
+            values |= add_priors(posterior.origin_space)
+            readings.add_levels_when_new(likelihood, values["origin_sd"])
         graph = GraphBuilder(model, likelihood, values, posterior.repair_space.priors)
         graph.mixes_errors = mixes_errors
         if isinstance(process := likelihood.template.process, Sum):
@@ -81,7 +91,9 @@ def _add_wear(graph: GraphBuilder, speed: SpeedFunction | None) -> None:
         level = readings.add_readings(graph)
     if likelihood.has_failure_times:
         _add_failure_times(graph, level)
-    if origin := origin_given(likelihood, graph.values, pt):
+    # An origin whose spread is learnt from the first readings is drawn after the fit, together with that spread.
+    spread_known = "origin_sd" in graph.values or not likelihood.model.origin_sd
+    if spread_known and (origin := origin_given(likelihood, graph.values, pt)):
         pm.Normal("origin", *(pt.squeeze(pt.as_tensor(part)) for part in origin))
 
 
@@ -123,6 +135,11 @@ def _add_failure_times(graph: GraphBuilder, level: Any) -> None:
         if path in likelihood.free:
             start = pt.where(failures.mode == mode, steps.direction * values[path], start)
     distance = steps.level - start
+    if likelihood.hidden_starts and (new := failures.mode == layout.FROM_ORIGIN).any():
+        distance, dims = pt.as_tensor(distance), graph.dims("new_life", steps.take(new))
+        distance = distance[new].set(
+            pm.TruncatedNormal("distance", distance[new], values["origin_sd"], lower=0, dims=dims)
+        )
     if level is not None and (read := failures.mode == layout.FROM_LAST).any():
         last_level = level[np.searchsorted(graph.steps.row, steps.row) - 1]
         distance = pt.where(read, pt.maximum(steps.level - last_level, 1e-9 * np.ptp(graph.steps.level)), distance)

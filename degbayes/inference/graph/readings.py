@@ -9,6 +9,7 @@ from pymc.logprob.transforms import Transform
 
 from degbayes.estimate import Array
 from degbayes.inference.graph.builder import GraphBuilder
+from degbayes.inference.likelihood import Likelihood
 from degbayes.prognosis.filters import layout
 from degbayes.system.effects import Gauge
 
@@ -16,9 +17,17 @@ from degbayes.system.effects import Gauge
 def add_readings(graph: GraphBuilder) -> Any:
     """Returns the true level at each reading, signed so that wear raises it, or None if the readings show it."""
     steps, process = graph.steps, graph.likelihood.template.process
-    moving = (graph.mode != layout.FROM_READING) & (steps.wait > 0)
+    # With no noise in the gauge, a life whose start is hidden goes on from its first reading, which has its own term.
+    hidden = graph.starts_from("origin") & (
+        graph.likelihood.hidden_starts and not graph.likelihood.model.measurement_sd
+    )
+    graph.mode = np.where(hidden & ((steps.wait == 0) | bool(graph.gauge)), layout.FROM_READING, graph.mode)
+    moving = (graph.mode != layout.FROM_READING) & (steps.wait > 0) & ~hidden
+    level = _behind_a_gauge(graph, graph.gauge, moving) if graph.gauge else None
+    if hidden.any():
+        _add_first_levels(graph, hidden, level)
     if graph.gauge:
-        return _behind_a_gauge(graph, graph.gauge, moving)
+        return level
     if not moving.any():
         return None
     start, seen = graph.start()[moving], steps.take(moving)
@@ -29,11 +38,40 @@ def add_readings(graph: GraphBuilder) -> Any:
         return None
 
     # A repair's effect is being learnt, so the data no longer show the gains.
-    def level(start: Any, mean: Any, variance: Any, _: Any) -> Any:
+    def reached(start: Any, mean: Any, variance: Any, _: Any) -> Any:
         return start + process.distribution(pm, mean, variance)
 
-    pm.CustomDist("level", start, mean, variance, dist=level, observed=seen.level, dims=graph.dims("step", seen))
+    pm.CustomDist("level", start, mean, variance, dist=reached, observed=seen.level, dims=graph.dims("step", seen))
     return None
+
+
+def add_levels_when_new(likelihood: Likelihood, origin_sd: Any) -> None:
+    """Exact readings at age 0, where every life has one. They teach nothing but their spread."""
+    steps, template = likelihood.steps, likelihood.template
+    new = steps.take(steps.first & steps.data.age_known[steps.row] & (steps.wait == 0))
+    pm.modelcontext(None).add_coord("first_reading", steps.data.line[new.row])
+    sd = pt.sqrt(origin_sd**2 + template.resolution**2 / 12)
+    pm.Normal("first_level", template.origin, sd, observed=steps.direction * new.level, dims="first_reading")
+
+
+def _add_first_levels(graph: GraphBuilder, hidden: Array, level: Any) -> None:
+    """Each is a normal start plus a gain. `level` holds the true levels, unless the readings show them."""
+    first, process = graph.steps.take(hidden), graph.likelihood.template.process
+    centre, variance = pt.as_tensor(first.before), graph.values["origin_sd"] ** 2 + pt.zeros(len(first.row))
+    if (aged := first.wait > 0).any():
+        gain, gain_variance = graph.moments(first.take(aged))
+        if process.monotone:
+            dims = graph.dims("first_step", first.take(aged))
+            gain = graph.model.register_rv(process.distribution(pm, gain, gain_variance), "first_gain", dims=dims)
+        else:
+            variance = variance[aged].inc(gain_variance)
+        centre = centre[aged].inc(gain)
+    if level is None:
+        dims, direction = graph.dims("first_reading", first), first.direction
+        pm.Normal("first_level", direction * centre, pt.sqrt(variance), observed=direction * first.level, dims=dims)
+    else:  # The level is uniform within its rounding, and this makes it normal there.
+        density = pm.logp(pm.Normal.dist(centre, pt.sqrt(variance)), level[hidden])
+        pm.Potential("first_level", density + np.log(graph.likelihood.template.resolution))
 
 
 def _behind_a_gauge(graph: GraphBuilder, gauge: Gauge, moving: Array) -> Any:
@@ -45,6 +83,9 @@ def _behind_a_gauge(graph: GraphBuilder, gauge: Gauge, moving: Array) -> Any:
             start = start[afresh].inc(gauge.sd * pm.Normal("start_error", dims=dims))
         if half:
             start = start[afresh].inc(pm.Uniform("start_rounding", -half, half, dims=dims))
+    if graph.likelihood.hidden_starts and (new := graph.starts_from("origin")).any():
+        score = pm.Normal("origin_score", dims=graph.dims("first_reading", steps.take(new)))
+        start = start[new].inc(steps.direction * graph.values["origin_sd"] * score)
     # A chain of steps runs on from one start, and `opening` is each reading's first.
     opening = np.maximum.accumulate(np.where(graph.mode == layout.FROM_LAST, 0, np.arange(len(moving))))
     start, gains = start[opening], pt.zeros(len(moving))

@@ -63,7 +63,7 @@ def add_readings(graph: GraphBuilder, follows_speed: bool) -> None:
     relative = values["repair.factor_sd"] / values.get("repair.factor", 1.0) if follows_speed else 0.0
     step = Step(
         start=graph.start()[kept],
-        start_variance=noise * after_fresh,
+        start_variance=noise * after_fresh + values.get("origin_sd", 0.0) ** 2 * graph.starts_from("origin")[kept],
         mean=mean,
         per_speed=variance * on_clock,
         fixed=variance * (1 - on_clock),

@@ -29,9 +29,8 @@ class LeaveOneOut:
             (steps.wait == 0) | (not isinstance(posterior.model.origin, float | str) and not steps.first.all())
         )
         starts = np.isin(np.arange(len(steps.data)), steps.row[given])
-        self._starts = (
-            None if posterior.likelihood.template.reads_exactly or not len(steps.row) else observations.of_rows(starts)
-        )
+        unscored = posterior.likelihood.template.reads_exactly and not posterior.likelihood.hidden_starts
+        self._starts = None if unscored or not len(steps.row) else observations.of_rows(starts)
         self._pool = Pool(self._targets, np.random.default_rng(seed))
         if not posterior.likelihood.free:
             return

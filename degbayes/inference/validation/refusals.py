@@ -32,7 +32,7 @@ def check_process(likelihood: Likelihood) -> None:
             "Set measurement_sd = true, and unit_cv = true if the units differ."
         )
     if likelihood.template.process.monotone and not model.measurement_sd:
-        steps.check_rising(
+        likelihood.shown_steps.check_rising(
             f"{'an' if model.process[0] in 'aeiou' else 'a'} {model.process} process", bool(model.resolution)
         )
 

@@ -14,7 +14,8 @@ from degbayes.system.processes import Process
 
 SUMS_THAT_FIT = (
     "Readings can fit one part of shocks, with fixed, exponential or gamma sizes, alone or with one part of drift, "
-    "gamma or Wiener wear, and with no unit effect, groups, gauge error, stress or repair."
+    "gamma or Wiener wear, and with no unit effect, groups, gauge error, stress or repair. With origin_sd, each life "
+    "needs a reading at age 0."
 )
 
 
@@ -23,6 +24,7 @@ def has_likelihood(likelihood: Likelihood) -> bool:
     plain = system.plain and not (
         system.stress or system.groups or likelihood.steps.repairs.any() * system.repair.changes_speed
     )
+    plain = plain and not likelihood.hidden_starts
     return not is_sum(likelihood.model) or (
         can_fit(system.process) and plain and not (likelihood.observations.readings.mode > layout.FROM_ORIGIN).any()
     )
@@ -46,7 +48,7 @@ def check_shocks(likelihood: Likelihood) -> None:
     process = likelihood.template.process
     if isinstance(process, Sum) and process.monotone and likelihood.template.reads_exactly:
         flows = any(isinstance(part.source, Process) for part in process.parts)
-        likelihood.steps.check_rising("this sum of monotone parts", rounded=not flows)
+        likelihood.shown_steps.check_rising("this sum of monotone parts", rounded=not flows)
     fixed = any(
         table.get("size", {}).get("law", "fixed") == "fixed" and f"{prefix}size.mean" in free
         for prefix, table in tables(likelihood.model).items()

@@ -12,7 +12,7 @@ import numpy as np
 from degbayes.numerics.compiled import call, inlined, jit, offset
 from degbayes.prognosis.filters import layout as at
 
-GAUGE_SD, CV, FACTOR_SD, ORIGIN, RESET, EFFICIENCY, SCALARS = range(7)
+GAUGE_SD, CV, FACTOR_SD, ORIGIN_SD, ORIGIN, RESET, EFFICIENCY, SCALARS = range(8)
 """The *parameters*. After these come MEAN, PER_SPEED and FIXED for each group of equal steps."""
 
 PLACE, D_START, COUNT, SUM_LOG, SUM, SUM_INVERSE, NOTE_WIDTH = range(7)
@@ -57,6 +57,7 @@ def kalman_adjoint(life: Any, follows_speed: bool, weight: float, gradient: Any)
                 d_speed_variance += 0.1 * d_variance * row[at.PER_SPEED] / math.sqrt(speed_variance)
             _add_gain(gradient, note, d_mean, positive_speed * d_variance, d_variance)
             note[D_START] += d_level
+            gradient[ORIGIN_SD] += 2 * row[at.START_SD] * d_variance
         if not math.isnan(row[at.START]):
             d_level = d_variance = d_covariance = 0.0
         if follows_speed and row[at.REPAIRS]:  # Each repair multiplies the speed's second moment by 1 + factor_sd².

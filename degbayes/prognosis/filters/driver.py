@@ -11,7 +11,7 @@ from degbayes.numerics.compiled import Kernel
 from degbayes.prognosis.filters import layout, speeds
 from degbayes.prognosis.filters.exact import exact
 from degbayes.prognosis.filters.kalman import kalman, kalman_speed
-from degbayes.prognosis.filters.lattice import lattice
+from degbayes.prognosis.filters.lattice import first_reading, lattice
 from degbayes.prognosis.likelihood.history import History
 from degbayes.system.system import System
 from degbayes.work import in_threads
@@ -60,10 +60,11 @@ def filter_tables(
     law = process.gain_law.address if needs_law else 0
     if using is exact and process.monotone and not law:
         raise DegbayesError("Exact readings have no likelihood under this process. Set measurement_sd.")
+    convolution = first_reading.address if using is exact and law and system.origins_differ else 0
     gauge = (system.measurement_sd, system.resolution, barrier, fineness, np.nan, law, process.monotone)
     table = draws.rows(
         system.draws,
-        *(*gauge, system.unit_cv, repair.factor, repair.factor_sd, 0.0, 0.0),
+        *(*gauge, system.unit_cv, repair.factor, repair.factor_sd, 0.0, 0.0, system.origin_sd, convolution),
         *(process.drift, process.variance(1.0, 0.0), process.variance(0.0, 1.0), sign * system.origin),
         *(0.0 if value is None else by * value for by, value in ((sign, repair.reset), (1, repair.efficiency))),
     )

@@ -17,12 +17,14 @@ def exact(settings: Any, rows: Any, law: Any, count: float, speed: float) -> flo
         row[at.TERM], row[at.FILTERED] = 0.0, row[at.LEVEL]
         if math.isinf(row[at.START]):
             continue
-        mean, variance = speed * row[at.MEAN], speed * row[at.PER_SPEED] + row[at.FIXED]
+        mean, variance = speed * row[at.MEAN], speed * row[at.PER_SPEED] + row[at.FIXED] + row[at.START_SD] ** 2
         gain = row[at.LEVEL] - row[at.START]
-        if not settings[at.MONOTONE]:
+        if not settings[at.MONOTONE] or (row[at.START_SD] and not mean):
             if variance != known_variance:
                 law[0], known_variance = -0.5 * math.log(2 * math.pi * variance), variance
             row[at.TERM] = law[0] - 0.5 * (gain - mean) ** 2 / variance
+        elif row[at.START_SD]:
+            row[at.TERM] = call(np.int64(settings[at.FIRST_READING]), (settings, row, law, 1.0, speed))
         elif gain > 0:
             if mean != known_mean:
                 call(np.int64(settings[at.LAW]), (law, mean, variance, 0.0))

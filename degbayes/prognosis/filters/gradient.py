@@ -28,7 +28,8 @@ ADDRESS, GROUPS, _FILTER, _LAW, _SCORE, _FOLLOWS_SPEED, _RESOLUTION, _FINENESS, 
 def applies(template: System, history: History) -> bool:
     """Whether systems of this form have an exact gradient here."""
     process, using = template.process, filter_for(template, history)
-    lacks_score = using is exact and process.monotone and process.gain_score is None
+    convolved = template.origins_differ and bool((history.mode == at.FROM_ORIGIN).any())
+    lacks_score = using is exact and process.monotone and (process.gain_score is None or convolved)
     return not (isinstance(process, Sum) or using is lattice or lacks_score)
 
 
@@ -115,7 +116,8 @@ def _add_starts(life: Any, steps: Array, first: int, gradient: Any) -> None:
         gradient[adjoints.ORIGIN] += d_start * by_origin
         gradient[adjoints.EFFICIENCY] += d_start * by_efficiency
         if i == 0 or row[at.REPAIRS]:
-            last_action = (row[at.START] if math.isfinite(row[at.START]) else row[at.LEVEL], by_origin, by_efficiency)
+            shown = speeds.shows_start(row, steps[first + i, speeds.WAIT])
+            last_action = (row[at.LEVEL], 0.0, 0.0) if shown else (row[at.START], by_origin, by_efficiency)
 
 
 @jit
@@ -124,7 +126,8 @@ def _over_lives(data: Any, parameters: Any, gradient: Any, scratch: Array) -> fl
     rows, lives, edges = offset(log_weights, speeds.SIDE + 1), int(data[_LIVES]), offset(data, _EDGES)
     notes = offset(rows, at.WIDTH * int(data[_LONGEST]) + adjoints.NOTE_WIDTH)
     steps = carray(offset(edges, lives + 1), (int(edges[lives]), speeds.STEP_WIDTH))
-    for k, column in enumerate((at.GAUGE_SD, at.CV, at.FACTOR_SD, speeds.ORIGIN, speeds.RESET, speeds.EFFICIENCY)):
+    columns = (at.GAUGE_SD, at.CV, at.FACTOR_SD, at.ORIGIN_SD, speeds.ORIGIN, speeds.RESET, speeds.EFFICIENCY)
+    for k, column in enumerate(columns):
         settings[column] = parameters[k]
         if not math.isfinite(parameters[k]) or (k < adjoints.ORIGIN and parameters[k] < 0):
             return -np.inf

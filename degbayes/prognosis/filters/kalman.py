@@ -29,7 +29,7 @@ def kalman(settings: Any, rows: Any, _: Any, count: float, speed: float) -> floa
             level, level_variance, row[at.TERM] = row[at.LEVEL], noise, 0.0
         else:
             if not math.isnan(row[at.START]):
-                level, level_variance = row[at.START], 0.0
+                level, level_variance = row[at.START], row[at.START_SD] ** 2
             level += speed * row[at.MEAN]
             level_variance = level_variance + speed * row[at.PER_SPEED] + row[at.FIXED]
             innovation, variance = row[at.LEVEL] - level, level_variance + noise
@@ -57,7 +57,7 @@ def kalman_speed(settings: Any, rows: Any, _: Any, count: float, __: float) -> f
             state, row[at.TERM] = (row[at.LEVEL], state[1], noise, state[3], 0.0), 0.0
         else:
             if not math.isnan(row[at.START]):
-                state = (row[at.START], state[1], 0.0, state[3], 0.0)
+                state = (row[at.START], state[1], row[at.START_SD] ** 2, state[3], 0.0)
             row[at.COVARIANCE] = state[4]
             gain = (row[at.MEAN], row[at.PER_SPEED], row[at.FIXED])
             state, innovation, variance = after_reading(state, *gain, noise, row[at.LEVEL])

@@ -21,6 +21,7 @@ def laplace(system: System, history: History) -> Array:
             continue
         steps, mean = readings.steps, process.drift * readings.clocks(system)
         residual, variance = steps.gain[:, None] - mean, process.variance(mean, steps.wait[:, None]) + 0 * mean
+        variance += (readings.mode == layout.FROM_ORIGIN)[:, None] * system.origin_sd**2
         member = steps.repairs[:, None] == np.arange(steps.repairs[-1] + 1)
         sd = np.empty((system.draws, member.shape[1]))
         sd.T[:], sd[:, 0] = system.repair.factor_sd / system.repair.factor, system.unit_cv

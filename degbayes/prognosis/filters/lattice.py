@@ -17,6 +17,7 @@ _CELLS = 15  # In one step of a coarse gauge. It is odd, so that the steps' edge
 _REACH = 5.7
 _SUMMED = 80
 _DAMPING = 0.33
+_WIDE = 8.0  # In cells. A start with a greater sd is not laid on the lattice.
 _LOGS = np.log(np.maximum(np.arange(512), 1))
 _ROOT_TWO_PI = math.sqrt(2 * math.pi)
 
@@ -66,21 +67,12 @@ def _likelihood(settings: Any, cell: float, error: float) -> float:
 @jit
 def _weigh(settings: Any, cell: float, reading: float, size: int, mass: Any) -> float:
     """Multiply each node by what it makes of the reading, and return the sum."""
-    total, tight = 0.0, (cell / settings[at.GAUGE_SD]) ** 2
-    if settings[at.RESOLUTION] or reading**2 * tight > 900:
-        for k in range(size):
-            mass[k] *= _likelihood(settings, cell, (reading - k) * cell)
-            total += mass[k]
-        return total
-    # Along even steps, the ratios of a normal density form a geometric series.
-    density, ratio, fall = (
-        _likelihood(settings, cell, reading * cell),
-        math.exp((reading - 0.5) * tight),
-        math.exp(-tight),
-    )
+    total, gauge = 0.0, settings[at.GAUGE_SD] / cell
+    if not settings[at.RESOLUTION] and abs(reading) < 30 * gauge:
+        return _times_normal(reading, gauge, 1 / cell, size, mass)
     for k in range(size):
-        mass[k] *= density
-        total, density, ratio = total + mass[k], density * ratio, ratio * fall
+        mass[k] *= _likelihood(settings, cell, (reading - k) * cell)
+        total += mass[k]
     return total
 
 
@@ -123,11 +115,104 @@ def _chances(
 
 
 @jit
+def _gain_range(settings: Any, mean: float, variance: float, push: float) -> tuple[int, int]:
+    """The least and the most cells that can be gained, where a reading moves the gain's mean by about `push`."""
+    tail = 36 * variance / mean if settings[at.MONOTONE] else 0.0
+    least = math.floor(mean - 7 * math.sqrt(variance) + min(push, 0)) - 1
+    most = math.ceil(min(mean + 7 * math.sqrt(variance) + max(push, tail), 1e15)) + 1
+    return max(least, 0) if settings[at.MONOTONE] else least, most
+
+
+@jit
+def _fill_chances(settings: Any, law: Any, gain: Any, possible: Any, wanted: Any, out: Any) -> tuple[int, int]:
+    """For a `gain`'s mean and variance, over the `wanted` range or a wider one, which is returned."""
+    whole, touches = possible[1] - possible[0] <= _SUMMED, settings[at.MONOTONE] and wanted[0] <= 2
+    first, last = possible if whole else (0, max(wanted[1], _SUMMED)) if touches else wanted
+    _chances(settings, law, gain[0], gain[1], first, last, whole, out)
+    return first, last
+
+
+@jit
+def _lay_start(centre: float, sd: float, mass: Any) -> tuple[int, int]:
+    """A normal start. Returns the first node and their number. A narrow one keeps its mean and variance."""
+    nearest = round(centre)
+    shift = centre - nearest
+    if sd < 0.65:
+        square = max(sd**2 + shift**2, abs(shift))
+        mass[0], mass[1], mass[2] = (square - shift) / 2, 1 - square, (square + shift) / 2
+        return nearest - 1, 3
+    reach = math.ceil(_REACH * sd)
+    for k in range(2 * reach + 1):
+        mass[k] = 1.0
+    _times_normal(reach + shift, sd, 1.0, 2 * reach + 1, mass)
+    return nearest - reach, 2 * reach + 1
+
+
+@jit
+def _times_normal(centre: float, sd: float, scale: float, size: int, mass: Any) -> float:
+    """Multiply each node by `scale` times a normal density, whose ratios form a geometric series. Returns the sum."""
+    total, tight = 0.0, 1 / sd**2
+    density = scale * math.exp(-0.5 * centre**2 * tight) / (sd * _ROOT_TWO_PI)
+    ratio, fall = math.exp((centre - 0.5) * tight), math.exp(-tight)
+    for k in range(size):
+        mass[k] *= density
+        total, density, ratio = total + mass[k], density * ratio, ratio * fall
+    return total
+
+
+@jit
+def _convolve(settings: Any, law: Any, gain: Any, sd: float, low: float, size: int, out: Any, weights: Any) -> None:
+    """The density of a gain plus a normal start with mean 0, at `size` points that are 1 apart, from `low` on.
+
+    The gain has a lattice of its own, whose spacing suits the start's sd.
+    """
+    spacing = min(max(math.sqrt(gain[1]) / 2, sd / 8), sd / 4) / max(settings[at.FINENESS], 1.0)
+    spacing = max(spacing, size / at.NODES)
+    mean, variance, width = max(gain[0] / spacing, 1e-12), max(gain[1] / spacing**2, 1e-6), sd / spacing
+    middle, reach = (low + (size - 1) / 2) / spacing, (size - 1) / (2 * spacing) + 6.5 * width
+    for k in range(size):
+        out[k] = 0.0
+    if not abs(middle) + mean + math.sqrt(variance) < 1e15:
+        return
+    push = (middle - mean) * variance / (variance + width**2)
+    least, most = _gain_range(settings, mean, variance, push)
+    fewest = max(math.floor(min(middle, mean + push) - reach), least)
+    greatest = min(math.ceil(max(middle, mean + push, 0.0) + reach), most)
+    if not 0 <= greatest - fewest < 2 * at.NODES:
+        return
+    first = _fill_chances(settings, law, (mean, variance), (least, most), (fewest, greatest), weights)[0]
+    fall = math.exp(-1 / sd**2) if size > 1 else 0.0
+    for j in range(fewest, greatest + 1):
+        centre = j * spacing - low
+        density = weights[j - first] * math.exp(-0.5 * (centre / sd) ** 2) / (sd * _ROOT_TWO_PI)
+        ratio = math.exp((centre - 0.5) / sd**2) if density and size > 1 else 0.0
+        for k in range(size):
+            out[k], density, ratio = out[k] + density, density * ratio, ratio * fall
+
+
+@at.filter_kernel
+def first_reading(settings: Any, row: Any, work: Any, _: float, speed: float) -> float:
+    """The log density of an exact reading after a normal start and a monotone gain."""
+    mean, variance = speed * row[at.MEAN], speed * row[at.PER_SPEED] + row[at.FIXED]
+    sd, gain, density = row[at.START_SD], row[at.LEVEL] - row[at.START], offset(work, 8)
+    _convolve(settings, work, (mean / sd, variance / sd**2), 1.0, gain / sd, 1, density, offset(work, 9))
+    if 1e-300 < density[0] < np.inf:
+        return math.log(density[0] / sd)
+    return -700 - math.log1p(abs(gain - mean) / sd)  # All but impossible, yet finite, so that a search can leave.
+
+
+@jit
 def _moments(mass: Any, size: int) -> tuple[float, float]:
     mean = square = 0.0
     for k in range(size):
         mean, square = mean + mass[k] * k, square + mass[k] * k * k
     return mean, max(square - mean**2, 0.0)
+
+
+@jit
+def _improbable(innovation: float, variance: float) -> float:
+    """For a reading that is all but impossible. The likelihood stays finite, so that a search can leave."""
+    return -50 - 0.5 * innovation**2 / variance - math.log1p(abs(innovation))
 
 
 @jit
@@ -149,14 +234,16 @@ def lattice(settings: Any, rows: Any, work: Any, count: float, speed: float) -> 
     total, anchor, low, size, first, last, known = 0.0, 0.0, 0, 1, 0, -1, (np.nan, np.nan)
     for i in range(int(count)):
         row = offset(rows, i * at.WIDTH)
-        afresh, row[at.TERM] = math.isinf(row[at.START]), 0.0
+        afresh, start_sd, row[at.TERM] = math.isinf(row[at.START]), row[at.START_SD] / cell, 0.0
         if not math.isnan(row[at.START]):
             start = row[at.LEVEL] if afresh else row[at.START]
             anchor = row[at.LEVEL] if resolution else start
             low = math.floor((start - anchor) / cell + 1e-9)
             mass[1] = max((start - anchor) / cell - low, 0.0)
             mass[0], size = 1 - mass[1], 1 + (mass[1] > 1e-9)
-            if not (afresh or row[at.MEAN]):
+            if 0 < start_sd <= _WIDE:
+                low, size = _lay_start((start - anchor) / cell, start_sd, mass)
+            if not (afresh or row[at.MEAN] or start_sd):
                 row[at.TERM] = math.log(_likelihood(settings, 0.0, row[at.LEVEL] - start))
                 total, row[at.FILTERED] = total + row[at.TERM], start
                 continue
@@ -172,16 +259,22 @@ def lattice(settings: Any, rows: Any, work: Any, count: float, speed: float) -> 
             evidence = _weigh(settings, cell, reading - bottom, size, fresh)
             afresh = not 1e-300 < evidence < np.inf
             row[at.TERM] = -50 - 0.25 * (reading - low - size / 2) ** 2 / noise if afresh else math.log(evidence)
+        elif start_sd > _WIDE:
+            start, innovation_variance = (row[at.START] - anchor) / cell, start_sd**2 + variance + noise
+            innovation = reading - start - mean
+            middle, reach = reading - innovation * gauge**2 / innovation_variance, min(half, at.NODES / 2 - 1)
+            bottom, top, known = math.ceil(middle - reach), math.floor(middle + reach), (np.nan, np.nan)
+            _convolve(settings, law, (mean, variance), start_sd, bottom - start, top - bottom + 1, fresh, weights)
+            evidence = _weigh(settings, cell, reading - bottom, top - bottom + 1, fresh)
+            afresh = not 1e-300 < evidence < np.inf
+            row[at.TERM] = _improbable(innovation, innovation_variance) if afresh else math.log(evidence)
         elif not afresh:
             # A normal approximation says where to look: a surprising reading pulls both ranges out.
             centre, level_variance = _moments(mass, size)
             innovation, innovation_variance = reading - low - centre - mean, level_variance + variance + noise
             mean = max(mean, 1e-12)
             pull, push = -innovation * gauge**2 / innovation_variance, innovation * variance / innovation_variance
-            tail = 36 * variance / mean if settings[at.MONOTONE] else 0.0
-            least = math.floor(mean - 7 * math.sqrt(variance) + min(push, 0)) - 1
-            most = math.ceil(min(mean + 7 * math.sqrt(variance) + max(push, tail), 1e15)) + 1
-            least = max(least, 0) if settings[at.MONOTONE] else least
+            least, most = _gain_range(settings, mean, variance, push)
             bottom = max(math.ceil(reading - half + min(pull, 0)), low + least)
             top = min(math.floor(reading + half + max(pull, 0)), low + size - 1 + most)
             if top - bottom >= at.NODES:
@@ -189,10 +282,7 @@ def lattice(settings: Any, rows: Any, work: Any, count: float, speed: float) -> 
                 top = bottom + at.NODES - 1
             fewest, greatest = max(bottom - low - size + 1, least), min(top - low, most)
             if bottom <= top and not (known == (mean, variance) and first <= fewest and greatest <= last):
-                whole = most - least <= _SUMMED
-                touches = settings[at.MONOTONE] and fewest <= 2
-                first, last = (least, most) if whole else (0, max(greatest, _SUMMED)) if touches else (fewest, greatest)
-                _chances(settings, law, mean, variance, first, last, whole, weights)
+                first, last = _fill_chances(settings, law, (mean, variance), (least, most), (fewest, greatest), weights)
                 known = (mean, variance)
             for k in range(top - bottom + 1):
                 fresh[k] = 0.0
@@ -202,11 +292,8 @@ def lattice(settings: Any, rows: Any, work: Any, count: float, speed: float) -> 
                 for k in range(end - begin + 1):
                     into[k] += weight * by[k]
             evidence = _weigh(settings, cell, reading - bottom, top - bottom + 1, fresh)
-            if 1e-300 < evidence < np.inf:
-                row[at.TERM] = math.log(evidence)
-            else:  # The reading is all but impossible. Keep the likelihood finite, so that a search can leave.
-                row[at.TERM] = -50 - 0.5 * innovation**2 / innovation_variance - math.log1p(abs(innovation))
-                afresh = True
+            afresh = not 1e-300 < evidence < np.inf
+            row[at.TERM] = _improbable(innovation, innovation_variance) if afresh else math.log(evidence)
         if afresh:
             reach = min(half, at.NODES / 2 - 1)
             bottom, top = math.ceil(reading - reach), math.floor(reading + reach)

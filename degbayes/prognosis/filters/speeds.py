@@ -26,6 +26,12 @@ _FINE = 8
 
 
 @jit
+def shows_start(row: Any, wait: float) -> bool:
+    """Whether an exact reading, rather than START, is the best that is known of where its step began."""
+    return not math.isfinite(row[at.START]) or (row[at.START_SD] > 0 and wait == 0)
+
+
+@jit
 def fill_readings(draw: Any, steps: Array, first: int, count: int, rows: Any) -> None:
     """All that a life's rows need, but for the moments of the gains."""
     last_action = 0.0
@@ -33,6 +39,7 @@ def fill_readings(draw: Any, steps: Array, first: int, count: int, rows: Any) ->
         row, k = offset(rows, i * at.WIDTH), first + i
         mode, before = steps[k, MODE], steps[max(k - 1, 0), LEVEL]
         row[at.LEVEL], row[at.REPAIRS], row[at.LOG_GAIN] = steps[k, LEVEL], steps[k, REPAIRS], steps[k, LOG_GAIN]
+        row[at.START_SD] = draw[at.ORIGIN_SD] if mode == at.FROM_ORIGIN else 0.0
         if mode == at.FROM_LAST:
             row[at.START] = np.nan if draw[at.GAUGE_SD] or draw[at.RESOLUTION] else before
         elif mode == at.FROM_READING:
@@ -42,7 +49,7 @@ def fill_readings(draw: Any, steps: Array, first: int, count: int, rows: Any) ->
             row[at.START] = draw[ORIGIN] if mode == at.FROM_ORIGIN else repaired
             row[at.LOG_GAIN] = math.log(row[at.LEVEL] - row[at.START])
         if i == 0 or row[at.REPAIRS]:
-            last_action = row[at.START] if math.isfinite(row[at.START]) else row[at.LEVEL]
+            last_action = row[at.LEVEL] if shows_start(row, steps[k, WAIT]) else row[at.START]
 
 
 @jit
@@ -54,6 +61,7 @@ def _rough_speed(settings: Any, rows: Any, count: int) -> tuple[float, float]:
         if not math.isinf(row[at.START]):
             gain += row[at.LEVEL] - (row[at.LEVEL - at.WIDTH] if math.isnan(row[at.START]) else row[at.START])
             mean, per_speed, fixed = mean + row[at.MEAN], per_speed + row[at.PER_SPEED], fixed + row[at.FIXED]
+            fixed += row[at.START_SD] ** 2
     if not mean > 0:
         return 1.0, 1e6
     fixed += settings[at.GAUGE_SD] ** 2 + settings[at.RESOLUTION] ** 2 / 12

@@ -67,7 +67,7 @@ def life(system: System, method: str = "auto", *, tolerance: float | None = None
     si = checks.choice("method", method, ("auto", "si", "birnbaum_saunders")) == "si"
     if method == "birnbaum_saunders":
         process = checked_system(system).process
-        if system.units_differ or not (process.monotone and process.hitting):
+        if system.units_differ or system.origins_differ or not (process.monotone and process.hitting):
             raise DegbayesError(
                 'method "birnbaum_saunders" suits gamma or inverse Gaussian wear of equal units. Use "auto".'
             )
@@ -107,7 +107,8 @@ def _new_unit(system: System, si: bool) -> Passage:
         return over_locations(
             _new_unit(system.by_location, si) if si else life_law(system.by_location), system.locations
         )
-    return new_unit_passage(system.process, system.distance * np.ones(system.draws), system.unit_speed, si)
+    distance = system.distance * np.ones(system.draws)
+    return new_unit_passage(system.process, distance, system.unit_speed, si, system.origin_sd)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -203,7 +204,7 @@ class Lifetime(Summarised):
 
     def _tail(self, age: Array, draw: Array) -> tuple[Array, Array, Draws] | None:
         """Past the table of the life: the hazard, the log reliability and the relative error, if a formula holds."""
-        if self._system.locations:
+        if self._system.locations or self._system.origins_differ:
             return None
         system, curves = draws.take(self._system, draw), draws.take(self._law.curves, draw)
         process = system.process
@@ -231,7 +232,10 @@ class Lifetime(Summarised):
     @property
     def _certain(self) -> bool:
         """Whether each draw's life is one number."""
-        return isinstance(self._system.process, Drift) and not (self._system.units_differ or self._system.locations)
+        system = self._system
+        return isinstance(system.process, Drift) and not (
+            system.units_differ or system.origins_differ or system.locations
+        )
 
     def _column(self, times: ArrayLike) -> Array:
         if (asked := checks.times("times", times)).size * self._system.draws > MOST_VALUES:
@@ -316,7 +320,7 @@ class Lifetime(Summarised):
         ]:
             yield f"The life has a very long tail, so its moments of order {', '.join(rough)} are only rough."
         if self.method == SIMULATED:
-            yield "With a Wiener part the life is simulated, and that noise widens its intervals a little."
+            yield "With a Wiener part or origin_sd the life is simulated, and that noise widens its intervals a little."
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
@@ -349,7 +353,8 @@ def life_span(system: System) -> tuple[float, float]:
     fast, slow = (np.exp(centre + sd**2 / 2 + side * sd) for side in (1.3, -1.3))
     process, distance = system.process, system.distance
     noise = process.spread(distance) ** 2
-    short, long = process.wait_for(distance, fast), process.wait_for(distance * (1 + noise), slow)
+    near, far = (distance - system.new_wear(np.array(chance)) for chance in (0.9, 0.1))
+    short, long = process.wait_for(near, fast), process.wait_for(far * (1 + noise), slow)
     return float(np.quantile(short, 0.1)), float(np.quantile(long, 0.9))
 
 

@@ -15,6 +15,7 @@ from degbayes.numerics.roots import solve_rising
 from degbayes.numerics.special import normal_density, probit
 from degbayes.numerics.volterra import passage_curves
 from degbayes.prognosis.lifetime.interpolation import by_spread
+from degbayes.prognosis.lifetime.normal_distance import clock_at_failure
 from degbayes.prognosis.sampling.stepping import simulated_passage
 from degbayes.system.compound.sums import Sum
 from degbayes.system.effects.sampled_speeds import SampledSpeeds
@@ -75,11 +76,17 @@ def passage(
             return quick or _tabulate(tails, process.wait_for(distance, speed, age) * np.ones(size))
 
         return Passage(tails, "closed form", tabulated, exact=True)
-    clock = process.clock
+    return _by_volterra(process, distance, 0.0, speed, age, si, step)
+
+
+def _by_volterra(
+    process: Process, distance: Draws, sd: Draws, speed: Draws, age: Draws, si: bool, step: float | None = None
+) -> Passage:
+    clock, size = process.clock, max(draws.count(process), *map(np.size, (distance, speed, age)))
     noise_units = (distance / process.sigma, process.drift * speed / process.sigma)
     table = draws.rows(size, *noise_units, age, *clock.row)
     method = "approximation of Si et al. (2012)" if si else "Volterra equation"
-    return Passage.from_curves(passage_curves(clock.kernel, table, not si, step), method)
+    return Passage.from_curves(passage_curves(clock.kernel, table, not si, step, sd / process.sigma), method)
 
 
 def _of_a_sum(process: Sum, distance: Draws, speed: Draws, age: Draws, size: int) -> Passage:
@@ -125,44 +132,69 @@ def _tabulate(tails: Tails, guess: Array, noise: float = 0.0, reach: float = REA
     return Curves.tabulate(lambda log_time: probit(*tails(np.exp(log_time))), np.log(guess), noise, reach)
 
 
-def new_unit_passage(process: Process, distance: Array, speed: UnitSpeed | SampledSpeeds, si: bool = False) -> Passage:
-    """For a new unit, mixed over the law of its speed. `distance` has an entry for each draw."""
+def new_unit_passage(
+    process: Process, distance: Array, speed: UnitSpeed | SampledSpeeds, si: bool = False, distance_sd: Draws = 0.0
+) -> Passage:
+    """For a new unit, mixed over the law of its speed, and over a normal distance that is cut off at 0.
+
+    `distance` has an entry for each draw.
+    """
+    sd, size = distance_sd + 0 * distance, len(distance)
+    if (sd.any() and isinstance(process, Sum)) or (speed.varies and not (process.has_passage_law or process.hitting)):
+        return Passage.from_curves(simulated_passage(process, distance, speed.quantiles, 0.0, size, sd), SIMULATED)
     if not speed.varies:
-        return passage(process, distance, si=si)
-    if not (process.has_passage_law or process.hitting):
-        return Passage.from_curves(simulated_passage(process, distance, speed.quantiles, 0.0, len(distance)), SIMULATED)
-    if isinstance(speed, SampledSpeeds):
-        return _over_sampled_speeds(process, distance, speed, si)
-    return _over_lognormal_speeds(process, distance, np.maximum(speed.cv, 1e-6) * np.ones(len(distance)), si)
+        law = _from_new(process, distance, sd, 1.0, si)
+    elif isinstance(speed, SampledSpeeds):
+        law = _over_sampled_speeds(process, distance, sd, speed, si)
+    else:
+        law = _over_lognormal_speeds(process, distance, sd, np.maximum(speed.cv, 1e-6) * np.ones(size), si)
+    return replace(law, method=f"{law.method}, mixed over a normal distance to failure") if sd.any() else law
 
 
-def _over_sampled_speeds(process: Process, distance: Array, sampled: SampledSpeeds, si: bool) -> Passage:
+def _from_new(process: Process, distance: Array, sd: Array, speed: Draws, si: bool) -> Passage:
+    if not sd.any():
+        return passage(process, distance, speed, si=si)
+    if not process.has_passage_law:
+        return _by_volterra(process, distance, sd, speed, 0.0, si)
+    base = clock_at_failure(process.at_speed(speed), distance, sd)
+    if process.stationary:
+        return Passage.from_curves(base, "closed form")
+    curves = _tabulate(lambda time: base.tails(process.step(0.0, time)), process.wait_for(distance, speed), base.error)
+    return Passage.from_curves(replace(curves, error=curves.error + base.error), "closed form")
+
+
+def _over_sampled_speeds(process: Process, distance: Array, sd: Array, sampled: SampledSpeeds, si: bool) -> Passage:
     speeds = sampled.nodes(len(distance))[0]
     speeds = speeds if process.on_clock else speeds[draws.spaced(len(speeds), _COSTLY_SPEEDS)]
     weights, curves, at_once = np.full(len(speeds), 1 / len(speeds)), [], _ROWS_AT_ONCE // len(speeds)
     for start in range(0, len(distance), at_once):
         at = slice(start, start + at_once)
-        piece, method = _mixture(draws.take(process, at), distance[at], speeds[:, at], weights, si)
+        piece, method = _mixture(draws.take(process, at), distance[at], sd[at], speeds[:, at], weights, si)
         curves.append(piece)
     thinned = " evenly spaced ones of the" * (len(speeds) < len(sampled.units))
     return Passage.from_curves(Curves.join(curves), f"{method}, mixed over {len(speeds)}{thinned} units' speeds")
 
 
-def _over_lognormal_speeds(process: Process, distances: Array, cvs: Array, si: bool) -> Passage:
+def _over_lognormal_speeds(process: Process, distances: Array, sds: Array, cvs: Array, si: bool) -> Passage:
     size = len(distances)
     if process.on_clock:
         pieces = [slice(start, start + 500) for start in range(0, size, 500)]
-        curves = [_mixed_on_clock(draws.take(process, at), distances[at], cvs[at]) for at in pieces]
+        whole = clock_at_failure(process, distances, sds) if sds.any() else None
+        curves = []
+        for at in pieces:
+            some = draws.take(process, at)
+            base = draws.take(whole, at) if whole else _on_clock(some, distances[at])
+            curves.append(_mixed_on_clock(some, base, distances[at], cvs[at], (sds[at] > distances[at] / 8).any()))
         return Passage.from_curves(Curves.join(curves), "closed form, with quadrature over the unit effect")
     # The survival probability steps from 1 to 0 over this many sds of the log speed. Nodes must be closer than that.
-    noise = np.maximum(process.spread(distances, 1 + 2 * cvs), 1e-6)
+    noise = np.maximum(np.hypot(process.spread(distances, 1 + 2 * cvs), sds / (distances + 3 * sds)), 1e-6)
     wanted = (1.1 if size <= 256 else 1.4) / np.hypot(1.3, log_moments(cvs)[1] * np.hypot(1 / noise, 1.5))
     steps, order = np.maximum(wanted, min(2e-6 * size + 1e-3, 0.05)), np.argsort(wanted)
     curves, start = [], 0
     while start < size:
         at = order[start : start + max(1, int(_ROWS_AT_ONCE * steps[order[start]] / 14))]
         speeds, weights = lognormal_rule(cvs[at], steps[at[0]], reach=5.0)
-        piece, method = _mixture(draws.take(process, at), distances[at], speeds, weights, si, quadrature=True)
+        piece, method = _mixture(draws.take(process, at), distances[at], sds[at], speeds, weights, si, quadrature=True)
         curves.append(piece)
         start += len(at)
     joined = draws.take(Curves.join(curves), np.argsort(order))
@@ -170,13 +202,17 @@ def _over_lognormal_speeds(process: Process, distances: Array, cvs: Array, si: b
 
 
 def _mixture(
-    process: Process, distance: Array, speeds: Array, weights: Array, si: bool, quadrature: bool = False
+    process: Process, distance: Array, sd: Array, speeds: Array, weights: Array, si: bool, quadrature: bool = False
 ) -> tuple[Curves, str]:
     """Over `speeds` as (node, draw). With `quadrature` they stand for a continuous law, which adds to the error."""
     draw = np.tile(np.arange(len(distance)), len(weights))
-    given = passage(draws.take(process, draw), distance[draw], speeds.ravel(), si=si)
+    given = _from_new(draws.take(process, draw), distance[draw], sd[draw], speeds.ravel(), si)
     # Where speed only rescales the clock, one table for each draw is quicker than the closed form at many speeds.
-    base = _on_clock(process, distance) if process.on_clock and process.diffuse and len(weights) > 8 else None
+    base = (
+        _on_clock(process, distance)
+        if process.on_clock and process.diffuse and len(weights) > 8 and given.exact
+        else None
+    )
 
     def tails(time: Draws) -> tuple[Array, Array]:
         if base:
@@ -202,12 +238,14 @@ def _on_clock(process: Process, distance: Array) -> Curves:
     return _tabulate(lambda clock: process.passage(distance, clock, clock), distance / process.drift)
 
 
-def _mixed_on_clock(process: Process, distance: Array, cv: Array) -> Curves:
-    """Speed only rescales the clock, so log(clock at failure) − log(speed) is a sum of two independent terms."""
-    base = _on_clock(process, distance)
+def _mixed_on_clock(process: Process, base: Curves, distance: Array, cv: Array, early_tail: bool) -> Curves:
+    """Speed only rescales the clock, so log(clock at failure) − log(speed) is a sum of two independent terms.
+
+    `base` is the law of that clock. Where it has a long `early_tail`, its span says little of its width.
+    """
     first, last = base.span
     centre, spread = log_moments(cv)
-    nodes, weights = legendre(40)
+    nodes, weights = legendre(max(40, int(150 * spread.max()) * early_tail))
 
     def tails(time: Draws) -> tuple[Array, Array]:
         shift = np.log(process.step(0.0, time)) + centre
@@ -220,7 +258,8 @@ def _mixed_on_clock(process: Process, distance: Array, cv: Array) -> Curves:
         passed, short = (np.where(side, smaller, mass - smaller) for side in (given < 0, given >= 0))
         return np.tensordot(weights, passed, 1) + ndtr(-high), np.tensordot(weights, short, 1) + ndtr(low)
 
-    return _tabulate(tails, process.wait_for(distance))
+    curves = _tabulate(tails, process.wait_for(distance))
+    return replace(curves, error=max(curves.error, base.error))
 
 
 def mixture_quantiles(tails: Tails, chances: Array, guess: Array) -> Array:

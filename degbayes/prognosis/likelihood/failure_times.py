@@ -13,6 +13,7 @@ from degbayes.data.steps import Steps
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array, Draws
 from degbayes.numerics import draws
+from degbayes.numerics.quadrature import positive_normal_rule
 from degbayes.prognosis.filters import layout
 from degbayes.prognosis.lifetime.passage import passage
 from degbayes.prognosis.likelihood.history import REPAIRS, WAIT, History, distinct_rows
@@ -114,7 +115,27 @@ def distances(system: System, intervals: History) -> Array:
 def interval_terms(
     system: System, intervals: History, kind: Array, law: hitting.Law, speed: Draws, distance: Array
 ) -> Array:
-    """The log likelihood of each interval at a known speed. Arrays are (..., interval, draw)."""
+    """The log likelihood of each interval at a known speed. Arrays are (..., interval, draw).
+
+    Where new units start at different levels, that of an interval from new is integrated out.
+    """
+    new = intervals.mode == layout.FROM_ORIGIN
+    if not (system.origins_differ and new.any()):
+        return _terms_at(system, intervals, kind, law, speed, distance)
+    process, clock = system.process, speed * intervals.clocks(system)
+    # The terms peak, or step, where the mean wear covers the distance. Volterra's curves must share their distances.
+    focus = (process.drift * clock, np.sqrt(process.variance(clock, intervals.steps.wait[:, None])))
+    rule = positive_normal_rule(distance, system.origin_sd, *(focus if process.has_passage_law else (distance, np.inf)))
+    total = np.array(-np.inf)
+    for node, weight in zip(*rule, strict=True):
+        terms = _terms_at(system, intervals, kind, law, speed, np.where(new[:, None], node, distance))
+        total = np.logaddexp(total, terms + np.log(weight))
+    return total
+
+
+def _terms_at(
+    system: System, intervals: History, kind: Array, law: hitting.Law, speed: Draws, distance: Array
+) -> Array:
     reachable, kind = np.where(distance > 0, distance, 1.0), kind[:, None]
     logs = _logs(system, intervals, law, speed, reachable)
     terms = hitting.observed(logs, 0.0, kind, np)
@@ -183,7 +204,9 @@ def life_terms(system: System, intervals: History, kind: Array, law: hitting.Law
     total_distance, mean, variance = (np.add.reduceat(part, firsts) for part in parts)
     centre, sd = speed_law.log_moments()
     middle = np.clip((np.log(total_distance / mean) - centre) / sd, -6, 6)
-    width = np.minimum(np.sqrt(variance * (total_distance / mean if process.on_clock else 1)) / total_distance / sd, 2)
+    variance = variance * (total_distance / mean if process.on_clock else 1)
+    variance = variance + (intervals.mode[firsts, None] == layout.FROM_ORIGIN) * system.origin_sd**2
+    width = np.minimum(np.sqrt(variance) / total_distance / sd, 2)
     low, high = (np.arcsinh((end - middle) / width) for end in (-7.5, 7.5))
     turns, spacing = np.linspace(low, high, _SPEEDS, retstep=True)
     scores = middle + width * np.sinh(turns)

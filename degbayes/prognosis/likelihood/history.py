@@ -38,6 +38,8 @@ class History:
         steps = plain.apart_from_repairs(repair.moves_level, repair.changes_speed)
         # Where the gauge is exact, a reading with no wait before it shows the start. So does one just after a repair.
         at_origin = steps.first & (noisy | (abs(steps.gain) < system.resolution / 2))
+        if system.origins_differ:  # Levels at age 0 then teach only their spread, unless other lives depend on that.
+            at_origin = steps.first & (noisy or steps.has_unseen_start)
         free = np.isnan(steps.before) | ((steps.wait == 0) & ~at_origin & ~(noisy & data.repeated[steps.row]))
         mode = np.where(free, layout.FROM_READING, np.where(steps.first, layout.FROM_ORIGIN, layout.FROM_LAST))
         # Exact readings on both sides of a repair show its effect outright, and leave nothing to infer from the rest.

@@ -137,7 +137,10 @@ class Observations:
             by_laplace = self.likelihood == "laplace" and system.repair.random
             terms = laplace(system, history) if by_laplace else life_log_likelihood(system, history, fineness)
             np.add.at(total, np.searchsorted(self.units, history.unit), terms)
-        follows, nodes = self.failure_times.mode == layout.FROM_LAST, 1 if system.plain else _PARTICLES
+        follows, nodes = (
+            self.failure_times.mode == layout.FROM_LAST,
+            1 if system.plain and not system.origins_differ else _PARTICLES,
+        )
         at_once, late = 1 + _FAILURES_AT_ONCE // (nodes * len(follows) + 1), self.late_entries
         for failures, kinds, terms_of, sign in (
             (self.failure_times.take(~follows), self.kinds[~follows], failure_times.life_terms, 1),

@@ -32,7 +32,7 @@ def sample_paths(system: System, times: ArrayLike, paths: int = 1, *, seed: int 
     times : array_like
         Ages, in rising order.
     paths : int
-        Each path takes its own draw and its own speed.
+        Each path takes its own draw, speed and starting level.
     seed : int, optional
         The same seed gives the same numbers.
 
@@ -66,6 +66,8 @@ def _paths(drawn: System, ages: Array, paths: int, generator: np.random.Generato
     if not drawn.process.increment and len(ages) > 1 and not ages[0]:  # The next step starts from new too.
         wait, start = wait[1:2], np.full((1, 1), 1e-12 * ages[1])
         gains[1] = sample_gains(drawn.process, drawn.process.step(start, wait, speed), wait, generator)[0]
+    if drawn.origins_differ:
+        gains[0] += drawn.new_wear(generator.random(paths))
     return np.transpose(drawn.level(gains.cumsum(axis=0)))
 
 

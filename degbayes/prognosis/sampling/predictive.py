@@ -60,6 +60,8 @@ def replicated(system: System, history: History, size: int, generator: np.random
             system, steps.mended[step], size, generator
         )
     gains, from_origin = _gains(system, history, speeds, generator), (history.mode == layout.FROM_ORIGIN)[:, None]
+    if system.origins_differ:
+        gains = gains + from_origin * system.new_wear(generator.random(shape))
     start = np.where(
         from_origin, system.direction * system.origin + gains, np.broadcast_to(steps.level[:, None], shape)
     )

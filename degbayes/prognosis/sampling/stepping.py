@@ -12,6 +12,7 @@ from degbayes.numerics import draws, streams
 from degbayes.numerics.compiled import call, jit, pointer
 from degbayes.numerics.curves import Curves
 from degbayes.prognosis.sampling import crossing, part_tables
+from degbayes.system.effects.origin import start_quantiles
 from degbayes.system.processes import Process
 from degbayes.work import in_threads
 
@@ -63,12 +64,17 @@ def _walk(
 
 
 def simulated_passage(
-    process: Process, distance: Draws, speed: Callable[[Array], Draws], age: Draws, size: int
+    process: Process, distance: Draws, speed: Callable[[Array], Draws], age: Draws, size: int, distance_sd: Draws = 0.0
 ) -> Curves:
-    """Each row's quantiles, from its own paths. `speed` gives the speed at each chance."""
+    """Each row's quantiles, from its own paths. `speed` gives the speed at each chance.
+
+    With a `distance_sd`, each path's distance is normal and cut off at 0.
+    """
     paths, life = max(_PATHS // size, 200), process.wait_for(distance, speed(np.full(1, 0.5)), age) * np.ones(size)
     ones = np.ones((paths, size))
     speeds = speed((np.arange(paths)[:, None] + 0.5) / paths) * ones
+    if np.any(distance_sd):
+        distance = distance - start_quantiles(distance_sd, distance, draws.strata(paths)[1][:, None])
     gain, time = walk(process, age * ones, 1e9 * life * ones, speeds, distance * ones, life, seed=0)
     scores = ndtri(1 - 2 / paths) * np.linspace(-1, 1, 9 if paths < 2000 else 41)
     logs = np.log(np.quantile(np.maximum(time, 1e-12 * life), ndtr(scores), axis=0, method="hazen"))

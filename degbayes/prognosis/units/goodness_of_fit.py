@@ -13,6 +13,7 @@ from degbayes.display import figure
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
 from degbayes.numerics import draws
+from degbayes.prognosis.filters import layout
 from degbayes.prognosis.lifetime.new_unit import Lifetime, life
 from degbayes.prognosis.likelihood.history import History
 from degbayes.prognosis.units.observed_lives import ObservedLives, observed_lives, with_recorded_stresses
@@ -191,6 +192,7 @@ def _improbable_wear(system: System, data: Readings) -> str:
     )
     variance = per_wear * mean + per_time * wait + (1e-3 * mean) ** 2
     slack = 5 * np.max(system.measurement_sd) + system.resolution + 4 * np.std(system.origin)
+    slack = slack + 4 * np.quantile(system.origin_sd, 0.95) * (history.mode[history.edges[:-1]] == layout.FROM_ORIGIN)
 
     def below(wear: Array) -> Array:
         if process.monotone and roughness == 1:

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 from scipy.special import softmax
 
-from degbayes.data.readings import REPAIR, Readings
+from degbayes.data.readings import REPAIR, REPLACE, Readings
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
 from degbayes.numerics import draws
+from degbayes.prognosis.filters import layout
 from degbayes.prognosis.filters.driver import Filtered, filter_for, run_filter
 from degbayes.prognosis.filters.kalman import kalman
 from degbayes.prognosis.filters.lattice import lattice
@@ -36,7 +37,8 @@ class ParticleFilter:
         self.data, self.together, self.barrier = data, together, system.direction * (system.threshold or 0.0)
         self.history = History.of(self.system, data)
         self.intervals = failure_times.intervals_of(self.system, data, system.threshold)
-        if self.latent or np.isnan(data.value).any() or (data.suspects and data.suspects.row.size):
+        renewed = system.origins_differ and (data.event[np.diff(data.unit, append=-1) != 0] == REPLACE).any()
+        if self.latent or renewed or np.isnan(data.value).any() or (data.suspects and data.suspects.row.size):
             size, last = int(np.clip(200_000 // among, 256, 2048)), np.diff(data.unit, append=-1) != 0
             sampled = system.speeds and all(system.speeds.holds(data, row) for row in np.flatnonzero(last).tolist())
             distinct = draws.spaced(system.draws, size if sampled else size // 4)
@@ -45,18 +47,28 @@ class ParticleFilter:
             self.draw = draws.spaced(system.draws, max(256, 2_000_000 // among))
         self.drawn = draws.take(self.system, self.draw)
         self.chances = draws.strata(len(self.draw)) if system.draws == 1 else draws.lattice(len(self.draw), 2).T
+        ranks = np.argsort(np.argsort(np.arange(len(self.draw)) * np.sqrt(2) % 1))
+        self._origin_chances = (ranks + 0.5) / len(ranks)
 
     def shift_chances(self, generator: np.random.Generator) -> None:
         """Makes the next unit independent of the last, and keeps its quantiles evenly spread."""
         self.chances = np.clip((self.chances + generator.random((2, 1))) % 1, 1e-9, 1 - 1e-9)
+        if self.system.origins_differ:
+            self._origin_chances = np.clip((self._origin_chances + generator.random()) % 1, 1e-9, 1 - 1e-9)
+
+    def new_wear(self) -> Array:
+        """Each particle's wear when new, at quantiles that are independent of its `chances`."""
+        if not self.system.origins_differ:
+            return np.zeros(len(self.draw))
+        return self.drawn.new_wear(self._origin_chances)
 
     def life(self, row: int) -> History:
         """The readings of the life that holds this row."""
         ends = np.searchsorted(self.history.steps.life, self.data.life[row] + np.arange(2))
         return self.history.take(np.arange(*ends))
 
-    def from_failure_times(self, row: int, speed: Array) -> tuple[Array, Array]:
-        """Speeds and their weights, for a life with no readings. `speed` holds those of a new unit."""
+    def from_failure_times(self, row: int, speed: Array, wear: Array) -> tuple[Array, Array]:
+        """Speeds and their weights, for a life with no readings. `speed` and `wear` are those of a new unit."""
         system, intervals = self.drawn, self.intervals.take(self.intervals.steps.life == self.data.life[row])
         if not (system.units_differ and len(intervals.mode)):
             return speed, np.ones(len(speed))
@@ -68,7 +80,10 @@ class ParticleFilter:
 
         if isinstance(system.unit_speed, SampledSpeeds):
             return self._among_sampled(log_likelihood), np.ones(len(speed))
-        terms = log_likelihood(system, speed)
+        distance = failure_times.distances(system, intervals) - (intervals.mode == layout.FROM_ORIGIN)[:, None] * wear
+        terms = failure_times.interval_terms(draws.unchecked(system, origin_sd=0.0), *observed, speed, distance).sum(
+            axis=0
+        )
         terms -= failure_times.life_terms(system, *observed)[0] if system.process.has_passage_law else 0.0
         return speed, np.exp(terms - terms.max())
 

@@ -172,12 +172,11 @@ class _Fleet:
         else:
             self.filter.shift_chances(generator)
         time, age, origin = float(data.time[row]), float(data.age[row]), system.typical_origin
-        speed = self.drawn.unit_speed.quantiles(self.filter.chances[0])
-        new = UnitState(
-            data, row, time, 0.0, origin, origin, (origin, origin), False, self.draw, 0 * ones, speed, 0 * ones
-        )
+        speed, start = self.drawn.unit_speed.quantiles(self.filter.chances[0]), self.filter.new_wear()
+        new = UnitState(data, row, time, 0.0, origin, origin, (origin, origin), False, self.draw, start, speed, start)
         if data.event[row] == REPLACE:
-            return new
+            low, high = np.quantile(origin + system.direction * start, [0.05, 0.95])
+            return replace(new, level_band=(float(low), float(high)))
         if not (data.age_known[row] or system.process.stationary):
             raise unknown_age(data, row, "a curved trend")
         new = replace(new, age=age if data.age_known[row] else np.nan)
@@ -185,7 +184,7 @@ class _Fleet:
         steps, sampled = life.steps, _sampled_speed(self.drawn, data, row)
         sampled = None if sampled is None else sampled * ones
         if data.event[row] == FAILED_AND_MENDED or (data.event[row] == FAILURE and not steps.row.size):
-            speed, weight = self.filter.from_failure_times(row, speed) if sampled is None else (sampled, ones)
+            speed, weight = self.filter.from_failure_times(row, speed, start) if sampled is None else (sampled, ones)
             level, kept = system.threshold or 0.0, draws.resampled(weight, len(speed))
             repairs = np.sum(data.event[first_row:row] == FAILED_AND_MENDED)
             new = replace(new, draw=self.draw[kept], speed=(speed * self.drawn.repair.factor**repairs)[kept])
@@ -196,13 +195,15 @@ class _Fleet:
             wear, last_action = self.drawn.wear(system.direction * working) * ones, self._last_action(life, generator)
             speed, weight = speed * self.drawn.repair.factor ** steps.repairs[-1], ones
         else:
-            since, reading, wear, last_action = first_row, np.nan, 0 * ones, 0 * ones
-            levels, chance = system.direction * origin * ones, ones
-            speed, weight = self.filter.from_failure_times(row, speed) if sampled is None else (sampled, ones)
+            since, reading, wear, last_action = first_row, np.nan, start, start
+            levels, chance = system.direction * origin + start, ones
+            speed, weight = self.filter.from_failure_times(row, speed, start) if sampled is None else (sampled, ones)
         # Survival reweights the particles, unless their speeds allow for it already or they differ only in their draws.
         counted = sampled is not None or (system.units_differ and not steps.row.size)
         reweights = not counted and (
-            self.filter.latent or not (system.process.hitting and system.process.has_passage_law)
+            self.filter.latent
+            or (system.origins_differ and not steps.row.size)
+            or not (system.process.hitting and system.process.has_passage_law)
         )
         # The rows since the last reading: time passed with no failure, and repairs were made.
         then = data.age[since] if steps.row.size else 0.0
@@ -252,6 +253,8 @@ class _Fleet:
     def _last_action(self, life: History, generator: np.random.Generator) -> Array:
         """The wear that the last repair before the last reading left."""
         system, steps, left = self.drawn, life.steps, np.zeros(len(self.draw))
+        if system.origins_differ and steps.wait[0] == 0:
+            left = left + system.wear(system.direction * steps.level[0])
         for k in np.flatnonzero((steps.mended > 0) & ~steps.first & system.repair.moves_level):
             shown = steps.wait[k] == 0
             wear = system.wear(system.direction * steps.level[k if shown else k - 1]) + 0 * left

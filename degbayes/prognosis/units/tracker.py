@@ -59,7 +59,8 @@ def track(
     variance = np.maximum(of_groups * system.unit_speed.moment(2) - mean**2, 0)
     if speed_sd is not None:
         variance = NOT_NEGATIVE.number("speed_sd", speed_sd) ** 2 * ones
-    moments = (wear * ones, POSITIVE.number("speed", speed) * mean, 0 * ones, variance, 0 * ones)
+    level_variance = (level is None) * system.origin_sd**2 * ones
+    moments = (wear * ones, POSITIVE.number("speed", speed) * mean, level_variance, variance, 0 * ones)
     return Tracker(NOT_NEGATIVE.number("age", age), system, moments, wear)
 
 

@@ -25,7 +25,7 @@ TERMS = record(
 """What all paths share. The last five are the addresses of kernels."""
 
 UNIT = record(
-    "distance offset life earliest unit_cv speed_row measurement_sd "
+    "distance offset life earliest origin_sd unit_cv speed_row measurement_sd "
     "delay time age wear speed last_action failed action wait inspect alert_level repair_limit renews"
 )
 """A draw's parameters, then the state of a unit in service and its policy's pending decision. A `wear` of NaN is a
@@ -140,6 +140,13 @@ def _new_speed(unit: Any, choices: Any, stream: Any) -> float:
 
 
 @inlined
+def _new_wear(unit: Any, stream: Any) -> float:
+    """Normal, and short of the threshold."""
+    working = math.erfc(-unit.distance / unit.origin_sd / math.sqrt(2)) / 2
+    return unit.origin_sd * streams.ndtri(working * streams.uniform(stream), 0)
+
+
+@inlined
 def _read(unit: Any, terms: Any, stream: Any, wear: float) -> float:
     reading = wear + unit.offset
     if unit.measurement_sd:
@@ -174,6 +181,8 @@ def _life(unit: Any, rows: Any, rule: Any, book: Any, log: Any, state: Any, hori
                 memory[k] = 0.0 if event == codes.NEW else remembered[k]
         if math.isnan(speed):
             speed = _new_speed(unit, choices, stream)
+        if event == codes.NEW and unit.origin_sd:  # Its policy is not told: that takes an inspection.
+            wear = last_action = _new_wear(unit, stream)
         if event == codes.NEW and unit.earliest:  # Some parts of the wear begin before the unit is new.
             age = unit.earliest
             while age < 0:

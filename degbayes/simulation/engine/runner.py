@@ -107,6 +107,7 @@ class Engine:
         self.draws = size = max(system.draws, len(start.memory))
         distance = system.distance * (1 + 1e-11)  # Shocks of a fixed size can land on the threshold, and not pass it.
         unit = {"distance": distance, "life": life, "earliest": part_tables.earliest(system.process, life)}
+        unit["origin_sd"] = system.origin_sd
         gauge = {"offset": wear_at(case.system, system.origin), "measurement_sd": system.measurement_sd}
         speeds, speed_row = system.unit_speed.choices()
         units = _records(

@@ -154,7 +154,9 @@ def _can_judge(model: System, block: Block) -> bool:
         return False
     if not model.process.has_signal:
         return not np.isfinite(data.value).any()
-    steps = Steps.of(data, model.typical_origin if model.anchored else None, model.direction)
+    steps = Steps.of(
+        data, model.typical_origin if model.anchored and not model.origins_differ else None, model.direction
+    )
     return not (model.process.monotone and not np.any(model.measurement_sd) and (steps.gain[steps.counted] <= 0).any())
 
 

@@ -76,7 +76,8 @@ def _cheapest(settings: Any, trend: Any, belief: Any, age: float, spent: float) 
 # A repair is expected to leave repair_base + repair_keeps·wear + repair_restores·(the wear that the last one left).
 @Rule(
     "interval inspection repair preventive corrective distance drift variance_per_clock variance_per_time "
-    "speed_variance reading_variance monotone factor factor_sd repair_base repair_keeps repair_restores clock",
+    "origin_variance speed_variance reading_variance monotone factor factor_sd repair_base repair_keeps "
+    "repair_restores clock",
     table="trend_parameter",
     memory="level speed level_variance speed_variance covariance age spent last_action "
     "keep_cost_rate keep_when repair_cost_rate repair_when",
@@ -87,7 +88,7 @@ def _step(settings: Any, table: Any, memory: Any, visit: Any, plan: Any) -> floa
     belief = (memory.level, memory.speed, memory.level_variance, memory.speed_variance, memory.covariance)
     age, wait, when = visit.age, visit.age - memory.age, np.inf
     if visit.event == codes.NEW:
-        belief = (visit.reading, 1.0, 0.0, settings.speed_variance, 0.0)
+        belief = (visit.reading, 1.0, settings.origin_variance, settings.speed_variance, 0.0)
         memory.spent, memory.last_action = settings.inspection * (age // settings.interval), visit.reading
     elif visit.event == codes.REPAIRED:
         belief = after_repair(belief, settings.factor, settings.factor_sd)
@@ -179,6 +180,7 @@ class PredictivePolicy(Policy):
             "variance_per_clock": process.variance(speed, 0.0),
             "variance_per_time": process.variance(0.0, 1.0),
             "speed_variance": squared / speed**2 * drift_spread - 1,
+            "origin_variance": typical.origin_sd**2,
             "reading_variance": typical.gauge.variance,
             "monotone": process.monotone,
             "factor": repair.factor,

@@ -36,7 +36,7 @@ class InspectionChain(Solver):
         if not (isinstance(policy, InspectionPolicy) and system.process.has_passage_law) or np.ndim(system.origin):
             return False
         steady = system.process.stationary and system.reads_exactly
-        return system.process.diffuse and (policy.schedule(system).periodic or steady)
+        return system.process.diffuse and not system.origins_differ and (policy.schedule(system).periodic or steady)
 
     def work(self, case: Case, policy: InspectionPolicy, refinement: int) -> float:
         system, schedule = case.system, policy.schedule(case.system)
