@@ -97,7 +97,8 @@ def without_errors(data: Readings) -> Readings:
     typos, resets = find(
         data if data.datum is None else replace(data, value=data.as_read(slice(None)), datum=None), False
     )
-    return replace(data, warnings=tuple(typos), unexplained=tuple(resets) if data.unexplained else ())
+    units = set(data.unit[list(data.unexplained)])
+    return replace(data, warnings=tuple(typos), unexplained=tuple(row for row in resets if data.unit[row] in units))
 
 
 def error_warnings(data: Readings) -> Iterator[str]:

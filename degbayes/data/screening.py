@@ -56,7 +56,10 @@ class Screen:
             around[:, shift] = np.where(_shifted(chain, shift) == chain, _shifted(speed, shift), np.nan)
         around.sort(axis=1)
         count, rows = np.isfinite(around).sum(axis=1), np.arange(size)
-        return self.typical_gain * np.maximum(around[rows, (count - 1) // 2] + around[rows, count // 2], 0) / 2
+        speed = np.maximum(around[rows, (count - 1) // 2] + around[rows, count // 2], 0) / 2
+        return self.typical_gain * np.where(
+            steps.first & (count == 2), 1, speed
+        )  # One later step may be the wrong one.
 
     @cached_property
     def residual(self) -> Array:
@@ -85,12 +88,15 @@ class Screen:
             back, scale = _shifted(onward, run), _shifted(self._scale, run)
             height, away = np.minimum(least, abs(back)), away + back
             size = height / np.where(self.steps.first, scale, np.maximum(scale, self._scale))
-            returns = abs(away) < np.maximum(height / 3, np.minimum(3 * np.maximum(scale, self._scale), height))
+            returns = abs(away) < np.maximum(height / 2, np.minimum(3.5 * np.maximum(scale, self._scale), height))
             for start in np.flatnonzero(returns & (size > cutoff)):
                 if not sizes[max(start - 1, 0) : start + run + 1].any() or run == 1:
                     sizes[start : start + run] = size[start]
             least = np.minimum(least, abs(away))
-        return sizes
+        # Wrong readings that lie side by side, one high and one low, each turn sharply.
+        turn = np.where(onward * np.roll(onward, -1) < 0, np.minimum(self._surprise, np.roll(self._surprise, -1)), 0)
+        sharp = (turn > _CLEAR) & (4 * turn > np.maximum(self._surprise, np.roll(self._surprise, -1)))
+        return np.maximum(sizes, turn * (sharp & (np.roll(sharp, 1) | np.roll(sharp, -1))))
 
     def sizes(self, cutoff: float, rivals: bool) -> Array:
         """How far each suspect is out of line, and 0 for the rest. `rivals` keeps both readings of a doubtful step."""
@@ -99,7 +105,7 @@ class Screen:
         step_in = np.where(explained & (not rivals), 0.0, self._surprise)
         step_out, unanchored = np.roll(step_in, -1) * followed, ~_linked(self.steps)
         after = np.roll(self.residual, -1)
-        may_be_wrong = unanchored | (rivals & (self.residual * after < -(after**2) / 3))
+        may_be_wrong = unanchored | (rivals & (~np.roll(followed, -1) | (self.residual * after < -(after**2) / 3)))
         ends = np.maximum(step_in * ~followed, step_out * (may_be_wrong & ~self._continues))
         sizes = np.maximum(sizes, ends * (ends > cutoff))
         return sizes * (self.steps.data.event[self.steps.row] != FAILURE)
@@ -111,10 +117,19 @@ class Screen:
         jumps = self._surprise[(sizes == 0) & (np.roll(sizes, 1) == 0) & (np.roll(sizes, -1) == 0) & self._continues]
         if (jumps > _CLEAR).sum() >= 3 + (sizes > 0).sum() / 2:
             sizes *= sizes > 2 * np.quantile(jumps[jumps > _CLEAR], 0.9)
-        if unexplained := self.steps.data.unexplained:  # An error that passes for a replacement would stop the fit.
-            drops = np.isin(self.steps.row, unexplained)
-            sizes[(drops | np.roll(drops, -1)) & (self.sizes(2.5, rivals=False) > 0)] = np.inf
+        sizes[self._false_resets()] = np.inf
         return sizes
+
+    def _false_resets(self) -> Array:
+        """The readings that pass for a replacement, though those on either side of them agree."""
+        level, followed = self.steps.level, np.append(self._continues[1:], False)
+        at = np.flatnonzero(np.isin(self.steps.row, self.steps.data.unexplained) & self._continues)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            before, after = (
+                x / self.steps.gain[at] for x in (level[at] - level[at - 2], np.roll(level, -1)[at] - level[at - 1])
+            )
+        earlier_is_wrong = self._continues[at - 1] & (before < 0.35)
+        return np.append(at[earlier_is_wrong] - 1, at[~earlier_is_wrong & (~followed[at] | (after < 0.35))])
 
     @property
     def clear_errors(self) -> Array:

@@ -3,6 +3,7 @@ from itertools import product
 import numpy as np
 import pandas as pd
 import pytest
+from pytensor.compile import Mode
 from scipy import stats
 from scipy.special import logsumexp
 
@@ -55,7 +56,7 @@ def flawed():
 
 def log_probability(graph, point):
     with pytensor_settings():
-        return graph.compile_logp(jacobian=False, mode="FAST_COMPILE")(point)
+        return graph.compile_logp(jacobian=False, mode=Mode(linker="py", optimizer="fast_compile"))(point)
 
 
 def test_the_graph_sums_over_every_choice_of_errors_under_an_exact_gauge():
@@ -109,6 +110,29 @@ def test_the_share_has_its_beta_posterior_and_the_errors_are_saved(tmp_path):
 def test_a_confirmed_jump_and_a_fast_unit_are_no_errors(change):
     model = db.Model("gamma", **GAMMA, unit_cv=0.4, outliers=SHARE)
     assert db.fit(model, changed(fleet(), **change)).outliers.empty
+
+
+@pytest.mark.parametrize(
+    ("losses", "wrong"),
+    [
+        ([1.0, -2.0], [1]),
+        ([-2.5, 1.1], [0]),
+        ([0.7, 4.5], [1]),
+        ([0.6, 3.5, -1.6, 1.4], [1, 2]),
+        ([0.7, 1.1, 4.2, 1.7], [2]),
+    ],
+)
+def test_errors_are_found_in_a_survey_with_few_readings(losses, wrong):
+    generator, ages = np.random.default_rng(1), np.array([7.0, 10, 13, 16])
+    walls = [9 - 0.1 * generator.lognormal(0, 0.3) * ages[:3] + generator.normal(0, 0.15, 3) for _ in range(30)]
+    rows = [
+        (unit, *row)
+        for unit, wall in enumerate([9 - np.array(losses), *walls])
+        for row in zip(ages, wall, strict=False)
+    ]
+    model = db.Model("wiener", drift=0.1, sigma=0.05, unit_cv=0.3, measurement_sd=0.15, origin=9, outliers=True)
+    errors = db.fit(model, pd.DataFrame(rows, columns=["unit", "time", "value"]), threshold=4).outliers
+    assert errors[["unit", "time"]].to_numpy().tolist() == [["0", age] for age in ages[wrong]]
 
 
 def test_auto_looks_for_errors_unless_told_not_to():
