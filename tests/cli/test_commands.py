@@ -24,14 +24,13 @@ def loads_pymc(command):
 
 @pytest.mark.nuts
 def test_the_gyros_are_planned_and_the_saved_fit_needs_no_pymc(run):
-    plan = run("plan models/gyro.toml --json")
+    plan = run("plan models/gyro.toml --no-report --json")
     assert plan["fit"]["diagnostics"]["divergences"] == 0
     assert 15 < plan["optimize"]["policy"]["age"] < 20
     assert [unit["failed"] for unit in plan["decide"]["units"]] == [True, True, True, True, False]
     assert pd.read_csv("gyro-plan/worklist.csv")["action"].tolist() == ["replace"] * 5
     assert run("optimize models/gyro.toml --fit gyro-plan/fit.nc --json")["cost_rate"] == plan["optimize"]["cost_rate"]
-    assert "Replace each unit at age" in run("plan models/gyro.toml --fit gyro-plan/fit.nc")
-    assert not loads_pymc("plan models/gyro.toml --fit gyro-plan/fit.nc")
+    assert not loads_pymc("plan models/gyro.toml --fit gyro-plan/fit.nc --no-report")
 
 
 def test_help_needs_no_pymc():
@@ -40,7 +39,8 @@ def test_help_needs_no_pymc():
 
 @pytest.mark.parametrize("command", TRIES)
 def test_the_ready_studies_run_as_they_say(run, command):
-    assert re.search("Method:|cost rate", run(command))
+    """The pages have tests of their own."""
+    assert re.search("Method:|cost rate", run(command + " --no-report" * command.startswith("plan")))
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,6 @@
+import math
 from itertools import pairwise
+from statistics import NormalDist
 
 import numpy as np
 import pandas as pd
@@ -14,6 +16,11 @@ GAINS = np.array([0.4, 0.02, 2.9, 7.5])
 STEPS = table([1, 2, 3, 4], [np.cumsum(GAINS)])
 
 
+def gamma_pdf(x, shape, scale):
+    """SciPy's takes a hundred times as long for one number."""
+    return math.exp((shape - 1) * math.log(x / scale) - x / scale - math.lgamma(shape)) / scale if x > 0 else 0.0
+
+
 def known(*parts, data=STEPS):
     return db.fit(db.Model(origin=0, parts=parts), data, method="mle")
 
@@ -25,14 +32,19 @@ def known(*parts, data=STEPS):
 def test_the_likelihood_sums_over_the_shocks(wear, sigma, size):
     base, shape = law(wear, 0.5, sigma**2), size.get("cv", 1) ** -2
 
+    def wear_pdf(gain):
+        return gamma_pdf(gain, 0.25 / sigma**2, sigma**2 / 0.5) if wear == "gamma" else NormalDist(0.5, sigma).pdf(gain)
+
     def density(gain, count):
         if size["law"] == "fixed" or not count:
             return base.pdf(gain - 2 * count)
-        amount = stats.gamma(count * shape, scale=2 / shape)
         edges = np.unique(
             np.clip([0, gain / 2, gain - 0.5, gain, gain + 9 * sigma], 0, gain if wear == "gamma" else 99)
         )
-        return sum(quad(lambda y: amount.pdf(y) * base.pdf(gain - y), a, b, epsabs=0)[0] for a, b in pairwise(edges))
+        return sum(
+            quad(lambda y: gamma_pdf(y, count * shape, 2 / shape) * wear_pdf(gain - y), a, b, epsabs=0)[0]
+            for a, b in pairwise(edges)
+        )
 
     terms = np.array([[stats.poisson.pmf(n, 0.24) * density(gain, n) for n in range(8)] for gain in GAINS])
     fit = known(

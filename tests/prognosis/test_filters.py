@@ -19,10 +19,10 @@ def log_likelihood(name, frame, **known):
     return db.fit(db.Model(name, **{"origin": 0, "drift": 1} | known), frame, method="mle").log_likelihood
 
 
-def over_speeds(given, cv, size=4001):
-    """The log of a likelihood's mean over a lognormal speed, by a fine rule."""
+def over_speeds(given, cv, size):
+    """The log of a likelihood's mean over a lognormal speed, by a fine rule. `given` takes a column of speeds."""
     scores, sd = np.linspace(-8, 8, size), np.sqrt(np.log1p(cv**2))
-    terms = [given(speed) for speed in np.exp(sd * scores - sd**2 / 2)]
+    terms = given(np.exp(sd * scores - sd**2 / 2)[:, None])
     return logsumexp(terms + stats.norm.logpdf(scores)) + np.log(16 / (size - 1))
 
 
@@ -32,7 +32,7 @@ def on_a_fine_grid(name, readings, sigma, seen, speed=1.0, barrier=np.inf):
     mass, total = 1.0 * (grid == 0), 0.0
     for wait, reading in zip(WAITS, readings, strict=True):
         gain = law(name, speed * wait, sigma**2 * wait * (1 if name == "wiener" else speed))
-        moved = fftconvolve(mass, gain.cdf(grid + 0.0005) - gain.cdf(grid - 0.0005))[8000:38001]
+        moved = fftconvolve(mass, np.diff(gain.cdf(np.append(grid - 0.0005, grid[-1] + 0.0005))))[8000:38001]
         mass = np.maximum(moved, 0) * seen(reading - grid) * (grid < barrier)
         total, mass = total + np.log(mass.sum()), mass / mass.sum()
     return total, grid, mass
@@ -51,7 +51,7 @@ def test_the_unit_effect_is_integrated_out(name, sigma, cv):
 
     def life(gains):
         return over_speeds(
-            lambda s: law(name, s * WAITS, sigma**2 * WAITS * (1 if name == "wiener" else s)).logpdf(gains).sum(),
+            lambda s: law(name, s * WAITS, sigma**2 * WAITS * (1 if name == "wiener" else s)).logpdf(gains).sum(1),
             cv,
             1201,
         )
@@ -65,7 +65,7 @@ def test_wiener_with_gauge_error_is_one_normal_vector():
     covariance = 0.25 * np.minimum.outer(times, times) + 0.09 * np.eye(6)
 
     def given(speed):
-        return stats.multivariate_normal(speed * times, covariance).logpdf(readings)
+        return stats.multivariate_normal(cov=covariance).logpdf(readings - speed * times)
 
     known = {"frame": table(times, [readings]), "sigma": 0.5, "measurement_sd": 0.3}
     assert log_likelihood("wiener", **known) == approx(given(1))
@@ -74,7 +74,7 @@ def test_wiener_with_gauge_error_is_one_normal_vector():
 
 def test_the_general_path_model():
     readings = np.array([1.3, 1.7, 2.9, 3.6, 6.4])
-    expected = over_speeds(lambda speed: stats.norm(speed * TIMES, 0.3).logpdf(readings).sum(), 0.4, 801)
+    expected = over_speeds(lambda speed: stats.norm(speed * TIMES, 0.3).logpdf(readings).sum(1), 0.4, 801)
     assert log_likelihood("drift", table(TIMES, [readings]), unit_cv=0.4, measurement_sd=0.3) == approx(expected)
 
 
@@ -90,7 +90,11 @@ def test_the_lattice_agrees_with_a_fine_grid(name, sigma, sd, box):
 
 def test_a_lattice_under_a_unit_effect():
     readings = [1.9, 2.4, 2.2, 5.8, 8.1]
-    expected = over_speeds(lambda s: on_a_fine_grid("gamma", readings, 0.7, gauge(0.5, 0), s)[0], 0.2, 25)
+
+    def given(speeds):
+        return [on_a_fine_grid("gamma", readings, 0.7, gauge(0.5, 0), speed)[0] for (speed,) in speeds]
+
+    expected = over_speeds(given, 0.2, 25)
     found = log_likelihood("gamma", table(TIMES, [readings]), sigma=0.7, measurement_sd=0.5, unit_cv=0.2)
     assert found == approx(expected, abs=0.002)
 

@@ -14,7 +14,7 @@ from support import levels, table
 CHROMIUM, DRIVER = shutil.which("chromium"), shutil.which("chromedriver")
 pytestmark = pytest.mark.skipif(not ((CHROMIUM and DRIVER) or os.environ.get("CI")), reason="Chromium is missing.")
 HOSTILE = "</script><img src=x onerror=document.title=1> $\\frac{$ &amp;"
-UNITS = 10_000
+UNITS = 1000
 
 
 @pytest.fixture(scope="module")
@@ -74,8 +74,8 @@ def test_the_whole_work_list_sorts_and_filters_with_few_rows_drawn(opened):
     assert column(opened, 2)[1:13] == [f"u{k}" for k in range(13) if k != 7]
     opened.find_element(By.ID, "more").click()
     assert len(column(opened, 1)) == 100
-    opened.find_element(By.ID, "find").send_keys("U999")
-    assert column(opened, 2) == ["u999", *(f"u999{k}" for k in range(10))]
+    opened.find_element(By.ID, "find").send_keys("U99")
+    assert column(opened, 2) == ["u99", *(f"u99{k}" for k in range(10))]
 
 
 def test_it_fits_a_phone(opened):

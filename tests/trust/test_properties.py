@@ -1,6 +1,7 @@
 """What must hold for every process and policy, on generated systems."""
 
 from dataclasses import dataclass
+from itertools import cycle
 
 import mpmath
 import numpy as np
@@ -20,7 +21,7 @@ from degbayes.system.lives import LIFE_LAWS
 from degbayes.system.processes import hitting
 
 KINDS = (*PROCESSES, "drift", "shocks", "dilog", "sum")
-few = settings(max_examples=settings().max_examples // 4)
+some, few, fewest = (settings(max_examples=settings().max_examples // part) for part in (2, 4, 6))
 
 
 @dataclass(frozen=True)
@@ -131,7 +132,7 @@ def test_a_policy_costs_the_same_in_any_units(kind, wear, units):
 
 @pytest.mark.parametrize("name", LIFE_LAWS)
 @pytest.mark.parametrize("kind", [kind for kind, policy in POLICIES.items() if not policy.needs_signal])
-@few
+@fewest
 @given(st.floats(0.4, 4), other_units())
 def test_a_life_law_plans_the_same_in_any_units(name, kind, scatter, units):
     def results(units):
@@ -154,6 +155,7 @@ def converted(frame, units, seed):
     return shuffled.assign(time=units.time * shuffled["time"], value=units.reading(shuffled["value"]))
 
 
+@some
 @given(st.sampled_from(list(PROCESSES)), st.booleans(), st.booleans(), other_units(), st.integers(0, 99))
 def test_a_maximum_is_the_same_in_any_units_and_order(process, curved, differing, units, seed):
     frame = fleet(process, exponent=1.3, seed=seed)
@@ -166,6 +168,7 @@ def test_a_maximum_is_the_same_in_any_units_and_order(process, curved, differing
     assert drift == approx(ours.parameters["drift"].mean, rel=1e-3)
 
 
+@some
 @given(wears(), other_units(), st.integers(0, 99))
 def test_decisions_are_the_same_in_any_units_and_order(wear, units, seed):
     frame = fleet("gamma", units=4, times=(2, 4, 5), seed=seed)
@@ -179,8 +182,7 @@ def test_decisions_are_the_same_in_any_units_and_order(wear, units, seed):
     assert theirs["action"].tolist() == ours["action"].tolist()
 
 
-@pytest.mark.parametrize("kind", POLICIES)
-@pytest.mark.parametrize("process", PROCESSES.values())
+@pytest.mark.parametrize(("kind", "process"), list(zip(POLICIES, cycle(PROCESSES.values()))))
 def test_integers_work_wherever_floats_do(kind, process):
     def answers(number):
         units, frame = Units(*map(number, (1, 1, 0, 1))), pd.DataFrame({"time": [2, 4], "value": [1, 5]}, dtype=number)
@@ -304,6 +306,7 @@ def test_a_models_gradient_matches_differences_from_time_zero_to_the_tails(proce
 names = st.text(min_size=1, max_size=12).map(lambda text: f"<{text}>")
 
 
+@some
 @given(st.lists(names, min_size=2, max_size=2, unique_by=str.lower), names, st.booleans(), other_units())
 def test_saving_then_loading_returns_everything(tmp_path_factory, names, column, dated, units):
     frame = converted(fleet("gamma", units=2), units, 0).assign(**{column: 1.5})

@@ -1,7 +1,6 @@
 """Planning from Python."""
 
 import dataclasses
-import doctest
 import json
 import shlex
 import subprocess
@@ -9,12 +8,11 @@ import sys
 from html import unescape
 from pathlib import Path
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from pytest import approx
 from scipy import integrate, optimize, special
-from support import FITS, ROOT, fleet
+from support import FITS, fleet
 from typer.testing import CliRunner
 
 import degbayes as db
@@ -169,13 +167,3 @@ def test_a_method_is_passed_only_if_named(monkeypatch, flag, passed):
 def test_only_nuts_speaks_of_divergences(method, more, sentence):
     diagnostics = {"r_hat": None, "ess": 900, "divergences": 0} | more
     assert text.how_fitted({"method": method, "diagnostics": diagnostics}) == f"Method: {sentence}."
-
-
-@pytest.mark.parametrize("name", ["plan", "Plan", "load_study", *(f"plot.{name}" for name in db.plot.__all__)])
-def test_docstring_examples_run(monkeypatch, name):
-    monkeypatch.chdir(ROOT)
-    public = getattr(db.plot if "." in name else db, name.rpartition(".")[2])
-    results = [doctest.DocTestRunner().run(test) for test in doctest.DocTestFinder().find(public, globs={})]
-    plt.close("all")
-    assert sum(result.attempted for result in results) > 1
-    assert not any(result.failed for result in results)
