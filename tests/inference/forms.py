@@ -74,7 +74,7 @@ FORMS = {
     "Wiener gauge": form("wiener", NOISY, "value", measurement_sd=True, unit_cv=True),
     "Wiener gauge, unknown ages": form("wiener", dated(NOISY), "value", measurement_sd=True),
     "learnt origin": form("drift", NOISY, "value", measurement_sd=True, unit_cv=True, origin=True),
-    "spread": form("gamma", started(WEAR, [3]), "first_level gain", origin_sd=True),
+    "spread": form("gamma", started(WEAR, [0]), "first_level gain", origin_sd=True),
     "spread, Wiener": form("wiener", started(WEAR, [0, 1]), "first_level gain"),
     "spread, Wiener gauge": form("wiener", started(NOISY, [3]), "value", measurement_sd=True, origin_sd=True),
     "spread, gamma gauge": form("gamma", started(NOISY), "value", measurement_sd=0.4, origin_sd=0.5),
