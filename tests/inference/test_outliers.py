@@ -135,6 +135,13 @@ def test_errors_are_found_in_a_survey_with_few_readings(losses, wrong):
     assert errors[["unit", "time"]].to_numpy().tolist() == [["0", age] for age in ages[wrong]]
 
 
+def test_a_shock_is_no_error_where_the_model_has_shocks():
+    shocks = {"process": "shocks", "rate": 0.05, "size": {"law": "exponential", "mean": 2.0}}
+    model = db.Model(parts=[{"process": "wiener", "drift": 1.0, "sigma": 0.3}, shocks], origin=0, outliers=SHARE)
+    table = changed(changed(fleet(), [5], shift=2.5), [9], 10)
+    assert db.fit(model, table).outliers[["unit", "time"]].to_numpy().tolist() == [["1", 4]]
+
+
 def test_auto_looks_for_errors_unless_told_not_to():
     keys = {"trend": "linear", "unit_cv": False, "measurement_sd": False, "origin": 0}
     slipped = changed(fleet(), [5], 10)

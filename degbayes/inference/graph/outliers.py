@@ -24,9 +24,11 @@ _NEVER = -1e12  # The logarithm of no chance, which unlike −∞ leaves a gradi
 
 
 def can_mix(likelihood: Likelihood) -> bool:
-    """Sums, and the Kalman filter that follows the speed, take the readings with the errors set aside."""
+    """The rest take the readings with the errors set aside."""
     model = likelihood.model
-    return bool(model.outliers and len(likelihood.steps.row)) and not (is_sum(model) or follows_speed(likelihood))
+    if is_sum(model) or follows_speed(likelihood) or (model.origin_sd and not model.measurement_sd):
+        return False
+    return bool(model.outliers and len(likelihood.steps.row))
 
 
 def with_all_readings(posterior: Posterior) -> Likelihood:
@@ -50,6 +52,9 @@ def add_mixed_readings(graph: GraphBuilder) -> Any:
     if (afresh := graph.mode == layout.FROM_READING).any():
         dims = graph.dims("start", steps.take(afresh))
         start = start[afresh].set(pm.Cauchy("start_level", law.centre, 10 * law.scale, dims=dims))
+    if graph.likelihood.hidden_starts and (new := graph.starts_from("origin")).any():
+        score = pm.Normal("origin_score", dims=graph.dims("first_reading", steps.take(new)))
+        start = start[new].inc(steps.direction * graph.values["origin_sd"] * score)
     if moving.any():
         gain, variance = graph.moments(seen := steps.take(moving))
         if process.diffuse:

@@ -95,6 +95,7 @@ def _screened(system: System, history: History) -> Array:
     else:
         clock = history.clocks(typical)
         mean, variance = process.drift * clock, process.variance(clock, steps.wait[:, None])
+    variance = variance + steps.first[:, None] * typical.origin_sd**2
     sd = np.sqrt(np.median(variance + 2 * typical.gauge.variance, axis=1))
     suspect = Screen(steps, np.median(mean, axis=1), sd, fastest=1.4).sizes(_CUTOFF, rivals=True) > 0
     if by_fleet := Screen.of_fleet(steps):

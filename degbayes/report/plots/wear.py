@@ -136,8 +136,9 @@ def unit(system: System, data: Source, name: str, *, ax: Axes | None = None) -> 
     data = read(data)
     if str(name) not in data.units:
         raise DegbayesError(f'There is no unit "{name}". {suggest(name, data.units[:50])}')
-    system = with_fleet_known(system, data, limits_of(system))
-    history = with_suspects(system, data).of_units(at := data.units.index(str(name)), at + 1)
+    data = with_suspects(system, data)
+    system = with_fleet_known(system, without_errors(data), limits_of(system))
+    history = data.of_units(at := data.units.index(str(name)), at + 1)
     decision = decide(system, history, PeriodicPolicy(1, system.threshold))  # Any policy gives the same life.
     if decision.empty:
         raise DegbayesError(f'Unit "{name}" is out of service, so it has no remaining life. Use plot.readings.')
