@@ -6,7 +6,7 @@ import nutpie
 
 from degbayes.inference.backends.nuts import STATISTICS
 from degbayes.inference.backends.registry import Sample
-from degbayes.inference.diagnostics.convergence import CHAINS, diagnose
+from degbayes.inference.diagnostics.convergence import CHAINS, LEAST_ESS, complaints, diagnose
 from degbayes.inference.graph.model import build_graph
 from degbayes.inference.graph.settings import pytensor_settings
 from degbayes.inference.posterior import Posterior
@@ -27,13 +27,24 @@ def sample(posterior: Posterior, draws: int, seed: int) -> Sample:
         kept = [rv.name for rv in (*model.free_RVs, *model.deterministics) if rv.name not in by_step]
         compiled = nutpie.compile_pymc_model(model, var_names=kept)
     correlated = posterior.model.groups or ("gain" in by_step and model["gain"] in model.free_RVs)
-    log.info("Sampling the posterior")
-    trace = nutpie.sample(
-        compiled, draws=draws, tune=1000, chains=CHAINS, cores=cores(), seed=seed, target_accept=0.95,
-        adaptation="low_rank" if correlated else "diag", progress_bar=False, save_warmup=False,
-    )  # fmt: skip
-    dataset = trace["posterior"].to_dataset()[kept].drop_attrs()
-    if dataset.sizes["draw"] < draws:
-        raise KeyboardInterrupt  # nutpie swallows an interrupt, and returns what it had.
-    statistics = trace["sample_stats"].to_dataset()[list(STATISTICS)].drop_attrs()
-    return Sample(dataset, statistics, diagnose(dataset, statistics))
+    # A few groups make a funnel with their cv, and a long ridge with the drift.
+    runs = [("the posterior", 0.95, 1), *[("again with smaller steps", 0.995, 3)] * bool(posterior.model.groups)]
+    for doing, acceptance, thinning in runs:
+        log.info(f"Sampling {doing}")
+        trace = nutpie.sample(
+            compiled, draws=draws * thinning, tune=1000, chains=CHAINS, cores=cores(), seed=seed,
+            target_accept=acceptance, adaptation="low_rank" if correlated else "diag", progress_bar=False,
+            save_warmup=False,
+        )  # fmt: skip
+        dataset = trace["posterior"].to_dataset()[kept].drop_attrs()
+        if dataset.sizes["draw"] < draws * thinning:
+            raise KeyboardInterrupt  # nutpie swallows an interrupt, and returns what it had.
+        statistics = trace["sample_stats"].to_dataset()[list(STATISTICS)].drop_attrs()
+        divergences = int(statistics["diverging"].sum())
+        dataset, statistics = (
+            part.thin(draw=thinning).assign_coords(draw=range(draws)) for part in (dataset, statistics)
+        )
+        diagnostics = diagnose(dataset, statistics) | {"divergences": divergences}
+        if not complaints(diagnostics) or CHAINS * draws <= LEAST_ESS:
+            break
+    return Sample(dataset, statistics, diagnostics)

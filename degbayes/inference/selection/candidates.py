@@ -21,7 +21,8 @@ from degbayes.system.trends import TRENDS
 from degbayes.work import Workers, spread
 
 SCREENED = 1200
-"""About the most readings that candidates are compared on. Five times as many failure times are."""
+"""About the most readings that candidates are compared on. Of failure times it is five times as many, or under groups,
+where each costs far more, a quarter."""
 
 _SLIGHT, _TIE, _HOPELESS = 1.0, 2.0, 12.0  # In elpd.
 _FEW, _MANY = 100, 3000  # Grouped readings.
@@ -111,6 +112,7 @@ def tried(
             candidates.append(Candidate(keys, reason=str(error)))
     done = [candidate for candidate in candidates if not candidate.posterior]
     waiting = [candidate for candidate in candidates if candidate.posterior]
+    screened = SCREENED if not isinstance(data, Failures) else SCREENED // 4 if model.groups else 5 * SCREENED
     while waiting:
         reasons = {c: _not_worth_its_time(c, done, waiting) for c in waiting if c.is_slow}
         reasons |= {
@@ -124,9 +126,7 @@ def tried(
             continue
         wave = _next_wave(waiting, done)
         # Only the units that they are screened on travel to the workers.
-        posteriors = [
-            some_units(c.posterior, SCREENED * (1 + 4 * isinstance(data, Failures))) for c in wave if c.posterior
-        ]
+        posteriors = [some_units(c.posterior, screened) for c in wave if c.posterior]
         scores = spread(
             partial(_validated, seed=seed), [(c.keys, p) for c, p in zip(wave, posteriors, strict=True)], executor
         )
