@@ -128,6 +128,7 @@ def _work_summary(decided: Object) -> str:
     units, total = decided["units"], text.counted(decided["units"])
     groups = {
         "to replace now": [unit for unit in units if unit["action"] == "replace" and not unit["when"]],
+        "to inspect now": [unit for unit in units if text.is_to_be_read_now(unit)],
         "already failed": [unit for unit in units if unit["failed"]],
         "overdue": [unit for unit in units if unit["overdue"]],
         "likely to fail before the next action": [unit for unit in units if unit["late"]],

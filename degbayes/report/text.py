@@ -245,6 +245,10 @@ def has_levels(decided: Object) -> bool:
     return any(np.isfinite(unit["level"]) for unit in decided["units"])
 
 
+def is_to_be_read_now(unit: Object) -> bool:
+    return bool(unit["action"] == "inspect" and not unit["when"])
+
+
 def own_levels(decided: Object) -> list[str]:
     """Those of each unit's own levels that a work list shows, in the order in which wear reaches them."""
     return [name for name in ("limit", "threshold") if name in decided["units"][0]]
@@ -272,6 +276,10 @@ def units(result: Object) -> Lines:
     if rest := pressing[shown:]:
         overdue = counted(unit for unit in rest if unit["overdue"])
         yield f"  … and {counted(rest):,} units at less risk; {overdue:,} are overdue."
+        if again := [unit["unit"] for unit in rest if is_to_be_read_now(unit)]:
+            yield say(
+                f"Of those, inspect now: {', '.join(again[:12])}{f' and {len(again) - 12:,} more' * (len(again) > 12)}."
+            )
     if weighed := [unit for unit in pressing[:shown] if "options" in unit]:
         rows = [
             (unit["unit"], *(x for option in unit["options"].values() for x in option.values())) for unit in weighed

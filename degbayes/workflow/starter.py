@@ -29,6 +29,7 @@ _OFFERED: dict[str, tuple[Any, str]] = {
     "model.trend": ("linear", "or power, exponential"),
     "model.origin": (0, "the reading of a new unit: state it if you know it"),
     "model.measurement_sd": (0.1, "the gauge's error, if you know it"),
+    "model.origin_sd": (True, "if new units differ around the origin, as walls do around the nominal"),
     "model.outliers": (True, "if some readings may be plain errors, such as a slipped decimal point"),
     "policy.kind": ("age", "or periodic, sequential, ...; left out, the best kind is chosen"),
     "current.kind": ("failure", "today's policy, with its settings, to measure the saving by"),

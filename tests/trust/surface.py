@@ -21,6 +21,7 @@ from degbayes.workflow.study import KEYS
 PROMISED = Path(__file__).with_name("surface.txt")
 FITS, DATA = ROOT / "tests/model/fits/format-1", ROOT / "data"
 GAMMA = "--process gamma --drift 1 --sigma 1 --threshold 10 --preventive 1 --corrective 5"
+WALLS = "--process wiener --drift 0.0003 --sigma 0.01 --origin Nominal --threshold Minimum"
 RUNS = [
     f"read {DATA}/simulated-pumps.csv",
     *(f"fit {FITS}/{name}.nc" for name in ("maximum", "chosen", "repairs", "shocks")),
@@ -33,6 +34,8 @@ RUNS = [
     f"optimize {GAMMA} --set current.kind=failure",
     f"decide {FITS}/dated.nc --threshold 8 --policy failure --capacity 1",
     f"decide {FITS}/known.nc {GAMMA} --policy predictive --interval 1 --inspection 1 --repair 1",
+    f"decide {DATA}/simulated-survey.csv {WALLS} --policy periodic --interval 999 --limit 0.7",
+    f"fit {DATA}/simulated-survey.csv {WALLS} --group Circuit --set model.groups.Circuit.cv=0.4 --method mle",
     f"forecast {FITS}/known.nc {GAMMA} --set current.kind=failure",
     f"sweep {GAMMA} --policy age --over age=4,6",
     f"sensitivity {GAMMA}",
