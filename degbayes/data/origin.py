@@ -29,13 +29,16 @@ def find_origin(data: Readings) -> tuple[float | None, str]:
     return None, f"No origin is given, so each life starts from its first reading{estimated}."
 
 
-def find_spread(data: Readings, gauge_sd: float | None, resolution: float, origin_known: bool) -> str:
-    """The evidence that new units start at different levels, if it is clear. A `gauge_sd` of None is not known."""
+def find_spread(data: Readings, gauge_sd: float | None, resolution: float, run_back: bool) -> str:
+    """The evidence that new units start at different levels, if it is clear. A `gauge_sd` of None is not known.
+
+    `run_back` lets first readings after age 0 count, where there are none at age 0 to compare.
+    """
     steps = _wear_alone(data, None)
     first = steps.first & data.age_known[steps.row]
     at_zero = steps.level[first & (steps.wait == 0)]
     if at_zero.size < 2:
-        clear = not origin_known and _first_readings_differ(steps, first)
+        clear = run_back and _first_readings_differ(steps, first)
         return "the first readings differ by more than the wear before them explains" * clear
     if np.ptp(at_zero) <= 1.5 * resolution + 1e-9 * abs(steps.level).max():
         return ""

@@ -48,7 +48,7 @@ def prepare(
     as_read, data = data, prepared_readings(model, data)
     refuse_resets(data)
     thresholds = thresholds_of(data, threshold)
-    origin, notes = model.origin, []
+    origin, notes, warnings = model.origin, [], tuple[str, ...]()
     if origin is None or (origin is True and not model.measurement_sd):
         origin, note = find_origin(data)
         if origin is None and model.measurement_sd and not Steps.of(data, None, 1.0).counted.size:
@@ -63,13 +63,16 @@ def prepare(
     if known is None and not read.any():
         raise DegbayesError("Failure times alone cannot teach the origin. State it as a number, or leave it out for 0.")
     if falling is None and model.origin_sd is None:  # A model that was prepared before keeps its form.
-        model, note = _with_spread(replace(model, origin=origin), data)
-        notes += [note] * bool(note)
+        learnt, message = _unasked_spread(replace(model, origin=origin), data)
+        if learnt:
+            model, notes = replace(model, origin_sd=True), [*notes, message]
+        elif message:
+            warnings = (message,)
     if falling is None:
         stated = is_sum(model) or any(isinstance(value, float | Prior) for value in (model.drift, model.shape))
         falling = _direction(data, origin, threshold, strict=not stated) < 0
     reference_time = model.reference_time or float(data.age.max()) or 1.0
-    warnings = drift_warnings(model, reference_time)
+    warnings += drift_warnings(model, reference_time)
     model = replace(
         model, trend=None if model.parts else model.trend or "linear", reference_time=reference_time, origin=origin
     )
@@ -92,23 +95,26 @@ def _has_aged_reading(data: Readings) -> bool:
     return bool(data.age_known[np.isfinite(data.value)].any())
 
 
-def _with_spread(model: Model, data: Readings) -> tuple[Model, str]:
-    """With `origin_sd` switched on if the readings clearly ask for it, and a note that says so."""
+def _unasked_spread(model: Model, data: Readings) -> tuple[bool, str]:
+    """Whether to learn `origin_sd`, with a note that says so. If not, any warning that the readings show a spread."""
     if not _has_aged_reading(data):
-        return model, ""
-    gauge_sd = (
-        None if isinstance(model.measurement_sd, Prior) or model.measurement_sd is True else model.measurement_sd or 0.0
-    )
-    if not (evidence := find_spread(data, gauge_sd, model.resolution or 0.0, not origin_guessed(model))):
-        return model, ""
-    anchored = not origin_guessed(model) and (model.measurement_sd or Steps.of(data, None, 1.0).has_unseen_start)
-    if is_sum(model) and anchored:
-        return model, (
-            f"New units were taken to start alike, though {evidence}, because shocks and sums can learn origin_sd only "
-            "from an exact reading at the start of every life. Lives scatter more than these results say."
+        return False, ""
+    gauge_sd, guessed = model.measurement_sd or 0.0, origin_guessed(model)
+    steady = model.trend in (None, "linear") and not (is_sum(model) or model.stress)
+    known_sd = gauge_sd if isinstance(gauge_sd, float) else None
+    if not (evidence := find_spread(data, known_sd, model.resolution or 0.0, run_back=guessed or steady)):
+        return False, ""
+    steps, alike = Steps.of(data, None, 1.0), f"New units were taken to start alike, though {evidence}."
+    if not guessed and np.count_nonzero(steps.first & (steps.wait == 0) & data.age_known[steps.row]) < 2:
+        return False, f"{alike} If their levels do differ, lives scatter more than this says: set origin_sd = true."
+    if not guessed and is_sum(model) and (gauge_sd or steps.has_unseen_start):
+        return False, (
+            f"{alike} Lives scatter more than this says. Shocks and sums can learn origin_sd only from an exact "
+            "reading at the start of every life."
         )
-    return replace(model, origin_sd=True), (
-        f"The spread of new units' levels, origin_sd, is learnt, because {evidence}. origin_sd = false rules it out."
+    return (
+        True,
+        f"The spread of new units' levels, origin_sd, is learnt, because {evidence}. origin_sd = false rules it out.",
     )
 
 

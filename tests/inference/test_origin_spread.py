@@ -60,6 +60,12 @@ def test_first_readings_after_age_zero_show_a_clear_spread(sd):
     assert fit.parameters["origin"].sd == approx(np.hypot(sd, 0.5) / 60**0.5, rel=0.2)
 
 
+def test_a_spread_behind_a_stated_origin_is_warned_of():
+    for sd in (0, 2):
+        posterior = prepare(db.Model("wiener", origin=0), db.read(fleet(normal_starts(1) * sd).query("time > 0")), None)
+        assert any("origin_sd = true" in warning for warning in posterior.warnings) == bool(sd)
+
+
 def test_the_random_intercept_model_has_its_normal_likelihood():
     data, model = (
         fleet(normal_starts(1, 5), 0.3),

@@ -44,8 +44,9 @@ class Candidate:
 
     @property
     def is_slow(self) -> bool:
-        """Whether it has groups, and so many readings that each candidate takes seconds."""
-        return bool(self.keys.get("groups") and self.posterior and len(self.posterior.likelihood.observations) > _FEW)
+        """Whether it has groups or is of a survey, and so many readings that candidates take seconds each."""
+        few = _FEW if self.keys.get("groups") else 4 * _FEW if isinstance(self.keys.get("origin"), str) else np.inf
+        return bool(self.posterior and len(self.posterior.likelihood.observations) > few)
 
     @property
     def name(self) -> str:

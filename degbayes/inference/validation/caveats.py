@@ -55,6 +55,9 @@ def likelihood_warnings(likelihood: Likelihood, threshold: float | str | None) -
         ).sum()
     ):
         yield f"{dropped} steps hold a repair with no reading just after it, so their gains are not fitted."
+    unseen = steps.life[steps.first & (steps.wait > 0)]
+    if likelihood.hidden_starts and np.isin(steps.life[observations.readings.mode == layout.FROM_SHARE], unseen).any():
+        yield "In a life that was not read when new, the first repair's efficiency was counted from the origin."
     if likelihood.model.repair is None and (unread := int(((steps.mended > 0) & (steps.wait > 0)).sum())):
         yield f"{unread} steps follow a repair, which was taken to change nothing. If it does, set [model.repair]."
     if likelihood.random_factors and observations.likelihood == "kalman":

@@ -184,7 +184,7 @@ def _over_lognormal_speeds(process: Process, distances: Array, sds: Array, cvs: 
         for at in pieces:
             some = draws.take(process, at)
             base = draws.take(whole, at) if whole else _on_clock(some, distances[at])
-            curves.append(_mixed_on_clock(some, base, distances[at], cvs[at], (sds[at] > distances[at] / 8).any()))
+            curves.append(_mixed_on_clock(some, base, distances[at], cvs[at], sds[at]))
         return Passage.from_curves(Curves.join(curves), "closed form, with quadrature over the unit effect")
     # The survival probability steps from 1 to 0 over this many sds of the log speed. Nodes must be closer than that.
     noise = np.maximum(np.hypot(process.spread(distances, 1 + 2 * cvs), sds / (distances + 3 * sds)), 1e-6)
@@ -238,14 +238,14 @@ def _on_clock(process: Process, distance: Array) -> Curves:
     return _tabulate(lambda clock: process.passage(distance, clock, clock), distance / process.drift)
 
 
-def _mixed_on_clock(process: Process, base: Curves, distance: Array, cv: Array, early_tail: bool) -> Curves:
+def _mixed_on_clock(process: Process, base: Curves, distance: Array, cv: Array, sd: Array) -> Curves:
     """Speed only rescales the clock, so log(clock at failure) − log(speed) is a sum of two independent terms.
 
-    `base` is the law of that clock. Where it has a long `early_tail`, its span says little of its width.
+    `base` is the law of that clock. A wide `sd` gives it a long early tail, which takes more nodes.
     """
     first, last = base.span
     centre, spread = log_moments(cv)
-    nodes, weights = legendre(max(40, int(150 * spread.max()) * early_tail))
+    nodes, weights = legendre(max(40, int(150 * spread.max()) * bool((sd > distance / 8).any())))
 
     def tails(time: Draws) -> tuple[Array, Array]:
         shift = np.log(process.step(0.0, time)) + centre
@@ -258,8 +258,9 @@ def _mixed_on_clock(process: Process, base: Curves, distance: Array, cv: Array, 
         passed, short = (np.where(side, smaller, mass - smaller) for side in (given < 0, given >= 0))
         return np.tensordot(weights, passed, 1) + ndtr(-high), np.tensordot(weights, short, 1) + ndtr(low)
 
-    curves = _tabulate(tails, process.wait_for(distance))
-    return replace(curves, error=max(curves.error, base.error))
+    error = max(base.error, 1e-5) * bool(sd.any())
+    curves = _tabulate(tails, process.wait_for(distance), error)
+    return replace(curves, error=curves.error + error)
 
 
 def mixture_quantiles(tails: Tails, chances: Array, guess: Array) -> Array:

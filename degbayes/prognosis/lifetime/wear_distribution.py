@@ -12,6 +12,8 @@ from degbayes.system.system import System, checked_system
 
 def _as_sum(system: System) -> Sum:
     checked_system(system).require_signal("The law of the wear", "Ask for the life")
+    if system.origins_differ:
+        raise DegbayesError("With origin_sd, the law of the wear is a mixture. Use sample_paths, or origin_sd = false.")
     if system.units_differ:
         raise DegbayesError(
             "With unit_cv or sampled speeds, the law of the wear is a mixture. Use sample_paths for it."

@@ -95,7 +95,8 @@ class OptimalPolicy(InspectionPolicy):
     def caveats(self, system: System) -> list[str]:
         steady = system.process.monotone and system.process.stationary and not system.units_differ
         if steady and system.process.diffuse and system.by_location.draws == 1 and system.reads_exactly:
-            return []
+            spread = "The optimal policy's table is for units that start at the origin. Its cost allows for origin_sd."
+            return [spread] * system.origins_differ
         return [
             "The optimal policy is the best rule only for known, steady, monotone wear that is read exactly. Here its "
             "table is a heuristic built from all draws, and it was costed like any other rule."
