@@ -41,6 +41,8 @@ def folder(tmp_path, monkeypatch):
 
 
 def succeeds(command):
+    """The page of a plan has tests of its own."""
+    command += " --no-report" * command.startswith("plan ")
     result = CliRunner().invoke(app, shlex.split(command), catch_exceptions=False)
     assert result.exit_code == 0, result.output
 

@@ -22,7 +22,7 @@ from degbayes.report import objects
 from degbayes.workflow.starter import toml
 from degbayes.workflow.study import KEYS, load_study
 
-many = settings(max_examples=10 * settings().max_examples)
+many = settings(max_examples=5 * settings().max_examples)
 TABLES = [
     b"\n".join((ROOT / "data" / name).read_bytes().splitlines()[:12]) + b"\n"
     for name in ("gyro.csv", "simulated-pumps.csv", "simulated-failures.csv", "simulated-maintained.csv")

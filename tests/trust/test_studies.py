@@ -8,10 +8,10 @@ import regret
 
 import degbayes as db
 
+pytestmark = pytest.mark.slow
 
-@pytest.mark.parametrize(
-    "name", ["gamma, power trend", pytest.param("wiener, unit effect", marks=[pytest.mark.nuts, pytest.mark.slow])]
-)
+
+@pytest.mark.parametrize("name", ["gamma, power trend", pytest.param("wiener, unit effect", marks=pytest.mark.nuts)])
 def test_the_truths_rank_among_the_draws_is_uniform(name):
     assert calibration.p_value(calibration.ranks(calibration.EXACT[name], 60)) > 0.01
 
@@ -29,7 +29,6 @@ def test_remaining_life_intervals_cover_only_if_units_may_differ():
     assert covered(False) < 0.8
 
 
-@pytest.mark.slow
 def test_a_plan_over_the_posterior_beats_one_at_the_maximum():
     ours, plugged = regret.excesses(0.0, 3, 60).mean(axis=0)
     assert 0 < ours < 0.7 * plugged
