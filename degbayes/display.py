@@ -29,7 +29,9 @@ def table(columns: Mapping[str, Any]) -> str:
 def as_html(title: str, *frames: Any, warnings: Iterable[str] = ()) -> str:
     tables = (
         frame.to_html(
-            float_format=lambda value: f"{value:,.0f}" if 1e3 <= abs(value) < 1e9 else f"{value:.4g}", na_rep=""
+            float_format=lambda value: f"{value:,.0f}" if 1e3 <= abs(value) < 1e9 else f"{value:.4g}",
+            na_rep="",
+            max_rows=60,
         )
         for frame in frames
     )

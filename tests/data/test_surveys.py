@@ -112,3 +112,9 @@ def test_calendar_years_are_no_ages():
     assert not db.read(wide).age_known.any()
     assert db.read(frame.assign(Installed=2005)).age[:3].tolist() == [10, 14, 18]
     assert db.read(frame.assign(Year=frame["Year"] - 2000)).age[:3].tolist() == [15, 19, 23]
+
+
+def test_a_column_that_may_be_a_circuit_under_another_name_is_pointed_out():
+    frame = survey("Whereabouts,CML,Date,Thickness,Nominal,t_min", reused=True)
+    assert 'unit = "Whereabouts / CML"' in " ".join(db.read(frame, repeats="mean").notes)
+    assert len(db.read(frame, unit="Whereabouts / CML").units) == 6

@@ -177,6 +177,14 @@ def within_containers(table: Table, names: dict[str, str], stated: bool) -> None
         ):
             outer.append(name)
             example = keys.loc[reused.idxmax(), unit]
+    if not outer and _names_location(unit) and "time" in names:
+        texts = [name for name in others if _recurs(table, name) and not _numbers(table, [name])]
+        table.notes += [
+            f'Rows of one "{unit}" at one time differ in column "{name}". If they are of different units, write '
+            f'unit = "{name}{JOINED}{unit}" under [data].'
+            for name in texts
+            if _tells_apart(table, name, [unit, names["time"]])
+        ]
     if outer:
         names["unit"] = join(table, [*sorted(outer, key=list(frame).index), unit])
         table.notes.append(
