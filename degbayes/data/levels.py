@@ -22,7 +22,8 @@ class Levels:
     def of(cls, data: Readings, column: str) -> Self:
         """In the order in which they first come. A unit whose cell is empty is a group of its own."""
         cells = zip(data.units, cells_of(data, column), strict=True)
-        return cls.named([cell or f"(blank: {unit})" for unit, cell in cells])
+        # A saved fit cannot hold a null character in a label.
+        return cls.named([(cell or f"(blank: {unit})").replace("\0", "␀") for unit, cell in cells])
 
     @classmethod
     def named(cls, labels: Sequence[object] | Array) -> Self:

@@ -119,7 +119,10 @@ def test_a_group_divides_the_life(shape):
 @pytest.mark.parametrize(
     ("model", "frame"),
     [
-        (db.Model("gamma", origin=0, unit_cv=True, groups={"site": {}}), readings([0.5, 0.7, 2], list("aab"))),
+        (
+            db.Model("gamma", origin=0, unit_cv=True, groups={"site": {"cv": db.Prior(0.2, 1)}}),
+            readings([0.5, 2], list("aa")),
+        ),
         (db.Model("weibull", groups={"site": {}}), LIVES),
     ],
 )
