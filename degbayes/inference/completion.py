@@ -25,7 +25,9 @@ def completed(posterior: Posterior, draws: xr.Dataset, seed: int) -> xr.Dataset:
     size, added, space = chains * length, dict[str, Any](), posterior.repair_space
     values = posterior.space.pooled(draws) | dict(posterior.origin_space.known)
     if posterior.origin_space.size and "origin_sd" not in draws:
-        values["origin_sd"] = added["origin_sd"] = _origin_sd(posterior, values, size, generator)
+        added["origin_sd"] = _origin_sd(posterior, values, size, generator)
+        # From a few units, its long tail would carry some draws of the origin past the threshold.
+        values["origin_sd"] = float(np.median(added["origin_sd"]))
     if "origin" not in draws and (law := origin_given(posterior.likelihood, values, np)):
         added["origin"] = law[0] + law[1] * generator.normal(size=size) * (size > 1)
     if not all(variable(path) in draws for path in space.priors):

@@ -60,6 +60,11 @@ def test_first_readings_after_age_zero_show_a_clear_spread(sd):
     assert fit.parameters["origin"].sd == approx(np.hypot(sd, 0.5) / 60**0.5, rel=0.2)
 
 
+def test_a_spread_among_four_units_keeps_the_origin_short_of_the_threshold():
+    fit = db.fit(db.Model("gamma", **KNOWN), fleet(np.array([44, 48, 52, 56.0])).query("time > 0"))
+    assert fit.system(64).origins_differ and fit.parameters["origin"].sd == approx(2.7, rel=0.15)
+
+
 def test_a_spread_behind_a_stated_origin_is_warned_of():
     for sd in (0, 2):
         posterior = prepare(db.Model("wiener", origin=0), db.read(fleet(normal_starts(1) * sd).query("time > 0")), None)
