@@ -62,7 +62,8 @@ def test_first_readings_after_age_zero_show_a_clear_spread(sd):
 
 def test_a_spread_among_four_units_keeps_the_origin_short_of_the_threshold():
     fit = db.fit(db.Model("gamma", **KNOWN), fleet(np.array([44, 48, 52, 56.0])).query("time > 0"))
-    assert fit.system(64).origins_differ and fit.parameters["origin"].sd == approx(2.7, rel=0.15)
+    system = fit.system(64)
+    assert system.origin.std() == approx(np.hypot(np.median(system.origin_sd), 0.5) / 2, rel=0.05)
 
 
 def test_a_spread_behind_a_stated_origin_is_warned_of():

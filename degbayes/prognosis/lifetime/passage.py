@@ -241,25 +241,29 @@ def _on_clock(process: Process, distance: Array) -> Curves:
 def _mixed_on_clock(process: Process, base: Curves, distance: Array, cv: Array, sd: Array) -> Curves:
     """Speed only rescales the clock, so log(clock at failure) − log(speed) is a sum of two independent terms.
 
-    `base` is the law of that clock. A wide `sd` gives it a long early tail, which takes more nodes.
+    `base` is the law of that clock. A wide `sd` gives it a long early tail, which gets nodes of its own.
     """
     first, last = base.span
     centre, spread = log_moments(cv)
-    nodes, weights = legendre(max(40, int(150 * spread.max()) * bool((sd > distance / 8).any())))
+    shoulder = base.log_time[np.arange(len(cv)), (base.score < -2).sum(axis=1)]
+    ends = (first, shoulder, last) if (sd > distance / 8).any() else (first, last)
+    nodes, weights = legendre(40 if len(ends) == 2 else 24)
+    weights = np.tile(weights, len(ends) - 1)
 
     def tails(time: Draws) -> tuple[Array, Array]:
         shift = np.log(process.step(0.0, time)) + centre
         # Integrate over the scores of log speed at which neither term is in its far tail.
-        low, high = (np.clip((end - shift) / spread, -8.5, 8.5) for end in (first, last))
-        scores = low + (high - low) * nodes.reshape(-1, *[1] * shift.ndim)
-        mass = (high - low) * normal_density(scores)
+        edges = np.stack([np.clip((end - shift) / spread, -8.5, 8.5) for end in ends])
+        low, high, widths = edges[0], edges[-1], np.diff(edges, axis=0)[:, None]
+        scores = edges[:-1, None] + widths * nodes.reshape(-1, *[1] * shift.ndim)
+        scores, mass = (part.reshape(-1, *shift.shape) for part in (scores, widths * normal_density(scores)))
         given = base.at_log_time(shift + spread * scores)[0]
         smaller = mass * ndtr(-abs(given))
         passed, short = (np.where(side, smaller, mass - smaller) for side in (given < 0, given >= 0))
         return np.tensordot(weights, passed, 1) + ndtr(-high), np.tensordot(weights, short, 1) + ndtr(low)
 
-    error = max(base.error, 1e-5) * bool(sd.any())
-    curves = _tabulate(tails, process.wait_for(distance), error)
+    error = max(base.error, 2e-5) * bool(sd.any())
+    curves = _tabulate(tails, process.wait_for(distance), 3 * error, 5.0 if error else REACH)
     return replace(curves, error=curves.error + error)
 
 
