@@ -101,7 +101,8 @@ def _overrides(flags: dict[str, str], given: dict[str, Any]) -> dict[str, Any]:
         path, equals, texts[path] = setting.partition("=")
         if not equals:
             raise DegbayesError(f'--set is "{setting}", but it must be KEY=VALUE, such as model.trend=power.')
-    groups = {"model.groups": {column: {} for column in columns}} if (columns := given.pop("groups")) else {}
+    columns = given.pop("groups")
+    groups: dict[str, Any] = {"model.groups": {column: {} for column in columns}} if columns else {}
     return groups | {path: flag_value(path, text) for path, text in texts.items()}
 
 

@@ -78,9 +78,10 @@ def of_the_life(plan: Contents) -> Wanted:
             name = working.nsmallest(1, "rank")["unit"].iloc[0]
             caption = "The diamond marks its median time of failure, and the bar holds nine chances in ten."
             yield ("The working unit most at risk", caption, partial(plots.unit, system, data, name))
-    for column in (plan.fit and plan.fit.model.groups) or ():
+    if plan.fit and plan.fit.model.groups:
         caption = "At 2, a group wears twice as fast as the average. One with few readings is drawn towards the rest."
-        yield f"Speed by {column}", caption, partial(plots.groups, plan.fit, column)
+        for column in plan.fit.model.groups:
+            yield f"Speed by {column}", caption, partial(plots.groups, plan.fit, column)
     if data is not None and data.has_failure_table:
         carried = " The model has carried each failure to the stress in service." * bool(system.stress)
         caption = "The points should follow the curve. A Weibull life is a straight line, with its shape as the slope."
