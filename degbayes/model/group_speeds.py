@@ -10,7 +10,8 @@ from degbayes.numerics.draws import unchecked
 from degbayes.system.effects.groups import Group, level_dimension, speed_variable
 from degbayes.system.system import System
 
-type Drawn = xr.Dataset | xr.DataTree
+type Drawn = Any
+"""A dataset of draws, or a node of a tree that holds one."""
 
 
 def _tables(columns: Iterable[str], draws: Drawn) -> dict[str, tuple[tuple[str, ...], Array]]:

@@ -60,7 +60,8 @@ def learn_groups(system: System, observations: Observations, generator: np.rando
                 Integral(given, new, levels[column], given.groups[column].cv).quantiles(chances)
             )
         for pair in combinations(log_speeds, 2):
-            _trade(*((levels[c], unseen[c], log_speeds[c], system.groups[c].cv) for c in pair), generator)
+            one, other = ((levels[c], unseen[c], log_speeds[c], system.groups[c].cv) for c in pair)
+            _trade(one, other, generator)
     return holding(list(log_speeds))
 
 
