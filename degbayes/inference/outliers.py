@@ -7,6 +7,7 @@ priors. The chosen model then weighs every suspect, and has the last word.
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -75,7 +76,7 @@ def _weighed(model: Model, screened: Readings, choose: Callable[[Model, Readings
 def _suspects(choice: Choice, screened: Readings, share: object, seed: int) -> Suspects | None:
     """Under a rough fit, and the share of errors that the screen suggests."""
     if not isinstance(share, float):
-        prior = share if isinstance(share, Prior) else Outliers.parameters()["outliers"].default
+        prior: Any = share if isinstance(share, Prior) else Outliers.parameters()["outliers"].default
         share = float(share_quantiles(prior, screened, (np.arange(50) + 0.5) / 50).mean())
     data = prepared_readings(choice[0].model, replace(screened, suspects=None))
     return find_suspects(replace(_rough_system(*choice, seed), outliers=share), data)

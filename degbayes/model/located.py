@@ -25,6 +25,8 @@ def located(system: System, data: Readings, origin: object, threshold: Limit | N
     Every result is then worked out for each class of location, so only as many draws are kept as can be afforded.
     """
     has_limits = has_own_limits(origin, threshold)
+    if isinstance(origin, str) and not has_limits:
+        system = replace(system, basis=replace(system.basis, origin_known=False, origin_column=origin))
     if not (has_limits or system.groups):
         return system
     last = np.flatnonzero(np.diff(data.unit, append=-1))

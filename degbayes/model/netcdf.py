@@ -24,7 +24,7 @@ from degbayes.errors import DegbayesError
 from degbayes.model.model import Model, stated
 from degbayes.system.prior import Prior
 
-FORMAT = 2
+FORMAT = 3
 MOST_BYTES = 4_000_000_000
 _PLAIN = ("method", "falling", "diagnostics", "log_likelihood", "trusted", "seed", "threshold", "hidden_failures")
 _OF_SUSPECTS = ("row", "probability", "set_aside")
@@ -138,7 +138,7 @@ def decode(content: bytes, path: Path) -> dict[str, Any]:
     }
 
 
-def _suspects(arrays: Mapping[str, Any]) -> Suspects | None:
+def _suspects(arrays: Mapping[Any, Any]) -> Suspects | None:
     if "suspect_row" not in arrays:
         return None
     row, probability, set_aside = (arrays[f"suspect_{name}"] for name in _OF_SUSPECTS)

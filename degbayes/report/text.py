@@ -91,11 +91,11 @@ def fit(result: Object) -> Lines:
         yield from table(("unit", "repaired at", "factor", "90% interval"), rows)
         yield from [f"  … and {len(factors) - 12:,} more; --json lists them all."] * (len(factors) > 12) + [""]
     if errors := result["outliers"]:
-        rows = [
+        cells = [
             (*(error[key] for key in ("unit", "row", "time", "value")), percent(error["probability"]))
             for error in errors[:12]
         ]
-        yield from table(("unit", "row", "time", "reading", "chance of a gross error"), rows)
+        yield from table(("unit", "row", "time", "reading", "chance of a gross error"), cells)
         yield from [f"  … and {len(errors) - 12:,} more; --json lists them all."] * (len(errors) > 12) + [""]
     if shocks := result.get("shocks"):
         likely = sum(step["probability"] > 0.5 for step in shocks)

@@ -41,6 +41,8 @@ class Basis:
     """Whether the origin only describes new units, because each life was taken to start from its first reading."""
     origin_known: bool = True
     """If not, the origin is a stand-in, and only units in service can be judged."""
+    origin_column: str = ""
+    """Set if that is because each unit has its own, and no threshold was given to put them in shares."""
     rivals: tuple[tuple[str, float, "System"], ...] = ()
     """Other models that fit about as well: each one's name, its weight in remaining lives, and its system."""
     labels: Labels = field(default_factory=Labels)
@@ -273,6 +275,11 @@ class System:
             raise self.process.refusal(subject, remedy)
 
     def require_origin(self) -> None:
+        if self.basis.origin_column:
+            raise DegbayesError(
+                f'Each unit has its own origin, in column "{self.basis.origin_column}", so this needs the threshold '
+                "too. Give it as a number or as a column."
+            )
         if not self.basis.origin_known:
             raise DegbayesError(
                 "This needs the level of a new unit, which is unknown because no reading has a known age. State origin "

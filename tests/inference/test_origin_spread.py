@@ -136,3 +136,15 @@ def test_counted_failures_have_no_graph_with_a_spread():
     lives = pd.DataFrame({"time": [7.0, 9, 12], "censored": [0, 0, 1], "count": [1, 4, 2]})
     with pytest.raises(db.DegbayesError, match="origin_sd"):
         db.build(db.Model("wiener", origin=0, origin_sd=1), lives, threshold=10)
+
+
+def test_the_density_of_the_level_holds_the_spread():
+    system, levels = db.System(db.Wiener(drift=1, sigma=0.5), 20, origin=2, origin_sd=0.8), np.array([4.0, 6, 9])
+    expected = stats.norm.pdf(levels, 6, np.hypot(1, 0.8))
+    assert db.wear_density(system, levels, age=4).mean == pytest.approx(expected, rel=1e-5)
+    assert db.wear_cumulants(system, age=4).mean == pytest.approx([4, 1, 0])
+
+
+def test_birnbaum_and_saunders_own_up_to_leaving_the_spread_out():
+    lifetime = db.life(db.System(db.Gamma(drift=1, sigma=0.3), 10, origin_sd=2), "birnbaum_saunders")
+    assert "misses the reliability by up to 0.2 here" in lifetime.warnings[-1]  # Normal laws of these sds: 0.19.

@@ -50,7 +50,7 @@ COMMANDS = ("fit", "life", "optimize", "decide", "forecast", "forecast_by_period
 RESULTS = (db.Fit, db.Readings, db.Failures, db.Estimate, db.Plan)
 """Functions return these, so their constructors are no promise."""
 
-INTERNAL = {"System": ("basis", "speeds")}
+INTERNAL = {"System": ("basis", "speeds", "fleet")}
 """Arguments that only the package passes."""
 
 CHANGED_DEFAULTS = {

@@ -67,11 +67,11 @@ def life(system: System, method: str = "auto", *, tolerance: float | None = None
     si = checks.choice("method", method, ("auto", "si", "birnbaum_saunders")) == "si"
     if method == "birnbaum_saunders":
         process = checked_system(system).process
-        if system.units_differ or system.origins_differ or not (process.monotone and process.hitting):
+        if system.units_differ or not (process.monotone and process.hitting):
             raise DegbayesError(
                 'method "birnbaum_saunders" suits gamma or inverse Gaussian wear of equal units. Use "auto".'
             )
-        rows = system.by_location
+        rows = system.by_location  # Any spread in the origin is left out, and counts in the error that it warns of.
         law = birnbaum_saunders(rows.process, rows.distance * np.ones(rows.draws))
         return Lifetime(system, over_locations(law, system.locations) if system.locations else law)
     if si and (checked_system(system).process.has_passage_law or not system.process.hitting):

@@ -181,10 +181,10 @@ def _over_lognormal_speeds(process: Process, distances: Array, sds: Array, cvs: 
         pieces = [slice(start, start + 500) for start in range(0, size, 500)]
         whole = clock_at_failure(process, distances, sds) if sds.any() else None
         curves = []
-        for at in pieces:
-            some = draws.take(process, at)
-            base = draws.take(whole, at) if whole else _on_clock(some, distances[at])
-            curves.append(_mixed_on_clock(some, base, distances[at], cvs[at], sds[at]))
+        for rows in pieces:
+            some = draws.take(process, rows)
+            base = draws.take(whole, rows) if whole else _on_clock(some, distances[rows])
+            curves.append(_mixed_on_clock(some, base, distances[rows], cvs[rows], sds[rows]))
         return Passage.from_curves(Curves.join(curves), "closed form, with quadrature over the unit effect")
     # The survival probability steps from 1 to 0 over this many sds of the log speed. Nodes must be closer than that.
     noise = np.maximum(np.hypot(process.spread(distances, 1 + 2 * cvs), sds / (distances + 3 * sds)), 1e-6)

@@ -6,17 +6,17 @@ from numpy.typing import ArrayLike
 from degbayes import checks
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Estimate
+from degbayes.system.compound.shocks import Jump
+from degbayes.system.compound.sizes import Size
 from degbayes.system.compound.sums import Span, Sum
 from degbayes.system.system import System, checked_system
 
 
 def _as_sum(system: System) -> Sum:
     checked_system(system).require_signal("The law of the wear", "Ask for the life")
-    if system.origins_differ:
-        raise DegbayesError("With origin_sd, the law of the wear is a mixture. Use sample_paths, or origin_sd = false.")
-    if system.units_differ:
+    if system.units_differ or system.locations:
         raise DegbayesError(
-            "With unit_cv or sampled speeds, the law of the wear is a mixture. Use sample_paths for it."
+            "With unit_cv, sampled speeds, groups or own limits, the law of the wear is a mixture. Use sample_paths."
         )
     return system.process if isinstance(system.process, Sum) else Sum(system.process)
 
@@ -45,14 +45,18 @@ def wear_density(system: System, levels: ArrayLike, age: float) -> Estimate:
     [0.29, 0.397]
     """
     wear = system.wear(checks.REAL.array("levels", levels)[:, None])
-    gains = _as_sum(system).law(wear, Span(0.0, checks.POSITIVE.number("age", age), 1.0), checked=0)
+    process = _as_sum(system)
+    if system.origins_differ:  # A normal jump needs a mean above 0, so the levels move by as much.
+        start = np.maximum(system.origin_sd, 1e-12 * np.max(system.origin_sd))
+        process, wear = Sum(*process.parts, Jump(Size("normal", mean=start, cv=1.0))), wear + start
+    gains = process.law(wear, Span(0.0, checks.POSITIVE.number("age", age), 1.0), checked=0)
     return Estimate.of(
         gains.density, (gains.error / np.maximum(np.abs(wear), 1e-3 * np.abs(wear).max() or 1)).mean(axis=-1)
     )
 
 
 def wear_cumulants(system: System, age: float, orders: ArrayLike = (1, 2, 3)) -> Estimate:
-    """The wear's mean, variance, third central moment and so on, by one age.
+    """The wear's mean, variance, third central moment and so on, by one age. Wear counts from a unit's own start.
 
     Parameters
     ----------

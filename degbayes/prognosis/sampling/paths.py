@@ -162,6 +162,7 @@ def simulate(system: System, times: ArrayLike, units: int = 1, *, seed: int | No
     generator = np.random.default_rng([checks.seed_of(seed), 1])
     truth = draws.take(checked_system(system), generator.integers(system.draws, size=1))
     if truth.locations:
+        truth.require_origin()
         truth.require_signal("Simulating readings", "Ask for the life")
         values, columns = _in_locations(truth, ages, units, generator)
     else:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy.special import ndtri
@@ -69,7 +69,7 @@ def _mixed(likeliest: "UnitState", weighted: "list[tuple[UnitState, int]]") -> "
     states, counts = zip(*weighted, strict=True)
     weights = np.concatenate([np.full(len(state.draw), count / len(state.draw)) for state, count in weighted])
     kept = draws.resampled(weights, len(likeliest.draw))
-    particles = {
+    particles: dict[str, Any] = {
         name: np.concatenate([getattr(state, name) for state in states])[kept]
         for name in ("draw", "wear", "speed", "last_action")
     }

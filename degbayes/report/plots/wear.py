@@ -51,7 +51,12 @@ def _errors(ax: Axes, data: Readings, shown: Array) -> None:
         return
     ax.set_ylim(limits := ax.get_ylim())
     ax.plot(
-        data.age[rows], data.value[rows].clip(*sorted(limits)), "x", color=ORANGE, label="gross error", clip_on=False
+        data.age[rows],
+        data.value[rows].clip(min(limits), max(limits)),
+        "x",
+        color=ORANGE,
+        label="gross error",
+        clip_on=False,
     )
 
 
