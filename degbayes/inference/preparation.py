@@ -9,7 +9,7 @@ from degbayes.data.anomalies import refuse_resets
 from degbayes.data.limits import Limit, OwnLimits, thresholds_of
 from degbayes.data.origin import find_direction, find_origin, find_spread
 from degbayes.data.readings import Failures, Readings
-from degbayes.data.steps import Steps
+from degbayes.data.steps import Steps, unknown_age
 from degbayes.errors import DegbayesError
 from degbayes.inference.likelihood import Likelihood
 from degbayes.inference.posterior import Posterior
@@ -47,6 +47,8 @@ def prepare(
         raise no_threshold()
     as_read, data = data, prepared_readings(model, data)
     refuse_resets(data)
+    if model.origin_sd is True and not data.age_known.any():
+        raise unknown_age(data, 0, "learning origin_sd")
     thresholds = thresholds_of(data, threshold)
     origin, notes, warnings = model.origin, [], tuple[str, ...]()
     if origin is None or (origin is True and not model.measurement_sd):

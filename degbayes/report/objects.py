@@ -23,7 +23,19 @@ type Object = dict[str, Any]
 
 OWN_LEVELS = ("origin", "threshold", "limit")
 """What the work list adds where units have their own limits."""
-_WORK = ("count", "risk", "rank", "due", "overdue", "late", "scheduled", "scheduled_count", "date", "failure_date")
+_WORK = (
+    "measure_again",
+    "count",
+    "risk",
+    "rank",
+    "due",
+    "overdue",
+    "late",
+    "scheduled",
+    "scheduled_count",
+    "date",
+    "failure_date",
+)
 
 
 def dumps(result: Object) -> str:

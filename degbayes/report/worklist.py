@@ -11,7 +11,19 @@ from degbayes.report.terminal import printable
 SHEET_ROWS = 1_048_575
 """The units that fit under the header of one Excel sheet."""
 _STARTS_A_FORMULA = ("=", "+", "-", "@")
-_FIRST = ("rank", "unit", "count", "action", "due", "overdue", "scheduled", "scheduled_count", "risk", "late")
+_FIRST = (
+    "rank",
+    "unit",
+    "count",
+    "action",
+    "measure_again",
+    "due",
+    "overdue",
+    "scheduled",
+    "scheduled_count",
+    "risk",
+    "late",
+)
 
 
 def _ordered(decisions: pd.DataFrame) -> pd.DataFrame:

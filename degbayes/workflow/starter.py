@@ -10,6 +10,7 @@ import numpy as np
 
 from degbayes.data import reader
 from degbayes.data.readings import Failures, Readings
+from degbayes.data.tables import words
 from degbayes.errors import DegbayesError
 from degbayes.files import stem_of, write_all
 from degbayes.report.terminal import is_control, printable
@@ -125,6 +126,8 @@ def starter(data: Readings, settings: Mapping[str, Any], folder: Path, repeated:
     if repeated:
         offered["data.repeats"] = ("keep", 'needed: some units have several readings at one time; or "mean", "worst"')
     if not data.age_known.all():
+        dated = next((name for name in data.traits if words.DATES & set(words.parts(name))), "installed")
+        offered["data.installed"] = (dated, "the column that says when each unit was new, if there is one")
         offered["data.starts_new"] = (True, "if each unit was new at its first row; otherwise ages are unknown")
     lines = [f"# A study of {about}.", "# To use a key, remove the # before it and put in your own value."]
     lines += [f"# {printable(message)}" for message in (*data.notes, *data.warnings)]

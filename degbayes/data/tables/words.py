@@ -183,6 +183,8 @@ def role_of(name: str) -> tuple[str, int]:
         return whole, 2
     if words in _MACHINES:
         return "unit", 1
+    if "in service" in words and (DATES | {"since"}) & set(words.split()):
+        return "installed", 2
     if words.startswith(("unit of", "units")) or words.endswith(" by") or names_groups(name):
         return "", 0
     tokens = {word for word in parts(name) if len(word) > 1 and word != "work"}

@@ -88,7 +88,7 @@ def _options(model: Model, data: Readings, threshold: float | str | None) -> Ite
         effects = [values[:1] for values in effects]
     for gauge, unit, trend, process in product(effects[0], effects[1], trends, processes):
         keys = stated(model) | {"process": process, "trend": trend, "unit_cv": unit, "measurement_sd": gauge}
-        if gauge and isinstance(model.origin, str) and not of_failures:  # A nominal level comes with a tolerance.
+        if gauge and isinstance(model.origin, str) and data.age_known.any():  # A nominal level has a tolerance.
             keys.setdefault("origin_sd", True)
         if PROCESSES[process].monotone:
             yield {key: value for key, value in keys.items() if key != "diffusion"}

@@ -1,11 +1,12 @@
 """A fleet in blocks of units, each of which can be worked on alone."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from degbayes.data.anomalies import error_warnings, refuse_resets, without_errors
+from degbayes.data.limits import own_levels
 from degbayes.data.origin import find_direction
 from degbayes.data.reader import Source, read
 from degbayes.data.readings import FAILED_AND_MENDED, RETIRED, Readings
@@ -38,7 +39,15 @@ class Block:
 def fleet_case(system: System, data: Source, costs: Costs | None, durations: Durations | None) -> tuple[Case, Readings]:
     """The units of a group that the fit has not seen may lie in many blocks, so its speed is learnt first."""
     case, readings = Case.of(system, costs, durations), with_suspects(system, read(data))
-    return replace(case, system=with_fleet_known(system, without_errors(readings), limits_of(system))), readings
+    known = with_fleet_known(system, without_errors(readings), limits_of(system))
+    for column, group in system.groups.items():
+        if unseen := known.groups[column].levels[len(group.levels) :]:
+            warning = (
+                f'Some values of "{column}" are new to the fit: {", ".join(unseen[:5])}'
+                f"{' and others' * (len(unseen) > 5)}. Their speeds come from their own units' readings here."
+            )
+            known = replace(known, basis=replace(known.basis, warnings=(*known.basis.warnings, warning)))
+    return replace(case, system=known), readings
 
 
 def _last_rows(data: Readings) -> Array:
@@ -60,6 +69,7 @@ def fleet_warnings(system: System, data: Readings, *policies: Policy) -> list[st
     """What every result about units in service must say."""
     warnings = [*system_warnings(system), *state_warnings(system, without_errors(data))]
     warnings += [warning for warning in error_warnings(data) if warning not in warnings]
+    warnings += [*_doubted_failures(system, data), *_limits_not_in_shares(system, data, policies)]
     if any(policy.by_calendar for policy in policies) and (undated := np.isnan(data.installed).sum()):
         warnings.append(
             f"Where a unit's installation is unknown ({undated:,} here), its blocks are counted from its first row. "
@@ -76,6 +86,33 @@ def fleet_warnings(system: System, data: Readings, *policies: Policy) -> list[st
             "If it is back in service, add a running row."
         )
     return warnings
+
+
+def _doubted_failures(system: System, data: Readings) -> Iterator[str]:
+    if data.suspects is None or system.threshold is None:
+        return
+    rows = data.suspects.row[data.suspects.set_aside & _last_rows(data)[data.suspects.row]]
+    levels = (system.locations.in_shares(data) if system.locations else data).value[rows]
+    if (rows := rows[system.direction * (levels - system.threshold) >= 0]).size:
+        readings = [f"{data.units[data.unit[row]]} ({data.value[row]:g})" for row in rows[:20]]
+        yield (
+            f"Measure these again first, whatever their rank: {', '.join(readings)}{' and others' * (len(rows) > 20)}. "
+            "Each one's last reading is past its threshold, but was set aside as a gross error, so its risk leaves "
+            "that reading out. If it is right, the unit has failed."
+        )
+
+
+def _limits_not_in_shares(system: System, data: Readings, policies: Sequence[Policy]) -> Iterator[str]:
+    """Walls in inches lie between 0 and 1, as shares do."""
+    if not (limits := limits_of(system)):
+        return
+    ends = [own_levels(data, key, getattr(limits, key)) for key in ("origin", "threshold")]
+    for limit in {getattr(policy, "limit", None) or 1.0 for policy in policies}:
+        if limit < 0.5 and np.mean((limit - ends[0]) * (limit - ends[1]) <= 0) > 0.5:
+            yield (
+                f"The limit, {limit:g}, is a share of the way from each unit's origin to its threshold, so units are "
+                f"replaced when they have used {limit:.0%} of it. If you meant a reading, give its share instead."
+            )
 
 
 def blocks(system: System, calendar: Calendar) -> Iterator[Block]:

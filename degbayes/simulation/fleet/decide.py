@@ -104,6 +104,7 @@ def decide(
         `method` and `warnings`. Where the data have counts, a row stands for `count` units, its figures are for each
         of them, and `scheduled_count` of them are scheduled. Under a life with no wear signal, `level` is NaN.
         Where units have their own limits, `origin`, `threshold` and any `limit` give them in the user's units.
+        Under `outliers`, `measure_again` marks a unit whose last reading may be a gross error.
 
     Examples
     --------
@@ -187,6 +188,7 @@ def _of_block(
             numbers = outlook.get(state, np.array([0.0] * len(_LIFE) + [1.0] * (len(times) + 3)))
             shown = {**advice[state]._asdict(), **decision.assessment}
             row = _row(state, shown, numbers, times, calendar, system.hidden_failures)
+            row |= {"measure_again": state.doubted} if system.outliers else {}
             rows.append(row | _in_users_units(state, policy) if system.in_shares else row)
     return pd.DataFrame(rows), method
 

@@ -225,3 +225,26 @@ def test_other_refusals_say_what_to_do():
         db.Model("gamma", **WEAR).system("least")
     with pytest.raises(db.DegbayesError, match=r"repair\.reset is one level"):
         fleet_system(walls(), repair={"reset": 8})
+
+
+def test_a_doubted_reading_past_the_threshold_is_to_be_measured_first():
+    table = pd.concat([walls(), walls().iloc[[1]].assign(time=8, value=1.08)])
+    work = db.decide(fleet_system(table, measurement_sd=0.05, outliers=0.02), table, db.FailurePolicy())
+    assert work["measure_again"].tolist() == [True, False, False, False]
+    assert any("whatever their rank: A (1.08)" in warning for warning in work.attrs["warnings"])
+
+
+def test_a_limit_that_looks_like_inches_is_questioned():
+    table = walls()
+    table[["value", "nominal", "least"]] /= 25.4
+    system = fleet_system(table, drift=0.008, sigma=0.006)
+    for limit, warned in {0.25: True, 0.8: False}.items():
+        warnings = db.decide(system, table, db.PeriodicPolicy(3, limit)).attrs["warnings"]
+        assert any("If you meant a reading" in warning for warning in warnings) == warned
+
+
+def test_a_spread_in_the_origin_asks_for_the_ages_that_it_needs():
+    table = walls(time=["2020-01-01", "2023-01-01"] * 4)
+    with pytest.raises(db.DegbayesError, match="learning origin_sd needs. Add an installed column"):
+        fleet_system(table, origin_sd=True, measurement_sd=0.1)
+    assert db.read(table.assign(**{"In Service Date": "2018-01-01"})).age_known.all()
