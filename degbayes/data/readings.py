@@ -61,6 +61,8 @@ class Readings:
         For a failure that is only known to lie between this age and the row's, that age. It is never below `entry`.
     datum, span : ndarray, optional
         Set where each unit's readings have been counted from its own origin: the user wrote datum + span × value.
+    spacing : float
+        Set where dense readings have been thinned to about that far apart.
     suspects : Suspects, optional
         The readings that a fit took for gross errors, or was in doubt of.
 
@@ -94,6 +96,7 @@ class Readings:
     after: Array = field(default_factory=lambda: np.array(np.nan))
     datum: Array | None = None
     span: Array | None = None
+    spacing: float = 0.0
     suspects: Suspects | None = None
 
     def __post_init__(self) -> None:

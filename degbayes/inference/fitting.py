@@ -26,7 +26,7 @@ from degbayes.inference.user_draws import checked_groups
 from degbayes.inference.validation.caveats import approximation_warnings
 from degbayes.inference.validation.shocks import has_likelihood
 from degbayes.model.fit import Fit
-from degbayes.model.model import MOST_DRAWS, Model, checked_model, parameters
+from degbayes.model.model import MOST_DRAWS, Model, checked_model, parameters, with_spacing
 from degbayes.prognosis.units.goodness_of_fit import fit_warnings
 from degbayes.work import Workers
 
@@ -201,7 +201,8 @@ def _prepared(
         comparison = Comparison(model, data, threshold, hidden_failures, seed, executor)
         return comparison.chosen.posterior, comparison
 
-    return chosen_without_errors(checked_model(model), read(data), choose, seed)
+    readings = read(data)
+    return chosen_without_errors(with_spacing(checked_model(model), readings), readings, choose, seed)
 
 
 def _finished(fitted: Fit, posterior: Posterior) -> Fit:

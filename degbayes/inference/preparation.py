@@ -9,6 +9,7 @@ from degbayes.data.anomalies import refuse_resets
 from degbayes.data.limits import Limit, OwnLimits, thresholds_of
 from degbayes.data.origin import find_direction, find_origin, find_spread
 from degbayes.data.readings import Failures, Readings
+from degbayes.data.spacing import DENSE, readings_a_life
 from degbayes.data.steps import Steps, unknown_age
 from degbayes.errors import DegbayesError
 from degbayes.inference.likelihood import Likelihood
@@ -90,6 +91,17 @@ def prepare(
         posterior = prepare(steady[0], as_read, threshold, hidden_failures, falling)
         return replace(posterior, notes=(*notes, steady[1]))
     check_process(likelihood)
+    if model.spacing:
+        kept, whole = (np.isfinite(readings.value).sum() for readings in (data, as_read))
+        notes.append(
+            f"Readings were taken about {model.spacing:g} apart, {kept:,} of the {whole:,}: closer ones are not "
+            "independent, and would make lives look surer than they are. spacing = false uses them all."
+        )
+    elif model.spacing is None and (count := readings_a_life(data)) > 3 * DENSE:
+        warnings += (
+            f"A typical life has {count:,.0f} readings, and this model takes each gain as independent. On real wear "
+            "that is overconfident. Set spacing = true to thin them, or run check to see whether the intervals hold.",
+        )
     return replace(_checked(likelihood, threshold, notes, warnings), data_as_read=as_read)
 
 

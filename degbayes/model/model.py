@@ -11,6 +11,7 @@ from degbayes import checks
 from degbayes.data.anomalies import without_errors
 from degbayes.data.limits import from_own_origins
 from degbayes.data.readings import Readings
+from degbayes.data.spacing import DENSE, readings_a_life, thinned, usual_spacing
 from degbayes.errors import DegbayesError, located
 from degbayes.estimate import Draws
 from degbayes.model import keys
@@ -72,6 +73,8 @@ class Model:
         The sd of the gauge's error, and the step to which it rounds.
     outliers
         The share of readings that are gross errors. ``"auto"`` looks for them unless this is ``False``.
+    spacing : float or bool, optional
+        Dense readings are thinned to about this time apart. ``True`` picks it, as ``"auto"`` does unasked.
     likelihood : {"exact", "birnbaum_saunders", "kalman", "laplace"}, optional
         An approximation, for failure times or for random repair factors.
     repair : dict, optional
@@ -115,6 +118,7 @@ class Model:
     measurement_sd: Setting = None
     resolution: float | None = None
     outliers: Setting = None
+    spacing: float | bool | None = None
     likelihood: str | None = None
     repair: Mapping[str, Any] | None = None
     stress: Mapping[str, Any] | None = None
@@ -133,6 +137,8 @@ class Model:
         for name, domain in {"reference_time": checks.POSITIVE, "resolution": checks.NOT_NEGATIVE}.items():
             if getattr(self, name) is not None:
                 checks.settle(self, **{name: domain.number(name, getattr(self, name))})
+        if not isinstance(self.spacing, bool | None):
+            checks.settle(self, spacing=checks.POSITIVE.number("spacing", self.spacing))
         if self.repair is not None:
             checks.settle(self, repair=keys.checked_table("repair", self.repair, keys.REPAIR))
         if self.stress is not None:
@@ -209,7 +215,9 @@ class Model:
                 raise DegbayesError(
                     f'{key} names the column "{limit}", but there are no data. Name a file, or give a number.'
                 )
-        model = replace(self, stress=None)  # Predictions are for the stress in service.
+        model = replace(
+            self, stress=None, spacing=self.spacing if self.spacing is not True else None
+        )  # Predictions are for the stress in service.
         # Each draw is worked out at two dozen speeds of the groups, so fewer are taken.
         size = -(-checks.whole("draws", draws, 1, MOST_DRAWS) // (16 if self.groups else 1))
         values = prior_draws(parameters(model), size, checks.seed_of(seed))
@@ -313,9 +321,16 @@ def origin_guessed(model: Model) -> bool:
     return not (isinstance(model.origin, float | str) or (model.origin is not None and model.measurement_sd))
 
 
+def with_spacing(model: Model, data: Readings) -> Model:
+    """With the time to which its readings are thinned, if that is asked for, or if `auto` finds them dense."""
+    unasked = model.spacing is None and model.process == "auto" and readings_a_life(data) > DENSE
+    return replace(model, spacing=usual_spacing(data) or False) if unasked or model.spacing is True else model
+
+
 def prepared_readings(model: Model, data: Readings) -> Readings:
     """The readings as the likelihood sees them. Preparing them twice changes nothing."""
     data = without_errors(data) if model.outliers else data
+    data = thinned(data, model.spacing, model.stress or ()) if isinstance(model.spacing, float) else data
     return from_own_origins(data, model.origin) if isinstance(model.origin, str) else data
 
 

@@ -113,10 +113,9 @@ def _groups(fitted: Fit) -> list[Object]:
 
 
 def comparison(rows: Sequence[Mapping[str, Any]]) -> Object:
-    form = ("process", "trend", "unit_effect", "measurement_error", "diffusion")
     return {
         "models": [{key: value for key, value in row.items() if key != "reason"} for row in rows if not row["reason"]],
-        "skipped": [{key: row[key] for key in (*form, "reason")} for row in rows if row["reason"]],
+        "skipped": [{key: value for key, value in row.items() if key != "chosen"} for row in rows if row["reason"]],
     }
 
 

@@ -108,9 +108,11 @@ def fit(result: Object) -> Lines:
 def comparison(result: Object) -> Lines:
     def form(row: Object) -> tuple[str, ...]:
         process = row["process"] + (", diffusion trend" if row["diffusion"] == "trend" else "")
-        return process, row["trend"], *("yes" if row[key] else "no" for key in ("unit_effect", "measurement_error"))
+        shape = [row["trend"], *(key for key in ("transform", "onset") if row.get(key))]
+        shape += ["accelerates time"] * (row.get("accelerates") == "time")
+        return process, ", ".join(shape), *("yes" if row[key] else "no" for key in ("unit_effect", "measurement_error"))
 
-    header = ("process", "trend", "units differ", "gauge error", "elpd", "behind", "±", "weight", "")
+    header = ("process", "shape", "units differ", "gauge error", "elpd", "behind", "±", "weight", "")
     rows = [
         (
             *form(r),

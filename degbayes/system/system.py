@@ -79,6 +79,8 @@ class System:
         By column, its `law`, `use` and `effect`. It explains the readings; predictions are for the stress in service.
     groups : dict
         By column, the `cv` of the speeds that its groups of units share. A fit adds the draws of those speeds.
+    spacing : float
+        Readings that are closer together than about this time are thinned, before a unit is judged by them.
     hidden_failures : bool
         Whether a failure shows only at an inspection.
     speeds : SampledSpeeds, optional
@@ -110,6 +112,7 @@ class System:
     repair: Repair = field(default_factory=Repair)
     stress: Mapping[str, Stress] = field(default_factory=dict)
     groups: Mapping[str, Group] = field(default_factory=dict)
+    spacing: float = 0.0
     hidden_failures: bool = False
     speeds: SampledSpeeds | None = field(default=None, repr=False)
     basis: Basis = field(default=Basis(), repr=False)
@@ -131,6 +134,7 @@ class System:
             repair=Repair(**self.repair) if isinstance(self.repair, Mapping) else self.repair,
             stress={name: Stress(**law) if isinstance(law, Mapping) else law for name, law in self.stress.items()},
             groups={name: Group(**law) if isinstance(law, Mapping) else law for name, law in self.groups.items()},
+            spacing=NOT_NEGATIVE.number("spacing", self.spacing),
             hidden_failures=switch("hidden_failures", self.hidden_failures),
         )
         draws.count(self)

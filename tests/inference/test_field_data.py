@@ -78,7 +78,7 @@ def test_a_saved_fit_serves_units_that_it_never_saw(picked):
 def test_candidates_that_cannot_fit_are_listed_and_stop_nothing():
     found = db.compare(db.Model(origin=0, unit_cv=False, measurement_sd=False), fleet("wiener", sigma=1, exponent=2.5))
     assert (found["process"][0], found["trend"][0] != "linear") == ("wiener", True)
-    assert found.query("process == 'gamma'")["reason"].str.contains("only rises").tolist() == [True] * 3
+    assert found.query("process == 'gamma'")["reason"].str.contains("only rises").tolist() == [True]
 
 
 def test_a_rival_that_would_change_the_plan_is_named():

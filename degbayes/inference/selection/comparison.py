@@ -1,12 +1,12 @@
 """`compare`, and the choice that `process = "auto"` makes."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import softmax
 
 from degbayes import checks
 from degbayes.data.anomalies import error_warnings
@@ -15,15 +15,20 @@ from degbayes.data.readings import Readings
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
 from degbayes.inference.posterior import Posterior
-from degbayes.inference.selection.candidates import Candidate, tried
+from degbayes.inference.selection.candidates import TIE, Candidate, Form
 from degbayes.inference.selection.leave_one_out import LeaveOneOut
 from degbayes.inference.selection.screening import screened
-from degbayes.model.model import Model, checked_model, is_sum
+from degbayes.inference.selection.search import Search
+from degbayes.inference.selection.weights import Weights, weigh
+from degbayes.model.model import Model, checked_model, is_sum, with_spacing
 from degbayes.system.lives import LIFE_LAWS
 from degbayes.work import Workers
 
-_TIE = 2.0  # In elpd.
-_SLIGHT = 0.08
+_PLAIN: dict[str, Callable[[Form], bool]] = {
+    "steady wear": lambda form: form.trend == "linear" and not (form.transform or form.onset),
+    "units that are all alike": lambda form: not form.unit,
+    "an exact gauge": lambda form: not form.gauge,
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,11 +41,6 @@ class Ranked:
     def elpd(self) -> float:
         return self.candidate.elpd
 
-    @property
-    def kind(self) -> tuple[str, bool]:
-        """What changes a plan most: the family, and whether units differ."""
-        return self.candidate.family, self.candidate.form[1]
-
     def behind(self, other: "Ranked") -> tuple[float, float]:
         """The gap in elpd, and its standard error."""
         return other.elpd - self.elpd, _standard_error(other.held_out.elpd - self.held_out.elpd, self.held_out.counts)
@@ -48,6 +48,20 @@ class Ranked:
 
 def _standard_error(terms: Array, counts: Array) -> float:
     return float(np.sqrt(counts.sum() * np.cov(terms, fweights=counts))) if counts.sum() > 1 else np.nan
+
+
+def _simplest(ranked: list[Ranked]) -> Ranked:
+    """Of those that tie with the first.
+
+    The Weibull law is given the benefit of the doubt: a few early failures suit any law, and the others promise far
+    longer lives beyond them.
+    """
+    ties = []
+    for entry in ranked:
+        gap, error = entry.behind(ranked[0])
+        if gap < TIE or (entry.candidate.form.process == "weibull" and gap < min(2 * error, 3 * TIE)):
+            ties.append(entry)
+    return min(ties, key=lambda entry: (entry.candidate.form.process != "weibull", entry.candidate.complexity))
 
 
 class Comparison:
@@ -69,87 +83,62 @@ class Comparison:
             raise DegbayesError(
                 "compare varies single processes, not shocks or sums. Compare those by arviz.loo instead."
             )
-        self._seed, self._all = seed, tried(model, data, threshold, hidden_failures, seed, executor)
+        self._seed, self._threshold, self._executor = seed, threshold, executor
+        self._all = Search(model, data, threshold, hidden_failures, seed, executor).candidates
         usable = (Ranked(c, c.posterior, c.held_out) for c in self._all if c.posterior and c.held_out and not c.reason)
         self.ranked = sorted(usable, key=lambda entry: -entry.elpd)
         if not self.ranked:
-            raise DegbayesError(next((c for c in self._all if c.family not in LIFE_LAWS), self._all[0]).reason)
+            raise DegbayesError(next((c for c in self._all if c.form.process not in LIFE_LAWS), self._all[0]).reason)
+
+    @cached_property
+    def _leaders(self) -> list[Ranked]:
+        """The model that stands for each shape of wear. The first is the one that the readings alone would pick."""
+        by_shape: dict[Any, list[Ranked]] = {}
+        for entry in self.ranked:
+            by_shape.setdefault(entry.candidate.form.shape, []).append(entry)
+        favourite, leaders = _simplest(self.ranked), map(_simplest, by_shape.values())
+        return [
+            favourite,
+            *(entry for entry in leaders if entry.candidate.form.shape != favourite.candidate.form.shape),
+        ]
+
+    @cached_property
+    def _weighed(self) -> Weights:
+        return weigh([entry.held_out for entry in self._leaders], self._threshold, self._seed, self._executor)
+
+    @cached_property
+    def weights(self) -> dict[Ranked, float]:
+        """Of the models that every result is averaged over."""
+        return {entry: share for entry, share in zip(self._leaders, self._weighed.shares, strict=True) if share}
 
     @cached_property
     def chosen(self) -> Ranked:
-        """The simplest of those that tie with the best. A unit effect stays unless the readings speak against it.
-
-        So does the Weibull law: a few early failures suit any law, and the others promise far longer lives beyond them.
-        """
-        ties = []
-        for entry in self.ranked:
-            gap, error = entry.behind(self.ranked[0])
-            if gap < _TIE or (entry.candidate.family == "weibull" and gap < min(2 * error, 3 * _TIE)):
-                ties.append(entry)
-        return min(
-            ties,
-            key=lambda entry: (
-                not entry.candidate.form[1],
-                entry.candidate.family != "weibull",
-                entry.candidate.is_slow and entry.posterior.likelihood.needs_lattice,
-                len(entry.posterior.likelihood.free),
-            ),
-        )
-
-    @cached_property
-    def weights(self) -> Array:
-        """Pseudo Bayesian model averaging, with a Bayesian bootstrap over the units."""
-        terms = np.array([entry.held_out.elpd for entry in self.ranked])
-        counts = self.ranked[0].held_out.counts
-        shares = np.random.default_rng(self._seed).dirichlet(counts, 2000).T
-        return softmax(counts.sum() * terms @ shares, axis=0).mean(axis=1)
+        """The one that is sampled in full, and whose parameters are shown."""
+        return max(self.weights, key=self.weights.__getitem__) if self._weighed.lives else self._leaders[0]
 
     @property
     def rivals(self) -> dict[Ranked, float]:
-        """With their weights in remaining lives. Trends part ways beyond the readings, so those are averaged over."""
-        shares, leaders = dict[str, float](), {self.chosen.candidate.family: self.chosen}
-        for entry, weight in zip(self.ranked, self.weights.tolist(), strict=True):
-            if entry.candidate.form[1] or not self.chosen.candidate.form[1]:
-                shares[entry.candidate.family] = shares.get(entry.candidate.family, 0.0) + weight
-                leaders.setdefault(entry.candidate.family, entry)
-        kept = {
-            r: shares[t] for t, r in leaders.items() if r is self.chosen or shares[t] > _SLIGHT * sum(shares.values())
-        }
-        averaged = {entry: share / sum(kept.values()) for entry, share in kept.items() if entry is not self.chosen}
-        forms = {entry.kind for entry in averaged}
-        return averaged | {entry: 0.0 for entry in self._close if entry.kind not in forms}
+        return {entry: weight for entry, weight in self.weights.items() if entry is not self.chosen}
 
     @property
-    def _close(self) -> list[Ranked]:
-        """The best close model of each other trend or unit effect, since those change a plan most; else the next."""
-        chosen = self.chosen
-        close = [
-            r
-            for r in self.ranked
-            if r is not chosen and r.behind(chosen)[0] < np.clip(np.nan_to_num(2 * r.behind(chosen)[1]), _TIE, 2 * _TIE)
-        ]
-        by_form = {r.kind: r for r in reversed(close) if r.kind != chosen.kind}
-        return (sorted(by_form.values(), key=lambda entry: -entry.elpd) or close[:1])[:2]
+    def widening(self) -> float:
+        return self._weighed.widening
 
     @property
     def verdict(self) -> str:
         chosen, units = self.chosen, int(self.chosen.held_out.counts.sum())
         how = f"predicts held-out {self._block}s" if units > 1 else f"explains the one {self._block}'s readings"
         why = "best" if chosen is self.ranked[0] else "about as well as the best, and is the simplest that does"
-        if chosen.candidate.form[1] and not all(
-            r.candidate.form[1] for r in self.ranked if r.elpd > chosen.elpd - _TIE
-        ):
-            why += (
-                ", and it allows for units that differ" if chosen is self.ranked[0] else " while letting units differ"
-            )
+        if self._weighed.lives:
+            how, why = f"predicts the readings and the remaining lives of {self._weighed.lives} held-out lives", "best"
         messages = [f"Of {len(self.ranked)} models, the {chosen.candidate.name} was chosen: it {how} {why}."]
-        for at, label in enumerate(("a linear trend", "units that are all alike", "an exact gauge")):
-            plain = next((r for r in self.ranked if r.candidate.form[at] in ("linear", False)), None)
-            if plain and chosen.candidate.form[at] not in ("linear", False):
+        for label, is_plain in _PLAIN.items():
+            plain = next((entry for entry in self.ranked if is_plain(entry.candidate.form)), None)
+            if plain and not is_plain(chosen.candidate.form):
                 gap, error = plain.behind(chosen)
                 margin = "" if np.isnan(error) else f" ± {error:.1f}"
                 side = "behind" if gap > 0 else "ahead"
-                messages.append(f"The best with {label} is {abs(gap):.1f}{margin} {side} in log score.")
+                messages.append(f"The best tried with {label} is {abs(gap):.1f}{margin} {side} in log score.")
         screened, whole = (
             posterior.likelihood.observations for posterior in (chosen.held_out.posterior, chosen.posterior)
         )
@@ -193,18 +182,26 @@ class Comparison:
             | {
                 "elpd": entry.elpd,
                 "se": _standard_error(entry.held_out.elpd, entry.held_out.counts),
-                "weight": float(weight),
+                "weight": self.weights.get(entry, 0.0),
             }
             | dict(zip(("behind", "behind_se"), entry.behind(self.ranked[0]), strict=True))
             | {"chosen": entry is self.chosen, "reason": ""}
-            for entry, weight in zip(self.ranked, self.weights, strict=True)
+            for entry in self.ranked
         ]
         return ranked + [_form(c) | {"chosen": False, "reason": c.reason} for c in self._all if c.reason]
 
 
 def _form(candidate: Candidate) -> dict[str, Any]:
-    form = dict(zip(("trend", "unit_effect", "measurement_error"), candidate.form, strict=True))
-    return {"process": candidate.keys["process"], **form, "diffusion": candidate.keys.get("diffusion", "")}
+    form = candidate.form
+    effects = {"unit_effect": form.unit, "measurement_error": form.gauge}
+    shape = {"transform": form.transform, "onset": form.onset, "accelerates": form.accelerates}
+    return {
+        "process": form.process,
+        "trend": form.trend,
+        **effects,
+        "diffusion": candidate.keys.get("diffusion", ""),
+        **shape,
+    }
 
 
 def compare(
@@ -239,7 +236,7 @@ def compare(
     >>> sorted(db.compare(model, "data/gyro.csv")["trend"])
     ['exponential', 'linear', 'power']
     """
-    model, data = screened(checked_model(model), read(data))
+    model, data = screened(with_spacing(checked_model(model), data := read(data)), data)
     comparison = Comparison(model, data, threshold, hidden_failures, checks.seed_of(seed), executor)
     frame = pd.DataFrame(comparison.rows)
     frame.attrs.update(

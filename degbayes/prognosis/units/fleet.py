@@ -8,6 +8,7 @@ import numpy as np
 
 from degbayes.data.limits import OwnLimits
 from degbayes.data.readings import Readings
+from degbayes.data.spacing import thinned
 from degbayes.estimate import Array
 from degbayes.numerics import draws
 from degbayes.prognosis.likelihood.group_speeds import with_groups_learnt
@@ -17,6 +18,18 @@ from degbayes.system.system import System
 
 def limits_of(system: System) -> OwnLimits | None:
     return system.fleet.limits if system.fleet else None
+
+
+def as_spaced(system: System, data: Readings) -> Readings:
+    """Thinned as for the fit. Under an exact gauge, a life's first reading past the threshold stays."""
+    if not system.spacing or data.spacing == system.spacing:
+        return data
+    kept = np.zeros(len(data), dtype=bool)
+    if system.reads_exactly and system.threshold is not None:
+        levels = (system.locations.in_shares(data) if system.locations else data).value
+        failed = np.flatnonzero(system.direction * (levels - system.threshold) >= 0)
+        kept[failed[np.diff(data.life[failed], prepend=-1) != 0]] = True
+    return thinned(data, system.spacing, system.stress, kept)
 
 
 def in_users_units(system: System, data: Readings, limits: OwnLimits | None) -> tuple[System, Readings]:

@@ -14,7 +14,7 @@ from degbayes.numerics import draws
 from degbayes.prognosis.likelihood.history import History
 from degbayes.prognosis.sampling.repairs import repaired
 from degbayes.prognosis.units.ages import age_and_exposure, has_failed
-from degbayes.prognosis.units.fleet import in_users_units, limits_of, runs_of_units, with_fleet_known
+from degbayes.prognosis.units.fleet import as_spaced, in_users_units, limits_of, runs_of_units, with_fleet_known
 from degbayes.prognosis.units.goodness_of_fit import mismatch_warnings
 from degbayes.prognosis.units.particles import ParticleFilter
 from degbayes.prognosis.units.survival import survived
@@ -80,6 +80,7 @@ def unit_states(
     All units take their particles at the same quantiles. Before adding up over units, give a `generator`, which makes
     their particles independent within each draw. Under a system in shares, the states and their data are in shares.
     """
+    data = as_spaced(system, data)
     states = partial(_at_their_locations, system, among=among, generator=generator)
     return states(data) if data.suspects is None else over_accounts(states, data)
 

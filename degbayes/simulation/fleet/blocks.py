@@ -13,7 +13,7 @@ from degbayes.data.readings import FAILED_AND_MENDED, RETIRED, Readings
 from degbayes.data.repeats import refuse_exact_gauge
 from degbayes.estimate import Array
 from degbayes.prognosis.lifetime.new_unit import system_warnings
-from degbayes.prognosis.units.fleet import limits_of, with_fleet_known
+from degbayes.prognosis.units.fleet import as_spaced, limits_of, with_fleet_known
 from degbayes.prognosis.units.state import UnitState, state_warnings, unit_states
 from degbayes.prognosis.units.suspect_readings import with_suspects
 from degbayes.simulation.costs import Case, Costs, Durations
@@ -38,7 +38,7 @@ class Block:
 
 def fleet_case(system: System, data: Source, costs: Costs | None, durations: Durations | None) -> tuple[Case, Readings]:
     """The units of a group that the fit has not seen may lie in many blocks, so its speed is learnt first."""
-    case, readings = Case.of(system, costs, durations), with_suspects(system, read(data))
+    case, readings = Case.of(system, costs, durations), with_suspects(system, as_spaced(system, read(data)))
     known = with_fleet_known(system, without_errors(readings), limits_of(system))
     for column, group in system.groups.items():
         if unseen := known.groups[column].levels[len(group.levels) :]:

@@ -6,6 +6,7 @@ from degbayes.system.effects.groups import Groups
 from degbayes.system.effects.origin import Origin
 from degbayes.system.effects.outliers import Outliers
 from degbayes.system.effects.repair import Repair
+from degbayes.system.effects.spacing import Spacing
 from degbayes.system.effects.stress import Stresses
 from degbayes.system.effects.unit_speed import UnitSpeed
 
@@ -18,5 +19,6 @@ EFFECTS: dict[str, type[Effect]] = {
     "outliers": Outliers,
     "repair": Repair,
     "stress": Stresses,
+    "spacing": Spacing,
     "groups": Groups,
 }

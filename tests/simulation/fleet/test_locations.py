@@ -245,6 +245,6 @@ def test_a_limit_that_looks_like_inches_is_questioned():
 
 def test_a_spread_in_the_origin_asks_for_the_ages_that_it_needs():
     table = walls(time=["2020-01-01", "2023-01-01"] * 4)
-    with pytest.raises(db.DegbayesError, match="learning origin_sd needs. Add an installed column"):
+    with pytest.raises(db.DegbayesError, match=r"learning origin_sd needs\. Add an installed column"):
         fleet_system(table, origin_sd=True, measurement_sd=0.1)
     assert db.read(table.assign(**{"In Service Date": "2018-01-01"})).age_known.all()

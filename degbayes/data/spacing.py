@@ -1,0 +1,60 @@
+"""Dense readings, thinned to the steps over which a model's gains can be taken as independent."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from degbayes.data.readings import NO_EVENT, Readings
+from degbayes.estimate import Array
+
+DENSE = 36
+"""A typical life with more readings than this is thinned unasked."""
+_STEPS, _FEWEST_STEPS = 15, 60  # In a typical life, and in all.
+
+
+def readings_a_life(data: Readings) -> float:
+    """The median, among the lives that have any."""
+    counts = np.bincount(data.life[np.isfinite(data.value)])
+    return float(np.median(counts[counts > 0])) if counts.any() else 0.0
+
+
+def usual_spacing(data: Readings) -> float:
+    """A round time that cuts a typical life's record into about 15 steps, or more if there are few lives."""
+    row = np.flatnonzero(np.isfinite(data.value))
+    first, last = _ends(data, row)
+    spans = data.time[row[last]] - data.time[row[first]]
+    if not spans.any():
+        return 0.0
+    spans = spans[spans > 0]
+    return float(f"{np.median(spans) / max(_STEPS, _FEWEST_STEPS / len(spans)):.2g}")
+
+
+def thinned(data: Readings, spacing: float, stresses: Iterable[str] = (), kept: Array | None = None) -> Readings:
+    """With the other readings blanked. It changes nothing the second time.
+
+    From each life's last reading back, one is kept about every `spacing`, or more thinly in a life that would have
+    over 30. So are its first, those on either side of an event or of a change of stress, and the rows `kept`.
+    """
+    if not spacing or data.spacing == spacing or not (row := np.flatnonzero(np.isfinite(data.value))).size:
+        return data
+    (first, last), time = _ends(data, row), data.time[row]
+    life = np.repeat(np.arange(len(first)), last - first + 1)
+    gap = np.maximum(spacing, (time[last] - time[first]) / (2 * _STEPS if len(first) > 2 else _FEWEST_STEPS))[life]
+    steps_back = np.floor((time[last][life] - time) / gap + 1e-9)
+    wanted = (np.diff(steps_back, append=-1) != 0) & (time - time[first][life] > gap / 2)
+    wanted[first] = wanted[last] = True
+    marked = np.zeros(len(data), dtype=bool) if kept is None else kept.copy()
+    events = np.flatnonzero(data.event != NO_EVENT)
+    for side in (np.searchsorted(row, events, "right") - 1, np.searchsorted(row, events, "right")):
+        wanted[side.clip(0, len(row) - 1)] = True
+    for stress in (data.columns[name][row] for name in stresses if name in data.columns):
+        wanted[:-1] |= stress[:-1] != stress[1:]
+    marked[row[wanted]] = True
+    return replace(data, value=np.where(marked, data.value, np.nan), spacing=spacing)
+
+
+def _ends(data: Readings, row: Array) -> tuple[Array, Array]:
+    """The place, among these rows, of each life's first and last."""
+    life = data.life[row]
+    return np.flatnonzero(np.diff(life, prepend=-1)), np.flatnonzero(np.diff(life, append=-1))

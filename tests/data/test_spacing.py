@@ -1,0 +1,64 @@
+import numpy as np
+import pandas as pd
+import pytest
+from support import table
+
+import degbayes as db
+from degbayes.data.spacing import thinned, usual_spacing
+
+TIMES = np.arange(1.0, 301)
+
+
+def kept(data, unit=0):
+    return data.time[np.isfinite(data.value) & (data.unit == unit)].tolist()
+
+
+def wandering(units, seed=0):
+    """Simulated wear whose speed drifts slowly, so that neighbouring gains are nearly equal."""
+    generator, log_speed = np.random.default_rng(seed), np.zeros((units, len(TIMES)))
+    for at in range(len(TIMES)):
+        log_speed[:, at] = generator.normal(0, 0.3, units) if not at else 0.9 * log_speed[:, at - 1]
+        log_speed[:, at] += generator.normal(0, 0.13, units) * (at > 0)
+    return np.exp(log_speed).cumsum(axis=1)
+
+
+def test_readings_are_kept_from_the_last_one_back():
+    data = thinned(db.read(table(TIMES[:100], np.tile(TIMES[:100], (4, 1)))), 22)
+    assert kept(data) == [1, 34, 56, 78, 100]
+    assert thinned(data, 22) is data
+
+
+def test_the_spacing_suits_a_typical_life_and_a_lone_unit():
+    many, one = (db.read(table(TIMES, np.tile(TIMES, (units, 1)))) for units in (8, 1))
+    assert (usual_spacing(many), usual_spacing(one)) == (20, 5)
+    assert (len(kept(thinned(many, 20))), len(kept(thinned(one, 5)))) == (16, 61)
+
+
+def test_events_and_changes_of_stress_keep_their_readings():
+    frame = pd.DataFrame({"time": TIMES[:100], "value": TIMES[:100], "load": np.where(TIMES[:100] > 63, 2, 1)})
+    frame["event"] = np.where(frame["time"] == 27, "repair", "")
+    assert kept(thinned(db.read(frame), 50, ["load"])) == [1, 27, 28, 50, 63, 100]
+
+
+def test_a_unit_that_passed_the_threshold_between_kept_readings_has_failed():
+    values = np.where(TIMES == 133, 20.5, np.minimum(TIMES / 6.6, 19.9))
+    system = db.System(db.Wiener(0.1, 0.3), 20, spacing=20)
+    assert db.decide(system, table(TIMES, [values]), db.FailurePolicy())["failed"].all()
+
+
+def test_thinning_lets_the_fit_see_how_far_lives_scatter():
+    paths, model = wandering(40), {"process": "wiener", "origin": 0}
+    dense, coarse = (db.fit(db.Model(**model, spacing=s), table(TIMES, paths), method="mle") for s in (None, 60))
+    truth = paths[:, -1].std(ddof=1) / np.sqrt(300)
+    assert dense.parameters["sigma"].mean < 0.35 * truth
+    assert coarse.parameters["sigma"].mean == pytest.approx(truth, rel=0.25)
+    assert any("spacing = true" in warning for warning in dense.warnings)
+    assert len(coarse.data) == np.isfinite(coarse.data.value).sum() == 12_000
+
+
+def test_auto_thins_unasked_and_says_so(tmp_path):
+    model = db.Model(origin=0, trend="linear", unit_cv=False, measurement_sd=False)
+    db.fit(model, table(TIMES, wandering(6)), draws=1000).save(tmp_path / "fit.nc")
+    fit = db.load(tmp_path / "fit.nc")
+    assert fit.model.spacing == fit.system(500).spacing == 20
+    assert any("96 of the 1,800" in note for note in fit.notes)
