@@ -17,7 +17,7 @@ _SHOWN = {
     "system.threshold": "The level at which a unit has failed, or the column that holds each unit's own.",
     "model.process": "auto (the default), wiener, gamma, inverse_gaussian, drift, shocks, jump, dilog, weibull or "
     "lognormal.",
-    "model.trend": "linear, power, exponential or omori.",
+    "model.trend": "linear, power, exponential, saturating or omori.",
     "model.origin": "The level of a new unit, or the column that holds each unit's own.",
     "costs.preventive": "The cost of a planned replacement.",
     "costs.corrective": "The cost of a replacement after failure.",

@@ -47,7 +47,7 @@ class Model:
     process : {"auto", "wiener", "gamma", "inverse_gaussian", "drift", "shocks", "jump", "dilog"}
         The law of the wear's increments. ``"weibull"`` and ``"lognormal"`` are lives with no wear signal.
         ``"auto"`` compares the models that the other arguments leave open.
-    trend : {"linear", "power", "exponential", "omori"}, optional
+    trend : {"linear", "power", "exponential", "saturating", "omori"}, optional
         How the mean wear grows with age. Its parameters are `exponent` and, for Omori's law, `offset`.
     drift, sigma
         The mean and the sd of the wear over one unit of time. Gamma wear may take `shape` and `rate` in their place,

@@ -328,7 +328,7 @@ class Lifetime(Summarised):
         curves = self._law.curves
         if isinstance(self._system.process, Sum) or self._system.process.trend == "omori":
             warnings += self._sum_warnings()
-        elif curves.endless.any() and self._system.process.has_signal:
+        elif curves.endless.any() and self._system.process.has_signal and not _stops(self._system):
             warnings.append(
                 f"In {curves.endless.mean():.1%} of the draws the mean life is infinite, because the wear slows down "
                 'faster than its noise. For Wiener wear on a slowing trend, diffusion = "trend" avoids that.'
@@ -358,8 +358,28 @@ def life_span(system: System) -> tuple[float, float]:
     return float(np.quantile(short, 0.1)), float(np.quantile(long, 0.9))
 
 
+def _stops(system: System) -> bool:
+    """Whether the wear and its noise both level off."""
+    return system.process.trend == "saturating" and system.process.on_clock
+
+
 def system_warnings(system: System) -> tuple[str, ...]:
-    """What every result must say: the fit's own warnings, and whether failure lies far beyond the readings."""
+    """What every result must say: the fit's own warnings, a long extrapolation, and units that never fail."""
+    warnings = _basis_warnings(system)
+    if not (_stops(system) and system.basis.origin_known):
+        return warnings
+    stopped = system.process.clock.age_at(np.inf).max()
+    if not (share := float(life_law(system).tails(np.full((1, 1), stopped))[1].mean())) > 1e-9:
+        return warnings
+    return (
+        *warnings,
+        f"The wear levels off, and {100 * share:.3g}% of new units never fail, so the mean life is infinite. "
+        "If only worn or failed units are replaced, one that lasts for ever is installed sooner or later, and the "
+        "long-run cost of replacements tends to 0. Judge such a policy by its costs over a stated time.",
+    )
+
+
+def _basis_warnings(system: System) -> tuple[str, ...]:
     basis, distance = system.basis, float(np.mean(system.distance))
     age = float(np.median(system.rough_life))
     if not basis.origin_known:

@@ -244,7 +244,7 @@ class Sum(Process):
         total: Draws = 0.0
         for part in self.parts:
             source = part.source
-            if isinstance(source, Jump):
+            if isinstance(source, Jump) or source.trend == "saturating":
                 continue
             if source.trend != "omori":
                 return np.inf

@@ -148,6 +148,8 @@ class Process(Source):
     @property
     def tail_power(self) -> Draws:
         """The life's moments of this order and above do not exist."""
+        if self.trend == "saturating":
+            return 0.0
         return np.where(self.clock.exponent > 1, 0.0, np.inf) if self.trend == "omori" else np.inf
 
     @abstractmethod

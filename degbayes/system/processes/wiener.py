@@ -47,7 +47,7 @@ class Wiener(Process):
         The standard deviation of the wear over one unit of time, or of the trend's clock if `diffusion` is "trend".
     diffusion : {"time", "trend"}, default "time"
         Whether the noise grows with time, or on the clock like the mean.
-    trend : {"linear", "power", "exponential", "omori"}, default "linear"
+    trend : {"linear", "power", "exponential", "saturating", "omori"}, default "linear"
         How the clock runs with age.
     exponent, offset : float or array of draws, optional
         The trend's parameters. Every curved trend needs `exponent`, and "omori" also needs `offset`.

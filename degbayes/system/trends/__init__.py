@@ -5,5 +5,12 @@ from degbayes.system.trends.exponential import Exponential
 from degbayes.system.trends.linear import Linear
 from degbayes.system.trends.omori import Omori
 from degbayes.system.trends.power import Power
+from degbayes.system.trends.saturating import Saturating
 
-TRENDS: dict[str, type[Trend]] = {"linear": Linear, "power": Power, "exponential": Exponential, "omori": Omori}
+TRENDS: dict[str, type[Trend]] = {
+    "linear": Linear,
+    "power": Power,
+    "exponential": Exponential,
+    "saturating": Saturating,
+    "omori": Omori,
+}
