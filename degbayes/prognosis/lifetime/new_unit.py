@@ -333,6 +333,11 @@ class Lifetime(Summarised):
                 f"In {curves.endless.mean():.1%} of the draws the mean life is infinite, because the wear slows down "
                 'faster than its noise. For Wiener wear on a slowing trend, diffusion = "trend" avoids that.'
             )
+        elif self._system.process.trend == "saturating" and not _stops(self._system):
+            warnings.append(
+                "The wear levels off but its noise goes on, so late failures come from the noise alone and the mean "
+                'life is infinite. With diffusion = "trend" the noise levels off too.'
+            )
         elif self._outgrown_by_noise:
             warnings.append(
                 "With an exponent under 0.5 the noise outgrows the wear in the very long run, and the mean life is "

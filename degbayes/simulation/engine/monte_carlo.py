@@ -64,7 +64,8 @@ def _sums(
             raise EndlessCycleError(
                 f"Under the {policy.kind} policy a unit's cycle never ends: it makes {most_events(policy):,} "
                 "visits, or waits for ever, without a replacement. Look for a gap or delay near 0, for repairs that "
-                "are always enough, and for wear that stops, as it can under a repair factor below 1."
+                "are always enough, and for wear that stops, as it can under a saturating trend or a repair factor "
+                "below 1."
             )
         return sums
 
