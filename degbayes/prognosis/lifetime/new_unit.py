@@ -394,7 +394,8 @@ def _basis_warnings(system: System) -> tuple[str, ...]:
         whole, seen = np.array([distance, basis.furthest]) * (limits.typical_distance if limits else 1)
         beyond = f"The threshold lies {whole:.4g} from the origin, but no reading got further than {seen:.4g}"
     elif age > _FAR * basis.oldest and (median := life(system).quantiles["0.5"]) > _FAR * basis.oldest:
-        beyond = f"The median life, {figure(median)}, is far beyond the age that the data cover, {figure(basis.oldest)}"
+        middle = figure(median) if np.isfinite(median) else "which is endless"
+        beyond = f"The median life, {middle}, is far beyond the age that the data cover, {figure(basis.oldest)}"
     else:
         return basis.warnings
     premise = "the wear goes on as it began" if system.process.has_signal else "older units follow the same law"
