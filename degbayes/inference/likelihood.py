@@ -20,6 +20,7 @@ from degbayes.prognosis.likelihood.failure_times import last_working
 from degbayes.prognosis.likelihood.groups import by_group
 from degbayes.prognosis.likelihood.history import AGE, REPAIRS, STRESSES, WAIT, distinct_rows
 from degbayes.prognosis.likelihood.observations import Observations
+from degbayes.system.effects.transform import Scale
 from degbayes.system.prior import Prior
 from degbayes.system.processes import Process, hitting
 from degbayes.system.system import System
@@ -107,6 +108,7 @@ class Likelihood:
         """Whether each gain is seen exactly and says nothing of the others, so that a few sums hold all they say."""
         template, mode = self.template, self.observations.readings.mode
         hidden = template.units_differ or self.random_factors or not template.reads_exactly or template.groups
+        hidden = hidden or template.transform
         return bool(template.process.sums) and not (hidden or self.hidden_starts or (mode > layout.FROM_ORIGIN).any())
 
     @property
@@ -150,6 +152,26 @@ class Likelihood:
         return draws.unchecked(
             process, drift=drift, sigma=sigma, reference_time=as_data(process.reference_time), **trend
         )
+
+    def scale_at(self, values: Values, xp: Any) -> Scale:
+        template = self.template
+        if not template.transform:
+            return Scale()
+        transform = draws.unchecked(template.transform, power=values["transform.power"])
+        return transform.scale(template.origin, template.direction, xp)
+
+    @cached_property
+    def typical_levels(self) -> list[float]:
+        """Signed and rising: where a typical life's readings begin, their quartiles, and where they end."""
+        steps, template = self.steps, self.template
+        if not len(steps.row):
+            return [
+                template.direction * template.typical_origin,
+                float(self.observations.failure_times.steps.level.mean()),
+            ]
+        begin = np.median(np.where(np.isnan(steps.before), steps.level, steps.before)[steps.first])
+        end = np.median(steps.level[np.roll(steps.first, -1)])
+        return [float(begin), *np.quantile(steps.level, [0.25, 0.5, 0.75]).tolist(), float(end)]
 
     def speed(self, values: Values, drivers: Any, xp: Any) -> Any:
         """Under these `History.drivers`, at the mean unit effect and repair factor."""

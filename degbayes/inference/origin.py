@@ -35,7 +35,10 @@ def origin_given(likelihood: Likelihood, values: Values, xp: Any) -> tuple[Any, 
         centre = (weights * at_zero).sum(axis=0) / weights.sum(axis=0)
         dispersion = (weights * (at_zero - centre) ** 2).sum(axis=0) / max(first.size - 1, 1)
         precision = weights.sum(axis=0) / xp.maximum(dispersion, 1)
-        weighted = precision * centre
+        scale = likelihood.scale_at(values, xp)
+        level = scale.inverse(steps.direction * centre, xp)
+        precision = precision * scale.slope(level, xp) ** 2
+        weighted = precision * steps.direction * level
     if isinstance(stated, Prior):
         centre, sd = stated.hyperparameters("normal")
         precision, weighted = precision + sd**-2, weighted + centre / sd**2
@@ -46,7 +49,8 @@ def spread_log_likelihood(likelihood: Likelihood, values: Values, origin_sd: Arr
     """At one value of each other parameter, up to a constant. An origin that is not known is integrated out."""
     at_zero, variance = _run_back(likelihood, values, np)
     weights, origin = 1 / (variance + likelihood.template.resolution**2 / 12 + origin_sd**2), likelihood.template.origin
-    total = np.log(weights).sum(axis=0) / 2
+    sign = likelihood.steps.direction
+    origin, total = sign * likelihood.scale_at(values, np).forward(sign * origin), np.log(weights).sum(axis=0) / 2
     if origin_guessed(likelihood.model):
         origin = (weights * at_zero).sum(axis=0) / weights.sum(axis=0)
         total -= np.log(weights.sum(axis=0)) / 2
@@ -60,7 +64,10 @@ def _first_readings(likelihood: Likelihood) -> Array:
 
 
 def _run_back(likelihood: Likelihood, values: Values, xp: Any) -> tuple[Any, Any]:
-    """The first readings less the mean wear by their ages, and their variances. Both are (reading, draw)."""
+    """The first readings less the mean wear by their ages, and their variances. Both are (reading, draw).
+
+    They are on the process's scale.
+    """
     steps, first = likelihood.steps, _first_readings(likelihood)
     drivers = likelihood.observations.readings.drivers[first].T[..., None].copy()
     aged = drivers[WAIT] > 0
@@ -71,5 +78,7 @@ def _run_back(likelihood: Likelihood, values: Values, xp: Any) -> tuple[Any, Any
         process, clock = likelihood.process_at(values), likelihood.clock(values, drivers, xp)
         mean, variance = process.drift * clock, process.variance(clock, drivers[WAIT])
     cvs = (values.get(path, 0) for path in ("unit_cv", *(f"groups.{name}.cv" for name in likelihood.template.groups)))
-    variance = aged * (variance + sum(cv**2 for cv in cvs) * mean**2) + values.get("measurement_sd", 0) ** 2
-    return steps.direction * (steps.level[first, None] - aged * mean), variance
+    variance = aged * (variance + sum(cv**2 for cv in cvs) * mean**2)
+    scale, level = likelihood.scale_at(values, xp), steps.level[first, None]
+    variance = variance + (values.get("measurement_sd", 0) * scale.slope(level, xp)) ** 2
+    return steps.direction * (scale.forward(level, xp) - aged * mean), variance

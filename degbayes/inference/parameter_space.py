@@ -40,6 +40,14 @@ class ParameterSpace:
     log_pace: Callable[[Values, Any, AsData], Any] = _steady
     """The log speed of the median unit's clock in the data's typical conditions. It depends on none of those."""
 
+    log_stretch: Callable[[str, Values, Any], Any] = _steady
+    """The log factor by which a transform multiplies one of those. Its coordinate is on the readings' own scale."""
+
+    def shifts(self, values: Values, xp: Any = np, as_data: AsData = unchanged) -> dict[str, Any]:
+        """What the shear adds to the logarithm of each parameter that it moves."""
+        log_pace = self.log_pace(values, xp, as_data) if self.shears else 0.0
+        return {path: self.log_stretch(path, values, xp) - power * log_pace for path, power in self.shears.items()}
+
     @property
     def size(self) -> int:
         return len(self.priors)
@@ -82,8 +90,8 @@ class ParameterSpace:
         if not self.shears:
             return sheared
         values = {path: self._constrained(path, x, xp) for path, x in sheared.items()}
-        log_pace = self.log_pace(values | {path: as_data(x) for path, x in self.known.items()}, xp, as_data)
-        return sheared | {path: sheared[path] - power * log_pace for path, power in self.shears.items()}
+        shifts = self.shifts(values | {path: as_data(x) for path, x in self.known.items()}, xp, as_data)
+        return sheared | {path: sheared[path] + shift for path, shift in shifts.items()}
 
     def values(self, point: Array) -> dict[str, Any]:
         with np.errstate(all="ignore"):
@@ -92,10 +100,8 @@ class ParameterSpace:
 
     def point(self, values: Values) -> Array:
         """The inverse of `values`."""
-        log_pace = self.log_pace({**self.known, **values}, np, unchanged) if self.shears else 0.0
-        sheared = (
-            self._unconstrained(path, values[path]) + self.shears.get(path, 0) * log_pace for path in self.priors
-        )
+        shifts = self.shifts({**self.known, **values})
+        sheared = (self._unconstrained(path, values[path]) - shifts.get(path, 0) for path in self.priors)
         scaling = (self._scaling.get(path, (0, 1)) for path in self.priors)
         return np.array([(x - centre) / unit for x, (centre, unit) in zip(sheared, scaling, strict=True)])
 
@@ -126,9 +132,8 @@ class ParameterSpace:
         values: dict[str, Any] = dict(self.known)
         for path, prior in self.priors.items():
             values[path] = prior.quantiles(parameter_of(path).family, generator.random(count))
-        shifted = {path: power for path, power in self.shears.items() if path in self.defaults}
-        log_pace = self.log_pace(values, np, unchanged) if shifted else 0.0
-        return values | {path: values[path] * np.exp(-power * log_pace) for path, power in shifted.items()}
+        shifts = self.shifts(values).items()
+        return values | {path: values[path] * np.exp(shift) for path, shift in shifts if path in self.defaults}
 
     def dataset(self, points: Array) -> xr.Dataset:
         """Named draws, from points as (coordinate, chain, draw)."""

@@ -14,6 +14,7 @@ from degbayes.inference.default_priors import default_prior, scales_of
 from degbayes.inference.likelihood import AsData, Likelihood, Values
 from degbayes.inference.mode import LogDensity, Mode, find_modes
 from degbayes.inference.parameter_space import ParameterSpace
+from degbayes.inference.transform import log_stretches
 from degbayes.model.model import Model, is_sum, parameters, require_priors
 from degbayes.prognosis.likelihood.history import STRESSES, WAIT
 from degbayes.prognosis.likelihood.observations import Observations
@@ -58,6 +59,14 @@ class Posterior:
         spelt = () if is_sum(self.model) else {name for spelling in process.spellings for name in spelling}
         powers = {name: process.powers(name) for name in self.likelihood.free if name in spelt}
         of_clock = {name: drift + sigma * process.on_clock / 2 for name, (drift, sigma) in powers.items()}
+        if self.model.transform:
+
+            def log_stretch(name: str, values: Values, xp: Any) -> Any:
+                gain, scatter = log_stretches(self.likelihood, values, xp)
+                return powers[name][0] * gain + powers[name][1] * scatter
+
+            space = self._space_of(settings)
+            return replace(space, clock_powers=of_clock, log_pace=self._log_pace, log_stretch=log_stretch)
         return replace(
             self._space_of(settings),
             clock_powers={name: power for name, power in of_clock.items() if power},

@@ -14,6 +14,7 @@ from degbayes.data.steps import Steps, unknown_age
 from degbayes.errors import DegbayesError
 from degbayes.inference.likelihood import Likelihood
 from degbayes.inference.posterior import Posterior
+from degbayes.inference.transform import transform_notes, with_fixed_scale
 from degbayes.inference.validation.caveats import graph_warnings, likelihood_warnings, stress_warnings
 from degbayes.inference.validation.groups import check_groups, group_warnings
 from degbayes.inference.validation.refusals import check_enough, check_factors, check_failures, check_process
@@ -82,7 +83,10 @@ def prepare(
     if known is None:
         earliest = data.value[read & (data.age <= data.age[read].min())].mean()
         known = (origin.low + origin.high) / 2 if isinstance(origin, Prior) else float(earliest)
+    model, scale_notes = with_fixed_scale(model, data, known, threshold)
     system = template(model, falling, known)
+    if system.transform and not isinstance(threshold, str):
+        system.transform.check_levels(known, threshold)
     observations = Observations.of(
         system, data, None if is_sum(model) else thresholds, hidden_failures, model.likelihood
     )
@@ -90,6 +94,7 @@ def prepare(
     if steady := steady_drift(likelihood):
         posterior = prepare(steady[0], as_read, threshold, hidden_failures, falling)
         return replace(posterior, notes=(*notes, steady[1]))
+    notes += [*scale_notes, *transform_notes(likelihood)]
     check_process(likelihood)
     if model.spacing:
         kept, whole = (np.isfinite(readings.value).sum() for readings in (data, as_read))
@@ -114,7 +119,7 @@ def _unasked_spread(model: Model, data: Readings) -> tuple[bool, str]:
     if not _has_aged_reading(data):
         return False, ""
     gauge_sd, guessed = model.measurement_sd or 0.0, origin_guessed(model)
-    steady = model.trend in (None, "linear") and not (is_sum(model) or model.stress)
+    steady = model.trend in (None, "linear") and not (is_sum(model) or model.transform or model.stress)
     known_sd = gauge_sd if isinstance(gauge_sd, float) else None
     if not (evidence := find_spread(data, known_sd, model.resolution or 0.0, run_back=guessed or steady)):
         return False, ""

@@ -51,7 +51,7 @@ def checked_effects(tables: Any) -> dict[str, Any]:
     known = {
         name: {path.removeprefix(f"{name}."): None for path in effect.paths().values()}
         for name, effect in EFFECTS.items()
-        if name not in ("repair", "stress", "groups")
+        if name not in ("repair", "stress", "groups", "transform")
         and all(path.startswith(f"{name}.") for path in effect.paths().values())
     }
     if not isinstance(tables, Mapping):
@@ -75,6 +75,25 @@ def checked_stresses(tables: Any) -> dict[str, Any]:
                 raise DegbayesError("give its law (arrhenius, power or exponential), and use, the stress in service.")
             Stress(table["law"], table["use"], own=table.get("own", False))
     return settings
+
+
+def checked_transform(table: Any) -> dict[str, Any] | bool:
+    """A switch, or a table. An empty one is the same as true."""
+    if isinstance(table, bool):
+        return table
+    if isinstance(table, Mapping):
+        for name in ("offset", "reference"):
+            if isinstance(table.get(name), bool | Mapping | Prior):
+                raise DegbayesError(
+                    f"transform.{name} cannot be learnt, since the likelihood need have no maximum in it. Give a "
+                    "number, or write transform = true to have one chosen."
+                )
+        fixed = {
+            name: REAL.number(f"transform.{name}", table[name]) for name in ("offset", "reference") if name in table
+        }
+        rest = {name: value for name, value in table.items() if name not in fixed}
+        return checked_table("transform", rest, dict.fromkeys(("power", "offset", "reference"))) | fixed or True
+    raise DegbayesError(f"transform is {table!r}. Give true, false, or a table with power and offset.")
 
 
 def checked_groups(tables: Any) -> dict[str, Any]:

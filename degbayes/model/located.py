@@ -9,6 +9,7 @@ from degbayes.data.readings import RETIRED, Readings
 from degbayes.estimate import Array
 from degbayes.numerics import draws
 from degbayes.prognosis.units.fleet import group_speeds, with_fleet_known
+from degbayes.system.effects.transform import refusal
 from degbayes.system.locations import MOST_CLASSES, Locations
 from degbayes.system.system import System
 
@@ -25,6 +26,8 @@ def located(system: System, data: Readings, origin: object, threshold: Limit | N
     Every result is then worked out for each class of location, so only as many draws are kept as can be afforded.
     """
     has_limits = has_own_limits(origin, threshold)
+    if system.transform and has_limits:
+        raise refusal("a column of origins or thresholds", "Give each as a number, or fit with transform = false")
     if isinstance(origin, str) and not has_limits:
         system = replace(system, basis=replace(system.basis, origin_known=False, origin_column=origin))
     if not (has_limits or system.groups):

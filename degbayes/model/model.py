@@ -83,6 +83,8 @@ class Model:
         For each column that holds a stress: its ``law``, its level in ``use``, and the parameter ``effect``.
     groups : dict, optional
         For each column whose values name groups of units that share a speed: the parameter ``cv`` of those speeds.
+    transform : bool or dict, optional
+        Wear that depends on its level: the parameter ``power``, and a fixed ``offset``. ``True`` learns the power.
     effects : dict, optional
         A table of keys for each effect that has been added to the package.
 
@@ -123,6 +125,7 @@ class Model:
     repair: Mapping[str, Any] | None = None
     stress: Mapping[str, Any] | None = None
     groups: Mapping[str, Any] | None = None
+    transform: Mapping[str, Any] | bool | None = None
     effects: Mapping[str, Any] | None = None
 
     def __post_init__(self) -> None:
@@ -145,6 +148,8 @@ class Model:
             checks.settle(self, stress=keys.checked_stresses(self.stress))
         if self.groups is not None:
             checks.settle(self, groups=keys.checked_groups(self.groups) or None)
+        if self.transform is not None:
+            checks.settle(self, transform=keys.checked_transform(self.transform))
         if self.effects is not None:
             checks.settle(self, effects=keys.checked_effects(self.effects) or None)
         if self.size is not None:
@@ -249,6 +254,7 @@ def describe(given: Mapping[str, Any]) -> str:
     parts = [f"{'an' if trend[0] in 'aeiou' else 'a'} {trend} trend"]
     parts += ["noise that follows the wear"] if given.get("diffusion") == "trend" else []
     effects = {
+        "transform": "a transformed level",
         "groups": "groups",
         "unit_cv": "units that differ",
         "measurement_sd": "gauge error",

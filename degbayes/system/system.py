@@ -20,6 +20,7 @@ from degbayes.system.effects.outliers import ERROR_SHARE
 from degbayes.system.effects.repair import Repair
 from degbayes.system.effects.sampled_speeds import SampledSpeeds
 from degbayes.system.effects.stress import Stress
+from degbayes.system.effects.transform import Scale, Transform, refusal
 from degbayes.system.effects.unit_speed import UnitSpeed
 from degbayes.system.lives import LifeLaw
 from degbayes.system.locations import TYPICAL, Location, Locations
@@ -79,6 +80,8 @@ class System:
         By column, its `law`, `use` and `effect`. It explains the readings; predictions are for the stress in service.
     groups : dict
         By column, the `cv` of the speeds that its groups of units share. A fit adds the draws of those speeds.
+    transform : dict, optional
+        The `power` and `offset` of the scale on which the process runs, for wear that depends on its level.
     spacing : float
         Readings that are closer together than about this time are thinned, before a unit is judged by them.
     hidden_failures : bool
@@ -112,6 +115,7 @@ class System:
     repair: Repair = field(default_factory=Repair)
     stress: Mapping[str, Stress] = field(default_factory=dict)
     groups: Mapping[str, Group] = field(default_factory=dict)
+    transform: Transform | None = None
     spacing: float = 0.0
     hidden_failures: bool = False
     speeds: SampledSpeeds | None = field(default=None, repr=False)
@@ -137,6 +141,8 @@ class System:
             spacing=NOT_NEGATIVE.number("spacing", self.spacing),
             hidden_failures=switch("hidden_failures", self.hidden_failures),
         )
+        if self.transform is not None:
+            self._check_transform()
         draws.count(self)
         if not self.process.has_signal:
             for name in ("origin", "origin_sd", "unit_cv", "measurement_sd", "resolution", "outliers"):
@@ -159,6 +165,22 @@ class System:
         if self.reset_wear is not None and np.any(self.reset_wear >= self.distance):
             raise DegbayesError(f"The repair's reset is at or past the threshold, {self.threshold:g}. Bring it back.")
 
+    def _check_transform(self) -> None:
+        transform: object = self.transform
+        if isinstance(transform, Mapping) and {"power"} <= set(transform) <= set(Transform.paths()):
+            transform = Transform(**transform)
+        if not isinstance(transform, Transform):
+            raise DegbayesError(f'transform is {transform!r}. Give its power and any offset, as in {{"power": -0.5}}.')
+        settle(self, transform=transform)
+        self.require_signal("transform")
+        if self.groups or self.fleet:
+            raise refusal("groups, or a column of origins or thresholds")
+        if self.repair.moves_level or self.repair.random:
+            raise refusal("a repair that moves the level or has a random factor")
+        transform.check_levels(
+            self.origin, None if self.threshold is None else REAL.number("threshold", self.threshold)
+        )
+
     def __repr__(self) -> str:
         return brief(self).replace("process=", "", 1)
 
@@ -176,12 +198,19 @@ class System:
         falling = self.basis.falling if self.threshold is None else self.threshold < self.typical_origin
         return -1.0 if falling else 1.0
 
+    @property
+    def scale(self) -> Scale:
+        """The scale on which the process runs."""
+        return self.transform.scale(self.origin, self.direction) if self.transform else Scale()
+
     def wear(self, level: Draws) -> Draws:
-        """How far a level lies from the origin, towards failure."""
-        return self.direction * (level - self.origin)
+        """How far a level lies from the origin, towards failure, on the process's scale."""
+        scale, sign = self.scale, self.direction
+        return scale.forward(sign * level) - scale.forward(sign * self.origin)
 
     def level(self, wear: Draws) -> Draws:
-        return self.origin + self.direction * wear
+        scale, sign = self.scale, self.direction
+        return sign * scale.inverse(scale.forward(sign * self.origin) + wear)
 
     @property
     def distance(self) -> Draws:

@@ -27,6 +27,7 @@ class GraphBuilder:
         self.life_unit = self.data.unit[np.diff(self.data.life, prepend=-1) != 0]
         self.effects = effects_at(likelihood.model, values)
         self.gauge = next((effect for effect in self.effects if isinstance(effect, Gauge)), None)
+        self.scale = likelihood.scale_at(values, pt)
         self.mixes_errors = False
         self.life_speed: Any = 1.0
         self.expected_speed: Any = 1.0  # Of each life, before its own unit effect.

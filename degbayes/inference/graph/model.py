@@ -134,7 +134,8 @@ def _add_failure_times(graph: GraphBuilder, level: Any) -> None:
     for mode, path in starts.items():
         if path in likelihood.free:
             start = pt.where(failures.mode == mode, steps.direction * values[path], start)
-    distance = steps.level - start
+    threshold = graph.scale.forward(steps.level, pt)
+    distance = threshold - graph.scale.forward(start, pt)
     if likelihood.hidden_starts and (new := failures.mode == layout.FROM_ORIGIN).any():
         distance, dims = pt.as_tensor(distance), graph.dims("new_life", steps.take(new))
         distance = distance[new].set(
@@ -142,7 +143,8 @@ def _add_failure_times(graph: GraphBuilder, level: Any) -> None:
         )
     if level is not None and (read := failures.mode == layout.FROM_LAST).any():
         last_level = level[np.searchsorted(graph.steps.row, steps.row) - 1]
-        distance = pt.where(read, pt.maximum(steps.level - last_level, 1e-9 * np.ptp(graph.steps.level)), distance)
+        left = threshold - graph.scale.forward(last_level, pt)
+        distance = pt.where(read, pt.maximum(left, 1e-9 * np.ptp(graph.steps.level)), distance)
     observe_failure_times(
         "failure_time",
         likelihood.process_at(values),
@@ -168,11 +170,13 @@ def _favour_slow_survivors(graph: GraphBuilder) -> None:
     speed = graph.speed(steps)
     expected = speed / graph.life_speed[steps.life] * graph.expected_speed[steps.life]
     speeds = pt.concatenate([speed[None], expected * pt.exp(pt.sqrt(log_variance) * scores - log_variance / 2)])
-    rows = {"distance": steps.gain, "age": steps.start_age, "wait": steps.wait}
+    distance = graph.scale.forward(steps.level, pt) - graph.scale.forward(steps.before, pt)
+    rows = {"age": steps.start_age, "wait": steps.wait}
     survival = log_likelihood(
         likelihood.process_at(graph.values),
         likelihood.observations.law(likelihood.template),
         **{name: np.tile(column, len(scores) + 1) for name, column in rows.items()},
+        distance=pt.tile(distance, len(scores) + 1),
         speed=speeds.ravel(),
         kind=hitting.SHORT,
     ).reshape((len(scores) + 1, -1))

@@ -17,9 +17,9 @@ def add_priors(space: ParameterSpace, as_data: AsData = unchanged) -> dict[str, 
     A default prior for a rate speaks of the median unit in the data's own conditions, so it comes after the rest.
     """
     values = {path: as_data(value) for path, value in space.known.items()}
-    shifted = {path: power for path, power in space.shears.items() if path in space.defaults}
+    shifted = space.shears.keys() & space.defaults
     for path in sorted(space.priors, key=lambda path: path in shifted):
-        shift = -shifted[path] * space.log_pace(values, pt, as_data) if path in shifted else None
+        shift = space.shifts(values, pt, as_data)[path] if path in shifted else None
         prior = space.priors[path].distribution(parameter_of(path).family, pm, as_data, shift)
         values[path] = pm.modelcontext(None).register_rv(prior, variable(path))
     return values

@@ -1,5 +1,6 @@
 """Readings in the graph: observed gains if the gauge is exact, and else latent gains behind observed readings."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,11 +8,13 @@ import pymc as pm
 import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
 
+from degbayes.data.steps import Steps
 from degbayes.estimate import Array
 from degbayes.inference.graph.builder import GraphBuilder
 from degbayes.inference.likelihood import Likelihood
 from degbayes.prognosis.filters import layout
 from degbayes.system.effects import Gauge
+from degbayes.system.effects.transform import PowerScale
 
 
 def add_readings(graph: GraphBuilder) -> Any:
@@ -32,6 +35,9 @@ def add_readings(graph: GraphBuilder) -> Any:
         return None
     start, seen = graph.start()[moving], steps.take(moving)
     mean, variance = graph.moments(seen)
+    if isinstance(graph.scale, PowerScale):
+        _add_transformed_levels(graph, graph.scale, seen, start, mean, variance)
+        return None
     if isinstance(start, np.ndarray):
         gain = process.distribution(pm, mean, variance)
         graph.model.register_rv(gain, "gain", observed=seen.level - start, dims=graph.dims("step", seen))
@@ -43,6 +49,23 @@ def add_readings(graph: GraphBuilder) -> Any:
 
     pm.CustomDist("level", start, mean, variance, dist=reached, observed=seen.level, dims=graph.dims("step", seen))
     return None
+
+
+def _add_transformed_levels(graph: GraphBuilder, scale: PowerScale, seen: Steps, *step: Any) -> None:
+    """The gains are on the transformed scale, so the density of a level holds the Jacobian."""
+    process = graph.likelihood.template.process
+
+    def reached(start: Any, mean: Any, variance: Any, power: Any, _: Any) -> Any:
+        drawn = replace(scale, power=power)
+        return drawn.inverse(drawn.forward(start, pt) + process.distribution(pm, mean, variance), pt)
+
+    def log_density(level: Any, start: Any, mean: Any, variance: Any, power: Any) -> Any:
+        drawn = replace(scale, power=power)
+        gain = drawn.forward(level, pt) - drawn.forward(start, pt)
+        return pm.logp(process.distribution(pm, mean, variance), gain) + drawn.log_slope(level, pt)
+
+    dims = graph.dims("step", seen)
+    pm.CustomDist("level", *step, scale.power, dist=reached, logp=log_density, observed=seen.level, dims=dims)
 
 
 def add_levels_when_new(likelihood: Likelihood, origin_sd: Any) -> None:
@@ -57,7 +80,10 @@ def add_levels_when_new(likelihood: Likelihood, origin_sd: Any) -> None:
 def _add_first_levels(graph: GraphBuilder, hidden: Array, level: Any) -> None:
     """Each is a normal start plus a gain. `level` holds the true levels, unless the readings show them."""
     first, process = graph.steps.take(hidden), graph.likelihood.template.process
-    centre, variance = pt.as_tensor(first.before), graph.values["origin_sd"] ** 2 + pt.zeros(len(first.row))
+    centre, variance = (
+        pt.as_tensor(graph.scale.forward(first.before, pt)),
+        graph.values["origin_sd"] ** 2 + pt.zeros(len(first.row)),
+    )
     if (aged := first.wait > 0).any():
         gain, gain_variance = graph.moments(first.take(aged))
         if process.monotone:
@@ -66,7 +92,10 @@ def _add_first_levels(graph: GraphBuilder, hidden: Array, level: Any) -> None:
         else:
             variance = variance[aged].inc(gain_variance)
         centre = centre[aged].inc(gain)
-    if level is None:
+    if graph.likelihood.template.transform:
+        density = pm.logp(pm.Normal.dist(centre, pt.sqrt(variance)), graph.scale.forward(first.level, pt))
+        pm.Potential("first_level", density + graph.scale.log_slope(first.level, pt))
+    elif level is None:
         dims, direction = graph.dims("first_reading", first), first.direction
         pm.Normal("first_level", direction * centre, pt.sqrt(variance), observed=direction * first.level, dims=dims)
     else:  # The level is uniform within its rounding, and this makes it normal there.
@@ -83,6 +112,7 @@ def _behind_a_gauge(graph: GraphBuilder, gauge: Gauge, moving: Array) -> Any:
             start = start[afresh].inc(gauge.sd * pm.Normal("start_error", dims=dims))
         if half:
             start = start[afresh].inc(pm.Uniform("start_rounding", -half, half, dims=dims))
+    start = graph.scale.forward(start, pt)
     if graph.likelihood.hidden_starts and (new := graph.starts_from("origin")).any():
         score = pm.Normal("origin_score", dims=graph.dims("first_reading", steps.take(new)))
         start = start[new].inc(steps.direction * graph.values["origin_sd"] * score)
@@ -107,7 +137,7 @@ def _behind_a_gauge(graph: GraphBuilder, gauge: Gauge, moving: Array) -> Any:
                 dims=graph.dims("step", seen),
             )  # fmt: skip
         gains = gains[moving].set(gain)
-    level = start + gains.cumsum() - (gains.cumsum() - gains)[opening]
+    level = graph.scale.inverse(start + gains.cumsum() - (gains.cumsum() - gains)[opening], pt)
     read = steps.take(~afresh)
     true_level = pm.Deterministic("level", steps.direction * level[~afresh], dims=graph.dims("reading", read))
     gauge.reading(graph, true_level, steps.direction * read.level)

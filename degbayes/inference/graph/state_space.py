@@ -29,6 +29,7 @@ def follows_speed(likelihood: Likelihood) -> bool:
 def follows_level(likelihood: Likelihood) -> bool:
     process, gauge = likelihood.template.process, likelihood.template.gauge
     normal = process.diffuse and not process.monotone and gauge.sd and not gauge.resolution
+    normal = normal and not likelihood.template.transform
     needs_level = (likelihood.observations.failure_times.mode == layout.FROM_LAST).any()
     return bool(normal and (likelihood.observations.readings.mode != layout.FROM_READING).any() and not needs_level)
 

@@ -8,11 +8,12 @@ from degbayes.errors import DegbayesError
 from degbayes.estimate import Array, Draws
 from degbayes.numerics import draws
 from degbayes.numerics.compiled import Kernel
-from degbayes.prognosis.filters import layout, speeds
+from degbayes.prognosis.filters import layout, speeds, transformed
 from degbayes.prognosis.filters.exact import exact
 from degbayes.prognosis.filters.kalman import kalman, kalman_speed
 from degbayes.prognosis.filters.lattice import first_reading, lattice
 from degbayes.prognosis.likelihood.history import History
+from degbayes.system.effects.transform import PowerScale
 from degbayes.system.system import System
 from degbayes.work import in_threads
 
@@ -37,7 +38,7 @@ def filter_for(system: System, history: History, rough: bool = False) -> Kernel:
     if system.reads_exactly:
         return exact
     normal = not (system.process.monotone or system.resolution)
-    return kalman if rough or normal or not system.process.diffuse else lattice
+    return kalman if rough or normal or system.transform or not system.process.diffuse else lattice
 
 
 def life_log_likelihood(system: System, history: History, fineness: float = 1.0) -> Array:
@@ -65,7 +66,12 @@ def filter_tables(
     table = draws.rows(
         system.draws,
         *(*gauge, system.unit_cv, repair.factor, repair.factor_sd, 0.0, 0.0, system.origin_sd, convolution),
-        *(process.drift, process.variance(1.0, 0.0), process.variance(0.0, 1.0), sign * system.origin),
+        *(
+            process.drift,
+            process.variance(1.0, 0.0),
+            process.variance(0.0, 1.0),
+            system.scale.forward(sign * system.origin),
+        ),
         *(0.0 if value is None else by * value for by, value in ((sign, repair.reset), (1, repair.efficiency))),
     )
     return table, np.array(history.group_clocks(system).T, order="C"), history.table, history.edges
@@ -94,11 +100,22 @@ def run_filter(
     results = np.full((3, len(edges) - 1, len(draw)), np.nan)
     traced = np.empty((2, edges[-1] if trace else 0, len(draw)))
     size = layout.SETTINGS + 5 * layout.NODES + 2 * speeds.SIDE + 1 + layout.WIDTH * np.diff(edges).max(initial=0)
+    scale = system.scale
+    if isinstance(scale, PowerScale):
+        scales = draws.rows(system.draws, scale.power, scale.shift, scale.radius)
+        using = using if using is exact else transformed.extended_kalman
     address = using.address
 
     def work(start: int, stop: int) -> None:
-        speeds.run(address, quadratic, *tables, particles, results, traced, np.zeros(size), start, stop)
+        task = (particles, results, traced, np.zeros(size), start, stop)
+        if system.transform:
+            transformed.run(address, quadratic, tables, scales, *task)
+        else:
+            speeds.run(address, quadratic, *tables, *task)
 
     effort = (edges[-1] / max(len(edges) - 1, 1) + 1) * (30 if using is lattice else 1) * (1 + 9 * system.units_differ)
     in_threads(work, results[0].size, 1 + int(40_000 / effort))
+    if system.transform:
+        scale = draws.take(system, draw).scale
+        results[2], traced[1] = scale.inverse(results[2]), scale.inverse(traced[1])
     return Filtered(np.where(results[0] < np.inf, results[0], -np.inf), results[1], results[2], traced[0], traced[1])

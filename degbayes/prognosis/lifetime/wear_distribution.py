@@ -9,6 +9,7 @@ from degbayes.estimate import Estimate
 from degbayes.system.compound.shocks import Jump
 from degbayes.system.compound.sizes import Size
 from degbayes.system.compound.sums import Span, Sum
+from degbayes.system.effects.transform import refusal
 from degbayes.system.system import System, checked_system
 
 
@@ -44,14 +45,17 @@ def wear_density(system: System, levels: ArrayLike, age: float) -> Estimate:
     >>> db.wear_density(system, [3, 4], age=4).mean.round(3).tolist()
     [0.29, 0.397]
     """
-    wear = system.wear(checks.REAL.array("levels", levels)[:, None])
-    process = _as_sum(system)
+    process, level = _as_sum(system), checks.REAL.array("levels", levels)[:, None]
+    wear, slope = system.wear(level), system.scale.slope(system.direction * level)
+    if system.transform:
+        slope = np.where(level + system.transform.offset > 0, slope, 0.0)
     if system.origins_differ:  # A normal jump needs a mean above 0, so the levels move by as much.
         start = np.maximum(system.origin_sd, 1e-12 * np.max(system.origin_sd))
         process, wear = Sum(*process.parts, Jump(Size("normal", mean=start, cv=1.0))), wear + start
     gains = process.law(wear, Span(0.0, checks.POSITIVE.number("age", age), 1.0), checked=0)
     return Estimate.of(
-        gains.density, (gains.error / np.maximum(np.abs(wear), 1e-3 * np.abs(wear).max() or 1)).mean(axis=-1)
+        slope * gains.density,
+        (slope * gains.error / np.maximum(np.abs(wear), 1e-3 * np.abs(wear).max() or 1)).mean(axis=-1),
     )
 
 
@@ -79,5 +83,7 @@ def wear_cumulants(system: System, age: float, orders: ArrayLike = (1, 2, 3)) ->
     [4.0, 1.0, 0.5]
     """
     process, age = _as_sum(system), checks.NOT_NEGATIVE.number("age", age)
+    if system.transform:
+        raise refusal("wear_cumulants", "Use wear_density or sample_paths")
     wanted = [checks.whole("orders", order, 1, 12) for order in checks.REAL.array("orders", orders)]
     return Estimate.of([process.cumulant(order, 0.0, age, 1.0) * np.ones(system.draws) for order in wanted])

@@ -107,9 +107,8 @@ def distances(system: System, intervals: History) -> Array:
     steps, mode = intervals.steps, intervals.mode[:, None]
     reset = system.origin if system.repair.reset is None else system.repair.reset
     start = system.direction * np.where(mode == layout.FROM_RESET, reset, system.origin)
-    return (
-        steps.level[:, None] - np.where(mode == layout.FROM_LAST, steps.before[:, None], start) + np.zeros(system.draws)
-    )
+    start, scale = np.where(mode == layout.FROM_LAST, steps.before[:, None], start), system.scale
+    return scale.forward(steps.level[:, None]) - scale.forward(start) + np.zeros(system.draws)
 
 
 def interval_terms(

@@ -34,6 +34,8 @@ class History:
     @classmethod
     def of(cls, system: System, data: Readings) -> Self:
         repair, noisy = system.repair, bool(np.any(system.measurement_sd))
+        if system.transform and system.reads_exactly:
+            system.transform.check_readings(data)
         plain = Steps.of(data, system.typical_origin if system.anchored else None, system.direction)
         steps = plain.apart_from_repairs(repair.moves_level, repair.changes_speed)
         # Where the gauge is exact, a reading with no wait before it shows the start. So does one just after a repair.

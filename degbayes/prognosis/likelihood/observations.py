@@ -163,7 +163,8 @@ class Observations:
         speed, level = (
             np.moveaxis(x.reshape(len(kind), -1, _PARTICLES), -1, 0) for x in (filtered.speed, filtered.level)
         )
-        terms = failure_times.interval_terms(system, failures, kind, law, speed, failures.steps.level[:, None] - level)
+        distance = system.scale.forward(failures.steps.level[:, None]) - system.scale.forward(level)
+        terms = failure_times.interval_terms(system, failures, kind, law, speed, distance)
         # A level past the threshold gives no later passage, but it is a hidden failure by then.
         terms[(level >= failures.steps.level[:, None]) & (kind == hitting.PASSED)[:, None]] = 0.0
         return logsumexp(np.maximum(terms, -700), axis=0) - np.log(_PARTICLES)

@@ -96,6 +96,10 @@ def _screened(system: System, history: History) -> Array:
         clock = history.clocks(typical)
         mean, variance = process.drift * clock, process.variance(clock, steps.wait[:, None])
     variance = variance + steps.first[:, None] * typical.origin_sd**2
+    if typical.transform:  # The screen works in the readings' units, and medians keep an error out of the slope.
+        around = np.median([steps.level, steps.before, np.roll(steps.level, -1)], axis=0)
+        slope = typical.scale.slope(np.where(np.isnan(steps.before), steps.level, around)[:, None])
+        mean, variance = mean / slope, variance / slope**2
     sd = np.sqrt(np.median(variance + 2 * typical.gauge.variance, axis=1))
     suspect = Screen(steps, np.median(mean, axis=1), sd, fastest=1.4).sizes(_CUTOFF, rivals=True) > 0
     if by_fleet := Screen.of_fleet(steps):

@@ -15,6 +15,7 @@ from degbayes.numerics import draws, streams
 from degbayes.numerics.compiled import call, jit, pointer
 from degbayes.prognosis.sampling.stepping import walk
 from degbayes.system.effects import UnitSpeed
+from degbayes.system.effects.transform import refusal
 from degbayes.system.locations import Location
 from degbayes.system.processes import Process
 from degbayes.system.system import System, checked_system
@@ -109,6 +110,8 @@ def sample_bridge(
     """
     ages, paths = _checked(times, paths, "paths")
     checked_system(system).require_signal("A bridge", "Ask for the life")
+    if system.transform:
+        raise refusal("sample_bridge", "Use sample_paths")
     if not system.process.bridge:
         raise DegbayesError(
             "Bridges are drawn for one gamma, inverse Gaussian, Wiener or drift process, not for shocks or sums."

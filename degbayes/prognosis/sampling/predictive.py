@@ -48,7 +48,7 @@ def next_readings(system: System, history: History, at: Array, generator: np.ran
             chosen = draws.resampled(softmax(fit, axis=1).ravel(), _SAMPLES)
             levels[k], speeds[k] = filtered.levels[step - 1, chosen], grid[chosen]
     gains = _gains(drawn, history.take(at), speeds, generator)
-    return drawn.gauge.read(system.direction * (levels + gains), generator)
+    return drawn.gauge.read(system.direction * drawn.scale.inverse(drawn.scale.forward(levels) + gains), generator)
 
 
 def replicated(system: System, history: History, size: int, generator: np.random.Generator) -> Array:
@@ -62,12 +62,13 @@ def replicated(system: System, history: History, size: int, generator: np.random
     gains, from_origin = _gains(system, history, speeds, generator), (history.mode == layout.FROM_ORIGIN)[:, None]
     if system.origins_differ:
         gains = gains + from_origin * system.new_wear(generator.random(shape))
+    scale = system.scale
     start = np.where(
-        from_origin, system.direction * system.origin + gains, np.broadcast_to(steps.level[:, None], shape)
+        from_origin, scale.forward(system.direction * system.origin) + gains, scale.forward(steps.level[:, None])
     )
     begun = np.maximum.accumulate(np.where(history.mode == layout.FROM_LAST, 0, np.arange(len(gains))))
     total = np.cumsum(np.where((history.mode == layout.FROM_LAST)[:, None], gains, 0), axis=0)
-    return system.gauge.read(system.direction * (start[begun] + total - total[begun]), generator)
+    return system.gauge.read(system.direction * scale.inverse(start[begun] + total - total[begun]), generator)
 
 
 def _gains(system: System, history: History, speeds: Array, generator: np.random.Generator) -> Array:

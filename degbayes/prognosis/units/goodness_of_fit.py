@@ -179,7 +179,8 @@ def _improbable_wear(system: System, data: Readings) -> str:
     history = history.take(counted[np.isin(steps.life[counted], sampled)])
     if len(history.mode) > 20_000:
         system = draws.take(system, draws.spaced(system.draws, 8))
-    parts = (history.steps.gain, history.steps.wait, history.clocks(system))
+    scale, steps = draws.median(system).scale, history.steps
+    parts = (scale.forward(steps.level) - scale.forward(steps.before), history.steps.wait, history.clocks(system))
     gain, wait, clock = (np.add.reduceat(part, history.edges[:-1]) for part in parts)
     # The posterior's spread of the mean wear acts as one more lognormal speed.
     centre, sd = system.unit_speed.log_moments()
@@ -192,6 +193,7 @@ def _improbable_wear(system: System, data: Readings) -> str:
     )
     variance = per_wear * mean + per_time * wait + (1e-3 * mean) ** 2
     slack = 5 * np.max(system.measurement_sd) + system.resolution + 4 * np.std(system.origin)
+    slack = slack * np.max(np.maximum(scale.slope(steps.level), scale.slope(steps.before)))
     slack = slack + 4 * np.quantile(system.origin_sd, 0.95) * (history.mode[history.edges[:-1]] == layout.FROM_ORIGIN)
 
     def below(wear: Array) -> Array:
@@ -207,5 +209,5 @@ def _improbable_wear(system: System, data: Readings) -> str:
     return (
         f"The readings of {len(odd) / len(gain):.0%} of the units are very improbable under the model: unit "
         f"{data.units[history.unit[example]]} wore {figure(gain[example])} in a time of {figure(wait[example])}, where "
-        f"it expects about {figure(expected[example])}."
+        f"it expects about {figure(expected[example])}{' on the transformed scale' * bool(system.transform)}."
     )

@@ -105,7 +105,7 @@ class ParticleFilter:
         if system.reads_exactly:
             return last, speed, last, works
         near = since_repair.max() + 7 * np.max(system.measurement_sd) + system.resolution > self.barrier
-        if near and system.process.diffuse and not steps.repairs[-1]:
+        if near and system.process.diffuse and not (steps.repairs[-1] or system.transform):
             free, barred = (
                 run_filter(
                     self.system, life, self.draw, lattice, speed=speed, chances=self.chances, barrier=b, fineness=3
@@ -154,10 +154,11 @@ def _filterable(system: System) -> System:
     if system.threshold is None:
         return system
     process, gauge_sd = system.process.for_filters(system.distance), system.measurement_sd
+    span = abs(system.threshold - system.origin)
     if system.reads_exactly and not process.diffuse:  # Its readings show the speed outright.
-        gauge_sd = 1e-4 * system.distance
+        gauge_sd = 1e-4 * span
     elif np.any(gauge_sd):  # A finer gauge would change nothing, and overflow the lattice.
-        gauge_sd = np.maximum(gauge_sd, 1e-8 * system.distance)
+        gauge_sd = np.maximum(gauge_sd, 1e-8 * span)
     return replace(system, process=process, measurement_sd=gauge_sd)
 
 

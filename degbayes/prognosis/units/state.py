@@ -144,6 +144,11 @@ def state_warnings(system: System, data: Readings) -> Iterator[str]:
             )
     if not system.plain and system.process.for_filters(system.distance) is not system.process:
         yield "Under shocks and sums, each unit's speed and level are filtered as if its gains were normal."
+    if system.transform and not system.reads_exactly:
+        yield (
+            "Under a transform, each unit's true level comes from a Kalman filter that takes its gains as normal and "
+            "linearises the gauge's error at each reading."
+        )
     if speeds := system.speeds:
         rows = np.flatnonzero((np.diff(data.unit, append=-1) != 0) & ~np.isin(data.event, (RETIRED, REPLACE)))
         unseen = [data.units[data.unit[row]] for row in rows.tolist() if not speeds.holds(data, row)]
@@ -176,7 +181,7 @@ class _Fleet:
         speed, start = self.drawn.unit_speed.quantiles(self.filter.chances[0]), self.filter.new_wear()
         new = UnitState(data, row, time, 0.0, origin, origin, (origin, origin), False, self.draw, start, speed, start)
         if data.event[row] == REPLACE:
-            low, high = np.quantile(origin + system.direction * start, [0.05, 0.95])
+            low, high = np.quantile(origin + system.direction * self._from_origin(start), [0.05, 0.95])
             return replace(new, level_band=(float(low), float(high)))
         if not (data.age_known[row] or system.process.stationary):
             raise unknown_age(data, row, "a curved trend")
@@ -197,7 +202,7 @@ class _Fleet:
             speed, weight = speed * self.drawn.repair.factor ** steps.repairs[-1], ones
         else:
             since, reading, wear, last_action = first_row, np.nan, start, start
-            levels, chance = system.direction * origin + start, ones
+            levels, chance = system.direction * origin + self._from_origin(start), ones
             speed, weight = self.filter.from_failure_times(row, speed, start) if sampled is None else (sampled, ones)
         # Survival reweights the particles, unless their speeds allow for it already or they differ only in their draws.
         counted = sampled is not None or (system.units_differ and not steps.row.size)
@@ -247,6 +252,10 @@ class _Fleet:
             if name in self.data.columns and DOMAINS[stress.law].holds(level := self.data.columns[name][row]):
                 log_factor = log_factor + stress.effect * stress.covariate(level)
         return np.exp(log_factor)
+
+    def _from_origin(self, wear: Array) -> Array:
+        """In the readings' units."""
+        return self._signed_level(wear) - self.system.direction * self.drawn.origin if self.system.transform else wear
 
     def _signed_level(self, wear: Array) -> Array:
         return np.asarray(self.system.direction * self.drawn.level(wear))

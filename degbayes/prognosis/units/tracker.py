@@ -110,7 +110,7 @@ class Tracker:
             raise DegbayesError(f"age is {age:g}, but the unit is already {self.age:g} old. Give readings in order.")
         process, wear = system.process, system.wear(REAL.number("value", value))
         failed = system.reads_exactly and system.threshold is not None and bool(np.mean(wear >= system.distance) > 0.5)
-        noise = system.gauge.variance
+        noise = system.gauge.variance * system.scale.slope(system.direction * value) ** 2
         if not wait and (self._just_repaired or system.reads_exactly):
             _, speed, _, speed_variance, _ = self._moments
             moments = (wear + 0 * speed, speed, noise + 0 * speed, speed_variance, 0 * speed)
@@ -150,7 +150,9 @@ class Tracker:
 
     @property
     def level(self) -> Estimate:
-        return _mixed(np.asarray(self._system.level(self._moments[0])), self._moments[2])
+        system = self._system
+        level = np.asarray(system.level(self._moments[0]))
+        return _mixed(level, self._moments[2] / system.scale.slope(system.direction * level) ** 2)
 
     def remaining_life(self) -> dict[str, float]:
         """The time to failure from now, given that the unit works.

@@ -25,12 +25,13 @@ TERMS = record(
 """What all paths share. The last five are the addresses of kernels."""
 
 UNIT = record(
-    "distance offset life earliest origin_sd unit_cv speed_row measurement_sd "
+    "distance offset life earliest origin_sd unit_cv speed_row measurement_sd power height stretch "
     "delay time age wear speed last_action failed action wait inspect alert_level repair_limit renews"
 )
 """A draw's parameters, then the state of a unit in service and its policy's pending decision. A `wear` of NaN is a
 new unit, and a `speed` of NaN is drawn afresh. `offset` turns this draw's wear into the wear that a policy sees.
-The path begins in that state after a `delay` in which nothing happened, and `time` is the unit's own before it."""
+Under a transform, `height` is the origin plus its offset, and `stretch` is that times the scale's slope there, both
+signed. The path begins in that state after a `delay` in which nothing happened, and `time` is the unit's own before it."""
 
 STATISTICS = record("cost2 cost_span span2 down2 down_length length2 unfinished work")
 """Summed over the paths, beside the totals."""
@@ -147,8 +148,26 @@ def _new_wear(unit: Any, stream: Any) -> float:
 
 
 @inlined
+def _seen(unit: Any, wear: float) -> float:
+    """The wear as a policy sees it, in the readings' units."""
+    if unit.height:
+        log_ratio = math.log1p(max(unit.power * wear / unit.stretch, 1e-16 - 1)) / unit.power
+        wear = unit.height * math.expm1(min(log_ratio, 30.0))
+    return wear + unit.offset
+
+
+@inlined
+def _unseen(unit: Any, seen: float) -> float:
+    """The inverse of `_seen`."""
+    wear = seen - unit.offset
+    if not unit.height or math.isinf(wear):
+        return wear
+    return unit.stretch * math.expm1(unit.power * math.log1p(max(wear / unit.height, 1e-12 - 1))) / unit.power
+
+
+@inlined
 def _read(unit: Any, terms: Any, stream: Any, wear: float) -> float:
-    reading = wear + unit.offset
+    reading = _seen(unit, wear)
     if unit.measurement_sd:
         reading += unit.measurement_sd * streams.normal(stream)
     if terms.resolution:
@@ -207,10 +226,10 @@ def _life(unit: Any, rows: Any, rule: Any, book: Any, log: Any, state: Any, hori
             left = 0.0
             if action == codes.REPAIR and (terms.repair_moves_level or not failed):
                 left = call(np.int64(terms.sample_wear), (repair, shift, stream, terms.sample_shift, wear, last_action))
-            if action == codes.REPAIR and left + unit.offset <= plan.repair_limit:
+            if action == codes.REPAIR and _seen(unit, left) <= plan.repair_limit:
                 speed *= call(np.int64(terms.sample_factor), (repair, stream))
                 now, event, failed = _act(book, codes.REPAIR, now), codes.REPAIRED, False
-                wear, last_action, reading = left, left, left + unit.offset
+                wear, last_action, reading = left, left, _seen(unit, left)
             else:
                 now, event = _act(book, codes.CORRECTIVE if failed else codes.PREVENTIVE, now), codes.NEW
                 in_cycle = 0 if plan.renews else in_cycle
@@ -219,7 +238,7 @@ def _life(unit: Any, rows: Any, rule: Any, book: Any, log: Any, state: Any, hori
                 break
             continue
 
-        alert, wait = plan.alert_level - unit.offset, min(max(plan.wait, 0.0), horizon * (1 + 1e-9) - now)
+        alert, wait = _unseen(unit, plan.alert_level), min(max(plan.wait, 0.0), horizon * (1 + 1e-9) - now)
         barrier, crossed = min(alert, unit.distance), False
         while not failed:
             crossed = wear >= barrier
@@ -239,7 +258,7 @@ def _life(unit: Any, rows: Any, rule: Any, book: Any, log: Any, state: Any, hori
         shown = failed and terms.failures_show > 0
         if shown or (crossed and wear >= alert):
             _down(book, now, now, just_failed)
-            event, reading = codes.FAILED if shown else codes.ALERT, wear + unit.offset
+            event, reading = codes.FAILED if shown else codes.ALERT, _seen(unit, wear)
             continue
         if failed:
             if math.isinf(wait):

@@ -20,6 +20,7 @@ from degbayes.simulation.policies import Policy, wear_at
 from degbayes.simulation.policies.rule import PLAN, VISIT, Decision
 from degbayes.system.compound.sizes import sample_size
 from degbayes.system.effects.repair import sample_factor, sample_wear
+from degbayes.system.effects.transform import PowerScale
 from degbayes.system.locations import TYPICAL, Location
 from degbayes.work import Workers, in_threads, spread
 
@@ -109,6 +110,9 @@ class Engine:
         unit = {"distance": distance, "life": life, "earliest": part_tables.earliest(system.process, life)}
         unit["origin_sd"] = system.origin_sd
         gauge = {"offset": wear_at(case.system, system.origin), "measurement_sd": system.measurement_sd}
+        if isinstance(scale := system.scale, PowerScale):
+            height = (origin := system.direction * system.origin) + scale.shift
+            gauge |= {"power": scale.power, "height": height, "stretch": height * scale.slope(origin)}
         speeds, speed_row = system.unit_speed.choices()
         units = _records(
             life_loop.UNIT, size, unit_cv=system.unit_cv, speed_row=speed_row, **unit, **gauge, **start.unit

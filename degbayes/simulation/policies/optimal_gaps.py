@@ -33,6 +33,8 @@ class BestGaps(NamedTuple):
 
 def best_gaps(case: Case, shortest: float | None) -> BestGaps:
     """A known system is solved twice more, on grids that close in on the first answer."""
+    if case.system.transform:
+        return _on_the_median_scale(case, shortest)
     case, speed = _typical_rows(case)
     process, distance = case.system.process, float(np.mean(case.system.distance))
     spread, known = float(np.mean(process.spread(distance, speed))), len(speed) == 1
@@ -49,6 +51,18 @@ def best_gaps(case: Case, shortest: float | None) -> BestGaps:
         lowest = np.maximum(np.interp(wear, best.wear, best.gaps) * np.exp(-reach), shortest)
         best = _solve(case, speed, wear, lowest * np.exp(np.linspace(0, 2 * reach, 7))[:, None], _LOSS)
     return best
+
+
+def _on_the_median_scale(case: Case, shortest: float | None) -> BestGaps:
+    """Each draw's wear is stretched to the median distance, and the answer goes back into the readings' units."""
+    system = case.system
+    typical = replace(draws.median(system), origin=system.typical_origin)
+    distance = float(typical.distance)
+    process = system.process.scaled(distance / system.distance)
+    plain = replace(system, process=process, transform=None, origin=0.0, threshold=distance)
+    best = best_gaps(replace(case, system=plain), shortest)
+    wear, limit = (abs(typical.level(x) - typical.origin) for x in (best.wear, best.limit))
+    return best._replace(wear=np.asarray(wear), limit=float(limit))
 
 
 def _solve(case: Case, speed: Array, wear: Array, gaps: Array, loss: float) -> BestGaps:

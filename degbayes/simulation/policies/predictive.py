@@ -19,6 +19,7 @@ from degbayes.simulation import codes
 from degbayes.simulation.costs import PRICED, Case
 from degbayes.simulation.policies.base import INTERVAL, Policy, Setting, wear_at
 from degbayes.simulation.policies.rule import Rule
+from degbayes.system.effects.transform import refusal
 from degbayes.system.system import System
 
 _PARTICLES = 400
@@ -157,6 +158,11 @@ class PredictivePolicy(Policy):
 
     def needs(self, system: System) -> tuple[str, ...]:
         return ("inspection", "repair", "preventive", "corrective")
+
+    def check(self, system: System) -> None:
+        if system.transform:
+            raise refusal("the predictive policy", "Use another policy, or fit with transform = false")
+        super().check(system)
 
     def caveats(self, system: System) -> list[str]:
         return [

@@ -7,6 +7,7 @@ falls with the square of the spacing, so two grids are combined by Richardson's 
 
 from collections.abc import Iterator
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtr
@@ -16,7 +17,7 @@ from degbayes.numerics import draws
 from degbayes.simulation import codes, costs
 from degbayes.simulation.costs import Case
 from degbayes.simulation.inspection_interval import InspectionInterval
-from degbayes.simulation.policies import InspectionPolicy, Policy
+from degbayes.simulation.policies import InspectionPolicy, Policy, level_at, wear_at
 from degbayes.simulation.policies.inspection import Schedule
 from degbayes.simulation.results import LevelLaw
 from degbayes.simulation.solvers.base import Solver
@@ -33,7 +34,9 @@ class InspectionChain(Solver):
 
     def applies(self, case: Case, policy: Policy) -> bool:
         system = case.system
-        if not (isinstance(policy, InspectionPolicy) and system.process.has_passage_law) or np.ndim(system.origin):
+        if not (isinstance(policy, InspectionPolicy) and system.process.has_passage_law) or np.ndim(system.distance):
+            return False
+        if system.transform and not system.reads_exactly:
             return False
         steady = system.process.stationary and system.reads_exactly
         return system.process.diffuse and not system.origins_differ and (policy.schedule(system).periodic or steady)
@@ -81,7 +84,7 @@ class InspectionChain(Solver):
         grid = np.linspace(np.median(nodes[0]), nodes[-1, 0], 41)
         cdf = np.sum([np.interp(grid, x, y) for x, y in zip(edges.T, below.T, strict=True)], axis=0)
         levels = np.asarray(system.level((grid[1:] + grid[:-1]) / 2))
-        return LevelLaw(float(renewals.mean()), levels, np.diff(cdf) / np.diff(grid))
+        return LevelLaw(float(renewals.mean()), levels, np.diff(cdf) / abs(np.diff(system.level(grid))))
 
 
 def _slices(start: int, stop: int, size: int) -> Iterator[slice]:
@@ -109,7 +112,13 @@ def _nodes(system: System, schedule: Schedule, speed: Array, refinement: int) ->
     distance, limit = float(system.distance), _limit(system, schedule)
     passes = _passes_limit(system, schedule)
     top = distance if passes else limit
-    cuts = [0.0, *sorted({cut for cut in (*schedule.bands[:, 0], limit) if 1e-6 * top < cut < (1 - 1e-6) * top}), top]
+    cuts = [
+        0.0,
+        *sorted(
+            {cut for cut in (*_transformed(system, schedule.bands[:, 0]), limit) if 1e-6 * top < cut < (1 - 1e-6) * top}
+        ),
+        top,
+    ]
     pieces = [
         np.linspace(low, high, 1 + max(1, round(_CELLS * (1 + passes) * (high - low) / top)) * 2**refinement)[:, None]
         for low, high in pairwise(cuts)
@@ -134,7 +143,12 @@ def _limit(system: System, schedule: Schedule) -> float:
     if step := system.resolution:
         origin = system.direction * system.typical_origin
         limit = (np.ceil((limit + origin) / step) - 0.5) * step - origin
-    return float(np.clip(limit, 1e-9 * distance, distance))
+    return float(np.clip(_transformed(system, limit), 1e-9 * distance, distance))
+
+
+def _transformed(system: System, wear: Any) -> Any:
+    """From the wear that a policy sees to the process's scale."""
+    return system.wear(level_at(system, wear)) if system.transform else wear
 
 
 def _cycle(case: Case, schedule: Schedule, speed: Array, refinement: int, care: int) -> tuple[Array, Array, Array]:
@@ -145,7 +159,8 @@ def _cycle(case: Case, schedule: Schedule, speed: Array, refinement: int, care: 
         (inside - _limit(system, schedule)) / np.maximum(system.measurement_sd, 1e-200)
     )
     wear = np.vstack([np.zeros_like(nodes[:1]), nodes])  # The first start is a new unit.
-    gap = schedule.gap(np.vstack([wear[:1], inside]))
+    starts = np.vstack([wear[:1], inside])
+    gap = schedule.gap(wear_at(system, system.level(starts)) if system.transform else starts)
 
     def one_interval(age: float) -> tuple[Array, Array]:
         """Totals (total, start, row), and the chances (row, node, start) of going on."""

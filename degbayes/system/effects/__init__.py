@@ -8,6 +8,7 @@ from degbayes.system.effects.outliers import Outliers
 from degbayes.system.effects.repair import Repair
 from degbayes.system.effects.spacing import Spacing
 from degbayes.system.effects.stress import Stresses
+from degbayes.system.effects.transform import Transform
 from degbayes.system.effects.unit_speed import UnitSpeed
 
 __all__ = ["EFFECTS", "Effect", "Gauge", "Groups", "Origin", "Outliers", "Repair", "Stresses", "UnitSpeed"]
@@ -21,4 +22,5 @@ EFFECTS: dict[str, type[Effect]] = {
     "stress": Stresses,
     "spacing": Spacing,
     "groups": Groups,
+    "transform": Transform,
 }

@@ -1,0 +1,68 @@
+"""What a fit decides for a transform, what it refuses, and how the power rescales the other parameters."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from degbayes.data.limits import Limit
+from degbayes.data.readings import Readings
+from degbayes.inference.likelihood import Likelihood, Values
+from degbayes.model.model import Model, is_sum
+from degbayes.system.effects.transform import refusal
+
+
+def with_fixed_scale(model: Model, data: Readings, origin: float, threshold: Limit | None) -> tuple[Model, list[str]]:
+    """With an offset, and with a reference level if the origin is not known. It comes with notes that say so."""
+    if not model.transform:
+        return model, []
+    if isinstance(model.origin, str) or isinstance(threshold, str):
+        raise refusal("a column of origins or thresholds", "Give each as a number, or remove transform")
+    if is_sum(model):
+        raise refusal("shocks or sums in a fit")
+    notes = []
+    if model.transform is True:
+        levels = np.append(data.value[np.isfinite(data.value)], [origin, origin if threshold is None else threshold])
+        lowest, span = float(levels.min()), float(np.ptp(levels))
+        offset = 0.0
+        if lowest <= 0.005 * span and span:
+            offset = round(0.03 * span - lowest, 3 - int(np.floor(np.log10(span))))
+            notes.append(
+                f"The levels reach {lowest:g}, too low for a power of the level itself, so the transform's offset is "
+                f"fixed at {offset:g}. State offset under [model.transform] to choose another."
+            )
+        table = {"offset": offset}
+    else:
+        table = dict(model.transform)
+    if not isinstance(model.origin, float) and "reference" not in table:
+        table["reference"] = origin
+        notes.append(f"The origin is not known, so drift and sigma describe the wear at the level {origin:g}.")
+    return replace(model, transform=table), notes
+
+
+def transform_notes(likelihood: Likelihood) -> list[str]:
+    """It also refuses the pairs for which no filter is good enough to learn from."""
+    system = likelihood.template
+    if not system.transform or system.reads_exactly or not likelihood.free:
+        return []
+    if system.process.monotone and system.process.diffuse:
+        raise refusal(
+            f"measurement_sd or resolution in a fit of {likelihood.model.process} wear", 'Use process = "wiener"'
+        )
+    if not likelihood.model.measurement_sd:
+        raise refusal("resolution alone in a fit", "Set measurement_sd = true as well")
+    return [
+        "Under a transform, the quick likelihood linearises the gauge's error at each reading. That approximation is "
+        'good while the error is small beside the level plus the offset. method = "nuts" samples the exact model.'
+    ]
+
+
+def log_stretches(likelihood: Likelihood, values: Values, xp: Any) -> tuple[Any, Any]:
+    """By how much the transform multiplies a typical gain, and a typical gain's scatter."""
+    scale, levels = likelihood.scale_at(values, xp), likelihood.typical_levels
+    log_slopes = [scale.log_slope(level, xp) for level in levels]
+    scatter = sum(log_slopes) / len(levels)
+    if (span := levels[-1] - levels[0]) <= 0:
+        return scatter, scatter
+    chord = (scale.forward(levels[-1], xp) - scale.forward(levels[0], xp)) / span
+    return xp.log(xp.maximum(chord, 1e-100)), scatter

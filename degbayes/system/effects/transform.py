@@ -1,0 +1,139 @@
+"""Wear that depends on its level, as cracks and clogging do."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from degbayes.checks import REAL, settle
+from degbayes.data.readings import Readings
+from degbayes.errors import DegbayesError
+from degbayes.estimate import Draws
+from degbayes.system.effects.base import Effect, Keys, option, parameter
+from degbayes.system.parameter import Scales, Setting, no_default
+from degbayes.system.prior import Prior
+
+_TINY = 1e-12
+
+
+class Scale:
+    """The scale on which a process runs: here the readings' own. Levels are signed so that wear raises them.
+
+    Methods that take `xp` serve both NumPy and PyTensor.
+    """
+
+    def forward(self, level: Any, xp: Any = np) -> Any:
+        return level
+
+    def inverse(self, transformed: Any, xp: Any = np) -> Any:
+        return transformed
+
+    def log_slope(self, level: Any, xp: Any = np) -> Any:
+        return 0.0
+
+    def slope(self, level: Any, xp: Any = np) -> Any:
+        return 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class PowerScale(Scale):
+    """A Box–Cox scale, which is 0 at the reference level and has slope 1 there.
+
+    Beyond a bound of the scale a level stays at −offset, or at a vast number that stands for infinity.
+    """
+
+    power: Any
+    """Never exactly 0."""
+    shift: Any
+    radius: Any
+    """The offset, and the reference level plus the offset, both signed."""
+
+    def _log_ratio(self, level: Any, xp: Any) -> Any:
+        return xp.log(xp.maximum((level + self.shift) / self.radius, _TINY))
+
+    def forward(self, level: Any, xp: Any = np) -> Any:
+        return self.radius * xp.expm1(xp.minimum(self.power * self._log_ratio(level, xp), 300)) / self.power
+
+    def inverse(self, transformed: Any, xp: Any = np) -> Any:
+        log_ratio = xp.log1p(xp.maximum(self.power * transformed / self.radius, 1e-16 - 1)) / self.power
+        return self.radius * xp.exp(xp.minimum(log_ratio, 30)) - self.shift
+
+    def log_slope(self, level: Any, xp: Any = np) -> Any:
+        return (self.power - 1) * self._log_ratio(level, xp)
+
+    def slope(self, level: Any, xp: Any = np) -> Any:
+        return xp.exp(self.log_slope(level, xp))
+
+
+@dataclass(frozen=True, eq=False)
+class Transform(Effect):
+    """The process runs on w(x) = r·(((x + offset)/r)^power − 1)/power, where r = reference + offset.
+
+    The `reference` is the origin, unless a fit had to estimate that and so fixed a level near it.
+    """
+
+    power: Draws = parameter("transform.power", REAL, "normal")
+    offset: float = option("transform.offset", 0.0)
+    reference: float | None = option("transform.reference", None)
+
+    def __post_init__(self) -> None:
+        settle(self, power=REAL.draws("transform.power", self.power))
+        settle(self, offset=REAL.number("transform.offset", self.offset))
+        if self.reference is not None:
+            settle(self, reference=REAL.number("transform.reference", self.reference))
+
+    @classmethod
+    def settings(cls, keys: Keys) -> dict[str, Setting]:
+        return super().settings(_as_table(keys))
+
+    @classmethod
+    def of(cls, keys: Keys, values: Mapping[str, Any]) -> Self:
+        return super().of(_as_table(keys), values)
+
+    def default_prior(self, path: str, scales: Scales) -> Prior:
+        """However narrow the readings' span, the rate of wear may change some fifty-fold over it."""
+        heights = scales.levels[np.isfinite(scales.levels)] + self.offset
+        if not (heights > 0).any() or not (log_span := float(np.ptp(np.log(heights[heights > 0])))):
+            raise no_default(path)
+        reach = max(2.75, 4 / log_span)
+        return Prior(0.25 - reach, 0.25 + reach)
+
+    def system_arguments(self) -> dict[str, Any]:
+        return {"transform": replace(self)}
+
+    def scale(self, origin: Draws, direction: float, xp: Any = np) -> PowerScale:
+        reference = origin if self.reference is None else self.reference
+        power = xp.where(abs(self.power) < _TINY, _TINY, self.power)
+        return PowerScale(power, direction * self.offset, direction * (reference + self.offset))
+
+    def check_levels(self, origin: Draws, threshold: float | None) -> None:
+        for name, level in {
+            "origin": origin if self.reference is None else self.reference,
+            "threshold": threshold,
+        }.items():
+            if level is not None and np.min(level) + self.offset <= 0:
+                raise DegbayesError(f"The {name} is {np.min(level):g}, {self._remedy(float(np.min(level)))}")
+
+    def check_readings(self, data: Readings) -> None:
+        """For a gauge without error."""
+        if (data.value + self.offset <= 0).any():
+            row = int(np.nanargmin(data.value))
+            raise DegbayesError(
+                f"{data.place(row)} reads {data.value[row]:g}, {self._remedy(data.value[row])} If the gauge is noisy, "
+                "set measurement_sd."
+            )
+
+    def _remedy(self, level: float) -> str:
+        return (
+            f"but under a transform each level plus the offset, {self.offset:g}, must be above 0. Set offset under "
+            f"[model.transform] to more than {0 - level:g}."
+        )
+
+
+def _as_table(keys: Keys) -> Keys:
+    return {"transform": {}} if keys["transform"] is True else keys
+
+
+def refusal(other: str, remedy: str = "Remove one of them") -> DegbayesError:
+    return DegbayesError(f"transform cannot be combined with {other}. {remedy}.")
