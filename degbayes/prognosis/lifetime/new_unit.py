@@ -385,8 +385,8 @@ def system_warnings(system: System) -> tuple[str, ...]:
 
 
 def _basis_warnings(system: System) -> tuple[str, ...]:
-    basis, distance = system.basis, float(np.mean(system.distance))
-    age = float(np.median(system.rough_life))
+    basis, age = system.basis, float(np.median(system.rough_life))
+    distance = abs((system.threshold or 0.0) - system.typical_origin)
     if not basis.origin_known:
         return basis.warnings
     if distance > _FAR * basis.furthest:

@@ -31,7 +31,8 @@ UNIT = record(
 """A draw's parameters, then the state of a unit in service and its policy's pending decision. A `wear` of NaN is a
 new unit, and a `speed` of NaN is drawn afresh. `offset` turns this draw's wear into the wear that a policy sees.
 Under a transform, `height` is the origin plus its offset, and `stretch` is that times the scale's slope there, both
-signed. The path begins in that state after a `delay` in which nothing happened, and `time` is the unit's own before it."""
+signed.
+The path begins in that state after a `delay` in which nothing happened, and `time` is the unit's own before it."""
 
 STATISTICS = record("cost2 cost_span span2 down2 down_length length2 unfinished work")
 """Summed over the paths, beside the totals."""
