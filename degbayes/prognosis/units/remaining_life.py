@@ -32,6 +32,12 @@ def _law(system: System, states: Sequence[UnitState]) -> tuple[Passage, Array]:
     return passage(drawn.process, distance, speed, age), guess
 
 
+def failure_chances(system: System, states: Sequence[UnitState], times: Array) -> Array:
+    """Under one model, the chance that each working unit fails within `times`, which are (unit, time)."""
+    law, guess = _law(system, states)
+    return law.tails(np.repeat(times.T, guess.shape[1], axis=-1))[0].reshape(-1, *guess.shape).mean(axis=-1).T
+
+
 def remaining_life(views: Sequence[View], times: Array) -> tuple[Array, Array, str]:
     """For each working unit, (low, median, high) and the chances of failure within `times`. Then the method."""
     laws = [(weight, *_law(system, states)) for weight, system, states in views]

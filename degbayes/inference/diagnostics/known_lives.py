@@ -1,0 +1,220 @@
+"""The lives whose ends are known, each cut short at several points. No model plays a part here."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from degbayes.data.anomalies import without_errors
+from degbayes.data.limits import Limit, own_levels
+from degbayes.data.readings import BY_ROW, FAILURE, NO_EVENT, REPAIR, Readings
+from degbayes.display import figure
+from degbayes.estimate import Array
+from degbayes.numerics.draws import spaced
+
+CUTS = (0.3, 0.5, 0.7, 0.9)
+_MOST_REACH = 0.75  # With a smaller share, the lives that ended would be a sample of the fast ones.
+_FEW = 5
+
+
+@dataclass(frozen=True, eq=False)
+class KnownLives:
+    """Each array has an entry for each prediction, and a life's predictions lie together.
+
+    A life ends at its recorded failure, or where its readings first reach the level, by linear interpolation. A
+    prediction is made at the last reading at or before a cut, as it would be in service, and the truth counts from
+    that reading. A forecast assumes no more repairs, so the cuts divide the stretch after the last one.
+    """
+
+    data: Readings
+    life: Array
+    """Counted from 0, over the lives that are used."""
+    cut: Array
+    row: Array
+    """Of the last reading that the forecast may use."""
+    level: Array
+    """At which that life ends, in the user's units."""
+    truth: Array
+    baseline: Array
+    """The remaining life by the least-squares line through the same readings. It is infinite if that shows no wear."""
+    level_name: str = ""
+    lowered: bool = False
+    """Whether the level is short of the threshold, or stands in for a missing one."""
+
+    @classmethod
+    def of(
+        cls,
+        data: Readings,
+        threshold: Limit | None,
+        direction: float,
+        origin: object = None,
+        most: int = 40,
+        hidden_failures: bool = False,
+    ) -> Self:
+        """At most `most` evenly spaced lives, and perhaps none. `data` is as read, and `origin` as a `Model` has it."""
+        data, nothing = without_errors(data), np.zeros(0, dtype=int)
+        if not np.isfinite(data.value).any():
+            return cls(data, *[nothing] * 6)
+        scale = _Scale.of(data, threshold, direction, origin)
+        progress = (data.value - scale.start) / scale.span
+        if threshold is not None and not hidden_failures:
+            progress = np.where(data.event == FAILURE, np.fmax(progress, 1.0), progress)
+        records = _Records(data, progress)
+        target = records.common_target(threshold is not None)
+        ends = zip(*records.ends(target), strict=True)
+        lives = [cuts for first, past, age in ends if (cuts := records.cuts(first, past, age, target, scale.from_new))]
+        if not lives:
+            return cls(data, *[nothing] * 6)
+        lives = [lives[at] for at in spaced(len(lives), most)]
+        cut, row, truth, baseline = (
+            np.array(column) for column in zip(*(c for life in lives for c in life), strict=True)
+        )
+        life, level = np.repeat(np.arange(len(lives)), list(map(len, lives))), (scale.start + target * scale.span)[row]
+        lowered = threshold is None or target < 1
+        return cls(data, life, cut, row, level, truth, baseline, scale.name(target, threshold), lowered)
+
+    def __len__(self) -> int:
+        """The number of predictions."""
+        return len(self.life)
+
+    @property
+    def count(self) -> int:
+        """The number of lives."""
+        return int(self.life.max(initial=-1)) + 1
+
+    def cut_short(self, life: int, stresses: tuple[str, ...] = ()) -> Readings:
+        """What was known of that life at each of its predictions, as one unit each.
+
+        If a stress went on to change, a last row with no reading holds its mean over the rest of the life.
+        """
+        data, at = self.data, np.flatnonzero(self.life == life)
+        first, end = np.searchsorted(data.life, data.life[self.row[at[0]]] + np.arange(2))
+        ahead = {name: np.array([self._mean_ahead(name, k, end) for k in at]) for name in stresses}
+        changes = any(not np.allclose(means, data.columns[name][self.row[at]]) for name, means in ahead.items())
+        pieces = [np.append(np.arange(first, row + 1), np.full(int(changes), row)) for row in self.row[at]]
+        rows, sizes, unit = np.concatenate(pieces), list(map(len, pieces)), data.unit[first]
+        by_row = {name: getattr(data, name)[rows] for name in BY_ROW}
+        by_row |= {"unit": np.repeat(np.arange(len(at)), sizes), "time": data.age[rows]}
+        columns, last = {name: column[rows] for name, column in data.columns.items()}, np.cumsum(sizes) - 1
+        if changes:
+            by_row["value"][last], by_row["event"][last] = np.nan, NO_EVENT
+            for name, means in ahead.items():
+                columns[name][last] = means
+        return replace(
+            data.of_units(unit, unit + 1),
+            units=(data.units[unit],) * len(at),
+            **by_row,
+            installed=np.full(len(at), 0.0 if data.age_known[first] else np.nan),
+            epoch=None,
+            columns=columns,
+            traits={name: (trait[unit],) * len(at) for name, trait in data.traits.items()},
+            suspects=None,
+        )
+
+    def _mean_ahead(self, column: str, prediction: int, end: int) -> float:
+        row, age = self.row[prediction], self.data.age
+        waits = np.diff(np.minimum(age[row:end], age[row] + self.truth[prediction]))
+        stress = self.data.columns[column][row + 1 : end]
+        known = np.isfinite(stress) & (waits > 0)
+        return float(np.average(stress[known], weights=waits[known]) if known.any() else self.data.columns[column][row])
+
+
+@dataclass(frozen=True)
+class _Scale:
+    """For each row, level = start + span × progress. Progress rises with wear, and is 1 at any threshold."""
+
+    start: Array
+    span: Array
+    shared: bool
+    from_new: bool
+    """Whether the start is the level of a new unit."""
+
+    @classmethod
+    def of(cls, data: Readings, threshold: Limit | None, direction: float, origin: object) -> Self:
+        stated = origin if isinstance(origin, float | int | str) and origin is not True else None
+        least = direction * float(np.nanmin(direction * data.value))
+        start = own_levels(data, "origin", least if stated is None else stated)
+        span = direction + 0 * start if threshold is None else own_levels(data, "threshold", threshold) - start
+        # A threshold that lies behind the start is never reached by wear.
+        span = np.where(direction * span > 0, span, np.nan)
+        return cls(start, span, not (isinstance(origin, str) or isinstance(threshold, str)), stated is not None)
+
+    def name(self, target: float, threshold: Limit | None) -> str:
+        if self.shared:
+            return figure(self.start[0] + target * self.span[0])
+        if threshold is None:
+            return f"{figure(target)} from each unit's origin"
+        return f"{target:.0%} of the way to " * (target < 1) + "each unit's threshold"
+
+
+class _Records:
+    """The rows that show a life's progress."""
+
+    def __init__(self, data: Readings, progress: Array) -> None:
+        self.data, self.row = data, np.flatnonzero(np.isfinite(progress))
+        self.progress, self.age = progress[self.row], data.age[self.row]
+        self.firsts = np.flatnonzero(np.diff(data.life[self.row], prepend=-1))
+        self.lasts = np.flatnonzero(np.diff(data.life[self.row], append=-1))
+        repairs = np.where(data.event == REPAIR, np.arange(len(data)), -1)
+        self.last_repair = np.append(-1, np.maximum.accumulate(repairs)[:-1])[self.row]
+
+    def _first_past(self, target: float) -> Array:
+        """For each life. It lies beyond the life if there is none."""
+        past = np.append(np.flatnonzero(self.progress >= target), len(self.row))
+        return past[np.searchsorted(past, self.firsts)]
+
+    def ends(self, target: float) -> tuple[Array, Array, Array]:
+        """For each life that is seen to cross the target: its first record, its first one past it, and the age."""
+        past = self._first_past(target)
+        crossed = (past > self.firsts) & (past <= self.lasts)
+        first, past = self.firsts[crossed], past[crossed]
+        share = (target - self.progress[past - 1]) / (self.progress[past] - self.progress[past - 1])
+        return first, past, self.age[past - 1] + share * (self.age[past] - self.age[past - 1])
+
+    def common_target(self, has_threshold: bool) -> float:
+        """The furthest progress, up to any threshold, that most of the lives which are old enough have reached."""
+        several = self.lasts - self.firsts >= 2
+        if not several.any():
+            return 1.0
+        peaks = np.maximum.reduceat(self.progress, self.firsts)[several]
+        targets = np.unique(np.quantile(peaks, np.linspace(0, 1, 41), method="lower"))[::-1]
+        targets = np.append(1.0, targets[targets < 1]) if has_threshold else targets
+        for target in targets.tolist():
+            ages = self.ends(target)[2]
+            if len(ages) < min(_FEW, several.sum() / 2):
+                continue
+            short = (self._first_past(target) > self.lasts) & (self.age[self.lasts] >= np.median(ages))
+            if len(ages) >= _MOST_REACH * (len(ages) + short.sum()):
+                return target
+        return np.inf
+
+    def cuts(
+        self, first: int, past: int, end: float, target: float, from_new: bool
+    ) -> list[tuple[float, int, float, float]]:
+        """Each one's share of the life, row, truth and baseline.
+
+        A line needs two points, and cuts that fall on one reading count once.
+        """
+        data, repair, cuts = self.data, self.last_repair[past], {}
+        repaired = repair >= 0 and data.life[repair] == data.life[self.row[first]]
+        since = first + int(np.searchsorted(self.row[first:past], repair, side="right")) if repaired else first
+        begun = data.age[repair] if repaired else 0.0
+        for cut in CUTS:
+            stop = since + int(np.searchsorted(self.age[since:past], begun + cut * (end - begun), side="right"))
+            ages, progress, row = self.age[since:stop], self.progress[since:stop], int(self.row[stop - 1])
+            if stop == since or row in cuts or ages[-1] >= end:
+                continue
+            if ages[0] == ages[-1] and from_new and data.age_known[row] and not repaired:
+                ages, progress = np.append(0.0, ages), np.append(0.0, progress)
+            if ages[0] < ages[-1]:
+                cuts[row] = (cut, row, end - ages[-1], _by_line(ages, progress, target))
+        return list(cuts.values())
+
+
+def _by_line(ages: Array, progress: Array, target: float) -> float:
+    """If the line is past the target already, its slope goes on from the last reading."""
+    centred = ages - ages.mean()
+    if (slope := centred @ progress / (centred @ centred)) <= 0:
+        return np.inf
+    now = progress.mean() + slope * centred[-1]
+    return float((target - (now if now < target else progress[-1])) / slope)

@@ -1,0 +1,176 @@
+"""Forecasts of the remaining life along lives whose ends are known, and how good they were."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
+from typing import Self
+
+import numpy as np
+from scipy.special import ndtr
+
+from degbayes.data.limits import from_own_origins
+from degbayes.data.readings import Readings
+from degbayes.estimate import Array
+from degbayes.inference.diagnostics.known_lives import KnownLives
+from degbayes.inference.selection.leave_one_out import LeaveOneOut
+from degbayes.model.model import Model
+from degbayes.numerics.draws import spaced
+from degbayes.numerics.special import normal_density
+from degbayes.prognosis.units.remaining_life import failure_chances
+from degbayes.prognosis.units.state import UnitState, unit_states
+from degbayes.system.effects.groups import combined_cv
+from degbayes.system.locations import Location
+from degbayes.system.system import System
+
+WIDENINGS = (0.0, 0.03, 0.06, 0.1, 0.15, 0.2, 0.27, 0.35, 0.45, 0.6, 0.8, 1.0)
+"""Each multiplies the remaining life by an independent lognormal factor with median 1 and this log sd."""
+REACH, _TRUTH = 4.0, 28
+GRID = 0.06 * np.sinh(np.arcsinh(REACH / 0.06) * np.arange(-_TRUTH, _TRUTH + 1) / _TRUTH)
+"""Of log(time / truth). It is finest at the truth, which is its middle node."""
+
+DRAWS = 32
+_PARTICLES, _COSTLY_PARTICLES = 64, 16
+_WANTED_COVERAGE, _NEAR = 0.88, 1.01
+
+
+@dataclass(frozen=True, eq=False)
+class LifeForecasts:
+    """Scores are (widening, prediction), and summaries have an entry for each widening."""
+
+    lives: KnownLives
+    widenings: tuple[float, ...]
+    cdf: Array
+    """(widening, prediction, node of `GRID`). What it lacks at the last node is a far longer life, or no failure."""
+
+    @classmethod
+    def mixed(cls, forecasts: Sequence[Self], weights: Sequence[float] | Array) -> Self:
+        """Of a weighted set of models, on the same lives."""
+        return replace(forecasts[0], cdf=np.average([model.cdf for model in forecasts], axis=0, weights=weights))
+
+    @property
+    def life(self) -> Array:
+        return self.lives.life
+
+    @property
+    def rank(self) -> Array:
+        """The chance that was given to a life shorter than the true one."""
+        return self.cdf[..., _TRUTH]
+
+    @property
+    def covered(self) -> Array:
+        return (self.rank >= 0.05) & (self.rank <= 0.95)
+
+    @cached_property
+    def crps(self) -> Array:
+        """The continuous ranked probability score of the log life, which is at most `REACH`. Lower is better."""
+        early, late = slice(_TRUTH + 1), slice(_TRUTH, None)
+        too_early = np.trapezoid(self.cdf[..., early] ** 2, GRID[early])
+        return too_early + np.trapezoid((1 - self.cdf[..., late]) ** 2, GRID[late])
+
+    def log_quantile(self, chance: float) -> Array:
+        """Of forecast / truth. It is infinite beyond the grid."""
+        above = (self.cdf < chance).sum(axis=-1)
+        node = above.clip(1, len(GRID) - 1)
+        low, high = (np.take_along_axis(self.cdf, at[..., None], -1)[..., 0] for at in (node - 1, node))
+        inside = GRID[node - 1] + (chance - low) / np.maximum(high - low, 1e-300) * np.diff(GRID)[node - 1]
+        return np.where(above == 0, -np.inf, np.where(above == len(GRID), np.inf, inside))
+
+    def by_life(self, scores: Array) -> Array:
+        """Sums, from (..., prediction) to (..., life). A life's predictions are correlated, but lives are not."""
+        return np.add.reduceat(1.0 * scores, np.flatnonzero(np.diff(self.life, prepend=-1)), axis=-1)
+
+    @property
+    def coverage(self) -> Array:
+        return self.covered.mean(axis=-1)
+
+    @property
+    def error(self) -> Array:
+        return median_error(self.log_quantile(0.5))
+
+    @property
+    def baseline_error(self) -> float:
+        return float(median_error(np.log(self.lives.baseline / self.lives.truth)))
+
+
+def median_error(log_ratios: Array) -> Array:
+    return np.asarray(np.median(np.minimum(abs(log_ratios), REACH), axis=-1))
+
+
+def choose_widening(
+    forecasts: Sequence[LifeForecasts], weights: Sequence[float] | Array, without: int | None = None
+) -> float:
+    """The least whose score is near the best, or more if that brings the coverage up to 88%. `without` is a life."""
+    mixture = forecasts[0] if len(forecasts) == 1 else LifeForecasts.mixed(forecasts, weights)
+    if not (kept := mixture.life != without).any():
+        return mixture.widenings[0]
+    crps, coverage = mixture.crps[:, kept].mean(axis=1), mixture.covered[:, kept].mean(axis=1)
+    near_best, enough = np.argmax(crps <= _NEAR * crps.min()), np.argmax(coverage >= _WANTED_COVERAGE)
+    return mixture.widenings[max(near_best, enough)]
+
+
+def forecast_lives(held_out: LeaveOneOut, lives: KnownLives, widenings: Sequence[float] = WIDENINGS) -> LifeForecasts:
+    """With parameters that were fitted without each life's unit, or without its group."""
+    posterior, observations = held_out.posterior, held_out.posterior.likelihood.observations
+    index = {int(block): at for at, block in enumerate(held_out.blocks)}
+    groups = zip(observations.data.units, observations.groups.of_unit.tolist(), strict=True)
+    blocks = {unit: index.get(group, -1) for unit, group in groups}
+
+    @cache
+    def without(block: int) -> System:
+        return posterior.likelihood.system_at(posterior.space.values(held_out.points(block, DRAWS)))
+
+    return forecast_with(lambda unit: without(blocks.get(unit, -1)), posterior.model, lives, widenings)
+
+
+def forecast_with(
+    system_for: Callable[[str], System], model: Model, lives: KnownLives, widenings: Sequence[float] = WIDENINGS
+) -> LifeForecasts:
+    """`system_for` takes a unit's name, and gives a system with no threshold."""
+    cdf = np.ones((len(lives), len(GRID)))
+    for life in range(lives.count):
+        at, known = np.flatnonzero(lives.life == life), lives.cut_short(life, tuple(model.stress or ()))
+        level = float(lives.level[at[0]])
+        if isinstance(model.origin, str):
+            known = from_own_origins(known, model.origin)
+            level -= float(known.as_read(0, 0.0))
+        system = _for_one_life(system_for(known.units[0]), known, level)
+        most = _PARTICLES if system.process.has_passage_law else _COSTLY_PARTICLES
+        states = [_with_fewer_particles(state, most) for state in unit_states(system, known, among=10**6)]
+        if (working := np.array([not state.failed for state in states])).any():
+            times = lives.truth[at[working], None] * np.exp(GRID)
+            cdf[at[working]] = failure_chances(system, [state for state in states if not state.failed], times)
+    cdf = np.maximum.accumulate(np.nan_to_num(cdf).clip(0, 1), axis=1)
+    masses = np.diff(cdf, axis=1)
+    widened = [cdf[:, :1] + masses @ _blur(widening) if widening else cdf for widening in widenings]
+    return LifeForecasts(lives, tuple(widenings), np.stack(widened))
+
+
+def _for_one_life(system: System, known: Readings, level: float) -> System:
+    """It goes on at its own stress. To its readings, the unknown speed of its group is just more spread in its own."""
+    speed, cvs = np.ones(1), []
+    for column, group in system.groups.items():
+        if np.isnan(of_group := group.speeds_of(known, column)[0]).any():
+            cvs.append(group.cv)
+        else:
+            speed = speed * of_group
+    if system.groups:
+        system = replace(system.at(Location(1.0, speed)), unit_cv=combined_cv(system.unit_cv, *cvs))
+    stress = {column: replace(stress, own=True) for column, stress in system.stress.items()}
+    return replace(system, threshold=level, stress=stress, basis=replace(system.basis, rivals=()))
+
+
+def _with_fewer_particles(state: UnitState, most: int) -> UnitState:
+    """Evenly spread over the speeds, which matter most, or else over the levels."""
+    kept = np.lexsort((state.wear, state.speed))[spaced(len(state.draw), most)]
+    by_particle = {
+        name: x for name, x in vars(state).items() if isinstance(x, np.ndarray) and x.shape == state.draw.shape
+    }
+    return replace(state, **{name: x[kept] for name, x in by_particle.items()})
+
+
+@cache
+def _blur(widening: float) -> Array:
+    """(cell, node): the chance of lying below the node, for a point in the cell plus normal noise."""
+    scores = (GRID - GRID[:, None]) / widening
+    integral = widening * (scores * ndtr(scores) + normal_density(scores))
+    return -np.diff(integral, axis=0) / np.diff(GRID)[:, None]
