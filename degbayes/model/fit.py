@@ -89,7 +89,7 @@ class Fit:
     comparison: tuple[Mapping[str, Any], ...] = ()
     """If the model was picked automatically, the rows of `compare`."""
     rivals: tuple[tuple[Model, float], ...] = ()
-    """Close models, with their weights in remaining lives. A few draws of each are in `tree`, as rival_0 and so on."""
+    """Close models, with their weights in every result. Draws of each are in `tree`, as rival_0 and so on."""
 
     def __repr__(self) -> str:
         return f"<Fit of {self.model!r} by {self.method}>\n{self.summary()}"
@@ -247,9 +247,10 @@ class Fit:
             with suppress(DegbayesError):
                 drawn = self._values(f"rival_{at}", rival)
                 rivals.append((describe(stated(rival)), weight, system_of(rival, drawn, basis, f"rival_{at}")))
+        basis = replace(basis, rivals=tuple(rivals), model=describe(stated(self.model))) if rivals else basis
         # Like the units' own speeds, the groups' stay uncertain at the maximum likelihood.
         group = "sampling_law" if "sampling_law" in self.tree.children else "posterior"
-        system = system_of(self.model, values, replace(basis, rivals=tuple(rivals)), group, speeds=self._speeds)
+        system = system_of(self.model, values, basis, group, speeds=self._speeds)
         if has_signal and system.threshold is not None and not own_limits and (system.direction < 0) != self.falling:
             raise behind(system.threshold, origin, self.falling, self.data.source)
         return system

@@ -45,8 +45,10 @@ class Basis:
     origin_column: str = ""
     """Set if that is because each unit has its own, and no threshold was given to put them in shares."""
     rivals: tuple[tuple[str, float, "System"], ...] = ()
-    """Other models that fit about as well: each one's name, its weight in remaining lives, and its system."""
+    """Other models that fit about as well: each one's name, its weight, and its system. This one has the rest."""
     labels: Labels = field(default_factory=Labels)
+    model: str = "chosen model"
+    """The name of this one."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -187,6 +189,11 @@ class System:
     @cached_property
     def draws(self) -> int:
         return draws.count(self)
+
+    @property
+    def alone(self) -> "System":
+        """The chosen model's own system, without the rivals that results under `auto` are averaged over."""
+        return draws.unchecked(self, basis=replace(self.basis, rivals=())) if self.basis.rivals else self
 
     @property
     def typical_origin(self) -> float:

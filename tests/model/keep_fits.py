@@ -23,7 +23,7 @@ def held(fit):
     shown = objects.fit(fit) | {"readings": objects.readings(fit.data), "labels": vars(fit.data.labels)}
     groups = {name: sorted(map(str, node.data_vars)) for name, node in fit.tree.children.items()}
     system = fit.system(fit.threshold or (8 if fit.falling else 200))
-    rest = {"groups": groups, "rivals": len(system.basis.rivals), "median_life": db.life(system).quantile(0.5)}
+    rest = {"groups": groups, "rivals": len(system.basis.rivals), "median_life": db.life(system.alone).quantile(0.5)}
     return json.loads(objects.dumps(shown | rest))
 
 

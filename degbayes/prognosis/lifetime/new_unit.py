@@ -1,7 +1,7 @@
 """A new unit's life, over all draws."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -27,6 +27,7 @@ from degbayes.prognosis.lifetime.passage import (
 )
 from degbayes.system.compound.sums import TOLERANCE, Sum
 from degbayes.system.lives import LifeLaw
+from degbayes.system.mixture import Mixture, leaving_out_refusals
 from degbayes.system.processes import hitting
 from degbayes.system.processes.drift import Drift
 from degbayes.system.system import System, checked_system
@@ -36,6 +37,7 @@ _FAR = 3.0  # An answer this many times beyond the readings is called an extrapo
 _known: WeakKeyDictionary[System, Passage] = WeakKeyDictionary()
 
 
+@leaving_out_refusals
 def life(system: System, method: str = "auto", *, tolerance: float | None = None) -> "Lifetime":
     """The time from new to the first passage of the threshold.
 
@@ -61,6 +63,9 @@ def life(system: System, method: str = "auto", *, tolerance: float | None = None
     >>> round(db.life(system).reliability(8).mean, 3)
     0.914
     """
+    if (mixture := Mixture.of(system)).mixed:
+        parts = mixture.map(lambda member: life(member.system, method, tolerance=tolerance))
+        return _MixedLifetime(system, parts[0]._law, _parts=tuple(parts))
     if tolerance is not None:
         return replace(life(system, method), _tolerance=TOLERANCE.number("tolerance", tolerance))
     checked_system(system).require_origin()
@@ -128,6 +133,8 @@ class Lifetime(Summarised):
         Under "B1" and "B10", the ages by which 1% and 10% have failed in each draw.
     method : str
         How the life was computed.
+    models : tuple
+        The name and weight of each model, if it is averaged over several.
     warnings : tuple of str
 
     Examples
@@ -152,6 +159,10 @@ class Lifetime(Summarised):
     @property
     def method(self) -> str:
         return self._law.method
+
+    @property
+    def models(self) -> tuple[tuple[str, float], ...]:
+        return Mixture.of(self._system).models
 
     def reliability(self, times: ArrayLike) -> Estimate:
         """The chance of no failure by each time.
@@ -189,7 +200,14 @@ class Lifetime(Summarised):
         Its `mean` is the hazard of the mean reliability: among survivors, the draws with long lives count more.
         Where almost no unit survives and the life has no closed form, the hazard is approximate: see its `error`.
         """
-        ages = self._column(times)
+        hazard, log_reliability, errors = self._hazard_terms(self._column(times))
+        weights = softmax(log_reliability, axis=-1)
+        shares = np.where(weights > 0, hazard, 0) * weights
+        mean, error = shares.sum(axis=-1), (np.where(errors > 0, shares, 0) * errors).sum(axis=-1)
+        return replace(Estimate.of(hazard, error), mean=mean if mean.ndim else float(mean))
+
+    def _hazard_terms(self, ages: Array) -> Array:
+        """The hazard, the log reliability and the hazard's relative error, by draw."""
         hazard, score = self._hazard(ages)
         log_reliability, errors = log_ndtr(-np.clip(score, -1e4, 1e4)), 10 * self._law.curves.error + 0 * hazard
         beyond = np.flatnonzero(ages > np.exp(self._law.curves.span[1]) * (1.0102 if self._certain else 1))
@@ -197,10 +215,7 @@ class Lifetime(Summarised):
             at = np.unravel_index(beyond[start : start + 2000], hazard.shape)
             tail = self._tail(np.broadcast_to(ages, hazard.shape)[at], at[-1])
             hazard[at], log_reliability[at], errors[at] = tail or (hazard[at], log_reliability[at], 1.0)
-        weights = softmax(log_reliability, axis=-1)
-        shares = np.where(weights > 0, hazard, 0) * weights
-        mean, error = shares.sum(axis=-1), (np.where(errors > 0, shares, 0) * errors).sum(axis=-1)
-        return replace(Estimate.of(hazard, error), mean=mean if mean.ndim else float(mean))
+        return np.stack([hazard, log_reliability, errors])
 
     def _tail(self, age: Array, draw: Array) -> tuple[Array, Array, Draws] | None:
         """Past the table of the life: the hazard, the log reliability and the relative error, if a formula holds."""
@@ -238,9 +253,10 @@ class Lifetime(Summarised):
         )
 
     def _column(self, times: ArrayLike) -> Array:
-        if (asked := checks.times("times", times)).size * self._system.draws > MOST_VALUES:
+        asked, size = checks.times("times", times), Mixture.of(self._system).size
+        if asked.size * size > MOST_VALUES:
             raise DegbayesError(
-                f"{asked.size:,} times for each of {self._system.draws:,} draws is past the limit of {MOST_VALUES:,} "
+                f"{asked.size:,} times for each of {size:,} draws is past the limit of {MOST_VALUES:,} "
                 "values. Ask for fewer times, or use fewer draws."
             )
         return asked.reshape(*np.shape(times), 1)
@@ -290,9 +306,14 @@ class Lifetime(Summarised):
         -------
         float or ndarray
         """
-        guess = np.exp(np.mean(self._law.curves.span, axis=0))[None]
-        ages = mixture_quantiles(self._law.curves.tails, checks.CHANCE.array("chances", chances), guess)[:, 0]
+        ages = mixture_quantiles(self._tails, checks.CHANCE.array("chances", chances), self._rough_lives()[None])[:, 0]
         return ages if np.ndim(chances) else float(ages[0])
+
+    def _tails(self, ages: Any) -> tuple[Array, Array]:
+        return self._law.curves.tails(ages)
+
+    def _rough_lives(self) -> Array:
+        return np.exp(np.mean(self._law.curves.span, axis=0))
 
     @cached_property
     def quantiles(self) -> dict[str, float]:
@@ -300,8 +321,7 @@ class Lifetime(Summarised):
 
     @cached_property
     def b_lives(self) -> dict[str, Estimate]:
-        guess = np.exp(np.mean(self._law.curves.span, axis=0))[:, None]
-        ages = mixture_quantiles(self._law.curves.tails, np.array([0.01, 0.1]), guess)
+        ages = mixture_quantiles(self._tails, np.array([0.01, 0.1]), self._rough_lives()[:, None])
         return {"B1": Estimate.of(ages[0]), "B10": Estimate.of(ages[1])}
 
     @property
@@ -350,6 +370,56 @@ class Lifetime(Summarised):
             off = abs(curves.tails(times)[0] - life_law(self._system).tails(times)[0]).max(axis=0).mean()
             warnings.append(f"The {self.method.split(',')[0]} misses the reliability by up to {off:.2g} here.")
         return tuple(warnings)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class _MixedLifetime(Lifetime):
+    """The lives under several models, pooled."""
+
+    _parts: tuple[Lifetime, ...] = field(kw_only=True)
+
+    @property
+    def _mixture(self) -> Mixture:
+        return Mixture.of(self._system)
+
+    @property
+    def method(self) -> str:
+        return self._mixture.method(part.method for part in self._parts)
+
+    def reliability(self, times: ArrayLike) -> Estimate:
+        self._column(times)
+        return self._mixture.estimate([part.reliability(times) for part in self._parts])
+
+    def density(self, times: ArrayLike) -> Estimate:
+        self._column(times)
+        return self._mixture.estimate([part.density(times) for part in self._parts])
+
+    def _hazard_terms(self, ages: Array) -> Array:
+        return self._mixture.pooled([part._hazard_terms(ages) for part in self._parts])
+
+    def _moment(self, order: int) -> Array:
+        return self._mixture.pooled([part._moment(order) for part in self._parts])
+
+    def _tails(self, ages: Any) -> tuple[Array, Array]:
+        """For ages that all draws share."""
+        both = self._mixture.pooled([np.stack(part._tails(ages[..., : part._system.draws])) for part in self._parts])
+        return both[0], both[1]
+
+    def _rough_lives(self) -> Array:
+        return self._mixture.pooled([part._rough_lives() for part in self._parts])
+
+    @cached_property
+    def mean_life(self) -> Estimate:
+        return self._mixture.estimate([part.mean_life for part in self._parts])
+
+    @cached_property
+    def b_lives(self) -> dict[str, Estimate]:
+        names = self._parts[0].b_lives
+        return {name: self._mixture.estimate([part.b_lives[name] for part in self._parts]) for name in names}
+
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        return (*system_warnings(self._system), *self._mixture.warnings([part.warnings for part in self._parts]))
 
 
 def life_span(system: System) -> tuple[float, float]:

@@ -44,7 +44,7 @@ def with_fleet_known(system: System, data: Readings, limits: OwnLimits | None) -
     """With draws of the speed of any group that the fit has not seen, from its units' readings here."""
     if not system.groups:
         return system
-    alone, wear = in_users_units(draws.unchecked(system, basis=replace(system.basis, rivals=())), data, limits)
+    alone, wear = in_users_units(system.alone, data, limits)
     # Failure times to thresholds that differ are left to a new fit.
     groups = with_groups_learnt(draws.unchecked(alone, threshold=None) if limits else alone, wear, 0).groups
     rivals = tuple(

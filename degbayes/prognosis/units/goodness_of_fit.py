@@ -63,7 +63,7 @@ def _misfit(system: System, data: Readings, fitted: bool) -> str:
     system = draws.take(system, draws.spaced(system.draws, _DRAWS))
     if (lives := observed_lives(system, data)) is None:
         return ""
-    estimate, lifetime = lives.estimate, life(system)
+    estimate, lifetime = lives.estimate, life(system.alone)
     ages = _compared_ages(estimate, lives.has_intervals)
     observed, by_draw = estimate.at(ages), lifetime.reliability(np.append(estimate.start, ages)).draws
     by_draw = by_draw[1:] / np.maximum(by_draw[0], 1e-300)
@@ -154,7 +154,7 @@ def _improbable_ages(system: System, data: Readings) -> str:
         return ""
     quantiles = np.linspace(0, 1, min(len(lives.lower), _AGES) + 2)[1:-1]
     ages = np.quantile(lives.lower, quantiles, weights=lives.count, method="inverted_cdf")
-    if not _too_many(chances := life(system).reliability(ages).mean):
+    if not _too_many(chances := life(system.alone).reliability(ages).mean):
         return ""
     return (
         f"The units' ages are very improbable under the model: {np.mean(chances < _TAIL):.0%} of them are running at "

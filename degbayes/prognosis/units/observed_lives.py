@@ -94,4 +94,4 @@ def _equivalent_ages(system: System, intervals: History, waits: Array) -> Array:
     steps = replace(intervals.steps, wait=waits, life=np.arange(len(waits)))
     apart, kind = History.with_modes(system, steps, intervals.mode), np.full(len(waits), hitting.PASSED)
     logs = failure_times.life_terms(system, apart, kind, type(system.process).hitting)
-    return life(system).quantile(np.clip(np.exp(logs[:, 0]), 1e-12, 1 - 1e-12)).clip(1e-300, 1e300)
+    return life(system.alone).quantile(np.clip(np.exp(logs[:, 0]), 1e-12, 1 - 1e-12)).clip(1e-300, 1e300)

@@ -12,11 +12,12 @@ from degbayes.numerics import draws
 from degbayes.prognosis.lifetime.new_unit import Lifetime, at_draws, life
 from degbayes.prognosis.units.observed_lives import observed_lives, with_recorded_stresses
 from degbayes.report.plots import style
-from degbayes.system.system import System, checked_system
+from degbayes.system.mixture import Mixture
+from degbayes.system.system import System
 
 
 def _over_life(system: System, chance: float) -> tuple[Lifetime, Array]:
-    lifetime = life(at_draws(checked_system(system), draws.spaced(system.draws, 1000)))
+    lifetime = life(system if Mixture.of(system).mixed else at_draws(system, draws.spaced(system.draws, 1000)))
     late, middle = lifetime.quantile([chance, 0.5])
     end = min(late, 5 * middle) if np.isfinite(middle) else 10 * float(np.median(system.rough_life))
     return lifetime, np.linspace(0, end, 121)
