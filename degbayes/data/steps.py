@@ -107,6 +107,12 @@ class Steps:
                 f"{place} {back} from {start} to {level:g} after a repair, but {process} only {onward}. Add a row with "
                 "the level just after the repair, or give [model.repair] an efficiency, a reset or a shift."
             )
+        if self.gain[step] == 0 and self.level[step] == self.before[np.searchsorted(self.life, self.life[step])]:
+            raise DegbayesError(
+                f"{place} stays at {level:g}, but {process} always {onward}. If units stay at the origin for a while "
+                "before they wear, set onset = true. If the gauge is coarse, set resolution to its smallest step. "
+                'If it is noisy, set measurement_sd = true. Or use process = "wiener".'
+            )
         if self.gain[step] == 0:
             raise DegbayesError(
                 f"{place} stays at {level:g}, but {process} always {onward}. If the gauge is coarse, set resolution "

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from degbayes.data.onset import quiet
 from degbayes.data.readings import Readings
 from degbayes.data.steps import Steps
 from degbayes.estimate import Array
@@ -90,8 +91,10 @@ class Likelihood:
 
     @property
     def shown_steps(self) -> Steps:
-        """The steps, with no `before` where the level at which a life began is hidden."""
+        """The steps, with no `before` where the level at which a life began is hidden, or where it is still quiet."""
         steps = self.steps
+        if self.template.onset:
+            steps = replace(steps, before=np.where(quiet(steps), np.nan, steps.before))
         return replace(steps, before=np.where(steps.first & self.hidden_starts, np.nan, steps.before))
 
     @property
@@ -108,7 +111,7 @@ class Likelihood:
         """Whether each gain is seen exactly and says nothing of the others, so that a few sums hold all they say."""
         template, mode = self.template, self.observations.readings.mode
         hidden = template.units_differ or self.random_factors or not template.reads_exactly or template.groups
-        hidden = hidden or template.transform
+        hidden = hidden or template.transform or template.onset
         return bool(template.process.sums) and not (hidden or self.hidden_starts or (mode > layout.FROM_ORIGIN).any())
 
     @property

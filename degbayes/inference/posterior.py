@@ -163,6 +163,7 @@ class Posterior:
         moves += [
             {"measurement_sd": 1, "sigma": -2},
             {"measurement_sd": -2},
+            {"onset.mean": 0.3, "drift": 0.7, "sigma": -0.7},
             {"exponent": 3, "unit_cv": 1.5, "sigma": -1},
         ]
         if is_sum(self.model):  # Shocks may be few and large, or many and small.

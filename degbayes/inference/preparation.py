@@ -7,6 +7,7 @@ import numpy as np
 from degbayes.checks import REAL, switch
 from degbayes.data.anomalies import refuse_resets
 from degbayes.data.limits import Limit, OwnLimits, thresholds_of
+from degbayes.data.onset import resting_level
 from degbayes.data.origin import find_direction, find_origin, find_spread
 from degbayes.data.readings import Failures, Readings
 from degbayes.data.spacing import DENSE, readings_a_life
@@ -17,6 +18,7 @@ from degbayes.inference.posterior import Posterior
 from degbayes.inference.transform import transform_notes, with_fixed_scale
 from degbayes.inference.validation.caveats import graph_warnings, likelihood_warnings, stress_warnings
 from degbayes.inference.validation.groups import check_groups, group_warnings
+from degbayes.inference.validation.onset import check_onset
 from degbayes.inference.validation.refusals import check_enough, check_factors, check_failures, check_process
 from degbayes.inference.validation.shocks import steady_drift
 from degbayes.model.model import (
@@ -54,7 +56,7 @@ def prepare(
     thresholds = thresholds_of(data, threshold)
     origin, notes, warnings = model.origin, [], tuple[str, ...]()
     if origin is None or (origin is True and not model.measurement_sd):
-        origin, note = find_origin(data)
+        origin, note = _origin_before_onset(model, data) if model.onset else find_origin(data)
         if origin is None and model.measurement_sd and not Steps.of(data, None, 1.0).counted.size:
             origin, note = True, "No unit has two readings and no origin is given, so the origin is a parameter."
         elif (
@@ -88,9 +90,11 @@ def prepare(
     if system.transform and not isinstance(threshold, str):
         system.transform.check_levels(known, threshold)
     observations = Observations.of(
-        system, data, None if is_sum(model) else thresholds, hidden_failures, model.likelihood
+        system, data, None if is_sum(model) or model.onset else thresholds, hidden_failures, model.likelihood
     )
     likelihood = Likelihood(model, system, observations)
+    if model.onset:
+        check_onset(likelihood)
     if steady := steady_drift(likelihood):
         posterior = prepare(steady[0], as_read, threshold, hidden_failures, falling)
         return replace(posterior, notes=(*notes, steady[1]))
@@ -110,6 +114,14 @@ def prepare(
     return replace(_checked(likelihood, threshold, notes, warnings), data_as_read=as_read)
 
 
+def _origin_before_onset(model: Model, data: Readings) -> tuple[float | bool | None, str]:
+    if model.measurement_sd:
+        return True, "No origin is given, so it is a parameter."
+    if (level := resting_level(data)) is None:
+        return find_origin(data)
+    return level, f"The origin was taken as {level:.6g}, where the first readings rest."
+
+
 def _has_aged_reading(data: Readings) -> bool:
     return bool(data.age_known[np.isfinite(data.value)].any())
 
@@ -119,7 +131,7 @@ def _unasked_spread(model: Model, data: Readings) -> tuple[bool, str]:
     if not _has_aged_reading(data):
         return False, ""
     gauge_sd, guessed = model.measurement_sd or 0.0, origin_guessed(model)
-    steady = model.trend in (None, "linear") and not (is_sum(model) or model.transform or model.stress)
+    steady = model.trend in (None, "linear") and not (is_sum(model) or model.transform or model.stress or model.onset)
     known_sd = gauge_sd if isinstance(gauge_sd, float) else None
     if not (evidence := find_spread(data, known_sd, model.resolution or 0.0, run_back=guessed or steady)):
         return False, ""

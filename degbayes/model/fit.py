@@ -339,6 +339,7 @@ class Fit:
         elif (
             is_sum(self.model)
             or system.units_differ
+            or system.onset
             or len(observations.failure_times.mode)
             or filter_for(system, history) is not exact
         ):

@@ -51,7 +51,7 @@ def checked_effects(tables: Any) -> dict[str, Any]:
     known = {
         name: {path.removeprefix(f"{name}."): None for path in effect.paths().values()}
         for name, effect in EFFECTS.items()
-        if name not in ("repair", "stress", "groups", "transform")
+        if name not in ("onset", "repair", "stress", "groups", "transform")
         and all(path.startswith(f"{name}.") for path in effect.paths().values())
     }
     if not isinstance(tables, Mapping):
@@ -60,6 +60,12 @@ def checked_effects(tables: Any) -> dict[str, Any]:
         remedy = suggest(name, known) if known else "It is for effects that are added to the package, and none is."
         raise DegbayesError(f'"effects.{name}" is not an effect. {remedy}')
     return {name: checked_table(name, table, known[name]) for name, table in tables.items()}
+
+
+def checked_onset(table: Any) -> dict[str, Any]:
+    """What is not stated is learnt."""
+    learnt = {"mean": True, "cv": True}
+    return learnt if table is True else learnt | checked_table("onset", table, dict.fromkeys(learnt))
 
 
 def checked_stresses(tables: Any) -> dict[str, Any]:

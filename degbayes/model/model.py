@@ -65,6 +65,9 @@ class Model:
     origin_sd
         The sd of new units' levels around the origin. If absent, it is learnt where the readings show a spread, and
         ``False`` rules it out.
+    onset : bool or dict, optional
+        Each unit stays at its origin for a lognormal time, with a ``mean`` and ``cv``, and its clock starts
+        then. ``False`` rules it out.
     diffusion : {"time", "trend"}, optional
         What the noise of Wiener wear grows with.
     unit_cv
@@ -115,6 +118,7 @@ class Model:
     parts: Sequence[Mapping[str, Any]] | None = None
     origin: Setting | str = None
     origin_sd: Setting = None
+    onset: Mapping[str, Any] | bool | None = None
     diffusion: str | None = None
     unit_cv: Setting = None
     measurement_sd: Setting = None
@@ -142,6 +146,8 @@ class Model:
                 checks.settle(self, **{name: domain.number(name, getattr(self, name))})
         if not isinstance(self.spacing, bool | None):
             checks.settle(self, spacing=checks.POSITIVE.number("spacing", self.spacing))
+        if self.onset is not None and self.onset is not False:
+            checks.settle(self, onset=keys.checked_onset(self.onset))
         if self.repair is not None:
             checks.settle(self, repair=keys.checked_table("repair", self.repair, keys.REPAIR))
         if self.stress is not None:
@@ -255,6 +261,7 @@ def describe(given: Mapping[str, Any]) -> str:
     parts += ["noise that follows the wear"] if given.get("diffusion") == "trend" else []
     effects = {
         "transform": "a transformed level",
+        "onset": "a delayed onset",
         "groups": "groups",
         "unit_cv": "units that differ",
         "measurement_sd": "gauge error",

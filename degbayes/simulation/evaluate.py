@@ -25,6 +25,7 @@ from degbayes.simulation.solvers import alert_transient, solver_for
 from degbayes.simulation.solvers.base import Solver
 from degbayes.simulation.solvers.inspection import InspectionChain
 from degbayes.simulation.solvers.refine import Solved, solved
+from degbayes.system.effects.onset import not_with_onset
 from degbayes.system.system import System
 from degbayes.work import Workers
 
@@ -111,7 +112,11 @@ def evaluate(
     start = None
     if wear is not None:  # With no history to replay, the policy first meets the unit at this visit.
         visits = [Visit(event, age, age, wear_at(system, level or 0.0)) for event in (codes.NEW, codes.INSPECTED)]
-        start = Start.of(result.policy.bind(case).decide(visits), wear=wear, time=age, age=age, last_action=wear)
+        quiet = system.onset is not None and (level is None or not wear_at(system, level))
+        if system.onset and not (quiet or system.process.stationary):
+            raise not_with_onset("a curved trend from a stated level", "Give the unit's readings to forecast")
+        unit = {"time": age, "age": age, "last_action": wear, "onset": np.nan if quiet else 0.0}
+        start = Start.of(result.policy.bind(case).decide(visits), wear=wear, **unit)
     over_time = transient(case, result.policy, times, window, start, effort, use_solvers)
     warnings = result.warnings + over_time.warnings
     return replace(result, transient=Transient.of(times, window, over_time), warnings=warnings)

@@ -15,6 +15,7 @@ from degbayes.numerics import draws
 from degbayes.system.compound.sums import Part, Sum
 from degbayes.system.effects.gauge import Gauge
 from degbayes.system.effects.groups import Group, combined_cv
+from degbayes.system.effects.onset import Onset, not_with_onset
 from degbayes.system.effects.origin import start_quantiles
 from degbayes.system.effects.outliers import ERROR_SHARE
 from degbayes.system.effects.repair import Repair
@@ -68,6 +69,8 @@ class System:
         The level of a new unit.
     origin_sd : float or ndarray
         The standard deviation of new units' levels, which are normal around the origin and short of the threshold.
+    onset : dict, optional
+        The `mean` and `cv` of the lognormal time for which a unit stays at its origin, before its clock starts.
     unit_cv : float or ndarray
         The coefficient of variation of the units' lognormal speeds.
     measurement_sd : float or ndarray
@@ -110,6 +113,7 @@ class System:
     _: KW_ONLY
     origin: Draws = 0.0
     origin_sd: Draws = 0.0
+    onset: Onset | None = None
     unit_cv: Draws = 0.0
     measurement_sd: Draws = 0.0
     resolution: float = 0.0
@@ -145,6 +149,8 @@ class System:
         )
         if self.transform is not None:
             self._check_transform()
+        if self.onset is not None:
+            self._settle_onset()
         draws.count(self)
         if not self.process.has_signal:
             for name in ("origin", "origin_sd", "unit_cv", "measurement_sd", "resolution", "outliers"):
@@ -182,6 +188,22 @@ class System:
         transform.check_levels(
             self.origin, None if self.threshold is None else REAL.number("threshold", self.threshold)
         )
+
+    def _settle_onset(self) -> None:
+        if isinstance(self.onset, Mapping) and set(self.onset) == {"mean", "cv"}:
+            settle(self, onset=Onset(**self.onset))
+        if not isinstance(self.onset, Onset):
+            raise DegbayesError(f'onset is {self.onset!r}. Give its mean and cv, such as {{"mean": 20, "cv": 0.5}}.')
+        self.require_signal("onset")
+        clashes = {
+            "shocks or a sum": isinstance(self.process, Sum),
+            "outliers": self.outliers,
+            "speeds from your own PyMC model": self.speeds,
+        }
+        for subject in (subject for subject, present in clashes.items() if present):
+            raise not_with_onset(subject)
+        if self.origins_differ and not np.any(self.measurement_sd):
+            raise not_with_onset("origin_sd under a gauge with no error", "Set measurement_sd, or origin_sd = false")
 
     def __repr__(self) -> str:
         return brief(self).replace("process=", "", 1)
@@ -229,7 +251,7 @@ class System:
     @property
     def rough_life(self) -> Array:
         """For each draw, about the age at which the mean wear reaches the threshold."""
-        return self.process.wait_for(self.distance, self.unit_speed.moment(1))
+        return self.process.wait_for(self.distance, self.unit_speed.moment(1)) + (self.onset.mean if self.onset else 0)
 
     @property
     def reset_wear(self) -> Draws | None:

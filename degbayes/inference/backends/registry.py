@@ -58,7 +58,13 @@ def _has_latent_factors(likelihood: Likelihood) -> bool:
 
 def _has_gradient(likelihood: Likelihood) -> bool:
     template, observations = likelihood.template, likelihood.observations
-    if not _integrable(likelihood) or is_sum(likelihood.model) or template.groups or template.transform:
+    if (
+        not _integrable(likelihood)
+        or is_sum(likelihood.model)
+        or template.groups
+        or template.transform
+        or template.onset
+    ):
         return False
     plain = template.plain and not likelihood.hidden_starts
     if likelihood.has_failure_times and not (plain and template.process.has_passage_law):

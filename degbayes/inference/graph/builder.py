@@ -1,6 +1,7 @@
 """What the pieces of one graph share."""
 
 from collections.abc import Collection
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -29,6 +30,7 @@ class GraphBuilder:
         self.gauge = next((effect for effect in self.effects if isinstance(effect, Gauge)), None)
         self.scale = likelihood.scale_at(values, pt)
         self.mixes_errors = False
+        self.onset: Any = None  # Of each life, if the model has one.
         self.life_speed: Any = 1.0
         self.expected_speed: Any = 1.0  # Of each life, before its own unit effect.
 
@@ -53,8 +55,21 @@ class GraphBuilder:
             level = effect.start(self, level)
         return level
 
+    def wearing(self, steps: Steps) -> Any:
+        """Whether each step ends after its life's onset."""
+        return True if self.onset is None else steps.start_age + steps.wait > self.onset[steps.life]
+
+    def _since_onset(self, steps: Steps) -> Steps:
+        """A step before the onset keeps its wait, so that its gain has a law, though that gain is not used."""
+        if self.onset is None:
+            return steps
+        start = pt.maximum(steps.start_age - self.onset[steps.life], 1e-12 * steps.wait)
+        wait = steps.start_age + steps.wait - self.onset[steps.life] - start
+        return replace(steps, start_age=start, wait=pt.where(wait > 0, wait, steps.wait))
+
     def moments(self, steps: Steps) -> tuple[Any, Any]:
         """The mean and variance of the gain over steps that take some time."""
+        steps = self._since_onset(steps)
         process = self.likelihood.process_at(self.values)
         clock = self.speed(steps) * process.clock.step(steps.start_age, steps.wait, pt)
         return process.drift * clock, process.variance(clock, steps.wait)

@@ -13,6 +13,7 @@ from degbayes.errors import DegbayesError
 from degbayes.inference.graph import readings, state_space
 from degbayes.inference.graph.builder import GraphBuilder
 from degbayes.inference.graph.failure_times import log_likelihood, observe_failure_times
+from degbayes.inference.graph.onset import add_onsets
 from degbayes.inference.graph.outliers import add_mixed_readings, can_mix, with_all_readings
 from degbayes.inference.graph.priors import add_priors
 from degbayes.inference.graph.settings import pytensor_settings
@@ -83,9 +84,11 @@ def _add_wear(graph: GraphBuilder, speed: SpeedFunction | None) -> None:
     if kalman := state_space.follows_speed(likelihood):
         graph.effects = state_space.without_random_speeds(graph.effects)
     _add_speeds(graph, speed)
+    if likelihood.model.onset:
+        add_onsets(graph)
     if graph.mixes_errors:
         level = add_mixed_readings(graph)
-    elif kalman or state_space.follows_level(likelihood):
+    elif kalman or (state_space.follows_level(likelihood) and not likelihood.model.onset):
         state_space.add_readings(graph, follows_speed=kalman)
     elif len(graph.mode):
         level = readings.add_readings(graph)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from degbayes.inference.likelihood import Likelihood
+from degbayes.inference.validation.onset import onset_warnings
 from degbayes.model.fit import Fit
 from degbayes.model.model import is_sum
 from degbayes.prognosis.filters import layout
@@ -34,6 +35,8 @@ def likelihood_warnings(likelihood: Likelihood, threshold: float | str | None) -
         cause = (
             "shocks and sums have no likelihood for them"
             if is_sum(likelihood.model)
+            else "a model with an onset has no likelihood for them"
+            if system.onset
             else (
                 "no threshold is given"
                 if threshold is None
@@ -71,6 +74,8 @@ def likelihood_warnings(likelihood: Likelihood, threshold: float | str | None) -
 
 
 def approximation_warnings(likelihood: Likelihood, fit: Fit) -> Iterator[str]:
+    if likelihood.model.onset:
+        yield from onset_warnings(likelihood, fit)
     if likelihood.has_failure_times and likelihood.observations.likelihood == "birnbaum_saunders":
         drift, sigma = (fit.parameters[name].median for name in ("drift", "sigma"))
         spread = sigma**2 / (drift * likelihood.observations.failure_times.steps.gain.clip(1e-300).min())

@@ -18,6 +18,7 @@ from degbayes.numerics import draws
 from degbayes.numerics.special import LARGEST_PROBIT, normal_hazard, probit
 from degbayes.prognosis.lifetime.hazard_tail import asymptotic_tail, exact_tail
 from degbayes.prognosis.lifetime.locations import over_locations
+from degbayes.prognosis.lifetime.onset import after_onset
 from degbayes.prognosis.lifetime.passage import (
     SIMULATED,
     Passage,
@@ -78,6 +79,7 @@ def life(system: System, method: str = "auto", *, tolerance: float | None = None
             )
         rows = system.by_location  # Any spread in the origin is left out, and counts in the error that it warns of.
         law = birnbaum_saunders(rows.process, rows.distance * np.ones(rows.draws))
+        law = after_onset(law, rows.onset) if rows.onset else law
         return Lifetime(system, over_locations(law, system.locations) if system.locations else law)
     if si and (checked_system(system).process.has_passage_law or not system.process.hitting):
         raise DegbayesError(
@@ -113,7 +115,8 @@ def _new_unit(system: System, si: bool) -> Passage:
             _new_unit(system.by_location, si) if si else life_law(system.by_location), system.locations
         )
     distance = system.distance * np.ones(system.draws)
-    return new_unit_passage(system.process, distance, system.unit_speed, si, system.origin_sd)
+    law = new_unit_passage(system.process, distance, system.unit_speed, si, system.origin_sd)
+    return after_onset(law, system.onset) if system.onset else law
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -219,7 +222,7 @@ class Lifetime(Summarised):
 
     def _tail(self, age: Array, draw: Array) -> tuple[Array, Array, Draws] | None:
         """Past the table of the life: the hazard, the log reliability and the relative error, if a formula holds."""
-        if self._system.locations or self._system.origins_differ:
+        if self._system.locations or self._system.origins_differ or self._system.onset:
             return None
         system, curves = draws.take(self._system, draw), draws.take(self._law.curves, draw)
         process = system.process
@@ -249,7 +252,7 @@ class Lifetime(Summarised):
         """Whether each draw's life is one number."""
         system = self._system
         return isinstance(system.process, Drift) and not (
-            system.units_differ or system.origins_differ or system.locations
+            system.units_differ or system.origins_differ or system.locations or system.onset
         )
 
     def _column(self, times: ArrayLike) -> Array:
@@ -430,6 +433,8 @@ def life_span(system: System) -> tuple[float, float]:
     noise = process.spread(distance) ** 2
     near, far = (distance - system.new_wear(np.array(chance)) for chance in (0.9, 0.1))
     short, long = process.wait_for(near, fast), process.wait_for(far * (1 + noise), slow)
+    if system.onset:
+        short, long = short + system.onset.quantiles(0.1), long + system.onset.quantiles(0.9)
     return float(np.quantile(short, 0.1)), float(np.quantile(long, 0.9))
 
 

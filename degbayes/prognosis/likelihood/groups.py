@@ -67,7 +67,8 @@ class Integral:
         readings, pieces = self.observations.readings, []
         variance = np.maximum(np.log1p(np.square(self.cv)), _LEAST_VARIANCE) + np.zeros(self.system.draws)
         compiled = (
-            not len(self.observations.failure_times.mode) and filter_for(self.system, readings) is not kalman_speed
+            not (self.system.onset or len(self.observations.failure_times.mode))
+            and filter_for(self.system, readings) is not kalman_speed
         )
         at_once = 1 + _CELLS_AT_ONCE // (readings.groups if compiled else 3 * _BLOCK * len(self.observations))
         for start in range(0, len(draw), at_once):

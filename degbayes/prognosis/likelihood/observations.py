@@ -17,6 +17,7 @@ from degbayes.prognosis.filters.driver import filter_for, life_log_likelihood, r
 from degbayes.prognosis.filters.laplace import laplace
 from degbayes.prognosis.likelihood import failure_times
 from degbayes.prognosis.likelihood.history import History
+from degbayes.prognosis.likelihood.onset import onset_log_likelihood
 from degbayes.prognosis.likelihood.shocks import step_terms
 from degbayes.system.compound.sums import Sum
 from degbayes.system.processes import hitting
@@ -133,6 +134,8 @@ class Observations:
         if isinstance(system.process, Sum):
             units = self.data.unit[history.steps.row[history.steps.counted]]
             np.add.at(total, np.searchsorted(self.units, units), step_terms(system.process, history)[0])
+        elif len(history.mode) and system.onset:
+            np.add.at(total, np.searchsorted(self.units, history.unit), onset_log_likelihood(system, history, fineness))
         elif len(history.mode):
             by_laplace = self.likelihood == "laplace" and system.repair.random
             terms = laplace(system, history) if by_laplace else life_log_likelihood(system, history, fineness)

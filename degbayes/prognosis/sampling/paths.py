@@ -15,6 +15,7 @@ from degbayes.numerics import draws, streams
 from degbayes.numerics.compiled import call, jit, pointer
 from degbayes.prognosis.sampling.stepping import walk
 from degbayes.system.effects import UnitSpeed
+from degbayes.system.effects.onset import not_with_onset, since_onset
 from degbayes.system.effects.transform import refusal
 from degbayes.system.locations import Location
 from degbayes.system.processes import Process
@@ -63,7 +64,8 @@ def sample_paths(system: System, times: ArrayLike, paths: int = 1, *, seed: int 
 def _paths(drawn: System, ages: Array, paths: int, generator: np.random.Generator) -> Array:
     edges = np.append(0.0, ages)[:, None]
     wait, speed = np.diff(edges, axis=0), drawn.unit_speed.quantiles(generator.random(paths))
-    gains = sample_gains(drawn.process, drawn.process.step(edges[:-1], wait, speed), wait, generator)
+    age, wait = since_onset(edges[:-1], wait, drawn.onset.quantiles(generator.random(paths)) if drawn.onset else 0.0)
+    gains = sample_gains(drawn.process, drawn.process.step(age, wait, speed), wait, generator)
     if not drawn.process.increment and len(ages) > 1 and not ages[0]:  # The next step starts from new too.
         wait, start = wait[1:2], np.full((1, 1), 1e-12 * ages[1])
         gains[1] = sample_gains(drawn.process, drawn.process.step(start, wait, speed), wait, generator)[0]
@@ -112,6 +114,8 @@ def sample_bridge(
     checked_system(system).require_signal("A bridge", "Ask for the life")
     if system.transform:
         raise refusal("sample_bridge", "Use sample_paths")
+    if system.onset:
+        raise not_with_onset("a bridge", "Remove onset, and count the ages from it")
     if not system.process.bridge:
         raise DegbayesError(
             "Bridges are drawn for one gamma, inverse Gaussian, Wiener or drift process, not for shocks or sums."

@@ -1,5 +1,7 @@
 """Readings that a system might give at the times, stresses and repairs of a history."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.special import softmax
 
@@ -9,12 +11,15 @@ from degbayes.prognosis.filters import layout
 from degbayes.prognosis.filters.driver import filter_for, run_filter
 from degbayes.prognosis.filters.kalman import kalman_speed
 from degbayes.prognosis.likelihood.history import History
+from degbayes.prognosis.likelihood.onset import variants_of
 from degbayes.prognosis.sampling.paths import sample_gains
 from degbayes.prognosis.sampling.repairs import repaired
+from degbayes.system.effects.onset import since_onset
 from degbayes.system.system import System
 
 _SAMPLES = 1000
 _SPEEDS = 96
+_ONSET_PARTICLES = 64
 
 
 def next_readings(system: System, history: History, at: Array, generator: np.random.Generator) -> Array:
@@ -23,7 +28,10 @@ def next_readings(system: System, history: History, at: Array, generator: np.ran
     kernel, drawn, steps = filter_for(system, history), draws.take(system, draw), history.steps
     first = np.searchsorted(steps.life, steps.life)
     levels, speeds = np.empty((2, len(at), _SAMPLES))
-    if kernel is kalman_speed:
+    onsets = None
+    if system.onset and len(at):
+        levels, speeds, onsets = _with_onsets(system, history, at, generator)
+    elif kernel is kalman_speed:
         for k, step in enumerate(at):
             earlier, chances = history.take(np.arange(first[step], step)), generator.random((2, _SAMPLES))
             filtered = run_filter(system, earlier, draw, kernel, chances=chances)
@@ -47,7 +55,7 @@ def next_readings(system: System, history: History, at: Array, generator: np.ran
             fit = (running[step] - running[first[step]]).reshape(scores.shape) - system.units_differ * scores**2 / 2
             chosen = draws.resampled(softmax(fit, axis=1).ravel(), _SAMPLES)
             levels[k], speeds[k] = filtered.levels[step - 1, chosen], grid[chosen]
-    gains = _gains(drawn, history.take(at), speeds, generator)
+    gains = _gains(drawn, history.take(at), speeds, generator, onsets)
     return drawn.gauge.read(system.direction * drawn.scale.inverse(drawn.scale.forward(levels) + gains), generator)
 
 
@@ -59,7 +67,12 @@ def replicated(system: System, history: History, size: int, generator: np.random
         speeds[step : np.searchsorted(steps.life, steps.life[step], "right")] *= _scatter(
             system, steps.mended[step], size, generator
         )
-    gains, from_origin = _gains(system, history, speeds, generator), (history.mode == layout.FROM_ORIGIN)[:, None]
+    chances = generator.random((len(history.unit), size))[np.cumsum(steps.first) - 1] if system.onset else 0.0
+    onsets = system.onset.quantiles(chances) if system.onset else None
+    gains, from_origin = (
+        _gains(system, history, speeds, generator, onsets),
+        (history.mode == layout.FROM_ORIGIN)[:, None],
+    )
     if system.origins_differ:
         gains = gains + from_origin * system.new_wear(generator.random(shape))
     scale = system.scale
@@ -71,8 +84,41 @@ def replicated(system: System, history: History, size: int, generator: np.random
     return system.gauge.read(system.direction * scale.inverse(start[begun] + total - total[begun]), generator)
 
 
-def _gains(system: System, history: History, speeds: Array, generator: np.random.Generator) -> Array:
+def _with_onsets(system: System, history: History, at: Array, generator: np.random.Generator) -> Array:
+    """The level, speed and onset before each of the steps `at`, as (step, sample). Each life's start is a life here."""
+    first = np.searchsorted(history.steps.life, history.steps.life)[at]
+    earlier = history.take(np.concatenate(list(map(np.arange, first, at))))
+    earlier = replace(earlier, steps=replace(earlier.steps, life=np.repeat(np.arange(len(at)), at - first)))
+    drawn = draws.take(system, np.arange(_ONSET_PARTICLES) * system.draws // _ONSET_PARTICLES)
+    assert drawn.onset
+    variants, chances = variants_of(drawn, earlier, 0), generator.permuted(draws.strata(_ONSET_PARTICLES), axis=1)
+    to_come = drawn.onset.quantiles(generator.random((len(variants.low), _ONSET_PARTICLES)), variants.low[:, None])
+    onset = np.where(np.isinf(variants.onset)[:, None], to_come, variants.onset[:, None])
+    states = np.array(
+        np.broadcast_arrays(drawn.direction * drawn.origin, drawn.unit_speed.quantiles(chances[0]), onset)
+    )
+    log_joint, read = variants.log_unfiltered(drawn) + np.zeros(onset.shape), variants.has_readings
+    if read.any():
+        draw, kernel = np.arange(_ONSET_PARTICLES) % drawn.draws, filter_for(drawn, earlier)
+        filtered = run_filter(drawn, variants.filtered, draw, kernel, chances=chances)
+        states[:2, read], log_joint[read] = (filtered.level, filtered.speed), log_joint[read] + filtered.log_likelihood
+    samples = np.empty((3, len(at), _SAMPLES))
+    for k in range(len(at)):
+        rows = np.flatnonzero(variants.life == k)
+        chosen = draws.resampled(softmax(np.fmax(log_joint[rows], -1e300), axis=0).T.ravel(), _SAMPLES)
+        samples[:, k] = states[:, rows[chosen % len(rows)], chosen // len(rows)]
+    return samples
+
+
+def _gains(
+    system: System, history: History, speeds: Array, generator: np.random.Generator, onsets: Array | None
+) -> Array:
     wait = history.steps.wait[:, None]
+    if onsets is not None:
+        steady = draws.unchecked(system, process=draws.unchecked(system.process, trend="linear"))
+        speeds = speeds * history.clocks(steady) / np.where(wait > 0, wait, 1.0)
+        age, wait = since_onset(history.steps.start_age[:, None], wait, onsets)
+        return sample_gains(system.process, system.process.step(age, wait, speeds), wait, generator)
     return sample_gains(system.process, history.clocks(system) * speeds, wait, generator)
 
 

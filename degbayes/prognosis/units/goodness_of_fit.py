@@ -167,6 +167,8 @@ def _improbable_wear(system: System, data: Readings) -> str:
     if not system.process.has_signal:
         return ""
     process = system.process.summary(system.distance)
+    if system.onset and not process.stationary:  # The age on its trend is not known.
+        return ""
     roughness = 1 if process is system.process else 9  # Shocks have longer tails than two moments tell.
     system = draws.take(draws.unchecked(system, process=process), draws.spaced(system.draws, 200))
     history = History.of(system, data)
@@ -201,7 +203,8 @@ def _improbable_wear(system: System, data: Readings) -> str:
             return softmax(-(scores[:, 0] ** 2) / 2) @ gammainc(mean**2 / variance, wear.clip(0) * mean / variance)
         return softmax(-(scores[:, 0] ** 2) / 2) @ ndtr((wear - mean) / np.sqrt(variance))
 
-    if not _too_many(chances := np.minimum(below(gain + slack), 1 - below(gain - slack))):
+    too_little = 1.0 if system.onset else below(gain + slack)  # A late onset explains any small wear.
+    if not _too_many(chances := np.minimum(too_little, 1 - below(gain - slack))):
         return ""
     odd = np.flatnonzero(chances < _TAIL)
     expected = np.exp(log_mean + sd**2 / 2).mean(axis=1)

@@ -55,6 +55,8 @@ def observed_lives(system: System, data: Readings) -> ObservedLives | None:
         rows = np.flatnonzero(ending & data.age_known & (data.age > 0) & (not system.stress))
         rows = rows[np.diff(data.life[rows], prepend=-1) != 0]
         ages = np.array([data.age[rows], data.entry[rows], data.after[rows]])
+    elif system.onset and (system.stress or (data.event == FAILED_AND_MENDED).any()):
+        return None
     else:
         rows, ages = _from_failure_times(system, data)
     (time, entry, after), failed = ages, np.isin(data.event[rows], (FAILURE, FAILED_AND_MENDED))

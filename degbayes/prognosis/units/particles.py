@@ -1,5 +1,6 @@
 """Particles for the speed and true level of a unit in service, given its readings or its failure times."""
 
+import copy
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
@@ -8,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.special import softmax
 
-from degbayes.data.readings import REPAIR, REPLACE, Readings
+from degbayes.data.readings import FAILED_AND_MENDED, REPAIR, REPLACE, Readings
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
 from degbayes.numerics import draws
@@ -18,6 +19,7 @@ from degbayes.prognosis.filters.kalman import kalman
 from degbayes.prognosis.filters.lattice import lattice
 from degbayes.prognosis.likelihood import failure_times
 from degbayes.prognosis.likelihood.history import History
+from degbayes.system.effects.onset import not_with_onset
 from degbayes.system.effects.sampled_speeds import SampledSpeeds
 from degbayes.system.system import System
 
@@ -31,8 +33,12 @@ class ParticleFilter:
     def __init__(self, system: System, data: Readings, among: int, together: bool) -> None:
         if data.has_failure_table and not system.process.increment:
             raise DegbayesError("Under shocks and sums, units are judged from readings, not from failure times.")
+        if system.onset and (data.event == FAILED_AND_MENDED).any():
+            raise not_with_onset("units that have failed and been mended", "Give their readings, or remove onset")
         random_repairs = system.repair.random and (data.event == REPAIR).any()
-        self.latent = bool(system.units_differ or system.speeds or random_repairs or not system.reads_exactly)
+        self.latent = bool(
+            system.onset or system.units_differ or system.speeds or random_repairs or not system.reads_exactly
+        )
         self.system = _filterable(system) if self.latent else replace(system, stress={})
         self.data, self.together, self.barrier = data, together, system.direction * (system.threshold or 0.0)
         self.history = History.of(self.system, data)
@@ -49,10 +55,20 @@ class ParticleFilter:
         self.chances = draws.strata(len(self.draw)) if system.draws == 1 else draws.lattice(len(self.draw), 2).T
         ranks = np.argsort(np.argsort(np.arange(len(self.draw)) * np.sqrt(2) % 1))
         self._origin_chances = (ranks + 0.5) / len(ranks)
+        self.onset_chances = (np.argsort(np.argsort(np.arange(len(ranks)) * np.sqrt(3) % 1)) + 0.5) / len(ranks)
+
+    def some(self, at: Array) -> "ParticleFilter":
+        """For these of its particles, one life at a time."""
+        part = copy.copy(self)
+        part.draw, part.drawn, part.chances = self.draw[at], draws.take(self.drawn, at), self.chances[:, at]
+        part.together = False
+        return part
 
     def shift_chances(self, generator: np.random.Generator) -> None:
         """Makes the next unit independent of the last, and keeps its quantiles evenly spread."""
         self.chances = np.clip((self.chances + generator.random((2, 1))) % 1, 1e-9, 1 - 1e-9)
+        if self.system.onset:
+            self.onset_chances = np.clip((self.onset_chances + generator.random()) % 1, 1e-9, 1 - 1e-9)
         if self.system.origins_differ:
             self._origin_chances = np.clip((self._origin_chances + generator.random()) % 1, 1e-9, 1 - 1e-9)
 
@@ -70,7 +86,7 @@ class ParticleFilter:
     def from_failure_times(self, row: int, speed: Array, wear: Array) -> tuple[Array, Array]:
         """Speeds and their weights, for a life with no readings. `speed` and `wear` are those of a new unit."""
         system, intervals = self.drawn, self.intervals.take(self.intervals.steps.life == self.data.life[row])
-        if not (system.units_differ and len(intervals.mode)):
+        if system.onset or not (system.units_differ and len(intervals.mode)):
             return speed, np.ones(len(speed))
         observed = (intervals, failure_times.kinds(intervals, system.hidden_failures), type(system.process).hitting)
 

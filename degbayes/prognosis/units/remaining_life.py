@@ -1,6 +1,7 @@
 """Remaining life, mixed over the draws, over what is unknown of the unit, and over models that fit about as well."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -28,8 +29,13 @@ def _law(system: System, states: Sequence[UnitState]) -> tuple[Passage, Array]:
     age = np.repeat(np.nan_to_num([state.age for state in states]), len(states[0].draw))
     if not system.process.has_signal:
         age = -np.concatenate([state.wear for state in states])
+    onset = np.concatenate([state.onsets for state in states])
+    age, delay = (np.maximum(age - onset, 0), np.maximum(onset - age, 0)) if system.onset else (age, onset)
     guess = drawn.process.wait_for(distance, speed, age).reshape(len(states), -1)
-    return passage(drawn.process, distance, speed, age), guess
+    law = passage(drawn.process, distance, speed, age)
+    if not system.onset:
+        return law, guess
+    return replace(law, tails=lambda time: law.tails(np.maximum(time - delay, 0))), guess + delay.reshape(guess.shape)
 
 
 def failure_chances(system: System, states: Sequence[UnitState], times: Array) -> Array:

@@ -16,6 +16,7 @@ from degbayes.prognosis.sampling.repairs import repaired
 from degbayes.prognosis.units.ages import age_and_exposure, has_failed
 from degbayes.prognosis.units.fleet import as_spaced, in_users_units, limits_of, runs_of_units, with_fleet_known
 from degbayes.prognosis.units.goodness_of_fit import mismatch_warnings
+from degbayes.prognosis.units.onset import from_readings_with_onset
 from degbayes.prognosis.units.particles import ParticleFilter
 from degbayes.prognosis.units.survival import survived
 from degbayes.prognosis.units.suspect_readings import over_accounts
@@ -47,6 +48,12 @@ class UnitState:
     """With an entry for each of the system's draws. `speed` is the unit's own, on top of it."""
     doubted: bool = False
     """Whether its last reading may be a gross error."""
+    onset: Array | None = None
+    """Under a model with an onset, the age at which each particle's clock starts. That may be still to come."""
+
+    @property
+    def onsets(self) -> Array:
+        return np.zeros(len(self.draw)) if self.onset is None else self.onset
 
     def system(self, system: System) -> System:
         """The ordinary system at its location, with all the draws."""
@@ -180,11 +187,15 @@ class _Fleet:
         time, age, origin = float(data.time[row]), float(data.age[row]), system.typical_origin
         speed, start = self.drawn.unit_speed.quantiles(self.filter.chances[0]), self.filter.new_wear()
         new = UnitState(data, row, time, 0.0, origin, origin, (origin, origin), False, self.draw, start, speed, start)
+        onset = self.drawn.onset.quantiles(self.filter.onset_chances) if self.drawn.onset else None
+        new = replace(new, onset=onset)
         if data.event[row] == REPLACE:
             low, high = np.quantile(origin + system.direction * self._from_origin(start), [0.05, 0.95])
             return replace(new, level_band=(float(low), float(high)))
         if not (data.age_known[row] or system.process.stationary):
             raise unknown_age(data, row, "a curved trend")
+        if system.onset and not data.age_known[row]:
+            raise unknown_age(data, row, "an onset")
         new = replace(new, age=age if data.age_known[row] else np.nan)
         life, first_row = self.filter.life(row), int(np.searchsorted(data.life, data.life[row]))
         steps, sampled = life.steps, _sampled_speed(self.drawn, data, row)
@@ -197,7 +208,10 @@ class _Fleet:
             return replace(new, level=level, level_band=(level, level), failed=True)
         if steps.row.size:
             since, reading = int(steps.row[-1]), float(data.value[steps.row[-1]])
-            levels, speed, working, chance = self.filter.from_readings(life, sampled)
+            if system.onset:
+                levels, speed, working, chance, onset = from_readings_with_onset(self.filter, life)
+            else:
+                levels, speed, working, chance = self.filter.from_readings(life, sampled)
             wear, last_action = self.drawn.wear(system.direction * working) * ones, self._last_action(life, generator)
             speed, weight = speed * self.drawn.repair.factor ** steps.repairs[-1], ones
         else:
@@ -205,7 +219,7 @@ class _Fleet:
             levels, chance = system.direction * origin + self._from_origin(start), ones
             speed, weight = self.filter.from_failure_times(row, speed, start) if sampled is None else (sampled, ones)
         # Survival reweights the particles, unless their speeds allow for it already or they differ only in their draws.
-        counted = sampled is not None or (system.units_differ and not steps.row.size)
+        counted = sampled is not None or (system.units_differ and not (steps.row.size or system.onset))
         reweights = not counted and (
             self.filter.latent
             or (system.origins_differ and not steps.row.size)
@@ -220,7 +234,7 @@ class _Fleet:
                 levels = self._signed_level(wear)
             elif data.age[later] > then and data.event[later] != FAILURE:
                 stressed, wait = speed * self._stress_factor(later), data.age[later] - then
-                wear, alive = survived(self.drawn, wear, stressed, then, wait, self.filter.chances[1])
+                wear, alive = survived(self.drawn, wear, stressed, then, wait, self.filter.chances[1], onset)
                 weight, levels = weight * alive if reweights else weight, self._signed_level(wear)
             if data.event[later] == REPAIR:
                 wear, factor = repaired(self.drawn, wear, last_action, generator)
@@ -243,6 +257,7 @@ class _Fleet:
             wear=wear[kept],
             speed=speed[kept],
             last_action=last_action[kept],
+            onset=None if onset is None else onset[kept],
         )
 
     def _stress_factor(self, row: int) -> Any:

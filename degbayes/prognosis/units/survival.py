@@ -4,23 +4,33 @@ import numpy as np
 from scipy.special import expit
 
 from degbayes.estimate import Array, Draws
+from degbayes.numerics import draws
 from degbayes.numerics.roots import solve_rising
 from degbayes.prognosis.sampling.stepping import walk
+from degbayes.system.effects.onset import since_onset
 from degbayes.system.system import System
 
 _SUBSTEPS = 24
 
 
-def survived(system: System, wear: Array, speed: Draws, age: float, wait: float, chances: Array) -> tuple[Array, Array]:
+def survived(
+    system: System, wear: Array, speed: Draws, age: Draws, wait: Draws, chances: Array, onset: Array | None = None
+) -> tuple[Array, Array]:
     """Each particle's wear at the end, at its own quantile, and its chance of getting there."""
     process, alive = system.process, np.ones(len(wear))
+    if onset is not None:
+        (age, wait), wear = since_onset(age, wait, onset), wear.copy()
+        if (at := np.flatnonzero(wait > 0)).size:
+            moving = (part[at] for part in (wear, speed * alive, age, wait, chances))
+            wear[at], alive[at] = survived(draws.take(system, at), *moving)
+        return wear, alive
     if not process.increment:
         ages, waits, speeds, room = np.broadcast_arrays(age, wait, speed, np.atleast_2d(system.distance - wear))
-        gain = walk(process, ages, waits, speeds, room, age + wait, seed=int(chances[0] * 2**53))[0, 0]
+        gain = walk(process, ages, waits, speeds, room, float(np.max(age + wait)), seed=int(chances[0] * 2**53))[0, 0]
         return wear + np.minimum(gain, room[0] * (1 - 1e-9)), (gain < room[0]) + 1e-300
     parts = 1 if process.has_passage_law else _SUBSTEPS  # Over a short step, any mean is as good as straight.
     generator, part = np.random.default_rng(0), wait / parts
-    for start in age + part * np.arange(parts):
+    for start in (age + part * k for k in range(parts)):
         distance, clock = np.maximum(system.distance - wear, 1e-12 * system.distance), process.step(start, part, speed)
         total = process.survivors(distance, distance, clock, part)[0]
         wanted = total * (chances if parts == 1 else generator.permutation(chances))
@@ -28,7 +38,7 @@ def survived(system: System, wear: Array, speed: Draws, age: float, wait: float,
     return wear, np.maximum(alive, 1e-300)
 
 
-def _gain(system: System, distance: Array, clock: Array, wait: float, wanted: Array, total: Array) -> Array:
+def _gain(system: System, distance: Array, clock: Array, wait: Draws, wanted: Array, total: Array) -> Array:
     process = system.process
 
     def gain(x: Array) -> Array:

@@ -14,6 +14,7 @@ from degbayes.numerics import draws
 from degbayes.prognosis.filters.moments import after_reading, after_repair
 from degbayes.prognosis.lifetime.passage import mixture_quantiles, passage
 from degbayes.prognosis.sampling.repairs import repaired
+from degbayes.system.effects.onset import not_with_onset
 from degbayes.system.effects.unit_speed import UnitSpeed
 from degbayes.system.system import System, checked_system
 
@@ -50,6 +51,8 @@ def track(
     1.5
     """
     checked_system(system).require_signal("track", "Use decide")
+    if system.onset:
+        raise not_with_onset("track, whose filter keeps only two moments", "Use decide")
     if system.in_shares:
         raise DegbayesError("track follows one unit, but each has its own origin or threshold here. Use decide.")
     ones = np.ones(system.draws)

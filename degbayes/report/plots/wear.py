@@ -22,6 +22,7 @@ from degbayes.simulation.engine.trace import trace
 from degbayes.simulation.evaluate import check_policy
 from degbayes.simulation.fleet.decide import decide
 from degbayes.simulation.policies import PeriodicPolicy, Policy
+from degbayes.system.effects.onset import since_onset
 from degbayes.system.system import System, checked_system
 
 _MOST_LIVES, _PATHS = 40, 2000
@@ -166,7 +167,8 @@ def unit(system: System, data: Source, name: str, *, ax: Axes | None = None) -> 
     if not state.failed and np.isfinite(median):
         waits, particle = np.linspace(0, 1.1 * min(high, 4 * median), 60), np.arange(_PATHS) * len(state.draw) // _PATHS
         drawn, wait = draws.take(state.system(system), state.draw[particle]), np.diff(waits)[:, None]
-        clock = drawn.process.step(now + waits[:-1, None], wait, state.speed[particle])
+        age, wait = since_onset(now + waits[:-1, None], wait, state.onsets[particle])
+        clock = drawn.process.step(age, wait, state.speed[particle])
         wear = np.vstack([state.wear[particle], sample_gains(drawn.process, clock, wait, np.random.default_rng(0))])
         worn = wear.cumsum(axis=0)  # Under a transform, the level may run off to infinity soon after the threshold.
         worn = np.minimum(worn, drawn.distance) if drawn.transform else worn

@@ -26,12 +26,13 @@ TERMS = record(
 
 UNIT = record(
     "distance offset life earliest origin_sd unit_cv speed_row measurement_sd power height stretch "
+    "onset_centre onset_sd onset "
     "delay time age wear speed last_action failed action wait inspect alert_level repair_limit renews"
 )
 """A draw's parameters, then the state of a unit in service and its policy's pending decision. A `wear` of NaN is a
 new unit, and a `speed` of NaN is drawn afresh. `offset` turns this draw's wear into the wear that a policy sees.
 Under a transform, `height` is the origin plus its offset, and `stretch` is that times the scale's slope there, both
-signed.
+signed. `onset` is the age at which the clock starts, and is drawn afresh if it is NaN.
 The path begins in that state after a `delay` in which nothing happened, and `time` is the unit's own before it."""
 
 STATISTICS = record("cost2 cost_span span2 down2 down_length length2 unfinished work")
@@ -41,7 +42,7 @@ TRANSIENT = record("availability reliability interval_reliability uptime cost fa
 """For each time, what a path loses: down then, failed by then, down in the window, the time down, and the cost.
 Then come its counts so far."""
 
-LOG = record("event time age wear speed last_action reading")
+LOG = record("event time age wear speed last_action reading onset")
 
 
 @jit
@@ -167,6 +168,14 @@ def _unseen(unit: Any, seen: float) -> float:
 
 
 @inlined
+def _new_onset(unit: Any, stream: Any, age: float) -> float:
+    """Lognormal, and later than `age`."""
+    quiet = math.erfc((math.log(age) - unit.onset_centre) / unit.onset_sd / math.sqrt(2)) / 2 if age > 0 else 1.0
+    score = -streams.ndtri(max(quiet * streams.uniform(stream), 1e-300), 0)
+    return max(math.exp(unit.onset_centre + unit.onset_sd * score), age)
+
+
+@inlined
 def _read(unit: Any, terms: Any, stream: Any, wear: float) -> float:
     reading = _seen(unit, wear)
     if unit.measurement_sd:
@@ -179,7 +188,7 @@ def _read(unit: Any, terms: Any, stream: Any, wear: float) -> float:
 @inlined
 def _write(entry: Any, event: float, state: Any) -> None:
     entry.event = event
-    entry.time, entry.age, entry.wear, entry.speed, entry.last_action, entry.reading = state
+    entry.time, entry.age, entry.wear, entry.speed, entry.last_action, entry.reading, entry.onset = state
 
 
 @inlined
@@ -191,7 +200,7 @@ def _life(unit: Any, rows: Any, rule: Any, book: Any, log: Any, state: Any, hori
     now, age, wear, speed, last_action = unit.delay, unit.age, unit.wear, unit.speed, unit.last_action
     event, reading, failed = codes.NEW if math.isnan(wear) else codes.RESUMED, np.nan, unit.failed > 0
     events = in_cycle = steps = logged = 0
-    finished = False
+    finished, onset = False, unit.onset
     while in_cycle < terms.most_events and events < 50 * MOST_EVENTS:
         stream[0] = streams.branch(key, events)
         if event == codes.NEW:
@@ -203,6 +212,8 @@ def _life(unit: Any, rows: Any, rule: Any, book: Any, log: Any, state: Any, hori
             speed = _new_speed(unit, choices, stream)
         if event == codes.NEW and unit.origin_sd:  # Its policy is not told: that takes an inspection.
             wear = last_action = _new_wear(unit, stream)
+        if unit.onset_sd and (event == codes.NEW or math.isnan(onset)):
+            onset = _new_onset(unit, stream, age)
         if event == codes.NEW and unit.earliest:  # Some parts of the wear begin before the unit is new.
             age = unit.earliest
             while age < 0:
@@ -211,7 +222,7 @@ def _life(unit: Any, rows: Any, rule: Any, book: Any, log: Any, state: Any, hori
             age = 0.0
         events, in_cycle = events + 1, in_cycle + 1
         if logged < terms.log_size:
-            _write(offset(log, logged), event, (now, age, wear, speed, last_action, reading))
+            _write(offset(log, logged), event, (now, age, wear, speed, last_action, reading, onset))
             logged += 1
 
         if event == codes.RESUMED:
@@ -246,10 +257,14 @@ def _life(unit: Any, rows: Any, rule: Any, book: Any, log: Any, state: Any, hori
             if crossed or wait <= 0 or age > 2.0**40 * unit.life or steps > 500 * MOST_EVENTS:
                 break
             span = min(wait, max(unit.life, age), terms.longest_step)
-            moved = call(np.int64(terms.advance), (parts, stack, stream, age, wear, speed, span, barrier))
-            wear, age, now, wait, steps = stack[0], age + moved, now + moved, wait - moved, steps + 1
+            if age < onset:
+                moved = min(span, onset - age)
+                age, now, wait, steps = min(age + span, onset), now + moved, wait - moved, steps + 1
+            else:
+                moved = call(np.int64(terms.advance), (parts, stack, stream, age - onset, wear, speed, span, barrier))
+                wear, age, now, wait, steps = stack[0], age + moved, now + moved, wait - moved, steps + 1
             if logged < terms.log_size:
-                _write(offset(log, logged), codes.WEARING, (now, age, wear, speed, last_action, np.nan))
+                _write(offset(log, logged), codes.WEARING, (now, age, wear, speed, last_action, np.nan, onset))
                 logged += 1
         if not (failed or crossed or wait <= 0):
             break

@@ -43,6 +43,7 @@ class Start:
             "wear": wear,
             "speed": np.nan,
             "last_action": 0.0,
+            "onset": 0.0,
             "failed": False,
         }
         return cls(unit | plan | state, np.tile(decision.memory.view(float), (np.size(wear), 1)))
@@ -109,6 +110,7 @@ class Engine:
         distance = system.distance * (1 + 1e-11)  # Shocks of a fixed size can land on the threshold, and not pass it.
         unit = {"distance": distance, "life": life, "earliest": part_tables.earliest(system.process, life)}
         unit["origin_sd"] = system.origin_sd
+        unit["onset_centre"], unit["onset_sd"] = system.onset.log_moments() if system.onset else (0.0, 0.0)
         gauge = {"offset": wear_at(case.system, system.origin), "measurement_sd": system.measurement_sd}
         if isinstance(scale := system.scale, PowerScale):
             height = (origin := system.direction * system.origin) + scale.shift

@@ -155,6 +155,8 @@ def _can_judge(model: System, block: Block) -> bool:
         return False
     if not model.process.has_signal:
         return not np.isfinite(data.value).any()
+    if model.onset:  # It refuses what it cannot give.
+        return True
     steps = Steps.of(
         data, model.typical_origin if model.anchored and not model.origins_differ else None, model.direction
     )

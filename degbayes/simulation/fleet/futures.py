@@ -17,6 +17,7 @@ from degbayes.simulation.engine.life_loop import TRANSIENT
 from degbayes.simulation.engine.runner import Engine, Start
 from degbayes.simulation.fleet.replay import Replay, present
 from degbayes.simulation.policies import Policy
+from degbayes.system.effects.onset import since_onset
 from degbayes.system.lives import LifeLaw
 from degbayes.system.locations import Location
 from degbayes.system.system import System
@@ -73,11 +74,17 @@ def particles(system: System, state: UnitState, since: float, paths: int, genera
         unseen = system.hidden_failures and generator.random(paths) < drawn.process.tails_from(-wear)(exposure)[0]
         wear = np.where(unseen, 2 * drawn.distance, wear - exposure)
     elif since and system.hidden_failures:
-        clock = drawn.process.step(age, since, state.speed[None, at])
-        wear = wear + sample_gains(drawn.process, clock, since, generator)[0]
+        running, wait = since_onset(age, since, state.onsets[at]) if system.onset else (age, since)
+        clock = drawn.process.step(running, wait, state.speed[None, at])
+        wear = wear + sample_gains(drawn.process, clock, wait, generator)[0]
     elif since:
-        wear, alive = survived(drawn, wear, state.speed[at], age, since, generator.random(paths))
+        onset = state.onsets[at] if system.onset else None
+        wear, alive = survived(drawn, wear, state.speed[at], age, since, generator.random(paths), onset)
         kept = draws.resampled(alive, paths)
         at, wear = at[kept], wear[kept]
     unit = {"time": state.service + since, "age": age + since, "failed": state.failed, "wear": wear}
-    return state.draw[at], unit | {"speed": state.speed[at], "last_action": state.last_action[at]}
+    return state.draw[at], unit | {
+        "onset": state.onsets[at],
+        "speed": state.speed[at],
+        "last_action": state.last_action[at],
+    }

@@ -93,6 +93,8 @@ class OptimalPolicy(InspectionPolicy):
         return replace(self, limit=level, levels=tuple(levels), gaps=tuple(gaps[changes]))
 
     def caveats(self, system: System) -> list[str]:
+        if system.onset:
+            return ["The optimal policy's table is for wear that has begun. Its cost allows for the onset."]
         steady = system.process.monotone and system.process.stationary and not system.units_differ
         if steady and system.process.diffuse and system.by_location.draws == 1 and system.reads_exactly:
             spread = "The optimal policy's table is for units that start at the origin. Its cost allows for origin_sd."

@@ -54,14 +54,14 @@ def _failed_by(settings: Any, trend: Any, belief: Any, age: float, wait: float) 
 
 
 @jit
-def _cheapest(settings: Any, trend: Any, belief: Any, age: float, spent: float) -> tuple[float, float]:
+def _cheapest(settings: Any, trend: Any, belief: Any, age: float, spent: float, onset: float) -> tuple[float, float]:
     """The least cost rate, and its time. It walks on until the rate rises, then backs up and takes smaller steps."""
     planned, extra = spent + settings.preventive, settings.corrective - settings.preventive
-    best = (0.0, _failed_by(settings, trend, belief, age, 0.0), age)  # The time, the chance of failure, the length.
+    best = (0.0, _failed_by(settings, trend, belief, age - onset, 0.0), age)  # Time, chance of failure, length.
     before, rate, step, shrunk = best, (planned + extra * best[1]) / age, max(settings.interval, age / 8), 0
     for _ in range(60):
         time = best[0] + step
-        failed = max(_failed_by(settings, trend, belief, age, time), best[1])
+        failed = max(_failed_by(settings, trend, belief, age - onset, time), best[1])
         length = best[2] + step * (1 - (failed + 2 * best[1]) / 3)
         if (planned + extra * failed) / length < rate:
             before, best, rate = best, (time, failed, length), (planned + extra * failed) / length
@@ -78,9 +78,9 @@ def _cheapest(settings: Any, trend: Any, belief: Any, age: float, spent: float) 
 @Rule(
     "interval inspection repair preventive corrective distance drift variance_per_clock variance_per_time "
     "origin_variance speed_variance reading_variance monotone factor factor_sd repair_base repair_keeps "
-    "repair_restores clock",
+    "repair_restores clock quiet_within",
     table="trend_parameter",
-    memory="level speed level_variance speed_variance covariance age spent last_action "
+    memory="level speed level_variance speed_variance covariance age spent last_action onset "
     "keep_cost_rate keep_when repair_cost_rate repair_when",
 )
 def _step(settings: Any, table: Any, memory: Any, visit: Any, plan: Any) -> float:
@@ -96,8 +96,10 @@ def _step(settings: Any, table: Any, memory: Any, visit: Any, plan: Any) -> floa
         memory.spent, when = memory.spent + settings.repair, memory.keep_when if visit.assessed else memory.repair_when
         if settings.repair_keeps != 1 or settings.repair_base:
             belief, memory.last_action, memory.age = (visit.reading, belief[1], 0.0, belief[3], 0.0), visit.reading, age
+    elif wait > 0 and memory.onset == memory.age and abs(visit.reading - memory.level) < settings.quiet_within:
+        memory.onset, memory.spent = age, memory.spent + settings.inspection  # It may begin to wear at any moment.
     elif wait > 0:
-        clock = call(np.int64(settings.clock), (table, memory.age, wait))
+        clock = call(np.int64(settings.clock), (table, memory.age - memory.onset, wait))
         gain = (settings.drift * clock, settings.variance_per_clock * clock, settings.variance_per_time * wait)
         belief = after_reading(belief, *gain, settings.reading_variance, visit.reading)[0]
         memory.spent += settings.inspection
@@ -106,13 +108,15 @@ def _step(settings: Any, table: Any, memory: Any, visit: Any, plan: Any) -> floa
 
     if visit.event == codes.INSPECTED:
         if not visit.assessed:
-            memory.keep_cost_rate, memory.keep_when = _cheapest(settings, table, belief, age, memory.spent)
+            memory.keep_cost_rate, memory.keep_when = _cheapest(
+                settings, table, belief, age, memory.spent, memory.onset
+            )
             left = settings.repair_base + settings.repair_keeps * memory.level
             left = max(left + settings.repair_restores * memory.last_action, min(memory.level, 0.0))
             belief = (left, memory.speed, memory.level_variance, memory.speed_variance, memory.covariance)
             belief = after_repair(belief, settings.factor, settings.factor_sd)
             spent = memory.spent + settings.repair
-            memory.repair_cost_rate, memory.repair_when = _cheapest(settings, table, belief, age, spent)
+            memory.repair_cost_rate, memory.repair_when = _cheapest(settings, table, belief, age, spent, memory.onset)
         if memory.repair_cost_rate < memory.keep_cost_rate:
             return codes.REPAIR
         when = memory.keep_when
@@ -188,6 +192,8 @@ class PredictivePolicy(Policy):
             "speed_variance": squared / speed**2 * drift_spread - 1,
             "origin_variance": typical.origin_sd**2,
             "reading_variance": typical.gauge.variance,
+            "quiet_within": bool(system.onset)
+            * (2.5 * np.sqrt(typical.gauge.variance + typical.origin_sd**2) + 1e-9 * typical.distance),
             "monotone": process.monotone,
             "factor": repair.factor,
             "factor_sd": repair.factor_sd,
@@ -212,8 +218,10 @@ class PredictivePolicy(Policy):
         at = np.arange(many) * len(state.draw) // many
         system, wear, speed = draws.take(state.system(case.system), state.draw[at]), state.wear[at], state.speed[at]
         left, factor = repaired(system, wear, state.last_action[at], np.random.default_rng(state.row))
-        keep = _best_time(system, wear, speed, age, spent, case)
-        repair = _best_time(system, left, speed * np.maximum(factor, 1e-6), age, spent + prices[codes.REPAIR], case)
+        keep = _best_time(system, wear, speed, age, state.onsets[at], spent, case)
+        repair = _best_time(
+            system, left, speed * np.maximum(factor, 1e-6), age, state.onsets[at], spent + prices[codes.REPAIR], case
+        )
         return dict(zip(("keep_cost_rate", "keep_when", "repair_cost_rate", "repair_when"), keep + repair, strict=True))
 
     def describe(self, time_unit: str = "") -> str:
@@ -223,16 +231,23 @@ class PredictivePolicy(Policy):
         )
 
 
-def _best_time(system: System, wear: Any, speed: Any, age: float, spent: float, case: Case) -> tuple[float, float]:
+def _best_time(
+    system: System, wear: Any, speed: Any, age: float, onset: Array, spent: float, case: Case
+) -> tuple[float, float]:
     """The least cost rate of this life and its time, from the whole law of the remaining life."""
-    curves = passage(system.process, np.maximum(system.distance - wear, 1e-9 * system.distance), speed, age).curves
+    running, delay = np.maximum(age - onset, 0), np.maximum(onset - age, 0)
+    curves = passage(system.process, np.maximum(system.distance - wear, 1e-9 * system.distance), speed, running).curves
     planned, failure, time_up = case.prices[codes.PREVENTIVE], case.prices[codes.CORRECTIVE], curves.survival_integral()
 
     def rates(times: Any) -> Any:
-        failed, up = (part.mean(axis=1) for part in (curves.tails(times[:, None])[0], time_up(times[:, None])))
+        wearing = np.maximum(times[:, None] - delay, 0)
+        failed, up = (
+            curves.tails(wearing)[0].mean(axis=1),
+            (np.minimum(times[:, None], delay) + time_up(wearing)).mean(axis=1),
+        )
         return (spent + planned + (failure - planned) * failed) / (age + up)
 
-    times = np.append(0.0, np.exp(np.quantile(curves.log_time, np.linspace(0, 1, 120))))
+    times = np.append(0.0, np.quantile(delay[:, None] + np.exp(curves.log_time), np.linspace(0, 1, 120)))
     for _ in range(4):
         cost_rates = rates(times)
         best = int(cost_rates.argmin())

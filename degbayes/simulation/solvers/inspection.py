@@ -39,7 +39,11 @@ class InspectionChain(Solver):
         if system.transform and not system.reads_exactly:
             return False
         steady = system.process.stationary and system.reads_exactly
-        return system.process.diffuse and not system.origins_differ and (policy.schedule(system).periodic or steady)
+        return (
+            system.process.diffuse
+            and not (system.origins_differ or system.onset)
+            and (policy.schedule(system).periodic or steady)
+        )
 
     def work(self, case: Case, policy: InspectionPolicy, refinement: int) -> float:
         system, schedule = case.system, policy.schedule(case.system)

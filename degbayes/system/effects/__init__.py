@@ -3,6 +3,7 @@
 from degbayes.system.effects.base import Effect
 from degbayes.system.effects.gauge import Gauge
 from degbayes.system.effects.groups import Groups
+from degbayes.system.effects.onset import Onset
 from degbayes.system.effects.origin import Origin
 from degbayes.system.effects.outliers import Outliers
 from degbayes.system.effects.repair import Repair
@@ -17,6 +18,7 @@ EFFECTS: dict[str, type[Effect]] = {
     "unit_speed": UnitSpeed,
     "gauge": Gauge,
     "origin": Origin,
+    "onset": Onset,
     "outliers": Outliers,
     "repair": Repair,
     "stress": Stresses,
