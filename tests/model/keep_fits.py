@@ -22,7 +22,7 @@ def held(fit):
     """What must stay as it is."""
     shown = objects.fit(fit) | {"readings": objects.readings(fit.data), "labels": vars(fit.data.labels)}
     groups = {name: sorted(map(str, node.data_vars)) for name, node in fit.tree.children.items()}
-    system = fit.system(fit.threshold or (8 if fit.falling else 200))
+    system = fit.system("Minimum" if fit.model.groups else fit.threshold or (8 if fit.falling else 200))
     rest = {"groups": groups, "rivals": len(system.basis.rivals), "median_life": db.life(system.alone).quantile(0.5)}
     return json.loads(objects.dumps(shown | rest))
 
@@ -37,6 +37,7 @@ def fits():
     shocks = [{"process": "gamma"}, {"process": "shocks", "size": {"law": "exponential"}}]
     repairs = db.Model("wiener", trend="power", origin=0, repair={"factor": True, "factor_sd": True})
     repeated = db.Model("wiener", repair={"reset": 4, "factor": db.Prior(0.9, 1.8)})
+    survey = db.Model("wiener", origin="Nominal", measurement_sd=0.1, outliers=True, groups={"Circuit": {"cv": 0.4}})
     own, traits = db.Model("gamma", origin=0), plain.assign(site=np.repeat(list("NNSS"), 6))
     with db.build(own, traits, speed=lambda units: pm.LogNormal("north") ** (units["site"] == "N").to_numpy()):
         drawn = pm.sample(40, chains=2, random_seed=1, quiet=True)
@@ -50,6 +51,7 @@ def fits():
         "repairs": db.fit(repairs, table("maintained", 24), **few),
         "weibull": db.fit(db.Model("weibull", shape=pm.Gamma.dist(4, 2)), KEPT, **few),
         "own": db.from_posterior(own, traits, drawn),
+        "survey": db.fit(survey, table("survey", 60), method="mle"),
         "shocks": db.fit(db.Model(parts=shocks, origin=0), plain, **few),
     }
 
