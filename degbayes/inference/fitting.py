@@ -34,7 +34,7 @@ if TYPE_CHECKING:
     import pandas as pd
     import pymc as pm
 
-_RIVAL_DRAWS = 200
+_RIVAL_DRAWS = 500
 
 
 def build(

@@ -119,6 +119,11 @@ def comparison(rows: Sequence[Mapping[str, Any]]) -> Object:
     }
 
 
+def _models(models: Sequence[tuple[str, float]]) -> Object:
+    """Those that a result is averaged over, if there are several."""
+    return {"models": [{"model": name, "weight": weight} for name, weight in models]} if models else {}
+
+
 def life(lifetime: Lifetime, times: Array) -> Object:
     hazard = lifetime.hazard(times)
     rough = times[(hazard.error > 0.04 * hazard.mean) & (lifetime.reliability(times).mean < 1e-3)]
@@ -132,6 +137,7 @@ def life(lifetime: Lifetime, times: Array) -> Object:
         "quantiles": lifetime.quantiles,
         "b_lives": {name: estimate(age) for name, age in lifetime.b_lives.items()},
         "method": lifetime.method,
+        **_models(lifetime.models),
         "warnings": [*lifetime.warnings, *caveats],
     }
 
@@ -150,6 +156,7 @@ def evaluation(evaluated: Evaluation) -> Object:
         "availability": estimate(evaluated.availability),
         "breakdown": dict(evaluated.breakdown),
         "method": evaluated.method,
+        **_models(evaluated.models),
     }
     if over_time := evaluated.transient:
         marks = {name: estimate(getattr(over_time, name)) for name in TRANSIENTS}
@@ -204,6 +211,7 @@ def decisions(frame: pd.DataFrame, times: Array) -> Object:
     asked = about(frame.attrs) | {name: frame.attrs[name] for name in ("within", "as_of")}
     return {
         "policy": policy(used),
+        **_models(frame.attrs.get("models", ())),
         "rule": used.in_words(time_unit := frame.attrs["labels"][0], frame.attrs["share_span"]),
         "in_shares": bool(frame.attrs["share_span"]),
         "time_unit": time_unit,
@@ -227,6 +235,7 @@ def forecast(fleet: Forecast) -> Object:
         "horizon": fleet.horizon,
         "time_unit": fleet.labels.time,
         **totals(fleet),
+        **_models(fleet.models),
         **current,
         "warnings": list(fleet.warnings),
     }

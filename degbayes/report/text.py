@@ -138,6 +138,11 @@ def check(result: Object) -> Lines:
     yield f"Mean error (CRPS): {as_text(result['crps'])}. A straight line gets {as_text(result['baseline_crps'])}."
 
 
+def models(result: Object) -> Lines:
+    if shares := [f"the {row['model']} ({row['weight']:.0%})" for row in result.get("models", ())]:
+        yield f"The results are averaged over these models, by weight: {'; '.join(shares)}."
+
+
 def life(result: Object) -> Lines:
     early, median, late = map(as_text, result["quantiles"].values())
     yield f"Mean life of a new unit: {with_band(result['mean_life'])}."
@@ -153,6 +158,7 @@ def life(result: Object) -> Lines:
     yield from table(("age", "reliability", "90% interval", "hazard"), rows, ())
     yield ""
     yield f"Method: {result['method']}."
+    yield from models(result)
 
 
 def _per(result: Object) -> str:
@@ -183,6 +189,7 @@ def evaluation(result: Object) -> Lines:
     if result["availability"]["mean"] < 1:
         yield f"Availability: {with_band(result['availability'], percent)}"
     yield f"Method: {result['method']}; numerical error {cost['error']:.1g}."
+    yield from models(result)
     if over_time := result.get("transient"):
         shown = ["availability", "reliability", *(["interval_reliability"] if over_time["window"] else []), "uptime"]
         shown = [name for name in shown if name == "reliability" or any(at["mean"] < 1 for at in over_time[name])]

@@ -11,6 +11,7 @@ from degbayes.estimate import Array, Draws
 from degbayes.numerics import draws
 from degbayes.numerics.special import discounted
 from degbayes.simulation.codes import DOWN, DOWNTIME, INSPECTION, LENGTH, SPAN
+from degbayes.system.mixture import Member, Mixture
 from degbayes.system.system import System, checked_system
 
 PRICED = ("inspection", "repair", "preventive", "corrective", "downtime", "monitoring")
@@ -111,6 +112,13 @@ class Case:
         """Skips what is free, since an infinite count of it would give NaN."""
         paid = np.flatnonzero(self.prices)
         return np.tensordot(self.prices[paid], rates[paid], 1)
+
+    @property
+    def mixture(self) -> Mixture:
+        return Mixture.of(self.system)
+
+    def under(self, member: Member) -> Self:
+        return replace(self, system=member.system)
 
     def take(self, index: Array | slice) -> Self:
         return replace(self, system=draws.take(self.system, index))

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from degbayes import checks
-from degbayes.errors import DegbayesError
+from degbayes.errors import DegbayesError, located
 from degbayes.estimate import Array, Draws, Estimate
 from degbayes.numerics.surface import Surface
 from degbayes.prognosis.lifetime.new_unit import life, system_warnings
@@ -20,12 +20,13 @@ from degbayes.simulation.engine.monte_carlo import Effort
 from degbayes.simulation.engine.runner import Start
 from degbayes.simulation.policies import InspectionPolicy, Policy, wear_at
 from degbayes.simulation.policies.rule import Visit
-from degbayes.simulation.results import Evaluation, LongRun, Transient, TransientLosses
+from degbayes.simulation.results import Evaluation, LevelLaw, LongRun, Transient, TransientLosses
 from degbayes.simulation.solvers import alert_transient, solver_for
 from degbayes.simulation.solvers.base import Solver
 from degbayes.simulation.solvers.inspection import InspectionChain
 from degbayes.simulation.solvers.refine import Solved, solved
 from degbayes.system.effects.onset import not_with_onset
+from degbayes.system.mixture import Member, leaving_out_refusals
 from degbayes.system.system import System
 from degbayes.work import Workers
 
@@ -36,6 +37,7 @@ _MOST_MARKS = 2_000_000
 log = logging.getLogger(__name__)
 
 
+@leaving_out_refusals
 def evaluate(
     system: System,
     policy: Policy,
@@ -101,28 +103,35 @@ def evaluate(
     window, age = checks.NOT_NEGATIVE.number("window", window), checks.NOT_NEGATIVE.number("age", age)
     if at is None and (window or age or level is not None):
         raise DegbayesError("window, level and age describe results over time. Give the times too, with at.")
-    times, wear = None if at is None else checks.times("at", at), _start_wear(system, level, age)
-    if times is not None and len(times) * system.draws > _MOST_MARKS:
+    times, mixture = None if at is None else checks.times("at", at), case.mixture
+    mixture.map(lambda member: _start_wear(member.system, level, age))
+    if times is not None and len(times) * mixture.size > _MOST_MARKS:
         raise DegbayesError(
-            f"at holds too many times for {system.draws:,} draws. Give {_MOST_MARKS // system.draws} or fewer."
+            f"at holds too many times for {mixture.size:,} draws. Give {_MOST_MARKS // mixture.size} or fewer."
         )
     result = with_level_law(case, evaluation(case, policy.prepare(case), effort, use_solvers))
     if times is None:
         return result
-    start = None
-    if wear is not None:  # With no history to replay, the policy first meets the unit at this visit.
-        visits = [Visit(event, age, age, wear_at(system, level or 0.0)) for event in (codes.NEW, codes.INSPECTED)]
-        quiet = system.onset is not None and (level is None or not wear_at(system, level))
-        if system.onset and not (quiet or system.process.stationary):
-            raise not_with_onset("a curved trend from a stated level", "Give the unit's readings to forecast")
-        unit = {"time": age, "age": age, "last_action": wear, "onset": np.nan if quiet else 0.0}
-        start = Start.of(result.policy.bind(case).decide(visits), wear=wear, **unit)
-    over_time = transient(case, result.policy, times, window, start, effort, use_solvers)
+    over_time = transient(case, result.policy, times, window, effort, use_solvers, level, age)
     warnings = result.warnings + over_time.warnings
     return replace(result, transient=Transient.of(times, window, over_time), warnings=warnings)
 
 
 def check_policy(case: Case, policy: Policy, fixed: bool, priced: bool = True) -> None:
+    case.mixture.map(lambda member: _check_policy(case.under(member), policy, fixed, priced))
+
+
+def check_current(case: Case, current: Policy | None) -> None:
+    if current is not None:
+        case.mixture.map(lambda member: _check_current(case.under(member), current))
+
+
+def _check_current(case: Case, current: Policy) -> None:
+    with located("The current policy"):
+        _check_policy(case, current, fixed=True, priced=True)
+
+
+def _check_policy(case: Case, policy: Policy, fixed: bool, priced: bool) -> None:
     if not isinstance(policy, Policy):
         raise DegbayesError(f"Expected a policy, such as AgePolicy(age=15), not {policy!r}.")
     if policy.needs_signal:
@@ -155,13 +164,35 @@ def _start_wear(system: System, level: float | None, age: float) -> Draws | None
     return wear
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=16)
 def surface_of(system: System) -> Surface:
     return Surface(replace(system, stress={}))  # Policies run at the stress in service.
 
 
 def evaluation(case: Case, policy: Policy, effort: Effort, use_solvers: bool = True) -> Evaluation:
     """Of a policy that is checked and prepared."""
+    if not (mixture := case.mixture).mixed:
+        return _of_one_model(case, policy, effort, use_solvers)
+    parts = mixture.map(lambda member: _of_one_model(case.under(member), policy, effort.share(member), use_solvers))
+    simulated = all(part.method.startswith("simulation") for part in parts)
+    warnings = [*system_warnings(case.system), *mixture.warnings([part.warnings for part in parts])]
+    if getattr(policy, "weighs_costs", False):
+        warnings.append(
+            f"The {policy.kind} policy predicts with a model, and is costed as if it knew which of these is right. "
+            "That flatters it a little."
+        )
+    return replace(
+        parts[0],
+        cost_rate=mixture.estimate([part.cost_rate for part in parts], simulated),
+        availability=mixture.estimate([part.availability for part in parts], simulated),
+        breakdown={name: mixture.mean(part.breakdown[name] for part in parts) for name in parts[0].breakdown},
+        method=mixture.method(part.method for part in parts),
+        warnings=tuple(warnings),
+        models=mixture.models,
+    )
+
+
+def _of_one_model(case: Case, policy: Policy, effort: Effort, use_solvers: bool) -> Evaluation:
     system, solver = case.system, solver_for(case, policy) if use_solvers else None
     long_run = _by_solver(case, policy, solver) if solver else None
     if long_run is None:
@@ -189,9 +220,22 @@ def evaluation(case: Case, policy: Policy, effort: Effort, use_solvers: bool = T
 
 
 def with_level_law[E: Evaluation](case: Case, result: E) -> E:
-    if not (isinstance(result.policy, InspectionPolicy) and result.method.startswith(InspectionChain.name)):
+    policy, mixture, methods = result.policy, case.mixture, result.method.split("; ")
+    if not (isinstance(policy, InspectionPolicy) and all(name.startswith(InspectionChain.name) for name in methods)):
         return result
-    return replace(result, stationary=InspectionChain().level_law(case, result.policy))
+    laws = mixture.map(lambda member: InspectionChain().level_law(case.under(member), policy))
+    if not mixture.mixed:
+        return replace(result, stationary=laws[0])
+    if len(known := [law for law in laws if law]) < len(laws):
+        return result
+    way = case.system.direction
+    wear = np.unique(np.concatenate([way * law.levels for law in known]))
+    orders = [np.argsort(way * law.levels) for law in known]
+    density = mixture.mean(
+        np.interp(wear, way * law.levels[order], law.density[order], 0, 0)
+        for law, order in zip(known, orders, strict=True)
+    )
+    return replace(result, stationary=LevelLaw(mixture.mean(law.atom for law in known), way * wear, density))
 
 
 def _by_solver(case: Case, policy: Policy, solver: Solver) -> LongRun | None:
@@ -224,9 +268,33 @@ def transient(
     policy: Policy,
     times: Array,
     window: float,
-    start: Start | None,
     effort: Effort,
     use_solvers: bool = True,
+    level: float | None = None,
+    age: float = 0.0,
+) -> TransientLosses:
+    def of_model(member: Member) -> TransientLosses:
+        start = _start(case.under(member), policy, level, age)
+        return _transient(case.under(member), policy, times, window, start, effort.share(member), use_solvers)
+
+    return TransientLosses.pooled(case.mixture, case.mixture.map(of_model))
+
+
+def _start(case: Case, policy: Policy, level: float | None, age: float) -> Start | None:
+    """With no history to replay, the policy first meets the unit at this visit."""
+    if (wear := _start_wear(case.system, level, age)) is None:
+        return None
+    visits = [Visit(event, age, age, wear_at(case.system, level or 0.0)) for event in (codes.NEW, codes.INSPECTED)]
+    system = case.system
+    quiet = system.onset is not None and (level is None or not wear_at(system, level))
+    if system.onset and not (quiet or system.process.stationary):
+        raise not_with_onset("a curved trend from a stated level", "Give the unit's readings to forecast")
+    unit = {"time": age, "age": age, "last_action": wear, "onset": np.nan if quiet else 0.0}
+    return Start.of(policy.bind(case).decide(visits), wear=wear, **unit)
+
+
+def _transient(
+    case: Case, policy: Policy, times: Array, window: float, start: Start | None, effort: Effort, use_solvers: bool
 ) -> TransientLosses:
     surface, wear = surface_of(case.system), 0.0 if start is None else float(np.mean(start.unit["wear"]))
 

@@ -1,6 +1,6 @@
 """What evaluating and optimising return."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Self
 
@@ -11,6 +11,7 @@ from degbayes.display import Summarised
 from degbayes.estimate import Array, Estimate
 from degbayes.simulation.engine.life_loop import TRANSIENT
 from degbayes.simulation.policies import Policy
+from degbayes.system.mixture import Mixture
 
 TRANSIENTS = (TRANSIENT.names or ())[:5]
 """Those that `evaluate` gives."""
@@ -37,6 +38,15 @@ class TransientLosses:
     error: Array
     method: str
     warnings: tuple[str, ...] = ()
+
+    @classmethod
+    def pooled(cls, mixture: Mixture, parts: Sequence[Self]) -> Self:
+        return cls(
+            mixture.pooled([part.lost for part in parts]),
+            mixture.error([part.error for part in parts], all(part.method == "simulation" for part in parts)),
+            mixture.method(part.method for part in parts),
+            mixture.warnings([part.warnings for part in parts]),
+        )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -140,6 +150,8 @@ class Evaluation(Summarised):
         For inspection policies that a solver costed.
     warnings : tuple of str
         What to know before trusting it.
+    models : tuple
+        The name and weight of each model, if it is averaged over several.
 
     Examples
     --------
@@ -161,6 +173,7 @@ class Evaluation(Summarised):
     warnings: tuple[str, ...] = ()
     labels: Labels = field(default_factory=Labels, repr=False)
     share_span: str = field(default="", repr=False)
+    models: tuple[tuple[str, float], ...] = ()
 
     def _rows(self) -> dict[str, Estimate]:
         return {"cost rate": self.cost_rate} | (

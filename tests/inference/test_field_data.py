@@ -8,7 +8,6 @@ from scipy.special import logsumexp
 from support import fleet, levels, table
 
 import degbayes as db
-from degbayes.system.system import Basis
 
 TIMES = np.arange(1.0, 9)
 UNEQUAL = table(TIMES, levels("gamma", TIMES, np.linspace(0.5, 1.6, 12), sigma=0.3))
@@ -79,16 +78,6 @@ def test_candidates_that_cannot_fit_are_listed_and_stop_nothing():
     found = db.compare(db.Model(origin=0, unit_cv=False, measurement_sd=False), fleet("wiener", sigma=1, exponent=2.5))
     assert (found["process"][0], found["trend"][0] != "linear") == ("wiener", True)
     assert found.query("process == 'gamma'")["reason"].str.contains("only rises").tolist() == [True]
-
-
-def test_a_rival_that_would_change_the_plan_is_named():
-    def warnings(rival):
-        basis = Basis(rivals=(("other model", 0.0, db.System(rival, 10)),))
-        system = db.System(db.Gamma(1, 0.5), 10, basis=basis)
-        return db.optimize(system, db.AgePolicy(), db.Costs(preventive=1, corrective=5)).warnings
-
-    assert warnings(db.InverseGaussian(1, 0.5)) == ()
-    assert "other model fits about as well, and would give another plan" in warnings(db.Gamma(1.6, 0.5))[0]
 
 
 @pytest.mark.parametrize("units", [2, 40])

@@ -3,8 +3,9 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 from pytest import approx
-from scipy import stats
+from scipy import integrate, optimize, stats
 
 import degbayes as db
 from degbayes.system.system import Basis
@@ -54,3 +55,54 @@ def test_the_chosen_model_alone_and_rivals_without_weight():
 
 def test_rivals_follow_a_new_threshold():
     assert db.life(replace(mixed(SLOW, (0.5, FAST)), threshold=15)).mean_life.mean == approx(12.5, rel=1e-4)
+
+
+COSTS, PERIODIC = db.Costs(inspection=0.05, preventive=1, corrective=5), db.PeriodicPolicy(2, 7)
+TWO = mixed(SLOW, (0.25, FAST))
+
+
+def age_cost(age, law):
+    return (1 + 4 * law.cdf(age)) / integrate.quad(law.sf, 0, age)[0]
+
+
+def test_one_policy_for_the_mixture():
+    def least(cost):
+        return optimize.minimize_scalar(cost, bounds=(2, 12))
+
+    best = db.optimize(THREE, db.AgePolicy(), COSTS, current=db.FailurePolicy())
+    by_hand = least(lambda age: WEIGHTS @ [age_cost(age, law) for law in LAWS])
+    assert (best.policy.age, best.cost_rate.mean) == approx((by_hand.x, by_hand.fun), rel=1e-3)
+    knowing = WEIGHTS @ [least(lambda age, law=law: age_cost(age, law)).fun for law in LAWS]
+    assert best.value_of_information == approx(by_hand.fun - knowing, rel=0.01)
+    saved = [5 / law.mean() - age_cost(by_hand.x, law) for law in LAWS]
+    assert best.saving.draws == approx(np.repeat(saved, [300, 500, 200]), rel=2e-3)
+
+
+def test_simulated_costs_leave_out_a_model_that_the_policy_refuses():
+    asked = {"at": [9.0], "level": 3, "age": 2, "error": 0.003}
+    both, *alone = (db.evaluate(system, PERIODIC, COSTS, **asked) for system in (THREE, SLOW, FAST))
+    assert both.cost_rate.mean == approx(np.dot([3 / 8, 5 / 8], [one.cost_rate.mean for one in alone]), rel=0.01)
+    over_time = np.dot([3 / 8, 5 / 8], [one.transient.cost.mean for one in alone])
+    assert both.transient.cost.mean == approx(over_time, rel=0.01)
+    assert "weight 20% was left out" in both.warnings[0]
+
+
+def test_a_future_has_one_model_for_all_units():
+    data = pd.DataFrame({"unit": [f"u{k}" for k in range(30)], "time": 5, "value": 5.0})
+    both, *alone = (db.forecast(s, data, db.FailurePolicy(), COSTS, horizon=4).failures for s in (TWO, SLOW, FAST))
+    mean, square = np.dot([0.75, 0.25], [(one.mean, one.sd**2 + one.mean**2) for one in alone])
+    assert (both.mean, both.sd) == approx((mean, np.sqrt(square - mean**2)), rel=0.02)
+
+
+def test_the_weight_decides_whether_a_unit_has_failed():
+    data, noisy = pd.DataFrame({"unit": "a", "time": [4, 8], "value": [4, 10.1]}), replace(SLOW, measurement_sd=2.0)
+    for weight, failed in ((0.3, True), (0.7, False)):
+        both, *alone = (db.decide(s, data, PERIODIC).iloc[0] for s in (mixed(SLOW, (weight, noisy)), SLOW, noisy))
+        assert both["failed"] == failed
+        assert both["level"] == approx(np.dot([1 - weight, weight], [one["level"] for one in alone]))
+    assert both["risk"] == approx(0.3 + 0.7 * alone[1]["risk"], abs=1e-3)
+
+
+def test_paths_come_from_each_model_and_a_fleet_from_one():
+    assert (db.sample_paths(TWO, [400], 4000) > 500).mean() == approx(0.25, abs=0.025)
+    assert {(db.simulate(TWO, [400], 5, seed=seed)["value"] > 500).mean() for seed in range(20)} == {0, 1}

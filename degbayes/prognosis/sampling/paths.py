@@ -18,12 +18,14 @@ from degbayes.system.effects import UnitSpeed
 from degbayes.system.effects.onset import not_with_onset, since_onset
 from degbayes.system.effects.transform import refusal
 from degbayes.system.locations import Location
+from degbayes.system.mixture import Mixture, leaving_out_refusals
 from degbayes.system.processes import Process
 from degbayes.system.system import System, checked_system
 
 MOST_LEVELS = 20_000_000
 
 
+@leaving_out_refusals
 def sample_paths(system: System, times: ArrayLike, paths: int = 1, *, seed: int | None = None) -> Array:
     """Random paths of new units' true levels.
 
@@ -34,7 +36,7 @@ def sample_paths(system: System, times: ArrayLike, paths: int = 1, *, seed: int 
     times : array_like
         Ages, in rising order.
     paths : int
-        Each path takes its own draw, speed and starting level.
+        Each path takes its own model, draw, speed and starting level.
     seed : int, optional
         The same seed gives the same numbers.
 
@@ -53,7 +55,22 @@ def sample_paths(system: System, times: ArrayLike, paths: int = 1, *, seed: int 
     ages, paths = _checked(times, paths, "paths")
     generator = np.random.default_rng(checks.seed_of(seed))
     checked_system(system).require_origin()
-    system.require_signal("Simulating readings", "Ask for the life")
+    if not (mixture := _with_signal(system)).mixed:
+        return _of_one_model(system, ages, paths, generator)
+    model, levels = generator.choice(len(mixture.members), paths, p=mixture.weights), np.empty((paths, len(ages)))
+    for member in mixture.members:
+        if (rows := np.flatnonzero(model == member.place)).size:
+            levels[rows] = _of_one_model(member.system, ages, len(rows), generator)
+    return levels
+
+
+def _with_signal(system: System) -> Mixture:
+    mixture = Mixture.of(system)
+    mixture.map(lambda member: member.system.require_signal("Simulating readings", "Ask for the life"))
+    return mixture
+
+
+def _of_one_model(system: System, ages: Array, paths: int, generator: np.random.Generator) -> Array:
     chosen = generator.integers(system.draws, size=paths)
     if system.locations:
         chosen = generator.permutation(system.locations.sample(max(paths, 10_000)))[:paths]
@@ -139,6 +156,7 @@ def sample_bridge(
     return low + system.direction * out.T
 
 
+@leaving_out_refusals
 def simulate(system: System, times: ArrayLike, units: int = 1, *, seed: int | None = None) -> pd.DataFrame:
     """Simulated readings of a fleet, with the gauge's error.
 
@@ -149,7 +167,7 @@ def simulate(system: System, times: ArrayLike, units: int = 1, *, seed: int | No
     times : array_like
         Ages, in rising order.
     units : int
-        They all share one draw of the parameters.
+        They all share one model, and one draw of its parameters.
     seed : int, optional
         The same seed gives the same numbers.
 
@@ -167,10 +185,11 @@ def simulate(system: System, times: ArrayLike, units: int = 1, *, seed: int | No
     """
     ages, units = _checked(times, units, "units")
     generator = np.random.default_rng([checks.seed_of(seed), 1])
-    truth = draws.take(checked_system(system), generator.integers(system.draws, size=1))
+    if (mixture := _with_signal(system)).mixed:
+        system = mixture.members[generator.choice(len(mixture.members), p=mixture.weights)].system
+    truth = draws.take(system, generator.integers(system.draws, size=1))
     if truth.locations:
         truth.require_origin()
-        truth.require_signal("Simulating readings", "Ask for the life")
         values, columns = _in_locations(truth, ages, units, generator)
     else:
         values, columns = truth.gauge.read(sample_paths(truth, ages, units, seed=seed), generator), {}

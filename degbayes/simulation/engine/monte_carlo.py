@@ -1,7 +1,7 @@
 """Runs the engine until a standard error is met, and turns its sums into rates for each draw."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from degbayes.simulation.costs import Case
 from degbayes.simulation.engine.runner import Engine, Start, Sums, most_events
 from degbayes.simulation.policies import Policy
 from degbayes.simulation.results import TRANSIENTS, LongRun, TransientLosses
+from degbayes.system.mixture import Member
 from degbayes.work import Workers
 
 _MOST_EVENTS = 4e8  # About a minute of work.
@@ -33,6 +34,11 @@ class Effort:
     paths: int = 200_000
     events: float = _MOST_EVENTS
     executor: Workers = None
+
+    def share(self, member: Member) -> "Effort":
+        """One model's part, such that the pooled mean has the error wanted."""
+        error, events = self.error / member.weight**0.5, self.events * member.weight
+        return replace(self, seed=member.seed(self.seed), error=error, paths=member.share(self.paths), events=events)
 
 
 def _engine(

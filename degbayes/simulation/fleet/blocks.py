@@ -11,6 +11,8 @@ from degbayes.data.origin import find_direction
 from degbayes.data.reader import Source, read
 from degbayes.data.readings import FAILED_AND_MENDED, RETIRED, Readings
 from degbayes.data.repeats import refuse_exact_gauge
+from degbayes.data.steps import Steps
+from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
 from degbayes.prognosis.lifetime.new_unit import system_warnings
 from degbayes.prognosis.units.fleet import as_spaced, limits_of, with_fleet_known
@@ -19,6 +21,7 @@ from degbayes.prognosis.units.suspect_readings import with_suspects
 from degbayes.simulation.costs import Case, Costs, Durations
 from degbayes.simulation.fleet.calendar import Calendar
 from degbayes.simulation.policies import Policy
+from degbayes.system.mixture import Mixture
 from degbayes.system.system import System
 
 _LEAST, _MOST_BLOCKS = 16, 250
@@ -47,7 +50,23 @@ def fleet_case(system: System, data: Source, costs: Costs | None, durations: Dur
                 f"{' and others' * (len(unseen) > 5)}. Their speeds come from their own units' readings here."
             )
             known = replace(known, basis=replace(known.basis, warnings=(*known.basis.warnings, warning)))
+    Mixture.of(known).map(lambda member: member.place and _check_rival(member.system, without_errors(readings)))
     return replace(case, system=known), readings
+
+
+def _check_rival(model: System, data: Readings) -> None:
+    """New readings may hold what a rival never met."""
+    data = model.locations.in_shares(data) if model.locations else data
+    if not (model.process.stationary or data.age_known.all()):
+        raise DegbayesError("It needs each unit's age, and some are unknown.")
+    if not model.process.has_signal:
+        if np.isfinite(data.value).any():
+            raise DegbayesError("It has no wear signal, so it cannot use the readings.")
+    elif model.process.monotone and not (np.any(model.measurement_sd) or model.onset):  # An onset refuses for itself.
+        origin = model.typical_origin if model.anchored and not model.origins_differ else None
+        steps = Steps.of(data, origin, model.direction)
+        if (steps.gain[steps.counted] <= 0).any():
+            raise DegbayesError("Its wear always grows, but some readings do not.")
 
 
 def _last_rows(data: Readings) -> Array:

@@ -1,11 +1,10 @@
 """Each unit's remaining life and next action."""
 
 import logging
-from collections.abc import Iterator
-from contextlib import suppress
-from dataclasses import astuple
+from collections.abc import Mapping, Sequence
+from dataclasses import astuple, replace
 from functools import partial
-from itertools import batched
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -13,11 +12,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from degbayes import checks
-from degbayes.data.anomalies import without_errors
 from degbayes.data.reader import Source
-from degbayes.data.steps import Steps
-from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
+from degbayes.numerics import draws
 from degbayes.prognosis.units.remaining_life import remaining_life
 from degbayes.prognosis.units.state import UnitState
 from degbayes.simulation.costs import Case, Costs, Durations
@@ -25,10 +22,11 @@ from degbayes.simulation.engine.monte_carlo import Effort
 from degbayes.simulation.evaluate import check_policy
 from degbayes.simulation.fleet.blocks import Block, blocks, fleet_case, fleet_warnings
 from degbayes.simulation.fleet.calendar import Calendar
-from degbayes.simulation.fleet.replay import Replay
+from degbayes.simulation.fleet.replay import Advice, Replay
 from degbayes.simulation.optimize.best_policy import ranked_candidates
 from degbayes.simulation.optimize.objective import Objective
 from degbayes.simulation.policies import Policy
+from degbayes.system.mixture import Mixture, leaving_out_refusals
 from degbayes.system.system import System
 from degbayes.work import Workers, spread
 
@@ -52,6 +50,7 @@ _COLUMNS = (
 log = logging.getLogger(__name__)
 
 
+@leaving_out_refusals
 def decide(
     system: System,
     data: Source,
@@ -101,8 +100,9 @@ def decide(
         in `_low` and `_high` bound 90%. `when` is the time to the `action`, and is infinite for "keep". `risk` is
         the chance of being failed `within` that time of `as_of` if nothing is done, and `rank` 1 is the most at
         risk. `late` marks a unit that will probably fail before its action is `due`. `attrs` holds the `policy`,
-        `method` and `warnings`. Where the data have counts, a row stands for `count` units, its figures are for each
-        of them, and `scheduled_count` of them are scheduled. Under a life with no wear signal, `level` is NaN.
+        `method`, `models` and `warnings`. Where the data have counts, a row stands for `count` units, its figures are
+        for each of them, and `scheduled_count` of them are scheduled.
+        Under a life with no wear signal, `level` is NaN.
         Where units have their own limits, `origin`, `threshold` and any `limit` give them in the user's units.
         Under `outliers`, `measure_again` marks a unit whose last reading may be a gross error.
 
@@ -142,57 +142,67 @@ def decide(
         frame = frame.drop(columns=["count", "scheduled_count"], errors="ignore")
     warnings = fleet_warnings(system, readings, policy)
     frame.attrs.update(policy=policy, method=method, within=within, as_of=calendar.as_of, warnings=warnings)
+    frame.attrs["models"] = case.mixture.models
     frame.attrs["share_span"] = system.share_span
     frame.attrs["labels"] = astuple(system.basis.labels.over(readings.labels))
     return frame
 
 
-def _can_judge(model: System, block: Block) -> bool:
-    """New readings may hold what an alternative model never met: unknown ages, or a fall that it cannot give."""
-    data = without_errors(block.calendar.data)
-    data = model.locations.in_shares(data) if model.locations else data
-    if not (model.process.stationary or data.age_known.all()):
-        return False
-    if not model.process.has_signal:
-        return not np.isfinite(data.value).any()
-    if model.onset:  # It refuses what it cannot give.
-        return True
-    steps = Steps.of(
-        data, model.typical_origin if model.anchored and not model.origins_differ else None, model.direction
-    )
-    return not (model.process.monotone and not np.any(model.measurement_sd) and (steps.gain[steps.counted] <= 0).any())
-
-
-def _alternatives(system: System, block: Block) -> Iterator[tuple[float, System, list[UnitState]]]:
-    """Another model only refines the remaining lives, so one that cannot filter these readings is left out."""
-    for _, weight, model in system.basis.rivals:
-        with suppress(DegbayesError):
-            if weight and _can_judge(model, block):
-                yield weight, model, list(block.states(model))
-
-
 def _of_block(
     case: Case, policy: Policy, times: Array, within: float, never: float, block: Block
 ) -> tuple[pd.DataFrame, str]:
-    system, calendar, replay, rows, method = case.system, block.calendar, Replay(case, policy), [], ""
-    others = list(_alternatives(system, block))
-    models = [(1 - sum(other[0] for other in others), system), *(other[:2] for other in others)]
-    by_unit = zip(block.states(system), *(other[2] for other in others), strict=True)
-    for batch in batched(by_unit, 16 if block.fleet < 4000 else 64):
-        decisions = {by_model[0]: replay.decision(by_model[0]) for by_model in batch}
-        advice, outlook = {state: replay.advice(state, decision) for state, decision in decisions.items()}, {}
-        if working := [by_model for by_model in batch if not by_model[0].failed]:
-            views = [(*model, states) for model, states in zip(models, zip(*working, strict=True), strict=True)]
-            asked = [[*times, gap := calendar.since(s), gap + within, min(advice[s].when, never)] for s, *_ in working]
+    system, mixture, calendar, rows, method = case.system, case.mixture, block.calendar, [], ""
+    replays = mixture.map(lambda member: Replay(case.under(member), policy))
+    streams = mixture.map(lambda member: block.states(member.system))
+    size = 16 if block.fleet < 4000 else 64
+    while batch := list(zip(*mixture.map(lambda _, states: list(islice(states, size)), streams), strict=True)):
+        verdicts, outlook = [_verdict(mixture, replays, by_model) for by_model in batch], {}
+        if working := {state: (at, advice) for at, (state, advice, _) in enumerate(verdicts) if not state.failed}:
+            by_model = zip(*(batch[at] for at, _ in working.values()), strict=True)
+            views = mixture.map(lambda member, states: (member.weight, member.system, states), by_model)
+            asked = [
+                [*times, gap := calendar.since(state), gap + within, min(advice.when, never)]
+                for state, (_, advice) in working.items()
+            ]
             lives, chances, method = remaining_life(views, np.array(asked))
-            outlook = dict(zip(views[0][2], np.hstack([lives, chances]), strict=True))
-        for state, decision in decisions.items():
+            outlook = dict(zip(working, np.hstack([lives, chances]), strict=True))
+        for state, advice, assessment in verdicts:
             numbers = outlook.get(state, np.array([0.0] * len(_LIFE) + [1.0] * (len(times) + 3)))
-            shown = {**advice[state]._asdict(), **decision.assessment}
-            row = _row(state, shown, numbers, times, calendar, system.hidden_failures)
+            row = _row(state, {**advice._asdict(), **assessment}, numbers, times, calendar, system.hidden_failures)
             row |= {"measure_again": state.doubted} if system.outliers else {}
             rows.append(row | _in_users_units(state, policy) if system.in_shares else row)
     return pd.DataFrame(rows), method
+
+
+def _verdict(
+    mixture: Mixture, replays: Sequence[Replay], states: Sequence[UnitState]
+) -> tuple[UnitState, Advice, Mapping[str, float]]:
+    """A unit's state, next action and assessment, from its state under each model.
+
+    It has failed if half the weight says so. Of the models that agree, the action with most weight wins, at their
+    median time.
+    """
+    failed, weights, policy = mixture.mean(s.failed for s in states) >= 0.5, mixture.weights, replays[0].policy
+    voters = [at for at, state in enumerate(states) if state.failed == failed]
+    if not (policy.monitors or getattr(policy, "weighs_costs", False)):  # The rule sees only the readings.
+        voters = voters[:1]
+    decisions = {at: replays[at].decision(states[at]) for at in voters}
+    advice = {at: replays[at].advice(states[at], decisions[at]) for at in voters}
+    sides = ([other for other in voters if advice[other].action == advice[at].action] for at in voters)
+    winners = sorted(max(sides, key=lambda side: weights[side].sum()), key=lambda at: advice[at].when)
+    median = winners[draws.resampled(weights[winners], 1)[0]]
+    return _with_pooled_level(mixture, states, states[median]), advice[median], decisions[median].assessment
+
+
+def _with_pooled_level(mixture: Mixture, states: Sequence[UnitState], shown: UnitState) -> UnitState:
+    if all(state.level_band == shown.level_band for state in states) or np.isnan([s.level for s in states]).any():
+        return shown
+    particles = mixture.map(
+        lambda member, state: draws.take(state.system(member.system), state.draw).level(state.wear), states
+    )
+    low, high = np.quantile(mixture.pooled(particles), [0.05, 0.95]).tolist()
+    level = float(mixture.mean(state.level for state in states))
+    return replace(shown, level=level, level_band=(min(low, level), max(high, level)))
 
 
 def _in_users_units(state: UnitState, policy: Policy) -> dict[str, float]:

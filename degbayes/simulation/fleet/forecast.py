@@ -12,12 +12,11 @@ from degbayes import checks
 from degbayes.data.labels import Labels
 from degbayes.data.reader import Source
 from degbayes.display import Summarised, duration, figure
-from degbayes.errors import located
 from degbayes.estimate import Array, Estimate
 from degbayes.numerics import draws
 from degbayes.simulation.costs import Case, Costs, Durations
 from degbayes.simulation.engine.runner import Engine
-from degbayes.simulation.evaluate import check_policy
+from degbayes.simulation.evaluate import check_current, check_policy
 from degbayes.simulation.fleet.blocks import Block, blocks, fleet_case, fleet_warnings, rows_in_service
 from degbayes.simulation.fleet.calendar import Calendar
 from degbayes.simulation.fleet.cohorts import cohort_totals
@@ -25,6 +24,7 @@ from degbayes.simulation.fleet.futures import BY_PERIOD, TOTALS, Futures, partic
 from degbayes.simulation.fleet.replay import Replay
 from degbayes.simulation.policies import Policy
 from degbayes.system.locations import Location
+from degbayes.system.mixture import Member, leaving_out_refusals
 from degbayes.system.system import System
 from degbayes.work import Workers, spread
 
@@ -70,6 +70,8 @@ class Forecast(Summarised):
         What to know before trusting it.
     periods : tuple of Period
         Each has its `start`, `end`, `failures`, `replacements` and `cost`. Their means add up to the totals'.
+    models : tuple
+        The name and weight of each model, if the futures come from several.
 
     Examples
     --------
@@ -94,6 +96,7 @@ class Forecast(Summarised):
     warnings: tuple[str, ...] = ()
     labels: Labels = field(default_factory=Labels, repr=False)
     periods: tuple[Period, ...] = ()
+    models: tuple[tuple[str, float], ...] = ()
 
     def _title(self) -> str:
         return f"The next {duration(self.horizon, self.labels.time)}"
@@ -104,6 +107,7 @@ class Forecast(Summarised):
         return {name: getattr(self, name) for name in TOTALS if getattr(self, name).mean} | today
 
 
+@leaving_out_refusals
 def forecast(
     system: System,
     data: Source,
@@ -121,7 +125,8 @@ def forecast(
     """What a fleet in service will need over a horizon.
 
     Every unit runs on from its own state, and its first action is the one that `decide` gives. Overdue work is done at
-    once. All units share each draw, so the totals keep the fit's uncertainty. A row with a count adds that many units.
+    once. All units share each future's model and draw, so the totals keep the fit's uncertainty. A row with a
+    count adds that many units.
 
     Parameters
     ----------
@@ -171,27 +176,46 @@ def forecast(
     edges = np.linspace(0, horizon, checks.whole("periods", periods, 1, MOST_PERIODS) + 1)
     calendar = Calendar.of(readings, as_of)
     check_policy(case, policy, fixed=True)
-    if current is not None:
-        with located("The current policy"):
-            check_policy(case, current, fixed=True)
+    check_current(case, current)
     log.info("Forecasting the fleet")
     policies = [given.prepare(case) for given in (policy, current) if given is not None]
-    for prepared in policies:
-        _check_horizon(case, prepared, horizon)
     fleet = rows_in_service(readings)
     size = int(np.clip(max(500_000 / fleet, 40_000 / fleet**0.5), 256, 20_000))
-    # In order of life, a few evenly spaced draws span the posterior, and a draw's neighbours can stand in for it.
-    order = np.argsort(system.rough_life * np.ones(system.draws))
-    if not system.process.has_signal:  # Two lives of one scale can differ much when young, so none may stand in.
-        order = order[draws.spaced(len(order), max(256, min(200_000 // fleet, 4096 // periods)))]
-        size = len(order) * -(-size // len(order))
-    case = replace(case.take(order), costs=replace(case.costs, discount=0.0))
-    work = partial(_of_block, case, policies, edges[1:], size, seed)
-    sums: Any = sum(spread(work, blocks(system, calendar), executor, threads=True))
+    mixture, in_blocks = case.mixture, list(blocks(system, calendar))
+    parts = mixture.map(lambda member: _of_model(case, member, policies, edges[1:], size, seed, in_blocks, executor))
+    sums = mixture.pooled(parts, size)
+    sums[:, 2] = mixture.mean(weight * part[:, 2, :, :1] for weight, part in zip(mixture.weights, parts, strict=True))
     proposed, *today = (_forecast(*both, edges) for both in zip(policies, sums, strict=True))
     rough = [warning for result in (proposed, *today) for warning in result.warnings]
     warnings, labels = (*fleet_warnings(system, readings, *policies), *rough), system.basis.labels.over(readings.labels)
-    return replace(proposed, current=today[0] if today else None, warnings=warnings, labels=labels)
+    return replace(
+        proposed, current=today[0] if today else None, warnings=warnings, labels=labels, models=mixture.models
+    )
+
+
+def _of_model(
+    case: Case,
+    member: Member,
+    policies: list[Policy],
+    ends: Array,
+    size: int,
+    seed: int,
+    in_blocks: list[Block],
+    executor: Workers,
+) -> Array:
+    """What `_of_block` gives, for the whole fleet in one model's share of the futures."""
+    case, system, size, fleet = case.under(member), member.system, member.share(size), in_blocks[0].fleet
+    for policy in policies:
+        _check_horizon(case, policy, float(ends[-1]))
+    # In order of life, a few evenly spaced draws span the posterior, and a draw's neighbours can stand in for it.
+    order = np.argsort(system.rough_life * np.ones(system.draws))
+    if not system.process.has_signal:  # Two lives of one scale can differ much when young, so none may stand in.
+        order = order[draws.spaced(len(order), max(256, min(200_000 // fleet, 4096 // len(ends))))]
+        size = len(order) * -(-size // len(order))
+    case = replace(case.take(order), costs=replace(case.costs, discount=0.0))
+    work = partial(_of_block, case, policies, ends, size, member.seed(seed), member.weight)
+    sums: Any = sum(spread(work, in_blocks, executor, threads=True))
+    return sums
 
 
 def _check_horizon(case: Case, policy: Policy, horizon: float) -> None:
@@ -203,12 +227,14 @@ def _check_horizon(case: Case, policy: Policy, horizon: float) -> None:
         raise too_long(horizon, policy)
 
 
-def _of_block(case: Case, policies: list[Policy], ends: Array, size: int, seed: int, block: Block) -> Array:
+def _of_block(
+    case: Case, policies: list[Policy], ends: Array, size: int, seed: int, share: float, block: Block
+) -> Array:
     """For each policy, the sum of what `cohort_totals` gives, over `size` futures."""
     system, generator, singles = case.system, np.random.default_rng([seed, block.first]), []
     by_policy = [Futures(Replay(case, policy), ends) for policy in policies]
     sums = np.zeros((len(policies), 3, len(by_policy[0].names), size))
-    paths = int(np.clip(400_000 / block.fleet, 4096, 100_000 / len(ends)))
+    paths = int(share * np.clip(400_000 / block.fleet, 4096, 100_000 / len(ends)))
     for state in block.states(system, generator):
         if state.count <= _MOST_SINGLES:
             singles += [state] * state.count

@@ -7,17 +7,17 @@ from functools import partial
 import numpy as np
 
 from degbayes import checks
-from degbayes.errors import DegbayesError, located
+from degbayes.errors import DegbayesError
 from degbayes.estimate import Estimate
 from degbayes.simulation.costs import Case, Costs, Durations
 from degbayes.simulation.engine.monte_carlo import Effort, EndlessCycleError
-from degbayes.simulation.evaluate import check_policy, evaluation, transient, with_level_law
-from degbayes.simulation.optimize.model_risk import model_risk_warnings
+from degbayes.simulation.evaluate import check_current, check_policy, evaluation, transient, with_level_law
 from degbayes.simulation.optimize.objective import Objective, Score
 from degbayes.simulation.optimize.search import Search
 from degbayes.simulation.optimize.value_of_information import value_of_information
 from degbayes.simulation.policies import POLICIES, AgePolicy, FailurePolicy, Policy
 from degbayes.simulation.results import Evaluation, Optimum, Transient
+from degbayes.system.mixture import RivalError, leaving_out_refusals
 from degbayes.system.system import System
 from degbayes.work import Workers, spread
 
@@ -39,6 +39,7 @@ class Candidate:
         return float(up.error / (1 + 1e-9 - up.mean) if for_uptime else cost.error / (cost.mean or 1))
 
 
+@leaving_out_refusals
 def optimize(
     system: System,
     policy: Policy | None = None,
@@ -96,9 +97,7 @@ def optimize(
     """
     case, effort = Case.of(system, costs, durations), Effort(checks.seed_of(seed), executor=executor)
     objective = Objective(risk=risk, min_availability=min_availability, horizon=horizon, goal=goal)
-    if current is not None:
-        with located("The current policy"):
-            check_policy(case, current, fixed=True)
+    check_current(case, current)
     ranked, skipped = ranked_candidates(case, policy, objective, effort)
     best, chosen = ranked[0], ranked[0].evaluation
     warnings = [*chosen.warnings, *skipped]
@@ -113,7 +112,6 @@ def optimize(
     # Running to failure is an infinite age, and under another draw or model the best age may be finite.
     search = next((c.search for c in ranked if isinstance(c.search.policy, AgePolicy)), best.search)
     search = search if isinstance(chosen.policy, FailurePolicy) else best.search
-    warnings += model_risk_warnings(search, chosen.policy)
     information = None
     if goal == "cost":
         log.info("Finding what more readings would be worth")
@@ -147,7 +145,7 @@ def ranked_candidates(
     case: Case, policy: Policy | None, objective: Objective, effort: Effort
 ) -> tuple[list[Candidate], list[str]]:
     """The best of each kind, the winner first, and why any kind was given up."""
-    kinds, candidates, skipped = _kinds(case, policy, objective), [], []
+    (kinds, skipped), candidates, refusals = _kinds(case, policy, objective), [], list[DegbayesError]()
     # With one kind the search stays here, and the executor serves the engine.
     shared, per_kind = (effort.executor, replace(effort, executor=None)) if len(kinds) > 1 else (None, effort)
     for kind, outcome in zip(kinds, spread(partial(_best_of, case, objective, per_kind), kinds, shared), strict=True):
@@ -157,8 +155,9 @@ def ranked_candidates(
             raise outcome
         else:
             skipped.append(f"The {kind.kind} policy was left out. {outcome}")
+            refusals += [outcome] * isinstance(outcome, RivalError)
     if not candidates:
-        raise DegbayesError(skipped[0])
+        raise refusals[0] if refusals else DegbayesError(skipped[0])
     ranked = sorted(candidates, key=lambda c: (0.0 if c.feasible else c.score.down, c.score.loss))
     top = ranked[0]
     # A simpler kind wins unless it is worse by more than the numerical error.
@@ -169,15 +168,17 @@ def ranked_candidates(
     return [winner, *(candidate for candidate in ranked if candidate is not winner)], skipped
 
 
-def _kinds(case: Case, policy: Policy | None, objective: Objective) -> list[Policy]:
+def _kinds(case: Case, policy: Policy | None, objective: Objective) -> tuple[list[Policy], list[str]]:
+    """Kinds are compared on the same models, so one that a rival refuses is left out, and the reason returned."""
     case.system.require_origin()
-    kinds, refusals = [], []
+    kinds, refusals, skipped = [], [], []
     for kind in [kind() for kind in POLICIES.values() if kind.by_default] if policy is None else [policy]:
         try:
             check_policy(case, kind, fixed=False, priced=policy is None or objective.goal == "cost")
             kinds.append(kind)
         except DegbayesError as error:
             refusals.append(error)
+            skipped += [f"The {kind.kind} policy was left out. {error}"] * isinstance(error, RivalError)
     if not kinds:
         raise refusals[min(1, len(refusals) - 1)]
     searches = any(kind.free and not kind.monitors for kind in kinds)
@@ -187,14 +188,14 @@ def _kinds(case: Case, policy: Policy | None, objective: Objective) -> list[Poli
             "With hidden_failures and no downtime cost, the cheapest policy never looks at the unit. "
             "State downtime under [costs], or min_availability under [objective]."
         )
-    return kinds
+    return kinds, skipped
 
 
-def _best_of(case: Case, objective: Objective, effort: Effort, policy: Policy) -> Candidate | EndlessCycleError:
+def _best_of(case: Case, objective: Objective, effort: Effort, policy: Policy) -> Candidate | DegbayesError:
     log.info("Searching for the best %s policy", policy.kind)
     try:
         return _searched(Search(case, policy, objective, effort.seed), effort)
-    except EndlessCycleError as error:
+    except (EndlessCycleError, RivalError) as error:
         return error
 
 
@@ -206,7 +207,7 @@ def _searched(search: Search, effort: Effort) -> Candidate:
         result, times, over_time = evaluation(case, chosen, effort), objective.times, None
         error = result.availability.error
         if times is not None:
-            over_time = transient(case, chosen, times, 0.0, None, effort)
+            over_time = transient(case, chosen, times, 0.0, effort)
             result, error = replace(result, transient=Transient.of(times, 0.0, over_time)), over_time.error[0].max()
         score = objective.score(result.cost_rate.draws, 1 - result.availability.draws, over_time)
         feasible = bool(score.down <= allowed * (1 + 1e-3) + 1e-9 + error)

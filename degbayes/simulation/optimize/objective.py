@@ -18,6 +18,7 @@ from degbayes.simulation.results import TransientLosses
 from degbayes.simulation.solvers import alert_transient, solver_for
 from degbayes.simulation.solvers.refine import interpolated
 from degbayes.simulation.solvers.renewal import AgeRenewal
+from degbayes.system.mixture import Member, RivalError
 
 _RISK = checks.Domain("a number from 0 to just under 1, such as 0.9", 0, 1, takes_low=True)
 _FLOOR = checks.Domain("a share above 0 and at most 1, such as 0.98", 0, 1, takes_high=True)
@@ -84,21 +85,60 @@ class Scorer:
     """
 
     def __init__(self, case: Case, objective: Objective, seed: int, example: Policy) -> None:
-        self.case, self.objective, self.seed = case, objective, seed
+        self.objective, self.seed, self._mixture = objective, seed, case.mixture
+        self._models = self._mixture.map(lambda member: _ModelScorer(case, member, objective, seed, example))
+        self.simulates = any(model.simulates for model in self._models)
+
+    def _pooled(self, rates: list[tuple[Array, Array]]) -> tuple[Array, Array]:
+        return self._mixture.pooled([cost for cost, _ in rates]), self._mixture.pooled([down for _, down in rates])
+
+    def long_run(self, policy: Policy, careful: bool) -> tuple[Array, Array]:
+        """The cost rate and the share of time down, for each draw or for a sample of them."""
+        return self._pooled(self._mixture.map(lambda _, model: model.long_run(policy, careful), self._models))
+
+    def scores(self, policies: list[Policy]) -> list[Score]:
+        """A first look at many settings of one kind. Where the life alone decides, a sample of the draws will do."""
+        solved = all(solver_for(model.case, policies[0]) for model in self._models)
+        if not solved or policies[0].needs_signal or self.objective.times is not None:
+            return [self.score(policy, False) for policy in policies]
+        costs, downs = self._pooled([model.first_look(policies) for model in self._models])
+        return [
+            self.score(policy, False) if np.isnan(cost).any() else self.objective.score(cost, down, None)
+            for policy, cost, down in zip(policies, costs, downs, strict=True)
+        ]
+
+    def score(self, policy: Policy, careful: bool) -> Score:
+        times, over_time = self.objective.times, None
+        try:
+            if times is not None:
+                parts = [model.transient(policy, times, careful) for model in self._models]
+                over_time = TransientLosses.pooled(self._mixture, parts)
+            return self.objective.score(*self.long_run(policy, careful), over_time)
+        except (EndlessCycleError, RivalError):
+            return HOPELESS
+
+
+class _ModelScorer:
+    """A `Scorer`'s work on one model, with that model's share of the draws and paths."""
+
+    def __init__(self, case: Case, member: Member, objective: Objective, seed: int, example: Policy) -> None:
+        self.case = case = case.under(member)
+        self.member, self.objective, self.seed = member, objective, seed
         locations = case.system.locations
-        self._sample = case.take(draws.spaced(case.system.draws, 512 // (locations.classes if locations else 1)))
+        self._sample = case.take(
+            draws.spaced(case.system.draws, member.share(512 // (locations.classes if locations else 1)))
+        )
         solver = solver_for(case, example)
-        self._degree = surface_of(case.system).degree_within(min(28, case.system.draws // 2))
+        self._degree = surface_of(case.system).degree_within(min(member.share(28, 15), case.system.draws // 2))
         self._solved = case.system.draws if case.system.draws <= 32 else surface_of(case.system).terms(self._degree)
         self.simulates = solver is None or solver.work(case, example, 0) * self._solved > _QUICK
 
     def _effort(self, careful: bool) -> Effort:
         # The search's streams differ from those that cost its winner, so that luck does not flatter it.
         paths = 65_536 if careful else 16_384
-        return Effort(self.seed ^ 0x5EA4C4, error=np.inf, paths=paths, events=70 * paths)
+        return Effort(self.seed ^ 0x5EA4C4, error=np.inf, paths=paths, events=70 * paths).share(self.member)
 
     def long_run(self, policy: Policy, careful: bool) -> tuple[Array, Array]:
-        """The cost rate and the share of time down, for each draw or for a sample of them."""
         case, solver = self.case, None if self.simulates else solver_for(self.case, policy)
         if solver is not None:
             refinement = int(careful and solver.work(case, policy, 1) * self._solved <= _QUICK)
@@ -116,7 +156,7 @@ class Scorer:
         run = monte_carlo.long_run(self._sample, policy, self._effort(careful), surface)
         return run.cost, run.down
 
-    def _transient(self, policy: Policy, times: Array, careful: bool) -> TransientLosses:
+    def transient(self, policy: Policy, times: Array, careful: bool) -> TransientLosses:
         case = self._sample
         if case.system.draws == 1 and isinstance(policy, AlertPolicy) and alert_transient.applies(case, policy, 0.0):
             lost = alert_transient.lost(case, policy, times, 0.0, 0.0, int(careful))
@@ -126,25 +166,13 @@ class Scorer:
         effort = self._effort(careful)
         return monte_carlo.transient(case, policy, times, 0.0, None, replace(effort, paths=effort.paths // 2), surface)
 
-    def scores(self, policies: list[Policy]) -> list[Score]:
-        """A first look at many settings of one kind. Where the life alone decides, a sample of the draws will do."""
+    def first_look(self, policies: list[Policy]) -> tuple[Array, Array]:
+        """The cost rates and shares of time down as (policy, draw), by a solver that is known to apply."""
         solver, case = solver_for(self.case, policies[0]), self.case
-        if solver is None or policies[0].needs_signal or self.objective.times is not None:
-            return [self.score(policy, False) for policy in policies]
-        few = replace(case, system=some_lives(case.system, 64))
+        assert solver is not None
+        few = replace(case, system=some_lives(case.system, self.member.share(64)))
         if isinstance(solver, AgeRenewal):
             rates = solver.at(few, np.array([[policy.settings(case)["age"]] for policy in policies]))
         else:
             rates = np.stack([solver.rates(few, policy, -1) for policy in policies], axis=1)
-        return [
-            self.score(policy, False) if np.isnan(cost).any() else self.objective.score(cost, down, None)
-            for policy, cost, down in zip(policies, few.cost(rates), rates[UNAVAILABLE], strict=True)
-        ]
-
-    def score(self, policy: Policy, careful: bool) -> Score:
-        times = self.objective.times
-        try:
-            over_time = None if times is None else self._transient(policy, times, careful)
-            return self.objective.score(*self.long_run(policy, careful), over_time)
-        except EndlessCycleError:
-            return HOPELESS
+        return few.cost(rates), rates[UNAVAILABLE]

@@ -18,6 +18,7 @@ from degbayes.simulation.costs import Case
 from degbayes.simulation.optimize.objective import Objective, Score, Scorer
 from degbayes.simulation.policies import OptimalPolicy, Policy, Range, level_at, wear_at
 from degbayes.simulation.solvers import solver_for
+from degbayes.system.mixture import Mixture
 from degbayes.system.system import System
 
 _MOST_REPAIRS = 200
@@ -49,10 +50,16 @@ class Axis:
 
 def _ages_failed(system: System, chances: Array) -> Array:
     """Roughly the life's quantiles: each of a sample of draws puts its chances on its knots."""
-    curves = life_law(system).curves
-    some = draws.take(curves, draws.spaced(len(curves.used), 256))
-    order, masses = np.argsort(some.log_time, axis=None), np.diff(ndtr(some.score), prepend=0).ravel()
-    return np.exp(np.interp(chances, masses[order].cumsum() / masses.sum(), some.log_time.ravel()[order]))
+    knots, masses, unit = [], [], 0.0
+    for member in Mixture.of(system).members:
+        curves = life_law(member.system).curves
+        some = draws.take(curves, draws.spaced(len(curves.used), member.share(256)))
+        unit = unit or member.weight / len(some.used)
+        knots.append(some.log_time.ravel())
+        masses.append(np.diff(ndtr(some.score), prepend=0).ravel() * (member.weight / len(some.used) / unit))
+    log_time, mass = np.concatenate(knots), np.concatenate(masses)
+    order = np.argsort(log_time)
+    return np.exp(np.interp(chances, mass[order].cumsum() / mass.sum(), log_time[order]))
 
 
 def axes_of(system: System, policy: Policy) -> list[Axis]:
@@ -74,8 +81,8 @@ def axes_of(system: System, policy: Policy) -> list[Axis]:
                 min(late * 1.05, (20 if policy.by_calendar else 1e4) * middle),
             )
         else:
-            short, long = life_span(system)
-            ends = (short / 100, 2 * long)
+            spans = [life_span(member.system) for member in Mixture.of(system).members]
+            ends = (min(short for short, _ in spans) / 100, 2 * max(long for _, long in spans))
         axes.append(Axis(name, float(ends[0]), float(ends[1]), scale in ("time", "wear")))
     return axes
 

@@ -21,11 +21,13 @@ from degbayes.simulation.optimize.best_policy import ranked_candidates
 from degbayes.simulation.optimize.objective import Objective, Scorer
 from degbayes.simulation.optimize.search import Search
 from degbayes.simulation.policies import AgePolicy, FailurePolicy, Policy, level_at, wear_at
+from degbayes.system.mixture import RivalError, leaving_out_refusals
 from degbayes.system.system import System
 
 MOST_POINTS = 2500
 
 
+@leaving_out_refusals
 def cost_surface(
     system: System,
     policy: Policy,
@@ -90,9 +92,9 @@ def cost_surface(
     for result in (evaluation(case, candidate, effort) for candidate in policies):
         cost = result.cost_rate
         rows.append((cost.mean, cost.low, cost.high, cost.error, result.availability.mean))
-        methods.add(result.method.split(",")[0])
+        methods |= {method.split(",")[0] for method in result.method.split("; ")}
         warnings |= dict.fromkeys(result.warnings)
-    return _dataset(system, policy, axes, rows, method="; ".join(sorted(methods)), warnings=list(warnings))
+    return _dataset(system, policy, axes, rows, method=case.mixture.method(sorted(methods)), warnings=list(warnings))
 
 
 def _dataset(system: System, policy: Policy, axes: dict[str, Array], rows: list[Any], **about: Any) -> xr.Dataset:
@@ -103,8 +105,18 @@ def _dataset(system: System, policy: Policy, axes: dict[str, Array], rows: list[
     return xr.Dataset({name: (list(axes), column.reshape(shape)) for name, column in columns}, coordinates, about)
 
 
+@leaving_out_refusals
+def _as_planned(system: System, case: Case, chosen: Policy, seed: int) -> Case:
+    """With the models on which a chosen policy can be costed."""
+    if (case := replace(case, system=system)).mixture.mixed:
+        check_policy(case, chosen, fixed=False, priced=False)
+        Scorer(case, Objective(), seed, chosen).long_run(chosen, False)
+    return case
+
+
 def surfaces_around(case: Case, chosen: Policy, seed: int) -> Iterator[xr.Dataset]:
     """Quick costs to draw: against each setting of a chosen policy, and against both where it has two."""
+    case = _as_planned(case.system, case, chosen, seed)
     system = case.system
     if isinstance(chosen, FailurePolicy) and case.costs.preventive is not None:
         chosen = AgePolicy(np.inf)
@@ -129,7 +141,7 @@ def surfaces_around(case: Case, chosen: Policy, seed: int) -> Iterator[xr.Datase
     def row(**settings: float) -> tuple[float, ...]:
         try:
             cost = scorer.long_run(chosen.with_settings(**settings), False)[0]
-        except EndlessCycleError:
+        except (EndlessCycleError, RivalError):
             return (np.nan,) * 3
         # A quick simulation's spread over the draws is mostly noise.
         return cost.mean(), *((cost.mean(),) * 2 if scorer.simulates else np.quantile(cost, [0.05, 0.95]))
@@ -142,6 +154,7 @@ def surfaces_around(case: Case, chosen: Policy, seed: int) -> Iterator[xr.Datase
             yield _dataset(system, chosen, axes, rows)
 
 
+@leaving_out_refusals
 def sensitivity(
     system: System,
     policy: Policy | None,
@@ -210,7 +223,7 @@ def failure_cost_shifts(
     kind = policy or (
         AgePolicy() if isinstance(chosen, FailurePolicy) and case.costs.preventive is not None else type(chosen)()
     )
-    rows = []
+    case, rows = _as_planned(case.system, case, chosen, seed), []
     for factor in () if kind.settled or objective.goal != "cost" else (0.5, 2.0):
         cost = factor * (case.costs.corrective or 0.0)
         search = Search(replace(case, costs=replace(case.costs, corrective=cost)), kind, objective, seed)

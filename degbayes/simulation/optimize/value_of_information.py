@@ -1,4 +1,4 @@
-"""The value of information: what knowing the parameters would save, within the chosen kind of policy."""
+"""The value of information: what knowing the model and its parameters would save, within the chosen kind of policy."""
 
 from dataclasses import replace
 from typing import Any
@@ -17,30 +17,41 @@ from degbayes.simulation.optimize.search import Search
 from degbayes.simulation.policies import AgePolicy, Policy, Range
 from degbayes.simulation.results import Evaluation
 from degbayes.simulation.solvers.renewal import AgeRenewal
+from degbayes.system.mixture import Member
 
 _MATTERS = 0.01  # A share of the cost rate. Nobody would act on less, however rough.
 
 
 def value_of_information(search: Search, chosen: Evaluation, floored: bool) -> tuple[float, list[str]]:
     """With a floor on availability, each draw's own best must keep the availability that the chosen policy gives it."""
-    case, policy, cost = search.case, search.policy, chosen.cost_rate.draws
-    if case.system.draws == 1 or policy.settled:
+    mixture, policy = search.case.mixture, search.policy
+    if mixture.size == 1 or policy.settled:
         return 0.0, []
-    if isinstance(policy, AgePolicy):
-        most_down = 1 - chosen.availability.draws if floored else np.ones(1)
-        return float(np.mean(cost - np.minimum(cost, _least_cost_by_draw(case, policy, most_down)))), []
 
-    chosen_draws, weights = _representatives(surface_of(case.system), cost, 8 if search.scorer.simulates else 32)
-    shares = []
-    for draw in chosen_draws:
-        alone = case.take(np.array([draw]))
-        local = Search(alone, policy, Objective(), search.scorer.seed, search.axes)
-        best = local.best(local.scorer.score(chosen.policy, False).down if floored else 1.0, near=chosen.policy)
-        fresh = Scorer(alone, Objective(), search.scorer.seed + 1, best)
-        shares.append(-np.expm1(min(fresh.score(best, True).loss - fresh.score(chosen.policy, True).loss, 0)))
-    caveat = f"The value of information is rough: it comes from the best policies of {len(shares)} sampled draws."
-    worth = float(weights @ shares)
-    return worth, [caveat] if len(shares) < case.system.draws and worth > _MATTERS * cost.mean() else []
+    def of_model(member: Member, cost: Array, availability: Array) -> tuple[float, int]:
+        """The mean saving, and the number of draws that it comes from."""
+        case = search.case.under(member)
+        if isinstance(policy, AgePolicy):
+            least = _least_cost_by_draw(case, policy, 1 - availability if floored else np.ones(1))
+            return float(np.mean(cost - np.minimum(cost, least))), len(cost)
+        count = member.share(8 if search.scorer.simulates else 32, 2)
+        chosen_draws, weights = _representatives(surface_of(case.system), cost, count)
+        shares = [_share_saved(search, case.take(np.array([draw])), chosen.policy, floored) for draw in chosen_draws]
+        return float(weights @ shares), len(shares)
+
+    parts = mixture.map(of_model, mixture.split(chosen.cost_rate.draws), mixture.split(chosen.availability.draws))
+    worth, sampled = float(mixture.mean(saving for saving, _ in parts)), sum(count for _, count in parts)
+    caveat = f"The value of information is rough: it comes from the best policies of {sampled} sampled draws."
+    rough = sampled < sum(member.system.draws for member in mixture.members)
+    return worth, [caveat] if rough and worth > _MATTERS * chosen.cost_rate.draws.mean() else []
+
+
+def _share_saved(search: Search, alone: Case, chosen: Policy, floored: bool) -> float:
+    """By the best settings for one draw."""
+    local = Search(alone, search.policy, Objective(), search.scorer.seed, search.axes)
+    best = local.best(local.scorer.score(chosen, False).down if floored else 1.0, near=chosen)
+    fresh = Scorer(alone, Objective(), search.scorer.seed + 1, best)
+    return -np.expm1(min(fresh.score(best, True).loss - fresh.score(chosen, True).loss, 0))
 
 
 def _representatives(surface: Surface, cost: Array, count: int) -> tuple[Array, Array]:
