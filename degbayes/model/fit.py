@@ -90,6 +90,8 @@ class Fit:
     """If the model was picked automatically, the rows of `compare`."""
     rivals: tuple[tuple[Model, float], ...] = ()
     """Close models, with their weights in every result. Draws of each are in `tree`, as rival_0 and so on."""
+    widening: float = 0.0
+    """The log sd of a factor on remaining lives, which the whole-life backtest called for under `auto`."""
 
     def __repr__(self) -> str:
         return f"<Fit of {self.model!r} by {self.method}>\n{self.summary()}"
@@ -234,6 +236,7 @@ class Fit:
             origin_guessed(self.model),
             known,
             labels=self.data.labels,
+            widening=self.widening,
         )
         fleet, own_limits = fleet or self.data, has_own_limits(self.model.origin, threshold)
         common = None if own_limits or isinstance(threshold, str) else threshold

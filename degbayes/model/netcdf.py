@@ -54,7 +54,7 @@ def encode(fit: Mapping[str, Any]) -> bytes:
     if data.epoch is not None:
         arrays["epoch"] = ("units", data.epoch.astype("datetime64[s]").astype(np.int64))
     # Users' text goes in as JSON, since netCDF restricts names and attribute sizes.
-    about = {name: fit[name] for name in (*_PLAIN, "priors", "notes", "warnings", "comparison")} | {
+    about = {name: fit[name] for name in (*_PLAIN, "priors", "notes", "warnings", "comparison", "widening")} | {
         "rivals": [(stated(rival), weight) for rival, weight in fit["rivals"]],
         "model": stated(fit["model"]),
         "readings": {
@@ -134,6 +134,7 @@ def decode(content: bytes, path: Path) -> dict[str, Any]:
         "notes": tuple(about["notes"]),
         "warnings": tuple(about["warnings"]),
         "comparison": tuple(about["comparison"]),
+        "widening": checks.NOT_NEGATIVE.number("widening", about.get("widening", 0.0)),
         "rivals": tuple((Model(**rival), checks.SHARE.number("weight", weight)) for rival, weight in about["rivals"]),
     }
 

@@ -133,6 +133,8 @@ def comparison(result: Object) -> Lines:
 
 
 def check(result: Object) -> Lines:
+    yield say(result["lives"]["summary"] if result["lives"] else "Remaining lives could not be tested on these units.")
+    yield ""
     yield f"{result['predictions']:,} readings were predicted from earlier ones, with {result['method']}."
     yield f"The 90% intervals held {result['coverage']:.1%} of them."
     yield f"Mean error (CRPS): {as_text(result['crps'])}. A straight line gets {as_text(result['baseline_crps'])}."

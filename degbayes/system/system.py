@@ -48,6 +48,8 @@ class Basis:
     rivals: tuple[tuple[str, float, "System"], ...] = ()
     """Other models that fit about as well: each one's name, its weight, and its system. This one has the rest."""
     labels: Labels = field(default_factory=Labels)
+    widening: float = 0.0
+    """The log sd of a factor, with median 1, on the remaining life of each unit in service."""
     model: str = "chosen model"
     """The name of this one."""
 

@@ -129,7 +129,8 @@ class Job:
     def backtest(self) -> Any:
         """On the study's readings, if they are not those of a saved fit."""
         fit = self.fitted()
-        return db.check(fit, self.data if self.saved and not self.data.same_as(fit.data) else None, seed=self.seed)
+        unseen = self.data if self.saved and not self.data.same_as(fit.data) else None
+        return db.check(fit, unseen, threshold=self.study.system.threshold, seed=self.seed)
 
     def simulate_into(self, file: Path, times: ArrayLike, units: int) -> tuple[pd.DataFrame, list[str]]:
         self.study.check_targets([file])

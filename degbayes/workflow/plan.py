@@ -265,7 +265,9 @@ def _made(job: Job, request: Request) -> Plan:
         except DegbayesError as error:
             job.warnings.append(f"There is no forecast{' over the default horizon' * bool(by_period)}. {error}")
         with suppress(DegbayesError):  # Not every model or table has a backtest.
-            tested = backtest(job.fit, None, job.seed, _BACKTESTED) if request.report else None
+            tested = (
+                backtest(job.fit, None, job.seed, _BACKTESTED, job.study.system.threshold) if request.report else None
+            )
     lifetime, case = life(job.system), Case.of(job.system, study.costs, study.durations)
     parts = {
         "fit": job.fit and objects.fit(job.fit),

@@ -35,6 +35,7 @@ PLOTS = {
     "parameter": lambda: (chosen(), "drift"),
     "groups": lambda: (fit_of_groups(3),),
     "comparison": lambda: (chosen(),),
+    "lives": lambda: (db.check(chosen()),),
     "calibration": lambda: (db.check(chosen()),),
 }
 

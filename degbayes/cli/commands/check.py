@@ -3,9 +3,11 @@ from degbayes.cli.output import Output
 
 
 def run(job: "workflow.Job") -> Output:
-    """The backtest: predict each reading from its unit's earlier ones, beside a straight line.
+    """The backtest: predict whole remaining lives and each next reading, beside a straight line.
 
     Example: degbayes check models/gyro.toml
     """
     backtest, shown = job.backtest(), ("coverage", "crps", "baseline_crps", "predictions", "method", "warnings")
-    return {name: getattr(backtest, name) for name in shown}, report.text.check
+    scores = ("count", "coverage", "error", "baseline_error", "level", "summary")
+    lives = backtest.lives and {name: getattr(backtest.lives, name) for name in scores}
+    return {"lives": lives} | {name: getattr(backtest, name) for name in shown}, report.text.check

@@ -16,7 +16,10 @@ from degbayes.data.reader import Source, read
 from degbayes.display import as_html
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
+from degbayes.inference.diagnostics.known_lives import KnownLives
+from degbayes.inference.diagnostics.life_check import LifeCheck, life_check, life_verdicts
 from degbayes.inference.diagnostics.predictive import fitted_system, with_predictive
+from degbayes.inference.diagnostics.whole_lives import WIDENINGS, LifeForecasts, forecast_lives, forecast_with
 from degbayes.inference.posterior import Posterior
 from degbayes.inference.preparation import prepare
 from degbayes.inference.selection.leave_one_out import LeaveOneOut, some_units
@@ -34,6 +37,7 @@ from degbayes.system.system import System
 
 _MOST_READINGS = 5000
 _DRAWS = 40
+_LIVES_A_READING = 0.04  # The lives that are tested grow with the readings that may be, from 40 to 200.
 
 log = logging.getLogger(__name__)
 
@@ -56,10 +60,16 @@ class Check:
     _fit: Fit = field(repr=False)
     _posterior: Posterior = field(repr=False)
     _seed: int = field(repr=False)
+    lives: LifeCheck | None = None
+    """The whole-life backtest, if any life could be followed to an end."""
 
     def _repr_html_(self) -> str:
         scores = {name: [getattr(self, name)] for name in ("predictions", "coverage", "crps", "baseline_crps")}
-        return as_html(f"Backtest, with {self.method}", pd.DataFrame(scores, [""]), warnings=self.warnings)
+        return as_html(
+            f"{self.lives.summary if self.lives else ''} One reading ahead, with {self.method}",
+            pd.DataFrame(scores, [""]),
+            warnings=self.warnings,
+        )
 
     @cached_property
     def tree(self) -> xr.DataTree:
@@ -67,8 +77,10 @@ class Check:
         return with_predictive(self._fit, self._posterior, self._seed)
 
 
-def check(fit: Fit, data: Source | None = None, *, seed: int | None = None) -> Check:
-    """Predict each reading from its unit's earlier ones, with parameters that were fitted without that unit.
+def check(
+    fit: Fit, data: Source | None = None, *, threshold: float | str | None = None, seed: int | None = None
+) -> Check:
+    """Predict whole remaining lives, and each next reading, with parameters that were fitted without that unit.
 
     Under groups the unit's whole group is left out, so its speed is learnt from its own earlier readings alone.
 
@@ -77,12 +89,15 @@ def check(fit: Fit, data: Source | None = None, *, seed: int | None = None) -> C
     fit : Fit
     data : Readings, DataFrame or path, optional
         Predict these readings instead, with the fit as it is.
+    threshold : float or str, optional
+        Where a life ends. Without it, or if few lives reach it, a level that most of them reach is used.
     seed : int, optional
 
     Returns
     -------
     Check
         The ``coverage`` of the 90% intervals, the ``crps`` beside a straight line's, and a ``table`` of predictions.
+        Those look one reading ahead. ``lives`` has the ``count``, ``coverage`` and ``error`` over whole lives.
 
     Examples
     --------
@@ -93,10 +108,13 @@ def check(fit: Fit, data: Source | None = None, *, seed: int | None = None) -> C
     """
     if not isinstance(fit, Fit):
         raise DegbayesError(f"Expected a Fit, not a {type(fit).__name__}. Make one with degbayes.fit.")
-    return backtest(fit, data, checks.seed_of(seed), _MOST_READINGS)
+    threshold = threshold if isinstance(threshold, str | None) else checks.REAL.number("threshold", threshold)
+    return backtest(fit, data, checks.seed_of(seed), _MOST_READINGS, threshold)
 
 
-def backtest(fit: Fit, data: Source | None, seed: int, most_readings: int) -> Check:
+def backtest(
+    fit: Fit, data: Source | None, seed: int, most_readings: int, threshold: float | str | None = None
+) -> Check:
     if fit.own_speeds or fit.model.effects:
         raise DegbayesError(
             "The backtest refits the model without each unit, so it cannot follow speeds that only the PyMC graph "
@@ -126,6 +144,7 @@ def backtest(fit: Fit, data: Source | None, seed: int, most_readings: int) -> Ch
         )
     observations = posterior.likelihood.observations
     log.info("Predicting held-out readings")
+    held_out = None
     if data is not None:
         system = fitted_system(fit, whole, _DRAWS)
         folds, method = _units(posterior, lambda _: system), "a fit to other readings"
@@ -153,8 +172,38 @@ def backtest(fit: Fit, data: Source | None, seed: int, most_readings: int) -> Ch
     )
     method += "" if len(observations) == len(asked.likelihood.observations) else f", for {len(tables)} of the units"
     remedy = "It is among the best tried, so leave a margin." if fit.comparison else "Run compare."
-    messages = (f"{verdict} {remedy}" for verdict in _verdicts(*scores, len(table)))
-    return Check(*scores, len(table), table, method, (*fit.warnings, *messages), fit, whole, seed)
+    lives, messages = None, []
+    try:
+        if held_out or data is not None:
+            known = KnownLives.of(
+                fit.data if data is None else read(data),
+                fit.threshold if threshold is None else threshold,
+                -1.0 if fit.falling else 1.0,
+                fit.model.origin,
+                max(40, round(_LIVES_A_READING * most_readings)),
+                fit.hidden_failures,
+            )
+            lives = _whole_lives(fit, whole, held_out, known, seed, most_readings) if len(known) else None
+    except DegbayesError as error:
+        messages.append(f"Remaining lives could not be tested. {error}")
+    verdicts = (*(life_verdicts(lives) if lives else ()), *_verdicts(*scores, len(table)))
+    messages += [f"{verdict} {remedy}" for verdict in verdicts]
+    return Check(*scores, len(table), table, method, (*fit.warnings, *messages), fit, whole, seed, lives)
+
+
+def _whole_lives(
+    fit: Fit, whole: Posterior, held_out: LeaveOneOut | None, lives: KnownLives, seed: int, most_readings: int
+) -> LifeCheck:
+    """Of the weighted set of models. With nothing held out, the lives are new, and the leading model is tested."""
+    if held_out is None:
+        system = fitted_system(fit, whole, _DRAWS)
+        return life_check(forecast_with(lambda _: system, fit.model, lives, (fit.widening,)), False, 1)
+    widenings, rivals = WIDENINGS if fit.widening else (0.0,), [rival for rival in fit.rivals if rival[1]]
+    posteriors = (prepare(model, fit.data, fit.threshold, fit.hidden_failures, fit.falling) for model, _ in rivals)
+    models = [held_out, *(LeaveOneOut(some_units(posterior, most_readings), seed) for posterior in posteriors)]
+    weights = [1 - sum(weight for _, weight in rivals), *(weight for _, weight in rivals)]
+    mixture = LifeForecasts.mixed([forecast_lives(model, lives, widenings) for model in models], weights)
+    return life_check(mixture, bool(fit.widening), len(models))
 
 
 def _verdicts(coverage: float, crps: float, baseline: float, count: int) -> Iterator[str]:

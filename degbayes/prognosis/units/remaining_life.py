@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtri
 
 from degbayes.estimate import Array
 from degbayes.numerics import draws
@@ -44,9 +45,25 @@ def failure_chances(system: System, states: Sequence[UnitState], times: Array) -
     return law.tails(np.repeat(times.T, guess.shape[1], axis=-1))[0].reshape(-1, *guess.shape).mean(axis=-1).T
 
 
+def _widened(law: Passage, widening: float, units: int, particles: int) -> Passage:
+    """Each particle's remaining life is multiplied by lognormal factors, which are independent of its state."""
+    if not widening:
+        return law
+    size = particles * -(-256 // particles)
+    ranks = np.argsort(np.argsort(np.arange(size) * np.sqrt(3) % 1))
+    factors = np.tile(np.exp(widening * ndtri((ranks + 0.5) / size)).reshape(-1, particles), units)
+
+    def tails(time: Any) -> tuple[Array, Array]:
+        passed, short = law.tails(time[..., None, :] / factors)
+        return passed.mean(axis=-2), short.mean(axis=-2)
+
+    return replace(law, tails=tails, method=f"{law.method}, widened by a lognormal factor with log sd {widening:g}")
+
+
 def remaining_life(views: Sequence[View], times: Array) -> tuple[Array, Array, str]:
     """For each working unit, (low, median, high) and the chances of failure within `times`. Then the method."""
     laws = [(weight, *_law(system, states)) for weight, system, states in views]
+    laws = [(weight, _widened(law, views[0][1].basis.widening, *guess.shape), guess) for weight, law, guess in laws]
 
     def tails(time: Any) -> tuple[Array, Array]:
         both: Any = sum(

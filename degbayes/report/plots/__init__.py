@@ -3,7 +3,7 @@
 from degbayes.report.plots.costs import alternatives, availability, cost, sensitivity
 from degbayes.report.plots.fleet import forecast, risks
 from degbayes.report.plots.life import hazard, probability, reliability
-from degbayes.report.plots.models import calibration, comparison, groups, parameter
+from degbayes.report.plots.models import calibration, comparison, groups, lives, parameter
 from degbayes.report.plots.wear import policy, readings, unit
 
 __all__ = [
@@ -15,6 +15,7 @@ __all__ = [
     "forecast",
     "groups",
     "hazard",
+    "lives",
     "parameter",
     "policy",
     "probability",

@@ -209,3 +209,40 @@ def calibration(found: Check, *, ax: Axes | None = None) -> Axes:
     ax.fill_between(widths, low, high, color=PALE, linewidth=0, label="range of chance")
     ax.set(xlim=(0, 1), ylim=(0, 1))
     return style.legend(ax)
+
+
+def lives(result: Check, *, ax: Axes | None = None) -> Axes:
+    """Forecasts of remaining life over the truth, with their 90% intervals, along the lives that `check` tested.
+
+    Parameters
+    ----------
+    result : Check
+        The result of `check`.
+    ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> import degbayes as db
+    >>> fit = db.fit(db.Model("wiener", origin=0), "data/gyro.csv", method="mle")
+    >>> ax = db.plot.lives(db.check(fit))
+    """
+    if (tested := style.expected(result, Check, "check").lives) is None:
+        raise DegbayesError("No life could be followed to its end, so there is nothing to draw. Plot calibration.")
+    table, ax = tested.table, style.axes(ax, "Share of the life gone", "Forecast ÷ true remaining life", shares="x")
+    share = (table["cut"] + 0.14 * ((table["life"] + 0.5) / tested.count - 0.5)).to_numpy()
+    low, median, high = (
+        (table[name] / table["truth"]).clip(0.01, 100).to_numpy() for name in ("low", "median", "high")
+    )
+    held = table["rank"].between(0.05, 0.95).to_numpy()
+    for kept, colour, label in ((held, BLUE, "90% interval held"), (~held, "#D55E00", "missed")):
+        ax.vlines(share[kept], low[kept], high[kept], color=colour, linewidth=0.8, alpha=0.5)
+        ax.plot(share[kept], median[kept], ".", color=colour, markersize=4, label=label)
+    ax.axhline(1, linestyle="--", color=INK, linewidth=1, label="truth")
+    ax.set_yscale("log", base=2)
+    ax.yaxis.set_major_formatter("{x:.3g}")
+    return style.legend(ax)

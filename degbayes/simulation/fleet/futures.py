@@ -83,8 +83,10 @@ def particles(system: System, state: UnitState, since: float, paths: int, genera
         kept = draws.resampled(alive, paths)
         at, wear = at[kept], wear[kept]
     unit = {"time": state.service + since, "age": age + since, "failed": state.failed, "wear": wear}
+    # On a steady trend, a factor on the speed is nearly one on the remaining life.
+    wander = generator.lognormal(0.0, system.basis.widening, paths) if system.basis.widening else 1.0
     return state.draw[at], unit | {
         "onset": state.onsets[at],
-        "speed": state.speed[at],
+        "speed": state.speed[at] * wander,
         "last_action": state.last_action[at],
     }

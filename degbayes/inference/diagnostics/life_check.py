@@ -1,0 +1,65 @@
+"""The whole-life backtest, as `check` reports it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+
+from degbayes.inference.diagnostics.whole_lives import LifeForecasts, choose_widening
+
+
+@dataclass(frozen=True, eq=False)
+class LifeCheck:
+    """How well remaining life was forecast at 30, 50, 70 and 90% of the lives whose ends are known."""
+
+    count: int
+    """The number of lives."""
+    coverage: float
+    """The share of the 90% intervals that held the true remaining life."""
+    error: float
+    """The median of abs(log(forecast / truth))."""
+    baseline_error: float
+    """The same for a straight line through the same readings."""
+    level: str
+    """At which a life was taken to end."""
+    summary: str = field(repr=False)
+    table: pd.DataFrame = field(repr=False)
+    """One row a forecast."""
+
+
+def life_check(forecasts: LifeForecasts, rechoose: bool, models: int) -> LifeCheck:
+    """With `rechoose`, each life is scored at the widening that the others call for, and otherwise at the first."""
+    lives, data = forecasts.lives, forecasts.lives.data
+    chosen = [choose_widening([forecasts], [1], k) if rechoose else forecasts.widenings[0] for k in range(lives.count)]
+    at = np.array([forecasts.widenings.index(widening) for widening in chosen])[lives.life]
+    scored = replace(forecasts, cdf=forecasts.cdf[at, np.arange(len(lives))][None])
+    chances = {"low": 0.05, "median": 0.5, "high": 0.95}
+    table = pd.DataFrame(
+        {"unit": np.array(data.units, dtype=object)[data.unit[lives.row]], "life": lives.life, "cut": lives.cut}
+        | {"age": data.age[lives.row], "truth": lives.truth}
+        | {name: lives.truth * np.exp(scored.log_quantile(chance)[0]) for name, chance in chances.items()}
+        | {"rank": scored.rank[0], "baseline": lives.baseline}
+    )
+    coverage, error, baseline = float(scored.coverage[0]), float(scored.error[0]), scored.baseline_error
+    summary = (
+        f"Remaining life was forecast {len(lives):,} times along {lives.count:,} whole "
+        f"{'life' if lives.count == 1 else 'lives'}. The 90% intervals held {coverage:.0%} of the true values. The "
+        f"median error in log life was {error:.2f}, and a straight line's was {baseline:.2f}."
+        + f" Too few lives are known to reach a threshold, so a life ended at {lives.level_name}." * lives.lowered
+        + f" The {models} models' weights were chosen on these readings, which flatters them a little." * (models > 1)
+        + " The widening was chosen again without each life." * rechoose
+    )
+    return LifeCheck(lives.count, coverage, error, baseline, lives.level_name, summary, table)
+
+
+def life_verdicts(lives: LifeCheck) -> Iterator[str]:
+    # A life's forecasts tend to miss together, so each life counts as two independent ones at most.
+    if lives.coverage < 0.9 - 2 * np.sqrt(0.9 * 0.1 / min(2 * lives.count, len(lives.table))):
+        early = lives.table["life"][lives.table["rank"] < 0.05].nunique()
+        yield (
+            f"The 90% intervals for remaining life cover only {lives.coverage:.0%} of the true values, and {early} of "
+            f"{lives.count} lives ended before a lower bound."
+        )
+    if lives.error > max(1.1 * lives.baseline_error, lives.baseline_error + 0.01):
+        yield "A straight line through each unit's readings forecasts its remaining life better than this model."
