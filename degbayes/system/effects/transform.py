@@ -104,16 +104,14 @@ class Transform(Effect):
 
     def scale(self, origin: Draws, direction: float, xp: Any = np) -> PowerScale:
         reference = origin if self.reference is None else self.reference
-        power = xp.where(abs(self.power) < _TINY, _TINY, self.power)
+        power = xp.where(xp.abs(self.power) < _TINY, _TINY, self.power)
         return PowerScale(power, direction * self.offset, direction * (reference + self.offset))
 
     def check_levels(self, origin: Draws, threshold: float | None) -> None:
-        for name, level in {
-            "origin": origin if self.reference is None else self.reference,
-            "threshold": threshold,
-        }.items():
-            if level is not None and np.min(level) + self.offset <= 0:
-                raise DegbayesError(f"The {name} is {np.min(level):g}, {self._remedy(float(np.min(level)))}")
+        lowest = float(np.min(origin)) if self.reference is None else self.reference
+        for name, level in {"origin": lowest, "threshold": threshold}.items():
+            if level is not None and level + self.offset <= 0:
+                raise DegbayesError(f"The {name} is {level:g}, {self._remedy(level)}")
 
     def check_readings(self, data: Readings) -> None:
         """For a gauge without error."""
