@@ -200,6 +200,7 @@ class System:
         clashes = {
             "shocks or a sum": isinstance(self.process, Sum),
             "outliers": self.outliers,
+            "transform": self.transform,
             "speeds from your own PyMC model": self.speeds,
         }
         for subject in (subject for subject, present in clashes.items() if present):
