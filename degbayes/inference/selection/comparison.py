@@ -83,7 +83,7 @@ class Comparison:
             raise DegbayesError(
                 "compare varies single processes, not shocks or sums. Compare those by arviz.loo instead."
             )
-        self._seed, self._threshold, self._executor = seed, threshold, executor
+        self._seed, self._executor = seed, executor
         self._all = Search(model, data, threshold, hidden_failures, seed, executor).candidates
         usable = (Ranked(c, c.posterior, c.held_out) for c in self._all if c.posterior and c.held_out and not c.reason)
         self.ranked = sorted(usable, key=lambda entry: -entry.elpd)
@@ -104,7 +104,9 @@ class Comparison:
 
     @cached_property
     def _weighed(self) -> Weights:
-        return weigh([entry.held_out for entry in self._leaders], self._threshold, self._seed, self._executor)
+        return weigh(
+            [entry.held_out for entry in self._leaders], self._leaders[0].posterior, self._seed, self._executor
+        )
 
     @cached_property
     def weights(self) -> dict[Ranked, float]:

@@ -1,16 +1,29 @@
 """How much each shape of wear counts in the results, and how much its remaining lives must be widened."""
 
+import logging
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import softmax
 
+from degbayes.data.spacing import readings_a_life
+from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
+from degbayes.inference.diagnostics.known_lives import KnownLives
+from degbayes.inference.diagnostics.whole_lives import LifeForecasts, choose_widening, forecast_lives
+from degbayes.inference.posterior import Posterior
 from degbayes.inference.selection.leave_one_out import LeaveOneOut
-from degbayes.work import Workers
+from degbayes.work import Workers, spread
 
-_MOST_MODELS, _LEAST_WEIGHT = 3, 0.1
+_MOST_MODELS, _MOST_FORECAST, _LEAST_WEIGHT, _LEAST_FOR_THE_FIRST = 3, 5, 0.1, 0.25
+_FEWEST_LIVES, _FEWEST_READINGS = 3, 6
+_READINGS = 1.5
+"""The weight of the logarithm of a model's gap in elpd. That gap grows with every reading, and mostly scores the noise
+from one to the next, so taken whole it would outvote the lives."""
+
+log = logging.getLogger(__name__)
 
 
 class Weights(NamedTuple):
@@ -20,12 +33,44 @@ class Weights(NamedTuple):
     """How many whole lives they were weighed on. With none, only the readings count."""
 
 
-def weigh(models: Sequence[LeaveOneOut], threshold: float | str | None, seed: int, executor: Workers) -> Weights:
-    """The first model is the one that the readings alone would pick."""
+def weigh(models: Sequence[LeaveOneOut], posterior: Posterior, seed: int, executor: Workers) -> Weights:
+    """The first model is the one that the readings alone would pick, and `posterior` is its own, on all the data."""
     terms, counts = np.array([model.elpd for model in models]), models[0].counts
-    shares = _bootstrapped(terms, counts, seed)
-    shares[0] = max(shares[0], 0.25)
-    return Weights(_few(shares))
+    if (lives := _known_lives(posterior)) is None:
+        shares = _bootstrapped(terms, counts, seed)
+        shares[0] = max(shares[0], _LEAST_FOR_THE_FIRST)
+        return Weights(_few(shares))
+    log.info("Forecasting held-out lives")
+    behind = np.maximum(terms[0] @ counts - terms @ counts, 0)
+    leading = np.argsort(behind, kind="stable")[:_MOST_FORECAST]
+    tried = spread(partial(_forecasts, lives), [models[at] for at in leading], executor)
+    if tried[0] is None:
+        return Weights([1.0] + [0.0] * (len(models) - 1))
+    leading, forecasts = leading[[f is not None for f in tried]], [f for f in tried if f is not None]
+    # Each model is scored at its own best widening, and each life counts as one observation, however many its cuts.
+    scores = np.array([f.by_life(f.crps[f.crps.sum(axis=1).argmin()]) for f in forecasts])
+    log_prior = -_READINGS * np.log1p(behind[leading])
+    terms = -scores / scores.mean(axis=1).min() + log_prior[:, None] / lives.count
+    shares = np.zeros(len(models))
+    shares[leading] = _few(_bootstrapped(terms, np.ones(lives.count), seed))
+    return Weights(shares.tolist(), choose_widening(forecasts, shares[leading]), lives.count)
+
+
+def _known_lives(posterior: Posterior) -> KnownLives | None:
+    """With only a few readings a life, where it ends is mostly the gauge's error."""
+    likelihood = posterior.likelihood
+    if readings_a_life(data := posterior.data_as_read or likelihood.data) < _FEWEST_READINGS:
+        return None
+    asked = (posterior.threshold, likelihood.steps.direction, posterior.model.origin)
+    lives = KnownLives.of(data, *asked, hidden_failures=likelihood.observations.hidden_failures)
+    return lives if lives.count >= _FEWEST_LIVES else None
+
+
+def _forecasts(lives: KnownLives, model: LeaveOneOut) -> LifeForecasts | None:
+    try:
+        return forecast_lives(model, lives)
+    except DegbayesError:
+        return None
 
 
 def _bootstrapped(terms: Array, counts: Array, seed: int) -> Array:
