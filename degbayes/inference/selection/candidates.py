@@ -8,12 +8,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from degbayes.data.onset import may_have_onset
 from degbayes.data.readings import Failures, Readings
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
 from degbayes.inference.posterior import Posterior
 from degbayes.inference.selection.leave_one_out import LeaveOneOut
-from degbayes.model.model import Model, describe, stated
+from degbayes.model.model import Model, describe, prepared_readings, stated
 from degbayes.system.lives import LIFE_LAWS
 from degbayes.system.processes import PROCESSES
 from degbayes.system.trends import TRENDS
@@ -67,6 +68,10 @@ class Choices:
             """Failure times cannot tell an effect from the process's own scatter."""
             return [bool(self._stated[key])] if key in self._stated else [False, True][: 1 + is_open]
 
+        origin = 0.0 if isinstance(model.origin, str) else model.origin if isinstance(model.origin, float) else None
+        # A reading exactly at the origin has a probability, which cannot be scored against a density.
+        onset = may_have_onset(prepared_readings(model, data), origin) if model.onset is None else "no"
+        onset = "maybe" if onset == "yes" and (model.measurement_sd or model.resolution) else onset
         processes = [name for name, kind in PROCESSES.items() if kind.diffuse]
         # A real threshold asks for a wear signal.
         processes = [*LIFE_LAWS] * (self._of_failures and threshold in (None, 1)) + processes
@@ -79,15 +84,17 @@ class Choices:
             "accelerates": [self._stated["accelerates"]]
             if "accelerates" in self._stated
             else ["wear", "time"][: 1 + (not self._of_failures and hasattr(model, "accelerates"))],
-            "transform": switch("transform", not self._of_failures and hasattr(model, "transform")),
-            "onset": switch("onset", False),
+            "transform": switch("transform"),
+            "onset": [True] if onset == "yes" else switch("onset", onset == "maybe"),
             "law": [
                 (name, diffusion)
                 for name in (processes if model.process == "auto" else [model.process])
                 for diffusion in (diffusions if name == "wiener" else [""])
             ],
             "unit": switch("unit_cv"),
-            "gauge": [True] if model.measurement_sd is None and data.repeated.any() else switch("measurement_sd"),
+            "gauge": [True]
+            if model.measurement_sd is None and data.repeated.any()
+            else switch("measurement_sd", not self._of_failures and onset != "yes"),
         }
 
     @cached_property

@@ -1,7 +1,7 @@
 """`compare`, and the choice that `process = "auto"` makes."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -85,6 +85,8 @@ class Comparison:
             )
         self._seed, self._executor = seed, executor
         self._all = Search(model, data, threshold, hidden_failures, seed, executor).candidates
+        if model.onset is None and all(candidate.form.onset and candidate.reason for candidate in self._all):
+            self._all = Search(replace(model, onset=False), data, threshold, hidden_failures, seed, executor).candidates
         usable = (Ranked(c, c.posterior, c.held_out) for c in self._all if c.posterior and c.held_out and not c.reason)
         self.ranked = sorted(usable, key=lambda entry: -entry.elpd)
         if not self.ranked:

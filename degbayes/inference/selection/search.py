@@ -52,8 +52,6 @@ class Search:
         if not self._ranked():
             self._try(self._choices.varied(start, "gauge", "unit", "law"))
         if not self._ranked():
-            self._try(self._choices.varied(start, "gauge", "unit", "onset"))
-        if not self._ranked():
             return
         self._find_shape(self._simplest_of_the_best().form)
         for _ in range(2):
