@@ -9,7 +9,7 @@ from degbayes.data.anomalies import without_errors
 from degbayes.data.limits import Limit, own_levels
 from degbayes.data.readings import BY_ROW, FAILURE, NO_EVENT, REPAIR, Readings
 from degbayes.display import figure
-from degbayes.estimate import Array
+from degbayes.estimate import Array, Draws
 from degbayes.numerics.draws import spaced
 
 CUTS = (0.3, 0.5, 0.7, 0.9)
@@ -50,8 +50,13 @@ class KnownLives:
         origin: object = None,
         most: int = 40,
         hidden_failures: bool = False,
+        furthest: bool = False,
     ) -> Self:
-        """At most `most` evenly spaced lives, and perhaps none. `data` is as read, and `origin` as a `Model` has it."""
+        """At most `most` evenly spaced lives, and perhaps none. `data` is as read, and `origin` as a `Model` has it.
+
+        With `furthest`, a life that stops short of the threshold ends at the level of its own last reading. That tests
+        a model over all the levels in the data, and not only up to one that most lives reach.
+        """
         data, nothing = without_errors(data), np.zeros(0, dtype=int)
         if not np.isfinite(data.value).any():
             return cls(data, *[nothing] * 6)
@@ -61,15 +66,21 @@ class KnownLives:
             progress = np.where(data.event == FAILURE, np.fmax(progress, 1.0), progress)
         records = _Records(data, progress)
         target = records.common_target(threshold is not None)
-        ends = zip(*records.ends(target), strict=True)
-        lives = [cuts for first, past, age in ends if (cuts := records.cuts(first, past, age, target, scale.from_new))]
+        targets = np.full(len(data), target)
+        if furthest:
+            targets[records.row] = records.last_progress.clip(max=np.inf if threshold is None else 1.0)
+        lives = [
+            cuts
+            for first, past, age in zip(*records.ends(targets[records.row]), strict=True)
+            if (cuts := records.cuts(first, past, age, targets[records.row[first]], scale.from_new))
+        ]
         if not lives:
             return cls(data, *[nothing] * 6)
         lives = [lives[at] for at in spaced(len(lives), most)]
         cut, row, truth, baseline = (
             np.array(column) for column in zip(*(c for life in lives for c in life), strict=True)
         )
-        life, level = np.repeat(np.arange(len(lives)), list(map(len, lives))), (scale.start + target * scale.span)[row]
+        life, level = np.repeat(np.arange(len(lives)), list(map(len, lives))), (scale.start + targets * scale.span)[row]
         lowered = threshold is None or target < 1
         return cls(data, life, cut, row, level, truth, baseline, scale.name(target, threshold), lowered)
 
@@ -158,17 +169,24 @@ class _Records:
         repairs = np.where(data.event == REPAIR, np.arange(len(data)), -1)
         self.last_repair = np.append(-1, np.maximum.accumulate(repairs)[:-1])[self.row]
 
-    def _first_past(self, target: float) -> Array:
+    @property
+    def last_progress(self) -> Array:
+        """For each record, that of its life."""
+        return np.repeat(self.progress[self.lasts], self.lasts - self.firsts + 1)
+
+    def _first_past(self, target: Draws) -> Array:
         """For each life. It lies beyond the life if there is none."""
         past = np.append(np.flatnonzero(self.progress >= target), len(self.row))
         return past[np.searchsorted(past, self.firsts)]
 
-    def ends(self, target: float) -> tuple[Array, Array, Array]:
+    def ends(self, target: Draws) -> tuple[Array, Array, Array]:
         """For each life that is seen to cross the target: its first record, its first one past it, and the age."""
         past = self._first_past(target)
         crossed = (past > self.firsts) & (past <= self.lasts)
         first, past = self.firsts[crossed], past[crossed]
-        share = (target - self.progress[past - 1]) / (self.progress[past] - self.progress[past - 1])
+        share = (np.broadcast_to(target, self.age.shape)[past] - self.progress[past - 1]) / (
+            self.progress[past] - self.progress[past - 1]
+        )
         return first, past, self.age[past - 1] + share * (self.age[past] - self.age[past - 1])
 
     def common_target(self, has_threshold: bool) -> float:

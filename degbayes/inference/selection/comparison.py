@@ -19,11 +19,13 @@ from degbayes.inference.selection.candidates import TIE, Candidate, Form
 from degbayes.inference.selection.leave_one_out import LeaveOneOut
 from degbayes.inference.selection.screening import screened
 from degbayes.inference.selection.search import Search
-from degbayes.inference.selection.weights import Weights, weigh
+from degbayes.inference.selection.weights import Weigher
 from degbayes.model.model import Model, checked_model, is_sum, with_spacing
 from degbayes.system.lives import LIFE_LAWS
 from degbayes.work import Workers
 
+_MOST_WEIGHED = 5
+_POOR = 0.15  # Where remaining lives need more widening than this, more models are tried.
 _PLAIN: dict[str, Callable[[Form], bool]] = {
     "steady wear": lambda form: form.trend == "linear" and not (form.transform or form.onset),
     "units that are all alike": lambda form: not form.unit,
@@ -83,37 +85,35 @@ class Comparison:
             raise DegbayesError(
                 "compare varies single processes, not shocks or sums. Compare those by arviz.loo instead."
             )
-        self._seed, self._executor = seed, executor
-        self._all = Search(model, data, threshold, hidden_failures, seed, executor).candidates
-        if model.onset is None and all(candidate.form.onset and candidate.reason for candidate in self._all):
-            self._all = Search(replace(model, onset=False), data, threshold, hidden_failures, seed, executor).candidates
+        search = Search(model, data, threshold, hidden_failures, seed, executor)
+        if model.onset is None and all(candidate.form.onset and candidate.reason for candidate in search.candidates):
+            search = Search(replace(model, onset=False), data, threshold, hidden_failures, seed, executor)
+        self._rank(search)
+        weigher = Weigher(self._leaders[0].posterior, seed, executor)
+        self._weighed = weigher.weigh([entry.held_out for entry in self._leaders[:_MOST_WEIGHED]])
+        if self._weighed.widening > _POOR:
+            search.broaden()
+            self._rank(search, by_noise=True)
+            self._weighed = weigher.weigh([entry.held_out for entry in self._leaders[: 2 * _MOST_WEIGHED]])
+
+    def _rank(self, search: Search, by_noise: bool = False) -> None:
+        """One *leader* stands for each shape of wear. The first is the model that the readings alone would pick."""
+        self._all = search.candidates
         usable = (Ranked(c, c.posterior, c.held_out) for c in self._all if c.posterior and c.held_out and not c.reason)
         self.ranked = sorted(usable, key=lambda entry: -entry.elpd)
         if not self.ranked:
             raise DegbayesError(next((c for c in self._all if c.form.process not in LIFE_LAWS), self._all[0]).reason)
-
-    @cached_property
-    def _leaders(self) -> list[Ranked]:
-        """The model that stands for each shape of wear. The first is the one that the readings alone would pick."""
-        by_shape: dict[Any, list[Ranked]] = {}
+        kinds: dict[Any, list[Ranked]] = {}
         for entry in self.ranked:
-            by_shape.setdefault(entry.candidate.form.shape, []).append(entry)
-        favourite, leaders = _simplest(self.ranked), map(_simplest, by_shape.values())
-        return [
-            favourite,
-            *(entry for entry in leaders if entry.candidate.form.shape != favourite.candidate.form.shape),
-        ]
-
-    @cached_property
-    def _weighed(self) -> Weights:
-        return weigh(
-            [entry.held_out for entry in self._leaders], self._leaders[0].posterior, self._seed, self._executor
-        )
+            form = entry.candidate.form
+            kinds.setdefault((form.shape, by_noise and form.law[1] == "time"), []).append(entry)
+        favourite = _simplest(self.ranked)
+        self._leaders = [favourite, *(_simplest(kind) for kind in kinds.values() if favourite not in kind)]
 
     @cached_property
     def weights(self) -> dict[Ranked, float]:
         """Of the models that every result is averaged over."""
-        return {entry: share for entry, share in zip(self._leaders, self._weighed.shares, strict=True) if share}
+        return {entry: share for entry, share in zip(self._leaders, self._weighed.shares, strict=False) if share}
 
     @cached_property
     def chosen(self) -> Ranked:
@@ -143,6 +143,11 @@ class Comparison:
                 margin = "" if np.isnan(error) else f" ± {error:.1f}"
                 side = "behind" if gap > 0 else "ahead"
                 messages.append(f"The best tried with {label} is {abs(gap):.1f}{margin} {side} in log score.")
+        if self.widening:
+            messages.append(
+                "Those lives scattered more than the models expected, as they do when a speed wanders, so remaining "
+                f"lives are widened by a lognormal factor with a log sd of {self.widening:g}."
+            )
         screened, whole = (
             posterior.likelihood.observations for posterior in (chosen.held_out.posterior, chosen.posterior)
         )

@@ -46,6 +46,18 @@ class Search:
         """The simplest first."""
         return sorted(self._done.values(), key=lambda candidate: self._choices.grid.index(candidate.form))
 
+    def broaden(self) -> None:
+        """Try each trend and the leading shapes with both kinds of Wiener noise, behind a gauge.
+
+        Which of its readings a model trusts decides the speed that it learns. So one that is well behind from one
+        reading to the next may still be the best over a whole life.
+        """
+        ranked, laws = self._ranked(), [law for law in self._choices.of["law"] if law[0] == "wiener"]
+        shapes = list(dict.fromkeys(candidate.form.shape for candidate in ranked))
+        shapes = [*shapes[:2], *(shape for shape in shapes if shape[0] != "linear" and not any(shape[2:]))]
+        noisy = ranked[0].form._replace(gauge=self._choices.of["gauge"][-1])
+        self._try(noisy.with_shape(shape)._replace(law=law) for shape in shapes for law in laws)
+
     def _stepwise(self) -> None:
         start = self._choices.start
         self._try(self._choices.varied(start, "gauge"))

@@ -17,7 +17,7 @@ from degbayes.inference.posterior import Posterior
 from degbayes.inference.selection.leave_one_out import LeaveOneOut
 from degbayes.work import Workers, spread
 
-_MOST_MODELS, _MOST_FORECAST, _LEAST_WEIGHT, _LEAST_FOR_THE_FIRST = 3, 5, 0.1, 0.25
+_MOST_MODELS, _LEAST_WEIGHT, _LEAST_FOR_THE_FIRST = 3, 0.1, 0.25
 _FEWEST_LIVES, _FEWEST_READINGS = 3, 6
 _READINGS = 1.5
 """The weight of the logarithm of a model's gap in elpd. That gap grows with every reading, and mostly scores the noise
@@ -33,27 +33,32 @@ class Weights(NamedTuple):
     """How many whole lives they were weighed on. With none, only the readings count."""
 
 
-def weigh(models: Sequence[LeaveOneOut], posterior: Posterior, seed: int, executor: Workers) -> Weights:
-    """The first model is the one that the readings alone would pick, and `posterior` is its own, on all the data."""
-    terms, counts = np.array([model.elpd for model in models]), models[0].counts
-    if (lives := _known_lives(posterior)) is None:
-        shares = _bootstrapped(terms, counts, seed)
-        shares[0] = max(shares[0], _LEAST_FOR_THE_FIRST)
-        return Weights(_few(shares))
-    log.info("Forecasting held-out lives")
-    behind = np.maximum(terms[0] @ counts - terms @ counts, 0)
-    leading = np.argsort(behind, kind="stable")[:_MOST_FORECAST]
-    tried = spread(partial(_forecasts, lives), [models[at] for at in leading], executor)
-    if tried[0] is None:
-        return Weights([1.0] + [0.0] * (len(models) - 1))
-    leading, forecasts = leading[[f is not None for f in tried]], [f for f in tried if f is not None]
-    # Each model is scored at its own best widening, and each life counts as one observation, however many its cuts.
-    scores = np.array([f.by_life(f.crps[f.crps.sum(axis=1).argmin()]) for f in forecasts])
-    log_prior = -_READINGS * np.log1p(behind[leading])
-    terms = -scores / scores.mean(axis=1).min() + log_prior[:, None] / lives.count
-    shares = np.zeros(len(models))
-    shares[leading] = _few(_bootstrapped(terms, np.ones(lives.count), seed))
-    return Weights(shares.tolist(), choose_widening(forecasts, shares[leading]), lives.count)
+class Weigher:
+    """Weighs models of the same data. `posterior` is one of them, on all of those data."""
+
+    def __init__(self, posterior: Posterior, seed: int, executor: Workers) -> None:
+        self._lives, self._seed, self._executor = _known_lives(posterior), seed, executor
+        self._forecasts: dict[LeaveOneOut, LifeForecasts | None] = {}
+
+    def weigh(self, models: Sequence[LeaveOneOut]) -> Weights:
+        """The first model is the one that the readings alone would pick."""
+        terms, counts, lives = np.array([model.elpd for model in models]), models[0].counts, self._lives
+        if lives is not None:
+            log.info("Forecasting held-out lives")
+            new = [model for model in models if model not in self._forecasts]
+            self._forecasts |= zip(new, spread(partial(_forecasts, lives), new, self._executor), strict=True)
+        if lives is None or self._forecasts[models[0]] is None:
+            shares = _bootstrapped(terms, counts, self._seed)
+            shares[0] = max(shares[0], _LEAST_FOR_THE_FIRST)
+            return Weights(_few(shares))
+        usable = {at: forecasts for at, model in enumerate(models) if (forecasts := self._forecasts[model])}
+        # Each model is scored at its own best widening, and each life counts as one observation, however many its cuts.
+        scores = np.array([f.by_life(f.crps[f.crps.sum(axis=1).argmin()]) for f in usable.values()])
+        log_prior = -_READINGS * np.log1p(np.maximum(terms[0] @ counts - terms[list(usable)] @ counts, 0))
+        terms = -scores / scores.mean(axis=1).min() + log_prior[:, None] / lives.count
+        shares = np.zeros(len(models))
+        shares[list(usable)] = _few(_bootstrapped(terms, np.ones(lives.count), self._seed))
+        return Weights(shares.tolist(), choose_widening(list(usable.values()), shares[list(usable)]), lives.count)
 
 
 def _known_lives(posterior: Posterior) -> KnownLives | None:
@@ -62,7 +67,7 @@ def _known_lives(posterior: Posterior) -> KnownLives | None:
     if readings_a_life(data := posterior.data_as_read or likelihood.data) < _FEWEST_READINGS:
         return None
     asked = (posterior.threshold, likelihood.steps.direction, posterior.model.origin)
-    lives = KnownLives.of(data, *asked, hidden_failures=likelihood.observations.hidden_failures)
+    lives = KnownLives.of(data, *asked, hidden_failures=likelihood.observations.hidden_failures, furthest=True)
     return lives if lives.count >= _FEWEST_LIVES else None
 
 
