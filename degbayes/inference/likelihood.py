@@ -111,7 +111,7 @@ class Likelihood:
         """Whether each gain is seen exactly and says nothing of the others, so that a few sums hold all they say."""
         template, mode = self.template, self.observations.readings.mode
         hidden = template.units_differ or self.random_factors or not template.reads_exactly or template.groups
-        hidden = hidden or template.transform or template.onset
+        hidden = hidden or template.transform or template.onset or self.observations.readings.accumulates
         return bool(template.process.sums) and not (hidden or self.hidden_starts or (mode > layout.FROM_ORIGIN).any())
 
     @property
@@ -184,9 +184,8 @@ class Likelihood:
         return speed
 
     def clock(self, values: Values, drivers: Any, xp: Any, as_data: AsData = unchanged) -> Any:
-        return self.speed(values, drivers, xp) * self.process_at(values, as_data).clock.step(
-            drivers[AGE], drivers[WAIT], xp
-        )
+        speed, process = self.speed(values, drivers, xp), self.process_at(values, as_data)
+        return process.unclipped_step(drivers[AGE], drivers[WAIT], speed, xp)
 
     def system_at(self, values: Values) -> System:
         filled = placeholders(self.model, self.template.typical_origin) | dict(values)

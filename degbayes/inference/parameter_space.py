@@ -43,6 +43,14 @@ class ParameterSpace:
     log_stretch: Callable[[str, Values, Any], Any] = _steady
     """The log factor by which a transform multiplies one of those. Its coordinate is on the readings' own scale."""
 
+    time_powers: Mapping[str, float] = field(default_factory=dict)
+    """Where stress speeds up time, the power of time in each of the trend's parameters. They are sheared first."""
+    log_stress_speed: Callable[[Values, Any, AsData], Any] = _steady
+    """The log speed at the data's mean stress."""
+
+    def trend_shifts(self, values: Values, xp: Any = np, as_data: AsData = unchanged) -> dict[str, Any]:
+        return {path: power * self.log_stress_speed(values, xp, as_data) for path, power in self.trend_shears.items()}
+
     def shifts(self, values: Values, xp: Any = np, as_data: AsData = unchanged) -> dict[str, Any]:
         """What the shear adds to the logarithm of each parameter that it moves."""
         log_pace = self.log_pace(values, xp, as_data) if self.shears else 0.0
@@ -59,6 +67,10 @@ class ParameterSpace:
     @cached_property
     def shears(self) -> dict[str, float]:
         return {path: power for path, power in self.clock_powers.items() if self._supports.get(path) == (0, np.inf)}
+
+    @cached_property
+    def trend_shears(self) -> dict[str, float]:
+        return {path: power for path, power in self.time_powers.items() if self._supports.get(path) == (0, np.inf)}
 
     @cached_property
     def _scaling(self) -> dict[str, tuple[float, float]]:
@@ -86,12 +98,12 @@ class ParameterSpace:
         }
 
     def unconstrained(self, point: Any, xp: Any = np, as_data: AsData = unchanged) -> dict[str, Any]:
-        sheared = self._unscaled(point, as_data)
-        if not self.shears:
-            return sheared
-        values = {path: self._constrained(path, x, xp) for path, x in sheared.items()}
-        shifts = self.shifts(values | {path: as_data(x) for path, x in self.known.items()}, xp, as_data)
-        return sheared | {path: sheared[path] + shift for path, shift in shifts.items()}
+        moved, known = self._unscaled(point, as_data), {path: as_data(x) for path, x in self.known.items()}
+        for shears, shifts in ((self.trend_shears, self.trend_shifts), (self.shears, self.shifts)):
+            if shears:
+                values = {path: self._constrained(path, x, xp) for path, x in moved.items()} | known
+                moved |= {path: moved[path] + shift for path, shift in shifts(values, xp, as_data).items()}
+        return moved
 
     def values(self, point: Array) -> dict[str, Any]:
         with np.errstate(all="ignore"):
@@ -100,7 +112,7 @@ class ParameterSpace:
 
     def point(self, values: Values) -> Array:
         """The inverse of `values`."""
-        shifts = self.shifts({**self.known, **values})
+        shifts = self.shifts(values := {**self.known, **values}) | self.trend_shifts(values)
         sheared = (self._unconstrained(path, values[path]) - shifts.get(path, 0) for path in self.priors)
         scaling = (self._scaling.get(path, (0, 1)) for path in self.priors)
         return np.array([(x - centre) / unit for x, (centre, unit) in zip(sheared, scaling, strict=True)])
@@ -132,8 +144,9 @@ class ParameterSpace:
         values: dict[str, Any] = dict(self.known)
         for path, prior in self.priors.items():
             values[path] = prior.quantiles(parameter_of(path).family, generator.random(count))
-        shifts = self.shifts(values).items()
-        return values | {path: values[path] * np.exp(shift) for path, shift in shifts if path in self.defaults}
+        for shifts in (self.trend_shifts, self.shifts):
+            values |= {path: values[path] * np.exp(by) for path, by in shifts(values).items() if path in self.defaults}
+        return values
 
     def dataset(self, points: Array) -> xr.Dataset:
         """Named draws, from points as (coordinate, chain, draw)."""

@@ -71,6 +71,8 @@ class Posterior:
             self._space_of(settings),
             clock_powers={name: power for name, power in of_clock.items() if power},
             log_pace=self._log_pace,
+            time_powers=process.clock.time_powers if process.speeds_time and self.model.stress else {},
+            log_stress_speed=self._log_stress_speed,
         )
 
     @cached_property
@@ -118,6 +120,9 @@ class Posterior:
         """From new to the greatest age, under the mean stress."""
         drivers = self.likelihood.observations.pooled[1]
         return np.array([0.0, self.likelihood.oldest, 0.0, *drivers[:, STRESSES:].sum(axis=0) / max(len(drivers), 1)])
+
+    def _log_stress_speed(self, values: Values, xp: Any, as_data: AsData) -> Any:
+        return xp.log(self.likelihood.speed(values, as_data(self._typical_drivers), xp))
 
     def _log_pace(self, values: Values, xp: Any, as_data: AsData) -> Any:
         drivers = as_data(self._typical_drivers)

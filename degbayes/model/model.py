@@ -16,13 +16,15 @@ from degbayes.errors import DegbayesError, located
 from degbayes.estimate import Draws
 from degbayes.model import keys
 from degbayes.model import parts as sources
-from degbayes.numerics.draws import sobol
+from degbayes.numerics.draws import sobol, unchecked
 from degbayes.system.compound.sums import Sum
 from degbayes.system.effects import EFFECTS, Effect
+from degbayes.system.effects.sped_age import not_with_sped_time
 from degbayes.system.lives import LIFE_LAWS, LifeLaw
 from degbayes.system.parameter import Setting
 from degbayes.system.prior import Prior
 from degbayes.system.processes import PROCESSES, Process
+from degbayes.system.processes.source import ACCELERATES
 from degbayes.system.system import Basis, System
 
 MOST_DRAWS = 1_000_000
@@ -70,6 +72,8 @@ class Model:
         then. ``False`` rules it out.
     diffusion : {"time", "trend"}, optional
         What the noise of Wiener wear grows with.
+    accelerates : {"wear", "time"}, optional
+        Whether stresses and a unit's speed multiply the wear, or the age inside a curved trend.
     unit_cv
         The coefficient of variation of the units' speeds.
     measurement_sd, resolution
@@ -120,6 +124,7 @@ class Model:
     origin_sd: Setting = None
     onset: Mapping[str, Any] | bool | None = None
     diffusion: str | None = None
+    accelerates: str | None = None
     unit_cv: Setting = None
     measurement_sd: Setting = None
     resolution: float | None = None
@@ -135,7 +140,7 @@ class Model:
     def __post_init__(self) -> None:
         if law := life_law_of(self):
             for key, value in stated(self).items():
-                is_off = value is False or (isinstance(value, str | Mapping) and value in ("linear", {}))
+                is_off = value is False or (isinstance(value, str | Mapping) and value in ("linear", "wear", {}))
                 if not (is_off or key in ("process", "stress", "groups", "likelihood", *sources.SCALES)):
                     raise law.refusal(key)
         for field in fields(self):
@@ -148,6 +153,10 @@ class Model:
             checks.settle(self, spacing=checks.POSITIVE.number("spacing", self.spacing))
         if self.onset is not None and self.onset is not False:
             checks.settle(self, onset=keys.checked_onset(self.onset))
+        if self.accelerates is not None:
+            checks.choice("accelerates", self.accelerates, ACCELERATES)
+        if self.accelerates == "time" and (self.parts or self.effects or is_sum(self)):
+            raise not_with_sped_time("an added effect" if self.effects else "shocks or a sum")
         if self.repair is not None:
             checks.settle(self, repair=keys.checked_table("repair", self.repair, keys.REPAIR))
         if self.stress is not None:
@@ -259,6 +268,7 @@ def describe(given: Mapping[str, Any]) -> str:
         return f"sum of {' and '.join(part['process'].replace('_', ' ') for part in given['parts'])}"
     parts = [f"{'an' if trend[0] in 'aeiou' else 'a'} {trend} trend"]
     parts += ["noise that follows the wear"] if given.get("diffusion") == "trend" else []
+    parts += ["speeds that act on time"] if given.get("accelerates") == "time" else []
     effects = {
         "transform": "a transformed level",
         "onset": "a delayed onset",
@@ -394,7 +404,9 @@ def process_of(model: Model, values: Mapping[str, Any]) -> Process:
         with located(prefix[:-1]) if prefix else nullcontext():
             of_part = {name: values[prefix + name] for name in sources.parameters(table)}
             parts.append(sources.made(table, of_part, model.reference_time or 1.0))
-    return parts[0].source if isinstance(parts[0].source, Process) and not is_sum(model) else Sum(*parts)
+    if is_sum(model) or not isinstance(process := parts[0].source, Process):
+        return Sum(*parts)
+    return unchecked(process, accelerates="time") if model.accelerates == "time" else process
 
 
 def assembled(

@@ -20,6 +20,7 @@ from degbayes.system.effects.origin import start_quantiles
 from degbayes.system.effects.outliers import ERROR_SHARE
 from degbayes.system.effects.repair import Repair
 from degbayes.system.effects.sampled_speeds import SampledSpeeds
+from degbayes.system.effects.sped_age import not_with_sped_time
 from degbayes.system.effects.stress import Stress
 from degbayes.system.effects.transform import Scale, Transform, refusal
 from degbayes.system.effects.unit_speed import UnitSpeed
@@ -153,6 +154,8 @@ class System:
             self._check_transform()
         if self.onset is not None:
             self._settle_onset()
+        if self.process.speeds_time:
+            self._check_sped_time()
         draws.count(self)
         if not self.process.has_signal:
             for name in ("origin", "origin_sd", "unit_cv", "measurement_sd", "resolution", "outliers"):
@@ -190,6 +193,18 @@ class System:
         transform.check_levels(
             self.origin, None if self.threshold is None else REAL.number("threshold", self.threshold)
         )
+
+    def _check_sped_time(self) -> None:
+        if not self.process.on_clock:
+            raise not_with_sped_time('Wiener wear with diffusion = "time"', 'Set diffusion = "trend"')
+        clashes = {
+            "a repair that changes the speed": self.repair.changes_speed,
+            "onset": self.onset,
+            "groups": self.groups,
+            "transform": self.transform,
+        }
+        for subject in (subject for subject, present in clashes.items() if present):
+            raise not_with_sped_time(subject)
 
     def _settle_onset(self) -> None:
         if isinstance(self.onset, Mapping) and set(self.onset) == {"mean", "cv"}:

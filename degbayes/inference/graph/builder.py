@@ -14,6 +14,8 @@ from degbayes.inference.likelihood import Likelihood, Values
 from degbayes.model.model import effects_at
 from degbayes.prognosis.filters import layout
 from degbayes.system.effects import Gauge
+from degbayes.system.effects.sped_age import equivalent_start_ages
+from degbayes.system.effects.stress import Stresses
 
 _STARTS = {"origin": layout.FROM_ORIGIN, "reset": layout.FROM_RESET, "share": layout.FROM_SHARE}
 
@@ -71,5 +73,9 @@ class GraphBuilder:
         """The mean and variance of the gain over steps that take some time."""
         steps = self._since_onset(steps)
         process = self.likelihood.process_at(self.values)
-        clock = self.speed(steps) * process.clock.step(steps.start_age, steps.wait, pt)
+        age = steps.start_age
+        if self.likelihood.observations.readings.accumulates:
+            stresses = next(effect for effect in self.effects if isinstance(effect, Stresses))
+            age = equivalent_start_ages(stresses.by_column, steps, pt)[:, 0]
+        clock = process.unclipped_step(age, steps.wait, self.speed(steps), pt)
         return process.drift * clock, process.variance(clock, steps.wait)

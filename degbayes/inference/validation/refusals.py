@@ -9,6 +9,7 @@ from degbayes.inference.validation.shocks import check_shocks
 from degbayes.model.model import is_sum, origin_guessed
 from degbayes.prognosis.filters import layout
 from degbayes.prognosis.likelihood.history import STRESSES
+from degbayes.system.effects.sped_age import not_with_sped_time
 from degbayes.system.prior import Prior
 
 
@@ -42,6 +43,8 @@ def check_failures(likelihood: Likelihood) -> None:
     if not (len(failures.mode) and system.process.has_signal):
         return
     data, repair, process = observations.data, system.repair, system.process
+    if process.speeds_time:
+        raise not_with_sped_time("failure or running times that have no reading")
     again, every = failures.mode == layout.FROM_RESET, np.ones(len(failures.mode), dtype=bool)
     if not process.stationary:
         failures.steps.check_ages("a curved trend")

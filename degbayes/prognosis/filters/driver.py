@@ -1,6 +1,7 @@
 """Runs the filter that suits a system over a history: for its likelihood, or for each unit's speed and level."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from degbayes.errors import DegbayesError
 from degbayes.estimate import Array, Draws
 from degbayes.numerics import draws
 from degbayes.numerics.compiled import Kernel
-from degbayes.prognosis.filters import layout, speeds, transformed
+from degbayes.prognosis.filters import layout, sped_time, speeds, transformed
 from degbayes.prognosis.filters.exact import exact
 from degbayes.prognosis.filters.kalman import kalman, kalman_speed
 from degbayes.prognosis.filters.lattice import first_reading, lattice
@@ -77,6 +78,15 @@ def filter_tables(
     return table, np.array(history.group_clocks(system).T, order="C"), history.table, history.edges
 
 
+def _timing(system: System, history: History, address: int) -> tuple[Any, ...]:
+    """For `sped_time.run`, around the filter at this address."""
+    clock, (age, wait, speed) = system.process.clock, history.timing(system)
+    shape = (history.groups, system.draws)
+    ages, waits = (np.array(np.broadcast_to(part * speed, shape).T, order="C") for part in (age, wait))
+    is_power = system.process.trend == "power"
+    return address, clock.kernel.address, is_power, draws.rows(system.draws, *clock.row), ages, waits
+
+
 def run_filter(
     system: System,
     history: History,
@@ -105,11 +115,16 @@ def run_filter(
         scales = draws.rows(system.draws, scale.power, scale.shift, scale.radius)
         using = using if using is exact else transformed.extended_kalman
     address = using.address
+    speeds_vary = np.any(system.unit_cv) or not np.isnan(speed).all()
+    timing = _timing(system, history, address) if system.process.speeds_time and speeds_vary else None
+    address = sped_time.at_sped_ages.address if timing else address
 
     def work(start: int, stop: int) -> None:
         task = (particles, results, traced, np.zeros(size), start, stop)
         if system.transform:
             transformed.run(address, quadratic, tables, scales, *task)
+        elif timing:
+            sped_time.run(address, tables, timing, task)
         else:
             speeds.run(address, quadratic, *tables, *task)
 

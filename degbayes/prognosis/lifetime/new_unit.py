@@ -234,6 +234,8 @@ class Lifetime(Summarised):
             return np.where(log_reliability < -1e5, slope / age, exact), log_reliability, 0.0
         if self._certain:
             return np.full(len(age), np.inf), np.full(len(age), -1e8), 0.0
+        if process.speeds_time and system.units_differ:
+            return None
         if process.has_passage_law and (process.hitting or (isinstance(process, Drift) and not system.speeds)):
             law = hitting.birnbaum_saunders if "Birnbaum" in self.method else process.hitting
             return *exact_tail(system, age, law), 0.0
@@ -448,7 +450,8 @@ def system_warnings(system: System) -> tuple[str, ...]:
     warnings = _basis_warnings(system)
     if not (_stops(system) and system.basis.origin_known):
         return warnings
-    stopped = system.process.clock.age_at(np.inf).max()
+    slowest = np.min(system.unit_speed.quantiles(np.array([1e-9]))) if system.process.speeds_time else 1.0
+    stopped = system.process.clock.age_at(np.inf).max() / slowest
     if not (share := float(life_law(system).tails(np.full((1, 1), stopped))[1].mean())) > 1e-9:
         return warnings
     return (

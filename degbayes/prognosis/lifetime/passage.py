@@ -156,10 +156,10 @@ def _from_new(process: Process, distance: Array, sd: Array, speed: Draws, si: bo
         return passage(process, distance, speed, si=si)
     if not process.has_passage_law:
         return _by_volterra(process, distance, sd, speed, 0.0, si)
-    base = clock_at_failure(process.at_speed(speed), distance, sd)
+    base = clock_at_failure(sped := process.at_speed(speed), distance, sd)
     if process.stationary:
         return Passage.from_curves(base, "closed form")
-    curves = _tabulate(lambda time: base.tails(process.step(0.0, time)), process.wait_for(distance, speed), base.error)
+    curves = _tabulate(lambda time: base.tails(sped.step(0.0, time)), process.wait_for(distance, speed), base.error)
     return Passage.from_curves(replace(curves, error=curves.error + base.error), "closed form")
 
 
@@ -210,7 +210,7 @@ def _mixture(
     # Where speed only rescales the clock, one table for each draw is quicker than the closed form at many speeds.
     base = (
         _on_clock(process, distance)
-        if process.on_clock and process.diffuse and len(weights) > 8 and given.exact
+        if process.on_clock and process.diffuse and len(weights) > 8 and given.exact and not process.speeds_time
         else None
     )
 
@@ -241,26 +241,33 @@ def _on_clock(process: Process, distance: Array) -> Curves:
 def _mixed_on_clock(process: Process, base: Curves, distance: Array, cv: Array, sd: Array) -> Curves:
     """Speed only rescales the clock, so log(clock at failure) − log(speed) is a sum of two independent terms.
 
-    `base` is the law of that clock. A wide `sd` gives it a long early tail, which gets nodes of its own.
+    `base` is the law of that clock. A wide `sd` gives it a long early tail, which gets nodes of its own. Where speed
+    acts on time, the first term is the log of the age at which that clock is reached.
     """
     first, last = base.span
     centre, spread = log_moments(cv)
     shoulder = base.log_time[np.arange(len(cv)), (base.score < -2).sum(axis=1)]
-    ends = (first, shoulder, last) if (sd > distance / 8).any() else (first, last)
+    ends: tuple[Array, ...] = (first, shoulder, last) if (sd > distance / 8).any() else (first, last)
     nodes, weights = legendre(40 if len(ends) == 2 else 24)
     weights = np.tile(weights, len(ends) - 1)
+    at_most: tuple[Draws, Draws] = (1.0, 0.0)
+    if process.speeds_time:  # A bounded clock may stop short of failure, at any speed.
+        ends = tuple(np.log(process.clock.age_at(np.exp(end))) for end in ends)
+        at_most = base.tails(process.step(0.0, np.exp(ends[-1])))
 
     def tails(time: Draws) -> tuple[Array, Array]:
-        shift = np.log(process.step(0.0, time)) + centre
+        shift = np.log(np.maximum(time, 1e-300) if process.speeds_time else process.step(0.0, time)) + centre
         # Integrate over the scores of log speed at which neither term is in its far tail.
         edges = np.stack([np.clip((end - shift) / spread, -8.5, 8.5) for end in ends])
         low, high, widths = edges[0], edges[-1], np.diff(edges, axis=0)[:, None]
         scores = edges[:-1, None] + widths * nodes.reshape(-1, *[1] * shift.ndim)
         scores, mass = (part.reshape(-1, *shift.shape) for part in (scores, widths * normal_density(scores)))
-        given = base.at_log_time(shift + spread * scores)[0]
+        sped = shift + spread * scores
+        given = base.at_log_time(np.log(process.step(0.0, np.exp(sped))) if process.speeds_time else sped)[0]
         smaller = mass * ndtr(-abs(given))
         passed, short = (np.where(side, smaller, mass - smaller) for side in (given < 0, given >= 0))
-        return np.tensordot(weights, passed, 1) + ndtr(-high), np.tensordot(weights, short, 1) + ndtr(low)
+        passed, short = np.tensordot(weights, passed, 1), np.tensordot(weights, short, 1) + ndtr(low)
+        return passed + ndtr(-high) * at_most[0], short + ndtr(-high) * at_most[1]
 
     error = max(base.error, 2e-5) * bool(sd.any())
     curves = _tabulate(tails, process.wait_for(distance), 3 * error, 5.0 if error else REACH)

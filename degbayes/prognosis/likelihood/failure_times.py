@@ -18,6 +18,7 @@ from degbayes.prognosis.filters import layout
 from degbayes.prognosis.lifetime.passage import passage
 from degbayes.prognosis.likelihood.history import REPAIRS, WAIT, History, distinct_rows
 from degbayes.system.effects.sampled_speeds import SampledSpeeds
+from degbayes.system.effects.sped_age import not_with_sped_time
 from degbayes.system.lives import LifeLaw
 from degbayes.system.processes import hitting
 from degbayes.system.system import System
@@ -118,6 +119,8 @@ def interval_terms(
 
     Where new units start at different levels, that of an interval from new is integrated out.
     """
+    if system.process.speeds_time:
+        raise not_with_sped_time("failure or running times that have no reading")
     new = intervals.mode == layout.FROM_ORIGIN
     if not (system.origins_differ and new.any()):
         return _terms_at(system, intervals, kind, law, speed, distance)

@@ -11,9 +11,10 @@ import pandas as pd
 from degbayes.data.levels import Levels
 from degbayes.data.readings import Readings
 from degbayes.data.steps import Steps
-from degbayes.estimate import Array
+from degbayes.estimate import Array, Draws
 from degbayes.numerics import draws
 from degbayes.prognosis.filters import layout
+from degbayes.system.effects.sped_age import equivalent_start_ages, stress_changes
 from degbayes.system.system import System
 
 AGE, WAIT, REPAIRS, STRESSES = range(4)
@@ -30,6 +31,8 @@ class History:
     """For each step: its starting age, its wait, the repairs before it, each stress's covariate, and its `levels`."""
     levels: Mapping[str, Levels] = field(default_factory=dict)
     """For each column of groups."""
+    accumulates: bool = False
+    """Whether a step's clock depends on the stresses before it, which its `drivers` do not hold."""
 
     @classmethod
     def of(cls, system: System, data: Readings) -> Self:
@@ -57,7 +60,9 @@ class History:
         age = steps.start_age * (not system.process.stationary)
         covariates = [stress.covariates(steps, name) for name, stress in system.stress.items()]
         drivers = np.column_stack([age, steps.wait, steps.repairs * system.repair.changes_speed, *covariates])
-        return cls(steps, mode, drivers).grouped({column: Levels.of(steps.data, column) for column in system.groups})
+        accumulates = system.process.speeds_time and stress_changes(system.stress, steps.data)
+        levels = {column: Levels.of(steps.data, column) for column in system.groups}
+        return cls(steps, mode, drivers, accumulates=accumulates).grouped(levels)
 
     @property
     def conditions(self) -> Array:
@@ -92,7 +97,7 @@ class History:
 
     @cached_property
     def _distinct(self) -> tuple[Array, Array]:
-        return distinct_rows(self.drivers)
+        return (self.drivers, np.arange(len(self.mode))) if self.accumulates else distinct_rows(self.drivers)
 
     @cached_property
     def table(self) -> Array:
@@ -110,10 +115,10 @@ class History:
     def groups(self) -> int:
         return len(self.distinct_drivers)
 
-    def group_clocks(self, system: System) -> Array:
-        """(group of equal steps, draw): the clock steps of a unit of typical speed, with each repair's mean factor.
+    def timing(self, system: System) -> tuple[Array, Array, Array]:
+        """The age, wait and speed of a typical unit, which broadcast to (group of equal steps, draw).
 
-        They include the speed of the unit's group, wherever the system holds it.
+        The speed holds each repair's mean factor, and that of the unit's group wherever the system has it.
         """
         age, wait, repairs, *covariates = self.distinct_drivers.T[..., None]
         log_speed = repairs * np.log(system.repair.factor) if repairs.any() else 0.0
@@ -124,12 +129,24 @@ class History:
                 log_speed = log_speed + np.nan_to_num(np.log(shared))[level]
         for stress, values in zip(system.stress.values(), covariates, strict=True):
             log_speed = log_speed + stress.effect * values
-        clock = system.process.step(age, wait, np.exp(np.clip(log_speed, -300, 300)))
+        if self.accumulates and len(age):
+            age = equivalent_start_ages(system.stress, self.steps)
+        return age, wait, np.exp(np.clip(log_speed, -300, 300))
+
+    def group_clocks(self, system: System) -> Array:
+        """(group of equal steps, draw): the clock steps of that unit."""
+        age, wait, speed = self.timing(system)
+        clock = system.process.step(age, wait, speed)
         return np.broadcast_to(np.where(wait > 0, clock, 0.0), (self.groups, system.draws))
 
-    def clocks(self, system: System) -> Array:
-        """The same, as (step, draw)."""
-        return self.group_clocks(system)[self._distinct[1]]
+    def clocks(self, system: System, speed: Draws | None = None) -> Array:
+        """The same, as (step, draw), or those of a unit with this `speed`."""
+        group = self._distinct[1]
+        if speed is None or not system.process.speeds_time:
+            clocks = self.group_clocks(system)[group]
+            return clocks if speed is None else clocks * speed
+        age, wait, typical = (part[group] for part in np.broadcast_arrays(*self.timing(system)))
+        return np.where(wait > 0, system.process.step(age, wait, typical * speed), 0.0)
 
 
 def distinct_rows(table: Array) -> tuple[Array, Array]:

@@ -14,7 +14,7 @@ from degbayes.numerics import streams
 from degbayes.numerics.compiled import NUMBER, NUMBERS, STREAM, call, inlined, jit, kernel, offset
 
 DRIFT, SIGMA, PER_CLOCK, PER_TIME, BROWNIAN, INCREMENT, BRIDGE, TREND = range(8)
-CLOCK, WEIGHT, START, END, LENGTH, WIDTH = range(TREND + 3, TREND + 9)
+CLOCK, WEIGHT, START, END, SPEEDS_TIME, LENGTH, WIDTH = range(TREND + 3, TREND + 10)
 """A part is a run of pieces, each LENGTH long and valid up to age END. For shocks, DRIFT is their rate (NaN for one
 jump), INCREMENT draws a size, and the size law's row follows the piece."""
 
@@ -27,6 +27,8 @@ _STRAIGHT = 0.002  # A bend of the mean under this share of the noise is ignored
 def _clock(piece: Any, speed: float, age: float, length: float) -> float:
     if age + length / 2 < piece[START]:
         return 0.0
+    if piece[SPEEDS_TIME]:  # Such a piece is the whole process.
+        return call(np.int64(piece[CLOCK]), (offset(piece, TREND), speed * max(age, 0.0), speed * length))
     return (
         speed
         * piece[WEIGHT]

@@ -119,7 +119,7 @@ def _gains(
         speeds = speeds * history.clocks(steady) / np.where(wait > 0, wait, 1.0)
         age, wait = since_onset(history.steps.start_age[:, None], wait, onsets)
         return sample_gains(system.process, system.process.step(age, wait, speeds), wait, generator)
-    return sample_gains(system.process, history.clocks(system) * speeds, wait, generator)
+    return sample_gains(system.process, history.clocks(system, speeds), wait, generator)
 
 
 def _scatter(system: System, repairs: int, size: int, generator: np.random.Generator) -> Array:

@@ -188,7 +188,11 @@ def _improbable_wear(system: System, data: Readings) -> str:
     centre, sd = system.unit_speed.log_moments()
     log_mean, sd = np.log(system.process.drift * clock) + centre, np.quantile(sd, 0.95)
     scores = np.linspace(-7, 7, 113)[:, None]
-    mean = np.exp(log_mean.mean(axis=1) + np.hypot(sd, 1.5 * log_mean.std(axis=1)) * scores)
+    of_wear = sd
+    if process.speeds_time:  # The trend can magnify a difference in speed.
+        fast = np.add.reduceat(history.clocks(system, np.exp(2 * sd)), history.edges[:-1])
+        of_wear = np.clip(np.log(fast / clock).mean(axis=1) / 2, sd, 10)
+    mean = np.exp(log_mean.mean(axis=1) + np.hypot(of_wear, 1.5 * log_mean.std(axis=1)) * scores)
     per_wear, per_time = (
         roughness * np.quantile(part, 0.95)
         for part in (system.process.variance(1 / system.process.drift, 0.0), system.process.variance(0.0, 1.0))

@@ -78,6 +78,7 @@ def _from_failure_times(system: System, data: Readings) -> tuple[Array, Array]:
     if carried:
         # Each takes a quadrature if units differ, and a Volterra equation with no closed form. Both are too slow.
         most = ((0, 200), (1000, 20_000))[process.has_passage_law][not system.units_differ]
+        most *= not process.speeds_time  # Its failure times have no likelihood.
         most *= len(intervals.mode) <= most or "count" not in data.life_columns  # Counted rows cannot be sampled.
         intervals = intervals.take(np.sort(np.random.default_rng(0).permutation(len(intervals.mode))[:most]))
     rows, typical = intervals.steps.row, draws.median(system)

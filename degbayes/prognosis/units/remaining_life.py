@@ -31,7 +31,7 @@ def _law(system: System, states: Sequence[UnitState]) -> tuple[Passage, Array]:
     if not system.process.has_signal:
         age = -np.concatenate([state.wear for state in states])
     onset = np.concatenate([state.onsets for state in states])
-    age, delay = (np.maximum(age - onset, 0), np.maximum(onset - age, 0)) if system.onset else (age, onset)
+    age, delay = (np.maximum(age - onset, 0), np.maximum(onset - age, 0)) if onset.any() else (age, onset)
     guess = drawn.process.wait_for(distance, speed, age).reshape(len(states), -1)
     law = passage(drawn.process, distance, speed, age)
     if not system.onset:

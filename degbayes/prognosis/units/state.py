@@ -20,6 +20,7 @@ from degbayes.prognosis.units.onset import from_readings_with_onset
 from degbayes.prognosis.units.particles import ParticleFilter
 from degbayes.prognosis.units.survival import survived
 from degbayes.prognosis.units.suspect_readings import over_accounts
+from degbayes.system.effects.sped_age import ages_in_service
 from degbayes.system.effects.stress import DOMAINS
 from degbayes.system.locations import TYPICAL, Location
 from degbayes.system.system import System
@@ -49,7 +50,10 @@ class UnitState:
     doubted: bool = False
     """Whether its last reading may be a gross error."""
     onset: Array | None = None
-    """Under a model with an onset, the age at which each particle's clock starts. That may be still to come."""
+    """Under a model with an onset, the age at which each particle's clock starts. That may be still to come.
+
+    Where stress speeds up time, it is the age at which the clock would have started, at the stress from now on.
+    """
 
     @property
     def onsets(self) -> Array:
@@ -125,6 +129,9 @@ def _at_own_stress(system: System, state: UnitState) -> UnitState:
             log_factor = log_factor + draws.take(stress, state.draw).effect * stress.covariate(
                 stress.last(data, name, state.row)
             )
+    if system.process.speeds_time and system.stress and data.event[state.row] != REPLACE:
+        in_service = ages_in_service(draws.take(system.stress, state.draw), data, np.array([state.row]))[0]
+        state = replace(state, onset=state.age - in_service / np.exp(log_factor) * np.ones(len(state.draw)))
     return replace(state, speed=state.speed * np.exp(log_factor)) if log_factor.any() else state
 
 
@@ -234,6 +241,9 @@ class _Fleet:
                 levels = self._signed_level(wear)
             elif data.age[later] > then and data.event[later] != FAILURE:
                 stressed, wait = speed * self._stress_factor(later), data.age[later] - then
+                if system.process.speeds_time and self.stress:
+                    in_service = ages_in_service(self.stress, data, np.array([later]))[0]
+                    then = np.maximum(in_service / self._stress_factor(later) - wait, 0)
                 wear, alive = survived(self.drawn, wear, stressed, then, wait, self.filter.chances[1], onset)
                 weight, levels = weight * alive if reweights else weight, self._signed_level(wear)
             if data.event[later] == REPAIR:

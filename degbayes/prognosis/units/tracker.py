@@ -15,6 +15,7 @@ from degbayes.prognosis.filters.moments import after_reading, after_repair
 from degbayes.prognosis.lifetime.passage import mixture_quantiles, passage
 from degbayes.prognosis.sampling.repairs import repaired
 from degbayes.system.effects.onset import not_with_onset
+from degbayes.system.effects.sped_age import not_with_sped_time
 from degbayes.system.effects.unit_speed import UnitSpeed
 from degbayes.system.system import System, checked_system
 
@@ -53,6 +54,8 @@ def track(
     checked_system(system).require_signal("track", "Use decide")
     if system.onset:
         raise not_with_onset("track, whose filter keeps only two moments", "Use decide")
+    if system.process.speeds_time and (system.units_differ or speed_sd or speed != 1):
+        raise not_with_sped_time("track for a unit with a speed of its own", "Use decide")
     if system.in_shares:
         raise DegbayesError("track follows one unit, but each has its own origin or threshold here. Use decide.")
     ones = np.ones(system.draws)

@@ -204,7 +204,7 @@ def _life(unit: Any, rows: Any, rule: Any, book: Any, log: Any, state: Any, hori
     while in_cycle < terms.most_events and events < 50 * MOST_EVENTS:
         stream[0] = streams.branch(key, events)
         if event == codes.NEW:
-            wear, age, speed, last_action, reading, failed = 0.0, 0.0, np.nan, 0.0, 0.0, False
+            wear, age, speed, last_action, reading, failed, onset = 0.0, 0.0, np.nan, 0.0, 0.0, False, 0.0
         if event == codes.NEW or event == codes.RESUMED:
             for k in range(size):
                 memory[k] = 0.0 if event == codes.NEW else remembered[k]

@@ -74,11 +74,11 @@ def particles(system: System, state: UnitState, since: float, paths: int, genera
         unseen = system.hidden_failures and generator.random(paths) < drawn.process.tails_from(-wear)(exposure)[0]
         wear = np.where(unseen, 2 * drawn.distance, wear - exposure)
     elif since and system.hidden_failures:
-        running, wait = since_onset(age, since, state.onsets[at]) if system.onset else (age, since)
+        running, wait = since_onset(age, since, state.onsets[at]) if state.onset is not None else (age, since)
         clock = drawn.process.step(running, wait, state.speed[None, at])
         wear = wear + sample_gains(drawn.process, clock, wait, generator)[0]
     elif since:
-        onset = state.onsets[at] if system.onset else None
+        onset = None if state.onset is None else state.onset[at]
         wear, alive = survived(drawn, wear, state.speed[at], age, since, generator.random(paths), onset)
         kept = draws.resampled(alive, paths)
         at, wear = at[kept], wear[kept]

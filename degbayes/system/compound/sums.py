@@ -111,6 +111,8 @@ class Sum(Process):
         settle(self, by_index=dict(enumerate(part if isinstance(part, Part) else Part(part) for part in parts)))
         for law in (part.source for part in self.parts if isinstance(part.source, LifeLaw)):
             raise law.refusal("A part of a sum")
+        if any(part.source.speeds_time for part in self.parts):
+            raise DegbayesError('accelerates = "time" cannot be combined with shocks or a sum. Remove it.')
         settle(self, drift=np.nan, sigma=np.nan, tolerance=TOLERANCE.number("tolerance", tolerance))
         settle(self, trend="linear", exponent=None, offset=None, reference_time=1.0)
         draws.count(self)

@@ -126,7 +126,10 @@ class Process(Source):
     def wait_for(self, distance: Draws, speed: Draws = 1.0, age: Draws = 0.0) -> Array:
         """Roughly the time that the mean wear takes over `distance`."""
         with np.errstate(over="ignore"):
-            end = self.clock.age_at(self.step(0.0, age) + distance / (self.drift * speed))
+            if self.speeds_time:
+                end = self.clock.age_at(self.step(0.0, age, speed) + distance / self.drift) / speed
+            else:
+                end = self.clock.age_at(self.step(0.0, age) + distance / (self.drift * speed))
         return np.clip(end - age, 1e-12 * (age + self.reference_time), 1e30 * self.reference_time)
 
     def spread(self, distance: Draws, speed: Draws = 1.0, age: Draws = 0.0) -> Array:
@@ -135,7 +138,9 @@ class Process(Source):
 
     def at_speed(self, speed: Draws) -> Self:
         """With its clock running that much faster."""
-        return draws.unchecked(self, drift=self.drift * speed, sigma=self.sigma * speed ** (self.on_clock / 2))
+        powers = {"reference_time": 1, **self.clock.time_powers} if self.speeds_time else {}
+        trend = {name: getattr(self, name) / speed**power for name, power in powers.items()}
+        return draws.unchecked(self, drift=self.drift * speed, sigma=self.sigma * speed ** (self.on_clock / 2), **trend)
 
     def summary(self, distance: Draws) -> "Process":
         """One increment law on one trend, with about this process's mean and variance over a life."""

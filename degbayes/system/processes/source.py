@@ -21,6 +21,7 @@ UNSTATED_REFERENCE = (
     "up to age 1. Draws from degbayes.build describe it up to the oldest age in the data, and give wrong lives here. "
     "Use degbayes.from_posterior, or state reference_time."
 )
+ACCELERATES = ("wear", "time")
 _OUR_FRAMES = (str(Path(__file__).parents[2]) + os.sep, "<str")  # The latter are methods that dataclasses write.
 
 
@@ -36,6 +37,7 @@ class Source(ABC):
     exponent: Draws | None = None
     offset: Draws | None = None
     reference_time: float = _Unstated(1.0)
+    accelerates: str = "wear"
 
     monotone: ClassVar[bool] = True
     varies: ClassVar[bool] = False
@@ -45,6 +47,7 @@ class Source(ABC):
 
     def __post_init__(self) -> None:
         wanted = TRENDS[choice("trend", self.trend, TRENDS)].parameters
+        choice("accelerates", self.accelerates, ACCELERATES)
         for name in ("exponent", "offset"):
             if name not in wanted and getattr(self, name) is not None:
                 raise DegbayesError(f"The {self.trend} trend has no {name}. Remove it, or set another trend.")
@@ -72,10 +75,20 @@ class Source(ABC):
     def stationary(self) -> bool:
         return self.trend == "linear" and not self.varies
 
+    @property
+    def speeds_time(self) -> bool:
+        """Whether a speed multiplies the age inside a curved trend, and not the clock."""
+        return self.accelerates == "time" and self.trend != "linear"
+
+    def unclipped_step(self, age: Draws, wait: Draws, speed: Draws, xp: Any) -> Any:
+        if self.speeds_time:
+            return self.clock.step(speed * age, speed * wait, xp)
+        return speed * self.clock.step(age, wait, xp)
+
     def step(self, age: Draws, wait: Draws, speed: Draws = 1.0, xp: Any = np) -> Any:
         """The clock step over a wait, kept where the laws can be computed."""
         with np.errstate(over="ignore", invalid="ignore"):
-            clock = speed * self.clock.step(age, wait, xp)
+            clock = self.unclipped_step(age, wait, speed, xp)
         least, most = np.float64(1e-150) * self.reference_time, np.float64(1e150) * self.reference_time
         return xp.minimum((np.fmax if xp is np else xp.maximum)(clock, least), most)
 

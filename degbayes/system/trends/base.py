@@ -23,6 +23,8 @@ class Trend(ABC):
     reference_time: Any
 
     parameters: ClassVar[tuple[str, ...]] = ("exponent",)
+    time_powers: ClassVar[dict[str, int]] = {}
+    """For each parameter that has units, the power of time in them."""
     is_candidate: ClassVar[bool] = False
     """Whether `compare` and `auto` try it."""
     kernel: ClassVar[Kernel]

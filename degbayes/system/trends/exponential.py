@@ -1,7 +1,7 @@
 """Exponential growth: Λ(t) ∝ exp(exponent·t) − 1."""
 
 import math
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -18,6 +18,7 @@ def _exponential(row: Any, age: float, wait: float) -> float:
 
 class Exponential(Trend):
     kernel, is_candidate = _exponential, True
+    time_powers: ClassVar = {"exponent": -1}
 
     @staticmethod
     def default_prior(name: str, oldest: float) -> Prior:

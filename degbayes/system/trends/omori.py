@@ -1,7 +1,7 @@
 """Omori's law for aftershocks."""
 
 import math
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -22,6 +22,7 @@ class Omori(Trend):
     """The pace falls as (age + offset)^−exponent, as aftershocks do. Above an exponent of 1 the clock is bounded."""
 
     kernel, parameters = _omori, ("exponent", "offset")
+    time_powers: ClassVar = {"offset": 1}
 
     @staticmethod
     def default_prior(name: str, oldest: float) -> Prior:

@@ -1,7 +1,7 @@
 """Wear that levels off: Λ(t) ∝ 1 − exp(−exponent·t)."""
 
 import math
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -19,7 +19,8 @@ def _saturating(row: Any, age: float, wait: float) -> float:
 class Saturating(Trend):
     """The clock is bounded, so some units may never fail."""
 
-    kernel = _saturating
+    kernel, is_candidate = _saturating, True
+    time_powers: ClassVar = {"exponent": -1}
 
     @staticmethod
     def default_prior(name: str, oldest: float) -> Prior:
