@@ -52,6 +52,10 @@ def _rest_exactly(steps: Steps) -> bool:
     later = ~still & np.isin(steps.life, resting) & (steps.wait > 0)
     if len(resting) < max(2, steps.first.sum() / 5) or later.sum() < 4:
         return False
+    # A unit that comes back to the origin exactly was never at rest there: that is only the least that the gauge shows.
+    returning = np.unique(steps.life[~still & (steps.level == np.median(steps.level[still])) & (steps.mended == 0)])
+    if len(returning) > 0.1 * len(resting):
+        return False
     # Rounding would repeat later readings too, and would seldom hide a step of the usual size.
     last_digit = np.diff(np.unique(steps.level.round(12))).min(initial=np.inf)
     hidden = max(np.mean(abs(steps.gain[later]) < 1.5 * last_digit), 1 / (1 + later.sum()))

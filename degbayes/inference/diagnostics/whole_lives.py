@@ -30,7 +30,7 @@ GRID = 0.06 * np.sinh(np.arcsinh(REACH / 0.06) * np.arange(-_TRUTH, _TRUTH + 1) 
 
 DRAWS = 32
 _PARTICLES, _COSTLY_PARTICLES = 64, 16
-_WANTED_COVERAGE, _NEAR = 0.88, 1.01
+_WANTED_COVERAGE, _OF_THE_NARROW, _NEAR = 0.88, 0.85, 1.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,12 +99,21 @@ def median_error(log_ratios: Array) -> Array:
 def choose_widening(
     forecasts: Sequence[LifeForecasts], weights: Sequence[float] | Array, without: int | None = None
 ) -> float:
-    """The least whose score is near the best, or more if that brings the coverage up to 88%. `without` is a life."""
+    """The least whose score is near the best, or more if the coverage needs it. `without` is a life.
+
+    It must be 88% in all, and 85% among the narrower half of the forecasts. Those are the ones that work is planned on,
+    and vague forecasts early in life could hide their misses.
+    """
     mixture = forecasts[0] if len(forecasts) == 1 else LifeForecasts.mixed(forecasts, weights)
     if not (kept := mixture.life != without).any():
         return mixture.widenings[0]
     crps, coverage = mixture.crps[:, kept].mean(axis=1), mixture.covered[:, kept].mean(axis=1)
-    near_best, enough = np.argmax(crps <= _NEAR * crps.min()), np.argmax(coverage >= _WANTED_COVERAGE)
+    low, high = (mixture.log_quantile(chance)[0, kept].clip(-REACH, REACH) for chance in (0.05, 0.95))
+    of_narrow = mixture.covered[:, kept][:, high - low <= np.median(high - low)].mean(axis=1)
+    near_best = np.argmax(crps <= _NEAR * crps.min())
+    enough = np.argmax((coverage >= _WANTED_COVERAGE) & (of_narrow >= _OF_THE_NARROW)) or np.argmax(
+        coverage >= _WANTED_COVERAGE
+    )
     return mixture.widenings[max(near_best, enough)]
 
 

@@ -1,7 +1,7 @@
 """The models that `compare` and `auto` may try, and how each did."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
 from typing import Any, NamedTuple
@@ -69,8 +69,9 @@ class Choices:
             return [bool(self._stated[key])] if key in self._stated else [False, True][: 1 + is_open]
 
         origin = 0.0 if isinstance(model.origin, str) else model.origin if isinstance(model.origin, float) else None
+        dense = prepared_readings(replace(model, spacing=None), data)
         # A reading exactly at the origin has a probability, which cannot be scored against a density.
-        onset = may_have_onset(prepared_readings(model, data), origin) if model.onset is None else "no"
+        onset = may_have_onset(dense, origin) if model.onset is None else "no"
         onset = "maybe" if onset == "yes" and (model.measurement_sd or model.resolution) else onset
         processes = [name for name, kind in PROCESSES.items() if kind.diffuse]
         # A real threshold asks for a wear signal.
@@ -120,6 +121,8 @@ class Choices:
         """Forms that are one model get one spelling."""
         if form.process in LIFE_LAWS:
             return Form("linear", "wear", False, False, form.law, False, False)
+        if form.onset and len(self.of["onset"]) > 1:
+            form = form._replace(gauge=self.of["gauge"][-1])
         has_speeds = form.unit or self._model.stress or self._model.groups or self._model.repair
         if not (has_speeds and form.trend != "linear"):
             form = form._replace(accelerates=self.of["accelerates"][0])
