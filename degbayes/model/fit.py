@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -47,6 +46,7 @@ from degbayes.prognosis.likelihood.observations import Observations
 from degbayes.prognosis.likelihood.shocks import can_fit, step_terms
 from degbayes.system.compound.sums import Sum
 from degbayes.system.effects.sampled_speeds import SampledSpeeds
+from degbayes.system.mixture import left_out_warning
 from degbayes.system.parameter import variable
 from degbayes.system.prior import Prior
 from degbayes.system.system import Basis, System
@@ -245,12 +245,21 @@ class Fit:
             system = assembled(model, values, common, hidden_failures, basis, **more)
             return located(with_group_speeds(system, self.tree[group]), fleet, model.origin, threshold)
 
-        rivals = []
+        rivals, left_out = [], []
         for at, (rival, weight) in enumerate(self.rivals):
-            with suppress(DegbayesError):
-                drawn = self._values(f"rival_{at}", rival)
-                rivals.append((describe(stated(rival)), weight, system_of(rival, drawn, basis, f"rival_{at}")))
-        basis = replace(basis, rivals=tuple(rivals), model=describe(stated(self.model))) if rivals else basis
+            name, group = describe(stated(rival)), f"rival_{at}"
+            try:
+                rivals.append((name, weight, system_of(rival, self._values(group, rival), basis, group)))
+            except DegbayesError as error:
+                left_out += [(weight, f"Under the {name}: {error}")] * (weight > 0)
+        if self.rivals:
+            kept = 1 - sum(weight for weight, _ in left_out)
+            basis = replace(
+                basis,
+                rivals=tuple((name, weight / kept, rival) for name, weight, rival in rivals),
+                warnings=(*warnings, *(left_out_warning(*refusal) for refusal in left_out)),
+                model=describe(stated(self.model)),
+            )
         # Like the units' own speeds, the groups' stay uncertain at the maximum likelihood.
         group = "sampling_law" if "sampling_law" in self.tree.children else "posterior"
         system = system_of(self.model, values, basis, group, speeds=self._speeds)

@@ -111,9 +111,10 @@ def decode(content: bytes, path: Path) -> dict[str, Any]:
     sizes = {len(arrays["installed"]), *(len(trait) - 1 for trait in text["traits"])}
     if not _has_shape(about, _SHAPE) or sizes != {len(text["units"])}:
         raise ValueError("The description is malformed.")
+    by_name: dict[str, Any] = {name: arrays[name] for name in (*BY_ROW, "installed")}
     data = (Failures if np.isnan(arrays["value"]).all() else Readings)(
         units=tuple(text["units"]),
-        **{name: arrays[name] for name in (*BY_ROW, "installed")},
+        **by_name,
         epoch=arrays["epoch"].astype("datetime64[s]") if "epoch" in arrays else None,
         columns={name: arrays[f"column_{at}"] for at, name in enumerate(text["columns"])},
         source=text["source"],

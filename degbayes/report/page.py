@@ -74,17 +74,19 @@ def _cards(plan: Contents) -> Iterator[tuple[str, str, str]]:
             f"for each unit, per {per}: {share:.0%} {word} than {name}.{likely(saved) * (saved.mean >= 0)}",
         )
     premise = f"one of the {len(best.models)} models weighed" if best.models else "the model"
+    lives = plan.backtest and plan.backtest.lives
+    tested = f" In a test on whole lives, the 90% intervals held {lives.coverage:.0%}." if lives else ""
     if plan.system.draws == 1:
         yield "How sure", "As your inputs", "Every parameter was given as known, so no uncertainty is shown."
     elif other:
         yield (
             "How sure",
             chance(float(np.mean(saved.draws > 0))).capitalize(),
-            f"is the chance that it beats {name}, if {premise} is right.",
+            f"is the chance that it beats {name}, if {premise} is right.{tested}",
         )
     else:
         width = (best.cost_rate.high - best.cost_rate.low) / 2 / (best.cost_rate.mean or np.inf)
-        yield "How sure", f"±{width:.0%}", f"is the uncertainty in that cost, if {premise} is right."
+        yield "How sure", f"±{width:.0%}", f"is the uncertainty in that cost, if {premise} is right.{tested}"
     if best.availability.mean < 1:
         yield "Availability", percent(best.availability.mean), "is the share of time that a unit is up."
 

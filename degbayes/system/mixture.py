@@ -153,10 +153,14 @@ def leaving_out_refusals[**P, T](work: Callable[Concatenate[System, P], T]) -> C
     return retried
 
 
+def left_out_warning(weight: float, reason: str) -> str:
+    return f"A model of weight {weight:.0%} was left out, and the others share its weight. {reason}"
+
+
 def _without(system: System, refusal: RivalError) -> System:
     rivals = _weighted_rivals(system)
     _, lost, _ = rivals.pop(refusal.place - 1)
-    warning = f"A model of weight {lost:.0%} was left out, and the others share its weight. {refusal}"
+    warning = left_out_warning(lost, str(refusal))
     kept = tuple((name, weight / (1 - lost), rival) for name, weight, rival in rivals)
     return draws.unchecked(system, basis=replace(system.basis, rivals=kept, warnings=(*system.basis.warnings, warning)))
 

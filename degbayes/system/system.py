@@ -267,9 +267,17 @@ class System:
         return self.wear(self.threshold)
 
     @property
+    def settling_time(self) -> Draws:
+        """Where the wear and its noise both level off, the time in which 99% of it comes. It is otherwise infinite."""
+        if not (self.process.trend == "saturating" and self.process.on_clock):
+            return np.inf
+        return self.process.clock.age_at(0.99 * self.process.clock.step(0.0, np.inf))
+
+    @property
     def rough_life(self) -> Array:
-        """For each draw, about the age at which the mean wear reaches the threshold."""
-        return self.process.wait_for(self.distance, self.unit_speed.moment(1)) + (self.onset.mean if self.onset else 0)
+        """For each draw, about the age at which the mean wear reaches the threshold, or levels off short of it."""
+        wearing = np.minimum(self.process.wait_for(self.distance, self.unit_speed.moment(1)), self.settling_time)
+        return wearing + (self.onset.mean if self.onset else 0)
 
     @property
     def reset_wear(self) -> Draws | None:

@@ -102,6 +102,9 @@ class Job:
                 and any(p and p.needs_signal for p in policies)
             ):
                 model = replace(model, origin=model.origin or 0.0)  # Stating a level rules out lives with no signal.
+            if model.process == "auto" and any(p and p.kind == "predictive" for p in policies):
+                # That policy would refuse the other answers.
+                model = replace(model, transform=model.transform or False, accelerates=model.accelerates or "wear")
             with warnings.catch_warnings(action="ignore", category=UserWarning):  # The fit's own list is shown.
                 fit = db.fit(model, self.data, **settings, seed=self.seed, executor=self.executor)
             self.new_fit = fit

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from pytest import approx
 from scipy import integrate, optimize, stats
 
@@ -106,3 +107,15 @@ def test_the_weight_decides_whether_a_unit_has_failed():
 def test_paths_come_from_each_model_and_a_fleet_from_one():
     assert (db.sample_paths(TWO, [400], 4000) > 500).mean() == approx(0.25, abs=0.025)
     assert {(db.simulate(TWO, [400], 5, seed=seed)["value"] > 500).mean() for seed in range(20)} == {0, 1}
+
+
+def test_a_rival_that_cannot_have_the_threshold_is_left_out_with_a_warning():
+    known = {"drift": 1, "sigma": 0.5, "origin": 5}
+    plain, bent = db.Model("wiener", **known), db.Model("wiener", **known, transform={"power": 0.5})
+    tree = xr.DataTree.from_dict(dict.fromkeys(("posterior", "rival_0", "rival_1"), xr.Dataset()))
+    readings = db.read(pd.DataFrame({"unit": "a", "time": [1, 2], "value": [4, 3]}))
+    fit = db.Fit(plain, readings, tree, "known", falling=True, rivals=((bent, 0.5), (replace(plain, drift=2), 0.2)))
+    life = db.life(fit.system(-1))
+    assert life.mean_life.mean == approx(0.6 * 6 + 0.4 * 3, rel=1e-4)
+    (warning,) = life.warnings
+    assert "weight 50% was left out" in warning and "transform" in warning

@@ -24,3 +24,10 @@ def test_a_life_follows_the_gamma_law_and_gives_the_share_that_never_fail():
     assert life.mean_life.mean == life.quantile(0.9) == np.inf
     (warning,) = life.warnings
     assert f"{100 * stats.gamma.cdf(16, clock(np.inf)):.3g}% of new units never fail" in warning
+
+
+def test_wear_that_levels_off_short_of_the_threshold_is_drawn_until_it_settles():
+    system = db.System(db.Gamma(1, 1, **TREND), 20)
+    assert clock(system.rough_life) == pytest.approx(0.99 * clock(np.inf))
+    assert db.plot.reliability(system).get_xlim()[1] < 2 * system.rough_life
+    assert clock(db.System(system.process, 12).rough_life) == pytest.approx(12)

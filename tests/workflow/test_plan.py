@@ -167,3 +167,11 @@ def test_a_method_is_passed_only_if_named(monkeypatch, flag, passed):
 def test_only_nuts_speaks_of_divergences(method, more, sentence):
     diagnostics = {"r_hat": None, "ess": 900, "divergences": 0} | more
     assert text.how_fitted({"method": method, "diagnostics": diagnostics}) == f"Method: {sentence}."
+
+
+def test_auto_offers_only_shapes_that_the_predictive_policy_takes(monkeypatch):
+    asked, saved = [], db.load(SAVED)
+    monkeypatch.setattr(db, "fit", lambda model, *_, **__: asked.append(model) or saved)
+    for kind in ("predictive", "age"):
+        job.Job(DATA, {"policy.kind": kind}, None, None, None).fitted()
+    assert [(model.transform, model.accelerates) for model in asked] == [(False, "wear"), (None, None)]

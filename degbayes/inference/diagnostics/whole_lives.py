@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from scipy.special import ndtr
@@ -171,10 +171,10 @@ def _for_one_life(system: System, known: Readings, level: float) -> System:
 def _with_fewer_particles(state: UnitState, most: int) -> UnitState:
     """Evenly spread over the speeds, which matter most, or else over the levels."""
     kept = np.lexsort((state.wear, state.speed))[spaced(len(state.draw), most)]
-    by_particle = {
-        name: x for name, x in vars(state).items() if isinstance(x, np.ndarray) and x.shape == state.draw.shape
+    by_particle: dict[str, Any] = {
+        name: x[kept] for name, x in vars(state).items() if isinstance(x, np.ndarray) and x.shape == state.draw.shape
     }
-    return replace(state, **{name: x[kept] for name, x in by_particle.items()})
+    return replace(state, **by_particle)
 
 
 @cache

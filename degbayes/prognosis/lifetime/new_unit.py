@@ -435,6 +435,7 @@ def life_span(system: System) -> tuple[float, float]:
     noise = process.spread(distance) ** 2
     near, far = (distance - system.new_wear(np.array(chance)) for chance in (0.9, 0.1))
     short, long = process.wait_for(near, fast), process.wait_for(far * (1 + noise), slow)
+    short, long = np.minimum(short, system.settling_time), np.minimum(long, system.settling_time)
     if system.onset:
         short, long = short + system.onset.quantiles(0.1), long + system.onset.quantiles(0.9)
     return float(np.quantile(short, 0.1)), float(np.quantile(long, 0.9))

@@ -170,7 +170,7 @@ def _filterable(system: System) -> System:
     if system.threshold is None:
         return system
     process, gauge_sd = system.process.for_filters(system.distance), system.measurement_sd
-    span = abs(system.threshold - system.origin)
+    span = np.abs(system.threshold - system.origin)
     if system.reads_exactly and not process.diffuse:  # Its readings show the speed outright.
         gauge_sd = 1e-4 * span
     elif np.any(gauge_sd):  # A finer gauge would change nothing, and overflow the lattice.

@@ -19,7 +19,8 @@ from degbayes.system.system import System
 def _over_life(system: System, chance: float) -> tuple[Lifetime, Array]:
     lifetime = life(system if Mixture.of(system).mixed else at_draws(system, draws.spaced(system.draws, 1000)))
     late, middle = lifetime.quantile([chance, 0.5])
-    end = min(late, 5 * middle) if np.isfinite(middle) else 10 * float(np.median(system.rough_life))
+    endless = (1.5 if np.isfinite(system.settling_time).all() else 10) * np.median(system.rough_life)
+    end = min(late, 5 * middle) if np.isfinite(middle) else float(endless)
     return lifetime, np.linspace(0, end, 121)
 
 

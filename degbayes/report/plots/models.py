@@ -19,6 +19,14 @@ from degbayes.report.plots import style
 from degbayes.report.plots.style import BLUE, GREY, INK, PALE
 
 _BINS = 40
+_MARKS = {
+    "U": "units differ",
+    "G": "gauge error",
+    "L": "transformed level",
+    "O": "delayed onset",
+    "T": "speed acts on time",
+    "*": "noise follows the wear",
+}
 
 
 def parameter(fit: Fit, name: str, *, ax: Axes | None = None) -> Axes:
@@ -124,8 +132,11 @@ def groups(fit: Fit, column: str | None = None, most: int = 15, *, ax: Axes | No
 
 def _name(row: Any) -> str:
     process = {"inverse_gaussian": "inv. Gaussian", "wiener": "Wiener"}.get(row.process, row.process)
-    trend = row.trend.replace("exponential", "exp.")
-    return f"{process}{'*' * bool(row.diffusion)}, {trend}{', U' * row.unit_effect}{', G' * row.measurement_error}"
+    trend = row.trend.replace("exponential", "exp.").replace("saturating", "sat.")
+    shapes = {"L": getattr(row, "transform", False), "O": getattr(row, "onset", False)}  # Older fits lack these.
+    shapes["T"] = getattr(row, "accelerates", "") == "time"
+    marks = [mark for mark, on in (shapes | {"U": row.unit_effect, "G": row.measurement_error}).items() if on]
+    return f"{process}{'*' * bool(row.diffusion)}, {', '.join((trend, *marks))}"
 
 
 def comparison(found: pd.DataFrame | Fit, most: int = 8, *, ax: Axes | None = None) -> Axes:
@@ -175,7 +186,10 @@ def comparison(found: pd.DataFrame | Fit, most: int = 8, *, ax: Axes | None = No
         zorder=4,
         label="chosen",
     )
-    ax.set_xlabel("Log score behind the best\nU: units differ. G: gauge error.\n*: noise follows the wear.", fontsize=9)
+    used = {mark for name in names for mark in name.replace("*", ", *").split(", ")}
+    key = [f"{mark}: {meaning}." for mark, meaning in _MARKS.items() if mark in used]
+    lines = (" ".join(key[at : at + 2]) for at in range(0, len(key), 2))
+    ax.set_xlabel("\n".join(("Log score behind the best", *lines)), fontsize=9, loc="right")
     return style.legend(ax)
 
 
@@ -244,5 +258,7 @@ def lives(result: Check, *, ax: Axes | None = None) -> Axes:
         ax.plot(share[kept], median[kept], ".", color=colour, markersize=4, label=label)
     ax.axhline(1, linestyle="--", color=INK, linewidth=1, label="truth")
     ax.set_yscale("log", base=2)
+    if np.max(high) < 8 * np.min(low):  # Powers of 2 would leave the axis almost bare.
+        ax.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     ax.yaxis.set_major_formatter("{x:.3g}")
     return style.legend(ax)

@@ -50,7 +50,9 @@ def fleet_case(system: System, data: Source, costs: Costs | None, durations: Dur
                 f"{' and others' * (len(unseen) > 5)}. Their speeds come from their own units' readings here."
             )
             known = replace(known, basis=replace(known.basis, warnings=(*known.basis.warnings, warning)))
-    Mixture.of(known).map(lambda member: member.place and _check_rival(member.system, without_errors(readings)))
+    Mixture.of(known).map(
+        lambda member: _check_rival(member.system, without_errors(readings)) if member.place else None
+    )
     return replace(case, system=known), readings
 
 

@@ -61,7 +61,7 @@ def _on_the_median_scale(case: Case, shortest: float | None) -> BestGaps:
     process = system.process.scaled(distance / system.distance)
     plain = replace(system, process=process, transform=None, origin=0.0, threshold=distance)
     best = best_gaps(replace(case, system=plain), shortest)
-    wear, limit = (abs(typical.level(x) - typical.origin) for x in (best.wear, best.limit))
+    wear, limit = (np.abs(typical.level(x) - typical.origin) for x in (best.wear, best.limit))
     return best._replace(wear=np.asarray(wear), limit=float(limit))
 
 
