@@ -121,3 +121,11 @@ def test_the_engine_agrees_with_the_closed_form():
 def test_what_it_cannot_be_combined_with_is_named(more, named):
     with pytest.raises(db.DegbayesError, match=f'accelerates = "time" cannot be combined with.*{named}'):
         prepare(db.Model(**{"process": "gamma", "origin": 0} | keys("power") | more), db.read(stepped("power")), None)
+
+
+def test_the_hazard_holds_at_ages_that_only_the_slowest_units_reach():
+    scores = np.linspace(-16, 0, 4001)
+    clocks = clock("exponential", np.exp(LOG_SD * scores - LOG_SD**2 / 2)[:, None] * [299.7, 300.3])
+    before, after = stats.norm.pdf(scores) @ gamma(clocks.clip(max=1e9)).cdf(11)
+    life = db.life(db.System(db.Gamma(**keys("exponential")), 11, unit_cv=0.4))
+    assert life.hazard(300.0).mean == pytest.approx(np.log(before / after) / 0.6, rel=5e-3)

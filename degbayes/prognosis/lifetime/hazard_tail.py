@@ -29,15 +29,23 @@ def exact_tail(system: System, age: Array, law: hitting.Law | None) -> tuple[Arr
     clock = process.step(0.0, age)
     with np.errstate(over="ignore"):
         pace = np.minimum(process.clock.pace(age), 1e150) / clock
+    # The log speed at which the mean wear reaches the threshold by this age.
+    failing = np.log(system.distance / (process.drift * clock))
+    if process.speeds_time:
+        failing, pace = np.log(process.wait_for(system.distance) / age), 1 / age
     if law is None:
-        score = (np.log(process.drift * clock / system.distance) + centre) / sd
+        score = (centre - failing) / sd
         return normal_hazard(score) * pace / sd, log_ndtr(-score)
 
     def at_speed(factor: Any) -> Array:
         """The log density and the log reliability."""
-        sped = clock * factor
+        sped = process.step(0.0, age, factor) if process.speeds_time else clock * factor
         moments = np.broadcast_arrays(system.distance, process.drift * sped, process.variance(sped, age))
         density, _, reliability = law(moments[0], moments[1], moments[2], np)
+        if process.speeds_time:  # The density is by the log clock, and here `pace` is that of the log age.
+            with np.errstate(over="ignore"):
+                elasticity = np.minimum(process.clock.pace(age * factor), 1e150) * age * factor / sped
+            density = density + np.log(np.maximum(elasticity, 1e-300))
         return np.stack([density, reliability])
 
     def logs(score: Any) -> Array:
@@ -48,7 +56,7 @@ def exact_tail(system: System, age: Array, law: hitting.Law | None) -> tuple[Arr
         speeds, weights = speed.nodes(len(age), 0.0, 0.0)
         density, reliability = logsumexp(at_speed(speeds) + np.log(weights[:, None]), axis=1)
     else:  # Only the slowest units survive. The nodes crowd at their speed, and thin out from there.
-        slowest = np.minimum((np.log(system.distance / (process.drift * clock)) - centre) / sd, 0) - 8
+        slowest = np.minimum((failing - centre) / sd, 0) - 8
         mode = _least(lambda score: -logs(score)[0], slowest, 0 * slowest + 1)
         width = np.minimum(process.spread(system.distance) / sd, 1 / (1 + abs(mode))) / 2
         turns, spacing = np.linspace(-np.arcsinh(9 / width), np.arcsinh(9 / width), 81, retstep=True)

@@ -234,8 +234,6 @@ class Lifetime(Summarised):
             return np.where(log_reliability < -1e5, slope / age, exact), log_reliability, 0.0
         if self._certain:
             return np.full(len(age), np.inf), np.full(len(age), -1e8), 0.0
-        if process.speeds_time and system.units_differ:
-            return None
         if process.has_passage_law and (process.hitting or (isinstance(process, Drift) and not system.speeds)):
             law = hitting.birnbaum_saunders if "Birnbaum" in self.method else process.hitting
             return *exact_tail(system, age, law), 0.0
