@@ -40,7 +40,7 @@ def test_held_out_scores_match_a_closed_form_even_for_an_odd_unit():
     model = db.Model(
         "wiener", trend="linear", origin=0, drift=db.Prior(0.2, 5), sigma=0.5, unit_cv=False, measurement_sd=False
     )
-    found = db.compare(model, table(TIMES, paths)).iloc[0]
+    found = db.compare(model, table(TIMES, paths)).query("not transform").iloc[0]
     assert (found["elpd"], found["se"]) == approx((expected.sum(), 2 * expected.std(ddof=1)), abs=0.3)
 
 
