@@ -40,6 +40,8 @@ class KnownLives:
     level_name: str = ""
     lowered: bool = False
     """Whether the level is short of the threshold, or stands in for a missing one."""
+    importance: Draws = 1.0
+    """With a mean of 1. Where lives end at different levels, each counts in proportion to how far it wore."""
 
     @classmethod
     def of(
@@ -82,7 +84,10 @@ class KnownLives:
         )
         life, level = np.repeat(np.arange(len(lives)), list(map(len, lives))), (scale.start + targets * scale.span)[row]
         lowered = threshold is None or target < 1
-        return cls(data, life, cut, row, level, truth, baseline, scale.name(target, threshold), lowered)
+        worn = np.maximum(targets[row] - np.nanmin(progress), 1e-12)
+        return cls(
+            data, life, cut, row, level, truth, baseline, scale.name(target, threshold), lowered, worn / worn.mean()
+        )
 
     def __len__(self) -> int:
         """The number of predictions."""

@@ -30,7 +30,7 @@ GRID = 0.06 * np.sinh(np.arcsinh(REACH / 0.06) * np.arange(-_TRUTH, _TRUTH + 1) 
 
 DRAWS = 32
 _PARTICLES, _COSTLY_PARTICLES = 64, 16
-_WANTED_COVERAGE, _OF_THE_NARROW, _NEAR = 0.88, 0.85, 1.01
+_WANTED_COVERAGE, _OF_THE_NARROW, _NEAR = 0.9, 0.88, 1.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,9 +63,14 @@ class LifeForecasts:
     @cached_property
     def crps(self) -> Array:
         """The continuous ranked probability score of the log life, which is at most `REACH`. Lower is better."""
-        early, late = slice(_TRUTH + 1), slice(_TRUTH, None)
-        too_early = np.trapezoid(self.cdf[..., early] ** 2, GRID[early])
-        return too_early + np.trapezoid((1 - self.cdf[..., late]) ** 2, GRID[late])
+        return np.square(self.misses).sum(axis=-1)
+
+    @property
+    def misses(self) -> Array:
+        """The cdf less the truth's step, scaled so that its squares add up to `crps`. It is linear in a mixture."""
+        widths = np.convolve(np.diff(GRID[_TRUTH:]), [0.5, 0.5])  # The trapezoid rule, from the truth outwards.
+        early, late = self.cdf[..., _TRUTH::-1], 1 - self.cdf[..., _TRUTH:]
+        return np.concatenate([early * np.sqrt(widths), late * np.sqrt(widths)], axis=-1)
 
     def log_quantile(self, chance: float) -> Array:
         """Of forecast / truth. It is infinite beyond the grid."""
@@ -101,15 +106,16 @@ def choose_widening(
 ) -> float:
     """The least whose score is near the best, or more if the coverage needs it. `without` is a life.
 
-    It must be 88% in all, and 85% among the narrower half of the forecasts. Those are the ones that work is planned on,
+    It must be 90% in all, and 88% among the narrower half of the forecasts. Those are the ones that work is planned on,
     and vague forecasts early in life could hide their misses.
     """
     mixture = forecasts[0] if len(forecasts) == 1 else LifeForecasts.mixed(forecasts, weights)
     if not (kept := mixture.life != without).any():
         return mixture.widenings[0]
-    crps, coverage = mixture.crps[:, kept].mean(axis=1), mixture.covered[:, kept].mean(axis=1)
+    importance, covered = (mixture.lives.importance * kept)[kept], mixture.covered[:, kept]
+    crps, coverage = (np.average(x, axis=1, weights=importance) for x in (mixture.crps[:, kept], covered))
     low, high = (mixture.log_quantile(chance)[0, kept].clip(-REACH, REACH) for chance in (0.05, 0.95))
-    of_narrow = mixture.covered[:, kept][:, high - low <= np.median(high - low)].mean(axis=1)
+    of_narrow = np.average(covered, axis=1, weights=importance * (high - low <= np.median(high - low)))
     near_best = np.argmax(crps <= _NEAR * crps.min())
     enough = np.argmax((coverage >= _WANTED_COVERAGE) & (of_narrow >= _OF_THE_NARROW)) or np.argmax(
         coverage >= _WANTED_COVERAGE

@@ -103,11 +103,14 @@ class Comparison:
         self.ranked = sorted(usable, key=lambda entry: -entry.elpd)
         if not self.ranked:
             raise DegbayesError(next((c for c in self._all if c.form.process not in LIFE_LAWS), self._all[0]).reason)
+        favourite = _simplest(self.ranked)
+        # Far from the stresses tried, the law of the noise decides lives as much as the shape does.
+        by_law = favourite.candidate.form.shape if favourite.posterior.model.stress else None
         kinds: dict[Any, list[Ranked]] = {}
         for entry in self.ranked:
             form = entry.candidate.form
-            kinds.setdefault((form.shape, by_noise and form.law[1] == "time"), []).append(entry)
-        favourite = _simplest(self.ranked)
+            kind = (form.shape, form.shape == by_law and form.process, by_noise and form.law[1] == "time")
+            kinds.setdefault(kind, []).append(entry)
         self._leaders = [favourite, *(_simplest(kind) for kind in kinds.values() if favourite not in kind)]
 
     @cached_property

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Sequence
 from functools import partial
+from itertools import combinations, combinations_with_replacement
 from typing import NamedTuple
 
 import numpy as np
@@ -14,14 +15,13 @@ from degbayes.estimate import Array
 from degbayes.inference.diagnostics.known_lives import KnownLives
 from degbayes.inference.diagnostics.whole_lives import LifeForecasts, choose_widening, forecast_lives
 from degbayes.inference.posterior import Posterior
+from degbayes.inference.selection.candidates import TIE
 from degbayes.inference.selection.leave_one_out import LeaveOneOut
 from degbayes.work import Workers, spread
 
 _MOST_MODELS, _LEAST_WEIGHT, _LEAST_FOR_THE_FIRST = 3, 0.1, 0.25
 _FEWEST_LIVES, _FEWEST_READINGS = 3, 6
-_READINGS = 1.5
-"""The weight of the logarithm of a model's gap in elpd. That gap grows with every reading, and mostly scores the noise
-from one to the next, so taken whole it would outvote the lives."""
+_STEPS = 10  # Mixtures are tried in tenths.
 
 log = logging.getLogger(__name__)
 
@@ -52,12 +52,9 @@ class Weigher:
             shares[0] = max(shares[0], _LEAST_FOR_THE_FIRST)
             return Weights(_few(shares))
         usable = {at: forecasts for at, model in enumerate(models) if (forecasts := self._forecasts[model])}
-        # Each model is scored at its own best widening, and each life counts as one observation, however many its cuts.
-        scores = np.array([f.by_life(f.crps[f.crps.sum(axis=1).argmin()]) for f in usable.values()])
-        log_prior = -_READINGS * np.log1p(np.maximum(terms[0] @ counts - terms[list(usable)] @ counts, 0))
-        terms = -scores / scores.mean(axis=1).min() + log_prior[:, None] / lives.count
+        behind = np.maximum(terms[0] @ counts - terms[list(usable)] @ counts - TIE, 0)
         shares = np.zeros(len(models))
-        shares[list(usable)] = _few(_bootstrapped(terms, np.ones(lives.count), self._seed))
+        shares[list(usable)] = _few(_stacked(list(usable.values()), np.log1p(behind) / 2, self._seed))
         return Weights(shares.tolist(), choose_widening(list(usable.values()), shares[list(usable)]), lives.count)
 
 
@@ -76,6 +73,30 @@ def _forecasts(lives: KnownLives, model: LeaveOneOut) -> LifeForecasts | None:
         return forecast_lives(model, lives)
     except DegbayesError:
         return None
+
+
+def _stacked(forecasts: Sequence[LifeForecasts], penalties: Array, seed: int) -> Array:
+    """The mixture that forecasts the lives best (stacking), averaged over a Bayesian bootstrap of the lives.
+
+    Each model has its own best widening. A life counts as one observation, however many its cuts, and its loss is its
+    score over the best model's mean. A model also pays its penalty for each unit of weight. That grows only as the
+    logarithm of its gap in elpd, since the gap mostly scores the readings' noise, and would outvote the lives.
+    """
+    lives, size = forecasts[0].lives, len(forecasts)
+    misses = np.array([f.misses[(f.crps * lives.importance).sum(axis=1).argmin()] for f in forecasts])
+    products = forecasts[0].by_life(np.einsum("apn,bpn->abp", misses, misses) * lives.importance)
+    products /= np.einsum("aal->al", products).mean(axis=1).min()
+    mixtures = np.unique(
+        [
+            np.bincount(np.take(models, picks), minlength=size) / _STEPS
+            for models in combinations(range(size), min(size, _MOST_MODELS))
+            for picks in combinations_with_replacement(range(len(models)), _STEPS)
+        ],
+        axis=0,
+    )
+    losses = np.einsum("ma,abl,mb->ml", mixtures, products, mixtures, optimize=True)
+    resampled = lives.count * np.random.default_rng(seed).dirichlet(np.ones(lives.count), 200).T
+    return mixtures[(losses @ resampled + (mixtures @ penalties)[:, None]).argmin(axis=0)].mean(axis=0)
 
 
 def _bootstrapped(terms: Array, counts: Array, seed: int) -> Array:
