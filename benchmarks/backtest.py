@@ -1,4 +1,4 @@
-"""The backtest on any readings. Usage: backtest.py FILE ..., where each is a study or a table of readings."""
+"""Both backtests on any readings. Usage: backtest.py FILE ..., where each is a study or a table of readings."""
 
 import sys
 from pathlib import Path
@@ -7,14 +7,23 @@ import degbayes as db
 from degbayes.model.model import describe, stated
 from degbayes.workflow.study import load_study
 
-print("| Readings | Model | Predictions | In the 90% interval | CRPS over a straight line's |\n|---|---|---|---|---|")
+print("| Readings | Heaviest model | Widening | Lives | Ending at | Held | Error | A line's | Next reading held |")
+print("|---" * 9 + "|")
 for path in map(Path, sys.argv[1:]):
     try:
         study = load_study(path)
         fit = db.fit(study.model, db.read(**study.data), **vars(study.system), draws=1200)
-        found = db.check(fit)
+        tested = db.check(fit, threshold=study.system.threshold)
     except db.DegbayesError as error:
-        print(f"| {path.stem} | Refused: {error} | | | |", flush=True)
+        print(f"| {path.stem} | Refused: {error}" + " |" * 8, flush=True)
         continue
-    scores = f"{found.predictions:,} | {found.coverage:.0%} | {found.crps / found.baseline_crps:.2f}"
-    print(f"| {path.stem} | {describe(stated(fit.model))} | {scores} |", flush=True)
+    lives, cells = tested.lives, [path.stem, describe(stated(fit.model)), f"{fit.widening:g}", *[""] * 5]
+    if lives:
+        cells[3:] = (
+            str(lives.count),
+            lives.level,
+            f"{lives.coverage:.0%}",
+            f"{lives.error:.2f}",
+            f"{lives.baseline_error:.2f}",
+        )
+    print(f"| {' | '.join(cells)} | {tested.coverage:.0%} |", flush=True)

@@ -19,7 +19,7 @@ from degbayes.estimate import Array
 from degbayes.inference.diagnostics.known_lives import KnownLives
 from degbayes.inference.diagnostics.life_check import LifeCheck, life_check, life_verdicts
 from degbayes.inference.diagnostics.predictive import fitted_system, with_predictive
-from degbayes.inference.diagnostics.whole_lives import WIDENINGS, LifeForecasts, forecast_lives, forecast_with
+from degbayes.inference.diagnostics.whole_lives import LifeForecasts, forecast_lives, forecast_with
 from degbayes.inference.posterior import Posterior
 from degbayes.inference.preparation import prepare
 from degbayes.inference.selection.leave_one_out import LeaveOneOut, some_units
@@ -197,13 +197,13 @@ def _whole_lives(
     """Of the weighted set of models. With nothing held out, the lives are new, and the leading model is tested."""
     if held_out is None:
         system = fitted_system(fit, whole, _DRAWS)
-        return life_check(forecast_with(lambda _: system, fit.model, lives, (fit.widening,)), False, 1)
-    widenings, rivals = WIDENINGS if fit.widening else (0.0,), [rival for rival in fit.rivals if rival[1]]
+        return life_check(forecast_with(lambda _: system, fit.model, lives, (fit.widening,)), tuned=False)
+    widenings, rivals = (fit.widening,), [rival for rival in fit.rivals if rival[1]]
     posteriors = (prepare(model, fit.data, fit.threshold, fit.hidden_failures, fit.falling) for model, _ in rivals)
     models = [held_out, *(LeaveOneOut(some_units(posterior, most_readings), seed) for posterior in posteriors)]
     weights = [1 - sum(weight for _, weight in rivals), *(weight for _, weight in rivals)]
     mixture = LifeForecasts.mixed([forecast_lives(model, lives, widenings) for model in models], weights)
-    return life_check(mixture, bool(fit.widening), len(models))
+    return life_check(mixture, tuned=bool(fit.comparison))
 
 
 def _verdicts(coverage: float, crps: float, baseline: float, count: int) -> Iterator[str]:

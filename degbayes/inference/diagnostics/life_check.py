@@ -1,12 +1,12 @@
 """The whole-life backtest, as `check` reports it."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
-from degbayes.inference.diagnostics.whole_lives import LifeForecasts, choose_widening
+from degbayes.inference.diagnostics.whole_lives import LifeForecasts
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,12 +28,9 @@ class LifeCheck:
     """One row a forecast."""
 
 
-def life_check(forecasts: LifeForecasts, rechoose: bool, models: int) -> LifeCheck:
-    """With `rechoose`, each life is scored at the widening that the others call for, and otherwise at the first."""
-    lives, data = forecasts.lives, forecasts.lives.data
-    chosen = [choose_widening([forecasts], [1], k) if rechoose else forecasts.widenings[0] for k in range(lives.count)]
-    at = np.array([forecasts.widenings.index(widening) for widening in chosen])[lives.life]
-    scored = replace(forecasts, cdf=forecasts.cdf[at, np.arange(len(lives))][None])
+def life_check(scored: LifeForecasts, tuned: bool) -> LifeCheck:
+    """At its one widening. `tuned` says that `auto` chose the models on these readings."""
+    lives, data = scored.lives, scored.lives.data
     chances = {"low": 0.05, "median": 0.5, "high": 0.95}
     table = pd.DataFrame(
         {"unit": np.array(data.units, dtype=object)[data.unit[lives.row]], "life": lives.life, "cut": lives.cut}
@@ -47,8 +44,7 @@ def life_check(forecasts: LifeForecasts, rechoose: bool, models: int) -> LifeChe
         f"{'life' if lives.count == 1 else 'lives'}. The 90% intervals held {coverage:.0%} of the true values. The "
         f"median error in log life was {error:.2f}, and a straight line's was {baseline:.2f}."
         + f" Too few lives are known to reach a threshold, so a life ended at {lives.level_name}." * lives.lowered
-        + f" The {models} models' weights were chosen on these readings, which flatters them a little." * (models > 1)
-        + " The widening was chosen again without each life." * rechoose
+        + " The models, their weights and any widening were chosen on these readings, which flatters them." * tuned
     )
     return LifeCheck(lives.count, coverage, error, baseline, lives.level_name, summary, table)
 

@@ -101,26 +101,21 @@ def median_error(log_ratios: Array) -> Array:
     return np.asarray(np.median(np.minimum(abs(log_ratios), REACH), axis=-1))
 
 
-def choose_widening(
-    forecasts: Sequence[LifeForecasts], weights: Sequence[float] | Array, without: int | None = None
-) -> float:
-    """The least whose score is near the best, or more if the coverage needs it. `without` is a life.
+def choose_widening(mixture: LifeForecasts) -> float:
+    """The least whose score is near the best, or more if the coverage needs it.
 
     It must be 90% in all, and 88% among the narrower half of the forecasts. Those are the ones that work is planned on,
     and vague forecasts early in life could hide their misses.
     """
-    mixture = forecasts[0] if len(forecasts) == 1 else LifeForecasts.mixed(forecasts, weights)
-    if not (kept := mixture.life != without).any():
-        return mixture.widenings[0]
-    importance, covered = (mixture.lives.importance * kept)[kept], mixture.covered[:, kept]
-    crps, coverage = (np.average(x, axis=1, weights=importance) for x in (mixture.crps[:, kept], covered))
-    low, high = (mixture.log_quantile(chance)[0, kept].clip(-REACH, REACH) for chance in (0.05, 0.95))
-    of_narrow = np.average(covered, axis=1, weights=importance * (high - low <= np.median(high - low)))
-    near_best = np.argmax(crps <= _NEAR * crps.min())
-    enough = np.argmax((coverage >= _WANTED_COVERAGE) & (of_narrow >= _OF_THE_NARROW)) or np.argmax(
-        coverage >= _WANTED_COVERAGE
-    )
-    return mixture.widenings[max(near_best, enough)]
+    importance = mixture.lives.importance * np.ones(len(mixture.lives))
+    low, high = (mixture.log_quantile(chance)[0].clip(-REACH, REACH) for chance in (0.05, 0.95))
+    narrow = high - low <= np.median(high - low)
+    crps, coverage = (np.average(scores, axis=1, weights=importance) for scores in (mixture.crps, mixture.covered))
+    holds = coverage >= _WANTED_COVERAGE
+    both_hold = holds & (np.average(mixture.covered, axis=1, weights=importance * narrow) >= _OF_THE_NARROW)
+    # Some misses no widening can mend. Then the score alone decides.
+    enough = np.argmax(both_hold if both_hold.any() else holds)
+    return mixture.widenings[max(np.argmax(crps <= _NEAR * crps.min()), enough)]
 
 
 def forecast_lives(held_out: LeaveOneOut, lives: KnownLives, widenings: Sequence[float] = WIDENINGS) -> LifeForecasts:

@@ -82,9 +82,7 @@ class Choices:
             "trend": [model.trend]
             if model.trend
             else [t for t in trends if t != "saturating" or not self._of_failures],
-            "accelerates": [self._stated["accelerates"]]
-            if "accelerates" in self._stated
-            else ["wear", "time"][: 1 + (not self._of_failures and hasattr(model, "accelerates"))],
+            "accelerates": [model.accelerates] if model.accelerates else ["wear", "time"][: 2 - self._of_failures],
             "transform": switch("transform"),
             "onset": [True] if onset == "yes" else switch("onset", onset == "maybe"),
             "law": [

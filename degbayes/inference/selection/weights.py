@@ -55,7 +55,8 @@ class Weigher:
         behind = np.maximum(terms[0] @ counts - terms[list(usable)] @ counts - TIE, 0)
         shares = np.zeros(len(models))
         shares[list(usable)] = _few(_stacked(list(usable.values()), np.log1p(behind) / 2, self._seed))
-        return Weights(shares.tolist(), choose_widening(list(usable.values()), shares[list(usable)]), lives.count)
+        mixture = LifeForecasts.mixed(list(usable.values()), shares[list(usable)])
+        return Weights(shares.tolist(), choose_widening(mixture), lives.count)
 
 
 def _known_lives(posterior: Posterior) -> KnownLives | None:

@@ -1,0 +1,63 @@
+"""The stepwise search, the weights from whole lives, and the widening."""
+
+import numpy as np
+import pytest
+from scipy.special import ndtr
+from support import levels, table
+
+import degbayes as db
+from degbayes.inference.diagnostics.known_lives import KnownLives
+from degbayes.inference.diagnostics.whole_lives import GRID, WIDENINGS, LifeForecasts, choose_widening
+from degbayes.inference.selection.weights import _stacked
+
+TIMES = np.arange(1.0, 13)
+
+
+def forecasts(errors, sd):
+    """Lognormal forecasts, one a life, whose medians miss by these logarithms."""
+    lives = KnownLives(None, np.arange(len(errors)), *[np.ones(len(errors))] * 5)
+    cdf = [ndtr((GRID - errors[:, None]) / np.hypot(sd, widening)) for widening in WIDENINGS]
+    return LifeForecasts(lives, WIDENINGS, np.array(cdf))
+
+
+def test_the_score_is_that_of_a_normal_forecast():
+    score = 0.3 / 0.2
+    expected = 0.2 * (score * (2 * ndtr(score) - 1) + np.sqrt(2 / np.pi) * np.exp(-(score**2) / 2) - np.pi**-0.5)
+    assert forecasts(np.array([0.3]), 0.2).crps[0, 0] == pytest.approx(expected, rel=0.01)
+
+
+@pytest.mark.parametrize(("scatter", "wanted"), [(0.09, 0.0), (0.27, 0.27)])
+def test_the_widening_makes_up_the_missing_spread(scatter, wanted):
+    errors = scatter * np.random.default_rng(0).normal(size=2000)
+    assert choose_widening(forecasts(errors, 0.1)) == wanted
+
+
+def test_models_that_err_on_either_side_share_the_weight_and_a_poor_one_gets_none():
+    noise = 0.1 * np.random.default_rng(0).normal(size=40)
+    models = [forecasts(noise + bias, 0.05) for bias in (-0.1, 0.1, 1.0)]
+    assert _stacked(models, np.zeros(3), 0) == pytest.approx([0.5, 0.5, 0], abs=0.1)
+    assert _stacked(models, np.array([0, 50, 0]), 0)[0] > 0.9
+
+
+def test_a_life_that_stops_short_ends_at_its_own_last_level():
+    data = db.read(table(TIMES, [TIMES * speed for speed in (0.5, 1, 2)]))
+    lives = KnownLives.of(data, 20.0, 1.0, 0.0, furthest=True)
+    assert np.unique(lives.level).tolist() == pytest.approx([6, 12, 20])
+    assert np.unique(data.age[lives.row] + lives.truth).tolist() == pytest.approx([10, 12])
+
+
+def test_steady_wear_is_spared_the_curved_shapes():
+    speeds = np.random.default_rng(0).lognormal(0, 0.3, 12)
+    tried = db.compare(db.Model(origin=0), table(TIMES, levels("gamma", TIMES, speeds)))
+    assert len(tried) < 16
+    assert set(tried["trend"]) == {"linear", "power"}
+    assert not tried["transform"].any()
+    assert tried["weight"].sum() == pytest.approx(1)
+
+
+def test_wear_that_grows_with_its_level_is_found():
+    speeds = np.random.default_rng(1).lognormal(0, 0.3, 15)
+    paths = np.exp(levels("gamma", TIMES, speeds, drift=0.15, sigma=0.04))
+    tried = db.compare(db.Model(origin=1, measurement_sd=False), table(TIMES, paths), threshold=5)
+    assert tried["transform"][0]
+    assert tried["weight"][tried["transform"]].sum() > 0.5
