@@ -45,5 +45,5 @@ def test_a_process_without_a_gain_law_does_not_stop_a_comparison(monkeypatch):
     monkeypatch.setattr(db.InverseGaussian, "gain_law", None)
     model = db.Model(origin=0, trend="linear", unit_cv=True, measurement_sd=False, diffusion="time")
     reasons = db.compare(model, fleet("gamma")).set_index("process")["reason"]
-    assert "gain_law" in reasons["inverse_gaussian"]
-    assert reasons["gamma"] == ""
+    assert reasons.loc[["inverse_gaussian"]].str.contains("gain_law").all()
+    assert (reasons.loc[["gamma"]] == "").all()

@@ -31,3 +31,10 @@ def test_wear_that_levels_off_short_of_the_threshold_is_drawn_until_it_settles()
     assert clock(system.rough_life) == pytest.approx(0.99 * clock(np.inf))
     assert db.plot.reliability(system).get_xlim()[1] < 2 * system.rough_life
     assert clock(db.System(system.process, 12).rough_life) == pytest.approx(12)
+
+
+def test_inspections_are_not_searched_where_units_may_last_for_ever():
+    system = db.System(db.Gamma(1, 1, **TREND), 18)
+    best = db.optimize(system, None, db.Costs(inspection=0.05, preventive=1, corrective=8))
+    assert (best.policy.kind, best.cost_rate.mean) == ("failure", pytest.approx(0, abs=1e-9))
+    assert any("periodic policy was left out" in warning for warning in best.warnings)

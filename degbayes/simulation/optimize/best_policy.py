@@ -9,6 +9,7 @@ import numpy as np
 from degbayes import checks
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Estimate
+from degbayes.prognosis.lifetime.new_unit import life
 from degbayes.simulation.costs import Case, Costs, Durations
 from degbayes.simulation.engine.monte_carlo import Effort, EndlessCycleError
 from degbayes.simulation.evaluate import check_current, check_policy, evaluation, transient, with_level_law
@@ -181,14 +182,27 @@ def _kinds(case: Case, policy: Policy | None, objective: Objective) -> tuple[lis
             skipped += [f"The {kind.kind} policy was left out. {error}"] * isinstance(error, RivalError)
     if not kinds:
         raise refusals[min(1, len(refusals) - 1)]
-    searches = any(kind.free and not kind.monitors for kind in kinds)
     unbounded = objective.goal == "cost" and objective.min_availability is None
+    if policy is None and unbounded and not case.system.hidden_failures and _some_last_for_ever(case):
+        skipped += [
+            f"The {kind.kind} policy was left out, since it would go on visiting the units that never fail."
+            for kind in kinds
+            if kind.needs_signal
+        ]
+        kinds = [kind for kind in kinds if not kind.needs_signal]
+    searches = any(kind.free and not kind.monitors for kind in kinds)
     if searches and unbounded and case.system.hidden_failures and case.costs.downtime is None:
         raise DegbayesError(
             "With hidden_failures and no downtime cost, the cheapest policy never looks at the unit. "
             "State downtime under [costs], or min_availability under [objective]."
         )
     return kinds, skipped
+
+
+def _some_last_for_ever(case: Case) -> bool:
+    """Whether, under every model, the wear of at least one unit in a hundred levels off short of the threshold."""
+    systems = (member.system for member in case.mixture.members)
+    return all(np.isfinite(model.settling_time).all() and np.isinf(life(model).quantile(0.99)) for model in systems)
 
 
 def _best_of(case: Case, objective: Objective, effort: Effort, policy: Policy) -> Candidate | DegbayesError:
