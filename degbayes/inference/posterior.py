@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
@@ -60,12 +60,7 @@ class Posterior:
         powers = {name: process.powers(name) for name in self.likelihood.free if name in spelt}
         of_clock = {name: drift + sigma * process.on_clock / 2 for name, (drift, sigma) in powers.items()}
         if self.model.transform:
-
-            def log_stretch(name: str, values: Values, xp: Any) -> Any:
-                gain, scatter = log_stretches(self.likelihood, values, xp)
-                return powers[name][0] * gain + powers[name][1] * scatter
-
-            space = self._space_of(settings)
+            space, log_stretch = self._space_of(settings), partial(self._log_stretch, powers)
             return replace(space, clock_powers=of_clock, log_pace=self._log_pace, log_stretch=log_stretch)
         return replace(
             self._space_of(settings),
@@ -74,6 +69,10 @@ class Posterior:
             time_powers=process.clock.time_powers if process.speeds_time and self.model.stress else {},
             log_stress_speed=self._log_stress_speed,
         )
+
+    def _log_stretch(self, powers: dict[str, tuple[float, float]], name: str, values: Values, xp: Any) -> Any:
+        gain, scatter = log_stretches(self.likelihood, values, xp)
+        return powers[name][0] * gain + powers[name][1] * scatter
 
     @cached_property
     def _other_settings(self) -> dict[str, float | Prior | None]:
