@@ -52,6 +52,7 @@ def fits():
         "weibull": db.fit(db.Model("weibull", shape=pm.Gamma.dist(4, 2)), KEPT, **few),
         "own": db.from_posterior(own, traits, drawn),
         "survey": db.fit(survey, table("survey", 60), method="mle"),
+        "shaped": db.fit(db.Model("wiener", origin=0, transform={"offset": 2}, spacing=2), plain, **few),
         "shocks": db.fit(db.Model(parts=shocks, origin=0), plain, **few),
     }
 

@@ -61,7 +61,7 @@ class KnownLives:
         """
         data, nothing = without_errors(data), np.zeros(0, dtype=int)
         if not np.isfinite(data.value).any():
-            return cls(data, *[nothing] * 6)
+            return cls(data, nothing, nothing, nothing, nothing, nothing, nothing)
         scale = _Scale.of(data, threshold, direction, origin)
         progress = (data.value - scale.start) / scale.span
         if threshold is not None and not hidden_failures:
@@ -77,7 +77,7 @@ class KnownLives:
             if (cuts := records.cuts(first, past, age, targets[records.row[first]], scale.from_new))
         ]
         if not lives:
-            return cls(data, *[nothing] * 6)
+            return cls(data, nothing, nothing, nothing, nothing, nothing, nothing)
         lives = [lives[at] for at in spaced(len(lives), most)]
         cut, row, truth, baseline = (
             np.array(column) for column in zip(*(c for life in lives for c in life), strict=True)
@@ -105,7 +105,7 @@ class KnownLives:
         """
         data, at = self.data, np.flatnonzero(self.life == life)
         first, end = np.searchsorted(data.life, data.life[self.row[at[0]]] + np.arange(2))
-        ahead = {name: np.array([self._mean_ahead(name, k, end) for k in at]) for name in stresses}
+        ahead = {name: np.array([self._mean_ahead(name, int(k), end) for k in at]) for name in stresses}
         changes = any(not np.allclose(means, data.columns[name][self.row[at]]) for name, means in ahead.items())
         pieces = [np.append(np.arange(first, row + 1), np.full(int(changes), row)) for row in self.row[at]]
         rows, sizes, unit = np.concatenate(pieces), list(map(len, pieces)), data.unit[first]

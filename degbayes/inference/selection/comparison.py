@@ -225,7 +225,7 @@ def compare(
     seed: int | None = None,
     executor: Workers = None,
 ) -> pd.DataFrame:
-    """Rank the models that vary whatever `model` leaves open: process, trend, unit effect and measurement error.
+    """Rank the models that vary whatever `model` leaves open: the process, the wear's shape, and its noise.
 
     Parameters
     ----------
@@ -245,8 +245,8 @@ def compare(
     --------
     >>> import degbayes as db
     >>> model = db.Model("wiener", origin=0, unit_cv=False, measurement_sd=False, diffusion="time")
-    >>> sorted(db.compare(model, "data/gyro.csv")["trend"])
-    ['exponential', 'linear', 'power']
+    >>> sorted(set(db.compare(model, "data/gyro.csv")["trend"]))
+    ['exponential', 'linear', 'power', 'saturating']
     """
     model, data = screened(with_spacing(checked_model(model), data := read(data)), data)
     comparison = Comparison(model, data, threshold, hidden_failures, checks.seed_of(seed), executor)
