@@ -113,8 +113,8 @@ class Comparison:
             kinds.setdefault(kind, []).append(entry)
         self._leaders = [favourite, *(_simplest(kind) for kind in kinds.values() if favourite not in kind)]
         if not len(favourite.posterior.likelihood.steps.row):
-            # Failure times barely show a trend, and a curved one can put a cliff just past the oldest unit. So it counts
-            # only where it is the favourite, as it is when it does clearly better.
+            # Failure times barely show a trend, and a curved one can put a cliff just past the oldest unit. So it
+            # counts only where it is the favourite, as it is when it does clearly better.
             self._leaders[1:] = [entry for entry in self._leaders[1:] if entry.candidate.form.trend == "linear"]
 
     @cached_property
