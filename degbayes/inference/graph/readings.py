@@ -136,7 +136,7 @@ def _behind_a_gauge(graph: GraphBuilder, gauge: Gauge, moving: Array) -> Any:
                 default_transform=WithinRounding(seen.level, opening[moving], gauge.resolution, process.monotone),
                 dims=graph.dims("step", seen),
             )  # fmt: skip
-        gains = gains[moving].set(gain * graph.wearing(seen))
+        gains = gains[moving].set(gain * (1.0 * graph.wearing(seen)))
     level = graph.scale.inverse(start + gains.cumsum() - (gains.cumsum() - gains)[opening], pt)
     read = steps.take(~afresh)
     true_level = pm.Deterministic("level", steps.direction * level[~afresh], dims=graph.dims("reading", read))

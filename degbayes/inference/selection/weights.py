@@ -21,6 +21,7 @@ from degbayes.work import Workers, spread
 
 _MOST_MODELS, _LEAST_WEIGHT, _LEAST_FOR_THE_FIRST = 3, 0.1, 0.25
 _FEWEST_LIVES, _FEWEST_READINGS = 3, 6
+_LEAST_FOR_A_TIE = 0.15
 _STEPS = 10  # Mixtures are tried in tenths.
 
 log = logging.getLogger(__name__)
@@ -54,7 +55,10 @@ class Weigher:
         usable = {at: forecasts for at, model in enumerate(models) if (forecasts := self._forecasts[model])}
         behind = np.maximum(terms[0] @ counts - terms[list(usable)] @ counts - TIE, 0)
         shares = np.zeros(len(models))
-        shares[list(usable)] = _few(_stacked(list(usable.values()), np.log1p(behind) / 2, self._seed))
+        stacked, elpd = _stacked(list(usable.values()), np.log1p(behind) / 2, self._seed), terms[list(usable)] @ counts
+        # Shapes that the readings cannot tell apart may still part ways beyond the lives that were seen.
+        tied = abs(elpd - elpd[stacked.argmax()]) < TIE
+        shares[list(usable)] = _few(np.maximum(stacked, tied * _LEAST_FOR_A_TIE))
         mixture = LifeForecasts.mixed(list(usable.values()), shares[list(usable)])
         return Weights(shares.tolist(), choose_widening(mixture), lives.count)
 
