@@ -15,7 +15,7 @@ import numpy as np
 from degbayes.data.readings import Failures, Readings
 from degbayes.errors import DegbayesError
 from degbayes.inference.preparation import prepare
-from degbayes.inference.selection.candidates import SCREENED, Candidate, Choices, Form, too_slow, validated
+from degbayes.inference.selection.candidates import SCREENED, TIE, Candidate, Choices, Form, too_slow, validated
 from degbayes.inference.selection.leave_one_out import some_units
 from degbayes.model.model import Model
 from degbayes.work import Workers, spread
@@ -106,7 +106,7 @@ class Search:
 
     def _simplest_of_the_best(self, shape: tuple[Any, ...] | None = None) -> Candidate:
         ranked = self._ranked(shape)
-        return min((c for c in ranked if c.elpd > ranked[0].elpd - 2 * _SLIGHT), key=lambda c: c.complexity)
+        return min((c for c in ranked if c.elpd > ranked[0].elpd - TIE), key=lambda c: c.complexity)
 
     def _try(self, forms: Iterable[Form]) -> None:
         wave = []

@@ -53,9 +53,9 @@ class Weigher:
             shares[0] = max(shares[0], _LEAST_FOR_THE_FIRST)
             return Weights(_few(shares))
         usable = {at: forecasts for at, model in enumerate(models) if (forecasts := self._forecasts[model])}
-        behind = np.maximum(terms[0] @ counts - terms[list(usable)] @ counts - TIE, 0)
-        shares = np.zeros(len(models))
-        stacked, elpd = _stacked(list(usable.values()), np.log1p(behind) / 2, self._seed), terms[list(usable)] @ counts
+        elpd, shares = terms[list(usable)] @ counts, np.zeros(len(models))
+        behind = np.maximum(elpd[0] - elpd - TIE, 0)
+        stacked = _stacked(list(usable.values()), np.log1p(behind) / 2, self._seed)
         # Shapes that the readings cannot tell apart may still part ways beyond the lives that were seen.
         tied = abs(elpd - elpd[stacked.argmax()]) < TIE
         shares[list(usable)] = _few(np.maximum(stacked, tied * _LEAST_FOR_A_TIE))
