@@ -63,6 +63,7 @@ POSITIVE = Domain("a number above 0", 0)
 POSITIVE_OR_INFINITE = Domain("a number above 0", 0, takes_high=True)
 NOT_NEGATIVE = Domain("a number, 0 or more", 0, takes_low=True)
 SHARE = Domain("a number from 0 to 1", 0, 1, takes_low=True, takes_high=True)
+CORRELATION = Domain("a number between −1 and 1", -1, 1)
 CHANCE = Domain("a number between 0 and 1, such as 0.9", 0, 1)
 
 

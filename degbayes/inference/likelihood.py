@@ -197,7 +197,8 @@ class Likelihood:
         observations, repair = observations or self.observations, self.template.repair
         valid = np.ones(np.size(values[self.free[0]]) if self.free else 1, dtype=bool)
         for path in self.free:
-            valid &= (abs(values[path]) < 1e60) & ((values[path] > 1e-200) | (parameter_of(path).family == "normal"))
+            valid &= (abs(values[path]) < 1e60) & ((values[path] > 1e-200) | (parameter_of(path).domain.low < 0))
+            valid &= (abs(values[path]) < 1) | (parameter_of(path).family != "correlation")
         if repair.factor_law == "beta":
             factor, sd = (values.get(f"repair.{name}", getattr(repair, name)) for name in ("factor", "factor_sd"))
             valid &= sd**2 <= factor * (1 - factor)

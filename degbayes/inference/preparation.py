@@ -17,6 +17,7 @@ from degbayes.inference.likelihood import Likelihood
 from degbayes.inference.posterior import Posterior
 from degbayes.inference.transform import transform_notes, with_fixed_scale
 from degbayes.inference.validation.caveats import graph_warnings, likelihood_warnings, stress_warnings
+from degbayes.inference.validation.correlated import LAPLACE, with_path_settled
 from degbayes.inference.validation.groups import check_groups, group_warnings
 from degbayes.inference.validation.onset import check_onset
 from degbayes.inference.validation.refusals import check_enough, check_factors, check_failures, check_process
@@ -49,6 +50,8 @@ def prepare(
         threshold = 1.0  # With no level named, it only sets the scale of the wear.
     if threshold is None and data.has_failure_table:
         raise no_threshold()
+    if model.correlated:
+        model = with_path_settled(model, data, threshold)
     as_read, data = data, prepared_readings(model, data)
     refuse_resets(data)
     if model.origin_sd is True and not data.age_known.any():
@@ -90,7 +93,11 @@ def prepare(
     if system.transform and not isinstance(threshold, str):
         system.transform.check_levels(known, threshold)
     observations = Observations.of(
-        system, data, None if is_sum(model) or model.onset else thresholds, hidden_failures, model.likelihood
+        system,
+        data,
+        None if is_sum(model) or model.onset or model.correlated else thresholds,
+        hidden_failures,
+        model.likelihood,
     )
     likelihood = Likelihood(model, system, observations)
     if model.onset:
@@ -98,7 +105,7 @@ def prepare(
     if steady := steady_drift(likelihood):
         posterior = prepare(steady[0], as_read, threshold, hidden_failures, falling)
         return replace(posterior, notes=(*notes, steady[1]))
-    notes += [*scale_notes, *transform_notes(likelihood)]
+    notes += [*scale_notes, *transform_notes(likelihood), *[LAPLACE] * bool(model.correlated)]
     check_process(likelihood)
     if model.spacing:
         kept, whole = (np.isfinite(readings.value).sum() for readings in (data, as_read))

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from degbayes.checks import CHANCE, NOT_NEGATIVE, POSITIVE, REAL, SHARE
+from degbayes.checks import CHANCE, CORRELATION, NOT_NEGATIVE, POSITIVE, REAL, SHARE
 from degbayes.errors import DegbayesError, located, suggest
 from degbayes.system.effects import EFFECTS
 from degbayes.system.effects.stress import Stress
@@ -25,7 +25,7 @@ _OF_SOURCES = {
 
 SIZE = dict.fromkeys(("law", "mean", "cv", "min", "max", "zero", "initial", "generator"))
 REPAIR = {**dict.fromkeys(("factor", "factor_sd", "factor_law", "efficiency", "reset")), "shift": SIZE}
-_QUANTILES = {"lognormal": POSITIVE, "normal": REAL, "beta": CHANCE}
+_QUANTILES = {"lognormal": POSITIVE, "normal": REAL, "beta": CHANCE, "correlation": CORRELATION}
 
 
 def _declared(path: str) -> Parameter | None:
@@ -51,7 +51,7 @@ def checked_effects(tables: Any) -> dict[str, Any]:
     known = {
         name: {path.removeprefix(f"{name}."): None for path in effect.paths().values()}
         for name, effect in EFFECTS.items()
-        if name not in ("onset", "repair", "stress", "groups", "transform")
+        if name not in ("onset", "repair", "stress", "groups", "transform", "correlated")
         and all(path.startswith(f"{name}.") for path in effect.paths().values())
     }
     if not isinstance(tables, Mapping):
@@ -100,6 +100,17 @@ def checked_transform(table: Any) -> dict[str, Any] | bool:
         rest = {name: value for name, value in table.items() if name not in fixed}
         return checked_table("transform", rest, dict.fromkeys(("power", "offset", "reference"))) | fixed or True
     raise DegbayesError(f"transform is {table!r}. Give true, false, or a table with power and offset.")
+
+
+def checked_correlated(table: Any) -> dict[str, Any] | bool:
+    """A switch, or a table. An empty one is the same as true."""
+    if isinstance(table, bool):
+        return table
+    stated = dict(table) if isinstance(table, Mapping) else table
+    level = stated.pop("threshold", None) if isinstance(stated, dict) else None
+    known = dict.fromkeys(EFFECTS["correlated"].paths())
+    fixed = {} if level is None else {"threshold": REAL.number("correlated.threshold", level)}
+    return checked_table("correlated", stated, known) | fixed or True
 
 
 def checked_groups(tables: Any) -> dict[str, Any]:

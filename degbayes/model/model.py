@@ -92,6 +92,9 @@ class Model:
         For each column whose values name groups of units that share a speed: the parameter ``cv`` of those speeds.
     transform : bool or dict, optional
         Wear that depends on its level: the parameter ``power``, and a fixed ``offset``. ``True`` learns the power.
+    correlated : bool or dict, optional
+        The general path model: each unit follows a smooth curve of its own, whose origin, pace, curvature and threshold
+        are jointly normal. It takes ``process="drift"``. ``"auto"`` tries it where there are enough whole lives.
     effects : dict, optional
         A table of keys for each effect that has been added to the package.
 
@@ -135,6 +138,7 @@ class Model:
     stress: Mapping[str, Any] | None = None
     groups: Mapping[str, Any] | None = None
     transform: Mapping[str, Any] | bool | None = None
+    correlated: Mapping[str, Any] | bool | None = None
     effects: Mapping[str, Any] | None = None
 
     def __post_init__(self) -> None:
@@ -165,6 +169,9 @@ class Model:
             checks.settle(self, groups=keys.checked_groups(self.groups) or None)
         if self.transform is not None:
             checks.settle(self, transform=keys.checked_transform(self.transform))
+        if self.correlated is not None:
+            checks.settle(self, correlated=keys.checked_correlated(self.correlated))
+            checks.settle(self, process="drift" if self.correlated and self.process == "auto" else self.process)
         if self.effects is not None:
             checks.settle(self, effects=keys.checked_effects(self.effects) or None)
         if self.size is not None:
@@ -262,6 +269,8 @@ def describe(given: Mapping[str, Any]) -> str:
     if law := LIFE_LAWS.get(given["process"]):
         added = " and ".join(key for key in ("stress", "groups") if given.get(key))
         return f"{law.title} life" + f" with {added}" * bool(added)
+    if given.get("correlated"):
+        return "general path model with correlated unit effects" + " and stress" * bool(given.get("stress"))
     process = {"wiener": "Wiener", "inverse_gaussian": "inverse Gaussian"}.get(given["process"], given["process"])
     trend = given.get("trend", "linear")
     if "parts" in given:

@@ -13,8 +13,10 @@ from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
 
 _SCORE = float(ndtri(0.95))
-SUPPORTS = {"lognormal": (0.0, np.inf), "normal": (-np.inf, np.inf), "beta": (0.0, 1.0)}
-"""The families of priors. A parameter is *unconstrained* as its logarithm, as itself, or as its log odds."""
+SUPPORTS = {"lognormal": (0.0, np.inf), "normal": (-np.inf, np.inf), "beta": (0.0, 1.0), "correlation": (-1.0, 1.0)}
+"""The families of priors. A parameter is *unconstrained* as its logarithm, as itself, or as its log odds.
+A correlation's prior is a beta distribution, stretched to its support."""
+_BOUNDED = ("beta", "correlation")
 
 
 @dataclass(frozen=True)
@@ -58,30 +60,34 @@ class Prior:
         """The mean and sd of a normal prior or of a lognormal one's logarithm, or a beta prior's two shapes."""
         if family == "beta":
             return _beta_shapes(self.low, self.high)
+        if family == "correlation":
+            return _beta_shapes((1 + self.low) / 2, (1 + self.high) / 2)
         low, high = np.log([self.low, self.high]) if family == "lognormal" else (self.low, self.high)
         return float(low + high) / 2, float(high - low) / (2 * _SCORE)
 
     def quantiles(self, family: str, chances: Array) -> Array:
         first, second = self.hyperparameters(family)
-        if family == "beta":
-            return betaincinv(first, second, chances)
+        if family in _BOUNDED:
+            return np.interp(betaincinv(first, second, chances), (0, 1), SUPPORTS[family])
         scores = first + second * ndtri(chances)
         return np.exp(scores) if family == "lognormal" else scores
 
     def unconstrained_sd(self, family: str) -> float:
         first, second = self.hyperparameters(family)
-        return float(np.sqrt(polygamma(1, [first, second]).sum())) if family == "beta" else second
+        return float(np.sqrt(polygamma(1, [first, second]).sum())) if family in _BOUNDED else second
 
     def log_density(self, family: str, unconstrained: Array) -> Array:
         """The density of the unconstrained parameter."""
         first, second = self.hyperparameters(family)
-        if family == "beta":
+        if family in _BOUNDED:
             return first * log_expit(unconstrained) + second * log_expit(-unconstrained) - betaln(first, second)
         return -0.5 * ((unconstrained - first) / second) ** 2 - np.log(second * np.sqrt(2 * np.pi))
 
     def distribution(self, family: str, pm: Any, as_data: Any, shift: Any = None) -> Any:
         """The same prior in PyMC. `as_data` wraps its numbers, and `shift` moves a lognormal's logarithm."""
         first, second = map(as_data, self.hyperparameters(family))
+        if family == "correlation":
+            return pm.CustomDist.dist(first, second, dist=lambda a, b, size: 2 * pm.Beta.dist(a, b, size=size) - 1)
         kind = {"lognormal": pm.LogNormal, "normal": pm.Normal, "beta": pm.Beta}[family]
         return kind.dist(first if shift is None else first + shift, second)
 

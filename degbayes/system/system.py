@@ -13,6 +13,7 @@ from degbayes.errors import DegbayesError
 from degbayes.estimate import Array, Draws
 from degbayes.numerics import draws
 from degbayes.system.compound.sums import Part, Sum
+from degbayes.system.effects.correlated import CorrelatedEffects, not_with_correlated
 from degbayes.system.effects.gauge import Gauge
 from degbayes.system.effects.groups import Group, combined_cv
 from degbayes.system.effects.onset import Onset, not_with_onset
@@ -27,6 +28,7 @@ from degbayes.system.effects.unit_speed import UnitSpeed
 from degbayes.system.lives import LifeLaw
 from degbayes.system.locations import TYPICAL, Location, Locations
 from degbayes.system.processes import Process
+from degbayes.system.processes.drift import Drift
 from degbayes.system.processes.source import UNSTATED_REFERENCE, Source
 
 
@@ -90,6 +92,9 @@ class System:
         By column, the `cv` of the speeds that its groups of units share. A fit adds the draws of those speeds.
     transform : dict, optional
         The `power` and `offset` of the scale on which the process runs, for wear that depends on its level.
+    correlated : dict, optional
+        For the general path model, on a steady `Drift`: the `curvature` and `curvature_sd` of the units' own curves,
+        and any correlations, such as `pace_curvature`.
     spacing : float
         Readings that are closer together than about this time are thinned, before a unit is judged by them.
     hidden_failures : bool
@@ -125,6 +130,7 @@ class System:
     stress: Mapping[str, Stress] = field(default_factory=dict)
     groups: Mapping[str, Group] = field(default_factory=dict)
     transform: Transform | None = None
+    correlated: CorrelatedEffects | None = None
     spacing: float = 0.0
     hidden_failures: bool = False
     speeds: SampledSpeeds | None = field(default=None, repr=False)
@@ -156,6 +162,8 @@ class System:
             self._settle_onset()
         if self.process.speeds_time:
             self._check_sped_time()
+        if self.correlated is not None:
+            self._settle_correlated()
         draws.count(self)
         if not self.process.has_signal:
             for name in ("origin", "origin_sd", "unit_cv", "measurement_sd", "resolution", "outliers"):
@@ -223,6 +231,26 @@ class System:
         if self.origins_differ and not np.any(self.measurement_sd):
             raise not_with_onset("origin_sd under a gauge with no error", "Set measurement_sd, or origin_sd = false")
 
+    def _settle_correlated(self) -> None:
+        effects: object = self.correlated
+        if isinstance(effects, Mapping) and {"curvature"} <= set(effects) <= set(CorrelatedEffects.paths()):
+            effects = CorrelatedEffects(**{"curvature_sd": 0.0, **effects})
+        if not isinstance(effects, CorrelatedEffects):
+            raise DegbayesError(
+                f'correlated is {effects!r}. Give a table, such as {{"curvature": 3, "curvature_sd": 1}}.'
+            )
+        if not (isinstance(self.process, Drift) and self.process.stationary):
+            raise not_with_correlated("any process but a drift on a linear trend", 'Set process = "drift"')
+        clashes = {name: getattr(self, name) for name in ("transform", "onset", "groups", "outliers", "speeds")}
+        clashes |= {"a column of limits": self.fleet, "repair": brief(self.repair) != brief(Repair())}
+        for subject in (subject for subject, present in clashes.items() if present):
+            raise not_with_correlated(subject)
+        handed = {"origin_sd": self.origin_sd} if np.any(self.origin_sd) else {}
+        threshold = self.threshold if effects.threshold is None else effects.threshold
+        if threshold is None:
+            raise no_threshold()
+        settle(self, correlated=replace(effects, threshold=threshold, **handed), origin_sd=0.0)
+
     def __repr__(self) -> str:
         return brief(self).replace("process=", "", 1)
 
@@ -264,7 +292,7 @@ class System:
         """The wear at which a unit fails."""
         if self.threshold is None:
             raise no_threshold()
-        return self.wear(self.threshold)
+        return self.wear(self.correlated.threshold if self.correlated else self.threshold)
 
     @property
     def settling_time(self) -> Draws:

@@ -64,6 +64,7 @@ def _has_gradient(likelihood: Likelihood) -> bool:
         or template.groups
         or template.transform
         or template.onset
+        or template.correlated
         or (template.process.speeds_time and (template.units_differ or observations.readings.accumulates))
     ):
         return False

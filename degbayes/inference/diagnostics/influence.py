@@ -23,7 +23,11 @@ def influence_warnings(posterior: Posterior, draws: xr.Dataset) -> list[str]:
         return []
     points = space.point(space.pooled(draws))
     filtered = not (is_sum(posterior.model) or posterior.model.effects or own_speeds(posterior.model, draws))
-    few = filtered and not posterior.model.onset and 0 < len(likelihood.steps.row) <= _MOST_READINGS
+    few = (
+        filtered
+        and not (posterior.model.onset or posterior.model.correlated)
+        and 0 < len(likelihood.steps.row) <= _MOST_READINGS
+    )
     if not few:
         return _from_the_prior(space, points)
     system, some = with_group_speeds(likelihood.system_at(space.pooled(draws)), draws), spaced(points.shape[1], 200)

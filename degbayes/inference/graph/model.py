@@ -13,6 +13,7 @@ from degbayes.errors import DegbayesError
 from degbayes.inference.graph import readings, state_space
 from degbayes.inference.graph.builder import GraphBuilder
 from degbayes.inference.graph.failure_times import log_likelihood, observe_failure_times
+from degbayes.inference.graph.general_path import add_general_path
 from degbayes.inference.graph.onset import add_onsets
 from degbayes.inference.graph.outliers import add_mixed_readings, can_mix, with_all_readings
 from degbayes.inference.graph.priors import add_priors
@@ -27,6 +28,7 @@ from degbayes.prognosis.filters import layout
 from degbayes.prognosis.likelihood.failure_times import entries, last_working
 from degbayes.system.compound.sums import Sum
 from degbayes.system.effects import UnitSpeed
+from degbayes.system.effects.correlated import not_with_correlated
 from degbayes.system.processes import hitting
 
 type SpeedFunction = Callable[[pd.DataFrame], Any]
@@ -42,6 +44,8 @@ def build_graph(
         likelihood = with_all_readings(posterior)
     if is_sum(posterior.model) and (speed is not None or posterior.model.effects or not has_likelihood(likelihood)):
         raise DegbayesError(f"This sum has no PyMC model. {SUMS_THAT_FIT}")
+    if posterior.model.correlated and speed is not None:
+        raise not_with_correlated("speed=")
     if likelihood.template.units_differ and (likelihood.observations.counts > 1).any():
         raise DegbayesError(
             "With unit_cv each unit has a speed of its own in the graph, so a row cannot stand for a count of them. "
@@ -66,6 +70,8 @@ def build_graph(
         graph.mixes_errors = mixes_errors
         if isinstance(process := likelihood.template.process, Sum):
             _add_shocks(graph, process)
+        elif posterior.model.correlated:
+            add_general_path(graph)
         else:
             _add_wear(graph, speed)
         for effect in graph.effects:

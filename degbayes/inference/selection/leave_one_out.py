@@ -30,6 +30,7 @@ class LeaveOneOut:
         )
         starts = np.isin(np.arange(len(steps.data)), steps.row[given])
         unscored = posterior.likelihood.template.reads_exactly and not posterior.likelihood.hidden_starts
+        unscored |= bool(posterior.model.correlated)  # It is not ranked by its readings.
         self._starts = None if unscored or not len(steps.row) else observations.of_rows(starts)
         self._pool = Pool(self._targets, np.random.default_rng(seed))
         if not posterior.likelihood.free:
@@ -91,4 +92,7 @@ class LeaveOneOut:
 
 def some_units(posterior: Posterior, readings: int) -> Posterior:
     """With about this many of its readings, in whole units or groups."""
-    return posterior.given(posterior.likelihood.observations.thinned(readings))
+    observations = posterior.likelihood.observations
+    if posterior.model.correlated:  # A life costs it about as much as eight readings cost a filter.
+        readings = readings * len(observations) // (8 * len(observations.units))
+    return posterior.given(observations.thinned(readings))

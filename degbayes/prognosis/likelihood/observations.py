@@ -9,13 +9,14 @@ import numpy as np
 from scipy.special import logsumexp
 
 from degbayes.data.levels import Levels
-from degbayes.data.readings import Readings
+from degbayes.data.readings import FAILURE, Readings
 from degbayes.estimate import Array, Draws
 from degbayes.numerics import draws
 from degbayes.prognosis.filters import layout
 from degbayes.prognosis.filters.driver import filter_for, life_log_likelihood, run_filter
 from degbayes.prognosis.filters.laplace import laplace
 from degbayes.prognosis.likelihood import failure_times
+from degbayes.prognosis.likelihood.general_path import PathLives
 from degbayes.prognosis.likelihood.history import History
 from degbayes.prognosis.likelihood.onset import onset_log_likelihood
 from degbayes.prognosis.likelihood.shocks import step_terms
@@ -125,13 +126,26 @@ class Observations:
             np.append(steps.life[at], ends.life),
         )
 
+    def path_lives(self, system: System) -> PathLives:
+        """Where the threshold is certain, the readings alone show that a unit works."""
+        if "_path_lives" not in vars(self):
+            data, rows = self.data, self.readings.steps.row
+            ends = np.searchsorted(data.life, np.unique(data.life[rows]), "right") - 1
+            certain = not (system.correlated and np.any(system.correlated.threshold_sd))
+            ends = ends[data.event[ends] == FAILURE] if certain or self.hidden_failures else ends
+            vars(self)["_path_lives"] = PathLives.of(system, data, rows, ends, self.hidden_failures)
+        return vars(self)["_path_lives"]
+
     def law(self, system: System) -> hitting.Law:
         return hitting.birnbaum_saunders if self.likelihood == "birnbaum_saunders" else type(system.process).hitting
 
     def by_unit(self, system: System, fineness: float = 1.0) -> Array:
         """The log likelihood, as (unit, draw), not yet times `counts`. A `fineness` of 0 is a quick approximation."""
         total, history = np.zeros((len(self.units), system.draws)), self.readings
-        if isinstance(system.process, Sum):
+        if system.correlated:
+            lives = self.path_lives(system)
+            np.add.at(total, np.searchsorted(self.units, self.data.unit[lives.last_row]), lives.log_likelihood(system))
+        elif isinstance(system.process, Sum):
             units = self.data.unit[history.steps.row[history.steps.counted]]
             np.add.at(total, np.searchsorted(self.units, units), step_terms(system.process, history)[0])
         elif len(history.mode) and system.onset:

@@ -9,17 +9,23 @@ import numpy as np
 
 from degbayes.data.readings import FAILED_AND_MENDED, FAILURE, REPAIR, REPLACE, RETIRED, Readings
 from degbayes.data.steps import unknown_age
+from degbayes.errors import located
 from degbayes.estimate import Array
 from degbayes.numerics import draws
+from degbayes.prognosis.filters.general_path import NOTHING
+from degbayes.prognosis.filters.general_path import RUNNING as RUNNING_ON
+from degbayes.prognosis.likelihood.general_path import PathLives, laws_of
 from degbayes.prognosis.likelihood.history import History
 from degbayes.prognosis.sampling.repairs import repaired
 from degbayes.prognosis.units.ages import age_and_exposure, has_failed
 from degbayes.prognosis.units.fleet import as_spaced, in_users_units, limits_of, runs_of_units, with_fleet_known
+from degbayes.prognosis.units.general_path import proposal_chances, sample_curves
 from degbayes.prognosis.units.goodness_of_fit import mismatch_warnings
 from degbayes.prognosis.units.onset import from_readings_with_onset
 from degbayes.prognosis.units.particles import ParticleFilter
 from degbayes.prognosis.units.survival import survived
 from degbayes.prognosis.units.suspect_readings import over_accounts
+from degbayes.system.effects.correlated import level_on, not_with_correlated
 from degbayes.system.effects.sped_age import ages_in_service
 from degbayes.system.effects.stress import DOMAINS
 from degbayes.system.locations import TYPICAL, Location
@@ -54,6 +60,8 @@ class UnitState:
 
     Where stress speeds up time, it is the age at which the clock would have started, at the stress from now on.
     """
+    curve: Array | None = None
+    """Under the general path model, each particle's own `CURVE`."""
 
     @property
     def onsets(self) -> Array:
@@ -111,7 +119,9 @@ def _at_their_locations(
 
 
 def _states(system: System, data: Readings, among: int, generator: np.random.Generator | None) -> Iterator[UnitState]:
-    if system.process.has_signal:
+    if system.correlated:
+        state = _OnCurves(system, data, among, generator).state
+    elif system.process.has_signal:
         state = _Fleet(system, data, among, generator).state
     else:
         draw = draws.spaced(system.draws, max(256, 400_000 // among))
@@ -174,6 +184,45 @@ def state_warnings(system: System, data: Readings) -> Iterator[str]:
             )
     if system.repair.random and (data.event == REPAIR).any():
         yield "The speed of a repaired unit comes from a Kalman filter, which keeps only its mean and variance."
+
+
+class _OnCurves:
+    """Under the general path model."""
+
+    def __init__(self, system: System, data: Readings, among: int, generator: np.random.Generator | None) -> None:
+        for row in np.flatnonzero(data.event == REPAIR)[:1]:
+            raise not_with_correlated(f"repairs ({data.place(row)})")
+        self.data, self.generator, self.size = data, generator, int(np.clip(200_000 // among, 256, 1024))
+        self.draw = draws.spaced(system.draws, self.size // 8)
+        self.system, last = draws.take(system, self.draw), np.flatnonzero(np.diff(data.unit, append=-1))
+        for row in last[~data.age_known[last] & (data.event[last] != REPLACE)][:1]:
+            raise unknown_age(data, row, "the general path model")
+        rows = np.flatnonzero(
+            np.isfinite(data.value) & np.isin(data.life, data.life[last[data.event[last] != REPLACE]])
+        )
+        self.lives = PathLives.of(system, data, rows, last, system.hidden_failures)
+        self.lives.lives["kind"][data.event[last] == REPLACE] = NOTHING
+        self.laws, self.log_factors = laws_of(self.system), self.lives.log_factors(self.system)
+
+    def state(self, row: int) -> UnitState:
+        data, system, at = self.data, self.system, int(self.data.unit[row])
+        new, chances = data.event[row] == REPLACE, proposal_chances(self.size, self.generator)
+        age, log_factor = (0.0, 0 * self.log_factors[at]) if new else (float(data.age[row]), self.log_factors[at])
+        with located(data.place(row)):
+            curves = sample_curves(self.lives, at, self.laws, log_factor, chances)
+            shows = not system.hidden_failures and system.correlated and np.any(system.correlated.threshold_sd)
+            if overdue := self.lives.lives["kind"][at] == RUNNING_ON and curves.chance_of_working < 0.5 and not shows:
+                self.lives.lives["kind"][at] = NOTHING
+                curves = sample_curves(self.lives, at, self.laws, log_factor, chances)
+        drawn, levels = draws.take(system, curves.draw), system.direction * level_on(curves.curve, age / curves.life)
+        wear = drawn.distance * age / curves.life
+        speed = drawn.distance / (drawn.process.drift * curves.life * np.exp(log_factor[curves.draw]))
+        read = data.value[np.searchsorted(data.life, data.life[row]) : row + 1]
+        reading = system.typical_origin if new else float(np.append(np.nan, read[np.isfinite(read)])[-1])
+        low, high = np.quantile(levels, [0.05, 0.95]).tolist()
+        seen = (float(data.time[row]), age, reading, float(levels.mean()), (low, high))
+        failed = bool(overdue or data.event[row] == FAILURE)
+        return UnitState(data, row, *seen, failed, self.draw[curves.draw], wear, speed, 0 * wear, curve=curves.curve)
 
 
 class _Fleet:

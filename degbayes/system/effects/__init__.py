@@ -1,6 +1,7 @@
 """Ways in which units or readings differ."""
 
 from degbayes.system.effects.base import Effect
+from degbayes.system.effects.correlated import CorrelatedEffects
 from degbayes.system.effects.gauge import Gauge
 from degbayes.system.effects.groups import Groups
 from degbayes.system.effects.onset import Onset
@@ -25,4 +26,5 @@ EFFECTS: dict[str, type[Effect]] = {
     "spacing": Spacing,
     "groups": Groups,
     "transform": Transform,
+    "correlated": CorrelatedEffects,
 }
