@@ -20,9 +20,12 @@ EFFECT_NAMES = ("pace", "curvature", "origin", "threshold")
 CURVE = record("curvature origin threshold")
 """One unit's own curve. Its levels are signed so that wear raises them."""
 
-
-def _correlation(name: str) -> Any:
-    return parameter(f"correlated.{name}", CORRELATION, "correlation", default=Prior(-0.75, 0.75), off=0.0)
+_CORRELATION: dict[str, Any] = {
+    "domain": CORRELATION,
+    "family": "correlation",
+    "default": Prior(-0.75, 0.75),
+    "off": 0.0,
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,12 +42,12 @@ class CorrelatedEffects(Effect):
 
     curvature: Draws = parameter("correlated.curvature", REAL, "normal", default=Prior(-5, 7))
     curvature_sd: Draws = parameter("correlated.curvature_sd", NOT_NEGATIVE, default=Prior(0.1, 2.5))
-    pace_curvature: Draws = _correlation("pace_curvature")
-    pace_origin: Draws = _correlation("pace_origin")
-    pace_threshold: Draws = _correlation("pace_threshold")
-    curvature_origin: Draws = _correlation("curvature_origin")
-    curvature_threshold: Draws = _correlation("curvature_threshold")
-    origin_threshold: Draws = _correlation("origin_threshold")
+    pace_curvature: Draws = parameter("correlated.pace_curvature", **_CORRELATION)
+    pace_origin: Draws = parameter("correlated.pace_origin", **_CORRELATION)
+    pace_threshold: Draws = parameter("correlated.pace_threshold", **_CORRELATION)
+    curvature_origin: Draws = parameter("correlated.curvature_origin", **_CORRELATION)
+    curvature_threshold: Draws = parameter("correlated.curvature_threshold", **_CORRELATION)
+    origin_threshold: Draws = parameter("correlated.origin_threshold", **_CORRELATION)
     threshold: Any = option("correlated.threshold", None)
     """The mean level at which lives end. A fit sets it, since its drift and curvature hold for no other."""
     origin_sd: Draws = 0.0
