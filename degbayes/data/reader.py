@@ -13,6 +13,7 @@ from degbayes.checks import choice, switch
 from degbayes.data import anomalies
 from degbayes.data import failures as failure_tables
 from degbayes.data.clocks import on_unit_clocks, parsed_times
+from degbayes.data.ends import ending_in_failure
 from degbayes.data.labels import Labels
 from degbayes.data.readings import BY_ROW, LIFE_COLUMNS, NO_EVENT, RESET, RETIRED, Failures, Readings
 from degbayes.data.repeats import REPEATS, in_order, refuse_unasked
@@ -33,6 +34,7 @@ class _Options:
     starts_new: bool
     resets: str | None
     repeats: str | None
+    ends: str | None
     sheet: str | None
     layout: str | None
     decimal: str | None
@@ -55,6 +57,7 @@ def read(
     starts_new: bool = False,
     resets: str | None = None,
     repeats: str | None = None,
+    ends: str | None = None,
     sheet: str | None = None,
     layout: str | None = None,
     decimal: str | None = None,
@@ -90,6 +93,8 @@ def read(
     repeats : {"keep", "mean", "worst"}, optional
         What to make of several readings of a unit at one time: keep each with its own gauge error, take their mean, or
         take the one nearest failure.
+    ends : {"failure"}, optional
+        Each unit's last row is its failure. Those units are history: they teach a fit, and are on no work list.
     sheet : str, optional
         The workbook's sheet.
     layout : {"long", "columns", "rows"}, optional
@@ -123,6 +128,7 @@ def read(
         switch("starts_new", starts_new),
         None if resets is None else choice("resets", resets, ("replace", "keep")),
         None if repeats is None else choice("repeats", repeats, REPEATS),
+        None if ends is None else choice("ends", ends, ("failure",)),
         sheet,
         None if layout is None else choice("layout", layout, layouts.LAYOUTS),
         None if decimal is None else choice("decimal", decimal, (".", ",")),
@@ -175,6 +181,8 @@ def _read(table: Table | Readings, options: _Options, of_failures: bool) -> Read
     roles = columns.find(table, options.names, of_failures, options.layout)
     if "value" in (names := roles.names):
         return _readings(table, roles, options)
+    if options.ends and not of_failures:
+        raise DegbayesError(f"{table.source} has no column of readings, which ends is for. Name value, or remove ends.")
     if not of_failures:
         table.notes.append("There is no value column, so the rows were taken as failure times.")
     count = {"count": failure_tables.without_empty_groups(table, names["count"])} if "count" in names else {}
@@ -211,6 +219,7 @@ def _readings(table: Table, roles: columns.Roles, options: _Options) -> Readings
     times, born, epoch = on_unit_clocks(table, names, times, rows["unit"], options.starts_new)
     rows["time"] = times["time"]
     data = _checked(_made(Readings, table, roles, in_order(rows, table, options.repeats), units, born, epoch))
+    data = ending_in_failure(data) if options.ends else data
     if options.repeats is None:
         refuse_unasked(data)
     typos, resets = anomalies.find(data, lenient=options.resets == "replace")

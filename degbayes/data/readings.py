@@ -65,6 +65,8 @@ class Readings:
         Set where dense readings have been thinned to about that far apart.
     suspects : Suspects, optional
         The readings that a fit took for gross errors, or was in doubt of.
+    ran_to_failure : bool
+        Whether a unit whose last row is a failure is history, and not waiting for work.
 
     Examples
     --------
@@ -98,6 +100,7 @@ class Readings:
     span: Array | None = None
     spacing: float = 0.0
     suspects: Suspects | None = None
+    ran_to_failure: bool = False
 
     def __post_init__(self) -> None:
         for name in LIFE_COLUMNS:

@@ -66,6 +66,7 @@ def encode(fit: Mapping[str, Any]) -> bytes:
             "unexplained": data.unexplained,
             "labels": data.labels,
             "summary": data.summary,
+            "ran_to_failure": data.ran_to_failure,
             "traits": [(name, *trait) for name, trait in data.traits.items()],
         },
     }
@@ -125,6 +126,7 @@ def decode(content: bytes, path: Path) -> dict[str, Any]:
         summary=text["summary"],
         traits={name: tuple(trait) for name, *trait in text["traits"]},
         suspects=_suspects(arrays),
+        ran_to_failure=text.get("ran_to_failure") is True,
     )
     groups = {name: node.to_dataset(inherit=False) for name, node in tree.children.items() if name != "readings"}
     return {name: about[name] for name in _PLAIN} | {

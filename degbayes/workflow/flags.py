@@ -4,8 +4,8 @@ import tomllib
 from typing import Any
 
 _FLAT = {
-    "data": "failures unit time value event installed count entry after dayfirst starts_new resets repeats sheet "
-    "layout decimal encoding",
+    "data": "failures unit time value event installed count entry after dayfirst starts_new resets repeats ends "
+    "sheet layout decimal encoding",
     "model": "process trend origin drift sigma shape rate eta scale median log_sd exponent offset reference_time "
     "origin_sd onset diffusion accelerates unit_cv measurement_sd outliers resolution likelihood",
     "system": "threshold hidden_failures",

@@ -9,7 +9,7 @@ from degbayes.data.anomalies import error_warnings, refuse_resets, without_error
 from degbayes.data.limits import own_levels
 from degbayes.data.origin import find_direction
 from degbayes.data.reader import Source, read
-from degbayes.data.readings import FAILED_AND_MENDED, RETIRED, Readings
+from degbayes.data.readings import FAILED_AND_MENDED, FAILURE, RETIRED, Readings
 from degbayes.data.repeats import refuse_exact_gauge
 from degbayes.data.steps import Steps
 from degbayes.errors import DegbayesError
@@ -76,9 +76,9 @@ def _last_rows(data: Readings) -> Array:
 
 
 def _past_failures(data: Readings) -> Array:
-    """The failure times whose units are gone: all of them, unless the table shows that units get repaired."""
-    failures = data.event == FAILED_AND_MENDED
-    return failures & ~(failures & ~_last_rows(data)).any()
+    """The failures whose units are gone: those of runs to failure, and failure times unless units get repaired."""
+    failures, ended = data.event == FAILED_AND_MENDED, (data.event == FAILURE) & _last_rows(data)
+    return (failures & ~(failures & ~_last_rows(data)).any()) | (ended & data.ran_to_failure)
 
 
 def rows_in_service(data: Readings) -> int:
@@ -96,7 +96,12 @@ def fleet_warnings(system: System, data: Readings, *policies: Policy) -> list[st
             f"Where a unit's installation is unknown ({undated:,} here), its blocks are counted from its first row. "
             "Add an installed column to count them from that."
         )
-    if past := data.count[_past_failures(data)].sum():
+    if (past := data.count[_past_failures(data)].sum()) and data.ran_to_failure:
+        warnings.append(
+            f"The units that ran to failure ({past:,}) are history, so they are on no work list or budget. For units "
+            "in service, save the fit and use it on their readings."
+        )
+    elif past:
         warnings.append(
             f"The failure times have one row a unit, so their failures ({past:,}) are history: they are on no work "
             "list or budget, and nor are the units that took their place, unless those have running rows."

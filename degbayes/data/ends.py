@@ -1,0 +1,18 @@
+"""Records that run to failure."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from degbayes.data.readings import FAILURE, NO_EVENT, Readings
+from degbayes.data.tables.table import listed
+
+
+def ending_in_failure(data: Readings) -> Readings:
+    """Each unit's last row becomes its failure, unless it has an event of its own."""
+    last = np.diff(data.unit, append=-1) != 0
+    event = np.where(last & (data.event == NO_EVENT), np.int8(FAILURE), data.event)
+    notes = [f"Each unit's last row was taken as its failure ({np.sum(event[last] == FAILURE):,} in all)."]
+    if others := data.line[last & (event != FAILURE)].tolist():
+        notes.append(f"Last rows that have another event kept it, and are not failures: {listed(others)}.")
+    return replace(data, event=event, ran_to_failure=True, notes=(*data.notes, *notes))
