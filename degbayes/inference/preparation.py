@@ -113,7 +113,7 @@ def prepare(
             f"Readings were taken about {model.spacing:g} apart, {kept:,} of the {whole:,}: closer ones are not "
             "independent, and would make lives look surer than they are. spacing = false uses them all."
         )
-    elif model.spacing is None and (count := readings_a_life(data)) > 3 * DENSE:
+    elif model.spacing is None and not model.correlated and (count := readings_a_life(data)) > 3 * DENSE:
         warnings += (
             f"A typical life has {count:,.0f} readings, and this model takes each gain as independent. On real wear "
             "that is overconfident. Set spacing = true to thin them, or run check to see whether the intervals hold.",

@@ -13,7 +13,7 @@ from degbayes.errors import DegbayesError
 from degbayes.estimate import Array, Draws
 from degbayes.numerics import draws
 from degbayes.system.compound.sums import Part, Sum
-from degbayes.system.effects.correlated import CorrelatedEffects, not_with_correlated
+from degbayes.system.effects.correlated import CorrelatedEffects, level_on, not_with_correlated
 from degbayes.system.effects.gauge import Gauge
 from degbayes.system.effects.groups import Group, combined_cv
 from degbayes.system.effects.onset import Onset, not_with_onset
@@ -283,7 +283,10 @@ class System:
         scale, sign = self.scale, self.direction
         return scale.forward(sign * level) - scale.forward(sign * self.origin)
 
-    def level(self, wear: Draws) -> Draws:
+    def level(self, wear: Draws, curves: Array | None = None) -> Draws:
+        """Under the general path model, it takes the units' own `curves`."""
+        if curves is not None:
+            return self.direction * level_on(curves, wear / self.distance)
         scale, sign = self.scale, self.direction
         return sign * scale.inverse(scale.forward(sign * self.origin) + wear)
 
@@ -385,6 +388,16 @@ class System:
     def new_wear(self, chances: Array) -> Array:
         """Quantiles of a new unit's wear, which is counted from the origin."""
         return start_quantiles(self.origin_sd, np.inf if self.threshold is None else self.distance, chances)
+
+    def new_curves(self, speed: Array, generator: np.random.Generator) -> Array | None:
+        """Under the general path model, the curves of new units that have these speeds."""
+        if not self.correlated:
+            return None
+        centre, sd = self.unit_speed.log_moments()
+        life_score = np.where(sd > 0, (centre - np.log(speed)) / np.maximum(sd, 1e-12), 0.0)
+        return self.correlated.new_curves(
+            self.origin, self.direction, life_score, generator.normal(size=(3, len(speed)))
+        )
 
     def require_signal(self, subject: str, remedy: str = "Remove it") -> None:
         if isinstance(self.process, LifeLaw):

@@ -18,6 +18,7 @@ from degbayes.numerics.draws import spaced
 from degbayes.numerics.special import normal_density
 from degbayes.prognosis.units.remaining_life import failure_chances
 from degbayes.prognosis.units.state import UnitState, unit_states
+from degbayes.system.effects.correlated import share_at
 from degbayes.system.effects.groups import combined_cv
 from degbayes.system.locations import Location
 from degbayes.system.system import System
@@ -146,6 +147,7 @@ def forecast_with(
         system = _for_one_life(system_for(known.units[0]), known, level)
         most = _PARTICLES if system.process.has_passage_law else _COSTLY_PARTICLES
         states = [_with_fewer_particles(state, most) for state in unit_states(system, known, among=10**6)]
+        states = [_up_to(state, system, level) for state in states]
         if (working := np.array([not state.failed for state in states])).any():
             times = lives.truth[at[working], None] * np.exp(GRID)
             cdf[at[working]] = failure_chances(system, [state for state in states if not state.failed], times)
@@ -167,6 +169,14 @@ def _for_one_life(system: System, known: Readings, level: float) -> System:
         system = replace(system.at(Location(1.0, speed)), unit_cv=combined_cv(system.unit_cv, *cvs))
     stress = {column: replace(stress, own=True) for column, stress in system.stress.items()}
     return replace(system, threshold=level, stress=stress, basis=replace(system.basis, rivals=()))
+
+
+def _up_to(state: UnitState, system: System, level: float) -> UnitState:
+    """A curve's pace is that to its own end. To reach any other level takes a share of that time."""
+    if state.curve is None or not system.correlated or np.all(system.correlated.threshold == level):
+        return state
+    share = share_at(state.curve, system.direction * level).clip(1e-6, 1e6)
+    return replace(state, wear=state.wear / share, speed=state.speed / share)
 
 
 def _with_fewer_particles(state: UnitState, most: int) -> UnitState:

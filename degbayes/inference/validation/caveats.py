@@ -31,7 +31,7 @@ def likelihood_warnings(likelihood: Likelihood, threshold: float | str | None) -
     timed = ends_an_interval(data) & ~(
         (np.diff(data.time, prepend=np.nan) == 0) & (np.diff(data.life, prepend=-1) == 0)
     )
-    if unused := int(timed.sum()) - len(observations.failure_times.mode):
+    if not system.correlated and (unused := int(timed.sum()) - len(observations.failure_times.mode)):
         cause = (
             "shocks and sums have no likelihood for them"
             if is_sum(likelihood.model)

@@ -161,6 +161,17 @@ def log_likelihoods(lives: Array, points: Array, log_factors: Array, laws: Any, 
 
 
 @jit
+def misfits(lives: Array, points: Array, log_factors: Array, law: Any) -> Array:
+    scores, normal, squares = np.zeros(4), np.zeros((8, 4)), np.zeros(len(lives))
+    for at in range(len(lives)):
+        life, mean = lives[at], law[0].copy()
+        mean[0] -= log_factors[at]
+        cost = _mode((mean, law[1], law[2]), points[int(life.first) : int(life.end)], life, scores, normal)
+        squares[at] = 2 * cost + life.residual * law[2]
+    return squares
+
+
+@jit
 def particles(life: Any, points: Array, laws: Any, draws: Array, chances: Array, effects: Array) -> tuple[Any, Any]:
     """Fill `effects`, (particle, effect), with a weighted sample given the life. Equal `draws` lie together.
 

@@ -9,6 +9,7 @@ from degbayes.estimate import Estimate
 from degbayes.system.compound.shocks import Jump
 from degbayes.system.compound.sizes import Size
 from degbayes.system.compound.sums import Span, Sum
+from degbayes.system.effects.correlated import not_with_correlated
 from degbayes.system.effects.onset import not_with_onset
 from degbayes.system.effects.transform import refusal
 from degbayes.system.system import System, checked_system
@@ -16,6 +17,8 @@ from degbayes.system.system import System, checked_system
 
 def _as_sum(system: System) -> Sum:
     checked_system(system).require_signal("The law of the wear", "Ask for the life")
+    if system.correlated:
+        raise not_with_correlated("the law of the wear at one age", "Use sample_paths")
     if system.onset:
         raise not_with_onset("the law of the wear at one age", "Use sample_paths")
     if system.units_differ or system.locations:

@@ -80,6 +80,12 @@ class PathLives:
         in_threads(work, len(self.lives), 1 + 500 // system.draws)
         return terms
 
+    def misfit(self, system: System) -> Array:
+        """For a system with one draw, each life's penalised sum of squares. It is about chi-squared on its readings."""
+        means, choleskys, gauge_sds = laws_of(system)
+        law, log_factors = (means[0], choleskys[0], gauge_sds[0] ** -2), self.log_factors(system)[:, 0]
+        return general_path.misfits(self.lives, self.points, log_factors, law)
+
 
 def _covariates(system: System, data: Readings, life: Array) -> Array:
     """Where no stress is recorded, it is the one in service."""

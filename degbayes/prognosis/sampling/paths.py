@@ -15,6 +15,7 @@ from degbayes.numerics import draws, streams
 from degbayes.numerics.compiled import call, jit, pointer
 from degbayes.prognosis.sampling.stepping import walk
 from degbayes.system.effects import UnitSpeed
+from degbayes.system.effects.correlated import not_with_correlated
 from degbayes.system.effects.onset import not_with_onset, since_onset
 from degbayes.system.effects.transform import refusal
 from degbayes.system.locations import Location
@@ -88,7 +89,7 @@ def _paths(drawn: System, ages: Array, paths: int, generator: np.random.Generato
         gains[1] = sample_gains(drawn.process, drawn.process.step(start, wait, speed), wait, generator)[0]
     if drawn.origins_differ:
         gains[0] += drawn.new_wear(generator.random(paths))
-    return np.transpose(drawn.level(gains.cumsum(axis=0)))
+    return np.transpose(drawn.level(gains.cumsum(axis=0), drawn.new_curves(speed, generator)))
 
 
 def sample_bridge(
@@ -131,6 +132,8 @@ def sample_bridge(
     checked_system(system).require_signal("A bridge", "Ask for the life")
     if system.transform:
         raise refusal("sample_bridge", "Use sample_paths")
+    if system.correlated:
+        raise not_with_correlated("a bridge", "Use sample_paths")
     if system.onset:
         raise not_with_onset("a bridge", "Remove onset, and count the ages from it")
     if not system.process.bridge:

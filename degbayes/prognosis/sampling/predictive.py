@@ -12,6 +12,7 @@ from degbayes.prognosis.filters.driver import filter_for, run_filter
 from degbayes.prognosis.filters.kalman import kalman_speed
 from degbayes.prognosis.likelihood.history import History
 from degbayes.prognosis.likelihood.onset import variants_of
+from degbayes.prognosis.sampling.general_path import next_on_curves, replicated_on_curves
 from degbayes.prognosis.sampling.paths import sample_gains
 from degbayes.prognosis.sampling.repairs import repaired
 from degbayes.system.effects.onset import since_onset
@@ -24,6 +25,8 @@ _ONSET_PARTICLES = 64
 
 def next_readings(system: System, history: History, at: Array, generator: np.random.Generator) -> Array:
     """(step, sample): for the steps `at`, readings drawn given the earlier ones of the same life."""
+    if system.correlated:
+        return next_on_curves(system, history, at, _SAMPLES, generator)
     draw = np.arange(_SAMPLES) * system.draws // _SAMPLES
     kernel, drawn, steps = filter_for(system, history), draws.take(system, draw), history.steps
     first = np.searchsorted(steps.life, steps.life)
@@ -61,6 +64,8 @@ def next_readings(system: System, history: History, at: Array, generator: np.ran
 
 def replicated(system: System, history: History, size: int, generator: np.random.Generator) -> Array:
     """(step, draw): the readings of new units with the same history. Each starts afresh wherever the fit does."""
+    if system.correlated:
+        return replicated_on_curves(system, history, size, generator)
     steps, shape = history.steps, (len(history.mode), size)
     speeds = system.unit_speed.quantiles(generator.random((len(history.unit), size)))[np.cumsum(steps.first) - 1]
     for step in np.flatnonzero(steps.mended * system.repair.random):

@@ -15,6 +15,7 @@ from degbayes.estimate import Array
 from degbayes.numerics import draws
 from degbayes.prognosis.filters import layout
 from degbayes.prognosis.lifetime.new_unit import Lifetime, life
+from degbayes.prognosis.likelihood.general_path import PathLives
 from degbayes.prognosis.likelihood.history import History
 from degbayes.prognosis.units.observed_lives import ObservedLives, observed_lives, with_recorded_stresses
 from degbayes.system.system import System
@@ -162,10 +163,28 @@ def _improbable_ages(system: System, data: Readings) -> str:
     )
 
 
+def _off_the_curves(system: System, data: Readings) -> str:
+    """Under the general path model, the lives that no likely curve comes near."""
+    rows = np.flatnonzero(np.isfinite(data.value) & data.age_known)
+    if not (lives := np.unique(data.life[rows])).size:
+        return ""
+    rows = rows[np.isin(data.life[rows], lives[draws.spaced(len(lives), _LIVES)])]
+    paths = PathLives.of(system, data, rows, rows[:0])
+    # A real unit strays a little from any smooth curve, so the gauge is taken as twice as rough.
+    if not _too_many(chances := chdtrc(paths.lives["readings"], paths.misfit(draws.median(system)) / 4)):
+        return ""
+    return (
+        f"The readings of {np.mean(chances < _TAIL):.0%} of the units are very improbable under the model: no likely "
+        f"curve comes near those of unit {data.units[data.unit[paths.last_row[chances.argmin()]]]}."
+    )
+
+
 def _improbable_wear(system: System, data: Readings) -> str:
     """Each life's whole wear before any repair, against a gamma or normal law with the model's mean and variance."""
     if not system.process.has_signal:
         return ""
+    if system.correlated:
+        return _off_the_curves(system, data)
     process = system.process.summary(system.distance)
     if system.onset and not process.stationary:  # The age on its trend is not known.
         return ""

@@ -14,6 +14,7 @@ from degbayes.numerics import draws
 from degbayes.prognosis.filters.moments import after_reading, after_repair
 from degbayes.prognosis.lifetime.passage import mixture_quantiles, passage
 from degbayes.prognosis.sampling.repairs import repaired
+from degbayes.system.effects.correlated import not_with_correlated
 from degbayes.system.effects.onset import not_with_onset
 from degbayes.system.effects.sped_age import not_with_sped_time
 from degbayes.system.effects.unit_speed import UnitSpeed
@@ -52,6 +53,8 @@ def track(
     1.5
     """
     checked_system(system).require_signal("track", "Use decide")
+    if system.correlated:
+        raise not_with_correlated("track, whose filter keeps only a level and a speed", "Use decide")
     if system.onset:
         raise not_with_onset("track, whose filter keeps only two moments", "Use decide")
     if system.process.speeds_time and (system.units_differ or speed_sd or speed != 1):

@@ -170,9 +170,11 @@ def unit(system: System, data: Source, name: str, *, ax: Axes | None = None) -> 
         age, wait = since_onset(now + waits[:-1, None], wait, state.onsets[particle])
         clock = drawn.process.step(age, wait, state.speed[particle])
         wear = np.vstack([state.wear[particle], sample_gains(drawn.process, clock, wait, np.random.default_rng(0))])
-        worn = wear.cumsum(axis=0)  # Under a transform, the level may run off to infinity soon after the threshold.
-        worn = np.minimum(worn, drawn.distance) if drawn.transform else worn
-        levels = state.data.as_read(state.row, drawn.level(worn))
+        worn = wear.cumsum(axis=0)  # On a curve, the level may run off to infinity soon after the threshold.
+        worn = np.minimum(worn, drawn.distance) if drawn.transform or drawn.correlated else worn
+        levels = state.data.as_read(
+            state.row, drawn.level(worn, None if state.curve is None else state.curve[particle])
+        )
         style.band(ax, now + waits, Estimate.of(levels), "forecast", "median")
         label, spread = f"life left {figure(float(f'{median:.3g}'))}", [[median - low], [min(high, waits[-1]) - median]]
         ax.errorbar(now + median, threshold, xerr=spread, fmt="D", color=INK, capsize=4, label=label, zorder=4)

@@ -198,7 +198,7 @@ def _with_pooled_level(mixture: Mixture, states: Sequence[UnitState], shown: Uni
     if all(state.level_band == shown.level_band for state in states) or np.isnan([s.level for s in states]).any():
         return shown
     particles = mixture.map(
-        lambda member, state: draws.take(state.system(member.system), state.draw).level(state.wear), states
+        lambda member, state: draws.take(state.system(member.system), state.draw).level(state.wear, state.curve), states
     )
     low, high = np.quantile(mixture.pooled(particles), [0.05, 0.95]).tolist()
     level = float(mixture.mean(state.level for state in states))

@@ -19,6 +19,7 @@ from degbayes.simulation import codes
 from degbayes.simulation.costs import PRICED, Case
 from degbayes.simulation.policies.base import INTERVAL, Policy, Setting, wear_at
 from degbayes.simulation.policies.rule import Rule
+from degbayes.system.effects.correlated import not_with_correlated
 from degbayes.system.effects.sped_age import not_with_sped_time
 from degbayes.system.effects.transform import refusal
 from degbayes.system.system import System
@@ -165,6 +166,8 @@ class PredictivePolicy(Policy):
         return ("inspection", "repair", "preventive", "corrective")
 
     def check(self, system: System) -> None:
+        if system.correlated:
+            raise not_with_correlated("the predictive policy, which weighs repairs", "Use another policy")
         if system.transform:
             raise refusal("the predictive policy", "Use another policy, or fit with transform = false")
         if system.process.speeds_time and system.units_differ:

@@ -1,0 +1,37 @@
+"""Readings that the general path model might give at the ages of a history."""
+
+import numpy as np
+
+from degbayes.estimate import Array
+from degbayes.numerics import draws
+from degbayes.prognosis.likelihood.general_path import PathLives, laws_of
+from degbayes.prognosis.likelihood.history import History
+from degbayes.prognosis.units.general_path import proposal_chances, sample_curves
+from degbayes.system.effects.correlated import CURVE, level_on
+from degbayes.system.system import System
+
+_PARTICLES = 128
+
+
+def next_on_curves(system: System, history: History, at: Array, size: int, generator: np.random.Generator) -> Array:
+    """(step, sample): for the steps `at`, readings drawn given the earlier ones of the same life."""
+    steps, system = history.steps, draws.take(system, draws.spaced(system.draws, _PARTICLES // 8))
+    laws, readings = laws_of(system), np.empty((len(at), size))
+    kept = np.arange(size) * _PARTICLES // size
+    for k, step in enumerate(at):
+        earlier = steps.row[np.searchsorted(steps.life, steps.life[step]) : step]
+        lives = PathLives.of(system, steps.data, earlier, earlier[:0])
+        curves = sample_curves(lives, 0, laws, lives.log_factors(system)[0], proposal_chances(_PARTICLES, generator))
+        levels = system.direction * level_on(curves.curve, steps.data.age[steps.row[step]] / curves.life)
+        readings[k] = draws.take(system.gauge, curves.draw[kept]).read(levels[kept], generator)
+    return readings
+
+
+def replicated_on_curves(system: System, history: History, size: int, generator: np.random.Generator) -> Array:
+    """(step, draw): the readings of new units at the same ages and stresses."""
+    steps, (means, cholesky, _) = history.steps, laws_of(system)
+    lives, life = PathLives.of(system, steps.data, steps.row, steps.row[:0]), np.cumsum(steps.first) - 1
+    effects = means + (cholesky @ generator.normal(size=(len(lives.lives), size, 4, 1)))[..., 0]
+    curves = np.ascontiguousarray(effects[..., 1:]).view(CURVE)[..., 0]
+    shares = steps.data.age[steps.row, None] * np.exp(lives.log_factors(system) - effects[..., 0])[life]
+    return system.gauge.read(system.direction * level_on(curves[life], shares), generator)
