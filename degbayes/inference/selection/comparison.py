@@ -112,6 +112,7 @@ class Comparison:
             kind = (form.shape, form.shape == by_law and form.process, by_noise and form.law[1] == "time")
             kinds.setdefault(kind, []).append(entry)
         self._leaders = [favourite, *(_simplest(kind) for kind in kinds.values() if favourite not in kind)]
+        self._leaders[1:] = sorted(self._leaders[1:], key=lambda entry: entry.candidate.form.shape != by_law)
         if not len(favourite.posterior.likelihood.steps.row):
             # Failure times barely show a trend, and a curved one can put a cliff just past the oldest unit. So it
             # counts only where it is the favourite, as it is when it does clearly better.

@@ -17,6 +17,7 @@ from degbayes.inference.diagnostics.whole_lives import LifeForecasts, choose_wid
 from degbayes.inference.posterior import Posterior
 from degbayes.inference.selection.candidates import TIE
 from degbayes.inference.selection.leave_one_out import LeaveOneOut
+from degbayes.inference.selection.mildest_stress import crps_products
 from degbayes.work import Workers, spread
 
 _MOST_MODELS, _LEAST_WEIGHT, _LEAST_FOR_THE_FIRST = 3, 0.1, 0.25
@@ -55,7 +56,8 @@ class Weigher:
         usable = {at: forecasts for at, model in enumerate(models) if (forecasts := self._forecasts[model])}
         elpd, shares = terms[list(usable)] @ counts, np.zeros(len(models))
         behind = np.maximum(elpd[0] - elpd - TIE, 0)
-        stacked = _stacked(list(usable.values()), np.log1p(behind) / 2, self._seed)
+        tests = [_life_products(list(usable.values())), crps_products([models[at] for at in usable], self._seed)]
+        stacked = _stacked([test for test in tests if test is not None], np.log1p(behind) / 2, self._seed)
         # Shapes that the readings cannot tell apart may still part ways beyond the lives that were seen.
         tied = abs(elpd - elpd[stacked.argmax()]) < TIE
         shares[list(usable)] = _few(np.maximum(stacked, tied * _LEAST_FOR_A_TIE))
@@ -80,17 +82,21 @@ def _forecasts(lives: KnownLives, model: LeaveOneOut) -> LifeForecasts | None:
         return None
 
 
-def _stacked(forecasts: Sequence[LifeForecasts], penalties: Array, seed: int) -> Array:
-    """The mixture that forecasts the lives best (stacking), averaged over a Bayesian bootstrap of the lives.
+def _life_products(forecasts: Sequence[LifeForecasts]) -> Array:
+    """(model, model, life), each model at its own best widening. A life is one observation, however many its cuts."""
+    importance = forecasts[0].lives.importance
+    misses = np.array([f.misses[(f.crps * importance).sum(axis=1).argmin()] for f in forecasts])
+    return forecasts[0].by_life(np.einsum("apn,bpn->abp", misses, misses) * importance)
 
-    Each model has its own best widening. A life counts as one observation, however many its cuts, and its loss is its
-    score over the best model's mean. A model also pays its penalty for each unit of weight. That grows only as the
+
+def _stacked(tests: Sequence[Array], penalties: Array, seed: int) -> Array:
+    """The mixture that forecasts best (stacking), averaged over a Bayesian bootstrap of the lives.
+
+    A test's products give a mixture's score on each life, and its loss is that over the best model's mean. Each test
+    counts as much as the first. A model also pays its penalty for each unit of weight. That grows only as the
     logarithm of its gap in elpd, since the gap mostly scores the readings' noise, and would outvote the lives.
     """
-    lives, size = forecasts[0].lives, len(forecasts)
-    misses = np.array([f.misses[(f.crps * lives.importance).sum(axis=1).argmin()] for f in forecasts])
-    products = forecasts[0].by_life(np.einsum("apn,bpn->abp", misses, misses) * lives.importance)
-    products /= np.einsum("aal->al", products).mean(axis=1).min()
+    (size, _, lives), generator = tests[0].shape, np.random.default_rng(seed)
     mixtures = np.unique(
         [
             np.bincount(np.take(models, picks), minlength=size) / _STEPS
@@ -99,9 +105,12 @@ def _stacked(forecasts: Sequence[LifeForecasts], penalties: Array, seed: int) ->
         ],
         axis=0,
     )
-    losses = np.einsum("ma,abl,mb->ml", mixtures, products, mixtures, optimize=True)
-    resampled = lives.count * np.random.default_rng(seed).dirichlet(np.ones(lives.count), 200).T
-    return mixtures[(losses @ resampled + (mixtures @ penalties)[:, None]).argmin(axis=0)].mean(axis=0)
+    totals = (mixtures @ penalties)[:, None]
+    for products in tests:
+        losses = np.einsum("ma,abl,mb->ml", mixtures, products, mixtures, optimize=True)
+        resampled = lives * generator.dirichlet(np.ones(products.shape[2]), 200).T
+        totals = totals + losses @ resampled / np.einsum("aal->al", products).mean(axis=1).min()
+    return mixtures[totals.argmin(axis=0)].mean(axis=0)
 
 
 def _bootstrapped(terms: Array, counts: Array, seed: int) -> Array:

@@ -1,0 +1,60 @@
+"""In an accelerated test, how well each model predicts new units at the stress that is nearest to service.
+
+A forecast from a unit's own readings hardly depends on the stress law, but the life in service depends on little else.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from degbayes.estimate import Array
+from degbayes.inference.selection.leave_one_out import LeaveOneOut
+from degbayes.numerics.draws import spaced
+from degbayes.prognosis.likelihood.history import STRESSES, History
+from degbayes.prognosis.sampling.predictive import replicated
+
+_FEWEST_UNITS, _MOST_UNITS, _SAMPLES = 3, 30, 400
+
+
+def crps_products(models: Sequence[LeaveOneOut], seed: int) -> Array | None:
+    """(model, model, unit), such that weights @ products @ weights is a mixture's CRPS for each unit's last reading.
+
+    Each unit is predicted from new, with parameters fitted without it. It is None outside an accelerated test.
+    """
+    units, generator = _mildest_units(models[0]), np.random.default_rng(seed)
+    if len(units) < _FEWEST_UNITS or any(not np.array_equal(model.blocks, models[0].blocks) for model in models):
+        return None
+    products = np.empty((len(models), len(models), len(units)))
+    for at, unit in enumerate(units):
+        errors = np.array([_errors(model, unit, generator) for model in models])
+        misses, apart = abs(errors).mean(axis=1), abs(errors[:, None] - errors[None, :, ::-1]).mean(axis=2)
+        products[..., at] = (misses + misses[:, None] - (apart + apart.T) / 2) / 2
+    return products if np.isfinite(products).all() else None
+
+
+def _mildest_units(model: LeaveOneOut) -> Array:
+    """Those in the nearest third of the range that was tested, if service lies outside it."""
+    likelihood = model.posterior.likelihood
+    history = likelihood.observations.readings
+    if not likelihood.template.stress or likelihood.template.groups or not len(history.mode):
+        return np.zeros(0, dtype=int)
+    wait, starts = history.steps.wait[:, None], history.edges[:-1]
+    times = np.add.reduceat(wait, starts)
+    stresses = (np.add.reduceat(wait * history.conditions[:, STRESSES:], starts) / times.clip(1e-300))[times[:, 0] > 0]
+    beyond = (stresses.min(axis=0) * stresses.max(axis=0) > 0) & (np.ptp(stresses, axis=0) > 0)
+    if not beyond.any():
+        return np.zeros(0, dtype=int)
+    distance = (abs(stresses[:, beyond]) / np.ptp(stresses[:, beyond], axis=0)).sum(axis=1)
+    units = np.unique(history.unit[times[:, 0] > 0][distance <= distance.min() + np.ptp(distance) / 3])
+    return units[spaced(len(units), _MOST_UNITS)]
+
+
+def _errors(model: LeaveOneOut, unit: int, generator: np.random.Generator) -> Array:
+    """Of the unit's whole gain, since some models take its first reading as given."""
+    posterior = model.posterior
+    readings = posterior.likelihood.observations.readings
+    points = generator.permutation(model.points(int(np.searchsorted(model.blocks, unit)), _SAMPLES), axis=1)
+    history: History = readings.take(readings.steps.data.unit[readings.steps.row] == unit)
+    values = replicated(posterior.likelihood.system_at(posterior.space.values(points)), history, _SAMPLES, generator)
+    errors = values - history.steps.data.value[history.steps.row, None]
+    return np.asarray(errors[-1] - errors[0] * (len(errors) > 1))
