@@ -8,14 +8,17 @@ from support import levels, table
 import degbayes as db
 from degbayes.inference.diagnostics.known_lives import KnownLives
 from degbayes.inference.diagnostics.whole_lives import GRID, WIDENINGS, LifeForecasts, choose_widening
-from degbayes.inference.selection.weights import _stacked
+from degbayes.inference.preparation import prepare
+from degbayes.inference.selection.leave_one_out import LeaveOneOut
+from degbayes.inference.selection.mildest_stress import crps_products
+from degbayes.inference.selection.weights import _life_products, _stacked
 
 TIMES = np.arange(1.0, 13)
 
 
-def forecasts(errors, sd):
+def forecasts(errors, sd, lowered=False):
     """Lognormal forecasts, one a life, whose medians miss by these logarithms."""
-    lives = KnownLives(None, np.arange(len(errors)), *[np.ones(len(errors))] * 5)
+    lives = KnownLives(None, np.arange(len(errors)), *[np.ones(len(errors))] * 5, lowered=lowered)
     cdf = [ndtr((GRID - errors[:, None]) / np.hypot(sd, widening)) for widening in WIDENINGS]
     return LifeForecasts(lives, WIDENINGS, np.array(cdf))
 
@@ -32,9 +35,30 @@ def test_the_widening_makes_up_the_missing_spread(scatter, wanted):
     assert choose_widening(forecasts(errors, 0.1)) == wanted
 
 
+@pytest.mark.parametrize(("scatter", "wanted"), [(0.09, 0.0), (0.27, 0.35)])
+def test_lives_that_stop_short_call_for_a_margin_only_if_they_were_missed(scatter, wanted):
+    errors = scatter * np.random.default_rng(0).normal(size=2000)
+    assert choose_widening(forecasts(errors, 0.1, lowered=True)) == wanted
+
+
+def test_a_model_with_the_wrong_stress_law_misses_the_mildest_units():
+    load = np.repeat([2.0, 4, 8], 4)
+    paths = levels("gamma", TIMES, load * np.random.default_rng(0).lognormal(0, 0.1, 12), sigma=0.2)
+    data = db.read(table(TIMES, paths).assign(load=np.repeat(load, len(TIMES))))
+
+    def held_out(effect, use=1):
+        stress = {"load": {"law": "power", "use": use, "effect": effect}}
+        return LeaveOneOut(prepare(db.Model("gamma", origin=0, unit_cv=0.1, stress=stress), data, None), 0)
+
+    products = crps_products([held_out(1.0), held_out(0.5)], 0)
+    assert products.shape == (2, 2, 4)
+    assert products[1, 1].mean() > 3 * products[0, 0].mean()
+    assert crps_products([held_out(1.0, use=5)], 0) is None
+
+
 def test_models_that_err_on_either_side_share_the_weight_and_a_poor_one_gets_none():
     noise = 0.1 * np.random.default_rng(0).normal(size=40)
-    models = [forecasts(noise + bias, 0.05) for bias in (-0.1, 0.1, 1.0)]
+    models = [_life_products([forecasts(noise + bias, 0.05) for bias in (-0.1, 0.1, 1.0)])]
     assert _stacked(models, np.zeros(3), 0) == pytest.approx([0.5, 0.5, 0], abs=0.1)
     assert _stacked(models, np.array([0, 50, 0]), 0)[0] > 0.9
 

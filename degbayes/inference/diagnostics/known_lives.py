@@ -135,6 +135,11 @@ class KnownLives:
         return float(np.average(stress[known], weights=waits[known]) if known.any() else self.data.columns[column][row])
 
 
+def least_coverage(lives: int, forecasts: int) -> float:
+    """That honest 90% intervals may have by chance. A life's forecasts miss together, so they count as two at most."""
+    return float(0.9 - 2 * np.sqrt(0.9 * 0.1 / min(2 * lives, forecasts)))
+
+
 @dataclass(frozen=True)
 class _Scale:
     """For each row, level = start + span × progress. Progress rises with wear, and is 1 at any threshold."""

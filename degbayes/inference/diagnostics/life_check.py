@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from degbayes.inference.diagnostics.known_lives import least_coverage
 from degbayes.inference.diagnostics.whole_lives import LifeForecasts
 
 
@@ -50,8 +51,7 @@ def life_check(scored: LifeForecasts, tuned: bool) -> LifeCheck:
 
 
 def life_verdicts(lives: LifeCheck) -> Iterator[str]:
-    # A life's forecasts tend to miss together, so each life counts as two independent ones at most.
-    if lives.coverage < 0.9 - 2 * np.sqrt(0.9 * 0.1 / min(2 * lives.count, len(lives.table))):
+    if lives.coverage < least_coverage(lives.count, len(lives.table)):
         early = lives.table["life"][lives.table["rank"] < 0.05].nunique()
         yield (
             f"The 90% intervals for remaining life cover only {lives.coverage:.0%} of the true values, and {early} of "

@@ -11,7 +11,7 @@ from scipy.special import ndtr
 from degbayes.data.limits import from_own_origins
 from degbayes.data.readings import Readings
 from degbayes.estimate import Array
-from degbayes.inference.diagnostics.known_lives import KnownLives
+from degbayes.inference.diagnostics.known_lives import KnownLives, least_coverage
 from degbayes.inference.selection.leave_one_out import LeaveOneOut
 from degbayes.model.model import Model
 from degbayes.numerics.draws import spaced
@@ -106,17 +106,22 @@ def choose_widening(mixture: LifeForecasts) -> float:
     """The least whose score is near the best, or more if the coverage needs it.
 
     It must be 90% in all, and 88% among the narrower half of the forecasts. Those are the ones that work is planned on,
-    and vague forecasts early in life could hide their misses.
+    and vague forecasts early in life could hide their misses. A single miss there is no evidence. Where the lives stop
+    short of the threshold, real forecasts reach further than any that was tested. So if the models were clearly too
+    sure even there, the widening is taken one step further.
     """
     importance = mixture.lives.importance * np.ones(len(mixture.lives))
     low, high = (mixture.log_quantile(chance)[0].clip(-REACH, REACH) for chance in (0.05, 0.95))
     narrow = high - low <= np.median(high - low)
     crps, coverage = (np.average(scores, axis=1, weights=importance) for scores in (mixture.crps, mixture.covered))
     holds = coverage >= _WANTED_COVERAGE
-    both_hold = holds & (np.average(mixture.covered, axis=1, weights=importance * narrow) >= _OF_THE_NARROW)
+    of_the_narrow = np.average(mixture.covered, axis=1, weights=importance * narrow)
+    both_hold = holds & ((of_the_narrow >= _OF_THE_NARROW) | ((narrow & ~mixture.covered).sum(axis=1) < 2))
     # Some misses no widening can mend. Then the score alone decides.
     enough = np.argmax(both_hold if both_hold.any() else holds)
-    return mixture.widenings[max(np.argmax(crps <= _NEAR * crps.min()), enough)]
+    step = max(np.argmax(crps <= _NEAR * crps.min()), enough)
+    further = mixture.lives.lowered and coverage[0] < least_coverage(mixture.lives.count, len(mixture.lives))
+    return mixture.widenings[min(step + further, len(mixture.widenings) - 1)]
 
 
 def forecast_lives(held_out: LeaveOneOut, lives: KnownLives, widenings: Sequence[float] = WIDENINGS) -> LifeForecasts:
