@@ -14,6 +14,7 @@ from degbayes.estimate import Array
 from degbayes.numerics import streams
 from degbayes.numerics.compiled import call, inlined, jit, offset, pointer, record
 from degbayes.simulation import codes
+from degbayes.simulation.engine import curves
 
 MOST_EVENTS = 200_000
 """A cycle that takes more visits than this, or outlasts 2^40 typical lives, is cut off and counted as unfinished."""
@@ -26,13 +27,14 @@ TERMS = record(
 
 UNIT = record(
     "distance offset life earliest origin_sd unit_cv speed_row measurement_sd power height stretch "
-    "onset_centre onset_sd onset "
+    "onset_centre onset_sd onset curved curvature own_origin own_threshold "
     "delay time age wear speed last_action failed action wait inspect alert_level repair_limit renews"
 )
 """A draw's parameters, then the state of a unit in service and its policy's pending decision. A `wear` of NaN is a
 new unit, and a `speed` of NaN is drawn afresh. `offset` turns this draw's wear into the wear that a policy sees.
 Under a transform, `height` is the origin plus its offset, and `stretch` is that times the scale's slope there, both
 signed. `onset` is the age at which the clock starts, and is drawn afresh if it is NaN.
+If it is `curved`, a unit in service has the curve that the next three fields give, in signed levels.
 The path begins in that state after a `delay` in which nothing happened, and `time` is the unit's own before it."""
 
 STATISTICS = record("cost2 cost_span span2 down2 down_length length2 unfinished work")
@@ -42,7 +44,7 @@ TRANSIENT = record("availability reliability interval_reliability uptime cost fa
 """For each time, what a path loses: down then, failed by then, down in the window, the time down, and the cost.
 Then come its counts so far."""
 
-LOG = record("event time age wear speed last_action reading onset")
+LOG = record("event time age wear speed last_action reading onset curvature own_origin own_threshold")
 
 
 @jit
@@ -52,7 +54,7 @@ def run(shared: Any, by_draw: Any, by_item: Any, scratch: Any, seed: Any, log: A
     `transients` is (item, the sums or the sums of squares, time and field of TRANSIENT).
     """
     terms, prices, durations, times, settings, table = shared
-    units, parts, repairs, shifts, memories, speeds = by_draw
+    units, parts, repairs, shifts, curve_laws, memories, speeds = by_draw
     items, totals, statistics, transients = by_item
     tally, losses, lost, memory, visit, plan, stack, stream = scratch
     count, size = len(times), memories.shape[1]
@@ -61,7 +63,8 @@ def run(shared: Any, by_draw: Any, by_item: Any, scratch: Any, seed: Any, log: A
     rule = (pointer(settings, 0), pointer(table, 0), pointer(memory, 0), visit[0], plan[0])
     for item in range(len(items)):
         draw, sums, of_draw = items[item, 0], statistics[item], streams.branch(seed, items[item, 0])
-        rows = (_row(parts, draw), _row(repairs, draw), _row(shifts, draw), _row(memories, draw), size)
+        laws = (_row(parts, draw), _row(repairs, draw), _row(shifts, draw), _row(curve_laws, draw))
+        rows = (*laws, _row(memories, draw), size)
         choices = (_row(speeds, np.int64(units[draw].speed_row)), speeds.shape[1])
         for path in range(items[item, 1], items[item, 2]):
             path_state = (pointer(stack, 0), pointer(stream, 0), streams.branch(of_draw, path), choices)
@@ -150,8 +153,10 @@ def _new_wear(unit: Any, stream: Any) -> float:
 
 
 @inlined
-def _seen(unit: Any, wear: float) -> float:
+def _seen(unit: Any, curve: Any, wear: float) -> float:
     """The wear as a policy sees it, in the readings' units."""
+    if unit.curved:
+        return curves.level_on(curve, wear / unit.distance) + unit.offset
     if unit.height:
         log_ratio = math.log1p(max(unit.power * wear / unit.stretch, 1e-16 - 1)) / unit.power
         wear = unit.height * math.expm1(min(log_ratio, 30.0))
@@ -159,8 +164,10 @@ def _seen(unit: Any, wear: float) -> float:
 
 
 @inlined
-def _unseen(unit: Any, seen: float) -> float:
+def _unseen(unit: Any, curve: Any, seen: float) -> float:
     """The inverse of `_seen`."""
+    if unit.curved and not math.isinf(seen):
+        return unit.distance * curves.share_at(curve, seen - unit.offset)
     wear = seen - unit.offset
     if not unit.height or math.isinf(wear):
         return wear
@@ -176,8 +183,7 @@ def _new_onset(unit: Any, stream: Any, age: float) -> float:
 
 
 @inlined
-def _read(unit: Any, terms: Any, stream: Any, wear: float) -> float:
-    reading = _seen(unit, wear)
+def _read(unit: Any, terms: Any, stream: Any, reading: float) -> float:
     if unit.measurement_sd:
         reading += unit.measurement_sd * streams.normal(stream)
     if terms.resolution:
@@ -186,8 +192,8 @@ def _read(unit: Any, terms: Any, stream: Any, wear: float) -> float:
 
 
 @inlined
-def _write(entry: Any, event: float, state: Any) -> None:
-    entry.event = event
+def _write(entry: Any, event: float, state: Any, curve: Any) -> None:
+    entry.event, (entry.curvature, entry.own_origin, entry.own_threshold) = event, curve
     entry.time, entry.age, entry.wear, entry.speed, entry.last_action, entry.reading, entry.onset = state
 
 
@@ -195,12 +201,13 @@ def _write(entry: Any, event: float, state: Any) -> None:
 def _life(unit: Any, rows: Any, rule: Any, book: Any, log: Any, state: Any, horizon: float) -> tuple[int, bool]:
     """One path. It returns the work done, and whether the path came to its end."""
     terms, prices, _, tally, times, losses, count = book
-    (parts, repair, shift, remembered, size), (_, _, memory, visit, plan) = rows, rule
+    (parts, repair, shift, curve_law, remembered, size), (_, _, memory, visit, plan) = rows, rule
     stack, stream, key, choices = state
     now, age, wear, speed, last_action = unit.delay, unit.age, unit.wear, unit.speed, unit.last_action
     event, reading, failed = codes.NEW if math.isnan(wear) else codes.RESUMED, np.nan, unit.failed > 0
     events = in_cycle = steps = logged = 0
     finished, onset = False, unit.onset
+    curve = (unit.curvature, unit.own_origin, unit.own_threshold)
     while in_cycle < terms.most_events and events < 50 * MOST_EVENTS:
         stream[0] = streams.branch(key, events)
         if event == codes.NEW:
@@ -210,6 +217,8 @@ def _life(unit: Any, rows: Any, rule: Any, book: Any, log: Any, state: Any, hori
                 memory[k] = 0.0 if event == codes.NEW else remembered[k]
         if math.isnan(speed):
             speed = _new_speed(unit, choices, stream)
+        if event == codes.NEW and unit.curved:
+            curve = curves.new_curve(curve_law, speed, unit.unit_cv, stream)
         if event == codes.NEW and unit.origin_sd:  # Its policy is not told: that takes an inspection.
             wear = last_action = _new_wear(unit, stream)
         if unit.onset_sd and (event == codes.NEW or math.isnan(onset)):
@@ -222,7 +231,12 @@ def _life(unit: Any, rows: Any, rule: Any, book: Any, log: Any, state: Any, hori
             age = 0.0
         events, in_cycle = events + 1, in_cycle + 1
         if logged < terms.log_size:
-            _write(offset(log, logged), event, (now, age, wear, speed, last_action, reading, onset))
+            _write(
+                offset(log, logged),
+                event,
+                (now, age, wear, speed, last_action, reading, onset),
+                _seen(unit, curve, wear),
+            )
             logged += 1
 
         if event == codes.RESUMED:
@@ -238,10 +252,10 @@ def _life(unit: Any, rows: Any, rule: Any, book: Any, log: Any, state: Any, hori
             left = 0.0
             if action == codes.REPAIR and (terms.repair_moves_level or not failed):
                 left = call(np.int64(terms.sample_wear), (repair, shift, stream, terms.sample_shift, wear, last_action))
-            if action == codes.REPAIR and _seen(unit, left) <= plan.repair_limit:
+            if action == codes.REPAIR and _seen(unit, curve, left) <= plan.repair_limit:
                 speed *= call(np.int64(terms.sample_factor), (repair, stream))
                 now, event, failed = _act(book, codes.REPAIR, now), codes.REPAIRED, False
-                wear, last_action, reading = left, left, _seen(unit, left)
+                wear, last_action, reading = left, left, _seen(unit, curve, left)
             else:
                 now, event = _act(book, codes.CORRECTIVE if failed else codes.PREVENTIVE, now), codes.NEW
                 in_cycle = 0 if plan.renews else in_cycle
@@ -250,7 +264,7 @@ def _life(unit: Any, rows: Any, rule: Any, book: Any, log: Any, state: Any, hori
                 break
             continue
 
-        alert, wait = _unseen(unit, plan.alert_level), min(max(plan.wait, 0.0), horizon * (1 + 1e-9) - now)
+        alert, wait = _unseen(unit, curve, plan.alert_level), min(max(plan.wait, 0.0), horizon * (1 + 1e-9) - now)
         barrier, crossed = min(alert, unit.distance), False
         while not failed:
             crossed = wear >= barrier
@@ -264,7 +278,12 @@ def _life(unit: Any, rows: Any, rule: Any, book: Any, log: Any, state: Any, hori
                 moved = call(np.int64(terms.advance), (parts, stack, stream, age - onset, wear, speed, span, barrier))
                 wear, age, now, wait, steps = stack[0], age + moved, now + moved, wait - moved, steps + 1
             if logged < terms.log_size:
-                _write(offset(log, logged), codes.WEARING, (now, age, wear, speed, last_action, np.nan, onset))
+                _write(
+                    offset(log, logged),
+                    codes.WEARING,
+                    (now, age, wear, speed, last_action, np.nan, onset),
+                    _seen(unit, curve, wear),
+                )
                 logged += 1
         if not (failed or crossed or wait <= 0):
             break
@@ -274,7 +293,7 @@ def _life(unit: Any, rows: Any, rule: Any, book: Any, log: Any, state: Any, hori
         shown = failed and terms.failures_show > 0
         if shown or (crossed and wear >= alert):
             _down(book, now, now, just_failed)
-            event, reading = codes.FAILED if shown else codes.ALERT, _seen(unit, wear)
+            event, reading = codes.FAILED if shown else codes.ALERT, _seen(unit, curve, wear)
             continue
         if failed:
             if math.isinf(wait):
@@ -287,7 +306,7 @@ def _life(unit: Any, rows: Any, rule: Any, book: Any, log: Any, state: Any, hori
         event, reading = codes.FAILED if failed else codes.INSPECTED if plan.inspect else codes.DUE, np.nan
         if plan.inspect:
             _charge(book, codes.INSPECTION, now)
-            reading = _read(unit, terms, stream, wear)
+            reading = _read(unit, terms, stream, _seen(unit, curve, wear))
 
     tally[codes.SPAN], tally[codes.LENGTH] = _discounted(terms.discount, 0.0, now), now
     if terms.monitors:

@@ -16,6 +16,7 @@ from degbayes.prognosis.sampling import crossing, part_tables
 from degbayes.simulation import codes
 from degbayes.simulation.costs import PRICED, Case
 from degbayes.simulation.engine import life_loop
+from degbayes.simulation.engine.curves import curve_table
 from degbayes.simulation.policies import Policy, wear_at
 from degbayes.simulation.policies.rule import PLAN, VISIT, Decision
 from degbayes.system.compound.sizes import sample_size
@@ -109,9 +110,11 @@ class Engine:
         self.draws = size = max(system.draws, len(start.memory))
         distance = system.distance * (1 + 1e-11)  # Shocks of a fixed size can land on the threshold, and not pass it.
         unit = {"distance": distance, "life": life, "earliest": part_tables.earliest(system.process, life)}
-        unit["origin_sd"] = system.origin_sd
+        unit["origin_sd"], unit["curved"] = system.origin_sd, bool(system.correlated)
         unit["onset_centre"], unit["onset_sd"] = system.onset.log_moments() if system.onset else (0.0, 0.0)
         gauge = {"offset": wear_at(case.system, system.origin), "measurement_sd": system.measurement_sd}
+        if system.correlated:
+            gauge["offset"] = wear_at(case.system, 0.0)
         if isinstance(scale := system.scale, PowerScale):
             height = (origin := system.direction * system.origin) + scale.shift
             gauge |= {"power": scale.power, "height": height, "stretch": height * scale.slope(origin)}
@@ -140,7 +143,8 @@ class Engine:
         durations = np.array([getattr(case.durations, name, 0.0) for name in PRICED])
         self._shared = (case.prices, durations, self._times, rule.settings, rule.table)
         shifts = repair.shift.table(size) if repair.shift else np.zeros((size, 0))
-        rows = (part_tables.parts_table(system.process, size, life), repair.table(size, system.reset_wear), shifts)
+        rows: Any = (part_tables.parts_table(system.process, size, life), repair.table(size, system.reset_wear), shifts)
+        rows += (curve_table(system, size),)
         self._by_draw = (units, *map(np.ascontiguousarray, rows), start.memory * np.ones((size, 1)), speeds)
         self._rooms: Any = ((start.memory.shape[1], float), (1, VISIT), (1, PLAN))
         self._rooms += ((part_tables.stack_size(system.process), float), (1, np.uint64))

@@ -12,6 +12,7 @@ from degbayes.errors import DegbayesError
 from degbayes.prognosis.units.state import unit_states
 from degbayes.simulation import codes
 from degbayes.simulation.costs import Case, Costs
+from degbayes.simulation.engine.curves import NAMES
 from degbayes.simulation.engine.runner import Engine, Start
 from degbayes.simulation.evaluate import check_policy
 from degbayes.simulation.fleet.replay import Replay
@@ -73,7 +74,7 @@ def follow(system: System, policy: Policy, costs: Costs | None = None, *, seed: 
             return pd.DataFrame([*rows, {"age": log[-1]["age"], "action": "replace"}])
         if news[0]["event"] == codes.FAILED:
             return pd.DataFrame([*rows, {"age": news[0]["age"], "action": "failed: replace"}])
-        unit = {name: float(news[0][name]) for name in ("age", "wear", "speed", "last_action", "onset")}
+        unit = {name: float(news[0][name]) for name in ("age", "wear", "speed", "last_action", "onset", *NAMES)}
         if inspected := news[0]["event"] == codes.INSPECTED:
             readings.append([unit["age"], float(f"{level_at(system, news[0]['reading']):.14g}"), ""])
         else:

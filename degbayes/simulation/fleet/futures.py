@@ -13,10 +13,12 @@ from degbayes.prognosis.sampling.paths import sample_gains
 from degbayes.prognosis.units.state import UnitState
 from degbayes.prognosis.units.survival import survived
 from degbayes.simulation import codes
+from degbayes.simulation.engine.curves import NAMES
 from degbayes.simulation.engine.life_loop import TRANSIENT
 from degbayes.simulation.engine.runner import Engine, Start
 from degbayes.simulation.fleet.replay import Replay, present
 from degbayes.simulation.policies import Policy
+from degbayes.system.effects.correlated import CURVE
 from degbayes.system.effects.onset import since_onset
 from degbayes.system.lives import LifeLaw
 from degbayes.system.locations import Location
@@ -83,6 +85,8 @@ def particles(system: System, state: UnitState, since: float, paths: int, genera
         kept = draws.resampled(alive, paths)
         at, wear = at[kept], wear[kept]
     unit = {"time": state.service + since, "age": age + since, "failed": state.failed, "wear": wear}
+    if state.curve is not None:
+        unit |= {name: state.curve[field][at] for name, field in zip(NAMES, CURVE.names or (), strict=True)}
     # On a steady trend, a factor on the speed is nearly one on the remaining life.
     wander = generator.lognormal(0.0, system.basis.widening, paths) if system.basis.widening else 1.0
     return state.draw[at], unit | {

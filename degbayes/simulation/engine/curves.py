@@ -1,0 +1,50 @@
+"""Under the general path model, the curve that turns a life's steady wear into its level, compiled.
+
+A curve holds the fields of a `CURVE`, which the engine calls by `NAMES`.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from degbayes.estimate import Array
+from degbayes.numerics import streams
+from degbayes.numerics.compiled import inlined
+from degbayes.prognosis.likelihood.general_path import laws_of
+from degbayes.system.system import System
+
+NAMES = ("curvature", "own_origin", "own_threshold")
+
+
+def curve_table(system: System, size: int) -> Array:
+    """A row a draw: for the curvature, the origin and the threshold, its mean and its loadings on four scores."""
+    if not system.correlated:
+        return np.zeros((size, 0))
+    means, cholesky, _ = laws_of(system)
+    return np.dstack([means[:, 1:], cholesky[:, 1:]]).reshape(len(means), -1) * np.ones((size, 1))
+
+
+@inlined
+def new_curve(law: Any, speed: float, cv: float, stream: Any) -> tuple[float, float, float]:
+    """Given the unit's speed. `law` is a row of `curve_table`."""
+    variance = math.log1p(cv * cv)
+    life = -(math.log(speed) + variance / 2) / math.sqrt(variance) if cv else 0.0
+    first, second, third = streams.normal(stream), streams.normal(stream), streams.normal(stream)
+    curvature = law[0] + law[1] * life + law[2] * first
+    origin = law[5] + law[6] * life + law[7] * first + law[8] * second
+    threshold = law[10] + law[11] * life + law[12] * first + law[13] * second + law[14] * third
+    return curvature, origin, threshold
+
+
+@inlined
+def level_on(curve: Any, share_of_life: float) -> float:
+    curvature, origin, threshold = curve[0] or 1e-8, curve[1], curve[2]
+    return origin + (threshold - origin) * math.expm1(min(curvature * share_of_life, 200.0)) / math.expm1(curvature)
+
+
+@inlined
+def share_at(curve: Any, level: float) -> float:
+    curvature, origin, threshold = curve[0] or 1e-8, curve[1], curve[2]
+    growth = math.expm1(curvature) * (level - origin) / (threshold - origin)
+    return math.log1p(growth) / curvature if growth > -1 else -math.copysign(np.inf, curvature)
