@@ -39,12 +39,12 @@ def new_curve(law: Any, speed: float, cv: float, stream: Any) -> tuple[float, fl
 
 @inlined
 def level_on(curve: Any, share_of_life: float) -> float:
-    curvature, origin, threshold = curve[0] or 1e-8, curve[1], curve[2]
+    curvature, origin, threshold = curve[0] if curve[0] != 0 else 1e-8, curve[1], curve[2]
     return origin + (threshold - origin) * math.expm1(min(curvature * share_of_life, 200.0)) / math.expm1(curvature)
 
 
 @inlined
 def share_at(curve: Any, level: float) -> float:
-    curvature, origin, threshold = curve[0] or 1e-8, curve[1], curve[2]
+    curvature, origin, threshold = curve[0] if curve[0] != 0 else 1e-8, curve[1], curve[2]
     growth = math.expm1(curvature) * (level - origin) / (threshold - origin)
     return math.log1p(growth) / curvature if growth > -1 else -math.copysign(np.inf, curvature)

@@ -231,12 +231,7 @@ def _life(unit: Any, rows: Any, rule: Any, book: Any, log: Any, state: Any, hori
             age = 0.0
         events, in_cycle = events + 1, in_cycle + 1
         if logged < terms.log_size:
-            _write(
-                offset(log, logged),
-                event,
-                (now, age, wear, speed, last_action, reading, onset),
-                _seen(unit, curve, wear),
-            )
+            _write(offset(log, logged), event, (now, age, wear, speed, last_action, reading, onset), curve)
             logged += 1
 
         if event == codes.RESUMED:
@@ -278,12 +273,7 @@ def _life(unit: Any, rows: Any, rule: Any, book: Any, log: Any, state: Any, hori
                 moved = call(np.int64(terms.advance), (parts, stack, stream, age - onset, wear, speed, span, barrier))
                 wear, age, now, wait, steps = stack[0], age + moved, now + moved, wait - moved, steps + 1
             if logged < terms.log_size:
-                _write(
-                    offset(log, logged),
-                    codes.WEARING,
-                    (now, age, wear, speed, last_action, np.nan, onset),
-                    _seen(unit, curve, wear),
-                )
+                _write(offset(log, logged), codes.WEARING, (now, age, wear, speed, last_action, np.nan, onset), curve)
                 logged += 1
         if not (failed or crossed or wait <= 0):
             break
