@@ -16,3 +16,8 @@ def ending_in_failure(data: Readings) -> Readings:
     if others := data.line[last & (event != FAILURE)].tolist():
         notes.append(f"Last rows that have another event kept it, and are not failures: {listed(others)}.")
     return replace(data, event=event, ran_to_failure=True, notes=(*data.notes, *notes))
+
+
+def shows_threshold(data: Readings) -> bool:
+    """Whether some life that was read has failed."""
+    return bool(np.isin(data.life[data.event == FAILURE], data.life[np.isfinite(data.value)]).any())

@@ -32,7 +32,7 @@ def completed(posterior: Posterior, draws: xr.Dataset, seed: int) -> xr.Dataset:
         added["origin"] = law[0] + law[1] * generator.normal(size=size) * (size > 1)
     if not all(variable(path) in draws for path in space.priors):
         pairs = RepairPairs(posterior.likelihood.steps)
-        added |= _sampled(space, lambda point: pairs.log_likelihood(point, space.priors), size, generator)
+        added |= sampled(space, lambda point: pairs.log_likelihood(point, space.priors), size, generator)
     unlearnt = dict(posterior.unlearnt)
     if (prior := unlearnt.pop("outliers", None)) and "outliers" not in draws:
         chances = (generator.permutation(size) + 0.5) / size
@@ -52,7 +52,7 @@ def _origin_sd(posterior: Posterior, values: Values, size: int, generator: np.ra
         return spread_log_likelihood(posterior.likelihood, typical, point["origin_sd"])
 
     if size > 1:
-        return _sampled(space, log_likelihood, size, generator)["origin_sd"][:size]
+        return sampled(space, log_likelihood, size, generator)["origin_sd"][:size]
     best = space.centre()
     for reach in (8.0, 0.08, 0.0008):
         points = best + np.linspace(-reach, reach, 201)
@@ -60,7 +60,7 @@ def _origin_sd(posterior: Posterior, values: Values, size: int, generator: np.ra
     return np.asarray(space.values(np.full((1, 1), best))["origin_sd"])
 
 
-def _sampled(
+def sampled(
     space: ParameterSpace, log_likelihood: Callable[[Values], Array], size: int, generator: np.random.Generator
 ) -> dict[str, Array]:
     """At least `size` draws."""

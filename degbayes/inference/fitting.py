@@ -22,12 +22,14 @@ from degbayes.inference.outliers import Choice, chosen_without_errors
 from degbayes.inference.posterior import Posterior
 from degbayes.inference.preparation import prepare
 from degbayes.inference.selection.comparison import Comparison
+from degbayes.inference.threshold import threshold_notes, threshold_warnings, with_threshold_drawn
 from degbayes.inference.user_draws import checked_groups
 from degbayes.inference.validation.caveats import approximation_warnings
 from degbayes.inference.validation.shocks import has_likelihood
 from degbayes.model.fit import Fit
-from degbayes.model.model import MOST_DRAWS, Model, checked_model, parameters, with_spacing
+from degbayes.model.model import MOST_DRAWS, Model, checked_model, is_learnt, parameters, with_spacing, with_threshold
 from degbayes.prognosis.units.goodness_of_fit import fit_warnings
+from degbayes.system.parameter import Setting
 from degbayes.work import Workers
 
 if TYPE_CHECKING:
@@ -41,7 +43,8 @@ def build(
     model: Model,
     data: Source,
     *,
-    threshold: float | str | None = None,
+    threshold: Setting | str = None,
+    threshold_sd: Setting = None,
     hidden_failures: bool = False,
     speed: "Callable[[pd.DataFrame], Any] | None" = None,
 ) -> "pm.Model":
@@ -52,7 +55,7 @@ def build(
     model : Model
         With ``process="auto"``, the model is first picked as `compare` would.
     data : Readings, DataFrame or path
-    threshold, hidden_failures
+    threshold, threshold_sd, hidden_failures
         As for `fit`.
     speed : callable, optional
         It is called inside the model with a table of the units: their names, and the columns that are constant within
@@ -78,6 +81,7 @@ def build(
     """
     from degbayes.inference.graph.model import build_graph
 
+    model, threshold = with_threshold(checked_model(model), threshold, threshold_sd)
     return build_graph(_prepared(model, data, threshold, hidden_failures, 0)[0], speed, mixes_errors=True)
 
 
@@ -86,7 +90,8 @@ def from_posterior(
     data: Source,
     tree: "xr.DataTree | xr.Dataset",
     *,
-    threshold: float | str | None = None,
+    threshold: Setting | str = None,
+    threshold_sd: Setting = None,
     hidden_failures: bool = False,
     seed: int | None = None,
 ) -> Fit:
@@ -94,7 +99,7 @@ def from_posterior(
 
     Parameters
     ----------
-    model, data, threshold, hidden_failures
+    model, data, threshold, threshold_sd, hidden_failures
         The same as were given to `build`. They fix what the draws mean.
     tree : DataTree or Dataset
         What ``pm.sample`` returned, or just its posterior. If it holds ``speed``, each unit in service keeps its own
@@ -119,6 +124,7 @@ def from_posterior(
     >>> round(fit.parameters["drift"].mean, 2)
     0.03
     """
+    model, threshold = with_threshold(checked_model(model), threshold, threshold_sd)
     posterior, seed = _prepared(model, data, threshold, hidden_failures, 0)[0], checks.seed_of(seed)
     groups = checked_groups(posterior, tree)
     draws, statistics = groups.pop("posterior"), groups.pop("sample_stats", xr.Dataset())
@@ -135,7 +141,8 @@ def fit(
     data: Source,
     *,
     method: str = "auto",
-    threshold: float | str | None = None,
+    threshold: Setting | str = None,
+    threshold_sd: Setting = None,
     hidden_failures: bool = False,
     seed: int | None = None,
     draws: int = 4000,
@@ -154,7 +161,10 @@ def fit(
         PyMC graph. ``"mle"`` finds the maximum likelihood, and ignores the priors.
     threshold : float or str, optional
         The level at which a unit fails, or the column that holds each unit's. It tells which way wear runs; without it,
-        that is the way the readings move. Failure times alone need none.
+        that is the way the readings move. Failure times alone need none. If it is absent or a prior, it is learnt from
+        the failures among the readings.
+    threshold_sd : float, bool or prior, optional
+        The sd of the levels at which lives fail. ``True`` or a prior has it learnt, as it is with a learnt threshold.
     hidden_failures : bool
         Whether a failure is only known to have come by its time.
     seed : int, optional
@@ -177,6 +187,7 @@ def fit(
     """
     checks.choice("method", method, ("auto", "nuts", "mle"))
     seed, draws = checks.seed_of(seed), checks.whole("draws", draws, 40, MOST_DRAWS)
+    model, threshold = with_threshold(checked_model(model), threshold, threshold_sd)
     posterior, comparison = _prepared(model, data, threshold, hidden_failures, seed, executor)
     if method == "mle":
         fitted = _maximised(posterior, seed)
@@ -188,12 +199,7 @@ def fit(
 
 
 def _prepared(
-    model: Model,
-    data: Source,
-    threshold: float | str | None,
-    hidden_failures: bool,
-    seed: int,
-    executor: Workers = None,
+    model: Model, data: Source, threshold: Any, hidden_failures: bool, seed: int, executor: Workers = None
 ) -> tuple[Posterior, Comparison | None]:
     def choose(model: Model, data: Readings) -> Choice:
         if model.process != "auto":
@@ -202,7 +208,7 @@ def _prepared(
         return comparison.chosen.posterior, comparison
 
     readings = read(data)
-    return chosen_without_errors(with_spacing(checked_model(model), readings), readings, choose, seed)
+    return chosen_without_errors(with_spacing(model, readings), readings, choose, seed)
 
 
 def _finished(fitted: Fit, posterior: Posterior) -> Fit:
@@ -222,6 +228,7 @@ def _with_rivals(fitted: Fit, comparison: Comparison, seed: int) -> Fit:
     for at, rival in enumerate(rivals):
         screened, points = rival.held_out.posterior, rival.held_out.points(-1, _RIVAL_DRAWS)
         drawn = completed(screened, screened.space.dataset(points[:, None]), seed)
+        drawn = with_threshold_drawn(rival.posterior, drawn, seed)
         groups[f"rival_{at}"] = xr.DataTree(with_speeds_drawn(rival.posterior, drawn, seed))
     return replace(
         fitted,
@@ -232,6 +239,10 @@ def _with_rivals(fitted: Fit, comparison: Comparison, seed: int) -> Fit:
         notes=(*fitted.notes, comparison.verdict),
         warnings=(*comparison.warnings, *fitted.warnings),
     )
+
+
+def _completed(posterior: Posterior, draws: xr.Dataset, seed: int) -> xr.Dataset:
+    return with_threshold_drawn(posterior, completed(posterior, draws, seed), seed)
 
 
 def _evaluated(posterior: Posterior, draws: int, seed: int) -> Fit:
@@ -270,7 +281,7 @@ def _maximised(posterior: Posterior, seed: int) -> Fit:
         )
     mode, scores = posterior.maximum_likelihood(), np.random.default_rng(seed).normal(size=(space.size, 10_000))
     fitted = _fit(posterior, "mle", space.dataset(mode.point[:, None, None]), seed)
-    sampling_law = completed(posterior, space.dataset(mode.around(np.hstack([scores, -scores]))[:, None]), seed)
+    sampling_law = _completed(posterior, space.dataset(mode.around(np.hstack([scores, -scores]))[:, None]), seed)
     if posterior.model.groups:
         sampling_law = sampling_law.assign(speeds_given_estimate(posterior, fitted.tree["posterior"].dataset, seed))
     cautions = [
@@ -331,14 +342,16 @@ def _fit(posterior: Posterior, method: str, draws: xr.Dataset, seed: int) -> Fit
         model=posterior.model,
         data=posterior.data_as_read or likelihood.data,
         tree=xr.DataTree.from_dict(
-            {"posterior": with_speeds_drawn(posterior, completed(posterior, draws, seed), seed)}
+            {"posterior": with_speeds_drawn(posterior, _completed(posterior, draws, seed), seed)}
         ),
         method=method,
         falling=likelihood.steps.direction < 0,
-        priors=posterior.space.priors,
+        priors={**posterior.space.priors, **posterior.threshold_space.priors},
         seed=seed,
-        threshold=posterior.threshold if likelihood.has_failure_times else None,
+        threshold=posterior.threshold
+        if likelihood.has_failure_times or is_learnt(posterior.model.threshold_sd)
+        else None,
         hidden_failures=likelihood.observations.hidden_failures,
-        notes=posterior.notes,
-        warnings=posterior.warnings,
+        notes=(*posterior.notes, *threshold_notes(posterior)),
+        warnings=(*posterior.warnings, *threshold_warnings(posterior)),
     )

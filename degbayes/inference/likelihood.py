@@ -67,6 +67,9 @@ class Likelihood:
             "repair.reset": (mode == layout.FROM_RESET).any(),
             "repair.efficiency": (mode == layout.FROM_SHARE).any(),
             "measurement_sd": len(readings.mode),
+            # Otherwise they are drawn afterwards, given the rest.
+            "threshold": bool(self.model.correlated),
+            "threshold_sd": bool(self.model.correlated) or len(failures.mode),
             "outliers": False,  # The errors have been set aside.
         }
         stated = parameters(self.model, defaults=False).items()

@@ -23,6 +23,7 @@ from degbayes.system.lives import LifeLaw
 from degbayes.system.parameter import Scales
 from degbayes.system.prior import Prior
 
+_OF_THRESHOLD = ("threshold", "threshold_sd")
 _TERMS_AT_ONCE = 1_000_000
 _SEARCHED = 300  # Of many grouped readings, a tenth show where the modes lie, but at least about this many.
 
@@ -76,7 +77,7 @@ class Posterior:
 
     @cached_property
     def _other_settings(self) -> dict[str, float | Prior | None]:
-        elsewhere = (*self.likelihood.settings, "origin", *self.origin_space.priors)
+        elsewhere = (*self.likelihood.settings, "origin", *self.origin_space.priors, *_OF_THRESHOLD)
         return {path: value for path, value in parameters(self.model).items() if path not in elsewhere}
 
     @cached_property
@@ -85,6 +86,12 @@ class Posterior:
         settings, steps = parameters(self.model), self.likelihood.steps
         shown = "origin_sd" in settings and not self.likelihood.hidden_starts and steps.data.age_known[steps.row].any()
         return self._space_of({"origin_sd": settings["origin_sd"]} if shown else {})
+
+    @cached_property
+    def threshold_space(self) -> ParameterSpace:
+        """Of `threshold` and `threshold_sd`, where only the ends of the lives teach them."""
+        settings, elsewhere = parameters(self.model).items(), self.likelihood.settings
+        return self._space_of({path: x for path, x in settings if path in _OF_THRESHOLD and path not in elsewhere})
 
     @cached_property
     def repair_space(self) -> ParameterSpace:

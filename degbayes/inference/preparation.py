@@ -22,10 +22,12 @@ from degbayes.inference.validation.groups import check_groups, group_warnings
 from degbayes.inference.validation.onset import check_onset
 from degbayes.inference.validation.refusals import check_enough, check_factors, check_failures, check_process
 from degbayes.inference.validation.shocks import steady_drift
+from degbayes.inference.validation.threshold import with_threshold_settled
 from degbayes.model.model import (
     Model,
     drift_warnings,
     is_sum,
+    learns_threshold,
     life_law_of,
     origin_guessed,
     parameters,
@@ -48,7 +50,8 @@ def prepare(
         return _prepare_life_law(model, data, threshold, hidden_failures)
     if threshold is None and isinstance(data, Failures) and not (model.origin or "reset" in (model.repair or ())):
         threshold = 1.0  # With no level named, it only sets the scale of the wear.
-    if threshold is None and data.has_failure_table:
+    model = with_threshold_settled(model, data, threshold)
+    if threshold is None and data.has_failure_table and not model.threshold:
         raise no_threshold()
     if model.correlated:
         model = with_path_settled(model, data, threshold)
@@ -95,7 +98,7 @@ def prepare(
     observations = Observations.of(
         system,
         data,
-        None if is_sum(model) or model.onset or model.correlated else thresholds,
+        None if is_sum(model) or model.onset or model.correlated or learns_threshold(model) else thresholds,
         hidden_failures,
         model.likelihood,
     )

@@ -28,6 +28,7 @@ from degbayes.model.model import (
     Model,
     assembled,
     describe,
+    is_learnt,
     is_sum,
     life_law_of,
     origin_guessed,
@@ -47,7 +48,7 @@ from degbayes.prognosis.likelihood.shocks import can_fit, step_terms
 from degbayes.system.compound.sums import Sum
 from degbayes.system.effects.sampled_speeds import SampledSpeeds
 from degbayes.system.mixture import left_out_warning
-from degbayes.system.parameter import variable
+from degbayes.system.parameter import Setting, variable
 from degbayes.system.prior import Prior
 from degbayes.system.system import Basis, System
 
@@ -82,7 +83,7 @@ class Fit:
     """False if the sampler or the search did not converge."""
     seed: int = 0
     threshold: float | str | None = None
-    """Set if failure times were fitted, since they tie the parameters to it."""
+    """Set if failure times were fitted, or its sd was learnt, since they tie the parameters to it."""
     hidden_failures: bool = False
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
@@ -180,8 +181,9 @@ class Fit:
 
     def system(
         self,
-        threshold: float | str | None = None,
+        threshold: Setting | str = None,
         *,
+        threshold_sd: Setting = None,
         hidden_failures: bool | None = None,
         fleet: Readings | None = None,
     ) -> System:
@@ -191,6 +193,9 @@ class Fit:
         ----------
         threshold : float or str, optional
             The level at which a unit fails, or the column that holds each unit's. A fit to failure times keeps its own.
+            If the fit learnt the threshold, one that is stated here replaces it, and its sd too.
+        threshold_sd : float or bool, optional
+            The sd of the levels at which lives fail, in place of the fit's. ``True`` keeps the one that was learnt.
         hidden_failures : bool, optional
             Whether a failure shows only at an inspection. By default, as in the fit.
         fleet : Readings, optional
@@ -203,6 +208,7 @@ class Fit:
             Where units have their own origins or thresholds, its levels are shares of the way from one to the other.
         """
         has_signal = not life_law_of(self.model)
+        threshold, restated = self._restated(threshold, threshold_sd)
         if has_signal and self.threshold is not None and threshold not in (None, self.threshold):
             fitted = f'"{self.threshold}"' if isinstance(self.threshold, str) else f"{self.threshold:g}"
             raise DegbayesError(
@@ -241,7 +247,13 @@ class Fit:
         fleet, own_limits = fleet or self.data, has_own_limits(self.model.origin, threshold)
         common = None if own_limits or isinstance(threshold, str) else threshold
 
+        if threshold is None and "threshold" in values:  # Every rival's draws are counted from this one.
+            common = float(np.mean(values["threshold"]))
+
         def system_of(model: Model, values: Mapping[str, Any], basis: Basis, group: str, **more: Any) -> System:
+            if restated:
+                values = {path: x for path, x in {**values, **restated}.items() if x is not None}
+                model = replace(model, threshold_sd=True) if np.any(values.get("threshold_sd")) else model
             system = assembled(model, values, common, hidden_failures, basis, **more)
             return located(with_group_speeds(system, self.tree[group]), fleet, model.origin, threshold)
 
@@ -266,6 +278,19 @@ class Fit:
         if has_signal and system.threshold is not None and not own_limits and (system.direction < 0) != self.falling:
             raise behind(system.threshold, origin, self.falling, self.data.source)
         return system
+
+    def _restated(self, threshold: Any, sd: Setting) -> tuple[Any, dict[str, float | None]]:
+        """The known threshold, and the values that replace the fit's. None takes a parameter out."""
+        learnt = [path for path in ("threshold", "threshold_sd") if variable(path) in self.tree["posterior"].data_vars]
+        for path, setting in {"threshold": threshold, "threshold_sd": sd}.items():
+            if is_learnt(setting) and path not in learnt:
+                raise DegbayesError(f"This fit did not learn {path}. Give it as a number, or fit again.")
+        threshold, restated = None if is_learnt(threshold) else threshold, dict[str, float | None]()
+        if threshold is not None and "threshold" in learnt:
+            restated = dict.fromkeys(learnt[:1] if is_learnt(sd) else learnt)
+        if not (sd is None or is_learnt(sd)):
+            restated["threshold_sd"] = checks.NOT_NEGATIVE.number("threshold_sd", 0.0 if sd is False else sd)
+        return threshold, restated
 
     def _oldest(self, values: Mapping[str, Any]) -> float:
         """The greatest age in the readings or, under stress, the age in service that it stands for."""

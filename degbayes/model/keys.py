@@ -129,7 +129,7 @@ def checked(path: str, value: Any) -> Setting | str:
     parameter = parameter_of(path)
     if value is None or value is True:
         return value
-    if value is False and path in ("origin_sd", "outliers", "unit_cv", "measurement_sd"):
+    if value is False and path in ("origin_sd", "threshold_sd", "outliers", "unit_cv", "measurement_sd"):
         return value
     if isinstance(value, str) and path == "origin":  # It names a column.
         return value

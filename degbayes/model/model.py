@@ -20,6 +20,7 @@ from degbayes.numerics.draws import sobol, unchecked
 from degbayes.system.compound.sums import Sum
 from degbayes.system.effects import EFFECTS, Effect
 from degbayes.system.effects.sped_age import not_with_sped_time
+from degbayes.system.effects.threshold import mean_and_shift
 from degbayes.system.lives import LIFE_LAWS, LifeLaw
 from degbayes.system.parameter import Setting
 from degbayes.system.prior import Prior
@@ -67,6 +68,11 @@ class Model:
     origin_sd
         The sd of new units' levels around the origin. If absent, it is learnt where the readings show a spread, and
         ``False`` rules it out.
+    threshold : bool or prior, optional
+        The mean level at which lives fail, as a parameter. It is learnt unasked where failures are among the readings
+        and no threshold is stated. A known one is given to `fit` or `system`.
+    threshold_sd
+        The sd of the levels at which lives fail. It is learnt along with the threshold, unless it is ``False``.
     onset : bool or dict, optional
         Each unit stays at its origin for a lognormal time, with a ``mean`` and ``cv``, and its clock starts
         then. ``False`` rules it out.
@@ -125,6 +131,8 @@ class Model:
     parts: Sequence[Mapping[str, Any]] | None = None
     origin: Setting | str = None
     origin_sd: Setting = None
+    threshold: Setting = None
+    threshold_sd: Setting = None
     onset: Mapping[str, Any] | bool | None = None
     diffusion: str | None = None
     accelerates: str | None = None
@@ -142,6 +150,8 @@ class Model:
     effects: Mapping[str, Any] | None = None
 
     def __post_init__(self) -> None:
+        if isinstance(self.threshold, int | float | str) and self.threshold is not True:
+            raise DegbayesError('"threshold" is not a key here, if it is known. It belongs under [system].')
         if law := life_law_of(self):
             for key, value in stated(self).items():
                 is_off = value is False or (isinstance(value, str | Mapping) and value in ("linear", "wear", {}))
@@ -210,8 +220,9 @@ class Model:
 
     def system(
         self,
-        threshold: float | None = None,
+        threshold: Setting = None,
         *,
+        threshold_sd: Setting = None,
         hidden_failures: bool = False,
         seed: int | None = None,
         draws: int = 4096,
@@ -220,8 +231,8 @@ class Model:
 
         Parameters
         ----------
-        threshold, hidden_failures
-            As for `System`.
+        threshold, threshold_sd, hidden_failures
+            As for `System`. The first two may also be priors.
         seed, draws : int
             The priors are drawn by a scrambled Sobol sequence, which this seeds.
 
@@ -242,8 +253,9 @@ class Model:
                 raise DegbayesError(
                     f'{key} names the column "{limit}", but there are no data. Name a file, or give a number.'
                 )
+        model, threshold = with_threshold(self, threshold, threshold_sd)
         model = replace(
-            self, stress=None, spacing=self.spacing if self.spacing is not True else None
+            model, stress=None, spacing=self.spacing if self.spacing is not True else None
         )  # Predictions are for the stress in service.
         # Each draw is worked out at two dozen speeds of the groups, so fewer are taken.
         size = -(-checks.whole("draws", draws, 1, MOST_DRAWS) // (16 if self.groups else 1))
@@ -257,6 +269,24 @@ def checked_model(model: object) -> Model:
         given = "PyMC model" if hasattr(model, "free_RVs") else type(model).__name__
         raise DegbayesError(f'Expected a Model of degbayes, such as degbayes.Model("wiener"), not a {given}.')
     return model
+
+
+def with_threshold(model: Model, threshold: Any, threshold_sd: Setting) -> tuple[Model, Any]:
+    """The model takes what is uncertain of the threshold. A known one is returned, and is then no parameter."""
+    model = model if threshold_sd is None else replace(model, threshold_sd=threshold_sd)
+    if is_learnt(threshold):
+        return replace(model, threshold=threshold), None
+    return model if threshold is None or model.threshold is None else replace(model, threshold=None), threshold
+
+
+def is_learnt(setting: object) -> bool:
+    """Whether it is a prior of any kind, or asks for the default one."""
+    return setting is True or isinstance(setting, Prior | Mapping) or hasattr(setting, "owner")
+
+
+def learns_threshold(model: Model) -> bool:
+    """Whether the mean or the sd of the levels at which lives fail is unknown."""
+    return bool(model.threshold) or is_learnt(model.threshold_sd)
 
 
 def life_law_of(model: Model) -> type[LifeLaw] | None:
@@ -345,6 +375,7 @@ def placeholders(model: Model, origin: float) -> dict[str, float]:
     """The known values, and for the rest any number that keeps their effects on."""
     others = {"origin": origin, "reset": origin, "factor_sd": 0.001, "min": 0.0, "max": 1e300}
     settings = ({"origin": None} | parameters(model)).items()
+    settings = {path: x for path, x in settings if path != "threshold"}.items()  # No number would suit every origin.
     return {path: x if isinstance(x, float) else others.get(path.rpartition(".")[2], 0.9) for path, x in settings}
 
 
@@ -426,6 +457,8 @@ def assembled(
         more |= effect.system_arguments()
     if life_law_of(model):
         more.pop("origin")
+    if "threshold" in values:
+        threshold, more["threshold_shift"] = mean_and_shift(values, threshold)
     system = System(process_of(model, values), threshold, hidden_failures=hidden_failures, basis=basis, **more)
     repair = system.repair
     if repair.factor_law == "normal" and np.any(repair.factor < 3 * repair.factor_sd):

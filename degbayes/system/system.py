@@ -74,6 +74,11 @@ class System:
         The level of a new unit.
     origin_sd : float or ndarray
         The standard deviation of new units' levels, which are normal around the origin and short of the threshold.
+    threshold_sd : float or ndarray
+        The standard deviation of the levels at which lives fail, which are normal around the threshold. A unit that
+        still runs has not reached its own, and no policy knows it.
+    threshold_shift : float or ndarray
+        Where the threshold was learnt, how far each draw's lies above `threshold`.
     onset : dict, optional
         The `mean` and `cv` of the lognormal time for which a unit stays at its origin, before its clock starts.
     unit_cv : float or ndarray
@@ -121,6 +126,8 @@ class System:
     _: KW_ONLY
     origin: Draws = 0.0
     origin_sd: Draws = 0.0
+    threshold_sd: Draws = 0.0
+    threshold_shift: Draws = 0.0
     onset: Onset | None = None
     unit_cv: Draws = 0.0
     measurement_sd: Draws = 0.0
@@ -146,6 +153,8 @@ class System:
             self,
             origin=REAL.draws("origin", self.origin),
             origin_sd=NOT_NEGATIVE.draws("origin_sd", self.origin_sd),
+            threshold_sd=NOT_NEGATIVE.draws("threshold_sd", self.threshold_sd),
+            threshold_shift=REAL.draws("threshold_shift", self.threshold_shift),
             unit_cv=NOT_NEGATIVE.draws("unit_cv", self.unit_cv),
             measurement_sd=NOT_NEGATIVE.draws("measurement_sd", self.measurement_sd),
             resolution=NOT_NEGATIVE.number("resolution", self.resolution),
@@ -166,7 +175,7 @@ class System:
             self._settle_correlated()
         draws.count(self)
         if not self.process.has_signal:
-            for name in ("origin", "origin_sd", "unit_cv", "measurement_sd", "resolution", "outliers"):
+            for name in ("origin", "origin_sd", "threshold_sd", "unit_cv", "measurement_sd", "resolution", "outliers"):
                 if np.any(getattr(self, name)):
                     self.require_signal(name)
             if brief(self.repair) != brief(Repair()):
@@ -295,7 +304,7 @@ class System:
         """The wear at which a unit fails."""
         if self.threshold is None:
             raise no_threshold()
-        return self.wear(self.correlated.threshold if self.correlated else self.threshold)
+        return self.wear(self.correlated.threshold if self.correlated else self.threshold + self.threshold_shift)
 
     @property
     def settling_time(self) -> Draws:
@@ -352,10 +361,11 @@ class System:
         repair, gauge = self.repair, self.gauge
         reset, shift = None if repair.reset is None else by * repair.reset, repair.shift and repair.shift.scaled(by)
         exact = not (np.ndim(by) and self.resolution)  # Draws share one resolution, so it otherwise counts as noise.
+        levels = ("origin", "origin_sd", "threshold_sd")
         return draws.unchecked(
             self,
             process=self.process.scaled(by),
-            **{name: by * getattr(self, name) for name in ("origin", "origin_sd") if np.any(getattr(self, name))},
+            **{name: by * getattr(self, name) for name in levels if np.any(getattr(self, name))},
             measurement_sd=by * (gauge.sd if exact else np.sqrt(gauge.variance)) if np.any(gauge.variance) else 0.0,
             resolution=0.0 if np.ndim(by) else by * self.resolution,
             repair=draws.unchecked(repair, reset=reset, shift=shift),
@@ -384,6 +394,21 @@ class System:
     @property
     def origins_differ(self) -> bool:
         return bool(np.any(self.origin_sd))
+
+    @property
+    def thresholds_differ(self) -> bool:
+        """Whether each life has its own distance to cover. Under correlated effects its level changes no life."""
+        return bool(np.any(self.threshold_sd)) and not self.correlated
+
+    @property
+    def distances_differ(self) -> bool:
+        return self.origins_differ or self.thresholds_differ
+
+    def with_own_thresholds(self, shift: Array | None) -> "System":
+        """With each draw standing for one life, whose level of failure lies this far above the draw's mean."""
+        if shift is None:
+            return self
+        return draws.unchecked(self, threshold_shift=self.threshold_shift + shift, threshold_sd=0.0)
 
     def new_wear(self, chances: Array) -> Array:
         """Quantiles of a new unit's wear, which is counted from the origin."""

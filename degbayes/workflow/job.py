@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 import degbayes as db
 from degbayes import checks
 from degbayes.data.anomalies import without_answered
+from degbayes.data.ends import shows_threshold
 from degbayes.data.reader import Source
 from degbayes.data.readings import Failures, Readings
 from degbayes.errors import DegbayesError
@@ -155,6 +156,7 @@ class Job:
     @cached_property
     def system(self) -> System:
         lacking = self.study.system.threshold is None and not (self._loaded or life_law_of(self.study.model))
+        lacking = lacking and not (self.study.model.threshold or (self.has_data and shows_threshold(self.data)))
         if lacking and (not self.has_data or np.isfinite(self.data.value).any()):
             raise self._no_threshold()  # Before a fit that would be wasted.
         if (system := self._any_system()).threshold is None:

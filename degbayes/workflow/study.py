@@ -20,7 +20,8 @@ from degbayes.data.reader import Source, read
 from degbayes.data.readings import Readings
 from degbayes.errors import DegbayesError, located, suggest
 from degbayes.files import check_writable, read_bytes
-from degbayes.model.model import Model
+from degbayes.model.keys import checked
+from degbayes.model.model import Model, is_learnt
 from degbayes.simulation.costs import Costs, Durations
 from degbayes.simulation.optimize.objective import Objective
 from degbayes.simulation.policies import POLICIES, Policy
@@ -38,12 +39,16 @@ _LONG_KEY = re.compile(rf"(?:\.{_KEY}){{{MOST_LEVELS}}}")
 class SystemSection:
     """What counts as a failure, and whether it shows."""
 
-    threshold: float | str | None = None
+    threshold: Any = None
     hidden_failures: bool = False
+    threshold_sd: Any = None
 
     def __post_init__(self) -> None:
         checks.switch("hidden_failures", self.hidden_failures)
-        if not isinstance(self.threshold, str | None):
+        checks.settle(self, threshold_sd=checked("threshold_sd", self.threshold_sd))
+        if is_learnt(self.threshold):
+            checks.settle(self, threshold=checked("threshold", self.threshold))
+        elif not isinstance(self.threshold, str | None):
             checks.settle(self, threshold=checks.REAL.number("threshold", self.threshold))
 
 
@@ -248,6 +253,7 @@ def _set(tree: dict[str, Any], path: str, value: Any) -> None:
 
 def _unknown(key: str, known: Iterable[str]) -> str:
     homes = [section for section, keys in KEYS.items() if key in keys and known is not keys]
+    homes = ["system"] if "system" in homes else homes
     elsewhere = f"It belongs under [{homes[0]}]." if homes else suggest(key, known)
     return f'"{key}" is not a key here. {elsewhere}'
 

@@ -52,6 +52,7 @@ def _has_latent_factors(likelihood: Likelihood) -> bool:
         likelihood.latent_factors
         and bool(likelihood.template.process.sums)
         and not likelihood.hidden_starts
+        and not (likelihood.has_failure_times and likelihood.template.thresholds_differ)
         and not (likelihood.model.effects or likelihood.model.groups)
     )
 
@@ -68,7 +69,7 @@ def _has_gradient(likelihood: Likelihood) -> bool:
         or (template.process.speeds_time and (template.units_differ or observations.readings.accumulates))
     ):
         return False
-    plain = template.plain and not likelihood.hidden_starts
+    plain = template.plain and not (likelihood.hidden_starts or template.thresholds_differ)
     if likelihood.has_failure_times and not (plain and template.process.has_passage_law):
         return False
     if likelihood.random_factors and observations.likelihood == "laplace":

@@ -19,6 +19,7 @@ from degbayes.inference.graph.outliers import add_mixed_readings, can_mix, with_
 from degbayes.inference.graph.priors import add_priors
 from degbayes.inference.graph.settings import pytensor_settings
 from degbayes.inference.graph.shocks import observe_shock_gains
+from degbayes.inference.graph.threshold import add_life_ends
 from degbayes.inference.origin import origin_given
 from degbayes.inference.parameter_space import ParameterSpace
 from degbayes.inference.posterior import Posterior
@@ -53,6 +54,11 @@ def build_graph(
         )
     failures = likelihood.observations.failure_times
     pooled = (likelihood.data.count[failures.steps.row] > 1) | (entries(failures) > 0)
+    if likelihood.template.thresholds_differ and pooled.any():
+        raise DegbayesError(
+            "With threshold_sd each unit fails at a level of its own in the graph, so it takes neither counts nor late "
+            'entries. Remove threshold_sd, or fit with method="auto".'
+        )
     if likelihood.hidden_starts and (pooled & (failures.mode == layout.FROM_ORIGIN)).any():
         raise DegbayesError(
             "With origin_sd each unit starts at a level of its own in the graph, so it takes neither counts nor late "
@@ -61,19 +67,23 @@ def build_graph(
     with pytensor_settings(), pm.Model(coords={"unit": likelihood.data.units}, **options) as model:
         if likelihood.template.process.has_signal and not likelihood.template.process.stationary:
             pm.Data("reference_time", posterior.model.reference_time)
-        values = add_priors(posterior.space) | add_priors(posterior.repair_space)
+        values = (
+            add_priors(posterior.space) | add_priors(posterior.repair_space) | add_priors(posterior.threshold_space)
+        )
         values |= add_priors(ParameterSpace({}, posterior.unlearnt, posterior.unlearnt))
         if posterior.origin_space.size and not origin_guessed(posterior.model):
             values |= add_priors(posterior.origin_space)
             readings.add_levels_when_new(likelihood, values["origin_sd"])
         graph = GraphBuilder(model, likelihood, values, posterior.repair_space.priors)
-        graph.mixes_errors = mixes_errors
+        graph.mixes_errors, level = mixes_errors, None
         if isinstance(process := likelihood.template.process, Sum):
             _add_shocks(graph, process)
         elif posterior.model.correlated:
             add_general_path(graph)
         else:
-            _add_wear(graph, speed)
+            level = _add_wear(graph, speed)
+        if posterior.threshold_space.size:
+            add_life_ends(graph, posterior, level)
         for effect in graph.effects:
             effect.observe(graph)
     return model
@@ -85,7 +95,8 @@ def _add_shocks(graph: GraphBuilder, process: Sum) -> None:
     observe_shock_gains("gain", process, graph.values, **seen, dims=graph.dims("step", steps))
 
 
-def _add_wear(graph: GraphBuilder, speed: SpeedFunction | None) -> None:
+def _add_wear(graph: GraphBuilder, speed: SpeedFunction | None) -> Any:
+    """Returns the true level at each reading, if that is latent."""
     likelihood, level = graph.likelihood, None
     if kalman := state_space.follows_speed(likelihood):
         graph.effects = state_space.without_random_speeds(graph.effects)
@@ -104,6 +115,7 @@ def _add_wear(graph: GraphBuilder, speed: SpeedFunction | None) -> None:
     spread_known = "origin_sd" in graph.values or not likelihood.model.origin_sd
     if spread_known and (origin := origin_given(likelihood, graph.values, pt)):
         pm.Normal("origin", *(pt.squeeze(pt.as_tensor(part)) for part in origin))
+    return level
 
 
 def _add_speeds(graph: GraphBuilder, speed: SpeedFunction | None) -> None:
@@ -145,7 +157,11 @@ def _add_failure_times(graph: GraphBuilder, level: Any) -> None:
             start = pt.where(failures.mode == mode, steps.direction * values[path], start)
     threshold = graph.scale.forward(steps.level, pt)
     distance = threshold - graph.scale.forward(start, pt)
-    if likelihood.hidden_starts and (new := failures.mode == layout.FROM_ORIGIN).any():
+    if (
+        likelihood.hidden_starts
+        and not likelihood.template.thresholds_differ
+        and (new := failures.mode == layout.FROM_ORIGIN).any()
+    ):
         distance, dims = pt.as_tensor(distance), graph.dims("new_life", steps.take(new))
         distance = distance[new].set(
             pm.TruncatedNormal("distance", distance[new], values["origin_sd"], lower=0, dims=dims)
@@ -153,7 +169,14 @@ def _add_failure_times(graph: GraphBuilder, level: Any) -> None:
     if level is not None and (read := failures.mode == layout.FROM_LAST).any():
         last_level = level[np.searchsorted(graph.steps.row, steps.row) - 1]
         left = threshold - graph.scale.forward(last_level, pt)
-        distance = pt.where(read, pt.maximum(left, 1e-9 * np.ptp(graph.steps.level)), distance)
+        least = -np.inf if likelihood.template.thresholds_differ else 1e-9 * np.ptp(graph.steps.level)
+        distance = pt.where(read, pt.maximum(left, least), distance)
+    if likelihood.template.thresholds_differ:
+        sd = values["threshold_sd"] * graph.scale.slope(steps.level, pt)
+        if level is not None:  # A level of failure is beyond the true level at the last reading.
+            pm.Potential("survived", pm.logcdf(pm.Normal.dist(), distance / sd) * (failures.mode == layout.FROM_LAST))
+        sd = pt.sqrt(sd**2 + values.get("origin_sd", 0.0) ** 2 * (failures.mode == layout.FROM_ORIGIN))
+        distance = pm.TruncatedNormal("distance", distance, sd, lower=0, dims=graph.dims("new_life", steps))
     observe_failure_times(
         "failure_time",
         likelihood.process_at(values),

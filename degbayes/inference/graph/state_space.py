@@ -14,6 +14,7 @@ import pytensor.tensor as pt
 from degbayes.estimate import Array
 from degbayes.inference.graph.builder import GraphBuilder
 from degbayes.inference.likelihood import Likelihood
+from degbayes.model.model import learns_threshold
 from degbayes.numerics import draws
 from degbayes.prognosis.filters import layout
 from degbayes.prognosis.filters.moments import after_reading, after_repair
@@ -31,6 +32,7 @@ def follows_level(likelihood: Likelihood) -> bool:
     normal = process.diffuse and not process.monotone and gauge.sd and not gauge.resolution
     normal = normal and not likelihood.template.transform
     needs_level = (likelihood.observations.failure_times.mode == layout.FROM_LAST).any()
+    needs_level = needs_level or learns_threshold(likelihood.model)
     return bool(normal and (likelihood.observations.readings.mode != layout.FROM_READING).any() and not needs_level)
 
 

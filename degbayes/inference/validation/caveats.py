@@ -7,7 +7,7 @@ import numpy as np
 from degbayes.inference.likelihood import Likelihood
 from degbayes.inference.validation.onset import onset_warnings
 from degbayes.model.fit import Fit
-from degbayes.model.model import is_sum
+from degbayes.model.model import is_sum, learns_threshold
 from degbayes.prognosis.filters import layout
 from degbayes.prognosis.likelihood.failure_times import ends_an_interval, hidden_failure_warnings
 from degbayes.prognosis.likelihood.history import STRESSES
@@ -31,12 +31,16 @@ def likelihood_warnings(likelihood: Likelihood, threshold: float | str | None) -
     timed = ends_an_interval(data) & ~(
         (np.diff(data.time, prepend=np.nan) == 0) & (np.diff(data.life, prepend=-1) == 0)
     )
+    if learns_threshold(likelihood.model):  # The ends of the lives that were read teach the threshold.
+        timed &= ~np.isin(data.life, steps.life)
     if not system.correlated and (unused := int(timed.sum()) - len(observations.failure_times.mode)):
         cause = (
             "shocks and sums have no likelihood for them"
             if is_sum(likelihood.model)
             else "a model with an onset has no likelihood for them"
             if system.onset
+            else "the threshold is learnt only from lives that were read"
+            if learns_threshold(likelihood.model)
             else (
                 "no threshold is given"
                 if threshold is None

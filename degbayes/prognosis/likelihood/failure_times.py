@@ -58,6 +58,7 @@ def intervals_of(system: System, data: Readings, threshold: Draws | None) -> His
     repaired, repair = repaired_so_far[row] > repaired_so_far[np.where(fresh, opening, last)], system.repair
     hidden = (repaired & (repair.moves_level or repair.random)) | (inside & repair.changes_speed)
     read_as_failed = (mode == layout.FROM_LAST) & (steps.gain <= 0) & system.reads_exactly
+    read_as_failed &= not system.thresholds_differ
     kept = (steps.wait > 0) & ~hidden & ~read_as_failed & (data.age_known[row] | ~fresh)
     return History.with_modes(system, steps.take(kept), mode[kept])
 
@@ -112,25 +113,31 @@ def distances(system: System, intervals: History) -> Array:
     return scale.forward(steps.level[:, None]) - scale.forward(start) + np.zeros(system.draws)
 
 
+def distance_sds(system: System, intervals: History) -> Array:
+    """(interval, draw or 1). A transform is taken as straight over the spread of the levels of failure."""
+    of_level = system.threshold_sd * system.scale.slope(intervals.steps.level[:, None]) * system.thresholds_differ
+    return np.hypot((intervals.mode == layout.FROM_ORIGIN)[:, None] * system.origin_sd, of_level)
+
+
 def interval_terms(
     system: System, intervals: History, kind: Array, law: hitting.Law, speed: Draws, distance: Array
 ) -> Array:
     """The log likelihood of each interval at a known speed. Arrays are (..., interval, draw).
 
-    Where new units start at different levels, that of an interval from new is integrated out.
+    Where new units start at different levels, that of an interval from new is integrated out. So is each life's
+    own level of failure, given that it lies beyond the interval's start.
     """
     if system.process.speeds_time:
         raise not_with_sped_time("failure or running times that have no reading")
-    new = intervals.mode == layout.FROM_ORIGIN
-    if not (system.origins_differ and new.any()):
+    if not (sd := distance_sds(system, intervals)).any():
         return _terms_at(system, intervals, kind, law, speed, distance)
     process, clock = system.process, speed * intervals.clocks(system)
     # The terms peak, or step, where the mean wear covers the distance. Volterra's curves must share their distances.
     focus = (process.drift * clock, np.sqrt(process.variance(clock, intervals.steps.wait[:, None])))
-    rule = positive_normal_rule(distance, system.origin_sd, *(focus if process.has_passage_law else (distance, np.inf)))
+    rule = positive_normal_rule(distance, sd, *(focus if process.has_passage_law else (distance, np.inf)))
     total = np.array(-np.inf)
     for node, weight in zip(*rule, strict=True):
-        terms = _terms_at(system, intervals, kind, law, speed, np.where(new[:, None], node, distance))
+        terms = _terms_at(system, intervals, kind, law, speed, np.where(sd > 0, node, distance))
         total = np.logaddexp(total, terms + np.log(weight))
     return total
 
@@ -207,7 +214,7 @@ def life_terms(system: System, intervals: History, kind: Array, law: hitting.Law
     centre, sd = speed_law.log_moments()
     middle = np.clip((np.log(total_distance / mean) - centre) / sd, -6, 6)
     variance = variance * (total_distance / mean if process.on_clock else 1)
-    variance = variance + (intervals.mode[firsts, None] == layout.FROM_ORIGIN) * system.origin_sd**2
+    variance = variance + distance_sds(system, intervals)[firsts] ** 2
     width = np.minimum(np.sqrt(variance) / total_distance / sd, 2)
     low, high = (np.arcsinh((end - middle) / width) for end in (-7.5, 7.5))
     turns, spacing = np.linspace(low, high, _SPEEDS, retstep=True)

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from scipy.special import logsumexp
+from scipy.special import log_ndtr, logsumexp
 
 from degbayes.data.levels import Levels
 from degbayes.data.readings import FAILURE, Readings
@@ -156,7 +156,7 @@ class Observations:
             np.add.at(total, np.searchsorted(self.units, history.unit), terms)
         follows, nodes = (
             self.failure_times.mode == layout.FROM_LAST,
-            1 if system.plain and not system.origins_differ else _PARTICLES,
+            1 if system.plain and not system.distances_differ else _PARTICLES,
         )
         at_once, late = 1 + _FAILURES_AT_ONCE // (nodes * len(follows) + 1), self.late_entries
         for failures, kinds, terms_of, sign in (
@@ -182,6 +182,9 @@ class Observations:
         )
         distance = system.scale.forward(failures.steps.level[:, None]) - system.scale.forward(level)
         terms = failure_times.interval_terms(system, failures, kind, law, speed, distance)
+        if system.thresholds_differ:  # The higher a particle's level, the less likely that the unit had survived it.
+            survived = log_ndtr(distance / failure_times.distance_sds(system, failures))
+            return logsumexp(np.maximum(terms, -700) + survived, axis=0) - np.log(_PARTICLES)
         # A level past the threshold gives no later passage, but it is a hidden failure by then.
         terms[(level >= failures.steps.level[:, None]) & (kind == hitting.PASSED)[:, None]] = 0.0
         return logsumexp(np.maximum(terms, -700), axis=0) - np.log(_PARTICLES)

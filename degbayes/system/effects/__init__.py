@@ -10,6 +10,7 @@ from degbayes.system.effects.outliers import Outliers
 from degbayes.system.effects.repair import Repair
 from degbayes.system.effects.spacing import Spacing
 from degbayes.system.effects.stress import Stresses
+from degbayes.system.effects.threshold import Threshold
 from degbayes.system.effects.transform import Transform
 from degbayes.system.effects.unit_speed import UnitSpeed
 
@@ -19,6 +20,7 @@ EFFECTS: dict[str, type[Effect]] = {
     "unit_speed": UnitSpeed,
     "gauge": Gauge,
     "origin": Origin,
+    "threshold": Threshold,
     "onset": Onset,
     "outliers": Outliers,
     "repair": Repair,

@@ -1,0 +1,24 @@
+"""The ends of the lives, which teach the levels at which they fail."""
+
+from typing import Any
+
+import pymc as pm
+import pytensor.tensor as pt
+
+from degbayes.inference.graph.builder import GraphBuilder
+from degbayes.inference.posterior import Posterior
+from degbayes.inference.threshold import level_terms, life_ends, pooled_moments
+from degbayes.model.model import is_sum
+
+
+def add_life_ends(graph: GraphBuilder, posterior: Posterior, level: Any) -> None:
+    """Each life's own normal level is integrated out. `level` holds the true levels, where the graph has them."""
+    likelihood, ends = graph.likelihood, life_ends(graph.likelihood)
+    if level is None:
+        last, variance = ends.final.level, graph.gauge.variance if graph.gauge else 0.0
+    else:
+        last, variance = level[ends.last], 0.0
+    moments = pooled_moments(likelihood, ends) if is_sum(likelihood.model) else graph.moments(ends.final)
+    reach = ends.reach(last, variance, *moments, graph.scale, pt)
+    terms = level_terms(posterior, ends, reach, graph.values, pt, lambda score: pm.logcdf(pm.Normal.dist(), score))
+    pm.Potential("life_ends", terms)
