@@ -52,8 +52,8 @@ def transform_notes(likelihood: Likelihood) -> list[str]:
     if not likelihood.model.measurement_sd:
         raise refusal("resolution alone in a fit", "Set measurement_sd = true as well")
     return [
-        "Under a transform, the quick likelihood linearises the gauge's error at each reading. That approximation is "
-        'good while the error is small beside the level plus the offset. method = "nuts" samples the exact model.'
+        "Under a transform, the quick likelihood linearises the gauge's error, which is an approximation. "
+        'method = "nuts" samples the exact model.'
     ]
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
+from scipy.special import logsumexp
 
 import degbayes as db
 from degbayes.inference.graph.model import build_graph
@@ -56,6 +57,25 @@ def test_the_linearised_gauge_is_close_to_quadrature():
     values = posterior.space.known | {"transform.power": np.array([7.0])}
     assert posterior.likelihood.total(values) == pytest.approx(np.log(exact), abs=0.02)
     assert any("linearises" in note for note in posterior.notes)
+
+
+@pytest.mark.parametrize("readings", [(2.2, 3.1), (4.0, 5.5), (1.4, 2.0)])
+@pytest.mark.parametrize(("power", "direction"), [(0.2, 1), (4, 1), (11, 1), (-3, 1), (-3, -1)])
+def test_a_scale_that_bends_within_the_gauges_error_gives_no_false_likelihood(power, direction, readings):
+    """The path is expected to pass 2.4 at the second reading, or to fall to there from 6."""
+    origin, values = (1.0, readings) if direction > 0 else (6.0, readings[::-1])
+    drift = float(w(2.4, power, origin)) / 2
+    sigma = abs(drift) * (0.1 if power > 0 else 0.003)
+    frame = pd.DataFrame({"unit": "A", "time": [1, 2], "value": values})
+    known = {"origin": origin, "drift": abs(drift), "sigma": sigma, "measurement_sd": 0.4}
+    posterior = prepare(db.Model("wiener", **known, transform=True), db.read(frame), None, falling=direction < 0)
+    scores, step = np.linspace(-12, 12, 601, retstep=True)
+    first = drift + sigma * scores
+    levels = [origin * (1 + power * x / origin).clip(1e-30) ** (1 / power) for x in (first, first + first[:, None])]
+    terms = sum(stats.norm.logpdf(value, level, 0.4) for value, level in zip(values, levels, strict=True))
+    exact = logsumexp(terms + stats.norm.logpdf(scores) + stats.norm.logpdf(scores[:, None])) + 2 * np.log(step)
+    total = posterior.likelihood.total(posterior.space.known | {"transform.power": np.array([float(power)])})
+    assert total == pytest.approx(exact, abs=0.15, rel=0.02)
 
 
 def test_a_knee_is_learnt_through_a_gauge_and_saved(tmp_path):

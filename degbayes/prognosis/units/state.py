@@ -171,7 +171,7 @@ def state_warnings(system: System, data: Readings) -> Iterator[str]:
     if system.transform and not system.reads_exactly:
         yield (
             "Under a transform, each unit's true level comes from a Kalman filter that takes its gains as normal and "
-            "linearises the gauge's error at each reading."
+            "linearises the gauge's error."
         )
     if speeds := system.speeds:
         rows = np.flatnonzero((np.diff(data.unit, append=-1) != 0) & ~np.isin(data.event, (RETIRED, REPLACE)))
