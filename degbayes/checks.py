@@ -1,8 +1,9 @@
 """Checks of the values that users hand in. Each returns the value in the form that the rest relies on."""
 
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from inspect import signature
 from numbers import Rational, Real
 from typing import Any
 
@@ -97,6 +98,26 @@ def times(name: str, values: object, most: int = MOST_TIMES) -> Array:
     if array.size > most:
         raise DegbayesError(f"{name} holds {array.size:,} times, past the limit of {most:,}. Ask for fewer.")
     return array
+
+
+def as_instance[T](name: str, value: object, kind: type[T]) -> T:
+    """`value` is one already, or a table of its arguments."""
+    if isinstance(value, kind):
+        return value
+    keys = signature(kind).parameters
+    if not isinstance(value, Mapping):
+        raise DegbayesError(f"{name} is {value!r}. Give a table, with keys such as {', '.join(list(keys)[:3])}.")
+    for key in (key for key in value if key not in keys):
+        raise DegbayesError(f'{name} has the unknown key "{key}". {suggest(key, keys)}')
+    if missing := [key for key, given in keys.items() if given.default is given.empty and key not in value]:
+        raise DegbayesError(f"{name} lacks {' and '.join(missing)}. Add {'it' if len(missing) == 1 else 'them'}.")
+    return kind(**value)
+
+
+def by_column[T](name: str, value: object, kind: type[T]) -> dict[str, T]:
+    if not (isinstance(value, Mapping) and all(isinstance(column, str) for column in value)):
+        raise DegbayesError(f'{name} is {value!r}. Give a table for each column by name, as in {{"load": {{…}}}}.')
+    return {column: as_instance(f"{name}.{column}", table, kind) for column, table in value.items()}
 
 
 def settle(frozen: object, **values: object) -> None:

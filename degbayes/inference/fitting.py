@@ -25,6 +25,7 @@ from degbayes.inference.selection.comparison import Comparison
 from degbayes.inference.threshold import threshold_notes, threshold_warnings, with_threshold_drawn
 from degbayes.inference.user_draws import checked_groups
 from degbayes.inference.validation.caveats import approximation_warnings
+from degbayes.inference.validation.maximum import maximum_warnings
 from degbayes.inference.validation.shocks import has_likelihood
 from degbayes.model.fit import Fit
 from degbayes.model.model import MOST_DRAWS, Model, checked_model, is_learnt, parameters, with_spacing, with_threshold
@@ -280,18 +281,11 @@ def _maximised(posterior: Posterior, seed: int) -> Fit:
             "likelihood. Add readings, or state priors and sample."
         )
     mode, scores = posterior.maximum_likelihood(), np.random.default_rng(seed).normal(size=(space.size, 10_000))
+    cautions = list(maximum_warnings(posterior, mode))
     fitted = _fit(posterior, "mle", space.dataset(mode.point[:, None, None]), seed)
     sampling_law = _completed(posterior, space.dataset(mode.around(np.hstack([scores, -scores]))[:, None]), seed)
     if posterior.model.groups:
         sampling_law = sampling_law.assign(speeds_given_estimate(posterior, fitted.tree["posterior"].dataset, seed))
-    cautions = [
-        f"The likelihood is flat along {path}, so its maximum means little. Fix {path}, or use a simpler model."
-        for path in np.array(likelihood.free)[mode.flat]
-    ]
-    if not mode.converged:
-        cautions.append(
-            "The search for the maximum likelihood did not converge. Try a simpler model, or sample instead."
-        )
     return replace(
         fitted,
         tree=fitted.tree.assign(sampling_law=xr.DataTree(sampling_law)),

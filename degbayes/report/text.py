@@ -152,6 +152,8 @@ def life(result: Object) -> Lines:
     for name, age in result["b_lives"].items():
         interval = f" (90%: {band(age)})" * bool(band(age))
         yield f"{name} life, by which {name[1:]}% have failed: {as_text(age['median'])}{interval}."
+    if any(map(band, result["b_lives"].values())):
+        yield "B lives are best estimates. The other ages allow for the doubt about the fit too, so they can differ."
     yield ""
     rows = [
         (time, percent(alive["mean"]), band_of_mean(alive, percent), hazard["mean"])

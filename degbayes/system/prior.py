@@ -76,6 +76,10 @@ class Prior:
         first, second = self.hyperparameters(family)
         return float(np.sqrt(polygamma(1, [first, second]).sum())) if family in _BOUNDED else second
 
+    def spread_kept(self, family: str, unconstrained: Array) -> float:
+        """The sd of these draws over its own."""
+        return float(np.std(unconstrained)) / self.unconstrained_sd(family)
+
     def log_density(self, family: str, unconstrained: Array) -> Array:
         """The density of the unconstrained parameter."""
         first, second = self.hyperparameters(family)
@@ -108,6 +112,11 @@ class Floored(Prior):
         centre, sd = self.hyperparameters(family)
         cut = ndtr((np.log(self.floor) - centre) / sd)
         return super().quantiles(family, cut + (1 - cut) * chances)
+
+    def spread_kept(self, family: str, unconstrained: Array) -> float:
+        """In logarithms of the value. Draws that crowd against the floor are far apart only once unconstrained."""
+        own = np.log(self.quantiles(family, (np.arange(200) + 0.5) / 200))
+        return float(np.std(np.logaddexp(np.log(self.floor), unconstrained)) / np.std(own))
 
     def log_density(self, family: str, unconstrained: Array) -> Array:
         log_value = np.logaddexp(np.log(self.floor), unconstrained)

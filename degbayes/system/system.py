@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from degbayes.checks import NOT_NEGATIVE, REAL, settle, switch
+from degbayes.checks import NOT_NEGATIVE, REAL, as_instance, by_column, settle, switch
 from degbayes.data.labels import Labels
 from degbayes.display import brief
 from degbayes.errors import DegbayesError
@@ -159,9 +159,9 @@ class System:
             measurement_sd=NOT_NEGATIVE.draws("measurement_sd", self.measurement_sd),
             resolution=NOT_NEGATIVE.number("resolution", self.resolution),
             outliers=ERROR_SHARE.number("outliers", self.outliers),
-            repair=Repair(**self.repair) if isinstance(self.repair, Mapping) else self.repair,
-            stress={name: Stress(**law) if isinstance(law, Mapping) else law for name, law in self.stress.items()},
-            groups={name: Group(**law) if isinstance(law, Mapping) else law for name, law in self.groups.items()},
+            repair=as_instance("repair", self.repair, Repair),
+            stress=by_column("stress", self.stress, Stress),
+            groups=by_column("groups", self.groups, Group),
             spacing=NOT_NEGATIVE.number("spacing", self.spacing),
             hidden_failures=switch("hidden_failures", self.hidden_failures),
         )

@@ -38,8 +38,7 @@ def _from_the_prior(space: ParameterSpace, points: Array) -> list[str]:
     vague = [
         path
         for path, x in space.on_prior_scales(points).items()
-        if np.std(x)
-        > (0.5 if path in space.defaults else 0.8) * space.priors[path].unconstrained_sd(parameter_of(path).family)
+        if space.priors[path].spread_kept(parameter_of(path).family, x) > (0.5 if path in space.defaults else 0.8)
     ]
     if not vague:
         return []

@@ -153,8 +153,9 @@ class Comparison:
                 messages.append(f"The best tried with {label} is {abs(gap):.1f}{margin} {side} in log score.")
         if self.widening:
             messages.append(
-                "Those lives scattered more than the models expected, as they do when a speed wanders, so remaining "
-                f"lives are widened by a lognormal factor with a log sd of {self.widening:g}."
+                "Those lives scattered more than the models expected, as they do when a speed wanders, so the "
+                "remaining lives of units in service are widened by a lognormal factor with a log sd of "
+                f"{self.widening:g}. A new unit's life and a policy's costs are not."
             )
         screened, whole = (
             posterior.likelihood.observations for posterior in (chosen.held_out.posterior, chosen.posterior)

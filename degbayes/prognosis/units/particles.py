@@ -60,7 +60,9 @@ class ParticleFilter:
     def some(self, at: Array) -> "ParticleFilter":
         """For these of its particles, one life at a time."""
         part = copy.copy(self)
-        part.draw, part.drawn, part.chances = self.draw[at], draws.take(self.drawn, at), self.chances[:, at]
+        distinct, part.draw = np.unique(self.draw[at], return_inverse=True)
+        part.system = draws.take(self.system, distinct)  # The filters lay out a table for every draw of it.
+        part.drawn, part.chances = draws.take(self.drawn, at), self.chances[:, at]
         part.together = False
         return part
 
