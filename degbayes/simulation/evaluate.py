@@ -160,7 +160,7 @@ def _start_wear(system: System, level: float | None, age: float) -> Draws | None
     if level is None:
         raise DegbayesError("age describes a unit in service. Give its level too.")
     wear = system.wear(checks.REAL.number("level", level))
-    if np.any(wear >= system.distance):
+    if np.any(wear >= system.distance) and not system.thresholds_differ:
         raise DegbayesError(f"level, {level:g}, is at or past the threshold. Start from a unit that still works.")
     return wear
 

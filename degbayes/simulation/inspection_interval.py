@@ -71,7 +71,8 @@ class InspectionInterval:
         The mass in each cell goes to its two ends so as to keep its mean; what falls below the first node joins it.
         """
         process, gains = self.case.system.process, nodes[:, None] - self.wear
-        if process.monotone and gains.shape[-1] == 1 and np.ndim(self.age) == 0 and np.ptp(self.gap) == 0:
+        alike = np.ndim(self.age) == 0 and np.ptp(self.gap) == 0 and np.ptp(self.case.system.distance) == 0
+        if process.monotone and gains.shape[-1] == 1 and alike:
             # The law of the gain is the same from every start, and an even grid has few distinct gains.
             unit, gap = np.ptp(nodes), self.gap.flat[0]
             distinct, where = np.unique(np.maximum(gains[..., 0] / unit, -1e-9).round(12), return_inverse=True)

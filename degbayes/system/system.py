@@ -404,6 +404,19 @@ class System:
     def distances_differ(self) -> bool:
         return self.origins_differ or self.thresholds_differ
 
+    @property
+    def distance_sd(self) -> Draws:
+        """Of the distance that a new unit has to cover. A transform is taken as straight over it."""
+        if not self.thresholds_differ:
+            return self.origin_sd
+        slope = self.scale.slope(self.direction * self.level(self.distance))
+        return np.hypot(self.origin_sd, self.threshold_sd * slope)
+
+    @property
+    def last_level(self) -> float:
+        """The threshold or, where lives fail at different levels, one that hardly any gets past."""
+        return (self.threshold or 0.0) + 3 * self.direction * float(np.mean(self.threshold_sd)) * self.thresholds_differ
+
     def with_own_thresholds(self, shift: Array | None) -> "System":
         """With each draw standing for one life, whose level of failure lies this far above the draw's mean."""
         if shift is None:

@@ -19,6 +19,7 @@ from degbayes.numerics.special import LARGEST_PROBIT, normal_hazard, probit
 from degbayes.prognosis.lifetime.hazard_tail import asymptotic_tail, exact_tail
 from degbayes.prognosis.lifetime.locations import over_locations
 from degbayes.prognosis.lifetime.onset import after_onset
+from degbayes.prognosis.lifetime.own_threshold import over_transformed_thresholds
 from degbayes.prognosis.lifetime.passage import (
     SIMULATED,
     Passage,
@@ -77,7 +78,7 @@ def life(system: System, method: str = "auto", *, tolerance: float | None = None
             raise DegbayesError(
                 'method "birnbaum_saunders" suits gamma or inverse Gaussian wear of equal units. Use "auto".'
             )
-        rows = system.by_location  # Any spread in the origin is left out, and counts in the error that it warns of.
+        rows = system.by_location  # Any spread in the distance is left out, and counts in the error it warns of.
         law = birnbaum_saunders(rows.process, rows.distance * np.ones(rows.draws))
         law = after_onset(law, rows.onset) if rows.onset else law
         return Lifetime(system, over_locations(law, system.locations) if system.locations else law)
@@ -115,7 +116,10 @@ def _new_unit(system: System, si: bool) -> Passage:
             _new_unit(system.by_location, si) if si else life_law(system.by_location), system.locations
         )
     distance = system.distance * np.ones(system.draws)
-    law = new_unit_passage(system.process, distance, system.unit_speed, si, system.origin_sd)
+    if system.transform and system.thresholds_differ:
+        law = over_transformed_thresholds(system, si)
+    else:
+        law = new_unit_passage(system.process, distance, system.unit_speed, si, system.distance_sd)
     return after_onset(law, system.onset) if system.onset else law
 
 
@@ -222,7 +226,7 @@ class Lifetime(Summarised):
 
     def _tail(self, age: Array, draw: Array) -> tuple[Array, Array, Draws] | None:
         """Past the table of the life: the hazard, the log reliability and the relative error, if a formula holds."""
-        if self._system.locations or self._system.origins_differ or self._system.onset:
+        if self._system.locations or self._system.distances_differ or self._system.onset:
             return None
         system, curves = draws.take(self._system, draw), draws.take(self._law.curves, draw)
         process = system.process
@@ -252,7 +256,7 @@ class Lifetime(Summarised):
         """Whether each draw's life is one number."""
         system = self._system
         return isinstance(system.process, Drift) and not (
-            system.units_differ or system.origins_differ or system.locations or system.onset
+            system.units_differ or system.distances_differ or system.locations or system.onset
         )
 
     def _column(self, times: ArrayLike) -> Array:
@@ -343,7 +347,7 @@ class Lifetime(Summarised):
         ]:
             yield f"The life has a very long tail, so its moments of order {', '.join(rough)} are only rough."
         if self.method == SIMULATED:
-            yield "With a Wiener part or origin_sd the life is simulated, and that noise widens its intervals a little."
+            yield "With a Wiener part, origin_sd or threshold_sd the life is simulated, which widens its intervals."
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
@@ -432,6 +436,8 @@ def life_span(system: System) -> tuple[float, float]:
     process, distance = system.process, system.distance
     noise = process.spread(distance) ** 2
     near, far = (distance - system.new_wear(np.array(chance)) for chance in (0.9, 0.1))
+    spread = 1.3 * system.distance_sd * system.thresholds_differ
+    near, far = np.maximum(near - spread, near / 10), far + spread
     short, long = process.wait_for(near, fast), process.wait_for(far * (1 + noise), slow)
     short, long = np.minimum(short, system.settling_time), np.minimum(long, system.settling_time)
     if system.onset:

@@ -110,7 +110,11 @@ def distances(system: System, intervals: History) -> Array:
     reset = system.origin if system.repair.reset is None else system.repair.reset
     start = system.direction * np.where(mode == layout.FROM_RESET, reset, system.origin)
     start, scale = np.where(mode == layout.FROM_LAST, steps.before[:, None], start), system.scale
-    return scale.forward(steps.level[:, None]) - scale.forward(start) + np.zeros(system.draws)
+    return (
+        scale.forward(steps.level[:, None] + system.direction * system.threshold_shift)
+        - scale.forward(start)
+        + np.zeros(system.draws)
+    )
 
 
 def distance_sds(system: System, intervals: History) -> Array:

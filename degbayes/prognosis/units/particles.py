@@ -21,6 +21,7 @@ from degbayes.prognosis.likelihood import failure_times
 from degbayes.prognosis.likelihood.history import History
 from degbayes.system.effects.onset import not_with_onset
 from degbayes.system.effects.sampled_speeds import SampledSpeeds
+from degbayes.system.effects.threshold import not_with_uncertain_threshold
 from degbayes.system.system import System
 
 
@@ -41,9 +42,13 @@ class ParticleFilter:
         )
         self.system = _filterable(system) if self.latent else replace(system, stress={})
         self.data, self.together, self.barrier = data, together, system.direction * (system.threshold or 0.0)
+        self.barrier = np.inf if system.thresholds_differ else self.barrier  # Each particle then gets its own, later.
         self.history = History.of(self.system, data)
         self.intervals = failure_times.intervals_of(self.system, data, system.threshold)
         renewed = system.origins_differ and (data.event[np.diff(data.unit, append=-1) != 0] == REPLACE).any()
+        if system.thresholds_differ and (data.event[:-1][np.diff(data.unit) == 0] == FAILED_AND_MENDED).any():
+            raise not_with_uncertain_threshold("failure times of units that were mended and went on")
+        renewed = renewed or system.thresholds_differ
         if self.latent or renewed or np.isnan(data.value).any() or (data.suspects and data.suspects.row.size):
             size, last = int(np.clip(200_000 // among, 256, 2048)), np.diff(data.unit, append=-1) != 0
             sampled = system.speeds and all(system.speeds.holds(data, row) for row in np.flatnonzero(last).tolist())
@@ -56,6 +61,7 @@ class ParticleFilter:
         ranks = np.argsort(np.argsort(np.arange(len(self.draw)) * np.sqrt(2) % 1))
         self._origin_chances = (ranks + 0.5) / len(ranks)
         self.onset_chances = (np.argsort(np.argsort(np.arange(len(ranks)) * np.sqrt(3) % 1)) + 0.5) / len(ranks)
+        self.threshold_chances = (np.argsort(np.argsort(np.arange(len(ranks)) * np.sqrt(7) % 1)) + 0.5) / len(ranks)
 
     def some(self, at: Array) -> "ParticleFilter":
         """For these of its particles, one life at a time."""
@@ -71,6 +77,8 @@ class ParticleFilter:
         self.chances = np.clip((self.chances + generator.random((2, 1))) % 1, 1e-9, 1 - 1e-9)
         if self.system.onset:
             self.onset_chances = np.clip((self.onset_chances + generator.random()) % 1, 1e-9, 1 - 1e-9)
+        if self.system.thresholds_differ:
+            self.threshold_chances = np.clip((self.threshold_chances + generator.random()) % 1, 1e-9, 1 - 1e-9)
         if self.system.origins_differ:
             self._origin_chances = np.clip((self._origin_chances + generator.random()) % 1, 1e-9, 1 - 1e-9)
 
@@ -88,7 +96,7 @@ class ParticleFilter:
     def from_failure_times(self, row: int, speed: Array, wear: Array) -> tuple[Array, Array]:
         """Speeds and their weights, for a life with no readings. `speed` and `wear` are those of a new unit."""
         system, intervals = self.drawn, self.intervals.take(self.intervals.steps.life == self.data.life[row])
-        if system.onset or not (system.units_differ and len(intervals.mode)):
+        if system.onset or system.thresholds_differ or not (system.units_differ and len(intervals.mode)):
             return speed, np.ones(len(speed))
         observed = (intervals, failure_times.kinds(intervals, system.hidden_failures), type(system.process).hitting)
 

@@ -24,7 +24,9 @@ def _law(system: System, states: Sequence[UnitState]) -> tuple[Passage, Array]:
     """With one row a particle, and a rough life for each as (unit, particle)."""
     draw = [state.draw for state in states]
     drawn = draws.take(system, np.concatenate(draw)).at(Location.join([state.location for state in states], draw))
-    distance = np.maximum(drawn.distance - np.concatenate([state.wear for state in states]), 1e-9 * drawn.distance)
+    if system.thresholds_differ:
+        drawn = drawn.with_own_thresholds(np.concatenate([state.shift for state in states]))
+    distance = np.maximum(drawn.distance - np.concatenate([state.wear for state in states]), 1e-9 * abs(drawn.distance))
     speed = np.concatenate([state.speed for state in states])
     # An unknown age gets this far only under a linear trend, where age plays no part.
     age = np.repeat(np.nan_to_num([state.age for state in states]), len(states[0].draw))

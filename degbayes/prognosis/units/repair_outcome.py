@@ -3,7 +3,6 @@
 import numpy as np
 
 from degbayes.estimate import Array
-from degbayes.numerics import draws
 from degbayes.prognosis.sampling.paths import sample_gains
 from degbayes.prognosis.sampling.repairs import repaired
 from degbayes.prognosis.units.state import UnitState
@@ -14,7 +13,7 @@ from degbayes.system.system import System
 def repair_succeeds(system: System, state: UnitState, delay: float, limit: float) -> Array:
     """For a sample of futures: whether the unit works after `delay`, and a repair then brings it within `limit`."""
     particle = np.arange(max(len(state.draw), 1024)) % len(state.draw)
-    drawn, generator = draws.take(state.system(system), state.draw[particle]), np.random.default_rng(state.row)
+    drawn, generator = state.drawn(system, particle), np.random.default_rng(state.row)
     age, wait = since_onset(np.nan_to_num(state.age), delay, state.onsets[particle])
     clock = drawn.process.step(age, wait, state.speed[None, particle])
     gain = sample_gains(drawn.process, clock, wait, generator)

@@ -25,6 +25,7 @@ from degbayes.prognosis.units.onset import from_readings_with_onset
 from degbayes.prognosis.units.particles import ParticleFilter
 from degbayes.prognosis.units.survival import survived
 from degbayes.prognosis.units.suspect_readings import over_accounts
+from degbayes.prognosis.units.threshold import far_beyond, highest_level, own_thresholds
 from degbayes.system.effects.correlated import level_on, not_with_correlated
 from degbayes.system.effects.sped_age import ages_in_service
 from degbayes.system.effects.stress import DOMAINS
@@ -62,6 +63,8 @@ class UnitState:
     """
     curve: Array | None = None
     """Under the general path model, each particle's own `CURVE`."""
+    shift: Array | None = None
+    """Where lives fail at different levels, how far above its draw's mean each particle's lies."""
 
     @property
     def onsets(self) -> Array:
@@ -70,6 +73,11 @@ class UnitState:
     def system(self, system: System) -> System:
         """The ordinary system at its location, with all the draws."""
         return system.at(self.location)
+
+    def drawn(self, system: System, at: Array) -> System:
+        """That system with a draw for each of these particles, which fails at the particle's own level."""
+        drawn = draws.take(self.system(system), self.draw[at])
+        return drawn if self.shift is None else drawn.with_own_thresholds(self.shift[at])
 
     @property
     def unit(self) -> str:
@@ -156,6 +164,8 @@ def _by_age(drawn: System, draw: Array, data: Readings, row: int) -> UnitState:
 def state_warnings(system: System, data: Readings) -> Iterator[str]:
     yield from (warning for warning in data.warnings if warning not in system.basis.warnings)
     yield from mismatch_warnings(*in_users_units(system, data, limits_of(system)))
+    if system.thresholds_differ:
+        yield from far_beyond(system, system.locations.in_shares(data) if system.locations else data)
     if not system.process.has_signal and np.isfinite(data.value).any():
         yield "A life with no wear signal judges each unit by its age alone, so the readings play no part."
     for name, stress in system.stress.items():
@@ -244,7 +254,8 @@ class _Fleet:
         speed, start = self.drawn.unit_speed.quantiles(self.filter.chances[0]), self.filter.new_wear()
         new = UnitState(data, row, time, 0.0, origin, origin, (origin, origin), False, self.draw, start, speed, start)
         onset = self.drawn.onset.quantiles(self.filter.onset_chances) if self.drawn.onset else None
-        new = replace(new, onset=onset)
+        shift = own_thresholds(self.drawn, self._signed_level(start), self.filter.threshold_chances)[0]
+        new = replace(new, onset=onset, shift=shift)
         if data.event[row] == REPLACE:
             low, high = np.quantile(origin + system.direction * self._from_origin(start), [0.05, 0.95])
             return replace(new, level_band=(float(low), float(high)))
@@ -270,6 +281,9 @@ class _Fleet:
                 levels, speed, working, chance = self.filter.from_readings(life, sampled)
             wear, last_action = self.drawn.wear(system.direction * working) * ones, self._last_action(life, generator)
             speed, weight = speed * self.drawn.repair.factor ** steps.repairs[-1], ones
+            if system.thresholds_differ:
+                peak = highest_level(self.drawn, life, working * ones, speed, generator)
+                shift, weight = own_thresholds(self.drawn, peak, self.filter.threshold_chances)
         else:
             since, reading, wear, last_action = first_row, np.nan, start, start
             levels, chance = system.direction * origin + self._from_origin(start), ones
@@ -281,6 +295,7 @@ class _Fleet:
             or (system.origins_differ and not steps.row.size)
             or not (system.process.hitting and system.process.has_passage_law)
         )
+        drawn, reweights = self.drawn.with_own_thresholds(shift), reweights or system.thresholds_differ
         # The rows since the last reading: time passed with no failure, and repairs were made.
         then = data.age[since] if steps.row.size else 0.0
         for later in range(since, row + 1):
@@ -293,13 +308,13 @@ class _Fleet:
                 if system.process.speeds_time and self.stress:
                     in_service = ages_in_service(self.stress, data, np.array([later]))[0]
                     then = np.maximum(in_service / self._stress_factor(later) - wait, 0)
-                wear, alive = survived(self.drawn, wear, stressed, then, wait, self.filter.chances[1], onset)
+                wear, alive = survived(drawn, wear, stressed, then, wait, self.filter.chances[1], onset)
                 weight, levels = weight * alive if reweights else weight, self._signed_level(wear)
             if data.event[later] == REPAIR:
                 wear, factor = repaired(self.drawn, wear, last_action, generator)
                 speed, last_action = speed * factor, wear
                 if system.repair.moves_level:
-                    levels, chance = self._signed_level(wear), 1.0 * (wear < self.drawn.distance)
+                    levels, chance = self._signed_level(wear), 1.0 * (wear < drawn.distance)
                     reading = system.direction * float(levels.mean())
             then = data.age[later]
         failed = bool(data.event[row] == FAILURE or np.mean(chance) < 0.5)
@@ -317,6 +332,7 @@ class _Fleet:
             speed=speed[kept],
             last_action=last_action[kept],
             onset=None if onset is None else onset[kept],
+            shift=None if shift is None else shift[kept],
         )
 
     def _stress_factor(self, row: int) -> Any:

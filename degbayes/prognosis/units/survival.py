@@ -31,7 +31,10 @@ def survived(
     parts = 1 if process.has_passage_law else _SUBSTEPS  # Over a short step, any mean is as good as straight.
     generator, part = np.random.default_rng(0), wait / parts
     for start in (age + part * k for k in range(parts)):
-        distance, clock = np.maximum(system.distance - wear, 1e-12 * system.distance), process.step(start, part, speed)
+        distance, clock = (
+            np.maximum(system.distance - wear, 1e-12 * abs(system.distance)),
+            process.step(start, part, speed),
+        )
         total = process.survivors(distance, distance, clock, part)[0]
         wanted = total * (chances if parts == 1 else generator.permutation(chances))
         wear, alive = wear + _gain(system, distance, clock, part, wanted, total), alive * np.maximum(total, 0)

@@ -71,7 +71,8 @@ def _mixed(likeliest: "UnitState", weighted: "list[tuple[UnitState, int]]") -> "
     kept = draws.resampled(weights, len(likeliest.draw))
     particles: dict[str, Any] = {
         name: np.concatenate([getattr(state, name) for state in states])[kept]
-        for name in ("draw", "wear", "speed", "last_action")
+        for name in ("draw", "wear", "speed", "last_action", "shift")
+        if getattr(likeliest, name) is not None
     }
     level = float(np.average([state.level for state in states], weights=counts))
     # Within each account the level is taken as normal.

@@ -14,6 +14,7 @@ from degbayes.numerics import draws
 from degbayes.prognosis.filters.moments import after_reading, after_repair
 from degbayes.prognosis.lifetime.passage import mixture_quantiles, passage
 from degbayes.prognosis.sampling.repairs import repaired
+from degbayes.prognosis.units.threshold import own_thresholds
 from degbayes.system.effects.correlated import not_with_correlated
 from degbayes.system.effects.onset import not_with_onset
 from degbayes.system.effects.sped_age import not_with_sped_time
@@ -119,6 +120,7 @@ class Tracker:
             raise DegbayesError(f"age is {age:g}, but the unit is already {self.age:g} old. Give readings in order.")
         process, wear = system.process, system.wear(REAL.number("value", value))
         failed = system.reads_exactly and system.threshold is not None and bool(np.mean(wear >= system.distance) > 0.5)
+        failed = failed and not system.thresholds_differ
         noise = system.gauge.variance * system.scale.slope(system.direction * value) ** 2
         if not wait and (self._just_repaired or system.reads_exactly):
             _, speed, _, speed_variance, _ = self._moments
@@ -178,7 +180,12 @@ class Tracker:
         wear = (
             wear + loading * ndtri(chances[0]) + np.sqrt(np.maximum(level_variance - loading**2, 0)) * ndtri(chances[1])
         )
-        left = draws.take(self._system, draw).distance - wear
+        drawn = draws.take(self._system, draw)
+        peak, of_levels = drawn.direction * drawn.level(wear), draws.lattice(_PARTICLES, 3)[:, 0]
+        shift, weight = own_thresholds(drawn, peak, of_levels)
+        kept = draws.resampled(weight, _PARTICLES)
+        left = (drawn.with_own_thresholds(shift).distance - wear)[kept]
+        draw, speed, speed_variance, chances = draw[kept], speed[kept], speed_variance[kept], chances[:, kept]
         speed, quantiles = (
             (speed * UnitSpeed(np.sqrt(speed_variance) / speed).quantiles(chances[0]))[left > 0],
             np.zeros(3),

@@ -26,8 +26,9 @@ TERMS = record(
 """What all paths share. The last five are the addresses of kernels."""
 
 UNIT = record(
-    "distance offset life earliest origin_sd unit_cv speed_row measurement_sd power height stretch "
+    "distance offset life earliest origin_sd threshold_sd unit_cv speed_row measurement_sd power height stretch "
     "onset_centre onset_sd onset curved curvature own_origin own_threshold "
+    "own_distance "
     "delay time age wear speed last_action failed action wait inspect alert_level repair_limit renews"
 )
 """A draw's parameters, then the state of a unit in service and its policy's pending decision. A `wear` of NaN is a
@@ -35,6 +36,7 @@ new unit, and a `speed` of NaN is drawn afresh. `offset` turns this draw's wear 
 Under a transform, `height` is the origin plus its offset, and `stretch` is that times the scale's slope there, both
 signed. `onset` is the age at which the clock starts, and is drawn afresh if it is NaN.
 If it is `curved`, a unit in service has the curve that the next three fields give, in signed levels.
+Under a `threshold_sd`, `own_distance` is the wear at which this life fails, and is likewise drawn if it is NaN.
 The path begins in that state after a `delay` in which nothing happened, and `time` is the unit's own before it."""
 
 STATISTICS = record("cost2 cost_span span2 down2 down_length length2 unfinished work")
@@ -44,7 +46,7 @@ TRANSIENT = record("availability reliability interval_reliability uptime cost fa
 """For each time, what a path loses: down then, failed by then, down in the window, the time down, and the cost.
 Then come its counts so far."""
 
-LOG = record("event time age wear speed last_action reading onset curvature own_origin own_threshold")
+LOG = record("event time age wear speed last_action reading onset own_distance curvature own_origin own_threshold")
 
 
 @jit
@@ -175,6 +177,20 @@ def _unseen(unit: Any, curve: Any, seen: float) -> float:
 
 
 @inlined
+def _new_distance(unit: Any, stream: Any, wear: float, new: bool, curve: Any) -> tuple[float, float]:
+    """The wear, and that at a normal level beyond it. A new unit's start is drawn with it, until the two are in order."""
+    mean = _seen(unit, unit.distance, curve)
+    for _ in range(64 if new and unit.origin_sd else 0):
+        start = unit.origin_sd * streams.normal(stream)
+        distance = _unseen(unit, mean + unit.threshold_sd * streams.normal(stream), curve)
+        if distance > start:
+            return start, distance
+    working = math.erfc((_seen(unit, wear, curve) - mean) / unit.threshold_sd / math.sqrt(2)) / 2
+    score = -streams.ndtri(max(working * streams.uniform(stream), 1e-300), 0)
+    return wear, max(_unseen(unit, mean + unit.threshold_sd * score, curve), wear)
+
+
+@inlined
 def _new_onset(unit: Any, stream: Any, age: float) -> float:
     """Lognormal, and later than `age`."""
     quiet = math.erfc((math.log(age) - unit.onset_centre) / unit.onset_sd / math.sqrt(2)) / 2 if age > 0 else 1.0
@@ -194,7 +210,8 @@ def _read(unit: Any, terms: Any, stream: Any, reading: float) -> float:
 @inlined
 def _write(entry: Any, event: float, state: Any, curve: Any) -> None:
     entry.event, (entry.curvature, entry.own_origin, entry.own_threshold) = event, curve
-    entry.time, entry.age, entry.wear, entry.speed, entry.last_action, entry.reading, entry.onset = state
+    entry.time, entry.age, entry.wear, entry.speed, entry.last_action, entry.reading, entry.onset = state[:7]
+    entry.own_distance = state[7]
 
 
 @inlined
@@ -205,6 +222,7 @@ def _life(unit: Any, rows: Any, rule: Any, book: Any, log: Any, state: Any, hori
     stack, stream, key, choices = state
     now, age, wear, speed, last_action = unit.delay, unit.age, unit.wear, unit.speed, unit.last_action
     event, reading, failed = codes.NEW if math.isnan(wear) else codes.RESUMED, np.nan, unit.failed > 0
+    distance = unit.own_distance if unit.threshold_sd else unit.distance
     events = in_cycle = steps = logged = 0
     finished, onset = False, unit.onset
     curve = (unit.curvature, unit.own_origin, unit.own_threshold)
@@ -221,6 +239,9 @@ def _life(unit: Any, rows: Any, rule: Any, book: Any, log: Any, state: Any, hori
             curve = curves.new_curve(curve_law, speed, unit.unit_cv, stream)
         if event == codes.NEW and unit.origin_sd:  # Its policy is not told: that takes an inspection.
             wear = last_action = _new_wear(unit, stream)
+        if unit.threshold_sd and (event == codes.NEW or math.isnan(distance)):  # Nor is it ever told this.
+            wear, distance = _new_distance(unit, stream, wear, event == codes.NEW, curve)
+            last_action = wear if event == codes.NEW else last_action
         if unit.onset_sd and (event == codes.NEW or math.isnan(onset)):
             onset = _new_onset(unit, stream, age)
         if event == codes.NEW and unit.earliest:  # Some parts of the wear begin before the unit is new.
@@ -231,7 +252,7 @@ def _life(unit: Any, rows: Any, rule: Any, book: Any, log: Any, state: Any, hori
             age = 0.0
         events, in_cycle = events + 1, in_cycle + 1
         if logged < terms.log_size:
-            _write(offset(log, logged), event, (now, age, wear, speed, last_action, reading, onset), curve)
+            _write(offset(log, logged), event, (now, age, wear, speed, last_action, reading, onset, distance), curve)
             logged += 1
 
         if event == codes.RESUMED:
@@ -260,7 +281,7 @@ def _life(unit: Any, rows: Any, rule: Any, book: Any, log: Any, state: Any, hori
             continue
 
         alert, wait = _unseen(unit, curve, plan.alert_level), min(max(plan.wait, 0.0), horizon * (1 + 1e-9) - now)
-        barrier, crossed = min(alert, unit.distance), False
+        barrier, crossed = min(alert, distance), False
         while not failed:
             crossed = wear >= barrier
             if crossed or wait <= 0 or age > 2.0**40 * unit.life or steps > 500 * MOST_EVENTS:
@@ -273,11 +294,12 @@ def _life(unit: Any, rows: Any, rule: Any, book: Any, log: Any, state: Any, hori
                 moved = call(np.int64(terms.advance), (parts, stack, stream, age - onset, wear, speed, span, barrier))
                 wear, age, now, wait, steps = stack[0], age + moved, now + moved, wait - moved, steps + 1
             if logged < terms.log_size:
-                _write(offset(log, logged), codes.WEARING, (now, age, wear, speed, last_action, np.nan, onset), curve)
+                entry = (now, age, wear, speed, last_action, np.nan, onset, distance)
+                _write(offset(log, logged), codes.WEARING, entry, curve)
                 logged += 1
         if not (failed or crossed or wait <= 0):
             break
-        just_failed = crossed and wear >= unit.distance
+        just_failed = crossed and wear >= distance
         failed = failed or just_failed
         steps += 12 * crossed  # Narrowing down a crossing takes about that long.
         shown = failed and terms.failures_show > 0

@@ -45,6 +45,7 @@ class Start:
             "speed": np.nan,
             "last_action": 0.0,
             "onset": 0.0,
+            "own_distance": np.nan,
             "failed": False,
         }
         return cls(unit | plan | state, np.tile(decision.memory.view(float), (np.size(wear), 1)))

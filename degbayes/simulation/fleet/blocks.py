@@ -115,7 +115,7 @@ def fleet_warnings(system: System, data: Readings, *policies: Policy) -> list[st
 
 
 def _doubted_failures(system: System, data: Readings) -> Iterator[str]:
-    if data.suspects is None or system.threshold is None:
+    if data.suspects is None or system.threshold is None or system.thresholds_differ:
         return
     rows = data.suspects.row[data.suspects.set_aside & _last_rows(data)[data.suspects.row]]
     levels = (system.locations.in_shares(data) if system.locations else data).value[rows]

@@ -90,6 +90,7 @@ def _strata(
     delay = np.append(failure, np.full(shape[1:], planned))
     wear = np.where(np.arange(len(delay)) < failure.size, 2 * np.max(system.distance), 0.0)
     unit = {"delay": delay, "time": state.service + since, "age": state.age + since + delay, "wear": wear}
+    unit["own_distance"] = np.max(system.distance)  # The stratum has decided whether it fails.
     return chances, (np.tile(np.repeat(distinct, shape[2]), len(chances)), unit)
 
 

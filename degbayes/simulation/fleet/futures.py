@@ -68,7 +68,7 @@ def particles(system: System, state: UnitState, since: float, paths: int, genera
     """For the unit `since` its last row. The paths run in order of the draws."""
     shuffled = np.lexsort((generator.random(len(state.draw)), state.draw))
     at = shuffled[((np.arange(paths) + generator.random()) * len(shuffled) / paths).astype(int)]
-    wear, age, drawn = state.wear[at], present(state).age, draws.take(state.system(system), state.draw[at])
+    wear, age, drawn = state.wear[at], present(state).age, state.drawn(system, at)
     if state.failed:
         wear = np.maximum(wear, drawn.distance)
     elif since and isinstance(drawn.process, LifeLaw):
@@ -85,6 +85,8 @@ def particles(system: System, state: UnitState, since: float, paths: int, genera
         kept = draws.resampled(alive, paths)
         at, wear = at[kept], wear[kept]
     unit = {"time": state.service + since, "age": age + since, "failed": state.failed, "wear": wear}
+    if state.shift is not None:
+        unit["own_distance"] = state.drawn(system, at).distance
     if state.curve is not None:
         unit |= {name: state.curve[field][at] for name, field in zip(NAMES, CURVE.names or (), strict=True)}
     # On a steady trend, a factor on the speed is nearly one on the remaining life.

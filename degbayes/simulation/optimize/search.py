@@ -71,7 +71,7 @@ def axes_of(system: System, policy: Policy) -> list[Axis]:
         elif scale == "count":
             ends = (0, _MOST_REPAIRS)
         elif scale == "level":
-            ends = (level_at(system, 0.01 * distance), system.threshold or 0.0)
+            ends = (level_at(system, 0.01 * distance), system.last_level)
         elif scale == "wear":
             ends = (0.05 * distance, 3 * distance)
         elif not policy.needs_signal:
@@ -250,7 +250,7 @@ class Search:
             if counted or not 0.003 < axis.share(value) < 0.997:
                 wider = "Widen its range" if stated else f"Give {axis.name} = {{ low = …, high = … }}"
                 at_threshold = self.policy.searched[axis.name].scale == "level" and np.isclose(
-                    value, self.case.system.threshold or 0.0, rtol=0, atol=0.004 * abs(axis.high - axis.low)
+                    value, self.case.system.last_level, rtol=0, atol=0.004 * abs(axis.high - axis.low)
                 )
                 advice = (
                     "It is the threshold, so acting before a failure does not pay"

@@ -130,7 +130,7 @@ def surfaces_around(case: Case, chosen: Policy, seed: int) -> Iterator[xr.Datase
             return np.unique(np.linspace(0, max(8, 2 * value) if np.isfinite(value) else 20, 13).round())
         steps = np.linspace(-1, 1, count)
         if scale == "level":  # The valley is narrow, so the points crowd around the chosen one.
-            wear, whole = wear_at(system, value), wear_at(system, system.threshold)
+            wear, whole = wear_at(system, value), wear_at(system, system.last_level)
             reach = np.clip(2 * (whole - wear), 0.2 * whole, 0.5 * whole)
             ends = max(wear - reach, 0.02 * whole), min(wear + reach, 0.999 * whole)
             middle = np.clip(wear, ends[0] + 0.1 * reach, ends[1] - 0.1 * reach)

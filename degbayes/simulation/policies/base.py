@@ -119,7 +119,7 @@ class Policy(ABC):
         for name in (name for name, searched in self.searched.items() if searched.scale == "level"):
             value = getattr(self, name)
             for level in (value.low, value.high) if isinstance(value, Range) else () if value is None else (value,):
-                if not least <= wear_at(system, level) <= wear_at(system, system.threshold):
+                if not least <= wear_at(system, level) <= wear_at(system, system.last_level):
                     where = "behind the origin" if wear_at(system, level) < 0 else "past the threshold"
                     if system.in_shares:
                         raise DegbayesError(

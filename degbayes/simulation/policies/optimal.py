@@ -71,7 +71,7 @@ class OptimalPolicy(InspectionPolicy):
     def check(self, system: System) -> None:
         if system.correlated and not self.levels:
             raise not_with_correlated("the optimal policy, whose table is for steady wear", "Use another policy")
-        edges = wear_at(system, np.array([*self.levels, self.limit, system.threshold], dtype=float))
+        edges = wear_at(system, np.array([*self.levels, self.limit, system.last_level], dtype=float))
         if self.levels and (np.diff(edges) < 0).any():
             raise DegbayesError("The table's levels, its limit and the threshold must follow in that order. Sort them.")
 
@@ -92,7 +92,7 @@ class OptimalPolicy(InspectionPolicy):
         system = case.system
         levels = np.where(starts > 0, level_at(system, starts).round(decimals), system.typical_origin)[changes]
         level = round(level_at(system, limit), decimals)
-        level = level if wear_at(system, level) < wear_at(system, system.threshold) else system.threshold
+        level = level if wear_at(system, level) < wear_at(system, system.last_level) else system.last_level
         return replace(self, limit=level, levels=tuple(levels), gaps=tuple(gaps[changes]))
 
     def caveats(self, system: System) -> list[str]:
@@ -100,6 +100,10 @@ class OptimalPolicy(InspectionPolicy):
             return ["The optimal policy's table is for wear that has begun. Its cost allows for the onset."]
         steady = system.process.monotone and system.process.stationary and not system.units_differ
         if steady and system.process.diffuse and system.by_location.draws == 1 and system.reads_exactly:
+            if system.thresholds_differ:
+                return [
+                    "The optimal policy's table takes the levels of failure on a grid. Its cost takes them exactly."
+                ]
             spread = "The optimal policy's table is for units that start at the origin. Its cost allows for origin_sd."
             return [spread] * system.origins_differ
         return [

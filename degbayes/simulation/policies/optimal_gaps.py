@@ -35,21 +35,21 @@ def best_gaps(case: Case, shortest: float | None) -> BestGaps:
     """A known system is solved twice more, on grids that close in on the first answer."""
     if case.system.transform:
         return _on_the_median_scale(case, shortest)
-    case, speed = _typical_rows(case)
-    process, distance = case.system.process, float(np.mean(case.system.distance))
+    case, speed, weight = _over_thresholds(*_typical_rows(case))
+    process, distance = case.system.process, float(np.max(case.system.distance))
     spread, known = float(np.mean(process.spread(distance, speed))), len(speed) == 1
     shortest = shortest or float(np.median(process.wait_for(distance, speed))) / 200
     longest = max(2 * shortest, float(process.wait_for(distance * (1.2 + 4 * spread + spread**2), speed).max()))
     wear = np.linspace(0, distance, 121 if known else 61)
     log_gaps, step = np.linspace(np.log(shortest), np.log(longest), _GAPS, retstep=True)
-    best = _solve(case, speed, wear, np.exp(log_gaps)[:, None] + 0 * wear, _LOSS if known else 20 * _LOSS)
+    best = _solve(case, speed, weight, wear, np.exp(log_gaps)[:, None] + 0 * wear, _LOSS if known else 20 * _LOSS)
     for reach in (1.5 * step, 0.4 * step) if known else ():
         # A value is linear between levels, so the levels crowd where the gap changes and units are often found.
         even = np.minimum(best.wear / best.limit, 1) / 2 + best.wear / distance / 8
         measure = even + best.bands / (best.bands[-1] or 1)
         wear = np.interp(np.linspace(0, measure[-1], 181), measure, best.wear)
         lowest = np.maximum(np.interp(wear, best.wear, best.gaps) * np.exp(-reach), shortest)
-        best = _solve(case, speed, wear, lowest * np.exp(np.linspace(0, 2 * reach, 7))[:, None], _LOSS)
+        best = _solve(case, speed, weight, wear, lowest * np.exp(np.linspace(0, 2 * reach, 7))[:, None], _LOSS)
     return best
 
 
@@ -59,21 +59,25 @@ def _on_the_median_scale(case: Case, shortest: float | None) -> BestGaps:
     typical = replace(draws.median(system), origin=system.typical_origin)
     distance = float(typical.distance)
     process = system.process.scaled(distance / system.distance)
-    plain = replace(system, process=process, transform=None, origin=0.0, threshold=distance)
+    levels = {"origin": 0.0, "threshold": distance, "threshold_shift": 0.0}
+    levels["threshold_sd"] = float(replace(typical, origin_sd=0.0).distance_sd)
+    plain = replace(system, process=process, transform=None, **levels)
     best = best_gaps(replace(case, system=plain), shortest)
     wear, limit = (np.abs(typical.level(x) - typical.origin) for x in (best.wear, best.limit))
     return best._replace(wear=np.asarray(wear), limit=float(limit))
 
 
-def _solve(case: Case, speed: Array, wear: Array, gaps: Array, loss: float) -> BestGaps:
+def _solve(case: Case, speed: Array, weight: Array, wear: Array, gaps: Array, loss: float) -> BestGaps:
     """Choose among `gaps` (gap, level), which rise by one ratio. Bands may add the share `loss` to the cost."""
     process, start = case.system.process, wear[:, None]
     age = 0.0 if process.stationary else np.where(start > 0, process.wait_for(start + 1e-300, speed), 0.0)
     totals, moves = [], []
+    weight = weight * (case.system.distance >= start * (1 - 1e-9))  # Of the rows that still work at each level.
+    weight = weight / weight.sum(axis=-1, keepdims=True)
     for gap in gaps[..., None]:
         interval = InspectionInterval(case, speed, start, age, gap)
-        totals.append(interval.totals(12)[0].mean(axis=-1))
-        moves.append(np.exp(-case.costs.discount * gap) * interval.arrivals(start).mean(axis=-1).T)
+        totals.append((interval.totals(12)[0] * weight).sum(axis=-1))
+        moves.append(np.exp(-case.costs.discount * gap) * (interval.arrivals(start) * weight).sum(axis=-1).T)
     value, replacing, visits = _iterate(case, np.stack(totals, axis=1), np.array(moves))
 
     # A parabola through the best gap and its neighbours refines it between the grid's.
@@ -107,7 +111,19 @@ def _typical_rows(case: Case) -> tuple[Case, Array]:
         lives = draws.take(system, rows).process.wait_for(np.mean(system.distance), speed)
         chosen = np.argsort(lives)[draws.spaced(size, _ROWS)]
         rows, speed = rows[chosen], speed[chosen]
-    return replace(case, system=replace(draws.take(system, rows), origin=system.typical_origin)), speed
+    sd = np.sqrt(np.mean(system.threshold_sd**2) + np.var(system.threshold_shift)) * system.thresholds_differ
+    levels = {"origin": system.typical_origin, "threshold_shift": 0.0, "threshold_sd": float(sd)}
+    return replace(case, system=replace(draws.take(system, rows), **levels)), speed
+
+
+def _over_thresholds(case: Case, speed: Array) -> tuple[Case, Array, Array]:
+    """Where lives fail at different levels, each row takes one from a grid, in a shuffled order, with its weight."""
+    if not (system := case.system).thresholds_differ:
+        return case, speed, np.ones(len(speed))
+    scores = np.linspace(max(-4.0, -0.95 * float(system.distance / system.threshold_sd)), 2.5, 2 * _ROWS)
+    rows = (np.arange(len(scores)) * 7) % len(speed)
+    system = draws.take(system, rows).with_own_thresholds(system.direction * system.threshold_sd * scores)
+    return replace(case, system=system), speed[rows], np.exp(-(scores**2) / 2)
 
 
 def _iterate(case: Case, totals: Array, moves: Array) -> tuple[Array, float, Array]:

@@ -45,6 +45,11 @@ def _failed_by(settings: Any, trend: Any, belief: Any, age: float, wait: float) 
     speed, gain = max(speed, 0.3 * math.sqrt(speed_variance)), settings.drift * clock
     mean, from_speed = speed * gain, speed_variance * gain**2
     noise = speed * settings.variance_per_clock * clock + settings.variance_per_time * wait
+    if settings.threshold_variance:  # The distance is normal, and has not been covered yet.
+        unknown = level_variance + settings.threshold_variance
+        working = math.erfc(-distance / math.sqrt(2 * unknown))
+        spread = math.sqrt(2 * (unknown + max(noise + from_speed + 2 * covariance * gain, 0.0)))
+        return max(1 - math.erfc((mean - distance) / spread) / working, 0.0) if working > 1e-200 else 1.0
     if not (distance > 0 and mean < 1e9 * distance):
         return 1.0
     variance = noise + from_speed + level_variance + 2 * covariance * gain + 1e-18 * distance**2
@@ -80,7 +85,7 @@ def _cheapest(settings: Any, trend: Any, belief: Any, age: float, spent: float, 
 @Rule(
     "interval inspection repair preventive corrective distance drift variance_per_clock variance_per_time "
     "origin_variance speed_variance reading_variance monotone factor factor_sd repair_base repair_keeps "
-    "repair_restores clock quiet_within",
+    "repair_restores clock quiet_within threshold_variance",
     table="trend_parameter",
     memory="level speed level_variance speed_variance covariance age spent last_action onset "
     "keep_cost_rate keep_when repair_cost_rate repair_when",
@@ -197,6 +202,7 @@ class PredictivePolicy(Policy):
             "variance_per_time": process.variance(0.0, 1.0),
             "speed_variance": squared / speed**2 * drift_spread - 1,
             "origin_variance": typical.origin_sd**2,
+            "threshold_variance": typical.threshold_sd**2,
             "reading_variance": typical.gauge.variance,
             "quiet_within": bool(system.onset)
             * (2.5 * np.sqrt(typical.gauge.variance + typical.origin_sd**2) + 1e-9 * typical.distance),
@@ -222,7 +228,7 @@ class PredictivePolicy(Policy):
         spent = inspections * prices[codes.INSPECTION] + repairs * prices[codes.REPAIR]
         many = _PARTICLES if len(state.draw) > 1 or case.system.repair.random or case.system.repair.shift else 1
         at = np.arange(many) * len(state.draw) // many
-        system, wear, speed = draws.take(state.system(case.system), state.draw[at]), state.wear[at], state.speed[at]
+        system, wear, speed = state.drawn(case.system, at), state.wear[at], state.speed[at]
         left, factor = repaired(system, wear, state.last_action[at], np.random.default_rng(state.row))
         keep = _best_time(system, wear, speed, age, state.onsets[at], spent, case)
         repair = _best_time(

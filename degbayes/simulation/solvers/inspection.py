@@ -41,7 +41,7 @@ class InspectionChain(Solver):
         steady = system.process.stationary and system.reads_exactly
         return (
             system.process.diffuse
-            and not (system.origins_differ or system.onset)
+            and not (system.distances_differ or system.onset)
             and (policy.schedule(system).periodic or steady)
         )
 
