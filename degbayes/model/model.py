@@ -289,6 +289,10 @@ def learns_threshold(model: Model) -> bool:
     return bool(model.threshold) or is_learnt(model.threshold_sd)
 
 
+def has_uncertain_threshold(model: Model) -> bool:
+    return bool(model.threshold or model.threshold_sd)
+
+
 def life_law_of(model: Model) -> type[LifeLaw] | None:
     """Its law, if it names a life with no wear signal."""
     return LIFE_LAWS.get(model.process) if isinstance(model.process, str) else None

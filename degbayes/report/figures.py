@@ -71,7 +71,8 @@ def of_the_life(plan: Contents) -> Wanted:
     system, data, best, case = plan.system, plan.data, plan.optimum, plan.case
     if data is not None and plan.has_readings:
         stressed = " The band is for the stress in service." * bool(system.stress)
-        caption = f"Nine in ten new units should stay inside the band. A unit fails at the threshold.{stressed}"
+        where = "a level of its own, around the threshold" if np.any(system.threshold_sd) else "the threshold"
+        caption = f"Nine in ten new units should stay inside the band. A unit fails at {where}.{stressed}"
         caption += " Each unit is drawn as a share of the way to its own." * system.in_shares
         yield "How units wear", caption, partial(plots.readings, data, system)
         if plan.worklist is not None and len(working := plan.worklist[~plan.worklist["failed"].astype(bool)]):

@@ -82,7 +82,7 @@ def test_inspections_cost_what_a_plain_simulation_finds():
 def test_the_engine_gives_the_lives_that_life_does(more):
     system = db.System(WEAR, 12, threshold_sd=1.5, **more)
     age = db.life(system).quantile(0.2)
-    exact, simulated = (db.evaluate(system, db.AgePolicy(age), COSTS, method=way) for way in ("auto", "simulation"))
+    exact, simulated = (db.evaluate(system, db.AgePolicy(age), COSTS, method=way) for way in ("auto", "simulate"))
     assert simulated.cost_rate.mean == pytest.approx(exact.cost_rate.mean, abs=4 * simulated.cost_rate.error)
 
 

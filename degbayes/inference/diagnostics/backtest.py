@@ -24,7 +24,7 @@ from degbayes.inference.posterior import Posterior
 from degbayes.inference.preparation import prepare
 from degbayes.inference.selection.leave_one_out import LeaveOneOut, some_units
 from degbayes.model.fit import Fit
-from degbayes.model.model import is_sum, prepared_readings
+from degbayes.model.model import has_uncertain_threshold, is_learnt, is_sum, prepared_readings
 from degbayes.numerics.draws import spaced
 from degbayes.numerics.special import normal_density
 from degbayes.prognosis.filters import layout
@@ -110,13 +110,15 @@ def check(
     """
     if not isinstance(fit, Fit):
         raise DegbayesError(f"Expected a Fit, not a {type(fit).__name__}. Make one with degbayes.fit.")
-    threshold = threshold if isinstance(threshold, str | None) else checks.REAL.number("threshold", threshold)
+    if not (isinstance(threshold, str | None) or is_learnt(threshold)):
+        threshold = checks.REAL.number("threshold", threshold)
     return backtest(fit, data, checks.seed_of(seed), _MOST_READINGS, threshold)
 
 
 def backtest(
     fit: Fit, data: Source | None, seed: int, most_readings: int, threshold: float | str | None = None
 ) -> Check:
+    threshold = None if is_learnt(threshold) else threshold
     if fit.own_speeds or fit.model.effects:
         raise DegbayesError(
             "The backtest refits the model without each unit, so it cannot follow speeds that only the PyMC graph "
@@ -177,14 +179,16 @@ def backtest(
     lives, messages = None, []
     try:
         if held_out or data is not None:
-            known = KnownLives.of(
+            followed = (
                 fit.data if data is None else read(data),
                 fit.threshold if threshold is None else threshold,
                 -1.0 if fit.falling else 1.0,
                 fit.model.origin,
                 max(40, round(_LIVES_A_READING * most_readings)),
-                fit.hidden_failures,
             )
+            uncertain = has_uncertain_threshold(fit.model) and not (fit.model.threshold and threshold is not None)
+            known = KnownLives.to_failures(*followed) if uncertain and not fit.hidden_failures else None
+            known = known or KnownLives.of(*followed, fit.hidden_failures or uncertain)
             lives = _whole_lives(fit, whole, held_out, known, seed, most_readings) if len(known) else None
     except DegbayesError as error:
         messages.append(f"Remaining lives could not be tested. {error}")

@@ -42,6 +42,37 @@ class KnownLives:
     """Whether the level is short of the threshold, or stands in for a missing one."""
     importance: Draws = 1.0
     """With a mean of 1. Where lives end at different levels, each counts in proportion to how far it wore."""
+    at_failures: bool = False
+    """Whether each life ends at its recorded failure, whatever its level. `level` is then only the typical one."""
+
+    @classmethod
+    def to_failures(
+        cls, data: Readings, threshold: Limit | None, direction: float, origin: object = None, most: int = 40
+    ) -> Self | None:
+        """Under an uncertain threshold. None unless most of the lives that are old enough have failed."""
+        data = without_errors(data)
+        ends, read = np.flatnonzero(np.diff(data.life, append=-1)), np.isfinite(data.value)
+        ends = ends[np.isin(data.life[ends], data.life[read])]
+        if (failed := data.event[ends] == FAILURE).sum() < _FEW:
+            return None
+        if failed.sum() < _MOST_REACH * np.sum(failed | (data.age[ends] >= np.median(data.age[ends[failed]]))):
+            return None
+        last_read = np.maximum.accumulate(np.where(read, np.arange(len(data)), 0))[ends[failed]]
+        scale = _Scale.of(
+            data, float(data.value[last_read].mean()) if threshold is None else threshold, direction, origin
+        )
+        records = _Records(data, np.where(data.event == FAILURE, 1.0, (data.value - scale.start) / scale.span))
+        lives = [
+            cuts
+            for first, last in zip(records.firsts, records.lasts, strict=True)
+            if data.event[records.row[last]] == FAILURE
+            and (cuts := records.cuts(first, last, records.age[last], 1.0, scale.from_new))
+        ]
+        if not (lives := [lives[at] for at in spaced(len(lives), most)] if lives else []):
+            return None
+        cut, row, truth, line = (np.array(column) for column in zip(*(c for life in lives for c in life), strict=True))
+        life, level = np.repeat(np.arange(len(lives)), list(map(len, lives))), (scale.start + scale.span)[row]
+        return cls(data, life, cut, row, level, truth, np.maximum(line, 1e-9 * truth), "its failure", at_failures=True)
 
     @classmethod
     def of(

@@ -13,8 +13,9 @@ from degbayes.data.readings import Readings
 from degbayes.estimate import Array
 from degbayes.inference.diagnostics.known_lives import KnownLives, least_coverage
 from degbayes.inference.selection.leave_one_out import LeaveOneOut
+from degbayes.inference.threshold import FailureLevels
 from degbayes.model.model import Model
-from degbayes.numerics.draws import spaced
+from degbayes.numerics.draws import spaced, unchecked
 from degbayes.numerics.special import normal_density
 from degbayes.prognosis.units.remaining_life import failure_chances
 from degbayes.prognosis.units.state import UnitState, unit_states
@@ -29,7 +30,7 @@ REACH, _TRUTH = 4.0, 28
 GRID = 0.06 * np.sinh(np.arcsinh(REACH / 0.06) * np.arange(-_TRUTH, _TRUTH + 1) / _TRUTH)
 """Of log(time / truth). It is finest at the truth, which is its middle node."""
 
-DRAWS = 32
+DRAWS, _LEVEL_DRAWS = 32, 500
 _PARTICLES, _COSTLY_PARTICLES = 64, 16
 _WANTED_COVERAGE, _OF_THE_NARROW, _NEAR = 0.9, 0.88, 1.01
 
@@ -131,17 +132,24 @@ def forecast_lives(held_out: LeaveOneOut, lives: KnownLives, widenings: Sequence
     groups = zip(observations.data.units, observations.groups.of_unit.tolist(), strict=True)
     blocks = {unit: index.get(group, -1) for unit, group in groups}
 
-    @cache
-    def without(block: int) -> System:
-        return posterior.likelihood.system_at(posterior.space.values(held_out.points(block, DRAWS)))
+    if learnt := lives.at_failures and posterior.threshold_space.size:
+        levels = FailureLevels.of(posterior, posterior.space.values(held_out.points(-1, DRAWS)))
+        drawn = levels.sample(_LEVEL_DRAWS, 0)
 
-    return forecast_with(lambda unit: without(blocks.get(unit, -1)), posterior.model, lives, widenings)
+    @cache
+    def without(block: int, unit: str) -> System:
+        values = posterior.space.values(held_out.points(block, DRAWS))
+        return posterior.likelihood.system_at({**values, **(levels.without_unit(drawn, unit, DRAWS) if learnt else {})})
+
+    return forecast_with(
+        lambda unit: without(blocks.get(unit, -1), unit if learnt else ""), posterior.model, lives, widenings
+    )
 
 
 def forecast_with(
     system_for: Callable[[str], System], model: Model, lives: KnownLives, widenings: Sequence[float] = WIDENINGS
 ) -> LifeForecasts:
-    """`system_for` takes a unit's name, and gives a system with no threshold."""
+    """`system_for` takes a unit's name, and gives a system. Any threshold of its own counts only for failures."""
     cdf = np.ones((len(lives), len(GRID)))
     for life in range(lives.count):
         at, known = np.flatnonzero(lives.life == life), lives.cut_short(life, tuple(model.stress or ()))
@@ -149,10 +157,16 @@ def forecast_with(
         if isinstance(model.origin, str):
             known = from_own_origins(known, model.origin)
             level -= float(known.as_read(0, 0.0))
-        system = _for_one_life(system_for(known.units[0]), known, level)
+        system = system_for(known.units[0])
+        if not lives.at_failures:
+            system = unchecked(system, threshold_sd=0.0, threshold_shift=0.0)
+        elif system.threshold is not None:
+            level = system.threshold
+        system = _for_one_life(system, known, level)
         most = _PARTICLES if system.process.has_passage_law else _COSTLY_PARTICLES
+        most *= 1 + system.thresholds_differ
         states = [_with_fewer_particles(state, most) for state in unit_states(system, known, among=10**6)]
-        states = [_up_to(state, system, level) for state in states]
+        states = states if lives.at_failures else [_up_to(state, system, level) for state in states]
         if (working := np.array([not state.failed for state in states])).any():
             times = lives.truth[at[working], None] * np.exp(GRID)
             cdf[at[working]] = failure_chances(system, [state for state in states if not state.failed], times)
@@ -186,7 +200,9 @@ def _up_to(state: UnitState, system: System, level: float) -> UnitState:
 
 def _with_fewer_particles(state: UnitState, most: int) -> UnitState:
     """Evenly spread over the speeds, which matter most, or else over the levels."""
-    kept = np.lexsort((state.wear, state.speed))[spaced(len(state.draw), most)]
+    kept = np.lexsort((state.wear if state.shift is None else state.wear - state.shift, state.speed))[
+        spaced(len(state.draw), most)
+    ]
     by_particle: dict[str, Any] = {
         name: x[kept] for name, x in vars(state).items() if isinstance(x, np.ndarray) and x.shape == state.draw.shape
     }

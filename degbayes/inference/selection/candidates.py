@@ -76,7 +76,7 @@ class Choices:
         onset = "maybe" if onset == "yes" and (model.measurement_sd or model.resolution) else onset
         processes = [name for name, kind in PROCESSES.items() if kind.diffuse]
         # A real threshold asks for a wear signal.
-        processes = [*LIFE_LAWS] * (self._of_failures and threshold in (None, 1)) + processes
+        processes = [*LIFE_LAWS] * (self._of_failures and threshold in (None, 1) and not model.threshold_sd) + processes
         diffusions = [model.diffusion] if model.diffusion else ["time", "trend"]
         trends = [name for name, trend in TRENDS.items() if trend.is_candidate]
         self.of: dict[str, list[Any]] = {

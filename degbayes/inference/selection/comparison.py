@@ -20,8 +20,9 @@ from degbayes.inference.selection.leave_one_out import LeaveOneOut
 from degbayes.inference.selection.screening import screened
 from degbayes.inference.selection.search import Search
 from degbayes.inference.selection.weights import Weigher
-from degbayes.model.model import Model, checked_model, is_sum, with_spacing
+from degbayes.model.model import Model, checked_model, is_sum, with_spacing, with_threshold
 from degbayes.system.lives import LIFE_LAWS
+from degbayes.system.parameter import Setting
 from degbayes.work import Workers
 
 _MOST_WEIGHED = 5
@@ -226,7 +227,8 @@ def compare(
     model: Model,
     data: Source,
     *,
-    threshold: float | str | None = None,
+    threshold: Setting | str = None,
+    threshold_sd: Setting = None,
     hidden_failures: bool = False,
     seed: int | None = None,
     executor: Workers = None,
@@ -238,7 +240,7 @@ def compare(
     model : Model
         What it states is kept.
     data : Readings, DataFrame or path
-    threshold, hidden_failures, seed, executor
+    threshold, threshold_sd, hidden_failures, seed, executor
         As for `fit`.
 
     Returns
@@ -254,8 +256,9 @@ def compare(
     >>> sorted(set(db.compare(model, "data/gyro.csv")["trend"]))
     ['exponential', 'linear', 'power', 'saturating']
     """
-    model, data = screened(with_spacing(checked_model(model), data := read(data)), data)
-    comparison = Comparison(model, data, threshold, hidden_failures, checks.seed_of(seed), executor)
+    model, known = with_threshold(checked_model(model), threshold, threshold_sd)
+    model, data = screened(with_spacing(model, data := read(data)), data)
+    comparison = Comparison(model, data, known, hidden_failures, checks.seed_of(seed), executor)
     frame = pd.DataFrame(comparison.rows)
     frame.attrs.update(
         verdict=comparison.verdict,

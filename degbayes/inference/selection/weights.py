@@ -18,6 +18,7 @@ from degbayes.inference.posterior import Posterior
 from degbayes.inference.selection.candidates import TIE
 from degbayes.inference.selection.leave_one_out import LeaveOneOut
 from degbayes.inference.selection.mildest_stress import crps_products
+from degbayes.model.model import has_uncertain_threshold
 from degbayes.work import Workers, spread
 
 _MOST_MODELS, _LEAST_WEIGHT, _LEAST_FOR_THE_FIRST = 3, 0.1, 0.25
@@ -71,7 +72,10 @@ def _known_lives(posterior: Posterior) -> KnownLives | None:
     if readings_a_life(data := posterior.data_as_read or likelihood.data) < _FEWEST_READINGS:
         return None
     asked = (posterior.threshold, likelihood.steps.direction, posterior.model.origin)
-    lives = KnownLives.of(data, *asked, hidden_failures=likelihood.observations.hidden_failures, furthest=True)
+    hidden, uncertain = likelihood.observations.hidden_failures, has_uncertain_threshold(posterior.model)
+    lives = KnownLives.to_failures(data, *asked) if uncertain and not hidden else None
+    # Under an uncertain threshold, a failure says nothing of when its life reached any stated level.
+    lives = lives or KnownLives.of(data, *asked, hidden_failures=hidden or uncertain, furthest=True)
     return lives if lives.count >= _FEWEST_LIVES else None
 
 

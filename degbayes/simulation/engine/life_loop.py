@@ -178,16 +178,16 @@ def _unseen(unit: Any, curve: Any, seen: float) -> float:
 
 @inlined
 def _new_distance(unit: Any, stream: Any, wear: float, new: bool, curve: Any) -> tuple[float, float]:
-    """The wear, and that at a normal level beyond it. A new unit's start is drawn with it, until the two are in order."""
-    mean = _seen(unit, unit.distance, curve)
+    """The wear, and that at a normal level beyond it. A new unit's start is drawn with it, until both are in order."""
+    mean = _seen(unit, curve, unit.distance)
     for _ in range(64 if new and unit.origin_sd else 0):
         start = unit.origin_sd * streams.normal(stream)
-        distance = _unseen(unit, mean + unit.threshold_sd * streams.normal(stream), curve)
+        distance = _unseen(unit, curve, mean + unit.threshold_sd * streams.normal(stream))
         if distance > start:
             return start, distance
-    working = math.erfc((_seen(unit, wear, curve) - mean) / unit.threshold_sd / math.sqrt(2)) / 2
+    working = math.erfc((_seen(unit, curve, wear) - mean) / unit.threshold_sd / math.sqrt(2)) / 2
     score = -streams.ndtri(max(working * streams.uniform(stream), 1e-300), 0)
-    return wear, max(_unseen(unit, mean + unit.threshold_sd * score, curve), wear)
+    return wear, max(_unseen(unit, curve, mean + unit.threshold_sd * score), wear)
 
 
 @inlined

@@ -112,6 +112,7 @@ class Engine:
         distance = system.distance * (1 + 1e-11)  # Shocks of a fixed size can land on the threshold, and not pass it.
         unit = {"distance": distance, "life": life, "earliest": part_tables.earliest(system.process, life)}
         unit["origin_sd"], unit["curved"] = system.origin_sd, bool(system.correlated)
+        unit["threshold_sd"] = system.threshold_sd * system.thresholds_differ
         unit["onset_centre"], unit["onset_sd"] = system.onset.log_moments() if system.onset else (0.0, 0.0)
         gauge = {"offset": wear_at(case.system, system.origin), "measurement_sd": system.measurement_sd}
         if system.correlated:

@@ -1,0 +1,101 @@
+"""A threshold that is learnt from the levels at which simulated lives ended."""
+
+import numpy as np
+import pandas as pd
+import pytensor
+import pytest
+from pytest import approx
+from scipy import stats
+
+import degbayes as db
+from degbayes.inference.preparation import prepare
+from degbayes.inference.threshold import FailureLevels
+
+KNOWN = {"drift": 0.5, "sigma": 0.4, "origin": 0}
+
+
+def runs(units, every, *, at_inspections=False, noise=0.0, until=np.inf, sign=1):
+    """Gamma wear on a fine grid, and the levels at which the lives fail."""
+    generator, step, rows = np.random.default_rng(1), 0.01, []
+    levels = generator.permutation(stats.norm.ppf((np.arange(units) + 0.5) / units, 12, 1.5))
+    for unit, level in enumerate(levels):
+        wear = generator.gamma(step * 0.5**2 / 0.4**2, 0.4**2 / 0.5, 8000).cumsum()
+        end, gap = np.argmax(wear >= level) + 1, round(every / step)
+        end = -(-end // gap) * gap if at_inspections else end
+        stop = int(min(end, until / step))
+        rows += [(unit, k * step, wear[k - 1], "failure" * (k == end)) for k in (*range(gap, stop, gap), stop)]
+    table = pd.DataFrame(rows, columns=["unit", "time", "value", "event"])
+    return table.assign(value=sign * table["value"] + generator.normal(0, noise, len(table)))
+
+
+@pytest.mark.parametrize(
+    ("how", "model", "within"),
+    [
+        ({}, {}, 0.05),
+        ({"at_inspections": True, "sign": -1}, {}, 0.12),
+        ({"until": 24}, {}, 0.12),
+        ({"noise": 1.0}, {"measurement_sd": 1.0}, 0.12),
+    ],
+)
+def test_overshoot_censoring_and_gauge_error_leave_no_bias(how, model, within):
+    fit = db.fit(db.Model("gamma", **KNOWN, **model), runs(300, 4, **how), draws=1000)
+    assert fit.parameters["threshold"].mean == approx(12 * how.get("sign", 1), abs=within)
+    assert fit.parameters["threshold_sd"].mean == approx(1.5, abs=within)
+
+
+def test_a_failure_with_no_reading_is_forecast_from_the_one_before():
+    table = runs(300, 4)
+    fit = db.fit(db.Model("gamma", **KNOWN), table.assign(value=table["value"].where(table["event"] == "")), draws=1000)
+    assert [fit.parameters[path].mean for path in ("threshold", "threshold_sd")] == approx([12, 1.5], abs=0.12)
+    assert any("no reading" in warning for warning in fit.warnings)
+
+
+def test_wiener_lives_give_the_censored_normal_estimate():
+    table = runs(40, 4, until=26)
+    last = table.groupby("unit").last()
+    expected = stats.norm.fit(stats.CensoredData.right_censored(last["value"], last["event"] == ""))
+    fit = db.fit(db.Model("wiener", origin=0), table, method="mle")
+    assert [fit.parameters[path].mean for path in ("threshold", "threshold_sd")] == approx(expected, abs=2e-3)
+
+
+@pytest.mark.parametrize("stated", [None, 12.0])
+def test_the_accelerator_has_the_graphs_density(stated):
+    model, data = db.Model("gamma", **KNOWN, threshold_sd=True), db.read(runs(8, 4, until=24))
+    posterior = prepare(model, data, stated)
+    values = {"threshold_sd": 1.2} | ({} if stated else {"threshold": 11.5})
+    with pytensor.config.change_flags(mode="FAST_COMPILE", cxx=""):
+        graph = db.build(model, data, threshold=stated)
+        assert {variable.name for variable in graph.free_RVs} == set(values)
+        in_graph = graph["life_ends"].eval({graph[path]: value for path, value in values.items()})
+    assert FailureLevels.of(posterior, posterior.space.known).terms(values)[0] == approx(in_graph)
+
+
+def test_the_fit_keeps_its_threshold_for_other_units(tmp_path):
+    db.fit(db.Model("gamma", **KNOWN), db.read(runs(30, 4).drop(columns="event"), ends="failure")).save(
+        tmp_path / "a.nc"
+    )
+    fit = db.load(tmp_path / "a.nc")
+    system = fit.system()
+    assert system.distance == approx(fit.parameters["threshold"].draws)
+    assert fit.data.ran_to_failure
+    assert not db.decide(system, pd.DataFrame({"time": [9, 25], "value": [4, 13]}), db.FailurePolicy())["failed"][0]
+    assert (fit.system(10).distance, fit.system(10).threshold_sd) == (10, 0)
+    assert fit.system(10, threshold_sd=True).threshold_sd == approx(system.threshold_sd)
+
+
+def test_whole_lives_end_at_their_failures():
+    table = runs(40, 2)
+    lives = db.check(db.fit(db.Model("gamma", origin=0), table, method="mle")).lives
+    ends = table.groupby("unit")["time"].max()[lives.table["unit"].astype(int)]
+    assert (lives.table["age"] + lives.table["truth"]).to_numpy() == approx(ends.to_numpy())
+    assert 0.8 < lives.coverage < 0.98
+
+
+def test_failure_times_allow_for_a_known_sd():
+    data, levels = pd.DataFrame({"hours": [20.0, 26], "state": ["F", "S"]}), np.linspace(3, 21, 1801)
+    weights = stats.norm.pdf(levels, 12, 1.5) * 0.01
+    alive = [weights @ stats.gamma.cdf(levels, age / 0.64, scale=0.32) for age in (19.999, 20.001, 26)]
+    fit = db.fit(db.Model("gamma", **KNOWN), data, threshold=12, threshold_sd=1.5)
+    assert fit.log_likelihood == approx(np.log((alive[0] - alive[1]) / 0.002 * alive[2]), abs=1e-4)
+    with pytest.raises(db.DegbayesError, match="failure times alone"):
+        db.fit(db.Model("gamma", **KNOWN), data, threshold=12, threshold_sd=True)
