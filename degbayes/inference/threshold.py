@@ -73,7 +73,20 @@ def _reach(likelihood: Likelihood, ends: LifeEnds, values: Values) -> Reach:
     clock = process.step(
         final.start_age, final.wait, speed * likelihood.speed(values, history.drivers[ends.last].T, np)
     )
-    return ends.reach(level, variance, process.drift * clock, process.variance(clock, final.wait), system.scale, np)
+    gain, gain_variance, slope = process.drift * clock, process.variance(clock, final.wait), system.scale.slope(level)
+    lag = _lag_at_failure(variance * slope**2, gain, gain_variance, ends.monotone) * (ends.failed & ~ends.unread)
+    return ends.reach(level + lag / slope, variance, gain, gain_variance, system.scale, np)
+
+
+def _lag_at_failure(variance: Array, gain: Array, gain_variance: Array, monotone: bool) -> Array:
+    """How far a filter, which knows nothing of the failure, lies behind the true level then.
+
+    A life fails in a step with a chance in proportion to its gain. So the level moves by its covariance with that gain,
+    over the gain's mean. Noise that outruns the drift can only move it by a little more than the filter's own sd.
+    """
+    jump = gain_variance / np.maximum(gain, 1e-300)
+    lag = jump * variance / (variance + gain_variance + monotone * jump**2 + 1e-300)
+    return lag if monotone else lag / np.sqrt(1 + lag**2 / (2.5 * variance + 1e-300))
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from degbayes.data import reader
+from degbayes.data.ends import shows_threshold
 from degbayes.data.readings import Failures, Readings
 from degbayes.data.tables import words
 from degbayes.errors import DegbayesError
@@ -21,6 +22,7 @@ _NEEDED = ("system.threshold", "costs.preventive", "costs.corrective")
 # Each key with an example, and what it means.
 _OFFERED: dict[str, tuple[Any, str]] = {
     "system.threshold": (10, "needed: the reading at which a unit has failed"),
+    "system.threshold_sd": (0.5, "if units fail at different levels around it"),
     "system.hidden_failures": (True, "if a failure is only found at an inspection"),
     "costs.preventive": (1000, "needed: the whole cost of a planned replacement"),
     "costs.corrective": (5000, "needed: the whole cost of a replacement after failure"),
@@ -92,7 +94,7 @@ def write_starter(
     data, repeated = _readings(study, read)
     settings = {f"data.{key}": value for key, value in study.data.items()} | dict(overrides)
     write_all({path: starter(data, settings, path.parent, repeated).encode(errors="backslashreplace")})
-    needed = [*["data.repeats"] * repeated, *_NEEDED[isinstance(data, Failures) :]]
+    needed = [*["data.repeats"] * repeated, *_NEEDED[isinstance(data, Failures) or shows_threshold(data) :]]
     return path, [key.partition(".")[2] for key in needed if key not in settings]
 
 

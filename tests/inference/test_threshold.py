@@ -23,7 +23,7 @@ def runs(units, every, *, at_inspections=False, noise=0.0, until=np.inf, sign=1)
         end, gap = np.argmax(wear >= level) + 1, round(every / step)
         end = -(-end // gap) * gap if at_inspections else end
         stop = int(min(end, until / step))
-        rows += [(unit, k * step, wear[k - 1], "failure" * (k == end)) for k in (*range(gap, stop, gap), stop)]
+        rows += [(unit, k * step, wear[k - 1], "failure" * int(k == end)) for k in (*range(gap, stop, gap), stop)]
     table = pd.DataFrame(rows, columns=["unit", "time", "value", "event"])
     return table.assign(value=sign * table["value"] + generator.normal(0, noise, len(table)))
 
