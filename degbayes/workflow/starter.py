@@ -122,6 +122,8 @@ def starter(data: Readings, settings: Mapping[str, Any], folder: Path, repeated:
         about += f", whose columns give {' and '.join(data.life_columns)}" * bool(data.life_columns)
     else:
         offered = dict(_OFFERED)
+        if shows_threshold(data):
+            offered["system.threshold"] = (10, "the level at which a unit fails; left out, the failures teach it")
         about += f", with readings from {np.nanmin(data.value):g} to {np.nanmax(data.value):g}"
     if data.unexplained:
         offered["data.resets"] = ("replace", 'needed: some drops look like replacements; "keep" if they are real')
