@@ -98,7 +98,8 @@ def without_errors(data: Readings) -> Readings:
         data if data.datum is None else replace(data, value=data.as_read(slice(None)), datum=None), False
     )
     units = set(data.unit[list(data.unexplained)])
-    return replace(data, warnings=tuple(typos), unexplained=tuple(row for row in resets if data.unit[row] in units))
+    warnings = (*(data.fusion.warnings if data.fusion else ()), *typos)
+    return replace(data, warnings=warnings, unexplained=tuple(row for row in resets if data.unit[row] in units))
 
 
 def error_warnings(data: Readings) -> Iterator[str]:

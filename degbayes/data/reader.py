@@ -2,9 +2,9 @@
 
 import os
 from collections import Counter
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Protocol
 
 import numpy as np
 import pandas as pd
@@ -17,14 +17,22 @@ from degbayes.data.ends import ending_in_failure
 from degbayes.data.labels import Labels
 from degbayes.data.readings import BY_ROW, LIFE_COLUMNS, NO_EVENT, RESET, RETIRED, Failures, Readings
 from degbayes.data.repeats import REPEATS, in_order, refuse_unasked
+from degbayes.data.sensors.fusion import applied, learnt
+from degbayes.data.sensors.health_index import Fusion
 from degbayes.data.tables import cells, columns, headers, layouts, statuses
-from degbayes.data.tables.table import Table, listed
+from degbayes.data.tables import signals as sensors
+from degbayes.data.tables.table import Table, listed, quoted
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
 
 type Source = Readings | pd.DataFrame | str | os.PathLike[str]
 
 _TOLD = ("unit", "time", "value", "installed", "event", *LIFE_COLUMNS)
+
+
+class HasFusion(Protocol):
+    @property
+    def fusion(self) -> Fusion | None: ...
 
 
 @dataclass(frozen=True)
@@ -39,20 +47,28 @@ class _Options:
     layout: str | None
     decimal: str | None
     encoding: str | None
+    places: dict[str, int]
+    """The roles whose columns are stated by position."""
+    signals: sensors.Columns | None
+    conditions: sensors.Columns | None
+    fusion: Fusion | None
 
 
 def read(
     file: Source | None = None,
     *,
     failures: Source | None = None,
-    unit: str | None = None,
-    time: str | None = None,
-    value: str | None = None,
-    event: str | None = None,
-    installed: str | None = None,
-    count: str | None = None,
-    entry: str | None = None,
-    after: str | None = None,
+    unit: str | int | None = None,
+    time: str | int | None = None,
+    value: str | int | None = None,
+    event: str | int | None = None,
+    installed: str | int | None = None,
+    count: str | int | None = None,
+    entry: str | int | None = None,
+    after: str | int | None = None,
+    signals: sensors.Columns | None = None,
+    conditions: sensors.Columns | None = None,
+    fit: HasFusion | None = None,
     dayfirst: bool | None = None,
     starts_new: bool = False,
     resets: str | None = None,
@@ -74,16 +90,24 @@ def read(
         A text file, a workbook or a DataFrame. With no column of values, it holds failure times.
     failures : path or DataFrame, optional
         A table of failure times, beside `file` or alone. Its other columns are never readings.
-    unit, time, value, event : str, optional
-        The columns that hold the unit's name, the time or date, the reading, and what happened.
-    installed : str, optional
+    unit, time, value, event : str or int, optional
+        The columns that hold the unit's name, the time or date, the reading, and what happened. Here and below, a
+        column is its name, or its position counted from 1.
+    installed : str or int, optional
         The column that says when each unit was new. Dates become days since then, or else since its first row.
-    count : str, optional
+    count : str or int, optional
         For failure times, the column that says how many identical units a row stands for.
-    entry : str, optional
+    entry : str or int, optional
         For failure times, the column with the age or the date at which each unit was first seen (left truncation).
-    after : str, optional
+    after : str or int, optional
         For failure times, the column that starts the interval in which a unit failed; `time` ends it.
+    signals : list or "all", optional
+        In place of `value`, the columns to fuse into one health index, which is 0 when new and 1 at a typical failure.
+        "all" is every other column of numbers.
+    conditions : list, optional
+        The columns of operating conditions, whose effect is first taken out of each signal.
+    fit : Fit, optional
+        If it was made from signals, its health index is used, and none is learnt here.
     dayfirst : bool, optional
         Whether 03/04/2024 is the third of April.
     starts_new : bool, default False
@@ -117,9 +141,13 @@ def read(
     >>> data.population, data.failures
     (40, 2)
     """
-    names = {"unit": unit, "time": time, "value": value, "event": event, "installed": installed}
-    names |= {"count": count, "entry": entry, "after": after}
-    for key, text in (names | {"sheet": sheet, "encoding": encoding}).items():
+    given = {"unit": unit, "time": time, "value": value, "event": event, "installed": installed}
+    given |= {"count": count, "entry": entry, "after": after}
+    given = {role: None if column is None else columns.name_or_place(role, column) for role, column in given.items()}
+    names = {role: column if isinstance(column, str) else None for role, column in given.items()}
+    if not (fit is None or hasattr(fit, "fusion")):
+        raise DegbayesError(f"fit is a {type(fit).__name__}, but it must be a Fit. Open a saved one with load.")
+    for key, text in {"sheet": sheet, "encoding": encoding}.items():
         if not isinstance(text, str | None):
             raise DegbayesError(f"{key} must be a name in quotes, but it is of type {type(text).__name__}.")
     options = _Options(
@@ -133,16 +161,68 @@ def read(
         None if layout is None else choice("layout", layout, layouts.LAYOUTS),
         None if decimal is None else choice("decimal", decimal, (".", ",")),
         encoding,
+        {role: column for role, column in given.items() if isinstance(column, int)},
+        signals,
+        conditions,
+        fit.fusion if fit else None,
     )
+    _check_sensors(options, value, file)
     if failures is None:
-        return _read(_table(file, options), options, of_failures=False)
-    alone = replace(options, names=options.names | {"value": None}, layout=None)
+        return _of_wear(_table(file, options), options)
+    places = {role: place for role, place in options.places.items() if role != "value"}
+    alone = replace(options, names=options.names | {"value": None}, places=places, layout=None)
     if file is None:
         return _read(_table(failures, alone), alone, of_failures=True)
-    options = replace(options, names=names | dict.fromkeys(LIFE_COLUMNS))
+    places = {role: place for role, place in options.places.items() if role not in LIFE_COLUMNS}
+    options = replace(options, names=names | dict.fromkeys(LIFE_COLUMNS), places=places)
     first, second = _table(file, options), _table(failures, replace(alone, sheet=None))
     times = _read(second, _for_table(alone, second, first), of_failures=True)
-    readings = _read(first, _for_table(options, first, second), of_failures=False)
+    return _of_wear(first, _for_table(options, first, second), times)
+
+
+def _check_sensors(options: _Options, value: object, file: Source | None) -> None:
+    if options.signals is None and options.conditions is not None and not options.fusion:
+        raise DegbayesError('conditions are taken out of signals, but none is named. Add signals, such as "all".')
+    if options.signals is None and not options.fusion:
+        return
+    subject = "signals" if options.signals is not None else "the fit's health index"
+    if options.signals is not None and not options.fusion and (file is None or isinstance(file, Readings)):
+        raise DegbayesError("signals names columns of a table of readings. Give that table as file.")
+    clashes = {
+        "value": value is not None,
+        f'layout = "{options.layout}"': options.layout in ("columns", "rows"),
+        f'repeats = "{options.repeats}"': options.repeats in ("mean", "worst"),
+    }
+    for key in (key for key, is_stated in clashes.items() if is_stated):
+        raise DegbayesError(f"{key} cannot be combined with {subject}. Remove it.")
+
+
+def _of_wear(table: Table | Readings, options: _Options, times: Readings | None = None) -> Readings:
+    """The main table, with any failure times that lie beside it."""
+    fusion = options.fusion
+    if isinstance(table, Readings):
+        data = _beside(table, times)
+        fused = applied(data, fusion) if fusion else data
+        return data if fused is data else _screened(fused, options)
+    if options.signals is None and not fusion:
+        return _beside(_read(table, options, of_failures=False), times)
+    names = _names(table, options)
+    if fusion:
+        wanted = sensors.Sensors(fusion.index.signals, fusion.index.conditions)
+        roles = sensors.matched(table, names, wanted, fusion.places)
+        return _screened(applied(_beside(_readings(table, roles, options), times), fusion), options)
+    roles, wanted = sensors.stated(table, names, options.signals or [], options.conditions)
+    data = _beside(_readings(table, roles, options), times)
+    return _screened(learnt(data, wanted.signals, wanted.conditions, table.places), options)
+
+
+def _names(table: Table, options: _Options) -> dict[str, str | None]:
+    return options.names | {role: columns.named(table, role, place) for role, place in options.places.items()}
+
+
+def _beside(readings: Readings, times: Readings | None) -> Readings:
+    if times is None:
+        return readings
     if isinstance(readings, Failures) or not isinstance(times, Failures):
         raise DegbayesError(
             "Beside each other, file must hold readings, and failures must hold failure times. Check both."
@@ -178,9 +258,9 @@ def _for_table(options: _Options, table: Table | Readings, other: Table | Readin
 def _read(table: Table | Readings, options: _Options, of_failures: bool) -> Readings:
     if isinstance(table, Readings):
         return table
-    roles = columns.find(table, options.names, of_failures, options.layout)
+    roles = columns.find(table, _names(table, options), of_failures, options.layout)
     if "value" in (names := roles.names):
-        return _readings(table, roles, options)
+        return _screened(_readings(table, roles, options), options)
     if options.ends and not of_failures:
         raise DegbayesError(f"{table.source} has no column of readings, which ends is for. Name value, or remove ends.")
     if not of_failures:
@@ -219,15 +299,18 @@ def _readings(table: Table, roles: columns.Roles, options: _Options) -> Readings
     times, born, epoch = on_unit_clocks(table, names, times, rows["unit"], options.starts_new)
     rows["time"] = times["time"]
     data = _checked(_made(Readings, table, roles, in_order(rows, table, options.repeats), units, born, epoch))
-    data = ending_in_failure(data) if options.ends else data
+    return ending_in_failure(data) if options.ends else data
+
+
+def _screened(data: Readings, options: _Options) -> Readings:
     if options.repeats is None:
         refuse_unasked(data)
     typos, resets = anomalies.find(data, lenient=options.resets == "replace")
     if options.resets != "replace" or not resets:
-        return replace(data, warnings=tuple(typos), unexplained=() if options.resets else tuple(resets))
+        return replace(data, warnings=(*data.warnings, *typos), unexplained=() if options.resets else tuple(resets))
     event = np.where(np.isin(np.arange(len(data)) + 1, resets), np.int8(RESET), data.event)
     note = f"Drops were taken as replacements, each midway before its reading: {listed(data.line[resets].tolist())}."
-    return replace(data, event=event, warnings=tuple(typos), notes=(*data.notes, note))
+    return replace(data, event=event, warnings=(*data.warnings, *typos), notes=(*data.notes, note))
 
 
 def _fill_down(table: Table, name: str) -> None:
@@ -264,17 +347,19 @@ def _made(
         labels=Labels.of_columns(names["time"], names.get("value", ""), dated=epoch is not None),
     )
     told = roles.layout or ", ".join(f'{role} = "{names[role]}"' for role in _TOLD if role in names)
+    told = told.replace(f'value = "{sensors.INDEX}"', "a health index of its signals") if table.fused else told
     if kind is Failures and "event" in names and (legend := statuses.legend(table, names["event"])):
         told += f" ({legend})"
-    usable = [name for name in table.cells if name in others or name in data.traits]
-    unused = [name for name in table.cells if name not in names.values() and name not in usable]
-    notes = [f"These columns hold no numbers and were not used: {_quoted(unused)}."] * bool(unused)
+    spare = [name for name in table.cells if name not in (*names.values(), *table.fused)]
+    usable = [name for name in spare if name in others or name in data.traits]
+    unused = [name for name in spare if name not in usable]
+    notes = [f"These columns hold no numbers and were not used: {quoted(unused)}."] * bool(unused)
     roles_left = "an origin, a threshold, a group or a stress"
-    notes += [f"These columns are left out, unless the study names them as {roles_left}: {_quoted(usable)}."] * bool(
+    notes += [f"These columns are left out, unless the study names them as {roles_left}: {quoted(usable)}."] * bool(
         usable
     )
     for label, left in (("left out", unused), ("left out unless the study names them", usable)):
-        told += f"; {label}: {_quoted(left[:5])}{f' and {len(left) - 5:,} more' * (len(left) > 5)}" * bool(left)
+        told += f"; {label}: {quoted(left, 5)}" * bool(left)
     return replace(data, summary=f"{data.summary.removesuffix('.')}, with {told}.", notes=(*data.notes, *notes))
 
 
@@ -285,10 +370,6 @@ def _traits(table: Table, names: list[str], unit: pd.Series) -> dict[str, tuple[
         if by_unit.nunique().max() == 1:
             traits[name] = tuple(by_unit.first().fillna("").tolist())
     return traits
-
-
-def _quoted(names: Iterable[str]) -> str:
-    return ", ".join(f'"{name}"' for name in names)
 
 
 def _units(table: Table, names: dict[str, str]) -> tuple[Array, tuple[str, ...]]:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from degbayes.data.labels import Labels
+from degbayes.data.sensors.health_index import Fusion
 from degbayes.data.suspects import Suspects
 from degbayes.display import as_html
 from degbayes.estimate import Array
@@ -67,6 +68,8 @@ class Readings:
         The readings that a fit took for gross errors, or was in doubt of.
     ran_to_failure : bool
         Whether a unit whose last row is a failure is history, and not waiting for work.
+    fusion : Fusion, optional
+        Set where the values are a health index, made from signals among the `columns`.
 
     Examples
     --------
@@ -101,6 +104,7 @@ class Readings:
     spacing: float = 0.0
     suspects: Suspects | None = None
     ran_to_failure: bool = False
+    fusion: Fusion | None = None
 
     def __post_init__(self) -> None:
         for name in LIFE_COLUMNS:

@@ -16,6 +16,7 @@ from degbayes.data.anomalies import without_errors
 from degbayes.data.limits import thresholds_of
 from degbayes.data.origin import behind
 from degbayes.data.readings import Readings
+from degbayes.data.sensors.health_index import Fusion
 from degbayes.data.suspects import Suspects
 from degbayes.display import as_html
 from degbayes.errors import DegbayesError
@@ -104,6 +105,11 @@ class Fit:
     def backend(self) -> str:
         """What was sampled: the full graph, or which accelerator's form of it."""
         return str(self.tree["posterior"].attrs.get("backend", ""))
+
+    @property
+    def fusion(self) -> Fusion | None:
+        """If it was made from signals, how: `fusion.index.table()` says which matter."""
+        return self.data.fusion
 
     @property
     def own_speeds(self) -> bool:
@@ -243,6 +249,7 @@ class Fit:
             known,
             labels=self.data.labels,
             widening=self.widening,
+            fusion=self.fusion,
         )
         fleet, own_limits = fleet or self.data, has_own_limits(self.model.origin, threshold)
         common = None if own_limits or isinstance(threshold, str) else threshold

@@ -19,6 +19,7 @@ import xarray as xr
 from degbayes import checks
 from degbayes.data.labels import Labels
 from degbayes.data.readings import BY_ROW, LIFE_COLUMNS, Failures, Readings
+from degbayes.data.sensors.health_index import Fusion, HealthIndex
 from degbayes.data.suspects import Suspects
 from degbayes.errors import DegbayesError
 from degbayes.model.model import Model, stated
@@ -66,6 +67,7 @@ def encode(fit: Mapping[str, Any]) -> bytes:
             "unexplained": data.unexplained,
             "labels": data.labels,
             "summary": data.summary,
+            **({"fusion": vars(data.fusion) | {"index": data.fusion.index.plain}} if data.fusion else {}),
             "ran_to_failure": data.ran_to_failure,
             "traits": [(name, *trait) for name, trait in data.traits.items()],
         },
@@ -126,6 +128,7 @@ def decode(content: bytes, path: Path) -> dict[str, Any]:
         summary=text["summary"],
         traits={name: tuple(trait) for name, *trait in text["traits"]},
         suspects=_suspects(arrays),
+        fusion=_fusion(text["fusion"]) if "fusion" in text else None,
         ran_to_failure=text.get("ran_to_failure") is True,
     )
     groups = {name: node.to_dataset(inherit=False) for name, node in tree.children.items() if name != "readings"}
@@ -140,6 +143,14 @@ def decode(content: bytes, path: Path) -> dict[str, Any]:
         "widening": checks.NOT_NEGATIVE.number("widening", about.get("widening", 0.0)),
         "rivals": tuple((Model(**rival), checks.SHARE.number("weight", weight)) for rival, weight in about["rivals"]),
     }
+
+
+def _fusion(plain: Mapping[str, Any]) -> Fusion:
+    index = HealthIndex.from_plain(plain["index"])
+    places = {str(name): int(place) for name, place in plain["places"].items()}
+    if not (_has_shape(plain, {"learnt": bool, "notes": [str], "warnings": [str]}) and set(index.signals) <= {*places}):
+        raise ValueError("The health index is malformed.")
+    return Fusion(index, plain["learnt"], places, tuple(plain["notes"]), tuple(plain["warnings"]))
 
 
 def _suspects(arrays: Mapping[Any, Any]) -> Suspects | None:

@@ -8,6 +8,7 @@ import numpy as np
 
 from degbayes.checks import NOT_NEGATIVE, REAL, as_instance, by_column, settle, switch
 from degbayes.data.labels import Labels
+from degbayes.data.sensors.health_index import Fusion
 from degbayes.display import brief
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array, Draws
@@ -55,6 +56,8 @@ class Basis:
     """The log sd of a factor, with median 1, on the remaining life of each unit in service."""
     model: str = "chosen model"
     """The name of this one."""
+    fusion: Fusion | None = None
+    """Set if levels are a health index, which new readings must then be put on."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)

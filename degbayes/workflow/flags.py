@@ -4,8 +4,8 @@ import tomllib
 from typing import Any
 
 _FLAT = {
-    "data": "failures unit time value event installed count entry after dayfirst starts_new resets repeats ends "
-    "sheet layout decimal encoding",
+    "data": "failures unit time value event installed count entry after signals conditions dayfirst starts_new resets "
+    "repeats ends sheet layout decimal encoding",
     "model": "process trend origin drift sigma shape rate eta scale median log_sd exponent offset reference_time "
     "origin_sd onset diffusion accelerates unit_cv measurement_sd outliers resolution likelihood",
     "system": "threshold threshold_sd hidden_failures",
@@ -15,14 +15,17 @@ _FLAT = {
 }
 FLAGS = {key: f"{section}.{key}" for section, keys in _FLAT.items() for key in keys.split()}
 """Each is a flag of the commands, and an argument of `plan` and `load_study`."""
-TEXT_KEYS = "file failures unit time value event installed count entry after sheet decimal encoding".split()  # noqa: SIM905
-"""The keys under [data] that are text, even where they look like numbers."""
+COLUMN_KEYS = ("unit", "time", "value", "event", "installed", "count", "entry", "after")
+TEXT_KEYS = ("file", "failures", *COLUMN_KEYS, "sheet", "decimal", "encoding")
+"""The keys under [data] whose flags are text, even where they look like numbers."""
 
 
 def flag_value(path: str, text: str | bool) -> Any:
     """A flag's text as a study would hold it. LOW..HIGH is a prior or a range."""
     if isinstance(text, bool) or path in (f"data.{key}" for key in TEXT_KEYS):
         return text
+    if path in ("data.signals", "data.conditions") and not text.startswith("["):
+        return text  # The reader splits it at commas, unless it names a column.
     low, dots, high = text.partition("..")
     try:
         if dots:

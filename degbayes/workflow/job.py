@@ -80,7 +80,7 @@ class Job:
 
     @cached_property
     def readings(self) -> Readings | None:
-        data = self.study.readings() or (self._loaded.data if self._loaded else None)
+        data = self.study.readings(self._loaded) or (self._loaded.data if self._loaded else None)
         data = data and replace(data, labels=self.study.labels.over(data.labels))
         self.notes += data.notes if data else ()
         self.warnings += data.warnings if data else ()

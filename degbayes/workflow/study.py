@@ -16,8 +16,9 @@ import pandas as pd
 
 from degbayes import checks
 from degbayes.data.labels import Labels
-from degbayes.data.reader import Source, read
+from degbayes.data.reader import HasFusion, Source, read
 from degbayes.data.readings import Readings
+from degbayes.data.tables.columns import name_or_place
 from degbayes.errors import DegbayesError, located, suggest
 from degbayes.files import check_writable, read_bytes
 from degbayes.model.keys import checked
@@ -26,7 +27,7 @@ from degbayes.simulation.costs import Costs, Durations
 from degbayes.simulation.optimize.objective import Objective
 from degbayes.simulation.policies import POLICIES, Policy
 from degbayes.workflow import examples
-from degbayes.workflow.flags import FLAGS, TEXT_KEYS
+from degbayes.workflow.flags import COLUMN_KEYS, FLAGS, TEXT_KEYS
 
 MOST_BYTES, MOST_LEVELS = 1_000_000, 20
 _TABLE = str | os.PathLike | pd.DataFrame | Readings
@@ -65,7 +66,8 @@ _MAKERS: dict[str, Any] = {
     "labels": Labels,
 }
 _POLICY_KEYS = ["kind", *dict.fromkeys(key for policy in POLICIES.values() for key in _arguments(policy))]
-KEYS = {"data": _arguments(read)} | {name: _arguments(maker) for name, maker in _MAKERS.items()}
+KEYS = {"data": [key for key in _arguments(read) if key != "fit"]}
+KEYS |= {name: _arguments(maker) for name, maker in _MAKERS.items()}
 KEYS |= {"policy": _POLICY_KEYS, "current": _POLICY_KEYS}
 
 
@@ -89,9 +91,9 @@ class Study:
     """As written, if it came from a study file."""
     notes: tuple[str, ...] = field(repr=False)
 
-    def readings(self) -> Readings | None:
-        """Read the study's data, if it has any."""
-        return read(**self.data) if self.data else None
+    def readings(self, fit: HasFusion | None = None) -> Readings | None:
+        """Read the study's data, if it has any. A `fit` that was made from signals lends its health index."""
+        return read(**self.data, fit=fit) if self.data else None
 
     def check_targets(self, targets: Sequence[Path]) -> None:
         """Refuse files that cannot be written, or that the study itself reads."""
@@ -262,7 +264,9 @@ def _data(table: dict[str, Any]) -> dict[str, Any]:
     if table and not {"file", "failures"} & set(table):
         raise DegbayesError('there is no file. Name the readings, as in file = "wear.csv".')
     for key in TEXT_KEYS:
-        if not isinstance(table.get(key, ""), _TABLE if key in ("file", "failures") else str):
+        if key in COLUMN_KEYS:
+            name_or_place(key, table.get(key, ""))
+        elif not isinstance(table.get(key, ""), _TABLE if key in ("file", "failures") else str):
             raise DegbayesError(f"{key} is {table[key]!r}, but it must be a name in quotes.")
     return table
 

@@ -1,7 +1,9 @@
 """Which column is which: as stated, by its name, or else by its contents."""
 
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from numbers import Integral
 
 from degbayes.data.readings import FAILURE, LIFE_COLUMNS
 from degbayes.data.tables import cells, contents, layouts, life_columns, statuses, surveys, words
@@ -19,7 +21,7 @@ class Roles:
 
 
 def find(table: Table, stated: Mapping[str, str | None], failures: bool, layout: str | None) -> Roles:
-    given = _stated(table, stated)
+    given = stated_roles(table, stated)
     if "value" not in given and "event" not in given:
         given = life_columns.surpyval(table) | given
     if stated_life := [role for role in LIFE_COLUMNS if role in given]:
@@ -55,18 +57,40 @@ def find(table: Table, stated: Mapping[str, str | None], failures: bool, layout:
     return Roles(_without_dated_installation(table, names))
 
 
-def _stated(table: Table, stated: Mapping[str, str | None]) -> dict[str, str]:
+def name_or_place(key: str, column: object) -> str | int:
+    if isinstance(column, str):
+        return column
+    if isinstance(column, Integral) and not isinstance(column, bool):
+        return int(column)
+    raise DegbayesError(f"{key} is {column!r:.40}, but a column is a name in quotes, or a position counted from 1.")
+
+
+def named(table: Table, key: str, column: str | int) -> str:
+    """Digits in quotes are a position too, unless a column is called so."""
+    header = list(table.cells.columns)
+    if isinstance(column, str):
+        if matches := [column] if column in header else [name for name in header if name.lower() == column.lower()]:
+            return str(matches[0])
+        if not re.fullmatch(r"[0-9]{1,9}", column):
+            raise DegbayesError(f'{table.source}: {key} = "{column}" names no column. {suggest(column, header)}')
+    for name in (name for name, place in table.places.items() if place == int(column)):
+        return name
+    raise DegbayesError(
+        f"{table.source}: {key} = {column} is the position of no column. They are counted from 1 to "
+        f"{max(table.places.values())}, and an empty one cannot be used."
+    )
+
+
+def stated_roles(table: Table, stated: Mapping[str, str | None]) -> dict[str, str]:
     header, names = list(table.cells.columns), dict[str, str]()
     for role, name in stated.items():
         if name is None:
             continue
         if role == "unit" and name not in header and set(parts := name.split(surveys.JOINED)) <= set(header):
-            header.append(surveys.join(table, parts))
-        if not (matches := [name] if name in header else [other for other in header if other.lower() == name.lower()]):
-            raise DegbayesError(f'{table.source}: {role} = "{name}" names no column. {suggest(name, header)}')
-        if matches[0] in names.values():
+            surveys.join(table, parts)
+        if (column := named(table, role, name)) in names.values():
             raise DegbayesError(f'{table.source}: column "{name}" is named twice. Give {role} a column of its own.')
-        names[role] = matches[0]
+        names[role] = column
     return names
 
 

@@ -63,7 +63,7 @@ def _clean(content: bytes, path: Path, stated: Mapping[str, str | None]) -> Tabl
         return None
     if any(mark in content for mark in (b" ", b"\t", b"\xa0")):
         cells = cells.assign(**{name: cells[name].str.strip() for name in header if name not in numeric})
-    return Table(cells, cells.index.to_series(), str(path), [], None, sample.continental)
+    return Table(cells, cells.index.to_series(), str(path), [], None, sample.continental, places=sample.places)
 
 
 def _from_bytes(
@@ -211,7 +211,8 @@ def _named(columns: list[pd.Series], header: list[str], table: Table) -> Table:
             continue
         if name in by_name:
             raise DegbayesError(f'{table.source}: two columns are named "{name}". Give each column a name of its own.')
-        by_name[" ".join(name.split()) or f"column {at + 1}"] = column
+        by_name[tidy := " ".join(name.split()) or f"column {at + 1}"] = column
+        table.places[tidy] = at + 1
         filled |= present
     if not filled.any():
         raise DegbayesError(f"{table.source}: there are no rows under the header. Add a row for each reading.")

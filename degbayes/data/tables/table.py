@@ -1,5 +1,6 @@
 """A table with named columns, and the row numbers that its owner sees."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import pandas as pd
@@ -21,6 +22,10 @@ class Table:
     """Texts such as 1.234 and 8:30:00 that a workbook held as numbers or durations, so that they need no guess."""
     aside: set[str] = field(default_factory=set)
     """Columns that are never guessed to be the unit, the time or the value, such as a nominal thickness."""
+    places: dict[str, int] = field(default_factory=dict)
+    """Each column's position in the source, counted from 1."""
+    fused: tuple[str, ...] = ()
+    """The signals and conditions that make a health index."""
 
     def fault(self, rows: pd.Series, column: str, problem: str) -> DegbayesError:
         """The error for the first of the marked `rows`."""
@@ -33,6 +38,10 @@ class Table:
         if rows.any():
             self.notes.append(f"{what} were left out: {listed(self.lines[rows.index[rows]].tolist())}.")
             self.cells = self.cells[~rows]
+
+
+def quoted(names: Sequence[str], most: int = 40) -> str:
+    return ", ".join(f'"{name}"' for name in names[:most]) + f" and {len(names) - most:,} more" * (len(names) > most)
 
 
 def listed(lines: list[int]) -> str:

@@ -135,7 +135,7 @@ def backtest(
         )
     asked = whole
     if data is not None:
-        readings = prepared_readings(fit.model, replace(read(data), suspects=None))
+        readings = prepared_readings(fit.model, replace(read(data, fit=fit), suspects=None))
         if fit.model.outliers:
             system = replace(fitted_system(fit, whole, _DRAWS), outliers=fit.parameters["outliers"].mean)
             readings = without_errors(with_suspects(system, readings))
@@ -180,7 +180,7 @@ def backtest(
     try:
         if held_out or data is not None:
             followed = (
-                fit.data if data is None else read(data),
+                fit.data if data is None else read(data, fit=fit),
                 fit.threshold if threshold is None else threshold,
                 -1.0 if fit.falling else 1.0,
                 fit.model.origin,

@@ -84,7 +84,7 @@ def readings(data: Source, system: System | None = None, *, ax: Axes | None = No
     >>> import degbayes as db
     >>> ax = db.plot.readings("data/gyro.csv")
     """
-    data = read(data)
+    data = read(data, fit=None if system is None else checked_system(system).basis)
     as_read = data if system is None else with_suspects(checked_system(system), data)
     if isinstance(data, Failures):
         raise DegbayesError("These are failure times, with no readings to draw. Use plot.probability(system, data).")
@@ -139,7 +139,7 @@ def unit(system: System, data: Source, name: str, *, ax: Axes | None = None) -> 
     >>> ax = db.plot.unit(system, "data/gyro.csv", "5")
     """
     checked_system(system).require_signal("plot.unit", "Use plot.probability")
-    data = read(data)
+    data = read(data, fit=system.basis)
     if str(name) not in data.units:
         raise DegbayesError(f'There is no unit "{name}". {suggest(name, data.units[:50])}')
     data = with_suspects(system, data)

@@ -41,7 +41,8 @@ class Block:
 
 def fleet_case(system: System, data: Source, costs: Costs | None, durations: Durations | None) -> tuple[Case, Readings]:
     """The units of a group that the fit has not seen may lie in many blocks, so its speed is learnt first."""
-    case, readings = Case.of(system, costs, durations), with_suspects(system, as_spaced(system, read(data)))
+    case = Case.of(system, costs, durations)
+    readings = with_suspects(system, as_spaced(system, read(data, fit=system.basis)))
     known = with_fleet_known(system, without_errors(readings), limits_of(system))
     for column, group in system.groups.items():
         if unseen := known.groups[column].levels[len(group.levels) :]:

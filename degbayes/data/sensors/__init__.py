@@ -1,0 +1,1 @@
+"""Several signals, fused into one health index."""
