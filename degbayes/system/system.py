@@ -56,7 +56,7 @@ class Basis:
     """The log sd of a factor, with median 1, on the remaining life of each unit in service."""
     model: str = "chosen model"
     """The name of this one."""
-    fusion: Fusion | None = None
+    fusion: Fusion | None = field(default=None, metadata=draws.SHARED)
     """Set if levels are a health index, which new readings must then be put on."""
 
 
