@@ -270,7 +270,9 @@ def _mixed_on_clock(process: Process, base: Curves, distance: Array, cv: Array, 
         return passed + ndtr(-high) * at_most[0], short + ndtr(-high) * at_most[1]
 
     error = max(base.error, 2e-5) * bool(sd.any())
-    curves = _tabulate(tails, process.wait_for(distance), 3 * error, 5.0 if error else REACH)
+    # Chances below the last knot of `base` are extrapolated, so finer knots would only follow the kink there.
+    noise = max(3 * error, 10 * float(ndtr(-REACH)))
+    curves = _tabulate(tails, process.wait_for(distance), noise, 5.0 if error else REACH)
     return replace(curves, error=curves.error + error)
 
 

@@ -123,7 +123,7 @@ class Search:
         unbounded = len(self.axes) == 1 and self.policy.searched[name].domain.holds(np.inf)
         if unbounded and getattr(self.policy, name) is None and not system.hidden_failures:
             never = self.policy.with_settings(**{name: np.inf})
-            if solver_for(self.case, never):
+            if all(solver_for(self.case.under(member), never) for member in self.case.mixture.members):
                 (excess, loss), finite = (self._score(policy, True).rank(most_down) for policy in (never, chosen))
                 if (excess, loss - 1e-6) <= finite and getattr(chosen, name):
                     return never
