@@ -68,9 +68,13 @@ def find(data: Readings, lenient: bool) -> tuple[list[str], list[int]]:
         return typos, []
     level, starts = direction * np.where(spike, np.nan, value), np.flatnonzero(np.diff(data.life[row], prepend=-1))
     greatest, resets, last = np.nanmax(np.fmax.reduceat(level, starts) - np.fmin.reduceat(level, starts)), [], 0
-    for at in np.flatnonzero((drop > 4 * sd) & (drop > greatest / 3)).tolist():
+    least = 4 * sd * (1 if lenient else 1 + 12 / len(row))  # Few readings can understate the sd by much.
+    for at in np.flatnonzero((drop > least) & (drop > greatest / 3)).tolist():
         first = max(starts[np.searchsorted(starts, at, "right") - 1], last)
-        if (lenient or at - first >= 3) and drop[at] > (level[at - 1] - np.nanmin(level[first:at])) / 2:
+        # Noise makes drops too, but one reading on either side is then back near the other side's level.
+        beside = (level[at - 2] - level[at], level[at - 1] - level[at + 1] if np.isfinite(after[at]) else np.inf)
+        lasts = lenient or (at - first >= 3 and not min(beside) < 2 * sd - abs(usual))
+        if lasts and drop[at] > (level[at - 1] - np.nanmin(level[first:at])) / 2:
             resets.append(int(row[last := at]))
     return typos, resets
 

@@ -30,6 +30,17 @@ def usual_spacing(data: Readings) -> float:
     return float(f"{np.median(spans) / max(_STEPS, _FEWEST_STEPS / len(spans)):.2g}")
 
 
+def noise_is_independent(data: Readings) -> bool:
+    """Whether the scatter around a smooth curve through each life has no memory, so that every reading adds as much."""
+    row, products, squares = np.flatnonzero(np.isfinite(data.value)), 0.0, 0.0
+    for first, last in list(zip(*_ends(data, row), strict=True))[:200]:
+        time, value = data.time[row[first : last + 1]], data.value[row[first : last + 1]]
+        if len(np.unique(time)) > DENSE:
+            residual = value - np.polynomial.Chebyshev.fit(time, value, 5)(time)
+            products, squares = products + residual[1:] @ residual[:-1], squares + residual @ residual
+    return bool(products < 0.1 * squares)
+
+
 def thinned(data: Readings, spacing: float, stresses: Iterable[str] = (), kept: Array | None = None) -> Readings:
     """With the other readings blanked. It changes nothing the second time.
 

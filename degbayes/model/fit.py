@@ -47,6 +47,7 @@ from degbayes.prognosis.filters.kalman import kalman_speed
 from degbayes.prognosis.likelihood.observations import Observations
 from degbayes.prognosis.likelihood.shocks import can_fit, step_terms
 from degbayes.system.compound.sums import Sum
+from degbayes.system.effects.correlated import other_threshold
 from degbayes.system.effects.sampled_speeds import SampledSpeeds
 from degbayes.system.mixture import left_out_warning
 from degbayes.system.parameter import Setting, variable
@@ -214,6 +215,10 @@ class Fit:
             Where units have their own origins or thresholds, its levels are shares of the way from one to the other.
         """
         has_signal = not life_law_of(self.model)
+        if self.rivals and _misses_threshold(self.model, *self._restated(threshold, threshold_sd)):
+            return self._without_chosen().system(
+                threshold, threshold_sd=threshold_sd, hidden_failures=hidden_failures, fleet=fleet
+            )
         threshold, restated = self._restated(threshold, threshold_sd)
         if has_signal and self.threshold is not None and threshold not in (None, self.threshold):
             fitted = f'"{self.threshold}"' if isinstance(self.threshold, str) else f"{self.threshold:g}"
@@ -222,6 +227,8 @@ class Fit:
                 f"{threshold!r}. Use its threshold, or fit again."
             )
         threshold = threshold if self.threshold is None else self.threshold
+        if threshold is None and isinstance(self.model.correlated, Mapping):
+            threshold = self.model.correlated.get("threshold")
         hidden_failures = self.hidden_failures if hidden_failures is None else hidden_failures
         values = self._values()
         if not has_signal:
@@ -258,6 +265,8 @@ class Fit:
             common = float(np.mean(values["threshold"]))
 
         def system_of(model: Model, values: Mapping[str, Any], basis: Basis, group: str, **more: Any) -> System:
+            if _misses_threshold(model, threshold, restated):
+                raise other_threshold()
             if restated:
                 values = {path: x for path, x in {**values, **restated}.items() if x is not None}
                 model = replace(model, threshold_sd=True) if np.any(values.get("threshold_sd")) else model
@@ -285,6 +294,24 @@ class Fit:
         if has_signal and system.threshold is not None and not own_limits and (system.direction < 0) != self.falling:
             raise behind(system.threshold, origin, self.falling, self.data.source)
         return system
+
+    def _without_chosen(self) -> "Fit":
+        """Its heaviest rival takes its place."""
+        order = sorted(range(len(self.rivals)), key=lambda at: -self.rivals[at][1])
+        names, kept = (
+            ["posterior", *(f"rival_{at}" for at in range(len(order)))],
+            sum(weight for _, weight in self.rivals),
+        )
+        refusal = f"Under the {describe(stated(self.model))}: {other_threshold()}"
+        return replace(
+            self,
+            model=self.rivals[order[0]][0],
+            tree=xr.DataTree.from_dict(
+                {name: self.tree[f"rival_{at}"].dataset for name, at in zip(names, order, strict=False)}
+            ),
+            rivals=tuple((self.rivals[at][0], self.rivals[at][1] / kept) for at in order[1:]),
+            warnings=(*self.warnings, left_out_warning(1 - kept, refusal)),
+        )
 
     def _restated(self, threshold: Any, sd: Setting) -> tuple[Any, dict[str, float | None]]:
         """The known threshold, and the values that replace the fit's. None takes a parameter out."""
@@ -407,6 +434,13 @@ class Fit:
             An older file of that name is replaced only by a complete new one.
         """
         write_all({Path(file): netcdf.encode(vars(self))})
+
+
+def _misses_threshold(model: Model, threshold: Any, restated: Mapping[str, float | None]) -> bool:
+    """Whether it is the general path model, and was fitted for another threshold or another sd of it."""
+    own = model.correlated.get("threshold") if isinstance(model.correlated, Mapping) else None
+    own_sd = (model.threshold_sd or 0.0) == restated.get("threshold_sd", model.threshold_sd or 0.0)
+    return bool(model.correlated) and not (own_sd and threshold in (None, own))
 
 
 def load(file: str | os.PathLike[str]) -> Fit:

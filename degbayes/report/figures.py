@@ -137,7 +137,9 @@ def of_the_model(plan: Contents) -> Wanted:
     if fit.comparison:
         yield (
             "Which models were tried?",
-            "Further right is worse. Within about 2 is a tie.",
+            "Further right is worse. Within about 2 is a tie."
+            + " The general path model is not shown, since it was judged by whole lives alone."
+            * any(row.get("correlated") and not row["reason"] for row in fit.comparison),
             partial(plots.comparison, fit),
         )
     for name in list(fit.priors)[:6]:

@@ -108,7 +108,7 @@ def fit(result: Object) -> Lines:
 def comparison(result: Object) -> Lines:
     def form(row: Object) -> tuple[str, ...]:
         process = row["process"] + (", diffusion trend" if row["diffusion"] == "trend" else "")
-        shape = [row["trend"], *(key for key in ("transform", "onset") if row.get(key))]
+        shape = [row["trend"], *(key for key in ("transform", "onset", "correlated") if row.get(key))]
         shape += ["accelerates time"] * (row.get("accelerates") == "time")
         return process, ", ".join(shape), *("yes" if row[key] else "no" for key in ("unit_effect", "measurement_error"))
 
@@ -116,12 +116,12 @@ def comparison(result: Object) -> Lines:
     rows = [
         (
             *form(r),
-            *(f"{r[key]:.1f}" for key in ("elpd", "behind", "behind_se")),
+            *(f"{r[key]:.1f}" * (not r.get("correlated")) for key in ("elpd", "behind", "behind_se")),
             f"{r['weight']:.0%}",
             "chosen" * r["chosen"],
         )
         for at, r in enumerate(result["models"])
-        if at < 12 or r["chosen"]
+        if at < 12 or r["weight"] or r["chosen"]
     ]
     yield from (say(result["verdict"]), "", *table(header, rows, (0, 1, 2, 3)))
     if len(rows) < len(result["models"]):

@@ -14,7 +14,7 @@ from degbayes.errors import DegbayesError
 from degbayes.estimate import Array, Draws
 from degbayes.numerics import draws
 from degbayes.system.compound.sums import Part, Sum
-from degbayes.system.effects.correlated import CorrelatedEffects, level_on, not_with_correlated
+from degbayes.system.effects.correlated import CorrelatedEffects, level_on, not_with_correlated, other_threshold
 from degbayes.system.effects.gauge import Gauge
 from degbayes.system.effects.groups import Group, combined_cv
 from degbayes.system.effects.onset import Onset, not_with_onset
@@ -251,17 +251,19 @@ class System:
             raise DegbayesError(
                 f'correlated is {effects!r}. Give a table, such as {{"curvature": 3, "curvature_sd": 1}}.'
             )
-        if not (isinstance(self.process, Drift) and self.process.stationary):
-            raise not_with_correlated("any process but a drift on a linear trend", 'Set process = "drift"')
+        if not (isinstance(self.process, Drift) and self.process.trend in ("linear", "power")):
+            raise not_with_correlated("any process but a drift on a linear or power trend", 'Set process = "drift"')
         clashes = {name: getattr(self, name) for name in ("transform", "onset", "groups", "outliers", "speeds")}
+        clashes |= {'accelerates = "time"': self.process.speeds_time}
         clashes |= {"a column of limits": self.fleet, "repair": brief(self.repair) != brief(Repair())}
         for subject in (subject for subject, present in clashes.items() if present):
             raise not_with_correlated(subject)
         handed = {"origin_sd": self.origin_sd} if np.any(self.origin_sd) else {}
-        threshold = self.threshold if effects.threshold is None else effects.threshold
-        if threshold is None:
-            raise no_threshold()
-        settle(self, correlated=replace(effects, threshold=threshold, **handed), origin_sd=0.0)
+        if self.threshold is not None:
+            handed["threshold"] = self.threshold + self.threshold_shift
+            if effects.threshold is not None and not np.allclose(effects.threshold, handed["threshold"], 1e-9, 0):
+                raise other_threshold()
+        settle(self, correlated=replace(effects, threshold_sd=self.threshold_sd, **handed), origin_sd=0.0)
 
     def __repr__(self) -> str:
         return brief(self).replace("process=", "", 1)
@@ -307,7 +309,7 @@ class System:
         """The wear at which a unit fails."""
         if self.threshold is None:
             raise no_threshold()
-        return self.wear(self.correlated.threshold if self.correlated else self.threshold + self.threshold_shift)
+        return self.wear(self.threshold + self.threshold_shift)
 
     @property
     def settling_time(self) -> Draws:

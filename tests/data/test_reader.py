@@ -86,3 +86,9 @@ def test_other_numbers_are_kept_and_guesses_are_told(read):
 def test_bad_tables_are_refused_with_the_place(read, text, message):
     with pytest.raises(db.DegbayesError, match=message):
         read(text)
+
+
+def test_noise_on_young_units_is_not_taken_for_replacements():
+    for seed in range(40):
+        values = np.random.default_rng(seed).normal(size=20)
+        assert not db.read(pd.DataFrame({"unit": "A", "time": np.arange(20.0), "value": values})).unexplained

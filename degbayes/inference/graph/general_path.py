@@ -17,12 +17,13 @@ def add_general_path(graph: GraphBuilder) -> None:
     lives = graph.likelihood.observations.path_lives(graph.likelihood.template)
     effects = next(effect for effect in graph.effects if isinstance(effect, CorrelatedEffects))
     origin, log_variance = values["origin"], pt.log1p(values["unit_cv"] ** 2)
-    log_life = pt.log(abs(effects.threshold - origin) / values["drift"]) + log_variance / 2
+    exponent, pace = values.get("exponent", 1.0), graph.likelihood.process_at(values).unclipped_step(0.0, 1.0, 1.0, pt)
+    log_life = pt.log(abs(effects.threshold - origin) / (values["drift"] * pace)) + log_variance / 2
     for column, covariate in zip(graph.likelihood.template.stress, lives.covariates.T, strict=True):
         log_life = log_life - values[f"stress.{column}.effect"] * covariate
-    cholesky = effects.cholesky(pt.sqrt(log_variance), sign, pt)
+    log_life, cholesky = log_life / exponent, effects.cholesky(pt.sqrt(log_variance) / exponent, sign, pt)
     graph.model.add_coord("life", graph.data.line[lives.last_row])
-    own_log_life = _log_lives(graph, lives.lives, pt.broadcast_to(log_life, len(lives.lives)), cholesky[0][0])
+    own_log_life = _log_lives(graph, lives.lives, pt.broadcast_to(log_life, lives.lives.shape), cholesky[0][0])
 
     # Each effect is normal given those before it, which makes them jointly normal.
     scores, own = [(own_log_life - log_life) / cholesky[0][0]], []
@@ -39,7 +40,8 @@ def add_general_path(graph: GraphBuilder) -> None:
 
     of_reading = np.searchsorted(graph.data.life[lives.last_row], steps.life)
     curvature, start, end = (effect[of_reading] for effect in own)
-    rise = share_of_rise(curvature, graph.data.age[steps.row] * pt.exp(-own_log_life[of_reading]), pt)
+    log_share = np.log(np.maximum(graph.data.age[steps.row], 1e-300)) - own_log_life[of_reading]
+    rise = share_of_rise(curvature, pt.exp(exponent * log_share), pt)
     graph.dims("reading", steps)
     assert graph.gauge
     graph.gauge.reading(graph, start + (end - start) * rise, graph.data.value[steps.row])

@@ -16,6 +16,7 @@ from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
 from degbayes.inference.posterior import Posterior
 from degbayes.inference.selection.candidates import TIE, Candidate, Form
+from degbayes.inference.selection.general_path import general_path, has_enough_lives
 from degbayes.inference.selection.leave_one_out import LeaveOneOut
 from degbayes.inference.selection.screening import screened
 from degbayes.inference.selection.search import Search
@@ -89,8 +90,12 @@ class Comparison:
         search = Search(model, data, threshold, hidden_failures, seed, executor)
         if model.onset is None and all(candidate.form.onset and candidate.reason for candidate in search.candidates):
             search = Search(replace(model, onset=False), data, threshold, hidden_failures, seed, executor)
+        self._path: Candidate | None = None
         self._rank(search)
         weigher = Weigher(self._leaders[0].posterior, seed, executor)
+        if has_enough_lives(model, data, weigher.lives, self._leaders[0].candidate.form):
+            self._path = general_path(model, data, threshold, hidden_failures, seed)
+            self._rank(search)
         self._weighed = weigher.weigh([entry.held_out for entry in self._leaders[:_MOST_WEIGHED]])
         if self._weighed.widening > _POOR:
             search.broaden()
@@ -113,7 +118,14 @@ class Comparison:
             kind = (form.shape, form.shape == by_law and form.process, by_noise and form.law[1] == "time")
             kinds.setdefault(kind, []).append(entry)
         self._leaders = [favourite, *(_simplest(kind) for kind in kinds.values() if favourite not in kind)]
-        self._leaders[1:] = sorted(self._leaders[1:], key=lambda entry: entry.candidate.form.shape != by_law)
+        path, self._unranked = self._path, []
+        if path and path.posterior and path.held_out:
+            self._unranked = [Ranked(path, path.posterior, path.held_out)]
+        elif path:
+            self._all = [*self._all, path]
+        self._leaders[1:] = self._unranked + sorted(
+            self._leaders[1:], key=lambda entry: entry.candidate.form.shape != by_law
+        )
         if not len(favourite.posterior.likelihood.steps.row):
             # Failure times barely show a trend, and a curved one can put a cliff just past the oldest unit. So it
             # counts only where it is the favourite, as it is when it does clearly better.
@@ -131,7 +143,9 @@ class Comparison:
 
     @property
     def rivals(self) -> dict[Ranked, float]:
-        return {entry: weight for entry, weight in self.weights.items() if entry is not self.chosen}
+        """The general path model holds for one threshold only, so it always has a rival to stand in for it."""
+        weights = {self._leaders[0]: 0.0} | self.weights if self.chosen in self._unranked else self.weights
+        return {entry: weight for entry, weight in weights.items() if entry is not self.chosen}
 
     @property
     def widening(self) -> float:
@@ -143,11 +157,14 @@ class Comparison:
         how = f"predicts held-out {self._block}s" if units > 1 else f"explains the one {self._block}'s readings"
         why = "best" if chosen is self.ranked[0] else "about as well as the best, and is the simplest that does"
         if self._weighed.lives:
-            how, why = f"predicts the readings and the remaining lives of {self._weighed.lives} held-out lives", "best"
-        messages = [f"Of {len(self.ranked)} models, the {chosen.candidate.name} was chosen: it {how} {why}."]
+            readings = "the readings and " * (chosen in self.ranked)
+            how, why = f"predicts {readings}the remaining lives of {self._weighed.lives} held-out lives", "best"
+        messages = [
+            f"Of {len(self.ranked + self._unranked)} models, the {chosen.candidate.name} was chosen: it {how} {why}."
+        ]
         for label, is_plain in _PLAIN.items():
             plain = next((entry for entry in self.ranked if is_plain(entry.candidate.form)), None)
-            if plain and not is_plain(chosen.candidate.form):
+            if plain and chosen in self.ranked and not is_plain(chosen.candidate.form):
                 gap, error = plain.behind(chosen)
                 margin = "" if np.isnan(error) else f" ± {error:.1f}"
                 side = "behind" if gap > 0 else "ahead"
@@ -207,6 +224,14 @@ class Comparison:
             | {"chosen": entry is self.chosen, "reason": ""}
             for entry in self.ranked
         ]
+        unscored = dict.fromkeys(("elpd", "se", "behind", "behind_se"), np.nan) | {"reason": ""}
+        for entry in self._unranked:
+            row = (
+                _form(entry.candidate)
+                | unscored
+                | {"weight": self.weights.get(entry, 0.0), "chosen": entry is self.chosen}
+            )
+            ranked.insert(0 if row["chosen"] else len(ranked), row)
         return ranked + [_form(c) | {"chosen": False, "reason": c.reason} for c in self._all if c.reason]
 
 
@@ -220,6 +245,7 @@ def _form(candidate: Candidate) -> dict[str, Any]:
         **effects,
         "diffusion": candidate.keys.get("diffusion", ""),
         **shape,
+        "correlated": bool(candidate.keys.get("correlated")),
     }
 
 
@@ -247,7 +273,8 @@ def compare(
     -------
     DataFrame
         One row a model, the best first. ``elpd`` sums each unit's or group's log density given the others. Models that
-        cannot be ranked come last, with their ``reason``. ``attrs`` holds the ``verdict`` in words, and ``warnings``.
+        cannot be ranked come last, with their ``reason``. The general path model has a ``weight`` but no ``elpd``.
+        ``attrs`` holds the ``verdict`` in words, and ``warnings``.
 
     Examples
     --------

@@ -40,23 +40,24 @@ class Weigher:
     """Weighs models of the same data. `posterior` is one of them, on all of those data."""
 
     def __init__(self, posterior: Posterior, seed: int, executor: Workers) -> None:
-        self._lives, self._seed, self._executor = _known_lives(posterior), seed, executor
+        self.lives, self._seed, self._executor = _known_lives(posterior), seed, executor
         self._forecasts: dict[LeaveOneOut, LifeForecasts | None] = {}
 
     def weigh(self, models: Sequence[LeaveOneOut]) -> Weights:
-        """The first model is the one that the readings alone would pick."""
-        terms, counts, lives = np.array([model.elpd for model in models]), models[0].counts, self._lives
+        """The first model is the one that the readings alone would pick. They cannot rank the general path model."""
+        counts, lives, ranked = models[0].counts, self.lives, [not model.posterior.model.correlated for model in models]
+        terms = np.array([m.elpd if scored else np.nan * counts for m, scored in zip(models, ranked, strict=True)])
         if lives is not None:
             log.info("Forecasting held-out lives")
             new = [model for model in models if model not in self._forecasts]
             self._forecasts |= zip(new, spread(partial(_forecasts, lives), new, self._executor), strict=True)
         if lives is None or self._forecasts[models[0]] is None:
-            shares = _bootstrapped(terms, counts, self._seed)
+            shares = _bootstrapped(np.nan_to_num(terms, nan=-1e9), counts, self._seed)
             shares[0] = max(shares[0], _LEAST_FOR_THE_FIRST)
             return Weights(_few(shares))
         usable = {at: forecasts for at, model in enumerate(models) if (forecasts := self._forecasts[model])}
         elpd, shares = terms[list(usable)] @ counts, np.zeros(len(models))
-        behind = np.maximum(elpd[0] - elpd - TIE, 0)
+        behind = np.fmax(elpd[0] - elpd - TIE, 0)
         tests = [_life_products(list(usable.values())), crps_products([models[at] for at in usable], self._seed)]
         stacked = _stacked([test for test in tests if test is not None], np.log1p(behind) / 2, self._seed)
         # Shapes that the readings cannot tell apart may still part ways beyond the lives that were seen.

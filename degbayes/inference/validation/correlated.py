@@ -30,9 +30,11 @@ def with_path_settled(model: Model, data: Readings, threshold: Limit | None) -> 
     if model.measurement_sd is False or model.measurement_sd == 0 or model.unit_cv is False or model.unit_cv == 0:
         raise DegbayesError("Correlated unit effects need measurement_sd and unit_cv. Leave both out, to learn them.")
     table = {} if model.correlated is True else dict(model.correlated or {})
-    if (level := table.get("threshold", threshold)) is None:
-        raise no_threshold()
+    if not model.threshold:
+        if (level := table.get("threshold", threshold)) is None:
+            raise no_threshold()
+        table["threshold"] = level
     learnt = {key: True for key in ("origin", "unit_cv", "measurement_sd") if getattr(model, key) is None}
     if model.origin_sd is None and not isinstance(model.origin, float):
         learnt["origin_sd"] = True
-    return replace(model, correlated=table | {"threshold": level}, **learnt)
+    return replace(model, correlated=table or True, **learnt)

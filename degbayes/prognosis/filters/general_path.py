@@ -2,6 +2,8 @@
 
 A life's effects are its log life, curvature, origin and threshold. They are `mean + cholesky @ scores`, with standard
 normal scores. The factor is triangular, so fixing the first scores fixes the first effects.
+
+A *law* is (mean, cholesky, the gauge's precision, the trend's exponent). Ages and lives are raised to that power.
 """
 
 import math
@@ -19,6 +21,9 @@ LIFE = record("first end readings residual kind age")
 """Its span of the compressed readings, how many they stand for, and the sum of squares that they leave out. Then what
 is known of its end, and at what age."""
 
+NODES = 12
+"""The most compressed readings of a life."""
+
 _SPREAD = 0.8  # The scale of the logistic proposal, in sds of the normal approximation.
 _HALF_LOG_TAU = 0.5 * math.log(2 * math.pi)
 
@@ -32,11 +37,24 @@ def _log_ndtr(score: float) -> float:
 
 @inlined
 def _effect(law: Any, scores: Array, k: int) -> float:
-    mean, cholesky, _ = law
+    mean, cholesky = law[0], law[1]
     value = mean[k]
     for j in range(k + 1):
         value += cholesky[k, j] * scores[j]
     return value
+
+
+@inlined
+def _age_score(law: Any, life: Any) -> float:
+    """The first score of a life that ends at this one's age."""
+    return (law[3] * math.log(max(life.age, 1e-300)) - law[0][0]) / law[1][0, 0]
+
+
+@inlined
+def _on_clock(points: Array, exponent: float, room: Array) -> Array:
+    for at in range(len(points)):
+        room[at, 0], room[at, 1], room[at, 2] = points[at, 0] ** exponent, points[at, 1], points[at, 2]
+    return room[: len(points)]
 
 
 @jit
@@ -116,10 +134,10 @@ def _descend(law: Any, points: Array, scores: Array, fixed: int, normal: Array, 
 
 @jit
 def _mode(law: Any, points: Array, life: Any, scores: Array, normal: Array) -> float:
-    mean, cholesky, _ = law
+    mean, cholesky = law[0], law[1]
     scores[:] = 0.0
     if life.kind == FAILED:
-        scores[0] = (math.log(life.age) - mean[0]) / cholesky[0, 0]
+        scores[0] = _age_score(law, life)
         return _descend(law, points, scores, 1, normal, 1e-6)
     if len(points) and points[-1, 0] > 0:  # A typical curve through the last reading may be the better start.
         typical, curvature = _cost(law, points, scores, normal), 1e-5 if abs(mean[1]) < 1e-5 else mean[1]
@@ -134,27 +152,27 @@ def _mode(law: Any, points: Array, life: Any, scores: Array, normal: Array) -> f
 @inlined
 def _survival_score(law: Any, life: Any, scores: Array, normal: Array) -> float:
     """By how many sds the life is thought to exceed its age."""
-    return (scores[0] - (math.log(max(life.age, 1e-300)) - law[0][0]) / law[1][0, 0]) * normal[0, 0]
+    return (scores[0] - _age_score(law, life)) * normal[0, 0]
 
 
 @jit
 def log_likelihoods(lives: Array, points: Array, log_factors: Array, laws: Any, terms: Array) -> None:
     """Fill `terms`, (life, draw), by Laplace's method. `log_factors` are those of stress on each life's speed."""
-    means, choleskys, gauge_sds = laws
-    scores, normal, mean = np.zeros(4), np.zeros((8, 4)), np.zeros(4)
+    means, choleskys, gauge_sds, exponents = laws
+    scores, normal, mean, room = np.zeros(4), np.zeros((8, 4)), np.zeros(4), np.zeros((NODES, 3))
     for at in range(len(lives)):
         life = lives[at]
         own, fixed = points[int(life.first) : int(life.end)], int(life.kind == FAILED)
         for draw in range(len(means)):
             mean[:] = means[draw]
             mean[0] -= log_factors[at, draw]
-            law = (mean, choleskys[draw], gauge_sds[draw] ** -2)
-            term = -_mode(law, own, life, scores, normal) - life.residual * law[2] / 2
+            law = (mean, choleskys[draw], gauge_sds[draw] ** -2, exponents[draw])
+            term = -_mode(law, _on_clock(own, law[3], room), life, scores, normal) - life.residual * law[2] / 2
             term -= life.readings * (math.log(gauge_sds[draw]) + _HALF_LOG_TAU)
             for k in range(fixed, 4):
                 term -= math.log(normal[k, k])
             if life.kind == FAILED:
-                term -= math.log(life.age * law[1][0, 0]) + _HALF_LOG_TAU
+                term -= math.log(life.age * law[1][0, 0] / law[3]) + _HALF_LOG_TAU
             elif life.kind != NOTHING:
                 term += _log_ndtr(_survival_score(law, life, scores, normal) * (1 if life.kind == RUNNING else -1))
             terms[at, draw] = term
@@ -163,29 +181,31 @@ def log_likelihoods(lives: Array, points: Array, log_factors: Array, laws: Any, 
 @jit
 def misfits(lives: Array, points: Array, log_factors: Array, law: Any) -> Array:
     scores, normal, squares = np.zeros(4), np.zeros((8, 4)), np.zeros(len(lives))
+    room = np.zeros((NODES, 3))
     for at in range(len(lives)):
         life, mean = lives[at], law[0].copy()
         mean[0] -= log_factors[at]
-        cost = _mode((mean, law[1], law[2]), points[int(life.first) : int(life.end)], life, scores, normal)
+        own = _on_clock(points[int(life.first) : int(life.end)], law[3], room)
+        cost = _mode((mean, law[1], law[2], law[3]), own, life, scores, normal)
         squares[at] = 2 * cost + life.residual * law[2]
     return squares
 
 
 @jit
-def particles(life: Any, points: Array, laws: Any, draws: Array, chances: Array, effects: Array) -> tuple[Any, Any]:
+def particles(life: Any, nodes: Array, laws: Any, draws: Array, chances: Array, effects: Array) -> tuple[Any, Any]:
     """Fill `effects`, (particle, effect), with a weighted sample given the life. Equal `draws` lie together.
 
     It returns the log weights, and for each particle's draw the chance from the readings alone that the unit works.
     Each score in turn is proposed around its mode given those before it, which follows a curved ridge.
     """
-    means, choleskys, gauge_sds = laws
-    best, scores, normal = np.zeros(4), np.zeros(4), np.zeros((8, 4))
+    means, choleskys, gauge_sds, exponents = laws
+    best, scores, normal, points = np.zeros(4), np.zeros(4), np.zeros((8, 4)), nodes.copy()
     log_weights, works, start = np.zeros(len(draws)), np.ones(len(draws)), int(life.kind == FAILED)
     log_evidence = first_sd = alive = 0.0
     for at in range(len(draws)):
-        law = (means[draws[at]], choleskys[draws[at]], gauge_sds[draws[at]] ** -2)
+        law = (means[draws[at]], choleskys[draws[at]], gauge_sds[draws[at]] ** -2, exponents[draws[at]])
         if not at or draws[at] != draws[at - 1]:
-            log_evidence = -_mode(law, points, life, best, normal)
+            log_evidence = -_mode(law, _on_clock(nodes, law[3], points), life, best, normal)
             for k in range(start, 4):
                 log_evidence -= math.log(normal[k, k])
             first_sd, alive = 1 / normal[start, start], _log_ndtr(_survival_score(law, life, best, normal))
@@ -196,7 +216,7 @@ def particles(life: Any, points: Array, laws: Any, draws: Array, chances: Array,
                 _descend(law, points, scores, k, normal, 1e-2)
             scale, kept = _SPREAD * (1 / normal[k, k] if k > start else first_sd), 1.0
             if k == 0 and life.kind == RUNNING and life.age > 0:
-                least = (math.log(life.age) - law[0][0]) / law[1][0, 0]
+                least = _age_score(law, life)
                 if least > scores[0]:  # Far out in its tail, a normal law falls off faster.
                     scale, scores[0] = scale / (1 + 0.7 * (least - scores[0]) / first_sd), least
                 kept = 1 / (1 + math.exp((least - scores[0]) / scale))

@@ -10,12 +10,10 @@ from degbayes.data.readings import FAILURE, Readings
 from degbayes.estimate import Array
 from degbayes.numerics import draws
 from degbayes.prognosis.filters import general_path
-from degbayes.prognosis.filters.general_path import FAILED, FAILED_BY, LIFE, NOTHING, RUNNING
+from degbayes.prognosis.filters.general_path import FAILED, FAILED_BY, LIFE, NODES, NOTHING, RUNNING
 from degbayes.system.effects.correlated import not_with_correlated
 from degbayes.system.system import System
 from degbayes.work import in_threads
-
-_NODES = 12
 
 
 def compressed(ages: Array, levels: Array) -> tuple[Array, float]:
@@ -25,10 +23,10 @@ def compressed(ages: Array, levels: Array) -> tuple[Array, float]:
     close to a polynomial of degree 11 is that of the few, plus the constant.
     """
     distinct, visit, counts = np.unique(ages, return_inverse=True, return_counts=True)
-    if len(distinct) <= _NODES:
+    if len(distinct) <= NODES:
         means = np.bincount(visit, levels) / counts
         return np.column_stack([distinct, means, counts]).astype(float), float(np.sum((levels - means[visit]) ** 2))
-    basis = np.linalg.qr(chebvander(2 * (ages - distinct[0]) / np.ptp(distinct) - 1, _NODES - 1))[0]
+    basis = np.linalg.qr(chebvander(2 * (ages - distinct[0]) / np.ptp(distinct) - 1, NODES - 1))[0]
     nodes, vectors = np.linalg.eigh(basis.T @ (ages[:, None] * basis))
     root_weights, projection = basis.sum(axis=0) @ vectors, basis.T @ levels
     points = np.column_stack([nodes, projection @ vectors / root_weights, root_weights**2])
@@ -82,8 +80,8 @@ class PathLives:
 
     def misfit(self, system: System) -> Array:
         """For a system with one draw, each life's penalised sum of squares. It is about chi-squared on its readings."""
-        means, choleskys, gauge_sds = laws_of(system)
-        law, log_factors = (means[0], choleskys[0], gauge_sds[0] ** -2), self.log_factors(system)[:, 0]
+        means, choleskys, gauge_sds, exponents = laws_of(system)
+        law, log_factors = (means[0], choleskys[0], gauge_sds[0] ** -2, exponents[0]), self.log_factors(system)[:, 0]
         return general_path.misfits(self.lives, self.points, log_factors, law)
 
 
@@ -101,13 +99,17 @@ def _covariates(system: System, data: Readings, life: Array) -> Array:
     return table
 
 
-def laws_of(system: System) -> tuple[Array, Array, Array]:
-    """For each draw: the means of a life's effects, their Cholesky factor, and the gauge's sd."""
+def laws_of(system: System) -> tuple[Array, Array, Array, Array]:
+    """For each draw: the means of a life's effects, their Cholesky factor, the gauge's sd and the trend's exponent."""
     assert system.correlated
     size, effects, sign = system.draws, system.correlated, system.direction
     log_speed, pace_sd = system.unit_speed.log_moments()
-    log_life = np.log(abs(effects.threshold - system.origin) / system.process.drift) - log_speed
+    exponent = system.process.exponent if system.process.trend == "power" else 1.0
+    log_life = (
+        np.log(abs(effects.threshold - system.origin) / (system.process.drift * system.process.step(0.0, 1.0)))
+        - log_speed
+    )
     means = draws.rows(size, log_life, effects.curvature, sign * system.origin, sign * effects.threshold)
     cholesky = np.stack([draws.rows(size, *row) for row in effects.cholesky(np.maximum(pace_sd, 1e-6), sign)], axis=1)
     gauge_sd = np.maximum(np.sqrt(system.gauge.variance), 1e-5 * abs(means[:, 3] - means[:, 2]))
-    return means, cholesky, gauge_sd
+    return means, cholesky, gauge_sd, exponent * np.ones(size)

@@ -22,16 +22,16 @@ def next_on_curves(system: System, history: History, at: Array, size: int, gener
         earlier = steps.row[np.searchsorted(steps.life, steps.life[step]) : step]
         lives = PathLives.of(system, steps.data, earlier, earlier[:0])
         curves = sample_curves(lives, 0, laws, lives.log_factors(system)[0], proposal_chances(_PARTICLES, generator))
-        levels = system.direction * level_on(curves.curve, steps.data.age[steps.row[step]] / curves.life)
+        levels = system.direction * level_on(curves.curve, curves.share(steps.data.age[steps.row[step]]))
         readings[k] = draws.take(system.gauge, curves.draw[kept]).read(levels[kept], generator)
     return readings
 
 
 def replicated_on_curves(system: System, history: History, size: int, generator: np.random.Generator) -> Array:
     """(step, draw): the readings of new units at the same ages and stresses."""
-    steps, (means, cholesky, _) = history.steps, laws_of(system)
+    steps, (means, cholesky, _, exponent) = history.steps, laws_of(system)
     lives, life = PathLives.of(system, steps.data, steps.row, steps.row[:0]), np.cumsum(steps.first) - 1
     effects = means + (cholesky @ generator.normal(size=(len(lives.lives), size, 4, 1)))[..., 0]
     curves = np.ascontiguousarray(effects[..., 1:]).view(CURVE)[..., 0]
-    shares = steps.data.age[steps.row, None] * np.exp(lives.log_factors(system) - effects[..., 0])[life]
+    shares = steps.data.age[steps.row, None] ** exponent * np.exp(lives.log_factors(system) - effects[..., 0])[life]
     return system.gauge.read(system.direction * level_on(curves[life], shares), generator)

@@ -19,10 +19,16 @@ class Curves(NamedTuple):
     """Equally likely particles."""
 
     draw: Array
-    life: Array
+    log_pace: Array
+    """The share of its wear that a unit has at age 1, as a logarithm."""
+    exponent: Array
     curve: Array
     chance_of_working: float
     """From the readings alone."""
+
+    def share(self, age: float) -> Array:
+        """Of the wear at which each particle fails."""
+        return np.asarray(np.exp(self.log_pace) * age**self.exponent)
 
 
 def sample_curves(lives: PathLives, at: int, laws: tuple[Array, ...], log_factor: Array, chances: Array) -> Curves:
@@ -36,7 +42,7 @@ def sample_curves(lives: PathLives, at: int, laws: tuple[Array, ...], log_factor
         raise DegbayesError("No curve of the general path model fits these readings. Check their units.")
     kept = draws.resampled(softmax(np.nan_to_num(log_weights, nan=-np.inf)), size // _PROPOSALS)
     curve = np.ascontiguousarray(effects[kept, 1:]).view(CURVE).ravel()
-    return Curves(draw[kept], np.exp(effects[kept, 0]), curve, float(works.mean()))
+    return Curves(draw[kept], -effects[kept, 0], laws[3][draw[kept]], curve, float(works.mean()))
 
 
 def proposal_chances(particles: int, generator: np.random.Generator | None = None) -> Array:

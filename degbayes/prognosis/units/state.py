@@ -26,7 +26,7 @@ from degbayes.prognosis.units.particles import ParticleFilter
 from degbayes.prognosis.units.survival import survived
 from degbayes.prognosis.units.suspect_readings import over_accounts
 from degbayes.prognosis.units.threshold import far_beyond, highest_level, own_thresholds
-from degbayes.system.effects.correlated import level_on, not_with_correlated
+from degbayes.system.effects.correlated import not_with_correlated
 from degbayes.system.effects.sped_age import ages_in_service
 from degbayes.system.effects.stress import DOMAINS
 from degbayes.system.locations import TYPICAL, Location
@@ -224,9 +224,10 @@ class _OnCurves:
             if overdue := self.lives.lives["kind"][at] == RUNNING_ON and curves.chance_of_working < 0.5 and not shows:
                 self.lives.lives["kind"][at] = NOTHING
                 curves = sample_curves(self.lives, at, self.laws, log_factor, chances)
-        drawn, levels = draws.take(system, curves.draw), system.direction * level_on(curves.curve, age / curves.life)
-        wear = drawn.distance * age / curves.life
-        speed = drawn.distance / (drawn.process.drift * curves.life * np.exp(log_factor[curves.draw]))
+        drawn = draws.take(system, curves.draw)
+        wear, pace = drawn.distance * curves.share(age), drawn.process.drift * drawn.process.step(0.0, 1.0)
+        speed = drawn.distance * np.exp(curves.log_pace - log_factor[curves.draw]) / pace
+        levels = np.asarray(drawn.level(wear, curves.curve))
         read = data.value[np.searchsorted(data.life, data.life[row]) : row + 1]
         reading = system.typical_origin if new else float(np.append(np.nan, read[np.isfinite(read)])[-1])
         low, high = np.quantile(levels, [0.05, 0.95]).tolist()

@@ -168,7 +168,7 @@ def comparison(found: pd.DataFrame | Fit, most: int = 8, *, ax: Axes | None = No
     if table.empty:
         raise DegbayesError("This fit's model was named, so none were compared. Run compare.")
     table = table[
-        (table["reason"] == "") & ((np.arange(len(table)) < checks.whole("most", most, 1, 100)) | table["chosen"])
+        table["behind"].notna() & ((np.arange(len(table)) < checks.whole("most", most, 1, 100)) | table["chosen"])
     ]
     names = [_name(row) for row in table.itertuples()]
     ax = style.axes(ax, "Log score behind the best")

@@ -21,7 +21,7 @@ def curve_table(system: System, size: int) -> Array:
     """A row a draw: for the curvature, the origin and the threshold, its mean and its loadings on four scores."""
     if not system.correlated:
         return np.zeros((size, 0))
-    means, cholesky, _ = laws_of(system)
+    means, cholesky = laws_of(system)[:2]
     return np.dstack([means[:, 1:], cholesky[:, 1:]]).reshape(len(means), -1) * np.ones((size, 1))
 
 

@@ -33,8 +33,8 @@ class CorrelatedEffects(Effect):
     """At the share u of its life, a unit is at origin + (threshold − origin)·expm1(curvature·u)/expm1(curvature).
 
     Its pace (the logarithm of its speed), curvature, origin and threshold are jointly normal over units. The system's
-    steady drift and its units' speeds give the lives, so its *wear* is u times its distance. This object only adds how
-    that shows in the readings.
+    drift and its units' speeds give the lives, so its *wear* is u times its distance. This object only adds how that
+    shows in the readings. On a power trend, u is the share of the life raised to the trend's exponent.
 
     The correlations with the pace are plain ones. Each of the others is partial, given the effects that come before
     both in `EFFECT_NAMES`, so that any values make a valid matrix (a C-vine).
@@ -127,3 +127,7 @@ def share_at(curves: Array, level: Draws) -> Array:
 
 def not_with_correlated(subject: str, remedy: str = "Remove it, or fit with correlated = false") -> DegbayesError:
     return DegbayesError(f"Correlated unit effects cannot be combined with {subject}. {remedy}.")
+
+
+def other_threshold() -> DegbayesError:
+    return not_with_correlated("a threshold other than the one that they were fitted for", "Fit again with this one")
