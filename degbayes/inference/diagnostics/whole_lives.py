@@ -158,11 +158,13 @@ def forecast_with(
             known = from_own_origins(known, model.origin)
             level -= float(known.as_read(0, 0.0))
         system = system_for(known.units[0])
-        if not lives.at_failures:
-            system = unchecked(system, threshold_sd=0.0, threshold_shift=0.0)
-        elif system.threshold is not None:
-            level = system.threshold
-        system = _for_one_life(system, known, level)
+        if system.correlated:
+            threshold = system.threshold or float(np.mean(system.correlated.threshold))
+        elif lives.at_failures:
+            threshold = level if system.threshold is None else system.threshold
+        else:
+            system, threshold = unchecked(system, threshold_sd=0.0, threshold_shift=0.0), level
+        system = _for_one_life(system, known, threshold)
         most = _PARTICLES if system.process.has_passage_law else _COSTLY_PARTICLES
         most *= 1 + system.thresholds_differ
         states = [_with_fewer_particles(state, most) for state in unit_states(system, known, among=10**6)]
@@ -192,7 +194,7 @@ def _for_one_life(system: System, known: Readings, level: float) -> System:
 
 def _up_to(state: UnitState, system: System, level: float) -> UnitState:
     """A curve's pace is that to its own end. To reach any other level takes a share of that time."""
-    if state.curve is None or not system.correlated or np.all(system.correlated.threshold == level):
+    if state.curve is None:
         return state
     share = share_at(state.curve, system.direction * level).clip(1e-6, 1e6)
     return replace(state, wear=state.wear / share, speed=state.speed / share)

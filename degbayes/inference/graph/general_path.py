@@ -17,7 +17,8 @@ def add_general_path(graph: GraphBuilder) -> None:
     lives = graph.likelihood.observations.path_lives(graph.likelihood.template)
     effects = next(effect for effect in graph.effects if isinstance(effect, CorrelatedEffects))
     origin, log_variance = values["origin"], pt.log1p(values["unit_cv"] ** 2)
-    exponent, pace = values.get("exponent", 1.0), graph.likelihood.process_at(values).unclipped_step(0.0, 1.0, 1.0, pt)
+    exponent = values.get("exponent", 1.0)
+    pace = graph.likelihood.template.process.reference_time ** (1 - exponent)
     log_life = pt.log(abs(effects.threshold - origin) / (values["drift"] * pace)) + log_variance / 2
     for column, covariate in zip(graph.likelihood.template.stress, lives.covariates.T, strict=True):
         log_life = log_life - values[f"stress.{column}.effect"] * covariate

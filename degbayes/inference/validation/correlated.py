@@ -1,6 +1,7 @@
 """What the general path model needs of a model and its readings, and what its fit approximates."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -34,7 +35,9 @@ def with_path_settled(model: Model, data: Readings, threshold: Limit | None) -> 
         if (level := table.get("threshold", threshold)) is None:
             raise no_threshold()
         table["threshold"] = level
-    learnt = {key: True for key in ("origin", "unit_cv", "measurement_sd") if getattr(model, key) is None}
+    learnt: dict[str, Any] = {
+        key: True for key in ("origin", "unit_cv", "measurement_sd") if getattr(model, key) is None
+    }
     if model.origin_sd is None and not isinstance(model.origin, float):
         learnt["origin_sd"] = True
     return replace(model, correlated=table or True, **learnt)
