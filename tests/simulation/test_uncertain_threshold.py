@@ -89,3 +89,11 @@ def test_the_engine_gives_the_lives_that_life_does(more):
 def test_the_optimal_table_allows_for_early_failures():
     table = db.evaluate(system_for(1), db.OptimalPolicy(), COSTS).cost_rate.mean
     assert table < db.evaluate(system_for(1), db.PeriodicPolicy(3, 8), COSTS).cost_rate.mean
+
+
+def test_a_failure_short_of_the_alert_calls_the_crew():
+    system = db.System(db.Wiener(drift=0.5, sigma=0.4), 12, threshold_sd=1.5)
+    early, up = stats.norm.cdf(11, 12, 1.5), WEIGHTS @ np.minimum(LEVELS, 11) / 0.5
+    costs = db.Costs(preventive=100, corrective=600, monitoring=0, downtime=0)
+    rate = db.evaluate(system, db.AlertPolicy(11), costs).cost_rate
+    assert rate.mean == pytest.approx((100 + 500 * early) / up, abs=4 * rate.error)

@@ -64,7 +64,7 @@ class KnownLives:
         records = _Records(data, np.where(data.event == FAILURE, 1.0, (data.value - scale.start) / scale.span))
         lives = [
             cuts
-            for first, last in zip(records.firsts, records.lasts, strict=True)
+            for first, last in zip(records.firsts.tolist(), records.lasts.tolist(), strict=True)
             if data.event[records.row[last]] == FAILURE
             and (cuts := records.cuts(first, last, records.age[last], 1.0, scale.from_new))
         ]

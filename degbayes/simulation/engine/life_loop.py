@@ -303,7 +303,8 @@ def _life(unit: Any, rows: Any, rule: Any, book: Any, log: Any, state: Any, hori
         failed = failed or just_failed
         steps += 12 * crossed  # Narrowing down a crossing takes about that long.
         shown = failed and terms.failures_show > 0
-        if shown or (crossed and wear >= alert):
+        # A monitor that waits for its limit also notices a unit that fails short of it.
+        if shown or (crossed and (wear >= alert or (terms.monitors > 0 and math.isfinite(plan.alert_level)))):
             _down(book, now, now, just_failed)
             event, reading = codes.FAILED if shown else codes.ALERT, _seen(unit, curve, wear)
             continue
