@@ -26,7 +26,6 @@ where each costs far more, a quarter."""
 TIE = 2.0
 """In elpd."""
 _FEW, _MANY = 100, 3000  # Readings.
-_STEEPEST = 6.0  # Of a transform's power, beside a curved trend.
 
 
 class Form(NamedTuple):
@@ -207,10 +206,7 @@ def validated(task: tuple[dict[str, Any], Posterior], seed: int) -> tuple[LeaveO
         return None, f"It could not be fitted. {error}"
     if not np.isfinite(held_out.elpd).all():
         return None, "It cannot give some of the readings."
-    values = posterior.space.values(held_out.points(-1, 200))
-    exponent, stated_power = values.get("exponent", 1.0), "transform.power" not in posterior.likelihood.free
-    if keys["trend"] != "linear" and not stated_power and np.mean(abs(values["transform.power"]) > _STEEPEST) > 0.05:
-        return held_out, "Its trend and its transform can bend opposite ways without limit, so neither is learnt."
+    exponent = posterior.space.values(held_out.points(-1, 200)).get("exponent", 1.0)
     slowing = keys["trend"] == "saturating" or (keys["trend"] == "power" and np.mean(exponent < 0.6) > 0.02)
     if slowing and not posterior.likelihood.template.process.on_clock and "diffusion" not in keys:
         return held_out, "On a trend that slows this much, noise that grows with time outgrows the wear."
