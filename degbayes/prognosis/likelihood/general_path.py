@@ -112,4 +112,4 @@ def laws_of(system: System) -> tuple[Array, Array, Array, Array]:
     means = draws.rows(size, log_life, effects.curvature, sign * system.origin, sign * effects.threshold)
     cholesky = np.stack([draws.rows(size, *row) for row in effects.cholesky(np.maximum(pace_sd, 1e-6), sign)], axis=1)
     gauge_sd = np.maximum(np.sqrt(system.gauge.variance), 1e-5 * abs(means[:, 3] - means[:, 2]))
-    return means, cholesky, gauge_sd, exponent * np.ones(size)
+    return means, cholesky, gauge_sd, draws.rows(size, exponent).ravel()
