@@ -3,15 +3,14 @@
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 from scipy.special import logsumexp, softmax
 
-from degbayes.data.sensors.log import Log, patterns
+from degbayes.data.sensors.log import Log
 from degbayes.estimate import Array
 
-_FEWEST_LIVES, _MOST_KINDS = 5, 4
-_APART = 6.0  # In sds within the kinds. The halves of a normal law are 2.7 apart, and those of a uniform law 3.5.
-_STAGES = np.linspace(0, 1.2, 13)
+_FEWEST_LIVES = 5
+_APART = 4.5  # In sds within the kinds. The halves of a normal law are 2.7 apart, and those of a uniform law 3.5.
+_STAGES = 1.2 * np.linspace(0, 1, 25) ** 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,41 +22,35 @@ class Faults:
     new: Array
     rise: Array
     """The mean level when new, and the mean change from there to failure."""
-    of_new: Array
     of_end: Array
     of_rise: Array
-    """The covariances, over lives, of the level when new, of that at failure, and of their difference."""
+    """The covariances, over lives, of the level at failure and of the change up to it."""
 
     def __len__(self) -> int:
         return len(self.count)
 
     def chances(self, levels: Array, log: Log, noise: Array, memory: float) -> Array:
-        """(row, kind), by a running mean of the life's readings so far. No row looks ahead."""
-        if len(self) == 1:
-            return np.ones((len(levels), 1))
-        recent = pd.DataFrame(levels).groupby(log.life).ewm(span=memory).mean().to_numpy()
-        stage = _STAGES[:, None, None, None]
-        means = self.new + stage[..., 0] * self.rise
-        # That of (1 − stage)·new + stage·end.
-        covariances = (1 - stage) * self.of_new + stage * self.of_end - stage * (1 - stage) * self.of_rise
-        covariances = covariances + noise * min(1.0, 3 / memory)
-        scores, (masks, which) = np.zeros((len(_STAGES), len(self), len(levels))), patterns(np.isfinite(recent))
-        for at, seen in enumerate(masks):
-            rows = which == at
-            values, vectors = np.linalg.eigh(covariances[..., seen, :][..., seen])
-            values = np.maximum(values, 1e-3 / memory)
-            whitening, chosen = vectors / np.sqrt(values)[..., None, :], recent[rows][:, seen]
-            for place in np.ndindex(scores.shape[:2]):
-                misses = (chosen - means[place][seen]) @ whitening[place]
-                scores[place][rows] = -(np.einsum("ij,ij->i", misses, misses) + np.log(values[place]).sum()) / 2
-        return np.asarray(softmax(logsumexp(scores, axis=0).T + np.log(self.count), axis=1))
+        """(life, kind), from the change between the life's first readings and its latest."""
+        scores = np.zeros((len(log.sizes), len(self)))
+        for life, rows in enumerate(np.split(levels, log.firsts[1:]) if len(self) > 1 else ()):
+            windows = rows[: min(len(rows) // 2, round(3 * memory))], rows[len(rows) // 2 :][-round(memory) :]
+            counts = np.array([np.isfinite(window).sum(axis=0) for window in windows])
+            seen = counts.all(axis=0)
+            start, now = (np.nanmean(window[:, seen], axis=0) if seen.any() else np.zeros(0) for window in windows)
+            root, stage = np.sqrt((1 / counts[:, seen]).sum(axis=0)), _STAGES[:, None, None]
+            covariance = stage[..., None] ** 2 * self.of_rise[:, seen][..., seen]
+            covariance = covariance + noise[seen][:, seen] * np.outer(root, root)
+            miss = now - start - stage * self.rise[:, seen]
+            distance = (miss * np.linalg.solve(covariance, miss[..., None])[..., 0]).sum(axis=-1)
+            scores[life] = logsumexp(-(distance + np.linalg.slogdet(covariance)[1]) / 2, axis=0)
+        return np.asarray(softmax(scores + np.log(self.count), axis=1))
 
 
-def kinds_of(rises: Array) -> Array:
+def kinds_of(rises: Array, most: int) -> Array:
     """Each life's kind. A set of lives is split only where their directions fall into two distinct clusters."""
     directions = rises / np.maximum(np.linalg.norm(rises, axis=1, keepdims=True), 1e-300)
     kind, waiting = np.zeros(len(rises), dtype=int), [0]
-    while waiting and kind.max() + 1 < _MOST_KINDS:
+    while waiting and kind.max() + 1 < most:
         lives = np.flatnonzero(kind == (parent := waiting.pop(0)))
         if (side := _split(directions[lives])) is not None:
             kind[lives[side]] = kind.max() + 1

@@ -69,7 +69,7 @@ class HealthIndex:
         wild = (levels < self.bounds[0]) | (levels > self.bounds[1])
         levels[stuck | wild] = np.nan
         present, (value, doubt) = np.isfinite(levels), np.zeros((2, len(levels)))
-        chances = self.faults.chances(levels, log, self.noise.mean(axis=0), self.memory)
+        chances = log.spread(self.faults.chances(levels, log, self.noise.mean(axis=0), self.memory))
         for at in range(self.effect.regimes):
             if not (rows := np.flatnonzero(regime == at)).size:
                 continue
@@ -96,6 +96,13 @@ class HealthIndex:
         weights = np.vstack(solved)
         precision = np.maximum(weights @ rise, 1e-100)
         return weights / precision[:, None], precision**-0.5
+
+    @property
+    def sd(self) -> float:
+        """What the weights make least: the index's noise, with a part of its spread from life to life."""
+        everything = np.ones((1, len(self.signals)), dtype=bool)
+        sds = [[self._weights(at, kind, everything)[1][0] for at in range(len(self.gain))] for kind in range(len(self.faults))]
+        return float(np.average(np.mean(sds, axis=1), weights=self.faults.count))
 
     def table(self) -> pd.DataFrame:
         """Which signals matter.
