@@ -106,10 +106,41 @@ def survey(seed: int, circuits: int, locations: int = 6) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["Circuit", "CML", "Installed", "Date", "Thickness (mm)", "Nominal", "Minimum"])
 
 
+def compressors(seed: int, failed: int, running: int, life: float = 80.0) -> pd.DataFrame:
+    """Weekly logs at three loads. Either the bearings or the seals wear out, which move the pressure opposite ways.
+
+    Lives are lognormal, with a log sd of 0.25. The column "left" is each row's true remaining life.
+    """
+    generator, tables = np.random.default_rng(seed), []
+    signals = {  # When new, with each 10% of load, at a failure of the bearings and of the seals, and the noise.
+        "vibration": (2.0, 0.15, 2.4, 0.9, 0.3),
+        "oil temperature": (55.0, 2.0, 9.0, 6.0, 1.5),
+        "pressure": (7.0, 0.3, 0.4, -0.8, 0.12),
+        "current": (40.0, 6.0, 3.0, 4.0, 1.0),
+        "flow": (12.0, 1.8, -0.3, -1.5, 0.3),
+        "humidity": (45.0, 0.0, 0.0, 0.0, 6.0),
+        "voltage": (400.0, 0.0, 0.0, 0.0, 0.0),
+    }
+    new, by_load, *rises, noise = np.array(list(signals.values())).T
+    for unit in range(failed + running):
+        end = round(life * generator.lognormal(0, 0.25))
+        week = np.arange(1, 1 + (end if unit < failed else int(end * generator.uniform(0.2, 0.95))))
+        curvature, load = generator.normal(3.5, 0.4), generator.choice([60, 80, 100], len(week))
+        start, finish = generator.normal(0, 0.05), generator.normal(1, 0.04)
+        wear = start + (finish - start) * np.expm1(curvature * week / end) / np.expm1(curvature)
+        rise = rises[generator.integers(2)] * generator.normal(1, 0.06, len(new))
+        cells = generator.normal(new + np.outer((load - 80) / 10, by_load) + np.outer(wear, rise), noise)
+        table = {"unit": f"SIM-{unit + 1:02}", "week": week, "load": load, **dict(zip(signals, cells.T, strict=True))}
+        event = np.where(week == end, "failure", "")
+        tables.append(pd.DataFrame(table | {"event": event, "left": end - week}).round(2))
+    return pd.concat(tables, ignore_index=True)
+
+
 if __name__ == "__main__":
     folder = Path(__file__).parents[1] / "data"
     maintained(1, 8, 12, 0.12).drop(columns="speed").to_csv(folder / "simulated-maintained.csv", index=False)
     repeated_failures(1, 10, 22.0).to_csv(folder / "simulated-failures.csv", index=False)
     bearings(1).to_csv(folder / "simulated-bearings.csv", index=False)
     survey(1, 15).to_csv(folder / "simulated-survey.csv", index=False)
+    compressors(1, 30, 12).drop(columns="left").to_csv(folder / "simulated-sensors.csv", index=False)
     pumps(1, 120).to_csv(folder / "simulated-pumps.csv", index=False)

@@ -67,7 +67,9 @@ def encode(fit: Mapping[str, Any]) -> bytes:
             "unexplained": data.unexplained,
             "labels": data.labels,
             "summary": data.summary,
-            **({"fusion": vars(data.fusion) | {"index": data.fusion.index.plain}} if data.fusion else {}),
+            **(
+                {"fusion": vars(data.fusion) | {"index": data.fusion.index.plain, "folds": None}} if data.fusion else {}
+            ),
             "ran_to_failure": data.ran_to_failure,
             "traits": [(name, *trait) for name, trait in data.traits.items()],
         },

@@ -79,6 +79,9 @@ def of_the_life(plan: Contents) -> Wanted:
             name = working.nsmallest(1, "rank")["unit"].iloc[0]
             caption = "The diamond marks its median time of failure, and the bar holds nine chances in ten."
             yield ("The working unit most at risk", caption, partial(plots.unit, system, data, name))
+    if plan.fit and plan.fit.fusion:
+        caption = "A signal counts for more if it moves far beside its noise, and is alike at every failure."
+        yield "Which signals matter", caption, partial(plots.signals, plan.fit)
     if plan.fit and plan.fit.model.groups:
         caption = "At 2, a group wears twice as fast as the average. One with few readings is drawn towards the rest."
         for column in plan.fit.model.groups:

@@ -13,7 +13,7 @@ from degbayes.estimate import Array, Estimate
 from degbayes.model.fit import Fit
 from degbayes.model.model import describe, stated
 from degbayes.prognosis.lifetime.new_unit import Lifetime
-from degbayes.report import groups
+from degbayes.report import groups, sensors
 from degbayes.simulation.fleet.forecast import TOTALS, Forecast
 from degbayes.simulation.policies import Policy
 from degbayes.simulation.results import TRANSIENTS, Evaluation, Optimum
@@ -77,6 +77,7 @@ def readings(data: Readings) -> Object:
         "units": data.population,
         "rows": len(data),
         "failures": data.failures,
+        **sensors.fields(data),
         "records": records.to_dict("records"),
         "notes": list(data.notes),
         "warnings": list(data.warnings),
@@ -93,6 +94,7 @@ def fit(fitted: Fit) -> Object:
         "backend": fitted.backend,
         "parameters": {name: estimate(value) | {"source": sources[name]} for name, value in fitted.parameters.items()},
         "priors": dict(fitted.priors),
+        **sensors.fields(fitted.data),
         **({"groups": grouped} if (grouped := _groups(fitted)) else {}),
         **({"shocks": shocks.to_dict("records")} if len(shocks := fitted.shocks) else {}),
         "outliers": fitted.outliers.to_dict("records"),

@@ -1,15 +1,12 @@
 """Which signals make the health index."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from degbayes.data.readings import Readings
-from degbayes.display import figure
-from degbayes.report.terminal import say, table
 
-_MOST_NAMED, _MOST_ROWS = 5, 30
+_MOST_NAMED = 5
 
 
 def fields(data: Readings) -> dict[str, Any]:
@@ -27,19 +24,3 @@ def fields(data: Readings) -> dict[str, Any]:
     )
     about = {"summary": summary, "regimes": index.effect.regimes, "patterns": index.faults.count.tolist()}
     return {"health_index": about | {"signals": signals.reset_index().to_dict("records")}}
-
-
-def lines(result: dict[str, Any]) -> Iterator[str]:
-    if not (index := result.get("health_index")):
-        return
-    yield from (say(index["summary"]), "")
-    signals = index["signals"]
-    changes = [key for key in signals[0] if key.startswith("change_")] or ["change"]
-    titles = [key.replace("_", " in pattern ") for key in changes] if len(changes) > 1 else ["change in a life"]
-    rows = [
-        (row["signal"], f"{round(100 * row['share'])}%", *(figure(float(f"{row[key]:.3g}")) for key in (*changes, "noise")))
-        for row in signals[:_MOST_ROWS]
-    ]
-    yield from table(("signal", "share", *titles, "noise"), rows)
-    yield from [f"  … and {len(signals) - _MOST_ROWS:,} more; --json lists them all."] * (len(signals) > _MOST_ROWS)
-    yield ""

@@ -29,6 +29,7 @@ _METHODS = {
 
 def readings(result: Object) -> Lines:
     yield f"{result['rows']:,} rows of {result['kind']}, of {result['units']:,} units."
+    yield from list(_health_index(result))[:-1]
     units: dict[str, list[Object]] = {}
     for record in result["records"]:
         units.setdefault(record["unit"], []).append(record)
@@ -44,6 +45,22 @@ def readings(result: Object) -> Lines:
     yield from table(header, rows)
     if len(units) > _MOST_ROWS:
         yield f"  … and {len(units) - _MOST_ROWS:,} more; --json lists every row."
+
+
+def _health_index(result: Object) -> Lines:
+    if not (index := result.get("health_index")):
+        return
+    yield from (say(index["summary"]), "")
+    signals = index["signals"]
+    changes = [key for key in signals[0] if key.startswith("change_")] or ["change"]
+    titles = [key.replace("change_", "change, pattern ") for key in changes]
+    rows = [
+        (row["signal"], f"{round(100 * row['share'])}%", *(float(f"{row[key]:.3g}") for key in (*changes, "noise")))
+        for row in signals[:_MOST_ROWS]
+    ]
+    yield from table(("signal", "share", *titles, "noise"), rows)
+    yield from [f"  … and {len(signals) - _MOST_ROWS:,} more; --json lists them all."] * (len(signals) > _MOST_ROWS)
+    yield ""
 
 
 def how_fitted(result: Object) -> str:
@@ -84,6 +101,7 @@ def fit(result: Object) -> Lines:
     rows = [(name, value["median"], band(value), value["source"]) for name, value in shared_parameters(result).items()]
     yield from table(("parameter", middle, "90% interval", "source"), rows, (0, 3))
     yield ""
+    yield from _health_index(result)
     for grouping in result.get("groups", ()):
         yield from _groups(result, grouping)
     if factors := result.get("factors"):

@@ -13,7 +13,7 @@ from degbayes.estimate import Array
 
 _GAP = 0.03  # Between two settings of a condition, as a share of its range.
 _TIGHT = 0.02  # The most of a discrete condition's variance that lies within its settings.
-_MOST_REGIMES, _FEWEST_ROWS = 40, 8
+_MOST_REGIMES, _FEWEST_ROWS, _WELL_READ = 40, 8, 30
 _MOST_DEGREE, _MOST_TERMS = 5, 56
 _TREND = 4  # The terms of the polynomial in age that stands for a life's wear.
 
@@ -39,13 +39,16 @@ class ConditionEffect:
         """The form with the least BIC, so that conditions which are mere noise are ignored."""
         complete = np.isfinite(log.conditions).all(axis=1)
         log = log if complete.all() else log.take(complete)
-        forms = [np.zeros(len(log.life), dtype=int)]
-        if (regime := _regimes(log.conditions)) is not None:
-            log, forms = log.take(regime >= 0), [forms[0][regime >= 0], regime[regime >= 0]]
-        return min((fitted for regime in forms for fitted in cls._by_degree(log, regime)), key=lambda f: f[0])[1]
+        regime, forms, smooth = _regimes(log.conditions), [], True
+        if regime is not None:
+            log, regime = log.take(regime >= 0), regime[regime >= 0]
+            # A polynomial through a few well-read settings would fit as well, and pretend to know what lies between.
+            forms, smooth = cls._by_degree(log, regime), np.median(np.bincount(regime)) < _WELL_READ
+        forms += cls._by_degree(log, np.zeros(len(log.life), dtype=int), _MOST_DEGREE if smooth else 0)
+        return min(forms, key=lambda form: form[0])[1]
 
     @classmethod
-    def _by_degree(cls, log: Log, regime: Array) -> list[tuple[float, Self]]:
+    def _by_degree(cls, log: Log, regime: Array, highest: int = _MOST_DEGREE) -> list[tuple[float, Self]]:
         count, settings = int(regime.max()) + 1, log.conditions
         centre, low, high = (
             np.array([summary(settings[regime == at], axis=0) for at in range(count)])
@@ -54,7 +57,7 @@ class ConditionEffect:
         varies = (high > low).any(axis=0)
         scale = np.where(varies, (settings - centre[regime]).std(axis=0), 1.0)
         most = min(_MOST_TERMS, len(regime) // 5)
-        degrees = [0, *(d for d in range(1, _MOST_DEGREE + 1) if 1 < comb(d + int(varies.sum()), d) <= most + 1)]
+        degrees = [0, *(d for d in range(1, highest + 1) if 1 < comb(d + int(varies.sum()), d) <= most + 1)]
         terms = [term for d in degrees[1:] for term in combinations_with_replacement(np.flatnonzero(varies), d)]
         powers = np.array([np.bincount(term, minlength=len(scale)) for term in terms], dtype=int)
         powers = powers.reshape(len(terms), len(scale))

@@ -1,4 +1,4 @@
-"""Kinds of fault, each of which moves the signals in a direction of its own."""
+"""Kinds of fault, each of which moves the signals in a direction of its own. Users read "patterns of wear"."""
 
 from dataclasses import dataclass
 
@@ -8,7 +8,7 @@ from scipy.special import logsumexp, softmax
 from degbayes.data.sensors.log import Log
 from degbayes.estimate import Array
 
-_FEWEST_LIVES = 5
+_FEWEST_LIVES, _MOST_KINDS = 5, 4
 _APART = 4.5  # In sds within the kinds. The halves of a normal law are 2.7 apart, and those of a uniform law 3.5.
 _STAGES = 1.2 * np.linspace(0, 1, 25) ** 2
 
@@ -46,11 +46,11 @@ class Faults:
         return np.asarray(softmax(scores + np.log(self.count), axis=1))
 
 
-def kinds_of(rises: Array, most: int) -> Array:
+def kinds_of(rises: Array) -> Array:
     """Each life's kind. A set of lives is split only where their directions fall into two distinct clusters."""
     directions = rises / np.maximum(np.linalg.norm(rises, axis=1, keepdims=True), 1e-300)
     kind, waiting = np.zeros(len(rises), dtype=int), [0]
-    while waiting and kind.max() + 1 < most:
+    while waiting and kind.max() + 1 < _MOST_KINDS:
         lives = np.flatnonzero(kind == (parent := waiting.pop(0)))
         if (side := _split(directions[lives])) is not None:
             kind[lives[side]] = kind.max() + 1

@@ -52,18 +52,31 @@ def applied(data: Readings, fusion: Fusion) -> Readings:
 
 def held_out(data: Readings) -> Readings:
     """With each unit's values by an index that was learnt without its fold of the units, as a backtest needs."""
-    if not (data.fusion and data.fusion.learnt):
+    if not (data.fusion and data.fusion.learnt and len(data.units) > 1):
         return data
-    index, value = data.fusion.index, data.value.copy()
+    index, value, indices = data.fusion.index, data.value.copy(), []
     log, failed = log_of(data, index.signals, index.conditions), np.bincount(data.unit, data.event == FAILURE) > 0
-    fold = (np.argsort(np.argsort(~failed, kind="stable")) % FOLDS)[data.unit]
-    for rows in (fold == at for at in np.unique(fold)):
-        if rows.all() or (index.failures and not log.failed[~rows].any()):
+    fold = np.argsort(np.argsort(~failed, kind="stable")) % FOLDS
+    for rows in (fold[data.unit] == at for at in np.unique(fold)):
+        if index.failures and not log.failed[~rows].any():
             raise DegbayesError("The health index cannot be learnt without each unit, since only one has failed.")
         with located("Without some of the units"):
-            without = learn(log.take(~rows), index.signals, index.conditions)
+            indices.append(without := learn(log.take(~rows), index.signals, index.conditions))
         value[rows] = without.fuse(log_of(data, without.signals, index.conditions).take(rows)).value
-    return replace(data, value=np.where(np.isnan(data.value), np.nan, value), fusion=replace(data.fusion, learnt=False))
+    by_unit = {unit: indices[at] for unit, at in zip(data.units, fold, strict=True)}
+    fusion = replace(data.fusion, learnt=False, folds=by_unit)
+    return replace(data, value=np.where(np.isnan(data.value), np.nan, value), fusion=fusion)
+
+
+def as_known_then(data: Readings) -> Readings:
+    """For pieces of one unit's record, whose values must not rest on the pattern of wear that showed later."""
+    if not data.fusion:
+        return data
+    index = (data.fusion.folds or {}).get(data.units[0], data.fusion.index)
+    if len(index.faults) == 1:
+        return data
+    value = index.fuse(log_of(data, index.signals, index.conditions)).value
+    return replace(data, value=np.where(np.isnan(data.value), np.nan, value))
 
 
 def log_of(data: Readings, signals: Sequence[str], conditions: Sequence[str]) -> Log:
@@ -118,8 +131,8 @@ def _description(index: HealthIndex) -> Iterator[str]:
         yield "The conditions show no effect on the signals, so they were ignored."
     if len(counts) > 1:
         yield (
-            f"The signals show {len(counts)} kinds of fault, in {' and '.join(map(str, counts))} lives. Each row is "
-            "weighed for the kind that the unit's readings so far suggest."
+            f"The signals show {len(counts)} patterns of wear, in {' and '.join(map(str, counts))} lives. They may be "
+            "different faults. Each unit's signals are weighed for the pattern that its record suggests."
         )
 
 

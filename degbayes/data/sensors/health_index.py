@@ -97,13 +97,6 @@ class HealthIndex:
         precision = np.maximum(weights @ rise, 1e-100)
         return weights / precision[:, None], precision**-0.5
 
-    @property
-    def sd(self) -> float:
-        """What the weights make least: the index's noise, with a part of its spread from life to life."""
-        everything = np.ones((1, len(self.signals)), dtype=bool)
-        sds = [[self._weights(at, kind, everything)[1][0] for at in range(len(self.gain))] for kind in range(len(self.faults))]
-        return float(np.average(np.mean(sds, axis=1), weights=self.faults.count))
-
     def table(self) -> pd.DataFrame:
         """Which signals matter.
 
@@ -112,7 +105,7 @@ class HealthIndex:
         DataFrame
             One row a signal, the weightiest first. ``share`` is its part of the index's rise from new to failure. A
             negative one marks a signal that cancels what others do from unit to unit. ``change`` is its own typical
-            change over a life, and ``noise`` the sd of a reading, in its own units. With several kinds of fault,
+            change over a life, and ``noise`` the sd of a reading, in its own units. With several patterns of wear,
             ``change_1`` and so on give the change under each.
         """
         faults, everything = self.faults, np.ones((1, len(self.signals)), dtype=bool)
@@ -173,3 +166,5 @@ class Fusion:
     """Of the columns in the table that it was learnt from, for tables with no header."""
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    folds: Mapping[str, HealthIndex] | None = None
+    """In a backtest, the index that was learnt without each unit, by its name."""

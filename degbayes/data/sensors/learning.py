@@ -14,9 +14,6 @@ from degbayes.estimate import Array
 _CURVATURES = (-4.0, -2.0, 1e-6, 1.0, 2.0, 2.75, 3.5, 4.25, 5.0, 6.0, 7.5, 10.0, 14.0, 20.0)
 _POOLED_ROWS = 30  # What the other regimes' noise counts for in each one's.
 _GAIN_SD = 0.5  # Of the prior, around 1, on a signal's response to wear in one regime.
-_MOST_KINDS, _WORTH_A_KIND = 4, 1.5
-"""One set of weights already serves several kinds of fault, through the signals that move alike in all. Each gets its
-own only if that cuts the index's sd by this factor, since a young unit's kind is uncertain."""
 _JUDGED_OVER = 0.05  # Of a typical life's readings.
 
 
@@ -43,7 +40,7 @@ def learn(log: Log, signals: tuple[str, ...], conditions: tuple[str, ...]) -> He
     offset, gain, noise = _by_regime(levels, smooth, spare, regime, effect.regimes)
     low, high = np.nanmin(levels, axis=0), np.nanmax(levels, axis=0)
     failed = log.failed[log.firsts] & (log.sizes > 1)
-    index = HealthIndex(
+    return HealthIndex(
         tuple(name for name, used in zip(signals, kept, strict=True) if used),
         conditions,
         replace(effect, coefficients=effect.coefficients[:, kept]),
@@ -53,14 +50,10 @@ def learn(log: Log, signals: tuple[str, ...], conditions: tuple[str, ...]) -> He
         offset,
         gain,
         noise,
-        _faults(new, end, failed, log.from_new[log.firsts], 1),
+        _faults(new, end, failed, log.from_new[log.firsts]),
         max(1.0, _JUDGED_OVER * float(np.median(log.sizes))),
         int(failed.sum()),
     )
-    for kinds in range(2, _MOST_KINDS + 1):
-        finer = replace(index, faults=_faults(new, end, failed, log.from_new[log.firsts], kinds))
-        index = finer if finer.sd * _WORTH_A_KIND < index.sd else index
-    return index
 
 
 def _rough_noise(log: Log, levels: Array) -> Array:
@@ -122,7 +115,7 @@ def _by_regime(levels: Array, smooth: Array, spare: Array, regime: Array, count:
     return offset, gain, noise * (1 - doubt * (1 - np.eye(width)))
 
 
-def _faults(new: Array, end: Array, failed: Array, from_new: Array, most: int) -> Faults:
+def _faults(new: Array, end: Array, failed: Array, from_new: Array) -> Faults:
     """With no failures, the third of the lives that moved furthest stand in for them."""
     starts = (from_new & np.isfinite(new).any(axis=1)) | ~from_new[np.isfinite(new).any(axis=1)].any()
     new = np.where(starts[:, None], new, np.nan)
@@ -130,7 +123,7 @@ def _faults(new: Array, end: Array, failed: Array, from_new: Array, most: int) -
     if not failed.any():
         moved = np.nansum((end - new) ** 2, axis=1)
         failed = (moved >= np.quantile(moved[moved > 0], 2 / 3)) if moved.any() else starts
-    kind = kinds_of(np.nan_to_num(end - new)[failed], most)
+    kind = kinds_of(np.nan_to_num(end - new)[failed])
     order = np.argsort(-np.bincount(kind), kind="stable")
     # Where the kind is known of failed lives alone, only they can say how it starts.
     groups = [np.flatnonzero(failed)[kind == at] for at in order]

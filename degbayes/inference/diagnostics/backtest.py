@@ -13,6 +13,7 @@ from scipy.special import ndtr
 from degbayes import checks
 from degbayes.data.anomalies import without_errors
 from degbayes.data.reader import Source, read
+from degbayes.data.sensors import fusion
 from degbayes.display import as_html
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
@@ -124,6 +125,8 @@ def backtest(
             "The backtest refits the model without each unit, so it cannot follow speeds that only the PyMC graph "
             "explains. Use arviz.loo on your own draws."
         )
+    if data is None and fit.fusion:
+        fit = replace(fit, data=fusion.held_out(fit.data))
     whole = prepare(fit.model, fit.data, fit.threshold, fit.hidden_failures, fit.falling)
     if is_sum(fit.model):
         raise DegbayesError(
@@ -175,6 +178,7 @@ def backtest(
         float(baseline.mean(axis=1).min()),
     )
     method += "" if len(observations) == len(asked.likelihood.observations) else f", for {len(tables)} of the units"
+    method += f", and the health index learnt in {fusion.FOLDS} folds" * bool(fit.fusion and fit.fusion.folds)
     remedy = "It is among the best tried, so leave a margin." if fit.comparison else "Run compare."
     lives, messages = None, []
     try:

@@ -10,6 +10,7 @@ from scipy.special import ndtr
 
 from degbayes.data.limits import from_own_origins
 from degbayes.data.readings import Readings
+from degbayes.data.sensors.fusion import as_known_then
 from degbayes.estimate import Array
 from degbayes.inference.diagnostics.known_lives import KnownLives, least_coverage
 from degbayes.inference.selection.leave_one_out import LeaveOneOut
@@ -152,7 +153,7 @@ def forecast_with(
     """`system_for` takes a unit's name, and gives a system. Any threshold of its own counts only for failures."""
     cdf = np.ones((len(lives), len(GRID)))
     for life in range(lives.count):
-        at, known = np.flatnonzero(lives.life == life), lives.cut_short(life, tuple(model.stress or ()))
+        at, known = np.flatnonzero(lives.life == life), as_known_then(lives.cut_short(life, tuple(model.stress or ())))
         level = float(lives.level[at[0]])
         if isinstance(model.origin, str):
             known = from_own_origins(known, model.origin)

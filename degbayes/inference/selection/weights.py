@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import partial
 from itertools import combinations, combinations_with_replacement
 from typing import NamedTuple
@@ -9,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import softmax
 
+from degbayes.data.sensors.fusion import held_out
 from degbayes.data.spacing import readings_a_life
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
@@ -72,6 +74,8 @@ def _known_lives(posterior: Posterior) -> KnownLives | None:
     likelihood = posterior.likelihood
     if readings_a_life(data := posterior.data_as_read or likelihood.data) < _FEWEST_READINGS:
         return None
+    with suppress(DegbayesError):  # With a single failure, too few lives are known anyway.
+        data = held_out(data)
     asked = (posterior.threshold, likelihood.steps.direction, posterior.model.origin)
     hidden, uncertain = likelihood.observations.hidden_failures, has_uncertain_threshold(posterior.model)
     lives = KnownLives.to_failures(data, *asked) if uncertain and not hidden else None

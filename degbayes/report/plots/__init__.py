@@ -4,6 +4,7 @@ from degbayes.report.plots.costs import alternatives, availability, cost, sensit
 from degbayes.report.plots.fleet import forecast, risks
 from degbayes.report.plots.life import hazard, probability, reliability
 from degbayes.report.plots.models import calibration, comparison, groups, lives, parameter
+from degbayes.report.plots.sensors import signals
 from degbayes.report.plots.wear import policy, readings, unit
 
 __all__ = [
@@ -23,5 +24,6 @@ __all__ = [
     "reliability",
     "risks",
     "sensitivity",
+    "signals",
     "unit",
 ]
