@@ -25,6 +25,7 @@ from degbayes.inference.selection.comparison import Comparison
 from degbayes.inference.threshold import threshold_notes, threshold_warnings, with_threshold_drawn
 from degbayes.inference.user_draws import checked_groups
 from degbayes.inference.validation.caveats import approximation_warnings
+from degbayes.inference.validation.left_out import left_out_warnings
 from degbayes.inference.validation.maximum import maximum_warnings
 from degbayes.inference.validation.shocks import has_likelihood
 from degbayes.model.fit import Fit
@@ -134,7 +135,7 @@ def from_posterior(
         posterior, sample, "nuts" if "diverging" in statistics else "external", "your own model", seed
     )
     tree = fitted.tree.assign({name: xr.DataTree(group) for name, group in groups.items()})
-    return _finished(replace(fitted, tree=tree), posterior)
+    return _finished(replace(fitted, tree=tree), posterior, threshold)
 
 
 def fit(
@@ -196,7 +197,7 @@ def fit(
         fitted = _sampled(posterior, method, draws, seed)
     else:
         fitted = _evaluated(posterior, draws, seed)
-    return _finished(_with_rivals(fitted, comparison, seed) if comparison else fitted, posterior)
+    return _finished(_with_rivals(fitted, comparison, seed) if comparison else fitted, posterior, threshold)
 
 
 def _prepared(
@@ -212,7 +213,7 @@ def _prepared(
     return chosen_without_errors(with_spacing(model, readings), readings, choose, seed)
 
 
-def _finished(fitted: Fit, posterior: Posterior) -> Fit:
+def _finished(fitted: Fit, posterior: Posterior, threshold: Any) -> Fit:
     system = fitted.system()
     data = (
         system.locations.in_shares(fitted.data) if system.locations and system.in_shares else posterior.likelihood.data
@@ -220,7 +221,11 @@ def _finished(fitted: Fit, posterior: Posterior) -> Fit:
     misfit = (*approximation_warnings(posterior.likelihood, fitted), *fit_warnings(system, data))
     if not fitted.trusted:
         warnings.warn(fitted.warnings[-1], stacklevel=3)
-    return replace(fitted, warnings=(*error_warnings(fitted.data), *misfit, *fitted.warnings))
+    return replace(
+        fitted,
+        warnings=(*error_warnings(fitted.data), *left_out_warnings(posterior, fitted), *misfit, *fitted.warnings),
+        stated_threshold=threshold if isinstance(threshold, str | None) else float(threshold),
+    )
 
 
 def _with_rivals(fitted: Fit, comparison: Comparison, seed: int) -> Fit:

@@ -95,6 +95,8 @@ class Fit:
     """Close models, with their weights in every result. Draws of each are in `tree`, as rival_0 and so on."""
     widening: float = 0.0
     """The log sd of a factor on remaining lives, which the whole-life backtest called for under `auto`."""
+    stated_threshold: float | str | None = None
+    """The one that it was fitted with, which serves wherever none is given. Older saved fits lack it."""
 
     def __repr__(self) -> str:
         return f"<Fit of {self.model!r} by {self.method}>\n{self.summary()}"
@@ -199,8 +201,9 @@ class Fit:
         Parameters
         ----------
         threshold : float or str, optional
-            The level at which a unit fails, or the column that holds each unit's. A fit to failure times keeps its own.
-            If the fit learnt the threshold, one that is stated here replaces it, and its sd too.
+            The level at which a unit fails, or the column that holds each unit's. By default it is the one that the
+            fit was given, and a fit to failure times takes no other. If the fit learnt the threshold, one that is
+            stated here replaces it, and its sd too.
         threshold_sd : float or bool, optional
             The sd of the levels at which lives fail, in place of the fit's. ``True`` keeps the one that was learnt.
         hidden_failures : bool, optional
@@ -215,6 +218,7 @@ class Fit:
             Where units have their own origins or thresholds, its levels are shares of the way from one to the other.
         """
         has_signal = not life_law_of(self.model)
+        threshold = self.stated_threshold if threshold is None else threshold
         if self.rivals and _misses_threshold(self.model, *self._restated(threshold, threshold_sd)):
             return self._without_chosen().system(
                 threshold, threshold_sd=threshold_sd, hidden_failures=hidden_failures, fleet=fleet

@@ -28,10 +28,12 @@ from degbayes.system.prior import Prior
 FORMAT = 3
 MOST_BYTES = 4_000_000_000
 _PLAIN = ("method", "falling", "diagnostics", "log_likelihood", "trusted", "seed", "threshold", "hidden_failures")
+_ADDED = {"widening": 0.0, "stated_threshold": None}  # With their values in the fits that lack them.
 _OF_SUSPECTS = ("row", "probability", "set_aside")
 _SHAPE = {
     **dict.fromkeys(("falling", "trusted", "hidden_failures"), bool),
-    **{"log_likelihood": int | float | None, "threshold": int | float | str | None},
+    **dict.fromkeys(("threshold", "stated_threshold"), int | float | str | None),
+    "log_likelihood": int | float | None,
     **{"method": str, "seed": int, "diagnostics": dict, "notes": [str], "warnings": [str], "rivals": [list]},
     "comparison": [
         dict.fromkeys(("process", "trend", "diffusion", "reason"), str)
@@ -55,7 +57,7 @@ def encode(fit: Mapping[str, Any]) -> bytes:
     if data.epoch is not None:
         arrays["epoch"] = ("units", data.epoch.astype("datetime64[s]").astype(np.int64))
     # Users' text goes in as JSON, since netCDF restricts names and attribute sizes.
-    about = {name: fit[name] for name in (*_PLAIN, "priors", "notes", "warnings", "comparison", "widening")} | {
+    about = {name: fit[name] for name in (*_PLAIN, "priors", "notes", "warnings", "comparison", *_ADDED)} | {
         "rivals": [(stated(rival), weight) for rival, weight in fit["rivals"]],
         "model": stated(fit["model"]),
         "readings": {
@@ -107,7 +109,7 @@ def decode(content: bytes, path: Path) -> dict[str, Any]:
                 f"this version reads up to format {FORMAT}. Upgrade degbayes."
             )
         tree = opened.load()
-    about = json.loads(tree["about"].to_numpy().tobytes())
+    about = _ADDED | json.loads(tree["about"].to_numpy().tobytes())
     arrays = {name: array.to_numpy() for name, array in tree["readings"].data_vars.items()}
     text = about["readings"]
     if saved == 1:
@@ -142,7 +144,8 @@ def decode(content: bytes, path: Path) -> dict[str, Any]:
         "notes": tuple(about["notes"]),
         "warnings": tuple(about["warnings"]),
         "comparison": tuple(about["comparison"]),
-        "widening": checks.NOT_NEGATIVE.number("widening", about.get("widening", 0.0)),
+        "widening": checks.NOT_NEGATIVE.number("widening", about["widening"]),
+        "stated_threshold": about["stated_threshold"],
         "rivals": tuple((Model(**rival), checks.SHARE.number("weight", weight)) for rival, weight in about["rivals"]),
     }
 

@@ -6,7 +6,7 @@ import sys
 import pandas as pd
 import pytest
 from pytest import approx
-from support import ROOT
+from support import ROOT, fleet
 
 KNOWN = "--process gamma --drift 1 --sigma 1 --threshold 10"
 TRIES = [
@@ -115,3 +115,14 @@ def test_an_input_is_never_overwritten(run, tmp_path):
 
 def test_an_unconverged_fit_is_printed_with_status_3(run):
     assert "did not converge" in run("fit models/gyro.toml --draws 40 --json", status=3)["warnings"][-1]
+
+
+@pytest.mark.parametrize("threshold", ["6", "limit"])
+def test_a_saved_fit_keeps_its_threshold(run, threshold):
+    fleet("gamma").assign(limit=6).to_csv("wear.csv", index=False)
+    run(f"fit wear.csv --process gamma --method mle --threshold {threshold} -o fit.nc")
+    for command, field in {"life": "mean_life", "check": "lives"}.items():
+        kept, same, other = (
+            run(f"{command} fit.nc {flag} --json")[field] for flag in ("", f"--threshold {threshold}", "--threshold 4")
+        )
+        assert kept == same != other

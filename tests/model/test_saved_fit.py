@@ -1,7 +1,9 @@
+import json
 import os
 from dataclasses import replace
 
 import h5py
+import numpy as np
 import pandas as pd
 import pytest
 from support import fleet
@@ -31,6 +33,17 @@ def test_a_saved_fit_keeps_counts_entries_intervals_and_traits(fit, tmp_path):
     replace(fit, data=(data := db.read(pd.DataFrame(table)))).save(tmp_path / "fit.nc")
     loaded = db.load(tmp_path / "fit.nc").data
     assert loaded.same_as(data) and loaded.traits == {"site": ("North", "North")}
+
+
+def test_the_stated_threshold_is_the_default_and_older_fits_have_none(tmp_path):
+    db.fit(db.Model("gamma"), fleet("gamma"), threshold=np.int64(10), method="mle").save(path := tmp_path / "fit.nc")
+    loaded = db.load(path)
+    assert (loaded.system().threshold, loaded.system(14).threshold) == (10, 14)
+    with h5py.File(path, "a") as file:
+        text = file["about"][:].tobytes()
+        older = {key: value for key, value in json.loads(text).items() if key != "stated_threshold"}
+        file["about"][:] = np.frombuffer(json.dumps(older).encode().ljust(len(text)), np.uint8)
+    assert db.load(path).system().threshold is None
 
 
 def test_a_failed_save_keeps_the_older_file(fit, tmp_path, monkeypatch):

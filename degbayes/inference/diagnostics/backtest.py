@@ -93,7 +93,8 @@ def check(
     data : Readings, DataFrame or path, optional
         Predict these readings instead, with the fit as it is.
     threshold : float or str, optional
-        Where a life ends. Without it, or if few lives reach it, a level that most of them reach is used.
+        Where a life ends, by default as in the fit. With none, or if few lives reach it, a level that most of them
+        reach is used.
     seed : int, optional
 
     Returns
@@ -119,7 +120,7 @@ def check(
 def backtest(
     fit: Fit, data: Source | None, seed: int, most_readings: int, threshold: float | str | None = None
 ) -> Check:
-    threshold = None if is_learnt(threshold) else threshold
+    threshold = fit.stated_threshold if threshold is None or is_learnt(threshold) else threshold
     if fit.own_speeds or fit.model.effects:
         raise DegbayesError(
             "The backtest refits the model without each unit, so it cannot follow speeds that only the PyMC graph "
