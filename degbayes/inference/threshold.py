@@ -13,7 +13,7 @@ import xarray as xr
 from scipy.special import log_ndtr, softmax
 
 from degbayes.data.limits import thresholds_of
-from degbayes.estimate import Array
+from degbayes.estimate import Array, Draws
 from degbayes.inference.completion import sampled
 from degbayes.inference.likelihood import Likelihood, Values
 from degbayes.inference.mode import find_modes
@@ -78,7 +78,7 @@ def _reach(likelihood: Likelihood, ends: LifeEnds, values: Values) -> Reach:
     return ends.reach(level + lag / slope, variance, gain, gain_variance, system.scale, np)
 
 
-def _lag_at_failure(variance: Array, gain: Array, gain_variance: Array, monotone: bool) -> Array:
+def _lag_at_failure(variance: Array, gain: Draws, gain_variance: Draws, monotone: bool) -> Array:
     """How far a filter, which knows nothing of the failure, lies behind the true level then.
 
     A life fails in a step with a chance in proportion to its gain. So the level moves by its covariance with that gain,

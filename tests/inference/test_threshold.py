@@ -58,9 +58,15 @@ def test_wiener_lives_give_the_censored_normal_estimate():
     assert [fit.parameters[path].mean for path in ("threshold", "threshold_sd")] == approx(expected, abs=2e-3)
 
 
-@pytest.mark.parametrize("stated", [None, 12.0])
-def test_the_accelerator_has_the_graphs_density(stated):
-    model, data = db.Model("gamma", **KNOWN, threshold_sd=True), db.read(runs(8, 4, until=24))
+SHOCKS = {"process": "shocks", "rate": 0.1, "size": {"law": "exponential", "mean": 1.0}}
+SUM = {"origin": 0, "parts": [{"process": "gamma", "drift": 0.5, "sigma": 0.4}, SHOCKS]}
+
+
+@pytest.mark.parametrize(
+    ("stated", "keys"), [(None, {"process": "gamma", **KNOWN}), (12.0, {"process": "gamma", **KNOWN}), (None, SUM)]
+)
+def test_the_accelerator_has_the_graphs_density(stated, keys):
+    model, data = db.Model(**keys, threshold_sd=True), db.read(runs(8, 4, until=24))
     posterior = prepare(model, data, stated)
     values = {"threshold_sd": 1.2} | ({} if stated else {"threshold": 11.5})
     with pytensor.config.change_flags(mode="FAST_COMPILE", cxx=""):
@@ -68,6 +74,19 @@ def test_the_accelerator_has_the_graphs_density(stated):
         assert {variable.name for variable in graph.free_RVs} == set(values)
         in_graph = graph["life_ends"].eval({graph[path]: value for path, value in values.items()})
     assert FailureLevels.of(posterior, posterior.space.known).terms(values)[0] == approx(in_graph)
+
+
+def test_at_the_levels_that_were_read_a_gauge_only_adds_the_last_gain():
+    """A life fails in a step with a chance in proportion to its gain."""
+    table, values = runs(8, 4, until=24), {"threshold": 11.5, "threshold_sd": 1.2}
+    table["gain"] = table.groupby("unit")["value"].diff().fillna(table["value"])
+    with pytensor.config.change_flags(mode="FAST_COMPILE", cxx=""):
+        exact, gauged = (db.build(db.Model("gamma", **KNOWN, measurement_sd=sd), table) for sd in (False, 0.1))
+        expected = exact["life_ends"].eval({exact[path]: value for path, value in values.items()})
+        latent = {gauged[path]: value for path, value in (values | {"gain": table["gain"].to_numpy()}).items()}
+        terms = gauged["life_ends"].eval(latent)
+    last = table.groupby("unit").last()
+    assert terms - expected == approx(np.where(last["event"] == "failure", np.log(last["gain"]), 0), abs=1e-4)
 
 
 def test_the_fit_keeps_its_threshold_for_other_units(tmp_path):

@@ -18,13 +18,17 @@ def add_life_ends(graph: GraphBuilder, posterior: Posterior, level: Any) -> None
         last, variance = ends.final.level, graph.gauge.variance if graph.gauge else 0.0
     else:
         last, variance = level[ends.last], 0.0
-    moments = pooled_moments(likelihood, ends) if is_sum(likelihood.model) else graph.moments(ends.final)
-    reach = ends.reach(last, variance, *moments, graph.scale, pt)
+    mean_gain, gain_variance = (
+        pooled_moments(likelihood, ends) if is_sum(likelihood.model) else graph.moments(ends.final)
+    )
+    reach = ends.reach(last, variance, mean_gain, gain_variance, graph.scale, pt)
     terms = level_terms(posterior, ends, reach, graph.values, pt, lambda score: pm.logcdf(pm.Normal.dist(), score))
     if level is not None and (broke := ends.failed & ~ends.unread & ~graph.steps.first[ends.last]).any():
         # The chance of failing in a step is in proportion to its gain. Exact readings make that factor a constant.
         gain = last - level[ends.last - 1]
-        rise = (gain + pt.sqrt(gain**2 + (1e-8 if ends.monotone else 1e-2) * moments[1] + (1e-9 * ends.rise) ** 2)) / 2
+        rise = (
+            gain + pt.sqrt(gain**2 + (1e-8 if ends.monotone else 1e-2) * gain_variance + (1e-9 * ends.rise) ** 2)
+        ) / 2
         plain = (graph.steps.wait[ends.last] > 0) & (graph.steps.mended[ends.last] == 0)
         terms = terms + pt.log(rise) * (broke & plain)
     pm.Potential("life_ends", terms)

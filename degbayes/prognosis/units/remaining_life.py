@@ -26,7 +26,9 @@ def _law(system: System, states: Sequence[UnitState]) -> tuple[Passage, Array]:
     drawn = draws.take(system, np.concatenate(draw)).at(Location.join([state.location for state in states], draw))
     if system.thresholds_differ:
         drawn = drawn.with_own_thresholds(np.concatenate([state.shift for state in states]))
-    distance = np.maximum(drawn.distance - np.concatenate([state.wear for state in states]), 1e-9 * abs(drawn.distance))
+    distance = np.maximum(
+        drawn.distance - np.concatenate([state.wear for state in states]), 1e-9 * np.abs(drawn.distance)
+    )
     speed = np.concatenate([state.speed for state in states])
     # An unknown age gets this far only under a linear trend, where age plays no part.
     age = np.repeat(np.nan_to_num([state.age for state in states]), len(states[0].draw))

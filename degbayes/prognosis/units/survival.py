@@ -32,7 +32,7 @@ def survived(
     generator, part = np.random.default_rng(0), wait / parts
     for start in (age + part * k for k in range(parts)):
         distance, clock = (
-            np.maximum(system.distance - wear, 1e-12 * abs(system.distance)),
+            np.maximum(system.distance - wear, 1e-12 * np.abs(system.distance)),
             process.step(start, part, speed),
         )
         total = process.survivors(distance, distance, clock, part)[0]

@@ -59,9 +59,10 @@ def _on_the_median_scale(case: Case, shortest: float | None) -> BestGaps:
     typical = replace(draws.median(system), origin=system.typical_origin)
     distance = float(typical.distance)
     process = system.process.scaled(distance / system.distance)
-    levels = {"origin": 0.0, "threshold": distance, "threshold_shift": 0.0}
-    levels["threshold_sd"] = float(replace(typical, origin_sd=0.0).distance_sd)
-    plain = replace(system, process=process, transform=None, **levels)
+    sd = float(replace(typical, origin_sd=0.0).distance_sd)
+    plain = replace(
+        system, process=process, transform=None, origin=0.0, threshold=distance, threshold_shift=0.0, threshold_sd=sd
+    )
     best = best_gaps(replace(case, system=plain), shortest)
     wear, limit = (np.abs(typical.level(x) - typical.origin) for x in (best.wear, best.limit))
     return best._replace(wear=np.asarray(wear), limit=float(limit))
@@ -112,8 +113,10 @@ def _typical_rows(case: Case) -> tuple[Case, Array]:
         chosen = np.argsort(lives)[draws.spaced(size, _ROWS)]
         rows, speed = rows[chosen], speed[chosen]
     sd = np.sqrt(np.mean(system.threshold_sd**2) + np.var(system.threshold_shift)) * system.thresholds_differ
-    levels = {"origin": system.typical_origin, "threshold_shift": 0.0, "threshold_sd": float(sd)}
-    return replace(case, system=replace(draws.take(system, rows), **levels)), speed
+    system = replace(
+        draws.take(system, rows), origin=system.typical_origin, threshold_shift=0.0, threshold_sd=float(sd)
+    )
+    return replace(case, system=system), speed
 
 
 def _over_thresholds(case: Case, speed: Array) -> tuple[Case, Array, Array]:
