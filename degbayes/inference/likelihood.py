@@ -202,6 +202,8 @@ class Likelihood:
         for path in self.free:
             valid &= (abs(values[path]) < 1e60) & ((values[path] > 1e-200) | (parameter_of(path).domain.low < 0))
             valid &= (abs(values[path]) < 1) | (parameter_of(path).family != "correlation")
+        if "threshold" in self.free:
+            valid &= self.template.direction * (values["threshold"] - values.get("origin", self.template.origin)) > 0
         if repair.factor_law == "beta":
             factor, sd = (values.get(f"repair.{name}", getattr(repair, name)) for name in ("factor", "factor_sd"))
             valid &= sd**2 <= factor * (1 - factor)
