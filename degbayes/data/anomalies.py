@@ -12,6 +12,7 @@ from degbayes.estimate import Array
 _MOST_QUOTED = 25
 _SET_ASIDE = "is probably a gross error and was set aside"
 _TYPO = "far from its neighbours. If that is a typo, correct it, or let outliers = true under [model] set it aside."
+_BESIDE = 5  # The readings on either side by which a drop is judged to last.
 
 
 def _sample(size: int) -> Array:
@@ -74,6 +75,9 @@ def find(data: Readings, lenient: bool) -> tuple[list[str], list[int]]:
         # Noise makes drops too, but one reading on either side is then back near the other side's level.
         beside = (level[at - 2] - level[at], level[at - 1] - level[at + 1] if np.isfinite(after[at]) else np.inf)
         lasts = lenient or (at - first >= 3 and not min(beside) < 2 * sd - abs(usual))
+        ahead = level[at : min(at + _BESIDE, *starts[starts > at][:1], len(row))]
+        fall = np.nanmedian(level[max(first, at - _BESIDE) : at]) - np.nanmedian(ahead)
+        lasts = lasts and (lenient or fall + _BESIDE * abs(usual) > drop[at] / 2)
         if lasts and drop[at] > (level[at - 1] - np.nanmin(level[first:at])) / 2:
             resets.append(int(row[last := at]))
     return typos, resets
