@@ -126,6 +126,16 @@ def test_an_unrecorded_replacement_is_refused_until_resets_says_what_it_was():
     assert db.read(frame, resets="keep").age[5:8].tolist() == [6, 7, 8]
 
 
+def test_a_short_dip_in_dense_readings_is_no_replacement():
+    time = np.arange(1.0, 201)
+    value = time / 200 + np.random.default_rng(0).normal(0, 0.03, 200)
+    value[100:102] -= 0.45
+    frame = pd.DataFrame({"unit": "A", "time": time, "value": value})
+    assert not db.read(frame).unexplained
+    frame.loc[102:, "value"] -= 0.45
+    assert list(db.read(frame).unexplained) == [100]
+
+
 @pytest.mark.parametrize(
     "middle", ["", "u9999,1,n/a\n", "\n", "# checked\n", "# rig,2,3\n", "unit,time,value\n", " u0 ,99,1e2\n"]
 )

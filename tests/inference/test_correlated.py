@@ -171,6 +171,9 @@ def test_auto_finds_the_curves_in_runs_to_failure(tmp_path):
         assert abs(fit.parameters[name].mean - value) < 3.5 * fit.parameters[name].sd
     fit.save(tmp_path / "fit.nc")
     assert db.load(tmp_path / "fit.nc").summary().equals(fit.summary())
+    with_another = fit.system(0.8)
+    assert not with_another.correlated
+    assert any("threshold other than" in warning for warning in with_another.basis.warnings)
     assert 0.8 < db.check(fit, fleet(30, seed=5)).lives.coverage <= 0.98
 
 
