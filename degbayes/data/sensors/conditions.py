@@ -43,7 +43,7 @@ class ConditionEffect:
         if regime is not None:
             log, regime = log.take(regime >= 0), regime[regime >= 0]
             # A polynomial through a few well-read settings would fit as well, and pretend to know what lies between.
-            forms, smooth = cls._by_degree(log, regime), np.median(np.bincount(regime)) < _WELL_READ
+            forms, smooth = cls._by_degree(log, regime), bool(np.median(np.bincount(regime)) < _WELL_READ)
         forms += cls._by_degree(log, np.zeros(len(log.life), dtype=int), _MOST_DEGREE if smooth else 0)
         return min(forms, key=lambda form: form[0])[1]
 

@@ -1,7 +1,7 @@
 """Lives as the general path model sees them, and their likelihood with each unit's effects integrated out."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.polynomial.chebyshev import chebvander
@@ -104,7 +104,7 @@ def laws_of(system: System) -> tuple[Array, Array, Array, Array]:
     assert system.correlated
     size, effects, sign = system.draws, system.correlated, system.direction
     log_speed, pace_sd = system.unit_speed.log_moments()
-    exponent = system.process.exponent if system.process.trend == "power" else 1.0
+    exponent: Any = system.process.exponent if system.process.trend == "power" else 1.0
     log_life = (
         np.log(abs(effects.threshold - system.origin) / (system.process.drift * system.process.step(0.0, 1.0)))
         - log_speed
