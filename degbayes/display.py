@@ -2,12 +2,17 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
-from dataclasses import MISSING, fields, is_dataclass
+from dataclasses import MISSING, dataclass, fields, is_dataclass
 from html import escape
 from typing import Any, Self
 
 import numpy as np
 
+YEAR = 365.25
+"""In days, which are the unit of time wherever there are dates."""
+_MANY_DAYS = 1000
+_CALENDAR = (("years", YEAR, np.inf), ("years", 365, 100), ("months", YEAR / 12, 120), ("weeks", 7, 104))
+"""Each unit's name and days, and the most of it that people count."""
 _SUMMARY = ("mean", "median", "low", "high")
 
 
@@ -92,7 +97,37 @@ def figure(value: float) -> str:
     return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
 
 
-def span(time: float, unit: str) -> str:
+@dataclass(frozen=True)
+class TimeScale:
+    """The unit in which times are shown, and its size in the data's own unit."""
+
+    unit: str
+    size: float = 1.0
+
+    @classmethod
+    def of_times(cls, unit: str, typical: float) -> Self:
+        """Years, where days run to thousands."""
+        return cls("years", YEAR) if unit == "days" and typical >= _MANY_DAYS else cls(unit)
+
+    @classmethod
+    def of_rates(cls, unit: str) -> Self:
+        """Costs are budgeted by the year, not by the day."""
+        return cls.of_times(unit, np.inf)
+
+    def titled(self, name: str) -> str:
+        return f"{name} ({self.unit})" if self.unit else name
+
+
+def span(time: float, unit: str, *, round_down: bool = False) -> str:
+    """A time with its unit. Days become whole years, months or weeks if they are so, and else years from 1,000 on."""
+    for name, days, most in _CALENDAR if unit == "days" and np.isfinite(time) else ():
+        if 1 <= (count := round(time / days)) <= most and abs(time / days - count) < 1e-9:
+            return span(count, name)
+    scale = TimeScale.of_times(unit, time)
+    time, unit = time / scale.size, scale.unit
+    if round_down:
+        digit = 10 ** (np.floor(np.log10(time)) - 3)
+        time = np.floor(time / digit + 1e-9) * digit
     singular = time == 1 and unit in ("hours", "days", "weeks", "months", "years", "cycles", "miles")
     return f"{figure(time)} {unit[:-1] if singular else unit}".rstrip()
 

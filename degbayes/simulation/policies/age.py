@@ -100,6 +100,5 @@ class AgePolicy(Policy):
     def describe(self, time_unit: str = "") -> str:
         if self.age == np.inf:
             return "Run each unit until it fails: no earlier replacement pays."
-        digit = 10 ** (np.floor(np.log10(self.age)) - 3)  # Rounding up could pass a sharp rise in failures.
-        shown = span(np.floor(self.age / digit + 1e-9) * digit, time_unit)
+        shown = span(self.age, time_unit, round_down=True)  # Rounding up could pass a sharp rise in failures.
         return f"Replace each unit at age {shown}, or sooner if it is seen to fail."
