@@ -1,5 +1,6 @@
 """The short names of a study's keys, and their values as text. Help reads this, so it imports nothing slow."""
 
+import re
 import tomllib
 from typing import Any
 
@@ -18,14 +19,17 @@ FLAGS = {key: f"{section}.{key}" for section, keys in _FLAT.items() for key in k
 COLUMN_KEYS = ("unit", "time", "value", "event", "installed", "count", "entry", "after")
 TEXT_KEYS = ("file", "failures", *COLUMN_KEYS, "sheet", "decimal", "encoding")
 """The keys under [data] whose flags are text, even where they look like numbers."""
+_GROUPED = re.compile(r"\d{1,3}(,\d{2,3})*,\d{3}(\.\d*)?")  # One number, such as 1,000,000.
 
 
 def flag_value(path: str, text: str | bool) -> Any:
-    """A flag's text as a study would hold it. LOW..HIGH is a prior or a range."""
+    """A flag's text as a study would hold it. LOW..HIGH is a prior or a range, and [1,2,6] a list."""
     if isinstance(text, bool) or path in (f"data.{key}" for key in TEXT_KEYS):
         return text
     if path in ("data.signals", "data.conditions") and not text.startswith("["):
         return text  # The reader splits it at commas, unless it names a column.
+    if path.startswith("policy.") and re.fullmatch(r"[\d.]+(, ?[\d.]+){2,}", text) and not _GROUPED.fullmatch(text):
+        text = f"[{text}]"  # With one comma it could be a decimal, so two values need their brackets.
     low, dots, high = text.partition("..")
     try:
         if dots:

@@ -13,6 +13,7 @@ from degbayes.prognosis.lifetime.new_unit import life
 from degbayes.simulation.costs import Case, Costs, Durations
 from degbayes.simulation.engine.monte_carlo import Effort, EndlessCycleError
 from degbayes.simulation.evaluate import check_current, check_policy, evaluation, transient, with_level_law
+from degbayes.simulation.optimize.listed import search_for
 from degbayes.simulation.optimize.objective import Objective, Score
 from degbayes.simulation.optimize.search import Search
 from degbayes.simulation.optimize.value_of_information import value_of_information
@@ -127,10 +128,13 @@ def optimize(
     optimum = with_level_law(case, optimum)
     if current is None:
         return optimum
-    today = evaluation(case, current.prepare(case), effort)
+    return with_saving(optimum, evaluation(case, current.prepare(case), effort))
+
+
+def with_saving[O: Optimum](chosen: O, today: Evaluation) -> O:
     saved = today.cost_rate.draws - chosen.cost_rate.draws
     saving = Estimate.of(saved, np.hypot(today.cost_rate.error, chosen.cost_rate.error))
-    return replace(optimum, current=today, saving=saving, probability_better=float(np.mean(saved > 0)))
+    return replace(chosen, current=today, saving=saving, probability_better=float(np.mean(saved > 0)))
 
 
 def check_plannable(costs: Costs, policy: Policy | None, objective: Objective) -> None:
@@ -208,9 +212,17 @@ def _some_last_for_ever(case: Case) -> bool:
 def _best_of(case: Case, objective: Objective, effort: Effort, policy: Policy) -> Candidate | DegbayesError:
     log.info("Searching for the best %s policy", policy.kind)
     try:
-        return _searched(Search(case, policy, objective, effort.seed), effort)
+        return _searched(search_for(case, policy, objective, effort.seed), effort)
     except (EndlessCycleError, RivalError) as error:
         return error
+
+
+def evaluation_for(objective: Objective, case: Case, policy: Policy, effort: Effort) -> Evaluation:
+    """With the results over time, if the objective looks at them."""
+    result, times = evaluation(case, policy, effort), objective.times
+    if times is None:
+        return result
+    return replace(result, transient=Transient.of(times, 0.0, transient(case, policy, times, 0.0, effort)))
 
 
 def _searched(search: Search, effort: Effort) -> Candidate:
@@ -218,13 +230,8 @@ def _searched(search: Search, effort: Effort) -> Candidate:
     allowed = aim = 1.0 if objective.min_availability is None else 1 - objective.min_availability
     for _ in range(3):
         chosen = search.best(aim)
-        result, times, over_time = evaluation(case, chosen, effort), objective.times, None
-        error = result.availability.error
-        if times is not None:
-            over_time = transient(case, chosen, times, 0.0, effort)
-            result, error = replace(result, transient=Transient.of(times, 0.0, over_time)), over_time.error[0].max()
-        score = objective.score(result.cost_rate.draws, 1 - result.availability.draws, over_time)
-        feasible = bool(score.down <= allowed * (1 + 1e-3) + 1e-9 + error)
+        result = evaluation_for(objective, case, chosen, effort)
+        score, feasible = objective.score_of(result), objective.is_met_by(result)
         if feasible or search.scorer.score(chosen, True).excess(aim) > 1e-3:
             break
         aim *= allowed / score.down  # The quick scorer was too kind: aim further inside the floor.

@@ -14,7 +14,7 @@ from degbayes.simulation.engine import monte_carlo
 from degbayes.simulation.engine.monte_carlo import Effort, EndlessCycleError
 from degbayes.simulation.evaluate import surface_of
 from degbayes.simulation.policies import AlertPolicy, Policy
-from degbayes.simulation.results import TransientLosses
+from degbayes.simulation.results import TRANSIENTS, Evaluation, TransientLosses
 from degbayes.simulation.solvers import alert_transient, solver_for
 from degbayes.simulation.solvers.refine import interpolated
 from degbayes.simulation.solvers.renewal import AgeRenewal
@@ -58,6 +58,18 @@ class Objective:
         if self.goal == "uptime":  # Cost only breaks ties.
             loss = np.log(self.summary(down if over_time is None else over_time.lost[3, -1]) + 1e-9) + 1e-4 * loss
         return Score(float(loss), worst)
+
+    def score_of(self, result: Evaluation) -> "Score":
+        over_time = None
+        if curves := result.transient:
+            lost = np.stack([1 - getattr(curves, name).draws for name in TRANSIENTS[:4]])
+            over_time = TransientLosses(lost, np.zeros(1), curves.method)
+        return self.score(result.cost_rate.draws, 1 - result.availability.draws, over_time)
+
+    def is_met_by(self, result: Evaluation) -> bool:
+        """Whether the floor on availability holds, to within the numerical error."""
+        error = np.max((result.transient or result).availability.error)
+        return bool(self.score_of(result).down <= (1 - (self.min_availability or 0.0)) * (1 + 1e-3) + 1e-9 + error)
 
 
 @dataclass(frozen=True)

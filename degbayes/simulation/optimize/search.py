@@ -64,7 +64,7 @@ def _ages_failed(system: System, chances: Array) -> Array:
 
 def axes_of(system: System, policy: Policy) -> list[Axis]:
     axes = []
-    for name in policy.free:
+    for name in (name for name in policy.free if name not in policy.listed):
         scale, stated, distance = policy.searched[name].scale, getattr(policy, name), wear_at(system, system.threshold)
         if isinstance(stated, Range):
             ends = (stated.low, stated.high)
@@ -94,13 +94,16 @@ class Search:
         self.case, self.policy = case, policy
         self.axes = axes_of(case.system, policy) if axes is None else axes
         self._prepared = cache(self._priced_table)
-        example = self._prepared(0.0) if not self.axes else self._at([0.5] * len(self.axes), whole=True)
-        self.scorer = Scorer(case, objective, seed, example)
+        self.objective, self.seed = objective, seed
+        self.scorer = Scorer(case, objective, seed, self._example())
         self._score: Callable[[Policy, bool], Score] = cache(self.scorer.score)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """What it remembers cannot be pickled, and need not be."""
-        return type(self), (self.case, self.policy, self.scorer.objective, self.scorer.seed, self.axes)
+        return type(self), (self.case, self.policy, self.objective, self.seed, self.axes)
+
+    def _example(self) -> Policy:
+        return self._at([0.5] * len(self.axes), whole=True) if self.axes else self._prepared(0.0)
 
     def _at(self, shares: Array | list[float], whole: bool = False) -> Policy:
         settings = {axis.name: float(axis.at(share)) for axis, share in zip(self.axes, shares, strict=True)}

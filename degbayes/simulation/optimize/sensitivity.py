@@ -18,8 +18,8 @@ from degbayes.simulation.costs import PRICED, Case, Costs, Durations
 from degbayes.simulation.engine.monte_carlo import Effort, EndlessCycleError
 from degbayes.simulation.evaluate import check_policy, evaluation
 from degbayes.simulation.optimize.best_policy import ranked_candidates
+from degbayes.simulation.optimize.listed import search_for
 from degbayes.simulation.optimize.objective import Objective, Scorer
-from degbayes.simulation.optimize.search import Search
 from degbayes.simulation.policies import AgePolicy, FailurePolicy, Policy, level_at, wear_at
 from degbayes.system.mixture import RivalError, leaving_out_refusals
 from degbayes.system.system import System
@@ -226,7 +226,7 @@ def failure_cost_shifts(
     case, rows = _as_planned(case.system, case, chosen, seed), []
     for factor in () if kind.settled or objective.goal != "cost" else (0.5, 2.0):
         cost = factor * (case.costs.corrective or 0.0)
-        search = Search(replace(case, costs=replace(case.costs, corrective=cost)), kind, objective, seed)
+        search = search_for(replace(case, costs=replace(case.costs, corrective=cost)), kind, objective, seed)
         best = search.best(1 - (objective.min_availability or 0.0), near=chosen)
         rates = [(float(search.scorer.long_run(candidate, True)[0].mean()), candidate) for candidate in (best, chosen)]
         rate, best = min(rates, key=lambda pair: pair[0]) if objective == Objective() else rates[0]

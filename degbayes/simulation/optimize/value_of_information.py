@@ -12,6 +12,7 @@ from degbayes.prognosis.lifetime.new_unit import at_draws, life_law, some_lives
 from degbayes.simulation.codes import UNAVAILABLE
 from degbayes.simulation.costs import Case
 from degbayes.simulation.evaluate import surface_of
+from degbayes.simulation.optimize.listed import search_for
 from degbayes.simulation.optimize.objective import Objective, Scorer
 from degbayes.simulation.optimize.search import Search
 from degbayes.simulation.policies import AgePolicy, Policy, Range
@@ -48,7 +49,7 @@ def value_of_information(search: Search, chosen: Evaluation, floored: bool) -> t
 
 def _share_saved(search: Search, alone: Case, chosen: Policy, floored: bool) -> float:
     """By the best settings for one draw."""
-    local = Search(alone, search.policy, Objective(), search.scorer.seed, search.axes)
+    local = search_for(alone, search.policy, Objective(), search.scorer.seed, search.axes)
     best = local.best(local.scorer.score(chosen, False).down if floored else 1.0, near=chosen)
     fresh = Scorer(alone, Objective(), search.scorer.seed + 1, best)
     return -np.expm1(min(fresh.score(best, True).loss - fresh.score(chosen, True).loss, 0))
@@ -70,6 +71,10 @@ def _representatives(surface: Surface, cost: Array, count: int) -> tuple[Array, 
 
 def _least_cost_by_draw(case: Case, policy: Policy, most_down: Array) -> Array:
     """Each draw's least cost rate. The best ages of a few draws, as chances of failure, tell the rest where to look."""
+    if policy.listed:
+        by_age = (AgeRenewal().at(case, np.array([[age]])) for age in policy.listed["age"])
+        costs = [np.where(rates[UNAVAILABLE] <= most_down, case.cost(rates), np.inf)[0] for rates in by_age]
+        return np.min(costs, axis=0)
     stated, curves = getattr(policy, "age", None), life_law(case.system).curves
     ends = np.log([stated.low, stated.high]) if isinstance(stated, Range) else (-np.inf, np.inf)
     if case.system.draws <= 200 or most_down.size > 1 or isinstance(stated, Range):

@@ -43,8 +43,23 @@ class Range:
             raise DegbayesError(f"The range's low, {self.low:g}, is not below its high, {self.high:g}. Swap them.")
 
 
+@dataclass(frozen=True, repr=False)
+class Listed(Range):
+    """A range in which only these values are allowed. It is what a policy makes of a list."""
+
+    values: tuple[float, ...]
+
+    def __post_init__(self) -> None:
+        """Its values are checked already, and the last may be infinite."""
+
+    def __repr__(self) -> str:
+        return repr(list(self.values))
+
+
 type Setting = Any
-"""A number (fixed), a `Range` (searched there), or None (searched in a range that suits the system)."""
+"""A number (fixed), a list (chosen among), a `Range` (searched there), or None (searched where suits the system)."""
+
+_MOST_LISTED = 1000
 
 
 @dataclass(frozen=True)
@@ -55,6 +70,18 @@ class Searched:
     domain: Domain = POSITIVE
     title: str = ""
     """On a plot's axis, if not its name."""
+
+    def among(self, name: str, members: Any) -> Listed | float:
+        """The setting that a list stands for."""
+        if not 0 < len(members) <= _MOST_LISTED:
+            raise DegbayesError(
+                f"{name} is a list of {len(members):,} values. List from 1 to {_MOST_LISTED:,} to choose among, as in "
+                "[1, 2, 6], or leave it out to have it searched."
+            )
+        values = sorted({self.domain.number(f"A value listed for {name}", member) for member in members})
+        if self.scale == "count" and (broken := [value for value in values if value != np.floor(value)]):
+            raise DegbayesError(f"A value listed for {name} is {broken[0]:g}, but it must be {self.domain.words}.")
+        return Listed(values[0], values[-1], tuple(values)) if len(values) > 1 else values[0]
 
 
 LIMIT, INTERVAL = Searched("level", REAL), Searched("time", title="Time between inspections")
@@ -88,6 +115,13 @@ class Policy(ABC):
                     value = Range(**value)
                 elif isinstance(value, tuple) and len(value) == 2:
                     value = Range(*value)
+            if isinstance(value, tuple):
+                raise DegbayesError(
+                    f"{name} is a tuple of {len(value)}, but a tuple is a range, (low, high). "
+                    "To choose among values, give a list, as in [1, 2, 6]."
+                )
+            if isinstance(value, list | range) or getattr(value, "ndim", 0):
+                value = searched.among(name, value)
             if isinstance(value, Range):
                 searched.domain.number(f"The low of {name}", value.low)
             elif value is not None:
@@ -98,6 +132,11 @@ class Policy(ABC):
     def free(self) -> tuple[str, ...]:
         """The settings that are still to be chosen."""
         return tuple(name for name in self.searched if isinstance(getattr(self, name), Range | None))
+
+    @property
+    def listed(self) -> dict[str, tuple[float, ...]]:
+        """The allowed values, in order, of each free setting that was given as a list."""
+        return {name: value.values for name in self.searched if isinstance(value := getattr(self, name), Listed)}
 
     @property
     def settled(self) -> bool:
