@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from degbayes.data.readings import Failures, Readings
+from degbayes.display import YEAR
 from degbayes.estimate import Array, Estimate
 from degbayes.model.fit import Fit
 from degbayes.model.model import describe, stated
@@ -35,6 +36,9 @@ _WORK = (
     "scheduled_count",
     "date",
     "failure_date",
+    "life_end_date",
+    "elapsed",
+    "due_in",
 )
 
 
@@ -66,6 +70,14 @@ def estimate(value: Estimate) -> Any:
     if np.ndim(value.mean):
         return [estimate(value[at]) for at in range(len(value))]
     return {part.name: getattr(value, part.name) for part in fields(value) if part.name != "draws"}
+
+
+def _per_year(time_unit: str, name: str, rate: Object | float | None) -> Object:
+    """The field for a rate or its estimate, where time is in days."""
+    if time_unit != "days":
+        return {}
+    yearly = {part: YEAR * value for part, value in rate.items()} if isinstance(rate, dict) else rate and YEAR * rate
+    return {f"{name}_per_year": yearly}
 
 
 def readings(data: Readings) -> Object:
@@ -155,6 +167,7 @@ def evaluation(evaluated: Evaluation) -> Object:
         "time_unit": evaluated.labels.time,
         "in_shares": bool(evaluated.share_span),
         "cost_rate": estimate(evaluated.cost_rate),
+        **_per_year(evaluated.labels.time, "cost", estimate(evaluated.cost_rate)),
         "availability": estimate(evaluated.availability),
         "breakdown": dict(evaluated.breakdown),
         "method": evaluated.method,
@@ -176,11 +189,13 @@ def evaluation(evaluated: Evaluation) -> Object:
 def optimum(best: Optimum) -> Object:
     result = evaluation(best) | {
         "value_of_information": best.value_of_information,
+        **_per_year(best.labels.time, "value_of_information", best.value_of_information),
         "feasible": best.feasible,
         "alternatives": [evaluation(other) for other in best.alternatives],
     }
     if best.current and best.saving:
         result["current"], result["saving"] = evaluation(best.current), estimate(best.saving)
+        result |= _per_year(best.labels.time, "saving", result["saving"])
         result["probability_better"] = best.probability_better
     return result
 
@@ -193,7 +208,7 @@ def _options(row: Any) -> Object:
 
 
 def decisions(frame: pd.DataFrame, times: Array) -> Object:
-    chances = frame.filter(like="failure_probability_").to_numpy()
+    chances, risks = (frame.filter(like=name).to_numpy() for name in ("failure_probability_", "risk_within_"))
     units = [
         {
             **{
@@ -201,13 +216,15 @@ def decisions(frame: pd.DataFrame, times: Array) -> Object:
                 for name in ("unit", "time", "age", "level", "level_low", "level_high", "failed")
             },
             "remaining_life": {end: getattr(row, f"remaining_life_{end}") for end in ("low", "median", "high")},
+            "life_left": {end: getattr(row, f"life_left_{end}") for end in ("low", "median", "high")},
             "failure_probability": chance,
+            "risk_within": risk,
             "action": row.action,
             "when": row.when,
             **_options(row),
             **{name: getattr(row, name) for name in (*OWN_LEVELS, *_WORK) if name in frame},
         }
-        for row, chance in zip(frame.itertuples(), chances, strict=True)
+        for row, chance, risk in zip(frame.itertuples(), chances, risks, strict=True)
     ]
     used = frame.attrs["policy"]
     asked = about(frame.attrs) | {name: frame.attrs[name] for name in ("within", "as_of")}

@@ -9,7 +9,7 @@ from scipy.special import ndtri
 
 from degbayes.estimate import Array
 from degbayes.numerics import draws
-from degbayes.prognosis.lifetime.passage import Passage, mixture_quantiles, passage
+from degbayes.prognosis.lifetime.passage import Passage, Tails, mixture_quantiles, passage
 from degbayes.prognosis.units.state import UnitState
 from degbayes.system.locations import Location
 from degbayes.system.system import System
@@ -64,8 +64,8 @@ def _widened(law: Passage, widening: float, units: int, particles: int) -> Passa
     return replace(law, tails=tails, method=f"{law.method}, widened by a lognormal factor with log sd {widening:g}")
 
 
-def remaining_life(views: Sequence[View], times: Array) -> tuple[Array, Array, str]:
-    """For each working unit, (low, median, high) and the chances of failure within `times`. Then the method."""
+def _mixed(views: Sequence[View]) -> tuple[Tails, Array, str]:
+    """The tails of each unit's remaining life, a rough life for each as (unit, 1), and the method."""
     laws = [(weight, *_law(system, states)) for weight, system, states in views]
     laws = [(weight, _widened(law, views[0][1].basis.widening, *guess.shape), guess) for weight, law, guess in laws]
 
@@ -77,7 +77,26 @@ def remaining_life(views: Sequence[View], times: Array) -> tuple[Array, Array, s
         return both[0], both[1]
 
     _, law, guess = laws[0]
+    method = law.method + (f", averaged over {len(laws)} models" if len(laws) > 1 else "")
+    return tails, np.median(guess, axis=1, keepdims=True), method
+
+
+def life_after_surviving(views: Sequence[View], elapsed: Array) -> Array:
+    """For each unit, (low, median, high) of the life left once it has worked for `elapsed` since its last row."""
+    tails, guess, _ = _mixed(views)
+    failed, working = tails(elapsed[None])
+
+    def given_survival(time: Any) -> tuple[Array, Array]:
+        passed, short = tails(elapsed + time)
+        since = np.where(failed < 0.5, passed - failed, working - short)  # The smaller tail holds more digits.
+        return np.maximum(since, 0) / working, short / working
+
+    return mixture_quantiles(given_survival, _CHANCES, np.maximum(guess - elapsed[:, None], guess / 10)).T
+
+
+def remaining_life(views: Sequence[View], times: Array) -> tuple[Array, Array, str]:
+    """For each working unit, (low, median, high) and the chances of failure within `times`. Then the method."""
+    tails, guess, method = _mixed(views)
     chances, asked = np.zeros(times.shape), times.any(axis=0)
     chances[:, asked] = np.minimum(tails(times.T[asked])[0].T, 1) if asked.any() else 0
-    method = law.method + (f", averaged over {len(laws)} models" if len(laws) > 1 else "")
-    return mixture_quantiles(tails, _CHANCES, np.median(guess, axis=1, keepdims=True)).T, chances, method
+    return mixture_quantiles(tails, _CHANCES, guess).T, chances, method

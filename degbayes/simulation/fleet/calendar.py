@@ -20,7 +20,12 @@ class Calendar:
     data: Readings
     now: Array
     """For each unit, in the file's time. NaN stands for its own last row."""
-    as_of: str | float | None
+    instant: str | float | None
+    """The as-of time in full: a date with its time of day, or the file's time."""
+
+    @property
+    def as_of(self) -> str | float | None:
+        return self.instant[:10] if isinstance(self.instant, str) else self.instant
 
     @classmethod
     def of(cls, data: Readings, as_of: Any) -> Self:
@@ -39,7 +44,7 @@ class Calendar:
             if pd.isna(parsed) or len(str(as_of)) < 8:
                 raise DegbayesError(f'as_of is "{as_of}", which is not a date. Write it like 2025-06-30.')
             today = np.datetime64(parsed.tz_localize(None), "s")
-        return cls(data, (today - data.epoch) / _DAY, str(today)[:10])
+        return cls(data, (today - data.epoch) / _DAY, str(today))
 
     def since(self, state: UnitState) -> float:
         """The time from the unit's last row to now."""

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import astuple, replace
 from functools import partial
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ from degbayes import checks
 from degbayes.data.reader import Source
 from degbayes.estimate import Array
 from degbayes.numerics import draws
-from degbayes.prognosis.units.remaining_life import remaining_life
+from degbayes.prognosis.units.remaining_life import View, life_after_surviving, remaining_life
 from degbayes.prognosis.units.state import UnitState
 from degbayes.simulation.costs import Case, Costs, Durations
 from degbayes.simulation.engine.monte_carlo import Effort
@@ -32,6 +32,9 @@ from degbayes.work import Workers, spread
 
 MOST_TIMES = 200
 _LIFE = ("remaining_life_low", "remaining_life_median", "remaining_life_high")
+_LEFT = ("life_left_low", "life_left_median", "life_left_high")
+_SURELY = 1 - 1e-12
+"""A unit this likely to have failed unreported is taken to have done so."""
 _COLUMNS = (
     "unit",
     "count",
@@ -46,6 +49,9 @@ _COLUMNS = (
     "due",
     "overdue",
     "late",
+    "elapsed",
+    *_LEFT,
+    "due_in",
 )
 log = logging.getLogger(__name__)
 
@@ -65,7 +71,7 @@ def decide(
     seed: int | None = None,
     executor: Workers = None,
 ) -> pd.DataFrame:
-    """Each unit's remaining life and next action, as of its last row.
+    """Each unit's remaining life and next action, from its last row and from today.
 
     Parameters
     ----------
@@ -80,7 +86,7 @@ def decide(
     durations : Durations, optional
         How long each action keeps the unit down.
     at : array_like, optional
-        Each time adds a column with the chance of failing within it.
+        Each time adds the chance of failing within it of the last row, and the risk within it of `as_of`.
     within : float, optional
         The time over which `risk` counts. By default it is a tenth of a typical life.
     as_of : str or float, optional
@@ -102,6 +108,8 @@ def decide(
         risk. `late` marks a unit that will probably fail before its action is `due`. `attrs` holds the `policy`,
         `method`, `models` and `warnings`. Where the data have counts, a row stands for `count` units, its figures are
         for each of them, and `scheduled_count` of them are scheduled.
+        `remaining_life_median` and `when` count from the unit's last row. `life_left_median` and `due_in` count from
+        `as_of`, which is `elapsed` later. Where failures show, the life left is that of a unit that has lasted so far.
         Under a life with no wear signal, `level` is NaN.
         Where units have their own limits, `origin`, `threshold` and any `limit` give them in the user's units.
         Under `outliers`, `measure_again` marks a unit whose last reading may be a gross error.
@@ -142,10 +150,45 @@ def decide(
         frame = frame.drop(columns=["count", "scheduled_count"], errors="ignore")
     warnings = fleet_warnings(system, readings, policy)
     frame.attrs.update(policy=policy, method=method, within=within, as_of=calendar.as_of, warnings=warnings)
+    frame.attrs["instant"] = calendar.instant
     frame.attrs["models"] = case.mixture.models
     frame.attrs["share_span"] = system.share_span
     frame.attrs["labels"] = astuple(system.basis.labels.over(readings.labels))
     return frame
+
+
+class _Outlook(NamedTuple):
+    """What lies ahead of one unit."""
+
+    remaining_life: Array
+    failure_probability: Array
+    late: bool
+    life_left: Array
+    risks: Array
+    """From the as-of time: within each of the times asked for, and last within the work list's own."""
+
+    @classmethod
+    def of_failed(cls, times: int) -> Self:
+        return cls(np.zeros(len(_LIFE)), np.ones(times), False, np.zeros(len(_LEFT)), np.ones(times + 1))
+
+
+def _outlooks(
+    views: Sequence[View], elapsed: Array, waits: Array, times: Array, within: float
+) -> tuple[list[_Outlook], str]:
+    """For working units, whose actions are due `waits` after their last rows. Then the method."""
+    now = elapsed[:, None]
+    asked = np.column_stack([now, waits, np.tile(times, (len(now), 1)), now + np.append(times, within)])
+    lives, chances, method = remaining_life(views, asked)
+    by_now, by_action, by_times, risks = np.split(chances, [1, 2, 2 + len(times)], axis=1)
+    left = np.maximum(lives - now, 0.0)
+    if not views[0][1].hidden_failures:  # A failure that shows would have been seen by now.
+        alive = by_now[:, 0] <= _SURELY
+        risks[alive] = np.maximum(risks - by_now, 0.0)[alive] / (1 - by_now[alive])
+        # A chance below the quantiles' own tolerance moves none of them.
+        if (lucky := np.flatnonzero(alive & (by_now[:, 0] > 1e-7))).size:
+            survivors = [(weight, system, [states[at] for at in lucky]) for weight, system, states in views]
+            left[lucky] = life_after_surviving(survivors, elapsed[lucky])
+    return list(map(_Outlook, lives, by_times, (by_action[:, 0] > 0.5).tolist(), left, risks)), method
 
 
 def _of_block(
@@ -160,15 +203,13 @@ def _of_block(
         if working := {state: (at, advice) for at, (state, advice, _) in enumerate(verdicts) if not state.failed}:
             by_model = zip(*(batch[at] for at, _ in working.values()), strict=True)
             views = mixture.map(lambda member, states: (member.weight, member.system, states), by_model)
-            asked = [
-                [*times, gap := calendar.since(state), gap + within, min(advice.when, never)]
-                for state, (_, advice) in working.items()
-            ]
-            lives, chances, method = remaining_life(views, np.array(asked))
-            outlook = dict(zip(working, np.hstack([lives, chances]), strict=True))
+            elapsed = np.array([calendar.since(state) for state in working])
+            waits = np.array([min(advice.when, never) for _, advice in working.values()])
+            outlooks, method = _outlooks(views, elapsed, waits, times, within)
+            outlook = dict(zip(working, outlooks, strict=True))
         for state, advice, assessment in verdicts:
-            numbers = outlook.get(state, np.array([0.0] * len(_LIFE) + [1.0] * (len(times) + 3)))
-            row = _row(state, {**advice._asdict(), **assessment}, numbers, times, calendar, system.hidden_failures)
+            ahead = outlook.get(state) or _Outlook.of_failed(len(times))
+            row = _row(state, {**advice._asdict(), **assessment}, ahead, times, calendar)
             row |= {"measure_again": state.doubted} if system.outliers else {}
             rows.append(row | _in_users_units(state, policy) if system.in_shares else row)
     return pd.DataFrame(rows), method
@@ -213,21 +254,24 @@ def _in_users_units(state: UnitState, policy: Policy) -> dict[str, float]:
     return {name: float(f"{level:.13g}") for name, level in levels.items()} | {"level_low": low, "level_high": high}
 
 
-def _row(state: UnitState, advice: dict, numbers: Array, times: Array, calendar: Calendar, hidden: bool) -> dict:
-    names = [*_LIFE, *(f"failure_probability_{time:.12g}" for time in times)]
-    by_now, by_then, by_action = numbers[-3:]
-    # A failure that shows would have been seen by now.
-    risk = by_then if hidden or by_now > 1 - 1e-12 else max(by_then - by_now, 0.0) / (1 - by_now)
-    dated, when = calendar.data.epoch is not None, advice["when"]
+def _row(state: UnitState, advice: dict, outlook: _Outlook, times: Array, calendar: Calendar) -> dict:
+    when, elapsed = advice["when"], calendar.since(state)
+    waits = {"date": 0.0, "failure_date": outlook.remaining_life[1], "life_end_date": elapsed + outlook.life_left[1]}
+    dated = calendar.data.epoch is not None
     return {
         **{name: getattr(state, name) for name in ("unit", "count", "time", "age", "level")},
         **dict(zip(("level_low", "level_high"), state.level_band, strict=True)),
         "failed": state.failed,
-        **dict(zip(names, numbers[:-3], strict=True)),
+        **dict(zip(_LIFE, outlook.remaining_life, strict=True)),
+        **{f"failure_probability_{time:.12g}": outlook.failure_probability[at] for at, time in enumerate(times)},
         **advice,
-        "risk": risk,
+        "risk": outlook.risks[-1],
         "due": calendar.at(state, when),
-        "overdue": bool(when < calendar.since(state)),
-        "late": bool(not state.failed and np.isfinite(when) and by_action > 0.5),
-        **({"date": calendar.at(state, 0.0), "failure_date": calendar.at(state, numbers[1])} if dated else {}),
+        "overdue": bool(when < elapsed),
+        "late": bool(outlook.late and np.isfinite(when)),
+        **{name: calendar.at(state, wait) for name, wait in waits.items() if dated},
+        "elapsed": elapsed,
+        **dict(zip(_LEFT, outlook.life_left, strict=True)),
+        "due_in": when - elapsed,
+        **{f"risk_within_{time:.12g}": outlook.risks[at] for at, time in enumerate(times)},
     }
