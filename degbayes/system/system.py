@@ -261,7 +261,13 @@ class System:
         handed = {"origin_sd": self.origin_sd} if np.any(self.origin_sd) else {}
         if self.threshold is not None:
             handed["threshold"] = self.threshold + self.threshold_shift
-            if effects.threshold is not None and not np.allclose(effects.threshold, handed["threshold"], 1e-9, 0):
+            # Rough work drops the doubt about a learnt threshold, which does not make it another one.
+            made_certain = np.ndim(effects.threshold) and not np.ndim(self.threshold_shift)
+            if not (
+                effects.threshold is None
+                or made_certain
+                or np.allclose(effects.threshold, handed["threshold"], 1e-9, 0)
+            ):
                 raise other_threshold()
         settle(self, correlated=replace(effects, threshold_sd=self.threshold_sd, **handed), origin_sd=0.0)
 
@@ -455,7 +461,8 @@ class System:
         if not self.basis.origin_known:
             raise DegbayesError(
                 "This needs the level of a new unit, which is unknown because no reading has a known age. State origin "
-                "under [model], or add an installed column, and fit again."
+                "under [model], or add an installed column, or set starts_new = true under [data] if each unit was new "
+                "at its first row. Then fit again."
             )
 
     @property

@@ -11,6 +11,7 @@ from scipy.special import logsumexp
 
 import degbayes as db
 from degbayes.prognosis.likelihood.general_path import compressed
+from degbayes.simulation.costs import Case
 
 GAUGE_SD, PACE_SD = 0.08, 0.25
 MEAN, SDS = np.array([np.log(100), 3.0, 0.0, 1.0]), np.array([PACE_SD, 0.7, 0.1, 0.06])
@@ -190,3 +191,12 @@ def test_auto_finds_the_curves_in_runs_to_failure(tmp_path):
 def test_what_cannot_follow_a_curve_is_refused_by_name(asked):
     with pytest.raises(db.DegbayesError, match="Correlated unit effects"):
         asked()
+
+
+def test_a_learnt_threshold_allows_a_first_guess_at_a_sequential_policy():
+    shift, costs = np.linspace(-0.02, 0.02, 8), db.Costs(inspection=1, preventive=10, corrective=60)
+    learnt = replace(SYSTEM, correlated=replace(SYSTEM.correlated, threshold=1 + shift), threshold_shift=shift)
+    guesses = [db.SequentialPolicy().guess(Case.of(system, costs, None)) for system in (learnt, SYSTEM)]
+    assert guesses[0] == pytest.approx(guesses[1], rel=0.2)
+    with pytest.raises(db.DegbayesError, match="threshold other than"):
+        replace(learnt, threshold=0.9)
