@@ -131,7 +131,7 @@ def compressors(seed: int, failed: int, running: int, life: float = 80.0) -> pd.
         rise = rises[generator.integers(2)] * generator.normal(1, 0.06, len(new))
         cells = generator.normal(new + np.outer((load - 80) / 10, by_load) + np.outer(wear, rise), noise)
         table = {"unit": f"SIM-{unit + 1:02}", "week": week, "load": load, **dict(zip(signals, cells.T, strict=True))}
-        event = np.where(week == end, "failure", "")
+        event = np.where(week == week[-1], "failure" if unit < failed else "running", "")
         tables.append(pd.DataFrame(table | {"event": event, "left": end - week}).round(2))
     return pd.concat(tables, ignore_index=True)
 

@@ -15,7 +15,7 @@ from degbayes.data import failures as failure_tables
 from degbayes.data.clocks import on_unit_clocks, parsed_times
 from degbayes.data.ends import ending_in_failure
 from degbayes.data.labels import Labels
-from degbayes.data.readings import BY_ROW, LIFE_COLUMNS, NO_EVENT, RESET, RETIRED, Failures, Readings
+from degbayes.data.readings import BY_ROW, LIFE_COLUMNS, NO_EVENT, RESET, RETIRED, RUNNING, Failures, Readings
 from degbayes.data.repeats import REPEATS, in_order, refuse_unasked
 from degbayes.data.sensors.fusion import applied, learnt
 from degbayes.data.sensors.health_index import Fusion
@@ -286,11 +286,13 @@ def _readings(table: Table, roles: columns.Roles, options: _Options) -> Readings
     names = roles.names
     rows = cells.numbers(table, names["value"]).to_frame("value")
     rows["event"] = cells.events(table, names["event"]) if "event" in names else np.int8(NO_EVENT)
+    running = rows["event"] == RUNNING  # That tells nothing, unless last rows would otherwise be failures.
+    rows.loc[running, "event"] = NO_EVENT
     if rows["value"].isna().all():
         raise DegbayesError(f'{table.source}: column "{names["value"]}" is empty. Fill in the readings.')
     if "unit" in names:
         _fill_down(table, names["unit"])
-    empty = rows["value"].isna() & (rows["event"] == NO_EVENT)
+    empty = rows["value"].isna() & (rows["event"] == NO_EVENT) & ~(running & bool(options.ends))
     table.leave_out(empty, "Rows with no value and no event")
     rows = rows[~empty] if empty.any() else rows
     unit, units = _units(table, names)
@@ -299,7 +301,7 @@ def _readings(table: Table, roles: columns.Roles, options: _Options) -> Readings
     times, born, epoch = on_unit_clocks(table, names, times, rows["unit"], options.starts_new)
     rows["time"] = times["time"]
     data = _checked(_made(Readings, table, roles, in_order(rows, table, options.repeats), units, born, epoch))
-    return ending_in_failure(data) if options.ends else data
+    return ending_in_failure(data, table.lines[running.index[running]].tolist()) if options.ends else data
 
 
 def _screened(data: Readings, options: _Options) -> Readings:

@@ -22,3 +22,16 @@ def test_runs_to_failure_are_on_no_work_list():
 def test_ends_needs_readings():
     with pytest.raises(db.DegbayesError, match="remove ends"):
         db.read(pd.DataFrame({"hours": [410, 900], "state": ["F", "S"]}), ends="failure")
+
+
+@pytest.mark.parametrize("reading", [7.0, None])
+def test_a_last_row_that_says_running_is_in_service(reading):
+    table = RUNS.assign(value=[4.0, 9, 5, 11, 3, reading], event=["running"] + [""] * 4 + ["running"])
+    data = db.read(table, ends="failure")
+    assert data.to_frame()["event"].tolist() == ["", "failure", "", "failure", "", ""]
+    work = db.decide(db.System(db.Gamma(drift=4, sigma=1), threshold=10), data, db.AgePolicy(3))
+    assert work["unit"].tolist() == ["C"]
+
+
+def test_running_on_every_row_does_not_undo_ends():
+    assert db.read(RUNS.assign(event="running"), ends="failure").to_frame()["event"].tolist() == ["", "failure"] * 3

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from degbayes.data.readings import EVENTS, NO_EVENT, RUNNING
+from degbayes.data.readings import EVENTS, RUNNING
 from degbayes.data.tables import durations, words
 from degbayes.data.tables.table import Table
 from degbayes.errors import DegbayesError, suggest
@@ -232,10 +232,10 @@ def event_word(cell: str) -> str:
 
 
 def events(table: Table, name: str) -> pd.Series:
-    """Those of a table of readings, in which "running" tells nothing."""
+    """Those of a table of readings."""
     at, distinct = pd.factorize(table.cells[name].astype("str").fillna(""))
     event = pd.Series(np.array([words.event_of(event_word(cell)) for cell in distinct], float)[at], table.cells.index)
     if (wrong := event.isna()).any():
         usual = suggest(table.cells[name][wrong].iloc[0], EVENTS[1:RUNNING])
         raise table.fault(wrong, name, f"which is not an event here. {usual}")
-    return event.replace(RUNNING, NO_EVENT).astype("int8")
+    return event.astype("int8")

@@ -99,8 +99,9 @@ def fleet_warnings(system: System, data: Readings, *policies: Policy) -> list[st
         )
     if (past := data.count[_past_failures(data)].sum()) and data.ran_to_failure:
         warnings.append(
-            f"The units that ran to failure ({past:,}) are history, so they are on no work list or budget. For units "
-            "in service, save the fit and use it on their readings."
+            f"The units that ran to failure ({past:,}) are history, so they are on no work list or budget."
+            + ' For units in service, give their last rows the event "running", or use the saved fit on their readings.'
+            * bool(_past_failures(data).sum() == len(data.units))
         )
     elif past:
         warnings.append(
