@@ -15,6 +15,9 @@ from degbayes.workflow.flags import FLAGS, flag_value
 
 _SHOWN = {
     "system.threshold": "The level at which a unit has failed, or the column that holds each unit's own.",
+    "data.signals": "Columns of sensors to fuse into one health index, with commas, or all.",
+    "data.conditions": "Columns of operating conditions, such as the load.",
+    "data.ends": "failure, if each unit's last row is its failure.",
     "model.process": "auto (the default), wiener, gamma, inverse_gaussian, drift, shocks, jump, dilog, weibull or "
     "lognormal.",
     "model.trend": "linear, power, exponential, saturating or omori.",

@@ -25,6 +25,8 @@ def find_origin(data: Readings) -> tuple[float | None, str]:
         return origin, f"The origin was taken as {origin:.6g}, the mean of the readings at time 0."
     if _rises_from_zero(_wear_alone(data, None)):
         return 0.0, "The origin was taken as 0, since the readings rise from near there. State origin if that is wrong."
+    if data.fusion and not data.age_known.any():
+        return 0.0, "The origin was taken as 0, where the health index starts. State origin if new units read less."
     estimated = ", and the origin is estimated" if data.age_known.any() else ""
     return None, f"No origin is given, so each life starts from its first reading{estimated}."
 

@@ -337,6 +337,9 @@ def decisions(result: Object) -> Lines:
 def forecast(result: Object) -> Lines:
     plans = {"this policy": result, **({"today's policy": result["current"]} if "current" in result else {})}
     names = [name for name in TOTALS if any(totals[name]["mean"] for totals in plans.values())]
+    if not names:
+        yield f"No work and no failures are expected over the next {duration(result['horizon'], result['time_unit'])}."
+        return
     rows = [
         (name, *(x for totals in plans.values() for x in (totals[name]["mean"], band_of_mean(totals[name]))))
         for name in names

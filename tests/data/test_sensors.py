@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import degbayes as db
+from degbayes.data.origin import find_origin
 from degbayes.data.sensors import fusion
 from degbayes.report import sensors
 
@@ -195,3 +196,30 @@ def test_a_saved_fit_judges_new_tables_on_its_own_index(trained, tmp_path):
     levels = [db.decide(fit.system(1), source, db.FailurePolicy())["level"].tolist() for source in sources]
     assert levels[0] == pytest.approx(levels[1]) == levels[2]
     assert levels[0] == sorted(levels[0])
+
+
+def test_a_loggers_words_count_as_empty_cells():
+    table = fleet(units=12, rows=20)[0].astype({"a": object})
+    worded, empty, mistyped = (
+        table.assign(a=table["a"].mask(table.index == 7, cell)) for cell in ("Bad Input", None, "1..5")
+    )
+    data = learnt(worded)
+    assert data.value == pytest.approx(learnt(empty).value)
+    assert said(data, '"Bad Input"')
+    with pytest.raises(db.DegbayesError, match="not a number"):
+        learnt(mistyped)
+
+
+def test_a_warning_names_the_file_whose_rows_it_lists(trained, tmp_path):
+    table = fleet(1, units=2)[0]
+    table.assign(a=table["a"].mask(table.index == 0)).to_csv(file := tmp_path / "today.csv", index=False)
+    assert any("row 2 of" in text and "today.csv" in text for text in db.read(file, fit=trained).warnings)
+
+
+def test_with_dates_and_no_ages_a_new_unit_is_where_the_index_starts():
+    table = fleet(units=12, rows=20)[0]
+    data = learnt(table.assign(time=pd.Timestamp("2024-01-01") + pd.to_timedelta(table["time"], "D")))
+    assert said(data, "starts_new")
+    origin, note = find_origin(replace(data, value=data.value - 0.05))
+    assert origin == 0
+    assert "health index" in note

@@ -149,7 +149,10 @@ def _doubts(index: HealthIndex, log: Log) -> Iterator[str]:
             "them, so other units will fail at more varied levels of it."
         )
     if not log.from_new.any():
-        yield "No unit is known to have been read when new, so the health index is 0 at a typical first reading."
+        yield (
+            "No unit is known to have been read when new, so the health index is 0 at a typical first reading. If each "
+            "was new at its first row, set starts_new = true under [data]."
+        )
 
 
 def _obstacles(data: Readings, index: HealthIndex, log: Log, fused: Fused, has_signals: Array) -> Iterator[str]:
@@ -157,7 +160,7 @@ def _obstacles(data: Readings, index: HealthIndex, log: Log, fused: Fused, has_s
         return quoted([name for name, marked in zip(index.signals, cells.any(axis=0), strict=True) if marked], 8)
 
     def rows(marked: Array) -> str:
-        return listed(data.line[marked].tolist())
+        return f"{listed(data.line[marked].tolist())} of {data.source}"
 
     absent = np.isnan(log.signals).all(axis=0)
     empty = np.isnan(log.signals) & ~absent & has_signals[:, None]
@@ -177,5 +180,6 @@ def _obstacles(data: Readings, index: HealthIndex, log: Log, fused: Fused, has_s
     if doubt.max() > 1.1:
         yield (
             f"With fewer signals, the health index is up to {doubt.max():.1f} times as uncertain, in "
-            f"{np.sum(doubt > 1.1):,} of the units. Their intervals do not allow for that, and are too narrow."
+            f"{np.sum(doubt > 1.1):,} of the units of {data.source}. Their intervals do not allow for that, and are "
+            "too narrow."
         )

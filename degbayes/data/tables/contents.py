@@ -11,7 +11,8 @@ from degbayes.data.tables.table import Table
 from degbayes.errors import DegbayesError
 
 _OTHERWISE = {
-    "value": ' If each is a unit, set layout = "columns". If these are failure times, name the file as failures.',
+    "value": ' If each is a unit, set layout = "columns". If these are failure times, name the file as failures. '
+    'If they are several sensors, set signals = "all".',
     "time": " If none is, add one.",
 }
 

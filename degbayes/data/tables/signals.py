@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from degbayes.data.tables import cells, columns, contents
-from degbayes.data.tables.table import Table, quoted
+from degbayes.data.tables.table import Table, listed, quoted
 from degbayes.errors import DegbayesError
 
 INDEX = "Health index"
@@ -133,9 +133,20 @@ def _counts_time(steps: np.ndarray, waits: np.ndarray) -> bool:
     return any(np.isclose(pace, np.median(pace), rtol=1e-3, atol=0).mean() > 0.95 for pace in paces)
 
 
+def _numbers(table: Table, name: str) -> pd.Series:
+    """A logger writes words, such as "Bad Input", where it has no reading. A cell with a digit must be a number."""
+    column, values = table.cells[name], cells.as_numbers(table, name)
+    others = column[values.isna() & ~cells.blank(column)].astype("str")
+    if len(words := others[~others.str.contains(r"\d")]) and values.count():
+        where = listed(table.lines[words.index].tolist())
+        table.notes.append(f'Words in column "{name}" ({quoted(list(words.unique()), 3)}) count as empty: {where}.')
+        table.cells[name] = column.mask(column.index.isin(words.index), np.nan if column.dtype.kind == "f" else "")
+    return cells.numbers(table, name)
+
+
 def _parse(table: Table, sensors: Sensors) -> None:
     """The stand-in for the index is empty where every signal is, and tells rows that differ apart."""
-    parsed = pd.DataFrame({name: cells.numbers(table, name) for name in (*sensors.signals, *sensors.conditions)})
+    parsed = pd.DataFrame({name: _numbers(table, name) for name in (*sensors.signals, *sensors.conditions)})
     signals, table.fused = parsed[list(sensors.signals)], tuple(parsed)
     if signals.isna().all(axis=None):
         raise DegbayesError(f"{table.source}: every signal is empty. Fill in the readings.")
