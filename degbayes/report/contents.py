@@ -10,7 +10,7 @@ from degbayes.model.fit import Fit
 from degbayes.report.objects import Object
 from degbayes.simulation.costs import Case
 from degbayes.simulation.fleet.forecast import Forecast
-from degbayes.simulation.results import Optimum
+from degbayes.simulation.results import Optimum, Recommendation
 from degbayes.system.system import System
 
 
@@ -21,6 +21,7 @@ class Contents:
     """What `plan --json` prints."""
     case: Case
     optimum: Optimum
+    recommended: Recommendation
     data: Readings | None
     fit: Fit | None
     worklist: pd.DataFrame | None

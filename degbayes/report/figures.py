@@ -68,7 +68,7 @@ def of_the_fleet(plan: Contents) -> Wanted:
 
 
 def of_the_life(plan: Contents) -> Wanted:
-    system, data, best, case = plan.system, plan.data, plan.optimum, plan.case
+    system, data, best, case = plan.system, plan.data, plan.recommended, plan.case
     if data is not None and plan.has_readings:
         stressed = " The band is for the stress in service." * bool(system.stress)
         where = "a level of its own, around the threshold" if np.any(system.threshold_sd) else "the threshold"
@@ -110,7 +110,7 @@ def of_the_life(plan: Contents) -> Wanted:
 
 
 def of_the_choice(plan: Contents) -> Wanted:
-    best = plan.optimum
+    best = plan.recommended
     if best.alternatives or best.current:
         yield (
             "Policies side by side",

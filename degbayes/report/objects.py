@@ -17,7 +17,7 @@ from degbayes.prognosis.lifetime.new_unit import Lifetime
 from degbayes.report import groups, sensors
 from degbayes.simulation.fleet.forecast import TOTALS, Forecast
 from degbayes.simulation.policies import Policy
-from degbayes.simulation.results import TRANSIENTS, Evaluation, Optimum
+from degbayes.simulation.results import TRANSIENTS, Evaluation, Optimum, Recommendation
 from degbayes.system.prior import Prior
 
 type Object = dict[str, Any]
@@ -198,6 +198,10 @@ def optimum(best: Optimum) -> Object:
         result |= _per_year(best.labels.time, "saving", result["saving"])
         result["probability_better"] = best.probability_better
     return result
+
+
+def recommendation(chosen: Recommendation) -> Object:
+    return optimum(chosen) | {name: getattr(chosen, name) for name in ("extra_cost", "extra_share", "verdict")}
 
 
 def _options(row: Any) -> Object:

@@ -39,7 +39,7 @@ def _shown(value: object) -> object:
 
 def _run_to_failure(plan: Contents) -> Evaluation | None:
     """What to measure the saving by, where no current policy is given."""
-    policy, case = plan.optimum.policy, plan.case
+    policy, case = plan.recommended.policy, plan.case
     with suppress(DegbayesError):
         if policy.kind != "failure" and getattr(policy, "age", 0) != np.inf:
             return evaluate(case.system, FailurePolicy(), case.costs, case.durations, seed=plan.seed)
@@ -48,7 +48,7 @@ def _run_to_failure(plan: Contents) -> Evaluation | None:
 
 def _cards(plan: Contents) -> Iterator[tuple[str, str, str]]:
     """A title, a figure and a sentence each."""
-    best, labels = plan.optimum, plan.system.basis.labels
+    best, labels = plan.recommended, plan.system.basis.labels
     scale, per = (365.25, "year") if labels.time == "days" else (1.0, labels.one_time)
 
     def money(value: float) -> str:

@@ -232,6 +232,7 @@ def settings(policy: Object) -> str:
 
 def optimum(result: Object) -> Lines:
     yield from evaluation(result)
+    yield from ("", say(result["verdict"])) if result.get("verdict") else ()
     if "saving" in result:
         yield ""
         yield say(
@@ -373,12 +374,14 @@ def period_names(result: Object) -> tuple[str, list[str]]:
 
 def failure_cost(shifts: Any) -> Lines:
     rows = [(row["corrective"], settings(row["policy"]), row["cost_rate"], row["regret"]) for row in shifts]
-    yield from table(("if a failure costs", "best settings", "cost rate", "extra if you keep the plan"), rows, (1,))
+    yield from table(
+        ("if a failure costs", "best settings", "cost rate", "extra if you keep the exact best"), rows, (1,)
+    )
 
 
 def plan(result: Object) -> Lines:
     parts = {
-        "The plan": (optimum, "optimize"),
+        "The plan": (optimum, "recommended"),
         "If the cost of a failure is wrong": (failure_cost, "failure_cost"),
         "Units in service": (units, "decide"),
         "Forecast": (forecast, "forecast_by_period" if result["forecast_by_period"] else "forecast"),
@@ -399,8 +402,8 @@ def plans(result: Object) -> Lines:
             yield "Refused: see the error below."
         else:
             yield from [printable(study["read_as"])] if study["read_as"] else []
-            yield from _rule(study["optimize"])
-            yield f"Cost of one unit, {_per(study['optimize'])}: {with_band(study['optimize']['cost_rate'])}"
+            yield from _rule(study["recommended"])
+            yield f"Cost of one unit, {_per(study['recommended'])}: {with_band(study['recommended']['cost_rate'])}"
             yield from ["The fit did not converge, so this cannot be trusted."] * bool(study["status"])
             yield from [f"Wrote {printable(', '.join(study['files']))}"] * bool(study["files"])
         yield ""

@@ -223,3 +223,30 @@ class Optimum(Evaluation):
     def _rows(self) -> dict[str, Estimate]:
         others = {f"cost rate of the best {other.policy.kind} policy": other.cost_rate for other in self.alternatives}
         return super()._rows() | ({"saving": self.saving} if self.saving else {}) | others
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Recommendation(Optimum):
+    """The simplest policy, in round numbers, whose cost is within 0.5% of the best. A plan follows it.
+
+    It has the fields of an `Optimum`, with its own saving, and these besides.
+
+    Attributes
+    ----------
+    extra_cost : float
+        Its mean cost rate less that of the exact best.
+    extra_share : float
+        The share by which it is worse, in whatever the objective minimises.
+    verdict : str
+        That in words, and what the rule amounts to if it is a plainer one in disguise.
+
+    Examples
+    --------
+    >>> import degbayes as db
+    >>> db.plan("models/age-discounted.toml").recommended.extra_share < 0.005
+    True
+    """
+
+    extra_cost: float
+    extra_share: float
+    verdict: str

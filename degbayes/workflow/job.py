@@ -27,11 +27,13 @@ from degbayes.model.netcdf import encode
 from degbayes.prognosis.lifetime.new_unit import life
 from degbayes.report import objects
 from degbayes.report.terminal import command_line
+from degbayes.simulation.engine.monte_carlo import Effort
 from degbayes.simulation.fleet.decide import decide
 from degbayes.simulation.fleet.forecast import Forecast, forecast
 from degbayes.simulation.optimize.best_policy import check_plannable, optimize
+from degbayes.simulation.optimize.recommend import recommend
 from degbayes.simulation.policies import Policy
-from degbayes.simulation.results import Evaluation, Optimum
+from degbayes.simulation.results import Evaluation, Optimum, Recommendation
 from degbayes.system.system import System, no_threshold
 from degbayes.work import Workers
 from degbayes.workflow.flags import flag_value
@@ -68,6 +70,7 @@ class Job:
         self.notes, self.trusted = list(self.study.notes), True
         self.warnings: list[str] = []
         self.new_fit: Fit | None = None
+        self._adopted: Policy | None = None
         self._draws: dict[str, Any] = {} if draws is None else {"draws": draws}
 
     @cached_property
@@ -182,7 +185,7 @@ class Job:
         if self.study.policy is not None and self.study.policy.settled:
             return self.study.policy
         self.warnings += self.optimum.warnings
-        return self.optimum.policy
+        return self._adopted or self.optimum.policy
 
     @cached_property
     def optimum(self) -> Optimum:
@@ -198,6 +201,15 @@ class Job:
             seed=self.seed,
             executor=self.executor,
         )
+
+    def adopt_recommendation(self) -> Recommendation:
+        """From here on, the work list and the forecast follow it in place of the exact best."""
+        study, best, effort = self.study, self.optimum, Effort(self.seed, executor=self.executor)
+        dated = self.readings is not None and self.readings.epoch is not None
+        asked = (self.system, study.policy, study.costs, study.durations, study.objective)
+        recommended = recommend(*asked, best, effort, dated)
+        self._adopted = recommended.policy
+        return recommended
 
     def evaluation(self, policy: Policy, **options: Any) -> Evaluation:
         asked = (self.system, policy, self.study.costs, self.study.durations)

@@ -72,7 +72,9 @@ class Plan(Contents):
     life : Lifetime
         The life of a new unit.
     optimum : Optimum
-        The best `policy`, its `cost_rate`, and the `alternatives`.
+        The exact best `policy`, its `cost_rate`, and the `alternatives`.
+    recommended : Recommendation
+        The simplest policy in round numbers within 0.5% of that. The work list and the forecast follow it.
     worklist : DataFrame or None
         The table of `decide`, with the unit most at risk first.
     forecast, forecast_by_period : Forecast or None
@@ -98,19 +100,19 @@ class Plan(Contents):
 
     def __repr__(self) -> str:
         lines = [
-            f"<Plan {self.name}: {self.result['optimize']['rule']}",
-            f" {self.optimum.labels.rate}: {with_band(vars(self.optimum.cost_rate))}.",
+            f"<Plan {self.name}: {self.result['recommended']['rule']}",
+            f" {self.recommended.labels.rate}: {with_band(vars(self.recommended.cost_rate))}.",
             f" Units in service: {0 if self.worklist is None else len(self.worklist):,}. "
             f"Warnings: {len(self.warnings)}.{' The fit did not converge.' * (not self.trusted)}>",
         ]
         return "\n".join(map(printable, lines))
 
     def _repr_html_(self) -> str:
-        totals = estimates({self.optimum.labels.rate: self.optimum.cost_rate, "Mean life": self.life.mean_life})
+        totals = estimates({self.recommended.labels.rate: self.recommended.cost_rate, "Mean life": self.life.mean_life})
         urgent = (
             [] if self.worklist is None else [self.worklist.set_index("rank")[["unit", "action", "due", "risk"]][:10]]
         )
-        title = f"{self.result['read_as'] or ''} {self.result['optimize']['rule']}".strip()
+        title = f"{self.result['read_as'] or ''} {self.result['recommended']['rule']}".strip()
         return as_html(title, totals, *urgent, warnings=self.warnings)
 
     def html(self) -> str:
@@ -252,7 +254,7 @@ def _asked(request: Request) -> dict[str, Any]:
 
 
 def _made(job: Job, request: Request) -> Plan:
-    optimum, study = job.optimum, job.study
+    optimum, recommended, study = job.optimum, job.adopt_recommendation(), job.study
     decisions = forecast = by_period = tested = None
     if job.fit:
         decisions = job.decisions(request.at, request.within, request.as_of, request.capacity)
@@ -273,6 +275,7 @@ def _made(job: Job, request: Request) -> Plan:
         "fit": job.fit and objects.fit(job.fit),
         "life": objects.life(lifetime, job.ages(request.at)),
         "optimize": objects.optimum(optimum),
+        "recommended": objects.recommendation(recommended),
         "decide": None if decisions is None else objects.decisions(decisions, request.at),
         "forecast": forecast and objects.forecast(forecast),
         "forecast_by_period": by_period and objects.forecast(by_period),
@@ -290,6 +293,7 @@ def _made(job: Job, request: Request) -> Plan:
         case=case,
         life=lifetime,
         optimum=optimum,
+        recommended=recommended,
         worklist=None if decisions is None else decisions.sort_values("rank"),
         forecast=forecast,
         forecast_by_period=by_period,
