@@ -205,9 +205,8 @@ class Job:
     def adopt_recommendation(self) -> Recommendation:
         """From here on, the work list and the forecast follow it in place of the exact best."""
         study, best, effort = self.study, self.optimum, Effort(self.seed, executor=self.executor)
-        dated = self.readings is not None and self.readings.epoch is not None
         asked = (self.system, study.policy, study.costs, study.durations, study.objective)
-        recommended = recommend(*asked, best, effort, dated)
+        recommended = recommend(*asked, best, effort, self.readings)
         self._adopted = recommended.policy
         return recommended
 

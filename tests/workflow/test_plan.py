@@ -50,14 +50,14 @@ def test_the_plan_is_the_renewal_optimum(plan):
     assert (plan.optimum.policy.age, plan.optimum.cost_rate.mean) == approx((best.x, best.fun), rel=2e-3)
     assert plan.life.mean_life.mean == approx(12.5, rel=1e-3)
     assert plan.worklist["rank"].tolist() == [1, 2, 3, 4]
-    assert (plan.system.threshold, plan.forecast.policy) == (12, plan.optimum.policy)
+    assert (plan.system.threshold, plan.forecast.policy) == (12, plan.recommended.policy)
 
 
 def test_a_plan_is_frozen_and_shows_briefly(plan):
     with pytest.raises(dataclasses.FrozenInstanceError):
         plan.fit = None
     assert len(repr(plan)) < 300
-    assert all(plan.optimum.policy.describe("") in view for view in (repr(plan), plan._repr_html_()))
+    assert all(plan.recommended.policy.describe("") in view for view in (repr(plan), plan._repr_html_()))
     assert "degbayes.plan(<DataFrame>, process='gamma'" in unescape(plan.html())
 
 

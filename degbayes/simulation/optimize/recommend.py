@@ -7,6 +7,7 @@ from functools import cache, cached_property
 
 import numpy as np
 
+from degbayes.data.readings import Readings
 from degbayes.display import span
 from degbayes.prognosis.lifetime.new_unit import life
 from degbayes.simulation import codes
@@ -38,12 +39,12 @@ def recommend(
     objective: Objective,
     best: Optimum,
     effort: Effort,
-    dated: bool,
+    fleet: Readings | None,
 ) -> Recommendation:
-    """`best` is what `optimize` gave for the same arguments. With `dated`, times are days on a calendar."""
+    """`best` is what `optimize` gave for the same arguments. The rule must suit the `fleet` in service."""
     log.info("Rounding the policy")
     case = Case.of(system, costs, durations)
-    chooser = _Chooser(case, stated, objective, best, effort, dated)
+    chooser = _Chooser(case, stated, objective, best, effort, fleet)
     chosen, is_round = chooser.chosen()
     extra = float(np.expm1(objective.score_of(chosen).loss - objective.score_of(best).loss))
     sentences = [_verdict(chosen, best, objective, extra, is_round), _disguise(case, chosen.policy, effort.seed)]
@@ -68,7 +69,7 @@ class _Chooser:
     objective: Objective
     best: Optimum
     effort: Effort
-    dated: bool
+    fleet: Readings | None
 
     @cached_property
     def offered(self) -> list[Evaluation]:
@@ -94,6 +95,8 @@ class _Chooser:
     def chosen(self) -> tuple[Evaluation, bool]:
         """And whether its settings are round."""
         close = [e for e in self.offered if self._is_feasible(e) and self.objective.score_of(e).loss <= self._most_loss]
+        if self.fleet is not None and np.isnan(self.fleet.age).any() and not self.best.policy.uses_age:
+            close = [exact for exact in close if not exact.policy.uses_age]  # It could not be followed.
         # A table is harder to type in than any rule with a few settings.
         close.sort(key=lambda e: (isinstance(e.policy, OptimalPolicy), list(POLICIES).index(e.policy.kind)))
         rounders, costed = [self._rounder(exact) for exact in close], set[Policy]()
@@ -133,7 +136,8 @@ class _Chooser:
             down = full.down * (score.down + 1e-12) / (base.down + 1e-12) if self._most_down < 1 else 0.0
             return max(down - self._most_down, 0.0), full.loss + score.loss - base.loss - self._most_loss
 
-        return Rounder(self.case.system, self.stated or type(exact.policy)(), exact.policy, self.dated, rank)
+        dated = self.fleet is not None and self.fleet.epoch is not None
+        return Rounder(self.case.system, self.stated or type(exact.policy)(), exact.policy, dated, rank)
 
 
 def _is_seldom_reached(system: System, age: float) -> bool:
@@ -164,7 +168,7 @@ def _disguise(case: Case, policy: Policy, seed: int) -> str:
     if not np.isfinite(age):
         return ""
     if not system.hidden_failures and _is_seldom_reached(system, age):
-        return f"Over {1 - _SELDOM:.0%} of units fail before its first visit, so in effect it runs them to failure."
+        return f"Over {1 - _SELDOM:.0%} of units fail before any planned work, so in effect this runs them to failure."
     if not policy.inspects:
         return ""
     counting = Case.of(system, Costs(inspection=0, repair=0, preventive=1, corrective=1), None)

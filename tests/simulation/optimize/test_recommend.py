@@ -15,6 +15,8 @@ from degbayes.simulation.optimize.rounding import steps_for
 GAMMA = {"process": "gamma", "drift": 1, "sigma": 1, "origin": 0, "threshold": 12}
 COSTS = {"preventive": 10, "corrective": 50}
 HIDDEN = GAMMA | COSTS | {"hidden_failures": True, "inspection": 2, "downtime": 5}
+SLOW = GAMMA | COSTS | {"drift": 0.01, "sigma": 0.1}
+DATED = pd.DataFrame({"unit": list("AABB"), "date": ["2020-01-01", "2020-07-01"] * 2, "value": [0, 1.5, 0, 2.5]})
 
 
 def has_digits(value, digits=2):
@@ -34,7 +36,7 @@ def test_the_cost_of_rounding_is_the_renewal_formulas():
     assert plan.result["optimize"]["policy"]["age"] == exact
 
 
-@pytest.mark.parametrize("interval", [3.14, [1.25, 3.14, 7.77]])
+@pytest.mark.parametrize("interval", [3.14, [0.125, 3.14, 77.7]])
 def test_stated_and_listed_settings_are_kept(interval):
     policy = db.plan(**HIDDEN, policy={"kind": "periodic", "interval": interval}).recommended.policy
     assert policy.interval == 3.14
@@ -83,7 +85,7 @@ def test_a_stated_table_kind_gets_few_round_rows():
 
 
 def test_an_age_beyond_nearly_every_life_is_running_to_failure():
-    asked = GAMMA | {"preventive": 41, "corrective": 50}
+    asked = GAMMA | {"preventive": 43.5, "corrective": 50}
     stated = db.plan(**asked, policy="age")
     assert 15 < stated.optimum.policy.age < np.inf == stated.recommended.policy.age
     assert db.plan(**asked).recommended.policy.kind == "failure"
@@ -98,13 +100,18 @@ def test_a_disguised_age_rule_is_called_one(policy, disguised):
 
 
 def test_with_dates_everything_follows_a_rule_in_calendar_units():
-    dates = pd.to_datetime(["2020-01-01", "2020-07-01"] * 2)
-    data = pd.DataFrame({"unit": list("AABB"), "date": dates, "value": [0, 1.5, 0, 2.5]})
-    plan = db.plan(data, **GAMMA | COSTS | {"drift": 0.01, "sigma": 0.1}, policy="age")
+    plan = db.plan(DATED, **SLOW, starts_new=True, policy="age")
     assert plan.recommended.policy == plan.forecast.policy == db.AgePolicy(730.5) != plan.optimum.policy
     assert plan.worklist["when"].tolist() == approx([730.5 - 182] * 2)
     assert "<h1>Replace each unit at age 2 years," in unescape(plan.html())
     assert "Replace each unit at age 2 years," in list(text.plan(plan.result))[2]
+
+
+def test_an_age_rule_is_not_recommended_for_units_of_unknown_age():
+    known, unknown = (db.plan(DATED, **SLOW, inspection=1.56, starts_new=new) for new in (True, False))
+    assert known.optimum.policy.inspects
+    assert (known.recommended.policy.kind, unknown.recommended.policy.inspects) == ("age", True)
+    assert "simpler rule" in known.recommended.verdict
 
 
 @pytest.mark.parametrize(
