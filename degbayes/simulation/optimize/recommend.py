@@ -89,13 +89,18 @@ class _Chooser:
             return 1 - (self.objective.min_availability or 0.0) + 1e-12
         return self.objective.score_of(self.best).down * (1 + TOLERANCE)
 
+    @property
+    def _knows_ages(self) -> bool:
+        """Of every unit, at its last row."""
+        return self.fleet is None or bool(self.fleet.age_known[np.diff(self.fleet.unit, append=-1) != 0].all())
+
     def _is_feasible(self, exact: Evaluation) -> bool:
         return self.objective.is_met_by(exact) or self.objective.score_of(exact).down <= self._most_down
 
     def chosen(self) -> tuple[Evaluation, bool]:
         """And whether its settings are round."""
         close = [e for e in self.offered if self._is_feasible(e) and self.objective.score_of(e).loss <= self._most_loss]
-        if self.fleet is not None and np.isnan(self.fleet.age).any() and not self.best.policy.uses_age:
+        if not self._knows_ages and not self.best.policy.uses_age:
             close = [exact for exact in close if not exact.policy.uses_age]  # It could not be followed.
         # A table is harder to type in than any rule with a few settings.
         close.sort(key=lambda e: (isinstance(e.policy, OptimalPolicy), list(POLICIES).index(e.policy.kind)))
