@@ -135,3 +135,7 @@ def span(time: float, unit: str, *, round_down: bool = False) -> str:
 def duration(time: float, unit: str) -> str:
     """For sentences in which a bare number would not read as a time."""
     return span(time, unit or f"unit{'s' * (time != 1)} of time")
+
+
+def the_next(time: float, unit: str) -> str:
+    return f"the next {duration(time, unit).removeprefix('1 ')}"

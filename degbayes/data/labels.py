@@ -6,6 +6,7 @@ from typing import Self
 
 from degbayes.data.tables import words
 from degbayes.data.tables.durations import unit_of
+from degbayes.display import TimeScale
 from degbayes.errors import DegbayesError
 
 _SPANS = "hours hrs days weeks months years cycles km miles stunden tage zyklen heures jours horas dias ciclos".split()  # noqa: SIM905
@@ -48,5 +49,12 @@ class Labels:
         return (self.time.removesuffix("s") if len(self.time) > 3 else self.time) or "unit of time"
 
     @property
+    def period(self) -> tuple[float, str]:
+        """The time for which a cost is stated: its length, and its name."""
+        scale = TimeScale.of_rates(self.time)
+        return scale.size, replace(self, time=scale.unit).one_time
+
+    @property
     def rate(self) -> str:
-        return f"Cost per {self.one_time}" + f" ({self.money})" * bool(self.money)
+        """The title of a cost rate that has been multiplied by the length of the `period`."""
+        return f"Cost per {self.period[1]}" + f" ({self.money})" * bool(self.money)

@@ -78,7 +78,8 @@ def of_the_life(plan: Contents) -> Wanted:
         if plan.worklist is not None and len(working := plan.worklist[~plan.worklist["failed"].astype(bool)]):
             name = working.nsmallest(1, "rank")["unit"].iloc[0]
             caption = "The diamond marks its median time of failure, and the bar holds nine chances in ten."
-            yield ("The working unit most at risk", caption, partial(plots.unit, system, data, name))
+            draw = partial(plots.unit, system, data, name, as_of=plan.worklist.attrs["instant"])
+            yield "The working unit most at risk", caption, draw
     if plan.fit and plan.fit.fusion:
         caption = "A signal counts for more if it moves far beside its noise, and is alike at every failure."
         yield "Which signals matter", caption, partial(plots.signals, plan.fit)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from degbayes.data.readings import Failures, Readings
-from degbayes.display import YEAR
+from degbayes.display import YEAR, span
 from degbayes.estimate import Array, Estimate
 from degbayes.model.fit import Fit
 from degbayes.model.model import describe, stated
@@ -72,12 +72,16 @@ def estimate(value: Estimate) -> Any:
     return {part.name: getattr(value, part.name) for part in fields(value) if part.name != "draws"}
 
 
+def scaled(summary: Object, factor: float) -> Object:
+    """An estimate in another unit."""
+    return {part: factor * value for part, value in summary.items()}
+
+
 def _per_year(time_unit: str, name: str, rate: Object | float | None) -> Object:
     """The field for a rate or its estimate, where time is in days."""
     if time_unit != "days":
         return {}
-    yearly = {part: YEAR * value for part, value in rate.items()} if isinstance(rate, dict) else rate and YEAR * rate
-    return {f"{name}_per_year": yearly}
+    return {f"{name}_per_year": scaled(rate, YEAR) if isinstance(rate, dict) else rate and YEAR * rate}
 
 
 def readings(data: Readings) -> Object:
@@ -138,11 +142,13 @@ def _models(models: Sequence[tuple[str, float]]) -> Object:
     return {"models": [{"model": name, "weight": weight} for name, weight in models]} if models else {}
 
 
-def life(lifetime: Lifetime, times: Array) -> Object:
+def life(lifetime: Lifetime, times: Array, time_unit: str) -> Object:
     hazard = lifetime.hazard(times)
     rough = times[(hazard.error > 0.04 * hazard.mean) & (lifetime.reliability(times).mean < 1e-3)]
-    caveats = [f"The hazard from age {min(rough):g} on is approximate: almost no unit lasts."] if len(rough) else []
+    late = [span(min(rough), time_unit)] if len(rough) else []
+    caveats = [f"The hazard from age {age} on is approximate: almost no unit lasts." for age in late]
     return {
+        "time_unit": time_unit,
         "times": times,
         **{name: estimate(getattr(lifetime, name)(times)) for name in ("reliability", "density")},
         "hazard": estimate(hazard),

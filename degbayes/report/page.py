@@ -9,13 +9,14 @@ import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from degbayes.data.labels import Labels
-from degbayes.display import duration, figure, span
+from degbayes.display import duration, figure, the_next
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Estimate
-from degbayes.report import figures, text
+from degbayes.report import figures, text, today
 from degbayes.report.contents import Contents
-from degbayes.report.objects import Object
+from degbayes.report.objects import Object, scaled
 from degbayes.report.terminal import band, band_of_mean, chance, percent, printable
+from degbayes.report.today import rough
 from degbayes.simulation.evaluate import evaluate
 from degbayes.simulation.fleet.forecast import TOTALS
 from degbayes.simulation.fleet.futures import BY_PERIOD
@@ -25,11 +26,6 @@ from degbayes.simulation.results import Evaluation
 _FIRST_ROWS = 25
 _OWN_LEVELS = {"limit": "Limit", "threshold": "Fails at"}
 _TOTALS = dict(zip(TOTALS, ("Failures", "Replacements (spares)", "Repairs", "Inspections", "Spend"), strict=True))
-
-
-def _rough(value: float) -> str:
-    """Three digits, since a reader would take more as a promise."""
-    return "–" if np.isnan(value) else "never" if np.isinf(value) else figure(float(f"{value:.3g}"))
 
 
 def _shown(value: object) -> object:
@@ -49,13 +45,13 @@ def _run_to_failure(plan: Contents) -> Evaluation | None:
 def _cards(plan: Contents) -> Iterator[tuple[str, str, str]]:
     """A title, a figure and a sentence each."""
     best, labels = plan.recommended, plan.system.basis.labels
-    scale, per = (365.25, "year") if labels.time == "days" else (1.0, labels.one_time)
+    scale, per = labels.period
 
     def money(value: float) -> str:
-        return f"{_rough(scale * value)} {labels.money}".strip()
+        return f"{rough(scale * value)} {labels.money}".strip()
 
     def likely(estimate: Estimate) -> str:
-        ends = band_of_mean(vars(estimate), lambda value: _rough(scale * value))
+        ends = band_of_mean(vars(estimate), lambda value: rough(scale * value))
         return f" Nine chances in ten: {ends}." if ends else ""
 
     yield (
@@ -92,36 +88,37 @@ def _cards(plan: Contents) -> Iterator[tuple[str, str, str]]:
 
 
 def _work_titles(decided: Object, labels: Labels) -> list[str]:
-    state = (labels.level or "Level") if text.has_levels(decided) else labels.timed("Age")
+    state = (labels.level or "Level") if text.has_levels(decided) else text.age_scale(decided).titled("Age")
     described = [
         "Risk",
         *["Count"] * text.has_counts(decided),
         state,
         *(_OWN_LEVELS[name] for name in text.own_levels(decided)),
     ]
-    described += [labels.timed("Life left"), "90% interval"]
+    described += ["Life left" if labels.time == "days" else labels.timed("Life left"), "90% interval"]
     return ["Rank", "Unit", "Action", "Due", *described, "Flags"]
 
 
 def _work(decided: Object, time_unit: str) -> list[list[Any]]:
     """For each unit by rank, and each column: what to show, then what to sort by."""
-    rows, state, has_counts = [], "level" if text.has_levels(decided) else "age", text.has_counts(decided)
+    rows, ages = [], text.age_scale(decided)
+    has_levels, has_counts = text.has_levels(decided), text.has_counts(decided)
     for unit in sorted(decided["units"], key=lambda unit: unit["rank"]):
-        life, due, dated = unit["remaining_life"], unit["due"], isinstance(unit["due"], str)
-        flags = ["failed"] * unit["failed"] + text.flags_of(unit) + ["may fail first"] * unit["late"]
-        when = due if dated else "now" if not unit["when"] else f"in {span(float(f'{unit["when"]:.3g}'), time_unit)}"
+        life, (median, interval) = unit["life_left"], today.life_left(unit, time_unit)
+        flags = printable(", ".join(["failed"] * unit["failed"] + today.flags(unit, time_unit)))
+        state = unit["level"] if has_levels else today.age(unit) / ages.size
         cells = [
             (str(unit["rank"]), unit["rank"]),
             (name := printable(unit["unit"]), name),
             (unit["action"].capitalize(), unit["action"]),
-            ("–", None) if unit["action"] == "keep" else (printable(when), due if dated else unit["when"]),
+            ("–", None) if unit["action"] == "keep" else (printable(today.due(unit, time_unit)), unit["due_in"]),
             (percent(unit["risk"]), unit["risk"]),
             *([(f"{unit['count']:,}", unit["count"])] if has_counts else []),
-            ("–" if np.isnan(unit[state]) else figure(unit[state]), unit[state]),
+            ("–" if np.isnan(state) else figure(state), state),
             *((figure(unit[name]), unit[name]) for name in text.own_levels(decided)),
-            ("–" if unit["failed"] else _rough(life["median"]), life["median"]),
-            (band(life, _rough), life["low"]),
-            (", ".join(flags), ", ".join(flags) or None),
+            ("–" if unit["failed"] else median, life["median"]),
+            (interval, life["low"]),
+            (flags, flags or None),
         ]
         rows.append([[shown, None if isinstance(key, float) and not np.isfinite(key) else key] for shown, key in cells])
     return rows
@@ -130,11 +127,12 @@ def _work(decided: Object, time_unit: str) -> list[list[Any]]:
 def _work_summary(decided: Object) -> str:
     units, total = decided["units"], text.counted(decided["units"])
     groups = {
-        "to replace now": [unit for unit in units if unit["action"] == "replace" and not unit["when"]],
-        "to inspect now": [unit for unit in units if text.is_to_be_read_now(unit)],
+        "to replace now": [unit for unit in units if today.is_due(unit, "replace")],
+        "to inspect now": [unit for unit in units if today.is_due(unit, "inspect")],
         "already failed": [unit for unit in units if unit["failed"]],
+        "probably failed": [unit for unit in units if today.has_probably_failed(unit)],
         "overdue": [unit for unit in units if unit["overdue"]],
-        "likely to fail before the next action": [unit for unit in units if unit["late"]],
+        "likely to fail before the next action": [unit for unit in units if today.may_fail_first(unit)],
     }
     tally = ", ".join(f"{text.counted(group):,} {what}" for what, group in groups.items() if group)
     return f"Of {total:,} unit{'s' * (total != 1)} in service: {tally or 'none needs work now'}."
@@ -150,15 +148,18 @@ def render(plan: Contents, study_text: str) -> str:
         lstrip_blocks=True,
     )
     environment.filters |= {
-        "rough": _rough,
+        "rough": rough,
         "percent": percent,
         "settings": text.settings,
         "period_names": text.period_names,
         "shared_parameters": text.shared_parameters,
         "how_fitted": text.how_fitted,
-        "interval": lambda estimate: band(estimate, _rough),
-        "interval_of_mean": lambda estimate: band_of_mean(estimate, _rough),
+        "interval": lambda estimate: band(estimate, rough),
+        "interval_of_mean": lambda estimate: band_of_mean(estimate, rough),
         "figure": figure,
+        "scaled": scaled,
+        "gap_scale": text.gap_scale,
+        "life_scale": text.life_scale,
     }
     result, labels = plan.result, plan.system.basis.labels
     decided = result["decide"] if result["decide"] and result["decide"]["units"] else None
@@ -173,7 +174,9 @@ def render(plan: Contents, study_text: str) -> str:
         study_text=study_text,
         result=result,
         labels=labels,
+        period=labels.period[0],
         span=lambda value: duration(value, labels.time),
+        the_next=lambda value: the_next(value, labels.time),
         cards=list(_cards(plan)),
         decided=decided,
         summary=decided and _work_summary(decided),

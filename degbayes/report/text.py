@@ -1,7 +1,8 @@
 """The commands' JSON objects as lines for a terminal."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import partial
 from textwrap import fill
 from typing import Any
 
@@ -9,14 +10,18 @@ import numpy as np
 from rich.cells import cell_len
 
 from degbayes.data.labels import Labels
-from degbayes.display import duration, figure, span
-from degbayes.report import terminal
-from degbayes.report.objects import Object
+from degbayes.display import TimeScale, duration, figure, span, the_next
+from degbayes.report import terminal, today
+from degbayes.report.objects import Object, scaled
 from degbayes.report.terminal import Lines, as_text, band, band_of_mean, percent, printable, say, table, with_band
 from degbayes.simulation.fleet.forecast import TOTALS
 from degbayes.simulation.fleet.futures import BY_PERIOD
+from degbayes.simulation.policies import POLICIES
 
 _MOST_ROWS, _MOST_GROUPS = 40, 10
+_TIMES = {"delay"} | {
+    name for kind in POLICIES.values() for name, setting in kind.searched.items() if setting.scale == "time"
+}
 _METHODS = {
     "nuts": "NUTS",
     "importance": "Pareto-smoothed importance sampling",
@@ -163,36 +168,56 @@ def models(result: Object) -> Lines:
         yield f"The results are averaged over these models, by weight: {'; '.join(shares)}."
 
 
+def life_scale(result: Object) -> TimeScale:
+    return TimeScale.of_times(result["time_unit"], result["quantiles"]["0.5"])
+
+
 def life(result: Object) -> Lines:
-    early, median, late = map(as_text, result["quantiles"].values())
-    yield f"Mean life of a new unit: {with_band(result['mean_life'])}."
+    scale = life_scale(result)
+    early, median, late = (as_text(age / scale.size) for age in result["quantiles"].values())
+    unit = printable(f", in {scale.unit}") * bool(scale.unit)
+    yield f"Mean life of a new unit{unit}: {with_band(scaled(result['mean_life'], 1 / scale.size))}."
     yield f"A tenth fail by age {early}, half by {median}, and nine tenths by {late}."
-    for name, age in result["b_lives"].items():
+    for name, estimate in result["b_lives"].items():
+        age = scaled(estimate, 1 / scale.size)
         interval = f" (90%: {band(age)})" * bool(band(age))
         yield f"{name} life, by which {name[1:]}% have failed: {as_text(age['median'])}{interval}."
     if any(map(band, result["b_lives"].values())):
         yield "B lives are best estimates. The other ages allow for the doubt about the fit too, so they can differ."
     yield ""
     rows = [
-        (time, percent(alive["mean"]), band_of_mean(alive, percent), hazard["mean"])
+        (time / scale.size, percent(alive["mean"]), band_of_mean(alive, percent), hazard["mean"] * scale.size)
         for time, alive, hazard in zip(result["times"], result["reliability"], result["hazard"], strict=True)
     ]
-    yield from table(("age", "reliability", "90% interval", "hazard"), rows, ())
+    yield from table((scale.titled("age"), "reliability", "90% interval", "hazard"), rows, ())
     yield ""
     yield f"Method: {result['method']}."
     yield from models(result)
 
 
-def _per(result: Object) -> str:
-    return f"per {printable(Labels(result['time_unit']).one_time)}"
+def _period(result: Object) -> tuple[float, str]:
+    """What a cost rate is multiplied by, and the words that follow it."""
+    length, name = Labels(result["time_unit"]).period
+    return length, f"per {printable(name)}"
+
+
+def _cost(result: Object) -> str:
+    length, per = _period(result)
+    return f"Cost of one unit, {per}: {with_band(scaled(result['cost_rate'], length))}"
+
+
+def gap_scale(result: Object) -> TimeScale:
+    """For a policy's table of gaps."""
+    return TimeScale.of_times(result["time_unit"], float(np.median(result["policy"]["gaps"])))
 
 
 def _rule(result: Object) -> Lines:
     yield say(result["rule"])
     if levels := (policy := result["policy"]).get("levels"):
-        rows = [*zip(levels, policy["gaps"], strict=True), (policy["limit"], "replace")]
+        scale = gap_scale(result)
+        rows = [*zip(levels, np.divide(policy["gaps"], scale.size), strict=True), (policy["limit"], "replace")]
         yield ""
-        header = (f"{'share' if result['in_shares'] else 'reading'} from", "inspect after")
+        header = (f"{'share' if result['in_shares'] else 'reading'} from", scale.titled("inspect after"))
         yield from table(header, [(f"{level:.8g}", gap) for level, gap in rows], ())
 
 
@@ -205,63 +230,67 @@ def evaluation(result: Object) -> Lines:
         for name, part in result["breakdown"].items()
         if 0.005 * cost["mean"] < part < np.inf
     ]
-    yield f"Cost of one unit, {_per(result)}: {with_band(cost)}"
+    yield _cost(result)
     if len(shares) > 1:
         yield f"  of which {', '.join(shares)}"
     if result["availability"]["mean"] < 1:
         yield f"Availability: {with_band(result['availability'], percent)}"
-    yield f"Method: {result['method']}; numerical error {cost['error']:.1g}."
+    yield f"Method: {result['method']}; numerical error {cost['error'] * _period(result)[0]:.1g}."
     yield from models(result)
     if over_time := result.get("transient"):
         shown = ["availability", "reliability", *(["interval_reliability"] if over_time["window"] else []), "uptime"]
         shown = [name for name in shown if name == "reliability" or any(at["mean"] < 1 for at in over_time[name])]
+        scale = TimeScale.of_times(result["time_unit"], float(np.median(over_time["times"])))
         rows = [
-            (time, *(percent(over_time[name][at]["mean"]) for name in shown), over_time["cost"][at]["mean"])
+            (
+                time / scale.size,
+                *(percent(over_time[name][at]["mean"]) for name in shown),
+                over_time["cost"][at]["mean"],
+            )
             for at, time in enumerate(over_time["times"])
         ]
         yield ""
         yield from table(
-            ("time", *(name.replace("_", " ") for name in shown), "cost"), rows[:: 1 + len(rows) // 31], ()
+            (scale.titled("time"), *(name.replace("_", " ") for name in shown), "cost"),
+            rows[:: 1 + len(rows) // 31],
+            (),
         )
 
 
-def settings(policy: Object) -> str:
-    shown = {key: value for key, value in policy.items() if isinstance(value, int | float)}
+def settings(policy: Object, time_unit: str) -> str:
+    shown: Object = {key: value for key, value in policy.items() if isinstance(value, int | float)}
+    if time_unit == "days":
+        shown |= {key: span(value, time_unit) for key, value in shown.items() if key in _TIMES and np.isfinite(value)}
     return ", ".join(f"{key} {as_text(value)}" for key, value in shown.items() if (key, value) != ("detection", 1))
 
 
 def optimum(result: Object) -> Lines:
     yield from evaluation(result)
     yield from ("", say(result["verdict"])) if result.get("verdict") else ()
+    length, per = _period(result)
     if "saving" in result:
         yield ""
         yield say(
-            f"Today's policy costs {as_text(result['current']['cost_rate']['mean'])}. This one saves "
-            f"{with_band(result['saving'])}. "
+            f"Today's policy costs {as_text(length * result['current']['cost_rate']['mean'])} {per}. This one saves "
+            f"{with_band(scaled(result['saving'], length))}. "
             f"The chance that it is cheaper is {terminal.chance(result['probability_better'])}."
         )
     if worth := result["value_of_information"]:
-        yield f"More data could save a further {figure(float(f'{worth:.2g}'))} or so {_per(result)}, at most."
+        yield f"More data could save a further {figure(float(f'{length * worth:.2g}'))} or so {per}, at most."
     if result["alternatives"]:
         tried = (result, *result["alternatives"])
-        columns = {"policy": [r["policy"]["kind"] for r in tried], "cost rate": [r["cost_rate"]["mean"] for r in tried]}
+        columns = {"policy": [r["policy"]["kind"] for r in tried]}
+        columns[f"cost {per}"] = [length * r["cost_rate"]["mean"] for r in tried]
         if any(r["availability"]["mean"] < 1 for r in tried):
             columns["availability"] = [percent(r["availability"]["mean"]) for r in tried]
-        columns["best settings"] = [settings(r["policy"]) for r in tried]
+        columns["best settings"] = [settings(r["policy"], result["time_unit"]) for r in tried]
         yield ""
         yield from table(list(columns), zip(*columns.values(), strict=True), (0, len(columns) - 1))
 
 
-def flags_of(unit: Object) -> list[str]:
-    partly = unit.get("scheduled_count", unit.get("count")) != unit.get("count")
-    scheduled = f"{unit['scheduled_count']:,} scheduled" if partly else "scheduled"
-    return [scheduled] * unit.get("scheduled", False) + ["overdue"] * unit["overdue"]
-
-
-def _action(unit: Object) -> str:
-    flags = flags_of(unit) + ["likely to fail first"] * unit["late"]
-    when = f"on {unit['due']}" if isinstance(unit["due"], str) else f"in {as_text(unit['when'])}"
-    action = "keep" if unit["action"] == "keep" else f"{unit['action']} {when if unit['when'] else 'now'}"
+def _action(unit: Object, time_unit: str) -> str:
+    flags = today.flags(unit, time_unit)
+    action = "keep" if unit["action"] == "keep" else f"{unit['action']} {today.due(unit, time_unit)}"
     return action + f" ({', '.join(flags)})" * bool(flags)
 
 
@@ -277,13 +306,27 @@ def has_levels(decided: Object) -> bool:
     return any(np.isfinite(unit["level"]) for unit in decided["units"])
 
 
-def is_to_be_read_now(unit: Object) -> bool:
-    return bool(unit["action"] == "inspect" and not unit["when"])
+def age_scale(decided: Object) -> TimeScale:
+    ages = [unit["age"] for unit in decided["units"] if np.isfinite(unit["age"])]
+    return TimeScale.of_times(decided["time_unit"], float(np.median(ages or [0])))
 
 
 def own_levels(decided: Object) -> list[str]:
     """Those of each unit's own levels that a work list shows, in the order in which wear reaches them."""
     return [name for name in ("limit", "threshold") if name in decided["units"][0]]
+
+
+def _options(decided: Object, weighed: Iterable[Object]) -> Lines:
+    length, per = _period(decided)
+
+    def cells(unit: Object, option: Object) -> tuple[float, str]:
+        due = {"due_in": option["when"] - unit["elapsed"], "due": None}
+        return length * option["cost_rate"], today.due(due, decided["time_unit"]) if due["due_in"] < np.inf else "never"
+
+    rows = [
+        (unit["unit"], *(x for option in unit["options"].values() for x in cells(unit, option))) for unit in weighed
+    ]
+    return table(("unit", f"if kept: cost {per}", "replace", f"if repaired: cost {per}", "replace"), rows)
 
 
 def units(result: Object) -> Lines:
@@ -292,38 +335,36 @@ def units(result: Object) -> Lines:
         return
     pressing = sorted(result["units"], key=lambda unit: unit["rank"])
     shown = max(_MOST_ROWS // 2, sum(unit.get("scheduled", False) for unit in pressing))
-    columns = ["count"] * has_counts(result) + ["age"] + ["level"] * has_levels(result) + own_levels(result)
+    time_unit, ages = result["time_unit"], age_scale(result)
+    counts, levels = ["count"] * has_counts(result), ["level"] * has_levels(result) + own_levels(result)
     rows = [
         (
-            *(unit["unit"], percent(unit["risk"]), *(unit[name] for name in columns)),
-            *(("failed", "") if unit["failed"] else (unit["remaining_life"]["median"], band(unit["remaining_life"]))),
-            *map(percent, unit["failure_probability"]),
-            _action(unit),
+            *(unit["unit"], percent(unit["risk"]), *(unit[name] for name in counts)),
+            *(today.age(unit) / ages.size, *(unit[name] for name in levels)),
+            *(("failed", "") if unit["failed"] else today.life_left(unit, time_unit)),
+            *map(percent, unit["risk_within"]),
+            _action(unit, time_unit),
         )
         for unit in pressing[:shown]
     ]
-    header = ("unit", "risk", *columns, "life left", "90% interval")
-    chances = [f"fails in {as_text(time)}" for time in result["times"]]
+    header = ("unit", "risk", *counts, ages.titled("age"), *levels, "life left", "90% interval")
+    chances = [f"fails in {span(time, time_unit)}" for time in result["times"]]
     yield from table((*header, *chances, "action"), rows, (0, len(header) + len(chances)))
     if rest := pressing[shown:]:
         overdue = counted(unit for unit in rest if unit["overdue"])
-        yield f"  … and {counted(rest):,} units at less risk; {overdue:,} are overdue."
-        if again := [unit["unit"] for unit in rest if is_to_be_read_now(unit)]:
+        yield f"  … and {counted(rest):,} units at less risk; {overdue:,} {'is' if overdue == 1 else 'are'} overdue."
+        if again := [unit["unit"] for unit in rest if unit["action"] == "inspect" and not unit["when"]]:
             yield say(
                 f"Of those, inspect now: {', '.join(again[:12])}{f' and {len(again) - 12:,} more' * (len(again) > 12)}."
             )
     if weighed := [unit for unit in pressing[:shown] if "options" in unit]:
-        rows = [
-            (unit["unit"], *(x for option in unit["options"].values() for x in option.values())) for unit in weighed
-        ]
-        yield ""
-        yield from table(("unit", "if kept: cost rate", "replace in", "if repaired: cost rate", "replace in"), rows)
+        yield from ("", *_options(result, weighed))
     yield ""
-    today = "its last row" if result["as_of"] is None else as_text(result["as_of"])
+    now = "its last row" if result["as_of"] is None else as_text(result["as_of"])
     within = printable(duration(result["within"], result["time_unit"]))
-    yield f"Risk is the chance of being failed within {within} of {today}, if nothing is done."
-    yield "Other times count from each unit's last row."
-    if "limit" in columns:
+    yield f"Risk is the chance of being failed within {within} of {now}, if nothing is done."
+    yield "Other times count from then too." + " A level is that at the unit's last row." * has_levels(result)
+    if "limit" in levels:
         yield "A unit's limit is the reading at which the policy acts on it."
     if has_counts(result):
         yield "A row stands for its count of like units, and its risk is that of each one."
@@ -339,7 +380,7 @@ def forecast(result: Object) -> Lines:
     plans = {"this policy": result, **({"today's policy": result["current"]} if "current" in result else {})}
     names = [name for name in TOTALS if any(totals[name]["mean"] for totals in plans.values())]
     if not names:
-        yield f"No work and no failures are expected over the next {duration(result['horizon'], result['time_unit'])}."
+        yield f"No work and no failures are expected over {the_next(result['horizon'], result['time_unit'])}."
         return
     rows = [
         (name, *(x for totals in plans.values() for x in (totals[name]["mean"], band_of_mean(totals[name]))))
@@ -347,7 +388,7 @@ def forecast(result: Object) -> Lines:
     ]
     yield from table(
         (
-            f"over the next {duration(result['horizon'], result['time_unit'])}",
+            f"over {the_next(result['horizon'], result['time_unit'])}",
             *(x for name in plans for x in (name, "90% interval")),
         ),
         rows,
@@ -367,22 +408,28 @@ def period_names(result: Object) -> tuple[str, list[str]]:
     """What the forecast's periods are, and a name for each."""
     labels, periods = Labels(result["time_unit"]), result["periods"]
     if periods[0]["end"] != labels.year:
-        return labels.timed("time ahead"), [f"{figure(p['start'])} to {figure(p['end'])}" for p in periods]
+        scale = TimeScale.of_times(labels.time, result["horizon"])
+        names = [" to ".join(figure(period[end] / scale.size) for end in ("start", "end")) for period in periods]
+        return scale.titled("time ahead"), names
     title = "year ahead" + f" (of {span(8760, labels.time)})" * (labels.year == 8760)
     return title, [str(number + 1) for number in range(len(periods))]
 
 
-def failure_cost(shifts: Any) -> Lines:
-    rows = [(row["corrective"], settings(row["policy"]), row["cost_rate"], row["regret"]) for row in shifts]
+def _failure_cost(best: Object, shifts: Iterable[Object]) -> Lines:
+    (length, per), time_unit = _period(best), best["time_unit"]
+    rows = [
+        (row["corrective"], settings(row["policy"], time_unit), length * row["cost_rate"], length * row["regret"])
+        for row in shifts
+    ]
     yield from table(
-        ("if a failure costs", "best settings", "cost rate", "extra if you keep the exact best"), rows, (1,)
+        ("if a failure costs", "best settings", f"cost {per}", "extra if you keep the exact best"), rows, (1,)
     )
 
 
 def plan(result: Object) -> Lines:
-    parts = {
+    parts: dict[str, tuple[Callable[[Any], Lines], str]] = {
         "The plan": (optimum, "recommended"),
-        "If the cost of a failure is wrong": (failure_cost, "failure_cost"),
+        "If the cost of a failure is wrong": (partial(_failure_cost, result["recommended"]), "failure_cost"),
         "Units in service": (units, "decide"),
         "Forecast": (forecast, "forecast_by_period" if result["forecast_by_period"] else "forecast"),
         "Life": (life, "life"),
@@ -403,7 +450,7 @@ def plans(result: Object) -> Lines:
         else:
             yield from [printable(study["read_as"])] if study["read_as"] else []
             yield from _rule(study["recommended"])
-            yield f"Cost of one unit, {_per(study['recommended'])}: {with_band(study['recommended']['cost_rate'])}"
+            yield _cost(study["recommended"])
             yield from ["The fit did not converge, so this cannot be trusted."] * bool(study["status"])
             yield from [f"Wrote {printable(', '.join(study['files']))}"] * bool(study["files"])
         yield ""

@@ -5,6 +5,8 @@ from typing import Any
 
 import pandas as pd
 
+from degbayes.display import YEAR, TimeScale
+from degbayes.report import today
 from degbayes.report.objects import OWN_LEVELS
 from degbayes.report.terminal import printable
 
@@ -23,7 +25,14 @@ _FIRST = (
     "scheduled_count",
     "risk",
     "late",
+    "due_in",
+    "life_left_median",
+    "life_left_low",
+    "life_left_high",
+    "life_end_date",
 )
+_DATES = ("due", "date", "failure_date", "life_end_date")
+_SPANS = ("due_in", "life_left_median", "life_left_low", "life_left_high", "elapsed")
 
 
 def _ordered(decisions: pd.DataFrame) -> pd.DataFrame:
@@ -49,11 +58,26 @@ def as_csv(decisions: pd.DataFrame) -> bytes:
     return text.encode("utf-8-sig")
 
 
+def _for_people(decisions: pd.DataFrame) -> pd.DataFrame:
+    """Times from today name their unit, which is years if days run to thousands, and no date is centuries away."""
+    table, time_unit = _ordered(decisions), decisions.attrs["labels"][0]
+    waits = {
+        "due": decisions["due_in"].where(decisions["action"] != "keep"),
+        "failure_date": decisions["remaining_life_median"] - decisions["elapsed"],
+        "life_end_date": decisions["life_left_median"],
+    }
+    for name in waits if "date" in table else ():
+        table[name] = table[name].astype(object).mask(waits[name] > today.FAR_YEARS * YEAR, today.FAR)
+    scale = TimeScale.of_times(time_unit, decisions["life_left_median"].astype(float).median())
+    table[list(_SPANS)] /= scale.size
+    return table.rename(columns={name: scale.titled(name) for name in _SPANS})
+
+
 def as_workbook(decisions: pd.DataFrame) -> bytes:
     """A list too long for one sheet runs on over more."""
     from xlsxwriter import Workbook
 
-    table, content = _ordered(decisions), io.BytesIO()
+    table, content = _for_people(decisions), io.BytesIO()
     if table["level"].isna().all():
         table = table.drop(columns=table.filter(like="level").columns)
     with Workbook(content, {"in_memory": True, "use_zip64": len(table) > SHEET_ROWS}) as book:
@@ -64,15 +88,15 @@ def as_workbook(decisions: pd.DataFrame) -> bytes:
 
 def _add_sheet(book: Any, title: str, table: pd.DataFrame) -> None:
     sheet, bold = book.add_worksheet(title), book.add_format({"bold": True})
-    share, date = (book.add_format({"num_format": pattern}) for pattern in ("0.0%", "yyyy-mm-dd"))
+    share, date, time = (book.add_format({"num_format": form}) for form in ("0.0%", "yyyy-mm-dd", "#,##0.0#"))
     for column, (name, values) in enumerate(table.items()):
         sheet.write_string(0, column, printable(name.replace("_", " ")), bold)
-        sheet.set_column(column, column, max(len(name) + 3, 12))
-        style = share if name.startswith(("risk", "failure_prob")) else None
+        sheet.set_column(column, column, max(len(name) + 3, 13))
+        style = share if name.startswith(("risk", "failure_prob")) else time if name.startswith(_SPANS) else None
         for row, value in enumerate(values.tolist(), 1):
             if not isinstance(value, str):
                 sheet.write(row, column, None if pd.isna(value) else value, style)
-            elif name in ("due", "date", "failure_date"):
+            elif name in _DATES and value != today.FAR:
                 sheet.write_datetime(row, column, pd.Timestamp(value), date)
             else:
                 sheet.write_string(row, column, printable(value))

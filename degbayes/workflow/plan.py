@@ -17,7 +17,7 @@ from degbayes.data.reader import Source
 from degbayes.data.readings import Failures
 from degbayes.display import as_html, estimates
 from degbayes.errors import DegbayesError
-from degbayes.estimate import Array
+from degbayes.estimate import Array, Estimate
 from degbayes.files import write_all
 from degbayes.inference.diagnostics.backtest import backtest
 from degbayes.model.fit import Fit
@@ -98,17 +98,21 @@ class Plan(Contents):
     notes: tuple[str, ...]
     trusted: bool
 
+    @property
+    def _cost(self) -> Estimate:
+        return Estimate.of(self.recommended.labels.period[0] * self.recommended.cost_rate.draws)
+
     def __repr__(self) -> str:
         lines = [
             f"<Plan {self.name}: {self.result['recommended']['rule']}",
-            f" {self.recommended.labels.rate}: {with_band(vars(self.recommended.cost_rate))}.",
+            f" {self.recommended.labels.rate}: {with_band(vars(self._cost))}.",
             f" Units in service: {0 if self.worklist is None else len(self.worklist):,}. "
             f"Warnings: {len(self.warnings)}.{' The fit did not converge.' * (not self.trusted)}>",
         ]
         return "\n".join(map(printable, lines))
 
     def _repr_html_(self) -> str:
-        totals = estimates({self.recommended.labels.rate: self.recommended.cost_rate, "Mean life": self.life.mean_life})
+        totals = estimates({self.recommended.labels.rate: self._cost, "Mean life": self.life.mean_life})
         urgent = (
             [] if self.worklist is None else [self.worklist.set_index("rank")[["unit", "action", "due", "risk"]][:10]]
         )
@@ -273,7 +277,7 @@ def _made(job: Job, request: Request) -> Plan:
     lifetime, case = life(job.system), Case.of(job.system, study.costs, study.durations)
     parts = {
         "fit": job.fit and objects.fit(job.fit),
-        "life": objects.life(lifetime, job.ages(request.at)),
+        "life": objects.life(lifetime, job.ages(request.at), job.system.basis.labels.time),
         "optimize": objects.optimum(optimum),
         "recommended": objects.recommendation(recommended),
         "decide": None if decisions is None else objects.decisions(decisions, request.at),

@@ -19,4 +19,5 @@ def run(
     Example: degbayes life models/gyro.toml --at 5,10,20
     """
     ages = job.ages(times(at))
-    return report.objects.life(db.life(job.system, method, tolerance=tolerance), ages), report.text.life
+    lifetime = db.life(job.system, method, tolerance=tolerance)
+    return report.objects.life(lifetime, ages, job.system.basis.labels.time), report.text.life

@@ -20,10 +20,16 @@ _SCALES = {name: setting.scale for kind in POLICIES.values() for name, setting i
 def _setting(surface: xr.Dataset, name: str, labels: Labels) -> str:
     title = surface[name].attrs.get("long_name") or name.capitalize()
     if _SCALES[name] == "time":
-        return labels.timed(title)
+        return title
     if surface.attrs.get("in_shares") and _SCALES[name] != "count":
         return f"{title}, as a share"
     return f"{title}: {labels.level}" if labels.level and _SCALES[name] != "count" else title
+
+
+def _name_times(ax: Axes, names: list[str], labels: Labels) -> None:
+    for axis, name in zip((ax.xaxis, ax.yaxis), names, strict=False):
+        if _SCALES[name] == "time":
+            style.timed(axis, axis.get_label_text(), labels)
 
 
 def _smoothed(across: Array, up: Array, rates: Array) -> tuple[Array, Array, Array]:
@@ -83,8 +89,10 @@ def cost(surface: xr.Dataset, chosen: Policy | None = None, *, ax: Axes | None =
         ax.grid(False)
         if None not in marked:
             ax.plot(*np.array(marked, float), "*", color=RED, markeredgecolor=INK, markersize=14, label="the plan")
+        _name_times(ax, names, labels)
         return style.legend(ax)
     ax = style.axes(ax, _setting(surface, names[0], labels), labels.rate)
+    style.priced(ax.yaxis, labels)
     ax.plot(across, rates, "o-" if _SCALES[names[0]] == "count" else "-", color=BLUE, linewidth=2, label="expected")
     if (surface["high"] > surface["low"]).any():
         ax.fill_between(across, surface["low"], surface["high"], color=PALE, linewidth=0, label="90% interval")
@@ -99,6 +107,7 @@ def cost(surface: xr.Dataset, chosen: Policy | None = None, *, ax: Axes | None =
             label="the plan",
         )
     ax.set_ylim(max(ax.get_ylim()[0], 0), min(ax.get_ylim()[1], 3 * best) or None)
+    _name_times(ax, names, labels)
     return style.legend(ax)
 
 
@@ -128,7 +137,8 @@ def alternatives(best: Optimum, *, ax: Axes | None = None) -> Axes:
         evaluation.policy.kind: evaluation for evaluation in style.expected(best, Optimum, "optimize").alternatives
     }
     tried = {f"{best.policy.kind} (the plan)": best, **others, **({"today's": best.current} if best.current else {})}
-    ax = style.axes(ax, best.labels.rate)
+    ax = style.axes(ax, "")
+    style.priced(ax.xaxis, best.labels)
     for at, evaluation in zip(style.rows(ax, [name.replace("_", " ") for name in tried]), tried.values(), strict=True):
         ax.barh(at, evaluation.cost_rate.mean, 0.55, color=BLUE if evaluation is best else "#C9C9C9")
         ax.plot([evaluation.cost_rate.low, evaluation.cost_rate.high], [at, at], "|-", color=INK, linewidth=1)
@@ -160,10 +170,11 @@ def availability(found: Evaluation, *, ax: Axes | None = None) -> Axes:
     """
     if (over_time := style.expected(found, Evaluation, "evaluate").transient) is None:
         raise DegbayesError("This result holds no times. Give evaluate some, as in at=range(100).")
-    ax = style.axes(ax, found.labels.timed("Time"), "Chance of being up", shares="y")
+    ax = style.axes(ax, "", "Chance of being up", shares="y")
     style.band(ax, over_time.times, over_time.availability, "availability")
     ax.axhline(found.availability.mean, color=INK, linestyle="--", linewidth=1, label="long run")
     ax.set(xlim=(0, over_time.times.max() or 1), ylim=(None, min(ax.get_ylim()[1], 1 + 0.02 * np.ptp(ax.get_ylim()))))
+    style.timed(ax.xaxis, "Time", found.labels)
     return style.legend(ax)
 
 
@@ -190,7 +201,8 @@ def sensitivity(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     >>> ax = db.plot.sensitivity(db.sensitivity(system, db.AgePolicy(), costs))
     """
     labels = Labels(*style.table(table, "sensitivity", "cost", "factor", "cost_rate", "regret").attrs.get("labels", ()))
-    ax = style.axes(ax, labels.rate)
+    ax = style.axes(ax, "")
+    style.priced(ax.xaxis, labels)
     at = style.rows(ax, [f"{row.cost} × {row.factor:g}" for row in table.itertuples()])
     ax.barh(at, table["cost_rate"], 0.6, color=BLUE, label="planned again")
     ax.barh(

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 
 from degbayes import checks
 from degbayes.data.labels import Labels
-from degbayes.display import duration
+from degbayes.display import duration, the_next
 from degbayes.report.plots import style
 from degbayes.simulation.fleet.forecast import TOTALS, Forecast
 
@@ -75,7 +75,7 @@ def forecast(found: Forecast, total: str = "cost", *, ax: Axes | None = None) ->
     """
     labels = style.expected(found, Forecast, "forecast").labels
     money = f" ({labels.money})" if checks.choice("total", total, TOTALS) == "cost" and labels.money else ""
-    across = f"{total.capitalize()} over the next {duration(found.horizon, labels.time)}{money}"
+    across = f"{total.capitalize()} over {the_next(found.horizon, labels.time)}{money}"
     ax, chances = style.axes(ax, across, "Chance of exceeding it", shares="y"), np.linspace(0.002, 0.998, 250)
     for totals, name, colour, dashes in (
         (found, "the plan", style.BLUE, "-"),

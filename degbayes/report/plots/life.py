@@ -5,8 +5,9 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 from numpy.typing import ArrayLike
 
+from degbayes.data.labels import Labels
 from degbayes.data.reader import Source, read
-from degbayes.display import figure
+from degbayes.display import span
 from degbayes.estimate import Array, Estimate
 from degbayes.numerics import draws
 from degbayes.prognosis.lifetime.new_unit import Lifetime, at_draws, life
@@ -34,7 +35,7 @@ def _observed(system: System, lifetime: Lifetime, data: Source) -> tuple[Array, 
     steps = np.append(True, estimate.failures > 1e-3)
     # The data say nothing of the ages before anyone watched, so there the model stands in.
     reliability = np.append(1, estimate.reliability) * lifetime.reliability(estimate.start).mean
-    name = lives.estimator + f", from age {figure(estimate.start)}" * bool(estimate.start)
+    name = lives.estimator + f", from age {span(estimate.start, system.basis.labels.time)}" * bool(estimate.start)
     return np.append(estimate.start, estimate.time)[steps], reliability[steps], name
 
 
@@ -63,7 +64,7 @@ def probability(system: System, data: Source | None = None, *, ax: Axes | None =
     >>> ax = db.plot.probability(db.System(db.Weibull(shape=2.6, scale=14)), "data/simulated-bearings.csv")
     """
     lifetime, usual = _over_life(system, 0.99)
-    ax = style.axes(ax, system.basis.labels.timed("Age"), "Chance of having failed")
+    ax = style.axes(ax, "", "Chance of having failed")
     times, surviving, name = (np.empty(0), np.empty(0), "") if data is None else _observed(system, lifetime, data)
     failed = 1 - (surviving[1:] if name.startswith("Turnbull") else (surviving[1:] + surviving[:-1]) / 2)
     shown = np.flatnonzero(failed < 1 - 1e-5)
@@ -88,6 +89,7 @@ def probability(system: System, data: Source | None = None, *, ax: Axes | None =
     ax.xaxis.set_minor_formatter(NullFormatter())
     ax.grid(axis="x", color="#E8E8E8", linewidth=0.7)
     ax.set(xlim=ages[[0, -1]], ylim=(low, high))
+    style.timed(ax.xaxis, "Age", system.basis.labels)
     return style.legend(ax)
 
 
@@ -119,12 +121,13 @@ def reliability(system: System, data: Source | None = None, *, ax: Axes | None =
     >>> ax = db.plot.reliability(system, "data/simulated-failures.csv")
     """
     lifetime, ages = _over_life(system, 0.99)
-    ax = style.axes(ax, system.basis.labels.timed("Age"), "Chance of no failure", shares="y")
+    ax = style.axes(ax, "", "Chance of no failure", shares="y")
     style.band(ax, ages, lifetime.reliability(ages), "expected")
     if data is not None:
         times, surviving, name = _observed(system, lifetime, data)
         ax.step(times, surviving, where="post", color=style.INK, linewidth=1.1, label=name, zorder=4)
     ax.set(xlim=(0, ages[-1]), ylim=(0, 1.02))
+    style.timed(ax.xaxis, "Age", system.basis.labels)
     return style.legend(ax)
 
 
@@ -150,7 +153,10 @@ def hazard(system: System, *, ax: Axes | None = None) -> Axes:
     >>> ax = db.plot.hazard(system)
     """
     (lifetime, ages), labels = _over_life(system, 0.95), system.basis.labels
-    ax = style.axes(ax, labels.timed("Age"), f"Failures per {labels.one_time}")
+    ax = style.axes(ax, "", "Failures")
     style.band(ax, ages[1:], rates := lifetime.hazard(ages[1:]), "expected")
     ax.set(xlim=(0, ages[-1]), ylim=(0, 1.05 * min(rates.high.max(), 3 * rates.mean.max()) or 1))
+    scale = style.timed(ax.xaxis, "Age", labels)
+    ax.set_ylabel(style.plain(f"Failures per {Labels(scale.unit).one_time}"))
+    style.count_in(ax.yaxis, 1 / scale.size)
     return style.legend(ax)

@@ -2,12 +2,14 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import Formatter, FuncFormatter, MaxNLocator, PercentFormatter
+from matplotlib.axis import Axis
+from matplotlib.ticker import Formatter, FuncFormatter, Locator, MaxNLocator, PercentFormatter
 
 from degbayes.data.labels import Labels
-from degbayes.display import figure
+from degbayes.display import TimeScale, figure
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array, Estimate
 from degbayes.report.terminal import printable
@@ -65,6 +67,41 @@ def numbers() -> Formatter:
             figure(value) if abs(value) < 1e3 and float(f"{value:.4g}") == round(value, 12) else f"{value:,.8g}"
         )
     )
+
+
+class _Scaled(Locator):
+    """Another locator's ticks, in a unit of this size."""
+
+    def __init__(self, locator: Locator, size: float) -> None:
+        self.locator, self.size = locator, size
+
+    def __call__(self) -> Any:
+        return self.tick_values(*self.axis.get_view_interval())  # type: ignore[union-attr]
+
+    def tick_values(self, vmin: float, vmax: float) -> Any:
+        return self.size * np.asarray(self.locator.tick_values(vmin / self.size, vmax / self.size))
+
+
+def count_in(axis: Axis, size: float) -> None:
+    """Number the axis in a unit of this size. What is drawn keeps the data's own unit, so that users can add to it."""
+    if size != 1:
+        plainly = numbers()
+        axis.set_major_locator(_Scaled(axis.get_major_locator(), size))
+        axis.set_major_formatter(FuncFormatter(lambda value, at: plainly(value / size, at)))
+
+
+def timed(axis: Axis, name: str, labels: Labels) -> TimeScale:
+    """Title and number an axis of time, once all is drawn."""
+    scale = TimeScale.of_times(labels.time, max(axis.get_view_interval()) / 2)
+    axis.set_label_text(plain(scale.titled(name)))
+    count_in(axis, scale.size)
+    return scale
+
+
+def priced(axis: Axis, labels: Labels) -> None:
+    """Title and number an axis of cost rates."""
+    axis.set_label_text(plain(labels.rate))
+    count_in(axis, 1 / labels.period[0])
 
 
 def band(ax: Axes, across: Array, estimate: Estimate, label: str, middle: str = "mean") -> None:

@@ -1,5 +1,7 @@
 """Wear against time."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 
@@ -7,7 +9,6 @@ from degbayes import checks
 from degbayes.data.anomalies import without_errors
 from degbayes.data.reader import Source, read
 from degbayes.data.readings import Failures, Readings
-from degbayes.display import figure
 from degbayes.errors import DegbayesError, suggest
 from degbayes.estimate import Array, Estimate
 from degbayes.numerics import draws
@@ -15,11 +16,13 @@ from degbayes.prognosis.sampling.paths import sample_gains, sample_paths
 from degbayes.prognosis.units.fleet import limits_of, with_fleet_known
 from degbayes.prognosis.units.state import unit_states
 from degbayes.prognosis.units.suspect_readings import with_suspects
+from degbayes.report import today
 from degbayes.report.plots import style
 from degbayes.report.plots.style import BLUE, GREY, INK, ORANGE, RED
 from degbayes.simulation.costs import Case, Costs
 from degbayes.simulation.engine.trace import trace
 from degbayes.simulation.evaluate import check_policy
+from degbayes.simulation.fleet.calendar import Calendar
 from degbayes.simulation.fleet.decide import decide
 from degbayes.simulation.policies import PeriodicPolicy, Policy
 from degbayes.system.effects.onset import since_onset
@@ -91,7 +94,7 @@ def readings(data: Source, system: System | None = None, *, ax: Axes | None = No
     data = without_errors(as_read := system.locations.in_shares(as_read) if system and system.locations else as_read)
     labels = data.labels if system is None else checked_system(system).basis.labels.over(data.labels)
     aged = data.age_known.all()
-    across = labels.timed("Age" if aged else "Age, or time since first read")
+    across = "Age" if aged else "Age, or time since first read"
     ax = style.axes(ax, across, style.level(labels, system.share_span if system else ""))
     lives = np.unique(data.life[np.isfinite(data.value)])
     shown = np.isfinite(data.value) & np.isin(data.life, lives[draws.spaced(len(lives), _MOST_LIVES)])
@@ -101,6 +104,7 @@ def readings(data: Source, system: System | None = None, *, ax: Axes | None = No
     ax.plot(*lines, ".-", color="#555555", linewidth=0.5, markersize=3, alpha=0.7, label=name, zorder=2)
     if system is None:
         _errors(ax, as_read, np.isin(data.life, data.life[shown]))
+        style.timed(ax.xaxis, across, labels)
         return style.legend(ax)
     oldest = float(data.age[shown].max()) or 1.0
     if system.basis.origin_known and aged:
@@ -110,10 +114,11 @@ def readings(data: Source, system: System | None = None, *, ax: Axes | None = No
     _threshold(ax, system.typical_origin, system.threshold, *data.value[shown])
     _errors(ax, as_read, np.isin(data.life, data.life[shown]))
     ax.set_xlim(left=0)
+    style.timed(ax.xaxis, across, labels)
     return style.legend(ax, 4 if len(ax.get_legend_handles_labels()[0]) < 5 else 3)
 
 
-def unit(system: System, data: Source, name: str, *, ax: Axes | None = None) -> Axes:
+def unit(system: System, data: Source, name: str, *, as_of: Any = None, ax: Axes | None = None) -> Axes:
     """Draw one unit's readings since it was new, where its level is heading, and when it is likely to fail.
 
     Parameters
@@ -124,6 +129,8 @@ def unit(system: System, data: Source, name: str, *, ax: Axes | None = None) -> 
         The readings.
     name : str
         The unit's name in the readings.
+    as_of : str or float, optional
+        Today, as in `decide`. The life left counts from then.
     ax : Axes, optional
         Where to draw. By default, a new figure.
 
@@ -145,13 +152,12 @@ def unit(system: System, data: Source, name: str, *, ax: Axes | None = None) -> 
     data = with_suspects(system, data)
     system = with_fleet_known(system, without_errors(data), limits_of(system))
     history = data.of_units(at := data.units.index(str(name)), at + 1)
-    decision = decide(system, history, PeriodicPolicy(1, system.threshold))  # Any policy gives the same life.
+    any_policy = PeriodicPolicy(1, system.threshold)  # All give the same life.
+    decision = decide(system, history, any_policy, as_of=Calendar.of(data, as_of).instant)
     if decision.empty:
         raise DegbayesError(f'Unit "{name}" is out of service, so it has no remaining life. Use plot.readings.')
     state, row, labels = next(unit_states(system, history)), decision.iloc[0], system.basis.labels.over(data.labels)
-    ax = style.axes(
-        ax, labels.timed("Age" if np.isfinite(state.age) else "Time since first read"), labels.level or "Level"
-    )
+    ax = style.axes(ax, "", labels.level or "Level")
     now, current = 0.0 if state.age == 0 else history.age[-1], (history.life == history.life[-1]) & (state.age != 0)
     ax.plot(
         history.age[kept := current & np.isfinite(without_errors(history).value)],
@@ -163,7 +169,10 @@ def unit(system: System, data: Source, name: str, *, ax: Axes | None = None) -> 
         label=f"unit {style.plain(str(name), 16)}",
     )
     threshold = row.get("threshold", system.threshold)
-    low, median, high = row.filter(like="remaining_life").to_numpy(float)
+    left = {end: row[f"life_left_{end}"] for end in ("low", "median", "high")}
+    low, median, high = (row["elapsed"] + left[end] if left[end] else row[f"remaining_life_{end}"] for end in left)
+    if row["elapsed"]:
+        ax.axvline(now + row["elapsed"], color=GREY, linestyle=":", linewidth=1.2, label="today")
     if not state.failed and np.isfinite(median):
         waits, particle = np.linspace(0, 1.1 * min(high, 4 * median), 60), np.arange(_PATHS) * len(state.draw) // _PATHS
         drawn, wait = draws.take(state.system(system), state.draw[particle]), np.diff(waits)[:, None]
@@ -176,10 +185,12 @@ def unit(system: System, data: Source, name: str, *, ax: Axes | None = None) -> 
             state.row, drawn.level(worn, None if state.curve is None else state.curve[particle])
         )
         style.band(ax, now + waits, Estimate.of(levels), "forecast", "median")
-        label, spread = f"life left {figure(float(f'{median:.3g}'))}", [[median - low], [min(high, waits[-1]) - median]]
+        label = f"life left {today.life_left({'life_left': left}, labels.time)[0]}"
+        spread = [[median - low], [min(high, waits[-1]) - median]]
         ax.errorbar(now + median, threshold, xerr=spread, fmt="D", color=INK, capsize=4, label=label, zorder=4)
     _threshold(ax, row.get("origin", system.typical_origin), threshold, *history.value[kept])
     _errors(ax, history, current)
+    style.timed(ax.xaxis, "Age" if np.isfinite(state.age) else "Time since first read", labels)
     return style.legend(ax)
 
 
@@ -219,7 +230,7 @@ def policy(
     )
     policy, labels = policy.prepare(case), system.basis.labels
     lives = trace(case, policy, 3.3, checks.seed_of(seed))
-    ax = style.axes(ax, labels.timed("Simulated time"), style.level(labels, system.share_span))
+    ax = style.axes(ax, "", style.level(labels, system.share_span))
     ax.plot(*np.transpose(lives.path), color=GREY, linewidth=1)
     for what, points in lives.marks.items():
         marker, colour, size = _MARKS[what]
@@ -228,4 +239,5 @@ def policy(
         ax.axhline(limit, color=INK, linestyle=":", linewidth=1.2, label="limit")
     _threshold(ax, system.typical_origin, system.threshold, *(level for _, level in lives.path))
     ax.set_xlim(left=0)
+    style.timed(ax.xaxis, "Simulated time", labels)
     return style.legend(ax, 4)
