@@ -95,7 +95,8 @@ def test_a_target_that_cannot_be_replaced_rolls_the_rest_back(tmp_path, monkeypa
 def test_a_long_work_list_runs_on_over_more_sheets(monkeypatch):
     assert worklist.SHEET_ROWS + 1 == 2**20
     monkeypatch.setattr(worklist, "SHEET_ROWS", 2)
-    table = pd.DataFrame({"unit": list("edcba"), "rank": [5, 4, 3, 2, 1], "level": 1.0})
+    readings = pd.DataFrame({"unit": list("edcba"), "time": 5, "value": [4, 5, 6, 7, 8]})
+    table = db.decide(db.System(db.Gamma(1, 1), 12), readings, db.AgePolicy(age=9))
     book = CalamineWorkbook.from_filelike(io.BytesIO(worklist.as_workbook(table)))
     sheets = [[row[1] for row in book.get_sheet_by_name(name).to_python()] for name in book.sheet_names]
     assert sheets == [["unit", "a", "b"], ["unit", "c", "d"], ["unit", "e"]]
