@@ -198,14 +198,15 @@ def test_a_saved_fit_judges_new_tables_on_its_own_index(trained, tmp_path):
     assert levels[0] == sorted(levels[0])
 
 
-def test_a_loggers_words_count_as_empty_cells():
+@pytest.mark.parametrize("words", ["Bad Input", "#DIV/0!"])
+def test_a_loggers_words_count_as_empty_cells(words):
     table = fleet(units=12, rows=20)[0].astype({"a": object})
     worded, empty, mistyped = (
-        table.assign(a=table["a"].mask(table.index == 7, cell)) for cell in ("Bad Input", None, "1..5")
+        table.assign(a=table["a"].mask(table.index == 7, cell)) for cell in (words, None, "1..5")
     )
     data = learnt(worded)
     assert data.value == pytest.approx(learnt(empty).value)
-    assert said(data, '"Bad Input"')
+    assert said(data, words)
     with pytest.raises(db.DegbayesError, match="not a number"):
         learnt(mistyped)
 

@@ -137,7 +137,7 @@ def _numbers(table: Table, name: str) -> pd.Series:
     """A logger writes words, such as "Bad Input", where it has no reading. A cell with a digit must be a number."""
     column, values = table.cells[name], cells.as_numbers(table, name)
     others = column[values.isna() & ~cells.blank(column)].astype("str")
-    if len(words := others[~others.str.contains(r"\d")]) and values.count():
+    if len(words := others[others.str.fullmatch(r"\D*|#DIV/0!")]) and values.count():
         where = listed(table.lines[words.index].tolist())
         table.notes.append(f'Words in column "{name}" ({quoted(list(words.unique()), 3)}) count as empty: {where}.')
         table.cells[name] = column.mask(column.index.isin(words.index), np.nan if column.dtype.kind == "f" else "")

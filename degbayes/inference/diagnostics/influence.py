@@ -44,8 +44,9 @@ def _from_the_prior(space: ParameterSpace, points: Array) -> list[str]:
         return []
     confused = "measurement_sd" in space.priors and {"sigma", "measurement_sd"} & set(vague)
     remedy = "Few readings cannot tell sigma from measurement_sd: if you know the gauge's error, state it"
+    names = " and ".join(filter(None, (", ".join(vague[:-1]), vague[-1])))
     return [
-        f"The prior largely decides {' and '.join(vague)}: the readings narrow {'it' if len(vague) == 1 else 'them'} "
+        f"The prior largely decides {names}: the readings narrow {'it' if len(vague) == 1 else 'them'} "
         f"little. {remedy if confused else 'Add readings, or make sure that the prior says what you know'}."
     ]
 
