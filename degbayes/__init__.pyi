@@ -32,11 +32,13 @@ from .simulation.fleet.forecast import forecast as forecast
 from .simulation.optimize.best_policy import optimize as optimize
 from .simulation.optimize.sensitivity import cost_surface as cost_surface
 from .simulation.optimize.sensitivity import sensitivity as sensitivity
+from .simulation.policies.adaptive import AdaptivePolicy as AdaptivePolicy
 from .simulation.policies.age import AgePolicy as AgePolicy
 from .simulation.policies.age import FailurePolicy as FailurePolicy
 from .simulation.policies.alert import AlertPolicy as AlertPolicy
 from .simulation.policies.base import Range as Range
 from .simulation.policies.block import BlockPolicy as BlockPolicy
+from .simulation.policies.half_life import HalfLifePolicy as HalfLifePolicy
 from .simulation.policies.inspection import PeriodicPolicy as PeriodicPolicy
 from .simulation.policies.inspection import SequentialPolicy as SequentialPolicy
 from .simulation.policies.optimal import OptimalPolicy as OptimalPolicy

@@ -25,7 +25,8 @@ _SHOWN = {
     "costs.preventive": "The cost of a planned replacement.",
     "costs.corrective": "The cost of a replacement after failure.",
     "costs.inspection": "The cost of an inspection.",
-    "policy.kind": "failure, age, block, periodic, sequential, optimal, alert, repair_count or predictive.",
+    "policy.kind": "failure, age, block, periodic, sequential, optimal, adaptive, half_life, alert, repair_count "
+    "or predictive.",
 }
 _SWITCHES = ("starts_new", "hidden_failures")
 _PANEL = "Study keys (most others are flags too, such as --sigma 0.1..0.5)"

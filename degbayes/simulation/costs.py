@@ -92,6 +92,8 @@ class Case:
     system: System
     costs: Costs
     durations: Durations
+    posterior: System
+    """All that a policy may know. It stays whole while `system` is narrowed to some models or draws."""
 
     @classmethod
     def of(cls, system: System, costs: Costs | None, durations: Durations | None) -> Self:
@@ -99,7 +101,7 @@ class Case:
             if not isinstance(value, kind | None):
                 raise DegbayesError(f"Expected {kind.__name__}(preventive=…, corrective=…), not {value!r}.")
         _ = checked_system(system).distance
-        return cls(system, costs or Costs(), durations or Durations())
+        return cls(system, costs or Costs(), durations or Durations(), system)
 
     @property
     def prices(self) -> Array:

@@ -11,7 +11,7 @@ _FLAT = {
     "origin_sd onset diffusion accelerates unit_cv measurement_sd outliers resolution likelihood",
     "system": "threshold threshold_sd hidden_failures",
     "costs": "preventive corrective inspection repair downtime monitoring discount",
-    "policy": "kind age interval limit detection longest shortest ramp delay repairs",
+    "policy": "kind age interval limit detection longest shortest ramp failure_chance delay repairs",
     "objective": "risk min_availability horizon goal",
 }
 FLAGS = {key: f"{section}.{key}" for section, keys in _FLAT.items() for key in keys.split()}

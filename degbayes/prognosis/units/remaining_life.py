@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from degbayes.estimate import Array
 from degbayes.numerics import draws
@@ -18,10 +18,11 @@ type View = tuple[float, System, Sequence[UnitState]]
 """A model's weight, its system, and the units' states under it, each with equally many particles."""
 
 _CHANCES = np.array([0.05, 0.5, 0.95])
+_LADDER = np.exp(0.05 * np.sinh(np.linspace(-5.8, 4.8, 40)))  # Times, as multiples of a rough life.
 
 
-def _law(system: System, states: Sequence[UnitState]) -> tuple[Passage, Array]:
-    """With one row a particle, and a rough life for each as (unit, particle)."""
+def _law(system: System, states: Sequence[UnitState], ranks: Array | None = None) -> tuple[Passage, Array]:
+    """With one row a particle, and a rough life for each as (unit, particle). `ranks` picks some, by that life."""
     draw = [state.draw for state in states]
     drawn = draws.take(system, np.concatenate(draw)).at(Location.join([state.location for state in states], draw))
     if system.thresholds_differ:
@@ -37,7 +38,13 @@ def _law(system: System, states: Sequence[UnitState]) -> tuple[Passage, Array]:
     onset = np.concatenate([state.onsets for state in states])
     age, delay = (np.maximum(age - onset, 0), np.maximum(onset - age, 0)) if onset.any() else (age, onset)
     guess = drawn.process.wait_for(distance, speed, age).reshape(len(states), -1)
-    law = passage(drawn.process, distance, speed, age)
+    process = drawn.process
+    if ranks is not None:
+        order = np.argsort(guess + delay.reshape(guess.shape), axis=1)[:, ranks]
+        at = (order + guess.shape[1] * np.arange(len(states))[:, None]).ravel()
+        process, guess = draws.take(process, at), guess.ravel()[at].reshape(order.shape)
+        distance, speed, age, delay = distance[at], speed[at], age[at], delay[at]
+    law = passage(process, distance, speed, age)
     if not system.onset:
         return law, guess
     return replace(law, tails=lambda time: law.tails(np.maximum(time - delay, 0))), guess + delay.reshape(guess.shape)
@@ -100,3 +107,33 @@ def remaining_life(views: Sequence[View], times: Array) -> tuple[Array, Array, s
     chances, asked = np.zeros(times.shape), times.any(axis=0)
     chances[:, asked] = np.minimum(tails(times.T[asked])[0].T, 1) if asked.any() else 0
     return mixture_quantiles(tails, _CHANCES, guess).T, chances, method
+
+
+def life_quantiles(views: Sequence[View], chances: Array) -> Array:
+    """Of the remaining life, as (chance, unit)."""
+    tails, guess, _ = _mixed(views)
+    return mixture_quantiles(tails, chances, guess)
+
+
+def early_quantiles(views: Sequence[View], scores: Array, longest: float) -> Array:
+    """A quick form of `life_quantiles`, with no widening, for chances up to a half that are given as normal scores.
+
+    A few particles stand for the rest, and they lie closest together among the short lives.
+    """
+    laws = []
+    for weight, system, states in views:
+        size, kept = len(states[0].draw), 32 if system.process.has_passage_law else 12
+        edges = np.unique(np.round(size * np.append(ndtr(np.linspace(-3.4, 1.4, kept)), [0, 1])).astype(int))
+        laws.append((weight * np.diff(edges) / size, *_law(system, states, (edges[:-1] + edges[1:]) // 2)))
+    typical = sum(
+        np.log(np.nan_to_num(guess, nan=longest).clip(1e-12 * longest, longest)) @ weights for weights, _, guess in laws
+    )
+    times = _LADDER[:, None] * np.exp(typical)
+    passed = sum(
+        law.tails(np.repeat(times, len(weights), axis=-1))[0].reshape(*times.shape, -1) @ weights
+        for weights, law, _ in laws
+    )
+    reached = np.maximum.accumulate(ndtri(np.clip(np.nan_to_num(passed), 1e-12, 1 - 1e-12)), axis=0)
+    ladders = zip(reached.T, np.log(times.T), strict=True)
+    logs = np.transpose([np.interp(scores, *ladder, right=np.log(longest)) for ladder in ladders])
+    return np.asarray(np.exp(logs))

@@ -19,11 +19,11 @@ _SCALES = {name: setting.scale for kind in POLICIES.values() for name, setting i
 
 def _setting(surface: xr.Dataset, name: str, labels: Labels) -> str:
     title = surface[name].attrs.get("long_name") or name.capitalize()
-    if _SCALES[name] == "time":
+    if _SCALES[name] not in ("level", "wear"):
         return title
-    if surface.attrs.get("in_shares") and _SCALES[name] != "count":
+    if surface.attrs.get("in_shares"):
         return f"{title}, as a share"
-    return f"{title}: {labels.level}" if labels.level and _SCALES[name] != "count" else title
+    return f"{title}: {labels.level}" if labels.level else title
 
 
 def _name_times(ax: Axes, names: list[str], labels: Labels) -> None:

@@ -199,10 +199,10 @@ def _of_block(
     streams = mixture.map(lambda member: block.states(member.system))
     size = 16 if block.fleet < 4000 else 64
     while batch := list(zip(*mixture.map(lambda _, states: list(islice(states, size)), streams), strict=True)):
-        verdicts, outlook = [_verdict(mixture, replays, by_model) for by_model in batch], {}
+        assessed = policy.assess_together(_views(mixture, batch)) or [None] * len(batch)
+        verdicts, outlook = [_verdict(mixture, replays, *unit) for unit in zip(batch, assessed, strict=True)], {}
         if working := {state: (at, advice) for at, (state, advice, _) in enumerate(verdicts) if not state.failed}:
-            by_model = zip(*(batch[at] for at, _ in working.values()), strict=True)
-            views = mixture.map(lambda member, states: (member.weight, member.system, states), by_model)
+            views = _views(mixture, [batch[at] for at, _ in working.values()])
             elapsed = np.array([calendar.since(state) for state in working])
             waits = np.array([min(advice.when, never) for _, advice in working.values()])
             outlooks, method = _outlooks(views, elapsed, waits, times, within)
@@ -215,8 +215,12 @@ def _of_block(
     return pd.DataFrame(rows), method
 
 
+def _views(mixture: Mixture, units: Sequence[Sequence[UnitState]]) -> list[View]:
+    return mixture.map(lambda member, states: (member.weight, member.system, states), zip(*units, strict=True))
+
+
 def _verdict(
-    mixture: Mixture, replays: Sequence[Replay], states: Sequence[UnitState]
+    mixture: Mixture, replays: Sequence[Replay], states: Sequence[UnitState], assessment: Mapping[str, float] | None
 ) -> tuple[UnitState, Advice, Mapping[str, float]]:
     """A unit's state, next action and assessment, from its state under each model.
 
@@ -227,7 +231,7 @@ def _verdict(
     voters = [at for at, state in enumerate(states) if state.failed == failed]
     if not (policy.monitors or getattr(policy, "weighs_costs", False)):  # The rule sees only the readings.
         voters = voters[:1]
-    decisions = {at: replays[at].decision(states[at]) for at in voters}
+    decisions = {at: replays[at].decision(states[at], None if failed else assessment) for at in voters}
     advice = {at: replays[at].advice(states[at], decisions[at]) for at in voters}
     sides = ([other for other in voters if advice[other].action == advice[at].action] for at in voters)
     winners = sorted(max(sides, key=lambda side: weights[side].sum()), key=lambda at: advice[at].when)

@@ -1,6 +1,6 @@
 """A unit in service meets its policy: its history is replayed through the rule, which gives the next decision."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -29,12 +29,14 @@ class Replay:
         self.case, self.policy, self.rule = case, policy, policy.bind(case)
         self._typical = draws.median(case.system)
 
-    def decision(self, state: UnitState) -> Decision:
-        """What is pending at the unit's last row."""
+    def decision(self, state: UnitState, assessment: Mapping[str, float] | None = None) -> Decision:
+        """What is pending at the unit's last row. Its `assessment` is made here, unless it is given."""
         system, now = self.case.system, present(state)
         if self.policy.uses_age and not state.failed:
             state.known_age(f"the {self.policy.kind} policy")
-        visits, assessment = list(self._visits(state)), {} if state.failed else self.policy.assess(self.case, state)
+        if assessment is None:
+            assessment = {} if state.failed else self.policy.assess(self.case, state)
+        visits = list(self._visits(state))
         if state.failed and visits[-1].event != codes.FAILED:
             # Only a table of failure times tells how often a unit has failed. Among readings, a failure ends its life.
             return self.rule.decide([now._replace(event=codes.FAILED)])._replace(action=codes.REPLACE)

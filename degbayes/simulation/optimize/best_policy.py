@@ -64,7 +64,7 @@ def optimize(
         The kind of unit, with its threshold.
     policy : Policy, optional
         Its free settings are searched. With none, every kind whose actions have a cost is tried, except
-        alert and block.
+        alert, block and half_life.
     costs : Costs
         What each action costs.
     durations : Durations, optional

@@ -70,6 +70,8 @@ def axes_of(system: System, policy: Policy) -> list[Axis]:
             ends = (stated.low, stated.high)
         elif scale == "count":
             ends = (0, _MOST_REPAIRS)
+        elif scale == "chance":
+            ends = (1e-5, 0.25)
         elif scale == "level":
             ends = (level_at(system, 0.01 * distance), system.last_level)
         elif scale == "wear":
@@ -83,7 +85,7 @@ def axes_of(system: System, policy: Policy) -> list[Axis]:
         else:
             spans = [life_span(member.system) for member in Mixture.of(system).members]
             ends = (min(short for short, _ in spans) / 100, 2 * max(long for _, long in spans))
-        axes.append(Axis(name, float(ends[0]), float(ends[1]), scale in ("time", "wear")))
+        axes.append(Axis(name, float(ends[0]), float(ends[1]), scale in ("time", "wear", "chance")))
     return axes
 
 

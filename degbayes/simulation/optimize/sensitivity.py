@@ -135,6 +135,8 @@ def surfaces_around(case: Case, chosen: Policy, seed: int) -> Iterator[xr.Datase
             ends = max(wear - reach, 0.02 * whole), min(wear + reach, 0.999 * whole)
             middle = np.clip(wear, ends[0] + 0.1 * reach, ends[1] - 0.1 * reach)
             return level_at(system, np.interp(steps * (1 + abs(steps)), [-2, 0, 2], [ends[0], middle, ends[1]]))
+        if scale == "chance":
+            return np.clip(value, 5e-6, 0.1) * 4**steps
         value = value if np.isfinite(value) else life_span(system)[1]
         return value * 1.8**steps
 

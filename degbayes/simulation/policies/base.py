@@ -1,7 +1,7 @@
 """What every policy offers."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal, Self
 
@@ -12,6 +12,7 @@ from degbayes.display import Share
 from degbayes.errors import DegbayesError, located
 from degbayes.estimate import Array
 from degbayes.numerics.draws import unchecked
+from degbayes.prognosis.units.remaining_life import View
 from degbayes.prognosis.units.state import UnitState
 from degbayes.simulation.costs import Case
 from degbayes.simulation.policies.rule import BoundRule, Rule
@@ -66,7 +67,7 @@ _MOST_LISTED = 1000
 class Searched:
     """A setting that `optimize` can choose."""
 
-    scale: Literal["time", "level", "wear", "count"]
+    scale: Literal["time", "level", "wear", "count", "chance"]
     domain: Domain = POSITIVE
     title: str = ""
     """On a plot's axis, if not its name."""
@@ -204,6 +205,10 @@ class Policy(ABC):
         They go into its memory before the latest visit, and `decide` shows them.
         """
         return {}
+
+    def assess_together(self, views: Sequence[View]) -> list[dict[str, float]] | None:
+        """For a rule that can `assess` many units at once, and under all the models together."""
+        return None
 
     @abstractmethod
     def describe(self, time_unit: str = "") -> str:
