@@ -126,7 +126,7 @@ def early_quantiles(views: Sequence[View], scores: Array, longest: float) -> Arr
         edges = np.unique(np.round(size * np.append(ndtr(np.linspace(-3.4, 1.4, kept)), [0, 1])).astype(int))
         laws.append((weight * np.diff(edges) / size, *_law(system, states, (edges[:-1] + edges[1:]) // 2)))
     typical = sum(
-        np.log(np.nan_to_num(guess, nan=longest).clip(1e-12 * longest, longest)) @ weights for weights, _, guess in laws
+        np.log(np.nan_to_num(guess, nan=longest).clip(1e-5 * longest, longest)) @ weights for weights, _, guess in laws
     )
     times = _LADDER[:, None] * np.exp(typical)
     passed = sum(
@@ -135,5 +135,5 @@ def early_quantiles(views: Sequence[View], scores: Array, longest: float) -> Arr
     )
     reached = np.maximum.accumulate(ndtri(np.clip(np.nan_to_num(passed), 1e-12, 1 - 1e-12)), axis=0)
     ladders = zip(reached.T, np.log(times.T), strict=True)
-    logs = np.transpose([np.interp(scores, *ladder, right=np.log(longest)) for ladder in ladders])
+    logs = np.transpose([np.interp(scores, *ladder) for ladder in ladders])
     return np.asarray(np.exp(logs))

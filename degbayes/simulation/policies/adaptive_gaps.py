@@ -27,7 +27,7 @@ from degbayes.system.mixture import Member, Mixture
 from degbayes.system.system import System
 
 _SCORES = np.array([-4.76, -3.5, -2.6, -1.6, 0.0])  # The normal scores of the chances that are tabulated.
-_AGES, _LEVELS, _LINKS, _PATHS = 14, 18, 48, 4000
+_AGES, _LEVELS, _LINKS, _PATHS = 14, 16, 48, 4000
 _FINER_GAUGE = 0.4  # Its sd, as a share of the real one's. Several readings together are about that good.
 _AMONG = 400  # So that the filter takes some 500 particles.
 
@@ -68,7 +68,7 @@ def gap_table(system: System) -> GapTable:
     levels = _levels(models, wear[alive], (alive * link_ages)[alive], top, noise)
     data = _one_reading_each(ages, level_at(system, levels))
     gaps = [_gaps(mixture, models, data, gauge, 100 * long) for gauge in (1.0, _FINER_GAUGE)[: 1 + bool(noise)]]
-    padding, gaps = short / 3, np.hstack([gaps[0], *(finer[:, 1:] for finer in gaps[1:])])
+    padding, gaps = short / 10, np.hstack([gaps[0], *(finer[:, 1:] for finer in gaps[1:])])
     log_gaps = PchipInterpolator(_SCORES, np.log(gaps + padding))
 
     spread = np.sqrt(noise + max(np.mean(model.origin_sd) for model in models) ** 2)
@@ -114,9 +114,10 @@ def _levels(models: list[System], wear: Array, weights: Array, top: float, noise
     least = np.quantile(wear, 1e-3) - 2 * np.sqrt(noise)
     ends = np.array([min(least, 0.0), top + np.sqrt(noise)])
     knots = _knots(np.append(ends, wear.clip(*ends)), np.append([0, 0], weights), _LEVELS)
+    last = np.interp([0.5, 0.8], [0, 1], knots[-2:])  # The gap bends most just before the threshold.
     # Under an exact gauge, a unit that has not begun to wear is unlike one that just has.
     quiet = [-1e-3 * top, 0.0, 1e-3 * top] * any(model.onset is not None and model.reads_exactly for model in models)
-    return np.unique(np.append(knots, quiet).round(9 - int(np.log10(top))))
+    return np.unique(np.concatenate([knots, quiet, last]).round(9 - int(np.log10(top))))
 
 
 def _one_reading_each(ages: Array, levels: Array) -> Readings:
