@@ -74,4 +74,4 @@ class Surface:
         size = sizes[explained[..., sizes - 1].argmax(axis=-1)][..., None]
         trend = np.where(np.arange(basis.shape[1]) < size, coefficients, 0) @ basis.T
         left = np.square(values - trend).sum(axis=-1, keepdims=True) / np.maximum(self.size - size, 1)
-        return trend + (values - trend) * np.sqrt(np.clip(1 - noise / np.maximum(left, 1e-300), 0, 1))
+        return trend + (values - trend) * np.sqrt(1 - noise / np.maximum(np.maximum(left, noise), 1e-300))

@@ -49,6 +49,8 @@ class Units:
             "periodic": (3 * time, limit),
             "sequential": (5 * time, time, 9 * abs(self.level), limit),
             "optimal": (time,),
+            "adaptive": (0.02, time),
+            "half_life": (5 * time, time),
             "alert": (limit, 2 * time),
             "predictive": (3 * time,),
         }

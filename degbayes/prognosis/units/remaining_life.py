@@ -18,7 +18,6 @@ type View = tuple[float, System, Sequence[UnitState]]
 """A model's weight, its system, and the units' states under it, each with equally many particles."""
 
 _CHANCES = np.array([0.05, 0.5, 0.95])
-_LADDER = np.exp(0.05 * np.sinh(np.linspace(-5.8, 4.8, 40)))  # Times, as multiples of a rough life.
 
 
 def _law(system: System, states: Sequence[UnitState], ranks: Array | None = None) -> tuple[Passage, Array]:
@@ -128,7 +127,8 @@ def early_quantiles(views: Sequence[View], scores: Array, longest: float) -> Arr
     typical = sum(
         np.log(np.nan_to_num(guess, nan=longest).clip(1e-5 * longest, longest)) @ weights for weights, _, guess in laws
     )
-    times = _LADDER[:, None] * np.exp(typical)
+    rungs = max(40, 200 // sum(len(weights) for weights, _, _ in laws))
+    times = np.exp(typical + 0.05 * np.sinh(np.linspace(-5.8, 4.8, rungs))[:, None])  # Closest at the rough life.
     passed = sum(
         law.tails(np.repeat(times, len(weights), axis=-1))[0].reshape(*times.shape, -1) @ weights
         for weights, law, _ in laws

@@ -199,7 +199,7 @@ def _of_block(
     streams = mixture.map(lambda member: block.states(member.system))
     size = 16 if block.fleet < 4000 else 64
     while batch := list(zip(*mixture.map(lambda _, states: list(islice(states, size)), streams), strict=True)):
-        assessed = policy.assess_together(_views(mixture, batch)) or [None] * len(batch)
+        assessed: Sequence[Any] = policy.assess_together(_views(mixture, batch)) or [None] * len(batch)
         verdicts, outlook = [_verdict(mixture, replays, *unit) for unit in zip(batch, assessed, strict=True)], {}
         if working := {state: (at, advice) for at, (state, advice, _) in enumerate(verdicts) if not state.failed}:
             views = _views(mixture, [batch[at] for at, _ in working.values()])

@@ -26,7 +26,7 @@ from degbayes.system.locations import Location
 from degbayes.system.mixture import Member, Mixture
 from degbayes.system.system import System
 
-_SCORES = np.array([-4.76, -3.5, -2.6, -1.6, 0.0])  # The normal scores of the chances that are tabulated.
+_SCORES = np.linspace(-4.76, 0, 11)  # The normal scores of the chances that are tabulated.
 _AGES, _LEVELS, _LINKS, _PATHS = 14, 16, 48, 4000
 _FINER_GAUGE = 0.4  # Its sd, as a share of the real one's. Several readings together are about that good.
 _AMONG = 400  # So that the filter takes some 500 particles.
@@ -67,17 +67,19 @@ def gap_table(system: System) -> GapTable:
     ages = link_ages[[0, -1]] if ageless else np.exp(_knots(np.log(link_ages), alive.mean(axis=0) * link_ages, _AGES))
     levels = _levels(models, wear[alive], (alive * link_ages)[alive], top, noise)
     data = _one_reading_each(ages, level_at(system, levels))
-    gaps = [_gaps(mixture, models, data, gauge, 100 * long) for gauge in (1.0, _FINER_GAUGE)[: 1 + bool(noise)]]
-    padding, gaps = short / 10, np.hstack([gaps[0], *(finer[:, 1:] for finer in gaps[1:])])
-    log_gaps = PchipInterpolator(_SCORES, np.log(gaps + padding))
+    padding, gauges = short / 10, (1.0, _FINER_GAUGE)[: 1 + bool(noise)]
+    logs = np.log([_gaps(mixture, models, data, gauge, 100 * long) + padding for gauge in gauges]).swapaxes(0, 1)
+    log_ages, grid = _refined(np.log(ages), logs[..., 1:].reshape(*logs.shape[:2], len(ages), len(levels)), 2)
+    levels, grid = _refined(levels, grid, 3)
+    log_gaps = PchipInterpolator(_SCORES, np.column_stack([logs[:, 0, 0], grid.reshape(len(_SCORES), -1)]))
 
     spread = np.sqrt(noise + max(np.mean(model.origin_sd) for model in models) ** 2)
-    constants = {"ages": len(ages), "levels": len(levels), "links": _LINKS, "padding": padding}
+    constants = {"ages": len(log_ages), "levels": len(levels), "links": _LINKS, "padding": padding}
     constants |= {"reading_variance": noise, "finer_gauge": _FINER_GAUGE, "new_within": 3 * spread + 0.02 * top}
-    constants["link_ages"] = len(ages) + len(levels) + gaps.shape[1] - 1
+    constants["link_ages"] = len(log_ages) + len(levels) + grid[0].size
     typical = np.median(np.maximum.accumulate(wear, axis=1), axis=0) + 1e-9 * top * np.arange(_LINKS)
     links = np.concatenate([np.log(link_ages), _regressions(wear, alive).ravel(), typical])
-    return GapTable(np.append(np.log(ages), levels), log_gaps, links, constants)
+    return GapTable(np.append(log_ages, levels), log_gaps, links, constants)
 
 
 def _as_the_rule_sees_it(system: System) -> System:
@@ -118,6 +120,12 @@ def _levels(models: list[System], wear: Array, weights: Array, top: float, noise
     # Under an exact gauge, a unit that has not begun to wear is unlike one that just has.
     quiet = [-1e-3 * top, 0.0, 1e-3 * top] * any(model.onset is not None and model.reads_exactly for model in models)
     return np.unique(np.concatenate([knots, quiet, last]).round(9 - int(np.log10(top))))
+
+
+def _refined(knots: Array, values: Array, axis: int) -> tuple[Array, Array]:
+    """With two more knots between each pair, since the engine interpolates in straight lines."""
+    finer = np.interp(np.arange(3 * len(knots) - 2) / 3, np.arange(len(knots)), knots)
+    return finer, PchipInterpolator(knots, values, axis)(finer)
 
 
 def _one_reading_each(ages: Array, levels: Array) -> Readings:

@@ -34,4 +34,4 @@ class OwnGapsPolicy(Policy):
 def _ends(setting: Setting, default: float) -> list[float]:
     if isinstance(setting, Range):
         return [setting.low, setting.high]
-    return [default] if setting is None else np.ravel(setting).tolist()
+    return [default if setting is None else setting]
