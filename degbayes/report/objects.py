@@ -201,7 +201,7 @@ def optimum(best: Optimum) -> Object:
     }
     if best.current and best.saving:
         result["current"], result["saving"] = evaluation(best.current), estimate(best.saving)
-        result |= _per_year(best.labels.time, "saving", result["saving"])
+        result |= _per_year(best.labels.time, "saving", estimate(best.saving))
         result["probability_better"] = best.probability_better
     return result
 

@@ -320,7 +320,7 @@ def _options(decided: Object, weighed: Iterable[Object]) -> Lines:
     length, per = _period(decided)
 
     def cells(unit: Object, option: Object) -> tuple[float, str]:
-        due = {"due_in": option["when"] - unit["elapsed"], "due": None}
+        due: Object = {"due_in": option["when"] - unit["elapsed"], "due": None}
         return length * option["cost_rate"], today.due(due, decided["time_unit"]) if due["due_in"] < np.inf else "never"
 
     rows = [

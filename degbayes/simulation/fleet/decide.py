@@ -186,7 +186,7 @@ def _outlooks(
         risks[alive] = np.maximum(risks - by_now, 0.0)[alive] / (1 - by_now[alive])
         # A chance below the quantiles' own tolerance moves none of them.
         if (lucky := np.flatnonzero(alive & (by_now[:, 0] > 1e-7))).size:
-            survivors = [(weight, system, [states[at] for at in lucky]) for weight, system, states in views]
+            survivors = [(weight, system, [states[at] for at in lucky.tolist()]) for weight, system, states in views]
             left[lucky] = life_after_surviving(survivors, elapsed[lucky])
     return list(map(_Outlook, lives, by_times, (by_action[:, 0] > 0.5).tolist(), left, risks)), method
 
