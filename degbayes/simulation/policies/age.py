@@ -69,7 +69,7 @@ class AgePolicy(Policy):
 
     Parameters
     ----------
-    age : float or Range, optional
+    age : float, list or Range, optional
         It may be infinite.
 
     Examples

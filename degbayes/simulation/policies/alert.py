@@ -36,7 +36,7 @@ class AlertPolicy(Policy):
 
     Parameters
     ----------
-    limit : float or Range, optional
+    limit : float, list or Range, optional
         The level that raises the alert. Unless it is a number, `optimize` chooses it.
     delay : float, default 0
         The time that the crew takes to come. It is never searched.

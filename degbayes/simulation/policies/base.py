@@ -21,7 +21,7 @@ from degbayes.system.system import System
 
 @dataclass(frozen=True)
 class Range:
-    """Where `optimize` searches for a policy's setting.
+    """Where `optimize` searches for a policy's setting. To allow only some values, give the policy a list instead.
 
     Parameters
     ----------

@@ -40,7 +40,7 @@ class BlockPolicy(Policy):
 
     Parameters
     ----------
-    interval : float or Range, optional
+    interval : float, list or Range, optional
         It may be infinite. Unless it is a number, `optimize` chooses it.
 
     Examples

@@ -82,9 +82,9 @@ class PeriodicPolicy(InspectionPolicy):
 
     Parameters
     ----------
-    interval : float or Range, optional
+    interval : float, list or Range, optional
         The time between inspections.
-    limit : float or Range, optional
+    limit : float, list or Range, optional
         The reading from which a unit is replaced.
     detection : float, default 1
         The chance that such a reading is acted on. It is never searched.
@@ -123,11 +123,11 @@ class SequentialPolicy(InspectionPolicy):
 
     Parameters
     ----------
-    longest, shortest : float or Range, optional
+    longest, shortest : float, list or Range, optional
         The gap for a new unit, and the least gap.
-    ramp : float or Range, optional
+    ramp : float, list or Range, optional
         The wear from the origin at which the gap, falling in a straight line, reaches `shortest`.
-    limit : float or Range, optional
+    limit : float, list or Range, optional
         The reading from which a unit is replaced.
     detection : float, default 1
         The chance that such a reading is acted on. It is never searched.

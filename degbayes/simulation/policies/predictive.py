@@ -140,7 +140,7 @@ class PredictivePolicy(Policy):
 
     Parameters
     ----------
-    interval : float or Range, optional
+    interval : float, list or Range, optional
         The time between inspections. Unless it is a number, `optimize` chooses it.
 
     Examples

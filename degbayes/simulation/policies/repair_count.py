@@ -30,7 +30,7 @@ class RepairCountPolicy(Policy):
 
     Parameters
     ----------
-    repairs : int or Range, optional
+    repairs : int, list or Range, optional
         It may be infinite. Unless it is a number, `optimize` chooses it.
 
     Examples
