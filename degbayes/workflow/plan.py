@@ -289,6 +289,10 @@ def _made(job: Job, request: Request) -> Plan:
     failure_cost = [row | {"policy": objects.policy(row["policy"])} for row in shifts]
     cautions += tested.warnings if tested else ()
     result = job.with_messages({**parts, "failure_cost": failure_cost, "warnings": cautions})
+    offered = {option.policy.kind for option in (recommended, *recommended.alternatives)}
+    withheld = [other.policy for other in (optimum, *optimum.alternatives) if other.policy.kind not in offered]
+    moot = {caveat for policy in withheld for caveat in policy.caveats(job.system)}
+    result["warnings"] = [warning for warning in result["warnings"] if warning not in moot]
     return Plan(
         name=job.name,
         study=study,

@@ -57,7 +57,9 @@ class ListedSearch(Search):
         @cache
         def settled(places: Places) -> Policy | None:
             policy = self._fixed(places)
-            return self._rest(policy).best(most_down, near) if policy and self.axes else policy
+            if not (policy and self.axes):
+                return policy
+            return self._rest(policy)._space(most_down, near) if near else self._rest(policy).best(most_down)
 
         def rank(places: Places, careful: bool = True) -> tuple[float, float]:
             policy = settled(places)

@@ -2,6 +2,7 @@
 
 import json
 import pickle
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -11,6 +12,7 @@ from typer.testing import CliRunner
 
 import degbayes as db
 from degbayes.cli import app
+from degbayes.system.system import Basis
 
 SYSTEM = db.System(db.Gamma(drift=1, sigma=1), threshold=12)
 HIDDEN = db.System(db.Gamma(drift=1, sigma=1), threshold=12, hidden_failures=True)
@@ -61,6 +63,24 @@ def test_risk_and_the_value_of_information_keep_to_the_list():
     assert best.value_of_information == approx(rates.mean(axis=1).min() - rates.min(axis=0).mean(), rel=1e-3)
     cautious = db.optimize(system, db.AgePolicy(ages), COSTS, risk=0.9).policy.age
     assert cautious == ages[np.sort(rates)[:, -2:].mean(axis=1).argmin()] != best.policy.age
+
+
+def test_a_list_is_chosen_from_over_a_mixture_of_models():
+    slow, fast = (db.System(db.Gamma(drift=drift, sigma=1), threshold=12) for drift in (1, 2))
+    policies = [db.PeriodicPolicy(gap, 7) for gap in (1, 2, 4, 6)]
+    rates = np.array([[cost(policy, system) for system in (slow, fast)] for policy in policies])
+    best = db.optimize(
+        replace(slow, basis=Basis(rivals=(("fast", 0.5, fast),))), db.PeriodicPolicy([1, 2, 4, 6], 7), COSTS
+    )
+    assert best.policy == policies[rates.mean(axis=1).argmin()] != policies[rates[:, 0].argmin()]
+    assert best.value_of_information == approx(rates.mean(axis=1).min() - rates.min(axis=0).mean(), rel=0.05)
+
+
+def test_each_draws_own_best_is_sought_among_the_members():
+    drifts, policy = np.array([0.6, 1.8]), db.PeriodicPolicy([1.5, 3, 6])
+    own = [db.optimize(db.System(db.Gamma(drift=drift, sigma=1), 12), policy, COSTS).cost_rate.mean for drift in drifts]
+    best = db.optimize(db.System(db.Gamma(drift=drifts, sigma=1), 12), policy, COSTS)
+    assert best.value_of_information == approx(best.cost_rate.mean - np.mean(own), rel=0.05)
 
 
 def test_a_tuple_of_two_is_a_range_and_a_list_of_two_is_not():
