@@ -126,14 +126,14 @@ class Rounder:
                 levels = [level for level in dict.fromkeys(levels) if system.direction * (limits[0] - level) > 0]
                 edges = wear_at(system, np.array([*levels, limits[0]]))
                 centres = np.append(starts[0] + 0.3 * np.diff(edges[:2]), (edges[1:-1] + edges[2:]) / 2)
-                gaps = [self._gap(gap, table.shortest or 0.0, fine) for gap in np.interp(centres, middles, table.gaps)]
+                gaps = [self._gap(gap, table.shortest or 0.0) for gap in np.interp(centres, middles, table.gaps)]
                 kept = np.diff(gaps, prepend=np.inf) != 0
                 if levels:
                     yield self._with(
                         {"limit": limits[0], "levels": np.array(levels)[kept], "gaps": np.array(gaps)[kept]}
                     )
 
-    def _gap(self, gap: float, shortest: float, fine: bool) -> float:
-        steps = steps_for(gap, self.dated, fine)
+    def _gap(self, gap: float, shortest: float) -> float:
+        steps = steps_for(gap, self.dated, fine=False)
         allowed = (rounded for step in steps for rounded in around(gap, step) if rounded >= shortest)
-        return next((rounded for rounded in allowed if abs(rounded / gap - 1) <= (0.005 if fine else 0.05)), gap)
+        return next((rounded for rounded in allowed if abs(rounded / gap - 1) <= 0.05), gap)
