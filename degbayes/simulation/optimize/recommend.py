@@ -158,7 +158,7 @@ def _verdict(chosen: Evaluation, best: Optimum, objective: Objective, extra: flo
     change = f"adds {extra:.2%} to the {measure}" if extra >= 5e-5 else f"adds nothing measurable to the {measure}"
     if extra >= 5e-5 and "simulation" in chosen.method + best.method:
         error = np.hypot(chosen.cost_rate.error, best.cost_rate.error) / (best.cost_rate.mean or np.inf)
-        change += f" (simulated, to about ±{error:.1%})" * (objective.goal == "cost" and error >= 5e-4)
+        change += f" (simulated, to about ±{error:.1%})" if objective.goal == "cost" and error >= 5e-4 else ""
     what = "Rounding" if chosen.policy.kind == best.policy.kind else "This simpler rule"
     exact = best.policy.in_words(best.labels.time, best.share_span)
     return f"{what} {change}. {caveat}{' ' * bool(caveat)}The exact best is: {exact}"

@@ -1,5 +1,6 @@
 """The rule that a plan recommends."""
 
+from dataclasses import replace
 from html import unescape
 
 import numpy as np
@@ -10,6 +11,8 @@ from scipy import integrate, special
 
 import degbayes as db
 from degbayes.report import text
+from degbayes.simulation.optimize.objective import Objective
+from degbayes.simulation.optimize.recommend import _verdict
 from degbayes.simulation.optimize.rounding import steps_for
 
 GAMMA = {"process": "gamma", "drift": 1, "sigma": 1, "origin": 0, "threshold": 12}
@@ -65,7 +68,32 @@ def test_only_the_setting_that_needs_them_gets_more_digits():
     assert "No rounder settings" in chosen.verdict
 
 
-def test_the_simpler_kind_wins_and_a_beaten_table_is_not_offered():
+@pytest.fixture
+def solved_kinds(monkeypatch):
+    """Only the kinds that a solver costs, so that the margins are exact."""
+    monkeypatch.setattr(db.AdaptivePolicy, "by_default", False)
+
+
+def test_a_simulated_rule_is_rounded_and_still_holds_on_fresh_random_numbers():
+    plan = db.plan(**GAMMA | COSTS, inspection=0.5, unit_cv=0.4, policy={"kind": "adaptive", "shortest": [0.55, 1.15]})
+    chosen = plan.recommended.policy
+    assert has_digits(chosen.failure_chance) and chosen.shortest in (0.55, 1.15)
+    fresh = [
+        db.evaluate(plan.system, p, plan.study.costs, seed=7).cost_rate.mean for p in (chosen, plan.optimum.policy)
+    ]
+    assert fresh[0] <= 1.005 * fresh[1]
+
+
+def test_a_simulated_extra_cost_is_given_with_its_error():
+    plan = db.plan(DATED, **SLOW, inspection=0.5, unit_cv=0.4, policy=db.PeriodicPolicy((220, 250), 8))
+    assert plan.recommended.policy.interval / 30.4375 == 8
+    worse = replace(plan.recommended, cost_rate=db.Estimate.of(1.004 * plan.optimum.cost_rate.draws, 0.0))
+    assert "adds 0.40% to the cost (simulated, to about ±0.1%)" in _verdict(
+        worse, plan.optimum, Objective(), 0.004, True
+    )
+
+
+def test_the_simpler_kind_wins_and_a_beaten_table_is_not_offered(solved_kinds):
     plan = db.plan(**GAMMA | COSTS, inspection=0.95)
     costs = {e.policy.kind: e.cost_rate.mean for e in (plan.optimum, *plan.optimum.alternatives)}
     assert plan.optimum.policy.kind in ("sequential", "optimal")
@@ -107,7 +135,7 @@ def test_with_dates_everything_follows_a_rule_in_calendar_units():
     assert "Replace each unit at age 2 years," in list(text.plan(plan.result))[2]
 
 
-def test_an_age_rule_is_not_recommended_for_units_of_unknown_age():
+def test_an_age_rule_is_not_recommended_for_units_of_unknown_age(solved_kinds):
     known, unknown = (db.plan(DATED, **SLOW, inspection=1.56, starts_new=new) for new in (True, False))
     assert known.optimum.policy.inspects
     assert (known.recommended.policy.kind, unknown.recommended.policy.inspects) == ("age", True)
