@@ -121,7 +121,7 @@ class Policy(ABC):
                     f"{name} is a tuple of {len(value)}, but a tuple is a range, (low, high). "
                     "To choose among values, give a list, as in [1, 2, 6]."
                 )
-            if isinstance(value, list | range) or getattr(value, "ndim", 0):
+            if isinstance(value, list | range) or getattr(value, "ndim", None):
                 value = searched.among(name, value)
             if isinstance(value, Range):
                 searched.domain.number(f"The low of {name}", value.low)

@@ -86,7 +86,7 @@ def test_a_simulated_rule_is_rounded_and_still_holds_on_fresh_random_numbers():
 
 def test_a_simulated_extra_cost_is_given_with_its_error():
     plan = db.plan(DATED, **SLOW, inspection=0.5, unit_cv=0.4, policy=db.PeriodicPolicy((220, 250), 8))
-    assert plan.recommended.policy.interval / 30.4375 == 8
+    assert plan.recommended.policy.interval == 7 * 32
     worse = replace(plan.recommended, cost_rate=db.Estimate.of(1.004 * plan.optimum.cost_rate.draws, 0.0))
     assert "adds 0.40% to the cost (simulated, to about ±0.1%)" in _verdict(
         worse, plan.optimum, Objective(), 0.004, True
