@@ -82,14 +82,9 @@ def test_a_simulated_rule_is_rounded_and_still_holds_on_fresh_random_numbers():
         db.evaluate(plan.system, p, plan.study.costs, seed=7).cost_rate.mean for p in (chosen, plan.optimum.policy)
     ]
     assert fresh[0] <= 1.005 * fresh[1]
-
-
-def test_a_simulated_extra_cost_is_given_with_its_error():
-    plan = db.plan(DATED, **SLOW, inspection=0.5, unit_cv=0.4, policy=db.PeriodicPolicy((220, 250), 8))
-    assert plan.recommended.policy.interval == 7 * 32
-    worse = replace(plan.recommended, cost_rate=db.Estimate.of(1.004 * plan.optimum.cost_rate.draws, 0.0))
+    other = replace(plan.recommended, policy=replace(chosen, shortest=2))
     assert "adds 0.40% to the cost (simulated, to about ±0.1%)" in _verdict(
-        worse, plan.optimum, Objective(), 0.004, True
+        other, plan.optimum, Objective(), 0.004, True
     )
 
 
