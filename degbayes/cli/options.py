@@ -15,6 +15,7 @@ from degbayes.workflow.flags import FLAGS, flag_value
 
 _SHOWN = {
     "system.threshold": "The level at which a unit has failed, or the column that holds each unit's own.",
+    "data.asset": "The column that names the asset on which each unit is a location.",
     "data.signals": "Columns of sensors to fuse into one health index, with commas, or all.",
     "data.conditions": "Columns of operating conditions, such as the load.",
     "data.ends": "failure, if each unit's last row is its failure.",

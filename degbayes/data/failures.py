@@ -159,6 +159,7 @@ def merged(readings: Readings, failures: Failures) -> Readings:
     return replace(
         readings,
         units=units,
+        asset=_assets(readings, failures, units),
         unexplained=tuple(np.argsort(order)[list(readings.unexplained)].tolist()),
         **{name: rows[name].to_numpy(dtype=getattr(readings, name).dtype)[order] for name in rows},
         installed=installed,
@@ -170,3 +171,19 @@ def merged(readings: Readings, failures: Failures) -> Readings:
         warnings=(*readings.warnings, *failures.warnings),
         notes=(*readings.notes, *failures.notes, *([overlap] if shared.any() else [])),
     )
+
+
+def _assets(readings: Readings, failures: Readings, units: tuple[str, ...]) -> tuple[str, ...]:
+    """Of both tables' units, in which those with failure times only come last."""
+    if bool(readings.asset) != bool(failures.asset):
+        raise DegbayesError(f"Only one of {readings.source} and {failures.source} has assets. Read both with asset.")
+    if not readings.asset:
+        return ()
+    asset_of, seen = dict(zip(failures.units, failures.asset, strict=True)), set(readings.asset)
+    assets = (*readings.asset, *(asset_of[unit] for unit in units[len(readings.units) :]))
+    for at in (at for at in range(len(readings.units), len(units)) if assets[at] in seen):
+        raise DegbayesError(
+            f"{failures.source}: unit {units[at]} has no readings, but other locations on its asset do. Check its "
+            f"name, or record it as a row of {readings.source} with its event."
+        )
+    return assets

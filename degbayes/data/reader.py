@@ -19,7 +19,7 @@ from degbayes.data.readings import BY_ROW, LIFE_COLUMNS, NO_EVENT, RESET, RETIRE
 from degbayes.data.repeats import REPEATS, in_order, refuse_unasked
 from degbayes.data.sensors.fusion import applied, learnt
 from degbayes.data.sensors.health_index import Fusion
-from degbayes.data.tables import cells, columns, headers, layouts, statuses
+from degbayes.data.tables import assets, cells, columns, headers, layouts, statuses
 from degbayes.data.tables import signals as sensors
 from degbayes.data.tables.table import Table, listed, quoted
 from degbayes.errors import DegbayesError
@@ -27,7 +27,7 @@ from degbayes.estimate import Array
 
 type Source = Readings | pd.DataFrame | str | os.PathLike[str]
 
-_TOLD = ("unit", "time", "value", "installed", "event", *LIFE_COLUMNS)
+_TOLD = ("asset", "unit", "time", "value", "installed", "event", *LIFE_COLUMNS)
 
 
 class HasFusion(Protocol):
@@ -52,6 +52,7 @@ class _Options:
     signals: sensors.Columns | None
     conditions: sensors.Columns | None
     fusion: Fusion | None
+    two_tables: bool = False
 
 
 def read(
@@ -66,6 +67,7 @@ def read(
     count: str | int | None = None,
     entry: str | int | None = None,
     after: str | int | None = None,
+    asset: str | int | None = None,
     signals: sensors.Columns | None = None,
     conditions: sensors.Columns | None = None,
     fit: HasFusion | None = None,
@@ -101,6 +103,9 @@ def read(
         For failure times, the column with the age or the date at which each unit was first seen (left truncation).
     after : str or int, optional
         For failure times, the column that starts the interval in which a unit failed; `time` ends it.
+    asset : str or int, optional
+        The column that names the asset on which each unit is a location. A unit's name need then only be unique within
+        its asset. An asset fails with its first location, and is inspected and replaced whole.
     signals : list or "all", optional
         In place of `value`, the columns to fuse into one health index, which is 0 when new and 1 at a typical failure.
         "all" is every other column of numbers.
@@ -142,7 +147,7 @@ def read(
     (40, 2)
     """
     given = {"unit": unit, "time": time, "value": value, "event": event, "installed": installed}
-    given |= {"count": count, "entry": entry, "after": after}
+    given |= {"count": count, "entry": entry, "after": after, "asset": asset}
     given = {role: None if column is None else columns.name_or_place(role, column) for role, column in given.items()}
     names = {role: column if isinstance(column, str) else None for role, column in given.items()}
     if not (fit is None or hasattr(fit, "fusion")):
@@ -174,7 +179,8 @@ def read(
     if file is None:
         return _read(_table(failures, alone), alone, of_failures=True)
     places = {role: place for role, place in options.places.items() if role not in LIFE_COLUMNS}
-    options = replace(options, names=names | dict.fromkeys(LIFE_COLUMNS), places=places)
+    options = replace(options, names=names | dict.fromkeys(LIFE_COLUMNS), places=places, two_tables=True)
+    alone = replace(alone, two_tables=True)
     first, second = _table(file, options), _table(failures, replace(alone, sheet=None))
     times = _read(second, _for_table(alone, second, first), of_failures=True)
     return _of_wear(first, _for_table(options, first, second), times)
@@ -248,7 +254,7 @@ def _for_table(options: _Options, table: Table | Readings, other: Table | Readin
 
     names = {
         role: None
-        if name and role not in ("value", *LIFE_COLUMNS) and has(other, name) and not has(table, name)
+        if name and role not in ("value", "asset", *LIFE_COLUMNS) and has(other, name) and not has(table, name)
         else name
         for role, name in options.names.items()
     }
@@ -265,6 +271,16 @@ def _read(table: Table | Readings, options: _Options, of_failures: bool) -> Read
         raise DegbayesError(f"{table.source} has no column of readings, which ends is for. Name value, or remove ends.")
     if not of_failures:
         table.notes.append("There is no value column, so the rows were taken as failure times.")
+    if "asset" in names and ("count" in names or "unit" not in names):
+        raise DegbayesError(
+            f"{table.source}: on assets, each row of failure times must be of one named location. "
+            + (
+                "Remove asset, or give each location a row and no count."
+                if "count" in names
+                else "Name the unit column."
+            )
+        )
+    assets.name_units(table, names, options.two_tables)
     count = {"count": failure_tables.without_empty_groups(table, names["count"])} if "count" in names else {}
     times = parsed_times(table, names, options.dayfirst)
     rows = failure_tables.events(table, names, times).assign(value=np.nan, **count)
@@ -292,6 +308,12 @@ def _readings(table: Table, roles: columns.Roles, options: _Options) -> Readings
         raise DegbayesError(f'{table.source}: column "{names["value"]}" is empty. Fill in the readings.')
     if "unit" in names:
         _fill_down(table, names["unit"])
+    elif "asset" in names:
+        raise DegbayesError(
+            f'{table.source}: asset is "{names["asset"]}", but no column was found that names the locations on each. '
+            f'Name that column as unit. If there is none, write unit = "{names["asset"]}" and remove asset.'
+        )
+    assets.name_units(table, names, options.two_tables)
     empty = rows["value"].isna() & (rows["event"] == NO_EVENT) & ~(running & bool(options.ends))
     table.leave_out(empty, "Rows with no value and no event")
     rows = rows[~empty] if empty.any() else rows
@@ -335,6 +357,8 @@ def _made(
 ) -> Readings:
     names = roles.names
     others = _other_numbers(table, names)
+    of_assets = _traits(table, [names["asset"]] if "asset" in names else [], rows["unit"])
+    spare = [name for name in table.cells if name not in (*names.values(), *table.fused)]
     data = kind(
         units=units,
         **{name: rows[name].to_numpy() for name in BY_ROW if name in rows},
@@ -342,7 +366,8 @@ def _made(
         installed=born,
         epoch=epoch,
         columns={name: column.reindex(rows.index).to_numpy() for name, column in others.items()},
-        traits=_traits(table, [name for name in table.cells if name not in (*names.values(), *others)], rows["unit"]),
+        traits=_traits(table, [name for name in spare if name not in others], rows["unit"]) | of_assets,
+        asset=next(iter(of_assets.values()), ()),
         source=table.source,
         notes=tuple(table.notes),
         warnings=roles.warnings,
@@ -352,7 +377,6 @@ def _made(
     told = told.replace(f'value = "{sensors.INDEX}"', "a health index of its signals") if table.fused else told
     if kind is Failures and "event" in names and (legend := statuses.legend(table, names["event"])):
         told += f" ({legend})"
-    spare = [name for name in table.cells if name not in (*names.values(), *table.fused)]
     usable = [name for name in spare if name in others or name in data.traits]
     unused = [name for name in spare if name not in usable]
     notes = [f"These columns hold no numbers and were not used: {quoted(unused)}."] * bool(unused)
@@ -397,7 +421,8 @@ def _units(table: Table, names: dict[str, str]) -> tuple[Array, tuple[str, ...]]
             f"{table.source}: the units {twins} differ only in letter case. If they are one unit, spell them alike. "
             "Otherwise rename one."
         )
-    return np.repeat(codes, np.diff(runs, append=len(column))), units
+    unit = np.repeat(codes, np.diff(runs, append=len(column)))
+    return assets.together(table, names["asset"], unit, units) if "asset" in names else (unit, units)
 
 
 def _other_numbers(table: Table, names: dict[str, str]) -> dict[str, pd.Series]:

@@ -70,6 +70,8 @@ class Readings:
         Whether a unit whose last row is a failure is history, and not waiting for work.
     fusion : Fusion, optional
         Set where the values are a health index, made from signals among the `columns`.
+    asset : tuple of str
+        For each unit, the asset on which it is a location, or empty if there are none. An asset's units are neighbours.
 
     Examples
     --------
@@ -105,6 +107,7 @@ class Readings:
     suspects: Suspects | None = None
     ran_to_failure: bool = False
     fusion: Fusion | None = None
+    asset: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         for name in LIFE_COLUMNS:
@@ -115,7 +118,15 @@ class Readings:
             array.flags.writeable = False
 
     def _counts(self) -> str:
-        return f"{_many(int(np.isfinite(self.value).sum()), 'reading')} of {_many(self.population, 'unit')}"
+        assets = f" on {_many(len(set(self.asset)), 'asset')}" * bool(self.asset)
+        return f"{_many(int(np.isfinite(self.value).sum()), 'reading')} of {_many(self.population, 'unit')}{assets}"
+
+    @cached_property
+    def asset_edges(self) -> Array:
+        """Each asset's first unit, and then the number of units. With no assets, each unit stands alone."""
+        if not self.asset:
+            return np.arange(len(self.units) + 1)
+        return np.flatnonzero(np.diff(pd.factorize(np.array(self.asset, dtype=object))[0], prepend=-1, append=-1))
 
     @property
     def population(self) -> int:
@@ -201,6 +212,7 @@ class Readings:
         return replace(
             self,
             units=self.units[units],
+            asset=self.asset[units],
             unit=self.unit[rows] - start,
             **{name: getattr(self, name)[rows] for name in BY_ROW[1:]},
             installed=self.installed[units],
@@ -232,6 +244,8 @@ class Readings:
 
     def to_frame(self) -> pd.DataFrame:
         frame = pd.DataFrame({"unit": np.array(self.units, dtype=object)[self.unit], "time": self.time})
+        if self.asset:
+            frame.insert(0, "asset", np.array(self.asset, dtype=object)[self.unit])
         if self.epoch is not None:
             frame["date"] = self.epoch[self.unit] + np.round(self.time * 86400).astype("timedelta64[s]")
         frame["value"] = self.value

@@ -40,7 +40,7 @@ _SHAPE = {
         | dict.fromkeys(("unit_effect", "measurement_error"), bool)
     ],
     "readings": {"source": str, "summary": str, "unexplained": [int]}
-    | {"units": [str], "notes": [str], "warnings": [str], "traits": [[str]]},
+    | {"units": [str], "asset": [str], "notes": [str], "warnings": [str], "traits": [[str]]},
 }
 """What `about` must hold, apart from the parts that check themselves as they are made."""
 
@@ -62,6 +62,7 @@ def encode(fit: Mapping[str, Any]) -> bytes:
         "model": stated(fit["model"]),
         "readings": {
             "units": data.units,
+            "asset": data.asset,
             "columns": list(data.columns),
             "source": data.source,
             "notes": data.notes,
@@ -111,16 +112,21 @@ def decode(content: bytes, path: Path) -> dict[str, Any]:
         tree = opened.load()
     about = _ADDED | json.loads(tree["about"].to_numpy().tobytes())
     arrays = {name: array.to_numpy() for name, array in tree["readings"].data_vars.items()}
-    text = about["readings"]
+    text = about["readings"] = {"asset": []} | about["readings"]
     if saved == 1:
         text = about["readings"] = {"summary": "", "traits": []} | text
         arrays |= {name: np.array(default) for name, default in LIFE_COLUMNS.items()}
-    sizes = {len(arrays["installed"]), *(len(trait) - 1 for trait in text["traits"])}
+    sizes = {
+        len(arrays["installed"]),
+        *(len(trait) - 1 for trait in text["traits"]),
+        len(text["asset"] or text["units"]),
+    }
     if not _has_shape(about, _SHAPE) or sizes != {len(text["units"])}:
         raise ValueError("The description is malformed.")
     by_name: dict[str, Any] = {name: arrays[name] for name in (*BY_ROW, "installed")}
     data = (Failures if np.isnan(arrays["value"]).all() else Readings)(
         units=tuple(text["units"]),
+        asset=tuple(text["asset"]),
         **by_name,
         epoch=arrays["epoch"].astype("datetime64[s]") if "epoch" in arrays else None,
         columns={name: arrays[f"column_{at}"] for at, name in enumerate(text["columns"])},

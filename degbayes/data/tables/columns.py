@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from numbers import Integral
 
 from degbayes.data.readings import FAILURE, LIFE_COLUMNS
-from degbayes.data.tables import cells, contents, layouts, life_columns, statuses, surveys, words
+from degbayes.data.tables import assets, cells, contents, layouts, life_columns, statuses, surveys, words
 from degbayes.data.tables.table import Table
 from degbayes.errors import DegbayesError, suggest
 
@@ -22,6 +22,8 @@ class Roles:
 
 def find(table: Table, stated: Mapping[str, str | None], failures: bool, layout: str | None) -> Roles:
     given = stated_roles(table, stated)
+    if layout not in ("columns", "rows"):
+        assets.name_units(table, given)
     if "value" not in given and "event" not in given:
         given = life_columns.surpyval(table) | given
     if stated_life := [role for role in LIFE_COLUMNS if role in given]:
@@ -46,6 +48,7 @@ def find(table: Table, stated: Mapping[str, str | None], failures: bool, layout:
         names, told = layouts.lengthen(table, names, layout)
         return Roles(_without_dated_installation(table, names), told)
     _tell(table, names, given)
+    assets.name_units(table, names)
     contents.take_readings(table, names)
     for role in ("time", "value"):
         if role not in names:
@@ -91,6 +94,8 @@ def stated_roles(table: Table, stated: Mapping[str, str | None]) -> dict[str, st
         if (column := named(table, role, name)) in names.values():
             raise DegbayesError(f'{table.source}: column "{name}" is named twice. Give {role} a column of its own.')
         names[role] = column
+    if "asset" in names:
+        assets.clean(table, names["asset"])
     return names
 
 

@@ -91,7 +91,8 @@ def _by_level(table: Table, names: dict[str, str]) -> bool:
 
 def lengthen(table: Table, names: dict[str, str], layout: str) -> tuple[dict[str, str], str]:
     """The columns of the long table that the wide one becomes, and how it was read, in a few words."""
-    frame, header = table.cells, list(table.cells.columns)
+    asset = {"asset": names["asset"]} if "asset" in names else {}
+    frame, header = table.cells, [name for name in table.cells if name not in asset.values()]
     if layout == "columns":
         shared = "value" if "value" in names and "time" not in names else "time"
         side = names.get(shared, header[0])
@@ -112,6 +113,11 @@ def lengthen(table: Table, names: dict[str, str], layout: str) -> tuple[dict[str
     if not spread:
         raise DegbayesError(f'{table.source}: layout is "{layout}", but no column of readings was found. Try "long".')
     table.notes.append(f"The table was read with {told}.")
+    if {"unit", "time", "value"} & set(asset.values()):
+        raise DegbayesError(
+            f'{table.source}: in a wide table, the assets cannot be headed "{names["asset"]}". Rename it.'
+        )
+    kept |= {name: frame[name] for name in asset.values()}
     inner = "time" if shared == "value" else "value"
     long = pd.DataFrame({name: pd.concat([column] * len(spread), ignore_index=True) for name, column in kept.items()})
     long["unit" if layout == "columns" else shared] = pd.Series(np.repeat(labels, len(frame)), dtype="str")
@@ -121,4 +127,4 @@ def lengthen(table: Table, names: dict[str, str], layout: str) -> tuple[dict[str
         long = long.iloc[np.argsort(table.lines, kind="stable")]
     table.cells = long[~cells.blank(long[inner]) if inner == "time" else long[inner] != ""]
     installed = {role: name for role, name in names.items() if role == "installed" and name in long}
-    return {role: role for role in ("unit", "time", "value")} | installed, told
+    return {role: role for role in ("unit", "time", "value")} | installed | asset, told

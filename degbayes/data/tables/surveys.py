@@ -134,7 +134,7 @@ def location(table: Table, given: Mapping[str, str]) -> dict[str, str]:
         return {"unit": name} if all(_tells_apart(table, name, [unit, *times]) for unit in units) else {}
     if not times:
         return {}
-    containers = [other for other in spare if names_container(other)]
+    containers = [other for other in spare if names_container(other)] + ([given["asset"]] if "asset" in given else [])
     texts = [other for other in spare if other not in (*named, *containers, *times) and not _numbers(table, [other])]
     if any(_tells_apart(table, other, [name, *containers, *times]) for other in texts if _recurs(table, other)):
         return {}  # Several units stand at each location.
@@ -153,7 +153,7 @@ def _tells_apart(table: Table, name: str, keys: list[str]) -> bool:
 
 def within_containers(table: Table, names: dict[str, str], stated: bool) -> None:
     """Where the same names are used again in each circuit, a unit is its circuit and its name together."""
-    if "unit" not in names:
+    if "unit" not in names or "asset" in names:
         return
     unit, frame = names["unit"], table.cells
     others = contents.free(table, names)

@@ -156,6 +156,7 @@ class KnownLives:
             columns=columns,
             traits={name: (trait[unit],) * len(at) for name, trait in data.traits.items()},
             suspects=None,
+            asset=(),
         )
 
     def _mean_ahead(self, column: str, prediction: int, end: int) -> float:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -152,6 +153,7 @@ def blocks(system: System, calendar: Calendar) -> Iterator[Block]:
         find_direction(without_errors(data), system.typical_origin, system.threshold, strict=False)
     data = replace(data, event=np.where(_past_failures(data), RETIRED, data.event).astype(data.event.dtype))
     size, in_service = max(_LEAST, fleet // _MOST_BLOCKS), rows_in_service(data)
-    for first in range(0, fleet, size):
-        part = replace(calendar, data=data.of_units(first, first + size), now=calendar.now[first : first + size])
+    edges = data.asset_edges  # No asset is split.
+    for first, end in pairwise(np.unique(edges[np.searchsorted(edges, [*range(0, fleet, size), fleet])]).tolist()):
+        part = replace(calendar, data=data.of_units(first, end), now=calendar.now[first:end])
         yield Block(part, first, in_service)

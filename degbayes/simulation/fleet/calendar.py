@@ -29,13 +29,17 @@ class Calendar:
 
     @classmethod
     def of(cls, data: Readings, as_of: Any) -> Self:
-        """By default a dated file's latest date, and else each unit's last row."""
+        """By default a dated file's latest date, and else the last row of each unit, or of its asset."""
         if data.epoch is None:
             if isinstance(as_of, str):
                 raise DegbayesError(
                     f'as_of is "{as_of}", but the readings have no dates. Give a time in their own units.'
                 )
             time = None if as_of is None else REAL.number("as_of", as_of)
+            if time is None and data.asset:
+                edges = data.asset_edges
+                latest = np.maximum.reduceat(data.time, np.searchsorted(data.unit, edges[:-1]))
+                return cls(data, np.repeat(latest, np.diff(edges)), None)
             return cls(data, np.full(len(data.units), np.nan if time is None else time), time)
         if as_of is None:
             today = np.nanmax(data.epoch[data.unit] + np.round(data.time * 86400).astype("timedelta64[s]"))
