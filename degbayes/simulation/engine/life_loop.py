@@ -47,30 +47,41 @@ TRANSIENT = record("availability reliability interval_reliability uptime cost fa
 Then come its counts so far."""
 
 LOG = record("event time age wear speed last_action reading onset own_distance curvature own_origin own_threshold")
+"""An entry of the log. A location's present state is held in one too."""
+
+COUNTS = record("steps logged")
 
 
 @jit
 def run(shared: Any, by_draw: Any, by_item: Any, scratch: Any, seed: Any, log: Array) -> None:
-    """Add up the paths of each item, which is (draw, first path, end of its paths).
+    """Add up the paths of each item, which is (draw, first path, end of its paths, first row, rows).
+
+    A unit has one row of the tables, and an asset has one for each of its locations.
 
     `transients` is (item, the sums or the sums of squares, time and field of TRANSIENT).
     """
     terms, prices, durations, times, settings, table = shared
-    units, parts, repairs, shifts, curve_laws, memories, speeds = by_draw
     items, totals, statistics, transients = by_item
-    tally, losses, lost, memory, visit, plan, stack, stream = scratch
-    count, size = len(times), memories.shape[1]
+    tally, losses, lost, memory, visit, plan, stack, stream, states, counts = scratch
+    count, rooms = len(times), (pointer(stack, 0), pointer(stream, 0), (log[0], counts[0]))
     horizon = times.max() + terms[0].window if count else np.inf
     book = (terms[0], pointer(prices, 0), pointer(durations, 0), pointer(tally, 0), pointer(times, 0), losses[0], count)
     rule = (pointer(settings, 0), pointer(table, 0), pointer(memory, 0), visit[0], plan[0])
+    units, parts, repairs, shifts, curve_laws, memories, speeds = by_draw
+    tables = (
+        units[0],
+        _table(parts),
+        _table(repairs),
+        _table(shifts),
+        _table(curve_laws),
+        _table(memories),
+        _table(speeds),
+    )
     for item in range(len(items)):
-        draw, sums, of_draw = items[item, 0], statistics[item], streams.branch(seed, items[item, 0])
-        laws = (_row(parts, draw), _row(repairs, draw), _row(shifts, draw), _row(curve_laws, draw))
-        rows = (*laws, _row(memories, draw), size)
-        choices = (_row(speeds, np.int64(units[draw].speed_row)), speeds.shape[1])
+        sums, of_draw = statistics[item], streams.branch(seed, items[item, 0])
         for path in range(items[item, 1], items[item, 2]):
-            path_state = (pointer(stack, 0), pointer(stream, 0), streams.branch(of_draw, path), choices)
-            work, finished = _life(units[draw], rows, rule, book, log[0], path_state, horizon)
+            start = (rooms, streams.branch(of_draw, path), states[0])
+            work, finished = _life(tables, items[item, 3], items[item, 4], rule, book, start, horizon)
             cost, span, down, length = 0.0, tally[codes.SPAN], tally[codes.DOWN], tally[codes.LENGTH]
             for k in range(codes.TOTALS):
                 cost += prices[k] * tally[k] if k < codes.SPAN else 0.0
@@ -91,8 +102,14 @@ def run(shared: Any, by_draw: Any, by_item: Any, scratch: Any, seed: Any, log: A
 
 
 @inlined
-def _row(table: Array, draw: int) -> Any:
-    return pointer(table, draw * table.shape[1])
+def _table(array: Array) -> Any:
+    """Its address and width, which can be passed around without counting references."""
+    return pointer(array, 0), array.shape[1]
+
+
+@inlined
+def _row(table: Any, row: int) -> Any:
+    return offset(table[0], row * table[1])
 
 
 @inlined
@@ -208,122 +225,184 @@ def _read(unit: Any, terms: Any, stream: Any, reading: float) -> float:
 
 
 @inlined
-def _write(entry: Any, event: float, state: Any, curve: Any) -> None:
-    entry.event, (entry.curvature, entry.own_origin, entry.own_threshold) = event, curve
-    entry.time, entry.age, entry.wear, entry.speed, entry.last_action, entry.reading, entry.onset = state[:7]
-    entry.own_distance = state[7]
+def _curve(state: Any) -> tuple[float, float, float]:
+    return state.curvature, state.own_origin, state.own_threshold
 
 
 @inlined
-def _life(unit: Any, rows: Any, rule: Any, book: Any, log: Any, state: Any, horizon: float) -> tuple[int, bool]:
-    """One path. It returns the work done, and whether the path came to its end."""
-    terms, prices, _, tally, times, losses, count = book
-    (parts, repair, shift, curve_law, remembered, size), (_, _, memory, visit, plan) = rows, rule
-    stack, stream, key, choices = state
-    now, age, wear, speed, last_action = unit.delay, unit.age, unit.wear, unit.speed, unit.last_action
-    event, reading, failed = codes.NEW if math.isnan(wear) else codes.RESUMED, np.nan, unit.failed > 0
-    distance = unit.own_distance if unit.threshold_sd else unit.distance
-    events = in_cycle = steps = logged = 0
-    finished, onset = False, unit.onset
-    curve = (unit.curvature, unit.own_origin, unit.own_threshold)
+def _write(entry: Any, event: float, now: float, state: Any) -> None:
+    entry.event, entry.time, entry.age, entry.wear, entry.speed = event, now, state.age, state.wear, state.speed
+    entry.last_action, entry.reading, entry.onset = state.last_action, state.reading, state.onset
+    entry.own_distance, (entry.curvature, entry.own_origin, entry.own_threshold) = state.own_distance, _curve(state)
+
+
+@inlined
+def _resume(unit: Any, state: Any) -> None:
+    state.age, state.wear, state.speed, state.last_action = unit.age, unit.wear, unit.speed, unit.last_action
+    state.reading, state.onset = np.nan, unit.onset
+    state.own_distance = unit.own_distance if unit.threshold_sd else unit.distance
+    state.curvature, state.own_origin, state.own_threshold = _curve(unit)
+
+
+@inlined
+def _begin(terms: Any, tables: Any, row: int, state: Any, new: bool, rooms: Any) -> None:
+    """Draws all that sets a new unit apart, or what is still unknown of one in service."""
+    (units, parts, _, _, curve_laws, _, speeds), (stack, stream, _) = tables, rooms
+    unit = offset(units, row)
+    if new:
+        state.wear = state.age = state.last_action = state.reading = state.onset = 0.0
+    if new or math.isnan(state.speed):
+        state.speed = _new_speed(unit, (_row(speeds, np.int64(unit.speed_row)), speeds[1]), stream)
+    if new and unit.curved:
+        curve = curves.new_curve(_row(curve_laws, row), state.speed, unit.unit_cv, stream)
+        state.curvature, state.own_origin, state.own_threshold = curve
+    if new and unit.origin_sd:  # Its policy is not told: that takes an inspection.
+        state.wear = state.last_action = _new_wear(unit, stream)
+    if unit.threshold_sd and (new or math.isnan(state.own_distance)):  # Nor is it ever told this.
+        state.wear, state.own_distance = _new_distance(unit, stream, state.wear, new, _curve(state))
+        state.last_action = state.wear if new else state.last_action
+    if unit.onset_sd and (new or math.isnan(state.onset)):
+        state.onset = _new_onset(unit, stream, state.age)
+    age = unit.earliest if new else 0.0  # Some parts of the wear begin before the unit is new.
+    while age < 0:
+        age += call(
+            np.int64(terms.advance), (_row(parts, row), stack, stream, age, state.wear, state.speed, -age, np.inf)
+        )
+        state.wear = stack[0]
+
+
+@inlined
+def _ask(terms: Any, rule: Any, states: Any, count: int, size: int) -> float:
+    """The most urgent of the locations' answers. `size` is that of one's memory."""
+    settings, table, memory, visit, plan = rule
+    action, wait, inspect, visit.locations, visit.gap = float(codes.WAIT), np.inf, 0.0, count, 0.0
+    for k in range(count):
+        visit.age, visit.reading = offset(states, k).age, offset(states, k).reading
+        plan.wait, plan.inspect, plan.alert_level, plan.repair_limit, plan.renews = np.inf, 0.0, np.inf, np.inf, 1.0
+        action = max(action, call(np.int64(terms.step), (settings, table, offset(memory, k * size), visit, plan)))
+        if plan.wait <= wait:
+            wait, inspect = plan.wait, plan.inspect
+    plan.wait, plan.inspect = wait, inspect
+    return action
+
+
+@inlined
+def _wear_on(terms: Any, unit: Any, parts: Any, state: Any, barrier: float, now: float, wait: float, rooms: Any) -> Any:
+    """To the barrier, or else to the end of the wait. It returns the time then and the wait that is left."""
+    stack, stream, (log, counts) = rooms
+    while state.wear < barrier and wait > 0 and state.age <= 2.0**40 * unit.life and counts.steps <= 500 * MOST_EVENTS:
+        age, onset = state.age, state.onset
+        span = min(wait, max(unit.life, age), terms.longest_step)
+        if age < onset:
+            moved, state.age = min(span, onset - age), min(age + span, onset)
+        else:
+            arguments = (parts, stack, stream, age - onset, state.wear, state.speed, span, barrier)
+            moved = call(np.int64(terms.advance), arguments)
+            state.wear, state.age = stack[0], age + moved
+        now, wait, counts.steps, state.reading = now + moved, wait - moved, counts.steps + 1, np.nan
+        if counts.logged < terms.log_size:
+            _write(offset(log, np.int64(counts.logged)), codes.WEARING, now, state)
+            counts.logged += 1
+    return now, wait
+
+
+@inlined
+def _life(tables: Any, first: int, count: int, rule: Any, book: Any, path: Any, horizon: float) -> tuple[float, bool]:
+    """One path of the `count` locations from row `first`. It returns the work done, and whether it came to its end.
+
+    Repairs and alerts are for single units, so they only concern the first.
+    """
+    terms, prices, _, tally, times, losses, marks = book
+    (units, parts, repairs, shifts, _, memories, _), (_, _, memory, visit, plan) = tables, rule
+    rooms, key, state = path
+    _, stream, (log, counts) = rooms
+    unit, size, failed, finished = offset(units, first), memories[1], False, False
+    now, event = unit.delay, codes.NEW if math.isnan(unit.wear) else codes.RESUMED
+    events = in_cycle = 0
+    counts.steps = counts.logged = 0.0
+    for k in range(count):
+        _resume(offset(units, first + k), offset(state, k))
+        failed = failed or offset(units, first + k).failed > 0
     while in_cycle < terms.most_events and events < 50 * MOST_EVENTS:
         stream[0] = streams.branch(key, events)
-        if event == codes.NEW:
-            wear, age, speed, last_action, reading, failed, onset = 0.0, 0.0, np.nan, 0.0, 0.0, False, 0.0
         if event == codes.NEW or event == codes.RESUMED:
-            for k in range(size):
-                memory[k] = 0.0 if event == codes.NEW else remembered[k]
-        if math.isnan(speed):
-            speed = _new_speed(unit, choices, stream)
-        if event == codes.NEW and unit.curved:
-            curve = curves.new_curve(curve_law, speed, unit.unit_cv, stream)
-        if event == codes.NEW and unit.origin_sd:  # Its policy is not told: that takes an inspection.
-            wear = last_action = _new_wear(unit, stream)
-        if unit.threshold_sd and (event == codes.NEW or math.isnan(distance)):  # Nor is it ever told this.
-            wear, distance = _new_distance(unit, stream, wear, event == codes.NEW, curve)
-            last_action = wear if event == codes.NEW else last_action
-        if unit.onset_sd and (event == codes.NEW or math.isnan(onset)):
-            onset = _new_onset(unit, stream, age)
-        if event == codes.NEW and unit.earliest:  # Some parts of the wear begin before the unit is new.
-            age = unit.earliest
-            while age < 0:
-                age += call(np.int64(terms.advance), (parts, stack, stream, age, wear, speed, -age, np.inf))
-                wear = stack[0]
-            age = 0.0
+            failed = failed and event == codes.RESUMED
+            for k in range(count * size):
+                memory[k] = 0.0 if event == codes.NEW else _row(memories, first)[k]
+            for k in range(count):
+                _begin(terms, tables, first + k, offset(state, k), event == codes.NEW, rooms)
         events, in_cycle = events + 1, in_cycle + 1
-        if logged < terms.log_size:
-            _write(offset(log, logged), event, (now, age, wear, speed, last_action, reading, onset, distance), curve)
-            logged += 1
+        if counts.logged < terms.log_size:
+            _write(offset(log, np.int64(counts.logged)), event, now, state)
+            counts.logged += 1
 
         if event == codes.RESUMED:
             action, plan.wait, plan.inspect, plan.renews = unit.action, unit.wait, unit.inspect, unit.renews
             plan.alert_level, plan.repair_limit = unit.alert_level, unit.repair_limit
         else:
-            visit.event, visit.age, visit.time, visit.reading = event, age, unit.time + now, reading
-            visit.chance = streams.uniform_of(stream[0])
-            plan.wait, plan.inspect, plan.alert_level, plan.repair_limit, plan.renews = np.inf, 0.0, np.inf, np.inf, 1.0
-            action = call(np.int64(terms.step), rule)
+            visit.event, visit.time, visit.chance = event, unit.time + now, streams.uniform_of(stream[0])
+            action = _ask(terms, rule, state, count, size)
 
         if action != codes.WAIT:
-            left = 0.0
+            left, repair = 0.0, _row(repairs, first)
             if action == codes.REPAIR and (terms.repair_moves_level or not failed):
-                left = call(np.int64(terms.sample_wear), (repair, shift, stream, terms.sample_shift, wear, last_action))
-            if action == codes.REPAIR and _seen(unit, curve, left) <= plan.repair_limit:
-                speed *= call(np.int64(terms.sample_factor), (repair, stream))
+                shift = (_row(shifts, first), stream, terms.sample_shift)
+                left = call(np.int64(terms.sample_wear), (repair, *shift, state.wear, state.last_action))
+            if action == codes.REPAIR and _seen(unit, _curve(state), left) <= plan.repair_limit:
+                state.speed *= call(np.int64(terms.sample_factor), (repair, stream))
                 now, event, failed = _act(book, codes.REPAIR, now), codes.REPAIRED, False
-                wear, last_action, reading = left, left, _seen(unit, curve, left)
+                state.wear, state.last_action, state.reading = left, left, _seen(unit, _curve(state), left)
             else:
                 now, event = _act(book, codes.CORRECTIVE if failed else codes.PREVENTIVE, now), codes.NEW
                 in_cycle = 0 if plan.renews else in_cycle
-            if now > horizon or not (in_cycle or count):
+            if now > horizon or not (in_cycle or marks):
                 finished = True
                 break
             continue
 
-        alert, wait = _unseen(unit, curve, plan.alert_level), min(max(plan.wait, 0.0), horizon * (1 + 1e-9) - now)
-        barrier, crossed = min(alert, distance), False
-        while not failed:
-            crossed = wear >= barrier
-            if crossed or wait <= 0 or age > 2.0**40 * unit.life or steps > 500 * MOST_EVENTS:
-                break
-            span = min(wait, max(unit.life, age), terms.longest_step)
-            if age < onset:
-                moved = min(span, onset - age)
-                age, now, wait, steps = min(age + span, onset), now + moved, wait - moved, steps + 1
-            else:
-                moved = call(np.int64(terms.advance), (parts, stack, stream, age - onset, wear, speed, span, barrier))
-                wear, age, now, wait, steps = stack[0], age + moved, now + moved, wait - moved, steps + 1
-            if logged < terms.log_size:
-                entry = (now, age, wear, speed, last_action, np.nan, onset, distance)
-                _write(offset(log, logged), codes.WEARING, entry, curve)
-                logged += 1
+        alert = _unseen(unit, _curve(state), plan.alert_level)
+        start = now
+        wait = longest = whole = min(max(plan.wait, 0.0), horizon * (1 + 1e-9) - now)
+        crossed = just_failed = False
+        for k in range(0 if failed else count):  # Once one has failed, the others only matter if they fail sooner.
+            here = offset(state, k)
+            barrier = min(alert, here.own_distance)
+            then, rest = _wear_on(
+                terms, offset(units, first + k), _row(parts, first + k), here, barrier, start, longest, rooms
+            )
+            if here.wear >= barrier:
+                now, wait, longest = then, whole - (then - start) if crossed else rest, then - start
+                crossed, just_failed = True, here.wear >= here.own_distance
+            elif not crossed:
+                now, wait = then, rest
         if not (failed or crossed or wait <= 0):
             break
-        just_failed = crossed and wear >= distance
         failed = failed or just_failed
-        steps += 12 * crossed  # Narrowing down a crossing takes about that long.
+        counts.steps += 12 * crossed  # Narrowing down a crossing takes about that long.
         shown = failed and terms.failures_show > 0
         # A monitor that waits for its limit also notices a unit that fails short of it.
-        if shown or (crossed and (wear >= alert or (terms.monitors > 0 and math.isfinite(plan.alert_level)))):
+        if shown or (crossed and (state.wear >= alert or (terms.monitors > 0 and math.isfinite(plan.alert_level)))):
             _down(book, now, now, just_failed)
-            event, reading = codes.FAILED if shown else codes.ALERT, _seen(unit, curve, wear)
+            event, state.reading = codes.FAILED if shown else codes.ALERT, _seen(unit, _curve(state), state.wear)
             continue
         if failed:
             if math.isinf(wait):
                 break
             _down(book, now, now + wait, just_failed)
-            age, now = age + wait, now + wait
+            state.age, now = state.age + wait, now + wait
         if now > horizon * (1 + 1e-10):
             finished = True
             break
-        event, reading = codes.FAILED if failed else codes.INSPECTED if plan.inspect else codes.DUE, np.nan
+        event = codes.FAILED if failed else codes.INSPECTED if plan.inspect else codes.DUE
         if plan.inspect:
             _charge(book, codes.INSPECTION, now)
-            reading = _read(unit, terms, stream, _seen(unit, curve, wear))
+        for k in range(count):
+            here, its = offset(state, k), offset(units, first + k)
+            here.reading = _read(its, terms, stream, _seen(its, _curve(here), here.wear)) if plan.inspect else np.nan
 
     tally[codes.SPAN], tally[codes.LENGTH] = _discounted(terms.discount, 0.0, now), now
     if terms.monitors:
         tally[codes.MONITORING] = tally[codes.SPAN]
-        for k in range(count):
+        for k in range(marks):
             offset(losses, k).cost += prices[codes.MONITORING] * _discounted(terms.discount, 0.0, times[k])
-    return max(events, steps), finished
+    return max(events, counts.steps), finished

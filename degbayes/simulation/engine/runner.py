@@ -89,7 +89,7 @@ class Engine:
     """Without `times`, a path is one cycle from new. With them it runs on through replacements, to the last.
 
     `draw` picks the draws to simulate, and `location` says where each is. The policy's settings come from them all, so
-    it never learns which.
+    it never learns which. With `sizes`, runs of that many rows are the locations of one asset.
     """
 
     def __init__(
@@ -101,14 +101,17 @@ class Engine:
         start: Start | None = None,
         draw: Array | None = None,
         location: Location = TYPICAL,
+        sizes: Array | None = None,
     ) -> None:
-        self._made_from, rule = (case, policy, times, window, start, draw, location), policy.bind(case)
+        self._made_from, rule = (case, policy, times, window, start, draw, location, sizes), policy.bind(case)
         system = (case.system if draw is None else draws.take(case.system, draw)).at(location)
         # In the long run, a cycle by the calendar starts where a planned replacement ends.
         time = case.durations.preventive if policy.by_calendar and times is None else 0.0
         start = start or Start({"wear": np.nan, "time": time}, rule.blank_memory.view(float)[None])
         repair, life = system.repair, system.rough_life
-        self.draws = size = max(system.draws, len(start.memory))
+        size = max(system.draws, len(start.memory), 0 if sizes is None else int(sizes.sum()))
+        sizes = np.ones(size, dtype=int) if sizes is None else sizes
+        self.draws, self._rows = len(sizes), np.column_stack([sizes.cumsum() - sizes, sizes])
         distance = system.distance * (1 + 1e-11)  # Shocks of a fixed size can land on the threshold, and not pass it.
         unit = {"distance": distance, "life": life, "earliest": part_tables.earliest(system.process, life)}
         unit["origin_sd"], unit["curved"] = system.origin_sd, bool(system.correlated)
@@ -148,8 +151,9 @@ class Engine:
         rows: Any = (part_tables.parts_table(system.process, size, life), repair.table(size, system.reset_wear), shifts)
         rows += (curve_table(system, size),)
         self._by_draw = (units, *map(np.ascontiguousarray, rows), start.memory * np.ones((size, 1)), speeds)
-        self._rooms: Any = ((start.memory.shape[1], float), (1, VISIT), (1, PLAN))
+        self._rooms: Any = ((start.memory.shape[1] * sizes.max(), float), (1, VISIT), (1, PLAN))
         self._rooms += ((part_tables.stack_size(system.process), float), (1, np.uint64))
+        self._rooms += ((sizes.max(), life_loop.LOG), (1, life_loop.COUNTS))
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Addresses mean nothing in another process."""
@@ -176,6 +180,7 @@ class Engine:
     def _sums(self, seed: int, items: Array, terms: Array | None = None, log: Array | None = None) -> list[Array]:
         """The fields of `Sums`, for each item (draw, first path, end of its paths)."""
         terms, log = self._terms if terms is None else terms, np.zeros(1, life_loop.LOG) if log is None else log
+        items = np.column_stack([items, self._rows[items[:, 0]]])
         totals, statistics = np.zeros((len(items), codes.TOTALS)), np.zeros(len(items), life_loop.STATISTICS)
         transients = np.zeros((len(items), 2, len(self._times) * len(life_loop.TRANSIENT.names or ())))
 

@@ -14,11 +14,12 @@ import numpy as np
 from degbayes.estimate import Array
 from degbayes.numerics.compiled import kernel, record
 
-VISIT = record("event age time reading chance assessed")
+VISIT = record("event age time reading chance assessed locations gap steepness")
 """`event` is NEW, INSPECTED (with a `reading`), DUE (a wait with no inspection is over), FAILED (a failure shows or is
 found), ALERT (the true level reached `alert_level`) or REPAIRED (with the level left). `time` runs on through
 replacements. `chance` is a uniform random number, and 0 for a real unit. `assessed` says that `Policy.assess` has
-just filled in the memory."""
+just filled in the memory. An asset's `locations` are told in turn, each with its own memory, and the most urgent answer
+is followed. A rule may leave a `gap`, which starts at 0, and a `steepness` for the next location."""
 
 PLAN = record("wait inspect alert_level repair_limit renews")
 """With WAIT: `wait` (infinite unless set), whether to `inspect` then, and the `alert_level` that ends the wait sooner.
@@ -80,10 +81,10 @@ class BoundRule:
         step, records = _STEP(self.address), [x.ctypes.data for x in (self.settings, self.table, memory, visit, plan)]
         *earlier, last = visits
         for past in earlier if self.remembers else ():
-            visit[0] = (*past, 0.0, False)
+            visit[0] = (*past, 0.0, False, 1, 0.0, 0.0)
             step(*records)
         for name, value in assessment.items():
             memory[name] = value
-        visit[0], plan[0] = (*last, 0.0, bool(assessment)), (np.inf, False, np.inf, np.inf, True)
+        visit[0], plan[0] = (*last, 0.0, bool(assessment), 1, 0.0, 0.0), (np.inf, False, np.inf, np.inf, True)
         action = int(step(*records))
         return Decision._make((action, *plan.item(), memory, assessment))
