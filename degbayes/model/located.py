@@ -8,7 +8,7 @@ from degbayes.data.limits import Limit, OwnLimits, from_own_origins
 from degbayes.data.readings import RETIRED, Readings
 from degbayes.estimate import Array
 from degbayes.numerics import draws
-from degbayes.prognosis.units.fleet import group_speeds, with_fleet_known
+from degbayes.prognosis.units.fleet import group_speeds, with_assets, with_fleet_known
 from degbayes.system.effects.transform import refusal
 from degbayes.system.locations import MOST_CLASSES, Locations
 from degbayes.system.system import System
@@ -31,7 +31,7 @@ def located(system: System, data: Readings, origin: object, threshold: Limit | N
     if isinstance(origin, str) and not has_limits:
         system = replace(system, basis=replace(system.basis, origin_known=False, origin_column=origin))
     if not (has_limits or system.groups):
-        return system
+        return with_assets(system, data)
     last = np.flatnonzero(np.diff(data.unit, append=-1))
     weight = data.count[last] * (data.event[last] != RETIRED)
     weight = weight if weight.any() else data.count[last]
@@ -47,7 +47,7 @@ def located(system: System, data: Readings, origin: object, threshold: Limit | N
         system, from_own_origins(data, origin) if isinstance(origin, str) and not limits else data, limits
     )
     kept, speed = weight > 0, group_speeds(system, data)
-    return replace(system, fleet=Locations.of(limits, data, scale[kept], speed[kept], weight[kept]))
+    return with_assets(replace(system, fleet=Locations.of(limits, data, scale[kept], speed[kept], weight[kept])), data)
 
 
 def _in_shares(system: System, limits: OwnLimits) -> System:

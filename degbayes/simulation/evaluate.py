@@ -18,7 +18,7 @@ from degbayes.simulation.costs import PRICED, Case, Costs, Durations
 from degbayes.simulation.engine import monte_carlo
 from degbayes.simulation.engine.monte_carlo import Effort
 from degbayes.simulation.engine.runner import Start
-from degbayes.simulation.policies import InspectionPolicy, Policy, wear_at
+from degbayes.simulation.policies import POLICIES, InspectionPolicy, Policy, wear_at
 from degbayes.simulation.policies.rule import Visit
 from degbayes.simulation.results import Evaluation, LevelLaw, LongRun, Transient, TransientLosses
 from degbayes.simulation.solvers import alert_transient, solver_for
@@ -137,6 +137,12 @@ def _check_policy(case: Case, policy: Policy, fixed: bool, priced: bool) -> None
         raise DegbayesError(f"Expected a policy, such as AgePolicy(age=15), not {policy!r}.")
     if policy.needs_signal:
         case.system.require_signal(f"The {policy.kind} policy", "Choose the failure, age or block policy")
+    if case.system.assets and not policy.for_assets:
+        able = [kind for kind, other in POLICIES.items() if other.for_assets]
+        raise DegbayesError(
+            f"The {policy.kind} policy cannot be costed for an asset with several locations. Choose one of "
+            f"{', '.join(able)}, or remove asset under [data] to plan each location alone."
+        )
     if fixed and policy.free:
         raise DegbayesError(
             f"The {policy.kind} policy has no fixed {' or '.join(policy.free)}. Give each a number, or use optimize."
@@ -154,6 +160,8 @@ def _check_policy(case: Case, policy: Policy, fixed: bool, priced: bool) -> None
 def _start_wear(system: System, level: float | None, age: float) -> Draws | None:
     if level is None and not age:
         return None
+    if system.assets:
+        raise DegbayesError("One level and age cannot describe an asset's locations. Give their readings to forecast.")
     if level is None and not system.process.has_signal:
         return -age
     system.require_signal("level", "Give the age alone")
@@ -211,8 +219,8 @@ def _of_one_model(case: Case, policy: Policy, effort: Effort, use_solvers: bool)
         log.info("Simulating the %s policy", policy.kind)
         long_run = monte_carlo.long_run(case, policy, effort, surface_of(system))
     warnings = list(life(system).warnings if solver and not solver.finest else system_warnings(system))
-    if system.locations:
-        long_run = replace(long_run, method=f"{long_run.method}, over {system.locations.method}")
+    if system.classes:
+        long_run = replace(long_run, method=f"{long_run.method}, over {system.classes.method}")
     warnings += [*long_run.warnings, *policy.caveats(system)]
     if case.costs.downtime is None and long_run.down.mean() > 1e-3:
         warnings.append(

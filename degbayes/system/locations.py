@@ -1,7 +1,8 @@
 """What stays when a unit is replaced: its place's own limits, and the speed of its groups."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from degbayes.data.limits import OwnLimits
 from degbayes.data.readings import Readings
 from degbayes.estimate import Array, Draws
-from degbayes.numerics.draws import SHARED, resampled
+from degbayes.numerics.draws import SHARED, resampled, unchecked
 from degbayes.numerics.quadrature import lognormal_rule
 
 MOST_CLASSES = 24
@@ -39,13 +40,44 @@ class Location(NamedTuple):
 TYPICAL = Location()
 
 
-@dataclass(frozen=True, eq=False)
-class Locations:
-    """The places of a fleet's units, in classes. A new unit goes into one of them, and so do all that replace it.
+class Classes(ABC):
+    """The parts of a fleet that differ for good.
 
     A result for the fleet is worked out for *rows*, which run through the draws once for each class, and is then
     averaged over the classes within each draw.
     """
+
+    column: Array
+
+    @property
+    @abstractmethod
+    def weights(self) -> Array:
+        """(class, draw)."""
+
+    @property
+    @abstractmethod
+    def classes(self) -> int: ...
+
+    @property
+    @abstractmethod
+    def method(self) -> str: ...
+
+    def spread(self, values: Draws) -> Array:
+        """From (..., draw) to (..., row)."""
+        return np.tile(values * np.ones(len(self.column)), self.classes)
+
+    def mean(self, values: Array, power: int = 1) -> Array:
+        """From (..., row) to (..., draw). A `power` of 2 gives the variance of the mean of independent rows."""
+        weight = self.weights**power
+        return (np.where(weight > 0, values.reshape(*values.shape[:-1], *weight.shape), 0) * weight).sum(axis=-2)
+
+    def median(self) -> Self:
+        return unchecked(self, column=self.column[:1])
+
+
+@dataclass(frozen=True, eq=False)
+class Locations(Classes):
+    """The places of a fleet's units, in classes. A new unit goes into one of them, and so do all that replace it."""
 
     limits: OwnLimits | None = field(metadata=SHARED)
     data: Readings | None = field(metadata=SHARED, repr=False)
@@ -73,6 +105,10 @@ class Locations:
         return cls(None, None, 0, np.stack(np.broadcast_arrays(1.0, speed, weight[:, None])), np.arange(len(cv)))
 
     @property
+    def weights(self) -> Array:
+        return self.table[2][:, self.column]
+
+    @property
     def classes(self) -> int:
         return self.table.shape[1]
 
@@ -88,24 +124,12 @@ class Locations:
         scale, speed, _ = self.table[:, :, self.column].reshape(3, -1)
         return np.tile(np.arange(len(self.column)), self.classes), Location(scale, speed)
 
-    def spread(self, values: Draws) -> Array:
-        """From (..., draw) to (..., row)."""
-        return np.tile(values * np.ones(len(self.column)), self.classes)
-
-    def mean(self, values: Array, power: int = 1) -> Array:
-        """From (..., row) to (..., draw). A `power` of 2 gives the variance of the mean of independent rows."""
-        weight = self.table[2][:, self.column] ** power
-        return (np.where(weight > 0, values.reshape(*values.shape[:-1], *weight.shape), 0) * weight).sum(axis=-2)
-
     def sample(self, count: int) -> Array:
         """Rows, each repeated in proportion to its weight."""
-        return resampled(self.table[2][:, self.column].ravel(), count)
+        return resampled(self.weights.ravel(), count)
 
     def in_shares(self, data: Readings) -> Readings:
         return self.limits.in_shares(data) if self.limits else data
-
-    def median(self) -> Self:
-        return replace(self, column=self.column[:1])
 
 
 def _classes(scale: Array, speed: Array, weight: Array) -> Array:

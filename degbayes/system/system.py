@@ -13,6 +13,7 @@ from degbayes.display import brief
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array, Draws
 from degbayes.numerics import draws
+from degbayes.system.assets import Assets
 from degbayes.system.compound.sums import Part, Sum
 from degbayes.system.effects.correlated import CorrelatedEffects, level_on, not_with_correlated, other_threshold
 from degbayes.system.effects.gauge import Gauge
@@ -27,7 +28,7 @@ from degbayes.system.effects.stress import Stress
 from degbayes.system.effects.transform import Scale, Transform, refusal
 from degbayes.system.effects.unit_speed import UnitSpeed
 from degbayes.system.lives import LifeLaw
-from degbayes.system.locations import TYPICAL, Location, Locations
+from degbayes.system.locations import TYPICAL, Classes, Location, Locations
 from degbayes.system.processes import Process
 from degbayes.system.processes.drift import Drift
 from degbayes.system.processes.source import UNSTATED_REFERENCE, Source
@@ -114,6 +115,8 @@ class System:
     fleet : Locations, optional
         What a fit adds where units have groups or their own limits: the places that a new unit may go into. With own
         limits, the system is in shares of the way from origin (0) to threshold (1), at the typical place.
+    assets : Assets, optional
+        What a fit adds where its units are locations on assets. Policies are then costed for whole assets.
 
     Examples
     --------
@@ -146,6 +149,7 @@ class System:
     speeds: SampledSpeeds | None = field(default=None, repr=False)
     basis: Basis = field(default=Basis(), repr=False)
     fleet: Locations | None = field(default=None, repr=False)
+    assets: Assets | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         if isinstance(self.process, Source | Part) and not isinstance(self.process, Process):
@@ -355,6 +359,11 @@ class System:
         return Locations.lognormal(combined_cv(*(group.cv for group in self.groups.values())) * np.ones(self.draws))
 
     @property
+    def classes(self) -> Classes | None:
+        """What a policy's results are averaged over."""
+        return self.assets or self.locations
+
+    @property
     def in_shares(self) -> bool:
         """Whether its levels are shares of the way from each unit's own origin to its own threshold."""
         return bool(self.fleet and self.fleet.limits)
@@ -384,10 +393,12 @@ class System:
 
     def at(self, location: Location) -> "System":
         """The ordinary system of the units that go into that place."""
-        if location is TYPICAL and not (self.fleet or self.groups):
+        if location is TYPICAL and not (self.fleet or self.groups or self.assets):
             return self
         system = self.scaled(location.scale) if self.in_shares else self
-        return draws.unchecked(system, process=system.process.at_speed(location.speed), groups={}, fleet=None)
+        return draws.unchecked(
+            system, process=system.process.at_speed(location.speed), groups={}, fleet=None, assets=None
+        )
 
     @cached_property
     def by_location(self) -> "System":

@@ -7,13 +7,16 @@ from itertools import pairwise
 import numpy as np
 
 from degbayes.data.limits import OwnLimits
-from degbayes.data.readings import Readings
+from degbayes.data.readings import RETIRED, Readings
 from degbayes.data.spacing import thinned
 from degbayes.estimate import Array
 from degbayes.numerics import draws
 from degbayes.prognosis.likelihood.group_speeds import with_groups_learnt
+from degbayes.system.assets import Assets
 from degbayes.system.locations import Location
 from degbayes.system.system import System
+
+_MOST_LIVES, _MOST_ROWS, _FEWEST_DRAWS = 16_000, 100_000, 100
 
 
 def limits_of(system: System) -> OwnLimits | None:
@@ -51,6 +54,24 @@ def with_fleet_known(system: System, data: Readings, limits: OwnLimits | None) -
         (name, weight, with_fleet_known(rival, data, limits_of(rival))) for name, weight, rival in system.basis.rivals
     )
     return replace(system, groups=groups, basis=replace(system.basis, rivals=rivals))
+
+
+def with_assets(system: System, data: Readings) -> System:
+    """With the assets of these readings, if they have any. Only as many draws are kept as can be afforded."""
+    if data.asset == (system.assets.names if system.assets else ()):
+        return system
+    rivals = tuple((name, weight, with_assets(rival, data)) for name, weight, rival in system.basis.rivals)
+    system = draws.unchecked(system, assets=None, basis=replace(system.basis, rivals=rivals))
+    if not data.asset:
+        return system
+    limits, last = limits_of(system), np.flatnonzero(np.diff(data.unit, append=-1))
+    scale = limits.typical_distance / limits.distances(data)[last] if limits else np.ones(len(last))
+    kept = data.event[last] != RETIRED
+    kept, asset = kept | ~kept.any(), np.unique(data.asset, return_inverse=True)[1]
+    columns = (asset, scale, group_speeds(system, data), data.count[last].astype(int))
+    assets = Assets.of(data.asset, *(column[kept] for column in columns))
+    most = max(min(_MOST_LIVES // np.count_nonzero(assets.counts), _MOST_ROWS // assets.counts.sum()), _FEWEST_DRAWS)
+    return draws.take(draws.unchecked(system, assets=assets), draws.spaced(system.draws, most))
 
 
 def group_speeds(system: System, data: Readings) -> Array:

@@ -44,7 +44,9 @@ class Effort:
 def _engine(
     case: Case, policy: Policy, times: Array | None = None, window: float = 0.0, start: Start | None = None
 ) -> Engine:
-    """Where a fleet has locations, it runs each draw in each class of them."""
+    """Where a fleet has assets or locations, it runs each draw in each class of them."""
+    if assets := case.system.assets:
+        return Engine(case, policy, times, window, None, *assets.rows)
     if not (locations := case.system.locations):
         return Engine(case, policy, times, window, start)
     draw, location = locations.rows
@@ -55,8 +57,8 @@ def _engine(
 
 
 def _by_draw(case: Case, mean: Array, variance: Array) -> tuple[Array, Array]:
-    locations = case.system.locations
-    return (locations.mean(mean), locations.mean(variance, 2)) if locations else (mean, variance)
+    classes = case.system.classes
+    return (classes.mean(mean), classes.mean(variance, 2)) if classes else (mean, variance)
 
 
 def _sums(

@@ -16,7 +16,7 @@ from degbayes.data.steps import Steps
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
 from degbayes.prognosis.lifetime.new_unit import system_warnings
-from degbayes.prognosis.units.fleet import as_spaced, limits_of, with_fleet_known
+from degbayes.prognosis.units.fleet import as_spaced, limits_of, with_assets, with_fleet_known
 from degbayes.prognosis.units.state import UnitState, state_warnings, unit_states
 from degbayes.prognosis.units.suspect_readings import with_suspects
 from degbayes.simulation.costs import Case, Costs, Durations
@@ -55,7 +55,7 @@ def fleet_case(system: System, data: Source, costs: Costs | None, durations: Dur
     Mixture.of(known).map(
         lambda member: _check_rival(member.system, without_errors(readings)) if member.place else None
     )
-    return replace(case, system=known), readings
+    return replace(case, system=with_assets(known, readings)), readings
 
 
 def _check_rival(model: System, data: Readings) -> None:

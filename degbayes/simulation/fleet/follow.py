@@ -57,6 +57,8 @@ def follow(system: System, policy: Policy, costs: Costs | None = None, *, seed: 
         raise DegbayesError(
             f"The {policy.kind} policy makes no inspections to follow. Use one that does, such as periodic."
         )
+    if system.assets:
+        raise DegbayesError("follow shows one unit's life, not an asset's. Remove asset under [data].")
     policy, draw = policy.prepare(case), generator.integers(system.draws, size=1)
     location = TYPICAL
     if system.locations:  # The unit goes into one of them, and the advice knows which.

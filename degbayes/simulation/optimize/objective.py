@@ -136,9 +136,9 @@ class _ModelScorer:
     def __init__(self, case: Case, member: Member, objective: Objective, seed: int, example: Policy) -> None:
         self.case = case = case.under(member)
         self.member, self.objective, self.seed = member, objective, seed
-        locations = case.system.locations
+        classes = case.system.classes
         self._sample = case.take(
-            draws.spaced(case.system.draws, member.share(512 // (locations.classes if locations else 1)))
+            draws.spaced(case.system.draws, member.share(512 // (classes.classes if classes else 1)))
         )
         solver = solver_for(case, example)
         self._degree = surface_of(case.system).degree_within(min(member.share(28, 15), case.system.draws // 2))

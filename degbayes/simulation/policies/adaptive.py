@@ -59,10 +59,14 @@ def _update(settings: Any, table: Any, memory: Any, log_age: float, reading: flo
 
 
 @inlined
-def _gap(settings: Any, table: Any, memory: Any) -> float:
+def _gap(settings: Any, table: Any, memory: Any, start: float) -> float:
+    """From the grid of gaps at `start`."""
+    grid = offset(table, int(start))
+    if not memory.worn:
+        return max(math.exp(grid.value) - settings.padding, 1e-6 * settings.padding)
     levels = offset(table, int(settings.ages))
     age, level = _place(table, settings.ages, memory.log_age), _place(levels, settings.levels, memory.level)
-    grid = offset(levels, int(settings.levels))
+    grid = offset(grid, 1)
     log_gap = _between(grid, settings.levels, age, level)
     if settings.reading_variance:
         finer = _between(offset(grid, int(settings.ages * settings.levels)), settings.levels, age, level)
@@ -71,10 +75,25 @@ def _gap(settings: Any, table: Any, memory: Any) -> float:
     return max(math.exp(log_gap) - settings.padding, 0.0)
 
 
+@inlined
+def _sooner(visit: Any, gap: float, steepness: float) -> float:
+    """The gap for this location and those before it together. Each one's chance of failing is a power of the time."""
+    if visit.gap:
+        first, second, time = math.log(visit.gap), math.log(gap), math.log(min(gap, visit.gap))
+        own = steepness
+        for _ in range(3):  # Newton's method.
+            before, this = math.exp(visit.steepness * (time - first)), math.exp(own * (time - second))
+            steepness = (before * visit.steepness + this * own) / (before + this)
+            time -= math.log(before + this) / steepness
+        gap = math.exp(time)
+    visit.gap, visit.steepness = gap, steepness
+    return gap
+
+
 @Rule(
-    "longest shortest first_gap new_within reading_variance finer_gauge padding ages levels links link_ages",
+    "longest shortest new_within reading_variance finer_gauge padding ages levels links link_ages gaps safer_gaps safer",
     table="value",
-    memory="log_age level variance head_start gap",
+    memory="worn log_age level variance head_start gap",
 )
 def _step(settings: Any, table: Any, memory: Any, visit: Any, plan: Any) -> float:
     if visit.event == codes.FAILED or visit.event == codes.DUE:
@@ -84,16 +103,18 @@ def _step(settings: Any, table: Any, memory: Any, visit: Any, plan: Any) -> floa
         ages = offset(table, int(settings.link_ages))
         typical = offset(ages, int(settings.links + 3 * settings.links**2))
         memory.head_start = math.exp(offset(ages, _place(typical, settings.links, visit.reading)[0]).value)
-    gap, age = settings.first_gap, visit.age + memory.head_start
+    age = visit.age + memory.head_start
     if age > 0:
         log_age = math.log(age)
         if visit.event == codes.INSPECTED and memory.variance and log_age > memory.log_age:
             _update(settings, table, memory, log_age, visit.reading)
         else:
             memory.level, memory.variance = visit.reading, settings.reading_variance
-        memory.log_age = log_age
-        gap = _gap(settings, table, memory)
-    gap = memory.gap if visit.assessed else gap
+        memory.worn, memory.log_age = 1.0, log_age
+    gap = memory.gap if visit.assessed else _gap(settings, table, memory, settings.gaps)
+    if visit.locations > 1 and gap > 0:
+        shorter = min(max(_gap(settings, table, memory, settings.safer_gaps) / gap, 1 / settings.safer), 0.999)
+        gap = _sooner(visit, gap, -math.log(settings.safer) / math.log(shorter))
     plan.wait, plan.inspect = min(gap, settings.longest), gap >= settings.shortest
     return codes.WAIT if gap > 0 else codes.REPLACE
 
@@ -148,7 +169,7 @@ class AdaptivePolicy(OwnGapsPolicy):
         return {"failure_chance": chance, "shortest": life_span(case.system)[0] / 4}
 
     def caveats(self, system: System) -> list[str]:
-        if system.plain and not (system.locations or system.onset):
+        if system.plain and not (system.classes or system.onset):
             return []
         return [
             "The adaptive policy is costed with a quick form of its rule, which sums up a unit's readings in its age "
@@ -157,7 +178,7 @@ class AdaptivePolicy(OwnGapsPolicy):
 
     def settings(self, case: Case) -> dict[str, float]:
         gaps = {"longest": self.longest or np.inf, "shortest": self.shortest}
-        return gaps | gap_table(case.posterior).settings(self.failure_chance)
+        return gaps | gap_table(case.posterior).constants
 
     def table(self, case: Case) -> Array:
         return gap_table(case.posterior).rows(self.failure_chance)

@@ -26,9 +26,10 @@ from degbayes.system.locations import Location
 from degbayes.system.mixture import Member, Mixture
 from degbayes.system.system import System
 
-_SCORES = np.linspace(-4.76, 0, 11)  # The normal scores of the chances that are tabulated.
+_SCORES = np.linspace(-5.05, 0, 12)  # The normal scores of the chances that are tabulated.
 _AGES, _LEVELS, _LINKS, _PATHS = 14, 16, 48, 4000
 _FINER_GAUGE = 0.4  # Its sd, as a share of the real one's. Several readings together are about that good.
+_SAFER = 4.0  # The gaps at a chance this many times smaller show how the risks of an asset's locations add up.
 _AMONG = 400  # So that the filter takes some 500 particles.
 
 
@@ -42,12 +43,8 @@ class GapTable:
     """Log ages; the regression's intercept, slope and variance by later and earlier age; the typical level by age."""
     constants: dict[str, float]
 
-    def settings(self, chance: float) -> dict[str, float]:
-        first = float(np.exp(self.log_gaps(ndtri(chance))[0])) - self.constants["padding"]
-        return self.constants | {"first_gap": max(first, 1e-6 * self.constants["padding"])}
-
     def rows(self, chance: float) -> Array:
-        return np.concatenate([self.knots, self.log_gaps(ndtri(chance))[1:], self.links])
+        return np.concatenate([self.knots, self.links, self.log_gaps(ndtri([chance, chance / _SAFER])).ravel()])
 
 
 @lru_cache(maxsize=4)
@@ -76,9 +73,11 @@ def gap_table(system: System) -> GapTable:
     spread = np.sqrt(noise + max(np.mean(model.origin_sd) for model in models) ** 2)
     constants = {"ages": len(log_ages), "levels": len(levels), "links": _LINKS, "padding": padding}
     constants |= {"reading_variance": noise, "finer_gauge": _FINER_GAUGE, "new_within": 3 * spread + 0.02 * top}
-    constants["link_ages"] = len(log_ages) + len(levels) + grid[0].size
     typical = np.median(np.maximum.accumulate(wear, axis=1), axis=0) + 1e-9 * top * np.arange(_LINKS)
     links = np.concatenate([np.log(link_ages), _regressions(wear, alive).ravel(), typical])
+    start = len(log_ages) + len(levels)
+    constants |= {"link_ages": start, "gaps": start + len(links), "safer_gaps": start + len(links) + 1 + grid[0].size}
+    constants["safer"] = _SAFER
     return GapTable(np.append(log_ages, levels), log_gaps, links, constants)
 
 
@@ -93,6 +92,7 @@ def _as_the_rule_sees_it(system: System) -> System:
         one = (lambda x: x) if system.draws > 1 else (lambda x: float(x[0]))
         system = draws.unchecked(system.at(Location(typical, one(rate / typical))), unit_cv=one(cv))
     gauge = np.sqrt(system.gauge.variance) if not system.reads_exactly else 0.0
+    system = draws.unchecked(system, assets=None)
     basis = replace(system.basis, rivals=(), origin_known=True, origin_guessed=False)
     return draws.unchecked(
         system, stress={}, spacing=0.0, outliers=0.0, resolution=0.0, measurement_sd=gauge, basis=basis

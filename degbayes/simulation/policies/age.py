@@ -44,6 +44,7 @@ class FailurePolicy(Policy):
     """
 
     kind = "failure"
+    for_assets = True
     step = _step
     needs_signal = False
 
@@ -82,6 +83,7 @@ class AgePolicy(Policy):
     age: Setting = None
 
     kind = "age"
+    for_assets = True
     step = _step
     needs_signal = False
     searched: ClassVar = {"age": Searched("time", POSITIVE_OR_INFINITE, "Replacement age")}

@@ -103,6 +103,8 @@ class Policy(ABC):
     """Whether it takes readings."""
     weighs_costs: ClassVar[bool] = False
     """Whether its decisions depend on the costs."""
+    for_assets: ClassVar[bool] = False
+    """Whether it can be followed for an asset, by taking the most urgent of its locations' answers."""
     effort: ClassVar[float] = 1.0
     """How long its `step` takes, in plain visits."""
     monitors: ClassVar[bool] = False

@@ -53,6 +53,7 @@ class BlockPolicy(Policy):
     interval: Setting = None
 
     kind = "block"
+    for_assets = True
     step = _step
     searched: ClassVar = {"interval": Searched("time", POSITIVE_OR_INFINITE, "Time between replacements")}
     needs_signal, by_default, by_calendar = False, False, True

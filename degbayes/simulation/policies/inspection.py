@@ -101,6 +101,7 @@ class PeriodicPolicy(InspectionPolicy):
     detection: float = 1.0
 
     kind = "periodic"
+    for_assets = True
     searched: ClassVar = {"interval": INTERVAL, "limit": LIMIT}
 
     def __post_init__(self) -> None:

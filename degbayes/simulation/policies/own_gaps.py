@@ -12,7 +12,7 @@ from degbayes.system.system import System
 
 @dataclass(frozen=True)
 class OwnGapsPolicy(Policy):
-    inspects = True
+    inspects = for_assets = True
 
     def __post_init__(self) -> None:
         super().__post_init__()

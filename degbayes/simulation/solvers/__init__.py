@@ -12,5 +12,5 @@ SOLVERS: tuple[type[Solver], ...] = (AgeRenewal, BlockRenewal, RepairSeries, Ins
 
 
 def solver_for(case: Case, policy: Policy) -> Solver | None:
-    solvers = (solver() for solver in SOLVERS if solver.knows_locations or not case.system.locations)
+    solvers = (solver() for solver in SOLVERS if solver.suits(case.system))
     return next((solver for solver in solvers if solver.applies(case, policy)), None)

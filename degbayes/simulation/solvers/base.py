@@ -5,6 +5,7 @@ from typing import Any, ClassVar
 
 from degbayes.estimate import Array
 from degbayes.simulation.costs import Case
+from degbayes.system.system import System
 
 
 class Solver(ABC):
@@ -13,6 +14,11 @@ class Solver(ABC):
     """The last refinement of the grid. With 0 the solver has no grid, and is cheap enough to run on every draw."""
     knows_locations: ClassVar[bool] = False
     """Whether it can average over a fleet's locations. The engine does that for the rest."""
+    knows_assets: ClassVar[bool] = False
+
+    @classmethod
+    def suits(cls, system: System) -> bool:
+        return cls.knows_assets if system.assets else cls.knows_locations or not system.locations
 
     @abstractmethod
     def applies(self, case: Case, policy: Any) -> bool: ...

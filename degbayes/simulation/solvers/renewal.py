@@ -7,6 +7,7 @@ import numpy as np
 
 from degbayes.estimate import Array, Draws
 from degbayes.numerics.special import discounted
+from degbayes.prognosis.lifetime.assets import replaced_life
 from degbayes.prognosis.lifetime.new_unit import life_law
 from degbayes.prognosis.lifetime.passage import SIMULATED, passage
 from degbayes.simulation import codes, costs
@@ -18,27 +19,32 @@ from degbayes.system.system import System
 
 @lru_cache(maxsize=4)
 def time_up_by(system: System, discount: float) -> Callable[[Draws], Array]:
-    return life_law(system).curves.survival_integral(discount)
+    return replaced_life(system).curves.survival_integral(discount)
 
 
 class AgeRenewal(Solver):
-    name, knows_locations = "renewal reward", True
+    name, knows_locations, knows_assets = "renewal reward", True, True
 
     def applies(self, case: Case, policy: Policy) -> bool:
         return isinstance(policy, AgePolicy | FailurePolicy) and life_law(case.system).method != SIMULATED
 
     def error(self, case: Case) -> float:
-        return 3 * life_law(case.system).curves.error
+        return 3 * replaced_life(case.system).curves.error
 
     def rates(self, case: Case, policy: Policy, refinement: int) -> Array:
         return self.at(case, policy.settings(case)["age"])
 
     def at(self, case: Case, age: Draws) -> Array:
         """`age` may be an array (..., draw)."""
+        if assets := case.system.assets:
+            return assets.mean(self._by_row(case, assets.spread(age)))
+        if locations := case.system.locations:
+            return locations.mean(self._by_row(case.by_location, locations.spread(age)))
+        return self._by_row(case, age)
+
+    def _by_row(self, case: Case, age: Draws) -> Array:
         system, rate = case.system, case.costs.discount
-        if locations := system.locations:
-            return locations.mean(self.at(case.by_location, locations.spread(age)))
-        failed, working = life_law(system).curves.tails(age)
+        failed, working = replaced_life(system).curves.tails(age)
         up = time_up_by(system, 0.0)(age)
         up_faded = time_up_by(system, rate)(age) if rate else up
         fade, totals = np.exp(-rate * age) if rate else 1.0, np.zeros((9, *failed.shape))
