@@ -91,7 +91,8 @@ def _sooner(visit: Any, gap: float, steepness: float) -> float:
 
 
 @Rule(
-    "longest shortest new_within reading_variance finer_gauge padding ages levels links link_ages gaps safer_gaps safer",
+    "longest shortest new_within reading_variance finer_gauge padding "
+    "ages levels links link_ages gaps safer_gaps safer",
     table="value",
     memory="worn log_age level variance head_start gap",
 )
