@@ -19,7 +19,7 @@ from degbayes.data.readings import BY_ROW, LIFE_COLUMNS, NO_EVENT, RESET, RETIRE
 from degbayes.data.repeats import REPEATS, in_order, refuse_unasked
 from degbayes.data.sensors.fusion import applied, learnt
 from degbayes.data.sensors.health_index import Fusion
-from degbayes.data.tables import assets, cells, columns, headers, layouts, statuses
+from degbayes.data.tables import assets, cells, columns, headers, layouts, statuses, surveys
 from degbayes.data.tables import signals as sensors
 from degbayes.data.tables.table import Table, listed, quoted
 from degbayes.errors import DegbayesError
@@ -272,14 +272,8 @@ def _read(table: Table | Readings, options: _Options, of_failures: bool) -> Read
     if not of_failures:
         table.notes.append("There is no value column, so the rows were taken as failure times.")
     if "asset" in names and ("count" in names or "unit" not in names):
-        raise DegbayesError(
-            f"{table.source}: on assets, each row of failure times must be of one named location. "
-            + (
-                "Remove asset, or give each location a row and no count."
-                if "count" in names
-                else "Name the unit column."
-            )
-        )
+        remedy = "give each a row, with no count" if "count" in names else "name their column as unit"
+        raise DegbayesError(f"{table.source}: on assets, failure times are of locations. Remove asset, or {remedy}.")
     assets.name_units(table, names, options.two_tables)
     count = {"count": failure_tables.without_empty_groups(table, names["count"])} if "count" in names else {}
     times = parsed_times(table, names, options.dayfirst)
@@ -377,6 +371,7 @@ def _made(
     told = told.replace(f'value = "{sensors.INDEX}"', "a health index of its signals") if table.fused else told
     if kind is Failures and "event" in names and (legend := statuses.legend(table, names["event"])):
         told += f" ({legend})"
+    spare = [name for name in spare if name not in names.get("unit", "").split(surveys.JOINED)]
     usable = [name for name in spare if name in others or name in data.traits]
     unused = [name for name in spare if name not in usable]
     notes = [f"These columns hold no numbers and were not used: {quoted(unused)}."] * bool(unused)

@@ -1,6 +1,7 @@
 """Particles for the speed and true level of a unit in service, given its readings or its failure times."""
 
 import copy
+import zlib
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
@@ -25,37 +26,61 @@ from degbayes.system.effects.threshold import not_with_uncertain_threshold
 from degbayes.system.system import System
 
 
+def _is_latent(system: System, data: Readings) -> bool:
+    random_repairs = system.repair.random and (data.event == REPAIR).any()
+    return bool(system.onset or system.units_differ or system.speeds or random_repairs or not system.reads_exactly)
+
+
+def particle_draws(system: System, data: Readings, among: int) -> Array:
+    """Each particle's posterior draw, for all these units. The more units they are `among`, the fewer the particles."""
+    last = np.diff(data.unit, append=-1) != 0
+    renewed = system.thresholds_differ or (system.origins_differ and (data.event[last] == REPLACE).any())
+    unseen = np.isnan(data.value).any() or (data.suspects and data.suspects.row.size)
+    if not (_is_latent(system, data) or renewed or unseen):
+        return draws.spaced(system.draws, max(256, 2_000_000 // among))
+    size = int(np.clip(200_000 // among, 256, 2048))
+    sampled = system.speeds and all(system.speeds.holds(data, row) for row in np.flatnonzero(last).tolist())
+    distinct = draws.spaced(system.draws, size if sampled else size // 4)
+    return distinct[np.arange(size) * len(distinct) // size]
+
+
+def own_generator(data: Readings, row: int, salt: int = 0) -> np.random.Generator:
+    """Keyed by the name of the row's unit."""
+    return np.random.default_rng([zlib.crc32(data.units[data.unit[row]].encode(errors="replace")), salt])
+
+
+def own_order(data: Readings, row: int, draw: Array, salt: int = 0) -> Array:
+    """The order in which a unit's particles take their quantiles.
+
+    Units all take the same one, except on assets. Their locations' chances are multiplied within each draw, where a few
+    particles' errors must be independent. So each location shuffles the draws' sets of quantiles in its own way.
+    """
+    if not data.asset:
+        return np.arange(len(draw))
+    distinct, column = np.unique(draw, return_inverse=True)
+    return np.argsort(own_generator(data, row, salt).permutation(len(distinct))[column], kind="stable")
+
+
 class ParticleFilter:
     """Each particle has a posterior `draw`, and the `chances` at which it takes its speed and its level.
 
-    The more units they are `among`, the fewer the particles. Units can be filtered `together` if the chances stay put.
+    Units can be filtered `together` if the chances stay put.
     """
 
-    def __init__(self, system: System, data: Readings, among: int, together: bool) -> None:
+    def __init__(self, system: System, data: Readings, draw: Array, together: bool) -> None:
         if data.has_failure_table and not system.process.increment:
             raise DegbayesError("Under shocks and sums, units are judged from readings, not from failure times.")
         if system.onset and (data.event == FAILED_AND_MENDED).any():
             raise not_with_onset("units that have failed and been mended", "Give their readings, or remove onset")
-        random_repairs = system.repair.random and (data.event == REPAIR).any()
-        self.latent = bool(
-            system.onset or system.units_differ or system.speeds or random_repairs or not system.reads_exactly
-        )
+        self.latent = _is_latent(system, data)
         self.system = _filterable(system) if self.latent else replace(system, stress={})
         self.data, self.together, self.barrier = data, together, system.direction * (system.threshold or 0.0)
         self.barrier = np.inf if system.thresholds_differ else self.barrier  # Each particle then gets its own, later.
         self.history = History.of(self.system, data)
         self.intervals = failure_times.intervals_of(self.system, data, system.threshold)
-        renewed = system.origins_differ and (data.event[np.diff(data.unit, append=-1) != 0] == REPLACE).any()
         if system.thresholds_differ and (data.event[:-1][np.diff(data.unit) == 0] == FAILED_AND_MENDED).any():
             raise not_with_uncertain_threshold("failure times of units that were mended and went on")
-        renewed = renewed or system.thresholds_differ
-        if self.latent or renewed or np.isnan(data.value).any() or (data.suspects and data.suspects.row.size):
-            size, last = int(np.clip(200_000 // among, 256, 2048)), np.diff(data.unit, append=-1) != 0
-            sampled = system.speeds and all(system.speeds.holds(data, row) for row in np.flatnonzero(last).tolist())
-            distinct = draws.spaced(system.draws, size if sampled else size // 4)
-            self.draw = distinct[np.arange(size) * len(distinct) // size]
-        else:
-            self.draw = draws.spaced(system.draws, max(256, 2_000_000 // among))
+        self.draw = draw
         self.drawn = draws.take(self.system, self.draw)
         self.chances = draws.strata(len(self.draw)) if system.draws == 1 else draws.lattice(len(self.draw), 2).T
         ranks = np.argsort(np.argsort(np.arange(len(self.draw)) * np.sqrt(2) % 1))
@@ -71,6 +96,14 @@ class ParticleFilter:
         part.drawn, part.chances = draws.take(self.drawn, at), self.chances[:, at]
         part.together = False
         return part
+
+    def in_order(self, order: Array) -> "ParticleFilter":
+        """With the particles' chances in that order, one life at a time."""
+        other = copy.copy(self)
+        other.chances, other.together = self.chances[:, order], False
+        for name in ("_origin_chances", "onset_chances", "threshold_chances"):
+            setattr(other, name, getattr(self, name)[order])
+        return other
 
     def shift_chances(self, generator: np.random.Generator) -> None:
         """Makes the next unit independent of the last, and keeps its quantiles evenly spread."""

@@ -10,6 +10,7 @@ from scipy.special import ndtr, ndtri
 from degbayes.estimate import Array
 from degbayes.numerics import draws
 from degbayes.prognosis.lifetime.passage import Passage, Tails, mixture_quantiles, passage
+from degbayes.prognosis.units.particles import own_order
 from degbayes.prognosis.units.state import UnitState
 from degbayes.system.locations import Location
 from degbayes.system.system import System
@@ -17,7 +18,9 @@ from degbayes.system.system import System
 type View = tuple[float, System, Sequence[UnitState]]
 """A model's weight, its system, and the units' states under it, each with equally many particles."""
 
-_CHANCES = np.array([0.05, 0.5, 0.95])
+CHANCES = np.array([0.05, 0.5, 0.95])
+SURELY = 1 - 1e-12
+"""A unit this likely to have failed unreported is taken to have done so."""
 
 
 def _law(system: System, states: Sequence[UnitState], ranks: Array | None = None) -> tuple[Passage, Array]:
@@ -55,25 +58,32 @@ def failure_chances(system: System, states: Sequence[UnitState], times: Array) -
     return law.tails(np.repeat(times.T, guess.shape[1], axis=-1))[0].reshape(-1, *guess.shape).mean(axis=-1).T
 
 
-def _widened(law: Passage, widening: float, units: int, particles: int) -> Passage:
-    """Each particle's remaining life is multiplied by lognormal factors, which are independent of its state."""
+def particle_law(system: System, states: Sequence[UnitState], widening: float) -> tuple[Passage, Array]:
+    """With one row a particle, and a rough life for each as (unit, particle).
+
+    Each particle's remaining life is multiplied by lognormal factors, which are independent of its state.
+    """
+    law, guess = _law(system, states)
     if not widening:
-        return law
+        return law, guess
+    particles = guess.shape[1]
     size = particles * -(-256 // particles)
     ranks = np.argsort(np.argsort(np.arange(size) * np.sqrt(3) % 1))
-    factors = np.tile(np.exp(widening * ndtri((ranks + 0.5) / size)).reshape(-1, particles), units)
+    order = [own_order(state.data, state.row, state.draw, salt=1) for state in states]
+    factors = np.exp(widening * ndtri((ranks + 0.5) / size)).reshape(-1, particles)[:, np.concatenate(order)]
 
     def tails(time: Any) -> tuple[Array, Array]:
         passed, short = law.tails(time[..., None, :] / factors)
         return passed.mean(axis=-2), short.mean(axis=-2)
 
-    return replace(law, tails=tails, method=f"{law.method}, widened by a lognormal factor with log sd {widening:g}")
+    return replace(
+        law, tails=tails, method=f"{law.method}, widened by a lognormal factor with log sd {widening:g}"
+    ), guess
 
 
 def _mixed(views: Sequence[View]) -> tuple[Tails, Array, str]:
     """The tails of each unit's remaining life, a rough life for each as (unit, 1), and the method."""
-    laws = [(weight, *_law(system, states)) for weight, system, states in views]
-    laws = [(weight, _widened(law, views[0][1].basis.widening, *guess.shape), guess) for weight, law, guess in laws]
+    laws = [(weight, *particle_law(system, states, views[0][1].basis.widening)) for weight, system, states in views]
 
     def tails(time: Any) -> tuple[Array, Array]:
         both: Any = sum(
@@ -97,7 +107,7 @@ def life_after_surviving(views: Sequence[View], elapsed: Array) -> Array:
         since = np.where(failed < 0.5, passed - failed, working - short)  # The smaller tail holds more digits.
         return np.maximum(since, 0) / working, short / working
 
-    return mixture_quantiles(given_survival, _CHANCES, np.maximum(guess - elapsed[:, None], guess / 10)).T
+    return mixture_quantiles(given_survival, CHANCES, np.maximum(guess - elapsed[:, None], guess / 10)).T
 
 
 def remaining_life(views: Sequence[View], times: Array) -> tuple[Array, Array, str]:
@@ -105,7 +115,7 @@ def remaining_life(views: Sequence[View], times: Array) -> tuple[Array, Array, s
     tails, guess, method = _mixed(views)
     chances, asked = np.zeros(times.shape), times.any(axis=0)
     chances[:, asked] = np.minimum(tails(times.T[asked])[0].T, 1) if asked.any() else 0
-    return mixture_quantiles(tails, _CHANCES, guess).T, chances, method
+    return mixture_quantiles(tails, CHANCES, guess).T, chances, method
 
 
 def life_quantiles(views: Sequence[View], chances: Array) -> Array:

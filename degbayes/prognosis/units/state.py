@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from degbayes.data.anomalies import without_errors
 from degbayes.data.readings import FAILED_AND_MENDED, FAILURE, REPAIR, REPLACE, RETIRED, Readings
 from degbayes.data.steps import unknown_age
 from degbayes.errors import located
@@ -22,7 +23,7 @@ from degbayes.prognosis.units.fleet import as_spaced, in_users_units, limits_of,
 from degbayes.prognosis.units.general_path import proposal_chances, sample_curves
 from degbayes.prognosis.units.goodness_of_fit import mismatch_warnings
 from degbayes.prognosis.units.onset import from_readings_with_onset
-from degbayes.prognosis.units.particles import ParticleFilter
+from degbayes.prognosis.units.particles import ParticleFilter, own_generator, own_order, particle_draws
 from degbayes.prognosis.units.survival import survived
 from degbayes.prognosis.units.suspect_readings import over_accounts
 from degbayes.prognosis.units.threshold import far_beyond, highest_level, own_thresholds
@@ -65,6 +66,8 @@ class UnitState:
     """Under the general path model, each particle's own `CURVE`."""
     shift: Array | None = None
     """Where lives fail at different levels, how far above its draw's mean each particle's lies."""
+    proposed: Array | None = None
+    """The particles' draws before they were resampled, unless every draw had equally many."""
 
     @property
     def onsets(self) -> Array:
@@ -82,6 +85,11 @@ class UnitState:
     @property
     def unit(self) -> str:
         return self.data.units[self.data.unit[self.row]]
+
+    @property
+    def asset(self) -> str:
+        """A unit on no asset is its own."""
+        return (self.data.asset or self.data.units)[self.data.unit[self.row]]
 
     @property
     def count(self) -> int:
@@ -108,29 +116,33 @@ def unit_states(
     their particles independent within each draw. Under a system in shares, the states and their data are in shares.
     """
     data = as_spaced(system, data)
-    states = partial(_at_their_locations, system, among=among, generator=generator)
+    # Units are worked on together, so they all have the same draws, wherever they are and whichever account is taken.
+    draw = particle_draws(system, without_errors(data), among)
+    states = partial(_at_their_locations, system, draw=draw, among=among, generator=generator)
     return states(data) if data.suspects is None else over_accounts(states, data)
 
 
 def _at_their_locations(
-    system: System, data: Readings, among: int, generator: np.random.Generator | None
+    system: System, data: Readings, draw: Array, among: int, generator: np.random.Generator | None
 ) -> Iterator[UnitState]:
     if not (locations := system.locations):
-        yield from _states(system, data, among, generator)
+        yield from _states(system, data, draw, among, generator)
         return
     system = with_fleet_known(system, data, limits_of(system))
     shares = locations.in_shares(data)
     for first, end, location in runs_of_units(system, data):
         before = int(np.searchsorted(data.unit, first))
-        for state in _states(system.at(location), shares.of_units(first, end), among, generator):
+        for state in _states(system.at(location), shares.of_units(first, end), draw, among, generator):
             yield replace(state, data=shares, row=before + state.row, location=location)
 
 
-def _states(system: System, data: Readings, among: int, generator: np.random.Generator | None) -> Iterator[UnitState]:
+def _states(
+    system: System, data: Readings, draw: Array, among: int, generator: np.random.Generator | None
+) -> Iterator[UnitState]:
     if system.correlated:
         state = _OnCurves(system, data, among, generator).state
     elif system.process.has_signal:
-        state = _Fleet(system, data, among, generator).state
+        state = _Fleet(system, data, draw, generator).state
     else:
         draw = draws.spaced(system.draws, max(256, 400_000 // among))
         state = partial(_by_age, draws.take(system, draw), draw, data)
@@ -217,6 +229,7 @@ class _OnCurves:
     def state(self, row: int) -> UnitState:
         data, system, at = self.data, self.system, int(self.data.unit[row])
         new, chances = data.event[row] == REPLACE, proposal_chances(self.size, self.generator)
+        chances = chances[own_order(data, row, np.arange(len(chances)) * len(self.draw) // len(chances))]
         age, log_factor = (0.0, 0 * self.log_factors[at]) if new else (float(data.age[row]), self.log_factors[at])
         with located(data.place(row)):
             curves = sample_curves(self.lives, at, self.laws, log_factor, chances)
@@ -239,24 +252,26 @@ class _OnCurves:
 class _Fleet:
     """Brings each unit from its last reading, or from new, up to its last row."""
 
-    def __init__(self, system: System, data: Readings, among: int, generator: np.random.Generator | None) -> None:
+    def __init__(self, system: System, data: Readings, draw: Array, generator: np.random.Generator | None) -> None:
         self.data, self.generator = data, generator
-        self.filter = ParticleFilter(system, data, among, together=generator is None)
+        self.filter = self._common = ParticleFilter(system, data, draw, together=generator is None)
         self.system, self.draw, self.drawn = self.filter.system, self.filter.draw, self.filter.drawn
         self.stress = draws.take(system.stress, self.draw)
 
     def state(self, row: int) -> UnitState:
         data, system, ones, generator = self.data, self.system, np.ones(len(self.draw)), self.generator
-        if generator is None:
-            generator = np.random.default_rng(row)
-        else:
+        if generator is not None:
             self.filter.shift_chances(generator)
+        elif data.asset:
+            self.filter, generator = self._common.in_order(own_order(data, row, self.draw)), own_generator(data, row, 2)
+        else:
+            generator = np.random.default_rng(row)
         time, age, origin = float(data.time[row]), float(data.age[row]), system.typical_origin
         speed, start = self.drawn.unit_speed.quantiles(self.filter.chances[0]), self.filter.new_wear()
         new = UnitState(data, row, time, 0.0, origin, origin, (origin, origin), False, self.draw, start, speed, start)
         onset = self.drawn.onset.quantiles(self.filter.onset_chances) if self.drawn.onset else None
         shift = own_thresholds(self.drawn, self._signed_level(start), self.filter.threshold_chances)[0]
-        new = replace(new, onset=onset, shift=shift)
+        new = replace(new, onset=onset, shift=shift, proposed=self.draw)
         if data.event[row] == REPLACE:
             low, high = np.quantile(origin + system.direction * self._from_origin(start), [0.05, 0.95])
             return replace(new, level_band=(float(low), float(high)))
