@@ -217,14 +217,13 @@ def _options(row: Any) -> Object:
     return {"options": {name: {part: getattr(row, f"{name}_{part}") for part in parts} for name in ("keep", "repair")}}
 
 
-def decisions(frame: pd.DataFrame, times: Array) -> Object:
+def _outlooks(frame: pd.DataFrame, first: tuple[str, ...]) -> list[Object]:
+    """For each row of units or of assets."""
     chances, risks = (frame.filter(like=name).to_numpy() for name in ("failure_probability_", "risk_within_"))
-    units = [
+    first, last = (tuple(name for name in names if name in frame) for names in (first, (*OWN_LEVELS, *_WORK)))
+    return [
         {
-            **{
-                name: getattr(row, name)
-                for name in ("unit", "time", "age", "level", "level_low", "level_high", "failed")
-            },
+            **{name: getattr(row, name) for name in first},
             "remaining_life": {end: getattr(row, f"remaining_life_{end}") for end in ("low", "median", "high")},
             "life_left": {end: getattr(row, f"life_left_{end}") for end in ("low", "median", "high")},
             "failure_probability": chance,
@@ -232,10 +231,16 @@ def decisions(frame: pd.DataFrame, times: Array) -> Object:
             "action": row.action,
             "when": row.when,
             **_options(row),
-            **{name: getattr(row, name) for name in (*OWN_LEVELS, *_WORK) if name in frame},
+            **{name: getattr(row, name) for name in last},
         }
         for row, chance, risk in zip(frame.itertuples(), chances, risks, strict=True)
     ]
+
+
+def decisions(frame: pd.DataFrame, times: Array) -> Object:
+    units = _outlooks(frame, ("unit", "asset", "time", "age", "level", "level_low", "level_high", "failed"))
+    of_assets = ("asset", "locations", "governing", "governing_chance", "time", "failed")
+    assets = {"assets": _outlooks(frame.attrs["assets"], of_assets)} if "assets" in frame.attrs else {}
     used = frame.attrs["policy"]
     asked = about(frame.attrs) | {name: frame.attrs[name] for name in ("within", "as_of")}
     return {
@@ -245,6 +250,7 @@ def decisions(frame: pd.DataFrame, times: Array) -> Object:
         "in_shares": bool(frame.attrs["share_span"]),
         "time_unit": time_unit,
         "times": times,
+        **assets,
         "units": units,
         **asked,
     }

@@ -21,7 +21,7 @@ from degbayes.system.system import System
 _CELLS_AT_ONCE = 1_000_000
 _LOST = 1e-9
 """The weight of a draw under which none of a location's particles still works."""
-_SCORES = np.linspace(-3.2, 3.2, 15)
+_SCORES = np.linspace(-3.2, 3.2, 25)
 """Of the asset's life: between these times, its failures are shared out among its locations by their hazards."""
 
 

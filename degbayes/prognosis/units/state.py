@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from degbayes.data.anomalies import without_errors
 from degbayes.data.readings import FAILED_AND_MENDED, FAILURE, REPAIR, REPLACE, RETIRED, Readings
 from degbayes.data.steps import unknown_age
 from degbayes.errors import located
@@ -117,7 +116,7 @@ def unit_states(
     """
     data = as_spaced(system, data)
     # Units are worked on together, so they all have the same draws, wherever they are and whichever account is taken.
-    draw = particle_draws(system, without_errors(data), among)
+    draw = particle_draws(system, data, among)
     states = partial(_at_their_locations, system, draw=draw, among=among, generator=generator)
     return states(data) if data.suspects is None else over_accounts(states, data)
 

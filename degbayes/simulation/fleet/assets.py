@@ -87,7 +87,7 @@ def assessments(policy: Policy, lives: AssetLives, since: Array) -> list[dict[st
     return [{"gap": gap} for gap in np.where(gaps > 0, gaps + lags, 0.0).tolist()]
 
 
-def most_urgent(due_in: Sequence[float], inspects: Sequence[Any]) -> int:
+def most_urgent(due_in: Sequence[float] | Array, inspects: Sequence[Any]) -> int:
     """The first action to fall due. What is overdue is due now, and of those due together an inspection gives way."""
     waits = np.maximum(due_in, 0.0)
     soonest = np.flatnonzero(waits <= waits.min() * (1 + 1e-9)).tolist()

@@ -10,7 +10,7 @@ from degbayes.data.anomalies import error_warnings, refuse_resets, without_error
 from degbayes.data.limits import own_levels
 from degbayes.data.origin import find_direction
 from degbayes.data.reader import Source, read
-from degbayes.data.readings import FAILED_AND_MENDED, FAILURE, RETIRED, Readings
+from degbayes.data.readings import FAILED_AND_MENDED, FAILURE, REPLACE, RESET, RETIRED, Readings
 from degbayes.data.repeats import refuse_exact_gauge
 from degbayes.data.steps import Steps
 from degbayes.errors import DegbayesError
@@ -93,6 +93,7 @@ def fleet_warnings(system: System, data: Readings, *policies: Policy) -> list[st
     warnings = [*system_warnings(system), *state_warnings(system, without_errors(data))]
     warnings += [warning for warning in error_warnings(data) if warning not in warnings]
     warnings += [*_doubted_failures(system, data), *_limits_not_in_shares(system, data, policies)]
+    warnings += _partial_assets(data)
     if any(policy.by_calendar for policy in policies) and (undated := np.isnan(data.installed).sum()):
         warnings.append(
             f"Where a unit's installation is unknown ({undated:,} here), its blocks are counted from its first row. "
@@ -115,6 +116,30 @@ def fleet_warnings(system: System, data: Readings, *policies: Policy) -> list[st
             "If it is back in service, add a running row."
         )
     return warnings
+
+
+def _partial_assets(data: Readings) -> Iterator[str]:
+    """Assets are taken to be replaced whole, so records that say otherwise are pointed out."""
+    if not data.asset:
+        return
+    last, firsts = _last_rows(data), data.asset_edges[:-1]
+    gone = ((data.event == RETIRED) | _past_failures(data))[last]
+    renewals = np.bincount(data.unit, np.isin(data.event, (REPLACE, RESET)) | ((data.event == FAILURE) & ~last))
+    fewest, most = (pick.reduceat(np.where(gone, np.nan, renewals), firsts) for pick in (np.fmin, np.fmax))
+    remarks = {
+        "have a location that is retired, or whose failure is history": (
+            np.logical_or.reduceat(gone, firsts) & np.isfinite(most),
+            "Their risk counts only the locations that are still in service.",
+        ),
+        "have a replacement recorded for only some of their locations": (
+            most > fewest,
+            "The other locations keep their wear and their age. If the whole asset was replaced, record it for each.",
+        ),
+    }
+    for what, (marked, meaning) in remarks.items():
+        if names := [data.asset[first] for first in firsts[marked]]:
+            shown = ", ".join(names[:5]) + " and others" * (len(names) > 5)
+            yield f"Some assets ({len(names):,}) {what}: {shown}. {meaning}"
 
 
 def _doubted_failures(system: System, data: Readings) -> Iterator[str]:

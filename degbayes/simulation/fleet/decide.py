@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import astuple, replace
 from functools import partial
 from itertools import islice
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,13 +15,14 @@ from degbayes import checks
 from degbayes.data.reader import Source
 from degbayes.estimate import Array
 from degbayes.numerics import draws
-from degbayes.prognosis.units.remaining_life import View, life_after_surviving, remaining_life
 from degbayes.prognosis.units.state import UnitState
 from degbayes.simulation.costs import Case, Costs, Durations
 from degbayes.simulation.engine.monte_carlo import Effort
 from degbayes.simulation.evaluate import check_policy
+from degbayes.simulation.fleet.assets import Asset, Working, assessments, batches, has_failed, most_urgent, views_of
 from degbayes.simulation.fleet.blocks import Block, blocks, fleet_case, fleet_warnings
 from degbayes.simulation.fleet.calendar import Calendar
+from degbayes.simulation.fleet.outlook import Outlook, asset_outlooks, unit_outlooks
 from degbayes.simulation.fleet.replay import Advice, Replay
 from degbayes.simulation.optimize.best_policy import ranked_candidates
 from degbayes.simulation.optimize.objective import Objective
@@ -33,8 +34,6 @@ from degbayes.work import Workers, spread
 MOST_TIMES = 200
 _LIFE = ("remaining_life_low", "remaining_life_median", "remaining_life_high")
 _LEFT = ("life_left_low", "life_left_median", "life_left_high")
-_SURELY = 1 - 1e-12
-"""A unit this likely to have failed unreported is taken to have done so."""
 _COLUMNS = (
     "unit",
     "count",
@@ -93,7 +92,7 @@ def decide(
         Today, as a date or in the file's time. By default it is the file's latest date, or else each unit's last
         row.
     capacity : int, optional
-        How many units, in order of risk, are marked as `scheduled`.
+        How many units, in order of risk, are marked as `scheduled`. Where there are assets, it counts those.
     seed : int, optional
         One seed gives one answer.
     executor : Executor, optional
@@ -113,6 +112,9 @@ def decide(
         Under a life with no wear signal, `level` is NaN.
         Where units have their own limits, `origin`, `threshold` and any `limit` give them in the user's units.
         Under `outliers`, `measure_again` marks a unit whose last reading may be a gross error.
+        Where units are locations on assets, each row has its `asset`, and that asset's action and date.
+        `attrs["assets"]` is then a table with a row for each asset. It has the same columns of life, risk, rank and
+        action, the number of `locations`, the one that is `governing`, and its `governing_chance` of failing first.
 
     Examples
     --------
@@ -137,14 +139,21 @@ def decide(
     calendar, usual = Calendar.of(readings, as_of), float(np.median(system.rough_life)) / 10
     within = float(f"{usual:.1g}") if within is None else checks.NOT_NEGATIVE.number("within", within)
     log.info("Finding each unit's remaining life")
-    work = partial(_of_block, case, policy, times, within, 1e6 * usual)
+    work = partial(_of_block, case, policy, _Question(times, within, 1e6 * usual))
     parts = [part for part in spread(work, blocks(system, calendar), executor, threads=True) if len(part[0])]
-    method = "; ".join(dict.fromkeys(method for _, method in parts if method)) or "none needed"
-    frame = pd.concat([part for part, _ in parts], ignore_index=True) if parts else pd.DataFrame(columns=_COLUMNS)
-    frame["rank"] = frame["risk"].rank(method="first", ascending=False).astype(int)
-    if capacity is not None:
+    method = "; ".join(dict.fromkeys(method for *_, method in parts if method)) or "none needed"
+    frame = pd.concat([part for part, *_ in parts], ignore_index=True) if parts else pd.DataFrame(columns=_COLUMNS)
+    frame["rank"], assets = _ranks(frame), _AssetTable([row for _, rows, _ in parts for row in rows])
+    capacity = None if capacity is None else checks.whole("capacity", capacity, 0, 10**9)
+    if len(assets):
+        assets["rank"] = _ranks(assets)
+        if capacity is not None:
+            assets["scheduled"] = assets["rank"] <= capacity
+            frame["scheduled"] = np.repeat(assets["scheduled"].to_numpy(), assets["locations"])
+        frame.attrs["assets"] = assets
+    elif capacity is not None:
         counts = frame.sort_values("rank")["count"].astype(int)
-        taken = (checks.whole("capacity", capacity, 0, 10**9) - counts.cumsum() + counts).clip(0, counts)
+        taken = (capacity - counts.cumsum() + counts).clip(0, counts)
         frame["scheduled"], frame["scheduled_count"] = taken > 0, taken
     if "count" not in readings.life_columns:
         frame = frame.drop(columns=["count", "scheduled_count"], errors="ignore")
@@ -157,77 +166,115 @@ def decide(
     return frame
 
 
-class _Outlook(NamedTuple):
-    """What lies ahead of one unit."""
-
-    remaining_life: Array
-    failure_probability: Array
-    late: bool
-    life_left: Array
-    risks: Array
-    """From the as-of time: within each of the times asked for, and last within the work list's own."""
-
-    @classmethod
-    def of_failed(cls, times: int) -> Self:
-        return cls(np.zeros(len(_LIFE)), np.ones(times), False, np.zeros(len(_LEFT)), np.ones(times + 1))
+def _ranks(table: pd.DataFrame) -> pd.Series:
+    return table["risk"].rank(method="first", ascending=False).astype(int)
 
 
-def _outlooks(
-    views: Sequence[View], elapsed: Array, waits: Array, times: Array, within: float
-) -> tuple[list[_Outlook], str]:
-    """For working units, whose actions are due `waits` after their last rows. Then the method."""
-    now = elapsed[:, None]
-    asked = np.column_stack([now, waits, np.tile(times, (len(now), 1)), now + np.append(times, within)])
-    lives, chances, method = remaining_life(views, asked)
-    by_now, by_action, by_times, risks = np.split(chances, [1, 2, 2 + len(times)], axis=1)
-    left = np.maximum(lives - now, 0.0)
-    if not views[0][1].hidden_failures:  # A failure that shows would have been seen by now.
-        alive = by_now[:, 0] <= _SURELY
-        risks[alive] = np.maximum(risks - by_now, 0.0)[alive] / (1 - by_now[alive])
-        # A chance below the quantiles' own tolerance moves none of them.
-        if (lucky := np.flatnonzero(alive & (by_now[:, 0] > 1e-7))).size:
-            survivors = [(weight, system, [states[at] for at in lucky.tolist()]) for weight, system, states in views]
-            left[lucky] = life_after_surviving(survivors, elapsed[lucky])
-    return list(map(_Outlook, lives, by_times, (by_action[:, 0] > 0.5).tolist(), left, risks)), method
+class _AssetTable(pd.DataFrame):
+    """A table that can lie in another's `attrs`, which pandas copies at every step, and compares even to print it."""
+
+    def __deepcopy__(self, memo: Any = None) -> "_AssetTable":
+        return self
+
+    def __eq__(self, other: Any) -> Any:
+        return self.equals(other) if isinstance(other, _AssetTable) else super().__eq__(other)
+
+    __hash__ = None  # type: ignore[assignment]
 
 
-def _of_block(
-    case: Case, policy: Policy, times: Array, within: float, never: float, block: Block
-) -> tuple[pd.DataFrame, str]:
-    system, mixture, calendar, rows, method = case.system, case.mixture, block.calendar, [], ""
+class _Verdict(NamedTuple):
+    state: UnitState
+    advice: Advice
+    assessment: Mapping[str, float]
+
+
+class _Question(NamedTuple):
+    times: Array
+    within: float
+    never: float
+    """A wait so long that it stands for an infinite one."""
+
+
+def _of_block(case: Case, policy: Policy, asked: _Question, block: Block) -> tuple[pd.DataFrame, list[dict], str]:
+    """The units' rows, the assets' rows, and the method."""
+    system, mixture, calendar, rows, asset_rows, method = case.system, case.mixture, block.calendar, [], [], ""
     replays = mixture.map(lambda member: Replay(case.under(member), policy))
-    streams = mixture.map(lambda member: block.states(member.system))
-    size = 16 if block.fleet < 4000 else 64
-    while batch := list(zip(*mixture.map(lambda _, states: list(islice(states, size)), streams), strict=True)):
-        assessed: Sequence[Any] = policy.assess_together(_views(mixture, batch)) or [None] * len(batch)
-        verdicts, outlook = [_verdict(mixture, replays, *unit) for unit in zip(batch, assessed, strict=True)], {}
+    for assets in batches(mixture, block):
+        batch, outlook = [unit for asset in assets for unit in asset], {}
+        if calendar.data.asset:
+            verdicts, of_batch = _of_assets(mixture, replays, assets, calendar, asked)
+            asset_rows += of_batch
+        else:
+            verdicts = _verdicts(mixture, replays, batch, policy.assess_together(views_of(mixture, batch)))
         if working := {state: (at, advice) for at, (state, advice, _) in enumerate(verdicts) if not state.failed}:
-            views = _views(mixture, [batch[at] for at, _ in working.values()])
+            views = views_of(mixture, [batch[at] for at, _ in working.values()])
             elapsed = np.array([calendar.since(state) for state in working])
-            waits = np.array([min(advice.when, never) for _, advice in working.values()])
-            outlooks, method = _outlooks(views, elapsed, waits, times, within)
+            waits = np.array([min(advice.when, asked.never) for _, advice in working.values()])
+            outlooks, method = unit_outlooks(views, elapsed, waits, asked.times, asked.within)
             outlook = dict(zip(working, outlooks, strict=True))
         for state, advice, assessment in verdicts:
-            ahead = outlook.get(state) or _Outlook.of_failed(len(times))
-            row = _row(state, {**advice._asdict(), **assessment}, ahead, times, calendar)
+            ahead = outlook.get(state) or Outlook.of_failed(len(asked.times))
+            row = _described(state) | _row(state, {**advice._asdict(), **assessment}, ahead, asked.times, calendar)
             row |= {"measure_again": state.doubted} if system.outliers else {}
             rows.append(row | _in_users_units(state, policy) if system.in_shares else row)
-    return pd.DataFrame(rows), method
+    return pd.DataFrame(rows), asset_rows, method
 
 
-def _views(mixture: Mixture, units: Sequence[Sequence[UnitState]]) -> list[View]:
-    return mixture.map(lambda member, states: (member.weight, member.system, states), zip(*units, strict=True))
+def _of_assets(
+    mixture: Mixture, replays: Sequence[Replay], assets: Sequence[Asset], calendar: Calendar, asked: _Question
+) -> tuple[list[_Verdict], list[dict]]:
+    """The verdict on each location, which holds its asset's action, and a row for each asset."""
+    working, sizes = Working(mixture, assets, calendar), [len(asset) for asset in assets]
+    assessed = iter((working.places and assessments(replays[0].policy, working.lives, working.since)) or ())
+    verdicts = [
+        _as_a_whole(_verdicts(mixture, replays, asset, list(islice(assessed, size * (at in working.places)))), calendar)
+        for at, (asset, size) in enumerate(zip(assets, sizes, strict=True))
+    ]
+    latest = [min(locations, key=lambda verdict: calendar.since(verdict.state)) for locations in verdicts]
+    outlooks = [Outlook.of_failed(len(asked.times))] * len(assets)
+    firsts = [np.array([verdict.state.failed for verdict in locations], dtype=float) for locations in verdicts]
+    if working.places:
+        waits = np.array([min(latest[at].advice.when, asked.never) for at in working.places])
+        ahead, chances = asset_outlooks(working.lives, working.since, waits, asked.times, asked.within)
+        for at, outlook, first in zip(working.places, ahead, np.split(chances, working.lives.firsts[1:]), strict=True):
+            outlooks[at], firsts[at] = outlook, first
+    rows = [
+        {"asset": state.asset, "locations": len(locations), "time": state.time}
+        | {"governing": locations[first.argmax()].state.unit, "governing_chance": first.max() / (first.sum() or 1.0)}
+        | _row(replace(state, failed=at not in working.places), advice._asdict(), outlook, asked.times, calendar)
+        for at, (locations, (state, advice, _), outlook, first) in enumerate(
+            zip(verdicts, latest, outlooks, firsts, strict=True)
+        )
+    ]
+    return [verdict for locations in verdicts for verdict in locations], rows
+
+
+def _as_a_whole(locations: Sequence[_Verdict], calendar: Calendar) -> list[_Verdict]:
+    """With the most urgent location's action, at one time, which is not before the asset's last row."""
+    since = np.array([calendar.since(verdict.state) for verdict in locations])
+    whens = np.array([verdict.advice.when for verdict in locations])
+    first = most_urgent(whens - since, [verdict.advice.action == "inspect" for verdict in locations])
+    whens = np.maximum(whens[first] + (since - since[first]), since - since.min())
+    return [
+        verdict._replace(advice=Advice(locations[first].advice.action, when))
+        for verdict, when in zip(locations, whens.tolist(), strict=True)
+    ]
+
+
+def _verdicts(
+    mixture: Mixture, replays: Sequence[Replay], units: Asset, assessed: Sequence[Any] | None
+) -> list[_Verdict]:
+    return [_verdict(mixture, replays, *unit) for unit in zip(units, assessed or [None] * len(units), strict=True)]
 
 
 def _verdict(
     mixture: Mixture, replays: Sequence[Replay], states: Sequence[UnitState], assessment: Mapping[str, float] | None
-) -> tuple[UnitState, Advice, Mapping[str, float]]:
+) -> _Verdict:
     """A unit's state, next action and assessment, from its state under each model.
 
-    It has failed if half the weight says so. Of the models that agree, the action with most weight wins, at their
-    median time.
+    Of the models that agree on whether it has failed, the action with most weight wins, at their median time.
     """
-    failed, weights, policy = mixture.mean(s.failed for s in states) >= 0.5, mixture.weights, replays[0].policy
+    failed, weights, policy = has_failed(mixture, states), mixture.weights, replays[0].policy
     voters = [at for at, state in enumerate(states) if state.failed == failed]
     if not (policy.monitors or getattr(policy, "weighs_costs", False)):  # The rule sees only the readings.
         voters = voters[:1]
@@ -236,7 +283,7 @@ def _verdict(
     sides = ([other for other in voters if advice[other].action == advice[at].action] for at in voters)
     winners = sorted(max(sides, key=lambda side: weights[side].sum()), key=lambda at: advice[at].when)
     median = winners[draws.resampled(weights[winners], 1)[0]]
-    return _with_pooled_level(mixture, states, states[median]), advice[median], decisions[median].assessment
+    return _Verdict(_with_pooled_level(mixture, states, states[median]), advice[median], decisions[median].assessment)
 
 
 def _with_pooled_level(mixture: Mixture, states: Sequence[UnitState], shown: UnitState) -> UnitState:
@@ -258,13 +305,17 @@ def _in_users_units(state: UnitState, policy: Policy) -> dict[str, float]:
     return {name: float(f"{level:.13g}") for name, level in levels.items()} | {"level_low": low, "level_high": high}
 
 
-def _row(state: UnitState, advice: dict, outlook: _Outlook, times: Array, calendar: Calendar) -> dict:
+def _described(state: UnitState) -> dict:
+    names = ("unit", *["asset"] * bool(state.data.asset), "count", "time", "age", "level")
+    band = dict(zip(("level_low", "level_high"), state.level_band, strict=True))
+    return {name: getattr(state, name) for name in names} | band
+
+
+def _row(state: UnitState, advice: dict, outlook: Outlook, times: Array, calendar: Calendar) -> dict:
     when, elapsed = advice["when"], calendar.since(state)
     waits = {"date": 0.0, "failure_date": outlook.remaining_life[1], "life_end_date": elapsed + outlook.life_left[1]}
     dated = calendar.data.epoch is not None
     return {
-        **{name: getattr(state, name) for name in ("unit", "count", "time", "age", "level")},
-        **dict(zip(("level_low", "level_high"), state.level_band, strict=True)),
         "failed": state.failed,
         **dict(zip(_LIFE, outlook.remaining_life, strict=True)),
         **{f"failure_probability_{time:.12g}": outlook.failure_probability[at] for at, time in enumerate(times)},

@@ -1,0 +1,63 @@
+"""The lives and risks that the work list shows, from the last row and from the as-of time."""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from degbayes.estimate import Array
+from degbayes.prognosis.units.asset_life import AssetLives
+from degbayes.prognosis.units.remaining_life import CHANCES, SURELY, View, life_after_surviving, remaining_life
+from degbayes.simulation.fleet.assets import behind
+
+
+class Outlook(NamedTuple):
+    """What lies ahead of one unit or asset."""
+
+    remaining_life: Array
+    failure_probability: Array
+    late: bool
+    life_left: Array
+    risks: Array
+    """From the as-of time: within each of the times asked for, and last within the work list's own."""
+
+    @classmethod
+    def of_failed(cls, times: int) -> Self:
+        return cls(np.zeros(len(CHANCES)), np.ones(times), False, np.zeros(len(CHANCES)), np.ones(times + 1))
+
+
+def unit_outlooks(
+    views: Sequence[View], elapsed: Array, waits: Array, times: Array, within: float
+) -> tuple[list[Outlook], str]:
+    """For working units, whose actions are due `waits` after their last rows. Then the method."""
+    now = elapsed[:, None]
+    asked = np.column_stack([now, waits, np.tile(times, (len(now), 1)), now + np.append(times, within)])
+    lives, chances, method = remaining_life(views, asked)
+    by_now, by_action, by_times, risks = np.split(chances, [1, 2, 2 + len(times)], axis=1)
+    left = np.maximum(lives - now, 0.0)
+    if not views[0][1].hidden_failures:  # A failure that shows would have been seen by now.
+        alive = by_now[:, 0] <= SURELY
+        risks[alive] = np.maximum(risks - by_now, 0.0)[alive] / (1 - by_now[alive])
+        # A chance below the quantiles' own tolerance moves none of them.
+        if (lucky := np.flatnonzero(alive & (by_now[:, 0] > 1e-7))).size:
+            survivors = [(weight, system, [states[at] for at in lucky.tolist()]) for weight, system, states in views]
+            left[lucky] = life_after_surviving(survivors, elapsed[lucky])
+    return list(map(Outlook, lives, by_times, (by_action[:, 0] > 0.5).tolist(), left, risks)), method
+
+
+def asset_outlooks(
+    lives: AssetLives, since: Array, waits: Array, times: Array, within: float
+) -> tuple[list[Outlook], Array]:
+    """The same for working assets, whose last rows are their locations' latest.
+
+    Then each location's chance of being the first on its asset to fail.
+    """
+    lags, assets = behind(lives, since), np.ones(len(waits))
+    remaining = lives.quantiles(lags)
+    chances = lives.tails(lags, np.vstack([waits, np.outer(times, assets)]))[0]
+    risks = lives.tails(since, np.outer(np.append(times, within), assets))[0]
+    left = lives.quantiles(since) if (since > lags).any() else remaining
+    # For an asset that may well have failed unseen, what counts is which location went first.
+    ahead = (left[0] > 0) & (not lives.hidden_failures)
+    first = lives.first_to_fail(np.where(ahead[lives.asset], since, lags), np.where(ahead, left, remaining))
+    return list(map(Outlook, remaining.T, chances[1:].T, (chances[0] > 0.5).tolist(), left.T, risks.T)), first
