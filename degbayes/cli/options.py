@@ -35,7 +35,7 @@ _PANEL = "Study keys (most others are flags too, such as --sigma 0.1..0.5)"
 At = Annotated[str | None, typer.Option("--at", metavar="T1,T2,…", help="Times to report at.")]
 AsOf = Annotated[str | None, typer.Option(metavar="DATE", help="Today: by default the file's latest date.")]
 Within = Annotated[float | None, typer.Option(help="Rank the units by their chance of failing within this time.")]
-Capacity = Annotated[int | None, typer.Option(help="How many of the units most at risk can be worked on.")]
+Capacity = Annotated[int | None, typer.Option(help="How many of the units or assets most at risk can be worked on.")]
 
 
 def _common(

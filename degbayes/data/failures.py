@@ -155,15 +155,19 @@ def merged(readings: Readings, failures: Failures) -> Readings:
         parts = [table.columns.get(name, np.full(len(table), np.nan)) for table in (readings, failures)]
         return np.append(parts[0], parts[1][kept])[order]
 
+    assets = _assets(readings, failures, units)
     overlap = f"{len(np.unique(unit[shared]))} units are in both files. Each of their failures ends a life."
     return replace(
         readings,
         units=units,
-        asset=_assets(readings, failures, units),
+        asset=assets,
         unexplained=tuple(np.argsort(order)[list(readings.unexplained)].tolist()),
         **{name: rows[name].to_numpy(dtype=getattr(readings, name).dtype)[order] for name in rows},
         installed=installed,
-        traits={name: trait + ("",) * added for name, trait in readings.traits.items()},
+        traits={
+            name: assets if assets and trait == readings.asset else trait + ("",) * added
+            for name, trait in readings.traits.items()
+        },
         epoch=None if readings.epoch is None else np.append(readings.epoch, np.full(added, "NaT", "datetime64[s]")),
         columns={name: column(name) for name in names},
         source=f"{readings.source} or {failures.source}",

@@ -62,7 +62,7 @@ def of_the_fleet(plan: Contents) -> Wanted:
     if plan.worklist is not None and len(plan.worklist) > 1:
         yield (
             "Where the risk lies",
-            "The units most likely to fail if nothing is done.",
+            f"The {'assets' if 'asset' in plan.worklist else 'units'} most likely to fail if nothing is done.",
             partial(plots.risks, plan.worklist),
         )
 

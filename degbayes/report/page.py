@@ -87,45 +87,57 @@ def _cards(plan: Contents) -> Iterator[tuple[str, str, str]]:
         yield "Availability", percent(best.availability.mean), "is the share of time that a unit is up."
 
 
-def _work_titles(decided: Object, labels: Labels) -> list[str]:
-    state = (labels.level or "Level") if text.has_levels(decided) else text.age_scale(decided).titled("Age")
-    described = [
-        "Risk",
-        *["Count"] * text.has_counts(decided),
-        state,
-        *(_OWN_LEVELS[name] for name in text.own_levels(decided)),
+def _work_titles(noun: str, described: list[str], labels: Labels) -> list[str]:
+    life = "Life left" if labels.time == "days" else labels.timed("Life left")
+    return ["Rank", noun, "Action", "Due", "Risk", *described, life, "90% interval", "Flags"]
+
+
+def _work_row(unit: Object, name: str, described: list[tuple[str, Any]], time_unit: str) -> list[list[Any]]:
+    """Of a unit or an asset. For each column: what to show, then what to sort by."""
+    life, (median, interval) = unit["life_left"], today.life_left(unit, time_unit)
+    flags = printable(", ".join(["failed"] * unit["failed"] + today.flags(unit, time_unit)))
+    cells = [
+        (str(unit["rank"]), unit["rank"]),
+        (printable(name),) * 2,
+        (unit["action"].capitalize(), unit["action"]),
+        ("–", None) if unit["action"] == "keep" else (printable(today.due(unit, time_unit)), unit["due_in"]),
+        (percent(unit["risk"]), unit["risk"]),
+        *described,
+        ("–" if unit["failed"] else median, life["median"]),
+        (interval, life["low"]),
+        (flags, flags or None),
     ]
-    described += ["Life left" if labels.time == "days" else labels.timed("Life left"), "90% interval"]
-    return ["Rank", "Unit", "Action", "Due", *described, "Flags"]
+    return [[shown, None if isinstance(key, float) and not np.isfinite(key) else key] for shown, key in cells]
 
 
-def _work(decided: Object, time_unit: str) -> list[list[Any]]:
-    """For each unit by rank, and each column: what to show, then what to sort by."""
-    rows, ages = [], text.age_scale(decided)
-    has_levels, has_counts = text.has_levels(decided), text.has_counts(decided)
+def _unit_list(decided: Object, labels: Labels) -> Object:
+    rows, ages, own_levels = [], text.age_scale(decided), text.own_levels(decided)
+    has_levels, has_counts, on_assets = text.has_levels(decided), text.has_counts(decided), "assets" in decided
     for unit in sorted(decided["units"], key=lambda unit: unit["rank"]):
-        life, (median, interval) = unit["life_left"], today.life_left(unit, time_unit)
-        flags = printable(", ".join(["failed"] * unit["failed"] + today.flags(unit, time_unit)))
         state = unit["level"] if has_levels else today.age(unit) / ages.size
-        cells = [
-            (str(unit["rank"]), unit["rank"]),
-            (name := printable(unit["unit"]), name),
-            (unit["action"].capitalize(), unit["action"]),
-            ("–", None) if unit["action"] == "keep" else (printable(today.due(unit, time_unit)), unit["due_in"]),
-            (percent(unit["risk"]), unit["risk"]),
+        described = [
+            *([(printable(unit["asset"]), unit["asset"])] if on_assets else []),
             *([(f"{unit['count']:,}", unit["count"])] if has_counts else []),
             ("–" if np.isnan(state) else figure(state), state),
-            *((figure(unit[name]), unit[name]) for name in text.own_levels(decided)),
-            ("–" if unit["failed"] else median, life["median"]),
-            (interval, life["low"]),
-            (flags, flags or None),
+            *((figure(unit[name]), unit[name]) for name in own_levels),
         ]
-        rows.append([[shown, None if isinstance(key, float) and not np.isfinite(key) else key] for shown, key in cells])
-    return rows
+        rows.append(_work_row(unit, unit["unit"], described, labels.time))
+    state_title = (labels.level or "Level") if has_levels else ages.titled("Age")
+    titles = [*["Asset"] * on_assets, *["Count"] * has_counts, state_title, *(_OWN_LEVELS[name] for name in own_levels)]
+    return {"titles": _work_titles("Location" if on_assets else "Unit", titles, labels), "rows": rows}
+
+
+def _asset_list(decided: Object, labels: Labels) -> Object:
+    rows = []
+    for asset in sorted(decided["assets"], key=lambda asset: asset["rank"]):
+        described = [(printable(asset["governing"]), asset["governing"]), (str(asset["locations"]), asset["locations"])]
+        rows.append(_work_row(asset, asset["asset"], described, labels.time))
+    return {"titles": _work_titles("Asset", ["Governing", "Locations"], labels), "rows": rows}
 
 
 def _work_summary(decided: Object) -> str:
-    units, total = decided["units"], text.counted(decided["units"])
+    noun = "asset" if "assets" in decided else "unit"
+    total = text.counted(units := decided[f"{noun}s"])
     groups = {
         "to replace now": [unit for unit in units if today.is_due(unit, "replace")],
         "to inspect now": [unit for unit in units if today.is_due(unit, "inspect")],
@@ -135,7 +147,7 @@ def _work_summary(decided: Object) -> str:
         "likely to fail before the next action": [unit for unit in units if today.may_fail_first(unit)],
     }
     tally = ", ".join(f"{text.counted(group):,} {what}" for what, group in groups.items() if group)
-    return f"Of {total:,} unit{'s' * (total != 1)} in service: {tally or 'none needs work now'}."
+    return f"Of {total:,} {noun}{'s' * (total != 1)} in service: {tally or 'none needs work now'}."
 
 
 def render(plan: Contents, study_text: str) -> str:
@@ -180,8 +192,8 @@ def render(plan: Contents, study_text: str) -> str:
         cards=list(_cards(plan)),
         decided=decided,
         summary=decided and _work_summary(decided),
-        work_titles=decided and _work_titles(decided, labels),
-        work=_work(decided, labels.time) if decided else [],
+        unit_list=decided and _unit_list(decided, labels),
+        asset_list=decided and "assets" in decided and _asset_list(decided, labels),
         first_rows=_FIRST_ROWS,
         totals=_TOTALS,
         by_period=BY_PERIOD,

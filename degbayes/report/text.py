@@ -329,38 +329,76 @@ def _options(decided: Object, weighed: Iterable[Object]) -> Lines:
     return table(("unit", f"if kept: cost {per}", "replace", f"if repaired: cost {per}", "replace"), rows)
 
 
+def _by_risk(rows: Iterable[Object]) -> tuple[list[Object], int]:
+    """In order, and how many to show."""
+    pressing = sorted(rows, key=lambda row: row["rank"])
+    return pressing, max(_MOST_ROWS // 2, sum(row.get("scheduled", False) for row in pressing))
+
+
+def _ahead(row: Object, time_unit: str) -> tuple[str, ...]:
+    """The cells that end the row of a unit or an asset."""
+    life = ("failed", "") if row["failed"] else today.life_left(row, time_unit)
+    return (*life, *map(percent, row["risk_within"]), _action(row, time_unit))
+
+
+def _ahead_titles(result: Object) -> tuple[str, ...]:
+    chances = [f"fails in {span(time, result['time_unit'])}" for time in result["times"]]
+    return ("life left", "90% interval", *chances, "action")
+
+
+def _left_out(rest: list[Object], noun: str) -> Lines:
+    if not rest:
+        return
+    overdue = counted(row for row in rest if row["overdue"])
+    yield f"  … and {counted(rest):,} {noun}s at less risk; {overdue:,} {'is' if overdue == 1 else 'are'} overdue."
+    if again := [row[noun] for row in rest if row["action"] == "inspect" and not row["when"]]:
+        yield say(
+            f"Of those, inspect now: {', '.join(again[:12])}{f' and {len(again) - 12:,} more' * (len(again) > 12)}."
+        )
+
+
+def _assets(result: Object) -> Lines:
+    pressing, shown = _by_risk(result["assets"])
+    rows = [
+        (row["asset"], percent(row["risk"]), row["locations"], row["governing"], *_ahead(row, result["time_unit"]))
+        for row in pressing[:shown]
+    ]
+    header = ("asset", "risk", "locations", "governing", *_ahead_titles(result))
+    yield from table(header, rows, (0, 3, len(header) - 1))
+    yield from _left_out(pressing[shown:], "asset")
+    yield from ("", "An asset fails with its first location, and the governing one is the most likely to be that.")
+    yield from ("The locations most at risk, each with its asset's action:", "")
+
+
 def units(result: Object) -> Lines:
     if not result["units"]:
         yield "No unit is in service."
         return
-    pressing = sorted(result["units"], key=lambda unit: unit["rank"])
-    shown = max(_MOST_ROWS // 2, sum(unit.get("scheduled", False) for unit in pressing))
+    pressing, shown = _by_risk(result["units"])
+    if on_assets := "assets" in result:
+        yield from _assets(result)
+        shown = _MOST_ROWS // 2
     time_unit, ages = result["time_unit"], age_scale(result)
     counts, levels = ["count"] * has_counts(result), ["level"] * has_levels(result) + own_levels(result)
     rows = [
         (
             *(unit["unit"], percent(unit["risk"]), *(unit[name] for name in counts)),
             *(today.age(unit) / ages.size, *(unit[name] for name in levels)),
-            *(("failed", "") if unit["failed"] else today.life_left(unit, time_unit)),
-            *map(percent, unit["risk_within"]),
-            _action(unit, time_unit),
+            *_ahead(unit, time_unit),
         )
         for unit in pressing[:shown]
     ]
-    header = ("unit", "risk", *counts, ages.titled("age"), *levels, "life left", "90% interval")
-    chances = [f"fails in {span(time, time_unit)}" for time in result["times"]]
-    yield from table((*header, *chances, "action"), rows, (0, len(header) + len(chances)))
-    if rest := pressing[shown:]:
-        overdue = counted(unit for unit in rest if unit["overdue"])
-        yield f"  … and {counted(rest):,} units at less risk; {overdue:,} {'is' if overdue == 1 else 'are'} overdue."
-        if again := [unit["unit"] for unit in rest if unit["action"] == "inspect" and not unit["when"]]:
-            yield say(
-                f"Of those, inspect now: {', '.join(again[:12])}{f' and {len(again) - 12:,} more' * (len(again) > 12)}."
-            )
+    header = ("location" if on_assets else "unit", "risk", *counts, ages.titled("age"), *levels, *_ahead_titles(result))
+    yield from table(header, rows, (0, len(header) - 1))
+    if not on_assets:
+        yield from _left_out(pressing[shown:], "unit")
+    elif len(pressing) > shown:
+        yield f"  … and {len(pressing) - shown:,} more; --json lists them all."
     if weighed := [unit for unit in pressing[:shown] if "options" in unit]:
         yield from ("", *_options(result, weighed))
     yield ""
-    now = "its last row" if result["as_of"] is None else as_text(result["as_of"])
+    last_row = "the asset's last row" if on_assets else "its last row"
+    now = last_row if result["as_of"] is None else as_text(result["as_of"])
     within = printable(duration(result["within"], result["time_unit"]))
     yield f"Risk is the chance of being failed within {within} of {now}, if nothing is done."
     yield "Other times count from then too." + " A level is that at the unit's last row." * has_levels(result)

@@ -16,6 +16,8 @@ _STARTS_A_FORMULA = ("=", "+", "-", "@")
 _FIRST = (
     "rank",
     "unit",
+    "asset",
+    "governing",
     "count",
     "action",
     "measure_again",
@@ -38,7 +40,7 @@ _SPANS = ("due_in", "life_left_median", "life_left_low", "life_left_high", "elap
 def _ordered(decisions: pd.DataFrame) -> pd.DataFrame:
     first = [name for name in _FIRST if name in decisions]
     rest = decisions.columns.drop([*first, *OWN_LEVELS], errors="ignore").tolist()
-    at = rest.index("level") + 1
+    at = rest.index("level") + 1 if "level" in rest else 0
     rest[at:at] = [name for name in OWN_LEVELS if name in decisions]
     table = decisions.sort_values("rank")[[*first, *rest]]
     return table.replace(float("inf"), float("nan"))
@@ -58,9 +60,9 @@ def as_csv(decisions: pd.DataFrame) -> bytes:
     return text.encode("utf-8-sig")
 
 
-def _for_people(decisions: pd.DataFrame) -> pd.DataFrame:
+def _for_people(decisions: pd.DataFrame, time_unit: str) -> pd.DataFrame:
     """Times from today name their unit, which is years if days run to thousands, and no date is centuries away."""
-    table, time_unit = _ordered(decisions), decisions.attrs["labels"][0]
+    table = _ordered(decisions)
     waits = {
         "due": decisions["due_in"].where(decisions["action"] != "keep"),
         "failure_date": decisions["remaining_life_median"] - decisions["elapsed"],
@@ -74,15 +76,19 @@ def _for_people(decisions: pd.DataFrame) -> pd.DataFrame:
 
 
 def as_workbook(decisions: pd.DataFrame) -> bytes:
-    """A list too long for one sheet runs on over more."""
+    """A list too long for one sheet runs on over more. Any assets come first, and then their locations."""
     from xlsxwriter import Workbook
 
-    table, content = _for_people(decisions), io.BytesIO()
+    table, content = _for_people(decisions, time_unit := decisions.attrs["labels"][0]), io.BytesIO()
     if table["level"].isna().all():
         table = table.drop(columns=table.filter(like="level").columns)
+    lists = {"Work list": table}
+    if "assets" in decisions.attrs:
+        lists = {"Assets": _for_people(decisions.attrs["assets"], time_unit), "Locations": table}
     with Workbook(content, {"in_memory": True, "use_zip64": len(table) > SHEET_ROWS}) as book:
-        for number, start in enumerate(range(0, len(table) or 1, SHEET_ROWS), 1):
-            _add_sheet(book, f"Work list {number}" if start else "Work list", table.iloc[start : start + SHEET_ROWS])
+        for title, rows in lists.items():
+            for number, start in enumerate(range(0, len(rows) or 1, SHEET_ROWS), 1):
+                _add_sheet(book, f"{title} {number}" if start else title, rows.iloc[start : start + SHEET_ROWS])
     return content.getvalue()
 
 
@@ -92,7 +98,8 @@ def _add_sheet(book: Any, title: str, table: pd.DataFrame) -> None:
     for column, (name, values) in enumerate(table.items()):
         sheet.write_string(0, column, printable(name.replace("_", " ")), bold)
         sheet.set_column(column, column, max(len(name) + 3, 13))
-        style = share if name.startswith(("risk", "failure_prob")) else time if name.startswith(_SPANS) else None
+        is_share = name.startswith(("risk", "failure_prob", "governing_chance"))
+        style = share if is_share else time if name.startswith(_SPANS) else None
         for row, value in enumerate(values.tolist(), 1):
             if not isinstance(value, str):
                 sheet.write(row, column, None if pd.isna(value) else value, style)

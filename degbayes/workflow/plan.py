@@ -113,9 +113,10 @@ class Plan(Contents):
 
     def _repr_html_(self) -> str:
         totals = estimates({self.recommended.labels.rate: self._cost, "Mean life": self.life.mean_life})
-        urgent = (
-            [] if self.worklist is None else [self.worklist.set_index("rank")[["unit", "action", "due", "risk"]][:10]]
-        )
+        urgent = []
+        if self.worklist is not None:
+            ranked = self.worklist.attrs.get("assets", self.worklist).set_index("rank").sort_index()
+            urgent = [ranked[["asset" if "asset" in ranked else "unit", "action", "due", "risk"]][:10]]
         title = f"{self.result['read_as'] or ''} {self.result['recommended']['rule']}".strip()
         return as_html(title, totals, *urgent, warnings=self.warnings)
 

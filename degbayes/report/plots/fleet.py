@@ -12,7 +12,7 @@ from degbayes.simulation.fleet.forecast import TOTALS, Forecast
 
 
 def risks(decisions: pd.DataFrame, most: int = 12, *, ax: Axes | None = None) -> Axes:
-    """Draw the units that are most at risk.
+    """Draw the units that are most at risk, or the assets if there are any.
 
     Parameters
     ----------
@@ -35,7 +35,8 @@ def risks(decisions: pd.DataFrame, most: int = 12, *, ax: Axes | None = None) ->
     >>> ax = db.plot.risks(db.decide(system, "data/gyro.csv", db.AgePolicy(age=25)))
     """
     about = style.table(decisions, "decide", "unit", "rank", "risk", "failed").attrs
-    top = decisions.nsmallest(checks.whole("most", most, 1, 200), "rank")
+    ranked = about["assets"].rename(columns={"asset": "unit"}) if "assets" in about else decisions
+    top = ranked.nsmallest(checks.whole("most", most, 1, 200), "rank")
     within = duration(about["within"], Labels(*about["labels"]).time) if "within" in about else "the time asked for"
     ax = style.axes(ax, f"Chance of being failed within {within}", shares="x")
     counts = top["count"] if "count" in top else [1] * len(top)

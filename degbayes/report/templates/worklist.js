@@ -1,14 +1,16 @@
 // Only the rows on show are in the document, so that a large fleet sorts at once. A cell is [text, key].
-(() => {
-  const rows = JSON.parse(document.getElementById("rows").textContent);
-  const [table, find, more, count] = ["units", "find", "more", "count"].map((id) => document.getElementById(id));
+document.querySelectorAll("table.work").forEach((table) => {
+  const part = (name) => document.getElementById(table.id.replace("units", name));
+  const [rows, find, more, count] = [JSON.parse(part("rows").textContent), ...["find", "more", "count"].map(part)];
   const headings = [...table.tHead.rows[0].cells];
   const byName = new Intl.Collator(undefined, { numeric: true }).compare;
+  const named = headings.flatMap((heading, at) => (heading.textContent === "Asset" ? [at] : []));
+  const searched = [1, 2, headings.length - 1, ...named];
   let shown = table.tBodies[0].rows.length;
 
   function draw() {
     const wanted = find.value.trim().toLowerCase();
-    const found = rows.filter((row) => [1, 2, row.length - 1].some((at) => row[at][0].toLowerCase().includes(wanted)));
+    const found = rows.filter((row) => searched.some((at) => row[at][0].toLowerCase().includes(wanted)));
     const body = document.createElement("tbody");
     for (const row of found.slice(0, shown)) {
       const line = body.insertRow();
@@ -37,6 +39,6 @@
     draw();
   });
   find.addEventListener("input", draw);
-  document.querySelector(".tools").hidden = false;
+  find.closest(".tools").hidden = false;
   draw();
-})();
+});
