@@ -3,7 +3,7 @@
 import logging
 from dataclasses import dataclass, field, replace
 from functools import partial
-from itertools import batched, pairwise
+from itertools import batched, groupby, pairwise
 from typing import Any
 
 import numpy as np
@@ -234,6 +234,9 @@ def _of_block(
     system, generator, singles = case.system, np.random.default_rng([seed, block.first]), []
     by_policy = [Futures(Replay(case, policy), ends) for policy in policies]
     sums = np.zeros((len(policies), 3, len(by_policy[0].names), size))
+    if system.assets:
+        sums[:, :2] = _of_assets(system, by_policy, size, block, generator)[:, None]
+        return sums
     paths = int(share * np.clip(400_000 / block.fleet, 4096, 100_000 / len(ends)))
     for state in block.states(system, generator):
         if state.count <= _MOST_SINGLES:
@@ -251,6 +254,20 @@ def _of_block(
             starts = list(map(futures.start, states, waits, units))
             outcomes = futures.run(starts, np.concatenate(drawn), location, stream)
             total[:2] += outcomes.reshape(-1, len(states), size).sum(axis=1)
+    return sums
+
+
+def _of_assets(
+    system: System, by_policy: list[Futures], size: int, block: Block, generator: np.random.Generator
+) -> Array:
+    """(policy, outcome, future)."""
+    calendar, sums = block.calendar, np.zeros((len(by_policy), len(by_policy[0].names), size))
+    in_service = [list(states) for _, states in groupby(block.states(system, generator), lambda state: state.asset)]
+    for assets in batched(in_service, 1 + _ROWS_AT_ONCE // (size * max(map(len, in_service), default=1))):
+        ready = [[particles(system, s, calendar.since(s), size, generator) for s in states] for states in assets]
+        stream = int(generator.integers(2**63))
+        for total, futures in zip(sums, by_policy, strict=True):
+            total += futures.of_assets(assets, ready, calendar, stream).reshape(-1, len(assets), size).sum(axis=1)
     return sums
 
 

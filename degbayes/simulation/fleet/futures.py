@@ -16,12 +16,14 @@ from degbayes.simulation import codes
 from degbayes.simulation.engine.curves import NAMES
 from degbayes.simulation.engine.life_loop import TRANSIENT
 from degbayes.simulation.engine.runner import Engine, Start
+from degbayes.simulation.fleet.assets import decision
+from degbayes.simulation.fleet.calendar import Calendar
 from degbayes.simulation.fleet.replay import Replay, present
 from degbayes.simulation.policies import Policy
 from degbayes.system.effects.correlated import CURVE
 from degbayes.system.effects.onset import since_onset
 from degbayes.system.lives import LifeLaw
-from degbayes.system.locations import Location
+from degbayes.system.locations import TYPICAL, Location
 from degbayes.system.system import System
 
 BY_PERIOD = ("failures", "replacements", "cost")
@@ -44,13 +46,36 @@ class Futures:
 
     def start(self, state: UnitState, since: float, unit: dict[str, Any]) -> Start:
         """With the decision that is pending. Overdue work is done at once."""
-        decision = self.replay.decision(state)
-        return Start.of(decision, wait=np.maximum(decision.wait - since - unit.get("delay", 0.0), 0.0), **unit)
+        pending = self.replay.decision(state)
+        return Start.of(pending, wait=np.maximum(pending.wait - since - unit.get("delay", 0.0), 0.0), **unit)
 
-    def run(self, starts: Sequence[Start], draw: Array, location: Location, stream: int) -> Array:
-        """(outcome, path)."""
+    def of_assets(
+        self,
+        assets: Sequence[Sequence[UnitState]],
+        ready: Sequence[Sequence[Particles]],
+        calendar: Calendar,
+        stream: int,
+    ) -> Array:
+        """(outcome, path), for each asset in turn. A path takes the particle at its own place from every location."""
+        starts, draw, places, paths = [], [], [], len(ready[0][0][0])
+        for states, units in zip(assets, ready, strict=True):
+            pending, by_path = decision(self.replay, states, calendar), np.arange(paths * len(states))
+            by_path = by_path.reshape(len(states), paths).T.ravel()
+            own = (pending._replace(memory=memory) for memory in np.split(pending.memory, len(states)))
+            joined = Start.join([Start.of(mine, **unit) for mine, (_, unit) in zip(own, units, strict=True)])
+            starts.append(Start(draws.take(joined.unit, by_path), joined.memory[by_path]))
+            draw.append(np.concatenate([at for at, _ in units])[by_path])
+            place = Location.join([state.location for state in states], [at for at, _ in units])
+            places.append(place if place is TYPICAL else place.take(by_path))
+        location = Location.join(places, [np.arange(len(at)) for at in draw])
+        return self.run(starts, np.concatenate(draw), location, stream, np.repeat(list(map(len, assets)), paths))
+
+    def run(
+        self, starts: Sequence[Start], draw: Array, location: Location, stream: int, sizes: Array | None = None
+    ) -> Array:
+        """(outcome, path). Each path takes a row of the starts, or for assets as many as its size."""
         case, policy = self.replay.case, self.replay.policy
-        sums = Engine(case, policy, self.ends, 0.0, Start.join(starts), draw, location).run(stream, 0, 1)
+        sums = Engine(case, policy, self.ends, 0.0, Start.join(starts), draw, location, sizes).run(stream, 0, 1)
         if sums["unfinished"].any():
             raise too_long(self.ends[-1], policy)
         so_far = sums.transients[0][:, [(TRANSIENT.names or ()).index(name) for name in BY_PERIOD]]
