@@ -1,0 +1,1 @@
+"""Replacements put into work windows, under limits on the crew and the budget."""
