@@ -44,6 +44,7 @@ from .simulation.policies.inspection import SequentialPolicy as SequentialPolicy
 from .simulation.policies.optimal import OptimalPolicy as OptimalPolicy
 from .simulation.policies.predictive import PredictivePolicy as PredictivePolicy
 from .simulation.policies.repair_count import RepairCountPolicy as RepairCountPolicy
+from .simulation.schedule.scheduling import schedule as schedule
 from .system.compound.calibration import blend as blend
 from .system.compound.calibration import calibrate as calibrate
 from .system.compound.extended import Dilog as Dilog

@@ -9,7 +9,9 @@ import typer
 from degbayes.cli.commands import example
 from degbayes.cli.options import with_common_options
 
-_COMMANDS = "plan init read fit compare check life evaluate optimize decide forecast sweep sensitivity follow simulate"
+_COMMANDS = (
+    "plan init read fit compare check life evaluate optimize decide schedule forecast sweep sensitivity follow simulate"
+)
 
 app = typer.Typer(
     help="From wear readings to a maintenance plan. Try: degbayes plan models/gyro.toml",

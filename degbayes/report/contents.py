@@ -11,6 +11,7 @@ from degbayes.report.objects import Object
 from degbayes.simulation.costs import Case
 from degbayes.simulation.fleet.forecast import Forecast
 from degbayes.simulation.results import Optimum, Recommendation
+from degbayes.simulation.schedule.result import Schedule
 from degbayes.system.system import System
 
 
@@ -25,6 +26,7 @@ class Contents:
     data: Readings | None
     fit: Fit | None
     worklist: pd.DataFrame | None
+    schedule: Schedule | None
     forecast: Forecast | None
     forecast_by_period: Forecast | None
     """For failure times: five years or five round periods, which the report shows in place of `forecast`."""

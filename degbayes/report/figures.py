@@ -67,6 +67,12 @@ def of_the_fleet(plan: Contents) -> Wanted:
         )
 
 
+def of_the_schedule(plan: Contents) -> Wanted:
+    if plan.schedule:
+        caption = "The planned replacements and the set-up of each window. Failures and inspections cost extra."
+        yield "Spend in each window", caption, partial(plots.schedule, plan.schedule)
+
+
 def of_the_life(plan: Contents) -> Wanted:
     system, data, best, case = plan.system, plan.data, plan.recommended, plan.case
     if data is not None and plan.has_readings:

@@ -12,7 +12,7 @@ from degbayes.data.labels import Labels
 from degbayes.display import duration, figure, the_next
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Estimate
-from degbayes.report import figures, text, today
+from degbayes.report import figures, schedule, text, today
 from degbayes.report.contents import Contents
 from degbayes.report.objects import Object, scaled
 from degbayes.report.terminal import band, band_of_mean, chance, percent, printable
@@ -177,6 +177,7 @@ def render(plan: Contents, study_text: str) -> str:
     decided = result["decide"] if result["decide"] and result["decide"]["units"] else None
     groups = {
         "fleet": figures.of_the_fleet,
+        "schedule": figures.of_the_schedule,
         "wear": figures.of_the_life,
         "choice": figures.of_the_choice,
         "model": figures.of_the_model,
@@ -194,6 +195,7 @@ def render(plan: Contents, study_text: str) -> str:
         summary=decided and _work_summary(decided),
         unit_list=decided and _unit_list(decided, labels),
         asset_list=decided and "assets" in decided and _asset_list(decided, labels),
+        schedule=schedule,
         first_rows=_FIRST_ROWS,
         totals=_TOTALS,
         by_period=BY_PERIOD,

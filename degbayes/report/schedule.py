@@ -59,7 +59,10 @@ def _name(window: Object) -> str:
 def summary(result: Object) -> str:
     used, noun = sum(window["count"] > 0 for window in result["windows"]), _noun(result)
     failed = sum(unit["count"] for unit in result["units"] if unit["failed"])
-    saved, spend = result["ranking"]["extra_cost"] - result["extra_cost"], f"{figure(result['spend'])} {result['money']}"
+    saved, spend = (
+        result["ranking"]["extra_cost"] - result["extra_cost"],
+        f"{figure(result['spend'])} {result['money']}",
+    )
     work = (
         f"Replace {_counted(result['replacements'], noun)} in {used} of {_counted(len(result['windows']), 'window')}, "
         f"at a cost of {spend.strip()}."
@@ -109,7 +112,9 @@ def explanation(result: Object) -> str:
     ]
     for what, key in {"One more slot": "slot_saving", "A tenth more budget": "budget_saving"}.items():
         if not np.isnan(result[key]):
-            sentences.append(f"{what} in every window would save {_money(result, result[key]) if result[key] else 'nothing'}.")
+            sentences.append(
+                f"{what} in every window would save {_money(result, result[key]) if result[key] else 'nothing'}."
+            )
     return " ".join(sentences)
 
 
@@ -133,7 +138,10 @@ def jobs(result: Object) -> list[tuple[str, str]]:
     for unit in sorted(result["units"], key=lambda unit: unit["rank"]):
         names.setdefault(unit["window"], []).append(_with_count(unit))
     return [
-        (_name(window), ", ".join(listed[:_MOST_NAMED]) + f" and {len(listed) - _MOST_NAMED:,} more" * (len(listed) > _MOST_NAMED))
+        (
+            _name(window),
+            ", ".join(listed[:_MOST_NAMED]) + f" and {len(listed) - _MOST_NAMED:,} more" * (len(listed) > _MOST_NAMED),
+        )
         for at, window in enumerate(result["windows"])
         if (listed := names.get(at))
     ]
@@ -157,7 +165,9 @@ def sheet(schedule: Schedule) -> pd.DataFrame:
         units[units["failed"]].assign(action="replace now", at=-2, reason="failed"),
         units[units["inspect_first"]].assign(action="inspect", at=-1, reason="due before the first window"),
         units.dropna(subset="window").assign(action="replace", at=units["window"].dropna()),
-        units.dropna(subset="inspection_window").assign(action="inspect", at=units["inspection_window"].dropna(), reason=""),
+        units.dropna(subset="inspection_window").assign(
+            action="inspect", at=units["inspection_window"].dropna(), reason=""
+        ),
         schedule.unplaced.assign(action="no window", at=len(windows)),
     ]
     rows = pd.concat(parts, ignore_index=True).astype({"at": int}).sort_values(["at", "rank"], kind="stable")

@@ -11,7 +11,7 @@ from rich.cells import cell_len
 
 from degbayes.data.labels import Labels
 from degbayes.display import TimeScale, duration, figure, span, the_next
-from degbayes.report import terminal, today
+from degbayes.report import schedule, terminal, today
 from degbayes.report.objects import Object, scaled
 from degbayes.report.terminal import Lines, as_text, band, band_of_mean, percent, printable, say, table, with_band
 from degbayes.simulation.fleet.forecast import TOTALS
@@ -469,6 +469,7 @@ def plan(result: Object) -> Lines:
         "The plan": (optimum, "recommended"),
         "If the cost of a failure is wrong": (partial(_failure_cost, result["recommended"]), "failure_cost"),
         "Units in service": (units, "decide"),
+        "Schedule": (schedule.lines, "schedule"),
         "Forecast": (forecast, "forecast_by_period" if result["forecast_by_period"] else "forecast"),
         "Life": (life, "life"),
         "Fit": (fit, "fit"),

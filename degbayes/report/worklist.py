@@ -75,7 +75,7 @@ def _for_people(decisions: pd.DataFrame, time_unit: str) -> pd.DataFrame:
     return table.rename(columns={name: scale.titled(name) for name in _SPANS})
 
 
-def as_workbook(decisions: pd.DataFrame) -> bytes:
+def as_workbook(decisions: pd.DataFrame, schedule: pd.DataFrame | None = None) -> bytes:
     """A list too long for one sheet runs on over more. Any assets come first, and then their locations."""
     from xlsxwriter import Workbook
 
@@ -85,6 +85,8 @@ def as_workbook(decisions: pd.DataFrame) -> bytes:
     lists = {"Work list": table}
     if "assets" in decisions.attrs:
         lists = {"Assets": _for_people(decisions.attrs["assets"], time_unit), "Locations": table}
+    if schedule is not None:
+        lists["Schedule"] = schedule
     with Workbook(content, {"in_memory": True, "use_zip64": len(table) > SHEET_ROWS}) as book:
         for title, rows in lists.items():
             for number, start in enumerate(range(0, len(rows) or 1, SHEET_ROWS), 1):

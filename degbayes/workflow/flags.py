@@ -12,6 +12,7 @@ _FLAT = {
     "system": "threshold threshold_sd hidden_failures",
     "costs": "preventive corrective inspection repair downtime monitoring discount",
     "policy": "kind age interval limit detection longest shortest ramp failure_chance delay repairs",
+    "schedule": "windows until capacity budget setup",
     "objective": "risk min_availability horizon goal",
 }
 FLAGS = {key: f"{section}.{key}" for section, keys in _FLAT.items() for key in keys.split()}
@@ -30,6 +31,8 @@ def flag_value(path: str, text: str | bool) -> Any:
         return text  # The reader splits it at commas, unless it names a column.
     if path.startswith("policy.") and re.fullmatch(r"[\d.]+(, ?[\d.]+){2,}", text) and not _GROUPED.fullmatch(text):
         text = f"[{text}]"  # With one comma it could be a decimal, so two values need their brackets.
+    if path == "schedule.windows" and not text.startswith("["):
+        return [flag_value("schedule.until", part.strip()) for part in text.split(",")]
     low, dots, high = text.partition("..")
     try:
         if dots:

@@ -28,12 +28,16 @@ from degbayes.prognosis.lifetime.new_unit import life
 from degbayes.report import objects
 from degbayes.report.terminal import command_line
 from degbayes.simulation.engine.monte_carlo import Effort
+from degbayes.simulation.fleet.calendar import Calendar
 from degbayes.simulation.fleet.decide import decide
 from degbayes.simulation.fleet.forecast import Forecast, forecast
 from degbayes.simulation.optimize.best_policy import check_plannable, optimize
 from degbayes.simulation.optimize.recommend import recommend
 from degbayes.simulation.policies import Policy
 from degbayes.simulation.results import Evaluation, Optimum, Recommendation
+from degbayes.simulation.schedule.result import Schedule
+from degbayes.simulation.schedule.scheduling import schedule_of
+from degbayes.simulation.schedule.windows import Windows
 from degbayes.system.system import System, no_threshold
 from degbayes.work import Workers
 from degbayes.workflow.flags import flag_value
@@ -220,6 +224,20 @@ class Job:
         return decide(
             *asked, at=times, within=within, as_of=as_of, capacity=capacity, seed=self.seed, executor=self.executor
         )
+
+    def checked_windows(self, as_of: Any) -> Windows:
+        """Any fault in them shows before the fit."""
+        if (windows := self.study.schedule) is None:
+            raise DegbayesError("There are no work windows. List them under [schedule], as in windows = [1, 4, 7].")
+        windows.check(self.study.costs)
+        windows.times(Calendar.of(self.data, as_of).instant)
+        return windows
+
+    def schedule(self, within: float | None, as_of: Any, decisions: pd.DataFrame | None = None) -> Schedule:
+        windows, study = self.checked_windows(as_of), self.study
+        decisions = self.decisions(np.empty(0), within, as_of, None) if decisions is None else decisions
+        asked = (self.system, self.data, decisions, study.costs, study.durations, windows)
+        return schedule_of(*asked, seed=self.seed, executor=self.executor)
 
     def forecast(self, horizon: float | None, as_of: Any, periods: int = 1) -> Forecast:
         study, data = self.study, self.data

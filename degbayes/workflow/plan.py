@@ -23,7 +23,7 @@ from degbayes.inference.diagnostics.backtest import backtest
 from degbayes.model.fit import Fit
 from degbayes.model.netcdf import encode
 from degbayes.prognosis.lifetime.new_unit import Lifetime, life
-from degbayes.report import objects, worklist
+from degbayes.report import objects, schedule, worklist
 from degbayes.report.contents import Contents
 from degbayes.report.terminal import command_line, printable, with_band
 from degbayes.simulation.costs import Case
@@ -77,6 +77,8 @@ class Plan(Contents):
         The simplest policy in round numbers within 0.5% of that. The work list and the forecast follow it.
     worklist : DataFrame or None
         The table of `decide`, with the unit most at risk first.
+    schedule : Schedule or None
+        The replacements in their work windows, if the study has some.
     forecast, forecast_by_period : Forecast or None
         The fleet's failures, spares and spend.
     warnings, notes : tuple of str
@@ -173,7 +175,9 @@ class Plan(Contents):
         if self.fit and self.worklist is not None:
             files["fit.nc"] = encode(vars(self.fit))
             files["worklist.csv"] = worklist.as_csv(self.worklist)
-            files["worklist.xlsx"] = worklist.as_workbook(self.worklist)
+            files["worklist.xlsx"] = worklist.as_workbook(
+                self.worklist, self.schedule and schedule.sheet(self.schedule)
+            )
         return files
 
 
@@ -259,10 +263,13 @@ def _asked(request: Request) -> dict[str, Any]:
 
 
 def _made(job: Job, request: Request) -> Plan:
+    if job.study.schedule and not job.checked_windows(request.as_of).capacity and request.capacity is not None:
+        job.warnings.append("capacity marks the work list only. To limit the windows, give it under [schedule].")
     optimum, recommended, study = job.optimum, job.adopt_recommendation(), job.study
-    decisions = forecast = by_period = tested = None
+    decisions = scheduled = forecast = by_period = tested = None
     if job.fit:
         decisions = job.decisions(request.at, request.within, request.as_of, request.capacity)
+        scheduled = study.schedule and job.schedule(request.within, request.as_of, decisions)
         if len(decisions) > worklist.SHEET_ROWS:
             job.warnings.append("The work list is too long for one sheet. Open worklist.xlsx, which has several.")
         try:
@@ -282,6 +289,7 @@ def _made(job: Job, request: Request) -> Plan:
         "optimize": objects.optimum(optimum),
         "recommended": objects.recommendation(recommended),
         "decide": None if decisions is None else objects.decisions(decisions, request.at),
+        "schedule": scheduled and schedule.as_object(scheduled),
         "forecast": forecast and objects.forecast(forecast),
         "forecast_by_period": by_period and objects.forecast(by_period),
     }
@@ -304,6 +312,7 @@ def _made(job: Job, request: Request) -> Plan:
         optimum=optimum,
         recommended=recommended,
         worklist=None if decisions is None else decisions.sort_values("rank"),
+        schedule=scheduled,
         forecast=forecast,
         forecast_by_period=by_period,
         backtest=tested,

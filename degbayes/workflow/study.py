@@ -26,6 +26,7 @@ from degbayes.model.model import Model, is_learnt
 from degbayes.simulation.costs import Costs, Durations
 from degbayes.simulation.optimize.objective import Objective
 from degbayes.simulation.policies import POLICIES, Policy
+from degbayes.simulation.schedule.windows import Windows
 from degbayes.workflow import examples
 from degbayes.workflow.flags import COLUMN_KEYS, FLAGS, TEXT_KEYS
 
@@ -63,6 +64,7 @@ _MAKERS: dict[str, Any] = {
     "costs": Costs,
     "durations": Durations,
     "objective": Objective,
+    "schedule": Windows,
     "labels": Labels,
 }
 _POLICY_KEYS = ["kind", *dict.fromkeys(key for policy in POLICIES.values() for key in _arguments(policy))]
@@ -84,6 +86,7 @@ class Study:
     objective: Objective
     policy: Policy | None
     current: Policy | None
+    schedule: Windows | None
     labels: Labels
     path: Path | None = field(repr=False)
     """The study file or data file that was named."""
@@ -121,7 +124,7 @@ def load_study(source: Study | Source | None = None, **keys: Any) -> Study:
     -------
     Study
         With `data` (the arguments of `read`), `model`, `system`, `costs`, `durations`, `objective`, `policy`,
-        `current` and `labels`. Its `readings()` reads the data, and `plan` takes it.
+        `current`, `schedule` and `labels`. Its `readings()` reads the data, and `plan` takes it.
 
     Examples
     --------
@@ -202,6 +205,8 @@ def _made(section: str, table: Any) -> Any:
         raise DegbayesError(f"this must be a section: write [{section}] on a line of its own, above its keys.")
     for key in (key for key in table if key not in KEYS[section]):
         raise DegbayesError(_unknown(key, KEYS[section]))
+    if section == "schedule" and not table:
+        return None
     return _MAKERS[section](**table) if section in _MAKERS else (_data if section == "data" else _policy)(table)
 
 

@@ -37,6 +37,7 @@ RUNS = [
     f"decide {DATA}/simulated-survey.csv {WALLS} --policy periodic --interval 999 --limit 0.7",
     f"fit {DATA}/simulated-survey.csv {WALLS} --group Circuit --set model.groups.Circuit.cv=0.4 --method mle",
     f"forecast {FITS}/known.nc {GAMMA} --set current.kind=failure",
+    f"schedule {FITS}/known.nc {GAMMA} --policy age --windows 1,4 --capacity 1",
     f"sweep {GAMMA} --policy age --over age=4,6",
     f"sensitivity {GAMMA}",
     f"follow {GAMMA} --policy periodic --interval 1 --limit 5",
@@ -46,7 +47,7 @@ RUNS = [
     f"plan {FITS}/known.nc {GAMMA} --no-report -o OUT",
     "plan models/repair-count.toml absent.toml --no-report -o OUT",
 ]
-COMMANDS = ("fit", "life", "optimize", "decide", "forecast", "forecast_by_period")
+COMMANDS = ("fit", "life", "optimize", "decide", "schedule", "forecast", "forecast_by_period")
 RESULTS = (db.Fit, db.Readings, db.Failures, db.Estimate, db.Plan)
 """Functions return these, so their constructors are no promise."""
 

@@ -6,6 +6,7 @@ from degbayes.report.plots.life import hazard, probability, reliability
 from degbayes.report.plots.models import calibration, comparison, groups, lives, parameter
 from degbayes.report.plots.sensors import signals
 from degbayes.report.plots.wear import policy, readings, unit
+from degbayes.report.plots.windows import schedule
 
 __all__ = [
     "alternatives",
@@ -23,6 +24,7 @@ __all__ = [
     "readings",
     "reliability",
     "risks",
+    "schedule",
     "sensitivity",
     "signals",
     "unit",

@@ -46,7 +46,9 @@ def schedule(found: Schedule, *, ax: Axes | None = None) -> Axes:
         ax.hlines(windows["budget"], times - 0.6 * width, times + 0.6 * width, color=style.RED, label="budget")
     unused = times[windows["count"] == 0]
     if unused.size:
-        ax.plot(unused, 0 * unused, "o", color=style.GREY, markerfacecolor="white", clip_on=False, zorder=4, label="unused")
+        ax.plot(
+            unused, 0 * unused, "o", color=style.GREY, markerfacecolor="white", clip_on=False, zorder=4, label="unused"
+        )
     ax.set_xlim(min(0, times[0] - width), max(span, times[-1] + width))
     ax.set_ylim(0, 1.12 * (np.nanmax(windows[["spend", "budget"]].to_numpy(float)) or 1))
     ticks, apart = [0], np.ptp(ax.get_xlim()) / (_MOST_TICKS - 0.5 if found.until_date else 2 * _MOST_TICKS)

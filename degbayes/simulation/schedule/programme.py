@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -96,7 +97,7 @@ def _with_unused_priced(prices: Array, used: Array) -> Array:
 @contextmanager
 def _quietly() -> Iterator[None]:
     """HiGHS sometimes prints a line of debugging whatever its options say, which would spoil `--json`."""
-    with _output, open(os.devnull, "wb") as nowhere:
+    with _output, Path(os.devnull).open("wb") as nowhere:
         kept = os.dup(1)
         try:
             os.dup2(nowhere.fileno(), 1)
@@ -153,7 +154,13 @@ class _Master:
         """Whether each window is used, and a lower bound on the cost."""
         options = {"mip_rel_gap": GAP / 10, "node_limit": _NODES, "presolve": False}
         with _quietly():
-            solved = milp(self.objective, integrality=self.whole, bounds=self.bounds, constraints=self.constraints, options=options)
+            solved = milp(
+                self.objective,
+                integrality=self.whole,
+                bounds=self.bounds,
+                constraints=self.constraints,
+                options=options,
+            )
         if solved.x is None:
             raise unsolved(solved.message)
         return solved.x[self.whole] > 0.5, self.scale * float(solved.mip_dual_bound)

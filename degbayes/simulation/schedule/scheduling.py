@@ -9,13 +9,13 @@ import pandas as pd
 
 from degbayes.data.labels import Labels
 from degbayes.data.reader import Source, read
+from degbayes.errors import located
 from degbayes.estimate import Array
-from degbayes.simulation.costs import Costs, Durations
+from degbayes.simulation.costs import Case, Costs, Durations
 from degbayes.simulation.evaluate import check_policy, evaluate
 from degbayes.simulation.fleet.blocks import blocks, fleet_case
 from degbayes.simulation.fleet.calendar import Calendar
 from degbayes.simulation.fleet.decide import decide
-from degbayes.simulation.costs import Case
 from degbayes.simulation.policies import Policy
 from degbayes.simulation.schedule.assignment import Assignment
 from degbayes.simulation.schedule.programme import GAP, Programme
@@ -24,7 +24,6 @@ from degbayes.simulation.schedule.timing import LIVES_AHEAD, Penalty, Timing
 from degbayes.simulation.schedule.windows import Windows, date_of
 from degbayes.system.mixture import leaving_out_refusals
 from degbayes.system.system import System
-from degbayes.errors import located
 from degbayes.work import Workers, spread
 
 log = logging.getLogger(__name__)
@@ -168,7 +167,9 @@ class _Fleet:
         cost[self.failed] = 0.0
         self.pays = cost[:, :-1] < cost[:, -1:]
         count = work["count"].to_numpy(np.int64) if "count" in work else np.ones(len(work), np.int64)
-        self.programme = Programme(cost, count, limits.slots(costs), limits.setup * np.exp(-costs.discount * times[:-1]))
+        self.programme = Programme(
+            cost, count, limits.slots(costs), limits.setup * np.exp(-costs.discount * times[:-1])
+        )
 
     def _spend(self, counts: Array) -> Array:
         load = counts[:, :-1].sum(axis=0)
@@ -176,7 +177,9 @@ class _Fleet:
 
     def outcome(self, counts: Array) -> Outcome:
         failures = float((counts * self.chance)[~self.failed].sum())
-        return Outcome(self.programme.total(counts), failures, int(counts[:, :-1].sum()), float(self._spend(counts).sum()))
+        return Outcome(
+            self.programme.total(counts), failures, int(counts[:, :-1].sum()), float(self._spend(counts).sum())
+        )
 
     def by_ranking(self) -> Array:
         """The units that are worth a window go, in order of risk, into the first one that has room."""

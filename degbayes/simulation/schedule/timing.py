@@ -76,7 +76,13 @@ class Penalty:
         options[abs(options - options[-1]) <= tolerance] = options[-1]
         best = times[cost.argmin()] if cost.min() < cost[-1] - tolerance else np.inf
         endless = cost[-1] <= options[-1] and cost[-len(_BETWEEN)] - cost[-1] > 1e4 * tolerance
-        return Timing(options - cost.min(), failed[places], best, at_once > 1 - 1e-9 and not self.case.system.hidden_failures, endless)
+        return Timing(
+            options - cost.min(),
+            failed[places],
+            best,
+            at_once > 1 - 1e-9 and not self.case.system.hidden_failures,
+            endless,
+        )
 
     def _cost(self, times: Array, failed: Array) -> Array:
         """Of replacing at each time, or on failure if that comes first."""
@@ -105,7 +111,9 @@ def _tabulated(tails: Callable[[Array], tuple[Array, Array]], units: int, first:
         rises = np.diff(ndtr(scores), axis=0)
         if done >= _PASSES and rises.max() < 0.25:
             break
-        need = np.diff(ndtr(scores / 2.5), axis=0) * np.diff(log_times, axis=0) ** 0.25 + 1e-6 * np.diff(log_times, axis=0)
+        need = np.diff(ndtr(scores / 2.5), axis=0) * np.diff(log_times, axis=0) ** 0.25 + 1e-6 * np.diff(
+            log_times, axis=0
+        )
         halved = np.argsort(-need, axis=0, kind="stable")[:_ADDED]
         middles = np.take_along_axis(log_times[:-1] + log_times[1:], halved, axis=0) / 2
         knots = np.concatenate([knots, knots_at(middles)], axis=1)

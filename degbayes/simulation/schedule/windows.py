@@ -113,7 +113,11 @@ class Windows:
 
 
 def date_of(time: float, as_of: str | float | None) -> str | None:
-    return str((pd.Timestamp(as_of) + pd.Timedelta(seconds=round(time * 86400))).date()) if isinstance(as_of, str) else None
+    return (
+        str((pd.Timestamp(as_of) + pd.Timedelta(seconds=round(time * 86400))).date())
+        if isinstance(as_of, str)
+        else None
+    )
 
 
 def _is_list(value: object) -> bool:
