@@ -269,7 +269,7 @@ def _made(job: Job, request: Request) -> Plan:
     decisions = scheduled = forecast = by_period = tested = None
     if job.fit:
         decisions = job.decisions(request.at, request.within, request.as_of, request.capacity)
-        scheduled = study.schedule and job.schedule(request.within, request.as_of, decisions)
+        scheduled = job.schedule(request.within, request.as_of, decisions) if study.schedule else None
         if len(decisions) > worklist.SHEET_ROWS:
             job.warnings.append("The work list is too long for one sheet. Open worklist.xlsx, which has several.")
         try:

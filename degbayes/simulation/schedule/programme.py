@@ -131,7 +131,9 @@ class _Master:
         """Two lower bounds on the units' cost under any choice of windows. Both are exact for those `used`."""
         priced = self.cost + prices
         paid = priced[:, [*used, True]].min(axis=1)
-        self._add(_most_saved(self.cost, self.count, self.slots, paid), np.zeros(len(self.steps[0])), self.count @ paid)
+        self._add(
+            _most_saved(self.cost, self.count, self.slots, paid), np.zeros(len(self.steps[0])), float(self.count @ paid)
+        )
 
         # Each unit is charged to the step that passes over its best window, and pays the least that lies outside it.
         # A window that is far from there, and yet would undercut what the unit pays now, is charged with that instead.

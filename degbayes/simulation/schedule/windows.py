@@ -46,7 +46,7 @@ class Windows:
             )
         if self.until is None and len(moments) == 1:
             raise DegbayesError("there is one window and no until. Set until to the next chance to work after it.")
-        if type(self.until) is type(moments[-1]) and self.until < moments[-1]:
+        if type(self.until) is type(moments[-1]) and self.until < self.windows[-1]:
             raise self._ends_early()
         checks.settle(
             self,
