@@ -85,7 +85,7 @@ def against_the_ranking(units: int = 200, futures: int = 4000, horizon: float = 
     print(
         f"  saving: predicted {found.ranking.extra_cost - found.extra_cost:.0f}, simulated {saved.mean():.0f}", end=""
     )
-    print(f" ± {saved.std() / np.sqrt(futures):.0f}; cheaper in {np.mean(saved > 0):.0%} of futures")
+    print(f" ± {saved.std() / np.sqrt(futures):.0f}")
     for name, outcome, simulated in zip(("schedule", "ranking"), (found, found.ranking), failures, strict=True):
         print(f"  failures by the {name}: predicted {outcome.failures:.2f}, simulated {simulated.mean():.2f}")
 

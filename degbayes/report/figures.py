@@ -69,7 +69,7 @@ def of_the_fleet(plan: Contents) -> Wanted:
 
 def of_the_schedule(plan: Contents) -> Wanted:
     if plan.schedule:
-        caption = "The planned replacements and the set-up of each window. Failures and inspections cost extra."
+        caption = "Each bar pays for the planned replacements and the set-up. Failures and inspections cost extra."
         yield "Spend in each window", caption, partial(plots.schedule, plan.schedule)
 
 

@@ -12,7 +12,7 @@ from degbayes.report.terminal import Lines, percent, say, table
 from degbayes.report.today import rough
 from degbayes.simulation.schedule.result import Schedule
 
-_MOST_UNPLACED, _MOST_NAMED = 10, 12
+_MOST_UNPLACED, _MOST_NAMED = 10, 20
 _TOTALS = ("extra_cost", "failures", "replacements", "spend", "gap", "slot_saving", "budget_saving", "cost_rate")
 
 type Table = tuple[list[str], list[list[str]]]

@@ -40,8 +40,9 @@ def schedule(found: Schedule, *, ax: Axes | None = None) -> Axes:
     bars = ax.bar(times, windows["spend"], width, color=style.BLUE, label="spend")
     if len(times) <= _MOST_LABELS:
         counts = [f"{count:,}" if count else "" for count in windows["count"]]
-        ax.bar_label(bars, counts, padding=3, fontsize=9)
-        bars.set_label("spend, and how many are replaced")
+        plate = {"facecolor": "white", "edgecolor": "none", "pad": 1.5}
+        ax.bar_label(bars, counts, label_type="center", fontsize=9, bbox=plate)
+        bars.set_label("spend, with units")
     if windows["budget"].notna().all():
         ax.hlines(windows["budget"], times - 0.6 * width, times + 0.6 * width, color=style.RED, label="budget")
     unused = times[windows["count"] == 0]
@@ -51,7 +52,7 @@ def schedule(found: Schedule, *, ax: Axes | None = None) -> Axes:
         )
     ax.set_xlim(min(0, times[0] - width), max(span, times[-1] + width))
     ax.set_ylim(0, 1.12 * (np.nanmax(windows[["spend", "budget"]].to_numpy(float)) or 1))
-    ticks, apart = [0], np.ptp(ax.get_xlim()) / (_MOST_TICKS - 0.5 if found.until_date else 2 * _MOST_TICKS)
+    ticks, apart = [0], np.ptp(ax.get_xlim()) / (_MOST_TICKS if found.until_date else 2 * _MOST_TICKS)
     for at, time in enumerate(times):
         ticks += [at] * bool(time - times[ticks[-1]] >= apart)
     ax.set_xticks(times[ticks], [windows["date"][at] or figure(times[at]) for at in ticks], fontsize=9)

@@ -1,8 +1,9 @@
-"""Which windows to use: a mixed-integer programme, which HiGHS solves by Benders decomposition.
+"""Which windows to use: a mixed-integer programme, which HiGHS solves.
 
-With a variable for each unit in each window, a large fleet is too slow to solve. So the master programme chooses only
-the windows, as a path from each one that is used to the next. It gives a lower bound on the cost. Filling those windows
-gives a schedule, and its prices give the master a new cut. That is repeated until the two costs meet.
+A small fleet has a variable for each unit in each window. That is too slow for a large one, which is solved by Benders
+decomposition. The master programme chooses only the windows, as a path from each one that is used to the next, and
+gives a lower bound on the cost. Filling those windows gives a schedule, and its prices give the master new cuts. That
+is repeated until the two costs meet.
 """
 
 import os
@@ -15,13 +16,15 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from degbayes.estimate import Array
 from degbayes.simulation.schedule.assignment import Assignment, cheapest, improved, unsolved
 
 GAP = 1e-3
-_ROUNDS, _NODES = 80, 2000
+_ROUNDS, _NODES = 24, 1000
+_FEW_CHOICES = 2500
 _output = threading.Lock()
 
 
@@ -44,6 +47,30 @@ class Programme:
 
     def solve(self) -> Solution:
         """Work is limited by rounds and nodes, never by time, so the answer repeats."""
+        pays = (self.cost[:, :-1] < self.cost[:, -1:]) & (self.slots > 0)
+        best, bound = self._whole(pays) if 0 < pays.sum() <= _FEW_CHOICES else self._decomposed()
+        total = self.total(best.counts)
+        return Solution(best, 1 - bound / total if total - max(bound, 0.0) > 1e-6 * self.scale else 0.0)
+
+    def _whole(self, pays: Array) -> tuple[Assignment, float]:
+        """A schedule and a lower bound. The variables are whether each window is used, and the counts in each place."""
+        row, place = np.nonzero(np.column_stack([pays, np.ones(len(pays), dtype=bool)])[pays.any(axis=1)])
+        cost, count, windows = self.cost[pays.any(axis=1)], self.count[pays.any(axis=1)], len(self.slots)
+        of_row, in_window = sparse.eye_array(len(cost), format="csc")[:, row], np.eye(windows, windows + 1)[:, place]
+        room, jobs = np.minimum(self.slots, self.count @ pays), np.flatnonzero(place < windows)
+        each = -(in_window * np.minimum(count[row], room[:, None])).T[jobs]
+        constraints = [
+            LinearConstraint(sparse.hstack([sparse.coo_array((len(cost), windows)), of_row]), count, count),
+            LinearConstraint(np.hstack([-np.diag(room), in_window]), ub=0),
+            LinearConstraint(sparse.hstack([each, sparse.eye_array(len(row), format="csr")[jobs]]), ub=0),
+        ]
+        objective = np.append(self.setup, cost[row, place]) / self.scale
+        whole = np.arange(len(objective)) < windows  # Given the windows, the cheapest counts are whole.
+        used, least = _solved(objective, whole, Bounds(0, np.where(whole, 1, np.inf)), constraints, 1e-6)
+        settled = (self.count * self.cost[:, -1])[~pays.any(axis=1)].sum()
+        return self._filled(self.slots * (used | (self.setup == 0))), float(self.scale * least + settled)
+
+    def _decomposed(self) -> tuple[Assignment, float]:
         master, used = _Master(self), self.slots > 0
         best = latest = self._filled(self.slots)
         bound, tried = 0.0, []
@@ -56,8 +83,7 @@ class Programme:
                 break
             latest = self._filled(self.slots * used)
             best = min(best, latest, key=lambda filled: self.total(filled.counts))
-        total = self.total(best.counts)
-        return Solution(best, 1 - bound / total if total - bound > 1e-6 * self.scale else 0.0)
+        return best, bound
 
     def saving(self, solved: Assignment, more: Array) -> float:
         """With this many `more` slots in each window. The same windows are used, but one that alone gains may open."""
@@ -92,6 +118,18 @@ def _with_unused_priced(prices: Array, used: Array) -> Array:
     if not used.any():
         return np.zeros(len(prices))
     return np.append(np.interp(np.arange(len(used)), np.flatnonzero(used), prices[:-1][used]), 0.0)
+
+
+def _solved(
+    objective: Array, whole: Array, bounds: Bounds, constraints: list[LinearConstraint], gap: float
+) -> tuple[Array, float]:
+    """The binary variables, and a lower bound on the objective."""
+    options = {"mip_rel_gap": gap, "node_limit": _NODES}
+    with _quietly():
+        solved = milp(objective, integrality=whole, bounds=bounds, constraints=constraints, options=options)
+    if solved.x is None:
+        raise unsolved(solved.message)
+    return solved.x[whole] > 0.5, float(solved.mip_dual_bound)
 
 
 @contextmanager
@@ -154,15 +192,5 @@ class _Master:
 
     def solve(self) -> tuple[Array, float]:
         """Whether each window is used, and a lower bound on the cost."""
-        options = {"mip_rel_gap": GAP / 10, "node_limit": _NODES, "presolve": False}
-        with _quietly():
-            solved = milp(
-                self.objective,
-                integrality=self.whole,
-                bounds=self.bounds,
-                constraints=self.constraints,
-                options=options,
-            )
-        if solved.x is None:
-            raise unsolved(solved.message)
-        return solved.x[self.whole] > 0.5, self.scale * float(solved.mip_dual_bound)
+        used, least = _solved(self.objective, self.whole, self.bounds, self.constraints, GAP / 10)
+        return used, self.scale * least

@@ -19,8 +19,15 @@ def brute_force(cost, slots, setup):
     return totals[(loads <= slots).all(axis=1)].min()
 
 
-@pytest.mark.parametrize("seed", range(25))
-def test_a_tiny_fleet_gets_the_optimum_whatever_the_shape_of_its_costs(seed):
+@pytest.fixture
+def decomposed(monkeypatch):
+    monkeypatch.setattr(programme, "_FEW_CHOICES", 0)
+
+
+@pytest.mark.parametrize("few_choices", [0, 100], ids=["decomposed", "whole"])
+@pytest.mark.parametrize("seed", range(15))
+def test_a_tiny_fleet_gets_the_optimum_whatever_the_shape_of_its_costs(seed, few_choices, monkeypatch):
+    monkeypatch.setattr(programme, "_FEW_CHOICES", few_choices)
     generator = np.random.default_rng(seed)
     cost, count = generator.random((5, 5)) * [1, 1, 1, 1, 2] * 10.0 ** (seed % 9 - 3), np.array([1, 1, 2, 1, 1])
     slots, setup = generator.integers(0, 4, 4), generator.random(4) * cost.mean() * (seed % 3)
@@ -56,7 +63,7 @@ def whole_programme(problem):
 
 
 @pytest.mark.parametrize("setup", [0.0, 40.0, 150.0])
-def test_a_larger_fleet_agrees_with_the_whole_programme_and_repeats(setup):
+def test_a_larger_fleet_agrees_with_the_whole_programme_and_repeats(setup, decomposed):
     problem = crowded(600, setup)
     solved, gap = problem.solve()
     total, least = problem.total(solved.counts), whole_programme(problem)
@@ -65,7 +72,7 @@ def test_a_larger_fleet_agrees_with_the_whole_programme_and_repeats(setup):
     assert (crowded(600, setup).solve().assignment.counts == solved.counts).all()
 
 
-def test_a_search_that_is_cut_short_gives_a_true_gap(monkeypatch):
+def test_a_search_that_is_cut_short_gives_a_true_gap(monkeypatch, decomposed):
     monkeypatch.setattr(programme, "_ROUNDS", 1)
     solved, gap = (problem := crowded(300, 75.0)).solve()
     assert gap > 1e-3
