@@ -32,7 +32,6 @@ from degbayes.system.system import System
 from degbayes.work import Workers
 
 _TOLERANCE = 2e-4
-_MOST_WORK = 15_000  # Milliseconds, as solvers count them. Past it, simulating is quicker.
 _MOST_MARKS = 2_000_000
 
 log = logging.getLogger(__name__)
@@ -214,7 +213,7 @@ def _of_all_models(case: Case, policy: Policy, effort: Effort, use_solvers: bool
 
 def _of_one_model(case: Case, policy: Policy, effort: Effort, use_solvers: bool) -> Evaluation:
     system, solver = case.system, solver_for(case, policy) if use_solvers else None
-    long_run = _by_solver(case, policy, solver) if solver else None
+    long_run = _by_solver(case, policy, solver, effort.patience) if solver else None
     if long_run is None:
         log.info("Simulating the %s policy", policy.kind)
         long_run = monte_carlo.long_run(case, policy, effort, surface_of(system))
@@ -258,7 +257,7 @@ def with_level_law[E: Evaluation](case: Case, result: E) -> E:
     return replace(result, stationary=LevelLaw(mixture.mean(law.atom for law in known), way * wear, density))
 
 
-def _by_solver(case: Case, policy: Policy, solver: Solver) -> LongRun | None:
+def _by_solver(case: Case, policy: Policy, solver: Solver, patience: float) -> LongRun | None:
     def solve(chosen: Array, refinement: int) -> Array:
         rates = solver.rates(case.take(chosen), policy, refinement)
         return np.vstack([rates, case.cost(rates)])
@@ -270,7 +269,7 @@ def _by_solver(case: Case, policy: Policy, solver: Solver) -> LongRun | None:
     solution: Solved | None
     if solver.finest:
         surface = surface_of(case.system)
-        solution = solved(solve, distance, surface, solver.finest, lambda k: _MOST_WORK / solver.work(case, policy, k))
+        solution = solved(solve, distance, surface, solver.finest, lambda k: patience / solver.work(case, policy, k))
     else:
         rates = solver.rates(case, policy, 0)
         rates = np.vstack([rates, case.cost(rates)])

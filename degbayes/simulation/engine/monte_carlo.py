@@ -34,6 +34,8 @@ class Effort:
     paths: int = 200_000
     events: float = _MOST_EVENTS
     executor: Workers = None
+    patience: float = 15_000
+    """The milliseconds, as solvers count them, that a solver may take before the engine is used instead."""
 
     def share(self, member: Member) -> "Effort":
         """One model's part, such that the pooled mean has the error wanted."""

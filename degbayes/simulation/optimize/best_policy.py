@@ -3,6 +3,7 @@
 import logging
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,6 +23,9 @@ from degbayes.simulation.results import Evaluation, Optimum, Transient
 from degbayes.system.mixture import RivalError, leaving_out_refusals
 from degbayes.system.system import System
 from degbayes.work import Workers, spread
+
+_CLEARLY_BEHIND = 0.04  # As a share of the loss. Further tuning seldom gains a quarter of that.
+_PATIENCE = 1500
 
 log = logging.getLogger(__name__)
 
@@ -153,7 +157,11 @@ def ranked_candidates(
     (kinds, skipped), candidates, refusals = _kinds(case, policy, objective), [], list[DegbayesError]()
     # With one kind the search stays here, and the executor serves the engine.
     shared, per_kind = (effort.executor, replace(effort, executor=None)) if len(kinds) > 1 else (None, effort)
-    for kind, outcome in zip(kinds, spread(partial(_best_of, case, objective, per_kind), kinds, shared), strict=True):
+    if len(kinds) > 1 and case.mixture.size > 1:
+        outcomes = _raced(case, objective, replace(per_kind, patience=_PATIENCE), kinds, shared)
+    else:
+        outcomes = spread(partial(_best_of, case, objective, per_kind), kinds, shared)
+    for kind, outcome in zip(kinds, outcomes, strict=True):
         if isinstance(outcome, Candidate):
             candidates.append(outcome)
         elif policy is not None:
@@ -213,6 +221,43 @@ def _best_of(case: Case, objective: Objective, effort: Effort, policy: Policy) -
     log.info("Searching for the best %s policy", policy.kind)
     try:
         return _searched(search_for(case, policy, objective, effort.seed), effort)
+    except (EndlessCycleError, RivalError) as error:
+        return error
+
+
+class _FirstPass(NamedTuple):
+    search: Search
+    policy: Policy
+    rank: tuple[float, float]
+
+
+def _raced(
+    case: Case, objective: Objective, effort: Effort, kinds: list[Policy], executor: Workers
+) -> list[Candidate | DegbayesError]:
+    """Every kind gets a first pass. One that clearly loses is costed at those settings, and is not tuned further."""
+    passes = spread(partial(_first_pass, case, objective, effort.seed), kinds, executor)
+    meeting = [first.rank[1] for first in passes if isinstance(first, _FirstPass) and not first.rank[0]]
+    return spread(partial(_finished, min(meeting, default=np.inf) + _CLEARLY_BEHIND, effort), passes, executor)
+
+
+def _first_pass(case: Case, objective: Objective, seed: int, policy: Policy) -> _FirstPass | DegbayesError:
+    log.info("Searching for the best %s policy", policy.kind)
+    try:
+        search = search_for(case, policy, objective, seed)
+        return _FirstPass(search, *search.rough(1 - (objective.min_availability or 0.0)))
+    except (EndlessCycleError, RivalError) as error:
+        return error
+
+
+def _finished(most_loss: float, effort: Effort, first: _FirstPass | DegbayesError) -> Candidate | DegbayesError:
+    if isinstance(first, DegbayesError):
+        return first
+    search, objective = first.search, first.search.objective
+    try:
+        if first.rank[1] <= most_loss or objective.min_availability is not None:
+            return _searched(search, effort)
+        result = evaluation_for(objective, search.case, first.policy, replace(effort, patience=_PATIENCE / 10))
+        return Candidate(search, result, objective.score_of(result), objective.is_met_by(result))
     except (EndlessCycleError, RivalError) as error:
         return error
 

@@ -22,7 +22,9 @@ from degbayes.system.mixture import Member, RivalError
 
 _RISK = checks.Domain("a number from 0 to just under 1, such as 0.9", 0, 1, takes_low=True)
 _FLOOR = checks.Domain("a share above 0 and at most 1, such as 0.98", 0, 1, takes_high=True)
-_QUICK = 60.0  # The milliseconds that a solver may take for one candidate, as solvers count them.
+_QUICK, _QUICK_OVER_DRAWS = 60.0, 10.0
+"""The milliseconds that a solver may take for one candidate, as solvers count them. Over many draws it has to
+interpolate, and so is hardly smoother than the engine."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -143,7 +145,8 @@ class _ModelScorer:
         solver = solver_for(case, example)
         self._degree = surface_of(case.system).degree_within(min(member.share(28, 15), case.system.draws // 2))
         self._solved = case.system.draws if case.system.draws <= 32 else surface_of(case.system).terms(self._degree)
-        self.simulates = solver is None or solver.work(case, example, 0) * self._solved > _QUICK
+        self._quick = _QUICK if case.system.draws <= 32 else _QUICK_OVER_DRAWS
+        self.simulates = solver is None or solver.work(case, example, 0) * self._solved > self._quick
 
     def _effort(self, careful: bool) -> Effort:
         # The search's streams differ from those that cost its winner, so that luck does not flatter it.

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterator
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cache, cached_property
 
 import numpy as np
@@ -112,9 +112,9 @@ class _Chooser:
                     if policy == exact.policy:
                         return exact, not fine
                     costed.add(policy)
-                    score = self.objective.score_of(
-                        result := evaluation_for(self.objective, self.case, policy, self.effort)
-                    )
+                    # If the exact rule was simulated, the round one is too, with the same random numbers.
+                    effort = replace(self.effort, patience=0) if exact.method.startswith("simulation") else self.effort
+                    score = self.objective.score_of(result := evaluation_for(self.objective, self.case, policy, effort))
                     if score.loss <= self._most_loss and score.down <= self._most_down:
                         return result, not fine
         return (close or [self.best])[0], False

@@ -198,6 +198,25 @@ class Search:
         return self._at([middle])
 
     def _space(self, most_down: float, near: Policy | None) -> Policy:
+        point = self._first_pass(most_down, near)
+        if near is not None:
+            return self._at(point)
+        if not self.scorer.simulates:
+            return self._at(self._descend(point, most_down, True, (0.01, 2e-4)))
+
+        def loss_and_excess(point: Array) -> tuple[float, float]:
+            score = self._score(self._at(point), True)
+            return score.loss, score.excess(most_down) if most_down < 1 else -1.0
+
+        return self._at(settle_in_noise(loss_and_excess, point, 0.06))
+
+    def rough(self, most_down: float) -> tuple[Policy, tuple[float, float]]:
+        """Settings near the best, for a part of the work, and their rank."""
+        policy = self._at(self._first_pass(most_down, None)) if len(self.axes) > 1 else self.best(most_down)
+        return policy, self._score(policy, True).rank(most_down)
+
+    def _first_pass(self, most_down: float, near: Policy | None) -> Array:
+        """The scores are remembered, so to repeat it costs little."""
         size, simulates = len(self.axes), self.scorer.simulates
         if near is None:
             points = draws.lattice(16 + 12 * size, size)
@@ -210,17 +229,7 @@ class Search:
         else:
             starts = np.clip([[axis.share(getattr(near, axis.name)) for axis in self.axes]], 0, 1)
         ends = [self._descend(start, most_down, False, (0.12, 0.02 if simulates else 0.003)) for start in starts]
-        point = min(ends, key=lambda end: self._score(self._at(end), False).rank(most_down))
-        if near is not None:
-            return self._at(point)
-        if not simulates:
-            return self._at(self._descend(point, most_down, True, (0.01, 2e-4)))
-
-        def loss_and_excess(point: Array) -> tuple[float, float]:
-            score = self._score(self._at(point), True)
-            return score.loss, score.excess(most_down) if most_down < 1 else -1.0
-
-        return self._at(settle_in_noise(loss_and_excess, point, 0.06))
+        return min(ends, key=lambda end: self._score(self._at(end), False).rank(most_down))
 
     def _descend(self, start: Array, most_down: float, careful: bool, radii: tuple[float, float]) -> Array:
         seen: list[Array] = [start]

@@ -44,6 +44,8 @@ def solved(
     """None if the tolerance cannot be met. `affordable(refinement)` is the number of draws that may be solved."""
     size = surface.size
     probes = np.unique(np.concatenate([draws.spaced(size, 2), surface.outermost[[size // 100, size // 20]]]))
+    if affordable(1) < min(size, 10 + 2 * _CHECKS):
+        return None
     before = solve(probes, 0)
     for refinement in range(1, finest + 1):
         if np.isnan(before).any() or affordable(refinement) < len(probes):
