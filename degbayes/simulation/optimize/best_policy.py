@@ -24,7 +24,7 @@ from degbayes.system.mixture import RivalError, leaving_out_refusals
 from degbayes.system.system import System
 from degbayes.work import Workers, spread
 
-_CLEARLY_BEHIND = 0.04  # As a share of the loss. Further tuning seldom gains a quarter of that.
+_CLEARLY_BEHIND = 0.05  # As a share of the loss. Further tuning seldom gains half of that.
 _PATIENCE = 1500
 
 log = logging.getLogger(__name__)

@@ -1,6 +1,7 @@
 """What "best" means, and a quick scorer of candidate policies for searches."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -121,6 +122,16 @@ class Scorer:
             for policy, cost, down in zip(policies, costs, downs, strict=True)
         ]
 
+    def glance(self, policy: Policy) -> Score:
+        """Only good enough to tell which settings are worth a `score`."""
+        if not self.simulates or self.objective.times is not None or self.objective.risk:
+            return self.score(policy, False)
+        try:
+            rates = self._pooled(self._mixture.map(lambda _, model: model.glance(policy), self._models))
+        except (EndlessCycleError, RivalError):
+            return HOPELESS
+        return self.objective.score(*rates, None)
+
     def score(self, policy: Policy, careful: bool) -> Score:
         times, over_time = self.objective.times, None
         try:
@@ -152,6 +163,16 @@ class _ModelScorer:
         # The search's streams differ from those that cost its winner, so that luck does not flatter it.
         paths = 65_536 if careful else 16_384
         return Effort(self.seed ^ 0x5EA4C4, error=np.inf, paths=paths, events=70 * paths).share(self.member)
+
+    @cached_property
+    def _few(self) -> Case:
+        return self._sample.take(draws.spaced(self._sample.system.draws, max(self._sample.system.draws // 8, 4)))
+
+    def glance(self, policy: Policy) -> tuple[Array, Array]:
+        effort = self._effort(False)
+        effort = replace(effort, paths=effort.paths // 8, events=effort.events / 24)
+        run = monte_carlo.long_run(self._few, policy, effort, None)
+        return run.cost, run.down
 
     def long_run(self, policy: Policy, careful: bool) -> tuple[Array, Array]:
         case, solver = self.case, None if self.simulates else solver_for(self.case, policy)

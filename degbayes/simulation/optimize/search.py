@@ -21,7 +21,7 @@ from degbayes.simulation.solvers import solver_for
 from degbayes.system.mixture import Mixture
 from degbayes.system.system import System
 
-_MOST_REPAIRS = 200
+_MOST_REPAIRS, _SHORTLIST = 200, 6
 
 
 @dataclass(frozen=True)
@@ -99,6 +99,7 @@ class Search:
         self.objective, self.seed = objective, seed
         self.scorer = Scorer(case, objective, seed, self._example())
         self._score: Callable[[Policy, bool], Score] = cache(self.scorer.score)
+        self._glance: Callable[[Policy], Score] = cache(self.scorer.glance)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """What it remembers cannot be pickled, and need not be."""
@@ -222,6 +223,10 @@ class Search:
             points = draws.lattice(16 + 12 * size, size)
             if self.scorer.objective.goal == "cost" and (guess := self.policy.guess(self.case)):
                 points = np.vstack([points, [axis.share(axis.within(guess[axis.name])) for axis in self.axes]])
+            if simulates:
+                points = np.array(
+                    sorted(points, key=lambda at: self._glance(self._at(at)).rank(most_down))[:_SHORTLIST]
+                )
             ranks = [self._score(self._at(point), False).rank(most_down) for point in points]
             order = sorted(range(len(points)), key=ranks.__getitem__)
             apart = [k for k in order if np.linalg.norm(points[k] - points[order[0]]) > 0.3]
