@@ -1,8 +1,9 @@
 """Work that splits: over this machine's cores, or over an executor. The pieces never depend on who runs them."""
 
+import logging
 import os
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
 from functools import cache
 from typing import Any
@@ -16,6 +17,7 @@ type Workers = Executor | Any | None
 """A `concurrent.futures` executor, a Dask client, or None for this process."""
 
 _inside = threading.local()
+log = logging.getLogger(__name__)
 
 
 def cores() -> int:
@@ -33,10 +35,12 @@ if hasattr(os, "register_at_fork"):  # A child inherits the pool, but not its th
 
 def on_cores[T, R](function: Callable[[T], R], items: Iterable[T]) -> list[R]:
     """For work that mostly releases the interpreter lock. Work that is already on a core stays there."""
-    items = list(items)
-    if cores() == 1 or len(items) < 2 or hasattr(_inside, "busy"):
-        return list(map(function, items))
-    return list(_pool(cores()).map(function, items))
+    return list(_on_cores(function, list(items)))
+
+
+def _on_cores[T, R](function: Callable[[T], R], items: list[T]) -> Iterator[R]:
+    alone = cores() == 1 or len(items) < 2 or hasattr(_inside, "busy")
+    return map(function, items) if alone else _pool(cores()).map(function, items)
 
 
 def in_threads(work: Callable[[int, int], object], count: int, least: int = 1) -> None:
@@ -47,10 +51,21 @@ def in_threads(work: Callable[[int, int], object], count: int, least: int = 1) -
 
 def spread[T, R](function: Callable[[T], R], items: Iterable[T], executor: Workers, threads: bool = False) -> list[R]:
     """The results in order. Without an executor the work stays here, and with `threads` it uses all cores."""
+    items = list(items)
     if executor is None:
-        return on_cores(function, items) if threads else list(map(function, items))
+        return _counted(_on_cores(function, items) if threads else map(function, items), len(items))
     if hasattr(executor, "get_executor"):
         executor = executor.get_executor(pure=False)
     if not isinstance(executor, Executor):
         raise DegbayesError(f"executor is {executor!r}. Give a concurrent.futures executor, or a Dask client.")
-    return list(executor.map(function, list(items)))
+    return _counted(executor.map(function, items), len(items))
+
+
+def _counted[R](results: Iterator[R], total: int) -> list[R]:
+    """A progress bar follows the records that this logs."""
+    done = []
+    for result in results:
+        done.append(result)
+        if total > 1:
+            log.debug("%d of %d are done", len(done), total, extra={"progress": (len(done), total)})
+    return done

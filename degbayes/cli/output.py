@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 import typer
 from rich.console import Console
-from rich.status import Status
+from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 from rich.text import Text
 
 from degbayes import report
@@ -20,23 +20,32 @@ def _tell(label: str, style: str, message: str) -> None:
 
 
 class _Progress(logging.Handler):
-    def __init__(self, spinner: Status) -> None:
+    """On a terminal, a bar for the step in hand. It pulses until the step tells how much of its work is done."""
+
+    def __init__(self, console: Console) -> None:
         super().__init__()
-        self._spinner = spinner
+        columns = (SpinnerColumn(), TextColumn("{task.description}", markup=False), BarColumn(20), TimeElapsedColumn())
+        self.bar = Progress(*columns, console=console, transient=True, disable=not console.is_terminal)
+        self.bar.add_task("Working…", total=None)
 
     def emit(self, record: logging.LogRecord) -> None:
-        message = report.terminal.printable(f"{record.getMessage()}…")
-        self._spinner.update(Text(message)) if self._spinner.console.is_terminal else _tell("", "", message)
+        message, task = report.terminal.printable(f"{record.getMessage()}…"), self.bar.tasks[0]
+        if progress := getattr(record, "progress", None):
+            task.completed, task.total = progress if progress[0] < progress[1] else (0, None)
+        elif self.bar.disable:
+            _tell("", "", message)
+        else:
+            task.description = message
 
 
 @contextmanager
 def reporting() -> Iterator[None]:
     """Show progress while a command works, and turn bad input into a message and a status."""
-    console, log = Console(stderr=True), logging.getLogger("degbayes")
+    handler, log = _Progress(Console(stderr=True)), logging.getLogger("degbayes")
     try:
-        with console.status("Working…") as spinner:
-            log.addHandler(handler := _Progress(spinner))
-            log.setLevel(logging.INFO)
+        with handler.bar:
+            log.addHandler(handler)
+            log.setLevel(logging.INFO if handler.bar.disable else logging.DEBUG)
             log.propagate = False
             try:
                 yield

@@ -97,6 +97,8 @@ class Fit:
     """The log sd of a factor on remaining lives, which the whole-life backtest called for under `auto`."""
     stated_threshold: float | str | None = None
     """The one that it was fitted with, which serves wherever none is given. Older saved fits lack it."""
+    fingerprint: str = ""
+    """Of the inputs of the plan that made it, by which a later plan knows that it may be reused."""
 
     def __repr__(self) -> str:
         return f"<Fit of {self.model!r} by {self.method}>\n{self.summary()}"

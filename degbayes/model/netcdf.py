@@ -28,7 +28,8 @@ from degbayes.system.prior import Prior
 FORMAT = 3
 MOST_BYTES = 4_000_000_000
 _PLAIN = ("method", "falling", "diagnostics", "log_likelihood", "trusted", "seed", "threshold", "hidden_failures")
-_ADDED = {"widening": 0.0, "stated_threshold": None}  # With their values in the fits that lack them.
+_ADDED = {"widening": 0.0, "stated_threshold": None, "fingerprint": ""}
+"""With their values in the fits that lack them."""
 _OF_SUSPECTS = ("row", "probability", "set_aside")
 _SHAPE = {
     **dict.fromkeys(("falling", "trusted", "hidden_failures"), bool),
@@ -152,6 +153,7 @@ def decode(content: bytes, path: Path) -> dict[str, Any]:
         "comparison": tuple(about["comparison"]),
         "widening": checks.NOT_NEGATIVE.number("widening", about["widening"]),
         "stated_threshold": about["stated_threshold"],
+        "fingerprint": str(about["fingerprint"]),
         "rivals": tuple((Model(**rival), checks.SHARE.number("weight", weight)) for rival, weight in about["rivals"]),
     }
 

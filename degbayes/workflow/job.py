@@ -42,6 +42,7 @@ from degbayes.system.system import System, no_threshold
 from degbayes.work import Workers
 from degbayes.workflow.flags import flag_value
 from degbayes.workflow.offers import limit_column
+from degbayes.workflow.reuse import earlier_fit, fingerprint
 from degbayes.workflow.starter import toml
 from degbayes.workflow.study import Study, study_of
 
@@ -74,6 +75,8 @@ class Job:
         self.notes, self.trusted = list(self.study.notes), True
         self.warnings: list[str] = []
         self.new_fit: Fit | None = None
+        self.fit_file: Path | None = None
+        """Where an earlier plan may have left a fit."""
         self._adopted: Policy | None = None
         self._draws: dict[str, Any] = {} if draws is None else {"draws": draws}
 
@@ -113,9 +116,16 @@ class Job:
             if model.process == "auto" and any(p and p.kind == "predictive" for p in policies):
                 # That policy would refuse the other answers.
                 model = replace(model, transform=model.transform or False, accelerates=model.accelerates or "wear")
-            with warnings.catch_warnings(action="ignore", category=UserWarning):  # The fit's own list is shown.
-                fit = db.fit(model, self.data, **settings, seed=self.seed, executor=self.executor)
-            self.new_fit = fit
+            data, settings["seed"] = self.data, self.seed
+            inputs = fingerprint(self.study.data, model, settings | vars(self.study.labels)) if self.fit_file else ""
+            if fit := earlier_fit(self.fit_file, inputs):
+                self.notes.append(
+                    "The fit in the plan's folder was reused, since the readings and the model have not changed."
+                )
+            else:
+                with warnings.catch_warnings(action="ignore", category=UserWarning):  # The fit's own list is shown.
+                    fit = db.fit(model, data, **settings, executor=self.executor)
+                self.new_fit = fit = replace(fit, fingerprint=inputs)
         else:
             asked, used = stated(self.study.model), stated(fit.model)
             if differing := [

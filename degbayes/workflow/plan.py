@@ -337,6 +337,7 @@ def _targets(folder: Path, report: bool, has_data: bool) -> list[Path]:
 def checked_folder(job: Job, folder: Path | None, report: bool) -> Path:
     folder = folder or Path(f"{job.name}-plan")
     job.study.check_targets(_targets(folder, report, job.has_data))
+    job.fit_file = folder / "fit.nc"
     return folder
 
 

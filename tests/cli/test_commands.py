@@ -1,3 +1,5 @@
+import io
+import logging
 import re
 import shlex
 import subprocess
@@ -6,7 +8,11 @@ import sys
 import pandas as pd
 import pytest
 from pytest import approx
+from rich.console import Console
 from support import ROOT, fleet
+
+from degbayes.cli.output import _Progress
+from degbayes.work import spread
 
 KNOWN = "--process gamma --drift 1 --sigma 1 --threshold 10"
 TRIES = [
@@ -126,3 +132,36 @@ def test_a_saved_fit_keeps_its_threshold(run, threshold):
             run(f"{command} fit.nc {flag} --json")[field] for flag in ("", f"--threshold {threshold}", "--threshold 4")
         )
         assert kept == same != other
+
+
+def test_a_second_plan_reuses_the_fit_until_its_inputs_change(run, tmp_path):
+    readings = (ROOT / "data/gyro.csv").read_text()
+    (tmp_path / "wear.csv").write_text(readings)
+    plan = "plan wear.csv --process wiener --origin 0 --threshold 0.6 --preventive 1 --no-report --draws 2000 --json"
+
+    def reused(flags):
+        result = run(f"{plan} {flags}")
+        return any("was reused" in note for note in result["notes"]), result["optimize"]["cost_rate"]
+
+    first = reused("--corrective 5")
+    assert not first[0]
+    assert reused("--corrective 9")[0]
+    assert reused("--corrective 5") == (True, first[1])
+    assert not reused("--corrective 5 --seed 2")[0]
+    (tmp_path / "wear.csv").write_text(readings.rstrip().rpartition("\n")[0])
+    assert not reused("--corrective 5 --seed 2")[0]
+    (tmp_path / "wear-plan/fit.nc").write_bytes(b"damaged")
+    assert not reused("--corrective 5 --seed 2")[0]
+
+
+def test_a_terminal_shows_how_much_is_done():
+    shown = _Progress(Console(file=io.StringIO(), force_terminal=True))
+    log, seen = logging.getLogger("degbayes.work"), []
+    log.addHandler(shown)
+    log.setLevel(logging.DEBUG)
+    try:
+        spread(lambda _: seen.append(shown.bar.tasks[0].percentage), range(4), None)
+    finally:
+        log.removeHandler(shown)
+        log.setLevel(logging.NOTSET)
+    assert seen == [0, 25, 50, 75]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -56,6 +57,18 @@ def _engine(
         unit = {name: locations.spread(value) for name, value in start.unit.items()}
         start = Start(unit, np.tile(start.memory[0], (len(draw), 1)))
     return Engine(case, policy, times, window, start, draw, location)
+
+
+def _cycles(case: Case, policy: Policy) -> Engine:
+    """A case is laid out once for each kind of policy."""
+    if not (kept := _laid_out(case, type(policy))):
+        kept.append(_engine(case, policy))
+    return kept[0].under(policy)
+
+
+@lru_cache(maxsize=8)
+def _laid_out(case: Case, kind: type[Policy]) -> list[Engine]:
+    return []
 
 
 def _by_draw(case: Case, mean: Array, variance: Array) -> tuple[Array, Array]:
@@ -127,7 +140,7 @@ def long_run(case: Case, policy: Policy, effort: Effort, surface: Surface | None
         cost, variance = cost_rate(sums, paths)
         return float(_error(variance) / max(effort.error * cost.mean(), 1e-300))
 
-    sums, paths, warnings = _sums(_engine(case, policy), policy, effort, excess)
+    sums, paths, warnings = _sums(_cycles(case, policy), policy, effort, excess)
     cost, cost_noise = cost_rate(sums, paths)
     down, down_noise = _by_draw(
         case, *_ratio(sums.totals[codes.DOWN], sums, codes.LENGTH, "down2 down_length length2", paths)

@@ -3,6 +3,7 @@
 It lays a case out as tables and the addresses of kernels, so that `life_loop` is compiled once for all.
 """
 
+import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from functools import partial
@@ -154,6 +155,13 @@ class Engine:
         self._rooms: Any = ((start.memory.shape[1] * sizes.max(), float), (1, VISIT), (1, PLAN))
         self._rooms += ((part_tables.stack_size(system.process), float), (1, np.uint64))
         self._rooms += ((sizes.max(), life_loop.LOG), (1, life_loop.COUNTS))
+
+    def under(self, policy: Policy) -> Self:
+        """For other settings of the same kind of policy, which a search tries by the hundred."""
+        other, rule = copy.copy(self), policy.bind(self._made_from[0])
+        other._made_from = (self._made_from[0], policy, *self._made_from[2:])
+        other._shared = (*self._shared[:-2], rule.settings, rule.table)
+        return other
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Addresses mean nothing in another process."""

@@ -1,6 +1,7 @@
 """The value of information: what knowing the model and its parameters would save, within the chosen kind of policy."""
 
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -37,8 +38,13 @@ def value_of_information(search: Search, chosen: Evaluation, floored: bool) -> t
             return float(np.mean(cost - np.minimum(cost, least))), len(cost)
         count = member.share(8 if search.scorer.simulates else 32, 2)
         chosen_draws, weights = _representatives(surface_of(case.system), cost, count)
-        shares = [_share_saved(search, case.take(np.array([draw])), chosen.policy, floored) for draw in chosen_draws]
-        return float(weights @ shares), len(shares)
+        saved = cache(lambda draw: _share_saved(search, case.take(np.array([draw])), chosen.policy, floored))
+        some = np.arange(len(weights))[1::3]
+        if search.scorer.simulates and len(some) > 1 and not floored:  # A third of them may show that it is slight.
+            worth = weights.sum() * np.average(list(map(saved, chosen_draws[some])), weights=weights[some])
+            if worth < 1.5 * _MATTERS * cost.mean():
+                return float(worth), len(some)
+        return float(weights @ list(map(saved, chosen_draws))), len(weights)
 
     parts = mixture.map(of_model, mixture.split(chosen.cost_rate.draws), mixture.split(chosen.availability.draws))
     worth, sampled = float(mixture.mean(saving for saving, _ in parts)), sum(count for _, count in parts)
