@@ -16,7 +16,7 @@ from degbayes.system.assets import Assets
 from degbayes.system.locations import Location
 from degbayes.system.system import System
 
-_MOST_LIVES, _MOST_ROWS, _FEWEST_DRAWS = 16_000, 100_000, 100
+_MOST_LIVES, _MOST_ROWS, _FEWEST_DRAWS = 16_000, 300_000, 256
 
 
 def limits_of(system: System) -> OwnLimits | None:
@@ -70,7 +70,8 @@ def with_assets(system: System, data: Readings) -> System:
     kept, asset = kept | ~kept.any(), np.unique(data.asset, return_inverse=True)[1]
     columns = (asset, scale, group_speeds(system, data), data.count[last].astype(int))
     assets = Assets.of(data.asset, *(column[kept] for column in columns))
-    most = max(min(_MOST_LIVES // np.count_nonzero(assets.counts), _MOST_ROWS // assets.counts.sum()), _FEWEST_DRAWS)
+    for_lives, for_engine = _MOST_LIVES // int(np.count_nonzero(assets.counts)), _MOST_ROWS // int(assets.counts.sum())
+    most = min(max(for_lives, _FEWEST_DRAWS), max(for_engine, _FEWEST_DRAWS // 4))
     return draws.take(draws.unchecked(system, assets=assets), draws.spaced(system.draws, most))
 
 

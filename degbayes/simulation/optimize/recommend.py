@@ -177,8 +177,12 @@ def _disguise(case: Case, policy: Policy, seed: int) -> str:
     if not policy.inspects:
         return ""
     counting = Case.of(system, Costs(inspection=0, repair=0, preventive=1, corrective=1), None)
-    renewals = [Scorer(counting, Objective(), seed, p).score(p, False).loss for p in (policy, AgePolicy(age))]
-    if abs(renewals[1] - renewals[0]) > _SELDOM:
+
+    def log_renewal_rate(rule: Policy) -> float:
+        return Scorer(counting, Objective(), seed, rule).score(rule, False).loss
+
+    own = log_renewal_rate(policy)  # An age rule renews at least once in that age.
+    if own < -np.log(age) - _SELDOM or abs(log_renewal_rate(AgePolicy(age)) - own) > _SELDOM:
         return ""
     return (
         "Nearly every unit is replaced at its first visit, so in effect this is an age rule: replace at age "
