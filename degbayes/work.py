@@ -5,11 +5,13 @@ import os
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
+from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
 import numba
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 from degbayes.errors import DegbayesError
 
@@ -31,6 +33,20 @@ def _pool(threads: int) -> ThreadPoolExecutor:
 
 if hasattr(os, "register_at_fork"):  # A child inherits the pool, but not its threads.
     os.register_at_fork(after_in_child=_pool.cache_clear)
+
+
+@cache
+def _libraries() -> ThreadpoolController:
+    import scipy.linalg  # noqa: F401  SciPy brings a BLAS of its own, which must be loaded to be found.
+
+    return ThreadpoolController()
+
+
+@contextmanager
+def small_matrices() -> Iterator[None]:
+    """Keeps BLAS on one thread. Its threads spin as they wait, which on a busy machine takes nearly all the time."""
+    with _libraries().limit(limits=1, user_api="blas"):
+        yield
 
 
 def on_cores[T, R](function: Callable[[T], R], items: Iterable[T]) -> list[R]:

@@ -9,6 +9,7 @@ from scipy.linalg import qr
 
 from degbayes.estimate import Array
 from degbayes.numerics import draws
+from degbayes.work import small_matrices
 
 _HIGHEST = 16
 
@@ -16,6 +17,7 @@ _HIGHEST = 16
 class Surface:
     """The draws of a tree of parameters, as points in uncorrelated coordinates."""
 
+    @small_matrices()
     def __init__(self, tree: object) -> None:
         self.size = draws.count(tree)
         varying = [leaf for leaf in draws.leaves(tree) if np.ptp(leaf) > 0]
@@ -31,6 +33,7 @@ class Surface:
     def degree_within(self, terms: int) -> int:
         return max((degree for degree in range(_HIGHEST + 1) if self.terms(degree) <= terms), default=0)
 
+    @small_matrices()
     def _basis(self, degree: int) -> Array:
         """Orthonormal columns, the lowest degrees first."""
         columns = [np.ones(self.size)]
@@ -40,6 +43,7 @@ class Surface:
                 columns.append(np.prod([values[axis][:, axes.count(axis)] for axis in set(axes)], axis=0))
         return qr(np.transpose(columns), mode="economic")[0]
 
+    @small_matrices()
     def design(self, degree: int) -> tuple[Array, Array]:
         """The draws at which to compute, and the matrix (those, all) that interpolates between them.
 

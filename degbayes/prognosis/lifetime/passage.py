@@ -14,7 +14,7 @@ from degbayes.numerics.quadrature import legendre, log_moments, lognormal_rule
 from degbayes.numerics.roots import solve_rising
 from degbayes.numerics.special import normal_density, probit
 from degbayes.numerics.volterra import passage_curves
-from degbayes.prognosis.lifetime.interpolation import by_spread
+from degbayes.prognosis.lifetime.interpolation import by_shape, by_spread
 from degbayes.prognosis.lifetime.normal_distance import clock_at_failure
 from degbayes.prognosis.sampling.stepping import simulated_passage
 from degbayes.system.compound.sums import Sum
@@ -28,6 +28,7 @@ type Tails = Callable[[Draws], tuple[Array, Array]]
 SIMULATED = "simulation"
 _ROWS_AT_ONCE = 16_000
 _COSTLY_SPEEDS = 64
+_MANY_DRAWS = 400
 
 
 @dataclass(frozen=True, eq=False)
@@ -176,6 +177,20 @@ def _over_sampled_speeds(process: Process, distance: Array, sd: Array, sampled: 
 
 
 def _over_lognormal_speeds(process: Process, distances: Array, sds: Array, cvs: Array, si: bool) -> Passage:
+    methods = []
+
+    def solve(rows: Array) -> Curves:
+        law = _by_quadrature(draws.take(process, rows), distances[rows], sds[rows], cvs[rows], si)
+        methods.append(law.method)
+        return law.curves
+
+    many = len(distances) >= _MANY_DRAWS and process.diffuse and not isinstance(process, Sum)
+    if many and (curves := by_shape(solve, process, distances, sds, cvs)):
+        return Passage.from_curves(curves, methods[0])
+    return _by_quadrature(process, distances, sds, cvs, si)
+
+
+def _by_quadrature(process: Process, distances: Array, sds: Array, cvs: Array, si: bool) -> Passage:
     size = len(distances)
     if process.on_clock:
         pieces = [slice(start, start + 500) for start in range(0, size, 500)]
