@@ -13,6 +13,8 @@ import pandas as pd
 from scipy.special import gammaincc
 
 import degbayes as db
+from degbayes.simulation.schedule.scheduling import schedule_of
+from degbayes.simulation.schedule.windows import Windows
 
 DRIFT, SIGMA, THRESHOLD, AGE = 0.5, 0.45, 12, 16.0
 COSTS, POLICY = db.Costs(preventive=100, corrective=600), db.AgePolicy(age=AGE)
@@ -36,7 +38,7 @@ def speed(units: int) -> None:
     system, data, share = model.system(THRESHOLD), fleet(units, 0.3, np.random.default_rng(0)), units // 100
     windows = np.arange(1, 25) / 2
     db.schedule(system, data[:50], POLICY, COSTS, windows=windows)  # Compiles.
-    _, deciding = timed(partial(db.decide, system, data, POLICY, COSTS))
+    decisions, deciding = timed(partial(db.decide, system, data, POLICY, COSTS))
     print(f"{units:,} units, 24 windows. decide: {deciding[0]:.0f} s, {deciding[1]:.0f} CPU s. Beyond that:")
     limits = {
         "crew": {"capacity": 2 * share},
@@ -50,8 +52,9 @@ def speed(units: int) -> None:
         "small set-ups, and a crew that needs two thirds": {"capacity": 4 * share, "setup": 5 * share},
     }
     for name, keys in limits.items():
-        found, spent = timed(partial(db.schedule, system, data, POLICY, COSTS, windows=windows, **keys))
-        (wall, cpu), used = spent - deciding, (found.windows["count"] > 0).sum()
+        asked = (system, data, decisions, COSTS, None, Windows(windows=windows, **keys))
+        found, (wall, cpu) = timed(partial(schedule_of, *asked, seed=0, executor=None))
+        used = (found.windows["count"] > 0).sum()
         print(f"  {name}: {wall:.0f} s, {cpu:.0f} CPU s, gap {found.gap:.3%}, {used} windows used", flush=True)
 
 

@@ -23,8 +23,9 @@ from degbayes.estimate import Array
 from degbayes.simulation.schedule.assignment import Assignment, cheapest, improved, unsolved
 
 GAP = 1e-3
-_ROUNDS, _NODES = 24, 1000
-_FEW_CHOICES = 2500
+_ROUNDS, _FEW_CHOICES = 60, 2500
+_WORK, _ALL_WORK = 400_000, 5_000_000
+"""Nodes times variables: for one call of the solver, and for all. A call's start counts as 100 nodes."""
 _output = threading.Lock()
 
 
@@ -66,7 +67,7 @@ class Programme:
         ]
         objective = np.append(self.setup, cost[row, place]) / self.scale
         whole = np.arange(len(objective)) < windows  # Given the windows, the cheapest counts are whole.
-        used, least = _solved(objective, whole, Bounds(0, np.where(whole, 1, np.inf)), constraints, 1e-6)
+        used, least, _ = _solved(objective, whole, Bounds(0, np.where(whole, 1, np.inf)), constraints, 1e-6)
         settled = (self.count * self.cost[:, -1])[~pays.any(axis=1)].sum()
         return self._filled(self.slots * (used | (self.setup == 0))), float(self.scale * least + settled)
 
@@ -79,10 +80,12 @@ class Programme:
             master.add_cuts(used, _with_unused_priced(latest.prices, used))
             used, least = master.solve()
             bound = max(bound, least)
-            if used.tolist() in tried or self.total(best.counts) * (1 - GAP / 2) <= bound:
+            if used.tolist() in tried or self.total(best.counts) * (1 - 0.9 * GAP) <= bound:
                 break
             latest = self._filled(self.slots * used)
             best = min(best, latest, key=lambda filled: self.total(filled.counts))
+            if master.work > _ALL_WORK:
+                break
         return best, bound
 
     def saving(self, solved: Assignment, more: Array) -> float:
@@ -122,14 +125,14 @@ def _with_unused_priced(prices: Array, used: Array) -> Array:
 
 def _solved(
     objective: Array, whole: Array, bounds: Bounds, constraints: list[LinearConstraint], gap: float
-) -> tuple[Array, float]:
-    """The binary variables, and a lower bound on the objective."""
-    options = {"mip_rel_gap": gap, "node_limit": _NODES}
+) -> tuple[Array, float, int]:
+    """The binary variables, a lower bound on the objective, and the work done."""
+    options = {"mip_rel_gap": gap, "node_limit": max(_WORK // len(objective), 1)}
     with _quietly():
         solved = milp(objective, integrality=whole, bounds=bounds, constraints=constraints, options=options)
     if solved.x is None:
         raise unsolved(solved.message)
-    return solved.x[whole] > 0.5, float(solved.mip_dual_bound)
+    return solved.x[whole] > 0.5, float(solved.mip_dual_bound), (solved.mip_node_count + 100) * len(objective)
 
 
 @contextmanager
@@ -154,7 +157,7 @@ class _Master:
     def __init__(self, programme: Programme) -> None:
         self.cost, self.count = programme.cost / programme.scale, programme.count
         self.slots, self.scale = np.minimum(programme.slots, self.count.sum()), programme.scale
-        windows = len(self.slots)
+        windows, self.work = len(self.slots), 0
         self.steps = before, after = np.triu_indices(windows + 2, 1)
         self.objective = np.concatenate([programme.setup / self.scale, np.zeros(len(before)), [1.0]])
         upper = np.concatenate([self.slots > 0, np.ones(len(before)), [np.inf]])
@@ -192,5 +195,6 @@ class _Master:
 
     def solve(self) -> tuple[Array, float]:
         """Whether each window is used, and a lower bound on the cost."""
-        used, least = _solved(self.objective, self.whole, self.bounds, self.constraints, GAP / 10)
+        used, least, work = _solved(self.objective, self.whole, self.bounds, self.constraints, GAP / 10)
+        self.work += work
         return used, self.scale * least
