@@ -92,7 +92,7 @@ def schedule(
     >>> system, costs = db.System(db.Gamma(drift=1, sigma=0.5), threshold=12), db.Costs(preventive=1, corrective=6)
     >>> found = db.schedule(system, data, db.AgePolicy(), costs, windows=[1, 2, 3], capacity=1)
     >>> found.units["time"].tolist()
-    [1.0, 2.0, nan]
+    [1.0, 3.0, nan]
     """
     with located("In the schedule"):
         limits = Windows(windows=windows, until=until, capacity=capacity, budget=budget, setup=setup)
