@@ -33,3 +33,31 @@ def solve_rising(
         before, last_residual, stride = point, residual, np.minimum(2 * stride, reach)
         point = np.where(done, point, np.clip(np.where(usable, secant, fallback), start - reach, start + reach))
     return point
+
+
+def interpolated_roots(
+    function: Callable[[Array], Array], targets: Array, start: Array, tolerance: float
+) -> tuple[Array, Array]:
+    """Where a smooth rising function of (point, column) reaches each target, as (target, column), in few calls.
+
+    Each root comes from a polynomial through the nearest values so far, whose last term is taken as its error. The
+    second result says in which columns all the errors are within `tolerance`.
+    """
+    points = start + np.array([[-0.15], [0.03]])
+    values = function(points)
+    for turn in range(5):
+        gaps = values[:, None] - targets[:, None]
+        nearest = np.argsort(abs(gaps), axis=0)[:4]
+        gaps, table = np.take_along_axis(gaps, nearest, 0), np.take_along_axis(points[:, None], nearest, 0)
+        roots, product = table[0], 1.0
+        with np.errstate(all="ignore"):
+            for order in range(1, len(gaps)):  # Newton's divided differences.
+                table, product = np.diff(table, axis=0) / (gaps[order:] - gaps[:-order]), -product * gaps[order - 1]
+                roots = roots + (term := table[0] * product)
+        settled = ((abs(term) < tolerance) & (abs(gaps[0]) < 0.1) & (abs(roots - start) < 4)).all(axis=0) & (turn > 0)
+        roots = np.clip(np.where(np.isfinite(roots), roots, start), start - 4, start + 4)
+        if settled.mean() >= 0.85 or turn == 4:
+            break
+        roots = roots + 1e-5 * (turn + 1)  # So that no point comes twice.
+        points, values = np.vstack([points, roots]), np.vstack([values, function(roots)])
+    return roots, settled

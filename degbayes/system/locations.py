@@ -30,9 +30,9 @@ class Location(NamedTuple):
     @classmethod
     def join(cls, locations: Sequence[Self], draw: Sequence[Array]) -> Self:
         """Each at its own draws, end to end."""
-        taken = [location.take(at) for location, at in zip(locations, draw, strict=True)]
         if all(location is TYPICAL for location in locations):
             return locations[0]
+        taken = [location.take(at) for location, at in zip(locations, draw, strict=True)]
         sizes = [len(at) for at in draw]
         return cls(*(np.concatenate(list(map(np.full, sizes, parts))) for parts in zip(*taken, strict=True)))
 

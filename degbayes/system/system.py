@@ -289,7 +289,7 @@ class System:
 
     @property
     def typical_origin(self) -> float:
-        return float(np.mean(self.origin))
+        return self.origin if type(self.origin) is float else float(np.mean(self.origin))
 
     @property
     def direction(self) -> float:

@@ -101,12 +101,14 @@ def run_filter(
 ) -> Filtered:
     """One particle for each of `draw`, in which equal draws should be neighbours.
 
-    `chances` are the quantiles at which it takes its speed, unless that is given, and its level.
+    `chances` are the quantiles at which it takes its speed, unless that is given, and its level. These and the
+    `speed` are (particle,), or (life, particle) where each life has its own.
     """
     tables = filter_tables(system, history, using, barrier, fineness)
     # If the noise does not grow with the speed, the log likelihood is a parabola in it.
     quadratic = using is not lattice and not tables[0][:, speeds.PER_CLOCK].any()
-    particles, edges = draws.rows(len(draw), draw, 1.0 if using is kalman_speed else speed, *chances), history.edges
+    columns = np.broadcast_arrays(np.atleast_2d(draw), 1.0 if using is kalman_speed else speed, *chances)
+    particles, edges = np.stack(columns, axis=-1, dtype=float), history.edges
     results = np.full((3, len(edges) - 1, len(draw)), np.nan)
     traced = np.empty((2, edges[-1] if trace else 0, len(draw)))
     size = layout.SETTINGS + 5 * layout.NODES + 2 * speeds.SIDE + 1 + layout.WIDTH * np.diff(edges).max(initial=0)
@@ -119,14 +121,18 @@ def run_filter(
     timing = _timing(system, history, address) if system.process.speeds_time and speeds_vary else None
     address = sped_time.at_sped_ages.address if timing else address
 
+    particles, shared = np.ascontiguousarray(particles), len(draw) if len(particles) > 1 else max(results[0].size, 1)
+
     def work(start: int, stop: int) -> None:
-        task = (particles, results, traced, np.zeros(size), start, stop)
-        if system.transform:
-            transformed.run(address, quadratic, tables, scales, *task)
-        elif timing:
-            sped_time.run(address, tables, timing, task)
-        else:
-            speeds.run(address, quadratic, *tables, *task)
+        scratch = np.zeros(size)
+        for at in range(start // shared, -(-stop // shared)):  # So many items in a row share their particles.
+            task = (particles[at], results, traced, scratch, max(start, at * shared), min(stop, (at + 1) * shared))
+            if system.transform:
+                transformed.run(address, quadratic, tables, scales, *task)
+            elif timing:
+                sped_time.run(address, tables, timing, task)
+            else:
+                speeds.run(address, quadratic, *tables, *task)
 
     effort = (edges[-1] / max(len(edges) - 1, 1) + 1) * (30 if using is lattice else 1) * (1 + 9 * system.units_differ)
     in_threads(work, results[0].size, 1 + int(40_000 / effort))

@@ -25,6 +25,9 @@ from degbayes.system.effects.sampled_speeds import SampledSpeeds
 from degbayes.system.effects.threshold import not_with_uncertain_threshold
 from degbayes.system.system import System
 
+LARGE_FLEET = 4000
+"""From this many units on, the numerical work need only be finer than the error of each unit's few particles."""
+
 
 def _is_latent(system: System, data: Readings) -> bool:
     random_repairs = system.repair.random and (data.event == REPAIR).any()
@@ -64,23 +67,23 @@ def own_order(data: Readings, row: int, draw: Array, salt: int = 0) -> Array:
 class ParticleFilter:
     """Each particle has a posterior `draw`, and the `chances` at which it takes its speed and its level.
 
-    Units can be filtered `together` if the chances stay put.
+    A `coarse` one has cells and nodes as wide as a fit's.
     """
 
-    def __init__(self, system: System, data: Readings, draw: Array, together: bool) -> None:
+    def __init__(self, system: System, data: Readings, draw: Array, coarse: bool) -> None:
         if data.has_failure_table and not system.process.increment:
             raise DegbayesError("Under shocks and sums, units are judged from readings, not from failure times.")
         if system.onset and (data.event == FAILED_AND_MENDED).any():
             raise not_with_onset("units that have failed and been mended", "Give their readings, or remove onset")
         self.latent = _is_latent(system, data)
         self.system = _filterable(system) if self.latent else replace(system, stress={})
-        self.data, self.together, self.barrier = data, together, system.direction * (system.threshold or 0.0)
+        self.data, self.coarse, self.barrier = data, coarse, system.direction * (system.threshold or 0.0)
         self.barrier = np.inf if system.thresholds_differ else self.barrier  # Each particle then gets its own, later.
         self.history = History.of(self.system, data)
         self.intervals = failure_times.intervals_of(self.system, data, system.threshold)
         if system.thresholds_differ and (data.event[:-1][np.diff(data.unit) == 0] == FAILED_AND_MENDED).any():
             raise not_with_uncertain_threshold("failure times of units that were mended and went on")
-        self.draw = draw
+        self.draw, self.together = draw, dict[int, int]()
         self.drawn = draws.take(self.system, self.draw)
         self.chances = draws.strata(len(self.draw)) if system.draws == 1 else draws.lattice(len(self.draw), 2).T
         ranks = np.argsort(np.argsort(np.arange(len(self.draw)) * np.sqrt(2) % 1))
@@ -89,18 +92,18 @@ class ParticleFilter:
         self.threshold_chances = (np.argsort(np.argsort(np.arange(len(ranks)) * np.sqrt(7) % 1)) + 0.5) / len(ranks)
 
     def some(self, at: Array) -> "ParticleFilter":
-        """For these of its particles, one life at a time."""
+        """For these of its particles."""
         part = copy.copy(self)
         distinct, part.draw = np.unique(self.draw[at], return_inverse=True)
         part.system = draws.take(self.system, distinct)  # The filters lay out a table for every draw of it.
         part.drawn, part.chances = draws.take(self.drawn, at), self.chances[:, at]
-        part.together = False
+        part.together = {}
         return part
 
     def in_order(self, order: Array) -> "ParticleFilter":
-        """With the particles' chances in that order, one life at a time."""
+        """With the particles' chances in that order."""
         other = copy.copy(self)
-        other.chances, other.together = self.chances[:, order], False
+        other.chances, other.together = self.chances[:, order], {}
         for name in ("_origin_chances", "onset_chances", "threshold_chances"):
             setattr(other, name, getattr(self, name)[order])
         return other
@@ -163,18 +166,54 @@ class ParticleFilter:
             raise DegbayesError(f"{self.data.place(steps.row[-1])} has readings that this model cannot give.")
         if system.reads_exactly:
             return last, speed, last, works
-        near = since_repair.max() + 7 * np.max(system.measurement_sd) + system.resolution > self.barrier
-        if near and system.process.diffuse and not (steps.repairs[-1] or system.transform):
-            free, barred = (
-                run_filter(
-                    self.system, life, self.draw, lattice, speed=speed, chances=self.chances, barrier=b, fineness=3
-                )
-                for b in (np.inf, self.barrier)
-            )
-            if np.isfinite(free.log_likelihood).all():
-                working = np.minimum(np.nan_to_num(barred.level[0]), self.barrier - 1e-9 * np.min(system.distance))
-                return levels, speed, working, np.exp(barred.log_likelihood[0] - free.log_likelihood[0])
+        if self._is_near(since_repair.max()) and not steps.repairs[-1]:
+            working, chance = self._given_working(life, self.chances, speed[None], levels[None])
+            return levels, speed, working[0], chance[0]
         return levels, speed, levels, 1.0 * (levels < self.barrier)
+
+    def from_unrepaired(self, lives: History, generator: np.random.Generator | None) -> tuple[Array, ...]:
+        """As `from_readings`, for many lives with no repair, as (life, particle). Then which of them it could filter.
+
+        A `generator` makes the lives independent of each other, and keeps each one's quantiles evenly spread.
+        """
+        starts, ones = lives.edges[:-1], np.ones((len(lives.edges) - 1, len(self.draw)))
+        highest, last = np.maximum.reduceat(lives.steps.level, starts), lives.steps.level[lives.edges[1:] - 1, None]
+        works = ones * (highest < self.barrier)[:, None]
+        if not self.latent:
+            return last * ones, ones, last * ones, works, np.ones(len(ones), dtype=bool)
+        chances = self.chances[:, None]
+        if generator is not None:
+            chances = np.clip((chances + generator.random((2, len(ones), 1))) % 1, 1e-9, 1 - 1e-9)
+        filtered = _run(self.system, lives, self.draw, chances, self.coarse)
+        levels, speed, possible = filtered.level, filtered.speed, np.isfinite(filtered.log_likelihood).all(axis=1)
+        if self.system.reads_exactly:
+            return last * ones, speed, last * ones, works, possible
+        working, chance = levels.copy(), 1.0 * (levels < self.barrier)
+        if (near := self._is_near(highest) & possible).any():
+            some = lives.take(np.repeat(near, np.diff(lives.edges)))
+            chances = chances if generator is None else chances[:, near]
+            working[near], chance[near] = self._given_working(some, chances, speed[near], levels[near])
+        return levels, speed, working, chance, possible
+
+    def _is_near(self, highest: Any) -> Any:
+        """Whether a true level may have passed the threshold, where the lattice can tell."""
+        system = self.drawn
+        near = highest + 7 * np.max(system.measurement_sd) + system.resolution > self.barrier
+        return near & bool(system.process.diffuse and not system.transform)
+
+    def _given_working(self, lives: History, chances: Array, speed: Array, levels: Array) -> tuple[Array, Array]:
+        """The last level given that none passed the threshold, and the chance of that, as (life, particle)."""
+        fineness = 3 - self.coarse
+        free, barred = (
+            run_filter(
+                self.system, lives, self.draw, lattice, speed=speed, chances=chances, barrier=b, fineness=fineness
+            )
+            for b in (np.inf, self.barrier)
+        )
+        told, chance = np.isfinite(free.log_likelihood).all(axis=1), 1.0 * (levels < self.barrier)
+        chance[told] = np.exp(barred.log_likelihood[told] - free.log_likelihood[told])
+        working = np.minimum(np.nan_to_num(barred.level), self.barrier - 1e-9 * np.min(self.drawn.distance))
+        return np.where(told[:, None], working, levels), chance
 
     def _filtered(self, life: History, speed: Array | None) -> tuple[Array, Array, Array]:
         """Each particle's log likelihood, speed and last level."""
@@ -185,19 +224,22 @@ class ParticleFilter:
         if speed is not None:
             filtered = _at_speed(self.drawn, speed, life, self.chances)
             return filtered.log_likelihood[0], speed * filtered.speed[0], filtered.level[0]
-        if self.together and not life.steps.repairs.any():
-            lives, filtered = self._unrepaired
-            at = int(np.searchsorted(lives, life.steps.life[0]))
+        if (at := self.together.get(life.steps.life[0])) is not None:
+            filtered = self._filtered_together
         else:
-            at, filtered = 0, _run(self.system, life, self.draw, self.chances)
+            at, filtered = 0, _run(self.system, life, self.draw, self.chances, self.coarse)
         return filtered.log_likelihood[at], filtered.speed[at], filtered.level[at]
 
     @cached_property
-    def _unrepaired(self) -> tuple[Array, Filtered]:
-        """The current lives with no repair share a filter, so they go through it together."""
-        steps, current = self.history.steps, self.data.life[np.diff(self.data.unit, append=-1) != 0]
-        lives = self.history.take(np.isin(steps.life, np.setdiff1d(current, steps.life[steps.repairs > 0])))
-        return lives.steps.life[lives.edges[:-1]], _run(self.system, lives, self.draw, self.chances)
+    def _filtered_together(self) -> Filtered:
+        lives = self.history.take(np.isin(self.history.steps.life, list(self.together)))
+        return _run(self.system, lives, self.draw, self.chances, self.coarse)
+
+    def keep_together(self, rows: Array) -> None:
+        """The lives of these rows that have no repair will be filtered in one run, so the chances must stay put."""
+        steps = self.history.steps
+        lives = np.setdiff1d(np.intersect1d(self.data.life[rows], steps.life), steps.life[steps.repairs > 0])
+        self.together = {life: at for at, life in enumerate(lives.tolist())}
 
     def _among_sampled(self, log_likelihood: Callable[[System, Array], Array]) -> Array:
         """Each particle's speed, by Bayes' rule over the speeds that its draw allows a new unit."""
@@ -227,8 +269,8 @@ def _at_speed(system: System, speed: Array, life: History, chances: Any) -> Filt
     return _run(draws.unchecked(system, process=sped, unit_cv=0.0, speeds=None), life, np.arange(len(speed)), chances)
 
 
-def _run(system: System, lives: History, draw: Array, chances: Any) -> Filtered:
-    kernel, fineness = filter_for(system, lives), 3 if system.resolution else 2
+def _run(system: System, lives: History, draw: Array, chances: Any, coarse: bool = False) -> Filtered:
+    kernel, fineness = filter_for(system, lives), (3 if system.resolution else 2) - coarse
     filtered = run_filter(system, lives, draw, kernel, chances=chances, fineness=fineness)
     lost = ~np.isfinite(filtered.log_likelihood)
     if system.reads_exactly:  # What no draw can give is refused.

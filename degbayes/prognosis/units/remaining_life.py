@@ -9,10 +9,11 @@ from scipy.special import ndtr, ndtri
 
 from degbayes.estimate import Array
 from degbayes.numerics import draws
+from degbayes.numerics.roots import interpolated_roots
+from degbayes.numerics.special import probit
 from degbayes.prognosis.lifetime.passage import Passage, Tails, mixture_quantiles, passage
 from degbayes.prognosis.units.particles import own_order
-from degbayes.prognosis.units.state import UnitState
-from degbayes.system.locations import Location
+from degbayes.prognosis.units.state import UnitState, at_particles
 from degbayes.system.system import System
 
 type View = tuple[float, System, Sequence[UnitState]]
@@ -25,8 +26,7 @@ SURELY = 1 - 1e-12
 
 def _law(system: System, states: Sequence[UnitState], ranks: Array | None = None) -> tuple[Passage, Array]:
     """With one row a particle, and a rough life for each as (unit, particle). `ranks` picks some, by that life."""
-    draw = [state.draw for state in states]
-    drawn = draws.take(system, np.concatenate(draw)).at(Location.join([state.location for state in states], draw))
+    drawn = at_particles(system, states, [state.draw for state in states])
     if system.thresholds_differ:
         drawn = drawn.with_own_thresholds(np.concatenate([state.shift for state in states]))
     distance = np.maximum(
@@ -97,6 +97,23 @@ def _mixed(views: Sequence[View]) -> tuple[Tails, Array, str]:
     return tails, np.median(guess, axis=1, keepdims=True), method
 
 
+def _quantiles(views: Sequence[View], tails: Tails, chances: Array, guess: Array) -> Array:
+    """(chance, unit). In a large fleet they are interpolated from a few times, wherever that is right to 0.1%."""
+    if not any(states[0].coarse and len(states[0].draw) >= 100 for _, _, states in views):
+        return mixture_quantiles(tails, chances, guess)
+    scores, start = ndtri(chances), np.log(guess[:, 0])
+    logs, settled = interpolated_roots(lambda log_time: probit(*tails(np.exp(log_time))), scores, start, 5e-4)
+    times = np.exp(logs)
+    if (others := np.flatnonzero(~settled)).size:
+        tails, guess, _ = _mixed(some_units(views, others))
+        times[:, others] = mixture_quantiles(tails, chances, guess)
+    return np.asarray(times)
+
+
+def some_units(views: Sequence[View], places: Array) -> list[View]:
+    return [(weight, system, [states[at] for at in places.tolist()]) for weight, system, states in views]
+
+
 def life_after_surviving(views: Sequence[View], elapsed: Array) -> Array:
     """For each unit, (low, median, high) of the life left once it has worked for `elapsed` since its last row."""
     tails, guess, _ = _mixed(views)
@@ -115,13 +132,13 @@ def remaining_life(views: Sequence[View], times: Array) -> tuple[Array, Array, s
     tails, guess, method = _mixed(views)
     chances, asked = np.zeros(times.shape), times.any(axis=0)
     chances[:, asked] = np.minimum(tails(times.T[asked])[0].T, 1) if asked.any() else 0
-    return mixture_quantiles(tails, CHANCES, guess).T, chances, method
+    return _quantiles(views, tails, CHANCES, guess).T, chances, method
 
 
 def life_quantiles(views: Sequence[View], chances: Array) -> Array:
     """Of the remaining life, as (chance, unit)."""
     tails, guess, _ = _mixed(views)
-    return mixture_quantiles(tails, chances, guess)
+    return _quantiles(views, tails, chances, guess)
 
 
 def early_quantiles(views: Sequence[View], scores: Array, longest: float) -> Array:

@@ -1,13 +1,14 @@
 """What its readings say of each unit in service."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from degbayes.data.readings import FAILED_AND_MENDED, FAILURE, REPAIR, REPLACE, RETIRED, Readings
+from degbayes.data.readings import FAILED_AND_MENDED, FAILURE, NO_EVENT, REPAIR, REPLACE, RETIRED, RUNNING, Readings
 from degbayes.data.steps import unknown_age
 from degbayes.errors import located
 from degbayes.estimate import Array
@@ -22,7 +23,7 @@ from degbayes.prognosis.units.fleet import as_spaced, in_users_units, limits_of,
 from degbayes.prognosis.units.general_path import proposal_chances, sample_curves
 from degbayes.prognosis.units.goodness_of_fit import mismatch_warnings
 from degbayes.prognosis.units.onset import from_readings_with_onset
-from degbayes.prognosis.units.particles import ParticleFilter, own_generator, own_order, particle_draws
+from degbayes.prognosis.units.particles import LARGE_FLEET, ParticleFilter, own_generator, own_order, particle_draws
 from degbayes.prognosis.units.survival import survived
 from degbayes.prognosis.units.suspect_readings import over_accounts
 from degbayes.prognosis.units.threshold import far_beyond, highest_level, own_thresholds
@@ -67,6 +68,8 @@ class UnitState:
     """Where lives fail at different levels, how far above its draw's mean each particle's lies."""
     proposed: Array | None = None
     """The particles' draws before they were resampled, unless every draw had equally many."""
+    coarse: bool = False
+    """Whether it is one of a large fleet, whose quantiles are interpolated."""
 
     @property
     def onsets(self) -> Array:
@@ -98,12 +101,18 @@ class UnitState:
     @property
     def service(self) -> float:
         """The time since it was first installed, through replacements. If that is unknown, the file's time."""
-        return self.time - float(np.nan_to_num(self.data.installed[self.data.unit[self.row]]))
+        installed = float(self.data.installed[self.data.unit[self.row]])
+        return self.time if math.isnan(installed) else self.time - installed
 
     def known_age(self, needed_by: str) -> float:
         if np.isnan(self.age):
             raise unknown_age(self.data, self.row, needed_by)
         return self.age
+
+
+def at_particles(system: System, states: Sequence[UnitState], draw: Sequence[Array]) -> System:
+    """The ordinary system with a row for each unit's `draw`, end to end, at that unit's location."""
+    return draws.take(system, np.concatenate(draw)).at(Location.join([state.location for state in states], draw))
 
 
 def unit_states(
@@ -141,7 +150,7 @@ def _states(
     if system.correlated:
         state = _OnCurves(system, data, among, generator).state
     elif system.process.has_signal:
-        state = _Fleet(system, data, draw, generator).state
+        state = _Fleet(system, data, draw, generator, among >= LARGE_FLEET).state
     else:
         draw = draws.spaced(system.draws, max(256, 400_000 // among))
         state = partial(_by_age, draws.take(system, draw), draw, data)
@@ -152,13 +161,15 @@ def _states(
 
 def _at_own_stress(system: System, state: UnitState) -> UnitState:
     """A unit that has just been replaced is new, so it runs at the stress in service."""
+    if not system.stress:
+        return state
     data, log_factor = state.data, np.zeros(1)
     for name, stress in system.stress.items():
         if stress.own and data.event[state.row] != REPLACE:
             log_factor = log_factor + draws.take(stress, state.draw).effect * stress.covariate(
                 stress.last(data, name, state.row)
             )
-    if system.process.speeds_time and system.stress and data.event[state.row] != REPLACE:
+    if system.process.speeds_time and data.event[state.row] != REPLACE:
         in_service = ages_in_service(draws.take(system.stress, state.draw), data, np.array([state.row]))[0]
         state = replace(state, onset=state.age - in_service / np.exp(log_factor) * np.ones(len(state.draw)))
     return replace(state, speed=state.speed * np.exp(log_factor)) if log_factor.any() else state
@@ -251,13 +262,51 @@ class _OnCurves:
 class _Fleet:
     """Brings each unit from its last reading, or from new, up to its last row."""
 
-    def __init__(self, system: System, data: Readings, draw: Array, generator: np.random.Generator | None) -> None:
+    def __init__(
+        self, system: System, data: Readings, draw: Array, generator: np.random.Generator | None, coarse: bool
+    ) -> None:
         self.data, self.generator = data, generator
-        self.filter = self._common = ParticleFilter(system, data, draw, together=generator is None)
+        self.filter = self._common = ParticleFilter(system, data, draw, coarse)
         self.system, self.draw, self.drawn = self.filter.system, self.filter.draw, self.filter.drawn
         self.stress = draws.take(system.stress, self.draw)
+        self._just_read = dict(self._together())
+        if generator is None:
+            self.filter.keep_together(
+                np.setdiff1d(np.flatnonzero(np.diff(data.unit, append=-1)), list(self._just_read))
+            )
 
     def state(self, row: int) -> UnitState:
+        return self._just_read.pop(row, None) or replace(self._alone(row), coarse=self.filter.coarse)
+
+    def _together(self) -> Iterator[tuple[int, UnitState]]:
+        """By row, what `_alone` would give for the commonest units: those just read, and never repaired."""
+        data, system, history, generator = self.data, self.system, self.filter.history, self.generator
+        if system.onset or system.speeds or system.thresholds_differ or (data.asset and generator is None):
+            return
+        steps = history.steps
+        ready = (np.diff(data.unit, append=-1) != 0) & np.isin(data.event, (NO_EVENT, RUNNING))
+        ready &= data.age_known | system.process.stationary
+        if not (rows := steps.row[ready[steps.row] & (steps.repairs == 0)]).size:
+            return
+        lives, sign = history.take(np.isin(steps.life, data.life[rows])), system.direction
+        levels, speed, working, chance, possible = self.filter.from_unrepaired(lives, generator)
+        wear, last_action, levels = self.drawn.wear(sign * working), np.zeros(levels.shape), sign * levels
+        if system.origins_differ:
+            first = lives.steps.take(lives.edges[:-1])
+            last_action[first.wait == 0] = self.drawn.wear(sign * first.level[first.wait == 0, None])
+        means = levels.mean(axis=1).clip(levels.min(axis=1), levels.max(axis=1))
+        ages, bands = np.where(data.age_known, data.age, np.nan), np.quantile(levels, [0.05, 0.95], axis=1).T.tolist()
+        seen = np.column_stack([data.time[rows], ages[rows], data.value[rows], means]).tolist()
+        failed = chance.mean(axis=1) < 0.5
+        even = failed | (chance == 1).all(axis=1)
+        for at in np.flatnonzero(possible).tolist():  # The others are refused in their turn.
+            kept: Any = slice(None) if even[at] else draws.resampled(chance[at], len(self.draw))
+            (time, age, reading, level), (low, high), row = seen[at], bands[at], int(rows[at])
+            particles = (self.draw[kept], wear[at, kept], speed[at, kept], last_action[at, kept])
+            described = (time, age, reading, level, (low, high), bool(failed[at]))
+            yield row, UnitState(data, row, *described, *particles, proposed=self.draw, coarse=self.filter.coarse)
+
+    def _alone(self, row: int) -> UnitState:
         data, system, ones, generator = self.data, self.system, np.ones(len(self.draw)), self.generator
         if generator is not None:
             self.filter.shift_chances(generator)

@@ -1,5 +1,6 @@
 """Today, in each unit's own time."""
 
+import math
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -52,7 +53,8 @@ class Calendar:
 
     def since(self, state: UnitState) -> float:
         """The time from the unit's last row to now."""
-        gap = float(np.nan_to_num(self.now[self.data.unit[state.row]] - state.time))
+        if math.isnan(gap := float(self.now[self.data.unit[state.row]]) - state.time):
+            return 0.0
         if gap <= (-1 if self.data.epoch is not None else -1e-9 * abs(state.time) - 1e-300):
             raise DegbayesError(
                 f"{self.data.place(state.row)} has a row after as_of, {self.as_of}. Give a later as_of."

@@ -28,7 +28,7 @@ def cohort_totals(
     """The totals, their means given the draw, and the squared numerical error, each as (outcome, future)."""
     system, distinct = state.system(futures.replay.case.system), np.unique(state.draw)
     chances, (draw, unit) = _strata(futures, state, since, distinct, paths, generator)
-    start, location = futures.start(state, since, unit), Location.join([state.location], [draw])
+    start, location = futures.start([state], [since], unit), Location.join([state.location], [draw])
     outcomes = futures.run([start], draw, location, int(generator.integers(2**63)))
     outcomes = outcomes.reshape(len(outcomes), len(chances), -1, outcomes.shape[1] // chances.size)
 
@@ -72,7 +72,7 @@ def _strata(
         or planned <= 0
     ):
         paths = len(distinct) * max(paths // len(distinct), 4)
-        return np.ones((1, len(distinct))), particles(system, state, since, paths, generator)
+        return np.ones((1, len(distinct))), particles(system, [state], [since], paths, generator)
     edges = np.unique(np.append(0, np.minimum(ends, planned)))
     times = np.union1d(edges, np.linspace(0, min(planned, 8 * np.median(state.system(system).rough_life)), _KNOTS + 1))
     cdf = _cdf(state.system(system), state, since, distinct, times)

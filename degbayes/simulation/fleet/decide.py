@@ -15,7 +15,7 @@ from degbayes import checks
 from degbayes.data.reader import Source
 from degbayes.estimate import Array
 from degbayes.numerics import draws
-from degbayes.prognosis.units.state import UnitState
+from degbayes.prognosis.units.state import UnitState, at_particles
 from degbayes.simulation.costs import Case, Costs, Durations
 from degbayes.simulation.engine.monte_carlo import Effort
 from degbayes.simulation.evaluate import check_policy
@@ -264,7 +264,8 @@ def _as_a_whole(locations: Sequence[_Verdict], calendar: Calendar) -> list[_Verd
 def _verdicts(
     mixture: Mixture, replays: Sequence[Replay], units: Asset, assessed: Sequence[Any] | None
 ) -> list[_Verdict]:
-    return [_verdict(mixture, replays, *unit) for unit in zip(units, assessed or [None] * len(units), strict=True)]
+    verdicts = [_verdict(mixture, replays, *unit) for unit in zip(units, assessed or [None] * len(units), strict=True)]
+    return _with_pooled_levels(mixture, units, verdicts) if mixture.mixed else verdicts
 
 
 def _verdict(
@@ -274,27 +275,44 @@ def _verdict(
 
     Of the models that agree on whether it has failed, the action with most weight wins, at their median time.
     """
-    failed, weights, policy = has_failed(mixture, states), mixture.weights, replays[0].policy
+    failed, policy = has_failed(mixture, states), replays[0].policy
     voters = [at for at, state in enumerate(states) if state.failed == failed]
     if not (policy.monitors or getattr(policy, "weighs_costs", False)):  # The rule sees only the readings.
         voters = voters[:1]
     decisions = {at: replays[at].decision(states[at], None if failed else assessment) for at in voters}
     advice = {at: replays[at].advice(states[at], decisions[at]) for at in voters}
-    sides = ([other for other in voters if advice[other].action == advice[at].action] for at in voters)
-    winners = sorted(max(sides, key=lambda side: weights[side].sum()), key=lambda at: advice[at].when)
-    median = winners[draws.resampled(weights[winners], 1)[0]]
-    return _Verdict(_with_pooled_level(mixture, states, states[median]), advice[median], decisions[median].assessment)
+    median = voters[0]
+    if len(voters) > 1:
+        weights = mixture.weights
+        sides = ([other for other in voters if advice[other].action == advice[at].action] for at in voters)
+        winners = sorted(max(sides, key=lambda side: weights[side].sum()), key=lambda at: advice[at].when)
+        median = winners[draws.resampled(weights[winners], 1)[0]]
+    return _Verdict(states[median], advice[median], decisions[median].assessment)
 
 
-def _with_pooled_level(mixture: Mixture, states: Sequence[UnitState], shown: UnitState) -> UnitState:
-    if all(state.level_band == shown.level_band for state in states) or np.isnan([s.level for s in states]).any():
-        return shown
-    particles = mixture.map(
-        lambda member, state: draws.take(state.system(member.system), state.draw).level(state.wear, state.curve), states
-    )
-    low, high = np.quantile(mixture.pooled(particles), [0.05, 0.95]).tolist()
-    level = float(mixture.mean(state.level for state in states))
-    return replace(shown, level=level, level_band=(min(low, level), max(high, level)))
+def _with_pooled_levels(mixture: Mixture, units: Asset, verdicts: list[_Verdict]) -> list[_Verdict]:
+    """Where the models differ on a unit's level, it is shown as their mixture has it."""
+    places = [
+        at
+        for at, states in enumerate(units)
+        if len({state.level_band for state in states}) > 1 and not np.isnan([state.level for state in states]).any()
+    ]
+    if not places:
+        return verdicts
+    levels = [_levels(system, states) for _, system, states in views_of(mixture, [units[at] for at in places])]
+    bands, verdicts = np.quantile(mixture.pooled(levels), [0.05, 0.95], axis=1).T.tolist(), verdicts.copy()
+    for at, (low, high) in zip(places, bands, strict=True):
+        level = float(mixture.mean(state.level for state in units[at]))
+        pooled = replace(verdicts[at].state, level=level, level_band=(min(low, level), max(high, level)))
+        verdicts[at] = verdicts[at]._replace(state=pooled)
+    return verdicts
+
+
+def _levels(system: System, states: Sequence[UnitState]) -> Array:
+    """(unit, particle)."""
+    drawn = at_particles(system, states, [state.draw for state in states])
+    curves = None if states[0].curve is None else np.concatenate([state.curve for state in states])
+    return np.reshape(drawn.level(np.concatenate([state.wear for state in states]), curves), (len(states), -1))
 
 
 def _in_users_units(state: UnitState, policy: Policy) -> dict[str, float]:

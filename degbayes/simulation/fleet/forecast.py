@@ -1,6 +1,7 @@
 """What a fleet in service will need over a horizon."""
 
 import logging
+from collections import defaultdict
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import batched, groupby, pairwise
@@ -231,7 +232,7 @@ def _of_block(
     case: Case, policies: list[Policy], ends: Array, size: int, seed: int, share: float, block: Block
 ) -> Array:
     """For each policy, the sum of what `cohort_totals` gives, over `size` futures."""
-    system, generator, singles = case.system, np.random.default_rng([seed, block.first]), []
+    system, generator, singles = case.system, np.random.default_rng([seed, block.first]), defaultdict(list)
     by_policy = [Futures(Replay(case, policy), ends) for policy in policies]
     sums = np.zeros((len(policies), 3, len(by_policy[0].names), size))
     if system.assets:
@@ -239,21 +240,20 @@ def _of_block(
         return sums
     paths = int(share * np.clip(400_000 / block.fleet, 4096, 100_000 / len(ends)))
     for state in block.states(system, generator):
+        since = block.calendar.since(state)
         if state.count <= _MOST_SINGLES:
-            singles += [state] * state.count
+            singles[state.failed, since > 0] += [state] * state.count
         else:
-            since = block.calendar.since(state)
             sums += [cohort_totals(futures, state, since, size, paths, generator) for futures in by_policy]
-    for states in batched(singles, 1 + _ROWS_AT_ONCE // size):
-        waits = [block.calendar.since(state) for state in states]
-        drawn, units = zip(
-            *(particles(system, *both, size, generator) for both in zip(states, waits, strict=True)), strict=True
-        )
-        stream, location = int(generator.integers(2**63)), Location.join([state.location for state in states], drawn)
-        for total, futures in zip(sums, by_policy, strict=True):
-            starts = list(map(futures.start, states, waits, units))
-            outcomes = futures.run(starts, np.concatenate(drawn), location, stream)
-            total[:2] += outcomes.reshape(-1, len(states), size).sum(axis=1)
+    for alike in singles.values():
+        for states in batched(alike, 1 + _ROWS_AT_ONCE // size):
+            waits = [block.calendar.since(state) for state in states]
+            draw, unit = particles(system, states, waits, size, generator)
+            location = Location.join([state.location for state in states], list(draw.reshape(-1, size)))
+            stream = int(generator.integers(2**63))
+            for total, futures in zip(sums, by_policy, strict=True):
+                outcomes = futures.run([futures.start(states, waits, unit)], draw, location, stream)
+                total[:2] += outcomes.reshape(-1, len(states), size).sum(axis=1)
     return sums
 
 
@@ -264,7 +264,7 @@ def _of_assets(
     calendar, sums = block.calendar, np.zeros((len(by_policy), len(by_policy[0].names), size))
     in_service = [list(states) for _, states in groupby(block.states(system, generator), lambda state: state.asset)]
     for assets in batched(in_service, 1 + _ROWS_AT_ONCE // (size * max(map(len, in_service), default=1))):
-        ready = [[particles(system, s, calendar.since(s), size, generator) for s in states] for states in assets]
+        ready = [[particles(system, [s], [calendar.since(s)], size, generator) for s in states] for states in assets]
         stream = int(generator.integers(2**63))
         for total, futures in zip(sums, by_policy, strict=True):
             total += futures.of_assets(assets, ready, calendar, stream).reshape(-1, len(assets), size).sum(axis=1)

@@ -10,7 +10,7 @@ from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
 from degbayes.numerics import draws
 from degbayes.prognosis.sampling.paths import sample_gains
-from degbayes.prognosis.units.state import UnitState
+from degbayes.prognosis.units.state import UnitState, at_particles
 from degbayes.prognosis.units.survival import survived
 from degbayes.simulation import codes
 from degbayes.simulation.engine.curves import NAMES
@@ -20,6 +20,7 @@ from degbayes.simulation.fleet.assets import decision
 from degbayes.simulation.fleet.calendar import Calendar
 from degbayes.simulation.fleet.replay import Replay, present
 from degbayes.simulation.policies import Policy
+from degbayes.simulation.policies.rule import PLAN
 from degbayes.system.effects.correlated import CURVE
 from degbayes.system.effects.onset import since_onset
 from degbayes.system.lives import LifeLaw
@@ -44,10 +45,17 @@ class Futures:
     def names(self) -> tuple[str, ...]:
         return TOTALS + BY_PERIOD * len(self.ends)
 
-    def start(self, state: UnitState, since: float, unit: dict[str, Any]) -> Start:
-        """With the decision that is pending. Overdue work is done at once."""
-        pending = self.replay.decision(state)
-        return Start.of(pending, wait=np.maximum(pending.wait - since - unit.get("delay", 0.0), 0.0), **unit)
+    def start(self, states: Sequence[UnitState], since: Sequence[float], unit: dict[str, Any]) -> Start:
+        """With the decisions that are pending, for equally many paths of each unit. Overdue work is done at once."""
+        replay, paths = self.replay, len(unit["wear"]) // len(states)
+        working = [state for state in states if not state.failed]
+        assessed = iter((working and replay.policy.assess_together([(1.0, replay.case.system, working)])) or ())
+        pending = [replay.decision(state, None if state.failed else next(assessed, None)) for state in states]
+        names = ("action", *(PLAN.names or ()))
+        plan = {name: np.repeat([getattr(own, name) for own in pending], paths) for name in names}
+        plan["wait"] = np.maximum(plan["wait"] - np.repeat(since, paths) - unit.get("delay", 0.0), 0.0)
+        memory = np.repeat([own.memory.view(float) for own in pending], paths, axis=0)
+        return Start({**Start.of(pending[0], wear=0.0).unit, **plan, **unit}, memory)
 
     def of_assets(
         self,
@@ -89,35 +97,52 @@ def too_long(horizon: float, policy: Policy) -> DegbayesError:
     return DegbayesError(f"horizon, {horizon:g}, holds too many visits under the {policy.kind} policy. Shorten it.")
 
 
-def particles(system: System, state: UnitState, since: float, paths: int, generator: np.random.Generator) -> Particles:
-    """For the unit `since` its last row. The paths run in order of the draws."""
-    shuffled = np.lexsort((generator.random(len(state.draw)), state.draw))
-    at = shuffled[((np.arange(paths) + generator.random()) * len(shuffled) / paths).astype(int)]
-    wear, age, drawn = state.wear[at], present(state).age, state.drawn(system, at)
-    if state.failed:
-        wear = np.maximum(wear, drawn.distance)
-    elif since and isinstance(drawn.process, LifeLaw):
-        exposure = since * state.speed[at]
-        unseen = system.hidden_failures and generator.random(paths) < drawn.process.tails_from(-wear)(exposure)[0]
-        wear = np.where(unseen, 2 * drawn.distance, wear - exposure)
-    elif since and system.hidden_failures:
-        running, wait = since_onset(age, since, state.onsets[at]) if state.onset is not None else (age, since)
-        clock = drawn.process.step(running, wait, state.speed[None, at])
-        wear = wear + sample_gains(drawn.process, clock, wait, generator)[0]
-    elif since:
-        onset = None if state.onset is None else state.onset[at]
-        wear, alive = survived(drawn, wear, state.speed[at], age, since, generator.random(paths), onset)
-        kept = draws.resampled(alive, paths)
-        at, wear = at[kept], wear[kept]
-    unit = {"time": state.service + since, "age": age + since, "failed": state.failed, "wear": wear}
-    if state.shift is not None:
-        unit["own_distance"] = state.drawn(system, at).distance
-    if state.curve is not None:
-        unit |= {name: state.curve[field][at] for name, field in zip(NAMES, CURVE.names or (), strict=True)}
+def particles(
+    system: System, states: Sequence[UnitState], since: Sequence[float], paths: int, generator: np.random.Generator
+) -> Particles:
+    """For each unit in turn, `since` its last row. Its paths run in order of the draws.
+
+    The units must be alike in whether they have failed, and in whether any time has passed.
+    """
+    first, units, draw = states[0], np.arange(len(states))[:, None], np.array([state.draw for state in states])
+    shuffled = np.argsort(draw + generator.random(draw.shape), axis=1) + draw.shape[1] * units
+    places = ((np.arange(paths) + generator.random(units.shape)) * draw.shape[1] / paths).astype(int)
+    at = shuffled[units, places].ravel()
+
+    def picked(name: str) -> Array:
+        return np.concatenate([getattr(state, name) for state in states])[at]
+
+    def drawn_system() -> System:
+        drawn = at_particles(system, states, list(picked("draw").reshape(-1, paths)))
+        return drawn.with_own_thresholds(None if first.shift is None else picked("shift"))
+
+    wear, wait, age = picked("wear"), np.repeat(since, paths), np.repeat([present(s).age for s in states], paths)
+    if first.failed:
+        wear = np.maximum(wear, drawn_system().distance)
+    elif since[0]:
+        drawn, speed = drawn_system(), picked("speed")
+        onset = picked("onsets") if any(state.onset is not None for state in states) else None
+        if isinstance(drawn.process, LifeLaw):
+            exposure, hidden = wait * speed, system.hidden_failures
+            unseen = hidden and generator.random(len(at)) < drawn.process.tails_from(-wear)(exposure)[0]
+            wear = np.where(unseen, 2 * drawn.distance, wear - exposure)
+        elif system.hidden_failures:
+            running, worn = (age, wait) if onset is None else since_onset(age, wait, onset)
+            wear = (
+                wear + sample_gains(drawn.process, drawn.process.step(running, worn, speed[None]), worn, generator)[0]
+            )
+        else:
+            wear, alive = survived(drawn, wear, speed, age, wait, generator.random(len(at)), onset)
+            kept = (np.array([draws.resampled(own, paths) for own in alive.reshape(-1, paths)]) + paths * units).ravel()
+            at, wear = at[kept], wear[kept]
+    time = np.repeat([state.service for state in states], paths) + wait
+    unit = {"time": time, "age": age + wait, "failed": first.failed, "wear": wear}
+    if first.shift is not None:
+        unit["own_distance"] = drawn_system().distance
+    if first.curve is not None:
+        curves = picked("curve")
+        unit |= {name: curves[field] for name, field in zip(NAMES, CURVE.names or (), strict=True)}
     # On a steady trend, a factor on the speed is nearly one on the remaining life.
-    wander = generator.lognormal(0.0, system.basis.widening, paths) if system.basis.widening else 1.0
-    return state.draw[at], unit | {
-        "onset": state.onsets[at],
-        "speed": state.speed[at] * wander,
-        "last_action": state.last_action[at],
-    }
+    wander = generator.lognormal(0.0, system.basis.widening, len(at)) if system.basis.widening else 1.0
+    own = {"onset": picked("onsets"), "speed": picked("speed") * wander, "last_action": picked("last_action")}
+    return picked("draw"), unit | own

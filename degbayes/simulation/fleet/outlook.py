@@ -7,7 +7,14 @@ import numpy as np
 
 from degbayes.estimate import Array
 from degbayes.prognosis.units.asset_life import AssetLives
-from degbayes.prognosis.units.remaining_life import CHANCES, SURELY, View, life_after_surviving, remaining_life
+from degbayes.prognosis.units.remaining_life import (
+    CHANCES,
+    SURELY,
+    View,
+    life_after_surviving,
+    remaining_life,
+    some_units,
+)
 from degbayes.simulation.fleet.assets import behind
 
 
@@ -40,8 +47,7 @@ def unit_outlooks(
         risks[alive] = np.maximum(risks - by_now, 0.0)[alive] / (1 - by_now[alive])
         # A chance below the quantiles' own tolerance moves none of them.
         if (lucky := np.flatnonzero(alive & (by_now[:, 0] > 1e-7))).size:
-            survivors = [(weight, system, [states[at] for at in lucky.tolist()]) for weight, system, states in views]
-            left[lucky] = life_after_surviving(survivors, elapsed[lucky])
+            left[lucky] = life_after_surviving(some_units(views, lucky), elapsed[lucky])
     return list(map(Outlook, lives, by_times, (by_action[:, 0] > 0.5).tolist(), left, risks)), method
 
 

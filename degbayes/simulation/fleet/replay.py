@@ -1,11 +1,12 @@
 """A unit in service meets its policy: its history is replayed through the rule, which gives the next decision."""
 
+import math
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-from degbayes.data.readings import FAILED_AND_MENDED, REPAIR, REPLACE
+from degbayes.data.readings import FAILED_AND_MENDED, NO_EVENT, REPAIR, REPLACE
 from degbayes.estimate import Array
 from degbayes.numerics import draws
 from degbayes.prognosis.sampling.repairs import repaired
@@ -71,6 +72,10 @@ class Replay:
         if data.event[state.row] == REPLACE or not system.process.has_signal:
             yield Visit(codes.NEW, 0.0, state.service - state.age, 0.0)
             return
+        if not self.rule.remembers and _is_inspection(state):  # The earlier visits would change nothing.
+            age = float(data.age[state.row])
+            yield Visit(codes.INSPECTED, age, state.service, wear_at(system, float(data.value[state.row])))
+            return
         life = slice(np.searchsorted(data.life, data.life[state.row]), state.row + 1)
         ages, events, readings = data.age[life].tolist(), data.event[life].tolist(), wear_at(system, data.value[life])
         readings = _one_a_visit(readings, data.repeated[life])
@@ -98,6 +103,13 @@ class Replay:
         return float(left.mean())
 
 
+def _is_inspection(state: UnitState) -> bool:
+    """Whether the unit's last row is one plain reading, later in its life than the row before."""
+    data, row = state.data, state.row
+    later = row > 0 and data.life[row - 1] == data.life[row] and data.age[row - 1] < data.age[row]
+    return bool(later and data.event[row] == NO_EVENT and not math.isnan(data.value[row]))
+
+
 def _one_a_visit(readings: Array, repeated: Array) -> Array:
     """Several readings at one time are one inspection, which shows their mean."""
     if not repeated.any():
@@ -110,5 +122,5 @@ def _one_a_visit(readings: Array, repeated: Array) -> Array:
 
 def present(state: UnitState) -> Visit:
     """The moment of the unit's last row. An unknown age counts from the unit's first row."""
-    age = float(state.data.age[state.row]) if np.isnan(state.age) else state.age
+    age = float(state.data.age[state.row]) if math.isnan(state.age) else state.age
     return Visit(codes.DUE, age, state.service, np.nan)
