@@ -72,6 +72,20 @@ def test_a_cluster_gives_the_local_answers(local, client):
     assert all(map(np.array_equal, answers(client), local))
 
 
+def test_a_cluster_gives_the_local_answers_for_assets_and_the_adaptive_policy(client):
+    on_assets = db.read(DATA.assign(asset=pd.factorize(DATA["unit"])[0] // 4), asset="asset")
+    policy = db.AdaptivePolicy(0.01, 1)
+    for data in (DATA, on_assets):
+        here, there = (db.decide(SYSTEM, data, policy, executor=executor) for executor in (None, client))
+        pd.testing.assert_frame_equal(here, there, check_exact=True)
+        here_cost, there_cost = (
+            db.forecast(SYSTEM, data, policy, COSTS, horizon=5, executor=executor).cost for executor in (None, client)
+        )
+        assert np.array_equal(here_cost.draws, there_cost.draws)
+    assert len(here.attrs["assets"]) == 10
+    assert here.attrs["assets"].equals(there.attrs["assets"])
+
+
 def test_a_worker_lost_midway_changes_nothing(local, client, tmp_path):
     def dying_once(function, marker, block):
         if block.first and not marker.exists():

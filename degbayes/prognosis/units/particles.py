@@ -212,7 +212,8 @@ class ParticleFilter:
         )
         told, chance = np.isfinite(free.log_likelihood).all(axis=1), 1.0 * (levels < self.barrier)
         chance[told] = np.exp(barred.log_likelihood[told] - free.log_likelihood[told])
-        working = np.minimum(np.nan_to_num(barred.level), self.barrier - 1e-9 * np.min(self.drawn.distance))
+        working = np.where(np.isfinite(barred.log_likelihood), barred.level, np.inf)  # No path stays short of it.
+        working = np.fmin(working, self.barrier - 1e-9 * np.min(self.drawn.distance))
         return np.where(told[:, None], working, levels), chance
 
     def _filtered(self, life: History, speed: Array | None) -> tuple[Array, Array, Array]:

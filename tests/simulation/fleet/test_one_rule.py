@@ -10,6 +10,7 @@ from degbayes.simulation.policies import POLICIES
 
 COSTS = db.Costs(inspection=1, repair=4, preventive=50, corrective=300)
 SETTINGS = {"age": 8, "repairs": 3, "interval": 2, "limit": 7, "longest": 4, "shortest": 1, "ramp": 8, "delay": 0.5}
+SETTINGS |= {"failure_chance": 0.01}
 STEADY = db.System(db.Gamma(1, 0.05), 12, repair=db.Repair(efficiency=0.5))
 UNITS = {
     "young": [(2, 2.0, "")],
