@@ -14,7 +14,7 @@ _COMMANDS = (
 )
 
 app = typer.Typer(
-    help="From wear readings to a maintenance plan. Try: degbayes plan models/gyro.toml",
+    help="From wear readings to a maintenance plan. Try: degbayes plan models/pumps.toml",
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,

@@ -4,7 +4,9 @@ from typing import Any
 
 import lazy_loader
 
-_submodule, *_ = lazy_loader.attach(__name__, submodules=["objects", "plots", "schedule", "terminal", "text"])
+_submodule, *_ = lazy_loader.attach(
+    __name__, submodules=["objects", "plots", "schedule", "summary", "terminal", "text"]
+)
 
 
 def __getattr__(name: str) -> Any:

@@ -135,21 +135,6 @@ def _asset_list(decided: Object, labels: Labels) -> Object:
     return {"titles": _work_titles("Asset", ["Governing", "Locations"], labels), "rows": rows}
 
 
-def _work_summary(decided: Object) -> str:
-    noun = "asset" if "assets" in decided else "unit"
-    total = text.counted(units := decided[f"{noun}s"])
-    groups = {
-        "to replace now": [unit for unit in units if today.is_due(unit, "replace")],
-        "to inspect now": [unit for unit in units if today.is_due(unit, "inspect")],
-        "already failed": [unit for unit in units if unit["failed"]],
-        "probably failed": [unit for unit in units if today.has_probably_failed(unit)],
-        "overdue": [unit for unit in units if unit["overdue"]],
-        "likely to fail before the next action": [unit for unit in units if today.may_fail_first(unit)],
-    }
-    tally = ", ".join(f"{text.counted(group):,} {what}" for what, group in groups.items() if group)
-    return f"Of {total:,} {noun}{'s' * (total != 1)} in service: {tally or 'none needs work now'}."
-
-
 def render(plan: Contents, study_text: str) -> str:
     environment = Environment(
         loader=PackageLoader("degbayes.report"),
@@ -192,7 +177,7 @@ def render(plan: Contents, study_text: str) -> str:
         the_next=lambda value: the_next(value, labels.time),
         cards=list(_cards(plan)),
         decided=decided,
-        summary=decided and _work_summary(decided),
+        summary=decided and text.work_summary(decided),
         unit_list=decided and _unit_list(decided, labels),
         asset_list=decided and "assets" in decided and _asset_list(decided, labels),
         schedule=schedule,

@@ -195,14 +195,14 @@ def life(result: Object) -> Lines:
     yield from models(result)
 
 
-def _period(result: Object) -> tuple[float, str]:
+def period(result: Object) -> tuple[float, str]:
     """What a cost rate is multiplied by, and the words that follow it."""
     length, name = Labels(result["time_unit"]).period
     return length, f"per {printable(name)}"
 
 
 def _cost(result: Object) -> str:
-    length, per = _period(result)
+    length, per = period(result)
     return f"Cost of one unit, {per}: {with_band(scaled(result['cost_rate'], length))}"
 
 
@@ -211,7 +211,7 @@ def gap_scale(result: Object) -> TimeScale:
     return TimeScale.of_times(result["time_unit"], float(np.median(result["policy"]["gaps"])))
 
 
-def _rule(result: Object) -> Lines:
+def rule(result: Object) -> Lines:
     yield say(result["rule"])
     if levels := (policy := result["policy"]).get("levels"):
         scale = gap_scale(result)
@@ -222,7 +222,7 @@ def _rule(result: Object) -> Lines:
 
 
 def evaluation(result: Object) -> Lines:
-    yield from _rule(result)
+    yield from rule(result)
     yield ""
     cost = result["cost_rate"]
     shares = [
@@ -235,7 +235,7 @@ def evaluation(result: Object) -> Lines:
         yield f"  of which {', '.join(shares)}"
     if result["availability"]["mean"] < 1:
         yield f"Availability: {with_band(result['availability'], percent)}"
-    yield f"Method: {result['method']}; numerical error {cost['error'] * _period(result)[0]:.1g}."
+    yield f"Method: {result['method']}; numerical error {cost['error'] * period(result)[0]:.1g}."
     yield from models(result)
     if over_time := result.get("transient"):
         shown = ["availability", "reliability", *(["interval_reliability"] if over_time["window"] else []), "uptime"]
@@ -267,7 +267,7 @@ def settings(policy: Object, time_unit: str) -> str:
 def optimum(result: Object) -> Lines:
     yield from evaluation(result)
     yield from ("", say(result["verdict"])) if result.get("verdict") else ()
-    length, per = _period(result)
+    length, per = period(result)
     if "saving" in result:
         yield ""
         yield say(
@@ -288,14 +288,29 @@ def optimum(result: Object) -> Lines:
         yield from table(list(columns), zip(*columns.values(), strict=True), (0, len(columns) - 1))
 
 
-def _action(unit: Object, time_unit: str) -> str:
+def action(unit: Object, time_unit: str) -> str:
     flags = today.flags(unit, time_unit)
-    action = "keep" if unit["action"] == "keep" else f"{unit['action']} {today.due(unit, time_unit)}"
-    return action + f" ({', '.join(flags)})" * bool(flags)
+    step = "keep" if unit["action"] == "keep" else f"{unit['action']} {today.due(unit, time_unit)}"
+    return step + f" ({', '.join(flags)})" * bool(flags)
 
 
 def counted(units: Iterable[Object]) -> int:
     return sum(unit.get("count", 1) for unit in units)
+
+
+def work_summary(decided: Object) -> str:
+    noun = "asset" if "assets" in decided else "unit"
+    total = counted(units := decided[f"{noun}s"])
+    groups = {
+        "to replace now": [unit for unit in units if today.is_due(unit, "replace")],
+        "to inspect now": [unit for unit in units if today.is_due(unit, "inspect")],
+        "already failed": [unit for unit in units if unit["failed"]],
+        "probably failed": [unit for unit in units if today.has_probably_failed(unit)],
+        "overdue": [unit for unit in units if unit["overdue"]],
+        "likely to fail before the next action": [unit for unit in units if today.may_fail_first(unit)],
+    }
+    tally = ", ".join(f"{counted(group):,} {what}" for what, group in groups.items() if group)
+    return f"Of {total:,} {noun}{'s' * (total != 1)} in service: {tally or 'none needs work now'}."
 
 
 def has_counts(decided: Object) -> bool:
@@ -317,7 +332,7 @@ def own_levels(decided: Object) -> list[str]:
 
 
 def _options(decided: Object, weighed: Iterable[Object]) -> Lines:
-    length, per = _period(decided)
+    length, per = period(decided)
 
     def cells(unit: Object, option: Object) -> tuple[float, str]:
         due: Object = {"due_in": option["when"] - unit["elapsed"], "due": None}
@@ -338,12 +353,15 @@ def _by_risk(rows: Iterable[Object]) -> tuple[list[Object], int]:
 def _ahead(row: Object, time_unit: str) -> tuple[str, ...]:
     """The cells that end the row of a unit or an asset."""
     life = ("failed", "") if row["failed"] else today.life_left(row, time_unit)
-    return (*life, *map(percent, row["risk_within"]), _action(row, time_unit))
+    return (*life, *map(percent, row["risk_within"]), action(row, time_unit))
+
+
+def risk_titles(result: Object) -> list[str]:
+    return [f"fails in {span(time, result['time_unit'])}" for time in result["times"]]
 
 
 def _ahead_titles(result: Object) -> tuple[str, ...]:
-    chances = [f"fails in {span(time, result['time_unit'])}" for time in result["times"]]
-    return ("life left", "90% interval", *chances, "action")
+    return ("life left", "90% interval", *risk_titles(result), "action")
 
 
 def _left_out(rest: list[Object], noun: str) -> Lines:
@@ -409,7 +427,7 @@ def units(result: Object) -> Lines:
 
 
 def decisions(result: Object) -> Lines:
-    yield from _rule(result)
+    yield from rule(result)
     yield ""
     yield from units(result)
 
@@ -436,8 +454,8 @@ def forecast(result: Object) -> Lines:
         for plan_name, totals in plans.items():
             header = (title, *(x for name in BY_PERIOD for x in (name, "90% interval")))
             rows = [
-                (name, *(x for key in BY_PERIOD for x in (period[key]["mean"], band(period[key]))))
-                for name, period in zip(names, totals["periods"], strict=True)
+                (name, *(x for key in BY_PERIOD for x in (part[key]["mean"], band(part[key]))))
+                for name, part in zip(names, totals["periods"], strict=True)
             ]
             yield from ("", f"Under {plan_name}:", *table(header, rows))
 
@@ -447,14 +465,14 @@ def period_names(result: Object) -> tuple[str, list[str]]:
     labels, periods = Labels(result["time_unit"]), result["periods"]
     if periods[0]["end"] != labels.year:
         scale = TimeScale.of_times(labels.time, result["horizon"])
-        names = [" to ".join(figure(period[end] / scale.size) for end in ("start", "end")) for period in periods]
+        names = [" to ".join(figure(part[end] / scale.size) for end in ("start", "end")) for part in periods]
         return scale.titled("time ahead"), names
     title = "year ahead" + f" (of {span(8760, labels.time)})" * (labels.year == 8760)
     return title, [str(number + 1) for number in range(len(periods))]
 
 
 def _failure_cost(best: Object, shifts: Iterable[Object]) -> Lines:
-    (length, per), time_unit = _period(best), best["time_unit"]
+    (length, per), time_unit = period(best), best["time_unit"]
     rows = [
         (row["corrective"], settings(row["policy"], time_unit), length * row["cost_rate"], length * row["regret"])
         for row in shifts
@@ -481,15 +499,14 @@ def plan(result: Object) -> Lines:
             yield ""
 
 
-def plans(result: Object) -> Lines:
+def plans(result: Object, verbose: bool = False) -> Lines:
     for study in result["studies"]:
         yield from (title := printable(study["study"]), "=" * cell_len(title))
         if "error" in study:
             yield "Refused: see the error below."
         else:
             yield from [printable(study["read_as"])] if study["read_as"] else []
-            yield from _rule(study["recommended"])
-            yield _cost(study["recommended"])
+            yield from ("", *plan(study)) if verbose else (*rule(study["recommended"]), _cost(study["recommended"]))
             yield from ["The fit did not converge, so this cannot be trusted."] * bool(study["status"])
             yield from [f"Wrote {printable(', '.join(study['files']))}"] * bool(study["files"])
         yield ""

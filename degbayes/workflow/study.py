@@ -8,6 +8,7 @@ import os
 import re
 import tomllib
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
@@ -194,8 +195,18 @@ def _opened(source: Study | Source | None) -> tuple[dict[str, Any], Path | None,
         return {"data": {"file": str(path)}}, path, "", notes
     tree = _parsed(text := _text(path), path)
     if isinstance(data := tree.get("data"), dict):
-        data |= {key: str(path.parent / data[key]) for key in ("file", "failures") if isinstance(data.get(key), str)}
+        data |= {key: _beside(path, data[key]) for key in ("file", "failures") if isinstance(data.get(key), str)}
     return tree, path, text, notes
+
+
+def _beside(study: Path, name: str) -> str:
+    """A file that a study names, without any "folder/.." unless a symbolic link makes that matter."""
+    joined = str(study.parent / name)
+    plain = os.path.normpath(joined)
+    with suppress(OSError, ValueError):  # The reader says what is wrong with such a name.
+        if os.path.realpath(plain) == os.path.realpath(joined):
+            return plain
+    return joined
 
 
 def _made(section: str, table: Any) -> Any:

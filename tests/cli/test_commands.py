@@ -46,7 +46,7 @@ def test_help_needs_no_pymc():
 @pytest.mark.parametrize("command", TRIES)
 def test_the_ready_studies_run_as_they_say(run, command):
     """The pages have tests of their own."""
-    assert re.search("Method:|cost rate", run(command + " --no-report" * command.startswith("plan")))
+    assert re.search("Method:|cost rate|The rule:", run(command + " --no-report" * command.startswith("plan")))
 
 
 @pytest.mark.parametrize(

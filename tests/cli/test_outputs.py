@@ -171,5 +171,5 @@ def test_a_mean_outside_its_interval_is_explained(run):
     assert "pull the mean below" in terminal.with_band({"mean": 0.5, "low": 1.0, "high": 3.0})
     # A lognormal's mean passes its 95th percentile once the sd of its logarithm passes 3.29.
     wide = "--process drift --drift 0.0005..2000 --threshold 1 --policy failure --corrective 1"
-    assert re.search("Cost of one unit.*pull the mean above", run(f"plan {wide} -o out"))
+    assert re.search("Cost of one unit.*pull the mean above", " ".join(run(f"plan {wide} -o out").split()))
     assert Path("out/report.html").read_text().count("pull the mean above") == 2

@@ -27,7 +27,7 @@ def test_a_written_study_plans_as_the_flags_did(run, readings):
     flags = f"{readings} {KNOWN} --threshold 10 --preventive 1 --corrective 5"
     run(f"init {flags} -o studies/first.toml")
     from_study, from_flags = run("optimize studies/first.toml --json"), run(f"optimize {flags} --json")
-    assert from_study == from_flags | {"read_as": f"studies/../{from_flags['read_as']}"}
+    assert from_study == from_flags
 
 
 def test_init_says_what_is_missing_and_every_key_it_offers_works(run, readings, tmp_path):

@@ -35,3 +35,15 @@ def test_a_last_row_that_says_running_is_in_service(reading):
 
 def test_running_on_every_row_does_not_undo_ends():
     assert db.read(RUNS.assign(event="running"), ends="failure").to_frame()["event"].tolist() == ["", "failure"] * 3
+
+
+def test_many_unreplaced_failures_get_a_hint_that_takes_them_off_the_work_list():
+    system, marked = db.System(db.Gamma(drift=4, sigma=1), threshold=10), RUNS.assign(event=["", "failure"] * 3)
+
+    def listed_and_hinted(table, **options):
+        work = db.decide(system, db.read(table, **options), db.AgePolicy(3))
+        return len(work), any('set ends = "failure"' in warning for warning in work.attrs["warnings"])
+
+    assert listed_and_hinted(marked) == (3, True)
+    assert listed_and_hinted(marked, ends="failure") == (0, False)
+    assert listed_and_hinted(RUNS.assign(event=[""] * 5 + ["failure"])) == (3, False)

@@ -1,4 +1,5 @@
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -25,21 +26,34 @@ def run(
     ] = None,
     page: Annotated[bool, typer.Option("--report/--no-report", help="Write the report, report.html.")] = True,
     out: Out = None,
+    verbose: Annotated[
+        bool, typer.Option("--verbose", "-v", help="Print the alternatives, a longer work list, the life and the fit.")
+    ] = False,
 ) -> Output:
     """The main job: fit the readings, choose the policy, list the work and forecast the spend.
 
     Name several studies to plan each kind of asset in one run.
 
-    Example: degbayes plan models/gyro.toml
+    Example: degbayes plan models/pumps.toml
     """
     request = _request(at, as_of, within=within, capacity=capacity, ahead=ahead, report=page)
-    return workflow.plan.plan_into(job, out, request), report.text.plan
+    result = workflow.plan.plan_into(job, out, request)
+    if verbose:
+        return result, report.text.plan
+    return result, partial(report.summary.lines, money=job.system.basis.labels.money, trusted=job.trusted)
 
 
 def run_many(
-    sources: list[Path], job_for: Callable[[Path], "workflow.Job"], executor: Any, out: Out, page: bool, **options: Any
+    sources: list[Path],
+    job_for: Callable[[Path], "workflow.Job"],
+    executor: Any,
+    out: Out,
+    page: bool,
+    verbose: bool,
+    **options: Any,
 ) -> Output:
-    return workflow.batch.plan_all(sources, job_for, _request(**options, report=page), out, executor), report.text.plans
+    result = workflow.batch.plan_all(sources, job_for, _request(**options, report=page), out, executor)
+    return result, partial(report.text.plans, verbose=verbose)
 
 
 def _request(at: At, as_of: AsOf, **options: Any) -> "workflow.plan.Request":

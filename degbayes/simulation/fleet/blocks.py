@@ -26,6 +26,8 @@ from degbayes.system.mixture import Mixture
 from degbayes.system.system import System
 
 _LEAST, _MOST_BLOCKS = 16, 250
+_MANY_DOWN = 3
+"""So many failed units that were never replaced are more likely history than a backlog."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,6 +116,12 @@ def fleet_warnings(system: System, data: Readings, *policies: Policy) -> list[st
         warnings.append(
             f"A unit whose record ends with a failure ({down:,} here) is taken to be down, and waiting for work. "
             "If it is back in service, add a running row."
+        )
+    elif (down := np.sum(_last_rows(data) & (data.event == FAILURE))) >= _MANY_DOWN:
+        warnings.append(
+            f"The readings of {down:,} units end with a failure, so they are on the work list as waiting to be "
+            'replaced. If they are history, set ends = "failure" under [data], and give the last row of each unit '
+            'in service the event "running".'
         )
     return warnings
 

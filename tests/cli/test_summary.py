@@ -1,0 +1,49 @@
+"""What `plan` prints by default, and under --verbose."""
+
+import re
+from pathlib import Path
+
+import pytest
+from pytest import approx
+
+STUDY = """
+data = { file = "../data/wear.csv" }
+model = { process = "gamma", drift = 1, sigma = 1, origin = 0 }
+system = { threshold = 10 }
+costs = { preventive = 100, corrective = 900 }
+policy = { kind = "age" }
+current = { kind = "failure" }
+labels = { money = "EUR" }
+"""
+PLAN = "plan models/fleet.toml --no-report"
+
+
+@pytest.fixture(autouse=True)
+def fleet(tmp_path):
+    rows = "".join(f"P-{unit},{1 + unit / 5},{1 + unit / 4}\n" for unit in range(30))
+    for name, content in {"data/wear.csv": f"Pump,Hours,Wear\n{rows}", "models/fleet.toml": STUDY}.items():
+        (tmp_path / name).parent.mkdir()
+        (tmp_path / name).write_text(content)
+
+
+def test_one_screen_has_the_decision_the_money_the_most_at_risk_and_every_message(run):
+    result, shown = run(f"{PLAN} --json"), run(PLAN)
+    best, words = result["recommended"], " ".join(shown.split())
+    assert all(said in words for said in (best["rule"], "in EUR", *result["notes"], *result["warnings"]))
+    assert float(re.search(r"saves ([\d.]*\d)", words)[1]) == approx(best["saving"]["mean"], rel=0.005)
+    assert re.findall(r"(?m)^  (P-\d+)", shown) == ["P-29", "P-28", "P-27", "P-26", "P-25"]
+    assert len(shown[shown.index(result["read_as"]) : shown.index("Wrote")].splitlines()) <= 30
+    assert "B10" not in shown and "B10" in run(f"{PLAN} --verbose")
+    assert run(f"{PLAN} --verbose --json")["recommended"] == best
+
+
+def test_a_dearer_rule_is_not_called_a_saving(run):
+    shown = run(f"{PLAN} --age 0.5")
+    assert "so this one adds" in shown and "saves" not in shown
+
+
+def test_paths_are_plain_unless_a_link_makes_them_differ(run):
+    assert run("read models/fleet.toml --json")["read_as"].startswith(str(Path("data/wear.csv")))
+    Path("elsewhere").mkdir()
+    Path("elsewhere/linked").symlink_to(Path("models").resolve(), target_is_directory=True)
+    assert run("read elsewhere/linked/fleet.toml --json")["rows"] == 30
