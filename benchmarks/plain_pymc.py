@@ -1,22 +1,16 @@
-"""The baseline: one fit, as an analyst would write it in PyMC. Usage: plain_pymc.py wiener|gamma FILE"""
+"""The baseline: one fit, as an analyst would write it in PyMC. Usage: plain_pymc.py FILE"""
 
 import sys
 
 import pandas as pd
 import pymc as pm
 
-process, file = sys.argv[1:]
-data = pd.read_csv(file).query("time > 0")
+data = pd.read_csv(sys.argv[1]).query("time > 0")
 before = data.groupby("unit")[["time", "value"]].shift(fill_value=0)
 scale = data["time"].max()
 start, end, gain = before["time"].to_numpy() / scale, data["time"].to_numpy() / scale, data["value"] - before["value"]
 
 with pm.Model():
     level, sigma = pm.LogNormal("level", 0, 2), pm.LogNormal("sigma", 0, 2)
-    if process == "wiener":
-        exponent = pm.LogNormal("exponent", 0, 1.2)
-        mean = level * (end**exponent - (start + 1e-12) ** exponent)
-        pm.Normal("gain", mean, sigma * (end - start) ** 0.5, observed=gain)
-    else:
-        pm.Gamma("gain", mu=level * (end - start), sigma=sigma * (end - start) ** 0.5, observed=gain)
+    pm.Gamma("gain", mu=level * (end - start), sigma=sigma * (end - start) ** 0.5, observed=gain)
     print(pm.sample(1000, chains=4, random_seed=1, progressbar=False)["posterior"].mean())

@@ -10,13 +10,10 @@ RACES = {
     "large-fit": fits.large_fit,
     "unit-effects": fits.unit_effects,
     "best-age": plans.best_age,
-    "sequential": engine.sequential,
     "engine": engine.cycles,
     "remaining-life": plans.remaining_life,
-    "gyros": commands.gyros,
     "default-plan": commands.default_plan,
     "first-run": commands.first_run,
-    "report": commands.report,
     "inversion": inversion.inversion,
     "reading": reading.reading,
 }

@@ -11,36 +11,37 @@ from timing import HERE, in_turns, process
 import degbayes as db
 from races import Row, Rows, fleet
 
-PLAIN, MODELS = HERE / "plain_pymc.py", HERE.parent / "models"
-GYROS = HERE.parent / "data/gyro.csv"
+PLAIN = HERE / "plain_pymc.py"
 
 
 def small_fit() -> Rows:
     with TemporaryDirectory() as folder:
         fleet(15, 16).to_csv(file := Path(folder, "simulated.csv"), index=False)
         ours = process("-m", "degbayes", "fit", file, "--process", "gamma", "--origin", 0)
-        times = in_turns(ours, process(PLAIN, "gamma", file))
+        times = in_turns(ours, process(PLAIN, file))
     yield Row("Gamma fit, 15 × 16, whole warm process", "plain PyMC", *times, 1 / 0.6)
 
 
-def gyros() -> Rows:
-    with TemporaryDirectory() as folder:
-        ours = process("-m", "degbayes", "plan", MODELS / "gyro.toml", "-o", folder)
-        times = in_turns(ours, process(PLAIN, "wiener", GYROS))
-    yield Row("`plan` for the gyros", "plain PyMC, the fit alone", *times, 1 / 2)
+def _lasers(folder: str) -> tuple[tuple[object, ...], tuple[object, ...]]:
+    """The arguments of the default plan, with inspection costed, and of the plain script."""
+    if not (file := os.environ.get("DEGBAYES_READINGS", "")):
+        lasers, file = db.System(db.InverseGaussian(0.002, 0.0105), unit_cv=0.2), f"{folder}/simulated.csv"
+        db.simulate(lasers, 250 * np.arange(1, 17), 15, seed=1).to_csv(file, index=False)
+    asked = ("--threshold", os.environ.get("DEGBAYES_THRESHOLD", 10), "--preventive", 1, "--corrective", 5)
+    return ("-m", "degbayes", "plan", file, *asked, "--inspection", 0.02), (PLAIN, file)
 
 
 def default_plan() -> Rows:
     with TemporaryDirectory() as folder:
-        if not (file := os.environ.get("DEGBAYES_READINGS", "")):
-            lasers, file = db.System(db.InverseGaussian(0.002, 0.0105), unit_cv=0.2), f"{folder}/simulated.csv"
-            db.simulate(lasers, 250 * np.arange(1, 17), 15, seed=1).to_csv(file, index=False)
-        costs = ("--preventive", 1, "--corrective", 5)
-        plan = ("-m", "degbayes", "plan", file, "--threshold", os.environ.get("DEGBAYES_THRESHOLD", 10), *costs)
-        plans = (process(*plan, *extra, "-o", folder) for extra in ((), ("--inspection", 0.02)))
-        plain, *times = in_turns(process(PLAIN, "gamma", file), *plans)
-    for kinds, ours in zip(("two", "five"), times, strict=True):
-        yield Row(f"`plan`, default model, 15 × 16, {kinds} policies", "plain PyMC, one fit", ours, plain, 1 / 8)
+        (plan, plain), out = _lasers(folder), Path(folder, "plan")
+
+        def afresh() -> None:
+            (out / "fit.nc").unlink(missing_ok=True)
+            process(*plan, "-o", out)()
+
+        theirs, first, second = in_turns(process(*plain), afresh, process(*plan, "--corrective", 8, "-o", out))
+    yield Row("`plan`, default model, 15 × 16, with inspection", "plain PyMC, one fit", first, theirs, 1 / 1.5)
+    yield Row("The same again, with another cost", "plain PyMC, one fit", second, theirs)
 
 
 def _cold(*arguments: object) -> float:
@@ -52,12 +53,6 @@ def _cold(*arguments: object) -> float:
 
 
 def first_run() -> Rows:
-    ours, plain = _cold("-m", "degbayes", "plan", MODELS / "gyro.toml"), _cold(PLAIN, "wiener", GYROS)
-    yield Row("`plan` for the gyros, on a cold cache", "plain PyMC, cold, the fit alone", ours, plain)
-
-
-def report() -> Rows:
     with TemporaryDirectory() as folder:
-        plan = ("-m", "degbayes", "plan", MODELS / "pumps.toml", "-o", folder)
-        ours, bare = in_turns(process(*plan), process(*plan, "--no-report"))
-    yield Row("`plan` for the pumps, with its report", "the same without", ours, bare, 3 / 4)
+        ours, plain = (_cold(*arguments) for arguments in _lasers(folder))
+    yield Row("The default `plan` on a cold cache", "plain PyMC, cold, one fit", ours, plain, 1 / 3)

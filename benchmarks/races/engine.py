@@ -4,14 +4,13 @@ from functools import partial
 
 import numba
 import numpy as np
-from timing import in_turns, seconds
+from timing import in_turns
 
 import degbayes as db
 from degbayes.simulation.costs import Case
 from degbayes.simulation.engine.runner import Engine
 from races import Row, Rows
 
-DRAWS, SAMPLED, ERROR = 4000, 40, 1e-3
 POLICY = db.SequentialPolicy(longest=6.5, shortest=1, ramp=9, limit=5.6)
 COSTS = db.Costs(inspection=25, preventive=50, corrective=100, downtime=250)
 
@@ -38,23 +37,6 @@ def cycle(shape: float, rate: float, generator: np.random.Generator) -> tuple[fl
             return cost + 50, length
 
 
-@numba.njit(parallel=True)
-def plain(shapes: np.ndarray, rates: np.ndarray, generators: list[np.random.Generator]) -> np.ndarray:
-    found = np.empty(len(shapes))
-    for k in numba.prange(len(shapes)):
-        generator = generators[np.int64(k)]
-        costs = lengths = costs2 = cross = lengths2 = 0.0
-        while True:
-            for _ in range(10_000):
-                cost, length = cycle(shapes[k], rates[k], generator)
-                costs, lengths = costs + cost, lengths + length
-                costs2, cross, lengths2 = costs2 + cost**2, cross + cost * length, lengths2 + length**2
-            found[k] = costs / lengths
-            if costs2 - 2 * found[k] * cross + found[k] ** 2 * lengths2 < (ERROR * costs) ** 2:
-                break
-    return found
-
-
 @numba.njit
 def loop(count: int, generator: np.random.Generator) -> float:
     costs = lengths = 0.0
@@ -64,28 +46,9 @@ def loop(count: int, generator: np.random.Generator) -> float:
     return costs / lengths
 
 
-def system(drift: np.ndarray | float, sigma: np.ndarray | float) -> db.System:
-    return db.System(db.Gamma(drift, sigma), 12, hidden_failures=True)
-
-
-def sequential() -> Rows:
-    """The loop runs on 40 of the draws, on all cores, and its time is scaled to 4,000."""
-    drift, sigma = np.exp(0.1 * np.random.default_rng(1).normal(size=(2, DRAWS)))
-    sample = db.Gamma(drift[:SAMPLED], sigma[:SAMPLED])
-    inputs = (sample.shape, sample.rate, numba.typed.List(np.random.default_rng(2).spawn(SAMPLED)))
-    ours = seconds(lambda: db.evaluate(system(drift, sigma), POLICY, COSTS))
-    theirs = seconds(lambda: plain(*inputs), 1) * DRAWS / SAMPLED
-    found = db.evaluate(system(drift, sigma), POLICY, COSTS).cost_rate.draws
-    checked = np.concatenate([np.arange(200), np.argsort(found)[:10], np.argsort(found)[-10:]])
-    alone = [db.evaluate(system(drift[k], sigma[k]), POLICY, COSTS).cost_rate.mean for k in checked]
-    missed = abs(found[checked] / alone - 1).max()
-    remark = f"At most {missed:.3%} from solving a draw alone"
-    yield Row("Sequential policy, 4,000 draws, 0.1% each", "Numba loop", ours, theirs, 1000, remark, missed < ERROR)
-
-
 def cycles() -> Rows:
     count, before = 4_000_000, numba.config.NUMBA_NUM_THREADS
-    engine = Engine(Case.of(system(1.0, 1.0), COSTS, None), POLICY)
+    engine = Engine(Case.of(db.System(db.Gamma(1, 1), 12, hidden_failures=True), COSTS, None), POLICY)
 
     def run(threads: int) -> None:
         numba.config.NUMBA_NUM_THREADS = threads

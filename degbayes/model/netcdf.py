@@ -25,7 +25,7 @@ from degbayes.errors import DegbayesError
 from degbayes.model.model import Model, stated
 from degbayes.system.prior import Prior
 
-FORMAT = 3
+FORMAT = 4
 MOST_BYTES = 4_000_000_000
 _PLAIN = ("method", "falling", "diagnostics", "log_likelihood", "trusted", "seed", "threshold", "hidden_failures")
 _ADDED = {"widening": 0.0, "stated_threshold": None, "fingerprint": ""}

@@ -7,6 +7,7 @@ import sys
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -62,3 +63,4 @@ if __name__ == "__main__":
     data, costs = db.simulate(system, [1, 2], 2), db.Costs(preventive=1, corrective=2)
     db.forecast(system, data, db.AgePolicy(2), costs, horizon=1)
     db.optimize(system, db.AgePolicy(), costs)
+    db.evaluate(db.System(db.Gamma(1, 1), 10), db.AdaptivePolicy(0.01, 1), replace(costs, inspection=0.1), error=0.1)

@@ -22,7 +22,8 @@ def held(fit):
     """What must stay as it is."""
     shown = objects.fit(fit) | {"readings": objects.readings(fit.data), "labels": vars(fit.data.labels)}
     groups = {name: sorted(map(str, node.data_vars)) for name, node in fit.tree.children.items()}
-    system = fit.system("Minimum" if fit.model.groups else fit.threshold or (8 if fit.falling else 200))
+    stated = None if fit.fusion else fit.threshold or (8 if fit.falling else 200)
+    system = fit.system("Minimum" if fit.model.groups else stated)
     rest = {"groups": groups, "rivals": len(system.basis.rivals), "median_life": db.life(system.alone).quantile(0.5)}
     return json.loads(objects.dumps(shown | rest))
 
@@ -39,6 +40,8 @@ def fits():
     repeated = db.Model("wiener", repair={"reset": 4, "factor": db.Prior(0.9, 1.8)})
     survey = db.Model("wiener", origin="Nominal", measurement_sd=0.1, outliers=True, groups={"Circuit": {"cv": 0.4}})
     own, traits = db.Model("gamma", origin=0), plain.assign(site=np.repeat(list("NNSS"), 6))
+    logs = pd.read_csv(ROOT / "data/simulated-sensors.csv").query("unit <= 'SIM-10'").iloc[::4]
+    sensors = db.read(logs.drop(columns="event"), time="week", signals="all", conditions=["load"], ends="failure")
     with db.build(own, traits, speed=lambda units: pm.LogNormal("north") ** (units["site"] == "N").to_numpy()):
         drawn = pm.sample(40, chains=2, random_seed=1, quiet=True)
     return {
@@ -53,6 +56,8 @@ def fits():
         "own": db.from_posterior(own, traits, drawn),
         "survey": db.fit(survey, table("survey", 60), method="mle"),
         "shaped": db.fit(db.Model("wiener", origin=0, transform={"offset": 2}, spacing=2), plain, **few),
+        "assets": db.fit(own, db.read(traits, asset="site"), threshold=200, **few),
+        "sensors": db.fit(db.Model("drift", correlated=True), sensors, **few),
         "shocks": db.fit(db.Model(parts=shocks, origin=0), plain, **few),
     }
 

@@ -221,12 +221,12 @@ class Search:
         size, simulates = len(self.axes), self.scorer.simulates
         if near is None:
             points = draws.lattice(16 + 12 * size, size)
-            if self.scorer.objective.goal == "cost" and (guess := self.policy.guess(self.case)):
-                points = np.vstack([points, [axis.share(axis.within(guess[axis.name])) for axis in self.axes]])
             if simulates:
                 points = np.array(
                     sorted(points, key=lambda at: self._glance(self._at(at)).rank(most_down))[:_SHORTLIST]
                 )
+            if self.scorer.objective.goal == "cost" and (guess := self.policy.guess(self.case)):
+                points = np.vstack([points, [axis.share(axis.within(guess[axis.name])) for axis in self.axes]])
             ranks = [self._score(self._at(point), False).rank(most_down) for point in points]
             order = sorted(range(len(points)), key=ranks.__getitem__)
             apart = [k for k in order if np.linalg.norm(points[k] - points[order[0]]) > 0.3]
