@@ -1,0 +1,76 @@
+site_name: degbayes
+site_description: From inspection data to maintenance decisions, with the uncertainty carried through
+strict: true
+use_directory_urls: false  # The built pages then open from disk too.
+hooks: [docs/hooks.py]
+exclude_docs: |
+  hooks.py
+  __pycache__/
+
+validation:
+  omitted_files: warn
+  absolute_links: warn
+  unrecognized_links: warn
+  anchors: warn
+
+theme:
+  name: material
+  font: false
+  features: [content.code.copy, navigation.footer, navigation.sections]
+
+nav:
+  - Home: index.md
+  - Tutorial: tutorial.md
+  - Guides:
+      - wear.md
+      - failures-and-repairs.md
+      - survey.md
+      - sensors.md
+      - accelerated.md
+      - pymc.md
+  - Topics:
+      - data.md
+      - models.md
+      - gross-errors.md
+      - threshold.md
+      - shocks.md
+      - assets.md
+      - policies.md
+      - plan.md
+      - schedule.md
+  - Methods and evidence:
+      - methods.md
+      - validation.md
+      - performance.md
+  - Reference:
+      - study.md
+      - commands.md
+      - python.md
+      - reference.md
+  - Development:
+      - architecture.md
+      - extending.md
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            docstring_style: numpy
+            docstring_section_style: list
+            filters: ["!^_"]
+            heading_level: 3
+            separate_signature: true
+            show_bases: false
+            show_root_heading: true
+            show_root_full_path: false
+            show_source: false
+
+markdown_extensions:
+  - admonition
+  - tables
+  - pymdownx.arithmatex: {generic: true}
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - toc: {permalink: true}
