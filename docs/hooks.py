@@ -25,6 +25,9 @@ SECTIONS = {
 }
 """A public name is listed under the first of these packages that holds it."""
 
+BY_DIST = "    options: {docstring_options: {warn_unknown_params: false}}\n"
+"""A PyMC distribution takes its parameters through `dist`, so they are not in its class's signature."""
+
 log = logging.getLogger("mkdocs.hooks")
 
 
@@ -73,5 +76,6 @@ def _reference():
     for line in ast.parse((ROOT / "degbayes/__init__.pyi").read_text()).body:
         if (name := line.names[0].name) != "plot":
             title = next(title for package, title in SECTIONS.items() if line.module.startswith(package))
-            entries[title].append(f"::: degbayes.{line.module}.{name}\n")
+            options = BY_DIST if line.module.endswith("graph.distributions") else ""
+            entries[title].append(f"::: degbayes.{line.module}.{name}\n{options}")
     return "\n".join(f"## {title}\n\n" + "\n".join(names) for title, names in entries.items())

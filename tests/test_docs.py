@@ -19,7 +19,7 @@ import degbayes as db
 from degbayes.cli import app
 from degbayes.workflow.study import KEYS
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
 EXTENDING = ROOT / "docs/extending.md"
 WITH_EXAMPLES = [
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
