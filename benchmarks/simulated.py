@@ -136,6 +136,26 @@ def compressors(seed: int, failed: int, running: int, life: float = 80.0) -> pd.
     return pd.concat(tables, ignore_index=True)
 
 
+def resistors(seed: int, specimens: int) -> pd.DataFrame:
+    """An oven test at three temperatures, each with this many specimens, which are read every 250 hours.
+
+    At 55 °C the gamma wear has drift 0.00005% an hour and sigma 0.001. The activation energy is 0.6 eV, and the
+    specimens' speeds differ by 15%.
+    """
+    generator, hours = np.random.default_rng(seed), np.arange(250, 2001, 250)
+    celsius = np.repeat([85, 105, 125], specimens)
+    speeds = np.exp(0.6 * 11604.518 * (1 / 328.15 - 1 / (celsius + 273.15)))
+    speeds *= generator.lognormal(-0.011, 0.149, len(celsius))
+    waits = np.diff(hours, prepend=0)
+    values = gains("gamma", 5e-5, 1e-3, np.outer(speeds, waits), waits, generator).cumsum(axis=1)
+    rows = [
+        (f"SIM-{specimen + 1:02}", celsius[specimen], hour, round(value, 4))
+        for specimen, path in enumerate(values)
+        for hour, value in zip(hours, path, strict=True)
+    ]
+    return pd.DataFrame(rows, columns=["Specimen", "Temperature", "Hours", "Resistance change (%)"])
+
+
 if __name__ == "__main__":
     folder = Path(__file__).parents[1] / "data"
     maintained(1, 8, 12, 0.12).drop(columns="speed").to_csv(folder / "simulated-maintained.csv", index=False)
@@ -143,4 +163,5 @@ if __name__ == "__main__":
     bearings(1).to_csv(folder / "simulated-bearings.csv", index=False)
     survey(1, 15).to_csv(folder / "simulated-survey.csv", index=False)
     compressors(1, 30, 12).drop(columns="left").to_csv(folder / "simulated-sensors.csv", index=False)
+    resistors(1, 8).to_csv(folder / "simulated-accelerated.csv", index=False)
     pumps(1, 120).to_csv(folder / "simulated-pumps.csv", index=False)
