@@ -16,8 +16,9 @@ def reflection_term(score: Draws, reflected: Draws) -> Array:
 
 def wald_tails(score: Draws, reflected: Draws) -> tuple[Array, Array]:
     """The inverse Gaussian cdf Φ(score) + reflection term, and its complement, each computed directly."""
-    reflection = reflection_term(score, reflected)
-    return np.minimum(ndtr(score) + reflection, 1.0), np.maximum(ndtr(-score) - reflection, 0.0)
+    reflection, smaller, early = reflection_term(score, reflected), ndtr(-np.abs(score)), np.less(score, 0)
+    below, above = np.where(early, smaller, 1 - smaller), np.where(early, 1 - smaller, smaller)
+    return np.minimum(below + reflection, 1.0), np.maximum(above - reflection, 0.0)
 
 
 def probit(below: Array, above: Array) -> Array:

@@ -27,6 +27,7 @@ from degbayes.system.system import System
 
 LARGE_FLEET = 4000
 """From this many units on, the numerical work need only be finer than the error of each unit's few particles."""
+_BALANCED, _MOST_BALANCED = 32, 6  # So many draws can match the moments of so many parameters.
 
 
 def _is_latent(system: System, data: Readings) -> bool:
@@ -44,6 +45,10 @@ def particle_draws(system: System, data: Readings, among: int) -> Array:
     size = int(np.clip(200_000 // among, 256, 2048))
     sampled = system.speeds and all(system.speeds.holds(data, row) for row in np.flatnonzero(last).tolist())
     distinct = draws.spaced(system.draws, size if sampled else size // 4)
+    if among >= LARGE_FLEET and system.draws >= 8 * _BALANCED and not (system.speeds or system.locations):
+        varying = [leaf for leaf in draws.leaves(system) if leaf.shape == (system.draws,) and np.ptp(leaf) > 0]
+        if 0 < len(varying) <= _MOST_BALANCED:  # The filter's work is mostly by the draw, so these few are well placed.
+            distinct = draws.balanced(system.rough_life * np.ones(system.draws), np.array(varying), _BALANCED)
     return distinct[np.arange(size) * len(distinct) // size]
 
 

@@ -8,12 +8,13 @@ import pytest
 from scipy import stats
 
 import degbayes as db
+from degbayes.numerics import draws
 from degbayes.numerics.roots import interpolated_roots
 from degbayes.prognosis.units import state as states_module
 from degbayes.prognosis.units.remaining_life import CHANCES, life_quantiles, remaining_life
 from degbayes.prognosis.units.state import unit_states
 
-DRIFT = np.exp(0.05 * stats.norm.ppf((np.arange(200) * 0.618034 + 0.3) % 1))
+DRIFT = np.exp(0.05 * stats.norm.ppf((np.arange(300) * 0.618034 + 0.3) % 1))
 
 
 def readings(units=12):
@@ -64,6 +65,14 @@ def test_interpolated_quantiles_are_the_solved_ones(process, chances):
     interpolated = life_quantiles([(1.0, system, states)], chances)
     assert interpolated == pytest.approx(solved, rel=1e-3)
     assert (interpolated != solved).any()
+
+
+def test_balanced_draws_have_the_posteriors_moments():
+    values = np.array([[1, 0, 0], [0.6, 0.8, 0], [0, 0, 1]]) @ np.random.default_rng(0).normal(size=(3, 2000))
+    chosen = draws.balanced(values[0], values, 32)
+    assert len(set(chosen)) == 32
+    assert values[:, chosen].mean(axis=1) == pytest.approx(values.mean(axis=1), abs=0.03)  # By chance it is 0.18 out.
+    assert np.cov(values[:, chosen], ddof=0) == pytest.approx(np.cov(values), abs=0.08)
 
 
 def test_a_root_that_is_never_reached_is_not_settled():
