@@ -30,7 +30,7 @@ from degbayes.system.system import System
 from degbayes.work import Workers, spread
 
 MOST_VISITS, MOST_PERIODS = 20_000, 60
-_ROWS_AT_ONCE = 16_000
+_ROWS_AT_ONCE = 8000
 _MOST_SINGLES = 4  # A row that stands for no more units is run unit by unit.
 
 log = logging.getLogger(__name__)
