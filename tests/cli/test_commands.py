@@ -30,13 +30,16 @@ def loads_pymc(command):
 
 @pytest.mark.nuts
 def test_the_gyros_are_planned_and_the_saved_fit_needs_no_pymc(run):
-    plan = run("plan models/gyro.toml --no-report --json")
+    plan = run("plan models/gyro-published.toml --no-report --json")
     assert plan["fit"]["diagnostics"]["divergences"] == 0
     assert 15 < plan["optimize"]["policy"]["age"] < 20
     assert [unit["failed"] for unit in plan["decide"]["units"]] == [True, True, True, True, False]
-    assert pd.read_csv("gyro-plan/worklist.csv")["action"].tolist() == ["replace"] * 5
-    assert run("optimize models/gyro.toml --fit gyro-plan/fit.nc --json")["cost_rate"] == plan["optimize"]["cost_rate"]
-    assert not loads_pymc("plan models/gyro.toml --fit gyro-plan/fit.nc --no-report")
+    assert pd.read_csv("gyro-published-plan/worklist.csv")["action"].tolist() == ["replace"] * 5
+    assert (
+        run("optimize models/gyro-published.toml --fit gyro-published-plan/fit.nc --json")["cost_rate"]
+        == plan["optimize"]["cost_rate"]
+    )
+    assert not loads_pymc("plan models/gyro-published.toml --fit gyro-published-plan/fit.nc --no-report")
 
 
 def test_help_needs_no_pymc():
@@ -72,8 +75,8 @@ def test_simulated_readings_are_read_and_fitted(run):
     [
         ("read wear.csv", "2 units"),
         ("fit wear.csv --process wiener --method mle", "Log-likelihood"),
-        ("compare models/gyro.toml --measurement-sd false", "was chosen"),
-        ("check models/gyro.toml", "A straight line gets"),
+        ("compare models/gyro-published.toml --measurement-sd false", "was chosen"),
+        ("check models/gyro-published.toml", "A straight line gets"),
         (f"life {KNOWN}", "Mean life of a new unit: 10.5"),
         (f"decide wear.csv {KNOWN} --policy age --age 6 --at 1", "replace in 4"),
         (f"sweep {KNOWN} --policy age --preventive 1 --corrective 5 --over age=4,6", "cost rate"),
@@ -120,7 +123,7 @@ def test_an_input_is_never_overwritten(run, tmp_path):
 
 
 def test_an_unconverged_fit_is_printed_with_status_3(run):
-    assert "did not converge" in run("fit models/gyro.toml --draws 40 --json", status=3)["warnings"][-1]
+    assert "did not converge" in run("fit models/gyro-published.toml --draws 40 --json", status=3)["warnings"][-1]
 
 
 @pytest.mark.parametrize("threshold", ["6", "limit"])

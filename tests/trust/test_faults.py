@@ -50,7 +50,7 @@ def older(tmp_path):
 
 
 def test_an_interrupt_while_sampling_harms_nothing(tmp_path, older, interruptible):
-    run = started("fit models/gyro.toml --draws 1000000 -o out/fit.nc", tmp_path)
+    run = started("fit models/gyro-published.toml --draws 1000000 -o out/fit.nc", tmp_path)
     assert any("Sampling" in line for line in run.stderr)
     run.send_signal(signal.SIGINT)
     assert "Traceback" not in run.communicate(timeout=60)[1]
