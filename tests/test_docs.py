@@ -33,6 +33,11 @@ def blocks(language, holding="", pages=PAGES):
     return [pytest.param(code, id=page.stem) for page, code in fenced if holding in code]
 
 
+def anchors(page):
+    headings = re.findall(r"(?m)^#+ (.*)", page.read_text().lower())
+    return [re.sub(r"[^\w -]", "", heading).replace(" ", "-") for heading in headings]
+
+
 @pytest.fixture
 def folder(tmp_path, monkeypatch):
     for name in ("data", "models"):
@@ -111,4 +116,4 @@ def test_every_study_key_is_in_the_manual():
 def test_links_lead_somewhere(page):
     for file, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
         assert (target := page.parent / (file or page.name)).exists()
-        assert not anchor or f"# {anchor.replace('-', ' ')}\n" in target.read_text().lower()
+        assert not anchor or anchor in anchors(target)
