@@ -290,7 +290,8 @@ class _Fleet:
             return
         lives, sign = history.take(np.isin(steps.life, data.life[rows])), system.direction
         levels, speed, working, chance, possible = self.filter.from_unrepaired(lives, generator)
-        wear, last_action, levels = self.drawn.wear(sign * working), np.zeros(levels.shape), sign * levels
+        wear, levels = np.asarray(self.drawn.wear(sign * working)), sign * levels
+        last_action = np.zeros(levels.shape)
         if system.origins_differ:
             first = lives.steps.take(lives.edges[:-1])
             last_action[first.wait == 0] = self.drawn.wear(sign * first.level[first.wait == 0, None])

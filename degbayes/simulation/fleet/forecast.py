@@ -15,6 +15,7 @@ from degbayes.data.reader import Source
 from degbayes.display import Summarised, duration, figure
 from degbayes.estimate import Array, Estimate
 from degbayes.numerics import draws
+from degbayes.prognosis.units.state import UnitState
 from degbayes.simulation.costs import Case, Costs, Durations
 from degbayes.simulation.engine.runner import Engine
 from degbayes.simulation.evaluate import check_current, check_policy
@@ -232,7 +233,8 @@ def _of_block(
     case: Case, policies: list[Policy], ends: Array, size: int, seed: int, share: float, block: Block
 ) -> Array:
     """For each policy, the sum of what `cohort_totals` gives, over `size` futures."""
-    system, generator, singles = case.system, np.random.default_rng([seed, block.first]), defaultdict(list)
+    system, generator = case.system, np.random.default_rng([seed, block.first])
+    singles: dict[tuple[bool, bool], list[UnitState]] = defaultdict(list)
     by_policy = [Futures(Replay(case, policy), ends) for policy in policies]
     sums = np.zeros((len(policies), 3, len(by_policy[0].names), size))
     if system.assets:
