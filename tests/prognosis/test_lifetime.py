@@ -164,3 +164,13 @@ def test_nothing_outlives_a_certain_life():
 def test_a_long_extrapolation_quotes_the_median_life():
     life = db.life(db.System(db.Gamma(1, 3), 10, basis=Basis(oldest=2)))
     assert f"The median life, {life.quantiles['0.5']:.4g}, is far beyond" in life.warnings[0]
+
+
+def test_speeds_that_act_on_time_leave_the_mean_life_finite():
+    """The life is T / speed, and the mean of 1 / speed is 1 + cv². The table's last 1e-12 is no endless tail."""
+    rng = np.random.default_rng(0)
+    drift, sigma, cv = rng.uniform(0.02, 0.1, 300), rng.uniform(0.07, 0.17, 300), rng.uniform(0.1, 0.4, 300)
+    shape = {"trend": "exponential", "exponent": 0.135, "reference_time": 22.5, "diffusion": "trend"}
+    wear = db.Wiener(drift=drift, sigma=sigma, **shape, accelerates="time")
+    alike, differing = (db.life(db.System(wear, threshold=0.6, unit_cv=spread)).mean_life.draws for spread in (0, cv))
+    assert differing == approx(alike * (1 + cv**2), rel=1e-3)

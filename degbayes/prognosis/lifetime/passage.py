@@ -268,7 +268,10 @@ def _mixed_on_clock(process: Process, base: Curves, distance: Array, cv: Array, 
     at_most: tuple[Draws, Draws] = (1.0, 0.0)
     if process.speeds_time:  # A bounded clock may stop short of failure, at any speed.
         ends = tuple(np.log(process.clock.age_at(np.exp(end))) for end in ends)
-        at_most = base.tails(process.step(0.0, np.exp(ends[-1])))
+        # Where the clock does reach the end of `base`, the last 1e-12 there is no share that never fails.
+        reached = process.step(0.0, np.exp(ends[-1]))
+        stops, (passed, short) = np.log(reached) < last - 1e-6, base.tails(reached)
+        at_most = np.where(stops, passed, 1.0), np.where(stops, short, 0.0)
 
     def tails(time: Draws) -> tuple[Array, Array]:
         shift = np.log(np.maximum(time, 1e-300) if process.speeds_time else process.step(0.0, time)) + centre
