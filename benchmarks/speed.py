@@ -2,7 +2,7 @@
 
 import sys
 
-from races import commands, engine, fits, inversion, plans, reading
+from races import commands, engine, fits, inversion, plans, reading, scaling
 
 RACES = {
     "small-fit": commands.small_fit,
@@ -16,6 +16,8 @@ RACES = {
     "first-run": commands.first_run,
     "inversion": inversion.inversion,
     "reading": reading.reading,
+    "larger-auto": scaling.larger_auto,
+    "curved-wiener": scaling.curved_wiener,
 }
 
 if unknown := set(sys.argv[1:]) - set(RACES):

@@ -14,6 +14,7 @@ type LogDensity = Callable[[Array], Array]
 _REACH = 14.0  # The search stays within this distance of its first start.
 _FAR = 6.5  # A maximum this far off lies on a ridge that runs out to a limiting model.
 _WIDEST = 3.0
+_NEARER = 0.6  # A step that leaves this share of the way to a known mode is heading for it.
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +29,10 @@ class Mode:
 
     def around(self, scores: Array) -> Array:
         return self.point[:, None] + self.covariance_root @ scores
+
+    def distance(self, point: Array) -> float:
+        """In its own sds."""
+        return float(np.linalg.norm(np.linalg.solve(self.covariance_root, point - self.point)))
 
     @property
     def log_mass(self) -> float:
@@ -67,13 +72,13 @@ def _climb(
         tried = np.clip(point[:, None] + step[:, None] * lengths, centre[:, None] - _REACH, centre[:, None] + _REACH)
         heights = density(tried)
         gained = heights.max() - height
+        before = point
         if gained > 0:
             point, height = tried[:, heights.argmax()], float(heights.max())
-        if any(
-            np.linalg.norm(np.linalg.solve(p.covariance_root, point - p.point)) < 1 and height < p.log_density
-            for p in known
-        ):
-            return None
+        for mode in (mode for mode in known if height < mode.log_density):
+            nears = not precise and mode.distance(point) < _NEARER * mode.distance(before)
+            if mode.distance(point) < 1 or (nears and _rises_to(mode, density, point, height)):
+                return None
         if gained < (1e-9 if precise else 0.02):
             if share < 0.3 or (not precise and gain_left < 0.1):
                 break
@@ -88,6 +93,15 @@ def _climb(
             root = axes / np.sqrt(np.maximum(curvatures, _WIDEST**-2))
     flat = (abs(point - centre) > _FAR) | ((axes[:, curvatures < 0.02] ** 2).sum(axis=1) > 0.3)
     return Mode(point, height, root, flat, converged=gain_left < 1e-3)
+
+
+def _rises_to(mode: Mode, density: LogDensity, point: Array, height: float) -> bool:
+    """Whether the straight way there is concave, so that no valley and no shoulder of another mode lies between."""
+    between = density(np.linspace(point, mode.point, 7, axis=1)[:, 1:-1])
+    if not np.isfinite(between).all():
+        return False
+    rises = np.diff([height, *between, mode.log_density])
+    return bool((rises > 0).all() and (np.diff(rises) < 0).all())
 
 
 def _derivatives(density: LogDensity, point: Array, height: float, stencil: Array) -> tuple[Array, Array]:
