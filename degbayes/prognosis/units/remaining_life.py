@@ -24,7 +24,9 @@ SURELY = 1 - 1e-12
 """A unit this likely to have failed unreported is taken to have done so."""
 
 
-def _law(system: System, states: Sequence[UnitState], ranks: Array | None = None) -> tuple[Passage, Array]:
+def _law(
+    system: System, states: Sequence[UnitState], ranks: Array | None = None, step: float | None = None
+) -> tuple[Passage, Array]:
     """With one row a particle, and a rough life for each as (unit, particle). `ranks` picks some, by that life."""
     drawn = at_particles(system, states, [state.draw for state in states])
     if system.thresholds_differ:
@@ -46,7 +48,7 @@ def _law(system: System, states: Sequence[UnitState], ranks: Array | None = None
         at = (order + guess.shape[1] * np.arange(len(states))[:, None]).ravel()
         process, guess = draws.take(process, at), guess.ravel()[at].reshape(order.shape)
         distance, speed, age, delay = distance[at], speed[at], age[at], delay[at]
-    law = passage(process, distance, speed, age)
+    law = passage(process, distance, speed, age, step=step)
     if not system.onset:
         return law, guess
     return replace(law, tails=lambda time: law.tails(np.maximum(time - delay, 0))), guess + delay.reshape(guess.shape)
@@ -54,7 +56,7 @@ def _law(system: System, states: Sequence[UnitState], ranks: Array | None = None
 
 def failure_chances(system: System, states: Sequence[UnitState], times: Array) -> Array:
     """Under one model, the chance that each working unit fails within `times`, which are (unit, time)."""
-    law, guess = _law(system, states)
+    law, guess = _law(system, states, step=0.2)  # The step that a fleet's Volterra equations take.
     return law.tails(np.repeat(times.T, guess.shape[1], axis=-1))[0].reshape(-1, *guess.shape).mean(axis=-1).T
 
 
