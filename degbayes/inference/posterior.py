@@ -25,7 +25,7 @@ from degbayes.system.prior import Prior
 
 _OF_THRESHOLD = ("threshold", "threshold_sd")
 _TERMS_AT_ONCE = 1_000_000
-_SEARCHED = 300  # Of many readings whose speeds differ, a tenth show where the modes lie, but at least about this many.
+_SEARCHED = 300  # Of many grouped readings, a tenth show where the modes lie, but at least about this many.
 
 
 @dataclass(frozen=True, eq=False)
@@ -162,9 +162,7 @@ class Posterior:
     def _starts(self) -> Array:
         """There can be several modes along the exponent, and between the process's noise and the gauge's."""
         template, paths = self.likelihood.template, list(self.space.priors)
-        observations = self.likelihood.observations
-        costly = template.groups or (template.units_differ and not self.likelihood.has_failure_times)
-        if costly and not template.correlated and len(observations) > 2 * _SEARCHED:
+        if template.groups and len(observations := self.likelihood.observations) > 2 * _SEARCHED:
             some = self.given(observations.thinned(max(_SEARCHED, len(observations) // 10)))
             if 2 * len(some.likelihood.observations) < len(observations):
                 return self.space.point(some.space.values(np.transpose([mode.point for mode in some.modes[:2]])))
