@@ -9,6 +9,8 @@ from functools import partial
 
 import matplotlib as mpl
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_svg import RendererSVG
 from matplotlib.figure import Figure
 
 from degbayes.errors import DegbayesError
@@ -28,6 +30,7 @@ _SVG = {
     "font.family": "sans-serif",
     "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
 }
+_GAP, _RIGHT, _TICKS = 4, 22, 26  # Points.
 
 
 @dataclass(frozen=True)
@@ -37,17 +40,34 @@ class Picture:
     source: str
 
 
+def _make_room(figure: Figure, ax: Axes) -> None:
+    """Fit the margins to the labels and the legend. A layout engine would draw everything twice."""
+    (width, height), box = figure.bbox.size, ax.bbox
+    renderer = RendererSVG(width, height, io.StringIO())
+    labels = ax.yaxis.get_tightbbox(renderer)
+    left, top = _GAP + (box.x0 - labels.x0 if labels else _RIGHT), 2 * _GAP
+    bottom = _TICKS + ax.xaxis.label.get_window_extent(renderer).height
+    if legend := ax.get_legend():
+        size = legend.get_window_extent(renderer)
+        top = _GAP + size.height
+        legend.set_bbox_to_anchor(
+            (max(0, min(left - _GAP, width - size.width)) / width, 1 - top / height), figure.transFigure
+        )
+    ax.set_position((left / width, bottom / height, 1 - (left + _RIGHT) / width, 1 - (bottom + top) / height))
+
+
 def drawn(wanted: Wanted) -> list[Picture]:
     pictures = []
     for title, caption, draw in wanted:
         with mpl.rc_context(_SVG), warnings.catch_warnings():  # type: ignore[arg-type]
             warnings.filterwarnings("ignore", "Glyph .* missing")
-            figure, content = Figure(SIZE, layout="constrained"), io.BytesIO()
+            figure, content = Figure(SIZE, dpi=72, layout="none"), io.BytesIO()
             try:
-                draw(ax=figure.subplots())
+                draw(ax=(ax := figure.add_axes((0.15, 0.14, 0.8, 0.78))))
             except DegbayesError as error:
                 pictures.append(Picture(title, f"This could not be drawn. {error}", ""))
                 continue
+            _make_room(figure, ax)
             figure.savefig(content, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
         pictures.append(
             Picture(title, caption, f"data:image/svg+xml;base64,{base64.b64encode(content.getvalue()).decode()}")
@@ -155,6 +175,6 @@ def of_the_model(plan: Contents) -> Wanted:
     for name in list(fit.priors)[:6]:
         yield (
             f"What the data say of {name}",
-            "The narrower the shaded peak, the more the data taught.",
+            "The narrower the shaded posterior beside the dashed prior, the more the data say.",
             partial(plots.parameter, fit, name),
         )

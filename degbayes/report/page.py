@@ -1,7 +1,5 @@
 """The report: one HTML page that needs no network. The template escapes every value."""
 
-from collections.abc import Iterator
-from contextlib import suppress
 from importlib.metadata import version
 from typing import Any
 
@@ -10,18 +8,14 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from degbayes.data.labels import Labels
 from degbayes.display import duration, figure, the_next
-from degbayes.errors import DegbayesError
-from degbayes.estimate import Estimate
 from degbayes.report import figures, schedule, text, today
 from degbayes.report.contents import Contents
+from degbayes.report.headline import Headline
 from degbayes.report.objects import Object, scaled
-from degbayes.report.terminal import band, band_of_mean, chance, percent, printable
+from degbayes.report.terminal import band, band_of_mean, percent, printable
 from degbayes.report.today import rough
-from degbayes.simulation.evaluate import evaluate
 from degbayes.simulation.fleet.forecast import TOTALS
 from degbayes.simulation.fleet.futures import BY_PERIOD
-from degbayes.simulation.policies import FailurePolicy
-from degbayes.simulation.results import Evaluation
 
 _FIRST_ROWS = 25
 _OWN_LEVELS = {"limit": "Limit", "threshold": "Fails at"}
@@ -31,60 +25,6 @@ _TOTALS = dict(zip(TOTALS, ("Failures", "Replacements (spares)", "Repairs", "Ins
 def _shown(value: object) -> object:
     """Every text that the template prints passes through here."""
     return printable(value) if isinstance(value, str) and not hasattr(value, "__html__") else value
-
-
-def _run_to_failure(plan: Contents) -> Evaluation | None:
-    """What to measure the saving by, where no current policy is given."""
-    policy, case = plan.recommended.policy, plan.case
-    with suppress(DegbayesError):
-        if policy.kind != "failure" and getattr(policy, "age", 0) != np.inf:
-            return evaluate(case.system, FailurePolicy(), case.costs, case.durations, seed=plan.seed)
-    return None
-
-
-def _cards(plan: Contents) -> Iterator[tuple[str, str, str]]:
-    """A title, a figure and a sentence each."""
-    best, labels = plan.recommended, plan.system.basis.labels
-    scale, per = labels.period
-
-    def money(value: float) -> str:
-        return f"{rough(scale * value)} {labels.money}".strip()
-
-    def likely(estimate: Estimate) -> str:
-        ends = band_of_mean(vars(estimate), lambda value: rough(scale * value))
-        return f" Nine chances in ten: {ends}." if ends else ""
-
-    yield (
-        "What it costs",
-        money(best.cost_rate.mean),
-        f"for each unit, per {per}, in the long run.{likely(best.cost_rate)}",
-    )
-    other, name = (best.current, "today's policy") if best.current else (_run_to_failure(plan), "running to failure")
-    if other:
-        saved = Estimate.of(other.cost_rate.draws - best.cost_rate.draws)
-        share, word = abs(saved.mean) / (other.cost_rate.mean or np.inf), "less" if saved.mean >= 0 else "more"
-        title = "What it saves" if saved.mean >= 0 else "What it adds"
-        yield (
-            title,
-            money(abs(saved.mean)),
-            f"for each unit, per {per}: {share:.0%} {word} than {name}.{likely(saved) * (saved.mean >= 0)}",
-        )
-    premise = f"one of the {len(best.models)} models weighed" if best.models else "the model"
-    lives = plan.backtest and plan.backtest.lives
-    tested = f" In a test on whole lives, the 90% intervals held {lives.coverage:.0%}." if lives else ""
-    if plan.system.draws == 1:
-        yield "How sure", "As your inputs", "Every parameter was given as known, so no uncertainty is shown."
-    elif other:
-        yield (
-            "How sure",
-            chance(float(np.mean(saved.draws > 0))).capitalize(),
-            f"is the chance that it beats {name}, if {premise} is right.{tested}",
-        )
-    else:
-        width = (best.cost_rate.high - best.cost_rate.low) / 2 / (best.cost_rate.mean or np.inf)
-        yield "How sure", f"±{width:.0%}", f"is the uncertainty in that cost, if {premise} is right.{tested}"
-    if best.availability.mean < 1:
-        yield "Availability", percent(best.availability.mean), "is the share of time that a unit is up."
 
 
 def _work_titles(noun: str, described: list[str], labels: Labels) -> list[str]:
@@ -175,7 +115,7 @@ def render(plan: Contents, study_text: str) -> str:
         period=labels.period[0],
         span=lambda value: duration(value, labels.time),
         the_next=lambda value: the_next(value, labels.time),
-        cards=list(_cards(plan)),
+        headline=Headline(plan),
         decided=decided,
         summary=decided and text.work_summary(decided),
         unit_list=decided and _unit_list(decided, labels),

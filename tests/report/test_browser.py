@@ -82,8 +82,10 @@ def test_it_fits_a_phone(opened):
     phone = {"width": 360, "height": 740, "deviceScaleFactor": 2, "mobile": True}
     opened.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", phone)
     width = opened.execute_script("return document.documentElement.scrollWidth")
+    cards_end = opened.execute_script("return document.querySelector('.cards').getBoundingClientRect().bottom")
     opened.execute_cdp_cmd("Emulation.clearDeviceMetricsOverride", {})
     assert width == 360
+    assert cards_end < 740
 
 
 def test_it_prints_on_a_few_pages(opened):

@@ -33,6 +33,8 @@ PLOTS = {
     "risks": lambda: (db.decide(SYSTEM, DATA, POLICY, within=4),),
     "forecast": lambda: (db.forecast(SYSTEM, DATA, POLICY, COSTS, horizon=9, current=db.FailurePolicy()),),
     "parameter": lambda: (chosen(), "drift"),
+    "signals": lambda: (db.load_study("models/sensors.toml").readings(),),
+    "schedule": lambda: (db.schedule(SYSTEM, DATA, db.AgePolicy(age=9), COSTS, windows=[1, 3, 5]),),
     "groups": lambda: (fit_of_groups(3),),
     "comparison": lambda: (chosen(),),
     "lives": lambda: (db.check(chosen()),),
