@@ -145,7 +145,7 @@ def of_the_choice(plan: Contents) -> Wanted:
             partial(plots.alternatives, best),
         )
     for surface in surfaces_around(plan.case, best.policy, plan.seed):
-        names = " and ".join(map(str, surface["cost_rate"].dims))
+        names = " and ".join(str(name).replace("_", " ") for name in surface["cost_rate"].dims)
         caption = "A quick calculation. Where it is flat, the setting can be rounded to suit you."
         yield f"Cost against {names}", caption, partial(plots.cost, surface, best.policy)
 
@@ -174,7 +174,7 @@ def of_the_model(plan: Contents) -> Wanted:
         )
     for name in list(fit.priors)[:6]:
         yield (
-            f"What the data say of {name}",
+            f"Parameter: {name}",
             "The narrower the shaded posterior beside the dashed prior, the more the data say.",
             partial(plots.parameter, fit, name),
         )

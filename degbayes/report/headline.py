@@ -123,5 +123,6 @@ class Headline:
         first = min(working, key=lambda unit: unit["rank"])
         name, count = first[self.noun], first.get("count", 1)
         subject = f"Each of the {count:,} units in row {name}" if count > 1 else f"{self.noun.capitalize()} {name}"
-        within, risk = duration(decided["within"], decided["time_unit"]), percent(first["risk"])
+        within = duration(decided["within"], decided["time_unit"])
+        risk = chance(first["risk"]) if first["risk"] > 0.99 else percent(first["risk"])
         return f"{subject} has the highest chance of failing within {within} if nothing is done: {risk}."

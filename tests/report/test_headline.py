@@ -1,7 +1,9 @@
 """The report's first screen, and the margins of its pictures."""
 
+import io
+
 import pandas as pd
-from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.backends.backend_svg import RendererSVG
 from pytest import approx
 from scipy.special import gammaincc
 
@@ -41,5 +43,5 @@ def test_long_labels_and_legends_stay_inside_the_picture():
 
     figures.drawn(iter([("", "", draw)]))
     figure = drawn[0].figure
-    box = drawn[0].get_tightbbox(FigureCanvasAgg(figure).get_renderer())
-    assert all(figure.bbox.padded(1).contains(*corner) for corner in box.corners())
+    box = drawn[0].get_tightbbox(RendererSVG(*figure.bbox.size, io.StringIO()))
+    assert all(figure.bbox.padded(1).contains(*corner) for corner in box.corners()), box
