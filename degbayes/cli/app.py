@@ -1,6 +1,7 @@
 """The list of commands, and the entry point."""
 
 import gc
+import os
 import sys
 from importlib import import_module
 
@@ -28,6 +29,7 @@ app.command("example")(example.run)
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):  # A unit's name must not crash a terminal that lacks its letters.
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Its idle threads spin, and take the cores from our own.
     gc.set_threshold(1_000_000)  # Importing PyMC makes so many objects that collecting them would add half a second.
     try:
         app(prog_name="degbayes")
