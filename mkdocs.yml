@@ -18,6 +18,8 @@ theme:
   font: false
   features: [content.code.copy, navigation.footer, navigation.sections]
 
+extra_css: [manual.css]
+
 nav:
   - Home: index.md
   - Tutorial: tutorial.md

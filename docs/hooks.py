@@ -2,6 +2,7 @@
 
 import ast
 import html
+import json
 import logging
 import re
 from pathlib import Path
@@ -25,8 +26,8 @@ SECTIONS = {
 }
 """A public name is listed under the first of these packages that holds it."""
 
-BY_DIST = "    options: {docstring_options: {warn_unknown_params: false}}\n"
-"""A PyMC distribution takes its parameters through `dist`, so they are not in its class's signature."""
+METHODS = {"Model": ["system"], "Plan": ["html", "save"]}
+"""Public members of the classes that have no row in python.md's table of results."""
 
 log = logging.getLogger("mkdocs.hooks")
 
@@ -71,11 +72,19 @@ def _copy(path):
     return f"repository/{path.relative_to(ROOT).as_posix()}{ending}"
 
 
+def _members(name):
+    """Only those that the manual promises. The rest are internal."""
+    row = re.search(rf"(?m)^\| {name} \|[^|]*\|(.*)", (ROOT / "docs/python.md").read_text())
+    return re.findall(r"`(\w+)", row[1]) if row else METHODS.get(name, [])
+
+
 def _reference():
     entries = {title: [] for title in SECTIONS.values()}
     for line in ast.parse((ROOT / "degbayes/__init__.pyi").read_text()).body:
         if (name := line.names[0].name) != "plot":
             title = next(title for package, title in SECTIONS.items() if line.module.startswith(package))
-            options = BY_DIST if line.module.endswith("graph.distributions") else ""
-            entries[title].append(f"::: degbayes.{line.module}.{name}\n{options}")
+            options = {"members": _members(name)}
+            if line.module.endswith("graph.distributions"):  # Their parameters go to `dist`, and not to the class.
+                options["docstring_options"] = {"warn_unknown_params": False}
+            entries[title].append(f"::: degbayes.{line.module}.{name}\n    options: {json.dumps(options)}\n")
     return "\n".join(f"## {title}\n\n" + "\n".join(names) for title, names in entries.items())
