@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from degbayes.checks import choice, switch
-from degbayes.data import anomalies
+from degbayes.data import anomalies, removals
 from degbayes.data import failures as failure_tables
 from degbayes.data.clocks import on_unit_clocks, parsed_times
 from degbayes.data.ends import ending_in_failure
@@ -21,7 +21,8 @@ from degbayes.data.sensors.fusion import applied, learnt
 from degbayes.data.sensors.health_index import Fusion
 from degbayes.data.tables import assets, cells, columns, headers, layouts, statuses, surveys
 from degbayes.data.tables import signals as sensors
-from degbayes.data.tables.table import Table, listed, quoted
+from degbayes.data.tables import spare as spare_columns
+from degbayes.data.tables.table import Table, listed
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
 
@@ -277,6 +278,7 @@ def _read(table: Table | Readings, options: _Options, of_failures: bool) -> Read
     assets.name_units(table, names, options.two_tables)
     count = {"count": failure_tables.without_empty_groups(table, names["count"])} if "count" in names else {}
     times = parsed_times(table, names, options.dayfirst)
+    removals.as_lives(table, names, times, alone=not (options.two_tables or "asset" in names))
     rows = failure_tables.events(table, names, times).assign(value=np.nan, **count)
     if "unit" in names:
         rows["unit"], units = _units(table, names)
@@ -372,16 +374,7 @@ def _made(
     if kind is Failures and "event" in names and (legend := statuses.legend(table, names["event"])):
         told += f" ({legend})"
     spare = [name for name in spare if name not in names.get("unit", "").split(surveys.JOINED)]
-    usable = [name for name in spare if name in others or name in data.traits]
-    unused = [name for name in spare if name not in usable]
-    notes = [f"These columns hold no numbers and were not used: {quoted(unused)}."] * bool(unused)
-    roles_left = "an origin, a threshold, a group or a stress"
-    notes += [f"These columns are left out, unless the study names them as {roles_left}: {quoted(usable)}."] * bool(
-        usable
-    )
-    for label, left in (("left out", unused), ("left out unless the study names them", usable)):
-        told += f"; {label}: {quoted(left, 5)}" * bool(left)
-    return replace(data, summary=f"{data.summary.removesuffix('.')}, with {told}.", notes=(*data.notes, *notes))
+    return spare_columns.told(replace(data, summary=f"{data.summary.removesuffix('.')}, with {told}."), spare)
 
 
 def _traits(table: Table, names: list[str], unit: pd.Series) -> dict[str, tuple[str, ...]]:

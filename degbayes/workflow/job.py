@@ -18,6 +18,7 @@ from degbayes.data.anomalies import without_answered
 from degbayes.data.ends import shows_threshold
 from degbayes.data.reader import Source
 from degbayes.data.readings import Failures, Readings
+from degbayes.data.tables import spare
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
 from degbayes.files import stem_of, write_all
@@ -92,9 +93,16 @@ class Job:
     def readings(self) -> Readings | None:
         data = self.study.readings(self._loaded) or (self._loaded.data if self._loaded else None)
         data = data and replace(data, labels=self.study.labels.over(data.labels))
+        data = data and spare.in_use(data, self._named_columns())
         self.notes += data.notes if data else ()
         self.warnings += data.warnings if data else ()
         return data
+
+    def _named_columns(self) -> set[str]:
+        fit = self._loaded
+        model, threshold = fit.model if fit else self.study.model, self.study.system.threshold
+        limits = (model.origin, fit.stated_threshold if fit and threshold is None else threshold)
+        return {name for name in (*limits, *(model.stress or ()), *(model.groups or ())) if isinstance(name, str)}
 
     @property
     def data(self) -> Readings:

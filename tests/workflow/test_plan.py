@@ -9,6 +9,7 @@ from html import unescape
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from pytest import approx
 from scipy import integrate, optimize, special
@@ -19,6 +20,7 @@ import degbayes as db
 from degbayes.cli import app
 from degbayes.report import text
 from degbayes.workflow import job
+from degbayes.workflow.job import Job
 
 DATA = fleet("gamma", units=4)
 FLAT = {"process": "gamma", "drift": 1, "sigma": 1, "origin": 0, "threshold": 12, "preventive": 1, "corrective": 5}
@@ -175,3 +177,18 @@ def test_auto_offers_only_shapes_that_the_predictive_policy_takes(monkeypatch):
     for kind in ("predictive", "age"):
         job.Job(DATA, {"policy.kind": kind}, None, None, None).fitted()
     assert [(model.transform, model.accelerates) for model in asked] == [(False, "wear"), (None, None)]
+
+
+def test_columns_that_the_study_names_are_not_said_to_be_left_out():
+    table = pd.DataFrame({"unit": ["a", "b"], "time": 1, "value": [0.5, 0.9], "Site": ["N", "S"], "Limit": [5, 6]})
+
+    def told(keys):
+        job = Job(table, keys, None, 1, None)
+        return job.data.summary, [note for note in job.notes if "left out" in note]
+
+    summary, (note,) = told({"system.threshold": "Limit"})
+    assert summary.endswith('names them: "Site".')
+    assert note.endswith('a stress: "Site".')
+    summary, notes = told({"system.threshold": "Limit", "model.groups": {"Site": {}}})
+    assert summary.endswith('value = "value".')
+    assert not notes

@@ -91,7 +91,7 @@ FAILED = EVENTS[3] | _set("failures dead death died event observed uncensored")
 YES, NO = _set("1 true yes y t ja oui si sim wahr vrai"), _set("0 false no n nein non nao falsch faux")
 STATUSES = {
     3: FAILED - {"failures"} | _set("f exact complete"),
-    4: EVENTS[4],
+    4: EVENTS[4] | _set("preventive preventative planned scheduled preventive_replacement planned_replacement"),
     5: EVENTS[5]
     | _set(
         "s c right right_censored censor cens susp suspension survivor surviving alive operating operational active "

@@ -1,0 +1,44 @@
+"""Logs with a row for each part that was fitted."""
+
+import io
+
+import pandas as pd
+import pytest
+
+import degbayes as db
+
+LOG = """Tag,Installed,Removed,Reason
+A,2021-02-01,,In service
+A,2021-01-01,2021-01-11,Failed
+A,2021-01-12,2021-02-01,Preventive
+B,2021-01-01,2021-01-31,Failed
+B,2021-01-31,2021-03-03,Failed
+C,2021-03-01,,In service
+"""
+
+
+def read(text):
+    return db.read(pd.read_csv(io.StringIO(text)))
+
+
+def test_each_row_is_a_life_and_only_running_parts_need_work():
+    data = read(LOG)
+    ages = {"A": 30, "A (2021-01-01)": 10, "A (2021-01-12)": 20, "B (2021-01-01)": 30, "B": 31, "C": 2}
+    assert {data.units[unit]: age for unit, age in zip(data.unit, data.age, strict=True)} == ages
+    assert data.failures == 3
+    assert any("until 2021-03-03" in note for note in data.notes)
+    system = db.Model("weibull", shape=2, scale=30).system()
+    assert set(db.decide(system, data, db.FailurePolicy())["unit"]) == {"A", "C"}
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("2021-01-11,Failed", "2021-01-13,Failed", "after this unit was next installed"),
+        ("2021-01-11,Failed", ",In service", "a later part took its place"),
+        ("2021-01-11,Failed", ",Failed", "every row needs its time"),
+    ],
+)
+def test_a_log_that_contradicts_itself_is_refused(old, new, message):
+    with pytest.raises(db.DegbayesError, match=message):
+        read(LOG.replace(old, new))
