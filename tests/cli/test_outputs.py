@@ -131,7 +131,7 @@ def test_control_characters_reach_no_output_and_the_page_says_how_the_file_was_r
     outputs.append(page := Path("wear-plan/report.html").read_text("utf-8"))
     assert [set(marks) & set(output) for output in outputs] == [set()] * 6
     assert tomllib.loads(outputs[2])["labels"]["money"] == f"E{marks}R"
-    assert terminal.printable(db.read("wear.csv").summary) in unescape(page.partition("<h1>")[0])
+    assert terminal.printable(db.read("wear.csv").summary) in unescape(page.partition("</header>")[0])
 
 
 def test_commands_are_quoted_for_windows(monkeypatch):
