@@ -22,6 +22,7 @@ from degbayes.simulation.evaluate import check_policy
 from degbayes.simulation.fleet.assets import Asset, Working, assessments, batches, has_failed, most_urgent, views_of
 from degbayes.simulation.fleet.blocks import Block, blocks, fleet_case, fleet_warnings
 from degbayes.simulation.fleet.calendar import Calendar
+from degbayes.simulation.fleet.mistimed import timing_warnings
 from degbayes.simulation.fleet.outlook import Outlook, asset_outlooks, unit_outlooks
 from degbayes.simulation.fleet.replay import Advice, Replay
 from degbayes.simulation.optimize.best_policy import ranked_candidates
@@ -158,6 +159,7 @@ def decide(
     if "count" not in readings.life_columns:
         frame = frame.drop(columns=["count", "scheduled_count"], errors="ignore")
     warnings = fleet_warnings(system, readings, policy)
+    warnings += timing_warnings(system, readings, policy, assets if len(assets) else frame)
     frame.attrs.update(policy=policy, method=method, within=within, as_of=calendar.as_of, warnings=warnings)
     frame.attrs["instant"] = calendar.instant
     frame.attrs["models"] = case.mixture.models

@@ -9,6 +9,7 @@ import pandas as pd
 
 from degbayes.data.labels import Labels
 from degbayes.data.reader import Source, read
+from degbayes.display import figure
 from degbayes.errors import located
 from degbayes.estimate import Array
 from degbayes.simulation.costs import Case, Costs, Durations
@@ -135,6 +136,8 @@ def schedule_of(
     by_window["slot_saving"], slot_saving = fleet.savings(solved, limits.capacity and limits.slots(costs, 1))
     by_window["budget_saving"], budget_saving = fleet.savings(solved, limits.budget and limits.slots(costs, 0, 1.1))
     warnings += _warnings(fleet, units, policy, gap)
+    if limits.budget and not (slot_saving > 0 or budget_saving > 0):
+        warnings += _hidden_saving(fleet, solved)
     return Schedule(
         units=units,
         windows=by_window,
@@ -244,7 +247,25 @@ class _Fleet:
         return pd.DataFrame(columns)
 
 
+def _hidden_saving(fleet: _Fleet, solved: Assignment) -> Iterator[str]:
+    """Savings of 0 would otherwise suggest that the limits cost nothing."""
+    if saving := fleet.programme.saving(solved, np.ones_like(fleet.programme.slots)):
+        yield (
+            "The limits do hold this schedule back, although the savings shown are 0: no one of those changes makes "
+            "room for another job. The crew and the money for one more replacement in every window would save "
+            f"{figure(float(f'{saving:.3g}'))}."
+        )
+
+
 def _warnings(fleet: _Fleet, units: pd.DataFrame, policy: Policy, gap: float) -> Iterator[str]:
+    doomed = units[(units["reason"] == "no room") & (units["failure_chance"] >= 0.5)].sort_values("rank")
+    if len(doomed) and (units["rank"][units["window"].notna()] > doomed["rank"].min()).any():
+        names = ", ".join(map(str, doomed["unit"][:5])) + " and others" * (len(doomed) > 5)
+        yield (
+            f"Some that will probably fail get no window ({names}), although others at less risk get one. The schedule "
+            "gives scarce slots to the jobs that save most, and counts a failure only at its cost. If such a failure "
+            "is not acceptable, make more room or act outside the windows."
+        )
     if gap > GAP:
         yield (
             f"The solver reached its limit on work, so a schedule may exist whose extra cost is up to {gap:.2%} lower. "

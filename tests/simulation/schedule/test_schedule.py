@@ -85,6 +85,21 @@ def test_what_a_manager_asks():
     assert scheduled(budget=190).windows["budget_saving"].tolist() == pytest.approx(savings, rel=2e-3)
 
 
+def test_limits_that_bind_together_are_priced_together():
+    found, curves = scheduled(capacity=1, budget=100), [survival(level) for level in LEVELS]
+    (said,) = (warning for warning in found.warnings if "hold this schedule back" in warning)
+    expected = least(curves, found, 1) - least(curves, found, 2)
+    assert float(said.split()[-1].rstrip(".")) == pytest.approx(expected, rel=0.01)
+    assert not any("hold this schedule back" in warning for warning in scheduled(budget=900).warnings)
+
+
+def test_passing_over_the_unit_most_at_risk_is_pointed_out():
+    found = scheduled(fleet([11.0, 9.5]), capacity=[1, 0, 0], within=1)
+    assert found.unplaced["unit"].tolist() == ["U0"]
+    assert any("get no window (U0)" in warning for warning in found.warnings)
+    assert not any("get no window" in warning for warning in scheduled().warnings)
+
+
 def test_units_have_lasted_until_today_unless_failures_are_hidden():
     curves = [survival(level, 3) for level in LEVELS]
     found = scheduled(as_of=10, capacity=2)
