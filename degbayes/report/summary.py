@@ -22,6 +22,8 @@ def lines(result: Object, money: str, trusted: bool) -> Lines:
     yield from map(say, _costs(best, money))
     if forecast := result["forecast_by_period"] or result["forecast"]:
         yield from ("", *_fleet_totals(forecast, money))
+        if _spends_more_at_first(best, forecast):
+            yield say("This policy spends more at first, given the units' state today. The saving is for the long run.")
     if decided:
         yield from ("", *_next_actions(decided))
     if result["schedule"]:
@@ -49,19 +51,26 @@ def _costs(best: Object, money: str) -> Lines:
         yield f"Availability: {with_band(best['availability'], percent)}."
 
 
+def _spends_more_at_first(best: Object, forecast: Object) -> bool:
+    if "saving" not in best or "current" not in forecast:
+        return False
+    return bool(best["saving"]["mean"] > 0 and forecast["cost"]["mean"] > forecast["current"]["cost"]["mean"])
+
+
 def _fleet_totals(forecast: Object, money: str) -> Lines:
     plans = {"this policy": forecast, **({"today's policy": forecast["current"]} if "current" in forecast else {})}
     titles = _TOTALS | ({"cost": f"spend ({money})"} if money else {})
     rows = [
-        (
-            title,
-            *(x for totals in plans.values() for x in (rough(totals[key]["mean"]), band_of_mean(totals[key], rough))),
-        )
+        (title, *(cell for totals in plans.values() for cell in _mean_and_band(totals[key])))
         for key, title in titles.items()
         if key == "failures" or any(totals[key]["mean"] for totals in plans.values())
     ]
     horizon = the_next(forecast["horizon"], forecast["time_unit"])
     return table((f"fleet, over {horizon}", *(x for name in plans for x in (name, "90% interval"))), rows)
+
+
+def _mean_and_band(total: Object) -> tuple[str, str]:
+    return rough(total["mean"]), band_of_mean(total, rough) or f"{rough(total['low'])} to {rough(total['high'])}"
 
 
 def _next_actions(decided: Object) -> Lines:

@@ -298,18 +298,22 @@ def counted(units: Iterable[Object]) -> int:
     return sum(unit.get("count", 1) for unit in units)
 
 
+def _due_now(units: list[Object]) -> Lines:
+    for step in ("replace", "repair", "inspect"):
+        if due := [unit for unit in units if today.is_due(unit, step)]:
+            overdue = counted(unit for unit in due if unit["overdue"])
+            yield f"{counted(due):,} to {step} now" + f" ({overdue:,} of them overdue)" * bool(overdue)
+
+
 def work_summary(decided: Object) -> str:
     noun = "asset" if "assets" in decided else "unit"
     total = counted(units := decided[f"{noun}s"])
     groups = {
-        "to replace now": [unit for unit in units if today.is_due(unit, "replace")],
-        "to inspect now": [unit for unit in units if today.is_due(unit, "inspect")],
         "already failed": [unit for unit in units if unit["failed"]],
         "probably failed": [unit for unit in units if today.has_probably_failed(unit)],
-        "overdue": [unit for unit in units if unit["overdue"]],
         "likely to fail before the next action": [unit for unit in units if today.may_fail_first(unit)],
     }
-    tally = ", ".join(f"{counted(group):,} {what}" for what, group in groups.items() if group)
+    tally = ", ".join([*_due_now(units), *(f"{counted(group):,} {what}" for what, group in groups.items() if group)])
     return f"Of {total:,} {noun}{'s' * (total != 1)} in service: {tally or 'none needs work now'}."
 
 

@@ -42,6 +42,13 @@ def test_a_dearer_rule_is_not_called_a_saving(run):
     assert "so this one adds" in shown and "saves" not in shown
 
 
+def test_work_that_is_overdue_is_counted_once_and_catching_up_is_explained(run):
+    Path("data/wear.csv").write_text("Pump,Hours,Wear\nA,6,0.1\nB,6,0.2\nC,6,0.1\n")
+    words = " ".join(run(f"{PLAN} --age 5 --as-of 6.5 --preventive 300").split())
+    assert "3 to replace now (3 of them overdue)" in words
+    assert "saves" in words and "spends more at first" in words
+
+
 def test_paths_are_plain_unless_a_link_makes_them_differ(run):
     assert run("read models/fleet.toml --json")["read_as"].startswith(str(Path("data/wear.csv")))
     Path("elsewhere").mkdir()

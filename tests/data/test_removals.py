@@ -42,3 +42,11 @@ def test_each_row_is_a_life_and_only_running_parts_need_work():
 def test_a_log_that_contradicts_itself_is_refused(old, new, message):
     with pytest.raises(db.DegbayesError, match=message):
         read(LOG.replace(old, new))
+
+
+def test_a_part_fitted_on_the_last_day_is_no_unfitted_failure():
+    data = read(LOG + "B,2021-03-03,,In service\n")
+    fit = db.fit(db.Model("weibull", shape=2), data, method="mle")
+    assert not [warning for warning in fit.warnings if "not fitted" in warning]
+    # With a known shape, the estimate of the scale has a closed form.
+    assert fit.parameters["scale"].median == pytest.approx(((data.age**2).sum() / 3) ** 0.5, rel=0.05)

@@ -31,6 +31,7 @@ def likelihood_warnings(likelihood: Likelihood, threshold: float | str | None) -
     timed = ends_an_interval(data) & ~(
         (np.diff(data.time, prepend=np.nan) == 0) & (np.diff(data.life, prepend=-1) == 0)
     )
+    timed &= ~((data.age == 0) & data.survived)  # These have nothing to tell.
     if learns_threshold(likelihood.model):  # The ends of the lives that were read teach the threshold.
         timed &= ~np.isin(data.life, steps.life)
     if not system.correlated and (unused := int(timed.sum()) - len(observations.failure_times.mode)):
