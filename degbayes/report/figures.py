@@ -30,7 +30,7 @@ _SVG = {
     "font.family": "sans-serif",
     "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
 }
-_GAP, _RIGHT, _TICKS = 4, 22, 26  # Points.
+_GAP, _RIGHT, _TICKS = 4.0, 22.0, 26.0  # Points.
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,8 @@ def drawn(wanted: Wanted) -> list[Picture]:
     for title, caption, draw in wanted:
         with mpl.rc_context(_SVG), warnings.catch_warnings():  # type: ignore[arg-type]
             warnings.filterwarnings("ignore", "Glyph .* missing")
-            figure, content = Figure(SIZE, dpi=72, layout="none"), io.BytesIO()
+            figure, content = Figure(SIZE, dpi=72), io.BytesIO()
+            figure.set_layout_engine("none")  # Whatever the user's Matplotlib settings say.
             try:
                 draw(ax=(ax := figure.add_axes((0.15, 0.14, 0.8, 0.78))))
             except DegbayesError as error:
