@@ -15,8 +15,9 @@ from degbayes.cli.output import _Progress
 from degbayes.work import spread
 
 KNOWN = "--process gamma --drift 1 --sigma 1 --threshold 10"
+LONG = ("sensors", "survey", "accelerated", "bearings")  # CI plans these in their notebooks.
 TRIES = [
-    command
+    pytest.param(command, marks=[pytest.mark.slow] * (command.startswith("plan") and study.stem in LONG))
     for study in sorted(ROOT.glob("models/*.toml"))
     for command in re.findall(r"degbayes (.*)", study.read_text())
 ]
@@ -49,7 +50,9 @@ def test_help_needs_no_pymc():
 @pytest.mark.parametrize("command", TRIES)
 def test_the_ready_studies_run_as_they_say(run, command):
     """The pages have tests of their own."""
-    assert re.search("Method:|cost rate|The rule:", run(command + " --no-report" * command.startswith("plan")))
+    assert re.search(
+        "Method:|cost rate|The rule:|This schedule", run(command + " --no-report" * command.startswith("plan"))
+    )
 
 
 @pytest.mark.parametrize(

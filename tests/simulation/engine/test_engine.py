@@ -23,6 +23,8 @@ EXAMPLES = {
     "periodic": db.PeriodicPolicy(3, 7, detection=0.8),
     "sequential": db.SequentialPolicy(6, 1, 9, 8),
     "optimal": db.OptimalPolicy(0.5),
+    "adaptive": db.AdaptivePolicy(0.02, 1),
+    "half_life": db.HalfLifePolicy(5, 1),
     "alert": db.AlertPolicy(7, delay=2),
     "predictive": db.PredictivePolicy(3),
 }
