@@ -10,6 +10,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import pytest
 from support import ROOT
 from trust.surface import RESULTS
@@ -43,6 +44,8 @@ def folder(tmp_path, monkeypatch):
     for name in ("data", "models"):
         shutil.copytree(ROOT / name, tmp_path / name)
     monkeypatch.chdir(tmp_path)
+    yield
+    plt.close("all")
 
 
 def succeeds(command):
