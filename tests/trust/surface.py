@@ -150,6 +150,8 @@ def keeps(line, promise):
 
 
 def broken(promised, offered):
+    """A flag that every command has is still one of each."""
+    promised = {line for line in promised if re.sub(r"^flag (?!example)\S+", "flag *", line) not in offered}
     return sorted(promise for promise in promised - offered if not any(keeps(line, promise) for line in offered))
 
 
