@@ -1,8 +1,8 @@
 """Large simulated fleets, each in a fresh process. UNITS is 100,000 by default.
 
 scale.py [UNITS]               Each stage at one and at ten times the size.
-scale.py race FOLDER [UNITS]   `decide` and `forecast` with a unit effect and gauge error, in CPU seconds, against
-                               the older copy of the package in FOLDER. Gamma wear gets a 25th of the units.
+scale.py race FOLDER [UNITS]   `decide` and `forecast` with a unit effect and gauge error, against the older copy of the
+                               package in FOLDER. Gamma wear gets a 25th of the units.
 """
 
 import os
@@ -35,6 +35,10 @@ def stages(units: int, unit_cv: float) -> None:
     print(f"| {'differ' if unit_cv else 'alike'} | {units:,} | {' | '.join(cells)} | {peak:.2f} |", flush=True)
 
 
+def clocks() -> np.ndarray:
+    return np.array([time.perf_counter(), time.process_time()])
+
+
 def in_service(units: int, process: str, policy_kind: str, models: int) -> None:
     """Under made-up posteriors of 2,000 draws, in which each parameter is known to 2%."""
     generator, data = np.random.default_rng(2), fleet(units, 20, process, unit_cv=0.2)
@@ -50,12 +54,12 @@ def in_service(units: int, process: str, policy_kind: str, models: int) -> None:
     policy = db.AdaptivePolicy(0.01, 1) if policy_kind == "adaptive" else db.PeriodicPolicy(5, 32)
     near_failure = data[:200].assign(value=2 * data["value"][:200])
     for frame in (near_failure, data):  # The first pass only loads the compiled code.
-        readings, taken = db.read(frame), [time.process_time()]
+        readings, taken = db.read(frame), [clocks()]
         db.decide(system, readings, policy)
-        taken.append(time.process_time())
+        taken.append(clocks())
         db.forecast(system, readings, policy, costs, horizon=20)
-        taken.append(time.process_time())
-    cells = [f"{after - before:.1f}" for before, after in pairwise(taken)]
+        taken.append(clocks())
+    cells = [f"{wall:.1f} ({cpu:.1f} CPU)" for wall, cpu in np.diff(taken, axis=0)]
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
     print(f"{process} | {policy_kind} | {models} | {units:,} | {' | '.join(cells)} | {peak:.2f} |", flush=True)
 
