@@ -62,6 +62,7 @@ def test_python_examples_run(code, folder, capsys):
 
 
 @pytest.mark.parametrize("code", blocks("python", pages=[EXTENDING]))
+@pytest.mark.thorough
 def test_extensions_pass_their_own_tests(code, folder):
     """Each has an interpreter to itself, so that what it registers reaches no other test."""
     ran = subprocess.run([sys.executable, "-W", "error::RuntimeWarning", "-c", code], capture_output=True, text=True)

@@ -72,6 +72,7 @@ def test_a_cluster_gives_the_local_answers(local, client):
     assert all(map(np.array_equal, answers(client), local))
 
 
+@pytest.mark.thorough
 def test_a_cluster_gives_the_local_answers_for_assets_and_the_adaptive_policy(client):
     on_assets = db.read(DATA.assign(asset=pd.factorize(DATA["unit"])[0] // 4), asset="asset")
     policy = db.AdaptivePolicy(0.01, 1)
@@ -102,6 +103,7 @@ def test_a_worker_lost_midway_changes_nothing(local, client, tmp_path):
     assert np.array_equal(found.select_dtypes("number").to_numpy(), local[0])
 
 
+@pytest.mark.thorough
 def test_many_studies_are_planned_and_a_bad_one_stops_no_other(client, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     fleet("gamma").to_csv("fans.csv", index=False)

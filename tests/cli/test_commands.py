@@ -48,6 +48,7 @@ def test_help_needs_no_pymc():
 
 
 @pytest.mark.parametrize("command", TRIES)
+@pytest.mark.thorough
 def test_the_ready_studies_run_as_they_say(run, command):
     """The pages have tests of their own."""
     assert re.search(

@@ -164,6 +164,7 @@ def test_a_forecast_follows_the_curve_of_a_unit_in_service():
     assert forecast.cost.mean == pytest.approx(np.average(replaced, weights=weights), abs=0.025)
 
 
+@pytest.mark.thorough
 def test_auto_finds_the_curves_in_runs_to_failure(tmp_path):
     fit = db.fit(db.Model(), fleet(40), seed=1, draws=1200)
     assert fit.model.correlated

@@ -109,6 +109,7 @@ def test_default_priors_let_any_hazard_through(shape):
     assert sampled.mean == approx(shape, abs=3 * sampled.sd)
 
 
+@pytest.mark.thorough
 def test_auto_needs_no_threshold_and_is_wide_beyond_the_oldest_unit():
     fits = [db.fit(db.Model(), early_failures(2, 0.01, 800, seed), draws=1000) for seed in range(5)]
     fit = fits[0]

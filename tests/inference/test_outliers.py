@@ -59,11 +59,13 @@ def log_probability(graph, point):
         return graph.compile_logp(jacobian=False, mode=Mode(linker="py", optimizer="fast_compile"))(point)
 
 
+@pytest.mark.thorough
 def test_the_graph_sums_over_every_choice_of_errors_under_an_exact_gauge():
     graph = db.build(db.Model("gamma", **GAMMA, outliers=SHARE), flawed())
     assert log_probability(graph, {}) == pytest.approx(enumerated(flawed())[0], abs=1e-5)
 
 
+@pytest.mark.thorough
 def test_the_graph_mixes_each_noisy_reading():
     table, gains = flawed(), np.full(24, 0.9)
     graph = db.build(db.Model("wiener", **GAMMA, measurement_sd=0.2, outliers=SHARE), table)

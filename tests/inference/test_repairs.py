@@ -65,6 +65,7 @@ def test_laplace_uses_the_full_hessian_at_the_mode():
         pytest.param("inverse_gaussian", "beta", marks=pytest.mark.slow),
     ],
 )
+@pytest.mark.thorough
 def test_latent_factors_match_a_posterior_on_a_grid(process, factor_law):
     factor = {
         "normal": stats.norm(0.7, 0.2),

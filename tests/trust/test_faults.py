@@ -100,6 +100,7 @@ def test_two_runs_at_once_leave_the_files_of_one(tmp_path, monkeypatch):
     assert contents(tmp_path) in [dict.fromkeys("abcd", content) for content in (b"1", b"2")]
 
 
+@pytest.mark.thorough
 def test_a_shared_damaged_or_unwritable_cache_is_survived(tmp_path):
     def runs(count=1, **environment):
         command = f"life {KNOWN} --json"

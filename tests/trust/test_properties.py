@@ -172,6 +172,7 @@ def test_a_maximum_is_the_same_in_any_units_and_order(process, curved, differing
 
 @some
 @given(wears(), other_units(), st.integers(0, 99))
+@pytest.mark.thorough
 def test_decisions_are_the_same_in_any_units_and_order(wear, units, seed):
     frame = fleet("gamma", units=4, times=(2, 4, 5), seed=seed)
     ours, theirs = (
