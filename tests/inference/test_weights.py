@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from interval_coverage import TRUTHS, covered
 from scipy.special import ndtr
 from support import levels, table
 
@@ -85,3 +86,8 @@ def test_wear_that_grows_with_its_level_is_found():
     tried = db.compare(db.Model(origin=1, measurement_sd=False), table(TIMES, paths), threshold=5)
     assert tried["transform"][0]
     assert tried["weight"][tried["transform"]].sum() > 0.5
+
+
+def test_lives_that_stop_short_do_not_hand_all_the_weight_to_a_steeper_curve():
+    """The wear follows a power trend, but an exponential one scores 10% better on these half lives."""
+    assert covered(TRUTHS["curved trend"], 100, 100_002)[0] > 0.8

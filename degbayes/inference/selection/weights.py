@@ -14,7 +14,7 @@ from degbayes.data.sensors.fusion import held_out
 from degbayes.data.spacing import readings_a_life
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
-from degbayes.inference.diagnostics.known_lives import KnownLives
+from degbayes.inference.diagnostics.known_lives import KnownLives, least_coverage
 from degbayes.inference.diagnostics.whole_lives import LifeForecasts, choose_widening, forecast_lives
 from degbayes.inference.posterior import Posterior
 from degbayes.inference.selection.candidates import TIE
@@ -26,6 +26,7 @@ from degbayes.work import Workers, spread
 _MOST_MODELS, _LEAST_WEIGHT, _LEAST_FOR_THE_FIRST = 3, 0.1, 0.25
 _FEWEST_LIVES, _FEWEST_READINGS = 3, 6
 _LEAST_FOR_A_TIE = 0.15
+_FLATTERY = 1.15  # The factor by which a steeper curve can outscore the true one, on lives that were cut short.
 _STEPS = 10  # Mixtures are tried in tenths.
 
 log = logging.getLogger(__name__)
@@ -62,6 +63,8 @@ class Weigher:
         behind = np.fmax(elpd[0] - elpd - TIE, 0)
         tests = [_life_products(list(usable.values())), crps_products([models[at] for at in usable], self._seed)]
         stacked = _stacked([test for test in tests if test is not None], np.log1p(behind) / 2, self._seed)
+        if lives.lowered and tests[1] is None and _first_does_well(list(usable.values())):
+            stacked[0] = max(stacked[0], stacked[behind > 0].sum())
         # Shapes that the readings cannot tell apart may still part ways beyond the lives that were seen.
         tied = abs(elpd - elpd[stacked.argmax()]) < TIE
         shares[list(usable)] = _few(np.maximum(stacked, tied * _LEAST_FOR_A_TIE))
@@ -89,6 +92,18 @@ def _forecasts(lives: KnownLives, model: LeaveOneOut) -> LifeForecasts | None:
         return forecast_lives(model, lives)
     except DegbayesError:
         return None
+
+
+def _first_does_well(forecasts: Sequence[LifeForecasts]) -> bool:
+    """Whether its intervals hold with no widening, and no rival leads by more than lives that were cut short can show.
+
+    Such a life ends at a set time, and it is the level that is left to chance. A steeper curve turns the same doubt
+    about the level into less doubt about the time, so it scores better even where it is wrong.
+    """
+    lives = forecasts[0].lives
+    scores = [(f.crps * lives.importance).sum(axis=1).min() for f in forecasts]
+    holds = forecasts[0].covered[0].mean() >= least_coverage(lives.count, len(lives))
+    return bool(holds and scores[0] <= _FLATTERY * min(scores))
 
 
 def _life_products(forecasts: Sequence[LifeForecasts]) -> Array:
