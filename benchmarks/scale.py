@@ -15,6 +15,7 @@ from itertools import pairwise
 
 import numpy as np
 from races import fleet
+from timing import clocks
 
 import degbayes as db
 
@@ -33,10 +34,6 @@ def stages(units: int, unit_cv: float) -> None:
     cells = [f"{after - before:.1f}" for before, after in pairwise(taken)]
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
     print(f"| {'differ' if unit_cv else 'alike'} | {units:,} | {' | '.join(cells)} | {peak:.2f} |", flush=True)
-
-
-def clocks() -> np.ndarray:
-    return np.array([time.perf_counter(), time.process_time()])
 
 
 def in_service(units: int, process: str, policy_kind: str, models: int) -> None:

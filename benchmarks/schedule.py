@@ -4,13 +4,13 @@ The fleets are simulated. Wear is gamma, with drift 0.5 and sigma 0.45, and unit
 """
 
 import sys
-import time
 from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 import pandas as pd
 from scipy.special import gammaincc
+from timing import clocks
 
 import degbayes as db
 from degbayes.simulation.schedule.scheduling import schedule_of
@@ -28,8 +28,8 @@ def fleet(units: int, unit_cv: float, generator: np.random.Generator) -> pd.Data
 
 
 def timed(work: Callable[[], object]) -> tuple[object, np.ndarray]:
-    start = np.array([time.perf_counter(), time.process_time()])
-    return work(), np.array([time.perf_counter(), time.process_time()]) - start
+    start = clocks()
+    return work(), clocks() - start
 
 
 def speed(units: int) -> None:

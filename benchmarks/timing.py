@@ -9,9 +9,16 @@ from functools import partial
 from pathlib import Path
 from statistics import median
 
+import numpy as np
+
 HERE = Path(__file__).parent
 
 type Work = Callable[[], object]
+
+
+def clocks() -> np.ndarray:
+    """Seconds by the clock, and on the processor."""
+    return np.array([time.perf_counter(), time.process_time()])
 
 
 def in_turns(*works: Work, repeats: int = 3) -> list[float]:

@@ -75,6 +75,11 @@ class LifeForecasts:
         early, late = self.cdf[..., _TRUTH::-1], 1 - self.cdf[..., _TRUTH:]
         return np.concatenate([early * np.sqrt(widths), late * np.sqrt(widths)], axis=-1)
 
+    @property
+    def total_crps(self) -> Array:
+        """For each widening, with each prediction counted by its importance."""
+        return (self.crps * self.lives.importance).sum(axis=1)
+
     def log_quantile(self, chance: float) -> Array:
         """Of forecast / truth. It is infinite beyond the grid."""
         above = (self.cdf < chance).sum(axis=-1)

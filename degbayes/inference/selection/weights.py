@@ -100,16 +100,15 @@ def _first_does_well(forecasts: Sequence[LifeForecasts]) -> bool:
     Such a life ends at a set time, and it is the level that is left to chance. A steeper curve turns the same doubt
     about the level into less doubt about the time, so it scores better even where it is wrong.
     """
-    lives = forecasts[0].lives
-    scores = [(f.crps * lives.importance).sum(axis=1).min() for f in forecasts]
-    holds = forecasts[0].covered[0].mean() >= least_coverage(lives.count, len(lives))
+    lives, scores = forecasts[0].lives, [f.total_crps.min() for f in forecasts]
+    holds = forecasts[0].coverage[0] >= least_coverage(lives.count, len(lives))
     return bool(holds and scores[0] <= _FLATTERY * min(scores))
 
 
 def _life_products(forecasts: Sequence[LifeForecasts]) -> Array:
     """(model, model, life), each model at its own best widening. A life is one observation, however many its cuts."""
     importance = forecasts[0].lives.importance
-    misses = np.array([f.misses[(f.crps * importance).sum(axis=1).argmin()] for f in forecasts])
+    misses = np.array([f.misses[f.total_crps.argmin()] for f in forecasts])
     return forecasts[0].by_life(np.einsum("apn,bpn->abp", misses, misses) * importance)
 
 
