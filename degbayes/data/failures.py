@@ -156,6 +156,7 @@ def merged(readings: Readings, failures: Failures) -> Readings:
         return np.append(parts[0], parts[1][kept])[order]
 
     assets = _assets(readings, failures, units)
+    running = {units[at] for at in unit[kept & (failures.event == RUNNING)]}
     overlap = f"{len(np.unique(unit[shared]))} units are in both files. Each of their failures ends a life."
     return replace(
         readings,
@@ -164,6 +165,8 @@ def merged(readings: Readings, failures: Failures) -> Readings:
         unexplained=tuple(np.argsort(order)[list(readings.unexplained)].tolist()),
         **{name: rows[name].to_numpy(dtype=getattr(readings, name).dtype)[order] for name in rows},
         installed=installed,
+        open_ended=tuple(name for name in failures.open_ended if name in running),
+        open_until=failures.open_until,
         traits={
             name: assets if assets and trait == readings.asset else trait + ("",) * added
             for name, trait in readings.traits.items()

@@ -278,7 +278,7 @@ def _read(table: Table | Readings, options: _Options, of_failures: bool) -> Read
     assets.name_units(table, names, options.two_tables)
     count = {"count": failure_tables.without_empty_groups(table, names["count"])} if "count" in names else {}
     times = parsed_times(table, names, options.dayfirst)
-    removals.as_lives(table, names, times, alone=not (options.two_tables or "asset" in names))
+    open_ends = removals.as_lives(table, names, times, alone=not (options.two_tables or "asset" in names))
     rows = failure_tables.events(table, names, times).assign(value=np.nan, **count)
     if "unit" in names:
         rows["unit"], units = _units(table, names)
@@ -291,7 +291,11 @@ def _read(table: Table | Readings, options: _Options, of_failures: bool) -> Read
     failure_tables.check(table, names["time"], rows, row_born)
     if rows["left"].any() or names.keys() & LIFE_COLUMNS:
         rows = rows.assign(**failure_tables.censoring(table, names, rows, row_born))
-    return _made(Failures, table, roles, rows.sort_values("unit", kind="stable"), units, born, epoch)
+    data = _made(Failures, table, roles, rows.sort_values("unit", kind="stable"), units, born, epoch)
+    if open_ends.empty:
+        return data
+    in_service = tuple(units[at] for at in rows["unit"][open_ends.index])
+    return replace(data, open_ended=in_service, open_until=open_ends.iloc[0].isoformat())
 
 
 def _readings(table: Table, roles: columns.Roles, options: _Options) -> Readings:

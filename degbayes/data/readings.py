@@ -1,5 +1,6 @@
 """Wear readings of a fleet."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -12,6 +13,7 @@ from degbayes.data.labels import Labels
 from degbayes.data.sensors.health_index import Fusion
 from degbayes.data.suspects import Suspects
 from degbayes.display import as_html
+from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
 
 EVENTS = ("", "repair", "replace", "failure", "retired", "running", "failure", "replace")
@@ -21,6 +23,8 @@ repaired. RESET is a replacement that was not recorded, at some time before the 
 LIFE_COLUMNS = {"count": 1, "entry": 0.0, "after": np.nan}
 """What failure records may add to a row, each with the value that adds nothing."""
 BY_ROW = ("unit", "time", "value", "event", "line", *LIFE_COLUMNS)
+RUN_UNTIL = "were taken to have run until"
+"""The words before the date, in the note on units with no end date."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -72,6 +76,10 @@ class Readings:
         Set where the values are a health index, made from signals among the `columns`.
     asset : tuple of str
         For each unit, the asset on which it is a location, or empty if there are none. An asset's units are neighbours.
+    open_ended : tuple of str
+        The units whose last row says that they are in service, and gives no end date.
+    open_until : str
+        The ISO date and time to which those rows have been run. `until` moves it on.
 
     Examples
     --------
@@ -108,6 +116,8 @@ class Readings:
     ran_to_failure: bool = False
     fusion: Fusion | None = None
     asset: tuple[str, ...] = ()
+    open_ended: tuple[str, ...] = ()
+    open_until: str = ""
 
     def __post_init__(self) -> None:
         for name in LIFE_COLUMNS:
@@ -156,6 +166,10 @@ class Readings:
     @cached_property
     def _opens_unit(self) -> Array:
         return np.diff(self.unit, prepend=-1) != 0
+
+    @cached_property
+    def _open_ended(self) -> frozenset[str]:
+        return frozenset(self.open_ended)
 
     @cached_property
     def life(self) -> Array:
@@ -207,6 +221,25 @@ class Readings:
         compared = ("unit", "time", "value", *LIFE_COLUMNS)
         return all(np.array_equal(getattr(self, name), getattr(other, name), equal_nan=True) for name in compared)
 
+    def until(self, date: Any) -> Self:
+        """With the units that have no end date run on to that date. An earlier date changes nothing."""
+        if not self.open_ended:
+            return self
+        try:
+            end = pd.Timestamp(date).tz_localize(None)
+        except (TypeError, ValueError):
+            raise DegbayesError(f'as_of is "{date}", which is not a date. Write it like 2025-06-30.') from None
+        if not end > (start := pd.Timestamp(self.open_until)):
+            return self
+        rows = pd.Index(self.units).isin(self.open_ended)[self.unit] & (np.diff(self.unit, append=-1) != 0)
+        told = rf"{RUN_UNTIL} {end:%Y-%m-%d}, the as-of date: \1."
+        return replace(
+            self,
+            time=self.time + rows * ((end - start) / pd.Timedelta(days=1)),
+            open_until=end.isoformat(),
+            notes=tuple(re.sub(rf"{RUN_UNTIL} [^:]*: ([^.]*)\..*", told, note) for note in self.notes),
+        )
+
     def of_units(self, start: int, stop: int) -> Self:
         units, rows = slice(start, stop), slice(*np.searchsorted(self.unit, [start, stop]))
         return replace(
@@ -220,6 +253,7 @@ class Readings:
             columns={name: column[rows] for name, column in self.columns.items()},
             traits={name: trait[units] for name, trait in self.traits.items()},
             unexplained=(),
+            open_ended=tuple(name for name in self.units[units] if name in self._open_ended),
             summary="",
             suspects=self.suspects and self.suspects.between(rows.start, rows.stop),
             datum=None if self.datum is None else self.datum[rows],

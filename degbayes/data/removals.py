@@ -2,27 +2,29 @@
 
 import pandas as pd
 
-from degbayes.data.readings import RUNNING
+from degbayes.data.readings import RUN_UNTIL, RUNNING
 from degbayes.data.tables import statuses
 from degbayes.data.tables.table import Table, listed
 
 
-def as_lives(table: Table, names: dict[str, str], times: pd.DataFrame, alone: bool) -> None:
+def as_lives(table: Table, names: dict[str, str], times: pd.DataFrame, alone: bool) -> pd.Series:
     """Give the parts that are still in service an end in `times`, and each earlier part a name of its own.
 
-    Unless the table stands `alone`, names are kept, because readings or an asset may hold the same lives.
+    Unless the table stands `alone`, names are kept, because readings or an asset may hold the same lives. The result
+    is the end that each of those in service was given.
     """
     if times["time"].dtype.kind != "M" or not {"installed", "event"} <= names.keys() or "after" in names:
-        return
+        return times["time"].iloc[:0]
     if (still_in := times["time"].isna() & (statuses.events(table, names["event"]) == RUNNING)).any():
         times.loc[still_in, "time"] = latest = times.max().max()
         table.notes.append(
-            f'Running units with no date in column "{names["time"]}" were taken to have run until {latest:%Y-%m-%d}, '
+            f'Running units with no date in column "{names["time"]}" {RUN_UNTIL} {latest:%Y-%m-%d}, '
             f"the latest date in the file: {listed(table.lines[times.index[still_in]].tolist())}. If the records go "
-            "on later, fill in that date, or lives will look too short."
+            "on later, give that date as the as-of date, or lives will look too short."
         )
     if "unit" in names and alone:
         _name_earlier_parts(table, names, times)
+    return times["time"][still_in]
 
 
 def _name_earlier_parts(table: Table, names: dict[str, str], times: pd.DataFrame) -> None:
