@@ -324,8 +324,8 @@ NAMES = {
     "cp950": ["設備,時間,磨損", "軸承A"],
     "cp949": ["펌프1", "설비,시간,마모", "베어링", "장비,일자,두께"],
     "cp1250": ["Łożysko", "Urządzenie,Czas,Zużycie", "Wał", "Grubość", "Čerpadlo,Čas,Opotřebení", "Ložisko,Tloušťka"],
-    "cp1251": ["Насос1", "Узел,Время,Износ", "НАСОС", "Вал №1"],
-    "cp1252": ["Gerät,Zeit,Verschleiß (µm)", "Unité,Durée,Épaisseur", "Pièce", "Öl 40°C", "Müller,José,Søren", "mm³"],
+    "cp1251": ["Насос1", "Узел,Время,Износ", "Вал №1"],
+    "cp1252": ["Gerät,Zeit,Verschleiß (µm)", "Unité,Durée,Épaisseur", "Öl 40°C", "Año,Daño", "mm³"],
     "cp1253": ["Αντλία,Χρόνος,Φθορά"],
 }
 
@@ -337,8 +337,37 @@ def test_a_few_words_tell_the_encoding(read, encoding, names):
     assert "guess" in data.notes[0]
 
 
-def test_the_end_of_a_large_file_tells_its_encoding(read):
-    assert read((steady(2500, 20).to_csv(index=False) + "ポンプ,1,1\n").encode("cp932")).units[-1] == "ポンプ"
+@pytest.mark.parametrize(("name", "encoding"), [("Pièce", "cp1252"), ("НАСОС", "cp1251"), ("Pièce", "mac-roman")])
+def test_the_encoding_key_settles_what_one_word_cannot(read, name, encoding):
+    data = read(f"unit,time,value\n{name},1,1\n".encode(encoding), encoding=encoding)
+    assert (data.units, data.notes) == ((name,), ())
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])
+@pytest.mark.parametrize("name", ["Łódź", "é", "上上", "+AGE-", "~{ab~}", "<meta charset=cp1250>é", "é\x01\x02"])
+def test_unicode_is_never_a_guess(read, name, encoding):
+    data = read(f"unit,time,value\r\n{name},1,1\r\n\x1a".encode(encoding))
+    assert (data.units, data.notes) == ((name,), ())
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding"),
+    [("Verschleiß (µm)", "cp1252"), ("Épaisseur mesurée", "cp1252"), ("Zużycie", "cp1250"), ("摩耗量", "cp932")],
+)
+def test_many_numbers_do_not_drown_the_header(read, name, encoding):
+    text = steady(40).rename(columns={"value": name}).to_csv(index=False)
+    assert read(text.encode(encoding)).labels.level == name
+
+
+@pytest.mark.parametrize("content", [b"\x89PNG\r\n\x1a\n\0\0", bytes(range(256)), b"unit,time\na,1\0\n"])
+def test_bytes_that_are_no_text_are_refused(read, content):
+    with pytest.raises(db.DegbayesError, match="neither a text table"):
+        read(content)
+
+
+@pytest.mark.parametrize("encoding", ["cp932", "utf-8"])
+def test_the_end_of_a_large_file_tells_its_encoding(read, encoding):
+    assert read((steady(2500, 20).to_csv(index=False) + "ポンプ,1,1\n").encode(encoding)).units[-1] == "ポンプ"
 
 
 def test_full_width_numbers_and_dates_are_read_and_names_are_kept(read):
