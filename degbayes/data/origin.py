@@ -7,6 +7,7 @@ from scipy.special import chdtrc, fdtrc
 
 from degbayes.data.readings import Readings
 from degbayes.data.steps import Steps
+from degbayes.data.tables.files.workbooks import AS_FRACTIONS
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
 
@@ -134,6 +135,7 @@ def find_direction(data: Readings, origin: float | None, threshold: float | None
 
     `strict` is for a drift that only the readings can teach. It refuses noise, and any net movement from the threshold.
     """
+    _refuse_percent(data, threshold)
     steps = _wear_alone(data, origin)
     moved = _movement(steps)
     if not steps.counted.size and len(np.unique(steps.wait)) > 1:  # One reading a specimen.
@@ -152,6 +154,18 @@ def find_direction(data: Readings, origin: float | None, threshold: float | None
     if moved * direction < 0 and (strict or clearly):
         raise behind(threshold, start, moved < 0, data.source)
     return direction
+
+
+def _refuse_percent(data: Readings, threshold: float | None) -> None:
+    """A workbook shows 5% and holds 0.05, so its owner may well give a threshold that is a hundred times too far."""
+    if not (threshold and any(AS_FRACTIONS in note for note in data.notes)):
+        return
+    if abs(threshold) > 30 * (most := np.fmax.reduce(abs(data.value))):
+        raise DegbayesError(
+            f"The threshold, {threshold:g}, is far beyond the readings in {data.source}, which reach {most:g}. Cells "
+            f"there {AS_FRACTIONS}. For {threshold:g}%, give {threshold / 100:g}. If the threshold is right, format "
+            "those cells as plain numbers."
+        )
 
 
 def _only_noise(steps: Steps, direction: float) -> bool:

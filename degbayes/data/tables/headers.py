@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from degbayes.data.tables import frames, words
+from degbayes.data.tables import frames, margins, words
 from degbayes.data.tables.cells import is_datum, is_plain
 from degbayes.data.tables.files import archives, grids, workbooks
 from degbayes.data.tables.table import Table, listed
@@ -16,6 +16,7 @@ from degbayes.errors import DegbayesError
 
 _TOP = 100
 _LARGE, _ENDS = 500_000, 2000  # In bytes.
+_ERROR = r"#[¡¿]?[A-ZÀ-Я][A-ZÀ-Я/0_]+[!?]|Err:\d{3}|#N/A"  # A spreadsheet's failed formula, in any of its languages.
 _NUMERIC = [(role, sure) for role in ("time", "value") for sure in (1, 2, 3)]
 
 
@@ -40,7 +41,7 @@ def from_file(
 
 def _clean(content: bytes, path: Path, stated: Mapping[str, str | None]) -> Table | None:
     """If a large file's two ends need no guess, its times and values are parsed as numbers straight away."""
-    if b"\0" in content or content.count(b"\n", 0, _ENDS) < 3 or (b"#" in content and b"\n# " in content):
+    if b"\0" in content or content.count(b"\n", 0, _ENDS) < 3 or (b"#" in content and re.search(rb"#\D", content)):
         return None
     ends = content[: content.rfind(b"\n", 0, _ENDS)] + content[content.find(b"\n", len(content) - _ENDS) :]
     try:
@@ -86,7 +87,7 @@ def _from_bytes(
     grid, source = grid[filled > 0] if not filled.all() else grid, f'{path}, sheet "{name}"' if name else str(path)
     continental = "surely" if separator == ";" else "perhaps" * bool(separator)
     table = Table(grid, grid.index.to_series(), source, notes, decimal, continental, loaded.exact)
-    comments = _comments(grid, separator)
+    comments = margins.comments(grid, separator)
     if comments.all():
         raise DegbayesError(f"{source}: there are no rows. Add a header, and a row for each reading.")
     at, header = _header(grid, comments, [name for name in stated.values() if name], separator)
@@ -96,7 +97,10 @@ def _from_bytes(
     if is_datum(header[0]) and all(is_datum(cell) or words.is_status(cell) for cell in header if cell):
         header, table.cells = [""] * len(header), grid.iloc[at:]
     table.leave_out(pd.Series(comments[len(grid) - len(table.cells) :], table.cells.index), "Comments")
-    _without_notes(table, header, separator)
+    margins.leave_out(table, header)
+    _refuse_errors_as_names(table, header, (stated["unit"], stated.get("asset")))
+    if separator == ",":
+        _refuse_spilt_numbers(table, header)
     return _named([column for _, column in table.cells.items()], header, table)
 
 
@@ -106,25 +110,6 @@ def _trimmed(column: pd.Series) -> pd.Series:
     if column.head(_TOP).str.contains("^['=\u200b\ufeff]|\u200b").any():
         return column.str.replace("^=\"(.*)\"$|^'(\\d.*)$|^'(.*)'$|[\u200b\ufeff]", r"\1\2\3", regex=True)
     return column
-
-
-def _comments(grid: pd.DataFrame, separator: str) -> NDArray[np.bool_]:
-    """Which rows are comments. A column called "#" and a unit called "#1" make none."""
-    if grid.empty:
-        return np.zeros(len(grid), dtype=bool)
-    marked = grid.iloc[:, 0].str.startswith("#").to_numpy(dtype=bool, copy=True)
-    if marked.any():
-        first, rest = grid.iloc[marked, 0], grid.iloc[marked, 1:]
-        distinct = pd.unique(rest.to_numpy().ravel())
-        numbers = rest.isin([cell for cell in distinct if is_datum(cell)]).any(axis=1)
-        column_name = (first == "#") & (rest != "").any(axis=1) & (separator != " ")
-        remark = first.str.match(r"#+(\s|$)")
-        if numbers.sum() >= (~marked).sum():  # The units are called "# 1", "#left" and so on.
-            remark &= ~first.str.fullmatch(r"# \d+")
-        else:
-            remark |= first.str.match(r"#([a-z]{3}|[^\d\s]\S*\s)") & ~first.duplicated(keep=False)
-        marked[marked] = ~column_name & (remark | ~numbers)
-    return marked
 
 
 def _header(
@@ -175,27 +160,21 @@ def _header_row(top: list[list[str]], stated: Collection[str]) -> int:
     return int(np.argmax(named)) if max(named) > 1 else full
 
 
-def _without_notes(table: Table, header: list[str], separator: str) -> None:
-    cells = table.cells
-    if len(cells) > 1 and any(header) and not any(map(is_datum, cells.iloc[0])):
-        table.leave_out(pd.Series(np.arange(len(cells)) == 0, cells.index), "The words under the header")
-    cells, first = table.cells, next((at for at, name in enumerate(header) if name), 0)
-    odd = cells[cells.iloc[:, first] == header[first]]
-    repeated = (odd.iloc[:, first + 1 :] == header[first + 1 :]).all(axis=1)
-    table.leave_out(pd.Series(cells.index.isin(odd.index[repeated]), cells.index), "Repeats of the header")
-    cells, below = table.cells, 0
-    for row in reversed(cells.tail(_TOP).to_numpy().tolist()[1:]):
-        filled = [cell for cell in row if cell]
-        remark = not is_datum(filled[0]) and (
-            len(filled) == 1 or filled[0].endswith(":") or not any(map(is_datum, filled))
-        )
-        if not (remark or set(words.bare(filled[0]).split()[:1]) & words.SUMMARIES):
-            break
-        below += 1
-    table.leave_out(pd.Series(np.arange(len(cells)) >= len(cells) - below, cells.index), "The lines under the table")
+def _refuse_errors_as_names(table: Table, header: list[str], stated: Collection[str | None]) -> None:
+    """Any text would pass for a unit's name. An error in place of a number, a date or an event is refused later."""
+    for at, (name, (_, column)) in enumerate(zip(header, table.cells.items(), strict=True)):
+        if at == 0 or name in stated or words.role_of(name)[0] == "unit":
+            for row, cell in column[column.str.fullmatch(_ERROR)].head(1).items():
+                raise DegbayesError(
+                    f'{table.source}, row {row}: column "{name or at + 1}" holds "{cell}", the error of a formula. '
+                    "Mend the formula, or type in what the cell should hold."
+                )
+
+
+def _refuse_spilt_numbers(table: Table, header: list[str]) -> None:
     last = max((at for at, name in enumerate(header) if name), default=len(header) - 1)
     for _, column in table.cells.iloc[:, last + 1 :].items():
-        if separator == "," and (spilt := column.str.fullmatch(r"\d+(\.\d+)?")).any():
+        if (spilt := column.str.fullmatch(r"\d+(\.\d+)?")).any():
             raise DegbayesError(
                 f"{table.source}, row {spilt.idxmax()}: it has more cells than the header. If commas mark decimals or "
                 "thousands there, quote those cells, or separate the cells by semicolons."

@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,11 +13,13 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 
+from degbayes.data.tables.cells import is_datum
 from degbayes.data.tables.files.encodings import decoded
 from degbayes.data.tables.files.limits import MOST_CELLS, MOST_COLUMNS, MOST_ROWS, within
 from degbayes.errors import DegbayesError
 
 SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "vertical bars", ",": "commas", " ": "spaces"}
+_MOST_BREAKS = 20  # In one row.
 
 
 @dataclass(frozen=True)
@@ -44,17 +47,15 @@ def load(content: bytes, path: Path, encoding: str | None, notes: list[str]) -> 
             separator = _separator(text[:2_000_000].split("\n", 3000)[:3000])
         grid = _parsed(text, separator, path)
     except csv.Error as error:
-        raise DegbayesError(
-            f"{path}: this is not a plain table ({error}). Look for a quote that is not closed."
-        ) from None
+        raise DegbayesError(f"{path}: this is not a plain table ({error}). Save it as CSV or as .xlsx.") from None
     if separator != ",":
         notes.append(f"Cells are separated by {SEPARATORS.get(separator, separator)}.")
     return Sheet(grid, separator)
 
 
-def _rows(lines: Any, separator: str) -> Any:
-    spaced = separator == " "
-    return csv.reader((line.strip() for line in lines) if spaced else lines, delimiter=separator, skipinitialspace=True)
+def _rows(lines: Iterable[str], separator: str, strict: bool = False) -> Any:
+    lines = (line.strip() for line in lines) if separator == " " else lines
+    return csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
 
 
 def _separator(lines: list[str]) -> str:
@@ -63,7 +64,7 @@ def _separator(lines: list[str]) -> str:
     uncommented = [line for line in filled if not re.match(r'\s*"?#(?!\d+[\t;|,])', line)]
     filled = (uncommented if len(uncommented) > 1 else filled)[:300]
     for mark in SEPARATORS:
-        widths = Counter(len(row) for row in _rows(filled, mark) if len(row) > 1)
+        widths = Counter(width for line in filled if (width := len(next(_rows([line], mark)))) > 1)
         votes[mark] = widths.total() if mark != " " else max(widths.values(), default=0) / 2
     best = max(votes.values())
     return next(mark for mark, count in votes.items() if count >= 0.75 * best) if best > len(filled) / 4 else ","
@@ -86,12 +87,34 @@ def _parsed(text: str, separator: str, path: Path) -> pd.DataFrame:
             pass
     if "#" in text:  # A lone quote in a comment must not swallow the rows under it.
         text = re.sub(r"(?m)^# .*", lambda line: line[0].replace('"', "") if line[0].count('"') % 2 else line[0], text)
-    reader, rows = _rows(io.StringIO(text), separator), {}
-    for row in reader:
-        rows[reader.line_num] = row
-        if len(rows) + 20 < reader.line_num and any(cell.count("\n") > 20 for cell in row):
-            raise csv.Error(f"a cell runs over many lines, up to line {reader.line_num}")
+    lines = io.StringIO(text).readlines()
+    reader, rows, done = _rows(lines, separator), {}, 0
+    try:
+        for row in reader:
+            if reader.line_num > done + 1:
+                _check_quotes(lines[done : reader.line_num], separator)
+            rows[done := reader.line_num] = row
+    except csv.Error:
+        raise DegbayesError(
+            f'{path}, row {done + 1}: a quote (") opens a cell there and is not closed, so the rows under it would be '
+            "lost in that cell. Close the quote, or delete it."
+        ) from None
     return grid_of(list(rows.values()), list(rows), path)
+
+
+def _check_quotes(lines: list[str], separator: str) -> None:
+    """One row's lines may hold a remark with line breaks, but no further rows that a stray quote has swallowed."""
+    first, *later = (next(_rows([line.replace('"', "")], separator), []) for line in lines)
+    if not any(map(any, later)):
+        return
+    list(_rows(lines, separator, strict=True))
+    places = [at for at, cell in enumerate(first) if is_datum(cell.strip())]
+    for row in later if places else []:
+        cells = [row[at].strip() for at in places if at < len(row)]
+        if len(row) > 1 and len(cells) == len(places) and any(cells) and all(map(is_datum, filter(None, cells))):
+            raise csv.Error
+    if len(later) > _MOST_BREAKS:
+        raise csv.Error
 
 
 def typed(content: bytes, header: list[str], numeric: list[str], path: Path) -> pd.DataFrame | None:
@@ -107,6 +130,8 @@ def typed(content: bytes, header: list[str], numeric: list[str], path: Path) -> 
             ),
         )
     except pa.ArrowInvalid:
+        return None
+    if b'"' in content and table.num_rows != content.count(b"\n", 0, -1):  # A quote has joined lines.
         return None
     within(path, "rows", table.num_rows, MOST_ROWS)
     return table.to_pandas(split_blocks=True).set_axis(pd.RangeIndex(2, table.num_rows + 2))

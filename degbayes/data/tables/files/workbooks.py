@@ -15,6 +15,7 @@ from degbayes.errors import DegbayesError, suggest
 
 MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 """The first bytes of a workbook."""
+AS_FRACTIONS = "are shown as percentages, and were read as fractions"
 
 
 def load(content: bytes, path: Path, wanted: str | None, notes: list[str]) -> Sheet:
@@ -30,10 +31,10 @@ def load(content: bytes, path: Path, wanted: str | None, notes: list[str]) -> Sh
         if wanted is not None and wanted not in book.sheet_names:
             raise DegbayesError(f'{path}: there is no sheet "{wanted}". {suggest(wanted, book.sheet_names)}')
         names = [name for name in book.sheet_names if name not in hidden] if wanted is None else [wanted]
-        sheets = [_sheet(name, book.get_sheet_by_name(name).to_python(skip_empty_area=False), path) for name in names]
+        sheets = [_sheet(book.get_sheet_by_name(name, load_merged_cells=False), path) for name in names]
         sheet = _chosen(sheets, hidden if wanted is None else [], path, notes)
         notes += [f'Sheet "{wanted}" is hidden, and was read because it was named.'] * (wanted in hidden)
-        notes += _percentages(archive, sheet.name) if archive else []
+        notes += _percent_note(_percentages(archive, sheet.name) if archive else _xls_percentages(content, sheet.name))
     except BaseException as error:
         # Damage can surface as any error, or as a panic of the Rust reader, which is no Exception.
         damaged = isinstance(error, Exception) or type(error).__name__ == "PanicException"
@@ -56,7 +57,11 @@ def _check_unpacked(archive: zipfile.ZipFile, path: Path) -> None:
             limits.within(path, "cells, counting the empty ones", width * int(places[-1][1]), limits.MOST_CELLS)
 
 
-def _sheet(name: str, rows: list[list[Any]], path: Path) -> Sheet:
+def _sheet(source: Any, path: Path) -> Sheet:
+    """A formula's error is kept as its text, such as #REF!, so that it cannot pass for an empty cell."""
+    from python_calamine import CellError
+
+    rows = source.to_python(skip_empty_area=False, preserve_errors=True)
     exact = set()
 
     def text_of(cell: Any) -> str:
@@ -72,12 +77,14 @@ def _sheet(name: str, rows: list[list[Any]], path: Path) -> Sheet:
             exact.add(text)
         elif isinstance(cell, str) and cell.startswith("PT"):  # An OpenDocument duration past a day.
             text = re.sub(r"^PT(\d+)H(\d\d)M([\d.]+)S$", r"\1:\2:\3", cell)
+        elif isinstance(cell, CellError):
+            text = cell.value or "#ERROR!"
         else:
             text = cell.isoformat() if isinstance(cell, datetime.date) else str(cell)
         return text
 
     grid = grid_of([list(map(text_of, row)) for row in rows], range(1, len(rows) + 1), path)
-    return Sheet(grid, name=name, exact=frozenset(exact))
+    return Sheet(grid, name=source.name, exact=frozenset(exact))
 
 
 def _chosen(sheets: list[Sheet], hidden: list[str], path: Path, notes: list[str]) -> Sheet:
@@ -99,33 +106,56 @@ def _chosen(sheets: list[Sheet], hidden: list[str], path: Path, notes: list[str]
     return full[0]
 
 
-def _percentages(archive: zipfile.ZipFile, sheet: str) -> list[str]:
-    """The note on cells that are shown as percentages. The reader gives their values, but not their formats."""
-    parts, where, values = archive.namelist(), "", []
+def _percent_note(cells: list[tuple[str, float]]) -> list[str]:
+    columns = sorted({column for column, _ in cells})
+    where = f" in column{'s' * (len(columns) > 1)} {', '.join(columns)}" * any(columns)
+    value = next((value for _, value in cells if value), 0.0)
+    return [
+        f"Cells{where} {AS_FRACTIONS}: {100 * value:g}% is {value:g}. "
+        "If they are the readings, give the threshold as a fraction too, such as 0.1 for 10%."
+    ] * bool(cells)
+
+
+def _percentages(archive: zipfile.ZipFile, sheet: str) -> list[tuple[str, float]]:
+    """The column's letter and the value of each cell that is shown as a percentage. The reader gives no formats."""
+    parts, found = archive.namelist(), []
     if "content.xml" in parts and b'"percentage"' in (content := archive.read("content.xml")):
         for table in ElementTree.fromstring(content).iterfind(".//{*}table"):
             if _attribute(table, "name") == sheet:
                 cells = (cell for cell in table.iter() if _attribute(cell, "value-type") == "percentage")
-                values = [float(_attribute(cell, "value") or 0) for cell in cells]
+                found = [("", float(_attribute(cell, "value") or 0)) for cell in cells]
     elif {"xl/styles.xml", "xl/workbook.xml"} <= set(parts) and (styles := _percent_styles(archive)):
         book, links = (
             ElementTree.fromstring(archive.read(f"xl/{n}")) for n in ("workbook.xml", "_rels/workbook.xml.rels")
         )
         key = next(_attribute(entry, "id") for entry in book.iterfind(".//{*}sheet") if entry.get("name") == sheet)
         target = next(link.attrib["Target"] for link in links if link.get("Id") == key)
-        columns = set()
         for _, cell in ElementTree.iterparse(archive.open(target[1:] if target[0] == "/" else f"xl/{target}")):
             if cell.get("s") in styles and cell.get("t", "n") == "n" and (written := cell.findtext("{*}v")):
-                values.append(float(written))
-                columns.add(cell.get("r", "").rstrip("0123456789"))
+                found.append((cell.get("r", "").rstrip("0123456789"), float(written)))
             elif cell.tag.endswith("row"):
                 cell.clear()
-        where = f" in column{'s' * (len(columns) > 1)} {', '.join(sorted(columns))}" * any(columns)
-    value = next(filter(None, values), 0.0)
+    return found
+
+
+def _xls_percentages(content: bytes, sheet: str) -> list[tuple[str, float]]:
+    import xlrd
+
+    book = xlrd.open_workbook(
+        file_contents=content,
+        formatting_info=True,
+        on_demand=True,
+        logfile=io.StringIO(),
+        ignore_workbook_corruption=True,
+    )
+    codes = {key: entry.format_str or "" for key, entry in book.format_map.items()}
+    styles = {style.xf_index for style in book.xf_list if _scales(codes.get(style.format_key, ""))}
     return [
-        f"Cells{where} are shown as percentages, and were read as fractions: {100 * value:g}% is {value:g}. "
-        "If they are the readings, give the threshold as a fraction too, such as 0.1 for 10%."
-    ] * bool(values)
+        (xlrd.colname(at), cell.value)
+        for row in (book.sheet_by_name(sheet).get_rows() if styles else [])
+        for at, cell in enumerate(row)
+        if cell.xf_index in styles and cell.ctype == xlrd.XL_CELL_NUMBER
+    ]
 
 
 def _percent_styles(archive: zipfile.ZipFile) -> set[str]:
@@ -133,9 +163,13 @@ def _percent_styles(archive: zipfile.ZipFile) -> set[str]:
     codes = {"9": "0%", "10": "0.00%"} | {
         entry.get("numFmtId", ""): entry.get("formatCode", "") for entry in styles.iterfind("{*}numFmts/{*}numFmt")
     }
-    # A quoted or escaped sign is only a label, and does not scale the number.
-    scaled = {key for key, code in codes.items() if "%" in re.sub(r'"[^"]*"|[\\_*].', "", code)}
+    scaled = {key for key, code in codes.items() if _scales(code)}
     return {str(at) for at, style in enumerate(styles.iterfind("{*}cellXfs/{*}xf")) if style.get("numFmtId") in scaled}
+
+
+def _scales(code: str) -> bool:
+    """Whether a number format shows a percentage. A quoted or escaped sign is only a label."""
+    return "%" in re.sub(r'"[^"]*"|[\\_*].', "", code)
 
 
 def _attribute(element: ElementTree.Element, name: str) -> str:
