@@ -5,6 +5,7 @@ on every run, and two runs can write the index at once. A cache locator only cho
 """
 
 import atexit
+import glob
 import hashlib
 import os
 import shutil
@@ -53,7 +54,18 @@ class _Tolerant(FunctionCache):
     def save_overload(self, signature: Any, compiled: Any) -> None:
         # Without the lock, two runs could file different signatures under one number.
         with suppress(Exception), FileLock(Path(self.cache_path, "lock"), timeout=10):
+            self._remove_unlisted()
             super().save_overload(signature, compiled)
+
+    def _remove_unlisted(self) -> None:
+        """Numba lists a data file before it writes it, and reuses the names of an older source's files.
+
+        If that write failed, was stopped or were merely slow, the index would lead to the older source's machine code.
+        """
+        listed = set(self._cache_file._load_index().values())
+        for path in Path(self.cache_path).glob(f"{glob.escape(self._impl.filename_base)}.*.nbc"):
+            if path.name not in listed:
+                path.unlink()
 
 
 def _writable(path: Path) -> bool:

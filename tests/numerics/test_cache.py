@@ -1,7 +1,11 @@
 """The cache rests on private parts of Numba, so a new release could switch it off without a word."""
 
+import runpy
+from contextlib import suppress
+
 import numba
 import pytest
+from numba.core.caching import IndexDataCacheFile
 
 from degbayes.numerics import cache
 
@@ -31,6 +35,26 @@ def test_the_cache_is_used_and_mends_itself(hits, tmp_path, monkeypatch):
         path.write_bytes(path.read_bytes()[:40])
     assert [hits(), hits()] == [0, 1]
     assert before == numba.config.CACHE_DIR
+
+
+@pytest.mark.parametrize("fault", [OSError, KeyboardInterrupt])
+def test_a_failed_save_never_brings_back_an_older_sources_code(fault, tmp_path, monkeypatch):
+    def scaled(factor):
+        (source := tmp_path / "scaled.py").write_text(f"def scaled(x):\n    return {factor} * x\n")
+        return cache.cached_njit(runpy.run_path(str(source), run_name=__name__)["scaled"])
+
+    def failing(*_):
+        raise fault
+
+    monkeypatch.setattr(cache, "folder", lambda: tmp_path / "cache")
+    assert scaled(2)(1.0) == 2
+    with monkeypatch.context() as patch, suppress(KeyboardInterrupt):
+        patch.setattr(IndexDataCacheFile, "_save_data", failing)
+        assert scaled(30)(1.0) == 30
+    assert scaled(30)(1.0) == 30
+    assert scaled(30)(1j) == 30j
+    again = scaled(30)
+    assert (again(1.0), again(1j), again.stats.cache_hits.total()) == (30, 30j, 2)
 
 
 def test_the_public_cache_still_fails_on_a_damaged_file(tmp_path, monkeypatch):
