@@ -10,8 +10,8 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
-from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
+from degbayes.simulation.schedule.highs import quietly, unsolved
 
 _FIRST_MOVES, _THINNING, _FEW_ROWS = 600, 4, 200
 
@@ -54,7 +54,8 @@ def improved(cost: Array, slots: Array, start: Assignment) -> Assignment:
         entries = np.repeat([1.0, -1.0, 1.0], len(row))
         limits = sparse.coo_array((entries, (np.concatenate([target, origin, len(room) + source]), np.tile(move, 3))))
         most = np.append(spare, counts.ravel()[sources])
-        solved = linprog(change, limits, most, method="highs-ds", options={"presolve": False})
+        with quietly():
+            solved = linprog(change, limits, most, method="highs-ds", options={"presolve": False})
         if not solved.success:
             raise unsolved(solved.message)
         prices = np.where(room == 0, np.inf, np.maximum(-solved.ineqlin.marginals[: len(room)], 0))
@@ -63,10 +64,6 @@ def improved(cost: Array, slots: Array, start: Assignment) -> Assignment:
         moved, moves = np.round(solved.x).astype(np.int64), moves * 3 // 2
         np.subtract.at(counts, (row, origin), moved)
         np.add.at(counts, (row, target), moved)
-
-
-def unsolved(reason: str) -> DegbayesError:
-    return DegbayesError(f"HiGHS found no schedule: {reason} Check that the costs and the counts are of a usual size.")
 
 
 def _promising_moves(cost: Array, counts: Array, prices: Array, spare: Array, moves: int) -> tuple[Array, Array, Array]:

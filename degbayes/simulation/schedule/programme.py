@@ -6,13 +6,8 @@ gives a lower bound on the cost. Filling those windows gives a schedule, and its
 is repeated until the two costs meet.
 """
 
-import os
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -20,13 +15,13 @@ from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from degbayes.estimate import Array
-from degbayes.simulation.schedule.assignment import Assignment, cheapest, improved, unsolved
+from degbayes.simulation.schedule.assignment import Assignment, cheapest, improved
+from degbayes.simulation.schedule.highs import quietly, unsolved
 
 GAP = 1e-3
 _ROUNDS, _FEW_CHOICES = 60, 2500
 _WORK, _ALL_WORK = 400_000, 5_000_000
 """Nodes times variables: for one call of the solver, and for all. A call's start counts as 100 nodes."""
-_output = threading.Lock()
 
 
 class Solution(NamedTuple):
@@ -126,26 +121,20 @@ def _with_unused_priced(prices: Array, used: Array) -> Array:
 def _solved(
     objective: Array, whole: Array, bounds: Bounds, constraints: list[LinearConstraint], gap: float
 ) -> tuple[Array, float, int]:
-    """The binary variables, a lower bound on the objective, and the work done."""
-    options = {"mip_rel_gap": gap, "node_limit": max(_WORK // len(objective), 1)}
-    with _quietly():
-        solved = milp(objective, integrality=whole, bounds=bounds, constraints=constraints, options=options)
-    if solved.x is None:
-        raise unsolved(solved.message)
-    return solved.x[whole] > 0.5, float(solved.mip_dual_bound), (solved.mip_node_count + 100) * len(objective)
+    """The binary variables, a lower bound on the objective, and the work done.
 
-
-@contextmanager
-def _quietly() -> Iterator[None]:
-    """HiGHS sometimes prints a line of debugging whatever its options say, which would spoil `--json`."""
-    with _output, Path(os.devnull).open("wb") as nowhere:
-        kept = os.dup(1)
-        try:
-            os.dup2(nowhere.fileno(), 1)
-            yield
-        finally:
-            os.dup2(kept, 1)
-            os.close(kept)
+    HiGHS may reach its node limit with no solution. Any choice of windows is allowed, so we round the relaxation.
+    """
+    nodes = max(_WORK // len(objective), 1)
+    problem = {"c": objective, "bounds": bounds, "constraints": constraints}
+    with quietly():
+        solved = milp(**problem, integrality=whole, options={"mip_rel_gap": gap, "node_limit": nodes})
+        if solved.x is not None:
+            return solved.x[whole] > 0.5, float(solved.mip_dual_bound), (solved.mip_node_count + 100) * len(objective)
+        relaxed = milp(**problem)
+    if not relaxed.success:
+        raise unsolved(relaxed.message)
+    return relaxed.x[whole] > 0.5, float(relaxed.fun), (nodes + 100) * len(objective)
 
 
 class _Master:

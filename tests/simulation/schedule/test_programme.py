@@ -2,6 +2,8 @@
 
 import itertools
 import os
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -9,6 +11,7 @@ from scipy import sparse
 from scipy.optimize import LinearConstraint, milp
 
 from degbayes.simulation.schedule import programme
+from degbayes.simulation.schedule.assignment import cheapest
 from degbayes.simulation.schedule.programme import Programme
 
 
@@ -79,8 +82,37 @@ def test_a_search_that_is_cut_short_gives_a_true_gap(monkeypatch, decomposed):
     assert problem.total(solved.counts) * (1 - gap) <= whole_programme(problem) * (1 + 1e-7)
 
 
-def test_what_the_solver_prints_is_dropped(capfd):
-    with programme._quietly():
-        os.write(1, b"debugging")
-    os.write(1, b"result")
-    assert capfd.readouterr().out == "result"
+@pytest.mark.parametrize("few_choices", [0, 2500], ids=["decomposed", "whole"])
+def test_a_node_limit_with_no_solution_still_gives_a_schedule_and_a_true_gap(monkeypatch, few_choices):
+    found = []
+
+    def with_no_nodes(options=None, **problem):
+        solved = milp(**problem, options=options and options | {"node_limit": 0, "presolve": False})
+        found.append(solved.x is not None)
+        return solved
+
+    monkeypatch.setattr(programme, "_FEW_CHOICES", few_choices)
+    monkeypatch.setattr(programme, "milp", with_no_nodes)
+    solved, gap = (problem := crowded(100, 25.0)).solve()
+    assert not found[0]
+    assert (solved.counts.sum(axis=1) == 1).all()
+    assert (solved.counts[:, :-1].sum(axis=0) <= problem.slots).all()
+    total, least = problem.total(solved.counts), whole_programme(problem)
+    assert total * (1 - gap) * (1 - 1e-7) <= least <= total * (1 + 1e-7)
+    assert total <= problem.total(cheapest(problem.cost, problem.count, problem.slots).counts)  # With every window.
+
+
+@pytest.mark.skipif(os.name != "posix", reason="It calls the C library by its POSIX name.")
+def test_what_the_solver_prints_is_dropped_even_from_the_buffer_of_a_pipe():
+    script = """
+import ctypes, os
+from degbayes.simulation.schedule.highs import quietly
+printf = ctypes.CDLL(None).printf
+printf(b"before ")
+with quietly():
+    printf(b"buffered")
+    os.write(1, b"direct")
+printf(b"after")
+"""
+    buffered = {name: value for name, value in os.environ.items() if name != "PYTHONUNBUFFERED"}
+    assert subprocess.check_output([sys.executable, "-c", script], env=buffered) == b"before after"
