@@ -138,8 +138,15 @@ def _chains(
         [(size,)], ["scores"], make_initial_point_fn=start,
     )  # fmt: skip
     # The density holds the interpreter lock, so more cores would only contend for it.
-    trace = nutpie.sample(model, draws=draws, chains=CHAINS, cores=1, progress_bar=False, save_warmup=False, **options)
-    scores = trace["posterior"]["scores"].to_numpy()
-    if scores.shape[1] < draws or np.isnan(scores).any():
-        raise KeyboardInterrupt  # nutpie swallows an interrupt, and returns what it had.
-    return scores, trace["sample_stats"].to_dataset()[list(STATISTICS)].drop_attrs()
+    trace = run_nutpie(model, draws=draws, cores=1, **options)
+    return trace["posterior"]["scores"].to_numpy(), trace["sample_stats"].to_dataset()[list(STATISTICS)].drop_attrs()
+
+
+def run_nutpie(compiled: Any, **options: Any) -> xr.DataTree:
+    """Every draw, or an exception. Left to block, nutpie swallows an interrupt and pads the short chains with NaN."""
+    sampler = nutpie.sample(compiled, chains=CHAINS, progress_bar=False, save_warmup=False, blocking=False, **options)
+    try:
+        return sampler.wait()
+    except BaseException:
+        sampler.cancel()
+        raise
