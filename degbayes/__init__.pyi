@@ -68,3 +68,5 @@ from .system.system import System as System
 from .workflow.plan import Plan as Plan
 from .workflow.plan import plan as plan
 from .workflow.study import load_study as load_study
+
+__version__: str

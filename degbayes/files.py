@@ -3,6 +3,7 @@
 import os
 import secrets
 import shutil
+import stat
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
@@ -40,7 +41,7 @@ def stem_of(path: Path) -> str:
 def check_writable(paths: Iterable[Path]) -> None:
     """Refuse before the work what `write_all` would refuse after it. Nothing is left behind."""
     for path in paths:
-        with _writing(path):
+        with writing(path):
             _check_plain(path)
             target = path.parent.resolve() / path.name
             nearest = next((folder for folder in target.parents if folder.exists()), target.parent)
@@ -56,18 +57,22 @@ def check_writable(paths: Iterable[Path]) -> None:
                 path.open("r+b").close()
 
 
-def write_all(contents: Mapping[Path, bytes]) -> list[str]:
-    """Write every file beside its target first, so that a failure leaves the older files as they were."""
+def write_all(contents: Mapping[Path, bytes], modes_from: Mapping[Path, Path] | None = None) -> list[str]:
+    """Write every file beside its target first, so that a failure leaves the older files as they were.
+
+    Each takes the permissions of the file that it replaces, or of the one that `modes_from` gives for it.
+    """
     drafts: dict[Path, Path] = {}
     new_folders: list[Path] = []
     try:
         for path, content in contents.items():
-            with _writing(path):
+            with writing(path):
                 _check_plain(path)
                 new_folders += [folder for folder in reversed(path.parents) if not folder.exists()]
                 path.parent.mkdir(parents=True, exist_ok=True)
                 drafts[path] = _beside(path)
                 with drafts[path].open("xb") as stream:
+                    _copy_permissions((modes_from or {}).get(path, path), drafts[path])
                     stream.write(content)
                     stream.flush()
                     os.fsync(stream.fileno())
@@ -82,8 +87,17 @@ def write_all(contents: Mapping[Path, bytes]) -> list[str]:
 
 
 def _check_plain(path: Path) -> None:
-    if path.exists() and not path.is_file():
-        raise OSError("it is not a plain file")
+    with suppress(FileNotFoundError, NotADirectoryError):
+        if not stat.S_ISREG(path.stat().st_mode):
+            raise OSError("it is not a plain file")
+
+
+def _copy_permissions(older: Path, draft: Path) -> None:
+    with suppress(OSError):  # There may be no older file, and some drives have no permissions.
+        shutil.copymode(older, draft)
+        if sys.platform != "win32":
+            os.chown(draft, -1, older.stat().st_gid)
+            os.chown(draft, older.stat().st_uid, -1)  # Only the superuser may.
 
 
 def _beside(path: Path) -> Path:
@@ -111,23 +125,29 @@ def _uninterrupted(work: Callable[..., None], *arguments: object) -> None:
         done.result()
 
 
-def _swap_in(drafts: Mapping[Path, Path]) -> None:
-    """Two runs take turns at a folder, so it ends up with the files of one."""
+@contextmanager
+def locked(paths: Iterable[Path]) -> Iterator[None]:
+    """Two runs take turns at the folders of these files."""
     with ExitStack() as held:
-        for folder in sorted({path.parent.resolve() for path in drafts}):
+        for folder in sorted({path.parent.resolve() for path in paths}):
             with suppress(ImportError, OSError):  # Windows and some network drives cannot lock a folder.
                 import fcntl
 
                 held.callback(os.close, handle := os.open(folder, os.O_RDONLY))
                 fcntl.flock(handle, fcntl.LOCK_EX)
+        yield
+
+
+def _swap_in(drafts: Mapping[Path, Path]) -> None:
+    with locked(drafts):
         backups = {path: _beside(path) for path in drafts if len(drafts) > 1 and path.exists()}
         swapped = []
         try:
             for path, backup in backups.items():
-                with _writing(path):
+                with writing(path):
                     shutil.copy2(path, backup)
             for path, draft in drafts.items():
-                with _writing(path):
+                with writing(path):
                     draft.replace(path)
                 swapped.append(path)
         except DegbayesError as error:
@@ -148,7 +168,7 @@ def _restore(path: Path, backup: Path | None) -> str:
 
 
 @contextmanager
-def _writing(path: Path) -> Iterator[None]:
+def writing(path: Path) -> Iterator[None]:
     try:
         yield
     except (OSError, ValueError) as error:

@@ -4,9 +4,11 @@ import gc
 import os
 import sys
 from importlib import import_module
+from typing import Annotated
 
 import typer
 
+from degbayes import __version__
 from degbayes.cli.commands import example
 from degbayes.cli.options import with_common_options
 
@@ -15,7 +17,7 @@ _COMMANDS = (
 )
 
 app = typer.Typer(
-    help="From wear readings to a maintenance plan. Try: degbayes plan models/pumps.toml",
+    help="From wear readings to a maintenance plan. Try: degbayes example pumps, then degbayes plan models/pumps.toml",
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
@@ -24,6 +26,19 @@ for name in _COMMANDS.split():
     module = import_module(f"degbayes.cli.commands.{name}")
     app.command(name)(with_common_options(module.run, getattr(module, "run_many", None)))
 app.command("example")(example.run)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"degbayes {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Print the version.")] = False,
+) -> None:
+    pass
 
 
 def main() -> None:

@@ -36,6 +36,9 @@ At = Annotated[str | None, typer.Option("--at", metavar="T1,T2,…", help="Times
 AsOf = Annotated[str | None, typer.Option(metavar="DATE", help="Today: by default the file's latest date.")]
 Within = Annotated[float | None, typer.Option(help="Rank the units by their chance of failing within this time.")]
 Capacity = Annotated[int | None, typer.Option(help="How many of the units or assets most at risk can be worked on.")]
+Force = Annotated[
+    bool, typer.Option("--force", help="Replace a file even if it is not an unchanged output of degbayes.")
+]
 
 
 def _common(

@@ -8,15 +8,14 @@ import json
 import traceback
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import asdict
-from importlib.metadata import version
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from degbayes import checks
+from degbayes import __version__, checks
 from degbayes.data.labels import Labels
 from degbayes.data.readings import BY_ROW, LIFE_COLUMNS, Failures, Readings
 from degbayes.data.sensors.health_index import Fusion, HealthIndex
@@ -31,6 +30,8 @@ _PLAIN = ("method", "falling", "diagnostics", "log_likelihood", "trusted", "seed
 _ADDED = {"widening": 0.0, "stated_threshold": None, "fingerprint": ""}
 """With their values in the fits that lack them."""
 _OF_SUSPECTS = ("row", "probability", "set_aside")
+_SAVED_COLUMNS = "saved_columns"
+"""An attribute of a loaded fit's tree. Saving that fit again loses none of the columns that its file held."""
 _SHAPE = {
     **dict.fromkeys(("falling", "trusted", "hidden_failures"), bool),
     **dict.fromkeys(("threshold", "stated_threshold"), int | float | str | None),
@@ -49,7 +50,7 @@ _SHAPE = {
 def encode(fit: Mapping[str, Any]) -> bytes:
     import h5netcdf
 
-    data: Readings = fit["data"]
+    data = _used_readings(fit)
     arrays = {name: ("row", np.array(getattr(data, name))) for name in BY_ROW}
     arrays |= {f"column_{at}": ("row", column) for at, column in enumerate(data.columns.values())}
     arrays["installed"] = ("units", data.installed)
@@ -80,7 +81,7 @@ def encode(fit: Mapping[str, Any]) -> bytes:
     }
     root = xr.Dataset(
         {"about": ("byte", np.frombuffer(json.dumps(about, default=asdict).encode(), dtype=np.uint8))},
-        attrs={"degbayes_format": FORMAT, "degbayes_version": version("degbayes")},
+        attrs={"degbayes_format": FORMAT, "degbayes_version": __version__},
     )
     groups = {name: node.to_dataset() for name, node in fit["tree"].children.items()}
     content = io.BytesIO()
@@ -90,6 +91,25 @@ def encode(fit: Mapping[str, Any]) -> bytes:
             store = xr.backends.H5NetCDFStore(file.create_group(name) if name else file, lock=False)
             dataset.drop_encoding().dump_to_store(store, encoding=_checksums(dataset))
     return content.getvalue()
+
+
+def columns_named(model: Model, *thresholds: object) -> set[str]:
+    """The columns that a model and its thresholds use. Any text among an added effect's settings may name one."""
+    settings = [setting for table in (model.effects or {}).values() for setting in table.values()]
+    named = (model.origin, *thresholds, *(model.stress or ()), *(model.groups or ()), *settings)
+    return {name for name in named if isinstance(name, str)}
+
+
+def _used_readings(fit: Mapping[str, Any]) -> Readings:
+    """A fit gets passed around, so it holds no column that it does not use, such as a customer or a price."""
+    data: Readings = fit["data"]
+    used = set(fit["tree"].attrs.get(_SAVED_COLUMNS, ()))
+    for model in (fit["model"], *(rival for rival, _ in fit["rivals"])):
+        used |= columns_named(model, fit["threshold"], fit["stated_threshold"])
+    if data.fusion:
+        used |= {*data.fusion.index.signals, *data.fusion.index.conditions}
+    columns = {name: column for name, column in data.columns.items() if name in used}
+    return replace(data, columns=columns, traits={name: trait for name, trait in data.traits.items() if name in used})
 
 
 def _checksums(dataset: xr.Dataset) -> dict[Any, dict[str, bool]]:
@@ -143,10 +163,11 @@ def decode(content: bytes, path: Path) -> dict[str, Any]:
         ran_to_failure=text.get("ran_to_failure") is True,
     )
     groups = {name: node.to_dataset(inherit=False) for name, node in tree.children.items() if name != "readings"}
+    root = xr.Dataset(attrs={_SAVED_COLUMNS: [*data.columns, *data.traits]})
     return {name: about[name] for name in _PLAIN} | {
         "model": Model(**about["model"]),
         "data": data,
-        "tree": xr.DataTree.from_dict(groups),
+        "tree": xr.DataTree.from_dict({"/": root, **groups}),
         "priors": {name: Prior(**interval) for name, interval in about["priors"].items()},
         "notes": tuple(about["notes"]),
         "warnings": tuple(about["warnings"]),

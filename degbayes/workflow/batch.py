@@ -2,7 +2,8 @@
 
 import logging
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -12,40 +13,53 @@ from degbayes.files import stem_of
 from degbayes.model.fit import Fit
 from degbayes.report.objects import Object
 from degbayes.work import Workers, spread
+from degbayes.workflow.folder import Folder
 from degbayes.workflow.job import Job
-from degbayes.workflow.plan import Request, checked_folder, keeping_fit, result_and_files, saved_result
+from degbayes.workflow.plan import Request, result_and_files
 
 log = logging.getLogger(__name__)
 
 
 def plan_all(
-    sources: list[Path], job_for: Callable[[Path], Job], request: Request, out: Path | None, executor: Workers
+    sources: list[Path],
+    job_for: Callable[[Path], Job],
+    request: Request,
+    out: Path | None,
+    force: bool,
+    executor: Workers,
 ) -> Object:
     names = Counter(stem_of(source).casefold() for source in sources)
     for name in (name for name, count in names.items() if count > 1):
         raise DegbayesError(f'Two studies are named "{name}", so their plans would share a folder. Rename one.')
     rows: dict[Path, Object] = {}
-    jobs, folders = {}, {}
-    for source in sources:
+
+    @contextmanager
+    def alone(source: Path) -> Iterator[None]:
+        """A refusal stops only its own study."""
         try:
-            job = job_for(source)
-            folders[source] = checked_folder(job, out and out / job.name, request.report)
-            _ = job.readings
-            jobs[source] = job
+            yield
         except DegbayesError as error:
             rows[source] = {"status": BAD_INPUT, "error": str(error)}
+
+    opened, jobs, folders = {}, {}, {}
+    for source in sources:
+        with alone(source):
+            opened[source] = job_for(source)
+    inputs = [*sources, *(path for job in opened.values() for path in job.inputs)]
+    for source, job in opened.items():
+        with alone(source):
+            folders[source] = Folder.for_job(job, out and out / job.name, request.report, inputs, force)
+            _ = job.readings
+            jobs[source] = job
     # Without workers, each plan is written before the next begins, so an interrupt loses none that is finished.
     attempt = partial(_attempted, request)
     outcomes = map(attempt, jobs.values()) if executor is None else iter(spread(attempt, jobs.values(), executor))
     for source, job in jobs.items():
-        try:
-            with keeping_fit(job, folders[source]):
-                outcome, job.new_fit, trusted = next(outcomes)
-                if isinstance(outcome, DegbayesError):
-                    raise outcome
-                rows[source] = {"status": 0 if trusted else UNTRUSTED} | saved_result(folders[source], *outcome)
-        except DegbayesError as error:
-            rows[source] = {"status": BAD_INPUT, "error": str(error)}
+        with alone(source), folders[source].keeping_fit(job):
+            outcome, job.new_fit, trusted = next(outcomes)
+            if isinstance(outcome, DegbayesError):
+                raise outcome
+            rows[source] = {"status": 0 if trusted else UNTRUSTED} | folders[source].save(*outcome)
     studies = [{"study": str(source), **rows[source]} for source in sources]
     messages = {
         kind: [f"{row['study']}: {text}" for row in studies for text in row.get(kind, ())]

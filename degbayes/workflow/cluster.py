@@ -4,17 +4,17 @@ import logging
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
-from importlib.metadata import version
 from typing import Any
 
 from degbayes.errors import DegbayesError
+from degbayes.workflow.version import exact_version
 
 _PATIENCE = 10  # Seconds.
 
 
 @contextmanager
 def connected(address: str | None) -> Iterator[Any]:
-    """A client whose workers run this version of degbayes, or None without an address."""
+    """A client whose workers run this very code, or None without an address."""
     if address is None:
         yield None
         return
@@ -45,9 +45,11 @@ def _check_workers(client: Any, address: str) -> None:
         client.wait_for_workers(1, timeout=_PATIENCE)
     except TimeoutError:
         raise DegbayesError(f"--scheduler: {address} has no workers. Start one with: dask worker {address}") from None
-    needed = version("degbayes")
-    for worker, installed in client.run(version, "degbayes", on_error="return").items():
-        if installed != needed:
+    needed = exact_version()
+    for worker, running in client.run(exact_version, on_error="return").items():
+        if running != needed:
+            found = f"runs degbayes {running}" if isinstance(running, str) else "has an older degbayes, or none"
             raise DegbayesError(
-                f"--scheduler: the worker at {worker} lacks degbayes {needed}. Install that version there."
+                f"--scheduler: the worker at {worker} {found}, but this is {needed}. Install the same code there, and "
+                "restart the worker."
             )

@@ -12,11 +12,17 @@ _PACKAGE = Path(__file__).parents[1]
 _ROOT = _PACKAGE / "examples" if (_PACKAGE / "examples").is_dir() else _PACKAGE.parent
 
 
-def here_or_ready(path: Path) -> tuple[Path, tuple[str, ...]]:
-    """A ready study can be named from any folder. That comes with a note."""
-    if path.parent == Path("models") and not path.exists() and (_ROOT / path).is_file():
-        return _ROOT / path, (f"There is no {path} here, so the ready study of that name was used.",)
-    return path, ()
+def check_copied(path: Path) -> None:
+    """A missing study is never taken for the ready one of its name, whose data are not the user's."""
+    if (
+        path.parent == Path("models")
+        and path.name in (ready.name for ready in _ROOT.glob("models/*"))
+        and not path.exists()
+    ):
+        raise DegbayesError(
+            f"{path}: there is no such file. Check its name and its folder. To copy the ready study of that name "
+            f"here, run: degbayes example {path.stem}"
+        )
 
 
 def list_or_copy(name: str | None, out: Path) -> dict[str, Any]:
@@ -40,4 +46,5 @@ def _copied(study: Path, out: Path) -> list[str]:
     contents = {out / source.parent.name / source.name: source.read_bytes() for source in sources}
     for path in (path for path, content in contents.items() if path.is_file() and path.read_bytes() != content):
         raise DegbayesError(f"{path} exists and differs, and would be lost. Give -o another folder.")
-    return write_all(contents)
+    write_all({path: content for path, content in contents.items() if not path.is_file()})
+    return list(map(str, contents))

@@ -21,10 +21,11 @@ from degbayes.data.readings import Failures, Readings
 from degbayes.data.tables import spare
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
-from degbayes.files import stem_of, write_all
+from degbayes.files import stem_of
 from degbayes.model.fit import Fit, load
 from degbayes.model.model import life_law_of, stated
-from degbayes.model.netcdf import encode
+from degbayes.model.netcdf import columns_named, encode
+from degbayes.outputs import Kind, Outputs
 from degbayes.prognosis.lifetime.new_unit import life
 from degbayes.report import objects
 from degbayes.report.terminal import command_line
@@ -73,7 +74,8 @@ class Job:
         self.saved, self.seed, self.executor = saved, checks.seed_of(seed), executor
         named = (self.study.path, saved, self.study.data.get("file"), self.study.data.get("failures"), "degbayes")
         self.name = stem_of(Path(next(path for path in named if isinstance(path, str | os.PathLike))))
-        self.notes, self.trusted = list(self.study.notes), True
+        self.trusted = True
+        self.notes: list[str] = []
         self.warnings: list[str] = []
         self.new_fit: Fit | None = None
         self.fit_file: Path | None = None
@@ -84,6 +86,15 @@ class Job:
     @cached_property
     def _loaded(self) -> Fit | None:
         return self.saved if isinstance(self.saved, Fit | None) else load(self.saved)
+
+    @property
+    def saved_file(self) -> Path | None:
+        return None if isinstance(self.saved, Fit | None) else Path(self.saved)
+
+    @property
+    def inputs(self) -> list[Path]:
+        """The files that this run reads."""
+        return [path.absolute() for path in (*self.study.files, self.saved_file) if path]
 
     @property
     def has_data(self) -> bool:
@@ -101,8 +112,7 @@ class Job:
     def _named_columns(self) -> set[str]:
         fit = self._loaded
         model, threshold = fit.model if fit else self.study.model, self.study.system.threshold
-        limits = (model.origin, fit.stated_threshold if fit and threshold is None else threshold)
-        return {name for name in (*limits, *(model.stress or ()), *(model.groups or ())) if isinstance(name, str)}
+        return columns_named(model, fit.stated_threshold if fit and threshold is None else threshold)
 
     @property
     def data(self) -> Readings:
@@ -146,10 +156,12 @@ class Job:
         self.trusted &= fit.trusted
         return fit
 
-    def fit_into(self, file: Path | None, method: str | None) -> tuple[Fit, list[str]]:
-        self.study.check_targets([file] if file else [])
+    def fit_into(self, file: Path, method: str | None, force: bool) -> Fit:
+        outputs = Outputs({file: Kind.FIT}, self.inputs, force)
+        outputs.check()
         fit = self.fitted(method)
-        return fit, write_all({file: encode(vars(fit))} if file else {})
+        self.warnings += outputs.write({file: encode(vars(fit))})
+        return fit
 
     @cached_property
     def fit(self) -> Fit | None:
@@ -161,13 +173,15 @@ class Job:
         unseen = self.data if self.saved and not self.data.same_as(fit.data) else None
         return db.check(fit, unseen, threshold=self.study.system.threshold, seed=self.seed)
 
-    def simulate_into(self, file: Path, times: ArrayLike, units: int) -> tuple[pd.DataFrame, list[str]]:
-        self.study.check_targets([file])
+    def simulate_into(self, file: Path, times: ArrayLike, units: int, force: bool) -> pd.DataFrame:
+        outputs = Outputs({file: Kind.SIMULATED}, self.inputs, force)
+        outputs.check()
         frame = db.simulate(system := self._any_system(), times, units, seed=self.seed)
         self.warnings += system.basis.warnings
         if system.draws > 1:
             self.notes.append("All units share one draw of the parameters. Another --seed picks another.")
-        return frame, write_all({file: frame.to_csv(index=False, lineterminator="\n").encode()})
+        self.warnings += outputs.write({file: frame.to_csv(index=False, lineterminator="\n").encode()})
+        return frame
 
     def _any_system(self) -> System:
         """It may lack a threshold."""
@@ -293,7 +307,7 @@ class Job:
 
     def command(self, name: str, **options: Any) -> str:
         """One that gives this run again, from the folder that holds its files."""
-        saved = None if isinstance(self.saved, Fit | None) else Path(self.saved).name
+        saved = self.saved_file and self.saved_file.name
         words = ["degbayes", name, *([self.study.path.name] if self.study.path else [])]
         for path, value in sorted(self.overrides.items()):
             is_bare = isinstance(value, str) and flag_value(path, value) == value

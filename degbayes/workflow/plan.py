@@ -3,8 +3,8 @@
 import logging
 import os
 import warnings
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -18,21 +18,20 @@ from degbayes.data.readings import Failures
 from degbayes.display import as_html, estimates
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array, Estimate
-from degbayes.files import write_all
 from degbayes.inference.diagnostics.backtest import backtest
 from degbayes.model.fit import Fit
 from degbayes.model.netcdf import encode
 from degbayes.prognosis.lifetime.new_unit import Lifetime, life
 from degbayes.report import objects, schedule, worklist
 from degbayes.report.contents import Contents
-from degbayes.report.terminal import command_line, printable, with_band
+from degbayes.report.terminal import printable, with_band
 from degbayes.simulation.costs import Case
 from degbayes.simulation.optimize.sensitivity import failure_cost_shifts
 from degbayes.work import Workers
+from degbayes.workflow.folder import Folder
 from degbayes.workflow.job import Job
 from degbayes.workflow.study import Study, key_paths
 
-FILES = ("report.html", "fit.nc", "worklist.csv", "worklist.xlsx")
 _BACKTESTED = 400  # Readings.
 
 log = logging.getLogger(__name__)
@@ -99,6 +98,8 @@ class Plan(Contents):
     warnings: tuple[str, ...]
     notes: tuple[str, ...]
     trusted: bool
+    _inputs: tuple[Path, ...]
+    _saved_fit: Path | None
 
     @property
     def _cost(self) -> Estimate:
@@ -141,15 +142,18 @@ class Plan(Contents):
         log.info("Writing the report")
         return render(self, self.study.text)
 
-    def save(self, folder: str | os.PathLike[str], *, report: bool = True) -> list[Path]:
+    def save(self, folder: str | os.PathLike[str], *, report: bool = True, force: bool = False) -> list[Path]:
         """Write the files of the `plan` command: all of them, or none.
 
         Parameters
         ----------
         folder : path
-            It is made if need be, and an older plan's files in it are replaced.
+            It is made if need be, and an older plan's unchanged files in it are replaced. An edited work list is kept
+            under another name, with a warning.
         report : bool
             Whether to write report.html.
+        force : bool
+            Whether to replace a report.html or fit.nc that is not an unchanged output. An input is never replaced.
 
         Returns
         -------
@@ -164,8 +168,11 @@ class Plan(Contents):
         ...     [path.name for path in db.plan("models/age-discounted.toml").save(folder)]
         ['report.html']
         """
-        self.study.check_targets(_targets(Path(folder), report, self.fit is not None))
-        saved = saved_result(Path(folder), {"warnings": []}, self._files(report))
+        has_data = self.fit is not None
+        checked = Folder.checked(
+            Path(folder), report=report, has_data=has_data, inputs=self._inputs, saved_fit=self._saved_fit, force=force
+        )
+        saved = checked.save({"warnings": []}, self._files(report))
         for message in saved["warnings"]:
             warnings.warn(message, stacklevel=2)
         return [Path(name) for name in saved["files"]]
@@ -319,6 +326,8 @@ def _made(job: Job, request: Request) -> Plan:
         warnings=tuple(result["warnings"]),
         notes=tuple(result["notes"]),
         trusted=job.trusted,
+        _inputs=tuple(job.inputs),
+        _saved_fit=job.saved_file and job.saved_file.absolute(),
         result=result,
         seed=job.seed,
         command=job.command("plan", **_asked(request)),
@@ -330,46 +339,8 @@ def result_and_files(job: Job, request: Request) -> tuple[objects.Object, dict[s
     return made.result, made._files(request.report)
 
 
-def _targets(folder: Path, report: bool, has_data: bool) -> list[Path]:
-    return [folder / name for name in FILES if (report if name == "report.html" else has_data)]
-
-
-def checked_folder(job: Job, folder: Path | None, report: bool) -> Path:
-    folder = folder or Path(f"{job.name}-plan")
-    job.study.check_targets(_targets(folder, report, job.has_data))
-    job.fit_file = folder / "fit.nc"
-    return folder
-
-
-def saved_result(folder: Path, result: objects.Object, files: Mapping[str, bytes]) -> objects.Object:
-    """Write the files. The result gains their paths, and a warning for any file that is left of an older plan."""
-    written = write_all({folder / name: content for name, content in files.items()})
-    older = [folder / name for name in FILES if name not in files and (folder / name).exists()]
-    leftovers = [f"{path} is left from an earlier run, and is no part of this plan." for path in older]
-    return result | {"files": written, "warnings": result["warnings"] + leftovers}
-
-
-def plan_into(job: Job, folder: Path | None, request: Request) -> objects.Object:
+def plan_into(job: Job, path: Path | None, request: Request, force: bool) -> objects.Object:
     """Check the folder, plan, and write the files. The result is the command's JSON object."""
-    with keeping_fit(job, folder := checked_folder(job, folder, request.report)):
-        return saved_result(folder, *result_and_files(job, request))
-
-
-@contextmanager
-def keeping_fit(job: Job, folder: Path) -> Iterator[None]:
-    """If a step after the fit fails or is interrupted, save the fit apart from any older plan, and say how to go on."""
-    try:
-        yield
-    except BaseException as error:
-        if job.new_fit is None or job.new_fit.method == "known":
-            raise
-        try:
-            holds_a_plan = any((folder / name).exists() for name in FILES)
-            job.new_fit.save(path := (folder / "unfinished" if holds_a_plan else folder) / "fit.nc")
-            advice = f"The fit is kept. To go on from it, plan this study again with: {command_line('--fit', path)}"
-        except (DegbayesError, OSError):
-            advice = "The fit could not be kept."
-        if isinstance(error, DegbayesError):
-            raise DegbayesError(f"{error} {advice}") from None
-        error.add_note(advice)
-        raise
+    folder = Folder.for_job(job, path, request.report, job.inputs, force)
+    with folder.keeping_fit(job):
+        return folder.save(*result_and_files(job, request))

@@ -10,6 +10,7 @@ from typing import Any
 from degbayes.errors import DegbayesError
 from degbayes.model.fit import Fit, load
 from degbayes.model.model import Model, stated
+from degbayes.workflow.version import exact_version
 
 
 def fingerprint(data: Mapping[str, Any], model: Model, settings: Mapping[str, Any]) -> str:
@@ -17,15 +18,17 @@ def fingerprint(data: Mapping[str, Any], model: Model, settings: Mapping[str, An
     files = [data[key] for key in ("file", "failures") if data.get(key) is not None]
     if not all(isinstance(file, str | os.PathLike) and Path(file).is_file() for file in files):
         return ""
-    digest = hashlib.sha256(repr((sorted(data.items()), stated(model), sorted(settings.items()))).encode())
-    for path in (*map(Path, files), *sorted(Path(__file__).parents[1].rglob("*.py"))):
+    digest = hashlib.sha256(
+        repr((exact_version(), sorted(data.items()), stated(model), sorted(settings.items()))).encode()
+    )
+    for path in map(Path, files):
         digest.update(hashlib.sha256(path.read_bytes()).digest())
     return digest.hexdigest()
 
 
 def earlier_fit(path: Path | None, inputs: str) -> Fit | None:
     if path and inputs and path.is_file():
-        with suppress(DegbayesError):  # A damaged file is simply replaced.
+        with suppress(DegbayesError):
             if (fit := load(path)).fingerprint == inputs and fit.method != "known":
                 return fit
     return None

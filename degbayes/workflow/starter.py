@@ -13,7 +13,7 @@ from degbayes.data.ends import shows_threshold
 from degbayes.data.readings import Failures, Readings
 from degbayes.data.tables import words
 from degbayes.errors import DegbayesError
-from degbayes.files import stem_of, write_all
+from degbayes.files import check_writable, stem_of, write_all
 from degbayes.report.terminal import is_control, printable
 from degbayes.workflow import offers
 from degbayes.workflow.study import Study
@@ -87,9 +87,9 @@ def write_starter(
             "init starts from a data file, not from a study or a fit. Name the readings or failure times."
         )
     table = Path(study.data.get("file") or study.data["failures"])
-    study.check_targets([path := out or table.parent / f"{stem_of(table)}.toml"])
-    if path.exists() or path.suffix.lower() != ".toml":
-        cause = "exists, and would be lost" if path.exists() else "does not end in .toml"
+    check_writable([path := out or table.parent / f"{stem_of(table)}.toml"])
+    if (taken := path.exists(follow_symlinks=False)) or path.suffix.lower() != ".toml":
+        cause = "exists, and would be lost" if taken else "does not end in .toml"
         raise DegbayesError(f"{path} {cause}. Give -o another name.")
     data, repeated = _readings(study, read)
     settings = {f"data.{key}": value for key, value in study.data.items()} | dict(overrides)

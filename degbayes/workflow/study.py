@@ -7,7 +7,7 @@ import inspect
 import os
 import re
 import tomllib
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, fields
 from pathlib import Path
@@ -21,7 +21,7 @@ from degbayes.data.reader import HasFusion, Source, read
 from degbayes.data.readings import Readings
 from degbayes.data.tables.columns import name_or_place
 from degbayes.errors import DegbayesError, located, suggest
-from degbayes.files import check_writable, read_bytes
+from degbayes.files import read_bytes
 from degbayes.model.keys import checked
 from degbayes.model.model import Model, is_learnt
 from degbayes.simulation.costs import Costs, Durations
@@ -93,20 +93,16 @@ class Study:
     """The study file or data file that was named."""
     text: str = field(repr=False)
     """As written, if it came from a study file."""
-    notes: tuple[str, ...] = field(repr=False)
 
     def readings(self, fit: HasFusion | None = None) -> Readings | None:
         """Read the study's data, if it has any. A `fit` that was made from signals lends its health index."""
         return read(**self.data, fit=fit) if self.data else None
 
-    def check_targets(self, targets: Sequence[Path]) -> None:
-        """Refuse files that cannot be written, or that the study itself reads."""
-        check_writable(targets)
+    @property
+    def files(self) -> list[Path]:
+        """Those that it reads."""
         named = (self.path, self.data.get("file"), self.data.get("failures"))
-        inputs = [path for path in named if isinstance(path, str | os.PathLike) and Path(path).exists()]
-        for target in targets:
-            if target.exists() and any(map(target.samefile, inputs)):
-                raise DegbayesError(f"{target} is an input of this run, and would be lost. Choose another name.")
+        return [Path(path) for path in named if isinstance(path, str | os.PathLike)]
 
 
 def load_study(source: Study | Source | None = None, **keys: Any) -> Study:
@@ -166,7 +162,7 @@ def key_paths(keys: Mapping[str, Any]) -> dict[str, Any]:
 
 def study_of(source: Study | Source | None, overrides: Mapping[str, Any], given_as: str) -> Study:
     """`overrides` maps key paths to values. `given_as` is the word for one of them in a message."""
-    tree, path, text, notes = _opened(source)
+    tree, path, text = _opened(source)
     # A policy's kind clears the settings of another kind, so it comes before them.
     for key in sorted(overrides, key=lambda key: ("." in key, not key.endswith(".kind"))):
         _set(tree, key, overrides[key])
@@ -179,24 +175,24 @@ def study_of(source: Study | Source | None, overrides: Mapping[str, Any], given_
     for section in KEYS:
         with located(f"{origin}[{section}]"):
             made[section] = _made(section, tree.get(section, {}))
-    return Study(**made, path=path, text=text, notes=notes)
+    return Study(**made, path=path, text=text)
 
 
-def _opened(source: Study | Source | None) -> tuple[dict[str, Any], Path | None, str, tuple[str, ...]]:
-    """The source's sections, path, text and notes."""
+def _opened(source: Study | Source | None) -> tuple[dict[str, Any], Path | None, str]:
+    """The source's sections, path and text."""
     if isinstance(source, Study):
-        return {name: getattr(source, name) or {} for name in KEYS}, source.path, source.text, source.notes
+        return {name: getattr(source, name) or {} for name in KEYS}, source.path, source.text
     if not isinstance(source, _TABLE | None):
         raise DegbayesError(f"Expected a study file or a table of readings, not a {type(source).__name__}.")
     if not isinstance(source, str | os.PathLike):
-        return {} if source is None else {"data": {"file": source}}, None, "", ()
-    path, notes = examples.here_or_ready(Path(source))
+        return {} if source is None else {"data": {"file": source}}, None, ""
+    examples.check_copied(path := Path(source))
     if path.suffix.lower() != ".toml":
-        return {"data": {"file": str(path)}}, path, "", notes
+        return {"data": {"file": str(path)}}, path, ""
     tree = _parsed(text := _text(path), path)
     if isinstance(data := tree.get("data"), dict):
         data |= {key: _beside(path, data[key]) for key in ("file", "failures") if isinstance(data.get(key), str)}
-    return tree, path, text, notes
+    return tree, path, text
 
 
 def _beside(study: Path, name: str) -> str:

@@ -1,7 +1,9 @@
 import json
 import shlex
+import shutil
 
 import pytest
+from support import ROOT
 from typer.testing import CliRunner
 
 from degbayes.cli import app
@@ -17,3 +19,9 @@ def run(tmp_path, monkeypatch):
         return json.loads(result.stdout) if "--json" in command and status != 2 else result.output
 
     return invoke
+
+
+@pytest.fixture
+def ready(tmp_path):
+    for name in ("models", "data"):
+        shutil.copytree(ROOT / name, tmp_path / name)

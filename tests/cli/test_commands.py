@@ -9,11 +9,12 @@ import pandas as pd
 import pytest
 from pytest import approx
 from rich.console import Console
-from support import ROOT, fleet
+from support import FITS, ROOT, fleet
 
 from degbayes.cli.output import _Progress
 from degbayes.work import spread
 
+pytestmark = pytest.mark.usefixtures("ready")
 KNOWN = "--process gamma --drift 1 --sigma 1 --threshold 10"
 LONG = ("sensors", "survey", "accelerated", "bearings")  # CI plans these in their notebooks.
 TRIES = [
@@ -115,10 +116,10 @@ def test_the_work_list_holds_no_formula(run, tmp_path):
 )
 def test_bad_studies_get_status_2_and_harm_nothing(run, tmp_path, study, words):
     (tmp_path / "study.toml").write_text(study)
-    (tmp_path / "fit.nc").write_text("older")
+    (tmp_path / "fit.nc").write_bytes(older := FITS[0].read_bytes())
     output = run("plan study.toml -o .", status=2)
     assert all(word in output for word in words)
-    assert (tmp_path / "fit.nc").read_text() == "older"
+    assert (tmp_path / "fit.nc").read_bytes() == older
 
 
 def test_an_input_is_never_overwritten(run, tmp_path):
@@ -158,7 +159,7 @@ def test_a_second_plan_reuses_the_fit_until_its_inputs_change(run, tmp_path):
     (tmp_path / "wear.csv").write_text(readings.rstrip().rpartition("\n")[0])
     assert not reused("--corrective 5 --seed 2")[0]
     (tmp_path / "wear-plan/fit.nc").write_bytes(b"damaged")
-    assert not reused("--corrective 5 --seed 2")[0]
+    assert not reused("--corrective 5 --seed 2 --force")[0]
 
 
 def test_a_terminal_shows_how_much_is_done():

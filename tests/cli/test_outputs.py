@@ -71,7 +71,7 @@ def test_the_fit_outlives_a_later_fault(run, monkeypatch, fault, status, older):
     files.write_all({Path("my plan", name): content for name, content in older.items()})
     monkeypatch.setattr(db, "fit", lambda *_, **__: db.load(SAVED))
     monkeypatch.setattr(steps, "optimize", failing)
-    (kept,) = shlex.split(re.search("--fit (.*)", run(f"plan wear.csv {COSTS} -o 'my plan'", status))[1])
+    (kept,) = shlex.split(re.search("--fit (.*)", run(f"plan wear.csv {COSTS} -o 'my plan' --force", status))[1])
     assert db.load(kept).summary().equals(db.load(SAVED).summary())
     assert (Path(kept).parent == Path("my plan")) == (not older)
     assert older.items() <= contents("my plan").items()

@@ -14,7 +14,7 @@ from inference.forms import KEPT
 from support import ROOT, fleet
 
 import degbayes as db
-from degbayes.model.netcdf import FORMAT
+from degbayes.model.netcdf import FORMAT, encode
 from degbayes.report import objects
 
 
@@ -66,5 +66,5 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", UserWarning)
     (folder := Path(__file__).parent / f"fits/format-{FORMAT}").mkdir(parents=True)
     for name, fit in fits().items():
-        fit.save(folder / f"{name}.nc")
+        (folder / f"{name}.nc").write_bytes(encode(vars(fit)))
         (folder / f"{name}.json").write_text(json.dumps(held(fit)) + "\n")

@@ -14,7 +14,7 @@ import degbayes as db
 @pytest.fixture(scope="module")
 def fit():
     frame = fleet("gamma").replace({"u0": "007 é/=<b>"})
-    frame = frame.assign(time=pd.Timestamp("2024-01-01") + pd.to_timedelta(frame["time"], "D"), event="", load=3.5)
+    frame = frame.assign(time=pd.Timestamp("2024-01-01") + pd.to_timedelta(frame["time"], "D"), event="")
     frame.loc[5, "event"] = "replace"
     return db.fit(db.Model("gamma", sigma=db.Prior(0.1, 2)), db.read(frame, starts_new=True), method="mle")
 
@@ -30,7 +30,8 @@ def test_a_saved_fit_comes_back_whole(fit, tmp_path):
 
 def test_a_saved_fit_keeps_counts_entries_intervals_and_traits(fit, tmp_path):
     table = {"lower": [2, 6], "upper": [4, None], "count": [3, 10**6], "entry": [1, 0], "site": "North"}
-    replace(fit, data=(data := db.read(pd.DataFrame(table)))).save(tmp_path / "fit.nc")
+    data = db.read(pd.DataFrame(table))
+    replace(fit, data=data, model=replace(fit.model, groups={"site": {"cv": 0.1}})).save(tmp_path / "fit.nc")
     loaded = db.load(tmp_path / "fit.nc").data
     assert loaded.same_as(data) and loaded.traits == {"site": ("North", "North")}
 
@@ -50,11 +51,12 @@ def test_a_failed_save_keeps_the_older_file(fit, tmp_path, monkeypatch):
     def full_disk(_):
         raise OSError(28, "No space left on device")
 
-    (tmp_path / "fit.nc").write_text("older")
+    fit.save(tmp_path / "fit.nc")
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
     monkeypatch.setattr(os, "fsync", full_disk)
     with pytest.raises(db.DegbayesError, match="no space"):
-        fit.save(tmp_path / "fit.nc")
-    assert [path.read_text() for path in tmp_path.iterdir()] == ["older"]
+        replace(fit, seed=7).save(tmp_path / "fit.nc")
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
 
 
 def test_newer_and_damaged_files_are_refused(fit, tmp_path):

@@ -13,7 +13,7 @@ import pandas as pd
 import pytest
 from pytest import approx
 from scipy import integrate, optimize, special
-from support import FITS, fleet
+from support import FITS, ROOT, fleet
 from typer.testing import CliRunner
 
 import degbayes as db
@@ -25,6 +25,7 @@ from degbayes.workflow.job import Job
 DATA = fleet("gamma", units=4)
 FLAT = {"process": "gamma", "drift": 1, "sigma": 1, "origin": 0, "threshold": 12, "preventive": 1, "corrective": 5}
 FLAGS = " ".join(f"--{key} {value}" for key, value in FLAT.items())
+GYRO = ROOT / "models/gyro.toml"
 SAVED = next(path for path in FITS if path.stem == "chosen")
 
 
@@ -76,15 +77,15 @@ def test_objects_dicts_and_flat_names_mean_the_same(plan):
 
 
 def test_a_dict_changes_a_section_and_an_object_replaces_it():
-    assert db.load_study("models/gyro.toml", costs={"corrective": 7}).costs == db.Costs(preventive=2000, corrective=7)
-    assert db.load_study("models/gyro.toml", costs=db.Costs(corrective=7)).costs == db.Costs(corrective=7)
+    assert db.load_study(GYRO, costs={"corrective": 7}).costs == db.Costs(preventive=2000, corrective=7)
+    assert db.load_study(GYRO, costs=db.Costs(corrective=7)).costs == db.Costs(corrective=7)
     assert db.load_study(policy=db.PeriodicPolicy(2, 9), limit=8).policy == db.PeriodicPolicy(2, 8)
 
 
 def test_save_writes_what_the_command_writes():
     assert command(f"plan wear.csv {FLAGS} --capacity 2 --at 1,2 -o theirs").exit_code == 0
     written = db.plan("wear.csv", **FLAT, capacity=2, at=[1, 2]).save("mine")
-    assert {path.name for path in written} == {path.name for path in Path("theirs").iterdir()}
+    assert {path.name for path in written} == {path.name for path in Path("theirs").glob("[!.]*")}
     for name in ("worklist.csv", "report.html"):
         assert Path("mine", name).read_text() == Path("theirs", name).read_text()
 
@@ -93,6 +94,7 @@ def test_save_spares_an_input_and_names_an_older_plans_file(plan):
     DATA.to_csv("worklist.csv", index=False)
     with pytest.raises(db.DegbayesError, match="would be lost"):
         db.plan("worklist.csv", **FLAT).save(".")
+    Path("worklist.csv").unlink()
     Path("report.html").write_text("older")
     with pytest.warns(UserWarning, match="report.html is left from an earlier run"):
         plan.save(".", report=False)
@@ -141,7 +143,7 @@ def test_a_batch_keeps_a_refused_studys_fit_and_an_interrupt_loses_no_finished_p
     monkeypatch.setattr(db, "fit", lambda *_, **__: db.load(SAVED))
     monkeypatch.setattr(job, "optimize", optimum)
     assert command(f"plan a.csv b.csv c.csv {FLAGS} --no-report -o out").exit_code == 130
-    files = {path.relative_to("out").as_posix() for path in Path("out").rglob("*.*")}
+    files = {path.relative_to("out").as_posix() for path in Path("out").rglob("[!.]*.*")}
     assert files == {"a/fit.nc", "b/fit.nc", "b/worklist.csv", "b/worklist.xlsx", "c/fit.nc"}
 
 

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from degbayes import report, workflow
-from degbayes.cli.options import AsOf, At, Capacity, Within, date_or_time, times
+from degbayes.cli.options import AsOf, At, Capacity, Force, Within, date_or_time, times
 from degbayes.cli.output import Output
 
 Out = Annotated[
@@ -26,6 +26,7 @@ def run(
     ] = None,
     page: Annotated[bool, typer.Option("--report/--no-report", help="Write the report, report.html.")] = True,
     out: Out = None,
+    force: Force = False,
     verbose: Annotated[
         bool, typer.Option("--verbose", "-v", help="Print the alternatives, a longer work list, the life and the fit.")
     ] = False,
@@ -37,7 +38,7 @@ def run(
     Example: degbayes plan models/pumps.toml
     """
     request = _request(at, as_of, within=within, capacity=capacity, ahead=ahead, report=page)
-    result = workflow.plan.plan_into(job, out, request)
+    result = workflow.plan.plan_into(job, out, request, force)
     if verbose:
         return result, report.text.plan
     return result, partial(report.summary.lines, money=job.system.basis.labels.money, trusted=job.trusted)
@@ -48,11 +49,12 @@ def run_many(
     job_for: Callable[[Path], "workflow.Job"],
     executor: Any,
     out: Out,
+    force: bool,
     page: bool,
     verbose: bool,
     **options: Any,
 ) -> Output:
-    result = workflow.batch.plan_all(sources, job_for, _request(**options, report=page), out, executor)
+    result = workflow.batch.plan_all(sources, job_for, _request(**options, report=page), out, force, executor)
     return result, partial(report.text.plans, verbose=verbose)
 
 
