@@ -49,7 +49,7 @@ def find(data: Readings, lenient: bool) -> tuple[list[str], list[int]]:
     if np.isnan(onward_steps := onward_steps[_sample(len(onward_steps))]).all():
         return [], []
     usual = np.nanmedian(onward_steps)
-    direction = np.sign(usual or np.nansum(np.sign(change))) or 1.0
+    direction = 1.0 if data.fusion else np.sign(usual or np.nansum(np.sign(change))) or 1.0
     back, onward = sorted(direction * extreme(change) for extreme in (np.fmin.reduce, np.fmax.reduce))
     if back >= -4 * sd and onward <= 20 * sd:
         return [], []
@@ -61,34 +61,71 @@ def find(data: Readings, lenient: bool) -> tuple[list[str], list[int]]:
     low, high = np.quantile(value[_sample(len(row))], [0.1, 0.9])
     alone = np.isnan(change) != np.isnan(after)
     spike |= alone & (np.fmax(abs(change), abs(after)) > 20 * sd) & (abs(value - (low + high) / 2) > 6 * (high - low))
-    typos = [f"{data.place(int(at))} reads {data.as_read(at):g}, {_TYPO}" for at in row[spike][:5]] + [
-        f"{spike.sum() - 5:,} more readings are far from their neighbours."
-    ] * bool(spike.sum() > 5)
-    drop = np.where(spike | np.roll(spike, 1), np.nan, -direction * change)
-    if not (drop > 4 * sd).any():
-        return typos, []
-    level, starts = direction * np.where(spike, np.nan, value), np.flatnonzero(np.diff(data.life[row], prepend=-1))
-    greatest, resets, last = np.nanmax(np.fmax.reduceat(level, starts) - np.fmin.reduceat(level, starts)), [], 0
-    least = 4 * sd * (1 if lenient else 1 + 12 / len(row))  # Few readings can understate the sd by much.
+    drop, resets = np.where(spike | np.roll(spike, 1), np.nan, -direction * change), []
+    if (drop > 4 * sd).any():
+        level = direction * np.where(spike, np.nan, value)
+        resets, glitches = _large_drops(level, drop, data.life[row], sd, abs(usual), lenient)
+        spike[glitches] = True
+    typos = [f"{data.place(int(at))} reads {data.as_read(at):g}, {_TYPO}" for at in row[spike][:5]]
+    typos += [f"{spike.sum() - 5:,} more readings are far from their neighbours."] * bool(spike.sum() > 5)
+    return typos, row[resets].tolist()
+
+
+def _large_drops(
+    level: Array, drop: Array, life: Array, sd: float, usual: float, lenient: bool
+) -> tuple[list[int], list[int]]:
+    """The readings that follow a replacement, and those of glitches. `usual` and `sd` describe the steps of `level`."""
+    edges = np.append(np.flatnonzero(np.diff(life, prepend=-1)), len(level))
+    greatest = np.nanmax(np.fmax.reduceat(level, edges[:-1]) - np.fmin.reduceat(level, edges[:-1]))
+    least = 4 * sd * (1 if lenient else 1 + 12 / len(level))  # Few readings can understate the sd by much.
+    new, resets, glitches = np.nanquantile(level[_sample(len(level))], 0.1), [0], list[int]()
     for at in np.flatnonzero((drop > least) & (drop > greatest / 3)).tolist():
-        first = max(starts[np.searchsorted(starts, at, "right") - 1], last)
-        # Noise makes drops too, but one reading on either side is then back near the other side's level.
-        beside = (level[at - 2] - level[at], level[at - 1] - level[at + 1] if np.isfinite(after[at]) else np.inf)
-        lasts = lenient or (at - first >= 3 and not min(beside) < 2 * sd - abs(usual))
-        ahead = level[at : min(at + _BESIDE, *starts[starts > at][:1], len(row))]
-        fall = np.nanmedian(level[max(first, at - _BESIDE) : at]) - np.nanmedian(ahead)
-        lasts = lasts and (lenient or fall + _BESIDE * abs(usual) > drop[at] / 2)
-        if lasts and drop[at] > (level[at - 1] - np.nanmin(level[first:at])) / 2:
-            resets.append(int(row[last := at]))
-    return typos, resets
+        start, end = edges[np.searchsorted(edges, at, "right") - 1 :][:2]
+        before, after = level[max(start, resets[-1]) : at], level[at:end]
+        if drop[at] <= (before[-1] - np.nanmin(before)) / 2:
+            continue
+        plain = sd < 2 * usual or (len(before) < 3 and drop[at] > 8 * sd)  # Noise can hardly have made it.
+        if glitch := _glitch(before, after, sd, usual):
+            glitches += [at + k for k in glitch]
+        elif (lenient and plain) or _lasts(before, after, new, sd, usual):
+            resets.append(at)
+    return resets[1:], glitches
 
 
-def refuse_resets(data: Readings) -> None:
-    if data.unexplained:
-        row = data.unexplained[0]
+def _glitch(before: Array, after: Array, sd: float, usual: float) -> range:
+    """The readings, counted from a drop, in which the level leapt away and then back to where it had been."""
+    leap, margin = max((before[-1] - after[0]) / 2, 8 * sd + 2 * usual), 4 * sd + 2 * usual
+    for at in np.flatnonzero(np.diff(before) > leap)[-1:]:
+        # A unit that broke suddenly and was replaced comes back as new.
+        if after[0] > max(before[at] - margin, before[0] + margin):
+            return range(at + 1 - len(before), 0)
+    for at in np.flatnonzero(np.diff(after[: 2 * _BESIDE + 1]) > leap)[:1]:
+        if abs(after[at + 1] - before[-1] - (at + 2) * usual) < margin:
+            return range(at + 1)
+    return range(0)
+
+
+def _lasts(before: Array, after: Array, new: float, sd: float, usual: float) -> bool:
+    """Noise makes drops too, but the readings beside them agree with each other, or show no wear to be undone."""
+    if len(before) < 3 or (np.append(before[-2] - after[0], before[-1] - after[1:2]) < 2 * sd - usual).any():
+        return False
+    worn, then = np.nanmedian(before[-_BESIDE:]), np.nanmedian(after[:_BESIDE])
+    if len(after) < 3 and worn - then < 8 * sd:
+        then = max(then, new)
+    return bool(worn - then + _BESIDE * usual > max((before[-1] - after[0]) / 2, 3 * sd))
+
+
+def refuse_resets(data: Readings, threshold: float | None = None) -> None:
+    """A drop that leaves a unit past the `threshold`, or that takes it nearer, was no replacement."""
+    rows = np.array(data.unexplained, dtype=int)
+    if rows.size and threshold is not None:
+        read = np.flatnonzero(np.isfinite(data.value))
+        before, after = data.value[read[np.searchsorted(read, rows) - 1]], data.value[rows]
+        rows = rows[(threshold - after) * (before - after) > 0]
+    if rows.size:
         raise DegbayesError(
-            f"{data.place(row)} goes back to {data.as_read(row):g}, as if it had been replaced. The file has "
-            f'{len(data.unexplained):,} such drops. Record each by the event "replace", or set resets = "replace". '
+            f"{data.place(rows[0])} goes back to {data.as_read(rows[0]):g}, as if it had been replaced. The file has "
+            f'{rows.size:,} such drops. Record each by the event "replace", or set resets = "replace". '
             'If the wear really recovers, set resets = "keep". If the reading is wrong, set outliers = true.'
         )
 

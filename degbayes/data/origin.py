@@ -130,10 +130,14 @@ def _wear_alone(data: Readings, origin: float | None) -> Steps:
     return plain if plain.counted.size else steps
 
 
-def find_direction(data: Readings, origin: float | None, threshold: float | None, strict: bool) -> float:
+def find_direction(
+    data: Readings, origin: float | None, threshold: float | None, strict: bool, learnt: bool = False
+) -> float:
     """+1 if wear raises the level, else −1.
 
     `strict` is for a drift that only the readings can teach. It refuses noise, and any net movement from the threshold.
+    `learnt` says that a fit has shown the direction. Young units may then move away for a while, as new cells gain
+    capacity, though not by twice their distance from the threshold.
     """
     _refuse_percent(data, threshold)
     steps = _wear_alone(data, origin)
@@ -151,6 +155,8 @@ def find_direction(data: Readings, origin: float | None, threshold: float | None
         return direction
     gains = steps.gain[steps.counted]
     clearly = gains.size > 2 and abs(moved) > 3 * gains.std(ddof=1) * np.sqrt(gains.size)
+    if learnt and clearly:
+        clearly = abs(moved) / np.unique(steps.life).size > 2 * abs(threshold - start)
     if moved * direction < 0 and (strict or clearly):
         raise behind(threshold, start, moved < 0, data.source)
     return direction
