@@ -12,7 +12,7 @@ type LogDensity = Callable[[Array], Array]
 """It takes many points at once, as (coordinate, point)."""
 
 _REACH = 14.0  # The search stays within this distance of its first start.
-_FAR = 6.5  # A maximum this far off lies on a ridge that runs out to a limiting model.
+_FAR = 6.5  # A broad maximum this far off lies on a ridge that runs out to a limiting model.
 _WIDEST = 3.0
 _NEARER = 0.6  # A step that leaves this share of the way to a known mode is heading for it.
 
@@ -91,7 +91,8 @@ def _climb(
             stencil = 0.4 * root / np.maximum(np.linalg.norm(root, axis=0), 1)
             curvatures, axes = np.linalg.eigh(_derivatives(density, point, height, stencil)[1])
             root = axes / np.sqrt(np.maximum(curvatures, _WIDEST**-2))
-    flat = (abs(point - centre) > _FAR) | ((axes[:, curvatures < 0.02] ** 2).sum(axis=1) > 0.3)
+    far = abs(point - centre) > np.where(np.linalg.norm(root, axis=1) > 1, _FAR, _REACH - 1e-3)
+    flat = far | ((axes[:, curvatures < 0.02] ** 2).sum(axis=1) > 0.3)
     return Mode(point, height, root, flat, converged=gain_left < 1e-3)
 
 
