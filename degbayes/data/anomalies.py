@@ -61,7 +61,7 @@ def find(data: Readings, lenient: bool) -> tuple[list[str], list[int]]:
     low, high = np.quantile(value[_sample(len(row))], [0.1, 0.9])
     alone = np.isnan(change) != np.isnan(after)
     spike |= alone & (np.fmax(abs(change), abs(after)) > 20 * sd) & (abs(value - (low + high) / 2) > 6 * (high - low))
-    drop, resets = np.where(spike | np.roll(spike, 1), np.nan, -direction * change), []
+    drop, resets = np.where(spike | np.roll(spike, 1), np.nan, -direction * change), list[int]()
     if (drop > 4 * sd).any():
         level = direction * np.where(spike, np.nan, value)
         resets, glitches = _large_drops(level, drop, data.life[row], sd, abs(usual), lenient)

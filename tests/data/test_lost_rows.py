@@ -166,6 +166,23 @@ def test_a_formulas_error_is_refused_wherever_it_matters(read, save, error, text
                 read(save(rows))
 
 
+@pytest.mark.parametrize(
+    ("text", "place"),
+    [
+        ("unit,time,wall,other\nA,1,1,5\nA,2,#REF!,6\nA,3,3,8", 'row 3: column "wall"'),
+        ("time,A,B\n1,1,1\n2,#REF!,2\n3,3,3", 'row 3: column "A"'),
+        ("unit,1,2,3\nA,1,2,#REF!\nB,1,2,3", 'row 2: column "3"'),
+        ("unit,1,2,#REF!\nA,1,2,3\nB,1,2,3", "column 4"),
+        (READINGS + "#REF!,#REF!,#REF!", "row 6"),
+        (READINGS + "C,#REF!,#REF!", "row 6"),
+        ("unit,hours,event\nA,1,\nB,2,#N/A\nC,3,running", 'row 3: column "event"'),
+    ],
+)
+def test_a_formulas_error_neither_sways_a_guess_nor_hides_a_row(read, text, place):
+    with pytest.raises(db.DegbayesError, match=f"{place}.*error of a formula"):
+        read(xlsx(split(text)))
+
+
 @pytest.mark.parametrize("save", [xlsx, xls, ods])
 def test_a_formulas_error_in_a_spare_column_is_harmless(read, save):
     assert read(save(split(REMARKS.format("#DIV/0!", "", "#REF!")))).value.tolist() == [1, 2, 3, 1, 2]

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from degbayes.data.tables import frames, margins, words
+from degbayes.data.tables import formulas, frames, margins, words
 from degbayes.data.tables.cells import is_datum, is_plain
 from degbayes.data.tables.files import archives, grids, workbooks
 from degbayes.data.tables.table import Table, listed
@@ -16,7 +16,6 @@ from degbayes.errors import DegbayesError
 
 _TOP = 100
 _LARGE, _ENDS = 500_000, 2000  # In bytes.
-_ERROR = r"#[¡¿]?[A-ZÀ-Я][A-ZÀ-Я/0_]+[!?]|Err:\d{3}|#N/A"  # A spreadsheet's failed formula, in any of its languages.
 _NUMERIC = [(role, sure) for role in ("time", "value") for sure in (1, 2, 3)]
 
 
@@ -98,7 +97,7 @@ def _from_bytes(
         header, table.cells = [""] * len(header), grid.iloc[at:]
     table.leave_out(pd.Series(comments[len(grid) - len(table.cells) :], table.cells.index), "Comments")
     margins.leave_out(table, header)
-    _refuse_errors_as_names(table, header, (stated["unit"], stated.get("asset")))
+    formulas.refuse_errors(table, header, stated)
     if separator == ",":
         _refuse_spilt_numbers(table, header)
     return _named([column for _, column in table.cells.items()], header, table)
@@ -158,17 +157,6 @@ def _header_row(top: list[list[str]], stated: Collection[str]) -> int:
         for row in top[: full + 12]
     ]
     return int(np.argmax(named)) if max(named) > 1 else full
-
-
-def _refuse_errors_as_names(table: Table, header: list[str], stated: Collection[str | None]) -> None:
-    """Any text would pass for a unit's name. An error in place of a number, a date or an event is refused later."""
-    for at, (name, (_, column)) in enumerate(zip(header, table.cells.items(), strict=True)):
-        if at == 0 or name in stated or words.role_of(name)[0] == "unit":
-            for row, cell in column[column.str.fullmatch(_ERROR)].head(1).items():
-                raise DegbayesError(
-                    f'{table.source}, row {row}: column "{name or at + 1}" holds "{cell}", the error of a formula. '
-                    "Mend the formula, or type in what the cell should hold."
-                )
 
 
 def _refuse_spilt_numbers(table: Table, header: list[str]) -> None:

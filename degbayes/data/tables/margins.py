@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from degbayes.data.tables import words
 from degbayes.data.tables.cells import as_numbers, is_datum
+from degbayes.data.tables.formulas import ERROR
 from degbayes.data.tables.table import Table
 from degbayes.errors import DegbayesError
 
@@ -33,7 +34,7 @@ def comments(grid: pd.DataFrame, separator: str) -> NDArray[np.bool_]:
         has_status = rest.isin({at: _words_in(others[at].iloc[1:]) for at in rest}).any(axis=1)
         remark |= first.str.match(r"#([a-z]{3}|[^\d\s]\S*\s)") & ~first.duplicated(keep=False) & ~has_status
     is_unit = first.isin(first[numbers & ~remark]) & (rest != "").any(axis=1)
-    marked[marked] = ~(column_name | is_unit)
+    marked[marked] = ~(column_name | is_unit | first.str.fullmatch(ERROR))
     return marked
 
 
@@ -92,8 +93,10 @@ def _is_data(row: list[str], table: Table, body: pd.DataFrame, header: list[str]
 
 
 def _belongs(row: list[str], others: pd.DataFrame, header: list[str]) -> bool:
-    """Whether a row with no number still holds a unit or a status that others hold, or a bound such as <0.1."""
+    """Whether a row with no number holds a unit or a status that others hold, a bound such as <0.1 or an error."""
     named = [at for at, cell in enumerate(row) if cell and cell != header[at]]
+    if any(re.fullmatch(ERROR, cell) for cell in row):
+        return not _is_summary(_label(row))
     return len(named) > 1 and any(
         re.match(r"[<>≤≥~≈]=? ?\d", row[at]) or (_is_word(row[at]) and (others.iloc[:, at] == row[at]).any())
         for at in named

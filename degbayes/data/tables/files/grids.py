@@ -104,7 +104,7 @@ def _parsed(text: str, separator: str, path: Path) -> pd.DataFrame:
 
 def _check_quotes(lines: list[str], separator: str) -> None:
     """One row's lines may hold a remark with line breaks, but no further rows that a stray quote has swallowed."""
-    first, *later = (next(_rows([line.replace('"', "")], separator), []) for line in lines)
+    first, *later = _rows((line.replace('"', "") for line in lines), separator)
     if not any(map(any, later)):
         return
     list(_rows(lines, separator, strict=True))
