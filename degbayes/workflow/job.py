@@ -145,6 +145,7 @@ class Job:
                     fit = db.fit(model, data, **settings, executor=self.executor)
                 self.new_fit = fit = replace(fit, fingerprint=inputs)
         else:
+            fit = self._with_threshold_column(fit)
             asked, used = stated(self.study.model), stated(fit.model)
             if differing := [
                 key for key, value in asked.items() if value not in (used.get(key), "auto") and (value or key in used)
@@ -155,6 +156,13 @@ class Job:
         self.notes += fit.notes
         self.trusted &= fit.trusted
         return fit
+
+    def _with_threshold_column(self, fit: Fit) -> Fit:
+        """A saved fit lacks a column that it did not use, but the table that it was fitted to can give it back."""
+        name = self.study.system.threshold
+        if not isinstance(name, str) or name not in self.data.columns or not self.data.same_as(fit.data):
+            return fit
+        return replace(fit, data=replace(fit.data, columns={name: self.data.columns[name], **fit.data.columns}))
 
     def fit_into(self, file: Path, method: str | None, force: bool) -> Fit:
         outputs = Outputs({file: Kind.FIT}, self.inputs, force)

@@ -201,3 +201,13 @@ def test_no_output_holds_a_column_that_was_left_out(run):
     assert [secret for secret in secrets for content in contents if secret in content] == []
     saved = db.load("out/fit.nc").data
     assert {*saved.columns, *saved.traits} == set(used)
+
+
+def test_the_table_gives_back_a_threshold_column_that_its_saved_fit_left_out(run):
+    fleet("gamma").assign(Limit=6).to_csv("wear.csv", index=False)
+    run("fit wear.csv --process gamma --method mle -o fit.nc")
+    assert "no such column" in run("life fit.nc --threshold Limit", status=2)
+    run("fit wear.csv --process gamma --method mle --threshold Limit -o whole.nc")
+    lives = run("check whole.nc --json")["lives"]
+    assert lives["count"] > 0
+    assert run("check wear.csv --fit fit.nc --threshold Limit --json")["lives"] == lives
