@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from degbayes.data.tables import cells, words
+from degbayes.data.readings import RUNNING
+from degbayes.data.tables import calendars, cells, placeholders, statuses, words
 from degbayes.data.tables.table import Table
 from degbayes.estimate import Array
 
@@ -18,16 +19,13 @@ def parsed_times(table: Table, names: dict[str, str], dayfirst: bool | None) -> 
         open_ends = cells.infinite(column) if role == "time" else cells.infinite(column, "[-−]")
         table.cells[names[role]] = column.mask(open_ends, None if column.dtype.kind in "fiuM" else "")
     if any(cells.is_dated(table.cells[name]) for role, name in wanted.items() if role in ("time", "after")):
-        parsed = cells.dates(table, list(wanted.values()), dayfirst)
+        if "value" not in names and (end := table.cells[names["time"]]).dtype.kind not in "fiuM":
+            running = statuses.says(table, names["time"], words.STATUSES[RUNNING])
+            table.cells[names["time"]] = end.mask(running, "")
+        parsed = cells.dates_of(table, list(wanted.values()), dayfirst)
     else:
         parsed = [cells.numbers(table, name) for name in wanted.values()]
-    return pd.DataFrame(dict(zip(wanted, parsed, strict=True)), copy=False)
-
-
-def _are_calendar_years(table: Table, name: str, time: pd.Series) -> bool:
-    """Under a header that says so, or along the top of a survey."""
-    named = {"year", "years", "yr", "jahr", "annee", "ano", "anno"} & set(words.bare(name).split())
-    return bool((named or (name == "time" and table.aside)) and time.between(1900, 2100).all())
+    return placeholders.emptied(table, names, pd.DataFrame(dict(zip(wanted, parsed, strict=True)), copy=False))
 
 
 def on_unit_clocks(
@@ -37,7 +35,8 @@ def on_unit_clocks(
     time, dated = times["time"], times["time"].dtype.kind == "M"
     if (missing := time.isna()).any():
         raise table.fault(missing, names["time"], "but every row needs its time. Fill it in.")
-    calendar = not dated and "value" in names and _are_calendar_years(table, names["time"], time)
+    header = "year" if names["time"] == "time" and table.aside else names["time"]  # As along the top of a survey.
+    calendar = not dated and "value" in names and time.min() > 0 and calendars.are_years(header, time)
     if not (dated or calendar or "installed" in times or starts_new) and time.min() >= 0:
         return times, np.zeros(unit.max() + 1), None
     first = time.groupby(unit).min()

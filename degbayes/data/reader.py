@@ -22,6 +22,7 @@ from degbayes.data.sensors.health_index import Fusion
 from degbayes.data.tables import assets, cells, columns, headers, layouts, statuses, surveys
 from degbayes.data.tables import signals as sensors
 from degbayes.data.tables import spare as spare_columns
+from degbayes.data.tables.roles import Roles
 from degbayes.data.tables.table import Table, listed
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
@@ -280,6 +281,7 @@ def _read(table: Table | Readings, options: _Options, of_failures: bool) -> Read
     times = parsed_times(table, names, options.dayfirst)
     open_ends = removals.as_lives(table, names, times, alone=not (options.two_tables or "asset" in names))
     rows = failure_tables.events(table, names, times).assign(value=np.nan, **count)
+    rows.loc[open_ends.index, "event"] = RUNNING
     if "unit" in names:
         rows["unit"], units = _units(table, names)
     else:
@@ -292,13 +294,13 @@ def _read(table: Table | Readings, options: _Options, of_failures: bool) -> Read
     if rows["left"].any() or names.keys() & LIFE_COLUMNS:
         rows = rows.assign(**failure_tables.censoring(table, names, rows, row_born))
     data = _made(Failures, table, roles, rows.sort_values("unit", kind="stable"), units, born, epoch)
-    if open_ends.empty:
+    if open_ends.empty or epoch is None:
         return data
     in_service = tuple(units[at] for at in rows["unit"][open_ends.index])
     return replace(data, open_ended=in_service, open_until=open_ends.iloc[0].isoformat())
 
 
-def _readings(table: Table, roles: columns.Roles, options: _Options) -> Readings:
+def _readings(table: Table, roles: Roles, options: _Options) -> Readings:
     names = roles.names
     rows = cells.numbers(table, names["value"]).to_frame("value")
     rows["event"] = cells.events(table, names["event"]) if "event" in names else np.int8(NO_EVENT)
@@ -349,7 +351,7 @@ def _fill_down(table: Table, name: str) -> None:
 def _made(
     kind: type[Readings],
     table: Table,
-    roles: columns.Roles,
+    roles: Roles,
     rows: pd.DataFrame,
     units: tuple[str, ...],
     born: Array,

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from degbayes.data.readings import RUN_UNTIL, RUNNING
-from degbayes.data.tables import statuses
+from degbayes.data.tables import calendars, statuses
 from degbayes.data.tables.table import Table, listed
 
 
@@ -13,21 +13,32 @@ def as_lives(table: Table, names: dict[str, str], times: pd.DataFrame, alone: bo
     Unless the table stands `alone`, names are kept, because readings or an asset may hold the same lives. The result
     is the end that each of those in service was given.
     """
-    if times["time"].dtype.kind != "M" or not {"installed", "event"} <= names.keys() or "after" in names:
+    dated = times["time"].dtype.kind == "M"
+    if "installed" not in names or "after" in names or not (dated or calendars.are_years("year", times["time"])):
         return times["time"].iloc[:0]
-    if (still_in := times["time"].isna() & (statuses.events(table, names["event"]) == RUNNING)).any():
+    still_in = times["time"].isna()
+    running = statuses.events(table, names["event"]) == RUNNING if "event" in names else still_in
+    if (wrong := still_in & ~running).any():
+        remedy = "but this unit is no longer running, and every row needs its time. Give the date on which it stopped."
+        raise table.fault(wrong, names["time"], remedy)
+    if still_in.any():
         times.loc[still_in, "time"] = latest = times.max().max()
-        table.notes.append(
-            f'Running units with no date in column "{names["time"]}" {RUN_UNTIL} {latest:%Y-%m-%d}, '
-            f"the latest date in the file: {listed(table.lines[times.index[still_in]].tolist())}. If the records go "
-            "on later, give that date as the as-of date, or lives will look too short."
+        shown, remedy = (
+            (f"{latest:%Y-%m-%d}", "give that date as the as-of date")
+            if dated
+            else (f"{latest:g}", "fill in that year")
         )
-    if "unit" in names and alone:
-        _name_earlier_parts(table, names, times)
+        table.notes.append(
+            f'{"Running units" if "event" in names else "Units"} with no date in column "{names["time"]}" {RUN_UNTIL} '
+            f"{shown}, the latest date in the file: {listed(table.lines[times.index[still_in]].tolist())}. If the "
+            f"records go on later, {remedy}, or lives will look too short."
+        )
+    if "unit" in names and alone and dated:
+        _name_earlier_parts(table, names, times, running)
     return times["time"][still_in]
 
 
-def _name_earlier_parts(table: Table, names: dict[str, str], times: pd.DataFrame) -> None:
+def _name_earlier_parts(table: Table, names: dict[str, str], times: pd.DataFrame, running: pd.Series) -> None:
     rows = times.assign(place=table.cells[names["unit"]]).sort_values("installed", kind="stable")
     unnamed = rows["place"].isna() | (rows["place"] == "")
     if unnamed.any() or rows["installed"].hasnans or rows.duplicated(["place", "installed"]).any():
@@ -35,9 +46,9 @@ def _name_earlier_parts(table: Table, names: dict[str, str], times: pd.DataFrame
     following = rows.groupby("place")["installed"].shift(-1)
     if not (earlier := following.notna()).any():
         return
-    running = statuses.events(table, names["event"])[rows.index] == RUNNING
-    if (wrong := earlier & running).any():
-        raise table.fault(wrong, names["event"], 'but a later part took its place. Write "failure" or "retired".')
+    if (wrong := earlier & running[rows.index]).any():
+        remedy = 'Write "failure" or "retired".' if "event" in names else "Give the date on which it came out."
+        raise table.fault(wrong, names.get("event", names["time"]), f"but a later part took its place. {remedy}")
     if (wrong := following < rows["time"]).any():
         raise table.fault(wrong, names["time"], "which is after this unit was next installed. Correct either date.")
     place = rows["place"].astype("str")

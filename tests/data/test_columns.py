@@ -185,7 +185,6 @@ def test_plurals_and_run_together_names(read, header):
         ("Reading,A,B\n1,0.7,0.7\n2,1.5,1.4\n3,2.1,2.2\n", "time"),
         ("hours,celsius\n100,90\n130,90\n170,90\n400,60\n520,60\n610,60\n", "value"),
         ("unit,hours,cost\na,1,50\na,4,20\na,9,55\nb,2,70\nb,3,90\nb,8,60\n", "value"),
-        ("time1,wear1,time2,wear2\n1,1.1,1.5,0.9\n2,2.3,2.5,1.7\n3,2.9,3.5,3.1\n", "value"),
         (lives("Hours,Status,Load level", "F", "S", [5, 5, 7, 7, 9, 9]), "value"),
     ],
 )

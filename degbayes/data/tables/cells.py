@@ -7,19 +7,13 @@ import pandas as pd
 import pyarrow as pa
 
 from degbayes.data.readings import EVENTS, RUNNING
-from degbayes.data.tables import durations, words
+from degbayes.data.tables import dates, durations, words
 from degbayes.data.tables.table import Table
 from degbayes.errors import DegbayesError, suggest
 
 _PLAIN = r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?"
 _NUMBER = r"[(+−–-]?[.,]?[0-9][0-9.,'’ \x{a0}\x{202f}\x{2009}]*([eE][+-]?[0-9]+)?\)?"
 _SUFFIX = r"\s*(?:[%°µ]|[^\W\d_])[^\d\s]{0,7}$"
-_CLOCK = r"(?:[T ,]+(\d\d?):(\d\d)(?::(\d\d)(?:[.,]\d+)?)?\s*([ap]m)?\s*(?:z|utc|[+-]\d\d:?\d\d)?)?"
-_DATE = re.compile(
-    rf"(?:[^\W\d]{{3,10}}\.?, )?(\d{{1,4}}|[^\W\d]{{3,10}})(?:st|nd|rd|th)?[./, -]+(?:de )?(\d\d?|[^\W\d]{{3,10}})"
-    rf"(?:st|nd|rd|th)?[./, -]+(?:de )?(\d{{4}}|\d\d?){_CLOCK}",
-    re.IGNORECASE,
-)
 _NARROW = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {0x3000: 0x20}
 
 
@@ -150,17 +144,37 @@ def is_datum(cell: str) -> bool:
     """Whether a cell looks like a number, a duration or a date."""
     cell = cell if cell.isascii() else cell.translate(_NARROW)
     return bool(re.fullmatch(durations.CLOCK, cell)) or bool(
-        re.fullmatch(r"[(+−–-]?[.,]?\d[\d.,'’\s]*([eE][+-]?\d+)?\)?( ?[%°a-zµ/]{1,5})?", cell) or _DATE.fullmatch(cell)
+        re.fullmatch(r"[(+−–-]?[.,]?\d[\d.,'’\s]*([eE][+-]?\d+)?\)?( ?[%°a-zµ/]{1,5})?", cell)
+        or dates.DATE.fullmatch(cell)
     )
 
 
+def _sample(column: pd.Series) -> pd.Series:
+    """Some of the different cells that are filled."""
+    for part in (column.head(200), column):
+        text = _narrowed(part.dropna().drop_duplicates().head(40).astype("str"))
+        if len(text := text[~blank(text)]) > 2:
+            break
+    return text.head(20)
+
+
 def is_dated(column: pd.Series) -> bool:
-    if column.dtype.kind in "fiuM" and (column.dtype.kind == "M" or not _named_date(column)):
-        return column.dtype.kind == "M"
-    sample = _narrowed(column.head(200).dropna().astype("str"))
-    sample = sample[~blank(sample)].head(20)
-    serial = sample.str.fullmatch(r"(19|20)\d\d[01]\d[0-3]\d|[2-6]\d{4}([.,]\d+)?").all() and _named_date(column)
-    return bool(len(sample) and (serial or any(_iso(cell, first) for cell in sample for first in (True, False))))
+    if column.dtype.kind == "M":
+        return True
+    if _named_date(column) and is_coded(column, f"{dates.DIGITS}|{dates.SERIAL}|{dates.UNIX}"):
+        return True
+    return column.dtype.kind not in "fiu" and any(
+        dates.iso(cell, first) for cell in _sample(column) for first in (True, False)
+    )
+
+
+def is_coded(column: pd.Series, code: str) -> bool:
+    """Whether the cells are numbers of that form, but for those that stand for no date."""
+    if column.dtype.kind == "M":
+        return False
+    sample = _sample(column).str.removesuffix(".0")
+    others = sample[~sample.str.fullmatch(code)]
+    return len(others) < len(sample) and bool(others.str.fullmatch(dates.STAND_IN).all())
 
 
 def _named_date(column: pd.Series) -> bool:
@@ -170,50 +184,22 @@ def _named_date(column: pd.Series) -> bool:
     )
 
 
-def _month(cell: str) -> int:
-    word = words.bare(cell)
-    months = [at for at, known in enumerate(words.MONTHS) if word.startswith(tuple(known.split()))]
-    return int(cell) if cell.isdigit() else months[0] + 1 if months else 0
-
-
-def _iso(cell: str, dayfirst: bool) -> str:
-    """Empty if it is no date in that order."""
-    if not (match := _DATE.fullmatch(cell)):
-        return ""
-    first, second, third, hour, minute, seconds, half = match.groups()
-    if len(first) == 4 and first.isdigit():
-        year, month, day = first, second, third
-    elif not first.isdigit() or (second.isdigit() and not dayfirst):
-        year, month, day = third, first, second
-    else:
-        year, month, day = third, second, first
-    if not (day.isdigit() and 1 <= int(day) <= 31 and 1 <= _month(month) <= 12 and len(year) in (2, 4)):
-        return ""
-    year = year if len(year) == 4 else f"{19 if int(year) > 68 else 20}{year}"
-    hours = int(hour or 0) % 12 + 12 * (half.lower() == "pm") if half else int(hour or 0)
-    return f"{year}-{_month(month):02}-{int(day):02} {hours:02}:{minute or '00'}:{seconds or '00'}"
-
-
-def _as_dates(column: pd.Series, dayfirst: bool) -> pd.Series:
+def as_dates(column: pd.Series, dayfirst: bool) -> pd.DataFrame:
+    """Each cell's `local` time, NaT if it is none, and its `offset` from UTC in minutes, NaN if it states none."""
     if column.dtype.kind == "M":
-        return column.dt.tz_localize(None).astype("datetime64[s]")
+        return dates.from_stamps(column)
     codes, distinct = pd.factorize(column.astype("str").fillna(""))
-    text = _narrowed(pd.Series(distinct)).str.replace(r"^(\d{4})(\d\d)(\d\d)(\.0)?$", r"\1-\2-\3", regex=True)
-    serial = text.where(text.str.fullmatch(r"[2-6]\d{4}([.,]\d+)?")).str.replace(",", ".").astype(float)
-    other = ~text.str.fullmatch(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d:\d\d)?")
-    text[other] = [_iso(cell, dayfirst) for cell in text[other]]
-    parsed = pd.to_datetime(text, format="ISO8601", errors="coerce").astype("datetime64[s]")
-    counted = pd.Timestamp("1899-12-30") + pd.to_timedelta((serial * 86400).round(), "s")  # As a workbook counts days.
-    return pd.Series(parsed.fillna(counted.astype("datetime64[s]")).to_numpy()[codes], column.index)
+    return dates.from_text(_narrowed(pd.Series(distinct)), dayfirst).iloc[codes].set_axis(column.index)
 
 
-def dates(table: Table, names: list[str], dayfirst: bool | None) -> list[pd.Series]:
-    """Columns of dates, which share one order of day and month. NaT for an empty cell."""
+def dates_of(table: Table, names: list[str], dayfirst: bool | None) -> list[pd.Series]:
+    """Columns of dates, which share one order of day and month, and one time zone. NaT for an empty cell."""
     columns = [table.cells[name] for name in names]
-    tried = {first: [_as_dates(c, first) for c in columns] for first in (True, False) if dayfirst in (None, first)}
+    parsed = {first: [as_dates(c, first) for c in columns] for first in (True, False) if dayfirst in (None, first)}
+    tried = {first: [part["local"] for part in parts] for first, parts in parsed.items()}
     order = min(tried, key=lambda first: sum(column.isna().sum() for column in tried[first]))
-    for name, column, parsed in zip(names, columns, tried[order], strict=True):
-        if (wrong := ~blank(column[parsed.isna()])).any():
+    for name, column, local in zip(names, columns, tried[order], strict=True):
+        if (wrong := ~blank(column[local.isna()])).any():
             raise table.fault(wrong, name, "which is not a date. Write it like 2024-03-31.")
     if dayfirst is None and not all(a.equals(b) for a, b in zip(tried[True], tried[False], strict=True)):
         if all(a.isna().equals(b.isna()) for a, b in zip(tried[True], tried[False], strict=True)):
@@ -222,9 +208,22 @@ def dates(table: Table, names: list[str], dayfirst: bool | None) -> list[pd.Seri
                 "Set dayfirst = true or false under [data]."
             )
         table.notes.append(f"Dates were read with the {'day' if order else 'month'} first.")
-    if str(columns[0].iloc[0]).replace(".", "", 1).isdigit():
+    if _sample(columns[0]).str.fullmatch(r"\d+(\.\d+)?").any():
         table.notes.append(f'The numbers in column "{names[0]}" were taken as dates.')
-    return tried[order]
+    return _in_one_zone(table, parsed[order])
+
+
+def _in_one_zone(table: Table, parsed: list[pd.DataFrame]) -> list[pd.Series]:
+    """The most easterly, so that a date at midnight keeps its day."""
+    offsets = pd.concat([part["offset"] for part in parsed])
+    if offsets.nunique() < 2:
+        return [part["local"] for part in parsed]
+    hours, minutes = divmod(abs(int(east := offsets.max())), 60)
+    table.notes.append(
+        f"The dates have several time zones, and were put in UTC{'+-'[bool(east < 0)]}{hours:02}:{minutes:02}."
+    )
+    shifts = [(60 * (east - part["offset"]).fillna(0)).to_numpy().astype("timedelta64[s]") for part in parsed]
+    return [part["local"] + shift for part, shift in zip(parsed, shifts, strict=True)]
 
 
 def event_word(cell: str) -> str:

@@ -1,6 +1,7 @@
 """What a column's contents suggest. A role is taken from them only where no other reading is plausible."""
 
 import re
+from itertools import groupby
 
 import numpy as np
 import pandas as pd
@@ -18,11 +19,18 @@ _OTHERWISE = {
 
 
 def missing(table: Table, role: str, otherwise: str = "") -> DegbayesError:
-    header = table.cells.columns
     return DegbayesError(
-        f"{table.source}: which of {', '.join(header[:14])}{', …' * (len(header) > 14)} is the {role} column? Say it "
+        f"{table.source}: which of {_all_of(list(table.cells))} is the {role} column? Say it "
         f'with {role} = "…" under [data], or with --{role}.{otherwise or _OTHERWISE.get(role, "")}'
     )
+
+
+def _all_of(header: list[str]) -> str:
+    """In a very wide table, a run of numbered names is given by its ends."""
+    if len(header) <= 60:
+        return ", ".join(header)
+    runs = [list(run) for _, run in groupby(header, lambda name: re.sub(r"\d+", "0", name))]
+    return ", ".join(f"{run[0]} to {run[-1]}" if len(run) > 9 else ", ".join(run) for run in runs)
 
 
 def numeric(table: Table, name: str) -> pd.Series | None:
@@ -79,6 +87,17 @@ def take(table: Table, names: dict[str, str], role: str, options: list[str]) -> 
         raise missing(table, role)
     names[role] = options[0]
     table.notes.append(f'Column "{options[0]}" was taken as the {role}, by its contents.')
+
+
+def check_value(table: Table, names: dict[str, str]) -> None:
+    """A column that is only named like a value, such as a depth of cut, must not stand still while another moves."""
+    unit, value = unit_of_rows(table, names), names["value"]
+    others = free(table, names) if words.role_of(value)[1] < 3 else []
+    if not others or table.cells[value].groupby(unit).nunique().max() != 1:
+        return
+    for name in others:
+        if cells.as_numbers(table, name).groupby(unit).nunique().max() > 1:
+            raise missing(table, "value", f' "{value}" never changes within a unit, and "{name}" does.')
 
 
 def take_events(table: Table, names: dict[str, str]) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from degbayes.data.tables import cells, columns, contents
+from degbayes.data.tables.roles import Roles
 from degbayes.data.tables.table import Table, listed, quoted
 from degbayes.errors import DegbayesError
 
@@ -30,7 +31,7 @@ def as_list(key: str, stated: object) -> list[str | int]:
 
 def stated(
     table: Table, names: Mapping[str, str | None], signals: Columns, conditions: Columns | None
-) -> tuple[columns.Roles, Sensors]:
+) -> tuple[Roles, Sensors]:
     named = {"conditions": _named(table, "conditions", conditions)}
     is_all = isinstance(signals, str) and signals.lower() == "all"
     named["signals"] = [] if is_all else _named(table, "signals", signals)
@@ -45,9 +46,7 @@ def stated(
     return roles, sensors
 
 
-def matched(
-    table: Table, names: Mapping[str, str | None], sensors: Sensors, places: Mapping[str, int]
-) -> columns.Roles:
+def matched(table: Table, names: Mapping[str, str | None], sensors: Sensors, places: Mapping[str, int]) -> Roles:
     """The columns take the names that an earlier table gave them: by name, or by place if either has no header."""
     wanted, header = (*sensors.signals, *sensors.conditions), table.cells.columns
     by_place = not _has_header(table.places) or not (_has_header(places) or set(wanted) & set(header))
@@ -91,7 +90,7 @@ def _named(table: Table, key: str, stated: Columns | None) -> list[str]:
     return [] if stated is None else [columns.named(table, key, column) for column in as_list(key, stated)]
 
 
-def _roles(table: Table, names: Mapping[str, str | None], aside: list[str]) -> columns.Roles:
+def _roles(table: Table, names: Mapping[str, str | None], aside: list[str]) -> Roles:
     if INDEX in table.cells:
         table.cells = table.cells.rename(columns={INDEX: f"{INDEX} (given)"})
     table.cells = pd.concat([table.cells, pd.Series(0.0, table.cells.index, name=INDEX)], axis=1)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from degbayes.data.readings import FAILURE, NO_EVENT, RETIRED, RUNNING
-from degbayes.data.tables import cells, contents, words
+from degbayes.data.tables import cells, contents, placeholders, words
 from degbayes.data.tables.table import Table
 from degbayes.errors import DegbayesError
 
@@ -41,7 +41,10 @@ def _meaning(word: str, sense: str) -> int:
 
 def _codes(table: Table, name: str) -> pd.Series:
     at, distinct = pd.factorize(table.cells[name])
-    meant = [_meaning(_word(cell), words.flag_sense(name)) for cell in distinct]
+    spelt = list(map(_word, distinct))
+    if set(spelt) - {""} == {"t", "f"}:  # Beside T, F is false and not failed.
+        spelt = ["false" if word == "f" else word for word in spelt]
+    meant = [_meaning(word, words.flag_sense(name)) for word in spelt]
     return pd.Series(np.array([*meant, NO_EVENT], dtype=np.int8)[at], table.cells.index)
 
 
@@ -54,15 +57,16 @@ def interval_censored(table: Table, name: str) -> pd.Series:
     return says(table, name, _INTERVALS)
 
 
-def candidates(table: Table, spare: list[str]) -> list[str]:
-    """The columns whose header says that they are a status, or else whose every cell does."""
+def candidates(table: Table, spare: list[str], open_ended: pd.Series | None = None) -> list[str]:
+    """The columns whose header says that they are a status, or else whose every cell does, but on open-ended rows."""
 
     def by_header(name: str) -> bool:
         column = table.cells[name]
         return bool(_words(column) - {""}) and (is_flags(column) or contents.numeric(table, name) is None)
 
     def by_cells(name: str) -> bool:
-        tokens = _words(table.cells[name])
+        column = table.cells[name]
+        tokens = _words(column if open_ended is None else column[~open_ended])
         meant = {_meaning(word, "either") for word in tokens}
         sides = tokens <= {"left", "right", "l", "i", "c", "s"} and tokens & _INTERVALS
         return meant <= set(_MEANINGS) and not sides and (FAILURE in meant or any(len(word) > 2 for word in tokens))
@@ -86,6 +90,9 @@ def ends_lives(table: Table, name: str, unit: pd.Series | None) -> bool:
 
 def one_of(table: Table, options: list[str]) -> str:
     """Several will do if they agree."""
+    for name in options:
+        if is_flags(table.cells[name]) and words.flag_sense(name) != "either" and not words.is_plain_flag(name):
+            raise _unsure(table, name)
     for other in options[1:]:
         if not (events(table, options[0]) == FAILURE).equals(events(table, other) == FAILURE):
             raise DegbayesError(
@@ -107,12 +114,22 @@ def refuse_unnamed(table: Table, spare: list[str]) -> None:
             if len(part) > 1
         )
         unfilled = tokens == {""} and words.flag_sense(name) and words.bare(name) != "event"
-        if coded or telling or unfilled or ("" in tokens and len(tokens) > 1 and set(words.parts(name)) & words.FAILED):
-            raise DegbayesError(
-                f'{table.source}: column "{name}" may say which units failed. If it does, and 1 or yes is a failure, '
-                f'set event = "{name}" under [data], or use --event. Otherwise add a column "event" that says '
-                '"failure" or "running" on each row. If it holds readings, name it as the value.'
-            )
+        if coded or telling or unfilled or (set(words.parts(name)) & words.FAILED and _has_gaps(table.cells[name])):
+            raise _unsure(table, name)
+
+
+def _has_gaps(column: pd.Series) -> bool:
+    gaps = placeholders.undated(column) if cells.is_dated(column) else cells.blank(column)
+    return bool(gaps.any() and not gaps.all())
+
+
+def _unsure(table: Table, name: str) -> DegbayesError:
+    marked = "running" if words.flag_sense(name) == "running" else "a failure"
+    return DegbayesError(
+        f'{table.source}: column "{name}" may say which units failed. If it does, and 1 or yes is {marked}, '
+        f'set event = "{name}" under [data], or use --event. Otherwise add a column "event" that says '
+        '"failure" or "running" on each row. If it holds readings, name it as the value.'
+    )
 
 
 def events(table: Table, name: str) -> pd.Series:

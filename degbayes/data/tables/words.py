@@ -40,7 +40,7 @@ ROLES = {
 """A name of several words takes the first role here that one of them has."""
 
 _HINTS = {
-    "time": _set("life lifetime duration runtime ttf futime odometer minutes seconds kilometers kilometres"),
+    "time": _set("life lifetime duration yrs runtime ttf futime odometer minutes seconds kilometers kilometres"),
     "value": _set("loss corrosion erosion"),
 }
 """Words that give a role only where no usual one does."""
@@ -104,6 +104,10 @@ LEFT_CENSORED, INTERVAL_CENSORED = _set("left left_censored l"), _set("interval 
 
 _STATUS_HEADERS = _set("status state fustat zustand etat estado stato")
 _RUNNING_HEADERS = ROLES["censored"] | EVENTS[5] | _set("censoring suspension survivor alive active runout unfailed")
+_SOUND = _set("ok pass passed operational")
+_NEGATIONS = _set("no not non un never without zero free ohne kein nicht frei sans pas sin sem senza geen zonder")
+_NEUTRAL = _set("is has was did still flag indicator ind code bool right in service or f s e d delta current final")
+_LEGEND = re.compile(r"\b([01]) ?[=:] ?([^\W\d]+(?: [^\W\d]+)?)")
 
 _COUNTS = _set(
     "count qty quantity freq frequency anzahl cantidad quantite quantidade aantal pcs pieces stuck stuckzahl"
@@ -200,14 +204,38 @@ def flag_sense(name: str) -> str:
         return ""
     if "cens" in tokens:
         return "either"
-    running = tokens & _RUNNING_HEADERS or whole in ("in service", "ok", "pass", "passed")
+    sound = tokens & _SOUND and tokens <= _SOUND | _STATUS_HEADERS | _NEGATIONS | _NEUTRAL
+    running = tokens & _RUNNING_HEADERS or sound or "in service" in whole
     if not (
         running or tokens & (FAILED | _STATUS_HEADERS) or whole in ("e", "d", "delta") or role_of(name)[0] == "event"
     ):
         return ""
+    if legend := _LEGEND.search(name):
+        return _legend_sense(legend[1] == "1", bare(legend[2]))
     if running and tokens & FAILED - {"event"}:
         return "either"
-    return "running" if bool(running) != bool(tokens & {"not", "non"}) else "failure"
+    return "running" if bool(running) != bool(_flag_words(name) & _NEGATIONS) else "failure"
+
+
+def _legend_sense(one: bool, word: str) -> str:
+    """Of a header that explains its codes, such as "Status (0 = failed)"."""
+    if word not in STATUSES[3] | STATUSES[5]:
+        return "either"
+    return "failure" if one == (word in STATUSES[3]) else "running"
+
+
+def _flag_words(name: str) -> set[str]:
+    return set(parts(re.sub(r"(?i)yes\W*no|no\W*yes", " ", name.replace("_", " "))))
+
+
+def is_plain_flag(name: str) -> bool:
+    """Whether no word of a header could turn its `flag_sense` round, as that of "failure avoided" does."""
+    known = FAILED | _RUNNING_HEADERS | _STATUS_HEADERS | _SOUND | _NEGATIONS | _NEUTRAL | ROLES["event"] | YES | NO
+    unknown = _flag_words(name) - known - ROLES["unit"] - _MACHINES
+    # In "bearing failed", the unknown word is only what failed.
+    last = parts(name)[-1:]
+    subject = len(unknown) == 1 and bool(set(last) & (FAILED | _RUNNING_HEADERS) - {"event"})
+    return not unknown or bool(_LEGEND.search(name)) or (subject and not re.search("(ed|less)$", unknown.pop()))
 
 
 def life_role(name: str) -> str:
@@ -235,6 +263,8 @@ def life_role(name: str) -> str:
     counts = tokens & _COUNTS or re.fullmatch(
         r"number|num|n|weights?|wt|(number|num|no|n) (of|in|at|unit|item|fail|censored|suspended|tested).*", whole
     )
+    if re.search(r"\bno?\d|^no ?failure$", bare(name)):  # A gas such as N2, or a flag.
+        return ""
     measured = re.search(r"[(\[](?!(units|pcs|items|n|-)[)\]])|hz", name.lower())
     return "count" if (counts or bare(name) == "units") and not measured and role_of(name)[0] != "time" else ""
 

@@ -1,0 +1,107 @@
+"""Numbers that are places in the calendar, such as 2021 or 202109, and so are not ages."""
+
+import pandas as pd
+
+from degbayes.data.tables import cells, contents, dates, durations, words
+from degbayes.data.tables.table import Table
+
+_YEARS = frozenset(("year", "years", "yr", "jahr", "baujahr", "annee", "ano", "anno", "jaar"))
+_UNSPECIFIC = _YEARS | words.DATES | {"time", "t", "zeit", "temps", "tiempo", "tempo", "tijd", "tid", "czas"}
+
+
+def names_calendar(name: str) -> bool:
+    return bool(set(words.parts(name)) & (_YEARS | words.DATES)) or durations.unit_of(name) == "years"
+
+
+def _counts_use(name: str, allowed: frozenset[str] = frozenset()) -> bool:
+    """Whether a header names an age or a unit of use, such as hours or km, under which any number is plausible."""
+    tokens = set(words.parts(name.replace("(", " ").replace("[", " "))) - _UNSPECIFIC - allowed
+    stated = durations.unit_of(name) not in ("", "years", *allowed) and not names_calendar(name)
+    return stated or any(words.role_of(token)[0] == "time" for token in tokens)
+
+
+def are_years(name: str, values: pd.Series) -> bool:
+    """Under a header that says nothing either way, they must be whole, and more than a few."""
+    real = values[values.notna() & ~values.isin([0, 2999, 9999])]
+    if len(real) < len(values.dropna()) / 20 or real.empty or not real.between(1800, 2100).all():
+        return False
+    if names_calendar(name):
+        return True
+    return len(real) == values.count() > 2 and bool((real % 1 == 0).all()) and not _counts_use(name)
+
+
+def holds_years(table: Table, name: str) -> bool:
+    return are_years(name, cells.as_numbers(table, name))
+
+
+def is_in_digits(table: Table, name: str) -> bool:
+    """Whether a column holds dates such as 20240331, whatever its header."""
+    allowed = frozenset(("month", "months", "day", "days"))
+    return not _counts_use(name, allowed) and cells.is_coded(table.cells[name], dates.DIGITS)
+
+
+def decode(table: Table, name: str) -> None:
+    """Make a column of such numbers one of dates."""
+    if not cells.is_dated(table.cells[name]):
+        table.cells = table.cells.assign(**{name: cells.dates_of(table, [name], dayfirst=False)[0]})
+
+
+def check_time(table: Table, name: str) -> None:
+    """Decode a time column that holds dates as numbers, and refuse one whose numbers only look like dates."""
+    column = table.cells[name]
+    if is_in_digits(table, name):
+        decode(table, name)
+    if cells.is_dated(table.cells[name]) or _counts_use(name, frozenset(("month", "months", "week", "weeks"))):
+        return
+    codes = r"(19|20)\d\d[0-3]?(0[1-9]|[1-9]\d)"  # With the week or the day of the year.
+    if names_calendar(name):  # With a short year, or the year last.
+        codes += r"|\d?\d[01]\d[0-3]\d|[0-3]?\d[0-3]\d(19|20)\d\d|\d?\d(19|20)\d\d"
+    months = r"(19|20)\d\d[.,](0[1-9]|1[0-2]?)"
+    if (cells.is_coded(column, codes) or cells.is_coded(column, months)) and column.nunique() > 2:
+        remedy = "which looks like a date. Write it like 2024-03-31. If it is an age, put its unit in the header."
+        raise table.fault(~cells.blank(column), name, remedy)
+
+
+def set_lesser_times_aside(table: Table, names: dict[str, str]) -> None:
+    """A column that is named as a time is not the time if it only repeats part of a date, or never moves."""
+    roles = {name: words.role_of(name)[0] for name in contents.free(table, names)}
+    if "time" in names or "time" not in roles.values():
+        return
+    dated = [name for name, role in roles.items() if role in ("", "time") and cells.is_dated(table.cells[name])]
+    named = [name for name, role in roles.items() if role == "time" and name not in dated]
+    if not named or len(named) + len(dated) < 2:
+        return
+    unit = contents.unit_of_rows(table, names)
+    numbers = {name: cells.as_numbers(table, name) for name in named}
+    moving = [name for name in (*dated, *named) if table.cells[name].groupby(unit).nunique().max() > 1]
+    years = [name for name in named if name in moving and are_years(name, numbers[name])]
+    for name, values in numbers.items():
+        rivals = [other for other in dated if other in moving]
+        if (moving and name not in moving) or any(_is_part(name, values, table.cells[other]) for other in dated):
+            table.aside.add(name)
+        elif name in years and rivals:
+            raise contents.missing(table, "time", f' The years in "{name}" are not those of "{rivals[0]}".')
+        elif not dated and (year := next((year for year in years if _wraps(name, values, numbers[year], unit)), "")):
+            raise contents.missing(table, "time", f' If "{year}" and "{name}" make a date, put it in one column.')
+
+
+def _is_part(name: str, values: pd.Series, column: pd.Series) -> bool:
+    """The year may be a fiscal one."""
+    for dayfirst in (True, False):
+        date = cells.as_dates(column, dayfirst)["local"].dt
+        parts = {"months": date.month, "weeks": date.isocalendar().week.astype(float), "days": date.day}
+        part = date.year if are_years(name, values) else parts.get(durations.unit_of(name))
+        if part is None:
+            return False
+        apart = (values - part).abs().dropna()
+        if len(apart) and (apart <= 1).mean() > 0.9 and (apart < 1).mean() >= 0.5:
+            return True
+    return False
+
+
+def _wraps(name: str, values: pd.Series, years: pd.Series, unit: pd.Series) -> bool:
+    """Whether these are months, weeks or days that start again each year."""
+    if durations.unit_of(name) not in ("months", "weeks", "days") or values.max() > 366:
+        return False
+    rows = pd.DataFrame({"unit": unit, "year": years, "part": values}).sort_values(["year", "part"])
+    return bool((rows.groupby("unit")["part"].diff() < 0).any())
