@@ -35,6 +35,7 @@ def test_a_last_unit_may_be_named_like_a_footer_or_a_comment(read, name):
     [
         (READINGS + "Media filter,1,0.5\n", "Media filter"),
         (READINGS + "Media,1,0.5\nMedia,2,0.9\n", "Media"),
+        (READINGS + "Media filter,1,0.5\nMedia filter,2,1.1\nTotal,9,9.6\nMean,1.5,1.6\n", "Media filter"),
         (LIVES + "Total,900,failed\n", "Total"),
         ("unit,hours\nA,100\nB,300\nTotal 1,250\nTotal 2,700\n", "Total 2"),
         ("unit,1,2,3\nA,1,2,3\nB,1,3,4\nMedia filter,2,4,7\n", "Media filter"),

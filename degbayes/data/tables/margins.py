@@ -82,7 +82,7 @@ def _is_data(row: list[str], table: Table, body: pd.DataFrame, header: list[str]
         return False
     if not all(row[at] for at in always):
         return not label.endswith(":") and any(re.search(r"\d[-/.]\w+[-/.]\d", row[at]) for at in numeric)
-    if _sums_up(row, replace(table, cells=pd.concat([body, table.cells.tail(1)]).rename(columns=str))):
+    if _sums_up(row, replace(table, cells=table.cells.rename(columns=str)), len(body)):
         return False
     if set(words.bare(label).split()) <= words.SUMMARIES:
         raise DegbayesError(
@@ -103,16 +103,16 @@ def _belongs(row: list[str], others: pd.DataFrame, header: list[str]) -> bool:
     )
 
 
-def _sums_up(row: list[str], table: Table) -> bool:
-    """Whether each number in the last row is a sum, a mean or a count of those above, to its last digit."""
+def _sums_up(row: list[str], table: Table, fewest: int) -> bool:
+    """Whether each number in the last row is a sum, a mean or a count of the `fewest` first rows, or of more."""
+    matches, ends = True, slice(fewest - 1, -1)
+    counts = [np.arange(1, len(table.cells) + 1), (~table.cells.iloc[:, 0].duplicated()).cumsum()]
     for at, name in enumerate(table.cells):
         if is_datum(row[at]):
-            column = as_numbers(table, name)
-            above, decimals = column.iloc[:-1], len(re.sub(r"^[^.,]*|\D", "", row[at]))
-            summaries = [above.sum(), above.mean(), len(above), table.cells.iloc[:-1, 0].nunique()]
-            if not np.isclose(summaries, column.iloc[-1], rtol=1e-3, atol=0.501 * 10.0**-decimals).any():
-                return False
-    return True
+            column, decimals = as_numbers(table, name), len(re.sub(r"^[^.,]*|\D", "", row[at]))
+            summaries = np.array([column.fillna(0).cumsum(), column.expanding().mean(), *counts])[:, ends]
+            matches &= np.isclose(summaries, column.iloc[-1], rtol=1e-3, atol=0.501 * 10.0**-decimals).any(axis=0)
+    return bool(np.any(matches))
 
 
 def _label(row: list[str]) -> str:
