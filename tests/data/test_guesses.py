@@ -66,6 +66,12 @@ def test_pairs_of_time_and_value(read, header, order, units):
         assert (data.time.tolist(), data.value.tolist()) == ([0, 200, 420, 0, 250], [1.5, 2.5, 3.5, 1.4, 2.7])
 
 
+def test_remarks_beside_pairs_are_left_out(read):
+    data = read("t1,wear1,t2,wear2,Remarks|0,1,0,1,|5,2,6,2,rain|9,3,8,3,")
+    assert data.time.tolist() == [0, 5, 9, 0, 6, 8]
+    assert '"Remarks"' in data.summary
+
+
 def test_a_pair_for_each_visit(read):
     rows = "a,2021-01-01,9.5,2021-01-31,9.1|b,2021-01-11,9.4,2021-01-31,9.2|c,2021-01-11,9.3,,"
     data = read(f"Tag,Date 1,Thickness 1,Date 2,Thickness 2|{rows}")

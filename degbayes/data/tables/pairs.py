@@ -55,7 +55,7 @@ def lengthen(table: Table, given: dict[str, str]) -> tuple[dict[str, str], str] 
     long = pd.DataFrame({name: _stacked([frame[name]] * len(times)) for name in rest})
     long[time], long[value] = (_stacked([frame[name] for name in part]) for part in (times, values))
     if not units:
-        long = long[[time, value]].assign(unit=pd.Series(np.repeat(labels, len(frame)), dtype="str").replace("", "0"))
+        long = long.assign(unit=pd.Series(np.repeat(labels, len(frame)), dtype="str").replace("", "0"))
     table.lines = pd.Series(np.tile(table.lines[frame.index], len(times)))
     table.cells = long[~(cells.blank(long[time]) & cells.blank(long[value]))]
     told = f'a pair of columns for each {"visit" if units else "unit"}, such as "{times[0]}" and "{values[0]}"'
@@ -76,8 +76,7 @@ def _find(table: Table, header: list[str]) -> tuple[list[str], list[str], list[s
     for name in others.values():
         stem = _tokens(_without(name, _tokens(labels[0])))
         family = [others.get(tuple(sorted(stem + _tokens(label))), "") for label in labels]
-        reads = contents.numeric(table, name) is not None and not cells.is_dated(table.cells[name])
-        if family[0] == name and all(family) and reads and _role(name) != "installed":
+        if family[0] == name and all(family) and _may_be_read(table, name):
             families.append(family)
     worn = [family for family in families if _role(family[0]) == "value"]
     following = [header[at] for name in times if (at := header.index(name) + 1) < len(header)]
@@ -92,6 +91,21 @@ def _find(table: Table, header: list[str]) -> tuple[list[str], list[str], list[s
     return None
 
 
+def _may_be_read(table: Table, name: str) -> bool:
+    if role := _role(name):
+        return role == "value" or (role == "unit" and contents.numeric(table, name) is not None)
+    return contents.numeric(table, name) is not None and not cells.is_dated(table.cells[name])
+
+
+def _is_remark(table: Table, name: str) -> bool:
+    column = table.cells[name]
+    if cells.blank(column).all():
+        return True
+    return table.cells.columns[0] != name and not (
+        _role(name) or column.is_unique or cells.as_numbers(table, name).count()
+    )
+
+
 def _run_down(table: Table, times: list[str], rest: list[str]) -> bool:
     """Whether each pair can be one unit's record: its times run one way, and no other column could name a unit."""
     for name in times:
@@ -100,7 +114,7 @@ def _run_down(table: Table, times: list[str], rest: list[str]) -> bool:
         values = values[~cells.blank(table.cells[name])].dropna()
         if not (values.is_unique and (values.is_monotonic_increasing or values.is_monotonic_decreasing)):
             return False
-    return all(cells.blank(table.cells[name]).all() for name in rest)
+    return all(_is_remark(table, name) for name in rest)
 
 
 def _stacked(columns: list[pd.Series]) -> pd.Series:
