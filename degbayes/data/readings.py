@@ -205,7 +205,7 @@ class Readings:
         first = np.flatnonzero(np.diff(self.life, prepend=-1))
         installed = self.installed[self.unit[first]]
         born = np.where(np.isnan(installed), self.time[first], installed)
-        renewed = (self.time[first - 1] + self.time[first - (self.event[first - 1] != RESET)]) / 2
+        renewed = self.time[first - 1] / 2 + self.time[first - (self.event[first - 1] != RESET)] / 2
         return self.time - np.where(self._opens_unit[first], born, renewed)[self.life]
 
     @property

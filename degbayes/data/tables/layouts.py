@@ -40,7 +40,7 @@ def guess(table: Table, names: dict[str, str]) -> str:
     sizes = [np.nanmedian(abs(column[column != 0])) for column in columns if column.any()]
     wearing = sum(contents.trends(column, times, 0 * times) for column in columns)
     more_times = any(words.role_of(name)[0] == "time" for name in rest) and not contents.alike(rest)
-    unlike = (sizes and max(sizes) > 8 * min(sizes)) or (wearing <= len(columns) / 2 and not contents.alike(rest))
+    unlike = (sizes and max(sizes) / 8 > min(sizes)) or (wearing <= len(columns) / 2 and not contents.alike(rest))
     if unlike or more_times:  # These look like different quantities.
         raise contents.missing(table, "value")
     return "columns"
