@@ -20,6 +20,7 @@ def own_levels(data: Readings, key: str, limit: Limit) -> Array:
         return np.full(len(data), limit)
     if limit not in data.columns:
         remedy = suggest(limit, data.columns) if data.columns else "Add that column, or give a number without quotes."
+        remedy += " A saved fit holds only the columns that it used, so give the data file beside it."
         raise DegbayesError(f'{data.source}: {key} is "{limit}", but there is no such column of numbers. {remedy}')
     cells = data.columns[limit]
     levels = pd.Series(cells).groupby(data.life).transform("first")

@@ -1,10 +1,10 @@
 """Signs that units stay at their origin for a while before they wear. None of it needs a model."""
 
 from itertools import pairwise
-from typing import Literal
 
 import numpy as np
 
+from degbayes.data.origin import find_origin
 from degbayes.data.readings import Readings
 from degbayes.data.steps import Steps
 from degbayes.estimate import Array
@@ -23,43 +23,31 @@ def quiet(steps: Steps, resolution: float = 0.0) -> Array:
 
 
 def resting_level(data: Readings) -> float | None:
-    """The first reading that several lives share exactly, or that one life repeats, if there is one."""
-    steps = Steps.of(data, None, 1.0)
-    repeats = np.roll(steps.first, 1) & ~steps.first & (steps.gain == 0)
-    levels, counts = np.unique(steps.level[steps.first | repeats], return_counts=True)
-    return float(levels[counts.argmax()]) if counts.size and counts.max() > max(1, steps.first.sum() / 4) else None
+    """The level at which several lives each stay from their first reading to their second, if there is one.
 
-
-def may_have_onset(data: Readings, origin: float | None) -> Literal["no", "maybe", "yes"]:
-    """Whether a model with an onset is worth fitting.
-
-    "yes" means that many units sit exactly at the origin and then move by steps too large for rounding to have hidden.
-    Such a reading has a probability, so it cannot be scored against a model that gives it a density. "maybe" means that
-    the readings are flat at first, for a time that differs between units.
+    That different lives share a first reading says nothing: it happens by chance, and when a unit is listed twice.
     """
+    steps = Steps.of(data, None, 1.0)
+    stays = np.roll(steps.first, 1) & ~steps.first & (steps.gain == 0) & (steps.wait > 0)
+    levels, counts = np.unique(steps.level[stays], return_counts=True)
+    return float(levels[counts.argmax()]) if counts.size and counts.max() > 1 else None
+
+
+def rests_exactly(data: Readings, origin: float | None) -> bool:
+    """Whether some unit that has aged still reads exactly the origin, though the gauge would show a usual step."""
+    known = (level for level in (origin, resting_level(data), find_origin(data)[0]) if level is not None)
+    steps = Steps.of(data, next(known, None), 1.0)
+    still, gains = quiet(steps), abs(steps.gain)
+    moving = gains[~still & np.isfinite(gains) & (steps.wait > 0)]
+    return bool((still & (steps.wait > 0)).any() and moving.size and np.median(moving) > 10 * steps.rounding_sd)
+
+
+def may_have_onset(data: Readings, origin: float | None) -> bool:
+    """Whether a model with an onset is worth the time that it takes to score. Only its score can choose it."""
     if not (data.age_known.all() and np.isfinite(data.value).any()):
-        return "no"
-    origin = resting_level(data) if origin is None else origin
+        return False
     steps = Steps.of(data, origin, 1.0)
-    if origin is not None and _rest_exactly(steps):
-        return "yes"
-    return "maybe" if _start_flat(steps.take(steps.repairs == 0)) else "no"
-
-
-def _rest_exactly(steps: Steps) -> bool:
-    still = quiet(steps)
-    resting = np.unique(steps.life[still & (steps.wait > 0)])
-    later = ~still & np.isin(steps.life, resting) & (steps.wait > 0)
-    if len(resting) < max(2, steps.first.sum() / 5) or later.sum() < 4:
-        return False
-    # A unit that comes back to the origin exactly was never at rest there: that is only the least that the gauge shows.
-    returning = np.unique(steps.life[~still & (steps.level == np.median(steps.level[still])) & (steps.mended == 0)])
-    if len(returning) > 0.1 * len(resting):
-        return False
-    # Rounding would repeat later readings too, and would seldom hide a step of the usual size.
-    last_digit = np.diff(np.unique(steps.level.round(12))).min(initial=np.inf)
-    hidden = max(np.mean(abs(steps.gain[later]) < 1.5 * last_digit), 1 / (1 + later.sum()))
-    return bool(hidden < 0.15 and len(resting) > 3 * hidden * steps.first.sum())
+    return rests_exactly(data, origin) or _start_flat(steps.take(steps.repairs == 0))
 
 
 def _start_flat(steps: Steps) -> bool:

@@ -370,6 +370,7 @@ def _made(
         columns={name: column.reindex(rows.index).to_numpy() for name, column in others.items()},
         traits=_traits(table, [name for name in spare if name not in others], rows["unit"]) | of_assets,
         asset=next(iter(of_assets.values()), ()),
+        of_walls="value" in names and surveys.is_of_walls(table, names["value"]),
         source=table.source,
         notes=tuple(table.notes),
         warnings=roles.warnings,

@@ -80,6 +80,8 @@ class Readings:
         The units whose last row says that they are in service, and gives no end date.
     open_until : str
         The ISO date and time to which those rows have been run. `until` moves it on.
+    of_walls : bool
+        Whether the table's headers are those of a thickness survey.
 
     Examples
     --------
@@ -118,6 +120,7 @@ class Readings:
     asset: tuple[str, ...] = ()
     open_ended: tuple[str, ...] = ()
     open_until: str = ""
+    of_walls: bool = False
 
     def __post_init__(self) -> None:
         for name in LIFE_COLUMNS:

@@ -41,11 +41,11 @@ def noise_is_independent(data: Readings) -> bool:
     return bool(products < 0.1 * squares)
 
 
-def thinned(data: Readings, spacing: float, stresses: Iterable[str] = (), kept: Array | None = None) -> Readings:
+def thinned(data: Readings, spacing: float, stresses: Iterable[str] = ()) -> Readings:
     """With the other readings blanked. It changes nothing the second time.
 
     From each life's last reading back, one is kept about every `spacing`, or more thinly in a life that would have
-    over 30. So are its first, those on either side of an event or of a change of stress, and the rows `kept`.
+    over 30. So are its first, and those on either side of an event or of a change of stress.
     """
     if not spacing or data.spacing == spacing or not (row := np.flatnonzero(np.isfinite(data.value))).size:
         return data
@@ -55,7 +55,7 @@ def thinned(data: Readings, spacing: float, stresses: Iterable[str] = (), kept: 
     steps_back = np.floor((time[last][life] - time) / gap + 1e-9)
     wanted = (np.diff(steps_back, append=-1) != 0) & (time - time[first][life] > gap / 2)
     wanted[first] = wanted[last] = True
-    marked = np.zeros(len(data), dtype=bool) if kept is None else kept.copy()
+    marked = np.zeros(len(data), dtype=bool)
     events = np.flatnonzero(data.event != NO_EVENT)
     for side in (np.searchsorted(row, events, "right") - 1, np.searchsorted(row, events, "right")):
         wanted[side.clip(0, len(row) - 1)] = True

@@ -91,6 +91,14 @@ class Steps:
     def gain(self) -> Array:
         return self.level - self.before
 
+    @cached_property
+    def rounding_sd(self) -> float:
+        """Of the error in writing the readings to their smallest step, or else last digit. No gauge is finer."""
+        gaps = np.diff(np.unique(self.level.round(12)))
+        finest = gaps.min(initial=np.inf)
+        on_grid = np.allclose(gaps / finest, np.round(gaps / finest), rtol=0, atol=1e-3)
+        return float((finest if on_grid else 10 ** np.floor(np.log10(finest) + 1e-6)) / np.sqrt(12))
+
     def check_rising(self, process: str, rounded: bool) -> None:
         """Refuse readings that a monotone process and a gauge without noise cannot give."""
         at, gain = self.counted, self.gain[self.counted]

@@ -15,7 +15,6 @@ from degbayes.inference.parameter_space import ParameterSpace, as_dataset
 from degbayes.inference.posterior import Posterior
 from degbayes.model.model import prior_draws
 from degbayes.system.effects.outliers import share_quantiles
-from degbayes.system.effects.repair_pairs import RepairPairs
 from degbayes.system.parameter import variable
 
 
@@ -31,7 +30,7 @@ def completed(posterior: Posterior, draws: xr.Dataset, seed: int) -> xr.Dataset:
     if "origin" not in draws and (law := origin_given(posterior.likelihood, values, np)):
         added["origin"] = law[0] + law[1] * generator.normal(size=size) * (size > 1)
     if not all(variable(path) in draws for path in space.priors):
-        pairs = RepairPairs(posterior.likelihood.steps)
+        pairs = posterior.repair_pairs
         added |= sampled(space, lambda point: pairs.log_likelihood(point, space.priors), size, generator)
     unlearnt = dict(posterior.unlearnt)
     if (prior := unlearnt.pop("outliers", None)) and "outliers" not in draws:

@@ -26,7 +26,7 @@ from degbayes.inference.threshold import threshold_notes, threshold_warnings, wi
 from degbayes.inference.user_draws import checked_groups
 from degbayes.inference.validation.caveats import approximation_warnings
 from degbayes.inference.validation.left_out import left_out_warnings
-from degbayes.inference.validation.maximum import maximum_warnings
+from degbayes.inference.validation.maximum import maximum_of, maximum_warnings
 from degbayes.inference.validation.shocks import has_likelihood
 from degbayes.model.fit import Fit
 from degbayes.model.model import MOST_DRAWS, Model, checked_model, is_learnt, parameters, with_spacing, with_threshold
@@ -278,14 +278,7 @@ def _maximised(posterior: Posterior, seed: int) -> Fit:
         )
     if not space.size:
         return _sampled(posterior, "auto", 4000, seed) if posterior.model.groups else _evaluated(posterior, 1, seed)
-    if not (likelihood.steps.counted.size or likelihood.data.failures or len(likelihood.steps.row)):
-        raise DegbayesError(f"{likelihood.data.source}: with no failure the likelihood has no maximum. Sample instead.")
-    if (steps := max(len(likelihood.observations.pooled[0]), likelihood.observations.counts.sum())) <= space.size:
-        raise DegbayesError(
-            f"{likelihood.data.source}: {steps} steps are too few to find {', '.join(space.priors)} by maximum "
-            "likelihood. Add readings, or state priors and sample."
-        )
-    mode, scores = posterior.maximum_likelihood(), np.random.default_rng(seed).normal(size=(space.size, 10_000))
+    mode, scores = maximum_of(posterior), np.random.default_rng(seed).normal(size=(space.size, 10_000))
     cautions = list(maximum_warnings(posterior, mode))
     fitted = _fit(posterior, "mle", space.dataset(mode.point[:, None, None]), seed)
     sampling_law = _completed(posterior, space.dataset(mode.around(np.hstack([scores, -scores]))[:, None]), seed)

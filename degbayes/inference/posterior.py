@@ -94,9 +94,13 @@ class Posterior:
         return self._space_of({path: x for path, x in settings if path in _OF_THRESHOLD and path not in elsewhere})
 
     @cached_property
+    def repair_pairs(self) -> RepairPairs:
+        return RepairPairs(self.likelihood.steps, self.likelihood.template.repair.varies)
+
+    @cached_property
     def repair_space(self) -> ParameterSpace:
         """Of the parameters that only readings just before and after repairs teach."""
-        shown = RepairPairs(self.likelihood.steps).shown if self.model.repair else ()
+        shown = self.repair_pairs.shown if self.model.repair else ()
         return self._space_of({p: x for p, x in self._other_settings.items() if p in shown or isinstance(x, float)})
 
     @cached_property

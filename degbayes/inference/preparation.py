@@ -15,6 +15,7 @@ from degbayes.data.steps import Steps, unknown_age
 from degbayes.errors import DegbayesError
 from degbayes.inference.likelihood import Likelihood
 from degbayes.inference.posterior import Posterior
+from degbayes.inference.repairs import with_repairs_learnt
 from degbayes.inference.transform import transform_notes, with_fixed_scale
 from degbayes.inference.validation.caveats import graph_warnings, likelihood_warnings, stress_warnings
 from degbayes.inference.validation.correlated import LAPLACE, with_path_settled
@@ -56,7 +57,7 @@ def prepare(
     if model.correlated:
         model = with_path_settled(model, data, threshold)
     as_read, data = data, prepared_readings(model, data)
-    refuse_resets(data)
+    refuse_resets(data, None if isinstance(threshold, str) or isinstance(model.origin, str) else threshold)
     if model.origin_sd is True and not data.age_known.any():
         raise unknown_age(data, 0, "learning origin_sd")
     thresholds = thresholds_of(data, threshold)
@@ -80,6 +81,7 @@ def prepare(
             model, notes = replace(model, origin_sd=True), [*notes, message]
         elif message:
             warnings = (message,)
+    is_new = falling is None
     if falling is None:
         stated = is_sum(model) or any(isinstance(value, float | Prior) for value in (model.drift, model.shape))
         falling = _direction(data, origin, threshold, strict=not stated) < 0
@@ -88,6 +90,9 @@ def prepare(
     model = replace(
         model, trend=None if model.parts else model.trend or "linear", reference_time=reference_time, origin=origin
     )
+    if is_new and model.repair is None:
+        model, repair_notes = with_repairs_learnt(model, Steps.of(data, known, -1.0 if falling else 1.0))
+        notes += repair_notes
     if known is None:
         earliest = data.value[read & (data.age <= data.age[read].min())].mean()
         known = (origin.low + origin.high) / 2 if isinstance(origin, Prior) else float(earliest)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
+from warnings import warn
 
 import numpy as np
 import pandas as pd
@@ -21,7 +22,7 @@ from degbayes.data.suspects import Suspects
 from degbayes.display import as_html
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Draws, Estimate
-from degbayes.files import read_bytes, write_all
+from degbayes.files import read_bytes
 from degbayes.model import netcdf, parts
 from degbayes.model.group_speeds import speeds_by_path, with_group_speeds
 from degbayes.model.located import has_own_limits, located
@@ -41,6 +42,7 @@ from degbayes.model.model import (
     tables,
 )
 from degbayes.numerics import draws
+from degbayes.outputs import Kind, Outputs
 from degbayes.prognosis.filters.driver import filter_for, run_filter
 from degbayes.prognosis.filters.exact import exact
 from degbayes.prognosis.filters.kalman import kalman_speed
@@ -431,15 +433,19 @@ class Fit:
         group = xr.Dataset({"readings": (("chain", "draw", by), values)}, {**posterior.coords, by: labels})
         return self.tree.assign(log_likelihood=xr.DataTree(group))
 
-    def save(self, file: str | os.PathLike[str]) -> None:
-        """Write one netCDF file, which `load` opens. It holds data and no code.
+    def save(self, file: str | os.PathLike[str], *, force: bool = False) -> None:
+        """Write one netCDF file, which `load` opens. It holds no code, and no column that the fit does not use.
 
         Parameters
         ----------
         file : path
-            An older file of that name is replaced only by a complete new one.
+            An unchanged fit of that name is replaced, and only by a complete new one.
+        force : bool
+            Whether to replace any other file there, except the table that was fitted.
         """
-        write_all({Path(file): netcdf.encode(vars(self))})
+        outputs = Outputs({Path(file): Kind.FIT}, [Path(self.data.source)], force)
+        for message in outputs.write({Path(file): netcdf.encode(vars(self))}):
+            warn(message, stacklevel=2)
 
 
 def _misses_threshold(model: Model, threshold: Any, restated: Mapping[str, float | None]) -> bool:

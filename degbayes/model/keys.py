@@ -9,7 +9,7 @@ import numpy as np
 from degbayes.checks import CHANCE, CORRELATION, NOT_NEGATIVE, POSITIVE, REAL, SHARE
 from degbayes.errors import DegbayesError, located, suggest
 from degbayes.system.effects import EFFECTS
-from degbayes.system.effects.stress import Stress
+from degbayes.system.effects.stress import Stress, with_degrees
 from degbayes.system.lives import LIFE_LAWS
 from degbayes.system.parameter import Parameter, Setting
 from degbayes.system.prior import Prior
@@ -24,7 +24,8 @@ _OF_SOURCES = {
 """Those of processes, trends and size laws, by the last word of the path."""
 
 SIZE = dict.fromkeys(("law", "mean", "cv", "min", "max", "zero", "initial", "generator"))
-REPAIR = {**dict.fromkeys(("factor", "factor_sd", "factor_law", "efficiency", "reset")), "shift": SIZE}
+REPAIR = {**dict.fromkeys(("factor", "factor_sd", "factor_law", "efficiency", "reset", "varies")), "shift": SIZE}
+STRESS = dict.fromkeys(("law", "use", "effect", "own", "degrees"))
 _QUANTILES = {"lognormal": POSITIVE, "normal": REAL, "beta": CHANCE, "correlation": CORRELATION}
 
 
@@ -73,13 +74,11 @@ def checked_stresses(tables: Any) -> dict[str, Any]:
         raise DegbayesError("stress needs a table for each column, such as [model.stress.celsius] with law and use.")
     settings = {}
     for name, table in tables.items():
-        settings[name] = {"effect": None} | checked_table(
-            f"stress.{name}", table, dict.fromkeys(("law", "use", "effect", "own"))
-        )
+        settings[name] = {"effect": None} | checked_table(f"stress.{name}", with_degrees(name, table), STRESS)
         with located(f"stress.{name}"):
             if not {"law", "use"} <= set(table):
                 raise DegbayesError("give its law (arrhenius, power or exponential), and use, the stress in service.")
-            Stress(table["law"], table["use"], own=table.get("own", False))
+            Stress(**settings[name] | {"effect": 0.0})
     return settings
 
 

@@ -22,12 +22,16 @@ from degbayes.data.sensors.health_index import Fusion, HealthIndex
 from degbayes.data.suspects import Suspects
 from degbayes.errors import DegbayesError
 from degbayes.model.model import Model, stated
+from degbayes.prognosis.units.goodness_of_fit import REJECTED
+from degbayes.system.effects.stress import degrees_in
 from degbayes.system.prior import Prior
 
-FORMAT = 4
+FORMAT = 5
 MOST_BYTES = 4_000_000_000
 _PLAIN = ("method", "falling", "diagnostics", "log_likelihood", "trusted", "seed", "threshold", "hidden_failures")
 _ADDED = {"widening": 0.0, "stated_threshold": None, "fingerprint": ""}
+_ADDED_TO_READINGS = {"asset": [], "summary": "", "traits": [], "ran_to_failure": False}
+_ADDED_TO_READINGS |= {"open_ended": [], "open_until": "", "of_walls": False}
 """With their values in the fits that lack them."""
 _OF_SUSPECTS = ("row", "probability", "set_aside")
 _SAVED_COLUMNS = "saved_columns"
@@ -41,7 +45,7 @@ _SHAPE = {
         dict.fromkeys(("process", "trend", "diffusion", "reason"), str)
         | dict.fromkeys(("unit_effect", "measurement_error"), bool)
     ],
-    "readings": {"source": str, "summary": str, "unexplained": [int]}
+    "readings": {"source": str, "summary": str, "unexplained": [int], "open_ended": [str], "open_until": str}
     | {"units": [str], "asset": [str], "notes": [str], "warnings": [str], "traits": [[str]]},
 }
 """What `about` must hold, apart from the parts that check themselves as they are made."""
@@ -76,6 +80,9 @@ def encode(fit: Mapping[str, Any]) -> bytes:
                 {"fusion": vars(data.fusion) | {"index": data.fusion.index.plain, "folds": None}} if data.fusion else {}
             ),
             "ran_to_failure": data.ran_to_failure,
+            "open_ended": data.open_ended,
+            "open_until": data.open_until,
+            "of_walls": data.of_walls,
             "traits": [(name, *trait) for name, trait in data.traits.items()],
         },
     }
@@ -133,10 +140,11 @@ def decode(content: bytes, path: Path) -> dict[str, Any]:
         tree = opened.load()
     about = _ADDED | json.loads(tree["about"].to_numpy().tobytes())
     arrays = {name: array.to_numpy() for name, array in tree["readings"].data_vars.items()}
-    text = about["readings"] = {"asset": []} | about["readings"]
+    text = about["readings"] = _ADDED_TO_READINGS | about["readings"]
     if saved == 1:
-        text = about["readings"] = {"summary": "", "traits": []} | text
         arrays |= {name: np.array(default) for name, default in LIFE_COLUMNS.items()}
+    if saved <= 4:
+        _keep_celsius(about)
     sizes = {
         len(arrays["installed"]),
         *(len(trait) - 1 for trait in text["traits"]),
@@ -160,7 +168,10 @@ def decode(content: bytes, path: Path) -> dict[str, Any]:
         traits={name: tuple(trait) for name, *trait in text["traits"]},
         suspects=_suspects(arrays),
         fusion=_fusion(text["fusion"]) if "fusion" in text else None,
-        ran_to_failure=text.get("ran_to_failure") is True,
+        ran_to_failure=text["ran_to_failure"] is True,
+        open_ended=tuple(text["open_ended"]),
+        open_until=text["open_until"],
+        of_walls=text["of_walls"] is True,
     )
     groups = {name: node.to_dataset(inherit=False) for name, node in tree.children.items() if name != "readings"}
     root = xr.Dataset(attrs={_SAVED_COLUMNS: [*data.columns, *data.traits]})
@@ -177,6 +188,16 @@ def decode(content: bytes, path: Path) -> dict[str, Any]:
         "fingerprint": str(about["fingerprint"]),
         "rivals": tuple((Model(**rival), checks.SHARE.number("weight", weight)) for rival, weight in about["rivals"]),
     }
+
+
+def _keep_celsius(about: dict[str, Any]) -> None:
+    """Up to format 4, every temperature was fitted as °C, and the draws only make sense that way."""
+    for model in (about["model"], *(rival for rival, _ in about["rivals"])):
+        for column, table in model.get("stress", {}).items():
+            if table["law"] == "arrhenius" and degrees_in(column) not in (None, "C"):
+                table["degrees"] = "C"
+                warning = f'{REJECTED} column "{column}": this older fit took it for °C, which it is not. Fit again.'
+                about["warnings"] += [warning] * (warning not in about["warnings"])
 
 
 def _fusion(plain: Mapping[str, Any]) -> Fusion:

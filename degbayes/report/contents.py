@@ -10,7 +10,7 @@ from degbayes.model.fit import Fit
 from degbayes.report.objects import Object
 from degbayes.simulation.costs import Case
 from degbayes.simulation.fleet.forecast import Forecast
-from degbayes.simulation.results import Optimum, Recommendation
+from degbayes.simulation.results import Evaluation, Optimum, Recommendation
 from degbayes.simulation.schedule.result import Schedule
 from degbayes.system.system import System
 
@@ -23,6 +23,8 @@ class Contents:
     case: Case
     optimum: Optimum
     recommended: Recommendation
+    to_failure: Evaluation | None
+    """Running to failure, which the rule is measured against if no policy of today's is given."""
     data: Readings | None
     fit: Fit | None
     worklist: pd.DataFrame | None

@@ -1,21 +1,16 @@
 """The report's first screen: the money, the risk and how sure they are."""
 
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from degbayes.display import duration, figure, the_next
-from degbayes.errors import DegbayesError
 from degbayes.estimate import Estimate
 from degbayes.report.contents import Contents
 from degbayes.report.terminal import band_of_mean, chance, percent
 from degbayes.report.today import rough
-from degbayes.simulation.evaluate import evaluate
-from degbayes.simulation.policies import FailurePolicy
 from degbayes.simulation.results import Evaluation
 
 
@@ -41,17 +36,12 @@ class Headline:
         """What is replaced whole, and so what each cost is for."""
         return "asset" if "assets" in (self.plan.result["decide"] or ()) else "unit"
 
-    @cached_property
+    @property
     def _rival(self) -> tuple[Evaluation, str] | None:
         """What the saving is measured against, and its name."""
-        best, case = self.plan.recommended, self.plan.case
-        if best.current:
-            return best.current, "today's policy"
-        with suppress(DegbayesError):
-            if best.policy.kind != "failure" and getattr(best.policy, "age", 0) != np.inf:
-                rival = evaluate(case.system, FailurePolicy(), case.costs, case.durations, seed=self.plan.seed)
-                return rival, "running to failure"
-        return None
+        if today := self.plan.recommended.current:
+            return today, "today's policy"
+        return self.plan.to_failure and (self.plan.to_failure, "running to failure")
 
     def _money(self, amount: float) -> str:
         return f"{rough(amount)} {self.plan.system.basis.labels.money}".strip()

@@ -206,8 +206,12 @@ def optimum(best: Optimum) -> Object:
     return result
 
 
-def recommendation(chosen: Recommendation) -> Object:
-    return optimum(chosen) | {name: getattr(chosen, name) for name in ("extra_cost", "extra_share", "verdict")}
+def recommendation(chosen: Recommendation, to_failure: Evaluation | None) -> Object:
+    result = optimum(chosen) | {name: getattr(chosen, name) for name in ("extra_cost", "extra_share", "verdict")}
+    if to_failure:
+        better = float(np.mean(to_failure.cost_rate.draws > chosen.cost_rate.draws))
+        result["to_failure"] = {"cost_rate": estimate(to_failure.cost_rate), "probability_better": better}
+    return result
 
 
 def _options(row: Any) -> Object:

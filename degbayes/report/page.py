@@ -1,11 +1,11 @@
 """The report: one HTML page that needs no network. The template escapes every value."""
 
-from importlib.metadata import version
 from typing import Any
 
 import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from degbayes import __version__
 from degbayes.data.labels import Labels
 from degbayes.display import duration, figure, the_next
 from degbayes.report import figures, schedule, text, today
@@ -125,5 +125,5 @@ def render(plan: Contents, study_text: str) -> str:
         totals=_TOTALS,
         by_period=BY_PERIOD,
         pictures={name: figures.drawn(wanted(plan)) for name, wanted in groups.items()},
-        version=version("degbayes"),
+        version=__version__,
     )

@@ -15,6 +15,7 @@ def lines(result: Object, money: str, trusted: bool) -> Lines:
     best, decided = result["recommended"], result["decide"]
     if not trusted:
         yield "Do not act on this plan: the fit did not converge. The warnings say what to try."
+    yield from text.rejection(result)
     if not best["feasible"]:
         yield "No policy reaches the availability asked for. This one comes closest."
     yield from text.rule(best | {"rule": f"The rule: {best['rule']}"})
@@ -44,8 +45,9 @@ def _costs(best: Object, money: str) -> Lines:
         yield f"Today's policy costs {current}, so this one {change}."
         yield f"The chance that it is cheaper is {chance(best['probability_better'])}, if the model is right."
     else:
-        for other in (other for other in best["alternatives"] if other["policy"]["kind"] == "failure"):
-            yield f"Running to failure would cost {rough(length * other['cost_rate']['mean'])}."
+        if rival := best.get("to_failure"):
+            yield f"Running to failure would cost {rough(length * rival['cost_rate']['mean'])}."
+            yield f"The chance that this rule is cheaper is {chance(rival['probability_better'])}, if the model is right."
         yield "To see the saving, state today's policy under [current] in the study."
     if best["availability"]["mean"] < 1:
         yield f"Availability: {with_band(best['availability'], percent)}."

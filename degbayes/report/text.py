@@ -486,7 +486,13 @@ def _failure_cost(best: Object, shifts: Iterable[Object]) -> Lines:
     )
 
 
+def rejection(result: Object) -> Lines:
+    for reason in result["rejected"][:1]:
+        yield say(f"Do not rely on this plan, since its own check rejects the model. {reason}")
+
+
 def plan(result: Object) -> Lines:
+    yield from rejection(result)
     parts: dict[str, tuple[Callable[[Any], Lines], str]] = {
         "The plan": (optimum, "recommended"),
         "If the cost of a failure is wrong": (partial(_failure_cost, result["recommended"]), "failure_cost"),
@@ -509,6 +515,7 @@ def plans(result: Object, verbose: bool = False) -> Lines:
         if "error" in study:
             yield "Refused: see the error below."
         else:
+            yield from () if verbose else rejection(study)
             yield from [printable(study["read_as"])] if study["read_as"] else []
             yield from ("", *plan(study)) if verbose else (*rule(study["recommended"]), _cost(study["recommended"]))
             yield from ["The fit did not converge, so this cannot be trusted."] * bool(study["status"])

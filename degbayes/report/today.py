@@ -71,6 +71,7 @@ def flags(unit: Object, time_unit: str) -> list[str]:
     return [
         *[scheduled] * unit.get("scheduled", False),
         *([f"overdue by {_roughly(-unit['due_in'], time_unit)}"] if unit["overdue"] else []),
+        *["doubtful reading, ranked as if real"] * unit.get("measure_again", False),
         *["probably failed"] * has_probably_failed(unit),
         *["likely to fail first"] * may_fail_first(unit),
     ]

@@ -172,6 +172,7 @@ def _weighted_rivals(system: System) -> list[tuple[str, float, System]]:
 def _as_member(model: System, whole: System, count: int) -> System:
     """It fails as the whole does, and leaves it to the whole to give the fit's warnings and to judge extrapolation."""
     basis = replace(model.basis, rivals=(), warnings=(), oldest=np.inf, furthest=np.inf, labels=whole.basis.labels)
+    basis = replace(basis, surveyed=whole.basis.surveyed)
     if model.threshold != whole.threshold and model.process.has_signal and whole.process.has_signal:
         model = replace(model, threshold=whole.threshold)
     thinned = draws.take(model, draws.spaced(model.draws, count))

@@ -24,7 +24,7 @@ from degbayes.system.effects.outliers import ERROR_SHARE
 from degbayes.system.effects.repair import Repair
 from degbayes.system.effects.sampled_speeds import SampledSpeeds
 from degbayes.system.effects.sped_age import not_with_sped_time
-from degbayes.system.effects.stress import Stress
+from degbayes.system.effects.stress import Stress, with_degrees
 from degbayes.system.effects.transform import Scale, Transform, refusal
 from degbayes.system.effects.unit_speed import UnitSpeed
 from degbayes.system.lives import LifeLaw
@@ -59,6 +59,8 @@ class Basis:
     """The name of this one."""
     fusion: Fusion | None = field(default=None, metadata=draws.SHARED)
     """Set if levels are a health index, which new readings must then be put on."""
+    surveyed: bool = False
+    """Whether the units in service are walls in a survey, which pass their minimum without anyone noticing."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -96,7 +98,8 @@ class System:
     repair : Repair or dict
         What a repair does.
     stress : dict
-        By column, its `law`, `use` and `effect`. It explains the readings; predictions are for the stress in service.
+        By column, its `law`, `use` and `effect`. A new unit runs at `use`, and one in service goes on at its last
+        stress unless `own` is false. For Arrhenius' law, `degrees` is "C", "F" or "K", by default as the name says.
     groups : dict
         By column, the `cv` of the speeds that its groups of units share. A fit adds the draws of those speeds.
     transform : dict, optional
@@ -156,6 +159,8 @@ class System:
             settle(self, process=Sum(self.process))
         if not isinstance(self.process, Process):
             raise DegbayesError(f"process is {self.process!r}. Give a process such as Gamma(drift=1, sigma=1).")
+        if isinstance(self.stress, Mapping):
+            settle(self, stress={name: with_degrees(str(name), table) for name, table in self.stress.items()})
         settle(
             self,
             origin=REAL.draws("origin", self.origin),
@@ -475,6 +480,11 @@ class System:
                 "under [model], or add an installed column, or set starts_new = true under [data] if each unit was new "
                 "at its first row. Then fit again."
             )
+
+    @property
+    def may_fail_unseen(self) -> bool:
+        """Whether a unit in service may have failed since its last row, with nothing reported."""
+        return self.hidden_failures or self.basis.surveyed
 
     @property
     def plain(self) -> bool:

@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -35,7 +36,7 @@ from degbayes.simulation.fleet.decide import decide
 from degbayes.simulation.fleet.forecast import Forecast, forecast
 from degbayes.simulation.optimize.best_policy import check_plannable, optimize
 from degbayes.simulation.optimize.recommend import recommend
-from degbayes.simulation.policies import Policy
+from degbayes.simulation.policies import FailurePolicy, Policy
 from degbayes.simulation.results import Evaluation, Optimum, Recommendation
 from degbayes.simulation.schedule.result import Schedule
 from degbayes.simulation.schedule.scheduling import schedule_of
@@ -80,7 +81,8 @@ class Job:
         self.new_fit: Fit | None = None
         self.fit_file: Path | None = None
         """Where an earlier plan may have left a fit."""
-        self._adopted: Policy | None = None
+        self.as_of: Any = None
+        """Today. Parts with no end date have run until then, which the fit must know, so set it before any step."""
         self._draws: dict[str, Any] = {} if draws is None else {"draws": draws}
 
     @cached_property
@@ -103,6 +105,7 @@ class Job:
     @cached_property
     def readings(self) -> Readings | None:
         data = self.study.readings(self._loaded) or (self._loaded.data if self._loaded else None)
+        data = data.until(self.as_of) if data and self.as_of is not None else data
         data = data and replace(data, labels=self.study.labels.over(data.labels))
         data = data and spare.in_use(data, self._named_columns())
         self.notes += data.notes if data else ()
@@ -135,7 +138,8 @@ class Job:
                 # That policy would refuse the other answers.
                 model = replace(model, transform=model.transform or False, accelerates=model.accelerates or "wear")
             data, settings["seed"] = self.data, self.seed
-            inputs = fingerprint(self.study.data, model, settings | vars(self.study.labels)) if self.fit_file else ""
+            told = settings | vars(self.study.labels) | {"until": data.open_until}
+            inputs = fingerprint(self.study.data, model, told) if self.fit_file else ""
             if fit := earlier_fit(self.fit_file, inputs):
                 self.notes.append(
                     "The fit in the plan's folder was reused, since the readings and the model have not changed."
@@ -146,6 +150,11 @@ class Job:
                 self.new_fit = fit = replace(fit, fingerprint=inputs)
         else:
             fit = self._with_threshold_column(fit)
+            if self.as_of is not None and (later := fit.data.until(self.as_of)) is not fit.data:
+                self.warnings.append(
+                    f"The saved fit counts the parts in service only until {fit.data.open_until[:10]}, and not until "
+                    f"{later.open_until[:10]}, so its lives are too short. Fit again with --as-of."
+                )
             asked, used = stated(self.study.model), stated(fit.model)
             if differing := [
                 key for key, value in asked.items() if value not in (used.get(key), "auto") and (value or key in used)
@@ -225,11 +234,11 @@ class Job:
 
     @property
     def settled_policy(self) -> Policy:
-        """The study's policy, with any free settings chosen."""
+        """The study's policy, with any free settings as a plan recommends them."""
         if self.study.policy is not None and self.study.policy.settled:
             return self.study.policy
         self.warnings += self.optimum.warnings
-        return self._adopted or self.optimum.policy
+        return self.recommended.policy
 
     @cached_property
     def optimum(self) -> Optimum:
@@ -246,58 +255,67 @@ class Job:
             executor=self.executor,
         )
 
-    def adopt_recommendation(self) -> Recommendation:
-        """From here on, the work list and the forecast follow it in place of the exact best."""
+    @cached_property
+    def recommended(self) -> Recommendation:
         study, best, effort = self.study, self.optimum, Effort(self.seed, executor=self.executor)
         asked = (self.system, study.policy, study.costs, study.durations, study.objective)
-        recommended = recommend(*asked, best, effort, self.readings)
-        self._adopted = recommended.policy
-        return recommended
+        return recommend(*asked, best, effort, self.readings)
+
+    @cached_property
+    def to_failure(self) -> Evaluation | None:
+        """Running to failure, if the recommended rule is something else, and has no policy of today's to beat."""
+        rule = self.recommended
+        if rule.current or rule.policy.kind == "failure" or getattr(rule.policy, "age", 0) == np.inf:
+            return None
+        with suppress(DegbayesError):  # Nobody may find the failures, or some units may never fail.
+            tried = (other for other in rule.alternatives if other.policy.kind == "failure")
+            return next(tried, None) or self.evaluation(FailurePolicy())
+        return None
 
     def evaluation(self, policy: Policy, **options: Any) -> Evaluation:
         asked = (self.system, policy, self.study.costs, self.study.durations)
         return db.evaluate(*asked, **options, seed=self.seed, executor=self.executor)
 
-    def decisions(self, times: Array, within: float | None, as_of: Any, capacity: int | None) -> pd.DataFrame:
+    def decisions(self, times: Array, within: float | None, capacity: int | None) -> pd.DataFrame:
         data = self.data
         asked = (self.system, data, self.settled_policy, self.study.costs)
         return decide(
-            *asked, at=times, within=within, as_of=as_of, capacity=capacity, seed=self.seed, executor=self.executor
+            *asked, at=times, within=within, as_of=self.as_of, capacity=capacity, seed=self.seed, executor=self.executor
         )
 
-    def checked_windows(self, as_of: Any) -> Windows:
+    def checked_windows(self) -> Windows:
         """Any fault in them shows before the fit."""
         if (windows := self.study.schedule) is None:
             raise DegbayesError("There are no work windows. List them under [schedule], as in windows = [1, 4, 7].")
         windows.check(self.study.costs)
-        windows.times(Calendar.of(self.data, as_of).instant)
+        windows.times(Calendar.of(self.data, self.as_of).instant)
         return windows
 
-    def schedule(self, within: float | None, as_of: Any, decisions: pd.DataFrame | None = None) -> Schedule:
-        windows, study = self.checked_windows(as_of), self.study
-        decisions = self.decisions(np.empty(0), within, as_of, None) if decisions is None else decisions
+    def schedule(self, within: float | None, decisions: pd.DataFrame | None = None) -> Schedule:
+        windows, study = self.checked_windows(), self.study
+        decisions = self.decisions(np.empty(0), within, None) if decisions is None else decisions
         asked = (self.system, self.data, decisions, study.costs, study.durations, windows)
         return schedule_of(*asked, seed=self.seed, executor=self.executor)
 
-    def forecast(self, horizon: float | None, as_of: Any, periods: int = 1) -> Forecast:
+    def forecast(self, horizon: float | None, periods: int = 1) -> Forecast:
         study, data = self.study, self.data
         if horizon is None:
             horizon = 365.0 if data.epoch is not None else float(f"{np.median(self.system.rough_life):.2g}")
         asked = (self.system, data, self.settled_policy, study.costs, study.durations)
-        when = {"horizon": horizon, "periods": periods, "as_of": as_of}
+        when = {"horizon": horizon, "periods": periods, "as_of": self.as_of}
         return forecast(*asked, **when, current=study.current, seed=self.seed, executor=self.executor)
 
-    def forecast_by_period(self, horizon: float | None, as_of: Any) -> Forecast:
+    def forecast_by_period(self, horizon: float | None) -> Forecast:
         """By years where those suit the life, and otherwise in five periods."""
         typical, year = life(self.system).quantiles["0.5"], self.data.labels.year
         if horizon is not None:
             whole_years = year and horizon % year == 0 and 2 <= horizon / year <= 30
-            return self.forecast(horizon, as_of, round(horizon / year) if year and whole_years else _PERIODS)
+            return self.forecast(horizon, round(horizon / year) if year and whole_years else _PERIODS)
         if year and year <= typical / 2:
-            return self.forecast(_PERIODS * year, as_of, _PERIODS)
+            return self.forecast(_PERIODS * year, _PERIODS)
         span = min(typical, self.data.age.max() or typical) / _PERIODS
         rounded = np.array([1, 2, 5, 10]) * 10.0 ** np.floor(np.log10(span))
-        return self.forecast(_PERIODS * rounded[np.argmin(abs(np.log(rounded / span)))], as_of, _PERIODS)
+        return self.forecast(_PERIODS * rounded[np.argmin(abs(np.log(rounded / span)))], _PERIODS)
 
     def ages(self, times: Array) -> Array:
         """Those asked for, or else round ones that span the life."""

@@ -22,6 +22,7 @@ from degbayes.inference.diagnostics.backtest import backtest
 from degbayes.model.fit import Fit
 from degbayes.model.netcdf import encode
 from degbayes.prognosis.lifetime.new_unit import Lifetime, life
+from degbayes.prognosis.units.goodness_of_fit import REJECTED
 from degbayes.report import objects, schedule, worklist
 from degbayes.report.contents import Contents
 from degbayes.report.terminal import printable, with_band
@@ -107,7 +108,8 @@ class Plan(Contents):
 
     def __repr__(self) -> str:
         lines = [
-            f"<Plan {self.name}: {self.result['recommended']['rule']}",
+            f"<Plan {self.name}{', whose own check rejects the model' * bool(self.result['rejected'])}: "
+            f"{self.result['recommended']['rule']}",
             f" {self.recommended.labels.rate}: {with_band(vars(self._cost))}.",
             f" Units in service: {0 if self.worklist is None else len(self.worklist):,}. "
             f"Warnings: {len(self.warnings)}.{' The fit did not converge.' * (not self.trusted)}>",
@@ -121,6 +123,7 @@ class Plan(Contents):
             ranked = self.worklist.attrs.get("assets", self.worklist).set_index("rank").sort_index()
             urgent = [ranked[["asset" if "asset" in ranked else "unit", "action", "due", "risk"]][:10]]
         title = f"{self.result['read_as'] or ''} {self.result['recommended']['rule']}".strip()
+        title = "Its own check rejects the model. " * bool(self.result["rejected"]) + title
         return as_html(title, totals, *urgent, warnings=self.warnings)
 
     def html(self) -> str:
@@ -270,31 +273,30 @@ def _asked(request: Request) -> dict[str, Any]:
 
 
 def _made(job: Job, request: Request) -> Plan:
-    if job.study.schedule and not job.checked_windows(request.as_of).capacity and request.capacity is not None:
+    job.as_of = request.as_of
+    if job.study.schedule and not job.checked_windows().capacity and request.capacity is not None:
         job.warnings.append("capacity marks the work list only. To limit the windows, give it under [schedule].")
-    optimum, recommended, study = job.optimum, job.adopt_recommendation(), job.study
+    optimum, recommended, study = job.optimum, job.recommended, job.study
     decisions = scheduled = forecast = by_period = tested = None
     if job.fit:
-        decisions = job.decisions(request.at, request.within, request.as_of, request.capacity)
-        scheduled = job.schedule(request.within, request.as_of, decisions) if study.schedule else None
+        decisions = job.decisions(request.at, request.within, request.capacity)
+        scheduled = job.schedule(request.within, decisions) if study.schedule else None
         if len(decisions) > worklist.SHEET_ROWS:
             job.warnings.append("The work list is too long for one sheet. Open worklist.xlsx, which has several.")
         try:
             if isinstance(job.data, Failures):
-                by_period = job.forecast_by_period(request.ahead, request.as_of)
-            forecast = by_period if by_period and request.ahead else job.forecast(request.ahead, request.as_of)
+                by_period = job.forecast_by_period(request.ahead)
+            forecast = by_period if by_period and request.ahead else job.forecast(request.ahead)
         except DegbayesError as error:
             job.warnings.append(f"There is no forecast{' over the default horizon' * bool(by_period)}. {error}")
         with suppress(DegbayesError):  # Not every model or table has a backtest.
-            tested = (
-                backtest(job.fit, None, job.seed, _BACKTESTED, job.study.system.threshold) if request.report else None
-            )
+            tested = backtest(job.fit, None, job.seed, _BACKTESTED, job.study.system.threshold)
     lifetime, case = life(job.system), Case.of(job.system, study.costs, study.durations)
     parts = {
         "fit": job.fit and objects.fit(job.fit),
         "life": objects.life(lifetime, job.ages(request.at), job.system.basis.labels.time),
         "optimize": objects.optimum(optimum),
-        "recommended": objects.recommendation(recommended),
+        "recommended": objects.recommendation(recommended, job.to_failure),
         "decide": None if decisions is None else objects.decisions(decisions, request.at),
         "schedule": scheduled and schedule.as_object(scheduled),
         "forecast": forecast and objects.forecast(forecast),
@@ -309,6 +311,7 @@ def _made(job: Job, request: Request) -> Plan:
     withheld = [other.policy for other in (optimum, *optimum.alternatives) if other.policy.kind not in offered]
     moot = {caveat for policy in withheld for caveat in policy.caveats(job.system)}
     result["warnings"] = [warning for warning in result["warnings"] if warning not in moot]
+    result["rejected"] = [warning for warning in result["warnings"] if warning.startswith(REJECTED)]
     return Plan(
         name=job.name,
         study=study,
@@ -318,6 +321,7 @@ def _made(job: Job, request: Request) -> Plan:
         life=lifetime,
         optimum=optimum,
         recommended=recommended,
+        to_failure=job.to_failure,
         worklist=None if decisions is None else decisions.sort_values("rank"),
         schedule=scheduled,
         forecast=forecast,

@@ -124,3 +124,10 @@ def test_a_question_hides_no_column(read):
     rows = [",".join(["A", str(time), *[str(time / 2)] * len(names)]) for time in (1, 2)]
     with pytest.raises(db.DegbayesError, match=", ".join(names)):
         read("|".join([",".join(["unit", "hours", *names]), *rows]))
+
+
+def test_pairs_may_all_have_the_same_two_names(tmp_path):
+    (path := tmp_path / "pairs.csv").write_text("Time,Wear,,Time,Wear\n1,0.1,,2,0.3\n3,0.4,,5,0.7\n4,0.5,,,\n")
+    assert db.read(path).to_frame()[["unit", "time", "value"]].to_numpy().tolist() == [
+        ["1", 1, 0.1], ["1", 3, 0.4], ["1", 4, 0.5], ["2", 2, 0.3], ["2", 5, 0.7]
+    ]  # fmt: skip

@@ -15,7 +15,6 @@ import degbayes as db
 from degbayes.inference.backends import marginal, repair_factors
 from degbayes.inference.backends.registry import backends_for
 from degbayes.inference.preparation import prepare
-from degbayes.system.effects.repair_pairs import RepairPairs
 
 pytestmark = pytest.mark.filterwarnings("ignore:Birnbaum")
 
@@ -118,7 +117,7 @@ def test_each_accelerators_density_is_the_graphs(name):
 @pytest.mark.parametrize("name", ["shown efficiency", "shown shift"])
 def test_readings_around_repairs_teach_the_accelerators_what_they_teach_the_graph(name):
     graph, posterior = built(name)
-    space, pairs = posterior.repair_space, RepairPairs(posterior.likelihood.steps)
+    space, pairs = posterior.repair_space, posterior.repair_pairs
     points = space.centre()[:, None] + [-0.4, -0.3]
     scatter = [rv for rv in graph.free_RVs if rv.name.endswith("_variance")]
     in_graph = [integrated(graph, space, point, graph.observed_RVs[1:], scatter) for point in points.T]

@@ -68,3 +68,14 @@ def test_newer_and_damaged_files_are_refused(fit, tmp_path):
     path.write_bytes(path.read_bytes()[:900])
     with pytest.raises(db.DegbayesError, match="not a saved fit"):
         db.load(path)
+
+
+def test_saving_replaces_a_foreign_file_only_by_force_and_its_own_table_never(fit, tmp_path):
+    fleet("gamma").to_csv(table := tmp_path / "wear.csv", index=False)
+    with pytest.raises(db.DegbayesError, match="is an input"):
+        replace(fit, data=db.read(table)).save(table, force=True)
+    with pytest.raises(db.DegbayesError, match="force=True"):
+        fit.save(table)
+    fit.save(table, force=True)
+    replace(fit, seed=7).save(table)
+    assert db.load(table).seed == 7

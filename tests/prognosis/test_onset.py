@@ -93,15 +93,31 @@ def test_a_fit_finds_the_onset_and_its_backtest_holds(tmp_path):
 @pytest.mark.parametrize(
     ("effects", "verdict"),
     [
-        ({"onset": ONSET}, "yes"),
-        ({"onset": ONSET, "measurement_sd": 0.2}, "maybe"),
-        ({"measurement_sd": 0.2, "unit_cv": 0.3}, "no"),
-        ({"resolution": 3.0}, "no"),
+        ({"onset": ONSET}, True),
+        ({"onset": ONSET, "measurement_sd": 0.2}, True),
+        ({"measurement_sd": 0.2, "unit_cv": 0.3}, False),
+        ({"resolution": 3.0}, False),
     ],
 )
 def test_the_screen(effects, verdict):
     data = db.simulate(db.System(GAMMA.process, 10, **effects), np.arange(4, 49, 4), units=20, seed=2)
     assert may_have_onset(db.read(data), 0.0) == verdict
+
+
+def test_readings_at_the_origin_are_scored_against_models_with_no_onset():
+    data = db.simulate(GAMMA, np.arange(4, 49, 4), units=20, seed=2).round(2)
+    table = db.compare(db.Model("wiener", trend="linear", transform=False, unit_cv=False, origin=0), data)
+    assert set(table.loc[table["reason"] == "", "onset"]) == {True, False}
+    assert table.loc[table["weight"] > 0, "onset"].all()
+
+
+def test_one_reading_of_exactly_zero_hardly_moves_the_life():
+    data = db.simulate(db.System(db.Wiener(0.5, 0.4), 10), np.arange(1, 13), units=10, seed=2).round(3)
+    model, lives = db.Model("auto", trend="linear", transform=False, origin=0), []
+    for reading in (0.001, 0.0):
+        data.loc[data["time"].idxmin(), "value"] = reading
+        lives.append(db.life(db.fit(model, data, threshold=10, draws=1000).system()).quantile([0.05, 0.5]))
+    assert lives[1] == pytest.approx(lives[0], rel=0.03)
 
 
 @pytest.mark.parametrize("effect", ["outliers", "origin_sd"])

@@ -20,7 +20,7 @@ from degbayes.files import write_all
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="They use signals and resource limits.")
 KNOWN = "--process gamma --drift 1 --sigma 1 --threshold 10"
 SAMPLED = f"fit {ROOT}/data/gyro.csv --process wiener --json"
-PLAN = f"plan {ROOT}/data/simulated-failures.csv {KNOWN} --preventive 1 --corrective 5 --no-report -o out"
+PLAN = f"plan {ROOT}/data/simulated-failures.csv {KNOWN} --preventive 1 --corrective 5 --no-report -o out --force"
 
 
 def started(command, folder, limits=(), **environment):
@@ -50,7 +50,7 @@ def older(tmp_path):
 
 
 def test_an_interrupt_while_sampling_harms_nothing(tmp_path, older, interruptible):
-    run = started("fit models/gyro-published.toml --draws 1000000 -o out/fit.nc", tmp_path)
+    run = started(f"fit {ROOT}/models/gyro-published.toml --draws 1000000 -o out/fit.nc --force", tmp_path)
     assert any("Sampling" in line for line in run.stderr)
     run.send_signal(signal.SIGINT)
     assert "Traceback" not in run.communicate(timeout=60)[1]

@@ -91,5 +91,5 @@ def test_a_kept_fit_opens_whole_and_saves_again(path, tmp_path):
         assert [key for key in kept if not holds(found[key], kept[key])] == []
 
 
-def test_every_format_has_kept_fits():
-    assert {path.parent.name for path in FITS} == {f"format-{number}" for number in range(1, FORMAT + 1)}
+def test_every_released_format_has_kept_fits():
+    assert {path.parent.name for path in FITS} == {f"format-{number}" for number in (1, 4, FORMAT)}

@@ -320,6 +320,6 @@ def test_saving_then_loading_returns_everything(tmp_path_factory, names, column,
     fit = db.fit(db.Model("wiener", sigma=db.Prior(1e-9, 1e9)), data, method="mle")
     fit.save(path := tmp_path_factory.mktemp("fit") / "saved.nc")
     loaded = db.load(path)
-    pd.testing.assert_frame_equal(loaded.data.to_frame(), data.to_frame())
+    pd.testing.assert_frame_equal(loaded.data.to_frame(), data.to_frame().iloc[:, : 6 + dated])  # No spare column.
     pd.testing.assert_frame_equal(loaded.summary(), fit.summary())
     assert (set(loaded.data.units), loaded.data.labels, loaded.model) == (set(names), data.labels, fit.model)

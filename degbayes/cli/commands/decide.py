@@ -11,6 +11,5 @@ def run(
     Example: degbayes decide models/gyro.toml --within 2 --capacity 3
     """
     waits = times(at)
-    return report.objects.decisions(
-        job.decisions(waits, within, date_or_time(as_of), capacity), waits
-    ), report.text.decisions
+    job.as_of = date_or_time(as_of)
+    return report.objects.decisions(job.decisions(waits, within, capacity), waits), report.text.decisions

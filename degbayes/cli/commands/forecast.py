@@ -19,4 +19,5 @@ def run(
 
     Example: degbayes forecast models/gyro.toml --horizon 100
     """
-    return report.objects.forecast(job.forecast(horizon, date_or_time(as_of), periods)), report.text.forecast
+    job.as_of = date_or_time(as_of)
+    return report.objects.forecast(job.forecast(horizon, periods)), report.text.forecast

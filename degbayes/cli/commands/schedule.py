@@ -10,4 +10,5 @@ def run(job: "workflow.Job", within: Within = None, as_of: AsOf = None) -> Outpu
 
     Example: degbayes schedule models/shutdowns.toml --capacity 12
     """
-    return report.schedule.as_object(job.schedule(within, date_or_time(as_of))), report.schedule.lines
+    job.as_of = date_or_time(as_of)
+    return report.schedule.as_object(job.schedule(within)), report.schedule.lines

@@ -170,7 +170,9 @@ def _refuse_spilt_numbers(table: Table, header: list[str]) -> None:
 
 
 def _named(columns: list[pd.Series], header: list[str], table: Table) -> Table:
-    """A column with no name is called by its place."""
+    """A column with no name is called by its place. Two names that take turns are numbered, as pairs."""
+    if len(names := list(filter(None, header))) > 2 and names[0] != names[1] and names == names[:2] * (len(names) // 2):
+        header = [name and f"{name} {header[: at + 1].count(name)}" for at, name in enumerate(header)]
     by_name, filled = {}, np.zeros(len(table.cells), dtype=bool)
     for at, (name, column) in enumerate(zip(header, columns, strict=True)):
         present = (column.notna() if column.dtype.kind in "fiuM" else column != "").to_numpy()

@@ -30,7 +30,7 @@ def comments(grid: pd.DataFrame, separator: str) -> NDArray[np.bool_]:
     all_marked = numbers.sum() >= (~marked).sum()  # The units are called "# 1", "#left" and so on.
     if all_marked or not others.iloc[:, 0].str.isdigit().any():
         remark &= ~first.str.fullmatch(r"# \d+")
-    if not all_marked:
+    if not (all_marked or rest.empty):
         has_status = rest.isin({at: _words_in(others[at].iloc[1:]) for at in rest}).any(axis=1)
         remark |= first.str.match(r"#([a-z]{3}|[^\d\s]\S*\s)") & ~first.duplicated(keep=False) & ~has_status
     is_unit = first.isin(first[numbers & ~remark]) & (rest != "").any(axis=1)

@@ -11,9 +11,8 @@ from degbayes.data.tables.table import Table
 JOINED = " / "
 """Between the columns that name a unit together, and between their cells."""
 
-_WALL = (
-    "t wt thk thick thickness wall value level reading wanddicke wandstarke dicke epaisseur espesor espessura spessore"
-)
+_THICKNESS = "wt thk thick thickness wall wanddicke wandstarke dicke epaisseur espesor espessura spessore"
+_WALL = f"t value level reading {_THICKNESS}"
 _UNITS = "mm in inch inches mil mils um"
 _MINIMUM = "min minimum minimal mindest minimale minimo minima"
 _ORIGIN = "nominal nom original orig initial init new as built baseline origin nenn nominale 0 t0"
@@ -84,6 +83,13 @@ def limits(table: Table, given: Mapping[str, str]) -> list[str]:
     timed = timed or any(cells.is_dated(table.cells[name]) for name in spare)
     # With no other time, t_min is in minutes.
     return _numbers(table, [name for name in spare if limit_of(name) and (timed or not _says(name, "t", "min"))])
+
+
+def is_of_walls(table: Table, value: str) -> bool:
+    """Whether the readings are named as a thickness, or lie beside the monitoring locations or limits of a survey."""
+    named = set(words.parts(value)) & set(_THICKNESS.split())
+    header = list(table.cells)
+    return bool(named) or any(map(_names_point, header)) or {"origin", "threshold"} <= set(map(limit_of, header))
 
 
 def thickness(table: Table, given: Mapping[str, str]) -> dict[str, str]:

@@ -4,7 +4,7 @@ import logging
 
 import nutpie
 
-from degbayes.inference.backends.nuts import STATISTICS
+from degbayes.inference.backends.nuts import STATISTICS, run_nutpie
 from degbayes.inference.backends.registry import Sample
 from degbayes.inference.diagnostics.convergence import CHAINS, LEAST_ESS, complaints, diagnose
 from degbayes.inference.graph.model import build_graph
@@ -31,14 +31,11 @@ def sample(posterior: Posterior, draws: int, seed: int) -> Sample:
     runs = [("the posterior", 0.95, 1), *[("again with smaller steps", 0.995, 3)] * bool(posterior.model.groups)]
     for doing, acceptance, thinning in runs:
         log.info(f"Sampling {doing}")
-        trace = nutpie.sample(
-            compiled, draws=draws * thinning, tune=1000, chains=CHAINS, cores=cores(), seed=seed,
-            target_accept=acceptance, adaptation="low_rank" if correlated else "diag", progress_bar=False,
-            save_warmup=False,
+        trace = run_nutpie(
+            compiled, draws=draws * thinning, tune=1000, cores=cores(), seed=seed, target_accept=acceptance,
+            adaptation="low_rank" if correlated else "diag",
         )  # fmt: skip
         dataset = trace["posterior"].to_dataset()[kept].drop_attrs()
-        if dataset.sizes["draw"] < draws * thinning:
-            raise KeyboardInterrupt  # nutpie swallows an interrupt, and returns what it had.
         statistics = trace["sample_stats"].to_dataset()[list(STATISTICS)].drop_attrs()
         divergences = int(statistics["diverging"].sum())
         dataset, statistics = (

@@ -33,6 +33,7 @@ from degbayes.prognosis.likelihood.group_speeds import learn_groups
 from degbayes.prognosis.likelihood.history import History
 from degbayes.prognosis.likelihood.observations import Observations
 from degbayes.prognosis.sampling.predictive import next_readings
+from degbayes.prognosis.units.goodness_of_fit import REJECTED
 from degbayes.prognosis.units.suspect_readings import with_suspects
 from degbayes.system.effects.groups import combined_cv
 from degbayes.system.system import System
@@ -219,7 +220,7 @@ def _whole_lives(
 
 def _verdicts(coverage: float, crps: float, baseline: float, count: int) -> Iterator[str]:
     if coverage < 0.87 - 0.6 / np.sqrt(count):
-        yield f"The 90% intervals held only {coverage:.0%} of the readings: this model is overconfident."
+        yield f"{REJECTED} the readings. The 90% intervals held only {coverage:.0%} of them, so it is overconfident."
     if crps > baseline:
         yield "A straight line through each unit's readings predicts better than this model."
 

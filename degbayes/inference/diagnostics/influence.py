@@ -11,6 +11,7 @@ from degbayes.model.keys import parameter_of
 from degbayes.model.model import is_sum, own_speeds
 from degbayes.numerics.draws import spaced, take
 from degbayes.prognosis.filters.driver import filter_for, run_filter
+from degbayes.prognosis.units.goodness_of_fit import REJECTED
 from degbayes.system.system import System
 
 _MOST_READINGS = 5000  # Among more, no single one has much say.
@@ -88,7 +89,7 @@ def _from_a_few(posterior: Posterior, system: System, points: Array) -> list[str
     # Under the right model, the squares of the units' pulls on the drift add up to about 1.
     if names[0] == "drift" and not system.units_differ and np.sum(by_unit[:, 0] ** 2) > 1.5 + 6 / np.sqrt(len(units)):
         messages.append(
-            "The units' rates of wear differ more than this model allows, so its intervals are too narrow. "
-            "Set unit_cv = true."
+            f"{REJECTED} the readings. The units' rates of wear differ more than this model allows, so its intervals "
+            "are too narrow. Set unit_cv = true."
         )
     return messages

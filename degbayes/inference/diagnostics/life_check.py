@@ -8,6 +8,7 @@ import pandas as pd
 
 from degbayes.inference.diagnostics.known_lives import least_coverage
 from degbayes.inference.diagnostics.whole_lives import LifeForecasts
+from degbayes.prognosis.units.goodness_of_fit import REJECTED
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,8 +55,8 @@ def life_verdicts(lives: LifeCheck) -> Iterator[str]:
     if lives.coverage < least_coverage(lives.count, len(lives.table)):
         early = lives.table["life"][lives.table["rank"] < 0.05].nunique()
         yield (
-            f"The 90% intervals for remaining life cover only {lives.coverage:.0%} of the true values, and {early} of "
-            f"{lives.count} lives ended before a lower bound."
+            f"{REJECTED} past lives. The 90% intervals for remaining life cover only {lives.coverage:.0%} of the true "
+            f"values, and {early} of {lives.count} lives ended before a lower bound."
         )
     if lives.error > max(1.1 * lives.baseline_error, lives.baseline_error + 0.01):
         yield "A straight line through each unit's readings forecasts its remaining life better than this model."

@@ -8,10 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from degbayes.data.onset import may_have_onset
+from degbayes.data.onset import may_have_onset, rests_exactly
+from degbayes.data.origin import find_origin
 from degbayes.data.readings import Failures, Readings
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
+from degbayes.inference.likelihood import Likelihood, Values
 from degbayes.inference.posterior import Posterior
 from degbayes.inference.selection.leave_one_out import LeaveOneOut
 from degbayes.model.model import Model, describe, prepared_readings, stated
@@ -70,9 +72,8 @@ class Choices:
 
         origin = 0.0 if isinstance(model.origin, str) else model.origin if isinstance(model.origin, float) else None
         dense = prepared_readings(replace(model, spacing=None), data)
-        # A reading exactly at the origin has a probability, which cannot be scored against a density.
-        onset = may_have_onset(dense, origin) if model.onset is None else "no"
-        onset = "maybe" if onset == "yes" and (model.measurement_sd or model.resolution) else onset
+        onset = model.onset is None and may_have_onset(dense, origin)
+        self._rests_exactly = onset and rests_exactly(dense, origin)
         processes = [name for name, kind in PROCESSES.items() if kind.diffuse]
         # A real threshold asks for a wear signal.
         processes = [*LIFE_LAWS] * (self._of_failures and threshold in (None, 1) and not model.threshold_sd) + processes
@@ -84,16 +85,14 @@ class Choices:
             else [t for t in trends if t != "saturating" or not self._of_failures],
             "accelerates": [model.accelerates] if model.accelerates else ["wear", "time"][: 2 - self._of_failures],
             "transform": switch("transform"),
-            "onset": [True] if onset == "yes" else switch("onset", onset == "maybe"),
+            "onset": switch("onset", onset),
             "law": [
                 (name, diffusion)
                 for name in (processes if model.process == "auto" else [model.process])
                 for diffusion in (diffusions if name == "wiener" else [""])
             ],
             "unit": switch("unit_cv"),
-            "gauge": [True]
-            if model.measurement_sd is None and data.repeated.any()
-            else switch("measurement_sd", not self._of_failures and onset != "yes"),
+            "gauge": [True] if model.measurement_sd is None and data.repeated.any() else switch("measurement_sd"),
         }
 
     @cached_property
@@ -119,7 +118,7 @@ class Choices:
         """Forms that are one model get one spelling."""
         if form.process in LIFE_LAWS:
             return Form("linear", "wear", False, False, form.law, False, False)
-        if form.onset and len(self.of["onset"]) > 1:
+        if form.onset and len(self.of["onset"]) > 1 and not self._rests_exactly:
             form = form._replace(gauge=self.of["gauge"][-1])
         has_speeds = form.unit or self._model.stress or self._model.groups or self._model.repair
         if not (has_speeds and form.trend != "linear"):
@@ -196,17 +195,35 @@ def too_slow(candidate: Candidate, done: Mapping[Form, Candidate]) -> str:
     return ""
 
 
+def _is_finer_than_the_gauge(likelihood: Likelihood, values: Values) -> bool:
+    """A density can grow without bound on a gain of exactly 0, but the probability of a reading cannot pass 1."""
+    steps, template = likelihood.shown_steps, likelihood.template
+    tied = (steps.gain == 0) & (steps.wait > 0)
+    if not (template.reads_exactly and tied.any()):
+        return False
+    system = likelihood.system_at({path: np.median(draws) for path, draws in values.items()})
+    clock = likelihood.observations.readings.clocks(system)[tied, 0]
+    sd = np.sqrt(system.process.variance(clock, steps.wait[tied])) / system.scale.slope(steps.level[tied])
+    return bool(np.any(sd < steps.rounding_sd / 10))
+
+
 def validated(task: tuple[dict[str, Any], Posterior], seed: int) -> tuple[LeaveOneOut | None, str]:
     keys, posterior = task
     if posterior.likelihood.random_factors and posterior.likelihood.template.process.monotone:
         return None, "With factor_sd, only Wiener models can be compared. Name the process to fit it."
+    # An onset finds its origin in its own way, but must be scored on the same readings as its rivals.
+    own_origin = keys.get("onset") and "origin" not in keys
+    from_new = find_origin(posterior.likelihood.data)[0] is not None if own_origin else None
     try:
-        held_out = LeaveOneOut(posterior, seed)
+        held_out = LeaveOneOut(posterior, seed, from_new)
     except (DegbayesError, np.linalg.LinAlgError) as error:
         return None, f"It could not be fitted. {error}"
     if not np.isfinite(held_out.elpd).all():
         return None, "It cannot give some of the readings."
-    exponent = posterior.space.values(held_out.points(-1, 200)).get("exponent", 1.0)
+    values = posterior.space.values(held_out.points(-1, 200))
+    if _is_finer_than_the_gauge(posterior.likelihood, values):
+        return held_out, "It explains repeated readings by wear far finer than their last digit."
+    exponent = values.get("exponent", 1.0)
     slowing = keys["trend"] == "saturating" or (keys["trend"] == "power" and np.mean(exponent < 0.6) > 0.02)
     if slowing and not posterior.likelihood.template.process.on_clock and "diffusion" not in keys:
         return held_out, "On a trend that slows this much, noise that grows with time outgrows the wear."

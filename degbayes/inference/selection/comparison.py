@@ -1,7 +1,7 @@
 """`compare`, and the choice that `process = "auto"` makes."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -26,8 +26,7 @@ from degbayes.system.lives import LIFE_LAWS
 from degbayes.system.parameter import Setting
 from degbayes.work import Workers
 
-_MOST_WEIGHED = 5
-_POOR = 0.15  # Where remaining lives need more widening than this, more models are tried.
+_MOST_WEIGHED = 10
 _PLAIN: dict[str, Callable[[Form], bool]] = {
     "steady wear": lambda form: form.trend == "linear" and not (form.transform or form.onset),
     "units that are all alike": lambda form: not form.unit,
@@ -88,8 +87,6 @@ class Comparison:
                 "compare varies single processes, not shocks or sums. Compare those by arviz.loo instead."
             )
         search = Search(model, data, threshold, hidden_failures, seed, executor)
-        if model.onset is None and all(candidate.form.onset and candidate.reason for candidate in search.candidates):
-            search = Search(replace(model, onset=False), data, threshold, hidden_failures, seed, executor)
         self._path: Candidate | None = None
         self._rank(search)
         weigher = Weigher(self._leaders[0].posterior, seed, executor)
@@ -97,12 +94,8 @@ class Comparison:
             self._path = general_path(model, data, threshold, hidden_failures, seed)
             self._rank(search)
         self._weighed = weigher.weigh([entry.held_out for entry in self._leaders[:_MOST_WEIGHED]])
-        if self._weighed.widening > _POOR:
-            search.broaden()
-            self._rank(search, by_noise=True)
-            self._weighed = weigher.weigh([entry.held_out for entry in self._leaders[: 2 * _MOST_WEIGHED]])
 
-    def _rank(self, search: Search, by_noise: bool = False) -> None:
+    def _rank(self, search: Search) -> None:
         """One *leader* stands for each shape of wear. The first is the model that the readings alone would pick."""
         self._all = search.candidates
         usable = (Ranked(c, c.posterior, c.held_out) for c in self._all if c.posterior and c.held_out and not c.reason)
@@ -115,7 +108,7 @@ class Comparison:
         kinds: dict[Any, list[Ranked]] = {}
         for entry in self.ranked:
             form = entry.candidate.form
-            kind = (form.shape, form.shape == by_law and form.process, by_noise and form.law[1] == "time")
+            kind = (form.shape, form.shape == by_law and form.process, form.gauge and form.law[1] == "time")
             kinds.setdefault(kind, []).append(entry)
         self._leaders = [favourite, *(_simplest(kind) for kind in kinds.values() if favourite not in kind)]
         path, self._unranked = self._path, []

@@ -9,6 +9,7 @@ from functools import cached_property, partial
 import numpy as np
 from scipy.special import logsumexp, softmax
 
+from degbayes.data.onset import quiet
 from degbayes.estimate import Array
 from degbayes.inference.backends.proposals import Pool, around_modes, effective, fitted_mixture
 from degbayes.inference.mode import find_modes
@@ -19,17 +20,21 @@ _ENOUGH = 40  # Effective draws. They give a unit's elpd to about 0.15.
 
 
 class LeaveOneOut:
-    """An index counts `Observations.blocks`, and −1 leaves none out. Of a row with a count, one unit is left out."""
+    """An index counts `Observations.blocks`, and −1 leaves none out. Of a row with a count, one unit is left out.
 
-    def __init__(self, posterior: Posterior, seed: int) -> None:
-        observations, steps = posterior.likelihood.observations, posterior.likelihood.steps
+    `from_new` says whether the wear up to each life's first reading is scored. By default it is if the origin is known.
+    """
+
+    def __init__(self, posterior: Posterior, seed: int, from_new: bool | None = None) -> None:
+        likelihood = posterior.likelihood
+        observations, steps, template = likelihood.observations, likelihood.steps, likelihood.template
         self.posterior, self.blocks, self.counts = posterior, observations.blocks, observations.block_counts
         # Every model must be scored on the same readings, and one with an exact gauge cannot score a life's start.
-        given = steps.first & (
-            (steps.wait == 0) | (not isinstance(posterior.model.origin, float | str) and not steps.first.all())
-        )
-        starts = np.isin(np.arange(len(steps.data)), steps.row[given])
-        unscored = posterior.likelihood.template.reads_exactly and not posterior.likelihood.hidden_starts
+        known_origin = isinstance(posterior.model.origin, float | str)
+        from_new = known_origin if from_new is None else from_new
+        self._given = steps.first & ((steps.wait == 0) | (not from_new and not steps.first.all()))
+        starts = np.isin(np.arange(len(steps.data)), steps.row[self._given])
+        unscored = template.reads_exactly and not likelihood.hidden_starts and from_new == known_origin
         unscored |= bool(posterior.model.correlated)  # It is not ranked by its readings.
         self._starts = None if unscored or not len(steps.row) else observations.of_rows(starts)
         self._pool = Pool(self._targets, np.random.default_rng(seed))
@@ -76,9 +81,20 @@ class LeaveOneOut:
     def elpd(self) -> Array:
         """For each unit, the log density of its readings given the other units."""
         if not self.posterior.likelihood.free:
-            return self._scored(np.empty((0, 1)))[0][:, 0]
+            return self._scored(np.empty((0, 1)))[0][:, 0] + self._to_density
         evidence = logsumexp(self._log_weights, axis=1)
-        return evidence[-1] - evidence[:-1]
+        return evidence[-1] - evidence[:-1] + self._to_density
+
+    @property
+    def _to_density(self) -> Array | float:
+        """Before its onset, a unit's exact readings have a probability, which the finest gauge turns into a density."""
+        likelihood = self.posterior.likelihood
+        steps, template = likelihood.steps, likelihood.template
+        if not (template.onset and template.reads_exactly):
+            return 0.0
+        rows = steps.row[quiet(steps) & (steps.wait > 0) & ~self._given]
+        block = np.searchsorted(self.blocks, likelihood.observations.groups.of_unit[steps.data.unit[rows]])
+        return -np.log(np.sqrt(2 * np.pi) * steps.rounding_sd) * np.bincount(block, minlength=len(self.blocks))
 
     @property
     def shaky(self) -> bool:

@@ -40,19 +40,22 @@ class Search:
             self._try(self._choices.grid)
         else:
             self._stepwise()
+            self._broaden()
 
     @property
     def candidates(self) -> list[Candidate]:
         """The simplest first."""
         return sorted(self._done.values(), key=lambda candidate: self._choices.grid.index(candidate.form))
 
-    def broaden(self) -> None:
+    def _broaden(self) -> None:
         """Try each trend and the leading shapes with both kinds of Wiener noise, behind a gauge.
 
         Which of its readings a model trusts decides the speed that it learns. So one that is well behind from one
         reading to the next may still be the best over a whole life.
         """
         ranked, laws = self._ranked(), [law for law in self._choices.of["law"] if law[0] == "wiener"]
+        if not ranked:
+            return
         shapes = list(dict.fromkeys(candidate.form.shape for candidate in ranked))
         shapes = [*shapes[:2], *(shape for shape in shapes if shape[0] != "linear" and not any(shape[2:]))]
         noisy = ranked[0].form._replace(gauge=self._choices.of["gauge"][-1])
@@ -65,6 +68,8 @@ class Search:
             self._try(self._choices.varied(start, "gauge", "unit", "law"))
         if not self._ranked():
             return
+        plain = self._simplest_of_the_best().form
+        self._try(form for form in self._choices.varied(plain, "onset", "gauge") if form.onset != plain.onset)
         self._find_shape(self._simplest_of_the_best().form)
         for _ in range(2):
             best = self._ranked()[0].form
@@ -84,7 +89,7 @@ class Search:
     def _find_shape(self, plain: Form) -> None:
         """A power trend tells whether the wear bends at all, and which way. Only then are the other shapes tried."""
         bent = plain._replace(trend="power") if "power" in self._choices.of["trend"] else plain
-        self._try([bent, *self._choices.varied(plain, "onset")])
+        self._try([bent])
         probe, straight = self._done[self._choices.settled(bent)], self._done[plain]
         if probe is not straight and probe.held_out and probe.elpd < straight.elpd + _SLIGHT:
             return

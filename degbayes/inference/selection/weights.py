@@ -66,7 +66,10 @@ class Weigher:
         if lives.lowered and tests[1] is None and _first_does_well(list(usable.values())):
             stacked[0] = max(stacked[0], stacked[behind > 0].sum())
         # Shapes that the readings cannot tell apart may still part ways beyond the lives that were seen.
-        tied = abs(elpd - elpd[stacked.argmax()]) < TIE
+        gaps = terms[list(usable)] - terms[list(usable)][stacked.argmax()]
+        errors = np.sqrt(np.maximum(gaps**2 @ counts - (gaps @ counts) ** 2 / counts.sum(), 0))
+        tied = abs(gaps @ counts) < errors.clip(TIE, 3 * TIE)
+        tied &= np.cumsum(tied) <= _MOST_MODELS
         shares[list(usable)] = _few(np.maximum(stacked, tied * _LEAST_FOR_A_TIE))
         mixture = LifeForecasts.mixed(list(usable.values()), shares[list(usable)])
         return Weights(shares.tolist(), choose_widening(mixture), lives.count)

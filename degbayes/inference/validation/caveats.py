@@ -15,6 +15,8 @@ from degbayes.system.effects import EFFECTS, Effect
 from degbayes.system.prior import Prior
 from degbayes.system.processes import hitting
 
+_HOT = 200.0  # Few things serve at more than this in °C, and everything does in kelvin.
+
 
 def likelihood_warnings(likelihood: Likelihood, threshold: float | str | None) -> Iterator[str]:
     observations, system = likelihood.observations, likelihood.template
@@ -54,20 +56,20 @@ def likelihood_warnings(likelihood: Likelihood, threshold: float | str | None) -
         yield "Some units fail more than once, and each failure was taken to leave its unit as good as new."
     elif repeated and system.repair.reset is None:
         yield "No reset is given under [model.repair], so each repaired failure was taken to return to the origin."
-    if dropped := int(
-        (
-            (steps.mended > 0)
-            & (steps.wait > 0)
-            & (likelihood.observations.readings.mode == layout.FROM_READING)
-            & ~steps.first
-        ).sum()
+    if not system.repair.varies and (
+        dropped := int(
+            (
+                (steps.mended > 0)
+                & (steps.wait > 0)
+                & (likelihood.observations.readings.mode == layout.FROM_READING)
+                & ~steps.first
+            ).sum()
+        )
     ):
         yield f"{dropped} steps hold a repair with no reading just after it, so their gains are not fitted."
     unseen = steps.life[steps.first & (steps.wait > 0)]
     if likelihood.hidden_starts and np.isin(steps.life[observations.readings.mode == layout.FROM_SHARE], unseen).any():
         yield "In a life that was not read when new, the first repair's efficiency was counted from the origin."
-    if likelihood.model.repair is None and (unread := int(((steps.mended > 0) & (steps.wait > 0)).sum())):
-        yield f"{unread} steps follow a repair, which was taken to change nothing. If it does, set [model.repair]."
     if likelihood.random_factors and observations.likelihood == "kalman":
         yield "The Kalman likelihood is an approximation: it keeps only the mean and variance of each unit's speed."
     if likelihood.random_factors and observations.likelihood == "laplace":
@@ -96,6 +98,11 @@ def stress_warnings(likelihood: Likelihood) -> list[str]:
     for (name, stress), column in zip(
         likelihood.template.stress.items(), likelihood.observations.pooled[1][:, STRESSES:].T, strict=True
     ):
+        if stress.law == "arrhenius" and stress.use > _HOT and "degrees" not in (likelihood.model.stress or {})[name]:
+            messages.append(
+                f'The column "{name}" names no unit, so it was taken as °C, and so was use = {stress.use:g}. If they '
+                'are in kelvin or °F, add degrees = "K" or "F" to its table.'
+            )
         if (
             column.size
             and f"stress.{name}.effect" in likelihood.free

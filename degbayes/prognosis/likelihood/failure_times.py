@@ -56,7 +56,7 @@ def intervals_of(system: System, data: Readings, threshold: Draws | None) -> His
         system.direction * before, repairs, inside,
     )  # fmt: skip
     repaired, repair = repaired_so_far[row] > repaired_so_far[np.where(fresh, opening, last)], system.repair
-    hidden = (repaired & (repair.moves_level or repair.random)) | (inside & repair.changes_speed)
+    hidden = (repaired & (repair.hides_level or repair.random)) | (inside & repair.changes_speed)
     read_as_failed = (mode == layout.FROM_LAST) & (steps.gain <= 0) & system.reads_exactly
     read_as_failed &= not system.thresholds_differ
     kept = (steps.wait > 0) & ~hidden & ~read_as_failed & (data.age_known[row] | ~fresh)

@@ -40,7 +40,7 @@ class History:
         if system.transform and system.reads_exactly:
             system.transform.check_readings(data)
         plain = Steps.of(data, system.typical_origin if system.anchored else None, system.direction)
-        steps = plain.apart_from_repairs(repair.moves_level, repair.changes_speed)
+        steps = plain.apart_from_repairs(repair.hides_level, repair.changes_speed)
         # Where the gauge is exact, a reading with no wait before it shows the start. So does one just after a repair.
         at_origin = steps.first & (noisy | (abs(steps.gain) < system.resolution / 2))
         if system.origins_differ:  # Levels at age 0 then teach only their spread, unless other lives depend on that.
@@ -49,6 +49,7 @@ class History:
         mode = np.where(free, layout.FROM_READING, np.where(steps.first, layout.FROM_ORIGIN, layout.FROM_LAST))
         # Exact readings on both sides of a repair show its effect outright, and leave nothing to infer from the rest.
         follows = (steps.mended == 1) & ~steps.split & ~steps.first & (noisy or not steps.shows_repair.any())
+        follows &= not repair.varies
         if repair.reset is not None:
             mode[follows & (noisy | (steps.wait > 0))] = layout.FROM_RESET
         elif repair.efficiency is not None and system.reads_exactly:

@@ -55,7 +55,7 @@ class LifeEnds:
         read, repairs = steps.take(last), np.append(0, np.cumsum(data.event == REPAIR))
         end = np.searchsorted(data.life, read.life, "right") - 1
         # A repair after the last reading hides the level, so the life is followed only up to that reading.
-        end = np.where((repairs[end] > repairs[read.row]) & system.repair.moves_level, read.row, end)
+        end = np.where((repairs[end] > repairs[read.row]) & system.repair.hides_level, read.row, end)
         failed, ahead = data.event[end] == FAILURE, data.age[end] - data.age[read.row]
         usual = float(np.median(steps.wait[steps.wait > 0])) if steps.wait.any() else 1.0
         wait = np.where(unread := ahead > 0, ahead, np.where(read.wait > 0, read.wait, usual))

@@ -1,10 +1,14 @@
-"""Units in service under a life law, where all that counts is the time since each was new."""
+"""The ages of units in service, and what they are worth at the stress in service."""
+
+from collections.abc import Mapping
 
 import numpy as np
 
 from degbayes.data.readings import FAILED_AND_MENDED, FAILURE, REPLACE, Readings
 from degbayes.data.steps import Steps, unknown_age
-from degbayes.estimate import Array
+from degbayes.estimate import Array, Draws
+from degbayes.system.effects.sped_age import log_speeds
+from degbayes.system.effects.stress import Stress
 from degbayes.system.system import System
 
 
@@ -12,18 +16,47 @@ def age_and_exposure(system: System, data: Readings, row: int) -> tuple[float, A
     """The unit's age at its last row, counted from any earlier failure, and each draw's equivalent at `use` stress."""
     if data.event[row] == REPLACE:
         return 0.0, np.zeros(system.draws)
-    rows = np.arange(np.searchsorted(data.life, data.life[row]), row + 1)
-    waits = np.diff(data.age[rows], prepend=0.0)
-    renewal = np.flatnonzero(data.event[rows[:-1]] == FAILED_AND_MENDED).max(initial=-1) + 1
-    if not (renewal or data.age_known[row] or has_failed(data, row)):
+    rows, waits = _since_renewal(data, row)
+    renewed = rows[0] > np.searchsorted(data.life, data.life[row])
+    if not (renewed or data.age_known[row] or has_failed(data, row)):
         raise unknown_age(data, row, "a life with no wear signal")
-    rows, waits = rows[renewal:], waits[renewal:]
     unread, log_factor = np.full(len(rows), np.nan), np.zeros((len(rows), system.draws))
     steps = Steps(data, 1.0, rows, data.life[rows], data.age[rows] - waits, waits, unread, unread, 0 * rows, rows < 0)
     for column, stress in system.stress.items():
         if column in data.columns:
             log_factor += stress.effect * stress.covariates(steps, column)[:, None]
-    return float(waits.sum()) if renewal or data.age_known[row] else np.nan, waits @ np.exp(log_factor)
+    return float(waits.sum()) if renewed or data.age_known[row] else np.nan, waits @ np.exp(log_factor)
+
+
+def _since_renewal(data: Readings, row: int) -> tuple[Array, Array]:
+    """The unit's rows since it was new or last failed, and the time that ends at each."""
+    rows = np.arange(np.searchsorted(data.life, data.life[row]), row + 1)
+    renewal = np.flatnonzero(data.event[rows[:-1]] == FAILED_AND_MENDED).max(initial=-1) + 1
+    return rows[renewal:], np.diff(data.age[rows], prepend=0.0)[renewal:]
+
+
+def onward_log_speed(stresses: Mapping[str, Stress], data: Readings, row: int) -> Draws:
+    """What the stresses make of the unit's speed from now on."""
+    return sum(stress.effect * stress.covariate(stress.onward(data, name, row)) for name, stress in stresses.items())
+
+
+def age_when_worth(system: System, data: Readings, row: int, equivalent_age: float, onset: float) -> float:
+    """The age at which the unit will have worn as much as one that reaches `equivalent_age` at the stress in service.
+
+    The system has one draw. Stress only counts from the `onset`.
+    """
+    process, (rows, waits) = system.process, _since_renewal(data, row)
+    if not process.has_signal:
+        ends = waits.cumsum()
+    else:
+        rows = np.arange(np.searchsorted(data.life, data.life[row]), row + 1)
+        ends = np.maximum(data.age[rows] - onset, 0)
+    curved = process.has_signal and not (process.stationary or process.speeds_time)
+    worn = np.append(ends, equivalent_age - onset)
+    worn = process.clock.step(0.0, worn) if curved else worn
+    used = np.diff(worn[:-1], prepend=0.0) @ np.exp(log_speeds(system.stress, data, rows)[:, 0])
+    due = worn[-2] + max(worn[-1] - used, 0.0) / np.exp(onward_log_speed(system.stress, data, row))
+    return onset + float(np.squeeze(process.clock.age_at(due) if curved else due))
 
 
 def has_failed(data: Readings, row: int) -> bool:

@@ -68,7 +68,7 @@ class AssetLives:
         self.firsts, self.asset = np.cumsum(sizes) - sizes, np.repeat(np.arange(len(sizes)), sizes)
         self.models = [_UnderOneModel(*view, self.firsts, views[0][1].basis.widening) for view in views]
         self.log_weights = np.concatenate([model.log_weights for model in self.models], axis=-1)
-        self.hidden_failures = views[0][1].hidden_failures
+        self.may_fail_unseen = views[0][1].may_fail_unseen
 
     def _log_survival(self, since: Array, times: Array) -> Array:
         """(time, location, every model's draws), at times (time, asset)."""
@@ -79,7 +79,7 @@ class AssetLives:
         so_far = self._log_survival(since, np.zeros((1, len(self.firsts))))[0]
         lasted = self.log_weights + np.add.reduceat(so_far, self.firsts)
         chance = logsumexp(lasted, axis=1, keepdims=True)
-        known = (chance >= np.log1p(-SURELY)) & (not self.hidden_failures)
+        known = (chance >= np.log1p(-SURELY)) & (not self.may_fail_unseen)
         return np.exp(np.where(known, lasted - chance, self.log_weights)), so_far * known[self.asset]
 
     def _tails(self, since: Array, weights: Array, so_far: Array, times: Array) -> tuple[Array, Array]:

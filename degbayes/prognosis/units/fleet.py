@@ -24,15 +24,10 @@ def limits_of(system: System) -> OwnLimits | None:
 
 
 def as_spaced(system: System, data: Readings) -> Readings:
-    """Thinned as for the fit. Under an exact gauge, a life's first reading past the threshold stays."""
+    """Thinned as for the fit."""
     if not system.spacing or data.spacing == system.spacing:
         return data
-    kept = np.zeros(len(data), dtype=bool)
-    if system.reads_exactly and system.threshold is not None:
-        levels = (system.locations.in_shares(data) if system.locations else data).value
-        failed = np.flatnonzero(system.direction * (levels - system.threshold) >= 0)
-        kept[failed[np.diff(data.life[failed], prepend=-1) != 0]] = True
-    return thinned(data, system.spacing, system.stress, kept)
+    return thinned(data, system.spacing, system.stress)
 
 
 def in_users_units(system: System, data: Readings, limits: OwnLimits | None) -> tuple[System, Readings]:

@@ -20,7 +20,9 @@ from degbayes.prognosis.likelihood.history import History
 from degbayes.prognosis.units.observed_lives import ObservedLives, observed_lives, with_recorded_stresses
 from degbayes.system.system import System
 
-_MISFIT = "The model does not fit the failure times"
+REJECTED = "The model does not fit"
+"""How every warning starts that says the data contradict the model. A plan looks for it, and leads with it."""
+_MISFIT = f"{REJECTED} the failure times"
 _UNITS = "Check that the data are in the model's units (hours for days? millimetres for inches?)"
 _TAIL = 0.001  # The chance of a false alarm at one age, or for one unit.
 _AGES, _DRAWS, _LIVES = 60, 64, 500
@@ -54,7 +56,7 @@ def mismatch_warnings(system: System, data: Readings) -> Iterator[str]:
         if data.failures and (misfit := _misfit(system, data, fitted=False)):
             yield f"{misfit} {_UNITS}, and that the running units are listed too."
         elif improbable := _improbable_ages(system, data) or _improbable_wear(system, data):
-            yield f"{improbable} {_UNITS}. If they are, the model does not fit these units: fit it again."
+            yield f"{REJECTED} these units. {improbable} {_UNITS}. If they are, fit it again."
 
 
 def _misfit(system: System, data: Readings, fitted: bool) -> str:

@@ -71,7 +71,7 @@ def _from_failure_times(system: System, data: Readings) -> tuple[Array, Array]:
     """Rows, and for them the time, the entry and the interval's start."""
     plain, process = replace(data, count=np.array(1), entry=np.array(0.0), after=np.array(np.nan)), system.process
     intervals = failure_times.intervals_of(system, plain, system.threshold)
-    alike = process.stationary and not (system.repair.changes_speed or system.repair.moves_level)
+    alike = process.stationary and not (system.repair.changes_speed or system.repair.hides_level)
     if system.units_differ or not process.hitting:  # Fast units would give most of the later intervals.
         intervals = intervals.take(intervals.mode == layout.FROM_ORIGIN)
     carried = (system.stress and process.hitting) or not (alike or (intervals.mode == layout.FROM_ORIGIN).all())

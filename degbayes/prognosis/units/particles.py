@@ -160,9 +160,9 @@ class ParticleFilter:
         Give `speed` if each particle's is known. Levels are signed so that wear raises them.
         """
         system, steps, ones = self.drawn, life.steps, np.ones(len(self.draw))
-        lowered = (steps.mended > 0) & (system.repair.moves_level | (steps.wait == 0))
+        lowered = (steps.mended > 0) & (system.repair.hides_level | (steps.wait == 0))
         since_repair = steps.level[np.flatnonzero(lowered).max(initial=0) :]
-        last, works = steps.level[-1:], (since_repair < self.barrier).all() * ones
+        last, works = steps.level[-1:], (steps.level[-1] < self.barrier) * ones
         if not self.latent:
             return last, ones, last, works
         log_likelihood, speed, levels = self._filtered(life, speed)
@@ -183,7 +183,7 @@ class ParticleFilter:
         """
         starts, ones = lives.edges[:-1], np.ones((len(lives.edges) - 1, len(self.draw)))
         highest, last = np.maximum.reduceat(lives.steps.level, starts), lives.steps.level[lives.edges[1:] - 1, None]
-        works = ones * (highest < self.barrier)[:, None]
+        works = ones * (last < self.barrier)
         if not self.latent:
             return last * ones, ones, last * ones, works, np.ones(len(ones), dtype=bool)
         chances = self.chances[:, None]
@@ -207,7 +207,11 @@ class ParticleFilter:
         return near & bool(system.process.diffuse and not system.transform)
 
     def _given_working(self, lives: History, chances: Array, speed: Array, levels: Array) -> tuple[Array, Array]:
-        """The last level given that none passed the threshold, and the chance of that, as (life, particle)."""
+        """The last level given that none passed the threshold, and the chance of that, as (life, particle).
+
+        A unit that has probably passed it before, but is probably short of it now, has recovered or been mended. Its
+        earlier levels then no longer count against it.
+        """
         fineness = 3 - self.coarse
         free, barred = (
             run_filter(
@@ -217,6 +221,9 @@ class ParticleFilter:
         )
         told, chance = np.isfinite(free.log_likelihood).all(axis=1), 1.0 * (levels < self.barrier)
         chance[told] = np.exp(barred.log_likelihood[told] - free.log_likelihood[told])
+        sound = 1.0 * (levels < self.barrier)
+        recovered = (chance.mean(axis=1) < 0.5) & (sound.mean(axis=1) >= 0.5) & (not self.system.process.monotone)
+        chance[recovered], told = sound[recovered], told & ~recovered
         working = np.where(np.isfinite(barred.log_likelihood), barred.level, np.inf)  # No path stays short of it.
         working = np.fmin(working, self.barrier - 1e-9 * np.min(self.drawn.distance))
         return np.where(told[:, None], working, levels), chance

@@ -18,7 +18,7 @@ from degbayes.prognosis.filters.general_path import RUNNING as RUNNING_ON
 from degbayes.prognosis.likelihood.general_path import PathLives, laws_of
 from degbayes.prognosis.likelihood.history import History
 from degbayes.prognosis.sampling.repairs import repaired
-from degbayes.prognosis.units.ages import age_and_exposure, has_failed
+from degbayes.prognosis.units.ages import age_and_exposure, has_failed, onward_log_speed
 from degbayes.prognosis.units.fleet import as_spaced, in_users_units, limits_of, runs_of_units, with_fleet_known
 from degbayes.prognosis.units.general_path import proposal_chances, sample_curves
 from degbayes.prognosis.units.goodness_of_fit import mismatch_warnings
@@ -29,7 +29,6 @@ from degbayes.prognosis.units.suspect_readings import over_accounts
 from degbayes.prognosis.units.threshold import far_beyond, highest_level, own_thresholds
 from degbayes.system.effects.correlated import not_with_correlated
 from degbayes.system.effects.sped_age import ages_in_service
-from degbayes.system.effects.stress import DOMAINS
 from degbayes.system.locations import TYPICAL, Location
 from degbayes.system.system import System
 
@@ -57,6 +56,8 @@ class UnitState:
     """With an entry for each of the system's draws. `speed` is the unit's own, on top of it."""
     doubted: bool = False
     """Whether its last reading may be a gross error."""
+    if_real: "UnitState | None" = None
+    """Its state if that reading is right after all, and shows a sudden change."""
     onset: Array | None = None
     """Under a model with an onset, the age at which each particle's clock starts. That may be still to come.
 
@@ -127,7 +128,7 @@ def unit_states(
     # Units are worked on together, so they all have the same draws, wherever they are and whichever account is taken.
     draw = particle_draws(system, data, among)
     states = partial(_at_their_locations, system, draw=draw, among=among, generator=generator)
-    return states(data) if data.suspects is None else over_accounts(states, data)
+    return states(data) if data.suspects is None else over_accounts(system, states, data)
 
 
 def _at_their_locations(
@@ -160,15 +161,10 @@ def _states(
 
 
 def _at_own_stress(system: System, state: UnitState) -> UnitState:
-    """A unit that has just been replaced is new, so it runs at the stress in service."""
     if not system.stress:
         return state
-    data, log_factor = state.data, np.zeros(1)
-    for name, stress in system.stress.items():
-        if stress.own and data.event[state.row] != REPLACE:
-            log_factor = log_factor + draws.take(stress, state.draw).effect * stress.covariate(
-                stress.last(data, name, state.row)
-            )
+    data = state.data
+    log_factor = onward_log_speed(draws.take(system.stress, state.draw), data, state.row) + np.zeros(1)
     if system.process.speeds_time and data.event[state.row] != REPLACE:
         in_service = ages_in_service(draws.take(system.stress, state.draw), data, np.array([state.row]))[0]
         state = replace(state, onset=state.age - in_service / np.exp(log_factor) * np.ones(len(state.draw)))
@@ -190,14 +186,15 @@ def state_warnings(system: System, data: Readings) -> Iterator[str]:
         yield from far_beyond(system, system.locations.in_shares(data) if system.locations else data)
     if not system.process.has_signal and np.isfinite(data.value).any():
         yield "A life with no wear signal judges each unit by its age alone, so the readings play no part."
+    in_service = np.flatnonzero((np.diff(data.unit, append=-1) != 0) & ~np.isin(data.event, (RETIRED, REPLACE)))
     for name, stress in system.stress.items():
-        if stress.own or name not in data.columns:
-            continue
-        if (data.columns[name][np.diff(data.unit, append=-1) != 0] != stress.use).any():
+        recorded = np.unique(data.unit[~np.isnan(data.columns.get(name, np.full(len(data), np.nan)))])
+        if stress.own and (lacking := np.setdiff1d(data.unit[in_service], recorded)).size:
             yield (
-                f'Remaining lives are for "{name}" at its level in service, {stress.use:g}, from now on. If each unit '
-                "stays at its last level instead, set own = true."
+                f'No "{name}" is on record for some units ({len(lacking):,}), such as {data.units[lacking[0]]}. They '
+                f"were taken to run at its level in service, {stress.use:g}."
             )
+    yield from _sound_again(system, system.locations.in_shares(data) if system.locations else data)
     if not system.plain and system.process.for_filters(system.distance) is not system.process:
         yield "Under shocks and sums, each unit's speed and level are filtered as if its gains were normal."
     if system.transform and not system.reads_exactly:
@@ -206,8 +203,7 @@ def state_warnings(system: System, data: Readings) -> Iterator[str]:
             "linearises the gauge's error."
         )
     if speeds := system.speeds:
-        rows = np.flatnonzero((np.diff(data.unit, append=-1) != 0) & ~np.isin(data.event, (RETIRED, REPLACE)))
-        unseen = [data.units[data.unit[row]] for row in rows.tolist() if not speeds.holds(data, row)]
+        unseen = [data.units[data.unit[row]] for row in in_service.tolist() if not speeds.holds(data, row)]
         if unseen := [unit for unit in unseen if speeds.for_new_units or unit in speeds.units]:
             yield (
                 f"Some units ({len(unseen):,}) are new to the fit, or have rows that it did not see: "
@@ -216,6 +212,22 @@ def state_warnings(system: System, data: Readings) -> Iterator[str]:
             )
     if system.repair.random and (data.event == REPAIR).any():
         yield "The speed of a repaired unit comes from a Kalman filter, which keeps only its mean and variance."
+
+
+def _sound_again(system: System, data: Readings) -> Iterator[str]:
+    """A warning of the units that read well past the threshold, and later short of it with no work on record."""
+    if system.threshold is None or system.thresholds_differ:
+        return
+    margin = system.direction * (data.value - system.threshold)
+    since_work = np.cumsum(np.roll(data.event == REPAIR, 1)) + data.life
+    last = np.flatnonzero((np.diff(data.unit, append=-1) != 0) & (data.event == NO_EVENT) & (margin < 0))
+    failed = since_work[margin >= 3 * np.sqrt(np.mean(system.gauge.variance))]
+    if names := [data.units[unit] for unit in data.unit[last[np.isin(since_work[last], failed)]]]:
+        yield (
+            f"Some units ({len(names):,}) once read past the threshold, but now read sound: {', '.join(names[:5])}"
+            f"{' and others' * (len(names) > 5)}. They are judged by where they are now. If they were mended, give "
+            'that row the event "repair" or "replace".'
+        )
 
 
 class _OnCurves:
@@ -404,7 +416,7 @@ class _Fleet:
         """Over the time that ends at this row. Where no stress is recorded, it is the one in service."""
         log_factor: Any = 0.0
         for name, stress in self.stress.items():
-            if name in self.data.columns and DOMAINS[stress.law].holds(level := self.data.columns[name][row]):
+            if name in self.data.columns and stress.domain.holds(level := self.data.columns[name][row]):
                 log_factor = log_factor + stress.effect * stress.covariate(level)
         return np.exp(log_factor)
 

@@ -9,8 +9,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from degbayes.data.anomalies import without_errors
-from degbayes.data.readings import REPLACE, Readings
-from degbayes.data.suspects import Suspects
+from degbayes.data.readings import REPAIR, REPLACE, Readings
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
 from degbayes.numerics import draws
@@ -22,6 +21,9 @@ from degbayes.system.system import System
 if TYPE_CHECKING:
     from degbayes.prognosis.units.state import UnitState
 
+type States = Callable[[Readings], Iterator[UnitState]]
+_PARTICLES = ("draw", "wear", "speed", "last_action", "shift")
+
 
 def with_suspects(system: System, data: Readings) -> Readings:
     """With the suspects under this system, whatever a fit made of these readings before."""
@@ -31,7 +33,7 @@ def with_suspects(system: System, data: Readings) -> Readings:
     return data if suspects is data.suspects else replace(data, suspects=suspects)
 
 
-def over_accounts(states: "Callable[[Readings], Iterator[UnitState]]", data: Readings) -> "Iterator[UnitState]":
+def over_accounts(system: System, states: States, data: Readings) -> "Iterator[UnitState]":
     """The `states` without the errors. Where it is not clear which those are, the particles mix the accounts."""
     for state in states(without_errors(data)):
         first = int(np.searchsorted(data.unit, unit := data.unit[state.row]))
@@ -49,18 +51,34 @@ def over_accounts(states: "Callable[[Readings], Iterator[UnitState]]", data: Rea
             with suppress(DegbayesError):  # One account that cannot be filtered need not stop the rest.
                 other = next(states(replace(history, value=_blanked(history, suspects.row[wrong]))))
                 weighted += [(other, count)] * (not other.failed)
-        yield replace(_mixed(state, weighted), doubted=_last_is_doubted(history, suspects))
+        state, latest = _mixed(state, weighted), _latest_readings(history)
+        # Of several readings at the last time, one sound one is enough.
+        if len(latest) and np.isin(latest, suspects.row[suspects.doubted]).all():
+            believed = replace(history, value=_blanked(history, np.setdiff1d(suspects.row[suspects.set_aside], latest)))
+            state = replace(state, doubted=True, if_real=_if_real(system, state, states, believed, latest))
+        yield state
 
 
 def _blanked(data: Readings, rows: Array) -> Array:
     return np.where(np.isin(np.arange(len(data)), rows), np.nan, data.value)
 
 
-def _last_is_doubted(history: Readings, suspects: Suspects) -> bool:
-    """Of several readings at the last time, one sound one is enough."""
+def _latest_readings(history: Readings) -> Array:
     read = np.flatnonzero(np.isfinite(history.value) & (history.life == history.life[-1]))
-    last = read[np.flatnonzero(~history.repeated[read]).max(initial=0) :]
-    return bool(len(last) and np.isin(last, suspects.row[suspects.doubted]).all())
+    return read[np.flatnonzero(~history.repeated[read]).max(initial=0) :]
+
+
+def _if_real(system: System, state: "UnitState", states: States, believed: Readings, latest: Array) -> "UnitState":
+    """A filter would take much of a sudden change for the gauge's error, so the level is brought up to the reading."""
+    with suppress(DegbayesError):  # The model may not be able to give the reading at all.
+        real = next(states(replace(believed, suspects=None)))
+        state = replace(state, **{name: getattr(real, name) for name in _PARTICLES})
+    if (believed.event[latest[0] :] == REPAIR).any():
+        return state
+    reading = (system.locations.in_shares(believed) if system.locations else believed).value[latest].mean()
+    drawn = state.drawn(system, np.arange(len(state.draw)))
+    error = np.sqrt(drawn.gauge.variance / len(latest)) * ndtri(draws.lattice(len(state.draw), 3)[:, 0])
+    return replace(state, wear=np.maximum(state.wear, drawn.wear(reading + error)))
 
 
 def _mixed(likeliest: "UnitState", weighted: "list[tuple[UnitState, int]]") -> "UnitState":
@@ -71,7 +89,7 @@ def _mixed(likeliest: "UnitState", weighted: "list[tuple[UnitState, int]]") -> "
     kept = draws.resampled(weights, len(likeliest.draw))
     particles: dict[str, Any] = {
         name: np.concatenate([getattr(state, name) for state in states])[kept]
-        for name in ("draw", "wear", "speed", "last_action", "shift")
+        for name in _PARTICLES
         if getattr(likeliest, name) is not None
     }
     level = float(np.average([state.level for state in states], weights=counts))

@@ -131,7 +131,7 @@ class Tracker:
         )
         gain = (mean, moving - still, still)
         moments = after_reading.py_func(self._moments, *gain, noise, wear)[0]
-        return type(self)(float(age), system, moments, self._last_action, _seen_failed=failed or self._seen_failed)
+        return type(self)(float(age), system, moments, self._last_action, _seen_failed=failed)
 
     def repair(self) -> Self:
         """Update with a repair, made right after the last reading.

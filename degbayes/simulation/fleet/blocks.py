@@ -48,6 +48,8 @@ def fleet_case(system: System, data: Source, costs: Costs | None, durations: Dur
     case = Case.of(system, costs, durations)
     readings = with_suspects(system, as_spaced(system, read(data, fit=system.basis)))
     known = with_fleet_known(system, without_errors(readings), limits_of(system))
+    if _is_survey(system, readings):
+        known = replace(known, basis=replace(known.basis, surveyed=True))
     for column, group in system.groups.items():
         if unseen := known.groups[column].levels[len(group.levels) :]:
             warning = (
@@ -59,6 +61,14 @@ def fleet_case(system: System, data: Source, costs: Costs | None, durations: Dur
         lambda member: _check_rival(member.system, without_errors(readings)) if member.place else None
     )
     return replace(case, system=with_assets(known, readings)), readings
+
+
+def _is_survey(system: System, data: Readings) -> bool:
+    """Nobody notices a wall passing a minimum that its design sets. Failures on record show that somebody does."""
+    limits = limits_of(system)
+    if limits and isinstance(limits.threshold, str):
+        return True
+    return data.of_walls and system.process.has_signal and not (data.failures or system.thresholds_differ)
 
 
 def _check_rival(model: System, data: Readings) -> None:
@@ -95,7 +105,7 @@ def fleet_warnings(system: System, data: Readings, *policies: Policy) -> list[st
     """What every result about units in service must say."""
     warnings = [*system_warnings(system), *state_warnings(system, without_errors(data))]
     warnings += [warning for warning in error_warnings(data) if warning not in warnings]
-    warnings += [*_doubted_failures(system, data), *_limits_not_in_shares(system, data, policies)]
+    warnings += _limits_not_in_shares(system, data, policies)
     warnings += _partial_assets(data)
     if rows_in_service(data) >= LARGE_FLEET and not system.plain:
         warnings.append(
@@ -157,20 +167,6 @@ def _partial_assets(data: Readings) -> Iterator[str]:
             yield f"Some assets ({len(names):,}) {what}: {shown}. {meaning}"
 
 
-def _doubted_failures(system: System, data: Readings) -> Iterator[str]:
-    if data.suspects is None or system.threshold is None or system.thresholds_differ:
-        return
-    rows = data.suspects.row[data.suspects.set_aside & _last_rows(data)[data.suspects.row]]
-    levels = (system.locations.in_shares(data) if system.locations else data).value[rows]
-    if (rows := rows[system.direction * (levels - system.threshold) >= 0]).size:
-        readings = [f"{data.units[data.unit[row]]} ({data.value[row]:g})" for row in rows[:20]]
-        yield (
-            f"Measure these again first, whatever their rank: {', '.join(readings)}{' and others' * (len(rows) > 20)}. "
-            "Each one's last reading is past its threshold, but was set aside as a gross error, so its risk leaves "
-            "that reading out. If it is right, the unit has failed."
-        )
-
-
 def _limits_not_in_shares(system: System, data: Readings, policies: Sequence[Policy]) -> Iterator[str]:
     """Walls in inches lie between 0 and 1, as shares do."""
     if not (limits := limits_of(system)):
@@ -186,11 +182,12 @@ def _limits_not_in_shares(system: System, data: Readings, policies: Sequence[Pol
 
 def blocks(system: System, calendar: Calendar) -> Iterator[Block]:
     data, fleet = calendar.data, len(calendar.data.units)
-    refuse_resets(without_errors(data))
+    refuse_resets(without_errors(data), None if system.in_shares else system.threshold)
     if system.process.has_signal and not np.any(system.measurement_sd):
         refuse_exact_gauge(data)
     if system.process.has_signal and not system.in_shares:
-        find_direction(without_errors(data), system.typical_origin, system.threshold, strict=False)
+        learnt = bool(np.isfinite(system.basis.furthest))
+        find_direction(without_errors(data), system.typical_origin, system.threshold, strict=False, learnt=learnt)
     data = replace(data, event=np.where(_past_failures(data), RETIRED, data.event).astype(data.event.dtype))
     size, in_service = max(_LEAST, fleet // _MOST_BLOCKS), rows_in_service(data)
     edges = data.asset_edges  # No asset is split.

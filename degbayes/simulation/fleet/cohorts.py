@@ -62,7 +62,9 @@ def _strata(
 ) -> tuple[Array, Particles]:
     """Their chances as (stratum, draw), and equally many paths for each of those."""
     system, decision, ends = futures.replay.case.system, futures.replay.decision(state), futures.ends
-    own_stress = system.process.has_signal and any(stress.own for stress in system.stress.values())
+    own_stress = system.process.has_signal and any(
+        stress.onward(state.data, name, state.row) != stress.use for name, stress in system.stress.items()
+    )
     planned = min(decision.wait - since, ends[-1])
     if (
         futures.replay.policy.needs_signal

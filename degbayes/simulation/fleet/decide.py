@@ -23,10 +23,11 @@ from degbayes.simulation.fleet.assets import Asset, Working, assessments, batche
 from degbayes.simulation.fleet.blocks import Block, blocks, fleet_case, fleet_warnings
 from degbayes.simulation.fleet.calendar import Calendar
 from degbayes.simulation.fleet.mistimed import timing_warnings
-from degbayes.simulation.fleet.outlook import Outlook, asset_outlooks, unit_outlooks
+from degbayes.simulation.fleet.outlook import Outlook, asset_outlooks, at_worst, unit_outlooks
 from degbayes.simulation.fleet.replay import Advice, Replay
-from degbayes.simulation.optimize.best_policy import ranked_candidates
+from degbayes.simulation.optimize.best_policy import optimize
 from degbayes.simulation.optimize.objective import Objective
+from degbayes.simulation.optimize.recommend import recommend
 from degbayes.simulation.policies import Policy
 from degbayes.system.mixture import Mixture, leaving_out_refusals
 from degbayes.system.system import System
@@ -52,6 +53,7 @@ _COLUMNS = (
     "elapsed",
     *_LEFT,
     "due_in",
+    "urgency",
 )
 log = logging.getLogger(__name__)
 
@@ -80,7 +82,7 @@ def decide(
     data : path, DataFrame or Readings
         The units, as `read` takes them.
     policy : Policy
-        Any free settings are chosen first.
+        Any free settings are chosen first, and rounded as `plan` rounds them.
     costs : Costs, optional
         Needed to choose settings, and by a policy that weighs costs.
     durations : Durations, optional
@@ -112,7 +114,8 @@ def decide(
         `as_of`, which is `elapsed` later. Where failures show, the life left is that of a unit that has lasted so far.
         Under a life with no wear signal, `level` is NaN.
         Where units have their own limits, `origin`, `threshold` and any `limit` give them in the user's units.
-        Under `outliers`, `measure_again` marks a unit whose last reading may be a gross error.
+        Under `outliers`, `measure_again` marks a unit whose last reading may be a gross error. Its risks and rank
+        then take the worse account, in which that reading may be real.
         Where units are locations on assets, each row has its `asset`, and that asset's action and date.
         `attrs["assets"]` is then a table with a row for each asset. It has the same columns of life, risk, rank and
         action, the number of `locations`, the one that is `governing`, and its `governing_chance` of failing first.
@@ -133,8 +136,9 @@ def decide(
     times = checks.times("at", at, MOST_TIMES) if np.size(at) else np.empty(0)
     check_policy(case, policy, fixed=False, priced=getattr(policy, "weighs_costs", False))
     if not policy.settled:
-        ranked, _ = ranked_candidates(case, policy, Objective(), Effort(checks.seed_of(seed), executor=executor))
-        policy = ranked[0].evaluation.policy
+        best = optimize(system, policy, case.costs, durations, seed=seed, executor=executor)
+        effort = Effort(checks.seed_of(seed), executor=executor)
+        policy = recommend(system, policy, case.costs, durations, Objective(), best, effort, readings).policy
 
     policy = policy.prepare(case)
     calendar, usual = Calendar.of(readings, as_of), float(np.median(system.rough_life)) / 10
@@ -144,10 +148,11 @@ def decide(
     parts = [part for part in spread(work, blocks(system, calendar), executor, threads=True) if len(part[0])]
     method = "; ".join(dict.fromkeys(method for *_, method in parts if method)) or "none needed"
     frame = pd.concat([part for part, *_ in parts], ignore_index=True) if parts else pd.DataFrame(columns=_COLUMNS)
-    frame["rank"], assets = _ranks(frame), _AssetTable([row for _, rows, _ in parts for row in rows])
+    assets = _AssetTable([row for _, rows, _ in parts for row in rows])
+    _rank(frame)
     capacity = None if capacity is None else checks.whole("capacity", capacity, 0, 10**9)
     if len(assets):
-        assets["rank"] = _ranks(assets)
+        _rank(assets)
         if capacity is not None:
             assets["scheduled"] = assets["rank"] <= capacity
             frame["scheduled"] = np.repeat(assets["scheduled"].to_numpy(), assets["locations"])
@@ -159,7 +164,7 @@ def decide(
     if "count" not in readings.life_columns:
         frame = frame.drop(columns=["count", "scheduled_count"], errors="ignore")
     warnings = fleet_warnings(system, readings, policy)
-    warnings += timing_warnings(system, readings, policy, assets if len(assets) else frame)
+    warnings += timing_warnings(system, policy, assets if len(assets) else frame)
     frame.attrs.update(policy=policy, method=method, within=within, as_of=calendar.as_of, warnings=warnings)
     frame.attrs["instant"] = calendar.instant
     frame.attrs["models"] = case.mixture.models
@@ -168,8 +173,10 @@ def decide(
     return frame
 
 
-def _ranks(table: pd.DataFrame) -> pd.Series:
-    return table["risk"].rank(method="first", ascending=False).astype(int)
+def _rank(table: pd.DataFrame) -> None:
+    """By risk. Where that is equal, as it is when too small for a number to hold, the shorter life comes first."""
+    order = np.lexsort((table.pop("urgency").to_numpy(float), -table["risk"].to_numpy(float)))
+    table["rank"] = np.argsort(order) + 1
 
 
 class _AssetTable(pd.DataFrame):
@@ -196,16 +203,19 @@ class _Question(NamedTuple):
     never: float
     """A wait so long that it stands for an infinite one."""
 
+    @property
+    def ahead(self) -> Array:
+        return np.append(self.times, self.within)
+
 
 def _of_block(case: Case, policy: Policy, asked: _Question, block: Block) -> tuple[pd.DataFrame, list[dict], str]:
     """The units' rows, the assets' rows, and the method."""
     system, mixture, calendar, rows, asset_rows, method = case.system, case.mixture, block.calendar, [], [], ""
     replays = mixture.map(lambda member: Replay(case.under(member), policy))
     for assets in batches(mixture, block):
-        batch, outlook = [unit for asset in assets for unit in asset], {}
+        batch, outlook, worst = [unit for asset in assets for unit in asset], {}, {}
         if calendar.data.asset:
             verdicts, of_batch = _of_assets(mixture, replays, assets, calendar, asked)
-            asset_rows += of_batch
         else:
             verdicts = _verdicts(mixture, replays, batch, policy.assess_together(views_of(mixture, batch)))
         if working := {state: (at, advice) for at, (state, advice, _) in enumerate(verdicts) if not state.failed}:
@@ -214,8 +224,15 @@ def _of_block(case: Case, policy: Policy, asked: _Question, block: Block) -> tup
             waits = np.array([min(advice.when, asked.never) for _, advice in working.values()])
             outlooks, method = unit_outlooks(views, elapsed, waits, asked.times, asked.within)
             outlook = dict(zip(working, outlooks, strict=True))
+            worst = dict(zip(working, at_worst(views, outlooks, elapsed, asked.ahead), strict=True))
+        if calendar.data.asset:
+            states = iter(verdict.state for verdict in verdicts)
+            for row in of_batch:
+                doubted = [state for state in islice(states, row["locations"]) if state.doubted and state in worst]
+                _take_worse_account(row, [(state, outlook[state], worst[state]) for state in doubted], asked.times)
+                asset_rows.append(row | ({"measure_again": bool(doubted)} if system.outliers else {}))
         for state, advice, assessment in verdicts:
-            ahead = outlook.get(state) or Outlook.of_failed(len(asked.times))
+            ahead = worst.get(state) or Outlook.of_failed(len(asked.times))
             row = _described(state) | _row(state, {**advice._asdict(), **assessment}, ahead, asked.times, calendar)
             row |= {"measure_again": state.doubted} if system.outliers else {}
             rows.append(row | _in_users_units(state, policy) if system.in_shares else row)
@@ -249,6 +266,19 @@ def _of_assets(
         )
     ]
     return [verdict for locations in verdicts for verdict in locations], rows
+
+
+def _take_worse_account(row: dict, doubted: Sequence[tuple[UnitState, Outlook, Outlook]], times: Array) -> None:
+    """An asset's row gains the risk that each location adds if its doubtful reading is real."""
+    names = [*(f"risk_within_{time:.12g}" for time in times), "risk"]
+    for state, likeliest, worst in doubted:
+        added = (worst.risks - likeliest.risks) / np.maximum(1 - likeliest.risks, 1e-300)
+        risks = np.array([row[name] for name in names])
+        gained = (1 - risks) * added
+        if gained[-1] > risks[-1]:
+            row |= {"governing": state.unit, "governing_chance": gained[-1] / (gained[-1] + risks[-1])}
+        row |= dict(zip(names, risks + gained, strict=True))
+        row["urgency"] = min(row["urgency"], max(worst.life_at_worst, 0.0))
 
 
 def _as_a_whole(locations: Sequence[_Verdict], calendar: Calendar) -> list[_Verdict]:
@@ -341,6 +371,7 @@ def _row(state: UnitState, advice: dict, outlook: Outlook, times: Array, calenda
         **{f"failure_probability_{time:.12g}": outlook.failure_probability[at] for at, time in enumerate(times)},
         **advice,
         "risk": outlook.risks[-1],
+        "urgency": max(min(outlook.life_left[1], outlook.life_at_worst), 0.0),
         "due": calendar.at(state, when),
         "overdue": bool(when < elapsed),
         "late": bool(outlook.late and np.isfinite(when)),

@@ -126,7 +126,7 @@ def particles(
             exposure, hidden = wait * speed, system.hidden_failures
             unseen = hidden and generator.random(len(at)) < drawn.process.tails_from(-wear)(exposure)[0]
             wear = np.where(unseen, 2 * drawn.distance, wear - exposure)
-        elif system.hidden_failures:
+        elif system.may_fail_unseen:
             running, worn = (age, wait) if onset is None else since_onset(age, wait, onset)
             wear = (
                 wear + sample_gains(drawn.process, drawn.process.step(running, worn, speed[None]), worn, generator)[0]

@@ -2,32 +2,20 @@
 
 from collections.abc import Iterator
 
-import numpy as np
 import pandas as pd
 
-from degbayes.data.readings import Readings
 from degbayes.simulation.policies import AgePolicy, Policy
 from degbayes.system.system import System
 
 _REMEDY = "Go by their risk and life left, or choose a policy that reads the wear."
 
 
-def timing_warnings(system: System, data: Readings, policy: Policy, work: pd.DataFrame) -> Iterator[str]:
+def timing_warnings(system: System, policy: Policy, work: pd.DataFrame) -> Iterator[str]:
     """`work` has a row for each thing that is replaced, which is a unit or an asset."""
-    if policy.needs_signal:
+    if policy.needs_signal or not system.process.has_signal:
         return
     work = work[~work["failed"].astype(bool) & (work["action"] == "replace")].sort_values("rank")
     if work.empty:
-        return
-    by_age = isinstance(policy, AgePolicy)
-    for name, stress in system.stress.items():
-        if by_age and np.any(np.abs(data.columns.get(name, stress.use) - stress.use) > 0):
-            yield (
-                f'The rule\'s age is for a unit that has always run with "{name}" at {stress.use:g}. For units that '
-                "ran at another level, the work list still counts plain age, so after a harsher stress a replacement "
-                "is due too late. Their risk and life left do allow for the stress, so go by those."
-            )
-    if not system.process.has_signal:
         return
     if (late := work["late"] & (work["life_left_median"] < work["due_in"])).any():
         yield (

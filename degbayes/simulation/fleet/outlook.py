@@ -27,6 +27,8 @@ class Outlook(NamedTuple):
     life_left: Array
     risks: Array
     """From the as-of time: within each of the times asked for, and last within the work list's own."""
+    life_at_worst: float = np.inf
+    """The median life left, if a latest reading that is in doubt is real."""
 
     @classmethod
     def of_failed(cls, times: int) -> Self:
@@ -42,13 +44,27 @@ def unit_outlooks(
     lives, chances, method = remaining_life(views, asked)
     by_now, by_action, by_times, risks = np.split(chances, [1, 2, 2 + len(times)], axis=1)
     left = np.maximum(lives - now, 0.0)
-    if not views[0][1].hidden_failures:  # A failure that shows would have been seen by now.
+    if not views[0][1].may_fail_unseen:  # A failure that shows would have been seen by now.
         alive = by_now[:, 0] <= SURELY
         risks[alive] = np.maximum(risks - by_now, 0.0)[alive] / (1 - by_now[alive])
         # A chance below the quantiles' own tolerance moves none of them.
         if (lucky := np.flatnonzero(alive & (by_now[:, 0] > 1e-7))).size:
             left[lucky] = life_after_surviving(some_units(views, lucky), elapsed[lucky])
     return list(map(Outlook, lives, by_times, (by_action[:, 0] > 0.5).tolist(), left, risks)), method
+
+
+def at_worst(views: Sequence[View], outlooks: Sequence[Outlook], elapsed: Array, ahead: Array) -> list[Outlook]:
+    """Where a unit's latest reading is in doubt, its risks take the worse account. `ahead` are their times."""
+    doubted = np.flatnonzero(
+        [any(state.if_real for state in unit) for unit in zip(*(v[2] for v in views), strict=True)]
+    )
+    outlooks = list(outlooks)
+    if doubted.size:
+        real = [(w, system, [s.if_real or s for s in states]) for w, system, states in some_units(views, doubted)]
+        lives, risks, _ = remaining_life(real, elapsed[doubted, None] + ahead)
+        for at, life, risk in zip(doubted, lives[:, 1] - elapsed[doubted], risks, strict=True):
+            outlooks[at] = outlooks[at]._replace(risks=np.maximum(outlooks[at].risks, risk), life_at_worst=life)
+    return outlooks
 
 
 def asset_outlooks(
@@ -64,6 +80,6 @@ def asset_outlooks(
     risks = lives.tails(since, np.outer(np.append(times, within), assets))[0]
     left = lives.quantiles(since) if (since > lags).any() else remaining
     # For an asset that may well have failed unseen, what counts is which location went first.
-    ahead = (left[0] > 0) & (not lives.hidden_failures)
+    ahead = (left[0] > 0) & (not lives.may_fail_unseen)
     first = lives.first_to_fail(np.where(ahead[lives.asset], since, lags), np.where(ahead, left, remaining))
     return list(map(Outlook, remaining.T, chances[1:].T, (chances[0] > 0.5).tolist(), left.T, risks.T)), first

@@ -44,7 +44,8 @@ class Replay:
         if self.policy.by_calendar and not state.failed:
             visits.append(now._replace(event=codes.INSPECTED))
         elapsed = now.age - visits[-1].age
-        decision = self.rule.decide(visits, None, {} if elapsed else assessment)._replace(assessment=assessment)
+        memory = self.rule.memory_with({} if state.failed else self.policy.given(self._typical, state))
+        decision = self.rule.decide(visits, memory, {} if elapsed else assessment)._replace(assessment=assessment)
         if decision.action == codes.WAIT and (wear := wear_at(system, state.level)) >= decision.alert_level:
             return self.rule.decide([now._replace(event=codes.ALERT, reading=wear)], decision.memory)
         never_seen = decision.inspect and np.isnan(state.age) and np.isnan(visits[-1].reading)

@@ -8,6 +8,8 @@ import numpy as np
 from degbayes.checks import POSITIVE_OR_INFINITE
 from degbayes.display import span
 from degbayes.errors import DegbayesError
+from degbayes.prognosis.units.ages import age_when_worth
+from degbayes.prognosis.units.state import UnitState
 from degbayes.simulation import codes
 from degbayes.simulation.costs import Case
 from degbayes.simulation.policies.base import Policy, Searched, Setting
@@ -15,11 +17,12 @@ from degbayes.simulation.policies.rule import Rule
 from degbayes.system.system import System
 
 
-@Rule("age")
+@Rule("age", given="head_start")
 def _step(settings: Any, table: Any, memory: Any, visit: Any, plan: Any) -> float:
-    if visit.event == codes.FAILED or visit.age >= settings.age * (1 - 1e-12):
+    due = settings.age - memory.head_start
+    if visit.event == codes.FAILED or visit.age >= due * (1 - 1e-12):
         return codes.REPLACE
-    plan.wait = settings.age - visit.age
+    plan.wait = due - visit.age
     return codes.WAIT
 
 
@@ -65,7 +68,8 @@ class FailurePolicy(Policy):
 class AgePolicy(Policy):
     """Replace at failure, or at a set age if that comes first.
 
-    A hidden failure stays down until that age. Give a number to fix a setting, a `Range` to search there, or nothing to
+    A hidden failure stays down until that age. Under a stress, a unit in service counts the age at the stress in
+    service that would have worn it as much. Give a number to fix a setting, a `Range` to search there, or nothing to
     let `optimize` pick the range.
 
     Parameters
@@ -98,6 +102,12 @@ class AgePolicy(Policy):
     @property
     def uses_age(self) -> bool:
         return self.age != np.inf
+
+    def given(self, typical: System, state: UnitState) -> dict[str, float]:
+        onset = float(np.median(state.onsets)) if typical.onset else 0.0
+        if not (typical.stress and onset < self.age < np.inf and state.age > 0):
+            return {}
+        return {"head_start": self.age - age_when_worth(typical, state.data, state.row, self.age, onset)}
 
     def describe(self, time_unit: str = "") -> str:
         if self.age == np.inf:

@@ -201,6 +201,10 @@ class Policy(ABC):
     def bind(self, case: Case) -> BoundRule:
         return BoundRule(self.step, self.settings(case), self.table(case))
 
+    def given(self, typical: System, state: UnitState) -> dict[str, float]:
+        """What `step` is told of a unit in service before its first visit. The system has only the median draw."""
+        return {}
+
     def assess(self, case: Case, state: UnitState) -> dict[str, float]:
         """Figures that `step` can only estimate quickly, worked out in full for a unit in service.
 

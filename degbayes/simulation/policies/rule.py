@@ -32,11 +32,13 @@ _STEP = ctypes.CFUNCTYPE(ctypes.c_double, *[ctypes.c_void_p] * 5)
 class Rule:
     """A decorator for a `step`. Each argument names the fields of that record, with spaces between.
 
-    `table` is the first row of the policy's table, if it has one, and `offset(table, k)` is row k.
+    `table` is the first row of the policy's table, if it has one, and `offset(table, k)` is row k. The fields that are
+    `given` lie in the memory too, but the rule only reads them: `Policy.given` sets them for a unit in service.
     """
 
-    def __init__(self, settings: str, *, table: str = "", memory: str = "") -> None:
-        self.settings, self.table, self.memory = (record(names or "unused") for names in (settings, table, memory))
+    def __init__(self, settings: str, *, table: str = "", memory: str = "", given: str = "") -> None:
+        layouts = (settings, table, f"{memory} {given}".strip())
+        self.settings, self.table, self.memory = (record(names or "unused") for names in layouts)
         self.remembers = bool(memory)
 
     def __call__(self, step: Callable[..., float]) -> "Rule":
@@ -71,6 +73,12 @@ class BoundRule:
         self.address, self.remembers = rule.kernel.address, rule.remembers
         self.settings = np.array([settings[name] for name in rule.settings.names or ()], dtype=float)
         self.table, self.blank_memory = np.array(table, dtype=float).ravel(), np.zeros(1, rule.memory)
+
+    def memory_with(self, given: Mapping[str, float]) -> Array:
+        memory = self.blank_memory.copy()
+        for name, value in given.items():
+            memory[name] = value
+        return memory
 
     def decide(
         self, visits: Iterable[Visit], memory: Array | None = None, assessment: Mapping[str, float] | None = None

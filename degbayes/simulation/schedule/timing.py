@@ -80,7 +80,7 @@ class Penalty:
             options - cost.min(),
             failed[places],
             best,
-            at_once > 1 - 1e-9 and not self.case.system.hidden_failures,
+            at_once > 1 - 1e-9 and not self.case.system.may_fail_unseen,
             endless,
         )
 

@@ -26,8 +26,7 @@ class Gauge(Effect):
         if scales.resolution or np.count_nonzero(scales.steps.gain == 0) < 3:
             return prior
         # Readings that repeat exactly would drive it to 0, but no gauge is better than its last digit.
-        last_digit = 10 ** np.floor(np.log10(np.diff(np.unique(scales.steps.level.round(12))).min()) + 1e-6)
-        return Floored(prior, last_digit / np.sqrt(12))
+        return Floored(prior, scales.steps.rounding_sd)
 
     def system_arguments(self) -> dict[str, Any]:
         return {"measurement_sd": self.sd, "resolution": self.resolution}

@@ -7,7 +7,7 @@ from typing import Any, Self, cast
 
 import numpy as np
 
-from degbayes.checks import NOT_NEGATIVE, POSITIVE, REAL, SHARE, choice, settle
+from degbayes.checks import NOT_NEGATIVE, POSITIVE, REAL, SHARE, choice, settle, switch
 from degbayes.data.readings import REPAIR
 from degbayes.data.steps import Steps
 from degbayes.errors import DegbayesError
@@ -67,6 +67,8 @@ class Repair(Effect):
         The level that a repair leaves.
     shift : Size, optional
         The random amount that a repair removes, at most back to the origin.
+    varies : bool
+        Whether real repairs scatter around that, so that a step which holds one says nothing of the wear.
 
     Examples
     --------
@@ -82,12 +84,14 @@ class Repair(Effect):
     efficiency: Draws | None = parameter("repair.efficiency", SHARE, "beta", default=Prior(0.05, 0.95), off=None)
     reset: Draws | None = parameter("repair.reset", REAL, "normal", off=None)
     shift: Size | None = option("repair.shift", None)
+    varies: bool = option("repair.varies", False)
 
     def __post_init__(self) -> None:
         if len(named := [name for name in _LEVEL_EFFECTS if getattr(self, name) is not None]) > 1:
             raise DegbayesError(
                 f"A repair has both {named[0]} and {named[1]}, but it moves the level one way. Keep one."
             )
+        switch("varies", self.varies)
         choice("factor_law", self.factor_law, FACTOR_LAWS)
         for name, domain in {"factor": POSITIVE, "factor_sd": NOT_NEGATIVE, "efficiency": SHARE, "reset": REAL}.items():
             if getattr(self, name) is not None:
@@ -105,6 +109,11 @@ class Repair(Effect):
     @property
     def moves_level(self) -> bool:
         return any(getattr(self, name) is not None for name in _LEVEL_EFFECTS)
+
+    @property
+    def hides_level(self) -> bool:
+        """Whether the level after a repair is not simply the level before it."""
+        return self.moves_level or self.varies
 
     @property
     def random(self) -> bool:
@@ -138,7 +147,7 @@ class Repair(Effect):
     def default_prior(self, path: str, scales: Scales) -> Prior:
         if path == "repair.reset":
             return Prior(scales.levels.min(), scales.levels.max())
-        if path not in (pairs := RepairPairs(scales.steps)).shown:
+        if path not in (pairs := RepairPairs(scales.steps, self.varies)).shown:
             raise no_default(path)
         return around(0.5, 0.9) if path == "repair.shift.cv" else around(pairs.amounts.mean(), WEAK)
 
@@ -185,7 +194,7 @@ class Repair(Effect):
         sizes: Any = self.shift or {}
         values = {path: getattr(self, name) for name, path in self.paths().items()}
         values |= {f"repair.shift.{name}": value for name, value in sizes.items()}
-        RepairPairs(graph.steps).observe(graph.pm, values, graph.unexplained)
+        RepairPairs(graph.steps, self.varies).observe(graph.pm, values, graph.unexplained)
 
 
 def repairs_seen(steps: Steps) -> Array:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import gammaln
 
+from degbayes.data.readings import REPAIR
 from degbayes.data.steps import Steps
 from degbayes.estimate import Array
 
@@ -21,22 +22,41 @@ class Measurements(NamedTuple):
     scale: float
 
 
-class RepairPairs:
-    """`observe` puts the pairs into the graph. `log_likelihood` is the same with their scatter integrated out."""
+def _levels_around(steps: Steps, at: Array) -> tuple[Array, Array]:
+    """Just before and just after the one repair in each of these steps."""
+    data, worn = steps.data, (steps.mended == 0) & (steps.wait > 0) & np.isfinite(steps.before)
+    repairs = np.flatnonzero(data.event == REPAIR)
+    lead = data.age[repairs[np.searchsorted(repairs, steps.row[at]) - 1]] - steps.start_age[at]
+    # Each stretch between actions has its own rate, which takes one typical step from the whole fleet's.
+    stretch, count = np.cumsum(steps.first | (steps.mended > 0)), max(worn.sum(), 1)
+    gain, wait = (np.bincount(stretch, np.where(worn, part, 0.0)) for part in (steps.gain, steps.wait))
+    rate = (gain + gain.sum() / count) / np.maximum(wait + wait.sum() / count, 1e-300)
+    return (
+        steps.level[at - 1] + rate[stretch[at - 1]] * lead,
+        steps.level[at] - rate[stretch[at]] * (steps.wait[at] - lead),
+    )
 
-    def __init__(self, steps: Steps) -> None:
-        at = np.flatnonzero(steps.shows_repair)
-        self._removed = removed = steps.level[at - 1] - steps.level[at]
+
+class RepairPairs:
+    """`observe` puts the pairs into the graph. `log_likelihood` is the same with their scatter integrated out.
+
+    If `estimated`, a repair that lacks either reading counts too: its neighbours are carried to it at their own rates.
+    """
+
+    def __init__(self, steps: Steps, estimated: bool) -> None:
+        at = np.flatnonzero((steps.mended == 1) & ~steps.first if estimated else steps.shows_repair)
+        before, after = _levels_around(steps, at)
+        self._removed = removed = before - after
         self.amounts = amounts = removed[removed > 0]
         acted = np.maximum.accumulate(np.where(steps.first | (steps.mended > 0), np.arange(len(steps.row)), 0))[at - 1]
-        from_origin = steps.first[acted] & (steps.wait[acted] > 0)
-        gained = steps.level[at - 1] - np.where(from_origin, steps.before[acted], steps.level[acted])
-        usable = (gained > 0) & (steps.first | steps.shows_repair)[acted]
+        left = np.where(steps.first, np.where(steps.wait > 0, steps.before, steps.level), np.nan)
+        left[at] = after
+        self._gained = gained = before - left[acted]
+        usable = gained > 0
         self._samples: dict[str, Measurements] = {}
         if at.size:
-            after = steps.direction * steps.level[at]
             self._samples["repair.reset"] = Measurements(
-                "level_after_repair", after, np.ones(len(at)), np.ptp(steps.level)
+                "level_after_repair", steps.direction * after, np.ones(len(at)), np.ptp(steps.level)
             )
         if usable.any():
             shares, weights = removed[usable] / gained[usable], gained[usable] ** 2
@@ -48,6 +68,19 @@ class RepairPairs:
         varied = amounts.size > 2 and np.ptp(amounts) > 0
         self.shown = {*self._samples, *["repair.shift.zero"] * bool(at.size), *["repair.shift.cv"] * bool(varied)}
         """The parameters that the pairs can teach."""
+
+    def misses(self) -> dict[str, float]:
+        """For each law that the pairs can teach, the mean square by which its best fit misses the levels left."""
+        compared = self._gained > 0 if "repair.efficiency" in self._samples else np.ones(len(self._gained), dtype=bool)
+        centres = {path: np.average(sample.values, weights=sample.weights) for path, sample in self._samples.items()}
+        errors = {}
+        if "repair.efficiency" in centres:
+            errors["efficiency"] = self._removed - np.clip(centres["repair.efficiency"], 0, 1) * self._gained
+        if "repair.shift.mean" in centres:
+            errors["shift"] = self._removed - centres["repair.shift.mean"]
+        if "repair.reset" in centres:
+            errors["reset"] = self._samples["repair.reset"].values - centres["repair.reset"]
+        return {law: float(np.mean(error[compared] ** 2)) for law, error in errors.items()}
 
     def _normal_samples(self, learnt: Collection[str]) -> dict[str, Measurements]:
         """Where their cv is learnt too, the amounts removed are taken as gamma instead."""

@@ -9,7 +9,7 @@ from degbayes.data.readings import Readings
 from degbayes.data.steps import Steps
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
-from degbayes.system.effects.stress import DOMAINS, Stress
+from degbayes.system.effects.stress import Stress
 
 
 def not_with_sped_time(subject: str, remedy: str = 'Remove that, or set accelerates = "wear"') -> DegbayesError:
@@ -24,11 +24,16 @@ def _covariates(stress: Stress, column: str, data: Readings, rows: Array) -> Arr
     if column not in data.columns:
         return np.zeros(len(rows))
     levels, life, index = data.columns[column][rows], data.life[rows], np.arange(len(rows))
-    recorded = DOMAINS[stress.law].holds(levels)
+    recorded = stress.domain.holds(levels)
     read = np.where(recorded & np.isfinite(data.value[rows]), index, len(rows) - 1)
     following = np.minimum.accumulate(read[::-1])[::-1]
     source = np.where((life[following] == life) & np.isfinite(data.value[rows[following]]), following, index)
     return stress.covariate(np.where(recorded[source], levels[source], stress.use))
+
+
+def log_speeds(stresses: Mapping[str, Stress], data: Readings, rows: Array) -> Any:
+    """(row, draw): what the stresses made of the speed over the time that ends at each row of some whole lives."""
+    return sum(law.effect * _covariates(law, name, data, rows)[:, None] for name, law in stresses.items())
 
 
 def stress_changes(stresses: Mapping[str, Stress], data: Readings) -> bool:
@@ -44,8 +49,7 @@ def ages_in_service(stresses: Mapping[str, Stress], data: Readings, at: Array, x
     rows = np.flatnonzero(np.isin(data.life, data.life[at]))
     age, life = np.nan_to_num(data.age[rows]), data.life[rows]
     span = age - np.where(np.diff(life, prepend=-1) != 0, 0.0, np.roll(age, 1))
-    log_speed = sum(law.effect * _covariates(law, name, data, rows)[:, None] for name, law in stresses.items())
-    worth = span[:, None] * xp.exp(xp.clip(log_speed, -300, 300))
+    worth = span[:, None] * xp.exp(xp.clip(log_speeds(stresses, data, rows), -300, 300))
     total, first = xp.cumsum(worth, axis=0), np.searchsorted(life, data.life[at])
     return total[np.searchsorted(rows, at)] - total[first] + worth[first]
 

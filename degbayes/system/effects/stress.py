@@ -1,5 +1,7 @@
 """How a stress, such as temperature or load, speeds up the clock."""
 
+import re
+import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
@@ -8,7 +10,7 @@ from typing import Any, Self
 import numpy as np
 
 from degbayes.checks import POSITIVE, REAL, Domain, choice, settle, switch
-from degbayes.data.readings import Readings
+from degbayes.data.readings import REPLACE, Readings
 from degbayes.data.steps import Steps
 from degbayes.errors import DegbayesError, suggest
 from degbayes.estimate import Array, Draws
@@ -17,13 +19,25 @@ from degbayes.system.effects.base import Effect, Graph, Keys
 from degbayes.system.parameter import Parameter, Scales, Setting
 from degbayes.system.prior import Prior
 
-_KELVIN, _PER_EV = 273.15, 11604.518
+_PER_EV = 11604.518
+_LAWS = ("arrhenius", "power", "exponential")
+_DEGREES = {"C": (-273.15, 1.0), "F": (-459.67, 5 / 9), "K": (0.0, 1.0)}
+"""Absolute zero on each scale, and the size of its degree in kelvin."""
+_SPELLINGS = {"C": "c|degc|celsius|centigrade", "F": "f|degf|fahrenheit", "K": "k|degk|kelvins?"}
 
-DOMAINS = {
-    "arrhenius": Domain("a temperature in °C, above absolute zero", -_KELVIN),
-    "power": POSITIVE,
-    "exponential": REAL,
-}
+
+def degrees_in(header: str) -> str | None:
+    """The scale of temperature that a column's name states. There is none in "K/W" or "K-type probe"."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", header)).lower()
+    words = reversed(re.findall(r"[^\W\d_]+[/-]?", re.sub(r"(?<![a-z])o(?=[cfk]\b)", " ", spaced)))
+    return next((scale for word in words for scale, spelt in _SPELLINGS.items() if re.fullmatch(spelt, word)), None)
+
+
+def with_degrees(column: str, table: Any) -> Any:
+    """A stress's table, with the scale of temperature that its column's name states."""
+    if isinstance(table, Mapping) and table.get("law") == "arrhenius" and (degrees := degrees_in(column)):
+        return {"degrees": degrees, **table}
+    return table
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,33 +47,50 @@ class Stress:
     law: str
     use: float
     effect: Draws = 0.0
-    own: bool = False
+    own: bool = True
     """Whether each unit in service goes on at its last stress, and not at `use`."""
+    degrees: str = "C"
+    """For Arrhenius' law, the scale of the column and of `use`."""
 
     def __post_init__(self) -> None:
-        domain = DOMAINS[choice("law", self.law, DOMAINS)]
-        settle(self, use=domain.number("use", self.use), effect=REAL.draws("effect", self.effect))
+        choice("law", self.law, _LAWS)
+        choice("degrees", self.degrees, _DEGREES)
+        settle(self, use=self.domain.number("use", self.use), effect=REAL.draws("effect", self.effect))
         switch("own", self.own)
 
+    @property
+    def domain(self) -> Domain:
+        if self.law != "arrhenius":
+            return POSITIVE if self.law == "power" else REAL
+        scale = "kelvin" if self.degrees == "K" else f"°{self.degrees}"
+        return Domain(f"a temperature in {scale}, above absolute zero", _DEGREES[self.degrees][0])
+
     def last(self, data: Readings, column: str, row: int) -> float:
-        """The latest stress that is on record for the unit with this row."""
-        levels = _column(data, column)[np.searchsorted(data.unit, data.unit[row]) : row + 1]
-        if not (recorded := levels[~np.isnan(levels)]).size or not DOMAINS[self.law].holds(recorded[-1]):
+        """The latest stress that is on record for the unit with this row, or else NaN."""
+        levels = data.columns.get(column, np.empty(0))[np.searchsorted(data.unit, data.unit[row]) : row + 1]
+        if not (recorded := levels[~np.isnan(levels)]).size:
+            return np.nan
+        if not self.domain.holds(recorded[-1]):
             raise DegbayesError(
-                f'{data.place(row)} goes on at its own stress, so "{column}" must be {DOMAINS[self.law].words}. '
-                "Fill it in, or remove own."
+                f'{data.place(row)} goes on at its last stress, so "{column}" must be {self.domain.words}. Correct it.'
             )
         return float(recorded[-1])
 
+    def onward(self, data: Readings, column: str, row: int) -> float:
+        """The stress at which the unit with this row goes on. One that has just been replaced is new, so at `use`."""
+        last = self.last(data, column, row) if self.own and data.event[row] != REPLACE else np.nan
+        return self.use if np.isnan(last) else last
+
     def covariate(self, stress: Any) -> Array:
         if self.law == "arrhenius":
-            return np.asarray(_PER_EV * (1 / (self.use + _KELVIN) - 1 / (stress + _KELVIN)))
+            zero, degree = _DEGREES[self.degrees]
+            return np.asarray(_PER_EV / degree * (1 / (self.use - zero) - 1 / (stress - zero)))
         return np.log(stress / self.use) if self.law == "power" else np.asarray(stress - self.use)
 
     def covariates(self, steps: Steps, column: str) -> Array:
         """For each step. The stress on a row holds over the step that ends there."""
         data = steps.data
-        values, domain = np.where(steps.wait > 0, _column(data, column)[steps.row], self.use), DOMAINS[self.law]
+        values, domain = np.where(steps.wait > 0, _column(data, column)[steps.row], self.use), self.domain
         for step in np.flatnonzero(~domain.holds(values))[:1]:
             cell = "no number" if np.isnan(values[step]) else f"{values[step]:g}"
             raise DegbayesError(

@@ -178,7 +178,7 @@ def test_failure_times_count_to_each_units_own_threshold():
 
 def test_a_saved_fit_keeps_its_columns_and_its_readings_as_read(tmp_path):
     table = walls()
-    db.fit(db.Model("gamma", origin="nominal"), table, method="mle").save(tmp_path / "fit.nc")
+    db.fit(db.Model("gamma", origin="nominal"), table, threshold="least", method="mle").save(tmp_path / "fit.nc")
     fit = db.load(tmp_path / "fit.nc")
     assert fit.data.value.tolist() == table["value"].tolist()
     assert fit.system("least").in_shares
