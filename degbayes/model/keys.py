@@ -72,7 +72,7 @@ def checked_onset(table: Any) -> dict[str, Any]:
 def checked_stresses(tables: Any) -> dict[str, Any]:
     if not isinstance(tables, Mapping) or not all(isinstance(table, Mapping) for table in tables.values()):
         raise DegbayesError("stress needs a table for each column, such as [model.stress.celsius] with law and use.")
-    settings = {}
+    settings: dict[str, Any] = {}
     for name, table in tables.items():
         settings[name] = {"effect": None} | checked_table(f"stress.{name}", with_degrees(name, table), STRESS)
         with located(f"stress.{name}"):

@@ -41,7 +41,7 @@ class Headline:
         """What the saving is measured against, and its name."""
         if today := self.plan.recommended.current:
             return today, "today's policy"
-        return self.plan.to_failure and (self.plan.to_failure, "running to failure")
+        return (self.plan.to_failure, "running to failure") if self.plan.to_failure else None
 
     def _money(self, amount: float) -> str:
         return f"{rough(amount)} {self.plan.system.basis.labels.money}".strip()

@@ -47,7 +47,8 @@ def _costs(best: Object, money: str) -> Lines:
     else:
         if rival := best.get("to_failure"):
             yield f"Running to failure would cost {rough(length * rival['cost_rate']['mean'])}."
-            yield f"The chance that this rule is cheaper is {chance(rival['probability_better'])}, if the model is right."
+            better = chance(rival["probability_better"])
+            yield f"The chance that this rule is cheaper is {better}, if the model is right."
         yield "To see the saving, state today's policy under [current] in the study."
     if best["availability"]["mean"] < 1:
         yield f"Availability: {with_band(best['availability'], percent)}."

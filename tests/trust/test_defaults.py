@@ -154,10 +154,8 @@ def test_recorded_repairs_are_learnt_from(left, factor, path, truth):
 
 def test_an_empty_repair_table_says_that_repairs_change_nothing():
     data = fleet("gamma").assign(event=lambda rows: np.where(rows["time"] == 2, "repair", ""))
-    with_repairs, without = (
-        db.fit(db.Model("gamma", origin=0, repair={}), rows, method="mle")
-        for rows in (data, data.drop(columns="event"))
-    )
+    model = db.Model("gamma", origin=0, repair={})
+    with_repairs, without = (db.fit(model, rows, method="mle") for rows in (data, data.drop(columns="event")))
     assert with_repairs.log_likelihood == pytest.approx(without.log_likelihood)
 
 

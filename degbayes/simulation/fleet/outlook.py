@@ -55,9 +55,7 @@ def unit_outlooks(
 
 def at_worst(views: Sequence[View], outlooks: Sequence[Outlook], elapsed: Array, ahead: Array) -> list[Outlook]:
     """Where a unit's latest reading is in doubt, its risks take the worse account. `ahead` are their times."""
-    doubted = np.flatnonzero(
-        [any(state.if_real for state in unit) for unit in zip(*(v[2] for v in views), strict=True)]
-    )
+    doubted = np.flatnonzero(np.any([[state.doubted for state in states] for _, _, states in views], axis=0))
     outlooks = list(outlooks)
     if doubted.size:
         real = [(w, system, [s.if_real or s for s in states]) for w, system, states in some_units(views, doubted)]
