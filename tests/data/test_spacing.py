@@ -40,10 +40,11 @@ def test_events_and_changes_of_stress_keep_their_readings():
     assert kept(thinned(db.read(frame), 50, ["load"])) == [1, 27, 28, 50, 63, 100]
 
 
-def test_a_unit_that_passed_the_threshold_between_kept_readings_has_failed():
+def test_a_unit_that_passed_the_threshold_between_kept_readings_is_judged_as_with_all_of_them():
     values = np.where(TIMES == 133, 20.5, np.minimum(TIMES / 6.6, 19.9))
-    system = db.System(db.Wiener(0.1, 0.3), 20, spacing=20)
-    assert db.decide(system, table(TIMES, [values]), db.FailurePolicy())["failed"].all()
+    systems = (db.System(db.Wiener(0.1, 0.3), 20, spacing=spacing) for spacing in (20, 0))
+    thin, whole = (db.decide(system, table(TIMES, [values]), db.FailurePolicy()).iloc[0] for system in systems)
+    assert not thin["failed"] and thin["risk"] == pytest.approx(whole["risk"])
 
 
 def test_thinning_lets_the_fit_see_how_far_lives_scatter():

@@ -177,7 +177,7 @@ def test_bad_failure_times_are_refused(data, keys, threshold, message):
 
 
 def test_a_running_unit_has_worn_at_its_own_stress():
-    system = db.System(db.Gamma(1, 0.8), 10, stress={"load": {"law": "power", "use": 1, "effect": 1}})
+    system = db.System(db.Gamma(1, 0.8), 10, stress={"load": {"law": "power", "use": 1, "effect": 1, "own": False}})
     running = db.read(failures=pd.DataFrame({"time": [2.0], "event": "running", "load": 3}))
     chance = db.decide(system, running, db.FailurePolicy(), at=[3])["failure_probability_3"][0]
     assert chance == approx(1 - gamma_short(10, 9) / gamma_short(10, 6), abs=0.005)

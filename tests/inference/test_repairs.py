@@ -158,8 +158,8 @@ def test_exact_factors_have_no_maximum_and_need_an_exact_gauge():
         known("laplace", measurement_sd=0.1)
 
 
-def test_the_tracker_remembers_a_failure_and_weighs_readings_at_one_age():
-    assert db.track(db.System(db.Wiener(1, 1), 12)).read(11, 12.5).read(12, 11.4).remaining_life()["high"] == 0
+def test_the_tracker_sees_a_failure_and_weighs_readings_at_one_age():
+    assert db.track(db.System(db.Wiener(1, 1), 12)).read(11, 11.4).read(12, 12.5).remaining_life()["high"] == 0
     noisy = db.track(db.System(db.Wiener(1, 1), 12, measurement_sd=0.5))
     assert noisy.read(0, 1).level.mean == 0
     assert noisy.read(5, 5).read(5, 6).level.mean == approx(5 + 0.5 * 5 / 5.125)

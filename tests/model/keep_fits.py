@@ -54,7 +54,7 @@ def fits():
         "repairs": db.fit(repairs, table("maintained", 24), **few),
         "weibull": db.fit(db.Model("weibull", shape=pm.Gamma.dist(4, 2)), KEPT, **few),
         "own": db.from_posterior(own, traits, drawn),
-        "survey": db.fit(survey, table("survey", 60), method="mle"),
+        "survey": db.fit(survey, table("survey", 60), threshold="Minimum", method="mle"),
         "shaped": db.fit(db.Model("wiener", origin=0, transform={"offset": 2}, spacing=2), plain, **few),
         "assets": db.fit(own, db.read(traits, asset="site"), threshold=200, **few),
         "sensors": db.fit(db.Model("drift", correlated=True), sensors, **few),

@@ -74,7 +74,7 @@ def test_remaining_life_counts_from_the_last_failure(law, exact):
 
 
 def test_time_under_stress_counts_for_more():
-    system = db.System(db.Weibull(2.5, 1000), stress={"load": {"law": "power", "use": 1, "effect": 2}})
+    system = db.System(db.Weibull(2.5, 1000), stress={"load": {"law": "power", "use": 1, "effect": 2, "own": False}})
     data = records(("a", 100, "running"), load=3)
     assert db.decide(system, data, db.FailurePolicy())[LIFE].to_numpy()[0] == approx(remaining(EXACT, 900), rel=1e-4)
     failures = db.forecast(system, data, db.FailurePolicy(), COSTS, horizon=100, seed=1).failures

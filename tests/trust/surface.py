@@ -1,4 +1,4 @@
-"""The public surface, a promise to a line. To add to it on purpose, from `tests`: python -m trust.surface"""
+"""The public surface, a promise to a line. To add to it on purpose, run: PYTHONPATH=tests python -m trust.surface"""
 
 import ast
 import inspect

@@ -47,6 +47,7 @@ def slightly_changed_gyros(draw):
     return data
 
 
+@pytest.mark.thorough
 @settings(max_examples=3)
 @given(slightly_changed_gyros())
 @example(GYROS.replace({"value": {0.0928: 0.1052}}))

@@ -25,9 +25,7 @@ from degbayes.simulation.fleet.calendar import Calendar
 from degbayes.simulation.fleet.mistimed import timing_warnings
 from degbayes.simulation.fleet.outlook import Outlook, asset_outlooks, at_worst, unit_outlooks
 from degbayes.simulation.fleet.replay import Advice, Replay
-from degbayes.simulation.optimize.best_policy import optimize
-from degbayes.simulation.optimize.objective import Objective
-from degbayes.simulation.optimize.recommend import recommend
+from degbayes.simulation.optimize.recommend import rule_to_follow
 from degbayes.simulation.policies import Policy
 from degbayes.system.mixture import Mixture, leaving_out_refusals
 from degbayes.system.system import System
@@ -135,12 +133,7 @@ def decide(
     system = case.system
     times = checks.times("at", at, MOST_TIMES) if np.size(at) else np.empty(0)
     check_policy(case, policy, fixed=False, priced=getattr(policy, "weighs_costs", False))
-    if not policy.settled:
-        best = optimize(system, policy, case.costs, durations, seed=seed, executor=executor)
-        effort = Effort(checks.seed_of(seed), executor=executor)
-        policy = recommend(system, policy, case.costs, durations, Objective(), best, effort, readings).policy
-
-    policy = policy.prepare(case)
+    policy = rule_to_follow(case, policy, Effort(checks.seed_of(seed), executor=executor), readings)
     calendar, usual = Calendar.of(readings, as_of), float(np.median(system.rough_life)) / 10
     within = float(f"{usual:.1g}") if within is None else checks.NOT_NEGATIVE.number("within", within)
     log.info("Finding each unit's remaining life")

@@ -13,9 +13,11 @@ from degbayes.prognosis.units.state import unit_states
 from degbayes.simulation import codes
 from degbayes.simulation.costs import Case, Costs
 from degbayes.simulation.engine.curves import NAMES
+from degbayes.simulation.engine.monte_carlo import Effort
 from degbayes.simulation.engine.runner import Engine, Start
 from degbayes.simulation.evaluate import check_policy
 from degbayes.simulation.fleet.replay import Replay
+from degbayes.simulation.optimize.recommend import rule_to_follow
 from degbayes.simulation.policies import Policy, level_at
 from degbayes.system.locations import TYPICAL, Location
 from degbayes.system.system import System
@@ -59,7 +61,8 @@ def follow(system: System, policy: Policy, costs: Costs | None = None, *, seed: 
         )
     if system.assets:
         raise DegbayesError("follow shows one unit's life, not an asset's. Remove asset under [data].")
-    policy, draw = policy.prepare(case), generator.integers(system.draws, size=1)
+    policy = rule_to_follow(case, policy, Effort(checks.seed_of(None)), None)  # The seed is that of the life.
+    draw = generator.integers(system.draws, size=1)
     location = TYPICAL
     if system.locations:  # The unit goes into one of them, and the advice knows which.
         scale, speed, weight = system.locations.table[:, :, system.locations.column]

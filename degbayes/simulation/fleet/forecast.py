@@ -17,6 +17,7 @@ from degbayes.estimate import Array, Estimate
 from degbayes.numerics import draws
 from degbayes.prognosis.units.state import UnitState
 from degbayes.simulation.costs import Case, Costs, Durations
+from degbayes.simulation.engine.monte_carlo import Effort
 from degbayes.simulation.engine.runner import Engine
 from degbayes.simulation.evaluate import check_current, check_policy
 from degbayes.simulation.fleet.blocks import Block, blocks, fleet_case, fleet_warnings, rows_in_service
@@ -24,6 +25,7 @@ from degbayes.simulation.fleet.calendar import Calendar
 from degbayes.simulation.fleet.cohorts import cohort_totals
 from degbayes.simulation.fleet.futures import BY_PERIOD, TOTALS, Futures, particles, too_long
 from degbayes.simulation.fleet.replay import Replay
+from degbayes.simulation.optimize.recommend import rule_to_follow
 from degbayes.simulation.policies import Policy
 from degbayes.system.locations import Location
 from degbayes.system.mixture import Member, leaving_out_refusals
@@ -180,7 +182,8 @@ def forecast(
     check_policy(case, policy, fixed=True)
     check_current(case, current)
     log.info("Forecasting the fleet")
-    policies = [given.prepare(case) for given in (policy, current) if given is not None]
+    policies = [rule_to_follow(case, policy, Effort(seed, executor=executor), readings)]
+    policies += [current.prepare(case)] if current else []
     fleet = rows_in_service(readings)
     size = int(np.clip(max(500_000 / fleet, 40_000 / fleet**0.5), 256, 20_000))
     mixture, in_blocks = case.mixture, list(blocks(system, calendar))

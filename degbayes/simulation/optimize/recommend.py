@@ -14,7 +14,7 @@ from degbayes.simulation import codes
 from degbayes.simulation.costs import Case, Costs, Durations
 from degbayes.simulation.engine.monte_carlo import Effort
 from degbayes.simulation.evaluate import with_level_law
-from degbayes.simulation.optimize.best_policy import evaluation_for, with_saving
+from degbayes.simulation.optimize.best_policy import evaluation_for, optimize, with_saving
 from degbayes.simulation.optimize.objective import Objective, Scorer
 from degbayes.simulation.optimize.rounding import Rank, Rounder
 from degbayes.simulation.policies import POLICIES, AgePolicy, OptimalPolicy, Policy
@@ -60,6 +60,15 @@ def recommend(
         verdict=" ".join(filter(None, sentences)),
     )
     return with_saving(result, best.current) if best.current else result
+
+
+def rule_to_follow(case: Case, policy: Policy, effort: Effort, fleet: Readings | None) -> Policy:
+    """With whatever it leaves open settled as a plan for the least cost would settle it."""
+    if not policy.settled:
+        asked = (case.system, policy, case.costs, case.durations)
+        best = optimize(*asked, seed=effort.seed, executor=effort.executor)
+        policy = recommend(*asked, Objective(), best, effort, fleet).policy
+    return policy.prepare(case)
 
 
 @dataclass(frozen=True, eq=False)

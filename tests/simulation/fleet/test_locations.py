@@ -164,8 +164,8 @@ def test_a_unit_goes_on_at_its_own_stress(keys, sped, count):
     figures, plain = ["remaining_life_low", "remaining_life_median"], db.Model(**sped).system(5)
     result, expected = (db.decide(system, table, db.FailurePolicy()) for system in (loaded, plain))
     assert result[figures].to_numpy() == pytest.approx(expected[figures].to_numpy(), rel=1e-3)
-    asked = {"policy": db.AgePolicy(13), "costs": COSTS, "horizon": 9}
-    result, expected = (db.forecast(system, table, **asked).failures.mean for system in (loaded, plain))
+    ages = ((loaded, 26), (plain, 13))  # At twice the speed, 13 is worth 26.
+    result, expected = (db.forecast(s, table, db.AgePolicy(age), COSTS, horizon=9).failures.mean for s, age in ages)
     assert result == pytest.approx(expected, rel=0.05)
 
 
@@ -231,7 +231,7 @@ def test_a_doubted_reading_past_the_threshold_is_to_be_measured_first():
     table = pd.concat([walls(), walls().iloc[[1]].assign(time=8, value=1.08)])
     work = db.decide(fleet_system(table, measurement_sd=0.05, outliers=0.02), table, db.FailurePolicy())
     assert work["measure_again"].tolist() == [True, False, False, False]
-    assert any("whatever their rank: A (1.08)" in warning for warning in work.attrs["warnings"])
+    assert (work["rank"][0], work["risk"][0], work["failed"][0]) == (1, pytest.approx(1), False)
 
 
 def test_a_limit_that_looks_like_inches_is_questioned():

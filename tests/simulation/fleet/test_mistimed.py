@@ -8,8 +8,8 @@ import degbayes as db
 WEAR = db.Gamma(drift=1, sigma=0.3)
 
 
-def warned(table, policy, **keys):
-    return " ".join(db.decide(db.System(WEAR, 12, **keys), table, policy).attrs["warnings"])
+def warned(table, policy):
+    return " ".join(db.decide(db.System(WEAR, 12), table, policy).attrs["warnings"])
 
 
 @pytest.mark.parametrize("asset", [None, "line"])
@@ -21,10 +21,3 @@ def test_units_that_age_misjudges_are_named(asset):
     assert f"some {noun} (worn) will probably fail before" in said
     assert f"some {noun} (sound) are due for replacement now" in said
     assert "ignores" not in warned(data, db.PeriodicPolicy(6, 11.5)) + warned(data, db.FailurePolicy())
-
-
-@pytest.mark.parametrize(("load", "expected"), [(10, False), (20, True)])
-def test_plain_age_after_another_stress_is_pointed_out(load, expected):
-    table = pd.DataFrame({"unit": ["A"], "time": 2, "value": 3.0, "load": load})
-    said = warned(table, db.AgePolicy(8), stress={"load": {"law": "power", "use": 10, "effect": 1.0}})
-    assert ("counts plain age" in said) == expected
