@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from itertools import chain
 
 import typer
 from rich.console import Console
@@ -64,7 +65,9 @@ def show(output: Output, as_json: bool, trusted: bool) -> None:
     result, lines = output
     written = [f"Wrote {report.terminal.printable(', '.join(result['files']))}"] if result.get("files") else []
     opening = [report.terminal.printable(result["read_as"]), ""] if result.get("read_as") else []
-    typer.echo(report.objects.dumps(result) if as_json else "\n".join([*opening, *lines(result), *written]).rstrip())
+    # Nothing comes before a plan's word that its model is rejected.
+    parts = (lines(result), ["", *opening]) if result.get("rejected") else (opening, lines(result))
+    typer.echo(report.objects.dumps(result) if as_json else "\n".join(chain(*parts, written)).rstrip())
     for note in result["notes"]:
         _tell("Note: ", "cyan", note)
     for warning in result["warnings"]:

@@ -39,7 +39,12 @@ def rests_exactly(data: Readings, origin: float | None) -> bool:
     steps = Steps.of(data, next(known, None), 1.0)
     still, gains = quiet(steps), abs(steps.gain)
     moving = gains[~still & np.isfinite(gains) & (steps.wait > 0)]
-    return bool((still & (steps.wait > 0)).any() and moving.size and np.median(moving) > 10 * steps.rounding_sd)
+    resting = np.unique(steps.life[still & (steps.wait > 0)])
+    if not (resting.size and moving.size):
+        return False
+    # Units that come back to the origin exactly were never at rest there: that is only the least that the gauge shows.
+    returning = np.unique(steps.life[~still & (steps.level == np.median(steps.level[still])) & (steps.mended == 0)])
+    return bool(len(returning) <= 1 + 0.1 * len(resting) and np.median(moving) > 10 * steps.rounding_sd)
 
 
 def may_have_onset(data: Readings, origin: float | None) -> bool:

@@ -57,7 +57,7 @@ def chosen_without_errors(
         return choice if suspects and suspects.set_aside.any() else choose(model, data)
     # A few odd readings may be wear with long tails. They count as errors only if a model fitted to them rejects them.
     choice = choose(model, data)
-    if choice[0].model.onset or choice[0].model.correlated:
+    if choice[0].model.correlated:
         return choice
     suspects = _suspects(choice, marked(data, clear), True, seed) if screen and screen.is_gross else None
     if suspects is None or not np.isin(suspects.row[suspects.probability > _BEYOND_DOUBT], clear).any():

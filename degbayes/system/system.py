@@ -18,17 +18,17 @@ from degbayes.system.compound.sums import Part, Sum
 from degbayes.system.effects.correlated import CorrelatedEffects, level_on, not_with_correlated, other_threshold
 from degbayes.system.effects.gauge import Gauge
 from degbayes.system.effects.groups import Group, combined_cv
-from degbayes.system.effects.onset import Onset, not_with_onset
+from degbayes.system.effects.onset import Onset
 from degbayes.system.effects.origin import start_quantiles
 from degbayes.system.effects.outliers import ERROR_SHARE
 from degbayes.system.effects.repair import Repair
 from degbayes.system.effects.sampled_speeds import SampledSpeeds
-from degbayes.system.effects.sped_age import not_with_sped_time
 from degbayes.system.effects.stress import Stress, with_degrees
-from degbayes.system.effects.transform import Scale, Transform, refusal
+from degbayes.system.effects.transform import Scale, Transform
 from degbayes.system.effects.unit_speed import UnitSpeed
 from degbayes.system.lives import LifeLaw
 from degbayes.system.locations import TYPICAL, Classes, Location, Locations
+from degbayes.system.pairs import check_pairs
 from degbayes.system.processes import Process
 from degbayes.system.processes.drift import Drift
 from degbayes.system.processes.source import UNSTATED_REFERENCE, Source
@@ -177,12 +177,11 @@ class System:
             spacing=NOT_NEGATIVE.number("spacing", self.spacing),
             hidden_failures=switch("hidden_failures", self.hidden_failures),
         )
+        check_pairs(self)
         if self.transform is not None:
             self._check_transform()
         if self.onset is not None:
             self._settle_onset()
-        if self.process.speeds_time:
-            self._check_sped_time()
         if self.correlated is not None:
             self._settle_correlated()
         draws.count(self)
@@ -215,25 +214,9 @@ class System:
             raise DegbayesError(f'transform is {transform!r}. Give its power and any offset, as in {{"power": -0.5}}.')
         settle(self, transform=transform)
         self.require_signal("transform")
-        if self.groups or self.fleet:
-            raise refusal("groups, or a column of origins or thresholds")
-        if self.repair.moves_level or self.repair.random:
-            raise refusal("a repair that moves the level or has a random factor")
         transform.check_levels(
             self.origin, None if self.threshold is None else REAL.number("threshold", self.threshold)
         )
-
-    def _check_sped_time(self) -> None:
-        if not self.process.on_clock:
-            raise not_with_sped_time('Wiener wear with diffusion = "time"', 'Set diffusion = "trend"')
-        clashes = {
-            "a repair that changes the speed": self.repair.changes_speed,
-            "onset": self.onset,
-            "groups": self.groups,
-            "transform": self.transform,
-        }
-        for subject in (subject for subject, present in clashes.items() if present):
-            raise not_with_sped_time(subject)
 
     def _settle_onset(self) -> None:
         if isinstance(self.onset, Mapping) and set(self.onset) == {"mean", "cv"}:
@@ -241,16 +224,6 @@ class System:
         if not isinstance(self.onset, Onset):
             raise DegbayesError(f'onset is {self.onset!r}. Give its mean and cv, such as {{"mean": 20, "cv": 0.5}}.')
         self.require_signal("onset")
-        clashes = {
-            "shocks or a sum": isinstance(self.process, Sum),
-            "outliers": self.outliers,
-            "transform": self.transform,
-            "speeds from your own PyMC model": self.speeds,
-        }
-        for subject in (subject for subject, present in clashes.items() if present):
-            raise not_with_onset(subject)
-        if self.origins_differ and not np.any(self.measurement_sd):
-            raise not_with_onset("origin_sd under a gauge with no error", "Set measurement_sd, or origin_sd = false")
 
     def _settle_correlated(self) -> None:
         effects: object = self.correlated
@@ -262,11 +235,6 @@ class System:
             )
         if not (isinstance(self.process, Drift) and self.process.trend in ("linear", "power")):
             raise not_with_correlated("any process but a drift on a linear or power trend", 'Set process = "drift"')
-        clashes = {name: getattr(self, name) for name in ("transform", "onset", "groups", "outliers", "speeds")}
-        clashes |= {'accelerates = "time"': self.process.speeds_time}
-        clashes |= {"a column of limits": self.fleet, "repair": brief(self.repair) != brief(Repair())}
-        for subject in (subject for subject, present in clashes.items() if present):
-            raise not_with_correlated(subject)
         handed = {"origin_sd": self.origin_sd} if np.any(self.origin_sd) else {}
         if self.threshold is not None:
             handed["threshold"] = self.threshold + self.threshold_shift

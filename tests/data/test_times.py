@@ -206,3 +206,22 @@ def test_placeholders_in_a_workbook(tmp_path, end):
     table = pd.DataFrame({"Installed": [days[0], days[0], days[1]], "Removed": [days[1], days[2], end]})
     table.to_excel(tmp_path / "t.xlsx", index=False)
     assert lives(db.read(tmp_path / "t.xlsx")) == LIVES
+
+
+@pytest.mark.parametrize("clock", [["08:00", "20:00", "2:00"], ["8:00 AM", "8:00 PM", "2:00 AM"]])
+def test_a_date_and_a_time_of_day_are_one_time(clock):
+    frame = pd.DataFrame({"Pump": "A", "Date": ["2024-01-01"] * 2 + ["2024-01-13"], "Time": clock, "Wear": [1, 2, 3]})
+    assert db.read(frame).time.tolist() == [0, 0.5, 11.75]
+
+
+def test_a_two_digit_year_is_not_decades_ahead():
+    frame = pd.DataFrame({"unit": "A", "date": ["15-Mar-65", "15-Mar-68", "15-Mar-72"], "wear": [1, 2, 3]})
+    assert db.read(frame).time.tolist() == [0, 1096, 2557]
+
+
+def test_unknown_reasons_for_removal_are_not_taken_for_failures():
+    log = pd.DataFrame({"Tag": list("abcd"), "Installed": "2020-01-01", "Reason": ["PM", "CM"] * 2})
+    log["Removed"] = ["2021-01-01", "2021-03-01", "2021-05-01", "2022-01-01"]
+    with pytest.raises(db.DegbayesError, match='"Reason"'):
+        db.read(log)
+    assert db.read(log.rename(columns={"Removed": "Failure date"})).failures == 4

@@ -112,5 +112,3 @@ def test_readings_at_zero_get_an_offset_or_a_refusal():
 def test_pairs_that_do_not_work_are_refused_by_name():
     with pytest.raises(db.DegbayesError, match="transform cannot be combined with a repair"):
         replace(CRACK, repair={"efficiency": 0.5})
-    with pytest.raises(db.DegbayesError, match="transform cannot be combined with groups"):
-        replace(CRACK, groups={"site": {"cv": 0.2}})

@@ -120,7 +120,8 @@ def test_one_reading_of_exactly_zero_hardly_moves_the_life():
     assert lives[1] == pytest.approx(lives[0], rel=0.03)
 
 
-@pytest.mark.parametrize("effect", ["outliers", "origin_sd"])
-def test_pairs_are_refused_by_name(effect):
-    with pytest.raises(db.DegbayesError, match=f"onset cannot be combined with {effect}"):
-        db.System(GAMMA.process, 10, onset=ONSET, **{effect: 0.1})
+def test_a_gross_error_before_the_onset_does_not_start_the_wear():
+    system = db.System(db.Wiener(0.5, 0.2), 10, onset=ONSET, measurement_sd=0.05, outliers=0.02)
+    frame = pd.DataFrame({"unit": "a", "time": [3, 6, 9, 12, 15], "value": [0.02, -0.03, 6.0, 0.04, -0.01]})
+    with_error, without = (db.decide(system, rows, db.FailurePolicy()) for rows in (frame, frame.drop(2)))
+    assert with_error["remaining_life_median"][0] == pytest.approx(without["remaining_life_median"][0], rel=1e-3)

@@ -1,5 +1,6 @@
 """What a user gets with nothing stated, against values worked out another way."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -257,3 +258,16 @@ def test_with_no_policy_of_todays_a_rule_is_measured_against_running_to_failure(
     assert 0.2 < chance < 0.9
     assert made.result["recommended"]["to_failure"]["probability_better"] == pytest.approx(chance, abs=0.005)
     assert any(f"cheaper is {chance:.0%}" in line for line in summary.lines(made.result, "", True))
+
+
+def test_every_model_that_was_fitted_to_repairs_judges_the_units():
+    fit = db.fit(db.Model(trend="linear", transform=False), data := repaired(lambda *_: 1.0), threshold=10, draws=1000)
+    rival = db.fit(db.Model("gamma"), data, threshold=10, draws=1000).system()
+    system = replace(fit.system(), basis=replace(fit.system().basis, rivals=(("gamma", 0.4, rival),)))
+    assert len(db.decide(system, data, FAILURE).attrs["models"]) == 2
+
+
+def test_a_repair_that_no_reading_follows_is_pointed_out():
+    data = fleet("gamma").assign(event=lambda rows: np.where(rows.index == 5, "repair", ""))
+    system = db.fit(db.Model("gamma"), data, threshold=20, method="mle").system()
+    assert any("no reading since their repair: u0" in w for w in db.decide(system, data, FAILURE).attrs["warnings"])

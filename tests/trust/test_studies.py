@@ -8,18 +8,21 @@ import regret
 
 import degbayes as db
 
-pytestmark = pytest.mark.slow
+pytestmark = pytest.mark.nuts  # Every fit here takes the sampler that a user's would.
 
 
-@pytest.mark.parametrize("name", ["gamma, power trend", pytest.param("wiener, unit effect", marks=pytest.mark.nuts)])
+@pytest.mark.thorough
+@pytest.mark.parametrize("name", ["gamma, power trend", "wiener, unit effect", "gamma, rounding"])
 def test_the_truths_rank_among_the_draws_is_uniform(name):
     assert calibration.p_value(calibration.ranks(calibration.EXACT[name], 60)) > 0.01
 
 
+@pytest.mark.thorough
 def test_the_ranks_catch_a_likelihood_broken_on_purpose():
     assert calibration.p_value(calibration.broken_ranks(60)) < 0.01
 
 
+@pytest.mark.slow
 def test_remaining_life_intervals_cover_only_if_units_may_differ():
     def covered(unit_cv):
         truth, model = interval_coverage.TRUTHS["unequal units"], db.Model("gamma", origin=0, unit_cv=unit_cv)
@@ -29,6 +32,7 @@ def test_remaining_life_intervals_cover_only_if_units_may_differ():
     assert covered(False) < 0.8
 
 
+@pytest.mark.slow
 def test_a_plan_over_the_posterior_beats_one_at_the_maximum():
     ours, plugged = regret.excesses(0.0, 3, 60).mean(axis=0)
     assert 0 < ours < 0.7 * plugged

@@ -71,6 +71,8 @@ def set_lesser_times_aside(table: Table, names: dict[str, str]) -> None:
     named = [name for name, role in roles.items() if role == "time" and name not in dated]
     if not named or len(named) + len(dated) < 2:
         return
+    if len(dated) == 1 and len(named) == 1 and _join_time_of_day(table, dated[0], named[0]):
+        return
     unit = contents.unit_of_rows(table, names)
     numbers = {name: cells.as_numbers(table, name) for name in named}
     moving = [name for name in (*dated, *named) if table.cells[name].groupby(unit).nunique().max() > 1]
@@ -83,6 +85,19 @@ def set_lesser_times_aside(table: Table, names: dict[str, str]) -> None:
             raise contents.missing(table, "time", f' The years in "{name}" are not those of "{rivals[0]}".')
         elif not dated and (year := next((year for year in years if _wraps(name, values, numbers[year], unit)), "")):
             raise contents.missing(table, "time", f' If "{year}" and "{name}" make a date, put it in one column.')
+
+
+def _join_time_of_day(table: Table, date: str, clock: str) -> bool:
+    """Whether one column holds the times of day on the other's dates. If so, they become one."""
+    day, time = (table.cells[name].astype("str").fillna("") for name in (date, clock))
+    day = day.str.replace(r"[T ]00:00:00$", "", regex=True)
+    of_day = time.str.fullmatch(r"(([01]?\d|2[0-3]):[0-5]\d(:[0-5]\d)?( ?[ap]m)?)?", case=False)
+    if durations.unit_of(clock) or not of_day.all() or day.str.contains(":").any() or (time == "").all():
+        return False
+    table.cells[date] = (day + " " + time).str.strip().where(day != "", "")
+    table.cells = table.cells.drop(columns=clock)
+    table.notes.append(f'Column "{clock}" was taken as the time of day on each date in "{date}".')
+    return True
 
 
 def _is_part(name: str, values: pd.Series, column: pd.Series) -> bool:

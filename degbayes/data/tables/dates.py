@@ -1,11 +1,13 @@
 """The ways in which a date is written."""
 
 import re
+from datetime import date
 
 import pandas as pd
 
 from degbayes.data.tables import words
 
+_YEARS_AHEAD = 10  # A two-digit year that would be further ahead is of the last century.
 _ZONE = r"\s*(z|utc|gmt)?\s*([+-]\d\d?(?::?\d\d)?)?"
 _CLOCK = rf"(?:[T ,]+(\d\d?):(\d\d)(?::(\d\d)(?:[.,]\d+)?)?\s*([ap]m)?{_ZONE})?"
 _NAME = r"[^\W\d]{3,10}"
@@ -49,7 +51,7 @@ def iso(cell: str, dayfirst: bool) -> str:
         year, month, day = third, second, first
     if not (day.isdigit() and 1 <= int(day) <= 31 and 1 <= _month(month) <= 12 and len(year) in (2, 4)):
         return ""
-    year = year if len(year) == 4 else f"{19 if int(year) > 68 else 20}{year}"
+    year = year if len(year) == 4 else f"{19 if 2000 + int(year) > date.today().year + _YEARS_AHEAD else 20}{year}"
     hours = int(hour or 0) % 12 + 12 * (half.lower() == "pm") if half else int(hour or 0)
     zone = f"{offset[0]}{_minutes(offset[1:])}" if offset else "+0" * bool(utc)
     return f"{year}-{_month(month):02}-{int(day):02} {hours:02}:{minute or '00'}:{seconds or '00'}{zone}"

@@ -173,6 +173,14 @@ def _doubts(table: Table, names: dict[str, str]) -> Iterator[str]:
         if not 1 < column.nunique() < len(column):
             continue
         if failed is None and "after" not in names and column.nunique() < 6 and contents.numeric(table, name) is None:
+            if {"reason", "why"} & set(words.parts(name)) and not words.FAILED & set(
+                words.parts(f"{name} {names['time']}")
+            ):
+                raise table.fault(
+                    column != "",
+                    name,
+                    'which may or may not be a failure. Write "failure", "retired" or "running" in that column.',
+                )
             yield (
                 f'Every row of {table.source} was taken as a failure. If column "{name}" says otherwise, write '
                 '"failure" or "running" in it.'

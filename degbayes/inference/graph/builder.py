@@ -71,11 +71,11 @@ class GraphBuilder:
 
     def moments(self, steps: Steps) -> tuple[Any, Any]:
         """The mean and variance of the gain over steps that take some time."""
-        steps = self._since_onset(steps)
+        speed, steps = self.speed(steps), self._since_onset(steps)
         process = self.likelihood.process_at(self.values)
         age = steps.start_age
         if self.likelihood.observations.readings.accumulates:
             stresses = next(effect for effect in self.effects if isinstance(effect, Stresses))
             age = equivalent_start_ages(stresses.by_column, steps, pt)[:, 0]
-        clock = process.unclipped_step(age, steps.wait, self.speed(steps), pt)
+        clock = process.unclipped_step(age, steps.wait, speed, pt)
         return process.drift * clock, process.variance(clock, steps.wait)

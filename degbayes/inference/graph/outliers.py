@@ -28,7 +28,7 @@ def can_mix(likelihood: Likelihood) -> bool:
     model = likelihood.model
     if is_sum(model) or model.transform or follows_speed(likelihood) or (model.origin_sd and not model.measurement_sd):
         return False
-    return bool(model.outliers and len(likelihood.steps.row))
+    return bool(model.outliers and len(likelihood.steps.row) and (model.measurement_sd or not model.onset))
 
 
 def with_all_readings(posterior: Posterior) -> Likelihood:
@@ -60,7 +60,7 @@ def add_mixed_readings(graph: GraphBuilder) -> Any:
         if process.diffuse:
             dims = graph.dims("step", seen)
             gain = graph.model.register_rv(process.distribution(pm, gain, variance), "gain", dims=dims)
-        gains = gains[moving].set(gain)
+        gains = gains[moving].set(gain * (1.0 * graph.wearing(seen)))
     level = start[opening] + gains.cumsum() - (gains.cumsum() - gains)[opening]
     _observe(graph, graph.gauge, law, share, level)
     return level

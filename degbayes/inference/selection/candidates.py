@@ -175,6 +175,8 @@ class Candidate:
 
 def too_slow(candidate: Candidate, done: Mapping[Form, Candidate]) -> str:
     """Monotone wear behind a gauge is first scored at the values of its twin, a Wiener process with its two moments."""
+    if candidate.form.onset and candidate.form.transform and candidate.form.gauge:
+        return "Not tried: an onset with a transform and gauge error takes minutes. Name the process to fit it."
     twins = (done.get(candidate.form._replace(law=("wiener", diffusion))) for diffusion in ("trend", "time"))
     twin = next((twin for twin in twins if twin and twin.held_out), None)
     if not (candidate.is_slow and candidate.posterior and twin and twin.held_out) or candidate.form.process == "wiener":

@@ -54,9 +54,9 @@ class Search:
         reading to the next may still be the best over a whole life.
         """
         ranked, laws = self._ranked(), [law for law in self._choices.of["law"] if law[0] == "wiener"]
-        if not ranked:
+        if not ranked or ranked[0].form.onset:  # Behind a gauge, an onset is slow to fit.
             return
-        shapes = list(dict.fromkeys(candidate.form.shape for candidate in ranked))
+        shapes = list(dict.fromkeys(candidate.form.shape for candidate in ranked if not candidate.form.onset))
         shapes = [*shapes[:2], *(shape for shape in shapes if shape[0] != "linear" and not any(shape[2:]))]
         noisy = ranked[0].form._replace(gauge=self._choices.of["gauge"][-1])
         self._try(noisy.with_shape(shape)._replace(law=law) for shape in shapes for law in laws)

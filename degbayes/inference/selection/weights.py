@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import softmax
 
 from degbayes.data.sensors.fusion import held_out
-from degbayes.data.spacing import readings_a_life
+from degbayes.data.steps import Steps
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
 from degbayes.inference.diagnostics.known_lives import KnownLives, least_coverage
@@ -76,9 +76,11 @@ class Weigher:
 
 
 def _known_lives(posterior: Posterior) -> KnownLives | None:
-    """With only a few readings a life, where it ends is mostly the gauge's error."""
+    """With only a few readings since a life's last repair, where it ends is mostly the gauge's error."""
     likelihood = posterior.likelihood
-    if readings_a_life(data := posterior.data_as_read or likelihood.data) < _FEWEST_READINGS:
+    steps = Steps.of(data := posterior.data_as_read or likelihood.data, None, 1.0)
+    last_stretch = steps.repairs == steps.repairs[np.searchsorted(steps.life, steps.life, "right") - 1]
+    if not len(steps.row) or np.median(np.unique_counts(steps.life[last_stretch]).counts) < _FEWEST_READINGS:
         return None
     with suppress(DegbayesError):  # With a single failure, too few lives are known anyway.
         data = held_out(data)
@@ -147,6 +149,6 @@ def _bootstrapped(terms: Array, counts: Array, seed: int) -> Array:
 
 def _few(shares: Array) -> list[float]:
     """Each model adds to the time of every result, so the slight ones are dropped."""
-    least = max(_LEAST_WEIGHT * shares.sum(), np.sort(shares)[-_MOST_MODELS:][0])
-    kept = np.where(shares >= min(least, shares.max()), shares, 0.0)
+    kept = np.where(shares >= min(_LEAST_WEIGHT * shares.sum(), shares.max()), shares, 0.0)
+    kept[np.argsort(-shares, kind="stable")[_MOST_MODELS:]] = 0.0
     return (kept / kept.sum()).tolist()

@@ -66,10 +66,10 @@ class Integral:
         """Each of `draw` has the columns of `chances` between its entry in `particles` and the next."""
         readings, pieces = self.observations.readings, []
         variance = np.maximum(np.log1p(np.square(self.cv)), _LEAST_VARIANCE) + np.zeros(self.system.draws)
-        compiled = (
-            not (self.system.onset or len(self.observations.failure_times.mode))
-            and filter_for(self.system, readings) is not kalman_speed
-        )
+        system = self.system
+        # The compiled rule only knows a speed that multiplies each step's gain, on the readings' own scale.
+        compiled = not (system.onset or system.transform or system.process.speeds_time)
+        compiled &= not len(self.observations.failure_times.mode) and filter_for(system, readings) is not kalman_speed
         at_once = 1 + _CELLS_AT_ONCE // (readings.groups if compiled else 3 * _BLOCK * len(self.observations))
         for start in range(0, len(draw), at_once):
             some, ends = draw[start : start + at_once], particles[start : start + at_once + 1]

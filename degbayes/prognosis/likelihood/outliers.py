@@ -21,6 +21,7 @@ from degbayes.numerics import draws
 from degbayes.prognosis.filters import layout
 from degbayes.prognosis.filters.driver import life_log_likelihood
 from degbayes.prognosis.likelihood.history import History
+from degbayes.prognosis.likelihood.onset import onset_log_likelihood
 from degbayes.prognosis.likelihood.shocks import can_fit, step_terms
 from degbayes.system.compound.sums import Sum
 from degbayes.system.effects.groups import Group
@@ -37,7 +38,9 @@ def find_suspects(system: System, data: Readings) -> Suspects | None:
     history = History.of(system, data)
     if not len(history.mode) or not (suspect := _screened(system, history)).any():
         return None
-    steps, clusters = history.steps, list(_clusters(history, suspect))
+    # The readings near a suspect do not show when its life's wear began.
+    reach = len(suspect) if system.onset else _NEIGHBOURS
+    steps, clusters = history.steps, list(_clusters(history, suspect, reach))
     known = () if system.threshold is None else (system.typical_origin, system.threshold)
     law = ErrorLaw.of(steps.level, tuple(system.direction * level for level in known))
     log_odds = law.log_density(steps.level) + np.log((system.resolution or 1) * system.outliers / (1 - system.outliers))
@@ -107,14 +110,14 @@ def _screened(system: System, history: History) -> Array:
     return suspect | around_falls(steps) if process.monotone and not np.any(system.measurement_sd) else suspect
 
 
-def _clusters(history: History, suspect: Array) -> Iterator[tuple[Array, tuple[Array, bool]]]:
+def _clusters(history: History, suspect: Array, reach: int) -> Iterator[tuple[Array, tuple[Array, bool]]]:
     """Suspects that lie close, with the readings that they are judged by and whether those start from the origin."""
     steps, at = history.steps, np.flatnonzero(suspect)
     chain = np.cumsum((history.mode != layout.FROM_LAST) | (steps.mended > 0))
     for close in np.split(at, 1 + np.flatnonzero((np.diff(at) > 2) | (np.diff(chain[at]) > 0))):
         for members in np.array_split(close, -(-len(close) // _LARGEST_CLUSTER)):
             first, end = np.searchsorted(chain, chain[members[0]] + np.arange(2))
-            window = np.arange(max(first, members[0] - _NEIGHBOURS), min(end, members[-1] + _NEIGHBOURS + 1))
+            window = np.arange(max(first, members[0] - reach), min(end, members[-1] + _NEIGHBOURS + 1))
             anchored = window[0] == first and history.mode[first] == layout.FROM_ORIGIN and not steps.mended[first]
             yield members, (np.union1d(window[~suspect[window]], members), bool(anchored))
 
@@ -135,5 +138,5 @@ def _log_evidence(system: System, history: History, variants: list[tuple[Array, 
     if isinstance(drawn.process, Sum):
         np.add.at(terms, life[steps.counted], step_terms(drawn.process, lives)[0])
     else:
-        terms[sizes > 0] = life_log_likelihood(drawn, lives)
+        terms[sizes > 0] = (onset_log_likelihood if drawn.onset else life_log_likelihood)(drawn, lives)
     return np.where((sizes > 0) | anchored, logsumexp(terms, axis=1), -np.inf)

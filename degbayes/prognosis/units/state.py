@@ -194,6 +194,7 @@ def state_warnings(system: System, data: Readings) -> Iterator[str]:
                 f'No "{name}" is on record for some units ({len(lacking):,}), such as {data.units[lacking[0]]}. They '
                 f"were taken to run at its level in service, {stress.use:g}."
             )
+    yield from _repaired_unseen(system, data)
     yield from _sound_again(system, system.locations.in_shares(data) if system.locations else data)
     if not system.plain and system.process.for_filters(system.distance) is not system.process:
         yield "Under shocks and sums, each unit's speed and level are filtered as if its gains were normal."
@@ -212,6 +213,19 @@ def state_warnings(system: System, data: Readings) -> Iterator[str]:
             )
     if system.repair.random and (data.event == REPAIR).any():
         yield "The speed of a repaired unit comes from a Kalman filter, which keeps only its mean and variance."
+
+
+def _repaired_unseen(system: System, data: Readings) -> Iterator[str]:
+    """A warning of the units whose last row is a repair, if nothing tells what that did."""
+    repair = system.repair
+    if not system.process.has_signal or repair.moves_level or (repair.changes_speed and not repair.varies):
+        return
+    if names := [data.units[unit] for unit in data.unit[(np.diff(data.unit, append=-1) != 0) & (data.event == REPAIR)]]:
+        yield (
+            f"Some units ({len(names):,}) have no reading since their repair: {', '.join(names[:5])}"
+            f"{' and others' * (len(names) > 5)}. Nothing shows how much wear a repair removes, so they are judged as "
+            "if it removed none. Read them again, or state [model.repair]."
+        )
 
 
 def _sound_again(system: System, data: Readings) -> Iterator[str]:

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from degbayes.prognosis.units.state import UnitState
 
 type States = Callable[[Readings], Iterator[UnitState]]
-_PARTICLES = ("draw", "wear", "speed", "last_action", "shift")
+_PARTICLES = ("draw", "wear", "speed", "last_action", "shift", "onset")
 
 
 def with_suspects(system: System, data: Readings) -> Readings:

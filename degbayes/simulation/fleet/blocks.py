@@ -81,7 +81,7 @@ def _check_rival(model: System, data: Readings) -> None:
             raise DegbayesError("It has no wear signal, so it cannot use the readings.")
     elif model.process.monotone and not (np.any(model.measurement_sd) or model.onset):  # An onset refuses for itself.
         origin = model.typical_origin if model.anchored and not model.origins_differ else None
-        steps = Steps.of(data, origin, model.direction)
+        steps = Steps.of(data, origin, model.direction).apart_from_repairs(model.repair.hides_level, False)
         if (steps.gain[steps.counted] <= 0).any():
             raise DegbayesError("Its wear always grows, but some readings do not.")
 
