@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from dataclasses import MISSING, dataclass, fields, is_dataclass
 from html import escape
+from itertools import islice
 from typing import Any, Self
 
 import numpy as np
@@ -135,6 +136,11 @@ def span(time: float, unit: str, *, round_down: bool = False) -> str:
 def duration(time: float, unit: str) -> str:
     """For sentences in which a bare number would not read as a time."""
     return span(time, unit or f"unit{'s' * (time != 1)} of time")
+
+
+def first_few(names: Iterable[object]) -> str:
+    shown = list(islice(map(str, names), 6))
+    return ", ".join(shown[:5]) + " and others" * (len(shown) > 5)
 
 
 def the_next(time: float, unit: str) -> str:

@@ -14,7 +14,7 @@ def ending_in_failure(data: Readings, running: Sequence[int] = ()) -> Readings:
 
     Where every last row says that its unit runs, that only describes the unit while it was read.
     """
-    last, runs = np.diff(data.unit, append=-1) != 0, np.isin(data.line, running)
+    last, runs = data.is_last, np.isin(data.line, running)
     event = np.where(last & (data.event == NO_EVENT) & (~runs | runs[last].all()), np.int8(FAILURE), data.event)
     notes = [f"Each unit's last row was taken as its failure ({np.sum(event[last] == FAILURE):,} in all)."]
     if others := data.line[last & (event != FAILURE)].tolist():

@@ -175,6 +175,16 @@ class Readings:
         return frozenset(self.open_ended)
 
     @cached_property
+    def is_last(self) -> Array:
+        """Whether each row is its unit's last."""
+        return np.roll(self._opens_unit, -1)
+
+    @cached_property
+    def last_rows(self) -> Array:
+        """For each unit."""
+        return np.flatnonzero(self.is_last)
+
+    @cached_property
     def life(self) -> Array:
         """Each row's life, counted over the whole fleet. A life is the stretch between replacements."""
         return np.cumsum(self._opens_unit | np.isin(np.roll(self.event, 1), (REPLACE, FAILURE, RESET))) - 1
@@ -234,7 +244,7 @@ class Readings:
             raise DegbayesError(f'as_of is "{date}", which is not a date. Write it like 2025-06-30.') from None
         if not end > (start := pd.Timestamp(self.open_until)):
             return self
-        rows = pd.Index(self.units).isin(self.open_ended)[self.unit] & (np.diff(self.unit, append=-1) != 0)
+        rows = pd.Index(self.units).isin(self.open_ended)[self.unit] & self.is_last
         told = rf"{RUN_UNTIL} {end:%Y-%m-%d}, the as-of date: \1."
         return replace(
             self,

@@ -1,5 +1,6 @@
 """Checks a model against its readings, and fills in what they decide."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -45,88 +46,117 @@ from degbayes.system.system import no_threshold
 def prepare(
     model: Model, data: Readings, threshold: Limit | None, hidden_failures: bool = False, falling: bool | None = None
 ) -> Posterior:
+    """`falling` is given for a model that was prepared before, which then keeps its form."""
     threshold = threshold if isinstance(threshold, str | None) else REAL.number("threshold", threshold)
     hidden_failures = switch("hidden_failures", hidden_failures)
     if life_law_of(model):
         return _prepare_life_law(model, data, threshold, hidden_failures)
-    if threshold is None and isinstance(data, Failures) and not (model.origin or "reset" in (model.repair or ())):
-        threshold = 1.0  # With no level named, it only sets the scale of the wear.
-    model = with_threshold_settled(model, data, threshold)
-    if threshold is None and data.has_failure_table and not model.threshold:
-        raise no_threshold()
-    if model.correlated:
-        model = with_path_settled(model, data, threshold)
+    model, threshold = _with_threshold(model, data, threshold)
     as_read, data = data, prepared_readings(model, data)
     refuse_resets(data, None if isinstance(threshold, str) or isinstance(model.origin, str) else threshold)
-    if model.origin_sd is True and not data.age_known.any():
-        raise unknown_age(data, 0, "learning origin_sd")
-    thresholds = thresholds_of(data, threshold)
-    origin, notes, warnings = model.origin, [], tuple[str, ...]()
-    if origin is None or (origin is True and not model.measurement_sd):
-        origin, note = _origin_before_onset(model, data) if model.onset else find_origin(data)
-        if origin is None and model.measurement_sd and not Steps.of(data, None, 1.0).counted.size:
-            origin, note = True, "No unit has two readings and no origin is given, so the origin is a parameter."
-        elif (
-            origin is None and falling is None and model.measurement_sd and model.origin_sd and _has_aged_reading(data)
-        ):
-            origin, note = True, "No origin is given, so it is a parameter."
-        notes.append(note)
-    known = 0.0 if isinstance(origin, str) else origin if isinstance(origin, float) else None
-    read = np.isfinite(data.value)
-    if known is None and not read.any():
-        raise DegbayesError("Failure times alone cannot teach the origin. State it as a number, or leave it out for 0.")
-    if falling is None and model.origin_sd is None:  # A model that was prepared before keeps its form.
-        learnt, message = _unasked_spread(replace(model, origin=origin), data)
-        if learnt:
-            model, notes = replace(model, origin_sd=True), [*notes, message]
-        elif message:
-            warnings = (message,)
-    is_new = falling is None
+    model, notes = _with_origin(model, data, is_new=falling is None)
+    warnings: tuple[str, ...] = ()
     if falling is None:
-        stated = is_sum(model) or any(isinstance(value, float | Prior) for value in (model.drift, model.shape))
-        falling = _direction(data, origin, threshold, strict=not stated) < 0
+        model, falling, found, warnings = _with_what_the_readings_show(model, data, threshold)
+        notes += found
     reference_time = model.reference_time or float(data.age.max()) or 1.0
     warnings += drift_warnings(model, reference_time)
-    model = replace(
-        model, trend=None if model.parts else model.trend or "linear", reference_time=reference_time, origin=origin
-    )
-    if is_new and model.repair is None:
-        model, repair_notes = with_repairs_learnt(model, Steps.of(data, known, -1.0 if falling else 1.0))
-        notes += repair_notes
-    if known is None:
-        earliest = data.value[read & (data.age <= data.age[read].min())].mean()
-        known = (origin.low + origin.high) / 2 if isinstance(origin, Prior) else float(earliest)
-    model, scale_notes = with_fixed_scale(model, data, known, threshold)
-    system = template(model, falling, known)
-    if system.transform and not isinstance(threshold, str):
-        system.transform.check_levels(known, threshold)
-    observations = Observations.of(
-        system,
-        data,
-        None if is_sum(model) or model.onset or model.correlated or learns_threshold(model) else thresholds,
-        hidden_failures,
-        model.likelihood,
-    )
-    likelihood = Likelihood(model, system, observations)
-    if model.onset:
-        check_onset(likelihood)
+    model = replace(model, trend=None if model.parts else model.trend or "linear", reference_time=reference_time)
+    likelihood, scale_notes = _likelihood(model, data, threshold, hidden_failures, falling)
     if steady := steady_drift(likelihood):
         posterior = prepare(steady[0], as_read, threshold, hidden_failures, falling)
         return replace(posterior, notes=(*notes, steady[1]))
     notes += [*scale_notes, *transform_notes(likelihood), *[LAPLACE] * bool(model.correlated)]
     check_process(likelihood)
+    notes += _thinning_notes(model, data, as_read)
+    warnings += tuple(_density_warnings(model, data))
+    return replace(_checked(likelihood, threshold, notes, warnings), data_as_read=as_read)
+
+
+def _with_threshold(model: Model, data: Readings, threshold: Limit | None) -> tuple[Model, Limit | None]:
+    if threshold is None and isinstance(data, Failures) and not (model.origin or "reset" in (model.repair or ())):
+        threshold = 1.0  # With no level named, it only sets the scale of the wear.
+    model = with_threshold_settled(model, data, threshold)
+    if threshold is None and data.has_failure_table and not model.threshold:
+        raise no_threshold()
+    return with_path_settled(model, data, threshold) if model.correlated else model, threshold
+
+
+def _known(origin: Setting | str) -> float | None:
+    """In prepared readings, units that have their own origins all start at 0."""
+    return 0.0 if isinstance(origin, str) else origin if isinstance(origin, float) else None
+
+
+def _with_origin(model: Model, data: Readings, is_new: bool) -> tuple[Model, list[str]]:
+    if model.origin_sd is True and not data.age_known.any():
+        raise unknown_age(data, 0, "learning origin_sd")
+    origin, notes = model.origin, []
+    if origin is None or (origin is True and not model.measurement_sd):
+        origin, note = _origin_before_onset(model, data) if model.onset else find_origin(data)
+        if origin is None and model.measurement_sd:
+            if not Steps.of(data, None, 1.0).counted.size:
+                origin, note = True, "No unit has two readings and no origin is given, so the origin is a parameter."
+            elif is_new and model.origin_sd and _has_aged_reading(data):
+                origin, note = True, "No origin is given, so it is a parameter."
+        notes.append(note)
+    if _known(origin) is None and np.isnan(data.value).all():
+        raise DegbayesError("Failure times alone cannot teach the origin. State it as a number, or leave it out for 0.")
+    return replace(model, origin=origin), notes
+
+
+def _with_what_the_readings_show(
+    model: Model, data: Readings, threshold: Limit | None
+) -> tuple[Model, bool, list[str], tuple[str, ...]]:
+    """With any spread of origins and any repairs. Then whether wear lowers the level, the notes and the warnings."""
+    learnt, message = _unasked_spread(model, data) if model.origin_sd is None else (False, "")
+    notes, warnings = ([message], ()) if learnt else ([], (message,) * bool(message))
+    model = replace(model, origin_sd=True) if learnt else model
+    stated = is_sum(model) or any(isinstance(value, float | Prior) for value in (model.drift, model.shape))
+    direction = _direction(data, model.origin, threshold, strict=not stated)
+    if model.repair is None:
+        model, repair_notes = with_repairs_learnt(model, Steps.of(data, _known(model.origin), direction))
+        notes += repair_notes
+    return model, direction < 0, notes, warnings
+
+
+def _likelihood(
+    model: Model, data: Readings, threshold: Limit | None, hidden_failures: bool, falling: bool
+) -> tuple[Likelihood, list[str]]:
+    """With the notes on its scale."""
+    thresholds, read = thresholds_of(data, threshold), np.isfinite(data.value)
+    if isinstance(model.origin, Prior):
+        origin = (model.origin.low + model.origin.high) / 2
+    elif (known := _known(model.origin)) is not None:
+        origin = known
+    else:
+        origin = float(data.value[read & (data.age <= data.age[read].min())].mean())
+    model, notes = with_fixed_scale(model, data, origin, threshold)
+    system = template(model, falling, origin)
+    if system.transform and not isinstance(threshold, str):
+        system.transform.check_levels(origin, threshold)
+    untimed = is_sum(model) or model.onset or model.correlated or learns_threshold(model)
+    observations = Observations.of(system, data, None if untimed else thresholds, hidden_failures, model.likelihood)
+    likelihood = Likelihood(model, system, observations)
+    if model.onset:
+        check_onset(likelihood)
+    return likelihood, notes
+
+
+def _thinning_notes(model: Model, data: Readings, as_read: Readings) -> Iterator[str]:
     if model.spacing:
         kept, whole = (np.isfinite(readings.value).sum() for readings in (data, as_read))
-        notes.append(
+        yield (
             f"Readings were taken about {model.spacing:g} apart, {kept:,} of the {whole:,}: closer ones are not "
             "independent, and would make lives look surer than they are. spacing = false uses them all."
         )
-    elif model.spacing is None and not model.correlated and (count := readings_a_life(data)) > 3 * DENSE:
-        warnings += (
+
+
+def _density_warnings(model: Model, data: Readings) -> Iterator[str]:
+    if model.spacing is None and not model.correlated and (count := readings_a_life(data)) > 3 * DENSE:
+        yield (
             f"A typical life has {count:,.0f} readings, and this model takes each gain as independent. On real wear "
-            "that is overconfident. Set spacing = true to thin them, or run check to see whether the intervals hold.",
+            "that is overconfident. Set spacing = true to thin them, or run check to see whether the intervals hold."
         )
-    return replace(_checked(likelihood, threshold, notes, warnings), data_as_read=as_read)
 
 
 def _origin_before_onset(model: Model, data: Readings) -> tuple[float | bool | None, str]:
@@ -166,7 +196,7 @@ def _unasked_spread(model: Model, data: Readings) -> tuple[bool, str]:
 
 def _direction(data: Readings, origin: Setting | str, threshold: Limit | None, strict: bool) -> float:
     """Where units have their own limits, the readings say which way wear runs, and each unit's limits must agree."""
-    known = 0.0 if isinstance(origin, str) else origin if isinstance(origin, float) else None
+    known = _known(origin)
     if not (isinstance(origin, str) or isinstance(threshold, str)):
         return find_direction(data, known, threshold, strict)
     if threshold is None or (strict and np.isfinite(data.value).any()):

@@ -128,7 +128,7 @@ class Fit:
         drawn, data = self.tree["posterior"].data_vars.get("speed"), self.data
         if drawn is None or not (self.own_speeds or "factors" not in self.tree["posterior"]):
             return None
-        last_time = data.time[np.diff(data.unit, append=-1) != 0]
+        last_time = data.time[data.is_last]
         return SampledSpeeds(
             data.units, last_time, drawn.to_numpy().reshape(-1, len(data.units)), self.own_speeds, data.reading_sums
         )

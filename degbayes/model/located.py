@@ -32,7 +32,7 @@ def located(system: System, data: Readings, origin: object, threshold: Limit | N
         system = replace(system, basis=replace(system.basis, origin_known=False, origin_column=origin))
     if not (has_limits or system.groups):
         return with_assets(system, data)
-    last = np.flatnonzero(np.diff(data.unit, append=-1))
+    last = data.last_rows
     weight = data.count[last] * (data.event[last] != RETIRED)
     weight = weight if weight.any() else data.count[last]
     limits, scale = None, np.ones(len(last))

@@ -73,7 +73,7 @@ def test_a_unit_with_no_stress_on_record_runs_as_in_service():
     ages = pd.DataFrame({"unit": ["a"], "time": [5], "event": ["running"]})
     work = db.decide(db.System(db.Weibull(3, 10), stress=LOAD), ages, db.AgePolicy(9))
     assert work["when"].item() == pytest.approx(4)
-    assert any('No "load" is on record' in warning for warning in work.attrs["warnings"])
+    assert any('have no "load" on record: a' in warning for warning in work.attrs["warnings"])
 
 
 @pytest.mark.parametrize(

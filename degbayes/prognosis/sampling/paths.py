@@ -218,7 +218,7 @@ def _in_locations(
         speed *= factor
     start, distance = np.zeros(units), np.ones(units)
     if data and limits:
-        row = np.flatnonzero(np.diff(data.unit, append=-1))[unit]
+        row = data.last_rows[unit]
         start, end = (own_levels(data, "origin", limit)[row] for limit in (limits.origin, limits.threshold))
         named = ((limits.origin, start), (limits.threshold, end))
         distance, columns = end - start, columns | {name: level for name, level in named if isinstance(name, str)}

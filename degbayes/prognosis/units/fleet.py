@@ -59,7 +59,7 @@ def with_assets(system: System, data: Readings) -> System:
     system = draws.unchecked(system, assets=None, basis=replace(system.basis, rivals=rivals))
     if not data.asset:
         return system
-    limits, last = limits_of(system), np.flatnonzero(np.diff(data.unit, append=-1))
+    limits, last = limits_of(system), data.last_rows
     scale = limits.typical_distance / limits.distances(data)[last] if limits else np.ones(len(last))
     kept = data.event[last] != RETIRED
     kept, asset = kept | ~kept.any(), np.unique(data.asset, return_inverse=True)[1]
@@ -80,7 +80,7 @@ def group_speeds(system: System, data: Readings) -> Array:
 
 def runs_of_units(system: System, data: Readings) -> Iterator[tuple[int, int, Location]]:
     """The first and the end of each run of neighbouring units that share a location."""
-    limits, last = limits_of(system), np.flatnonzero(np.diff(data.unit, append=-1))
+    limits, last = limits_of(system), data.last_rows
     scale = limits.typical_distance / limits.distances(data)[last] if limits else np.ones(len(last))
     speed = group_speeds(system, data)
     changes = (np.diff(scale) != 0) | np.diff(speed, axis=0).any(axis=1)

@@ -37,7 +37,7 @@ def _is_latent(system: System, data: Readings) -> bool:
 
 def particle_draws(system: System, data: Readings, among: int) -> Array:
     """Each particle's posterior draw, for all these units. The more units they are `among`, the fewer the particles."""
-    last = np.diff(data.unit, append=-1) != 0
+    last = data.is_last
     renewed = system.thresholds_differ or (system.origins_differ and (data.event[last] == REPLACE).any())
     unseen = np.isnan(data.value).any() or (data.suspects and data.suspects.row.size)
     if not (_is_latent(system, data) or renewed or unseen):

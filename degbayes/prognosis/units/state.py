@@ -19,14 +19,13 @@ from degbayes.prognosis.likelihood.general_path import PathLives, laws_of
 from degbayes.prognosis.likelihood.history import History
 from degbayes.prognosis.sampling.repairs import repaired
 from degbayes.prognosis.units.ages import age_and_exposure, has_failed, onward_log_speed
-from degbayes.prognosis.units.fleet import as_spaced, in_users_units, limits_of, runs_of_units, with_fleet_known
+from degbayes.prognosis.units.fleet import as_spaced, limits_of, runs_of_units, with_fleet_known
 from degbayes.prognosis.units.general_path import proposal_chances, sample_curves
-from degbayes.prognosis.units.goodness_of_fit import mismatch_warnings
 from degbayes.prognosis.units.onset import from_readings_with_onset
 from degbayes.prognosis.units.particles import LARGE_FLEET, ParticleFilter, own_generator, own_order, particle_draws
 from degbayes.prognosis.units.survival import survived
 from degbayes.prognosis.units.suspect_readings import over_accounts
-from degbayes.prognosis.units.threshold import far_beyond, highest_level, own_thresholds
+from degbayes.prognosis.units.threshold import highest_level, own_thresholds
 from degbayes.system.effects.correlated import not_with_correlated
 from degbayes.system.effects.sped_age import ages_in_service
 from degbayes.system.locations import TYPICAL, Location
@@ -155,7 +154,7 @@ def _states(
     else:
         draw = draws.spaced(system.draws, max(256, 400_000 // among))
         state = partial(_by_age, draws.take(system, draw), draw, data)
-    for row in np.flatnonzero(np.diff(data.unit, append=-1)).tolist():
+    for row in data.last_rows.tolist():
         if data.event[row] != RETIRED:
             yield _at_own_stress(system, state(row))
 
@@ -179,71 +178,6 @@ def _by_age(drawn: System, draw: Array, data: Readings, row: int) -> UnitState:
     )
 
 
-def state_warnings(system: System, data: Readings) -> Iterator[str]:
-    yield from (warning for warning in data.warnings if warning not in system.basis.warnings)
-    yield from mismatch_warnings(*in_users_units(system, data, limits_of(system)))
-    if system.thresholds_differ:
-        yield from far_beyond(system, system.locations.in_shares(data) if system.locations else data)
-    if not system.process.has_signal and np.isfinite(data.value).any():
-        yield "A life with no wear signal judges each unit by its age alone, so the readings play no part."
-    in_service = np.flatnonzero((np.diff(data.unit, append=-1) != 0) & ~np.isin(data.event, (RETIRED, REPLACE)))
-    for name, stress in system.stress.items():
-        recorded = np.unique(data.unit[~np.isnan(data.columns.get(name, np.full(len(data), np.nan)))])
-        if stress.own and (lacking := np.setdiff1d(data.unit[in_service], recorded)).size:
-            yield (
-                f'No "{name}" is on record for some units ({len(lacking):,}), such as {data.units[lacking[0]]}. They '
-                f"were taken to run at its level in service, {stress.use:g}."
-            )
-    yield from _repaired_unseen(system, data)
-    yield from _sound_again(system, system.locations.in_shares(data) if system.locations else data)
-    if not system.plain and system.process.for_filters(system.distance) is not system.process:
-        yield "Under shocks and sums, each unit's speed and level are filtered as if its gains were normal."
-    if system.transform and not system.reads_exactly:
-        yield (
-            "Under a transform, each unit's true level comes from a Kalman filter that takes its gains as normal and "
-            "linearises the gauge's error."
-        )
-    if speeds := system.speeds:
-        unseen = [data.units[data.unit[row]] for row in in_service.tolist() if not speeds.holds(data, row)]
-        if unseen := [unit for unit in unseen if speeds.for_new_units or unit in speeds.units]:
-            yield (
-                f"Some units ({len(unseen):,}) are new to the fit, or have rows that it did not see: "
-                f"{', '.join(unseen[:5])}{' and others' * (len(unseen) > 5)}. Their speeds come from their records, "
-                "and not from their columns or from anything that you added to the graph. Sample again to use those."
-            )
-    if system.repair.random and (data.event == REPAIR).any():
-        yield "The speed of a repaired unit comes from a Kalman filter, which keeps only its mean and variance."
-
-
-def _repaired_unseen(system: System, data: Readings) -> Iterator[str]:
-    """A warning of the units whose last row is a repair, if nothing tells what that did."""
-    repair = system.repair
-    if not system.process.has_signal or repair.moves_level or (repair.changes_speed and not repair.varies):
-        return
-    if names := [data.units[unit] for unit in data.unit[(np.diff(data.unit, append=-1) != 0) & (data.event == REPAIR)]]:
-        yield (
-            f"Some units ({len(names):,}) have no reading since their repair: {', '.join(names[:5])}"
-            f"{' and others' * (len(names) > 5)}. Nothing shows how much wear a repair removes, so they are judged as "
-            "if it removed none. Read them again, or state [model.repair]."
-        )
-
-
-def _sound_again(system: System, data: Readings) -> Iterator[str]:
-    """A warning of the units that read well past the threshold, and later short of it with no work on record."""
-    if system.threshold is None or system.thresholds_differ:
-        return
-    margin = system.direction * (data.value - system.threshold)
-    since_work = np.cumsum(np.roll(data.event == REPAIR, 1)) + data.life
-    last = np.flatnonzero((np.diff(data.unit, append=-1) != 0) & (data.event == NO_EVENT) & (margin < 0))
-    failed = since_work[margin >= 3 * np.sqrt(np.mean(system.gauge.variance))]
-    if names := [data.units[unit] for unit in data.unit[last[np.isin(since_work[last], failed)]]]:
-        yield (
-            f"Some units ({len(names):,}) once read past the threshold, but now read sound: {', '.join(names[:5])}"
-            f"{' and others' * (len(names) > 5)}. They are judged by where they are now. If they were mended, give "
-            'that row the event "repair" or "replace".'
-        )
-
-
 class _OnCurves:
     """Under the general path model."""
 
@@ -252,7 +186,7 @@ class _OnCurves:
             raise not_with_correlated(f"repairs ({data.place(row)})")
         self.data, self.generator, self.size = data, generator, int(np.clip(200_000 // among, 256, 1024))
         self.draw = draws.spaced(system.draws, self.size // 8)
-        self.system, last = draws.take(system, self.draw), np.flatnonzero(np.diff(data.unit, append=-1))
+        self.system, last = draws.take(system, self.draw), data.last_rows
         for row in last[~data.age_known[last] & (data.event[last] != REPLACE)][:1]:
             raise unknown_age(data, row, "the general path model")
         rows = np.flatnonzero(
@@ -297,9 +231,7 @@ class _Fleet:
         self.stress = draws.take(system.stress, self.draw)
         self._just_read = dict(self._together())
         if generator is None:
-            self.filter.keep_together(
-                np.setdiff1d(np.flatnonzero(np.diff(data.unit, append=-1)), list(self._just_read))
-            )
+            self.filter.keep_together(np.setdiff1d(data.last_rows, list(self._just_read)))
 
     def state(self, row: int) -> UnitState:
         return self._just_read.pop(row, None) or replace(self._alone(row), coarse=self.filter.coarse)
@@ -310,7 +242,7 @@ class _Fleet:
         if system.onset or system.speeds or system.thresholds_differ or (data.asset and generator is None):
             return
         steps = history.steps
-        ready = (np.diff(data.unit, append=-1) != 0) & np.isin(data.event, (NO_EVENT, RUNNING))
+        ready = data.is_last & np.isin(data.event, (NO_EVENT, RUNNING))
         ready &= data.age_known | system.process.stationary
         if not (rows := steps.row[ready[steps.row] & (steps.repairs == 0)]).size:
             return

@@ -1,10 +1,7 @@
 """Particles for the level at which a unit in service will fail, given the levels that it has survived."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
-from degbayes.data.readings import NO_EVENT, Readings
 from degbayes.estimate import Array, Draws
 from degbayes.prognosis.likelihood.history import History
 from degbayes.prognosis.likelihood.life_ends import survived_levels
@@ -38,15 +35,3 @@ def highest_level(drawn: System, life: History, level: Array, speed: Array, gene
     variance = process.variance(process.step(steps.start_age[:, None], wait, speed), wait)
     rise = np.sqrt((end - start) ** 2 + 2 * variance * generator.exponential(size=(len(wait), len(peak))))
     return np.maximum(peak, scale.inverse((start + end + rise) / 2).max(axis=0, initial=-np.inf))
-
-
-def far_beyond(system: System, data: Readings) -> Iterator[str]:
-    """A warning of the units that are taken to run on at a level which hardly any should reach."""
-    rows = np.flatnonzero((np.diff(data.unit, append=-1) != 0) & (data.event == NO_EVENT))
-    margin = system.direction * (data.value[rows] - system.last_level) - 2 * np.sqrt(np.mean(system.gauge.variance))
-    if names := [data.units[unit] for unit in data.unit[rows[margin > 0]]]:
-        yield (
-            f"Some units ({len(names):,}) read more than three times threshold_sd past the threshold: "
-            f"{', '.join(names[:5])}{' and others' * (len(names) > 5)}. They are taken to be running, because no "
-            'failure is recorded. If one has failed, give its row the event "failure".'
-        )

@@ -13,12 +13,14 @@ from degbayes.data.reader import Source, read
 from degbayes.data.readings import FAILED_AND_MENDED, FAILURE, REPLACE, RESET, RETIRED, Readings
 from degbayes.data.repeats import refuse_exact_gauge
 from degbayes.data.steps import Steps
+from degbayes.display import first_few
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
 from degbayes.prognosis.lifetime.new_unit import system_warnings
+from degbayes.prognosis.units.caveats import state_warnings
 from degbayes.prognosis.units.fleet import as_spaced, limits_of, with_assets, with_fleet_known
 from degbayes.prognosis.units.particles import LARGE_FLEET
-from degbayes.prognosis.units.state import UnitState, state_warnings, unit_states
+from degbayes.prognosis.units.state import UnitState, unit_states
 from degbayes.prognosis.units.suspect_readings import with_suspects
 from degbayes.simulation.costs import Case, Costs, Durations
 from degbayes.simulation.fleet.calendar import Calendar
@@ -53,8 +55,8 @@ def fleet_case(system: System, data: Source, costs: Costs | None, durations: Dur
     for column, group in system.groups.items():
         if unseen := known.groups[column].levels[len(group.levels) :]:
             warning = (
-                f'Some values of "{column}" are new to the fit: {", ".join(unseen[:5])}'
-                f"{' and others' * (len(unseen) > 5)}. Their speeds come from their own units' readings here."
+                f'Some values of "{column}" are new to the fit: {first_few(unseen)}. '
+                "Their speeds come from their own units' readings here."
             )
             known = replace(known, basis=replace(known.basis, warnings=(*known.basis.warnings, warning)))
     Mixture.of(known).map(
@@ -86,19 +88,15 @@ def _check_rival(model: System, data: Readings) -> None:
             raise DegbayesError("Its wear always grows, but some readings do not.")
 
 
-def _last_rows(data: Readings) -> Array:
-    return np.diff(data.unit, append=-1) != 0
-
-
 def _past_failures(data: Readings) -> Array:
     """The failures whose units are gone: those of runs to failure, and failure times unless units get repaired."""
-    failures, ended = data.event == FAILED_AND_MENDED, (data.event == FAILURE) & _last_rows(data)
-    return (failures & ~(failures & ~_last_rows(data)).any()) | (ended & data.ran_to_failure)
+    failures, ended = data.event == FAILED_AND_MENDED, (data.event == FAILURE) & data.is_last
+    return (failures & ~(failures & ~data.is_last).any()) | (ended & data.ran_to_failure)
 
 
 def rows_in_service(data: Readings) -> int:
     """At least 1. A row with a count is one."""
-    return max(int((_last_rows(data) & (data.event != RETIRED) & ~_past_failures(data)).sum()), 1)
+    return max(int((data.is_last & (data.event != RETIRED) & ~_past_failures(data)).sum()), 1)
 
 
 def fleet_warnings(system: System, data: Readings, *policies: Policy) -> list[str]:
@@ -129,12 +127,12 @@ def fleet_warnings(system: System, data: Readings, *policies: Policy) -> list[st
             f"The failure times have one row a unit, so their failures ({past:,}) are history: they are on no work "
             "list or budget, and nor are the units that took their place, unless those have running rows."
         )
-    elif down := data.count[_last_rows(data) & (data.event == FAILED_AND_MENDED)].sum():
+    elif down := data.count[data.is_last & (data.event == FAILED_AND_MENDED)].sum():
         warnings.append(
             f"A unit whose record ends with a failure ({down:,} here) is taken to be down, and waiting for work. "
             "If it is back in service, add a running row."
         )
-    elif (down := np.sum(_last_rows(data) & (data.event == FAILURE))) >= _MANY_DOWN:
+    elif (down := np.sum(data.is_last & (data.event == FAILURE))) >= _MANY_DOWN:
         warnings.append(
             f"The readings of {down:,} units end with a failure, so they are on the work list as waiting to be "
             'replaced. If they are history, set ends = "failure" under [data], and give the last row of each unit '
@@ -147,7 +145,7 @@ def _partial_assets(data: Readings) -> Iterator[str]:
     """Assets are taken to be replaced whole, so records that say otherwise are pointed out."""
     if not data.asset:
         return
-    last, firsts = _last_rows(data), data.asset_edges[:-1]
+    last, firsts = data.is_last, data.asset_edges[:-1]
     gone = ((data.event == RETIRED) | _past_failures(data))[last]
     renewals = np.bincount(data.unit, np.isin(data.event, (REPLACE, RESET)) | ((data.event == FAILURE) & ~last))
     fewest, most = (pick.reduceat(np.where(gone, np.nan, renewals), firsts) for pick in (np.fmin, np.fmax))
@@ -163,8 +161,7 @@ def _partial_assets(data: Readings) -> Iterator[str]:
     }
     for what, (marked, meaning) in remarks.items():
         if names := [data.asset[first] for first in firsts[marked]]:
-            shown = ", ".join(names[:5]) + " and others" * (len(names) > 5)
-            yield f"Some assets ({len(names):,}) {what}: {shown}. {meaning}"
+            yield f"Some assets ({len(names):,}) {what}: {first_few(names)}. {meaning}"
 
 
 def _limits_not_in_shares(system: System, data: Readings, policies: Sequence[Policy]) -> Iterator[str]:

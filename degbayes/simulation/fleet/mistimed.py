@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from degbayes.display import first_few
 from degbayes.simulation.policies import AgePolicy, Policy
 from degbayes.system.system import System
 
@@ -31,4 +32,4 @@ def timing_warnings(system: System, policy: Policy, work: pd.DataFrame) -> Itera
 
 def _some(rows: pd.DataFrame) -> str:
     noun = "unit" if "unit" in rows else "asset"
-    return f"some {noun}s ({', '.join(map(str, rows[noun][:5]))}{' and others' * (len(rows) > 5)})"
+    return f"some {noun}s ({first_few(rows[noun])})"

@@ -101,7 +101,7 @@ class _Chooser:
     @property
     def _knows_ages(self) -> bool:
         """Of every unit, at its last row."""
-        return self.fleet is None or bool(self.fleet.age_known[np.diff(self.fleet.unit, append=-1) != 0].all())
+        return self.fleet is None or bool(self.fleet.age_known[self.fleet.is_last].all())
 
     def _is_feasible(self, exact: Evaluation) -> bool:
         return self.objective.is_met_by(exact) or self.objective.score_of(exact).down <= self._most_down

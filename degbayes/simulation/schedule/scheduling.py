@@ -9,7 +9,7 @@ import pandas as pd
 
 from degbayes.data.labels import Labels
 from degbayes.data.reader import Source, read
-from degbayes.display import figure
+from degbayes.display import figure, first_few
 from degbayes.errors import located
 from degbayes.estimate import Array
 from degbayes.simulation.costs import Case, Costs, Durations
@@ -260,7 +260,7 @@ def _hidden_saving(fleet: _Fleet, solved: Assignment) -> Iterator[str]:
 def _warnings(fleet: _Fleet, units: pd.DataFrame, policy: Policy, gap: float) -> Iterator[str]:
     doomed = units[(units["reason"] == "no room") & (units["failure_chance"] >= 0.5)].sort_values("rank")
     if len(doomed) and (units["rank"][units["window"].notna()] > doomed["rank"].min()).any():
-        names = ", ".join(map(str, doomed["unit"][:5])) + " and others" * (len(doomed) > 5)
+        names = first_few(doomed["unit"])
         yield (
             f"Some that will probably fail get no window ({names}), although others at less risk get one. The schedule "
             "gives scarce slots to the jobs that save most, and counts a failure only at its cost. If such a failure "
