@@ -34,13 +34,13 @@ def resting_level(data: Readings) -> float | None:
 
 
 def rests_exactly(data: Readings, origin: float | None) -> bool:
-    """Whether some unit that has aged still reads exactly the origin, though the gauge would show a usual step."""
+    """Whether several lives that have aged still read exactly the origin, though the gauge would show a usual step."""
     known = (level for level in (origin, resting_level(data), find_origin(data)[0]) if level is not None)
     steps = Steps.of(data, next(known, None), 1.0)
     still, gains = quiet(steps), abs(steps.gain)
     moving = gains[~still & np.isfinite(gains) & (steps.wait > 0)]
     resting = np.unique(steps.life[still & (steps.wait > 0)])
-    if not (resting.size and moving.size):
+    if not (resting.size > 1 and moving.size):  # One life alone could not foretell it of any other.
         return False
     # Units that come back to the origin exactly were never at rest there: that is only the least that the gauge shows.
     returning = np.unique(steps.life[~still & (steps.level == np.median(steps.level[still])) & (steps.mended == 0)])

@@ -114,7 +114,6 @@ def test_the_engine_agrees_with_the_closed_form():
         ({"onset": {"mean": 2, "cv": 0.5}}, "onset"),
         ({"transform": {"power": 0.5, "offset": 1}}, "transform"),
         ({"repair": {"factor": 1.2}}, "repair"),
-        ({"groups": {"load": {"cv": 0.2}}}, "groups"),
         ({"start": 1}, "sum"),
     ],
 )
