@@ -81,7 +81,7 @@ def _members(name):
 def _reference():
     entries = {title: [] for title in SECTIONS.values()}
     for line in ast.parse((ROOT / "degbayes/__init__.pyi").read_text()).body:
-        if (name := line.names[0].name) != "plot":
+        if isinstance(line, ast.ImportFrom) and (name := line.names[0].name) != "plot":
             title = next(title for package, title in SECTIONS.items() if line.module.startswith(package))
             options = {"members": _members(name)}
             if line.module.endswith("graph.distributions"):  # Their parameters go to `dist`, and not to the class.

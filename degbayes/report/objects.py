@@ -246,7 +246,7 @@ def decisions(frame: pd.DataFrame, times: Array) -> Object:
     of_assets = ("asset", "locations", "governing", "governing_chance", "time", "failed")
     assets = {"assets": _outlooks(frame.attrs["assets"], of_assets)} if "assets" in frame.attrs else {}
     used = frame.attrs["policy"]
-    asked = about(frame.attrs) | {name: frame.attrs[name] for name in ("within", "as_of")}
+    asked = about(frame.attrs) | {name: frame.attrs[name] for name in ("within", "as_of", "may_fail_unseen")}
     return {
         "policy": policy(used),
         **_models(frame.attrs.get("models", ())),

@@ -214,6 +214,9 @@ def test_a_wall_may_have_passed_its_minimum_unseen(header, threshold, unseen):
     expected = db.forecast(system, data, FAILURE, COSTS, as_of=5.5, horizon=1).replacements.mean
     assert expected == pytest.approx(work["risk"], abs=0.03)
     assert db.evaluate(system, FAILURE, COSTS).availability.mean == 1
+    overdue = db.PeriodicPolicy(9, 0.5 if system.in_shares else 8)
+    ahead = db.forecast(system, data, overdue, replace(COSTS, inspection=1), as_of=5.5, horizon=0.1)
+    assert (ahead.failures.mean, ahead.cost.mean) == pytest.approx((by_now * unseen, 100 + 500 * by_now * unseen), 0.05)
 
 
 def test_parts_in_service_count_until_the_as_of_date(tmp_path):

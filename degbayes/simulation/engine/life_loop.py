@@ -339,6 +339,9 @@ def _life(tables: Any, first: int, count: int, rule: Any, book: Any, path: Any, 
         if event == codes.RESUMED:
             action, plan.wait, plan.inspect, plan.renews = unit.action, unit.wait, unit.inspect, unit.renews
             plan.alert_level, plan.repair_limit = unit.alert_level, unit.repair_limit
+            for k in range(count):  # Work that is due now finds a failure that nobody had seen.
+                if action != codes.WAIT and not failed and offset(state, k).wear >= offset(state, k).own_distance:
+                    action, plan.wait, plan.inspect = codes.WAIT, 0.0, 0.0
         else:
             visit.event, visit.time, visit.chance = event, unit.time + now, streams.uniform_of(stream[0])
             action = _ask(terms, rule, state, count, size)

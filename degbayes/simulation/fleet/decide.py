@@ -159,7 +159,7 @@ def decide(
     warnings = fleet_warnings(system, readings, policy)
     warnings += timing_warnings(system, policy, assets if len(assets) else frame)
     frame.attrs.update(policy=policy, method=method, within=within, as_of=calendar.as_of, warnings=warnings)
-    frame.attrs["instant"] = calendar.instant
+    frame.attrs.update(instant=calendar.instant, may_fail_unseen=system.may_fail_unseen)
     frame.attrs["models"] = case.mixture.models
     frame.attrs["share_span"] = system.share_span
     frame.attrs["labels"] = astuple(system.basis.labels.over(readings.labels))
