@@ -27,6 +27,7 @@ def flags(header, failed, running):
         *((name, 0, 1) for name in ("failure_free", "no_failure", "NoFailure", "never failed", "Without failure")),
         *((name, 0, 1) for name in ("event-free", "zero_failures", "status_ok", "is_ok", "Status (0 = failed)")),
         *((name, 1, 0) for name in ("Failed (yes/no)", "failed_yes_no", "bearing_failed", "Status (0=OK)", "not ok")),
+        ("seal_failure", 1, 0),
         ("Failure free?", "no", "yes"),
         ("failed", "t", "f"),
         ("failure_free", "F", "T"),
@@ -37,7 +38,7 @@ def test_the_sense_of_a_flag(read, form):
 
 
 @pytest.mark.parametrize(
-    "name", ["failure_avoided", "Prevented failure", "healthy_state", "failureless", "ausfallfrei"]
+    "name", ["failure_avoided", "Prevented failure", "avoid_failure", "healthy_state", "failureless", "ausfallfrei"]
 )
 def test_a_flag_with_an_unknown_word_is_not_guessed(read, name):
     with pytest.raises(db.DegbayesError, match=f'event = "{name}"'):

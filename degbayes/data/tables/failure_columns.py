@@ -126,6 +126,8 @@ def of_failures(table: Table, given: dict[str, str], span: dict[str, str], surel
             )
     names = on_one_clock(table, names)
     time = names["time"]
+    if "event" in names and "event" not in given and "installed" not in names:
+        statuses.check_sense(table, names["event"], cells.as_numbers(table, time))
     doubted = "time" not in given or calendars.names_calendar(time)
     if "installed" not in names and doubted and calendars.holds_years(table, time):
         raise contents.missing(

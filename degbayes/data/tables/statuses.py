@@ -102,6 +102,14 @@ def one_of(table: Table, options: list[str]) -> str:
     return max(options, key=lambda name: _codes(table, name).nunique())
 
 
+def check_sense(table: Table, name: str, lives: pd.Series) -> None:
+    """A header that may mean the opposite is believed only if the units that it leaves running lasted longer."""
+    if is_flags(table.cells[name]) and words.may_be_turned(name):
+        failed = events(table, name) == FAILURE
+        if lives[failed].median() > lives[~failed].median():
+            raise _unsure(table, name)
+
+
 def refuse_unnamed(table: Table, spare: list[str]) -> None:
     """Where no status was found, a column that looks like one must not be passed over."""
     for name in spare:

@@ -228,14 +228,23 @@ def _flag_words(name: str) -> set[str]:
     return set(parts(re.sub(r"(?i)yes\W*no|no\W*yes", " ", name.replace("_", " "))))
 
 
-def is_plain_flag(name: str) -> bool:
-    """Whether no word of a header could turn its `flag_sense` round, as that of "failure avoided" does."""
+def _unknown_flag_words(name: str) -> set[str]:
     known = FAILED | _RUNNING_HEADERS | _STATUS_HEADERS | _SOUND | _NEGATIONS | _NEUTRAL | ROLES["event"] | YES | NO
-    unknown = _flag_words(name) - known - ROLES["unit"] - _MACHINES
+    return set() if _LEGEND.search(name) else _flag_words(name) - known - ROLES["unit"] - _MACHINES
+
+
+def is_plain_flag(name: str) -> bool:
+    """Whether no word of a header is likely to turn its `flag_sense` round, as that of "failure avoided" does."""
+    unknown = _unknown_flag_words(name)
     # In "bearing failed", the unknown word is only what failed.
     last = parts(name)[-1:]
     subject = len(unknown) == 1 and bool(set(last) & (FAILED | _RUNNING_HEADERS) - {"event"})
-    return not unknown or bool(_LEGEND.search(name)) or (subject and not re.search("(ed|less)$", unknown.pop()))
+    return not unknown or (subject and not re.search("(ed|less)$", unknown.pop()))
+
+
+def may_be_turned(name: str) -> bool:
+    """Before a noun, an unknown word may be what failed, as in "seal failure", or a verb, as in "avoid failure"."""
+    return bool(_unknown_flag_words(name)) and not parts(name)[-1].endswith(("ed", "ing"))
 
 
 def life_role(name: str) -> str:
