@@ -102,6 +102,11 @@ class Job:
     def has_data(self) -> bool:
         return bool(self.saved or self.study.data)
 
+    def refuse_later_rows(self) -> None:
+        """A fit learns from every row, so it cannot stand for an earlier day."""
+        if self.as_of is not None and self.readings:
+            Calendar.of(self.readings, self.as_of).refuse_later_rows()
+
     @cached_property
     def readings(self) -> Readings | None:
         data = self.study.readings(self._loaded) or (self._loaded.data if self._loaded else None)

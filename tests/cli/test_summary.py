@@ -54,3 +54,10 @@ def test_paths_are_plain_unless_a_link_makes_them_differ(run):
     Path("elsewhere").mkdir()
     Path("elsewhere/linked").symlink_to(Path("models").resolve(), target_is_directory=True)
     assert run("read elsewhere/linked/fleet.toml --json")["rows"] == 30
+
+
+def test_a_fit_refuses_a_day_before_its_last_rows(run, tmp_path):
+    rows = [f"P{unit},2024-01-01,{end}" for unit, end in enumerate(["2024-03-01", "2024-05-01", "2024-07-01", ""])]
+    (tmp_path / "log.csv").write_text("\n".join(["unit,installed,failed on", *rows]))
+    assert "has a row after as_of, 2024-06-01" in run("fit log.csv --as-of 2024-06-01", status=2)
+    run("fit log.csv --method mle --as-of 2024-07-01")

@@ -25,5 +25,6 @@ def run(
     Example: degbayes fit models/gyro.toml -o gyro.nc
     """
     job.as_of = date_or_time(as_of)
+    job.refuse_later_rows()
     fit = job.fit_into(out, method, force) if out else job.fitted(method)
     return report.objects.fit(fit) | {"files": [str(out)] if out else []}, report.text.fit

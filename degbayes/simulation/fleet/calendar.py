@@ -53,12 +53,17 @@ class Calendar:
 
     def since(self, state: UnitState) -> float:
         """The time from the unit's last row to now."""
-        if math.isnan(gap := float(self.now[self.data.unit[state.row]]) - state.time):
+        return self._since(state.row, state.time)
+
+    def refuse_later_rows(self) -> None:
+        for row in np.flatnonzero(self.data.time > self.now[self.data.unit]):
+            self._since(row, self.data.time[row])
+
+    def _since(self, row: int, time: float) -> float:
+        if math.isnan(gap := float(self.now[self.data.unit[row]]) - time):
             return 0.0
-        if gap <= (-1 if self.data.epoch is not None else -1e-9 * abs(state.time) - 1e-300):
-            raise DegbayesError(
-                f"{self.data.place(state.row)} has a row after as_of, {self.as_of}. Give a later as_of."
-            )
+        if gap <= (-1 if self.data.epoch is not None else -1e-9 * abs(time) - 1e-300):
+            raise DegbayesError(f"{self.data.place(row)} has a row after as_of, {self.as_of}. Give a later as_of.")
         return max(gap, 0.0)
 
     def at(self, state: UnitState, wait: float) -> str | float | None:
