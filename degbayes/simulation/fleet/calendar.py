@@ -56,7 +56,7 @@ class Calendar:
         return self._since(state.row, state.time)
 
     def refuse_later_rows(self) -> None:
-        for row in np.flatnonzero(self.data.time > self.now[self.data.unit]):
+        for row in np.flatnonzero(self.data.time > self.now[self.data.unit]).tolist():
             self._since(row, self.data.time[row])
 
     def _since(self, row: int, time: float) -> float:
