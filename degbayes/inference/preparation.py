@@ -29,6 +29,7 @@ from degbayes.model.model import (
     Model,
     drift_warnings,
     is_sum,
+    known_origin,
     learns_threshold,
     life_law_of,
     origin_guessed,
@@ -82,11 +83,6 @@ def _with_threshold(model: Model, data: Readings, threshold: Limit | None) -> tu
     return with_path_settled(model, data, threshold) if model.correlated else model, threshold
 
 
-def _known(origin: Setting | str) -> float | None:
-    """In prepared readings, units that have their own origins all start at 0."""
-    return 0.0 if isinstance(origin, str) else origin if isinstance(origin, float) else None
-
-
 def _with_origin(model: Model, data: Readings, is_new: bool) -> tuple[Model, list[str]]:
     if model.origin_sd is True and not data.age_known.any():
         raise unknown_age(data, 0, "learning origin_sd")
@@ -99,7 +95,7 @@ def _with_origin(model: Model, data: Readings, is_new: bool) -> tuple[Model, lis
             elif is_new and model.origin_sd and _has_aged_reading(data):
                 origin, note = True, "No origin is given, so it is a parameter."
         notes.append(note)
-    if _known(origin) is None and np.isnan(data.value).all():
+    if known_origin(origin) is None and np.isnan(data.value).all():
         raise DegbayesError("Failure times alone cannot teach the origin. State it as a number, or leave it out for 0.")
     return replace(model, origin=origin), notes
 
@@ -114,7 +110,7 @@ def _with_what_the_readings_show(
     stated = is_sum(model) or any(isinstance(value, float | Prior) for value in (model.drift, model.shape))
     direction = _direction(data, model.origin, threshold, strict=not stated)
     if model.repair is None:
-        model, repair_notes = with_repairs_learnt(model, Steps.of(data, _known(model.origin), direction))
+        model, repair_notes = with_repairs_learnt(model, Steps.of(data, known_origin(model.origin), direction))
         notes += repair_notes
     return model, direction < 0, notes, warnings
 
@@ -126,7 +122,7 @@ def _likelihood(
     thresholds, read = thresholds_of(data, threshold), np.isfinite(data.value)
     if isinstance(model.origin, Prior):
         origin = (model.origin.low + model.origin.high) / 2
-    elif (known := _known(model.origin)) is not None:
+    elif (known := known_origin(model.origin)) is not None:
         origin = known
     else:
         origin = float(data.value[read & (data.age <= data.age[read].min())].mean())
@@ -196,7 +192,7 @@ def _unasked_spread(model: Model, data: Readings) -> tuple[bool, str]:
 
 def _direction(data: Readings, origin: Setting | str, threshold: Limit | None, strict: bool) -> float:
     """Where units have their own limits, the readings say which way wear runs, and each unit's limits must agree."""
-    known = _known(origin)
+    known = known_origin(origin)
     if not (isinstance(origin, str) or isinstance(threshold, str)):
         return find_direction(data, known, threshold, strict)
     if threshold is None or (strict and np.isfinite(data.value).any()):

@@ -383,6 +383,11 @@ def placeholders(model: Model, origin: float) -> dict[str, float]:
     return {path: x if isinstance(x, float) else others.get(path.rpartition(".")[2], 0.9) for path, x in settings}
 
 
+def known_origin(origin: Setting | str) -> float | None:
+    """In prepared readings, units that have their own origins all start at 0."""
+    return 0.0 if isinstance(origin, str) else origin if isinstance(origin, float) else None
+
+
 def origin_guessed(model: Model) -> bool:
     """Whether each life is taken to start from its first reading."""
     return not (isinstance(model.origin, float | str) or (model.origin is not None and model.measurement_sd))

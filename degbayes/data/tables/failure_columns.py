@@ -86,15 +86,19 @@ def _unit_of_failures(
             return
         if failed[later].all() and (time is None or not (time.groupby(frame[name]).diff() < 0).any()):
             raise contents.missing(table, "unit", " If each row is another unit, name the file as failures.")
-    if len(unique := [name for name in texts if frame[name].is_unique and (frame[name] != "").all()]) == 1:
+    if len(unique := _naming_each_row(table, texts)) == 1:
         contents.take(table, given, "unit", unique)
+
+
+def _naming_each_row(table: Table, texts: list[str]) -> list[str]:
+    return [name for name in texts if table.cells[name].is_unique and (table.cells[name] != "").all()]
 
 
 def unit_of_spans(table: Table, given: dict[str, str], span: dict[str, str]) -> None:
     spare = contents.free(table, given | span)
     if "unit" not in given and not any(words.role_of(name)[0] == "unit" for name in spare):
         texts = [name for name in spare if contents.numeric(table, name) is None and not words.flag_sense(name)]
-        unique = [name for name in texts if table.cells[name].is_unique and (table.cells[name] != "").all()]
+        unique = _naming_each_row(table, texts)
         if len(unique) == 1 and not statuses.candidates(table, unique):
             contents.take(table, given, "unit", unique)
 

@@ -16,7 +16,7 @@ from degbayes.estimate import Array
 from degbayes.inference.likelihood import Likelihood, Values
 from degbayes.inference.posterior import Posterior
 from degbayes.inference.selection.leave_one_out import LeaveOneOut
-from degbayes.model.model import Model, describe, prepared_readings, stated
+from degbayes.model.model import Model, describe, known_origin, prepared_readings, stated
 from degbayes.system.lives import LIFE_LAWS
 from degbayes.system.processes import PROCESSES
 from degbayes.system.trends import TRENDS
@@ -70,7 +70,7 @@ class Choices:
             """Failure times cannot tell an effect from the process's own scatter."""
             return [bool(self._stated[key])] if key in self._stated else [False, True][: 1 + is_open]
 
-        origin = 0.0 if isinstance(model.origin, str) else model.origin if isinstance(model.origin, float) else None
+        origin = known_origin(model.origin)
         dense = prepared_readings(replace(model, spacing=None), data)
         onset = model.onset is None and may_have_onset(dense, origin)
         self._rests_exactly = onset and rests_exactly(dense, origin)

@@ -9,7 +9,7 @@ from degbayes.data.screening import Screen, around_falls
 from degbayes.data.steps import Steps
 from degbayes.data.suspects import Suspects
 from degbayes.estimate import Array
-from degbayes.model.model import Model, prepared_readings
+from degbayes.model.model import Model, known_origin, prepared_readings
 from degbayes.system.processes import PROCESSES
 
 
@@ -23,7 +23,7 @@ def screened(model: Model, data: Readings) -> tuple[Model, Readings]:
 
 
 def screened_steps(model: Model, data: Readings) -> Steps:
-    origin = 0.0 if isinstance(model.origin, str) else model.origin if isinstance(model.origin, float) else None
+    origin = known_origin(model.origin)
     return Steps.of(prepared_readings(model, data), origin, 1.0)
 
 

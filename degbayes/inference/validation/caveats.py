@@ -56,16 +56,8 @@ def likelihood_warnings(likelihood: Likelihood, threshold: float | str | None) -
         yield "Some units fail more than once, and each failure was taken to leave its unit as good as new."
     elif repeated and system.repair.reset is None:
         yield "No reset is given under [model.repair], so each repaired failure was taken to return to the origin."
-    if not system.repair.varies and (
-        dropped := int(
-            (
-                (steps.mended > 0)
-                & (steps.wait > 0)
-                & (likelihood.observations.readings.mode == layout.FROM_READING)
-                & ~steps.first
-            ).sum()
-        )
-    ):
+    unread = (steps.mended > 0) & (steps.wait > 0) & (observations.readings.mode == layout.FROM_READING) & ~steps.first
+    if not system.repair.varies and (dropped := int(unread.sum())):
         yield f"{dropped} steps hold a repair with no reading just after it, so their gains are not fitted."
     unseen = steps.life[steps.first & (steps.wait > 0)]
     if likelihood.hidden_starts and np.isin(steps.life[observations.readings.mode == layout.FROM_SHARE], unseen).any():

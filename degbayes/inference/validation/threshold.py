@@ -15,7 +15,7 @@ from degbayes.system.system import no_threshold
 def with_threshold_settled(model: Model, data: Readings, threshold: Limit | None) -> Model:
     """With no threshold stated, failures among the readings make parameters of it and of its sd."""
     model = with_threshold(model, threshold, None)[0]
-    mended = ((data.event == FAILED_AND_MENDED) & (np.diff(data.unit, append=-1) == 0)).any()
+    mended = ((data.event == FAILED_AND_MENDED) & ~data.is_last).any()
     if threshold is None and not (model.threshold or mended or isinstance(model.origin, str)) and shows_threshold(data):
         model = replace(model, threshold=True)
     if model.threshold and model.threshold_sd is None and shows_threshold(data):

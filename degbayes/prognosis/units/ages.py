@@ -28,9 +28,13 @@ def age_and_exposure(system: System, data: Readings, row: int) -> tuple[float, A
     return float(waits.sum()) if renewed or data.age_known[row] else np.nan, waits @ np.exp(log_factor)
 
 
+def _rows_of_life(data: Readings, row: int) -> Array:
+    return np.arange(np.searchsorted(data.life, data.life[row]), row + 1)
+
+
 def _since_renewal(data: Readings, row: int) -> tuple[Array, Array]:
     """The unit's rows since it was new or last failed, and the time that ends at each."""
-    rows = np.arange(np.searchsorted(data.life, data.life[row]), row + 1)
+    rows = _rows_of_life(data, row)
     renewal = np.flatnonzero(data.event[rows[:-1]] == FAILED_AND_MENDED).max(initial=-1) + 1
     return rows[renewal:], np.diff(data.age[rows], prepend=0.0)[renewal:]
 
@@ -45,12 +49,13 @@ def age_when_worth(system: System, data: Readings, row: int, equivalent_age: flo
 
     The system has one draw. Stress only counts from the `onset`.
     """
-    process, (rows, waits) = system.process, _since_renewal(data, row)
-    if not process.has_signal:
-        ends = waits.cumsum()
-    else:
-        rows = np.arange(np.searchsorted(data.life, data.life[row]), row + 1)
+    process = system.process
+    if process.has_signal:
+        rows = _rows_of_life(data, row)
         ends = np.maximum(data.age[rows] - onset, 0)
+    else:
+        rows, waits = _since_renewal(data, row)
+        ends = waits.cumsum()
     curved = process.has_signal and not (process.stationary or process.speeds_time)
     worn = np.append(ends, equivalent_age - onset)
     worn = process.clock.step(0.0, worn) if curved else worn

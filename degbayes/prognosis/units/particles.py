@@ -219,9 +219,9 @@ class ParticleFilter:
             )
             for b in (np.inf, self.barrier)
         )
-        told, chance = np.isfinite(free.log_likelihood).all(axis=1), 1.0 * (levels < self.barrier)
+        sound = levels < self.barrier
+        told, chance = np.isfinite(free.log_likelihood).all(axis=1), 1.0 * sound
         chance[told] = np.exp(barred.log_likelihood[told] - free.log_likelihood[told])
-        sound = 1.0 * (levels < self.barrier)
         recovered = (chance.mean(axis=1) < 0.5) & (sound.mean(axis=1) >= 0.5) & (not self.system.process.monotone)
         chance[recovered], told = sound[recovered], told & ~recovered
         working = np.where(np.isfinite(barred.log_likelihood), barred.level, np.inf)  # No path stays short of it.
