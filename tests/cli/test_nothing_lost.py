@@ -165,13 +165,13 @@ def test_modes_are_kept(run):
 @posix
 @pytest.mark.parametrize("name", ["fit.nc", "worklist.csv"])
 def test_a_link_stays_and_its_file_is_judged_and_written(run, name):
-    (link := Path("out", name)).symlink_to("../shared")
-    Path("shared").write_text("mine")
+    (link := Path("out", name)).symlink_to("../theirs")
+    Path("theirs").write_text("mine")
     assert "would be lost" in run(PLAN, status=2)
     run(f"{PLAN} --force")
     run(f"{PLAN} --seed 1")
     assert link.is_symlink()
-    assert (len(shown()), Path("shared").read_bytes() == b"mine") == (3, False)
+    assert (len(shown()), Path("theirs").read_bytes() == b"mine") == (3, False)
     link.unlink()
     link.symlink_to(name)
     assert "cannot be written" in run(PLAN, status=2)

@@ -8,15 +8,6 @@ import pytest
 import degbayes as db
 
 
-@pytest.fixture
-def read(tmp_path):
-    def reading(text, key="file", **stated):
-        (path := tmp_path / "t.csv").write_text(text.replace("|", "\n") + "\n", encoding="utf-8")
-        return db.read(**{key: path}, **stated)
-
-    return reading
-
-
 def flags(header, failed, running):
     return f"unit,hours,{header}|A,400,{failed}|B,950,{failed}|C,2200,{running}"
 
@@ -33,16 +24,16 @@ def flags(header, failed, running):
         ("failure_free", "F", "T"),
     ],
 )
-def test_the_sense_of_a_flag(read, form):
-    assert read(flags(*form)).survived.tolist() == [False, False, True]
+def test_the_sense_of_a_flag(read_rows, form):
+    assert read_rows(flags(*form)).survived.tolist() == [False, False, True]
 
 
 @pytest.mark.parametrize(
     "name", ["failure_avoided", "Prevented failure", "avoid_failure", "healthy_state", "failureless", "ausfallfrei"]
 )
-def test_a_flag_with_an_unknown_word_is_not_guessed(read, name):
+def test_a_flag_with_an_unknown_word_is_not_guessed(read_rows, name):
     with pytest.raises(db.DegbayesError, match=f'event = "{name}"'):
-        read(flags(name, 0, 1))
+        read_rows(flags(name, 0, 1))
 
 
 @pytest.mark.parametrize(
@@ -59,23 +50,23 @@ def test_a_flag_with_an_unknown_word_is_not_guessed(read, name):
         ("x1,y1,x2,y2", "0123", ("1", "2")),
     ],
 )
-def test_pairs_of_time_and_value(read, header, order, units):
+def test_pairs_of_time_and_value(read_rows, header, order, units):
     rows = [["0", "1.5", "0", "1.4"], ["200", "2.5", "250", "2.7"], ["420", "3.5", "", ""]]
     text = "|".join([header, *(",".join(row[int(at)] for at in order) for row in rows)])
-    for data in (read(text), db.read(pd.read_csv(io.StringIO(text.replace("|", "\n"))))):
+    for data in (read_rows(text), db.read(pd.read_csv(io.StringIO(text.replace("|", "\n"))))):
         assert (data.units, data.unit.tolist()) == (units, [0, 0, 0, 1, 1])
         assert (data.time.tolist(), data.value.tolist()) == ([0, 200, 420, 0, 250], [1.5, 2.5, 3.5, 1.4, 2.7])
 
 
-def test_remarks_beside_pairs_are_left_out(read):
-    data = read("t1,wear1,t2,wear2,Remarks|0,1,0,1,|5,2,6,2,rain|9,3,8,3,")
+def test_remarks_beside_pairs_are_left_out(read_rows):
+    data = read_rows("t1,wear1,t2,wear2,Remarks|0,1,0,1,|5,2,6,2,rain|9,3,8,3,")
     assert data.time.tolist() == [0, 5, 9, 0, 6, 8]
     assert '"Remarks"' in data.summary
 
 
-def test_a_pair_for_each_visit(read):
+def test_a_pair_for_each_visit(read_rows):
     rows = "a,2021-01-01,9.5,2021-01-31,9.1|b,2021-01-11,9.4,2021-01-31,9.2|c,2021-01-11,9.3,,"
-    data = read(f"Tag,Date 1,Thickness 1,Date 2,Thickness 2|{rows}")
+    data = read_rows(f"Tag,Date 1,Thickness 1,Date 2,Thickness 2|{rows}")
     assert (data.units, data.time.tolist()) == (("a", "b", "c"), [0, 30, 0, 20, 0])
     assert data.value.tolist() == [9.5, 9.1, 9.4, 9.2, 9.3]
 
@@ -103,28 +94,28 @@ def test_a_pair_for_each_visit(read):
         ("unit,minutes,depth_mm,VB|a,1,1.5,0.1|a,2,1.5,0.2|b,1,0.75,0.1|b,2,0.75,0.3", '"depth_mm" never changes'),
     ],
 )
-def test_what_is_in_doubt_is_asked(read, text, message):
+def test_what_is_in_doubt_is_asked(read_rows, text, message):
     with pytest.raises(db.DegbayesError, match=message):
-        read(text)
+        read_rows(text)
 
 
 @pytest.mark.parametrize(
     ("header", "keys"),
     [("Lebensdauer (h)|", {}), ("Failures|", {}), ("", {}), ("x|", {"time": "x"}), ("x|", {"key": "failures"})],
 )
-def test_a_lone_column_of_lives(read, header, keys):
-    assert read(f"{header}410|95|980|220|530", **keys).failures == 5
+def test_a_lone_column_of_lives(read_rows, header, keys):
+    assert read_rows(f"{header}410|95|980|220|530", **keys).failures == 5
 
 
-def test_a_lone_gas_is_the_value(read):
-    assert read("unit,hours,n2|T1,100,614|T1,200,631|T1,300,655").value.tolist() == [614, 631, 655]
+def test_a_lone_gas_is_the_value(read_rows):
+    assert read_rows("unit,hours,n2|T1,100,614|T1,200,631|T1,300,655").value.tolist() == [614, 631, 655]
 
 
-def test_a_question_hides_no_column(read):
+def test_a_question_hides_no_column(read_rows):
     names = [f"gas {first}{second}" for first in "abcdefgh" for second in "klmnopqrs"]
     rows = [",".join(["A", str(time), *[str(time / 2)] * len(names)]) for time in (1, 2)]
     with pytest.raises(db.DegbayesError, match=", ".join(names)):
-        read("|".join([",".join(["unit", "hours", *names]), *rows]))
+        read_rows("|".join([",".join(["unit", "hours", *names]), *rows]))
 
 
 def test_pairs_may_all_have_the_same_two_names(tmp_path):

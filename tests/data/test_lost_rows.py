@@ -15,15 +15,6 @@ LIVES = "unit,hours,status\nA,100,failed\nB,300,running\nC,500,failed\n"
 REMARKS = "unit,time,value,remark\nA,1,1,\nA,2,2,{}\nA,3,3,{}\nB,1,1,\nB,2,2,{}\n"
 
 
-@pytest.fixture
-def read(tmp_path):
-    def from_content(content, **keys):
-        (tmp_path / "wear").write_bytes(content.encode() if isinstance(content, str) else content)
-        return db.read(tmp_path / "wear", **keys)
-
-    return from_content
-
-
 @pytest.mark.parametrize("name", ["Media filter", "Total 2", "Mean well", "Sum pump", "Line 3:", "#spare one", "# 3"])
 def test_a_last_unit_may_be_named_like_a_footer_or_a_comment(read, name):
     assert read(f"{READINGS}{name},1,0.5\n{name},2,0.9\nTotal,,9.4\nChecked by me\n").units == ("A", "B", name)

@@ -30,15 +30,6 @@ SPELLINGS = {
 }
 
 
-@pytest.fixture
-def read(tmp_path):
-    def from_content(content, **keys):
-        (tmp_path / "wear").write_bytes(content.encode() if isinstance(content, str) else content)
-        return db.read(tmp_path / "wear", **keys)
-
-    return from_content
-
-
 def records(data):
     return data.to_frame()[["unit", "time", "value"]].to_numpy().tolist()
 

@@ -10,15 +10,6 @@ import pytest
 import degbayes as db
 
 
-@pytest.fixture
-def read(tmp_path):
-    def reading(text, key="file", **stated):
-        (path := tmp_path / "t.csv").write_text(text.replace("|", "\n") + "\n", encoding="utf-8")
-        return db.read(**{key: path}, **stated)
-
-    return reading
-
-
 def frame(text):
     return pd.read_csv(io.StringIO(text.replace("|", "\n")))
 
@@ -42,8 +33,8 @@ LOG = "A,2021-01-01,2021-01-11{1}|B,2021-01-01,2021-01-31{1}|C,2021-01-11,{0}{2}
 @pytest.mark.parametrize(
     "form", [("Removed,Reason", ",failed", ",in service"), ("Removed,Reason", ",failed", ","), ("Failure date", "", "")]
 )
-def test_a_unit_with_no_real_end_date_still_runs(read, end, form):
-    data = read(f"Tag,Installed,{form[0]}|" + LOG.format(end, *form[1:]))
+def test_a_unit_with_no_real_end_date_still_runs(read_rows, end, form):
+    data = read_rows(f"Tag,Installed,{form[0]}|" + LOG.format(end, *form[1:]))
     assert lives(data) == LIVES
     assert data.until("2021-02-10").age.tolist() == [10, 30, 30]
 
@@ -56,8 +47,8 @@ def test_a_unit_with_no_real_end_date_still_runs(read, end, form):
         *(f"A,20210101,20210111|B,20210101,20210131|C,20210111,{end}" for end in ("99991231", "19000101", "0", "")),
     ],
 )
-def test_dates_as_numbers_have_placeholders_too(read, header, rows):
-    for data in (read(f"Tag,{header}|{rows}"), db.read(frame(f"Tag,{header}|{rows}"))):
+def test_dates_as_numbers_have_placeholders_too(read_rows, header, rows):
+    for data in (read_rows(f"Tag,{header}|{rows}"), db.read(frame(f"Tag,{header}|{rows}"))):
         assert (lives(data), data.open_ended) == (LIVES, ("C",))
 
 
@@ -71,17 +62,17 @@ def test_placeholders_in_a_frame_of_dates(end):
 
 
 @pytest.mark.parametrize("end", ["", "9999", "2099", "0"])
-def test_open_ends_among_calendar_years(read, end):
-    assert lives(read(f"Pipe,Install year,Failure year|A,1990,2000|B,1990,2020|C,2000,{end}")) == LIVES
+def test_open_ends_among_calendar_years(read_rows, end):
+    assert lives(read_rows(f"Pipe,Install year,Failure year|A,1990,2000|B,1990,2020|C,2000,{end}")) == LIVES
 
 
-def test_an_unknown_date_of_installation_leaves_the_age_unknown(read):
+def test_an_unknown_date_of_installation_leaves_the_age_unknown(read_rows):
     text = "unit,installed,date,wear|A,1900-01-01,2021-01-11,1|A,1900-01-01,2021-01-21,2|B,2021-01-01,2021-01-11,1"
-    assert read(text).age_known.tolist() == [False, False, True]
+    assert read_rows(text).age_known.tolist() == [False, False, True]
 
 
-def test_old_dates_that_are_real_are_kept(read):
-    data = read("Main,Installed,Failure date|A,1900-01-01,1990-01-01|B,1910-01-01,2000-01-01")
+def test_old_dates_that_are_real_are_kept(read_rows):
+    data = read_rows("Main,Installed,Failure date|A,1900-01-01,1990-01-01|B,1910-01-01,2000-01-01")
     assert data.age.tolist() == [32872, 32872]
 
 
@@ -107,9 +98,9 @@ def test_old_dates_that_are_real_are_kept(read):
         ("unit,Year,Checked,wear|A,2011,2021-01-01,1|A,2014,2021-02-01,2", "not those of"),
     ],
 )
-def test_times_that_cannot_be_right_are_refused(read, text, message):
+def test_times_that_cannot_be_right_are_refused(read_rows, text, message):
     with pytest.raises(db.DegbayesError, match=message):
-        read(text)
+        read_rows(text)
 
 
 @pytest.mark.parametrize("key", ["file", "failures"])
@@ -117,53 +108,53 @@ def test_times_that_cannot_be_right_are_refused(read, text, message):
     "header",
     ["min_date,max_date", "first_seen,last_seen", "Start date,End date", "From,To", "Installed,Last seen", "in,out"],
 )
-def test_first_seen_last_seen_and_a_flag(read, header, key):
+def test_first_seen_last_seen_and_a_flag(read_rows, header, key):
     rows = "A,2021-01-01,2021-01-11,1,4.5|B,2021-01-01,2021-01-31,1,8|C,2021-01-11,2021-01-31,0,4.5"
-    data = read(f"serial,{header},failed,size|{rows}", key)
+    data = read_rows(f"serial,{header},failed,size|{rows}", key)
     assert (lives(data), data.units, data.open_ended) == (LIVES, ("A", "B", "C"), ())
 
 
-def test_first_seen_is_the_entry_beside_a_date_of_installation(read):
-    data = read("id,last seen,first seen,installed,failed|A,2021-01-31,2021-01-11,2021-01-01,1")
+def test_first_seen_is_the_entry_beside_a_date_of_installation(read_rows):
+    data = read_rows("id,last seen,first seen,installed,failed|A,2021-01-31,2021-01-11,2021-01-01,1")
     assert (data.entry.tolist(), data.age.tolist()) == ([10], [30])
 
 
-def test_a_log_with_no_status_has_a_life_on_each_row(read):
+def test_a_log_with_no_status_has_a_life_on_each_row(read_rows):
     rows = "A,2021-01-01,2021-01-11,Seal|B,2021-01-01,2021-01-31,Shaft|A,2021-01-11,,"
-    data = read(f"Tag,Installed,Failure date,Failure mode|{rows}")
+    data = read_rows(f"Tag,Installed,Failure date,Failure mode|{rows}")
     assert (lives(data), data.units) == (LIVES, ("A (2021-01-01)", "B", "A"))
 
 
 @pytest.mark.parametrize(
     "header", ["service_yrs,event,report_year", "Life,event,Year", "Age,event,Year", "x,event,Year of report"]
 )
-def test_a_calendar_year_is_not_the_life(read, header):
+def test_a_calendar_year_is_not_the_life(read_rows, header):
     text = f"{header}|10,1,2012|30,1,2018|20,0,2006"
-    assert lives(read(text, **{"time": "x"} if header[0] == "x" else {})) == LIVES
+    assert lives(read_rows(text, **{"time": "x"} if header[0] == "x" else {})) == LIVES
 
 
 @pytest.mark.parametrize("end", ["", "9999-12-31"])
-def test_hours_are_not_all_failures_beside_a_missing_failure_date(read, end):
+def test_hours_are_not_all_failures_beside_a_missing_failure_date(read_rows, end):
     with pytest.raises(db.DegbayesError, match="which units failed"):
-        read(f"Tag,Failure date,hours|A,2021-01-01,50|B,{end},90|C,2021-03-01,70", "failures")
+        read_rows(f"Tag,Failure date,hours|A,2021-01-01,50|B,{end},90|C,2021-03-01,70", "failures")
 
 
-def test_lives_that_only_look_like_years(read):
-    assert read("hours,state|1950,F|2010,F|2080,S").age.tolist() == [1950, 2010, 2080]
-    assert read("unit,km,wear|A,200005,1|A,200010,2|A,200112,3").age.tolist() == [200005, 200010, 200112]
+def test_lives_that_only_look_like_years(read_rows):
+    assert read_rows("hours,state|1950,F|2010,F|2080,S").age.tolist() == [1950, 2010, 2080]
+    assert read_rows("unit,km,wear|A,200005,1|A,200010,2|A,200112,3").age.tolist() == [200005, 200010, 200112]
 
 
 @pytest.mark.parametrize("date", ["Visit date", "Date", "Surveyed"])
 @pytest.mark.parametrize(
     ("name", "first", "second"), [("Year", 2011, 2012), ("Fiscal year", 2012, 2012), ("Month", 12, 1), ("Age", 5, 5)]
 )
-def test_the_full_date_is_taken_over_a_part_of_it(read, date, name, first, second):
-    data = read(f"unit,{name},{date},wear|A,{first},2011-12-12,1|A,{second},2012-01-23,2")
+def test_the_full_date_is_taken_over_a_part_of_it(read_rows, date, name, first, second):
+    data = read_rows(f"unit,{name},{date},wear|A,{first},2011-12-12,1|A,{second},2012-01-23,2")
     assert data.time.tolist() == [0, 42]
 
 
-def test_a_year_is_taken_over_a_date_that_never_moves(read):
-    assert read("unit,Year,Built,wear|A,2011,2001-05-01,1|A,2013,2001-05-01,2").time.tolist() == [2011, 2013]
+def test_a_year_is_taken_over_a_date_that_never_moves(read_rows):
+    assert read_rows("unit,Year,Built,wear|A,2011,2001-05-01,1|A,2013,2001-05-01,2").time.tolist() == [2011, 2013]
 
 
 @pytest.mark.parametrize("header", ["Date", "Month", "Period", "YYYYMM", "time"])
@@ -171,9 +162,9 @@ def test_a_year_is_taken_over_a_date_that_never_moves(read):
     "months",
     ["202109,202112,202203", "2021-09,2021-12,2022-03", "09/2021,12/2021,03/2022", "Sep 2021,Dec 2021,Mar 2022"],
 )
-def test_months_are_dates(read, header, months):
+def test_months_are_dates(read_rows, header, months):
     text = f"unit,{header},wear|" + "|".join(f"A,{month},{at}" for at, month in enumerate(months.split(",")))
-    assert read(text).time.tolist() == db.read(frame(text)).time.tolist() == [0, 91, 181]
+    assert read_rows(text).time.tolist() == db.read(frame(text)).time.tolist() == [0, 91, 181]
 
 
 @pytest.mark.parametrize(
@@ -189,8 +180,8 @@ def test_months_are_dates(read, header, months):
         ("1616832000000", "1616961600000"),
     ],
 )
-def test_the_time_between_two_moments(read, first, second):
-    assert read(f"unit,timestamp,wear|A,{first},1|A,{second},2").time.tolist() == [0, 1.5]
+def test_the_time_between_two_moments(read_rows, first, second):
+    assert read_rows(f"unit,timestamp,wear|A,{first},1|A,{second},2").time.tolist() == [0, 1.5]
 
 
 def test_a_frames_time_zones():
