@@ -56,6 +56,11 @@ class Steps:
         arrays = {field.name: getattr(self, field.name)[kept] for field in fields(self)[2:]}
         return Steps(self.data, self.direction, **arrays)
 
+    def merged(self, other: "Steps") -> "Steps":
+        """With other steps of the same data, in the order of the rows."""
+        arrays = {field.name: np.append(vars(self)[field.name], vars(other)[field.name]) for field in fields(self)[2:]}
+        return Steps(self.data, self.direction, **arrays).take(np.argsort(arrays["row"]))
+
     def apart_from_repairs(self, moves_level: bool, changes_speed: bool) -> "Steps":
         """With no `before` for the steps whose gain is not plain wear at one speed."""
         mixed = ((self.mended > 0) & moves_level) | (self.split & changes_speed)

@@ -241,7 +241,6 @@ def _with_rivals(fitted: Fit, comparison: Comparison, seed: int) -> Fit:
         tree=fitted.tree.assign(groups),
         rivals=tuple((rival.posterior.model, weight) for rival, weight in rivals.items()),
         comparison=tuple(comparison.rows),
-        widening=comparison.widening if fitted.method != "mle" else 0.0,
         notes=(*fitted.notes, comparison.verdict),
         warnings=(*comparison.warnings, *fitted.warnings),
     )

@@ -114,7 +114,7 @@ class Likelihood:
         """Whether each gain is seen exactly and says nothing of the others, so that a few sums hold all they say."""
         template, mode = self.template, self.observations.readings.mode
         hidden = template.units_differ or self.random_factors or not template.reads_exactly or template.groups
-        shaped = template.transform or template.onset or self.observations.readings.accumulates
+        shaped = template.scale.bends or template.ages_unevenly or self.observations.readings.accumulates
         tied = hidden or shaped or self.hidden_starts or (mode > layout.FROM_ORIGIN).any()
         return bool(template.process.sums) and not tied
 

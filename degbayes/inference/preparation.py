@@ -38,6 +38,7 @@ from degbayes.model.model import (
     template,
 )
 from degbayes.prognosis.likelihood.observations import Observations
+from degbayes.system.effects.correlated import not_with_correlated
 from degbayes.system.lives import LIFE_LAWS
 from degbayes.system.parameter import Setting
 from degbayes.system.prior import Prior
@@ -52,6 +53,8 @@ def prepare(
     hidden_failures = switch("hidden_failures", hidden_failures)
     if life_law_of(model):
         return _prepare_life_law(model, data, threshold, hidden_failures)
+    if model.wander and model.correlated and falling is None:
+        raise not_with_correlated("wander in a fit")
     model, threshold = _with_threshold(model, data, threshold)
     as_read, data = data, prepared_readings(model, data)
     refuse_resets(data, None if isinstance(threshold, str) or isinstance(model.origin, str) else threshold)
@@ -130,7 +133,7 @@ def _likelihood(
     system = template(model, falling, origin)
     if system.transform and not isinstance(threshold, str):
         system.transform.check_levels(origin, threshold)
-    untimed = is_sum(model) or model.onset or model.correlated or learns_threshold(model)
+    untimed = is_sum(model) or model.correlated or learns_threshold(model)
     observations = Observations.of(system, data, None if untimed else thresholds, hidden_failures, model.likelihood)
     likelihood = Likelihood(model, system, observations)
     if model.onset:

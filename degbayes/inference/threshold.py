@@ -23,7 +23,6 @@ from degbayes.model.model import is_sum
 from degbayes.numerics import draws
 from degbayes.prognosis.filters.driver import filter_for, run_filter
 from degbayes.prognosis.likelihood.life_ends import LifeEnds, Reach
-from degbayes.system.effects.groups import combined_cv
 
 _PARTICLES, _MOST_ON_A_LATTICE, _TERMS_AT_ONCE = 48, 3000, 1_000_000
 _NEAREST = 0.05  # As a share of the readings' span, how near the origin a learnt threshold may lie.
@@ -58,9 +57,7 @@ def _reach(likelihood: Likelihood, ends: LifeEnds, values: Values) -> Reach:
     level, variance, speed = ends.final.level, system.gauge.variance, np.ones(len(ends.last))
     if is_sum(likelihood.model) or system.onset:
         return ends.reach(level, variance, *pooled_moments(likelihood, ends), system.scale, np)
-    if system.groups:  # To the readings of one life, the speed of its group is just more spread in its own.
-        cvs = (group.cv for group in system.groups.values())
-        system = draws.unchecked(system, groups={}, unit_cv=combined_cv(system.unit_cv, *cvs))
+    system = system.in_unknown_groups()
     if not system.plain:
         using = filter_for(system, history, rough=len(history.mode) > _MOST_ON_A_LATTICE)
         filtered = run_filter(system, history, np.zeros(_PARTICLES, int), using, chances=draws.strata(_PARTICLES))

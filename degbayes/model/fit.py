@@ -95,8 +95,6 @@ class Fit:
     """If the model was picked automatically, the rows of `compare`."""
     rivals: tuple[tuple[Model, float], ...] = ()
     """Close models, with their weights in every result. Draws of each are in `tree`, as rival_0 and so on."""
-    widening: float = 0.0
-    """The log sd of a factor on remaining lives, which the whole-life backtest called for under `auto`."""
     stated_threshold: float | str | None = None
     """The one that it was fitted with, which serves wherever none is given. Older saved fits lack it."""
     fingerprint: str = ""
@@ -263,7 +261,6 @@ class Fit:
             origin_guessed(self.model),
             known,
             labels=self.data.labels,
-            widening=self.widening,
             fusion=self.fusion,
         )
         fleet, own_limits = fleet or self.data, has_own_limits(self.model.origin, threshold)

@@ -52,7 +52,7 @@ def checked_effects(tables: Any) -> dict[str, Any]:
     known = {
         name: {path.removeprefix(f"{name}."): None for path in effect.paths().values()}
         for name, effect in EFFECTS.items()
-        if name not in ("onset", "repair", "stress", "groups", "transform", "correlated")
+        if name not in ("onset", "wander", "repair", "stress", "groups", "transform", "correlated")
         and all(path.startswith(f"{name}.") for path in effect.paths().values())
     }
     if not isinstance(tables, Mapping):
@@ -63,10 +63,12 @@ def checked_effects(tables: Any) -> dict[str, Any]:
     return {name: checked_table(name, table, known[name]) for name, table in tables.items()}
 
 
-def checked_onset(table: Any) -> dict[str, Any]:
-    """What is not stated is learnt."""
-    learnt = {"mean": True, "cv": True}
-    return learnt if table is True else learnt | checked_table("onset", table, dict.fromkeys(learnt))
+def checked_all_learnt(name: str, table: Any) -> dict[str, Any] | bool:
+    """A switch, or the table of an effect whose parameters are learnt unless they are stated."""
+    learnt = dict.fromkeys(EFFECTS[name].paths(), True)
+    return (
+        table if table is False else learnt | checked_table(name, {} if table is True else table, dict.fromkeys(learnt))
+    )
 
 
 def checked_stresses(tables: Any) -> dict[str, Any]:

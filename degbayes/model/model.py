@@ -1,8 +1,9 @@
 """A system with priors in place of numbers."""
 
-from collections.abc import Container, Mapping, Sequence
+from collections.abc import Callable, Container, Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import KW_ONLY, dataclass, fields, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -36,6 +37,22 @@ _LIKELIHOODS = {
     "laplace": ("wiener",),
 }
 MOST_PARTS = 20
+_CHECKS: dict[str, Callable[[Any], Any]] = {
+    "reference_time": partial(checks.POSITIVE.number, "reference_time"),
+    "resolution": partial(checks.NOT_NEGATIVE.number, "resolution"),
+    "spacing": lambda time: time if isinstance(time, bool) else checks.POSITIVE.number("spacing", time),
+    "onset": partial(keys.checked_all_learnt, "onset"),
+    "wander": partial(keys.checked_all_learnt, "wander"),
+    "accelerates": lambda what: checks.choice("accelerates", what, ACCELERATES),
+    "repair": lambda table: keys.checked_table("repair", table, keys.REPAIR),
+    "stress": keys.checked_stresses,
+    "groups": lambda tables: keys.checked_groups(tables) or None,
+    "transform": keys.checked_transform,
+    "correlated": keys.checked_correlated,
+    "effects": lambda tables: keys.checked_effects(tables) or None,
+    "size": lambda table: keys.checked_table("size", table, keys.SIZE),
+}
+"""Of the keys that are not parameters."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -76,6 +93,9 @@ class Model:
     onset : bool or dict, optional
         Each unit stays at its origin for a lognormal time, with a ``mean`` and ``cv``, and its clock starts
         then. ``False`` rules it out.
+    wander : bool or dict, optional
+        Each unit ages at a rate that wanders over its life: the ``sd`` of the log of that rate, and its ``memory``, as
+        a time. ``"auto"`` tries it where lives have enough readings, and ``False`` rules it out.
     diffusion : {"time", "trend"}, optional
         What the noise of Wiener wear grows with.
     accelerates : {"wear", "time"}, optional
@@ -134,6 +154,7 @@ class Model:
     threshold: Setting = None
     threshold_sd: Setting = None
     onset: Mapping[str, Any] | bool | None = None
+    wander: Mapping[str, Any] | bool | None = None
     diffusion: str | None = None
     accelerates: str | None = None
     unit_cv: Setting = None
@@ -153,39 +174,16 @@ class Model:
         if isinstance(self.threshold, int | float | str) and self.threshold is not True:
             raise DegbayesError('"threshold" is not a key here, if it is known. It belongs under [system].')
         if law := life_law_of(self):
-            for key, value in stated(self).items():
-                is_off = value is False or (isinstance(value, str | Mapping) and value in ("linear", "wear", {}))
-                if not (is_off or key in ("process", "stress", "groups", "likelihood", *sources.SCALES)):
-                    raise law.refusal(key)
-        for field in fields(self):
-            if keys.is_parameter(field.name):
-                checks.settle(self, **{field.name: keys.checked(field.name, getattr(self, field.name))})
-        for name, domain in {"reference_time": checks.POSITIVE, "resolution": checks.NOT_NEGATIVE}.items():
-            if getattr(self, name) is not None:
-                checks.settle(self, **{name: domain.number(name, getattr(self, name))})
-        if not isinstance(self.spacing, bool | None):
-            checks.settle(self, spacing=checks.POSITIVE.number("spacing", self.spacing))
-        if self.onset is not None and self.onset is not False:
-            checks.settle(self, onset=keys.checked_onset(self.onset))
-        if self.accelerates is not None:
-            checks.choice("accelerates", self.accelerates, ACCELERATES)
+            _check_life_law(self, law)
+        for name, value in stated(self).items():
+            if keys.is_parameter(name):
+                checks.settle(self, **{name: keys.checked(name, value)})
+            elif name in _CHECKS:
+                checks.settle(self, **{name: _CHECKS[name](value)})
         if self.accelerates == "time" and (self.parts or self.effects or is_sum(self)):
             raise not_with_sped_time("an added effect" if self.effects else "shocks or a sum")
-        if self.repair is not None:
-            checks.settle(self, repair=keys.checked_table("repair", self.repair, keys.REPAIR))
-        if self.stress is not None:
-            checks.settle(self, stress=keys.checked_stresses(self.stress))
-        if self.groups is not None:
-            checks.settle(self, groups=keys.checked_groups(self.groups) or None)
-        if self.transform is not None:
-            checks.settle(self, transform=keys.checked_transform(self.transform))
-        if self.correlated is not None:
-            checks.settle(self, correlated=keys.checked_correlated(self.correlated))
-            checks.settle(self, process="drift" if self.correlated and self.process == "auto" else self.process)
-        if self.effects is not None:
-            checks.settle(self, effects=keys.checked_effects(self.effects) or None)
-        if self.size is not None:
-            checks.settle(self, size=keys.checked_table("size", self.size, keys.SIZE))
+        if self.correlated and self.process == "auto":
+            checks.settle(self, process="drift")
         if self.parts is None:
             sources.check(tables(self)[""])
         else:
@@ -264,6 +262,13 @@ class Model:
         return assembled(model, values, threshold, hidden_failures, Basis(warnings=warnings))
 
 
+def _check_life_law(model: Model, law: type[LifeLaw]) -> None:
+    for key, value in stated(model).items():
+        is_off = value is False or (isinstance(value, str | Mapping) and value in ("linear", "wear", {}))
+        if not (is_off or key in ("process", "stress", "groups", "likelihood", *sources.SCALES)):
+            raise law.refusal(key)
+
+
 def checked_model(model: object) -> Model:
     if not isinstance(model, Model):
         given = "PyMC model" if hasattr(model, "free_RVs") else type(model).__name__
@@ -315,6 +320,7 @@ def describe(given: Mapping[str, Any]) -> str:
     effects = {
         "transform": "a transformed level",
         "onset": "a delayed onset",
+        "wander": "a wandering speed",
         "groups": "groups",
         "unit_cv": "units that differ",
         "measurement_sd": "gauge error",

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from degbayes import __version__, checks
@@ -29,7 +30,7 @@ from degbayes.system.prior import Prior
 FORMAT = 5
 MOST_BYTES = 4_000_000_000
 _PLAIN = ("method", "falling", "diagnostics", "log_likelihood", "trusted", "seed", "threshold", "hidden_failures")
-_ADDED = {"widening": 0.0, "stated_threshold": None, "fingerprint": ""}
+_ADDED = {"stated_threshold": None, "fingerprint": ""}
 _ADDED_TO_READINGS = {"asset": [], "summary": "", "traits": [], "ran_to_failure": False}
 _ADDED_TO_READINGS |= {"open_ended": [], "open_until": "", "of_walls": False}
 """With their values in the fits that lack them."""
@@ -145,6 +146,7 @@ def decode(content: bytes, path: Path) -> dict[str, Any]:
         arrays |= {name: np.array(default) for name, default in LIFE_COLUMNS.items()}
     if saved <= 4:
         _keep_celsius(about)
+        _as_wander(about, checks.NOT_NEGATIVE.number("widening", about.get("widening", 0.0)), arrays)
     sizes = {
         len(arrays["installed"]),
         *(len(trait) - 1 for trait in text["traits"]),
@@ -183,7 +185,6 @@ def decode(content: bytes, path: Path) -> dict[str, Any]:
         "notes": tuple(about["notes"]),
         "warnings": tuple(about["warnings"]),
         "comparison": tuple(about["comparison"]),
-        "widening": checks.NOT_NEGATIVE.number("widening", about["widening"]),
         "stated_threshold": about["stated_threshold"],
         "fingerprint": str(about["fingerprint"]),
         "rivals": tuple((Model(**rival), checks.SHARE.number("weight", weight)) for rival, weight in about["rivals"]),
@@ -198,6 +199,19 @@ def _keep_celsius(about: dict[str, Any]) -> None:
                 table["degrees"] = "C"
                 warning = f'{REJECTED} column "{column}": this older fit took it for °C, which it is not. Fit again.'
                 about["warnings"] += [warning] * (warning not in about["warnings"])
+
+
+def _as_wander(about: dict[str, Any], widening: float, arrays: Mapping[Any, Any]) -> None:
+    """Format 4 multiplied remaining lives by a lognormal factor. This wander scatters half a life as much."""
+    if not widening:
+        return
+    longest = pd.Series(arrays["time"]).groupby(arrays["unit"]).agg(np.ptp).max()
+    for model in (about["model"], *(rival for rival, _ in about["rivals"])):
+        model["wander"] = {"sd": 1.45 * widening, "memory": float(longest) / 4}
+    about["notes"].append(
+        f"This older fit's widening of {widening:g} has become a wandering speed, which reaches a new unit's life and "
+        "the costs too. The other parameters were learnt without it, so those err on the safe side. Fit again."
+    )
 
 
 def _fusion(plain: Mapping[str, Any]) -> Fusion:

@@ -24,10 +24,12 @@ from platformdirs import user_cache_path
 
 SHARED = (
     "numerics/compiled.py",
+    "numerics/ornstein.py",
     "numerics/streams.py",
     "prognosis/filters/layout.py",
     "prognosis/filters/moments.py",
-    "prognosis/filters/speeds.py",
+    "prognosis/filters/rows.py",
+    "prognosis/filters/integrator.py",
     "prognosis/filters/adjoints.py",
     "simulation/codes.py",
 )

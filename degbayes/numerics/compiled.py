@@ -59,6 +59,14 @@ def record(names: str) -> np.dtype:
     return np.dtype([(name, float) for name in names.split()], align=True)
 
 
+def records(layout: np.dtype, size: int | tuple[int, ...] = 1, **columns: Any) -> Any:
+    """An array of them. Fields that are not given are 0."""
+    table = np.zeros(size, layout)
+    for name, column in columns.items():
+        table[name] = column
+    return table
+
+
 @intrinsic
 def call(_: Any, address: Any, arguments: Any) -> Any:
     """Call the kernel at `address` with a tuple of pointers, records and numbers."""

@@ -77,24 +77,6 @@ def spaced(size: int, most: int) -> Array:
     return ((np.arange(taken) + 0.5) * size / taken).astype(int)
 
 
-def balanced(key: Array, values: Array, count: int) -> Array:
-    """The indices of `count` draws, one from near the middle of each equal band of `key`, in rising order of index.
-
-    Within the bands they are chosen so that their means and covariances of `values` (value, draw) are the whole's.
-    """
-    scores = (values - values.mean(axis=1, keepdims=True)) / values.std(axis=1, keepdims=True)
-    moments = np.vstack([2 * scores, np.multiply(*scores[np.array(np.triu_indices(len(scores)))])])
-    width = min(max(len(key) // count // 2, 1), 32)
-    bands = np.argsort(key, kind="stable")[spaced(len(key), count)[:, None] + np.arange(width) - width // 2]
-    options, chosen = moments.T[bands] - moments.mean(axis=1), np.full(count, width // 2)
-    excess = options[:, width // 2].sum(axis=0)
-    for band in np.tile(np.arange(count), 2).tolist():
-        tried = excess - options[band, chosen[band]] + options[band]
-        chosen[band] = np.square(tried).sum(axis=1).argmin()
-        excess = tried[chosen[band]]
-    return np.sort(bands[np.arange(count), chosen])
-
-
 def sobol(size: int, dimensions: int, seed: int) -> Array:
     """Scrambled Sobol points as (point, dimension), strictly inside the unit cube."""
     if not dimensions:

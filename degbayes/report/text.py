@@ -131,7 +131,7 @@ def fit(result: Object) -> Lines:
 def comparison(result: Object) -> Lines:
     def form(row: Object) -> tuple[str, ...]:
         process = row["process"] + (", diffusion trend" if row["diffusion"] == "trend" else "")
-        shape = [row["trend"], *(key for key in ("transform", "onset", "correlated") if row.get(key))]
+        shape = [row["trend"], *(key for key in ("transform", "onset", "wander", "correlated") if row.get(key))]
         shape += ["accelerates time"] * (row.get("accelerates") == "time")
         return process, ", ".join(shape), *("yes" if row[key] else "no" for key in ("unit_effect", "measurement_error"))
 

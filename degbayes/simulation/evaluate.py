@@ -179,17 +179,6 @@ def surface_of(system: System) -> Surface:
 
 def evaluation(case: Case, policy: Policy, effort: Effort, use_solvers: bool = True) -> Evaluation:
     """Of a policy that is checked and prepared."""
-    result = _of_all_models(case, policy, effort, use_solvers)
-    if not (case.system.basis.widening and (policy.inspects or policy.monitors)):
-        return result
-    caveat = (
-        "In the backtest, remaining lives were harder to foresee from readings than the model expects. These costs "
-        "leave that out, so a policy that acts on readings may meet more failures than they say. Leave a margin."
-    )
-    return replace(result, warnings=(*result.warnings, caveat))
-
-
-def _of_all_models(case: Case, policy: Policy, effort: Effort, use_solvers: bool) -> Evaluation:
     if not (mixture := case.mixture).mixed:
         return _of_one_model(case, policy, effort, use_solvers)
     parts = mixture.map(lambda member: _of_one_model(case.under(member), policy, effort.share(member), use_solvers))

@@ -33,7 +33,7 @@ _REMEDIES[_CURVES] = "Remove it, or fit with correlated = false"
 def _features(system: "System") -> dict[str, object]:
     """Each is true if the system has it."""
     process, repair = system.process, system.repair
-    return {name: getattr(system, name) for name in ("transform", "onset", "groups", "outliers")} | {
+    return {name: getattr(system, name) for name in ("transform", "onset", "wander", "groups", "outliers")} | {
         _CURVES: system.correlated,
         _SPED_TIME: process.speeds_time,
         _TIMED_NOISE: process.speeds_time and not process.on_clock,
@@ -53,4 +53,8 @@ def check_pairs(system: "System") -> None:
         for second in others:
             if has[first] and has[second]:
                 remedy = _REMEDIES.get(first) or _REMEDIES.get(second, "Remove one of them")
-                raise DegbayesError(f"{first} cannot be combined with {second}. {remedy}.")
+                raise refusal(first, second, remedy)
+
+
+def refusal(first: str, second: str, remedy: str = "Remove one of them") -> DegbayesError:
+    return DegbayesError(f"{first} cannot be combined with {second}. {remedy}.")

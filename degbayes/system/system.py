@@ -1,6 +1,6 @@
 """A process with everything else that a prediction needs."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 
@@ -15,6 +15,8 @@ from degbayes.estimate import Array, Draws
 from degbayes.numerics import draws
 from degbayes.system.assets import Assets
 from degbayes.system.compound.sums import Part, Sum
+from degbayes.system.effects import EFFECTS
+from degbayes.system.effects.base import ClockEffect
 from degbayes.system.effects.correlated import CorrelatedEffects, level_on, not_with_correlated, other_threshold
 from degbayes.system.effects.gauge import Gauge
 from degbayes.system.effects.groups import Group, combined_cv
@@ -26,6 +28,7 @@ from degbayes.system.effects.sampled_speeds import SampledSpeeds
 from degbayes.system.effects.stress import Stress, with_degrees
 from degbayes.system.effects.transform import Scale, Transform
 from degbayes.system.effects.unit_speed import UnitSpeed
+from degbayes.system.effects.wander import Wander
 from degbayes.system.lives import LifeLaw
 from degbayes.system.locations import TYPICAL, Classes, Location, Locations
 from degbayes.system.pairs import check_pairs
@@ -53,8 +56,6 @@ class Basis:
     rivals: tuple[tuple[str, float, "System"], ...] = ()
     """Other models that fit about as well: each one's name, its weight, and its system. This one has the rest."""
     labels: Labels = field(default_factory=Labels)
-    widening: float = 0.0
-    """The log sd of a factor, with median 1, on the remaining life of each unit in service."""
     model: str = "chosen model"
     """The name of this one."""
     fusion: Fusion | None = field(default=None, metadata=draws.SHARED)
@@ -87,6 +88,8 @@ class System:
         Where the threshold was learnt, how far each draw's lies above `threshold`.
     onset : dict, optional
         The `mean` and `cv` of the lognormal time for which a unit stays at its origin, before its clock starts.
+    wander : dict, optional
+        The `sd` of the log rate at which a unit ages, which wanders over its life, and the `memory` of that rate.
     unit_cv : float or ndarray
         The coefficient of variation of the units' lognormal speeds.
     measurement_sd : float or ndarray
@@ -138,6 +141,7 @@ class System:
     threshold_sd: Draws = 0.0
     threshold_shift: Draws = 0.0
     onset: Onset | None = None
+    wander: Wander | None = None
     unit_cv: Draws = 0.0
     measurement_sd: Draws = 0.0
     resolution: float = 0.0
@@ -177,11 +181,15 @@ class System:
             spacing=NOT_NEGATIVE.number("spacing", self.spacing),
             hidden_failures=switch("hidden_failures", self.hidden_failures),
         )
+        if self.threshold is not None:
+            settle(self, threshold=REAL.number("threshold", self.threshold))
         check_pairs(self)
-        if self.transform is not None:
-            self._check_transform()
-        if self.onset is not None:
-            self._settle_onset()
+        for name in ("transform", "onset", "wander"):
+            if getattr(self, name) is not None:
+                settle(self, **{name: EFFECTS[name].from_table(name, getattr(self, name))})
+                self.require_signal(name)
+        if self.transform:
+            self.transform.check_levels(self.origin, self.threshold)
         if self.correlated is not None:
             self._settle_correlated()
         draws.count(self)
@@ -197,7 +205,6 @@ class System:
             settle(self, basis=replace(self.basis, warnings=warnings))
         if self.threshold is None:
             return
-        settle(self, threshold=REAL.number("threshold", self.threshold))
         if np.any(self.distance <= 0):
             raise DegbayesError(
                 f"The threshold, {self.threshold:g}, is within reach of the origin, {self.typical_origin:g}: a new "
@@ -205,25 +212,6 @@ class System:
             )
         if self.reset_wear is not None and np.any(self.reset_wear >= self.distance):
             raise DegbayesError(f"The repair's reset is at or past the threshold, {self.threshold:g}. Bring it back.")
-
-    def _check_transform(self) -> None:
-        transform: object = self.transform
-        if isinstance(transform, Mapping) and {"power"} <= set(transform) <= set(Transform.paths()):
-            transform = Transform(**transform)
-        if not isinstance(transform, Transform):
-            raise DegbayesError(f'transform is {transform!r}. Give its power and any offset, as in {{"power": -0.5}}.')
-        settle(self, transform=transform)
-        self.require_signal("transform")
-        transform.check_levels(
-            self.origin, None if self.threshold is None else REAL.number("threshold", self.threshold)
-        )
-
-    def _settle_onset(self) -> None:
-        if isinstance(self.onset, Mapping) and set(self.onset) == {"mean", "cv"}:
-            settle(self, onset=Onset(**self.onset))
-        if not isinstance(self.onset, Onset):
-            raise DegbayesError(f'onset is {self.onset!r}. Give its mean and cv, such as {{"mean": 20, "cv": 0.5}}.')
-        self.require_signal("onset")
 
     def _settle_correlated(self) -> None:
         effects: object = self.correlated
@@ -386,6 +374,23 @@ class System:
         """An ordinary system whose draws span both the posterior and the locations, for rough work."""
         return draws.take(self.by_location, self.locations.sample(512)) if self.locations else self
 
+    def in_unknown_groups(self, columns: Iterable[str] | None = None) -> "System":
+        """To the readings of one life, the unknown speed of its group is just more spread in its own."""
+        unknown = {column: self.groups[column].cv for column in (self.groups if columns is None else columns)}
+        known = {column: group for column, group in self.groups.items() if column not in unknown}
+        cv = combined_cv(self.unit_cv, *unknown.values())
+        return draws.unchecked(self, groups=known, unit_cv=cv, fleet=None) if unknown else self
+
+    @property
+    def ages_unevenly(self) -> bool:
+        """Whether the worn age, on which the trend runs, is not simply the age."""
+        return bool(self.clock_effects)
+
+    @property
+    def clock_effects(self) -> list[ClockEffect]:
+        """In the order in which they lengthen a life."""
+        return [effect for effect in (self.wander, self.onset) if effect]
+
     @property
     def origins_differ(self) -> bool:
         return bool(np.any(self.origin_sd))
@@ -412,9 +417,9 @@ class System:
         """The threshold or, where lives fail at different levels, one that hardly any gets past."""
         return (self.threshold or 0.0) + 3 * self.direction * float(np.mean(self.threshold_sd)) * self.thresholds_differ
 
-    def with_own_thresholds(self, shift: Array | None) -> "System":
+    def with_own_thresholds(self, shift: Array) -> "System":
         """With each draw standing for one life, whose level of failure lies this far above the draw's mean."""
-        if shift is None:
+        if not self.thresholds_differ:
             return self
         return draws.unchecked(self, threshold_shift=self.threshold_shift + shift, threshold_sd=0.0)
 

@@ -8,7 +8,7 @@ _FLAT = {
     "data": "failures asset unit time value event installed count entry after signals conditions dayfirst starts_new "
     "resets repeats ends sheet layout decimal encoding",
     "model": "process trend origin drift sigma shape rate eta scale median log_sd exponent offset reference_time "
-    "origin_sd onset diffusion accelerates unit_cv measurement_sd outliers resolution likelihood",
+    "origin_sd onset wander diffusion accelerates unit_cv measurement_sd outliers resolution likelihood",
     "system": "threshold threshold_sd hidden_failures",
     "costs": "preventive corrective inspection repair downtime monitoring discount",
     "policy": "kind age interval limit detection longest shortest ramp failure_chance delay repairs",

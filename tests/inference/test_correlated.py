@@ -183,7 +183,6 @@ def test_auto_finds_the_curves_in_runs_to_failure(tmp_path):
     "asked",
     [
         lambda: replace(SYSTEM, threshold=0.9),
-        lambda: db.track(SYSTEM),
         lambda: db.sample_bridge(SYSTEM, (0, 0), (10, 0.1), [5]),
         lambda: db.evaluate(SYSTEM, db.OptimalPolicy(), db.Costs(inspection=1, preventive=2, corrective=9)),
         lambda: db.fit(db.Model("gamma", correlated=True), fleet(5)),

@@ -134,7 +134,12 @@ def test_the_tracker_agrees_with_the_batch_filter_and_survives_a_vague_start():
     assert tracker.level.mean == approx(batch["level"], abs=1e-3)
     assert list(tracker.remaining_life().values()) == approx(batch.filter(like="remaining").tolist(), rel=0.01)
     vague = db.track(db.System(db.Wiener(2, 0.4), 12), speed=50, speed_sd=1e12).read(4, 6).speed
-    assert (vague.mean, vague.sd) == approx((0.75, 0.1))
+    speeds, log_sd = np.linspace(0.01, 2, 4000), np.sqrt(np.log1p((1e12 / 50) ** 2))
+    weights = stats.lognorm.pdf(speeds, log_sd, scale=50 * np.exp(-(log_sd**2) / 2)) * stats.norm.pdf(
+        6, 8 * speeds, 0.8
+    )
+    mean = np.average(speeds, weights=weights)
+    assert (vague.mean, vague.sd) == approx((mean, np.average((speeds - mean) ** 2, weights=weights) ** 0.5), rel=3e-3)
 
 
 @pytest.mark.parametrize(("seed", "factor_sd"), [(1, 0.1), (4, 0.3)])

@@ -1,4 +1,4 @@
-"""The stepwise search, the weights from whole lives, and the widening."""
+"""The stepwise search, and the weights from whole lives."""
 
 import numpy as np
 import pytest
@@ -8,7 +8,7 @@ from support import levels, table
 
 import degbayes as db
 from degbayes.inference.diagnostics.known_lives import KnownLives
-from degbayes.inference.diagnostics.whole_lives import GRID, WIDENINGS, LifeForecasts, choose_widening
+from degbayes.inference.diagnostics.whole_lives import GRID, LifeForecasts
 from degbayes.inference.preparation import prepare
 from degbayes.inference.selection.leave_one_out import LeaveOneOut
 from degbayes.inference.selection.mildest_stress import crps_products
@@ -17,29 +17,16 @@ from degbayes.inference.selection.weights import _life_products, _stacked
 TIMES = np.arange(1.0, 13)
 
 
-def forecasts(errors, sd, lowered=False):
+def forecasts(errors, sd):
     """Lognormal forecasts, one a life, whose medians miss by these logarithms."""
-    lives = KnownLives(None, np.arange(len(errors)), *[np.ones(len(errors))] * 5, lowered=lowered)
-    cdf = [ndtr((GRID - errors[:, None]) / np.hypot(sd, widening)) for widening in WIDENINGS]
-    return LifeForecasts(lives, WIDENINGS, np.array(cdf))
+    lives = KnownLives(None, np.arange(len(errors)), *[np.ones(len(errors))] * 5, lowered=False)
+    return LifeForecasts(lives, ndtr((GRID - errors[:, None]) / sd))
 
 
 def test_the_score_is_that_of_a_normal_forecast():
     score = 0.3 / 0.2
     expected = 0.2 * (score * (2 * ndtr(score) - 1) + np.sqrt(2 / np.pi) * np.exp(-(score**2) / 2) - np.pi**-0.5)
-    assert forecasts(np.array([0.3]), 0.2).crps[0, 0] == pytest.approx(expected, rel=0.01)
-
-
-@pytest.mark.parametrize(("scatter", "wanted"), [(0.09, 0.0), (0.27, 0.27)])
-def test_the_widening_makes_up_the_missing_spread(scatter, wanted):
-    errors = scatter * np.random.default_rng(0).normal(size=2000)
-    assert choose_widening(forecasts(errors, 0.1)) == wanted
-
-
-@pytest.mark.parametrize(("scatter", "wanted"), [(0.09, 0.0), (0.27, 0.35)])
-def test_lives_that_stop_short_call_for_a_margin_only_if_they_were_missed(scatter, wanted):
-    errors = scatter * np.random.default_rng(0).normal(size=2000)
-    assert choose_widening(forecasts(errors, 0.1, lowered=True)) == wanted
+    assert forecasts(np.array([0.3]), 0.2).crps[0] == pytest.approx(expected, rel=0.01)
 
 
 def test_a_model_with_the_wrong_stress_law_misses_the_mildest_units():
@@ -59,7 +46,7 @@ def test_a_model_with_the_wrong_stress_law_misses_the_mildest_units():
 
 def test_models_that_err_on_either_side_share_the_weight_and_a_poor_one_gets_none():
     noise = 0.1 * np.random.default_rng(0).normal(size=40)
-    models = [_life_products([forecasts(noise + bias, 0.05) for bias in (-0.1, 0.1, 1.0)])]
+    models = [_life_products([forecasts(noise + bias, np.hypot(0.1, bias)) for bias in (-0.1, 0.1, 1.0)])]
     assert _stacked(models, np.zeros(3), 0) == pytest.approx([0.5, 0.5, 0], abs=0.1)
     assert _stacked(models, np.array([0, 50, 0]), 0)[0] > 0.9
 

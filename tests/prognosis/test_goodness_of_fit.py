@@ -105,7 +105,9 @@ def test_a_hidden_failure_teaches_a_units_speed_as_a_bound():
     (state,) = unit_states(system, table([150, 170], [True, False], unit="a"))
     speeds = stats.lognorm(np.sqrt(np.log(1.25)), scale=1.25**-0.5).ppf((np.arange(9999) + 0.5) / 9999)
     weights = LIFE.cdf(150 * speeds) * LIFE.sf(20 * speeds)
-    assert state.speed.mean() == pytest.approx(np.average(speeds, weights=weights), rel=0.01)
+    assert state.particles.weight @ state.particles.speed == pytest.approx(
+        np.average(speeds, weights=weights), rel=0.01
+    )
 
 
 @pytest.mark.parametrize("gauge_sd", [1e-15, np.array([1e-300, 1e-15, 1e-3])])

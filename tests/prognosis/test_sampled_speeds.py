@@ -54,8 +54,8 @@ def test_a_sum_mixes_over_them_too(second):
 def test_paths_and_trackers_take_the_sampled_speeds():
     levels = db.sample_paths(system_of(db.Drift(DRIFT)), [1], 600, seed=1)
     assert np.unique(levels) == pytest.approx(np.unique(DRIFT[:, None] * SPEEDS))
-    speed = db.track(system_of()).speed
-    assert (speed.mean, speed.sd) == pytest.approx((SPEEDS.mean(), SPEEDS.std()))
+    speed = db.track(system_of(speeds=SPEEDS[:, :2])).speed
+    assert (speed.mean, speed.sd) == pytest.approx((SPEEDS[:, :2].mean(), SPEEDS[:, :2].std()))
 
 
 @pytest.mark.parametrize("for_new_units", [False, True])
@@ -64,38 +64,39 @@ def test_a_unit_keeps_its_draws_while_its_record_is_unchanged(for_new_units):
     table = db.decide(system, READINGS, db.AgePolicy(5), at=[12]).set_index("unit")
     chances = table["failure_probability_12"]
     assert chances["a"] == pytest.approx(gamma_gain(12).sf(8)[:, 0].mean(), abs=1e-6)
-    if not for_new_units:
-        plain = db.decide(db.System(system.process, 10, unit_cv=0.3), READINGS, db.AgePolicy(5), at=[12])
-        assert chances[1:].tolist() == plain["failure_probability_12"][1:].tolist()
-        return
+    lognormal = stats.lognorm.ppf((np.arange(2000) + 0.5) / 2000, np.log(1.09) ** 0.5, scale=1.09**-0.5)
+    others = SPEEDS if for_new_units else lognormal
     for unit, likelihood, left in (
-        ("b", gamma_gain(1).pdf(1) * gamma_gain(2).pdf(3), 6),
-        ("z", gamma_gain(1).pdf(1.4), 8.6),
+        ("b", gamma_gain(1, others).pdf(1) * gamma_gain(2, others).pdf(3), 6),
+        ("z", gamma_gain(1, others).pdf(1.4), 8.6),
     ):
-        expected = np.average(gamma_gain(12).sf(left), axis=1, weights=likelihood).mean()
+        expected = np.average(gamma_gain(12, others).sf(left), axis=1, weights=likelihood).mean()
         assert chances[unit] == pytest.approx(expected, abs=3e-3)
-    assert "Some units (2)" in " ".join(table.attrs["warnings"])
+    assert not for_new_units or "Some units (2)" in " ".join(table.attrs["warnings"])
 
 
 def test_only_the_level_is_filtered_at_a_units_own_speed():
     system = system_of(db.Wiener(1, 0.5), speeds=SPEEDS[:1], measurement_sd=0.5)
-    state = next(unit_states(system, db.read(READINGS.iloc[1:2])))
+    now = next(unit_states(system, db.read(READINGS.iloc[1:2]))).particles
     # The prior is normal(1, 0.5), and the reading of 2 has a variance of 0.25.
-    assert (state.wear.mean(), state.wear.var()) == pytest.approx((5 / 3, 1 / 6), rel=2e-3)
-    assert set(state.speed) == {0.5}
+    assert (now.weight @ now.wear, now.weight @ (now.wear - 5 / 3) ** 2) == pytest.approx((5 / 3, 1 / 6), rel=2e-3)
+    assert set(now.speed) == {0.5}
 
 
 def test_random_repair_factors_act_on_a_units_own_speed():
     system = system_of(db.Wiener(1, 50), speeds=SPEEDS[:1], repair=db.Repair(factor=0.8, factor_sd=0.08))
-    state = next(unit_states(system, db.read(READINGS[:2].assign(event=["repair", ""]))))
-    assert (state.speed.mean(), state.speed.std()) == pytest.approx((0.4, 0.04), rel=0.01)
+    now = next(unit_states(system, db.read(READINGS[:2].assign(event=["repair", ""])))).particles
+    assert (now.weight @ now.speed, (now.weight @ (now.speed - 0.4) ** 2) ** 0.5) == pytest.approx(
+        (0.4, 0.04), rel=0.01
+    )
 
 
 def test_survival_is_not_counted_twice():
     data = db.read(pd.DataFrame({"unit": ["a", "z"], "time": [2.0, 9.0], "event": "running"}))
-    known, unseen = unit_states(system_of(db.Wiener(DRIFT, 0.5)), data)
-    assert known.speed.mean() == pytest.approx(0.55)
-    assert unseen.speed.mean() == pytest.approx(np.average(SPEEDS, 1, wiener_life().sf(9)).mean(), rel=0.005)
+    known, unseen = (state.particles for state in unit_states(system_of(db.Wiener(DRIFT, 0.5)), data))
+    assert known.weight @ known.speed == pytest.approx(0.55)
+    expected = np.average(SPEEDS, 1, wiener_life().sf(9)).mean()
+    assert unseen.weight @ unseen.speed == pytest.approx(expected, rel=0.005)
 
 
 COSTS = db.Costs(preventive=1, corrective=5, inspection=0.1, repair=0.5)

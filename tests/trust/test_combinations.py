@@ -32,6 +32,7 @@ EFFECTS = {
     "transform": {"transform": {"power": 0.6}},
     "speed on time": {"accelerates": "time"},
     "onset": {"onset": {"mean": 1.5, "cv": 0.4}},
+    "wander": {"wander": {"sd": 0.3, "memory": 3}},
 }
 APART = [{"transform", "own limits"}, {"speed on time", "onset"}, {"speed on time", "transform"}]
 
@@ -62,6 +63,17 @@ def threshold_of(effects):
     return "least" if "own limits" in effects else THRESHOLD
 
 
+def wandered(age, generator):
+    """The integral of the rate, in small steps of its Ornstein–Uhlenbeck logarithm."""
+    parts, log_rate = 1 + 120 // age.shape[1], generator.normal(0, 0.3, len(age))
+    worn = []
+    for wait in np.repeat(np.diff(age, prepend=0).T / parts, parts, axis=0):
+        kept = np.exp(-wait / 3)
+        before, log_rate = log_rate, kept * log_rate + generator.normal(0, 0.3 * np.sqrt(1 - kept**2))
+        worn.append(wait * np.exp((before + log_rate) / 2 - 0.045))
+    return np.cumsum(worn, axis=0)[parts - 1 :: parts].T
+
+
 def simulated(effects, units, times=TIMES, loaded=True):
     """The readings of sites with two units each, and whether each unit had failed by each time."""
     generator, unit = np.random.default_rng(1), np.arange(units)[:, None]
@@ -76,6 +88,8 @@ def simulated(effects, units, times=TIMES, loaded=True):
     load = 1.0 + unit % 2 * ("stress" in effects and loaded)
     speed = lognormal("unit speed", 0.25) * lognormal("groups", 0.3, units)[unit[:, 0] // 2] * load**0.5
     age = np.maximum(times - 1.5 * lognormal("onset", 0.4) * ("onset" in effects), 0)
+    if "wander" in effects:
+        age = wandered(age + 0 * speed, generator)
     clock = 6 * (speed * age / 6) ** EXPONENT if "speed on time" in effects else speed * 6 * (age / 6) ** EXPONENT
     step = np.diff(clock, prepend=0)
     if "gauge error" in effects:

@@ -22,11 +22,14 @@ def sample(posterior: Posterior, draws: int, seed: int) -> Sample:
         by_step = {
             name
             for name, dims in model.named_vars_to_dims.items()
-            if {"step", "reading", "start", "first_step", "first_reading", "new_life"} & set(dims)
+            if {"step", "reading", "start", "first_step", "first_reading", "new_life", "worn_step", "worn_life"}
+            & set(dims)
         }
         kept = [rv.name for rv in (*model.free_RVs, *model.deterministics) if rv.name not in by_step]
         compiled = nutpie.compile_pymc_model(model, var_names=kept)
-    correlated = posterior.model.groups or ("gain" in by_step and model["gain"] in model.free_RVs)
+    correlated = (
+        posterior.model.groups or posterior.model.wander or ("gain" in by_step and model["gain"] in model.free_RVs)
+    )
     # A few groups make a funnel with their cv, and a long ridge with the drift.
     runs = [("the posterior", 0.95, 1), *[("again with smaller steps", 0.995, 3)] * bool(posterior.model.groups)]
     for doing, acceptance, thinning in runs:

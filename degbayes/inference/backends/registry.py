@@ -53,7 +53,7 @@ def _has_latent_factors(likelihood: Likelihood) -> bool:
         and bool(likelihood.template.process.sums)
         and not likelihood.hidden_starts
         and not (likelihood.has_failure_times and likelihood.template.thresholds_differ)
-        and not (likelihood.model.effects or likelihood.model.groups)
+        and not (likelihood.model.effects or likelihood.model.groups or likelihood.template.ages_unevenly)
     )
 
 
@@ -63,8 +63,8 @@ def _has_gradient(likelihood: Likelihood) -> bool:
         not _integrable(likelihood)
         or is_sum(likelihood.model)
         or template.groups
-        or template.transform
-        or template.onset
+        or template.scale.bends
+        or template.ages_unevenly
         or template.correlated
         or (template.process.speeds_time and (template.units_differ or observations.readings.accumulates))
     ):

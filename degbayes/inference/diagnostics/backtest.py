@@ -35,7 +35,6 @@ from degbayes.prognosis.likelihood.observations import Observations
 from degbayes.prognosis.sampling.predictive import next_readings
 from degbayes.prognosis.units.goodness_of_fit import REJECTED
 from degbayes.prognosis.units.suspect_readings import with_suspects
-from degbayes.system.effects.groups import combined_cv
 from degbayes.system.system import System
 
 _MOST_READINGS = 5000
@@ -209,12 +208,12 @@ def _whole_lives(
     """Of the weighted set of models. With nothing held out, the lives are new, and the leading model is tested."""
     if held_out is None:
         system = fitted_system(fit, whole, _DRAWS)
-        return life_check(forecast_with(lambda _: system, fit.model, lives, (fit.widening,)), tuned=False)
-    widenings, rivals = (fit.widening,), [rival for rival in fit.rivals if rival[1]]
+        return life_check(forecast_with(lambda _: system, fit.model, lives), tuned=False)
+    rivals = [rival for rival in fit.rivals if rival[1]]
     posteriors = (prepare(model, fit.data, fit.threshold, fit.hidden_failures, fit.falling) for model, _ in rivals)
     models = [held_out, *(LeaveOneOut(some_units(posterior, most_readings), seed) for posterior in posteriors)]
     weights = [1 - sum(weight for _, weight in rivals), *(weight for _, weight in rivals)]
-    mixture = LifeForecasts.mixed([forecast_lives(model, lives, widenings) for model in models], weights)
+    mixture = LifeForecasts.mixed([forecast_lives(model, lives) for model in models], weights)
     return life_check(mixture, tuned=bool(fit.comparison))
 
 
@@ -240,10 +239,10 @@ def _units(posterior: Posterior, system_for: Callable[[int], System]) -> Iterato
 
 
 def _in_unseen_groups(system: System, history: History) -> System:
-    """To the readings of one life, the unknown speed of its group is just more spread in its own."""
     names = {column: levels.names[levels.of_unit[history.unit[0]]] for column, levels in history.levels.items()}
-    unseen = [group.cv for column, group in system.groups.items() if not group.has_seen([names[column]])[0]]
-    return replace(system, unit_cv=combined_cv(system.unit_cv, *unseen)) if unseen else system
+    return system.in_unknown_groups(
+        column for column, group in system.groups.items() if not group.has_seen([names[column]])[0]
+    )
 
 
 def _by_time(posterior: Posterior, seed: int) -> Iterator[Fold]:

@@ -31,22 +31,22 @@ class LifeCheck:
 
 
 def life_check(scored: LifeForecasts, tuned: bool) -> LifeCheck:
-    """At its one widening. `tuned` says that `auto` chose the models on these readings."""
+    """`tuned` says that `auto` chose the models on these readings."""
     lives, data = scored.lives, scored.lives.data
     chances = {"low": 0.05, "median": 0.5, "high": 0.95}
     table = pd.DataFrame(
         {"unit": np.array(data.units, dtype=object)[data.unit[lives.row]], "life": lives.life, "cut": lives.cut}
         | {"age": data.age[lives.row], "truth": lives.truth}
-        | {name: lives.truth * np.exp(scored.log_quantile(chance)[0]) for name, chance in chances.items()}
-        | {"rank": scored.rank[0], "baseline": lives.baseline}
+        | {name: lives.truth * np.exp(scored.log_quantile(chance)) for name, chance in chances.items()}
+        | {"rank": scored.rank, "baseline": lives.baseline}
     )
-    coverage, error, baseline = float(scored.coverage[0]), float(scored.error[0]), scored.baseline_error
+    coverage, error, baseline = float(scored.coverage), float(scored.error), scored.baseline_error
     summary = (
         f"Remaining life was forecast {len(lives):,} times along {lives.count:,} whole "
         f"{'life' if lives.count == 1 else 'lives'}. The 90% intervals held {coverage:.0%} of the true values. The "
         f"median error in log life was {error:.2f}, and a straight line's was {baseline:.2f}."
         + f" Too few lives are known to reach a threshold, so a life ended at {lives.level_name}." * lives.lowered
-        + " The models, their weights and any widening were chosen on these readings, which flatters them." * tuned
+        + " The models and their weights were chosen on these readings, which flatters them." * tuned
     )
     return LifeCheck(lives.count, coverage, error, baseline, lives.level_name, summary, table)
 

@@ -1,7 +1,7 @@
 """What the pieces of one graph share."""
 
 from collections.abc import Collection
-from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,8 +14,10 @@ from degbayes.inference.likelihood import Likelihood, Values
 from degbayes.model.model import effects_at
 from degbayes.prognosis.filters import layout
 from degbayes.system.effects import Gauge
+from degbayes.system.effects.onset import since_onset
 from degbayes.system.effects.sped_age import equivalent_start_ages
 from degbayes.system.effects.stress import Stresses
+from degbayes.system.effects.wander import Wander
 
 _STARTS = {"origin": layout.FROM_ORIGIN, "reset": layout.FROM_RESET, "share": layout.FROM_SHARE}
 
@@ -61,21 +63,43 @@ class GraphBuilder:
         """Whether each step ends after its life's onset."""
         return True if self.onset is None else steps.start_age + steps.wait > self.onset[steps.life]
 
-    def _since_onset(self, steps: Steps) -> Steps:
-        """A step before the onset keeps its wait, so that its gain has a law, though that gain is not used."""
-        if self.onset is None:
-            return steps
-        start = pt.maximum(steps.start_age - self.onset[steps.life], 1e-12 * steps.wait)
-        wait = steps.start_age + steps.wait - self.onset[steps.life] - start
-        return replace(steps, start_age=start, wait=pt.where(wait > 0, wait, steps.wait))
+    def since_onset(self, steps: Steps) -> tuple[Any, Any]:
+        onset = self.onset
+        return (
+            (steps.start_age, steps.wait)
+            if onset is None
+            else since_onset(steps.start_age, steps.wait, onset[steps.life], pt)
+        )
 
-    def moments(self, steps: Steps) -> tuple[Any, Any]:
-        """The mean and variance of the gain over steps that take some time."""
-        speed, steps = self.speed(steps), self._since_onset(steps)
-        process = self.likelihood.process_at(self.values)
-        age = steps.start_age
+    @cached_property
+    def _wandered(self) -> tuple[Array, Any, Any, Any] | None:
+        """For all steps and times to failure: the rows, the intercepts of the worn ages, and the two rates."""
+        if not (wander := next((effect for effect in self.effects if isinstance(effect, Wander)), None)):
+            return None
+        steps = self.steps.merged(self.likelihood.observations.failure_times.steps)
+        (age, wait), first = self.since_onset(steps), np.searchsorted(steps.life, steps.life)
+        rate, last_rate = wander.rates(self, steps, wait)
+        so_far = (rate * wait).cumsum() - rate * wait
+        return steps.row, so_far - so_far[first] - rate * age, rate, last_rate
+
+    def worn(self, steps: Steps) -> tuple[Any, Any, Any]:
+        """The worn age at the start of each step, what the step adds to it, and the rate at which it ends."""
+        (age, wait), last_rate = self.since_onset(steps), 1.0
+        if self._wandered:
+            at = np.searchsorted(self._wandered[0], steps.row)
+            lead, rate, last_rate = (part[at] for part in self._wandered[1:])
+            age, wait = lead + rate * age, rate * wait
         if self.likelihood.observations.readings.accumulates:
             stresses = next(effect for effect in self.effects if isinstance(effect, Stresses))
-            age = equivalent_start_ages(stresses.by_column, steps, pt)[:, 0]
-        clock = process.unclipped_step(age, steps.wait, speed, pt)
-        return process.drift * clock, process.variance(clock, steps.wait)
+            age = age * equivalent_start_ages(stresses.by_column, steps, pt)[:, 0] / np.maximum(steps.start_age, 1e-300)
+        return pt.maximum(age, 1e-12 * steps.wait) if self.likelihood.template.ages_unevenly else age, wait, last_rate
+
+    def moments(self, steps: Steps) -> tuple[Any, Any]:
+        """The mean and variance of the gain over steps that take some time.
+
+        A step before the onset keeps its wait, so that its gain has a distribution, though that gain is not used.
+        """
+        process, speed, (age, wait, _) = self.likelihood.process_at(self.values), self.speed(steps), self.worn(steps)
+        wait = wait if self.onset is None else pt.where(wait > 0, wait, steps.wait)
+        clock = process.unclipped_step(age, wait, speed, pt)
+        return process.drift * clock, process.variance(clock, wait)

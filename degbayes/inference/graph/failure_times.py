@@ -16,7 +16,6 @@ from degbayes.inference.graph.distributions import draw_passage
 from degbayes.inference.graph.variables import double, observe
 from degbayes.numerics.draws import unchecked
 from degbayes.prognosis.lifetime.passage import passage
-from degbayes.system.lives import LifeLaw
 from degbayes.system.processes import Process, hitting
 
 
@@ -31,19 +30,15 @@ def log_likelihood(
     distance, speed, age, wait = map(double, (distance, speed, age, wait))
     reachable = pt.where(distance > 0, distance, 1.0)
 
-    def logs_at(wait: Any) -> tuple[hitting.Logs, Any]:
-        if isinstance(process, LifeLaw):
-            return process.log_terms(speed * wait, pt), pt.log(speed)
-        if not process.has_passage_law:
-            return volterra.passage_logs(process, reachable, speed, age, wait), -pt.log(wait)
-        step = process.step(age, wait, xp=pt)
-        logs = law(reachable, process.drift * speed * step, process.variance(speed * step, wait), pt)
-        return logs, pt.log(pt.maximum(process.clock.pace(age + wait, pt) / step, hitting.TINY))
+    def logs_at(wait: Any) -> hitting.Logs:
+        if process.has_passage_law:
+            return process.passage_logs(law, reachable, speed, age, wait, pt)
+        log_density, log_cdf, log_sf = volterra.passage_logs(process, reachable, speed, age, wait)
+        return log_density - pt.log(wait), log_cdf, log_sf
 
-    logs, log_pace = logs_at(wait)
-    terms = hitting.observed(logs, log_pace, kind, pt)
+    terms = hitting.observed(logs := logs_at(wait), 0.0, kind, pt)
     if after is not None:
-        early = logs_at(pt.where(after > 0, after, wait / 2))[0]
+        early = logs_at(pt.where(after > 0, after, wait / 2))
         terms = pt.where(pt.eq(kind, hitting.BETWEEN), hitting.between(early, logs, pt), terms)
     return pt.where(distance > 0, terms, -np.inf)
 
@@ -110,11 +105,8 @@ class _CensoredPassage:
         curves = None if process.has_passage_law else passage(process, reachable, speed, age, step=0.15).curves
 
         def logs_at(wait: Array) -> hitting.Logs:
-            if isinstance(process, LifeLaw):
-                return process.log_terms(speed * wait, np)
             if curves is None:
-                clock = process.step(age, wait, speed)
-                return self.law(reachable, process.drift * clock, process.variance(clock, wait), np)
+                return process.passage_logs(self.law, reachable, speed, age, wait)
             score = curves.at_log_time(np.log(wait))[0]
             return None, log_ndtr(score), log_ndtr(-score)
 

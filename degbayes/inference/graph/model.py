@@ -1,6 +1,7 @@
 """The PyMC model that defines a `Model`: priors, each unit's speed, the gains, the gauge and the failure times."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from degbayes.inference.graph.priors import add_priors
 from degbayes.inference.graph.settings import pytensor_settings
 from degbayes.inference.graph.shocks import observe_shock_gains
 from degbayes.inference.graph.threshold import add_life_ends
+from degbayes.inference.likelihood import Likelihood
 from degbayes.inference.origin import origin_given
 from degbayes.inference.parameter_space import ParameterSpace
 from degbayes.inference.posterior import Posterior
@@ -47,23 +49,7 @@ def build_graph(
         raise DegbayesError(f"This sum has no PyMC model. {SUMS_THAT_FIT}")
     if posterior.model.correlated and speed is not None:
         raise not_with_correlated("speed=")
-    if likelihood.template.units_differ and (likelihood.observations.counts > 1).any():
-        raise DegbayesError(
-            "With unit_cv each unit has a speed of its own in the graph, so a row cannot stand for a count of them. "
-            'Repeat the rows, remove unit_cv, or fit with method="auto".'
-        )
-    failures = likelihood.observations.failure_times
-    pooled = (likelihood.data.count[failures.steps.row] > 1) | (entries(failures) > 0)
-    if likelihood.template.thresholds_differ and pooled.any():
-        raise DegbayesError(
-            "With threshold_sd each unit fails at a level of its own in the graph, so it takes neither counts nor late "
-            'entries. Remove threshold_sd, or fit with method="auto".'
-        )
-    if likelihood.hidden_starts and (pooled & (failures.mode == layout.FROM_ORIGIN)).any():
-        raise DegbayesError(
-            "With origin_sd each unit starts at a level of its own in the graph, so it takes neither counts nor late "
-            'entries. Remove origin_sd, or fit with method="auto".'
-        )
+    _check_pooled_rows(likelihood)
     with pytensor_settings(), pm.Model(coords={"unit": likelihood.data.units}, **options) as model:
         if likelihood.template.process.has_signal and not likelihood.template.process.stationary:
             pm.Data("reference_time", posterior.model.reference_time)
@@ -87,6 +73,24 @@ def build_graph(
         for effect in graph.effects:
             effect.observe(graph)
     return model
+
+
+def _check_pooled_rows(likelihood: Likelihood) -> None:
+    """What is a unit's own is a variable of the graph, so a row cannot stand for a count of units."""
+    template, failures = likelihood.template, likelihood.observations.failure_times
+    pooled = (likelihood.data.count[failures.steps.row] > 1) | (entries(failures) > 0)
+    faults = {
+        "unit_cv each unit has a speed": template.units_differ and (likelihood.observations.counts > 1).any(),
+        "threshold_sd each unit fails at a level": template.thresholds_differ and pooled.any(),
+        "origin_sd each unit starts at a level": likelihood.hidden_starts and (pooled & failures.from_new).any(),
+        **{f"{effect.name} each unit has a clock": pooled.any() for effect in template.clock_effects},
+    }
+    for own in (own for own, present in faults.items() if present):
+        raise DegbayesError(
+            f"With {own} of its own in the graph, so a row cannot stand for a count of them"
+            f"{', or enter late' * (not own.startswith('unit_cv'))}. "
+            f'Repeat the rows, remove {own.split()[0]}, or fit with method="auto".'
+        )
 
 
 def _add_shocks(graph: GraphBuilder, process: Sum) -> None:
@@ -177,13 +181,16 @@ def _add_failure_times(graph: GraphBuilder, level: Any) -> None:
             pm.Potential("survived", pm.logcdf(pm.Normal.dist(), distance / sd) * (failures.mode == layout.FROM_LAST))
         sd = pt.sqrt(sd**2 + values.get("origin_sd", 0.0) ** 2 * (failures.mode == layout.FROM_ORIGIN))
         distance = pm.TruncatedNormal("distance", distance, sd, lower=0, dims=graph.dims("new_life", steps))
+    if likelihood.template.ages_unevenly:
+        _add_worn_failure_times(graph, distance)
+        return
     observe_failure_times(
         "failure_time",
         likelihood.process_at(values),
         likelihood.observations.law(likelihood.template),
         distance=distance,
         speed=graph.speed(steps),
-        age=steps.start_age,
+        age=graph.worn(steps)[0],
         wait=steps.wait,
         kind=likelihood.observations.kinds,
         dims=graph.dims("failure", steps),
@@ -193,6 +200,20 @@ def _add_failure_times(graph: GraphBuilder, level: Any) -> None:
     )
     if likelihood.template.units_differ and len(likelihood.observations.late_entries.mode):
         _favour_slow_survivors(graph)
+
+
+def _add_worn_failure_times(graph: GraphBuilder, distance: Any) -> None:
+    """What is observed is the worn age at failure, so its density holds the rate of ageing then."""
+    observations, process = graph.likelihood.observations, graph.likelihood.process_at(graph.values)
+    steps, kind = observations.failure_times.steps, observations.kinds
+    age, wait, rate = graph.worn(steps)
+    earlier = graph.worn(replace(steps, wait=last_working(observations.failure_times)))[1]
+    wait, earlier = (pt.maximum(part, 1e-9 * steps.wait) for part in (wait, earlier))
+    seen = {"age": age, "wait": wait, "kind": kind, "after": earlier if (kind == hitting.BETWEEN).any() else None}
+    terms = log_likelihood(
+        process, observations.law(graph.likelihood.template), distance=distance, speed=graph.speed(steps), **seen
+    )
+    pm.Potential("failure_time", terms + pt.log(rate) * (kind == hitting.DENSITY))
 
 
 def _favour_slow_survivors(graph: GraphBuilder) -> None:

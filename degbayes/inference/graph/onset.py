@@ -7,9 +7,12 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from degbayes.data.onset import quiet
+from degbayes.data.steps import Steps
+from degbayes.estimate import Array
 from degbayes.inference.graph.builder import GraphBuilder
 from degbayes.prognosis.filters import layout
 from degbayes.system.effects.onset import not_with_onset
+from degbayes.system.processes import hitting
 
 
 def add_onsets(graph: GraphBuilder) -> None:
@@ -21,24 +24,38 @@ def add_onsets(graph: GraphBuilder) -> None:
         raise not_with_onset("a gauge that only rounds, in the PyMC graph", 'Fit with method="auto"')
     if model.measurement_sd:
         lives = steps.take(steps.first)
-        _keep(graph, lives.life, pm.LogNormal("onset_age", **law, dims=graph.dims("onset_row", lives)))
-        return
+        onset = pm.LogNormal("onset_age", **law, dims=graph.dims("onset_row", lives))
+    else:
+        lives, onset = _shown(graph, law)
+    graph.onset = pt.full(len(graph.life_unit), np.float64(1e100))[lives.life].set(onset)
+    timed = graph.likelihood.observations.failure_times.steps
+    if (unseen := ~np.isin(timed.life, lives.life)).any():
+        running = graph.likelihood.observations.kinds[unseen] == hitting.SHORT
+        graph.onset = graph.onset[timed.life[unseen]].set(_unseen(graph, law, timed.take(unseen), running))
 
-    def log_still_quiet(age: Any) -> Any:
-        return pt.where(age > 0, pm.logcdf(pm.Normal.dist(), (law["mu"] - np.log(age.clip(1e-30))) / law["sigma"]), 0)
 
-    still, age = quiet(steps), steps.start_age + steps.wait
+def _log_still_quiet(law: dict[str, Any], age: Array) -> Any:
+    return pt.where(age > 0, pm.logcdf(pm.Normal.dist(), (law["mu"] - np.log(age.clip(1e-30))) / law["sigma"]), 0)
+
+
+def _shown(graph: GraphBuilder, law: dict[str, Any]) -> tuple[Steps, Any]:
+    """The steps within which exact readings show an onset, and those onsets."""
+    steps, still = graph.steps, quiet(graph.steps)
     graph.mode = np.where(still, layout.FROM_READING, graph.mode)
-    pm.Potential("still_quiet", log_still_quiet(age[still & np.roll(steps.first, -1)]))
-    if not (first_gains := ~still & (steps.first | np.roll(still, 1))).any():
-        return
-    # The onset is known to lie within one step. It is laid out evenly there, and this makes it lognormal.
-    lives = steps.take(first_gains)
-    dims = graph.dims("onset_row", lives)
-    onset = pm.Uniform("onset_age", lives.start_age, lives.start_age + lives.wait, dims=dims)
+    pm.Potential("still_quiet", _log_still_quiet(law, (steps.start_age + steps.wait)[still & np.roll(steps.first, -1)]))
+    lives = steps.take(~still & (steps.first | np.roll(still, 1)))
+    if not len(lives.row):
+        return lives, np.zeros(0)
+    # It is laid out evenly within its step, and the potential makes it lognormal.
+    onset = pm.Uniform("onset_age", lives.start_age, lives.start_age + lives.wait, dims=graph.dims("onset_row", lives))
     pm.Potential("onset_law", pm.logp(pm.LogNormal.dist(**law), onset) + np.log(lives.wait))
-    _keep(graph, lives.life, onset)
+    return lives, onset
 
 
-def _keep(graph: GraphBuilder, life: Any, onset: Any) -> None:
-    graph.onset = pt.zeros(len(graph.life_unit))[life].set(onset)
+def _unseen(graph: GraphBuilder, law: dict[str, Any], timed: Steps, running: Array) -> Any:
+    """Of lives that have a failure or running time, but that no reading shows to wear. A failure came after it."""
+    quiet_then, at_end = (_log_still_quiet(law, age) for age in (timed.start_age, timed.start_age + timed.wait))
+    begun = pt.where(running, 1.0, -pt.expm1(at_end - quiet_then))
+    pm.Potential("begun_before_failure", pt.log(begun))
+    share = begun * pm.Uniform("onset_chance", dims=graph.dims("timed_row", timed))
+    return pm.icdf(pm.LogNormal.dist(**law), (1 - pt.exp(quiet_then) * (1 - share)).clip(1e-300, 1 - 1e-16))

@@ -11,6 +11,7 @@ import numpy as np
 from degbayes.data.onset import may_have_onset, rests_exactly
 from degbayes.data.origin import find_origin
 from degbayes.data.readings import Failures, Readings
+from degbayes.data.spacing import readings_a_life
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
 from degbayes.inference.likelihood import Likelihood, Values
@@ -27,7 +28,7 @@ where each costs far more, a quarter."""
 
 TIE = 2.0
 """In elpd."""
-_FEW, _MANY = 100, 3000  # Readings.
+_FEW, _MANY, _FEWEST_TO_WANDER = 100, 3000, 6  # Readings.
 
 
 class Form(NamedTuple):
@@ -41,6 +42,7 @@ class Form(NamedTuple):
     """The process, and what Wiener noise grows with."""
     unit: bool
     gauge: bool
+    wander: bool = False
 
     @property
     def process(self) -> str:
@@ -74,6 +76,9 @@ class Choices:
         dense = prepared_readings(replace(model, spacing=None), data)
         onset = model.onset is None and may_have_onset(dense, origin)
         self._rests_exactly = onset and rests_exactly(dense, origin)
+        self.may_wander = (
+            model.wander is None and model.process == "auto" and readings_a_life(data) >= _FEWEST_TO_WANDER
+        )
         processes = [name for name, kind in PROCESSES.items() if kind.diffuse]
         # A real threshold asks for a wear signal.
         processes = [*LIFE_LAWS] * (self._of_failures and threshold in (None, 1) and not model.threshold_sd) + processes
@@ -120,6 +125,8 @@ class Choices:
             return Form("linear", "wear", False, False, form.law, False, False)
         if form.onset and len(self.of["onset"]) > 1 and not self._rests_exactly:
             form = form._replace(gauge=self.of["gauge"][-1])
+        if form.wander and form.gauge and form.process != "wiener":  # Its filter would take the gains as normal anyway.
+            form = form._replace(law=("wiener", "trend"))
         has_speeds = form.unit or self._model.stress or self._model.groups or self._model.repair
         if not (has_speeds and form.trend != "linear"):
             form = form._replace(accelerates=self.of["accelerates"][0])
@@ -132,7 +139,7 @@ class Choices:
     def keys(self, form: Form) -> dict[str, Any]:
         chosen = {"trend": form.trend, "unit_cv": form.unit, "measurement_sd": form.gauge}
         chosen |= {"accelerates": form.accelerates} if form.accelerates != "wear" else {}
-        chosen |= {name: True for name in ("transform", "onset") if getattr(form, name)}
+        chosen |= {name: True for name in ("transform", "onset", "wander") if getattr(form, name)}
         chosen |= {"diffusion": "trend"} if form.law[1] == "trend" else {}
         chosen |= {"origin_sd": True} if form.gauge and self._has_tolerance else {}  # A nominal level has one.
         keys = chosen | self._stated | {"process": form.process}
@@ -165,7 +172,12 @@ class Candidate:
     @property
     def complexity(self) -> tuple[Any, ...]:
         """Among ties, the least is taken. Leaving a unit effect out is overconfident, so that comes last."""
-        return not self.form.unit, self.is_slow, len(self.posterior.likelihood.free) if self.posterior else 0
+        return (
+            not self.form.unit,
+            self.form.wander,
+            self.is_slow,
+            len(self.posterior.likelihood.free) if self.posterior else 0,
+        )
 
     def draws_of(self, path: str) -> Array:
         """NaN if it has no such parameter."""

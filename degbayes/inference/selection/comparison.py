@@ -30,6 +30,7 @@ _MOST_WEIGHED = 10
 _PLAIN: dict[str, Callable[[Form], bool]] = {
     "steady wear": lambda form: form.trend == "linear" and not (form.transform or form.onset),
     "units that are all alike": lambda form: not form.unit,
+    "a speed that does not wander": lambda form: not form.wander,
     "an exact gauge": lambda form: not form.gauge,
 }
 
@@ -108,7 +109,12 @@ class Comparison:
         kinds: dict[Any, list[Ranked]] = {}
         for entry in self.ranked:
             form = entry.candidate.form
-            kind = (form.shape, form.shape == by_law and form.process, form.gauge and form.law[1] == "time")
+            kind = (
+                form.shape,
+                form.shape == by_law and form.process,
+                form.gauge and form.law[1] == "time",
+                form.wander,
+            )
             kinds.setdefault(kind, []).append(entry)
         self._leaders = [favourite, *(_simplest(kind) for kind in kinds.values() if favourite not in kind)]
         path, self._unranked = self._path, []
@@ -141,10 +147,6 @@ class Comparison:
         return {entry: weight for entry, weight in weights.items() if entry is not self.chosen}
 
     @property
-    def widening(self) -> float:
-        return self._weighed.widening
-
-    @property
     def verdict(self) -> str:
         chosen, units = self.chosen, int(self.chosen.held_out.counts.sum())
         how = f"predicts held-out {self._block}s" if units > 1 else f"explains the one {self._block}'s readings"
@@ -162,12 +164,6 @@ class Comparison:
                 margin = "" if np.isnan(error) else f" ± {error:.1f}"
                 side = "behind" if gap > 0 else "ahead"
                 messages.append(f"The best tried with {label} is {abs(gap):.1f}{margin} {side} in log score.")
-        if self.widening:
-            messages.append(
-                "Those lives scattered more than the models expected, as they do when a speed wanders, so the "
-                "remaining lives of units in service are widened by a lognormal factor with a log sd of "
-                f"{self.widening:g}. A new unit's life and a policy's costs are not."
-            )
         screened, whole = (
             posterior.likelihood.observations for posterior in (chosen.held_out.posterior, chosen.posterior)
         )
@@ -238,6 +234,7 @@ def _form(candidate: Candidate) -> dict[str, Any]:
         **effects,
         "diffusion": candidate.keys.get("diffusion", ""),
         **shape,
+        "wander": bool(candidate.keys.get("wander")),
         "correlated": bool(candidate.keys.get("correlated")),
     }
 

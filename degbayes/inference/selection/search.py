@@ -21,7 +21,7 @@ from degbayes.model.model import Model
 from degbayes.work import Workers, spread
 
 _SLIGHT, _CLEAR, _HOPELESS = 1.0, 4.0, 12.0  # In elpd.
-_SMALL_GRID, _LEADING_SHAPES = 9, 4
+_SMALL_GRID, _LEADING_SHAPES, _WANDERING_SHAPES = 9, 4, 2
 
 log = logging.getLogger(__name__)
 
@@ -41,11 +41,15 @@ class Search:
         else:
             self._stepwise()
             self._broaden()
+        if self._choices.may_wander and not of_failures:
+            self._wander()
 
     @property
     def candidates(self) -> list[Candidate]:
         """The simplest first."""
-        return sorted(self._done.values(), key=lambda candidate: self._choices.grid.index(candidate.form))
+        return sorted(
+            self._done.values(), key=lambda c: (c.form.wander, self._choices.grid.index(c.form._replace(wander=False)))
+        )
 
     def _broaden(self) -> None:
         """Try each trend and the leading shapes with both kinds of Wiener noise, behind a gauge.
@@ -60,6 +64,12 @@ class Search:
         shapes = [*shapes[:2], *(shape for shape in shapes if shape[0] != "linear" and not any(shape[2:]))]
         noisy = ranked[0].form._replace(gauge=self._choices.of["gauge"][-1])
         self._try(noisy.with_shape(shape)._replace(law=law) for shape in shapes for law in laws)
+
+    def _wander(self) -> None:
+        """Try the best model of each leading shape with a wandering speed. Beside an onset, that is slow to fit."""
+        best = {c.form.shape: c.form for c in reversed(self._ranked()) if not c.form.onset}
+        leading = sorted(best.values(), key=lambda form: -self._done[form].elpd)[:_WANDERING_SHAPES]
+        self._try(form._replace(wander=True) for form in leading)
 
     def _stepwise(self) -> None:
         start = self._choices.start

@@ -1,4 +1,4 @@
-"""How much each shape of wear counts in the results, and how much its remaining lives must be widened."""
+"""How much each shape of wear counts in the results."""
 
 import logging
 from collections.abc import Sequence
@@ -15,7 +15,7 @@ from degbayes.data.steps import Steps
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
 from degbayes.inference.diagnostics.known_lives import KnownLives, least_coverage
-from degbayes.inference.diagnostics.whole_lives import LifeForecasts, choose_widening, forecast_lives
+from degbayes.inference.diagnostics.whole_lives import LifeForecasts, forecast_lives
 from degbayes.inference.posterior import Posterior
 from degbayes.inference.selection.candidates import TIE
 from degbayes.inference.selection.leave_one_out import LeaveOneOut
@@ -34,7 +34,6 @@ log = logging.getLogger(__name__)
 
 class Weights(NamedTuple):
     shares: list[float]
-    widening: float = 0.0
     lives: int = 0
     """How many whole lives they were weighed on. With none, only the readings count."""
 
@@ -71,8 +70,7 @@ class Weigher:
         tied = abs(gaps @ counts) < errors.clip(TIE, 3 * TIE)
         tied &= np.cumsum(tied) <= _MOST_MODELS
         shares[list(usable)] = _few(np.maximum(stacked, tied * _LEAST_FOR_A_TIE))
-        mixture = LifeForecasts.mixed(list(usable.values()), shares[list(usable)])
-        return Weights(shares.tolist(), choose_widening(mixture), lives.count)
+        return Weights(shares.tolist(), lives.count)
 
 
 def _known_lives(posterior: Posterior) -> KnownLives | None:
@@ -100,20 +98,20 @@ def _forecasts(lives: KnownLives, model: LeaveOneOut) -> LifeForecasts | None:
 
 
 def _first_does_well(forecasts: Sequence[LifeForecasts]) -> bool:
-    """Whether its intervals hold with no widening, and no rival leads by more than lives that were cut short can show.
+    """Whether its intervals hold, and no rival leads by more than lives that were cut short can show.
 
     Such a life ends at a set time, and it is the level that is left to chance. A steeper curve turns the same doubt
     about the level into less doubt about the time, so it scores better even where it is wrong.
     """
-    lives, scores = forecasts[0].lives, [f.total_crps.min() for f in forecasts]
-    holds = forecasts[0].coverage[0] >= least_coverage(lives.count, len(lives))
+    lives, scores = forecasts[0].lives, [f.total_crps for f in forecasts]
+    holds = forecasts[0].coverage >= least_coverage(lives.count, len(lives))
     return bool(holds and scores[0] <= _FLATTERY * min(scores))
 
 
 def _life_products(forecasts: Sequence[LifeForecasts]) -> Array:
-    """(model, model, life), each model at its own best widening. A life is one observation, however many its cuts."""
+    """(model, model, life). A life is one observation, however many its cuts."""
     importance = forecasts[0].lives.importance
-    misses = np.array([f.misses[f.total_crps.argmin()] for f in forecasts])
+    misses = np.array([f.misses for f in forecasts])
     return forecasts[0].by_life(np.einsum("apn,bpn->abp", misses, misses) * importance)
 
 

@@ -40,8 +40,6 @@ def likelihood_warnings(likelihood: Likelihood, threshold: float | str | None) -
         cause = (
             "shocks and sums have no likelihood for them"
             if is_sum(likelihood.model)
-            else "a model with an onset has no likelihood for them"
-            if system.onset
             else "the threshold is learnt only from lives that were read"
             if learns_threshold(likelihood.model)
             else (

@@ -9,7 +9,6 @@ from degbayes.inference.validation.shocks import check_shocks
 from degbayes.model.model import is_sum, origin_guessed
 from degbayes.prognosis.filters import layout
 from degbayes.prognosis.likelihood.history import STRESSES
-from degbayes.system.effects.sped_age import not_with_sped_time
 from degbayes.system.prior import Prior
 
 
@@ -43,8 +42,6 @@ def check_failures(likelihood: Likelihood) -> None:
     if not (len(failures.mode) and system.process.has_signal):
         return
     data, repair, process = observations.data, system.repair, system.process
-    if process.speeds_time:
-        raise not_with_sped_time("failure or running times that have no reading")
     again, every = failures.mode == layout.FROM_RESET, np.ones(len(failures.mode), dtype=bool)
     if not process.stationary:
         failures.steps.check_ages("a curved trend")
@@ -60,7 +57,8 @@ def check_failures(likelihood: Likelihood) -> None:
         "after a repair, but repeated failures take only reset and factor under [model.repair]. Remove the rest": again
         & (repair.random or (repair.moves_level and repair.reset is None)),
         'but under a curved trend with hidden speeds or levels that needs diffusion = "trend". Set it': every
-        & (not (process.has_passage_law or system.plain)),
+        & (not (process.has_passage_law or (system.plain and not system.ages_unevenly))),
+        "after a repair, but repeated failures take no onset or wander. Remove that": again & system.ages_unevenly,
     }
     for cause, wrong in refusals.items():
         if wrong.any():

@@ -22,7 +22,7 @@ SUMS_THAT_FIT = (
 def has_likelihood(likelihood: Likelihood) -> bool:
     system = likelihood.template
     plain = system.plain and not (
-        system.stress or system.groups or likelihood.steps.repairs.any() * system.repair.changes_speed
+        system.stress or system.groups or system.wander or likelihood.steps.repairs.any() * system.repair.changes_speed
     )
     plain = plain and not likelihood.hidden_starts
     return not is_sum(likelihood.model) or (

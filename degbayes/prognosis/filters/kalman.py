@@ -7,70 +7,72 @@ from degbayes.numerics.compiled import inlined, offset
 from degbayes.numerics.streams import ndtri
 from degbayes.prognosis.filters import layout as at
 from degbayes.prognosis.filters.moments import after_reading, after_repair
+from degbayes.prognosis.filters.rows import linearised
 
 
 @inlined
 def _log_density(row: Any, innovation: float, variance: float, width: float) -> float:
-    if variance != row[at.INNOVATION_VARIANCE]:  # It is often the same at the next speed, and for the next unit.
-        row[at.INNOVATION_VARIANCE], row[at.NORMALISER] = variance, math.log(2 * math.pi * variance / width**2)
-    row[at.INNOVATION] = innovation
-    return -0.5 * (innovation**2 / variance + row[at.NORMALISER])
+    if variance != row.innovation_variance:  # It is often the same at the next speed, and for the next unit.
+        row.innovation_variance, row.normaliser = variance, math.log(2 * math.pi * variance / width**2)
+    row.innovation = innovation
+    return -0.5 * (innovation**2 / variance + row.normaliser)
 
 
 @at.filter_kernel
 def kalman(settings: Any, rows: Any, _: Any, count: float, speed: float) -> float:
     """The state is the level."""
-    noise, width = settings[at.GAUGE_SD] ** 2 + settings[at.RESOLUTION] ** 2 / 12, settings[at.RESOLUTION] or 1.0
-    score = 0.0 if math.isnan(settings[at.CHANCE]) else ndtri(settings[at.CHANCE], 0)
+    score = ndtri(settings.level_chance, 0) if settings.level_chance else 0.0
     total = level = level_variance = 0.0
     for i in range(int(count)):
-        row = offset(rows, i * at.WIDTH)
-        if math.isinf(row[at.START]):
-            level, level_variance, row[at.TERM] = row[at.LEVEL], noise, 0.0
+        row = offset(rows, i)
+        if row.afresh:
+            level, row.term = row.level, 0.0
+            level_variance = (settings.gauge_sd**2 + settings.resolution**2 / 12) * row.slope**2
         else:
-            if not math.isnan(row[at.START]):
-                level, level_variance = row[at.START], row[at.START_SD] ** 2
-            level += speed * row[at.MEAN]
-            level_variance = level_variance + speed * row[at.PER_SPEED] + row[at.FIXED]
-            innovation, variance = row[at.LEVEL] - level, level_variance + noise
-            row[at.TERM], row[at.SPEED_MEAN] = _log_density(row, innovation, variance, width), speed
+            if row.restarts:
+                level, level_variance = row.start, row.start_sd**2
+            level += speed * row.mean
+            level_variance = level_variance + speed * row.per_speed + row.fixed
+            reading, noise, log_stretch = linearised(settings, row, level, level_variance)
+            innovation, variance, row.speed_mean = reading - level, level_variance + noise, speed
+            row.term = log_stretch + _log_density(row, innovation, variance, settings.resolution or 1.0)
             level, level_variance = level + innovation * level_variance / variance, level_variance * noise / variance
-        total += row[at.TERM]
-        row[at.FILTERED] = level + score * math.sqrt(level_variance) if score else level
+        total += row.term
+        row.filtered = level + score * math.sqrt(level_variance) if score else level
     return total
 
 
 @at.filter_kernel
-def kalman_speed(settings: Any, rows: Any, _: Any, count: float, __: float) -> float:
+def kalman_speed(settings: Any, rows: Any, _: Any, count: float, speed: float) -> float:
     """The state is the level and the speed, which each repair multiplies by a random factor.
 
-    It keeps two moments, so it is an approximation. The speed here leaves out the mean factors, which are in MEAN.
+    It keeps two moments, so it is an approximation. The speed here leaves out the mean factors, which are in the rows.
     """
-    noise, width = settings[at.GAUGE_SD] ** 2 + settings[at.RESOLUTION] ** 2 / 12, settings[at.RESOLUTION] or 1.0
-    total, state = 0.0, (0.0, 1.0, 0.0, settings[at.CV] ** 2, 0.0)
+    noise, width = settings.gauge_sd**2 + settings.resolution**2 / 12, settings.resolution or 1.0
+    total, state = 0.0, (0.0, speed, 0.0, (speed * settings.cv) ** 2, 0.0)
     for i in range(int(count)):
-        row = offset(rows, i * at.WIDTH)
-        for _repair in range(int(row[at.REPAIRS])):
-            state = after_repair(state, 1.0, settings[at.FACTOR_SD] / settings[at.FACTOR])
-        row[at.SPEED_MEAN], row[at.SPEED_VARIANCE] = state[1], state[3]
-        if math.isinf(row[at.START]):
-            state, row[at.TERM] = (row[at.LEVEL], state[1], noise, state[3], 0.0), 0.0
+        row = offset(rows, i)
+        for _repair in range(int(row.repairs)):
+            state = after_repair(state, 1.0, settings.factor_sd / settings.factor)
+        row.speed_mean, row.speed_variance = state[1], state[3]
+        if row.afresh:
+            state, row.term = (row.level, state[1], noise, state[3], 0.0), 0.0
         else:
-            if not math.isnan(row[at.START]):
-                state = (row[at.START], state[1], row[at.START_SD] ** 2, state[3], 0.0)
-            row[at.COVARIANCE] = state[4]
-            gain = (row[at.MEAN], row[at.PER_SPEED], row[at.FIXED])
-            state, innovation, variance = after_reading(state, *gain, noise, row[at.LEVEL])
-            row[at.TERM] = _log_density(row, innovation, variance, width)
-        total += row[at.TERM]
-        row[at.FILTERED] = state[0]
+            if row.restarts:
+                state = (row.start, state[1], row.start_sd**2, state[3], 0.0)
+            row.covariance = state[4]
+            gain = (row.mean, row.per_speed, row.fixed)
+            state, innovation, variance = after_reading(state, *gain, noise, row.level)
+            row.term = _log_density(row, innovation, variance, width)
+        total += row.term
+        row.filtered = state[0]
     level, speed, level_variance, speed_variance, covariance = state
-    if not math.isnan(settings[at.SPEED_CHANCE]):
-        score = ndtri(settings[at.SPEED_CHANCE], 0)
+    if settings.speed_chance:
+        score = ndtri(settings.speed_chance, 0)
         explained_sd = covariance / math.sqrt(speed_variance) if speed_variance else 0.0
         speed = max(speed, 0.3 * math.sqrt(speed_variance))
         variance = math.log1p(speed_variance / speed**2)  # A speed is positive, so it is drawn as lognormal.
-        settings[at.SPEED] = speed * math.exp(math.sqrt(variance) * score - variance / 2)
-        residual = math.sqrt(max(level_variance - explained_sd**2, 0.0)) * ndtri(settings[at.CHANCE], 0)
-        rows[(int(count) - 1) * at.WIDTH + at.FILTERED] = level + explained_sd * score + residual
+        settings.speed = speed * math.exp(math.sqrt(variance) * score - variance / 2)
+        residual = math.sqrt(max(level_variance - explained_sd**2, 0.0)) * ndtri(settings.level_chance, 0)
+        offset(rows, int(count) - 1).filtered = level + explained_sd * score + residual
     return total

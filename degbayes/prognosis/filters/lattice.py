@@ -25,7 +25,7 @@ _ROOT_TWO_PI = math.sqrt(2 * math.pi)
 @jit
 def _is_repeat(row: Any) -> bool:
     """Whether this is one more reading of the same level."""
-    return math.isnan(row[at.START]) and row[at.MEAN] == 0 and row[at.FIXED] == 0
+    return not row.restarts and row.mean == 0 and row.fixed == 0
 
 
 @jit
@@ -33,26 +33,26 @@ def _spacing(settings: Any, rows: Any, count: int, speed: float) -> float:
     steps = precision = total_variance = skew = 0.0
     together = most_together = 1
     for i in range(count):
-        row = offset(rows, i * at.WIDTH)
-        variance = speed * row[at.PER_SPEED] + row[at.FIXED]
+        row = offset(rows, i)
+        variance = speed * row.per_speed + row.fixed
         together = together + 1 if _is_repeat(row) else 1
         most_together = max(most_together, together)
-        if variance > 0 and not math.isinf(row[at.START]):
+        if variance > 0 and not row.afresh:
             steps, precision, total_variance = steps + 1, precision + 1 / variance, total_variance + variance
-            skew += min(8 * variance / (speed * row[at.MEAN]) ** 2, 1.0) if settings[at.MONOTONE] else 0
-    gauge, resolution = settings[at.GAUGE_SD] / math.sqrt(most_together), settings[at.RESOLUTION]
+            skew += min(8 * variance / (speed * row.mean) ** 2, 1.0) if settings.monotone else 0
+    gauge, resolution = settings.gauge_sd / math.sqrt(most_together), settings.resolution
     ease = 0.95 - 0.55 * skew / steps if steps else 0.95
     cell = math.hypot(ease * gauge, resolution / _CELLS)
     if steps:
         share = 0.7 - 0.35 * resolution / (resolution + 8 * gauge)
         cell = min(cell, share * math.sqrt(max(steps / precision, 0.1 * total_variance / steps)))
-    return max(cell, (gauge + resolution / 4) / min(12 * math.sqrt(steps + 1), 70) / 1.5) / settings[at.FINENESS]
+    return max(cell, (gauge + resolution / 4) / min(12 * math.sqrt(steps + 1), 70) / 1.5) / settings.fineness
 
 
 @jit
 def _likelihood(settings: Any, cell: float, error: float) -> float:
     """The density of a reading, or its chance if the gauge rounds, for a level in one cell."""
-    gauge, resolution = settings[at.GAUGE_SD], settings[at.RESOLUTION]
+    gauge, resolution = settings.gauge_sd, settings.resolution
     if not resolution:
         return math.exp(-0.5 * (error / gauge) ** 2) / (gauge * _ROOT_TWO_PI)
     inside, blur = resolution / 2 - abs(error), gauge / math.sqrt(0.5)
@@ -67,8 +67,8 @@ def _likelihood(settings: Any, cell: float, error: float) -> float:
 @jit
 def _weigh(settings: Any, cell: float, reading: float, size: int, mass: Any) -> float:
     """Multiply each node by what it makes of the reading, and return the sum."""
-    total, gauge = 0.0, settings[at.GAUGE_SD] / cell
-    if not settings[at.RESOLUTION] and abs(reading) < 30 * gauge:
+    total, gauge = 0.0, settings.gauge_sd / cell
+    if not settings.resolution and abs(reading) < 30 * gauge:
         return _times_normal(reading, gauge, 1 / cell, size, mass)
     for k in range(size):
         mass[k] *= _likelihood(settings, cell, (reading - k) * cell)
@@ -82,15 +82,15 @@ def _chances(
 ) -> None:
     """The chances of gaining `first` to `last` cells. `whole` says that this spans the law."""
     damping = 0.0 if whole else _DAMPING
-    transform = math.exp(call(np.int64(settings[at.LAW]), (law, mean, variance, damping)))
+    transform = math.exp(call(np.int64(settings.law), (law, mean, variance, damping)))
     for k in range(first, last + 1):
-        if settings[at.MONOTONE]:
+        if settings.monotone:
             log = _LOGS[k] if k < len(_LOGS) else math.log(k)
             out[k - first] = math.exp(law[0] + law[1] * log + law[2] * k + law[3] / k) if k > 0 else 0.0
         else:
             out[k - first] = math.exp(-0.5 * (k - mean) ** 2 / variance) / math.sqrt(2 * math.pi * variance)
     narrow = whole and variance < 1
-    if not (narrow or (settings[at.MONOTONE] and first == 0 and (whole or law[4] < 4 / _DAMPING))):
+    if not (narrow or (settings.monotone and first == 0 and (whole or law[4] < 4 / _DAMPING))):
         return
     centre = min(max(round(mean), first + 1), last - 1) if narrow else 1
     if narrow:
@@ -117,16 +117,16 @@ def _chances(
 @jit
 def _gain_range(settings: Any, mean: float, variance: float, push: float) -> tuple[int, int]:
     """The least and the most cells that can be gained, where a reading moves the gain's mean by about `push`."""
-    tail = 36 * variance / mean if settings[at.MONOTONE] else 0.0
+    tail = 36 * variance / mean if settings.monotone else 0.0
     least = math.floor(mean - 7 * math.sqrt(variance) + min(push, 0)) - 1
     most = math.ceil(min(mean + 7 * math.sqrt(variance) + max(push, tail), 1e15)) + 1
-    return max(least, 0) if settings[at.MONOTONE] else least, most
+    return max(least, 0) if settings.monotone else least, most
 
 
 @jit
 def _fill_chances(settings: Any, law: Any, gain: Any, possible: Any, wanted: Any, out: Any) -> tuple[int, int]:
     """For a `gain`'s mean and variance, over the `wanted` range or a wider one, which is returned."""
-    whole, touches = possible[1] - possible[0] <= _SUMMED, settings[at.MONOTONE] and wanted[0] <= 2
+    whole, touches = possible[1] - possible[0] <= _SUMMED, settings.monotone and wanted[0] <= 2
     first, last = possible if whole else (0, max(wanted[1], _SUMMED)) if touches else wanted
     _chances(settings, law, gain[0], gain[1], first, last, whole, out)
     return first, last
@@ -166,7 +166,7 @@ def _convolve(settings: Any, law: Any, gain: Any, sd: float, low: float, size: i
 
     The gain has a lattice of its own, whose spacing suits the start's sd.
     """
-    spacing = min(max(math.sqrt(gain[1]) / 2, sd / 8), sd / 4) / max(settings[at.FINENESS], 1.0)
+    spacing = min(max(math.sqrt(gain[1]) / 2, sd / 8), sd / 4) / max(settings.fineness, 1.0)
     spacing = max(spacing, size / at.NODES)
     mean, variance, width = max(gain[0] / spacing, 1e-12), max(gain[1] / spacing**2, 1e-6), sd / spacing
     middle, reach = (low + (size - 1) / 2) / spacing, (size - 1) / (2 * spacing) + 6.5 * width
@@ -193,8 +193,8 @@ def _convolve(settings: Any, law: Any, gain: Any, sd: float, low: float, size: i
 @at.filter_kernel
 def first_reading(settings: Any, row: Any, work: Any, _: float, speed: float) -> float:
     """The log density of an exact reading after a normal start and a monotone gain."""
-    mean, variance = speed * row[at.MEAN], speed * row[at.PER_SPEED] + row[at.FIXED]
-    sd, gain, density = row[at.START_SD], row[at.LEVEL] - row[at.START], offset(work, 8)
+    mean, variance = speed * row.mean, speed * row.per_speed + row.fixed
+    sd, gain, density = row.start_sd, row.level - row.start, offset(work, 8)
     _convolve(settings, work, (mean / sd, variance / sd**2), 1.0, gain / sd, 1, density, offset(work, 9))
     if 1e-300 < density[0] < np.inf:
         return math.log(density[0] / sd)
@@ -228,27 +228,27 @@ def _quantile(mass: Any, size: int, chance: float) -> float:
 def lattice(settings: Any, rows: Any, work: Any, count: float, speed: float) -> float:
     """All lengths here are in cells, counted from `anchor`."""
     cell = _spacing(settings, rows, int(count), speed)
-    gauge, resolution = settings[at.GAUGE_SD] / cell, settings[at.RESOLUTION] / cell
+    gauge, resolution = settings.gauge_sd / cell, settings.resolution / cell
     noise, half = gauge**2 + resolution**2 / 12, resolution / 2 + _REACH * gauge + 1
     law, mass, fresh, weights = work, offset(work, 8), offset(work, 8 + at.NODES), offset(work, 8 + 2 * at.NODES)
     total, anchor, low, size, first, last, known = 0.0, 0.0, 0, 1, 0, -1, (np.nan, np.nan)
     for i in range(int(count)):
-        row = offset(rows, i * at.WIDTH)
-        afresh, start_sd, row[at.TERM] = math.isinf(row[at.START]), row[at.START_SD] / cell, 0.0
-        if not math.isnan(row[at.START]):
-            start = row[at.LEVEL] if afresh else row[at.START]
-            anchor = row[at.LEVEL] if resolution else start
+        row = offset(rows, i)
+        afresh, start_sd, row.term = row.afresh > 0, row.start_sd / cell, 0.0
+        if row.restarts:
+            start = row.level if afresh else row.start
+            anchor = row.level if resolution else start
             low = math.floor((start - anchor) / cell + 1e-9)
             mass[1] = max((start - anchor) / cell - low, 0.0)
             mass[0], size = 1 - mass[1], 1 + (mass[1] > 1e-9)
             if 0 < start_sd <= _WIDE:
                 low, size = _lay_start((start - anchor) / cell, start_sd, mass)
-            if not (afresh or row[at.MEAN] or start_sd):
-                row[at.TERM] = math.log(_likelihood(settings, 0.0, row[at.LEVEL] - start))
-                total, row[at.FILTERED] = total + row[at.TERM], start
+            if not (afresh or row.mean or start_sd):
+                row.term = math.log(_likelihood(settings, 0.0, row.level - start))
+                total, row.filtered = total + row.term, start
                 continue
-        reading, mean = (row[at.LEVEL] - anchor) / cell, speed * row[at.MEAN] / cell
-        variance = max((speed * row[at.PER_SPEED] + row[at.FIXED]) / cell**2, 1e-6)
+        reading, mean = (row.level - anchor) / cell, speed * row.mean / cell
+        variance = max((speed * row.per_speed + row.fixed) / cell**2, 1e-6)
         if not abs(reading) + mean + math.sqrt(variance) < 1e15:
             return -np.inf
         bottom, top, evidence = math.ceil(reading - half), math.floor(reading + half), 0.0
@@ -258,16 +258,16 @@ def lattice(settings: Any, rows: Any, work: Any, count: float, speed: float) -> 
                 fresh[k] = mass[k]
             evidence = _weigh(settings, cell, reading - bottom, size, fresh)
             afresh = not 1e-300 < evidence < np.inf
-            row[at.TERM] = -50 - 0.25 * (reading - low - size / 2) ** 2 / noise if afresh else math.log(evidence)
+            row.term = -50 - 0.25 * (reading - low - size / 2) ** 2 / noise if afresh else math.log(evidence)
         elif start_sd > _WIDE:
-            start, innovation_variance = (row[at.START] - anchor) / cell, start_sd**2 + variance + noise
+            start, innovation_variance = (row.start - anchor) / cell, start_sd**2 + variance + noise
             innovation = reading - start - mean
             middle, reach = reading - innovation * gauge**2 / innovation_variance, min(half, at.NODES / 2 - 1)
             bottom, top, known = math.ceil(middle - reach), math.floor(middle + reach), (np.nan, np.nan)
             _convolve(settings, law, (mean, variance), start_sd, bottom - start, top - bottom + 1, fresh, weights)
             evidence = _weigh(settings, cell, reading - bottom, top - bottom + 1, fresh)
             afresh = not 1e-300 < evidence < np.inf
-            row[at.TERM] = _improbable(innovation, innovation_variance) if afresh else math.log(evidence)
+            row.term = _improbable(innovation, innovation_variance) if afresh else math.log(evidence)
         elif not afresh:
             # A normal approximation says where to look: a surprising reading pulls both ranges out.
             centre, level_variance = _moments(mass, size)
@@ -293,21 +293,21 @@ def lattice(settings: Any, rows: Any, work: Any, count: float, speed: float) -> 
                     into[k] += weight * by[k]
             evidence = _weigh(settings, cell, reading - bottom, top - bottom + 1, fresh)
             afresh = not 1e-300 < evidence < np.inf
-            row[at.TERM] = _improbable(innovation, innovation_variance) if afresh else math.log(evidence)
+            row.term = _improbable(innovation, innovation_variance) if afresh else math.log(evidence)
         if afresh:
             reach = min(half, at.NODES / 2 - 1)
             bottom, top = math.ceil(reading - reach), math.floor(reading + reach)
             for k in range(top - bottom + 1):
                 fresh[k] = 1.0
             evidence = _weigh(settings, cell, reading - bottom, top - bottom + 1, fresh)
-        if (anchor + cell * (top + 1)) > settings[at.BARRIER]:
+        if (anchor + cell * (top + 1)) > settings.barrier:
             before, evidence = evidence, 0.0
             for k in range(top - bottom + 1):
-                fresh[k] *= min(max((settings[at.BARRIER] - anchor) / cell - bottom - k + 0.5, 0.0), 1.0)
+                fresh[k] *= min(max((settings.barrier - anchor) / cell - bottom - k + 0.5, 0.0), 1.0)
                 evidence += fresh[k]
             if not evidence > 1e-300:
                 return -np.inf
-            row[at.TERM] += math.log(evidence / before)
+            row.term += math.log(evidence / before)
         begin, end = 0, top - bottom
         while fresh[begin] < 1e-11 * evidence:
             begin += 1
@@ -316,7 +316,7 @@ def lattice(settings: Any, rows: Any, work: Any, count: float, speed: float) -> 
         low, size = bottom + begin, end - begin + 1
         for k in range(size):
             mass[k] = fresh[begin + k] / evidence
-        total += row[at.TERM]
-        if not math.isnan(settings[at.CHANCE]):
-            row[at.FILTERED] = anchor + cell * (low + _quantile(mass, size, settings[at.CHANCE]))
+        total += row.term
+        if settings.level_chance:
+            row.filtered = anchor + cell * (low + _quantile(mass, size, settings.level_chance))
     return total

@@ -16,9 +16,9 @@ from degbayes.errors import DegbayesError
 from degbayes.estimate import Array, Draws, Estimate
 from degbayes.numerics import draws
 from degbayes.numerics.special import LARGEST_PROBIT, normal_hazard, probit
+from degbayes.prognosis.lifetime.clocks import in_time
 from degbayes.prognosis.lifetime.hazard_tail import asymptotic_tail, exact_tail
 from degbayes.prognosis.lifetime.locations import over_locations
-from degbayes.prognosis.lifetime.onset import after_onset
 from degbayes.prognosis.lifetime.own_threshold import over_transformed_thresholds
 from degbayes.prognosis.lifetime.passage import (
     SIMULATED,
@@ -80,7 +80,7 @@ def life(system: System, method: str = "auto", *, tolerance: float | None = None
             )
         rows = system.by_location  # Any spread in the distance is left out, and counts in the error it warns of.
         law = birnbaum_saunders(rows.process, rows.distance * np.ones(rows.draws))
-        law = after_onset(law, rows.onset) if rows.onset else law
+        law = in_time(law, rows.clock_effects)
         return Lifetime(system, over_locations(law, system.locations) if system.locations else law)
     if si and (checked_system(system).process.has_passage_law or not system.process.hitting):
         raise DegbayesError(
@@ -116,11 +116,11 @@ def _new_unit(system: System, si: bool) -> Passage:
             _new_unit(system.by_location, si) if si else life_law(system.by_location), system.locations
         )
     distance = system.distance * np.ones(system.draws)
-    if system.transform and system.thresholds_differ:
+    if system.scale.bends and system.thresholds_differ:
         law = over_transformed_thresholds(system, si)
     else:
         law = new_unit_passage(system.process, distance, system.unit_speed, si, system.distance_sd)
-    return after_onset(law, system.onset) if system.onset else law
+    return in_time(law, system.clock_effects)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -226,7 +226,7 @@ class Lifetime(Summarised):
 
     def _tail(self, age: Array, draw: Array) -> tuple[Array, Array, Draws] | None:
         """Past the table of the life: the hazard, the log reliability and the relative error, if a formula holds."""
-        if self._system.locations or self._system.distances_differ or self._system.onset:
+        if self._system.locations or self._system.distances_differ or self._system.ages_unevenly:
             return None
         system, curves = draws.take(self._system, draw), draws.take(self._law.curves, draw)
         process = system.process
@@ -256,7 +256,7 @@ class Lifetime(Summarised):
         """Whether each draw's life is one number."""
         system = self._system
         return isinstance(system.process, Drift) and not (
-            system.units_differ or system.distances_differ or system.locations or system.onset
+            system.units_differ or system.distances_differ or system.locations or system.ages_unevenly
         )
 
     def _column(self, times: ArrayLike) -> Array:
@@ -440,8 +440,8 @@ def life_span(system: System) -> tuple[float, float]:
     near, far = np.maximum(near - spread, near / 10), far + spread
     short, long = process.wait_for(near, fast), process.wait_for(far * (1 + noise), slow)
     short, long = np.minimum(short, system.settling_time), np.minimum(long, system.settling_time)
-    if system.onset:
-        short, long = short + system.onset.quantiles(0.1), long + system.onset.quantiles(0.9)
+    for effect in system.clock_effects:
+        short, long = effect.lengthened(short, -1.3), effect.lengthened(long, 1.3)
     return float(np.quantile(short, 0.1)), float(np.quantile(long, 0.9))
 
 

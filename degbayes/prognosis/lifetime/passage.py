@@ -49,6 +49,14 @@ class Passage:
     def error(self) -> float:
         return 0.0 if self.exact else self.curves.error
 
+    def warped(self, worn: Callable[[Array], Array], guess: Array) -> "Passage":
+        """Where a time counts only as far as it has `worn`. `guess` is a rough life for each row."""
+
+        def tails(time: Draws) -> tuple[Array, Array]:
+            return self.tails(worn(np.asarray(time)))
+
+        return Passage(tails, self.method, lambda: _tabulate(tails, guess, self.error), self.exact)
+
     @classmethod
     def from_curves(cls, curves: Curves, method: str) -> "Passage":
         return cls(curves.tails, method, lambda: curves, exact=False)

@@ -6,11 +6,11 @@ from numpy.typing import ArrayLike
 from degbayes import checks
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Estimate
+from degbayes.system import pairs
 from degbayes.system.compound.shocks import Jump
 from degbayes.system.compound.sizes import Size
 from degbayes.system.compound.sums import Span, Sum
 from degbayes.system.effects.correlated import not_with_correlated
-from degbayes.system.effects.onset import not_with_onset
 from degbayes.system.effects.transform import refusal
 from degbayes.system.system import System, checked_system
 
@@ -19,8 +19,8 @@ def _as_sum(system: System) -> Sum:
     checked_system(system).require_signal("The law of the wear", "Ask for the life")
     if system.correlated:
         raise not_with_correlated("the law of the wear at one age", "Use sample_paths")
-    if system.onset:
-        raise not_with_onset("the law of the wear at one age", "Use sample_paths")
+    for effect in system.clock_effects:
+        raise pairs.refusal(effect.name, "the law of the wear at one age", "Use sample_paths")
     if system.units_differ or system.locations:
         raise DegbayesError(
             "With unit_cv, sampled speeds, groups or own limits, the law of the wear is a mixture. Use sample_paths."

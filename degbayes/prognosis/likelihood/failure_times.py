@@ -3,7 +3,8 @@
 An interval is laid out as a step up to the threshold. It starts from the origin, a repair's reset or a reading.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import log_ndtr, logsumexp
@@ -18,8 +19,6 @@ from degbayes.prognosis.filters import layout
 from degbayes.prognosis.lifetime.passage import passage
 from degbayes.prognosis.likelihood.history import REPAIRS, WAIT, History, distinct_rows
 from degbayes.system.effects.sampled_speeds import SampledSpeeds
-from degbayes.system.effects.sped_age import not_with_sped_time
-from degbayes.system.lives import LifeLaw
 from degbayes.system.processes import hitting
 from degbayes.system.system import System
 
@@ -123,53 +122,54 @@ def distance_sds(system: System, intervals: History) -> Array:
     return np.hypot((intervals.mode == layout.FROM_ORIGIN)[:, None] * system.origin_sd, of_level)
 
 
+class Clock(NamedTuple):
+    """Where units age unevenly: the worn age at each interval's start, and what a time adds to it."""
+
+    age: Draws
+    worn: Callable[[Array], Array]
+
+
 def interval_terms(
-    system: System, intervals: History, kind: Array, law: hitting.Law, speed: Draws, distance: Array
+    system: System,
+    intervals: History,
+    kind: Array,
+    law: hitting.Law,
+    speed: Draws,
+    distance: Array,
+    clock: Clock | None = None,
 ) -> Array:
     """The log likelihood of each interval at a known speed. Arrays are (..., interval, draw).
 
     Where new units start at different levels, that of an interval from new is integrated out. So is each life's
     own level of failure, given that it lies beyond the interval's start.
     """
-    if system.process.speeds_time:
-        raise not_with_sped_time("failure or running times that have no reading")
+    process, (start, wait, pace) = system.process, intervals.step_timing(system)
+    speed, kind, (age, worn) = speed * pace, kind[:, None], clock or Clock(start, lambda time: time)
+    earlier = np.where(kind == hitting.BETWEEN, last_working(intervals)[:, None], wait)
+    log_rate = np.log(np.maximum(worn(1.0001 * wait) - worn(0.9999 * wait), 1e-300) / (2e-4 * wait)) if clock else 0.0
+
+    def logs_at(time: Array, distance: Array) -> hitting.Logs:
+        if not process.has_passage_law:
+            return _by_volterra(system, intervals, distance, speed, time[:, :1])
+        return process.passage_logs(law, distance, speed, age, np.maximum(worn(time), 1e-9 * time))
+
+    def terms_at(distance: Array) -> Array:
+        reachable = np.where(distance > 0, distance, 1.0)
+        terms = hitting.observed(logs := logs_at(wait, reachable), log_rate, kind, np)
+        if (inside := kind == hitting.BETWEEN).any():
+            terms = np.where(inside, hitting.between(logs_at(earlier, reachable), logs, np), terms)
+        return np.where(distance > 0, terms, -np.inf)
+
     if not (sd := distance_sds(system, intervals)).any():
-        return _terms_at(system, intervals, kind, law, speed, distance)
-    process, clock = system.process, speed * intervals.clocks(system)
+        return terms_at(distance)
     # The terms peak, or step, where the mean wear covers the distance. Volterra's curves must share their distances.
-    focus = (process.drift * clock, np.sqrt(process.variance(clock, intervals.steps.wait[:, None])))
+    step = process.step(age, worn(wait), speed)
+    focus = (process.drift * step, np.sqrt(process.variance(step, worn(wait))))
     rule = positive_normal_rule(distance, sd, *(focus if process.has_passage_law else (distance, np.inf)))
     total = np.array(-np.inf)
     for node, weight in zip(*rule, strict=True):
-        terms = _terms_at(system, intervals, kind, law, speed, np.where(sd > 0, node, distance))
-        total = np.logaddexp(total, terms + np.log(weight))
+        total = np.logaddexp(total, terms_at(np.where(sd > 0, node, distance)) + np.log(weight))
     return total
-
-
-def _terms_at(
-    system: System, intervals: History, kind: Array, law: hitting.Law, speed: Draws, distance: Array
-) -> Array:
-    reachable, kind = np.where(distance > 0, distance, 1.0), kind[:, None]
-    logs = _logs(system, intervals, law, speed, reachable)
-    terms = hitting.observed(logs, 0.0, kind, np)
-    if (inside := kind == hitting.BETWEEN).any():
-        earlier = intervals.until(np.where(inside[:, 0], last_working(intervals), intervals.steps.wait))
-        terms = np.where(inside, hitting.between(_logs(system, earlier, law, speed, reachable), logs, np), terms)
-    return np.where(distance > 0, terms, -np.inf)
-
-
-def _logs(system: System, intervals: History, law: hitting.Law, speed: Draws, distance: Array) -> hitting.Logs:
-    """The log density in time, the log cdf and the log survival at the end of each interval."""
-    process, wait, age = system.process, intervals.steps.wait[:, None], intervals.steps.start_age[:, None]
-    clock, step = speed * intervals.clocks(system), process.step(age, wait)
-    if isinstance(process, LifeLaw):
-        logs, pace = process.log_terms(clock, np), clock / wait
-    elif process.has_passage_law:
-        moments = np.broadcast_arrays(distance, process.drift * clock, process.variance(clock, wait))
-        logs, pace = law(moments[0], moments[1], moments[2], np), process.clock.pace(age + wait) / step
-    else:
-        logs, pace = _by_volterra(system, intervals, distance, clock / step), 1 / wait
-    return logs[0] + np.log(pace), logs[1], logs[2]
 
 
 def alike(intervals: History, kind: Array) -> tuple[Array, Array]:
@@ -180,7 +180,7 @@ def alike(intervals: History, kind: Array) -> tuple[Array, Array]:
     return np.unique(group, return_index=True)[1], group
 
 
-def _by_volterra(system: System, intervals: History, distance: Array, speed: Array) -> hitting.Logs:
+def _by_volterra(system: System, intervals: History, distance: Array, speed: Array, wait: Array) -> hitting.Logs:
     """Intervals that start alike share one curve a draw."""
     starts = np.column_stack(
         [np.delete(intervals.drivers, WAIT, axis=1), intervals.steps.before, intervals.steps.level]
@@ -193,8 +193,8 @@ def _by_volterra(system: System, intervals: History, distance: Array, speed: Arr
     score, slope = np.empty((2, *distance.shape))
     for at in range(len(first)):
         of_group = draws.take(curves, slice(at * size, (at + 1) * size)) if len(first) > 1 else curves
-        score[group == at], slope[group == at] = of_group.at_log_time(np.log(intervals.steps.wait[group == at, None]))
-    return np.log(slope / np.sqrt(2 * np.pi)) - score**2 / 2, log_ndtr(score), log_ndtr(-score)
+        score[group == at], slope[group == at] = of_group.at_log_time(np.log(wait[group == at]))
+    return np.log(slope / (wait * np.sqrt(2 * np.pi))) - score**2 / 2, log_ndtr(score), log_ndtr(-score)
 
 
 def life_terms(system: System, intervals: History, kind: Array, law: hitting.Law) -> Array:
@@ -216,10 +216,15 @@ def life_terms(system: System, intervals: History, kind: Array, law: hitting.Law
     )
     total_distance, mean, variance = (np.add.reduceat(part, firsts) for part in parts)
     centre, sd = speed_law.log_moments()
-    middle = np.clip((np.log(total_distance / mean) - centre) / sd, -6, 6)
+    needed, elasticity = np.log(total_distance / mean), np.ones(1)
+    if process.speeds_time:
+        _, wait, pace = intervals.step_timing(system)
+        life, longer = (process.wait_for(by * total_distance) for by in (1.0, 1.01))
+        needed, elasticity = np.log(life / np.add.reduceat(wait * pace, firsts)), 0.01 / np.log(longer / life + 1e-9)
+    middle = np.clip((needed - centre) / sd, -6, 6)
     variance = variance * (total_distance / mean if process.on_clock else 1)
     variance = variance + distance_sds(system, intervals)[firsts] ** 2
-    width = np.minimum(np.sqrt(variance) / total_distance / sd, 2)
+    width = np.minimum(np.sqrt(variance) / total_distance / (sd * elasticity), 2)
     low, high = (np.arcsinh((end - middle) / width) for end in (-7.5, 7.5))
     turns, spacing = np.linspace(low, high, _SPEEDS, retstep=True)
     scores = middle + width * np.sinh(turns)

@@ -32,7 +32,7 @@ def with_groups_learnt(system: System, data: Readings, seed: int) -> System:
             "The speeds of groups cannot be learnt under shocks or a sum. Remove groups from the model."
         )
     timed = not process.has_signal or (process.diffuse and (process.has_passage_law or system.plain))
-    timed = timed and not system.onset
+    timed = timed and (process.has_passage_law or not system.ages_unevenly)
     observations = Observations.of(system, data, system.threshold if timed else None, system.hidden_failures, None)
     return learn_groups(system, observations, np.random.default_rng(seed))
 

@@ -9,13 +9,11 @@ from scipy.special import logsumexp, ndtri
 from degbayes.data.levels import Levels
 from degbayes.estimate import Array, Draws
 from degbayes.numerics import draws
-from degbayes.prognosis.filters import layout, shared_speed, speeds
-from degbayes.prognosis.filters.driver import filter_for, filter_tables
-from degbayes.prognosis.filters.kalman import kalman_speed
+from degbayes.prognosis.filters import layout, loops
+from degbayes.prognosis.filters.driver import filter_groups
 from degbayes.prognosis.likelihood.observations import Observations
 from degbayes.system.effects.groups import Group, combined_cv
 from degbayes.system.system import System
-from degbayes.work import in_threads
 
 _CELLS_AT_ONCE = 1_000_000
 _LEAST_VARIANCE = 1e-16
@@ -66,10 +64,7 @@ class Integral:
         """Each of `draw` has the columns of `chances` between its entry in `particles` and the next."""
         readings, pieces = self.observations.readings, []
         variance = np.maximum(np.log1p(np.square(self.cv)), _LEAST_VARIANCE) + np.zeros(self.system.draws)
-        system = self.system
-        # The compiled rule only knows a speed that multiplies each step's gain, on the readings' own scale.
-        compiled = not (system.onset or system.transform or system.process.speeds_time)
-        compiled &= not len(self.observations.failure_times.mode) and filter_for(system, readings) is not kalman_speed
+        compiled = self.observations.only_filtered(self.system)
         at_once = 1 + _CELLS_AT_ONCE // (readings.groups if compiled else 3 * _BLOCK * len(self.observations))
         for start in range(0, len(draw), at_once):
             some, ends = draw[start : start + at_once], particles[start : start + at_once + 1]
@@ -80,20 +75,9 @@ class Integral:
 
     def _by_filter(self, system: System, variance: Array, particles: Array, chances: Array) -> tuple[Array, Array]:
         history = self.observations.readings
-        using, level = filter_for(system, history, rough=not self.fineness), self.levels.of_unit[history.unit]
-        members = np.argsort(level, kind="stable")
-        bounds = np.append(np.searchsorted(level[members], self.observed), len(level))
-        rows = np.add.reduceat(np.diff(history.edges)[members], bounds[:-1]).max()
-        size = layout.SETTINGS + 5 * layout.NODES + 2 * (2 * speeds.SIDE + 1) + layout.WIDTH * rows
-        log_marginal, log_speed = np.empty((len(chances), len(variance))), np.full(chances.shape, np.nan)
-        tables = (using.address, *filter_tables(system, history, using, fineness=self.fineness), members, bounds)
-
-        def work(start: int, stop: int) -> None:
-            scratch = np.zeros(size), np.zeros(np.diff(bounds).max() * shared_speed.LIFE_WIDTH)
-            shared_speed.run(*tables, variance, particles, chances, log_marginal, log_speed, *scratch, start, stop)
-
-        in_threads(work, log_marginal.size, 1 + 2000 * len(chances) // len(history.mode))
-        return np.nan_to_num(log_marginal, nan=-np.inf, neginf=-np.inf), log_speed
+        return filter_groups(
+            system, history, self.levels.of_unit[history.unit], variance, particles, chances, self.fineness
+        )
 
     def _by_units(self, system: System, variance: Array, particles: Array, chances: Array) -> tuple[Array, Array]:
         """The same rule around any likelihood, such as that of failure times. Nodes are (level, draw, node)."""
@@ -117,7 +101,7 @@ class Integral:
         if not chances.size:
             return log_marginal, chances
         draw = np.repeat(np.arange(len(variance)), np.diff(particles))
-        places = shared_speed.places_among(np.ascontiguousarray(log_weights), particles, chances)
+        places = loops.places_among(np.ascontiguousarray(log_weights), particles, chances)
         log_speed = first[:, draw, 0] + spacing[:, draw, 0] * places
         return log_marginal, np.where(np.isfinite(log_marginal)[:, draw], log_speed, np.nan)
 
@@ -139,10 +123,10 @@ def _nodes(integrand: Callable[[Array], Array], centre: Array, variance: Array) 
             break
         centre, spacing = np.where(settled, centre, centre + move), np.where(settled, spacing, wanted)
     left = right = 1
-    while right < speeds.SIDE and (log_weights[..., -1] > log_weights.max(axis=2) - _DROP).any():
+    while right < layout.SIDE and (log_weights[..., -1] > log_weights.max(axis=2) - _DROP).any():
         log_weights = np.dstack([log_weights, integrand(centre + spacing * (right + 1 + np.arange(_BLOCK)))])
         right += _BLOCK
-    while left < speeds.SIDE and (log_weights[..., 0] > log_weights.max(axis=2) - _DROP).any():
+    while left < layout.SIDE and (log_weights[..., 0] > log_weights.max(axis=2) - _DROP).any():
         left += _BLOCK
         log_weights = np.dstack([integrand(centre + spacing * (np.arange(_BLOCK) - left)), log_weights])
     first = centre - left * spacing

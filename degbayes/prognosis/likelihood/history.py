@@ -12,7 +12,7 @@ from degbayes.data.levels import Levels
 from degbayes.data.readings import Readings
 from degbayes.data.steps import Steps
 from degbayes.estimate import Array, Draws
-from degbayes.numerics import draws
+from degbayes.numerics.compiled import records
 from degbayes.prognosis.filters import layout
 from degbayes.system.effects.sped_age import equivalent_start_ages, stress_changes
 from degbayes.system.system import System
@@ -86,6 +86,10 @@ class History:
         drivers = np.column_stack([self.drivers[:, AGE], wait, self.drivers[:, REPAIRS:]])
         return replace(self, steps=replace(self.steps, wait=wait), drivers=drivers)
 
+    @property
+    def from_new(self) -> Array:
+        return self.mode == layout.FROM_ORIGIN
+
     @cached_property
     def edges(self) -> Array:
         """Where each life's steps begin, and the last one's end."""
@@ -104,8 +108,8 @@ class History:
     def table(self) -> Array:
         steps = self.steps
         with np.errstate(invalid="ignore", divide="ignore"):
-            columns = (self.mode, self._distinct[1], steps.wait, steps.level, steps.mended, np.log(steps.gain))
-        return draws.rows(len(self.mode), *columns)
+            gains = {"wait": steps.wait, "level": steps.level, "repairs": steps.mended, "log_gain": np.log(steps.gain)}
+        return records(layout.STEP, len(self.mode), mode=self.mode, group=self._distinct[1], **gains)
 
     @property
     def distinct_drivers(self) -> Array:
@@ -140,14 +144,16 @@ class History:
         clock = system.process.step(age, wait, speed)
         return np.broadcast_to(np.where(wait > 0, clock, 0.0), (self.groups, system.draws))
 
-    def clocks(self, system: System, speed: Draws | None = None) -> Array:
-        """The same, as (step, draw), or those of a unit with this `speed`."""
-        group = self._distinct[1]
-        if speed is None or not system.process.speeds_time:
-            clocks = self.group_clocks(system)[group]
-            return clocks if speed is None else clocks * speed
-        age, wait, typical = (part[group] for part in np.broadcast_arrays(*self.timing(system)))
-        return np.where(wait > 0, system.process.step(age, wait, typical * speed), 0.0)
+    def step_timing(self, system: System) -> tuple[Array, ...]:
+        """The same as `timing`, for each step."""
+        return tuple(part[self._distinct[1]] for part in np.broadcast_arrays(*self.timing(system)))
+
+    def clocks(self, system: System, speed: Draws = 1.0) -> Array:
+        """(step, draw): the clock steps of a unit with this `speed`."""
+        if not system.process.speeds_time:
+            return self.group_clocks(system)[self._distinct[1]] * speed
+        age, wait, pace = self.step_timing(system)
+        return np.where(wait > 0, system.process.step(age, wait, pace * speed), 0.0)
 
 
 def distinct_rows(table: Array) -> tuple[Array, Array]:

@@ -2,21 +2,21 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
-from scipy.special import log_ndtr, logsumexp
 
 from degbayes.data.levels import Levels
 from degbayes.data.readings import FAILURE, Readings
 from degbayes.estimate import Array, Draws
 from degbayes.numerics import draws
 from degbayes.prognosis.filters import layout
-from degbayes.prognosis.filters.driver import filter_for, life_log_likelihood, run_filter
+from degbayes.prognosis.filters.driver import life_log_likelihood
 from degbayes.prognosis.filters.laplace import laplace
 from degbayes.prognosis.likelihood import failure_times
 from degbayes.prognosis.likelihood.general_path import PathLives
+from degbayes.prognosis.likelihood.hidden_starts import PARTICLES, particle_terms
 from degbayes.prognosis.likelihood.history import History
 from degbayes.prognosis.likelihood.onset import onset_log_likelihood
 from degbayes.prognosis.likelihood.shocks import step_terms
@@ -24,7 +24,6 @@ from degbayes.system.compound.sums import Sum
 from degbayes.system.processes import hitting
 from degbayes.system.system import System
 
-_PARTICLES = 64
 _FAILURES_AT_ONCE = 100_000
 _LEAST_BLOCKS, _PIECES, _LEAST_PIECE = 12, 24, 4
 
@@ -108,7 +107,7 @@ class Observations:
     def late_entries(self) -> History:
         """The intervals that their units had to survive, to be in the data at all."""
         entry = failure_times.entries(self.failure_times)
-        late = (entry > 0) & (self.failure_times.mode == layout.FROM_ORIGIN)
+        late = (entry > 0) & self.failure_times.from_new
         return self.failure_times.take(late).until(entry[late])
 
     @cached_property
@@ -139,6 +138,13 @@ class Observations:
     def law(self, system: System) -> hitting.Law:
         return hitting.birnbaum_saunders if self.likelihood == "birnbaum_saunders" else type(system.process).hitting
 
+    def only_filtered(self, system: System) -> bool:
+        """Whether one run of a filter gives the whole likelihood."""
+        apart = (
+            system.onset or isinstance(system.process, Sum) or (self.likelihood == "laplace" and system.repair.random)
+        )
+        return not (apart or len(self.failure_times.mode))
+
     def by_unit(self, system: System, fineness: float = 1.0) -> Array:
         """The log likelihood, as (unit, draw), not yet times `counts`. A `fineness` of 0 is a quick approximation."""
         total, history = np.zeros((len(self.units), system.draws)), self.readings
@@ -154,37 +160,24 @@ class Observations:
             by_laplace = self.likelihood == "laplace" and system.repair.random
             terms = laplace(system, history) if by_laplace else life_log_likelihood(system, history, fineness)
             np.add.at(total, np.searchsorted(self.units, history.unit), terms)
-        follows, nodes = (
-            self.failure_times.mode == layout.FROM_LAST,
-            1 if system.plain and not system.distances_differ else _PARTICLES,
-        )
-        at_once, late = 1 + _FAILURES_AT_ONCE // (nodes * len(follows) + 1), self.late_entries
-        for failures, kinds, terms_of, sign in (
-            (self.failure_times.take(~follows), self.kinds[~follows], failure_times.life_terms, 1),
-            (self.failure_times.take(follows), self.kinds[follows], self._after_readings, 1),
-            (late, np.full(len(late.mode), hitting.SHORT), failure_times.life_terms, -1),
+        timed, late = self.failure_times, self.late_entries
+        follows = timed.mode == layout.FROM_LAST
+        for sign, intervals, kinds in (
+            (1, timed.take(~follows), self.kinds[~follows]),
+            (1, timed.take(follows), self.kinds[follows]),
+            (-1, late, np.full(len(late.mode), hitting.SHORT)),
         ):
-            for start in range(0, system.draws if len(kinds) else 0, at_once):
-                at = slice(start, start + at_once)
-                terms = sign * terms_of(draws.take(system, at), failures, kinds, self.law(system))
-                np.add.at(total[:, at], np.searchsorted(self.units, failures.unit), terms)
+            if len(kinds):
+                np.add.at(
+                    total, np.searchsorted(self.units, intervals.unit), sign * self._timed(system, intervals, kinds)
+                )
         return total
 
-    def _after_readings(self, system: System, failures: History, kind: Array, law: hitting.Law) -> Array:
-        """The mean over the speed and level that the life's readings leave possible."""
-        if system.plain:
-            return failure_times.life_terms(system, failures, kind, law)
-        lives = self.readings.take(np.isin(self.readings.steps.life, failures.steps.life))
-        draw, chances = np.repeat(np.arange(system.draws), _PARTICLES), np.tile(draws.strata(_PARTICLES), system.draws)
-        filtered = run_filter(system, lives, draw, filter_for(system, lives), chances=chances)
-        speed, level = (
-            np.moveaxis(x.reshape(len(kind), -1, _PARTICLES), -1, 0) for x in (filtered.speed, filtered.level)
-        )
-        distance = system.scale.forward(failures.steps.level[:, None]) - system.scale.forward(level)
-        terms = failure_times.interval_terms(system, failures, kind, law, speed, distance)
-        if system.thresholds_differ:  # The higher a particle's level, the less likely that the unit had survived it.
-            survived = log_ndtr(distance / failure_times.distance_sds(system, failures))
-            return logsumexp(np.maximum(terms, -700) + survived, axis=0) - np.log(_PARTICLES)
-        # A level past the threshold gives no later passage, but it is a hidden failure by then.
-        terms[(level >= failures.steps.level[:, None]) & (kind == hitting.PASSED)[:, None]] = 0.0
-        return logsumexp(np.maximum(terms, -700), axis=0) - np.log(_PARTICLES)
+    def _timed(self, system: System, intervals: History, kinds: Array) -> Array:
+        """(life, draw)."""
+        hidden = system.ages_unevenly or (intervals.mode[0] == layout.FROM_LAST and not system.plain)
+        terms_of = partial(particle_terms, self.readings) if hidden else failure_times.life_terms
+        nodes = 1 if system.plain and not (hidden or system.distances_differ) else PARTICLES
+        at_once = 1 + _FAILURES_AT_ONCE // (nodes * len(kinds))
+        pieces = (draws.take(system, slice(start, start + at_once)) for start in range(0, system.draws, at_once))
+        return np.hstack([terms_of(piece, intervals, kinds, self.law(system)) for piece in pieces])

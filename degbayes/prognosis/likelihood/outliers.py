@@ -5,7 +5,6 @@ the filters as if they were more lives. Bayes' rule then weighs the variants. Th
 pass the screen are taken as right, and that a cluster is judged by the readings near it alone.
 """
 
-import math
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -79,11 +78,8 @@ def _filterable(system: System, data: Readings) -> System:
         first, second = (system.speeds.moment(order) for order in (1, 2))
         process = draws.unchecked(process, drift=process.drift * first)
         system = draws.unchecked(system, process=process, unit_cv=np.sqrt(np.maximum(second / first**2 - 1, 0)))
-    # Where some group's speed is not known, the spread among those groups joins the spread among units.
-    known = {name: group for name, group in system.groups.items() if _knows_all(group, name, data)}
-    factors = [1 + group.cv**2 for name, group in system.groups.items() if name not in known]
-    unit_cv = np.sqrt(math.prod(factors, start=1 + system.unit_cv**2) - 1) if factors else system.unit_cv
-    return draws.unchecked(system, speeds=None, groups=known, unit_cv=unit_cv)
+    unknown = (name for name, group in system.groups.items() if not _knows_all(group, name, data))
+    return draws.unchecked(system.in_unknown_groups(unknown), speeds=None)
 
 
 def _knows_all(group: Group, column: str, data: Readings) -> bool:

@@ -4,26 +4,29 @@ import numpy as np
 
 from degbayes.estimate import Array
 from degbayes.numerics import draws
+from degbayes.prognosis.chances import Chances, evenly, in_runs
 from degbayes.prognosis.likelihood.general_path import PathLives, laws_of
 from degbayes.prognosis.likelihood.history import History
-from degbayes.prognosis.units.general_path import proposal_chances, sample_curves
+from degbayes.prognosis.units.general_path import sample_curves
 from degbayes.system.effects.correlated import CURVE, level_on
 from degbayes.system.system import System
 
-_PARTICLES = 128
+_PARTICLES = 256
 
 
 def next_on_curves(system: System, history: History, at: Array, size: int, generator: np.random.Generator) -> Array:
     """(step, sample): for the steps `at`, readings drawn given the earlier ones of the same life."""
-    steps, system = history.steps, draws.take(system, draws.spaced(system.draws, _PARTICLES // 8))
+    steps, system = history.steps, draws.take(system, draws.spaced(system.draws, _PARTICLES // 16))
     laws, readings = laws_of(system), np.empty((len(at), size))
-    kept = np.arange(size) * _PARTICLES // size
+    draw = in_runs(system, _PARTICLES, _PARTICLES)
     for k, step in enumerate(at):
         earlier = steps.row[np.searchsorted(steps.life, steps.life[step]) : step]
         lives = PathLives.of(system, steps.data, earlier, earlier[:0])
-        curves = sample_curves(lives, 0, laws, lives.log_factors(system)[0], proposal_chances(_PARTICLES, generator))
+        chances = evenly(draw, 1, generator.random((len(Chances._fields), 1, 1))).chances.at(0)
+        curves = sample_curves(lives, 0, laws, lives.log_factors(system)[0], draw, chances)
+        kept = draws.resampled(curves.weight, size)
         levels = system.direction * level_on(curves.curve, curves.share(steps.data.age[steps.row[step]]))
-        readings[k] = draws.take(system.gauge, curves.draw[kept]).read(levels[kept], generator)
+        readings[k] = draws.take(system.gauge, draw[kept]).read(levels[kept], generator)
     return readings
 
 

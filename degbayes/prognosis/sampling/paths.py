@@ -13,10 +13,11 @@ from degbayes.errors import DegbayesError
 from degbayes.estimate import Array, Draws
 from degbayes.numerics import draws, streams
 from degbayes.numerics.compiled import call, jit, pointer
+from degbayes.prognosis.sampling.clocks import new_clocks, worn_steps
 from degbayes.prognosis.sampling.stepping import walk
+from degbayes.system import pairs
 from degbayes.system.effects import UnitSpeed
 from degbayes.system.effects.correlated import not_with_correlated
-from degbayes.system.effects.onset import not_with_onset, since_onset
 from degbayes.system.effects.transform import refusal
 from degbayes.system.locations import Location
 from degbayes.system.mixture import Mixture, leaving_out_refusals
@@ -80,9 +81,8 @@ def _of_one_model(system: System, ages: Array, paths: int, generator: np.random.
 
 
 def _paths(drawn: System, ages: Array, paths: int, generator: np.random.Generator) -> Array:
-    edges = np.append(0.0, ages)[:, None]
-    wait, speed = np.diff(edges, axis=0), drawn.unit_speed.quantiles(generator.random(paths))
-    age, wait = since_onset(edges[:-1], wait, drawn.onset.quantiles(generator.random(paths)) if drawn.onset else 0.0)
+    waits, speed = np.diff(ages, prepend=0.0)[:, None], drawn.unit_speed.quantiles(generator.random(paths))
+    age, wait, *_ = worn_steps(drawn, *new_clocks(drawn, paths, generator), waits, generator)
     gains = sample_gains(drawn.process, drawn.process.step(age, wait, speed), wait, generator)
     if not drawn.process.increment and len(ages) > 1 and not ages[0]:  # The next step starts from new too.
         wait, start = wait[1:2], np.full((1, 1), 1e-12 * ages[1])
@@ -134,8 +134,8 @@ def sample_bridge(
         raise refusal("sample_bridge", "Use sample_paths")
     if system.correlated:
         raise not_with_correlated("a bridge", "Use sample_paths")
-    if system.onset:
-        raise not_with_onset("a bridge", "Remove onset, and count the ages from it")
+    for effect in system.clock_effects:
+        raise pairs.refusal(effect.name, "a bridge", "Use sample_paths")
     if not system.process.bridge:
         raise DegbayesError(
             "Bridges are drawn for one gamma, inverse Gaussian, Wiener or drift process, not for shocks or sums."

@@ -7,59 +7,68 @@ from scipy.special import softmax
 
 from degbayes.estimate import Array
 from degbayes.numerics import draws
+from degbayes.prognosis.chances import Chances, evenly, in_runs
 from degbayes.prognosis.filters import layout
-from degbayes.prognosis.filters.driver import filter_for, run_filter
-from degbayes.prognosis.filters.kalman import kalman_speed
+from degbayes.prognosis.filters.driver import FOLLOW_SPEED, filter_for, run_filter
+from degbayes.prognosis.likelihood.from_readings import AtReading, filtered
 from degbayes.prognosis.likelihood.history import History
-from degbayes.prognosis.likelihood.onset import variants_of
+from degbayes.prognosis.sampling.clocks import new_clocks, worn_steps
 from degbayes.prognosis.sampling.general_path import next_on_curves, replicated_on_curves
 from degbayes.prognosis.sampling.paths import sample_gains
 from degbayes.prognosis.sampling.repairs import repaired
-from degbayes.system.effects.onset import since_onset
 from degbayes.system.system import System
 
 _SAMPLES = 1000
 _SPEEDS = 96
-_ONSET_PARTICLES = 64
+_PARTICLES, _DISTINCT = 96, 16
 
 
 def next_readings(system: System, history: History, at: Array, generator: np.random.Generator) -> Array:
     """(step, sample): for the steps `at`, readings drawn given the earlier ones of the same life."""
     if system.correlated:
         return next_on_curves(system, history, at, _SAMPLES, generator)
-    draw = np.arange(_SAMPLES) * system.draws // _SAMPLES
-    kernel, drawn, steps = filter_for(system, history), draws.take(system, draw), history.steps
-    first = np.searchsorted(steps.life, steps.life)
-    levels, speeds = np.empty((2, len(at), _SAMPLES))
-    onsets = None
-    if system.onset and len(at):
-        levels, speeds, onsets = _with_onsets(system, history, at, generator)
-    elif kernel is kalman_speed:
-        for k, step in enumerate(at):
-            earlier, chances = history.take(np.arange(first[step], step)), generator.random((2, _SAMPLES))
-            filtered = run_filter(system, earlier, draw, kernel, chances=chances)
-            levels[k], speeds[k] = (
-                filtered.level[0],
-                filtered.speed[0] * _scatter(drawn, steps.mended[step], _SAMPLES, generator),
-            )
-    else:
-        # One pass at each of a grid of speeds gives the speed's posterior after every reading.
-        size = _SPEEDS if system.units_differ or system.draws == 1 else _SAMPLES // system.draws + 1
-        scores = 9 * (np.arange(size) + generator.random((system.draws, 1))) / size - 4.5
-        centre, sd = (np.reshape(part, (-1, 1)) for part in system.unit_speed.log_moments())
-        grid, owner = np.exp(centre + sd * scores).ravel(), np.repeat(np.arange(system.draws), size)
-        filtered = run_filter(
-            system, history, owner, kernel, speed=grid, chances=(np.nan, generator.random(len(grid))), trace=True
-        )
-        running = np.vstack(
-            [np.zeros(len(grid)), np.cumsum(np.nan_to_num(filtered.terms, nan=-1e9, neginf=-1e9), axis=0)]
-        )
-        for k, step in enumerate(at):
-            fit = (running[step] - running[first[step]]).reshape(scores.shape) - system.units_differ * scores**2 / 2
-            chosen = draws.resampled(softmax(fit, axis=1).ravel(), _SAMPLES)
-            levels[k], speeds[k] = filtered.levels[step - 1, chosen], grid[chosen]
-    gains = _gains(drawn, history.take(at), speeds, generator, onsets)
+    if not len(at):
+        return np.empty((0, _SAMPLES))
+    in_one_pass = not (system.onset or filter_for(system, history) in FOLLOW_SPEED)
+    draw, (speeds, levels, ages, wander) = (_in_one_pass if in_one_pass else _one_by_one)(
+        system, history, at, generator
+    )
+    drawn, ahead = draws.take(system, draw), history.take(at)
+    for k in np.flatnonzero(ahead.steps.mended * system.repair.random):
+        speeds[k] *= _scatter(drawn, ahead.steps.mended[k], _SAMPLES, generator)
+    worn = worn_steps(drawn, ages, wander, ahead.steps.wait[None, :, None], generator)[:2]
+    gains = _gains(drawn, ahead, speeds, generator, worn[0][0], worn[1][0])
     return drawn.gauge.read(system.direction * drawn.scale.inverse(drawn.scale.forward(levels) + gains), generator)
+
+
+def _in_one_pass(
+    system: System, history: History, at: Array, generator: np.random.Generator
+) -> tuple[Array, AtReading]:
+    """The draws, and the state before each of the steps `at`. A pass at each of a grid of speeds gives all of them."""
+    first = np.searchsorted(history.steps.life, history.steps.life)
+    size = _SPEEDS if system.units_differ or system.draws == 1 else _SAMPLES // system.draws + 1
+    scores = 9 * (np.arange(size) + generator.random((system.draws, 1))) / size - 4.5
+    centre, sd = (np.reshape(part, (-1, 1)) for part in system.unit_speed.log_moments())
+    grid, owner = np.exp(centre + sd * scores).ravel(), np.repeat(np.arange(system.draws), size)
+    run = run_filter(system, history, owner, speed=grid, chances=(0.0, generator.random(len(grid))), trace=True)
+    running = np.vstack([np.zeros(len(grid)), np.cumsum(np.nan_to_num(run.terms, nan=-1e9, neginf=-1e9), axis=0)])
+    found = AtReading(*np.zeros((4, len(at), _SAMPLES)))
+    for k, step in enumerate(at):
+        fit = (running[step] - running[first[step]]).reshape(scores.shape) - system.units_differ * scores**2 / 2
+        chosen = draws.resampled(softmax(fit, axis=1).ravel(), _SAMPLES)
+        found.level[k], found.speed[k] = run.levels[step - 1, chosen], grid[chosen]
+    return np.arange(_SAMPLES) * system.draws // _SAMPLES, found
+
+
+def _one_by_one(system: System, history: History, at: Array, generator: np.random.Generator) -> tuple[Array, AtReading]:
+    """The same, with the readings before each step taken as a life of their own."""
+    first = np.searchsorted(history.steps.life, history.steps.life)[at]
+    earlier = history.take(np.concatenate(list(map(np.arange, first, at))))
+    earlier = replace(earlier, steps=replace(earlier.steps, life=np.repeat(np.arange(len(at)), at - first)))
+    shifts = generator.random((len(Chances._fields), len(at), 1))
+    draw, _, chances = evenly(in_runs(system, _DISTINCT, _PARTICLES), len(at), shifts)
+    particle, found = np.arange(_SAMPLES) * _PARTICLES // _SAMPLES, filtered(system, earlier, draw, chances, fineness=0)
+    return draw[0, particle], AtReading(*(column[:, particle] for column in found))
 
 
 def replicated(system: System, history: History, size: int, generator: np.random.Generator) -> Array:
@@ -72,12 +81,11 @@ def replicated(system: System, history: History, size: int, generator: np.random
         speeds[step : np.searchsorted(steps.life, steps.life[step], "right")] *= _scatter(
             system, steps.mended[step], size, generator
         )
-    chances = generator.random((len(history.unit), size))[np.cumsum(steps.first) - 1] if system.onset else 0.0
-    onsets = system.onset.quantiles(chances) if system.onset else None
-    gains, from_origin = (
-        _gains(system, history, speeds, generator, onsets),
-        (history.mode == layout.FROM_ORIGIN)[:, None],
-    )
+    ages, waits = np.zeros((2, *shape))
+    for life in map(slice, history.edges[:-1], history.edges[1:]) if system.ages_unevenly else ():
+        clocks = new_clocks(system, size, generator)
+        ages[life], waits[life], *_ = worn_steps(system, *clocks, steps.wait[life, None], generator)
+    gains, from_origin = _gains(system, history, speeds, generator, ages, waits), history.from_new[:, None]
     if system.origins_differ:
         gains = gains + from_origin * system.new_wear(generator.random(shape))
     scale = system.scale
@@ -89,42 +97,17 @@ def replicated(system: System, history: History, size: int, generator: np.random
     return system.gauge.read(system.direction * scale.inverse(start[begun] + total - total[begun]), generator)
 
 
-def _with_onsets(system: System, history: History, at: Array, generator: np.random.Generator) -> Array:
-    """The level, speed and onset before each of the steps `at`, as (step, sample). Each life's start is a life here."""
-    first = np.searchsorted(history.steps.life, history.steps.life)[at]
-    earlier = history.take(np.concatenate(list(map(np.arange, first, at))))
-    earlier = replace(earlier, steps=replace(earlier.steps, life=np.repeat(np.arange(len(at)), at - first)))
-    drawn = draws.take(system, np.arange(_ONSET_PARTICLES) * system.draws // _ONSET_PARTICLES)
-    assert drawn.onset
-    variants, chances = variants_of(drawn, earlier, 0), generator.permuted(draws.strata(_ONSET_PARTICLES), axis=1)
-    to_come = drawn.onset.quantiles(generator.random((len(variants.low), _ONSET_PARTICLES)), variants.low[:, None])
-    onset = np.where(np.isinf(variants.onset)[:, None], to_come, variants.onset[:, None])
-    states = np.array(
-        np.broadcast_arrays(drawn.direction * drawn.origin, drawn.unit_speed.quantiles(chances[0]), onset)
-    )
-    log_joint, read = variants.log_unfiltered(drawn) + np.zeros(onset.shape), variants.has_readings
-    if read.any():
-        draw, kernel = np.arange(_ONSET_PARTICLES) % drawn.draws, filter_for(drawn, earlier)
-        filtered = run_filter(drawn, variants.filtered, draw, kernel, chances=chances)
-        states[:2, read], log_joint[read] = (filtered.level, filtered.speed), log_joint[read] + filtered.log_likelihood
-    samples = np.empty((3, len(at), _SAMPLES))
-    for k in range(len(at)):
-        rows = np.flatnonzero(variants.life == k)
-        chosen = draws.resampled(softmax(np.fmax(log_joint[rows], -1e300), axis=0).T.ravel(), _SAMPLES)
-        samples[:, k] = states[:, rows[chosen % len(rows)], chosen // len(rows)]
-    return samples
-
-
 def _gains(
-    system: System, history: History, speeds: Array, generator: np.random.Generator, onsets: Array | None
+    system: System, history: History, speeds: Array, generator: np.random.Generator, ages: Array, worn: Array
 ) -> Array:
-    wait = history.steps.wait[:, None]
-    if onsets is not None:
-        steady = draws.unchecked(system, process=draws.unchecked(system.process, trend="linear"))
-        speeds = speeds * history.clocks(steady) / np.where(wait > 0, wait, 1.0)
-        age, wait = since_onset(history.steps.start_age[:, None], wait, onsets)
-        return sample_gains(system.process, system.process.step(age, wait, speeds), wait, generator)
-    return sample_gains(system.process, history.clocks(system, speeds), wait, generator)
+    """The worn `ages` and the time `worn` in each step count only where they are not the history's own."""
+    wait, process = history.steps.wait[:, None], system.process
+    if not system.ages_unevenly:
+        return sample_gains(process, history.clocks(system, speeds), wait, generator)
+    steady = draws.unchecked(system, process=draws.unchecked(process, trend="linear"))
+    paces = history.clocks(steady) / np.where(wait > 0, wait, 1.0)
+    ages = ages / np.maximum(paces, 1e-300) if process.speeds_time and system.stress else ages
+    return sample_gains(process, process.step(ages, worn, speeds * paces), worn, generator)
 
 
 def _scatter(system: System, repairs: int, size: int, generator: np.random.Generator) -> Array:

@@ -1,5 +1,6 @@
 """The ages of units in service, and what they are worth at the stress in service."""
 
+import zlib
 from collections.abc import Mapping
 
 import numpy as np
@@ -62,6 +63,11 @@ def age_when_worth(system: System, data: Readings, row: int, equivalent_age: flo
     used = np.diff(worn[:-1], prepend=0.0) @ np.exp(log_speeds(system.stress, data, rows)[:, 0])
     due = worn[-2] + max(worn[-1] - used, 0.0) / np.exp(onward_log_speed(system.stress, data, row))
     return onset + float(np.squeeze(process.clock.age_at(due) if curved else due))
+
+
+def own_generator(data: Readings, row: int, salt: int = 0) -> np.random.Generator:
+    """Keyed by the name of the row's unit."""
+    return np.random.default_rng([zlib.crc32(data.units[data.unit[row]].encode(errors="replace")), salt])
 
 
 def has_failed(data: Readings, row: int) -> bool:

@@ -9,12 +9,11 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array
 from scipy.special import logsumexp, ndtri
 
 from degbayes.estimate import Array
 from degbayes.prognosis.lifetime.passage import mixture_quantiles
-from degbayes.prognosis.units.remaining_life import CHANCES, SURELY, View, particle_law
+from degbayes.prognosis.units.remaining_life import CHANCES, SURELY, ParticleLives, View
 from degbayes.prognosis.units.state import UnitState
 from degbayes.system.system import System
 
@@ -26,33 +25,22 @@ _SCORES = np.linspace(-3.2, 3.2, 25)
 
 
 class _UnderOneModel:
-    def __init__(
-        self, weight: float, system: System, states: Sequence[UnitState], firsts: Array, widening: float
-    ) -> None:
-        self.law, self.guess = particle_law(system, states, widening)
-        draw = np.array([state.draw for state in states])
-        proposed = np.unique(draw) if states[0].proposed is None else states[0].proposed
-        distinct, prior = np.unique(proposed, return_counts=True)
-        cell = (np.searchsorted(distinct, draw) + len(distinct) * np.arange(len(states))[:, None]).ravel()
-        counts = np.bincount(cell, minlength=len(states) * len(distinct))
-        self.mean = csr_array((1 / counts[cell], (cell, np.arange(len(cell)))), shape=(len(counts), len(cell)))
-        self.counts = counts.reshape(len(states), -1)
-        # Resampling has weighed the draws by each location's survival to its last row. An asset has all those weights.
-        log_weights = np.log(prior) + np.add.reduceat(np.log(np.maximum(self.counts / prior, _LOST)), firsts)
+    def __init__(self, weight: float, system: System, states: Sequence[UnitState], firsts: Array) -> None:
+        self.lives, draw = ParticleLives(system, states), states[0].particles.draw
+        self.runs = np.flatnonzero(np.diff(draw, prepend=-1)) if states[0].data.asset else np.zeros(1, dtype=int)
+        self.by_draw = np.add.reduceat(self.lives.weight, self.runs, axis=1)
+        # Each location has weighed the draws by its survival to its last row. An asset has all those weights.
+        prior = np.diff(self.runs, append=len(draw)) / len(draw)
+        log_weights = np.log(prior) + np.add.reduceat(np.log(np.maximum(self.by_draw / prior, _LOST)), firsts)
         self.log_weights = np.log(weight) + log_weights - logsumexp(log_weights, axis=1, keepdims=True)
 
     def log_survival(self, times: Array) -> Array:
         """(time, location, draw), at times (time, location) from each location's last row."""
-        particles = self.guess.shape[1]
-        passed, short = (
-            (self.mean @ tail.T).T.reshape(len(times), *self.counts.shape)
-            for tail in self.law.tails(np.repeat(np.maximum(times, 1e-300), particles, axis=-1))
+        both = np.add.reduceat(
+            self.lives.by_particle(np.maximum(times, 1e-300)) * self.lives.weight, self.runs, axis=-1
         )
-        if not self.counts.all():  # The other draws' particles stand in.
-            passed, short = (
-                np.where(self.counts, tail, (tail * self.counts).sum(axis=-1, keepdims=True) / particles)
-                for tail in (passed, short)
-            )
+        # Where a draw has no weight left, the other draws' particles stand in.
+        passed, short = np.where(self.by_draw, both / np.maximum(self.by_draw, 1e-300), both.sum(-1, keepdims=True))
         logs = np.where(passed < 0.5, np.log1p(-passed.clip(0, 0.5)), np.log(short.clip(1e-300, 1)))
         return np.where(times[..., None] > 0, logs, 0.0)
 
@@ -66,7 +54,7 @@ class AssetLives:
 
     def __init__(self, views: Sequence[View], sizes: Sequence[int]) -> None:
         self.firsts, self.asset = np.cumsum(sizes) - sizes, np.repeat(np.arange(len(sizes)), sizes)
-        self.models = [_UnderOneModel(*view, self.firsts, views[0][1].basis.widening) for view in views]
+        self.models = [_UnderOneModel(*view, self.firsts) for view in views]
         self.log_weights = np.concatenate([model.log_weights for model in self.models], axis=-1)
         self.may_fail_unseen = views[0][1].may_fail_unseen
 
@@ -84,7 +72,7 @@ class AssetLives:
 
     def _tails(self, since: Array, weights: Array, so_far: Array, times: Array) -> tuple[Array, Array]:
         passed, short = np.empty((2, *times.shape))
-        step = max(_CELLS_AT_ONCE // sum(max(model.guess.size, 256 * len(since)) for model in self.models), 1)
+        step = max(_CELLS_AT_ONCE // sum(max(model.lives.weight.size, 256 * len(since)) for model in self.models), 1)
         for part in (slice(first, first + step) for first in range(0, len(times), step)):
             logs = np.add.reduceat(np.minimum(self._log_survival(since, times[part]) - so_far, 0), self.firsts, axis=1)
             passed[part], short[part] = (-np.expm1(logs) * weights).sum(-1), (np.exp(logs) * weights).sum(-1)
@@ -96,7 +84,7 @@ class AssetLives:
 
     def quantiles(self, since: Array, chances: Array = CHANCES) -> Array:
         """(chance, asset)."""
-        rough = np.median(self.models[0].guess, axis=1)
+        rough = self.models[0].lives.typical
         guess = np.minimum.reduceat(np.maximum(rough - since, rough / 10), self.firsts)
         tails: Any = partial(self._tails, since, *self._start(since))
         gone = tails(np.zeros((1, len(guess))))[0] >= chances[:, None]

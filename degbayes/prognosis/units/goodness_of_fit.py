@@ -208,6 +208,7 @@ def _improbable_wear(system: System, data: Readings) -> str:
     # The posterior's spread of the mean wear acts as one more lognormal speed.
     centre, sd = system.unit_speed.log_moments()
     log_mean, sd = np.log(system.process.drift * clock) + centre, np.quantile(sd, 0.95)
+    sd = np.hypot(sd, np.mean(system.wander.sd)) if system.wander else sd
     scores = np.linspace(-7, 7, 113)[:, None]
     of_wear = sd
     if process.speeds_time:  # The trend can magnify a difference in speed.

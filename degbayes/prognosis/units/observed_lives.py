@@ -55,7 +55,7 @@ def observed_lives(system: System, data: Readings) -> ObservedLives | None:
         rows = np.flatnonzero(ending & data.age_known & (data.age > 0) & (not system.stress))
         rows = rows[np.diff(data.life[rows], prepend=-1) != 0]
         ages = np.array([data.age[rows], data.entry[rows], data.after[rows]])
-    elif system.onset and (system.stress or (data.event == FAILED_AND_MENDED).any()):
+    elif system.ages_unevenly and (system.stress or (data.event == FAILED_AND_MENDED).any()):
         return None
     else:
         rows, ages = _from_failure_times(system, data)
@@ -78,7 +78,6 @@ def _from_failure_times(system: System, data: Readings) -> tuple[Array, Array]:
     if carried:
         # Each takes a quadrature if units differ, and a Volterra equation with no closed form. Both are too slow.
         most = ((0, 200), (1000, 20_000))[process.has_passage_law][not system.units_differ]
-        most *= not process.speeds_time  # Its failure times have no likelihood.
         most *= len(intervals.mode) <= most or "count" not in data.life_columns  # Counted rows cannot be sampled.
         intervals = intervals.take(np.sort(np.random.default_rng(0).permutation(len(intervals.mode))[:most]))
     rows, typical = intervals.steps.row, draws.median(system)

@@ -8,12 +8,11 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from degbayes.estimate import Array
-from degbayes.numerics import draws
 from degbayes.numerics.roots import interpolated_roots
 from degbayes.numerics.special import probit
-from degbayes.prognosis.lifetime.passage import Passage, Tails, mixture_quantiles, passage
-from degbayes.prognosis.units.particles import own_order
-from degbayes.prognosis.units.state import UnitState, at_particles
+from degbayes.prognosis.lifetime.passage import Tails, mixture_quantiles
+from degbayes.prognosis.units.particles import Particles
+from degbayes.prognosis.units.state import UnitState, joined
 from degbayes.system.system import System
 
 type View = tuple[float, System, Sequence[UnitState]]
@@ -24,84 +23,52 @@ SURELY = 1 - 1e-12
 """A unit this likely to have failed unreported is taken to have done so."""
 
 
-def _law(
-    system: System, states: Sequence[UnitState], ranks: Array | None = None, step: float | None = None
-) -> tuple[Passage, Array]:
-    """With one row a particle, and a rough life for each as (unit, particle). `ranks` picks some, by that life."""
-    drawn = at_particles(system, states, [state.draw for state in states])
-    if system.thresholds_differ:
-        drawn = drawn.with_own_thresholds(np.concatenate([state.shift for state in states]))
-    distance = np.maximum(
-        drawn.distance - np.concatenate([state.wear for state in states]), 1e-9 * np.abs(drawn.distance)
-    )
-    speed = np.concatenate([state.speed for state in states])
-    # An unknown age gets this far only under a linear trend, where age plays no part.
-    age = np.repeat(np.nan_to_num([state.age for state in states]), len(states[0].draw))
-    if not system.process.has_signal:
-        age = -np.concatenate([state.wear for state in states])
-    onset = np.concatenate([state.onsets for state in states])
-    age, delay = (np.maximum(age - onset, 0), np.maximum(onset - age, 0)) if onset.any() else (age, onset)
-    guess = drawn.process.wait_for(distance, speed, age).reshape(len(states), -1)
-    process = drawn.process
-    if ranks is not None:
-        order = np.argsort(guess + delay.reshape(guess.shape), axis=1)[:, ranks]
-        at = (order + guess.shape[1] * np.arange(len(states))[:, None]).ravel()
-        process, guess = draws.take(process, at), guess.ravel()[at].reshape(order.shape)
-        distance, speed, age, delay = distance[at], speed[at], age[at], delay[at]
-    law = passage(process, distance, speed, age, step=step)
-    if not system.onset:
-        return law, guess
-    return replace(law, tails=lambda time: law.tails(np.maximum(time - delay, 0))), guess + delay.reshape(guess.shape)
+_MANY = 32
+"""For so many units at once, quantiles are interpolated from a few times, wherever that is right to 0.1%."""
 
 
-def failure_chances(system: System, states: Sequence[UnitState], times: Array) -> Array:
-    """Under one model, the chance that each working unit fails within `times`, which are (unit, time)."""
-    law, guess = _law(system, states, step=0.2)  # The step that a fleet's Volterra equations take.
-    return law.tails(np.repeat(times.T, guess.shape[1], axis=-1))[0].reshape(-1, *guess.shape).mean(axis=-1).T
+class ParticleLives:
+    """The remaining lives of some units under one model. `weight` and `rough` are (unit, particle)."""
 
+    def __init__(
+        self,
+        system: System,
+        states: Sequence[UnitState],
+        step: float | None = None,
+        some: list[Particles] | None = None,
+    ) -> None:
+        particles, drawn = joined(system, states, some)
+        self.law, self.weight = particles.first_passage(drawn, step), particles.weight.reshape(len(states), -1)
+        self.rough = particles.rough_life(drawn).reshape(self.weight.shape)
 
-def particle_law(system: System, states: Sequence[UnitState], widening: float) -> tuple[Passage, Array]:
-    """With one row a particle, and a rough life for each as (unit, particle).
+    def by_particle(self, times: Array) -> Array:
+        """(cdf or sf, …, unit, particle), at times (…, unit)."""
+        both = self.law.tails(np.repeat(times, self.weight.shape[1], axis=-1))
+        return np.reshape(both, (2, *times.shape, -1))
 
-    Each particle's remaining life is multiplied by lognormal factors, which are independent of its state.
-    """
-    law, guess = _law(system, states)
-    if not widening:
-        return law, guess
-    particles = guess.shape[1]
-    size = particles * -(-256 // particles)
-    ranks = np.argsort(np.argsort(np.arange(size) * np.sqrt(3) % 1))
-    order = [own_order(state.data, state.row, state.draw, salt=1) for state in states]
-    factors = np.exp(widening * ndtri((ranks + 0.5) / size)).reshape(-1, particles)[:, np.concatenate(order)]
+    def tails(self, times: Array) -> Array:
+        return np.einsum("...up,up->...u", self.by_particle(times), self.weight)
 
-    def tails(time: Any) -> tuple[Array, Array]:
-        passed, short = law.tails(time[..., None, :] / factors)
-        return passed.mean(axis=-2), short.mean(axis=-2)
-
-    return replace(
-        law, tails=tails, method=f"{law.method}, widened by a lognormal factor with log sd {widening:g}"
-    ), guess
+    @property
+    def typical(self) -> Array:
+        return np.quantile(self.rough, 0.5, axis=1, weights=self.weight, method="inverted_cdf")
 
 
 def _mixed(views: Sequence[View]) -> tuple[Tails, Array, str]:
     """The tails of each unit's remaining life, a rough life for each as (unit, 1), and the method."""
-    laws = [(weight, *particle_law(system, states, views[0][1].basis.widening)) for weight, system, states in views]
+    models = [(weight, ParticleLives(system, states)) for weight, system, states in views]
 
     def tails(time: Any) -> tuple[Array, Array]:
-        both: Any = sum(
-            weight * np.reshape(law.tails(np.repeat(time, guess.shape[1], axis=-1)), (2, *time.shape, -1)).mean(axis=-1)
-            for weight, law, guess in laws
-        )
+        both: Any = sum(weight * lives.tails(time) for weight, lives in models)
         return both[0], both[1]
 
-    _, law, guess = laws[0]
-    method = law.method + (f", averaged over {len(laws)} models" if len(laws) > 1 else "")
-    return tails, np.median(guess, axis=1, keepdims=True), method
+    method = models[0][1].law.method + f", averaged over {len(models)} models" * (len(models) > 1)
+    return tails, models[0][1].typical[:, None], method
 
 
 def _quantiles(views: Sequence[View], tails: Tails, chances: Array, guess: Array) -> Array:
-    """(chance, unit). In a large fleet they are interpolated from a few times, wherever that is right to 0.1%."""
-    if not any(states[0].coarse and len(states[0].draw) >= 100 for _, _, states in views):
+    """(chance, unit)."""
+    if len(guess) < _MANY or all(len(states[0].particles.draw) < 100 for _, _, states in views):
         return mixture_quantiles(tails, chances, guess)
     scores, start = ndtri(chances), np.log(guess[:, 0])
     logs, settled = interpolated_roots(lambda log_time: probit(*tails(np.exp(log_time))), scores, start, 5e-4)
@@ -144,25 +111,33 @@ def life_quantiles(views: Sequence[View], chances: Array) -> Array:
 
 
 def early_quantiles(views: Sequence[View], scores: Array, longest: float) -> Array:
-    """A quick form of `life_quantiles`, with no widening, for chances up to a half that are given as normal scores.
+    """A quick form of `life_quantiles`, for chances up to a half that are given as normal scores.
 
     A few particles stand for the rest, and they lie closest together among the short lives.
     """
-    laws = []
+    models = []
     for weight, system, states in views:
-        size, kept = len(states[0].draw), 32 if system.process.has_passage_law else 12
-        edges = np.unique(np.round(size * np.append(ndtr(np.linspace(-3.4, 1.4, kept)), [0, 1])).astype(int))
-        laws.append((weight * np.diff(edges) / size, *_law(system, states, (edges[:-1] + edges[1:]) // 2)))
+        edges = np.concatenate([[0], ndtr(np.linspace(-3.6, 1.4, 32 if system.process.has_passage_law else 12)), [1]])
+        some = _spanning(system, states, edges) if len(states[0].particles.draw) >= len(edges) else None
+        models.append((weight, ParticleLives(system, states, some=some)))
     typical = sum(
-        np.log(np.nan_to_num(guess, nan=longest).clip(1e-5 * longest, longest)) @ weights for weights, _, guess in laws
+        weight * np.log(np.nan_to_num(lives.typical, nan=longest).clip(1e-5 * longest, longest))
+        for weight, lives in models
     )
-    rungs = max(40, 200 // sum(len(weights) for weights, _, _ in laws))
+    rungs = max(40, 200 // sum(lives.weight.shape[1] for _, lives in models))
     times = np.exp(typical + 0.05 * np.sinh(np.linspace(-5.8, 4.8, rungs))[:, None])  # Closest at the rough life.
-    passed = sum(
-        law.tails(np.repeat(times, len(weights), axis=-1))[0].reshape(*times.shape, -1) @ weights
-        for weights, law, _ in laws
-    )
+    passed = sum(weight * lives.tails(times)[0] for weight, lives in models)
     reached = np.maximum.accumulate(ndtri(np.clip(np.nan_to_num(passed), 1e-12, 1 - 1e-12)), axis=0)
     ladders = zip(reached.T, np.log(times.T), strict=True)
     logs = np.transpose([np.interp(scores, *ladder) for ladder in ladders])
     return np.asarray(np.exp(logs))
+
+
+def _spanning(system: System, states: Sequence[UnitState], edges: Array) -> list[Particles]:
+    """For each unit, one particle for each band of the chances of its rough life."""
+    particles, drawn = joined(system, states)
+    some = []
+    for state, order in zip(states, np.argsort(particles.rough_life(drawn).reshape(len(states), -1)), strict=True):
+        at = np.searchsorted(state.particles.weight[order].cumsum(), (edges[1:] + edges[:-1]) / 2)
+        some.append(replace(state.particles[order[at]], weight=np.diff(edges)))
+    return some

@@ -1,42 +1,33 @@
 """Particles moved on through a time with no reading, given that the unit did not fail in it."""
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import expit, ndtr, ndtri
 
 from degbayes.estimate import Array, Draws
-from degbayes.numerics import draws
 from degbayes.numerics.roots import solve_rising
 from degbayes.prognosis.sampling.stepping import walk
-from degbayes.system.effects.onset import since_onset
 from degbayes.system.system import System
 
 _SUBSTEPS = 24
 
 
-def survived(
-    system: System, wear: Array, speed: Draws, age: Draws, wait: Draws, chances: Array, onset: Array | None = None
-) -> tuple[Array, Array]:
+def survived(system: System, wear: Array, speed: Array, age: Array, wait: Array, chances: Array) -> tuple[Array, Array]:
     """Each particle's wear at the end, at its own quantile, and its chance of getting there."""
     process, alive = system.process, np.ones(len(wear))
-    if onset is not None:
-        (age, wait), wear = since_onset(age, wait, onset), wear.copy()
-        if (at := np.flatnonzero(wait > 0)).size:
-            moving = (part[at] for part in (wear, speed * alive, age, wait, chances))
-            wear[at], alive[at] = survived(draws.take(system, at), *moving)
-        return wear, alive
     if not process.increment:
         ages, waits, speeds, room = np.broadcast_arrays(age, wait, speed, np.atleast_2d(system.distance - wear))
         gain = walk(process, ages, waits, speeds, room, float(np.max(age + wait)), seed=int(chances[0] * 2**53))[0, 0]
         return wear + np.minimum(gain, room[0] * (1 - 1e-9)), (gain < room[0]) + 1e-300
     parts = 1 if process.has_passage_law else _SUBSTEPS  # Over a short step, any mean is as good as straight.
-    generator, part = np.random.default_rng(0), wait / parts
-    for start in (age + part * k for k in range(parts)):
+    # The parts' scores are a bridge, so that the particle's own quantile still decides their sum.
+    noise, part = np.random.default_rng(0).normal(size=(parts, len(wear))), wait / parts
+    for k, score in enumerate(noise - noise.mean(axis=0) + ndtri(chances) / np.sqrt(parts)):
         distance, clock = (
             np.maximum(system.distance - wear, 1e-12 * np.abs(system.distance)),
-            process.step(start, part, speed),
+            process.step(age + part * k, part, speed),
         )
         total = process.survivors(distance, distance, clock, part)[0]
-        wanted = total * (chances if parts == 1 else generator.permutation(chances))
+        wanted = total * ndtr(score)
         wear, alive = wear + _gain(system, distance, clock, part, wanted, total), alive * np.maximum(total, 0)
     return wear, np.maximum(alive, 1e-300)
 

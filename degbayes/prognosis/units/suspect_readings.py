@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.special import ndtri
@@ -16,13 +16,13 @@ from degbayes.numerics import draws
 from degbayes.prognosis.likelihood.outliers import find_suspects
 from degbayes.prognosis.units.fleet import in_users_units, limits_of
 from degbayes.prognosis.units.observed_lives import with_recorded_stresses
+from degbayes.prognosis.units.particles import Particles
 from degbayes.system.system import System
 
 if TYPE_CHECKING:
     from degbayes.prognosis.units.state import UnitState
 
 type States = Callable[[Readings], Iterator[UnitState]]
-_PARTICLES = ("draw", "wear", "speed", "last_action", "shift", "onset")
 
 
 def with_suspects(system: System, data: Readings) -> Readings:
@@ -71,30 +71,35 @@ def _latest_readings(history: Readings) -> Array:
 def _if_real(system: System, state: "UnitState", states: States, believed: Readings, latest: Array) -> "UnitState":
     """A filter would take much of a sudden change for the gauge's error, so the level is brought up to the reading."""
     with suppress(DegbayesError):  # The model may not be able to give the reading at all.
-        real = next(states(replace(believed, suspects=None)))
-        state = replace(state, **{name: getattr(real, name) for name in _PARTICLES})
+        state = replace(state, particles=next(states(replace(believed, suspects=None))).particles)
     if (believed.event[latest[0] :] == REPAIR).any():
         return state
     reading = (system.locations.in_shares(believed) if system.locations else believed).value[latest].mean()
-    drawn = state.drawn(system, np.arange(len(state.draw)))
-    error = np.sqrt(drawn.gauge.variance / len(latest)) * ndtri(draws.lattice(len(state.draw), 3)[:, 0])
-    return replace(state, wear=np.maximum(state.wear, drawn.wear(reading + error)))
+    particles = state.particles
+    drawn = particles.drawn(state.system(system))
+    error = np.sqrt(drawn.gauge.variance / len(latest)) * ndtri(draws.lattice(len(particles.draw), 3)[:, 0])
+    return replace(state, particles=replace(particles, wear=np.maximum(particles.wear, drawn.wear(reading + error))))
 
 
 def _mixed(likeliest: "UnitState", weighted: "list[tuple[UnitState, int]]") -> "UnitState":
     if all(state is likeliest for state, _ in weighted):
         return likeliest
     states, counts = zip(*weighted, strict=True)
-    weights = np.concatenate([np.full(len(state.draw), count / len(state.draw)) for state, count in weighted])
-    kept = draws.resampled(weights, len(likeliest.draw))
-    particles: dict[str, Any] = {
-        name: np.concatenate([getattr(state, name) for state in states])[kept]
-        for name in _PARTICLES
-        if getattr(likeliest, name) is not None
-    }
+    size = len(likeliest.particles.draw)
+    account = draws.resampled(np.array(counts), size)[(size * draws.strata(size)[1]).astype(int)]
+    particles = Particles.merge(
+        [state.particles for state in states], lambda columns: np.array(columns)[account, np.arange(size)]
+    )
+    totals = np.maximum(np.bincount(account, particles.weight), 1e-300)
+    weight = particles.weight * np.array(counts)[account] / totals[account]
     level = float(np.average([state.level for state in states], weights=counts))
     # Within each account the level is taken as normal.
     scores = ndtri((np.arange(100) + 0.5) / 100) / ndtri(0.95)
     levels = np.concatenate([np.mean(s.level_band) + np.ptp(s.level_band) / 2 * scores for s in states])
     low, high = np.quantile(levels, [0.05, 0.95], weights=np.repeat(counts, 100), method="inverted_cdf")
-    return replace(likeliest, level=level, level_band=(float(low), float(high)), **particles)
+    return replace(
+        likeliest,
+        level=level,
+        level_band=(float(low), float(high)),
+        particles=replace(particles, weight=weight / weight.sum()),
+    )

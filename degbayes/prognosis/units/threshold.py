@@ -11,10 +11,10 @@ from degbayes.system.system import System
 _BRIDGES = 12
 
 
-def own_thresholds(drawn: System, peak: Draws, chances: Array) -> tuple[Array | None, Array]:
+def own_thresholds(drawn: System, peak: Draws, chances: Array) -> tuple[Array, Array]:
     """How far above its draw's mean each particle fails, and its weight for having survived the signed level `peak`."""
     if not drawn.thresholds_differ:
-        return None, np.ones(len(chances))
+        return 0 * chances, 0 * chances + 1
     margin = peak - drawn.direction * drawn.level(drawn.distance)
     further, log_chance = beyond(margin, drawn.threshold_sd, chances)
     return drawn.direction * further, np.exp(log_chance - log_chance.max())

@@ -24,6 +24,7 @@ _MARKS = {
     "G": "gauge error",
     "L": "transformed level",
     "O": "delayed onset",
+    "W": "wandering speed",
     "T": "speed acts on time",
     "*": "noise follows the wear",
 }
@@ -133,7 +134,7 @@ def groups(fit: Fit, column: str | None = None, most: int = 15, *, ax: Axes | No
 def _name(row: Any) -> str:
     process = {"inverse_gaussian": "inv. Gaussian", "wiener": "Wiener"}.get(row.process, row.process)
     trend = row.trend.replace("exponential", "exp.").replace("saturating", "sat.")
-    shapes = {"L": getattr(row, "transform", False), "O": getattr(row, "onset", False)}  # Older fits lack these.
+    shapes = {mark: getattr(row, key, False) for mark, key in zip("LOW", ("transform", "onset", "wander"), strict=True)}
     shapes["T"] = getattr(row, "accelerates", "") == "time"
     marks = [mark for mark, on in (shapes | {"U": row.unit_effect, "G": row.measurement_error}).items() if on]
     return f"{process}{'*' * bool(row.diffusion)}, {', '.join((trend, *marks))}"

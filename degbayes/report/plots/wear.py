@@ -12,7 +12,7 @@ from degbayes.data.readings import Failures, Readings
 from degbayes.errors import DegbayesError, suggest
 from degbayes.estimate import Array, Estimate
 from degbayes.numerics import draws
-from degbayes.prognosis.sampling.paths import sample_gains, sample_paths
+from degbayes.prognosis.sampling.paths import sample_paths
 from degbayes.prognosis.units.fleet import limits_of, with_fleet_known
 from degbayes.prognosis.units.state import unit_states
 from degbayes.prognosis.units.suspect_readings import with_suspects
@@ -25,7 +25,6 @@ from degbayes.simulation.evaluate import check_policy
 from degbayes.simulation.fleet.calendar import Calendar
 from degbayes.simulation.fleet.decide import decide
 from degbayes.simulation.policies import PeriodicPolicy, Policy
-from degbayes.system.effects.onset import since_onset
 from degbayes.system.system import System, checked_system
 
 _MOST_LIVES, _PATHS = 40, 2000
@@ -174,16 +173,12 @@ def unit(system: System, data: Source, name: str, *, as_of: Any = None, ax: Axes
     if row["elapsed"]:
         ax.axvline(now + row["elapsed"], color=GREY, linestyle=":", linewidth=1.2, label="today")
     if not state.failed and np.isfinite(median):
-        waits, particle = np.linspace(0, 1.1 * min(high, 4 * median), 60), np.arange(_PATHS) * len(state.draw) // _PATHS
-        drawn, wait = draws.take(state.system(system), state.draw[particle]), np.diff(waits)[:, None]
-        age, wait = since_onset(now + waits[:-1, None], wait, state.onsets[particle])
-        clock = drawn.process.step(age, wait, state.speed[particle])
-        wear = np.vstack([state.wear[particle], sample_gains(drawn.process, clock, wait, np.random.default_rng(0))])
-        worn = wear.cumsum(axis=0)  # On a curve, the level may run off to infinity soon after the threshold.
-        worn = np.minimum(worn, drawn.distance) if drawn.transform or drawn.correlated else worn
-        levels = state.data.as_read(
-            state.row, drawn.level(worn, None if state.curve is None else state.curve[particle])
-        )
+        waits, particles = np.linspace(0, 1.1 * min(high, 4 * median), 60), state.particles.sample(_PATHS)
+        drawn = draws.take(state.system(system), particles.draw)
+        worn = np.vstack([particles.wear, particles.paths(drawn, np.diff(waits)[:, None], np.random.default_rng(0))[0]])
+        # On a curve, the level may run off to infinity soon after the threshold.
+        worn = np.minimum(worn, drawn.distance) if drawn.scale.bends or drawn.correlated else worn
+        levels = state.data.as_read(state.row, drawn.level(worn, particles.curve))
         style.band(ax, now + waits, Estimate.of(levels), "forecast", "median")
         label = f"life left {today.life_left({'life_left': left}, labels.time)[0]}"
         spread = [[median - low], [min(high, waits[-1]) - median]]

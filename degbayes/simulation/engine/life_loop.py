@@ -13,6 +13,7 @@ import numpy as np
 from degbayes.estimate import Array
 from degbayes.numerics import streams
 from degbayes.numerics.compiled import call, inlined, jit, offset, pointer, record
+from degbayes.numerics.ornstein import LEAST_SPAN, step_moments
 from degbayes.simulation import codes
 from degbayes.simulation.engine import curves
 
@@ -27,14 +28,14 @@ TERMS = record(
 
 UNIT = record(
     "distance offset life earliest origin_sd threshold_sd unit_cv speed_row measurement_sd power height stretch "
-    "onset_centre onset_sd onset curved curvature own_origin own_threshold "
+    "onset_centre onset_sd onset wander_sd wander_memory wander curved curvature own_origin own_threshold "
     "own_distance "
     "delay time age wear speed last_action failed action wait inspect alert_level repair_limit renews"
 )
 """A draw's parameters, then the state of a unit in service and its policy's pending decision. A `wear` of NaN is a
 new unit, and a `speed` of NaN is drawn afresh. `offset` turns this draw's wear into the wear that a policy sees.
 Under a transform, `height` is the origin plus its offset, and `stretch` is that times the scale's slope there, both
-signed. `onset` is the age at which the clock starts, and is drawn afresh if it is NaN.
+signed. `onset` is the age less the worn age. It and the `wander` are drawn afresh if they are NaN.
 If it is `curved`, a unit in service has the curve that the next three fields give, in signed levels.
 Under a `threshold_sd`, `own_distance` is the wear at which this life fails, and is likewise drawn if it is NaN.
 The path begins in that state after a `delay` in which nothing happened, and `time` is the unit's own before it."""
@@ -46,9 +47,13 @@ TRANSIENT = record("availability reliability interval_reliability uptime cost fa
 """For each time, what a path loses: down then, failed by then, down in the window, the time down, and the cost.
 Then come its counts so far."""
 
-LOG = record("event time age wear speed last_action reading onset own_distance curvature own_origin own_threshold")
+LOG = record(
+    "event time age wear speed last_action reading onset wander own_distance curvature own_origin own_threshold"
+)
 """An entry of the log. A location's present state is held in one too."""
 
+_SPANS = 6
+"""Under a wander, a typical life has at least so many spans, over each of which it ages at one rate."""
 COUNTS = record("steps logged")
 
 
@@ -233,15 +238,35 @@ def _curve(state: Any) -> tuple[float, float, float]:
 def _write(entry: Any, event: float, now: float, state: Any) -> None:
     entry.event, entry.time, entry.age, entry.wear, entry.speed = event, now, state.age, state.wear, state.speed
     entry.last_action, entry.reading, entry.onset = state.last_action, state.reading, state.onset
+    entry.wander = state.wander
     entry.own_distance, (entry.curvature, entry.own_origin, entry.own_threshold) = state.own_distance, _curve(state)
 
 
 @inlined
 def _resume(unit: Any, state: Any) -> None:
     state.age, state.wear, state.speed, state.last_action = unit.age, unit.wear, unit.speed, unit.last_action
-    state.reading, state.onset = np.nan, unit.onset
+    state.reading, state.onset, state.wander = np.nan, unit.onset, unit.wander
     state.own_distance = unit.own_distance if unit.threshold_sd else unit.distance
     state.curvature, state.own_origin, state.own_threshold = _curve(unit)
+
+
+@inlined
+def _begin_clock(unit: Any, state: Any, new: bool, stream: Any) -> None:
+    if unit.onset_sd and (new or math.isnan(state.onset)):
+        state.onset = _new_onset(unit, stream, state.age)
+    if unit.wander_sd and (new or math.isnan(state.wander)):
+        state.wander = unit.wander_sd * streams.normal(stream)
+
+
+@inlined
+def _wander_on(unit: Any, state: Any, span: float, stream: Any) -> float:
+    """The rate at which the unit ages over the span."""
+    memories, z = max(span / unit.wander_memory, LEAST_SPAN), streams.normal(stream)
+    kept = math.exp(-memories)
+    shift, weight, shared, own, end = step_moments(unit.wander_sd, memories, kept)
+    log_rate = shift + weight * state.wander + shared * z + own * streams.normal(stream)
+    state.wander = kept * state.wander + end * z
+    return math.exp(log_rate)
 
 
 @inlined
@@ -261,8 +286,7 @@ def _begin(terms: Any, tables: Any, row: int, state: Any, new: bool, rooms: Any)
     if unit.threshold_sd and (new or math.isnan(state.own_distance)):  # Nor is it ever told this.
         state.wear, state.own_distance = _new_distance(unit, stream, state.wear, new, _curve(state))
         state.last_action = state.wear if new else state.last_action
-    if unit.onset_sd and (new or math.isnan(state.onset)):
-        state.onset = _new_onset(unit, stream, state.age)
+    _begin_clock(unit, state, new, stream)
     age = unit.earliest if new else 0.0  # Some parts of the wear begin before the unit is new.
     while age < 0:
         age += call(
@@ -290,15 +314,22 @@ def _ask(terms: Any, rule: Any, states: Any, count: int, size: int) -> float:
 def _wear_on(terms: Any, unit: Any, parts: Any, state: Any, barrier: float, now: float, wait: float, rooms: Any) -> Any:
     """To the barrier, or else to the end of the wait. It returns the time then and the wait that is left."""
     stack, stream, (log, counts) = rooms
+    rate, rate_lasts = 1.0, 0.0
     while state.wear < barrier and wait > 0 and state.age <= 2.0**40 * unit.life and counts.steps <= 500 * MOST_EVENTS:
         age, onset = state.age, state.onset
         span = min(wait, max(unit.life, age), terms.longest_step)
         if age < onset:
             moved, state.age = min(span, onset - age), min(age + span, onset)
         else:
-            arguments = (parts, stack, stream, age - onset, state.wear, state.speed, span, barrier)
-            moved = call(np.int64(terms.advance), arguments)
-            state.wear, state.age = stack[0], age + moved
+            if unit.wander_sd and rate_lasts <= 0:
+                rate_lasts = min(span, max(unit.life, age) / _SPANS)
+                rate = _wander_on(unit, state, rate_lasts, stream)
+            span = min(span, rate_lasts) if unit.wander_sd else span
+            arguments = (parts, stack, stream, age - onset, state.wear, state.speed, rate * span, barrier)
+            worn = call(np.int64(terms.advance), arguments)
+            moved = span if worn == rate * span else worn / rate
+            state.wear, state.age, rate_lasts = stack[0], age + moved, rate_lasts - moved
+            state.onset = min(onset + moved - worn, state.age) if unit.wander_sd else onset
         now, wait, counts.steps, state.reading = now + moved, wait - moved, counts.steps + 1, np.nan
         if counts.logged < terms.log_size:
             _write(offset(log, np.int64(counts.logged)), codes.WEARING, now, state)
@@ -307,105 +338,146 @@ def _wear_on(terms: Any, unit: Any, parts: Any, state: Any, barrier: float, now:
 
 
 @inlined
-def _life(tables: Any, first: int, count: int, rule: Any, book: Any, path: Any, horizon: float) -> tuple[float, bool]:
-    """One path of the `count` locations from row `first`. It returns the work done, and whether it came to its end.
-
-    Repairs and alerts are for single units, so they only concern the first.
-    """
-    terms, prices, _, tally, times, losses, marks = book
-    (units, parts, repairs, shifts, _, memories, _), (_, _, memory, visit, plan) = tables, rule
-    rooms, key, state = path
-    _, stream, (log, counts) = rooms
-    unit, size, failed, finished = offset(units, first), memories[1], False, False
-    now, event = unit.delay, codes.NEW if math.isnan(unit.wear) else codes.RESUMED
-    events = in_cycle = 0
-    counts.steps = counts.logged = 0.0
+def _start(terms: Any, tables: Any, first: int, count: int, memory: Any, new: bool, path: Any) -> None:
+    """A life at each location, with its policy's memory."""
+    memories, (rooms, _, state) = tables[5], path
+    for k in range(count * memories[1]):
+        memory[k] = 0.0 if new else _row(memories, first)[k]
     for k in range(count):
-        _resume(offset(units, first + k), offset(state, k))
-        failed = failed or offset(units, first + k).failed > 0
-    while in_cycle < terms.most_events and events < 50 * MOST_EVENTS:
-        stream[0] = streams.branch(key, events)
-        if event == codes.NEW or event == codes.RESUMED:
-            failed = failed and event == codes.RESUMED
-            for k in range(count * size):
-                memory[k] = 0.0 if event == codes.NEW else _row(memories, first)[k]
-            for k in range(count):
-                _begin(terms, tables, first + k, offset(state, k), event == codes.NEW, rooms)
-        events, in_cycle = events + 1, in_cycle + 1
-        if counts.logged < terms.log_size:
-            _write(offset(log, np.int64(counts.logged)), event, now, state)
-            counts.logged += 1
+        _begin(terms, tables, first + k, offset(state, k), new, rooms)
 
-        if event == codes.RESUMED:
-            action, plan.wait, plan.inspect, plan.renews = unit.action, unit.wait, unit.inspect, unit.renews
-            plan.alert_level, plan.repair_limit = unit.alert_level, unit.repair_limit
-            for k in range(count):  # Work that is due now finds a failure that nobody had seen.
-                if action != codes.WAIT and not failed and offset(state, k).wear >= offset(state, k).own_distance:
-                    action, plan.wait, plan.inspect = codes.WAIT, 0.0, 0.0
-        else:
-            visit.event, visit.time, visit.chance = event, unit.time + now, streams.uniform_of(stream[0])
-            action = _ask(terms, rule, state, count, size)
 
-        if action != codes.WAIT:
-            left, repair = 0.0, _row(repairs, first)
-            if action == codes.REPAIR and (terms.repair_moves_level or not failed):
-                shift = (_row(shifts, first), stream, terms.sample_shift)
-                left = call(np.int64(terms.sample_wear), (repair, *shift, state.wear, state.last_action))
-            if action == codes.REPAIR and _seen(unit, _curve(state), left) <= plan.repair_limit:
-                state.speed *= call(np.int64(terms.sample_factor), (repair, stream))
-                now, event, failed = _act(book, codes.REPAIR, now), codes.REPAIRED, False
-                state.wear, state.last_action, state.reading = left, left, _seen(unit, _curve(state), left)
-            else:
-                now, event = _act(book, codes.CORRECTIVE if failed else codes.PREVENTIVE, now), codes.NEW
-                in_cycle = 0 if plan.renews else in_cycle
-            if now > horizon or not (in_cycle or marks):
-                finished = True
-                break
-            continue
+@inlined
+def _pending(unit: Any, plan: Any, state: Any, count: int, failed: bool) -> float:
+    """The action of a unit in service. Work that is due now finds a failure that nobody had seen."""
+    plan.wait, plan.inspect, plan.renews = unit.wait, unit.inspect, unit.renews
+    plan.alert_level, plan.repair_limit = unit.alert_level, unit.repair_limit
+    for k in range(count):
+        if unit.action != codes.WAIT and not failed and offset(state, k).wear >= offset(state, k).own_distance:
+            plan.wait, plan.inspect = 0.0, 0.0
+            return float(codes.WAIT)
+    return unit.action
 
-        alert = _unseen(unit, _curve(state), plan.alert_level)
-        start = now
-        wait = longest = whole = min(max(plan.wait, 0.0), horizon * (1 + 1e-9) - now)
-        crossed = just_failed = False
-        for k in range(0 if failed else count):  # Once one has failed, the others only matter if they fail sooner.
-            here = offset(state, k)
-            barrier = min(alert, here.own_distance)
-            then, rest = _wear_on(
-                terms, offset(units, first + k), _row(parts, first + k), here, barrier, start, longest, rooms
-            )
-            if here.wear >= barrier:
-                now, wait, longest = then, whole - (then - start) if crossed else rest, then - start
-                crossed, just_failed = True, here.wear >= here.own_distance
-            elif not crossed:
-                now, wait = then, rest
-        if not (failed or crossed or wait <= 0):
-            break
-        failed = failed or just_failed
-        counts.steps += 12 * crossed  # Narrowing down a crossing takes about that long.
-        shown = failed and terms.failures_show > 0
-        # A monitor that waits for its limit also notices a unit that fails short of it.
-        if shown or (crossed and (state.wear >= alert or (terms.monitors > 0 and math.isfinite(plan.alert_level)))):
-            _down(book, now, now, just_failed)
-            event, state.reading = codes.FAILED if shown else codes.ALERT, _seen(unit, _curve(state), state.wear)
-            continue
-        if failed:
-            if math.isinf(wait):
-                break
-            _down(book, now, now + wait, just_failed)
-            state.age, now = state.age + wait, now + wait
-        if now > horizon * (1 + 1e-10):
-            finished = True
-            break
-        event = codes.FAILED if failed else codes.INSPECTED if plan.inspect else codes.DUE
-        if plan.inspect:
-            _charge(book, codes.INSPECTION, now)
-        for k in range(count):
-            here, its = offset(state, k), offset(units, first + k)
-            here.reading = _read(its, terms, stream, _seen(its, _curve(here), here.wear)) if plan.inspect else np.nan
 
+@inlined
+def _repaired(terms: Any, tables: Any, row: int, state: Any, limit: float, failed: bool, stream: Any) -> bool:
+    """Repair the unit, unless that would leave it past the `limit`."""
+    unit, repair, left = offset(tables[0], row), _row(tables[2], row), 0.0
+    if terms.repair_moves_level or not failed:
+        shift = (_row(tables[3], row), stream, terms.sample_shift)
+        left = call(np.int64(terms.sample_wear), (repair, *shift, state.wear, state.last_action))
+    if not _seen(unit, _curve(state), left) <= limit:
+        return False
+    state.speed *= call(np.int64(terms.sample_factor), (repair, stream))
+    state.wear, state.last_action, state.reading = left, left, _seen(unit, _curve(state), left)
+    return True
+
+
+@inlined
+def _wear_all(
+    terms: Any, tables: Any, first: int, count: int, alert: float, start: float, whole: float, path: Any
+) -> Any:
+    """To the first crossing at any location. It returns the time, the wait left, whether one came, and if it failed."""
+    (rooms, _, state), now, wait, longest, crossed, failed = path, start, whole, whole, False, False
+    for k in range(count):  # Once one has failed, the others only matter if they fail sooner.
+        here, unit, parts = offset(state, k), offset(tables[0], first + k), _row(tables[1], first + k)
+        barrier = min(alert, here.own_distance)
+        then, rest = _wear_on(terms, unit, parts, here, barrier, start, longest, rooms)
+        if here.wear >= barrier:
+            now, wait, longest = then, whole - (then - start) if crossed else rest, then - start
+            crossed, failed = True, here.wear >= here.own_distance
+        elif not crossed:
+            now, wait = then, rest
+    return now, wait, crossed, failed
+
+
+_CUT_OFF, _AT_HORIZON = 100, 101
+"""In place of an event, where a path ends."""
+
+
+@inlined
+def _wait(tables: Any, first: int, count: int, plan: Any, book: Any, path: Any, moment: Any) -> tuple[int, float, bool]:
+    """From the `moment` (now, whether failed, horizon) to the next event. It returns that, its time, and if failed."""
+    terms, (now, failed, horizon), ((_, stream, (_, counts)), _, state) = book[0], moment, path
+    unit, whole = offset(tables[0], first), min(max(plan.wait, 0.0), horizon * (1 + 1e-9) - now)
+    alert = _unseen(unit, _curve(state), plan.alert_level)
+    now, wait, crossed, just_failed = _wear_all(terms, tables, first, 0 if failed else count, alert, now, whole, path)
+    if not (failed or crossed or wait <= 0):
+        return _CUT_OFF, now, failed
+    failed = failed or just_failed
+    counts.steps += 12 * crossed  # Narrowing down a crossing takes about that long.
+    shown = failed and terms.failures_show > 0
+    # A monitor that waits for its limit also notices a unit that fails short of it.
+    if shown or (crossed and (state.wear >= alert or (terms.monitors > 0 and math.isfinite(plan.alert_level)))):
+        _down(book, now, now, just_failed)
+        state.reading = _seen(unit, _curve(state), state.wear)
+        return codes.FAILED if shown else codes.ALERT, now, failed
+    if failed:
+        if math.isinf(wait):
+            return _CUT_OFF, now, failed
+        _down(book, now, now + wait, just_failed)
+        state.age, now = state.age + wait, now + wait
+    if now > horizon * (1 + 1e-10):
+        return _AT_HORIZON, now, failed
+    _visit(book, unit, state, count, plan.inspect > 0, now, stream)
+    return codes.FAILED if failed else codes.INSPECTED if plan.inspect else codes.DUE, now, failed
+
+
+@inlined
+def _visit(book: Any, units: Any, states: Any, count: int, inspects: bool, now: float, stream: Any) -> None:
+    if inspects:
+        _charge(book, codes.INSPECTION, now)
+    for k in range(count):
+        state, unit = offset(states, k), offset(units, k)
+        state.reading = _read(unit, book[0], stream, _seen(unit, _curve(state), state.wear)) if inspects else np.nan
+
+
+@inlined
+def _close(book: Any, now: float) -> None:
+    terms, prices, _, tally, times, losses, marks = book
     tally[codes.SPAN], tally[codes.LENGTH] = _discounted(terms.discount, 0.0, now), now
     if terms.monitors:
         tally[codes.MONITORING] = tally[codes.SPAN]
         for k in range(marks):
             offset(losses, k).cost += prices[codes.MONITORING] * _discounted(terms.discount, 0.0, times[k])
-    return max(events, counts.steps), finished
+
+
+@inlined
+def _life(tables: Any, first: int, count: int, rule: Any, book: Any, path: Any, horizon: float) -> tuple[float, bool]:
+    """One path of the `count` locations from row `first`. It returns the work done, and whether it came to its end.
+
+    Repairs and alerts are for single units, so they only concern the first.
+    """
+    terms, marks, (_, _, memory, visit, plan), ((_, stream, (log, counts)), key, state) = book[0], book[6], rule, path
+    unit, failed, events, in_cycle = offset(tables[0], first), False, 0, 0
+    now, event = unit.delay, codes.NEW if math.isnan(unit.wear) else codes.RESUMED
+    counts.steps = counts.logged = 0.0
+    for k in range(count):
+        _resume(offset(unit, k), offset(state, k))
+        failed |= offset(unit, k).failed > 0
+    while event < _CUT_OFF and in_cycle < terms.most_events and events < 50 * MOST_EVENTS:
+        stream[0] = streams.branch(key, events)
+        if event == codes.NEW or event == codes.RESUMED:
+            failed &= event == codes.RESUMED
+            _start(terms, tables, first, count, memory, event == codes.NEW, path)
+        events, in_cycle = events + 1, in_cycle + 1
+        if counts.logged < terms.log_size:
+            _write(offset(log, np.int64(counts.logged)), event, now, state)
+            counts.logged += 1
+        if event == codes.RESUMED:
+            action = _pending(unit, plan, state, count, failed)
+        else:
+            visit.event, visit.time, visit.chance = event, unit.time + now, streams.uniform_of(stream[0])
+            action = _ask(terms, rule, state, count, tables[5][1])
+        if action == codes.WAIT:
+            event, now, failed = _wait(tables, first, count, plan, book, path, (now, failed, horizon))
+            continue
+        if action == codes.REPAIR and _repaired(terms, tables, first, state, plan.repair_limit, failed, stream):
+            now, event, failed = _act(book, codes.REPAIR, now), codes.REPAIRED, False
+        else:
+            now, event = _act(book, codes.CORRECTIVE if failed else codes.PREVENTIVE, now), codes.NEW
+            in_cycle *= not plan.renews
+        if now > horizon or not (in_cycle or marks):
+            event = _AT_HORIZON
+    _close(book, now)
+    return max(events, counts.steps), event == _AT_HORIZON

@@ -13,6 +13,7 @@ import numpy as np
 
 from degbayes.estimate import Array, Draws
 from degbayes.numerics import draws
+from degbayes.numerics.compiled import records
 from degbayes.prognosis.sampling import crossing, part_tables
 from degbayes.simulation import codes
 from degbayes.simulation.costs import PRICED, Case
@@ -46,6 +47,7 @@ class Start:
             "speed": np.nan,
             "last_action": 0.0,
             "onset": 0.0,
+            "wander": np.nan,
             "own_distance": np.nan,
             "failed": False,
         }
@@ -76,14 +78,6 @@ class Sums:
 
 def most_events(policy: Policy) -> int:
     return int(life_loop.MOST_EVENTS / policy.effort**1.5)
-
-
-def _records(layout: np.dtype, size: int = 1, **columns: Any) -> Array:
-    """Fields that are not given are 0."""
-    records = np.zeros(size, layout)
-    for name, column in columns.items():
-        records[name] = column
-    return records
 
 
 class Engine:
@@ -118,6 +112,7 @@ class Engine:
         unit["origin_sd"], unit["curved"] = system.origin_sd, bool(system.correlated)
         unit["threshold_sd"] = system.threshold_sd * system.thresholds_differ
         unit["onset_centre"], unit["onset_sd"] = system.onset.log_moments() if system.onset else (0.0, 0.0)
+        unit |= system.wander.compiled if system.wander else {}
         gauge = {"offset": wear_at(case.system, system.origin), "measurement_sd": system.measurement_sd}
         if system.correlated:
             gauge["offset"] = wear_at(case.system, 0.0)
@@ -125,10 +120,10 @@ class Engine:
             height = (origin := system.direction * system.origin) + scale.shift
             gauge |= {"power": scale.power, "height": height, "stretch": height * scale.slope(origin)}
         speeds, speed_row = system.unit_speed.choices()
-        units = _records(
+        units = records(
             life_loop.UNIT, size, unit_cv=system.unit_cv, speed_row=speed_row, **unit, **gauge, **start.unit
         )
-        self._terms = _records(
+        self._terms = records(
             life_loop.TERMS,
             discount=case.costs.discount,
             resolution=system.resolution,
@@ -180,7 +175,7 @@ class Engine:
 
     def log(self, seed: int, size: int, longest_step: float = np.inf) -> Array:
         """The first `size` entries of one path, as `life_loop.LOG` records: each visit, and the end of each step."""
-        log, terms = _records(life_loop.LOG, size, event=np.nan), self._terms.copy()
+        log, terms = records(life_loop.LOG, size, event=np.nan), self._terms.copy()
         terms["log_size"], terms["longest_step"] = size, longest_step
         self._sums(seed, np.array([[0, 0, 1]]), terms, log)
         return log[~np.isnan(log["event"])]

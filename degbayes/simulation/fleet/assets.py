@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 
 from degbayes.estimate import Array
 from degbayes.prognosis.units.asset_life import AssetLives
-from degbayes.prognosis.units.particles import LARGE_FLEET
 from degbayes.prognosis.units.remaining_life import View
 from degbayes.prognosis.units.state import UnitState
 from degbayes.simulation import codes
@@ -20,13 +19,15 @@ from degbayes.simulation.policies import AdaptivePolicy, Policy
 from degbayes.simulation.policies.rule import Decision
 from degbayes.system.mixture import Mixture
 
+_LARGE_FLEET = 1000
+
 type Asset = Sequence[Sequence[UnitState]]
 """For each of its locations in service, the state under each model. A unit on no asset is an asset of one location."""
 
 
 def batches(mixture: Mixture, block: Block) -> Iterator[list[Asset]]:
     """The block's assets in the file's order, so many at a time as are best worked on together."""
-    size, batch, units = 16 if block.fleet < LARGE_FLEET else 64, list[Asset](), 0
+    size, batch, units = 16 if block.fleet < _LARGE_FLEET else 64, list[Asset](), 0
     for _, locations in groupby(_units(mixture, block, size), lambda states: states[0].asset):
         batch.append(list(locations))
         if (units := units + len(batch[-1])) >= size:

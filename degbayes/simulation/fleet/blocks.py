@@ -19,7 +19,6 @@ from degbayes.estimate import Array
 from degbayes.prognosis.lifetime.new_unit import system_warnings
 from degbayes.prognosis.units.caveats import state_warnings
 from degbayes.prognosis.units.fleet import as_spaced, limits_of, with_assets, with_fleet_known
-from degbayes.prognosis.units.particles import LARGE_FLEET
 from degbayes.prognosis.units.state import UnitState, unit_states
 from degbayes.prognosis.units.suspect_readings import with_suspects
 from degbayes.simulation.costs import Case, Costs, Durations
@@ -105,12 +104,6 @@ def fleet_warnings(system: System, data: Readings, *policies: Policy) -> list[st
     warnings += [warning for warning in error_warnings(data) if warning not in warnings]
     warnings += _limits_not_in_shares(system, data, policies)
     warnings += _partial_assets(data)
-    if rows_in_service(data) >= LARGE_FLEET and not system.plain:
-        warnings.append(
-            f"From {LARGE_FLEET:,} units on, each unit gets fewer particles. Remaining lives are then right to about "
-            "2%, but a risk of 1% may be off by a fifth of itself, and one of 0.1% by a factor of two. For finer "
-            "figures, run the units that matter as a smaller file, with the saved fit."
-        )
     if any(policy.by_calendar for policy in policies) and (undated := np.isnan(data.installed).sum()):
         warnings.append(
             f"Where a unit's installation is unknown ({undated:,} here), its blocks are counted from its first row. "

@@ -15,7 +15,7 @@ from degbayes.prognosis.lifetime.new_unit import life_law
 from degbayes.prognosis.lifetime.passage import passage
 from degbayes.prognosis.units.state import UnitState
 from degbayes.simulation import codes
-from degbayes.simulation.fleet.futures import Futures, Particles, particles
+from degbayes.simulation.fleet.futures import Futures, Starts, starts_of
 from degbayes.system.locations import Location
 from degbayes.system.system import System
 
@@ -26,7 +26,7 @@ def cohort_totals(
     futures: Futures, state: UnitState, since: float, size: int, paths: int, generator: np.random.Generator
 ) -> Array:
     """The totals, their means given the draw, and the squared numerical error, each as (outcome, future)."""
-    system, distinct = state.system(futures.replay.case.system), np.unique(state.draw)
+    system, distinct = state.system(futures.replay.case.system), np.unique(state.particles.draw)
     chances, (draw, unit) = _strata(futures, state, since, distinct, paths, generator)
     start, location = futures.start([state], [since], unit), Location.join([state.location], [draw])
     outcomes = futures.run([start], draw, location, int(generator.integers(2**63)))
@@ -59,7 +59,7 @@ def cohort_totals(
 
 def _strata(
     futures: Futures, state: UnitState, since: float, distinct: Array, paths: int, generator: np.random.Generator
-) -> tuple[Array, Particles]:
+) -> tuple[Array, Starts]:
     """Their chances as (stratum, draw), and equally many paths for each of those."""
     system, decision, ends = futures.replay.case.system, futures.replay.decision(state), futures.ends
     own_stress = system.process.has_signal and any(
@@ -74,7 +74,7 @@ def _strata(
         or planned <= 0
     ):
         paths = len(distinct) * max(paths // len(distinct), 4)
-        return np.ones((1, len(distinct))), particles(system, [state], [since], paths, generator)
+        return np.ones((1, len(distinct))), starts_of(system, [state], [since], paths, generator)
     edges = np.unique(np.append(0, np.minimum(ends, planned)))
     times = np.union1d(edges, np.linspace(0, min(planned, 8 * np.median(state.system(system).rough_life)), _KNOTS + 1))
     cdf = _cdf(state.system(system), state, since, distinct, times)
@@ -99,7 +99,8 @@ def _strata(
 def _cdf(system: System, state: UnitState, since: float, distinct: Array, times: Array) -> Array:
     """The chance of failing within each time, as (time, draw). A unit with a count has only its age on record."""
     if not system.process.has_signal:
-        law = passage(draws.take(system.process, distinct), 1.0, state.speed, since * state.speed - state.wear)
+        own = state.particles
+        law = passage(draws.take(system.process, distinct), 1.0, own.speed, since * own.speed - own.wear)
         return law.tails(times[:, None])[0]
     passed, short = (tail[:, distinct] for tail in life_law(system).tails(state.age + since + times[:, None]))
     cdf = np.where(passed[0] < 0.5, passed - passed[0], short[0] - short) / np.maximum(short[0], 1e-300)

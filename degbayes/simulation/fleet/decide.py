@@ -15,7 +15,7 @@ from degbayes import checks
 from degbayes.data.reader import Source
 from degbayes.estimate import Array
 from degbayes.numerics import draws
-from degbayes.prognosis.units.state import UnitState, at_particles
+from degbayes.prognosis.units.state import UnitState, joined
 from degbayes.simulation.costs import Case, Costs, Durations
 from degbayes.simulation.engine.monte_carlo import Effort
 from degbayes.simulation.evaluate import check_policy
@@ -32,6 +32,7 @@ from degbayes.system.system import System
 from degbayes.work import Workers, spread
 
 MOST_TIMES = 200
+_LEVELS = 500
 _LIFE = ("remaining_life_low", "remaining_life_median", "remaining_life_high")
 _LEFT = ("life_left_low", "life_left_median", "life_left_high")
 _COLUMNS = (
@@ -335,9 +336,8 @@ def _with_pooled_levels(mixture: Mixture, units: Asset, verdicts: list[_Verdict]
 
 def _levels(system: System, states: Sequence[UnitState]) -> Array:
     """(unit, particle)."""
-    drawn = at_particles(system, states, [state.draw for state in states])
-    curves = None if states[0].curve is None else np.concatenate([state.curve for state in states])
-    return np.reshape(drawn.level(np.concatenate([state.wear for state in states]), curves), (len(states), -1))
+    particles, drawn = joined(system, states, [state.particles.sample(_LEVELS) for state in states])
+    return np.reshape(drawn.level(particles.wear, particles.curve), (len(states), -1))
 
 
 def _in_users_units(state: UnitState, policy: Policy) -> dict[str, float]:

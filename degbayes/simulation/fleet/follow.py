@@ -79,7 +79,7 @@ def follow(system: System, policy: Policy, costs: Costs | None = None, *, seed: 
             return pd.DataFrame([*rows, {"age": log[-1]["age"], "action": "replace"}])
         if news[0]["event"] == codes.FAILED:
             return pd.DataFrame([*rows, {"age": news[0]["age"], "action": "failed: replace"}])
-        carried = ("age", "wear", "speed", "last_action", "onset", "own_distance", *NAMES)
+        carried = ("age", "wear", "speed", "last_action", "onset", "wander", "own_distance", *NAMES)
         unit = {name: float(news[0][name]) for name in carried}
         if inspected := news[0]["event"] == codes.INSPECTED:
             readings.append([unit["age"], float(f"{level_at(system, news[0]['reading']):.14g}"), ""])

@@ -23,7 +23,7 @@ from degbayes.simulation.evaluate import check_current, check_policy
 from degbayes.simulation.fleet.blocks import Block, blocks, fleet_case, fleet_warnings, rows_in_service
 from degbayes.simulation.fleet.calendar import Calendar
 from degbayes.simulation.fleet.cohorts import cohort_totals
-from degbayes.simulation.fleet.futures import BY_PERIOD, TOTALS, Futures, particles, too_long
+from degbayes.simulation.fleet.futures import BY_PERIOD, TOTALS, Futures, starts_of, too_long
 from degbayes.simulation.fleet.replay import Replay
 from degbayes.simulation.optimize.recommend import rule_to_follow
 from degbayes.simulation.policies import Policy
@@ -253,7 +253,7 @@ def _of_block(
     for alike in singles.values():
         for states in batched(alike, 1 + _ROWS_AT_ONCE // size):
             waits = [block.calendar.since(state) for state in states]
-            draw, unit = particles(system, states, waits, size, generator)
+            draw, unit = starts_of(system, states, waits, size, generator)
             location = Location.join([state.location for state in states], list(draw.reshape(-1, size)))
             stream = int(generator.integers(2**63))
             for total, futures in zip(sums, by_policy, strict=True):
@@ -269,7 +269,7 @@ def _of_assets(
     calendar, sums = block.calendar, np.zeros((len(by_policy), len(by_policy[0].names), size))
     in_service = [list(states) for _, states in groupby(block.states(system, generator), lambda state: state.asset)]
     for assets in batched(in_service, 1 + _ROWS_AT_ONCE // (size * max(map(len, in_service), default=1))):
-        ready = [[particles(system, [s], [calendar.since(s)], size, generator) for s in states] for states in assets]
+        ready = [[starts_of(system, [s], [calendar.since(s)], size, generator) for s in states] for states in assets]
         stream = int(generator.integers(2**63))
         for total, futures in zip(sums, by_policy, strict=True):
             total += futures.of_assets(assets, ready, calendar, stream).reshape(-1, len(assets), size).sum(axis=1)

@@ -1,7 +1,7 @@
 """Units in service, run on by the engine: each once in each future."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,9 +9,8 @@ import numpy as np
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
 from degbayes.numerics import draws
-from degbayes.prognosis.sampling.paths import sample_gains
-from degbayes.prognosis.units.state import UnitState, at_particles
-from degbayes.prognosis.units.survival import survived
+from degbayes.prognosis.units.particles import Particles
+from degbayes.prognosis.units.state import UnitState, joined
 from degbayes.simulation import codes
 from degbayes.simulation.engine.curves import NAMES
 from degbayes.simulation.engine.life_loop import TRANSIENT
@@ -22,7 +21,6 @@ from degbayes.simulation.fleet.replay import Replay, present
 from degbayes.simulation.policies import Policy
 from degbayes.simulation.policies.rule import PLAN
 from degbayes.system.effects.correlated import CURVE
-from degbayes.system.effects.onset import since_onset
 from degbayes.system.lives import LifeLaw
 from degbayes.system.locations import TYPICAL, Location
 from degbayes.system.system import System
@@ -30,7 +28,7 @@ from degbayes.system.system import System
 BY_PERIOD = ("failures", "replacements", "cost")
 TOTALS = ("failures", "replacements", "repairs", "inspections", "cost")
 
-type Particles = tuple[Array, dict[str, Any]]
+type Starts = tuple[Array, dict[str, Any]]
 """Each path's draw, and the state in which it starts."""
 
 
@@ -58,11 +56,7 @@ class Futures:
         return Start({**Start.of(pending[0], wear=0.0).unit, **plan, **unit}, memory)
 
     def of_assets(
-        self,
-        assets: Sequence[Sequence[UnitState]],
-        ready: Sequence[Sequence[Particles]],
-        calendar: Calendar,
-        stream: int,
+        self, assets: Sequence[Sequence[UnitState]], ready: Sequence[Sequence[Starts]], calendar: Calendar, stream: int
     ) -> Array:
         """(outcome, path), for each asset in turn. A path takes the particle at its own place from every location."""
         starts, draw, places, paths = [], [], [], len(ready[0][0][0])
@@ -97,52 +91,49 @@ def too_long(horizon: float, policy: Policy) -> DegbayesError:
     return DegbayesError(f"horizon, {horizon:g}, holds too many visits under the {policy.kind} policy. Shorten it.")
 
 
-def particles(
+def starts_of(
     system: System, states: Sequence[UnitState], since: Sequence[float], paths: int, generator: np.random.Generator
-) -> Particles:
+) -> Starts:
     """For each unit in turn, `since` its last row. Its paths run in order of the draws.
 
     The units must be alike in whether they have failed, and in whether any time has passed.
     """
-    first, units, draw = states[0], np.arange(len(states))[:, None], np.array([state.draw for state in states])
-    shuffled = np.argsort(draw + generator.random(draw.shape), axis=1) + draw.shape[1] * units
-    places = ((np.arange(paths) + generator.random(units.shape)) * draw.shape[1] / paths).astype(int)
-    at = shuffled[units, places].ravel()
-
-    def picked(name: str) -> Array:
-        return np.concatenate([getattr(state, name) for state in states])[at]
-
-    def drawn_system() -> System:
-        drawn = at_particles(system, states, list(picked("draw").reshape(-1, paths)))
-        return drawn.with_own_thresholds(None if first.shift is None else picked("shift"))
-
-    wear, wait, age = picked("wear"), np.repeat(since, paths), np.repeat([present(s).age for s in states], paths)
-    if first.failed:
-        wear = np.maximum(wear, drawn_system().distance)
+    particles, drawn = joined(system, states, [_in_order(state.particles, paths, generator) for state in states])
+    wait, failed = np.repeat(since, paths), states[0].failed
+    if failed:
+        particles = replace(particles, wear=np.maximum(particles.wear, drawn.distance))
     elif since[0]:
-        drawn, speed = drawn_system(), picked("speed")
-        onset = picked("onsets") if any(state.onset is not None for state in states) else None
-        if isinstance(drawn.process, LifeLaw):
-            exposure, hidden = wait * speed, system.hidden_failures
-            unseen = hidden and generator.random(len(at)) < drawn.process.tails_from(-wear)(exposure)[0]
-            wear = np.where(unseen, 2 * drawn.distance, wear - exposure)
-        elif system.may_fail_unseen:
-            running, worn = (age, wait) if onset is None else since_onset(age, wait, onset)
-            wear = (
-                wear + sample_gains(drawn.process, drawn.process.step(running, worn, speed[None]), worn, generator)[0]
-            )
-        else:
-            wear, alive = survived(drawn, wear, speed, age, wait, generator.random(len(at)), onset)
-            kept = (np.array([draws.resampled(own, paths) for own in alive.reshape(-1, paths)]) + paths * units).ravel()
-            at, wear = at[kept], wear[kept]
-    time = np.repeat([state.service for state in states], paths) + wait
-    unit = {"time": time, "age": age + wait, "failed": first.failed, "wear": wear}
-    if first.shift is not None:
-        unit["own_distance"] = drawn_system().distance
-    if first.curve is not None:
-        curves = picked("curve")
-        unit |= {name: curves[field] for name, field in zip(NAMES, CURVE.names or (), strict=True)}
-    # On a steady trend, a factor on the speed is nearly one on the remaining life.
-    wander = generator.lognormal(0.0, system.basis.widening, len(at)) if system.basis.widening else 1.0
-    own = {"onset": picked("onsets"), "speed": picked("speed") * wander, "last_action": picked("last_action")}
-    return picked("draw"), unit | own
+        particles = _after(drawn, particles, wait, paths, generator)
+    age, time = (
+        np.repeat(part, paths) + wait for part in zip(*((present(s).age, s.service) for s in states), strict=True)
+    )
+    unit = {"time": time, "age": age, "failed": failed, "onset": age - particles.age}
+    unit |= {name: getattr(particles, name) for name in ("wear", "speed", "last_action", "wander")}
+    if system.thresholds_differ:
+        unit["own_distance"] = joined(system, states, [particles[at] for at in np.arange(len(age)).reshape(-1, paths)])[
+            1
+        ].distance
+    if particles.curve is not None:
+        unit |= {name: particles.curve[field] for name, field in zip(NAMES, CURVE.names or (), strict=True)}
+    return particles.draw, unit
+
+
+def _in_order(particles: Particles, paths: int, generator: np.random.Generator) -> Particles:
+    """Equally likely ones, in order of the draws."""
+    shuffled = np.argsort(particles.draw + generator.random(len(particles.draw)))
+    running = particles.weight[shuffled].cumsum()
+    return particles[shuffled[np.searchsorted(running, (np.arange(paths) + generator.random()) / paths * running[-1])]]
+
+
+def _after(drawn: System, particles: Particles, wait: Array, paths: int, generator: np.random.Generator) -> Particles:
+    """A wait in which no failure was reported."""
+    if isinstance(drawn.process, LifeLaw):
+        wear, exposure = particles.wear, wait * particles.speed
+        unseen = drawn.hidden_failures and generator.random(len(wait)) < drawn.process.tails_from(-wear)(exposure)[0]
+        return replace(particles, wear=np.where(unseen, 2 * drawn.distance, wear - exposure))
+    if drawn.may_fail_unseen:
+        return particles.paths(drawn, wait[None], generator)[1]
+    particles, alive = particles.survived(drawn, wait, generator.random(len(wait)), generator)
+    return particles[
+        np.concatenate([draws.resampled(own, paths) + at * paths for at, own in enumerate(alive.reshape(-1, paths))])
+    ]

@@ -10,12 +10,12 @@ from degbayes.data.readings import FAILED_AND_MENDED, NO_EVENT, REPAIR, REPLACE
 from degbayes.estimate import Array
 from degbayes.numerics import draws
 from degbayes.prognosis.sampling.repairs import repaired
-from degbayes.prognosis.units.repair_outcome import repair_succeeds
 from degbayes.prognosis.units.state import UnitState
 from degbayes.simulation import codes
 from degbayes.simulation.costs import Case
 from degbayes.simulation.policies import Policy, level_at, wear_at
 from degbayes.simulation.policies.rule import Decision, Visit
+from degbayes.system.system import System
 
 
 class Advice(NamedTuple):
@@ -64,7 +64,7 @@ class Replay:
             return Advice("inspect", when + decision.wait) if decision.inspect else Advice("keep", np.inf)
         repairs, limit = decision.action == codes.REPAIR, level_at(self.case.system, decision.repair_limit)
         if repairs and np.isfinite(limit):
-            repairs = bool(np.mean(repair_succeeds(self.case.system, state, when, limit)) >= 0.5)
+            repairs = _repair_succeeds(self.case.system, state, when, limit)
         return Advice("repair" if repairs else "replace", when)
 
     def _visits(self, state: UnitState) -> Iterator[Visit]:
@@ -102,6 +102,15 @@ class Replay:
         """The mean wear that a repair leaves, where no reading shows it."""
         left, _ = repaired(self._typical, np.full(64, wear), np.full(64, last_action), np.random.default_rng(0))
         return float(left.mean())
+
+
+def _repair_succeeds(system: System, state: UnitState, delay: float, limit: float) -> bool:
+    """Whether the unit probably works after `delay`, and a repair then brings it within `limit`."""
+    particles, generator = state.particles.sample(1024), np.random.default_rng(state.row)
+    drawn = particles.drawn(state.system(system))
+    particles = particles.paths(drawn, np.full((1, 1), delay), generator)[1]
+    left = particles.repaired(drawn, generator).wear
+    return bool(np.mean((particles.wear < drawn.distance) & (left <= drawn.wear(limit))) >= 0.5)
 
 
 def _is_inspection(state: UnitState) -> bool:

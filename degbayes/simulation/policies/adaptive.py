@@ -170,7 +170,7 @@ class AdaptivePolicy(OwnGapsPolicy):
         return {"failure_chance": chance, "shortest": life_span(case.system)[0] / 4}
 
     def caveats(self, system: System) -> list[str]:
-        if system.plain and not (system.classes or system.onset):
+        if system.plain and not (system.classes or system.ages_unevenly):
             return []
         return [
             "The adaptive policy is costed with a quick form of its rule, which sums up a unit's readings in its age "

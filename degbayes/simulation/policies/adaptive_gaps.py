@@ -60,7 +60,7 @@ def gap_table(system: System) -> GapTable:
     wear = np.nan_to_num(wear_at(system, paths), nan=top).clip(-top, top)
     alive = np.maximum.accumulate(wear, axis=1) < top
 
-    ageless = all(model.plain and model.process.stationary and not model.onset for model in models)
+    ageless = all(model.plain and model.process.stationary and not model.ages_unevenly for model in models)
     ages = link_ages[[0, -1]] if ageless else np.exp(_knots(np.log(link_ages), alive.mean(axis=0) * link_ages, _AGES))
     levels = _levels(models, wear[alive], (alive * link_ages)[alive], top, noise)
     data = _one_reading_each(ages, level_at(system, levels))
@@ -142,9 +142,7 @@ def _gaps(mixture: Mixture, models: list[System], data: Readings, gauge: float, 
         model = draws.unchecked(model, measurement_sd=gauge * model.measurement_sd)
         return member.weight, model, list(unit_states(model, _possible(model, data), _AMONG))
 
-    logs = np.log(early_quantiles(mixture.map(view, models), _SCORES, longest))
-    # This widens a lognormal life exactly.
-    return np.asarray(np.exp(logs[-1] - np.hypot(logs[-1] - logs, models[0].basis.widening * _SCORES[:, None])))
+    return early_quantiles(mixture.map(view, models), _SCORES, longest)
 
 
 def _possible(model: System, data: Readings) -> Readings:

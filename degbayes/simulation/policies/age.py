@@ -104,7 +104,7 @@ class AgePolicy(Policy):
         return self.age != np.inf
 
     def given(self, typical: System, state: UnitState) -> dict[str, float]:
-        onset = float(np.median(state.onsets)) if typical.onset else 0.0
+        onset = state.age - float(np.median(state.particles.sample(99).age)) if typical.onset else 0.0
         if not (typical.stress and onset < self.age < np.inf and state.age > 0):
             return {}
         return {"head_start": self.age - age_when_worth(typical, state.data, state.row, self.age, onset)}

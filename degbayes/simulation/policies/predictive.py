@@ -11,9 +11,8 @@ from degbayes.display import span
 from degbayes.estimate import Array
 from degbayes.numerics import draws
 from degbayes.numerics.compiled import call, jit
+from degbayes.numerics.curves import Curves
 from degbayes.prognosis.filters.moments import after_reading, after_repair
-from degbayes.prognosis.lifetime.passage import passage
-from degbayes.prognosis.sampling.repairs import repaired
 from degbayes.prognosis.units.state import UnitState
 from degbayes.simulation import codes
 from degbayes.simulation.costs import PRICED, Case
@@ -226,14 +225,12 @@ class PredictivePolicy(Policy):
         inspections = len(np.unique(data.time[life][np.isfinite(data.value[life])]))
         repairs = np.sum(data.event[life] == REPAIR)
         spent = inspections * prices[codes.INSPECTION] + repairs * prices[codes.REPAIR]
-        many = _PARTICLES if len(state.draw) > 1 or case.system.repair.random or case.system.repair.shift else 1
-        at = np.arange(many) * len(state.draw) // many
-        system, wear, speed = state.drawn(case.system, at), state.wear[at], state.speed[at]
-        left, factor = repaired(system, wear, state.last_action[at], np.random.default_rng(state.row))
-        keep = _best_time(system, wear, speed, age, state.onsets[at], spent, case)
-        repair = _best_time(
-            system, left, speed * np.maximum(factor, 1e-6), age, state.onsets[at], spent + prices[codes.REPAIR], case
-        )
+        certain = len(state.particles.draw) == 1 and not (case.system.repair.random or case.system.repair.shift)
+        particles = state.particles.sample(1 if certain else _PARTICLES)
+        drawn = particles.drawn(state.system(case.system))
+        repaired = particles.repaired(drawn, np.random.default_rng(state.row))
+        keep = _best_time(particles.first_passage(drawn).curves, age, spent, case)
+        repair = _best_time(repaired.first_passage(drawn).curves, age, spent + prices[codes.REPAIR], case)
         return dict(zip(("keep_cost_rate", "keep_when", "repair_cost_rate", "repair_when"), keep + repair, strict=True))
 
     def describe(self, time_unit: str = "") -> str:
@@ -243,23 +240,15 @@ class PredictivePolicy(Policy):
         )
 
 
-def _best_time(
-    system: System, wear: Any, speed: Any, age: float, onset: Array, spent: float, case: Case
-) -> tuple[float, float]:
-    """The least cost rate of this life and its time, from the whole law of the remaining life."""
-    running, delay = np.maximum(age - onset, 0), np.maximum(onset - age, 0)
-    curves = passage(system.process, np.maximum(system.distance - wear, 1e-9 * system.distance), speed, running).curves
+def _best_time(curves: Curves, age: float, spent: float, case: Case) -> tuple[float, float]:
+    """The least cost rate of this life and its time, from each particle's remaining life."""
     planned, failure, time_up = case.prices[codes.PREVENTIVE], case.prices[codes.CORRECTIVE], curves.survival_integral()
 
     def rates(times: Any) -> Any:
-        wearing = np.maximum(times[:, None] - delay, 0)
-        failed, up = (
-            curves.tails(wearing)[0].mean(axis=1),
-            (np.minimum(times[:, None], delay) + time_up(wearing)).mean(axis=1),
-        )
+        failed, up = curves.tails(times[:, None])[0].mean(axis=1), time_up(times[:, None]).mean(axis=1)
         return (spent + planned + (failure - planned) * failed) / (age + up)
 
-    times = np.append(0.0, np.quantile(delay[:, None] + np.exp(curves.log_time), np.linspace(0, 1, 120)))
+    times = np.append(0.0, np.quantile(np.exp(curves.log_time), np.linspace(0, 1, 120)))
     for _ in range(4):
         cost_rates = rates(times)
         best = int(cost_rates.argmin())

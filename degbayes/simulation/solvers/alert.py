@@ -96,7 +96,7 @@ class AlertChain(Solver):
             and system.process.monotone
             and system.process.diffuse
             and system.process.stationary
-            and not system.onset
+            and not system.ages_unevenly
             and not (system.units_differ or system.distances_differ or np.ndim(system.distance) or repair.shift)
             and not (repair.moves_level and repair.changes_speed)
             and (reset is None or bool(np.all(reset >= 0)))

@@ -36,12 +36,12 @@ class InspectionChain(Solver):
         system = case.system
         if not (isinstance(policy, InspectionPolicy) and system.process.has_passage_law) or np.ndim(system.distance):
             return False
-        if system.transform and not system.reads_exactly:
+        if system.scale.bends and not system.reads_exactly:
             return False
         steady = system.process.stationary and system.reads_exactly
         return (
             system.process.diffuse
-            and not (system.distances_differ or system.onset)
+            and not (system.distances_differ or system.ages_unevenly)
             and (policy.schedule(system).periodic or steady)
         )
 
@@ -152,7 +152,7 @@ def _limit(system: System, schedule: Schedule) -> float:
 
 def _transformed(system: System, wear: Any) -> Any:
     """From the wear that a policy sees to the process's scale."""
-    return system.wear(level_at(system, wear)) if system.transform else wear
+    return system.wear(level_at(system, wear)) if system.scale.bends else wear
 
 
 def _cycle(case: Case, schedule: Schedule, speed: Array, refinement: int, care: int) -> tuple[Array, Array, Array]:
@@ -164,7 +164,7 @@ def _cycle(case: Case, schedule: Schedule, speed: Array, refinement: int, care: 
     )
     wear = np.vstack([np.zeros_like(nodes[:1]), nodes])  # The first start is a new unit.
     starts = np.vstack([wear[:1], inside])
-    gap = schedule.gap(wear_at(system, system.level(starts)) if system.transform else starts)
+    gap = schedule.gap(wear_at(system, system.level(starts)) if system.scale.bends else starts)
 
     def one_interval(age: float) -> tuple[Array, Array]:
         """Totals (total, start, row), and the chances (row, node, start) of going on."""

@@ -87,7 +87,7 @@ class RepairSeries(Solver):
             isinstance(policy, RepairCountPolicy)
             and case.system.process.stationary
             and case.system.process.has_passage_law
-            and not (case.costs.discount or case.system.distances_differ)
+            and not (case.costs.discount or case.system.distances_differ or case.system.wander)
             and (repair.reset is not None or not repair.moves_level)
             and not (repair.factor_law == "normal" and np.any(repair.factor_sd))
         )

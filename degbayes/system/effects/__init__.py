@@ -13,6 +13,7 @@ from degbayes.system.effects.stress import Stresses
 from degbayes.system.effects.threshold import Threshold
 from degbayes.system.effects.transform import Transform
 from degbayes.system.effects.unit_speed import UnitSpeed
+from degbayes.system.effects.wander import Wander
 
 __all__ = ["EFFECTS", "Effect", "Gauge", "Groups", "Origin", "Outliers", "Repair", "Stresses", "UnitSpeed"]
 
@@ -22,6 +23,7 @@ EFFECTS: dict[str, type[Effect]] = {
     "origin": Origin,
     "threshold": Threshold,
     "onset": Onset,
+    "wander": Wander,
     "outliers": Outliers,
     "repair": Repair,
     "stress": Stresses,

@@ -1,15 +1,16 @@
 """What every effect offers."""
 
+from abc import abstractmethod
 from collections.abc import Collection, Mapping
 from dataclasses import MISSING, dataclass, field, fields
 from functools import cache
-from typing import Any, Protocol, Self
+from typing import Any, ClassVar, Protocol, Self
 
 from degbayes.checks import POSITIVE, Domain
 from degbayes.data.readings import Readings
 from degbayes.data.steps import Steps
 from degbayes.errors import DegbayesError
-from degbayes.estimate import Array
+from degbayes.estimate import Array, Draws
 from degbayes.system.parameter import Parameter, Scales, Setting, no_default
 from degbayes.system.prior import Prior
 
@@ -35,6 +36,9 @@ class Graph(Protocol):
 
     def starts_from(self, what: str) -> Array:
         """Which steps start from "origin", from a repair's "reset", or from the "share" that a repair left."""
+
+    def dims(self, name: str, steps: Steps) -> tuple[str]:
+        """A new dimension, whose labels are these steps' rows in the user's file."""
 
 
 def parameter(
@@ -90,6 +94,16 @@ class Effect:
             vars(effect)[part.name] = value
         return effect
 
+    @classmethod
+    def from_table(cls, name: str, table: object) -> Self:
+        """As a `System` is given it."""
+        needed = [part.name for part in fields(cls) if part.default is MISSING]
+        if isinstance(table, Mapping) and {*needed} <= {*table} <= {*cls.paths()}:
+            return cls(**table)
+        if not isinstance(table, cls):
+            raise DegbayesError(f"{name} is {table!r}. Give a table with its {' and '.join(needed)}.")
+        return table
+
     def default_prior(self, path: str, scales: Scales) -> Prior:
         """For a parameter whose default depends on the data."""
         raise no_default(path)
@@ -112,6 +126,27 @@ class Effect:
 
     def observe(self, graph: Graph) -> None:
         """Add any observations of its own."""
+
+
+class ClockEffect(Effect):
+    """It decides how much of a time counts as *worn age*, given one standard normal score z for the life.
+
+    A greater z makes for a longer life.
+    """
+
+    name: ClassVar[str]
+
+    @abstractmethod
+    def worn_by(self, time: Draws, z: Draws) -> Array:
+        """A new unit's worn age at that time."""
+
+    @abstractmethod
+    def z_for(self, time: Draws, worn: Draws) -> Array:
+        """The inverse of `worn_by` in z."""
+
+    @abstractmethod
+    def lengthened(self, life: Draws, z: float) -> Array:
+        """About the time at which it has worn for `life`."""
 
 
 def _at(keys: Keys, path: str, absent: Any) -> Any:

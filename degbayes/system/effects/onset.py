@@ -10,17 +10,19 @@ from degbayes.checks import POSITIVE, settle
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array, Draws
 from degbayes.numerics.quadrature import log_moments
-from degbayes.system.effects.base import Effect, parameter
+from degbayes.system.effects.base import ClockEffect, parameter
 from degbayes.system.parameter import Scales
 from degbayes.system.prior import Prior, around
 
 
 @dataclass(frozen=True, eq=False)
-class Onset(Effect):
+class Onset(ClockEffect):
     """Each unit stays at its origin for a lognormal time, and its clock starts then. Speed does not shorten that."""
 
     mean: Draws = parameter("onset.mean")
     cv: Draws = parameter("onset.cv", default=Prior(0.1, 1.5))
+
+    name = "onset"
 
     def __post_init__(self) -> None:
         settle(self, mean=POSITIVE.draws("onset.mean", self.mean), cv=POSITIVE.draws("onset.cv", self.cv))
@@ -47,15 +49,25 @@ class Onset(Effect):
         with np.errstate(divide="ignore"):
             return np.asarray((np.log(age) - centre) / sd)
 
+    def worn_by(self, time: Draws, z: Draws) -> Array:
+        return np.maximum(time - self.lengthened(0.0, z), 0.0)
+
+    def z_for(self, time: Draws, worn: Draws) -> Array:
+        return self.score(np.maximum(time - worn, 0.0))
+
+    def lengthened(self, life: Draws, z: Draws) -> Array:
+        centre, sd = self.log_moments()
+        return np.asarray(life + np.exp(centre + sd * z))
+
     def quantiles(self, chances: Draws, after: Draws = 0.0) -> Array:
         """Among the units that are still quiet at the age `after`."""
         centre, sd = self.log_moments()
         return np.exp(centre - sd * ndtri_exp(np.log1p(-chances) + log_ndtr(-self.score(after))))
 
 
-def since_onset(age: Draws, wait: Draws, onset: Draws) -> tuple[Array, Array]:
+def since_onset(age: Draws, wait: Draws, onset: Draws, xp: Any = np) -> tuple[Any, Any]:
     """The part of a wait in which a unit wears: its clock's age when that begins, and its length."""
-    return np.maximum(age - onset, 0.0), np.maximum(wait - np.maximum(onset - age, 0.0), 0.0)
+    return xp.maximum(age - onset, 0.0), xp.maximum(wait - xp.maximum(onset - age, 0.0), 0.0)
 
 
 def not_with_onset(subject: str, remedy: str = "Remove one of them") -> DegbayesError:

@@ -23,6 +23,13 @@ class Scale:
     Methods that take `xp` serve both NumPy and PyTensor.
     """
 
+    bends = False
+
+    @property
+    def compiled(self) -> dict[str, Any]:
+        """Its fields in the records of compiled code."""
+        return vars(self)
+
     def forward(self, level: Any, xp: Any = np) -> Any:
         return level
 
@@ -48,6 +55,8 @@ class PowerScale(Scale):
     shift: Any
     radius: Any
     """The offset, and the reference level plus the offset, both signed."""
+
+    bends = True
 
     def _log_ratio(self, level: Any, xp: Any) -> Any:
         return xp.log(xp.maximum((level + self.shift) / self.radius, _TINY))

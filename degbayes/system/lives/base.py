@@ -73,6 +73,10 @@ class LifeLaw(Process):
     def log_moment(self, order: int) -> Draws:
         """log E T^order."""
 
+    def passage_logs(self, law: Any, distance: Any, speed: Any, age: Any, wait: Any, xp: Any = np) -> Logs:
+        log_density, log_cdf, log_sf = self.log_terms(speed * wait + 0 * distance, xp)
+        return log_density + xp.log(speed), log_cdf, log_sf
+
     def tails_from(self, exposure: Draws) -> Callable[[Draws], tuple[Array, Array]]:
         """For a unit that still works: a wait → the chances that it does, and does not, fail within it."""
         so_far = np.where(np.greater(exposure, 0), self.log_terms(exposure, np)[SHORT], 0.0)

@@ -11,6 +11,7 @@ from degbayes.errors import DegbayesError
 from degbayes.estimate import Array, Draws
 from degbayes.numerics import draws
 from degbayes.numerics.compiled import NUMBER, NUMBERS, STREAM, kernel
+from degbayes.system.processes.hitting import TINY
 from degbayes.system.processes.source import Source
 
 increment_kernel = kernel(NUMBERS, STREAM, NUMBER, NUMBER)
@@ -141,6 +142,15 @@ class Process(Source):
         powers = {"reference_time": 1, **self.clock.time_powers} if self.speeds_time else {}
         trend = {name: getattr(self, name) / speed**power for name, power in powers.items()}
         return draws.unchecked(self, drift=self.drift * speed, sigma=self.sigma * speed ** (self.on_clock / 2), **trend)
+
+    def passage_logs(
+        self, law: Any, distance: Any, speed: Any, age: Any, wait: Any, xp: Any = np
+    ) -> tuple[Any, Any, Any]:
+        """The log density in time, the log cdf and the log sf at the end of a wait, by a `hitting.Law`."""
+        clock, end = self.step(age, wait, speed, xp), (age + wait) * (speed if self.speeds_time else 1.0)
+        moments = xp.broadcast_arrays(distance, self.drift * clock, self.variance(clock, wait))
+        log_density, log_cdf, log_sf = law(*moments, xp)
+        return log_density + xp.log(xp.maximum(speed * self.clock.pace(end, xp) / clock, TINY)), log_cdf, log_sf
 
     def summary(self, distance: Draws) -> "Process":
         """One increment law on one trend, with about this process's mean and variance over a life."""

@@ -35,6 +35,11 @@ class Trend(ABC):
         """What `kernel` reads. This is not the order of the fields."""
         return self.exponent, self.reference_time, self.offset
 
+    @property
+    def speed_power(self) -> Any:
+        """The power by which a factor on the age multiplies the clock, or 0 if there is none."""
+        return 0.0
+
     @staticmethod
     def default_prior(name: str, oldest: float) -> Prior:
         """For one of its parameters, given the greatest age in the data."""

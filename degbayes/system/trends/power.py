@@ -18,6 +18,10 @@ def _power(row: Any, age: float, wait: float) -> float:
 class Power(Trend):
     kernel, is_candidate = _power, True
 
+    @property
+    def speed_power(self) -> Any:
+        return self.exponent
+
     def step(self, age: Any, wait: Any, xp: Any = np) -> Any:
         # From age 0 the log ratio is infinite. A large number gives the same value, and a finite gradient.
         log_ratio = xp.where(age > 0, xp.log1p(wait / xp.where(age > 0, age, 1.0)), 1e9)

@@ -68,14 +68,14 @@ def test_the_governing_location_is_the_likeliest_to_fail_first():
     assert asset["governing_chance"] == pytest.approx(max(chances), abs=0.005)
 
 
-@pytest.mark.parametrize("effect", ["unit_cv", "widening"])
+@pytest.mark.parametrize("effect", ["unit_cv", "wander"])
 def test_what_is_unknown_of_each_location_is_independent(effect):
     """With many draws, each has few particles. Here the draws are alike, so the locations' chances just multiply."""
     system = db.System(db.Gamma(drift=np.full(2000, 0.5), sigma=0.1), threshold=THRESHOLD)
     if effect == "unit_cv":
         system = replace(system, unit_cv=0.5, measurement_sd=1.0)
     else:
-        system = replace(system, basis=replace(system.basis, widening=0.5))
+        system = replace(system, wander={"sd": 0.5, "memory": 100})
     frame = db.decide(system, read([("A", str(at), 1, 0.5) for at in range(8)]), db.FailurePolicy(), within=13)
     assert 0.05 < frame["risk"].mean() < 0.2
     assert frame.attrs["assets"]["risk"][0] == pytest.approx(1 - np.prod(1 - frame["risk"]), abs=0.03)

@@ -1,16 +1,12 @@
 """A large fleet's shortcuts, against the same units worked out alone and in full."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
 
 import degbayes as db
-from degbayes.numerics import draws
 from degbayes.numerics.roots import interpolated_roots
-from degbayes.prognosis.units import state as states_module
 from degbayes.prognosis.units.remaining_life import CHANCES, life_quantiles, remaining_life
 from degbayes.prognosis.units.state import unit_states
 
@@ -35,14 +31,15 @@ def readings(units=12):
         db.System(db.Gamma(DRIFT, 0.5), 12, unit_cv=0.3, measurement_sd=0.3),
     ],
 )
-def test_units_filtered_together_are_as_if_filtered_alone(system, monkeypatch):
+def test_units_filtered_together_are_as_if_filtered_alone(system):
     together = list(unit_states(system, readings(), among=10**5))
-    monkeypatch.setattr(states_module._Fleet, "_together", lambda _: ())
-    alone = list(unit_states(system, readings(), among=10**5))
+    alone = [next(unit_states(system, readings().of_units(at, at + 1), among=10**5)) for at in range(12)]
     assert {state.failed for state in alone} == {True, False}
     for one, other in zip(together, alone, strict=True):
-        for name in ("row", "time", "age", "reading", "level", "level_band", "failed", "draw", "wear", "speed"):
+        for name in ("time", "age", "reading", "level", "level_band", "failed"):
             np.testing.assert_allclose(getattr(one, name), getattr(other, name), rtol=1e-12)
+        for name in ("draw", "weight", "wear", "speed"):
+            np.testing.assert_allclose(getattr(one.particles, name), getattr(other.particles, name), rtol=1e-9)
 
 
 @pytest.mark.parametrize("process", [db.Wiener, db.Gamma])
@@ -60,19 +57,26 @@ def test_a_large_fleets_lives_are_those_of_many_particles(process):
 @pytest.mark.parametrize("process", [db.Wiener, db.Gamma])
 def test_interpolated_quantiles_are_the_solved_ones(process, chances):
     system = db.System(process(DRIFT, 0.5), 12, unit_cv=0.3, measurement_sd=0.3)
-    states = [state for state in unit_states(system, readings(30), among=10**5) if not state.failed]
-    solved = life_quantiles([(1.0, system, [replace(state, coarse=False) for state in states])], chances)
+    states = [state for state in unit_states(system, readings(48), among=10**5) if not state.failed]
+    solved = np.hstack([life_quantiles([(1.0, system, [state])], chances) for state in states])
     interpolated = life_quantiles([(1.0, system, states)], chances)
     assert interpolated == pytest.approx(solved, rel=1e-3)
     assert (interpolated != solved).any()
 
 
-def test_balanced_draws_have_the_posteriors_moments():
-    values = np.array([[1, 0, 0], [0.6, 0.8, 0], [0, 0, 1]]) @ np.random.default_rng(0).normal(size=(3, 2000))
-    chosen = draws.balanced(values[0], values, 32)
-    assert len(set(chosen)) == 32
-    assert values[:, chosen].mean(axis=1) == pytest.approx(values.mean(axis=1), abs=0.03)  # By chance it is 0.18 out.
-    assert np.cov(values[:, chosen], ddof=0) == pytest.approx(np.cov(values), abs=0.08)
+@pytest.mark.parametrize("among", [1, 10**5])
+def test_a_small_risk_is_right_to_a_tenth_of_itself(among):
+    """The reference is a fine grid over the speed, under each draw."""
+    data, speeds = readings(4), np.linspace(0.05, 5, 500)
+    risks = []
+    for state in unit_states(system := db.System(db.Wiener(DRIFT, 0.5), 30, unit_cv=0.3), data, among):
+        rates, left = DRIFT[:, None] * speeds, 30 - state.reading
+        weights = stats.lognorm.pdf(speeds, np.log(1.09) ** 0.5, scale=1.09**-0.5)
+        weights = weights * stats.norm.pdf(state.reading, 6 * rates, 0.5 * 6**0.5)
+        weights /= weights.sum(axis=1, keepdims=True) * len(DRIFT)
+        time = life_quantiles([(1.0, system, [state])], np.array([0.001]))[0, 0]
+        risks.append(np.sum(weights * stats.invgauss.cdf(time, 0.25 / (left * rates), scale=4 * left**2)))
+    assert risks == pytest.approx([0.001] * 4, rel=0.1)
 
 
 def test_a_root_that_is_never_reached_is_not_settled():
