@@ -129,10 +129,10 @@ def _likelihood(
         origin = known
     else:
         origin = float(data.value[read & (data.age <= data.age[read].min())].mean())
-    model, notes = with_fixed_scale(model, data, origin, threshold)
+    model, notes = with_fixed_scale(model, data, origin, thresholds)
     system = template(model, falling, origin)
-    if system.transform and not isinstance(threshold, str):
-        system.transform.check_levels(origin, threshold)
+    if system.transform:
+        system.transform.check_levels(origin, None if thresholds is None else float(np.min(thresholds)))
     untimed = is_sum(model) or model.correlated or learns_threshold(model)
     observations = Observations.of(system, data, None if untimed else thresholds, hidden_failures, model.likelihood)
     likelihood = Likelihood(model, system, observations)

@@ -5,36 +5,34 @@ from typing import Any
 
 import numpy as np
 
-from degbayes.data.limits import Limit
 from degbayes.data.readings import Readings
+from degbayes.estimate import Draws
 from degbayes.inference.likelihood import Likelihood, Values
 from degbayes.model.model import Model, is_sum
 from degbayes.system.effects.transform import refusal
 
 
-def with_fixed_scale(model: Model, data: Readings, origin: float, threshold: Limit | None) -> tuple[Model, list[str]]:
+def with_fixed_scale(model: Model, data: Readings, origin: float, threshold: Draws | None) -> tuple[Model, list[str]]:
     """With an offset, and with a reference level if the origin is not known. It comes with notes that say so."""
     if not model.transform:
         return model, []
-    if isinstance(model.origin, str) or isinstance(threshold, str):
-        raise refusal("a column of origins or thresholds", "Give each as a number, or remove transform")
     if is_sum(model):
         raise refusal("shocks or sums in a fit")
-    notes = []
+    notes, table = [], {} if model.transform is True else dict(model.transform)
+    # Readings that are counted from each unit's own origin are put back on top of a typical one.
+    offset = 0.0 if data.datum is None else float(np.median(data.datum))
     if model.transform is True:
-        levels = np.append(data.value[np.isfinite(data.value)], [origin, origin if threshold is None else threshold])
+        levels = np.hstack([data.value[np.isfinite(data.value)], origin, origin if threshold is None else threshold])
         lowest, span = float(levels.min()), float(np.ptp(levels))
-        offset = 0.0
-        if lowest <= 0.005 * span and span:
+        if lowest + offset <= 0.005 * span and span:
             offset = round(0.03 * span - lowest, 3 - int(np.floor(np.log10(span))))
             notes.append(
                 f"The levels reach {lowest:g}, too low for a power of the level itself, so the transform's offset is "
                 f"fixed at {offset:g}. State offset under [model.transform] to choose another."
             )
-        table = {"offset": offset}
-    else:
-        table = dict(model.transform)
-    if not isinstance(model.origin, float) and "reference" not in table:
+    if offset or not table:
+        table.setdefault("offset", offset)
+    if not isinstance(model.origin, float | str) and "reference" not in table:
         table["reference"] = origin
         notes.append(f"The origin is not known, so drift and sigma describe the wear at the level {origin:g}.")
     return replace(model, transform=table), notes

@@ -9,7 +9,6 @@ from degbayes.data.readings import RETIRED, Readings
 from degbayes.estimate import Array
 from degbayes.numerics import draws
 from degbayes.prognosis.units.fleet import group_speeds, with_assets, with_fleet_known
-from degbayes.system.effects.transform import refusal
 from degbayes.system.locations import MOST_CLASSES, Locations
 from degbayes.system.system import System
 
@@ -26,8 +25,6 @@ def located(system: System, data: Readings, origin: object, threshold: Limit | N
     Every result is then worked out for each class of location, so only as many draws are kept as can be afforded.
     """
     has_limits = has_own_limits(origin, threshold)
-    if system.transform and has_limits:
-        raise refusal("a column of origins or thresholds", "Give each as a number, or fit with transform = false")
     if isinstance(origin, str) and not has_limits:
         system = replace(system, basis=replace(system.basis, origin_known=False, origin_column=origin))
     if not (has_limits or system.groups):
@@ -40,6 +37,8 @@ def located(system: System, data: Readings, origin: object, threshold: Limit | N
         limits = OwnLimits(origin if isinstance(origin, str) else system.typical_origin, threshold, system.direction)
         distance = limits.distances(data)[last]
         limits = replace(limits, typical_distance=float(np.exp(np.average(np.log(distance), weights=weight))))
+        if system.transform:
+            system.transform.check_levels(system.origin, system.typical_origin + system.direction * distance.max())
         system, scale = _in_shares(system, limits), limits.typical_distance / distance
     kinds = len(np.unique(scale)) * np.prod([len(group.levels) or MOST_CLASSES for group in system.groups.values()])
     system = draws.take(system, draws.spaced(system.draws, max(_MOST_ROWS // int(kinds), _FEWEST_DRAWS)))
@@ -59,6 +58,7 @@ def _in_shares(system: System, limits: OwnLimits) -> System:
         system,
         origin=wear(system.origin) if np.ndim(system.origin) else 0.0,
         repair=replace(system.repair, reset=None if reset is None else wear(reset)),
+        transform=system.transform and system.transform.scaled(system.direction, system.typical_origin),
         basis=replace(basis, falling=False, furthest=basis.furthest / limits.typical_distance),
     )
     return replace(rising.scaled(1 / limits.typical_distance), threshold=1.0)

@@ -21,8 +21,8 @@ _SUM, _OWN_SPEEDS = "shocks or a sum", "speeds from your own PyMC model"
 _CURVES = "Correlated unit effects"
 
 REFUSED = {
-    "transform": (_OWN_LIMITS, _LEVEL_REPAIR),
-    _SPED_TIME: (_TIMED_NOISE, _SPEED_REPAIR, "onset", "transform"),
+    "transform": (_LEVEL_REPAIR,),
+    _SPED_TIME: (_TIMED_NOISE, _SPEED_REPAIR),
     "onset": (_SUM, _OWN_SPEEDS, _EXACT_SPREAD),
     _CURVES: ("transform", "onset", "groups", "outliers", _OWN_SPEEDS, _SPED_TIME, _OWN_LIMITS, "repair"),
 }

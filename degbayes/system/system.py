@@ -350,6 +350,7 @@ class System:
             measurement_sd=by * (gauge.sd if exact else np.sqrt(gauge.variance)) if np.any(gauge.variance) else 0.0,
             resolution=0.0 if np.ndim(by) else by * self.resolution,
             repair=draws.unchecked(repair, reset=reset, shift=shift),
+            transform=self.transform and self.transform.scaled(by),
         )
 
     def at(self, location: Location) -> "System":

@@ -51,7 +51,8 @@ def integrated(graph, space, point, terms, latent=()):
     hessian = np.atleast_2d(approx_fprime(mode, of(slope), 1e-5))
     # Quasi-random scores, stretched so that their tails are heavier than the density's.
     scores = stats.qmc.MultivariateNormalQMC(np.zeros(len(mode)), rng=0).random(2048 if len(mode) > 3 else 512)
-    root = np.linalg.cholesky(2 * np.linalg.inv(hessian + hessian.T))
+    curvature, axes = np.linalg.eigh((hessian + hessian.T) / 2)  # An onset's kink can make a curvature negative.
+    root = np.linalg.cholesky(axes / abs(curvature) @ axes.T)
     draws = mode + 3.5 * np.sinh(scores / 3.5) @ root.T
     log_proposal = (stats.norm.logpdf(scores) - np.log(np.cosh(scores / 3.5))).sum(axis=1) - np.log(np.diag(root)).sum()
     log_weights = [-of(value)(x) for x in draws] - log_proposal

@@ -34,12 +34,10 @@ EFFECTS = {
     "onset": {"onset": {"mean": 1.5, "cv": 0.4}},
     "wander": {"wander": {"sd": 0.3, "memory": 3}},
 }
-APART = [{"transform", "own limits"}, {"speed on time", "onset"}, {"speed on time", "transform"}]
 
 
 def is_refused(effects):
-    exact_spread = {"onset", "origin spread"} <= set(effects) and "gauge error" not in effects
-    return exact_spread or any(pair <= set(effects) for pair in APART)
+    return {"onset", "origin spread"} <= set(effects) and "gauge error" not in effects
 
 
 def larger_sets(count):
@@ -96,7 +94,7 @@ def simulated(effects, units, times=TIMES, loaded=True):
         gains = generator.normal(DRIFT * step, SIGMA * np.sqrt(step))
     else:
         gains = generator.gamma(step * (DRIFT / SIGMA) ** 2, SIGMA**2 / DRIFT)
-    nominal = ORIGIN + unit % 3 * ("own limits" in effects)
+    nominal = ORIGIN + np.array([0, -1, 1])[unit % 3] * ("own limits" in effects)
     wear, power = normal("origin spread", 0.15) + gains.cumsum(axis=1), 0.6 if "transform" in effects else 1
     level = nominal + ORIGIN * np.expm1(np.log1p(power * wear / ORIGIN) / power)
     least = THRESHOLD + 2 * (nominal - ORIGIN)

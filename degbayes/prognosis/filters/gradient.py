@@ -25,7 +25,7 @@ from degbayes.system.system import System
 
 _FORM = record("address groups filter law score of_one_life follows_speed resolution fineness lives longest")
 """The start of the *data*. Then come the history's edges and its table of steps."""
-ADDRESS, GROUPS, _FORM_SIZE, _STEP_SIZE = 0, 1, len(_FORM), len(at.STEP.names or ())
+ADDRESS, GROUPS, _FORM_SIZE, _STEP_SIZE = 0, 1, len(_FORM.names or ()), len(at.STEP.names or ())
 
 
 def applies(template: System, history: History) -> bool:

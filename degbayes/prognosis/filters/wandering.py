@@ -2,7 +2,7 @@
 
 Its state is normal. A reading depends on that state through the level and through the log of its step's clock, which is
 linearised in the state. So each update is an integral in one dimension, whose first two moments are kept: an
-assumed-density filter. Exact gains keep their own distribution, and behind a gauge they are taken as normal.
+assumed-density filter. Exact gains keep their own distribution, and behind a gauge rising gains take a saddlepoint.
 """
 
 import math
@@ -90,6 +90,17 @@ def _peak(gain: float, seen: float, per_gain: float, rest: float, on_level: floa
     return deviation, precision**-0.5
 
 
+@inlined
+def _gamma_and_normal(total: float, shape: float, rate: float, noise: float) -> tuple[float, float, float]:
+    """The saddlepoint log density of their sum, minus its slope, and the variance that matches its curvature."""
+    pull = total - noise * rate
+    root = abs(pull) + math.sqrt(pull**2 + 4 * noise * shape)
+    tilted = 2 * shape / root if pull > 0 else root / (2 * noise)
+    saddle, variance = rate - tilted, shape / tilted**2 + noise
+    exponent = shape * math.log(rate / tilted) + saddle * (noise * saddle / 2 - total)
+    return exponent - 0.5 * math.log(2 * math.pi * variance), saddle, variance
+
+
 @jit
 def _update(settings: Any, row: Any, work: Any) -> float:
     """Returns the reading's log density."""
@@ -118,6 +129,10 @@ def _update(settings: Any, row: Any, work: Any) -> float:
         if by_law:
             call(np.int64(settings.law), (work, expected, variance, 0.0))
             log_weight = work[0] + work[1] * row.log_gain + work[2] * seen + work[3] / seen
+        elif settings.law:
+            log_weight, scaled, variance = _gamma_and_normal(
+                seen - on_level * deviation, expected / per_gain + 1e-100, 1 / per_gain, unknown + noise
+            )
         else:
             log_weight = -0.5 * (scaled**2 * variance + math.log(2 * math.pi * variance))
         log_weight += _LOG_WEIGHTS[j] - deviation**2 / (2 * prior)

@@ -116,6 +116,11 @@ class Transform(Effect):
         power = xp.where(xp.abs(self.power) < _TINY, _TINY, self.power)
         return PowerScale(power, direction * self.offset, direction * (reference + self.offset))
 
+    def scaled(self, by: Draws, origin: float = 0.0) -> "Transform":
+        """For levels that are counted from `origin`, and then multiplied."""
+        reference = None if self.reference is None else by * (self.reference - origin)
+        return _Rescaled(self.power, by * (self.offset + origin), reference)  # type: ignore[arg-type]
+
     def check_levels(self, origin: Draws, threshold: float | None) -> None:
         lowest = float(np.min(origin)) if self.reference is None else self.reference
         for name, level in {"origin": lowest, "threshold": threshold}.items():
@@ -136,6 +141,16 @@ class Transform(Effect):
             f"but under a transform each level plus the offset, {self.offset:g}, must be above 0. Set offset under "
             f"[model.transform] to more than {0 - level:g}."
         )
+
+
+class _Rescaled(Transform):
+    """It was checked in the user's own units. Its offset may be draws, and is negative for a signal that fell."""
+
+    def __post_init__(self) -> None: ...
+
+    def check_levels(self, origin: Draws, threshold: float | None) -> None: ...
+
+    def check_readings(self, data: Readings) -> None: ...
 
 
 def _as_table(keys: Keys) -> Keys:
