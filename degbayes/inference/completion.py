@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from scipy.special import logsumexp, softmax
 
 from degbayes.estimate import Array
 from degbayes.inference.backends.importance import resample
@@ -16,6 +17,10 @@ from degbayes.inference.posterior import Posterior
 from degbayes.model.model import prior_draws
 from degbayes.system.effects.outliers import share_quantiles
 from degbayes.system.parameter import variable
+
+type LogLikelihood = Callable[[Values], Array]
+
+_CELLS = 16
 
 
 def completed(posterior: Posterior, draws: xr.Dataset, seed: int) -> xr.Dataset:
@@ -44,23 +49,51 @@ def completed(posterior: Posterior, draws: xr.Dataset, seed: int) -> xr.Dataset:
 
 
 def _origin_sd(posterior: Posterior, values: Values, size: int, generator: np.random.Generator) -> Array:
-    """At the other parameters' medians, on which readings at age 0 do not depend. One draw is the most likely value."""
-    typical, space = {path: float(np.median(x)) for path, x in values.items()}, posterior.origin_space
+    """One draw is the most likely value."""
+    space = posterior.origin_space
 
-    def log_likelihood(point: Values) -> Array:
-        return spread_log_likelihood(posterior.likelihood, typical, point["origin_sd"])
+    def given(others: Values) -> LogLikelihood:
+        return lambda point: spread_log_likelihood(posterior.likelihood, others, point["origin_sd"])
 
     if size > 1:
-        return sampled(space, log_likelihood, size, generator)["origin_sd"][:size]
+        return sampled_given(space, given, values, size, generator)["origin_sd"]
     best = space.centre()
     for reach in (8.0, 0.08, 0.0008):
         points = best + np.linspace(-reach, reach, 201)
-        best = points[np.nanargmax(log_likelihood(space.values(points[None])))]
+        best = points[np.nanargmax(given(values)(space.values(points[None])))]
     return np.asarray(space.values(np.full((1, 1), best))["origin_sd"])
 
 
+def sampled_given(
+    space: ParameterSpace,
+    given: Callable[[Values], LogLikelihood],
+    others: Values,
+    size: int,
+    generator: np.random.Generator,
+) -> dict[str, Array]:
+    """One draw for each of the `others`' draws, whose values `given` takes.
+
+    Neighbouring draws of those share a cell, which has one of them at its centre. Each cell resamples one pool, which
+    is drawn from the mixture over the centres.
+    """
+    if not (varying := [np.argsort(np.argsort(x)) for x in others.values() if np.size(x) > 1]):
+        return {path: x[:size] for path, x in sampled(space, given(others), size, generator).items()}
+    ranks, centres = np.transpose(varying), generator.choice(size, min(size, _CELLS), replace=False)
+    cell = np.square(ranks[:, None] - ranks[centres]).sum(axis=2).argmin(axis=1)
+    at_centres = [given({path: float(np.broadcast_to(x, size)[at]) for path, x in others.items()}) for at in centres]
+
+    def log_likelihoods(point: Values) -> Array:
+        return np.nan_to_num([log_likelihood(point) for log_likelihood in at_centres], nan=-np.inf)
+
+    pool = sampled(space, lambda point: logsumexp(log_likelihoods(point), axis=0), size, generator)
+    terms, chosen = log_likelihoods({**space.known, **pool}), np.zeros(size, int)
+    for at, weights in enumerate(softmax(terms - logsumexp(terms, axis=0), axis=1)):
+        chosen[cell == at] = generator.choice(len(weights), np.sum(cell == at), p=weights)
+    return {path: x[chosen] for path, x in pool.items()}
+
+
 def sampled(
-    space: ParameterSpace, log_likelihood: Callable[[Values], Array], size: int, generator: np.random.Generator
+    space: ParameterSpace, log_likelihood: LogLikelihood, size: int, generator: np.random.Generator
 ) -> dict[str, Array]:
     """At least `size` draws."""
 

@@ -29,7 +29,18 @@ from degbayes.inference.validation.left_out import left_out_warnings
 from degbayes.inference.validation.maximum import maximum_of, maximum_warnings
 from degbayes.inference.validation.shocks import has_likelihood
 from degbayes.model.fit import Fit
-from degbayes.model.model import MOST_DRAWS, Model, checked_model, is_learnt, parameters, with_spacing, with_threshold
+from degbayes.model.model import (
+    MOST_DRAWS,
+    Model,
+    checked_model,
+    describe,
+    graph_only,
+    is_learnt,
+    parameters,
+    stated,
+    with_spacing,
+    with_threshold,
+)
 from degbayes.prognosis.units.goodness_of_fit import fit_warnings
 from degbayes.system.parameter import Setting
 from degbayes.work import Workers
@@ -37,8 +48,6 @@ from degbayes.work import Workers
 if TYPE_CHECKING:
     import pandas as pd
     import pymc as pm
-
-_RIVAL_DRAWS = 500
 
 
 def build(
@@ -191,13 +200,8 @@ def fit(
     seed, draws = checks.seed_of(seed), checks.whole("draws", draws, 40, MOST_DRAWS)
     model, threshold = with_threshold(checked_model(model), threshold, threshold_sd)
     posterior, comparison = _prepared(model, data, threshold, hidden_failures, seed, executor)
-    if method == "mle":
-        fitted = _maximised(posterior, seed)
-    elif posterior.space.size or posterior.model.effects or posterior.model.groups:
-        fitted = _sampled(posterior, method, draws, seed)
-    else:
-        fitted = _evaluated(posterior, draws, seed)
-    return _finished(_with_rivals(fitted, comparison, seed) if comparison else fitted, posterior, threshold)
+    fitted = _maximised(posterior, seed) if method == "mle" else _drawn(posterior, method, draws, seed)
+    return _finished(_with_rivals(fitted, comparison, draws, seed) if comparison else fitted, posterior, threshold)
 
 
 def _prepared(
@@ -228,22 +232,27 @@ def _finished(fitted: Fit, posterior: Posterior, threshold: Any) -> Fit:
     )
 
 
-def _with_rivals(fitted: Fit, comparison: Comparison, seed: int) -> Fit:
+def _with_rivals(fitted: Fit, comparison: Comparison, draws: int, seed: int) -> Fit:
+    """Each passes the same checks as the first. Importance sampling is tried first, since it compiles no graph."""
     rivals = comparison.rivals if fitted.method != "mle" else {}
-    groups = {}
-    for at, rival in enumerate(rivals):
-        screened, points = rival.held_out.posterior, rival.held_out.points(-1, _RIVAL_DRAWS)
-        drawn = completed(screened, screened.space.dataset(points[:, None]), seed)
-        drawn = with_threshold_drawn(rival.posterior, drawn, seed)
-        groups[f"rival_{at}"] = xr.DataTree(with_speeds_drawn(rival.posterior, drawn, seed))
+    fits = [_drawn(rival.posterior, "auto", draws, seed, first="importance") for rival in rivals]
+    doubts = [f"Under the {describe(stated(fit.model))}: {fit.warnings[-1]}" for fit in fits if not fit.trusted]
+    groups = {f"rival_{at}": xr.DataTree(fit.tree["posterior"].dataset) for at, fit in enumerate(fits)}
     return replace(
         fitted,
         tree=fitted.tree.assign(groups),
         rivals=tuple((rival.posterior.model, weight) for rival, weight in rivals.items()),
         comparison=tuple(comparison.rows),
+        trusted=fitted.trusted and not doubts,
         notes=(*fitted.notes, comparison.verdict),
-        warnings=(*comparison.warnings, *fitted.warnings),
+        warnings=(*comparison.warnings, *fitted.warnings, *doubts),
     )
+
+
+def _drawn(posterior: Posterior, method: str, draws: int, seed: int, first: str = "") -> Fit:
+    if posterior.space.size or graph_only(posterior.model) or posterior.model.groups:
+        return _sampled(posterior, method, draws, seed, first)
+    return _evaluated(posterior, draws, seed)
 
 
 def _completed(posterior: Posterior, draws: xr.Dataset, seed: int) -> xr.Dataset:
@@ -266,7 +275,7 @@ def _maximised(posterior: Posterior, seed: int) -> Fit:
             'The exact likelihood samples each repair\'s factor, so it has no maximum. Use likelihood = "kalman" or '
             '"laplace" with Wiener wear, or sample.'
         )
-    if added := posterior.model.effects:
+    if added := graph_only(posterior.model):
         raise DegbayesError(
             f"The effect {', '.join(added)} is only in the PyMC graph, so it has no maximum. Sample it."
         )
@@ -293,11 +302,11 @@ def _maximised(posterior: Posterior, seed: int) -> Fit:
     )
 
 
-def _sampled(posterior: Posterior, method: str, draws: int, seed: int) -> Fit:
+def _sampled(posterior: Posterior, method: str, draws: int, seed: int, first: str = "") -> Fit:
     """An accelerator that fails its checks hands over to the next. The full graph runs only where none applies."""
     *accelerators, definition = backends_for(posterior.likelihood, method)
     attempts, notes = [], []
-    for backend in accelerators or [definition]:
+    for backend in sorted(accelerators, key=lambda backend: backend.method != first) or [definition]:
         attempts.append((backend, sample := backend.sample(posterior, -(-draws // CHAINS), seed)))
         if not (faults := complaints(sample.diagnostics)) or draws < LEAST_ESS:
             break

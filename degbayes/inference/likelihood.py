@@ -12,7 +12,7 @@ from degbayes.data.readings import Readings
 from degbayes.data.steps import Steps
 from degbayes.estimate import Array
 from degbayes.model.keys import parameter_of
-from degbayes.model.model import Model, assembled, is_sum, parameters, placeholders
+from degbayes.model.model import Model, assembled, is_sum, parameters, placeholders, stresses_at
 from degbayes.numerics import draws
 from degbayes.prognosis.filters import layout
 from degbayes.prognosis.filters.driver import filter_for
@@ -183,8 +183,8 @@ class Likelihood:
     def speed(self, values: Values, drivers: Any, xp: Any) -> Any:
         """Under these `History.drivers`, at the mean unit effect and repair factor."""
         speed = values["repair.factor"] ** drivers[REPAIRS] if "repair.factor" in values else 1.0
-        for at, column in enumerate(self.template.stress):
-            speed = speed * xp.exp(values[f"stress.{column}.effect"] * drivers[STRESSES + at])
+        for at, stress in enumerate(stresses_at(self.model, values).values()):
+            speed = speed * xp.exp(stress.log_speed(drivers[STRESSES + at], xp))
         return speed
 
     def clock(self, values: Values, drivers: Any, xp: Any, as_data: AsData = unchanged) -> Any:

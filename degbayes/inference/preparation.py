@@ -35,6 +35,7 @@ from degbayes.model.model import (
     origin_guessed,
     parameters,
     prepared_readings,
+    stress_columns,
     template,
 )
 from degbayes.prognosis.likelihood.observations import Observations
@@ -53,8 +54,8 @@ def prepare(
     hidden_failures = switch("hidden_failures", hidden_failures)
     if life_law_of(model):
         return _prepare_life_law(model, data, threshold, hidden_failures)
-    if model.wander and model.correlated and falling is None:
-        raise not_with_correlated("wander in a fit")
+    if model.correlated and (model.effects or (model.wander and falling is None)):
+        raise not_with_correlated("an added effect" if model.effects else "wander in a fit")
     model, threshold = _with_threshold(model, data, threshold)
     as_read, data = data, prepared_readings(model, data)
     refuse_resets(data, None if isinstance(threshold, str) or isinstance(model.origin, str) else threshold)
@@ -175,7 +176,9 @@ def _unasked_spread(model: Model, data: Readings) -> tuple[bool, str]:
     if not _has_aged_reading(data):
         return False, ""
     gauge_sd, guessed = model.measurement_sd or 0.0, origin_guessed(model)
-    steady = model.trend in (None, "linear") and not (is_sum(model) or model.transform or model.stress or model.onset)
+    steady = model.trend in (None, "linear") and not (
+        is_sum(model) or model.transform or stress_columns(model) or model.onset
+    )
     known_sd = gauge_sd if isinstance(gauge_sd, float) else None
     if not (evidence := find_spread(data, known_sd, model.resolution or 0.0, run_back=guessed or steady)):
         return False, ""

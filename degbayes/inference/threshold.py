@@ -14,7 +14,7 @@ from scipy.special import log_ndtr, softmax
 
 from degbayes.data.limits import thresholds_of
 from degbayes.estimate import Array, Draws
-from degbayes.inference.completion import sampled
+from degbayes.inference.completion import sampled, sampled_given
 from degbayes.inference.likelihood import Likelihood, Values
 from degbayes.inference.mode import find_modes
 from degbayes.inference.parameter_space import as_dataset
@@ -88,7 +88,7 @@ def _lag_at_failure(variance: Array, gain: Draws, gain_variance: Draws, monotone
 
 @dataclass(frozen=True, eq=False)
 class FailureLevels:
-    """The posterior of `Posterior.threshold_space`, at the medians of the other parameters."""
+    """The posterior of `Posterior.threshold_space`, given one value of each other parameter."""
 
     posterior: Posterior
     ends: LifeEnds
@@ -131,8 +131,17 @@ class FailureLevels:
 def with_threshold_drawn(posterior: Posterior, drawn: xr.Dataset, seed: int) -> xr.Dataset:
     if all(path in drawn for path in posterior.threshold_space.priors):
         return drawn
-    chains, length = drawn.sizes["chain"], drawn.sizes["draw"]
-    added = FailureLevels.of(posterior, posterior.space.pooled(drawn)).sample(chains * length, seed)
+    chains, length, values = drawn.sizes["chain"], drawn.sizes["draw"], posterior.space.pooled(drawn)
+    if (size := chains * length) == 1:
+        added = FailureLevels.of(posterior, values).sample(1, seed)
+    else:
+        added = sampled_given(
+            posterior.threshold_space,
+            lambda others: FailureLevels.of(posterior, others).log_likelihood,
+            values,
+            size,
+            np.random.default_rng([seed, 1]),
+        )
     return drawn.assign(as_dataset(added, chains, length).drop_vars(["chain", "draw"]))
 
 

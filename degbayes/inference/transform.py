@@ -43,10 +43,6 @@ def transform_notes(likelihood: Likelihood) -> list[str]:
     system = likelihood.template
     if not system.transform or system.reads_exactly or not likelihood.free:
         return []
-    if system.process.monotone and system.process.diffuse:
-        raise refusal(
-            f"measurement_sd or resolution in a fit of {likelihood.model.process} wear", 'Use process = "wiener"'
-        )
     if not likelihood.model.measurement_sd:
         raise refusal("resolution alone in a fit", "Set measurement_sd = true as well")
     return [

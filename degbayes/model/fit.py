@@ -30,6 +30,7 @@ from degbayes.model.model import (
     Model,
     assembled,
     describe,
+    graph_only,
     is_learnt,
     is_sum,
     life_law_of,
@@ -54,6 +55,7 @@ from degbayes.system.effects.sampled_speeds import SampledSpeeds
 from degbayes.system.mixture import left_out_warning
 from degbayes.system.parameter import Setting, variable
 from degbayes.system.prior import Prior
+from degbayes.system.processes.drift import Drift
 from degbayes.system.system import Basis, System
 
 
@@ -338,6 +340,8 @@ class Fit:
             return float(observations.failure_times.clocks(typical).max(initial=0.0))
         if not typical.stress:
             return float(self.data.age.max())
+        if isinstance(typical.process, Sum):  # Its parts have no clock in common.
+            typical = draws.unchecked(typical, process=Drift(1.0))
         parts = [part for part in (observations.readings, observations.failure_times) if len(part.mode)]
         return float(
             typical.process.clock.age_at(max(np.add.reduceat(p.clocks(typical), p.edges[:-1]).max() for p in parts))
@@ -381,12 +385,13 @@ class Fit:
         if not is_sum(self.model):
             return pd.DataFrame()
         system, observations = self._observed(self._values())
-        if not (isinstance(system.process, Sum) and can_fit(system.process) and system.plain):
+        if not can_fit(system) or system.units_differ:
             return pd.DataFrame()
-        steps, process = observations.readings.steps, draws.take(system.process, draws.spaced(system.draws, 200))
+        system = draws.take(with_group_speeds(system, self.tree["posterior"]), draws.spaced(system.draws, 200))
+        steps = observations.readings.steps
         frame = self.data.to_frame().iloc[steps.row[steps.counted]][["unit", "time"]].reset_index(drop=True)
         return frame.assign(
-            gain=steps.gain[steps.counted], probability=step_terms(process, observations.readings)[1].mean(axis=1)
+            gain=steps.gain[steps.counted], probability=step_terms(system, observations.readings)[1].mean(axis=1)
         )
 
     def with_log_likelihood(self, by: str = "unit") -> xr.DataTree:
@@ -401,11 +406,11 @@ class Fit:
         -------
         DataTree
         """
-        if self.own_speeds or self.model.effects:
+        if self.own_speeds or graph_only(self.model):
             raise DegbayesError("Only the PyMC graph explains these speeds. Use pm.compute_log_likelihood on it.")
         system, observations = self._observed(self._values())
         system, history = with_group_speeds(system, self.tree["posterior"]), observations.readings
-        if is_sum(self.model) and not (can_fit(system.process) and system.plain):
+        if is_sum(self.model) and not can_fit(system):
             raise DegbayesError("This sum has no likelihood. See the manual for the shock models that have one.")
         if filter_for(system, history) is kalman_speed and observations.likelihood == "exact":
             raise DegbayesError('Latent repair factors leave no pointwise likelihood. Use likelihood="kalman".')

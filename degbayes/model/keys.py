@@ -9,7 +9,7 @@ import numpy as np
 from degbayes.checks import CHANCE, CORRELATION, NOT_NEGATIVE, POSITIVE, REAL, SHARE
 from degbayes.errors import DegbayesError, located, suggest
 from degbayes.system.effects import EFFECTS
-from degbayes.system.effects.stress import Stress, with_degrees
+from degbayes.system.effects.stress import ColumnEffect, Stress, with_degrees
 from degbayes.system.lives import LIFE_LAWS
 from degbayes.system.parameter import Parameter, Setting
 from degbayes.system.prior import Prior
@@ -60,6 +60,9 @@ def checked_effects(tables: Any) -> dict[str, Any]:
     for name in tables.keys() - known.keys():
         remedy = suggest(name, known) if known else "It is for effects that are added to the package, and none is."
         raise DegbayesError(f'"effects.{name}" is not an effect. {remedy}')
+    for name, table in tables.items():
+        if issubclass(EFFECTS[name], ColumnEffect) and not (isinstance(table, Mapping) and "column" in table):
+            raise DegbayesError(f"effects.{name} needs the column that drives it. Add column to its table.")
     return {name: checked_table(name, table, known[name]) for name, table in tables.items()}
 
 

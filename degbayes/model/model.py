@@ -21,6 +21,7 @@ from degbayes.numerics.draws import sobol, unchecked
 from degbayes.system.compound.sums import Sum
 from degbayes.system.effects import EFFECTS, Effect
 from degbayes.system.effects.sped_age import not_with_sped_time
+from degbayes.system.effects.stress import ColumnEffect, Stress
 from degbayes.system.effects.threshold import mean_and_shift
 from degbayes.system.lives import LIFE_LAWS, LifeLaw
 from degbayes.system.parameter import Setting
@@ -180,7 +181,7 @@ class Model:
                 checks.settle(self, **{name: keys.checked(name, value)})
             elif name in _CHECKS:
                 checks.settle(self, **{name: _CHECKS[name](value)})
-        if self.accelerates == "time" and (self.parts or self.effects or is_sum(self)):
+        if self.accelerates == "time" and (self.parts or graph_only(self) or is_sum(self)):
             raise not_with_sped_time("an added effect" if self.effects else "shocks or a sum")
         if self.correlated and self.process == "auto":
             checks.settle(self, process="drift")
@@ -359,6 +360,25 @@ def effects_at(model: Model, values: Mapping[str, Any]) -> list[Effect]:
     return [effect.of(given, values) for effect in EFFECTS.values() if effect.is_on(given)]
 
 
+def stresses_at(model: Model, values: Mapping[str, Any]) -> dict[str, Stress]:
+    """By column, with those of any added `SpeedEffect`."""
+    given = keys_of(model)
+    effects = (
+        kind.of(given, values) for kind in EFFECTS.values() if issubclass(kind, ColumnEffect) and kind.is_on(given)
+    )
+    return {column: stress for effect in effects for column, stress in effect.by_column.items()}
+
+
+def graph_only(model: Model) -> list[str]:
+    """The added effects that only the PyMC graph knows."""
+    return [name for name in model.effects or () if not issubclass(EFFECTS[name], ColumnEffect)]
+
+
+def stress_columns(model: Model) -> list[str]:
+    added = (table["column"] for name, table in (model.effects or {}).items() if name not in graph_only(model))
+    return [*(model.stress or ()), *added]
+
+
 def own_speeds(model: Model, draws: Container[Any]) -> bool:
     """Whether these draws hold units' speeds that the model's unit effect does not explain."""
     return "speed" in draws and ("speed_factor" in draws or not model.unit_cv)
@@ -408,7 +428,7 @@ def with_spacing(model: Model, data: Readings) -> Model:
 def prepared_readings(model: Model, data: Readings) -> Readings:
     """The readings as the likelihood sees them. Preparing them twice changes nothing."""
     data = without_errors(data) if model.outliers else data
-    data = thinned(data, model.spacing, model.stress or ()) if isinstance(model.spacing, float) else data
+    data = thinned(data, model.spacing, stress_columns(model)) if isinstance(model.spacing, float) else data
     return from_own_origins(data, model.origin) if isinstance(model.origin, str) else data
 
 
@@ -470,6 +490,7 @@ def assembled(
     """The system in which each parameter's path takes its value or its draws."""
     for effect in effects_at(model, values):
         more |= effect.system_arguments()
+    more["stress"] = stresses_at(model, values)
     if life_law_of(model):
         more.pop("origin")
     if "threshold" in values:

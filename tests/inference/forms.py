@@ -108,5 +108,8 @@ FORMS = {
     "counted Wiener lives": form("wiener", KEPT, "failure_time"),
     "late, unequal failures": form("wiener", LIVES.assign(entry=6), "failure_time", unit_cv=0.3),
     "shocks": form("shocks", SHOCKED, size=SIZE),
+    "shocks, unit effect": form("shocks", SHOCKED, size=SIZE, unit_cv=True),
+    "wander": form("gamma", WEAR, wander=True),
+    "gamma gauge, transform": form("gamma", NOISY, "value", measurement_sd=0.4, transform={"offset": 3}),
 }
 """Each is the model, its data, the threshold, and the names of the observed variables."""

@@ -79,7 +79,7 @@ def test_every_graph_is_generative_and_has_an_exact_gradient(name):
 
 OBSERVED = ("first_level", "gain", "level", "value", "failure_time")
 LATENT = {"speed", "earlier_speed", "gain", "factors", "start_error", "start_rounding"}
-LATENT |= {"first_gain", "origin_score", "distance"}
+LATENT |= {"first_gain", "origin_score", "distance", "wander_start_z", "wander_z", "rate_z"}
 
 
 @pytest.mark.parametrize("name", FORMS)

@@ -81,3 +81,37 @@ def test_other_size_laws_are_refused_in_a_fit_but_serve_known_values():
     system = known(shocks).system(20)
     found = db.decide(system, pd.DataFrame({"time": [5], "value": [8]}), db.FailurePolicy(), at=[10])
     assert found["failure_probability_10"][0] == approx(1 - db.life(db.System(system.process, 12)).reliability(10).mean)
+
+
+SHOCKS = {"process": "shocks", "rate": 0.3, "size": {"law": "exponential", "mean": 2}}
+
+
+def test_speeds_of_units_groups_and_stresses_multiply_every_parts_clock():
+    def at(speed, rows):
+        wear = {"process": "gamma", "drift": 0.5 * speed, "sigma": 0.4 * speed**0.5}
+        return np.exp(known(wear, SHOCKS | {"rate": 0.3 * speed}, data=rows).log_likelihood)
+
+    parts, rows = [{"process": "gamma", "drift": 0.5, "sigma": 0.4}, SHOCKS], STEPS.assign(load=4.0, site="north")
+    data, stress = db.read(rows, value="value"), {"load": {"law": "power", "use": 1, "effect": 0.5}}
+    assert np.exp(db.fit(db.Model(origin=0, parts=parts, stress=stress), data).log_likelihood) == approx(at(2, STEPS))
+    scores, weights = np.polynomial.hermite_e.hermegauss(15)
+    speeds = np.exp(np.log(1.09) ** 0.5 * scores) / 1.09**0.5
+    expected = np.average([at(speed, STEPS) for speed in speeds], weights=weights)
+    for keys in ({"unit_cv": 0.3}, {"groups": {"site": {"cv": 0.3}}}):
+        fit = db.fit(db.Model(origin=0, parts=parts, **keys), data, draws=400)
+        assert np.exp(fit.log_likelihood) == approx(expected, rel=2e-3)
+
+
+@pytest.mark.thorough
+def test_a_stress_and_a_spread_of_speeds_are_recovered_under_shocks():
+    generator, load = np.random.default_rng(0), np.repeat([1.0, 3.0], 8)
+    counts = generator.poisson((load * generator.lognormal(-0.11, 0.47, 16))[:, None], (16, 8))
+    rows = table(np.arange(1.0, 9), generator.gamma(counts, 2.0).cumsum(axis=1)).assign(load=np.repeat(load, 8))
+    model = db.Model(
+        "shocks", size={"law": "exponential"}, origin=0, unit_cv=True, stress={"load": {"law": "power", "use": 1}}
+    )
+    fit = db.fit(model, db.read(rows, value="value"), draws=800)
+    for name, truth in {"rate": 1, "size.mean": 2, "unit_cv": 0.5, "stress.load.effect": 1}.items():
+        assert abs(fit.parameters[name].mean - truth) < 3 * fit.parameters[name].sd
+    lives = db.decide(fit.system(200), fit.data, db.FailurePolicy()).set_index("unit")["remaining_life_median"]
+    assert lives[[f"u{k}" for k in range(8)]].median() > lives[[f"u{k}" for k in range(8, 16)]].median()

@@ -96,12 +96,14 @@ def simulated(effects, units, times=TIMES, loaded=True):
         gains = generator.gamma(step * (DRIFT / SIGMA) ** 2, SIGMA**2 / DRIFT)
     nominal = ORIGIN + np.array([0, -1, 1])[unit % 3] * ("own limits" in effects)
     wear, power = normal("origin spread", 0.15) + gains.cumsum(axis=1), 0.6 if "transform" in effects else 1
-    level = nominal + ORIGIN * np.expm1(np.log1p(power * wear / ORIGIN) / power)
+    # A Wiener path rises higher between its steps, by Siegmund's correction, as long as those are short.
+    peak = wear + 0.5826 * SIGMA * np.sqrt(step) * ("gauge error" in effects) * (np.diff(times, prepend=0) < 0.2)
+    level, peak = (nominal + ORIGIN * np.expm1(np.log1p(power * x / ORIGIN) / power) for x in (wear, peak))
     least = THRESHOLD + 2 * (nominal - ORIGIN)
     columns = {"unit": unit, "time": times, "value": level + normal("gauge error", 0.1, level.shape)}
     columns |= {"site": unit // 2, "load": load, "nominal": nominal, "least": least}
     frame = pd.DataFrame({name: np.broadcast_to(column, level.shape).ravel() for name, column in columns.items()})
-    return frame, np.maximum.accumulate(level, axis=1) >= least + normal("threshold spread", 0.5)
+    return frame, np.maximum.accumulate(peak, axis=1) >= least + normal("threshold spread", 0.5)
 
 
 def posterior_of(effects, frame):
@@ -109,7 +111,7 @@ def posterior_of(effects, frame):
     return prepare(model, db.read(frame, value="value", resets="keep"), threshold_of(effects), falling=False)
 
 
-@pytest.mark.parametrize("effects", filter(is_refused, PAIRS), ids=", ".join)
+@pytest.mark.parametrize("effects", list(filter(is_refused, PAIRS)), ids=", ".join)
 def test_the_other_pairs_are_refused_before_any_fit(effects):
     with pytest.raises(db.DegbayesError, match="cannot be combined with"):
         posterior_of(effects, simulated(effects, 4)[0])
@@ -139,6 +141,19 @@ def test_the_quick_likelihood_is_the_graphs(effects):
             definition = integrated(graph, posterior.space, point, [*graph.observed_RVs, *graph.potentials], latent)
             quick = posterior.log_likelihood(point[:, None], fineness=3)[0]
             assert quick == approx(definition, abs=0.1 if latent else 1e-6)
+
+
+@pytest.mark.parametrize("effects", COMBINED[1::4], ids=", ".join)
+def test_the_risks_of_units_in_service_come_true(effects):
+    """Among all units, and among those whose risk is high."""
+    times = np.append(TIMES, np.linspace(6, 8, 41)[1:])
+    frame, failed = simulated(effects, 1500, times)
+    data = db.read(frame[(frame["time"] <= 6) & np.repeat(~failed[:, 2], len(times))], value="value", resets="keep")
+    system = db.fit(model_of(effects), data, threshold=threshold_of(effects), draws=400).system()
+    work = db.decide(system, data, db.FailurePolicy(), at=[2]).set_index("unit")
+    risk, came = work["failure_probability_2"].to_numpy(), failed[work.index.astype(int), -1]
+    for weight in (1.0, risk - risk.mean()):
+        assert abs(np.sum(weight * (came - risk))) < 4 * np.sqrt(np.sum(weight**2 * risk * (1 - risk)))
 
 
 @each_combination

@@ -9,7 +9,7 @@ import xarray as xr
 
 from degbayes.inference.likelihood import Likelihood
 from degbayes.inference.posterior import Posterior
-from degbayes.model.model import is_sum
+from degbayes.model.model import graph_only, is_sum
 from degbayes.prognosis.filters import gradient
 from degbayes.system.processes import hitting
 
@@ -39,8 +39,8 @@ class Backend:
 
 
 def _integrable(likelihood: Likelihood) -> bool:
-    """The filters know the built-in effects, and no others."""
-    return not (likelihood.model.effects or likelihood.latent_factors or len(likelihood.template.groups) > 1)
+    """Whether the quick likelihood is the whole of it."""
+    return not (graph_only(likelihood.model) or likelihood.latent_factors or len(likelihood.template.groups) > 1)
 
 
 def _has_only_group_speeds(likelihood: Likelihood) -> bool:
@@ -62,6 +62,7 @@ def _has_gradient(likelihood: Likelihood) -> bool:
     if (
         not _integrable(likelihood)
         or is_sum(likelihood.model)
+        or likelihood.model.effects
         or template.groups
         or template.scale.bends
         or template.ages_unevenly

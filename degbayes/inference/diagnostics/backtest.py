@@ -25,7 +25,7 @@ from degbayes.inference.posterior import Posterior
 from degbayes.inference.preparation import prepare
 from degbayes.inference.selection.leave_one_out import LeaveOneOut, some_units
 from degbayes.model.fit import Fit
-from degbayes.model.model import has_uncertain_threshold, is_learnt, is_sum, prepared_readings
+from degbayes.model.model import graph_only, has_uncertain_threshold, is_learnt, is_sum, prepared_readings
 from degbayes.numerics.draws import spaced
 from degbayes.numerics.special import normal_density
 from degbayes.prognosis.filters import layout
@@ -121,7 +121,7 @@ def backtest(
     fit: Fit, data: Source | None, seed: int, most_readings: int, threshold: float | str | None = None
 ) -> Check:
     threshold = fit.stated_threshold if threshold is None or is_learnt(threshold) else threshold
-    if fit.own_speeds or fit.model.effects:
+    if fit.own_speeds or graph_only(fit.model):
         raise DegbayesError(
             "The backtest refits the model without each unit, so it cannot follow speeds that only the PyMC graph "
             "explains. Use arviz.loo on your own draws."

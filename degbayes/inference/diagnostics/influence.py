@@ -8,7 +8,7 @@ from degbayes.inference.parameter_space import ParameterSpace
 from degbayes.inference.posterior import Posterior
 from degbayes.model.group_speeds import with_group_speeds
 from degbayes.model.keys import parameter_of
-from degbayes.model.model import is_sum, own_speeds
+from degbayes.model.model import graph_only, is_sum, own_speeds
 from degbayes.numerics.draws import spaced, take
 from degbayes.prognosis.filters.driver import filter_for, run_filter
 from degbayes.prognosis.units.goodness_of_fit import REJECTED
@@ -23,7 +23,7 @@ def influence_warnings(posterior: Posterior, draws: xr.Dataset) -> list[str]:
     if not space.size:
         return []
     points = space.point(space.pooled(draws))
-    filtered = not (is_sum(posterior.model) or posterior.model.effects or own_speeds(posterior.model, draws))
+    filtered = not (is_sum(posterior.model) or graph_only(posterior.model) or own_speeds(posterior.model, draws))
     few = (
         filtered
         and not (posterior.model.onset or posterior.model.correlated)

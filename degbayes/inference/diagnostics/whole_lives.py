@@ -15,7 +15,7 @@ from degbayes.estimate import Array
 from degbayes.inference.diagnostics.known_lives import KnownLives
 from degbayes.inference.selection.leave_one_out import LeaveOneOut
 from degbayes.inference.threshold import FailureLevels
-from degbayes.model.model import Model
+from degbayes.model.model import Model, stress_columns
 from degbayes.numerics.draws import unchecked
 from degbayes.prognosis.units.remaining_life import ParticleLives
 from degbayes.prognosis.units.state import UnitState, unit_states
@@ -124,7 +124,10 @@ def forecast_with(system_for: Callable[[str], System], model: Model, lives: Know
     """`system_for` takes a unit's name, and gives a system. Any threshold of its own counts only for failures."""
     cdf = np.ones((len(lives), len(GRID)))
     for life in range(lives.count):
-        at, known = np.flatnonzero(lives.life == life), as_known_then(lives.cut_short(life, tuple(model.stress or ())))
+        at, known = (
+            np.flatnonzero(lives.life == life),
+            as_known_then(lives.cut_short(life, tuple(stress_columns(model)))),
+        )
         level = float(lives.level[at[0]])
         if isinstance(model.origin, str):
             known = from_own_origins(known, model.origin)

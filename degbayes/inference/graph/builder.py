@@ -11,12 +11,11 @@ import pytensor.tensor as pt
 from degbayes.data.steps import Steps
 from degbayes.estimate import Array
 from degbayes.inference.likelihood import Likelihood, Values
-from degbayes.model.model import effects_at
+from degbayes.model.model import effects_at, stresses_at
 from degbayes.prognosis.filters import layout
 from degbayes.system.effects import Gauge
 from degbayes.system.effects.onset import since_onset
 from degbayes.system.effects.sped_age import equivalent_start_ages
-from degbayes.system.effects.stress import Stresses
 from degbayes.system.effects.wander import Wander
 
 _STARTS = {"origin": layout.FROM_ORIGIN, "reset": layout.FROM_RESET, "share": layout.FROM_SHARE}
@@ -90,8 +89,8 @@ class GraphBuilder:
             lead, rate, last_rate = (part[at] for part in self._wandered[1:])
             age, wait = lead + rate * age, rate * wait
         if self.likelihood.observations.readings.accumulates:
-            stresses = next(effect for effect in self.effects if isinstance(effect, Stresses))
-            age = age * equivalent_start_ages(stresses.by_column, steps, pt)[:, 0] / np.maximum(steps.start_age, 1e-300)
+            stresses = stresses_at(self.likelihood.model, self.values)
+            age = age * equivalent_start_ages(stresses, steps, pt)[:, 0] / np.maximum(steps.start_age, 1e-300)
         return pt.maximum(age, 1e-12 * steps.wait) if self.likelihood.template.ages_unevenly else age, wait, last_rate
 
     def moments(self, steps: Steps) -> tuple[Any, Any]:

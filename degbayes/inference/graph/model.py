@@ -26,7 +26,7 @@ from degbayes.inference.origin import origin_given
 from degbayes.inference.parameter_space import ParameterSpace
 from degbayes.inference.posterior import Posterior
 from degbayes.inference.validation.shocks import SUMS_THAT_FIT, has_likelihood
-from degbayes.model.model import is_sum, origin_guessed
+from degbayes.model.model import origin_guessed
 from degbayes.prognosis.filters import layout
 from degbayes.prognosis.likelihood.failure_times import entries, last_working
 from degbayes.system.compound.sums import Sum
@@ -45,7 +45,7 @@ def build_graph(
     mixes_errors = mixes_errors and can_mix(likelihood)
     if mixes_errors:
         likelihood = with_all_readings(posterior)
-    if is_sum(posterior.model) and (speed is not None or posterior.model.effects or not has_likelihood(likelihood)):
+    if not has_likelihood(likelihood):
         raise DegbayesError(f"This sum has no PyMC model. {SUMS_THAT_FIT}")
     if posterior.model.correlated and speed is not None:
         raise not_with_correlated("speed=")
@@ -63,6 +63,7 @@ def build_graph(
         graph = GraphBuilder(model, likelihood, values, posterior.repair_space.priors)
         graph.mixes_errors, level = mixes_errors, None
         if isinstance(process := likelihood.template.process, Sum):
+            _add_speeds(graph, speed)
             _add_shocks(graph, process)
         elif posterior.model.correlated:
             add_general_path(graph)
@@ -95,7 +96,7 @@ def _check_pooled_rows(likelihood: Likelihood) -> None:
 
 def _add_shocks(graph: GraphBuilder, process: Sum) -> None:
     steps = graph.steps.take(graph.steps.counted)
-    seen = {"age": steps.start_age, "wait": steps.wait, "gain": steps.gain}
+    seen = {"age": steps.start_age, "wait": steps.wait, "gain": steps.gain, "speed": graph.speed(steps)}
     observe_shock_gains("gain", process, graph.values, **seen, dims=graph.dims("step", steps))
 
 

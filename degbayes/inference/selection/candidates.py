@@ -17,7 +17,7 @@ from degbayes.estimate import Array
 from degbayes.inference.likelihood import Likelihood, Values
 from degbayes.inference.posterior import Posterior
 from degbayes.inference.selection.leave_one_out import LeaveOneOut
-from degbayes.model.model import Model, describe, known_origin, prepared_readings, stated
+from degbayes.model.model import Model, describe, known_origin, prepared_readings, stated, stress_columns
 from degbayes.system.lives import LIFE_LAWS
 from degbayes.system.processes import PROCESSES
 from degbayes.system.trends import TRENDS
@@ -127,7 +127,7 @@ class Choices:
             form = form._replace(gauge=self.of["gauge"][-1])
         if form.wander and form.gauge and form.process != "wiener":  # Its filter would take the gains as normal anyway.
             form = form._replace(law=("wiener", "trend"))
-        has_speeds = form.unit or self._model.stress or self._model.groups or self._model.repair
+        has_speeds = form.unit or stress_columns(self._model) or self._model.groups or self._model.repair
         if not (has_speeds and form.trend != "linear"):
             form = form._replace(accelerates=self.of["accelerates"][0])
         if form.process != "wiener" or self._model.diffusion:

@@ -21,7 +21,7 @@ from degbayes.inference.selection.leave_one_out import LeaveOneOut
 from degbayes.inference.selection.screening import screened
 from degbayes.inference.selection.search import Search
 from degbayes.inference.selection.weights import Weigher
-from degbayes.model.model import Model, checked_model, is_sum, with_spacing, with_threshold
+from degbayes.model.model import Model, checked_model, graph_only, is_sum, with_spacing, with_threshold
 from degbayes.system.lives import LIFE_LAWS
 from degbayes.system.parameter import Setting
 from degbayes.work import Workers
@@ -78,9 +78,9 @@ class Comparison:
         seed: int,
         executor: Workers,
     ) -> None:
-        if model.effects:
+        if graph_only(model):
             raise DegbayesError(
-                f"compare and auto cannot weigh the effect {', '.join(model.effects)}, which only the graph has. "
+                f"compare and auto cannot weigh the effect {', '.join(graph_only(model))}, which only the graph has. "
                 "Name the process, and compare models by arviz.loo."
             )
         if is_sum(model):
@@ -137,7 +137,7 @@ class Comparison:
 
     @cached_property
     def chosen(self) -> Ranked:
-        """The one that is sampled in full, and whose parameters are shown."""
+        """The one whose parameters are shown."""
         return max(self.weights, key=self.weights.__getitem__) if self._weighed.lives else self._leaders[0]
 
     @property

@@ -7,7 +7,7 @@ import numpy as np
 from degbayes.inference.likelihood import Likelihood
 from degbayes.inference.validation.onset import onset_warnings
 from degbayes.model.fit import Fit
-from degbayes.model.model import is_sum, learns_threshold
+from degbayes.model.model import graph_only, is_sum, learns_threshold
 from degbayes.prognosis.filters import layout
 from degbayes.prognosis.likelihood.failure_times import ends_an_interval, hidden_failure_warnings
 from degbayes.prognosis.likelihood.history import STRESSES
@@ -88,7 +88,11 @@ def stress_warnings(likelihood: Likelihood) -> list[str]:
     for (name, stress), column in zip(
         likelihood.template.stress.items(), likelihood.observations.pooled[1][:, STRESSES:].T, strict=True
     ):
-        if stress.law == "arrhenius" and stress.use > _HOT and "degrees" not in (likelihood.model.stress or {})[name]:
+        if (
+            stress.law == "arrhenius"
+            and stress.use > _HOT
+            and "degrees" not in (likelihood.model.stress or {}).get(name, ())
+        ):
             messages.append(
                 f'The column "{name}" names no unit, so it was taken as °C, and so was use = {stress.use:g}. If they '
                 'are in kelvin or °F, add degrees = "K" or "F" to its table.'
@@ -108,7 +112,7 @@ def stress_warnings(likelihood: Likelihood) -> list[str]:
 
 def graph_warnings(likelihood: Likelihood) -> Iterator[str]:
     model = likelihood.model
-    for effect in (EFFECTS[name] for name in model.effects or ()):
+    for effect in (EFFECTS[name] for name in graph_only(model)):
         acts_on_steps = (effect.step_speed, effect.start) != (Effect.step_speed, Effect.start)
         if acts_on_steps and effect.system_arguments is Effect.system_arguments:
             yield f"{effect.__name__} explains the readings, but lives and plans are worked out as if it were absent."

@@ -9,7 +9,7 @@ from scipy.special import fdtrc
 from degbayes.estimate import Array
 from degbayes.inference.posterior import Posterior
 from degbayes.model.fit import Fit
-from degbayes.model.model import is_sum
+from degbayes.model.model import graph_only, is_sum, stress_columns
 
 _FEWEST_UNITS, _MOST_NAMED = 6, 3
 _LEAST_SHARE = 0.5  # Of the variance of the speeds' ranks.
@@ -19,12 +19,12 @@ _FALSE_ALARM = 0.002  # For all the columns together.
 def left_out_warnings(posterior: Posterior, fit: Fit) -> Iterator[str]:
     """Ranks are compared, so that neither the stress law nor one wild unit decides."""
     model, data = posterior.model, posterior.likelihood.data
-    if not (data.columns or data.traits) or fit.own_speeds or model.effects:
+    if not (data.columns or data.traits) or fit.own_speeds or graph_only(model):
         return
     if len(speeds := _speeds(posterior, fit)) < _FEWEST_UNITS:
         return
     units, groups = data.unit_table().iloc[speeds.index].replace("", np.nan), list(model.groups or ())
-    used = {"unit", model.origin, posterior.threshold, *(model.stress or ()), *groups}
+    used = {"unit", model.origin, posterior.threshold, *stress_columns(model), *groups}
     columns = [name for name in units if name not in used and not any(_decides(units[g], units[name]) for g in groups)]
     found = []
     for name in columns:

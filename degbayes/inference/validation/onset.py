@@ -6,7 +6,7 @@ import numpy as np
 
 from degbayes.inference.likelihood import Likelihood
 from degbayes.model.fit import Fit
-from degbayes.model.model import origin_guessed
+from degbayes.model.model import graph_only, origin_guessed
 from degbayes.prognosis.likelihood.onset import variants_of
 from degbayes.system.effects.onset import not_with_onset
 
@@ -27,7 +27,7 @@ def check_onset(likelihood: Likelihood) -> None:
 def onset_warnings(likelihood: Likelihood, fit: Fit) -> Iterator[str]:
     if likelihood.model.stress:
         yield "The onset was taken to be the same at every stress. If stress hastens it, lives in service differ."
-    if not likelihood.free or likelihood.model.effects or len(likelihood.template.groups) > 1:
+    if not likelihood.free or graph_only(likelihood.model) or len(likelihood.template.groups) > 1:
         return
     values = {path: np.array([fit.parameters[path].median]) for path in likelihood.free}
     usual, fine = (likelihood.by_block(values, fineness=fineness) for fineness in (1, 2))

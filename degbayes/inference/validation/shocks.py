@@ -14,20 +14,15 @@ from degbayes.system.processes import Process
 
 SUMS_THAT_FIT = (
     "Readings can fit one part of shocks, with fixed, exponential or gamma sizes, alone or with one part of drift, "
-    "gamma or Wiener wear, and with no unit effect, groups, gauge error, stress or repair. With origin_sd, each life "
-    "needs a reading at age 0."
+    "gamma or Wiener wear, and with no gauge error, wander or repair. Drift takes no unit effect, groups or stress. "
+    "With origin_sd, each life needs a reading at age 0."
 )
 
 
 def has_likelihood(likelihood: Likelihood) -> bool:
-    system = likelihood.template
-    plain = system.plain and not (
-        system.stress or system.groups or system.wander or likelihood.steps.repairs.any() * system.repair.changes_speed
-    )
-    plain = plain and not likelihood.hidden_starts
-    return not is_sum(likelihood.model) or (
-        can_fit(system.process) and plain and not (likelihood.observations.readings.mode > layout.FROM_ORIGIN).any()
-    )
+    system, mode = likelihood.template, likelihood.observations.readings.mode
+    repaired = (likelihood.steps.repairs.any() and system.repair.changes_speed) or (mode > layout.FROM_ORIGIN).any()
+    return not is_sum(likelihood.model) or (can_fit(system) and not (repaired or likelihood.hidden_starts))
 
 
 def check_shocks(likelihood: Likelihood) -> None:
@@ -36,14 +31,10 @@ def check_shocks(likelihood: Likelihood) -> None:
         raise DegbayesError(
             f"{data.source}: shocks and sums are fitted to readings, not to failure times. Use another process."
         )
-    if likelihood.model.groups:
+    if (free or likelihood.model.groups) and not has_likelihood(likelihood):
         raise DegbayesError(
-            "The speeds of groups cannot be learnt under shocks or a sum. Remove groups, or use one process."
-        )
-    if free and not has_likelihood(likelihood):
-        raise DegbayesError(
-            f"{', '.join(free)} cannot be learnt under this model. {SUMS_THAT_FIT} Use that form, or state every "
-            "parameter as a number. Priors alone work too, with no [data]."
+            f"{', '.join(free) or 'The speeds of groups'} cannot be learnt under this model. {SUMS_THAT_FIT} Use that "
+            "form, or state every parameter as a number. Priors alone work too, with no [data]."
         )
     process = likelihood.template.process
     if isinstance(process, Sum) and process.monotone and likelihood.template.reads_exactly:

@@ -20,6 +20,7 @@ from degbayes.work import in_threads
 
 FOLLOW_SPEED = (kalman_speed, wandering)
 """The filters that hold the speed in their state."""
+_STILL = {"wander_memory": 1.0}
 _CELLS_AT_ONCE = 2_000_000
 _CHANCES = ("speed_chance", "level_chance", "age_chance", "wander_chance")
 
@@ -39,7 +40,8 @@ class Filtered(NamedTuple):
 
 def filter_for(system: System, history: History, rough: bool = False) -> Kernel:
     """`rough` takes gains and rounding as normal, which is quick and a good first guess."""
-    if system.wander:
+    process = system.process
+    if system.wander or (system.scale.bends and process.monotone and process.diffuse and not system.reads_exactly):
         return wandering
     if system.repair.random and history.steps.repairs.any():
         return kalman_speed
@@ -79,10 +81,12 @@ def _method(system: System, using: Kernel) -> dict[str, Any]:
 def _tables(system: System, history: History, using: Kernel, **more: float) -> tuple[Array, ...]:
     """Each draw's settings, its timing of the groups of equal steps, the steps, and where each life's begin."""
     process, repair, sign, clock = system.process, system.repair, system.direction, system.process.clock
-    settings = _method(system, using) | more | system.scale.compiled | (system.wander.compiled if system.wander else {})
+    settings = (
+        _method(system, using) | more | system.scale.compiled | (system.wander.compiled if system.wander else _STILL)
+    )
     settings |= dict(zip(("exponent", "reference_time", "trend_offset"), clock.row, strict=True))
     timing = [history.group_clocks(system)]
-    if process.speeds_time or system.wander:
+    if process.speeds_time or using is wandering:
         timing += history.timing(system)[::2]
         settings |= {"trend": 0 if process.stationary else clock.kernel.address, "speeds_time": process.speeds_time}
     table = records(

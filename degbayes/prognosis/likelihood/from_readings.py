@@ -53,7 +53,9 @@ def filtered(
 def as_read(system: System, lives: History, draw: Array) -> AtReading:
     """Where nothing is hidden."""
     level = lives.steps.level[lives.edges[1:] - 1, None]
-    return AtReading(*np.broadcast_arrays(np.ones(draw.shape), level, _ages(system, lives, draw), 0.0))
+    return AtReading(
+        np.ones(draw.shape), level + np.zeros(draw.shape), _ages(system, lives, draw), np.zeros(draw.shape)
+    )
 
 
 def _ages(system: System, lives: History, draw: Array, run: Filtered | None = None) -> Array:

@@ -13,6 +13,7 @@ from degbayes.estimate import Array
 from degbayes.numerics import draws
 from degbayes.prognosis.likelihood.groups import Integral
 from degbayes.prognosis.likelihood.observations import Observations
+from degbayes.prognosis.likelihood.shocks import can_fit
 from degbayes.system.compound.sums import Sum
 from degbayes.system.system import System
 
@@ -27,12 +28,12 @@ def with_groups_learnt(system: System, data: Readings, seed: int) -> System:
     if all(group.has_seen(Levels.of(data, column).names).all() for column, group in system.groups.items()):
         return system
     process = system.process
-    if isinstance(process, Sum):
+    if isinstance(process, Sum) and not can_fit(system):
         raise DegbayesError(
-            "The speeds of groups cannot be learnt under shocks or a sum. Remove groups from the model."
+            "This sum has no likelihood to learn the speeds of groups by. Remove groups from the model."
         )
     timed = not process.has_signal or (process.diffuse and (process.has_passage_law or system.plain))
-    timed = timed and (process.has_passage_law or not system.ages_unevenly)
+    timed = timed and (process.has_passage_law or not system.ages_unevenly) and not isinstance(process, Sum)
     observations = Observations.of(system, data, system.threshold if timed else None, system.hidden_failures, None)
     return learn_groups(system, observations, np.random.default_rng(seed))
 

@@ -1,24 +1,23 @@
 """The likelihood of each group of units with its shared speed integrated out, and that speed's quantiles."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import logsumexp, ndtri
+from scipy.special import ndtri
 
 from degbayes.data.levels import Levels
 from degbayes.estimate import Array, Draws
 from degbayes.numerics import draws
-from degbayes.prognosis.filters import layout, loops
+from degbayes.prognosis.filters import loops
 from degbayes.prognosis.filters.driver import filter_groups
 from degbayes.prognosis.likelihood.observations import Observations
+from degbayes.prognosis.likelihood.speed_rule import BLOCK, over_speed
 from degbayes.system.effects.groups import Group, combined_cv
 from degbayes.system.system import System
 
 _CELLS_AT_ONCE = 1_000_000
 _LEAST_VARIANCE = 1e-16
 _TRIED = "\0"  # In place of a column's name, for the speeds at the nodes.
-_BLOCK, _DROP = 4, 12.0
 
 
 def by_group(system: System, observations: Observations, fineness: float = 1.0) -> Array:
@@ -65,7 +64,7 @@ class Integral:
         readings, pieces = self.observations.readings, []
         variance = np.maximum(np.log1p(np.square(self.cv)), _LEAST_VARIANCE) + np.zeros(self.system.draws)
         compiled = self.observations.only_filtered(self.system)
-        at_once = 1 + _CELLS_AT_ONCE // (readings.groups if compiled else 3 * _BLOCK * len(self.observations))
+        at_once = 1 + _CELLS_AT_ONCE // (readings.groups if compiled else 3 * BLOCK * len(self.observations))
         for start in range(0, len(draw), at_once):
             some, ends = draw[start : start + at_once], particles[start : start + at_once + 1]
             wanted = np.ascontiguousarray(chances[:, ends[0] : ends[-1]])
@@ -84,7 +83,6 @@ class Integral:
         observations = self.observations.grouped({**self.observations.readings.levels, _TRIED: self.levels})
         level = np.searchsorted(self.observed, self.levels.of_unit[observations.units])
         tried = Group(0.0, tuple(self.levels.names[at] for at in self.observed), np.ones((1, len(chances))))
-        variance = variance[:, None]
 
         def integrand(log_speed: Array) -> Array:
             table = np.exp(np.clip(log_speed, -50, 50)).reshape(len(log_speed), -1).T
@@ -93,47 +91,12 @@ class Integral:
             terms = observations.by_unit(draws.unchecked(repeated, groups=groups), self.fineness)
             total = np.zeros(table.T.shape)
             np.add.at(total, level, observations.counts[:, None] * np.where(terms < np.inf, terms, -np.inf))
-            return total.reshape(log_speed.shape) - (log_speed + variance / 2) ** 2 / (2 * variance)
+            return total.reshape(log_speed.shape)
 
-        with np.errstate(all="ignore"):
-            first, spacing, log_weights = _nodes(integrand, np.zeros((len(chances), 1, 1)) - variance / 2, variance)
-            log_marginal = logsumexp(log_weights, axis=2) + np.log(spacing / np.sqrt(2 * np.pi * variance))[..., 0]
+        log_marginal, first, spacing, log_weights = over_speed(integrand, len(chances), variance)
         if not chances.size:
             return log_marginal, chances
         draw = np.repeat(np.arange(len(variance)), np.diff(particles))
         places = loops.places_among(np.ascontiguousarray(log_weights), particles, chances)
         log_speed = first[:, draw, 0] + spacing[:, draw, 0] * places
         return log_marginal, np.where(np.isfinite(log_marginal)[:, draw], log_speed, np.nan)
-
-
-def _nodes(integrand: Callable[[Array], Array], centre: Array, variance: Array) -> tuple[Array, Array, Array]:
-    """Evenly spaced nodes that cover each integrand: the first one, their spacing, and the log integrand at each."""
-    widest = 0.85 * np.minimum(np.sqrt(variance), 0.35)
-    spacing = widest + 0 * centre
-    for turn in range(30):
-        log_weights = integrand(centre + spacing * np.arange(-1, 2))
-        low, middle, high = np.split(log_weights, 3, axis=2)
-        curvature = 2 * middle - low - high
-        move = np.nan_to_num(np.clip((high - low) / 2 / np.maximum(curvature, 1e-300) * spacing, -1, 1))
-        wanted = np.minimum(0.85 * spacing / np.sqrt(np.clip(curvature, 0.02, 100)), widest)
-        settled = np.isnan(wanted) | ((abs(move) < 2 * spacing) & (0.6 * wanted < spacing) & (spacing < 1.2 * wanted))
-        # Far up a steep wall Newton's steps are short, but the best node is no step back.
-        move = np.where(np.maximum(low, high) > middle, np.sign(move) * np.maximum(abs(move), spacing), move)
-        if settled.all() or turn == 29:
-            break
-        centre, spacing = np.where(settled, centre, centre + move), np.where(settled, spacing, wanted)
-    left = right = 1
-    while right < layout.SIDE and (log_weights[..., -1] > log_weights.max(axis=2) - _DROP).any():
-        log_weights = np.dstack([log_weights, integrand(centre + spacing * (right + 1 + np.arange(_BLOCK)))])
-        right += _BLOCK
-    while left < layout.SIDE and (log_weights[..., 0] > log_weights.max(axis=2) - _DROP).any():
-        left += _BLOCK
-        log_weights = np.dstack([integrand(centre + spacing * (np.arange(_BLOCK) - left)), log_weights])
-    first = centre - left * spacing
-    for _ in range(3):  # Units that still run make a cliff, which the curvature at the mode does not show.
-        if not (abs(logsumexp(log_weights[..., ::2], axis=2) - logsumexp(log_weights[..., 1::2], axis=2)) > 0.1).any():
-            break
-        blocks = np.array_split(np.arange(log_weights.shape[2]) + 0.5, 1 + log_weights.shape[2] // (3 * _BLOCK))
-        between = np.dstack([integrand(first + spacing * block) for block in blocks])
-        log_weights, spacing = np.stack([log_weights, between], axis=3).reshape(*between.shape[:2], -1), spacing / 2
-    return first, spacing, log_weights

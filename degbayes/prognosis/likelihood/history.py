@@ -133,7 +133,7 @@ class History:
                 shared = group.of_levels([levels.names[at] for at in used])
                 log_speed = log_speed + np.nan_to_num(np.log(shared))[level]
         for stress, values in zip(system.stress.values(), covariates, strict=True):
-            log_speed = log_speed + stress.effect * values
+            log_speed = log_speed + stress.log_speed(values)
         if self.accumulates and len(age):
             age = equivalent_start_ages(system.stress, self.steps)
         return age, wait, np.exp(np.clip(log_speed, -300, 300))

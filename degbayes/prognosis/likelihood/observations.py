@@ -19,7 +19,7 @@ from degbayes.prognosis.likelihood.general_path import PathLives
 from degbayes.prognosis.likelihood.hidden_starts import PARTICLES, particle_terms
 from degbayes.prognosis.likelihood.history import History
 from degbayes.prognosis.likelihood.onset import onset_log_likelihood
-from degbayes.prognosis.likelihood.shocks import step_terms
+from degbayes.prognosis.likelihood.shocks import shock_log_likelihood
 from degbayes.system.compound.sums import Sum
 from degbayes.system.processes import hitting
 from degbayes.system.system import System
@@ -152,8 +152,7 @@ class Observations:
             lives = self.path_lives(system)
             np.add.at(total, np.searchsorted(self.units, self.data.unit[lives.last_row]), lives.log_likelihood(system))
         elif isinstance(system.process, Sum):
-            units = self.data.unit[history.steps.row[history.steps.counted]]
-            np.add.at(total, np.searchsorted(self.units, units), step_terms(system.process, history)[0])
+            np.add.at(total, np.searchsorted(self.units, history.unit), shock_log_likelihood(system, history))
         elif len(history.mode) and system.onset:
             np.add.at(total, np.searchsorted(self.units, history.unit), onset_log_likelihood(system, history, fineness))
         elif len(history.mode):

@@ -123,6 +123,8 @@ def _variants(
             "a life whose age or starting level is unknown",
             f"{steps.data.place(row)} begins one: state origin, and give every unit's age",
         )
+    if history.accumulates:
+        raise not_with_onset('accelerates = "time" under a stress that changes within a life')
     age, life, points = steps.data.age[steps.row], np.cumsum(steps.first) - 1, legendre(size)
     from_first = steps.level - steps.level[edges[life]]
     wear = from_first if own_origins else steps.level - steps.before[edges[life]]

@@ -21,7 +21,7 @@ from degbayes.prognosis.filters import layout
 from degbayes.prognosis.filters.driver import life_log_likelihood
 from degbayes.prognosis.likelihood.history import History
 from degbayes.prognosis.likelihood.onset import onset_log_likelihood
-from degbayes.prognosis.likelihood.shocks import can_fit, step_terms
+from degbayes.prognosis.likelihood.shocks import can_fit, shock_log_likelihood
 from degbayes.system.compound.sums import Sum
 from degbayes.system.effects.groups import Group
 from degbayes.system.effects.outliers import ErrorLaw
@@ -68,7 +68,7 @@ def find_suspects(system: System, data: Readings) -> Suspects | None:
 
 def _filterable(system: System, data: Readings) -> System:
     process = system.process
-    if isinstance(process, Sum) and not (can_fit(process) and system.plain):
+    if isinstance(process, Sum) and not can_fit(system):
         raise DegbayesError("outliers needs a likelihood to weigh readings by, and this sum has none. Remove outliers.")
     if not (isinstance(process, Sum) or process.diffuse or np.any(system.measurement_sd)):
         raise DegbayesError(
@@ -131,8 +131,6 @@ def _log_evidence(system: System, history: History, variants: list[tuple[Array, 
     lives = History.with_modes(system, steps, mode)
     drawn = draws.take(system, draws.spaced(system.draws, int(np.clip(20_000 // len(life), 4, 32))))
     terms = np.zeros((len(variants), drawn.draws))
-    if isinstance(drawn.process, Sum):
-        np.add.at(terms, life[steps.counted], step_terms(drawn.process, lives)[0])
-    else:
-        terms[sizes > 0] = (onset_log_likelihood if drawn.onset else life_log_likelihood)(drawn, lives)
+    by_filter = onset_log_likelihood if drawn.onset else life_log_likelihood
+    terms[sizes > 0] = (shock_log_likelihood if isinstance(drawn.process, Sum) else by_filter)(drawn, lives)
     return np.where((sizes > 0) | anchored, logsumexp(terms, axis=1), -np.inf)

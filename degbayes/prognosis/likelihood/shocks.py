@@ -6,18 +6,20 @@ or PyTensor. A branch that is not taken is given harmless numbers, so that gradi
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from scipy import special
 
-from degbayes.estimate import Array
+from degbayes.estimate import Array, Draws
 from degbayes.numerics import draws
 from degbayes.prognosis.likelihood.history import History
+from degbayes.prognosis.likelihood.speed_rule import over_speed
 from degbayes.system.compound.shocks import Shocks
 from degbayes.system.compound.sums import Part, Sum
-from degbayes.system.processes import Gamma, Process, Wiener
+from degbayes.system.processes import Gamma, Wiener
 from degbayes.system.processes.drift import Drift
+from degbayes.system.system import System
 
 _NODES = 33
 MOST_SHOCKS = 300
@@ -26,19 +28,42 @@ SAME = 1e-7
 """Two gains this close, relatively, are the same atom."""
 
 
-def can_fit(process: Process) -> bool:
-    sources = [part.source for part in process.parts] if isinstance(process, Sum) else []
+def can_fit(system: System) -> bool:
+    """Beside a drift, a step with no shock would show its speed outright, so that must be known."""
+    sources = [part.source for part in system.process.parts] if isinstance(system.process, Sum) else []
     shocks = [s for s in sources if isinstance(s, Shocks) and s.size.law in ("fixed", "exponential", "gamma")]
-    wear = [source for source in sources if isinstance(source, Drift | Gamma | Wiener)]
-    return len(shocks) == 1 and len(wear) == len(sources) - 1 <= 1
+    speeds = system.units_differ or system.stress or system.groups
+    wear = [source for source in sources if isinstance(source, Gamma | Wiener if speeds else Drift | Gamma | Wiener)]
+    hidden = system.wander or system.repair.random or not system.reads_exactly
+    return len(shocks) == 1 and len(wear) == len(sources) - 1 <= 1 and not hidden
 
 
-def step_terms(process: Sum, history: History) -> tuple[Array, Array]:
-    """(counted step, draw): the log likelihood, and the chance that the step held a damaging shock."""
-    steps = history.take(history.steps.counted).steps
-    size, at_once = draws.count(process), 1 + _CELLS_AT_ONCE // max(len(steps.row), 1)
-    columns = steps.start_age[:, None], steps.wait[:, None], steps.gain[:, None]
-    pieces = [_by_count(draws.take(process, slice(at, at + at_once)), *columns) for at in range(0, size, at_once)]
+def shock_log_likelihood(system: System, history: History) -> Array:
+    """(life, draw), with each unit's speed integrated out."""
+    life = (np.cumsum(history.steps.first) - 1)[history.steps.counted]
+
+    def at_speeds(log_speed: Array) -> Array:
+        repeated = draws.take(system, np.repeat(np.arange(system.draws), log_speed.shape[2]))
+        flat = log_speed.reshape(len(log_speed), -1).clip(-5, 5)
+        total = np.zeros(flat.shape)
+        np.add.at(total, life, step_terms(repeated, history, np.exp(flat[life]))[0])
+        return total.reshape(log_speed.shape)
+
+    if not system.units_differ:
+        return at_speeds(np.zeros((len(history.unit), system.draws, 1)))[..., 0]
+    return over_speed(at_speeds, len(history.unit), np.log1p(system.unit_cv**2) + np.full(system.draws, 1e-16))[0]
+
+
+def step_terms(system: System, history: History, speed: Draws = 1.0) -> tuple[Array, Array]:
+    """(counted step, draw): the log likelihood at this `speed`, and the chance that the step held a damaging shock."""
+    steps, process = history.steps.take(history.steps.counted), cast(Sum, system.process)
+    speed = speed * history.step_timing(system)[2][history.steps.counted] + np.zeros(system.draws)
+    columns, at_once = (
+        (steps.start_age[:, None], steps.wait[:, None], steps.gain[:, None]),
+        1 + _CELLS_AT_ONCE // max(len(speed), 1),
+    )
+    some = (slice(at, at + at_once) for at in range(0, speed.shape[1], at_once))
+    pieces = [_by_count(draws.take(process, at), *columns, speed[:, at]) for at in some]
     none, whole = (np.hstack(part) for part in zip(*pieces, strict=True))
     return whole, -np.expm1(none - np.where(np.isfinite(whole), whole, 0))
 
@@ -67,7 +92,8 @@ class Form(NamedTuple):
     """Whether it can be without one: absent, a drift, or not yet begun."""
 
 
-def step_law(process: Sum, age: Any, wait: Any, xp: Any) -> tuple[Form, Moments]:
+def step_law(process: Sum, age: Any, wait: Any, speed: Any, xp: Any) -> tuple[Form, Moments]:
+    process = process.at_speed(speed)
     shocks, *others = sorted(process.parts, key=lambda part: not isinstance(part.source, Shocks))
     source: Any = shocks.source
     mean, variance, diffuse, certain = 0.0, 0.0, False, True
@@ -96,11 +122,11 @@ def _clock(part: Part, age: Any, wait: Any, xp: Any) -> tuple[Any, Any]:
     return xp.where(wait > 0, clock, 0.0), xp.maximum(wait, 0.0)
 
 
-def _by_count(process: Sum, age: Array, wait: Array, gain: Array) -> tuple[Array, Array]:
+def _by_count(process: Sum, age: Array, wait: Array, gain: Array, speed: Array) -> tuple[Array, Array]:
     """The log of the term for no shock, and of the sum."""
     with np.errstate(all="ignore"):
-        form, moments = step_law(process, age, wait, np)
-        gain, *columns = np.broadcast_arrays(gain + np.zeros(draws.count(process)), *moments)
+        form, moments = step_law(process, age, wait, speed, np)
+        gain, *columns = np.broadcast_arrays(gain, *moments)
         slack = SAME * abs(gain).max(initial=0)
         none, atom = without_shocks(form, Moments(*columns), gain, slack, np)
         whole, last, going = none.copy(), np.full(none.shape, -np.inf), ~atom

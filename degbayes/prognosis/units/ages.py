@@ -25,7 +25,7 @@ def age_and_exposure(system: System, data: Readings, row: int) -> tuple[float, A
     steps = Steps(data, 1.0, rows, data.life[rows], data.age[rows] - waits, waits, unread, unread, 0 * rows, rows < 0)
     for column, stress in system.stress.items():
         if column in data.columns:
-            log_factor += stress.effect * stress.covariates(steps, column)[:, None]
+            log_factor += stress.log_speed(stress.covariates(steps, column)[:, None])
     return float(waits.sum()) if renewed or data.age_known[row] else np.nan, waits @ np.exp(log_factor)
 
 
@@ -42,7 +42,7 @@ def _since_renewal(data: Readings, row: int) -> tuple[Array, Array]:
 
 def onward_log_speed(stresses: Mapping[str, Stress], data: Readings, row: int) -> Draws:
     """What the stresses make of the unit's speed from now on."""
-    return sum(stress.effect * stress.covariate(stress.onward(data, name, row)) for name, stress in stresses.items())
+    return sum(law.log_speed(law.covariate(law.onward(data, name, row))) for name, law in stresses.items())
 
 
 def age_when_worth(system: System, data: Readings, row: int, equivalent_age: float, onset: float) -> float:

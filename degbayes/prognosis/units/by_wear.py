@@ -207,7 +207,7 @@ def in_use(data: Readings) -> Array:
 
 def at_stress(drawn: System, particles: Particles, factor: Array | float) -> Particles:
     """With the speed multiplied. Where that acts on time, the age is what the same wear would have taken at it."""
-    age = particles.age / factor if drawn.process.speeds_time else particles.age
+    age = np.where(drawn.process.speeds_time & (particles.age > 0), particles.age / factor, particles.age)
     return replace(particles, speed=particles.speed * factor, age=age)
 
 

@@ -83,7 +83,7 @@ def _from_failure_times(system: System, data: Readings) -> tuple[Array, Array]:
     rows, typical = intervals.steps.row, draws.median(system)
     ages = np.array([intervals.steps.wait, data.entry[rows], data.after[rows]])
     if not process.has_signal:
-        ages *= np.exp(intervals.conditions[:, 3:] @ np.ravel([stress.effect for stress in typical.stress.values()]))
+        ages *= np.exp(sum(map(lambda law, x: law.log_speed(x), typical.stress.values(), intervals.conditions.T[3:])))
     elif carried:
         for waits in ages:
             if (given := waits > 0).any():

@@ -31,9 +31,9 @@ def _covariates(stress: Stress, column: str, data: Readings, rows: Array) -> Arr
     return stress.covariate(np.where(recorded[source], levels[source], stress.use))
 
 
-def log_speeds(stresses: Mapping[str, Stress], data: Readings, rows: Array) -> Any:
+def log_speeds(stresses: Mapping[str, Stress], data: Readings, rows: Array, xp: Any = np) -> Any:
     """(row, draw): what the stresses made of the speed over the time that ends at each row of some whole lives."""
-    return sum(law.effect * _covariates(law, name, data, rows)[:, None] for name, law in stresses.items())
+    return sum(law.log_speed(_covariates(law, name, data, rows)[:, None], xp) for name, law in stresses.items())
 
 
 def stress_changes(stresses: Mapping[str, Stress], data: Readings) -> bool:
@@ -49,13 +49,13 @@ def ages_in_service(stresses: Mapping[str, Stress], data: Readings, at: Array, x
     rows = np.flatnonzero(np.isin(data.life, data.life[at]))
     age, life = np.nan_to_num(data.age[rows]), data.life[rows]
     span = age - np.where(np.diff(life, prepend=-1) != 0, 0.0, np.roll(age, 1))
-    worth = span[:, None] * xp.exp(xp.clip(log_speeds(stresses, data, rows), -300, 300))
+    worth = span[:, None] * xp.exp(xp.clip(log_speeds(stresses, data, rows, xp), -300, 300))
     total, first = xp.cumsum(worth, axis=0), np.searchsorted(life, data.life[at])
     return total[np.searchsorted(rows, at)] - total[first] + worth[first]
 
 
 def equivalent_start_ages(stresses: Mapping[str, Stress], steps: Steps, xp: Any = np) -> Any:
     """(step, draw): the age at which each step would start, had its unit always run at the stress of that step."""
-    log_speed = sum(law.effect * law.covariates(steps, name)[:, None] for name, law in stresses.items())
+    log_speed = sum(law.log_speed(law.covariates(steps, name)[:, None], xp) for name, law in stresses.items())
     end = ages_in_service(stresses, steps.data, steps.row, xp) * xp.exp(-xp.clip(log_speed, -300, 300))
     return xp.where(steps.start_age[:, None] > 0, xp.maximum(end - steps.wait[:, None], 0.0), 0.0)

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
@@ -87,6 +88,9 @@ class Stress:
             return np.asarray(_PER_EV / degree * (1 / (self.use - zero) - 1 / (stress - zero)))
         return np.log(stress / self.use) if self.law == "power" else np.asarray(stress - self.use)
 
+    def log_speed(self, covariate: Any, xp: Any = np) -> Any:
+        return self.effect * covariate
+
     def covariates(self, steps: Steps, column: str) -> Array:
         """For each step. The stress on a row holds over the step that ends there."""
         data = steps.data
@@ -107,8 +111,41 @@ def _column(data: Readings, column: str) -> Array:
     return data.columns[column]
 
 
+class ColumnEffect(Effect):
+    """It speeds up each step by what some columns of the data held over it."""
+
+    by_column: Mapping[str, Stress]
+
+    def step_speed(self, graph: Graph, steps: Steps, speed: Any) -> Any:
+        terms = (law.log_speed(law.covariates(steps, column), graph.pt) for column, law in self.by_column.items())
+        return speed * graph.pt.exp(sum(terms))
+
+
+class SpeedEffect(ColumnEffect):
+    """The base of an added effect whose speed is any formula of one `column`. A new unit runs at `use`, at speed 1."""
+
+    column: str
+    use: float
+
+    @abstractmethod
+    def log_speed(self, value: Any, xp: Any) -> Any:
+        """Up to a constant. `xp` is NumPy or PyTensor."""
+
+    @property
+    def by_column(self) -> Mapping[str, Stress]:  # type: ignore[override]
+        return {self.column: draws.unchecked(_ByFormula("exponential", self.use), formula=self)}
+
+
 @dataclass(frozen=True, eq=False)
-class Stresses(Effect):
+class _ByFormula(Stress):
+    formula: Any = None
+
+    def log_speed(self, covariate: Any, xp: Any = np) -> Any:
+        return self.formula.log_speed(covariate + self.use, xp) - self.formula.log_speed(self.use, xp)
+
+
+@dataclass(frozen=True, eq=False)
+class Stresses(ColumnEffect):
     """A `Stress` for each of some columns. They explain the data, and a new unit runs at each one's `use`."""
 
     by_column: Mapping[str, Stress]
@@ -140,10 +177,3 @@ class Stresses(Effect):
         covariates = scales.covariates[path]
         reach = 6.6 / (np.ptp(covariates) or abs(covariates).max() or 1)
         return Prior(-reach, reach)
-
-    def system_arguments(self) -> dict[str, Any]:
-        return {"stress": {column: vars(stress) for column, stress in self.by_column.items()}}
-
-    def step_speed(self, graph: Graph, steps: Steps, speed: Any) -> Any:
-        terms = (stress.effect * stress.covariates(steps, column) for column, stress in self.by_column.items())
-        return speed * graph.pt.exp(sum(terms))
