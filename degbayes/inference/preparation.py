@@ -39,8 +39,8 @@ from degbayes.model.model import (
     template,
 )
 from degbayes.prognosis.likelihood.observations import Observations
-from degbayes.system.effects.correlated import not_with_correlated
 from degbayes.system.lives import LIFE_LAWS
+from degbayes.system.pairs import CURVES, IN_A_FIT, check_pairs, refusal
 from degbayes.system.parameter import Setting
 from degbayes.system.prior import Prior
 from degbayes.system.system import no_threshold
@@ -55,7 +55,7 @@ def prepare(
     if life_law_of(model):
         return _prepare_life_law(model, data, threshold, hidden_failures)
     if model.correlated and (model.effects or (model.wander and falling is None)):
-        raise not_with_correlated("an added effect" if model.effects else "wander in a fit")
+        raise refusal(CURVES, "an added effect" if model.effects else "wander in a fit")
     model, threshold = _with_threshold(model, data, threshold)
     as_read, data = data, prepared_readings(model, data)
     refuse_resets(data, None if isinstance(threshold, str) or isinstance(model.origin, str) else threshold)
@@ -137,6 +137,8 @@ def _likelihood(
     untimed = is_sum(model) or model.correlated or learns_threshold(model)
     observations = Observations.of(system, data, None if untimed else thresholds, hidden_failures, model.likelihood)
     likelihood = Likelihood(model, system, observations)
+    if likelihood.free or is_sum(model):
+        check_pairs(system, IN_A_FIT)
     if model.onset:
         check_onset(likelihood)
     return likelihood, notes

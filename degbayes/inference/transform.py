@@ -8,16 +8,13 @@ import numpy as np
 from degbayes.data.readings import Readings
 from degbayes.estimate import Draws
 from degbayes.inference.likelihood import Likelihood, Values
-from degbayes.model.model import Model, is_sum
-from degbayes.system.effects.transform import refusal
+from degbayes.model.model import Model
 
 
 def with_fixed_scale(model: Model, data: Readings, origin: float, threshold: Draws | None) -> tuple[Model, list[str]]:
     """With an offset, and with a reference level if the origin is not known. It comes with notes that say so."""
     if not model.transform:
         return model, []
-    if is_sum(model):
-        raise refusal("shocks or sums in a fit")
     notes, table = [], {} if model.transform is True else dict(model.transform)
     # Readings that are counted from each unit's own origin are put back on top of a typical one.
     offset = 0.0 if data.datum is None else float(np.median(data.datum))
@@ -39,12 +36,9 @@ def with_fixed_scale(model: Model, data: Readings, origin: float, threshold: Dra
 
 
 def transform_notes(likelihood: Likelihood) -> list[str]:
-    """It also refuses the pairs for which no filter is good enough to learn from."""
     system = likelihood.template
     if not system.transform or system.reads_exactly or not likelihood.free:
         return []
-    if not likelihood.model.measurement_sd:
-        raise refusal("resolution alone in a fit", "Set measurement_sd = true as well")
     return [
         "Under a transform, the quick likelihood linearises the gauge's error, which is an approximation. "
         'method = "nuts" samples the exact model.'

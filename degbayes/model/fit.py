@@ -1,7 +1,7 @@
 """A model after its readings."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -50,9 +50,9 @@ from degbayes.prognosis.filters.kalman import kalman_speed
 from degbayes.prognosis.likelihood.observations import Observations
 from degbayes.prognosis.likelihood.shocks import can_fit, step_terms
 from degbayes.system.compound.sums import Sum
-from degbayes.system.effects.correlated import other_threshold
 from degbayes.system.effects.sampled_speeds import SampledSpeeds
 from degbayes.system.mixture import left_out_warning
+from degbayes.system.pairs import other_threshold
 from degbayes.system.parameter import Setting, variable
 from degbayes.system.prior import Prior
 from degbayes.system.processes.drift import Drift
@@ -221,53 +221,17 @@ class Fit:
         System
             Where units have their own origins or thresholds, its levels are shares of the way from one to the other.
         """
-        has_signal = not life_law_of(self.model)
         threshold = self.stated_threshold if threshold is None else threshold
         if self.rivals and _misses_threshold(self.model, *self._restated(threshold, threshold_sd)):
             return self._without_chosen().system(
                 threshold, threshold_sd=threshold_sd, hidden_failures=hidden_failures, fleet=fleet
             )
         threshold, restated = self._restated(threshold, threshold_sd)
-        if has_signal and self.threshold is not None and threshold not in (None, self.threshold):
-            fitted = f'"{self.threshold}"' if isinstance(self.threshold, str) else f"{self.threshold:g}"
-            raise DegbayesError(
-                f"This fit learnt from failures at threshold = {fitted}, so it does not hold for "
-                f"{threshold!r}. Use its threshold, or fit again."
-            )
-        threshold = threshold if self.threshold is None else self.threshold
-        if threshold is None and isinstance(self.model.correlated, Mapping):
-            threshold = self.model.correlated.get("threshold")
+        threshold, values = self._fitted_threshold(threshold), self._values()
         hidden_failures = self.hidden_failures if hidden_failures is None else hidden_failures
-        values = self._values()
-        if not has_signal:
-            values["origin"] = 0.0
-        if not (known := values.get("origin") is not None):
-            values["origin"] = float((np.nanmax if self.falling else np.nanmin)(without_errors(self.data).value))
-        origin = float(np.mean(values["origin"]))
-        data = prepared_readings(self.model, self.data)
-        levels = data.value if self.threshold is None else np.append(data.value, thresholds_of(data, self.threshold))
-        wear = (origin - levels) if self.falling else (levels - origin)
-        learnt = any(
-            self._source(p + name) == "fitted"
-            for p, table in tables(self.model).items()
-            for name in parts.parameters(table)
-        )
-        oldest = self._oldest(values) if learnt else np.inf
-        plugged = ("These results plug in the maximum likelihood, and so leave out the parameters' uncertainty.",)
-        warnings = self.warnings + (plugged if "sampling_law" in self.tree.children else ())
-        basis = Basis(
-            self.falling,
-            oldest,
-            float(np.nanmax(wear)) if learnt and has_signal else np.inf,
-            warnings,
-            origin_guessed(self.model),
-            known,
-            labels=self.data.labels,
-            fusion=self.fusion,
-        )
-        fleet, own_limits = fleet or self.data, has_own_limits(self.model.origin, threshold)
+        values["origin"], basis = self._basis(values)
+        own_limits = has_own_limits(self.model.origin, threshold)
         common = None if own_limits or isinstance(threshold, str) else threshold
-
         if threshold is None and "threshold" in values:  # Every rival's draws are counted from this one.
             common = float(np.mean(values["threshold"]))
 
@@ -278,8 +242,57 @@ class Fit:
                 values = {path: x for path, x in {**values, **restated}.items() if x is not None}
                 model = replace(model, threshold_sd=True) if np.any(values.get("threshold_sd")) else model
             system = assembled(model, values, common, hidden_failures, basis, **more)
-            return located(with_group_speeds(system, self.tree[group]), fleet, model.origin, threshold)
+            return located(with_group_speeds(system, self.tree[group]), fleet or self.data, model.origin, threshold)
 
+        # Like the units' own speeds, the groups' stay uncertain at the maximum likelihood.
+        group = "sampling_law" if "sampling_law" in self.tree.children else "posterior"
+        system = system_of(self.model, values, self._with_rivals(basis, system_of), group, speeds=self._speeds)
+        stated_level = system.process.has_signal and not own_limits
+        if stated_level and system.threshold is not None and (system.direction < 0) != self.falling:
+            raise behind(system.threshold, system.typical_origin, self.falling, self.data.source)
+        return system
+
+    def _fitted_threshold(self, threshold: Any) -> Any:
+        """The one that the parameters are tied to, if there is one, and else the one that is asked for."""
+        if self.threshold is None:
+            curves = self.model.correlated
+            return curves.get("threshold") if threshold is None and isinstance(curves, Mapping) else threshold
+        if threshold not in (None, self.threshold) and not life_law_of(self.model):
+            fitted = f'"{self.threshold}"' if isinstance(self.threshold, str) else f"{self.threshold:g}"
+            raise DegbayesError(
+                f"This fit learnt from failures at threshold = {fitted}, so it does not hold for "
+                f"{threshold!r}. Use its threshold, or fit again."
+            )
+        return self.threshold
+
+    def _basis(self, values: Mapping[str, Any]) -> tuple[Draws, Basis]:
+        """After the origin, or its stand-in."""
+        has_signal = not life_law_of(self.model)
+        origin = values.get("origin") if has_signal else 0.0
+        known = origin is not None
+        if origin is None:
+            origin = float((np.nanmax if self.falling else np.nanmin)(without_errors(self.data).value))
+        data = prepared_readings(self.model, self.data)
+        levels = data.value if self.threshold is None else np.append(data.value, thresholds_of(data, self.threshold))
+        wear = (levels - np.mean(origin)) * (-1 if self.falling else 1)
+        paths = (prefix + name for prefix, table in tables(self.model).items() for name in parts.parameters(table))
+        learnt = "fitted" in map(self._source, paths)
+        plugged = ("These results plug in the maximum likelihood, and so leave out the parameters' uncertainty.",)
+        return origin, Basis(
+            self.falling,
+            self._oldest({**values, "origin": origin}) if learnt else np.inf,
+            float(np.nanmax(wear)) if learnt and has_signal else np.inf,
+            self.warnings + plugged * ("sampling_law" in self.tree.children),
+            origin_guessed(self.model),
+            known,
+            labels=self.data.labels,
+            fusion=self.fusion,
+        )
+
+    def _with_rivals(self, basis: Basis, system_of: Callable[..., System]) -> Basis:
+        """One that cannot give a system is left out, with a warning."""
+        if not self.rivals:
+            return basis
         rivals, left_out = [], []
         for at, (rival, weight) in enumerate(self.rivals):
             name, group = describe(stated(rival)), f"rival_{at}"
@@ -287,20 +300,13 @@ class Fit:
                 rivals.append((name, weight, system_of(rival, self._values(group, rival), basis, group)))
             except DegbayesError as error:
                 left_out += [(weight, f"Under the {name}: {error}")] * (weight > 0)
-        if self.rivals:
-            kept = 1 - sum(weight for weight, _ in left_out)
-            basis = replace(
-                basis,
-                rivals=tuple((name, weight / kept, rival) for name, weight, rival in rivals),
-                warnings=(*warnings, *(left_out_warning(*refusal) for refusal in left_out)),
-                model=describe(stated(self.model)),
-            )
-        # Like the units' own speeds, the groups' stay uncertain at the maximum likelihood.
-        group = "sampling_law" if "sampling_law" in self.tree.children else "posterior"
-        system = system_of(self.model, values, basis, group, speeds=self._speeds)
-        if has_signal and system.threshold is not None and not own_limits and (system.direction < 0) != self.falling:
-            raise behind(system.threshold, origin, self.falling, self.data.source)
-        return system
+        kept = 1 - sum(weight for weight, _ in left_out)
+        return replace(
+            basis,
+            rivals=tuple((name, weight / kept, rival) for name, weight, rival in rivals),
+            warnings=(*basis.warnings, *(left_out_warning(*refusal) for refusal in left_out)),
+            model=describe(stated(self.model)),
+        )
 
     def _without_chosen(self) -> "Fit":
         """Its heaviest rival takes its place."""

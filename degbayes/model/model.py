@@ -20,10 +20,10 @@ from degbayes.model import parts as sources
 from degbayes.numerics.draws import sobol, unchecked
 from degbayes.system.compound.sums import Sum
 from degbayes.system.effects import EFFECTS, Effect
-from degbayes.system.effects.sped_age import not_with_sped_time
 from degbayes.system.effects.stress import ColumnEffect, Stress
 from degbayes.system.effects.threshold import mean_and_shift
 from degbayes.system.lives import LIFE_LAWS, LifeLaw
+from degbayes.system.pairs import SPED_TIME, refusal
 from degbayes.system.parameter import Setting
 from degbayes.system.prior import Prior
 from degbayes.system.processes import PROCESSES, Process
@@ -182,7 +182,7 @@ class Model:
             elif name in _CHECKS:
                 checks.settle(self, **{name: _CHECKS[name](value)})
         if self.accelerates == "time" and (self.parts or graph_only(self) or is_sum(self)):
-            raise not_with_sped_time("an added effect" if self.effects else "shocks or a sum")
+            raise refusal(SPED_TIME, "an added effect" if self.effects else "shocks or a sum")
         if self.correlated and self.process == "auto":
             checks.settle(self, process="drift")
         if self.parts is None:

@@ -25,9 +25,8 @@ from degbayes.simulation.solvers import alert_transient, solver_for
 from degbayes.simulation.solvers.base import Solver
 from degbayes.simulation.solvers.inspection import InspectionChain
 from degbayes.simulation.solvers.refine import Solved, solved
-from degbayes.system.effects.correlated import not_with_correlated
-from degbayes.system.effects.onset import not_with_onset
 from degbayes.system.mixture import Member, leaving_out_refusals
+from degbayes.system.pairs import check_result, refusal
 from degbayes.system.system import System
 from degbayes.work import Workers
 
@@ -294,11 +293,10 @@ def _start(case: Case, policy: Policy, level: float | None, age: float) -> Start
         return None
     visits = [Visit(event, age, age, wear_at(case.system, level or 0.0)) for event in (codes.NEW, codes.INSPECTED)]
     system = case.system
-    if system.correlated:
-        raise not_with_correlated("a start from a stated level or age", "Give the unit's readings to forecast")
+    check_result(system, "a start from a stated level or age")
     quiet = system.onset is not None and (level is None or not wear_at(system, level))
     if system.onset and not (quiet or system.process.stationary):
-        raise not_with_onset("a curved trend from a stated level", "Give the unit's readings to forecast")
+        raise refusal("onset", "a curved trend from a stated level", "Give the unit's readings to forecast")
     unit = {"time": age, "age": age, "last_action": wear, "onset": np.nan if quiet else 0.0}
     return Start.of(policy.bind(case).decide(visits), wear=wear, **unit)
 

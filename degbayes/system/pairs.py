@@ -1,5 +1,6 @@
-"""The pairs of features that no system can have together. All others combine."""
+"""What cannot be combined: features in a system, in a fit, and with a result. All else combines."""
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,30 +13,49 @@ from degbayes.system.effects.repair import Repair
 if TYPE_CHECKING:
     from degbayes.system.system import System
 
-_SPED_TIME, _OWN_LIMITS = 'accelerates = "time"', "a column of origins or thresholds"
+SPED_TIME, CURVES, UNCERTAIN_THRESHOLD = 'accelerates = "time"', "Correlated unit effects", "An uncertain threshold"
+_OWN_LIMITS = "a column of origins or thresholds"
 _LEVEL_REPAIR = "a repair that moves the level or has a random factor"
 _SPEED_REPAIR = "a repair that changes the speed"
 _TIMED_NOISE = 'Wiener wear with diffusion = "time"'
 _EXACT_SPREAD = "origin_sd under a gauge with no error"
 _SUM, _OWN_SPEEDS = "shocks or a sum", "speeds from your own PyMC model"
-_CURVES = "Correlated unit effects"
+_ROUNDING, _OWN_TIME = "resolution alone", 'accelerates = "time" for units that differ'
 
-REFUSED = {
+IN_A_SYSTEM = {
     "transform": (_LEVEL_REPAIR,),
-    _SPED_TIME: (_TIMED_NOISE, _SPEED_REPAIR),
+    SPED_TIME: (_TIMED_NOISE, _SPEED_REPAIR),
     "onset": (_SUM, _OWN_SPEEDS, _EXACT_SPREAD),
-    _CURVES: ("transform", "onset", "groups", "outliers", _OWN_SPEEDS, _SPED_TIME, _OWN_LIMITS, "repair"),
+    CURVES: ("transform", "onset", "groups", "outliers", _OWN_SPEEDS, SPED_TIME, _OWN_LIMITS, "repair"),
 }
-_REMEDIES = {_TIMED_NOISE: 'Set diffusion = "trend"', _EXACT_SPREAD: "Set measurement_sd, or origin_sd = false"}
-_REMEDIES[_CURVES] = "Remove it, or fit with correlated = false"
+IN_A_FIT = {"transform": (_SUM, _ROUNDING)}
+WITH_A_RESULT = {
+    "a bridge": ("Use sample_paths", "transform", CURVES, "onset", "wander"),
+    "the law of the wear at one age": ("Use sample_paths", CURVES, "onset", "wander"),
+    "wear_cumulants": ("Use wear_density or sample_paths", "transform"),
+    "the predictive policy": ("Use another policy", CURVES, "transform", _OWN_TIME),
+    "the optimal policy, whose table is for steady wear": ("Use another policy", CURVES),
+    "a start from a stated level or age": ("Give the unit's readings to forecast", CURVES),
+}
+"""The remedy, and then the features."""
+
+_REMEDIES = {
+    _TIMED_NOISE: 'Set diffusion = "trend"',
+    _EXACT_SPREAD: "Set measurement_sd, or origin_sd = false",
+    _ROUNDING: "Set measurement_sd = true as well",
+    CURVES: "Remove it, or fit with correlated = false",
+    UNCERTAIN_THRESHOLD: "State threshold, with no threshold_sd",
+}
 
 
 def _features(system: "System") -> dict[str, object]:
     """Each is true if the system has it."""
     process, repair = system.process, system.repair
     return {name: getattr(system, name) for name in ("transform", "onset", "wander", "groups", "outliers")} | {
-        _CURVES: system.correlated,
-        _SPED_TIME: process.speeds_time,
+        CURVES: system.correlated,
+        SPED_TIME: process.speeds_time,
+        _OWN_TIME: process.speeds_time and system.units_differ,
+        _ROUNDING: system.resolution and not np.any(system.measurement_sd),
         _TIMED_NOISE: process.speeds_time and not process.on_clock,
         _SUM: isinstance(process, Sum),
         _OWN_LIMITS: system.in_shares,
@@ -47,14 +67,26 @@ def _features(system: "System") -> dict[str, object]:
     }
 
 
-def check_pairs(system: "System") -> None:
+def check_pairs(system: "System", table: Mapping[str, tuple[str, ...]] = IN_A_SYSTEM) -> None:
     has = _features(system)
-    for first, others in REFUSED.items():
+    for first, others in table.items():
         for second in others:
             if has[first] and has[second]:
-                remedy = _REMEDIES.get(first) or _REMEDIES.get(second, "Remove one of them")
-                raise refusal(first, second, remedy)
+                raise refusal(first, second + " in a fit" * (table is IN_A_FIT), _REMEDIES.get(second))
 
 
-def refusal(first: str, second: str, remedy: str = "Remove one of them") -> DegbayesError:
+def check_result(system: "System", result: str) -> None:
+    has, (remedy, *features) = _features(system), WITH_A_RESULT[result]
+    for feature in features:
+        if has[feature]:
+            raise refusal(feature, result, remedy)
+
+
+def refusal(first: str, second: str, remedy: str | None = None) -> DegbayesError:
+    """It also serves where the data decide whether a feature can be had."""
+    remedy = remedy or _REMEDIES.get(first, "Remove one of them")
     return DegbayesError(f"{first} cannot be combined with {second}. {remedy}.")
+
+
+def other_threshold() -> DegbayesError:
+    return refusal(CURVES, "a threshold other than the one that they were fitted for", "Fit again with this one")

@@ -17,7 +17,7 @@ from degbayes.system.assets import Assets
 from degbayes.system.compound.sums import Part, Sum
 from degbayes.system.effects import EFFECTS
 from degbayes.system.effects.base import ClockEffect
-from degbayes.system.effects.correlated import CorrelatedEffects, level_on, not_with_correlated, other_threshold
+from degbayes.system.effects.correlated import CorrelatedEffects, level_on
 from degbayes.system.effects.gauge import Gauge
 from degbayes.system.effects.groups import Group, combined_cv
 from degbayes.system.effects.onset import Onset
@@ -31,7 +31,7 @@ from degbayes.system.effects.unit_speed import UnitSpeed
 from degbayes.system.effects.wander import Wander
 from degbayes.system.lives import LifeLaw
 from degbayes.system.locations import TYPICAL, Classes, Location, Locations
-from degbayes.system.pairs import check_pairs
+from degbayes.system.pairs import CURVES, check_pairs, other_threshold, refusal
 from degbayes.system.processes import Process
 from degbayes.system.processes.drift import Drift
 from degbayes.system.processes.source import UNSTATED_REFERENCE, Source
@@ -222,7 +222,7 @@ class System:
                 f'correlated is {effects!r}. Give a table, such as {{"curvature": 3, "curvature_sd": 1}}.'
             )
         if not (isinstance(self.process, Drift) and self.process.trend in ("linear", "power")):
-            raise not_with_correlated("any process but a drift on a linear or power trend", 'Set process = "drift"')
+            raise refusal(CURVES, "any process but a drift on a linear or power trend", 'Set process = "drift"')
         handed = {"origin_sd": self.origin_sd} if np.any(self.origin_sd) else {}
         if self.threshold is not None:
             handed["threshold"] = self.threshold + self.threshold_shift

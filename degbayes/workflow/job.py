@@ -129,46 +129,46 @@ class Job:
         return self.readings
 
     def fitted(self, method: str | None = None) -> Fit:
-        if (fit := self._loaded) is None:
-            settings: dict[str, Any] = {} if method is None else {"method": method}
-            settings |= vars(self.study.system) | self._draws
-            model, policies = self.study.model, (self.study.policy, self.study.current)
-            if (
-                model.process == "auto"
-                and isinstance(self.data, Failures)
-                and any(p and p.needs_signal for p in policies)
-            ):
-                model = replace(model, origin=model.origin or 0.0)  # Stating a level rules out lives with no signal.
-            if model.process == "auto" and any(p and p.kind == "predictive" for p in policies):
-                # That policy would refuse the other answers.
-                model = replace(model, transform=model.transform or False, accelerates=model.accelerates or "wear")
-            data, settings["seed"] = self.data, self.seed
-            told = settings | vars(self.study.labels) | {"until": data.open_until}
-            inputs = fingerprint(self.study.data, model, told) if self.fit_file else ""
-            if fit := earlier_fit(self.fit_file, inputs):
-                self.notes.append(
-                    "The fit in the plan's folder was reused, since the readings and the model have not changed."
-                )
-            else:
-                with warnings.catch_warnings(action="ignore", category=UserWarning):  # The fit's own list is shown.
-                    fit = db.fit(model, data, **settings, executor=self.executor)
-                self.new_fit = fit = replace(fit, fingerprint=inputs)
-        else:
-            fit = self._with_threshold_column(fit)
-            if self.as_of is not None and (later := fit.data.until(self.as_of)) is not fit.data:
-                self.warnings.append(
-                    f"The saved fit counts the parts in service only until {fit.data.open_until[:10]}, and not until "
-                    f"{later.open_until[:10]}, so its lives are too short. Fit again with --as-of."
-                )
-            asked, used = stated(self.study.model), stated(fit.model)
-            if differing := [
-                key for key, value in asked.items() if value not in (used.get(key), "auto") and (value or key in used)
-            ]:
-                self.warnings.append(
-                    f"The saved fit's model was used, though the study's differs in {', '.join(differing)}."
-                )
+        fit = self._fitted_afresh(method) if self._loaded is None else self._checked_against_study(self._loaded)
         self.notes += fit.notes
         self.trusted &= fit.trusted
+        return fit
+
+    def _fitted_afresh(self, method: str | None) -> Fit:
+        settings: dict[str, Any] = {} if method is None else {"method": method}
+        settings |= vars(self.study.system) | self._draws
+        model, policies = self.study.model, (self.study.policy, self.study.current)
+        if model.process == "auto" and isinstance(self.data, Failures) and any(p and p.needs_signal for p in policies):
+            model = replace(model, origin=model.origin or 0.0)  # Stating a level rules out lives with no signal.
+        if model.process == "auto" and any(p and p.kind == "predictive" for p in policies):
+            # That policy would refuse the other answers.
+            model = replace(model, transform=model.transform or False, accelerates=model.accelerates or "wear")
+        data, settings["seed"] = self.data, self.seed
+        told = settings | vars(self.study.labels) | {"until": data.open_until}
+        inputs = fingerprint(self.study.data, model, told) if self.fit_file else ""
+        if fit := earlier_fit(self.fit_file, inputs):
+            self.notes.append(
+                "The fit in the plan's folder was reused, since the readings and the model have not changed."
+            )
+            return fit
+        with warnings.catch_warnings(action="ignore", category=UserWarning):  # The fit's own list is shown.
+            self.new_fit = replace(db.fit(model, data, **settings, executor=self.executor), fingerprint=inputs)
+        return self.new_fit
+
+    def _checked_against_study(self, fit: Fit) -> Fit:
+        fit = self._with_threshold_column(fit)
+        if self.as_of is not None and (later := fit.data.until(self.as_of)) is not fit.data:
+            self.warnings.append(
+                f"The saved fit counts the parts in service only until {fit.data.open_until[:10]}, and not until "
+                f"{later.open_until[:10]}, so its lives are too short. Fit again with --as-of."
+            )
+        asked, used = stated(self.study.model), stated(fit.model)
+        if differing := [
+            key for key, value in asked.items() if value not in (used.get(key), "auto") and (value or key in used)
+        ]:
+            self.warnings.append(
+                f"The saved fit's model was used, though the study's differs in {', '.join(differing)}."
+            )
         return fit
 
     def _with_threshold_column(self, fit: Fit) -> Fit:

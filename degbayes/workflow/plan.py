@@ -27,6 +27,7 @@ from degbayes.report import objects, schedule, worklist
 from degbayes.report.contents import Contents
 from degbayes.report.terminal import printable, with_band
 from degbayes.simulation.costs import Case
+from degbayes.simulation.fleet.forecast import Forecast
 from degbayes.simulation.optimize.sensitivity import failure_cost_shifts
 from degbayes.work import Workers
 from degbayes.workflow.folder import Folder
@@ -272,6 +273,25 @@ def _asked(request: Request) -> dict[str, Any]:
     return {"at": times} | {name: getattr(request, name) for name in ("within", "as_of", "capacity", "ahead")}
 
 
+def _forecasts(job: Job, request: Request) -> tuple[Forecast | None, Forecast | None]:
+    """Over the horizon and, for failure times, period by period."""
+    by_period = None
+    try:
+        if isinstance(job.data, Failures):
+            by_period = job.forecast_by_period(request.ahead)
+        return by_period if by_period and request.ahead else job.forecast(request.ahead), by_period
+    except DegbayesError as error:
+        job.warnings.append(f"There is no forecast{' over the default horizon' * bool(by_period)}. {error}")
+        return None, by_period
+
+
+def _moot_caveats(job: Job) -> set[str]:
+    """Those of the policies that were tried, but that the plan does not offer."""
+    offered = {option.policy.kind for option in (job.recommended, *job.recommended.alternatives)}
+    withheld = [other.policy for other in (job.optimum, *job.optimum.alternatives) if other.policy.kind not in offered]
+    return {caveat for policy in withheld for caveat in policy.caveats(job.system)}
+
+
 def _made(job: Job, request: Request) -> Plan:
     job.as_of = request.as_of
     if job.study.schedule and not job.checked_windows().capacity and request.capacity is not None:
@@ -283,12 +303,7 @@ def _made(job: Job, request: Request) -> Plan:
         scheduled = job.schedule(request.within, decisions) if study.schedule else None
         if len(decisions) > worklist.SHEET_ROWS:
             job.warnings.append("The work list is too long for one sheet. Open worklist.xlsx, which has several.")
-        try:
-            if isinstance(job.data, Failures):
-                by_period = job.forecast_by_period(request.ahead)
-            forecast = by_period if by_period and request.ahead else job.forecast(request.ahead)
-        except DegbayesError as error:
-            job.warnings.append(f"There is no forecast{' over the default horizon' * bool(by_period)}. {error}")
+        forecast, by_period = _forecasts(job, request)
         with suppress(DegbayesError):  # Not every model or table has a backtest.
             tested = backtest(job.fit, None, job.seed, _BACKTESTED, job.study.system.threshold)
     lifetime, case = life(job.system), Case.of(job.system, study.costs, study.durations)
@@ -307,9 +322,7 @@ def _made(job: Job, request: Request) -> Plan:
     failure_cost = [row | {"policy": objects.policy(row["policy"])} for row in shifts]
     cautions += tested.warnings if tested else ()
     result = job.with_messages({**parts, "failure_cost": failure_cost, "warnings": cautions})
-    offered = {option.policy.kind for option in (recommended, *recommended.alternatives)}
-    withheld = [other.policy for other in (optimum, *optimum.alternatives) if other.policy.kind not in offered]
-    moot = {caveat for policy in withheld for caveat in policy.caveats(job.system)}
+    moot = _moot_caveats(job)
     result["warnings"] = [warning for warning in result["warnings"] if warning not in moot]
     result["rejected"] = [warning for warning in result["warnings"] if warning.startswith(REJECTED)]
     return Plan(

@@ -118,7 +118,7 @@ def test_shock_gains_have_the_numpy_likelihood(size, wear):
     with pm.Model():
         observed = observe_shock_gains("gain", process, values, age=age, wait=wait, gain=gain, dims=None)
     value = value_and_checked_gradient(pm.logp(observed, gain), inputs, np.array([0.3, 1.6, -1, 0.2, 1]))
-    assert value == approx(_by_count(process, age[:, None], wait[:, None], gain[:, None])[1][:, 0], abs=1e-5)
+    assert value == approx(_by_count(process, age[:, None], wait[:, None], gain[:, None], 1.0)[1][:, 0], abs=1e-5)
     assert np.isfinite(value).sum() >= 2
 
 
@@ -134,7 +134,7 @@ def test_drawn_shock_gains_have_the_cumulants_of_the_sum(size, wear):
 
 
 def test_a_rounded_multiple_of_a_fixed_size_is_at_its_atom():
-    terms = _by_count(db.Sum(db.Shocks(2, 0.1)), np.zeros((1, 1)), np.ones((1, 1)), np.array([[0.3]]))[1]
+    terms = _by_count(db.Sum(db.Shocks(2, 0.1)), np.zeros((1, 1)), np.ones((1, 1)), np.array([[0.3]]), 1.0)[1]
     assert terms.item() == approx(stats.poisson.logpmf(3, 2))
 
 

@@ -109,13 +109,7 @@ def test_the_engine_agrees_with_the_closed_form():
 
 @pytest.mark.parametrize(
     ("more", "named"),
-    [
-        ({"process": "wiener"}, "diffusion"),
-        ({"onset": {"mean": 2, "cv": 0.5}}, "onset"),
-        ({"transform": {"power": 0.5, "offset": 1}}, "transform"),
-        ({"repair": {"factor": 1.2}}, "repair"),
-        ({"start": 1}, "sum"),
-    ],
+    [({"process": "wiener"}, "diffusion"), ({"repair": {"factor": 1.2}}, "repair"), ({"start": 1}, "sum")],
 )
 def test_what_it_cannot_be_combined_with_is_named(more, named):
     with pytest.raises(db.DegbayesError, match=f'accelerates = "time" cannot be combined with.*{named}'):

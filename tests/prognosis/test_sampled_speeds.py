@@ -54,8 +54,8 @@ def test_a_sum_mixes_over_them_too(second):
 def test_paths_and_trackers_take_the_sampled_speeds():
     levels = db.sample_paths(system_of(db.Drift(DRIFT)), [1], 600, seed=1)
     assert np.unique(levels) == pytest.approx(np.unique(DRIFT[:, None] * SPEEDS))
-    speed = db.track(system_of(speeds=SPEEDS[:, :2])).speed
-    assert (speed.mean, speed.sd) == pytest.approx((SPEEDS[:, :2].mean(), SPEEDS[:, :2].std()))
+    speed = db.track(system_of(db.Gamma(1, 0.5), speeds=SPEEDS[:1, :2])).speed
+    assert (speed.mean, speed.sd) == pytest.approx((1.25, 0.75))
 
 
 @pytest.mark.parametrize("for_new_units", [False, True])

@@ -73,7 +73,11 @@ def set_lesser_times_aside(table: Table, names: dict[str, str]) -> None:
         return
     if len(dated) == 1 and len(named) == 1 and _join_time_of_day(table, dated[0], named[0]):
         return
-    unit = contents.unit_of_rows(table, names)
+    _set_aside(table, named, dated, contents.unit_of_rows(table, names))
+
+
+def _set_aside(table: Table, named: list[str], dated: list[str], unit: pd.Series) -> None:
+    """Each of those `named` as times is weighed against the others, and against the columns of dates."""
     numbers = {name: cells.as_numbers(table, name) for name in named}
     moving = [name for name in (*dated, *named) if table.cells[name].groupby(unit).nunique().max() > 1]
     years = [name for name in named if name in moving and are_years(name, numbers[name])]

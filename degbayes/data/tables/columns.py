@@ -57,6 +57,10 @@ def find(table: Table, stated: Mapping[str, str | None], failures: bool, layout:
             surveys.within_containers(table, names, "unit" in given)
         names, told = layouts.lengthen(table, names, layout)
         return Roles(on_one_clock(table, names), told)
+    return _of_a_long_table(table, names, given)
+
+
+def _of_a_long_table(table: Table, names: dict[str, str], given: dict[str, str]) -> Roles:
     tell(table, names, given)
     assets.name_units(table, names)
     contents.take_readings(table, names)

@@ -1,6 +1,7 @@
 """Wide tables: how they are recognised, and turned into long ones."""
 
 import re
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -27,14 +28,19 @@ def guess(table: Table, names: dict[str, str]) -> str:
     if sum(map(cells.is_datum, header)) >= max(len(spare) - 1, 2) and names.get("time") != header[0]:
         return "rows"
     time = names.get("time", header[0])
-    rest, times = [name for name in header if name != time], contents.numeric(table, time)
-    if len(rest) < 2 or times is None or not times.is_unique or words.role_of(names.get("unit", ""))[1] > 1:
+    times = contents.numeric(table, time)
+    if len(header) < 3 or times is None or not times.is_unique or words.role_of(names.get("unit", ""))[1] > 1:
         return "long"
+    return _beside_times(table, time, times, "time" in names or cells.is_dated(table.cells[time]))
+
+
+def _beside_times(table: Table, time: str, times: pd.Series, told: bool) -> str:
+    """The layout, where no time is repeated. `told` is whether that column is surely the time."""
+    rest = [name for name in table.cells if name != time]
     filled = [name for name in rest if not cells.blank(table.cells[name]).all()]
     columns = [values for name in filled if (values := contents.numeric(table, name)) is not None]
     if len(columns) < len(filled):
         return "long"
-    told = "time" in names or cells.is_dated(table.cells[time])
     if not told and (contents.alike([time, *rest]) or not (_unnamed([time]) or contents.is_schedule(times, columns))):
         raise _no_time(table)
     sizes = [np.nanmedian(abs(column[column != 0])) for column in columns if column.any()]
@@ -89,27 +95,46 @@ def _by_level(table: Table, names: dict[str, str]) -> bool:
     return True
 
 
+class _Wide(NamedTuple):
+    frame: pd.DataFrame
+    spread: list[str]
+    labels: list[str]
+    """The columns that are stacked, and what each stands for."""
+    kept: dict[str, pd.Series]
+    shared: str
+    """The role that all units share: the time, or the value."""
+    told: str
+
+
+def _by_columns(frame: pd.DataFrame, header: list[str], names: dict[str, str]) -> _Wide:
+    shared = "value" if "value" in names and "time" not in names else "time"
+    side = names.get(shared, header[0])
+    spread = [name for name in header if name != side]
+    told = f'{shared} = "{side}" and a column{" of times" * (shared == "value")} for each unit'
+    return _Wide(frame, spread, [name.removeprefix("column ") for name in spread], {shared: frame[side]}, shared, told)
+
+
+def _by_rows(frame: pd.DataFrame, header: list[str], names: dict[str, str]) -> _Wide:
+    if unnamed := _unnamed(header):
+        spread, labels, frame = header, frame.iloc[0].tolist(), frame.iloc[1:]
+    else:
+        spread = labels = [name for name in header[1:] if cells.is_datum(name)]
+    shared = "value" if all(re.search(r"\d ?(mm|µm|um|cm|in|%)$", str(label)) for label in labels) else "time"
+    kept = {name: frame[name] for name in header if name not in spread}
+    kept["unit"] = (
+        pd.Series(np.arange(len(frame)) + 1, frame.index) if unnamed else kept.pop(names.get("unit", header[0]))
+    )
+    told = f"a row{' of times' * (shared == 'value')} for each unit and the {shared}s along the top"
+    return _Wide(frame, spread, labels, kept, shared, told)
+
+
 def lengthen(table: Table, names: dict[str, str], layout: str) -> tuple[dict[str, str], str]:
     """The columns of the long table that the wide one becomes, and how it was read, in a few words."""
     asset = {"asset": names["asset"]} if "asset" in names else {}
-    frame, header = table.cells, [name for name in table.cells if name not in asset.values()]
-    if layout == "columns":
-        shared = "value" if "value" in names and "time" not in names else "time"
-        side = names.get(shared, header[0])
-        spread, kept = [name for name in header if name != side], {shared: frame[side]}
-        labels = [name.removeprefix("column ") for name in spread]
-        told = f'{shared} = "{side}" and a column{" of times" * (shared == "value")} for each unit'
-    else:
-        if unnamed := _unnamed(header):
-            spread, labels, frame = header, frame.iloc[0].tolist(), frame.iloc[1:]
-        else:
-            spread = labels = [name for name in header[1:] if cells.is_datum(name)]
-        shared = "value" if all(re.search(r"\d ?(mm|µm|um|cm|in|%)$", str(label)) for label in labels) else "time"
-        kept = {name: frame[name] for name in header if name not in spread}
-        kept["unit"] = (
-            pd.Series(np.arange(len(frame)) + 1, frame.index) if unnamed else kept.pop(names.get("unit", header[0]))
-        )
-        told = f"a row{' of times' * (shared == 'value')} for each unit and the {shared}s along the top"
+    header = [name for name in table.cells if name not in asset.values()]
+    frame, spread, labels, kept, shared, told = (_by_columns if layout == "columns" else _by_rows)(
+        table.cells, header, names
+    )
     if not spread:
         raise DegbayesError(f'{table.source}: layout is "{layout}", but no column of readings was found. Try "long".')
     table.notes.append(f"The table was read with {told}.")

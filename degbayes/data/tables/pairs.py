@@ -43,9 +43,7 @@ def lengthen(table: Table, given: dict[str, str]) -> tuple[dict[str, str], str] 
         return None
     times, values, labels = found
     frame, rest = table.cells, [name for name in table.cells if name not in (*times, *values)]
-    units = list(surveys.location(table, given).values()) or [name for name in rest if _role(name) == "unit"]
-    units = units or [name for name in rest[:1] if name == frame.columns[0] and contents.numeric(table, name) is None]
-    units = [given["unit"]] if "unit" in given else [name for name in units if frame[name].is_unique]
+    units = _units(table, given, rest)
     time = _without(times[0], _tokens(labels[0])) or "time"
     value = _without(values[0], _tokens(labels[0]))
     value = value if words.role_of(value)[0] not in ("time", "unit") and value not in ("", time, *rest) else "value"
@@ -65,19 +63,34 @@ def lengthen(table: Table, given: dict[str, str]) -> tuple[dict[str, str], str] 
     return names | dict(zip(["installed"], installed, strict=False)) | given, told
 
 
+def _units(table: Table, given: dict[str, str], rest: list[str]) -> list[str]:
+    """The columns among the `rest` that may name a unit for each row."""
+    if "unit" in given:
+        return [given["unit"]]
+    units = list(surveys.location(table, given).values()) or [name for name in rest if _role(name) == "unit"]
+    first = table.cells.columns[0]
+    units = units or [name for name in rest[:1] if name == first and contents.numeric(table, name) is None]
+    return [name for name in units if table.cells[name].is_unique]
+
+
+def _families(table: Table, header: list[str], labels: list[str]) -> list[list[str]]:
+    """The sets of columns that have one stem, with each of the `labels`."""
+    by_tokens, families = {tuple(sorted(_tokens(name))): name for name in header}, []
+    for name in by_tokens.values():
+        stem = _tokens(_without(name, _tokens(labels[0])))
+        family = [by_tokens.get(tuple(sorted(stem + _tokens(label))), "") for label in labels]
+        if family[0] == name and all(family) and _may_be_read(table, name):
+            families.append(family)
+    return families
+
+
 def _find(table: Table, header: list[str]) -> tuple[list[str], list[str], list[str]] | None:
     """The columns of times, those of their values, and what each pair is called."""
     named = [name for name in header if _role(name) == "time"]
     times = named or [name for name in header if name == header[0] or contents.alike([header[0], name])]
     if not 1 < len(times) <= len(header) / 2 or not (labels := _labels(times)):
         return None
-    others = {tuple(sorted(_tokens(name))): name for name in header if name not in times}
-    families = []
-    for name in others.values():
-        stem = _tokens(_without(name, _tokens(labels[0])))
-        family = [others.get(tuple(sorted(stem + _tokens(label))), "") for label in labels]
-        if family[0] == name and all(family) and _may_be_read(table, name):
-            families.append(family)
+    families = _families(table, [name for name in header if name not in times], labels)
     worn = [family for family in families if _role(family[0]) == "value"]
     following = [header[at] for name in times if (at := header.index(name) + 1) < len(header)]
     if len({durations.unit_of(name) for name in times} - {""}) > 1 and not families:

@@ -27,14 +27,31 @@ def find(table: Table, given: dict[str, str], failures: bool) -> dict[str, str]:
     status = [given["event"]] if "event" in given else statuses.candidates(table, rest, open_ended)
     if not status and words.life_role(span["time"]) == "after":  # A last sighting is no failure.
         return {}
-    told = bool(status) or _names_failure(span["time"])
-    labels = [given["unit"]] if "unit" in given else [name for name in rest if roles[name] == "unit"]
-    others = [name for name in numbers if name not in (*status, *labels) and not calendars.holds_years(table, name)]
-    labels = labels or [name for name in rest if name not in (*numbers, *status)] or others[:1]
-    once = not labels or any(not table.cells.duplicated([name, span["installed"]]).any() for name in labels)
     guessed = "installed" not in given and roles[span["installed"]] != "installed"
-    if not failures and ((others and not (told and once)) or (guessed and not (told or open_ended.any()))):
-        return {}
+    told = bool(status) or _names_failure(span["time"])
+    if not failures:
+        others, once = _beside_the_span(table, given, span, [name for name in rest if name not in status], numbers)
+        if (others and not (told and once)) or (guessed and not (told or open_ended.any())):
+            return {}
+    _settle(table, span, status, guessed)
+    return span
+
+
+def _beside_the_span(
+    table: Table, given: dict[str, str], span: dict[str, str], rest: list[str], numbers: list[str]
+) -> tuple[list[str], bool]:
+    """The columns among the `rest` that may be readings, and whether each unit was installed once at each date."""
+    labels = [given["unit"]] if "unit" in given else [name for name in rest if words.role_of(name)[0] == "unit"]
+    others = [
+        name for name in rest if name in numbers and name not in labels and not calendars.holds_years(table, name)
+    ]
+    labels = labels or [name for name in rest if name not in numbers] or others[:1]
+    return others, not labels or any(not table.cells.duplicated([name, span["installed"]]).any() for name in labels)
+
+
+def _settle(table: Table, span: dict[str, str], status: list[str], guessed: bool) -> None:
+    """Decode its dates, and mark the units that have no end as running."""
+    open_ended = placeholders.undated(table.cells[span["time"]])
     for name in span.values():
         calendars.decode(table, name)
     for name in status:
@@ -45,7 +62,6 @@ def find(table: Table, given: dict[str, str], failures: bool) -> dict[str, str]:
             f'Each unit was taken to be new at its date in column "{span["installed"]}". If it was older by then, name '
             "that column as entry, and the date at which it was new as installed."
         )
-    return span
 
 
 def _names_failure(name: str) -> bool:

@@ -138,13 +138,16 @@ def location(table: Table, given: Mapping[str, str]) -> dict[str, str]:
     units = [other for other in spare if words.role_of(other)[0] == "unit" and other not in named]
     if units := [other for other in units if not _names_circuit(other)]:
         return {"unit": name} if all(_tells_apart(table, name, [unit, *times]) for unit in units) else {}
-    if not times:
+    if not times or _holds_several(table, [name, *times], [other for other in spare if other not in named], given):
         return {}
-    containers = [other for other in spare if names_container(other)] + ([given["asset"]] if "asset" in given else [])
-    texts = [other for other in spare if other not in (*named, *containers, *times) and not _numbers(table, [other])]
-    if any(_tells_apart(table, other, [name, *containers, *times]) for other in texts if _recurs(table, other)):
-        return {}  # Several units stand at each location.
     return {"unit": name} if _recurs(table, name) or table.aside else {}
+
+
+def _holds_several(table: Table, keys: list[str], spare: list[str], given: Mapping[str, str]) -> bool:
+    """Whether several units stand at one location at one time, which are the `keys`."""
+    keys = keys + [name for name in spare if names_container(name)] + ([given["asset"]] if "asset" in given else [])
+    texts = [name for name in spare if name not in keys and not _numbers(table, [name])]
+    return any(_tells_apart(table, name, keys) for name in texts if _recurs(table, name))
 
 
 def _recurs(table: Table, name: str) -> bool:
@@ -155,6 +158,15 @@ def _tells_apart(table: Table, name: str, keys: list[str]) -> bool:
     """Whether most of the rows that agree in the keys differ in this column."""
     clashes = table.cells.duplicated(keys).sum()
     return bool(clashes > 0.2 * len(table.cells) and table.cells.duplicated([*keys, name]).sum() < clashes / 2)
+
+
+def _shared_location_notes(table: Table, unit: str, time: str, others: list[str]) -> list[str]:
+    return [
+        f'Rows of one "{unit}" at one time differ in column "{name}". If they are of different units, write '
+        f'unit = "{name}{JOINED}{unit}" under [data].'
+        for name in others
+        if _recurs(table, name) and not _numbers(table, [name]) and _tells_apart(table, name, [unit, time])
+    ]
 
 
 def within_containers(table: Table, names: dict[str, str], stated: bool) -> None:
@@ -184,13 +196,7 @@ def within_containers(table: Table, names: dict[str, str], stated: bool) -> None
             outer.append(name)
             example = keys.loc[reused.idxmax(), unit]
     if not outer and _names_location(unit) and "time" in names:
-        texts = [name for name in others if _recurs(table, name) and not _numbers(table, [name])]
-        table.notes += [
-            f'Rows of one "{unit}" at one time differ in column "{name}". If they are of different units, write '
-            f'unit = "{name}{JOINED}{unit}" under [data].'
-            for name in texts
-            if _tells_apart(table, name, [unit, names["time"]])
-        ]
+        table.notes += _shared_location_notes(table, unit, names["time"], others)
     if outer:
         names["unit"] = join(table, [*sorted(outer, key=list(frame).index), unit])
         table.notes.append(

@@ -117,18 +117,12 @@ def check(
     return backtest(fit, data, checks.seed_of(seed), _MOST_READINGS, threshold)
 
 
-def backtest(
-    fit: Fit, data: Source | None, seed: int, most_readings: int, threshold: float | str | None = None
-) -> Check:
-    threshold = fit.stated_threshold if threshold is None or is_learnt(threshold) else threshold
+def _check_testable(fit: Fit, whole: Posterior) -> None:
     if fit.own_speeds or graph_only(fit.model):
         raise DegbayesError(
             "The backtest refits the model without each unit, so it cannot follow speeds that only the PyMC graph "
             "explains. Use arviz.loo on your own draws."
         )
-    if data is None and fit.fusion:
-        fit = replace(fit, data=fusion.held_out(fit.data))
-    whole = prepare(fit.model, fit.data, fit.threshold, fit.hidden_failures, fit.falling)
     if is_sum(fit.model):
         raise DegbayesError(
             "The backtest covers single processes, not shocks or sums. Use arviz.loo on with_log_likelihood."
@@ -137,14 +131,47 @@ def backtest(
         raise DegbayesError(
             f"{fit.data.source}: a backtest predicts readings, and these are failure times. Use compare."
         )
-    asked = whole
-    if data is not None:
-        readings = prepared_readings(fit.model, replace(read(data, fit=fit), suspects=None))
-        if fit.model.outliers:
-            system = replace(fitted_system(fit, whole, _DRAWS), outliers=fit.parameters["outliers"].mean)
-            readings = without_errors(with_suspects(system, readings))
-        unseen = Observations.of(whole.likelihood.template, readings, None, False, None)
-        asked = replace(whole, likelihood=replace(whole.likelihood, observations=unseen))
+
+
+def _of_other_readings(fit: Fit, whole: Posterior, data: Source) -> Posterior:
+    readings = prepared_readings(fit.model, replace(read(data, fit=fit), suspects=None))
+    if fit.model.outliers:
+        system = replace(fitted_system(fit, whole, _DRAWS), outliers=fit.parameters["outliers"].mean)
+        readings = without_errors(with_suspects(system, readings))
+    return whole.given(Observations.of(whole.likelihood.template, readings, None, False, None))
+
+
+def _scores(table: pd.DataFrame) -> tuple[float, float, float]:
+    """The first three fields of a `Check`."""
+    missed = abs(table["value"] - table["baseline"]).to_numpy()
+    sd = np.geomspace(0.01, 3, 60)[:, None] * (missed.mean() or 1e-300)
+    baseline = missed * (2 * ndtr(missed / sd) - 1) + sd * (2 * normal_density(missed / sd) - 1 / np.sqrt(np.pi))
+    coverage = table["rank"].between(0.05, 0.95).mean()
+    return float(coverage), float(table["crps"].mean()), float(baseline.mean(axis=1).min())
+
+
+def _known_lives(fit: Fit, data: Source | None, threshold: float | str | None, most: int) -> KnownLives:
+    followed = (
+        fit.data if data is None else read(data, fit=fit),
+        fit.threshold if threshold is None else threshold,
+        -1.0 if fit.falling else 1.0,
+        fit.model.origin,
+        most,
+    )
+    uncertain = has_uncertain_threshold(fit.model) and not (fit.model.threshold and threshold is not None)
+    known = KnownLives.to_failures(*followed) if uncertain and not fit.hidden_failures else None
+    return known or KnownLives.of(*followed, fit.hidden_failures or uncertain)
+
+
+def backtest(
+    fit: Fit, data: Source | None, seed: int, most_readings: int, threshold: float | str | None = None
+) -> Check:
+    threshold = fit.stated_threshold if threshold is None or is_learnt(threshold) else threshold
+    if data is None and fit.fusion:
+        fit = replace(fit, data=fusion.held_out(fit.data))
+    whole = prepare(fit.model, fit.data, fit.threshold, fit.hidden_failures, fit.falling)
+    _check_testable(fit, whole)
+    asked = whole if data is None else _of_other_readings(fit, whole, data)
     posterior, generator = some_units(asked, most_readings), np.random.default_rng(seed)
     if data is not None:  # The fit's speeds go by the groups' true names.
         posterior = posterior.given(
@@ -170,30 +197,14 @@ def backtest(
         raise DegbayesError(
             f"{posterior.likelihood.data.source}: no unit has three readings in one life, so none can be predicted."
         )
-    missed = abs(table["value"] - table["baseline"]).to_numpy()
-    sd = np.geomspace(0.01, 3, 60)[:, None] * (missed.mean() or 1e-300)
-    baseline = missed * (2 * ndtr(missed / sd) - 1) + sd * (2 * normal_density(missed / sd) - 1 / np.sqrt(np.pi))
-    scores = (
-        float(table["rank"].between(0.05, 0.95).mean()),
-        float(table["crps"].mean()),
-        float(baseline.mean(axis=1).min()),
-    )
+    scores = _scores(table)
     method += "" if len(observations) == len(asked.likelihood.observations) else f", for {len(tables)} of the units"
     method += f", and the health index learnt in {fusion.FOLDS} folds" * bool(fit.fusion and fit.fusion.folds)
     remedy = "It is among the best tried, so leave a margin." if fit.comparison else "Run compare."
     lives, messages = None, []
     try:
         if held_out or data is not None:
-            followed = (
-                fit.data if data is None else read(data, fit=fit),
-                fit.threshold if threshold is None else threshold,
-                -1.0 if fit.falling else 1.0,
-                fit.model.origin,
-                max(40, round(_LIVES_A_READING * most_readings)),
-            )
-            uncertain = has_uncertain_threshold(fit.model) and not (fit.model.threshold and threshold is not None)
-            known = KnownLives.to_failures(*followed) if uncertain and not fit.hidden_failures else None
-            known = known or KnownLives.of(*followed, fit.hidden_failures or uncertain)
+            known = _known_lives(fit, data, threshold, max(40, round(_LIVES_A_READING * most_readings)))
             lives = _whole_lives(fit, whole, held_out, known, seed, most_readings) if len(known) else None
     except DegbayesError as error:
         messages.append(f"Remaining lives could not be tested. {error}")

@@ -31,7 +31,7 @@ from degbayes.prognosis.filters import layout
 from degbayes.prognosis.likelihood.failure_times import entries, last_working
 from degbayes.system.compound.sums import Sum
 from degbayes.system.effects import UnitSpeed
-from degbayes.system.effects.correlated import not_with_correlated
+from degbayes.system.pairs import CURVES, refusal
 from degbayes.system.processes import hitting
 
 type SpeedFunction = Callable[[pd.DataFrame], Any]
@@ -48,7 +48,7 @@ def build_graph(
     if not has_likelihood(likelihood):
         raise DegbayesError(f"This sum has no PyMC model. {SUMS_THAT_FIT}")
     if posterior.model.correlated and speed is not None:
-        raise not_with_correlated("speed=")
+        raise refusal(CURVES, "speed=")
     _check_pooled_rows(likelihood)
     with pytensor_settings(), pm.Model(coords={"unit": likelihood.data.units}, **options) as model:
         if likelihood.template.process.has_signal and not likelihood.template.process.stationary:

@@ -11,7 +11,7 @@ from degbayes.data.steps import Steps
 from degbayes.estimate import Array
 from degbayes.inference.graph.builder import GraphBuilder
 from degbayes.prognosis.filters import layout
-from degbayes.system.effects.onset import not_with_onset
+from degbayes.system.pairs import refusal
 from degbayes.system.processes import hitting
 
 
@@ -21,7 +21,7 @@ def add_onsets(graph: GraphBuilder) -> None:
     variance = pt.log1p(graph.values["onset.cv"] ** 2)
     law = {"mu": pt.log(graph.values["onset.mean"]) - variance / 2, "sigma": pt.sqrt(variance)}
     if model.resolution and not model.measurement_sd:
-        raise not_with_onset("a gauge that only rounds, in the PyMC graph", 'Fit with method="auto"')
+        raise refusal("onset", "a gauge that only rounds, in the PyMC graph", 'Fit with method="auto"')
     if model.measurement_sd:
         lives = steps.take(steps.first)
         onset = pm.LogNormal("onset_age", **law, dims=graph.dims("onset_row", lives))

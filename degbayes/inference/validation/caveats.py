@@ -49,6 +49,12 @@ def likelihood_warnings(likelihood: Likelihood, threshold: float | str | None) -
             )
         )
         yield f"The times of failures with no reading are not fitted, {unused} in all, because {cause}."
+    yield from _repair_warnings(likelihood)
+    yield from _named_likelihood_warnings(likelihood)
+
+
+def _repair_warnings(likelihood: Likelihood) -> Iterator[str]:
+    observations, system, steps = likelihood.observations, likelihood.template, likelihood.steps
     repeated = (observations.failure_times.mode == layout.FROM_RESET).any()
     if repeated and not system.process.has_signal:
         yield "Some units fail more than once, and each failure was taken to leave its unit as good as new."
@@ -60,6 +66,10 @@ def likelihood_warnings(likelihood: Likelihood, threshold: float | str | None) -
     unseen = steps.life[steps.first & (steps.wait > 0)]
     if likelihood.hidden_starts and np.isin(steps.life[observations.readings.mode == layout.FROM_SHARE], unseen).any():
         yield "In a life that was not read when new, the first repair's efficiency was counted from the origin."
+
+
+def _named_likelihood_warnings(likelihood: Likelihood) -> Iterator[str]:
+    observations = likelihood.observations
     if likelihood.random_factors and observations.likelihood == "kalman":
         yield "The Kalman likelihood is an approximation: it keeps only the mean and variance of each unit's speed."
     if likelihood.random_factors and observations.likelihood == "laplace":

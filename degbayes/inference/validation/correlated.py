@@ -10,7 +10,7 @@ from degbayes.data.readings import REPAIR, Readings
 from degbayes.data.steps import unknown_age
 from degbayes.errors import DegbayesError
 from degbayes.model.model import Model
-from degbayes.system.effects.correlated import not_with_correlated
+from degbayes.system.pairs import CURVES, refusal
 from degbayes.system.system import no_threshold
 
 LAPLACE = (
@@ -21,11 +21,11 @@ LAPLACE = (
 def with_path_settled(model: Model, data: Readings, threshold: Limit | None) -> Model:
     """With the threshold at which its lives end, and with what is not stated of the units' curves left to be learnt."""
     if isinstance(threshold, str) or isinstance(model.origin, str):
-        raise not_with_correlated("a column of origins or thresholds")
+        raise refusal(CURVES, "a column of origins or thresholds")
     if data.has_failure_table:
-        raise not_with_correlated("failure times alone", "Give readings")
+        raise refusal(CURVES, "failure times alone", "Give readings")
     for row in np.flatnonzero(data.event == REPAIR)[:1]:
-        raise not_with_correlated(f"repairs ({data.place(row)})")
+        raise refusal(CURVES, f"repairs ({data.place(row)})")
     for row in np.flatnonzero(~data.age_known)[:1]:
         raise unknown_age(data, row, "the general path model")
     if model.measurement_sd is False or model.measurement_sd == 0 or model.unit_cv is False or model.unit_cv == 0:

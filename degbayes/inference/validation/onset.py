@@ -8,19 +8,19 @@ from degbayes.inference.likelihood import Likelihood
 from degbayes.model.fit import Fit
 from degbayes.model.model import graph_only, origin_guessed
 from degbayes.prognosis.likelihood.onset import variants_of
-from degbayes.system.effects.onset import not_with_onset
+from degbayes.system.pairs import refusal
 
 _NOTICEABLE = 0.5
 
 
 def check_onset(likelihood: Likelihood) -> None:
     if not len(likelihood.steps.row):
-        raise not_with_onset("failure times alone, which cannot tell it from the wear", "Give readings, or remove it")
+        raise refusal("onset", "failure times alone, which cannot tell it from the wear", "Give readings, or remove it")
     likelihood.steps.check_ages("an onset")
     if origin_guessed(likelihood.model):
-        raise not_with_onset("an unknown origin", "State origin, or set measurement_sd = true so that it is learnt")
+        raise refusal("onset", "an unknown origin", "State origin, or set measurement_sd = true so that it is learnt")
     if likelihood.random_factors:
-        raise not_with_onset("repair.factor_sd in a fit")
+        raise refusal("onset", "repair.factor_sd in a fit")
     variants_of(likelihood.template, likelihood.observations.readings)
 
 

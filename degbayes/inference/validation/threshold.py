@@ -8,7 +8,7 @@ from degbayes.data.ends import shows_threshold
 from degbayes.data.limits import Limit
 from degbayes.data.readings import FAILED_AND_MENDED, Readings
 from degbayes.model.model import Model, learns_threshold, with_threshold
-from degbayes.system.effects.threshold import not_with_uncertain_threshold
+from degbayes.system.pairs import UNCERTAIN_THRESHOLD, refusal
 from degbayes.system.system import no_threshold
 
 
@@ -21,12 +21,14 @@ def with_threshold_settled(model: Model, data: Readings, threshold: Limit | None
     if model.threshold and model.threshold_sd is None and shows_threshold(data):
         model = replace(model, threshold_sd=True)
     if mended and (model.threshold or model.threshold_sd):
-        raise not_with_uncertain_threshold("failure times of units that were mended and went on")
+        raise refusal(UNCERTAIN_THRESHOLD, "failure times of units that were mended and went on")
     if model.threshold and isinstance(model.origin, str):
-        raise not_with_uncertain_threshold("a column of origins, while it is learnt", "State threshold")
+        raise refusal(UNCERTAIN_THRESHOLD, "a column of origins, while it is learnt", "State threshold")
     if learns_threshold(model) and not np.isfinite(data.value).any():
-        raise not_with_uncertain_threshold(
-            "failure times alone, while it is learnt, since they show no level", "State threshold and threshold_sd"
+        raise refusal(
+            UNCERTAIN_THRESHOLD,
+            "failure times alone, while it is learnt, since they show no level",
+            "State threshold and threshold_sd",
         )
     if learns_threshold(model) and threshold is None and not model.threshold:
         raise no_threshold()

@@ -10,17 +10,12 @@ from degbayes.system import pairs
 from degbayes.system.compound.shocks import Jump
 from degbayes.system.compound.sizes import Size
 from degbayes.system.compound.sums import Span, Sum
-from degbayes.system.effects.correlated import not_with_correlated
-from degbayes.system.effects.transform import refusal
 from degbayes.system.system import System, checked_system
 
 
 def _as_sum(system: System) -> Sum:
     checked_system(system).require_signal("The law of the wear", "Ask for the life")
-    if system.correlated:
-        raise not_with_correlated("the law of the wear at one age", "Use sample_paths")
-    for effect in system.clock_effects:
-        raise pairs.refusal(effect.name, "the law of the wear at one age", "Use sample_paths")
+    pairs.check_result(system, "the law of the wear at one age")
     if system.units_differ or system.locations:
         raise DegbayesError(
             "With unit_cv, sampled speeds, groups or own limits, the law of the wear is a mixture. Use sample_paths."
@@ -89,7 +84,6 @@ def wear_cumulants(system: System, age: float, orders: ArrayLike = (1, 2, 3)) ->
     [4.0, 1.0, 0.5]
     """
     process, age = _as_sum(system), checks.NOT_NEGATIVE.number("age", age)
-    if system.transform:
-        raise refusal("wear_cumulants", "Use wear_density or sample_paths")
+    pairs.check_result(system, "wear_cumulants")
     wanted = [checks.whole("orders", order, 1, 12) for order in checks.REAL.array("orders", orders)]
     return Estimate.of([process.cumulant(order, 0.0, age, 1.0) * np.ones(system.draws) for order in wanted])

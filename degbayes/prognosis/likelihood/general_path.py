@@ -11,7 +11,7 @@ from degbayes.estimate import Array
 from degbayes.numerics import draws
 from degbayes.prognosis.filters import general_path
 from degbayes.prognosis.filters.general_path import FAILED, FAILED_BY, LIFE, NODES, NOTHING, RUNNING
-from degbayes.system.effects.correlated import not_with_correlated
+from degbayes.system.pairs import CURVES, refusal
 from degbayes.system.system import System
 from degbayes.work import in_threads
 
@@ -95,7 +95,7 @@ def _covariates(system: System, data: Readings, life: Array) -> Array:
         covariate, of_life = stress.covariate(data.columns[name][rows]), np.searchsorted(life, data.life[rows])
         table[of_life, at] = covariate
         for row in rows[table[of_life, at] != covariate][:1]:
-            raise not_with_correlated(f'a stress that changes within a life ({data.place(row)}, "{name}")')
+            raise refusal(CURVES, f'a stress that changes within a life ({data.place(row)}, "{name}")')
     return table
 
 

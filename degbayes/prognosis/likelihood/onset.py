@@ -21,7 +21,8 @@ from degbayes.numerics.quadrature import legendre
 from degbayes.prognosis.filters import layout
 from degbayes.prognosis.filters.driver import life_log_likelihood
 from degbayes.prognosis.likelihood.history import AGE, WAIT, History
-from degbayes.system.effects.onset import Onset, not_with_onset, since_onset
+from degbayes.system.effects.onset import Onset, since_onset
+from degbayes.system.pairs import refusal
 from degbayes.system.system import System
 
 _CELLS_AT_ONCE = 2_000_000
@@ -119,12 +120,13 @@ def _variants(
 ) -> Variants:
     steps, edges = history.steps, history.edges
     for row in steps.row[steps.first & np.isnan(steps.before)][:1]:
-        raise not_with_onset(
+        raise refusal(
+            "onset",
             "a life whose age or starting level is unknown",
             f"{steps.data.place(row)} begins one: state origin, and give every unit's age",
         )
     if history.accumulates:
-        raise not_with_onset('accelerates = "time" under a stress that changes within a life')
+        raise refusal("onset", 'accelerates = "time" under a stress that changes within a life')
     age, life, points = steps.data.age[steps.row], np.cumsum(steps.first) - 1, legendre(size)
     from_first = steps.level - steps.level[edges[life]]
     wear = from_first if own_origins else steps.level - steps.before[edges[life]]

@@ -17,8 +17,6 @@ from degbayes.prognosis.sampling.clocks import new_clocks, worn_steps
 from degbayes.prognosis.sampling.stepping import walk
 from degbayes.system import pairs
 from degbayes.system.effects import UnitSpeed
-from degbayes.system.effects.correlated import not_with_correlated
-from degbayes.system.effects.transform import refusal
 from degbayes.system.locations import Location
 from degbayes.system.mixture import Mixture, leaving_out_refusals
 from degbayes.system.processes import Process
@@ -130,12 +128,7 @@ def sample_bridge(
     """
     ages, paths = _checked(times, paths, "paths")
     checked_system(system).require_signal("A bridge", "Ask for the life")
-    if system.transform:
-        raise refusal("sample_bridge", "Use sample_paths")
-    if system.correlated:
-        raise not_with_correlated("a bridge", "Use sample_paths")
-    for effect in system.clock_effects:
-        raise pairs.refusal(effect.name, "a bridge", "Use sample_paths")
+    pairs.check_result(system, "a bridge")
     if not system.process.bridge:
         raise DegbayesError(
             "Bridges are drawn for one gamma, inverse Gaussian, Wiener or drift process, not for shocks or sums."

@@ -20,7 +20,7 @@ from degbayes.prognosis.units.particles import Conditioned, Particles
 from degbayes.prognosis.units.threshold import highest_level, own_thresholds
 from degbayes.system.effects.sampled_speeds import SampledSpeeds
 from degbayes.system.effects.sped_age import log_speeds
-from degbayes.system.pairs import refusal
+from degbayes.system.pairs import UNCERTAIN_THRESHOLD, refusal
 from degbayes.system.system import System
 
 
@@ -41,7 +41,7 @@ class ByWear:
         for effect in system.clock_effects if mended.any() else ():
             raise refusal(effect.name, "units that have failed and been mended", "Give their readings")
         if system.thresholds_differ and (mended & ~data.is_last).any():
-            raise refusal("An uncertain threshold", "failure times of units that were mended and went on")
+            raise refusal(UNCERTAIN_THRESHOLD, "failure times of units that were mended and went on")
         needs_age = "an onset" if system.onset else "a curved trend" * (not system.process.stationary)
         for row in np.flatnonzero(data.is_last & ~data.age_known & in_use(data) & bool(needs_age))[:1]:
             raise unknown_age(data, row, needs_age)

@@ -16,7 +16,8 @@ from degbayes.prognosis.filters import general_path
 from degbayes.prognosis.filters.general_path import NOTHING, RUNNING
 from degbayes.prognosis.likelihood.general_path import PathLives, laws_of
 from degbayes.prognosis.units.particles import Conditioned, Particles
-from degbayes.system.effects.correlated import CURVE, not_with_correlated
+from degbayes.system.effects.correlated import CURVE
+from degbayes.system.pairs import CURVES, refusal
 from degbayes.system.system import System
 
 
@@ -56,7 +57,7 @@ class ByCurve:
 
     def __init__(self, system: System, data: Readings) -> None:
         for row in np.flatnonzero(data.event == REPAIR)[:1]:
-            raise not_with_correlated(f"repairs ({data.place(row)})")
+            raise refusal(CURVES, f"repairs ({data.place(row)})")
         self.system, self.data, last = system, data, data.last_rows
         going_on = last[data.event[last] != REPLACE]
         for row in going_on[~data.age_known[going_on]][:1]:

@@ -12,7 +12,7 @@ from degbayes.simulation.costs import Case
 from degbayes.simulation.policies.base import level_at, wear_at
 from degbayes.simulation.policies.inspection import InspectionPolicy, Schedule, reachable_limit
 from degbayes.simulation.policies.optimal_gaps import best_gaps
-from degbayes.system.effects.correlated import not_with_correlated
+from degbayes.system.pairs import check_result
 from degbayes.system.system import System
 
 _EVEN_BANDS, _MOST_BANDS = 12, 80
@@ -69,8 +69,8 @@ class OptimalPolicy(InspectionPolicy):
         return bool(self.levels)
 
     def check(self, system: System) -> None:
-        if system.correlated and not self.levels:
-            raise not_with_correlated("the optimal policy, whose table is for steady wear", "Use another policy")
+        if not self.levels:
+            check_result(system, "the optimal policy, whose table is for steady wear")
         edges = wear_at(system, np.array([*self.levels, self.limit, system.last_level], dtype=float))
         if self.levels and (np.diff(edges) < 0).any():
             raise DegbayesError("The table's levels, its limit and the threshold must follow in that order. Sort them.")

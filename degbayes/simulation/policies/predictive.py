@@ -18,9 +18,7 @@ from degbayes.simulation import codes
 from degbayes.simulation.costs import PRICED, Case
 from degbayes.simulation.policies.base import INTERVAL, Policy, Setting, wear_at
 from degbayes.simulation.policies.rule import Rule
-from degbayes.system.effects.correlated import not_with_correlated
-from degbayes.system.effects.sped_age import not_with_sped_time
-from degbayes.system.effects.transform import refusal
+from degbayes.system.pairs import check_result
 from degbayes.system.system import System
 
 _PARTICLES = 400
@@ -170,12 +168,7 @@ class PredictivePolicy(Policy):
         return ("inspection", "repair", "preventive", "corrective")
 
     def check(self, system: System) -> None:
-        if system.correlated:
-            raise not_with_correlated("the predictive policy, which weighs repairs", "Use another policy")
-        if system.transform:
-            raise refusal("the predictive policy", "Use another policy, or fit with transform = false")
-        if system.process.speeds_time and system.units_differ:
-            raise not_with_sped_time("the predictive policy for units that differ", "Use another policy")
+        check_result(system, "the predictive policy")
         super().check(system)
 
     def caveats(self, system: System) -> list[str]:

@@ -8,7 +8,6 @@ from typing import Any, Self
 import numpy as np
 
 from degbayes.checks import CORRELATION, NOT_NEGATIVE, REAL, settle
-from degbayes.errors import DegbayesError
 from degbayes.estimate import Array, Draws
 from degbayes.numerics.compiled import record
 from degbayes.system.effects.base import Effect, Keys, option, parameter
@@ -123,11 +122,3 @@ def share_at(curves: Array, level: Draws) -> Array:
     growth = np.expm1(curvature) * (level - curves["origin"]) / (curves["threshold"] - curves["origin"])
     with np.errstate(divide="ignore"):
         return np.asarray(np.log1p(np.maximum(growth, -1)) / curvature)
-
-
-def not_with_correlated(subject: str, remedy: str = "Remove it, or fit with correlated = false") -> DegbayesError:
-    return DegbayesError(f"Correlated unit effects cannot be combined with {subject}. {remedy}.")
-
-
-def other_threshold() -> DegbayesError:
-    return not_with_correlated("a threshold other than the one that they were fitted for", "Fit again with this one")

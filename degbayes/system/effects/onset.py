@@ -7,7 +7,6 @@ import numpy as np
 from scipy.special import log_ndtr, ndtri_exp
 
 from degbayes.checks import POSITIVE, settle
-from degbayes.errors import DegbayesError
 from degbayes.estimate import Array, Draws
 from degbayes.numerics.quadrature import log_moments
 from degbayes.system.effects.base import ClockEffect, parameter
@@ -68,7 +67,3 @@ class Onset(ClockEffect):
 def since_onset(age: Draws, wait: Draws, onset: Draws, xp: Any = np) -> tuple[Any, Any]:
     """The part of a wait in which a unit wears: its clock's age when that begins, and its length."""
     return xp.maximum(age - onset, 0.0), xp.maximum(wait - xp.maximum(onset - age, 0.0), 0.0)
-
-
-def not_with_onset(subject: str, remedy: str = "Remove one of them") -> DegbayesError:
-    return DegbayesError(f"onset cannot be combined with {subject}. {remedy}.")

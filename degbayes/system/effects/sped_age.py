@@ -7,13 +7,8 @@ import numpy as np
 
 from degbayes.data.readings import Readings
 from degbayes.data.steps import Steps
-from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
 from degbayes.system.effects.stress import Stress
-
-
-def not_with_sped_time(subject: str, remedy: str = 'Remove that, or set accelerates = "wear"') -> DegbayesError:
-    return DegbayesError(f'accelerates = "time" cannot be combined with {subject}. {remedy}.')
 
 
 def _covariates(stress: Stress, column: str, data: Readings, rows: Array) -> Array:

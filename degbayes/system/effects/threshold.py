@@ -9,7 +9,6 @@ from scipy.special import log_ndtr, ndtri_exp
 
 from degbayes.checks import NOT_NEGATIVE, REAL
 from degbayes.data.readings import FAILURE
-from degbayes.errors import DegbayesError
 from degbayes.estimate import Array, Draws
 from degbayes.system.effects.base import Effect, parameter
 from degbayes.system.parameter import Scales, no_default
@@ -55,7 +54,3 @@ def beyond(margin: Draws, sd: Draws, chances: Array) -> tuple[Array, Array]:
     """Quantiles of a normal level, from its mean, given that it is more than `margin`. Then the log chance of that."""
     log_chance = log_ndtr(-margin / np.maximum(sd, 1e-12 * np.max(sd)))
     return np.maximum(-sd * ndtri_exp(log_chance + np.log1p(-chances)), margin), log_chance + 0 * chances
-
-
-def not_with_uncertain_threshold(subject: str, remedy: str = "State threshold, with no threshold_sd") -> DegbayesError:
-    return DegbayesError(f"An uncertain threshold cannot be combined with {subject}. {remedy}.")

@@ -155,7 +155,3 @@ class _Rescaled(Transform):
 
 def _as_table(keys: Keys) -> Keys:
     return {"transform": {}} if keys["transform"] is True else keys
-
-
-def refusal(other: str, remedy: str = "Remove one of them") -> DegbayesError:
-    return DegbayesError(f"transform cannot be combined with {other}. {remedy}.")

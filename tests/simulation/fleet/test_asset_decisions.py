@@ -75,7 +75,7 @@ def test_what_is_unknown_of_each_location_is_independent(effect):
     if effect == "unit_cv":
         system = replace(system, unit_cv=0.5, measurement_sd=1.0)
     else:
-        system = replace(system, wander={"sd": 0.5, "memory": 100})
+        system = replace(system, wander={"sd": 0.7, "memory": 10})
     frame = db.decide(system, read([("A", str(at), 1, 0.5) for at in range(8)]), db.FailurePolicy(), within=13)
     assert 0.05 < frame["risk"].mean() < 0.2
     assert frame.attrs["assets"]["risk"][0] == pytest.approx(1 - np.prod(1 - frame["risk"]), abs=0.03)
