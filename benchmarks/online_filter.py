@@ -1,4 +1,4 @@
-"""How the on-line filter converges from a far-off start, and what an update costs as the history grows.
+"""How the on-line filter converges from a far-off start, and what a result costs as the history grows.
 
 It starts at 10 times the true speed, with an sd of 100. Errors are relative, since repairs shrink the speed itself.
 """
@@ -33,11 +33,13 @@ for repaired in (0.05, 0.5, 0.95):
             + " |"
         )
 
-tracker, times = db.track(db.System(db.Wiener(np.linspace(0.9, 1.1, 4000), 1), 1e9, unit_cv=0.3)), []
-for age in range(1, 10_001):
-    start = time.perf_counter()
+tracker = db.track(db.System(db.Wiener(np.linspace(0.9, 1.1, 4000), 1), 1e9, unit_cv=0.3))
+for age in range(1, 1001):
     tracker = tracker.read(age, age)
-    times.append(time.perf_counter() - start)
-early, late = np.median(times[:200]), np.median(times[-200:])
-print(f"An update over 4,000 draws: {late * 1e6:.0f} µs after 10,000 readings, {late / early:.2f} of an early one.")
+    if age in (10, 100, 1000):
+        start = time.perf_counter()
+        speed = tracker.speed.mean
+        print(
+            f"A speed of {speed:.2f}, after {age} readings and over 4,000 draws: {time.perf_counter() - start:.3f} s."
+        )
 print("PyMC imported:", "pymc" in sys.modules)

@@ -67,6 +67,7 @@ from .system.processes.wiener import Wiener as Wiener
 from .system.system import System as System
 from .workflow.plan import Plan as Plan
 from .workflow.plan import plan as plan
+from .workflow.replay import replay as replay
 from .workflow.study import load_study as load_study
 
 __version__: str

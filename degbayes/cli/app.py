@@ -13,7 +13,8 @@ from degbayes.cli.commands import example
 from degbayes.cli.options import with_common_options
 
 _COMMANDS = (
-    "plan init read fit compare check life evaluate optimize decide schedule forecast sweep sensitivity follow simulate"
+    "plan init read fit compare check life evaluate optimize replay decide schedule forecast sweep sensitivity follow "
+    "simulate"
 )
 
 app = typer.Typer(

@@ -13,6 +13,7 @@ from degbayes.data.anomalies import error_warnings
 from degbayes.data.reader import Source, read
 from degbayes.data.readings import Readings
 from degbayes.errors import DegbayesError
+from degbayes.estimate import Array
 from degbayes.inference.backends.registry import Sample, backends_for
 from degbayes.inference.completion import completed
 from degbayes.inference.diagnostics.convergence import CHAINS, LEAST_ESS, complaints, diagnose
@@ -27,6 +28,7 @@ from degbayes.inference.user_draws import checked_groups
 from degbayes.inference.validation.caveats import approximation_warnings
 from degbayes.inference.validation.left_out import left_out_warnings
 from degbayes.inference.validation.maximum import maximum_of, maximum_warnings
+from degbayes.inference.validation.refusals import check_enough
 from degbayes.inference.validation.shocks import has_likelihood
 from degbayes.model.fit import Fit
 from degbayes.model.model import (
@@ -48,6 +50,8 @@ from degbayes.work import Workers
 if TYPE_CHECKING:
     import pandas as pd
     import pymc as pm
+
+_REFITTED_DRAWS = 600
 
 
 def build(
@@ -202,6 +206,20 @@ def fit(
     posterior, comparison = _prepared(model, data, threshold, hidden_failures, seed, executor)
     fitted = _maximised(posterior, seed) if method == "mle" else _drawn(posterior, method, draws, seed)
     return _finished(_with_rivals(fitted, comparison, draws, seed) if comparison else fitted, posterior, threshold)
+
+
+def refitted(fitted: Fit, units: Array, seed: int) -> Fit:
+    """Its models, with their weights as they are, learnt again from the `units` that are marked."""
+    if fitted.own_speeds:
+        raise DegbayesError("Your own draws cannot be sampled again.")
+    groups = {}
+    for at, model in enumerate([fitted.model, *(rival for rival, _ in fitted.rivals)]):
+        whole = prepare(model, fitted.data, fitted.threshold, fitted.hidden_failures, fitted.falling)
+        some = whole.of_rows(units[fitted.data.unit])
+        check_enough(some.likelihood)
+        drawn = _drawn(some, "auto", _REFITTED_DRAWS, seed, first="importance")
+        groups[f"rival_{at - 1}" if at else "posterior"] = drawn.tree["posterior"].dataset
+    return replace(fitted, tree=xr.DataTree.from_dict(groups))
 
 
 def _prepared(

@@ -5,7 +5,7 @@ from typing import Any
 import lazy_loader
 
 _submodule, *_ = lazy_loader.attach(
-    __name__, submodules=["objects", "plots", "schedule", "summary", "terminal", "text"]
+    __name__, submodules=["objects", "plots", "replay", "schedule", "summary", "terminal", "text"]
 )
 
 

@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -30,6 +30,7 @@ from degbayes.outputs import Kind, Outputs
 from degbayes.prognosis.lifetime.new_unit import life
 from degbayes.report import objects
 from degbayes.report.terminal import command_line
+from degbayes.simulation.costs import Case
 from degbayes.simulation.engine.monte_carlo import Effort
 from degbayes.simulation.fleet.calendar import Calendar
 from degbayes.simulation.fleet.decide import decide
@@ -37,6 +38,7 @@ from degbayes.simulation.fleet.forecast import Forecast, forecast
 from degbayes.simulation.optimize.best_policy import check_plannable, optimize
 from degbayes.simulation.optimize.recommend import recommend
 from degbayes.simulation.policies import FailurePolicy, Policy
+from degbayes.simulation.recorded.result import Replay
 from degbayes.simulation.results import Evaluation, Optimum, Recommendation
 from degbayes.simulation.schedule.result import Schedule
 from degbayes.simulation.schedule.scheduling import schedule_of
@@ -45,6 +47,7 @@ from degbayes.system.system import System, no_threshold
 from degbayes.work import Workers
 from degbayes.workflow.flags import flag_value
 from degbayes.workflow.offers import limit_column
+from degbayes.workflow.replay import Tuning, check_replayable, replay_rule
 from degbayes.workflow.reuse import earlier_fit, fingerprint
 from degbayes.workflow.starter import toml
 from degbayes.workflow.study import Study, study_of
@@ -309,6 +312,15 @@ class Job:
         asked = (self.system, data, self.settled_policy, study.costs, study.durations)
         when = {"horizon": horizon, "periods": periods, "as_of": self.as_of}
         return forecast(*asked, **when, current=study.current, seed=self.seed, executor=self.executor)
+
+    def replay(self) -> Replay:
+        study, data, fit = self.study, self.data, self.fit
+        check_replayable(case := Case.of(self.system, study.costs, study.durations), study.policy, study.current)
+        rule, tuning = self.settled_policy, None
+        if fit and rule is not study.policy:
+            system_of = partial(Fit.system, **vars(study.system), fleet=data)
+            tuning = Tuning(fit, system_of, study.policy or type(rule)(), study.objective)
+        return replay_rule(case, data, rule, study.current, Effort(self.seed, executor=self.executor), tuning)
 
     def forecast_by_period(self, horizon: float | None) -> Forecast:
         """By years where those suit the life, and otherwise in five periods."""

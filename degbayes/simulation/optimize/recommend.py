@@ -62,12 +62,14 @@ def recommend(
     return with_saving(result, best.current) if best.current else result
 
 
-def rule_to_follow(case: Case, policy: Policy, effort: Effort, fleet: Readings | None) -> Policy:
-    """With whatever it leaves open settled as a plan for the least cost would settle it."""
+def rule_to_follow(
+    case: Case, policy: Policy, effort: Effort, fleet: Readings | None, objective: Objective | None = None
+) -> Policy:
+    """With whatever it leaves open settled as a plan would settle it, by default for the least cost."""
     if not policy.settled:
-        asked = (case.system, policy, case.costs, case.durations)
-        best = optimize(*asked, seed=effort.seed, executor=effort.executor)
-        policy = recommend(*asked, Objective(), best, effort, fleet).policy
+        asked, objective = (case.system, policy, case.costs, case.durations), objective or Objective()
+        best = optimize(*asked, **vars(objective), seed=effort.seed, executor=effort.executor)
+        policy = recommend(*asked, objective, best, effort, fleet).policy
     return policy.prepare(case)
 
 

@@ -1,0 +1,181 @@
+"""What a rule would have done and cost on the recorded lives."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+
+from degbayes.data.anomalies import without_errors
+from degbayes.data.labels import Labels
+from degbayes.data.readings import Readings
+from degbayes.display import Summarised, figure
+from degbayes.errors import DegbayesError
+from degbayes.estimate import Array, Estimate
+from degbayes.simulation import codes
+from degbayes.simulation.costs import Case
+from degbayes.simulation.evaluate import evaluate
+from degbayes.simulation.policies import Policy
+from degbayes.simulation.recorded.lives import Life, recorded_lives
+from degbayes.simulation.recorded.walk import finished, walks
+from degbayes.system.mixture import leaving_out_refusals
+from degbayes.system.system import System
+
+_RESAMPLES = 1000
+
+type Fold = tuple[Array, Policy]
+"""Which units it holds, and the rule for their lives."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Replay(Summarised):
+    """What a rule would have done on the recorded lives.
+
+    A life that the model had to finish adds what it is expected to, so a total may be a fraction.
+
+    Attributes
+    ----------
+    policy : Policy
+        The rule, as tuned on all the lives.
+    lives, finished : int
+        How many lives were replayed, and how many of them the model finished.
+    cost_rate : Estimate
+        Its mean is the total cost over the total time, with no discount. Its interval is from resampling the lives.
+    failures, replacements, repairs, inspections : float
+        Totals. `failures` counts the lives that ended in one, and `replacements` includes those.
+    predicted : Estimate
+        The model's cost rate for the same rule.
+    rows : DataFrame
+        For each life: its `unit`, when it was `installed`, the `age` at which it ended, why it `ended`, its `cost`, and
+        the `life_lost` if its failure is on record. Under today's rule the same columns begin with ``current_``.
+    current : Replay or None
+        The same under today's rule.
+    saving : Estimate or None
+        Today's cost rate less this one, with the lives resampled in pairs.
+    warnings : tuple of str
+        What to know before trusting it.
+
+    Examples
+    --------
+    >>> import degbayes as db
+    >>> import pandas as pd
+    >>> data = pd.DataFrame({"time": [4, 7, 12], "event": "failure"})
+    >>> system = db.System(db.Weibull(shape=2, scale=10))
+    >>> db.replay(system, data, db.AgePolicy(age=5), db.Costs(preventive=1, corrective=5)).failures
+    1.0
+    """
+
+    policy: Policy
+    lives: int
+    finished: int
+    cost_rate: Estimate
+    failures: float
+    replacements: float
+    repairs: float
+    inspections: float
+    predicted: Estimate
+    rows: pd.DataFrame
+    current: "Replay | None" = None
+    saving: Estimate | None = None
+    warnings: tuple[str, ...] = ()
+    labels: Labels = field(default_factory=Labels)
+    share_span: str = ""
+
+    def _title(self) -> str:
+        return f"On {self.lives:,} recorded lives, with {figure(self.failures)} failures"
+
+    def _rows(self) -> dict[str, Estimate]:
+        rows = {"cost rate": self.cost_rate, "predicted": self.predicted}
+        return rows | (
+            {"under today's rule": self.current.cost_rate, "saving": self.saving}
+            if self.current and self.saving
+            else {}
+        )
+
+
+@leaving_out_refusals
+def replayed(
+    system: System, case: Case, data: Readings, policy: Policy, folds: Sequence[Fold], current: Policy | None, seed: int
+) -> Replay:
+    """The policies have been checked and prepared. With no `folds`, all lives follow `policy`."""
+    case, data = replace(case, system=system, costs=replace(case.costs, discount=0.0)), without_errors(data)
+    lives = list(recorded_lives(system, data))
+    if any(rule and (rule.inspects or rule.monitors) for rule in (policy, current)):
+        lives = [life for life in lives if len(life.ages) > 1]
+    if not lives:
+        raise DegbayesError(
+            f"{data.source}: no life can be replayed. That takes a unit whose age is known from new and, for a rule "
+            "that inspects, its readings. Add an installed column, or set starts_new = true under [data]."
+        )
+    result = _of_rule(case, data, lives, policy, folds, seed)
+    result = replace(result, warnings=(*system.basis.warnings, *_warnings(case, data, result, lives)))
+    if current is None:
+        return result
+    today = _of_rule(case, data, lives, current, (), seed)
+    saving = Estimate.of(today.cost_rate.draws - result.cost_rate.draws)
+    saving = replace(saving, mean=today.cost_rate.mean - result.cost_rate.mean)
+    rows = result.rows.join(today.rows.drop(columns=["unit", "installed", "count"]).add_prefix("current_"))
+    return replace(result, rows=rows, current=today, saving=saving)
+
+
+def _of_rule(case: Case, data: Readings, lives: list[Life], policy: Policy, folds: Sequence[Fold], seed: int) -> Replay:
+    first = np.array([life.rows[0] for life in lives])
+    totals, age, is_open = np.zeros((codes.TOTALS, len(lives))), np.zeros(len(lives)), np.zeros(len(lives), bool)
+    for units, rule in folds or [(np.ones(len(data.units), bool), policy)]:
+        if not (own := np.flatnonzero(units[data.unit[first]])).size:
+            continue
+        done = walks(case, rule, [lives[at] for at in own])
+        totals[:, own] = np.transpose([walk.totals for walk in done])
+        age[own], is_open[own] = zip(*((walk.age, walk.is_open) for walk in done), strict=True)
+        if opened := [walk for walk in done if walk.is_open]:
+            totals[:, own[is_open[own]]] += finished(case, rule, data, opened, seed)
+    count, cost = data.count[first], case.cost(totals)
+    whole, fails = totals @ count, np.array([life.end if life.failed else np.nan for life in lives])
+    rows = {
+        "unit": np.array(data.units, dtype=object)[data.unit[first]],
+        "installed": [life.born for life in lives],
+        "count": count,
+        "age": np.where(is_open, totals[codes.LENGTH] - totals[codes.DOWN], age),
+        "ended": np.select([is_open, totals[codes.CORRECTIVE] > 0], ["finished by the model", "failed"], "replaced"),
+        "cost": cost,
+        "life_lost": np.where(is_open, np.nan, np.maximum(fails - age, 0.0)),
+    }
+    return Replay(
+        policy=policy,
+        lives=int(count.sum()),
+        finished=int(count @ is_open),
+        cost_rate=_resampled(cost, totals[codes.SPAN], count, seed),
+        failures=float(whole[codes.CORRECTIVE]),
+        replacements=float(whole[codes.CORRECTIVE] + whole[codes.PREVENTIVE]),
+        repairs=float(whole[codes.REPAIR]),
+        inspections=float(whole[codes.INSPECTION]),
+        predicted=evaluate(case.system, policy, case.costs, case.durations, seed=seed).cost_rate,
+        rows=pd.DataFrame(rows),
+        labels=case.system.basis.labels.over(data.labels),
+        share_span=case.system.share_span,
+    )
+
+
+def _resampled(cost: Array, time: Array, count: Array, seed: int) -> Estimate:
+    """By the Bayesian bootstrap. One seed gives two rules the same weights."""
+    generator = np.random.default_rng(seed)
+    weights = (generator.gamma(count) for _ in range(_RESAMPLES))
+    return replace(
+        Estimate.of([own @ cost / (own @ time) for own in weights]), mean=float(count @ cost / (count @ time))
+    )
+
+
+def _warnings(case: Case, data: Readings, result: Replay, lives: list[Life]) -> Iterator[str]:
+    used = np.isin(data.life, data.life[[life.rows[0] for life in lives]])
+    if left_out := len(np.unique(data.life[~used & (data.age > 0)])):
+        yield f"Some lives ({left_out:,}) are left out, because they were first seen in mid-life or were never read."
+    if result.finished > result.lives / 2:
+        yield "Most records stop before the rule has ended the life, so this says more of the model than of the past."
+    if result.failures < 1:
+        yield (
+            f"No more than one life in {result.lives:,} failed under this rule, and resampling cannot show failures "
+            "that did not happen. The predicted cost allows for them."
+        )
+    for column, stress in case.system.stress.items():
+        if column in data.columns and np.nanmax(abs(data.columns[column] - stress.use)) > 0:
+            yield f'The lives ran at their own "{column}", but the predicted cost is for {stress.use:g}.'

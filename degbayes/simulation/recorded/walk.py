@@ -1,0 +1,113 @@
+"""A rule's one `step`, walked along recorded lives. The engine finishes what a record cannot show."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import batched
+
+import numpy as np
+
+from degbayes.data.readings import Readings
+from degbayes.errors import DegbayesError
+from degbayes.estimate import Array
+from degbayes.prognosis.units.state import unit_states
+from degbayes.simulation import codes
+from degbayes.simulation.costs import Case
+from degbayes.simulation.engine.runner import Engine, Start, most_events
+from degbayes.simulation.fleet.futures import starts_of
+from degbayes.simulation.policies import Policy
+from degbayes.simulation.policies.rule import BoundRule, Decision, Visit
+from degbayes.simulation.recorded.lives import Life, known_until
+from degbayes.system.locations import Location
+from degbayes.system.mixture import Member
+
+_ROWS_AT_ONCE = 8000
+
+
+@dataclass(frozen=True, eq=False)
+class Walk:
+    life: Life
+    totals: Array
+    """By the rows in `codes`."""
+    age: float
+    time: float
+    """Where the walk stopped. The time runs on through replacements, for a rule that keeps a calendar."""
+    decision: Decision
+
+    @property
+    def is_open(self) -> bool:
+        """Whether the record stops before the rule has ended the life, or cannot show what a repair would do."""
+        return self.decision.action != codes.REPLACE
+
+
+def walks(case: Case, policy: Policy, lives: Sequence[Life]) -> list[Walk]:
+    """One life follows another, as if all had stood in one place."""
+    rule, done, time = policy.bind(case), [], case.durations.preventive
+    for life in lives:
+        done.append(walk := _walk(case, policy, rule, life, time))
+        goes_on = not (walk.is_open or walk.decision.renews)
+        time = time + walk.totals[codes.LENGTH] if goes_on else case.durations.preventive
+    return done
+
+
+def _walk(case: Case, policy: Policy, rule: BoundRule, life: Life, born: float) -> Walk:
+    totals, age, fails = np.zeros(codes.TOTALS), 0.0, life.end if life.failed else np.inf
+    shows = not (case.system.hidden_failures or policy.monitors)
+    decision = rule.decide([Visit(codes.NEW, 0.0, born, 0.0)])
+    for _ in range(most_events(policy)):
+        if decision.action != codes.WAIT:
+            break
+        due, alert = age + max(decision.wait, 0.0), np.inf
+        if np.isfinite(decision.alert_level) and age < fails:  # A monitor also notices a failure short of its limit.
+            alert = min(life.reaches(decision.alert_level, age), fails if policy.monitors else np.inf)
+        then = min(due, alert, fails if shows else np.inf)
+        if then > life.end and not life.failed:
+            age, decision = life.end, decision._replace(wait=due - life.end)
+            break
+        if np.isinf(then):
+            raise _endless(policy)
+        totals[[codes.DOWN, codes.DOWNTIME]] += max(then - max(fails, age), 0.0)
+        if shows and then == fails:
+            event = codes.FAILED
+        elif then == alert:
+            event = codes.ALERT
+        else:
+            totals[codes.INSPECTION] += decision.inspect
+            event = codes.FAILED if then >= fails else codes.INSPECTED if decision.inspect else codes.DUE
+        age, reading = then, np.nan if event == codes.DUE else life.reading(then)
+        decision = rule.decide([Visit(event, age, born + age, reading)], decision.memory)
+    else:
+        raise _endless(policy)
+    totals[[codes.SPAN, codes.LENGTH]] += age
+    if decision.action == codes.REPLACE:
+        case.add_action(totals, codes.CORRECTIVE if age >= fails else codes.PREVENTIVE, 1.0, 1.0)
+    totals[codes.MONITORING] = totals[codes.SPAN] * policy.monitors
+    return Walk(life, totals, age, born + age, decision)
+
+
+def _endless(policy: Policy) -> DegbayesError:
+    return DegbayesError(f"The {policy.kind} policy never ends some lives, or visits too often. Change its settings.")
+
+
+def finished(case: Case, policy: Policy, data: Readings, opened: Sequence[Walk], seed: int) -> Array:
+    """(row of totals, life): what the rest of each life is expected to add, given its history."""
+    known = known_until(case.system, data, [walk.life for walk in opened], [walk.age for walk in opened])
+    size = int(np.clip(200_000 // len(opened), 32, 1000))
+
+    def under(member: Member) -> Array:
+        system, paths, generator = member.system, member.share(size), np.random.default_rng(member.seed(seed))
+        pairs, means = zip(opened, unit_states(system, known, len(opened), generator), strict=True), []
+        for some in batched(pairs, 1 + _ROWS_AT_ONCE // paths):
+            draw, units = zip(*(starts_of(system, [state], [0.0], paths, generator) for _, state in some), strict=True)
+            starts = [
+                Start.of(walk.decision, **unit | {"time": walk.time})
+                for (walk, _), unit in zip(some, units, strict=True)
+            ]
+            location = Location.join([state.location for _, state in some], draw)
+            engine = Engine(case.under(member), policy, None, 0.0, Start.join(starts), np.concatenate(draw), location)
+            sums = engine.run(int(generator.integers(2**63)), 0, 1)
+            if sums["unfinished"].any():
+                raise _endless(policy)
+            means.append(sums.totals.reshape(codes.TOTALS, len(some), paths).mean(axis=2))
+        return np.hstack(means)
+
+    return np.asarray(case.mixture.mean(case.mixture.map(under)))
