@@ -78,3 +78,12 @@ def test_wear_that_grows_with_its_level_is_found():
 def test_lives_that_stop_short_do_not_hand_all_the_weight_to_a_steeper_curve():
     """The wear follows a power trend, but an exponential one scores 10% better on these half lives."""
     assert covered(TRUTHS["curved trend"], 100, 100_002)[0] > 0.8
+
+
+def test_wear_that_levels_off_is_ranked_but_planned_as_wear_that_goes_on():
+    speeds = np.random.default_rng(0).lognormal(0, 0.2, (8, 1))
+    gains = np.random.default_rng(1).gamma(100 * speeds * np.diff(-np.expm1(-0.25 * TIMES), prepend=0), 0.05)
+    model = db.Model("gamma", origin=0, unit_cv=True, measurement_sd=False, transform=False, accelerates="wear")
+    ranking = db.compare(model, table(TIMES, gains.cumsum(axis=1)), threshold=5)
+    assert ranking.loc[0, ["trend", "weight"]].tolist() == ["saturating", 0]
+    assert 'state trend = "saturating"' in ranking.attrs["verdict"]

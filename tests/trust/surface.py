@@ -37,6 +37,7 @@ RUNS = [
     f"decide {DATA}/simulated-survey.csv {WALLS} --policy periodic --interval 999 --limit 0.7",
     f"fit {DATA}/simulated-survey.csv {WALLS} --group Circuit --set model.groups.Circuit.cv=0.4 --method mle",
     f"forecast {FITS}/known.nc {GAMMA} --set current.kind=failure",
+    f"replay {FITS}/known.nc {GAMMA} --policy age --age 5 --set current.kind=failure",
     f"schedule {FITS}/known.nc {GAMMA} --policy age --windows 1,4 --capacity 1",
     f"sweep {GAMMA} --policy age --over age=4,6",
     f"sensitivity {GAMMA}",

@@ -87,7 +87,7 @@ class Choices:
         self.of: dict[str, list[Any]] = {
             "trend": [model.trend]
             if model.trend
-            else [t for t in trends if t != "saturating" or not self._of_failures],
+            else [t for t in trends if not (TRENDS[t].levels_off and self._of_failures)],
             "accelerates": [model.accelerates] if model.accelerates else ["wear", "time"][: 2 - self._of_failures],
             "transform": switch("transform"),
             "onset": switch("onset", onset),

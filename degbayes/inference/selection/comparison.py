@@ -24,6 +24,7 @@ from degbayes.inference.selection.weights import Weigher
 from degbayes.model.model import Model, checked_model, graph_only, is_sum, with_spacing, with_threshold
 from degbayes.system.lives import LIFE_LAWS
 from degbayes.system.parameter import Setting
+from degbayes.system.trends import TRENDS
 from degbayes.work import Workers
 
 _MOST_WEIGHED = 10
@@ -103,11 +104,13 @@ class Comparison:
         self.ranked = sorted(usable, key=lambda entry: -entry.elpd)
         if not self.ranked:
             raise DegbayesError(next((c for c in self._all if c.form.process not in LIFE_LAWS), self._all[0]).reason)
-        favourite = _simplest(self.ranked)
+        # No readings can show that wear stops for good, and no plan can be made for units that never fail.
+        ending = [entry for entry in self.ranked if not TRENDS[entry.candidate.form.trend].levels_off] or self.ranked
+        favourite = _simplest(ending)
         # Far from the stresses tried, the law of the noise decides lives as much as the shape does.
         by_law = favourite.candidate.form.shape if favourite.posterior.model.stress else None
         kinds: dict[Any, list[Ranked]] = {}
-        for entry in self.ranked:
+        for entry in ending:
             form = entry.candidate.form
             kind = (
                 form.shape,
@@ -157,6 +160,11 @@ class Comparison:
         messages = [
             f"Of {len(self.ranked + self._unranked)} models, the {chosen.candidate.name} was chosen: it {how} {why}."
         ]
+        if TRENDS[self.ranked[0].candidate.form.trend].levels_off and self.ranked[0] not in self.weights:
+            messages[0] = messages[0][:-1] + ", among those under which every unit fails in the end."
+            messages.append(
+                'Wear that levels off fits the readings better. If it really stops, state trend = "saturating".'
+            )
         for label, is_plain in _PLAIN.items():
             plain = next((entry for entry in self.ranked if is_plain(entry.candidate.form)), None)
             if plain and chosen in self.ranked and not is_plain(chosen.candidate.form):

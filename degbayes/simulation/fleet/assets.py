@@ -12,9 +12,9 @@ from degbayes.prognosis.units.asset_life import AssetLives
 from degbayes.prognosis.units.remaining_life import View
 from degbayes.prognosis.units.state import UnitState
 from degbayes.simulation import codes
+from degbayes.simulation.fleet.advice import Adviser
 from degbayes.simulation.fleet.blocks import Block
 from degbayes.simulation.fleet.calendar import Calendar
-from degbayes.simulation.fleet.replay import Replay
 from degbayes.simulation.policies import AdaptivePolicy, Policy
 from degbayes.simulation.policies.rule import Decision
 from degbayes.system.mixture import Mixture
@@ -96,7 +96,7 @@ def most_urgent(due_in: Sequence[float] | Array, inspects: Sequence[Any]) -> int
     return int(min(soonest, key=lambda at: (bool(inspects[at]), due_in[at])))
 
 
-def decision(replay: Replay, states: Sequence[UnitState], calendar: Calendar) -> Decision:
+def decision(adviser: Adviser, states: Sequence[UnitState], calendar: Calendar) -> Decision:
     """What is pending for one asset under one model: its most urgent location's decision.
 
     The `wait` runs from the as-of time, and is 0 for overdue work. The `memory` has a row for each location.
@@ -104,10 +104,10 @@ def decision(replay: Replay, states: Sequence[UnitState], calendar: Calendar) ->
     since = np.array([calendar.since(state) for state in states])
     assessed: Sequence[Mapping[str, float] | None] = [{}] * len(states)
     if not any(state.failed for state in states):
-        whole = isinstance(replay.policy, AdaptivePolicy)
-        lives = AssetLives([(1.0, replay.case.system, states)], [len(states)]) if whole else None
-        assessed = (lives and assessments(replay.policy, lives, since)) or [None] * len(states)
-    pending = [replay.decision(state, assessment) for state, assessment in zip(states, assessed, strict=True)]
+        whole = isinstance(adviser.policy, AdaptivePolicy)
+        lives = AssetLives([(1.0, adviser.case.system, states)], [len(states)]) if whole else None
+        assessed = (lives and assessments(adviser.policy, lives, since)) or [None] * len(states)
+    pending = [adviser.decision(state, assessment) for state, assessment in zip(states, assessed, strict=True)]
     due_in = [(own.wait if own.action == codes.WAIT else 0.0) - gap for own, gap in zip(pending, since, strict=True)]
     first = most_urgent(due_in, [own.action == codes.WAIT and own.inspect for own in pending])
     return pending[first]._replace(wait=max(due_in[first], 0.0), memory=np.concatenate([own.memory for own in pending]))

@@ -26,7 +26,7 @@ def cohort_totals(
     futures: Futures, state: UnitState, since: float, size: int, paths: int, generator: np.random.Generator
 ) -> Array:
     """The totals, their means given the draw, and the squared numerical error, each as (outcome, future)."""
-    system, distinct = state.system(futures.replay.case.system), np.unique(state.particles.draw)
+    system, distinct = state.system(futures.adviser.case.system), np.unique(state.particles.draw)
     chances, (draw, unit) = _strata(futures, state, since, distinct, paths, generator)
     start, location = futures.start([state], [since], unit), Location.join([state.location], [draw])
     outcomes = futures.run([start], draw, location, int(generator.integers(2**63)))
@@ -61,13 +61,13 @@ def _strata(
     futures: Futures, state: UnitState, since: float, distinct: Array, paths: int, generator: np.random.Generator
 ) -> tuple[Array, Starts]:
     """Their chances as (stratum, draw), and equally many paths for each of those."""
-    system, decision, ends = futures.replay.case.system, futures.replay.decision(state), futures.ends
+    system, decision, ends = futures.adviser.case.system, futures.adviser.decision(state), futures.ends
     own_stress = system.process.has_signal and any(
         stress.onward(state.data, name, state.row) != stress.use for name, stress in system.stress.items()
     )
     planned = min(decision.wait - since, ends[-1])
     if (
-        futures.replay.policy.needs_signal
+        futures.adviser.policy.needs_signal
         or system.hidden_failures
         or own_stress
         or decision.action != codes.WAIT

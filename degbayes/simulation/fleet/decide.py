@@ -19,12 +19,12 @@ from degbayes.prognosis.units.state import UnitState, joined
 from degbayes.simulation.costs import Case, Costs, Durations
 from degbayes.simulation.engine.monte_carlo import Effort
 from degbayes.simulation.evaluate import check_policy
+from degbayes.simulation.fleet.advice import Advice, Adviser
 from degbayes.simulation.fleet.assets import Asset, Working, assessments, batches, has_failed, most_urgent, views_of
 from degbayes.simulation.fleet.blocks import Block, blocks, fleet_case, fleet_warnings
 from degbayes.simulation.fleet.calendar import Calendar
 from degbayes.simulation.fleet.mistimed import timing_warnings
 from degbayes.simulation.fleet.outlook import Outlook, asset_outlooks, at_worst, unit_outlooks
-from degbayes.simulation.fleet.replay import Advice, Replay
 from degbayes.simulation.optimize.recommend import rule_to_follow
 from degbayes.simulation.policies import Policy
 from degbayes.system.mixture import Mixture, leaving_out_refusals
@@ -205,13 +205,13 @@ class _Question(NamedTuple):
 def _of_block(case: Case, policy: Policy, asked: _Question, block: Block) -> tuple[pd.DataFrame, list[dict], str]:
     """The units' rows, the assets' rows, and the method."""
     system, mixture, calendar, rows, asset_rows, method = case.system, case.mixture, block.calendar, [], [], ""
-    replays = mixture.map(lambda member: Replay(case.under(member), policy))
+    advisers = mixture.map(lambda member: Adviser(case.under(member), policy))
     for assets in batches(mixture, block):
         batch, outlook, worst = [unit for asset in assets for unit in asset], {}, {}
         if calendar.data.asset:
-            verdicts, of_batch = _of_assets(mixture, replays, assets, calendar, asked)
+            verdicts, of_batch = _of_assets(mixture, advisers, assets, calendar, asked)
         else:
-            verdicts = _verdicts(mixture, replays, batch, policy.assess_together(views_of(mixture, batch)))
+            verdicts = _verdicts(mixture, advisers, batch, policy.assess_together(views_of(mixture, batch)))
         if working := {state: (at, advice) for at, (state, advice, _) in enumerate(verdicts) if not state.failed}:
             views = views_of(mixture, [batch[at] for at, _ in working.values()])
             elapsed = np.array([calendar.since(state) for state in working])
@@ -234,13 +234,15 @@ def _of_block(case: Case, policy: Policy, asked: _Question, block: Block) -> tup
 
 
 def _of_assets(
-    mixture: Mixture, replays: Sequence[Replay], assets: Sequence[Asset], calendar: Calendar, asked: _Question
+    mixture: Mixture, advisers: Sequence[Adviser], assets: Sequence[Asset], calendar: Calendar, asked: _Question
 ) -> tuple[list[_Verdict], list[dict]]:
     """The verdict on each location, which holds its asset's action, and a row for each asset."""
     working, sizes = Working(mixture, assets, calendar), [len(asset) for asset in assets]
-    assessed = iter((working.places and assessments(replays[0].policy, working.lives, working.since)) or ())
+    assessed = iter((working.places and assessments(advisers[0].policy, working.lives, working.since)) or ())
     verdicts = [
-        _as_a_whole(_verdicts(mixture, replays, asset, list(islice(assessed, size * (at in working.places)))), calendar)
+        _as_a_whole(
+            _verdicts(mixture, advisers, asset, list(islice(assessed, size * (at in working.places)))), calendar
+        )
         for at, (asset, size) in enumerate(zip(assets, sizes, strict=True))
     ]
     latest = [min(locations, key=lambda verdict: calendar.since(verdict.state)) for locations in verdicts]
@@ -288,25 +290,25 @@ def _as_a_whole(locations: Sequence[_Verdict], calendar: Calendar) -> list[_Verd
 
 
 def _verdicts(
-    mixture: Mixture, replays: Sequence[Replay], units: Asset, assessed: Sequence[Any] | None
+    mixture: Mixture, advisers: Sequence[Adviser], units: Asset, assessed: Sequence[Any] | None
 ) -> list[_Verdict]:
-    verdicts = [_verdict(mixture, replays, *unit) for unit in zip(units, assessed or [None] * len(units), strict=True)]
+    verdicts = [_verdict(mixture, advisers, *unit) for unit in zip(units, assessed or [None] * len(units), strict=True)]
     return _with_pooled_levels(mixture, units, verdicts) if mixture.mixed else verdicts
 
 
 def _verdict(
-    mixture: Mixture, replays: Sequence[Replay], states: Sequence[UnitState], assessment: Mapping[str, float] | None
+    mixture: Mixture, advisers: Sequence[Adviser], states: Sequence[UnitState], assessment: Mapping[str, float] | None
 ) -> _Verdict:
     """A unit's state, next action and assessment, from its state under each model.
 
     Of the models that agree on whether it has failed, the action with most weight wins, at their median time.
     """
-    failed, policy = has_failed(mixture, states), replays[0].policy
+    failed, policy = has_failed(mixture, states), advisers[0].policy
     voters = [at for at, state in enumerate(states) if state.failed == failed]
     if not (policy.monitors or getattr(policy, "weighs_costs", False)):  # The rule sees only the readings.
         voters = voters[:1]
-    decisions = {at: replays[at].decision(states[at], None if failed else assessment) for at in voters}
-    advice = {at: replays[at].advice(states[at], decisions[at]) for at in voters}
+    decisions = {at: advisers[at].decision(states[at], None if failed else assessment) for at in voters}
+    advice = {at: advisers[at].advice(states[at], decisions[at]) for at in voters}
     median = voters[0]
     if len(voters) > 1:
         weights = mixture.weights

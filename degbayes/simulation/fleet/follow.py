@@ -16,7 +16,7 @@ from degbayes.simulation.engine.curves import NAMES
 from degbayes.simulation.engine.monte_carlo import Effort
 from degbayes.simulation.engine.runner import Engine, Start
 from degbayes.simulation.evaluate import check_policy
-from degbayes.simulation.fleet.replay import Replay
+from degbayes.simulation.fleet.advice import Adviser
 from degbayes.simulation.optimize.recommend import rule_to_follow
 from degbayes.simulation.policies import Policy, level_at
 from degbayes.system.locations import TYPICAL, Location
@@ -68,7 +68,7 @@ def follow(system: System, policy: Policy, costs: Costs | None = None, *, seed: 
         scale, speed, weight = system.locations.table[:, :, system.locations.column]
         place = generator.choice(len(weight), p=weight[:, draw[0]])
         location = Location(float(scale[place, draw[0]]), float(speed[place, draw[0]]))
-    replay, start, here = Replay(case, policy), None, system.at(location)
+    adviser, start, here = Adviser(case, policy), None, system.at(location)
     readings: list[list[Any]] = [[0.0, system.typical_origin, "replace"]]
     rows: list[dict[str, Any]] = []
     while len(rows) < _MOST_INSPECTIONS:
@@ -87,10 +87,10 @@ def follow(system: System, policy: Policy, costs: Costs | None = None, *, seed: 
             readings[-1][2] = "repair"
         stresses = {name: stress.use for name, stress in system.stress.items()}
         table = pd.DataFrame(readings, columns=["time", "value", "event"]).assign(**stresses)
-        decision = replay.decision(state := replace(next(unit_states(here, read(table))), location=location))
+        decision = adviser.decision(state := replace(next(unit_states(here, read(table))), location=location))
         start = Start.of(decision, time=unit["age"], **unit)
         if inspected:
-            advice = replay.advice(state, decision)._asdict()
+            advice = adviser.advice(state, decision)._asdict()
             rows.append({"age": unit["age"], "reading": readings[-1][1], **decision.assessment, **advice})
             if decision.action == codes.REPLACE:
                 return pd.DataFrame(rows)

@@ -20,11 +20,11 @@ from degbayes.simulation.costs import Case, Costs, Durations
 from degbayes.simulation.engine.monte_carlo import Effort
 from degbayes.simulation.engine.runner import Engine
 from degbayes.simulation.evaluate import check_current, check_policy
+from degbayes.simulation.fleet.advice import Adviser
 from degbayes.simulation.fleet.blocks import Block, blocks, fleet_case, fleet_warnings, rows_in_service
 from degbayes.simulation.fleet.calendar import Calendar
 from degbayes.simulation.fleet.cohorts import cohort_totals
 from degbayes.simulation.fleet.futures import BY_PERIOD, TOTALS, Futures, starts_of, too_long
-from degbayes.simulation.fleet.replay import Replay
 from degbayes.simulation.optimize.recommend import rule_to_follow
 from degbayes.simulation.policies import Policy
 from degbayes.system.locations import Location
@@ -238,7 +238,7 @@ def _of_block(
     """For each policy, the sum of what `cohort_totals` gives, over `size` futures."""
     system, generator = case.system, np.random.default_rng([seed, block.first])
     singles: dict[tuple[bool, bool], list[UnitState]] = defaultdict(list)
-    by_policy = [Futures(Replay(case, policy), ends) for policy in policies]
+    by_policy = [Futures(Adviser(case, policy), ends) for policy in policies]
     sums = np.zeros((len(policies), 3, len(by_policy[0].names), size))
     if system.assets:
         sums[:, :2] = _of_assets(system, by_policy, size, block, generator)[:, None]

@@ -15,9 +15,9 @@ from degbayes.simulation import codes
 from degbayes.simulation.engine.curves import NAMES
 from degbayes.simulation.engine.life_loop import TRANSIENT
 from degbayes.simulation.engine.runner import Engine, Start
+from degbayes.simulation.fleet.advice import Adviser, present
 from degbayes.simulation.fleet.assets import decision
 from degbayes.simulation.fleet.calendar import Calendar
-from degbayes.simulation.fleet.replay import Replay, present
 from degbayes.simulation.policies import Policy
 from degbayes.simulation.policies.rule import PLAN
 from degbayes.system.effects.correlated import CURVE
@@ -36,7 +36,7 @@ type Starts = tuple[Array, dict[str, Any]]
 class Futures:
     """A policy up to the `ends` of some periods. Outcomes are those of TOTALS, then of BY_PERIOD for each period."""
 
-    replay: Replay
+    adviser: Adviser
     ends: Array
 
     @property
@@ -45,10 +45,10 @@ class Futures:
 
     def start(self, states: Sequence[UnitState], since: Sequence[float], unit: dict[str, Any]) -> Start:
         """With the decisions that are pending, for equally many paths of each unit. Overdue work is done at once."""
-        replay, paths = self.replay, len(unit["wear"]) // len(states)
+        adviser, paths = self.adviser, len(unit["wear"]) // len(states)
         working = [state for state in states if not state.failed]
-        assessed = iter((working and replay.policy.assess_together([(1.0, replay.case.system, working)])) or ())
-        pending = [replay.decision(state, None if state.failed else next(assessed, None)) for state in states]
+        assessed = iter((working and adviser.policy.assess_together([(1.0, adviser.case.system, working)])) or ())
+        pending = [adviser.decision(state, None if state.failed else next(assessed, None)) for state in states]
         names = ("action", *(PLAN.names or ()))
         plan = {name: np.repeat([getattr(own, name) for own in pending], paths) for name in names}
         plan["wait"] = np.maximum(plan["wait"] - np.repeat(since, paths) - unit.get("delay", 0.0), 0.0)
@@ -61,7 +61,7 @@ class Futures:
         """(outcome, path), for each asset in turn. A path takes the particle at its own place from every location."""
         starts, draw, places, paths = [], [], [], len(ready[0][0][0])
         for states, units in zip(assets, ready, strict=True):
-            pending, by_path = decision(self.replay, states, calendar), np.arange(paths * len(states))
+            pending, by_path = decision(self.adviser, states, calendar), np.arange(paths * len(states))
             by_path = by_path.reshape(len(states), paths).T.ravel()
             own = (pending._replace(memory=memory) for memory in np.split(pending.memory, len(states)))
             joined = Start.join([Start.of(mine, **unit) for mine, (_, unit) in zip(own, units, strict=True)])
@@ -76,7 +76,7 @@ class Futures:
         self, starts: Sequence[Start], draw: Array, location: Location, stream: int, sizes: Array | None = None
     ) -> Array:
         """(outcome, path). Each path takes a row of the starts, or for assets as many as its size."""
-        case, policy = self.replay.case, self.replay.policy
+        case, policy = self.adviser.case, self.adviser.policy
         sums = Engine(case, policy, self.ends, 0.0, Start.join(starts), draw, location, sizes).run(stream, 0, 1)
         if sums["unfinished"].any():
             raise too_long(self.ends[-1], policy)

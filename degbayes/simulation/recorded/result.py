@@ -171,10 +171,10 @@ def _warnings(case: Case, data: Readings, result: Replay, lives: list[Life]) -> 
         yield f"Some lives ({left_out:,}) are left out, because they were first seen in mid-life or were never read."
     if result.finished > result.lives / 2:
         yield "Most records stop before the rule has ended the life, so this says more of the model than of the past."
-    if result.failures < 1:
+    if not (result.rows["ended"] == "failed").any():
         yield (
-            f"No more than one life in {result.lives:,} failed under this rule, and resampling cannot show failures "
-            "that did not happen. The predicted cost allows for them."
+            "No recorded life failed under this rule, and resampling cannot show failures that did not happen. The "
+            "predicted cost allows for them."
         )
     for column, stress in case.system.stress.items():
         if column in data.columns and np.nanmax(abs(data.columns[column] - stress.use)) > 0:

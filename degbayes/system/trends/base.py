@@ -27,6 +27,8 @@ class Trend(ABC):
     """For each parameter that has units, the power of time in them."""
     is_candidate: ClassVar[bool] = False
     """Whether `compare` and `auto` try it."""
+    levels_off: ClassVar[bool] = False
+    """Whether its clock is bounded, so that some units may never fail."""
     kernel: ClassVar[Kernel]
     """`step` for compiled code."""
 

@@ -17,7 +17,7 @@ def _saturating(row: Any, age: float, wait: float) -> float:
 
 
 class Saturating(Trend):
-    """The clock is bounded, so some units may never fail."""
+    levels_off = True
 
     kernel, is_candidate = _saturating, True
     time_powers: ClassVar = {"exponent": -1}

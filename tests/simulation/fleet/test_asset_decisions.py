@@ -10,9 +10,9 @@ from scipy import integrate, optimize, stats
 import degbayes as db
 from degbayes.simulation import codes
 from degbayes.simulation.fleet import assets
+from degbayes.simulation.fleet.advice import Adviser
 from degbayes.simulation.fleet.blocks import blocks, fleet_case
 from degbayes.simulation.fleet.calendar import Calendar
-from degbayes.simulation.fleet.replay import Replay
 
 DRIFTS, SIGMA, THRESHOLD = np.array([0.3, 0.5, 0.9]), 0.45, 12.0
 SYSTEM = db.System(db.Gamma(drift=DRIFTS, sigma=SIGMA), threshold=THRESHOLD)
@@ -98,7 +98,7 @@ def test_the_adaptive_gap_is_the_assets():
     short = db.decide(SYSTEM, read(), replace(policy, shortest=due - 10 + 0.1))
     assert short["action"].tolist() == ["replace"] * 3 + ["inspect"] * 2
     case, batch, calendar = first_batch(SYSTEM, read(), 10.5)
-    pending = assets.decision(Replay(case, policy), [unit[0] for unit in batch[0]], calendar)
+    pending = assets.decision(Adviser(case, policy), [unit[0] for unit in batch[0]], calendar)
     assert (pending.action, pending.wait) == (codes.WAIT, pytest.approx(due - 10.5, abs=1e-4))
     assert pending.memory["level"].tolist() == pytest.approx([7.2, 7.0, 7.6])
 

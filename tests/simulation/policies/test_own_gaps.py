@@ -11,7 +11,7 @@ from scipy.optimize import brentq
 import degbayes as db
 from degbayes.prognosis.units.state import unit_states
 from degbayes.simulation.costs import Case
-from degbayes.simulation.fleet.replay import Replay
+from degbayes.simulation.fleet.advice import Adviser
 
 GAMMA, COSTS = db.Gamma(1, 0.5), db.Costs(inspection=5, preventive=100, corrective=600)
 SYSTEM, RULE = db.System(GAMMA, 20), db.AdaptivePolicy(0.01, 2)
@@ -87,12 +87,12 @@ def test_a_units_own_gap_comes_from_all_its_readings():
     ],
 )
 def test_the_engines_filter_is_close_to_the_exact_one(system):
-    replay, ratios = Replay(Case.of(system, COSTS, None), RULE), []
+    adviser, ratios = Adviser(Case.of(system, COSTS, None), RULE), []
     for seed in range(6):
         visits = db.follow(system, RULE, seed=seed).query("action == 'inspect'")
         for count, exact in enumerate(visits.get("when", ()), 1):
             state = next(unit_states(system, db.read(record(visits["age"][:count], visits["reading"][:count]))))
-            ratios.append(replay.decision(state, {}).wait / exact)
+            ratios.append(adviser.decision(state, {}).wait / exact)
     assert len(ratios) > 3
     assert np.median(ratios) == pytest.approx(1, abs=0.04)
     assert ratios == pytest.approx(np.ones(len(ratios)), abs=0.15)
@@ -107,9 +107,9 @@ def test_the_rule_is_not_told_which_draw_is_true():
 def test_a_unit_of_unknown_age_is_not_taken_for_a_fast_one():
     system = replace(SYSTEM, unit_cv=0.3)
     data = record(pd.to_datetime(["2020-01-01", "2020-01-04"]), [8.0, 11.0])
-    replay, state = Replay(Case.of(system, COSTS, None), RULE), next(unit_states(system, db.read(data)))
+    adviser, state = Adviser(Case.of(system, COSTS, None), RULE), next(unit_states(system, db.read(data)))
     assert np.isnan(state.age)
-    assert replay.decision(state, {}).wait == pytest.approx(replay.decision(state).wait, rel=0.2)
+    assert adviser.decision(state, {}).wait == pytest.approx(adviser.decision(state).wait, rel=0.2)
 
 
 @pytest.mark.parametrize("kind", [db.AdaptivePolicy, db.HalfLifePolicy])

@@ -25,7 +25,7 @@ class Advice(NamedTuple):
     when: float
 
 
-class Replay:
+class Adviser:
     def __init__(self, case: Case, policy: Policy) -> None:
         self.case, self.policy, self.rule = case, policy, policy.bind(case)
         self._typical = draws.median(case.system)
