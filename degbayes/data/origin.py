@@ -146,7 +146,8 @@ def find_direction(
         moved = float(np.cov(steps.wait, steps.level)[0, 1])
     start = float(np.median(steps.level[steps.first])) if origin is None else origin
     direction = -1.0 if (moved < 0 if threshold is None else threshold < start) else 1.0
-    if strict and not (data.failures or data.has_failure_table) and _only_noise(steps, direction):
+    crossed = threshold is not None and np.unique(steps.life[direction * (steps.level - threshold) >= 0]).size > 1
+    if strict and not (crossed or data.failures or data.has_failure_table) and _only_noise(steps, direction):
         raise DegbayesError(
             f"{data.source}: the readings show no wear yet, as far as it can be told from noise, so they cannot give a "
             "life. Add later readings, or state what you know of drift under [model], as { low = …, high = … }."

@@ -12,10 +12,11 @@ from degbayes.data.reader import Source, read
 from degbayes.data.readings import Readings
 from degbayes.errors import DegbayesError
 from degbayes.model.fit import Fit
+from degbayes.prognosis.units.fleet import as_spaced
+from degbayes.prognosis.units.suspect_readings import with_suspects
 from degbayes.simulation.costs import Case, Costs, Durations
 from degbayes.simulation.engine.monte_carlo import Effort
 from degbayes.simulation.evaluate import check_current, check_policy
-from degbayes.simulation.fleet.blocks import fleet_case
 from degbayes.simulation.optimize.objective import Objective
 from degbayes.simulation.optimize.recommend import rule_to_follow
 from degbayes.simulation.policies import Policy
@@ -101,7 +102,7 @@ def check_replayable(case: Case, policy: Policy | None, current: Policy | None) 
 def replay_rule(
     case: Case, data: Readings, rule: Policy, current: Policy | None, effort: Effort, tuning: Tuning | None
 ) -> Replay:
-    case, screened = fleet_case(case.system, data, case.costs, case.durations)
+    screened = with_suspects(case.system, as_spaced(case.system, data))
     folds, warnings = [], []
     if tuning and tuning.fit.data.same_as(data):
         try:

@@ -153,7 +153,8 @@ class ByWear:
                 factor = self._stress_factor(drawn, later)
                 stressed = at_stress(drawn, particles, factor)
                 stressed, alive = stressed.survived(drawn, data.age[later] - then, chances.level, generator)
-                particles = replace(at_stress(drawn, stressed, 1 / factor), weight=particles.weight * alive**reweights)
+                weight = particles.weight * (alive / alive.max()) ** reweights
+                particles = replace(at_stress(drawn, stressed, 1 / factor), weight=(weight + 1e-300) / weight.sum())
                 level = drawn.level(particles.wear)
             if data.event[later] == REPAIR:
                 particles = particles.repaired(drawn, generator)

@@ -1,7 +1,7 @@
 """A rule's one `step`, walked along recorded lives. The engine finishes what a record cannot show."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import batched
 
 import numpy as np
@@ -13,6 +13,7 @@ from degbayes.prognosis.units.state import unit_states
 from degbayes.simulation import codes
 from degbayes.simulation.costs import Case
 from degbayes.simulation.engine.runner import Engine, Start, most_events
+from degbayes.simulation.fleet.blocks import fleet_case
 from degbayes.simulation.fleet.futures import starts_of
 from degbayes.simulation.policies import Policy
 from degbayes.simulation.policies.rule import BoundRule, Decision, Visit
@@ -91,6 +92,7 @@ def _endless(policy: Policy) -> DegbayesError:
 def finished(case: Case, policy: Policy, data: Readings, opened: Sequence[Walk], seed: int) -> Array:
     """(row of totals, life): what the rest of each life is expected to add, given its history."""
     known = known_until(case.system, data, [walk.life for walk in opened], [walk.age for walk in opened])
+    case = replace(case, system=fleet_case(case.system, known, None, None)[0].system)
     size = int(np.clip(200_000 // len(opened), 32, 1000))
 
     def under(member: Member) -> Array:
