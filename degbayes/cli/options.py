@@ -21,7 +21,7 @@ _SHOWN = {
     "data.ends": "failure, if each unit's last row is its failure.",
     "model.process": "auto (the default), wiener, gamma, inverse_gaussian, drift, shocks, jump, dilog, weibull or "
     "lognormal.",
-    "model.trend": "linear, power, exponential, saturating or omori.",
+    "model.trend": "linear, power, exponential, saturating, omori or free.",
     "model.origin": "The level of a new unit, or the column that holds each unit's own.",
     "costs.preventive": "The cost of a planned replacement.",
     "costs.corrective": "The cost of a replacement after failure.",

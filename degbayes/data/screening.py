@@ -1,7 +1,8 @@
 """A quick, robust search for readings that are out of line with their neighbours.
 
 A reading is suspect if the level leaves its course there and comes back, or if nothing follows or precedes it to bear
-it out. A jump that later readings confirm is never suspect. Sizes are in standard deviations of a step.
+it out. A jump that later readings confirm is never suspect, nor is one with which many lives end. Sizes are in
+standard deviations of a step.
 """
 
 from dataclasses import dataclass
@@ -9,7 +10,7 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import bdtrc, ndtri
 
 from degbayes.data.readings import FAILURE
 from degbayes.data.steps import Steps
@@ -98,6 +99,15 @@ class Screen:
         sharp = (turn > _CLEAR) & (4 * turn > np.maximum(self._surprise, np.roll(self._surprise, -1)))
         return np.maximum(sizes, turn * (sharp & (np.roll(sharp, 1) | np.roll(sharp, -1))))
 
+    @cached_property
+    def sudden_ends(self) -> Array:
+        """The last readings that jump ahead, if lives end so far more often than a reading elsewhere is out of line."""
+        last = self._continues & ~np.append(self._continues[1:], False)
+        onward = np.sign(np.nansum(self.steps.gain)) * self.residual > 0
+        elsewhere = (1 + np.count_nonzero(self.excursions(_CLEAR))) / len(last)
+        jumps = int(np.sum(last & onward & (self._surprise > _CLEAR)))
+        return last & onward & (jumps >= 3 and bdtrc(jumps - 1, int(last.sum()), min(elsewhere, 1)) < 0.01)
+
     def sizes(self, cutoff: float, rivals: bool) -> Array:
         """How far each suspect is out of line, and 0 for the rest. `rivals` keeps both readings of a doubtful step."""
         sizes, followed = self.excursions(cutoff), np.append(self._continues[1:], False)
@@ -107,7 +117,7 @@ class Screen:
         after = np.roll(self.residual, -1)
         may_be_wrong = unanchored | (rivals & (~np.roll(followed, -1) | (self.residual * after < -(after**2) / 3)))
         ends = np.maximum(step_in * ~followed, step_out * (may_be_wrong & ~self._continues))
-        sizes = np.maximum(sizes, ends * (ends > cutoff))
+        sizes = np.maximum(sizes, ends * (ends > cutoff) * ~self.sudden_ends)
         return sizes * (self.steps.data.event[self.steps.row] != FAILURE)
 
     @cached_property

@@ -22,6 +22,7 @@ from degbayes.inference.group_speeds import speeds_given_estimate, with_speeds_d
 from degbayes.inference.outliers import Choice, chosen_without_errors
 from degbayes.inference.posterior import Posterior
 from degbayes.inference.preparation import prepare
+from degbayes.inference.selection.candidates import Candidate
 from degbayes.inference.selection.comparison import Comparison
 from degbayes.inference.threshold import threshold_notes, threshold_warnings, with_threshold_drawn
 from degbayes.inference.user_draws import checked_groups
@@ -204,8 +205,10 @@ def fit(
     seed, draws = checks.seed_of(seed), checks.whole("draws", draws, 40, MOST_DRAWS)
     model, threshold = with_threshold(checked_model(model), threshold, threshold_sd)
     posterior, comparison = _prepared(model, data, threshold, hidden_failures, seed, executor)
+    if comparison and method != "mle":
+        return _finished(*_mixture(posterior, comparison, method, draws, seed), threshold)
     fitted = _maximised(posterior, seed) if method == "mle" else _drawn(posterior, method, draws, seed)
-    return _finished(_with_rivals(fitted, comparison, draws, seed) if comparison else fitted, posterior, threshold)
+    return _finished(_with_verdict(fitted, comparison) if comparison else fitted, posterior, threshold)
 
 
 def refitted(fitted: Fit, units: Array, seed: int) -> Fit:
@@ -229,7 +232,7 @@ def _prepared(
         if model.process != "auto":
             return prepare(model, data, threshold, hidden_failures), None
         comparison = Comparison(model, data, threshold, hidden_failures, seed, executor)
-        return comparison.chosen.posterior, comparison
+        return comparison.posterior_of(comparison.chosen), comparison
 
     readings = read(data)
     return chosen_without_errors(with_spacing(model, readings), readings, choose, seed)
@@ -250,20 +253,37 @@ def _finished(fitted: Fit, posterior: Posterior, threshold: Any) -> Fit:
     )
 
 
-def _with_rivals(fitted: Fit, comparison: Comparison, draws: int, seed: int) -> Fit:
-    """Each passes the same checks as the first. Importance sampling is tried first, since it compiles no graph."""
-    rivals = comparison.rivals if fitted.method != "mle" else {}
-    fits = [_drawn(rival.posterior, "auto", draws, seed, first="importance") for rival in rivals]
-    doubts = [f"Under the {describe(stated(fit.model))}: {fit.warnings[-1]}" for fit in fits if not fit.trusted]
-    groups = {f"rival_{at}": xr.DataTree(fit.tree["posterior"].dataset) for at, fit in enumerate(fits)}
-    return replace(
+def _mixture(first: Posterior, comparison: Comparison, method: str, draws: int, seed: int) -> tuple[Fit, Posterior]:
+    """With the posterior of its heaviest model. One that fails the sampler's checks gives its weight to the others.
+
+    For a rival, importance sampling is tried first, since it compiles no graph.
+    """
+    drawn: dict[Candidate, tuple[Fit, Posterior]] = {}
+    while waiting := [member for member in (comparison.chosen, *comparison.rivals) if member not in drawn]:
+        posterior = comparison.posterior_of(waiting[0], first.data_as_read) if drawn else first
+        how = (method, "") if waiting[0] is comparison.chosen else ("auto", "importance")
+        drawn[waiting[0]] = (fitted := _drawn(posterior, how[0], draws, seed, first=how[1])), posterior
+        if not fitted.trusted and draws >= CHAINS * LEAST_ESS:
+            comparison.drop(waiting[0])
+    (fitted, posterior), rivals = drawn[comparison.chosen], [drawn[member][0] for member in comparison.rivals]
+    doubts = [f"Under the {describe(stated(fit.model))}: {fit.warnings[-1]}" for fit in rivals if not fit.trusted]
+    groups = {f"rival_{at}": xr.DataTree(fit.tree["posterior"].dataset) for at, fit in enumerate(rivals)}
+    fitted = replace(
         fitted,
         tree=fitted.tree.assign(groups),
-        rivals=tuple((rival.posterior.model, weight) for rival, weight in rivals.items()),
-        comparison=tuple(comparison.rows),
+        rivals=tuple(zip((fit.model for fit in rivals), comparison.rivals.values(), strict=True)),
         trusted=fitted.trusted and not doubts,
+        warnings=(*fitted.warnings, *doubts),
+    )
+    return _with_verdict(fitted, comparison), posterior
+
+
+def _with_verdict(fitted: Fit, comparison: Comparison) -> Fit:
+    return replace(
+        fitted,
+        comparison=tuple(comparison.rows),
         notes=(*fitted.notes, comparison.verdict),
-        warnings=(*comparison.warnings, *fitted.warnings, *doubts),
+        warnings=(*comparison.warnings, *fitted.warnings),
     )
 
 

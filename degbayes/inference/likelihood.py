@@ -150,6 +150,11 @@ class Likelihood:
         distinct, group = distinct_rows(np.vstack(tables))
         return distinct.T, np.bincount(group, np.concatenate(weights))
 
+    def on_trend(self, trend: str) -> "Likelihood":
+        model = replace(self.model, trend=trend)
+        values = placeholders(model, self.template.typical_origin)
+        return replace(self, model=model, template=assembled(model, values, None, False, self.template.basis))
+
     def process_at(self, values: Values, as_data: AsData = unchanged) -> Process:
         process = self.template.process
         if not process.has_signal:

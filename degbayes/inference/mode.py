@@ -51,7 +51,12 @@ def find_modes(density: LogDensity, starts: Array, precise: bool = False) -> lis
     for at in np.argsort(-heights)[: np.isfinite(heights).sum()]:
         if mode := _climb(density, starts[:, at], float(heights[at]), starts[:, 0], precise, modes):
             modes.append(mode)
-    modes.sort(key=lambda mode: -mode.log_density)
+    return ranked(modes)
+
+
+def ranked(modes: list[Mode]) -> list[Mode]:
+    """Those that matter, the highest first."""
+    modes = sorted(modes, key=lambda mode: -mode.log_density)
     return [mode for mode in modes if mode.log_mass > modes[0].log_mass - 8]
 
 

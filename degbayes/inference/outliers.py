@@ -70,8 +70,8 @@ def _weighed(model: Model, screened: Readings, choose: Callable[[Model, Readings
     data = replace(screened, suspects=_suspects(choice, screened, model.outliers, seed))
     if data.suspects is None and screened.suspects is None:
         return choice
-    chosen = Model(**comparison.chosen.candidate.keys) if comparison else model
-    posterior = prepare(chosen, data, posterior.threshold, posterior.likelihood.observations.hidden_failures)
+    asked = posterior.threshold, posterior.likelihood.observations.hidden_failures
+    posterior = comparison.posterior_of(comparison.chosen, data) if comparison else prepare(model, data, *asked)
     return replace(posterior, notes=(*posterior.notes, *[_METHOD] * bool(data.suspects))), comparison
 
 
@@ -87,7 +87,7 @@ def _suspects(choice: Choice, screened: Readings, share: object, seed: int) -> S
 def _rough_system(posterior: Posterior, comparison: Comparison | None, seed: int) -> System:
     space, likelihood = posterior.space, posterior.likelihood
     if comparison:
-        held_out = comparison.chosen.held_out
+        held_out = comparison.chosen.scored
         values = held_out.posterior.space.values(held_out.points(-1, _DRAWS))
         drawn = held_out.posterior.space.dataset(held_out.points(-1, _DRAWS)[:, None])
     elif space.size:

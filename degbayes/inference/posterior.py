@@ -22,6 +22,7 @@ from degbayes.system.effects.repair_pairs import RepairPairs
 from degbayes.system.lives import LifeLaw
 from degbayes.system.parameter import Scales
 from degbayes.system.prior import Prior
+from degbayes.system.trends.base import BENDS
 
 _OF_THRESHOLD = ("threshold", "threshold_sd")
 _TERMS_AT_ONCE = 1_000_000
@@ -127,9 +128,10 @@ class Posterior:
 
     @cached_property
     def _typical_drivers(self) -> Array:
-        """From new to the greatest age, under the mean stress."""
+        """From new to the greatest age, or to the last knot of a free trend, under the mean stress."""
         drivers = self.likelihood.observations.pooled[1]
-        return np.array([0.0, self.likelihood.oldest, 0.0, *drivers[:, STRESSES:].sum(axis=0) / max(len(drivers), 1)])
+        age = self.model.reference_time if self.model.trend == "free" else self.likelihood.oldest
+        return np.array([0.0, age, 0.0, *drivers[:, STRESSES:].sum(axis=0) / max(len(drivers), 1)])
 
     def _log_stress_speed(self, values: Values, xp: Any, as_data: AsData) -> Any:
         return xp.log(self.likelihood.speed(values, as_data(self._typical_drivers), xp))
@@ -170,6 +172,10 @@ class Posterior:
             some = self.given(observations.thinned(max(_SEARCHED, len(observations) // 10)))
             if 2 * len(some.likelihood.observations) < len(observations):
                 return self.space.point(some.space.values(np.transpose([mode.point for mode in some.modes[:2]])))
+        if self.model.trend == "free":  # Its bends set out from the best power law.
+            power = replace(self, likelihood=self.likelihood.on_trend("power"))
+            found = power.space.values(np.transpose([mode.point for mode in power.modes[:1]]))
+            return self.space.point(found | dict.fromkeys(BENDS, np.zeros(1)))
         # Monotone wear can follow any reading after a repair that is nearly complete.
         of_repairs = {"repair.efficiency": 4.0, "repair.reset": -4.2 * template.direction}
         of_repairs["repair.factor"] = -0.3 if template.repair.factor_law == "beta" else 0.0

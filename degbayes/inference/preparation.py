@@ -64,7 +64,7 @@ def prepare(
     if falling is None:
         model, falling, found, warnings = _with_what_the_readings_show(model, data, threshold)
         notes += found
-    reference_time = model.reference_time or float(data.age.max()) or 1.0
+    reference_time = model.reference_time or _reference_time(model, data) or 1.0
     warnings += drift_warnings(model, reference_time)
     model = replace(model, trend=None if model.parts else model.trend or "linear", reference_time=reference_time)
     likelihood, scale_notes = _likelihood(model, data, threshold, hidden_failures, falling)
@@ -76,6 +76,17 @@ def prepare(
     notes += _thinning_notes(model, data, as_read)
     warnings += tuple(_density_warnings(model, data))
     return replace(_checked(likelihood, threshold, notes, warnings), data_as_read=as_read)
+
+
+def _reference_time(model: Model, data: Readings) -> float:
+    """The oldest age. A free shape is laid out over it, so where each unit runs through that shape at its own speed, it
+    is the age that a unit of mean speed takes to wear as far as the more worn half of the lives did."""
+    steps = Steps.of(data, None, 1.0)
+    last = np.roll(steps.first, -1)
+    age, worn = data.age[steps.row[last]], abs(steps.level[last] - steps.level[steps.first])
+    if not (model.trend == "free" and model.accelerates == "time" and model.unit_cv and worn[age > 0].any()):
+        return float(data.age.max())
+    return float(1 / np.mean(1 / age[(age > 0) & (worn >= np.median(worn[age > 0]))]))
 
 
 def _with_threshold(model: Model, data: Readings, threshold: Limit | None) -> tuple[Model, Limit | None]:

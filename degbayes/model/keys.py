@@ -13,12 +13,14 @@ from degbayes.system.effects.stress import ColumnEffect, Stress, with_degrees
 from degbayes.system.lives import LIFE_LAWS
 from degbayes.system.parameter import Parameter, Setting
 from degbayes.system.prior import Prior
+from degbayes.system.trends.base import BENDS
 
 _OF_SOURCES = {
     **dict.fromkeys(("drift", "sigma", "shape", "rate", "eta", "exponent", "weight", "mean", "cv", "max"), Parameter()),
     **{name: Parameter() for law in LIFE_LAWS.values() for name in law.spellings[0]},
     **dict.fromkeys(("offset", "min"), Parameter(NOT_NEGATIVE)),
     "start": Parameter(REAL, "normal"),
+    **dict.fromkeys(BENDS, Parameter(REAL, "normal", Prior(-0.6, 0.6))),
     "zero": Parameter(SHARE, "beta", Prior(0.05, 0.95)),
 }
 """Those of processes, trends and size laws, by the last word of the path."""

@@ -68,8 +68,9 @@ class Model:
     process : {"auto", "wiener", "gamma", "inverse_gaussian", "drift", "shocks", "jump", "dilog"}
         The law of the wear's increments. ``"weibull"`` and ``"lognormal"`` are lives with no wear signal.
         ``"auto"`` compares the models that the other arguments leave open.
-    trend : {"linear", "power", "exponential", "saturating", "omori"}, optional
-        How the mean wear grows with age. Its parameters are `exponent` and, for Omori's law, `offset`.
+    trend : {"linear", "power", "exponential", "saturating", "omori", "free"}, optional
+        How the mean wear grows with age. Its parameters are `exponent` and, for Omori's law, `offset`. The free trend
+        also learns five bends.
     drift, sigma
         The mean and the sd of the wear over one unit of time. Gamma wear may take `shape` and `rate` in their place,
         inverse Gaussian wear `eta` for `sigma`, and shocks take their `rate` and a table for their `size`.

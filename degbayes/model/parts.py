@@ -15,6 +15,7 @@ from degbayes.system.processes import PROCESSES
 from degbayes.system.processes.source import Source
 from degbayes.system.processes.wiener import DIFFUSIONS
 from degbayes.system.trends import TRENDS
+from degbayes.system.trends.base import BENDS
 
 SOURCES: dict[str, type[Source]] = {**PROCESSES, "shocks": Shocks, "jump": Jump, "dilog": Dilog, **LIFE_LAWS}
 SCALES = ("drift", "sigma", "shape", "rate", "eta", *(name for law in LIFE_LAWS.values() for name in law.spellings[0]))
@@ -65,6 +66,7 @@ def spelling(table: Table) -> tuple[str, ...]:
 
 def parameters(table: Table) -> dict[str, Any]:
     settings = {name: table.get(name) for name in (*spelling(table), *TRENDS[table.get("trend", "linear")].parameters)}
+    settings |= {name: True for name in BENDS if name in settings}
     settings |= {name: table[name] for name in ("offset", "start", "weight") if name in table}
     if size := table.get("size"):
         wanted = (name for name in keys_for(size.get("law", "fixed"), set(size)) if keys.is_parameter(name))

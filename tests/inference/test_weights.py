@@ -1,4 +1,4 @@
-"""The stepwise search, and the weights from whole lives."""
+"""The models that auto tries, and the weights from whole lives."""
 
 import numpy as np
 import pytest
@@ -11,22 +11,27 @@ from degbayes.inference.diagnostics.known_lives import KnownLives
 from degbayes.inference.diagnostics.whole_lives import GRID, LifeForecasts
 from degbayes.inference.preparation import prepare
 from degbayes.inference.selection.leave_one_out import LeaveOneOut
-from degbayes.inference.selection.mildest_stress import crps_products
-from degbayes.inference.selection.weights import _life_products, _stacked
+from degbayes.inference.selection.mildest_stress import densities_at_mildest
+from degbayes.inference.selection.weights import stacked
 
 TIMES = np.arange(1.0, 13)
 
 
-def forecasts(errors, sd):
+def forecasts(errors, sd, ended=True):
     """Lognormal forecasts, one a life, whose medians miss by these logarithms."""
-    lives = KnownLives(None, np.arange(len(errors)), *[np.ones(len(errors))] * 5, lowered=False)
+    lives = KnownLives(None, np.arange(len(errors)), *[np.ones(len(errors))] * 5, ended=np.array(ended))
     return LifeForecasts(lives, ndtr((GRID - errors[:, None]) / sd))
 
 
-def test_the_score_is_that_of_a_normal_forecast():
-    score = 0.3 / 0.2
-    expected = 0.2 * (score * (2 * ndtr(score) - 1) + np.sqrt(2 / np.pi) * np.exp(-(score**2) / 2) - np.pi**-0.5)
-    assert forecasts(np.array([0.3]), 0.2).crps[0] == pytest.approx(expected, rel=0.01)
+def test_the_true_forecast_scores_best_whether_or_not_lives_are_cut_short():
+    generator = np.random.default_rng(0)
+    life, watched = generator.normal(0, 0.4, 40_000), generator.normal(-0.2, 0.3, 40_000)
+    for limit in (np.inf, watched):
+
+        def score(centre, sd, limit=limit):
+            return np.log(forecasts(centre - np.minimum(life, limit), sd, life < limit).chance_of_truth).mean()
+
+        assert score(0, 0.4) > max(score(-0.1, 0.4), score(0.1, 0.4), score(0, 0.3), score(0, 0.5))
 
 
 def test_a_model_with_the_wrong_stress_law_misses_the_mildest_units():
@@ -38,33 +43,34 @@ def test_a_model_with_the_wrong_stress_law_misses_the_mildest_units():
         stress = {"load": {"law": "power", "use": use, "effect": effect}}
         return LeaveOneOut(prepare(db.Model("gamma", origin=0, unit_cv=0.1, stress=stress), data, None), 0)
 
-    products = crps_products([held_out(1.0), held_out(0.5)], 0)
-    assert products.shape == (2, 2, 4)
-    assert products[1, 1].mean() > 3 * products[0, 0].mean()
-    assert crps_products([held_out(1.0, use=5)], 0) is None
+    densities = densities_at_mildest([held_out(1.0), held_out(0.5)], 0)
+    assert densities.shape == (2, 4)
+    assert np.log(densities[0] / densities[1]).mean() > 2
+    assert densities_at_mildest([held_out(1.0, use=5)], 0) is None
 
 
-def test_models_that_err_on_either_side_share_the_weight_and_a_poor_one_gets_none():
-    noise = 0.1 * np.random.default_rng(0).normal(size=40)
-    models = [_life_products([forecasts(noise + bias, np.hypot(0.1, bias)) for bias in (-0.1, 0.1, 1.0)])]
-    assert _stacked(models, np.zeros(3), 0) == pytest.approx([0.5, 0.5, 0], abs=0.1)
-    assert _stacked(models, np.array([0, 50, 0]), 0)[0] > 0.9
+def test_stacking_finds_the_shares_of_a_mixture_and_gives_a_poor_model_none():
+    generator = np.random.default_rng(0)
+    life = generator.normal(np.where(generator.random(600) < 0.7, -0.5, 0.5), 0.2)
+    chances = np.array([forecasts(centre - life, 0.2).chance_of_truth for centre in (-0.5, 0.5, 2)])
+    assert stacked(chances, np.arange(600), 0) == pytest.approx([0.7, 0.3, 0], abs=0.04)
 
 
-def test_a_life_that_stops_short_ends_at_its_own_last_level():
-    data = db.read(table(TIMES, [TIMES * speed for speed in (0.5, 1, 2)]))
-    lives = KnownLives.of(data, 20.0, 1.0, 0.0, furthest=True)
-    assert np.unique(lives.level).tolist() == pytest.approx([6, 12, 20])
-    assert np.unique(data.age[lives.row] + lives.truth).tolist() == pytest.approx([10, 12])
+def test_a_life_that_stops_short_is_only_known_to_outlast_its_record():
+    data = db.read(table(TIMES, [TIMES * speed for speed in (0.5, 1, 2, 2.5, 4)]))
+    lives = KnownLives.of(data, 20.0, 1.0, 0.0, censored=True)
+    last = np.flatnonzero(np.diff(lives.life, append=-1))
+    assert (data.age[lives.row] + lives.truth)[last].tolist() == pytest.approx([12, 12, 10, 8, 5])
+    assert lives.ended[last].tolist() == [False, False, True, True, True]
+    assert set(KnownLives.of(data, 100.0, 1.0, 0.0, censored=True).level) == {24}
 
 
 def test_steady_wear_is_spared_the_curved_shapes():
     speeds = np.random.default_rng(0).lognormal(0, 0.3, 12)
-    tried = db.compare(db.Model(origin=0), table(TIMES, levels("gamma", TIMES, speeds)))
-    assert len(tried) < 16
-    assert set(tried["trend"]) == {"linear", "power"}
-    assert not tried["transform"].any()
-    assert tried["weight"].sum() == pytest.approx(1)
+    fit = db.fit(db.Model(origin=0), table(TIMES, levels("gamma", TIMES, speeds)), draws=400)
+    assert len(fit.comparison) < 16
+    assert {row["trend"] for row in fit.comparison} == {"linear", "power"}
+    assert (fit.model.trend, fit.rivals) == ("linear", ())
 
 
 def test_wear_that_grows_with_its_level_is_found():
@@ -73,6 +79,8 @@ def test_wear_that_grows_with_its_level_is_found():
     tried = db.compare(db.Model(origin=1, measurement_sd=False), table(TIMES, paths), threshold=5)
     assert tried["transform"][0]
     assert tried["weight"][tried["transform"]].sum() > 0.5
+    assert tried["weight"].idxmax() == tried["chosen"].idxmax()
+    assert f"the most weight, {tried['weight'].max():.0%}" in tried.attrs["verdict"]
 
 
 def test_lives_that_stop_short_do_not_hand_all_the_weight_to_a_steeper_curve():

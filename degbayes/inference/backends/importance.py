@@ -24,7 +24,7 @@ from degbayes.inference.backends.proposals import (
 )
 from degbayes.inference.backends.registry import Sample
 from degbayes.inference.diagnostics.convergence import CHAINS, MOST_PARETO_K, MOST_R_HAT, mixing
-from degbayes.inference.mode import LogDensity, Mode
+from degbayes.inference.mode import LogDensity, Mode, find_modes, ranked
 from degbayes.inference.posterior import Posterior
 from degbayes.numerics.draws import resampled
 
@@ -58,7 +58,13 @@ def sample(posterior: Posterior, draws: int, seed: int) -> Sample:
 
 
 def resample(
-    density: LogDensity, modes: Sequence[Mode], chains: int, draws: int, wanted: float, generator: np.random.Generator
+    density: LogDensity,
+    modes: Sequence[Mode],
+    chains: int,
+    draws: int,
+    wanted: float,
+    generator: np.random.Generator,
+    restarts: int = 3,
 ) -> Resampled:
     """Adapt a proposal until the weights are worth `wanted` draws, then resample each chain from its own share.
 
@@ -68,6 +74,9 @@ def resample(
     mixture = around_modes(modes, LIGHT if len(modes) == 1 and _falls_as_normal(density, modes[0]) else HEAVY)
     for _ in range(14):
         points, heights = pool.add(mixture, count)
+        if heights.max() > modes[0].log_density + 1 and restarts:  # The search missed the highest mode.
+            higher = find_modes(density, points[:, [heights.argmax()]])
+            return resample(density, ranked([*higher, *modes]), chains, draws, wanted, generator, restarts - 1)
         efficiency = float(effective(heights[0] - log_mixture(mixture, points))) / count
         log_weights, pareto_k = _smoothed(pool.rows[0] - pool.log_proposal)
         shares = np.array_split(generator.permutation(len(log_weights)), chains)

@@ -1,7 +1,7 @@
-"""The lives whose ends are known, each cut short at several points. No model plays a part here."""
+"""The recorded lives that forecasts are tested on, each cut at several points. No model plays a part here."""
 
-from dataclasses import dataclass, replace
-from typing import Self
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -9,10 +9,11 @@ from degbayes.data.anomalies import without_errors
 from degbayes.data.limits import Limit, own_levels
 from degbayes.data.readings import BY_ROW, FAILURE, NO_EVENT, REPAIR, Readings
 from degbayes.display import figure
-from degbayes.estimate import Array, Draws
+from degbayes.estimate import Array
 from degbayes.numerics.draws import spaced
 
 CUTS = (0.3, 0.5, 0.7, 0.9)
+_EVEN_CUTS = (0.125, 0.375, 0.625, 0.875)
 _MOST_REACH = 0.75  # With a smaller share, the lives that ended would be a sample of the fast ones.
 _FEW = 5
 
@@ -40,14 +41,20 @@ class KnownLives:
     level_name: str = ""
     lowered: bool = False
     """Whether the level is short of the threshold, or stands in for a missing one."""
-    importance: Draws = 1.0
-    """With a mean of 1. Where lives end at different levels, each counts in proportion to how far it wore."""
     at_failures: bool = False
     """Whether each life ends at its recorded failure, whatever its level. `level` is then only the typical one."""
+    ended: Array = field(default_factory=lambda: np.array(True))
+    """Where it is false, the record stopped first, and the life is only known to exceed `truth`."""
 
     @classmethod
     def to_failures(
-        cls, data: Readings, threshold: Limit | None, direction: float, origin: object = None, most: int = 40
+        cls,
+        data: Readings,
+        threshold: Limit | None,
+        direction: float,
+        origin: object = None,
+        most: int = 40,
+        censored: bool = False,
     ) -> Self | None:
         """Under an uncertain threshold. None unless most of the lives that are old enough have failed."""
         data = without_errors(data)
@@ -62,17 +69,11 @@ class KnownLives:
             data, float(data.value[last_read].mean()) if threshold is None else threshold, direction, origin
         )
         records = _Records(data, np.where(data.event == FAILURE, 1.0, (data.value - scale.start) / scale.span))
-        lives = [
-            cuts
-            for first, last in zip(records.firsts.tolist(), records.lasts.tolist(), strict=True)
-            if data.event[records.row[last]] == FAILURE
-            and (cuts := records.cuts(first, last, records.age[last], 1.0, scale.from_new))
-        ]
-        if not (lives := [lives[at] for at in spaced(len(lives), most)] if lives else []):
-            return None
-        cut, row, truth, line = (np.array(column) for column in zip(*(c for life in lives for c in life), strict=True))
-        life, level = np.repeat(np.arange(len(lives)), list(map(len, lives))), (scale.start + scale.span)[row]
-        return cls(data, life, cut, row, level, truth, np.maximum(line, 1e-9 * truth), "its failure", at_failures=True)
+        failed = data.event[records.row[records.lasts]] == FAILURE
+        last = _Ends(records.firsts, records.lasts, records.age[records.lasts], failed)
+        lives = cls._cut(records, last, scale, 1.0, most, censored)
+        baseline = np.maximum(lives.baseline, 1e-9 * lives.truth)
+        return replace(lives, baseline=baseline, level_name="its failure", at_failures=True) if len(lives) else None
 
     @classmethod
     def of(
@@ -83,42 +84,46 @@ class KnownLives:
         origin: object = None,
         most: int = 40,
         hidden_failures: bool = False,
-        furthest: bool = False,
+        censored: bool = False,
     ) -> Self:
         """At most `most` evenly spaced lives, and perhaps none. `data` is as read, and `origin` as a `Model` has it.
 
-        With `furthest`, a life that stops short of the threshold ends at the level of its own last reading. That tests
-        a model over all the levels in the data, and not only up to one that most lives reach.
+        With `censored`, the lives that stop short of the level count too, so it can be one that only a third reach.
+        The cuts are then spread evenly over each record.
         """
-        data, nothing = without_errors(data), np.zeros(0, dtype=int)
+        data = without_errors(data)
         if not np.isfinite(data.value).any():
-            return cls(data, nothing, nothing, nothing, nothing, nothing, nothing)
+            return cls._none(data)
         scale = _Scale.of(data, threshold, direction, origin)
         progress = (data.value - scale.start) / scale.span
         if threshold is not None and not hidden_failures:
             progress = np.where(data.event == FAILURE, np.fmax(progress, 1.0), progress)
         records = _Records(data, progress)
-        target = records.common_target(threshold is not None)
-        targets = np.full(len(data), target)
-        if furthest:
-            targets[records.row] = records.last_progress.clip(max=np.inf if threshold is None else 1.0)
+        target = (records.high_target if censored else records.common_target)(threshold is not None)
+        lives = cls._cut(records, records.ends(target), scale, target, most, censored)
+        return replace(lives, level_name=scale.name(target, threshold), lowered=threshold is None or target < 1)
+
+    @classmethod
+    def _cut(
+        cls, records: "_Records", ends: "_Ends", scale: "_Scale", target: float, most: int, censored: bool
+    ) -> Self:
         lives = [
-            cuts
-            for first, past, age in zip(*records.ends(targets[records.row]), strict=True)
-            if (cuts := records.cuts(first, past, age, targets[records.row[first]], scale.from_new))
+            [(*cut, ended) for cut in cuts]
+            for first, past, age, ended in zip(*ends, strict=True)
+            if ended or censored
+            if (cuts := records.cuts(first, past, age, target, scale.from_new, _EVEN_CUTS if censored else CUTS))
         ]
         if not lives:
-            return cls(data, nothing, nothing, nothing, nothing, nothing, nothing)
+            return cls._none(records.data)
         lives = [lives[at] for at in spaced(len(lives), most)]
-        cut, row, truth, baseline = (
-            np.array(column) for column in zip(*(c for life in lives for c in life), strict=True)
-        )
-        life, level = np.repeat(np.arange(len(lives)), list(map(len, lives))), (scale.start + targets * scale.span)[row]
-        lowered = threshold is None or target < 1
-        worn = np.maximum(targets[row] - np.nanmin(progress), 1e-12)
-        return cls(
-            data, life, cut, row, level, truth, baseline, scale.name(target, threshold), lowered, worn / worn.mean()
-        )
+        cut, row, truth, baseline, ended = map(np.array, zip(*(cut for life in lives for cut in life), strict=True))
+        life, level = np.repeat(np.arange(len(lives)), list(map(len, lives))), (scale.start + target * scale.span)[row]
+        return cls(records.data, life, cut, row, level, truth, baseline, ended=ended)
+
+    @classmethod
+    def _none(cls, data: Readings) -> Self:
+        nothing = np.zeros(0, dtype=int)
+        return cls(data, nothing, nothing, nothing, nothing, nothing, nothing, ended=nothing > 0)
 
     def __len__(self) -> int:
         """The number of predictions."""
@@ -128,6 +133,10 @@ class KnownLives:
     def count(self) -> int:
         """The number of lives."""
         return int(self.life.max(initial=-1)) + 1
+
+    @property
+    def count_ended(self) -> int:
+        return len(np.unique(self.life[self.ended]))
 
     def cut_short(self, life: int, stresses: tuple[str, ...] = ()) -> Readings:
         """What was known of that life at each of its predictions, as one unit each.
@@ -200,6 +209,15 @@ class _Scale:
         return f"{target:.0%} of the way to " * (target < 1) + "each unit's threshold"
 
 
+class _Ends(NamedTuple):
+    """For each life: its first record, the one at or just past its end, its age there, and whether it truly ended."""
+
+    first: Array
+    past: Array
+    age: Array
+    ended: Array
+
+
 class _Records:
     """The rows that show a life's progress."""
 
@@ -211,45 +229,43 @@ class _Records:
         repairs = np.where(data.event == REPAIR, np.arange(len(data)), -1)
         self.last_repair = np.append(-1, np.maximum.accumulate(repairs)[:-1])[self.row]
 
+    def ends(self, target: float) -> _Ends:
+        """Of the lives that begin short of the target."""
+        beyond = np.append(np.flatnonzero(self.progress >= target), len(self.row))
+        past = beyond[np.searchsorted(beyond, self.firsts)]
+        first, last, past = (column[past > self.firsts] for column in (self.firsts, self.lasts, past))
+        ended, past = past <= last, np.minimum(past, last)
+        gain = np.where(ended, self.progress[past] - self.progress[past - 1], 1.0)
+        early = np.where(ended, self.progress[past] - target, 0.0) / gain * (self.age[past] - self.age[past - 1])
+        return _Ends(first, past, self.age[past] - early, ended)
+
     @property
-    def last_progress(self) -> Array:
-        """For each record, that of its life."""
-        return np.repeat(self.progress[self.lasts], self.lasts - self.firsts + 1)
+    def _peaks(self) -> Array:
+        """The greatest progress of each life that has three records."""
+        return np.maximum.reduceat(self.progress, self.firsts)[self.lasts - self.firsts >= 2]
 
-    def _first_past(self, target: Draws) -> Array:
-        """For each life. It lies beyond the life if there is none."""
-        past = np.append(np.flatnonzero(self.progress >= target), len(self.row))
-        return past[np.searchsorted(past, self.firsts)]
-
-    def ends(self, target: Draws) -> tuple[Array, Array, Array]:
-        """For each life that is seen to cross the target: its first record, its first one past it, and the age."""
-        past = self._first_past(target)
-        crossed = (past > self.firsts) & (past <= self.lasts)
-        first, past = self.firsts[crossed], past[crossed]
-        share = (np.broadcast_to(target, self.age.shape)[past] - self.progress[past - 1]) / (
-            self.progress[past] - self.progress[past - 1]
-        )
-        return first, past, self.age[past - 1] + share * (self.age[past] - self.age[past - 1])
+    def high_target(self, has_threshold: bool) -> float:
+        """The furthest progress, up to any threshold, that a third of the lives have reached, and at least three."""
+        peaks = np.sort(self._peaks)[::-1]
+        reached = float(peaks[: max(len(peaks) // 3, 3)].min(initial=np.inf))
+        return min(reached, 1.0) if has_threshold or not len(peaks) else reached
 
     def common_target(self, has_threshold: bool) -> float:
         """The furthest progress, up to any threshold, that most of the lives which are old enough have reached."""
-        several = self.lasts - self.firsts >= 2
-        if not several.any():
+        if not len(peaks := self._peaks):
             return 1.0
-        peaks = np.maximum.reduceat(self.progress, self.firsts)[several]
         targets = np.unique(np.quantile(peaks, np.linspace(0, 1, 41), method="lower"))[::-1]
         targets = np.append(1.0, targets[targets < 1]) if has_threshold else targets
         for target in targets.tolist():
-            ages = self.ends(target)[2]
-            if len(ages) < min(_FEW, several.sum() / 2):
+            _, _, age, ended = self.ends(target)
+            if ended.sum() < min(_FEW, len(peaks) / 2):
                 continue
-            short = (self._first_past(target) > self.lasts) & (self.age[self.lasts] >= np.median(ages))
-            if len(ages) >= _MOST_REACH * (len(ages) + short.sum()):
+            if ended.sum() >= _MOST_REACH * np.sum(ended | (age >= np.median(age[ended]))):
                 return target
         return np.inf
 
     def cuts(
-        self, first: int, past: int, end: float, target: float, from_new: bool
+        self, first: int, past: int, end: float, target: float, from_new: bool, shares: tuple[float, ...]
     ) -> list[tuple[float, int, float, float]]:
         """Each one's share of the life, row, truth and baseline.
 
@@ -259,7 +275,7 @@ class _Records:
         repaired = repair >= 0 and data.life[repair] == data.life[self.row[first]]
         since = first + int(np.searchsorted(self.row[first:past], repair, side="right")) if repaired else first
         begun = data.age[repair] if repaired else 0.0
-        for cut in CUTS:
+        for cut in shares:
             stop = since + int(np.searchsorted(self.age[since:past], begun + cut * (end - begun), side="right"))
             ages, progress, row = self.age[since:stop], self.progress[since:stop], int(self.row[stop - 1])
             if stop == since or row in cuts or ages[-1] >= end:

@@ -5,10 +5,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
+from scipy.special import bdtrc
 
 from degbayes.inference.diagnostics.known_lives import least_coverage
 from degbayes.inference.diagnostics.whole_lives import LifeForecasts
 from degbayes.prognosis.units.goodness_of_fit import REJECTED
+
+_TAIL = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +31,11 @@ class LifeCheck:
     summary: str = field(repr=False)
     table: pd.DataFrame = field(repr=False)
     """One row a forecast."""
+
+    @property
+    def early(self) -> int:
+        """How many lives ended sooner than some forecast gave a 1% chance of. Rules are tuned on such chances."""
+        return int(self.table["life"][self.table["rank"] < _TAIL].nunique())
 
 
 def life_check(scored: LifeForecasts, tuned: bool) -> LifeCheck:
@@ -57,6 +65,12 @@ def life_verdicts(lives: LifeCheck) -> Iterator[str]:
         yield (
             f"{REJECTED} past lives. The 90% intervals for remaining life cover only {lives.coverage:.0%} of the true "
             f"values, and {early} of {lives.count} lives ended before a lower bound."
+        )
+    # A life has several forecasts, and so at most that many times the chance of ending before one of their bounds.
+    elif bdtrc(lives.early - 1, lives.count, _TAIL * len(lives.table) / lives.count) < 0.05:
+        yield (
+            f"Early failures come more often than the model allows: {lives.early} of {lives.count} lives ended sooner "
+            "than a forecast gave a 1% chance of. A rule may then have more failures than its cost says."
         )
     if lives.error > max(1.1 * lives.baseline_error, lives.baseline_error + 0.01):
         yield "A straight line through each unit's readings forecasts its remaining life better than this model."

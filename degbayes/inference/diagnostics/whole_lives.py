@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cache
 from typing import Self
 
 import numpy as np
@@ -23,7 +23,7 @@ from degbayes.system.effects.correlated import share_at
 from degbayes.system.locations import Location
 from degbayes.system.system import System
 
-REACH, _TRUTH = 4.0, 28
+REACH, _TRUTH, _NEAR = 4.0, 28, 8
 GRID = 0.06 * np.sinh(np.arcsinh(REACH / 0.06) * np.arange(-_TRUTH, _TRUTH + 1) / _TRUTH)
 """Of log(time / truth). It is finest at the truth, which is its middle node."""
 
@@ -55,22 +55,11 @@ class LifeForecasts:
     def covered(self) -> Array:
         return (self.rank >= 0.05) & (self.rank <= 0.95)
 
-    @cached_property
-    def crps(self) -> Array:
-        """The continuous ranked probability score of the log life, which is at most `REACH`. Lower is better."""
-        return np.square(self.misses).sum(axis=-1)
-
     @property
-    def misses(self) -> Array:
-        """The cdf less the truth's step, scaled so that its squares add up to `crps`. It is linear in a mixture."""
-        widths = np.convolve(np.diff(GRID[_TRUTH:]), [0.5, 0.5])  # The trapezoid rule, from the truth outwards.
-        early, late = self.cdf[..., _TRUTH::-1], 1 - self.cdf[..., _TRUTH:]
-        return np.concatenate([early * np.sqrt(widths), late * np.sqrt(widths)], axis=-1)
-
-    @property
-    def total_crps(self) -> float:
-        """With each prediction counted by its importance."""
-        return float(np.sum(self.crps * self.lives.importance))
+    def chance_of_truth(self) -> Array:
+        """What was given to a life within about an eighth of the true one, or to one that outlasts its record."""
+        before, after = self.cdf[..., _TRUTH - _NEAR], self.cdf[..., _TRUTH + _NEAR]
+        return np.where(self.lives.ended, after - before, 1 - self.rank)
 
     def log_quantile(self, chance: float) -> Array:
         """Of forecast / truth. It is infinite beyond the grid."""

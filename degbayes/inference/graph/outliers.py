@@ -26,7 +26,8 @@ _NEVER = -1e12  # The logarithm of no chance, which unlike −∞ leaves a gradi
 def can_mix(likelihood: Likelihood) -> bool:
     """The rest take the readings with the errors set aside."""
     model = likelihood.model
-    if is_sum(model) or model.transform or follows_speed(likelihood) or (model.origin_sd and not model.measurement_sd):
+    shaped = is_sum(model) or model.transform or model.correlated or follows_speed(likelihood)
+    if shaped or (model.origin_sd and not model.measurement_sd):
         return False
     return bool(model.outliers and len(likelihood.steps.row) and (model.measurement_sd or not model.onset))
 

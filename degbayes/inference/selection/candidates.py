@@ -1,6 +1,6 @@
 """The models that `compare` and `auto` may try, and how each did."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
@@ -11,7 +11,7 @@ import numpy as np
 from degbayes.data.onset import may_have_onset, rests_exactly
 from degbayes.data.origin import find_origin
 from degbayes.data.readings import Failures, Readings
-from degbayes.data.spacing import readings_a_life
+from degbayes.data.spacing import noise_is_independent, readings_a_life
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
 from degbayes.inference.likelihood import Likelihood, Values
@@ -28,11 +28,11 @@ where each costs far more, a quarter."""
 
 TIE = 2.0
 """In elpd."""
-_FEW, _MANY, _FEWEST_TO_WANDER = 100, 3000, 6  # Readings.
+_FEW, _FEWEST_TO_WANDER = 100, 6  # Readings.
 
 
 class Form(NamedTuple):
-    """One answer to each choice. The first five make the *shape* of the wear, and the rest its *noise*."""
+    """One answer to each choice. The first four make the *shape* of the wear, and the rest its *noise*."""
 
     trend: str
     accelerates: str
@@ -54,11 +54,8 @@ class Form(NamedTuple):
         return self.law[:1] if self.process in LIFE_LAWS else self[:4]
 
     @property
-    def noise(self) -> tuple[Any, ...]:
-        return self[4:]
-
-    def with_shape(self, shape: tuple[Any, ...]) -> "Form":
-        return Form._make((*shape, *self.noise))
+    def noise(self) -> dict[str, Any]:
+        return {"law": self.law, "unit": self.unit, "gauge": self.gauge}
 
 
 class Choices:
@@ -74,30 +71,31 @@ class Choices:
 
         origin = known_origin(model.origin)
         dense = prepared_readings(replace(model, spacing=None), data)
-        onset = model.onset is None and may_have_onset(dense, origin)
-        self._rests_exactly = onset and rests_exactly(dense, origin)
-        self.may_wander = (
-            model.wander is None and model.process == "auto" and readings_a_life(data) >= _FEWEST_TO_WANDER
-        )
+        self.may_rest = model.onset is None and may_have_onset(dense, origin)
+        self._rests_exactly = self.may_rest and rests_exactly(dense, origin)
+        is_rich = model.process == "auto" and readings_a_life(data) >= _FEWEST_TO_WANDER
+        self.noise_is_white = bool(model.spacing) and noise_is_independent(data)
         processes = [name for name, kind in PROCESSES.items() if kind.diffuse]
         # A real threshold asks for a wear signal.
         processes = [*LIFE_LAWS] * (self._of_failures and threshold in (None, 1) and not model.threshold_sd) + processes
         diffusions = [model.diffusion] if model.diffusion else ["time", "trend"]
         trends = [name for name, trend in TRENDS.items() if trend.is_candidate]
+        has_errors = data.repeated.any() or self.noise_is_white
         self.of: dict[str, list[Any]] = {
             "trend": [model.trend]
             if model.trend
-            else [t for t in trends if not (TRENDS[t].levels_off and self._of_failures)],
+            else [t for t in trends if not (TRENDS[t].levels_off and self._of_failures) and (t != "free" or is_rich)],
             "accelerates": [model.accelerates] if model.accelerates else ["wear", "time"][: 2 - self._of_failures],
             "transform": switch("transform"),
-            "onset": switch("onset", onset),
+            "onset": switch("onset", self.may_rest),
             "law": [
                 (name, diffusion)
                 for name in (processes if model.process == "auto" else [model.process])
                 for diffusion in (diffusions if name == "wiener" else [""])
             ],
             "unit": switch("unit_cv"),
-            "gauge": [True] if model.measurement_sd is None and data.repeated.any() else switch("measurement_sd"),
+            "gauge": [True] if model.measurement_sd is None and has_errors else switch("measurement_sd"),
+            "wander": switch("wander", is_rich),
         }
 
     @cached_property
@@ -119,19 +117,29 @@ class Choices:
         answers = product(*(self.of[choice] for choice in choices))
         return [form._replace(**dict(zip(choices, answer, strict=True))) for answer in answers]
 
+    def changed(self, form: Form, **answers: Any) -> Form:
+        """As far as the model leaves them open."""
+        return form._replace(**{choice: answer for choice, answer in answers.items() if answer in self.of[choice]})
+
     def settled(self, form: Form) -> Form:
         """Forms that are one model get one spelling."""
         if form.process in LIFE_LAWS:
             return Form("linear", "wear", False, False, form.law, False, False)
         if form.onset and len(self.of["onset"]) > 1 and not self._rests_exactly:
             form = form._replace(gauge=self.of["gauge"][-1])
-        if form.wander and form.gauge and form.process != "wiener":  # Its filter would take the gains as normal anyway.
-            form = form._replace(law=("wiener", "trend"))
+        if form.wander and len(self.of["wander"]) > 1:
+            form = form._replace(wander=not form.onset)  # Together they are slow to fit.
+            if form.wander and (form.gauge or form.process == "wiener"):
+                form = self.changed(form, law=("wiener", "trend"), gauge=True)
+        if form.trend == "free" and stress_columns(self._model):  # Its knots lie over the ages of the test.
+            form = self.changed(form, accelerates="wear")
         has_speeds = form.unit or stress_columns(self._model) or self._model.groups or self._model.repair
         if not (has_speeds and form.trend != "linear"):
             form = form._replace(accelerates=self.of["accelerates"][0])
         if form.process != "wiener" or self._model.diffusion:
             return form
+        if form.law[1] == "time" and form.accelerates == "time":
+            return self.changed(form, accelerates="wear")
         if self._of_failures and form.trend != "linear":  # The other has no closed form.
             return form._replace(law=("wiener", "trend"))
         return form if has_speeds or form.trend != "linear" or form.onset else form._replace(law=("wiener", "time"))
@@ -160,6 +168,20 @@ class Candidate:
         return float(self.held_out.counts @ self.held_out.elpd) if self.held_out else -np.inf
 
     @property
+    def prepared(self) -> Posterior:
+        assert self.posterior
+        return self.posterior
+
+    @property
+    def scored(self) -> LeaveOneOut:
+        assert self.held_out
+        return self.held_out
+
+    def behind(self, other: "Candidate") -> tuple[float, float]:
+        """The gap in elpd, and its standard error."""
+        return other.elpd - self.elpd, standard_error(other.scored.elpd - self.scored.elpd, self.scored.counts)
+
+    @property
     def name(self) -> str:
         return describe(self.keys)
 
@@ -172,40 +194,36 @@ class Candidate:
     @property
     def complexity(self) -> tuple[Any, ...]:
         """Among ties, the least is taken. Leaving a unit effect out is overconfident, so that comes last."""
-        return (
-            not self.form.unit,
-            self.form.wander,
-            self.is_slow,
-            len(self.posterior.likelihood.free) if self.posterior else 0,
-        )
-
-    def draws_of(self, path: str) -> Array:
-        """NaN if it has no such parameter."""
-        values = self.held_out.posterior.space.values(self.held_out.points(-1, 200)) if self.held_out else {}
-        return np.asarray(values.get(path, np.nan))
+        free = len(self.posterior.likelihood.free) if self.posterior else 0
+        return self.form.process != "weibull", not self.form.unit, self.form.wander, self.is_slow, free, -self.elpd
 
 
-def too_slow(candidate: Candidate, done: Mapping[Form, Candidate]) -> str:
-    """Monotone wear behind a gauge is first scored at the values of its twin, a Wiener process with its two moments."""
+def standard_error(terms: Array, counts: Array) -> float:
+    return float(np.sqrt(counts.sum() * np.cov(terms, fweights=counts))) if counts.sum() > 1 else np.nan
+
+
+def simplest(candidates: Sequence[Candidate]) -> Candidate:
+    """Of those that tie with the best.
+
+    The Weibull law is given the benefit of the doubt: a few early failures suit any law, and the others promise far
+    longer lives beyond them.
+    """
+    best, ties = max(candidates, key=lambda candidate: candidate.elpd), []
+    for candidate in candidates:
+        gap, error = candidate.behind(best)
+        if gap < TIE or (candidate.form.process == "weibull" and gap < min(2 * error, 3 * TIE)):
+            ties.append(candidate)
+    return min(ties, key=lambda candidate: candidate.complexity)
+
+
+def too_slow(candidate: Candidate, choices: Choices) -> str:
     if candidate.form.onset and candidate.form.transform and candidate.form.gauge:
         return "Not tried: an onset with a transform and gauge error takes minutes. Name the process to fit it."
-    twins = (done.get(candidate.form._replace(law=("wiener", diffusion))) for diffusion in ("trend", "time"))
-    twin = next((twin for twin in twins if twin and twin.held_out), None)
-    if not (candidate.is_slow and candidate.posterior and twin and twin.held_out) or candidate.form.process == "wiener":
-        return ""
-    likelihood, screened = candidate.posterior.likelihood, twin.held_out.posterior
-    same = "the Wiener process with noise that follows the wear, which has the same mean and variance"
-    if len(likelihood.observations) > _MANY:
-        return f"Not tried: on so many readings it is far slower than {same}. Name the process to fit it."
-    values = screened.space.values(twin.held_out.points(-1, 4))
-    if not set(likelihood.free) <= set(values):
-        return ""
-    terms = likelihood.by_block(values, screened.likelihood.observations)
-    gains = np.maximum(terms, -1e9) - screened.likelihood.by_block(values)
-    gains = gains[:, gains.sum(axis=0).argmax()]
-    best = max(other.elpd for other in done.values())
-    if twin.elpd + gains.sum() - np.sqrt(len(gains)) * gains.std() < best + TIE:
-        return f"Not tried in full: it is far slower than {same}, and at that one's values it is no clear gain."
+    if candidate.is_slow and candidate.form.process != "wiener" and len(choices.of["law"]) > 1:
+        return (
+            "Not tried: on so many readings it is far slower than the Wiener process with noise that follows the wear, "
+            "which has the same mean and variance. Name the process to fit it."
+        )
     return ""
 
 

@@ -1,8 +1,6 @@
 """`compare`, and the choice that `process = "auto"` makes."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,61 +10,28 @@ from degbayes import checks
 from degbayes.data.anomalies import error_warnings
 from degbayes.data.reader import Source, read
 from degbayes.data.readings import Readings
+from degbayes.data.spacing import usual_spacing
 from degbayes.errors import DegbayesError
-from degbayes.estimate import Array
 from degbayes.inference.posterior import Posterior
-from degbayes.inference.selection.candidates import TIE, Candidate, Form
+from degbayes.inference.preparation import prepare
+from degbayes.inference.selection.candidates import Candidate, Form, standard_error
 from degbayes.inference.selection.general_path import general_path, has_enough_lives
-from degbayes.inference.selection.leave_one_out import LeaveOneOut
 from degbayes.inference.selection.screening import screened
 from degbayes.inference.selection.search import Search
-from degbayes.inference.selection.weights import Weigher
+from degbayes.inference.selection.weights import by_readings, held_out_evidence, known_lives, stacked
 from degbayes.model.model import Model, checked_model, graph_only, is_sum, with_spacing, with_threshold
 from degbayes.system.lives import LIFE_LAWS
 from degbayes.system.parameter import Setting
 from degbayes.system.trends import TRENDS
 from degbayes.work import Workers
 
-_MOST_WEIGHED = 10
+_MOST_UNTHINNED = 10_000  # Readings. The general path model, which is quick, takes any number.
 _PLAIN: dict[str, Callable[[Form], bool]] = {
     "steady wear": lambda form: form.trend == "linear" and not (form.transform or form.onset),
     "units that are all alike": lambda form: not form.unit,
     "a speed that does not wander": lambda form: not form.wander,
     "an exact gauge": lambda form: not form.gauge,
 }
-
-
-@dataclass(frozen=True, eq=False)
-class Ranked:
-    candidate: Candidate
-    posterior: Posterior
-    held_out: LeaveOneOut
-
-    @property
-    def elpd(self) -> float:
-        return self.candidate.elpd
-
-    def behind(self, other: "Ranked") -> tuple[float, float]:
-        """The gap in elpd, and its standard error."""
-        return other.elpd - self.elpd, _standard_error(other.held_out.elpd - self.held_out.elpd, self.held_out.counts)
-
-
-def _standard_error(terms: Array, counts: Array) -> float:
-    return float(np.sqrt(counts.sum() * np.cov(terms, fweights=counts))) if counts.sum() > 1 else np.nan
-
-
-def _simplest(ranked: list[Ranked]) -> Ranked:
-    """Of those that tie with the first.
-
-    The Weibull law is given the benefit of the doubt: a few early failures suit any law, and the others promise far
-    longer lives beyond them.
-    """
-    ties = []
-    for entry in ranked:
-        gap, error = entry.behind(ranked[0])
-        if gap < TIE or (entry.candidate.form.process == "weibull" and gap < min(2 * error, 3 * TIE)):
-            ties.append(entry)
-    return min(ties, key=lambda entry: (entry.candidate.form.process != "weibull", entry.candidate.complexity))
 
 
 class Comparison:
@@ -78,7 +43,9 @@ class Comparison:
         hidden_failures: bool,
         seed: int,
         executor: Workers,
+        in_full: bool = False,
     ) -> None:
+        """`in_full` also ranks the trends and laws that `auto` has no need of."""
         if graph_only(model):
             raise DegbayesError(
                 f"compare and auto cannot weigh the effect {', '.join(graph_only(model))}, which only the graph has. "
@@ -88,92 +55,94 @@ class Comparison:
             raise DegbayesError(
                 "compare varies single processes, not shocks or sums. Compare those by arviz.loo instead."
             )
-        search = Search(model, data, threshold, hidden_failures, seed, executor)
-        self._path: Candidate | None = None
-        self._rank(search)
-        weigher = Weigher(self._leaders[0].posterior, seed, executor)
-        if has_enough_lives(model, data, weigher.lives, self._leaders[0].candidate.form):
-            self._path = general_path(model, data, threshold, hidden_failures, seed)
-            self._rank(search)
-        self._weighed = weigher.weigh([entry.held_out for entry in self._leaders[:_MOST_WEIGHED]])
-
-    def _rank(self, search: Search) -> None:
-        """One *leader* stands for each shape of wear. The first is the model that the readings alone would pick."""
-        self._all = search.candidates
-        usable = (Ranked(c, c.posterior, c.held_out) for c in self._all if c.posterior and c.held_out and not c.reason)
-        self.ranked = sorted(usable, key=lambda entry: -entry.elpd)
-        if not self.ranked:
+        self._asked = data, threshold, hidden_failures
+        search = Search(model, *self._asked, seed, executor)
+        if in_full:
+            search.try_every_trend_and_law()
+        self._all, members = search.candidates, search.members
+        if not members:
             raise DegbayesError(next((c for c in self._all if c.form.process not in LIFE_LAWS), self._all[0]).reason)
-        # No readings can show that wear stops for good, and no plan can be made for units that never fail.
-        ending = [entry for entry in self.ranked if not TRENDS[entry.candidate.form.trend].levels_off] or self.ranked
-        favourite = _simplest(ending)
-        # Far from the stresses tried, the law of the noise decides lives as much as the shape does.
-        by_law = favourite.candidate.form.shape if favourite.posterior.model.stress else None
-        kinds: dict[Any, list[Ranked]] = {}
-        for entry in ending:
-            form = entry.candidate.form
-            kind = (
-                form.shape,
-                form.shape == by_law and form.process,
-                form.gauge and form.law[1] == "time",
-                form.wander,
-            )
-            kinds.setdefault(kind, []).append(entry)
-        self._leaders = [favourite, *(_simplest(kind) for kind in kinds.values() if favourite not in kind)]
-        path, self._unranked = self._path, []
-        if path and path.posterior and path.held_out:
-            self._unranked = [Ranked(path, path.posterior, path.held_out)]
-        elif path:
-            self._all = [*self._all, path]
-        self._leaders[1:] = self._unranked + sorted(
-            self._leaders[1:], key=lambda entry: entry.candidate.form.shape != by_law
-        )
-        if not len(favourite.posterior.likelihood.steps.row):
-            # Failure times barely show a trend, and a curved one can put a cliff just past the oldest unit. So it
-            # counts only where it is the favourite, as it is when it does clearly better.
-            self._leaders[1:] = [entry for entry in self._leaders[1:] if entry.candidate.form.trend == "linear"]
+        self.ranked = sorted((c for c in self._all if not c.reason), key=lambda candidate: -candidate.elpd)
+        self._unranked = list[Candidate]()
+        self._lives = known_lives(members[0].prepared)
+        if has_enough_lives(model, self._lives, all(_PLAIN["steady wear"](member.form) for member in members)):
+            path = general_path(model, *self._asked, seed)
+            (self._all if path.reason else self._unranked).append(path)
+        self._members, self._seed, self._dropped = members + self._unranked, seed, list[Candidate]()
+        self._evidence = None
+        if self._lives and len(self._members) > 1:
+            self._evidence = held_out_evidence([m.scored for m in self._members], self._lives, seed, executor)
+        self._unthinned = search.noise_is_white and model.spacing == usual_spacing(data)
+        self._weigh()
 
-    @cached_property
-    def weights(self) -> dict[Ranked, float]:
+    def _weigh(self) -> None:
+        kept = [at for at, member in enumerate(self._members) if member not in self._dropped]
+        members = [self._members[at] for at in kept]
+        if self._evidence and self._evidence.chances[kept].any():
+            shares = stacked(self._evidence.chances[kept], self._evidence.life, self._seed)
+        else:
+            self._evidence, members = None, [member for member in members if member not in self._unranked]
+            shares = by_readings([member.scored for member in members], self._seed)
+        self.weights = {member: share for member, share in zip(members, shares, strict=True) if share}
         """Of the models that every result is averaged over."""
-        return {entry: share for entry, share in zip(self._leaders, self._weighed.shares, strict=False) if share}
-
-    @cached_property
-    def chosen(self) -> Ranked:
+        self.chosen = max(self.weights, key=self.weights.__getitem__)
         """The one whose parameters are shown."""
-        return max(self.weights, key=self.weights.__getitem__) if self._weighed.lives else self._leaders[0]
+        self._favourite = members[0]
+
+    def drop(self, member: Candidate) -> bool:
+        """Weigh the others without one that could not be sampled. False if it is the last that the readings rank."""
+        if all(other is member or other in self._dropped + self._unranked for other in self._members):
+            return False
+        self._dropped.append(member)
+        self._weigh()
+        return True
+
+    def posterior_of(self, candidate: Candidate, data: Readings | None = None) -> Posterior:
+        """Dense readings are thinned for the comparison. If their errors are independent, the fit then takes all."""
+        keys, (whole, threshold, hidden_failures) = candidate.keys, self._asked
+        affordable = np.isfinite(whole.value).sum() <= _MOST_UNTHINNED and not candidate.is_slow
+        if self._unthinned and (affordable or keys.get("correlated")):
+            keys = keys | {"spacing": False}
+        elif data is None:
+            return candidate.prepared
+        return prepare(Model(**keys), data or whole, threshold, hidden_failures)
 
     @property
-    def rivals(self) -> dict[Ranked, float]:
+    def rivals(self) -> dict[Candidate, float]:
         """The general path model holds for one threshold only, so it always has a rival to stand in for it."""
-        weights = {self._leaders[0]: 0.0} | self.weights if self.chosen in self._unranked else self.weights
-        return {entry: weight for entry, weight in weights.items() if entry is not self.chosen}
+        weights = {self._favourite: 0.0} | self.weights if self.chosen in self._unranked else self.weights
+        return {member: weight for member, weight in weights.items() if member is not self.chosen}
 
     @property
     def verdict(self) -> str:
-        chosen, units = self.chosen, int(self.chosen.held_out.counts.sum())
-        how = f"predicts held-out {self._block}s" if units > 1 else f"explains the one {self._block}'s readings"
+        chosen, tried = self.chosen, len(self.ranked + self._unranked)
+        how = f"predicts held-out {self._block}s"
+        if chosen.scored.counts.sum() < 2:
+            how = f"explains the one {self._block}'s readings"
         why = "best" if chosen is self.ranked[0] else "about as well as the best, and is the simplest that does"
-        if self._weighed.lives:
-            readings = "the readings and " * (chosen in self.ranked)
-            how, why = f"predicts {readings}the remaining lives of {self._weighed.lives} held-out lives", "best"
-        messages = [
-            f"Of {len(self.ranked + self._unranked)} models, the {chosen.candidate.name} was chosen: it {how} {why}."
-        ]
-        if TRENDS[self.ranked[0].candidate.form.trend].levels_off and self.ranked[0] not in self.weights:
-            messages[0] = messages[0][:-1] + ", among those under which every unit fails in the end."
+        messages = [f"Of {tried} models, the {chosen.name} was chosen: it {how} {why}."]
+        lives = self._evidence and self._lives
+        if lives or len(self.weights) > 1:
+            evidence = f"{lives.count} held-out lives" if lives else f"held-out {self._block}s"
+            messages = [
+                f"Of {tried} models, the {chosen.name} was chosen: it has the most weight, "
+                f"{self.weights[chosen]:.0%}, in the mixture that predicts {evidence} best."
+            ]
+        if TRENDS[self.ranked[0].form.trend].levels_off and self.ranked[0] not in self.weights:
             messages.append(
-                'Wear that levels off fits the readings better. If it really stops, state trend = "saturating".'
+                "Wear that levels off fits the readings best, but no readings can show that it stops for good. If it "
+                'does, state trend = "saturating".'
             )
+        messages += [f"The {member.name} was left out, since its sampler did not converge." for member in self._dropped]
         for label, is_plain in _PLAIN.items():
-            plain = next((entry for entry in self.ranked if is_plain(entry.candidate.form)), None)
-            if plain and chosen in self.ranked and not is_plain(chosen.candidate.form):
+            plain = next((candidate for candidate in self.ranked if is_plain(candidate.form)), None)
+            if plain and chosen in self.ranked and not is_plain(chosen.form):
                 gap, error = plain.behind(chosen)
                 margin = "" if np.isnan(error) else f" ± {error:.1f}"
                 side = "behind" if gap > 0 else "ahead"
                 messages.append(f"The best tried with {label} is {abs(gap):.1f}{margin} {side} in log score.")
         screened, whole = (
-            posterior.likelihood.observations for posterior in (chosen.held_out.posterior, chosen.posterior)
+            posterior.likelihood.observations for posterior in (chosen.scored.posterior, chosen.prepared)
         )
         if screened.counts.sum() < whole.counts.sum():
             messages.append(f"They were compared on {screened.counts.sum()} of the units.")
@@ -192,17 +161,17 @@ class Comparison:
     @property
     def _block(self) -> str:
         """What is held out."""
-        return "group" if self.chosen.posterior.model.groups else "unit"
+        return "group" if self.chosen.prepared.model.groups else "unit"
 
     @property
     def warnings(self) -> list[str]:
         messages = []
-        if self.chosen.held_out.counts.sum() < 5:
+        if self.chosen.scored.counts.sum() < 5:
             messages.append(
                 f"With fewer than 5 {self._block}s, the choice of model is uncertain, and so is how much units differ. "
                 "State process, trend and unit_cv if you know them."
             )
-        if any(entry.held_out.shaky for entry in self.ranked[:3]):
+        if any(member.scored.shaky for member in self.weights):
             messages.append(
                 f"Some {self._block} is so unlike the rest that its score under the leading models is only rough."
             )
@@ -210,26 +179,19 @@ class Comparison:
 
     @property
     def rows(self) -> list[dict[str, Any]]:
-        ranked = [
-            _form(entry.candidate)
-            | {
-                "elpd": entry.elpd,
-                "se": _standard_error(entry.held_out.elpd, entry.held_out.counts),
-                "weight": self.weights.get(entry, 0.0),
-            }
-            | dict(zip(("behind", "behind_se"), entry.behind(self.ranked[0]), strict=True))
-            | {"chosen": entry is self.chosen, "reason": ""}
-            for entry in self.ranked
+        rows = [
+            _form(candidate)
+            | {"elpd": candidate.elpd, "se": standard_error(candidate.scored.elpd, candidate.scored.counts)}
+            | {"weight": self.weights.get(candidate, 0.0)}
+            | dict(zip(("behind", "behind_se"), candidate.behind(self.ranked[0]), strict=True))
+            | {"chosen": candidate is self.chosen, "reason": ""}
+            for candidate in self.ranked
         ]
-        unscored = dict.fromkeys(("elpd", "se", "behind", "behind_se"), np.nan) | {"reason": ""}
-        for entry in self._unranked:
-            row = (
-                _form(entry.candidate)
-                | unscored
-                | {"weight": self.weights.get(entry, 0.0), "chosen": entry is self.chosen}
-            )
-            ranked.insert(0 if row["chosen"] else len(ranked), row)
-        return ranked + [_form(c) | {"chosen": False, "reason": c.reason} for c in self._all if c.reason]
+        for path in self._unranked:
+            row = _form(path) | dict.fromkeys(("elpd", "se", "behind", "behind_se"), np.nan) | {"reason": ""}
+            row |= {"weight": self.weights.get(path, 0.0), "chosen": path is self.chosen}
+            rows.insert(0 if row["chosen"] else len(rows), row)
+        return rows + [_form(c) | {"chosen": False, "reason": c.reason} for c in self._all if c.reason]
 
 
 def _form(candidate: Candidate) -> dict[str, Any]:
@@ -283,11 +245,11 @@ def compare(
     """
     model, known = with_threshold(checked_model(model), threshold, threshold_sd)
     model, data = screened(with_spacing(model, data := read(data)), data)
-    comparison = Comparison(model, data, known, hidden_failures, checks.seed_of(seed), executor)
+    comparison = Comparison(model, data, known, hidden_failures, checks.seed_of(seed), executor, in_full=True)
     frame = pd.DataFrame(comparison.rows)
     frame.attrs.update(
         verdict=comparison.verdict,
-        notes=list(comparison.chosen.posterior.notes),
+        notes=list(comparison.posterior_of(comparison.chosen).notes),
         warnings=[*error_warnings(data), *comparison.warnings],
     )
     return frame

@@ -7,8 +7,7 @@ is weighed by its forecasts of whole lives alone.
 from dataclasses import replace
 from typing import Any
 
-from degbayes.data.readings import FAILURE, Readings
-from degbayes.data.spacing import noise_is_independent, usual_spacing
+from degbayes.data.readings import Readings
 from degbayes.errors import DegbayesError
 from degbayes.inference.diagnostics.known_lives import KnownLives
 from degbayes.inference.preparation import prepare
@@ -16,25 +15,19 @@ from degbayes.inference.selection.candidates import SCREENED, TIE, Candidate, Fo
 from degbayes.inference.selection.leave_one_out import LeaveOneOut, some_units
 from degbayes.model.model import Model, stated
 
-_FEWEST_FAILURES, _FEWEST_LIVES = 10, 20
+_FEWEST_LIVES = 8
 
 
-def has_enough_lives(model: Model, data: Readings, lives: KnownLives | None, favourite: Form) -> bool:
-    """Recorded failures teach it most. Lives that only cross a stated threshold must be many, and their wear curved."""
-    if model.process != "auto" or model.correlated is not None or lives is None:
+def has_enough_lives(model: Model, lives: KnownLives | None, is_steady: bool) -> bool:
+    """They must end at the threshold or in a failure. Where wear is steady, only failures have more to teach it."""
+    if model.process != "auto" or model.correlated is not None or lives is None or lives.lowered:
         return False
-    curved = favourite.trend != "linear" or favourite.transform or favourite.onset
-    failures = int((data.event == FAILURE).sum())
-    return min(failures, lives.count) >= _FEWEST_FAILURES or (
-        curved and not lives.lowered and lives.count >= _FEWEST_LIVES
-    )
+    return lives.count_ended >= _FEWEST_LIVES and (lives.at_failures or not is_steady)
 
 
 def general_path(model: Model, data: Readings, threshold: Any, hidden_failures: bool, seed: int) -> Candidate:
     """On a power trend, if that is clearly better than a linear one."""
     keys = stated(model) | {"process": "drift"}
-    if model.spacing == usual_spacing(data) and noise_is_independent(data):
-        keys["spacing"] = False
     tried = [
         _tried({**keys, "correlated": True, "trend": trend}, (data, threshold, hidden_failures), seed)
         for trend in ([model.trend] if model.trend else ["linear", "power"])

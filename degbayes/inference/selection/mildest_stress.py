@@ -16,20 +16,18 @@ from degbayes.prognosis.sampling.predictive import replicated
 _FEWEST_UNITS, _MOST_UNITS, _SAMPLES = 3, 30, 400
 
 
-def crps_products(models: Sequence[LeaveOneOut], seed: int) -> Array | None:
-    """(model, model, unit), such that weights @ products @ weights is a mixture's CRPS for each unit's last reading.
+def densities_at_mildest(models: Sequence[LeaveOneOut], seed: int) -> Array | None:
+    """(model, unit): the density of each unit's whole gain, predicted from new with parameters fitted without it.
 
-    Each unit is predicted from new, with parameters fitted without it. It is None outside an accelerated test.
+    It is None outside an accelerated test.
     """
     units, generator = _mildest_units(models[0]), np.random.default_rng(seed)
     if len(units) < _FEWEST_UNITS or any(not np.array_equal(model.blocks, models[0].blocks) for model in models):
         return None
-    products = np.empty((len(models), len(models), len(units)))
-    for at, unit in enumerate(units):
-        errors = np.array([_errors(model, unit, generator) for model in models])
-        misses, apart = abs(errors).mean(axis=1), abs(errors[:, None] - errors[None, :, ::-1]).mean(axis=2)
-        products[..., at] = (misses + misses[:, None] - (apart + apart.T) / 2) / 2
-    return products if np.isfinite(products).all() else None
+    errors = np.array([[_errors(model, unit, generator) for unit in units] for model in models])
+    width = np.subtract(*np.quantile(errors, [0.75, 0.25], axis=2, keepdims=True)) / 3
+    densities = np.mean((1 + (errors / width) ** 2 / 4) ** -2.5 / width, axis=2) * 3 / 8  # With Student's kernel.
+    return densities if np.isfinite(densities).all() else None
 
 
 def _mildest_units(model: LeaveOneOut) -> Array:

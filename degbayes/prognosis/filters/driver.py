@@ -84,7 +84,7 @@ def _tables(system: System, history: History, using: Kernel, **more: float) -> t
     settings = (
         _method(system, using) | more | system.scale.compiled | (system.wander.compiled if system.wander else _STILL)
     )
-    settings |= dict(zip(("exponent", "reference_time", "trend_offset"), clock.row, strict=True))
+    settings |= dict(zip(layout.TREND_ROW, clock.row, strict=False))
     timing = [history.group_clocks(system)]
     if process.speeds_time or using is wandering:
         timing += history.timing(system)[::2]

@@ -2,8 +2,9 @@
 
 from degbayes.numerics.compiled import NUMBER, NUMBERS, kernel, record
 
+TREND_ROW = ("exponent", "reference_time", *(f"trend_{at}" for at in range(2, 9)))
 SETTINGS = record(
-    "exponent reference_time trend_offset trend speeds_time speed_power drift per_clock per_time law monotone "
+    f"{' '.join(TREND_ROW)} trend speeds_time speed_power drift per_clock per_time law monotone "
     "cv factor factor_sd wander_sd wander_memory "
     "origin origin_sd reset efficiency power shift radius "
     "gauge_sd resolution barrier "
@@ -12,7 +13,7 @@ SETTINGS = record(
 )
 """One draw's parameters, by line: of the process, the clock, the scale and the gauge. Then the method, and a particle.
 
-A trend's kernel, at the address `trend`, reads the first three fields. `law`, `filter`, `first_reading` and
+A trend's kernel, at the address `trend`, reads the `TREND_ROW`. `law`, `filter`, `first_reading` and
 `of_one_life` are addresses too. A speed multiplies the clock by its own `speed_power`, and a power of 0 has the clock
 worked out afresh. A `radius` of 0 is no transform. A filter that honours `barrier` counts only the paths that stay
 short of it.

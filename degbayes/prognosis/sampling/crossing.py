@@ -14,7 +14,7 @@ from degbayes.numerics import streams
 from degbayes.numerics.compiled import NUMBER, NUMBERS, STREAM, call, inlined, jit, kernel, offset
 
 DRIFT, SIGMA, PER_CLOCK, PER_TIME, BROWNIAN, INCREMENT, BRIDGE, TREND = range(8)
-CLOCK, WEIGHT, START, END, SPEEDS_TIME, LENGTH, WIDTH = range(TREND + 3, TREND + 10)
+CLOCK, WEIGHT, START, END, SPEEDS_TIME, LENGTH, WIDTH = range(TREND + 9, TREND + 16)
 """A part is a run of pieces, each LENGTH long and valid up to age END. For shocks, DRIFT is their rate (NaN for one
 jump), INCREMENT draws a size, and the size law's row follows the piece."""
 

@@ -40,7 +40,8 @@ def _piece(size: int, part: Part, end: Draws, source: Source) -> Array:
         assert isinstance(source, Shocks | Jump)
         law = [source.rate if isinstance(source, Shocks) else np.nan, 0, 0, 0, 0, sample_size.address, 0]
         amounts = source.size.table(size)
-    timing = (*clock.row, clock.kernel.address, part.weight, part.start, part.start + end, source.speeds_time)
+    unused = [0.0] * (crossing.CLOCK - crossing.TREND - len(clock.row))
+    timing = (*clock.row, *unused, clock.kernel.address, part.weight, part.start, part.start + end, source.speeds_time)
     return np.hstack([draws.rows(size, *law, *timing, crossing.WIDTH + amounts.shape[1]), amounts])
 
 

@@ -33,6 +33,11 @@ class LifeLaw(Process):
     trend: str = field(default="linear", init=False)
     exponent: None = field(default=None, init=False)
     offset: None = field(default=None, init=False)
+    bend_1: None = field(default=None, init=False)
+    bend_2: None = field(default=None, init=False)
+    bend_3: None = field(default=None, init=False)
+    bend_4: None = field(default=None, init=False)
+    bend_5: None = field(default=None, init=False)
     reference_time: float = field(default=1.0, init=False)
     has_signal, diffuse, hitting = False, False, None
 

@@ -4,17 +4,19 @@ import os
 import warnings
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from degbayes.checks import POSITIVE, choice, settle
+from degbayes.checks import POSITIVE, REAL, choice, settle
 from degbayes.display import brief
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array, Draws
 from degbayes.numerics import draws
 from degbayes.system.trends import TRENDS, Trend
+from degbayes.system.trends.base import BENDS
 
 UNSTATED_REFERENCE = (
     "Draws were given under a curved trend with no reference_time, so drift and sigma were taken to describe the wear "
@@ -38,6 +40,11 @@ class Source(ABC):
     offset: Draws | None = None
     reference_time: float = _Unstated(1.0)
     accelerates: str = "wear"
+    bend_1: Draws | None = None
+    bend_2: Draws | None = None
+    bend_3: Draws | None = None
+    bend_4: Draws | None = None
+    bend_5: Draws | None = None
 
     monotone: ClassVar[bool] = True
     varies: ClassVar[bool] = False
@@ -48,11 +55,11 @@ class Source(ABC):
     def __post_init__(self) -> None:
         wanted = TRENDS[choice("trend", self.trend, TRENDS)].parameters
         choice("accelerates", self.accelerates, ACCELERATES)
-        for name in ("exponent", "offset"):
+        for name in ("exponent", "offset", *BENDS):
             if name not in wanted and getattr(self, name) is not None:
                 raise DegbayesError(f"The {self.trend} trend has no {name}. Remove it, or set another trend.")
         for name in (*self.spellings[0], *wanted):
-            settle(self, **{name: POSITIVE.draws(name, getattr(self, name))})
+            settle(self, **{name: (REAL if name in BENDS else POSITIVE).draws(name, getattr(self, name))})
         if draws.count(self) > 1 and self.trend != "linear" and self.ambiguous:
             warnings.warn(UNSTATED_REFERENCE, stacklevel=2, skip_file_prefixes=_OUR_FRAMES)
         else:
@@ -66,10 +73,10 @@ class Source(ABC):
         """Whether it has draws on a curved trend, whose meaning rests on a `reference_time` that nobody stated."""
         return isinstance(self.reference_time, _Unstated)
 
-    @property
+    @cached_property
     def clock(self) -> Trend:
         exponent, offset = (1.0 if value is None else value for value in (self.exponent, self.offset))
-        return TRENDS[self.trend](exponent, offset, self.reference_time)
+        return TRENDS[self.trend](exponent, offset, self.reference_time, tuple(getattr(self, name) for name in BENDS))
 
     @property
     def stationary(self) -> bool:

@@ -47,10 +47,12 @@ class Wiener(Process):
         The standard deviation of the wear over one unit of time, or of the trend's clock if `diffusion` is "trend".
     diffusion : {"time", "trend"}, default "time"
         Whether the noise grows with time, or on the clock like the mean.
-    trend : {"linear", "power", "exponential", "saturating", "omori"}, default "linear"
+    trend : {"linear", "power", "exponential", "saturating", "omori", "free"}, default "linear"
         How the clock runs with age.
     exponent, offset : float or array of draws, optional
         The trend's parameters. Every curved trend needs `exponent`, and "omori" also needs `offset`.
+    bend_1, bend_2, bend_3, bend_4, bend_5 : float or array of draws, optional
+        The "free" trend needs these too. With all of them 0, it is the power trend.
     reference_time : float, default 1
         The age at which a curved trend's clock equals the age.
 

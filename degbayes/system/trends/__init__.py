@@ -2,6 +2,7 @@
 
 from degbayes.system.trends.base import Trend
 from degbayes.system.trends.exponential import Exponential
+from degbayes.system.trends.free import Free
 from degbayes.system.trends.linear import Linear
 from degbayes.system.trends.omori import Omori
 from degbayes.system.trends.power import Power
@@ -13,4 +14,5 @@ TRENDS: dict[str, type[Trend]] = {
     "exponential": Exponential,
     "saturating": Saturating,
     "omori": Omori,
+    "free": Free,
 }

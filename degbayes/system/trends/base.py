@@ -13,6 +13,9 @@ from degbayes.system.prior import Prior, around
 step_kernel = kernel(NUMBERS, NUMBER, NUMBER)
 """(pointer to a trend's `row`, age, wait) → the clock step."""
 
+BENDS = tuple(f"bend_{knot}" for knot in range(1, 6))
+"""The parameters of the free trend, beside its exponent."""
+
 
 @dataclass(frozen=True, eq=False)
 class Trend(ABC):
@@ -21,6 +24,7 @@ class Trend(ABC):
     exponent: Any
     offset: Any
     reference_time: Any
+    bends: tuple[Any, ...] = ()
 
     parameters: ClassVar[tuple[str, ...]] = ("exponent",)
     time_powers: ClassVar[dict[str, int]] = {}
@@ -33,8 +37,8 @@ class Trend(ABC):
     """`step` for compiled code."""
 
     @property
-    def row(self) -> tuple[Any, Any, Any]:
-        """What `kernel` reads. This is not the order of the fields."""
+    def row(self) -> tuple[Any, ...]:
+        """What `kernel` reads: at most nine numbers. This is not the order of the fields."""
         return self.exponent, self.reference_time, self.offset
 
     @property
