@@ -63,3 +63,13 @@ def test_auto_thins_unasked_and_says_so(tmp_path):
     fit = db.load(tmp_path / "fit.nc")
     assert fit.model.spacing == fit.system(500).spacing == 20
     assert any("96 of the 1,800" in note for note in fit.notes)
+
+
+def test_auto_uses_every_reading_of_a_gauge_whose_errors_are_independent():
+    """Least squares on all 300 readings gives a slope, and so a life, to 0.6%. Sixteen would give it to 2.4%."""
+    speeds = np.array([[0.8], [0.9], [1], [1.1], [1.2]]) / 60
+    frame = table(TIMES, speeds * TIMES + np.random.default_rng(0).normal(0, 0.3, (5, len(TIMES))))
+    fit = db.fit(db.Model(origin=0), frame, threshold=10, draws=1000)
+    assert not fit.system().spacing
+    lives = db.decide(fit.system(), frame, db.FailurePolicy())
+    assert lives["remaining_life_median"].to_numpy() == pytest.approx(10 / speeds[:, 0] - TIMES[-1], rel=0.05)

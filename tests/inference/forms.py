@@ -67,6 +67,7 @@ SIZE = {"law": "exponential"}
 FORMS = {
     "gamma": form("gamma", WEAR),
     "falling": form("inverse_gaussian", WEAR.assign(value=-WEAR["value"]), trend="exponential"),
+    "free trend": form("gamma", WEAR, trend="free"),
     "unit effect": form("gamma", WEAR, unit_cv=True),
     "replaced units": form("wiener", RENEWED, unit_cv=True),
     "stress": form("gamma", WEAR, trend="power", stress={"load": {"law": "power", "use": 1}}),

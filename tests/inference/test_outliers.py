@@ -197,3 +197,26 @@ def test_the_plots_mark_an_error_and_keep_their_scale():
     for ax in (db.plot.readings(slipped, system(outliers=SHARE)), db.plot.unit(system(outliers=SHARE), slipped, "0")):
         assert [line.get_xdata().tolist() for line in ax.lines if line.get_label() == "gross error"] == [[4]]
         assert ax.get_ylim()[1] < 15
+
+
+def flat_then_sudden(jumps):
+    """Twelve noisy lives of 40 readings, of which the first `jumps` end far up. One reading in mid-life is wrong."""
+    values = np.random.default_rng(0).uniform(0.95, 1.05, (12, 40)) + np.linspace(0, 0.1, 40)
+    values[:jumps, -1] += 2
+    values[5, 20] += 2
+    frame = pd.DataFrame({"unit": np.repeat(range(12), 40), "time": np.tile(range(40), 12), "value": values.ravel()})
+    return db.read(frame, resets="keep")
+
+
+@pytest.mark.parametrize(("jumps", "wrong"), [(1, [39, 220]), (8, [220])])
+def test_a_jump_with_which_many_lives_end_is_no_error(jumps, wrong):
+    model = db.Model("wiener", drift=0.0025, sigma=0.002, origin=1, measurement_sd=0.03, outliers=0.01)
+    suspects = db.fit(model, flat_then_sudden(jumps), threshold=2).data.suspects
+    assert suspects.row[suspects.set_aside].tolist() == wrong
+
+
+def test_the_general_path_model_sets_gross_errors_aside():
+    clean = fleet(10).assign(value=lambda rows: rows["time"] * (1 + rows["unit"] / 20) + 0.1 * np.sin(7 * rows.index))
+    model = db.Model(correlated={"curvature": 0.01, "curvature_sd": 0.01}, origin=0, outliers=True)
+    fits = [db.fit(model, rows, threshold=7, method="mle") for rows in (changed(clean, [14], 10), clean.drop(14))]
+    assert fits[0].parameters["drift"].mean == pytest.approx(fits[1].parameters["drift"].mean, rel=1e-3)

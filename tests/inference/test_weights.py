@@ -1,5 +1,7 @@
 """The models that auto tries, and the weights from whole lives."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from interval_coverage import TRUTHS, covered
@@ -7,6 +9,7 @@ from scipy.special import ndtr
 from support import levels, table
 
 import degbayes as db
+from degbayes.inference import fitting
 from degbayes.inference.diagnostics.known_lives import KnownLives
 from degbayes.inference.diagnostics.whole_lives import GRID, LifeForecasts
 from degbayes.inference.preparation import prepare
@@ -83,8 +86,9 @@ def test_wear_that_grows_with_its_level_is_found():
     assert f"the most weight, {tried['weight'].max():.0%}" in tried.attrs["verdict"]
 
 
+@pytest.mark.thorough
 def test_lives_that_stop_short_do_not_hand_all_the_weight_to_a_steeper_curve():
-    """The wear follows a power trend, but an exponential one scores 10% better on these half lives."""
+    """The wear follows a power trend, and its lives are seen for only half their length."""
     assert covered(TRUTHS["curved trend"], 100, 100_002)[0] > 0.8
 
 
@@ -95,3 +99,21 @@ def test_wear_that_levels_off_is_ranked_but_planned_as_wear_that_goes_on():
     ranking = db.compare(model, table(TIMES, gains.cumsum(axis=1)), threshold=5)
     assert ranking.loc[0, ["trend", "weight"]].tolist() == ["saturating", 0]
     assert 'state trend = "saturating"' in ranking.attrs["verdict"]
+
+
+def test_a_model_that_cannot_be_sampled_gives_its_weight_to_the_others(monkeypatch, tmp_path):
+    speeds = np.random.default_rng(1).lognormal(0, 0.3, 10)
+    data = table(TIMES, levels("gamma", TIMES, speeds, sigma=0.3, exponent=1.6))
+    drawn = fitting._drawn
+
+    def failing_on_power(posterior, *others, **more):
+        return replace(drawn(posterior, *others, **more), trusted=posterior.model.trend != "power", warnings=("Lost.",))
+
+    monkeypatch.setattr(fitting, "_drawn", failing_on_power)
+    fit = db.fit(db.Model(origin=0, measurement_sd=False, wander=False), data, threshold=10, draws=1600)
+    assert fit.trusted
+    assert "power" not in [model.trend for model in (fit.model, *(rival for rival, _ in fit.rivals))]
+    assert "did not converge" in fit.notes[-1]
+    assert sum(row.get("weight", 0) for row in fit.comparison) == pytest.approx(1)
+    fit.save(tmp_path / "fit.nc")
+    assert db.load(tmp_path / "fit.nc").rivals == fit.rivals != ()

@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from support import table
 
 import degbayes as db
 from degbayes.inference.diagnostics.known_lives import KnownLives
@@ -26,3 +27,14 @@ def test_the_right_model_covers_whole_lives_and_a_wrong_one_is_caught():
     assert 0.8 < right.lives.coverage < 0.98
     assert wrong.lives.coverage < 0.75
     assert [any("cover only" in text for text in result.warnings) for result in (right, wrong)] == [False, True]
+
+
+def test_early_failures_are_caught_though_the_intervals_cover():
+    """One life in seven jumps to its end, which no gamma process foresees."""
+    generator, times = np.random.default_rng(0), np.arange(1, 31)
+    wear = generator.gamma(4, 0.25, (140, 30)).cumsum(axis=1)
+    fit = db.fit(db.Model("gamma", origin=0, drift=1, sigma=0.5), table(times, wear))
+    sudden = wear + 15 * (np.arange(140)[:, None] % 7 == 0) * (times > 17)
+    right, wrong = (db.check(fit, table(times, paths), threshold=22) for paths in (wear, sudden))
+    assert right.lives.early <= 8 < 15 <= wrong.lives.early
+    assert [any("1% chance" in text for text in result.warnings) for result in (right, wrong)] == [False, True]

@@ -26,16 +26,13 @@ class LifeCheck:
     """The median of abs(log(forecast / truth))."""
     baseline_error: float
     """The same for a straight line through the same readings."""
+    early: int
+    """How many lives ended sooner than some forecast gave a 1% chance of. Rules are tuned on such chances."""
     level: str
     """At which a life was taken to end."""
     summary: str = field(repr=False)
     table: pd.DataFrame = field(repr=False)
     """One row a forecast."""
-
-    @property
-    def early(self) -> int:
-        """How many lives ended sooner than some forecast gave a 1% chance of. Rules are tuned on such chances."""
-        return int(self.table["life"][self.table["rank"] < _TAIL].nunique())
 
 
 def life_check(scored: LifeForecasts, tuned: bool) -> LifeCheck:
@@ -56,7 +53,8 @@ def life_check(scored: LifeForecasts, tuned: bool) -> LifeCheck:
         + f" Too few lives are known to reach a threshold, so a life ended at {lives.level_name}." * lives.lowered
         + " The models and their weights were chosen on these readings, which flatters them." * tuned
     )
-    return LifeCheck(lives.count, coverage, error, baseline, lives.level_name, summary, table)
+    early = len(np.unique(lives.life[scored.rank < _TAIL]))
+    return LifeCheck(lives.count, coverage, error, baseline, early, lives.level_name, summary, table)
 
 
 def life_verdicts(lives: LifeCheck) -> Iterator[str]:
@@ -66,8 +64,8 @@ def life_verdicts(lives: LifeCheck) -> Iterator[str]:
             f"{REJECTED} past lives. The 90% intervals for remaining life cover only {lives.coverage:.0%} of the true "
             f"values, and {early} of {lives.count} lives ended before a lower bound."
         )
-    # A life has several forecasts, and so at most that many times the chance of ending before one of their bounds.
-    elif bdtrc(lives.early - 1, lives.count, _TAIL * len(lives.table) / lives.count) < 0.05:
+    # Each of a life's forecasts gives it one more chance of ending before a bound.
+    if bdtrc(lives.early - 1, lives.count, _TAIL * len(lives.table) / lives.count) < 0.05:
         yield (
             f"Early failures come more often than the model allows: {lives.early} of {lives.count} lives ended sooner "
             "than a forecast gave a 1% chance of. A rule may then have more failures than its cost says."

@@ -47,7 +47,7 @@ def known_lives(posterior: Posterior) -> KnownLives | None:
 
 
 class Evidence(NamedTuple):
-    """The chance that each model gave to what came true, as (model, forecast), and the life that each forecast is of."""
+    """The chance that each model gave to what came true, as (model, forecast), and each forecast's life."""
 
     chances: Array
     life: Array

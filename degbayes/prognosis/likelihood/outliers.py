@@ -35,9 +35,11 @@ def find_suspects(system: System, data: Readings) -> Suspects | None:
     """None if there are none, or so many that it is the model which must be wrong."""
     system = _filterable(system, data)
     history = History.of(system, data)
+    screen = Screen.of_fleet(history.steps)
     if system.correlated:  # No filter gives its likelihood, so the screen has the last word.
-        screen = Screen.of_fleet(history.steps)
         return Suspects.certain(history.steps.row[screen.clear_errors]) if screen and screen.is_gross else None
+    # A model that cannot give a life's sudden end would blame the readings before it.
+    history = history.take(~screen.sudden_ends) if screen and screen.sudden_ends.any() else history
     if not len(history.mode) or not (suspect := _screened(system, history)).any():
         return None
     # The readings near a suspect do not show when its life's wear began.
@@ -105,7 +107,7 @@ def _screened(system: System, history: History) -> Array:
     sd = np.sqrt(np.median(variance + 2 * typical.gauge.variance, axis=1))
     suspect = Screen(steps, np.median(mean, axis=1), sd, fastest=1.4).sizes(_CUTOFF, rivals=True) > 0
     if by_fleet := Screen.of_fleet(steps):
-        suspect = (suspect & ~by_fleet.sudden_ends) | by_fleet.clear_errors
+        suspect |= by_fleet.clear_errors
     return suspect | around_falls(steps) if process.monotone and not np.any(system.measurement_sd) else suspect
 
 

@@ -30,7 +30,7 @@ class Trend(ABC):
     time_powers: ClassVar[dict[str, int]] = {}
     """For each parameter that has units, the power of time in them."""
     is_candidate: ClassVar[bool] = False
-    """Whether `compare` and `auto` try it."""
+    """Whether `compare` ranks it."""
     levels_off: ClassVar[bool] = False
     """Whether its clock is bounded, so that some units may never fail."""
     kernel: ClassVar[Kernel]
