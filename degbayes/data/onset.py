@@ -56,13 +56,21 @@ def may_have_onset(data: Readings, origin: float | None) -> bool:
 
 
 def _start_flat(steps: Steps) -> bool:
-    """Each life is fitted by a flat line that bends into a straight one."""
+    """Most lives show next to none of their wear at half time, or many suit a flat line that then bends."""
     edges = np.append(np.flatnonzero(steps.first), len(steps.row))
     lives = [slice(start, end) for start, end in pairwise(edges) if end - start >= 6]
     age = steps.start_age + steps.wait
-    bends = [_bend(age[life], steps.level[life]) for life in lives[:: 1 + len(lives) // _MOST_LIVES]]
+    lives = lives[:: 1 + len(lives) // _MOST_LIVES]
+    if sum(_is_quiet_at_half_time(steps.level[life]) for life in lives) >= max(3, len(lives) / 2):
+        return True
+    bends = [_bend(age[life], steps.level[life]) for life in lives]
     clear = [bend for bend in bends if bend is not None]
     return len(clear) >= max(3, len(bends) / 3) and bool(np.std(clear) > 0.15 * np.mean(clear))
+
+
+def _is_quiet_at_half_time(level: Array) -> bool:
+    first, middle = (np.median(part) for part in np.array_split(level, 5)[:3:2])
+    return bool(abs(middle - first) < 0.05 * abs(level[-1] - first))
 
 
 def _bend(age: Array, level: Array) -> float | None:

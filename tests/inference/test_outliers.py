@@ -200,15 +200,16 @@ def test_the_plots_mark_an_error_and_keep_their_scale():
 
 
 def flat_then_sudden(jumps):
-    """Twelve noisy lives of 40 readings, of which the first `jumps` end far up. One reading in mid-life is wrong."""
-    values = np.random.default_rng(0).uniform(0.95, 1.05, (12, 40)) + np.linspace(0, 0.1, 40)
-    values[:jumps, -1] += 2
-    values[5, 20] += 2
-    frame = pd.DataFrame({"unit": np.repeat(range(12), 40), "time": np.tile(range(40), 12), "value": values.ravel()})
+    """Noisy lives of 30 to 85 readings, of which the first `jumps` end far up. One reading in mid-life is wrong."""
+    sizes = np.arange(30, 90, 5)
+    time = np.concatenate([np.arange(size) for size in sizes])
+    values = np.random.default_rng(0).uniform(0.95, 1.05, len(time)) + 0.0025 * time
+    values[[*np.cumsum(sizes)[:jumps] - 1, 220]] += 2
+    frame = pd.DataFrame({"unit": np.repeat(range(12), sizes), "time": time, "value": values})
     return db.read(frame, resets="keep")
 
 
-@pytest.mark.parametrize(("jumps", "wrong"), [(1, [39, 220]), (8, [220])])
+@pytest.mark.parametrize(("jumps", "wrong"), [(1, [29, 220]), (8, [220])])
 def test_a_jump_with_which_many_lives_end_is_no_error(jumps, wrong):
     model = db.Model("wiener", drift=0.0025, sigma=0.002, origin=1, measurement_sd=0.03, outliers=0.01)
     suspects = db.fit(model, flat_then_sudden(jumps), threshold=2).data.suspects

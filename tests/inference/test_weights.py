@@ -116,4 +116,4 @@ def test_a_model_that_cannot_be_sampled_gives_its_weight_to_the_others(monkeypat
     assert "did not converge" in fit.notes[-1]
     assert sum(row.get("weight", 0) for row in fit.comparison) == pytest.approx(1)
     fit.save(tmp_path / "fit.nc")
-    assert db.load(tmp_path / "fit.nc").rivals == fit.rivals != ()
+    assert db.load(tmp_path / "fit.nc").comparison == fit.comparison

@@ -8,6 +8,6 @@ def run(job: "workflow.Job") -> Output:
     Example: degbayes check models/gyro.toml
     """
     backtest, shown = job.backtest(), ("coverage", "crps", "baseline_crps", "predictions", "method", "warnings")
-    scores = ("count", "coverage", "error", "baseline_error", "level", "summary")
+    scores = ("count", "coverage", "error", "baseline_error", "early", "level", "summary")
     lives = backtest.lives and {name: getattr(backtest.lives, name) for name in scores}
     return {"lives": lives} | {name: getattr(backtest, name) for name in shown}, report.text.check

@@ -138,9 +138,8 @@ class Choices:
             form = form._replace(accelerates=self.of["accelerates"][0])
         if form.process != "wiener" or self._model.diffusion:
             return form
-        if form.law[1] == "time" and form.accelerates == "time":
-            return self.changed(form, accelerates="wear")
-        if self._of_failures and form.trend != "linear":  # The other has no closed form.
+        # Noise that grows with time cannot be sped up with it, and gives failure times no closed form.
+        if form.trend != "linear" and (self._of_failures or form.accelerates == "time"):
             return form._replace(law=("wiener", "trend"))
         return form if has_speeds or form.trend != "linear" or form.onset else form._replace(law=("wiener", "time"))
 

@@ -21,11 +21,14 @@ _AHEAD = 1.0
 _SHAPES: tuple[dict[str, Any], ...] = (
     {"trend": "exponential", "accelerates": "time"},
     {"transform": True},
-    {"transform": True, "wander": True},
-    {"trend": "free", "accelerates": "time", "wander": True},
+    {"transform": True, "wander": True, "gauge": True},
+    {"trend": "free", "accelerates": "time", "wander": True, "gauge": True},
     {"trend": "power", "law": ("wiener", "time"), "gauge": True},
 )
-"""Changes to steady wear. The last lets the level scatter in a way that says nothing of a unit's speed."""
+"""Changes to steady wear. A wrong shape can hide a gauge's error, so the flexible ones always allow for it.
+
+The last lets the level scatter in a way that says nothing of a unit's speed.
+"""
 
 log = logging.getLogger(__name__)
 

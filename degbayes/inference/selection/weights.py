@@ -24,6 +24,7 @@ from degbayes.work import Workers, spread
 
 _MOST_MODELS, _LEAST_WEIGHT = 3, 0.1
 _FEWEST_LIVES, _FEWEST_READINGS = 3, 6
+_MOST_ENDLESS = 0.005
 _LEAST_CHANCE = 1e-3  # The particles cannot tell smaller ones apart.
 
 log = logging.getLogger(__name__)
@@ -54,12 +55,13 @@ class Evidence(NamedTuple):
 
 
 def held_out_evidence(models: Sequence[LeaveOneOut], lives: KnownLives, seed: int, executor: Workers) -> Evidence:
-    """A model that cannot forecast the lives gives no chance to any.
+    """A model that cannot forecast the lives gives no chance to any, and nor does one under which some never end.
 
     The mildest units of an accelerated test count about half as much as all the lives.
     """
     log.info("Forecasting held-out lives")
-    chances = np.array(list(spread(partial(_chances, lives), models, executor)))
+    chances, endless = map(np.array, zip(*spread(partial(_tested, lives), models, executor), strict=True))
+    chances *= (~endless | endless.all())[:, None]
     if (densities := densities_at_mildest(models, seed)) is None:
         return Evidence(chances, lives.life)
     units = np.repeat(np.arange(densities.shape[1]), round(len(lives) / densities.shape[1] / 2) or 1)
@@ -67,11 +69,17 @@ def held_out_evidence(models: Sequence[LeaveOneOut], lives: KnownLives, seed: in
     return Evidence(np.hstack([chances, densities]), np.append(lives.life, lives.count + units))
 
 
-def _chances(lives: KnownLives, model: LeaveOneOut) -> Array:
+def _tested(lives: KnownLives, model: LeaveOneOut) -> tuple[Array, bool]:
+    """Its chances, and whether it lets units last fifty times as long as the longest lives did.
+
+    The score hardly sees that tail, but it can swamp the mean life of a cycle, and takes minutes to simulate.
+    """
     try:
-        return forecast_lives(model, lives).chance_of_truth + _LEAST_CHANCE
+        forecasts = forecast_lives(model, lives)
     except DegbayesError:
-        return np.zeros(len(lives))
+        return np.zeros(len(lives)), True
+    longest = lives.ended & (lives.truth >= lives.truth[lives.ended].max() / 2)
+    return forecasts.chance_of_truth + _LEAST_CHANCE, bool(np.mean(1 - forecasts.cdf[longest, -1]) > _MOST_ENDLESS)
 
 
 def stacked(chances: Array, life: Array, seed: int) -> list[float]:
