@@ -3,6 +3,8 @@
 from itertools import pairwise
 
 import numpy as np
+import pytensor
+import pytensor.tensor as pt
 import pytest
 from pytest import approx
 from scipy import integrate, stats
@@ -45,9 +47,10 @@ def test_the_clock_is_the_integral_of_the_pace(shape):
     assert free.step(0.0, ages) == approx(expected, rel=1e-7)
     assert free.step(ages[:-1], np.diff(ages)) == approx(np.diff(expected), rel=1e-6)
     assert free.age_at(expected) == approx(ages, rel=1e-6)
-    assert free.step(ages, 1e-12) == approx(1e-12 * free.pace(ages), rel=1e-6, abs=0)
-    compiled = [free.kernel.function(np.array(free.row, float), a, b - a) for a, b in pairwise([0, *ages])]
-    assert compiled == approx(np.diff(expected, prepend=0), rel=1e-6)
+    slopes = [(clock(*shape, 1.00001 * age) - clock(*shape, age)) / (1e-5 * age) for age in ages]
+    assert free.pace(ages) == approx(slopes, rel=1e-3)
+    in_graph = pytensor.function([], [free.step(0.0, ages, pt), free.pace(ages, pt)], mode="FAST_COMPILE")()
+    assert np.array(in_graph) == approx(np.array([expected, slopes]), rel=1e-3)
 
 
 def test_with_no_bends_it_is_the_power_law():

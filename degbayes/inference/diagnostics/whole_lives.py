@@ -23,7 +23,7 @@ from degbayes.system.effects.correlated import share_at
 from degbayes.system.locations import Location
 from degbayes.system.system import System
 
-REACH, _TRUTH, _NEAR = 4.0, 28, 8
+REACH, _TRUTH, _NEAR = 4.0, 28, 3
 GRID = 0.06 * np.sinh(np.arcsinh(REACH / 0.06) * np.arange(-_TRUTH, _TRUTH + 1) / _TRUTH)
 """Of log(time / truth). It is finest at the truth, which is its middle node."""
 
@@ -57,7 +57,7 @@ class LifeForecasts:
 
     @property
     def chance_of_truth(self) -> Array:
-        """What was given to a life within about an eighth of the true one, or to one that outlasts its record."""
+        """What was given to a life within 3% of the true one, or to one that outlasts its record."""
         before, after = self.cdf[..., _TRUTH - _NEAR], self.cdf[..., _TRUTH + _NEAR]
         return np.where(self.lives.ended, after - before, 1 - self.rank)
 

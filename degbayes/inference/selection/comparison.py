@@ -1,6 +1,7 @@
 """`compare`, and the choice that `process = "auto"` makes."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,13 +19,15 @@ from degbayes.inference.selection.candidates import Candidate, Form, standard_er
 from degbayes.inference.selection.general_path import general_path, has_enough_lives
 from degbayes.inference.selection.screening import screened
 from degbayes.inference.selection.search import Search
-from degbayes.inference.selection.weights import by_readings, held_out_evidence, known_lives, stacked
+from degbayes.inference.selection.weights import by_readings, few, held_out_evidence, known_lives, stacked
 from degbayes.model.model import Model, checked_model, graph_only, is_sum, with_spacing, with_threshold
 from degbayes.system.lives import LIFE_LAWS
 from degbayes.system.parameter import Setting
 from degbayes.system.trends import TRENDS
 from degbayes.work import Workers
 
+_OF_READINGS = 0.2
+"""Their share of the weight, where the lives end short of the threshold. Only the readings then see higher levels."""
 _MOST_UNTHINNED = 10_000  # Readings. The general path model, which is quick, takes any number.
 _PLAIN: dict[str, Callable[[Form], bool]] = {
     "steady wear": lambda form: form.trend == "linear" and not (form.transform or form.onset),
@@ -63,31 +66,35 @@ class Comparison:
         if not members:
             raise DegbayesError(next((c for c in self._all if c.form.process not in LIFE_LAWS), self._all[0]).reason)
         self.ranked = sorted((c for c in self._all if not c.reason), key=lambda candidate: -candidate.elpd)
+        self._unthinned = search.noise_is_white and model.spacing == usual_spacing(data)
         self._unranked = list[Candidate]()
         self._lives = known_lives(members[0].prepared)
         if has_enough_lives(model, self._lives, all(_PLAIN["steady wear"](member.form) for member in members)):
-            path = general_path(model, *self._asked, seed)
+            path = general_path(replace(model, spacing=False) if self._unthinned else model, *self._asked, seed)
             (self._all if path.reason else self._unranked).append(path)
         self._members, self._seed, self._dropped = members + self._unranked, seed, list[Candidate]()
         self._evidence = None
         if self._lives and len(self._members) > 1:
             self._evidence = held_out_evidence([m.scored for m in self._members], self._lives, seed, executor)
-        self._unthinned = search.noise_is_white and model.spacing == usual_spacing(data)
         self._weigh()
 
     def _weigh(self) -> None:
         kept = [at for at, member in enumerate(self._members) if member not in self._dropped]
         members = [self._members[at] for at in kept]
-        if self._evidence and self._evidence.chances[kept].any():
-            shares = stacked(self._evidence.chances[kept], self._evidence.life, self._seed)
+        ranked, shares = [member for member in members if member not in self._unranked], np.zeros(len(members))
+        shares[: len(ranked)] = by_readings([member.scored for member in ranked], self._seed)
+        if self._evidence and (chances := self._evidence.chances[kept]).any():
+            by_lives = stacked(chances, self._evidence.life, self._seed)
+            of_readings = _OF_READINGS * bool(self._lives and self._lives.lowered)
+            shares = (1 - of_readings) * by_lives + of_readings * shares * chances.any(axis=1)
+            ranked = [ranked[np.log(chances[: len(ranked)] + 1e-300).sum(axis=1).argmax()]]
         else:
-            self._evidence, members = None, [member for member in members if member not in self._unranked]
-            shares = by_readings([member.scored for member in members], self._seed)
-        self.weights = {member: share for member, share in zip(members, shares, strict=True) if share}
+            self._evidence = None
+        self.weights = {member: share for member, share in zip(members, few(shares), strict=True) if share}
         """Of the models that every result is averaged over."""
         self.chosen = max(self.weights, key=self.weights.__getitem__)
         """The one whose parameters are shown."""
-        self._favourite = members[0]
+        self._stand_in = ranked[0]
 
     def drop(self, member: Candidate) -> bool:
         """Weigh the others without one that could not be sampled. False if it is the last that the readings rank."""
@@ -101,7 +108,7 @@ class Comparison:
         """Dense readings are thinned for the comparison. If their errors are independent, the fit then takes all."""
         keys, (whole, threshold, hidden_failures) = candidate.keys, self._asked
         affordable = np.isfinite(whole.value).sum() <= _MOST_UNTHINNED and not candidate.is_slow
-        if self._unthinned and (affordable or keys.get("correlated")):
+        if self._unthinned and affordable:
             keys = keys | {"spacing": False}
         elif data is None:
             return candidate.prepared
@@ -110,7 +117,7 @@ class Comparison:
     @property
     def rivals(self) -> dict[Candidate, float]:
         """The general path model holds for one threshold only, so it always has a rival to stand in for it."""
-        weights = {self._favourite: 0.0} | self.weights if self.chosen in self._unranked else self.weights
+        weights = {self._stand_in: 0.0} | self.weights if self.chosen in self._unranked else self.weights
         return {member: weight for member, weight in weights.items() if member is not self.chosen}
 
     @property
@@ -126,7 +133,7 @@ class Comparison:
             evidence = f"{lives.count} held-out lives" if lives else f"held-out {self._block}s"
             messages = [
                 f"Of {tried} models, the {chosen.name} was chosen: it has the most weight, "
-                f"{self.weights[chosen]:.0%}, in the mixture that predicts {evidence} best."
+                f"{self.weights[chosen]:.0%}, in the mixture that was weighed on {evidence}."
             ]
         if TRENDS[self.ranked[0].form.trend].levels_off and self.ranked[0] not in self.weights:
             messages.append(

@@ -82,7 +82,7 @@ def _tested(lives: KnownLives, model: LeaveOneOut) -> tuple[Array, bool]:
     return forecasts.chance_of_truth + _LEAST_CHANCE, bool(np.mean(1 - forecasts.cdf[longest, -1]) > _MOST_ENDLESS)
 
 
-def stacked(chances: Array, life: Array, seed: int) -> list[float]:
+def stacked(chances: Array, life: Array, seed: int) -> Array:
     """The mixture with the best log score, averaged over a Bayesian bootstrap of the lives (Yao et al. 2018).
 
     Expectation–maximisation finds each mixture.
@@ -92,18 +92,18 @@ def stacked(chances: Array, life: Array, seed: int) -> list[float]:
     weights = np.full((len(counts), len(chances)), 1 / len(chances))
     for _ in range(200):
         weights *= (counts / (weights @ chances)) @ chances.T
-    return _few(weights.mean(axis=0))
+    return weights.mean(axis=0)
 
 
-def by_readings(models: Sequence[LeaveOneOut], seed: int) -> list[float]:
+def by_readings(models: Sequence[LeaveOneOut], seed: int) -> Array:
     """Pseudo Bayesian model averaging, with a Bayesian bootstrap of the units. The first model starts a tie ahead."""
     counts = models[0].counts
     scores = counts.sum() * np.array([m.elpd for m in models]) @ np.random.default_rng(seed).dirichlet(counts, 2000).T
     scores[0] += TIE
-    return _few(softmax(scores, axis=0).mean(axis=1))
+    return softmax(scores, axis=0).mean(axis=1)
 
 
-def _few(shares: Array) -> list[float]:
+def few(shares: Array) -> list[float]:
     """Each model adds to the time of every result, so the slight ones are dropped."""
     kept = np.where(shares >= min(_LEAST_WEIGHT * shares.sum(), shares.max()), shares, 0.0)
     kept[np.argsort(-shares, kind="stable")[_MOST_MODELS:]] = 0.0

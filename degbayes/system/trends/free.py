@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from degbayes.estimate import Array, Draws
+from degbayes.numerics.compiled import call, jit, pointer
 from degbayes.system.prior import Prior, around
 from degbayes.system.trends.base import BENDS, Trend, step_kernel
 
@@ -21,7 +22,7 @@ def _free(row: Any, age: float, wait: float) -> float:
     """After the exponent, the reference time and the exponent beyond it, the row has the log pace at each knot."""
     width, clock = row[1] / _KNOTS, 0.0
     low, left = age / width, wait / width
-    for piece in range(int(min(low, _KNOTS)), _KNOTS + 1):
+    for piece in range(int(max(low, 0.0)) if low < _KNOTS else _KNOTS, _KNOTS + 1):
         span = left if piece == _KNOTS else min(left, piece + 1 - low)
         anchor, exponent = max(piece, 1), row[2] if piece else row[0]
         if 0 < piece < _KNOTS:
@@ -32,6 +33,14 @@ def _free(row: Any, age: float, wait: float) -> float:
         if left <= 0:
             break
     return width * clock
+
+
+@jit
+def _steps(address: int, table: Array, draw: Array, age: Array, wait: Array) -> Array:
+    clock = np.empty(len(draw))
+    for at in range(len(draw)):
+        clock[at] = call(address, (pointer(table, draw[at] * table.shape[1]), age[at], wait[at]))
+    return clock
 
 
 class _Piece(NamedTuple):
@@ -80,7 +89,7 @@ class Free(Trend):
         for (start, end), bend in zip(pairwise(range(1, _KNOTS + 1)), self.bends, strict=True):
             turn = turn + bend
             exponent = self.exponent + turn / math.log(end / start)
-            yield _Piece(start, end, log_pace, xp.where(abs(exponent) > 0, exponent, _FLAT))
+            yield _Piece(start, end, log_pace, xp.where(xp.abs(exponent) > 0, exponent, _FLAT))
             log_pace = log_pace + (exponent - 1) * math.log(end / start)
         yield _Piece(_KNOTS, 1e300, log_pace, xp.maximum(exponent, xp.minimum(self.exponent, 1.0)))
 
@@ -98,12 +107,25 @@ class Free(Trend):
         paces = (piece.log_pace for piece in self._pieces[1:])
         return self.exponent, self.reference_time, self._pieces[-1].exponent, *paces
 
+    @cached_property
+    def _table(self) -> Array:
+        return np.stack(np.broadcast_arrays(*self.row), axis=-1, dtype=float)
+
     def step(self, age: Any, wait: Any, xp: Any = np) -> Any:
-        width, pieces = self.reference_time / _KNOTS, self._pieces if xp is np else self._scaled(xp)
-        return width * sum(piece.step(age / width, wait / width, xp) for piece in pieces)
+        """The kernel visits only the pieces that a wait touches, so for arrays it is several times as quick."""
+        if xp is not np:
+            width = self.reference_time / _KNOTS
+            return width * sum(piece.step(age / width, wait / width, xp) for piece in self._scaled(xp))
+        table = self._table.reshape(-1, self._table.shape[-1])
+        draw = np.arange(len(table)).reshape(self._table.shape[:-1])
+        columns = np.broadcast_arrays(draw, np.asarray(age, float), np.asarray(wait, float))
+        return _steps(_free.address, table, *(column.flatten() for column in columns)).reshape(columns[0].shape)
 
     def pace(self, age: Any, xp: Any = np) -> Any:
-        (first, *others), knots = self._pieces if xp is np else self._scaled(xp), age * _KNOTS / self.reference_time
+        if xp is np:  # A step loses no digits, however short.
+            age = np.maximum(age, 1e-100 * self.reference_time)
+            return self.step(age, 1e-12 * age) / (1e-12 * age)
+        (first, *others), knots = self._scaled(xp), age * _KNOTS / self.reference_time
         return xp.exp(first.log_pace_at(knots, xp) + sum(p.log_pace_at(knots, xp) - p.log_pace for p in others))
 
     def age_at(self, clock: Draws) -> Array:
