@@ -63,11 +63,13 @@ def client():
         yield connected
 
 
+@pytest.mark.thorough
 def test_a_process_pool_gives_the_local_answers(local):
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         assert all(map(np.array_equal, answers(pool), local))
 
 
+@pytest.mark.thorough
 def test_a_cluster_gives_the_local_answers(local, client):
     assert all(map(np.array_equal, answers(client), local))
 

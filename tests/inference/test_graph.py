@@ -60,6 +60,7 @@ def integrated(graph, space, point, terms, latent=()):
 
 
 @pytest.mark.parametrize("name", FORMS)
+@pytest.mark.thorough
 def test_every_graph_is_generative_and_has_an_exact_gradient(name):
     graph, _ = built(name)
     assert [rv.name for rv in graph.observed_RVs] == FORMS[name][3].split()

@@ -40,6 +40,7 @@ def test_the_likelihood_averages_over_the_worn_ages(process, exponent):
     assert fit.log_likelihood == approx(expected, abs=0.15)
 
 
+@pytest.mark.thorough
 def test_a_new_units_life_and_its_cost_hold_the_wander():
     system, times = db.System(db.Gamma(1, 0.3), 12, wander=WANDER), np.linspace(0.5, 50, 100)
     working = stats.gamma.cdf(12, worn_ages(times, 40_000) / 0.09, scale=0.09).mean(axis=0)

@@ -218,7 +218,8 @@ def simplest(candidates: Sequence[Candidate]) -> Candidate:
 def too_slow(candidate: Candidate, choices: Choices) -> str:
     if candidate.form.onset and candidate.form.transform and candidate.form.gauge:
         return "Not tried: an onset with a transform and gauge error takes minutes. Name the process to fit it."
-    if candidate.is_slow and candidate.form.process != "wiener" and len(choices.of["law"]) > 1:
+    is_slow = candidate.is_slow or (choices.noise_is_white and candidate.prepared.likelihood.needs_lattice)
+    if is_slow and candidate.form.process != "wiener" and len(choices.of["law"]) > 1:
         return (
             "Not tried: on so many readings it is far slower than the Wiener process with noise that follows the wear, "
             "which has the same mean and variance. Name the process to fit it."

@@ -96,10 +96,13 @@ def stacked(chances: Array, life: Array, seed: int) -> Array:
 
 
 def by_readings(models: Sequence[LeaveOneOut], seed: int) -> Array:
-    """Pseudo Bayesian model averaging, with a Bayesian bootstrap of the units. The first model starts a tie ahead."""
+    """Pseudo Bayesian model averaging, with a Bayesian bootstrap of the units.
+
+    The first model has the benefit of the doubt. Its start is a tie, or as much as puts it half a tie ahead of all.
+    """
     counts = models[0].counts
     scores = counts.sum() * np.array([m.elpd for m in models]) @ np.random.default_rng(seed).dirichlet(counts, 2000).T
-    scores[0] += TIE
+    scores[0] += max(TIE, np.max(scores.mean(axis=1) - scores[0].mean()) + TIE / 2)
     return softmax(scores, axis=0).mean(axis=1)
 
 

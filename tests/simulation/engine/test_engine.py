@@ -34,6 +34,7 @@ TRENDS = [{}, {"trend": "power", "exponent": 1.8}, {"trend": "exponential", "exp
 @pytest.mark.parametrize("kind", POLICIES)
 @pytest.mark.parametrize("process", PROCESSES.values())
 @pytest.mark.parametrize("trend", TRENDS)
+@pytest.mark.thorough
 def test_every_policy_runs_on_every_process_and_mirrors(kind, process, trend):
     """A falling signal in other units must cost the same, path by path."""
 
