@@ -58,6 +58,14 @@ class Form(NamedTuple):
         return {"law": self.law, "unit": self.unit, "gauge": self.gauge}
 
 
+def _open_trends(of_failures: bool, is_rich: bool) -> list[str]:
+    """Failure times cannot show wear that levels off, and a free shape needs lives with many readings."""
+    candidates = (name for name, trend in TRENDS.items() if trend.is_candidate)
+    return [
+        name for name in candidates if not (TRENDS[name].levels_off and of_failures) and (name != "free" or is_rich)
+    ]
+
+
 class Choices:
     """What a model leaves open, for these data. The simplest answers come first."""
 
@@ -79,12 +87,9 @@ class Choices:
         # A real threshold asks for a wear signal.
         processes = [*LIFE_LAWS] * (self._of_failures and threshold in (None, 1) and not model.threshold_sd) + processes
         diffusions = [model.diffusion] if model.diffusion else ["time", "trend"]
-        trends = [name for name, trend in TRENDS.items() if trend.is_candidate]
         has_errors = data.repeated.any() or self.noise_is_white
         self.of: dict[str, list[Any]] = {
-            "trend": [model.trend]
-            if model.trend
-            else [t for t in trends if not (TRENDS[t].levels_off and self._of_failures) and (t != "free" or is_rich)],
+            "trend": [model.trend] if model.trend else _open_trends(self._of_failures, is_rich),
             "accelerates": [model.accelerates] if model.accelerates else ["wear", "time"][: 2 - self._of_failures],
             "transform": switch("transform"),
             "onset": switch("onset", self.may_rest),

@@ -123,18 +123,7 @@ class Comparison:
     @property
     def verdict(self) -> str:
         chosen, tried = self.chosen, len(self.ranked + self._unranked)
-        how = f"predicts held-out {self._block}s"
-        if chosen.scored.counts.sum() < 2:
-            how = f"explains the one {self._block}'s readings"
-        why = "best" if chosen is self.ranked[0] else "about as well as the best, and is the simplest that does"
-        messages = [f"Of {tried} models, the {chosen.name} was chosen: it {how} {why}."]
-        lives = self._evidence and self._lives
-        if lives or len(self.weights) > 1:
-            evidence = f"{lives.count} held-out lives" if lives else f"held-out {self._block}s"
-            messages = [
-                f"Of {tried} models, the {chosen.name} was chosen: it has the most weight, "
-                f"{self.weights[chosen]:.0%}, in the mixture that was weighed on {evidence}."
-            ]
+        messages = [f"Of {tried} models, the {chosen.name} was chosen: it {self._merit}."]
         if TRENDS[self.ranked[0].form.trend].levels_off and self.ranked[0] not in self.weights:
             messages.append(
                 "Wear that levels off fits the readings best, but no readings can show that it stops for good. If it "
@@ -164,6 +153,17 @@ class Comparison:
                 "Some models of monotone wear with gauge error were left out as too slow: compare lists them."
             )
         return " ".join(messages)
+
+    @property
+    def _merit(self) -> str:
+        """Of the chosen model."""
+        chosen, lives, held_out = self.chosen, self._evidence and self._lives, f"held-out {self._block}s"
+        if lives or len(self.weights) > 1:
+            evidence = f"{lives.count} held-out lives" if lives else held_out
+            return f"has the most weight, {self.weights[chosen]:.0%}, in the mixture that was weighed on {evidence}"
+        how = f"predicts {held_out}" if chosen.scored.counts.sum() > 1 else f"explains the one {self._block}'s readings"
+        why = "best" if chosen is self.ranked[0] else "about as well as the best, and is the simplest that does"
+        return f"{how} {why}"
 
     @property
     def _block(self) -> str:

@@ -38,9 +38,10 @@ def find_suspects(system: System, data: Readings) -> Suspects | None:
     screen = Screen.of_fleet(history.steps)
     if system.correlated:  # No filter gives its likelihood, so the screen has the last word.
         return Suspects.certain(history.steps.row[screen.clear_errors]) if screen and screen.is_gross else None
-    # A model that cannot give a life's sudden end would blame the readings before it.
-    history = history.take(~screen.sudden_ends) if screen and screen.sudden_ends.any() else history
-    if not len(history.mode) or not (suspect := _screened(system, history)).any():
+    if screen and screen.sudden_ends.any():  # A model that cannot give them would blame the readings before.
+        history = history.take(~screen.sudden_ends)
+        screen = Screen.of_fleet(history.steps)
+    if not len(history.mode) or not (suspect := _screened(system, history, screen)).any():
         return None
     # The readings near a suspect do not show when its life's wear began.
     reach = len(suspect) if system.onset else _NEIGHBOURS
@@ -91,7 +92,7 @@ def _knows_all(group: Group, column: str, data: Readings) -> bool:
     return bool(group.levels) and not np.isnan(group.speeds_of(data, column)).any()
 
 
-def _screened(system: System, history: History) -> Array:
+def _screened(system: System, history: History, by_fleet: Screen | None) -> Array:
     steps, typical = history.steps, draws.take(system, draws.spaced(system.draws, 5))
     if isinstance(process := typical.process, Sum):
         age, wait = steps.start_age[:, None], np.maximum(steps.wait[:, None], 1e-30)
@@ -106,7 +107,7 @@ def _screened(system: System, history: History) -> Array:
         mean, variance = mean / slope, variance / slope**2
     sd = np.sqrt(np.median(variance + 2 * typical.gauge.variance, axis=1))
     suspect = Screen(steps, np.median(mean, axis=1), sd, fastest=1.4).sizes(_CUTOFF, rivals=True) > 0
-    if by_fleet := Screen.of_fleet(steps):
+    if by_fleet:
         suspect |= by_fleet.clear_errors
     return suspect | around_falls(steps) if process.monotone and not np.any(system.measurement_sd) else suspect
 
