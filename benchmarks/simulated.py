@@ -83,6 +83,33 @@ def bearings(seed: int) -> pd.DataFrame:
     return table.groupby(list(table)).size().reset_index(name="Quantity")
 
 
+def drives(seed: int, units: int) -> pd.DataFrame:
+    """Motor drives fail by the first of three Weibull modes. They went into service over the last 60,000 hours."""
+    generator = np.random.default_rng(seed)
+    modes = {"Capacitor": (4.0, 42_000), "Fan": (2.2, 70_000), "Surge": (0.9, 260_000)}
+    lives = np.array([scale * generator.weibull(shape, units) for shape, scale in modes.values()])
+    first, watched = lives.min(axis=0), generator.uniform(2000, 60_000, units)
+    cause = np.where(first < watched, np.array(list(modes))[lives.argmin(axis=0)], "Running")
+    names = [f"SIM-{unit + 1:03}" for unit in range(units)]
+    return pd.DataFrame({"Serial": names, "Hours": np.ceil(np.minimum(first, watched)), "Failure mode": cause})
+
+
+def repair_log(
+    seed: int, units: int, longest: float, shape: float = 2.2, scale: float = 9000, kept: float = 0.6, cv: float = 0.0
+) -> pd.DataFrame:
+    """A Weibull life, where each repair keeps a share of the age gained since the last. Speeds differ by `cv`."""
+    generator, rows = np.random.default_rng(seed), []
+    for unit in range(units):
+        name, watched, age = f"SIM-{unit + 1:02}", generator.uniform(0.3, 1) * longest, 0.0
+        own = scale / generator.lognormal(-np.log1p(cv**2) / 2, np.sqrt(np.log1p(cv**2)))
+        while (
+            age := age + own * ((kept * age / own) ** shape + generator.exponential()) ** (1 / shape) - kept * age
+        ) < watched:
+            rows.append((name, np.ceil(age), "repair"))
+        rows.append((name, np.ceil(watched), "end"))
+    return pd.DataFrame(rows, columns=["Machine", "Hours", "Event"])
+
+
 def survey(seed: int, circuits: int, locations: int = 6) -> pd.DataFrame:
     """Pipe walls thin by gamma wear, at about 0.12 mm a year. Circuits' speeds differ by 50%, and locations' by 25%.
 
@@ -161,6 +188,8 @@ if __name__ == "__main__":
     maintained(1, 8, 12, 0.12).drop(columns="speed").to_csv(folder / "simulated-maintained.csv", index=False)
     repeated_failures(1, 10, 22.0).to_csv(folder / "simulated-failures.csv", index=False)
     bearings(1).to_csv(folder / "simulated-bearings.csv", index=False)
+    drives(1, 240).to_csv(folder / "simulated-drives.csv", index=False, float_format="%.0f")
+    repair_log(1, 30, 45_000).to_csv(folder / "simulated-compressors.csv", index=False, float_format="%.0f")
     survey(1, 15).to_csv(folder / "simulated-survey.csv", index=False)
     compressors(1, 30, 12).drop(columns="left").to_csv(folder / "simulated-sensors.csv", index=False)
     resistors(1, 8).to_csv(folder / "simulated-accelerated.csv", index=False)

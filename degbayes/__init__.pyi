@@ -42,6 +42,7 @@ from .simulation.policies.half_life import HalfLifePolicy as HalfLifePolicy
 from .simulation.policies.inspection import PeriodicPolicy as PeriodicPolicy
 from .simulation.policies.inspection import SequentialPolicy as SequentialPolicy
 from .simulation.policies.optimal import OptimalPolicy as OptimalPolicy
+from .simulation.policies.overhaul import OverhaulPolicy as OverhaulPolicy
 from .simulation.policies.predictive import PredictivePolicy as PredictivePolicy
 from .simulation.policies.repair_count import RepairCountPolicy as RepairCountPolicy
 from .simulation.schedule.scheduling import schedule as schedule
@@ -58,6 +59,7 @@ from .system.compound.sums import Part as Part
 from .system.compound.sums import Sum as Sum
 from .system.effects.repair import Repair as Repair
 from .system.lives.lognormal import Lognormal as Lognormal
+from .system.lives.modes import Modes as Modes
 from .system.lives.weibull import Weibull as Weibull
 from .system.prior import Prior as Prior
 from .system.processes.drift import Drift as Drift

@@ -18,6 +18,7 @@ _SHOWN = {
     "data.asset": "The column that names the asset on which each unit is a location.",
     "data.signals": "Columns of sensors to fuse into one health index, with commas, or all.",
     "data.conditions": "Columns of operating conditions, such as the load.",
+    "data.mode": "The column that gives the cause of each failure.",
     "data.ends": "failure, if each unit's last row is its failure.",
     "model.process": "auto (the default), wiener, gamma, inverse_gaussian, drift, shocks, jump, dilog, weibull or "
     "lognormal.",
@@ -26,8 +27,9 @@ _SHOWN = {
     "costs.preventive": "The cost of a planned replacement.",
     "costs.corrective": "The cost of a replacement after failure.",
     "costs.inspection": "The cost of an inspection.",
-    "policy.kind": "failure, age, block, periodic, sequential, optimal, adaptive, half_life, alert, repair_count "
-    "or predictive.",
+    "costs.repair": "The cost of a repair.",
+    "policy.kind": "failure, age, block, periodic, sequential, optimal, adaptive, half_life, alert, overhaul, "
+    "repair_count or predictive.",
 }
 _SWITCHES = ("starts_new", "hidden_failures")
 _PANEL = "Study keys (most others are flags too, such as --sigma 0.1..0.5)"

@@ -5,7 +5,16 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from degbayes.data.readings import FAILED_AND_MENDED, FAILURE, LIFE_COLUMNS, RETIRED, RUNNING, Failures, Readings
+from degbayes.data.readings import (
+    FAILED_AND_MENDED,
+    FAILURE,
+    LIFE_COLUMNS,
+    REPLACE,
+    RETIRED,
+    RUNNING,
+    Failures,
+    Readings,
+)
 from degbayes.data.tables import cells, life_columns, statuses, words
 from degbayes.data.tables.table import Table, listed
 from degbayes.errors import DegbayesError
@@ -104,7 +113,7 @@ def check(table: Table, name: str, rows: pd.DataFrame, born: pd.Series) -> None:
     failed = rows["event"] == FAILED_AND_MENDED
     if (early := failed & (rows["time"] <= born)).any():
         raise table.fault(early, name, "but a failure time must be above 0. Count it from when the unit was new.")
-    if (stopped := rows["unit"].duplicated(keep="last") & ~failed).any():
+    if (stopped := rows["unit"].duplicated(keep="last") & ~failed & (rows["event"] != REPLACE)).any():
         remedy = (
             "on a running or retired row, but this unit has a later row. Only its last row can be that: remove this "
             "one. If the table holds readings, name their column as the value."
@@ -113,7 +122,7 @@ def check(table: Table, name: str, rows: pd.DataFrame, born: pd.Series) -> None:
     wait = rows.groupby("unit")["time"].diff()
     if (tied := failed & (wait == 0)).any():
         table.notes.append(
-            "Failures at the same time as their unit's last count as further repairs, but the wait of 0 is not fitted: "
+            "Failures at the same time as their unit's last were counted as further failures: "
             f"{listed(table.lines[rows.index[tied]].tolist())}."
         )
     if (back := wait < 0).any():
@@ -138,7 +147,7 @@ def merged(readings: Readings, failures: Failures) -> Readings:
             f"{failures.place(row)} also has readings, so it cannot have a count, an entry age or an interval. "
             "Keep it in one file, or rename it if it is another unit."
         )
-    extra = pd.DataFrame({name: getattr(failures, name) for name in ("value", "line", *LIFE_COLUMNS)})
+    extra = pd.DataFrame({name: getattr(failures, name) for name in ("value", "line", *LIFE_COLUMNS, "cause")})
     extra["unit"], extra["time"] = unit, installed[unit] + failures.age
     extra["event"] = np.where(shared & (failures.event == FAILED_AND_MENDED), FAILURE, failures.event)
     logged = pd.DataFrame({name: getattr(readings, name) for name in extra})
@@ -146,6 +155,10 @@ def merged(readings: Readings, failures: Failures) -> Readings:
     last = logged.groupby("unit")["time"].max().reindex(unit).to_numpy()
     recorded = pd.MultiIndex.from_frame(logged.loc[logged["event"] == FAILURE, ["unit", "time"]])
     told = pd.MultiIndex.from_frame(extra[["unit", "time"]]).isin(recorded) & (extra["event"] == FAILURE)
+    if failures.causes:  # Their causes are kept.
+        named = extra[told & (extra["cause"] != "")].groupby(["unit", "time"])["cause"].first()
+        found = named.reindex(pd.MultiIndex.from_frame(logged[["unit", "time"]])).fillna("").to_numpy()
+        logged["cause"] = np.where((logged["cause"] == "") & (logged["event"] == FAILURE), found, logged["cause"])
     told |= (extra["event"] == RETIRED) & extra["unit"].isin(logged.loc[logged["event"] == RETIRED, "unit"])
     kept = ~(told | ((extra["event"] == RUNNING) & (extra["time"] <= last))).to_numpy()
     rows = pd.concat([logged, extra[kept]], ignore_index=True)

@@ -15,11 +15,11 @@ from degbayes.data import failures as failure_tables
 from degbayes.data.clocks import on_unit_clocks, parsed_times
 from degbayes.data.ends import ending_in_failure
 from degbayes.data.labels import Labels
-from degbayes.data.readings import BY_ROW, LIFE_COLUMNS, NO_EVENT, RESET, RETIRED, RUNNING, Failures, Readings
+from degbayes.data.readings import BY_ROW, FAILURE, LIFE_COLUMNS, NO_EVENT, RESET, RETIRED, RUNNING, Failures, Readings
 from degbayes.data.repeats import REPEATS, in_order, refuse_unasked
 from degbayes.data.sensors.fusion import applied, learnt
 from degbayes.data.sensors.health_index import Fusion
-from degbayes.data.tables import assets, cells, columns, headers, layouts, statuses, surveys
+from degbayes.data.tables import assets, causes, cells, columns, contents, headers, layouts, statuses, surveys
 from degbayes.data.tables import signals as sensors
 from degbayes.data.tables import spare as spare_columns
 from degbayes.data.tables.roles import Roles
@@ -29,7 +29,7 @@ from degbayes.estimate import Array
 
 type Source = Readings | pd.DataFrame | str | os.PathLike[str]
 
-_TOLD = ("asset", "unit", "time", "value", "installed", "event", *LIFE_COLUMNS)
+_TOLD = ("asset", "unit", "time", "value", "installed", "event", "mode", *LIFE_COLUMNS)
 
 
 class HasFusion(Protocol):
@@ -65,6 +65,7 @@ def read(
     time: str | int | None = None,
     value: str | int | None = None,
     event: str | int | None = None,
+    mode: str | int | None = None,
     installed: str | int | None = None,
     count: str | int | None = None,
     entry: str | int | None = None,
@@ -97,6 +98,8 @@ def read(
     unit, time, value, event : str or int, optional
         The columns that hold the unit's name, the time or date, the reading, and what happened. Here and below, a
         column is its name, or its position counted from 1.
+    mode : str or int, optional
+        The column that gives the cause of each failure. It may be the event column too.
     installed : str or int, optional
         The column that says when each unit was new. Dates become days since then, or else since its first row.
     count : str or int, optional
@@ -149,7 +152,7 @@ def read(
     (40, 2)
     """
     given = {"unit": unit, "time": time, "value": value, "event": event, "installed": installed}
-    given |= {"count": count, "entry": entry, "after": after, "asset": asset}
+    given |= {"count": count, "entry": entry, "after": after, "asset": asset, "mode": mode}
     given = {role: None if column is None else columns.name_or_place(role, column) for role, column in given.items()}
     names = {role: column if isinstance(column, str) else None for role, column in given.items()}
     if not (fit is None or hasattr(fit, "fusion")):
@@ -282,6 +285,11 @@ def _read(table: Table | Readings, options: _Options, of_failures: bool) -> Read
     open_ends = removals.as_lives(table, names, times, alone=not (options.two_tables or "asset" in names))
     rows = failure_tables.events(table, names, times).assign(value=np.nan, **count)
     rows.loc[open_ends.index, "event"] = RUNNING
+    if name := names.get("mode") or (
+        "event" in names and statuses.names_causes(table, names["event"]) and names["event"]
+    ):
+        marks = pd.Series(False, rows.index) if name == names.get("event") else None
+        rows["cause"] = causes.of_rows(table, name, rows["event"], marks)
     if "unit" in names:
         rows["unit"], units = _units(table, names)
     else:
@@ -303,14 +311,14 @@ def _read(table: Table | Readings, options: _Options, of_failures: bool) -> Read
 def _readings(table: Table, roles: Roles, options: _Options) -> Readings:
     names = roles.names
     rows = cells.numbers(table, names["value"]).to_frame("value")
-    rows["event"] = cells.events(table, names["event"]) if "event" in names else np.int8(NO_EVENT)
+    if "unit" in names:
+        _fill_down(table, names["unit"])
+    rows["event"], failed = _events(table, roles)
     running = rows["event"] == RUNNING  # That tells nothing, unless last rows would otherwise be failures.
     rows.loc[running, "event"] = NO_EVENT
     if rows["value"].isna().all():
         raise DegbayesError(f'{table.source}: column "{names["value"]}" is empty. Fill in the readings.')
-    if "unit" in names:
-        _fill_down(table, names["unit"])
-    elif "asset" in names:
+    if "unit" not in names and "asset" in names:
         raise DegbayesError(
             f'{table.source}: asset is "{names["asset"]}", but no column was found that names the locations on each. '
             f'Name that column as unit. If there is none, write unit = "{names["asset"]}" and remove asset.'
@@ -325,7 +333,28 @@ def _readings(table: Table, roles: Roles, options: _Options) -> Readings:
     times, born, epoch = on_unit_clocks(table, names, times, rows["unit"], options.starts_new)
     rows["time"] = times["time"]
     data = _checked(_made(Readings, table, roles, in_order(rows, table, options.repeats), units, born, epoch))
-    return ending_in_failure(data, table.lines[running.index[running]].tolist()) if options.ends else data
+    data = ending_in_failure(data, table.lines[running.index[running]].tolist()) if options.ends else data
+    return _with_causes(data, table, names["mode"], failed) if "mode" in names else data
+
+
+def _events(table: Table, roles: Roles) -> tuple[pd.Series, pd.Series]:
+    """Of readings, and the rows that a cause marks as failures. Their column gets the role of the mode."""
+    names, event = roles.names, pd.Series(np.int8(NO_EVENT), table.cells.index)
+    mode, failed = (None, event != NO_EVENT) if roles.layout else causes.among_readings(table, names)
+    if "event" in names:
+        as_cause = causes.among_events(table, names["event"], contents.unit_of_rows(table, names)) & (mode is None)
+        event, failed = cells.events(table, names["event"], as_cause), failed | as_cause
+        mode = names["event"] if as_cause.any() else mode
+    names |= {"mode": mode} if mode else {}
+    return event.mask(failed & (event == NO_EVENT), np.int8(FAILURE)), failed
+
+
+def _with_causes(data: Readings, table: Table, name: str, marked: pd.Series) -> Readings:
+    """The rows have been sorted by now, and some last ones may have become failures."""
+    index, told = pd.Index(table.lines[table.cells.index]).get_indexer(data.line), len(table.notes)
+    event = pd.Series(data.event, table.cells.index[index])
+    cause = causes.of_rows(table, name, event, marked).to_numpy()
+    return replace(data, cause=cause, notes=(*data.notes, *table.notes[told:]))
 
 
 def _screened(data: Readings, options: _Options) -> Readings:
@@ -360,6 +389,7 @@ def _made(
     names = roles.names
     others = _other_numbers(table, names)
     of_assets = _traits(table, [names["asset"]] if "asset" in names else [], rows["unit"])
+    labels = [names["mode"]] if "mode" in names and kind is Readings else []  # Such a column may still name groups.
     spare = [name for name in table.cells if name not in (*names.values(), *table.fused)]
     data = kind(
         units=units,
@@ -368,7 +398,7 @@ def _made(
         installed=born,
         epoch=epoch,
         columns={name: column.reindex(rows.index).to_numpy() for name, column in others.items()},
-        traits=_traits(table, [name for name in spare if name not in others], rows["unit"]) | of_assets,
+        traits=_traits(table, [name for name in (*spare, *labels) if name not in others], rows["unit"]) | of_assets,
         asset=next(iter(of_assets.values()), ()),
         of_walls="value" in names and surveys.is_of_walls(table, names["value"]),
         source=table.source,
@@ -376,7 +406,8 @@ def _made(
         warnings=roles.warnings,
         labels=Labels.of_columns(names["time"], names.get("value", ""), dated=epoch is not None),
     )
-    told = roles.layout or ", ".join(f'{role} = "{names[role]}"' for role in _TOLD if role in names)
+    shown = [role for role in _TOLD if role in names and (role, names[role]) != ("event", names.get("mode"))]
+    told = roles.layout or ", ".join(f'{role} = "{names[role]}"' for role in shown)
     told = told.replace(f'value = "{sensors.INDEX}"', "a health index of its signals") if table.fused else told
     if kind is Failures and "event" in names and (legend := statuses.legend(table, names["event"])):
         told += f" ({legend})"

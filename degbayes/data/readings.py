@@ -22,7 +22,7 @@ NO_EVENT, REPAIR, REPLACE, FAILURE, RETIRED, RUNNING, FAILED_AND_MENDED, RESET =
 repaired. RESET is a replacement that was not recorded, at some time before the next row."""
 LIFE_COLUMNS = {"count": 1, "entry": 0.0, "after": np.nan}
 """What failure records may add to a row, each with the value that adds nothing."""
-BY_ROW = ("unit", "time", "value", "event", "line", *LIFE_COLUMNS)
+BY_ROW = ("unit", "time", "value", "event", "line", *LIFE_COLUMNS, "cause")
 RUN_UNTIL = "were taken to have run until"
 """The words before the date, in the note on units with no end date."""
 
@@ -64,6 +64,8 @@ class Readings:
         On a unit's first row, the age at which it was first seen (left truncation).
     after : ndarray, default NaN
         For a failure that is only known to lie between this age and the row's, that age. It is never below `entry`.
+    cause : ndarray of str, default ""
+        For a failure, its mode, if that is on record.
     datum, span : ndarray, optional
         Set where each unit's readings have been counted from its own origin: the user wrote datum + span × value.
     spacing : float
@@ -111,6 +113,7 @@ class Readings:
     count: Array = field(default_factory=lambda: np.array(1))
     entry: Array = field(default_factory=lambda: np.array(0.0))
     after: Array = field(default_factory=lambda: np.array(np.nan))
+    cause: Array = field(default_factory=lambda: np.array("", dtype=object))
     datum: Array | None = None
     span: Array | None = None
     spacing: float = 0.0
@@ -123,7 +126,7 @@ class Readings:
     of_walls: bool = False
 
     def __post_init__(self) -> None:
-        for name in LIFE_COLUMNS:
+        for name in (*LIFE_COLUMNS, "cause"):
             object.__setattr__(self, name, np.broadcast_to(getattr(self, name), self.time.shape))
         if not self.summary:
             object.__setattr__(self, "summary", f"{self.source}: {self._counts()}.")
@@ -152,10 +155,27 @@ class Readings:
         used = {"count": self.count != 1, "entry": self.entry > 0, "after": np.isfinite(self.after)}
         return {name: getattr(self, name) for name, rows in used.items() if rows.any()}
 
+    @cached_property
+    def failure_rows(self) -> Array:
+        return np.flatnonzero(np.isin(self.event, (FAILURE, FAILED_AND_MENDED)))
+
     @property
     def failures(self) -> int:
         """How many failures are recorded."""
-        return int(self.count[np.isin(self.event, (FAILURE, FAILED_AND_MENDED))].sum())
+        return int(self.count[self.failure_rows].sum())
+
+    @cached_property
+    def causes(self) -> dict[str, int]:
+        """The number of failures of each cause that is on record, the most common first."""
+        counts = pd.Series(self.count[self.failure_rows]).groupby(self.cause[self.failure_rows], sort=False).sum()
+        return counts.drop("", errors="ignore").sort_values(ascending=False, kind="stable").to_dict()
+
+    @cached_property
+    def has_repaired_failures(self) -> bool:
+        """Whether, in a table of failure times, some unit runs on after a failure."""
+        return bool(
+            ((self.event[:-1] == FAILED_AND_MENDED) & (np.diff(self.life) == 0) & (np.diff(self.time) > 0)).any()
+        )
 
     def __len__(self) -> int:
         return len(self.time)
@@ -227,8 +247,9 @@ class Readings:
 
     @property
     def survived(self) -> Array:
-        """The rows that only say that the unit had not failed by then: it is running, or was retired."""
-        return (self.event == RUNNING) | ((self.event == RETIRED) & np.isnan(self.value) & self.has_failure_table)
+        """The rows that only say that the unit had not failed by then: it is running, or was retired or renewed."""
+        stopped = np.isin(self.event, (RETIRED, REPLACE)) & np.isnan(self.value)
+        return (self.event == RUNNING) | (stopped & self.has_failure_table)
 
     def same_as(self, other: "Readings") -> bool:
         compared = ("unit", "time", "value", *LIFE_COLUMNS)
@@ -297,6 +318,8 @@ class Readings:
             frame["date"] = self.epoch[self.unit] + np.round(self.time * 86400).astype("timedelta64[s]")
         frame["value"] = self.value
         frame["event"] = np.array(EVENTS, dtype=object)[self.event]
+        if self.causes:
+            frame["mode"] = self.cause
         frame["life"] = self.life - self.life[self._opens_unit][self.unit]
         frame["age"] = np.where(self.age_known, self.age, np.nan)
         for name, column in (*self.life_columns.items(), *self.columns.items()):
@@ -329,6 +352,7 @@ class Failures(Readings):
         late, inexact = (int(self.count[rows].sum()) for rows in (self.entry > 0, self.after >= 0))
         remarks = [f"{late:,} first seen in mid-life"] * bool(late)
         remarks += [f"{_many(inexact, 'failure')} known only to an interval"] * bool(inexact)
+        remarks += [_many(renewed, "overhaul")] if (renewed := int(self.count[self.event == REPLACE].sum())) else []
         remark = f" ({'; '.join(remarks)})" * bool(remarks)
         if repaired:
             return f"{parts[0]} of {_many(units, 'unit')}, of which {' and '.join(parts[1:])}{remark}"

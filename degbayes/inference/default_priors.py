@@ -2,15 +2,20 @@
 
 import numpy as np
 
+from degbayes.data.readings import FAILED_AND_MENDED, FAILURE
+from degbayes.data.shortfalls import far_short
 from degbayes.estimate import Array
 from degbayes.inference.likelihood import Likelihood
 from degbayes.model.keys import parameter_of
-from degbayes.model.model import Model, effects_at, keys_of, life_law_of, placeholders, tables
-from degbayes.prognosis.likelihood.failure_times import entries, last_working
+from degbayes.model.model import Model, effects_at, keys_of, mode_tables, placeholders, tables
+from degbayes.prognosis.likelihood.failure_times import earliest_ends, entries
 from degbayes.prognosis.likelihood.history import STRESSES, WAIT
+from degbayes.system.lives import LIFE_LAWS, LifeLaw
+from degbayes.system.lives.modes import UNKNOWN, prefix_of
 from degbayes.system.parameter import WEAK, Scales, no_default
 from degbayes.system.prior import Prior, around
-from degbayes.system.processes import PROCESSES, hitting
+from degbayes.system.processes import PROCESSES
+from degbayes.system.system import System
 from degbayes.system.trends import TRENDS
 
 
@@ -22,15 +27,39 @@ def scales_of(likelihood: Likelihood) -> Scales:
     }
     levels = steps.direction * np.concatenate([steps.level, failures.level, failures.before])
     extent = (levels, likelihood.oldest, likelihood.template.resolution)
-    return Scales(steps, gain, drivers[:, WAIT], covariates, *extent, *_typical_failure(likelihood))
+    return Scales(steps, gain, drivers[:, WAIT], covariates, *extent, _typical_failures(likelihood))
 
 
-def _typical_failure(likelihood: Likelihood) -> tuple[float, float]:
+def lives_of(system: System) -> dict[str, LifeLaw]:
+    """Its single life laws, by the prefix of their paths."""
+    if modes := system.failure_modes:
+        return {prefix_of(name): law for name, law in modes.laws.items()}
+    return {"": system.unforeseen} if system.unforeseen else {}
+
+
+def _typical_failures(likelihood: Likelihood) -> dict[str, tuple[float, float]]:
+    """A mode that no failure is put down to takes those with no cause, or among readings those that came far short."""
+    observations, system, data = likelihood.observations, likelihood.template, likelihood.data
+    if system.modes:
+        row = observations.last_rows
+        time, entry = data.age[row], data.entry[row]
+    else:
+        failures = observations.failure_times
+        row, entry = failures.steps.row, entries(failures)
+        time = (earliest_ends(failures, observations.kinds) + failures.steps.wait) / 2
+    failed = np.isin(data.event[row], (FAILURE, FAILED_AND_MENDED)) & (time > 0)
+    cause = modes.index_of(data.cause[row]) if (modes := system.failure_modes) else np.full(len(row), UNKNOWN)
+    unnamed = failed & (cause == UNKNOWN)
+    if system.modes:
+        unnamed[unnamed] = far_short(likelihood.steps, row[unnamed], observations.threshold)
+    own = ((prefix, failed & (cause == at)) for at, prefix in enumerate(lives_of(system)))
+    return {
+        prefix: _typical_failure(time, entry, data.count[row], its if its.any() else unnamed) for prefix, its in own
+    }
+
+
+def _typical_failure(time: Array, entry: Array, count: Array, failed: Array) -> tuple[float, float]:
     """The share comes from the Nelson–Aalen estimate, with inexact failures at their middles."""
-    failures, kinds = likelihood.observations.failure_times, likelihood.observations.kinds
-    count, failed, entry = likelihood.data.count[failures.steps.row], kinds != hitting.SHORT, entries(failures)
-    inexact = failed & (kinds != hitting.DENSITY)
-    time = np.where(inexact, (last_working(failures) + failures.steps.wait) / 2, failures.steps.wait)
     if not failed.any():
         return float(time.max(initial=0)) or 1.0, 1 / (2 + float(count.sum()))
     typical = float(np.quantile(time[failed], 0.5, weights=count[failed], method="inverted_cdf"))
@@ -49,8 +78,9 @@ def default_prior(path: str, model: Model, scales: Scales) -> Prior:
     for effect in effects_at(model, placeholders(model, 0.0)):
         if path in effect.settings(keys_of(model)):
             return effect.default_prior(path, scales)
-    if law := life_law_of(model):
-        return law.default_prior(path, scales.typical_failure)
+    if (prefix := path[: path.rfind(".") + 1]) in scales.failures:
+        law = LIFE_LAWS[(tables(model) | mode_tables(model))[prefix]["process"]]
+        return law.default_prior(path.removeprefix(prefix), scales.failures[prefix][0])
     prefix, table = next((prefix, table) for prefix, table in tables(model).items() if path.startswith(prefix))
     name, trend = path.removeprefix(prefix), TRENDS[table.get("trend", "linear")]
     if name in trend.parameters:

@@ -15,6 +15,7 @@ from degbayes.data.readings import Readings
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
 from degbayes.inference.backends.registry import Sample, backends_for
+from degbayes.inference.classical import classical_estimates
 from degbayes.inference.completion import completed
 from degbayes.inference.diagnostics.convergence import CHAINS, LEAST_ESS, complaints, diagnose
 from degbayes.inference.diagnostics.influence import influence_warnings
@@ -249,6 +250,7 @@ def _finished(fitted: Fit, posterior: Posterior, threshold: Any) -> Fit:
     return replace(
         fitted,
         warnings=(*error_warnings(fitted.data), *left_out_warnings(posterior, fitted), *misfit, *fitted.warnings),
+        classical=classical_estimates(posterior),
         stated_threshold=threshold if isinstance(threshold, str | None) else float(threshold),
     )
 
@@ -387,7 +389,9 @@ def _fit(posterior: Posterior, method: str, draws: xr.Dataset, seed: int) -> Fit
         priors={**posterior.space.priors, **posterior.threshold_space.priors},
         seed=seed,
         threshold=posterior.threshold
-        if likelihood.has_failure_times or is_learnt(posterior.model.threshold_sd)
+        if likelihood.has_failure_times
+        or is_learnt(posterior.model.threshold_sd)
+        or (posterior.model.modes and likelihood.data.failures)
         else None,
         hidden_failures=likelihood.observations.hidden_failures,
         notes=(*posterior.notes, *threshold_notes(posterior)),

@@ -17,11 +17,12 @@ from degbayes.numerics import draws
 from degbayes.prognosis.filters import layout
 from degbayes.prognosis.filters.driver import filter_for
 from degbayes.prognosis.filters.lattice import lattice
-from degbayes.prognosis.likelihood.failure_times import last_working
+from degbayes.prognosis.likelihood.failure_times import causes, earliest_ends
 from degbayes.prognosis.likelihood.groups import by_group
 from degbayes.prognosis.likelihood.history import AGE, REPAIRS, STRESSES, WAIT, distinct_rows
 from degbayes.prognosis.likelihood.observations import Observations
 from degbayes.system.effects.transform import Scale
+from degbayes.system.lives.modes import UNKNOWN
 from degbayes.system.prior import Prior
 from degbayes.system.processes import Process, hitting
 from degbayes.system.system import System
@@ -65,11 +66,12 @@ class Likelihood:
             "repair.factor": readings.steps.repairs.any() or failures.steps.repairs.any(),
             "repair.factor_sd": readings.steps.repairs.any(),
             "repair.reset": (mode == layout.FROM_RESET).any(),
+            "repair.age_kept": (mode == layout.FROM_RESET).any(),
             "repair.efficiency": (mode == layout.FROM_SHARE).any(),
             "measurement_sd": len(readings.mode),
             # Otherwise they are drawn afterwards, given the rest.
-            "threshold": bool(self.model.correlated),
-            "threshold_sd": bool(self.model.correlated) or len(failures.mode),
+            "threshold": bool(self.model.correlated or self.model.modes),
+            "threshold_sd": bool(self.model.correlated or self.model.modes) or len(failures.mode),
             "outliers": False,  # The errors have been set aside.
         }
         stated = parameters(self.model, defaults=False).items()
@@ -134,17 +136,18 @@ class Likelihood:
     def distinct_failure_times(self) -> tuple[Array, Array]:
         """A column for each distinct term, and how often each counts. Survival to a late entry counts negatively.
 
-        The rows are the distance, the threshold, whether it starts from a reset, its kind, when the unit last worked,
-        and then `History.drivers`.
+        The rows are the distance, the threshold, whether it starts from a reset, its kind, when its failure came at
+        the earliest, its cause, and then `History.drivers`.
         """
         observations, tables, weights = self.observations, [], []
-        late = observations.late_entries
+        late = observations.unwatched
         for sign, part, kind in (
             (1, observations.failure_times, observations.kinds),
             (-1, late, np.full(len(late.mode), hitting.SHORT)),
         ):
-            steps, after = part.steps, last_working(part) * (kind == hitting.BETWEEN)
-            columns = (steps.gain, steps.level, part.mode == layout.FROM_RESET, kind, after, part.drivers)
+            steps, cause = part.steps, np.where(kind == hitting.SHORT, UNKNOWN, causes(self.template, part))
+            ends = (kind, earliest_ends(part, kind), cause)
+            columns = (steps.gain, steps.level, part.mode == layout.FROM_RESET, *ends, part.drivers)
             tables.append(np.column_stack(columns))
             weights.append(sign * self.data.count[steps.row])
         distinct, group = distinct_rows(np.vstack(tables))
@@ -158,7 +161,7 @@ class Likelihood:
     def process_at(self, values: Values, as_data: AsData = unchanged) -> Process:
         process = self.template.process
         if not process.has_signal:
-            return draws.unchecked(process, **{name: values[name] for name in process.spellings[0]})
+            return process.with_numbers(values)
         drift, sigma = process.drift_and_sigma(dict(values))
         trend = {name: values[name] for name in process.clock.parameters}
         return draws.unchecked(
@@ -224,13 +227,16 @@ class Likelihood:
         return terms
 
     @property
+    def _by_sums(self) -> bool:
+        return self.independent_gains and not (self.has_failure_times or self.template.modes)
+
+    @property
     def terms(self) -> int:
         """About how many numbers `total` holds at once for each point."""
-        by_sums = self.independent_gains and not self.has_failure_times
-        return self.sums[0].shape[1] if by_sums else len(self.observations.blocks)
+        return self.sums[0].shape[1] if self._by_sums else len(self.observations.blocks)
 
     def total(self, values: Values, fineness: float = 1.0) -> Array:
-        if not self.independent_gains or self.has_failure_times:
+        if not self._by_sums:
             return self.observations.block_counts @ self.by_block(values, fineness=fineness)
         with np.errstate(all="ignore"):
             drivers, sums = self.sums

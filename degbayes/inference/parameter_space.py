@@ -40,8 +40,9 @@ class ParameterSpace:
     log_pace: Callable[[Values, Any, AsData], Any] = _steady
     """The log speed of the median unit's clock in the data's typical conditions. It depends on none of those."""
 
-    log_stretch: Callable[[str, Values, Any], Any] = _steady
-    """The log factor by which a transform multiplies one of those. Its coordinate is on the readings' own scale."""
+    log_stretch: Callable[[str, Values, Any, AsData], Any] = _steady
+    """The log factor by which one of those exceeds its coordinate, which is on the readings' own scale under a
+    transform, and for a life's time scale is the quantile that the failures show best."""
 
     time_powers: Mapping[str, float] = field(default_factory=dict)
     """Where stress speeds up time, the power of time in each of the trend's parameters. They are sheared first."""
@@ -54,7 +55,9 @@ class ParameterSpace:
     def shifts(self, values: Values, xp: Any = np, as_data: AsData = unchanged) -> dict[str, Any]:
         """What the shear adds to the logarithm of each parameter that it moves."""
         log_pace = self.log_pace(values, xp, as_data) if self.shears else 0.0
-        return {path: self.log_stretch(path, values, xp) - power * log_pace for path, power in self.shears.items()}
+        return {
+            path: self.log_stretch(path, values, xp, as_data) - power * log_pace for path, power in self.shears.items()
+        }
 
     @property
     def size(self) -> int:

@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 from degbayes.data.readings import Readings
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
-from degbayes.inference.default_priors import default_prior, scales_of
+from degbayes.inference.default_priors import default_prior, lives_of, scales_of
 from degbayes.inference.likelihood import AsData, Likelihood, Values
 from degbayes.inference.mode import LogDensity, Mode, find_modes
 from degbayes.inference.parameter_space import ParameterSpace
@@ -55,26 +55,42 @@ class Posterior:
     @cached_property
     def space(self) -> ParameterSpace:
         """Of the parameters that the likelihood depends on."""
-        settings, process = self.likelihood.settings, self.likelihood.template.process
-        if isinstance(process, LifeLaw):
-            return replace(self._space_of(settings), clock_powers={process.time_scale: -1.0}, log_pace=self._log_pace)
-        spelt = () if is_sum(self.model) else {name for spelling in process.spellings for name in spelling}
-        powers = {name: process.powers(name) for name in self.likelihood.free if name in spelt}
-        of_clock = {name: drift + sigma * process.on_clock / 2 for name, (drift, sigma) in powers.items()}
+        process, space = self.likelihood.template.process, self._space_of(self.likelihood.settings)
+        # A speed divides a life, but leaves the modes beside wear alone.
+        of_lives = {prefix + law.time_scale: -1.0 * (not process.has_signal) for prefix, law in self._lives.items()}
+        space = replace(space, clock_powers=of_lives, log_pace=self._log_pace, log_stretch=self._log_stretch)
+        if not process.has_signal:
+            return space
+        of_clock = {name: drift + sigma * process.on_clock / 2 for name, (drift, sigma) in self._powers.items()}
         if self.model.transform:
-            space, log_stretch = self._space_of(settings), partial(self._log_stretch, powers)
-            return replace(space, clock_powers=of_clock, log_pace=self._log_pace, log_stretch=log_stretch)
+            return replace(space, clock_powers=of_clock | of_lives)
         return replace(
-            self._space_of(settings),
-            clock_powers={name: power for name, power in of_clock.items() if power},
-            log_pace=self._log_pace,
+            space,
+            clock_powers={name: power for name, power in of_clock.items() if power} | of_lives,
             time_powers=process.clock.time_powers if process.speeds_time and self.model.stress else {},
             log_stress_speed=self._log_stress_speed,
         )
 
-    def _log_stretch(self, powers: dict[str, tuple[float, float]], name: str, values: Values, xp: Any) -> Any:
+    @cached_property
+    def _lives(self) -> dict[str, LifeLaw]:
+        return lives_of(self.likelihood.template)
+
+    @cached_property
+    def _powers(self) -> dict[str, tuple[float, float]]:
+        """Of the drift and of sigma, in each free parameter that fixes the wear."""
+        process = self.likelihood.template.process
+        spelt = () if is_sum(self.model) else {name for spelling in process.spellings for name in spelling}
+        return {name: process.powers(name) for name in self.likelihood.free if name in spelt}
+
+    def _log_stretch(self, path: str, values: Values, xp: Any, as_data: AsData) -> Any:
+        if law := self._lives.get(prefix := path[: path.rfind(".") + 1]):
+            # Its coordinate is the age by which as many fail as did by the typical failure in the data.
+            law = law.with_numbers({name: values.get(prefix + name) for name in law.numbers})
+            return -law.log_quantile_offset(as_data(law.standard_score(self._scales.failures[prefix][1])))
+        if not self.model.transform:
+            return 0.0
         gain, scatter = log_stretches(self.likelihood, values, xp)
-        return powers[name][0] * gain + powers[name][1] * scatter
+        return self._powers[path][0] * gain + self._powers[path][1] * scatter
 
     @cached_property
     def _other_settings(self) -> dict[str, float | Prior | None]:
@@ -140,10 +156,10 @@ class Posterior:
         drivers = as_data(self._typical_drivers)
         spreads = (path for path in self.likelihood.settings if path == "unit_cv" or path.startswith("groups."))
         log_median = -0.5 * sum(xp.log1p(values[path] ** 2) for path in spreads)
-        if isinstance(law := self.likelihood.template.process, LifeLaw):
-            # Its coordinate is the age by which as many fail as did by the typical failure in the data.
-            offset = law.log_quantile_offset(as_data(law.standard_score(self._scales.failed_share)), values)
-            return xp.log(self.likelihood.speed(values, drivers, xp)) - offset + log_median
+        if not self.likelihood.template.process.has_signal:
+            return xp.log(self.likelihood.speed(values, drivers, xp)) + log_median
+        if is_sum(self.model):
+            return 0.0
         values = {**values, "drift": 1.0, "sigma": 1.0}
         return xp.log(self.likelihood.clock(values, drivers, xp, as_data) / drivers[WAIT]) + log_median
 

@@ -15,8 +15,9 @@ from degbayes.data.spacing import DENSE, readings_a_life
 from degbayes.data.steps import Steps, unknown_age
 from degbayes.errors import DegbayesError
 from degbayes.inference.likelihood import Likelihood
+from degbayes.inference.modes import mode_warnings, with_life_modes, with_modes_beside_wear
 from degbayes.inference.posterior import Posterior
-from degbayes.inference.repairs import with_repairs_learnt
+from degbayes.inference.repairs import with_age_kept_learnt, with_repairs_learnt
 from degbayes.inference.transform import transform_notes, with_fixed_scale
 from degbayes.inference.validation.caveats import graph_warnings, likelihood_warnings, stress_warnings
 from degbayes.inference.validation.correlated import LAPLACE, with_path_settled
@@ -30,13 +31,13 @@ from degbayes.model.model import (
     drift_warnings,
     is_sum,
     known_origin,
-    learns_threshold,
     life_law_of,
     origin_guessed,
     parameters,
     prepared_readings,
     stress_columns,
     template,
+    times_failures,
 )
 from degbayes.prognosis.likelihood.observations import Observations
 from degbayes.system.lives import LIFE_LAWS
@@ -53,7 +54,7 @@ def prepare(
     threshold = threshold if isinstance(threshold, str | None) else REAL.number("threshold", threshold)
     hidden_failures = switch("hidden_failures", hidden_failures)
     if life_law_of(model):
-        return _prepare_life_law(model, data, threshold, hidden_failures)
+        return _prepare_life_law(model, data, threshold, hidden_failures, is_new=falling is None)
     if model.correlated and (model.effects or (model.wander and falling is None)):
         raise refusal(CURVES, "an added effect" if model.effects else "wander in a fit")
     model, threshold = _with_threshold(model, data, threshold)
@@ -118,16 +119,18 @@ def _with_origin(model: Model, data: Readings, is_new: bool) -> tuple[Model, lis
 def _with_what_the_readings_show(
     model: Model, data: Readings, threshold: Limit | None
 ) -> tuple[Model, bool, list[str], tuple[str, ...]]:
-    """With any spread of origins and any repairs. Then whether wear lowers the level, the notes and the warnings."""
+    """With any spread of origins, repairs and modes. Then whether wear lowers the level, the notes and the warnings."""
     learnt, message = _unasked_spread(model, data) if model.origin_sd is None else (False, "")
     notes, warnings = ([message], ()) if learnt else ([], (message,) * bool(message))
     model = replace(model, origin_sd=True) if learnt else model
     stated = is_sum(model) or any(isinstance(value, float | Prior) for value in (model.drift, model.shape))
     direction = _direction(data, model.origin, threshold, strict=not stated)
-    if model.repair is None:
-        model, repair_notes = with_repairs_learnt(model, Steps.of(data, known_origin(model.origin), direction))
-        notes += repair_notes
-    return model, direction < 0, notes, warnings
+    if model.repair is not None and not (model.modes or data.causes):
+        return model, direction < 0, notes, warnings
+    steps = Steps.of(data, known_origin(model.origin), direction)
+    model, mode_notes = with_modes_beside_wear(model, steps, thresholds_of(data, threshold))
+    model, repair_notes = with_repairs_learnt(model, steps) if model.repair is None else (model, [])
+    return model, direction < 0, [*notes, *repair_notes, *mode_notes], warnings
 
 
 def _likelihood(
@@ -145,8 +148,7 @@ def _likelihood(
     system = template(model, falling, origin)
     if system.transform:
         system.transform.check_levels(origin, None if thresholds is None else float(np.min(thresholds)))
-    untimed = is_sum(model) or model.correlated or learns_threshold(model)
-    observations = Observations.of(system, data, None if untimed else thresholds, hidden_failures, model.likelihood)
+    observations = Observations.of(system, data, thresholds, hidden_failures, model.likelihood, times_failures(model))
     likelihood = Likelihood(model, system, observations)
     if likelihood.free or is_sum(model):
         check_pairs(system, IN_A_FIT)
@@ -224,7 +226,9 @@ def _direction(data: Readings, origin: Setting | str, threshold: Limit | None, s
     return direction
 
 
-def _prepare_life_law(model: Model, data: Readings, threshold: Limit | None, hidden_failures: bool) -> Posterior:
+def _prepare_life_law(
+    model: Model, data: Readings, threshold: Limit | None, hidden_failures: bool, is_new: bool
+) -> Posterior:
     if not isinstance(data, Failures):
         raise DegbayesError(
             f"{data.source} holds wear readings, but a {model.process} life has no wear signal. Give it the failure "
@@ -232,9 +236,13 @@ def _prepare_life_law(model: Model, data: Readings, threshold: Limit | None, hid
         )
     if isinstance(threshold, str):
         raise LIFE_LAWS[model.process].refusal("A column of thresholds")
+    notes: list[str] = []
+    for learnt in (with_life_modes, with_age_kept_learnt) if is_new else ():
+        model, told = learnt(model, data)
+        notes += told
     system, threshold = template(model, False, 0.0), 1.0 if threshold is None or threshold <= 0 else threshold
     observations = Observations.of(system, data, threshold, hidden_failures, None)
-    return _checked(Likelihood(model, system, observations), threshold, [], ())
+    return _checked(Likelihood(model, system, observations), threshold, notes, ())
 
 
 def _checked(likelihood: Likelihood, threshold: Limit | None, notes: list[str], warnings: tuple[str, ...]) -> Posterior:
@@ -250,6 +258,7 @@ def _checked(likelihood: Likelihood, threshold: Limit | None, notes: list[str], 
             *stress_warnings(likelihood),
             *group_warnings(likelihood),
             *graph_warnings(likelihood),
+            *mode_warnings(likelihood),
             *likelihood_warnings(likelihood, threshold),
         ),
         threshold,

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
-from degbayes.data.readings import FAILED_AND_MENDED
+from degbayes.data.readings import FAILED_AND_MENDED, Readings
 from degbayes.data.steps import Steps
 from degbayes.model.model import Model, is_sum
 from degbayes.system.effects.repair_pairs import RepairPairs
@@ -13,6 +13,17 @@ _LAWS = {
     "shift": "removes an amount of wear",
     "reset": "returns the unit to one level",
 }
+
+
+def with_age_kept_learnt(model: Model, data: Readings) -> tuple[Model, list[str]]:
+    """For a life with no wear signal, with a note."""
+    if "age_kept" in (model.repair or ()) or not data.has_repaired_failures:
+        return model, []
+    note = (
+        "Some units run on after a failure, so it is learnt how much of its age a repair leaves a unit. If each "
+        "failure got a new unit, state age_kept = 0 under [model.repair]."
+    )
+    return replace(model, repair={"age_kept": True}), [note]
 
 
 def with_repairs_learnt(model: Model, steps: Steps) -> tuple[Model, list[str]]:

@@ -22,14 +22,14 @@ from degbayes.inference.posterior import Posterior
 from degbayes.model.model import is_sum
 from degbayes.numerics import draws
 from degbayes.prognosis.filters.driver import filter_for, run_filter
-from degbayes.prognosis.likelihood.life_ends import LifeEnds, Reach
+from degbayes.prognosis.likelihood.life_ends import LifeEnds, Reach, pooled_moments
 
 _PARTICLES, _MOST_ON_A_LATTICE, _TERMS_AT_ONCE = 48, 3000, 1_000_000
 _NEAREST = 0.05  # As a share of the readings' span, how near the origin a learnt threshold may lie.
 
 
 def life_ends(likelihood: Likelihood) -> LifeEnds:
-    return LifeEnds.of(likelihood.template, likelihood.observations)
+    return LifeEnds.of(likelihood.template, likelihood.steps, likelihood.observations.hidden_failures)
 
 
 def level_terms(posterior: Posterior, ends: LifeEnds, reach: Reach, values: Values, xp: Any, log_cdf: Any) -> Any:
@@ -43,20 +43,12 @@ def level_terms(posterior: Posterior, ends: LifeEnds, reach: Reach, values: Valu
     return xp.where(mean > ends.origin + _NEAREST * ends.rise, terms, -np.inf)
 
 
-def pooled_moments(likelihood: Likelihood, ends: LifeEnds) -> tuple[Array, Array]:
-    """The mean and variance of each final step's gain, from the mean and variance of all the gains that were read."""
-    steps = likelihood.steps.take(likelihood.steps.counted)
-    rate = steps.gain.sum() / (steps.wait.sum() or 1.0)
-    variance = np.sum((steps.gain - rate * steps.wait) ** 2) / (steps.wait.sum() or 1.0)
-    return rate * ends.final.wait, variance * ends.final.wait
-
-
 def _reach(likelihood: Likelihood, ends: LifeEnds, values: Values) -> Reach:
     """At one value of each parameter."""
     system, history = likelihood.system_at(values), likelihood.observations.without_groups.readings
     level, variance, speed = ends.final.level, system.gauge.variance, np.ones(len(ends.last))
     if is_sum(likelihood.model) or system.onset:
-        return ends.reach(level, variance, *pooled_moments(likelihood, ends), system.scale, np)
+        return ends.reach(level, variance, *pooled_moments(likelihood.steps, ends), system.scale, np)
     system = system.in_unknown_groups()
     if not system.plain:
         using = filter_for(system, history, rough=len(history.mode) > _MOST_ON_A_LATTICE)

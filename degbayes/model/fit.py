@@ -34,6 +34,7 @@ from degbayes.model.model import (
     is_learnt,
     is_sum,
     life_law_of,
+    mode_tables,
     origin_guessed,
     own_speeds,
     parameters,
@@ -41,6 +42,7 @@ from degbayes.model.model import (
     process_of,
     stated,
     tables,
+    times_failures,
 )
 from degbayes.numerics import draws
 from degbayes.outputs import Kind, Outputs
@@ -101,6 +103,9 @@ class Fit:
     """The one that it was fitted with, which serves wherever none is given. Older saved fits lack it."""
     fingerprint: str = ""
     """Of the inputs of the plan that made it, by which a later plan knows that it may be reused."""
+    classical: Mapping[str, Any] = field(default_factory=dict)
+    """For failure times, what other tools give: the `model` in words, and its `estimates` by maximum likelihood, each
+    with its `value` and Fisher bounds `low` and `high` around 90%. For repaired units, `crow_beta` has the same."""
 
     def __repr__(self) -> str:
         return f"<Fit of {self.model!r} by {self.method}>\n{self.summary()}"
@@ -275,7 +280,8 @@ class Fit:
         data = prepared_readings(self.model, self.data)
         levels = data.value if self.threshold is None else np.append(data.value, thresholds_of(data, self.threshold))
         wear = (levels - np.mean(origin)) * (-1 if self.falling else 1)
-        paths = (prefix + name for prefix, table in tables(self.model).items() for name in parts.parameters(table))
+        sources = tables(self.model) or mode_tables(self.model)
+        paths = (prefix + name for prefix, table in sources.items() for name in parts.parameters(table))
         learnt = "fitted" in map(self._source, paths)
         plugged = ("These results plug in the maximum likelihood, and so leave out the parameters' uncertainty.",)
         return origin, Basis(
@@ -342,8 +348,9 @@ class Fit:
     def _oldest(self, values: Mapping[str, Any]) -> float:
         """The greatest age in the readings or, under stress, the age in service that it stands for."""
         typical, observations = self._observed({key: np.median(value) for key, value in values.items()})
-        if not typical.process.has_signal:  # Each failure renews the unit.
-            return float(observations.failure_times.clocks(typical).max(initial=0.0))
+        if not typical.process.has_signal:
+            clocks, edges = observations.failure_times.clocks(typical), observations.failure_times.edges
+            return float((np.add.reduceat(clocks, edges[:-1]) if typical.repair.keeps_age else clocks).max(initial=0.0))
         if not typical.stress:
             return float(self.data.age.max())
         if isinstance(typical.process, Sum):  # Its parts have no clock in common.
@@ -357,8 +364,8 @@ class Fit:
         basis = Basis(self.falling, origin_guessed=origin_guessed(self.model))
         system = assembled(self.model, {"origin": 0.0, **values}, None, False, basis)
         data = prepared_readings(self.model, self.data)
-        threshold = thresholds_of(data, self.threshold)
-        return system, Observations.of(system, data, threshold, self.hidden_failures, self.model.likelihood)
+        threshold, timed = thresholds_of(data, self.threshold), times_failures(self.model)
+        return system, Observations.of(system, data, threshold, self.hidden_failures, self.model.likelihood, timed)
 
     @property
     def factors(self) -> pd.DataFrame:
@@ -427,6 +434,7 @@ class Fit:
             is_sum(self.model)
             or system.units_differ
             or system.onset
+            or system.modes
             or len(observations.failure_times.mode)
             or filter_for(system, history) is not exact
         ):

@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from degbayes.checks import CHANCE, CORRELATION, NOT_NEGATIVE, POSITIVE, REAL, SHARE
+from degbayes.checks import CHANCE, CORRELATION, NOT_NEGATIVE, POSITIVE, REAL, SHARE, choice
 from degbayes.errors import DegbayesError, located, suggest
 from degbayes.system.effects import EFFECTS
 from degbayes.system.effects.stress import ColumnEffect, Stress, with_degrees
 from degbayes.system.lives import LIFE_LAWS
+from degbayes.system.lives.modes import MOST_MODES
 from degbayes.system.parameter import Parameter, Setting
 from degbayes.system.prior import Prior
 from degbayes.system.trends.base import BENDS
@@ -26,7 +27,10 @@ _OF_SOURCES = {
 """Those of processes, trends and size laws, by the last word of the path."""
 
 SIZE = dict.fromkeys(("law", "mean", "cv", "min", "max", "zero", "initial", "generator"))
-REPAIR = {**dict.fromkeys(("factor", "factor_sd", "factor_law", "efficiency", "reset", "varies")), "shift": SIZE}
+REPAIR = dict.fromkeys(("age_kept", "factor", "factor_sd", "factor_law", "efficiency", "reset", "varies")) | {
+    "shift": SIZE
+}
+MODE = dict.fromkeys(("process", *(name for law in LIFE_LAWS.values() for name in law.spellings[0]), "causes"))
 STRESS = dict.fromkeys(("law", "use", "effect", "own", "degrees"))
 _QUANTILES = {"lognormal": POSITIVE, "normal": REAL, "beta": CHANCE, "correlation": CORRELATION}
 
@@ -128,6 +132,27 @@ def checked_groups(tables: Any) -> dict[str, Any]:
     on = {name: table for name, table in tables.items() if table.get("cv") is not False}
     settings = {name: checked_table(f"groups.{name}", table, {"cv": None}) for name, table in on.items()}
     return {name: table for name, table in settings.items() if table.get("cv") != 0}
+
+
+def checked_modes(tables: Any) -> dict[str, Any] | bool:
+    """A table for each mode, or false for none."""
+    if tables is False:
+        return tables
+    if not isinstance(tables, Mapping) or not all(
+        isinstance(name, str) and name.strip() and isinstance(table, Mapping) for name, table in tables.items()
+    ):
+        raise DegbayesError("modes needs a table for each mode, such as [model.modes.sudden], which may be empty.")
+    if len({name.casefold() for name in tables}) < len(tables) or len(tables) > MOST_MODES:
+        raise DegbayesError(f"modes takes at most {MOST_MODES} names, which must differ in more than letter case.")
+    settings = {name: checked_table(f"modes.{name}", table, MODE) for name, table in tables.items()}
+    for name, table in settings.items():
+        choice(f"modes.{name}.process", table.get("process", "weibull"), LIFE_LAWS)
+        causes = table.get("causes", [])
+        if not (isinstance(causes, list | tuple) and all(isinstance(cause, str) for cause in causes)):
+            raise DegbayesError(
+                f'modes.{name}.causes is {causes!r}. List the causes in quotes, as in ["seal", "leak"].'
+            )
+    return settings
 
 
 def checked(path: str, value: Any) -> Setting | str:

@@ -19,10 +19,12 @@ from degbayes.model import keys
 from degbayes.model import parts as sources
 from degbayes.numerics.draws import sobol, unchecked
 from degbayes.system.compound.sums import Sum
-from degbayes.system.effects import EFFECTS, Effect
+from degbayes.system.effects import EFFECTS, Effect, Repair
+from degbayes.system.effects.repair import age_kept_refusal
 from degbayes.system.effects.stress import ColumnEffect, Stress
 from degbayes.system.effects.threshold import mean_and_shift
-from degbayes.system.lives import LIFE_LAWS, LifeLaw
+from degbayes.system.lives import LIFE_LAWS, LifeLaw, Modes
+from degbayes.system.lives.modes import prefix_of
 from degbayes.system.pairs import SPED_TIME, refusal
 from degbayes.system.parameter import Setting
 from degbayes.system.prior import Prior
@@ -51,6 +53,7 @@ _CHECKS: dict[str, Callable[[Any], Any]] = {
     "transform": keys.checked_transform,
     "correlated": keys.checked_correlated,
     "effects": lambda tables: keys.checked_effects(tables) or None,
+    "modes": lambda tables: keys.checked_modes(tables) if tables != {} else None,
     "size": lambda table: keys.checked_table("size", table, keys.SIZE),
 }
 """Of the keys that are not parameters."""
@@ -75,8 +78,8 @@ class Model:
         The mean and the sd of the wear over one unit of time. Gamma wear may take `shape` and `rate` in their place,
         inverse Gaussian wear `eta` for `sigma`, and shocks take their `rate` and a table for their `size`.
     scale, median, log_sd
-        A Weibull life takes `shape` and `scale`, and a lognormal one `median` and `log_sd`. Beside those, only `stress`
-        and `groups` apply to them.
+        A Weibull life takes `shape` and `scale`, and a lognormal one `median` and `log_sd`. Beside those, only `modes`,
+        `stress`, `groups`, `unit_cv` and a repair's ``age_kept`` apply to them.
     reference_time : float, optional
         Under a curved trend, `drift` is the mean rate of wear up to this age. By default it is the oldest in the data.
     parts : list of dict, optional
@@ -98,6 +101,10 @@ class Model:
     wander : bool or dict, optional
         Each unit ages at a rate that wanders over its life: the ``sd`` of the log of that rate, and its ``memory``, as
         a time. ``"auto"`` tries it where lives have enough readings, and ``False`` rules it out.
+    modes : dict or False, optional
+        For each failure mode's name: its ``process``, that life's parameters, and any other ``causes`` that it stands
+        for. With failure times they are the whole model, and with readings the wear is one more. Causes on record get
+        modes unasked, and ``"auto"`` tries one called ``sudden``. ``False`` rules them all out.
     diffusion : {"time", "trend"}, optional
         What the noise of Wiener wear grows with.
     accelerates : {"wear", "time"}, optional
@@ -113,7 +120,7 @@ class Model:
     likelihood : {"exact", "birnbaum_saunders", "kalman", "laplace"}, optional
         An approximation, for failure times or for random repair factors.
     repair : dict, optional
-        The arguments of `Repair`, as parameters.
+        The arguments of `Repair`, as parameters. Under a life, ``age_kept`` is learnt if units go on after failing.
     stress : dict, optional
         For each column that holds a stress: its ``law``, its level in ``use``, and the parameter ``effect``.
     groups : dict, optional
@@ -157,6 +164,7 @@ class Model:
     threshold_sd: Setting = None
     onset: Mapping[str, Any] | bool | None = None
     wander: Mapping[str, Any] | bool | None = None
+    modes: Mapping[str, Any] | bool | None = None
     diffusion: str | None = None
     accelerates: str | None = None
     unit_cv: Setting = None
@@ -187,15 +195,26 @@ class Model:
         if self.correlated and self.process == "auto":
             checks.settle(self, process="drift")
         if self.parts is None:
-            sources.check(tables(self)[""])
+            sources.check(_own_table(self))
         else:
             self._check_parts()
+        if self.process != "auto" and not law and "age_kept" in (self.repair or ()):
+            raise age_kept_refusal()
+        if self.modes:
+            self._check_modes()
         suited = _LIKELIHOODS[checks.choice("likelihood", self.likelihood or "exact", _LIKELIHOODS)]
         if self.process not in ("auto", *suited):
             raise DegbayesError(
                 f'likelihood = "{self.likelihood}" suits {" and ".join(suited)} wear, not {self.process}. '
                 'Use likelihood = "exact", or change the process.'
             )
+
+    def _check_modes(self) -> None:
+        if life_law_of(self) and (beside := [key for key in sources.SCALES if getattr(self, key) is not None]):
+            raise DegbayesError(f"{beside[0]} is given beside modes. Move it into the mode that it describes.")
+        for prefix, table in mode_tables(self).items():
+            with located(prefix[:-1]):
+                sources.spelling(table)
 
     def _check_parts(self) -> None:
         if not isinstance(self.parts, list | tuple) or not 0 < len(self.parts) <= MOST_PARTS:
@@ -254,6 +273,8 @@ class Model:
                     f'{key} names the column "{limit}", but there are no data. Name a file, or give a number.'
                 )
         model, threshold = with_threshold(self, threshold, threshold_sd)
+        if model.process == "auto" and model.modes and threshold is None:
+            model = replace(model, process="weibull")
         model = replace(
             model, stress=None, spacing=self.spacing if self.spacing is not True else None
         )  # Predictions are for the stress in service.
@@ -267,7 +288,12 @@ class Model:
 def _check_life_law(model: Model, law: type[LifeLaw]) -> None:
     for key, value in stated(model).items():
         is_off = value is False or (isinstance(value, str | Mapping) and value in ("linear", "wear", {}))
-        if not (is_off or key in ("process", "stress", "groups", "likelihood", *sources.SCALES)):
+        if key == "repair":
+            usual = {part.name: part.default for part in fields(Repair)}
+            table = keys.checked_table(key, value, keys.REPAIR)
+            if any(name != "age_kept" and table[name] != usual[name] for name in table):
+                raise law.refusal(key, "Give it only age_kept")
+        elif not (is_off or key in ("process", "modes", "stress", "groups", "unit_cv", "likelihood", *sources.SCALES)):
             raise law.refusal(key)
 
 
@@ -296,6 +322,11 @@ def learns_threshold(model: Model) -> bool:
     return bool(model.threshold) or is_learnt(model.threshold_sd)
 
 
+def times_failures(model: Model) -> bool:
+    """Whether its likelihood has the density of the time to a failure with no reading."""
+    return not (is_sum(model) or model.correlated or learns_threshold(model))
+
+
 def has_uncertain_threshold(model: Model) -> bool:
     return bool(model.threshold or model.threshold_sd)
 
@@ -308,8 +339,13 @@ def life_law_of(model: Model) -> type[LifeLaw] | None:
 def describe(given: Mapping[str, Any]) -> str:
     """A model's form in words, from its keys."""
     if law := LIFE_LAWS.get(given["process"]):
-        added = " and ".join(key for key in ("stress", "groups") if given.get(key))
-        return f"{law.title} life" + f" with {added}" * bool(added)
+        modes = given.get("modes") or {}
+        kept = given.get("repair", {}).get("age_kept")
+        words = {"stress": "stress", "groups": "groups", "unit_cv": "units that differ"}
+        added = [f"{len(modes)} failure mode{'s' * (len(modes) > 1)}"] * bool(modes)
+        added += ["minimal repair" if kept is not True and kept == 1 else "imperfect repair"] * bool(kept)
+        added += [text for key, text in words.items() if given.get(key)]
+        return f"{law.title} life" + f" with {' and '.join(added)}" * bool(added)
     if given.get("correlated"):
         return "general path model with correlated unit effects" + " and stress" * bool(given.get("stress"))
     process = {"wiener": "Wiener", "inverse_gaussian": "inverse Gaussian"}.get(given["process"], given["process"])
@@ -331,6 +367,7 @@ def describe(given: Mapping[str, Any]) -> str:
         "stress": "stress",
     }
     parts += [words for key, words in effects.items() if given.get(key)]
+    parts += [f"{' and '.join(modes)} failures"] if (modes := given.get("modes")) else []
     return f"{process} process with {', '.join(parts[:-1])}{' and ' * (len(parts) > 1)}{parts[-1]}"
 
 
@@ -338,11 +375,34 @@ def stated(model: Model) -> dict[str, Any]:
     return {field.name: value for field in fields(model) if (value := getattr(model, field.name)) is not None}
 
 
+def _own_table(model: Model) -> dict[str, Any]:
+    return {key: value for key, value in stated(model).items() if key in sources.KEYS_WITH_SIZE}
+
+
 def tables(model: Model) -> dict[str, Mapping[str, Any]]:
-    """The keys of each source of wear, by the prefix of its parameters' paths."""
+    """The keys of each source of wear, or of a single life, by the prefix of its parameters' paths."""
     if model.parts is None:
-        return {"": {key: value for key, value in stated(model).items() if key in sources.KEYS_WITH_SIZE}}
+        return {} if model.modes and life_law_of(model) else {"": _own_table(model)}
     return {f"parts.{at}.": part for at, part in enumerate(model.parts)}
+
+
+def modes_of(model: Model) -> Mapping[str, Mapping[str, Any]]:
+    return model.modes if isinstance(model.modes, Mapping) else {}
+
+
+def mode_tables(model: Model) -> dict[str, Mapping[str, Any]]:
+    """The same for each failure mode. Its life is the model's own kind, or else Weibull's, unless it says otherwise."""
+    usual = {"process": model.process if life_law_of(model) else "weibull"}
+    return {prefix_of(name): usual | dict(table) for name, table in modes_of(model).items()}
+
+
+def modes_at(model: Model, values: Mapping[str, Any]) -> Modes:
+    laws = {}
+    for name, (prefix, table) in zip(modes_of(model), mode_tables(model).items(), strict=True):
+        with located(prefix[:-1]):
+            laws[name] = LIFE_LAWS[table["process"]](**{key: values[prefix + key] for key in sources.spelling(table)})
+    causes = {name: tuple(table["causes"]) for name, table in modes_of(model).items() if "causes" in table}
+    return Modes(laws=laws, causes=causes)  # type: ignore[call-arg]
 
 
 def is_sum(model: Model) -> bool:
@@ -393,7 +453,7 @@ def parameters(model: Model, defaults: bool = True) -> dict[str, Any]:
     given = keys_of(model)
     settings = {
         prefix + name: value
-        for prefix, table in tables(model).items()
+        for prefix, table in (tables(model) | mode_tables(model)).items()
         for name, value in sources.parameters(table).items()
     }
     for effect in EFFECTS.values():
@@ -475,6 +535,8 @@ def drift_warnings(model: Model, reference_time: float) -> tuple[str, ...]:
 
 
 def process_of(model: Model, values: Mapping[str, Any]) -> Process:
+    if model.modes and life_law_of(model):
+        return modes_at(model, values)
     parts = []
     for prefix, table in tables(model).items():
         with located(prefix[:-1]) if prefix else nullcontext():
@@ -494,6 +556,8 @@ def assembled(
     more["stress"] = stresses_at(model, values)
     if life_law_of(model):
         more.pop("origin")
+    elif model.modes:
+        more["modes"] = modes_at(model, values)
     if "threshold" in values:
         threshold, more["threshold_shift"] = mean_and_shift(values, threshold)
     system = System(process_of(model, values), threshold, hidden_failures=hidden_failures, basis=basis, **more)

@@ -30,9 +30,9 @@ from degbayes.system.prior import Prior
 FORMAT = 5
 MOST_BYTES = 4_000_000_000
 _PLAIN = ("method", "falling", "diagnostics", "log_likelihood", "trusted", "seed", "threshold", "hidden_failures")
-_ADDED = {"stated_threshold": None, "fingerprint": ""}
+_ADDED: dict[str, Any] = {"stated_threshold": None, "fingerprint": "", "classical": {}}
 _ADDED_TO_READINGS = {"asset": [], "summary": "", "traits": [], "ran_to_failure": False}
-_ADDED_TO_READINGS |= {"open_ended": [], "open_until": "", "of_walls": False}
+_ADDED_TO_READINGS |= {"open_ended": [], "open_until": "", "of_walls": False, "causes": []}
 """With their values in the fits that lack them."""
 _OF_SUSPECTS = ("row", "probability", "set_aside")
 _SAVED_COLUMNS = "saved_columns"
@@ -41,13 +41,21 @@ _SHAPE = {
     **dict.fromkeys(("falling", "trusted", "hidden_failures"), bool),
     **dict.fromkeys(("threshold", "stated_threshold"), int | float | str | None),
     "log_likelihood": int | float | None,
-    **{"method": str, "seed": int, "diagnostics": dict, "notes": [str], "warnings": [str], "rivals": [list]},
+    **{
+        "method": str,
+        "seed": int,
+        "diagnostics": dict,
+        "classical": dict,
+        "notes": [str],
+        "warnings": [str],
+        "rivals": [list],
+    },
     "comparison": [
         dict.fromkeys(("process", "trend", "diffusion", "reason"), str)
         | dict.fromkeys(("unit_effect", "measurement_error"), bool)
     ],
     "readings": {"source": str, "summary": str, "unexplained": [int], "open_ended": [str], "open_until": str}
-    | {"units": [str], "asset": [str], "notes": [str], "warnings": [str], "traits": [[str]]},
+    | {"units": [str], "asset": [str], "notes": [str], "warnings": [str], "traits": [[str]], "causes": [str]},
 }
 """What `about` must hold, apart from the parts that check themselves as they are made."""
 
@@ -56,7 +64,9 @@ def encode(fit: Mapping[str, Any]) -> bytes:
     import h5netcdf
 
     data = _used_readings(fit)
-    arrays = {name: ("row", np.array(getattr(data, name))) for name in BY_ROW}
+    arrays = {name: ("row", np.array(getattr(data, name))) for name in BY_ROW if name != "cause"}
+    if data.causes:
+        arrays["cause"] = ("row", pd.Index(list(data.causes)).get_indexer(data.cause))
     arrays |= {f"column_{at}": ("row", column) for at, column in enumerate(data.columns.values())}
     arrays["installed"] = ("units", data.installed)
     if suspects := data.suspects:
@@ -84,6 +94,7 @@ def encode(fit: Mapping[str, Any]) -> bytes:
             "open_ended": data.open_ended,
             "open_until": data.open_until,
             "of_walls": data.of_walls,
+            "causes": list(data.causes),
             "traits": [(name, *trait) for name, trait in data.traits.items()],
         },
     }
@@ -154,6 +165,7 @@ def decode(content: bytes, path: Path) -> dict[str, Any]:
     }
     if not _has_shape(about, _SHAPE) or sizes != {len(text["units"])}:
         raise ValueError("The description is malformed.")
+    arrays["cause"] = np.array([*text["causes"], ""], dtype=object)[arrays.get("cause", [-1])]
     by_name: dict[str, Any] = {name: arrays[name] for name in (*BY_ROW, "installed")}
     data = (Failures if np.isnan(arrays["value"]).all() else Readings)(
         units=tuple(text["units"]),
@@ -187,6 +199,7 @@ def decode(content: bytes, path: Path) -> dict[str, Any]:
         "comparison": tuple(about["comparison"]),
         "stated_threshold": about["stated_threshold"],
         "fingerprint": str(about["fingerprint"]),
+        "classical": about["classical"],
         "rivals": tuple((Model(**rival), checks.SHARE.number("weight", weight)) for rival, weight in about["rivals"]),
     }
 

@@ -14,6 +14,7 @@ from matplotlib.backends.backend_svg import RendererSVG
 from matplotlib.figure import Figure
 
 from degbayes.errors import DegbayesError
+from degbayes.prognosis.lifetime.mode_shares import causes_of
 from degbayes.report import plots
 from degbayes.report.contents import Contents
 from degbayes.report.plots.style import SIZE
@@ -114,10 +115,18 @@ def of_the_life(plan: Contents) -> Wanted:
         caption = "At 2, a group wears twice as fast as the average. One with few readings is drawn towards the rest."
         for column in plan.fit.model.groups:
             yield f"Speed by {column}", caption, partial(plots.groups, plan.fit, column)
+    if data is not None and data.has_repaired_failures:
+        caption = "The mean number of failures that a unit has had by each age. It bends up if machines get worse."
+        caption += " The curve is for the stress in service, and the steps for those on record." * bool(system.stress)
+        yield "Mean cumulative failures", caption, partial(plots.cumulative_failures, system, data, seed=plan.seed)
     if data is not None and data.has_failure_table:
         carried = " The model has carried each failure to the stress in service." * bool(system.stress)
         caption = "The points should follow the curve. A Weibull life is a straight line, with its shape as the slope."
+        carried += " It shows each unit's first failure." * data.has_repaired_failures * (not system.process.has_signal)
         yield "Probability plot", caption + carried, partial(plots.probability, system, data)
+    for mode in causes_of(system):
+        caption = "As if units could fail in no other way. Those that did count as having lasted until then."
+        yield f"Probability plot: {mode}", caption, partial(plots.probability, system, data, mode=mode)
     caption = "The share of new units that reach each age, if nothing is done."
     yield "How long units last", caption, partial(plots.reliability, system)
     yield "When failures come", "Where this rises with age, replacing early can pay.", partial(plots.hazard, system)

@@ -14,13 +14,12 @@ from degbayes.estimate import Array, Estimate
 from degbayes.model.fit import Fit
 from degbayes.model.model import describe, stated
 from degbayes.prognosis.lifetime.new_unit import Lifetime
-from degbayes.report import groups, sensors
+from degbayes.report import failures, groups, sensors
+from degbayes.report.terminal import Object
 from degbayes.simulation.fleet.forecast import TOTALS, Forecast
 from degbayes.simulation.policies import Policy
 from degbayes.simulation.results import TRANSIENTS, Evaluation, Optimum, Recommendation
 from degbayes.system.prior import Prior
-
-type Object = dict[str, Any]
 
 OWN_LEVELS = ("origin", "threshold", "limit")
 """What the work list adds where units have their own limits."""
@@ -87,6 +86,7 @@ def _per_year(time_unit: str, name: str, rate: Object | float | None) -> Object:
 def readings(data: Readings) -> Object:
     frame = data.to_frame()
     shown = ["unit", "time", "value", *(["event"] if data.event.any() else []), *data.life_columns]
+    shown += ["mode"] * bool(data.causes)
     records = frame[shown].assign(**({"date": frame["date"].astype("str")} if data.epoch is not None else {}))
     return {
         "kind": "failures" if isinstance(data, Failures) else "readings",
@@ -110,6 +110,7 @@ def fit(fitted: Fit) -> Object:
         "backend": fitted.backend,
         "parameters": {name: estimate(value) | {"source": sources[name]} for name, value in fitted.parameters.items()},
         "priors": dict(fitted.priors),
+        **failures.classical(fitted),
         **sensors.fields(fitted.data),
         **({"groups": grouped} if (grouped := _groups(fitted)) else {}),
         **({"shocks": shocks.to_dict("records")} if len(shocks := fitted.shocks) else {}),
@@ -156,10 +157,20 @@ def life(lifetime: Lifetime, times: Array, time_unit: str) -> Object:
         "moments": lifetime.moments,
         "quantiles": lifetime.quantiles,
         "b_lives": {name: estimate(age) for name, age in lifetime.b_lives.items()},
+        **_modes(lifetime),
         "method": lifetime.method,
         **_models(lifetime.models),
         "warnings": [*lifetime.warnings, *caveats],
     }
+
+
+def _modes(lifetime: Lifetime) -> Object:
+    if not (modes := lifetime.modes):
+        return {}
+    rows = [
+        {"mode": name, "share": estimate(mode.share), "preventable": mode.preventable} for name, mode in modes.items()
+    ]
+    return {"modes": rows, "modes_summary": failures.modes_summary(modes)}
 
 
 def policy(rule: Policy) -> Object:
@@ -176,6 +187,7 @@ def evaluation(evaluated: Evaluation) -> Object:
         **_per_year(evaluated.labels.time, "cost", estimate(evaluated.cost_rate)),
         "availability": estimate(evaluated.availability),
         "breakdown": dict(evaluated.breakdown),
+        **({"failure_rates": dict(evaluated.failure_rates)} if evaluated.failure_rates else {}),
         "method": evaluated.method,
         **_models(evaluated.models),
     }

@@ -8,7 +8,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from degbayes import __version__
 from degbayes.data.labels import Labels
 from degbayes.display import duration, figure, the_next
-from degbayes.report import figures, schedule, text, today
+from degbayes.report import failures, figures, schedule, text, today
 from degbayes.report.contents import Contents
 from degbayes.report.headline import Headline
 from degbayes.report.objects import Object, scaled
@@ -40,7 +40,7 @@ def _work_row(unit: Object, name: str, described: list[tuple[str, Any]], time_un
         (str(unit["rank"]), unit["rank"]),
         (printable(name),) * 2,
         (unit["action"].capitalize(), unit["action"]),
-        ("–", None) if unit["action"] == "keep" else (printable(today.due(unit, time_unit)), unit["due_in"]),
+        ("–", None) if np.isinf(unit["when"]) else (printable(today.due(unit, time_unit)), unit["due_in"]),
         (percent(unit["risk"]), unit["risk"]),
         *described,
         ("–" if unit["failed"] else median, life["median"]),
@@ -94,6 +94,8 @@ def render(plan: Contents, study_text: str) -> str:
         "interval": lambda estimate: band(estimate, rough),
         "interval_of_mean": lambda estimate: band_of_mean(estimate, rough),
         "figure": figure,
+        "bounds": failures.bounds,
+        "whole_percent": failures.whole_percent,
         "scaled": scaled,
         "gap_scale": text.gap_scale,
         "life_scale": text.life_scale,

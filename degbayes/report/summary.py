@@ -1,7 +1,7 @@
 """A plan on one screen: the decision, the money, the risk and the next actions."""
 
 from degbayes.display import duration, the_next
-from degbayes.report import schedule, text, today
+from degbayes.report import failures, schedule, text, today
 from degbayes.report.objects import Object, scaled
 from degbayes.report.terminal import Lines, as_text, band_of_mean, chance, percent, say, table, with_band
 from degbayes.report.today import rough
@@ -21,6 +21,10 @@ def lines(result: Object, money: str, trusted: bool) -> Lines:
     yield from text.rule(best | {"rule": f"The rule: {best['rule']}"})
     yield ""
     yield from map(say, _costs(best, money))
+    if modes := result["life"].get("modes_summary"):
+        yield from ("", say(modes), *failures.under_the_rule(best))
+    if trend := list(failures.trend(result["fit"])):
+        yield from ("", *trend)
     if forecast := result["forecast_by_period"] or result["forecast"]:
         yield from ("", *_fleet_totals(forecast, money))
         if _spends_more_at_first(best, forecast):

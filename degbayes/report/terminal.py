@@ -12,7 +12,9 @@ import numpy as np
 from rich.cells import cell_len
 
 from degbayes.display import figure
-from degbayes.report.objects import Object
+
+type Object = dict[str, Any]
+"""A part of a command's JSON."""
 
 type Lines = Iterator[str]
 

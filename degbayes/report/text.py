@@ -11,7 +11,7 @@ from rich.cells import cell_len
 
 from degbayes.data.labels import Labels
 from degbayes.display import TimeScale, duration, figure, span, the_next
-from degbayes.report import schedule, terminal, today
+from degbayes.report import failures, schedule, terminal, today
 from degbayes.report.objects import Object, scaled
 from degbayes.report.terminal import Lines, as_text, band, band_of_mean, percent, printable, say, table, with_band
 from degbayes.simulation.fleet.forecast import TOTALS
@@ -40,7 +40,9 @@ def readings(result: Object) -> Lines:
         units.setdefault(record["unit"], []).append(record)
     shown = list(units.values())[:_MOST_ROWS]
     if result["kind"] == "failures" and len(units) == result["rows"]:
-        header: list[str] = [key for key in ("unit", "count", "entry", "after", "time", "event") if key in shown[0][0]]
+        header: list[str] = [
+            key for key in ("unit", "count", "entry", "after", "time", "event", "mode") if key in shown[0][0]
+        ]
         rows = [[record[key] for key in header] for (record,) in shown]
     else:
         keys = ["time", *["value"] * (result["kind"] == "readings")]
@@ -106,6 +108,8 @@ def fit(result: Object) -> Lines:
     rows = [(name, value["median"], band(value), value["source"]) for name, value in shared_parameters(result).items()]
     yield from table(("parameter", middle, "90% interval", "source"), rows, (0, 3))
     yield ""
+    yield from failures.classical_table(result)
+    yield from failures.trend(result)
     yield from _health_index(result)
     for grouping in result.get("groups", ()):
         yield from _groups(result, grouping)
@@ -174,17 +178,16 @@ def life_scale(result: Object) -> TimeScale:
 
 def life(result: Object) -> Lines:
     scale = life_scale(result)
-    early, median, late = (as_text(age / scale.size) for age in result["quantiles"].values())
+    _, median, late = (as_text(age / scale.size) for age in result["quantiles"].values())
     unit = printable(f", in {scale.unit}") * bool(scale.unit)
     yield f"Mean life of a new unit{unit}: {with_band(scaled(result['mean_life'], 1 / scale.size))}."
-    yield f"A tenth fail by age {early}, half by {median}, and nine tenths by {late}."
+    yield f"Half fail by age {median}, and nine tenths by {late}."
     for name, estimate in result["b_lives"].items():
         age = scaled(estimate, 1 / scale.size)
         interval = f" (90%: {band(age)})" * bool(band(age))
         yield f"{name} life, by which {name[1:]}% have failed: {as_text(age['median'])}{interval}."
-    if any(map(band, result["b_lives"].values())):
-        yield "B lives are best estimates. The other ages allow for the doubt about the fit too, so they can differ."
     yield ""
+    yield from failures.mode_table(result)
     rows = [
         (time / scale.size, percent(alive["mean"]), band_of_mean(alive, percent), hazard["mean"] * scale.size)
         for time, alive, hazard in zip(result["times"], result["reliability"], result["hazard"], strict=True)
@@ -235,6 +238,7 @@ def evaluation(result: Object) -> Lines:
         yield f"  of which {', '.join(shares)}"
     if result["availability"]["mean"] < 1:
         yield f"Availability: {with_band(result['availability'], percent)}"
+    yield from failures.under_the_rule(result)
     yield f"Method: {result['method']}; numerical error {cost['error'] * period(result)[0]:.1g}."
     yield from models(result)
     if over_time := result.get("transient"):
@@ -290,7 +294,7 @@ def optimum(result: Object) -> Lines:
 
 def action(unit: Object, time_unit: str) -> str:
     flags = today.flags(unit, time_unit)
-    step = "keep" if unit["action"] == "keep" else f"{unit['action']} {today.due(unit, time_unit)}"
+    step = unit["action"] if np.isinf(unit["when"]) else f"{unit['action']} {today.due(unit, time_unit)}"
     return step + f" ({', '.join(flags)})" * bool(flags)
 
 

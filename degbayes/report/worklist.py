@@ -64,7 +64,7 @@ def _for_people(decisions: pd.DataFrame, time_unit: str) -> pd.DataFrame:
     """Times from today name their unit, which is years if days run to thousands, and no date is centuries away."""
     table = _ordered(decisions)
     waits = {
-        "due": decisions["due_in"].where(decisions["action"] != "keep"),
+        "due": decisions["due_in"].where(decisions["when"] < float("inf")),
         "failure_date": decisions["remaining_life_median"] - decisions["elapsed"],
         "life_end_date": decisions["life_left_median"],
     }

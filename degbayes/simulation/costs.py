@@ -10,7 +10,7 @@ from degbayes.errors import DegbayesError
 from degbayes.estimate import Array, Draws
 from degbayes.numerics import draws
 from degbayes.numerics.special import discounted
-from degbayes.simulation.codes import DOWN, DOWNTIME, INSPECTION, LENGTH, SPAN
+from degbayes.simulation.codes import CORRECTIVE, DOWN, DOWNTIME, INSPECTION, LENGTH, PREVENTIVE, SPAN
 from degbayes.system.mixture import Member, Mixture
 from degbayes.system.system import System, checked_system
 
@@ -105,8 +105,12 @@ class Case:
 
     @property
     def prices(self) -> Array:
-        """An inspection's price covers measuring again after each gross error."""
+        """An inspection's price covers measuring again after each gross error.
+
+        A rule that repairs every failure needs no corrective cost. If it renews a failed unit, that is an overhaul.
+        """
         prices = np.array([getattr(self.costs, name) or 0.0 for name in PRICED])
+        prices[CORRECTIVE] = prices[PREVENTIVE if self.costs.corrective is None else CORRECTIVE]
         prices[INSPECTION] /= 1 - self.system.outliers
         return prices
 

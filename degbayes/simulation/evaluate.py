@@ -1,6 +1,7 @@
 """What a given policy costs, in the long run and over a horizon."""
 
 import logging
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import lru_cache
 
@@ -11,6 +12,7 @@ from degbayes import checks
 from degbayes.errors import DegbayesError, located
 from degbayes.estimate import Array, Draws, Estimate
 from degbayes.numerics.surface import Surface
+from degbayes.prognosis.lifetime.mode_shares import causes_of
 from degbayes.prognosis.lifetime.new_unit import life, system_warnings
 from degbayes.simulation import codes
 from degbayes.simulation.codes import UNAVAILABLE
@@ -109,11 +111,29 @@ def evaluate(
             f"at holds too many times for {mixture.size:,} draws. Give {_MOST_MARKS // mixture.size} or fewer."
         )
     result = with_level_law(case, evaluation(case, policy.prepare(case), effort, use_solvers))
+    result = replace(result, warnings=(*result.warnings, *unused_costs(case, [result])))
     if times is None:
         return result
     over_time = transient(case, result.policy, times, window, effort, use_solvers, level, age)
     warnings = result.warnings + over_time.warnings
     return replace(result, transient=Transient.of(times, window, over_time), warnings=warnings)
+
+
+def unused_costs(case: Case, results: Sequence[Evaluation]) -> Iterator[str]:
+    """A warning that names the costs which are stated, but which none of these policies would ever pay."""
+    needed = {name for result in results for name in result.policy.needs(case.system)}
+    unused = [name for name in PRICED if getattr(case.costs, name) and name not in needed]
+    if not (unused := [name for name in unused if not any(result.breakdown[name] for result in results)]):
+        return
+    kinds = dict.fromkeys(result.policy.kind for result in results)
+    subject = f"the {next(iter(kinds))} policy" if len(kinds) == 1 else "any policy that was tried"
+    reasons = {
+        "inspection": "A life with no wear signal has nothing to inspect." * (not case.system.process.has_signal),
+        "downtime": "No unit is ever down: state how long the work takes under [durations].",
+        "monitoring": 'Only kind = "alert" monitors.',
+    }
+    told = (reasons.get(name, "") for name in unused)
+    yield " ".join([f"The cost stated for {' and for '.join(unused)} is not used by {subject}.", *filter(None, told)])
 
 
 def check_policy(case: Case, policy: Policy, fixed: bool, priced: bool = True) -> None:
@@ -134,7 +154,7 @@ def _check_policy(case: Case, policy: Policy, fixed: bool, priced: bool) -> None
     if not isinstance(policy, Policy):
         raise DegbayesError(f"Expected a policy, such as AgePolicy(age=15), not {policy!r}.")
     if policy.needs_signal:
-        case.system.require_signal(f"The {policy.kind} policy", "Choose the failure, age or block policy")
+        case.system.require_signal(f"The {policy.kind} policy", "Choose the failure, age, block or overhaul policy")
     if case.system.assets and not policy.for_assets:
         able = [kind for kind, other in POLICIES.items() if other.for_assets]
         raise DegbayesError(
@@ -183,6 +203,7 @@ def evaluation(case: Case, policy: Policy, effort: Effort, use_solvers: bool = T
     parts = mixture.map(lambda member: _of_one_model(case.under(member), policy, effort.share(member), use_solvers))
     simulated = all(part.method.startswith("simulation") for part in parts)
     warnings = [*system_warnings(case.system), *mixture.warnings([part.warnings for part in parts])]
+    warnings += [caveat for caveat in policy.caveats(case.system) if policy.mends and caveat not in warnings]
     if getattr(policy, "weighs_costs", False):
         warnings.append(
             f"The {policy.kind} policy predicts with a model, and is costed as if it knew which of these is right. "
@@ -193,6 +214,9 @@ def evaluation(case: Case, policy: Policy, effort: Effort, use_solvers: bool = T
         cost_rate=mixture.estimate([part.cost_rate for part in parts], simulated),
         availability=mixture.estimate([part.availability for part in parts], simulated),
         breakdown={name: mixture.mean(part.breakdown[name] for part in parts) for name in parts[0].breakdown},
+        failure_rates={
+            name: mixture.mean(part.failure_rates.get(name, 0.0) for part in parts) for name in parts[0].failure_rates
+        },
         method=mixture.method(part.method for part in parts),
         warnings=tuple(warnings),
         models=mixture.models,
@@ -219,11 +243,20 @@ def _of_one_model(case: Case, policy: Policy, effort: Effort, use_solvers: bool)
         cost_rate=Estimate.of(long_run.cost, long_run.cost_error),
         availability=Estimate.of(1 - long_run.down, long_run.down_error),
         breakdown={name: float(long_run.breakdown[PRICED.index(name)]) for name in priced},
+        failure_rates=_failure_rates(case, policy, long_run, effort),
         method=long_run.method,
         warnings=tuple(warnings),
         labels=system.basis.labels,
         share_span=system.share_span,
     )
+
+
+def _failure_rates(case: Case, policy: Policy, long_run: LongRun, effort: Effort) -> dict[str, float]:
+    if not (causes := causes_of(case.system)):
+        return {}
+    if long_run.failure_rates is None:
+        long_run = monte_carlo.long_run(case, policy, replace(effort, error=np.inf, events=1e7), None)
+    return dict(zip(causes, np.asarray(long_run.failure_rates)[-len(causes) :].tolist(), strict=True))
 
 
 def with_level_law[E: Evaluation](case: Case, result: E) -> E:
@@ -297,7 +330,7 @@ def _start(case: Case, policy: Policy, level: float | None, age: float) -> Start
     quiet = system.onset is not None and (level is None or not wear_at(system, level))
     if system.onset and not (quiet or system.process.stationary):
         raise refusal("onset", "a curved trend from a stated level", "Give the unit's readings to forecast")
-    unit = {"time": age, "age": age, "last_action": wear, "onset": np.nan if quiet else 0.0}
+    unit = {"time": age, "age": age, "last_action": wear * system.process.has_signal, "onset": np.nan if quiet else 0.0}
     return Start.of(policy.bind(case).decide(visits), wear=wear, **unit)
 
 

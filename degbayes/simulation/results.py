@@ -28,6 +28,8 @@ class LongRun:
     down_error: float
     method: str
     warnings: tuple[str, ...] = ()
+    failure_rates: Array | None = None
+    """From the engine: the mean rate of failures by the wear, and then by each mode."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,6 +144,8 @@ class Evaluation(Summarised):
         The long-run share of time up.
     breakdown : mapping
         The mean cost rate by cost key.
+    failure_rates : mapping
+        Where there are failure modes, the mean number of failures by each, for each unit of time. It is simulated.
     method : str
         The solver, or "simulation".
     transient : Transient or None
@@ -167,6 +171,7 @@ class Evaluation(Summarised):
     cost_rate: Estimate
     availability: Estimate
     breakdown: Mapping[str, float]
+    failure_rates: Mapping[str, float] = field(default_factory=dict)
     method: str
     transient: Transient | None = None
     stationary: LevelLaw | None = None

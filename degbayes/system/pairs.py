@@ -26,7 +26,7 @@ IN_A_SYSTEM = {
     "transform": (_LEVEL_REPAIR,),
     SPED_TIME: (_TIMED_NOISE, _SPEED_REPAIR),
     "onset": (_SUM, _OWN_SPEEDS, _EXACT_SPREAD),
-    CURVES: ("transform", "onset", "groups", _OWN_SPEEDS, SPED_TIME, _OWN_LIMITS, "repair"),
+    CURVES: ("transform", "onset", "groups", _OWN_SPEEDS, SPED_TIME, _OWN_LIMITS, "repair", "modes"),
 }
 IN_A_FIT = {"transform": (_SUM, _ROUNDING)}
 WITH_A_RESULT = {
@@ -51,7 +51,7 @@ _REMEDIES = {
 def _features(system: "System") -> dict[str, object]:
     """Each is true if the system has it."""
     process, repair = system.process, system.repair
-    return {name: getattr(system, name) for name in ("transform", "onset", "wander", "groups")} | {
+    return {name: getattr(system, name) for name in ("transform", "onset", "wander", "groups", "modes")} | {
         CURVES: system.correlated,
         SPED_TIME: process.speeds_time,
         _OWN_TIME: process.speeds_time and system.units_differ,

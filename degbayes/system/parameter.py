@@ -41,9 +41,9 @@ class Scales:
     """All the levels that the data name, in the user's units."""
     oldest: float
     resolution: float
-    typical_failure: float
-    failed_share: float
-    """The median age at failure or, with no failure, the oldest age, and roughly the share that fail by then."""
+    failures: Mapping[str, tuple[float, float]]
+    """For each life law, by the prefix of its paths: the median age at its failures or, with none, the oldest age, and
+    roughly the share that it fails by then."""
 
     @cached_property
     def rate(self) -> float:

@@ -23,13 +23,13 @@ from degbayes.system.effects.groups import Group, combined_cv
 from degbayes.system.effects.onset import Onset
 from degbayes.system.effects.origin import start_quantiles
 from degbayes.system.effects.outliers import ERROR_SHARE
-from degbayes.system.effects.repair import Repair
+from degbayes.system.effects.repair import Repair, age_kept_refusal
 from degbayes.system.effects.sampled_speeds import SampledSpeeds
 from degbayes.system.effects.stress import Stress, with_degrees
 from degbayes.system.effects.transform import Scale, Transform
 from degbayes.system.effects.unit_speed import UnitSpeed
 from degbayes.system.effects.wander import Wander
-from degbayes.system.lives import LifeLaw
+from degbayes.system.lives import LifeLaw, Modes
 from degbayes.system.locations import TYPICAL, Classes, Location, Locations
 from degbayes.system.pairs import CURVES, check_pairs, other_threshold, refusal
 from degbayes.system.processes import Process
@@ -73,8 +73,8 @@ class System:
     Parameters
     ----------
     process : Process
-        Such as `Gamma`, `Wiener`, `Shocks` or a `Sum`. A life such as `Weibull` has no wear signal, so of the other
-        arguments only `stress`, `groups` and `hidden_failures` apply to it.
+        Such as `Gamma`, `Wiener`, `Shocks` or a `Sum`. A life such as `Weibull` or `Modes` has no wear signal, so of
+        the other arguments only `stress`, `groups`, `unit_cv`, a repair's `age_kept` and `hidden_failures` apply to it.
     threshold : float, optional
         The level at which a unit has failed. One below the origin makes a falling signal.
     origin : float or ndarray
@@ -110,6 +110,8 @@ class System:
     correlated : dict, optional
         For the general path model, on a steady `Drift`: the `curvature` and `curvature_sd` of the units' own curves,
         and any correlations, such as `pace_curvature`.
+    modes : dict or Modes, optional
+        By name, the lives of failure modes beside the wear, which no reading foretells. They go by the age alone.
     spacing : float
         Readings that are closer together than about this time are thinned, before a unit is judged by them.
     hidden_failures : bool
@@ -151,6 +153,7 @@ class System:
     groups: Mapping[str, Group] = field(default_factory=dict)
     transform: Transform | None = None
     correlated: CorrelatedEffects | None = None
+    modes: Modes | None = None
     spacing: float = 0.0
     hidden_failures: bool = False
     speeds: SampledSpeeds | None = field(default=None, repr=False)
@@ -183,6 +186,9 @@ class System:
         )
         if self.threshold is not None:
             settle(self, threshold=REAL.number("threshold", self.threshold))
+        if self.modes is not None:
+            self.require_signal("modes", "Give Modes as the process")
+            settle(self, modes=self.modes if isinstance(self.modes, Modes) else Modes(self.modes))
         check_pairs(self)
         for name in ("transform", "onset", "wander"):
             if getattr(self, name) is not None:
@@ -194,12 +200,9 @@ class System:
             self._settle_correlated()
         draws.count(self)
         if not self.process.has_signal:
-            for name in ("origin", "origin_sd", "threshold_sd", "unit_cv", "measurement_sd", "resolution", "outliers"):
-                if np.any(getattr(self, name)):
-                    self.require_signal(name)
-            if brief(self.repair) != brief(Repair()):
-                self.require_signal("repair")
-            settle(self, threshold=1.0)
+            self._settle_life_law()
+        elif self.repair.age_kept is not None:
+            raise age_kept_refusal()
         kept = [warning for warning in self.basis.warnings if warning != UNSTATED_REFERENCE]
         if (warnings := (*kept, *[UNSTATED_REFERENCE] * self.process.ambiguous)) != self.basis.warnings:
             settle(self, basis=replace(self.basis, warnings=warnings))
@@ -212,6 +215,14 @@ class System:
             )
         if self.reset_wear is not None and np.any(self.reset_wear >= self.distance):
             raise DegbayesError(f"The repair's reset is at or past the threshold, {self.threshold:g}. Bring it back.")
+
+    def _settle_life_law(self) -> None:
+        for name in ("origin", "origin_sd", "threshold_sd", "measurement_sd", "resolution", "outliers"):
+            if np.any(getattr(self, name)):
+                self.require_signal(name)
+        if brief(draws.unchecked(self.repair, age_kept=None)) != brief(Repair()):
+            self.require_signal("repair", "Give it only age_kept")
+        settle(self, threshold=1.0)
 
     def _settle_correlated(self) -> None:
         effects: object = self.correlated
@@ -247,6 +258,36 @@ class System:
     def alone(self) -> "System":
         """The chosen model's own system, without the rivals that results under `auto` are averaged over."""
         return draws.unchecked(self, basis=replace(self.basis, rivals=())) if self.basis.rivals else self
+
+    @cached_property
+    def wear_alone(self) -> "System":
+        """Without the `modes` beside its wear, under each of its models."""
+        if not self.modes:
+            return self
+        rivals = tuple((name, weight, rival.wear_alone) for name, weight, rival in self.basis.rivals)
+        alone = draws.unchecked(self, modes=None, basis=replace(self.basis, rivals=rivals))
+        return alone if alone.draws == self.draws else draws.unchecked(alone, threshold_shift=np.zeros(self.draws))
+
+    @property
+    def failure_modes(self) -> Modes | None:
+        """Those beside the wear, or in its place."""
+        return self.process if isinstance(self.process, Modes) else self.modes
+
+    def failing_by(self, mode: str) -> "System":
+        """As if its units could fail in no other way. Beside wear, any name that is no mode stands for the wear."""
+        modes, basis = self.failure_modes, Basis(labels=self.basis.labels)
+        if not (modes and mode in modes.laws):
+            return self.wear_alone
+        return (
+            System(modes.laws[mode], basis=basis)
+            if self.modes
+            else replace(self, process=modes.laws[mode], basis=basis)
+        )
+
+    @property
+    def unforeseen(self) -> LifeLaw | None:
+        """The law of the failures that no reading foretells."""
+        return self.process if isinstance(self.process, LifeLaw) else self.modes
 
     @property
     def typical_origin(self) -> float:
@@ -291,9 +332,14 @@ class System:
 
     @property
     def rough_life(self) -> Array:
-        """For each draw, about the age at which the mean wear reaches the threshold, or levels off short of it."""
+        """For each draw, about the age at which the mean wear reaches the threshold, or levels off short of it.
+
+        A mode with a shorter life takes its place.
+        """
         wearing = np.minimum(self.process.wait_for(self.distance, self.unit_speed.moment(1)), self.settling_time)
-        return wearing + (self.onset.mean if self.onset else 0)
+        return np.minimum(
+            wearing + (self.onset.mean if self.onset else 0), self.modes.typical_life if self.modes else np.inf
+        )
 
     @property
     def reset_wear(self) -> Draws | None:

@@ -5,8 +5,8 @@ import tomllib
 from typing import Any
 
 _FLAT = {
-    "data": "failures asset unit time value event installed count entry after signals conditions dayfirst starts_new "
-    "resets repeats ends sheet layout decimal encoding",
+    "data": "failures asset unit time value event mode installed count entry after signals conditions dayfirst "
+    "starts_new resets repeats ends sheet layout decimal encoding",
     "model": "process trend origin drift sigma shape rate eta scale median log_sd exponent offset reference_time "
     "origin_sd onset wander diffusion accelerates unit_cv measurement_sd outliers resolution likelihood",
     "system": "threshold threshold_sd hidden_failures",
@@ -17,7 +17,7 @@ _FLAT = {
 }
 FLAGS = {key: f"{section}.{key}" for section, keys in _FLAT.items() for key in keys.split()}
 """Each is a flag of the commands, and an argument of `plan` and `load_study`."""
-COLUMN_KEYS = ("asset", "unit", "time", "value", "event", "installed", "count", "entry", "after")
+COLUMN_KEYS = ("asset", "unit", "time", "value", "event", "mode", "installed", "count", "entry", "after")
 TEXT_KEYS = ("file", "failures", *COLUMN_KEYS, "sheet", "decimal", "encoding")
 """The keys under [data] whose flags are text, even where they look like numbers."""
 _GROUPED = re.compile(r"\d{1,3}(,\d{2,3})*,\d{3}(\.\d*)?")  # One number, such as 1,000,000.

@@ -24,7 +24,7 @@ from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
 from degbayes.files import stem_of
 from degbayes.model.fit import Fit, load
-from degbayes.model.model import life_law_of, stated
+from degbayes.model.model import Model, life_law_of, stated
 from degbayes.model.netcdf import columns_named, encode
 from degbayes.outputs import Kind, Outputs
 from degbayes.prognosis.lifetime.new_unit import life
@@ -143,6 +143,8 @@ class Job:
         model, policies = self.study.model, (self.study.policy, self.study.current)
         if model.process == "auto" and isinstance(self.data, Failures) and any(p and p.needs_signal for p in policies):
             model = replace(model, origin=model.origin or 0.0)  # Stating a level rules out lives with no signal.
+        elif model.process == "auto" and isinstance(self.data, Failures) and self.study.costs.repair is not None:
+            model = self._with_repairs_stated(model)
         if model.process == "auto" and any(p and p.kind == "predictive" for p in policies):
             # That policy would refuse the other answers.
             model = replace(model, transform=model.transform or False, accelerates=model.accelerates or "wear")
@@ -157,6 +159,18 @@ class Job:
         with warnings.catch_warnings(action="ignore", category=UserWarning):  # The fit's own list is shown.
             self.new_fit = replace(db.fit(model, data, **settings, executor=self.executor), fingerprint=inputs)
         return self.new_fit
+
+    def _with_repairs_stated(self, model: Model) -> Model:
+        """Repairs that no record shows would mean one thing under a life and another under wear, which `auto` mixes."""
+        if model.repair is not None or self.data.has_repaired_failures or self.study.system.threshold not in (None, 1):
+            return model
+        with suppress(DegbayesError):  # The study may state what only wear has.
+            model = replace(replace(model, process="weibull", repair={"age_kept": 1.0}), process="auto")
+            self.warnings.append(
+                "No unit runs on after a failure, so nothing shows what a repair does. Each was taken to leave the "
+                "unit as old as it was. If repairs help, state age_kept under [model.repair]."
+            )
+        return model
 
     def _checked_against_study(self, fit: Fit) -> Fit:
         fit = self._with_threshold_column(fit)
@@ -220,6 +234,7 @@ class Job:
     @cached_property
     def system(self) -> System:
         lacking = self.study.system.threshold is None and not (self._loaded or life_law_of(self.study.model))
+        lacking = lacking and (self.has_data or not (self.study.model.modes and self.study.model.process == "auto"))
         lacking = lacking and not (self.study.model.threshold or (self.has_data and shows_threshold(self.data)))
         if lacking and (not self.has_data or np.isfinite(self.data.value).any()):
             raise self._no_threshold()  # Before a fit that would be wasted.

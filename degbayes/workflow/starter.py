@@ -46,10 +46,12 @@ _OFFERED_FOR_FAILURES = {
 } | {
     "system.hidden_failures": (True, "if each failure is only known to have come by its time"),
     "model.process": ("weibull", "or lognormal, wiener, gamma; left out, the data decide"),
-    "policy.kind": ("age", "or block, failure; left out, the best kind is chosen"),
+    "costs.repair": (200, "the cost of mending a failure; with it, overhauls are planned too"),
+    "policy.kind": ("age", "or block, failure, overhaul; left out, the best kind is chosen"),
     "current.kind": ("failure", "today's policy, to measure the saving by; or block, with its interval"),
 }
 _LIFE_KEYS = {
+    "mode": "the column with the cause of each failure, if units fail in several ways",
     "count": "the column that says how many units a row stands for",
     "entry": "the column with the age at which each unit was first seen, if the records began later",
     "after": "the column that says when a unit was last seen working, if failures are found at inspections",
@@ -115,8 +117,9 @@ def starter(data: Readings, settings: Mapping[str, Any], folder: Path, repeated:
         given[path] = _path_from(folder, given[path])
     about = f"{len(data):,} rows of {data.population:,} units"
     if isinstance(data, Failures):
+        present = [*data.life_columns, *["mode"] * bool(data.causes)]
         offered: dict[str, tuple[Any, str]] = {
-            f"data.{key}": (key, meaning) for key, meaning in _LIFE_KEYS.items() if key not in data.life_columns
+            f"data.{key}": (key, meaning) for key, meaning in _LIFE_KEYS.items() if key not in present
         }
         offered |= _OFFERED_FOR_FAILURES
         about += f", whose columns give {' and '.join(data.life_columns)}" * bool(data.life_columns)

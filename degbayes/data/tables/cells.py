@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from degbayes.data.readings import EVENTS, RUNNING
+from degbayes.data.readings import EVENTS, FAILURE, RUNNING
 from degbayes.data.tables import dates, durations, words
 from degbayes.data.tables.table import Table
 from degbayes.errors import DegbayesError, suggest
@@ -230,10 +230,11 @@ def event_word(cell: str) -> str:
     return "" if cell.lower() in words.MISSING else words.bare(cell)
 
 
-def events(table: Table, name: str) -> pd.Series:
-    """Those of a table of readings."""
+def events(table: Table, name: str, failed: pd.Series) -> pd.Series:
+    """Those of a table of readings. The rows that are known to have `failed` may hold any word."""
     at, distinct = pd.factorize(table.cells[name].astype("str").fillna(""))
     event = pd.Series(np.array([words.event_of(event_word(cell)) for cell in distinct], float)[at], table.cells.index)
+    event = event.mask(failed, FAILURE)
     if (wrong := event.isna()).any():
         usual = suggest(table.cells[name][wrong].iloc[0], EVENTS[1:RUNNING])
         raise table.fault(wrong, name, f"which is not an event here. {usual}")

@@ -34,7 +34,9 @@ def find(table: Table, stated: Mapping[str, str | None], failures: bool, layout:
                 "Remove one of them."
             )
         failures = True
-    wide = layout in ("columns", "rows")
+    if (wide := layout in ("columns", "rows")) and "mode" in given:
+        raise DegbayesError(f'{table.source}: mode needs a row for each reading, not layout = "{layout}". Remove it.')
+    layout = "long" if "mode" in given else layout
     names = given if failures or wide else given | surveys.thickness(table, given)
     if not (failures or layout == "long") and (paired := pairs.lengthen(table, given)):
         return Roles(on_one_clock(table, paired[0]), paired[1])
@@ -106,9 +108,11 @@ def stated_roles(table: Table, stated: Mapping[str, str | None]) -> dict[str, st
             continue
         if role == "unit" and name not in header and set(parts := name.split(surveys.JOINED)) <= set(header):
             surveys.join(table, parts)
-        if (column := named(table, role, name)) in names.values():
+        column = named(table, role, name)
+        if column in names.values() and not (role == "mode" and column == names.get("event")):
             raise DegbayesError(f'{table.source}: column "{name}" is named twice. Give {role} a column of its own.')
         names[role] = column
+    table.cause_column = names.get("mode", "")
     if "asset" in names:
         assets.clean(table, names["asset"])
     return names

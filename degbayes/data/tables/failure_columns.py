@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from degbayes.data.readings import FAILURE, LIFE_COLUMNS
-from degbayes.data.tables import calendars, cells, contents, durations, life_columns, statuses, words
+from degbayes.data.tables import calendars, causes, cells, contents, durations, life_columns, statuses, words
 from degbayes.data.tables.roles import Roles, by_name, on_one_clock, tell
 from degbayes.data.tables.table import Table
 
@@ -17,7 +17,9 @@ def holds_failures(table: Table, given: dict[str, str]) -> bool:
     values = {name: sure for name, (role, sure) in meanings.items() if role == "value"}
     if max(values.values(), default=0) > 1 or sum(map(cells.is_datum, spare)) > 1:
         return False
-    status = [given["event"]] if "event" in given else statuses.candidates(table, spare)
+    status = (
+        [given["event"]] if "event" in given else statuses.candidates(table, spare) or _mode_as_status(table, given)
+    )
     plain = [name for name in spare if name not in status and not words.life_role(name)]
     names = given | by_name(table, given, plain, without=("time",))
     calendars.set_lesser_times_aside(table, names)
@@ -64,6 +66,18 @@ def holds_failures(table: Table, given: dict[str, str]) -> bool:
     return True
 
 
+def _mode_as_status(table: Table, given: dict[str, str]) -> list[str]:
+    """Not where other numbers may be readings, since the column may then say how a unit was run, or label it."""
+    if not (name := causes.column(table, given)):
+        return []
+    spare = [other for other in contents.free(table, given) if other != name]
+    units = [given["unit"]] if "unit" in given else [other for other in spare if words.role_of(other)[0] == "unit"]
+    plain = (other for other in spare if other not in units and not words.life_role(other))
+    numbers = sum(contents.numeric(table, other) is not None for other in plain) + ("time" in given)
+    one_row_each = table.cells[units[0]].is_unique if units else words.bare(name) != "mode" or "mode" in given
+    return [name] * (numbers <= 1 or one_row_each)
+
+
 def _unit_of_failures(
     table: Table, given: dict[str, str], names: dict[str, str], texts: list[str], status: list[str]
 ) -> None:
@@ -107,6 +121,9 @@ def of_failures(table: Table, given: dict[str, str], span: dict[str, str], surel
     names = given | span
     if "event" not in names and (options := statuses.candidates(table, contents.free(table, names))):
         names["event"] = statuses.one_of(table, options)
+    if mode := causes.column(table, names):
+        # Beside a date of removal, that says which units still run.
+        names |= {"mode": mode} if span else {"mode": mode, "event": names.get("event", mode)}
     plain = [name for name in contents.free(table, names) if not (words.life_role(name) or words.flag_sense(name))]
     names |= by_name(table, names, plain, without=("value", "time"))
     names |= _time_of_failures(table, names, [name for name in plain if name not in names.values()])
@@ -114,7 +131,7 @@ def of_failures(table: Table, given: dict[str, str], span: dict[str, str], surel
     guessed_unit = "unit" in names and "unit" not in given and words.bare(names["unit"]) != "unit"
     if "count" in names and guessed_unit and not table.cells[names["unit"]].is_unique:
         del names["unit"]
-    tell(table, names, given)
+    tell(table, {role: name for role, name in names.items() if name != names.get("mode")}, given)
     if "event" not in names:
         ended = ~cells.blank(table.cells[span["time"]]) if span else slice(None)
         statuses.refuse_unnamed(replace(table, cells=table.cells[ended]), contents.free(table, names))

@@ -1,29 +1,22 @@
 """The column of a failure table that says which units failed, and which were still running."""
 
-import re
-
 import numpy as np
 import pandas as pd
 
-from degbayes.data.readings import FAILURE, NO_EVENT, RETIRED, RUNNING
-from degbayes.data.tables import cells, contents, placeholders, words
+from degbayes.data.readings import FAILURE, NO_EVENT, REPLACE, RETIRED, RUNNING
+from degbayes.data.tables import causes, cells, contents, placeholders, words
 from degbayes.data.tables.table import Table
 from degbayes.errors import DegbayesError
 
 _UNKNOWN = -1
-_MEANINGS = {FAILURE: "a failure", RUNNING: "running", RETIRED: "retired"}
+_MEANINGS = {FAILURE: "a failure", RUNNING: "running", RETIRED: "retired", REPLACE: "a renewal"}
 _CODES = frozenset(("-1", "0", "1", "2", "3"))
 _INTERVALS = words.LEFT_CENSORED | words.INTERVAL_CENSORED
 
 
-def _word(cell: object) -> str:
-    number = re.fullmatch(r"(-?\d+)(?:[.,]0*)?", str(cell))
-    return number[1] if number else cells.event_word(str(cell))
-
-
 def _words(column: pd.Series) -> set[str]:
     """Some, if there are more than a status would have."""
-    return {"" if pd.isna(cell) else _word(cell) for cell in column.unique()[:200]}
+    return {causes.word_of(cell) for cell in column.unique()[:200]}
 
 
 def is_flags(column: pd.Series) -> bool:
@@ -36,21 +29,51 @@ def _meaning(word: str, sense: str) -> int:
         return _UNKNOWN if sense == "either" else FAILURE if (word in words.YES) != (sense == "running") else RUNNING
     if word in _INTERVALS:
         return FAILURE
+    if word in words.OVERHAULS:
+        return REPLACE
     return next((code for code, known in words.STATUSES.items() if word in known), _UNKNOWN if word else NO_EVENT)
+
+
+def _meanings(table: Table, name: str, spelt: list[str]) -> tuple[list[int], bool]:
+    """Of a column's distinct words, some of which depend on the others. Then whether any is a failure's cause."""
+    if set(spelt) - {""} == {"t", "f"}:  # Beside T, F is false and not failed.
+        spelt = ["false" if word == "f" else word for word in spelt]
+    meant = {word: _meaning(word, words.flag_sense(name)) for word in spelt}
+    if FAILURE not in meant.values():
+        meant |= dict.fromkeys(words.REPAIRS & set(spelt), FAILURE)
+    if FAILURE in meant.values() and RUNNING in meant.values():  # Alone, a replacement may be the failure itself.
+        meant |= dict.fromkeys(words.EVENTS[REPLACE] & set(spelt), REPLACE if "unit" in _roles(table) else _UNKNOWN)
+    unknown = [word for word, code in meant.items() if code == _UNKNOWN]
+    if causes.holds_causes(table, name):
+        named = [word for word in unknown if causes.may_be_cause(word) or word in ("unknown", "other")]
+        meant |= {word: _UNKNOWN for word in meant if causes.are_letters(spelt) and word in ("c", "s")}
+    else:
+        # Any word is a cause only where others name the survivors, or where the header says that all have failed.
+        heads_failures = words.bare(name) in words.FAILED - {"event", "observed"}
+        may_hold = words.flag_sense(name) == "failure" and (RUNNING in meant.values() or heads_failures)
+        may_hold &= not set(spelt) & (words.YES | words.NO)
+        named = [word for word in unknown if may_hold and len(word) > 2 and causes.may_be_cause(word)]
+    meant |= dict.fromkeys(named, FAILURE)
+    return [meant[word] for word in spelt], bool(named)
+
+
+def _roles(table: Table) -> set[str]:
+    return {words.role_of(name)[0] for name in table.cells}
 
 
 def _codes(table: Table, name: str) -> pd.Series:
     at, distinct = pd.factorize(table.cells[name])
-    spelt = list(map(_word, distinct))
-    if set(spelt) - {""} == {"t", "f"}:  # Beside T, F is false and not failed.
-        spelt = ["false" if word == "f" else word for word in spelt]
-    meant = [_meaning(word, words.flag_sense(name)) for word in spelt]
+    meant = _meanings(table, name, list(map(causes.word_of, distinct)))[0]
     return pd.Series(np.array([*meant, NO_EVENT], dtype=np.int8)[at], table.cells.index)
+
+
+def names_causes(table: Table, name: str) -> bool:
+    return causes.holds_causes(table, name) or _meanings(table, name, list(_words(table.cells[name])))[1]
 
 
 def says(table: Table, name: str, known: frozenset[str]) -> pd.Series:
     column = table.cells[name]
-    return column.isin([cell for cell in column.unique() if _word(cell) in known])
+    return column.isin([cell for cell in column.unique() if causes.word_of(cell) in known])
 
 
 def interval_censored(table: Table, name: str) -> pd.Series:
@@ -71,6 +94,7 @@ def candidates(table: Table, spare: list[str], open_ended: pd.Series | None = No
         sides = tokens <= {"left", "right", "l", "i", "c", "s"} and tokens & _INTERVALS
         return meant <= set(_MEANINGS) and not sides and (FAILURE in meant or any(len(word) > 2 for word in tokens))
 
+    spare = [name for name in spare if not causes.holds_causes(table, name)]
     named = [name for name in spare if words.flag_sense(name) and by_header(name)]
     clear = [name for name in named if (_codes(table, name) != _UNKNOWN).all()]
     return clear or list(filter(by_cells, spare)) or named
@@ -85,7 +109,7 @@ def ends_lives(table: Table, name: str, unit: pd.Series | None) -> bool:
         # One unit's readings would all be running, but perhaps for the last. Nobody calls those suspended.
         suspended = _words(table.cells[name]) & {"s", "c", "suspended", "censored"}
         return bool((suspended or (codes.iloc[:-1] != RUNNING).any()) and (codes != _UNKNOWN).any())
-    return bool((codes[unit.duplicated(keep="last")] == FAILURE).all())
+    return bool(codes[unit.duplicated(keep="last")].isin((FAILURE, REPLACE)).all())
 
 
 def one_of(table: Table, options: list[str]) -> str:
@@ -141,19 +165,28 @@ def _unsure(table: Table, name: str) -> DegbayesError:
 
 
 def events(table: Table, name: str) -> pd.Series:
-    """FAILURE, RUNNING or RETIRED for each row."""
+    """FAILURE, RUNNING, RETIRED or REPLACE for each row."""
     codes, column, sense = _codes(table, name), table.cells[name], words.flag_sense(name)
     if (wrong := codes == _UNKNOWN).any():
-        word = _word(column[wrong].iloc[0])
+        word = causes.word_of(column[wrong].iloc[0])
         if sense == "either" and word in words.YES | words.NO:
             problem = 'which programs read both ways under that name. Rename the column "failed" or "censored".'
         elif word in _CODES:
             problem = 'but such codes read both ways. Use 0 or 1, or write each event as "failure" or "running".'
+        elif word in words.REPAIRS:
+            problem = 'and other rows say "failure". Remove it if it mends one of those. If not, write "failure".'
         else:
-            problem = 'which is not an event here. Write "failure", "running", "retired", "left" or "interval".'
+            problem = (
+                'which is not an event here. Write "failure", "running", "retired", "overhaul", "left" or "interval".'
+            )
+            if near := causes.nearest_event(word):
+                problem += f' Did you mean "{near}"?' * (near != word)
+            elif not causes.holds_causes(table, name):
+                problem += f' If this column holds the causes of failures, set mode = "{name}" under [data].'
         raise table.fault(wrong, name, problem)
     # Where only the failures are marked, the empty cells are probably the survivors.
-    marked = (codes == FAILURE).any() and not (words.role_of(name) == ("event", 3) and (codes == RUNNING).any())
+    of_events = words.role_of(name) == ("event", 3) or causes.holds_causes(table, name)
+    marked = (codes == FAILURE).any() and not (of_events and (codes == RUNNING).any())
     if marked and (empty := codes == NO_EVENT).any():
         raise table.fault(empty, name, 'while other rows say that they failed. Write "failure" or "running" there.')
     return codes.where(codes != NO_EVENT, FAILURE)
@@ -162,9 +195,10 @@ def events(table: Table, name: str) -> pd.Series:
 def legend(table: Table, name: str) -> str:
     """Such as "F is a failure, S is running". Words that explain themselves are not told."""
     column, told = table.cells[name].drop_duplicates(), {}
+    plain, of_causes = ("failure", "failed", "running", "retired", *_INTERVALS), names_causes(table, name)
     for cell, code in zip(column, _codes(table, name)[column.index], strict=True):
         if code == NO_EVENT:
             told["an empty cell"] = FAILURE
-        elif _word(cell) not in ("failure", "failed", "running", "retired", *_INTERVALS):
-            told[_word(cell) if _word(cell) in _CODES else str(cell)] = code
+        elif (word := causes.word_of(cell)) not in plain and not (code == FAILURE and of_causes):
+            told[word if word in _CODES else str(cell)] = code
     return ", ".join(f"{cell} is {_MEANINGS[code]}" for cell, code in sorted(told.items(), key=lambda pair: pair[1]))

@@ -26,6 +26,8 @@ class Table:
     """Each column's position in the source, counted from 1."""
     fused: tuple[str, ...] = ()
     """The signals and conditions that make a health index."""
+    cause_column: str = ""
+    """The one that is stated to hold the failures' modes."""
 
     def fault(self, rows: pd.Series, column: str, problem: str) -> DegbayesError:
         """The error for the first of the marked `rows`."""

@@ -96,10 +96,19 @@ STATUSES = {
     | _set(
         "s c right right_censored censor cens susp suspension survivor surviving alive operating operational active "
         "in_service ok pass passed runout run_out unfailed not_failed no_failure still_running zensiert censure "
-        "censurado"
+        "censurado end end_of_observation end_of_test end_of_record ende fin"
     ),
 }
 """The cells of a failure table's status, by the codes of their events."""
+OVERHAULS = _set("overhaul overhauled rebuild rebuilt uberholung generaluberholung")
+REPAIRS = EVENTS[1] - OVERHAULS - _set("maintenance serviced wartung")
+"""In a log of failure times, an overhaul renews a unit, and a repair is a failure unless other rows are called that."""
+NOT_CAUSES = _set(
+    "removed removal lost unknown other sold pending stopped off on standby spare idle transferred moved withdrawn new "
+    "calibration calibrated cleaned cleaning lubricated lubrication adjusted installed installation start started good "
+    "fine intact healthy sound normal not pm upgrade upgraded maybe unsure open closed done dropped cancelled"
+)
+"""Words that are no event here, but that may well be said of a unit which has not failed."""
 LEFT_CENSORED, INTERVAL_CENSORED = _set("left left_censored l"), _set("interval interval_censored i")
 
 _STATUS_HEADERS = _set("status state fustat zustand etat estado stato")
@@ -169,7 +178,11 @@ def parts(name: str) -> list[str]:
 
 
 def names_groups(name: str) -> bool:
-    return bool(re.match(r"(subset|group|batch|lot)( id| no| name)?$|(.* )?(type|mode|cause)$", bare(name)))
+    return bool(
+        re.match(
+            r"(subset|group|batch|lot)( id| no| name)?$|(.* )?(type|mode|cause)$|(type|mode|cause) of fail", bare(name)
+        )
+    )
 
 
 def names_outcome(name: str) -> bool:

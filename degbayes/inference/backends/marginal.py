@@ -3,6 +3,7 @@
 import logging
 from typing import Any
 
+import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
@@ -15,6 +16,9 @@ from degbayes.inference.graph.settings import pytensor_settings
 from degbayes.inference.likelihood import Likelihood, Values
 from degbayes.inference.posterior import Posterior
 from degbayes.prognosis.likelihood.history import AGE, WAIT
+from degbayes.system.effects.repair import virtual_age
+from degbayes.system.lives import Modes
+from degbayes.system.processes import hitting
 
 log = logging.getLogger(__name__)
 
@@ -64,17 +68,24 @@ def _filtered(likelihood: Likelihood, values: Values) -> Any:
 
 def _failure_times(likelihood: Likelihood, values: Values) -> Any:
     table, weight = likelihood.distinct_failure_times
-    (distance, threshold, after_reset, kind, after), drivers = map(shared, table[:5]), shared(table[5:])
+    (distance, threshold, after_reset, kind, earliest, cause), drivers = map(shared, table[:6]), shared(table[6:])
     if "repair.reset" in likelihood.free:
         reset = shared(likelihood.steps.direction) * values["repair.reset"]
         distance = pt.where(after_reset > 0, threshold - reset, distance)
-    return shared(weight) * failure_times.log_likelihood(
-        likelihood.process_at(values, shared),
+    process, speed, age = likelihood.process_at(values, shared), likelihood.speed(values, drivers, pt), drivers[AGE]
+    if not process.has_signal:
+        age = virtual_age(values.get("repair.age_kept"), age, drivers[WAIT], pt)
+    terms = failure_times.log_likelihood(
+        process,
         likelihood.observations.law(likelihood.template),
         distance=distance,
-        speed=likelihood.speed(values, drivers, pt),
-        age=drivers[AGE],
+        speed=speed,
+        age=age,
         wait=drivers[WAIT],
         kind=kind,
-        after=after if table[4].any() else None,
+        after=earliest if (table[3] == hitting.BETWEEN).any() else None,
     )
+    if isinstance(process, Modes):
+        exact = not np.isin(table[3], (hitting.PASSED, hitting.BETWEEN)).any()
+        terms += process.log_share(cause, speed * (age + earliest), speed * (age + drivers[WAIT]), exact, pt)
+    return shared(weight) * terms

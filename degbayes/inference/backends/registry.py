@@ -53,7 +53,8 @@ def _has_latent_factors(likelihood: Likelihood) -> bool:
         and bool(likelihood.template.process.sums)
         and not likelihood.hidden_starts
         and not (likelihood.has_failure_times and likelihood.template.thresholds_differ)
-        and not (likelihood.model.effects or likelihood.model.groups or likelihood.template.ages_unevenly)
+        and not (likelihood.model.effects or likelihood.model.groups or likelihood.model.modes)
+        and not likelihood.template.ages_unevenly
     )
 
 
@@ -67,7 +68,9 @@ def _has_gradient(likelihood: Likelihood) -> bool:
         or template.scale.bends
         or template.ages_unevenly
         or template.correlated
-        or (template.process.speeds_time and (template.units_differ or observations.readings.accumulates))
+        or template.modes
+        or observations.readings.accumulates
+        or (template.process.speeds_time and template.units_differ)
     ):
         return False
     plain = template.plain and not (likelihood.hidden_starts or template.thresholds_differ)

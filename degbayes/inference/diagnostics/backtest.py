@@ -160,7 +160,7 @@ def _known_lives(fit: Fit, data: Source | None, threshold: float | str | None, m
     )
     uncertain = has_uncertain_threshold(fit.model) and not (fit.model.threshold and threshold is not None)
     known = KnownLives.to_failures(*followed) if uncertain and not fit.hidden_failures else None
-    return known or KnownLives.of(*followed, fit.hidden_failures or uncertain)
+    return known or KnownLives.of(*followed, fit.hidden_failures or uncertain or bool(fit.model.modes))
 
 
 def backtest(

@@ -32,6 +32,7 @@ class GraphBuilder:
         self.effects = effects_at(likelihood.model, values)
         self.gauge = next((effect for effect in self.effects if isinstance(effect, Gauge)), None)
         self.scale = likelihood.scale_at(values, pt)
+        self.modes = likelihood.template.modes and likelihood.template.modes.with_numbers(values)
         self.mixes_errors = False
         self.onset: Any = None  # Of each life, if the model has one.
         self.life_speed: Any = 1.0

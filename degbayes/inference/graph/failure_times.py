@@ -14,7 +14,6 @@ from degbayes.estimate import Array
 from degbayes.inference.graph import volterra
 from degbayes.inference.graph.distributions import draw_passage
 from degbayes.inference.graph.variables import double, observe
-from degbayes.numerics.draws import unchecked
 from degbayes.prognosis.lifetime.passage import passage
 from degbayes.system.processes import Process, hitting
 
@@ -26,7 +25,7 @@ def log_likelihood(
 
     `after` is needed if any is interval-censored: it is how far into the interval its unit still worked.
     """
-    process = unchecked(process, **{name: double(value) for name, value in _numbers(process).items()})
+    process = process.with_numbers({name: double(value) for name, value in process.numbers.items()})
     distance, speed, age, wait = map(double, (distance, speed, age, wait))
     reachable = pt.where(distance > 0, distance, 1.0)
 
@@ -38,7 +37,7 @@ def log_likelihood(
 
     terms = hitting.observed(logs := logs_at(wait), 0.0, kind, pt)
     if after is not None:
-        early = logs_at(pt.where(after > 0, after, wait / 2))
+        early = logs_at(pt.where((after > 0) & (after < wait), after, wait / 2))
         terms = pt.where(pt.eq(kind, hitting.BETWEEN), hitting.between(early, logs, pt), terms)
     return pt.where(distance > 0, terms, -np.inf)
 
@@ -63,18 +62,13 @@ def observe_failure_times(
     Each term is conditional on survival to its `entry`, and is multiplied by its `count`. Draws are censored as the
     data were: a running unit's is at most its wait, and that of a failure that was only found then is at least that.
     """
-    numbers, limit = _numbers(process), floatX(np.asarray(wait, float))  # PyMC rounds the observed values so.
+    numbers, limit = process.numbers, floatX(np.asarray(wait, float))  # PyMC rounds the observed values so.
     found_failed, between = np.isin(kind, (hitting.PASSED, hitting.BETWEEN)), kind == hitting.BETWEEN
     censoring = [np.where(found_failed, limit, 0), np.where(kind == hitting.SHORT, limit, np.inf), after * between]
-    template = unchecked(process, **dict.fromkeys(numbers, 1.0))
+    template = process.with_numbers(dict.fromkeys(numbers, 1.0))
     family = _CensoredPassage(template, law, bool(np.any(between)), bool(np.any(entry)))
     label = "FirstPassage" if process.has_signal else type(process).__name__
     return observe(name, label, family, [distance, speed, age, *censoring, entry, count, *numbers.values()], wait, dims)
-
-
-def _numbers(process: Process) -> dict[str, Any]:
-    names = (*process.spellings[0], *process.clock.parameters, "reference_time")
-    return {name: getattr(process, name) for name in names}
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,12 +79,13 @@ class _CensoredPassage:
     has_late_entry: bool
 
     def _process(self, numbers: Any) -> Process:
-        return unchecked(self.template, **dict(zip(_numbers(self.template), numbers, strict=True)))
+        return self.template.with_numbers(dict(zip(self.template.numbers, numbers, strict=True)))
 
     def logp(self, wait: Any, *parameters: Any) -> Any:
         distance, speed, age, lower, upper, after, entry, count, *numbers = parameters
         found_failed = pt.where(after > 0, hitting.BETWEEN, hitting.PASSED)
-        kind = pt.where(wait >= upper, hitting.SHORT, pt.where(wait <= lower, found_failed, hitting.DENSITY))
+        was_found = (wait <= lower) & (lower > 0)
+        kind = pt.where(wait >= upper, hitting.SHORT, pt.where(was_found, found_failed, hitting.DENSITY))
         term = partial(log_likelihood, self._process(numbers), self.law, distance=distance, speed=speed, age=age)
         log = term(wait=wait, kind=kind, after=after if self.has_intervals else None)
         if self.has_late_entry:

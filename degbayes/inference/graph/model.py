@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from degbayes.inference.graph import readings, state_space
 from degbayes.inference.graph.builder import GraphBuilder
 from degbayes.inference.graph.failure_times import log_likelihood, observe_failure_times
 from degbayes.inference.graph.general_path import add_general_path
+from degbayes.inference.graph.modes import add_causes, add_modes_beside_wear
 from degbayes.inference.graph.onset import add_onsets
 from degbayes.inference.graph.outliers import add_mixed_readings, can_mix, with_all_readings
 from degbayes.inference.graph.priors import add_priors
@@ -28,9 +30,11 @@ from degbayes.inference.posterior import Posterior
 from degbayes.inference.validation.shocks import SUMS_THAT_FIT, has_likelihood
 from degbayes.model.model import origin_guessed
 from degbayes.prognosis.filters import layout
-from degbayes.prognosis.likelihood.failure_times import entries, last_working
+from degbayes.prognosis.likelihood.failure_times import causes, earliest_ends, entries, last_working, with_modes
 from degbayes.system.compound.sums import Sum
 from degbayes.system.effects import UnitSpeed
+from degbayes.system.effects.repair import virtual_age
+from degbayes.system.lives import Modes
 from degbayes.system.pairs import CURVES, refusal
 from degbayes.system.processes import hitting
 
@@ -71,6 +75,8 @@ def build_graph(
             level = _add_wear(graph, speed)
         if posterior.threshold_space.size:
             add_life_ends(graph, posterior, level)
+        if graph.modes:
+            add_modes_beside_wear(graph, graph.modes)
         for effect in graph.effects:
             effect.observe(graph)
     return model
@@ -182,39 +188,59 @@ def _add_failure_times(graph: GraphBuilder, level: Any) -> None:
             pm.Potential("survived", pm.logcdf(pm.Normal.dist(), distance / sd) * (failures.mode == layout.FROM_LAST))
         sd = pt.sqrt(sd**2 + values.get("origin_sd", 0.0) ** 2 * (failures.mode == layout.FROM_ORIGIN))
         distance = pm.TruncatedNormal("distance", distance, sd, lower=0, dims=graph.dims("new_life", steps))
-    if likelihood.template.ages_unevenly:
-        _add_worn_failure_times(graph, distance)
-        return
-    observe_failure_times(
-        "failure_time",
-        likelihood.process_at(values),
-        likelihood.observations.law(likelihood.template),
-        distance=distance,
-        speed=graph.speed(steps),
-        age=graph.worn(steps)[0],
-        wait=steps.wait,
-        kind=likelihood.observations.kinds,
-        dims=graph.dims("failure", steps),
-        after=last_working(failures),
-        entry=entries(failures) * (failures.mode == layout.FROM_ORIGIN),
-        count=graph.data.count[steps.row],
-    )
+    if likelihood.template.ages_unevenly or graph.modes:
+        _add_failure_terms(graph, distance)
+    else:
+        _observe_failure_times(graph, distance)
     if likelihood.template.units_differ and len(likelihood.observations.late_entries.mode):
         _favour_slow_survivors(graph)
 
 
-def _add_worn_failure_times(graph: GraphBuilder, distance: Any) -> None:
-    """What is observed is the worn age at failure, so its density holds the rate of ageing then."""
-    observations, process = graph.likelihood.observations, graph.likelihood.process_at(graph.values)
-    steps, kind = observations.failure_times.steps, observations.kinds
-    age, wait, rate = graph.worn(steps)
-    earlier = graph.worn(replace(steps, wait=last_working(observations.failure_times)))[1]
-    wait, earlier = (pt.maximum(part, 1e-9 * steps.wait) for part in (wait, earlier))
-    seen = {"age": age, "wait": wait, "kind": kind, "after": earlier if (kind == hitting.BETWEEN).any() else None}
-    terms = log_likelihood(
-        process, observations.law(graph.likelihood.template), distance=distance, speed=graph.speed(steps), **seen
+def _observe_failure_times(graph: GraphBuilder, distance: Any) -> None:
+    likelihood, failures = graph.likelihood, graph.likelihood.observations.failure_times
+    steps, process = failures.steps, likelihood.process_at(graph.values)
+    speed, age = graph.speed(steps), graph.worn(steps)[0]
+    if not process.has_signal:
+        age = virtual_age(graph.values.get("repair.age_kept"), age, steps.wait, pt)
+    observe_failure_times(
+        "failure_time",
+        process,
+        likelihood.observations.law(likelihood.template),
+        distance=distance,
+        speed=speed,
+        age=age,
+        wait=steps.wait,
+        kind=likelihood.observations.kinds,
+        dims=graph.dims("failure", steps),
+        after=last_working(failures),
+        entry=entries(failures),
+        count=graph.data.count[steps.row],
     )
-    pm.Potential("failure_time", terms + pt.log(rate) * (kind == hitting.DENSITY))
+    if isinstance(process, Modes):
+        add_causes(graph, process, speed, age)
+
+
+def _add_failure_terms(graph: GraphBuilder, distance: Any) -> None:
+    """Where units age unevenly, what is observed is the worn age at failure, so its density holds the rate of ageing
+    then. Where there are modes, the failure may be theirs."""
+    likelihood, observations = graph.likelihood, graph.likelihood.observations
+    failures, kind = observations.failure_times, observations.kinds
+    steps, law = failures.steps, observations.law(likelihood.template)
+    age, wait, rate = graph.worn(steps)
+    earlier = graph.worn(replace(steps, wait=last_working(failures)))[1]
+    wait, earlier = (pt.maximum(part, 1e-9 * steps.wait) for part in (wait, earlier))
+    term = partial(
+        log_likelihood, likelihood.process_at(graph.values), law, distance=distance, speed=graph.speed(steps), age=age
+    )
+    terms = term(wait=wait, kind=kind, after=earlier if (kind == hitting.BETWEEN).any() else None)
+    terms += pt.log(rate) * (kind == hitting.DENSITY)
+    if graph.modes:
+        ends = (steps.start_age + earliest_ends(failures, kind), steps.start_age + steps.wait)
+        survival = term(wait=wait, kind=hitting.SHORT)
+        terms = with_modes(graph.modes, causes(likelihood.template, failures), kind, ends, terms, survival, pt)
+    if (entry := entries(failures)).any():
+        terms -= (entry > 0) * term(wait=np.where(entry > 0, entry, steps.wait), kind=hitting.SHORT)
+    pm.Potential("failure_time", graph.data.count[steps.row] * terms)
 
 
 def _favour_slow_survivors(graph: GraphBuilder) -> None:

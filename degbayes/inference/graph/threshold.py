@@ -7,8 +7,9 @@ import pytensor.tensor as pt
 
 from degbayes.inference.graph.builder import GraphBuilder
 from degbayes.inference.posterior import Posterior
-from degbayes.inference.threshold import level_terms, life_ends, pooled_moments
+from degbayes.inference.threshold import level_terms, life_ends
 from degbayes.model.model import is_sum
+from degbayes.prognosis.likelihood.life_ends import pooled_moments
 
 
 def add_life_ends(graph: GraphBuilder, posterior: Posterior, level: Any) -> None:
@@ -19,7 +20,7 @@ def add_life_ends(graph: GraphBuilder, posterior: Posterior, level: Any) -> None
     else:
         last, variance = level[ends.last], 0.0
     mean_gain, gain_variance = (
-        pooled_moments(likelihood, ends) if is_sum(likelihood.model) else graph.moments(ends.final)
+        pooled_moments(likelihood.steps, ends) if is_sum(likelihood.model) else graph.moments(ends.final)
     )
     reach = ends.reach(last, variance, mean_gain, gain_variance, graph.scale, pt)
     terms = level_terms(posterior, ends, reach, graph.values, pt, lambda score: pm.logcdf(pm.Normal.dist(), score))

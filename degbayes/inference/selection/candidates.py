@@ -1,6 +1,7 @@
 """The models that `compare` and `auto` may try, and how each did."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
@@ -66,6 +67,14 @@ def _open_trends(of_failures: bool, is_rich: bool) -> list[str]:
     ]
 
 
+def _suits_a_life(model: Model) -> bool:
+    """Whether nothing that it states needs a wear signal."""
+    for process in LIFE_LAWS:
+        with suppress(DegbayesError):
+            return bool(replace(model, process=process))
+    return False
+
+
 class Choices:
     """What a model leaves open, for these data. The simplest answers come first."""
 
@@ -85,7 +94,11 @@ class Choices:
         self.noise_is_white = bool(model.spacing) and noise_is_independent(data)
         processes = [name for name, kind in PROCESSES.items() if kind.diffuse]
         # A real threshold asks for a wear signal.
-        processes = [*LIFE_LAWS] * (self._of_failures and threshold in (None, 1) and not model.threshold_sd) + processes
+        lives = [*LIFE_LAWS] * (self._of_failures and threshold in (None, 1) and _suits_a_life(model))
+        has_modes = model.modes or (model.modes is None and len(data.causes) > 1)
+        self._is_a_log = bool(lives) and data.has_repaired_failures
+        # Only a life has modes in place of wear, or learns what its repairs do from failure times.
+        processes = lives[:1] if lives and has_modes else lives if self._is_a_log else lives + processes
         diffusions = [model.diffusion] if model.diffusion else ["time", "trend"]
         has_errors = data.repeated.any() or self.noise_is_white
         self.of: dict[str, list[Any]] = {
@@ -98,7 +111,7 @@ class Choices:
                 for name in (processes if model.process == "auto" else [model.process])
                 for diffusion in (diffusions if name == "wiener" else [""])
             ],
-            "unit": switch("unit_cv"),
+            "unit": switch("unit_cv", not self._of_failures or (self._is_a_log and not has_modes)),
             "gauge": [True] if model.measurement_sd is None and has_errors else switch("measurement_sd"),
             "wander": switch("wander", is_rich),
         }
@@ -129,7 +142,8 @@ class Choices:
     def settled(self, form: Form) -> Form:
         """Forms that are one model get one spelling."""
         if form.process in LIFE_LAWS:
-            return Form("linear", "wear", False, False, form.law, False, False)
+            unit = form.unit if form.process == "weibull" else self.of["unit"][0]
+            return Form("linear", "wear", False, False, form.law, unit, False)
         if form.onset and len(self.of["onset"]) > 1 and not self._rests_exactly:
             form = form._replace(gauge=self.of["gauge"][-1])
         if form.wander and len(self.of["wander"]) > 1:
@@ -187,7 +201,8 @@ class Candidate:
 
     @property
     def name(self) -> str:
-        return describe(self.keys)
+        learnt = stated(self.posterior.model) if self.posterior else {}
+        return describe(self.keys | {key: learnt[key] for key in ("modes", "repair") if key in learnt})
 
     @property
     def is_slow(self) -> bool:
@@ -197,9 +212,10 @@ class Candidate:
 
     @property
     def complexity(self) -> tuple[Any, ...]:
-        """Among ties, the least is taken. Leaving a unit effect out is overconfident, so that comes last."""
+        """Among ties, the least is taken. Leaving a unit effect out of wear is overconfident, so that comes last."""
         free = len(self.posterior.likelihood.free) if self.posterior else 0
-        return self.form.process != "weibull", not self.form.unit, self.form.wander, self.is_slow, free, -self.elpd
+        alike = not self.form.unit and self.form.process not in LIFE_LAWS
+        return self.form.process != "weibull", alike, self.form.wander, self.is_slow, free, -self.elpd
 
 
 def standard_error(terms: Array, counts: Array) -> float:

@@ -19,6 +19,7 @@ from degbayes.inference.selection.candidates import Candidate, Form, standard_er
 from degbayes.inference.selection.general_path import general_path, has_enough_lives
 from degbayes.inference.selection.screening import screened
 from degbayes.inference.selection.search import Search
+from degbayes.inference.selection.sudden import searched
 from degbayes.inference.selection.weights import by_readings, few, held_out_evidence, known_lives, stacked
 from degbayes.model.model import Model, checked_model, graph_only, is_sum, with_spacing, with_threshold
 from degbayes.system.lives import LIFE_LAWS
@@ -59,7 +60,9 @@ class Comparison:
                 "compare varies single processes, not shocks or sums. Compare those by arviz.loo instead."
             )
         self._asked = data, threshold, hidden_failures
-        search = Search(model, *self._asked, seed, executor)
+        search, self._of_modes = searched(
+            model, *self._asked, lambda tried: Search(tried, *self._asked, seed, executor)
+        )
         if in_full:
             search.try_every_trend_and_law()
         self._all, members = search.candidates, search.members
@@ -69,7 +72,8 @@ class Comparison:
         self._unthinned = search.noise_is_white and model.spacing == usual_spacing(data)
         self._unranked = list[Candidate]()
         self._lives = known_lives(members[0].prepared)
-        if has_enough_lives(model, self._lives, all(_PLAIN["steady wear"](member.form) for member in members)):
+        steady = all(_PLAIN["steady wear"](member.form) for member in members)
+        if not members[0].prepared.model.modes and has_enough_lives(model, self._lives, steady):
             path = general_path(replace(model, spacing=False) if self._unthinned else model, *self._asked, seed)
             (self._all if path.reason else self._unranked).append(path)
         self._members, self._seed, self._dropped = members + self._unranked, seed, list[Candidate]()
@@ -123,7 +127,8 @@ class Comparison:
     @property
     def verdict(self) -> str:
         chosen, tried = self.chosen, len(self.ranked + self._unranked)
-        messages = [f"Of {tried} models, the {chosen.name} was chosen: it {self._merit}."]
+        messages = [f"Of {tried} models, the {chosen.name} was chosen: it {self._merit}."] * (tried > 1)
+        messages = (messages or [f"Only the {chosen.name} suits these data."]) + [self._of_modes] * bool(self._of_modes)
         if TRENDS[self.ranked[0].form.trend].levels_off and self.ranked[0] not in self.weights:
             messages.append(
                 "Wear that levels off fits the readings best, but no readings can show that it stops for good. If it "

@@ -15,7 +15,7 @@ from degbayes.model.model import Model
 from degbayes.system.trends import TRENDS
 from degbayes.work import Workers, spread
 
-_AHEAD = 1.0
+AHEAD = 1.0
 """In elpd. On steady wear, a needless parameter gets this far ahead about once in twenty times."""
 
 _SHAPES: tuple[dict[str, Any], ...] = (
@@ -71,7 +71,7 @@ class Search:
         steady = choices.changed(best.form, trend="linear", accelerates="wear", onset=False)
         plain = self._try([steady])
         tried = [best, *self._try([choices.changed(steady, wander=True), curved._replace(**best.form.noise)])]
-        bar = plain[0].elpd + _AHEAD if plain else -float("inf")
+        bar = plain[0].elpd + AHEAD if plain else -float("inf")
         if any(candidate.elpd > bar for candidate in tried):
             tried += self._try(choices.changed(steady, **shape) for shape in _SHAPES)
             tried += [simplest(late)] if (late := [c for c in noises if c.form.onset]) else []
@@ -89,22 +89,30 @@ class Search:
         self._try([*(form for form in shapes if TRENDS[form.trend].is_candidate), *self._choices.varied(best, "law")])
         self._try(self._choices.varied(best, "gauge"))
 
+    def with_keys(self, candidate: Candidate, **keys: Any) -> Candidate:
+        """That candidate with other keys. It is scored, but takes no part in the search."""
+        return self._scored([Candidate(candidate.form, candidate.keys | keys)])[0]
+
     def _try(self, forms: Iterable[Form]) -> list[Candidate]:
         """Returns those that can be ranked."""
         forms = list(dict.fromkeys(map(self._choices.settled, forms)))
-        wave = []
-        for form in (form for form in forms if form not in self._done):
-            candidate = Candidate(form, self._choices.keys(form))
-            try:
-                candidate = replace(candidate, posterior=prepare(Model(**candidate.keys), *self._asked))
-                reason = too_slow(candidate, self._choices)
-            except DegbayesError as error:
-                reason = str(error)
-            self._done[form] = replace(candidate, reason=reason)
-            wave += [] if reason else [candidate]
-        # Only the units that they are screened on travel to the workers.
-        tasks = [(c.keys, some_units(c.posterior, self._size)) for c in wave if c.posterior]
-        scores = spread(partial(validated, seed=self._seed), tasks, self._executor)
-        for candidate, (held_out, reason) in zip(wave, scores, strict=True):
-            self._done[candidate.form] = replace(candidate, held_out=held_out, reason=reason)
+        wave = self._scored([Candidate(form, self._choices.keys(form)) for form in forms if form not in self._done])
+        self._done |= {candidate.form: candidate for candidate in wave}
         return [self._done[form] for form in forms if not self._done[form].reason]
+
+    def _scored(self, wave: list[Candidate]) -> list[Candidate]:
+        wave = list(map(self._prepared, wave))
+        ready = [at for at, candidate in enumerate(wave) if not candidate.reason]
+        # Only the units that they are screened on travel to the workers.
+        tasks = [(wave[at].keys, some_units(wave[at].prepared, self._size)) for at in ready]
+        scores = spread(partial(validated, seed=self._seed), tasks, self._executor)
+        for at, (held_out, reason) in zip(ready, scores, strict=True):
+            wave[at] = replace(wave[at], held_out=held_out, reason=reason)
+        return wave
+
+    def _prepared(self, candidate: Candidate) -> Candidate:
+        try:
+            candidate = replace(candidate, posterior=prepare(Model(**candidate.keys), *self._asked))
+            return replace(candidate, reason=too_slow(candidate, self._choices))
+        except DegbayesError as error:
+            return replace(candidate, reason=str(error))

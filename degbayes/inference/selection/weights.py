@@ -42,8 +42,9 @@ def known_lives(posterior: Posterior) -> KnownLives | None:
     asked = (posterior.threshold, likelihood.steps.direction, posterior.model.origin)
     hidden, uncertain = likelihood.observations.hidden_failures, has_uncertain_threshold(posterior.model)
     lives = KnownLives.to_failures(data, *asked, censored=True) if uncertain and not hidden else None
-    # Under an uncertain threshold, a failure says nothing of when its life reached any stated level.
-    lives = lives or KnownLives.of(data, *asked, hidden_failures=hidden or uncertain, censored=True)
+    # Under an uncertain threshold or other modes, a failure says nothing of when its life reached any stated level.
+    untold = hidden or uncertain or bool(posterior.model.modes)
+    lives = lives or KnownLives.of(data, *asked, hidden_failures=untold, censored=True)
     return lives if lives.count_ended >= _FEWEST_LIVES else None
 
 

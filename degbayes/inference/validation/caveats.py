@@ -36,7 +36,7 @@ def likelihood_warnings(likelihood: Likelihood, threshold: float | str | None) -
     timed &= ~((data.age == 0) & data.survived)  # These have nothing to tell.
     if learns_threshold(likelihood.model):  # The ends of the lives that were read teach the threshold.
         timed &= ~np.isin(data.life, steps.life)
-    if not system.correlated and (unused := int(timed.sum()) - len(observations.failure_times.mode)):
+    if not system.correlated and (unused := int(timed.sum()) - np.count_nonzero(observations.failure_times.steps.wait)):
         cause = (
             "shocks and sums have no likelihood for them"
             if is_sum(likelihood.model)
@@ -48,7 +48,8 @@ def likelihood_warnings(likelihood: Likelihood, threshold: float | str | None) -
                 else "a repair, an unknown age or a failed reading came first"
             )
         )
-        yield f"The times of failures with no reading are not fitted, {unused} in all, because {cause}."
+        taught = "do not teach the wear" if system.modes else "are not fitted"
+        yield f"The times of failures with no reading {taught}, {unused} in all, because {cause}."
     yield from _repair_warnings(likelihood)
     yield from _named_likelihood_warnings(likelihood)
 
@@ -56,9 +57,7 @@ def likelihood_warnings(likelihood: Likelihood, threshold: float | str | None) -
 def _repair_warnings(likelihood: Likelihood) -> Iterator[str]:
     observations, system, steps = likelihood.observations, likelihood.template, likelihood.steps
     repeated = (observations.failure_times.mode == layout.FROM_RESET).any()
-    if repeated and not system.process.has_signal:
-        yield "Some units fail more than once, and each failure was taken to leave its unit as good as new."
-    elif repeated and system.repair.reset is None:
+    if repeated and system.process.has_signal and system.repair.reset is None:
         yield "No reset is given under [model.repair], so each repaired failure was taken to return to the origin."
     unread = (steps.mended > 0) & (steps.wait > 0) & (observations.readings.mode == layout.FROM_READING) & ~steps.first
     if not system.repair.varies and (dropped := int(unread.sum())):

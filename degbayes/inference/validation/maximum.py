@@ -29,7 +29,7 @@ def maximum_of(posterior: Posterior) -> Mode:
         )
     mode = posterior.maximum_likelihood()
     for at in np.flatnonzero(mode.flat | (np.linalg.norm(mode.covariance_root, axis=1) > _BROAD)):
-        of_lives = paths[at] in _SPREADS_OF_LIVES and not likelihood.template.process.has_signal
+        of_lives = paths[at].rpartition(".")[2] in _SPREADS_OF_LIVES and not likelihood.template.process.has_signal
         if (of_lives or steps == len(paths)) and _is_matched_beside(posterior, mode, int(at)):
             raise DegbayesError(
                 f"{source}: the likelihood has no maximum, since it never falls as {paths[at]} runs to its limit. That "

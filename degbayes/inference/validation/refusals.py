@@ -103,7 +103,9 @@ def check_enough(likelihood: Likelihood) -> None:
             f"{source}: one unit cannot show how units differ. Add units, state unit_cv as a number or as "
             "{ low = …, high = … }, or remove it."
         )
-    if len(vague) > max(len(life), likelihood.observations.counts.sum(), 2):
+    # A life's own default priors are of use with no data at all.
+    of_lives = [name for name in vague if name.startswith("modes.") or name == "repair.age_kept"]
+    if len(vague) - len(of_lives) > max(len(life), likelihood.observations.counts.sum(), 2):
         raise DegbayesError(
             f"{source}: {len(life)} steps or failures are too few to learn {', '.join(vague)}. "
             "Add readings, use a simpler model, or state priors as { low = …, high = … }."

@@ -19,6 +19,7 @@ from degbayes.numerics.special import LARGEST_PROBIT, normal_hazard, probit
 from degbayes.prognosis.lifetime.clocks import in_time
 from degbayes.prognosis.lifetime.hazard_tail import asymptotic_tail, exact_tail
 from degbayes.prognosis.lifetime.locations import over_locations
+from degbayes.prognosis.lifetime.mode_shares import MOST_DRAWS, ModeShare, failures_by_draw, mode_shares
 from degbayes.prognosis.lifetime.own_threshold import over_transformed_thresholds
 from degbayes.prognosis.lifetime.passage import (
     SIMULATED,
@@ -29,6 +30,7 @@ from degbayes.prognosis.lifetime.passage import (
 )
 from degbayes.system.compound.sums import TOLERANCE, Sum
 from degbayes.system.lives import LifeLaw
+from degbayes.system.lives.modes import UNKNOWN
 from degbayes.system.mixture import Mixture, leaving_out_refusals
 from degbayes.system.processes import hitting
 from degbayes.system.processes.drift import Drift
@@ -36,6 +38,10 @@ from degbayes.system.system import System, checked_system
 
 MOST_VALUES = 20_000_000
 _FAR = 3.0  # An answer this many times beyond the readings is called an extrapolation.
+_SWAMPED = (
+    "The data hardly limit how long the longest lives are, so the mean life is only a middle estimate. Plan on the B10 "
+    "life, or on the reliability at an age that the data cover."
+)
 _known: WeakKeyDictionary[System, Passage] = WeakKeyDictionary()
 
 
@@ -81,7 +87,7 @@ def life(system: System, method: str = "auto", *, tolerance: float | None = None
         rows = system.by_location  # Any spread in the distance is left out, and counts in the error it warns of.
         law = birnbaum_saunders(rows.process, rows.distance * np.ones(rows.draws))
         law = in_time(law, rows.clock_effects)
-        return Lifetime(system, over_locations(law, system.locations) if system.locations else law)
+        return Lifetime(system, _with_modes(system, over_locations(law, system.locations) if system.locations else law))
     if si and (checked_system(system).process.has_passage_law or not system.process.hitting):
         raise DegbayesError(
             'method "si" approximates Wiener wear on a curved trend. This life has an exact form: use "auto".'
@@ -111,6 +117,8 @@ def some_lives(system: System, count: int) -> System:
 
 
 def _new_unit(system: System, si: bool) -> Passage:
+    if system.modes:
+        return _with_modes(system, _new_unit(system.wear_alone, si) if si else life_law(system.wear_alone))
     if system.locations:
         return over_locations(
             _new_unit(system.by_location, si) if si else life_law(system.by_location), system.locations
@@ -123,6 +131,12 @@ def _new_unit(system: System, si: bool) -> Passage:
     return in_time(law, system.clock_effects)
 
 
+def _with_modes(system: System, wear: Passage) -> Passage:
+    if not system.modes:
+        return wear
+    return wear.or_sooner(system.modes.tails_from(0.0), system.rough_life * np.ones(system.draws))
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Lifetime(Summarised):
     """A new unit's life, as `life` returns it.
@@ -132,12 +146,16 @@ class Lifetime(Summarised):
     Attributes
     ----------
     mean_life : Estimate
+        Where a few draws with vast lives would swamp its `mean`, that is their median, and the `moments` are infinite.
     moments : tuple of float
         E T, E T² and E T³.
     quantiles : dict
         The ages by which 10%, 50% and 90% of units have failed, under "0.1", "0.5" and "0.9".
     b_lives : dict of Estimate
-        Under "B1" and "B10", the ages by which 1% and 10% have failed in each draw.
+        Under "B1" and "B10", the ages by which 1% and 10% have failed. Each one's `mean` and `median` are the
+        `quantile`, and its interval is that of the draws' own.
+    modes : dict
+        For each failure mode, if there are any: its `share` of the failures, and how much of that is `preventable`.
     method : str
         How the life was computed.
     models : tuple
@@ -215,6 +233,11 @@ class Lifetime(Summarised):
 
     def _hazard_terms(self, ages: Array) -> Array:
         """The hazard, the log reliability and the hazard's relative error, by draw."""
+        if modes := self._system.modes:
+            of_wear, log_reliability, errors = life(self._system.wear_alone)._hazard_terms(ages)
+            hazard = of_wear + modes.hazard(UNKNOWN, ages, np)
+            log_reliability += modes.log_terms(ages, np)[hitting.SHORT]
+            return np.stack([hazard, log_reliability, errors * np.nan_to_num(of_wear / hazard, nan=1.0)])
         hazard, score = self._hazard(ages)
         log_reliability, errors = log_ndtr(-np.clip(score, -1e4, 1e4)), 10 * self._law.curves.error + 0 * hazard
         beyond = np.flatnonzero(ages > np.exp(self._law.curves.span[1]) * (1.0102 if self._certain else 1))
@@ -231,6 +254,8 @@ class Lifetime(Summarised):
         system, curves = draws.take(self._system, draw), draws.take(self._law.curves, draw)
         process = system.process
         if isinstance(process, LifeLaw):
+            if system.units_differ:
+                return None
             log_density, _, log_reliability = process.log_terms(age, np)
             # Far out, the difference of those two is lost in rounding.
             slope = (process.log_terms(age * (1 - 1e-5), np)[2] - process.log_terms(age * (1 + 1e-5), np)[2]) / 2e-5
@@ -256,7 +281,7 @@ class Lifetime(Summarised):
         """Whether each draw's life is one number."""
         system = self._system
         return isinstance(system.process, Drift) and not (
-            system.units_differ or system.distances_differ or system.locations or system.ages_unevenly
+            system.units_differ or system.distances_differ or system.locations or system.ages_unevenly or system.modes
         )
 
     def _column(self, times: ArrayLike) -> Array:
@@ -285,21 +310,37 @@ class Lifetime(Summarised):
     def _moment(self, order: int) -> Array:
         if (locations := self._system.locations) and "approximation" not in self.method:
             return locations.mean(life(self._system.by_location)._moment(order))
-        if isinstance(self._system.process, LifeLaw):
+        system = self._system
+        if isinstance(law := system.process, LifeLaw) and (log_moment := law.log_moment(order)) is not None:
             with np.errstate(over="ignore"):
-                return np.exp(self._system.process.log_moment(order)) * np.ones(self._system.draws)
-        return np.where(order < self._system.process.tail_power, self._law.curves.moment(order), np.inf)
+                return np.exp(log_moment) * system.unit_speed.moment(-order) * np.ones(system.draws)
+        tail_power = np.inf if system.modes else system.process.tail_power
+        return np.where(order < tail_power, self._law.curves.moment(order), np.inf)
+
+    def _mean_lives(self) -> Estimate:
+        means = self._moment(1)
+        return Estimate.of(means, 2 * self._law.curves.error * np.median(means) if self._law.curves.error else 0.0)
+
+    @cached_property
+    def _is_swamped(self) -> bool:
+        """Whether a few draws with vast lives carry the mean over the draws past its own interval."""
+        means = self._mean_lives()
+        return bool(np.isfinite(means.high) and means.mean > means.high > means.low and not self._may_be_endless)
+
+    @property
+    def _may_be_endless(self) -> bool:
+        return self._system.process.has_signal and not np.isfinite(self._moment(1)).all()
 
     @cached_property
     def mean_life(self) -> Estimate:
-        means = self._moment(1)
-        return Estimate.of(means, 2 * self._law.curves.error * np.median(means) if self._law.curves.error else 0.0)
+        means = self._mean_lives()
+        return replace(means, mean=means.median, sd=np.inf) if self._is_swamped else means
 
     @cached_property
     def moments(self) -> tuple[float, ...]:
         """E T, E T² and E T³."""
         with np.errstate(over="ignore"):
-            return tuple(float(self._moment(order).mean()) for order in (1, 2, 3))
+            return tuple(np.inf if self._is_swamped else float(self._moment(order).mean()) for order in (1, 2, 3))
 
     def quantile(self, chances: ArrayLike) -> Any:
         """The ages by which a new unit has failed with these chances.
@@ -328,8 +369,22 @@ class Lifetime(Summarised):
 
     @cached_property
     def b_lives(self) -> dict[str, Estimate]:
-        ages = mixture_quantiles(self._tails, np.array([0.01, 0.1]), self._rough_lives()[:, None])
-        return {"B1": Estimate.of(ages[0]), "B10": Estimate.of(ages[1])}
+        ages = (self.quantile(0.01), self.quantiles["0.1"])
+        by_draw = zip(("B1", "B10"), self._b_lives(), ages, strict=True)
+        return {name: replace(Estimate.of(drawn), mean=age, median=age) for name, drawn, age in by_draw}
+
+    def _b_lives(self) -> Array:
+        return mixture_quantiles(self._tails, np.array([0.01, 0.1]), self._rough_lives()[:, None])
+
+    @cached_property
+    def modes(self) -> dict[str, ModeShare]:
+        return mode_shares(self._system, self._failures_by_draw()) if self._system.failure_modes else {}
+
+    def _failures_by_draw(self) -> Array:
+        system, some = self._system, draws.spaced(self._system.draws, MOST_DRAWS)
+        assert system.failure_modes
+        wear = draws.take(life_law(system.wear_alone).curves, some) if system.modes else None
+        return failures_by_draw(draws.take(system.failure_modes, some), draws.take(self._law.curves, some), wear)
 
     @property
     def _outgrown_by_noise(self) -> bool:
@@ -353,7 +408,10 @@ class Lifetime(Summarised):
     def warnings(self) -> tuple[str, ...]:
         warnings = list(system_warnings(self._system))
         curves = self._law.curves
-        if isinstance(self._system.process, Sum) or self._system.process.trend == "omori":
+        warnings += [_SWAMPED] * self._is_swamped
+        if self._system.modes:  # They end every life.
+            pass
+        elif isinstance(self._system.process, Sum) or self._system.process.trend == "omori":
             warnings += self._sum_warnings()
         elif curves.endless.any() and self._system.process.has_signal and not _stops(self._system):
             warnings.append(
@@ -415,18 +473,19 @@ class _MixedLifetime(Lifetime):
     def _rough_lives(self) -> Array:
         return self._mixture.pooled([part._rough_lives() for part in self._parts])
 
-    @cached_property
-    def mean_life(self) -> Estimate:
-        return self._mixture.estimate([part.mean_life for part in self._parts])
+    def _mean_lives(self) -> Estimate:
+        return self._mixture.estimate([part._mean_lives() for part in self._parts])
 
-    @cached_property
-    def b_lives(self) -> dict[str, Estimate]:
-        names = self._parts[0].b_lives
-        return {name: self._mixture.estimate([part.b_lives[name] for part in self._parts]) for name in names}
+    def _b_lives(self) -> Array:
+        return self._mixture.pooled([part._b_lives() for part in self._parts])
+
+    def _failures_by_draw(self) -> Array:
+        return self._mixture.pooled([part._failures_by_draw() for part in self._parts], MOST_DRAWS)
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
-        return (*system_warnings(self._system), *self._mixture.warnings([part.warnings for part in self._parts]))
+        by_model = [[warning for warning in part.warnings if warning != _SWAMPED] for part in self._parts]
+        return (*system_warnings(self._system), *[_SWAMPED] * self._is_swamped, *self._mixture.warnings(by_model))
 
 
 def life_span(system: System) -> tuple[float, float]:
@@ -446,8 +505,8 @@ def life_span(system: System) -> tuple[float, float]:
 
 
 def _stops(system: System) -> bool:
-    """Whether the wear and its noise both level off."""
-    return system.process.trend == "saturating" and system.process.on_clock
+    """Whether the wear and its noise both level off, and nothing else ends a life."""
+    return system.process.trend == "saturating" and system.process.on_clock and not system.modes
 
 
 def system_warnings(system: System) -> tuple[str, ...]:

@@ -57,6 +57,19 @@ class Passage:
 
         return Passage(tails, self.method, lambda: _tabulate(tails, guess, self.error), self.exact)
 
+    def or_sooner(self, other: Tails, guess: Array) -> "Passage":
+        """The first of this passage and an independent failure. `guess` is a rough life for each row."""
+
+        def tails(time: Draws) -> tuple[Array, Array]:
+            (passed, short), (struck, spared) = self.tails(time), other(time)
+            return passed + short * struck, short * spared
+
+        def tabulated() -> Curves:
+            curves = _tabulate(tails, guess, 3 * self.error)
+            return replace(curves, error=curves.error + self.error)
+
+        return Passage(tails, self.method, tabulated, self.exact)
+
     @classmethod
     def from_curves(cls, curves: Curves, method: str) -> "Passage":
         return cls(curves.tails, method, lambda: curves, exact=False)
@@ -258,7 +271,8 @@ def _mixture(
 
 def _on_clock(process: Process, distance: Array) -> Curves:
     """The law of the clock at failure."""
-    return _tabulate(lambda clock: process.passage(distance, clock, clock), distance / process.drift)
+    guess = distance / process.drift if process.has_signal else process.wait_for(distance)
+    return _tabulate(lambda clock: process.passage(distance, clock, clock), guess)
 
 
 def _mixed_on_clock(process: Process, base: Curves, distance: Array, cv: Array, sd: Array) -> Curves:

@@ -4,7 +4,7 @@ An interval is laid out as a step up to the threshold. It starts from the origin
 """
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import log_ndtr, logsumexp
@@ -18,7 +18,10 @@ from degbayes.numerics.quadrature import positive_normal_rule
 from degbayes.prognosis.filters import layout
 from degbayes.prognosis.lifetime.passage import passage
 from degbayes.prognosis.likelihood.history import REPAIRS, WAIT, History, distinct_rows
+from degbayes.system.effects.repair import last_unseen_repair
 from degbayes.system.effects.sampled_speeds import SampledSpeeds
+from degbayes.system.lives import Modes
+from degbayes.system.lives.modes import UNKNOWN
 from degbayes.system.processes import hitting
 from degbayes.system.system import System
 
@@ -32,7 +35,8 @@ def ends_an_interval(data: Readings) -> Array:
 def intervals_of(system: System, data: Readings, threshold: Draws | None) -> History:
     """None without a threshold, which may have an entry for each row.
 
-    An interval is left out if a repair within it hides where it starts.
+    An interval is left out if a repair within it hides where it starts. Where repairs keep some of the age, a unit
+    that was first seen in mid-life starts from the last repair that it is expected to have had by then.
     """
     row = np.flatnonzero(ends_an_interval(data) & (threshold is not None))
     marks = np.where(np.isfinite(data.value) | (data.event == FAILED_AND_MENDED), np.arange(len(data)), -1)
@@ -48,6 +52,10 @@ def intervals_of(system: System, data: Readings, threshold: Draws | None) -> His
         (repaired_so_far + failed)[row] - (repaired_so_far + failed)[opening],
         np.where(fresh, 0.0, data.age[last]),
     )
+    if system.repair.keeps_age and data.has_repaired_failures and (late := fresh & (data.entry[row] > 0)).any():
+        watched = (data.age - data.entry)[row] - start_age
+        start_age = np.where(late, last_unseen_repair(data.entry[row], watched.sum() / data.failures), start_age)
+        mode = np.where(late, layout.FROM_RESET, mode)
     level = system.direction * np.broadcast_to(0.0 if threshold is None else threshold, len(data))[row]
     inside = repaired_so_far[row] - repaired_so_far[np.where(fresh, opening, last + 1)] > 0
     steps = Steps(
@@ -58,7 +66,8 @@ def intervals_of(system: System, data: Readings, threshold: Draws | None) -> His
     hidden = (repaired & (repair.hides_level or repair.random)) | (inside & repair.changes_speed)
     read_as_failed = (mode == layout.FROM_LAST) & (steps.gain <= 0) & system.reads_exactly
     read_as_failed &= not system.thresholds_differ
-    kept = (steps.wait > 0) & ~hidden & ~read_as_failed & (data.age_known[row] | ~fresh)
+    tied = repair.keeps_age & (data.event[row] == FAILED_AND_MENDED)
+    kept = ((steps.wait > 0) | tied) & ~hidden & ~read_as_failed & (data.age_known[row] | ~fresh)
     return History.with_modes(system, steps.take(kept), mode[kept])
 
 
@@ -78,6 +87,24 @@ def kinds(intervals: History, hidden_failures: bool) -> Array:
     inexact = np.where(last_working(intervals) > 0, hitting.BETWEEN, hitting.PASSED)
     failure = np.where(hidden_failures | np.isfinite(data.after[row]), inexact, hitting.DENSITY)
     return np.where(data.survived[row], hitting.SHORT, failure)
+
+
+def earliest_ends(intervals: History, kind: Array) -> Array:
+    """How far into each interval its failure came at the earliest. That is its whole wait if the time is exact."""
+    return np.where(np.isin(kind, (hitting.PASSED, hitting.BETWEEN)), last_working(intervals), intervals.steps.wait)
+
+
+def causes(system: System, intervals: History) -> Array:
+    """Of each interval's failure, as `Modes.index_of` gives it. With no wear, a cause that is no mode is unknown."""
+    if not (modes := system.failure_modes):
+        return np.full(len(intervals.mode), UNKNOWN)
+    index = modes.index_of(intervals.steps.data.cause[intervals.steps.row])
+    return index if system.process.has_signal else np.maximum(index, UNKNOWN)
+
+
+def with_modes(modes: Modes, cause: Any, kind: Any, ends: tuple[Any, Any], terms: Any, survival: Any, xp: Any) -> Any:
+    """The wear's `terms`, where a mode may have caused each failure. `ends` are the ages between which it came."""
+    return xp.where(kind == hitting.SHORT, terms, modes.beside_wear(cause, *ends, terms, survival, xp))
 
 
 def hidden_failure_warnings(intervals: History, kind: Array, by_default: Sequence[str]) -> list[str]:
@@ -144,6 +171,8 @@ def interval_terms(
     own level of failure, given that it lies beyond the interval's start.
     """
     process, (start, wait, pace) = system.process, intervals.step_timing(system)
+    cause, earliest = causes(system, intervals)[:, None], earliest_ends(intervals, kind)[:, None]
+    entry = (entries(intervals) * ~intervals.from_new)[:, None]  # From new, survival also says something of the speed.
     speed, kind, (age, worn) = speed * pace, kind[:, None], clock or Clock(start, lambda time: time)
     earlier = np.where(kind == hitting.BETWEEN, last_working(intervals)[:, None], wait)
     log_rate = np.log(np.maximum(worn(1.0001 * wait) - worn(0.9999 * wait), 1e-300) / (2e-4 * wait)) if clock else 0.0
@@ -158,6 +187,14 @@ def interval_terms(
         terms = hitting.observed(logs := logs_at(wait, reachable), log_rate, kind, np)
         if (inside := kind == hitting.BETWEEN).any():
             terms = np.where(inside, hitting.between(logs_at(earlier, reachable), logs, np), terms)
+        if system.modes:
+            ends = tuple(intervals.steps.start_age[:, None] + time for time in (earliest, wait))
+            terms = with_modes(system.modes, cause, kind, (ends[0], ends[1]), terms, logs[hitting.SHORT], np)
+        elif isinstance(process, Modes):
+            exact = not (earliest < wait).any()
+            terms = terms + process.log_share(cause, speed * (age + earliest), speed * (age + wait), exact, np)
+        if entry.any():
+            terms = terms - np.where(entry > 0, logs_at(entry, reachable)[hitting.SHORT], 0.0)
         return np.where(distance > 0, terms, -np.inf)
 
     if not (sd := distance_sds(system, intervals)).any():
@@ -172,11 +209,13 @@ def interval_terms(
     return total
 
 
-def alike(intervals: History, kind: Array) -> tuple[Array, Array]:
+def alike(system: System, intervals: History, kind: Array) -> tuple[Array, Array]:
     """One interval of each set that have the same term at a known speed, and each interval's set."""
-    earlier = last_working(intervals) * (kind == hitting.BETWEEN)
-    ends = (intervals.steps.before, intervals.steps.level)
-    group = distinct_rows(np.column_stack([intervals.drivers, intervals.mode, *ends, kind, earlier]))[1]
+    steps, earlier = intervals.steps, last_working(intervals) * (kind == hitting.BETWEEN)
+    columns = [intervals.drivers, intervals.mode, steps.before, steps.level, kind, earlier]
+    columns += [entries(intervals) * ~intervals.from_new, np.arange(len(kind)) * intervals.accumulates]
+    columns += [causes(system, intervals), steps.start_age] if system.failure_modes else []
+    group = distinct_rows(np.column_stack(columns))[1]
     return np.unique(group, return_index=True)[1], group
 
 
@@ -206,7 +245,7 @@ def life_terms(system: System, intervals: History, kind: Array, law: hitting.Law
         terms = np.add.reduceat(interval_terms(system, intervals, kind, law, speeds[:, None], distance), firsts, axis=1)
         return logsumexp(terms, axis=0, b=weights[:, None, None])
     if not speed_law.varies:
-        some, group = alike(intervals, kind)
+        some, group = alike(system, intervals, kind)
         terms = interval_terms(system, intervals.take(some), kind[some], law, 1.0, distance[some])
         return np.add.reduceat(terms[group], firsts)
     # The likelihood peaks, or steps, where the mean wear covers the distance. Nodes crowd there.

@@ -14,6 +14,7 @@ from degbayes.data.steps import Steps
 from degbayes.estimate import Array, Draws
 from degbayes.numerics.compiled import records
 from degbayes.prognosis.filters import layout
+from degbayes.system.effects.repair import virtual_age
 from degbayes.system.effects.sped_age import equivalent_start_ages, stress_changes
 from degbayes.system.system import System
 
@@ -61,7 +62,9 @@ class History:
         age = steps.start_age * (not system.process.stationary)
         covariates = [stress.covariates(steps, name) for name, stress in system.stress.items()]
         drivers = np.column_stack([age, steps.wait, steps.repairs * system.repair.changes_speed, *covariates])
-        accumulates = system.process.speeds_time and stress_changes(system.stress, steps.data)
+        accumulates = (system.process.speeds_time or system.repair.keeps_age) and stress_changes(
+            system.stress, steps.data
+        )
         levels = {column: Levels.of(steps.data, column) for column in system.groups}
         return cls(steps, mode, drivers, accumulates=accumulates).grouped(levels)
 
@@ -136,6 +139,8 @@ class History:
             log_speed = log_speed + stress.log_speed(values)
         if self.accumulates and len(age):
             age = equivalent_start_ages(system.stress, self.steps)
+        if not system.process.has_signal:
+            age = virtual_age(system.repair.age_kept, age, wait)
         return age, wait, np.exp(np.clip(log_speed, -300, 300))
 
     def group_clocks(self, system: System) -> Array:

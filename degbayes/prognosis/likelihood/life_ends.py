@@ -10,10 +10,9 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from degbayes.data.readings import FAILURE, REPAIR
+from degbayes.data.readings import FAILURE, REPAIR, Readings
 from degbayes.data.steps import Steps
 from degbayes.estimate import Array
-from degbayes.prognosis.likelihood.observations import Observations
 from degbayes.system.effects.transform import Scale
 from degbayes.system.system import System
 
@@ -49,8 +48,8 @@ class LifeEnds:
     monotone: bool
 
     @classmethod
-    def of(cls, system: System, observations: Observations) -> Self:
-        steps, data = observations.readings.steps, observations.data
+    def of(cls, system: System, steps: Steps, hidden_failures: bool) -> Self:
+        data = steps.data
         first, last = np.flatnonzero(steps.first), np.flatnonzero(np.roll(steps.first, -1))
         read, repairs = steps.take(last), np.append(0, np.cumsum(data.event == REPAIR))
         end = np.searchsorted(data.life, read.life, "right") - 1
@@ -61,7 +60,7 @@ class LifeEnds:
         wait = np.where(unread := ahead > 0, ahead, np.where(read.wait > 0, read.wait, usual))
         final = replace(read, start_age=np.where(unread, data.age[read.row], read.start_age), wait=wait)
         shown = system.reads_exactly & ~unread & ~read.first & (read.wait > 0) & (read.mended == 0)
-        since_seen = _since_seen(observations, end, failed)
+        since_seen = _since_seen(data, end, failed, hidden_failures)
         origin = steps.direction * system.typical_origin
         start = np.where(data.age_known[read.row] | (first == last), origin, steps.level[first])
         rise = float(np.ptp(np.append(steps.level, origin))) or 1.0
@@ -105,19 +104,26 @@ class LifeEnds:
         return terms - log_cdf((mean - self.start) / spread)
 
 
+def pooled_moments(steps: Steps, ends: LifeEnds) -> tuple[Array, Array]:
+    """The mean and variance of each final step's gain, from the mean and variance of all the gains that were read."""
+    steps = steps.take(steps.counted)
+    rate = steps.gain.sum() / (steps.wait.sum() or 1.0)
+    variance = np.sum((steps.gain - rate * steps.wait) ** 2) / (steps.wait.sum() or 1.0)
+    return rate * ends.final.wait, variance * ends.final.wait
+
+
 def survived_levels(steps: Steps, reads_exactly: bool) -> Array:
     """Each life's highest reading. Behind a noisy gauge only those just before a repair count, so it may be NaN."""
     counts = reads_exactly | (np.roll(steps.mended > 0, -1) & ~np.roll(steps.first, -1))
     return np.fmax.reduceat(np.where(counts, steps.level, np.nan), np.flatnonzero(steps.first))
 
 
-def _since_seen(observations: Observations, end: Array, failed: Array) -> Array:
+def _since_seen(data: Readings, end: Array, failed: Array, hidden_failures: bool) -> Array:
     """For each failure that was only found at an inspection, the time since the one before, and otherwise 0.
 
     Unless failures are hidden, that shows in their rows, most of which then keep to the spacing of the readings.
     """
-    data = observations.data
     gaps = np.where(np.diff(data.life, prepend=-1) == 0, np.diff(data.age, prepend=0), data.age)
     in_step = np.isclose(gaps[end], gaps[end - 1], rtol=0.12, atol=0) & (data.life[end - 1] == data.life[end])
-    found = observations.hidden_failures or in_step[failed].sum() > 0.75 * max(failed.sum(), 2)
+    found = hidden_failures or in_step[failed].sum() > 0.75 * max(failed.sum(), 2)
     return gaps[end] * failed * found

@@ -1,11 +1,12 @@
 """All that the data tell a model: readings and failure times, and their likelihood for each unit."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
+from scipy.special import log_ndtr
 
 from degbayes.data.levels import Levels
 from degbayes.data.readings import FAILURE, Readings
@@ -18,9 +19,12 @@ from degbayes.prognosis.likelihood import failure_times
 from degbayes.prognosis.likelihood.general_path import PathLives
 from degbayes.prognosis.likelihood.hidden_starts import PARTICLES, particle_terms
 from degbayes.prognosis.likelihood.history import History
+from degbayes.prognosis.likelihood.life_laws import speed_terms
+from degbayes.prognosis.likelihood.mode_ends import ModeEnds
 from degbayes.prognosis.likelihood.onset import onset_log_likelihood
 from degbayes.prognosis.likelihood.shocks import shock_log_likelihood
 from degbayes.system.compound.sums import Sum
+from degbayes.system.lives import LifeLaw
 from degbayes.system.processes import hitting
 from degbayes.system.system import System
 
@@ -35,12 +39,25 @@ class Observations:
     """The stretches that end in a failure with no reading, or with the unit still running."""
     hidden_failures: bool
     likelihood: str
+    threshold: Draws | None = None
+    timed: bool = True
+    """Whether the times to failure are fitted."""
+    last_rows: Array = field(default_factory=lambda: np.zeros(0, dtype=int))
+    """Of each life, where there are failure modes beside the wear."""
 
     @classmethod
-    def of(cls, system: System, data: Readings, threshold: Draws | None, hidden: bool, likelihood: str | None) -> Self:
-        return cls(
-            History.of(system, data), failure_times.intervals_of(system, data, threshold), hidden, likelihood or "exact"
-        )
+    def of(
+        cls,
+        system: System,
+        data: Readings,
+        threshold: Draws | None,
+        hidden: bool,
+        likelihood: str | None,
+        timed: bool = True,
+    ) -> Self:
+        histories = History.of(system, data), failure_times.intervals_of(system, data, threshold if timed else None)
+        last_rows = np.flatnonzero(np.diff(data.life, append=-1) if system.modes else ())
+        return cls(*histories, hidden, likelihood or "exact", threshold, timed, last_rows)
 
     @property
     def data(self) -> Readings:
@@ -52,11 +69,11 @@ class Observations:
     def of_rows(self, kept: Array) -> Self:
         """`kept` marks rows of the data."""
         readings, failures = (part.take(kept[part.steps.row]) for part in (self.readings, self.failure_times))
-        return replace(self, readings=readings, failure_times=failures)
+        return replace(self, readings=readings, failure_times=failures, last_rows=self.last_rows[kept[self.last_rows]])
 
     @cached_property
     def units(self) -> Array:
-        return np.union1d(self.readings.unit, self.failure_times.unit)
+        return np.unique(np.concatenate([self.readings.unit, self.failure_times.unit, self.data.unit[self.last_rows]]))
 
     @cached_property
     def counts(self) -> Array:
@@ -104,11 +121,15 @@ class Observations:
         return whole.of_rows(np.isin(whole.groups.of_unit[self.data.unit], kept))
 
     @cached_property
-    def late_entries(self) -> History:
-        """The intervals that their units had to survive, to be in the data at all."""
+    def unwatched(self) -> History:
+        """The parts of intervals that came before their units were first seen."""
         entry = failure_times.entries(self.failure_times)
-        late = (entry > 0) & self.failure_times.from_new
-        return self.failure_times.take(late).until(entry[late])
+        return self.failure_times.take(entry > 0).until(entry[entry > 0])
+
+    @cached_property
+    def late_entries(self) -> History:
+        """Those of them that their units had to survive, to be in the data at all."""
+        return self.unwatched.take(self.unwatched.from_new)
 
     @cached_property
     def kinds(self) -> Array:
@@ -135,6 +156,26 @@ class Observations:
             vars(self)["_path_lives"] = PathLives.of(system, data, rows, ends, self.hidden_failures)
         return vars(self)["_path_lives"]
 
+    def mode_ends(self, system: System) -> ModeEnds:
+        """It depends on which effects the system has, but not on their values."""
+        if "_mode_ends" not in vars(self):
+            timed = self.failure_times.steps.row if self.timed else None
+            asked = (self.readings.steps, self.last_rows, timed, self.threshold, self.hidden_failures)
+            vars(self)["_mode_ends"] = ModeEnds.of(system, *asked)
+        return vars(self)["_mode_ends"]
+
+    def _of_modes(self, system: System) -> Array:
+        """(life, draw)."""
+        ends, by_row = self.mode_ends(system), draws.take(system, (slice(None), None))  # type: ignore[arg-type]
+        assert by_row.modes
+        terms = ends.of_lives(by_row.modes, np) + np.zeros((system.draws, 1))
+        if ends.place is not None and (ends.threshold is not None or system.threshold is not None):
+            learnt = (system.threshold or 0.0) + by_row.threshold_shift
+            sd = by_row.threshold_sd if system.thresholds_differ else None
+            levels = ends.of_levels(by_row.modes, learnt, sd, by_row.gauge.variance, np, log_ndtr)
+            terms[:, ends.place[ends.place >= 0]] += levels[..., ends.place >= 0]
+        return terms.T
+
     def law(self, system: System) -> hitting.Law:
         return hitting.birnbaum_saunders if self.likelihood == "birnbaum_saunders" else type(system.process).hitting
 
@@ -143,7 +184,7 @@ class Observations:
         apart = (
             system.onset or isinstance(system.process, Sum) or (self.likelihood == "laplace" and system.repair.random)
         )
-        return not (apart or len(self.failure_times.mode))
+        return not (apart or len(self.failure_times.mode) or len(self.last_rows))
 
     def by_unit(self, system: System, fineness: float = 1.0) -> Array:
         """The log likelihood, as (unit, draw), not yet times `counts`. A `fineness` of 0 is a quick approximation."""
@@ -159,6 +200,8 @@ class Observations:
             by_laplace = self.likelihood == "laplace" and system.repair.random
             terms = laplace(system, history) if by_laplace else life_log_likelihood(system, history, fineness)
             np.add.at(total, np.searchsorted(self.units, history.unit), terms)
+        if len(self.last_rows):
+            np.add.at(total, np.searchsorted(self.units, self.data.unit[self.last_rows]), self._of_modes(system))
         timed, late = self.failure_times, self.late_entries
         follows = timed.mode == layout.FROM_LAST
         for sign, intervals, kinds in (
@@ -175,8 +218,10 @@ class Observations:
     def _timed(self, system: System, intervals: History, kinds: Array) -> Array:
         """(life, draw)."""
         hidden = system.ages_unevenly or (intervals.mode[0] == layout.FROM_LAST and not system.plain)
-        terms_of = partial(particle_terms, self.readings) if hidden else failure_times.life_terms
+        terms_of: Any = partial(particle_terms, self.readings) if hidden else failure_times.life_terms
         nodes = 1 if system.plain and not (hidden or system.distances_differ) else PARTICLES
+        if isinstance(system.process, LifeLaw) and system.units_differ:
+            terms_of, nodes = speed_terms, 4 if system.process.hazard_power is None else 1
         at_once = 1 + _FAILURES_AT_ONCE // (nodes * len(kinds))
         pieces = (draws.take(system, slice(start, start + at_once)) for start in range(0, system.draws, at_once))
         return np.hstack([terms_of(piece, intervals, kinds, self.law(system)) for piece in pieces])

@@ -85,10 +85,24 @@ _advance_kernel = kernel(NUMBERS, NUMBERS, STREAM, NUMBER, NUMBER, NUMBER, NUMBE
 def advance_life(
     row: Any, stack: Any, stream: Any, age: float, wear: float, speed: float, span: float, barrier: float
 ) -> float:
-    """`advance` under a life law, whose row holds its `failure_age` and its parameters. Failure is one fatal jump."""
-    left = (call(np.int64(row[0]), (offset(row, 1), abs(wear), streams.uniform(stream))) - abs(wear)) / speed
-    stack[0] = barrier if left < span else wear - speed * span
-    return min(max(left, 0.0), span)
+    """`advance` under a life law, which only adds to the exposure. `first_failure` says when it ends."""
+    stack[0] = wear - speed * span
+    return span
+
+
+@kernel(NUMBERS, NUMBERS, STREAM, NUMBER)
+def first_failure(row: Any, stack: Any, stream: Any, exposure: float) -> float:
+    """The exposure at which the first of some life laws strikes a unit that has lasted so far. stack[0] gets which.
+
+    The row holds their number, and then for each its length, its `failure_age` and its parameters.
+    """
+    first, law = np.inf, offset(row, 1)
+    for index in range(int(row[0])):
+        strikes = call(np.int64(law[1]), (offset(law, 2), exposure, streams.uniform(stream)))
+        if strikes < first:
+            first, stack[0] = strikes, index
+        law = offset(law, int(law[0]))
+    return max(first, exposure)
 
 
 @_advance_kernel

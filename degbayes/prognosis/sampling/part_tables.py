@@ -22,13 +22,20 @@ def _parts(process: Process) -> tuple[Part, ...]:
 def parts_table(process: Process, size: int, life: Draws) -> Array:
     """One row a draw: the counts of flowing and of sudden parts, where each one's first piece lies, and the pieces."""
     if isinstance(process, LifeLaw):
-        return draws.rows(size, process.failure_age.address, *(getattr(process, name) for name in process.spellings[0]))
+        return np.zeros((size, 1))
     pieces = [(part, part.source.pieces(life)) for part in _parts(process)]
     pieces.sort(key=lambda pair: not isinstance(pair[1][0][1], Process))
     flowing = sum(isinstance(of_part[0][1], Process) for _, of_part in pieces)
     blocks = [np.hstack([_piece(size, part, end, source) for end, source in of_part]) for part, of_part in pieces]
     places = 2 + len(blocks) + np.cumsum([0, *(block.shape[1] for block in blocks[:-1])])
     return np.hstack([draws.rows(size, flowing, len(blocks) - flowing, *places), *blocks])
+
+
+def lives_table(law: LifeLaw | None, size: int) -> Array:
+    """One row a draw, as `crossing.first_failure` reads it."""
+    laws = law.in_series if law else []
+    pieces = ((2 + len(one.numbers), one.failure_age.address, *one.numbers.values()) for one in laws)
+    return draws.rows(size, len(laws), *(column for piece in pieces for column in piece))
 
 
 def _piece(size: int, part: Part, end: Draws, source: Source) -> Array:

@@ -8,36 +8,39 @@ import numpy as np
 from degbayes.data.readings import FAILED_AND_MENDED, FAILURE, REPLACE, Readings
 from degbayes.data.steps import Steps, unknown_age
 from degbayes.estimate import Array, Draws
+from degbayes.system.effects.repair import last_unseen_repair
 from degbayes.system.effects.sped_age import log_speeds
 from degbayes.system.effects.stress import Stress
 from degbayes.system.system import System
 
 
-def age_and_exposure(system: System, data: Readings, row: int) -> tuple[float, Array]:
-    """The unit's age at its last row, counted from any earlier failure, and each draw's equivalent at `use` stress."""
+def age_and_exposure(system: System, data: Readings, row: int) -> tuple[float, Array, Array]:
+    """The unit's age at its last row, and each draw's equivalent at `use` stress, now and after its last repair.
+
+    Unless repairs keep some of the age, it counts from any earlier failure.
+    """
     if data.event[row] == REPLACE:
-        return 0.0, np.zeros(system.draws)
-    rows, waits = _since_renewal(data, row)
-    renewed = rows[0] > np.searchsorted(data.life, data.life[row])
-    if not (renewed or data.age_known[row] or has_failed(data, row)):
+        return 0.0, np.zeros(system.draws), np.zeros(system.draws)
+    rows, keeps_age = _rows_of_life(data, row), system.repair.keeps_age
+    waits = np.diff(data.age[rows], prepend=0.0)
+    repaired = np.flatnonzero(data.event[rows[:-1]] == FAILED_AND_MENDED).max(initial=-1) + 1
+    if not ((known := data.age_known[row] or (repaired and not keeps_age)) or has_failed(data, row)):
         raise unknown_age(data, row, "a life with no wear signal")
-    unread, log_factor = np.full(len(rows), np.nan), np.zeros((len(rows), system.draws))
+    unread, log_factor = np.full(len(rows), np.nan), np.zeros((len(rows), 1))
     steps = Steps(data, 1.0, rows, data.life[rows], data.age[rows] - waits, waits, unread, unread, 0 * rows, rows < 0)
     for column, stress in system.stress.items():
         if column in data.columns:
-            log_factor += stress.log_speed(stress.covariates(steps, column)[:, None])
-    return float(waits.sum()) if renewed or data.age_known[row] else np.nan, waits @ np.exp(log_factor)
+            log_factor = log_factor + stress.log_speed(stress.covariates(steps, column)[:, None])
+    before, since = (waits[part] @ np.exp(log_factor[part]) for part in (slice(repaired), slice(repaired, None)))
+    if keeps_age and not repaired and (entry := data.entry[rows[0]]):
+        before = since * last_unseen_repair(entry, float(np.median(system.rough_life))) / data.age[row]
+        since = since - before
+    kept = (system.repair.age_kept if keeps_age else 0.0) * before + np.zeros(system.draws)
+    return float(waits[0 if keeps_age else repaired :].sum()) if known else np.nan, kept + since, kept
 
 
 def _rows_of_life(data: Readings, row: int) -> Array:
     return np.arange(np.searchsorted(data.life, data.life[row]), row + 1)
-
-
-def _since_renewal(data: Readings, row: int) -> tuple[Array, Array]:
-    """The unit's rows since it was new or last failed, and the time that ends at each."""
-    rows = _rows_of_life(data, row)
-    renewal = np.flatnonzero(data.event[rows[:-1]] == FAILED_AND_MENDED).max(initial=-1) + 1
-    return rows[renewal:], np.diff(data.age[rows], prepend=0.0)[renewal:]
 
 
 def onward_log_speed(stresses: Mapping[str, Stress], data: Readings, row: int) -> Draws:
@@ -51,13 +54,12 @@ def age_when_worth(system: System, data: Readings, row: int, equivalent_age: flo
     The system has one draw. Stress only counts from the `onset`.
     """
     process = system.process
-    if process.has_signal:
-        rows = _rows_of_life(data, row)
-        ends = np.maximum(data.age[rows] - onset, 0)
-    else:
-        rows, waits = _since_renewal(data, row)
-        ends = waits.cumsum()
-    curved = process.has_signal and not (process.stationary or process.speeds_time)
+    if not process.has_signal:
+        age, exposure, _ = age_and_exposure(system, data, row)
+        left = max(equivalent_age - exposure[0], 0.0) / np.exp(onward_log_speed(system.stress, data, row))
+        return age + float(np.squeeze(left))
+    rows, curved = _rows_of_life(data, row), not (process.stationary or process.speeds_time)
+    ends = np.maximum(data.age[rows] - onset, 0)
     worn = np.append(ends, equivalent_age - onset)
     worn = process.clock.step(0.0, worn) if curved else worn
     used = np.diff(worn[:-1], prepend=0.0) @ np.exp(log_speeds(system.stress, data, rows)[:, 0])

@@ -39,7 +39,12 @@ class ParticleLives:
     ) -> None:
         particles, drawn = joined(system, states, some)
         self.law, self.weight = particles.first_passage(drawn, step), particles.weight.reshape(len(states), -1)
-        self.rough = particles.rough_life(drawn).reshape(self.weight.shape)
+        rough = particles.rough_life(drawn)
+        if drawn.modes:
+            ages = np.repeat([state.age_so_far for state in states], self.weight.shape[1])
+            rough = np.minimum(rough, drawn.modes.typical_life)
+            self.law = self.law.or_sooner(drawn.modes.tails_from(ages), rough)
+        self.rough = rough.reshape(self.weight.shape)
 
     def by_particle(self, times: Array) -> Array:
         """(cdf or sf, …, unit, particle), at times (…, unit)."""

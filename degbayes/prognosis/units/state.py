@@ -13,6 +13,7 @@ from degbayes.data.steps import unknown_age
 from degbayes.estimate import Array
 from degbayes.numerics import draws
 from degbayes.prognosis.chances import Chances, Placement, evenly, in_runs
+from degbayes.prognosis.likelihood.life_laws import own_speeds
 from degbayes.prognosis.units.ages import age_and_exposure, has_failed, onward_log_speed, own_generator
 from degbayes.prognosis.units.aim import Aim
 from degbayes.prognosis.units.by_wear import ByWear, at_stress, has_latents
@@ -74,6 +75,11 @@ class UnitState:
         installed = float(self.data.installed[self.data.unit[self.row]])
         return self.time if math.isnan(installed) else self.time - installed
 
+    @property
+    def age_so_far(self) -> float:
+        """An unknown age counts from the unit's first row."""
+        return float(self.data.age[self.row]) if math.isnan(self.age) else self.age
+
     def known_age(self, needed_by: str) -> float:
         if np.isnan(self.age):
             raise unknown_age(self.data, self.row, needed_by)
@@ -133,7 +139,8 @@ def _is_uncertain(system: System, data: Readings) -> bool:
 
 def _draws(system: System, data: Readings, among: int) -> Array:
     if not system.process.has_signal:
-        return draws.spaced(system.draws, max(_MOST // 2, 2 * _IN_ALL // among))
+        size = max(_MOST // 2, 2 * _IN_ALL // among)
+        return in_runs(system, _MOST // 2, _MOST // 2) if system.units_differ else draws.spaced(system.draws, size)
     if not _is_uncertain(system, data):
         return draws.spaced(system.draws, max(_FEWEST, 10 * _IN_ALL // among))
     size = int(np.clip(_IN_ALL // among, _FEWEST, _MOST))
@@ -155,7 +162,10 @@ def _at_their_locations(system: System, effort: _Effort, data: Readings) -> Iter
 def _states(system: System, effort: _Effort, data: Readings) -> Iterator[UnitState]:
     rows, size = data.last_rows[data.event[data.last_rows] != RETIRED], len(effort.draw)
     if not system.process.has_signal:
-        yield from (_by_age(system, data, row, effort.draw) for row in rows.tolist())
+        speeds = np.broadcast_to(1.0, (len(rows), size))
+        if system.units_differ:
+            speeds = own_speeds(draws.take(system, effort.draw), data, rows, effort.evenly(data, rows).chances.speed)
+        yield from (_by_age(system, data, *own, effort.draw) for own in zip(rows.tolist(), speeds, strict=True))
         return
     condition = ByCurve(system, data) if system.correlated else ByWear(system, data, effort.generator)
     place: Any = partial(effort.evenly, data)
@@ -186,9 +196,8 @@ def _at_own_stress(system: System, data: Readings, row: int, particles: Particle
     return at_stress(system, particles, np.exp(onward_log_speed(draws.take(system.stress, particles.draw), data, row)))
 
 
-def _by_age(system: System, data: Readings, row: int, draw: Array) -> UnitState:
-    age, exposure = age_and_exposure(draws.take(system, draw), data, row)
-    none = np.zeros(len(draw))
-    particles = Particles(draw, none + 1 / len(draw), none - exposure, none + 1, *[none] * 5)
+def _by_age(system: System, data: Readings, row: int, speed: Array, draw: Array) -> UnitState:
+    (age, exposure, when_repaired), none = age_and_exposure(draws.take(system, draw), data, row), np.zeros(len(draw))
+    particles = Particles(draw, none + 1 / len(draw), -speed * exposure, speed, -speed * when_repaired, *[none] * 4)
     unseen, particles = (np.nan, np.nan, (np.nan, np.nan)), _at_own_stress(system, data, row, particles)
     return UnitState(data, row, float(data.time[row]), age, *unseen, has_failed(data, row), particles)

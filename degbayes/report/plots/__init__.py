@@ -4,6 +4,7 @@ from degbayes.report.plots.costs import alternatives, availability, cost, sensit
 from degbayes.report.plots.fleet import forecast, risks
 from degbayes.report.plots.life import hazard, probability, reliability
 from degbayes.report.plots.models import calibration, comparison, groups, lives, parameter
+from degbayes.report.plots.repairs import cumulative_failures
 from degbayes.report.plots.sensors import signals
 from degbayes.report.plots.wear import policy, readings, unit
 from degbayes.report.plots.windows import schedule
@@ -14,6 +15,7 @@ __all__ = [
     "calibration",
     "comparison",
     "cost",
+    "cumulative_failures",
     "forecast",
     "groups",
     "hazard",

@@ -8,10 +8,12 @@ from numpy.typing import ArrayLike
 from degbayes.data.labels import Labels
 from degbayes.data.reader import Source, read
 from degbayes.display import span
+from degbayes.errors import DegbayesError, suggest
 from degbayes.estimate import Array, Estimate
 from degbayes.numerics import draws
+from degbayes.prognosis.lifetime.mode_shares import causes_of
 from degbayes.prognosis.lifetime.new_unit import Lifetime, at_draws, life
-from degbayes.prognosis.units.observed_lives import observed_lives, with_recorded_stresses
+from degbayes.prognosis.units.observed_lives import failures_by, observed_lives, with_recorded_stresses
 from degbayes.report.plots import style
 from degbayes.system.mixture import Mixture
 from degbayes.system.system import System
@@ -25,10 +27,11 @@ def _over_life(system: System, chance: float) -> tuple[Lifetime, Array]:
     return lifetime, np.linspace(0, end, 121)
 
 
-def _observed(system: System, lifetime: Lifetime, data: Source) -> tuple[Array, Array, str]:
+def _observed(system: System, lifetime: Lifetime, data: Source, mode: str | None = None) -> tuple[Array, Array, str]:
     """The ages of the non-parametric estimate's steps, from its start; the reliability after each; and its name."""
     readings = read(data)
-    lives = observed_lives(with_recorded_stresses(system, readings), readings)
+    counted = None if mode is None else failures_by(system, readings, mode)
+    lives = observed_lives(with_recorded_stresses(system, readings), readings, counted)
     if lives is None or not lives.estimate.failures.any():
         return np.empty(0), np.empty(0), ""
     estimate = lives.estimate
@@ -39,7 +42,7 @@ def _observed(system: System, lifetime: Lifetime, data: Source) -> tuple[Array, 
     return np.append(estimate.start, estimate.time)[steps], reliability[steps], name
 
 
-def probability(system: System, data: Source | None = None, *, ax: Axes | None = None) -> Axes:
+def probability(system: System, data: Source | None = None, *, mode: str | None = None, ax: Axes | None = None) -> Axes:
     """Draw a new unit's chance of having failed on Weibull paper, where a Weibull life is a straight line.
 
     Parameters
@@ -50,6 +53,8 @@ def probability(system: System, data: Source | None = None, *, ax: Axes | None =
         Its failure times add points: the middle of each Kaplan–Meier step, or Turnbull's estimate for intervals. Times
         under a stress or after a repair are carried to a new unit in service. Where no unit was watched from new, the
         points start from the system's own curve.
+    mode : str, optional
+        One of the system's failure modes, or "wear" beside them. Other failures then count as suspensions.
     ax : Axes, optional
         Where to draw. By default, a new figure.
 
@@ -63,9 +68,12 @@ def probability(system: System, data: Source | None = None, *, ax: Axes | None =
     >>> import degbayes as db
     >>> ax = db.plot.probability(db.System(db.Weibull(shape=2.6, scale=14)), "data/simulated-bearings.csv")
     """
-    lifetime, usual = _over_life(system, 0.99)
+    if mode is not None and mode not in causes_of(system):
+        remedy = suggest(mode, causes_of(system)) if system.failure_modes else "It has none, so leave mode out."
+        raise DegbayesError(f'"{mode}" is not a failure mode of this system. {remedy}')
+    lifetime, usual = _over_life(system if mode is None else system.failing_by(mode), 0.99)
     ax = style.axes(ax, "", "Chance of having failed")
-    times, surviving, name = (np.empty(0), np.empty(0), "") if data is None else _observed(system, lifetime, data)
+    times, surviving, name = (np.empty(0), np.empty(0), "") if data is None else _observed(system, lifetime, data, mode)
     failed = 1 - (surviving[1:] if name.startswith("Turnbull") else (surviving[1:] + surviving[:-1]) / 2)
     shown = np.flatnonzero(failed < 1 - 1e-5)
     shown = shown[np.unique(np.geomspace(1, len(shown), 400).round().astype(int)) - 1] if len(shown) > 400 else shown

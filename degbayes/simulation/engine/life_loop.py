@@ -22,9 +22,9 @@ MOST_EVENTS = 200_000
 
 TERMS = record(
     "discount resolution origin monitors failures_show repair_moves_level window most_events longest_step log_size "
-    "advance step sample_factor sample_wear sample_shift"
+    "has_signal advance step first_failure sample_factor sample_wear sample_shift"
 )
-"""What all paths share. The last five are the addresses of kernels."""
+"""What all paths share. The last six are the addresses of kernels."""
 
 UNIT = record(
     "distance offset life earliest origin_sd threshold_sd unit_cv speed_row measurement_sd power height stretch "
@@ -48,9 +48,15 @@ TRANSIENT = record("availability reliability interval_reliability uptime cost fa
 Then come its counts so far."""
 
 LOG = record(
-    "event time age wear speed last_action reading onset wander own_distance curvature own_origin own_threshold"
+    "event time age wear speed last_action reading onset wander own_distance curvature own_origin own_threshold "
+    "strike mode"
 )
-"""An entry of the log. A location's present state is held in one too."""
+"""An entry of the log. A location's present state is held in one too.
+
+`strike` is the age at which it will fail in a way that no reading foretells, and `mode` the index of that way."""
+
+_BY_WEAR = 1
+"""The *cause* of a failure is 0 for none, this for the wear, and then counts on through the modes."""
 
 _SPANS = 6
 """Under a wander, a typical life has at least so many spans, over each of which it ages at one rate."""
@@ -63,6 +69,7 @@ def run(shared: Any, by_draw: Any, by_item: Any, scratch: Any, seed: Any, log: A
 
     A unit has one row of the tables, and an asset has one for each of its locations.
 
+    `totals` ends with the failures of each cause.
     `transients` is (item, the sums or the sums of squares, time and field of TRANSIENT).
     """
     terms, prices, durations, times, settings, table = shared
@@ -72,7 +79,7 @@ def run(shared: Any, by_draw: Any, by_item: Any, scratch: Any, seed: Any, log: A
     horizon = times.max() + terms[0].window if count else np.inf
     book = (terms[0], pointer(prices, 0), pointer(durations, 0), pointer(tally, 0), pointer(times, 0), losses[0], count)
     rule = (pointer(settings, 0), pointer(table, 0), pointer(memory, 0), visit[0], plan[0])
-    units, parts, repairs, shifts, curve_laws, memories, speeds = by_draw
+    units, parts, repairs, shifts, curve_laws, lives, memories, speeds = by_draw
     tables = (
         units[0],
         _table(parts),
@@ -81,6 +88,7 @@ def run(shared: Any, by_draw: Any, by_item: Any, scratch: Any, seed: Any, log: A
         _table(curve_laws),
         _table(memories),
         _table(speeds),
+        _table(lives),
     )
     for item in range(len(items)):
         sums, of_draw = statistics[item], streams.branch(seed, items[item, 0])
@@ -88,7 +96,7 @@ def run(shared: Any, by_draw: Any, by_item: Any, scratch: Any, seed: Any, log: A
             start = (rooms, streams.branch(of_draw, path), states[0])
             work, finished = _life(tables, items[item, 3], items[item, 4], rule, book, start, horizon)
             cost, span, down, length = 0.0, tally[codes.SPAN], tally[codes.DOWN], tally[codes.LENGTH]
-            for k in range(codes.TOTALS):
+            for k in range(totals.shape[1]):
                 cost += prices[k] * tally[k] if k < codes.SPAN else 0.0
                 totals[item, k] += tally[k]
                 tally[k] = 0.0
@@ -238,14 +246,14 @@ def _curve(state: Any) -> tuple[float, float, float]:
 def _write(entry: Any, event: float, now: float, state: Any) -> None:
     entry.event, entry.time, entry.age, entry.wear, entry.speed = event, now, state.age, state.wear, state.speed
     entry.last_action, entry.reading, entry.onset = state.last_action, state.reading, state.onset
-    entry.wander = state.wander
+    entry.wander, entry.strike = state.wander, state.strike
     entry.own_distance, (entry.curvature, entry.own_origin, entry.own_threshold) = state.own_distance, _curve(state)
 
 
 @inlined
 def _resume(unit: Any, state: Any) -> None:
     state.age, state.wear, state.speed, state.last_action = unit.age, unit.wear, unit.speed, unit.last_action
-    state.reading, state.onset, state.wander = np.nan, unit.onset, unit.wander
+    state.reading, state.onset, state.wander, state.strike = np.nan, unit.onset, unit.wander, np.inf
     state.own_distance = unit.own_distance if unit.threshold_sd else unit.distance
     state.curvature, state.own_origin, state.own_threshold = _curve(unit)
 
@@ -270,9 +278,18 @@ def _wander_on(unit: Any, state: Any, span: float, stream: Any) -> float:
 
 
 @inlined
+def _draw_strike(terms: Any, lives: Any, state: Any, rooms: Any) -> None:
+    """Beside wear the modes go by the age, and in its place by the exposure."""
+    if lives[0]:
+        exposure, speed = (state.age, 1.0) if terms.has_signal else (abs(state.wear), state.speed)
+        left = call(np.int64(terms.first_failure), (lives, rooms[0], rooms[1], exposure)) - exposure
+        state.strike, state.mode = state.age + left / speed, rooms[0][0]
+
+
+@inlined
 def _begin(terms: Any, tables: Any, row: int, state: Any, new: bool, rooms: Any) -> None:
     """Draws all that sets a new unit apart, or what is still unknown of one in service."""
-    (units, parts, _, _, curve_laws, _, speeds), (stack, stream, _) = tables, rooms
+    (units, parts, _, _, curve_laws, _, speeds, lives), (stack, stream, _) = tables, rooms
     unit = offset(units, row)
     if new:
         state.wear = state.age = state.last_action = state.reading = state.onset = 0.0
@@ -293,6 +310,7 @@ def _begin(terms: Any, tables: Any, row: int, state: Any, new: bool, rooms: Any)
             np.int64(terms.advance), (_row(parts, row), stack, stream, age, state.wear, state.speed, -age, np.inf)
         )
         state.wear = stack[0]
+    _draw_strike(terms, _row(lives, row), state, rooms)
 
 
 @inlined
@@ -312,12 +330,14 @@ def _ask(terms: Any, rule: Any, states: Any, count: int, size: int) -> float:
 
 @inlined
 def _wear_on(terms: Any, unit: Any, parts: Any, state: Any, barrier: float, now: float, wait: float, rooms: Any) -> Any:
-    """To the barrier, or else to the end of the wait. It returns the time then and the wait that is left."""
+    """To the barrier or the strike, or else to the end of the wait. It returns the time then and the wait left."""
     stack, stream, (log, counts) = rooms
     rate, rate_lasts = 1.0, 0.0
     while state.wear < barrier and wait > 0 and state.age <= 2.0**40 * unit.life and counts.steps <= 500 * MOST_EVENTS:
         age, onset = state.age, state.onset
-        span = min(wait, max(unit.life, age), terms.longest_step)
+        if age >= state.strike:
+            break
+        span = min(wait, max(unit.life, age), terms.longest_step, state.strike - age)
         if age < onset:
             moved, state.age = min(span, onset - age), min(age + span, onset)
         else:
@@ -360,9 +380,9 @@ def _pending(unit: Any, plan: Any, state: Any, count: int, failed: bool) -> floa
 
 
 @inlined
-def _repaired(terms: Any, tables: Any, row: int, state: Any, limit: float, failed: bool, stream: Any) -> bool:
+def _repaired(terms: Any, tables: Any, row: int, state: Any, limit: float, failed: bool, rooms: Any) -> bool:
     """Repair the unit, unless that would leave it past the `limit`."""
-    unit, repair, left = offset(tables[0], row), _row(tables[2], row), 0.0
+    unit, repair, left, stream = offset(tables[0], row), _row(tables[2], row), 0.0, rooms[1]
     if terms.repair_moves_level or not failed:
         shift = (_row(tables[3], row), stream, terms.sample_shift)
         left = call(np.int64(terms.sample_wear), (repair, *shift, state.wear, state.last_action))
@@ -370,6 +390,8 @@ def _repaired(terms: Any, tables: Any, row: int, state: Any, limit: float, faile
         return False
     state.speed *= call(np.int64(terms.sample_factor), (repair, stream))
     state.wear, state.last_action, state.reading = left, left, _seen(unit, _curve(state), left)
+    if failed:
+        _draw_strike(terms, _row(tables[7], row), state, rooms)
     return True
 
 
@@ -377,18 +399,20 @@ def _repaired(terms: Any, tables: Any, row: int, state: Any, limit: float, faile
 def _wear_all(
     terms: Any, tables: Any, first: int, count: int, alert: float, start: float, whole: float, path: Any
 ) -> Any:
-    """To the first crossing at any location. It returns the time, the wait left, whether one came, and if it failed."""
-    (rooms, _, state), now, wait, longest, crossed, failed = path, start, whole, whole, False, False
+    """To the first crossing at any location. It returns the time, the wait left, whether one came, and the cause."""
+    (rooms, _, state), now, wait, longest, crossed, cause = path, start, whole, whole, False, 0
     for k in range(count):  # Once one has failed, the others only matter if they fail sooner.
         here, unit, parts = offset(state, k), offset(tables[0], first + k), _row(tables[1], first + k)
         barrier = min(alert, here.own_distance)
         then, rest = _wear_on(terms, unit, parts, here, barrier, start, longest, rooms)
-        if here.wear >= barrier:
+        if here.wear >= barrier or here.age >= here.strike:
             now, wait, longest = then, whole - (then - start) if crossed else rest, then - start
-            crossed, failed = True, here.wear >= here.own_distance
+            crossed, cause = True, _BY_WEAR * (here.wear >= here.own_distance)
+            if here.wear < barrier:
+                cause = _BY_WEAR + 1 + int(here.mode)
         elif not crossed:
             now, wait = then, rest
-    return now, wait, crossed, failed
+    return now, wait, crossed, cause
 
 
 _CUT_OFF, _AT_HORIZON = 100, 101
@@ -401,11 +425,13 @@ def _wait(tables: Any, first: int, count: int, plan: Any, book: Any, path: Any, 
     terms, (now, failed, horizon), ((_, stream, (_, counts)), _, state) = book[0], moment, path
     unit, whole = offset(tables[0], first), min(max(plan.wait, 0.0), horizon * (1 + 1e-9) - now)
     alert = _unseen(unit, _curve(state), plan.alert_level)
-    now, wait, crossed, just_failed = _wear_all(terms, tables, first, 0 if failed else count, alert, now, whole, path)
+    now, wait, crossed, cause = _wear_all(terms, tables, first, 0 if failed else count, alert, now, whole, path)
     if not (failed or crossed or wait <= 0):
         return _CUT_OFF, now, failed
+    just_failed = cause > 0
     failed = failed or just_failed
-    counts.steps += 12 * crossed  # Narrowing down a crossing takes about that long.
+    book[3][codes.TOTALS + max(cause - _BY_WEAR, 0)] += just_failed
+    counts.steps += 12 * (crossed and cause <= _BY_WEAR)  # Narrowing down a crossing takes about that long.
     shown = failed and terms.failures_show > 0
     # A monitor that waits for its limit also notices a unit that fails short of it.
     if shown or (crossed and (state.wear >= alert or (terms.monitors > 0 and math.isfinite(plan.alert_level)))):
@@ -472,7 +498,7 @@ def _life(tables: Any, first: int, count: int, rule: Any, book: Any, path: Any, 
         if action == codes.WAIT:
             event, now, failed = _wait(tables, first, count, plan, book, path, (now, failed, horizon))
             continue
-        if action == codes.REPAIR and _repaired(terms, tables, first, state, plan.repair_limit, failed, stream):
+        if action == codes.REPAIR and _repaired(terms, tables, first, state, plan.repair_limit, failed, path[0]):
             now, event, failed = _act(book, codes.REPAIR, now), codes.REPAIRED, False
         else:
             now, event = _act(book, codes.CORRECTIVE if failed else codes.PREVENTIVE, now), codes.NEW

@@ -83,6 +83,11 @@ def _sums(
 
     def run(first: int, paths: int, among: Array | None = None) -> Sums:
         sums = engine.run(effort.seed, first, paths, among, effort.executor)
+        if sums["unfinished"].any() and policy.mends and not engine.has_horizon and np.inf in vars(policy).values():
+            raise EndlessCycleError(
+                f"Under this {policy.kind} policy no unit is ever renewed, so it has no long-run cost. Give the "
+                "overhaul policy, as its interval, the age at which units are retired. A forecast needs none."
+            )
         if sums["unfinished"].sum() > 0.01 * paths * len(sums["unfinished"]):
             raise EndlessCycleError(
                 f"Under the {policy.kind} policy a unit's cycle never ends: it makes {most_events(policy):,} "
@@ -151,7 +156,11 @@ def long_run(case: Case, policy: Policy, effort: Effort, surface: Surface | None
     if surface is not None:
         cost, down = surface.denoised(np.stack([cost, down]), np.stack([cost_noise, down_noise]))
     errors = float(_error(cost_noise)), float(_error(down_noise))
-    return LongRun(np.maximum(cost, 0), np.clip(down, 0, 1), breakdown, *errors, "simulation", tuple(warnings))
+    failures = sums.failures / sums.totals[codes.LENGTH]
+    by_cause = _by_draw(case, failures, failures)[0].mean(axis=1)
+    return LongRun(
+        np.maximum(cost, 0), np.clip(down, 0, 1), breakdown, *errors, "simulation", tuple(warnings), by_cause
+    )
 
 
 def transient(

@@ -65,6 +65,8 @@ class Sums:
     """Over the paths, with the draws along the last axis. Indexing by name gives one of `life_loop.STATISTICS`."""
 
     totals: Array
+    failures: Array
+    """By the wear, and then by each mode."""
     statistics: Array
     transients: Array
     """(the sums or the sums of squares, time, field of `life_loop.TRANSIENT`, draw)."""
@@ -130,12 +132,14 @@ class Engine:
             origin=system.direction * case.system.typical_origin,
             monitors=policy.monitors,
             failures_show=not (system.hidden_failures or policy.monitors),
-            repair_moves_level=repair.moves_level,
+            repair_moves_level=repair.moves_level or not system.process.has_signal,
+            has_signal=system.process.has_signal,
             window=window,
             most_events=most_events(policy),
             longest_step=np.inf,
             advance=(crossing.advance if system.process.has_signal else crossing.advance_life).address,
             step=rule.address,
+            first_failure=crossing.first_failure.address if system.unforeseen else 0,
             sample_factor=sample_factor.address,
             sample_wear=sample_wear.address,
             sample_shift=sample_size.address if repair.shift else 0,
@@ -145,11 +149,16 @@ class Engine:
         self._shared = (case.prices, durations, self._times, rule.settings, rule.table)
         shifts = repair.shift.table(size) if repair.shift else np.zeros((size, 0))
         rows: Any = (part_tables.parts_table(system.process, size, life), repair.table(size, system.reset_wear), shifts)
-        rows += (curve_table(system, size),)
+        rows += (curve_table(system, size), part_tables.lives_table(system.unforeseen, size))
+        self._tallied = codes.TOTALS + 1 + int(rows[-1][0, 0])
         self._by_draw = (units, *map(np.ascontiguousarray, rows), start.memory * np.ones((size, 1)), speeds)
         self._rooms: Any = ((start.memory.shape[1] * sizes.max(), float), (1, VISIT), (1, PLAN))
         self._rooms += ((part_tables.stack_size(system.process), float), (1, np.uint64))
         self._rooms += ((sizes.max(), life_loop.LOG), (1, life_loop.COUNTS))
+
+    @property
+    def has_horizon(self) -> bool:
+        return len(self._times) > 0
 
     def under(self, policy: Policy) -> Self:
         """For other settings of the same kind of policy, which a search tries by the hundred."""
@@ -184,12 +193,12 @@ class Engine:
         """The fields of `Sums`, for each item (draw, first path, end of its paths)."""
         terms, log = self._terms if terms is None else terms, np.zeros(1, life_loop.LOG) if log is None else log
         items = np.column_stack([items, self._rows[items[:, 0]]])
-        totals, statistics = np.zeros((len(items), codes.TOTALS)), np.zeros(len(items), life_loop.STATISTICS)
+        totals, statistics = np.zeros((len(items), self._tallied)), np.zeros(len(items), life_loop.STATISTICS)
         transients = np.zeros((len(items), 2, len(self._times) * len(life_loop.TRANSIENT.names or ())))
 
         def work(start: int, stop: int) -> None:
             # The padding keeps threads' busiest words off each other's cache lines.
-            rooms = ((codes.TOTALS, float), (len(self._times), life_loop.TRANSIENT), *self._rooms)
+            rooms = ((self._tallied, float), (len(self._times), life_loop.TRANSIENT), *self._rooms)
             tally, losses, *others = (np.zeros(size + 32, kind)[16:] for size, kind in rooms)
             by_item = tuple(x[start:stop] for x in (items, totals, statistics, transients))
             scratch = (tally, losses, losses.view(float), *others)
@@ -197,4 +206,4 @@ class Engine:
 
         in_threads(work, len(items), 1 + 500 // (items[0, 2] - items[0, 1]))
         by_time = transients.reshape(len(items), 2, len(self._times), len(life_loop.TRANSIENT.names or ()))
-        return [totals, statistics.view(float).reshape(len(items), -1), by_time]
+        return [*np.split(totals, [codes.TOTALS], axis=1), statistics.view(float).reshape(len(items), -1), by_time]

@@ -31,11 +31,13 @@ def trace(case: Case, policy: Policy, lives: float, seed: int) -> Trace:
     system, time, event = case.take(draw).system, log["time"], log["event"]
     curves = log[list(NAMES)].astype(CURVE) if system.correlated else None
     path = np.column_stack([time, system.level(log["wear"], curves)])
-    fails = np.diff(1 * (log["wear"] >= log["own_distance"]), prepend=0) > 0
+    struck = log["age"] >= log["strike"]
+    fails = np.diff(1 * ((log["wear"] >= log["own_distance"]) | struck), prepend=0) > 0
+    failing = system.level(np.where(struck, log["wear"], log["own_distance"]), curves)
     marks = {
         "inspection": np.column_stack([time, level_at(case.system, log["reading"])])[event == codes.INSPECTED],
         "repair": path[:-1][event[1:] == codes.REPAIRED],
         "replacement": path[:-1][event[1:] == codes.NEW],
-        "failure": (path if system.correlated else np.column_stack([time, system.level(log["own_distance"])]))[fails],
+        "failure": (path if system.correlated else np.column_stack([time, failing]))[fails],
     }
     return Trace(path, {name: points for name, points in marks.items() if len(points)})

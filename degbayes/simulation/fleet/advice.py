@@ -17,9 +17,14 @@ from degbayes.simulation.policies import Policy, level_at, wear_at
 from degbayes.simulation.policies.rule import Decision, Visit
 from degbayes.system.system import System
 
+AT_NEXT_FAILURE = "replace at the next failure"
+
 
 class Advice(NamedTuple):
-    """A decision in the work list's words: "replace", "repair", "inspect" or "keep", and how long from now."""
+    """A decision in the work list's words, and how long from now.
+
+    The action is "replace", "repair" or "inspect" or, with no time, "keep" or AT_NEXT_FAILURE.
+    """
 
     action: str
     when: float
@@ -60,8 +65,11 @@ class Adviser:
             if decision.inspect:
                 return Advice("inspect", when)
             decision = self.rule.decide([now._replace(age=now.age + when, time=now.time + when)], decision.memory)
+        if decision.action == codes.WAIT and decision.inspect:
+            return Advice("inspect", when + decision.wait)
         if decision.action == codes.WAIT:
-            return Advice("inspect", when + decision.wait) if decision.inspect else Advice("keep", np.inf)
+            at_failure = self.rule.decide([now._replace(event=codes.FAILED)], decision.memory).action
+            return Advice(AT_NEXT_FAILURE if self.policy.mends and at_failure == codes.REPLACE else "keep", np.inf)
         repairs, limit = decision.action == codes.REPAIR, level_at(self.case.system, decision.repair_limit)
         if repairs and np.isfinite(limit):
             repairs = _repair_succeeds(self.case.system, state, when, limit)
@@ -72,6 +80,7 @@ class Adviser:
         system, data = self.case.system, state.data
         if data.event[state.row] == REPLACE or not system.process.has_signal:
             yield Visit(codes.NEW, 0.0, state.service - state.age, 0.0)
+            yield from _mended_failures(state) if self.policy.mends else ()
             return
         if not self.rule.remembers and _is_inspection(state):  # The earlier visits would change nothing.
             age = float(data.age[state.row])
@@ -104,6 +113,16 @@ class Adviser:
         return float(left.mean())
 
 
+def _mended_failures(state: UnitState) -> Iterator[Visit]:
+    """Those of a life with no wear signal. One on its last row is still waiting."""
+    data, now = state.data, present(state)
+    rows = np.arange(np.searchsorted(data.life, data.life[state.row]), state.row + 1)
+    for row in rows[(data.event[rows] == FAILED_AND_MENDED) & (data.event[state.row] != REPLACE)].tolist():
+        ago = float(data.time[state.row] - data.time[row])
+        for event in (codes.FAILED, codes.REPAIRED)[: 1 + (row < state.row)]:
+            yield Visit(event, max(now.age - ago, 0.0), now.time - ago, 0.0)
+
+
 def _repair_succeeds(system: System, state: UnitState, delay: float, limit: float) -> bool:
     """Whether the unit probably works after `delay`, and a repair then brings it within `limit`."""
     particles, generator = state.particles.sample(1024), np.random.default_rng(state.row)
@@ -131,6 +150,5 @@ def _one_a_visit(readings: Array, repeated: Array) -> Array:
 
 
 def present(state: UnitState) -> Visit:
-    """The moment of the unit's last row. An unknown age counts from the unit's first row."""
-    age = float(state.data.age[state.row]) if math.isnan(state.age) else state.age
-    return Visit(codes.DUE, age, state.service, np.nan)
+    """The moment of the unit's last row."""
+    return Visit(codes.DUE, state.age_so_far, state.service, np.nan)

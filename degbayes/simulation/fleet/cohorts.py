@@ -67,7 +67,8 @@ def _strata(
     )
     planned = min(decision.wait - since, ends[-1])
     if (
-        futures.adviser.policy.needs_signal
+        not futures.adviser.policy.only_replaces
+        or (system.units_differ and not system.process.has_signal)
         or system.hidden_failures
         or own_stress
         or decision.action != codes.WAIT

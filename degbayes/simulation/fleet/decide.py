@@ -104,9 +104,10 @@ def decide(
     -------
     DataFrame
         One row for each unit in service. `level` is the true one, as far as the readings tell, and columns that end
-        in `_low` and `_high` bound 90%. `when` is the time to the `action`, and is infinite for "keep". `risk` is
-        the chance of being failed `within` that time of `as_of` if nothing is done, and `rank` 1 is the most at
-        risk. `late` marks a unit that will probably fail before its action is `due`. `attrs` holds the `policy`,
+        in `_low` and `_high` bound 90%. `when` is the time to the `action`, and is infinite for "keep" and for
+        "replace at the next failure". `risk` is the chance of being failed `within` that time of `as_of` if nothing is
+        done, and `rank` 1 is the most at risk.
+        `late` marks a unit that will probably fail before its action is `due`. `attrs` holds the `policy`,
         `method`, `models` and `warnings`. Where the data have counts, a row stands for `count` units, its figures are
         for each of them, and `scheduled_count` of them are scheduled.
         `remaining_life_median` and `when` count from the unit's last row. `life_left_median` and `due_in` count from

@@ -100,13 +100,16 @@ def starts_of(
     """
     particles, drawn = joined(system, states, [_in_order(state.particles, paths, generator) for state in states])
     wait, failed = np.repeat(since, paths), states[0].failed
-    if failed:
-        particles = replace(particles, wear=np.maximum(particles.wear, drawn.distance))
-    elif since[0]:
-        particles = _after(drawn, particles, wait, paths, generator)
     age, time = (
         np.repeat(part, paths) + wait for part in zip(*((present(s).age, s.service) for s in states), strict=True)
     )
+    if failed and system.process.has_signal:
+        particles = replace(particles, wear=np.maximum(particles.wear, drawn.distance))
+    elif since[0] and not failed:
+        particles = _after(drawn, particles, wait, paths, generator)
+        if drawn.modes and drawn.hidden_failures:
+            struck = generator.random(len(wait)) < drawn.modes.tails_from(age - wait)(wait)[0]
+            particles = replace(particles, wear=np.where(struck, 2 * drawn.distance, particles.wear))
     unit = {"time": time, "age": age, "failed": failed, "onset": age - particles.age}
     unit |= {name: getattr(particles, name) for name in ("wear", "speed", "last_action", "wander")}
     if system.thresholds_differ:

@@ -13,7 +13,7 @@ _REMEDY = "Go by their risk and life left, or choose a policy that reads the wea
 
 def timing_warnings(system: System, policy: Policy, work: pd.DataFrame) -> Iterator[str]:
     """`work` has a row for each thing that is replaced, which is a unit or an asset."""
-    if policy.needs_signal or not system.process.has_signal:
+    if not (policy.only_replaces and system.process.has_signal):
         return
     work = work[~work["failed"].astype(bool) & (work["action"] == "replace")].sort_values("rank")
     if work.empty:

@@ -13,7 +13,14 @@ from degbayes.estimate import Estimate
 from degbayes.prognosis.lifetime.new_unit import life
 from degbayes.simulation.costs import Case, Costs, Durations
 from degbayes.simulation.engine.monte_carlo import Effort, EndlessCycleError
-from degbayes.simulation.evaluate import check_current, check_policy, evaluation, transient, with_level_law
+from degbayes.simulation.evaluate import (
+    check_current,
+    check_policy,
+    evaluation,
+    transient,
+    unused_costs,
+    with_level_law,
+)
 from degbayes.simulation.optimize.listed import search_for
 from degbayes.simulation.optimize.objective import Objective, Score
 from degbayes.simulation.optimize.search import Search
@@ -108,6 +115,8 @@ def optimize(
     best, chosen = ranked[0], ranked[0].evaluation
     warnings = [*chosen.warnings, *skipped]
     warnings += [caveat for other in ranked[1:] for caveat in other.evaluation.policy.caveats(system)]
+    today = current and evaluation(case, current.prepare(case), effort)
+    warnings += unused_costs(case, [*(other.evaluation for other in ranked), *([today] if today else [])])
     if not best.feasible:
         warnings.append(
             f"No policy tried meets min_availability = {min_availability:g}. The closest is shown: its availability "
@@ -124,15 +133,13 @@ def optimize(
         information, caveat = value_of_information(search, chosen, min_availability is not None)
         warnings += caveat
     optimum = Optimum(
-        **vars(replace(chosen, warnings=tuple(warnings))),
+        **vars(replace(chosen, warnings=tuple(dict.fromkeys(warnings)))),
         value_of_information=information,
         feasible=best.feasible,
         alternatives=tuple(candidate.evaluation for candidate in ranked[1:]),
     )
     optimum = with_level_law(case, optimum)
-    if current is None:
-        return optimum
-    return with_saving(optimum, evaluation(case, current.prepare(case), effort))
+    return with_saving(optimum, today) if today else optimum
 
 
 def with_saving[O: Optimum](chosen: O, today: Evaluation) -> O:
@@ -143,10 +150,10 @@ def with_saving[O: Optimum](chosen: O, today: Evaluation) -> O:
 
 def check_plannable(costs: Costs, policy: Policy | None, objective: Objective) -> None:
     """What can be refused before any fit: every policy needs the cost of a failure."""
-    if costs.corrective is None and (policy is None or objective.goal == "cost"):
+    if costs.corrective is None and costs.repair is None and (policy is None or objective.goal == "cost"):
         raise DegbayesError(
             "Choosing a policy needs costs. State corrective (a replacement after failure) and preventive (a planned "
-            "one) under [costs], or as --corrective and --preventive."
+            "one) under [costs], or as --corrective and --preventive. For units that are repaired, state repair too."
         )
 
 
@@ -199,9 +206,9 @@ def _kinds(case: Case, policy: Policy | None, objective: Objective) -> tuple[lis
         skipped += [
             f"The {kind.kind} policy was left out, since it would go on visiting the units that never fail."
             for kind in kinds
-            if kind.needs_signal
+            if not kind.only_replaces
         ]
-        kinds = [kind for kind in kinds if not kind.needs_signal]
+        kinds = [kind for kind in kinds if kind.only_replaces]
     searches = any(kind.free and not kind.monitors for kind in kinds)
     if searches and unbounded and case.system.hidden_failures and case.costs.downtime is None:
         raise DegbayesError(

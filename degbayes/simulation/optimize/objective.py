@@ -114,7 +114,7 @@ class Scorer:
     def scores(self, policies: list[Policy]) -> list[Score]:
         """A first look at many settings of one kind. Where the life alone decides, a sample of the draws will do."""
         solved = all(solver_for(model.case, policies[0]) for model in self._models)
-        if not solved or policies[0].needs_signal or self.objective.times is not None:
+        if not (solved and policies[0].only_replaces) or self.objective.times is not None:
             return [self.score(policy, False) for policy in policies]
         costs, downs = self._pooled([model.first_look(policies) for model in self._models])
         return [

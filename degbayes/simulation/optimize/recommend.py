@@ -133,7 +133,7 @@ class _Chooser:
     def _candidates(self, rounder: Rounder, fine: bool) -> Iterator[Policy]:
         """A planned replacement that nearly no unit lives to see is first tried as none at all."""
         exact, system = rounder.exact, self.case.system
-        for name in () if exact.needs_signal or system.hidden_failures else exact.searched:
+        for name in exact.searched if exact.only_replaces and not system.hidden_failures else ():
             time = getattr(exact, name)
             if getattr(rounder.stated, name) is None and np.isfinite(time) and _is_seldom_reached(system, time):
                 never = exact.with_settings(**{name: np.inf})

@@ -16,7 +16,8 @@ from degbayes.numerics.response import settle_in_noise
 from degbayes.prognosis.lifetime.new_unit import life_law, life_span
 from degbayes.simulation.costs import Case
 from degbayes.simulation.optimize.objective import Objective, Score, Scorer
-from degbayes.simulation.policies import OptimalPolicy, Policy, Range, level_at, wear_at
+from degbayes.simulation.policies import OptimalPolicy, OverhaulPolicy, Policy, Range, level_at, wear_at
+from degbayes.simulation.policies.overhaul import intervals_searched
 from degbayes.simulation.solvers import solver_for
 from degbayes.system.mixture import Mixture
 from degbayes.system.system import System
@@ -76,7 +77,9 @@ def axes_of(system: System, policy: Policy) -> list[Axis]:
             ends = (level_at(system, 0.01 * distance), system.last_level)
         elif scale == "wear":
             ends = (0.05 * distance, 3 * distance)
-        elif not policy.needs_signal:
+        elif isinstance(policy, OverhaulPolicy):
+            ends = intervals_searched(system)
+        elif policy.only_replaces:
             early, middle, late = _ages_failed(system, np.array([1e-7, 0.5, 1 - 1e-6]))
             ends = (
                 np.clip(early / 2, 1e-6 * middle, 0.01 * middle),
@@ -167,7 +170,7 @@ class Search:
     def _line(self, most_down: float) -> Policy:
         (axis,) = self.axes
         shares = np.linspace(0, 1, 25)
-        if not self.policy.needs_signal:  # The cost turns where failures set in, which can be a narrow place.
+        if self.policy.only_replaces:  # The cost turns where failures set in, which can be a narrow place.
             chances = np.concatenate([np.geomspace(1e-6, 0.03, 10), np.linspace(0.06, 0.98, 24)])
             ages = np.clip(_ages_failed(self.case.system, chances), axis.low, axis.high)
             shares = np.unique(np.append(shares, axis.share(ages)))

@@ -221,14 +221,18 @@ def sensitivity(
 def failure_cost_shifts(
     case: Case, policy: Policy | None, chosen: Policy, objective: Objective, seed: int
 ) -> list[dict[str, Any]]:
-    """A quick `sensitivity` to the cost that people know least: the same kind of policy, at half and twice it."""
+    """A quick `sensitivity` to the cost that people know least: the same kind of policy, at half and twice it.
+
+    That is the cost of a failure, which for a rule that repairs them all is the cost of a repair.
+    """
     kind = policy or (
         AgePolicy() if isinstance(chosen, FailurePolicy) and case.costs.preventive is not None else type(chosen)()
     )
     case, rows = _as_planned(case.system, case, chosen, seed), []
+    name = "corrective" if "corrective" in chosen.needs(case.system) else "repair"
     for factor in () if kind.settled or objective.goal != "cost" else (0.5, 2.0):
-        cost = factor * (case.costs.corrective or 0.0)
-        search = search_for(replace(case, costs=replace(case.costs, corrective=cost)), kind, objective, seed)
+        cost = factor * (getattr(case.costs, name) or 0.0)
+        search = search_for(replace(case, costs=replace(case.costs, **{name: cost})), kind, objective, seed)
         best = search.best(1 - (objective.min_availability or 0.0), near=chosen)
         rates = [(float(search.scorer.long_run(candidate, True)[0].mean()), candidate) for candidate in (best, chosen)]
         rate, best = min(rates, key=lambda pair: pair[0]) if objective == Objective() else rates[0]

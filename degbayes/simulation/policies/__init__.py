@@ -8,6 +8,7 @@ from degbayes.simulation.policies.block import BlockPolicy
 from degbayes.simulation.policies.half_life import HalfLifePolicy
 from degbayes.simulation.policies.inspection import InspectionPolicy, PeriodicPolicy, SequentialPolicy  # noqa: F401
 from degbayes.simulation.policies.optimal import OptimalPolicy
+from degbayes.simulation.policies.overhaul import OverhaulPolicy
 from degbayes.simulation.policies.predictive import PredictivePolicy
 from degbayes.simulation.policies.repair_count import RepairCountPolicy
 
@@ -17,6 +18,7 @@ POLICIES: dict[str, type[Policy]] = {
         FailurePolicy,
         AgePolicy,
         BlockPolicy,
+        OverhaulPolicy,
         RepairCountPolicy,
         PeriodicPolicy,
         SequentialPolicy,

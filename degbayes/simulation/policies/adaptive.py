@@ -179,15 +179,16 @@ class AdaptivePolicy(OwnGapsPolicy):
 
     def settings(self, case: Case) -> dict[str, float]:
         gaps = {"longest": self.longest or np.inf, "shortest": self.shortest}
-        return gaps | gap_table(case.posterior).constants
+        return gaps | gap_table(case.posterior.wear_alone).constants
 
     def table(self, case: Case) -> Array:
-        return gap_table(case.posterior).rows(self.failure_chance)
+        return gap_table(case.posterior.wear_alone).rows(self.failure_chance)
 
     def assess(self, case: Case, state: UnitState) -> dict[str, float]:
         return self.assess_together([(1.0, case.system, [state])])[0]
 
     def assess_together(self, views: Sequence[View]) -> list[dict[str, float]]:
+        views = [(weight, system.wear_alone, states) for weight, system, states in views]  # No visit foresees the rest.
         return [{"gap": gap} for gap in life_quantiles(views, np.array([self.failure_chance]))[0].tolist()]
 
     def describe(self, time_unit: str = "") -> str:

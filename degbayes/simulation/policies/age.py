@@ -69,8 +69,8 @@ class AgePolicy(Policy):
     """Replace at failure, or at a set age if that comes first.
 
     A hidden failure stays down until that age. Under a stress, a unit in service counts the age at the stress in
-    service that would have worn it as much. Give a number to fix a setting, a `Range` to search there, or nothing to
-    let `optimize` pick the range.
+    service that would have worn it as much. One that was repaired counts what `age_kept` has left of its age.
+    Give a number to fix a setting, a `Range` to search there, or nothing to let `optimize` pick the range.
 
     Parameters
     ----------
@@ -105,7 +105,7 @@ class AgePolicy(Policy):
 
     def given(self, typical: System, state: UnitState) -> dict[str, float]:
         onset = state.age - float(np.median(state.particles.sample(99).age)) if typical.onset else 0.0
-        if not (typical.stress and onset < self.age < np.inf and state.age > 0):
+        if not ((typical.stress or typical.repair.keeps_age) and onset < self.age < np.inf and state.age > 0):
             return {}
         return {"head_start": self.age - age_when_worth(typical, state.data, state.row, self.age, onset)}
 

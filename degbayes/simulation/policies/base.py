@@ -96,7 +96,9 @@ class Policy(ABC):
     by_default: ClassVar[bool] = True
     """Whether `optimize` tries it when no policy is named."""
     needs_signal: ClassVar[bool] = True
-    """Whether it reads or repairs the wear. If not, it only replaces, at failure or at a time that it plans."""
+    """Whether it reads the wear."""
+    mends: ClassVar[bool] = False
+    """Whether it repairs units that have failed."""
     by_calendar: ClassVar[bool] = False
     """Whether it keeps a schedule of its own, which a unit in service joins at its last row."""
     inspects: ClassVar[bool] = False
@@ -147,6 +149,11 @@ class Policy(ABC):
         return not self.free
 
     @property
+    def only_replaces(self) -> bool:
+        """At failure, or at a time that it plans. Its cost then follows from the law of the life."""
+        return not (self.needs_signal or self.mends)
+
+    @property
     def uses_age(self) -> bool:
         """Whether a unit's age must be known."""
         return False
@@ -187,6 +194,11 @@ class Policy(ABC):
 
     def caveats(self, system: System) -> list[str]:
         """What a user should know before trusting the rule on this system."""
+        if self.mends and not system.process.has_signal and system.repair.age_kept is None:
+            return [
+                "Nothing says what a repair does, so each was taken to leave the unit as old as it was. If repairs "
+                "help, state age_kept under [model.repair]."
+            ]
         return []
 
     def settings(self, case: Case) -> dict[str, float]:

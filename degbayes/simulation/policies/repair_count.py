@@ -44,6 +44,7 @@ class RepairCountPolicy(Policy):
 
     kind = "repair_count"
     step = _step
+    needs_signal, mends = False, True
     searched: ClassVar = {"repairs": Searched("count", _COUNT)}
 
     def __post_init__(self) -> None:

@@ -23,6 +23,11 @@ class Life:
     end: float
     """The age at which it failed, or else at which its record stops."""
     failed: bool
+    later: tuple[tuple[float, bool], ...] = ()
+    """The same two for each stretch after a failure that was repaired, where a life has no wear signal."""
+
+    def mended(self) -> "Life":
+        return replace(self, end=self.later[0][0], failed=self.later[0][1], later=self.later[1:])
 
     def reading(self, age: float) -> float:
         return float(np.interp(age, self.ages, self.wear))
@@ -37,9 +42,9 @@ class Life:
 
 
 def recorded_lives(system: System, data: Readings) -> Iterator[Life]:
-    """Those that were watched from new. A record stops at its first repair, which the rule might not have made."""
+    """Those that were watched from new. Wear is followed to its first repair, which a rule might not have made."""
     wear = wear_at(system, (system.locations.in_shares(data) if system.locations else data).value)
-    renewed = np.roll(data.event == FAILED_AND_MENDED, 1) & (not system.process.has_signal)
+    renewed = np.roll(data.event == FAILED_AND_MENDED, 1) & (not (system.process.has_signal or system.repair.keeps_age))
     firsts = np.flatnonzero((np.diff(data.life, prepend=-1) != 0) | renewed)
     for first, stop in pairwise([*firsts.tolist(), len(data)]):
         again = first > 0 and data.life[first - 1] == data.life[first]
@@ -49,6 +54,12 @@ def recorded_lives(system: System, data: Readings) -> Iterator[Life]:
         rows = np.arange(first, first + worked[0] + 1 if worked.size else stop)
         born = float(data.time[first - 1] if again else data.time[first] - data.age[first])
         life = _life(data, rows, born, wear[rows])
+        if system.repair.keeps_age:
+            rest = np.arange(rows[-1] + 1, stop)
+            later = zip(
+                (data.time[rest] - born).tolist(), (data.event[rest] == FAILED_AND_MENDED).tolist(), strict=True
+            )
+            life = replace(life, rows=np.arange(first, stop), later=tuple(later))
         if not (life.failed or system.thresholds_differ):
             crossing = life.reaches(wear_at(system, system.threshold))
             life = replace(life, end=crossing, failed=True) if crossing <= life.end else life

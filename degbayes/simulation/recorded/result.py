@@ -42,7 +42,7 @@ class Replay(Summarised):
     cost_rate : Estimate
         Its mean is the total cost over the total time, with no discount. Its interval is from resampling the lives.
     failures, replacements, repairs, inspections : float
-        Totals. `failures` counts the lives that ended in one, and `replacements` includes those.
+        Totals. `failures` includes those that were repaired, and `replacements` those after a failure.
     predicted : Estimate
         The model's cost rate for the same rule.
     rows : DataFrame
@@ -145,7 +145,7 @@ def _of_rule(case: Case, data: Readings, lives: list[Life], policy: Policy, fold
         lives=int(count.sum()),
         finished=int(count @ is_open),
         cost_rate=_resampled(cost, totals[codes.SPAN], count, seed),
-        failures=float(whole[codes.CORRECTIVE]),
+        failures=float(whole[codes.CORRECTIVE] + policy.mends * whole[codes.REPAIR]),
         replacements=float(whole[codes.CORRECTIVE] + whole[codes.PREVENTIVE]),
         repairs=float(whole[codes.REPAIR]),
         inspections=float(whole[codes.INSPECTION]),
@@ -171,7 +171,7 @@ def _warnings(case: Case, data: Readings, result: Replay, lives: list[Life]) -> 
         yield f"Some lives ({left_out:,}) are left out, because they were first seen in mid-life or were never read."
     if result.finished > result.lives / 2:
         yield "Most records stop before the rule has ended the life, so this says more of the model than of the past."
-    if not (result.rows["ended"] == "failed").any():
+    if not (result.policy.mends or (result.rows["ended"] == "failed").any()):
         yield (
             "No recorded life failed under this rule, and resampling cannot show failures that did not happen. The "
             "predicted cost allows for them."

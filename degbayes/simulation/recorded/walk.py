@@ -55,6 +55,10 @@ def _walk(case: Case, policy: Policy, rule: BoundRule, life: Life, born: float) 
     shows = not (case.system.hidden_failures or policy.monitors)
     decision = rule.decide([Visit(codes.NEW, 0.0, born, 0.0)])
     for _ in range(most_events(policy)):
+        if decision.action == codes.REPAIR and life.later:
+            case.add_action(totals, codes.REPAIR, 1.0, 1.0)
+            life, decision = life.mended(), rule.decide([Visit(codes.REPAIRED, age, born + age, 0.0)], decision.memory)
+            fails = life.end if life.failed else np.inf
         if decision.action != codes.WAIT:
             break
         due, alert = age + max(decision.wait, 0.0), np.inf

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from degbayes import checks
 from degbayes.data.labels import Labels
 from degbayes.data.reader import Source, read
 from degbayes.display import figure, first_few
@@ -17,8 +18,9 @@ from degbayes.simulation.evaluate import check_policy, evaluate
 from degbayes.simulation.fleet.blocks import blocks, fleet_case
 from degbayes.simulation.fleet.calendar import Calendar
 from degbayes.simulation.fleet.decide import decide
-from degbayes.simulation.policies import Policy
+from degbayes.simulation.policies import OverhaulPolicy, Policy
 from degbayes.simulation.schedule.assignment import Assignment
+from degbayes.simulation.schedule.overhauls import OverhaulPenalty
 from degbayes.simulation.schedule.programme import GAP, Programme
 from degbayes.simulation.schedule.result import Outcome, Schedule
 from degbayes.simulation.schedule.timing import LIVES_AHEAD, Penalty, Timing
@@ -123,6 +125,8 @@ def schedule_of(
     evaluation = evaluate(case.system, policy, costs, durations, seed=seed, executor=executor)
     log.info("Costing each unit in each window")
     penalty = Penalty(case, evaluation.cost_rate.mean, times, float(np.median(case.system.rough_life)))
+    if isinstance(policy, OverhaulPolicy):
+        penalty = OverhaulPenalty(**vars(penalty), interval=policy.interval, seed=checks.seed_of(seed))
     parts = spread(penalty.of_block, blocks(case.system, Calendar.of(readings, as_of)), executor, threads=True)
     fleet = _Fleet(about.get("assets", decisions), [timing for part in parts for timing in part], limits, costs, times)
 
@@ -271,7 +275,7 @@ def _warnings(fleet: _Fleet, units: pd.DataFrame, policy: Policy, gap: float) ->
             f"The solver reached its limit on work, so a schedule may exist whose extra cost is up to {gap:.2%} lower. "
             "Fewer windows make the search shorter."
         )
-    if policy.needs_signal:
+    if not (policy.only_replaces or isinstance(policy, OverhaulPolicy)):
         yield (
             "The schedule only replaces, and it rests on the readings so far. It does not count on later readings or "
             "repairs, so it may replace a unit sooner than the policy would. Make it again when new readings come."

@@ -96,7 +96,8 @@ class Windows:
 
     def check(self, costs: Costs) -> list[str]:
         """Refuse costs under which nothing can be scheduled. The result is the warnings."""
-        if missing := [name for name in ("preventive", "corrective") if getattr(costs, name) is None]:
+        needed = ("preventive", "corrective") if costs.repair is None else ("preventive",)
+        if missing := [name for name in needed if getattr(costs, name) is None]:
             raise DegbayesError(f"A schedule needs the costs of replacing. Give {' and '.join(missing)} under [costs].")
         crewed = np.not_equal(self.capacity or 1, 0)
         if not (short := np.flatnonzero(crewed & (self.slots(costs) == 0))).size:

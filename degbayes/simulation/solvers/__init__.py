@@ -6,9 +6,10 @@ from degbayes.simulation.solvers.alert import AlertChain
 from degbayes.simulation.solvers.base import Solver
 from degbayes.simulation.solvers.block import BlockRenewal
 from degbayes.simulation.solvers.inspection import InspectionChain
+from degbayes.simulation.solvers.minimal_repair import MinimalRepair
 from degbayes.simulation.solvers.renewal import AgeRenewal, RepairSeries
 
-SOLVERS: tuple[type[Solver], ...] = (AgeRenewal, BlockRenewal, RepairSeries, InspectionChain, AlertChain)
+SOLVERS: tuple[type[Solver], ...] = (AgeRenewal, BlockRenewal, RepairSeries, MinimalRepair, InspectionChain, AlertChain)
 
 
 def solver_for(case: Case, policy: Policy) -> Solver | None:

@@ -25,7 +25,7 @@ def applies(case: Case, policy: Policy, wear: float) -> bool:
     instant = not (case.costs.discount or any(vars(case.durations).values()))
     if not (
         instant
-        and not case.system.locations
+        and not (case.system.locations or case.system.modes)
         and case.system.process.effort == 1
         and isinstance(policy, AlertPolicy)
         and AlertChain().applies(case, policy)

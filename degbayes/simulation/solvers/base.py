@@ -15,9 +15,13 @@ class Solver(ABC):
     knows_locations: ClassVar[bool] = False
     """Whether it can average over a fleet's locations. The engine does that for the rest."""
     knows_assets: ClassVar[bool] = False
+    knows_modes: ClassVar[bool] = False
+    """Whether it allows for failure modes beside the wear."""
 
     @classmethod
     def suits(cls, system: System) -> bool:
+        if system.modes and not cls.knows_modes:
+            return False
         return cls.knows_assets if system.assets else cls.knows_locations or not system.locations
 
     @abstractmethod

@@ -20,7 +20,7 @@ _MOST_CELLS, _MOST_TERMS = 6144, 1e9
 
 
 class BlockRenewal(Solver):
-    name, knows_locations = "renewal function", True
+    name, knows_locations, knows_modes = "renewal function", True, True
 
     def applies(self, case: Case, policy: Policy) -> bool:
         instant = not (case.durations.preventive or case.durations.corrective)

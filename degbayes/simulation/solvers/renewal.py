@@ -23,7 +23,7 @@ def time_up_by(system: System, discount: float) -> Callable[[Draws], Array]:
 
 
 class AgeRenewal(Solver):
-    name, knows_locations, knows_assets = "renewal reward", True, True
+    name, knows_locations, knows_assets, knows_modes = "renewal reward", True, True, True
 
     def applies(self, case: Case, policy: Policy) -> bool:
         return isinstance(policy, AgePolicy | FailurePolicy) and life_law(case.system).method != SIMULATED

@@ -24,6 +24,7 @@ from degbayes.system.prior import Prior, around
 FACTOR_LAWS = ("lognormal", "beta", "normal")
 _LOGNORMAL, _BETA, _NORMAL = range(len(FACTOR_LAWS))
 _LEVEL_EFFECTS = ("efficiency", "reset", "shift")
+_LEAST_KEPT = 1e-3  # Between two failures at one time. A falling hazard is infinite at an age of 0.
 _SHIFT_PARAMETERS = ("mean", "cv", "min", "max", "zero")
 
 
@@ -55,8 +56,13 @@ def sample_wear(row: Any, size: Any, stream: Any, sample_size: float, wear: floa
 class Repair(Effect):
     """A repair multiplies the speed by a fresh factor, may move the level in one of three ways, and leaves the age.
 
+    A life with no wear signal takes only `age_kept`.
+
     Parameters
     ----------
+    age_kept : float or array of draws, optional
+        The share that a repair keeps of the age gained since the repair before. At 0 a unit is as good as new, and at
+        1 as bad as old.
     factor, factor_sd : float or array of draws
         The mean and sd of each repair's factor on the speed.
     factor_law : {"lognormal", "beta", "normal"}
@@ -78,6 +84,7 @@ class Repair(Effect):
     True
     """
 
+    age_kept: Draws | None = parameter("repair.age_kept", SHARE, "beta", default=Prior(0.05, 0.95), off=None)
     factor: Draws = parameter("repair.factor", default=Prior(0.5, 2.0), off=1.0)
     factor_sd: Draws = parameter("repair.factor_sd", NOT_NEGATIVE, default=Prior(0.02, 0.5), off=0.0)
     factor_law: str = option("repair.factor_law", "lognormal")
@@ -93,7 +100,8 @@ class Repair(Effect):
             )
         switch("varies", self.varies)
         choice("factor_law", self.factor_law, FACTOR_LAWS)
-        for name, domain in {"factor": POSITIVE, "factor_sd": NOT_NEGATIVE, "efficiency": SHARE, "reset": REAL}.items():
+        domains = {"factor": POSITIVE, "factor_sd": NOT_NEGATIVE, "efficiency": SHARE, "reset": REAL, "age_kept": SHARE}
+        for name, domain in domains.items():
             if getattr(self, name) is not None:
                 settle(self, **{name: domain.draws(name, getattr(self, name))})
         if self.shift is not None:
@@ -124,8 +132,15 @@ class Repair(Effect):
     def changes_speed(self) -> bool:
         return self.random or bool(np.any(self.factor != 1))
 
+    @property
+    def keeps_age(self) -> bool:
+        """Whether the record of a life with no wear signal runs on through its failures."""
+        return self.age_kept is not None and bool(np.any(self.age_kept))
+
     def table(self, size: int, reset_wear: Draws | None) -> Array:
+        """Under a life law the wear is minus the exposure, so the age that is not kept is an efficiency."""
         efficiency = 0.0 if self.efficiency is None else self.efficiency
+        efficiency = efficiency if self.age_kept is None else 1 - self.age_kept
         law = FACTOR_LAWS.index(self.factor_law)
         return draws.rows(
             size, law, self.factor, self.factor_sd, efficiency, np.nan if reset_wear is None else reset_wear
@@ -195,6 +210,22 @@ class Repair(Effect):
         values = {path: getattr(self, name) for name, path in self.paths().items()}
         values |= {f"repair.shift.{name}": value for name, value in sizes.items()}
         RepairPairs(graph.steps, self.varies).observe(graph.pm, values, graph.unexplained)
+
+
+def virtual_age(age_kept: Any, age: Any, wait: Any, xp: Any = np) -> Any:
+    """What is left of the `age` at a repair, for a unit that then runs for `wait` (Kijima's first model)."""
+    return 0 * age if age_kept is None else age * xp.where(wait > 0, age_kept, xp.maximum(age_kept, _LEAST_KEPT))
+
+
+def last_unseen_repair(entry: Draws, gap: float) -> Array:
+    """The expected age at the last repair before a unit's record began, where failures come `gap` apart."""
+    return np.asarray(entry + gap * np.expm1(-entry / gap))
+
+
+def age_kept_refusal() -> DegbayesError:
+    return DegbayesError(
+        'age_kept is for a life with no wear signal. Set process = "weibull", or give the repair an efficiency.'
+    )
 
 
 def repairs_seen(steps: Steps) -> Array:

@@ -94,7 +94,9 @@ class Stress:
     def covariates(self, steps: Steps, column: str) -> Array:
         """For each step. The stress on a row holds over the step that ends there."""
         data = steps.data
-        values, domain = np.where(steps.wait > 0, _column(data, column)[steps.row], self.use), self.domain
+        values, domain = _column(data, column)[steps.row], self.domain
+        tied = np.isnan(data.value[steps.row]) & domain.holds(values)  # A second failure at one time has a hazard.
+        values = np.where((steps.wait > 0) | tied, values, self.use)
         for step in np.flatnonzero(~domain.holds(values))[:1]:
             cell = "no number" if np.isnan(values[step]) else f"{values[step]:g}"
             raise DegbayesError(

@@ -2,6 +2,9 @@
 
 from degbayes.system.lives.base import LifeLaw
 from degbayes.system.lives.lognormal import Lognormal
+from degbayes.system.lives.modes import Modes
 from degbayes.system.lives.weibull import Weibull
+
+__all__ = ["LIFE_LAWS", "LifeLaw", "Modes", "Weibull"]
 
 LIFE_LAWS: dict[str, type[LifeLaw]] = {"weibull": Weibull, "lognormal": Lognormal}

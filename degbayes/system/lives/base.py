@@ -1,7 +1,7 @@
 """What every life law offers."""
 
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Self
 
@@ -24,8 +24,8 @@ failure_age_kernel = kernel(NUMBERS, NUMBER, NUMBER)
 class LifeLaw(Process):
     """The law of a life, as a process that shows nothing until it fails.
 
-    A unit's *exposure* is its age at the stress in service. Where a unit has a `wear`, that holds minus its exposure,
-    which stays under the threshold until the failure.
+    A unit's *exposure* is its age at the stress in service, times its own speed, less what repairs have taken off.
+    Where a unit has a `wear`, that holds minus its exposure, and so stays under the threshold.
     """
 
     drift: ClassVar[None] = None  # type: ignore[misc]
@@ -65,22 +65,48 @@ class LifeLaw(Process):
         """The log density, cdf and survival, finite far in both tails. `xp` is NumPy or PyTensor."""
 
     @staticmethod
-    @abstractmethod
     def standard_score(chance: float) -> float:
         """The quantile of the standardised log life."""
+        raise NotImplementedError
 
-    @staticmethod
-    @abstractmethod
-    def log_quantile_offset(score: Any, values: Any) -> Any:
-        """The logarithm of the life at that score, over the time scale. `values` are the parameters, or tensors."""
+    def log_quantile_offset(self, score: Any) -> Any:
+        """The logarithm of the life at that score, over the time scale."""
+        raise NotImplementedError
 
-    @abstractmethod
-    def log_moment(self, order: int) -> Draws:
-        """log E T^order."""
+    def log_moment(self, order: int) -> Draws | None:
+        """log E T^order, if that has a closed form."""
+        return None
+
+    @property
+    def hazard_power(self) -> Draws | None:
+        """Set if a speed multiplies the whole hazard, by this power of itself."""
+        return None
+
+    @property
+    def in_series(self) -> list["LifeLaw"]:
+        """The single laws of which it is the least."""
+        return [self]
+
+    @property
+    def numbers(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self.spellings[0]}
+
+    def with_numbers(self, numbers: Mapping[str, Any]) -> Self:
+        return draws.unchecked(self, **{name: numbers[name] for name in self.spellings[0]})
+
+    @property
+    def typical_life(self) -> Draws:
+        return getattr(self, self.time_scale)
 
     def passage_logs(self, law: Any, distance: Any, speed: Any, age: Any, wait: Any, xp: Any = np) -> Logs:
-        log_density, log_cdf, log_sf = self.log_terms(speed * wait + 0 * distance, xp)
-        return log_density + xp.log(speed), log_cdf, log_sf
+        """`age` is what the unit's repairs have left of it."""
+        end = speed * (age + wait) + 0 * distance
+        log_density, log_cdf, log_sf = self.log_terms(end, xp)
+        if xp is np and not np.any(age):
+            return log_density + xp.log(speed), log_cdf, log_sf
+        so_far = xp.where(age > 0, self.log_terms(xp.where(age > 0, speed * age, end), xp)[SHORT], 0.0)
+        log_cdf = xp.where(age > 0, xp.log(-xp.expm1(xp.minimum(log_sf - so_far, -1e-100))), log_cdf)
+        return log_density - so_far + xp.log(speed), log_cdf, log_sf - so_far
 
     def tails_from(self, exposure: Draws) -> Callable[[Draws], tuple[Array, Array]]:
         """For a unit that still works: a wait → the chances that it does, and does not, fail within it."""
@@ -100,10 +126,10 @@ class LifeLaw(Process):
         return self.tails_from(0.0)(clock)
 
     def wait_for(self, distance: Draws, speed: Draws = 1.0, age: Draws = 0.0) -> Array:
-        return getattr(self, self.time_scale) / speed * np.ones(np.shape(distance))
+        return self.typical_life / speed * np.ones(np.shape(distance))
 
     def at_speed(self, speed: Draws) -> Self:
-        return draws.unchecked(self, **{self.time_scale: getattr(self, self.time_scale) / speed})
+        return draws.unchecked(self, **{self.time_scale: self.typical_life / speed})
 
     def spread(self, distance: Draws, speed: Draws = 1.0, age: Draws = 0.0) -> Array:
         return np.zeros(np.shape(distance))

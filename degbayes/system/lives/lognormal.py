@@ -57,9 +57,8 @@ class Lognormal(LifeLaw):
     def standard_score(chance: float) -> float:
         return float(ndtri(chance))
 
-    @staticmethod
-    def log_quantile_offset(score: Any, values: Any) -> Any:
-        return score * values["log_sd"]
+    def log_quantile_offset(self, score: Any) -> Any:
+        return score * self.log_sd
 
     def log_moment(self, order: int) -> Draws:
         return order * np.log(self.median) + (order * self.log_sd) ** 2 / 2

@@ -55,9 +55,12 @@ class Weibull(LifeLaw):
     def standard_score(chance: float) -> float:
         return float(np.log(-np.log1p(-chance)))
 
-    @staticmethod
-    def log_quantile_offset(score: Any, values: Any) -> Any:
-        return score / values["shape"]
+    def log_quantile_offset(self, score: Any) -> Any:
+        return score / self.shape
+
+    @property
+    def hazard_power(self) -> Draws:
+        return self.shape
 
     def log_moment(self, order: int) -> Draws:
         return order * np.log(self.scale) + gammaln(1 + order / self.shape)

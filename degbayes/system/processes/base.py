@@ -1,6 +1,7 @@
 """What every process offers."""
 
 from abc import abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
@@ -85,6 +86,15 @@ class Process(Source):
             raise DegbayesError(f"{cls.__name__} takes {', or '.join(' and '.join(s) for s in cls.spellings)}.")
         draws.count(stated)
         return cls.drift_and_sigma(stated)
+
+    @property
+    def numbers(self) -> dict[str, Any]:
+        """All that fixes it, by name."""
+        return {name: getattr(self, name) for name in (*self.spellings[0], *self.clock.parameters, "reference_time")}
+
+    def with_numbers(self, numbers: Mapping[str, Any]) -> Self:
+        """They are not checked, since they may be tensors."""
+        return draws.unchecked(self, **numbers)
 
     def derived(self, name: str) -> Draws:
         """One of the `textbook` parameters."""

@@ -1,0 +1,28 @@
+"""Failure modes: the cause of each failure and, beside wear, that no mode struck any sooner."""
+
+from typing import Any
+
+import pymc as pm
+import pytensor.tensor as pt
+
+from degbayes.inference.graph.builder import GraphBuilder
+from degbayes.prognosis.likelihood.failure_times import causes, earliest_ends
+from degbayes.system.lives import Modes
+
+
+def add_causes(graph: GraphBuilder, modes: Modes, speed: Any, age: Any) -> None:
+    """Where the modes are the whole model: the chance of each failure's cause, given its time."""
+    observations = graph.likelihood.observations
+    failures = observations.failure_times
+    earliest, wait = earliest_ends(failures, observations.kinds), failures.steps.wait
+    start, end = (pt.as_tensor(speed * (age + time)) for time in (earliest, wait))
+    shares = modes.log_share(causes(graph.likelihood.template, failures), start, end, not (earliest < wait).any(), pt)
+    pm.Potential("failure_cause", graph.data.count[failures.steps.row] * shares)
+
+
+def add_modes_beside_wear(graph: GraphBuilder, modes: Modes) -> None:
+    ends, values = graph.likelihood.observations.mode_ends(graph.likelihood.template), graph.values
+    pm.Potential("modes_survived", graph.data.count[ends.row] * ends.of_lives(modes, pt))
+    if ends.place is not None and (ends.threshold is not None or "threshold" in values):
+        levels = (values.get("threshold"), values.get("threshold_sd"), graph.gauge.variance if graph.gauge else 0.0)
+        pm.Potential("life_ends", ends.of_levels(modes, *levels, pt, lambda z: pm.logcdf(pm.Normal.dist(), z)))
