@@ -26,6 +26,8 @@ nav:
   - Guides:
       - wear.md
       - failures-and-repairs.md
+      - modes.md
+      - repairable.md
       - survey.md
       - sensors.md
       - accelerated.md

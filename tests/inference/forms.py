@@ -15,6 +15,9 @@ STARTS = np.repeat([0.3, -0.6, 0.9, 0.1, -0.4, 0.5], 6)
 LIVES = pd.DataFrame({"time": [7, 9, 10, 12, 15, 8, 11.0], "censored": [0, 0, 0, 0, 0, 1, 1]})
 KEPT = LIVES.assign(count=[1, 2, 1, 3, 1, 5, 9], entry=[0, 0, 4, 6, 0, 2, 0], after=[0, 5, None, 8, None, None, None])
 REPEATED = pd.DataFrame({"unit": list("aaabbbcc"), "time": [9, 14, 18, 12, 17, 20, 8, 15.0]})
+CAUSED = KEPT.assign(mode=["seal", "shaft", "seal", "", "shaft", "", ""])
+LOG = pd.concat([REPEATED.assign(event="repair"), pd.DataFrame({"unit": list("abc"), "time": 21.0, "event": "end"})])
+LOG = LOG.sort_values(["unit", "time"])
 SHOCKED = table(TIMES, np.cumsum(np.random.default_rng(2).gamma(np.arange(36).reshape(6, 6) % 3 == 0, 3.0), axis=1))
 
 
@@ -106,6 +109,11 @@ FORMS = {
     "readings and failures": form("gamma", failing(WEAR), "gain failure_time"),
     "noisy readings and failures": form("wiener", failing(NOISY), "value failure_time", measurement_sd=0.4),
     "Weibull": form("weibull", KEPT, "failure_time", origin=None),
+    "modes": form("weibull", CAUSED, "failure_time", origin=None, modes={"shaft": {"process": "lognormal"}}),
+    "modes beside wear": (db.Model("gamma", origin=0, modes={"sudden": {}}), failing(WEAR), 10, "gain"),
+    "repaired lives": form("weibull", LOG, "failure_time", origin=None),
+    "repaired lives, seen in mid-life": form("lognormal", LOG.assign(entry=5), "failure_time", origin=None),
+    "repaired lives that differ": form("weibull", LOG, "failure_time", origin=None, unit_cv=True),
     "counted Wiener lives": form("wiener", KEPT, "failure_time"),
     "late, unequal failures": form("wiener", LIVES.assign(entry=6), "failure_time", unit_cv=0.3),
     "shocks": form("shocks", SHOCKED, size=SIZE),

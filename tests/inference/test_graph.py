@@ -19,6 +19,13 @@ from degbayes.inference.preparation import prepare
 pytestmark = pytest.mark.filterwarnings("ignore:Birnbaum")
 
 
+POTENTIALS = {
+    "late, unequal failures": ["late_entry"],
+    "modes": ["failure_cause"],
+    "modes beside wear": ["failure_time", "modes_survived", "life_ends"],
+}
+
+
 @pytest.fixture(autouse=True)
 def without_compiling():
     with pytensor.config.change_flags(mode="FAST_COMPILE", cxx=""):
@@ -64,7 +71,7 @@ def integrated(graph, space, point, terms, latent=()):
 def test_every_graph_is_generative_and_has_an_exact_gradient(name):
     graph, _ = built(name)
     assert [rv.name for rv in graph.observed_RVs] == FORMS[name][3].split()
-    assert [term.name for term in graph.potentials] == ["late_entry"] * name.startswith("late")
+    assert [term.name for term in graph.potentials] == POTENTIALS.get(name, [])
     generator = np.random.default_rng(0)
     start = pm.initial_point.make_initial_point_fn(model=graph, return_transformed=True)(0)
     point = {key: x + 0.05 * generator.normal(size=x.shape) for key, x in start.items()}
@@ -91,7 +98,7 @@ def test_each_accelerators_density_is_the_graphs(name):
         graph, posterior = built(
             name,
             (1, 3)
-            if name == "unequal failures"
+            if name in ("unequal failures", "repaired lives that differ")
             else (3, 4 + ("unit_cv" in posterior.space.priors or "failures" in name)),
         )
     space, point = posterior.space, posterior.modes[0].point + 0.05

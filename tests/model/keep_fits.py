@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pymc as pm
-from inference.forms import KEPT
+from inference.forms import CAUSED, KEPT, LOG
 from support import ROOT, fleet
 
 import degbayes as db
@@ -53,6 +53,8 @@ def fits():
         "failures": db.fit(repeated, table("failures", 14), threshold=10, **few),
         "repairs": db.fit(repairs, table("maintained", 24), **few),
         "weibull": db.fit(db.Model("weibull", shape=pm.Gamma.dist(4, 2)), KEPT, **few),
+        "modes": db.fit(db.Model("weibull"), CAUSED, **few),
+        "repaired": db.fit(db.Model("weibull"), LOG, **few),
         "own": db.from_posterior(own, traits, drawn),
         "survey": db.fit(survey, table("survey", 60), threshold="Minimum", method="mle"),
         "shaped": db.fit(db.Model("wiener", origin=0, transform={"offset": 2}, spacing=2), plain, **few),
