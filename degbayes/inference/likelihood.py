@@ -22,7 +22,6 @@ from degbayes.prognosis.likelihood.groups import by_group
 from degbayes.prognosis.likelihood.history import AGE, REPAIRS, STRESSES, WAIT, distinct_rows
 from degbayes.prognosis.likelihood.observations import Observations
 from degbayes.system.effects.transform import Scale
-from degbayes.system.lives.modes import UNKNOWN
 from degbayes.system.prior import Prior
 from degbayes.system.processes import Process, hitting
 from degbayes.system.system import System
@@ -145,8 +144,7 @@ class Likelihood:
             (1, observations.failure_times, observations.kinds),
             (-1, late, np.full(len(late.mode), hitting.SHORT)),
         ):
-            steps, cause = part.steps, np.where(kind == hitting.SHORT, UNKNOWN, causes(self.template, part))
-            ends = (kind, earliest_ends(part, kind), cause)
+            steps, ends = part.steps, (kind, earliest_ends(part, kind), causes(self.template, part, kind))
             columns = (steps.gain, steps.level, part.mode == layout.FROM_RESET, *ends, part.drivers)
             tables.append(np.column_stack(columns))
             weights.append(sign * self.data.count[steps.row])

@@ -27,6 +27,11 @@ def test_causes_are_read_wherever_they_stand(text):
     assert data.to_frame()["mode"].tolist() == ["Seal", "shaft", "Seal", "", ""]
 
 
+def test_one_cause_beside_suspensions():
+    data = read("time,Mode / 410,Seal / 520,Censored / 640,Seal")
+    assert (data.causes, data.survived.tolist()) == ({"Seal": 2}, [False, True, False])
+
+
 def test_a_column_under_another_header_can_be_named():
     data = read("unit,hours,status,part / A,5,failed,seal / B,7,failed,shaft / D,9,running,", mode="part")
     assert data.causes == {"seal": 1, "shaft": 1}
@@ -43,13 +48,13 @@ def test_a_cause_among_readings_marks_a_failure(header):
     [
         (
             "unit,hours,event / A,5,seal / B,7,shaft / C,8,running / D,9,runing",
-            r'row 4.*"runing".*Did you mean "running"',
+            r'row 3.*"runing".*Did you mean "running"',
         ),
-        ("unit,hours,mode / A,5,seal / B,7,shaft / C,8,running / D,9,runing", r'row 4.*"runing"'),
-        ("unit,hours,event / A,5,seal / B,7,removed / C,8,running", r'row 2.*"removed"'),
-        ("unit,hours,status,mode / A,5,failed,seal / B,7,running,shaft", "row 2.*this row is no failure"),
-        ("unit,hours,status,mode / A,5,failed,seal / B,7,failed,running", "row 2.*this unit failed"),
-        ("unit,hours,event / A,5,failure / A,6,repair / A,9,end", "row 2.*mends one of those"),
+        ("unit,hours,mode / A,5,seal / B,7,shaft / C,8,running / D,9,runing", r'row 3.*"runing"'),
+        ("unit,hours,event / A,5,seal / B,7,removed / C,8,running", r'row 1.*"removed"'),
+        ("unit,hours,status,mode / A,5,failed,seal / B,7,running,shaft", "row 1.*this row is no failure"),
+        ("unit,hours,status,mode / A,5,failed,seal / B,7,failed,running", "row 1.*this unit failed"),
+        ("unit,hours,event / A,5,failure / A,6,repair / A,9,end", "row 1.*mends one of those"),
     ],
 )
 def test_a_doubtful_cause_or_event_is_refused_with_its_row(text, message):

@@ -63,7 +63,7 @@ def test_causes_can_be_ignored_or_share_a_mode():
 
 def test_causes_with_one_failure_each_are_pooled():
     causes = ["seal", "seal", "seal", "bolt", "cable", "lid", "running", "running"]
-    fit = db.fit(db.Model("weibull"), pd.DataFrame({"hours": [3, 5, 8, 2, 6, 7, 9, 9], "cause": causes}), draws=200)
+    fit = db.fit(db.Model("weibull"), pd.DataFrame({"hours": [3, 5, 8, 2, 6, 7, 9, 9], "cause": causes}), method="mle")
     assert set(fit.model.modes) == {"seal", "other"}
     assert any("bolt" in note and "pooled" in note for note in fit.notes)
 
@@ -102,7 +102,7 @@ def test_sudden_failures_are_found_unasked_and_leave_the_wear_alone():
     assert fit.parameters["drift"].mean == approx(1, abs=0.08)
     exponential = np.exp(-5 * (watched < 8).sum() / watched.sum())
     assert db.life(fit.system()).reliability(5).mean == approx(exponential, abs=0.04)
-    assert any("far short" in warning and data["unit"].iloc[-1] in str(fit.data.units) for warning in fit.warnings)
+    assert any("far short" in warning and "of their own" in warning for warning in fit.warnings)
 
 
 def test_a_stated_model_is_told_of_the_failures_that_it_cannot_explain():

@@ -95,7 +95,7 @@ def test_nelsons_estimate_counts_the_units_that_are_still_watched():
 
 def test_the_classical_estimates_have_fishers_bounds():
     lives = np.random.default_rng(0).lognormal(3, 0.5, 12)
-    found = db.fit(db.Model("lognormal"), pd.DataFrame({"time": lives}), draws=200).classical["estimates"]
+    found = db.fit(db.Model("lognormal"), pd.DataFrame({"time": lives})).classical["estimates"]
     mean, sd, scores = np.log(lives).mean(), np.log(lives).std(), stats.norm.ppf([0.05, 0.5, 0.95])
     tenth = stats.norm.ppf(0.1)
     expected = {

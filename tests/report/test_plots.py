@@ -25,6 +25,7 @@ PLOTS = {
     "policy": lambda: (SYSTEM, POLICY),
     "reliability": lambda: (SYSTEM,),
     "probability": lambda: (SYSTEM, "data/simulated-bearings.csv"),
+    "cumulative_failures": lambda: (db.System(db.Weibull(2, 9000)), "data/simulated-compressors.csv"),
     "hazard": lambda: (SYSTEM,),
     "cost": lambda: (db.cost_surface(SYSTEM, POLICY, COSTS, interval=[1, 2, 4], limit=[6, 9]), POLICY),
     "alternatives": lambda: (db.optimize(SYSTEM, None, db.Costs(preventive=1, corrective=5)),),
@@ -89,7 +90,7 @@ def test_the_cost_curve_marks_the_plan_at_its_least():
 def test_the_wrong_result_is_refused(name):
     for wrong in (3, DATA.to_frame().head(0)):
         with pytest.raises(db.DegbayesError):
-            getattr(plot, name)(wrong)
+            getattr(plot, name)(wrong, *[DATA] * (name == "cumulative_failures"))
 
 
 def test_results_print_as_tables_in_a_notebook():

@@ -55,13 +55,14 @@ def test_reliability_over_time_from_an_age(law, exact):
 
 
 def test_only_a_rising_hazard_makes_an_early_replacement_pay():
-    best = db.optimize(WEIBULL, None, COSTS)
+    costs = replace(COSTS, repair=None)
+    best = db.optimize(WEIBULL, None, costs)
     assert [result.policy.kind for result in (best, *best.alternatives)] == ["age", "failure"]
     age = best.policy.age  # The first-order condition of Barlow and Proschan.
     assert EXACT.pdf(age) / EXACT.sf(age) * integrate.quad(EXACT.sf, 0, age)[0] - EXACT.cdf(age) == approx(
         0.2, rel=2e-3
     )
-    assert db.optimize(db.System(db.Weibull(0.6, 1000)), None, COSTS).policy.kind == "failure"
+    assert db.optimize(db.System(db.Weibull(0.6, 1000)), None, costs).policy.kind == "failure"
 
 
 @every_law

@@ -35,7 +35,8 @@ def test_life():
     assert life.hazard(ages).mean == approx(exact("pdf", ages) / exact("sf", ages), rel=1e-4)
     assert life.moments == approx([exact("moment", order) for order in (1, 2, 3)], rel=1e-4)
     assert exact("cdf", life.quantile([0.1, 0.5, 0.9])) == approx([0.1, 0.5, 0.9], abs=1e-4)
-    assert life.b_lives["B10"].mean == approx(exact("ppf", 0.1), rel=1e-4)
+    assert exact("cdf", life.b_lives["B10"].mean) == approx(0.1, abs=1e-4)
+    assert life.b_lives["B10"].draws.mean() == approx(exact("ppf", 0.1), rel=1e-4)
     assert (life.mean_life.low, life.mean_life.high) == approx((LAWS[1].mean(), LAWS[2].mean()), rel=1e-4)
     assert life.method == "closed form, averaged over 3 models"
     assert life.models == (("chosen model", 0.3), ("rival 0", 0.5), ("rival 1", 0.2))

@@ -19,7 +19,7 @@ def short_of(distance, time):
     return gammainc(time / 0.36, distance / 0.36)
 
 
-@pytest.mark.parametrize("method", ["auto", "simulation"])
+@pytest.mark.parametrize("method", ["auto", "simulate"])
 @pytest.mark.parametrize(
     ("system", "other"),
     [(WORN, lambda age: short_of(12, age)), (UNSEEN, stats.weibull_min(4, scale=12).sf)],

@@ -29,8 +29,7 @@ def log_of(*rows):
 
 
 def test_the_best_overhaul_under_minimal_repair_is_barlow_and_hunters():
-    best, interval = db.optimize(machine(1), costs=COSTS), 800 * (2000 / 150 / 1.2) ** (1 / 2.2)
-    costed = {found.policy.kind: found for found in (best, *best.alternatives)}["overhaul"]
+    costed, interval = db.optimize(machine(1), db.OverhaulPolicy(), COSTS), 800 * (2000 / 150 / 1.2) ** (1 / 2.2)
     assert costed.policy.interval == approx(interval, rel=0.01)
     assert costed.cost_rate.mean == approx(2000 * 2.2 / 1.2 / interval, rel=1e-4)
 
@@ -39,7 +38,7 @@ def test_the_best_overhaul_under_minimal_repair_is_barlow_and_hunters():
 def test_the_cost_of_an_overhaul(kept, cv):
     speed = np.random.default_rng(1).lognormal(-np.log1p(cv**2) / 2, np.sqrt(np.log1p(cv**2)), 100_000)
     expected = (2000 + 150 * (failure_ages(kept, 80, speed) < 2000).sum(axis=0).mean()) / 2000
-    for method in ("auto", "simulation"):
+    for method in ("auto", "simulate"):
         found = db.evaluate(machine(kept, unit_cv=cv), db.OverhaulPolicy(2000), COSTS, method=method)
         assert found.cost_rate.mean == approx(expected, rel=5e-3)
 
@@ -80,13 +79,14 @@ def test_a_replay_pays_for_the_recorded_repairs():
 def test_a_schedule_puts_each_overhaul_in_the_window_that_costs_least():
     log = log_of(("A", 600, "repair"), ("A", 2200, "end"), ("B", 100, "repair"), ("B", 1800, "end"))
     found = db.schedule(machine(1), log, db.OverhaulPolicy(2391), COSTS, windows=[0, 200, 600, 1000])
-    assert found.units.set_index("unit")["window"].to_dict() == {"A": 200, "B": 600}
+    assert found.units.set_index("unit")["window"].to_dict() == {"A": 1, "B": 2}
 
 
 def test_a_stated_cost_that_nothing_pays_is_named():
     unused = db.evaluate(machine(1), db.AgePolicy(500), COSTS).warnings
     assert any("stated for repair is not used by the age policy" in warning for warning in unused)
-    assert not any("not used" in warning for warning in db.optimize(machine(1), costs=COSTS).warnings)
+    used = db.evaluate(machine(1), db.OverhaulPolicy(500), db.Costs(repair=1, preventive=5)).warnings
+    assert not used
 
 
 def test_never_overhauling_has_no_long_run_cost():

@@ -26,7 +26,6 @@ def test_log_terms_are_right_and_finite_in_both_tails(law, exact):
     "keys",
     [
         {"trend": "power"},
-        {"unit_cv": True},
         {"measurement_sd": 1},
         {"resolution": 1},
         {"origin": 0},
@@ -42,7 +41,7 @@ def test_a_model_refuses_by_name_what_cannot_apply(keys):
         db.Model("weibull", **keys)
 
 
-@pytest.mark.parametrize("keys", [{"unit_cv": 0.1}, {"origin": 3}, {"resolution": 1}, {"repair": {"factor": 2}}])
+@pytest.mark.parametrize("keys", [{"origin": 3}, {"resolution": 1}, {"repair": {"factor": 2}}])
 def test_a_system_refuses_the_same(keys):
     with pytest.raises(db.DegbayesError, match=f"{next(iter(keys))} needs a wear signal"):
         db.System(db.Weibull(2, 10), **keys)

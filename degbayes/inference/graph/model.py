@@ -237,7 +237,7 @@ def _add_failure_terms(graph: GraphBuilder, distance: Any) -> None:
     if graph.modes:
         ends = (steps.start_age + earliest_ends(failures, kind), steps.start_age + steps.wait)
         survival = term(wait=wait, kind=hitting.SHORT)
-        terms = with_modes(graph.modes, causes(likelihood.template, failures), kind, ends, terms, survival, pt)
+        terms = with_modes(graph.modes, causes(likelihood.template, failures, kind), kind, ends, terms, survival, pt)
     if (entry := entries(failures)).any():
         terms -= (entry > 0) * term(wait=np.where(entry > 0, entry, steps.wait), kind=hitting.SHORT)
     pm.Potential("failure_time", graph.data.count[steps.row] * terms)

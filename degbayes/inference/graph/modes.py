@@ -16,7 +16,8 @@ def add_causes(graph: GraphBuilder, modes: Modes, speed: Any, age: Any) -> None:
     failures = observations.failure_times
     earliest, wait = earliest_ends(failures, observations.kinds), failures.steps.wait
     start, end = (pt.as_tensor(speed * (age + time)) for time in (earliest, wait))
-    shares = modes.log_share(causes(graph.likelihood.template, failures), start, end, not (earliest < wait).any(), pt)
+    cause = causes(graph.likelihood.template, failures, observations.kinds)
+    shares = modes.log_share(cause, start, end, not (earliest < wait).any(), pt)
     pm.Potential("failure_cause", graph.data.count[failures.steps.row] * shares)
 
 

@@ -21,7 +21,7 @@ from degbayes.prognosis.likelihood.history import REPAIRS, WAIT, History, distin
 from degbayes.system.effects.repair import last_unseen_repair
 from degbayes.system.effects.sampled_speeds import SampledSpeeds
 from degbayes.system.lives import Modes
-from degbayes.system.lives.modes import UNKNOWN
+from degbayes.system.lives.modes import UNKNOWN, WEAR
 from degbayes.system.processes import hitting
 from degbayes.system.system import System
 
@@ -94,12 +94,12 @@ def earliest_ends(intervals: History, kind: Array) -> Array:
     return np.where(np.isin(kind, (hitting.PASSED, hitting.BETWEEN)), last_working(intervals), intervals.steps.wait)
 
 
-def causes(system: System, intervals: History) -> Array:
+def causes(system: System, intervals: History, kind: Array) -> Array:
     """Of each interval's failure, as `Modes.index_of` gives it. With no wear, a cause that is no mode is unknown."""
     if not (modes := system.failure_modes):
         return np.full(len(intervals.mode), UNKNOWN)
     index = modes.index_of(intervals.steps.data.cause[intervals.steps.row])
-    return index if system.process.has_signal else np.maximum(index, UNKNOWN)
+    return np.where((kind == hitting.SHORT) | ((index == WEAR) & (not system.modes)), UNKNOWN, index)
 
 
 def with_modes(modes: Modes, cause: Any, kind: Any, ends: tuple[Any, Any], terms: Any, survival: Any, xp: Any) -> Any:
@@ -171,7 +171,7 @@ def interval_terms(
     own level of failure, given that it lies beyond the interval's start.
     """
     process, (start, wait, pace) = system.process, intervals.step_timing(system)
-    cause, earliest = causes(system, intervals)[:, None], earliest_ends(intervals, kind)[:, None]
+    cause, earliest = causes(system, intervals, kind)[:, None], earliest_ends(intervals, kind)[:, None]
     entry = (entries(intervals) * ~intervals.from_new)[:, None]  # From new, survival also says something of the speed.
     speed, kind, (age, worn) = speed * pace, kind[:, None], clock or Clock(start, lambda time: time)
     earlier = np.where(kind == hitting.BETWEEN, last_working(intervals)[:, None], wait)
@@ -214,7 +214,7 @@ def alike(system: System, intervals: History, kind: Array) -> tuple[Array, Array
     steps, earlier = intervals.steps, last_working(intervals) * (kind == hitting.BETWEEN)
     columns = [intervals.drivers, intervals.mode, steps.before, steps.level, kind, earlier]
     columns += [entries(intervals) * ~intervals.from_new, np.arange(len(kind)) * intervals.accumulates]
-    columns += [causes(system, intervals), steps.start_age] if system.failure_modes else []
+    columns += [causes(system, intervals, kind), steps.start_age] if system.failure_modes else []
     group = distinct_rows(np.column_stack(columns))[1]
     return np.unique(group, return_index=True)[1], group
 

@@ -113,10 +113,10 @@ def optimize(
     check_current(case, current)
     ranked, skipped = ranked_candidates(case, policy, objective, effort)
     best, chosen = ranked[0], ranked[0].evaluation
-    warnings = [*chosen.warnings, *skipped]
-    warnings += [caveat for other in ranked[1:] for caveat in other.evaluation.policy.caveats(system)]
     today = current and evaluation(case, current.prepare(case), effort)
-    warnings += unused_costs(case, [*(other.evaluation for other in ranked), *([today] if today else [])])
+    costed = [*(other.evaluation for other in ranked), *([today] if today else [])]
+    warnings = [*unused_costs(case, costed), *chosen.warnings, *skipped]
+    warnings += [caveat for other in ranked[1:] for caveat in other.evaluation.policy.caveats(system)]
     if not best.feasible:
         warnings.append(
             f"No policy tried meets min_availability = {min_availability:g}. The closest is shown: its availability "

@@ -96,9 +96,8 @@ class Modes(LifeLaw):
 
     def _of_cause(self, cause: Any, by_mode: Iterable[Any]) -> Any:
         """The term of each `cause`, which is the sum of all for an unknown one."""
-        return sum(
-            term * (abs(cause - at) < 0.5) + term * (abs(cause - UNKNOWN) < 0.5) for at, term in enumerate(by_mode)
-        )
+        unknown = 1.0 * (abs(cause - UNKNOWN) < 0.5)  # A tensor has no ==.
+        return sum(term * (unknown + (abs(cause - at) < 0.5)) for at, term in enumerate(by_mode))
 
     def hazard(self, cause: Any, time: Any, xp: Any) -> Any:
         """Of each cause. It is next to 0 for WEAR."""
