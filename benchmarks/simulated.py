@@ -188,7 +188,7 @@ if __name__ == "__main__":
     maintained(1, 8, 12, 0.12).drop(columns="speed").to_csv(folder / "simulated-maintained.csv", index=False)
     repeated_failures(1, 10, 22.0).to_csv(folder / "simulated-failures.csv", index=False)
     bearings(1).to_csv(folder / "simulated-bearings.csv", index=False)
-    drives(1, 240).to_csv(folder / "simulated-drives.csv", index=False, float_format="%.0f")
+    drives(4, 240).to_csv(folder / "simulated-drives.csv", index=False, float_format="%.0f")
     repair_log(1, 30, 45_000).to_csv(folder / "simulated-compressors.csv", index=False, float_format="%.0f")
     survey(1, 15).to_csv(folder / "simulated-survey.csv", index=False)
     compressors(1, 30, 12).drop(columns="left").to_csv(folder / "simulated-sensors.csv", index=False)

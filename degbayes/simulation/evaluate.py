@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from degbayes import checks
+from degbayes.display import span
 from degbayes.errors import DegbayesError, located
 from degbayes.estimate import Array, Draws, Estimate
 from degbayes.numerics.surface import Surface
@@ -232,7 +233,7 @@ def _of_one_model(case: Case, policy: Policy, effort: Effort, use_solvers: bool)
     warnings = list(life(system).warnings if solver and not solver.finest else system_warnings(system))
     if system.classes:
         long_run = replace(long_run, method=f"{long_run.method}, over {system.classes.method}")
-    warnings += [*long_run.warnings, *policy.caveats(system)]
+    warnings += [*long_run.warnings, *policy.caveats(system), *_beyond_the_data(case, policy, long_run)]
     if case.costs.downtime is None and long_run.down.mean() > 1e-3:
         warnings.append(
             f"Units are down {long_run.down.mean():.1%} of the time, which costs nothing: no downtime cost is given."
@@ -249,6 +250,18 @@ def _of_one_model(case: Case, policy: Policy, effort: Effort, use_solvers: bool)
         labels=system.basis.labels,
         share_span=system.share_span,
     )
+
+
+def _beyond_the_data(case: Case, policy: Policy, long_run: LongRun) -> Iterator[str]:
+    """A rule that repairs can keep a unit far longer than any was watched, even though the data hold many failures."""
+    renewing, basis = [codes.PREVENTIVE, codes.CORRECTIVE], case.system.basis
+    renewals = np.sum(long_run.breakdown[renewing] / np.where(case.prices[renewing] > 0, case.prices[renewing], np.inf))
+    if policy.mends and 0 < 1.5 * basis.oldest * renewals < 1:
+        oldest = span(float(f"{basis.oldest:.3g}"), basis.labels.time)
+        yield (
+            f"The rule keeps units long after the greatest age in the data, {oldest}. It holds only if older units "
+            "follow the same law, so fit again as they age."
+        )
 
 
 def _failure_rates(case: Case, policy: Policy, long_run: LongRun, effort: Effort) -> dict[str, float]:

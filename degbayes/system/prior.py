@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from scipy.optimize import brentq
-from scipy.special import betainc, betaincinv, betaln, log_expit, ndtr, ndtri, polygamma
+from scipy.special import betainc, betaincinv, betaln, expit, log_expit, ndtr, ndtri, polygamma
 
 from degbayes.checks import REAL, settle
 from degbayes.errors import DegbayesError
@@ -16,6 +16,7 @@ _SCORE = float(ndtri(0.95))
 SUPPORTS = {"lognormal": (0.0, np.inf), "normal": (-np.inf, np.inf), "beta": (0.0, 1.0), "correlation": (-1.0, 1.0)}
 """The families of priors. A parameter is *unconstrained* as its logarithm, as itself, or as its log odds.
 A correlation's prior is a beta distribution, stretched to its support."""
+_EVEN = (np.arange(200) + 0.5) / 200
 _BOUNDED = ("beta", "correlation")
 
 
@@ -77,7 +78,10 @@ class Prior:
         return float(np.sqrt(polygamma(1, [first, second]).sum())) if family in _BOUNDED else second
 
     def spread_kept(self, family: str, unconstrained: Array) -> float:
-        """The sd of these draws over its own."""
+        """The sd of these draws over its own. Shares that crowd against an end are far apart once unconstrained."""
+        if family in _BOUNDED:
+            low, high = SUPPORTS[family]
+            return float((high - low) * np.std(expit(unconstrained)) / np.std(self.quantiles(family, _EVEN)))
         return float(np.std(unconstrained)) / self.unconstrained_sd(family)
 
     def log_density(self, family: str, unconstrained: Array) -> Array:
@@ -115,7 +119,7 @@ class Floored(Prior):
 
     def spread_kept(self, family: str, unconstrained: Array) -> float:
         """In logarithms of the value. Draws that crowd against the floor are far apart only once unconstrained."""
-        own = np.log(self.quantiles(family, (np.arange(200) + 0.5) / 200))
+        own = np.log(self.quantiles(family, _EVEN))
         return float(np.std(np.logaddexp(np.log(self.floor), unconstrained)) / np.std(own))
 
     def log_density(self, family: str, unconstrained: Array) -> Array:

@@ -28,6 +28,12 @@ RUNS = [
     f"fit {DATA}/gyro.csv --process wiener --origin 0 --resolution 0.01 --draws 40",
     f"compare {FITS}/known.nc --trend linear --measurement-sd false --unit-cv false",
     f"compare {DATA}/gyro.csv --trend linear --measurement-sd false --unit-cv false",
+    *(
+        f"{command} {FITS.with_name('format-5')}/{name}.nc"
+        for name in ("modes", "repaired")
+        for command in ("fit", "life")
+    ),
+    f"evaluate {FITS.with_name('format-5')}/modes.nc --policy age --age 5 --preventive 1 --corrective 5",
     f"check {FITS}/known.nc",
     f"life {GAMMA}",
     "evaluate models/inspection.toml --at 5 --error 0.05",

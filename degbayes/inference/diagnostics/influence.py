@@ -47,8 +47,8 @@ def _from_the_prior(space: ParameterSpace, points: Array) -> list[str]:
     remedy = "Few readings cannot tell sigma from measurement_sd: if you know the gauge's error, state it"
     names = " and ".join(filter(None, (", ".join(vague[:-1]), vague[-1])))
     return [
-        f"The prior largely decides {names}: the readings narrow {'it' if len(vague) == 1 else 'them'} "
-        f"little. {remedy if confused else 'Add readings, or make sure that the prior says what you know'}."
+        f"The prior largely decides {names}: the data narrow {'it' if len(vague) == 1 else 'them'} "
+        f"little. {remedy if confused else 'Add records, or make sure that the prior says what you know'}."
     ]
 
 

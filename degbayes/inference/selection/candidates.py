@@ -97,8 +97,9 @@ class Choices:
         lives = [*LIFE_LAWS] * (self._of_failures and threshold in (None, 1) and _suits_a_life(model))
         has_modes = model.modes or (model.modes is None and len(data.causes) > 1)
         self._is_a_log = bool(lives) and data.has_repaired_failures
-        # Only a life has modes in place of wear, or learns what its repairs do from failure times.
-        processes = lives[:1] if lives and has_modes else lives if self._is_a_log else lives + processes
+        # Only a life has modes in place of wear, or learns what its repairs do from failure times. A lognormal hazard
+        # falls at last, which would promise that old machines all but stop failing.
+        processes = lives[:1] if (lives and has_modes) or self._is_a_log else lives + processes
         diffusions = [model.diffusion] if model.diffusion else ["time", "trend"]
         has_errors = data.repeated.any() or self.noise_is_white
         self.of: dict[str, list[Any]] = {

@@ -61,7 +61,7 @@ def parameter(fit: Fit, name: str, *, ax: Axes | None = None) -> Axes:
     forward, back = (np.log, np.exp) if law == "lognormal" else (np.asarray, np.asarray)
     ax = style.axes(ax, name, "Plausibility")
     prior = forward(fit.priors[name].quantiles(law, np.linspace(0.01, 0.99, 400)))
-    heights = 1 / np.gradient(prior)
+    heights = 1 / np.gradient(prior := np.unique(prior))
     ax.plot(back(prior), heights / heights.max(), "--", color=INK, linewidth=1.2, label="before the data")
     drawn = forward(fit.parameters[name].draws)[:4000]
     width = 1.06 * min(drawn.std(), np.ptp(np.quantile(drawn, [0.25, 0.75])) / 1.34) * len(drawn) ** -0.2 + 1e-12

@@ -64,16 +64,6 @@ class OverhaulPolicy(Policy):
     def uses_age(self) -> bool:
         return self.interval != np.inf
 
-    def caveats(self, system: System) -> list[str]:
-        if not (self.settled and 1.5 * system.basis.oldest < self.interval < np.inf):
-            return super().caveats(system)
-        oldest, unit = float(f"{system.basis.oldest:.3g}"), system.basis.labels.time
-        return [
-            *super().caveats(system),
-            f"The overhaul comes long after the greatest age in the data, {span(oldest, unit)}. Its time holds only "
-            "if older units follow the same law, so fit again as they age.",
-        ]
-
     def describe(self, time_unit: str = "") -> str:
         if self.interval == np.inf:
             return "Repair every failure, and never overhaul."

@@ -19,6 +19,7 @@ EXAMPLES = {
     "failure": db.FailurePolicy(),
     "age": db.AgePolicy(8),
     "block": db.BlockPolicy(8),
+    "overhaul": db.OverhaulPolicy(11),
     "repair_count": db.RepairCountPolicy(2),
     "periodic": db.PeriodicPolicy(3, 7, detection=0.8),
     "sequential": db.SequentialPolicy(6, 1, 9, 8),
