@@ -20,6 +20,7 @@ from degbayes.workflow.study import KEYS
 
 PROMISED = Path(__file__).with_name("surface.txt")
 FITS, DATA = ROOT / "tests/model/fits/format-1", ROOT / "data"
+LATER = FITS.with_name("format-5")
 GAMMA = "--process gamma --drift 1 --sigma 1 --threshold 10 --preventive 1 --corrective 5"
 WALLS = "--process wiener --drift 0.0003 --sigma 0.01 --origin Nominal --threshold Minimum"
 RUNS = [
@@ -28,12 +29,8 @@ RUNS = [
     f"fit {DATA}/gyro.csv --process wiener --origin 0 --resolution 0.01 --draws 40",
     f"compare {FITS}/known.nc --trend linear --measurement-sd false --unit-cv false",
     f"compare {DATA}/gyro.csv --trend linear --measurement-sd false --unit-cv false",
-    *(
-        f"{command} {FITS.with_name('format-5')}/{name}.nc"
-        for name in ("modes", "repaired")
-        for command in ("fit", "life")
-    ),
-    f"evaluate {FITS.with_name('format-5')}/modes.nc --policy age --age 5 --preventive 1 --corrective 5",
+    *(f"{command} {LATER}/{name}.nc" for name in ("modes", "repaired") for command in ("fit", "life")),
+    f"evaluate {LATER}/modes.nc --policy age --age 5 --preventive 1 --corrective 5",
     f"check {FITS}/known.nc",
     f"life {GAMMA}",
     "evaluate models/inspection.toml --at 5 --error 0.05",

@@ -211,7 +211,7 @@ def sensitivity(
         shown = {
             key: getattr(best.policy, key) for key in (*best.policy.searched, "limit") if hasattr(best.policy, key)
         }
-        regret = max(kept - best.cost_rate.mean, 0.0)
+        regret = 0.0 if best.policy == base.policy else max(kept - best.cost_rate.mean, 0.0)
         rows.append({"cost": name, "factor": factor, **shown, "cost_rate": best.cost_rate.mean, "regret": regret})
     frame = pd.DataFrame(rows)
     frame.attrs.update(method=base.method, warnings=list(base.warnings), labels=astuple(system.basis.labels))
