@@ -22,9 +22,12 @@ MOST_EVENTS = 200_000
 
 TERMS = record(
     "discount resolution origin monitors failures_show repair_moves_level window most_events longest_step log_size "
-    "has_signal advance step first_failure sample_factor sample_wear sample_shift"
+    "has_signal limits detection advance step first_failure sample_factor sample_wear sample_shift"
 )
-"""What all paths share. The last six are the addresses of kernels."""
+"""What all paths share. The last six are the addresses of kernels.
+
+`limits` counts the lower limits under which a cycle is tallied too, and `detection` is their chance of being acted on.
+"""
 
 UNIT = record(
     "distance offset life earliest origin_sd threshold_sd unit_cv speed_row measurement_sd power height stretch "
@@ -60,7 +63,7 @@ _BY_WEAR = 1
 
 _SPANS = 6
 """Under a wander, a typical life has at least so many spans, over each of which it ages at one rate."""
-COUNTS = record("steps logged")
+COUNTS = record("steps logged reached")
 
 
 @jit
@@ -71,9 +74,10 @@ def run(shared: Any, by_draw: Any, by_item: Any, scratch: Any, seed: Any, log: A
 
     `totals` ends with the failures of each cause.
     `transients` is (item, the sums or the sums of squares, time and field of TRANSIENT).
+    `by_limit` is (item, limit and row of totals), and holds each limit's totals less those of the limit before.
     """
-    terms, prices, durations, times, settings, table = shared
-    items, totals, statistics, transients = by_item
+    terms, prices, durations, times, limits, settings, table = shared
+    items, totals, statistics, transients, by_limit = by_item
     tally, losses, lost, memory, visit, plan, stack, stream, states, counts = scratch
     count, rooms = len(times), (pointer(stack, 0), pointer(stream, 0), (log[0], counts[0]))
     horizon = times.max() + terms[0].window if count else np.inf
@@ -94,7 +98,10 @@ def run(shared: Any, by_draw: Any, by_item: Any, scratch: Any, seed: Any, log: A
         sums, of_draw = statistics[item], streams.branch(seed, items[item, 0])
         for path in range(items[item, 1], items[item, 2]):
             start = (rooms, streams.branch(of_draw, path), states[0])
-            work, finished = _life(tables, items[item, 3], items[item, 4], rule, book, start, horizon)
+            lower = (pointer(limits, 0), _row(_table(by_limit), item))
+            work, finished = _life(tables, items[item, 3], items[item, 4], rule, book, start, horizon, lower)
+            for k in range(codes.TOTALS if len(limits) else 0):
+                by_limit[item, np.int64(counts[0].reached) * codes.TOTALS + k] += tally[k]
             cost, span, down, length = 0.0, tally[codes.SPAN], tally[codes.DOWN], tally[codes.LENGTH]
             for k in range(totals.shape[1]):
                 cost += prices[k] * tally[k] if k < codes.SPAN else 0.0
@@ -469,7 +476,27 @@ def _close(book: Any, now: float) -> None:
 
 
 @inlined
-def _life(tables: Any, first: int, count: int, rule: Any, book: Any, path: Any, horizon: float) -> tuple[float, bool]:
+def _end_at_lower_limits(book: Any, lower: Any, states: Any, count: int, counts: Any, now: float) -> None:
+    """Tally a planned replacement for each limit that these readings are the first to reach. The cycle goes on."""
+    (limits, by_limit), tally, before = lower, book[3], np.int64(counts.reached)
+    reached = before
+    for k in range(count):
+        while reached < book[0].limits and offset(states, k).reading >= limits[reached]:
+            reached += 1
+    if reached > before:
+        inspections = tally[codes.INSPECTION]
+        _close(book, _act(book, codes.PREVENTIVE, now))
+        for k in range(codes.TOTALS):
+            by_limit[before * codes.TOTALS + k] += tally[k]
+            by_limit[reached * codes.TOTALS + k] -= tally[k]
+            tally[k] = 0.0
+        tally[codes.INSPECTION], counts.reached = inspections, reached
+
+
+@inlined
+def _life(
+    tables: Any, first: int, count: int, rule: Any, book: Any, path: Any, horizon: float, lower: Any
+) -> tuple[float, bool]:
     """One path of the `count` locations from row `first`. It returns the work done, and whether it came to its end.
 
     Repairs and alerts are for single units, so they only concern the first.
@@ -477,7 +504,7 @@ def _life(tables: Any, first: int, count: int, rule: Any, book: Any, path: Any, 
     terms, marks, (_, _, memory, visit, plan), ((_, stream, (log, counts)), key, state) = book[0], book[6], rule, path
     unit, failed, events, in_cycle = offset(tables[0], first), False, 0, 0
     now, event = unit.delay, codes.NEW if math.isnan(unit.wear) else codes.RESUMED
-    counts.steps = counts.logged = 0.0
+    counts.steps = counts.logged = counts.reached = 0.0
     for k in range(count):
         _resume(offset(unit, k), offset(state, k))
         failed |= offset(unit, k).failed > 0
@@ -496,6 +523,8 @@ def _life(tables: Any, first: int, count: int, rule: Any, book: Any, path: Any, 
             visit.event, visit.time, visit.chance = event, unit.time + now, streams.uniform_of(stream[0])
             action = _ask(terms, rule, state, count, tables[5][1])
         if action == codes.WAIT:
+            if event == codes.INSPECTED and visit.chance < terms.detection:
+                _end_at_lower_limits(book, lower, state, count, counts, now)
             event, now, failed = _wait(tables, first, count, plan, book, path, (now, failed, horizon))
             continue
         if action == codes.REPAIR and _repaired(terms, tables, first, state, plan.repair_limit, failed, path[0]):

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from degbayes.estimate import Array
 from degbayes.numerics import draws
 from degbayes.numerics.surface import Surface
 from degbayes.simulation import codes
-from degbayes.simulation.costs import Case
+from degbayes.simulation.costs import Case, rates_of
 from degbayes.simulation.engine.runner import Engine, Start, Sums, most_events
 from degbayes.simulation.policies import Policy
 from degbayes.simulation.results import TRANSIENTS, LongRun, TransientLosses
@@ -76,30 +76,37 @@ def _by_draw(case: Case, mean: Array, variance: Array) -> tuple[Array, Array]:
     return (classes.mean(mean), classes.mean(variance, 2)) if classes else (mean, variance)
 
 
+def _run(engine: Engine, policy: Policy, effort: Effort, first: int, paths: int, among: Array | None = None) -> Sums:
+    sums = engine.run(effort.seed, first, paths, among, effort.executor)
+    if sums["unfinished"].any() and policy.mends and not engine.has_horizon and np.inf in vars(policy).values():
+        raise EndlessCycleError(
+            f"Under this {policy.kind} policy no unit is ever renewed, so it has no long-run cost. Give the "
+            "overhaul policy, as its interval, the age at which units are retired. A forecast needs none."
+        )
+    if sums["unfinished"].sum() > 0.01 * paths * len(sums["unfinished"]):
+        raise EndlessCycleError(
+            f"Under the {policy.kind} policy a unit's cycle never ends: it makes {most_events(policy):,} "
+            "visits, or waits for ever, without a replacement. Look for a gap or delay near 0, for repairs that "
+            "are always enough, and for wear that stops, as it can under a saturating trend or a repair factor "
+            "below 1."
+        )
+    return sums
+
+
+def _affordable(engine: Engine, policy: Policy, effort: Effort) -> int:
+    """The paths for each draw that the effort's events allow."""
+    among = draws.spaced(engine.draws, 32)
+    work = _run(engine, policy, effort, 0, 128 // len(among), among)["work"].sum() / (128 // len(among) * len(among))
+    return max(4, int(effort.events / (work * policy.effort + 4) / engine.draws))
+
+
 def _sums(
     engine: Engine, policy: Policy, effort: Effort, excess: Callable[[Sums, int], float]
 ) -> tuple[Sums, int, list[str]]:
     """`excess(sums, paths)` is the standard error over the one wanted."""
 
-    def run(first: int, paths: int, among: Array | None = None) -> Sums:
-        sums = engine.run(effort.seed, first, paths, among, effort.executor)
-        if sums["unfinished"].any() and policy.mends and not engine.has_horizon and np.inf in vars(policy).values():
-            raise EndlessCycleError(
-                f"Under this {policy.kind} policy no unit is ever renewed, so it has no long-run cost. Give the "
-                "overhaul policy, as its interval, the age at which units are retired. A forecast needs none."
-            )
-        if sums["unfinished"].sum() > 0.01 * paths * len(sums["unfinished"]):
-            raise EndlessCycleError(
-                f"Under the {policy.kind} policy a unit's cycle never ends: it makes {most_events(policy):,} "
-                "visits, or waits for ever, without a replacement. Look for a gap or delay near 0, for repairs that "
-                "are always enough, and for wear that stops, as it can under a saturating trend or a repair factor "
-                "below 1."
-            )
-        return sums
-
-    among = draws.spaced(engine.draws, 32)
-    work = run(0, 128 // len(among), among)["work"].sum() / (128 // len(among) * len(among))
-    most = max(4, int(effort.events / (work * policy.effort + 4) / engine.draws))
+    run = partial(_run, engine, policy, effort)
+    most = _affordable(engine, policy, effort)
     paths = min(max(-(-effort.paths // engine.draws), _FEWEST_PATHS), most)
     sums = run(0, paths)
     while (over := excess(sums, paths)) > 1 and paths < most:
@@ -161,6 +168,22 @@ def long_run(case: Case, policy: Policy, effort: Effort, surface: Surface | None
     return LongRun(
         np.maximum(cost, 0), np.clip(down, 0, 1), breakdown, *errors, "simulation", tuple(warnings), by_cause
     )
+
+
+def rates(case: Case, policy: Policy, effort: Effort, limits: Array | None = None) -> tuple[Array, Array, float]:
+    """Each of the rates as (rate, …, draw), their noise variances, and the number of cycles behind them.
+
+    A periodic policy may be given lower `limits`, as wear, which make a middle axis. The paths run in two halves,
+    whose difference shows the noise, and takes the bias out of the ratios (the jackknife).
+    """
+    engine = _cycles(case, policy)
+    if limits is not None:
+        engine = engine.with_lower_limits(limits, vars(policy)["detection"])
+    paths = max(min(effort.paths // engine.draws, _affordable(engine, policy, effort)) // 2, 4)
+    runs = (_run(engine, policy, effort, start, paths) for start in (0, paths))
+    first, second = (sums.totals if limits is None else sums.by_limit.swapaxes(0, 1) for sums in runs)
+    whole, first, second = rates_of(first + second), rates_of(first), rates_of(second)
+    return *_by_draw(case, 2 * whole - (first + second) / 2, (first - second) ** 2 / 4), 2.0 * paths * engine.draws
 
 
 def transient(

@@ -70,6 +70,8 @@ class Sums:
     statistics: Array
     transients: Array
     """(the sums or the sums of squares, time, field of `life_loop.TRANSIENT`, draw)."""
+    by_limit: Array
+    """(limit, row of totals, draw): see `Engine.with_lower_limits`."""
 
     def __getitem__(self, name: str) -> Array:
         return self.statistics[(life_loop.STATISTICS.names or ()).index(name)]
@@ -146,7 +148,7 @@ class Engine:
         )
         self._times = np.empty(0) if times is None else np.array(times, dtype=float)
         durations = np.array([getattr(case.durations, name, 0.0) for name in PRICED])
-        self._shared = (case.prices, durations, self._times, rule.settings, rule.table)
+        self._shared = (case.prices, durations, self._times, np.empty(0), rule.settings, rule.table)
         shifts = repair.shift.table(size) if repair.shift else np.zeros((size, 0))
         rows: Any = (part_tables.parts_table(system.process, size, life), repair.table(size, system.reset_wear), shifts)
         rows += (curve_table(system, size), part_tables.lives_table(system.unforeseen, size))
@@ -165,6 +167,17 @@ class Engine:
         other, rule = copy.copy(self), policy.bind(self._made_from[0])
         other._made_from = (self._made_from[0], policy, *self._made_from[2:])
         other._shared = (*self._shared[:-2], rule.settings, rule.table)
+        return other
+
+    def with_lower_limits(self, limits: Array, detection: float) -> Self:
+        """For a rule that only inspects and replaces: each cycle is also tallied as if it ended at these readings.
+
+        They are wear, in rising order. One run so costs every limit, on the same paths. It takes no executor.
+        """
+        other = copy.copy(self)
+        other._terms = self._terms.copy()
+        other._terms["limits"], other._terms["detection"] = len(limits), detection
+        other._shared = (*self._shared[:-3], np.array(limits, dtype=float), *self._shared[-2:])
         return other
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -195,15 +208,19 @@ class Engine:
         items = np.column_stack([items, self._rows[items[:, 0]]])
         totals, statistics = np.zeros((len(items), self._tallied)), np.zeros(len(items), life_loop.STATISTICS)
         transients = np.zeros((len(items), 2, len(self._times) * len(life_loop.TRANSIENT.names or ())))
+        limits = int(terms["limits"][0])
+        by_limit = np.zeros((len(items), (limits + 1) * codes.TOTALS if limits else 0))
 
         def work(start: int, stop: int) -> None:
             # The padding keeps threads' busiest words off each other's cache lines.
             rooms = ((self._tallied, float), (len(self._times), life_loop.TRANSIENT), *self._rooms)
             tally, losses, *others = (np.zeros(size + 32, kind)[16:] for size, kind in rooms)
-            by_item = tuple(x[start:stop] for x in (items, totals, statistics, transients))
+            by_item = tuple(x[start:stop] for x in (items, totals, statistics, transients, by_limit))
             scratch = (tally, losses, losses.view(float), *others)
             life_loop.run((terms, *self._shared), self._by_draw, by_item, scratch, np.uint64(seed), log)
 
         in_threads(work, len(items), 1 + 500 // (items[0, 2] - items[0, 1]))
         by_time = transients.reshape(len(items), 2, len(self._times), len(life_loop.TRANSIENT.names or ()))
-        return [*np.split(totals, [codes.TOTALS], axis=1), statistics.view(float).reshape(len(items), -1), by_time]
+        by_limit = by_limit[:, : limits * codes.TOTALS].reshape(len(items), limits, codes.TOTALS).cumsum(axis=1)
+        spreads = statistics.view(float).reshape(len(items), -1)
+        return [*np.split(totals, [codes.TOTALS], axis=1), spreads, by_time, by_limit]

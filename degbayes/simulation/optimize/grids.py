@@ -1,0 +1,134 @@
+"""How often each action is taken, over a grid of a rule's settings.
+
+A cost rate is these rates times the prices, so a grid can be priced again with no model at hand.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from degbayes.errors import DegbayesError
+from degbayes.estimate import Array
+from degbayes.numerics import draws
+from degbayes.prognosis.lifetime.new_unit import at_draws
+from degbayes.simulation import codes
+from degbayes.simulation.costs import PRICED, Case
+from degbayes.simulation.engine import monte_carlo
+from degbayes.simulation.engine.monte_carlo import Effort, EndlessCycleError
+from degbayes.simulation.evaluate import check_policy, surface_of
+from degbayes.simulation.optimize.axes import Axis, axes_for
+from degbayes.simulation.policies import AgePolicy, OverhaulPolicy, PeriodicPolicy, Policy
+from degbayes.simulation.policies.inspection import reachable_limit
+from degbayes.simulation.results import Evaluation
+from degbayes.simulation.solvers import solver_for
+
+_MOST_ROWS, _RANKED = 8000, 500
+_PATHS, _EVENTS = 160_000, 2.5e7
+"""For one setting, and for a whole grid."""
+_FAILURE_COSTS = (1.0, 0.2, 5.0)
+
+
+class Counts(NamedTuple):
+    """Along their last axis they hold the rates of `codes`: the priced ones, and then the share of time down."""
+
+    mean: Array
+    """(…, rate), over the posterior. It is NaN where a cycle never ends."""
+    low: Array
+    high: Array
+    """(…, a few, rate): the means over the draws whose costs lie at the ends of the 90% interval.
+
+    Priced, such a mean is that end of the interval, to first order in the prices. There is one for each of a few
+    costs of a failure, and the outermost is taken.
+    """
+    cycles: Array
+    """(…): how many were simulated. It is infinite for a solver."""
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    policy: Policy
+    """Its settings that have no axis hold throughout."""
+    axes: Mapping[str, Axis]
+    counts: Counts
+
+
+def grids(case: Case, tried: Sequence[Policy], seed: int) -> Iterator[Grid]:
+    """Of the plain kinds of rule that suit the case, around the first of those `tried` of each kind."""
+    own = [type(tried[0])] * (len(tried[0].searched) == 1 and not tried[0].needs_signal)
+    for kind in dict.fromkeys([AgePolicy, OverhaulPolicy, *own, PeriodicPolicy]):
+        near = next((policy for policy in tried if type(policy) is kind), kind())
+        with suppress(DegbayesError):  # The study may lack its costs, or the system rule it out.
+            check_policy(case, kind(), fixed=False)
+            axes = axes_for(case.system, near)
+            yield Grid(near, axes, _counts(case, near, axes, seed))
+
+
+def as_costed(case: Case, result: Evaluation, seed: int) -> Grid:
+    """A grid of one point, which gives the evaluation's own figures at the stated costs."""
+    counts = _counts(case, result.policy, {}, seed)
+    rates = counts.mean.copy()
+    for at in np.flatnonzero(case.prices):
+        rates[at] = result.breakdown.get(PRICED[at], rates[at] * case.prices[at]) / case.prices[at]
+    rates[codes.UNAVAILABLE] = 1 - result.availability.mean
+    low, high = (
+        own * end / np.maximum(case.cost(own.T), 1e-300)[:, None]
+        for own, end in ((counts.low, result.cost_rate.low), (counts.high, result.cost_rate.high))
+    )
+    return Grid(result.policy, {}, Counts(rates, low, high, np.maximum(counts.cycles, Effort.paths)))
+
+
+def _counts(case: Case, policy: Policy, axes: Mapping[str, Axis], seed: int) -> Counts:
+    """The first axis is gone through point by point. A second is a periodic rule's limit, which one run covers."""
+    name, limits = next(iter(axes), ""), None
+    if "limit" in axes:
+        policy = replace(policy, limit=axes["limit"].values[-1])  # type: ignore[call-arg]
+        limits = np.array([reachable_limit(case.system, limit) for limit in axes["limit"].values])
+    points = [policy.with_settings(**{name: value}) for value in axes[name].values] if axes else [policy]
+    mixture, effort = case.mixture, Effort(seed, paths=_PATHS, events=_EVENTS / max(len(points), 10))
+    cases, rows = [_thinned(case.under(member)) for member in mixture.members], []
+    for point in points:
+        try:
+            parts = mixture.map(lambda member, own: _rates(own, point, effort.share(member), limits), cases)  # noqa: B023
+        except EndlessCycleError:
+            if not axes:
+                raise
+            rates = np.full((codes.UNAVAILABLE + 1, *np.shape(limits), 1), np.nan)
+            rows.append(_summary(case, rates[..., 0], rates, 0.0))
+            continue
+        means, by_draw, cycles = zip(*parts, strict=True)
+        rows.append(_summary(case, mixture.mean(means), mixture.pooled(by_draw, _RANKED), sum(cycles)))
+    return Counts(*map(np.stack, zip(*rows, strict=True))) if axes else rows[0]
+
+
+def _thinned(case: Case) -> Case:
+    """Each draw is run in each class of a fleet's locations."""
+    system = case.system
+    most = _MOST_ROWS // (system.classes.classes if system.classes else 1)
+    return case if system.draws <= most else replace(case, system=at_draws(system, draws.spaced(system.draws, most)))
+
+
+def _rates(case: Case, policy: Policy, effort: Effort, limits: Array | None) -> tuple[Array, Array, float]:
+    """Their means, their values in some of the draws, and the cycles simulated."""
+    solver, some = solver_for(case, policy), draws.spaced(case.system.draws, _RANKED)
+    if solver and not solver.finest and not np.isnan(rates := solver.rates(case, policy, 0)).any():
+        return rates.mean(axis=-1), rates[..., some], np.inf
+    rates, noise, cycles = monte_carlo.rates(case, policy, effort, limits)
+    smooth, used = np.zeros((*rates.shape[:-1], len(some))), rates.reshape(len(rates), -1).any(axis=1)
+    smooth[used] = surface_of(case.system).denoised(rates[used], noise[used])[..., some]
+    return np.maximum(rates.mean(axis=-1), 0), np.maximum(smooth, 0), cycles
+
+
+def _summary(case: Case, mean: Array, rates: Array, cycles: float) -> Counts:
+    """From the rates in some equally likely draws."""
+    size, ends = rates.shape[-1], []
+    for factor in _FAILURE_COSTS:
+        prices = case.prices
+        prices[[codes.REPAIR, codes.CORRECTIVE, codes.DOWNTIME]] *= factor
+        order = np.argsort(np.tensordot(prices, rates[: len(prices)], 1), axis=-1)
+        bands = (order[None, ..., int(start * size) : int((start + 0.02) * size) + 1] for start in (0.04, 0.94))
+        ends.append([np.take_along_axis(rates, band, -1).mean(axis=-1) for band in bands])
+    low, high = np.moveaxis(np.array(ends), (0, 2), (-2, -1))
+    return Counts(np.moveaxis(mean, 0, -1), low, high, np.full(mean.shape[1:], cycles))
