@@ -122,7 +122,8 @@ class TimeScale:
 def span(time: float, unit: str, *, round_down: bool = False) -> str:
     """A time with its unit. Days become whole years, months or weeks if they are so, and else years from 1,000 on."""
     for name, days, most in _CALENDAR if unit == "days" and np.isfinite(time) else ():
-        if 1 <= (count := round(time / days)) <= most and abs(time / days - count) < 1e-9:
+        slack = 0.75 if days == YEAR else 1e-9 * days  # Years between two dates are a whole number of days.
+        if 1 <= (count := round(time / days)) <= most and abs(time - count * days) <= slack:
             return span(count, name)
     scale = TimeScale.of_times(unit, time)
     time, unit = time / scale.size, scale.unit
@@ -133,9 +134,9 @@ def span(time: float, unit: str, *, round_down: bool = False) -> str:
     return f"{figure(time)} {unit[:-1] if singular else unit}".rstrip()
 
 
-def duration(time: float, unit: str) -> str:
+def duration(time: float, unit: str, *, round_down: bool = False) -> str:
     """For sentences in which a bare number would not read as a time."""
-    return span(time, unit or f"unit{'s' * (time != 1)} of time")
+    return span(time, unit or f"unit{'s' * (time != 1)} of time", round_down=round_down)
 
 
 def first_few(names: Iterable[object]) -> str:

@@ -68,7 +68,7 @@ def show(output: Output, as_json: bool, trusted: bool) -> None:
     # Nothing comes before a plan's word that its model is rejected.
     parts = (lines(result), ["", *opening]) if result.get("rejected") else (opening, lines(result))
     typer.echo(report.objects.dumps(result) if as_json else "\n".join(chain(*parts, written)).rstrip())
-    for note in result["notes"]:
+    for note in report.terminal.further_notes(result):
         _tell("Note: ", "cyan", note)
     for warning in result["warnings"]:
         _tell("Warning: ", "bold yellow", warning)

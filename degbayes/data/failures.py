@@ -106,8 +106,18 @@ def censoring(table: Table, names: dict[str, str], rows: pd.DataFrame, born: pd.
     return pd.DataFrame({"entry": entry.mask(later, 0.0), "after": np.maximum(after, entry).where(inexact)})
 
 
+def oldest_first(rows: pd.DataFrame, dated: bool) -> pd.DataFrame:
+    """Dates are sorted. Other times out of order are probably gaps, unless a unit's record starts with its end."""
+    if not rows["unit"].duplicated().any():
+        return rows
+    ends = rows["event"].isin((RUNNING, RETIRED))
+    newest_first = (ends & rows["unit"].duplicated(keep="last")).any() and not (ends & rows["unit"].duplicated()).any()
+    if newest_first and not (rows.groupby("unit")["time"].diff() > 0).any():
+        return rows[::-1]
+    return rows.iloc[np.lexsort((ends, rows["time"], rows["unit"]))] if dated else rows
+
+
 def check(table: Table, name: str, rows: pd.DataFrame, born: pd.Series) -> None:
-    """`rows` are in the file's order. They are not sorted, since times out of order are probably gaps."""
     if (unknown := born.isna()).any():
         raise table.fault(unknown, name, "but a date of failure needs an installed column, to give the unit's age.")
     failed = rows["event"] == FAILED_AND_MENDED
@@ -115,8 +125,8 @@ def check(table: Table, name: str, rows: pd.DataFrame, born: pd.Series) -> None:
         raise table.fault(early, name, "but a failure time must be above 0. Count it from when the unit was new.")
     if (stopped := rows["unit"].duplicated(keep="last") & ~failed & (rows["event"] != REPLACE)).any():
         remedy = (
-            "on a running or retired row, but this unit has a later row. Only its last row can be that: remove this "
-            "one. If the table holds readings, name their column as the value."
+            "on a running or retired row, but this unit has a later row. Only its last row can be that: sort the "
+            "rows by time, or remove this one. If the table holds readings, name their column as the value."
         )
         raise table.fault(stopped, name, remedy)
     wait = rows.groupby("unit")["time"].diff()
@@ -127,8 +137,9 @@ def check(table: Table, name: str, rows: pd.DataFrame, born: pd.Series) -> None:
         )
     if (back := wait < 0).any():
         remedy = (
-            "which is earlier than this unit's row before. Times count from when the unit was new: if these are gaps "
-            "between failures, add them up; if they are separate lives, give each its own unit."
+            "which is earlier than this unit's row before. Times count from when the unit was new, and run on through "
+            "an overhaul: if these are gaps between failures, add them up; if they are separate lives, give each its "
+            "own unit."
         )
         raise table.fault(back, name, remedy)
 

@@ -4,9 +4,11 @@ import re
 from dataclasses import dataclass, replace
 from typing import Self
 
+import numpy as np
+
 from degbayes.data.tables import words
 from degbayes.data.tables.durations import unit_of
-from degbayes.display import TimeScale
+from degbayes.display import YEAR, TimeScale, duration
 from degbayes.errors import DegbayesError
 
 _SPANS = "hours hrs days weeks months years cycles km miles stunden tage zyklen heures jours horas dias ciclos".split()  # noqa: SIM905
@@ -53,6 +55,15 @@ class Labels:
         """The time for which a cost is stated: its length, and its name."""
         scale = TimeScale.of_rates(self.time)
         return scale.size, replace(self, time=scale.unit).one_time
+
+    def wear_rate(self, life: float) -> tuple[float, str]:
+        """What a rate of wear is multiplied by to be handy over such a life, and its unit, such as "mm a year"."""
+        stated = re.search(r"[(\[]([^()\[\]]{1,20})[)\]]", self.level)
+        length = 10.0 ** np.floor(np.log10(life)) if 100 <= life < np.inf else 1.0
+        per = f"per {duration(length, self.time).removeprefix('1 ')}"
+        if self.time == "days" and not life < 100:
+            length, per = YEAR, "a year"
+        return length, f"{stated[1]} {per}" if stated else per
 
     @property
     def rate(self) -> str:

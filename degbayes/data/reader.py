@@ -297,7 +297,8 @@ def _read(table: Table | Readings, options: _Options, of_failures: bool) -> Read
         table.notes.append(f"There is no unit column, so each row was taken as {meaning}, named by its row.")
         rows["unit"], units = np.arange(len(rows)), tuple(map(str, table.lines[rows.index]))
     times, born, epoch = on_unit_clocks(table, names, times, rows["unit"], starts_new=False)
-    rows, row_born = rows.assign(**times), pd.Series(born[rows["unit"]], rows.index)
+    rows = failure_tables.oldest_first(rows.assign(**times), dated=epoch is not None)
+    row_born = pd.Series(born[rows["unit"]], rows.index)
     failure_tables.check(table, names["time"], rows, row_born)
     if rows["left"].any() or names.keys() & LIFE_COLUMNS:
         rows = rows.assign(**failure_tables.censoring(table, names, rows, row_born))

@@ -33,8 +33,8 @@ type Choice = tuple[Posterior, Comparison | None]
 
 _DRAWS, _BEYOND_DOUBT = 24, 0.99
 _METHOD = (
-    "Gross errors were set aside and the rest fitted, which approximates the mixture that build gives: only readings "
-    "that are out of line with their neighbours were weighed, and each was then taken as right or wrong."
+    "Gross errors were set aside and the rest fitted. Only readings that are out of line with their neighbours were "
+    "weighed, and each was then taken as right or wrong."
 )
 
 

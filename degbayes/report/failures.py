@@ -20,8 +20,10 @@ def _listed(shares: Mapping[str, float]) -> str:
     return ", ".join(named)
 
 
-def modes_summary(modes: Mapping[str, ModeShare]) -> str:
+def modes_summary(modes: Mapping[str, ModeShare], repaired: bool) -> str:
     shares = {name: mode.share.mean for name, mode in modes.items()}
+    if repaired:
+        return f"A new machine's first failure is by: {_listed(shares)}. As it ages, modes that wear out take more."
     preventable = sum(mode.share.mean * mode.preventable for mode in modes.values())
     text = f"Left alone, units fail by: {_listed(shares)}. No rule prevents more than about {preventable:.0%} of that."
     if stubborn := [name for name, mode in modes.items() if mode.preventable < _HARDLY]:
@@ -51,7 +53,10 @@ def mode_table(lifetime: Object) -> Lines:
         for mode, both in zip(modes, ends, strict=True)
     ]
     yield from (say(lifetime["modes_summary"]), "")
-    yield from (*table(("mode", "share of failures", "90% interval", "preventable"), rows), "")
+    yield from (
+        *table(("mode", f"share of {'first ' * lifetime['repaired']}failures", "90% interval", "preventable"), rows),
+        "",
+    )
 
 
 def classical(fit: Fit) -> Object:

@@ -17,12 +17,15 @@ from degbayes.prognosis.lifetime.new_unit import Lifetime
 from degbayes.report import failures, groups, sensors
 from degbayes.report.terminal import Object
 from degbayes.simulation.fleet.forecast import TOTALS, Forecast
+from degbayes.simulation.fleet.inspected import BY_CODE, RATES
 from degbayes.simulation.policies import Policy
 from degbayes.simulation.results import TRANSIENTS, Evaluation, Optimum, Recommendation
 from degbayes.system.prior import Prior
+from degbayes.system.system import System
 
 OWN_LEVELS = ("origin", "threshold", "limit")
 """What the work list adds where units have their own limits."""
+_ENDS = ("low", "median", "high")
 _WORK = (
     "measure_again",
     "count",
@@ -38,6 +41,10 @@ _WORK = (
     "life_end_date",
     "elapsed",
     "due_in",
+    "reading",
+    "reading_time",
+    "reading_date",
+    *BY_CODE,
 )
 
 
@@ -143,7 +150,8 @@ def _models(models: Sequence[tuple[str, float]]) -> Object:
     return {"models": [{"model": name, "weight": weight} for name, weight in models]} if models else {}
 
 
-def life(lifetime: Lifetime, times: Array, time_unit: str) -> Object:
+def life(lifetime: Lifetime, times: Array, system: System) -> Object:
+    time_unit = system.basis.labels.time
     hazard = lifetime.hazard(times)
     rough = times[(hazard.error > 0.04 * hazard.mean) & (lifetime.reliability(times).mean < 1e-3)]
     late = [span(min(rough), time_unit)] if len(rough) else []
@@ -157,20 +165,20 @@ def life(lifetime: Lifetime, times: Array, time_unit: str) -> Object:
         "moments": lifetime.moments,
         "quantiles": lifetime.quantiles,
         "b_lives": {name: estimate(age) for name, age in lifetime.b_lives.items()},
-        **_modes(lifetime),
+        **_modes(lifetime, system.repair.keeps_age),
         "method": lifetime.method,
         **_models(lifetime.models),
         "warnings": [*lifetime.warnings, *caveats],
     }
 
 
-def _modes(lifetime: Lifetime) -> Object:
+def _modes(lifetime: Lifetime, repaired: bool) -> Object:
     if not (modes := lifetime.modes):
         return {}
     rows = [
         {"mode": name, "share": estimate(mode.share), "preventable": mode.preventable} for name, mode in modes.items()
     ]
-    return {"modes": rows, "modes_summary": failures.modes_summary(modes)}
+    return {"modes": rows, "repaired": repaired, "modes_summary": failures.modes_summary(modes, repaired)}
 
 
 def policy(rule: Policy) -> Object:
@@ -180,7 +188,8 @@ def policy(rule: Policy) -> Object:
 def evaluation(evaluated: Evaluation) -> Object:
     result = {
         "policy": policy(evaluated.policy),
-        "rule": evaluated.policy.in_words(evaluated.labels.time, evaluated.share_span),
+        "rule": evaluated.in_words,
+        "cost_of": evaluated.noun,
         "time_unit": evaluated.labels.time,
         "in_shares": bool(evaluated.share_span),
         "cost_rate": estimate(evaluated.cost_rate),
@@ -220,6 +229,12 @@ def optimum(best: Optimum) -> Object:
 
 def recommendation(chosen: Recommendation, to_failure: Evaluation | None) -> Object:
     result = optimum(chosen) | {name: getattr(chosen, name) for name in ("extra_cost", "extra_share", "verdict")}
+    if fixed := chosen.fixed:
+        extra = fixed.cost_rate.mean - chosen.cost_rate.mean
+        result["fixed"] = evaluation(fixed) | {
+            "extra_cost": extra,
+            "extra_share": extra / (chosen.cost_rate.mean or np.inf),
+        }
     if to_failure:
         better = float(np.mean(to_failure.cost_rate.draws > chosen.cost_rate.draws))
         result["to_failure"] = {"cost_rate": estimate(to_failure.cost_rate), "probability_better": better}
@@ -240,8 +255,9 @@ def _outlooks(frame: pd.DataFrame, first: tuple[str, ...]) -> list[Object]:
     return [
         {
             **{name: getattr(row, name) for name in first},
-            "remaining_life": {end: getattr(row, f"remaining_life_{end}") for end in ("low", "median", "high")},
-            "life_left": {end: getattr(row, f"life_left_{end}") for end in ("low", "median", "high")},
+            "remaining_life": {end: getattr(row, f"remaining_life_{end}") for end in _ENDS},
+            "life_left": {end: getattr(row, f"life_left_{end}") for end in _ENDS},
+            **({"wear_rate": {end: getattr(row, f"wear_rate_{end}") for end in _ENDS}} if RATES[0] in frame else {}),
             "failure_probability": chance,
             "risk_within": risk,
             "action": row.action,
@@ -262,7 +278,9 @@ def decisions(frame: pd.DataFrame, times: Array) -> Object:
     return {
         "policy": policy(used),
         **_models(frame.attrs.get("models", ())),
-        "rule": used.in_words(time_unit := frame.attrs["labels"][0], frame.attrs["share_span"]),
+        "rule": used.in_words(
+            time_unit := frame.attrs["labels"][0], frame.attrs["share_span"], "asset" if assets else "unit"
+        ),
         "in_shares": bool(frame.attrs["share_span"]),
         "time_unit": time_unit,
         "times": times,

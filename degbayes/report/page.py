@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from degbayes import __version__
@@ -12,7 +13,7 @@ from degbayes.report import failures, figures, schedule, text, today
 from degbayes.report.contents import Contents
 from degbayes.report.headline import Headline
 from degbayes.report.objects import Object, scaled
-from degbayes.report.terminal import band, band_of_mean, percent, printable
+from degbayes.report.terminal import as_text, band, band_of_mean, percent, printable
 from degbayes.report.today import rough
 from degbayes.simulation.fleet.forecast import TOTALS
 from degbayes.simulation.fleet.futures import BY_PERIOD
@@ -50,20 +51,35 @@ def _work_row(unit: Object, name: str, described: list[tuple[str, Any]], time_un
     return [[shown, None if isinstance(key, float) and not np.isfinite(key) else key] for shown, key in cells]
 
 
-def _unit_list(decided: Object, labels: Labels) -> Object:
+def _as_read(unit: Object, rate: float) -> list[tuple[str, Any]]:
+    """Its last reading, when that was, and its rate of wear."""
+    if not today.was_read(unit):
+        return [("–", None)] * 3
+    when, wear = unit.get("reading_date") or unit["reading_time"], scaled(unit["wear_rate"], rate)
+    ends = band(wear, lambda end: figure(float(f"{end:.2g}")))
+    return [
+        (figure(unit["reading"]), unit["reading"]),
+        (as_text(when), when),
+        (rough(wear["median"]) + f" ({ends})" * bool(ends), wear["median"]),
+    ]
+
+
+def _unit_list(decided: Object, labels: Labels, work: pd.DataFrame) -> Object:
     rows, ages, own_levels = [], text.age_scale(decided), text.own_levels(decided)
     has_levels, has_counts, on_assets = text.has_levels(decided), text.has_counts(decided), "assets" in decided
+    rate, rate_unit = today.wear_rate_unit(work, labels)
     for unit in sorted(decided["units"], key=lambda unit: unit["rank"]):
-        state = unit["level"] if has_levels else today.age(unit) / ages.size
+        age = today.age(unit) / ages.size
         described = [
             *([(printable(unit["asset"]), unit["asset"])] if on_assets else []),
             *([(f"{unit['count']:,}", unit["count"])] if has_counts else []),
-            ("–" if np.isnan(state) else figure(state), state),
+            *(_as_read(unit, rate) if has_levels else [("–" if np.isnan(age) else figure(age), age)]),
             *((figure(unit[name]), unit[name]) for name in own_levels),
         ]
         rows.append(_work_row(unit, unit["unit"], described, labels.time))
-    state_title = (labels.level or "Level") if has_levels else ages.titled("Age")
-    titles = [*["Asset"] * on_assets, *["Count"] * has_counts, state_title, *(_OWN_LEVELS[name] for name in own_levels)]
+    read = ["Last reading", "Read on" if "date" in work else labels.timed("Read at"), f"Wear rate ({rate_unit})"]
+    titles = [*["Asset"] * on_assets, *["Count"] * has_counts, *(read if has_levels else [ages.titled("Age")])]
+    titles += [_OWN_LEVELS[name] for name in own_levels]
     return {"titles": _work_titles("Location" if on_assets else "Unit", titles, labels), "rows": rows}
 
 
@@ -120,7 +136,7 @@ def render(plan: Contents, study_text: str) -> str:
         headline=Headline(plan),
         decided=decided,
         summary=decided and text.work_summary(decided),
-        unit_list=decided and _unit_list(decided, labels),
+        unit_list=decided and _unit_list(decided, labels, plan.worklist),
         asset_list=decided and "assets" in decided and _asset_list(decided, labels),
         schedule=schedule,
         first_rows=_FIRST_ROWS,

@@ -91,3 +91,13 @@ def percent(share: float) -> str:
 
 def chance(share: float) -> str:
     return "over 99%" if 0.99 < share <= 1 else "under 1%" if share < 0.01 else f"{share:.0%}"
+
+
+def further_notes(result: Object) -> list[str]:
+    """Without those that only repeat the line that says how the data were read."""
+
+    def repeats(note: str) -> bool:
+        column = re.fullmatch(r'Column (".*") was taken as the (\w+)\.', note)
+        return bool(column and f"{column[2]} = {column[1]}" in (result.get("read_as") or ""))
+
+    return [note for note in result["notes"] if not repeats(note)]

@@ -22,6 +22,7 @@ _MOST_ROWS, _MOST_GROUPS = 40, 10
 _TIMES = {"delay"} | {
     name for kind in POLICIES.values() for name, setting in kind.searched.items() if setting.scale == "time"
 }
+_WAITS = {"when", "gap", "keep_when", "repair_when"}
 _METHODS = {
     "nuts": "NUTS",
     "importance": "Pareto-smoothed importance sampling",
@@ -206,7 +207,7 @@ def period(result: Object) -> tuple[float, str]:
 
 def _cost(result: Object) -> str:
     length, per = period(result)
-    return f"Cost of one unit, {per}: {with_band(scaled(result['cost_rate'], length))}"
+    return f"Cost of one {result['cost_of']}, {per}: {with_band(scaled(result['cost_rate'], length))}"
 
 
 def gap_scale(result: Object) -> TimeScale:
@@ -305,15 +306,20 @@ def counted(units: Iterable[Object]) -> int:
 def _due_now(units: list[Object]) -> Lines:
     for step in ("replace", "repair", "inspect"):
         if due := [unit for unit in units if today.is_due(unit, step)]:
-            overdue = counted(unit for unit in due if unit["overdue"])
-            yield f"{counted(due):,} to {step} now" + f" ({overdue:,} of them overdue)" * bool(overdue)
+            reasons = {
+                "failed": counted(unit for unit in due if unit["failed"]),
+                "overdue": counted(unit for unit in due if unit["overdue"] and not unit["failed"]),
+            }
+            total = counted(due)
+            shares = [f"{'all ' * (total > 1) if n == total else f'{n:,} '}{why}" for why, n in reasons.items() if n]
+            yield f"{total:,} to {step} now" + f" ({', '.join(shares)})" * bool(shares)
 
 
 def work_summary(decided: Object) -> str:
     noun = "asset" if "assets" in decided else "unit"
     total = counted(units := decided[f"{noun}s"])
     groups = {
-        "already failed": [unit for unit in units if unit["failed"]],
+        "failed and waiting": [unit for unit in units if unit["failed"] and not unit["due_in"] <= 0],
         "probably failed": [unit for unit in units if today.has_probably_failed(unit)],
         "likely to fail before the next action": [unit for unit in units if today.may_fail_first(unit)],
     }
@@ -326,7 +332,7 @@ def has_counts(decided: Object) -> bool:
 
 
 def has_levels(decided: Object) -> bool:
-    return any(np.isfinite(unit["level"]) for unit in decided["units"])
+    return any(map(today.was_read, decided["units"]))
 
 
 def age_scale(decided: Object) -> TimeScale:
@@ -409,7 +415,7 @@ def units(result: Object) -> Lines:
     rows = [
         (
             *(unit["unit"], percent(unit["risk"]), *(unit[name] for name in counts)),
-            *(today.age(unit) / ages.size, *(unit[name] for name in levels)),
+            *(today.age(unit) / ages.size, *(today.level(unit) if name == "level" else unit[name] for name in levels)),
             *_ahead(unit, time_unit),
         )
         for unit in pressing[:shown]
@@ -538,8 +544,19 @@ def examples(result: Object) -> Lines:
 
 
 def rows(result: Object) -> Lines:
-    """Any object whose `rows` are flat records."""
-    header = list(dict.fromkeys(key for row in result["rows"] for key in row))
-    yield from table(
-        [key.replace("_", " ") for key in header], [[row.get(key) for key in header] for row in result["rows"]]
-    )
+    """Any object whose `rows` are flat records. Days become years where they run to thousands, and in cost rates."""
+    found, (length, per) = result["rows"], period(result)
+    header = list(dict.fromkeys(key for row in found for key in row))
+    times = [row[key] for row in found for key in _TIMES | _WAITS if np.isfinite(row.get(key, np.nan))]
+    scale = TimeScale.of_times(result["time_unit"], float(np.median(times or [0])))
+
+    def column(key: str) -> tuple[str, list[Any]]:
+        title, values = key.replace("_", " "), [row.get(key) for row in found]
+        if key in _TIMES | _WAITS:
+            return scale.titled(title), [value and value / scale.size for value in values]
+        if key.endswith("cost_rate") or key in ("low", "high", "error", "regret"):
+            return title.replace("cost rate", f"cost {per}"), [value and value * length for value in values]
+        return title, values
+
+    columns = dict(map(column, header))
+    yield from table(list(columns), zip(*columns.values(), strict=True))

@@ -1,7 +1,9 @@
 """A unit of `decide`'s JSON object in words, as of today. The terminal and the page share them."""
 
 import numpy as np
+import pandas as pd
 
+from degbayes.data.labels import Labels
 from degbayes.display import YEAR, TimeScale, figure, span
 from degbayes.report.objects import Object
 
@@ -75,3 +77,18 @@ def flags(unit: Object, time_unit: str) -> list[str]:
         *["probably failed"] * has_probably_failed(unit),
         *["likely to fail first"] * may_fail_first(unit),
     ]
+
+
+def wear_rate_unit(work: pd.DataFrame, labels: Labels) -> tuple[float, str]:
+    """One that is handy for the units of this work list."""
+    lives = (work["age"].astype(float).fillna(0) + work["remaining_life_median"].astype(float)).to_numpy()
+    return labels.wear_rate(float(np.median(lives)) if len(lives) else 1.0)
+
+
+def was_read(unit: Object) -> bool:
+    return bool(np.isfinite(unit.get("reading", np.nan)))
+
+
+def level(unit: Object) -> float:
+    """A unit that was never measured is shown with none."""
+    return float(unit["level"]) if was_read(unit) else np.nan

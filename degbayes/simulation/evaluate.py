@@ -249,6 +249,7 @@ def _of_one_model(case: Case, policy: Policy, effort: Effort, use_solvers: bool)
         warnings=tuple(warnings),
         labels=system.basis.labels,
         share_span=system.share_span,
+        noun="asset" if system.assets else "unit",
     )
 
 

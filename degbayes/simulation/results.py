@@ -178,6 +178,7 @@ class Evaluation(Summarised):
     warnings: tuple[str, ...] = ()
     labels: Labels = field(default_factory=Labels, repr=False)
     share_span: str = field(default="", repr=False)
+    noun: str = field(default="unit", repr=False)
     models: tuple[tuple[str, float], ...] = ()
 
     def _rows(self) -> dict[str, Estimate]:
@@ -185,8 +186,12 @@ class Evaluation(Summarised):
             {"availability": self.availability} if self.availability.mean < 1 else {}
         )
 
+    @property
+    def in_words(self) -> str:
+        return self.policy.in_words(self.labels.time, self.share_span, self.noun)
+
     def _title(self) -> str:
-        return self.policy.in_words(self.labels.time, self.share_span)
+        return self.in_words
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -244,6 +249,8 @@ class Recommendation(Optimum):
         The share by which it is worse, in whatever the objective minimises.
     verdict : str
         That in words, and what the rule amounts to if it is a plainer one in disguise.
+    fixed : Evaluation or None
+        Where the rule sets each unit's dates from a model, the best rule with fixed settings, in round numbers.
 
     Examples
     --------
@@ -255,3 +262,4 @@ class Recommendation(Optimum):
     extra_cost: float
     extra_share: float
     verdict: str
+    fixed: Evaluation | None = None

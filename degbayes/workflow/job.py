@@ -217,6 +217,8 @@ class Job:
         outputs.check()
         frame = db.simulate(system := self._any_system(), times, units, seed=self.seed)
         self.warnings += system.basis.warnings
+        if system.modes:
+            self.notes.append("The readings show the wear alone. No unit is ended by a failure of any mode.")
         if system.draws > 1:
             self.notes.append("All units share one draw of the parameters. Another --seed picks another.")
         self.warnings += outputs.write({file: frame.to_csv(index=False, lineterminator="\n").encode()})
@@ -340,6 +342,7 @@ class Job:
     def forecast_by_period(self, horizon: float | None) -> Forecast:
         """By years where those suit the life, and otherwise in five periods."""
         typical, year = life(self.system).quantiles["0.5"], self.data.labels.year
+        typical = max(typical, self.data.age.max() * self.data.has_repaired_failures)
         if horizon is not None:
             whole_years = year and horizon % year == 0 and 2 <= horizon / year <= 30
             return self.forecast(horizon, round(horizon / year) if year and whole_years else _PERIODS)

@@ -23,7 +23,7 @@ from degbayes.model.fit import Fit
 from degbayes.model.netcdf import encode
 from degbayes.prognosis.lifetime.new_unit import Lifetime, life
 from degbayes.prognosis.units.goodness_of_fit import REJECTED
-from degbayes.report import objects, schedule, worklist
+from degbayes.report import objects, schedule, workbook, worklist
 from degbayes.report.contents import Contents
 from degbayes.report.terminal import printable, with_band
 from degbayes.simulation.costs import Case
@@ -186,7 +186,7 @@ class Plan(Contents):
         if self.fit and self.worklist is not None:
             files["fit.nc"] = encode(vars(self.fit))
             files["worklist.csv"] = worklist.as_csv(self.worklist)
-            files["worklist.xlsx"] = worklist.as_workbook(
+            files["worklist.xlsx"] = workbook.as_workbook(
                 self.worklist, self.schedule and schedule.sheet(self.schedule)
             )
         return files
@@ -285,13 +285,6 @@ def _forecasts(job: Job, request: Request) -> tuple[Forecast | None, Forecast | 
         return None, by_period
 
 
-def _moot_caveats(job: Job) -> set[str]:
-    """Those of the policies that were tried, but that the plan does not offer."""
-    offered = {option.policy.kind for option in (job.recommended, *job.recommended.alternatives)}
-    withheld = [other.policy for other in (job.optimum, *job.optimum.alternatives) if other.policy.kind not in offered]
-    return {caveat for policy in withheld for caveat in policy.caveats(job.system)}
-
-
 def _made(job: Job, request: Request) -> Plan:
     job.as_of = request.as_of
     if job.study.schedule and not job.checked_windows().capacity and request.capacity is not None:
@@ -301,7 +294,7 @@ def _made(job: Job, request: Request) -> Plan:
     if job.fit:
         decisions = job.decisions(request.at, request.within, request.capacity)
         scheduled = job.schedule(request.within, decisions) if study.schedule else None
-        if len(decisions) > worklist.SHEET_ROWS:
+        if len(decisions) > workbook.SHEET_ROWS:
             job.warnings.append("The work list is too long for one sheet. Open worklist.xlsx, which has several.")
         forecast, by_period = _forecasts(job, request)
         with suppress(DegbayesError):  # Not every model or table has a backtest.
@@ -309,7 +302,7 @@ def _made(job: Job, request: Request) -> Plan:
     lifetime, case = life(job.system), Case.of(job.system, study.costs, study.durations)
     parts = {
         "fit": job.fit and objects.fit(job.fit),
-        "life": objects.life(lifetime, job.ages(request.at), job.system.basis.labels.time),
+        "life": objects.life(lifetime, job.ages(request.at), job.system),
         "optimize": objects.optimum(optimum),
         "recommended": objects.recommendation(recommended, job.to_failure),
         "decide": None if decisions is None else objects.decisions(decisions, request.at),
@@ -322,8 +315,6 @@ def _made(job: Job, request: Request) -> Plan:
     failure_cost = [row | {"policy": objects.policy(row["policy"])} for row in shifts]
     cautions += tested.warnings if tested else ()
     result = job.with_messages({**parts, "failure_cost": failure_cost, "warnings": cautions})
-    moot = _moot_caveats(job)
-    result["warnings"] = [warning for warning in result["warnings"] if warning not in moot]
     result["rejected"] = [warning for warning in result["warnings"] if warning.startswith(REJECTED)]
     return Plan(
         name=job.name,

@@ -66,3 +66,30 @@ def test_a_log_of_repairs():
     data = read("machine,hours,event / A,5,Repair / A,9,repair / A,12,Overhaul / A,15,repair / A,20,End / B,20,end")
     assert (data.failures, data.has_repaired_failures) == (3, True)
     assert data.to_frame()["age"].tolist() == [5, 9, 12, 3, 8, 20]
+
+
+def test_other_words_for_a_survivor_and_an_overhaul():
+    assert read("unit,hours,cause / A,5,Seal / B,7,shaft / D,9,In operation").failures == 2
+    data = read("unit,hours,event / A,5,repair / A,7,refurbished / A,8,repair / A,9,end")
+    assert (data.failures, data.age.tolist()) == (2, [5, 7, 1, 2])
+
+
+@pytest.mark.parametrize(
+    ("text", "row"),
+    [
+        ("unit,hours,event / A,5,repair / A,7,greased / A,9,end", 3),
+        ("unit,hours,cause / A,5,Seal / B,7,in storage / D,9,shaft", 3),
+        ("unit,hours,cause / A,5,Seal / B,7,running / D,9,none", 4),
+    ],
+)
+def test_a_word_that_may_mean_no_failure_is_refused(text, row, tmp_path):
+    (file := tmp_path / "log.csv").write_text(text.replace(" / ", "\n"))
+    with pytest.raises(db.DegbayesError, match=f"row {row}"):
+        db.read(file)
+
+
+def test_a_log_may_start_with_its_newest_row():
+    data = read("unit,hours,event / A,9,end / B,8,end / A,7,repair / B,6,repair / A,5,repair")
+    assert (data.time.tolist(), data.failures) == ([5, 7, 9, 6, 8], 3)
+    rows = "A,2020-01-01,2020-01-08,repair / A,2020-01-01,2020-01-10,end / A,2020-01-01,2020-01-06,repair"
+    assert read(f"unit,installed,date,event / {rows}").time.tolist() == [5, 7, 9]

@@ -92,3 +92,11 @@ def test_a_stated_cost_that_nothing_pays_is_named():
 def test_never_overhauling_has_no_long_run_cost():
     with pytest.raises(db.DegbayesError, match="no long-run cost"):
         db.evaluate(machine(0.5), db.OverhaulPolicy(np.inf), COSTS)
+
+
+def test_machines_that_get_better_are_never_overhauled():
+    model = db.Model("weibull", shape=0.7, scale=800, repair={"age_kept": 1})
+    made = db.plan(log_of(("A", 300, "repair"), ("A", 900, "end")), model=model, repair=150, preventive=2000)
+    assert made.recommended.policy == db.OverhaulPolicy(np.inf)
+    assert made.worklist["action"].tolist() == ["keep"]
+    assert any(warning.startswith("No overhaul pays") for warning in made.warnings)

@@ -10,4 +10,6 @@ def run(job: "workflow.Job") -> Output:
     """
     table = db.follow(job.system, job.settled_policy, job.study.costs, seed=job.seed)
     job.notes.append("This life is simulated. Another --seed gives another.")
-    return {"rows": table.to_dict("records"), "warnings": list(job.system.basis.warnings)}, report.text.rows
+    basis = job.system.basis
+    result = {"rows": table.to_dict("records"), "time_unit": basis.labels.time, "warnings": list(basis.warnings)}
+    return result, report.text.rows

@@ -20,4 +20,4 @@ def run(
     """
     ages = job.ages(times(at))
     lifetime = db.life(job.system, method, tolerance=tolerance)
-    return report.objects.life(lifetime, ages, job.system.basis.labels.time), report.text.life
+    return report.objects.life(lifetime, ages, job.system), report.text.life

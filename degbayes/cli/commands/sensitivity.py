@@ -20,4 +20,5 @@ def run(
     table = db.sensitivity(
         job.system, study.policy, study.costs, study.durations, factors=scales, seed=job.seed, **vars(study.objective)
     )
-    return {"rows": table.to_dict("records"), **report.objects.about(table.attrs)}, report.text.rows
+    rows = {"rows": table.to_dict("records"), "time_unit": job.system.basis.labels.time}
+    return rows | report.objects.about(table.attrs), report.text.rows

@@ -27,5 +27,6 @@ def run(
     surface = db.cost_surface(job.system, policy, job.study.costs, job.study.durations, seed=job.seed, **axes)
     return {
         "rows": surface.to_dataframe().reset_index().to_dict("records"),
+        "time_unit": job.system.basis.labels.time,
         **report.objects.about(surface.attrs),
     }, report.text.rows

@@ -19,7 +19,7 @@ _HEADERS = re.compile(
 _EVENTS = frozenset().union(*words.EVENTS, *words.STATUSES.values(), words.LEFT_CENSORED, words.INTERVAL_CENSORED)
 _SPELT_OUT = sorted(word for word in _EVENTS if len(word) > 3)
 _NO_CAUSE = words.STATUSES[FAILURE] | {"", "unknown", "not known", "unspecified", "undetermined", "unbekannt", "tbd"}
-_WORKING = {"running", "censored", "suspended", "suspension", "survived", "in service", "still running"}
+_WORKING = {"running", "censored", "suspended", "suspension", "survived", "in service", "in operation", "still running"}
 _NO_FAILURE = words.NOT_CAUSES | {word for word in _EVENTS - words.STATUSES[FAILURE] if len(word) > 1} - {
     "left",
     "right",
@@ -51,7 +51,7 @@ def nearest_event(word: str) -> str:
 
 def may_be_cause(word: str) -> bool:
     """Of a word that is no event. It must not be a slip for one, nor hint at a unit that did not fail."""
-    return not (nearest_event(word) or {word, *word.split()} & _NO_FAILURE)
+    return not (nearest_event(word) or {word, *word.split()} & _NO_FAILURE or word.startswith(("in ", "under ")))
 
 
 def among_events(table: Table, name: str, unit: pd.Series) -> pd.Series:

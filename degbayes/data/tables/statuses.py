@@ -51,7 +51,7 @@ def _meanings(table: Table, name: str, spelt: list[str]) -> tuple[list[int], boo
         # Any word is a cause only where others name the survivors, or where the header says that all have failed.
         heads_failures = words.bare(name) in words.FAILED - {"event", "observed"}
         may_hold = words.flag_sense(name) == "failure" and (RUNNING in meant.values() or heads_failures)
-        may_hold &= not set(spelt) & (words.YES | words.NO)
+        may_hold &= not set(spelt) & (words.YES | words.NO | words.REPAIRS)  # Beside a repair, it is other work.
         named = [word for word in unknown if may_hold and len(word) > 2 and causes.may_be_cause(word)]
     meant |= dict.fromkeys(named, FAILURE)
     return [meant[word] for word in spelt], bool(named)
@@ -174,16 +174,19 @@ def events(table: Table, name: str) -> pd.Series:
         elif word in _CODES:
             problem = 'but such codes read both ways. Use 0 or 1, or write each event as "failure" or "running".'
         elif word in words.REPAIRS:
-            problem = 'and other rows say "failure". Remove it if it mends one of those. If not, write "failure".'
+            problem = "and other rows name failures. Remove it if it mends one of those. If not, give both one word."
         else:
             problem = (
-                'which is not an event here. Write "failure", "running", "retired", "overhaul", "left" or "interval".'
+                'which is not an event here. Write "failure" or "repair", "running" or "end", "retired", "overhaul", '
+                '"left" or "interval". Remove the row if it is other work.'
             )
-            if near := causes.nearest_event(word):
+            if _meaning(near := causes.nearest_event(word), sense) not in (_UNKNOWN, NO_EVENT) or near in words.REPAIRS:
                 problem += f' Did you mean "{near}"?' * (near != word)
-            elif not causes.holds_causes(table, name):
+            elif causes.may_be_cause(word) and not causes.holds_causes(table, name):
                 problem += f' If this column holds the causes of failures, set mode = "{name}" under [data].'
         raise table.fault(wrong, name, problem)
+    if causes.holds_causes(table, name) and (none := column.astype(str).str.lower() == "none").any():
+        raise table.fault(none, name, 'which may mean no failure, or no known cause. Write "running" or "unknown".')
     # Where only the failures are marked, the empty cells are probably the survivors.
     of_events = words.role_of(name) == ("event", 3) or causes.holds_causes(table, name)
     marked = (codes == FAILURE).any() and not (of_events and (codes == RUNNING).any())

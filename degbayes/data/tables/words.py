@@ -96,17 +96,22 @@ STATUSES = {
     | _set(
         "s c right right_censored censor cens susp suspension survivor surviving alive operating operational active "
         "in_service ok pass passed runout run_out unfailed not_failed no_failure still_running zensiert censure "
+        "in_operation in_use in_betrieb functioning ongoing online still_working still_in_service no_fault "
         "censurado end end_of_observation end_of_test end_of_record ende fin"
     ),
 }
 """The cells of a failure table's status, by the codes of their events."""
-OVERHAULS = _set("overhaul overhauled rebuild rebuilt uberholung generaluberholung")
+OVERHAULS = _set(
+    "overhaul overhauled major_overhaul rebuild rebuilt refurbished refurbishment reconditioned uberholung "
+    "generaluberholung"
+)
 REPAIRS = EVENTS[1] - OVERHAULS - _set("maintenance serviced wartung")
 """In a log of failure times, an overhaul renews a unit, and a repair is a failure unless other rows are called that."""
 NOT_CAUSES = _set(
     "removed removal lost unknown other sold pending stopped off on standby spare idle transferred moved withdrawn new "
     "calibration calibrated cleaned cleaning lubricated lubrication adjusted installed installation start started good "
-    "fine intact healthy sound normal not pm upgrade upgraded maybe unsure open closed done dropped cancelled"
+    "fine intact healthy sound normal not pm upgrade upgraded maybe unsure open closed done dropped cancelled still "
+    "change service servicing visit"
 )
 """Words that are no event here, but that may well be said of a unit which has not failed."""
 LEFT_CENSORED, INTERVAL_CENSORED = _set("left left_censored l"), _set("interval interval_censored i")

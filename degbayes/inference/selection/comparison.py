@@ -134,7 +134,7 @@ class Comparison:
                 "Wear that levels off fits the readings best, but no readings can show that it stops for good. If it "
                 'does, state trend = "saturating".'
             )
-        messages += [f"The {member.name} was left out, since its sampler did not converge." for member in self._dropped]
+        messages += [f"The {member.name} was left out, since its fit did not converge." for member in self._dropped]
         for label, is_plain in _PLAIN.items():
             plain = next((candidate for candidate in self.ranked if is_plain(candidate.form)), None)
             if plain and chosen in self.ranked and not is_plain(chosen.form):
@@ -165,7 +165,7 @@ class Comparison:
         chosen, lives, held_out = self.chosen, self._evidence and self._lives, f"held-out {self._block}s"
         if lives or len(self.weights) > 1:
             evidence = f"{lives.count} held-out lives" if lives else held_out
-            return f"has the most weight, {self.weights[chosen]:.0%}, in the mixture that was weighed on {evidence}"
+            return f"has the most weight, {self.weights[chosen]:.0%}, as judged on {evidence}"
         how = f"predicts {held_out}" if chosen.scored.counts.sum() > 1 else f"explains the one {self._block}'s readings"
         why = "best" if chosen is self.ranked[0] else "about as well as the best, and is the simplest that does"
         return f"{how} {why}"

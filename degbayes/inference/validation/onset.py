@@ -33,6 +33,6 @@ def onset_warnings(likelihood: Likelihood, fit: Fit) -> Iterator[str]:
     usual, fine = (likelihood.by_block(values, fineness=fineness) for fineness in (1, 2))
     if (error := float(np.sqrt(np.sum((usual - fine) ** 2)))) > _NOTICEABLE:
         yield (
-            "The readings fix each unit's onset more sharply than its quadrature follows, so the log likelihood "
-            f"is only right to about {error:.1g}. Take the intervals of sigma and measurement_sd as rough."
+            "The readings fix each unit's onset more sharply than the fit follows, so its log likelihood is only right "
+            f"to about {error:.1g}. Take the intervals of sigma and measurement_sd as rough."
         )

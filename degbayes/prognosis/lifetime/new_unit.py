@@ -394,7 +394,7 @@ class Lifetime(Summarised):
     def _sum_warnings(self) -> Iterator[str]:
         curves = self._law.curves
         if curves.endless.any():
-            yield f"In {curves.endless.mean():.1%} of the draws some units never fail: the mean life is infinite."
+            yield f"In {curves.endless.mean():.1%} of plausible cases some units never fail: the mean life is infinite."
         elif rough := [
             str(order)
             for order in (1, 2, 3)
@@ -415,7 +415,7 @@ class Lifetime(Summarised):
             warnings += self._sum_warnings()
         elif curves.endless.any() and self._system.process.has_signal and not _stops(self._system):
             warnings.append(
-                f"In {curves.endless.mean():.1%} of the draws the mean life is infinite, because the wear slows down "
+                f"In {curves.endless.mean():.1%} of plausible cases the mean life is infinite, because the wear slows down "
                 'faster than its noise. For Wiener wear on a slowing trend, diffusion = "trend" avoids that.'
             )
         elif self._system.process.trend == "saturating" and not _stops(self._system):

@@ -90,12 +90,10 @@ def _new_to_the_fit(system: System, data: Readings, in_service: Array) -> Iterat
 def _approximations(system: System, data: Readings) -> Iterator[str]:
     if not system.process.has_signal and np.isfinite(data.value).any():
         yield "A life with no wear signal judges each unit by its age alone, so the readings play no part."
-    if not system.plain and system.process.for_filters(system.distance) is not system.process:
-        yield "Under shocks and sums, each unit's speed and level are filtered as if its gains were normal."
-    if system.transform and not system.reads_exactly:
-        yield (
-            "Under a transform, each unit's true level comes from a Kalman filter that takes its gains as normal and "
-            "linearises the gauge's error."
-        )
-    if system.repair.random and (data.event == REPAIR).any():
-        yield "The speed of a repaired unit comes from a Kalman filter, which keeps only its mean and variance."
+    approximate = {
+        "shocks and sums": not system.plain and system.process.for_filters(system.distance) is not system.process,
+        "a transform with gauge error": system.transform and not system.reads_exactly,
+        "repairs whose effect varies": system.repair.random and (data.event == REPAIR).any(),
+    }
+    if reasons := [reason for reason, holds in approximate.items() if holds]:
+        yield f"Under {' and '.join(reasons)}, each unit's own speed and level are estimated only approximately."

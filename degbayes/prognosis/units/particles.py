@@ -92,6 +92,13 @@ class Particles:
     def _worn(self, drawn: System, wait: Array) -> Array:
         return drawn.wander.worn(wait, self.wander, self.future) if drawn.wander else wait
 
+    def wear_rate(self, drawn: System) -> Array:
+        """How fast the mean level moves towards failure, over the next hundredth of the way."""
+        gain = 0.01 * np.abs(drawn.distance)
+        wait = drawn.process.wait_for(gain, self.speed, np.maximum(self.age, 0.0))
+        moved = np.abs(drawn.level(self.wear + gain, self.curve) - drawn.level(self.wear, self.curve))
+        return np.where(self.age < 0, 0.0, moved / wait * (self._worn(drawn, wait) / wait))
+
     def first_passage(self, drawn: System, step: float | None = None) -> Passage:
         """The remaining life, with one row a particle. `step` is that of any Volterra equation."""
         law, delay = passage(drawn.process, *self._passage(drawn), step=step), np.maximum(-self.age, 0.0)

@@ -119,7 +119,7 @@ def _sums(
         )
     if unfinished := int(sums["unfinished"].sum()):
         warnings.append(
-            f"{unfinished:,} of {paths * engine.draws:,} simulated paths had not ended at the engine's limit. "
+            f"{unfinished:,} of {paths * engine.draws:,} simulated lives were too long to follow to their end. "
             "They count up to where they were cut off."
         )
     return sums, paths, warnings

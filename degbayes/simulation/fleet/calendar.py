@@ -72,3 +72,11 @@ class Calendar:
         if epoch is None or np.isnat(epoch):
             return state.time + wait if np.isfinite(wait) else None
         return str(epoch + np.timedelta64(round((state.time + wait) * 86400), "s"))[:10] if wait < 2e6 else None
+
+
+def dates_of(data: Readings, unit: Array, time: Array) -> Array:
+    """Of those units' times in a dated file, or None where there is none."""
+    assert data.epoch is not None
+    known = (time < 2e6) & ~np.isnat(data.epoch[unit])
+    dates = data.epoch[unit] + np.round(np.where(known, time, 0) * 86400).astype("timedelta64[s]")
+    return np.where(known, np.datetime_as_string(dates, "D").astype(object), None)  # type: ignore[call-overload]

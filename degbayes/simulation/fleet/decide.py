@@ -23,6 +23,7 @@ from degbayes.simulation.fleet.advice import Advice, Adviser
 from degbayes.simulation.fleet.assets import Asset, Working, assessments, batches, has_failed, most_urgent, views_of
 from degbayes.simulation.fleet.blocks import Block, blocks, fleet_case, fleet_warnings
 from degbayes.simulation.fleet.calendar import Calendar
+from degbayes.simulation.fleet.inspected import RATES, wear_rates, with_readings
 from degbayes.simulation.fleet.mistimed import timing_warnings
 from degbayes.simulation.fleet.outlook import Outlook, asset_outlooks, at_worst, unit_outlooks
 from degbayes.simulation.optimize.recommend import rule_to_follow
@@ -112,7 +113,8 @@ def decide(
         for each of them, and `scheduled_count` of them are scheduled.
         `remaining_life_median` and `when` count from the unit's last row. `life_left_median` and `due_in` count from
         `as_of`, which is `elapsed` later. Where failures show, the life left is that of a unit that has lasted so far.
-        Under a life with no wear signal, `level` is NaN.
+        Under a life with no wear signal, `level` is NaN. With readings, `reading` is the last, at `reading_time`, and
+        `wear_rate_median` is how fast the level moved then. A survey adds API 570's figures, which start with `api_`.
         Where units have their own limits, `origin`, `threshold` and any `limit` give them in the user's units.
         Under `outliers`, `measure_again` marks a unit whose last reading may be a gross error. Its risks and rank
         then take the worse account, in which that reading may be real.
@@ -143,7 +145,9 @@ def decide(
     parts = [part for part in spread(work, blocks(system, calendar), executor, threads=True) if len(part[0])]
     method = "; ".join(dict.fromkeys(method for *_, method in parts if method)) or "none needed"
     frame = pd.concat([part for part, *_ in parts], ignore_index=True) if parts else pd.DataFrame(columns=_COLUMNS)
+    frame = with_readings(frame, system, readings, policy)
     assets = _AssetTable([row for _, rows, _ in parts for row in rows])
+    frame["late"] &= not policy.mends  # Such a rule expects failures.
     _rank(frame)
     capacity = None if capacity is None else checks.whole("capacity", capacity, 0, 10**9)
     if len(assets):
@@ -226,10 +230,11 @@ def _of_block(case: Case, policy: Policy, asked: _Question, block: Block) -> tup
                 doubted = [state for state in islice(states, row["locations"]) if state.doubted and state in worst]
                 _take_worse_account(row, [(state, outlook[state], worst[state]) for state in doubted], asked.times)
                 asset_rows.append(row | ({"measure_again": bool(doubted)} if system.outliers else {}))
-        for state, advice, assessment in verdicts:
+        for (state, advice, assessment), rates in zip(verdicts, wear_rates(mixture, batch).tolist(), strict=True):
             ahead = worst.get(state) or Outlook.of_failed(len(asked.times))
             row = _described(state) | _row(state, {**advice._asdict(), **assessment}, ahead, asked.times, calendar)
             row |= {"measure_again": state.doubted} if system.outliers else {}
+            row |= dict(zip(RATES, rates, strict=True))
             rows.append(row | _in_users_units(state, policy) if system.in_shares else row)
     return pd.DataFrame(rows), asset_rows, method
 

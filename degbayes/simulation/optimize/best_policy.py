@@ -116,7 +116,7 @@ def optimize(
     today = current and evaluation(case, current.prepare(case), effort)
     costed = [*(other.evaluation for other in ranked), *([today] if today else [])]
     warnings = [*unused_costs(case, costed), *chosen.warnings, *skipped]
-    warnings += [caveat for other in ranked[1:] for caveat in other.evaluation.policy.caveats(system)]
+    warnings += [caveat for other in costed if other.policy.mends for caveat in other.policy.caveats(system)]
     if not best.feasible:
         warnings.append(
             f"No policy tried meets min_availability = {min_availability:g}. The closest is shown: its availability "

@@ -2,13 +2,14 @@
 
 import logging
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, fields, replace
 from functools import cache, cached_property
 
 import numpy as np
 
 from degbayes.data.readings import Readings
-from degbayes.display import span
+from degbayes.display import duration
 from degbayes.prognosis.lifetime.new_unit import life
 from degbayes.simulation import codes
 from degbayes.simulation.costs import Case, Costs, Durations
@@ -17,15 +18,27 @@ from degbayes.simulation.evaluate import with_level_law
 from degbayes.simulation.optimize.best_policy import evaluation_for, optimize, with_saving
 from degbayes.simulation.optimize.objective import Objective, Scorer
 from degbayes.simulation.optimize.rounding import Rank, Rounder
-from degbayes.simulation.policies import POLICIES, AgePolicy, OptimalPolicy, Policy
+from degbayes.simulation.policies import (
+    POLICIES,
+    AgePolicy,
+    BlockPolicy,
+    FailurePolicy,
+    OptimalPolicy,
+    OverhaulPolicy,
+    PeriodicPolicy,
+    Policy,
+    RepairCountPolicy,
+)
+from degbayes.simulation.policies.overhaul import never_pays
 from degbayes.simulation.policies.rule import Visit
 from degbayes.simulation.results import Evaluation, Optimum, Recommendation
-from degbayes.system.mixture import leaving_out_refusals
+from degbayes.system.mixture import RivalError, leaving_out_refusals
 from degbayes.system.system import System
 
 TOLERANCE = 0.005
 _SELDOM = 0.03  # A share of the units, or of their time in service.
 _MOST_COSTED = 3  # Roundings of one kind that get a full evaluation, in each of the two passes.
+_FIXED = (FailurePolicy, AgePolicy, BlockPolicy, OverhaulPolicy, RepairCountPolicy, PeriodicPolicy)
 
 log = logging.getLogger(__name__)
 
@@ -45,7 +58,10 @@ def recommend(
     log.info("Rounding the policy")
     case = Case.of(system, costs, durations)
     chooser = _Chooser(case, stated, objective, best, effort, fleet)
-    chosen, is_round = chooser.chosen()
+    if never_pays(system, stated, best.policy):
+        chosen, is_round = replace(best, policy=OverhaulPolicy(np.inf)), True
+    else:
+        chosen, is_round = chooser.chosen()
     extra = float(np.expm1(objective.score_of(chosen).loss - objective.score_of(best).loss))
     sentences = [_verdict(chosen, best, objective, extra, is_round), _disguise(case, chosen.policy, effort.seed)]
     chosen = chosen if chosen is best else with_level_law(case, chosen)
@@ -60,6 +76,21 @@ def recommend(
         verdict=" ".join(filter(None, sentences)),
     )
     return with_saving(result, best.current) if best.current else result
+
+
+def with_fixed_rule(
+    chosen: Recommendation, case: Case, objective: Objective, effort: Effort, fleet: Readings | None
+) -> Recommendation:
+    """Beside a rule that only a model can follow, the best of those tried that a maintenance system can hold."""
+    plain = [other for other in chosen.alternatives if type(other.policy) in _FIXED and objective.is_met_by(other)]
+    if not (chosen.policy.needs_model and plain):
+        return chosen
+    first, *others = sorted(plain, key=lambda other: objective.score_of(other).loss)
+    best = Optimum(**vars(first), value_of_information=None, alternatives=tuple(others))
+    with suppress(RivalError):
+        first = _Chooser(case, None, objective, best, replace(effort, error=3 * effort.error), fleet).chosen()[0]
+    rest = tuple(first if other.policy.kind == first.policy.kind else other for other in chosen.alternatives)
+    return replace(chosen, fixed=first, alternatives=rest)
 
 
 def rule_to_follow(
@@ -163,7 +194,7 @@ def _is_seldom_reached(system: System, age: float) -> bool:
 def _verdict(chosen: Evaluation, best: Optimum, objective: Objective, extra: float, is_round: bool) -> str:
     limit = f"{TOLERANCE:.1%} of the best" + " and meet the floor on availability" * bool(objective.min_availability)
     caveat = "" if is_round else f"No rounder settings were found that come within {limit}."
-    if chosen.policy == best.policy:
+    if chosen.cost_rate is best.cost_rate:
         return caveat
     measure = "time down" if objective.goal == "uptime" else "cost in the worst draws" if objective.risk else "cost"
     change = f"adds {extra:.2%} to the {measure}" if extra >= 5e-5 else f"adds nothing measurable to the {measure}"
@@ -171,7 +202,7 @@ def _verdict(chosen: Evaluation, best: Optimum, objective: Objective, extra: flo
         error = np.hypot(chosen.cost_rate.error, best.cost_rate.error) / (best.cost_rate.mean or np.inf)
         change += f" (simulated, to about ±{error:.1%})" if objective.goal == "cost" and error >= 5e-4 else ""
     what = "Rounding" if chosen.policy.kind == best.policy.kind else "This simpler rule"
-    exact = best.policy.in_words(best.labels.time, best.share_span)
+    exact = best.in_words
     return f"{what} {change}. {caveat}{' ' * bool(caveat)}The exact best is: {exact}"
 
 
@@ -197,5 +228,5 @@ def _disguise(case: Case, policy: Policy, seed: int) -> str:
         return ""
     return (
         "Nearly every unit is replaced at its first visit, so in effect this is an age rule: replace at age "
-        f"{span(age, system.basis.labels.time)}."
+        f"{duration(age, system.basis.labels.time)}."
     )

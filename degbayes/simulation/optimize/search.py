@@ -9,7 +9,7 @@ import numpy as np
 from scipy.optimize import NonlinearConstraint, minimize, minimize_scalar
 from scipy.special import ndtr
 
-from degbayes.display import figure
+from degbayes.display import duration, figure
 from degbayes.estimate import Array
 from degbayes.numerics import draws
 from degbayes.numerics.response import settle_in_noise
@@ -17,7 +17,7 @@ from degbayes.prognosis.lifetime.new_unit import life_law, life_span
 from degbayes.simulation.costs import Case
 from degbayes.simulation.optimize.objective import Objective, Score, Scorer
 from degbayes.simulation.policies import OptimalPolicy, OverhaulPolicy, Policy, Range, level_at, wear_at
-from degbayes.simulation.policies.overhaul import intervals_searched
+from degbayes.simulation.policies.overhaul import intervals_searched, never_pays
 from degbayes.simulation.solvers import solver_for
 from degbayes.system.mixture import Mixture
 from degbayes.system.system import System
@@ -269,7 +269,10 @@ class Search:
             counted = self.policy.searched[axis.name].scale == "count"
             if value == np.inf or (counted and (value == 0 or axis.low + 1 <= value <= axis.high - 1)):
                 continue
-            if counted or not 0.003 < axis.share(value) < 0.997:
+            if never_pays(self.case.system, self.policy, chosen):
+                age = duration(float(f"{value:.2g}"), self.case.system.basis.labels.time)
+                warnings.append(f"No overhaul pays at any age up to {age}. The cost is the average until that age.")
+            elif counted or not 0.003 < axis.share(value) < 0.997:
                 wider = "Widen its range" if stated else f"Give {axis.name} = {{ low = …, high = … }}"
                 at_threshold = self.policy.searched[axis.name].scale == "level" and np.isclose(
                     value, self.case.system.last_level, rtol=0, atol=0.004 * abs(axis.high - axis.low)

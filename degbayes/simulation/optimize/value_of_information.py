@@ -48,7 +48,7 @@ def value_of_information(search: Search, chosen: Evaluation, floored: bool) -> t
 
     parts = mixture.map(of_model, mixture.split(chosen.cost_rate.draws), mixture.split(chosen.availability.draws))
     worth, sampled = float(mixture.mean(saving for saving, _ in parts)), sum(count for _, count in parts)
-    caveat = f"The value of information is rough: it comes from the best policies of {sampled} sampled draws."
+    caveat = f"The value of more data is rough: it comes from the best policies in {sampled} plausible cases."
     rough = sampled < sum(member.system.draws for member in mixture.members)
     return worth, [caveat] if rough and worth > _MATTERS * chosen.cost_rate.draws.mean() else []
 

@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from degbayes.checks import POSITIVE, Domain, settle
-from degbayes.display import figure, span
+from degbayes.display import duration, figure
 from degbayes.estimate import Array
 from degbayes.numerics.compiled import inlined, offset
 from degbayes.prognosis.lifetime.new_unit import life_span
@@ -20,7 +20,6 @@ from degbayes.simulation.policies.adaptive_gaps import gap_table
 from degbayes.simulation.policies.base import Searched, Setting
 from degbayes.simulation.policies.own_gaps import OwnGapsPolicy
 from degbayes.simulation.policies.rule import Rule
-from degbayes.system.system import System
 
 _CHANCE = Domain("a chance from 1e-6 to 0.5, such as 0.01", 1e-6, 0.5, takes_low=True, takes_high=True)
 
@@ -153,6 +152,7 @@ class AdaptivePolicy(OwnGapsPolicy):
     kind = "adaptive"
     step = _step
     effort = 1.5
+    needs_model = True
     searched: ClassVar = {
         "failure_chance": Searched("chance", _CHANCE, "Chance of failing between visits"),
         "shortest": Searched("time", title="Shortest gap"),
@@ -169,14 +169,6 @@ class AdaptivePolicy(OwnGapsPolicy):
         chance = (inspection + 0.02 * planned) / (3 * max(failure - planned, planned) or 1.0)
         return {"failure_chance": chance, "shortest": life_span(case.system)[0] / 4}
 
-    def caveats(self, system: System) -> list[str]:
-        if system.plain and not (system.classes or system.ages_unevenly):
-            return []
-        return [
-            "The adaptive policy is costed with a quick form of its rule, which sums up a unit's readings in its age "
-            "and one smoothed level. Each unit's own date comes from its full remaining life."
-        ]
-
     def settings(self, case: Case) -> dict[str, float]:
         gaps = {"longest": self.longest or np.inf, "shortest": self.shortest}
         return gaps | gap_table(case.posterior.wear_alone).constants
@@ -192,9 +184,9 @@ class AdaptivePolicy(OwnGapsPolicy):
         return [{"gap": gap} for gap in life_quantiles(views, np.array([self.failure_chance]))[0].tolist()]
 
     def describe(self, time_unit: str = "") -> str:
-        cap = f", and at least every {span(self.longest, time_unit)}" if self.longest else ""
+        cap = f", and at least every {duration(self.longest, time_unit)}" if self.longest else ""
         return (
             f"Inspect each unit when its own chance of failing since its last visit reaches "
-            f"{figure(100 * self.failure_chance)}%{cap}. Once that takes under {span(self.shortest, time_unit)}, "
+            f"{figure(100 * self.failure_chance)}%{cap}. Once that takes under {duration(self.shortest, time_unit)}, "
             "replace it then instead."
         )

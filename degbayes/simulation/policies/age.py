@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from degbayes.checks import POSITIVE_OR_INFINITE
-from degbayes.display import span
+from degbayes.display import duration
 from degbayes.errors import DegbayesError
 from degbayes.prognosis.units.ages import age_when_worth
 from degbayes.prognosis.units.state import UnitState
@@ -112,5 +112,5 @@ class AgePolicy(Policy):
     def describe(self, time_unit: str = "") -> str:
         if self.age == np.inf:
             return "Run each unit until it fails: no earlier replacement pays."
-        shown = span(self.age, time_unit, round_down=True)  # Rounding up could pass a sharp rise in failures.
+        shown = duration(self.age, time_unit, round_down=True)  # Rounding up could pass a sharp rise in failures.
         return f"Replace each unit at age {shown}, or sooner if it is seen to fail."

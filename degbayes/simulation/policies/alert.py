@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from degbayes.checks import NOT_NEGATIVE, settle
-from degbayes.display import figure, span
+from degbayes.display import duration, figure
 from degbayes.errors import DegbayesError
 from degbayes.simulation import codes
 from degbayes.simulation.costs import Case
@@ -77,5 +77,5 @@ class AlertPolicy(Policy):
     def describe(self, time_unit: str = "") -> str:
         return (
             f"Watch the level, and call the crew when it passes {figure(self.limit)}. On arriving, "
-            f"{span(self.delay, time_unit)} later, it repairs the unit if that is enough, and otherwise replaces it."
+            f"{duration(self.delay, time_unit)} later, it repairs the unit if that is enough, and otherwise replaces it."
         )

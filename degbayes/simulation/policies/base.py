@@ -61,6 +61,12 @@ type Setting = Any
 """A number (fixed), a list (chosen among), a `Range` (searched there), or None (searched where suits the system)."""
 
 _MOST_LISTED = 1000
+_OF_ASSETS = {
+    " a unit ": " an asset ",
+    " each unit ": " each asset ",
+    " A unit ": " An asset ",
+    " its reading ": " any of its readings ",
+}
 
 
 @dataclass(frozen=True)
@@ -105,6 +111,8 @@ class Policy(ABC):
     """Whether it takes readings."""
     weighs_costs: ClassVar[bool] = False
     """Whether its decisions depend on the costs."""
+    needs_model: ClassVar[bool] = False
+    """Whether each unit's dates come from its remaining life, so that no maintenance system could work them out."""
     for_assets: ClassVar[bool] = False
     """Whether it can be followed for an asset, by taking the most urgent of its locations' answers."""
     effort: ClassVar[float] = 1.0
@@ -232,15 +240,18 @@ class Policy(ABC):
     def describe(self, time_unit: str = "") -> str:
         """The rule in plain words."""
 
-    def in_words(self, time_unit: str, share_span: str) -> str:
-        """As `describe`, but with levels as shares where the system has a `share_span`."""
+    def in_words(self, time_unit: str, share_span: str, noun: str = "unit") -> str:
+        """As `describe`, but with levels as shares where the system has a `share_span`, and perhaps of an "asset"."""
         levels = {"limit", *(name for name, searched in self.searched.items() if searched.scale in ("level", "wear"))}
         shown = {
             name: Share(value, share_span)
             for name, value in vars(self).items()
             if name in levels and isinstance(value, float)
         }
-        return (unchecked(self, **shown) if share_span else self).describe(time_unit)
+        words = (unchecked(self, **shown) if share_span else self).describe(time_unit)
+        for of_unit, of_asset in _OF_ASSETS.items() if noun == "asset" else ():
+            words = words.replace(of_unit, of_asset)
+        return words
 
 
 def wear_at(system: System, level: Any) -> Any:

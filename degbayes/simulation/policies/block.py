@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from degbayes.checks import POSITIVE_OR_INFINITE
-from degbayes.display import span
+from degbayes.display import duration
 from degbayes.simulation import codes
 from degbayes.simulation.costs import Case
 from degbayes.simulation.policies.age import check_failures_show
@@ -73,5 +73,5 @@ class BlockPolicy(Policy):
     def describe(self, time_unit: str = "") -> str:
         if self.interval == np.inf:
             return "Run each unit until it fails: no replacement by the calendar pays."
-        every = span(self.interval, time_unit)
+        every = duration(self.interval, time_unit)
         return f"Replace each unit every {every}, counted from its installation, and whenever it is seen to fail."

@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from degbayes.display import span
+from degbayes.display import duration
 from degbayes.simulation import codes
 from degbayes.simulation.costs import Case
 from degbayes.simulation.policies.base import Searched, Setting, wear_at
@@ -72,6 +72,6 @@ class HalfLifePolicy(OwnGapsPolicy):
     def describe(self, time_unit: str = "") -> str:
         return (
             "Inspect a unit after half of the remaining life that its wear rate gives, and at least every "
-            f"{span(self.longest, time_unit)}. Once that half is under {span(self.shortest, time_unit)}, replace it "
+            f"{duration(self.longest, time_unit)}. Once that half is under {duration(self.shortest, time_unit)}, replace it "
             "then instead."
         )

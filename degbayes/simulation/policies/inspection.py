@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from degbayes.checks import SHARE, settle
-from degbayes.display import figure, span
+from degbayes.display import duration, figure
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array, Draws
 from degbayes.numerics.compiled import offset
@@ -112,7 +112,7 @@ class PeriodicPolicy(InspectionPolicy):
         return Schedule(reachable_limit(system, self.limit), self.detection, np.array([[0.0, self.interval, 0.0]]))
 
     def describe(self, time_unit: str = "") -> str:
-        gap = span(self.interval, time_unit)
+        gap = duration(self.interval, time_unit)
         return f"Inspect every {gap}. Replace a unit once its reading reaches {figure(self.limit)}."
 
 
@@ -183,7 +183,7 @@ class SequentialPolicy(InspectionPolicy):
         if self.longest == self.shortest:
             return unchecked(PeriodicPolicy(self.longest), limit=self.limit).describe(time_unit)
         return (
-            f"Inspect a new unit after {span(self.longest, time_unit)}. Shorten the gap in step with its wear, down to "
-            f"{span(self.shortest, time_unit)} at a wear of {figure(self.ramp)}. "
+            f"Inspect a new unit after {duration(self.longest, time_unit)}. Shorten the gap in step with its wear, down to "
+            f"{duration(self.shortest, time_unit)} at a wear of {figure(self.ramp)}. "
             f"Replace it once its reading reaches {figure(self.limit)}."
         )

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from degbayes.checks import POSITIVE, REAL, settle
-from degbayes.display import figure, span
+from degbayes.display import duration, figure
 from degbayes.errors import DegbayesError
 from degbayes.simulation.costs import Case
 from degbayes.simulation.policies.base import level_at, wear_at
@@ -96,19 +96,13 @@ class OptimalPolicy(InspectionPolicy):
         return replace(self, limit=level, levels=tuple(levels), gaps=tuple(gaps[changes]))
 
     def caveats(self, system: System) -> list[str]:
-        if system.onset:
-            return ["The optimal policy's table is for wear that has begun. Its cost allows for the onset."]
-        steady = system.process.monotone and system.process.stationary and not system.units_differ
-        if steady and system.process.diffuse and system.by_location.draws == 1 and system.reads_exactly:
-            if system.thresholds_differ:
-                return [
-                    "The optimal policy's table takes the levels of failure on a grid. Its cost takes them exactly."
-                ]
-            spread = "The optimal policy's table is for units that start at the origin. Its cost allows for origin_sd."
-            return [spread] * system.origins_differ
+        steady = system.process.monotone and system.process.stationary and system.process.diffuse
+        alike = not (system.units_differ or system.onset or system.modes) and system.by_location.draws == 1
+        if steady and alike and system.reads_exactly:
+            return []
         return [
-            "The optimal policy is the best rule only for known, steady, monotone wear that is read exactly. Here its "
-            "table is a heuristic built from all draws, and it was costed like any other rule."
+            "The optimal policy is only sure to be the cheapest for known, steady wear that is read exactly. Here "
+            "another kind of policy may cost less."
         ]
 
     def schedule(self, system: System) -> Schedule:
@@ -118,6 +112,6 @@ class OptimalPolicy(InspectionPolicy):
 
     def describe(self, time_unit: str = "") -> str:
         return (
-            f"Inspect a new unit after {span(self.gaps[0], time_unit)}, then at the gap that the table gives for its "
+            f"Inspect a new unit after {duration(self.gaps[0], time_unit)}, then at the gap that the table gives for its "
             f"reading. Replace it once its reading reaches {figure(self.limit or 0.0)}."
         )

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from degbayes.checks import POSITIVE_OR_INFINITE
-from degbayes.display import span
+from degbayes.display import duration
 from degbayes.numerics import draws
 from degbayes.simulation import codes
 from degbayes.simulation.policies.age import check_failures_show
@@ -67,9 +67,7 @@ class OverhaulPolicy(Policy):
     def describe(self, time_unit: str = "") -> str:
         if self.interval == np.inf:
             return "Repair every failure, and never overhaul."
-        return (
-            f"Repair every failure, and overhaul each unit at age {span(self.interval, time_unit)}, making it as new."
-        )
+        return f"Repair every failure, and overhaul each unit at age {duration(self.interval, time_unit)}, making it as new."
 
 
 def intervals_searched(system: System) -> tuple[float, float]:
@@ -82,3 +80,9 @@ def intervals_searched(system: System) -> tuple[float, float]:
     ages = life * np.geomspace(1, _MOST_FAILURES, 100)
     failures = (law.log_terms(life, np)[SHORT] - law.log_terms(life + kept * ages, np)[SHORT]) / kept
     return life / 50, float(ages[failures <= _MOST_FAILURES].max(initial=2 * life))
+
+
+def never_pays(system: System, stated: Policy | None, best: Policy) -> bool:
+    """Whether the best overhaul, where none was stated, is the latest that the search looks at."""
+    is_open = isinstance(best, OverhaulPolicy) and getattr(stated, "interval", None) is None
+    return is_open and vars(best)["interval"] >= 0.95 * intervals_searched(system)[1]

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from degbayes.data.readings import REPAIR
-from degbayes.display import span
+from degbayes.display import duration
 from degbayes.estimate import Array
 from degbayes.numerics import draws
 from degbayes.numerics.compiled import call, jit
@@ -154,6 +154,7 @@ class PredictivePolicy(Policy):
     interval: Setting = None
 
     kind = "predictive"
+    needs_model = True
     step = _step
     inspects = True
     weighs_costs = True
@@ -170,12 +171,6 @@ class PredictivePolicy(Policy):
     def check(self, system: System) -> None:
         check_result(system, "the predictive policy")
         super().check(system)
-
-    def caveats(self, system: System) -> list[str]:
-        return [
-            "The predictive policy's long run is simulated with a quick form of its rule, which takes the median "
-            "parameters and two moments of the wear. Each unit's own decision uses its full remaining life."
-        ]
 
     def settings(self, case: Case) -> dict[str, float]:
         typical = draws.median(system := case.system.anywhere)
@@ -228,7 +223,7 @@ class PredictivePolicy(Policy):
 
     def describe(self, time_unit: str = "") -> str:
         return (
-            f"Inspect every {span(self.interval, time_unit)}. Each time, repair the unit if that lowers its cost rate, "
+            f"Inspect every {duration(self.interval, time_unit)}. Each time, repair the unit if that lowers its cost rate, "
             "and replace it at its best time once that comes before the next inspection."
         )
 

@@ -1,0 +1,127 @@
+"""The work list as a workbook: what a planner needs on the first sheet, and the rest on another."""
+
+import io
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from degbayes.data.labels import Labels
+from degbayes.display import YEAR, TimeScale, duration
+from degbayes.report import today
+from degbayes.report.terminal import printable
+from degbayes.report.worklist import ordered
+from degbayes.simulation.fleet.inspected import RATES
+
+SHEET_ROWS = 1_048_575
+"""The units that fit under the header of one Excel sheet."""
+
+_NAMES = ("rank", "unit", "asset")
+_PLANNED = (
+    *_NAMES,
+    *("governing", "count", "action", "measure_again", "due", "overdue", "scheduled", "scheduled_count", "risk"),
+    *("reading", "reading_date", "reading_time", "threshold", "limit", RATES[1], RATES[0], RATES[2]),
+    *("life_left_median", "life_left_low", "life_left_high"),
+    *("api_long_term_rate", "api_short_term_rate", "api_remaining_life", "api_next"),
+)
+_TITLES = {
+    "reading": "last reading",
+    "reading_date": "read on",
+    "reading_time": "read at",
+    RATES[1]: "wear rate",
+    "api_long_term_rate": "API 570 long-term rate",
+    "api_short_term_rate": "API 570 short-term rate",
+    "api_remaining_life": "API 570 remaining life",
+    "api_next": "API 570 next inspection",
+}
+_DATES = ("due", "date", "failure_date", "life_end_date", "reading_date", "api_next")
+_SPANS = ("due_in", "life_left", "remaining_life", "api_remaining_life", "elapsed", "when", "age", "time", "gap")
+_SPANS += ("reading_time", "keep_when", "repair_when")
+_FORMATS = {"share": "0.0%", "date": "yyyy-mm-dd", "time": "#,##0.0#", "rate": "0.0###"}
+
+type Sheet = dict[str, tuple[pd.Series, str]]
+"""By title, each column and the kind of its format."""
+
+
+def _kind(name: str, values: pd.Series) -> str:
+    if name in _DATES:
+        return "time" if values.dtype.kind == "f" else "date"
+    if name.startswith(("risk", "failure_prob", "governing_chance")):
+        return "share"
+    if name in (*RATES, "api_long_term_rate", "api_short_term_rate"):
+        return "rate"
+    return "time" if name in _SPANS or name.rpartition("_")[0] in _SPANS else ""
+
+
+def _without_far_dates(table: pd.DataFrame, decisions: pd.DataFrame) -> pd.DataFrame:
+    waits = {
+        "due": decisions["due_in"].where(decisions["when"] < np.inf),
+        "failure_date": decisions["remaining_life_median"] - decisions["elapsed"],
+        "life_end_date": decisions["life_left_median"],
+    }
+    far = {
+        name: table[name].astype(object).mask(wait > today.FAR_YEARS * YEAR, today.FAR)
+        for name, wait in waits.items()
+        if "date" in table
+    }
+    return table.assign(**far)
+
+
+def _sheets(decisions: pd.DataFrame, work: pd.DataFrame) -> tuple[Sheet, Sheet]:
+    """The planner's and the rest. Every time is in one unit, which the whole `work` list decides."""
+    labels, table = Labels(*work.attrs["labels"]), _without_far_dates(ordered(decisions), decisions)
+    dated = "date" in table
+    scale = TimeScale.of_times(labels.time, work["life_left_median"].astype(float).median() if dated else 0.0)
+    units = {"time": (1 / scale.size, scale.unit), "rate": today.wear_rate_unit(work, labels)}
+    for name in table.filter(regex="^level"):  # A unit that was never measured has none.
+        table[name] = table[name].where(table["reading"].notna()) if "reading" in table else np.nan
+    titles = _TITLES | {"risk": f"risk within {duration(work.attrs['within'], labels.time)}"}
+
+    def sheet(names: list[str]) -> Sheet:
+        columns = {}
+        for name in names:
+            factor, unit = units.get(kind := _kind(name, table[name]), (None, ""))
+            title = titles.get(name, name.replace("_", " ")) + f" ({unit})" * bool(unit)
+            columns[title] = table[name] if factor is None else factor * table[name].astype(float), kind
+        return columns
+
+    first = [name for name in _PLANNED if name in table and not (dated and name == "reading_time")]
+    rest = [name for name in table if name in _NAMES or (name not in first and table[name].notna().any())]
+    return sheet(first), sheet(rest)
+
+
+def as_workbook(decisions: pd.DataFrame, schedule: pd.DataFrame | None = None) -> bytes:
+    """A list too long for one sheet runs on over more. Any assets come first, and then their locations."""
+    from xlsxwriter import Workbook
+
+    (planned, details), content = _sheets(decisions, decisions), io.BytesIO()
+    sheets = {"Work list": planned, "Details": details}
+    if "assets" in decisions.attrs:
+        of_assets = _sheets(decisions.attrs["assets"], decisions)
+        sheets = {"Assets": of_assets[0], "Locations": planned, "Asset details": of_assets[1], "Details": details}
+    if schedule is not None:
+        kinds = {name: kind for name in schedule if (kind := _kind(name, schedule[name])) in ("date", "share")}
+        sheets["Schedule"] = {name.replace("_", " "): (schedule[name], kinds.get(name, "")) for name in schedule}
+    with Workbook(content, {"in_memory": True, "use_zip64": len(decisions) > SHEET_ROWS}) as book:
+        for title, columns in sheets.items():
+            size = len(next(iter(columns.values()))[0])
+            for number, start in enumerate(range(0, size or 1, SHEET_ROWS), 1):
+                _add_sheet(book, f"{title} {number}" if start else title, columns, start, min(start + SHEET_ROWS, size))
+    return content.getvalue()
+
+
+def _add_sheet(book: Any, title: str, columns: Sheet, start: int, stop: int) -> None:
+    sheet, heading = book.add_worksheet(title), book.add_format({"bold": True, "text_wrap": True, "valign": "top"})
+    formats = {kind: book.add_format({"num_format": form}) for kind, form in _FORMATS.items()}
+    for column, (name, (values, kind)) in enumerate(columns.items()):
+        sheet.write_string(0, column, printable(name), heading)
+        sheet.set_column(column, column, max(len(name) // 2 + 5, 13))
+        for row, value in enumerate(values.iloc[start:stop].tolist(), 1):
+            if not isinstance(value, str):
+                sheet.write(row, column, None if pd.isna(value) else value, formats.get(kind))
+            elif kind == "date" and value != today.FAR:
+                sheet.write_datetime(row, column, pd.Timestamp(value), formats[kind])
+            else:
+                sheet.write_string(row, column, printable(value))
+    sheet.freeze_panes(1, 2)
+    sheet.autofilter(0, 0, stop - start, len(columns) - 1)
