@@ -39,8 +39,13 @@ class Outputs:
         check_writable(_receipt(path.resolve()) for path in self.kinds)
         self._to_keep()
 
-    def write(self, contents: Mapping[Path, bytes]) -> list[str]:
-        """Write all or none. Each message returned tells of an older file that was kept under another name."""
+    def write(
+        self, contents: Mapping[Path, bytes], beside: Mapping[Path, tuple[bytes, Path]] | None = None
+    ) -> list[str]:
+        """Write all or none. Each message returned tells of an older file that was kept under another name.
+
+        The files `beside` them are only ever ours. Each has its content, and the file whose permissions it takes.
+        """
         check_writable(self.kinds)
         kept = {path: older for path, older in self._to_keep().items() if older != contents[path]}
         copies = {path: _free_name(path) for path in kept}
@@ -48,7 +53,10 @@ class Outputs:
         for path, content in contents.items():
             target = path.resolve() if path.is_symlink() else path
             files |= {target: content, _receipt(target): _checksum(content)}
-        write_all(files, modes_from={copy: path for path, copy in copies.items()})
+        modes = {copy: path for path, copy in copies.items()}
+        for path, (content, like) in (beside or {}).items():
+            files[path], modes[path] = content, like
+        write_all(files, modes)
         return [f"{path} may hold changes of yours, so the older file is kept as {copies[path]}." for path in kept]
 
     def _to_keep(self) -> dict[Path, bytes]:

@@ -241,6 +241,13 @@ class Readings:
         renewed = self.time[first - 1] / 2 + self.time[first - (self.event[first - 1] != RESET)] / 2
         return self.time - np.where(self._opens_unit[first], born, renewed)[self.life]
 
+    @cached_property
+    def zero(self) -> Array:
+        """For each unit, when its time is 0: in days since 1970 where there are dates, and otherwise 0."""
+        if self.epoch is None:
+            return np.zeros(len(self.units))
+        return np.nan_to_num((self.epoch - np.datetime64("1970-01-01")) / np.timedelta64(1, "D"))
+
     @property
     def has_failure_table(self) -> bool:
         return bool(np.isin(self.event, (RUNNING, FAILED_AND_MENDED)).any() or np.isnan(self.value).all())

@@ -212,7 +212,7 @@ def fit(
     return _finished(_with_verdict(fitted, comparison) if comparison else fitted, posterior, threshold)
 
 
-def refitted(fitted: Fit, units: Array, seed: int) -> Fit:
+def refitted(fitted: Fit, units: Array, seed: int, quickly: bool = False) -> Fit:
     """Its models, with their weights as they are, learnt again from the `units` that are marked."""
     if fitted.own_speeds:
         raise DegbayesError("Your own draws cannot be sampled again.")
@@ -221,7 +221,11 @@ def refitted(fitted: Fit, units: Array, seed: int) -> Fit:
         whole = prepare(model, fitted.data, fitted.threshold, fitted.hidden_failures, fitted.falling)
         some = whole.of_rows(units[fitted.data.unit])
         check_enough(some.likelihood)
-        drawn = _drawn(some, "auto", _REFITTED_DRAWS, seed, first="importance")
+        # Its draws only tune a rule, so they need not pass the checks that would call in a slower sampler.
+        method = "importance" if backends_for(some.likelihood, "importance") else "auto"
+        if quickly and method == "auto" and (some.space.size or graph_only(model)):
+            raise DegbayesError("Fitting this model again would be slow.")
+        drawn = _drawn(some, method, _REFITTED_DRAWS, seed)
         groups[f"rival_{at - 1}" if at else "posterior"] = drawn.tree["posterior"].dataset
     return replace(fitted, tree=xr.DataTree.from_dict(groups))
 

@@ -10,6 +10,8 @@ from degbayes.model.fit import Fit
 from degbayes.report.objects import Object
 from degbayes.simulation.costs import Case
 from degbayes.simulation.fleet.forecast import Forecast
+from degbayes.simulation.optimize.objective import Objective
+from degbayes.simulation.recorded.result import Replay
 from degbayes.simulation.results import Evaluation, Optimum, Recommendation
 from degbayes.simulation.schedule.result import Schedule
 from degbayes.system.system import System
@@ -23,6 +25,7 @@ class Contents:
     case: Case
     optimum: Optimum
     recommended: Recommendation
+    objective: Objective
     to_failure: Evaluation | None
     """Running to failure, which the rule is measured against if no policy of today's is given."""
     data: Readings | None
@@ -33,6 +36,8 @@ class Contents:
     forecast_by_period: Forecast | None
     """For failure times: five years or five round periods, which the report shows in place of `forecast`."""
     backtest: Check | None
+    replay: Replay | None
+    """The rule on the recorded lives, beside today's policy or else running to failure."""
     seed: int
     command: str
     """What gives this plan again."""

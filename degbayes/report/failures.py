@@ -53,10 +53,8 @@ def mode_table(lifetime: Object) -> Lines:
         for mode, both in zip(modes, ends, strict=True)
     ]
     yield from (say(lifetime["modes_summary"]), "")
-    yield from (
-        *table(("mode", f"share of {'first ' * lifetime['repaired']}failures", "90% interval", "preventable"), rows),
-        "",
-    )
+    share = "share of first failures" if lifetime["repaired"] else "share of failures"
+    yield from (*table(("mode", share, "90% interval", "preventable"), rows), "")
 
 
 def classical(fit: Fit) -> Object:

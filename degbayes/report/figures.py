@@ -89,6 +89,12 @@ def of_the_fleet(plan: Contents) -> Wanted:
         )
 
 
+def of_the_past(plan: Contents) -> Wanted:
+    if plan.replay:
+        caption = "Each line is one life, from new to its replacement. A dotted one was finished by the model."
+        yield "The rule on your recorded lives", caption, partial(plots.replay, plan.replay)
+
+
 def of_the_schedule(plan: Contents) -> Wanted:
     if plan.schedule:
         caption = "Each bar pays for the planned replacements and the set-up. Failures and inspections cost extra."

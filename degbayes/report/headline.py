@@ -90,6 +90,11 @@ class Headline:
             yield Card("Failures", percent(share), "of the cost is for replacing units that have failed.")
 
     def confidence(self) -> str:
+        """What happened on record comes before what the model says."""
+        replayed = self.plan.result["replay"]
+        return f"{replayed['summary']} {self._by_the_model()}" if replayed else self._by_the_model()
+
+    def _by_the_model(self) -> str:
         plan, best = self.plan, self.plan.recommended
         if plan.system.draws == 1:
             return "Every parameter was given as known, so the plan is as sure as those values are."

@@ -9,12 +9,13 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from degbayes import __version__
 from degbayes.data.labels import Labels
 from degbayes.display import duration, figure, the_next
-from degbayes.report import failures, figures, schedule, text, today
+from degbayes.report import failures, figures, replay, rule, schedule, since, text, today
 from degbayes.report.contents import Contents
 from degbayes.report.headline import Headline
 from degbayes.report.objects import Object, scaled
-from degbayes.report.terminal import as_text, band, band_of_mean, percent, printable
+from degbayes.report.terminal import as_text, band, band_of_mean, further_notes, percent, printable
 from degbayes.report.today import rough
+from degbayes.report.what_if import what_if
 from degbayes.simulation.fleet.forecast import TOTALS
 from degbayes.simulation.fleet.futures import BY_PERIOD
 
@@ -121,6 +122,7 @@ def render(plan: Contents, study_text: str) -> str:
     groups = {
         "fleet": figures.of_the_fleet,
         "schedule": figures.of_the_schedule,
+        "past": figures.of_the_past,
         "wear": figures.of_the_life,
         "choice": figures.of_the_choice,
         "model": figures.of_the_model,
@@ -134,6 +136,12 @@ def render(plan: Contents, study_text: str) -> str:
         span=lambda value: duration(value, labels.time),
         the_next=lambda value: the_next(value, labels.time),
         headline=Headline(plan),
+        alarms=list(filter(None, (since.alarm(result["since"]), replay.contradiction(result["replay"])))),
+        dates=rule.by_dates(result),
+        fixed_rule=rule.fixed_instead(result["recommended"]),
+        what_if=what_if(plan),
+        since=since,
+        notes=further_notes(result),
         decided=decided,
         summary=decided and text.work_summary(decided),
         unit_list=decided and _unit_list(decided, labels, plan.worklist),

@@ -3,6 +3,7 @@
 from degbayes.report import objects, text
 from degbayes.report.objects import Object, estimate, scaled
 from degbayes.report.terminal import Lines, as_text, band, say, table, with_band
+from degbayes.report.today import rough
 from degbayes.simulation.recorded.result import Replay
 
 _COUNTS = ("failures", "replacements", "repairs", "inspections")
@@ -15,7 +16,7 @@ def as_object(result: Replay) -> Object:
             "rule": own.policy.in_words(own.labels.time, own.share_span),
             "cost_rate": estimate(own.cost_rate),
             "predicted": estimate(own.predicted),
-            **{name: getattr(own, name) for name in ("lives", "finished", *_COUNTS)},
+            **{name: getattr(own, name) for name in ("lives", "finished", *_COUNTS, "contradicts")},
         }
 
     today = (
@@ -25,6 +26,52 @@ def as_object(result: Replay) -> Object:
     )
     about = {"time_unit": result.labels.time, "in_shares": bool(result.share_span)}
     return totals(result) | about | today | {"rows": result.rows.to_dict("records"), "warnings": list(result.warnings)}
+
+
+def in_a_plan(result: Replay, against: str) -> Object:
+    """`against` is the key of the rule that it is set beside: "current" or "to_failure"."""
+    found = {against if key == "current" else key: value for key, value in as_object(result).items()}
+    rival = {"current": "today's policy", "to_failure": "running to failure"}[against]
+    told = contradiction(found)
+    found |= {"flattered": result.flattered, "summary": _summary(result, rival), "contradiction": told}
+    return found | {"warnings": [told] * bool(told)}
+
+
+def _failures(count: float) -> str:
+    """The model's share of a count is an expectation."""
+    if abs(count - round(count)) < 0.05 or count >= 10:
+        return f"{round(count):,}"
+    return f"about {count:.1f}"
+
+
+def _summary(result: Replay, rival: str) -> str:
+    failures = _failures(result.failures)
+    had = {"0": "no failure", "1": "1 failure"}.get(failures, f"{failures} failures")
+    words = f"On your {result.lives:,} recorded lives this rule would have had {had}"
+    if (other := result.current) and other.cost_rate.mean:
+        share = result.cost_rate.mean / other.cost_rate.mean - 1
+        change = f"{abs(share):.0%} {'less' if share < 0 else 'more'} than" if abs(share) >= 0.005 else "the same as"
+        words += f" instead of {_failures(other.failures)}, and cost {change} {rival}"
+    words += "."
+    if finished := max(result.finished, other.finished if other else 0):
+        more = f", and {finished:,} under {rival}" * (finished > result.finished)
+        words += (
+            f" The model finished the lives whose records stop too soon: {result.finished:,} under this rule{more}."
+        )
+    return words + " The rule was tuned on these same lives, which flatters it a little." * result.flattered
+
+
+def contradiction(replayed: Object | None) -> str:
+    """What the top of a plan must say."""
+    if not (replayed and replayed["contradicts"]):
+        return ""
+    length, per = text.period(replayed)
+    paid, promised = (length * replayed[name]["mean"] for name in ("cost_rate", "predicted"))
+    advice = "Budget for the higher figure." if paid > promised else "The model may be too cautious."
+    return (
+        f"Your own records contradict the promised cost: on them this rule would have cost {rough(paid)} {per}, "
+        f"and not {rough(promised)}. {advice}"
+    )
 
 
 def lines(result: Object) -> Lines:
@@ -42,6 +89,8 @@ def lines(result: Object) -> Lines:
         rows += [(f"{title}, {per}", *(as_text(rate["mean"]) for rate in rates)), ("  90% interval", *map(band, rates))]
     yield ""
     yield from table((f"on {result['lives']:,} recorded lives", *rules), rows)
+    if told := contradiction(result):
+        yield from ("", say(told))
     if "saving" in result:
         yield ""
         yield say(f"The saving for one unit, {per}, is {with_band(scaled(result['saving'], length))}.")

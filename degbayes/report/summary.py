@@ -1,7 +1,7 @@
 """A plan on one screen: the decision, the money, the risk and the next actions."""
 
 from degbayes.display import duration, the_next
-from degbayes.report import failures, schedule, text, today
+from degbayes.report import failures, replay, rule, schedule, since, text, today
 from degbayes.report.objects import Object, scaled
 from degbayes.report.terminal import Lines, as_text, band_of_mean, chance, percent, say, table, with_band
 from degbayes.report.today import rough
@@ -18,9 +18,20 @@ def lines(result: Object, money: str, trusted: bool) -> Lines:
     yield from text.rejection(result)
     if not best["feasible"]:
         yield "No policy reaches the availability asked for. This one comes closest."
-    yield from text.rule(best | {"rule": f"The rule: {best['rule']}"})
+    for alarm in filter(None, (since.alarm(result.get("since")), replay.contradiction(result["replay"]))):
+        yield from (say(alarm), "")
+    if dates := rule.by_dates(result):
+        yield from (say(f"The rule: {dates}"), say(f"How the dates are set: {best['rule']}"))
+    else:
+        yield from text.rule(best | {"rule": f"The rule: {best['rule']}"})
+    if fixed := rule.fixed_instead(best):
+        yield say(f"If you need a fixed rule: {fixed}")
     yield ""
     yield from map(say, _costs(best, money))
+    if result["replay"]:
+        yield from ("", say(result["replay"]["summary"]))
+    if result.get("since"):
+        yield from ("", *since.lines(result["since"]))
     if modes := result["life"].get("modes_summary"):
         yield from ("", say(modes), *failures.under_the_rule(best))
     if trend := list(failures.trend(result["fit"])):
@@ -39,7 +50,7 @@ def lines(result: Object, money: str, trusted: bool) -> Lines:
 def _costs(best: Object, money: str) -> Lines:
     length, per = text.period(best)
     per += f", in {money}" * bool(money)
-    yield f"Cost of one unit, {per}: {with_band(scaled(best['cost_rate'], length), rough)}."
+    yield f"Cost of one {best['cost_of']}, {per}: {with_band(scaled(best['cost_rate'], length), rough)}."
     if "saving" in best:
         saving, current = best["saving"], rough(length * best["current"]["cost_rate"]["mean"])
         if saving["mean"] >= 0:

@@ -11,7 +11,7 @@ from rich.cells import cell_len
 
 from degbayes.data.labels import Labels
 from degbayes.display import TimeScale, duration, figure, span, the_next
-from degbayes.report import failures, schedule, terminal, today
+from degbayes.report import failures, schedule, since, terminal, today
 from degbayes.report.objects import Object, scaled
 from degbayes.report.terminal import Lines, as_text, band, band_of_mean, percent, printable, say, table, with_band
 from degbayes.simulation.fleet.forecast import TOTALS
@@ -273,6 +273,8 @@ def optimum(result: Object) -> Lines:
     yield from evaluation(result)
     yield from ("", say(result["verdict"])) if result.get("verdict") else ()
     length, per = period(result)
+    if fixed := result.get("fixed"):
+        yield from ("", say(f"If you need a fixed rule, at {fixed['extra_share']:.1%} more: {fixed['rule']}"))
     if "saving" in result:
         yield ""
         yield say(
@@ -501,10 +503,17 @@ def rejection(result: Object) -> Lines:
         yield say(f"Do not rely on this plan, since its own check rejects the model. {reason}")
 
 
+def _replayed(result: Object) -> Lines:
+    yield from map(say, filter(None, (result["summary"], result["contradiction"])))
+
+
 def plan(result: Object) -> Lines:
     yield from rejection(result)
+    yield from (say(since.alarm(result["since"])), "") if since.alarm(result["since"]) else ()
     parts: dict[str, tuple[Callable[[Any], Lines], str]] = {
         "The plan": (optimum, "recommended"),
+        "Since the last plan": (partial(since.lines, most=_MOST_ROWS), "since"),
+        "On your recorded lives": (_replayed, "replay"),
         "If the cost of a failure is wrong": (partial(_failure_cost, result["recommended"]), "failure_cost"),
         "Units in service": (units, "decide"),
         "Schedule": (schedule.lines, "schedule"),

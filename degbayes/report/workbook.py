@@ -35,8 +35,10 @@ _TITLES = {
     "api_next": "API 570 next inspection",
 }
 _DATES = ("due", "date", "failure_date", "life_end_date", "reading_date", "api_next")
-_SPANS = ("due_in", "life_left", "remaining_life", "api_remaining_life", "elapsed", "when", "age", "time", "gap")
-_SPANS += ("reading_time", "keep_when", "repair_when")
+_SPANS = (
+    *("due_in", "life_left", "remaining_life", "api_remaining_life", "elapsed", "when", "keep_when", "repair_when"),
+    *("age", "time", "reading_time", "gap"),
+)
 _FORMATS = {"share": "0.0%", "date": "yyyy-mm-dd", "time": "#,##0.0#", "rate": "0.0###"}
 
 type Sheet = dict[str, tuple[pd.Series, str]]
@@ -59,12 +61,8 @@ def _without_far_dates(table: pd.DataFrame, decisions: pd.DataFrame) -> pd.DataF
         "failure_date": decisions["remaining_life_median"] - decisions["elapsed"],
         "life_end_date": decisions["life_left_median"],
     }
-    far = {
-        name: table[name].astype(object).mask(wait > today.FAR_YEARS * YEAR, today.FAR)
-        for name, wait in waits.items()
-        if "date" in table
-    }
-    return table.assign(**far)
+    far = {name: wait > today.FAR_YEARS * YEAR for name, wait in waits.items() if "date" in table}
+    return table.assign(**{name: table[name].astype(object).mask(rows, today.FAR) for name, rows in far.items()})
 
 
 def _sheets(decisions: pd.DataFrame, work: pd.DataFrame) -> tuple[Sheet, Sheet]:

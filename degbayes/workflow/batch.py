@@ -14,8 +14,9 @@ from degbayes.model.fit import Fit
 from degbayes.report.objects import Object
 from degbayes.work import Workers, spread
 from degbayes.workflow.folder import Folder
+from degbayes.workflow.history import Older, older_plan
 from degbayes.workflow.job import Job
-from degbayes.workflow.plan import Request, result_and_files
+from degbayes.workflow.plan import Request, outcome
 
 log = logging.getLogger(__name__)
 
@@ -49,17 +50,17 @@ def plan_all(
     for source, job in opened.items():
         with alone(source):
             folders[source] = Folder.for_job(job, out and out / job.name, request.report, inputs, force)
-            _ = job.readings
-            jobs[source] = job
+            job.as_of = request.as_of
+            jobs[source] = job, older_plan(folders[source].path, job.readings, job.as_of)
     # Without workers, each plan is written before the next begins, so an interrupt loses none that is finished.
     attempt = partial(_attempted, request)
     outcomes = map(attempt, jobs.values()) if executor is None else iter(spread(attempt, jobs.values(), executor))
-    for source, job in jobs.items():
+    for source, (job, _) in jobs.items():
         with alone(source), folders[source].keeping_fit(job):
-            outcome, job.new_fit, trusted = next(outcomes)
-            if isinstance(outcome, DegbayesError):
-                raise outcome
-            rows[source] = {"status": 0 if trusted else UNTRUSTED} | folders[source].save(*outcome)
+            made, job.new_fit, trusted = next(outcomes)
+            if isinstance(made, DegbayesError):
+                raise made
+            rows[source] = {"status": 0 if trusted else UNTRUSTED} | folders[source].save(*made)
     studies = [{"study": str(source), **rows[source]} for source in sources]
     messages = {
         kind: [f"{row['study']}: {text}" for row in studies for text in row.get(kind, ())]
@@ -68,10 +69,11 @@ def plan_all(
     return {"studies": studies, **messages}
 
 
-def _attempted(request: Request, job: Job) -> tuple[Any, Fit | None, bool]:
+def _attempted(request: Request, task: tuple[Job, Older | None]) -> tuple[Any, Fit | None, bool]:
     """The result and the files, or else the refusal; then what a worker's copy of the job has learnt."""
+    job, older = task
     log.info("Planning %s", job.name)
     try:
-        return result_and_files(job, request), job.new_fit, job.trusted
+        return outcome(job, request, older), job.new_fit, job.trusted
     except DegbayesError as error:
         return error, job.new_fit, job.trusted

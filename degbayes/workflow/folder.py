@@ -2,14 +2,17 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from degbayes.errors import DegbayesError
+from degbayes.files import check_writable, writing
 from degbayes.model.netcdf import encode
 from degbayes.outputs import Kind, Outputs, is_among
 from degbayes.report.objects import Object
 from degbayes.report.terminal import command_line
+from degbayes.workflow import history
+from degbayes.workflow.history import HISTORY, RECORD, Record
 from degbayes.workflow.job import Job
 
 FILES = {
@@ -35,6 +38,7 @@ class Folder:
             del kinds[path / "fit.nc"]
         outputs = Outputs(kinds, inputs, force)
         outputs.check()
+        check_writable([path / RECORD, path / HISTORY / "older" / RECORD])
         return cls(path, outputs)
 
     @classmethod
@@ -46,9 +50,17 @@ class Folder:
             path, report=report, has_data=job.has_data, inputs=inputs, saved_fit=job.saved_file, force=force
         )
 
-    def save(self, result: Object, files: Mapping[str, bytes]) -> Object:
-        """Write the files. The result gains their paths, and a warning for each older file that is kept or left."""
-        kept = self.outputs.write({path: files[path.name] for path in self.outputs.kinds})
+    def save(self, result: Object, files: Mapping[str, bytes], record: Record) -> Object:
+        """Write the files, and keep the older plan's.
+
+        The result gains their paths, and a warning for each older file that is kept for its edits, or left.
+        """
+        copies, record = history.kept(self.path, replace(record, files=tuple(files)))
+        beside = {self.path / RECORD: (record.encode(), self.path / "worklist.csv")}
+        for copy, path in copies.items():
+            with writing(path):
+                beside[copy] = path.read_bytes(), path
+        kept = self.outputs.write({path: files[path.name] for path in self.outputs.kinds}, beside if files else None)
         older = [self.path / name for name in FILES if name not in files and (self.path / name).exists()]
         left = [f"{path} is left from an earlier run, and is no part of this plan." for path in older]
         paths = [str(self.path / name) for name in files]

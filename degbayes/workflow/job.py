@@ -47,7 +47,7 @@ from degbayes.system.system import System, no_threshold
 from degbayes.work import Workers
 from degbayes.workflow.flags import flag_value
 from degbayes.workflow.offers import limit_column
-from degbayes.workflow.replay import Tuning, check_replayable, replay_rule
+from degbayes.workflow.replay import Tuning, check_replayable, replay_in_plan, replay_rule
 from degbayes.workflow.reuse import earlier_fit, fingerprint
 from degbayes.workflow.starter import toml
 from degbayes.workflow.study import Study, study_of
@@ -246,6 +246,10 @@ class Job:
             self.notes.append(f"A policy's levels are shares of the way {system.share_span}, between 0 and 1.")
         return system
 
+    @cached_property
+    def case(self) -> Case:
+        return Case.of(self.system, self.study.costs, self.study.durations)
+
     def _no_threshold(self) -> DegbayesError:
         return no_threshold(limit_column(self.data, "threshold") if self.has_data else None)
 
@@ -331,13 +335,21 @@ class Job:
         return forecast(*asked, **when, current=study.current, seed=self.seed, executor=self.executor)
 
     def replay(self) -> Replay:
-        study, data, fit = self.study, self.data, self.fit
-        check_replayable(case := Case.of(self.system, study.costs, study.durations), study.policy, study.current)
-        rule, tuning = self.settled_policy, None
-        if fit and rule is not study.policy:
-            system_of = partial(Fit.system, **vars(study.system), fleet=data)
-            tuning = Tuning(fit, system_of, study.policy or type(rule)(), study.objective)
-        return replay_rule(case, data, rule, study.current, Effort(self.seed, executor=self.executor), tuning)
+        check_replayable(self.case, self.study.policy, self.study.current)
+        effort = Effort(self.seed, executor=self.executor)
+        return replay_rule(self.case, self.data, self.settled_policy, self.study.current, effort, self._tuning)
+
+    def replay_in_plan(self) -> Replay | None:
+        rival = self.recommended.current or self.to_failure
+        return replay_in_plan(self.case, self.data, self.recommended, rival, self.seed, self._tuning)
+
+    @property
+    def _tuning(self) -> Tuning | None:
+        study, rule = self.study, self.settled_policy
+        if not self.fit or rule is study.policy:
+            return None
+        system_of = partial(Fit.system, **vars(study.system), fleet=self.data)
+        return Tuning(self.fit, system_of, study.policy or type(rule)(), study.objective)
 
     def forecast_by_period(self, horizon: float | None) -> Forecast:
         """By years where those suit the life, and otherwise in five periods."""

@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -23,15 +24,18 @@ from degbayes.model.fit import Fit
 from degbayes.model.netcdf import encode
 from degbayes.prognosis.lifetime.new_unit import Lifetime, life
 from degbayes.prognosis.units.goodness_of_fit import REJECTED
-from degbayes.report import objects, schedule, workbook, worklist
+from degbayes.report import objects, replay, schedule, workbook, worklist
 from degbayes.report.contents import Contents
 from degbayes.report.terminal import printable, with_band
-from degbayes.simulation.costs import Case
+from degbayes.simulation.engine.monte_carlo import Effort
 from degbayes.simulation.fleet.forecast import Forecast
+from degbayes.simulation.optimize.recommend import with_fixed_rule
 from degbayes.simulation.optimize.sensitivity import failure_cost_shifts
 from degbayes.work import Workers
 from degbayes.workflow.folder import Folder
+from degbayes.workflow.history import Older, Record, older_plan
 from degbayes.workflow.job import Job
+from degbayes.workflow.since import since
 from degbayes.workflow.study import Study, key_paths
 
 _BACKTESTED = 400  # Readings.
@@ -82,6 +86,9 @@ class Plan(Contents):
         The replacements in their work windows, if the study has some.
     forecast, forecast_by_period : Forecast or None
         The fleet's failures, spares and spend.
+    replay : Replay or None
+        The rule on the recorded lives, if enough have run their course. With no policy of today's, its `current` is
+        running to failure.
     warnings, notes : tuple of str
         What to read before acting, and every guess that was made.
     trusted : bool
@@ -152,8 +159,8 @@ class Plan(Contents):
         Parameters
         ----------
         folder : path
-            It is made if need be, and an older plan's unchanged files in it are replaced. An edited work list is kept
-            under another name, with a warning.
+            It is made if need be. An older plan in it is kept under ``history``, the report says what has happened
+            `since`, and an alarm is a warning. An edited work list is kept under another name, with a warning.
         report : bool
             Whether to write report.html.
         force : bool
@@ -176,10 +183,53 @@ class Plan(Contents):
         checked = Folder.checked(
             Path(folder), report=report, has_data=has_data, inputs=self._inputs, saved_fit=self._saved_fit, force=force
         )
-        saved = checked.save({"warnings": []}, self._files(report))
+        made = self._after(older_plan(Path(folder), self.data, self._as_of))
+        told = made.result["since"]["warnings"] if made.result["since"] else []
+        saved = checked.save({"warnings": told}, made._files(report), self._record)
         for message in saved["warnings"]:
             warnings.warn(message, stacklevel=2)
         return [Path(name) for name in saved["files"]]
+
+    def since(self, folder: str | os.PathLike[str]) -> objects.Object | None:
+        """Compare it with the older plan in a folder, as `save` does. Nothing is written.
+
+        Parameters
+        ----------
+        folder : path
+
+        Returns
+        -------
+        dict or None
+            The ``changes`` of action, the scores of the new ``readings`` and ``failures``, the ``alarm`` and a
+            ``summary``. It is None if the folder holds no plan.
+
+        Examples
+        --------
+        >>> import tempfile
+        >>> import degbayes as db
+        >>> plan = db.plan("models/age-discounted.toml")
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     _ = plan.save(folder)
+        ...     plan.since(folder)["alarm"]
+        False
+        """
+        older = older_plan(Path(folder), self.data, self._as_of)
+        return since(self, self.study, self._record, older) if older else None
+
+    @property
+    def _as_of(self) -> Any:
+        return None if self.worklist is None else self.worklist.attrs["instant"]
+
+    @cached_property
+    def _record(self) -> Record:
+        return Record.of(self.result, self.data, self._as_of)
+
+    def _after(self, older: Older | None) -> "Plan":
+        if older is None:
+            return self
+        found = since(self, self.study, self._record, older)
+        told = [*found["warnings"], *self.warnings]
+        return replace(self, result=self.result | {"since": found, "warnings": told}, warnings=tuple(told))
 
     def _files(self, report: bool) -> dict[str, bytes]:
         files = {"report.html": self.html().encode()} if report else {}
@@ -246,7 +296,9 @@ def plan(
     ('age', 5)
     """
     request = Request(checks.times("at", at) if np.size(at) else np.empty(0), within, as_of, capacity, ahead)
-    made = _made(Job(source, key_paths(keys), fit, seed, draws, executor, "argument"), request)
+    job = Job(source, key_paths(keys), fit, seed, draws, executor, "argument")
+    job.as_of = as_of
+    made = _made(job, request)
     if not made.trusted:
         warnings.warn("The fit did not converge, so do not act on this plan. Its warnings say why.", stacklevel=2)
     if all(_has_text_form(value) for value in (source, fit, *keys.values()) if value is not None):
@@ -286,11 +338,11 @@ def _forecasts(job: Job, request: Request) -> tuple[Forecast | None, Forecast | 
 
 
 def _made(job: Job, request: Request) -> Plan:
-    job.as_of = request.as_of
     if job.study.schedule and not job.checked_windows().capacity and request.capacity is not None:
         job.warnings.append("capacity marks the work list only. To limit the windows, give it under [schedule].")
-    optimum, recommended, study = job.optimum, job.recommended, job.study
-    decisions = scheduled = forecast = by_period = tested = None
+    optimum, study, case = job.optimum, job.study, job.case
+    recommended = with_fixed_rule(job.recommended, case, study.objective, Effort(job.seed), job.readings)
+    decisions = scheduled = forecast = by_period = tested = replayed = None
     if job.fit:
         decisions = job.decisions(request.at, request.within, request.capacity)
         scheduled = job.schedule(request.within, decisions) if study.schedule else None
@@ -299,7 +351,8 @@ def _made(job: Job, request: Request) -> Plan:
         forecast, by_period = _forecasts(job, request)
         with suppress(DegbayesError):  # Not every model or table has a backtest.
             tested = backtest(job.fit, None, job.seed, _BACKTESTED, job.study.system.threshold)
-    lifetime, case = life(job.system), Case.of(job.system, study.costs, study.durations)
+        replayed = job.replay_in_plan()
+    lifetime = life(job.system)
     parts = {
         "fit": job.fit and objects.fit(job.fit),
         "life": objects.life(lifetime, job.ages(request.at), job.system),
@@ -309,12 +362,13 @@ def _made(job: Job, request: Request) -> Plan:
         "schedule": scheduled and schedule.as_object(scheduled),
         "forecast": forecast and objects.forecast(forecast),
         "forecast_by_period": by_period and objects.forecast(by_period),
+        "replay": replayed and replay.in_a_plan(replayed, "current" if recommended.current else "to_failure"),
     }
     cautions = [warning for part in parts.values() if part for warning in part["warnings"]]
     shifts = failure_cost_shifts(case, study.policy, optimum.policy, study.objective, job.seed)
     failure_cost = [row | {"policy": objects.policy(row["policy"])} for row in shifts]
     cautions += tested.warnings if tested else ()
-    result = job.with_messages({**parts, "failure_cost": failure_cost, "warnings": cautions})
+    result = job.with_messages({**parts, "failure_cost": failure_cost, "since": None, "warnings": cautions})
     result["rejected"] = [warning for warning in result["warnings"] if warning.startswith(REJECTED)]
     return Plan(
         name=job.name,
@@ -331,6 +385,8 @@ def _made(job: Job, request: Request) -> Plan:
         forecast=forecast,
         forecast_by_period=by_period,
         backtest=tested,
+        replay=replayed,
+        objective=study.objective,
         warnings=tuple(result["warnings"]),
         notes=tuple(result["notes"]),
         trusted=job.trusted,
@@ -342,13 +398,15 @@ def _made(job: Job, request: Request) -> Plan:
     )
 
 
-def result_and_files(job: Job, request: Request) -> tuple[objects.Object, dict[str, bytes]]:
-    made = _made(job, request)
-    return made.result, made._files(request.report)
+def outcome(job: Job, request: Request, older: Older | None) -> tuple[objects.Object, dict[str, bytes], Record]:
+    """All that `Folder.save` takes."""
+    made = _made(job, request)._after(older)
+    return made.result, made._files(request.report), made._record
 
 
 def plan_into(job: Job, path: Path | None, request: Request, force: bool) -> objects.Object:
     """Check the folder, plan, and write the files. The result is the command's JSON object."""
+    job.as_of = request.as_of
     folder = Folder.for_job(job, path, request.report, job.inputs, force)
     with folder.keeping_fit(job):
-        return folder.save(*result_and_files(job, request))
+        return folder.save(*outcome(job, request, older_plan(folder.path, job.readings, job.as_of)))

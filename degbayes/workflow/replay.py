@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -18,12 +19,16 @@ from degbayes.simulation.costs import Case, Costs, Durations
 from degbayes.simulation.engine.monte_carlo import Effort
 from degbayes.simulation.evaluate import check_current, check_policy
 from degbayes.simulation.optimize.objective import Objective
-from degbayes.simulation.optimize.recommend import rule_to_follow
+from degbayes.simulation.optimize.recommend import rule_to_follow, tuned_again
 from degbayes.simulation.policies import Policy
-from degbayes.simulation.recorded.result import Fold, Replay, replayed
+from degbayes.simulation.recorded.result import Fold, Replay, at_other_stresses, ended_on_record, replayed
+from degbayes.simulation.results import Evaluation
 from degbayes.system.system import System
 
 FOLDS = 4
+_FEWEST_ENDED, _MOST_LIVES = 3, 1000
+_MOST_TUNED = 100
+"""Units. A few settings gain next to nothing from being tuned on more, while each new fit takes longer."""
 
 log = logging.getLogger(__name__)
 
@@ -106,20 +111,48 @@ def replay_rule(
     folds, warnings = [], []
     if tuning and tuning.fit.data.same_as(data):
         try:
-            folds = list(_folds(case, data, tuning, effort))
+            folds = list(_folds(case, data, rule, tuning, effort.seed))
         except DegbayesError as error:
             warnings.append(f"The rule was tuned on these same lives, which flatters it. Without some of them: {error}")
     log.info("Replaying the lives")
     data, current = replace(data, suspects=screened.suspects), current and current.prepare(case)
     result = replayed(case.system, case, data, rule.prepare(case), folds, current, effort.seed)
-    return replace(result, warnings=(*result.warnings, *warnings))
+    return replace(result, warnings=(*result.warnings, *warnings), flattered=bool(warnings))
 
 
-def _folds(case: Case, data: Readings, tuning: Tuning, effort: Effort) -> Iterator[Fold]:
+def replay_in_plan(
+    case: Case, data: Readings, rule: Evaluation, rival: Evaluation | None, seed: int, tuning: Tuning | None
+) -> Replay | None:
+    """A quick one beside the `rival` rule, if enough lives have run their course at the stress in service."""
+    if case.system.assets or any(at_other_stresses(case.system, data)):
+        return None
+    data = replace(data, suspects=with_suspects(case.system, as_spaced(case.system, data)).suspects)
+    tuning = tuning if tuning and tuning.policy.kind != "failure" and tuning.fit.data.same_as(data) else None
+    folds: list[Fold] = []
+    try:
+        if ended_on_record(case, data, rule.policy, _MOST_LIVES) < _FEWEST_ENDED:
+            return None
+        if tuning and len(data.units) <= _MOST_TUNED:
+            with suppress(DegbayesError):
+                folds = list(_folds(case, data, rule.policy, tuning, seed, quickly=True))
+        log.info("Replaying the lives")
+        known = [result for result in (rule, rival) if result and not case.costs.discount]
+        other = rival.policy if rival else None
+        result = replayed(case.system, case, data, rule.policy, folds, other, seed, known, _MOST_LIVES)
+    except DegbayesError:  # A rule may never end a life.
+        return None
+    return replace(result, flattered=bool(tuning and not folds))
+
+
+def _folds(
+    case: Case, data: Readings, rule: Policy, tuning: Tuning, seed: int, quickly: bool = False
+) -> Iterator[Fold]:
+    """The folds that keep the rule as it is are one."""
     from degbayes.inference.fitting import refitted
 
-    fold = np.arange(len(data.units)) % FOLDS
-    for at in np.unique(fold):
-        log.info(f"Tuning the rule without fold {at + 1}")
-        without = Case.of(tuning.system_of(refitted(tuning.fit, fold != at, effort.seed)), case.costs, case.durations)
-        yield fold == at, rule_to_follow(without, tuning.policy, effort, data, tuning.objective)
+    log.info("Tuning the rule without the lives that it is run on")
+    fold, rules = np.arange(len(data.units)) % FOLDS, dict[Policy, list[int]]()
+    for at in np.unique(fold).tolist():
+        without = Case.of(tuning.system_of(refitted(tuning.fit, fold != at, seed, quickly)), case.costs, case.durations)
+        rules.setdefault(tuned_again(without, tuning.policy, rule, tuning.objective, seed), []).append(at)
+    return ((np.isin(fold, folds), own) for own, folds in rules.items())

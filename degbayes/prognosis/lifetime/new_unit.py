@@ -415,8 +415,8 @@ class Lifetime(Summarised):
             warnings += self._sum_warnings()
         elif curves.endless.any() and self._system.process.has_signal and not _stops(self._system):
             warnings.append(
-                f"In {curves.endless.mean():.1%} of plausible cases the mean life is infinite, because the wear slows down "
-                'faster than its noise. For Wiener wear on a slowing trend, diffusion = "trend" avoids that.'
+                f"In {curves.endless.mean():.1%} of plausible cases the mean life is infinite, because the wear "
+                'slows down faster than its noise. For Wiener wear on a slowing trend, diffusion = "trend" avoids that.'
             )
         elif self._system.process.trend == "saturating" and not _stops(self._system):
             warnings.append(

@@ -73,6 +73,12 @@ class Particles:
         """That many of one unit's, which are equally likely."""
         return replace(self[draws.resampled(self.weight, count)], weight=np.full(count, 1 / count))
 
+    def in_order(self, count: int, generator: np.random.Generator) -> Self:
+        """A random `sample` in order of the draws, so that each place has about the same draw for every unit."""
+        shuffled = np.argsort(self.draw + generator.random(len(self.draw)))
+        running = self.weight[shuffled].cumsum()
+        return self[shuffled[np.searchsorted(running, (np.arange(count) + generator.random()) / count * running[-1])]]
+
     def drawn(self, system: System) -> System:
         return draws.take(system, self.draw).with_own_thresholds(self.shift)
 

@@ -4,6 +4,7 @@ from degbayes.report.plots.costs import alternatives, availability, cost, sensit
 from degbayes.report.plots.fleet import forecast, risks
 from degbayes.report.plots.life import hazard, probability, reliability
 from degbayes.report.plots.models import calibration, comparison, groups, lives, parameter
+from degbayes.report.plots.recorded import replay
 from degbayes.report.plots.repairs import cumulative_failures
 from degbayes.report.plots.sensors import signals
 from degbayes.report.plots.wear import policy, readings, unit
@@ -25,6 +26,7 @@ __all__ = [
     "probability",
     "readings",
     "reliability",
+    "replay",
     "risks",
     "schedule",
     "sensitivity",

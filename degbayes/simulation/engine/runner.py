@@ -221,6 +221,6 @@ class Engine:
 
         in_threads(work, len(items), 1 + 500 // (items[0, 2] - items[0, 1]))
         by_time = transients.reshape(len(items), 2, len(self._times), len(life_loop.TRANSIENT.names or ()))
-        by_limit = by_limit[:, : limits * codes.TOTALS].reshape(len(items), limits, codes.TOTALS).cumsum(axis=1)
+        at_limits = by_limit[:, : limits * codes.TOTALS].reshape(len(items), limits, codes.TOTALS).cumsum(axis=1)
         spreads = statistics.view(float).reshape(len(items), -1)
-        return [*np.split(totals, [codes.TOTALS], axis=1), spreads, by_time, by_limit]
+        return [*np.split(totals, [codes.TOTALS], axis=1), spreads, by_time, at_limits]

@@ -79,4 +79,4 @@ def dates_of(data: Readings, unit: Array, time: Array) -> Array:
     assert data.epoch is not None
     known = (time < 2e6) & ~np.isnat(data.epoch[unit])
     dates = data.epoch[unit] + np.round(np.where(known, time, 0) * 86400).astype("timedelta64[s]")
-    return np.where(known, np.datetime_as_string(dates, "D").astype(object), None)  # type: ignore[call-overload]
+    return pd.Series(np.datetime_as_string(dates, "D"), dtype=object).where(known, None).to_numpy()

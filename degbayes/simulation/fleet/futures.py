@@ -98,7 +98,7 @@ def starts_of(
 
     The units must be alike in whether they have failed, and in whether any time has passed.
     """
-    particles, drawn = joined(system, states, [_in_order(state.particles, paths, generator) for state in states])
+    particles, drawn = joined(system, states, [state.particles.in_order(paths, generator) for state in states])
     wait, failed = np.repeat(since, paths), states[0].failed
     age, time = (
         np.repeat(part, paths) + wait for part in zip(*((present(s).age, s.service) for s in states), strict=True)
@@ -119,13 +119,6 @@ def starts_of(
     if particles.curve is not None:
         unit |= {name: particles.curve[field] for name, field in zip(NAMES, CURVE.names or (), strict=True)}
     return particles.draw, unit
-
-
-def _in_order(particles: Particles, paths: int, generator: np.random.Generator) -> Particles:
-    """Equally likely ones, in order of the draws."""
-    shuffled = np.argsort(particles.draw + generator.random(len(particles.draw)))
-    running = particles.weight[shuffled].cumsum()
-    return particles[shuffled[np.searchsorted(running, (np.arange(paths) + generator.random()) / paths * running[-1])]]
 
 
 def _after(drawn: System, particles: Particles, wait: Array, paths: int, generator: np.random.Generator) -> Particles:

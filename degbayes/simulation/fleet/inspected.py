@@ -1,6 +1,7 @@
 """What an inspector looks up for each unit: its last reading, its rate of wear, and the inspection code's figures."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -49,7 +50,7 @@ def with_readings(frame: pd.DataFrame, system: System, data: Readings, policy: P
         added["reading_date"] = dates_of(data, unit, added["reading_time"])
     added |= {name: frame[name].where(np.isfinite(added["reading"])).to_numpy() for name in RATES if name in frame}
     if system.basis.surveyed:
-        threshold = frame["threshold"].to_numpy() if "threshold" in frame else system.threshold
+        threshold: Any = frame["threshold"].to_numpy() if "threshold" in frame else system.threshold
         way = np.sign(threshold - (frame["origin"].to_numpy() if "origin" in frame else system.typical_origin))
         added |= _by_the_code(data, visits, unit, way, way * (threshold - added["reading"]), _longest(system, policy))
     return frame.assign(**added)
@@ -76,13 +77,10 @@ def _by_the_code(
     """API 570's rates are straight lines to the last reading: from the first, and from the one before."""
     latest = visits[visits["stretch"] == visits.groupby("unit")["stretch"].transform("last")].groupby("unit")
     first, before, last = (latest.nth(at).set_index("unit").reindex(unit) for at in (0, -2, -1))
-    long, short = (
-        way * ((last["value"] - start["value"]) / (last["time"] - start["time"])).to_numpy()
-        for start in (first, before)
-    )
+    gains = ((last["value"] - start["value"]) / (last["time"] - start["time"]) for start in (first, before))
+    long, short = (way * gain.to_numpy() for gain in gains)
     with np.errstate(divide="ignore", invalid="ignore"):
         life = np.where(left <= 0, 0.0, left / np.maximum(np.maximum(long, short), 0.0))
     due = last["time"].to_numpy() + np.minimum(life / 2, longest)
-    return dict(
-        zip(BY_CODE, (long, short, life, due if data.epoch is None else dates_of(data, unit, due)), strict=True)
-    )
+    due = due if data.epoch is None else dates_of(data, unit, due)
+    return dict(zip(BY_CODE, (long, short, life, due), strict=True))

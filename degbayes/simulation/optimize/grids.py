@@ -58,7 +58,8 @@ class Grid:
 def grids(case: Case, tried: Sequence[Policy], seed: int) -> Iterator[Grid]:
     """Of the plain kinds of rule that suit the case, around the first of those `tried` of each kind."""
     own = [type(tried[0])] * (len(tried[0].searched) == 1 and not tried[0].needs_signal)
-    for kind in dict.fromkeys([AgePolicy, OverhaulPolicy, *own, PeriodicPolicy]):
+    kinds: list[type[Policy]] = [AgePolicy, OverhaulPolicy, *own, PeriodicPolicy]
+    for kind in dict.fromkeys(kinds):
         near = next((policy for policy in tried if type(policy) is kind), kind())
         with suppress(DegbayesError):  # The study may lack its costs, or the system rule it out.
             check_policy(case, kind(), fixed=False)
@@ -95,7 +96,7 @@ def _counts(case: Case, policy: Policy, axes: Mapping[str, Axis], seed: int) -> 
         except EndlessCycleError:
             if not axes:
                 raise
-            rates = np.full((codes.UNAVAILABLE + 1, *np.shape(limits), 1), np.nan)
+            rates = np.full((codes.UNAVAILABLE + 1, *(() if limits is None else limits.shape), 1), np.nan)
             rows.append(_summary(case, rates[..., 0], rates, 0.0))
             continue
         means, by_draw, cycles = zip(*parts, strict=True)

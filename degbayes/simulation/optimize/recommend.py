@@ -16,6 +16,7 @@ from degbayes.simulation.costs import Case, Costs, Durations
 from degbayes.simulation.engine.monte_carlo import Effort
 from degbayes.simulation.evaluate import with_level_law
 from degbayes.simulation.optimize.best_policy import evaluation_for, optimize, with_saving
+from degbayes.simulation.optimize.listed import search_for
 from degbayes.simulation.optimize.objective import Objective, Scorer
 from degbayes.simulation.optimize.rounding import Rank, Rounder
 from degbayes.simulation.policies import (
@@ -58,6 +59,7 @@ def recommend(
     log.info("Rounding the policy")
     case = Case.of(system, costs, durations)
     chooser = _Chooser(case, stated, objective, best, effort, fleet)
+    chosen: Evaluation
     if never_pays(system, stated, best.policy):
         chosen, is_round = replace(best, policy=OverhaulPolicy(np.inf)), True
     else:
@@ -102,6 +104,14 @@ def rule_to_follow(
         best = optimize(*asked, **vars(objective), seed=effort.seed, executor=effort.executor)
         policy = recommend(*asked, objective, best, effort, fleet).policy
     return policy.prepare(case)
+
+
+def tuned_again(case: Case, stated: Policy, rule: Policy, objective: Objective, seed: int) -> Policy:
+    """The `rule`, if it would do for this case too. Otherwise the best settings near it."""
+    search, most_down = search_for(case, stated, objective, seed), 1 - (objective.min_availability or 0.0)
+    best = search.best(most_down, near=rule).prepare(case)
+    (excess, loss), (least_excess, least) = (search.scorer.score(one, True).rank(most_down) for one in (rule, best))
+    return rule if excess <= least_excess and loss <= least + np.log1p(TOLERANCE) else best
 
 
 @dataclass(frozen=True, eq=False)

@@ -106,7 +106,7 @@ def _dataset(system: System, policy: Policy, axes: dict[str, Array], rows: list[
 
 
 @leaving_out_refusals
-def _as_planned(system: System, case: Case, chosen: Policy, seed: int) -> Case:
+def as_planned(system: System, case: Case, chosen: Policy, seed: int) -> Case:
     """With the models on which a chosen policy can be costed."""
     if (case := replace(case, system=system)).mixture.mixed:
         check_policy(case, chosen, fixed=False, priced=False)
@@ -116,7 +116,7 @@ def _as_planned(system: System, case: Case, chosen: Policy, seed: int) -> Case:
 
 def surfaces_around(case: Case, chosen: Policy, seed: int) -> Iterator[xr.Dataset]:
     """Quick costs to draw: against each setting of a chosen policy, and against both where it has two."""
-    case = _as_planned(case.system, case, chosen, seed)
+    case = as_planned(case.system, case, chosen, seed)
     system = case.system
     if isinstance(chosen, FailurePolicy) and case.costs.preventive is not None:
         chosen = AgePolicy(np.inf)
@@ -228,7 +228,7 @@ def failure_cost_shifts(
     kind = policy or (
         AgePolicy() if isinstance(chosen, FailurePolicy) and case.costs.preventive is not None else type(chosen)()
     )
-    case, rows = _as_planned(case.system, case, chosen, seed), []
+    case, rows = as_planned(case.system, case, chosen, seed), []
     name = "corrective" if "corrective" in chosen.needs(case.system) else "repair"
     for factor in () if kind.settled or objective.goal != "cost" else (0.5, 2.0):
         cost = factor * (getattr(case.costs, name) or 0.0)

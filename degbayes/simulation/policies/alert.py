@@ -77,5 +77,6 @@ class AlertPolicy(Policy):
     def describe(self, time_unit: str = "") -> str:
         return (
             f"Watch the level, and call the crew when it passes {figure(self.limit)}. On arriving, "
-            f"{duration(self.delay, time_unit)} later, it repairs the unit if that is enough, and otherwise replaces it."
+            f"{duration(self.delay, time_unit)} later, it repairs the unit if that is enough, and otherwise "
+            "replaces it."
         )

@@ -72,6 +72,6 @@ class HalfLifePolicy(OwnGapsPolicy):
     def describe(self, time_unit: str = "") -> str:
         return (
             "Inspect a unit after half of the remaining life that its wear rate gives, and at least every "
-            f"{duration(self.longest, time_unit)}. Once that half is under {duration(self.shortest, time_unit)}, replace it "
-            "then instead."
+            f"{duration(self.longest, time_unit)}. Once that half is under {duration(self.shortest, time_unit)}, "
+            "replace it then instead."
         )

@@ -183,7 +183,7 @@ class SequentialPolicy(InspectionPolicy):
         if self.longest == self.shortest:
             return unchecked(PeriodicPolicy(self.longest), limit=self.limit).describe(time_unit)
         return (
-            f"Inspect a new unit after {duration(self.longest, time_unit)}. Shorten the gap in step with its wear, down to "
-            f"{duration(self.shortest, time_unit)} at a wear of {figure(self.ramp)}. "
+            f"Inspect a new unit after {duration(self.longest, time_unit)}. Shorten the gap in step with its wear, "
+            f"down to {duration(self.shortest, time_unit)} at a wear of {figure(self.ramp)}. "
             f"Replace it once its reading reaches {figure(self.limit)}."
         )

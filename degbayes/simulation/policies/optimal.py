@@ -112,6 +112,6 @@ class OptimalPolicy(InspectionPolicy):
 
     def describe(self, time_unit: str = "") -> str:
         return (
-            f"Inspect a new unit after {duration(self.gaps[0], time_unit)}, then at the gap that the table gives for its "
-            f"reading. Replace it once its reading reaches {figure(self.limit or 0.0)}."
+            f"Inspect a new unit after {duration(self.gaps[0], time_unit)}, then at the gap that the table gives "
+            f"for its reading. Replace it once its reading reaches {figure(self.limit or 0.0)}."
         )

@@ -67,7 +67,8 @@ class OverhaulPolicy(Policy):
     def describe(self, time_unit: str = "") -> str:
         if self.interval == np.inf:
             return "Repair every failure, and never overhaul."
-        return f"Repair every failure, and overhaul each unit at age {duration(self.interval, time_unit)}, making it as new."
+        age = duration(self.interval, time_unit)
+        return f"Repair every failure, and overhaul each unit at age {age}, making it as new."
 
 
 def intervals_searched(system: System) -> tuple[float, float]:

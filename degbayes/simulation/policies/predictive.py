@@ -223,8 +223,8 @@ class PredictivePolicy(Policy):
 
     def describe(self, time_unit: str = "") -> str:
         return (
-            f"Inspect every {duration(self.interval, time_unit)}. Each time, repair the unit if that lowers its cost rate, "
-            "and replace it at its best time once that comes before the next inspection."
+            f"Inspect every {duration(self.interval, time_unit)}. Each time, repair the unit if that lowers its cost "
+            "rate, and replace it at its best time once that comes before the next inspection."
         )
 
 

@@ -12,12 +12,14 @@ from degbayes.data.readings import Readings
 from degbayes.display import Summarised, figure
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array, Estimate
+from degbayes.numerics.draws import spaced
 from degbayes.simulation import codes
 from degbayes.simulation.costs import Case
 from degbayes.simulation.evaluate import evaluate
 from degbayes.simulation.policies import Policy
 from degbayes.simulation.recorded.lives import Life, recorded_lives
 from degbayes.simulation.recorded.walk import finished, walks
+from degbayes.simulation.results import Evaluation
 from degbayes.system.mixture import leaving_out_refusals
 from degbayes.system.system import System
 
@@ -52,6 +54,10 @@ class Replay(Summarised):
         The same under today's rule.
     saving : Estimate or None
         Today's cost rate less this one, with the lives resampled in pairs.
+    contradicts : bool
+        Whether the replayed cost is further from the predicted one than chance explains.
+    flattered : bool
+        Whether the rule was tuned on the very lives that it was run on.
     warnings : tuple of str
         What to know before trusting it.
 
@@ -77,6 +83,8 @@ class Replay(Summarised):
     rows: pd.DataFrame
     current: "Replay | None" = None
     saving: Estimate | None = None
+    contradicts: bool = False
+    flattered: bool = False
     warnings: tuple[str, ...] = ()
     labels: Labels = field(default_factory=Labels)
     share_span: str = ""
@@ -93,32 +101,63 @@ class Replay(Summarised):
         )
 
 
+def _lives(system: System, data: Readings, rules: Sequence[Policy | None], most: int | None) -> list[Life]:
+    lives = list(recorded_lives(system, data))
+    if any(rule and (rule.inspects or rule.monitors) for rule in rules):
+        lives = [life for life in lives if len(life.ages) > 1]
+    return [lives[at] for at in spaced(len(lives), most)] if most and lives else lives
+
+
+def ended_on_record(case: Case, data: Readings, policy: Policy, most: int) -> int:
+    """How many of at `most` so many lives the rule ends before their records stop."""
+    done = walks(case, policy, _lives(case.system, without_errors(data), [policy], most))
+    return int(sum(data.count[walk.life.rows[0]] for walk in done if not walk.is_open))
+
+
 @leaving_out_refusals
 def replayed(
-    system: System, case: Case, data: Readings, policy: Policy, folds: Sequence[Fold], current: Policy | None, seed: int
+    system: System,
+    case: Case,
+    data: Readings,
+    policy: Policy,
+    folds: Sequence[Fold],
+    current: Policy | None,
+    seed: int,
+    known: Sequence[Evaluation] = (),
+    most: int | None = None,
 ) -> Replay:
-    """The policies have been checked and prepared. With no `folds`, all lives follow `policy`."""
+    """The policies have been checked and prepared. With no `folds`, all lives follow `policy`.
+
+    Those that are `known` are not costed again. Of more lives than `most`, so many are taken, evenly spaced.
+    """
     case, data = replace(case, system=system, costs=replace(case.costs, discount=0.0)), without_errors(data)
-    lives = list(recorded_lives(system, data))
-    if any(rule and (rule.inspects or rule.monitors) for rule in (policy, current)):
-        lives = [life for life in lives if len(life.ages) > 1]
+    lives = _lives(system, data, (policy, current), most)
     if not lives:
         raise DegbayesError(
             f"{data.source}: no life can be replayed. That takes a unit whose age is known from new and, for a rule "
             "that inspects, its readings. Add an installed column, or set starts_new = true under [data]."
         )
-    result = _of_rule(case, data, lives, policy, folds, seed)
+    result = _of_rule(case, data, lives, policy, folds, seed, known)
     result = replace(result, warnings=(*system.basis.warnings, *_warnings(case, data, result, lives)))
     if current is None:
         return result
-    today = _of_rule(case, data, lives, current, (), seed)
+    today = _of_rule(case, data, lives, current, (), seed, known)
     saving = Estimate.of(today.cost_rate.draws - result.cost_rate.draws)
     saving = replace(saving, mean=today.cost_rate.mean - result.cost_rate.mean)
     rows = result.rows.join(today.rows.drop(columns=["unit", "installed", "count"]).add_prefix("current_"))
     return replace(result, rows=rows, current=today, saving=saving)
 
 
-def _of_rule(case: Case, data: Readings, lives: list[Life], policy: Policy, folds: Sequence[Fold], seed: int) -> Replay:
+def _of_rule(
+    case: Case,
+    data: Readings,
+    lives: list[Life],
+    policy: Policy,
+    folds: Sequence[Fold],
+    seed: int,
+    known: Sequence[Evaluation],
+) -> Replay:
+    costed = next((result for result in known if result.policy is policy), None)
     first = np.array([life.rows[0] for life in lives])
     totals, age, is_open = np.zeros((codes.TOTALS, len(lives))), np.zeros(len(lives)), np.zeros(len(lives), bool)
     for units, rule in folds or [(np.ones(len(data.units), bool), policy)]:
@@ -140,7 +179,7 @@ def _of_rule(case: Case, data: Readings, lives: list[Life], policy: Policy, fold
         "cost": cost,
         "life_lost": np.where(is_open, np.nan, np.maximum(fails - age, 0.0)),
     }
-    return Replay(
+    result = Replay(
         policy=policy,
         lives=int(count.sum()),
         finished=int(count @ is_open),
@@ -149,11 +188,25 @@ def _of_rule(case: Case, data: Readings, lives: list[Life], policy: Policy, fold
         replacements=float(whole[codes.CORRECTIVE] + whole[codes.PREVENTIVE]),
         repairs=float(whole[codes.REPAIR]),
         inspections=float(whole[codes.INSPECTION]),
-        predicted=evaluate(case.system, policy, case.costs, case.durations, seed=seed).cost_rate,
+        predicted=(costed or evaluate(case.system, policy, case.costs, case.durations, seed=seed)).cost_rate,
         rows=pd.DataFrame(rows),
         labels=case.system.basis.labels.over(data.labels),
         share_span=case.system.share_span,
     )
+    return replace(result, contradicts=_contradicts(case, result, float(whole[codes.SPAN]), seed))
+
+
+def _contradicts(case: Case, result: Replay, time: float, seed: int) -> bool:
+    """At about one replay in a hundred by chance, and never for a gap under a tenth.
+
+    Resampling cannot show failures that did not happen, so their number may also be higher by that of one more wait.
+    """
+    generator, prices = np.random.default_rng([seed, 1]), case.prices
+    gaps = result.cost_rate.draws - generator.choice(result.predicted.draws, _RESAMPLES)
+    failure = max(prices[codes.CORRECTIVE] - prices[codes.PREVENTIVE], prices[codes.REPAIR])
+    unseen = failure * generator.exponential(size=_RESAMPLES) / time
+    beyond_chance = min(np.mean(gaps <= 0), np.mean(gaps + unseen >= 0)) < 0.005
+    return bool(beyond_chance and abs(result.cost_rate.mean - result.predicted.mean) > 0.1 * result.predicted.mean)
 
 
 def _resampled(cost: Array, time: Array, count: Array, seed: int) -> Estimate:
@@ -176,6 +229,13 @@ def _warnings(case: Case, data: Readings, result: Replay, lives: list[Life]) -> 
             "No recorded life failed under this rule, and resampling cannot show failures that did not happen. The "
             "predicted cost allows for them."
         )
-    for column, stress in case.system.stress.items():
+    for column in at_other_stresses(case.system, data):
+        use = case.system.stress[column].use
+        yield f'The lives ran at their own "{column}", but the predicted cost is for {use:g}.'
+
+
+def at_other_stresses(system: System, data: Readings) -> Iterator[str]:
+    """The columns of the stresses at which some lives ran, other than those in service."""
+    for column, stress in system.stress.items():
         if column in data.columns and np.nanmax(abs(data.columns[column] - stress.use)) > 0:
-            yield f'The lives ran at their own "{column}", but the predicted cost is for {stress.use:g}.'
+            yield column
