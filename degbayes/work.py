@@ -4,7 +4,7 @@ import logging
 import os
 import threading
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Executor, ThreadPoolExecutor
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import cache
 from typing import Any
@@ -57,6 +57,13 @@ def on_cores[T, R](function: Callable[[T], R], items: Iterable[T]) -> list[R]:
 def _on_cores[T, R](function: Callable[[T], R], items: list[T]) -> Iterator[R]:
     alone = cores() == 1 or len(items) < 2 or hasattr(_inside, "busy")
     return map(function, items) if alone else _pool(cores()).map(function, items)
+
+
+@contextmanager
+def meanwhile[R](function: Callable[[], R]) -> Iterator[Future[R]]:
+    """Run it on one core of its own, beside work that leaves one idle."""
+    with ThreadPoolExecutor(1, initializer=setattr, initargs=(_inside, "busy", True)) as pool:
+        yield pool.submit(function)
 
 
 def in_threads(work: Callable[[int, int], object], count: int, least: int = 1) -> None:

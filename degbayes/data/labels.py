@@ -59,7 +59,7 @@ class Labels:
     def wear_rate(self, life: float) -> tuple[float, str]:
         """What a rate of wear is multiplied by to be handy over such a life, and its unit, such as "mm a year"."""
         stated = re.search(r"[(\[]([^()\[\]]{1,20})[)\]]", self.level)
-        length = 10.0 ** np.floor(np.log10(life)) if 100 <= life < np.inf else 1.0
+        length = 10.0 ** int(np.log10(life)) if 100 <= life < np.inf else 1.0
         per = f"per {duration(length, self.time).removeprefix('1 ')}"
         if self.time == "days" and not life < 100:
             length, per = YEAR, "a year"

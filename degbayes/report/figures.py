@@ -19,7 +19,7 @@ from degbayes.report import plots
 from degbayes.report.contents import Contents
 from degbayes.report.plots.style import SIZE
 from degbayes.simulation.evaluate import evaluate
-from degbayes.simulation.optimize.sensitivity import surfaces_around
+from degbayes.simulation.optimize.grids import Grids, surfaces_from
 
 type Wanted = Iterator[tuple[str, str, Callable[..., object]]]
 """Each picture's title, what to see in it, and how to draw it on `ax`."""
@@ -152,7 +152,7 @@ def of_the_life(plan: Contents) -> Wanted:
         yield "How often a unit is up", "From new. It settles as replacements fall out of step.", availability
 
 
-def of_the_choice(plan: Contents) -> Wanted:
+def of_the_choice(plan: Contents, grids: Grids) -> Wanted:
     best = plan.recommended
     if best.alternatives or best.current:
         yield (
@@ -160,7 +160,7 @@ def of_the_choice(plan: Contents) -> Wanted:
             "Bars are expected costs, and lines their 90% intervals.",
             partial(plots.alternatives, best),
         )
-    for surface in surfaces_around(plan.case, best.policy, plan.seed):
+    for surface in surfaces_from(plan.case, best.policy, grids, plan.seed):
         names = " and ".join(str(name).replace("_", " ") for name in surface["cost_rate"].dims)
         caption = "A quick calculation. Where it is flat, the setting can be rounded to suit you."
         yield f"Cost against {names}", caption, partial(plots.cost, surface, best.policy)

@@ -1,5 +1,6 @@
 """The report: one HTML page that needs no network. The template escapes every value."""
 
+from concurrent.futures import Future
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from degbayes.report.today import rough
 from degbayes.report.what_if import what_if
 from degbayes.simulation.fleet.forecast import TOTALS
 from degbayes.simulation.fleet.futures import BY_PERIOD
+from degbayes.simulation.optimize.grids import Grids
 
 _FIRST_ROWS = 25
 _OWN_LEVELS = {"limit": "Limit", "threshold": "Fails at"}
@@ -92,7 +94,8 @@ def _asset_list(decided: Object, labels: Labels) -> Object:
     return {"titles": _work_titles("Asset", ["Governing", "Locations"], labels), "rows": rows}
 
 
-def render(plan: Contents, study_text: str) -> str:
+def render(plan: Contents, study_text: str, grids: Future[Grids]) -> str:
+    """The `grids` are not needed until most of the pictures are drawn."""
     environment = Environment(
         loader=PackageLoader("degbayes.report"),
         autoescape=True,
@@ -124,9 +127,10 @@ def render(plan: Contents, study_text: str) -> str:
         "schedule": figures.of_the_schedule,
         "past": figures.of_the_past,
         "wear": figures.of_the_life,
-        "choice": figures.of_the_choice,
         "model": figures.of_the_model,
     }
+    pictures = {name: figures.drawn(wanted(plan)) for name, wanted in groups.items()}
+    pictures["choice"] = figures.drawn(figures.of_the_choice(plan, grids.result()))
     return environment.get_template("report.html").render(
         plan=plan,
         study_text=study_text,
@@ -139,7 +143,7 @@ def render(plan: Contents, study_text: str) -> str:
         alarms=list(filter(None, (since.alarm(result["since"]), replay.contradiction(result["replay"])))),
         dates=rule.by_dates(result),
         fixed_rule=rule.fixed_instead(result["recommended"]),
-        what_if=what_if(plan),
+        what_if=what_if(plan, grids.result()),
         since=since,
         notes=further_notes(result),
         decided=decided,
@@ -150,6 +154,6 @@ def render(plan: Contents, study_text: str) -> str:
         first_rows=_FIRST_ROWS,
         totals=_TOTALS,
         by_period=BY_PERIOD,
-        pictures={name: figures.drawn(wanted(plan)) for name, wanted in groups.items()},
+        pictures=pictures,
         version=__version__,
     )

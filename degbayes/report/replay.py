@@ -58,7 +58,7 @@ def _summary(result: Replay, rival: str) -> str:
         words += (
             f" The model finished the lives whose records stop too soon: {result.finished:,} under this rule{more}."
         )
-    return words + " The rule was tuned on these same lives, which flatters it a little." * result.flattered
+    return words + " The rule was tuned on these same lives, which flatters it." * result.flattered
 
 
 def contradiction(replayed: Object | None) -> str:

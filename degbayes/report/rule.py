@@ -26,7 +26,9 @@ def by_dates(result: Object) -> str:
 
 def _when(row: Object, time_unit: str) -> str:
     due = today.due(row, time_unit)
-    return due.rpartition(", ")[2] if isinstance(row["due"], str) else due
+    if isinstance(row["due"], str):
+        return due.rpartition(", ")[2]
+    return due + " units of time" * (not time_unit and row["due_in"] > 0)
 
 
 def fixed_instead(best: Object) -> str:

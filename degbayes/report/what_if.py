@@ -1,7 +1,6 @@
 """What the page needs to cost other rules at other prices, with no model behind it."""
 
 from collections.abc import Iterator
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -9,16 +8,14 @@ import pandas as pd
 
 from degbayes.data.readings import REPAIR
 from degbayes.display import duration
-from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
 from degbayes.report.contents import Contents
 from degbayes.report.objects import Object
 from degbayes.report.terminal import printable
 from degbayes.simulation import codes
 from degbayes.simulation.costs import PRICED, Case
-from degbayes.simulation.optimize.grids import Grid, as_costed, grids
+from degbayes.simulation.optimize.grids import Grid, Grids
 from degbayes.simulation.optimize.recommend import TOLERANCE
-from degbayes.simulation.optimize.sensitivity import as_planned
 
 _KINDS = {
     "age": "Replace at a set age",
@@ -28,30 +25,27 @@ _KINDS = {
     "periodic": "Inspect, and replace at a limit",
 }
 _COSTS = {
-    "inspection": "An inspection",
-    "repair": "A repair",
-    "preventive": "A planned replacement",
-    "corrective": "A replacement after failure",
+    "inspection": "Inspection",
+    "repair": "Repair",
+    "preventive": "Planned replacement",
+    "corrective": "Failure",
     "downtime": "Downtime",
     "monitoring": "Monitoring",
 }
 
 
-def what_if(plan: Contents) -> Object | None:
+def what_if(plan: Contents, grids: Grids) -> Object | None:
     """None if the plan's own rule has no long-run counts."""
-    best, labels = plan.recommended, plan.system.basis.labels
-    named = {"The plan's rule": best, "Today's policy": best.current, "Run to failure": plan.to_failure}
-    try:
-        case = as_planned(plan.system, plan.case, best.policy, plan.seed)
-        fixed = {"The plan's rule": (as_costed(case, best, plan.seed), best.in_words)}
-    except DegbayesError:
+    best, case, labels = plan.recommended, plan.case, plan.system.basis.labels
+    if not grids.costed:
         return None
-    for title, result in list(named.items())[1:]:
-        with suppress(DegbayesError):
-            fixed |= {title: (as_costed(case, result, plan.seed), result.in_words)} if result else {}
-    tried = [result.policy for result in (best, *best.alternatives, best.current) if result]
-    rules = [_rule(case, grid, title) | {"words": printable(words)} for title, (grid, words) in fixed.items()]
-    rules += [_rule(case, grid, _KINDS[grid.policy.kind]) for grid in grids(case, tried, plan.seed)]
+    named = {"The plan's rule": best, "Today's policy": best.current, "Run to failure": plan.to_failure}
+    rules = [
+        _rule(case, grids.costed[result.policy], title) | {"words": printable(result.in_words)}
+        for title, result in named.items()
+        if result and result.policy in grids.costed
+    ]
+    rules += [_rule(case, grid, _KINDS[grid.policy.kind]) for grid in grids.plain]
     length, period = labels.period
     return {
         "costs": list(_costs(case)),

@@ -36,7 +36,7 @@ from degbayes.simulation.fleet.calendar import Calendar
 from degbayes.simulation.fleet.decide import decide
 from degbayes.simulation.fleet.forecast import Forecast, forecast
 from degbayes.simulation.optimize.best_policy import check_plannable, optimize
-from degbayes.simulation.optimize.recommend import recommend
+from degbayes.simulation.optimize.recommend import recommend, with_fixed_rule
 from degbayes.simulation.policies import FailurePolicy, Policy
 from degbayes.simulation.recorded.result import Replay
 from degbayes.simulation.results import Evaluation, Optimum, Recommendation
@@ -289,6 +289,10 @@ class Job:
         study, best, effort = self.study, self.optimum, Effort(self.seed, executor=self.executor)
         asked = (self.system, study.policy, study.costs, study.durations, study.objective)
         return recommend(*asked, best, effort, self.readings)
+
+    @cached_property
+    def with_fixed_rule(self) -> Recommendation:
+        return with_fixed_rule(self.recommended, self.case, self.study.objective, Effort(self.seed), self.readings)
 
     @cached_property
     def to_failure(self) -> Evaluation | None:

@@ -4,9 +4,10 @@ import logging
 import os
 import warnings
 from collections.abc import Mapping
-from contextlib import suppress
+from concurrent.futures import Future
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -27,11 +28,10 @@ from degbayes.prognosis.units.goodness_of_fit import REJECTED
 from degbayes.report import objects, replay, schedule, workbook, worklist
 from degbayes.report.contents import Contents
 from degbayes.report.terminal import printable, with_band
-from degbayes.simulation.engine.monte_carlo import Effort
 from degbayes.simulation.fleet.forecast import Forecast
-from degbayes.simulation.optimize.recommend import with_fixed_rule
+from degbayes.simulation.optimize.grids import Grids, grids_for
 from degbayes.simulation.optimize.sensitivity import failure_cost_shifts
-from degbayes.work import Workers
+from degbayes.work import Workers, meanwhile
 from degbayes.workflow.folder import Folder
 from degbayes.workflow.history import Older, Record, older_plan
 from degbayes.workflow.job import Job
@@ -148,10 +148,14 @@ class Plan(Contents):
         >>> "Replace each unit at age" in db.plan("models/age-discounted.toml").html()
         True
         """
+        with meanwhile(partial(grids_for, self.case, self.recommended, self.to_failure, self.seed)) as grids:
+            return self._page(grids)
+
+    def _page(self, grids: Future[Grids]) -> str:
         from degbayes.report.page import render  # Matplotlib is slow to import.
 
         log.info("Writing the report")
-        return render(self, self.study.text)
+        return render(self, self.study.text, grids)
 
     def save(self, folder: str | os.PathLike[str], *, report: bool = True, force: bool = False) -> list[Path]:
         """Write the files of the `plan` command: all of them, or none.
@@ -185,7 +189,7 @@ class Plan(Contents):
         )
         made = self._after(older_plan(Path(folder), self.data, self._as_of))
         told = made.result["since"]["warnings"] if made.result["since"] else []
-        saved = checked.save({"warnings": told}, made._files(report), self._record)
+        saved = checked.save({"warnings": told}, made._files(made.html() if report else None), self._record)
         for message in saved["warnings"]:
             warnings.warn(message, stacklevel=2)
         return [Path(name) for name in saved["files"]]
@@ -231,8 +235,8 @@ class Plan(Contents):
         told = [*found["warnings"], *self.warnings]
         return replace(self, result=self.result | {"since": found, "warnings": told}, warnings=tuple(told))
 
-    def _files(self, report: bool) -> dict[str, bytes]:
-        files = {"report.html": self.html().encode()} if report else {}
+    def _files(self, page: str | None) -> dict[str, bytes]:
+        files = {"report.html": page.encode()} if page else {}
         if self.fit and self.worklist is not None:
             files["fit.nc"] = encode(vars(self.fit))
             files["worklist.csv"] = worklist.as_csv(self.worklist)
@@ -298,6 +302,7 @@ def plan(
     request = Request(checks.times("at", at) if np.size(at) else np.empty(0), within, as_of, capacity, ahead)
     job = Job(source, key_paths(keys), fit, seed, draws, executor, "argument")
     job.as_of = as_of
+    _check_windows(job, request)
     made = _made(job, request)
     if not made.trusted:
         warnings.warn("The fit did not converge, so do not act on this plan. Its warnings say why.", stacklevel=2)
@@ -337,11 +342,14 @@ def _forecasts(job: Job, request: Request) -> tuple[Forecast | None, Forecast | 
         return None, by_period
 
 
-def _made(job: Job, request: Request) -> Plan:
+def _check_windows(job: Job, request: Request) -> None:
+    """Before the fit."""
     if job.study.schedule and not job.checked_windows().capacity and request.capacity is not None:
         job.warnings.append("capacity marks the work list only. To limit the windows, give it under [schedule].")
-    optimum, study, case = job.optimum, job.study, job.case
-    recommended = with_fixed_rule(job.recommended, case, study.objective, Effort(job.seed), job.readings)
+
+
+def _made(job: Job, request: Request) -> Plan:
+    optimum, recommended, study, case = job.optimum, job.with_fixed_rule, job.study, job.case
     decisions = scheduled = forecast = by_period = tested = replayed = None
     if job.fit:
         decisions = job.decisions(request.at, request.within, request.capacity)
@@ -400,8 +408,11 @@ def _made(job: Job, request: Request) -> Plan:
 
 def outcome(job: Job, request: Request, older: Older | None) -> tuple[objects.Object, dict[str, bytes], Record]:
     """All that `Folder.save` takes."""
-    made = _made(job, request)._after(older)
-    return made.result, made._files(request.report), made._record
+    _check_windows(job, request)
+    grids = partial(grids_for, best=job.with_fixed_rule, case=job.case, to_failure=job.to_failure, seed=job.seed)
+    with meanwhile(grids) if request.report else nullcontext() as pending:
+        made = _made(job, request)._after(older)
+        return made.result, made._files(made._page(pending) if pending else None), made._record
 
 
 def plan_into(job: Job, path: Path | None, request: Request, force: bool) -> objects.Object:

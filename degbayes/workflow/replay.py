@@ -141,7 +141,7 @@ def replay_in_plan(
         result = replayed(case.system, case, data, rule.policy, folds, other, seed, known, _MOST_LIVES)
     except DegbayesError:  # A rule may never end a life.
         return None
-    return replace(result, flattered=bool(tuning and not folds))
+    return replace(result, flattered=bool(tuning and not folds and len(data.units) <= _MOST_TUNED))
 
 
 def _folds(

@@ -181,7 +181,7 @@ def rates(case: Case, policy: Policy, effort: Effort, limits: Array | None = Non
         engine = engine.with_lower_limits(limits, vars(policy)["detection"])
     paths = max(min(effort.paths // engine.draws, _affordable(engine, policy, effort)) // 2, 4)
     runs = (_run(engine, policy, effort, start, paths) for start in (0, paths))
-    first, second = (sums.totals if limits is None else sums.by_limit.swapaxes(0, 1) for sums in runs)
+    first, second = (sums.totals if limits is None else sums.by_limit.swapaxes(0, 1).copy() for sums in runs)
     whole, first, second = rates_of(first + second), rates_of(first), rates_of(second)
     return *_by_draw(case, 2 * whole - (first + second) / 2, (first - second) ** 2 / 4), 2.0 * paths * engine.draws
 

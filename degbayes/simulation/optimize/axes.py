@@ -11,7 +11,7 @@ from degbayes.simulation.optimize.rounding import multiple
 from degbayes.simulation.policies import AgePolicy, Policy, level_at, wear_at
 from degbayes.system.system import System
 
-_AGES, _LIMITS, _TIMES, _COUNTS = 160, 64, 14, 12
+_AGES, _LIMITS, _TIMES, _COUNTS = 160, 48, 12, 12
 _LEADING = np.array([1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 7, 8])
 _MONTHS = np.array([0.5, *range(1, 11), 12, 15, 18, 24, 30, 36, 48, 60, 72, 96])
 
@@ -49,8 +49,7 @@ def _evenly(low: float, high: float, most: int) -> Array:
 
 
 def _levels(system: System) -> Axis:
-    last = system.last_level
-    low, high = sorted((float(level_at(system, 0.25 * wear_at(system, last))), last))
+    low, high = sorted(level_at(system, np.array([0.25, 0.95]) * wear_at(system, system.last_level)).tolist())
     return Axis(_evenly(low, high, _LIMITS), TimeScale("%", 0.01) if system.in_shares else TimeScale(""))
 
 
@@ -78,5 +77,5 @@ def _times(system: System, near: Policy, own: list[float]) -> Axis:
     scale = _scale(system, centre)
     tens = 10.0 ** (np.floor(np.log10(centre / scale.size)) + np.array([[-1], [0], [1]]))
     choices = _MONTHS if scale.unit == "months" else np.array([multiple(1, x) for x in (tens * _LEADING).ravel()])
-    nearest = np.argsort(abs(np.log(choices * scale.size / centre)))[: _TIMES if near.inspects else 2 * _TIMES - 6]
+    nearest = np.argsort(abs(np.log(choices * scale.size / centre)))[: _TIMES if near.inspects else 2 * _TIMES - 2]
     return Axis(choices[nearest] * scale.size, scale)

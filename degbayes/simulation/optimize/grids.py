@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+import xarray as xr
 
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
@@ -20,13 +21,15 @@ from degbayes.simulation.engine import monte_carlo
 from degbayes.simulation.engine.monte_carlo import Effort, EndlessCycleError
 from degbayes.simulation.evaluate import check_policy, surface_of
 from degbayes.simulation.optimize.axes import Axis, axes_for
+from degbayes.simulation.optimize.sensitivity import as_dataset, as_planned, surfaces_around
 from degbayes.simulation.policies import AgePolicy, OverhaulPolicy, PeriodicPolicy, Policy
 from degbayes.simulation.policies.inspection import reachable_limit
-from degbayes.simulation.results import Evaluation
+from degbayes.simulation.results import Evaluation, Optimum
 from degbayes.simulation.solvers import solver_for
+from degbayes.system.mixture import Member
 
-_MOST_ROWS, _RANKED = 8000, 500
-_PATHS, _EVENTS = 160_000, 2.5e7
+_DRAWS, _MOST_ROWS, _RANKED = 1000, 6000, 500
+_PATHS, _EVENTS = 100_000, 1.2e7
 """For one setting, and for a whole grid."""
 _FAILURE_COSTS = (1.0, 0.2, 5.0)
 
@@ -55,7 +58,42 @@ class Grid:
     counts: Counts
 
 
-def grids(case: Case, tried: Sequence[Policy], seed: int) -> Iterator[Grid]:
+class Grids(NamedTuple):
+    costed: Mapping[Policy, Grid]
+    """The recommended rule and those that it is measured against, each as a grid of one point."""
+    plain: Sequence[Grid]
+
+
+def grids_for(case: Case, best: Optimum, to_failure: Evaluation | None, seed: int) -> Grids:
+    """Whatever has no long-run counts is left out."""
+    costed = {}
+    with suppress(DegbayesError):
+        case = as_planned(case.system, case, best.policy, seed)
+        models = _thinned(case, best)
+        for result in filter(None, (best, best.current, to_failure)):
+            costed[result.policy] = _as_costed(case, models, result, seed)
+    tried = [result.policy for result in (best, *best.alternatives, best.current) if result]
+    return Grids(costed, list(_plain(case, models, tried, seed)) if costed else [])
+
+
+def surfaces_from(case: Case, chosen: Policy, found: Grids, seed: int) -> Iterator[xr.Dataset]:
+    """As `surfaces_around`, but read off the grid if there is one around the chosen rule's two settings."""
+    grid = next((grid for grid in found.plain if grid.policy == chosen and len(grid.axes) == 2), None)
+    if grid is None:
+        yield from surfaces_around(case, chosen, seed)
+        return
+    mean, low, high = (case.cost(np.moveaxis(rates, -1, 0)) for rates in grid.counts[:3])
+    costs = np.stack([mean, low.min(axis=-1), high.max(axis=-1)], axis=-1)
+    own = {name: axis.values.tolist().index(getattr(chosen, name)) for name, axis in grid.axes.items()}
+    reaches = zip(own.items(), (4, 8), strict=True)
+    near = {name: slice(max(at - reach, 0), at + reach + 1) for (name, at), reach in reaches}
+    for names in (*([name] for name in own), list(own)):
+        part = costs[tuple(near[name] if name in names else at for name, at in own.items())]
+        axes = {name: grid.axes[name].values[near[name]] for name in names}
+        yield as_dataset(case.system, chosen, axes, part.reshape(-1, 3).tolist())
+
+
+def _plain(case: Case, models: Sequence[Case], tried: Sequence[Policy], seed: int) -> Iterator[Grid]:
     """Of the plain kinds of rule that suit the case, around the first of those `tried` of each kind."""
     own = [type(tried[0])] * (len(tried[0].searched) == 1 and not tried[0].needs_signal)
     kinds: list[type[Policy]] = [AgePolicy, OverhaulPolicy, *own, PeriodicPolicy]
@@ -64,12 +102,12 @@ def grids(case: Case, tried: Sequence[Policy], seed: int) -> Iterator[Grid]:
         with suppress(DegbayesError):  # The study may lack its costs, or the system rule it out.
             check_policy(case, kind(), fixed=False)
             axes = axes_for(case.system, near)
-            yield Grid(near, axes, _counts(case, near, axes, seed))
+            yield Grid(near, axes, _counts(case, models, near, axes, seed))
 
 
-def as_costed(case: Case, result: Evaluation, seed: int) -> Grid:
+def _as_costed(case: Case, models: Sequence[Case], result: Evaluation, seed: int) -> Grid:
     """A grid of one point, which gives the evaluation's own figures at the stated costs."""
-    counts = _counts(case, result.policy, {}, seed)
+    counts = _counts(case, models, result.policy, {}, seed)
     rates = counts.mean.copy()
     for at in np.flatnonzero(case.prices):
         rates[at] = result.breakdown.get(PRICED[at], rates[at] * case.prices[at]) / case.prices[at]
@@ -81,7 +119,7 @@ def as_costed(case: Case, result: Evaluation, seed: int) -> Grid:
     return Grid(result.policy, {}, Counts(rates, low, high, np.maximum(counts.cycles, Effort.paths)))
 
 
-def _counts(case: Case, policy: Policy, axes: Mapping[str, Axis], seed: int) -> Counts:
+def _counts(case: Case, models: Sequence[Case], policy: Policy, axes: Mapping[str, Axis], seed: int) -> Counts:
     """The first axis is gone through point by point. A second is a periodic rule's limit, which one run covers."""
     name, limits = next(iter(axes), ""), None
     if "limit" in axes:
@@ -89,26 +127,36 @@ def _counts(case: Case, policy: Policy, axes: Mapping[str, Axis], seed: int) -> 
         limits = np.array([reachable_limit(case.system, limit) for limit in axes["limit"].values])
     points = [policy.with_settings(**{name: value}) for value in axes[name].values] if axes else [policy]
     mixture, effort = case.mixture, Effort(seed, paths=_PATHS, events=_EVENTS / max(len(points), 10))
-    cases, rows = [_thinned(case.under(member)) for member in mixture.members], []
-    for point in points:
+
+    def at(point: Policy) -> Counts:
         try:
-            parts = mixture.map(lambda member, own: _rates(own, point, effort.share(member), limits), cases)  # noqa: B023
+            parts = mixture.map(lambda member, own: _rates(own, point, effort.share(member), limits), models)
         except EndlessCycleError:
             if not axes:
                 raise
             rates = np.full((codes.UNAVAILABLE + 1, *(() if limits is None else limits.shape), 1), np.nan)
-            rows.append(_summary(case, rates[..., 0], rates, 0.0))
-            continue
+            return _summary(case, rates[..., 0], rates, 0.0)
         means, by_draw, cycles = zip(*parts, strict=True)
-        rows.append(_summary(case, mixture.mean(means), mixture.pooled(by_draw, _RANKED), sum(cycles)))
+        return _summary(case, mixture.mean(means), mixture.pooled(by_draw, _RANKED), sum(cycles))
+
+    rows = list(map(at, points))
     return Counts(*map(np.stack, zip(*rows, strict=True))) if axes else rows[0]
 
 
-def _thinned(case: Case) -> Case:
-    """Each draw is run in each class of a fleet's locations."""
-    system = case.system
-    most = _MOST_ROWS // (system.classes.classes if system.classes else 1)
-    return case if system.draws <= most else replace(case, system=at_draws(system, draws.spaced(system.draws, most)))
+def _thinned(case: Case, best: Evaluation) -> list[Case]:
+    """Under each model, at draws that span the best rule's costs evenly. Each is run in every class of locations."""
+    mixture, costs = case.mixture, best.cost_rate.draws
+
+    def some(member: Member, cost: Array) -> Case:
+        system = member.system
+        most = min(member.share(_DRAWS, _RANKED // 2), _MOST_ROWS // (system.classes.classes if system.classes else 1))
+        if system.draws <= most:
+            return case.under(member)
+        order = np.argsort(cost) if len(cost) == system.draws else np.arange(system.draws)
+        return replace(case, system=at_draws(system, order[draws.spaced(system.draws, most)]))
+
+    is_pooled = mixture.mixed and len(costs) == mixture.size
+    return mixture.map(some, mixture.split(costs) if is_pooled else [costs] * len(mixture.members))
 
 
 def _rates(case: Case, policy: Policy, effort: Effort, limits: Array | None) -> tuple[Array, Array, float]:

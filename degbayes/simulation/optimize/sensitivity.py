@@ -94,10 +94,10 @@ def cost_surface(
         rows.append((cost.mean, cost.low, cost.high, cost.error, result.availability.mean))
         methods |= {method.split(",")[0] for method in result.method.split("; ")}
         warnings |= dict.fromkeys(result.warnings)
-    return _dataset(system, policy, axes, rows, method=case.mixture.method(sorted(methods)), warnings=list(warnings))
+    return as_dataset(system, policy, axes, rows, method=case.mixture.method(sorted(methods)), warnings=list(warnings))
 
 
-def _dataset(system: System, policy: Policy, axes: dict[str, Array], rows: list[Any], **about: Any) -> xr.Dataset:
+def as_dataset(system: System, policy: Policy, axes: dict[str, Array], rows: list[Any], **about: Any) -> xr.Dataset:
     columns = zip(("cost_rate", "low", "high", "error", "availability"), np.transpose(rows), strict=False)
     shape, about = [len(values) for values in axes.values()], about | {"labels": astuple(system.basis.labels)}
     about |= {"in_shares": int(system.in_shares)}
@@ -153,7 +153,7 @@ def surfaces_around(case: Case, chosen: Policy, seed: int) -> Iterator[xr.Datase
     for axes in grids + [{name: values(name, 7) for name in names}] * (len(names) == 2):
         rows = [row(**dict(zip(axes, point, strict=True))) for point in product(*axes.values())]
         if np.isfinite(rows).any():
-            yield _dataset(system, chosen, axes, rows)
+            yield as_dataset(system, chosen, axes, rows)
 
 
 @leaving_out_refusals

@@ -97,11 +97,11 @@ def finished(case: Case, policy: Policy, data: Readings, opened: Sequence[Walk],
     """(row of totals, life): what the rest of each life is expected to add, given its history."""
     known = known_until(case.system, data, [walk.life for walk in opened], [walk.age for walk in opened])
     case = replace(case, system=fleet_case(case.system, known, None, None)[0].system)
-    size = int(np.clip(200_000 // len(opened), 32, 1000))
+    size = int(np.clip(100_000 // len(opened), 32, 1000))
 
     def under(member: Member) -> Array:
         system, paths, generator = member.system, member.share(size), np.random.default_rng(member.seed(seed))
-        pairs, means = zip(opened, unit_states(system, known, len(opened), generator), strict=True), []
+        pairs, means = zip(opened, unit_states(system, known, 4 * len(opened), generator), strict=True), []
         for some in batched(pairs, 1 + _ROWS_AT_ONCE // paths):
             draw, units = zip(*(starts_of(system, [state], [0.0], paths, generator) for _, state in some), strict=True)
             starts = [
