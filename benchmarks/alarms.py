@@ -45,18 +45,15 @@ def of_fleet(truth: tuple, seed: int) -> tuple[list[bool], list[bool], list[bool
     warnings.simplefilter("ignore")
     generator, (process, _, cv, gauge, sudden) = np.random.default_rng(seed), truth
     speeds = generator.lognormal(-np.log1p(cv**2) / 2, np.sqrt(np.log1p(cv**2)), UNITS + 15)
-    units, rows = (
-        pd.DataFrame({"unit": [f"U{k}" for k in range(len(speeds))], "speed": speeds, "level": 0.0, "time": 0.0}),
-        [],
-    )
+    names, rows = [f"U{k}" for k in range(len(speeds))], []
+    units = pd.DataFrame({"unit": names, "speed": speeds, "level": 0.0, "time": 0.0})
     for _ in range(8):
         rows.append(units := step(truth, units, 1.0, generator))
         units = units[units["event"] == ""]
     past, units, shown = pd.concat(rows), units.head(UNITS), ["unit", "time", "value", "event"]
-    model = db.Model(
-        process, origin=0, unit_cv=bool(cv), measurement_sd=bool(gauge), modes={"sudden": {}} if sudden else False
-    )
-    fit = db.fit(model, past[shown], threshold=THRESHOLD, method="importance", draws=1000, seed=seed)
+    modes = {"sudden": {}} if sudden else False
+    model = db.Model(process, origin=0, unit_cv=bool(cv), measurement_sd=bool(gauge), modes=modes)
+    fit = db.fit(model, past[shown], threshold=THRESHOLD, draws=1000, seed=seed)
     system, known = fit.system(THRESHOLD), Known.of(Calendar.of(fit.data, None))
     rings, holds = [], []
     for month, factor in enumerate([1.0] * QUIET + [2.0] * FAST):
@@ -68,15 +65,11 @@ def of_fleet(truth: tuple, seed: int) -> tuple[list[bool], list[bool], list[bool
 
 
 if __name__ == "__main__":
-    print(
-        "| Truth | Quiet months that ring | Fast months that ring | Speeds inside their 90% intervals |\n"
-        + "|---" * 4
-        + "|"
-    )
+    print("| Truth | Quiet months that ring | Fast months that ring | Speeds inside their 90% intervals |")
+    print("|---" * 4 + "|")
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
         for name, truth in TRUTHS.items():
-            quiet, fast, holds = map(
-                np.concatenate, zip(*pool.map(partial(of_fleet, truth), range(FLEETS)), strict=True)
-            )
+            fleets = pool.map(partial(of_fleet, truth), range(FLEETS))
+            quiet, fast, holds = map(np.concatenate, zip(*fleets, strict=True))
             counts = [f"{rung.sum()} of {len(rung):,}" for rung in (quiet, fast)]
             print(f"| {name} | {' | '.join(counts)} | {holds.mean():.0%} |", flush=True)
