@@ -41,6 +41,7 @@ nav:
       - assets.md
       - policies.md
       - plan.md
+      - routine.md
       - schedule.md
   - Methods and evidence:
       - methods.md

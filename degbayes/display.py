@@ -123,7 +123,8 @@ def span(time: float, unit: str, *, round_down: bool = False) -> str:
     """A time with its unit. Days become whole years, months or weeks if they are so, and else years from 1,000 on."""
     for name, days, most in _CALENDAR if unit == "days" and np.isfinite(time) else ():
         slack = 0.75 if days == YEAR else 1e-9 * days  # Years between two dates are a whole number of days.
-        if 1 <= (count := round(time / days)) <= most and abs(time - count * days) <= slack:
+        count = round(time / days)
+        if 1 <= count <= most and -(1e-9 * days if round_down else slack) <= time - count * days <= slack:
             return span(count, name)
     scale = TimeScale.of_times(unit, time)
     time, unit = time / scale.size, scale.unit

@@ -3,6 +3,7 @@
 import json
 import multiprocessing
 import os
+import shutil
 import socket
 import subprocess
 import sys
@@ -128,6 +129,7 @@ def test_many_studies_are_planned_and_a_bad_one_stops_no_other(client, tmp_path,
     assert [study["status"] for study in json.loads(here.stdout)["studies"]] == [0, 2, 2, 0]
     assert "absent.csv has no plan" in here.stderr
     assert len(pd.read_csv("out/belts/worklist.csv")) == 8
+    shutil.rmtree("out")
     there = [sys.executable, "-m", "degbayes", *command, "--scheduler", client.scheduler.address]
     found = subprocess.run(there, capture_output=True, text=True, check=False)
     assert found.stdout == here.stdout, found.stderr

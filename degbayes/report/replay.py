@@ -53,12 +53,8 @@ def _summary(result: Replay, rival: str) -> str:
         change = f"{abs(share):.0%} {'less' if share < 0 else 'more'} than" if abs(share) >= 0.005 else "the same as"
         words += f" instead of {_failures(other.failures)}, and cost {change} {rival}"
     words += "."
-    if finished := max(result.finished, other.finished if other else 0):
-        more = f", and {finished:,} under {rival}" * (finished > result.finished)
-        words += (
-            f" The model finished the lives whose records stop too soon: {result.finished:,} under this rule{more}."
-        )
-    return words + " The rule was tuned on these same lives, which flatters it." * result.flattered
+    finished = max(result.finished, other.finished if other else 0)
+    return words + f" The model finished {finished:,} whose records stop too soon." * bool(finished)
 
 
 def contradiction(replayed: Object | None) -> str:

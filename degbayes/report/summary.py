@@ -29,7 +29,7 @@ def lines(result: Object, money: str, trusted: bool) -> Lines:
     yield ""
     yield from map(say, _costs(best, money))
     if result["replay"]:
-        yield from ("", say(result["replay"]["summary"]))
+        yield say(result["replay"]["summary"])
     if result.get("since"):
         yield from ("", *since.lines(result["since"]))
     if modes := result["life"].get("modes_summary"):

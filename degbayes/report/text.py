@@ -564,7 +564,8 @@ def rows(result: Object) -> Lines:
         if key in _TIMES | _WAITS:
             return scale.titled(title), [value and value / scale.size for value in values]
         if key.endswith("cost_rate") or key in ("low", "high", "error", "regret"):
-            return title.replace("cost rate", f"cost {per}"), [value and value * length for value in values]
+            title += f" {per}" * (key.endswith("cost_rate") and bool(result["time_unit"]))
+            return title, [value and value * length for value in values]
         return title, values
 
     columns = dict(map(column, header))

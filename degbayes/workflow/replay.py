@@ -27,8 +27,8 @@ from degbayes.system.system import System
 
 FOLDS = 4
 _FEWEST_ENDED, _MOST_LIVES = 3, 1000
-_MOST_TUNED = 100
-"""Units. A few settings gain next to nothing from being tuned on more, while each new fit takes longer."""
+_MOST_TUNED = 30
+"""Units. A few settings gain little from being tuned on more, while each new fit takes longer."""
 
 log = logging.getLogger(__name__)
 
@@ -141,7 +141,7 @@ def replay_in_plan(
         result = replayed(case.system, case, data, rule.policy, folds, other, seed, known, _MOST_LIVES)
     except DegbayesError:  # A rule may never end a life.
         return None
-    return replace(result, flattered=bool(tuning and not folds and len(data.units) <= _MOST_TUNED))
+    return replace(result, flattered=bool(tuning and not folds))
 
 
 def _folds(

@@ -19,7 +19,7 @@ from support import FITS, fleet
 
 import degbayes as db
 from degbayes import files
-from degbayes.report import terminal, worklist
+from degbayes.report import terminal, workbook
 from degbayes.workflow import compiling, starter
 from degbayes.workflow import job as steps
 
@@ -93,13 +93,13 @@ def test_a_target_that_cannot_be_replaced_rolls_the_rest_back(tmp_path, monkeypa
 
 
 def test_a_long_work_list_runs_on_over_more_sheets(monkeypatch):
-    assert worklist.SHEET_ROWS + 1 == 2**20
-    monkeypatch.setattr(worklist, "SHEET_ROWS", 2)
+    assert workbook.SHEET_ROWS + 1 == 2**20
+    monkeypatch.setattr(workbook, "SHEET_ROWS", 2)
     readings = pd.DataFrame({"unit": list("edcba"), "time": 5, "value": [4, 5, 6, 7, 8]})
     table = db.decide(db.System(db.Gamma(1, 1), 12), readings, db.AgePolicy(age=9))
-    book = CalamineWorkbook.from_filelike(io.BytesIO(worklist.as_workbook(table)))
+    book = CalamineWorkbook.from_filelike(io.BytesIO(workbook.as_workbook(table)))
     sheets = [[row[1] for row in book.get_sheet_by_name(name).to_python()] for name in book.sheet_names]
-    assert sheets == [["unit", "a", "b"], ["unit", "c", "d"], ["unit", "e"]]
+    assert sheets == [["unit", "a", "b"], ["unit", "c", "d"], ["unit", "e"]] * 2
 
 
 @pytest.mark.parametrize("flag", ["drift", "threshold", "preventive", "seed", "draws", "capacity", "within", "at"])

@@ -6,6 +6,8 @@ from pathlib import Path
 import pytest
 from pytest import approx
 
+from degbayes.report.terminal import further_notes
+
 STUDY = """
 data = { file = "../data/wear.csv" }
 model = { process = "gamma", drift = 1, sigma = 1, origin = 0 }
@@ -29,7 +31,7 @@ def fleet(tmp_path):
 def test_one_screen_has_the_decision_the_money_the_most_at_risk_and_every_message(run):
     result, shown = run(f"{PLAN} --json"), run(PLAN)
     best, words = result["recommended"], " ".join(shown.split())
-    assert all(said in words for said in (best["rule"], "in EUR", *result["notes"], *result["warnings"]))
+    assert all(said in words for said in (best["rule"], "in EUR", *further_notes(result), *result["warnings"]))
     assert float(re.search(r"saves ([\d.]*\d)", words)[1]) == approx(best["saving"]["mean"], rel=0.005)
     assert re.findall(r"(?m)^  (P-\d+)", shown) == ["P-29", "P-28", "P-27", "P-26", "P-25"]
     assert len(shown[shown.index(result["read_as"]) : shown.index("Wrote")].splitlines()) <= 30
@@ -45,7 +47,7 @@ def test_a_dearer_rule_is_not_called_a_saving(run):
 def test_work_that_is_overdue_is_counted_once_and_catching_up_is_explained(run):
     Path("data/wear.csv").write_text("Pump,Hours,Wear\nA,6,0.1\nB,6,0.2\nC,6,0.1\n")
     words = " ".join(run(f"{PLAN} --age 5 --as-of 6.5 --preventive 300").split())
-    assert "3 to replace now (3 of them overdue)" in words
+    assert "3 to replace now (all overdue)" in words
     assert "saves" in words and "spends more at first" in words
 
 

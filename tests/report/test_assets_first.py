@@ -7,7 +7,7 @@ import matplotlib.pyplot as plt
 import pandas as pd
 
 import degbayes as db
-from degbayes.report import text, worklist
+from degbayes.report import text, workbook
 
 TABLE = pd.DataFrame({"line": ["B", "B", "=<i>A", "=<i>A"], "cml": [1, 2, 1, 2], "time": 10, "value": [2, 3, 7, 8]})
 KEYS = {"process": "gamma", "drift": 0.5, "sigma": 0.45, "origin": 0, "threshold": 12, "preventive": 1, "corrective": 6}
@@ -23,7 +23,7 @@ def test_assets_lead_in_the_terminal_the_page_and_the_workbook():
     assert "Of 2 assets in service" in page
     assert "<i>A" not in page
     assert "could not be drawn" not in page
-    sheets = pd.read_excel(io.BytesIO(worklist.as_workbook(plan.worklist)), sheet_name=None, engine="calamine")
-    assert list(sheets) == ["Assets", "Locations"]
+    sheets = pd.read_excel(io.BytesIO(workbook.as_workbook(plan.worklist)), sheet_name=None, engine="calamine")
+    assert list(sheets) == ["Assets", "Locations", "Asset details", "Details"]
     assert sheets["Assets"][["asset", "governing"]].to_numpy().tolist() == [["=<i>A", "=<i>A / 2"], ["B", "B / 2"]]
     assert sheets["Locations"]["scheduled"].tolist() == [True, True, False, False]

@@ -9,7 +9,7 @@ import pytest
 from pytest import approx
 
 import degbayes as db
-from degbayes.report import text, worklist
+from degbayes.report import text, workbook
 
 
 def planned(header, scale, **keys):
@@ -43,7 +43,7 @@ def test_nothing_is_said_of_wear_and_rows_count_as_their_units():
     assert "B10 life, by which 10% have failed: 9.446" in lines and "30 scheduled" in lines
     for shown in (page[page.index("<body>") :], lines):
         assert [word for word in ("wear", "threshold", "level", "reading") if word in shown.lower()] == []
-    sheet = pd.read_excel(io.BytesIO(worklist.as_workbook(plan.worklist)), engine="calamine")
+    sheet = pd.read_excel(io.BytesIO(workbook.as_workbook(plan.worklist)), engine="calamine")
     assert (sheet["count"].tolist(), "level" in sheet) == ([100, 400], False)
 
 

@@ -11,7 +11,7 @@ from pytest import approx
 from scipy import stats
 
 import degbayes as db
-from degbayes.report import text, worklist
+from degbayes.report import text, workbook, worklist
 
 WALLS = pd.DataFrame(
     [("A", 4, 9.5, 10, 6), ("A", 9, 8.6, 10, 6), ("B", 4, 19.4, 20, 10), ("B", 9, 18.5, 20, 10)],
@@ -31,9 +31,10 @@ def test_the_rule_is_in_shares_and_every_work_list_in_millimetres(plan):
     page, lines = unescape(plan.html()), " ".join(" ".join(text.plan(plan.result)).split())
     assert all(rule in shown for shown in (page, lines, repr(plan), repr(plan.optimum), plan.result["decide"]["rule"]))
     assert "could not be drawn" not in page
-    assert "<td>18.5</td><td>12.5</td><td>10</td>" in page
+    assert "<td>18.5</td>" in page and "<td>12.5</td><td>10</td>" in page
     assert " 18.5 12.5 10 " in lines
-    sheet = pd.read_excel(io.BytesIO(worklist.as_workbook(plan.worklist)), engine="calamine")
+    first, details = pd.read_excel(io.BytesIO(workbook.as_workbook(plan.worklist)), None, engine="calamine").values()
+    sheet = first.merge(details)
     for table in (
         pd.DataFrame(plan.result["decide"]["units"]),
         pd.read_csv(io.BytesIO(worklist.as_csv(plan.worklist))),

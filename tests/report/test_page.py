@@ -10,6 +10,7 @@ from support import ROOT, fleet
 from typer.testing import CliRunner
 
 from degbayes.cli import app
+from degbayes.report.terminal import further_notes
 
 STUDIES = {
     "gyro": ["Replace each unit at age", "What it saves", "Do its intervals hold?", "Cost against age"],
@@ -43,4 +44,5 @@ def test_the_pages_command_gives_its_figures_and_it_holds_every_message(page_of,
     command = shlex.split(re.search(r"<pre>degbayes (.*?)</pre>", page)[1])
     again = json.loads(CliRunner().invoke(app, [*command, "--json", "--no-report"]).stdout)
     assert again["warnings"] and again["notes"]
-    assert all(said in page for said in (again["optimize"]["rule"], *again["warnings"], *again["notes"]))
+    assert all(said in page for said in (again["optimize"]["rule"], *again["warnings"], *further_notes(again)))
+    assert 'Column "Wear" was taken as the value.' in set(again["notes"]) - set(further_notes(again))

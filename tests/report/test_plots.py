@@ -31,6 +31,7 @@ PLOTS = {
     "alternatives": lambda: (db.optimize(SYSTEM, None, db.Costs(preventive=1, corrective=5)),),
     "availability": lambda: (db.evaluate(SYSTEM, POLICY, COSTS, db.Durations(corrective=2), at=[5, 9], error=0.05),),
     "sensitivity": lambda: (db.sensitivity(SYSTEM, db.AgePolicy(), COSTS),),
+    "replay": lambda: (db.replay(SYSTEM, DATA, POLICY, COSTS, current=db.FailurePolicy()),),
     "risks": lambda: (db.decide(SYSTEM, DATA, POLICY, within=4),),
     "forecast": lambda: (db.forecast(SYSTEM, DATA, POLICY, COSTS, horizon=9, current=db.FailurePolicy()),),
     "parameter": lambda: (chosen(), "drift"),

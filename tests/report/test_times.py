@@ -12,7 +12,8 @@ from scipy import stats
 import degbayes as db
 from degbayes.display import span
 from degbayes.report import text
-from degbayes.report.worklist import as_csv, as_workbook
+from degbayes.report.workbook import as_workbook
+from degbayes.report.worklist import as_csv
 
 YEAR = 365.25
 
@@ -82,10 +83,9 @@ def test_the_terminal_and_the_page_count_from_today(plan):
 
 
 def test_the_workbook_has_years_and_no_far_date_but_the_csv_file_keeps_both(plan):
-    header, *rows = (
-        CalamineWorkbook.from_filelike(BytesIO(as_workbook(plan.worklist))).get_sheet_by_index(0).to_python()
-    )
-    slow = dict(zip(header, rows[1], strict=True))
+    book = CalamineWorkbook.from_filelike(BytesIO(as_workbook(plan.worklist)))
+    sheets = [book.get_sheet_by_index(at).to_python() for at in (0, 1)]
+    slow = {title: cell for header, _, row, *_ in sheets for title, cell in zip(header, row, strict=True)}
     assert slow["life left median (years)"] == approx(stats.invgauss(1 / 291, scale=291**2).median())
     assert slow["due"] == slow["failure date"] == slow["life end date"] == "over 50 years"
     slow = pd.read_csv(BytesIO(as_csv(plan.worklist))).iloc[1]

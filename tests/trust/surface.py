@@ -49,9 +49,10 @@ RUNS = [
     f"init {DATA}/gyro.csv -o OUT/study.toml",
     "example gyro -o OUT",
     f"plan {FITS}/known.nc {GAMMA} --no-report -o OUT",
+    f"plan {FITS}/known.nc {GAMMA} --policy age --age 3 --no-report -o OUT",
     "plan models/repair-count.toml absent.toml --no-report -o OUT",
 ]
-COMMANDS = ("fit", "life", "optimize", "decide", "schedule", "forecast", "forecast_by_period")
+COMMANDS = ("fit", "life", "optimize", "decide", "schedule", "forecast", "forecast_by_period", "replay")
 RESULTS = (db.Fit, db.Readings, db.Failures, db.Estimate, db.Plan)
 """Functions return these, so their constructors are no promise."""
 

@@ -70,7 +70,7 @@ def test_results_hold_what_the_manual_says():
         listed = re.findall(r"`(\w+)", re.search(rf"(?m)^\| {name} \|[^|]*\|(.*)", page)[1])
         assert listed
         assert [own for own in listed if not hasattr(result, own)] == []
-    columns = re.findall(r"`(\w+)`", re.search(r"(?m)^\| `decide` \| Always (.*?)\.", page)[1])
+    columns = re.findall(r"`(\w+)`", re.search(r"(?m)^\| `decide` \| Always (.*?), and a survey", page)[1])
     assert set(columns) == set(db.decide(system, data, policy))
 
 

@@ -45,7 +45,7 @@ class Units:
         stated = {
             "age": (8 * time,),
             "block": (8 * time,),
-            "overhaul": (7 * time,),
+            "overhaul": (4 * time,),
             "repair_count": (2,),
             "periodic": (3 * time, limit),
             "sequential": (5 * time, time, 9 * abs(self.level), limit),

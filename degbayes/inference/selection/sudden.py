@@ -45,7 +45,9 @@ def searched(
         return search, ""
     ahead, error = without.behind(with_it)
     unseen = suspected and not np.isin(suspects, with_it.scored.posterior.likelihood.observations.last_rows).any()
-    if (found := unseen or ahead > (0.0 if suspected else AHEAD)) != suspected:
+    # Where the threshold is learnt, a failure that seems short of it may only show how lives' thresholds differ.
+    plain = suspected and rough.likelihood.observations.threshold is not None
+    if (found := unseen or ahead > (0.0 if plain else AHEAD)) != suspected:
         search = other if (other := search_with(models[found])).members else search
     margin = f"{abs(ahead):.1f}" + f" ± {error:.1f}" * bool(np.isfinite(error))
     if not found:

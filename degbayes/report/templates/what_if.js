@@ -101,11 +101,11 @@
       return rule === plan ? "The work list says what falls due." : "Plan with this rule to see what falls due.";
     }
     const byName = new Map();
-    for (const [name, count, failed, age, level, since] of fleet.units) {
+    for (const [name, count, failed, age, seen, since] of fleet.units) {
       const inspects = rule.kind === "periodic";
-      const worn = inspects && level !== null && fleet.direction * (level - values.limit) >= -1e-9 * Math.abs(values.limit);
-      const wait = failed || worn ? 0 : inspects ? values.interval - (since ?? Infinity) : (values.age ?? values.interval) - (age ?? NaN);
-      const action = failed && rule.kind === "overhaul" ? "Repair" : inspects && !failed && !worn ? "Inspect" : "Replace";
+      const past = inspects && seen !== null && fleet.direction * (seen - values.limit) >= -1e-9 * Math.abs(values.limit);
+      const wait = failed || past ? 0 : inspects ? values.interval - (since ?? Infinity) : (values.age ?? values.interval) - (age ?? NaN);
+      const action = failed && rule.kind === "overhaul" ? "Repair" : inspects && !failed && !past ? "Inspect" : "Replace";
       const order = Math.max(wait, 0) - (action !== "Inspect" && wait <= 0);
       if (!(byName.get(name)?.order <= order)) byName.set(name, { name, count, action, order });
     }

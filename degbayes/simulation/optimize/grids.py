@@ -107,6 +107,8 @@ def _plain(case: Case, models: Sequence[Case], tried: Sequence[Policy], seed: in
 
 def _as_costed(case: Case, models: Sequence[Case], result: Evaluation, seed: int) -> Grid:
     """A grid of one point, which gives the evaluation's own figures at the stated costs."""
+    most = max(int(_DRAWS / result.policy.effort**2), 16)  # Only the shape of its interval comes from these.
+    models = [own if own.system.draws <= most else own.take(draws.spaced(own.system.draws, most)) for own in models]
     counts = _counts(case, models, result.policy, {}, seed)
     rates = counts.mean.copy()
     for at in np.flatnonzero(case.prices):

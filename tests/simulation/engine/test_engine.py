@@ -19,7 +19,7 @@ EXAMPLES = {
     "failure": db.FailurePolicy(),
     "age": db.AgePolicy(8),
     "block": db.BlockPolicy(8),
-    "overhaul": db.OverhaulPolicy(11),
+    "overhaul": db.OverhaulPolicy(8),
     "repair_count": db.RepairCountPolicy(2),
     "periodic": db.PeriodicPolicy(3, 7, detection=0.8),
     "sequential": db.SequentialPolicy(6, 1, 9, 8),
@@ -41,13 +41,15 @@ def test_every_policy_runs_on_every_process_and_mirrors(kind, process, trend):
 
     def cost(scale, origin):
         unit = abs(scale)
+        # Repairs that each remove a share of the latest wear would let an overhaul's failures pile up without end.
+        left = {"reset": origin + 2 * scale} if kind == "overhaul" else {"efficiency": 0.4}
         system = db.System(
             process(np.array([0.9, 1.1]) * unit, unit, reference_time=10, **trend),
             origin + 12 * scale,
             origin=origin,
             unit_cv=0.2,
             measurement_sd=0.3 * unit,
-            repair=db.Repair(efficiency=0.4, factor=1.1, factor_sd=0.1),
+            repair=db.Repair(**left, factor=1.1, factor_sd=0.1),
         )
         settings = dict(vars(EXAMPLES[kind]))
         settings |= {"limit": origin + scale * settings["limit"]} if settings.get("limit") else {}

@@ -10,7 +10,7 @@ from scipy.optimize import brentq
 from scipy.special import gammainc
 
 import degbayes as db
-from degbayes.report import worklist
+from degbayes.report import workbook
 
 COSTS = db.Costs(inspection=1, preventive=10, corrective=50)
 SYSTEM = db.System(db.Gamma(shape=0.1, rate=1), 12)
@@ -57,7 +57,7 @@ def test_units_share_each_draw_so_the_fleets_interval_stays_wide():
 
 
 def test_the_workbook_holds_text_dates_and_no_formula():
-    content = worklist.as_workbook(db.decide(SYSTEM, DATED, db.PeriodicPolicy(15, 10)))
+    content = workbook.as_workbook(db.decide(SYSTEM, DATED, db.PeriodicPolicy(15, 10)))
     header, _, row, _ = CalamineWorkbook.from_filelike(io.BytesIO(content)).get_sheet_by_index(0).to_python()
     assert row[header.index("unit")] == "=1+1"
     assert str(row[header.index("due")]).startswith("2024-02-25")

@@ -119,7 +119,7 @@ def test_an_age_beyond_nearly_every_life_is_running_to_failure():
 def test_a_disguised_age_rule_is_called_one(policy, disguised):
     chosen = db.plan(**GAMMA | COSTS, inspection=1, policy=policy).recommended
     assert chosen.policy == policy
-    assert ("an age rule: replace at age 7." in chosen.verdict) == disguised
+    assert ("an age rule: replace at age 7 units of time." in chosen.verdict) == disguised
 
 
 def test_with_dates_everything_follows_a_rule_in_calendar_units():
