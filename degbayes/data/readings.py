@@ -301,6 +301,24 @@ class Readings:
             span=None if self.span is None else self.span[rows],
         )
 
+    def only(self, kept: Array) -> Self:
+        """The units that are marked. Any suspects must be found again."""
+        rows, units = kept[self.unit], np.flatnonzero(kept).tolist()
+        return replace(
+            self,
+            units=(names := tuple(self.units[at] for at in units)),
+            asset=tuple(self.asset[at] for at in units) if self.asset else (),
+            unit=(np.cumsum(kept) - 1)[self.unit[rows]],
+            **{name: getattr(self, name)[rows] for name in BY_ROW[1:]},
+            installed=self.installed[kept],
+            epoch=None if self.epoch is None else self.epoch[kept],
+            columns={name: column[rows] for name, column in self.columns.items()},
+            traits={name: tuple(trait[at] for at in units) for name, trait in self.traits.items()},
+            unexplained=tuple(int(rows[:row].sum()) for row in self.unexplained if rows[row]),
+            open_ended=tuple(name for name in names if name in self._open_ended),
+            suspects=None,
+        )
+
     def as_read(self, row: Any, level: Any = None) -> Any:
         """That row's reading, or another level of its unit, in the user's own terms."""
         level = self.value[row] if level is None else level

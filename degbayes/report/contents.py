@@ -10,6 +10,7 @@ from degbayes.model.fit import Fit
 from degbayes.report.objects import Object
 from degbayes.simulation.costs import Case
 from degbayes.simulation.fleet.forecast import Forecast
+from degbayes.simulation.fleet.funding import Funding
 from degbayes.simulation.optimize.objective import Objective
 from degbayes.simulation.recorded.result import Replay
 from degbayes.simulation.results import Evaluation, Optimum, Recommendation
@@ -38,6 +39,9 @@ class Contents:
     backtest: Check | None
     replay: Replay | None
     """The rule on the recorded lives, beside today's policy or else running to failure."""
+    funding: Funding | None
+    by_class: bool
+    """Whether its costs were worked out class by class, and so not for the `case`."""
     seed: int
     command: str
     """What gives this plan again."""

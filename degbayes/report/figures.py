@@ -17,6 +17,7 @@ from degbayes.errors import DegbayesError
 from degbayes.prognosis.lifetime.mode_shares import causes_of
 from degbayes.report import plots
 from degbayes.report.contents import Contents
+from degbayes.report.money import FUNDED
 from degbayes.report.plots.style import SIZE
 from degbayes.simulation.evaluate import evaluate
 from degbayes.simulation.optimize.grids import Grids, surfaces_from
@@ -89,6 +90,18 @@ def of_the_fleet(plan: Contents) -> Wanted:
         )
 
 
+def of_the_funding(plan: Contents) -> Wanted:
+    captions = {
+        "money_at_risk": "What failures would cost in the next year with no work. The dashed line is today.",
+        "failures": "In each year. Bands are 90% intervals.",
+        "backlog": "The units that are due and waiting, at the end of each year.",
+        "cost": "In each year: planned work, failures and inspections.",
+    }
+    if found := plan.funding:
+        for total, caption in captions.items():
+            yield f"{FUNDED[total].capitalize()}, by budget", caption, partial(plots.funding, found, total)
+
+
 def of_the_past(plan: Contents) -> Wanted:
     if plan.replay:
         caption = "Each line is one life, from new to its replacement. A dotted one was finished by the model."
@@ -136,11 +149,11 @@ def of_the_life(plan: Contents) -> Wanted:
     caption = "The share of new units that reach each age, if nothing is done."
     yield "How long units last", caption, partial(plots.reliability, system)
     yield "When failures come", "Where this rises with age, replacing early can pay.", partial(plots.hazard, system)
-    if system.process.has_signal:
+    if system.process.has_signal and not best.classes:
         caption = "A few simulated lives of one unit." + " The level is only an illustration." * (not plan.has_readings)
         caption += " It stands in a typical location." * bool(system.locations)
         yield "The plan at work", caption, partial(plots.policy, system, best.policy, case.costs, seed=plan.seed)
-    if best.availability.mean < 1:
+    if best.availability.mean < 1 and not plan.by_class:
 
         def availability(ax: object) -> None:
             times = np.linspace(0, 4 * float(np.median(system.rough_life)), 81)
@@ -160,7 +173,7 @@ def of_the_choice(plan: Contents, grids: Grids) -> Wanted:
             "Bars are expected costs, and lines their 90% intervals.",
             partial(plots.alternatives, best),
         )
-    for surface in surfaces_from(plan.case, best.policy, grids, plan.seed):
+    for surface in () if plan.by_class else surfaces_from(plan.case, best.policy, grids, plan.seed):
         names = " and ".join(str(name).replace("_", " ") for name in surface["cost_rate"].dims)
         caption = "A quick calculation. Where it is flat, the setting can be rounded to suit you."
         yield f"Cost against {names}", caption, partial(plots.cost, surface, best.policy)

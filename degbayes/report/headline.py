@@ -115,7 +115,7 @@ class Headline:
         decided = self.plan.result["decide"]
         if not (working := [unit for unit in decided[f"{self.noun}s"] if not unit["failed"]]):
             return ""
-        first = min(working, key=lambda unit: unit["rank"])
+        first = min(working, key=lambda unit: (-unit["risk"], unit["rank"]))
         name, count = first[self.noun], first.get("count", 1)
         subject = f"Each of the {count:,} units in row {name}" if count > 1 else f"{self.noun.capitalize()} {name}"
         within = duration(decided["within"], decided["time_unit"])

@@ -17,6 +17,7 @@ from degbayes.prognosis.lifetime.new_unit import Lifetime
 from degbayes.report import failures, groups, sensors
 from degbayes.report.terminal import Object
 from degbayes.simulation.fleet.forecast import TOTALS, Forecast
+from degbayes.simulation.fleet.funding import Funding
 from degbayes.simulation.fleet.inspected import BY_CODE, RATES
 from degbayes.simulation.policies import Policy
 from degbayes.simulation.results import TRANSIENTS, Evaluation, Optimum, Recommendation
@@ -26,10 +27,13 @@ from degbayes.system.system import System
 OWN_LEVELS = ("origin", "threshold", "limit")
 """What the work list adds where units have their own limits."""
 _ENDS = ("low", "median", "high")
+_ASKED_FOR = ("service", "spares", "funding", "backlog", "money_at_risk")
 _WORK = (
     "measure_again",
     "count",
     "risk",
+    "money_at_risk",
+    "rule_class",
     "rank",
     "due",
     "overdue",
@@ -185,6 +189,15 @@ def policy(rule: Policy) -> Object:
     return {"kind": rule.kind, **vars(rule)}
 
 
+def _classes(evaluated: Evaluation) -> Object:
+    rows = [
+        {"class": own.name, "units": own.size, "holds": own.description, "policy": policy(own.evaluation.policy)}
+        | {"rule": own.evaluation.in_words, "cost_rate": estimate(own.evaluation.cost_rate)}
+        for own in evaluated.classes
+    ]
+    return {"classes": rows, "simplification": evaluated.simplification} if rows else {}
+
+
 def evaluation(evaluated: Evaluation) -> Object:
     result = {
         "policy": policy(evaluated.policy),
@@ -197,6 +210,7 @@ def evaluation(evaluated: Evaluation) -> Object:
         "availability": estimate(evaluated.availability),
         "breakdown": dict(evaluated.breakdown),
         **({"failure_rates": dict(evaluated.failure_rates)} if evaluated.failure_rates else {}),
+        **_classes(evaluated),
         "method": evaluated.method,
         **_models(evaluated.models),
     }
@@ -273,14 +287,14 @@ def decisions(frame: pd.DataFrame, times: Array) -> Object:
     units = _outlooks(frame, ("unit", "asset", "time", "age", "level", "level_low", "level_high", "failed"))
     of_assets = ("asset", "locations", "governing", "governing_chance", "time", "failed")
     assets = {"assets": _outlooks(frame.attrs["assets"], of_assets)} if "assets" in frame.attrs else {}
-    used = frame.attrs["policy"]
+    used, time_unit = frame.attrs["policy"], frame.attrs["labels"][0]
     asked = about(frame.attrs) | {name: frame.attrs[name] for name in ("within", "as_of", "may_fail_unseen")}
     return {
         "policy": policy(used),
         **_models(frame.attrs.get("models", ())),
-        "rule": used.in_words(
-            time_unit := frame.attrs["labels"][0], frame.attrs["share_span"], "asset" if assets else "unit"
-        ),
+        **({"classes": frame.attrs["classes"]} if "classes" in frame.attrs else {}),
+        "rule": frame.attrs.get("rule")
+        or used.in_words(time_unit, frame.attrs["share_span"], "asset" if assets else "unit"),
         "in_shares": bool(frame.attrs["share_span"]),
         "time_unit": time_unit,
         "times": times,
@@ -290,14 +304,28 @@ def decisions(frame: pd.DataFrame, times: Array) -> Object:
     }
 
 
+def _if_estimate(value: Any) -> Any:
+    return estimate(value) if isinstance(value, Estimate) else value
+
+
+def funding(found: Funding) -> Object:
+    return {
+        "budgets": list(map(forecast, found.budgets)),
+        "money_at_risk": estimate(found.money_at_risk),
+        "least_budget": found.least_budget,
+        "warnings": [],
+    }
+
+
 def forecast(fleet: Forecast) -> Object:
     def totals(predicted: Forecast) -> Object:
         periods = [
-            {name: estimate(value) if name in TOTALS else value for name, value in vars(period).items()}
+            {name: _if_estimate(value) for name, value in vars(period).items() if value is not None}
             for period in predicted.periods
         ]
         sums = {name: estimate(getattr(predicted, name)) for name in TOTALS}
-        return {"policy": policy(predicted.policy), **sums, "periods": periods}
+        asked = {name: _if_estimate(value) for name in _ASKED_FOR if (value := getattr(predicted, name)) is not None}
+        return {"policy": policy(predicted.policy), **sums, **asked, "periods": periods}
 
     current = {"current": totals(fleet.current)} if fleet.current else {}
     return {

@@ -10,7 +10,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from degbayes import __version__
 from degbayes.data.labels import Labels
 from degbayes.display import duration, figure, the_next
-from degbayes.report import failures, figures, replay, rule, schedule, since, text, today
+from degbayes.report import failures, figures, money, replay, rule, schedule, since, text, today
 from degbayes.report.contents import Contents
 from degbayes.report.headline import Headline
 from degbayes.report.objects import Object, scaled
@@ -69,19 +69,20 @@ def _as_read(unit: Object, rate: float) -> list[tuple[str, Any]]:
 
 def _unit_list(decided: Object, labels: Labels, work: pd.DataFrame) -> Object:
     rows, ages, own_levels = [], text.age_scale(decided), text.own_levels(decided)
-    has_levels, has_counts, on_assets = text.has_levels(decided), text.has_counts(decided), "assets" in decided
+    has_levels, own, on_assets = text.has_levels(decided), text.own_columns(decided), "assets" in decided
     rate, rate_unit = today.wear_rate_unit(work, labels)
     for unit in sorted(decided["units"], key=lambda unit: unit["rank"]):
         age = today.age(unit) / ages.size
         described = [
             *([(printable(unit["asset"]), unit["asset"])] if on_assets else []),
-            *([(f"{unit['count']:,}", unit["count"])] if has_counts else []),
+            *((as_text(unit[name]), unit[name]) for name in own),
             *(_as_read(unit, rate) if has_levels else [("–" if np.isnan(age) else figure(age), age)]),
             *((figure(unit[name]), unit[name]) for name in own_levels),
         ]
         rows.append(_work_row(unit, unit["unit"], described, labels.time))
     read = ["Last reading", "Read on" if "date" in work else labels.timed("Read at"), f"Wear rate ({rate_unit})"]
-    titles = [*["Asset"] * on_assets, *["Count"] * has_counts, *(read if has_levels else [ages.titled("Age")])]
+    titles = [*["Asset"] * on_assets, *(text.OWN_TITLES[name].capitalize() for name in own)]
+    titles += read if has_levels else [ages.titled("Age")]
     titles += [_OWN_LEVELS[name] for name in own_levels]
     return {"titles": _work_titles("Location" if on_assets else "Unit", titles, labels), "rows": rows}
 
@@ -125,6 +126,7 @@ def render(plan: Contents, study_text: str, grids: Future[Grids]) -> str:
     groups = {
         "fleet": figures.of_the_fleet,
         "schedule": figures.of_the_schedule,
+        "funding": figures.of_the_funding,
         "past": figures.of_the_past,
         "wear": figures.of_the_life,
         "model": figures.of_the_model,
@@ -145,6 +147,7 @@ def render(plan: Contents, study_text: str, grids: Future[Grids]) -> str:
         fixed_rule=rule.fixed_instead(result["recommended"]),
         what_if=what_if(plan, grids.result()),
         since=since,
+        money=money,
         notes=further_notes(result),
         decided=decided,
         summary=decided and text.work_summary(decided),

@@ -2,6 +2,7 @@
 
 from degbayes.display import duration, the_next
 from degbayes.report import failures, replay, rule, schedule, since, text, today
+from degbayes.report.money import by_budget
 from degbayes.report.objects import Object, scaled
 from degbayes.report.terminal import Lines, as_text, band_of_mean, chance, percent, say, table, with_band
 from degbayes.report.today import rough
@@ -21,7 +22,7 @@ def lines(result: Object, money: str, trusted: bool) -> Lines:
     for alarm in filter(None, (since.alarm(result.get("since")), replay.contradiction(result["replay"]))):
         yield from (say(alarm), "")
     if dates := rule.by_dates(result):
-        yield from (say(f"The rule: {dates}"), say(f"How the dates are set: {best['rule']}"))
+        yield from (say(f"The rule: {dates}"), *text.rule(best | {"rule": f"How the dates are set: {best['rule']}"}))
     else:
         yield from text.rule(best | {"rule": f"The rule: {best['rule']}"})
     if fixed := rule.fixed_instead(best):
@@ -40,6 +41,8 @@ def lines(result: Object, money: str, trusted: bool) -> Lines:
         yield from ("", *_fleet_totals(forecast, money))
         if _spends_more_at_first(best, forecast):
             yield say("This policy spends more at first, given the units' state today. The saving is for the long run.")
+    if result["funding"]:
+        yield from ("", *by_budget(result["funding"], money))
     if decided:
         yield from ("", *_next_actions(decided))
     if result["schedule"]:
@@ -99,7 +102,7 @@ def _next_actions(decided: Object) -> Lines:
     ranked = sorted(decided[f"{noun}s"], key=lambda row: row["rank"])
     scheduled = sum(row.get("scheduled", False) for row in ranked)
     shown = ranked[: min(max(scheduled, _FEWEST_ROWS), _MOST_ROWS)]
-    described = ["governing"] if noun == "asset" else ["count"] * text.has_counts(decided)
+    described = ["governing"] if noun == "asset" else text.own_columns(decided)
     rows = [
         (
             *(row[key] for key in (noun, *described)),
@@ -111,7 +114,14 @@ def _next_actions(decided: Object) -> Lines:
         for row in shown
     ]
     life = "life left" + f" ({time_unit})" * (time_unit not in ("", "days"))
-    header = (noun, *described, "risk", life, *text.risk_titles(decided), "action")
+    header = (
+        noun,
+        *(text.OWN_TITLES.get(key, key) for key in described),
+        "risk",
+        life,
+        *text.risk_titles(decided),
+        "action",
+    )
     now = "its last row" if decided["as_of"] is None else as_text(decided["as_of"])
     yield say(text.work_summary(decided) + f" The {len(shown)} most at risk:" * (len(shown) < len(ranked)))
     yield from table(header, rows, (0, len(header) - 1))

@@ -11,7 +11,7 @@ from rich.cells import cell_len
 
 from degbayes.data.labels import Labels
 from degbayes.display import TimeScale, duration, figure, span, the_next
-from degbayes.report import failures, schedule, since, terminal, today
+from degbayes.report import failures, money, schedule, since, terminal, today
 from degbayes.report.objects import Object, scaled
 from degbayes.report.terminal import Lines, as_text, band, band_of_mean, percent, printable, say, table, with_band
 from degbayes.simulation.fleet.forecast import TOTALS
@@ -22,6 +22,7 @@ _MOST_ROWS, _MOST_GROUPS = 40, 10
 _TIMES = {"delay"} | {
     name for kind in POLICIES.values() for name, setting in kind.searched.items() if setting.scale == "time"
 }
+OWN_TITLES = {"count": "count", "money_at_risk": "money at risk", "rule_class": "class"}
 _WAITS = {"when", "gap", "keep_when", "repair_when"}
 _METHODS = {
     "nuts": "NUTS",
@@ -217,7 +218,8 @@ def gap_scale(result: Object) -> TimeScale:
 
 def rule(result: Object) -> Lines:
     yield say(result["rule"])
-    if levels := (policy := result["policy"]).get("levels"):
+    yield from money.classes(result)
+    if (levels := (policy := result["policy"]).get("levels")) and "classes" not in result:
         scale = gap_scale(result)
         rows = [*zip(levels, np.divide(policy["gaps"], scale.size), strict=True), (policy["limit"], "replace")]
         yield ""
@@ -333,6 +335,14 @@ def has_counts(decided: Object) -> bool:
     return counted(decided["units"]) > len(decided["units"])
 
 
+def own_columns(decided: Object) -> list[str]:
+    """Those of `OWN_TITLES` that say anything. Money at risk does where it is not just a multiple of the risk."""
+    units = decided["units"]
+    prices = [unit["money_at_risk"] / unit["risk"] for unit in units if unit.get("money_at_risk")] or [1.0]
+    shown = (has_counts(decided), max(prices) > 1.001 * min(prices), "rule_class" in units[0])
+    return [name for name, says in zip(OWN_TITLES, shown, strict=True) if says]
+
+
 def has_levels(decided: Object) -> bool:
     return any(map(today.was_read, decided["units"]))
 
@@ -413,7 +423,7 @@ def units(result: Object) -> Lines:
         yield from _assets(result)
         shown = _MOST_ROWS // 2
     time_unit, ages = result["time_unit"], age_scale(result)
-    counts, levels = ["count"] * has_counts(result), ["level"] * has_levels(result) + own_levels(result)
+    counts, levels = own_columns(result), ["level"] * has_levels(result) + own_levels(result)
     rows = [
         (
             *(unit["unit"], percent(unit["risk"]), *(unit[name] for name in counts)),
@@ -422,7 +432,14 @@ def units(result: Object) -> Lines:
         )
         for unit in pressing[:shown]
     ]
-    header = ("location" if on_assets else "unit", "risk", *counts, ages.titled("age"), *levels, *_ahead_titles(result))
+    header = (
+        "location" if on_assets else "unit",
+        "risk",
+        *map(OWN_TITLES.__getitem__, counts),
+        ages.titled("age"),
+        *levels,
+        *_ahead_titles(result),
+    )
     yield from table(header, rows, (0, len(header) - 1))
     if not on_assets:
         yield from _left_out(pressing[shown:], "unit")
@@ -451,12 +468,13 @@ def decisions(result: Object) -> Lines:
 def forecast(result: Object) -> Lines:
     plans = {"this policy": result, **({"today's policy": result["current"]} if "current" in result else {})}
     names = [name for name in TOTALS if any(totals[name]["mean"] for totals in plans.values())]
+    funded = ["backlog", "money_at_risk"] * ("funding" in result)
     if not names:
         yield f"No work and no failures are expected over {the_next(result['horizon'], result['time_unit'])}."
         return
     rows = [
-        (name, *(x for totals in plans.values() for x in (totals[name]["mean"], band_of_mean(totals[name]))))
-        for name in names
+        (name.replace("_", " "), *(x for own in plans.values() for x in (own[name]["mean"], band_of_mean(own[name]))))
+        for name in names + funded
     ]
     yield from table(
         (
@@ -465,12 +483,13 @@ def forecast(result: Object) -> Lines:
         ),
         rows,
     )
+    yield from money.spares(result)
     if len(result["periods"]) > 1:
-        title, names = period_names(result)
+        (title, names), shown = period_names(result), [*BY_PERIOD, *funded]
         for plan_name, totals in plans.items():
-            header = (title, *(x for name in BY_PERIOD for x in (name, "90% interval")))
+            header = (title, *(x for name in shown for x in (name.replace("_", " "), "90% interval")))
             rows = [
-                (name, *(x for key in BY_PERIOD for x in (part[key]["mean"], band(part[key]))))
+                (name, *(x for key in shown for x in (part[key]["mean"], band(part[key]))))
                 for name, part in zip(names, totals["periods"], strict=True)
             ]
             yield from ("", f"Under {plan_name}:", *table(header, rows))
@@ -518,6 +537,7 @@ def plan(result: Object) -> Lines:
         "Units in service": (units, "decide"),
         "Schedule": (schedule.lines, "schedule"),
         "Forecast": (forecast, "forecast_by_period" if result["forecast_by_period"] else "forecast"),
+        "Funding": (money.by_year, "funding"),
         "Life": (life, "life"),
         "Fit": (fit, "fit"),
     }

@@ -19,6 +19,7 @@ _FIRST = (
     "scheduled",
     "scheduled_count",
     "risk",
+    "money_at_risk",
     "late",
     "due_in",
     "life_left_median",

@@ -1,7 +1,9 @@
 """What actions cost, how long they take, and the bundle that every method starts from."""
 
+import re
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -22,7 +24,8 @@ PRICED = ("inspection", "repair", "preventive", "corrective", "downtime", "monit
 class Costs:
     """What each action costs, in any one currency.
 
-    A policy is only tried if all its actions have a cost, which may be 0.
+    A policy is only tried if all its actions have a cost, which may be 0. Text names the column that holds each unit's
+    own, as in ``"loss"``, or a multiple of one, as in ``"2500 * area"``. It takes a function that is given the data.
 
     Parameters
     ----------
@@ -44,19 +47,44 @@ class Costs:
     12000.0
     """
 
-    inspection: float | None = None
-    repair: float | None = None
-    preventive: float | None = None
-    corrective: float | None = None
-    downtime: float | None = None
-    monitoring: float | None = None
+    inspection: Any = None
+    repair: Any = None
+    preventive: Any = None
+    corrective: Any = None
+    downtime: Any = None
+    monitoring: Any = None
     discount: float = 0.0
 
     def __post_init__(self) -> None:
         for name in PRICED:
-            if getattr(self, name) is not None:
-                settle(self, **{name: NOT_NEGATIVE.number(name, getattr(self, name))})
+            if (value := getattr(self, name)) is not None and not _names_a_column(value):
+                settle(self, **{name: NOT_NEGATIVE.number(name, value)})
         settle(self, discount=NOT_NEGATIVE.number("discount", self.discount))
+
+    @property
+    def columns(self) -> dict[str, tuple[float, str]]:
+        """For each cost that is text, its factor and its column."""
+        texts = {name: value for name in PRICED if isinstance(value := getattr(self, name), str)}
+        found = {name: _MULTIPLE.fullmatch(text) for name, text in texts.items()}
+        return {name: (float(both[1]), both[2]) if both else (1.0, texts[name]) for name, both in found.items()}
+
+    def of_units(self, name: str, units: Iterable[str]) -> Array:
+        """That cost for each of these units."""
+        return np.full(len(list(units)), getattr(self, name) or 0.0)
+
+    def sizes(self, units: Sequence[str]) -> Array:
+        """How many times the usual their replacements cost."""
+        usual = (self.preventive or 0.0) + (self.corrective or 0.0)
+        own = self.of_units("preventive", units) + self.of_units("corrective", units)
+        return own / usual if usual else np.ones(len(units))
+
+
+_MULTIPLE = re.compile(r"\s*(\d+\.?\d*(?:[eE]\d+)?)\s*[*×]\s*(.*\S)\s*")
+
+
+def _names_a_column(value: object) -> bool:
+    """Text that starts like an amount, such as "2,000" or "$5", is a slip for a number."""
+    return isinstance(value, str) and bool(_MULTIPLE.fullmatch(value) or value[:1].isalpha())
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -100,7 +128,11 @@ class Case:
         for value, kind in ((costs, Costs), (durations, Durations)):
             if not isinstance(value, kind | None):
                 raise DegbayesError(f"Expected {kind.__name__}(preventive=…, corrective=…), not {value!r}.")
-        _ = checked_system(system).distance
+        for name, (_, column) in (costs.columns if costs else {}).items():
+            raise DegbayesError(
+                f'{name} names the column "{column}", but there are no data to find it in. Give the data, or a number.'
+            )
+        checked_system(system).distance  # noqa: B018  It must have a threshold.
         return cls(system, costs or Costs(), durations or Durations(), system)
 
     @property

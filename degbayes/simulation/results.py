@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -156,6 +156,11 @@ class Evaluation(Summarised):
         What to know before trusting it.
     models : tuple
         The name and weight of each model, if it is averaged over several.
+    classes : tuple
+        Where units' own costs or conditions give them different settings, each class's `name`, `size`, `description`
+        and `evaluation`. The figures are then the fleet's means, and `policy` is that of the largest class.
+    simplification : float
+        The share that having so few classes adds to the cost.
 
     Examples
     --------
@@ -180,6 +185,8 @@ class Evaluation(Summarised):
     share_span: str = field(default="", repr=False)
     noun: str = field(default="unit", repr=False)
     models: tuple[tuple[str, float], ...] = ()
+    classes: tuple["ClassRule", ...] = ()
+    simplification: float = 0.0
 
     def _rows(self) -> dict[str, Estimate]:
         return {"cost rate": self.cost_rate} | (
@@ -188,10 +195,19 @@ class Evaluation(Summarised):
 
     @property
     def in_words(self) -> str:
+        if self.classes:
+            return f"Each {self.noun} follows the rule of its class, of which there are {len(self.classes)}."
         return self.policy.in_words(self.labels.time, self.share_span, self.noun)
 
     def _title(self) -> str:
         return self.in_words
+
+
+class ClassRule(NamedTuple):
+    name: str
+    size: int
+    description: str
+    evaluation: Evaluation
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)

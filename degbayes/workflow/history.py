@@ -45,8 +45,9 @@ class Record:
             births = dict(zip(data.units, born.tolist(), strict=True))
             for unit in decided["units"]:
                 units[unit["unit"]] = {name: unit.get(name) for name in _ADVICE} | {"born": births[unit["unit"]]}
+        rule = " ".join([best["rule"], *(f"{own['class']}: {own['rule']}" for own in best.get("classes", ()))])
         day = decided["as_of"] if decided and isinstance(decided["as_of"], str) else date.today().isoformat()
-        return cls(day, known, best["rule"], best["cost_rate"]["mean"], json.loads(dumps(units)))
+        return cls(day, known, rule, best["cost_rate"]["mean"], json.loads(dumps(units)))
 
     def encode(self) -> bytes:
         return dumps(vars(self) | {"known": vars(self.known)}).encode()

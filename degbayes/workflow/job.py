@@ -1,5 +1,6 @@
 """One run on a study: the steps that the commands share, each done at most once."""
 
+import logging
 import os
 import warnings
 from collections.abc import Mapping
@@ -20,6 +21,7 @@ from degbayes.data.ends import shows_threshold
 from degbayes.data.reader import Source
 from degbayes.data.readings import Failures, Readings
 from degbayes.data.tables import spare
+from degbayes.display import YEAR
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
 from degbayes.files import stem_of
@@ -30,14 +32,19 @@ from degbayes.outputs import Kind, Outputs
 from degbayes.prognosis.lifetime.new_unit import life
 from degbayes.report import objects
 from degbayes.report.terminal import command_line
-from degbayes.simulation.costs import Case
+from degbayes.simulation.costs import Case, Costs
 from degbayes.simulation.engine.monte_carlo import Effort
+from degbayes.simulation.evaluate import check_policy
+from degbayes.simulation.fleet.blocks import fleet_warnings, in_service
 from degbayes.simulation.fleet.calendar import Calendar
-from degbayes.simulation.fleet.decide import decide
-from degbayes.simulation.fleet.forecast import Forecast, forecast
+from degbayes.simulation.fleet.classes import Fleet, in_classes
+from degbayes.simulation.fleet.decide import decide, usual_within
+from degbayes.simulation.fleet.forecast import MOST_PERIODS, Forecast, forecast
+from degbayes.simulation.fleet.funding import FundedFleet, Funding, Part, check_fundable
+from degbayes.simulation.fleet.own_costs import own_costs
 from degbayes.simulation.optimize.best_policy import check_plannable, optimize
 from degbayes.simulation.optimize.recommend import recommend, with_fixed_rule
-from degbayes.simulation.policies import FailurePolicy, Policy
+from degbayes.simulation.policies import AgePolicy, FailurePolicy, Policy
 from degbayes.simulation.recorded.result import Replay
 from degbayes.simulation.results import Evaluation, Optimum, Recommendation
 from degbayes.simulation.schedule.result import Schedule
@@ -45,6 +52,7 @@ from degbayes.simulation.schedule.scheduling import schedule_of
 from degbayes.simulation.schedule.windows import Windows
 from degbayes.system.system import System, no_threshold
 from degbayes.work import Workers
+from degbayes.workflow.by_class import ByClass
 from degbayes.workflow.flags import flag_value
 from degbayes.workflow.offers import limit_column
 from degbayes.workflow.replay import Tuning, check_replayable, replay_in_plan, replay_rule
@@ -52,7 +60,9 @@ from degbayes.workflow.reuse import earlier_fit, fingerprint
 from degbayes.workflow.starter import toml
 from degbayes.workflow.study import Study, study_of
 
-_PERIODS = 5
+_PERIODS, _YEARS_FUNDED = 5, 10
+
+log = logging.getLogger(__name__)
 
 
 class Job:
@@ -123,7 +133,8 @@ class Job:
     def _named_columns(self) -> set[str]:
         fit = self._loaded
         model, threshold = fit.model if fit else self.study.model, self.study.system.threshold
-        return columns_named(model, fit.stated_threshold if fit and threshold is None else threshold)
+        priced = {column for _, column in self.study.costs.columns.values()}
+        return columns_named(model, fit.stated_threshold if fit and threshold is None else threshold) | priced
 
     @property
     def data(self) -> Readings:
@@ -132,6 +143,7 @@ class Job:
         return self.readings
 
     def fitted(self, method: str | None = None) -> Fit:
+        _ = self.costs  # A bad cost is refused before the fit.
         fit = self._fitted_afresh(method) if self._loaded is None else self._checked_against_study(self._loaded)
         self.notes += fit.notes
         self.trusted &= fit.trusted
@@ -247,8 +259,14 @@ class Job:
         return system
 
     @cached_property
+    def costs(self) -> Costs:
+        """With any columns looked up."""
+        costs = self.study.costs
+        return own_costs(costs, self.data, in_service(self.data)) if costs.columns and self.has_data else costs
+
+    @cached_property
     def case(self) -> Case:
-        return Case.of(self.system, self.study.costs, self.study.durations)
+        return Case.of(self.system, self.costs, self.study.durations)
 
     def _no_threshold(self) -> DegbayesError:
         return no_threshold(limit_column(self.data, "threshold") if self.has_data else None)
@@ -263,32 +281,60 @@ class Job:
 
     @property
     def settled_policy(self) -> Policy:
-        """The study's policy, with any free settings as a plan recommends them."""
+        """One rule for all: the study's, with any free settings as they are best at the fleet's mean costs."""
         if self.study.policy is not None and self.study.policy.settled:
             return self.study.policy
-        self.warnings += self.optimum.warnings
-        return self.recommended.policy
+        self.warnings += self._one_optimum.warnings
+        return self._one_recommended.policy
+
+    @cached_property
+    def _one_optimum(self) -> Optimum:
+        study = self.study
+        check_plannable(study.costs, study.policy, study.objective)
+        asked = (self.system, study.policy, self.costs, study.durations)
+        return optimize(*asked, **vars(study.objective), current=study.current, seed=self.seed, executor=self.executor)
+
+    @cached_property
+    def _one_recommended(self) -> Recommendation:
+        study, best, effort = self.study, self._one_optimum, Effort(self.seed, executor=self.executor)
+        asked = (self.system, study.policy, self.costs, study.durations, study.objective)
+        return recommend(*asked, best, effort, self.readings)
+
+    @cached_property
+    def by_class(self) -> ByClass | None:
+        """Where the units' own costs or conditions differ. The kind of rule is chosen once, for the whole fleet."""
+        study, system = self.study, self.system
+        if not (self.has_data and (study.costs.columns or system.stress or system.groups)):
+            return None
+        stated = study.policy or type(self._one_recommended.policy)()
+        if study.policy is None and stated.kind == "failure" and self.costs.preventive is not None:
+            stated = AgePolicy()  # It may pay for some.
+        if not (fleet := Fleet.of(self.case, study.costs, self.data, stated)):
+            return None
+        check_policy(self.case, stated, fixed=False, priced=not stated.settled)
+        log.info("Sorting the units into classes")
+        classes, extra = in_classes(fleet, stated, study.objective, self.seed)
+        if len(classes) == 1 and fleet.stresses.columns.empty:
+            return None
+        return ByClass(
+            classes, extra, stated, study.current, study.objective, Effort(self.seed, executor=self.executor)
+        )
+
+    @property
+    def _parts(self) -> list[Part]:
+        if not self.by_class:
+            return [(self.case, self.data, self.settled_policy)]
+        return [(own.case, own.data, rule) for own, rule in self.by_class.rules]
 
     @cached_property
     def optimum(self) -> Optimum:
-        study = self.study
-        check_plannable(study.costs, study.policy, study.objective)
-        return optimize(
-            self.system,
-            study.policy,
-            study.costs,
-            study.durations,
-            **vars(study.objective),
-            current=study.current,
-            seed=self.seed,
-            executor=self.executor,
-        )
+        check_plannable(self.study.costs, self.study.policy, self.study.objective)
+        return self.by_class.optimum if self.by_class else self._one_optimum
 
     @cached_property
     def recommended(self) -> Recommendation:
-        study, best, effort = self.study, self.optimum, Effort(self.seed, executor=self.executor)
-        asked = (self.system, study.policy, study.costs, study.durations, study.objective)
-        return recommend(*asked, best, effort, self.readings)
+        check_plannable(self.study.costs, self.study.policy, self.study.objective)
+        return self.by_class.recommended if self.by_class else self._one_recommended
 
     @cached_property
     def with_fixed_rule(self) -> Recommendation:
@@ -301,40 +347,76 @@ class Job:
         if rule.current or rule.policy.kind == "failure" or getattr(rule.policy, "age", 0) == np.inf:
             return None
         with suppress(DegbayesError):  # Nobody may find the failures, or some units may never fail.
+            if self.by_class:
+                return self.by_class.evaluation(FailurePolicy())
             tried = (other for other in rule.alternatives if other.policy.kind == "failure")
             return next(tried, None) or self.evaluation(FailurePolicy())
         return None
 
     def evaluation(self, policy: Policy, **options: Any) -> Evaluation:
-        asked = (self.system, policy, self.study.costs, self.study.durations)
+        asked = (self.system, policy, self.costs, self.study.durations)
         return db.evaluate(*asked, **options, seed=self.seed, executor=self.executor)
 
     def decisions(self, times: Array, within: float | None, capacity: int | None) -> pd.DataFrame:
         data = self.data
-        asked = (self.system, data, self.settled_policy, self.study.costs)
+        if self.by_class:
+            within = usual_within(self.system) if within is None else within
+            asked_of_each = {"at": times, "within": within, "as_of": self._today, "seed": self.seed}
+            frame = self.by_class.decisions(data.units, capacity, **asked_of_each, executor=self.executor)
+            frame.attrs["warnings"] = list(dict.fromkeys([*self._of_the_whole_fleet, *frame.attrs["warnings"]]))
+            return frame
+        asked = (self.system, data, self.settled_policy, self.costs)
         return decide(
             *asked, at=times, within=within, as_of=self.as_of, capacity=capacity, seed=self.seed, executor=self.executor
         )
+
+    @property
+    def _today(self) -> str | float | None:
+        """A part of the fleet would take its own latest date."""
+        return Calendar.of(self.data, self.as_of).instant
+
+    @property
+    def _of_the_whole_fleet(self) -> list[str]:
+        return fleet_warnings(self.system, self.data)
 
     def checked_windows(self) -> Windows:
         """Any fault in them shows before the fit."""
         if (windows := self.study.schedule) is None:
             raise DegbayesError("There are no work windows. List them under [schedule], as in windows = [1, 4, 7].")
-        windows.check(self.study.costs)
+        windows.check(self.costs)
         windows.times(Calendar.of(self.data, self.as_of).instant)
         return windows
 
     def schedule(self, within: float | None, decisions: pd.DataFrame | None = None) -> Schedule:
         windows, study = self.checked_windows(), self.study
         decisions = self.decisions(np.empty(0), within, None) if decisions is None else decisions
-        asked = (self.system, self.data, decisions, study.costs, study.durations, windows)
-        return schedule_of(*asked, seed=self.seed, executor=self.executor)
+        asked = (self.system, self.data, decisions, self.costs, study.durations, windows)
+        return schedule_of(*asked, seed=self.seed, executor=self.executor, classes=self._parts if self.by_class else ())
+
+    def _horizon(self, asked: float | None) -> float:
+        if asked is not None:
+            return asked
+        return 365.0 if self.data.epoch is not None else float(f"{np.median(self.system.rough_life):.2g}")
+
+    def funded(self, horizon: float | None, periods: int) -> FundedFleet:
+        check_fundable(self.data)
+        self.warnings += self._of_the_whole_fleet
+        return FundedFleet.of(self._parts, self._horizon(horizon), periods, self._today, self.seed)
+
+    def funding(self, budgets: Array, horizon: float | None) -> Funding:
+        """By years or, where the unit of time is none of the calendar's, by that unit."""
+        year = YEAR if (labels := self.data.labels).time == "days" else labels.year or 1.0
+        years = _YEARS_FUNDED if horizon is None else max(round(horizon / year), 1)
+        if years > MOST_PERIODS:
+            raise DegbayesError(f"funding is yearly, and {years:,} years are too many. Give {MOST_PERIODS} at most.")
+        return self.funded(years * year, years).compared(budgets)
 
     def forecast(self, horizon: float | None, periods: int = 1) -> Forecast:
-        study, data = self.study, self.data
-        if horizon is None:
-            horizon = 365.0 if data.epoch is not None else float(f"{np.median(self.system.rough_life):.2g}")
-        asked = (self.system, data, self.settled_policy, study.costs, study.durations)
+        study, data, horizon = self.study, self.data, self._horizon(horizon)
+        if self.by_class:
+            how = {"as_of": self._today, "current": study.current, "seed": self.seed, "executor": self.executor}
+            return self.by_class.forecast(horizon=horizon, periods=periods, **how)
+        asked = (self.system, data, self.settled_policy, self.costs, study.durations)
         when = {"horizon": horizon, "periods": periods, "as_of": self.as_of}
         return forecast(*asked, **when, current=study.current, seed=self.seed, executor=self.executor)
 
@@ -344,6 +426,8 @@ class Job:
         return replay_rule(self.case, self.data, self.settled_policy, self.study.current, effort, self._tuning)
 
     def replay_in_plan(self) -> Replay | None:
+        if self.by_class:
+            return None
         rival = self.recommended.current or self.to_failure
         return replay_in_plan(self.case, self.data, self.recommended, rival, self.seed, self._tuning)
 

@@ -18,6 +18,11 @@ _STRESS = re.compile(
     r"\b(temp\w*|celsius|load\w*|stress|pressure|volts?|voltage|humidity|rh|speed|rpm|velocity|flow|force|torque|duty"
     r"|salinity|chlorides?|ph)\b"
 )
+_COSTS = {
+    "corrective": r"\b(corrective|consequences?|(failure|outage) costs?|costs? of failure)\b|^loss$",
+    "inspection": r"\binspection costs?\b",
+    "preventive": r"\b(preventive|(replacement|renewal) (costs?|value))\b|^(cost|price)$",
+}
 _REMARK = re.compile(r"\b(remarks?|comments?|notes?|inspector|technician|operator|by)\b")
 
 
@@ -34,6 +39,9 @@ def of_columns(data: Readings) -> Offers:
         offers["system", "threshold"] = (name, "needed: this column looks like the level at which each unit has failed")
     if name := limit_column(data, "origin"):
         offers["model", "origin"] = (name, "this column looks like each unit's reading when new")
+    for name in data.columns:
+        if key := next((key for key, known in _COSTS.items() if re.search(known, words.bare(name))), None):
+            offers.setdefault(("costs", key), (name, "needed: this column looks like each unit's own cost"))
     stresses = [name for name in data.columns if _STRESS.search(words.bare(name)) and not _is_constant(data, name)]
     units = data.unit_table().drop(columns=["unit", *stresses], errors="ignore")
     groups = [name for name in units if not limit_of(name) and _looks_like_groups(name, units[name])]

@@ -28,9 +28,12 @@ from degbayes.prognosis.units.goodness_of_fit import REJECTED
 from degbayes.report import objects, replay, schedule, workbook, worklist
 from degbayes.report.contents import Contents
 from degbayes.report.terminal import printable, with_band
+from degbayes.simulation.costs import Case
 from degbayes.simulation.fleet.forecast import Forecast
+from degbayes.simulation.fleet.funding import check_fundable, checked_budgets
 from degbayes.simulation.optimize.grids import Grids, grids_for
 from degbayes.simulation.optimize.sensitivity import failure_cost_shifts
+from degbayes.simulation.results import Evaluation, Recommendation
 from degbayes.work import Workers, meanwhile
 from degbayes.workflow.folder import Folder
 from degbayes.workflow.history import Older, Record, older_plan
@@ -52,9 +55,11 @@ class Request:
     as_of: Any
     capacity: int | None
     ahead: float | None
+    funding: Any = ()
     report: bool = True
 
     def __post_init__(self) -> None:
+        checks.settle(self, funding=checked_budgets(self.funding) if np.size(self.funding) else np.empty(0))
         for name, domain in {"within": checks.NOT_NEGATIVE, "ahead": checks.POSITIVE}.items():
             if getattr(self, name) is not None:
                 checks.settle(self, **{name: domain.number(name, getattr(self, name))})
@@ -86,6 +91,8 @@ class Plan(Contents):
         The replacements in their work windows, if the study has some.
     forecast, forecast_by_period : Forecast or None
         The fleet's failures, spares and spend.
+    funding : Funding or None
+        A forecast for each of the `budgets` asked for, today's `money_at_risk`, and the `least_budget` that holds it.
     replay : Replay or None
         The rule on the recorded lives, if enough have run their course. With no policy of today's, its `current` is
         running to failure.
@@ -148,7 +155,9 @@ class Plan(Contents):
         >>> "Replace each unit at age" in db.plan("models/age-discounted.toml").html()
         True
         """
-        with meanwhile(partial(grids_for, self.case, self.recommended, self.to_failure, self.seed)) as grids:
+        with meanwhile(
+            partial(_grids, self.by_class, self.case, self.recommended, self.to_failure, self.seed)
+        ) as grids:
             return self._page(grids)
 
     def _page(self, grids: Future[Grids]) -> str:
@@ -258,6 +267,7 @@ def plan(
     seed: int | None = None,
     draws: int | None = None,
     executor: Workers = None,
+    funding: ArrayLike = (),
     **keys: Any,
 ) -> Plan:
     """Fit the readings, choose the policy, list the work and forecast the spend, as the `plan` command does.
@@ -282,6 +292,8 @@ def plan(
         The same seed gives the same plan. There are about 4,000 draws by default.
     executor : Executor or Dask client, optional
         Shares out the work.
+    funding : array_like, optional
+        Yearly budgets for planned replacements, which are compared over `ahead`, or else over ten years.
     **keys
         The study's sections and keys, as `load_study` takes them: `threshold=10`, `costs=Costs(...)`,
         `model={"process": "gamma"}`, `policy="age"`.
@@ -299,19 +311,24 @@ def plan(
     >>> plan.optimum.policy.kind, len(plan.worklist)
     ('age', 5)
     """
-    request = Request(checks.times("at", at) if np.size(at) else np.empty(0), within, as_of, capacity, ahead)
+    request = Request(checks.times("at", at) if np.size(at) else np.empty(0), within, as_of, capacity, ahead, funding)
     job = Job(source, key_paths(keys), fit, seed, draws, executor, "argument")
     job.as_of = as_of
-    _check_windows(job, request)
+    _check_request(job, request)
     made = _made(job, request)
     if not made.trusted:
         warnings.warn("The fit did not converge, so do not act on this plan. Its warnings say why.", stacklevel=2)
     if all(_has_text_form(value) for value in (source, fit, *keys.values()) if value is not None):
         return made
     asked = {"fit": fit, **keys, **_asked(request), "seed": seed, "draws": draws}
-    asked["at"] = request.at.tolist() or None
+    asked |= {name: getattr(request, name).tolist() or None for name in ("at", "funding")}
     arguments = [_brief(source), *(f"{name}={_brief(value)}" for name, value in asked.items() if value is not None)]
     return replace(made, command=f"degbayes.plan({', '.join(arguments)})")
+
+
+def _grids(by_class: bool, case: Case, best: Recommendation, to_failure: Evaluation | None, seed: int) -> Grids:
+    """A grid is for one rule at one set of conditions."""
+    return Grids({}, []) if by_class else grids_for(case, best, to_failure, seed)
 
 
 def _has_text_form(value: object) -> bool:
@@ -326,8 +343,8 @@ def _brief(value: object) -> str:
 
 
 def _asked(request: Request) -> dict[str, Any]:
-    times = ",".join(map(str, request.at.tolist())) or None
-    return {"at": times} | {name: getattr(request, name) for name in ("within", "as_of", "capacity", "ahead")}
+    lists = {name: ",".join(map(str, getattr(request, name).tolist())) or None for name in ("at", "funding")}
+    return lists | {name: getattr(request, name) for name in ("within", "as_of", "capacity", "ahead")}
 
 
 def _forecasts(job: Job, request: Request) -> tuple[Forecast | None, Forecast | None]:
@@ -342,15 +359,17 @@ def _forecasts(job: Job, request: Request) -> tuple[Forecast | None, Forecast | 
         return None, by_period
 
 
-def _check_windows(job: Job, request: Request) -> None:
+def _check_request(job: Job, request: Request) -> None:
     """Before the fit."""
+    if request.funding.size:
+        check_fundable(job.data)
     if job.study.schedule and not job.checked_windows().capacity and request.capacity is not None:
         job.warnings.append("capacity marks the work list only. To limit the windows, give it under [schedule].")
 
 
 def _made(job: Job, request: Request) -> Plan:
     optimum, recommended, study, case = job.optimum, job.with_fixed_rule, job.study, job.case
-    decisions = scheduled = forecast = by_period = tested = replayed = None
+    decisions = scheduled = forecast = by_period = tested = replayed = funding = None
     if job.fit:
         decisions = job.decisions(request.at, request.within, request.capacity)
         scheduled = job.schedule(request.within, decisions) if study.schedule else None
@@ -360,6 +379,7 @@ def _made(job: Job, request: Request) -> Plan:
         with suppress(DegbayesError):  # Not every model or table has a backtest.
             tested = backtest(job.fit, None, job.seed, _BACKTESTED, job.study.system.threshold)
         replayed = job.replay_in_plan()
+        funding = job.funding(request.funding, request.ahead) if request.funding.size else None
     lifetime = life(job.system)
     parts = {
         "fit": job.fit and objects.fit(job.fit),
@@ -370,10 +390,11 @@ def _made(job: Job, request: Request) -> Plan:
         "schedule": scheduled and schedule.as_object(scheduled),
         "forecast": forecast and objects.forecast(forecast),
         "forecast_by_period": by_period and objects.forecast(by_period),
+        "funding": funding and objects.funding(funding),
         "replay": replayed and replay.in_a_plan(replayed, "current" if recommended.current else "to_failure"),
     }
     cautions = [warning for part in parts.values() if part for warning in part["warnings"]]
-    shifts = failure_cost_shifts(case, study.policy, optimum.policy, study.objective, job.seed)
+    shifts = [] if job.by_class else failure_cost_shifts(case, study.policy, optimum.policy, study.objective, job.seed)
     failure_cost = [row | {"policy": objects.policy(row["policy"])} for row in shifts]
     cautions += tested.warnings if tested else ()
     result = job.with_messages({**parts, "failure_cost": failure_cost, "since": None, "warnings": cautions})
@@ -394,6 +415,8 @@ def _made(job: Job, request: Request) -> Plan:
         forecast_by_period=by_period,
         backtest=tested,
         replay=replayed,
+        funding=funding,
+        by_class=bool(job.by_class),
         objective=study.objective,
         warnings=tuple(result["warnings"]),
         notes=tuple(result["notes"]),
@@ -408,8 +431,15 @@ def _made(job: Job, request: Request) -> Plan:
 
 def outcome(job: Job, request: Request, older: Older | None) -> tuple[objects.Object, dict[str, bytes], Record]:
     """All that `Folder.save` takes."""
-    _check_windows(job, request)
-    grids = partial(grids_for, best=job.with_fixed_rule, case=job.case, to_failure=job.to_failure, seed=job.seed)
+    _check_request(job, request)
+    grids = partial(
+        _grids,
+        best=job.with_fixed_rule,
+        by_class=bool(job.by_class),
+        case=job.case,
+        to_failure=job.to_failure,
+        seed=job.seed,
+    )
     with meanwhile(grids) if request.report else nullcontext() as pending:
         made = _made(job, request)._after(older)
         return made.result, made._files(made._page(pending) if pending else None), made._record

@@ -8,7 +8,7 @@ def run(job: "workflow.Job") -> Output:
 
     Example: degbayes follow models/gyro-predictive.toml --seed 3
     """
-    table = db.follow(job.system, job.settled_policy, job.study.costs, seed=job.seed)
+    table = db.follow(job.system, job.settled_policy, job.costs, seed=job.seed)
     job.notes.append("This life is simulated. Another --seed gives another.")
     basis = job.system.basis
     result = {"rows": table.to_dict("records"), "time_unit": basis.labels.time, "warnings": list(basis.warnings)}

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from degbayes import report, workflow
-from degbayes.cli.options import AsOf, At, Capacity, Force, Within, date_or_time, times
+from degbayes.cli.options import AsOf, At, Capacity, Force, Within, date_or_time, numbers, times
 from degbayes.cli.output import Output
 
 Out = Annotated[
@@ -24,6 +24,9 @@ def run(
     ahead: Annotated[
         float | None, typer.Option(help="The forecast's horizon; a year, or without dates a life.")
     ] = None,
+    funding: Annotated[
+        str | None, typer.Option(metavar="B1,B2,…", help="Compare these yearly budgets for planned replacements.")
+    ] = None,
     page: Annotated[bool, typer.Option("--report/--no-report", help="Write the report, report.html.")] = True,
     out: Out = None,
     force: Force = False,
@@ -37,7 +40,7 @@ def run(
 
     Example: degbayes plan models/pumps.toml
     """
-    request = _request(at, as_of, within=within, capacity=capacity, ahead=ahead, report=page)
+    request = _request(at, as_of, within=within, capacity=capacity, ahead=ahead, funding=funding, report=page)
     result = workflow.plan.plan_into(job, out, request, force)
     if verbose:
         return result, report.text.plan
@@ -58,5 +61,6 @@ def run_many(
     return result, partial(report.text.plans, verbose=verbose)
 
 
-def _request(at: At, as_of: AsOf, **options: Any) -> "workflow.plan.Request":
+def _request(at: At, as_of: AsOf, funding: str | None, **options: Any) -> "workflow.plan.Request":
+    options["funding"] = () if funding is None else numbers("--funding", funding)
     return workflow.plan.Request(at=times(at), as_of=date_or_time(as_of), **options)

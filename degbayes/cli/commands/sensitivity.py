@@ -18,7 +18,7 @@ def run(
     """
     study, scales = job.study, numbers("--factors", factors)
     table = db.sensitivity(
-        job.system, study.policy, study.costs, study.durations, factors=scales, seed=job.seed, **vars(study.objective)
+        job.system, study.policy, job.costs, study.durations, factors=scales, seed=job.seed, **vars(study.objective)
     )
     rows = {"rows": table.to_dict("records"), "time_unit": job.system.basis.labels.time}
     return rows | report.objects.about(table.attrs), report.text.rows

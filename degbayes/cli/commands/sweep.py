@@ -24,7 +24,7 @@ def run(
     for name in axes.keys() - policy.searched.keys():
         nearest = suggest(name, policy.searched)
         raise db.DegbayesError(f"--over names {name}, which is no setting of the {policy.kind} policy. {nearest}")
-    surface = db.cost_surface(job.system, policy, job.study.costs, job.study.durations, seed=job.seed, **axes)
+    surface = db.cost_surface(job.system, policy, job.costs, job.study.durations, seed=job.seed, **axes)
     return {
         "rows": surface.to_dataframe().reset_index().to_dict("records"),
         "time_unit": job.system.basis.labels.time,

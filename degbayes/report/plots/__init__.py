@@ -1,7 +1,7 @@
 """Plots of every result. Each takes Matplotlib axes as `ax`, or makes some, and returns them."""
 
 from degbayes.report.plots.costs import alternatives, availability, cost, sensitivity
-from degbayes.report.plots.fleet import forecast, risks
+from degbayes.report.plots.fleet import forecast, funding, risks
 from degbayes.report.plots.life import hazard, probability, reliability
 from degbayes.report.plots.models import calibration, comparison, groups, lives, parameter
 from degbayes.report.plots.recorded import replay
@@ -18,6 +18,7 @@ __all__ = [
     "cost",
     "cumulative_failures",
     "forecast",
+    "funding",
     "groups",
     "hazard",
     "lives",

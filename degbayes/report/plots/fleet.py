@@ -1,14 +1,20 @@
 """The fleet in service."""
 
+from itertools import cycle
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
 from degbayes import checks
 from degbayes.data.labels import Labels
-from degbayes.display import duration, the_next
+from degbayes.display import duration, figure, the_next
+from degbayes.report.money import FUNDED
 from degbayes.report.plots import style
 from degbayes.simulation.fleet.forecast import TOTALS, Forecast
+from degbayes.simulation.fleet.funding import Funding
+
+_COLOURS = (style.RED, style.ORANGE, style.BLUE, "#009E73", "#CC79A7", style.GREY)
 
 
 def risks(decisions: pd.DataFrame, most: int = 12, *, ax: Axes | None = None) -> Axes:
@@ -88,3 +94,45 @@ def forecast(found: Forecast, total: str = "cost", *, ax: Axes | None = None) ->
     ax.locator_params(axis="x", nbins=4)
     ax.set_ylim(0, 1.02)
     return style.legend(ax)
+
+
+def funding(found: Funding, total: str = "money_at_risk", *, ax: Axes | None = None) -> Axes:
+    """Draw what each budget leads to, year by year, with 90% intervals.
+
+    Parameters
+    ----------
+    found : Funding
+        A plan's `funding`.
+    total : str
+        "money_at_risk", "failures", "backlog" or "cost".
+    ax : Axes, optional
+        Where to draw. By default, a new figure.
+
+    Returns
+    -------
+    Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> import degbayes as db
+    >>> import pandas as pd
+    >>> data = pd.DataFrame({"years": [12, 15, 18], "event": "running"})
+    >>> model = db.Model("weibull", shape=3, scale=20)
+    >>> ax = db.plot.funding(db.plan(data, model=model, preventive=1, corrective=6, funding=[0, 1]).funding)
+    """
+    budgets = style.expected(found, Funding, "plan with funding").budgets
+    title, labels = FUNDED[checks.choice("total", total, FUNDED)], budgets[0].labels
+    money = f" ({labels.money})" if total in ("money_at_risk", "cost") and labels.money else ""
+    ax = style.axes(ax, "Years ahead" if labels.year else labels.timed("Time ahead"), title.capitalize() + money)
+    for at, (own, colour) in enumerate(zip(budgets, cycle(_COLOURS), strict=False)):
+        values = [found.money_at_risk] * (total == "money_at_risk") + [getattr(year, total) for year in own.periods]
+        years = np.arange(len(own.periods) + 1)[-len(values) :]
+        mean, low, high = ([getattr(value, part) for value in values] for part in ("mean", "low", "high"))
+        ax.plot(years, mean, color=colour, marker="osD^v<>P"[at], markersize=3.5, label=figure(own.funding or 0.0))
+        ax.fill_between(years, low, high, color=colour, alpha=0.12, linewidth=0)
+    if total == "money_at_risk":
+        ax.axhline(found.money_at_risk.mean, color=style.INK, linestyle="--", linewidth=1)
+    ax.set_ylim(bottom=0)
+    ax.locator_params(axis="x", integer=True)
+    return style.legend(ax, 4)

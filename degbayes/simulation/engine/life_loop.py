@@ -22,11 +22,12 @@ MOST_EVENTS = 200_000
 
 TERMS = record(
     "discount resolution origin monitors failures_show repair_moves_level window most_events longest_step log_size "
-    "has_signal limits detection advance step first_failure sample_factor sample_wear sample_shift"
+    "has_signal limits detection defers advance step first_failure sample_factor sample_wear sample_shift"
 )
 """What all paths share. The last six are the addresses of kernels.
 
 `limits` counts the lower limits under which a cycle is tallied too, and `detection` is their chance of being acted on.
+If it `defers`, a planned replacement is only noted as `due`, and the unit runs on until it fails.
 """
 
 UNIT = record(
@@ -43,7 +44,7 @@ If it is `curved`, a unit in service has the curve that the next three fields gi
 Under a `threshold_sd`, `own_distance` is the wear at which this life fails, and is likewise drawn if it is NaN.
 The path begins in that state after a `delay` in which nothing happened, and `time` is the unit's own before it."""
 
-STATISTICS = record("cost2 cost_span span2 down2 down_length length2 unfinished work")
+STATISTICS = record("cost2 cost_span span2 down2 down_length length2 unfinished work due")
 """Summed over the paths, beside the totals."""
 
 TRANSIENT = record("availability reliability interval_reliability uptime cost failures replacements")
@@ -63,7 +64,7 @@ _BY_WEAR = 1
 
 _SPANS = 6
 """Under a wander, a typical life has at least so many spans, over each of which it ages at one rate."""
-COUNTS = record("steps logged reached")
+COUNTS = record("steps logged reached due")
 
 
 @jit
@@ -111,6 +112,7 @@ def run(shared: Any, by_draw: Any, by_item: Any, scratch: Any, seed: Any, log: A
             sums.down2, sums.down_length = sums.down2 + down * down, sums.down_length + down * length
             sums.span2, sums.length2 = sums.span2 + span * span, sums.length2 + length * length
             sums.work += work
+            sums.due += counts[0].due
             sums.unfinished += not finished
             for k in range(transients.shape[2]):  # `lost` is `losses`, seen as plain numbers.
                 transients[item, 0, k] += lost[k]
@@ -505,6 +507,7 @@ def _life(
     unit, failed, events, in_cycle = offset(tables[0], first), False, 0, 0
     now, event = unit.delay, codes.NEW if math.isnan(unit.wear) else codes.RESUMED
     counts.steps = counts.logged = counts.reached = 0.0
+    counts.due = np.inf if terms.defers else 0.0
     for k in range(count):
         _resume(offset(unit, k), offset(state, k))
         failed |= offset(unit, k).failed > 0
@@ -522,10 +525,14 @@ def _life(
         else:
             visit.event, visit.time, visit.chance = event, unit.time + now, streams.uniform_of(stream[0])
             action = _ask(terms, rule, state, count, tables[5][1])
+        deferred = terms.defers > 0 and action == codes.REPLACE and not failed
+        if deferred:
+            counts.due, action, plan.wait, plan.alert_level = now, codes.WAIT, np.inf, np.inf
         if action == codes.WAIT:
             if event == codes.INSPECTED and visit.chance < terms.detection:
                 _end_at_lower_limits(book, lower, state, count, counts, now)
             event, now, failed = _wait(tables, first, count, plan, book, path, (now, failed, horizon))
+            event = _AT_HORIZON if deferred else event
             continue
         if action == codes.REPAIR and _repaired(terms, tables, first, state, plan.repair_limit, failed, path[0]):
             now, event, failed = _act(book, codes.REPAIR, now), codes.REPAIRED, False

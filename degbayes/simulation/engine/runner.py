@@ -180,6 +180,13 @@ class Engine:
         other._shared = (*self._shared[:-3], np.array(limits, dtype=float), *self._shared[-2:])
         return other
 
+    def deferring(self) -> Self:
+        """No planned replacement is made: the sum "due" has its time, and the cycle ends when the unit then fails."""
+        other = copy.copy(self)
+        other._terms = self._terms.copy()
+        other._terms["defers"] = True
+        return other
+
     def __reduce__(self) -> tuple[Any, ...]:
         """Addresses mean nothing in another process."""
         return type(self), self._made_from

@@ -23,9 +23,10 @@ from degbayes.prognosis.units.state import UnitState, unit_states
 from degbayes.prognosis.units.suspect_readings import with_suspects
 from degbayes.simulation.costs import Case, Costs, Durations
 from degbayes.simulation.fleet.calendar import Calendar
+from degbayes.simulation.fleet.own_costs import own_costs
 from degbayes.simulation.policies import Policy
 from degbayes.system.mixture import Mixture
-from degbayes.system.system import System
+from degbayes.system.system import System, checked_system
 
 _LEAST, _MOST_BLOCKS = 16, 250
 _MANY_DOWN = 3
@@ -46,8 +47,9 @@ class Block:
 
 def fleet_case(system: System, data: Source, costs: Costs | None, durations: Durations | None) -> tuple[Case, Readings]:
     """The units of a group that the fit has not seen may lie in many blocks, so its speed is learnt first."""
-    case = Case.of(system, costs, durations)
-    readings = with_suspects(system, as_spaced(system, read(data, fit=system.basis)))
+    data = read(data, fit=checked_system(system).basis)
+    case = Case.of(system, own_costs(costs, data, in_service(data)) if isinstance(costs, Costs) else costs, durations)
+    readings = with_suspects(system, as_spaced(system, data))
     known = with_fleet_known(system, without_errors(readings), limits_of(system))
     if _is_survey(system, readings):
         known = replace(known, basis=replace(known.basis, surveyed=True))
@@ -93,9 +95,14 @@ def _past_failures(data: Readings) -> Array:
     return (failures & ~(failures & ~data.is_last).any()) | (ended & data.ran_to_failure)
 
 
+def in_service(data: Readings) -> Array:
+    """Whether each unit is."""
+    return np.asarray(((data.event != RETIRED) & ~_past_failures(data))[data.last_rows])
+
+
 def rows_in_service(data: Readings) -> int:
     """At least 1. A row with a count is one."""
-    return max(int((data.is_last & (data.event != RETIRED) & ~_past_failures(data)).sum()), 1)
+    return max(int(in_service(data).sum()), 1)
 
 
 def fleet_warnings(system: System, data: Readings, *policies: Policy) -> list[str]:
@@ -179,8 +186,8 @@ def blocks(system: System, calendar: Calendar) -> Iterator[Block]:
         learnt = bool(np.isfinite(system.basis.furthest))
         find_direction(without_errors(data), system.typical_origin, system.threshold, strict=False, learnt=learnt)
     data = replace(data, event=np.where(_past_failures(data), RETIRED, data.event).astype(data.event.dtype))
-    size, in_service = max(_LEAST, fleet // _MOST_BLOCKS), rows_in_service(data)
+    size, working = max(_LEAST, fleet // _MOST_BLOCKS), rows_in_service(data)
     edges = data.asset_edges  # No asset is split.
     for first, end in pairwise(np.unique(edges[np.searchsorted(edges, [*range(0, fleet, size), fleet])]).tolist()):
         part = replace(calendar, data=data.of_units(first, end), now=calendar.now[first:end])
-        yield Block(part, first, in_service)
+        yield Block(part, first, working)

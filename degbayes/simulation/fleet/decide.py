@@ -107,7 +107,7 @@ def decide(
         One row for each unit in service. `level` is the true one, as far as the readings tell, and columns that end
         in `_low` and `_high` bound 90%. `when` is the time to the `action`, and is infinite for "keep" and for
         "replace at the next failure". `risk` is the chance of being failed `within` that time of `as_of` if nothing is
-        done, and `rank` 1 is the most at risk.
+        done. With a corrective cost, `money_at_risk` is the risk times that cost. `rank` 1 is the most at risk.
         `late` marks a unit that will probably fail before its action is `due`. `attrs` holds the `policy`,
         `method`, `models` and `warnings`. Where the data have counts, a row stands for `count` units, its figures are
         for each of them, and `scheduled_count` of them are scheduled.
@@ -139,7 +139,7 @@ def decide(
     check_policy(case, policy, fixed=False, priced=getattr(policy, "weighs_costs", False))
     policy = rule_to_follow(case, policy, Effort(checks.seed_of(seed), executor=executor), readings)
     calendar, usual = Calendar.of(readings, as_of), float(np.median(system.rough_life)) / 10
-    within = float(f"{usual:.1g}") if within is None else checks.NOT_NEGATIVE.number("within", within)
+    within = usual_within(system) if within is None else checks.NOT_NEGATIVE.number("within", within)
     log.info("Finding each unit's remaining life")
     work = partial(_of_block, case, policy, _Question(times, within, 1e6 * usual))
     parts = [part for part in spread(work, blocks(system, calendar), executor, threads=True) if len(part[0])]
@@ -148,6 +148,9 @@ def decide(
     frame = with_readings(frame, system, readings, policy)
     assets = _AssetTable([row for _, rows, _ in parts for row in rows])
     frame["late"] &= not policy.mends  # Such a rule expects failures.
+    for table, unit in ((frame, "unit"), (assets, "governing")) if case.costs.corrective is not None else ():
+        if unit in table:
+            table["money_at_risk"] = table["risk"] * case.costs.of_units("corrective", table[unit])
     _rank(frame)
     capacity = None if capacity is None else checks.whole("capacity", capacity, 0, 10**9)
     if len(assets):
@@ -157,9 +160,7 @@ def decide(
             frame["scheduled"] = np.repeat(assets["scheduled"].to_numpy(), assets["locations"])
         frame.attrs["assets"] = assets
     elif capacity is not None:
-        counts = frame.sort_values("rank")["count"].astype(int)
-        taken = (capacity - counts.cumsum() + counts).clip(0, counts)
-        frame["scheduled"], frame["scheduled_count"] = taken > 0, taken
+        mark_scheduled(frame, capacity)
     if "count" not in readings.life_columns:
         frame = frame.drop(columns=["count", "scheduled_count"], errors="ignore")
     warnings = fleet_warnings(system, readings, policy)
@@ -172,10 +173,21 @@ def decide(
     return frame
 
 
+def usual_within(system: System) -> float:
+    """A tenth of a typical life."""
+    return float(f"{np.median(system.rough_life) / 10:.1g}")
+
+
 def _rank(table: pd.DataFrame) -> None:
-    """By risk. Where that is equal, as it is when too small for a number to hold, the shorter life comes first."""
-    order = np.lexsort((table.pop("urgency").to_numpy(float), -table["risk"].to_numpy(float)))
-    table["rank"] = np.argsort(order) + 1
+    """By money at risk, and then by risk. Where that is too small for a number to hold, by the life left."""
+    keys = [-table[name].to_numpy(float) for name in ("risk", "money_at_risk") if name in table]
+    table["rank"] = np.argsort(np.lexsort((table.pop("urgency").to_numpy(float), *keys))) + 1
+
+
+def mark_scheduled(frame: pd.DataFrame, capacity: int) -> None:
+    counts = frame.sort_values("rank")["count"].astype(int)
+    taken = (capacity - counts.cumsum() + counts).clip(0, counts)
+    frame["scheduled"], frame["scheduled_count"] = taken > 0, taken
 
 
 class _AssetTable(pd.DataFrame):

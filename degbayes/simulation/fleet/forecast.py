@@ -48,6 +48,8 @@ class Period:
     failures: Estimate
     replacements: Estimate
     cost: Estimate
+    backlog: Estimate | None = None
+    money_at_risk: Estimate | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -76,6 +78,11 @@ class Forecast(Summarised):
         Each has its `start`, `end`, `failures`, `replacements` and `cost`. Their means add up to the totals'.
     models : tuple
         The name and weight of each model, if the futures come from several.
+    spares : int or None
+        After `with_spares`, the stock for that `service`.
+    funding, backlog, money_at_risk
+        Under a budget for each period: the budget and, at the end, the units that are due and waiting, and what
+        failures would cost over one more period if nothing were done. Each period then has the last two as well.
 
     Examples
     --------
@@ -101,6 +108,17 @@ class Forecast(Summarised):
     labels: Labels = field(default_factory=Labels, repr=False)
     periods: tuple[Period, ...] = ()
     models: tuple[tuple[str, float], ...] = ()
+    service: float | None = None
+    spares: int | None = None
+    funding: float | None = None
+    backlog: Estimate | None = None
+    money_at_risk: Estimate | None = None
+
+    def with_spares(self, service: float) -> "Forecast":
+        """With the least stock that covers all its replacements, with that chance."""
+        service = checks.CHANCE.number("service", service)
+        spares = int(np.ceil(np.quantile(self.replacements.draws, service, method="inverted_cdf") - 1e-9))
+        return replace(self, service=service, spares=spares, current=self.current and self.current.with_spares(service))
 
     def _title(self) -> str:
         return f"The next {duration(self.horizon, self.labels.time)}"
@@ -243,13 +261,15 @@ def _of_block(
     if system.assets:
         sums[:, :2] = _of_assets(system, by_policy, size, block, generator)[:, None]
         return sums
+    is_cost = np.array(by_policy[0].names) == "cost"  # The engine charges the usual prices.
     paths = int(share * np.clip(400_000 / block.fleet, 4096, 100_000 / len(ends)))
     for state in block.states(system, generator):
         since = block.calendar.since(state)
         if state.count <= _MOST_SINGLES:
             singles[state.failed, since > 0] += [state] * state.count
         else:
-            sums += [cohort_totals(futures, state, since, size, paths, generator) for futures in by_policy]
+            own = np.where(is_cost, case.costs.sizes([state.unit])[0], 1.0)[:, None]
+            sums += own * [cohort_totals(futures, state, since, size, paths, generator) for futures in by_policy]
     for alike in singles.values():
         for states in batched(alike, 1 + _ROWS_AT_ONCE // size):
             waits = [block.calendar.since(state) for state in states]
@@ -258,7 +278,9 @@ def _of_block(
             stream = int(generator.integers(2**63))
             for total, futures in zip(sums, by_policy, strict=True):
                 outcomes = futures.run([futures.start(states, waits, unit)], draw, location, stream)
-                total[:2] += outcomes.reshape(-1, len(states), size).sum(axis=1)
+                outcomes = outcomes.reshape(-1, len(states), size)
+                outcomes[is_cost] *= case.costs.sizes([state.unit for state in states])[:, None]
+                total[:2] += outcomes.sum(axis=1)
     return sums
 
 

@@ -1,7 +1,8 @@
 """From the work list to a schedule."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,9 @@ import pandas as pd
 from degbayes import checks
 from degbayes.data.labels import Labels
 from degbayes.data.reader import Source, read
+from degbayes.data.readings import Readings
 from degbayes.display import figure, first_few
-from degbayes.errors import located
+from degbayes.errors import DegbayesError, located
 from degbayes.estimate import Array
 from degbayes.simulation.costs import Case, Costs, Durations
 from degbayes.simulation.evaluate import check_policy, evaluate
@@ -26,7 +28,7 @@ from degbayes.simulation.schedule.result import Outcome, Schedule
 from degbayes.simulation.schedule.timing import LIVES_AHEAD, Penalty, Timing
 from degbayes.simulation.schedule.windows import Windows, date_of
 from degbayes.system.mixture import leaving_out_refusals
-from degbayes.system.system import System
+from degbayes.system.system import System, checked_system
 from degbayes.work import Workers, spread
 
 log = logging.getLogger(__name__)
@@ -99,8 +101,8 @@ def schedule(
     """
     with located("In the schedule"):
         limits = Windows(windows=windows, until=until, capacity=capacity, budget=budget, setup=setup)
-    limits.check(Case.of(system, costs, durations).costs)
-    readings = read(data, fit=system.basis)
+    readings = read(data, fit=checked_system(system).basis)
+    limits.check(fleet_case(system, readings, costs, durations)[0].costs)
     limits.times(Calendar.of(readings, as_of).instant)
     asked: dict[str, Any] = {"seed": seed, "executor": executor}
     decisions = decide(system, readings, policy, costs, durations, within=within, as_of=as_of, **asked)
@@ -117,18 +119,33 @@ def schedule_of(
     limits: Windows,
     seed: int | None,
     executor: Workers,
+    classes: Sequence[tuple[Case, Readings, Policy]] = (),
 ) -> Schedule:
-    """`decisions` is what `decide` made of the same system and data."""
-    (case, readings), about, warnings = fleet_case(system, data, costs, durations), decisions.attrs, limits.check(costs)
+    """`decisions` is what `decide` made of the same system and data, or of these `classes` of its units."""
+    (case, readings), about = fleet_case(system, data, costs, durations), decisions.attrs
+    costs, work, warnings = case.costs, about.get("assets", decisions), limits.check(case.costs)
+    names = work["governing" if "assets" in about else "unit"].tolist()
+    if limits.budget and np.ptp(costs.of_units("preventive", names) if names else 0):
+        raise DegbayesError(
+            "A window's budget needs one preventive cost for all units. Limit the windows by capacity, or use funding."
+        )
     policy, as_of, times = about["policy"], about["instant"], limits.times(about["instant"])
-    check_policy(case, policy, fixed=True)
-    evaluation = evaluate(case.system, policy, costs, durations, seed=seed, executor=executor)
     log.info("Costing each unit in each window")
-    penalty = Penalty(case, evaluation.cost_rate.mean, times, float(np.median(case.system.rough_life)))
-    if isinstance(policy, OverhaulPolicy):
-        penalty = OverhaulPenalty(**vars(penalty), interval=policy.interval, seed=checks.seed_of(seed))
-    parts = spread(penalty.of_block, blocks(case.system, Calendar.of(readings, as_of)), executor, threads=True)
-    fleet = _Fleet(about.get("assets", decisions), [timing for part in parts for timing in part], limits, costs, times)
+    timings, evaluations, order = [], [], list[str]()
+    for own, some, rule in classes or [(case, readings, policy)]:
+        own, some = fleet_case(own.system, some, own.costs, durations) if classes else (own, some)
+        check_policy(own, rule, fixed=True)
+        evaluations.append(evaluate(own.system, rule, own.costs, durations, seed=seed, executor=executor))
+        penalty = Penalty(own, evaluations[-1].cost_rate.mean, times, float(np.median(own.system.rough_life)))
+        if isinstance(rule, OverhaulPolicy):
+            penalty = OverhaulPenalty(**vars(penalty), interval=rule.interval, seed=checks.seed_of(seed))
+        parts = spread(penalty.of_block, blocks(own.system, Calendar.of(some, as_of)), executor, threads=True)
+        order += (units := list(some.units) if classes else names)
+        sized = zip(chain(*parts), own.costs.sizes(units), strict=True)
+        timings += [timing._replace(extra_cost=size * timing.extra_cost) for timing, size in sized]
+    timings = [timings[at] for at in pd.Index(order).get_indexer(names)] if classes else timings
+    fleet, evaluation = _Fleet(work, timings, limits, costs, times), evaluations[0]
+    sizes = [some.population for _, some, _ in classes] or None
 
     log.info("Filling the windows")
     solved, gap = fleet.programme.solve()
@@ -151,7 +168,7 @@ def schedule_of(
         slot_saving=slot_saving,
         budget_saving=budget_saving,
         policy=policy,
-        cost_rate=penalty.cost_rate,
+        cost_rate=float(np.average([own.cost_rate.mean for own in evaluations], weights=sizes)),
         until=float(times[-1]),
         until_date=date_of(times[-1], as_of),
         as_of=about["as_of"],
@@ -180,7 +197,8 @@ class _Fleet:
 
     def _spend(self, counts: Array) -> Array:
         load = counts[:, :-1].sum(axis=0)
-        return np.asarray(load * self.costs.preventive + (load > 0) * self.limits.setup)
+        prices = self.costs.of_units("preventive", self.work["unit" if "unit" in self.work else "governing"])
+        return np.asarray(prices @ counts[:, :-1] + (load > 0) * self.limits.setup)
 
     def outcome(self, counts: Array) -> Outcome:
         failures = float((counts * self.chance)[~self.failed].sum())

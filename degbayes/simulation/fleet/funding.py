@@ -1,0 +1,249 @@
+"""A fleet's future when there is only so much to spend on planned replacements in each period.
+
+Work is done as it falls due, while the money lasts. What must wait goes first in the next period, in order of the money
+at risk for each unit of cost. Failures are always mended, outside the budget.
+"""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from degbayes import checks
+from degbayes.data.readings import Readings
+from degbayes.errors import DegbayesError
+from degbayes.estimate import Array, Estimate
+from degbayes.numerics import draws
+from degbayes.simulation import codes
+from degbayes.simulation.costs import PRICED, Case, Durations
+from degbayes.simulation.evaluate import check_policy
+from degbayes.simulation.fleet.blocks import fleet_case, in_service
+from degbayes.simulation.fleet.calendar import Calendar
+from degbayes.simulation.fleet.forecast import MOST_PERIODS, Forecast, Period
+from degbayes.simulation.fleet.futures import TOTALS
+from degbayes.simulation.fleet.waiting import lives_in_service, new_lives
+from degbayes.simulation.policies import Policy
+
+MOST_UNITS, MOST_BUDGETS = 50_000, 8
+_LIVES, _SEARCHED, _FEWEST_NEW = 4_000_000, 400_000, 200
+_MOST_RENEWALS = 1000  # Of one unit in a period.
+_FAILURES, _REPLACEMENTS, _REPAIRS, _INSPECTIONS, _COST, _BACKLOG, _AT_RISK, _PLANNED = range(8)
+"""The rows of a run's outcomes. They start with the `TOTALS`, and the last is what was spent of the budget."""
+
+log = logging.getLogger(__name__)
+
+type Part = tuple[Case, Readings, Policy]
+"""Some units, with the rule that they follow."""
+
+
+@dataclass(frozen=True, eq=False)
+class Funding:
+    budgets: tuple[Forecast, ...]
+    money_at_risk: Estimate
+    """Today."""
+    least_budget: float | None
+    """The least under which the money at risk ends no higher than it is today. None if no budget does that."""
+
+
+def checked_budgets(budgets: Any) -> Array:
+    found = checks.NOT_NEGATIVE.array("funding", budgets)
+    if not 0 < found.size <= MOST_BUDGETS:
+        raise DegbayesError(f"funding has {found.size} budgets. Give from 1 to {MOST_BUDGETS}.")
+    return np.unique(found)
+
+
+def check_fundable(data: Readings) -> None:
+    if data.asset:
+        raise DegbayesError("funding follows single units, and not assets. Remove asset under [data].")
+    if not 0 < (size := data.count[data.last_rows][in_service(data)].sum()) <= MOST_UNITS:
+        raise DegbayesError(f"funding takes from 1 to {MOST_UNITS:,} units in service, but there are {size:,}.")
+
+
+@dataclass(frozen=True, eq=False)
+class FundedFleet:
+    first: Array
+    """The lives of the units in service, as (future, unit)."""
+    later: Array
+    """Their successors', as (future, place). Each unit draws on `pool[1]` places, from `pool[0]` on."""
+    pool: Array
+    prices: Array
+    """(unit, priced action)."""
+    durations: Durations
+    edges: Array
+    like: Forecast
+    """What its forecasts share."""
+
+    @classmethod
+    def of(cls, parts: Sequence[Part], horizon: float, periods: int, as_of: Any, seed: int) -> Self:
+        horizon = checks.POSITIVE.number("horizon", horizon)
+        edges = np.linspace(0, horizon, checks.whole("periods", periods, 1, MOST_PERIODS) + 1)
+        sizes = [int(data.count[data.last_rows][in_service(data)].sum()) for _, data, _ in parts]
+        futures = int(np.clip(_LIVES // sum(size + max(size, _FEWEST_NEW) for size in sizes), 100, 4000))
+        log.info("Simulating the fleet's lives")
+        first, later, pools, prices = list[Array](), list[Array](), [], []
+        for (case, data, policy), size in zip(parts, sizes, strict=True):
+            case, data = fleet_case(case.system, data, case.costs, case.durations)
+            check_policy(case, policy, fixed=True)
+            if policy.mends:
+                raise DegbayesError(f"funding cannot follow the {policy.kind} policy's repairs. Choose another kind.")
+            policy = policy.prepare(case)
+            names, lives = lives_in_service(case, policy, Calendar.of(data, as_of), futures, seed + len(first))
+            pools += [(sum(own.shape[1] for own in later), max(size, _FEWEST_NEW))] * len(names)
+            later.append(new_lives(case, policy, futures, max(size, _FEWEST_NEW), seed + len(first)))
+            first.append(lives)
+            prices.append(np.transpose([case.costs.of_units(name, names) for name in PRICED]))
+        none, labels = Estimate.of(0.0), case.system.basis.labels.over(data.labels)
+        like = Forecast(policy, horizon, none, none, none, none, none, labels=labels, models=case.mixture.models)
+        return cls(
+            np.hstack(first), np.hstack(later), np.transpose(pools), np.vstack(prices), case.durations, edges, like
+        )
+
+    def forecast(self, budget: float) -> Forecast:
+        outcomes = _Run(self, budget).outcomes()
+
+        def estimate(values: Array) -> Estimate:
+            return Estimate.of(values, values.std() / len(values) ** 0.5)
+
+        shown = (_FAILURES, _REPLACEMENTS, _COST, _BACKLOG, _AT_RISK)
+        periods = tuple(
+            Period(*self.edges[at : at + 2].tolist(), *(estimate(own[row]) for row in shown))
+            for at, own in enumerate(outcomes)
+        )
+        totals: dict[str, Any] = dict(zip(TOTALS, map(estimate, outcomes.sum(axis=0)), strict=False))
+        totals |= {"backlog": periods[-1].backlog, "money_at_risk": periods[-1].money_at_risk}
+        return replace(self.like, **totals, periods=periods, funding=float(budget))
+
+    def compared(self, budgets: Array) -> Funding:
+        log.info("Following each budget")
+        today = Estimate.of(_Run(self, 0.0).at_risk(0.0))
+        some = draws.spaced(len(self.first), max(_SEARCHED // self.first.shape[1], 20))
+        fewer = replace(self, first=self.first[some], later=self.later[some])
+        return Funding(tuple(map(self.forecast, budgets)), today, fewer._least_budget())
+
+    def _least_budget(self) -> float | None:
+        today = _Run(self, 0.0).at_risk(0.0).mean()
+
+        def holds(outcomes: Array) -> bool:
+            return bool(outcomes[-1, _AT_RISK].mean() <= today)
+
+        if holds(_Run(self, 0.0).outcomes()):
+            return 0.0
+        if not holds(unlimited := _Run(self, np.inf).outcomes()):
+            return None
+        low, high = 0.0, float(unlimited[:, _PLANNED].max())
+        while high - low > 0.02 * high and high > self.prices[:, codes.PREVENTIVE].min():
+            middle = (low + high) / 2
+            low, high = (low, middle) if holds(_Run(self, middle).outcomes()) else (middle, high)
+        step = 10.0 ** (np.floor(np.log10(high or 1.0)) - 1)
+        return float(f"{np.ceil(high / step) * step:.2g}")
+
+
+class _Run:
+    """One budget, in all futures at once. Its arrays are (future, unit), and a *job* is a place in them."""
+
+    def __init__(self, fleet: FundedFleet, budget: float) -> None:
+        self.fleet, self.budget, self.span = fleet, budget, float(fleet.edges[1])
+        self.life, shape = fleet.first.copy(), fleet.first.shape
+        self.born, self.charged = np.zeros((2, *shape), np.float32)
+        self.generation = np.zeros(shape, np.int32)
+        self.has_other_work = fleet.first["counts"].any() or fleet.later["counts"].any()
+        self.tally, self.left = np.zeros((_PLANNED + 1, shape[0])), np.zeros(shape[0])
+
+    def outcomes(self) -> Array:
+        """(period, outcome, future)."""
+        periods, everything = [], np.nonzero(np.ones(self.life.shape, dtype=bool))
+        for start, stop in zip(self.fleet.edges[:-1].tolist(), self.fleet.edges[1:].tolist(), strict=True):
+            self.tally[:], self.left[:] = 0.0, self.budget * (1 + 1e-9)
+            jobs = np.nonzero(self._is_due(start))
+            self._replace(jobs, -self._worth(jobs, start), np.full(len(jobs[0]), start))
+            self._through(start, stop)
+            self._charge(everything, stop)
+            self.tally[_BACKLOG], self.tally[_AT_RISK] = self._is_due(stop).sum(axis=1), self.at_risk(stop)
+            periods.append(self.tally.copy())
+        return np.array(periods)
+
+    def at_risk(self, now: float) -> Array:
+        """What failures would cost over the next period, if nothing were done."""
+        failing = self.life["fails"] & (self.born + self.life["end"] <= now + self.span)
+        return np.asarray(failing @ self.fleet.prices[:, codes.CORRECTIVE])
+
+    def _is_due(self, now: float) -> Array:
+        return np.asarray((self.born + self.life["due"] <= now) & (self.born + self.life["end"] > now))
+
+    def _worth(self, jobs: Any, now: float) -> Array:
+        """The money at risk for each unit of cost. Nobody knows which future is theirs, so a risk is one over all."""
+        first, (_, unit), prices = self.fleet.first, jobs, self.fleet.prices[jobs[1]]
+        waiting = (first["due"] <= now) & (first["end"] > now)
+        failing = waiting & (first["end"] <= now + self.span)
+        own = (failing.sum(axis=0) + failing.sum() / (waiting.sum() + 1)) / (waiting.sum(axis=0) + 1)
+        later = self.fleet.later[:, :: 1 + self.fleet.later.size // 100_000]
+        graces = np.sort((later["end"] - np.minimum(later["due"], later["end"]))[np.isfinite(later["due"])])
+        waited = now - self.born[jobs] - self.life["due"][jobs]
+        lasting, longer = len(graces) - np.searchsorted(graces, [waited, waited + self.span])
+        risk = np.where(self.generation[jobs] == 0, own[unit], 1 - longer / np.maximum(lasting, 1))
+        return np.asarray(risk * prices[:, codes.CORRECTIVE] / (prices[:, codes.PREVENTIVE] + 1e-300))
+
+    def _through(self, start: float, stop: float) -> None:
+        """Each round deals with the lives that began in the round before."""
+        jobs: Any = np.nonzero(self.born + np.minimum(self.life["due"], self.life["end"]) <= stop)
+        for _ in range(_MOST_RENEWALS):
+            if not len(jobs[0]):
+                return
+            generation, due = self.generation[jobs], self.born[jobs] + self.life["due"][jobs]
+            falls_due = (due <= stop) & ((due > start) | (self.born[jobs] >= start) & (generation > 0))
+            self._replace(_some(jobs, falls_due), due[falls_due], due[falls_due])
+            end = self.born[jobs] + self.life["end"][jobs]
+            failed = (end <= stop) & (self.generation[jobs] == generation)
+            self._count(_FAILURES, jobs[0][failed], self.life["fails"][jobs][failed])
+            self._renew(_some(jobs, failed), end[failed], codes.CORRECTIVE)
+            jobs = _some(jobs, self.generation[jobs] > generation)
+        raise DegbayesError("A period holds too many lives of one unit. Use more periods, or a shorter horizon.")
+
+    def _replace(self, jobs: Any, key: Array, times: Array) -> None:
+        """In the order of `key`. One that the money will not cover is passed over, and cheaper ones go on."""
+        order = np.lexsort((key, jobs[0]))
+        jobs, times = _some(jobs, order), times[order]
+        while len(jobs[0]):
+            future, price = jobs[0], self.fleet.prices[jobs[1], codes.PREVENTIVE]
+            affordable = price <= self.left[future]
+            running = np.cumsum(price * affordable)
+            before = (running - price * affordable)[np.searchsorted(future, future)]
+            done = affordable & (running - before <= self.left[future])
+            done[np.flatnonzero(affordable)[np.unique(future[affordable], return_index=True)[1]]] = True
+            self.left -= np.bincount(future[done], price[done], len(self.left))
+            self._count(_PLANNED, future[done], price[done])
+            self._renew(_some(jobs, done), times[done], codes.PREVENTIVE)
+            jobs, times = _some(jobs, affordable & ~done), times[affordable & ~done]
+
+    def _renew(self, jobs: Any, times: Array, action: int) -> None:
+        (future, unit), fleet = jobs, self.fleet
+        takes = getattr(fleet.durations, PRICED[action])
+        self._charge(jobs, np.inf)
+        self._count(_REPLACEMENTS, future, np.ones(len(future)))
+        self._count(_COST, future, fleet.prices[unit, action] + takes * fleet.prices[unit, codes.DOWNTIME])
+        first, size = fleet.pool[:, unit]
+        self.life[jobs] = fleet.later[future, first + (unit + 61 * self.generation[jobs]) % size]
+        self.born[jobs], self.charged[jobs] = times + takes, 0.0
+        self.generation[jobs] += 1
+
+    def _charge(self, jobs: Any, until: float) -> None:
+        """For a life's inspections and other work, which are spread evenly until it is due."""
+        if not self.has_other_work:
+            return
+        life = self.life[jobs]
+        span = np.maximum(np.minimum(life["due"], life["end"]), 1e-30)
+        share = np.clip(until - self.born[jobs], 0, span) / span
+        counts, self.charged[jobs] = life["counts"] * (share - self.charged[jobs])[:, None], share
+        self._count(_COST, jobs[0], np.einsum("jk,jk->j", counts, self.fleet.prices[jobs[1]]))
+        rows = {_INSPECTIONS: codes.INSPECTION, _REPAIRS: codes.REPAIR}
+        for row, action in (rows | dict.fromkeys((_FAILURES, _REPLACEMENTS), codes.CORRECTIVE)).items():
+            self._count(row, jobs[0], counts[:, action])
+
+    def _count(self, row: int, future: Array, amounts: Array) -> None:
+        self.tally[row] += np.bincount(future, amounts, len(self.left))
+
+
+def _some(jobs: Any, which: Array) -> tuple[Array, Array]:
+    return jobs[0][which], jobs[1][which]
