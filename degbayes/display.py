@@ -89,11 +89,26 @@ class Share(float):
         return share
 
 
+class Grade(float):
+    """A level that is known by the name of the condition grade that begins there."""
+
+    name: str
+
+    def __new__(cls, level: float, name: str = "") -> Self:
+        (grade := super().__new__(cls, level)).name = name
+        return grade
+
+    def __repr__(self) -> str:
+        return repr(self.name)
+
+
 def figure(value: float) -> str:
     """Four significant digits, with no exponent in the range that people read."""
     if isinstance(value, Share):
         return f"{100 * value:.3g}% of the way {value.span}"
-    if not 1e-4 <= abs(value) < 1e9:
+    if isinstance(value, Grade):
+        return value.name
+    if not 1e-4 <= abs(value) < 1e12:
         return f"{value:.4g}"
     return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
 

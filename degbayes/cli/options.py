@@ -18,6 +18,7 @@ _SHOWN = {
     "data.asset": "The column that names the asset on which each unit is a location.",
     "data.signals": "Columns of sensors to fuse into one health index, with commas, or all.",
     "data.conditions": "Columns of operating conditions, such as the load.",
+    "data.grades": "The condition grades, from the best to the worst, as in Good,Fair,Poor.",
     "data.mode": "The column that gives the cause of each failure.",
     "data.ends": "failure, if each unit's last row is its failure.",
     "model.process": "auto (the default), wiener, gamma, inverse_gaussian, drift, shocks, jump, dilog, weibull or "

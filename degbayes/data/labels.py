@@ -32,6 +32,7 @@ class Labels:
     def of_columns(cls, time: str, value: str, dated: bool) -> Self:
         stated = re.search(r"[(\[]([^()\[\]]{1,20})[)\]]", time)
         unit = stated[1] if stated else next((word for word in words.bare(time).split() if word in _SPANS), "")
+        unit = unit or "years" * ("year" in words.bare(time).split())
         return cls("days" if dated else unit, "" if re.fullmatch(r"(?i)value|column \d+", value) else value[:60])
 
     def over(self, guessed: Self) -> Self:

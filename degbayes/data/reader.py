@@ -2,6 +2,7 @@
 
 import os
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Protocol
@@ -14,12 +15,13 @@ from degbayes.data import anomalies, removals
 from degbayes.data import failures as failure_tables
 from degbayes.data.clocks import on_unit_clocks, parsed_times
 from degbayes.data.ends import ending_in_failure
+from degbayes.data.grades import Grades
 from degbayes.data.labels import Labels
 from degbayes.data.readings import BY_ROW, FAILURE, LIFE_COLUMNS, NO_EVENT, RESET, RETIRED, RUNNING, Failures, Readings
 from degbayes.data.repeats import REPEATS, in_order, refuse_unasked
 from degbayes.data.sensors.fusion import applied, learnt
 from degbayes.data.sensors.health_index import Fusion
-from degbayes.data.tables import assets, causes, cells, columns, contents, headers, layouts, statuses, surveys
+from degbayes.data.tables import assets, causes, cells, columns, contents, graded, headers, layouts, statuses, surveys
 from degbayes.data.tables import signals as sensors
 from degbayes.data.tables import spare as spare_columns
 from degbayes.data.tables.roles import Roles
@@ -54,6 +56,7 @@ class _Options:
     signals: sensors.Columns | None
     conditions: sensors.Columns | None
     fusion: Fusion | None
+    grades: Grades | None
     two_tables: bool = False
 
 
@@ -83,6 +86,7 @@ def read(
     layout: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    grades: Sequence[str | float] | None = None,
 ) -> Readings:
     """Read a table of wear readings or of failure times.
 
@@ -137,6 +141,8 @@ def read(
         The decimal mark.
     encoding : str, optional
         The text file's encoding.
+    grades : list, optional
+        The condition grades that the values are, from the best to the worst: numbers, or words in any letter case.
 
     Returns
     -------
@@ -175,6 +181,7 @@ def read(
         signals,
         conditions,
         fit.fusion if fit else None,
+        None if grades is None else Grades.of(grades),
     )
     _check_sensors(options, value, file)
     if failures is None:
@@ -201,6 +208,7 @@ def _check_sensors(options: _Options, value: object, file: Source | None) -> Non
         raise DegbayesError("signals names columns of a table of readings. Give that table as file.")
     clashes = {
         "value": value is not None,
+        "grades": options.grades is not None,
         f'layout = "{options.layout}"': options.layout in ("columns", "rows"),
         f'repeats = "{options.repeats}"': options.repeats in ("mean", "worst"),
     }
@@ -269,11 +277,14 @@ def _for_table(options: _Options, table: Table | Readings, other: Table | Readin
 def _read(table: Table | Readings, options: _Options, of_failures: bool) -> Readings:
     if isinstance(table, Readings):
         return table
-    roles = columns.find(table, _names(table, options), of_failures, options.layout)
+    stated = _names(table, options)
+    if options.grades and not (of_failures or stated["value"] or options.layout):
+        stated["value"] = graded.column_of(table, options.grades)
+    roles = columns.find(table, stated, of_failures, options.layout)
     if "value" in (names := roles.names):
         return _screened(_readings(table, roles, options), options)
-    if options.ends and not of_failures:
-        raise DegbayesError(f"{table.source} has no column of readings, which ends is for. Name value, or remove ends.")
+    for key in (key for key in ("ends", "grades") if getattr(options, key) and not of_failures):
+        raise DegbayesError(f"{table.source} has no column of readings for {key}. Name value, or remove {key}.")
     if not of_failures:
         table.notes.append("There is no value column, so the rows were taken as failure times.")
     if "asset" in names and ("count" in names or "unit" not in names):
@@ -311,7 +322,7 @@ def _read(table: Table | Readings, options: _Options, of_failures: bool) -> Read
 
 def _readings(table: Table, roles: Roles, options: _Options) -> Readings:
     names = roles.names
-    rows = cells.numbers(table, names["value"]).to_frame("value")
+    rows = graded.readings(table, names["value"], options.grades).to_frame("value")
     if "unit" in names:
         _fill_down(table, names["unit"])
     rows["event"], failed = _events(table, roles)
@@ -334,6 +345,7 @@ def _readings(table: Table, roles: Roles, options: _Options) -> Readings:
     times, born, epoch = on_unit_clocks(table, names, times, rows["unit"], options.starts_new)
     rows["time"] = times["time"]
     data = _checked(_made(Readings, table, roles, in_order(rows, table, options.repeats), units, born, epoch))
+    data = replace(data, grades=options.grades) if options.grades else data
     data = ending_in_failure(data, table.lines[running.index[running]].tolist()) if options.ends else data
     return _with_causes(data, table, names["mode"], failed) if "mode" in names else data
 
@@ -361,7 +373,10 @@ def _with_causes(data: Readings, table: Table, name: str, marked: pd.Series) -> 
 def _screened(data: Readings, options: _Options) -> Readings:
     if options.repeats is None:
         refuse_unasked(data)
+    if data.grades:
+        return data
     typos, resets = anomalies.find(data, lenient=options.resets == "replace")
+    typos = [*graded.lookalike_warnings(data), *typos]
     if options.resets != "replace" or not resets:
         return replace(data, warnings=(*data.warnings, *typos), unexplained=() if options.resets else tuple(resets))
     event = np.where(np.isin(np.arange(len(data)) + 1, resets), np.int8(RESET), data.event)

@@ -9,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from degbayes.data.grades import Grades
 from degbayes.data.labels import Labels
 from degbayes.data.sensors.health_index import Fusion
 from degbayes.data.suspects import Suspects
@@ -84,6 +85,8 @@ class Readings:
         The ISO date and time to which those rows have been run. `until` moves it on.
     of_walls : bool
         Whether the table's headers are those of a thickness survey.
+    grades : Grades, optional
+        Set where the values stand for condition grades, which `to_frame` names.
 
     Examples
     --------
@@ -124,6 +127,7 @@ class Readings:
     open_ended: tuple[str, ...] = ()
     open_until: str = ""
     of_walls: bool = False
+    grades: Grades | None = None
 
     def __post_init__(self) -> None:
         for name in (*LIFE_COLUMNS, "cause"):
@@ -319,6 +323,12 @@ class Readings:
             suspects=None,
         )
 
+    def failing_at(self, threshold: object) -> Self:
+        """With its grades counted up to that one."""
+        if not self.grades or (grades := self.grades.failing_at(threshold)) == self.grades:
+            return self
+        return replace(self, value=grades.reading(self.grades.places(self.value)), grades=grades)
+
     def as_read(self, row: Any, level: Any = None) -> Any:
         """That row's reading, or another level of its unit, in the user's own terms."""
         level = self.value[row] if level is None else level
@@ -341,7 +351,7 @@ class Readings:
             frame.insert(0, "asset", np.array(self.asset, dtype=object)[self.unit])
         if self.epoch is not None:
             frame["date"] = self.epoch[self.unit] + np.round(self.time * 86400).astype("timedelta64[s]")
-        frame["value"] = self.value
+        frame["value"] = self.grades.named(self.value) if self.grades else self.value
         frame["event"] = np.array(EVENTS, dtype=object)[self.event]
         if self.causes:
             frame["mode"] = self.cause

@@ -43,6 +43,8 @@ class Steps:
         repaired = np.cumsum(data.event == REPAIR) - (data.event == REPAIR)
         repairs = (repaired - repaired[np.searchsorted(data.life, data.life)])[row]
         before = np.where(first, start, np.roll(level, 1))
+        if data.grades:  # A grade that improves shows unrecorded work, and nothing is modelled past the threshold.
+            before[(level < before) | (before > 1)] = np.nan
         last = np.maximum.accumulate(np.where(np.isfinite(data.value), np.arange(len(data)), -1))
         unread = (data.event == REPAIR) & np.isnan(data.value)
         at_a_reading = (last >= 0) & (data.life == data.life[last]) & (data.age == data.age[last])

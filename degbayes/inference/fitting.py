@@ -19,6 +19,7 @@ from degbayes.inference.classical import classical_estimates
 from degbayes.inference.completion import completed
 from degbayes.inference.diagnostics.convergence import CHAINS, LEAST_ESS, complaints, diagnose
 from degbayes.inference.diagnostics.influence import influence_warnings
+from degbayes.inference.grades import with_grades
 from degbayes.inference.group_speeds import speeds_given_estimate, with_speeds_drawn
 from degbayes.inference.outliers import Choice, chosen_without_errors
 from degbayes.inference.posterior import Posterior
@@ -239,11 +240,12 @@ def _prepared(
         comparison = Comparison(model, data, threshold, hidden_failures, seed, executor)
         return comparison.posterior_of(comparison.chosen), comparison
 
-    readings = read(data)
+    model, readings, threshold = with_grades(model, read(data), threshold)
     return chosen_without_errors(with_spacing(model, readings), readings, choose, seed)
 
 
 def _finished(fitted: Fit, posterior: Posterior, threshold: Any) -> Fit:
+    threshold = fitted.data.grades.threshold if fitted.data.grades else threshold
     system = fitted.system()
     data = (
         system.locations.in_shares(fitted.data) if system.locations and system.in_shares else posterior.likelihood.data

@@ -14,6 +14,7 @@ from degbayes.data.readings import Failures, Readings
 from degbayes.data.spacing import DENSE, readings_a_life
 from degbayes.data.steps import Steps, unknown_age
 from degbayes.errors import DegbayesError
+from degbayes.inference.grades import grade_notes
 from degbayes.inference.likelihood import Likelihood
 from degbayes.inference.modes import mode_warnings, with_life_modes, with_modes_beside_wear
 from degbayes.inference.posterior import Posterior
@@ -74,7 +75,7 @@ def prepare(
         return replace(posterior, notes=(*notes, steady[1]))
     notes += [*scale_notes, *transform_notes(likelihood), *[LAPLACE] * bool(model.correlated)]
     check_process(likelihood)
-    notes += _thinning_notes(model, data, as_read)
+    notes += [*_thinning_notes(model, data, as_read), *grade_notes(data)]
     warnings += tuple(_density_warnings(model, data))
     return replace(_checked(likelihood, threshold, notes, warnings), data_as_read=as_read)
 
@@ -123,7 +124,11 @@ def _with_what_the_readings_show(
     learnt, message = _unasked_spread(model, data) if model.origin_sd is None else (False, "")
     notes, warnings = ([message], ()) if learnt else ([], (message,) * bool(message))
     model = replace(model, origin_sd=True) if learnt else model
-    stated = is_sum(model) or any(isinstance(value, float | Prior) for value in (model.drift, model.shape))
+    stated = (
+        is_sum(model)
+        or bool(model.grades)
+        or any(isinstance(value, float | Prior) for value in (model.drift, model.shape))
+    )
     direction = _direction(data, model.origin, threshold, strict=not stated)
     if model.repair is not None and not (model.modes or data.causes):
         return model, direction < 0, notes, warnings
@@ -167,7 +172,11 @@ def _thinning_notes(model: Model, data: Readings, as_read: Readings) -> Iterator
 
 
 def _density_warnings(model: Model, data: Readings) -> Iterator[str]:
-    if model.spacing is None and not model.correlated and (count := readings_a_life(data)) > 3 * DENSE:
+    if (
+        model.spacing is None
+        and not (model.correlated or model.grades)
+        and (count := readings_a_life(data)) > 3 * DENSE
+    ):
         yield (
             f"A typical life has {count:,.0f} readings, and this model takes each gain as independent. On real wear "
             "that is overconfident. Set spacing = true to thin them, or run check to see whether the intervals hold."

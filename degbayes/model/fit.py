@@ -227,6 +227,10 @@ class Fit:
             Where units have their own origins or thresholds, its levels are shares of the way from one to the other.
         """
         threshold = self.stated_threshold if threshold is None else threshold
+        if grades := self.data.grades:
+            if threshold is not None and grades.place("threshold", threshold) != grades.failed:
+                raise DegbayesError(f"This fit is for threshold = {grades.threshold}. Use that grade, or fit again.")
+            threshold, fleet = 1.0, None if fleet is None else fleet.failing_at(grades.threshold)
         if self.rivals and _misses_threshold(self.model, *self._restated(threshold, threshold_sd)):
             return self._without_chosen().system(
                 threshold, threshold_sd=threshold_sd, hidden_failures=hidden_failures, fleet=fleet

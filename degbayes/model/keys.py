@@ -58,7 +58,7 @@ def checked_effects(tables: Any) -> dict[str, Any]:
     known = {
         name: {path.removeprefix(f"{name}."): None for path in effect.paths().values()}
         for name, effect in EFFECTS.items()
-        if name not in ("onset", "wander", "repair", "stress", "groups", "transform", "correlated")
+        if name not in ("onset", "wander", "repair", "stress", "groups", "transform", "correlated", "bands")
         and all(path.startswith(f"{name}.") for path in effect.paths().values())
     }
     if not isinstance(tables, Mapping):
@@ -121,6 +121,13 @@ def checked_correlated(table: Any) -> dict[str, Any] | bool:
     known = dict.fromkeys(EFFECTS["correlated"].paths())
     fixed = {} if level is None else {"threshold": REAL.number("correlated.threshold", level)}
     return checked_table("correlated", stated, known) | fixed or True
+
+
+def checked_cuts(cuts: Any) -> tuple[float, ...]:
+    edges = tuple(CHANCE.array("cuts", cuts).ravel().tolist())
+    if (np.diff(edges) <= 0).any():
+        raise DegbayesError(f"cuts is {list(edges)}, but each must be above the one before, as in [0.3, 0.7].")
+    return edges
 
 
 def checked_groups(tables: Any) -> dict[str, Any]:

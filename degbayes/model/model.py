@@ -10,6 +10,7 @@ import numpy as np
 
 from degbayes import checks
 from degbayes.data.anomalies import without_errors
+from degbayes.data.grades import Grades
 from degbayes.data.limits import from_own_origins
 from degbayes.data.readings import Readings
 from degbayes.data.spacing import DENSE, readings_a_life, thinned, usual_spacing
@@ -43,6 +44,8 @@ MOST_PARTS = 20
 _CHECKS: dict[str, Callable[[Any], Any]] = {
     "reference_time": partial(checks.POSITIVE.number, "reference_time"),
     "resolution": partial(checks.NOT_NEGATIVE.number, "resolution"),
+    "grades": lambda names: Grades.of(names).names,
+    "cuts": keys.checked_cuts,
     "spacing": lambda time: time if isinstance(time, bool) else checks.POSITIVE.number("spacing", time),
     "onset": partial(keys.checked_all_learnt, "onset"),
     "wander": partial(keys.checked_all_learnt, "wander"),
@@ -132,6 +135,10 @@ class Model:
         are jointly normal. It takes ``process="drift"``. ``"auto"`` tries it where there are enough whole lives.
     effects : dict, optional
         A table of keys for each effect that has been added to the package.
+    cuts : list, optional
+        For condition grades, the edges of their bands, between 0 (new) and 1 (failed). If absent, they are learnt.
+    grades : list, optional
+        Their names, from the best to the failed one. A fit takes them from the readings.
 
     Examples
     --------
@@ -179,6 +186,8 @@ class Model:
     transform: Mapping[str, Any] | bool | None = None
     correlated: Mapping[str, Any] | bool | None = None
     effects: Mapping[str, Any] | None = None
+    cuts: Sequence[float] | None = None
+    grades: Sequence[str] | None = None
 
     def __post_init__(self) -> None:
         if isinstance(self.threshold, int | float | str) and self.threshold is not True:
@@ -202,6 +211,8 @@ class Model:
             raise age_kept_refusal()
         if self.modes:
             self._check_modes()
+        if self.grades and self.cuts is not None and len(self.cuts) != (needed := len(self.grades) - 2):
+            raise DegbayesError(f"cuts has {len(self.cuts)} edges, but the grades before the threshold need {needed}.")
         suited = _LIKELIHOODS[checks.choice("likelihood", self.likelihood or "exact", _LIKELIHOODS)]
         if self.process not in ("auto", *suited):
             raise DegbayesError(
@@ -265,6 +276,8 @@ class Model:
         >>> db.Model("gamma", drift=db.Prior(0.5, 2), sigma=1).system(threshold=12).draws
         4096
         """
+        if self.grades or self.cuts:
+            raise DegbayesError("Grades need data. Name a file under [data], and list the grades there.")
         if self.effects:
             raise DegbayesError(f"The effect {', '.join(self.effects)} needs data to fit. Name a file, or remove it.")
         for key, limit in {"origin": self.origin, "threshold": threshold}.items():
@@ -363,6 +376,7 @@ def describe(given: Mapping[str, Any]) -> str:
         "unit_cv": "units that differ",
         "measurement_sd": "gauge error",
         "resolution": "rounding",
+        "grades": "condition grades",
         "outliers": "gross errors",
         "stress": "stress",
     }

@@ -17,6 +17,7 @@ import pandas as pd
 import xarray as xr
 
 from degbayes import __version__, checks
+from degbayes.data.grades import Grades
 from degbayes.data.labels import Labels
 from degbayes.data.readings import BY_ROW, LIFE_COLUMNS, Failures, Readings
 from degbayes.data.sensors.health_index import Fusion, HealthIndex
@@ -32,7 +33,7 @@ MOST_BYTES = 4_000_000_000
 _PLAIN = ("method", "falling", "diagnostics", "log_likelihood", "trusted", "seed", "threshold", "hidden_failures")
 _ADDED: dict[str, Any] = {"stated_threshold": None, "fingerprint": "", "classical": {}}
 _ADDED_TO_READINGS = {"asset": [], "summary": "", "traits": [], "ran_to_failure": False}
-_ADDED_TO_READINGS |= {"open_ended": [], "open_until": "", "of_walls": False, "causes": []}
+_ADDED_TO_READINGS |= {"open_ended": [], "open_until": "", "of_walls": False, "causes": [], "grades": None}
 """With their values in the fits that lack them."""
 _OF_SUSPECTS = ("row", "probability", "set_aside")
 _SAVED_COLUMNS = "saved_columns"
@@ -94,6 +95,7 @@ def encode(fit: Mapping[str, Any]) -> bytes:
             "open_ended": data.open_ended,
             "open_until": data.open_until,
             "of_walls": data.of_walls,
+            "grades": data.grades and (data.grades.names, data.grades.threshold),
             "causes": list(data.causes),
             "traits": [(name, *trait) for name, trait in data.traits.items()],
         },
@@ -186,6 +188,7 @@ def decode(content: bytes, path: Path) -> dict[str, Any]:
         open_ended=tuple(text["open_ended"]),
         open_until=text["open_until"],
         of_walls=text["of_walls"] is True,
+        grades=Grades.of(text["grades"][0]).failing_at(text["grades"][1]) if text["grades"] else None,
     )
     groups = {name: node.to_dataset(inherit=False) for name, node in tree.children.items() if name != "readings"}
     root = xr.Dataset(attrs={_SAVED_COLUMNS: [*data.columns, *data.traits]})

@@ -23,9 +23,11 @@ from numba.core.ccallback import CFunc
 from platformdirs import user_cache_path
 
 SHARED = (
+    "numerics/bands.py",
     "numerics/compiled.py",
     "numerics/ornstein.py",
     "numerics/streams.py",
+    "prognosis/filters/lattice.py",
     "prognosis/filters/layout.py",
     "prognosis/filters/moments.py",
     "prognosis/filters/rows.py",

@@ -146,10 +146,16 @@ def of_the_life(plan: Contents) -> Wanted:
     for mode in causes_of(system):
         caption = "As if units could fail in no other way. Those that did count as having lasted until then."
         yield f"Probability plot: {mode}", caption, partial(plots.probability, system, data, mode=mode)
+    if system.bands:
+        yield (
+            "Grades by age",
+            "The share of new units in each grade, if nothing is done.",
+            partial(plots.grades, system),
+        )
     caption = "The share of new units that reach each age, if nothing is done."
     yield "How long units last", caption, partial(plots.reliability, system)
     yield "When failures come", "Where this rises with age, replacing early can pay.", partial(plots.hazard, system)
-    if system.process.has_signal and not best.classes:
+    if system.process.has_signal and not (best.classes or system.bands):
         caption = "A few simulated lives of one unit." + " The level is only an illustration." * (not plan.has_readings)
         caption += " It stands in a typical location." * bool(system.locations)
         yield "The plan at work", caption, partial(plots.policy, system, best.policy, case.costs, seed=plan.seed)
@@ -173,7 +179,9 @@ def of_the_choice(plan: Contents, grids: Grids) -> Wanted:
             "Bars are expected costs, and lines their 90% intervals.",
             partial(plots.alternatives, best),
         )
-    for surface in () if plan.by_class else surfaces_from(plan.case, best.policy, grids, plan.seed):
+    for surface in (
+        () if plan.by_class or plan.system.bands else surfaces_from(plan.case, best.policy, grids, plan.seed)
+    ):
         names = " and ".join(str(name).replace("_", " ") for name in surface["cost_rate"].dims)
         caption = "A quick calculation. Where it is flat, the setting can be rounded to suit you."
         yield f"Cost against {names}", caption, partial(plots.cost, surface, best.policy)

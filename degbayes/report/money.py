@@ -41,7 +41,7 @@ def least_budget(funding: Object, money: str) -> str:
     if least is None:
         return f"{opening} It rises under any budget, since the fleet is younger now than this rule will keep it."
     if not least:
-        return f"{opening} It ends no higher even with no planned work."
+        return f"{opening} It ends no higher with no planned work, but only because failures renew the fleet."
     amount = f"{rough(least)} {money}".strip()
     return f"{opening} The least steady budget that keeps it from rising is {amount} a {year_of(funding)}."
 

@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from degbayes.data.readings import Failures, Readings
-from degbayes.display import YEAR, span
+from degbayes.display import YEAR, Grade, span
 from degbayes.estimate import Array, Estimate
 from degbayes.model.fit import Fit
 from degbayes.model.model import describe, stated
 from degbayes.prognosis.lifetime.new_unit import Lifetime
-from degbayes.report import failures, groups, sensors
+from degbayes.report import failures, grades, groups, sensors
 from degbayes.report.terminal import Object
 from degbayes.simulation.fleet.forecast import TOTALS, Forecast
 from degbayes.simulation.fleet.funding import Funding
@@ -45,6 +45,7 @@ _WORK = (
     "life_end_date",
     "elapsed",
     "due_in",
+    "grade",
     "reading",
     "reading_time",
     "reading_date",
@@ -170,6 +171,7 @@ def life(lifetime: Lifetime, times: Array, system: System) -> Object:
         "quantiles": lifetime.quantiles,
         "b_lives": {name: estimate(age) for name, age in lifetime.b_lives.items()},
         **_modes(lifetime, system.repair.keeps_age),
+        **grades.of_a_new_unit(system, times),
         "method": lifetime.method,
         **_models(lifetime.models),
         "warnings": [*lifetime.warnings, *caveats],
@@ -186,7 +188,7 @@ def _modes(lifetime: Lifetime, repaired: bool) -> Object:
 
 
 def policy(rule: Policy) -> Object:
-    return {"kind": rule.kind, **vars(rule)}
+    return {"kind": rule.kind, **{key: x.name if isinstance(x, Grade) else x for key, x in vars(rule).items()}}
 
 
 def _classes(evaluated: Evaluation) -> Object:

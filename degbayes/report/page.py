@@ -22,7 +22,7 @@ from degbayes.simulation.fleet.futures import BY_PERIOD
 from degbayes.simulation.optimize.grids import Grids
 
 _FIRST_ROWS = 25
-_OWN_LEVELS = {"limit": "Limit", "threshold": "Fails at"}
+_OWN_LEVELS = {"grade": "Last grade", "limit": "Limit", "threshold": "Fails at"}
 _TOTALS = dict(zip(TOTALS, ("Failures", "Replacements (spares)", "Repairs", "Inspections", "Spend"), strict=True))
 
 
@@ -77,7 +77,7 @@ def _unit_list(decided: Object, labels: Labels, work: pd.DataFrame) -> Object:
             *([(printable(unit["asset"]), unit["asset"])] if on_assets else []),
             *((as_text(unit[name]), unit[name]) for name in own),
             *(_as_read(unit, rate) if has_levels else [("–" if np.isnan(age) else figure(age), age)]),
-            *((figure(unit[name]), unit[name]) for name in own_levels),
+            *((as_text(unit[name]), unit[name]) for name in own_levels),
         ]
         rows.append(_work_row(unit, unit["unit"], described, labels.time))
     read = ["Last reading", "Read on" if "date" in work else labels.timed("Read at"), f"Wear rate ({rate_unit})"]

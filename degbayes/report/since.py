@@ -48,8 +48,15 @@ def summary(since: Object, noun: str) -> str:
     if failures["seen"] or failures["expected"]:
         sentences.append(_failures(failures))
     if since["scored"] and not since["alarm"]:
-        sentences.append("Nothing has run ahead of the forecast." if sentences else "No record is new.")
+        sentences.append(
+            "Nothing has run ahead of the forecast by more than chance." if sentences else "No record is new."
+        )
     sentences += ["The rule has changed."] * since["rule_changed"]
+    if (extra := since["extra_share_if_kept"]) is not None:
+        cost = f"would cost {extra:.1%} more" if extra >= 0.001 else "would cost no more"
+        sentences.append(
+            f"The old one {cost}" + ", so you may keep it by stating it under [policy]" * (extra < 0.02) + "."
+        )
     changed = len(since["changes"])
     sentences.append(f"The action has changed for {_many(changed, noun)}." if changed else "No action has changed.")
     if waiting := since["still_due"]:

@@ -11,7 +11,7 @@ from rich.cells import cell_len
 
 from degbayes.data.labels import Labels
 from degbayes.display import TimeScale, duration, figure, span, the_next
-from degbayes.report import failures, money, schedule, since, terminal, today
+from degbayes.report import failures, grades, money, schedule, since, terminal, today
 from degbayes.report.objects import Object, scaled
 from degbayes.report.terminal import Lines, as_text, band, band_of_mean, percent, printable, say, table, with_band
 from degbayes.simulation.fleet.forecast import TOTALS
@@ -195,6 +195,7 @@ def life(result: Object) -> Lines:
         for time, alive, hazard in zip(result["times"], result["reliability"], result["hazard"], strict=True)
     ]
     yield from table((scale.titled("age"), "reliability", "90% interval", "hazard"), rows, ())
+    yield from grades.tables(result, scale)
     yield ""
     yield f"Method: {result['method']}."
     yield from models(result)
@@ -354,7 +355,7 @@ def age_scale(decided: Object) -> TimeScale:
 
 def own_levels(decided: Object) -> list[str]:
     """Those of each unit's own levels that a work list shows, in the order in which wear reaches them."""
-    return [name for name in ("limit", "threshold") if name in decided["units"][0]]
+    return [name for name in ("grade", "limit", "threshold") if name in decided["units"][0]]
 
 
 def _options(decided: Object, weighed: Iterable[Object]) -> Lines:

@@ -21,7 +21,7 @@ _PLANNED = (
     *_NAMES,
     *("governing", "count", "action", "measure_again", "due", "overdue", "scheduled", "scheduled_count", "risk"),
     *("money_at_risk", "rule_class"),
-    *("reading", "reading_date", "reading_time", "threshold", "limit", RATES[1], RATES[0], RATES[2]),
+    *("grade", "reading", "reading_date", "reading_time", "threshold", "limit", RATES[1], RATES[0], RATES[2]),
     *("life_left_median", "life_left_low", "life_left_high"),
     *("api_long_term_rate", "api_short_term_rate", "api_remaining_life", "api_next"),
 )

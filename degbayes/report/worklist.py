@@ -12,6 +12,7 @@ _FIRST = (
     "asset",
     "governing",
     "count",
+    "grade",
     "action",
     "measure_again",
     "due",

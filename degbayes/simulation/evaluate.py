@@ -156,6 +156,8 @@ def _check_policy(case: Case, policy: Policy, fixed: bool, priced: bool) -> None
         raise DegbayesError(f"Expected a policy, such as AgePolicy(age=15), not {policy!r}.")
     if policy.needs_signal:
         case.system.require_signal(f"The {policy.kind} policy", "Choose the failure, age, block or overhaul policy")
+    if case.system.bands and policy.needs_signal and not policy.for_grades:
+        raise DegbayesError(f"The {policy.kind} policy needs measurements, and not grades. Choose periodic or age.")
     if case.system.assets and not policy.for_assets:
         able = [kind for kind, other in POLICIES.items() if other.for_assets]
         raise DegbayesError(

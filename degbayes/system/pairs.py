@@ -22,7 +22,12 @@ _EXACT_SPREAD = "origin_sd under a gauge with no error"
 _SUM, _OWN_SPEEDS = "shocks or a sum", "speeds from your own PyMC model"
 _ROUNDING, _OWN_TIME = "resolution alone", 'accelerates = "time" for units that differ'
 
+GRADES = "Condition grades"
+_RECOVERS, _OTHER_GAUGE = "wear other than gamma or inverse Gaussian", "measurement_sd or outliers"
+_SPREAD, _ANY_REPAIR = "origin_sd or threshold_sd", "a model of repairs"
+
 IN_A_SYSTEM = {
+    GRADES: (_RECOVERS, _SUM, _OTHER_GAUGE, _SPREAD, _ANY_REPAIR, "transform", "onset", "wander", "modes"),
     "transform": (_LEVEL_REPAIR,),
     SPED_TIME: (_TIMED_NOISE, _SPEED_REPAIR),
     "onset": (_SUM, _OWN_SPEEDS, _EXACT_SPREAD),
@@ -40,6 +45,7 @@ WITH_A_RESULT = {
 """The remedy, and then the features."""
 
 _REMEDIES = {
+    _RECOVERS: "Leave process out",
     _TIMED_NOISE: 'Set diffusion = "trend"',
     _EXACT_SPREAD: "Set measurement_sd, or origin_sd = false",
     _ROUNDING: "Set measurement_sd = true as well",
@@ -53,6 +59,11 @@ def _features(system: "System") -> dict[str, object]:
     process, repair = system.process, system.repair
     return {name: getattr(system, name) for name in ("transform", "onset", "wander", "groups", "modes")} | {
         CURVES: system.correlated,
+        GRADES: system.bands,
+        _RECOVERS: not (process.monotone and process.diffuse and process.has_signal),
+        _OTHER_GAUGE: system.outliers or np.any(system.measurement_sd),
+        _SPREAD: system.distances_differ,
+        _ANY_REPAIR: repair.moves_level or repair.random or repair.changes_speed,
         SPED_TIME: process.speeds_time,
         _OWN_TIME: process.speeds_time and system.units_differ,
         _ROUNDING: system.resolution and not np.any(system.measurement_sd),

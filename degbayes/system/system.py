@@ -16,6 +16,7 @@ from degbayes.numerics import draws
 from degbayes.system.assets import Assets
 from degbayes.system.compound.sums import Part, Sum
 from degbayes.system.effects import EFFECTS
+from degbayes.system.effects.bands import Bands
 from degbayes.system.effects.base import ClockEffect
 from degbayes.system.effects.correlated import CorrelatedEffects, level_on
 from degbayes.system.effects.gauge import Gauge
@@ -125,6 +126,8 @@ class System:
         limits, the system is in shares of the way from origin (0) to threshold (1), at the typical place.
     assets : Assets, optional
         What a fit adds where its units are locations on assets. Policies are then costed for whole assets.
+    bands : Bands, optional
+        What a fit adds where the readings are condition grades. ``bands.grades.limit("Poor")`` is a policy's limit.
 
     Examples
     --------
@@ -160,6 +163,7 @@ class System:
     basis: Basis = field(default=Basis(), repr=False)
     fleet: Locations | None = field(default=None, repr=False)
     assets: Assets | None = field(default=None, repr=False)
+    bands: Bands | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         if isinstance(self.process, Source | Part) and not isinstance(self.process, Process):
@@ -353,6 +357,10 @@ class System:
     @property
     def gauge(self) -> Gauge:
         return Gauge(self.measurement_sd, self.resolution)
+
+    def read(self, levels: Array, generator: np.random.Generator) -> Array:
+        """What an inspection shows of these true levels."""
+        return self.bands.read(levels) if self.bands else self.gauge.read(levels, generator)
 
     @property
     def units_differ(self) -> bool:

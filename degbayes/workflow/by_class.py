@@ -13,6 +13,7 @@ from degbayes.estimate import Estimate
 from degbayes.simulation.costs import Costs, Durations
 from degbayes.simulation.engine.monte_carlo import Effort
 from degbayes.simulation.evaluate import evaluation
+from degbayes.simulation.fleet.blocks import fleet_warnings
 from degbayes.simulation.fleet.classes import UnitClass
 from degbayes.simulation.fleet.decide import decide, mark_scheduled
 from degbayes.simulation.fleet.forecast import TOTALS, Forecast, Period, forecast
@@ -117,12 +118,16 @@ class ByClass:
             return [(own, self.stated) for own in self.classes]
         return [(own, result.policy) for own, result in zip(self.classes, self._recommendations, strict=True)]
 
+    def _not_of_the_fleet(self, by_class: Sequence[Sequence[str]]) -> list[str]:
+        """Without the warnings about the units, which are given once for all the classes."""
+        told = {warning for own in self.classes for warning in fleet_warnings(own.case.system, own.data)}
+        return list(dict.fromkeys(warning for own in by_class for warning in own if warning not in told))
+
     def decisions(self, order: Sequence[str], capacity: int | None, **asked: Any) -> pd.DataFrame:
         """With the units in this `order`."""
         parts = [decide(own.case.system, own.data, rule, own.case.costs, **asked) for own, rule in self.rules]
-        about = parts[int(np.argmax(self._shares))].attrs | {
-            "warnings": list(dict.fromkeys(warning for part in parts for warning in part.attrs["warnings"]))
-        }
+        warnings = self._not_of_the_fleet([part.attrs["warnings"] for part in parts])
+        about = parts[int(np.argmax(self._shares))].attrs | {"warnings": warnings}
         if not self.stated.settled and (classes := self.recommended.classes):
             parts = [part.assign(rule_class=own.name) for part, own in zip(parts, classes, strict=True)]
             about |= {"rule": self.recommended.in_words}
@@ -143,7 +148,7 @@ class ByClass:
             forecast(own.case.system, own.data, rule, own.case.costs, own.case.durations, **asked)
             for own, rule in self.rules
         ]
-        warnings = tuple(dict.fromkeys(warning for part in parts for warning in part.warnings))
+        warnings = tuple(self._not_of_the_fleet([part.warnings for part in parts]))
         today = [part.current for part in parts if part.current]
         return replace(_summed(parts), current=_summed(today) if today else None, warnings=warnings)
 

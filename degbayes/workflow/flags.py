@@ -6,7 +6,7 @@ from typing import Any
 
 _FLAT = {
     "data": "failures asset unit time value event mode installed count entry after signals conditions dayfirst "
-    "starts_new resets repeats ends sheet layout decimal encoding",
+    "starts_new resets repeats ends sheet layout decimal encoding grades",
     "model": "process trend origin drift sigma shape rate eta scale median log_sd exponent offset reference_time "
     "origin_sd onset wander diffusion accelerates unit_cv measurement_sd outliers resolution likelihood",
     "system": "threshold threshold_sd hidden_failures",
@@ -27,7 +27,7 @@ def flag_value(path: str, text: str | bool) -> Any:
     """A flag's text as a study would hold it. LOW..HIGH is a prior or a range, and [1,2,6] a list."""
     if isinstance(text, bool) or path in (f"data.{key}" for key in TEXT_KEYS):
         return text
-    if path in ("data.signals", "data.conditions") and not text.startswith("["):
+    if path in ("data.signals", "data.conditions", "data.grades") and not text.startswith("["):
         return text  # The reader splits it at commas, unless it names a column.
     if path.startswith("policy.") and re.fullmatch(r"[\d.]+(, ?[\d.]+){2,}", text) and not _GROUPED.fullmatch(text):
         text = f"[{text}]"  # With one comma it could be a decimal, so two values need their brackets.

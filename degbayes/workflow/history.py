@@ -19,7 +19,7 @@ from degbayes.simulation.fleet.calendar import Calendar
 from degbayes.simulation.recorded.news import Known
 
 HISTORY, RECORD = "history", ".plan.json"
-_ADVICE = ("action", "due", "due_in", "risk", "failed", "reading")
+_ADVICE = ("action", "due", "due_in", "risk", "failed", "reading", "grade", "measure_again")
 
 
 @dataclass(frozen=True)
@@ -31,6 +31,8 @@ class Record:
     cost_rate: float | None = None
     units: Mapping[str, Object] = field(default_factory=dict)
     """By name, the `_ADVICE` for each unit in service, and when it was `born`."""
+    policy: Object | None = field(default=None, compare=False)
+    """The rule as its JSON object, if it is one for all units."""
     files: tuple[str, ...] = field(default=(), compare=False)
     previous: str = field(default="", compare=False)
     """The name under which the plan before it is kept."""
@@ -47,7 +49,8 @@ class Record:
                 units[unit["unit"]] = {name: unit.get(name) for name in _ADVICE} | {"born": births[unit["unit"]]}
         rule = " ".join([best["rule"], *(f"{own['class']}: {own['rule']}" for own in best.get("classes", ()))])
         day = decided["as_of"] if decided and isinstance(decided["as_of"], str) else date.today().isoformat()
-        return cls(day, known, rule, best["cost_rate"]["mean"], json.loads(dumps(units)))
+        policy = None if "classes" in best else json.loads(dumps(best["policy"]))
+        return cls(day, known, rule, best["cost_rate"]["mean"], json.loads(dumps(units)), policy)
 
     def encode(self) -> bytes:
         return dumps(vars(self) | {"known": vars(self.known)}).encode()

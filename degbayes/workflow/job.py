@@ -125,6 +125,8 @@ class Job:
         data = self.study.readings(self._loaded) or (self._loaded.data if self._loaded else None)
         data = data.until(self.as_of) if data and self.as_of is not None else data
         data = data and replace(data, labels=self.study.labels.over(data.labels))
+        if data and (threshold := self.study.system.threshold or (self._loaded and self._loaded.stated_threshold)):
+            data = data.failing_at(threshold)
         data = data and spare.in_use(data, self._named_columns())
         self.notes += data.notes if data else ()
         self.warnings += data.warnings if data else ()
@@ -415,7 +417,8 @@ class Job:
         study, data, horizon = self.study, self.data, self._horizon(horizon)
         if self.by_class:
             how = {"as_of": self._today, "current": study.current, "seed": self.seed, "executor": self.executor}
-            return self.by_class.forecast(horizon=horizon, periods=periods, **how)
+            found = self.by_class.forecast(horizon=horizon, periods=periods, **how)
+            return replace(found, warnings=(*self._of_the_whole_fleet, *found.warnings))
         asked = (self.system, data, self.settled_policy, self.costs, study.durations)
         when = {"horizon": horizon, "periods": periods, "as_of": self.as_of}
         return forecast(*asked, **when, current=study.current, seed=self.seed, executor=self.executor)

@@ -327,8 +327,8 @@ def plan(
 
 
 def _grids(by_class: bool, case: Case, best: Recommendation, to_failure: Evaluation | None, seed: int) -> Grids:
-    """A grid is for one rule at one set of conditions."""
-    return Grids({}, []) if by_class else grids_for(case, best, to_failure, seed)
+    """A grid is for one rule at one set of conditions, and its limits are numbers."""
+    return Grids({}, []) if by_class or case.system.bands else grids_for(case, best, to_failure, seed)
 
 
 def _has_text_form(value: object) -> bool:

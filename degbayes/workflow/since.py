@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 
 from degbayes.data.anomalies import without_errors
@@ -13,6 +14,10 @@ from degbayes.prognosis.units.suspect_readings import with_suspects
 from degbayes.report import since as words
 from degbayes.report.contents import Contents
 from degbayes.report.objects import Object, estimate
+from degbayes.simulation.engine.monte_carlo import Effort
+from degbayes.simulation.evaluate import check_policy, evaluation
+from degbayes.simulation.optimize.objective import Objective
+from degbayes.simulation.policies import POLICIES
 from degbayes.simulation.recorded.outturn import FailureScore, ReadingScore, scores
 from degbayes.workflow.history import Older, Record
 from degbayes.workflow.study import Study
@@ -34,6 +39,7 @@ def since(plan: Contents, study: Study, record: Record, older: Older) -> Object:
         "date": before.date,
         "rule": before.rule or None,
         "rule_changed": before.rule not in ("", record.rule),
+        "extra_share_if_kept": _extra_if_kept(plan, before) if before.rule not in ("", record.rule) else None,
         "cost_rate": before.cost_rate,
         "changes": list(_changes(plan, before, record)),
         "still_due": _still_due(plan, before, record),
@@ -65,6 +71,19 @@ def _scores(plan: Contents, data: Readings, study: Study, older: Older) -> tuple
     system = older.fit.system(**vars(study.system), fleet=data)
     as_of = None if plan.worklist is None else plan.worklist.attrs["instant"]
     return scores(system, data, as_of, older.record.known, older.fit.data, plan.seed)
+
+
+def _extra_if_kept(plan: Contents, before: Record) -> float | None:
+    """What the older rule now adds to the cost. Near the best the cost is flat, so a little news moves the rule."""
+    settings, best, bands = dict(before.policy or {}), plan.recommended, plan.system.bands
+    if plan.by_class or plan.objective != Objective() or not (settings and best.cost_rate.mean):
+        return None
+    with suppress(DegbayesError, KeyError, TypeError):  # The model may have changed, or the record be damaged.
+        settings |= {"limit": bands.grades.limit(settings["limit"])} if bands and "limit" in settings else {}
+        check_policy(plan.case, policy := POLICIES[settings.pop("kind")](**settings), fixed=True)
+        kept = evaluation(plan.case, policy.prepare(plan.case), Effort(plan.seed))
+        return float(kept.cost_rate.mean / best.cost_rate.mean - 1)
+    return None
 
 
 def _is_due(advice: Object) -> bool:
@@ -106,16 +125,22 @@ def _changes(plan: Contents, before: Record, record: Record) -> Iterator[Object]
     repaired, recorded = ({data.units[unit] for unit in data.unit[rows].tolist()} for rows in (mended, is_new))
     for unit in _listed(plan, before):
         old, new = before.units[name := unit["unit"]], record.units[name]
-        if _in_words(old) == _in_words(new):
+        fails, cleared = (
+            new["failed"] and old.get("failed") is False,
+            old.get("measure_again") and not new["measure_again"],
+        )
+        if (same := _in_words(old) == _in_words(new)) and not (fails or cleared):
             continue
         replaced = _was_replaced(name, before, record)
         read = new["reading"] is not None and new["reading"] != old.get("reading") and name in recorded
-        after = f", after {figure(old['reading'])}" if old.get("reading") is not None and not replaced else ""
+        after = f", and was {figure(old['reading'])}" if old.get("reading") is not None and not replaced else ""
         reasons = {
             "It has failed.": new["failed"] and not old.get("failed"),
+            "Its last reading is no longer in doubt.": cleared and not replaced,
             "It was replaced.": replaced,
             "It was repaired.": name in repaired,
             f"It now reads {figure(new['reading'] or 0.0)}{after}.": read and not new["failed"],
+            f"Its grade is now {new.get('grade')}.": new.get("grade") != old.get("grade") and not new["failed"],
             "The rule changed.": before.rule not in ("", record.rule) and not (replaced or new["failed"]),
         }
         otherwise = "Its time has come." if old["action"] == new["action"] and _is_due(new) else "The new fit moved it."
@@ -123,6 +148,6 @@ def _changes(plan: Contents, before: Record, record: Record) -> Iterator[Object]
             "before": old["action"],
             "action": new["action"],
             "due": new["due"],
-            "change": f"from {_in_words(old)} to {_in_words(new)}",
+            "change": f"{'still' if same else f'from {_in_words(old)} to'} {_in_words(new)}",
             "why": " ".join(reason for reason, holds in reasons.items() if holds) or otherwise,
         }

@@ -16,6 +16,7 @@ from typing import Any
 import pandas as pd
 
 from degbayes import checks
+from degbayes.data.grades import Grades
 from degbayes.data.labels import Labels
 from degbayes.data.reader import HasFusion, Source, read
 from degbayes.data.readings import Readings
@@ -171,11 +172,30 @@ def study_of(source: Study | Source | None, overrides: Mapping[str, Any], given_
         raise DegbayesError(origin + _TOO_DEEP)
     for section in (section for section in tree if section not in KEYS):
         raise DegbayesError(f"{origin}{_unknown(section, KEYS)}")
+    with located(origin.removesuffix(", ")):
+        _put_in_grades(tree)
     made: dict[str, Any] = {}
     for section in KEYS:
         with located(f"{origin}[{section}]"):
             made[section] = _made(section, tree.get(section, {}))
     return Study(**made, path=path, text=text)
+
+
+def _put_in_grades(tree: dict[str, Any]) -> None:
+    """Where the data are grades, so are the threshold and the limits."""
+    data, system = tree.get("data"), tree.get("system")
+    if not isinstance(data, dict):
+        return
+    grades = Grades.of(data["grades"]) if "grades" in data else getattr(data.get("file"), "grades", None)
+    if not grades:
+        return
+    if isinstance(system, dict) and system.get("threshold") is not None:
+        grades = grades.failing_at(system["threshold"])
+        tree["system"] = system | {"threshold": grades.threshold}
+    for section in ("policy", "current"):
+        if isinstance(table := tree.get(section), dict) and (limit := table.get("limit")) is not None:
+            limit = list(map(grades.limit, limit)) if isinstance(limit, list) else grades.limit(limit)
+            tree[section] = table | {"limit": limit}
 
 
 def _opened(source: Study | Source | None) -> tuple[dict[str, Any], Path | None, str]:

@@ -35,6 +35,7 @@ from degbayes.prognosis.likelihood.observations import Observations
 from degbayes.prognosis.sampling.predictive import next_readings
 from degbayes.prognosis.units.goodness_of_fit import REJECTED
 from degbayes.prognosis.units.suspect_readings import with_suspects
+from degbayes.system.pairs import GRADES, refusal
 from degbayes.system.system import System
 
 _MOST_READINGS = 5000
@@ -166,6 +167,8 @@ def _known_lives(fit: Fit, data: Source | None, threshold: float | str | None, m
 def backtest(
     fit: Fit, data: Source | None, seed: int, most_readings: int, threshold: float | str | None = None
 ) -> Check:
+    if fit.data.grades:
+        raise refusal(GRADES, "check", "Fit the earlier years, and compare its risks with what followed")
     threshold = fit.stated_threshold if threshold is None or is_learnt(threshold) else threshold
     if data is None and fit.fusion:
         fit = replace(fit, data=fusion.held_out(fit.data))

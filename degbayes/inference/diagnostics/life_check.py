@@ -62,13 +62,14 @@ def life_verdicts(lives: LifeCheck) -> Iterator[str]:
         early = lives.table["life"][lives.table["rank"] < 0.05].nunique()
         yield (
             f"{REJECTED} past lives. The 90% intervals for remaining life cover only {lives.coverage:.0%} of the true "
-            f"values, and {early} of {lives.count} lives ended before a lower bound."
+            f"values, and {early} of {lives.count} lives reached {lives.level} before a lower bound."
         )
     # Each of a life's forecasts gives it one more chance of ending before a bound.
     if bdtrc(lives.early - 1, lives.count, _TAIL * len(lives.table) / lives.count) < 0.05:
         yield (
-            f"Early failures come more often than the model allows: {lives.early} of {lives.count} lives ended sooner "
-            "than a forecast gave a 1% chance of. A rule may then have more failures than its cost says."
+            f"Early failures come more often than the model allows: {lives.early} of {lives.count} lives reached "
+            f"{lives.level} sooner than a forecast gave a 1% chance of. "
+            "A rule may then have more failures than its cost says."
         )
     if lives.error > max(1.1 * lives.baseline_error, lives.baseline_error + 0.01):
         yield "A straight line through each unit's readings forecasts its remaining life better than this model."

@@ -11,14 +11,17 @@ from pymc.logprob.transforms import Transform
 from degbayes.data.steps import Steps
 from degbayes.estimate import Array
 from degbayes.inference.graph.builder import GraphBuilder
+from degbayes.inference.graph.grades import add_grades
 from degbayes.inference.likelihood import Likelihood
 from degbayes.prognosis.filters import layout
-from degbayes.system.effects import Gauge
+from degbayes.system.effects import Bands, Gauge
 from degbayes.system.effects.transform import PowerScale
 
 
 def add_readings(graph: GraphBuilder) -> Any:
     """Returns the true level at each reading, signed so that wear raises it, or None if the readings show it."""
+    for bands in (effect for effect in graph.effects if isinstance(effect, Bands)):
+        return add_grades(graph, bands)
     steps, process = graph.steps, graph.likelihood.template.process
     # With no noise in the gauge, a life whose start is hidden goes on from its first reading, which has its own term.
     hidden = graph.starts_from("origin") & (

@@ -23,6 +23,7 @@ from degbayes.inference.selection.sudden import searched
 from degbayes.inference.selection.weights import by_readings, few, held_out_evidence, known_lives, stacked
 from degbayes.model.model import Model, checked_model, graph_only, is_sum, with_spacing, with_threshold
 from degbayes.system.lives import LIFE_LAWS
+from degbayes.system.pairs import GRADES, refusal
 from degbayes.system.parameter import Setting
 from degbayes.system.trends import TRENDS
 from degbayes.work import Workers
@@ -256,7 +257,9 @@ def compare(
     ['exponential', 'linear', 'power', 'saturating']
     """
     model, known = with_threshold(checked_model(model), threshold, threshold_sd)
-    model, data = screened(with_spacing(model, data := read(data)), data)
+    if (data := read(data)).grades:
+        raise refusal(GRADES, "compare", "Fit each model, and compare them by arviz.loo")
+    model, data = screened(with_spacing(model, data), data)
     comparison = Comparison(model, data, known, hidden_failures, checks.seed_of(seed), executor, in_full=True)
     frame = pd.DataFrame(comparison.rows)
     frame.attrs.update(

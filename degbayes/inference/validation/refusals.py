@@ -31,7 +31,7 @@ def check_process(likelihood: Likelihood) -> None:
             "The drift process has no scatter of its own, so it cannot give these readings. "
             "Set measurement_sd = true, and unit_cv = true if the units differ."
         )
-    if likelihood.template.process.monotone and not model.measurement_sd:
+    if likelihood.template.process.monotone and not (model.measurement_sd or model.grades):
         likelihood.shown_steps.check_rising(
             f"{'an' if model.process[0] in 'aeiou' else 'a'} {model.process} process", bool(model.resolution)
         )

@@ -10,6 +10,7 @@ from degbayes.estimate import Array, Draws
 from degbayes.numerics import draws
 from degbayes.numerics.compiled import Kernel, records
 from degbayes.prognosis.filters import integrator, layout, loops
+from degbayes.prognosis.filters.banded import banded
 from degbayes.prognosis.filters.exact import exact
 from degbayes.prognosis.filters.kalman import kalman, kalman_speed
 from degbayes.prognosis.filters.lattice import first_reading, lattice
@@ -41,6 +42,8 @@ class Filtered(NamedTuple):
 def filter_for(system: System, history: History, rough: bool = False) -> Kernel:
     """`rough` takes gains and rounding as normal, which is quick and a good first guess."""
     process = system.process
+    if system.bands:
+        return banded
     if system.wander or (system.scale.bends and process.monotone and process.diffuse and not system.reads_exactly):
         return wandering
     if system.repair.random and history.steps.repairs.any():
@@ -53,10 +56,11 @@ def filter_for(system: System, history: History, rough: bool = False) -> Kernel:
 
 def life_log_likelihood(system: System, history: History, fineness: float = 1.0) -> Array:
     """(life, draw), with the speed and the true levels integrated out. A `fineness` of 0 asks for the rough filter."""
+    history, life = history.distinct_lives if system.bands else (history, slice(None))
     blocks = np.array_split(
         np.arange(system.draws), min(1 + system.draws * history.groups // _CELLS_AT_ONCE, system.draws)
     )
-    return np.hstack([run_filter(system, history, draw, fineness=fineness).log_likelihood for draw in blocks])
+    return np.hstack([run_filter(system, history, draw, fineness=fineness).log_likelihood for draw in blocks])[life]
 
 
 def _method(system: System, using: Kernel) -> dict[str, Any]:
@@ -66,7 +70,7 @@ def _method(system: System, using: Kernel) -> dict[str, Any]:
         raise DegbayesError(f"{type(process).__name__} has no gain_law to weigh readings by. Use another process.")
     if using is exact and process.monotone and not needs_law:
         raise DegbayesError("Exact readings have no likelihood under this process. Set measurement_sd.")
-    integrated = using not in (lattice, *FOLLOW_SPEED)
+    integrated = using not in (lattice, banded, *FOLLOW_SPEED)
     return {
         "filter": using.address,
         "follows_speed": using in FOLLOW_SPEED,
@@ -84,7 +88,7 @@ def _tables(system: System, history: History, using: Kernel, **more: float) -> t
     settings = (
         _method(system, using) | more | system.scale.compiled | (system.wander.compiled if system.wander else _STILL)
     )
-    settings |= dict(zip(layout.TREND_ROW, clock.row, strict=False))
+    settings |= dict(zip(layout.TREND_ROW, clock.row, strict=False)) | (system.bands.compiled if system.bands else {})
     timing = [history.group_clocks(system)]
     if process.speeds_time or using is wandering:
         timing += history.timing(system)[::2]
@@ -138,7 +142,7 @@ def run_filter(
     using, lengths = using or filter_for(system, history, rough=not fineness), np.diff(history.edges)
     used, column = np.unique(draw % system.draws, return_inverse=True)
     system = system if len(used) == system.draws else draws.take(system, used)
-    tables = _tables(system, history, using, barrier=barrier, fineness=fineness)
+    tables = _tables(system, history, using, barrier=barrier, fineness=fineness, traces=trace)
     asked = {"draw": column, "speed": speed, **dict(zip(_CHANCES, chances, strict=False))}
     particles = records(loops.PARTICLE, np.broadcast_shapes((1, 1), *map(np.shape, asked.values())), **asked)
     results = np.full((len(lengths), particles.shape[1], len(loops.RESULT.names or ())), np.nan)
@@ -149,7 +153,9 @@ def run_filter(
         loops.over_lives(tables, particles, results.view(loops.RESULT)[..., 0], traced, room, start, stop)
 
     effort = (
-        (lengths.sum() / max(len(lengths), 1) + 1) * (30 if using is lattice else 1) * (1 + 9 * system.units_differ)
+        (lengths.sum() / max(len(lengths), 1) + 1)
+        * (30 if using in (lattice, banded) else 1)
+        * (1 + 9 * system.units_differ)
     )
     in_threads(work, results[..., 0].size, 1 + int(40_000 / effort))
     log_likelihood, speed, level, age, wander = np.moveaxis(results, -1, 0)

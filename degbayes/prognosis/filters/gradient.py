@@ -33,7 +33,7 @@ def applies(template: System, history: History) -> bool:
     process, using = template.process, filter_for(template, history)
     convolved = template.origins_differ and bool((history.mode == at.FROM_ORIGIN).any())
     lacks_score = using is exact and process.monotone and (process.gain_score is None or convolved)
-    return not (isinstance(process, Sum) or using is lattice or lacks_score)
+    return not (isinstance(process, Sum) or using is lattice or template.bands or lacks_score)
 
 
 def cost(template: System, history: History) -> float:

@@ -115,7 +115,7 @@ def _chances(
 
 
 @jit
-def _gain_range(settings: Any, mean: float, variance: float, push: float) -> tuple[int, int]:
+def gain_range(settings: Any, mean: float, variance: float, push: float) -> tuple[int, int]:
     """The least and the most cells that can be gained, where a reading moves the gain's mean by about `push`."""
     tail = 36 * variance / mean if settings.monotone else 0.0
     least = math.floor(mean - 7 * math.sqrt(variance) + min(push, 0)) - 1
@@ -124,7 +124,7 @@ def _gain_range(settings: Any, mean: float, variance: float, push: float) -> tup
 
 
 @jit
-def _fill_chances(settings: Any, law: Any, gain: Any, possible: Any, wanted: Any, out: Any) -> tuple[int, int]:
+def fill_chances(settings: Any, law: Any, gain: Any, possible: Any, wanted: Any, out: Any) -> tuple[int, int]:
     """For a `gain`'s mean and variance, over the `wanted` range or a wider one, which is returned."""
     whole, touches = possible[1] - possible[0] <= _SUMMED, settings.monotone and wanted[0] <= 2
     first, last = possible if whole else (0, max(wanted[1], _SUMMED)) if touches else wanted
@@ -175,12 +175,12 @@ def _convolve(settings: Any, law: Any, gain: Any, sd: float, low: float, size: i
     if not abs(middle) + mean + math.sqrt(variance) < 1e15:
         return
     push = (middle - mean) * variance / (variance + width**2)
-    least, most = _gain_range(settings, mean, variance, push)
+    least, most = gain_range(settings, mean, variance, push)
     fewest = max(math.floor(min(middle, mean + push) - reach), least)
     greatest = min(math.ceil(max(middle, mean + push, 0.0) + reach), most)
     if not 0 <= greatest - fewest < 2 * at.NODES:
         return
-    first = _fill_chances(settings, law, (mean, variance), (least, most), (fewest, greatest), weights)[0]
+    first = fill_chances(settings, law, (mean, variance), (least, most), (fewest, greatest), weights)[0]
     fall = math.exp(-1 / sd**2) if size > 1 else 0.0
     for j in range(fewest, greatest + 1):
         centre = j * spacing - low
@@ -216,7 +216,7 @@ def _improbable(innovation: float, variance: float) -> float:
 
 
 @jit
-def _quantile(mass: Any, size: int, chance: float) -> float:
+def quantile(mass: Any, size: int, chance: float) -> float:
     for k in range(size):
         if chance < mass[k]:
             return k + (chance / mass[k] - 0.5) * (size > 1)
@@ -274,7 +274,7 @@ def lattice(settings: Any, rows: Any, work: Any, count: float, speed: float) -> 
             innovation, innovation_variance = reading - low - centre - mean, level_variance + variance + noise
             mean = max(mean, 1e-12)
             pull, push = -innovation * gauge**2 / innovation_variance, innovation * variance / innovation_variance
-            least, most = _gain_range(settings, mean, variance, push)
+            least, most = gain_range(settings, mean, variance, push)
             bottom = max(math.ceil(reading - half + min(pull, 0)), low + least)
             top = min(math.floor(reading + half + max(pull, 0)), low + size - 1 + most)
             if top - bottom >= at.NODES:
@@ -282,7 +282,7 @@ def lattice(settings: Any, rows: Any, work: Any, count: float, speed: float) -> 
                 top = bottom + at.NODES - 1
             fewest, greatest = max(bottom - low - size + 1, least), min(top - low, most)
             if bottom <= top and not (known == (mean, variance) and first <= fewest and greatest <= last):
-                first, last = _fill_chances(settings, law, (mean, variance), (least, most), (fewest, greatest), weights)
+                first, last = fill_chances(settings, law, (mean, variance), (least, most), (fewest, greatest), weights)
                 known = (mean, variance)
             for k in range(top - bottom + 1):
                 fresh[k] = 0.0
@@ -318,5 +318,5 @@ def lattice(settings: Any, rows: Any, work: Any, count: float, speed: float) -> 
             mass[k] = fresh[begin + k] / evidence
         total += row.term
         if settings.level_chance:
-            row.filtered = anchor + cell * (low + _quantile(mass, size, settings.level_chance))
+            row.filtered = anchor + cell * (low + quantile(mass, size, settings.level_chance))
     return total

@@ -1,5 +1,6 @@
 """The records that the filters read and write."""
 
+from degbayes.numerics.bands import CUTS
 from degbayes.numerics.compiled import NUMBER, NUMBERS, kernel, record
 
 TREND_ROW = ("exponent", "reference_time", *(f"trend_{at}" for at in range(2, 9)))
@@ -7,8 +8,8 @@ SETTINGS = record(
     f"{' '.join(TREND_ROW)} trend speeds_time speed_power drift per_clock per_time law monotone "
     "cv factor factor_sd wander_sd wander_memory "
     "origin origin_sd reset efficiency power shift radius "
-    "gauge_sd resolution barrier "
-    "filter follows_speed quadratic first_reading of_one_life fineness "
+    f"gauge_sd resolution barrier {' '.join(CUTS)} "
+    "filter follows_speed quadratic first_reading of_one_life fineness traces "
     "speed_chance level_chance age_chance wander_chance speed age wander"
 )
 """One draw's parameters, by line: of the process, the clock, the scale and the gauge. Then the method, and a particle.

@@ -124,7 +124,7 @@ def given_working(
     reach = np.maximum.reduceat(lives.steps.level, lives.edges[:-1]) + 7 * np.max(system.measurement_sd)
     near = (reach + system.resolution > barrier) & (lives.steps.repairs[lives.edges[1:] - 1] == 0)
     on_a_grid = system.process.diffuse and not (system.reads_exactly or system.scale.bends or system.ages_unevenly)
-    if not (on_a_grid and near.any()):
+    if system.bands or not (on_a_grid and near.any()):
         return working, works
     lives, asked = lives.take(np.repeat(near, np.diff(lives.edges))), (0.0, chances.level[near])
     free, barred = (

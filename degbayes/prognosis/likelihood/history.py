@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -44,6 +44,8 @@ class History:
         steps = plain.apart_from_repairs(repair.hides_level, repair.changes_speed)
         # Where the gauge is exact, a reading with no wait before it shows the start. So does one just after a repair.
         at_origin = steps.first & (noisy | (abs(steps.gain) < system.resolution / 2))
+        if system.bands:
+            at_origin = steps.first & (steps.level < system.resolution)
         if system.origins_differ:  # Levels at age 0 then teach only their spread, unless other lives depend on that.
             at_origin = steps.first & (noisy or steps.has_unseen_start)
         free = np.isnan(steps.before) | ((steps.wait == 0) & ~at_origin & ~(noisy & data.repeated[steps.row]))
@@ -113,6 +115,13 @@ class History:
         with np.errstate(invalid="ignore", divide="ignore"):
             gains = {"wait": steps.wait, "level": steps.level, "repairs": steps.mended, "log_gain": np.log(steps.gain)}
         return records(layout.STEP, len(self.mode), mode=self.mode, group=self._distinct[1], **gains)
+
+    @cached_property
+    def distinct_lives(self) -> tuple[Self, Any]:
+        """One of each set of lives whose steps are the same, and each life's index among those."""
+        steps = distinct_rows(np.column_stack([self.mode, self._distinct[1], self.steps.level]))[1]
+        life = pd.factorize(np.array([own.tobytes() for own in np.split(steps, self.edges[1:-1])], dtype=object))[0]
+        return self.take(np.repeat(np.diff(np.maximum.accumulate(life), prepend=-1) > 0, np.diff(self.edges))), life
 
     @property
     def distinct_drivers(self) -> Array:

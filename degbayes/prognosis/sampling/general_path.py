@@ -37,4 +37,4 @@ def replicated_on_curves(system: System, history: History, size: int, generator:
     effects = means + (cholesky @ generator.normal(size=(len(lives.lives), size, 4, 1)))[..., 0]
     curves = np.ascontiguousarray(effects[..., 1:]).view(CURVE)[..., 0]
     shares = steps.data.age[steps.row, None] ** exponent * np.exp(lives.log_factors(system) - effects[..., 0])[life]
-    return system.gauge.read(system.direction * level_on(curves[life], shares), generator)
+    return system.read(system.direction * level_on(curves[life], shares), generator)

@@ -188,7 +188,8 @@ def simulate(system: System, times: ArrayLike, units: int = 1, *, seed: int | No
         truth.require_origin()
         values, columns = _in_locations(truth, ages, units, generator)
     else:
-        values, columns = truth.gauge.read(sample_paths(truth, ages, units, seed=seed), generator), {}
+        values, columns = truth.read(sample_paths(truth, ages, units, seed=seed), generator), {}
+    values = truth.bands.grades.named(values) if truth.bands else values
     names = [f"sim-{number}" for number in range(1, units + 1)]
     table = {"unit": np.repeat(names, len(ages)), "time": np.tile(ages, units), "value": values.ravel()}
     return pd.DataFrame(table | {name: np.repeat(column, len(ages)) for name, column in columns.items()})
@@ -218,8 +219,8 @@ def _in_locations(
     typical = limits.typical_distance if limits else 1.0
     placed = truth.at(Location(typical / abs(distance), speed))
     levels = _paths(placed, ages, units, generator)
-    gauge = truth.scaled(typical).gauge if limits else truth.gauge
-    return gauge.read(start[:, None] + distance[:, None] * levels, generator), columns
+    read = (truth.scaled(typical) if limits else truth).read
+    return read(start[:, None] + distance[:, None] * levels, generator), columns
 
 
 def sample_gains(process: Process, clock: Any, wait: Draws, generator: np.random.Generator) -> Array:

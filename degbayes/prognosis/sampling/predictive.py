@@ -38,7 +38,7 @@ def next_readings(system: System, history: History, at: Array, generator: np.ran
         speeds[k] *= _scatter(drawn, ahead.steps.mended[k], _SAMPLES, generator)
     worn = worn_steps(drawn, ages, wander, ahead.steps.wait[None, :, None], generator)[:2]
     gains = _gains(drawn, ahead, speeds, generator, worn[0][0], worn[1][0])
-    return drawn.gauge.read(system.direction * drawn.scale.inverse(drawn.scale.forward(levels) + gains), generator)
+    return drawn.read(system.direction * drawn.scale.inverse(drawn.scale.forward(levels) + gains), generator)
 
 
 def _in_one_pass(
@@ -94,7 +94,7 @@ def replicated(system: System, history: History, size: int, generator: np.random
     )
     begun = np.maximum.accumulate(np.where(history.mode == layout.FROM_LAST, 0, np.arange(len(gains))))
     total = np.cumsum(np.where((history.mode == layout.FROM_LAST)[:, None], gains, 0), axis=0)
-    return system.gauge.read(system.direction * scale.inverse(start[begun] + total - total[begun]), generator)
+    return system.read(system.direction * scale.inverse(start[begun] + total - total[begun]), generator)
 
 
 def _gains(

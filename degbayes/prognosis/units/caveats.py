@@ -45,7 +45,7 @@ def _far_beyond(system: System, data: Readings) -> Iterator[str]:
 def _sound_again(system: System, data: Readings) -> Iterator[str]:
     margin = system.direction * (data.value - system.last_level)
     since_work = np.cumsum(np.roll(data.event == REPAIR, 1)) + data.life
-    failed = since_work[margin >= 3 * np.sqrt(np.mean(system.gauge.variance))]
+    failed = since_work[(margin >= 3 * np.sqrt(np.mean(system.gauge.variance))) & (not system.bands)]
     return _about(
         data,
         data.is_last & (data.event == NO_EVENT) & (margin < 0) & np.isin(since_work, failed),

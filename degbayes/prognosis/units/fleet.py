@@ -6,9 +6,11 @@ from itertools import pairwise
 
 import numpy as np
 
+from degbayes.data.grades import spelt
 from degbayes.data.limits import OwnLimits
 from degbayes.data.readings import RETIRED, Readings
 from degbayes.data.spacing import thinned
+from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
 from degbayes.numerics import draws
 from degbayes.prognosis.likelihood.group_speeds import with_groups_learnt
@@ -24,7 +26,16 @@ def limits_of(system: System) -> OwnLimits | None:
 
 
 def as_spaced(system: System, data: Readings) -> Readings:
-    """Thinned as for the fit."""
+    """Thinned as for the fit, or with its grades counted as they were there."""
+    if system.bands or data.grades:
+        own, known = (
+            list(map(spelt, x.names)) if x else [] for x in (data.grades, system.bands and system.bands.grades)
+        )
+        if not system.bands or own[: len(known)] != known:
+            raise DegbayesError(
+                f"{data.source} and the fit have different grades. List the fit's as grades under [data], or fit again."
+            )
+        return data.failing_at(system.bands.grades.threshold)
     if not system.spacing or data.spacing == system.spacing:
         return data
     return thinned(data, system.spacing, system.stress)

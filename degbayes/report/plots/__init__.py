@@ -2,6 +2,7 @@
 
 from degbayes.report.plots.costs import alternatives, availability, cost, sensitivity
 from degbayes.report.plots.fleet import forecast, funding, risks
+from degbayes.report.plots.graded import grades
 from degbayes.report.plots.life import hazard, probability, reliability
 from degbayes.report.plots.models import calibration, comparison, groups, lives, parameter
 from degbayes.report.plots.recorded import replay
@@ -19,6 +20,7 @@ __all__ = [
     "cumulative_failures",
     "forecast",
     "funding",
+    "grades",
     "groups",
     "hazard",
     "lives",

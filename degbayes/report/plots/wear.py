@@ -13,11 +13,12 @@ from degbayes.errors import DegbayesError, suggest
 from degbayes.estimate import Array, Estimate
 from degbayes.numerics import draws
 from degbayes.prognosis.sampling.paths import sample_paths
-from degbayes.prognosis.units.fleet import limits_of, with_fleet_known
+from degbayes.prognosis.units.fleet import as_spaced, limits_of, with_fleet_known
 from degbayes.prognosis.units.state import unit_states
 from degbayes.prognosis.units.suspect_readings import with_suspects
 from degbayes.report import today
 from degbayes.report.plots import style
+from degbayes.report.plots.graded import name_levels
 from degbayes.report.plots.style import BLUE, GREY, INK, ORANGE, RED
 from degbayes.simulation.costs import Case, Costs
 from degbayes.simulation.engine.trace import trace
@@ -25,6 +26,7 @@ from degbayes.simulation.evaluate import check_policy
 from degbayes.simulation.fleet.calendar import Calendar
 from degbayes.simulation.fleet.decide import decide
 from degbayes.simulation.policies import PeriodicPolicy, Policy
+from degbayes.system.pairs import GRADES, refusal
 from degbayes.system.system import System, checked_system
 
 _MOST_LIVES, _PATHS = 40, 2000
@@ -43,6 +45,10 @@ def _threshold(ax: Axes, origin: float, threshold: float | None, *shown: float) 
     ax.axhline(threshold, color=RED, linestyle="--", linewidth=1.3, label="threshold")
     low, high = (end([origin, threshold, *shown]) for end in (np.nanmin, np.nanmax))
     ax.set_ylim(low - 0.08 * (high - low), high + 0.08 * (high - low))
+
+
+def _drawn(system: System, levels: Array) -> Estimate:
+    return Estimate.of(system.bands.evened(levels) if system.bands else levels)
 
 
 def _errors(ax: Axes, data: Readings, shown: Array) -> None:
@@ -87,6 +93,7 @@ def readings(data: Source, system: System | None = None, *, ax: Axes | None = No
     >>> ax = db.plot.readings("data/gyro.csv")
     """
     data = read(data, fit=None if system is None else checked_system(system).basis)
+    data = as_spaced(system, data) if system and system.bands else data
     as_read = data if system is None else with_suspects(checked_system(system), data)
     if isinstance(data, Failures):
         raise DegbayesError("These are failure times, with no readings to draw. Use plot.probability(system, data).")
@@ -103,15 +110,17 @@ def readings(data: Source, system: System | None = None, *, ax: Axes | None = No
     ax.plot(*lines, ".-", color="#555555", linewidth=0.5, markersize=3, alpha=0.7, label=name, zorder=2)
     if system is None:
         _errors(ax, as_read, np.isin(data.life, data.life[shown]))
+        name_levels(ax, data.grades)
         style.timed(ax.xaxis, across, labels)
         return style.legend(ax)
     oldest = float(data.age[shown].max()) or 1.0
     if system.basis.origin_known and aged:
         life = oldest if system.threshold is None else float(np.median(system.rough_life))
         ages = np.linspace(0, max(oldest, min(1.1 * life, 3 * oldest)), 80)
-        style.band(ax, ages, Estimate.of(sample_paths(system, ages, _PATHS).T), "new unit", "median")
+        style.band(ax, ages, _drawn(system, sample_paths(system, ages, _PATHS).T), "new unit", "median")
     _threshold(ax, system.typical_origin, system.threshold, *data.value[shown])
     _errors(ax, as_read, np.isin(data.life, data.life[shown]))
+    name_levels(ax, data.grades)
     ax.set_xlim(left=0)
     style.timed(ax.xaxis, across, labels)
     return style.legend(ax, 4 if len(ax.get_legend_handles_labels()[0]) < 5 else 3)
@@ -148,10 +157,10 @@ def unit(system: System, data: Source, name: str, *, as_of: Any = None, ax: Axes
     data = read(data, fit=system.basis)
     if str(name) not in data.units:
         raise DegbayesError(f'There is no unit "{name}". {suggest(name, data.units[:50])}')
-    data = with_suspects(system, data)
+    data = with_suspects(system, as_spaced(system, data) if system.bands else data)
     system = with_fleet_known(system, without_errors(data), limits_of(system))
     history = data.of_units(at := data.units.index(str(name)), at + 1)
-    any_policy = PeriodicPolicy(1, system.threshold)  # All give the same life.
+    any_policy = PeriodicPolicy(1, data.grades.limit(data.grades.threshold) if data.grades else system.threshold)
     decision = decide(system, history, any_policy, as_of=Calendar.of(data, as_of).instant)
     if decision.empty:
         raise DegbayesError(f'Unit "{name}" is out of service, so it has no remaining life. Use plot.readings.')
@@ -179,12 +188,13 @@ def unit(system: System, data: Source, name: str, *, as_of: Any = None, ax: Axes
         # On a curve, the level may run off to infinity soon after the threshold.
         worn = np.minimum(worn, drawn.distance) if drawn.scale.bends or drawn.correlated else worn
         levels = state.data.as_read(state.row, drawn.level(worn, particles.curve))
-        style.band(ax, now + waits, Estimate.of(levels), "forecast", "median")
+        style.band(ax, now + waits, _drawn(system, levels), "forecast", "median")
         label = f"life left {today.life_left({'life_left': left}, labels.time)[0]}"
         spread = [[median - low], [min(high, waits[-1]) - median]]
         ax.errorbar(now + median, threshold, xerr=spread, fmt="D", color=INK, capsize=4, label=label, zorder=4)
     _threshold(ax, row.get("origin", system.typical_origin), threshold, *history.value[kept])
     _errors(ax, history, current)
+    name_levels(ax, data.grades)
     style.timed(ax.xaxis, "Age" if np.isfinite(state.age) else "Time since first read", labels)
     return style.legend(ax)
 
@@ -220,6 +230,8 @@ def policy(
     """
     case = Case.of(system, costs, None)
     system.require_signal("plot.policy", "Use plot.probability")
+    if system.bands:
+        raise refusal(GRADES, "plot.policy", "Use plot.grades")
     check_policy(
         case, policy, fixed=True, priced=not getattr(policy, "settled", True) or getattr(policy, "weighs_costs", False)
     )

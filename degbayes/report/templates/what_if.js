@@ -126,7 +126,7 @@
     if (rule === plan) return `At these costs, no rule on the grid is over ${digits(100 * tolerance, 2)}% cheaper than the plan's.`;
     const atEdge = placesOf(rule, point).some((at, axis) => [0, rule.axes[axis].values.length - 1].includes(at));
     const edge = atEdge ? " That is on the edge of the grid, so plan again with these costs." : "";
-    return `The cheapest rule on the grid at these costs, at ${digits(period * cost, 3)}, is this. ${describe(rule, point)}${edge}`;
+    return `The cheapest rule on the grid would cost ${digits(period * cost, 3)}: ${describe(rule, point)}${edge}`;
   }
 
   function figures(shown, asked, prices) {

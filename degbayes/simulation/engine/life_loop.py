@@ -12,6 +12,7 @@ import numpy as np
 
 from degbayes.estimate import Array
 from degbayes.numerics import streams
+from degbayes.numerics.bands import CUTS, cut
 from degbayes.numerics.compiled import call, inlined, jit, offset, pointer, record
 from degbayes.numerics.ornstein import LEAST_SPAN, step_moments
 from degbayes.simulation import codes
@@ -33,7 +34,7 @@ If it `defers`, a planned replacement is only noted as `due`, and the unit runs 
 UNIT = record(
     "distance offset life earliest origin_sd threshold_sd unit_cv speed_row measurement_sd power height stretch "
     "onset_centre onset_sd onset wander_sd wander_memory wander curved curvature own_origin own_threshold "
-    "own_distance "
+    f"own_distance {' '.join(CUTS)} "
     "delay time age wear speed last_action failed action wait inspect alert_level repair_limit renews"
 )
 """A draw's parameters, then the state of a unit in service and its policy's pending decision. A `wear` of NaN is a
@@ -241,6 +242,11 @@ def _new_onset(unit: Any, stream: Any, age: float) -> float:
 def _read(unit: Any, terms: Any, stream: Any, reading: float) -> float:
     if unit.measurement_sd:
         reading += unit.measurement_sd * streams.normal(stream)
+    if unit.cut_1:
+        band = 0
+        while (band + 0.5) * terms.resolution < 1 and reading >= cut(unit, band + 1):
+            band += 1
+        return (band + 0.5) * terms.resolution
     if terms.resolution:
         return np.rint((reading + terms.origin) / terms.resolution) * terms.resolution - terms.origin
     return reading

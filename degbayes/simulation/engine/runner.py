@@ -117,6 +117,7 @@ class Engine:
         unit["threshold_sd"] = system.threshold_sd * system.thresholds_differ
         unit["onset_centre"], unit["onset_sd"] = system.onset.log_moments() if system.onset else (0.0, 0.0)
         unit |= system.wander.compiled if system.wander else {}
+        unit |= system.bands.compiled if system.bands else {}
         gauge = {"offset": wear_at(case.system, system.origin), "measurement_sd": system.measurement_sd}
         if system.correlated:
             gauge["offset"] = wear_at(case.system, 0.0)

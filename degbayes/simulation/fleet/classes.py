@@ -56,7 +56,8 @@ class Fleet:
         if system.assets or not working.any():
             return None
         data, stresses = data.only(working), {}
-        for name, law in system.stress.items():
+        # A stated age is one at `use`, which each unit turns into its own.
+        for name, law in () if policy.settled and policy.uses_age else system.stress.items():
             onward = np.array([law.onward(data, name, row) for row in data.last_rows.tolist()])
             recorded = data.columns.get(name, np.array([np.nan]))
             if np.ptp(onward) and np.nanmin(recorded) <= law.use <= np.nanmax(recorded):

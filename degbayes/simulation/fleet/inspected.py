@@ -48,6 +48,9 @@ def with_readings(frame: pd.DataFrame, system: System, data: Readings, policy: P
     added = {"reading": last["value"].to_numpy(), "reading_time": last["time"].to_numpy()}
     if data.epoch is not None:
         added["reading_date"] = dates_of(data, unit, added["reading_time"])
+    if data.grades:  # The wear behind them is on no scale that a user knows.
+        added["grade"] = data.grades.named(added.pop("reading"))
+        return frame.drop(columns=[*RATES, "level", "level_low", "level_high"], errors="ignore").assign(**added)
     added |= {name: frame[name].where(np.isfinite(added["reading"])).to_numpy() for name in RATES if name in frame}
     if system.basis.surveyed:
         threshold: Any = frame["threshold"].to_numpy() if "threshold" in frame else system.threshold

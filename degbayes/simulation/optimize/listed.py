@@ -18,6 +18,7 @@ type Places = tuple[int, ...]
 
 
 def search_for(case: Case, policy: Policy, objective: Objective, seed: int, axes: list[Axis] | None = None) -> Search:
+    policy = policy.among_grades(case.system)
     return (ListedSearch if policy.listed else Search)(case, policy, objective, seed, axes)
 
 

@@ -194,7 +194,8 @@ class _Chooser:
             return max(down - self._most_down, 0.0), full.loss + score.loss - base.loss - self._most_loss
 
         dated = self.fleet is not None and self.fleet.epoch is not None
-        return Rounder(self.case.system, self.stated or type(exact.policy)(), exact.policy, dated, rank)
+        stated = (self.stated or type(exact.policy)()).among_grades(self.case.system)
+        return Rounder(self.case.system, stated, exact.policy, dated, rank)
 
 
 def _is_seldom_reached(system: System, age: float) -> bool:

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Literal, Self
 import numpy as np
 
 from degbayes.checks import POSITIVE, REAL, Domain, settle
-from degbayes.display import Share
+from degbayes.display import Grade, Share
 from degbayes.errors import DegbayesError, located
 from degbayes.estimate import Array
 from degbayes.numerics.draws import unchecked
@@ -78,6 +78,9 @@ class Searched:
     title: str = ""
     """On a plot's axis, if not its name."""
 
+    def number(self, name: str, value: Any) -> float:
+        return value if isinstance(value, Grade) else self.domain.number(name, value)
+
     def among(self, name: str, members: Any) -> Listed | float:
         """The setting that a list stands for."""
         if not 0 < len(members) <= _MOST_LISTED:
@@ -85,7 +88,7 @@ class Searched:
                 f"{name} is a list of {len(members):,} values. List from 1 to {_MOST_LISTED:,} to choose among, as in "
                 "[1, 2, 6], or leave it out to have it searched."
             )
-        values = sorted({self.domain.number(f"A value listed for {name}", member) for member in members})
+        values = sorted({self.number(f"A value listed for {name}", member) for member in members})
         if self.scale == "count" and (broken := [value for value in values if value != np.floor(value)]):
             raise DegbayesError(f"A value listed for {name} is {broken[0]:g}, but it must be {self.domain.words}.")
         return Listed(values[0], values[-1], tuple(values)) if len(values) > 1 else values[0]
@@ -115,6 +118,8 @@ class Policy(ABC):
     """Whether each unit's dates come from its remaining life, so that no maintenance system could work them out."""
     for_assets: ClassVar[bool] = False
     """Whether it can be followed for an asset, by taking the most urgent of its locations' answers."""
+    for_grades: ClassVar[bool] = False
+    """Whether a rule that reads the wear can be put in condition grades."""
     effort: ClassVar[float] = 1.0
     """How long its `step` takes, in plain visits."""
     monitors: ClassVar[bool] = False
@@ -138,7 +143,7 @@ class Policy(ABC):
             if isinstance(value, Range):
                 searched.domain.number(f"The low of {name}", value.low)
             elif value is not None:
-                value = searched.domain.number(name, value)
+                value = searched.number(name, value)
             settle(self, **{name: value})
 
     @property
@@ -176,6 +181,10 @@ class Policy(ABC):
         for name in (name for name, searched in self.searched.items() if searched.scale == "level"):
             value = getattr(self, name)
             for level in (value.low, value.high) if isinstance(value, Range) else () if value is None else (value,):
+                if system.bands and not isinstance(level, Grade):
+                    raise DegbayesError(
+                        f"{name} must be a grade, or a list of them. In Python, give system.bands.grades.limit(grade)."
+                    )
                 if not least <= wear_at(system, level) <= wear_at(system, system.last_level):
                     where = "behind the origin" if wear_at(system, level) < 0 else "past the threshold"
                     if system.in_shares:
@@ -187,6 +196,14 @@ class Policy(ABC):
                         f"{name} is {level:g}, which is {where}. Give a level between the origin, "
                         f"{system.typical_origin:g}, and the threshold, {system.threshold:g}."
                     )
+
+    def among_grades(self, system: System) -> Self:
+        """Under condition grades, a level that is left open is one of them."""
+        if not system.bands:
+            return self
+        grades = [system.bands.grades.limit(name) for name in system.bands.grades.names[1:]]
+        levels = (name for name in self.free if self.searched[name].scale == "level" and getattr(self, name) is None)
+        return type(self)(**vars(self) | dict.fromkeys(levels, grades))
 
     def with_settings(self, **settings: float) -> Self:
         """The policy at one point of a search."""

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from degbayes.checks import SHARE, settle
-from degbayes.display import duration, figure
+from degbayes.display import Grade, duration, figure
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array, Draws
 from degbayes.numerics.compiled import offset
@@ -101,7 +101,7 @@ class PeriodicPolicy(InspectionPolicy):
     detection: float = 1.0
 
     kind = "periodic"
-    for_assets = True
+    for_assets = for_grades = True
     searched: ClassVar = {"interval": INTERVAL, "limit": LIMIT}
 
     def __post_init__(self) -> None:
@@ -113,6 +113,8 @@ class PeriodicPolicy(InspectionPolicy):
 
     def describe(self, time_unit: str = "") -> str:
         gap = duration(self.interval, time_unit)
+        if isinstance(self.limit, Grade):
+            return f"Inspect every {gap}. Replace a unit once its grade is {self.limit.name} or worse."
         return f"Inspect every {gap}. Replace a unit once its reading reaches {figure(self.limit)}."
 
 

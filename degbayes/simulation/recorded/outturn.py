@@ -102,7 +102,8 @@ def _score_readings(system: System, data: Readings, known: Known, seed: int) -> 
     All lives share each sample's parameters. The samples then show what chance alone would do to either score.
     """
     mixture, generator = Mixture.of(system), np.random.default_rng([seed, 2])
-    found = runs(system, data, known) if all(member.system.process.has_signal for member in mixture.members) else []
+    measured = all(member.system.process.has_signal for member in mixture.members) and not system.bands
+    found = runs(system, data, known) if measured else []
     if not found:
         return ReadingScore()
     values = system.direction * (system.locations.in_shares(data) if system.locations else data).value
@@ -133,7 +134,7 @@ def _paths(member: Member, state: UnitState, data: Readings, run: Run, generator
     particles, drawn = joined(member.system, [state], [state.particles.in_order(member.share(_SAMPLES), generator)])
     wear = particles.paths(drawn, np.diff(times, prepend=run.anchor.time)[:, None], generator)[0]
     levels = np.asarray(drawn.level(np.vstack([particles.wear, wear]), particles.curve))
-    return np.vstack([levels[[0, -1]], drawn.gauge.read(levels[1:][visit], generator)])
+    return np.vstack([levels[[0, -1]], drawn.read(levels[1:][visit], generator)])
 
 
 def _score_failures(system: System, calendar: Calendar, known: Known, seed: int) -> FailureScore:

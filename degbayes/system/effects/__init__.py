@@ -1,5 +1,6 @@
 """Ways in which units or readings differ."""
 
+from degbayes.system.effects.bands import Bands
 from degbayes.system.effects.base import Effect
 from degbayes.system.effects.correlated import CorrelatedEffects
 from degbayes.system.effects.gauge import Gauge
@@ -15,11 +16,12 @@ from degbayes.system.effects.transform import Transform
 from degbayes.system.effects.unit_speed import UnitSpeed
 from degbayes.system.effects.wander import Wander
 
-__all__ = ["EFFECTS", "Effect", "Gauge", "Groups", "Origin", "Outliers", "Repair", "Stresses", "UnitSpeed"]
+__all__ = ["EFFECTS", "Bands", "Effect", "Gauge", "Groups", "Origin", "Outliers", "Repair", "Stresses", "UnitSpeed"]
 
 EFFECTS: dict[str, type[Effect]] = {
     "unit_speed": UnitSpeed,
     "gauge": Gauge,
+    "bands": Bands,
     "origin": Origin,
     "threshold": Threshold,
     "onset": Onset,

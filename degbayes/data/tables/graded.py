@@ -1,0 +1,54 @@
+"""A column of condition grades."""
+
+import numpy as np
+import pandas as pd
+
+from degbayes.data.grades import MOST_GRADES, Grades, spelt
+from degbayes.data.readings import Readings
+from degbayes.data.tables import cells
+from degbayes.data.tables.table import Table
+
+_FEWEST_STEPS = 30
+DECLARE = "list them from the best to the worst under [data], as in grades = {}, and give threshold as a grade."
+
+
+def _places(table: Table, name: str, grades: Grades) -> pd.Series:
+    column, known = table.cells[name], {spelt(grade): float(at) for at, grade in enumerate(grades.names)}
+    return column.map({cell: known.get(spelt(cell), np.nan) for cell in column.dropna().unique()}).astype(float)
+
+
+def column_of(table: Table, grades: Grades) -> str | None:
+    """The only one that holds mostly grades."""
+    filled = {name: (~cells.blank(table.cells[name])).sum() for name in table.cells}
+    few = (name for name in table.cells if 0 < table.cells[name].nunique() <= 3 * MOST_GRADES)
+    found = [name for name in few if _places(table, name, grades).count() > filled[name] / 2]
+    return found[0] if len(found) == 1 else None
+
+
+def readings(table: Table, name: str, grades: Grades | None) -> pd.Series:
+    """Numbers, unless there are `grades`."""
+    column = table.cells[name]
+    if grades is None:
+        if column.dtype.kind not in "fiuM" and not cells.as_numbers(table, name).count():
+            words = ~cells.blank(column)
+            if 2 <= column[words].nunique() <= min(MOST_GRADES, words.sum() / 2):
+                remedy = DECLARE.format('["Good", "Fair", "Poor"]')
+                raise table.fault(words, name, f"which is not a number. If these are condition grades, {remedy}")
+        return cells.numbers(table, name)
+    places = _places(table, name, grades)
+    if (unknown := places.isna() & ~cells.blank(column)).any():
+        remedy = f"Correct it, leave the cell empty, or add it to grades, which are {', '.join(grades.names)}."
+        raise table.fault(unknown, name, f"which is not a grade. {remedy}")
+    return pd.Series(grades.reading(places))
+
+
+def lookalike_warnings(data: Readings) -> tuple[str, ...]:
+    """A few small whole numbers, which mostly stay as they were."""
+    read = np.isfinite(data.value)
+    levels, steps = np.unique(data.value[read]), np.diff(data.value[read])[np.diff(data.life[read]) == 0]
+    if len(steps) < _FEWEST_STEPS or not np.isin(levels, range(11)).all() or not 0.6 < np.mean(steps == 0) < 1:
+        return ()
+    falls = (steps < 0).sum() > (steps > 0).sum()
+    listed = list(range(int(levels[0]), int(levels[-1]) + 1))[:: -1 if falls else 1]
+    remedy = DECLARE.format(listed)
+    return (f"The readings look like condition grades, but were taken as measurements. If they are grades, {remedy}",)
