@@ -31,6 +31,8 @@ nav:
       - survey.md
       - sensors.md
       - accelerated.md
+      - grades.md
+      - money.md
       - pymc.md
   - Topics:
       - data.md

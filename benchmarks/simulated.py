@@ -183,6 +183,25 @@ def resistors(seed: int, specimens: int) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["Specimen", "Temperature", "Hours", "Resistance change (%)"])
 
 
+def culverts(seed: int, units: int) -> pd.DataFrame:
+    """Grades, given every three years since 2013. A failed culvert is replaced at its next inspection.
+
+    Gamma wear has drift 0.022 a year and sigma 0.06, and the grades begin at 0, 0.25, 0.65 and 1.
+    """
+    generator, rows = np.random.default_rng(seed), []
+    for unit in range(units):
+        built, length = int(generator.integers(1978, 2011)), int(generator.integers(8, 40))
+        loss = 3000 * length + generator.choice([0, 60_000, 900_000], p=[0.55, 0.3, 0.15])
+        wear, then = 0.0, built
+        for year in range(2013 + unit % 3, 2026, 3):
+            wait = np.array(year - then)
+            wear, then = wear + gains("gamma", 0.022, 0.06, wait, wait, generator), year
+            grade = ["Good", "Fair", "Poor", "Failed"][np.searchsorted([0.25, 0.65, 1], wear)]
+            rows.append((f"SIM-{unit + 1:03}", year, grade, "replace" * int(wear > 1), built, length, loss))
+            wear *= wear <= 1
+    return pd.DataFrame(rows, columns=["Unit", "Year", "Condition", "Event", "Installed", "Length", "Loss"])
+
+
 if __name__ == "__main__":
     folder = Path(__file__).parents[1] / "data"
     maintained(1, 8, 12, 0.12).drop(columns="speed").to_csv(folder / "simulated-maintained.csv", index=False)
@@ -193,4 +212,5 @@ if __name__ == "__main__":
     survey(1, 15).to_csv(folder / "simulated-survey.csv", index=False)
     compressors(1, 30, 12).drop(columns="left").to_csv(folder / "simulated-sensors.csv", index=False)
     resistors(1, 8).to_csv(folder / "simulated-accelerated.csv", index=False)
+    culverts(1, 200).to_csv(folder / "simulated-culverts.csv", index=False)
     pumps(1, 120).to_csv(folder / "simulated-pumps.csv", index=False)

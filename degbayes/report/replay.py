@@ -53,13 +53,10 @@ def _summary(result: Replay, rival: str) -> str:
         change = f"{abs(share):.0%} {'less' if share < 0 else 'more'} than" if abs(share) >= 0.005 else "the same as"
         words += f" instead of {_failures(other.failures)}, and cost {change} {rival}"
     words += "."
-    if other and other.finished != result.finished:
-        words += f" Where records stop too soon, the model finished them: {result.finished:,} under this rule, and "
-        words += f"{other.finished:,} under {rival}."
-    elif result.finished:
-        words += f" The model finished {result.finished:,} whose records stop too soon."
-    mostly = 2 * max(result.finished, other.finished if other else 0) > result.lives
-    return words + " So this is mostly a forecast, and little of a check." * mostly
+    finished = max(result.finished, other.finished if other else 0)
+    words += f" The model finished {finished:,} whose records stop too soon." * bool(finished)
+    mostly = finished > 0.9 * result.lives
+    return words + " So these figures are mostly its forecast, and not history." * mostly
 
 
 def contradiction(replayed: Object | None) -> str:

@@ -35,7 +35,7 @@ from degbayes.report.terminal import command_line
 from degbayes.simulation.costs import Case, Costs
 from degbayes.simulation.engine.monte_carlo import Effort
 from degbayes.simulation.evaluate import check_policy
-from degbayes.simulation.fleet.blocks import fleet_warnings, in_service
+from degbayes.simulation.fleet.blocks import fleet_case, fleet_warnings, in_service
 from degbayes.simulation.fleet.calendar import Calendar
 from degbayes.simulation.fleet.classes import Fleet, in_classes
 from degbayes.simulation.fleet.decide import decide, usual_within
@@ -377,9 +377,10 @@ class Job:
         """A part of the fleet would take its own latest date."""
         return Calendar.of(self.data, self.as_of).instant
 
-    @property
+    @cached_property
     def _of_the_whole_fleet(self) -> list[str]:
-        return fleet_warnings(self.system, self.data)
+        case, data = fleet_case(self.system, self.data, None, None)
+        return fleet_warnings(case.system, data)
 
     def checked_windows(self) -> Windows:
         """Any fault in them shows before the fit."""

@@ -18,7 +18,11 @@ pytestmark = pytest.mark.usefixtures("ready")
 KNOWN = "--process gamma --drift 1 --sigma 1 --threshold 10"
 LONG = ("sensors", "survey", "accelerated", "bearings")  # CI plans these in their notebooks.
 TRIES = [
-    pytest.param(command, marks=[pytest.mark.slow] * (command.startswith("plan") and study.stem in LONG))
+    pytest.param(
+        command,
+        marks=[pytest.mark.slow] * (command.startswith("plan") and study.stem in LONG)
+        + [pytest.mark.thorough] * (study.stem in ("culverts", "overhaul")),
+    )
     for study in sorted(ROOT.glob("models/*.toml"))
     for command in re.findall(r"degbayes (.*)", study.read_text())
 ]

@@ -19,6 +19,11 @@ def chosen():
     return db.load(next(path for path in FITS if path.stem == "chosen"))
 
 
+def culverts():
+    return db.load_study("models/culverts.toml").readings().of_units(0, 3)
+
+
+KNOWN = db.Model("wiener", drift=1, sigma=0.5, origin=0)
 PLOTS = {
     "readings": lambda: (DATA, SYSTEM),
     "unit": lambda: (SYSTEM, DATA, "u1"),
@@ -34,6 +39,8 @@ PLOTS = {
     "replay": lambda: (db.replay(SYSTEM, DATA, POLICY, COSTS, current=db.FailurePolicy()),),
     "risks": lambda: (db.decide(SYSTEM, DATA, POLICY, within=4),),
     "forecast": lambda: (db.forecast(SYSTEM, DATA, POLICY, COSTS, horizon=9, current=db.FailurePolicy()),),
+    "funding": lambda: (db.plan(DATA, model=KNOWN, threshold=12, policy=POLICY, costs=COSTS, funding=[5]).funding,),
+    "grades": lambda: (db.fit(db.Model(drift=0.05, sigma=0.1, cuts=[0.3, 0.7]), culverts()).system(),),
     "parameter": lambda: (chosen(), "drift"),
     "signals": lambda: (db.load_study("models/sensors.toml").readings(),),
     "schedule": lambda: (db.schedule(SYSTEM, DATA, db.AgePolicy(age=9), COSTS, windows=[1, 3, 5]),),

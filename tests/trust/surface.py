@@ -23,6 +23,7 @@ FITS, DATA = ROOT / "tests/model/fits/format-1", ROOT / "data"
 LATER = FITS.with_name("format-5")
 GAMMA = "--process gamma --drift 1 --sigma 1 --threshold 10 --preventive 1 --corrective 5"
 WALLS = "--process wiener --drift 0.0003 --sigma 0.01 --origin Nominal --threshold Minimum"
+GRADED = "--drift 0.02 --sigma 0.06 --set model.cuts=[0.25,0.65] --policy failure"
 RUNS = [
     f"read {DATA}/simulated-pumps.csv",
     *(f"fit {FITS}/{name}.nc" for name in ("maximum", "chosen", "repairs", "shocks")),
@@ -50,6 +51,10 @@ RUNS = [
     "example gyro -o OUT",
     f"plan {FITS}/known.nc {GAMMA} --no-report -o OUT",
     f"plan {FITS}/known.nc {GAMMA} --policy age --age 3 --no-report -o OUT",
+    f"forecast {FITS}/known.nc {GAMMA} --policy age --age 5 --funding 3 --service 0.9",
+    *(f"{command} models/culverts.toml {GRADED}" for command in ("life", "decide")),
+    f"optimize models/culverts.toml {GRADED} --policy age",
+    f"plan {FITS}/known.nc {GAMMA} --policy age --age 3 --funding 3 --no-report -o OUT",
     "plan models/repair-count.toml absent.toml --no-report -o OUT",
 ]
 COMMANDS = ("fit", "life", "optimize", "decide", "schedule", "forecast", "forecast_by_period", "replay")

@@ -1,0 +1,159 @@
+"""Condition grades, against sums and simulations that share no code with the package."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytensor
+import pytest
+from pytest import approx
+from scipy import stats
+from scipy.special import logit, logsumexp
+from typer.testing import CliRunner
+
+import degbayes as db
+from degbayes.cli import app
+from degbayes.prognosis.lifetime.grades import GradedLife
+
+NAMES, EDGES = ["Good", "Fair", "Poor", "Failed"], [0.3, 0.7, 1]
+
+
+def known(sigma=0.08, process="gamma", **more):
+    return db.Model(process, drift=0.04, sigma=sigma, cuts=EDGES[:2], **more)
+
+
+def paths(times, size, sigma=0.08, process="gamma", speed=1.0, seed=0):
+    generator, waits = np.random.default_rng(seed), np.diff(times, prepend=0) * np.ones((size, 1)) * speed
+    if process == "gamma":
+        return generator.gamma((0.04 / sigma) ** 2 * waits, sigma**2 / 0.04).cumsum(axis=1)
+    return generator.wald(0.04 * waits, 0.04**3 / sigma**2 * waits**2).cumsum(axis=1)
+
+
+def history(times, grades, **more):
+    table = pd.DataFrame({"unit": "A", "time": times, "condition": [NAMES[at] for at in grades]})
+    return db.read(table, grades=NAMES, **more)
+
+
+def fleet(units):
+    times = np.arange(3, 31, 3)
+    grades = np.array(NAMES)[np.searchsorted(EDGES, paths(times, units).ravel())]
+    return pd.DataFrame({"unit": np.repeat(range(units), 10), "time": np.tile(times, units), "condition": grades})
+
+
+@pytest.mark.parametrize("process", ["gamma", "inverse_gaussian"])
+@pytest.mark.parametrize("sigma", [0.03, 0.08, 0.3])
+def test_the_likelihood_is_the_share_of_simulated_units_with_those_grades(sigma, process):
+    times = [4, 8, 12, 16, 20, 26]
+    seen = np.searchsorted(EDGES, paths(times, 400_000, sigma, process))
+    kinds, counts = np.unique(seen @ 4 ** np.arange(6), return_counts=True)
+    for at in np.argsort(-counts)[[0, 2, 5]]:
+        grades = kinds[at] // 4 ** np.arange(6) % 4
+        chance = np.exp(db.fit(known(sigma, process), history(times, grades)).log_likelihood)
+        assert chance == approx(counts[at] / len(seen), rel=0.01 + 3 / counts[at] ** 0.5)
+
+
+def test_a_rare_leap_keeps_its_digits():
+    exact = stats.gamma.logsf(1, 0.25 * 2, scale=0.16)
+    assert db.fit(known(), history([2], [3])).log_likelihood == approx(exact, abs=0.03)
+
+
+def test_units_that_differ_are_averaged_over():
+    speed = np.random.default_rng(1).lognormal(-np.log(1.25) / 2, np.log(1.25) ** 0.5, (400_000, 1))
+    share = (np.searchsorted(EDGES, paths([5, 10, 15], 400_000, speed=speed)) == [0, 1, 2]).all(axis=1).mean()
+    fit = db.fit(known(unit_cv=0.5), history([5, 10, 15], [0, 1, 2]))
+    assert np.exp(fit.log_likelihood) == approx(share, rel=0.02)
+
+
+def test_the_graph_integrates_to_the_filters_likelihood():
+    model, data = known(0.04), history([6, 12, 16, 28], [0, 1, 1, 3])
+    with pytensor.config.change_flags(mode="FAST_COMPILE", cxx=""):
+        density = db.build(model, data).compile_logp(jacobian=False)
+        terms = [density({"place_interval__": logit(place)}) for place in stats.qmc.Sobol(3, rng=0).random(2048)]
+    assert logsumexp(terms) - np.log(2048) == approx(db.fit(model, data).log_likelihood, abs=0.01)
+
+
+def test_a_grade_that_improves_is_not_fitted_and_the_unit_goes_on_from_it():
+    mended, before = db.fit(known(), history([5, 20, 21], [0, 2, 0])), db.fit(known(), history([5, 20], [0, 2]))
+    assert mended.log_likelihood == approx(before.log_likelihood)
+    work = db.decide(mended.system(), mended.data, db.FailurePolicy(), within=15)
+    assert work["risk"][0] == approx(stats.gamma.sf(1 - np.linspace(0, 0.3, 999), 3.75, scale=0.16).mean(), rel=0.02)
+    assert work["grade"][0] == "Good"
+    assert not {"level", "reading", "wear_rate_median"} & set(work)
+    assert "improved (1 here)" in " ".join(mended.notes)
+
+
+def test_a_units_risk_is_that_of_simulated_units_with_its_grades():
+    wear = paths([6, 12, 20], 400_000)
+    alike = (np.searchsorted(EDGES, wear[:, :2]) == [1, 1]).all(axis=1)
+    fit = db.fit(known(), history([6, 12], [1, 1]))
+    risk = db.decide(fit.system(), fit.data, db.FailurePolicy(), within=8)["risk"][0]
+    assert risk == approx((wear[alike, 2] > 1).mean(), rel=0.03)
+
+
+def test_the_bands_are_learnt_and_saved(tmp_path):
+    fit = db.fit(db.Model(), db.read(fleet(300), grades=NAMES), threshold="failed", draws=1000)
+    fit.save(tmp_path / "fit.nc")
+    opened = db.load(tmp_path / "fit.nc")
+    assert [np.mean(edge) for edge in opened.system().bands.edges[1:]] == approx(EDGES, abs=0.03)
+    assert opened.parameters["drift"].mean == approx(0.04, rel=0.05)
+    assert opened.data.to_frame()["value"].tolist() == fleet(300)["condition"].tolist()
+    with pytest.raises(db.DegbayesError, match="This fit is for threshold = Failed"):
+        opened.system("Poor")
+
+
+def test_a_rule_in_grades_costs_what_simulated_lives_do():
+    system, times = db.fit(known(), history([1], [0])).system(), np.arange(1, 1201) / 10
+    wear = paths(times, 10_000)
+    fails, found = times[(wear > 1).argmax(axis=1)] - 0.05, 3 + 3 * (wear[:, 29::30] > 0.7).argmax(axis=1)
+    cost = np.where(fails < found, 600 + 2 * (fails // 3), 100 + 2 * found / 3)
+    rule = db.PeriodicPolicy(3, system.bands.grades.limit("poor"))
+    result = db.evaluate(system, rule, db.Costs(inspection=2, preventive=100, corrective=600))
+    assert result.cost_rate.mean == approx(cost.mean() / np.minimum(fails, found).mean(), rel=0.025)
+    assert "once its grade is Poor or worse" in result.in_words
+
+
+def test_a_new_units_grades_over_its_life():
+    system = db.fit(known(), history([1], [0])).system()
+    graded, seen = GradedLife(system, system.bands), np.searchsorted(EDGES, paths(np.arange(1, 91), 20_000))
+    exact = np.diff(stats.gamma.cdf([0, *EDGES, np.inf], 2.5, scale=0.16))
+    assert graded.chances(np.array([10.0]))[:, 0] == approx(exact, abs=1e-4)
+    assert graded.mean_stays == approx([(seen == at).sum(axis=1).mean() + (at == 0) / 2 for at in range(3)], rel=0.02)
+    after_fair = seen[:, 1:][seen[:, :-1] == 1]
+    assert graded.transitions(1.0)[1] == approx(np.bincount(after_fair) / len(after_fair), abs=0.003)
+
+
+def test_numbers_are_grades_too_and_worse_ones_count_as_failed(tmp_path):
+    table = fleet(12).assign(condition=lambda rows: rows["condition"].map(dict(zip(NAMES, [9, 7, 5.0, 4]))))  # noqa: B905
+    table.to_csv(tmp_path / "deck.csv", index=False)
+    flags = "--grades 9,7,5,4 --threshold 5 --policy periodic --interval 2 --limit 7 --json --draws 400"
+    result = json.loads(CliRunner().invoke(app, ["decide", str(tmp_path / "deck.csv"), *flags.split()]).stdout)
+    last = table.groupby("unit")["condition"].last()
+    assert [(unit["grade"], unit["failed"]) for unit in result["units"]] == [(f"{x:g}", x <= 5) for x in last]
+    assert result["policy"]["limit"] == "7"
+
+
+def test_columns_that_look_like_grades_say_how_to_declare_them():
+    with pytest.raises(db.DegbayesError, match="If these are condition grades, list them"):
+        db.read(fleet(9), value="condition")
+    numbers = fleet(9).assign(condition=lambda rows: 9 - rows["condition"].map(NAMES.index))
+    assert "grades = [9, 8, 7, 6]" in db.read(numbers, value="condition").warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("attempt", "message"),
+    [
+        (lambda: db.read(fleet(2), value="condition", grades=NAMES[1:]), r"row \d+.*Good.*not a grade"),
+        (lambda: db.read(fleet(2), grades=["a", "A"]), "different grades"),
+        (lambda: db.fit(known(), history([1], [0]), threshold="Bad"), "one of the grades: Good, Fair"),
+        (lambda: db.fit(known(), history([1], [0]), threshold="Good"), "grades must come before it"),
+        (lambda: db.fit(known(), history([1], [0]), threshold="Poor"), "cuts has 2 edges"),
+        (lambda: db.Model(cuts=[0.7, 0.3]), "above the one before"),
+        (lambda: db.fit(known(process="wiener"), history([1], [0])), "cannot be combined with wear other than"),
+        (lambda: db.fit(known(), "data/gyro.csv"), "not grades"),
+        (lambda: db.decide(db.fit(known(), history([1], [0])).system(), "data/gyro.csv", db.FailurePolicy()), "grades"),
+        (lambda: db.follow(db.fit(known(), history([1], [0])).system(), db.PeriodicPolicy(1, 0.5)), "must be a grade"),
+    ],
+)
+def test_refusals(attempt, message):
+    with pytest.raises(db.DegbayesError, match=message):
+        attempt()

@@ -1,0 +1,87 @@
+"""Units' own costs, budgets and spares, against sums that can be done by hand."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from pytest import approx
+from scipy import integrate, stats
+from typer.testing import CliRunner
+
+import degbayes as db
+from degbayes.cli import app
+
+LIFE = {"process": "weibull", "shape": 3, "scale": 10}
+
+
+def running(ages, **columns):
+    return pd.DataFrame({"unit": [f"U{at}" for at in range(len(ages))], "age": ages, "state": "running", **columns})
+
+
+def run(tmp_path, table, command):
+    table.to_csv(tmp_path / "fleet.csv", index=False)
+    name, *flags = command.split()
+    words = [name, str(tmp_path / "fleet.csv"), "--process", "weibull", "--json", *flags]
+    return json.loads(CliRunner().invoke(app, words, catch_exceptions=False).stdout)
+
+
+def least_cost(corrective):
+    ages = np.linspace(0, 20, 2001)
+    alive = np.exp(-((ages / 10) ** 3))
+    return np.min((corrective - (corrective - 1) * alive[1:]) / integrate.cumulative_trapezoid(alive, ages))
+
+
+def test_each_class_has_its_own_best_age_and_the_cost_is_the_fleets():
+    table = running([1, 2, 3, 4, 1, 2], loss=[3, 3, 3, 3, 100, 100])
+    plan = db.plan(failures=table, model=LIFE, policy="age", preventive=1, corrective="loss")
+    ages = {own.size: own.evaluation.policy.age for own in plan.recommended.classes}
+    assert ages == approx({4: 6.4, 2: 1.72}, rel=0.1)
+    assert plan.optimum.cost_rate.mean == approx((4 * least_cost(3) + 2 * least_cost(100)) / 6, rel=1e-3)
+    work = plan.worklist.set_index("unit")
+    assert (work.loc["U5", "when"], work.loc["U1", "when"]) == approx((0, ages[4] - 2))
+    assert work["money_at_risk"].to_dict() == approx((work["risk"] * table.set_index("unit")["loss"]).to_dict())
+    assert work["money_at_risk"].is_monotonic_decreasing
+
+
+def test_units_in_service_at_their_own_stress_get_their_own_age():
+    model = LIFE | {"stress": {"load": {"law": "power", "use": 1, "effect": 1}}}
+    plan = db.plan(running([1, 1, 1, 1], load=[1, 1, 4, 4]), model=model, policy="age", preventive=1, corrective=5)
+    assert plan.optimum.cost_rate.mean == approx(2.5 * least_cost(5), rel=1e-3)
+
+
+@pytest.mark.parametrize(("loss", "message"), [([5, None], "Fill it in"), ([5, -1], "no cost")])
+def test_a_bad_cost_is_refused_with_its_row(loss, message):
+    with pytest.raises(db.DegbayesError, match=rf"row \d: unit U1.*{message}"):
+        db.plan(failures=running([1, 2], loss=loss), model=LIFE, preventive=1, corrective="2 * loss")
+
+
+def test_a_budget_pays_for_the_worthiest_work_and_the_rest_waits(tmp_path):
+    """All ten are due, none fails within two years, and each year pays for three."""
+    flags = "--shape 30 --scale 20 --policy age --age 5 --preventive 10 --corrective 50 --horizon 2 --periods 2"
+    result = run(tmp_path, running([6] * 10), f"forecast {flags} --funding 35")
+    assert [period["backlog"]["mean"] for period in result["periods"]] == [7, 4]
+    assert (result["cost"]["mean"], result["failures"]["mean"]) == (60, 0)
+
+
+def test_no_budget_is_running_to_failure_and_a_vast_one_is_the_rule(tmp_path):
+    table, flags = running(np.linspace(0, 9, 30)), "--shape 3 --scale 10 --preventive 1 --corrective 5 --horizon 10"
+    for budget, same in ((0, "--policy failure"), (1e9, "--policy age --age 5")):
+        funded = run(tmp_path, table, f"forecast {flags} --policy age --age 5 --periods 10 --funding {budget}")
+        free = run(tmp_path, table, f"forecast {flags} {same}")
+        for total in ("failures", "cost"):
+            assert funded[total]["mean"] == approx(free[total]["mean"], rel=0.03)
+
+
+def test_the_least_budget_holds_the_money_at_risk():
+    ages, asked = np.linspace(0, 8, 80), {"model": LIFE, "policy": db.AgePolicy(3), "preventive": 1, "corrective": 5}
+    found = db.plan(running(ages), funding=[0], **asked).funding
+    assert found.money_at_risk.mean == approx(-5 * np.expm1((ages**3 - (ages + 1) ** 3) / 1000).sum(), rel=0.03)
+    budgets = [0.6 * found.least_budget, 1.3 * found.least_budget]
+    less, more = db.plan(running(ages), funding=budgets, **asked).funding.budgets
+    assert less.money_at_risk.mean > found.money_at_risk.mean > more.money_at_risk.mean
+
+
+def test_spares_are_a_quantile_of_the_replacements(tmp_path):
+    flags = "--shape 1 --scale 10 --policy failure --preventive 1 --corrective 5 --horizon 2 --service 0.97"
+    assert run(tmp_path, running([1] * 20), f"forecast {flags}")["spares"] == stats.poisson.ppf(0.97, 4)
