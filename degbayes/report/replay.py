@@ -54,9 +54,9 @@ def _summary(result: Replay, rival: str) -> str:
         words += f" instead of {_failures(other.failures)}, and cost {change} {rival}"
     words += "."
     finished = max(result.finished, other.finished if other else 0)
-    words += f" The model finished {finished:,} whose records stop too soon." * bool(finished)
-    mostly = finished > 0.9 * result.lives
-    return words + " So these figures are mostly its forecast, and not history." * mostly
+    if finished > 0.9 * result.lives:
+        return f"{words} That is mostly a forecast: the model finished {finished:,}."
+    return words + f" The model finished {finished:,} whose records stop too soon." * bool(finished)
 
 
 def contradiction(replayed: Object | None) -> str:

@@ -54,6 +54,7 @@ def slightly_changed_gyros(draw):
 @example(GYROS.replace({"value": {0.0928: 0.1052}}))
 @example(GYROS.replace({"value": {0.0507: 0.0506}}))
 @example(pd.concat([GYROS, GYROS[GYROS["unit"] == "2"].assign(unit="again")]))
+@pytest.mark.thorough
 def test_a_nudged_reading_or_a_repeated_unit_keeps_the_cost_within_its_interval(data):
     cost = db.optimize(system_of(data), db.AgePolicy(), COSTS).cost_rate.mean
     assert gyro_rule().cost_rate.low < cost < gyro_rule().cost_rate.high

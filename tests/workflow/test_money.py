@@ -73,6 +73,7 @@ def test_no_budget_is_running_to_failure_and_a_vast_one_is_the_rule(tmp_path):
             assert funded[total]["mean"] == approx(free[total]["mean"], rel=0.03)
 
 
+@pytest.mark.thorough
 def test_the_least_budget_holds_the_money_at_risk():
     ages, asked = np.linspace(0, 8, 80), {"model": LIFE, "policy": db.AgePolicy(3), "preventive": 1, "corrective": 5}
     found = db.plan(running(ages), funding=[0], **asked).funding

@@ -75,7 +75,7 @@ def test_changes_say_why(folder):
     since = (made := wear_plan(rows)).since(folder)
     why = {change["unit"]: (change["before"], change["action"], change["why"]) for change in since["changes"]}
     assert why == {
-        "u0": ("inspect", "replace", f"It now reads 9.5, after {WEAR[0, 3]:.4g}."),
+        "u0": ("inspect", "replace", f"It now reads 9.5, and was {WEAR[0, 3]:.4g}."),
         "u1": ("inspect", "replace", "It has failed."),
     }
     assert (since["added"], since["failures"]["seen"], since["alarm"]) == (["new"], 1, True)
