@@ -132,9 +132,28 @@ def test_numbers_are_grades_too_and_worse_ones_count_as_failed(tmp_path):
     assert result["policy"]["limit"] == "7"
 
 
+def test_a_life_is_followed_in_grades():
+    system = db.fit(known(), history([1], [0])).system()
+    seen = db.follow(system, db.PeriodicPolicy(1, system.bands.grades.limit("Fair")), seed=1)["reading"].tolist()
+    assert set(seen[:-1]) == {"Good"}
+    assert seen[-1] in NAMES[1:3]
+
+
+def test_the_next_plan_scores_the_failures(tmp_path):
+    table, asked = fleet(150), {"model": known(), "policy": "failure", "threshold": "Failed", "corrective": 1}
+    db.plan(db.read(table[table["time"] <= 12], grades=NAMES), **asked).save(tmp_path, report=False)
+    since = db.plan(db.read(table[table["time"] <= 21], grades=NAMES), **asked).since(tmp_path)
+    failed = table[table["condition"] == "Failed"].groupby("time").size()
+    assert since["failures"]["seen"] == failed[21] - failed[12]
+    assert since["failures"]["expected"] == approx(since["failures"]["seen"], rel=0.3)
+    assert not since["alarm"]
+
+
 def test_columns_that_look_like_grades_say_how_to_declare_them():
     with pytest.raises(db.DegbayesError, match="If these are condition grades, list them"):
         db.read(fleet(9), value="condition")
+    with pytest.raises(db.DegbayesError, match='If "Condition" holds condition grades'):
+        db.read("data/simulated-culverts.csv")
     numbers = fleet(9).assign(condition=lambda rows: 9 - rows["condition"].map(NAMES.index))
     assert "grades = [9, 8, 7, 6]" in db.read(numbers, value="condition").warnings[0]
 

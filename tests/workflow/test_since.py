@@ -93,6 +93,20 @@ def test_another_rule_on_the_same_data_scores_nothing(first):
     assert {change["unit"] for change in since["changes"]} == {f"u{k}" for k in np.flatnonzero(WEAR[:, 3] >= 4.5)}
 
 
+def test_a_changed_rule_says_what_the_old_one_would_cost(first):
+    old, new = wear_plan(OLD), wear_plan(OLD, policy=db.PeriodicPolicy(1, 4.5))
+    extra = old.recommended.cost_rate.mean / new.recommended.cost_rate.mean - 1
+    assert new.since(first)["extra_share_if_kept"] == pytest.approx(extra, abs=0.005)
+
+
+def test_a_unit_that_fails_while_it_waits_is_a_change(folder):
+    rows = pd.concat([OLD, pd.DataFrame([("u0", 5, 9.5, "")], columns=["unit", "time", "value", "event"])])
+    wear_plan(rows).save(folder, report=False)
+    rows = pd.concat([rows, pd.DataFrame([("u0", 6, np.nan, "failure")], columns=rows.columns)])
+    changes = wear_plan(rows).since(folder)["changes"]
+    assert [(change["change"], change["why"]) for change in changes] == [("still replace now", "It has failed.")]
+
+
 def test_older_plans_are_kept_whole_and_a_second_run_keeps_the_alarm(folder):
     older = {path.name: path.read_bytes() for path in folder.glob("[!.]*")}
     (folder / "worklist.csv").chmod(0o600)

@@ -6,14 +6,16 @@ from itertools import groupby
 import numpy as np
 import pandas as pd
 
+from degbayes.data.grades import MOST_GRADES
 from degbayes.data.readings import FAILURE, NO_EVENT, RUNNING
 from degbayes.data.tables import cells, words
 from degbayes.data.tables.table import Table
 from degbayes.errors import DegbayesError
 
+_GRADES = 'condition grades, list them from the best to the worst, as in grades = ["Good", "Fair", "Poor"].'
 _OTHERWISE = {
     "value": ' If each is a unit, set layout = "columns". If these are failure times, name the file as failures. '
-    'If they are several sensors, set signals = "all".',
+    'If they are several sensors, set signals = "all". If one holds ' + _GRADES,
     "time": " If none is, add one.",
 }
 
@@ -98,6 +100,9 @@ def check_value(table: Table, names: dict[str, str]) -> None:
     for name in others:
         if cells.as_numbers(table, name).groupby(unit).nunique().max() > 1:
             raise missing(table, "value", f' "{value}" never changes within a unit, and "{name}" does.')
+    for name in others:
+        if table.cells[name].nunique() <= MOST_GRADES and table.cells[name].groupby(unit).nunique().max() > 1:
+            raise missing(table, "value", f' "{value}" never changes within a unit. If "{name}" holds {_GRADES}')
 
 
 def take_events(table: Table, names: dict[str, str]) -> None:

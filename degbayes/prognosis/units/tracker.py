@@ -14,6 +14,7 @@ from degbayes.numerics import draws
 from degbayes.prognosis.units.remaining_life import CHANCES, View, life_quantiles
 from degbayes.prognosis.units.state import unit_states
 from degbayes.system.mixture import Mixture
+from degbayes.system.pairs import GRADES, refusal
 from degbayes.system.system import System, checked_system
 
 _SAMPLES = 4000
@@ -52,6 +53,8 @@ def track(
         raise DegbayesError("track follows one unit, but each has its own origin or threshold here. Use decide.")
     age, speed = NOT_NEGATIVE.number("age", age), POSITIVE.number("speed", speed)
     speed_sd = None if speed_sd is None else NOT_NEGATIVE.number("speed_sd", speed_sd)
+    if system.bands:
+        raise refusal(GRADES, "track", "Use decide")
     is_new = level is None and not age
 
     def of_the_unit(model: System) -> System:

@@ -71,6 +71,7 @@ def follow(system: System, policy: Policy, costs: Costs | None = None, *, seed: 
     adviser, start, here = Adviser(case, policy), None, system.at(location)
     readings: list[list[Any]] = [[0.0, system.typical_origin, "replace"]]
     rows: list[dict[str, Any]] = []
+    grades = system.bands.grades if system.bands else None
     while len(rows) < _MOST_INSPECTIONS:
         # The engine carries out the pending decision. Its next news goes on the unit's record, as a real one's would.
         log = Engine(case, policy, start=start, draw=draw, location=location).log(int(generator.integers(2**63)), 256)
@@ -87,11 +88,13 @@ def follow(system: System, policy: Policy, costs: Costs | None = None, *, seed: 
             readings[-1][2] = "repair"
         stresses = {name: stress.use for name, stress in system.stress.items()}
         table = pd.DataFrame(readings, columns=["time", "value", "event"]).assign(**stresses)
-        decision = adviser.decision(state := replace(next(unit_states(here, read(table))), location=location))
+        record = replace(read(table), grades=grades)
+        decision = adviser.decision(state := replace(next(unit_states(here, record)), location=location))
         start = Start.of(decision, time=unit["age"], **unit)
         if inspected:
             advice = adviser.advice(state, decision)._asdict()
-            rows.append({"age": unit["age"], "reading": readings[-1][1], **decision.assessment, **advice})
+            shown = grades.named(record.value)[-1] if grades else readings[-1][1]
+            rows.append({"age": unit["age"], "reading": shown, **decision.assessment, **advice})
             if decision.action == codes.REPLACE:
                 return pd.DataFrame(rows)
     return pd.DataFrame([*rows, {"age": unit["age"], "action": "(followed no further)"}])

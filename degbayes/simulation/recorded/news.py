@@ -147,5 +147,6 @@ def as_known_at(system: System, data: Readings, anchors: Sequence[Anchor]) -> Re
         columns={name: column[rows] for name, column in data.columns.items()},
         traits={name: tuple(trait[unit] for unit in data.unit[own]) for name, trait in data.traits.items()},
         source=data.source,
+        grades=data.grades,
         **columns,
     )
