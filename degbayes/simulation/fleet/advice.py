@@ -54,7 +54,8 @@ class Adviser:
         if decision.action == codes.WAIT and (wear := wear_at(system, state.level)) >= decision.alert_level:
             return self.rule.decide([now._replace(event=codes.ALERT, reading=wear)], decision.memory)
         never_seen = decision.inspect and np.isnan(state.age) and np.isnan(visits[-1].reading)
-        return decision._replace(wait=0.0 if never_seen else max(decision.wait - elapsed, 0.0))
+        wait = decision.wait - elapsed
+        return decision._replace(wait=0.0 if never_seen or wait < 1e-12 * now.age else wait)  # Less is only rounding.
 
     def advice(self, state: UnitState, decision: Decision) -> Advice:
         """A wait with no inspection brings no news, so the rule can be asked now what it will do then."""
