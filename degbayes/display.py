@@ -102,6 +102,10 @@ class Grade(float):
         return repr(self.name)
 
 
+def many(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
 def figure(value: float) -> str:
     """Four significant digits, with no exponent in the range that people read."""
     if isinstance(value, Share):

@@ -12,6 +12,7 @@ from degbayes.display import YEAR, TimeScale, duration
 from degbayes.errors import DegbayesError
 
 _SPANS = "hours hrs days weeks months years cycles km miles stunden tage zyklen heures jours horas dias ciclos".split()  # noqa: SIM905
+_IN_BRACKETS = re.compile(r"[(\[]([^()\[\]]{1,20})[)\]]")
 _YEAR = {"hours": 8760.0, "days": 365.0, "weeks": 52.0, "months": 12.0, "years": 1.0}
 
 
@@ -30,7 +31,7 @@ class Labels:
 
     @classmethod
     def of_columns(cls, time: str, value: str, dated: bool) -> Self:
-        stated = re.search(r"[(\[]([^()\[\]]{1,20})[)\]]", time)
+        stated = _IN_BRACKETS.search(time)
         unit = stated[1] if stated else next((word for word in words.bare(time).split() if word in _SPANS), "")
         unit = unit or "years" * ("year" in words.bare(time).split())
         return cls("days" if dated else unit, "" if re.fullmatch(r"(?i)value|column \d+", value) else value[:60])
@@ -42,6 +43,11 @@ class Labels:
     def year(self) -> float | None:
         """A calendar year in the unit of time, if that is one of the calendar's."""
         return _YEAR.get(unit_of(self.time))
+
+    @property
+    def mean_year(self) -> float | None:
+        """The same, but with leap days where time is in days."""
+        return YEAR if self.time == "days" else self.year
 
     def timed(self, name: str) -> str:
         return f"{name} ({self.time})" if self.time else name
@@ -59,7 +65,7 @@ class Labels:
 
     def wear_rate(self, life: float) -> tuple[float, str]:
         """What a rate of wear is multiplied by to be handy over such a life, and its unit, such as "mm a year"."""
-        stated = re.search(r"[(\[]([^()\[\]]{1,20})[)\]]", self.level)
+        stated = _IN_BRACKETS.search(self.level)
         length = 10.0 ** int(np.log10(life)) if 100 <= life < np.inf else 1.0
         per = f"per {duration(length, self.time).removeprefix('1 ')}"
         if self.time == "days" and not life < 100:

@@ -13,7 +13,7 @@ from degbayes.data.grades import Grades
 from degbayes.data.labels import Labels
 from degbayes.data.sensors.health_index import Fusion
 from degbayes.data.suspects import Suspects
-from degbayes.display import as_html
+from degbayes.display import as_html, many
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
 
@@ -138,8 +138,8 @@ class Readings:
             array.flags.writeable = False
 
     def _counts(self) -> str:
-        assets = f" on {_many(len(set(self.asset)), 'asset')}" * bool(self.asset)
-        return f"{_many(int(np.isfinite(self.value).sum()), 'reading')} of {_many(self.population, 'unit')}{assets}"
+        assets = f" on {many(len(set(self.asset)), 'asset')}" * bool(self.asset)
+        return f"{many(int(np.isfinite(self.value).sum()), 'reading')} of {many(self.population, 'unit')}{assets}"
 
     @cached_property
     def asset_edges(self) -> Array:
@@ -380,19 +380,15 @@ class Failures(Readings):
         units, repaired = self.population, len(self) > len(self.units)
         running, retired = (int(self.count[self.event == code].sum()) for code in (RUNNING, RETIRED))
         parts = [
-            _many(self.failures, "failure") if repaired else f"{self.failures:,} failed",
+            many(self.failures, "failure") if repaired else f"{self.failures:,} failed",
             *[f"{retired:,} {'was' if retired == 1 else 'were'} retired"] * bool(retired),
             f"{running:,} {'is' if running == 1 else 'are'} running",
         ]
         late, inexact = (int(self.count[rows].sum()) for rows in (self.entry > 0, self.after >= 0))
         remarks = [f"{late:,} first seen in mid-life"] * bool(late)
-        remarks += [f"{_many(inexact, 'failure')} known only to an interval"] * bool(inexact)
-        remarks += [_many(renewed, "overhaul")] if (renewed := int(self.count[self.event == REPLACE].sum())) else []
+        remarks += [f"{many(inexact, 'failure')} known only to an interval"] * bool(inexact)
+        remarks += [many(renewed, "overhaul")] if (renewed := int(self.count[self.event == REPLACE].sum())) else []
         remark = f" ({'; '.join(remarks)})" * bool(remarks)
         if repaired:
-            return f"{parts[0]} of {_many(units, 'unit')}, of which {' and '.join(parts[1:])}{remark}"
-        return f"{_many(units, 'unit')}, of which {', '.join(parts[:-1])} and {parts[-1]}{remark}"
-
-
-def _many(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+            return f"{parts[0]} of {many(units, 'unit')}, of which {' and '.join(parts[1:])}{remark}"
+        return f"{many(units, 'unit')}, of which {', '.join(parts[:-1])} and {parts[-1]}{remark}"

@@ -1,6 +1,6 @@
 """A new unit's way through the condition grades, as an object and as text."""
 
-from degbayes.display import YEAR, TimeScale, duration
+from degbayes.display import TimeScale, duration
 from degbayes.estimate import Array
 from degbayes.prognosis.lifetime.grades import GradedLife
 from degbayes.report.terminal import Lines, Object, percent, say, table
@@ -10,8 +10,7 @@ from degbayes.system.system import System
 def of_a_new_unit(system: System, times: Array) -> Object:
     if not system.bands:
         return {}
-    graded, labels = GradedLife(system, system.bands), system.basis.labels
-    step = YEAR if labels.time == "days" else labels.year or 1.0
+    graded, step = GradedLife(system, system.bands), system.basis.labels.mean_year or 1.0
     found = {"chances": graded.chances(times), "mean_stays": graded.mean_stays, "transitions": graded.transitions(step)}
     return {"grades": {"names": system.bands.grades.names, "step": step, **found}}
 

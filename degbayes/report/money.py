@@ -1,7 +1,7 @@
 """Classes of units, budgets and spares, in words and tables. The terminal and the page share them."""
 
 from degbayes.data.labels import Labels
-from degbayes.display import duration, the_next
+from degbayes.display import duration, many, the_next
 from degbayes.report.terminal import Lines, Object, band, say, table
 from degbayes.report.today import rough
 
@@ -10,7 +10,7 @@ FUNDED = {"failures": "failures", "backlog": "backlog", "money_at_risk": "money 
 
 def classes(result: Object) -> Lines:
     for own in result.get("classes", ()):
-        holds = f" ({own['units']:,} unit{'s' * (own['units'] != 1)}: {own['holds']})" if "holds" in own else ""
+        holds = f" ({many(own['units'], 'unit')}: {own['holds']})" if "holds" in own else ""
         yield say(f"  Class {own['class']}{holds}: {own['rule']}")
     yield from [say(told)] if (told := simplification(result)) else ()
 

@@ -1,13 +1,9 @@
 """What has happened since the last plan, in words. The terminal and the page share them."""
 
-from degbayes.display import first_few
+from degbayes.display import first_few, many
 from degbayes.report.terminal import Lines, Object, say, table
 
 _MOST_ROWS = 10
-
-
-def _many(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def _expected(count: float) -> str:
@@ -44,7 +40,7 @@ def summary(since: Object, noun: str) -> str:
     readings, failures, sentences = since["readings"], since["failures"], []
     if count := readings["count"]:
         wear = f" show{'s' * (count == 1)} {_wear(readings)}, and" if readings["speed"] else " came, and"
-        sentences.append(f"{_many(count, 'new reading')}{wear} {readings['coverage']:.0%} fell in their 90% intervals.")
+        sentences.append(f"{many(count, 'new reading')}{wear} {readings['coverage']:.0%} fell in their 90% intervals.")
     if failures["seen"] or failures["expected"]:
         sentences.append(_failures(failures))
     if since["scored"] and not since["alarm"]:
@@ -58,9 +54,9 @@ def summary(since: Object, noun: str) -> str:
             f"The old one {cost}" + ", so you may keep it by stating it under [policy]" * (extra < 0.02) + "."
         )
     changed = len(since["changes"])
-    sentences.append(f"The action has changed for {_many(changed, noun)}." if changed else "No action has changed.")
+    sentences.append(f"The action has changed for {many(changed, noun)}." if changed else "No action has changed.")
     if waiting := since["still_due"]:
-        sentences.append(f"Work that was due then is still due on {_many(len(waiting), noun)}: {first_few(waiting)}.")
+        sentences.append(f"Work that was due then is still due on {many(len(waiting), noun)}: {first_few(waiting)}.")
     return " ".join(sentences)
 
 

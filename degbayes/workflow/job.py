@@ -21,7 +21,6 @@ from degbayes.data.ends import shows_threshold
 from degbayes.data.reader import Source
 from degbayes.data.readings import Failures, Readings
 from degbayes.data.tables import spare
-from degbayes.display import YEAR
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
 from degbayes.files import stem_of
@@ -408,7 +407,7 @@ class Job:
 
     def funding(self, budgets: Array, horizon: float | None) -> Funding:
         """By years or, where the unit of time is none of the calendar's, by that unit."""
-        year = YEAR if (labels := self.data.labels).time == "days" else labels.year or 1.0
+        year = self.data.labels.mean_year or 1.0
         years = _YEARS_FUNDED if horizon is None else max(round(horizon / year), 1)
         if years > MOST_PERIODS:
             raise DegbayesError(f"funding is yearly, and {years:,} years are too many. Give {MOST_PERIODS} at most.")

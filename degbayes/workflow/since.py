@@ -38,8 +38,8 @@ def since(plan: Contents, study: Study, record: Record, older: Older) -> Object:
     found = {
         "date": before.date,
         "rule": before.rule or None,
-        "rule_changed": before.rule not in ("", record.rule),
-        "extra_share_if_kept": _extra_if_kept(plan, before) if before.rule not in ("", record.rule) else None,
+        "rule_changed": _rule_changed(before, record),
+        "extra_share_if_kept": _extra_if_kept(plan, before) if _rule_changed(before, record) else None,
         "cost_rate": before.cost_rate,
         "changes": list(_changes(plan, before, record)),
         "still_due": _still_due(plan, before, record),
@@ -57,6 +57,10 @@ def since(plan: Contents, study: Study, record: Record, older: Older) -> Object:
     }
     warnings += [words.alarm(found)] * any(ahead.values())
     return found | {"summary": words.summary(found, plan.recommended.noun), "warnings": warnings}
+
+
+def _rule_changed(before: Record, record: Record) -> bool:
+    return before.rule not in ("", record.rule)
 
 
 def _scores(plan: Contents, data: Readings, study: Study, older: Older) -> tuple[ReadingScore, FailureScore]:
@@ -117,6 +121,27 @@ def _still_due(plan: Contents, before: Record, record: Record) -> list[str]:
     ]
 
 
+def _is_cleared(old: Object, new: Object) -> bool:
+    return bool(old.get("measure_again") and not new["measure_again"])
+
+
+def _why(unit: str, before: Record, record: Record, repaired: bool, has_new_rows: bool) -> str:
+    old, new, replaced = before.units[unit], record.units[unit], _was_replaced(unit, before, record)
+    read = new["reading"] is not None and new["reading"] != old.get("reading") and has_new_rows
+    after = f", and was {figure(old['reading'])}" if old.get("reading") is not None and not replaced else ""
+    reasons = {
+        "It has failed.": new["failed"] and not old.get("failed"),
+        "Its last reading is no longer in doubt.": _is_cleared(old, new) and not replaced,
+        "It was replaced.": replaced,
+        "It was repaired.": repaired,
+        f"It now reads {figure(new['reading'] or 0.0)}{after}.": read and not new["failed"],
+        f"Its grade is now {new.get('grade')}.": new.get("grade") != old.get("grade") and not new["failed"],
+        "The rule changed.": _rule_changed(before, record) and not (replaced or new["failed"]),
+    }
+    otherwise = "Its time has come." if old["action"] == new["action"] and _is_due(new) else "The new fit moved it."
+    return " ".join(reason for reason, holds in reasons.items() if holds) or otherwise
+
+
 def _changes(plan: Contents, before: Record, record: Record) -> Iterator[Object]:
     if (data := plan.data) is None:
         return
@@ -125,29 +150,13 @@ def _changes(plan: Contents, before: Record, record: Record) -> Iterator[Object]
     repaired, recorded = ({data.units[unit] for unit in data.unit[rows].tolist()} for rows in (mended, is_new))
     for unit in _listed(plan, before):
         old, new = before.units[name := unit["unit"]], record.units[name]
-        fails, cleared = (
-            new["failed"] and old.get("failed") is False,
-            old.get("measure_again") and not new["measure_again"],
-        )
-        if (same := _in_words(old) == _in_words(new)) and not (fails or cleared):
+        fails = new["failed"] and old.get("failed") is False
+        if (same := _in_words(old) == _in_words(new)) and not (fails or _is_cleared(old, new)):
             continue
-        replaced = _was_replaced(name, before, record)
-        read = new["reading"] is not None and new["reading"] != old.get("reading") and name in recorded
-        after = f", and was {figure(old['reading'])}" if old.get("reading") is not None and not replaced else ""
-        reasons = {
-            "It has failed.": new["failed"] and not old.get("failed"),
-            "Its last reading is no longer in doubt.": cleared and not replaced,
-            "It was replaced.": replaced,
-            "It was repaired.": name in repaired,
-            f"It now reads {figure(new['reading'] or 0.0)}{after}.": read and not new["failed"],
-            f"Its grade is now {new.get('grade')}.": new.get("grade") != old.get("grade") and not new["failed"],
-            "The rule changed.": before.rule not in ("", record.rule) and not (replaced or new["failed"]),
-        }
-        otherwise = "Its time has come." if old["action"] == new["action"] and _is_due(new) else "The new fit moved it."
         yield {key: unit[key] for key in ("unit", "asset") if key in unit} | {
             "before": old["action"],
             "action": new["action"],
             "due": new["due"],
             "change": f"{'still' if same else f'from {_in_words(old)} to'} {_in_words(new)}",
-            "why": " ".join(reason for reason, holds in reasons.items() if holds) or otherwise,
+            "why": _why(name, before, record, name in repaired, name in recorded),
         }

@@ -7,6 +7,7 @@ from degbayes.data.grades import MOST_GRADES, Grades, spelt
 from degbayes.data.readings import Readings
 from degbayes.data.tables import cells
 from degbayes.data.tables.table import Table
+from degbayes.errors import DegbayesError
 
 _FEWEST_STEPS = 30
 DECLARE = "list them from the best to the worst under [data], as in grades = {}, and give threshold as a grade."
@@ -25,18 +26,25 @@ def column_of(table: Table, grades: Grades) -> str | None:
     return found[0] if len(found) == 1 else None
 
 
+def _numbers(table: Table, name: str) -> pd.Series:
+    try:
+        return cells.numbers(table, name)
+    except DegbayesError:
+        column = table.cells[name]
+        words = ~cells.blank(column)
+        is_text = column.dtype.kind not in "fiuM" and not cells.as_numbers(table, name).count()
+        if not (is_text and 2 <= column[words].nunique() <= min(MOST_GRADES, words.sum() / 2)):
+            raise
+    remedy = DECLARE.format('["Good", "Fair", "Poor"]')
+    raise table.fault(words, name, f"which is not a number. If these are condition grades, {remedy}")
+
+
 def readings(table: Table, name: str, grades: Grades | None) -> pd.Series:
     """Numbers, unless there are `grades`."""
-    column = table.cells[name]
     if grades is None:
-        if column.dtype.kind not in "fiuM" and not cells.as_numbers(table, name).count():
-            words = ~cells.blank(column)
-            if 2 <= column[words].nunique() <= min(MOST_GRADES, words.sum() / 2):
-                remedy = DECLARE.format('["Good", "Fair", "Poor"]')
-                raise table.fault(words, name, f"which is not a number. If these are condition grades, {remedy}")
-        return cells.numbers(table, name)
+        return _numbers(table, name)
     places = _places(table, name, grades)
-    if (unknown := places.isna() & ~cells.blank(column)).any():
+    if (unknown := places.isna() & ~cells.blank(table.cells[name])).any():
         remedy = f"Correct it, leave the cell empty, or add it to grades, which are {', '.join(grades.names)}."
         raise table.fault(unknown, name, f"which is not a grade. {remedy}")
     return pd.Series(grades.reading(places))

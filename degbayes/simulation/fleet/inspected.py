@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from degbayes.data.readings import REPAIR, REPLACE, Readings
-from degbayes.display import YEAR
 from degbayes.estimate import Array
 from degbayes.prognosis.units.state import UnitState, joined
 from degbayes.simulation.fleet.assets import Asset, views_of
@@ -69,8 +68,7 @@ def _visits(data: Readings) -> pd.DataFrame:
 
 
 def _longest(system: System, policy: Policy) -> float:
-    labels = system.basis.labels
-    year = YEAR if labels.time == "days" else labels.year or np.inf
+    year = system.basis.labels.mean_year or np.inf
     return (isinstance(policy, OwnGapsPolicy) and vars(policy)["longest"]) or _LONGEST_YEARS * year
 
 
