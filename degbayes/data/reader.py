@@ -11,20 +11,23 @@ import numpy as np
 import pandas as pd
 
 from degbayes.checks import choice, switch
-from degbayes.data import anomalies, removals
-from degbayes.data import failures as failure_tables
-from degbayes.data.clocks import on_unit_clocks, parsed_times
 from degbayes.data.ends import ending_in_failure
 from degbayes.data.grades import Grades
 from degbayes.data.labels import Labels
 from degbayes.data.readings import BY_ROW, FAILURE, LIFE_COLUMNS, NO_EVENT, RESET, RETIRED, RUNNING, Failures, Readings
-from degbayes.data.repeats import REPEATS, in_order, refuse_unasked
+from degbayes.data.records import failures as failure_tables
+from degbayes.data.records import graded, removals
+from degbayes.data.records import spare as spare_columns
+from degbayes.data.records.clocks import on_unit_clocks, parsed_times
+from degbayes.data.records.repeats import REPEATS, in_order, refuse_unasked
+from degbayes.data.roles import assets, columns, contents, layouts, surveys
+from degbayes.data.roles import signals as sensors
+from degbayes.data.roles.lives import causes, statuses
+from degbayes.data.roles.naming import Roles
 from degbayes.data.sensors.fusion import applied, learnt
 from degbayes.data.sensors.health_index import Fusion
-from degbayes.data.tables import assets, causes, cells, columns, contents, graded, headers, layouts, statuses, surveys
-from degbayes.data.tables import signals as sensors
-from degbayes.data.tables import spare as spare_columns
-from degbayes.data.tables.roles import Roles
+from degbayes.data.signs import anomalies
+from degbayes.data.tables import cells, headers
 from degbayes.data.tables.table import Table, listed
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array

@@ -3,7 +3,7 @@
 import numpy as np
 
 from degbayes.data.readings import FAILED_AND_MENDED, FAILURE
-from degbayes.data.shortfalls import far_short
+from degbayes.data.signs.shortfalls import far_short
 from degbayes.estimate import Array
 from degbayes.inference.likelihood import Likelihood
 from degbayes.model.keys import parameter_of

@@ -9,9 +9,9 @@ import numpy as np
 import xarray as xr
 
 from degbayes import checks
-from degbayes.data.anomalies import error_warnings
 from degbayes.data.reader import Source, read
 from degbayes.data.readings import Readings
+from degbayes.data.signs.anomalies import error_warnings
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
 from degbayes.inference.backends.registry import Sample, backends_for

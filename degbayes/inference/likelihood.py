@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from degbayes.data.onset import quiet
 from degbayes.data.readings import Readings
+from degbayes.data.signs.onset import quiet
 from degbayes.data.steps import Steps
 from degbayes.estimate import Array
 from degbayes.model.keys import parameter_of

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from degbayes.data.readings import Readings
-from degbayes.data.shortfalls import far_short
+from degbayes.data.signs.shortfalls import far_short
 from degbayes.data.steps import Steps
 from degbayes.data.tables.table import quoted
 from degbayes.display import figure

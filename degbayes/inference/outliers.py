@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from degbayes.data.readings import Readings
-from degbayes.data.screening import Screen
+from degbayes.data.signs.screening import Screen
 from degbayes.data.suspects import Suspects
 from degbayes.errors import DegbayesError
 from degbayes.inference.group_speeds import with_speeds_drawn

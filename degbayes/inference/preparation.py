@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from degbayes.checks import REAL, switch
-from degbayes.data.anomalies import refuse_resets
 from degbayes.data.limits import Limit, OwnLimits, thresholds_of
-from degbayes.data.onset import resting_level
-from degbayes.data.origin import find_direction, find_origin, find_spread
 from degbayes.data.readings import Failures, Readings
+from degbayes.data.signs.anomalies import refuse_resets
+from degbayes.data.signs.onset import resting_level
+from degbayes.data.signs.origin import find_direction, find_origin, find_spread
 from degbayes.data.spacing import DENSE, readings_a_life
 from degbayes.data.steps import Steps, unknown_age
 from degbayes.errors import DegbayesError

@@ -13,11 +13,11 @@ import pandas as pd
 import xarray as xr
 
 from degbayes import checks
-from degbayes.data.anomalies import without_errors
 from degbayes.data.limits import thresholds_of
-from degbayes.data.origin import behind
 from degbayes.data.readings import Readings
 from degbayes.data.sensors.health_index import Fusion
+from degbayes.data.signs.anomalies import without_errors
+from degbayes.data.signs.origin import behind
 from degbayes.data.suspects import Suspects
 from degbayes.display import as_html
 from degbayes.errors import DegbayesError

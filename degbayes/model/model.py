@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from degbayes import checks
-from degbayes.data.anomalies import without_errors
 from degbayes.data.grades import Grades
 from degbayes.data.limits import from_own_origins
 from degbayes.data.readings import Readings
+from degbayes.data.signs.anomalies import without_errors
 from degbayes.data.spacing import DENSE, readings_a_life, thinned, usual_spacing
 from degbayes.errors import DegbayesError, located
 from degbayes.estimate import Draws

@@ -16,11 +16,11 @@ from numpy.typing import ArrayLike
 
 import degbayes as db
 from degbayes import checks
-from degbayes.data.anomalies import without_answered
 from degbayes.data.ends import shows_threshold
 from degbayes.data.reader import Source
 from degbayes.data.readings import Failures, Readings
-from degbayes.data.tables import spare
+from degbayes.data.records import spare
+from degbayes.data.signs.anomalies import without_answered
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
 from degbayes.files import stem_of

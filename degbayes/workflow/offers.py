@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from degbayes.data.readings import Failures, Readings
+from degbayes.data.roles.surveys import limit_of, names_container
 from degbayes.data.tables import words
-from degbayes.data.tables.surveys import limit_of, names_container
 
 type Offers = dict[tuple[str, ...], tuple[Any, str]]
 """For each key, by its path: a value to suggest, and what it means."""

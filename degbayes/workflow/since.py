@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 
-from degbayes.data.anomalies import without_errors
 from degbayes.data.readings import FAILED_AND_MENDED, REPAIR, Readings
+from degbayes.data.signs.anomalies import without_errors
 from degbayes.display import figure
 from degbayes.errors import DegbayesError
 from degbayes.prognosis.units.fleet import as_spaced

@@ -20,7 +20,7 @@ from degbayes.data.grades import Grades
 from degbayes.data.labels import Labels
 from degbayes.data.reader import HasFusion, Source, read
 from degbayes.data.readings import Readings
-from degbayes.data.tables.columns import name_or_place
+from degbayes.data.roles.columns import name_or_place
 from degbayes.errors import DegbayesError, located, suggest
 from degbayes.files import read_bytes
 from degbayes.model.keys import checked

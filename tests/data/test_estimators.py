@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
-from degbayes.data.kaplan_meier import KaplanMeier
-from degbayes.data.turnbull import turnbull
+from degbayes.data.estimators.kaplan_meier import KaplanMeier
+from degbayes.data.estimators.turnbull import turnbull
 
 
 def test_counts_and_late_entry_by_hand():

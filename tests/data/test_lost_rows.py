@@ -8,7 +8,7 @@ import xlwt
 from xlsxwriter import Workbook
 
 import degbayes as db
-from degbayes.data.origin import find_direction
+from degbayes.data.signs.origin import find_direction
 
 READINGS = "unit,time,value\nA,1,1.0\nA,2,2.5\nB,1,1.5\nB,2,3.0\n"
 LIVES = "unit,hours,status\nA,100,failed\nB,300,running\nC,500,failed\n"

@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 import degbayes as db
-from degbayes.data.anomalies import refuse_resets
-from degbayes.data.origin import find_direction
 from degbayes.data.readings import NO_EVENT
+from degbayes.data.signs.anomalies import refuse_resets
+from degbayes.data.signs.origin import find_direction
 
 
 def cell(*changes):

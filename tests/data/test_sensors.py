@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 import degbayes as db
-from degbayes.data.origin import find_origin
 from degbayes.data.sensors import fusion
+from degbayes.data.signs.origin import find_origin
 from degbayes.report import sensors
 
 RISES, NOISES = np.array([2.0, -1.0, 0.5, 0.0]), np.array([0.2, 0.1, 0.2, 1.0])

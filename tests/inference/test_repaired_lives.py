@@ -9,7 +9,7 @@ from scipy.integrate import quad
 from support import ROOT
 
 import degbayes as db
-from degbayes.data.cumulative_failures import mean_cumulative_failures
+from degbayes.data.estimators.cumulative_failures import mean_cumulative_failures
 from degbayes.report import objects
 
 COMPRESSORS = ROOT / "data/simulated-compressors.csv"

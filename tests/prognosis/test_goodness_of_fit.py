@@ -4,8 +4,8 @@ import pytest
 from scipy import stats
 
 import degbayes as db
-from degbayes.data.kaplan_meier import KaplanMeier
-from degbayes.data.origin import find_direction
+from degbayes.data.estimators.kaplan_meier import KaplanMeier
+from degbayes.data.signs.origin import find_direction
 from degbayes.prognosis.units.goodness_of_fit import fit_warnings, mismatch_warnings
 from degbayes.prognosis.units.state import unit_states
 from degbayes.system.system import Basis

@@ -6,7 +6,7 @@ import pytest
 from scipy import integrate, stats
 
 import degbayes as db
-from degbayes.data.onset import may_have_onset
+from degbayes.data.signs.onset import may_have_onset
 from degbayes.prognosis.likelihood.history import History
 from degbayes.prognosis.likelihood.onset import onset_log_likelihood
 

@@ -11,9 +11,9 @@ import xarray as xr
 from scipy.special import ndtr
 
 from degbayes import checks
-from degbayes.data.anomalies import without_errors
 from degbayes.data.reader import Source, read
 from degbayes.data.sensors import fusion
+from degbayes.data.signs.anomalies import without_errors
 from degbayes.display import as_html
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array

@@ -5,9 +5,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from degbayes.data.anomalies import without_errors
 from degbayes.data.limits import Limit, own_levels
 from degbayes.data.readings import BY_ROW, FAILURE, NO_EVENT, REPAIR, Readings
+from degbayes.data.signs.anomalies import without_errors
 from degbayes.display import figure
 from degbayes.estimate import Array
 from degbayes.numerics.draws import spaced

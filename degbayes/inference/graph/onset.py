@@ -6,7 +6,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from degbayes.data.onset import quiet
+from degbayes.data.signs.onset import quiet
 from degbayes.data.steps import Steps
 from degbayes.estimate import Array
 from degbayes.inference.graph.builder import GraphBuilder

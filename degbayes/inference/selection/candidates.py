@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from degbayes.data.onset import may_have_onset, rests_exactly
-from degbayes.data.origin import find_origin
 from degbayes.data.readings import Failures, Readings
+from degbayes.data.signs.onset import may_have_onset, rests_exactly
+from degbayes.data.signs.origin import find_origin
 from degbayes.data.spacing import noise_is_independent, readings_a_life
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from degbayes import checks
-from degbayes.data.anomalies import error_warnings
 from degbayes.data.reader import Source, read
 from degbayes.data.readings import Readings
+from degbayes.data.signs.anomalies import error_warnings
 from degbayes.data.spacing import usual_spacing
 from degbayes.errors import DegbayesError
 from degbayes.inference.posterior import Posterior

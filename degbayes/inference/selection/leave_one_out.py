@@ -9,7 +9,7 @@ from functools import cached_property, partial
 import numpy as np
 from scipy.special import logsumexp, softmax
 
-from degbayes.data.onset import quiet
+from degbayes.data.signs.onset import quiet
 from degbayes.estimate import Array
 from degbayes.inference.backends.proposals import Pool, around_modes, effective, fitted_mixture
 from degbayes.inference.mode import find_modes

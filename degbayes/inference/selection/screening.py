@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from degbayes.data.readings import Readings
-from degbayes.data.screening import Screen, around_falls
+from degbayes.data.signs.screening import Screen, around_falls
 from degbayes.data.steps import Steps
 from degbayes.data.suspects import Suspects
 from degbayes.estimate import Array

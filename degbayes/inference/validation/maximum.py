@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from degbayes.data.onset import quiet
+from degbayes.data.signs.onset import quiet
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
 from degbayes.inference.mode import Mode, find_modes

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from degbayes.data.repeats import refuse_exact_gauge
+from degbayes.data.records.repeats import refuse_exact_gauge
 from degbayes.errors import DegbayesError
 from degbayes.inference.likelihood import Likelihood
 from degbayes.inference.validation.shocks import check_shocks

@@ -12,7 +12,7 @@ from typing import Any, Self
 import numpy as np
 
 from degbayes.data.readings import FAILED_AND_MENDED, FAILURE
-from degbayes.data.shortfalls import far_short, recent_rates
+from degbayes.data.signs.shortfalls import far_short, recent_rates
 from degbayes.data.steps import Steps
 from degbayes.estimate import Array, Draws
 from degbayes.prognosis.likelihood.life_ends import LifeEnds, Reach, pooled_moments

@@ -12,7 +12,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import log_ndtr
 
-from degbayes.data.onset import quiet
+from degbayes.data.signs.onset import quiet
 from degbayes.data.steps import Steps
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import logsumexp, softmax
 
 from degbayes.data.readings import Readings
-from degbayes.data.screening import Screen, around_falls
+from degbayes.data.signs.screening import Screen, around_falls
 from degbayes.data.suspects import Suspects
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array

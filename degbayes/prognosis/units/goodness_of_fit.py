@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import bdtrc, chdtrc, gammainc, ndtr, softmax
 
-from degbayes.data.kaplan_meier import KaplanMeier
+from degbayes.data.estimators.kaplan_meier import KaplanMeier
 from degbayes.data.readings import Readings
 from degbayes.display import figure
 from degbayes.errors import DegbayesError

@@ -5,11 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from degbayes.data.kaplan_meier import KaplanMeier
+from degbayes.data.estimators.kaplan_meier import KaplanMeier
+from degbayes.data.estimators.turnbull import turnbull
 from degbayes.data.readings import FAILED_AND_MENDED, FAILURE, REPAIR, Readings
-from degbayes.data.shortfalls import far_short
+from degbayes.data.signs.shortfalls import far_short
 from degbayes.data.steps import Steps
-from degbayes.data.turnbull import turnbull
 from degbayes.estimate import Array
 from degbayes.numerics import draws
 from degbayes.prognosis.filters import layout

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.special import ndtri
 
-from degbayes.data.anomalies import without_errors
 from degbayes.data.readings import REPAIR, REPLACE, Readings
+from degbayes.data.signs.anomalies import without_errors
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
 from degbayes.numerics import draws

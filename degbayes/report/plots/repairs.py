@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from degbayes import checks
-from degbayes.data.cumulative_failures import mean_cumulative_failures
+from degbayes.data.estimators.cumulative_failures import mean_cumulative_failures
 from degbayes.data.reader import Source, read
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array, Estimate

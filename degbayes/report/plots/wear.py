@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from degbayes import checks
-from degbayes.data.anomalies import without_errors
 from degbayes.data.reader import Source, read
 from degbayes.data.readings import Failures, Readings
+from degbayes.data.signs.anomalies import without_errors
 from degbayes.errors import DegbayesError, suggest
 from degbayes.estimate import Array, Estimate
 from degbayes.numerics import draws

@@ -6,12 +6,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from degbayes.data.anomalies import error_warnings, refuse_resets, without_errors
 from degbayes.data.limits import own_levels
-from degbayes.data.origin import find_direction
 from degbayes.data.reader import Source, read
 from degbayes.data.readings import FAILED_AND_MENDED, FAILURE, REPLACE, RESET, RETIRED, Readings
-from degbayes.data.repeats import refuse_exact_gauge
+from degbayes.data.records.repeats import refuse_exact_gauge
+from degbayes.data.signs.anomalies import error_warnings, refuse_resets, without_errors
+from degbayes.data.signs.origin import find_direction
 from degbayes.data.steps import Steps
 from degbayes.display import first_few
 from degbayes.errors import DegbayesError

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from degbayes.data.anomalies import without_errors
 from degbayes.data.labels import Labels
 from degbayes.data.readings import Readings
+from degbayes.data.signs.anomalies import without_errors
 from degbayes.display import Summarised, figure
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array, Estimate

@@ -4,8 +4,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from degbayes.data.origin import find_origin
 from degbayes.data.readings import Readings
+from degbayes.data.signs.origin import find_origin
 from degbayes.data.steps import Steps
 from degbayes.estimate import Array
 

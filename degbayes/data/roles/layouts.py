@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from degbayes.data.tables import cells, contents, surveys, words
+from degbayes.data.roles import contents, surveys
+from degbayes.data.tables import cells, words
 from degbayes.data.tables.table import Table
 from degbayes.errors import DegbayesError
 

@@ -3,7 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from degbayes.data.tables import calendars, cells, words
+from degbayes.data.roles import calendars
+from degbayes.data.tables import cells, words
 from degbayes.data.tables.table import Table
 from degbayes.errors import DegbayesError
 

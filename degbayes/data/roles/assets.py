@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from degbayes.data.roles.surveys import JOINED
 from degbayes.data.tables import cells
-from degbayes.data.tables.surveys import JOINED
 from degbayes.data.tables.table import Table
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array

@@ -3,7 +3,8 @@
 import pandas as pd
 
 from degbayes.data.readings import RUN_UNTIL, RUNNING
-from degbayes.data.tables import calendars, statuses
+from degbayes.data.roles import calendars
+from degbayes.data.roles.lives import statuses
 from degbayes.data.tables.table import Table, listed
 
 

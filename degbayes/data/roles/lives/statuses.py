@@ -4,7 +4,9 @@ import numpy as np
 import pandas as pd
 
 from degbayes.data.readings import FAILURE, NO_EVENT, REPLACE, RETIRED, RUNNING
-from degbayes.data.tables import causes, cells, contents, placeholders, words
+from degbayes.data.roles import contents
+from degbayes.data.roles.lives import causes
+from degbayes.data.tables import cells, placeholders, words
 from degbayes.data.tables.table import Table
 from degbayes.errors import DegbayesError
 

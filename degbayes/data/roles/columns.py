@@ -5,18 +5,9 @@ from collections.abc import Mapping
 from numbers import Integral
 
 from degbayes.data.readings import LIFE_COLUMNS
-from degbayes.data.tables import (
-    assets,
-    calendars,
-    contents,
-    failure_columns,
-    layouts,
-    life_columns,
-    pairs,
-    spans,
-    surveys,
-)
-from degbayes.data.tables.roles import Roles, by_name, on_one_clock, tell
+from degbayes.data.roles import assets, calendars, contents, layouts, pairs, surveys
+from degbayes.data.roles.lives import failure_columns, life_columns, spans
+from degbayes.data.roles.naming import Roles, by_name, on_one_clock, tell
 from degbayes.data.tables.table import Table
 from degbayes.errors import DegbayesError, suggest
 

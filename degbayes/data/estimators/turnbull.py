@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from degbayes.data.kaplan_meier import KaplanMeier, at_or_past
+from degbayes.data.estimators.kaplan_meier import KaplanMeier, at_or_past
 from degbayes.estimate import Array
 
 _TOLERANCE, _MOST_STEPS, _MOST_WORK = 1e-8, 5000, 2e7

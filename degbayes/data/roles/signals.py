@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from degbayes.data.tables import cells, columns, contents
-from degbayes.data.tables.roles import Roles
+from degbayes.data.roles import columns, contents
+from degbayes.data.roles.naming import Roles
+from degbayes.data.tables import cells
 from degbayes.data.tables.table import Table, listed, quoted
 from degbayes.errors import DegbayesError
 

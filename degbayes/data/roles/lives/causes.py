@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from degbayes.data.readings import FAILED_AND_MENDED, FAILURE, NO_EVENT
-from degbayes.data.tables import cells, contents, words
+from degbayes.data.roles import contents
+from degbayes.data.tables import cells, words
 from degbayes.data.tables.table import Table, quoted
 
 _HEADERS = re.compile(

@@ -5,7 +5,9 @@ import re
 import numpy as np
 import pandas as pd
 
-from degbayes.data.tables import cells, contents, durations, statuses, surveys, words
+from degbayes.data.roles import contents, surveys
+from degbayes.data.roles.lives import statuses
+from degbayes.data.tables import cells, durations, words
 from degbayes.data.tables.table import Table
 
 _TOKEN = re.compile(r"\d+|[A-Z]?[a-z]+|[^\W\d_a-z]+(?![a-z])")

@@ -5,7 +5,8 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from degbayes.data.tables import cells, contents, words
+from degbayes.data.roles import contents
+from degbayes.data.tables import cells, words
 from degbayes.data.tables.table import Table
 
 JOINED = " / "

@@ -2,7 +2,8 @@
 
 import pandas as pd
 
-from degbayes.data.tables import cells, contents, dates, durations, words
+from degbayes.data.roles import contents
+from degbayes.data.tables import cells, dates, durations, words
 from degbayes.data.tables.table import Table
 
 _YEARS = frozenset(("year", "years", "yr", "jahr", "baujahr", "annee", "ano", "anno", "jaar"))

@@ -3,7 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from degbayes.data.tables import cells, contents, statuses, words
+from degbayes.data.roles import contents
+from degbayes.data.roles.lives import statuses
+from degbayes.data.tables import cells, words
 from degbayes.data.tables.table import Table
 from degbayes.errors import DegbayesError
 

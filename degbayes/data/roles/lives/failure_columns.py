@@ -5,8 +5,10 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from degbayes.data.readings import FAILURE, LIFE_COLUMNS
-from degbayes.data.tables import calendars, causes, cells, contents, durations, life_columns, statuses, words
-from degbayes.data.tables.roles import Roles, by_name, on_one_clock, tell
+from degbayes.data.roles import calendars, contents
+from degbayes.data.roles.lives import causes, life_columns, statuses
+from degbayes.data.roles.naming import Roles, by_name, on_one_clock, tell
+from degbayes.data.tables import cells, durations, words
 from degbayes.data.tables.table import Table
 
 

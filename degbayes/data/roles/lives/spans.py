@@ -4,7 +4,9 @@ import re
 
 import pandas as pd
 
-from degbayes.data.tables import calendars, cells, contents, dates, placeholders, statuses, words
+from degbayes.data.roles import calendars, contents
+from degbayes.data.roles.lives import statuses
+from degbayes.data.tables import cells, dates, placeholders, words
 from degbayes.data.tables.table import Table
 
 _NO_START = re.compile(r"\b(last|previous|prior|lower|left)\b")

@@ -15,7 +15,8 @@ from degbayes.data.readings import (
     Failures,
     Readings,
 )
-from degbayes.data.tables import cells, life_columns, statuses, words
+from degbayes.data.roles.lives import life_columns, statuses
+from degbayes.data.tables import cells, words
 from degbayes.data.tables.table import Table, listed
 from degbayes.errors import DegbayesError
 

@@ -4,7 +4,9 @@ import numpy as np
 import pandas as pd
 
 from degbayes.data.readings import RUNNING
-from degbayes.data.tables import calendars, cells, placeholders, statuses, words
+from degbayes.data.roles import calendars
+from degbayes.data.roles.lives import statuses
+from degbayes.data.tables import cells, placeholders, words
 from degbayes.data.tables.table import Table
 from degbayes.estimate import Array
 

@@ -1,0 +1,1 @@
+"""Non-parametric estimates from failure records."""

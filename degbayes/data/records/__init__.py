@@ -1,0 +1,1 @@
+"""From a table whose columns have roles to `Readings` or `Failures`."""
