@@ -5,6 +5,7 @@ use_directory_urls: false  # The built pages then open from disk too.
 hooks: [docs/hooks.py]
 exclude_docs: |
   hooks.py
+  refresh.py
   __pycache__/
 
 validation:
@@ -25,26 +26,26 @@ nav:
   - Tutorial: tutorial.md
   - Guides:
       - wear.md
-      - failures-and-repairs.md
+      - failures.md
       - modes.md
       - repairable.md
+      - repairs.md
       - survey.md
+      - assets.md
       - sensors.md
       - accelerated.md
       - grades.md
+      - shocks.md
       - money.md
+      - schedule.md
+      - routine.md
       - pymc.md
   - Topics:
       - data.md
       - models.md
-      - gross-errors.md
-      - threshold.md
-      - shocks.md
-      - assets.md
       - policies.md
       - plan.md
-      - routine.md
-      - schedule.md
+      - warnings.md
   - Methods and evidence:
       - methods.md
       - validation.md

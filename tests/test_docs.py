@@ -1,5 +1,6 @@
 """The examples in the manual and in the docstrings run, in a folder that holds the ready studies and their data."""
 
+import ast
 import doctest
 import importlib
 import inspect
@@ -53,6 +54,14 @@ def succeeds(command):
     command += " --no-report" * command.startswith("plan ")
     result = CliRunner().invoke(app, shlex.split(command), catch_exceptions=False)
     assert result.exit_code == 0, result.output
+    return result.stdout
+
+
+def words_and_numbers(text):
+    """Digits in a unit's name or a date count as words. Spacing and a table's rules follow the numbers' widths."""
+    number = r"(?<![\w-])\d+(?:,\d{3})*(?:\.\d+)?(?![\w-])"
+    words = [word for word in re.sub(number, "#", text).split() if word.strip("-")]
+    return words, [float(found.replace(",", "")) for found in re.findall(number, text)]
 
 
 @pytest.mark.parametrize("code", blocks("python", pages=[page for page in PAGES if page != EXTENDING]))
@@ -109,6 +118,26 @@ def test_study_examples_run(code, folder):
 def test_each_commands_help_has_an_example_that_runs(command, folder):
     shown = CliRunner().invoke(app, [command, "--help"], env={"COLUMNS": "200", "NO_COLOR": "1"}).stdout
     succeeds(re.search(f"Example: degbayes ({command} .*)", shown)[1])
+
+
+@pytest.mark.nuts
+def test_the_readmes_sample_is_what_its_command_prints(folder):
+    """To refresh the sample, run: python docs/refresh.py sample"""
+    readme = (ROOT / "README.md").read_text()
+    printed = succeeds(re.search("uv run degbayes (.*)", readme)[1])
+    words, numbers = words_and_numbers(re.search(r"(?s)The rule:.*?\n(?=\nAdd --verbose)", printed)[0])
+    shown_words, shown_numbers = words_and_numbers(re.search(r"(?s)```text\n(The rule:.*?)```", readme)[1])
+    assert shown_words == words
+    assert shown_numbers == pytest.approx(numbers, rel=0.03)
+
+
+def test_the_warnings_page_quotes_what_the_package_says():
+    trees = (ast.parse(path.read_text()) for path in ROOT.glob("degbayes/**/*.py"))
+    said = "\n".join(str(node.value) for tree in trees for node in ast.walk(tree) if isinstance(node, ast.Constant))
+    cells = re.findall(r"(?m)^\| ([^|]*)\|", (ROOT / "docs/warnings.md").read_text())
+    quotes = re.findall('"(.*?)"', "".join(cells))
+    assert quotes
+    assert [quote for quote in quotes if quote.lower() not in said.lower()] == []
 
 
 def test_every_study_key_is_in_the_manual():
