@@ -1,15 +1,15 @@
 """Records that run to failure."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from degbayes.data.readings import FAILURE, NO_EVENT, Readings
 from degbayes.data.tables.table import listed
 
 
-def ending_in_failure(data: Readings, running: Sequence[int] = ()) -> Readings:
+def ending_in_failure(data: Readings, running: ArrayLike) -> Readings:
     """Each unit's last row becomes its failure, unless it has an event of its own or its line is among the `running`.
 
     Where every last row says that its unit runs, that only describes the unit while it was read.
@@ -17,7 +17,7 @@ def ending_in_failure(data: Readings, running: Sequence[int] = ()) -> Readings:
     last, runs = data.is_last, np.isin(data.line, running)
     event = np.where(last & (data.event == NO_EVENT) & (~runs | runs[last].all()), np.int8(FAILURE), data.event)
     notes = [f"Each unit's last row was taken as its failure ({np.sum(event[last] == FAILURE):,} in all)."]
-    if others := data.line[last & (event != FAILURE)].tolist():
+    if len(others := data.line[last & (event != FAILURE)]):
         notes.append(f"Last rows that have another event kept it, and are not failures: {listed(others)}.")
     return replace(data, event=event, ran_to_failure=True, notes=(*data.notes, *notes))
 

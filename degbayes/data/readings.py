@@ -1,7 +1,7 @@
 """Wear readings of a fleet."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
@@ -286,41 +286,34 @@ class Readings:
         )
 
     def of_units(self, start: int, stop: int) -> Self:
-        units, rows = slice(start, stop), slice(*np.searchsorted(self.unit, [start, stop]))
-        return replace(
-            self,
-            units=self.units[units],
-            asset=self.asset[units],
-            unit=self.unit[rows] - start,
-            **{name: getattr(self, name)[rows] for name in BY_ROW[1:]},
-            installed=self.installed[units],
-            epoch=None if self.epoch is None else self.epoch[units],
-            columns={name: column[rows] for name, column in self.columns.items()},
-            traits={name: trait[units] for name, trait in self.traits.items()},
-            unexplained=(),
-            open_ended=tuple(name for name in self.units[units] if name in self._open_ended),
-            summary="",
-            suspects=self.suspects and self.suspects.between(rows.start, rows.stop),
-            datum=None if self.datum is None else self.datum[rows],
-            span=None if self.span is None else self.span[rows],
-        )
+        rows = slice(*np.searchsorted(self.unit, [start, stop]))
+        suspects = self.suspects and self.suspects.between(rows.start, rows.stop)
+        units = range(len(self.units))[start:stop]
+        return self._part(units, rows, unit=self.unit[rows] - start, unexplained=(), summary="", suspects=suspects)
 
     def only(self, kept: Array) -> Self:
         """The units that are marked. Any suspects must be found again."""
-        rows, units = kept[self.unit], np.flatnonzero(kept).tolist()
+        rows = kept[self.unit]
+        unit = (np.cumsum(kept) - 1)[self.unit[rows]]
+        unexplained = tuple(int(rows[:row].sum()) for row in self.unexplained if rows[row])
+        return self._part(np.flatnonzero(kept).tolist(), rows, unit=unit, unexplained=unexplained, suspects=None)
+
+    def _part(self, units: Sequence[int], rows: slice | Array, **changes: Any) -> Self:
+        def chosen(by_unit: tuple[str, ...]) -> tuple[str, ...]:
+            return tuple(by_unit[at] for at in units)
+
+        by_row = {name: getattr(self, name) for name in (*BY_ROW[1:], "datum", "span")}
         return replace(
             self,
-            units=(names := tuple(self.units[at] for at in units)),
-            asset=tuple(self.asset[at] for at in units) if self.asset else (),
-            unit=(np.cumsum(kept) - 1)[self.unit[rows]],
-            **{name: getattr(self, name)[rows] for name in BY_ROW[1:]},
-            installed=self.installed[kept],
-            epoch=None if self.epoch is None else self.epoch[kept],
+            units=chosen(self.units),
+            asset=self.asset and chosen(self.asset),
+            **{name: column[rows] for name, column in by_row.items() if column is not None},
+            installed=self.installed[units],
+            epoch=None if self.epoch is None else self.epoch[units],
             columns={name: column[rows] for name, column in self.columns.items()},
-            traits={name: tuple(trait[at] for at in units) for name, trait in self.traits.items()},
-            unexplained=tuple(int(rows[:row].sum()) for row in self.unexplained if rows[row]),
-            open_ended=tuple(name for name in names if name in self._open_ended),
-            suspects=None,
+            traits={name: chosen(trait) for name, trait in self.traits.items()},
+            open_ended=tuple(name for name in chosen(self.units) if name in self._open_ended),
+            **changes,
         )
 
     def failing_at(self, threshold: object) -> Self:

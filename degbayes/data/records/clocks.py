@@ -5,7 +5,7 @@ import pandas as pd
 
 from degbayes.data.readings import RUNNING
 from degbayes.data.roles import calendars
-from degbayes.data.roles.lives import statuses
+from degbayes.data.roles.lives import causes
 from degbayes.data.tables import cells, placeholders, words
 from degbayes.data.tables.table import Table
 from degbayes.estimate import Array
@@ -19,10 +19,10 @@ def parsed_times(table: Table, names: dict[str, str], dayfirst: bool | None) -> 
     for role in wanted.keys() & ({"time", "after", "entry"} if "after" in names else {"entry"}):
         column = table.cells[names[role]]
         open_ends = cells.infinite(column) if role == "time" else cells.infinite(column, "[-−]")
-        table.cells[names[role]] = column.mask(open_ends, None if column.dtype.kind in "fiuM" else "")
+        table.cells[names[role]] = column.mask(open_ends, "" if cells.is_text(column) else None)
     if any(cells.is_dated(table.cells[name]) for role, name in wanted.items() if role in ("time", "after")):
-        if "value" not in names and (end := table.cells[names["time"]]).dtype.kind not in "fiuM":
-            running = statuses.says(table, names["time"], words.STATUSES[RUNNING])
+        if "value" not in names and cells.is_text(end := table.cells[names["time"]]):
+            running = causes.says(table, names["time"], words.STATUSES[RUNNING])
             table.cells[names["time"]] = end.mask(running, "")
         parsed = cells.dates_of(table, list(wanted.values()), dayfirst)
     else:
@@ -35,8 +35,7 @@ def on_unit_clocks(
 ) -> tuple[pd.DataFrame, Array, Array | None]:
     """The times as numbers, the time at which each unit was new, and for dates each unit's day 0."""
     time, dated = times["time"], times["time"].dtype.kind == "M"
-    if (missing := time.isna()).any():
-        raise table.fault(missing, names["time"], "but every row needs its time. Fill it in.")
+    table.refuse(time.isna(), names["time"], "but every row needs its time. Fill it in.")
     header = "year" if names["time"] == "time" and table.aside else names["time"]  # As along the top of a survey.
     calendar = not dated and "value" in names and time.min() > 0 and calendars.are_years(header, time)
     if not (dated or calendar or "installed" in times or starts_new) and time.min() >= 0:
@@ -45,12 +44,14 @@ def on_unit_clocks(
     installed = first.where(first.isna())
     if (stated := times.get("installed")) is not None:
         installed = stated.groupby(unit).first()
-        if (other := stated.notna() & (stated != unit.map(installed))).any():
-            remedy = 'but an earlier row of this unit differs. Keep the first, and record renewals as "replace" events.'
-            raise table.fault(other, names["installed"], remedy)
+        remedy = 'but an earlier row of this unit differs. Keep the first, and record renewals as "replace" events.'
+        table.refuse(stated.notna() & (stated != unit.map(installed)), names["installed"], remedy)
     start = installed.fillna(first if dated or calendar or starts_new else 0.0)
-    if (early := time < start.to_numpy()[unit]).any():
-        raise table.fault(early, names["time"], "which is before the unit was new. Correct it, or its installed time.")
+    table.refuse(
+        time < start.to_numpy()[unit],
+        names["time"],
+        "which is before the unit was new. Correct it, or its installed time.",
+    )
     if calendar and not starts_new and installed.isna().any():
         table.notes.append("Times are calendar years, so a unit's age is unknown where no column says when it was new.")
         return times, installed.to_numpy(dtype=float), None

@@ -15,27 +15,79 @@ from degbayes.data.readings import (
     Failures,
     Readings,
 )
-from degbayes.data.roles.lives import life_columns, statuses
+from degbayes.data.records import assembly, clocks, removals
+from degbayes.data.records.options import Options
+from degbayes.data.roles import assets
+from degbayes.data.roles.lives import causes, life_columns, statuses
+from degbayes.data.roles.naming import Roles
 from degbayes.data.tables import cells, words
-from degbayes.data.tables.table import Table, listed
+from degbayes.data.tables.table import Table
 from degbayes.errors import DegbayesError
+from degbayes.estimate import Array
 
 MOST_UNITS = 1_000_000_000
 """In one row."""
 
 
-def without_empty_groups(table: Table, name: str) -> pd.Series:
+def from_table(table: Table, roles: Roles, options: Options) -> Readings:
+    names = roles.names
+    if "asset" in names and ("count" in names or "unit" not in names):
+        remedy = "give each a row, with no count" if "count" in names else "name their column as unit"
+        raise DegbayesError(f"{table.source}: on assets, failure times are of locations. Remove asset, or {remedy}.")
+    assets.name_units(table, names, options.two_tables)
+    count = {"count": _without_empty_groups(table, names["count"])} if "count" in names else {}
+    times = clocks.parsed_times(table, names, options.dayfirst)
+    open_ends = removals.as_lives(table, names, times, alone=not (options.two_tables or "asset" in names))
+    rows = _events(table, names, times).assign(value=np.nan, **count)
+    rows.loc[open_ends.index, "event"] = RUNNING
+    rows = rows.assign(**_causes(table, names, rows["event"]))
+    rows["unit"], units = _units(table, names)
+    times, born, epoch = clocks.on_unit_clocks(table, names, times, rows["unit"], starts_new=False)
+    rows = _oldest_first(rows.assign(**times), dated=epoch is not None)
+    row_born = pd.Series(born[rows["unit"]], rows.index)
+    _check(table, names["time"], rows, row_born)
+    if rows["left"].any() or names.keys() & LIFE_COLUMNS:
+        rows = rows.assign(**_censoring(table, names, rows, row_born))
+    data = assembly.assembled(Failures, table, roles, rows.sort_values("unit", kind="stable"), units, born, epoch)
+    if open_ends.empty or epoch is None:
+        return data
+    in_service = tuple(units[at] for at in rows["unit"][open_ends.index])
+    return replace(data, open_ended=in_service, open_until=open_ends.iloc[0].isoformat())
+
+
+def _causes(table: Table, names: dict[str, str], event: pd.Series) -> dict[str, pd.Series]:
+    """The column `cause`, if the table gives any."""
+    name, status = names.get("mode"), names.get("event")
+    if not name and status and statuses.names_causes(table, status):
+        name = status
+    if not name:
+        return {}
+    return {"cause": causes.of_rows(table, name, event, pd.Series(False, event.index) if name == status else None)}
+
+
+def _units(table: Table, names: dict[str, str]) -> tuple[Array, tuple[str, ...]]:
+    if "unit" in names:
+        return assembly.units_of(table, names)
+    meaning = "a group of like units" if "count" in names else "a unit"
+    table.notes.append(f"There is no unit column, so each row was taken as {meaning}, named by its row.")
+    return np.arange(len(table.cells)), tuple(map(str, table.lines[table.cells.index]))
+
+
+def _without_empty_groups(table: Table, name: str) -> pd.Series:
     """Each row's count. Rows that stand for no unit leave the table."""
     count = cells.numbers(table, name)
-    if (wrong := ~((count >= 0) & (count <= MOST_UNITS) & (count % 1 == 0))).any():
-        raise table.fault(wrong, name, f"but a count must be a whole number from 0 to {MOST_UNITS:,}. Correct it.")
+    table.refuse(
+        ~((count >= 0) & (count <= MOST_UNITS) & (count % 1 == 0)),
+        name,
+        f"but a count must be a whole number from 0 to {MOST_UNITS:,}. Correct it.",
+    )
     if not count.any():
         raise DegbayesError(f'{table.source}: column "{name}" is 0 on every row, so there are no units. Fill it in.')
     table.leave_out(count == 0, "Rows with a count of 0")
     return count[count > 0].astype(np.int64)
 
 
-def events(table: Table, names: dict[str, str], times: pd.DataFrame) -> pd.DataFrame:
+def _events(table: Table, names: dict[str, str], times: pd.DataFrame) -> pd.DataFrame:
     """Each row's event and whether it is left-censored. An empty end in `times` is filled from the interval's start."""
     event, left = pd.Series(FAILURE, times.index), pd.Series(False, times.index)
     between, status = left, names.get("event")
@@ -44,27 +96,21 @@ def events(table: Table, names: dict[str, str], times: pd.DataFrame) -> pd.DataF
         table.notes.append(f'Column "{status}" marks the exact times, so the other rows were read by their two ends.')
         status = None
     if status:
-        event, left = statuses.events(table, status), statuses.says(table, status, words.LEFT_CENSORED)
-        between = statuses.says(table, status, words.INTERVAL_CENSORED)
-        if between.any() and "after" not in names:
-            raise table.fault(between, status, 'but no column starts the interval. Name one with after = "…".')
+        event, left = statuses.events(table, status), causes.says(table, status, words.LEFT_CENSORED)
+        between = causes.says(table, status, words.INTERVAL_CENSORED)
+        if "after" not in names:
+            table.refuse(between, status, 'but no column starts the interval. Name one with after = "…".')
     if "after" in names:
-        open_ended = times["time"].isna() & times["after"].notna() & ~left
-        if status and (wrong := open_ended & (event == FAILURE) & ~between).any():
-            raise table.fault(wrong, names["time"], "but this unit failed. Give the time by which it had.")
-        event = event.mask(open_ended & (event == FAILURE), RUNNING)
+        open_ended = times["time"].isna() & times["after"].notna() & (event == FAILURE) & ~left
+        if status:
+            table.refuse(open_ended & ~between, names["time"], "but this unit failed. Give the time by which it had.")
+        event = event.mask(open_ended, RUNNING)
         unstarted = times["after"].isna() & (event == FAILURE) & ~left
         by_then = unstarted & (between | paired | (not status and words.bare(names["after"]) != "after"))
-        for rows, meaning in (
-            (by_then, "Failures with no start to their interval were taken to have come by their time"),
-            (unstarted & ~by_then, "Failures with no start to their interval were taken as exact"),
-            (
-                (event != FAILURE) & (times["after"] < times["time"]) & paired,
-                "Running units with two different ends were taken to have reached the later",
-            ),
-        ):
-            if rows.any():
-                table.notes.append(f"{meaning}: {listed(table.lines[rows.index[rows]].tolist())}.")
+        table.note(by_then, "Failures with no start to their interval were taken to have come by their time")
+        table.note(unstarted & ~by_then, "Failures with no start to their interval were taken as exact")
+        two_ends = (event != FAILURE) & (times["after"] < times["time"]) & paired
+        table.note(two_ends, "Running units with two different ends were taken to have reached the later")
         left, times["time"] = left | by_then, times["time"].fillna(times["after"])
     return pd.DataFrame({"event": event.replace(FAILURE, FAILED_AND_MENDED).astype("int8"), "left": left})
 
@@ -78,7 +124,7 @@ def _marks_exact_times(table: Table, status: str, times: pd.DataFrame) -> bool:
     return bool(bounded.any() and (observed == (start == times["time"])).all())
 
 
-def censoring(table: Table, names: dict[str, str], rows: pd.DataFrame, born: pd.Series) -> pd.DataFrame:
+def _censoring(table: Table, names: dict[str, str], rows: pd.DataFrame, born: pd.Series) -> pd.DataFrame:
     """The ages `entry` and `after`, as `Readings` holds them."""
     age, failed = rows["time"] - born, rows["event"] == FAILED_AND_MENDED
     entry = rows.get("entry", 0 * age).fillna(0.0)
@@ -107,7 +153,7 @@ def censoring(table: Table, names: dict[str, str], rows: pd.DataFrame, born: pd.
     return pd.DataFrame({"entry": entry.mask(later, 0.0), "after": np.maximum(after, entry).where(inexact)})
 
 
-def oldest_first(rows: pd.DataFrame, dated: bool) -> pd.DataFrame:
+def _oldest_first(rows: pd.DataFrame, dated: bool) -> pd.DataFrame:
     """Dates are sorted. Other times out of order are probably gaps, unless a unit's record starts with its end."""
     if not rows["unit"].duplicated().any():
         return rows
@@ -118,104 +164,24 @@ def oldest_first(rows: pd.DataFrame, dated: bool) -> pd.DataFrame:
     return rows.iloc[np.lexsort((ends, rows["time"], rows["unit"]))] if dated else rows
 
 
-def check(table: Table, name: str, rows: pd.DataFrame, born: pd.Series) -> None:
-    if (unknown := born.isna()).any():
-        raise table.fault(unknown, name, "but a date of failure needs an installed column, to give the unit's age.")
+def _check(table: Table, name: str, rows: pd.DataFrame, born: pd.Series) -> None:
+    table.refuse(born.isna(), name, "but a date of failure needs an installed column, to give the unit's age.")
     failed = rows["event"] == FAILED_AND_MENDED
-    if (early := failed & (rows["time"] <= born)).any():
-        raise table.fault(early, name, "but a failure time must be above 0. Count it from when the unit was new.")
-    if (stopped := rows["unit"].duplicated(keep="last") & ~failed & (rows["event"] != REPLACE)).any():
-        remedy = (
-            "on a running or retired row, but this unit has a later row. Only its last row can be that: sort the "
-            "rows by time, or remove this one. If the table holds readings, name their column as the value."
-        )
-        raise table.fault(stopped, name, remedy)
-    wait = rows.groupby("unit")["time"].diff()
-    if (tied := failed & (wait == 0)).any():
-        table.notes.append(
-            "Failures at the same time as their unit's last were counted as further failures: "
-            f"{listed(table.lines[rows.index[tied]].tolist())}."
-        )
-    if (back := wait < 0).any():
-        remedy = (
-            "which is earlier than this unit's row before. Times count from when the unit was new, and run on through "
-            "an overhaul: if these are gaps between failures, add them up; if they are separate lives, give each its "
-            "own unit."
-        )
-        raise table.fault(back, name, remedy)
-
-
-def merged(readings: Readings, failures: Failures) -> Readings:
-    """One table. A unit that is in both takes its failure times as events of its own history."""
-    units = tuple(dict.fromkeys((*readings.units, *failures.units)))
-    unit, added = pd.Index(units).get_indexer(failures.units)[failures.unit], len(units) - len(readings.units)
-    installed, shared = np.append(readings.installed, np.zeros(added)), unit < len(readings.units)
-    for row in np.flatnonzero(np.isnan(installed[unit]))[:1]:
-        raise DegbayesError(
-            f"{failures.place(row)} also has readings, but their ages are unknown. Add installed there."
-        )
-    for row in np.flatnonzero(shared & ((failures.count > 1) | (failures.entry > 0) | (failures.after >= 0)))[:1]:
-        raise DegbayesError(
-            f"{failures.place(row)} also has readings, so it cannot have a count, an entry age or an interval. "
-            "Keep it in one file, or rename it if it is another unit."
-        )
-    extra = pd.DataFrame({name: getattr(failures, name) for name in ("value", "line", *LIFE_COLUMNS, "cause")})
-    extra["unit"], extra["time"] = unit, installed[unit] + failures.age
-    extra["event"] = np.where(shared & (failures.event == FAILED_AND_MENDED), FAILURE, failures.event)
-    logged = pd.DataFrame({name: getattr(readings, name) for name in extra})
-    # What the readings already tell is not told twice.
-    last = logged.groupby("unit")["time"].max().reindex(unit).to_numpy()
-    recorded = pd.MultiIndex.from_frame(logged.loc[logged["event"] == FAILURE, ["unit", "time"]])
-    told = pd.MultiIndex.from_frame(extra[["unit", "time"]]).isin(recorded) & (extra["event"] == FAILURE)
-    if failures.causes:  # Their causes are kept.
-        named = extra[told & (extra["cause"] != "")].groupby(["unit", "time"])["cause"].first()
-        found = named.reindex(pd.MultiIndex.from_frame(logged[["unit", "time"]])).fillna("").to_numpy()
-        logged["cause"] = np.where((logged["cause"] == "") & (logged["event"] == FAILURE), found, logged["cause"])
-    told |= (extra["event"] == RETIRED) & extra["unit"].isin(logged.loc[logged["event"] == RETIRED, "unit"])
-    kept = ~(told | ((extra["event"] == RUNNING) & (extra["time"] <= last))).to_numpy()
-    rows = pd.concat([logged, extra[kept]], ignore_index=True)
-    order, names = np.lexsort((rows["time"], rows["unit"])), dict.fromkeys((*readings.columns, *failures.columns))
-
-    def column(name: str) -> np.ndarray:
-        parts = [table.columns.get(name, np.full(len(table), np.nan)) for table in (readings, failures)]
-        return np.append(parts[0], parts[1][kept])[order]
-
-    assets = _assets(readings, failures, units)
-    running = {units[at] for at in unit[kept & (failures.event == RUNNING)]}
-    overlap = f"{len(np.unique(unit[shared]))} units are in both files. Each of their failures ends a life."
-    return replace(
-        readings,
-        units=units,
-        asset=assets,
-        unexplained=tuple(np.argsort(order)[list(readings.unexplained)].tolist()),
-        **{name: rows[name].to_numpy(dtype=getattr(readings, name).dtype)[order] for name in rows},
-        installed=installed,
-        open_ended=tuple(name for name in failures.open_ended if name in running),
-        open_until=failures.open_until,
-        traits={
-            name: assets if assets and trait == readings.asset else trait + ("",) * added
-            for name, trait in readings.traits.items()
-        },
-        epoch=None if readings.epoch is None else np.append(readings.epoch, np.full(added, "NaT", "datetime64[s]")),
-        columns={name: column(name) for name in names},
-        source=f"{readings.source} or {failures.source}",
-        summary=f"{readings.summary} {failures.summary}",
-        warnings=(*readings.warnings, *failures.warnings),
-        notes=(*readings.notes, *failures.notes, *([overlap] if shared.any() else [])),
+    table.refuse(
+        failed & (rows["time"] <= born),
+        name,
+        "but a failure time must be above 0. Count it from when the unit was new.",
     )
-
-
-def _assets(readings: Readings, failures: Readings, units: tuple[str, ...]) -> tuple[str, ...]:
-    """Of both tables' units, in which those with failure times only come last."""
-    if bool(readings.asset) != bool(failures.asset):
-        raise DegbayesError(f"Only one of {readings.source} and {failures.source} has assets. Read both with asset.")
-    if not readings.asset:
-        return ()
-    asset_of, seen = dict(zip(failures.units, failures.asset, strict=True)), set(readings.asset)
-    assets = (*readings.asset, *(asset_of[unit] for unit in units[len(readings.units) :]))
-    for at in (at for at in range(len(readings.units), len(units)) if assets[at] in seen):
-        raise DegbayesError(
-            f"{failures.source}: unit {units[at]} has no readings, but other locations on its asset do. Check its "
-            f"name, or record it as a row of {readings.source} with its event."
-        )
-    return assets
+    remedy = (
+        "on a running or retired row, but this unit has a later row. Only its last row can be that: sort the "
+        "rows by time, or remove this one. If the table holds readings, name their column as the value."
+    )
+    table.refuse(rows["unit"].duplicated(keep="last") & ~failed & (rows["event"] != REPLACE), name, remedy)
+    wait = rows.groupby("unit")["time"].diff()
+    table.note(failed & (wait == 0), "Failures at the same time as their unit's last were counted as further failures")
+    remedy = (
+        "which is earlier than this unit's row before. Times count from when the unit was new, and run on through "
+        "an overhaul: if these are gaps between failures, add them up; if they are separate lives, give each its "
+        "own unit."
+    )
+    table.refuse(wait < 0, name, remedy)

@@ -14,8 +14,8 @@ DECLARE = "list them from the best to the worst under [data], as in grades = {},
 
 
 def _places(table: Table, name: str, grades: Grades) -> pd.Series:
-    column, known = table.cells[name], {spelt(grade): float(at) for at, grade in enumerate(grades.names)}
-    return column.map({cell: known.get(spelt(cell), np.nan) for cell in column.dropna().unique()}).astype(float)
+    known = {spelt(grade): at for at, grade in enumerate(grades.names)}
+    return cells.converted(table.cells[name], lambda cell: known.get(spelt(cell)), float)
 
 
 def column_of(table: Table, grades: Grades) -> str | None:
@@ -32,7 +32,7 @@ def _numbers(table: Table, name: str) -> pd.Series:
     except DegbayesError:
         column = table.cells[name]
         words = ~cells.blank(column)
-        is_text = column.dtype.kind not in "fiuM" and not cells.as_numbers(table, name).count()
+        is_text = cells.is_text(column) and not cells.as_numbers(table, name).count()
         if not (is_text and 2 <= column[words].nunique() <= min(MOST_GRADES, words.sum() / 2)):
             raise
     remedy = DECLARE.format('["Good", "Fair", "Poor"]')
@@ -44,9 +44,8 @@ def readings(table: Table, name: str, grades: Grades | None) -> pd.Series:
     if grades is None:
         return _numbers(table, name)
     places = _places(table, name, grades)
-    if (unknown := places.isna() & ~cells.blank(table.cells[name])).any():
-        remedy = f"Correct it, leave the cell empty, or add it to grades, which are {', '.join(grades.names)}."
-        raise table.fault(unknown, name, f"which is not a grade. {remedy}")
+    remedy = f"Correct it, leave the cell empty, or add it to grades, which are {', '.join(grades.names)}."
+    table.refuse(places.isna() & ~cells.blank(table.cells[name]), name, f"which is not a grade. {remedy}")
     return pd.Series(grades.reading(places))
 
 

@@ -5,7 +5,8 @@ import pandas as pd
 from degbayes.data.readings import RUN_UNTIL, RUNNING
 from degbayes.data.roles import calendars
 from degbayes.data.roles.lives import statuses
-from degbayes.data.tables.table import Table, listed
+from degbayes.data.tables import cells
+from degbayes.data.tables.table import Table
 
 
 def as_lives(table: Table, names: dict[str, str], times: pd.DataFrame, alone: bool) -> pd.Series:
@@ -19,9 +20,8 @@ def as_lives(table: Table, names: dict[str, str], times: pd.DataFrame, alone: bo
         return times["time"].iloc[:0]
     still_in = times["time"].isna()
     running = statuses.events(table, names["event"]) == RUNNING if "event" in names else still_in
-    if (wrong := still_in & ~running).any():
-        remedy = "but this unit is no longer running, and every row needs its time. Give the date on which it stopped."
-        raise table.fault(wrong, names["time"], remedy)
+    remedy = "but this unit is no longer running, and every row needs its time. Give the date on which it stopped."
+    table.refuse(still_in & ~running, names["time"], remedy)
     if still_in.any():
         times.loc[still_in, "time"] = latest = times.max().max()
         shown, remedy = (
@@ -31,7 +31,7 @@ def as_lives(table: Table, names: dict[str, str], times: pd.DataFrame, alone: bo
         )
         table.notes.append(
             f'{"Running units" if "event" in names else "Units"} with no date in column "{names["time"]}" {RUN_UNTIL} '
-            f"{shown}, the latest date in the file: {listed(table.lines[times.index[still_in]].tolist())}. If the "
+            f"{shown}, the latest date in the file: {table.listed(still_in)}. If the "
             f"records go on later, {remedy}, or lives will look too short."
         )
     if "unit" in names and alone and dated:
@@ -41,17 +41,18 @@ def as_lives(table: Table, names: dict[str, str], times: pd.DataFrame, alone: bo
 
 def _name_earlier_parts(table: Table, names: dict[str, str], times: pd.DataFrame, running: pd.Series) -> None:
     rows = times.assign(place=table.cells[names["unit"]]).sort_values("installed", kind="stable")
-    unnamed = rows["place"].isna() | (rows["place"] == "")
-    if unnamed.any() or rows["installed"].hasnans or rows.duplicated(["place", "installed"]).any():
+    if cells.empty(rows["place"]).any() or rows["installed"].hasnans or rows.duplicated(["place", "installed"]).any():
         return
     following = rows.groupby("place")["installed"].shift(-1)
     if not (earlier := following.notna()).any():
         return
-    if (wrong := earlier & running[rows.index]).any():
-        remedy = 'Write "failure" or "retired".' if "event" in names else "Give the date on which it came out."
-        raise table.fault(wrong, names.get("event", names["time"]), f"but a later part took its place. {remedy}")
-    if (wrong := following < rows["time"]).any():
-        raise table.fault(wrong, names["time"], "which is after this unit was next installed. Correct either date.")
+    remedy = 'Write "failure" or "retired".' if "event" in names else "Give the date on which it came out."
+    table.refuse(
+        earlier & running[rows.index], names.get("event", names["time"]), f"but a later part took its place. {remedy}"
+    )
+    table.refuse(
+        following < rows["time"], names["time"], "which is after this unit was next installed. Correct either date."
+    )
     place = rows["place"].astype("str")
     table.cells[names["unit"]] = place.mask(earlier, place + " (" + rows["installed"].astype("str") + ")")
     table.notes.append(

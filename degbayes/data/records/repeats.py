@@ -28,8 +28,7 @@ def _copies(close: pd.DataFrame, table: Table, repeats: str | None) -> pd.Index:
     repeated = close.duplicated() & ((close["event"] != NO_EVENT) | (repeats is None))
     # Where nothing else is written twice, two repairs on one day are two repairs.
     if repeated.any() and ((close["event"] == REPAIR) & close["value"].isna())[repeated].all():
-        lines = listed(table.lines[close.index[repeated]].tolist())
-        table.notes.append(f"Repairs at the same time as another were counted too: {lines}.")
+        table.note(repeated, "Repairs at the same time as another were counted too")
         repeated[:] = False
     unique = close[~repeated]
     # A reading that is written once more with its event is one reading.
@@ -37,7 +36,7 @@ def _copies(close: pd.DataFrame, table: Table, repeats: str | None) -> pd.Index:
     same &= (unique["event"] == NO_EVENT) & (unique["event"].shift(-1) != NO_EVENT)
     dropped = close.index.difference(unique.index[~same])
     if len(dropped):
-        table.notes.append(f"Rows that repeat another were left out: {listed(table.lines[dropped].tolist())}.")
+        table.notes.append(f"Rows that repeat another were left out: {listed(table.lines[dropped])}.")
     return dropped
 
 

@@ -11,14 +11,14 @@ _UNSPECIFIC = _YEARS | words.DATES | {"time", "t", "zeit", "temps", "tiempo", "t
 
 
 def names_calendar(name: str) -> bool:
-    return bool(set(words.parts(name)) & (_YEARS | words.DATES)) or durations.unit_of(name) == "years"
+    return bool(words.tokens_of(name) & (_YEARS | words.DATES)) or durations.unit_of(name) == "years"
 
 
 def _counts_use(name: str, allowed: frozenset[str] = frozenset()) -> bool:
     """Whether a header names an age or a unit of use, such as hours or km, under which any number is plausible."""
     tokens = set(words.parts(name.replace("(", " ").replace("[", " "))) - _UNSPECIFIC - allowed
     stated = durations.unit_of(name) not in ("", "years", *allowed) and not names_calendar(name)
-    return stated or any(words.role_of(token)[0] == "time" for token in tokens)
+    return stated or bool(words.named("time", tokens))
 
 
 def are_years(name: str, values: pd.Series) -> bool:
@@ -44,7 +44,7 @@ def is_in_digits(table: Table, name: str) -> bool:
 def decode(table: Table, name: str) -> None:
     """Make a column of such numbers one of dates."""
     if not cells.is_dated(table.cells[name]):
-        table.cells = table.cells.assign(**{name: cells.dates_of(table, [name], dayfirst=False)[0]})
+        table.cells[name] = cells.dates_of(table, [name], dayfirst=False)[0]
 
 
 def check_time(table: Table, name: str) -> None:
@@ -65,11 +65,11 @@ def check_time(table: Table, name: str) -> None:
 
 def set_lesser_times_aside(table: Table, names: dict[str, str]) -> None:
     """A column that is named as a time is not the time if it only repeats part of a date, or never moves."""
-    roles = {name: words.role_of(name)[0] for name in contents.free(table, names)}
-    if "time" in names or "time" not in roles.values():
+    spare = contents.free(table, names)
+    if "time" in names or not (times := words.named("time", spare)):
         return
-    dated = [name for name, role in roles.items() if role in ("", "time") and cells.is_dated(table.cells[name])]
-    named = [name for name, role in roles.items() if role == "time" and name not in dated]
+    dated = [name for name in spare if words.role(name) in ("", "time") and cells.is_dated(table.cells[name])]
+    named = [name for name in times if name not in dated]
     if not named or len(named) + len(dated) < 2:
         return
     if len(dated) == 1 and len(named) == 1 and _join_time_of_day(table, dated[0], named[0]):
@@ -80,10 +80,10 @@ def set_lesser_times_aside(table: Table, names: dict[str, str]) -> None:
 def _set_aside(table: Table, named: list[str], dated: list[str], unit: pd.Series) -> None:
     """Each of those `named` as times is weighed against the others, and against the columns of dates."""
     numbers = {name: cells.as_numbers(table, name) for name in named}
-    moving = [name for name in (*dated, *named) if table.cells[name].groupby(unit).nunique().max() > 1]
+    moving = [name for name in (*dated, *named) if contents.changes(table.cells[name], unit)]
     years = [name for name in named if name in moving and are_years(name, numbers[name])]
+    rivals = [name for name in dated if name in moving]
     for name, values in numbers.items():
-        rivals = [other for other in dated if other in moving]
         if (moving and name not in moving) or any(_is_part(name, values, table.cells[other]) for other in dated):
             table.aside.add(name)
         elif name in years and rivals:
@@ -94,7 +94,7 @@ def _set_aside(table: Table, named: list[str], dated: list[str], unit: pd.Series
 
 def _join_time_of_day(table: Table, date: str, clock: str) -> bool:
     """Whether one column holds the times of day on the other's dates. If so, they become one."""
-    day, time = (table.cells[name].astype("str").fillna("") for name in (date, clock))
+    day, time = (cells.as_text(table.cells[name]) for name in (date, clock))
     day = day.str.replace(r"[T ]00:00:00$", "", regex=True)
     of_day = time.str.fullmatch(r"(([01]?\d|2[0-3]):[0-5]\d(:[0-5]\d)?( ?[ap]m)?)?", case=False)
     if durations.unit_of(clock) or not of_day.all() or day.str.contains(":").any() or (time == "").all():
@@ -107,8 +107,8 @@ def _join_time_of_day(table: Table, date: str, clock: str) -> bool:
 
 def _is_part(name: str, values: pd.Series, column: pd.Series) -> bool:
     """The year may be a fiscal one."""
-    for dayfirst in (True, False):
-        date = cells.as_dates(column, dayfirst)["local"].dt
+    for local in cells.in_both_orders(column):
+        date = local.dt
         parts = {"months": date.month, "weeks": date.isocalendar().week.astype(float), "days": date.day}
         part = date.year if are_years(name, values) else parts.get(durations.unit_of(name))
         if part is None:

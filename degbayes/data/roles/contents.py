@@ -1,6 +1,7 @@
 """What a column's contents suggest. A role is taken from them only where no other reading is plausible."""
 
 import re
+from collections.abc import Iterable, Mapping
 from itertools import groupby
 
 import numpy as np
@@ -45,6 +46,29 @@ def numeric(table: Table, name: str) -> pd.Series | None:
     return values if values.count() > 4 * (~cells.blank(others) & ~cells.infinite(others, "[+-]?")).sum() else None
 
 
+def is_numeric(table: Table, name: str) -> bool:
+    return numeric(table, name) is not None
+
+
+def numeric_among(table: Table, names: Iterable[str]) -> list[str]:
+    return [name for name in names if is_numeric(table, name)]
+
+
+def recurs(table: Table, name: str) -> bool:
+    """Whether a column sorts the rows into several groups."""
+    return 1 < table.cells[name].nunique() < len(table.cells)
+
+
+def changes(column: pd.Series, unit: pd.Series) -> bool:
+    """Within some unit."""
+    return bool(column.groupby(unit).nunique().max() > 1)
+
+
+def comes_twice_running(marked: pd.Series, unit: pd.Series) -> bool:
+    """Within some unit. The mark then describes the unit, and not what happened at each row."""
+    return bool((marked & marked.groupby(unit).shift(fill_value=False)).any())
+
+
 def rises(values: pd.Series | None) -> bool:
     return values is not None and len(values) > 1 and bool(values.notna().all() and (values.diff()[1:] > 0).all())
 
@@ -76,11 +100,15 @@ def alike(names: list[str]) -> bool:
     return len(names) > 1 and len(stems) == 1 and stems != {"column"}
 
 
-def free(table: Table, names: dict[str, str]) -> list[str]:
+def free(table: Table, names: Mapping[str, str]) -> list[str]:
     return [name for name in table.cells if name not in names.values() and name not in table.aside]
 
 
-def unit_of_rows(table: Table, names: dict[str, str]) -> pd.Series:
+def stated_or_named(role: str, given: Mapping[str, str], spare: list[str]) -> list[str]:
+    return [given[role]] if role in given else words.named(role, spare)
+
+
+def unit_of_rows(table: Table, names: Mapping[str, str]) -> pd.Series:
     return table.cells[names["unit"]] if "unit" in names else pd.Series(0, table.cells.index)
 
 
@@ -98,10 +126,10 @@ def check_value(table: Table, names: dict[str, str]) -> None:
     if not others or table.cells[value].groupby(unit).nunique().max() != 1:
         return
     for name in others:
-        if cells.as_numbers(table, name).groupby(unit).nunique().max() > 1:
+        if changes(cells.as_numbers(table, name), unit):
             raise missing(table, "value", f' "{value}" never changes within a unit, and "{name}" does.')
     for name in others:
-        if table.cells[name].nunique() <= MOST_GRADES and table.cells[name].groupby(unit).nunique().max() > 1:
+        if table.cells[name].nunique() <= MOST_GRADES and changes(table.cells[name], unit):
             raise missing(table, "value", f' "{value}" never changes within a unit. If "{name}" holds {_GRADES}')
 
 
@@ -110,15 +138,13 @@ def take_events(table: Table, names: dict[str, str]) -> None:
 
     def holds_events(name: str) -> bool:
         column = table.cells[name]
-        if column.dtype.kind in "fiuM" or len(counts := column.value_counts()) > 30:
+        if not cells.is_text(column) or len(counts := column.value_counts()) > 30:
             return False
         codes = counts.index.map(lambda cell: words.event_of(cells.event_word(str(cell))))
         events = counts[~codes.isin((NO_EVENT, RUNNING))].sum()
         if codes.hasnans or not events or (events >= len(column) / 2 and not words.flag_sense(name)):
             return False
-        # "Failed" on row after row describes the unit, and not what happened at each.
-        failed = column.isin(counts.index[codes == FAILURE])
-        return not (failed & failed.groupby(unit_of_rows(table, names)).shift(fill_value=False)).any()
+        return not comes_twice_running(column.isin(counts.index[codes == FAILURE]), unit_of_rows(table, names))
 
     if "event" not in names and len(options := list(filter(holds_events, free(table, names)))) == 1:
         take(table, names, "event", options)
@@ -152,14 +178,12 @@ def _take_unit(table: Table, names: dict[str, str], numbers: dict[str, pd.Series
     else:  # A column that counts up through the whole table is the time of a single unit.
         repeats = len(spare) + ("value" in names) > 2 and not rises(numbers.get(spare[0]))
     texts = [name for name in spare if name not in numbers and not words.flag_sense(name)]
-    if not (repeats or any(1 < frame[name].nunique() < len(frame) for name in texts)):
+    if not (repeats or any(recurs(table, name) for name in texts)):
         if names.get("time") in numbers and len(spare) > ("value" not in names):
             _take_numbered_unit(table, names, numbers)
         return
-    texts, extra = (
-        [name for name in texts if (frame[name] != "").all()],
-        len(spare) - len({"time", "value"} - set(names)),
-    )
+    texts = [name for name in texts if (frame[name] != "").all()]
+    extra = len(spare) - len({"time", "value"} - set(names))
     if extra < 1:
         raise missing(table, "time" if "value" in names else "value")
     if extra > 1 and any(frame[name].is_unique for name in texts):  # It may only label the rows.
@@ -198,9 +222,6 @@ def _times(table: Table, names: dict[str, str], numbers: dict[str, pd.Series]) -
         shared = [name for name in rising if numbers[name].nunique() <= 0.7 * len(unit)]
         planned = is_schedule(numbers[first], [numbers[name] for name in others])
         return [first] if shared == [first] or (planned and not shared and not alike(rising)) else rising
-    side_by_side = "unit" not in names and any(alike([first, name]) for name in numbers if name != first)
-    return (
-        []
-        if side_by_side and not is_schedule(numbers[first], [v for n, v in numbers.items() if n != first])
-        else rising
-    )
+    rest = {name: values for name, values in numbers.items() if name != first}
+    side_by_side = "unit" not in names and any(alike([first, name]) for name in rest)
+    return [] if side_by_side and not is_schedule(numbers[first], list(rest.values())) else rising

@@ -7,11 +7,13 @@ import numpy as np
 import pandas as pd
 
 from degbayes.data.roles import contents, surveys
+from degbayes.data.roles.naming import Roles, on_one_clock
 from degbayes.data.tables import cells, words
 from degbayes.data.tables.table import Table
 from degbayes.errors import DegbayesError
 
-LAYOUTS = ("long", "columns", "rows")
+WIDE = ("columns", "rows")
+LAYOUTS = ("long", *WIDE)
 """A row for each reading, a column for each unit, or a row for each unit."""
 
 
@@ -46,7 +48,7 @@ def _beside_times(table: Table, time: str, times: pd.Series, told: bool) -> str:
         raise _no_time(table)
     sizes = [np.nanmedian(abs(column[column != 0])) for column in columns if column.any()]
     wearing = sum(contents.trends(column, times, 0 * times) for column in columns)
-    more_times = any(words.role_of(name)[0] == "time" for name in rest) and not contents.alike(rest)
+    more_times = words.named("time", rest) and not contents.alike(rest)
     unlike = (sizes and max(sizes) / 8 > min(sizes)) or (wearing <= len(columns) / 2 and not contents.alike(rest))
     if unlike or more_times:  # These look like different quantities.
         raise contents.missing(table, "value")
@@ -87,7 +89,7 @@ def _by_level(table: Table, names: dict[str, str]) -> bool:
     times = [contents.numeric(table, name) for name in rest]
     if not all(column is not None and column.dropna().is_monotonic_increasing for column in times):
         return False
-    if words.role_of(rest[0])[0] != "time" and set(words.parts(level)) <= words.NUMBERINGS:
+    if words.role(rest[0]) != "time" and words.tokens_of(level) <= words.NUMBERINGS:
         raise contents.missing(
             table,
             "time",
@@ -129,13 +131,12 @@ def _by_rows(frame: pd.DataFrame, header: list[str], names: dict[str, str]) -> _
     return _Wide(frame, spread, labels, kept, shared, told)
 
 
-def lengthen(table: Table, names: dict[str, str], layout: str) -> tuple[dict[str, str], str]:
-    """The columns of the long table that the wide one becomes, and how it was read, in a few words."""
+def lengthen(table: Table, names: dict[str, str], layout: str) -> Roles:
+    """Make the wide table a long one."""
     asset = {"asset": names["asset"]} if "asset" in names else {}
     header = [name for name in table.cells if name not in asset.values()]
-    frame, spread, labels, kept, shared, told = (_by_columns if layout == "columns" else _by_rows)(
-        table.cells, header, names
-    )
+    split = _by_columns if layout == "columns" else _by_rows
+    frame, spread, labels, kept, shared, told = split(table.cells, header, names)
     if not spread:
         raise DegbayesError(f'{table.source}: layout is "{layout}", but no column of readings was found. Try "long".')
     table.notes.append(f"The table was read with {told}.")
@@ -145,12 +146,12 @@ def lengthen(table: Table, names: dict[str, str], layout: str) -> tuple[dict[str
         )
     kept |= {name: frame[name] for name in asset.values()}
     inner = "time" if shared == "value" else "value"
-    long = pd.DataFrame({name: pd.concat([column] * len(spread), ignore_index=True) for name, column in kept.items()})
+    table.stack(pd.DataFrame(kept), len(spread))
+    long = table.cells
     long["unit" if layout == "columns" else shared] = pd.Series(np.repeat(labels, len(frame)), dtype="str")
-    long[inner] = pd.concat([frame[name].astype("str").fillna("") for name in spread], ignore_index=True)
-    table.lines = pd.Series(np.tile(table.lines[frame.index], len(spread)))
+    long[inner] = pd.concat([cells.as_text(frame[name]) for name in spread], ignore_index=True)
     if layout == "rows":
         long = long.iloc[np.argsort(table.lines, kind="stable")]
     table.cells = long[~cells.blank(long[inner]) if inner == "time" else long[inner] != ""]
     installed = {role: name for role, name in names.items() if role == "installed" and name in long}
-    return {role: role for role in ("unit", "time", "value")} | installed | asset, told
+    return Roles(on_one_clock(table, {"unit": "unit", "time": "time", "value": "value"} | installed | asset), told)

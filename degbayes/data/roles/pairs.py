@@ -7,15 +7,13 @@ import pandas as pd
 
 from degbayes.data.roles import contents, surveys
 from degbayes.data.roles.lives import statuses
+from degbayes.data.roles.naming import Roles, on_one_clock
 from degbayes.data.tables import cells, durations, words
 from degbayes.data.tables.table import Table
 
 _TOKEN = re.compile(r"\d+|[A-Z]?[a-z]+|[^\W\d_a-z]+(?![a-z])")
+_tokens = _TOKEN.findall
 _STACK = " If several columns are times, each with its own readings, put them under each other, with a unit column."
-
-
-def _tokens(name: str) -> list[str]:
-    return _TOKEN.findall(name)
 
 
 def _without(name: str, tokens: list[str]) -> str:
@@ -28,7 +26,7 @@ def _without(name: str, tokens: list[str]) -> str:
 
 def _role(name: str) -> str:
     """Among pairs, a letter is enough."""
-    return words.role_of(name)[0] or "time" * ("t" in _tokens(name)) or "value" * ("y" in _tokens(name))
+    return words.role(name) or "time" * ("t" in _tokens(name)) or "value" * ("y" in _tokens(name))
 
 
 def _labels(names: list[str]) -> list[str]:
@@ -38,7 +36,7 @@ def _labels(names: list[str]) -> list[str]:
     return labels if common and len(set(labels)) == len(labels) else []
 
 
-def lengthen(table: Table, given: dict[str, str]) -> tuple[dict[str, str], str] | None:
+def lengthen(table: Table, given: dict[str, str]) -> Roles | None:
     """As `layouts.lengthen`, or None if the header shows no pairs."""
     header = contents.free(table, given)
     if given.keys() & {"time", "value", "event"} or len(header) < 4 or not (found := _find(table, header)):
@@ -48,21 +46,22 @@ def lengthen(table: Table, given: dict[str, str]) -> tuple[dict[str, str], str] 
     units = _units(table, given, rest)
     time = _without(times[0], _tokens(labels[0])) or "time"
     value = _without(values[0], _tokens(labels[0]))
-    value = value if words.role_of(value)[0] not in ("time", "unit") and value not in ("", time, *rest) else "value"
+    value = value if words.role(value) not in ("time", "unit") and value not in ("", time, *rest) else "value"
     doubtful = statuses.candidates(table, [*rest, *values]) or time in rest
     if doubtful or len(units) > 1 or not (frame[units[0]].is_unique if units else _run_down(table, times, rest)):
         raise contents.missing(table, "time", _STACK)
-    long = pd.DataFrame({name: _stacked([frame[name]] * len(times)) for name in rest})
+    table.stack(frame[rest], len(times))
+    long = table.cells
     long[time], long[value] = (_stacked([frame[name] for name in part]) for part in (times, values))
     if not units:
-        long = long.assign(unit=pd.Series(np.repeat(labels, len(frame)), dtype="str").replace("", "0"))
-    table.lines = pd.Series(np.tile(table.lines[frame.index], len(times)))
+        long["unit"] = pd.Series(np.repeat(labels, len(frame)), dtype="str").replace("", "0")
     table.cells = long[~(cells.blank(long[time]) & cells.blank(long[value]))]
     told = f'a pair of columns for each {"visit" if units else "unit"}, such as "{times[0]}" and "{values[0]}"'
     table.notes.append(f"The table was read with {told}.")
-    installed = [name for name in rest if units and words.role_of(name)[0] == "installed"]
     names = {"unit": units[0] if units else "unit", "time": time, "value": value}
-    return names | dict(zip(["installed"], installed, strict=False)) | given, told
+    if units and (installed := words.named("installed", rest)):
+        names["installed"] = installed[0]
+    return Roles(on_one_clock(table, names | given), told)
 
 
 def _units(table: Table, given: dict[str, str], rest: list[str]) -> list[str]:
@@ -71,7 +70,7 @@ def _units(table: Table, given: dict[str, str], rest: list[str]) -> list[str]:
         return [given["unit"]]
     units = list(surveys.location(table, given).values()) or [name for name in rest if _role(name) == "unit"]
     first = table.cells.columns[0]
-    units = units or [name for name in rest[:1] if name == first and contents.numeric(table, name) is None]
+    units = units or [name for name in rest[:1] if name == first and not contents.is_numeric(table, name)]
     return [name for name in units if table.cells[name].is_unique]
 
 
@@ -108,8 +107,8 @@ def _find(table: Table, header: list[str]) -> tuple[list[str], list[str], list[s
 
 def _may_be_read(table: Table, name: str) -> bool:
     if role := _role(name):
-        return role == "value" or (role == "unit" and contents.numeric(table, name) is not None)
-    return contents.numeric(table, name) is not None and not cells.is_dated(table.cells[name])
+        return role == "value" or (role == "unit" and contents.is_numeric(table, name))
+    return contents.is_numeric(table, name) and not cells.is_dated(table.cells[name])
 
 
 def _is_remark(table: Table, name: str) -> bool:
@@ -134,5 +133,5 @@ def _run_down(table: Table, times: list[str], rest: list[str]) -> bool:
 
 def _stacked(columns: list[pd.Series]) -> pd.Series:
     if len({column.dtype for column in columns}) > 1:
-        columns = [column.astype("str").fillna("") for column in columns]
+        columns = list(map(cells.as_text, columns))
     return pd.concat(columns, ignore_index=True)

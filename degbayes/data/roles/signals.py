@@ -9,7 +9,7 @@ import pandas as pd
 from degbayes.data.roles import columns, contents
 from degbayes.data.roles.naming import Roles
 from degbayes.data.tables import cells
-from degbayes.data.tables.table import Table, listed, quoted
+from degbayes.data.tables.table import Table, quoted
 from degbayes.errors import DegbayesError
 
 INDEX = "Health index"
@@ -24,14 +24,14 @@ class Sensors:
     conditions: tuple[str, ...]
 
 
-def as_list(key: str, stated: object) -> list[str | int]:
+def _as_list(key: str, stated: object) -> list[str | int]:
     """One column, or several."""
     several = list(stated) if isinstance(stated, list | tuple | range | pd.Index | np.ndarray) else [stated]
     return [columns.name_or_place(key, column) for column in several]
 
 
 def stated(
-    table: Table, names: Mapping[str, str | None], signals: Columns, conditions: Columns | None
+    table: Table, names: Mapping[str, str], signals: Columns, conditions: Columns | None
 ) -> tuple[Roles, Sensors]:
     named = {"conditions": _named(table, "conditions", conditions)}
     is_all = isinstance(signals, str) and signals.lower() == "all"
@@ -47,7 +47,7 @@ def stated(
     return roles, sensors
 
 
-def matched(table: Table, names: Mapping[str, str | None], sensors: Sensors, places: Mapping[str, int]) -> Roles:
+def matched(table: Table, names: Mapping[str, str], sensors: Sensors, places: Mapping[str, int]) -> Roles:
     """The columns take the names that an earlier table gave them: by name, or by place if either has no header."""
     wanted, header = (*sensors.signals, *sensors.conditions), table.cells.columns
     by_place = not _has_header(table.places) or not (_has_header(places) or set(wanted) & set(header))
@@ -88,12 +88,11 @@ def _named(table: Table, key: str, stated: Columns | None) -> list[str]:
     """Text with commas is a list, as a flag gives it, unless it names a column."""
     if isinstance(stated, str) and stated not in table.cells:
         stated = [part.strip() for part in stated.split(",")]
-    return [] if stated is None else [columns.named(table, key, column) for column in as_list(key, stated)]
+    return [] if stated is None else [columns.named(table, key, column) for column in _as_list(key, stated)]
 
 
-def _roles(table: Table, names: Mapping[str, str | None], aside: list[str]) -> Roles:
-    if INDEX in table.cells:
-        table.cells = table.cells.rename(columns={INDEX: f"{INDEX} (given)"})
+def _roles(table: Table, names: Mapping[str, str], aside: list[str]) -> Roles:
+    table.cells = table.cells.rename(columns={INDEX: f"{INDEX} (given)"})
     table.cells = pd.concat([table.cells, pd.Series(0.0, table.cells.index, name=INDEX)], axis=1)
     table.aside |= set(aside)
     roles = columns.find(table, {**names, "value": INDEX}, failures=False, layout="long")
@@ -137,10 +136,10 @@ def _numbers(table: Table, name: str) -> pd.Series:
     """A logger writes words, such as "Bad Input", where it has no reading. A cell with a digit must be a number."""
     column, values = table.cells[name], cells.as_numbers(table, name)
     others = column[values.isna() & ~cells.blank(column)].astype("str")
-    if len(words := others[others.str.fullmatch(r"\D*|#DIV/0!")]) and values.count():
-        where = listed(table.lines[words.index].tolist())
-        table.notes.append(f'Words in column "{name}" ({quoted(list(words.unique()), 3)}) count as empty: {where}.')
-        table.cells[name] = column.mask(column.index.isin(words.index), np.nan if column.dtype.kind == "f" else "")
+    is_word = others.str.fullmatch(r"\D*|#DIV/0!")
+    if len(words := others[is_word]) and values.count():
+        table.note(is_word, f'Words in column "{name}" ({quoted(list(words.unique()), 3)}) count as empty')
+        table.cells[name] = column.mask(column.index.isin(words.index), "" if cells.is_text(column) else np.nan)
     return cells.numbers(table, name)
 
 

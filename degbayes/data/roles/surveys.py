@@ -3,8 +3,6 @@
 import re
 from collections.abc import Mapping
 
-import pandas as pd
-
 from degbayes.data.roles import contents
 from degbayes.data.tables import cells, words
 from degbayes.data.tables.table import Table
@@ -75,12 +73,12 @@ def names_container(name: str) -> bool:
 
 
 def _numbers(table: Table, names: list[str]) -> list[str]:
-    return [n for n in names if not cells.is_dated(table.cells[n]) and contents.numeric(table, n) is not None]
+    return [n for n in names if not cells.is_dated(table.cells[n]) and contents.is_numeric(table, n)]
 
 
 def limits(table: Table, given: Mapping[str, str]) -> list[str]:
     spare = [name for name in table.cells if name not in given.values()]
-    timed = "time" in given or any(words.role_of(name)[0] == "time" or cells.is_datum(name) for name in spare)
+    timed = "time" in given or any(words.role(name) == "time" or cells.is_datum(name) for name in spare)
     timed = timed or any(cells.is_dated(table.cells[name]) for name in spare)
     # With no other time, t_min is in minutes.
     return _numbers(table, [name for name in spare if limit_of(name) and (timed or not _says(name, "t", "min"))])
@@ -88,7 +86,7 @@ def limits(table: Table, given: Mapping[str, str]) -> list[str]:
 
 def is_of_walls(table: Table, value: str) -> bool:
     """Whether the readings are named as a thickness, or lie beside the monitoring locations or limits of a survey."""
-    named = set(words.parts(value)) & set(_THICKNESS.split())
+    named = words.tokens_of(value) & set(_THICKNESS.split())
     header = list(table.cells)
     return bool(named) or any(map(_names_point, header)) or {"origin", "threshold"} <= set(map(limit_of, header))
 
@@ -102,10 +100,10 @@ def thickness(table: Table, given: Mapping[str, str]) -> dict[str, str]:
     if not (any(map(_names_point, spare)) or len(limits(table, given)) + any(map(_names_location, spare)) > 1):
         return {}
     table.aside |= {name for name in spare if _DERIVED.search(words.bare(name))}
-    timed = "time" in given or any(words.role_of(name)[0] == "time" for name in spare if words.bare(name) != "t")
+    timed = "time" in given or any(words.bare(name) != "t" for name in words.named("time", spare))
     wall = [name for name in spare if _says(name, f"{_WALL} {_MEASURED}", f"{_UNITS} {_MINIMUM} avg mean average")]
     wall = _numbers(table, [name for name in wall if not limit_of(name) and (timed or words.bare(name) != "t")])
-    rivals = [name for name in contents.free(table, dict(given)) if words.role_of(name) in (("value", 2), ("value", 3))]
+    rivals = words.named("value", contents.free(table, given), surely=True)
     return {"value": wall[0]} if "value" not in given and len(wall) == 1 and set(rivals) <= set(wall) else {}
 
 
@@ -113,46 +111,43 @@ def set_limits_aside(table: Table, given: Mapping[str, str]) -> None:
     """A limit is never guessed to be the value. Only a minimum that nothing else could stand in for still may be."""
     named = limits(table, given)
     table.aside |= {name for name in named if not _may_be_a_reading(name)}
-    others = [name for name in contents.free(table, dict(given)) if name not in named and not _names_location(name)]
-    if "value" in given or any(words.role_of(name)[0] == "value" or cells.is_datum(name) for name in others):
+    others = [name for name in contents.free(table, given) if name not in named and not _names_location(name)]
+    if "value" in given or any(words.role(name) == "value" or cells.is_datum(name) for name in others):
         table.aside |= set(named)
 
 
 def check_value(table: Table, names: Mapping[str, str]) -> None:
     """A guessed value that is named as a limit must at least change within some unit."""
     value = names["value"]
-    if limit_of(value) and table.cells[value].groupby(contents.unit_of_rows(table, dict(names))).nunique().max() < 2:
+    if limit_of(value) and not contents.changes(table.cells[value], contents.unit_of_rows(table, names)):
         raise contents.missing(table, "value", f' "{value}" looks like each unit\'s {limit_of(value)}.')
 
 
 def location(table: Table, given: Mapping[str, str]) -> dict[str, str]:
     """The column of locations, where they are the units and not merely where the units stand."""
-    spare = contents.free(table, dict(given))
-    named = [name for name in spare if _names_point(name)] or [name for name in spare if _names_location(name)]
+    spare = contents.free(table, given)
+    named = list(filter(_names_point, spare)) or list(filter(_names_location, spare))
     named = [name for name in named if not cells.blank(table.cells[name]).all()]
     if "unit" in given or not named:
         return {}
     name = max(named, key=lambda name: table.cells[name].nunique())
-    times = [given["time"]] if "time" in given else [other for other in spare if words.role_of(other)[0] == "time"]
-    if _names_point(name):
-        return {"unit": name}
-    units = [other for other in spare if words.role_of(other)[0] == "unit" and other not in named]
-    if units := [other for other in units if not _names_circuit(other)]:
-        return {"unit": name} if all(_tells_apart(table, name, [unit, *times]) for unit in units) else {}
-    if not times or _holds_several(table, [name, *times], [other for other in spare if other not in named], given):
-        return {}
-    return {"unit": name} if _recurs(table, name) or table.aside else {}
+    others, times = [other for other in spare if other not in named], contents.stated_or_named("time", given, spare)
+    return {"unit": name} if _names_point(name) or _locates_readings(table, name, times, others, given) else {}
+
+
+def _locates_readings(table: Table, name: str, times: list[str], others: list[str], given: Mapping[str, str]) -> bool:
+    """Whether each location has a record of its own."""
+    if units := [other for other in words.named("unit", others) if not _names_circuit(other)]:
+        return all(_tells_apart(table, name, [unit, *times]) for unit in units)
+    if not times or _holds_several(table, [name, *times], others, given):
+        return False
+    return contents.recurs(table, name) or bool(table.aside)
 
 
 def _holds_several(table: Table, keys: list[str], spare: list[str], given: Mapping[str, str]) -> bool:
     """Whether several units stand at one location at one time, which are the `keys`."""
-    keys = keys + [name for name in spare if names_container(name)] + ([given["asset"]] if "asset" in given else [])
-    texts = [name for name in spare if name not in keys and not _numbers(table, [name])]
-    return any(_tells_apart(table, name, keys) for name in texts if _recurs(table, name))
-
-
-def _recurs(table: Table, name: str) -> bool:
-    return 1 < table.cells[name].nunique() < len(table.cells)
+    keys = keys + list(filter(names_container, spare)) + ([given["asset"]] if "asset" in given else [])
+    return bool(_dividing_texts(table, [name for name in spare if name not in keys], keys))
 
 
 def _tells_apart(table: Table, name: str, keys: list[str]) -> bool:
@@ -161,64 +156,65 @@ def _tells_apart(table: Table, name: str, keys: list[str]) -> bool:
     return bool(clashes > 0.2 * len(table.cells) and table.cells.duplicated([*keys, name]).sum() < clashes / 2)
 
 
-def _shared_location_notes(table: Table, unit: str, time: str, others: list[str]) -> list[str]:
-    return [
-        f'Rows of one "{unit}" at one time differ in column "{name}". If they are of different units, write '
-        f'unit = "{name}{JOINED}{unit}" under [data].'
-        for name in others
-        if _recurs(table, name) and not _numbers(table, [name]) and _tells_apart(table, name, [unit, time])
-    ]
+def _dividing(table: Table, names: list[str], keys: list[str]) -> list[str]:
+    """The columns that may name several units among the rows that agree in the keys."""
+    return [name for name in names if contents.recurs(table, name) and _tells_apart(table, name, keys)]
+
+
+def _dividing_texts(table: Table, names: list[str], keys: list[str]) -> list[str]:
+    return _dividing(table, [name for name in names if not _numbers(table, [name])], keys)
 
 
 def within_containers(table: Table, names: dict[str, str], stated: bool) -> None:
     """Where the same names are used again in each circuit, a unit is its circuit and its name together."""
     if "unit" not in names or "asset" in names:
         return
-    unit, frame = names["unit"], table.cells
-    others = contents.free(table, names)
-    if _names_circuit(unit) and not stated and "time" in names:
-        if any(_tells_apart(table, name, [unit, names["time"]]) for name in others if _recurs(table, name)):
+    unit, time, others = names["unit"], names.get("time"), contents.free(table, names)
+    if time and _names_circuit(unit) and not stated:
+        if _dividing(table, others, [unit, time]):
             raise contents.missing(table, "unit", f' To take two together, write unit = "{unit}{JOINED}…".')
-        return
-    outer: list[str] = []
-    containers = [name for name in others if names_container(name) and _recurs(table, name)]
-    for name in sorted(containers, key=lambda name: not _names_circuit(name)):
-        if (named := frame[name][~cells.blank(frame[name])]).is_unique and frame.index[0] in named.index:
-            _fill_down(table, name)
-        keys = pd.DataFrame({key: frame[key].mask(cells.blank(frame[key])) for key in (*outer, unit, name)})
-        keys[unit] = keys[unit].ffill()
-        reused = keys.dropna(subset=name).drop_duplicates().duplicated([*outer, unit])
-        if reused.any() and (
-            _names_point(unit)
-            or (_names_location(unit) and not _says(name, "unit component", _LABELS))  # Those may follow one another.
-            or _names_circuit(name)
-            or ("time" in names and _tells_apart(table, name, [*outer, unit, names["time"]]))
-        ):
-            outer.append(name)
-            example = keys.loc[reused.idxmax(), unit]
-    if not outer and _names_location(unit) and "time" in names:
-        table.notes += _shared_location_notes(table, unit, names["time"], others)
-    if outer:
-        names["unit"] = join(table, [*sorted(outer, key=list(frame).index), unit])
+    elif reused := _reusing_containers(table, unit, time, others):
+        names["unit"] = join(table, [*sorted(reused, key=list(table.cells).index), unit])
+        container, example = reused.popitem()
         table.notes.append(
-            f'Names in column "{unit}", such as "{example}", come again under another "{outer[-1]}", so each unit was '
+            f'Names in column "{unit}", such as "{example}", come again under another "{container}", so each unit was '
             f'taken as "{names["unit"]}".'
         )
+    elif time and _names_location(unit):
+        table.notes += [
+            f'Rows of one "{unit}" at one time differ in column "{name}". If they are of different units, write '
+            f'unit = "{name}{JOINED}{unit}" under [data].'
+            for name in _dividing_texts(table, others, [unit, time])
+        ]
 
 
-def _fill_down(table: Table, name: str) -> None:
-    if (blank := cells.blank(table.cells[name])).any():
-        table.cells[name] = table.cells[name].mask(blank).ffill()
-        table.notes.append(f'Empty cells in column "{name}" were taken as the one above.')
+def _reusing_containers(table: Table, unit: str, time: str | None, others: list[str]) -> dict[str, object]:
+    """The columns that are needed to tell the units apart, each with a name that comes again under it."""
+    frame, outer = table.cells, dict[str, object]()
+    containers = [name for name in others if names_container(name) and contents.recurs(table, name)]
+    for name in sorted(containers, key=_names_circuit, reverse=True):
+        if cells.are_merged(frame[name], blank := cells.blank(frame[name])):
+            table.fill_down(name, blank, "one")
+        keys = frame[[*outer, unit, name]].apply(lambda column: column.mask(cells.blank))
+        keys[unit] = keys[unit].ffill()
+        reused = keys.dropna(subset=name).drop_duplicates().duplicated([*outer, unit])
+        if reused.any() and (_holds(name, unit) or (time and _tells_apart(table, name, [*outer, unit, time]))):
+            outer[name] = keys.loc[reused.idxmax(), unit]
+    return outer
+
+
+def _holds(container: str, unit: str) -> bool:
+    """By their headers alone. At a mere location, units or components may follow one another."""
+    located = _names_location(unit) and not _says(container, "unit component", _LABELS)
+    return located or _names_point(unit) or _names_circuit(container)
 
 
 def join(table: Table, names: list[str]) -> str:
     """Add a column that names each unit by several, and give its name."""
-    parts = []
     for name in names:
-        if cells.blank(table.cells[name]).iloc[0]:
-            raise table.fault(cells.blank(table.cells[name]), name, "but it is part of the unit's name. Fill it in.")
-        _fill_down(table, name)
-        parts.append(table.cells[name].astype("str").str.replace(r"^(\d+)\.0$", r"\1", regex=True))
-    table.cells = table.cells.assign(**{(joined := JOINED.join(names)): parts[0].str.cat(parts[1:], sep=JOINED)})
+        blank = cells.blank(table.cells[name])
+        table.refuse(blank.head(1), name, "but it is part of the unit's name. Fill it in.")
+        table.fill_down(name, blank, "one")
+    first, *rest = (cells.as_names(table.cells[name]) for name in names)
+    table.cells[joined := JOINED.join(names)] = first.str.cat(rest, sep=JOINED)
     return joined

@@ -160,7 +160,7 @@ def _obstacles(data: Readings, index: HealthIndex, log: Log, fused: Fused, has_s
         return quoted([name for name, marked in zip(index.signals, cells.any(axis=0), strict=True) if marked], 8)
 
     def rows(marked: Array) -> str:
-        return f"{listed(data.line[marked].tolist())} of {data.source}"
+        return f"{listed(data.line[marked])} of {data.source}"
 
     absent = np.isnan(log.signals).all(axis=0)
     empty = np.isnan(log.signals) & ~absent & has_signals[:, None]

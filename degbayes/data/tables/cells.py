@@ -1,6 +1,7 @@
 """What a column's cells mean: numbers, dates or events, in the usual spellings."""
 
 import re
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
@@ -11,8 +12,10 @@ from degbayes.data.tables import dates, durations, words
 from degbayes.data.tables.table import Table
 from degbayes.errors import DegbayesError, suggest
 
+_SPACERS = r"'’ \x{a0}\x{202f}\x{2009}"
+"""What may stand between thousands, beside a point or a comma."""
 _PLAIN = r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?"
-_NUMBER = r"[(+−–-]?[.,]?[0-9][0-9.,'’ \x{a0}\x{202f}\x{2009}]*([eE][+-]?[0-9]+)?\)?"
+_NUMBER = rf"[(+−–-]?[.,]?[0-9][0-9.,{_SPACERS}]*([eE][+-]?[0-9]+)?\)?"
 _SUFFIX = r"\s*(?:[%°µ]|[^\W\d_])[^\d\s]{0,7}$"
 _NARROW = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {0x3000: 0x20}
 
@@ -23,8 +26,37 @@ def _narrowed(column: pd.Series) -> pd.Series:
     return column.where(~wide, column[wide].str.translate(_NARROW)) if wide.any() else column
 
 
+def is_text(column: pd.Series) -> bool:
+    return column.dtype.kind not in "fiuM"
+
+
+def as_text(column: pd.Series) -> pd.Series:
+    return column.astype("str").fillna("")
+
+
+def as_names(column: pd.Series) -> pd.Series:
+    """As text, in which a whole number has no ".0"."""
+    return column.astype("str").str.replace(r"^(\d+)\.0$", r"\1", regex=True)
+
+
+def empty(column: pd.Series) -> pd.Series:
+    return column.isna() | (column == "")
+
+
 def blank(column: pd.Series) -> pd.Series:
-    return column.isna() if column.dtype.kind in "fiuM" else column.str.lower().isin(words.MISSING)
+    """The cells that are empty, or say so, as "n/a" does."""
+    return column.str.lower().isin(words.MISSING) if is_text(column) else column.isna()
+
+
+def are_merged(column: pd.Series, gaps: pd.Series) -> bool:
+    """Whether each name comes once, above its rows, as merged cells leave it."""
+    return not gaps.iloc[0] and column[~gaps].is_unique
+
+
+def converted(column: pd.Series, convert: Callable[..., object], dtype: type = object) -> pd.Series:
+    """Each distinct cell is converted once."""
+    at, distinct = pd.factorize(column, use_na_sentinel=False)
+    return pd.Series(np.array(list(map(convert, distinct)), dtype)[at], column.index)
 
 
 def _shows_decimal(column: pd.Series, mark: str) -> pd.Series:
@@ -48,11 +80,7 @@ def _spelling(table: Table, column: pd.Series) -> pd.Series:
 
 def _decimal_mark(table: Table, column: pd.Series) -> str:
     """By the column's own cells, or else by the rest of the table. Empty if nothing tells."""
-    others = (
-        _spelling(table, table.cells[name].head(2000))
-        for name in table.cells
-        if table.cells[name].dtype.kind not in "fiuM"
-    )
+    others = (_spelling(table, other.head(2000)) for _, other in table.cells.items() if is_text(other))
     numeric = [other[other.str.fullmatch(_NUMBER) & ~other.str.fullmatch(r"\d\d?\.\d\d?\.\d+")] for other in others]
     for sample in ([column], numeric):
         shown = [mark for mark in ".," if any(_shows_decimal(part, mark).any() for part in sample)]
@@ -87,46 +115,40 @@ def _may_be_thousands(column: pd.Series) -> bool:
 
 
 def _spelt(table: Table, name: str, strict: bool) -> pd.Series:
-    text = _spelling(table, table.cells[name].where(~blank(table.cells[name]), ""))
+    text = _spelling(table, table.cells[name].mask(blank, ""))
     if (spans := durations.from_text(table, name, text, strict)) is not None:
         return spans
-    filled = text[text != ""]
-    suffix = re.search(_SUFFIX, filled.iloc[0]) if len(filled) > 1 else None
-    if suffix and filled.str.endswith(suffix[0].strip()).all():
-        text = text.str.removesuffix(suffix[0].strip()).str.strip()
-        note = f'"{suffix[0].strip()}" after each number in column "{name}" was taken as its unit.'
-        percent = " So 10% is 10, and a threshold for it is given in the same way." * (suffix[0].strip() == "%")
-        table.notes += [note + percent] * strict
+    if unit := _shared_unit(text[text != ""]):
+        text = text.str.removesuffix(unit).str.strip()
+        percent = " So 10% is 10, and a threshold for it is given in the same way." * (unit == "%")
+        table.notes += [f'"{unit}" after each number in column "{name}" was taken as its unit.{percent}'] * strict
     text = text.where(text.str.fullmatch(_NUMBER), "").str.replace(r"^[−–]|^\((.*)\)$", r"-\1", regex=True)
-    mark = table.decimal or _decimal_mark(table, text)
-    if not mark:
-        both = text.str.fullmatch(r"-?[1-9]\d{0,2}[.,]\d{3}") & (
-            text.str.contains(",") | (table.continental == "surely")
-        )
-        if strict and both.any():
-            raise table.fault(
-                both,
-                name,
-                'where the mark may be for decimals or for thousands. Set decimal = "." or "," under [data].',
-            )
-        text = text.where(text.str.contains(".", regex=False), text.str.replace(",", "."))
-    group = "." if mark == "," else ","
-    grouped = text.str.fullmatch(
-        rf"[+-]?[1-9]\d{{0,2}}([{group}'’ \x{{a0}}\x{{202f}}\x{{2009}}]\d{{3}})+([{mark or '.'}]\d*)?"
-    )
-    text = text.where(~grouped, text.str.replace(rf"[{group}'’ \x{{a0}}\x{{202f}}\x{{2009}}]", "", regex=True))
-    if mark == ",":
-        text = text.str.replace(",", ".")
+    if not (mark := table.decimal or _decimal_mark(table, text)):
+        if strict:
+            may_group = text.str.contains(",") | (table.continental == "surely")
+            problem = 'where the mark may be for decimals or for thousands. Set decimal = "." or "," under [data].'
+            table.refuse(may_group & text.str.fullmatch(r"-?[1-9]\d{0,2}[.,]\d{3}"), name, problem)
+        mark, text = ".", text.where(text.str.contains(".", regex=False), text.str.replace(",", "."))
+    group = f"[{'.' if mark == ',' else ','}{_SPACERS}]"
+    grouped = text.str.fullmatch(rf"[+-]?[1-9]\d{{0,2}}({group}\d{{3}})+([{mark}]\d*)?")
+    text = text.mask(grouped, text.str.replace(group, "", regex=True)).str.replace(mark, ".")
     if strict and (mark == "," or grouped.any()):
         table.notes.append(f'In column "{name}", decimals follow a {"comma" if mark == "," else "point"}.')
     return text.where(text.str.fullmatch(_PLAIN)).astype(float)
 
 
+def _shared_unit(filled: pd.Series) -> str:
+    """What follows every number, such as "mm"."""
+    suffix = re.search(_SUFFIX, filled.iloc[0]) if len(filled) > 1 else None
+    unit = suffix[0].strip() if suffix else ""
+    return unit if unit and filled.str.endswith(unit).all() else ""
+
+
 def numbers(table: Table, name: str) -> pd.Series:
     """NaN for an empty cell, or one such as "n/a". Anything else that is no number is refused."""
     values = as_numbers(table, name, strict=True)
-    if values.hasnans and (wrong := ~blank(table.cells[name][values.isna()])).any():
-        raise table.fault(wrong, name, "which is not a number. Write it like 1234.5, or leave the cell empty.")
+    wrong = ~blank(table.cells[name][values.isna()])
+    table.refuse(wrong, name, "which is not a number. Write it like 1234.5, or leave the cell empty.")
     return values
 
 
@@ -163,9 +185,7 @@ def is_dated(column: pd.Series) -> bool:
         return True
     if _named_date(column) and is_coded(column, f"{dates.DIGITS}|{dates.SERIAL}|{dates.UNIX}"):
         return True
-    return column.dtype.kind not in "fiu" and any(
-        dates.iso(cell, first) for cell in _sample(column) for first in (True, False)
-    )
+    return is_text(column) and any(dates.iso(cell, first) for cell in _sample(column) for first in (True, False))
 
 
 def is_coded(column: pd.Series, code: str) -> bool:
@@ -178,18 +198,21 @@ def is_coded(column: pd.Series, code: str) -> bool:
 
 
 def _named_date(column: pd.Series) -> bool:
-    return (
-        bool(words.DATES & set(words.bare(str(column.name)).split()))
-        or words.role_of(str(column.name))[0] == "installed"
-    )
+    name = str(column.name)
+    return not words.DATES.isdisjoint(words.bare(name).split()) or words.role(name) == "installed"
 
 
 def as_dates(column: pd.Series, dayfirst: bool) -> pd.DataFrame:
     """Each cell's `local` time, NaT if it is none, and its `offset` from UTC in minutes, NaN if it states none."""
     if column.dtype.kind == "M":
         return dates.from_stamps(column)
-    codes, distinct = pd.factorize(column.astype("str").fillna(""))
+    codes, distinct = pd.factorize(as_text(column))
     return dates.from_text(_narrowed(pd.Series(distinct)), dayfirst).iloc[codes].set_axis(column.index)
+
+
+def in_both_orders(column: pd.Series) -> list[pd.Series]:
+    """Its local times with the day first, and with the month first."""
+    return [as_dates(column, dayfirst)["local"] for dayfirst in (True, False)]
 
 
 def dates_of(table: Table, names: list[str], dayfirst: bool | None) -> list[pd.Series]:
@@ -199,8 +222,7 @@ def dates_of(table: Table, names: list[str], dayfirst: bool | None) -> list[pd.S
     tried = {first: [part["local"] for part in parts] for first, parts in parsed.items()}
     order = min(tried, key=lambda first: sum(column.isna().sum() for column in tried[first]))
     for name, column, local in zip(names, columns, tried[order], strict=True):
-        if (wrong := ~blank(column[local.isna()])).any():
-            raise table.fault(wrong, name, "which is not a date. Write it like 2024-03-31.")
+        table.refuse(~blank(column[local.isna()]), name, "which is not a date. Write it like 2024-03-31.")
     if dayfirst is None and not all(a.equals(b) for a, b in zip(tried[True], tried[False], strict=True)):
         if all(a.isna().equals(b.isna()) for a, b in zip(tried[True], tried[False], strict=True)):
             raise DegbayesError(
@@ -232,8 +254,7 @@ def event_word(cell: str) -> str:
 
 def events(table: Table, name: str, failed: pd.Series) -> pd.Series:
     """Those of a table of readings. The rows that are known to have `failed` may hold any word."""
-    at, distinct = pd.factorize(table.cells[name].astype("str").fillna(""))
-    event = pd.Series(np.array([words.event_of(event_word(cell)) for cell in distinct], float)[at], table.cells.index)
+    event = converted(as_text(table.cells[name]), lambda cell: words.event_of(event_word(cell)), float)
     event = event.mask(failed, FAILURE)
     if (wrong := event.isna()).any():
         usual = suggest(table.cells[name][wrong].iloc[0], EVENTS[1:RUNNING])

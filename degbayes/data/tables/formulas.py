@@ -12,9 +12,9 @@ ERROR = r"#[¡¿]?[A-ZÀ-Я][A-ZÀ-Я/0_]+[!?]|Err:\d{3}"
 """In any of a spreadsheet's languages. #N/A is not among them, since it is the usual mark of a missing reading."""
 
 
-def refuse_errors(table: Table, header: list[str], stated: Mapping[str, str | None]) -> None:
+def refuse_errors(table: Table, header: list[str], stated: Mapping[str, str]) -> None:
     """Wherever one could pass for a name, or keep its column from the role that it would have been given."""
-    given = {name: (role, 3) for role, name in stated.items() if name}
+    given = {name: (role, 3) for role, name in stated.items()}
     guesses = [given.get(name) or words.role_of(name) for name in header]
     roles = {role for role, _ in guesses}
     wide = sum(map(is_datum, header)) > 1

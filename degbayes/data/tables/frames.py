@@ -3,7 +3,7 @@
 import pandas as pd
 import pyarrow as pa
 
-from degbayes.data.tables import durations
+from degbayes.data.tables import cells, durations
 
 
 def plain(column: pd.Series, notes: list[str]) -> pd.Series:
@@ -20,4 +20,4 @@ def plain(column: pd.Series, notes: list[str]) -> pd.Series:
         return pd.to_timedelta(column).dt.total_seconds() / durations.SECONDS[unit]
     if column.dtype.kind in "fiu" and pd.api.types.is_extension_array_dtype(column):
         return column.astype(float if column.hasnans else column.dtype.type)
-    return column if column.dtype.kind in "fiuM" else column.astype("str").fillna("").str.strip()
+    return cells.as_text(column).str.strip() if cells.is_text(column) else column

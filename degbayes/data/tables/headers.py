@@ -9,14 +9,13 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from degbayes.data.tables import formulas, frames, margins, words
-from degbayes.data.tables.cells import is_datum, is_plain
+from degbayes.data.tables.cells import is_datum, is_plain, is_text
 from degbayes.data.tables.files import archives, grids, workbooks
 from degbayes.data.tables.table import Table, listed
 from degbayes.errors import DegbayesError
 
 _TOP = 100
 _LARGE, _ENDS = 500_000, 2000  # In bytes.
-_NUMERIC = [(role, sure) for role in ("time", "value") for sure in (1, 2, 3)]
 
 
 def from_frame(frame: pd.DataFrame, decimal: str | None) -> Table:
@@ -28,7 +27,7 @@ def from_frame(frame: pd.DataFrame, decimal: str | None) -> Table:
 
 
 def from_file(
-    path: Path, sheet: str | None, encoding: str | None, decimal: str | None, stated: Mapping[str, str | None]
+    path: Path, sheet: str | None, encoding: str | None, decimal: str | None, stated: Mapping[str, str]
 ) -> Table:
     notes: list[str] = []
     content = archives.content_of(path, notes)
@@ -38,7 +37,7 @@ def from_file(
     return table
 
 
-def _clean(content: bytes, path: Path, stated: Mapping[str, str | None]) -> Table | None:
+def _clean(content: bytes, path: Path, stated: Mapping[str, str]) -> Table | None:
     """If a large file's two ends need no guess, its times and values are parsed as numbers straight away."""
     if b"\0" in content or content.count(b"\n", 0, _ENDS) < 3 or (b"#" in content and re.search(rb"#\D", content)):
         return None
@@ -53,11 +52,11 @@ def _clean(content: bytes, path: Path, stated: Mapping[str, str | None]) -> Tabl
     numeric = [
         name
         for name in header
-        if name != stated["unit"]
-        and (name in (stated["time"], stated["value"]) or words.role_of(name) in _NUMERIC)
+        if name != stated.get("unit")
+        and (name in (stated.get("time"), stated.get("value")) or words.role(name) in ("time", "value"))
         and is_plain(sample.cells[name])
     ]
-    if "value" not in (words.role_of(name)[0] for name in numeric) and stated["value"] not in numeric:
+    if not words.named("value", numeric) and stated.get("value") not in numeric:
         return None
     if (cells := grids.typed(content, header, numeric, path)) is None:
         return None
@@ -67,12 +66,7 @@ def _clean(content: bytes, path: Path, stated: Mapping[str, str | None]) -> Tabl
 
 
 def _from_bytes(
-    content: bytes,
-    path: Path,
-    sheet: str | None,
-    encoding: str | None,
-    decimal: str | None,
-    stated: Mapping[str, str | None],
+    content: bytes, path: Path, sheet: str | None, encoding: str | None, decimal: str | None, stated: Mapping[str, str]
 ) -> Table:
     notes: list[str] = []
     if content.startswith(workbooks.MARKS):
@@ -89,13 +83,13 @@ def _from_bytes(
     comments = margins.comments(grid, separator)
     if comments.all():
         raise DegbayesError(f"{source}: there are no rows. Add a header, and a row for each reading.")
-    at, header = _header(grid, comments, [name for name in stated.values() if name], separator)
+    at, header = _header(grid, comments, stated.values(), separator)
     if at:
-        notes.append(f"The lines above the table were left out: {listed(grid.index[:at].tolist())}.")
+        notes.append(f"The lines above the table were left out: {listed(grid.index[:at])}.")
     table.cells = grid.iloc[at + 1 :]
     if is_datum(header[0]) and all(is_datum(cell) or words.is_status(cell) for cell in header if cell):
         header, table.cells = [""] * len(header), grid.iloc[at:]
-    table.leave_out(pd.Series(comments[len(grid) - len(table.cells) :], table.cells.index), "Comments")
+    table.leave_out(comments[len(grid) - len(table.cells) :], "Comments")
     margins.leave_out(table, header)
     formulas.refuse_errors(table, header, stated)
     if separator == ",":
@@ -132,19 +126,24 @@ def _header(
             if count >= max(widths) and all(names[:count]) and _are_names(names[:count], count == max(widths), stated):
                 fitting.append((int(place), names))
         if fitting:
-            return max(fitting, key=lambda header: len({words.role_of(name)[0] for name in header[1]} - {""}))
+            return max(fitting, key=lambda header: _count_roles(header[1]))
     return int(places[at]), row
 
 
 def _are_names(cells: list[str], fits: bool, stated: Collection[str]) -> bool:
     """Whether a comment's cells read as the names of columns, and not as a sentence."""
     lengths = [len(re.sub(r"\(.*\)|\[.*\]", "", cell).split()) for cell in cells]
-    roles = [words.role_of(cell)[0] for cell in cells]
     if any(cell in stated for cell in cells):
         return True
     if max(lengths) > 3 or any(re.search(r": |:$|=", cell) for cell in cells):
         return False
-    return (fits and max(lengths) == 1) or (len(set(roles) - {""}) >= min(len(cells), 2) and (fits or all(roles)))
+    named = _count_roles(cells) >= min(len(cells), 2)
+    return (named or max(lengths) == 1) if fits else (named and all(map(words.role, cells)))
+
+
+def _count_roles(cells: list[str], stated: Collection[str] = ()) -> int:
+    """How many different ones a row names."""
+    return len({cell if cell in stated else words.role(cell) for cell in cells} - {""})
 
 
 def _header_row(top: list[list[str]], stated: Collection[str]) -> int:
@@ -152,10 +151,7 @@ def _header_row(top: list[list[str]], stated: Collection[str]) -> int:
     counts = [sum(map(bool, row)) for row in top]
     usual = float(np.median(counts[len(counts) // 2 :]))
     full = next(at for at, count in enumerate(counts) if count >= min(max(0.75 * usual, 2), max(counts)))
-    named = [
-        len({cell if cell in stated else words.role_of(cell)[0] for cell in row} - {""}) * (not any(map(is_datum, row)))
-        for row in top[: full + 12]
-    ]
+    named = [0 if any(map(is_datum, row)) else _count_roles(row, stated) for row in top[: full + 12]]
     return int(np.argmax(named)) if max(named) > 1 else full
 
 
@@ -175,7 +171,7 @@ def _named(columns: list[pd.Series], header: list[str], table: Table) -> Table:
         header = [name and f"{name} {header[: at + 1].count(name)}" for at, name in enumerate(header)]
     by_name, filled = {}, np.zeros(len(table.cells), dtype=bool)
     for at, (name, column) in enumerate(zip(header, columns, strict=True)):
-        present = (column.notna() if column.dtype.kind in "fiuM" else column != "").to_numpy()
+        present = (column != "" if is_text(column) else column.notna()).to_numpy()
         if not (name or present.any()):
             continue
         if name in by_name:

@@ -31,7 +31,7 @@ def comments(grid: pd.DataFrame, separator: str) -> NDArray[np.bool_]:
     if all_marked or not others.iloc[:, 0].str.isdigit().any():
         remark &= ~first.str.fullmatch(r"# \d+")
     if not (all_marked or rest.empty):
-        has_status = rest.isin({at: _words_in(others[at].iloc[1:]) for at in rest}).any(axis=1)
+        has_status = rest.isin({at: list(filter(_is_word, others[at].iloc[1:].unique())) for at in rest}).any(axis=1)
         remark |= first.str.match(r"#([a-z]{3}|[^\d\s]\S*\s)") & ~first.duplicated(keep=False) & ~has_status
     is_unit = first.isin(first[numbers & ~remark]) & (rest != "").any(axis=1)
     marked[marked] = ~(column_name | is_unit | first.str.fullmatch(ERROR))
@@ -44,14 +44,13 @@ def leave_out(table: Table, header: list[str]) -> None:
     if len(cells) > 1 and any(header):
         row = cells.iloc[0].tolist()
         if not (any(map(is_datum, row)) or _belongs(row, cells.iloc[1:], header)):
-            table.leave_out(pd.Series(np.arange(len(cells)) == 0, cells.index), "The words under the header")
+            table.leave_out(np.arange(len(cells)) == 0, "The words under the header")
     cells, first = table.cells, next((at for at, name in enumerate(header) if name), 0)
     odd = cells[cells.iloc[:, first] == header[first]]
     repeated = (odd.iloc[:, first + 1 :] == header[first + 1 :]).all(axis=1)
-    table.leave_out(pd.Series(cells.index.isin(odd.index[repeated]), cells.index), "Repeats of the header")
-    cells = table.cells
-    end = len(cells) - _footer_length(table, header)
-    table.leave_out(pd.Series(np.arange(len(cells)) >= end, cells.index), "The lines under the table")
+    table.leave_out(cells.index.isin(odd.index[repeated]), "Repeats of the header")
+    from_the_end = np.arange(len(table.cells))[::-1]
+    table.leave_out(from_the_end < _footer_length(table, header), "The lines under the table")
 
 
 def _footer_length(table: Table, header: list[str]) -> int:
@@ -125,7 +124,3 @@ def _is_summary(label: str) -> bool:
 
 def _is_word(cell: str) -> bool:
     return not is_datum(cell) and cell.lower() not in words.MISSING
-
-
-def _words_in(column: pd.Series) -> list[str]:
-    return list(filter(_is_word, column.unique()))

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from degbayes.data.tables import cells
-from degbayes.data.tables.table import Table, listed
+from degbayes.data.tables.table import Table
 
 _YEAR = pd.Timedelta(days=365).as_unit("s")
 _LAST_DAYS = ("2038-01-19", "2079-06-06", "2262-04-11")
@@ -12,7 +12,8 @@ _LAST_DAYS = ("2038-01-19", "2079-06-06", "2262-04-11")
 
 def undated(column: pd.Series) -> pd.Series:
     """The cells that are plainly no recent date. This is enough to tell a column's role, before its dates are read."""
-    year = cells.as_dates(column, True)["local"].fillna(cells.as_dates(column, False)["local"]).dt.year
+    day_first, month_first = cells.in_both_orders(column)
+    year = day_first.fillna(month_first).dt.year
     return ~year.between(1905, pd.Timestamp.now().year + 10) | column.astype("str").str.startswith("1970-01-01")
 
 
@@ -31,10 +32,8 @@ def emptied(table: Table, names: dict[str, str], times: pd.DataFrame) -> pd.Data
         name = names[str(role)]
         if role == "time" and not ends_lives:
             raise table.fault(rows, name, "which stands for no date. Give the row its date, or remove the row.")
-        table.notes.append(
-            f'In column "{name}", {str(table.cells.at[rows.idxmax(), name]).removesuffix(".0")} was taken to stand for '
-            f"no date: {listed(table.lines[rows.index[rows]].tolist())}."
-        )
+        shown = str(table.cells.at[rows.idxmax(), name]).removesuffix(".0")
+        table.note(rows, f'In column "{name}", {shown} was taken to stand for no date')
     return times.mask(marked)
 
 
@@ -51,9 +50,8 @@ def _among_dates(table: Table, names: dict[str, str], times: pd.DataFrame, ends_
     for role, dates in times.loc[:, marked.any()].items():
         usual = _turns_the_year(dates) | (dates.dt.year % 100 == 99) | dates.duplicated(keep=False)
         usual |= dates.dt.normalize().isin(pd.to_datetime(_LAST_DAYS))
-        if (wrong := marked[role] & ~usual).any():
-            remedy = "which is far from every other date. Correct it, or empty the cell if it stands for no date."
-            raise table.fault(wrong, names[str(role)], remedy)
+        remedy = "which is far from every other date. Correct it, or empty the cell if it stands for no date."
+        table.refuse(marked[role] & ~usual, names[str(role)], remedy)
     if ends_lives:
         first = times["installed"].mask(marked["installed"]).min()
         marked["time"] |= (times["time"] < first - _YEAR) & _turns_the_year(times["time"])

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable
 from functools import lru_cache
 
 
@@ -55,7 +56,8 @@ _FILLERS = _set(
 )
 """What else run-together names are made of."""
 
-NUMBERINGS = _set("reading measurement measured value no nr number id")
+_NUMBER = _set("no nr number id")
+NUMBERINGS = _NUMBER | _set("reading measurement measured value")
 """A column named only with these may number the readings, and not hold them."""
 
 DATES = _set("date datum fecha data dato datetime timestamp")
@@ -88,7 +90,10 @@ EVENTS = (
 """By their codes."""
 
 FAILED = EVENTS[3] | _set("failures dead death died event observed uncensored")
+FAILURE_HEADERS = FAILED - {"event", "observed"}
+"""The words by which a header says that its rows failed."""
 YES, NO = _set("1 true yes y t ja oui si sim wahr vrai"), _set("0 false no n nein non nao falsch faux")
+FLAGS = YES | NO
 STATUSES = {
     3: FAILED - {"failures"} | _set("f exact complete"),
     4: EVENTS[4] | _set("preventive preventative planned scheduled preventive_replacement planned_replacement"),
@@ -115,6 +120,7 @@ NOT_CAUSES = _set(
 )
 """Words that are no event here, but that may well be said of a unit which has not failed."""
 LEFT_CENSORED, INTERVAL_CENSORED = _set("left left_censored l"), _set("interval interval_censored i")
+INEXACT = LEFT_CENSORED | INTERVAL_CENSORED
 
 _STATUS_HEADERS = _set("status state fustat zustand etat estado stato")
 _RUNNING_HEADERS = ROLES["censored"] | EVENTS[5] | _set("censoring suspension survivor alive active runout unfailed")
@@ -126,12 +132,11 @@ _LEGEND = re.compile(r"\b([01]) ?[=:] ?([^\W\d]+(?: [^\W\d]+)?)")
 _COUNTS = _set(
     "count qty quantity freq frequency anzahl cantidad quantite quantidade aantal pcs pieces stuck stuckzahl"
 )
+_STARTS = _set("entry entered truncation truncated start tstart begin")
 _BOUNDS = ROLES["time"] | _set("bound limit end endpoint point interval of at failure life lifetime")
 _LIFE_WORDS = {
     "count": _COUNTS | _set("number num no n weights of in state group unit item part sample specimen"),
-    "entry": ROLES["time"]
-    | _set("entry entered truncation truncated start tstart begin at of late delayed left")
-    | _set("first seen observed from when"),
+    "entry": ROLES["time"] | _STARTS | _set("at of late delayed left first seen observed from when"),
     "after": _BOUNDS
     | _set("lower left after from lb xl last previous known ok good inspected inspection seen check checked"),
     "upper": _BOUNDS | _set("upper right ub xr"),
@@ -174,12 +179,16 @@ def event_of(word: str) -> int | None:
 
 
 def is_status(cell: str) -> bool:
-    return any(bare(cell) in known for known in (YES, NO, *STATUSES.values()))
+    return any(bare(cell) in known for known in (FLAGS, *STATUSES.values()))
 
 
 def parts(name: str) -> list[str]:
     """The words of a name, also where they are run together or numbered."""
     return [part for word in re.findall(r"[^\d ]+", bare(name[:200])) for part in _split(word) or [word]]
+
+
+def tokens_of(name: str) -> set[str]:
+    return set(parts(name))
 
 
 def names_groups(name: str) -> bool:
@@ -192,7 +201,7 @@ def names_groups(name: str) -> bool:
 
 def names_outcome(name: str) -> bool:
     """Such as "Failed" or "Suspension time". Numbers under it are counts or times of one kind of row."""
-    tokens, outcomes = set(parts(name)), (FAILED | _RUNNING_HEADERS) - {"observed", "event", "running", "working"}
+    tokens, outcomes = tokens_of(name), (FAILED | _RUNNING_HEADERS) - {"observed", "event", "running", "working"}
     return bool(tokens & outcomes) and tokens <= outcomes | {"right", "time", "total"}
 
 
@@ -210,23 +219,31 @@ def role_of(name: str) -> tuple[str, int]:
     if words.startswith(("unit of", "units")) or words.endswith(" by") or names_groups(name):
         return "", 0
     tokens = {word for word in parts(name) if len(word) > 1 and word != "work"}
-    if tokens <= NUMBERINGS and tokens & {"no", "nr", "number", "id"} and tokens - {"no", "nr", "number", "id"}:
+    if tokens <= NUMBERINGS and tokens & _NUMBER and tokens - _NUMBER:
         return "", 0
     return next(((role, 1) for known in (ROLES, _HINTS) for role in known if tokens & known[role]), ("", 0))
 
 
+def role(name: str) -> str:
+    """However unsure. Empty if the name suggests none."""
+    return role_of(name)[0]
+
+
+def named(wanted: str, names: Iterable[str], surely: bool = False) -> list[str]:
+    """Those that suggest that role. They do so `surely` if the whole name is a word for it."""
+    return [name for name in names if role(name) == wanted and (not surely or role_of(name)[1] > 1)]
+
+
 def flag_sense(name: str) -> str:
     """What 1 or yes means under a header: "failure", "running" or "either". Empty if it names no status."""
-    tokens, whole = set(parts(name)), bare(name)
-    if role_of(name)[0] == "time" or tokens & {"mode", "cause", "reason", "left", "interval"} or life_role(name):
+    tokens, whole = tokens_of(name), bare(name)
+    if role(name) == "time" or tokens & {"mode", "cause", "reason", "left", "interval"} or life_role(name):
         return ""
     if "cens" in tokens:
         return "either"
     sound = tokens & _SOUND and tokens <= _SOUND | _STATUS_HEADERS | _NEGATIONS | _NEUTRAL
     running = tokens & _RUNNING_HEADERS or sound or "in service" in whole
-    if not (
-        running or tokens & (FAILED | _STATUS_HEADERS) or whole in ("e", "d", "delta") or role_of(name)[0] == "event"
-    ):
+    if not (running or tokens & (FAILED | _STATUS_HEADERS) or whole in ("e", "d", "delta") or role(name) == "event"):
         return ""
     if legend := _LEGEND.search(name):
         return _legend_sense(legend[1] == "1", bare(legend[2]))
@@ -243,11 +260,11 @@ def _legend_sense(one: bool, word: str) -> str:
 
 
 def _flag_words(name: str) -> set[str]:
-    return set(parts(re.sub(r"(?i)yes\W*no|no\W*yes", " ", name.replace("_", " "))))
+    return tokens_of(re.sub(r"(?i)yes\W*no|no\W*yes", " ", name.replace("_", " ")))
 
 
 def _unknown_flag_words(name: str) -> set[str]:
-    known = FAILED | _RUNNING_HEADERS | _STATUS_HEADERS | _SOUND | _NEGATIONS | _NEUTRAL | ROLES["event"] | YES | NO
+    known = FAILED | _RUNNING_HEADERS | _STATUS_HEADERS | _SOUND | _NEGATIONS | _NEUTRAL | ROLES["event"] | FLAGS
     return set() if _LEGEND.search(name) else _flag_words(name) - known - ROLES["unit"] - _MACHINES
 
 
@@ -267,7 +284,7 @@ def may_be_turned(name: str) -> bool:
 
 def life_role(name: str) -> str:
     """Whether a column of a failure table may be a "count", an "entry" age, or a bound: "after" or "upper"."""
-    tokens, whole = set(parts(name)), " ".join(parts(name))
+    tokens, whole = tokens_of(name), " ".join(parts(name))
     place = tokens & (ROLES["value"] | _set("front rear side wheel")) or (
         "right" in tokens and tokens & _RUNNING_HEADERS
     )
@@ -281,11 +298,7 @@ def life_role(name: str) -> str:
         return "after"
     if re.search(r"\bfirst (seen|observed)|\bobserved from|\binitial age", whole):
         return "entry"
-    if tokens & _set("entry entered truncation truncated start tstart begin") and not tokens & {
-        "since",
-        "from",
-        "number",
-    }:
+    if tokens & _STARTS and not tokens & {"since", "from", "number"}:
         return "entry"
     counts = tokens & _COUNTS or re.fullmatch(
         r"number|num|n|weights?|wt|(number|num|no|n) (of|in|at|unit|item|fail|censored|suspended|tested).*", whole
@@ -293,9 +306,9 @@ def life_role(name: str) -> str:
     if re.search(r"\bno?\d|^no ?failure$", bare(name)):  # A gas such as N2, or a flag.
         return ""
     measured = re.search(r"[(\[](?!(units|pcs|items|n|-)[)\]])|hz", name.lower())
-    return "count" if (counts or bare(name) == "units") and not measured and role_of(name)[0] != "time" else ""
+    return "count" if (counts or bare(name) == "units") and not measured and role(name) != "time" else ""
 
 
 def is_plain_life_role(name: str) -> bool:
     """Whether a name says its `life_role` and nothing else, as "Qty" does and "Particle count" does not."""
-    return set(parts(name)) <= _LIFE_WORDS[life_role(name)]
+    return tokens_of(name) <= _LIFE_WORDS[life_role(name)]

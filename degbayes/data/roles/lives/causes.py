@@ -2,9 +2,8 @@
 
 import difflib
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Container, Iterable
 
-import numpy as np
 import pandas as pd
 
 from degbayes.data.readings import FAILED_AND_MENDED, FAILURE, NO_EVENT
@@ -17,14 +16,14 @@ _HEADERS = re.compile(
     r"|(mode|cause|type) of failure|reason for failure|ausfall(art|ursache)|fehlerart|ursache|causa"
     r"|(mode|cause) de (defaillance|panne)|(modo|causa) de (fallo|falla|falha)"
 )
-_EVENTS = frozenset().union(*words.EVENTS, *words.STATUSES.values(), words.LEFT_CENSORED, words.INTERVAL_CENSORED)
+_EVENTS = frozenset().union(*words.EVENTS, *words.STATUSES.values(), words.INEXACT)
 _SPELT_OUT = sorted(word for word in _EVENTS if len(word) > 3)
-_NO_CAUSE = words.STATUSES[FAILURE] | {"", "unknown", "not known", "unspecified", "undetermined", "unbekannt", "tbd"}
+_UNKNOWN = {"", "0", "unknown", "not known", "unspecified", "undetermined", "unbekannt", "tbd"}
+_NO_CAUSE = _UNKNOWN | (words.STATUSES[FAILURE] | words.INEXACT) - {"f", "l", "i"}
+"""A single letter may be a cause."""
 _WORKING = {"running", "censored", "suspended", "suspension", "survived", "in service", "in operation", "still running"}
-_NO_FAILURE = words.NOT_CAUSES | {word for word in _EVENTS - words.STATUSES[FAILURE] if len(word) > 1} - {
-    "left",
-    "right",
-}
+_OTHER_EVENTS = _EVENTS - words.STATUSES[FAILURE] - {"left", "right"}
+_NO_FAILURE = words.NOT_CAUSES | {word for word in _OTHER_EVENTS if len(word) > 1}
 
 
 def word_of(cell: object) -> str:
@@ -32,6 +31,11 @@ def word_of(cell: object) -> str:
         return ""
     number = re.fullmatch(r"(-?\d+)(?:[.,]0*)?", str(cell))
     return number[1] if number else cells.event_word(str(cell))
+
+
+def says(table: Table, name: str, known: Container[str]) -> pd.Series:
+    """The rows whose cell is one of those words."""
+    return cells.converted(table.cells[name], lambda cell: word_of(cell) in known, bool)
 
 
 def holds_causes(table: Table, name: str) -> bool:
@@ -57,7 +61,7 @@ def may_be_cause(word: str) -> bool:
 
 def among_events(table: Table, name: str, unit: pd.Series) -> pd.Series:
     """Among readings, the rows whose event is a cause. Unless that is stated, it must mostly end a unit's record."""
-    spelt = _by_cell(table.cells[name], word_of)
+    spelt = cells.converted(table.cells[name], word_of)
     unknown = {word for word in spelt.unique() if words.event_of(word) is None}
     if name == table.cause_column:
         return spelt.isin({word for word in unknown if not nearest_event(word)})
@@ -74,11 +78,8 @@ def among_readings(table: Table, names: dict[str, str]) -> tuple[str | None, pd.
     marks = pd.Series(False, table.cells.index)
     if not (name := column(table, names)) or name == names.get("event"):
         return None, marks
-    named = _by_cell(table.cells[name], lambda cell: word_of(cell) not in {"0", *_NO_FAILURE, ""}).astype(bool)
-    if (
-        named.mean() < 0.5
-        and not (named & named.groupby(contents.unit_of_rows(table, names)).shift(fill_value=False)).any()
-    ):
+    named = ~says(table, name, _NO_FAILURE | {"0", ""})
+    if named.mean() < 0.5 and not contents.comes_twice_running(named, contents.unit_of_rows(table, names)):
         return name, named
     return name if "mode" in names or words.bare(name) != "mode" else None, marks
 
@@ -89,18 +90,17 @@ def of_rows(table: Table, name: str, event: pd.Series, marks: pd.Series | None =
     `marks` are the rows that this column says are failures. By default, all that it gives a cause.
     """
     cause, failed = table.cells[name].reindex(event.index), event.isin((FAILURE, FAILED_AND_MENDED))
-    spelt = _by_cell(cause, word_of)
+    spelt = cells.converted(cause, word_of)
     working = {word for word in spelt.unique() if word in _WORKING or nearest_event(word) in _WORKING}
-    if (wrong := failed & spelt.isin(working)).any():
-        raise table.fault(wrong, name, "but this unit failed. Give its cause, or leave the cell empty.")
-    no_cause = _NO_CAUSE - {"f"} | words.LEFT_CENSORED - {"l"} | words.INTERVAL_CENSORED - {"i"} | {"0"}
-    named = ~spelt.isin(no_cause | ({"f"} if spelt.str.len().max() > 1 else set()))
+    table.refuse(failed & spelt.isin(working), name, "but this unit failed. Give its cause, or leave the cell empty.")
+    named = ~spelt.isin(_NO_CAUSE | ({"f"} if spelt.str.len().max() > 1 else set()))
     marks = named & ~spelt.isin(_EVENTS | words.NO) if marks is None else marks.reindex(event.index)
-    if (wrong := marks & ~failed & (event != NO_EVENT)).any():
-        raise table.fault(
-            wrong, name, "but this row is no failure. If the unit failed, say so. If not, empty the cell."
-        )
-    spellings = _by_cell(
+    table.refuse(
+        marks & ~failed & (event != NO_EVENT),
+        name,
+        "but this row is no failure. If the unit failed, say so. If not, empty the cell.",
+    )
+    spellings = cells.converted(
         cause, lambda cell: word if (word := word_of(cell)).isdecimal() else " ".join(str(cell).split())
     )
     spellings = spellings.groupby(spellings.str.casefold()).transform("first").where(named & failed, "")
@@ -111,10 +111,4 @@ def of_rows(table: Table, name: str, event: pd.Series, marks: pd.Series | None =
 
 def are_letters(spelt: Iterable[str]) -> bool:
     """Whether causes are lettered, so that C or S may be one."""
-    return any(len(word) == 1 and word.isalpha() and word not in _EVENTS | words.YES | words.NO for word in spelt)
-
-
-def _by_cell(values: pd.Series, convert: Callable[[object], object]) -> pd.Series:
-    """Each distinct cell is converted once."""
-    at, distinct = pd.factorize(values, use_na_sentinel=False)
-    return pd.Series(np.array(list(map(convert, distinct)), dtype=object)[at], values.index)
+    return any(len(word) == 1 and word.isalpha() and word not in _EVENTS | words.FLAGS for word in spelt)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from degbayes.data.roles import contents
-from degbayes.data.roles.lives import statuses
+from degbayes.data.roles.lives import causes, statuses
 from degbayes.data.tables import cells, words
 from degbayes.data.tables.table import Table
 from degbayes.errors import DegbayesError
@@ -94,7 +94,7 @@ def _sure_role(table: Table, name: str, role: str, names: dict[str, str], ends: 
     """Empty where another meaning is plausible."""
     if role == "outcome" or not words.is_plain_life_role(name):
         return ""
-    tokens, values = set(words.parts(name)), cells.as_numbers(table, name)
+    tokens, values = words.tokens_of(name), cells.as_numbers(table, name)
     if role == "count":  # Serial numbers, or one unit's running total, only rise.
         rising = len(values) > 3 and contents.rises(values)
         return "" if rising and ("event" not in names or tokens <= {"number", "num", "n"}) else role
@@ -108,6 +108,6 @@ def _start_role(table: Table, start: pd.Series, names: dict[str, str], ends: lis
     if len(ends) != 1 or start.isna().all():
         return ""
     end = cells.as_numbers(table, ends[0])
-    if end.hasnans or (statuses.interval_censored(table, names["event"]).any() if "event" in names else start.hasnans):
+    if end.hasnans or (causes.says(table, names["event"], words.INEXACT).any() if "event" in names else start.hasnans):
         return "after"
     return "entry" if "event" in names and "stop" in ends[0].lower() and np.nanmin(start) < 1900 else ""

@@ -13,7 +13,6 @@ from degbayes.errors import DegbayesError
 _UNKNOWN = -1
 _MEANINGS = {FAILURE: "a failure", RUNNING: "running", RETIRED: "retired", REPLACE: "a renewal"}
 _CODES = frozenset(("-1", "0", "1", "2", "3"))
-_INTERVALS = words.LEFT_CENSORED | words.INTERVAL_CENSORED
 
 
 def _words(column: pd.Series) -> set[str]:
@@ -23,13 +22,13 @@ def _words(column: pd.Series) -> set[str]:
 
 def is_flags(column: pd.Series) -> bool:
     tokens = _words(column) - {""}
-    return bool(tokens) and tokens <= _CODES | words.YES | words.NO
+    return bool(tokens) and tokens <= _CODES | words.FLAGS
 
 
 def _meaning(word: str, sense: str) -> int:
-    if word in words.YES | words.NO:
+    if word in words.FLAGS:
         return _UNKNOWN if sense == "either" else FAILURE if (word in words.YES) != (sense == "running") else RUNNING
-    if word in _INTERVALS:
+    if word in words.INEXACT:
         return FAILURE
     if word in words.OVERHAULS:
         return REPLACE
@@ -44,23 +43,20 @@ def _meanings(table: Table, name: str, spelt: list[str]) -> tuple[list[int], boo
     if FAILURE not in meant.values():
         meant |= dict.fromkeys(words.REPAIRS & set(spelt), FAILURE)
     if FAILURE in meant.values() and RUNNING in meant.values():  # Alone, a replacement may be the failure itself.
-        meant |= dict.fromkeys(words.EVENTS[REPLACE] & set(spelt), REPLACE if "unit" in _roles(table) else _UNKNOWN)
+        renewal = REPLACE if words.named("unit", table.cells) else _UNKNOWN
+        meant |= dict.fromkeys(words.EVENTS[REPLACE] & set(spelt), renewal)
     unknown = [word for word, code in meant.items() if code == _UNKNOWN]
     if causes.holds_causes(table, name):
         named = [word for word in unknown if causes.may_be_cause(word) or word in ("unknown", "other")]
         meant |= {word: _UNKNOWN for word in meant if causes.are_letters(spelt) and word in ("c", "s")}
     else:
         # Any word is a cause only where others name the survivors, or where the header says that all have failed.
-        heads_failures = words.bare(name) in words.FAILED - {"event", "observed"}
+        heads_failures = words.bare(name) in words.FAILURE_HEADERS
         may_hold = words.flag_sense(name) == "failure" and (RUNNING in meant.values() or heads_failures)
-        may_hold &= not set(spelt) & (words.YES | words.NO | words.REPAIRS)  # Beside a repair, it is other work.
+        may_hold &= not set(spelt) & (words.FLAGS | words.REPAIRS)  # Beside a repair, it is other work.
         named = [word for word in unknown if may_hold and len(word) > 2 and causes.may_be_cause(word)]
     meant |= dict.fromkeys(named, FAILURE)
     return [meant[word] for word in spelt], bool(named)
-
-
-def _roles(table: Table) -> set[str]:
-    return {words.role_of(name)[0] for name in table.cells}
 
 
 def _codes(table: Table, name: str) -> pd.Series:
@@ -73,27 +69,18 @@ def names_causes(table: Table, name: str) -> bool:
     return causes.holds_causes(table, name) or _meanings(table, name, list(_words(table.cells[name])))[1]
 
 
-def says(table: Table, name: str, known: frozenset[str]) -> pd.Series:
-    column = table.cells[name]
-    return column.isin([cell for cell in column.unique() if causes.word_of(cell) in known])
-
-
-def interval_censored(table: Table, name: str) -> pd.Series:
-    return says(table, name, _INTERVALS)
-
-
 def candidates(table: Table, spare: list[str], open_ended: pd.Series | None = None) -> list[str]:
     """The columns whose header says that they are a status, or else whose every cell does, but on open-ended rows."""
 
     def by_header(name: str) -> bool:
         column = table.cells[name]
-        return bool(_words(column) - {""}) and (is_flags(column) or contents.numeric(table, name) is None)
+        return bool(_words(column) - {""}) and (is_flags(column) or not contents.is_numeric(table, name))
 
     def by_cells(name: str) -> bool:
         column = table.cells[name]
         tokens = _words(column if open_ended is None else column[~open_ended])
         meant = {_meaning(word, "either") for word in tokens}
-        sides = tokens <= {"left", "right", "l", "i", "c", "s"} and tokens & _INTERVALS
+        sides = tokens <= {"left", "right", "l", "i", "c", "s"} and tokens & words.INEXACT
         return meant <= set(_MEANINGS) and not sides and (FAILURE in meant or any(len(word) > 2 for word in tokens))
 
     spare = [name for name in spare if not causes.holds_causes(table, name)]
@@ -148,7 +135,7 @@ def refuse_unnamed(table: Table, spare: list[str]) -> None:
             if len(part) > 1
         )
         unfilled = tokens == {""} and words.flag_sense(name) and words.bare(name) != "event"
-        if coded or telling or unfilled or (set(words.parts(name)) & words.FAILED and _has_gaps(table.cells[name])):
+        if coded or telling or unfilled or (words.tokens_of(name) & words.FAILED and _has_gaps(table.cells[name])):
             raise _unsure(table, name)
 
 
@@ -171,7 +158,7 @@ def events(table: Table, name: str) -> pd.Series:
     codes, column, sense = _codes(table, name), table.cells[name], words.flag_sense(name)
     if (wrong := codes == _UNKNOWN).any():
         word = causes.word_of(column[wrong].iloc[0])
-        if sense == "either" and word in words.YES | words.NO:
+        if sense == "either" and word in words.FLAGS:
             problem = 'which programs read both ways under that name. Rename the column "failed" or "censored".'
         elif word in _CODES:
             problem = 'but such codes read both ways. Use 0 or 1, or write each event as "failure" or "running".'
@@ -200,7 +187,7 @@ def events(table: Table, name: str) -> pd.Series:
 def legend(table: Table, name: str) -> str:
     """Such as "F is a failure, S is running". Words that explain themselves are not told."""
     column, told = table.cells[name].drop_duplicates(), {}
-    plain, of_causes = ("failure", "failed", "running", "retired", *_INTERVALS), names_causes(table, name)
+    plain, of_causes = ("failure", "failed", "running", "retired", *words.INEXACT), names_causes(table, name)
     for cell, code in zip(column, _codes(table, name)[column.index], strict=True):
         if code == NO_EVENT:
             told["an empty cell"] = FAILURE

@@ -1,0 +1,97 @@
+"""Tables of wear readings."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from degbayes.data.ends import ending_in_failure
+from degbayes.data.readings import FAILURE, NO_EVENT, RESET, RETIRED, RUNNING, Readings
+from degbayes.data.records import assembly, graded
+from degbayes.data.records.clocks import on_unit_clocks, parsed_times
+from degbayes.data.records.options import Options
+from degbayes.data.records.repeats import in_order, refuse_unasked
+from degbayes.data.roles import assets, contents
+from degbayes.data.roles.lives import causes
+from degbayes.data.roles.naming import Roles
+from degbayes.data.signs import anomalies
+from degbayes.data.tables import cells
+from degbayes.data.tables.table import Table, listed
+from degbayes.errors import DegbayesError
+
+
+def from_table(table: Table, roles: Roles, options: Options) -> Readings:
+    names = roles.names
+    rows = graded.readings(table, names["value"], options.grades).to_frame("value")
+    if "unit" in names:
+        column = table.cells[names["unit"]]
+        if (gaps := cells.empty(column)).any() and cells.are_merged(column, gaps):
+            table.fill_down(names["unit"], gaps, "unit")
+    rows["event"], failed = _events(table, roles)
+    running = rows["event"] == RUNNING  # That tells nothing, unless last rows would otherwise be failures.
+    rows.loc[running, "event"] = NO_EVENT
+    if rows["value"].isna().all():
+        raise DegbayesError(f'{table.source}: column "{names["value"]}" is empty. Fill in the readings.')
+    if "unit" not in names and "asset" in names:
+        raise DegbayesError(
+            f'{table.source}: asset is "{names["asset"]}", but no column was found that names the locations on each. '
+            f'Name that column as unit. If there is none, write unit = "{names["asset"]}" and remove asset.'
+        )
+    assets.name_units(table, names, options.two_tables)
+    empty = rows["value"].isna() & (rows["event"] == NO_EVENT) & ~(running & bool(options.ends))
+    table.leave_out(empty, "Rows with no value and no event")
+    rows = rows[~empty] if empty.any() else rows
+    unit, units = assembly.units_of(table, names)
+    rows["unit"] = pd.Series(unit, rows.index, copy=False)
+    times = parsed_times(table, names, options.dayfirst)
+    times, born, epoch = on_unit_clocks(table, names, times, rows["unit"], options.starts_new)
+    rows["time"] = times["time"]
+    data = assembly.assembled(Readings, table, roles, in_order(rows, table, options.repeats), units, born, epoch)
+    refuse_rows_after_retirement(data)
+    data = replace(data, grades=options.grades) if options.grades else data
+    data = ending_in_failure(data, table.lines[running.index[running]]) if options.ends else data
+    return _with_causes(data, table, names["mode"], failed) if "mode" in names else data
+
+
+def _events(table: Table, roles: Roles) -> tuple[pd.Series, pd.Series]:
+    """Of readings, and the rows that a cause marks as failures. Their column gets the role of the mode."""
+    names, event = roles.names, pd.Series(np.int8(NO_EVENT), table.cells.index)
+    mode, failed = (None, event != NO_EVENT) if roles.layout else causes.among_readings(table, names)
+    if "event" in names:
+        as_cause = causes.among_events(table, names["event"], contents.unit_of_rows(table, names)) & (mode is None)
+        event, failed = cells.events(table, names["event"], as_cause), failed | as_cause
+        mode = names["event"] if as_cause.any() else mode
+    names |= {"mode": mode} if mode else {}
+    return event.mask(failed & (event == NO_EVENT), np.int8(FAILURE)), failed
+
+
+def _with_causes(data: Readings, table: Table, name: str, marked: pd.Series) -> Readings:
+    """The rows have been sorted by now, and some last ones may have become failures."""
+    index, told = pd.Index(table.lines[table.cells.index]).get_indexer(data.line), len(table.notes)
+    event = pd.Series(data.event, table.cells.index[index])
+    cause = causes.of_rows(table, name, event, marked).to_numpy()
+    return replace(data, cause=cause, notes=(*data.notes, *table.notes[told:]))
+
+
+def refuse_rows_after_retirement(data: Readings) -> None:
+    same_unit = data.unit[1:] == data.unit[:-1]
+    for row in np.flatnonzero(same_unit & (data.event[:-1] == RETIRED))[:1]:
+        raise DegbayesError(
+            f"{data.place(row + 1)} has a row after it was retired in row {data.line[row]}. "
+            'If a new unit took its place, make that event "replace".'
+        )
+
+
+def screened(data: Readings, options: Options) -> Readings:
+    """With warnings of likely typos, and with large drops treated as asked."""
+    if options.repeats is None:
+        refuse_unasked(data)
+    if data.grades:
+        return data
+    typos, resets = anomalies.find(data, lenient=options.resets == "replace")
+    typos = [*graded.lookalike_warnings(data), *typos]
+    if options.resets != "replace" or not resets:
+        return replace(data, warnings=(*data.warnings, *typos), unexplained=() if options.resets else tuple(resets))
+    event = np.where(np.isin(np.arange(len(data)) + 1, resets), np.int8(RESET), data.event)
+    note = f"Drops were taken as replacements, each midway before its reading: {listed(data.line[resets])}."
+    return replace(data, event=event, warnings=(*data.warnings, *typos), notes=(*data.notes, note))
