@@ -16,6 +16,7 @@ from degbayes.inference.mode import LogDensity, Mode, find_modes
 from degbayes.inference.parameter_space import ParameterSpace
 from degbayes.inference.transform import log_stretches
 from degbayes.model.model import Model, is_sum, parameters, require_priors
+from degbayes.numerics.draws import spaced
 from degbayes.prognosis.likelihood.history import STRESSES, WAIT
 from degbayes.prognosis.likelihood.observations import Observations
 from degbayes.system.effects.repair_pairs import RepairPairs
@@ -25,6 +26,7 @@ from degbayes.system.prior import Prior
 from degbayes.system.trends.base import BENDS
 
 _OF_THRESHOLD = ("threshold", "threshold_sd")
+_TRIED = 32
 _TERMS_AT_ONCE = 1_000_000
 _SEARCHED = 300  # Of many grouped readings, a tenth show where the modes lie, but at least about this many.
 
@@ -39,6 +41,8 @@ class Posterior:
     threshold: float | str | None = None
     """As it was stated."""
     data_as_read: Readings | None = None
+    near: Values | None = None
+    """Draws of this model given much the same data. The search for the modes then starts from the likeliest."""
 
     @property
     def model(self) -> Model:
@@ -175,6 +179,11 @@ class Posterior:
     @cached_property
     def modes(self) -> list[Mode]:
         """Roughly placed, the highest first."""
+        if self.near and set(self.space.priors) <= set(self.near):
+            points = self.space.point({path: self.near[path] for path in self.space.priors})
+            points = points[:, spaced(points.shape[1], _TRIED)]
+            if np.isfinite(heights := self.log_density(points)).any():
+                return find_modes(self.log_density, points[:, [heights.argmax()]])
         return find_modes(self.log_density, self._starts())
 
     def maximum_likelihood(self) -> Mode:

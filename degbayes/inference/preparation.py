@@ -27,6 +27,7 @@ from degbayes.inference.validation.onset import check_onset
 from degbayes.inference.validation.refusals import check_enough, check_factors, check_failures, check_process
 from degbayes.inference.validation.shocks import steady_drift
 from degbayes.inference.validation.threshold import with_threshold_settled
+from degbayes.model.fit import Fit
 from degbayes.model.model import (
     Model,
     drift_warnings,
@@ -43,7 +44,7 @@ from degbayes.model.model import (
 from degbayes.prognosis.likelihood.observations import Observations
 from degbayes.system.lives import LIFE_LAWS
 from degbayes.system.pairs import CURVES, IN_A_FIT, check_pairs, refusal
-from degbayes.system.parameter import Setting
+from degbayes.system.parameter import Setting, variable
 from degbayes.system.prior import Prior
 from degbayes.system.system import no_threshold
 
@@ -272,3 +273,16 @@ def _checked(likelihood: Likelihood, threshold: Limit | None, notes: list[str], 
         ),
         threshold,
     )
+
+
+def posteriors_of(fit: Fit) -> list[Posterior]:
+    """Of its model and then of each rival, each with its draws to set out from."""
+    groups = ["posterior", *(f"rival_{at}" for at in range(len(fit.rivals)))]
+    posteriors = []
+    for model, group in zip([fit.model, *(rival for rival, _ in fit.rivals)], groups, strict=True):
+        posterior, drawn = prepare(model, fit.data, fit.threshold, fit.hidden_failures, fit.falling), fit.tree[group]
+        near = {
+            path: drawn[name].to_numpy().ravel() for path in posterior.space.priors if (name := variable(path)) in drawn
+        }
+        posteriors.append(replace(posterior, near=near))
+    return posteriors

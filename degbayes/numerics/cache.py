@@ -25,6 +25,7 @@ from platformdirs import user_cache_path
 SHARED = (
     "numerics/bands.py",
     "numerics/compiled.py",
+    "numerics/elementary.py",
     "numerics/ornstein.py",
     "numerics/streams.py",
     "prognosis/filters/lattice.py",

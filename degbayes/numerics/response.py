@@ -16,10 +16,13 @@ def _terms(points: Array) -> Array:
     return padded[:, first] * padded[:, second]
 
 
-def settle_in_noise(function: Callable[[Array], tuple[float, float]], start: Array, radius: float) -> Array:
+def settle_in_noise(
+    function: Callable[[Array], tuple[float, float]], start: Array, radius: float, to_beat: float = np.inf
+) -> Array:
     """Near `start`, in the unit cube. `function` gives the value, and a constraint that must not be above 0.
 
-    A search that compares single values follows their noise. A fit to many averages it out.
+    A search that compares single values follows their noise. A fit to many averages it out. It gives up once another
+    round as good as the last would still leave it above `to_beat`.
     """
     size, centre = len(start), start
     design, dense = (2 * lattice(count, size) - 1 for count in (_terms(start[None]).size + 4 * size, 4000 * size))
@@ -32,6 +35,7 @@ def settle_in_noise(function: Callable[[Array], tuple[float, float]], start: Arr
         value, excess = (_terms((options - centre) / radius) @ fitted).T
         best = np.lexsort((value, np.maximum(excess, 0)))[0]
         moved, centre = abs(options[best] - centre).max(), options[best]
-        if moved < 0.8 * radius or (_terms(np.zeros((1, size))) @ fitted)[0, 0] - value[best] < 2e-3:
+        gained = fitted[0, 0] - value[best]
+        if moved < 0.8 * radius or gained < 2e-3 or value[best] - gained > to_beat:
             break
     return centre

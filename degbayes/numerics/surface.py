@@ -73,9 +73,9 @@ class Surface:
         variance that the noise does not explain. The mean does not change.
         """
         basis, sizes = self._smoother
-        coefficients, noise = values @ basis, noise.mean(axis=-1, keepdims=True)
+        coefficients, noise = np.tensordot(values, basis, 1), noise.mean(axis=-1, keepdims=True)
         explained = np.cumsum(np.where(np.arange(basis.shape[1]) > 0, coefficients**2, 0) - 3 * noise, axis=-1)
         size = sizes[explained[..., sizes - 1].argmax(axis=-1)][..., None]
-        trend = np.where(np.arange(basis.shape[1]) < size, coefficients, 0) @ basis.T
+        trend = np.tensordot(np.where(np.arange(basis.shape[1]) < size, coefficients, 0), basis.T, 1)
         left = np.square(values - trend).sum(axis=-1, keepdims=True) / np.maximum(self.size - size, 1)
         return trend + (values - trend) * np.sqrt(1 - noise / np.maximum(np.maximum(left, noise), 1e-300))

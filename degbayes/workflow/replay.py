@@ -156,6 +156,7 @@ def _folds(
     log.info("Tuning the rule without the lives that it is run on")
     fold, rules = np.arange(len(data.units)) % FOLDS, dict[Policy, list[int]]()
     for at in np.unique(fold).tolist():
-        without = Case.of(tuning.system_of(refitted(tuning.fit, fold != at, seed, quickly)), case.costs, case.durations)
+        # Only the settings are tuned afresh. A rule that predicts goes on doing so by the whole fit, as it is replayed.
+        without = replace(case, system=tuning.system_of(refitted(tuning.fit, fold != at, seed, quickly)))
         rules.setdefault(tuned_again(without, tuning.policy, rule, tuning.objective, seed), []).append(at)
     return ((np.isin(fold, folds), own) for own, folds in rules.items())

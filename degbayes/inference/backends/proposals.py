@@ -86,6 +86,8 @@ def fitted_mixture(points: Array, log_weights: Array, most: int) -> Mixture:
     whole = Student(points @ weights, np.linalg.cholesky(spread + 1e-9 * np.diag(np.diag(spread) + 1e-12)))
     seeds = resampled(weights, int(np.clip(worth // (15 * size), 1, most)))
     mixture = [(1.0, Student(points[:, at], whole.scale)) for at in seeds]
+    # Points that hold under a thousandth of the weight between them move nothing, and they are often most of them.
+    points, weights = points[:, (matters := weights > 1e-3 / len(weights))], weights[matters]
     for _ in range(30 if len(seeds) > 1 else 1):
         shares = weights * softmax([np.log(weight) + law.log_density(points) for weight, law in mixture], axis=0)
         mixture = []

@@ -113,11 +113,12 @@ class Comparison:
         """Dense readings are thinned for the comparison. If their errors are independent, the fit then takes all."""
         keys, (whole, threshold, hidden_failures) = candidate.keys, self._asked
         affordable = np.isfinite(whole.value).sum() <= _MOST_UNTHINNED and not candidate.is_slow
-        if self._unthinned and affordable:
-            keys = keys | {"spacing": False}
-        elif data is None:
-            return candidate.prepared
-        return prepare(Model(**keys), data or whole, threshold, hidden_failures)
+        keys = keys | {"spacing": False} if self._unthinned and affordable else keys
+        is_new = data is not None or keys is not candidate.keys
+        posterior = prepare(Model(**keys), data or whole, threshold, hidden_failures) if is_new else candidate.prepared
+        if posterior is (screened := candidate.scored).posterior:
+            return posterior
+        return replace(posterior, near=screened.posterior.space.values(screened.points(-1, 200)))
 
     @property
     def rivals(self) -> dict[Candidate, float]:

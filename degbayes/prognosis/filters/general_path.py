@@ -13,6 +13,7 @@ import numpy as np
 
 from degbayes.estimate import Array
 from degbayes.numerics.compiled import inlined, jit, record
+from degbayes.numerics.elementary import expm1, log1p
 
 NOTHING, FAILED, RUNNING, FAILED_BY = range(4)
 """What is known of a life's end, beyond its readings."""
@@ -66,7 +67,7 @@ def _cost(law: Any, points: Array, scores: Array, normal: Array) -> float:
     cholesky, precision = law[1], law[2]
     speed, curvature = math.exp(-_effect(law, scores, 0)), min(max(_effect(law, scores, 1), -150.0), 150.0)
     curvature = 1e-5 if abs(curvature) < 1e-5 else curvature
-    origin, whole, total = _effect(law, scores, 2), math.expm1(curvature), 0.0
+    origin, whole, total = _effect(law, scores, 2), expm1(curvature), 0.0
     span = _effect(law, scores, 3) - origin
     for i in range(4):
         total += scores[i] * scores[i]
@@ -75,7 +76,7 @@ def _cost(law: Any, points: Array, scores: Array, normal: Array) -> float:
             normal[i, j] = i == j
     for at in range(len(points)):
         share, weight = points[at, 0] * speed, points[at, 2] * precision
-        grown = math.expm1(min(curvature * share, 150.0))
+        grown = expm1(min(curvature * share, 150.0))
         rise, slope = grown / whole, share * (grown + 1) / whole
         miss = points[at, 1] - origin - span * rise
         of_life, of_curvature = -span * curvature * slope, span * (slope - rise * (whole + 1) / whole)
@@ -142,7 +143,7 @@ def _mode(law: Any, points: Array, life: Any, scores: Array, normal: Array) -> f
     if len(points) and points[-1, 0] > 0:  # A typical curve through the last reading may be the better start.
         typical, curvature = _cost(law, points, scores, normal), 1e-5 if abs(mean[1]) < 1e-5 else mean[1]
         rise = max((points[-1, 1] - mean[2]) / (mean[3] - mean[2]), 0.01)
-        share = math.log1p(max(rise * math.expm1(curvature), -0.95)) / curvature
+        share = log1p(max(rise * expm1(curvature), -0.95)) / curvature
         scores[0] = (math.log(points[-1, 0] / share) - mean[0]) / cholesky[0, 0]
         if not _cost(law, points, scores, normal) < typical:
             scores[0] = 0.0

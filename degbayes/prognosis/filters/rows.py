@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from degbayes.numerics.compiled import call, inlined, jit, offset
+from degbayes.numerics.elementary import expm1
 from degbayes.prognosis.filters import layout as at
 
 _FLAT = -25.0  # Where power × log ratio is below this, floating point cannot tell levels apart.
@@ -34,7 +35,7 @@ def _transform(settings: Any, row: Any) -> float:
     log_ratio = math.log(touched)
     row.slope = math.exp((power - 1) * log_ratio)
     row.bend = abs(power - 1) * least / touched if least > 1e-12 else 0.0
-    row.level = settings.radius * (math.expm1(power * log_ratio) / power + row.slope * (row.ratio - touched))
+    row.level = settings.radius * (expm1(power * log_ratio) / power + row.slope * (row.ratio - touched))
     row.log_slope = 0.0 if row.afresh else (power - 1) * log_ratio
     return row.log_slope if power * log_ratio > _FLAT else -np.inf
 
@@ -159,7 +160,7 @@ def linearised(settings: Any, row: Any, mean: float, variance: float) -> tuple[f
     moved = touched + (mode - touched) * min((row.bend - _STRAIGHT) / (_BENT - _STRAIGHT), 1.0)
     log_stretch = (power - 1) * math.log(moved / touched)
     slope = row.slope * math.exp(log_stretch)
-    level = radius * (math.expm1(power * math.log(moved)) / power + slope * (row.ratio - moved))
+    level = radius * (expm1(power * math.log(moved)) / power + slope * (row.ratio - moved))
     return level, noise * slope**2, log_stretch
 
 
@@ -172,7 +173,7 @@ def _likeliest(reading: float, noise: float, mean: float, variance: float, power
     level, low, high = max(reading, least), least, math.inf
     for _ in range(50):
         log_level = math.log(level)
-        slope, miss = math.exp((power - 1) * log_level), math.expm1(power * log_level) / power - mean
+        slope, miss = math.exp((power - 1) * log_level), expm1(power * log_level) / power - mean
         step = ((reading - level) * variance - slope * noise * miss) / (variance + slope**2 * noise)
         low, high = (level, high) if step > 0 else (low, level)
         if not min(step**2, (high - low) ** 2) > 1e-10 * noise:

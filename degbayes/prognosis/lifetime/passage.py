@@ -22,6 +22,7 @@ from degbayes.system.effects.sampled_speeds import SampledSpeeds
 from degbayes.system.effects.unit_speed import UnitSpeed
 from degbayes.system.lives import LifeLaw
 from degbayes.system.processes import Process, hitting
+from degbayes.work import on_cores
 
 type Tails = Callable[[Draws], tuple[Array, Array]]
 
@@ -214,13 +215,14 @@ def _over_lognormal_speeds(process: Process, distances: Array, sds: Array, cvs: 
 def _by_quadrature(process: Process, distances: Array, sds: Array, cvs: Array, si: bool) -> Passage:
     size = len(distances)
     if process.on_clock:
-        pieces = [slice(start, start + 500) for start in range(0, size, 500)]
         whole = clock_at_failure(process, distances, sds) if sds.any() else None
-        curves = []
-        for rows in pieces:
+
+        def of_rows(rows: slice) -> Curves:
             some = draws.take(process, rows)
             base = draws.take(whole, rows) if whole else _on_clock(some, distances[rows])
-            curves.append(_mixed_on_clock(some, base, distances[rows], cvs[rows], sds[rows]))
+            return _mixed_on_clock(some, base, distances[rows], cvs[rows], sds[rows])
+
+        curves = on_cores(of_rows, (slice(start, start + 250) for start in range(0, size, 250)))
         return Passage.from_curves(Curves.join(curves), "closed form, with quadrature over the unit effect")
     # The survival probability steps from 1 to 0 over this many sds of the log speed. Nodes must be closer than that.
     noise = np.maximum(np.hypot(process.spread(distances, 1 + 2 * cvs), sds / (distances + 3 * sds)), 1e-6)

@@ -11,6 +11,7 @@ import numpy as np
 from degbayes.estimate import Array
 from degbayes.numerics import streams
 from degbayes.numerics.compiled import inlined
+from degbayes.numerics.elementary import expm1, log1p
 from degbayes.prognosis.likelihood.general_path import laws_of
 from degbayes.system.system import System
 
@@ -28,7 +29,7 @@ def curve_table(system: System, size: int) -> Array:
 @inlined
 def new_curve(law: Any, speed: float, cv: float, stream: Any) -> tuple[float, float, float]:
     """Given the unit's speed. `law` is a row of `curve_table`."""
-    variance = math.log1p(cv * cv)
+    variance = log1p(cv * cv)
     life = -(math.log(speed) + variance / 2) / math.sqrt(variance) if cv else 0.0
     first, second, third = streams.normal(stream), streams.normal(stream), streams.normal(stream)
     curvature = law[0] + law[1] * life + law[2] * first
@@ -40,11 +41,11 @@ def new_curve(law: Any, speed: float, cv: float, stream: Any) -> tuple[float, fl
 @inlined
 def level_on(curve: Any, share_of_life: float) -> float:
     curvature, origin, threshold = curve[0] if curve[0] != 0 else 1e-8, curve[1], curve[2]
-    return origin + (threshold - origin) * math.expm1(min(curvature * share_of_life, 200.0)) / math.expm1(curvature)
+    return origin + (threshold - origin) * expm1(min(curvature * share_of_life, 200.0)) / expm1(curvature)
 
 
 @inlined
 def share_at(curve: Any, level: float) -> float:
     curvature, origin, threshold = curve[0] if curve[0] != 0 else 1e-8, curve[1], curve[2]
-    growth = math.expm1(curvature) * (level - origin) / (threshold - origin)
-    return math.log1p(growth) / curvature if growth > -1 else -math.copysign(np.inf, curvature)
+    growth = expm1(curvature) * (level - origin) / (threshold - origin)
+    return log1p(growth) / curvature if growth > -1 else -math.copysign(np.inf, curvature)

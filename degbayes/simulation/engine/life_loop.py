@@ -14,6 +14,7 @@ from degbayes.estimate import Array
 from degbayes.numerics import streams
 from degbayes.numerics.bands import CUTS, cut
 from degbayes.numerics.compiled import call, inlined, jit, offset, pointer, record
+from degbayes.numerics.elementary import expm1, log1p
 from degbayes.numerics.ornstein import LEAST_SPAN, step_moments
 from degbayes.simulation import codes
 from degbayes.simulation.engine import curves
@@ -137,7 +138,7 @@ def _row(table: Any, row: int) -> Any:
 
 @inlined
 def _discounted(rate: float, start: float, stop: float) -> float:
-    return -math.exp(-rate * start) * math.expm1(-rate * (stop - start)) / rate if rate else stop - start
+    return -math.exp(-rate * start) * expm1(-rate * (stop - start)) / rate if rate else stop - start
 
 
 @inlined
@@ -200,8 +201,8 @@ def _seen(unit: Any, curve: Any, wear: float) -> float:
     if unit.curved:
         return curves.level_on(curve, wear / unit.distance) + unit.offset
     if unit.height:
-        log_ratio = math.log1p(max(unit.power * wear / unit.stretch, 1e-16 - 1)) / unit.power
-        wear = unit.height * math.expm1(min(log_ratio, 30.0))
+        log_ratio = log1p(max(unit.power * wear / unit.stretch, 1e-16 - 1)) / unit.power
+        wear = unit.height * expm1(min(log_ratio, 30.0))
     return wear + unit.offset
 
 
@@ -213,7 +214,7 @@ def _unseen(unit: Any, curve: Any, seen: float) -> float:
     wear = seen - unit.offset
     if not unit.height or math.isinf(wear):
         return wear
-    return unit.stretch * math.expm1(unit.power * math.log1p(max(wear / unit.height, 1e-12 - 1))) / unit.power
+    return unit.stretch * expm1(unit.power * log1p(max(wear / unit.height, 1e-12 - 1))) / unit.power
 
 
 @inlined

@@ -32,6 +32,8 @@ from degbayes.system.system import System
 from degbayes.work import Workers, spread
 
 _CLEARLY_BEHIND = 0.05  # As a share of the loss. Further tuning seldom gains half of that.
+_IN_THE_RACE = 0.01  # A simpler rule that ends half this far behind may yet be recommended.
+_ERRORS_BEHIND, _COARSEST = 15, 4
 _PATIENCE = 1500
 
 log = logging.getLogger(__name__)
@@ -241,10 +243,18 @@ class _FirstPass(NamedTuple):
 def _raced(
     case: Case, objective: Objective, effort: Effort, kinds: list[Policy], executor: Workers
 ) -> list[Candidate | DegbayesError]:
-    """Every kind gets a first pass. One that clearly loses is costed at those settings, and is not tuned further."""
+    """Every kind gets a first pass. The leader is tuned, and the others only while they might catch up with it."""
     passes = spread(partial(_first_pass, case, objective, effort.seed), kinds, executor)
-    meeting = [first.rank[1] for first in passes if isinstance(first, _FirstPass) and not first.rank[0]]
-    return spread(partial(_finished, min(meeting, default=np.inf) + _CLEARLY_BEHIND, effort), passes, executor)
+    running = [first for first in passes if isinstance(first, _FirstPass)]
+    if objective.min_availability is not None or not running:
+        return spread(partial(_finished, np.inf, np.inf, effort), passes, executor)
+    leader = min(running, key=lambda first: first.rank)
+    led = _finished(np.inf, np.inf, effort, leader)
+    to_beat = led.score.loss if isinstance(led, Candidate) else np.inf
+    others = [first for first in passes if first is not leader]
+    outcomes = spread(partial(_finished, leader.rank[1] + _CLEARLY_BEHIND, to_beat, effort), others, executor)
+    outcomes.insert(passes.index(leader), led)
+    return outcomes
 
 
 def _first_pass(case: Case, objective: Objective, seed: int, policy: Policy) -> _FirstPass | DegbayesError:
@@ -256,17 +266,29 @@ def _first_pass(case: Case, objective: Objective, seed: int, policy: Policy) -> 
         return error
 
 
-def _finished(most_loss: float, effort: Effort, first: _FirstPass | DegbayesError) -> Candidate | DegbayesError:
+def _finished(
+    most_loss: float, to_beat: float, effort: Effort, first: _FirstPass | DegbayesError
+) -> Candidate | DegbayesError:
+    """One whose first pass is over `most_loss` is costed at those settings."""
     if isinstance(first, DegbayesError):
         return first
     search, objective = first.search, first.search.objective
     try:
-        if first.rank[1] <= most_loss or objective.min_availability is not None:
-            return _searched(search, effort)
-        result = evaluation_for(objective, search.case, first.policy, replace(effort, patience=_PATIENCE / 10))
+        if first.rank[1] <= most_loss or to_beat == np.inf:
+            return _searched(search, effort, to_beat)
+        result = evaluation_for(objective, search.case, first.policy, _to_rank(search, first.policy, to_beat, effort))
         return Candidate(search, result, objective.score_of(result), objective.is_met_by(result))
     except (EndlessCycleError, RivalError) as error:
         return error
+
+
+def _to_rank(search: Search, policy: Policy, to_beat: float, effort: Effort) -> Effort:
+    """A policy that is far behind need not be costed as finely as the one that will be followed."""
+    if to_beat == np.inf or not search.scorer.simulates:
+        return effort
+    behind = search.scorer.score(policy, False).loss - to_beat
+    coarser = float(np.clip(behind / (_ERRORS_BEHIND * effort.error), 1, _COARSEST))
+    return replace(effort, error=coarser * effort.error, paths=int(effort.paths / coarser), patience=0)
 
 
 def evaluation_for(objective: Objective, case: Case, policy: Policy, effort: Effort) -> Evaluation:
@@ -277,12 +299,12 @@ def evaluation_for(objective: Objective, case: Case, policy: Policy, effort: Eff
     return replace(result, transient=Transient.of(times, 0.0, transient(case, policy, times, 0.0, effort)))
 
 
-def _searched(search: Search, effort: Effort) -> Candidate:
+def _searched(search: Search, effort: Effort, to_beat: float = np.inf) -> Candidate:
     case, objective = search.case, search.scorer.objective
     allowed = aim = 1.0 if objective.min_availability is None else 1 - objective.min_availability
     for _ in range(3):
-        chosen = search.best(aim)
-        result = evaluation_for(objective, case, chosen, effort)
+        chosen = search.best(aim, to_beat=to_beat + _IN_THE_RACE)
+        result = evaluation_for(objective, case, chosen, _to_rank(search, chosen, to_beat, effort))
         score, feasible = objective.score_of(result), objective.is_met_by(result)
         if feasible or search.scorer.score(chosen, True).excess(aim) > 1e-3:
             break

@@ -54,7 +54,7 @@ class ListedSearch(Search):
         spaced = (np.linspace(0, count - 1, few).round().astype(int) for count, few in zip(counts, kept, strict=True))
         return list(product(*(places.tolist() for places in spaced)))
 
-    def best(self, most_down: float = 1.0, near: Policy | None = None) -> Policy:
+    def best(self, most_down: float = 1.0, near: Policy | None = None, to_beat: float = np.inf) -> Policy:
         @cache
         def settled(places: Places) -> Policy | None:
             policy = self._fixed(places)

@@ -120,14 +120,17 @@ class Search:
         downtime = (self.case.costs.downtime or 0.0) + extra
         return self.policy.prepare(replace(self.case, costs=replace(self.case.costs, downtime=downtime)))
 
-    def best(self, most_down: float = 1.0, near: Policy | None = None) -> Policy:
-        """`near` is a good guess, which spares the first look over the whole range."""
+    def best(self, most_down: float = 1.0, near: Policy | None = None, to_beat: float = np.inf) -> Policy:
+        """`near` is a good guess, which spares the first look over the whole range.
+
+        Settings that will not reach the loss `to_beat` need not be tuned to the end.
+        """
         if not self.axes:
             return self._table(most_down) if isinstance(self.policy, OptimalPolicy) else self.policy
         if self.policy.searched[self.axes[0].name].scale == "count":
             chosen = self._count(most_down)
         else:
-            chosen = self._line(most_down) if len(self.axes) == 1 else self._space(most_down, near)
+            chosen = self._line(most_down) if len(self.axes) == 1 else self._space(most_down, near, to_beat)
         name, system = self.axes[0].name, self.case.system
         unbounded = len(self.axes) == 1 and self.policy.searched[name].domain.holds(np.inf)
         if unbounded and getattr(self.policy, name) is None and not system.hidden_failures:
@@ -201,7 +204,7 @@ class Search:
                 low, high = (low, probe) if probe > middle else (probe, high)
         return self._at([middle])
 
-    def _space(self, most_down: float, near: Policy | None) -> Policy:
+    def _space(self, most_down: float, near: Policy | None, to_beat: float = np.inf) -> Policy:
         point = self._first_pass(most_down, near)
         if near is not None:
             return self._at(point)
@@ -212,7 +215,7 @@ class Search:
             score = self._score(self._at(point), True)
             return score.loss, score.excess(most_down) if most_down < 1 else -1.0
 
-        return self._at(settle_in_noise(loss_and_excess, point, 0.06))
+        return self._at(settle_in_noise(loss_and_excess, point, 0.06, to_beat))
 
     def rough(self, most_down: float) -> tuple[Policy, tuple[float, float]]:
         """Settings near the best, for a part of the work, and their rank."""

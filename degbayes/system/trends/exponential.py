@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from degbayes.estimate import Array, Draws
+from degbayes.numerics.elementary import expm1
 from degbayes.system.parameter import WEAK
 from degbayes.system.prior import Prior, around
 from degbayes.system.trends.base import Trend, step_kernel
@@ -13,7 +14,7 @@ from degbayes.system.trends.base import Trend, step_kernel
 
 @step_kernel
 def _exponential(row: Any, age: float, wait: float) -> float:
-    return row[1] * math.exp(row[0] * (age + wait - row[1])) * math.expm1(-row[0] * wait) / math.expm1(-row[0] * row[1])
+    return row[1] * math.exp(row[0] * (age + wait - row[1])) * expm1(-row[0] * wait) / expm1(-row[0] * row[1])
 
 
 class Exponential(Trend):

@@ -10,6 +10,7 @@ import numpy as np
 
 from degbayes.estimate import Array, Draws
 from degbayes.numerics.compiled import call, jit, pointer
+from degbayes.numerics.elementary import expm1, log1p
 from degbayes.system.prior import Prior, around
 from degbayes.system.trends.base import BENDS, Trend, step_kernel
 
@@ -26,8 +27,8 @@ def _free(row: Any, age: float, wait: float) -> float:
         span = left if piece == _KNOTS else min(left, piece + 1 - low)
         anchor, exponent = max(piece, 1), row[2] if piece else row[0]
         if 0 < piece < _KNOTS:
-            exponent = 1 + (row[3 + piece] - row[2 + piece]) / math.log1p(1 / piece) or _FLAT
-        share = -math.expm1(-exponent * math.log1p(span / low)) if low > 0 else 1.0
+            exponent = 1 + (row[3 + piece] - row[2 + piece]) / log1p(1 / piece) or _FLAT
+        share = -expm1(-exponent * log1p(span / low)) if low > 0 else 1.0
         clock += anchor * math.exp(row[2 + anchor] + exponent * math.log((low + span) / anchor)) * share / exponent
         low, left = piece + 1.0, left - span
         if left <= 0:

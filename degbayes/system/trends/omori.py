@@ -1,11 +1,11 @@
 """Omori's law for aftershocks."""
 
-import math
 from typing import Any, ClassVar
 
 import numpy as np
 
 from degbayes.estimate import Array, Draws
+from degbayes.numerics.elementary import expm1, log1p
 from degbayes.system.parameter import WEAK
 from degbayes.system.prior import Prior, around
 from degbayes.system.trends.base import Trend, step_kernel
@@ -14,8 +14,8 @@ from degbayes.system.trends.base import Trend, step_kernel
 @step_kernel
 def _omori(row: Any, age: float, wait: float) -> float:
     rest = 1 - row[0] if row[0] != 1 else 1e-12
-    whole = math.expm1(rest * math.log1p(row[1] / row[2]))
-    return row[1] * (1 + age / row[2]) ** rest * math.expm1(rest * math.log1p(wait / (age + row[2]))) / whole
+    whole = expm1(rest * log1p(row[1] / row[2]))
+    return row[1] * (1 + age / row[2]) ** rest * expm1(rest * log1p(wait / (age + row[2]))) / whole
 
 
 class Omori(Trend):

@@ -1,17 +1,17 @@
 """The power law: Λ(t) ∝ t^exponent."""
 
-import math
 from typing import Any
 
 import numpy as np
 
 from degbayes.estimate import Array, Draws
+from degbayes.numerics.elementary import expm1, log1p
 from degbayes.system.trends.base import Trend, step_kernel
 
 
 @step_kernel
 def _power(row: Any, age: float, wait: float) -> float:
-    share = -math.expm1(-row[0] * math.log1p(wait / age)) if age > 0 else 1.0
+    share = -expm1(-row[0] * log1p(wait / age)) if age > 0 else 1.0
     return row[1] * ((age + wait) / row[1]) ** row[0] * share
 
 
