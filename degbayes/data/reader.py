@@ -185,7 +185,7 @@ def _for_table(options: Options, table: Table | Readings, other: Table | Reading
 def _of_failures(table: Table | Readings, options: Options) -> Readings:
     if isinstance(table, Readings):
         return table
-    roles = columns.find(table, options.names_in(table), failures=True, layout=None)
+    roles = columns.find(table, options.stated, failures=True, layout=None)
     return failure_times.from_table(table, roles, options)
 
 
@@ -201,19 +201,16 @@ def _of_file(table: Table | Readings, options: Options, times: Readings | None =
 
 
 def _of_signals(table: Table, options: Options, times: Readings | None) -> Readings:
-    names = options.names_in(table)
     if fusion := options.fusion:
-        wanted = sensors.Sensors(fusion.index.signals, fusion.index.conditions)
-        roles = sensors.matched(table, names, wanted, fusion.places)
+        roles = sensors.matched(table, options.stated, fusion)
         return applied(beside(wear.from_table(table, roles, options), times), fusion)
-    roles, wanted = sensors.stated(table, names, options.signals or [], options.conditions)
-    data = beside(wear.from_table(table, roles, options), times)
-    return learnt(data, wanted.signals, wanted.conditions, table.places)
+    roles, signals, conditions = sensors.stated(table, options.stated, options.signals or [], options.conditions)
+    return learnt(beside(wear.from_table(table, roles, options), times), signals, conditions, table.places)
 
 
 def _of_either_kind(table: Table, options: Options) -> Readings:
     """Readings if the table has a column of values, and otherwise failure times."""
-    names = options.names_in(table)
+    names = dict(options.stated)
     seeks_grades = "value" not in names and not options.layout
     if options.grades and seeks_grades and (name := graded.column_of(table, options.grades)):
         names["value"] = name

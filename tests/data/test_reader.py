@@ -4,6 +4,7 @@ import pytest
 from support import ROOT
 
 import degbayes as db
+from degbayes.data.limits import from_own_origins
 
 CLEAN = "unit,time,value\n007,1,0.5\n007,2.5,0.9\né,1,0.4\n"
 
@@ -92,3 +93,9 @@ def test_noise_on_young_units_is_not_taken_for_replacements():
     for seed in range(40):
         values = np.random.default_rng(seed).normal(size=20)
         assert not db.read(pd.DataFrame({"unit": "A", "time": np.arange(20.0), "value": values})).unexplained
+
+
+def test_some_units_keep_their_own_origins(read):
+    data = from_own_origins(read("unit,time,value,nominal\nA,1,9,10\nA,2,8,10\nB,1,19,20\nB,2,17,20\n"), "nominal")
+    for part in (data.only(np.array([False, True])), data.of_units(1, 2)):
+        assert (part.units, part.as_read(slice(None)).tolist()) == (("B",), [19, 17])

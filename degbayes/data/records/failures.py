@@ -76,11 +76,8 @@ def _units(table: Table, names: dict[str, str]) -> tuple[Array, tuple[str, ...]]
 def _without_empty_groups(table: Table, name: str) -> pd.Series:
     """Each row's count. Rows that stand for no unit leave the table."""
     count = cells.numbers(table, name)
-    table.refuse(
-        ~((count >= 0) & (count <= MOST_UNITS) & (count % 1 == 0)),
-        name,
-        f"but a count must be a whole number from 0 to {MOST_UNITS:,}. Correct it.",
-    )
+    wrong = ~count.between(0, MOST_UNITS) | (count % 1 != 0)
+    table.refuse(wrong, name, f"but a count must be a whole number from 0 to {MOST_UNITS:,}. Correct it.")
     if not count.any():
         raise DegbayesError(f'{table.source}: column "{name}" is 0 on every row, so there are no units. Fill it in.')
     table.leave_out(count == 0, "Rows with a count of 0")

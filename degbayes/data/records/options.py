@@ -7,10 +7,9 @@ from typing import Self
 from degbayes.checks import choice, switch
 from degbayes.data.grades import Grades
 from degbayes.data.records.repeats import REPEATS
-from degbayes.data.roles import columns, layouts
+from degbayes.data.roles import layouts
 from degbayes.data.roles.signals import Columns
 from degbayes.data.sensors.health_index import Fusion
-from degbayes.data.tables.table import Table
 from degbayes.errors import DegbayesError
 
 _CHOICES = {
@@ -79,13 +78,6 @@ class Options:
     def names(self) -> dict[str, str]:
         """Of the columns that are stated by name."""
         return {role: column for role, column in self.stated.items() if isinstance(column, str)}
-
-    def names_in(self, table: Table) -> dict[str, str]:
-        """With those of the columns that are stated by position."""
-        return {
-            role: column if isinstance(column, str) else columns.named(table, role, column)
-            for role, column in self.stated.items()
-        }
 
     def without(self, roles: Collection[str]) -> Self:
         return replace(self, stated={role: column for role, column in self.stated.items() if role not in roles})

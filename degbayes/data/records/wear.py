@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from degbayes.data.ends import ending_in_failure
-from degbayes.data.readings import FAILURE, NO_EVENT, RESET, RETIRED, RUNNING, Readings
+from degbayes.data.readings import EVENTS, FAILURE, NO_EVENT, RESET, RETIRED, RUNNING, Readings
 from degbayes.data.records import assembly, graded
 from degbayes.data.records.clocks import on_unit_clocks, parsed_times
 from degbayes.data.records.options import Options
@@ -15,9 +15,9 @@ from degbayes.data.roles import assets, contents
 from degbayes.data.roles.lives import causes
 from degbayes.data.roles.naming import Roles
 from degbayes.data.signs import anomalies
-from degbayes.data.tables import cells
+from degbayes.data.tables import cells, words
 from degbayes.data.tables.table import Table, listed
-from degbayes.errors import DegbayesError
+from degbayes.errors import DegbayesError, suggest
 
 
 def from_table(table: Table, roles: Roles, options: Options) -> Readings:
@@ -48,7 +48,7 @@ def from_table(table: Table, roles: Roles, options: Options) -> Readings:
     rows["time"] = times["time"]
     data = assembly.assembled(Readings, table, roles, in_order(rows, table, options.repeats), units, born, epoch)
     refuse_rows_after_retirement(data)
-    data = replace(data, grades=options.grades) if options.grades else data
+    data = replace(data, grades=options.grades)
     data = ending_in_failure(data, table.lines[running.index[running]]) if options.ends else data
     return _with_causes(data, table, names["mode"], failed) if "mode" in names else data
 
@@ -59,10 +59,22 @@ def _events(table: Table, roles: Roles) -> tuple[pd.Series, pd.Series]:
     mode, failed = (None, event != NO_EVENT) if roles.layout else causes.among_readings(table, names)
     if "event" in names:
         as_cause = causes.among_events(table, names["event"], contents.unit_of_rows(table, names)) & (mode is None)
-        event, failed = cells.events(table, names["event"], as_cause), failed | as_cause
+        event = _event_codes(table, names["event"], as_cause)
+        failed = failed | as_cause
         mode = names["event"] if as_cause.any() else mode
-    names |= {"mode": mode} if mode else {}
+    if mode:
+        names["mode"] = mode
     return event.mask(failed & (event == NO_EVENT), np.int8(FAILURE)), failed
+
+
+def _event_codes(table: Table, name: str, failed: pd.Series) -> pd.Series:
+    """The rows that are known to have `failed` may hold any word."""
+    column = cells.as_text(table.cells[name])
+    event = cells.converted(column, lambda cell: words.event_of(cells.event_word(cell)), float).mask(failed, FAILURE)
+    if (wrong := event.isna()).any():
+        usual = suggest(column[wrong].iloc[0], EVENTS[1:RUNNING])
+        raise table.fault(wrong, name, f"which is not an event here. {usual}")
+    return event.astype("int8")
 
 
 def _with_causes(data: Readings, table: Table, name: str, marked: pd.Series) -> Readings:

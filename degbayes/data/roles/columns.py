@@ -12,7 +12,7 @@ from degbayes.data.tables.table import Table
 from degbayes.errors import DegbayesError, suggest
 
 
-def find(table: Table, stated: Mapping[str, str], failures: bool, layout: str | None) -> Roles:
+def find(table: Table, stated: Mapping[str, str | int], failures: bool, layout: str | None) -> Roles:
     """`failures` says that the table holds failure times, as stating a count, an entry or an interval does."""
     given, wide = stated_roles(table, stated), layout in layouts.WIDE
     if not wide:
@@ -96,14 +96,18 @@ def named(table: Table, key: str, column: str | int) -> str:
     )
 
 
-def stated_roles(table: Table, stated: Mapping[str, str]) -> dict[str, str]:
-    header, names = list(table.cells.columns), dict[str, str]()
+def stated_roles(table: Table, stated: Mapping[str, str | int]) -> dict[str, str]:
+    unit, names = stated.get("unit"), dict[str, str]()
+    if (
+        isinstance(unit, str)
+        and unit not in table.cells
+        and set(parts := unit.split(surveys.JOINED)) <= set(table.cells)
+    ):
+        surveys.join(table, parts)
     for role, name in stated.items():
-        if role == "unit" and name not in header and set(parts := name.split(surveys.JOINED)) <= set(header):
-            surveys.join(table, parts)
         column = named(table, role, name)
         if column in names.values() and not (role == "mode" and column == names.get("event")):
-            raise DegbayesError(f'{table.source}: column "{name}" is named twice. Give {role} a column of its own.')
+            raise DegbayesError(f'{table.source}: column "{column}" is named twice. Give {role} a column of its own.')
         names[role] = column
     table.cause_column = names.get("mode", "")
     if "asset" in names:

@@ -1,13 +1,13 @@
 """Which columns are signals, and which are operating conditions."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
 from degbayes.data.roles import columns, contents
 from degbayes.data.roles.naming import Roles
+from degbayes.data.sensors.health_index import Fusion
 from degbayes.data.tables import cells
 from degbayes.data.tables.table import Table, quoted
 from degbayes.errors import DegbayesError
@@ -18,65 +18,66 @@ INDEX = "Health index"
 type Columns = Sequence[str | int] | str | int
 
 
-@dataclass(frozen=True)
-class Sensors:
-    signals: tuple[str, ...]
-    conditions: tuple[str, ...]
-
-
-def _as_list(key: str, stated: object) -> list[str | int]:
-    """One column, or several."""
-    several = list(stated) if isinstance(stated, list | tuple | range | pd.Index | np.ndarray) else [stated]
-    return [columns.name_or_place(key, column) for column in several]
-
-
 def stated(
-    table: Table, names: Mapping[str, str], signals: Columns, conditions: Columns | None
-) -> tuple[Roles, Sensors]:
-    named = {"conditions": _named(table, "conditions", conditions)}
+    table: Table, names: Mapping[str, str | int], signals: Columns, conditions: Columns | None
+) -> tuple[Roles, list[str], list[str]]:
+    """The roles, and the names of the signals and of the conditions."""
+    settings = [] if conditions is None else _named(table, "conditions", conditions)
     is_all = isinstance(signals, str) and signals.lower() == "all"
-    named["signals"] = [] if is_all else _named(table, "signals", signals)
-    if not (is_all or named["signals"]):
+    sensors = [] if is_all else _named(table, "signals", signals)
+    if not (is_all or sensors):
         raise DegbayesError('signals is empty. List the columns, or set signals = "all".')
-    taken = [*columns.stated_roles(table, names).values(), *named["conditions"], *named["signals"]]
-    for name in (name for name in taken if taken.count(name) > 1):
-        raise DegbayesError(f'{table.source}: column "{name}" is named twice. Give it one role.')
-    roles = _roles(table, names, [*named["conditions"], *named["signals"]])
-    sensors = Sensors(tuple(_all(table, roles.names) if is_all else named["signals"]), tuple(named["conditions"]))
-    _parse(table, sensors)
-    return roles, sensors
+    taken = [*columns.stated_roles(table, names).values(), *settings, *sensors]
+    for name in taken:
+        if taken.count(name) > 1:
+            raise DegbayesError(f'{table.source}: column "{name}" is named twice. Give it one role.')
+    roles = _roles(table, names, settings + sensors)
+    sensors = sensors or _all(table, roles.names)
+    _parse(table, sensors, settings)
+    return roles, sensors, settings
 
 
-def matched(table: Table, names: Mapping[str, str], sensors: Sensors, places: Mapping[str, int]) -> Roles:
-    """The columns take the names that an earlier table gave them: by name, or by place if either has no header."""
-    wanted, header = (*sensors.signals, *sensors.conditions), table.cells.columns
-    by_place = not _has_header(table.places) or not (_has_header(places) or set(wanted) & set(header))
-    lowered = {name.lower(): name for name in header} | {name: name for name in header}
-    at_place = {place: name for name, place in table.places.items()}
-    here = {
-        name: at_place.get(places[name]) if by_place else lowered.get(name, lowered.get(name.lower()))
-        for name in wanted
-    }
-    given = columns.stated_roles(table, names)
-    renamed = {column: name for name, column in here.items() if column and column not in given.values()}
-    if by_place and any(column != name for column, name in renamed.items()):
-        table.notes.append("The signals and conditions were matched to the fit's by their positions.")
-    if by_place and max(at_place) != max(places.values()):
-        table.notes.append(
-            f"This table has {max(at_place)} columns, and the fit's had {max(places.values())}. With no header, each "
-            "signal is taken to be where it was."
-        )
-    clashing = [name for name in header if name in wanted and name not in renamed and name not in given.values()]
-    table.cells = table.cells.drop(columns=clashing).rename(columns=renamed)
-    found = Sensors(*(tuple(name for name in part if name in renamed.values()) for part in vars(sensors).values()))
-    if not found.signals:
+def matched(table: Table, names: Mapping[str, str | int], fusion: Fusion) -> Roles:
+    """The columns take the names that they had in the table from which the index was learnt."""
+    index, given = fusion.index, columns.stated_roles(table, names)
+    wanted = (*index.signals, *index.conditions)
+    renamed = _counterparts(table, wanted, fusion.places, given.values())
+    clashing = (set(wanted) & set(table.cells)).difference(renamed, given.values())
+    table.cells = table.cells.drop(columns=list(clashing)).rename(columns=renamed)
+    signals, conditions = (
+        [name for name in part if name in renamed.values()] for part in (index.signals, index.conditions)
+    )
+    if not signals:
         raise DegbayesError(
-            f"{table.source}: the fit's health index is made of {quoted(sensors.signals, 5)}, but none of those is a "
+            f"{table.source}: the fit's health index is made of {quoted(index.signals, 5)}, but none of those is a "
             "column here. Name the columns as they were for the fit."
         )
-    roles = _roles(table, given, list(renamed.values()))
-    _parse(table, found)
+    roles = _roles(table, given, signals + conditions)
+    _parse(table, signals, conditions)
     return roles
+
+
+def _counterparts(
+    table: Table, wanted: Sequence[str], places: Mapping[str, int], taken: Collection[str]
+) -> dict[str, str]:
+    """The name that each column had in an earlier table: by name, or by place if either has no header."""
+    header = [name for name in table.cells if name not in taken]
+    if _has_header(table.places) and (_has_header(places) or set(wanted) & set(table.cells)):
+        spellings = {name.lower(): name for name in table.cells} | {name: name for name in table.cells}
+        here = {spellings.get(name, spellings.get(name.lower())): name for name in wanted}
+        return {column: here[column] for column in header if column in here}
+    at_place = {places[name]: name for name in wanted}
+    found = {
+        column: at_place[place] for column, place in table.places.items() if place in at_place and column in header
+    }
+    if any(column != name for column, name in found.items()):
+        table.notes.append("The signals and conditions were matched to the fit's by their positions.")
+    if (width := max(table.places.values())) != max(places.values()):
+        table.notes.append(
+            f"This table has {width} columns, and the fit's had {max(places.values())}. With no header, each signal is "
+            "taken to be where it was."
+        )
+    return found
 
 
 def _has_header(places: Mapping[str, int]) -> bool:
@@ -84,14 +85,15 @@ def _has_header(places: Mapping[str, int]) -> bool:
     return not all(name in (f"column {place}", str(place - 1)) for name, place in places.items())
 
 
-def _named(table: Table, key: str, stated: Columns | None) -> list[str]:
+def _named(table: Table, key: str, stated: Columns) -> list[str]:
     """Text with commas is a list, as a flag gives it, unless it names a column."""
     if isinstance(stated, str) and stated not in table.cells:
         stated = [part.strip() for part in stated.split(",")]
-    return [] if stated is None else [columns.named(table, key, column) for column in _as_list(key, stated)]
+    several = stated if isinstance(stated, list | tuple | range | pd.Index | np.ndarray) else [stated]
+    return [columns.named(table, key, columns.name_or_place(key, column)) for column in several]
 
 
-def _roles(table: Table, names: Mapping[str, str], aside: list[str]) -> Roles:
+def _roles(table: Table, names: Mapping[str, str | int], aside: list[str]) -> Roles:
     table.cells = table.cells.rename(columns={INDEX: f"{INDEX} (given)"})
     table.cells = pd.concat([table.cells, pd.Series(0.0, table.cells.index, name=INDEX)], axis=1)
     table.aside |= set(aside)
@@ -143,11 +145,11 @@ def _numbers(table: Table, name: str) -> pd.Series:
     return cells.numbers(table, name)
 
 
-def _parse(table: Table, sensors: Sensors) -> None:
+def _parse(table: Table, signals: list[str], conditions: list[str]) -> None:
     """The stand-in for the index is empty where every signal is, and tells rows that differ apart."""
-    parsed = pd.DataFrame({name: _numbers(table, name) for name in (*sensors.signals, *sensors.conditions)})
-    signals, table.fused = parsed[list(sensors.signals)], tuple(parsed)
-    if signals.isna().all(axis=None):
+    parsed = pd.DataFrame({name: _numbers(table, name) for name in signals + conditions})
+    table.fused = tuple(parsed)
+    if parsed[signals].isna().all(axis=None):
         raise DegbayesError(f"{table.source}: every signal is empty. Fill in the readings.")
-    stand_in = (signals * np.sqrt(2 + np.arange(signals.shape[1]))).sum(axis=1, min_count=1).rename(INDEX)
+    stand_in = (parsed[signals] * np.sqrt(2 + np.arange(len(signals)))).sum(axis=1, min_count=1).rename(INDEX)
     table.cells = pd.concat([table.cells.drop(columns=[*parsed, INDEX]), parsed, stand_in], axis=1)

@@ -10,6 +10,7 @@ from degbayes.data.sensors.health_index import Fused, Fusion, HealthIndex
 from degbayes.data.sensors.learning import learn
 from degbayes.data.sensors.log import Log
 from degbayes.data.tables.table import listed, quoted
+from degbayes.display import many
 from degbayes.errors import DegbayesError, located
 from degbayes.estimate import Array
 
@@ -145,7 +146,7 @@ def _doubts(index: HealthIndex, log: Log) -> Iterator[str]:
         )
     elif index.failures < _FEW_FAILURES:
         yield (
-            f"The health index rests on only {index.failures} failure{'s' * (index.failures > 1)}. It is fitted to "
+            f"The health index rests on only {many(index.failures, 'failure')}. It is fitted to "
             "them, so other units will fail at more varied levels of it."
         )
     if not log.from_new.any():

@@ -1,4 +1,4 @@
-"""What a column's cells mean: numbers, dates or events, in the usual spellings."""
+"""What a column's cells mean: numbers or dates, in the usual spellings."""
 
 import re
 from collections.abc import Callable
@@ -7,10 +7,9 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from degbayes.data.readings import EVENTS, FAILURE, RUNNING
 from degbayes.data.tables import dates, durations, words
 from degbayes.data.tables.table import Table
-from degbayes.errors import DegbayesError, suggest
+from degbayes.errors import DegbayesError
 
 _SPACERS = r"'’ \x{a0}\x{202f}\x{2009}"
 """What may stand between thousands, beside a point or a comma."""
@@ -250,13 +249,3 @@ def _in_one_zone(table: Table, parsed: list[pd.DataFrame]) -> list[pd.Series]:
 
 def event_word(cell: str) -> str:
     return "" if cell.lower() in words.MISSING else words.bare(cell)
-
-
-def events(table: Table, name: str, failed: pd.Series) -> pd.Series:
-    """Those of a table of readings. The rows that are known to have `failed` may hold any word."""
-    event = converted(as_text(table.cells[name]), lambda cell: words.event_of(event_word(cell)), float)
-    event = event.mask(failed, FAILURE)
-    if (wrong := event.isna()).any():
-        usual = suggest(table.cells[name][wrong].iloc[0], EVENTS[1:RUNNING])
-        raise table.fault(wrong, name, f"which is not an event here. {usual}")
-    return event.astype("int8")
