@@ -54,7 +54,6 @@ def test_a_cause_among_readings_marks_a_failure(header):
         ("unit,hours,event / A,5,seal / B,7,removed / C,8,running", r'row 1.*"removed"'),
         ("unit,hours,status,mode / A,5,failed,seal / B,7,running,shaft", "row 1.*this row is no failure"),
         ("unit,hours,status,mode / A,5,failed,seal / B,7,failed,running", "row 1.*this unit failed"),
-        ("unit,hours,event / A,5,failure / A,6,repair / A,9,end", "row 1.*mends one of those"),
     ],
 )
 def test_a_doubtful_cause_or_event_is_refused_with_its_row(text, message):
@@ -66,6 +65,24 @@ def test_a_log_of_repairs():
     data = read("machine,hours,event / A,5,Repair / A,9,repair / A,12,Overhaul / A,15,repair / A,20,End / B,20,end")
     assert (data.failures, data.has_repaired_failures) == (3, True)
     assert data.to_frame()["age"].tolist() == [5, 9, 12, 3, 8, 20]
+
+
+def test_repairs_among_failures_count_too_with_a_warning():
+    log = "unit,hours,event,load / A,5,failure,1 / A,6,repair,1 / A,9,end,1 / B,4,Repaired,2 / B,8,failed,2 / B,9,end,2"
+    mixed, plain = read(log), read(log.replace("repair", "failure").replace("Repaired", "failure"))
+    assert (mixed.failures, plain.warnings) == (4, ())
+    assert mixed.to_frame().equals(plain.to_frame())
+    assert "counted as one more failure: rows 1, 3." in mixed.warnings[0]
+
+
+def test_readings_may_each_have_a_repair_or_a_failure():
+    rows = "A,5,1.0,repair / A,7,2.1,failure / A,9,3.3,repair / B,2,0.5,repair / B,4,1.2,repair / B,8,2.6,failure"
+    assert read(f"unit,hours,x,event / {rows}").value.tolist() == [1.0, 2.1, 3.3, 0.5, 1.2, 2.6]
+    assert read(f"unit,hours,x,event / {rows}", value="x").failures == 2
+
+
+def test_a_log_may_have_only_repairs_and_failures():
+    assert read("unit,hours,event / A,5,repair / A,7,failure / A,9,running / B,2,failure / B,4,repair").failures == 4
 
 
 def test_other_words_for_a_survivor_and_an_overhaul():

@@ -111,7 +111,7 @@ OVERHAULS = _set(
     "generaluberholung"
 )
 REPAIRS = EVENTS[1] - OVERHAULS - _set("maintenance serviced wartung")
-"""In a log of failure times, an overhaul renews a unit, and a repair is a failure unless other rows are called that."""
+"""In a log of failure times, an overhaul renews a unit, and a repair is a failure."""
 NOT_CAUSES = _set(
     "removed removal lost unknown other sold pending stopped off on standby spare idle transferred moved withdrawn new "
     "calibration calibrated cleaned cleaning lubricated lubrication adjusted installed installation start started good "

@@ -97,12 +97,21 @@ def _may_be_readings(table: Table, names: dict[str, str]) -> bool:
 
 
 def _doubts(table: Table, names: dict[str, str]) -> Iterator[str]:
-    """Of the columns that a failure table leaves out, those that may still be its status or its unit."""
+    """Failures that may be told twice, and columns that are left out but may still be the status or the unit."""
     groups = [name for name in contents.free(table, names) if contents.recurs(table, name)]
     if "event" in names:
+        yield from _possible_doubles(table, names["event"])
         yield from _possible_units(table, names, groups)
     elif "after" not in names:
         yield from _possible_statuses(table, names["time"], groups)
+
+
+def _possible_doubles(table: Table, status: str) -> Iterator[str]:
+    if (repairs := statuses.repairs_among_failures(table, status)).any():
+        yield (
+            f'Column "{status}" of {table.source} names both failures and repairs, so each repair was counted as one '
+            f"more failure: {table.listed(repairs)}. Remove any that only mends a failure with a row of its own."
+        )
 
 
 def _possible_units(table: Table, names: dict[str, str], groups: list[str]) -> Iterator[str]:

@@ -39,9 +39,7 @@ def _meanings(table: Table, name: str, spelt: list[str]) -> tuple[list[int], boo
     """Of a column's distinct words, some of which depend on the others. Then whether any is a failure's cause."""
     if set(spelt) - {""} == {"t", "f"}:  # Beside T, F is false and not failed.
         spelt = ["false" if word == "f" else word for word in spelt]
-    meant = {word: _meaning(word, words.flag_sense(name)) for word in spelt}
-    if FAILURE not in meant.values():
-        meant |= dict.fromkeys(words.REPAIRS & set(spelt), FAILURE)
+    meant = {word: FAILURE if word in words.REPAIRS else _meaning(word, words.flag_sense(name)) for word in spelt}
     if FAILURE in meant.values() and RUNNING in meant.values():  # Alone, a replacement may be the failure itself.
         renewal = REPLACE if words.named("unit", table.cells) else _UNKNOWN
         meant |= dict.fromkeys(words.EVENTS[REPLACE] & set(spelt), renewal)
@@ -69,6 +67,12 @@ def names_causes(table: Table, name: str) -> bool:
     return causes.holds_causes(table, name) or _meanings(table, name, list(_words(table.cells[name])))[1]
 
 
+def repairs_among_failures(table: Table, name: str) -> pd.Series:
+    """The rows that say "repair", if others say "failure"."""
+    has_failures = FAILURE in (_meaning(word, words.flag_sense(name)) for word in _words(table.cells[name]))
+    return causes.says(table, name, words.REPAIRS) & has_failures
+
+
 def candidates(table: Table, spare: list[str], open_ended: pd.Series | None = None) -> list[str]:
     """The columns whose header says that they are a status, or else whose every cell does, but on open-ended rows."""
 
@@ -94,6 +98,8 @@ def ends_lives(table: Table, name: str, unit: pd.Series | None) -> bool:
     codes = _codes(table, name)
     if (codes == NO_EVENT).any():
         return False
+    if None not in map(words.event_of, _words(table.cells[name])):  # Readings tell repairs from failures, too.
+        codes = codes.mask(repairs_among_failures(table, name), _UNKNOWN)
     if unit is None:
         # One unit's readings would all be running, but perhaps for the last. Nobody calls those suspended.
         suspended = _words(table.cells[name]) & {"s", "c", "suspended", "censored"}
@@ -162,8 +168,6 @@ def events(table: Table, name: str) -> pd.Series:
             problem = 'which programs read both ways under that name. Rename the column "failed" or "censored".'
         elif word in _CODES:
             problem = 'but such codes read both ways. Use 0 or 1, or write each event as "failure" or "running".'
-        elif word in words.REPAIRS:
-            problem = "and other rows name failures. Remove it if it mends one of those. If not, give both one word."
         else:
             problem = (
                 'which is not an event here. Write "failure" or "repair", "running" or "end", "retired", "overhaul", '
