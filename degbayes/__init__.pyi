@@ -67,8 +67,8 @@ from .system.processes.gamma import Gamma as Gamma
 from .system.processes.inverse_gaussian import InverseGaussian as InverseGaussian
 from .system.processes.wiener import Wiener as Wiener
 from .system.system import System as System
-from .workflow.plan import Plan as Plan
-from .workflow.plan import plan as plan
+from .workflow.planning.plan import Plan as Plan
+from .workflow.planning.plan import plan as plan
 from .workflow.replay import replay as replay
 from .workflow.study import load_study as load_study
 

@@ -16,6 +16,8 @@ _COMMANDS = (
     "plan init read fit compare check life evaluate optimize replay decide schedule forecast sweep sensitivity follow "
     "simulate"
 )
+_DATED = ("plan", "fit", "decide", "schedule", "forecast")
+"""Those that take --as-of."""
 
 app = typer.Typer(
     help="From wear readings to a maintenance plan. Try: degbayes example pumps, then degbayes plan models/pumps.toml",
@@ -25,7 +27,7 @@ app = typer.Typer(
 )
 for name in _COMMANDS.split():
     module = import_module(f"degbayes.cli.commands.{name}")
-    app.command(name)(with_common_options(module.run, getattr(module, "run_many", None)))
+    app.command(name)(with_common_options(module.run, getattr(module, "run_many", None), name in _DATED))
 app.command("example")(example.run)
 
 

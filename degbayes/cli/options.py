@@ -36,7 +36,6 @@ _SWITCHES = ("starts_new", "hidden_failures")
 _PANEL = "Study keys (most others are flags too, such as --sigma 0.1..0.5)"
 
 At = Annotated[str | None, typer.Option("--at", metavar="T1,T2,…", help="Times to report at.")]
-AsOf = Annotated[str | None, typer.Option(metavar="DATE", help="Today: by default the file's latest date.")]
 Within = Annotated[float | None, typer.Option(help="Rank the units by their chance of failing within this time.")]
 Capacity = Annotated[int | None, typer.Option(help="How many of the units or assets most at risk can be worked on.")]
 Force = Annotated[
@@ -70,6 +69,16 @@ def _common(
     """Only its signature is used."""
 
 
+def _dated(
+    as_of: Annotated[str | None, typer.Option(metavar="DATE", help="Today: by default the file's latest date.")] = None,
+) -> None:
+    """Only its signature is used."""
+
+
+def _keywords(function: Callable[..., Any]) -> list[inspect.Parameter]:
+    return [own.replace(kind=own.KEYWORD_ONLY) for own in inspect.signature(function).parameters.values()]
+
+
 def _flag(key: str, path: str) -> inspect.Parameter:
     names = ("--policy", "--kind") if key == "kind" else (f"--{key.replace('_', '-')}",)
     if key in _SWITCHES:
@@ -81,7 +90,7 @@ def _flag(key: str, path: str) -> inspect.Parameter:
     return inspect.Parameter(key, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[kind, option])
 
 
-def date_or_time(text: str | None) -> str | float | None:
+def _date_or_time(text: str | None) -> str | float | None:
     try:
         return text and float(text)
     except ValueError:
@@ -117,14 +126,16 @@ def _overrides(flags: dict[str, str], given: dict[str, Any]) -> dict[str, Any]:
     return groups | {path: flag_value(path, text) for path, text in texts.items()}
 
 
-def with_common_options(run: Callable[..., Any], run_many: Callable[..., Any] | None) -> Callable[..., None]:
+def with_common_options(
+    run: Callable[..., Any], run_many: Callable[..., Any] | None, dated: bool
+) -> Callable[..., None]:
     """`run` takes a `Job` and its own options, and returns an `Output`. `run_many` does so for several studies."""
-    shared = [p.replace(kind=p.KEYWORD_ONLY) for p in inspect.signature(_common).parameters.values()]
-    specific = [p.replace(kind=p.KEYWORD_ONLY) for p in list(inspect.signature(run).parameters.values())[1:]]
+    options = [*_keywords(run)[1:], *_keywords(_dated) * dated, *_keywords(_common)]
     flags = {key: path for key, path in FLAGS.items() if key not in inspect.signature(run).parameters}
 
     def command(source: Any, as_json: bool, scheduler: str | None, **given: Any) -> None:
         run_settings = {name: given.pop(name) for name in ("saved", "seed", "draws")}
+        run_settings["as_of"] = _date_or_time(given.pop("as_of", None))
         sources = source if isinstance(source, list) and source else [source or None]
         ahead = run_many is not None and not scheduler
         with reporting(), workflow.compiling.first_run(ahead), workflow.cluster.connected(scheduler) as client:
@@ -144,7 +155,7 @@ def with_common_options(run: Callable[..., Any], run_many: Callable[..., Any] | 
     argument = typer.Argument(metavar="STUDY" + "..." * bool(run_many), help="A study (.toml) or a file of readings.")
     kind = Annotated[list[Path] | None, argument] if run_many else Annotated[Path | None, argument]
     first = inspect.Parameter("source", inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind)
-    parameters = [first, *specific, *shared, *(_flag(key, path) for key, path in flags.items())]
+    parameters = [first, *options, *(_flag(key, path) for key, path in flags.items())]
     command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     command.__doc__ = run.__doc__

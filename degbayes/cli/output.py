@@ -7,7 +7,7 @@ from itertools import chain
 
 import typer
 from rich.console import Console
-from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+from rich.progress import BarColumn, Progress, SpinnerColumn, TaskProgressColumn, TextColumn, TimeElapsedColumn
 from rich.text import Text
 
 from degbayes import report
@@ -20,33 +20,65 @@ def _tell(label: str, style: str, message: str) -> None:
     Console(stderr=True, soft_wrap=True).print(Text.assemble((label, style), report.terminal.printable(message)))
 
 
-class _Progress(logging.Handler):
-    """On a terminal, a bar for the step in hand. It pulses until the step tells how much of its work is done."""
+class _Steps(logging.Handler):
+    """Away from a terminal, a line for each kind of step, when it first starts."""
 
-    def __init__(self, console: Console) -> None:
-        super().__init__()
-        columns = (SpinnerColumn(), TextColumn("{task.description}", markup=False), BarColumn(20), TimeElapsedColumn())
-        self.bar = Progress(*columns, console=console, transient=True, disable=not console.is_terminal)
-        self.bar.add_task("Working…", total=None)
+    def __init__(self) -> None:
+        super().__init__(logging.INFO)
+        self.told: set[str] = set()
 
     def emit(self, record: logging.LogRecord) -> None:
-        message, task = report.terminal.printable(f"{record.getMessage()}…"), self.bar.tasks[0]
-        if progress := getattr(record, "progress", None):
-            task.completed, task.total = progress if progress[0] < progress[1] else (0, None)
-        elif self.bar.disable:
-            _tell("", "", message)
-        else:
-            task.description = message
+        if (message := record.getMessage()) not in self.told:
+            self.told.add(message)
+            _tell("", "", f"{message}…")
+
+
+class _Progress(logging.Handler):
+    """On a terminal, a bar beside the step in hand.
+
+    For work that goes in stages, the bar is that of the whole. Otherwise it is the step's own, and pulses until the
+    step tells how much of it is done.
+    """
+
+    def __init__(self, console: Console) -> None:
+        super().__init__(logging.DEBUG)
+        step = TextColumn("{task.description}", markup=False)
+        columns = (SpinnerColumn(), BarColumn(20), TaskProgressColumn(), TimeElapsedColumn(), step)
+        self.bar = Progress(*columns, console=console, transient=True, disable=not console.is_terminal)
+        self.bar.add_task("Working…", total=None)
+        self.stage: tuple[float, float] | None = None
+        """What is left of the one in hand, in per cent of the whole."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        task = self.bar.tasks[0]
+        if stage := getattr(record, "stage", None):
+            self.stage, task.completed, task.total = stage, stage[0], 100
+        elif not hasattr(record, "progress"):
+            task.description = report.terminal.printable(f"{record.getMessage()}…")
+        elif record.threadName == "MainThread":  # Other threads count parts of its work, or work on the side.
+            self._count(*record.progress)
+
+    def _count(self, done: int, total: int) -> None:
+        task = self.bar.tasks[0]
+        if self.stage is None:
+            task.completed, task.total = (done, total) if done < total else (0, None)
+            return
+        # A stage does not know how many counts it will hold, so each covers a third of what is left.
+        start, end = self.stage
+        task.completed = max(task.completed, start + (end - start) * done / total / 3)
+        if done == total:
+            self.stage = task.completed, end
 
 
 @contextmanager
 def reporting() -> Iterator[None]:
     """Show progress while a command works, and turn bad input into a message and a status."""
-    handler, log = _Progress(Console(stderr=True)), logging.getLogger("degbayes")
+    progress, log = _Progress(Console(stderr=True)), logging.getLogger("degbayes")
+    handler = _Steps() if progress.bar.disable else progress
     try:
-        with handler.bar:
+        with progress.bar:
             log.addHandler(handler)
-            log.setLevel(logging.INFO if handler.bar.disable else logging.DEBUG)
+            log.setLevel(handler.level)
             log.propagate = False
             try:
                 yield

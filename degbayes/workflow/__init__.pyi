@@ -1,8 +1,9 @@
-from . import batch as batch
 from . import cluster as cluster
 from . import compiling as compiling
 from . import examples as examples
-from . import plan as plan
 from . import starter as starter
-from . import study as study
-from .job import Job as Job
+from .planning.batch import plan_all as plan_all
+from .planning.plan import Request as Request
+from .planning.plan import plan_into as plan_into
+from .steps.in_service import InService as InService
+from .steps.job import Job as Job

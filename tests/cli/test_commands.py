@@ -4,6 +4,7 @@ import re
 import shlex
 import subprocess
 import sys
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -11,8 +12,9 @@ from pytest import approx
 from rich.console import Console
 from support import FITS, ROOT, fleet
 
-from degbayes.cli.output import _Progress
+from degbayes.cli.output import _Progress, reporting
 from degbayes.work import spread
+from degbayes.workflow.planning import progress
 
 pytestmark = pytest.mark.usefixtures("ready")
 KNOWN = "--process gamma --drift 1 --sigma 1 --threshold 10"
@@ -177,3 +179,32 @@ def test_a_terminal_shows_how_much_is_done():
         log.removeHandler(shown)
         log.setLevel(logging.NOTSET)
     assert seen == [0, 25, 50, 75]
+
+
+def test_a_plans_bar_is_that_of_the_whole_plan(run, monkeypatch):
+    seen = []
+
+    class Watched(_Progress):
+        def __init__(self, _):
+            super().__init__(Console(file=io.StringIO(), force_terminal=True))
+
+        def emit(self, record):
+            super().emit(record)
+            seen.append(self.bar.tasks[0].percentage)
+
+    monkeypatch.setattr("degbayes.cli.output._Progress", Watched)
+    Path("wear.csv").write_text("unit,time,value\n" + "".join(f"{unit},2,{1 + unit / 20}\n" for unit in range(60)))
+    model = "--process gamma --drift 1 --sigma 1 --origin 0 --threshold 10"
+    run(f"plan wear.csv {model} --preventive 1 --corrective 5 --no-report")
+    assert seen == sorted(seen)
+    assert (seen[0], seen[-1]) == (0, 90)
+    assert len(set(seen)) > 10
+
+
+def test_away_from_a_terminal_no_line_of_progress_is_repeated(capsys):
+    with reporting():
+        progress.begin("fit")
+        for step in ("Sampling", "Simulating", "Sampling", "Simulating"):
+            logging.getLogger("degbayes.work").info(step)
+            spread(str, range(3), None)
+    assert capsys.readouterr().err == "Sampling…\nSimulating…\n"

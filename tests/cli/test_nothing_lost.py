@@ -11,7 +11,7 @@ import pytest
 from support import FITS, fleet
 
 import degbayes as db
-from degbayes.workflow import job
+from degbayes.workflow.steps import rules
 
 KNOWN = "wear.csv --process gamma --drift 1 --sigma 1 --origin 0 --threshold 12 --preventive 1 --corrective 5"
 PLAN = f"plan {KNOWN} --policy age --age 9 --no-report -o out"
@@ -147,7 +147,7 @@ def test_an_unfinished_fit_replaces_no_foreign_file(run, monkeypatch):
     Path("out/unfinished").mkdir()
     Path("out/unfinished/fit.nc").write_text("mine")
     monkeypatch.setattr(db, "fit", lambda *_, **__: db.load(next(path for path in FITS if path.stem == "sampled")))
-    monkeypatch.setattr(job, "optimize", failing)
+    monkeypatch.setattr(rules, "optimize", failing)
     assert "could not be kept" in run(f"{PLAN} --seed 1", status=2)
     assert shown("out/unfinished") == {"fit.nc": b"mine"}
 

@@ -21,7 +21,7 @@ import degbayes as db
 from degbayes import files
 from degbayes.report import terminal, workbook
 from degbayes.workflow import compiling, starter
-from degbayes.workflow import job as steps
+from degbayes.workflow.steps import rules
 
 COSTS = "--threshold 12 --preventive 1 --corrective 5"
 KNOWN = f"--process gamma --drift 1 --sigma 1 --origin 0 {COSTS}"
@@ -70,7 +70,7 @@ def test_the_fit_outlives_a_later_fault(run, monkeypatch, fault, status, older):
 
     files.write_all({Path("my plan", name): content for name, content in older.items()})
     monkeypatch.setattr(db, "fit", lambda *_, **__: db.load(SAVED))
-    monkeypatch.setattr(steps, "optimize", failing)
+    monkeypatch.setattr(rules, "optimize", failing)
     (kept,) = shlex.split(re.search("--fit (.*)", run(f"plan wear.csv {COSTS} -o 'my plan' --force", status))[1])
     assert db.load(kept).summary().equals(db.load(SAVED).summary())
     assert (Path(kept).parent == Path("my plan")) == (not older)

@@ -113,3 +113,12 @@ def test_b_lives_spread_as_each_draws_quantile():
     scales = np.linspace(100, 200, 101)
     for name, age in db.life(db.System(db.Weibull(2, scales))).b_lives.items():
         assert age.draws == approx(scales * np.sqrt(-np.log1p(-int(name[1:]) / 100)), rel=1e-4)
+
+
+def test_a_units_life_left_is_the_very_one_on_the_work_list():
+    """A unit in a large fleet gets fewer particles than it would alone."""
+    rows = pd.DataFrame({"unit": [f"P{at}" for at in range(120)], "time": 4.0, "value": np.linspace(2, 9, 120)})
+    system = db.System(posterior(size=400), 12, unit_cv=0.4)
+    work = db.decide(system, rows, POLICY, as_of=5).set_index("unit")
+    (diamond,) = plot.unit(system, rows, "P70", as_of=5).containers
+    assert diamond.lines[0].get_xdata()[0] == approx(5 + work.loc["P70", "life_left_median"], rel=1e-9)

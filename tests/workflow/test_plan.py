@@ -19,8 +19,8 @@ from typer.testing import CliRunner
 import degbayes as db
 from degbayes.cli import app
 from degbayes.report import text
-from degbayes.workflow import job
-from degbayes.workflow.job import Job
+from degbayes.workflow.steps import rules
+from degbayes.workflow.steps.job import Job
 
 DATA = fleet("gamma", units=4)
 FLAT = {"process": "gamma", "drift": 1, "sigma": 1, "origin": 0, "threshold": 12, "preventive": 1, "corrective": 5}
@@ -141,7 +141,7 @@ def test_a_batch_keeps_a_refused_studys_fit_and_an_interrupt_loses_no_finished_p
     for name in "abc":
         DATA.to_csv(f"{name}.csv", index=False)
     monkeypatch.setattr(db, "fit", lambda *_, **__: db.load(SAVED))
-    monkeypatch.setattr(job, "optimize", optimum)
+    monkeypatch.setattr(rules, "optimize", optimum)
     assert command(f"plan a.csv b.csv c.csv {FLAGS} --no-report -o out").exit_code == 130
     files = {path.relative_to("out").as_posix() for path in Path("out").rglob("[!.]*.*")}
     assert files == {"a/fit.nc", "b/fit.nc", "b/worklist.csv", "b/worklist.xlsx", "c/fit.nc"}
@@ -177,7 +177,7 @@ def test_auto_offers_only_shapes_that_the_predictive_policy_takes(monkeypatch):
     asked, saved = [], db.load(SAVED)
     monkeypatch.setattr(db, "fit", lambda model, *_, **__: asked.append(model) or saved)
     for kind in ("predictive", "age"):
-        job.Job(DATA, {"policy.kind": kind}, None, None, None).fitted()
+        Job(DATA, {"policy.kind": kind}, None, None, None).fitted()
     assert [(model.transform, model.accelerates) for model in asked] == [(False, "wear"), (None, None)]
 
 

@@ -22,7 +22,8 @@ def run(
     """
     start = {"level": from_level, "age": from_age}
     over_time = {"at": None if at is None else times(at), "window": window}
-    evaluation = job.evaluation(job.policy, **start, **over_time, method=method, error=error)
-    if job.system.stress and job.by_class and at is None:
-        evaluation = job.by_class.evaluation(job.policy)
+    policy = job.policy
+    evaluation = job.one_rule.evaluation(policy, **start, **over_time, method=method, error=error)
+    if job.system.stress and at is None:
+        evaluation = job.rules.cost_of(policy, [evaluation])
     return report.objects.evaluation(evaluation), report.text.evaluation

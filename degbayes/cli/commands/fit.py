@@ -4,7 +4,7 @@ from typing import Annotated
 import typer
 
 from degbayes import report, workflow
-from degbayes.cli.options import AsOf, Force, date_or_time
+from degbayes.cli.options import Force
 from degbayes.cli.output import Output
 
 _METHODS = (
@@ -18,13 +18,11 @@ def run(
     method: Annotated[str | None, typer.Option(help=_METHODS)] = None,
     out: Annotated[Path | None, typer.Option("-o", "--out", metavar="FILE", help="Save the fit here.")] = None,
     force: Force = False,
-    as_of: AsOf = None,
 ) -> Output:
     """Learn the model's parameters from the readings.
 
     Example: degbayes fit models/gyro.toml -o gyro.nc
     """
-    job.as_of = date_or_time(as_of)
     job.refuse_later_rows()
     fit = job.fit_into(out, method, force) if out else job.fitted(method)
     return report.objects.fit(fit) | {"files": [str(out)] if out else []}, report.text.fit

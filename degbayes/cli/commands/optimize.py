@@ -8,8 +8,10 @@ def run(job: "workflow.Job", at: At = None) -> Output:
 
     Example: degbayes optimize models/gyro.toml
     """
-    ages, result = times(at), report.objects.optimum(job.optimum)
+    ages = times(at)
+    job.check_plannable()
+    result = report.objects.optimum(best := job.rules.optimum)
     if ages.size:
-        over_time = report.objects.evaluation(job.evaluation(job.optimum.policy, at=ages))
+        over_time = report.objects.evaluation(job.one_rule.evaluation(best.policy, at=ages))
         result |= {"transient": over_time["transient"], "warnings": result["warnings"] + over_time["warnings"]}
     return result, report.text.optimum

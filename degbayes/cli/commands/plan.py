@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from degbayes import report, workflow
-from degbayes.cli.options import AsOf, At, Capacity, Force, Within, date_or_time, numbers, times
+from degbayes.cli.options import At, Capacity, Force, Within, numbers, times
 from degbayes.cli.output import Output
 
 Out = Annotated[
@@ -19,7 +19,6 @@ def run(
     job: "workflow.Job",
     at: At = None,
     within: Within = None,
-    as_of: AsOf = None,
     capacity: Capacity = None,
     ahead: Annotated[
         float | None, typer.Option(help="The forecast's horizon; a year, or without dates a life.")
@@ -40,8 +39,8 @@ def run(
 
     Example: degbayes plan models/pumps.toml
     """
-    request = _request(at, as_of, within=within, capacity=capacity, ahead=ahead, funding=funding, report=page)
-    result = workflow.plan.plan_into(job, out, request, force)
+    request = _request(at, within=within, capacity=capacity, ahead=ahead, funding=funding, report=page)
+    result = workflow.plan_into(job, out, request, force)
     if verbose:
         return result, report.text.plan
     return result, partial(report.summary.lines, money=job.system.basis.labels.money, trusted=job.trusted)
@@ -57,10 +56,10 @@ def run_many(
     verbose: bool,
     **options: Any,
 ) -> Output:
-    result = workflow.batch.plan_all(sources, job_for, _request(**options, report=page), out, force, executor)
+    result = workflow.plan_all(sources, job_for, _request(**options, report=page), out, force, executor)
     return result, partial(report.text.plans, verbose=verbose)
 
 
-def _request(at: At, as_of: AsOf, funding: str | None, **options: Any) -> "workflow.plan.Request":
+def _request(at: At, funding: str | None, **options: Any) -> "workflow.Request":
     options["funding"] = () if funding is None else numbers("--funding", funding)
-    return workflow.plan.Request(at=times(at), as_of=date_or_time(as_of), **options)
+    return workflow.Request(at=times(at), **options)

@@ -13,8 +13,7 @@ from degbayes.errors import DegbayesError, suggest
 from degbayes.estimate import Array, Estimate
 from degbayes.numerics import draws
 from degbayes.prognosis.sampling.paths import sample_paths
-from degbayes.prognosis.units.fleet import as_spaced, limits_of, with_fleet_known
-from degbayes.prognosis.units.state import unit_states
+from degbayes.prognosis.units.fleet import as_spaced
 from degbayes.prognosis.units.suspect_readings import with_suspects
 from degbayes.report import today
 from degbayes.report.plots import style
@@ -23,9 +22,8 @@ from degbayes.report.plots.style import BLUE, GREY, INK, ORANGE, RED
 from degbayes.simulation.costs import Case, Costs
 from degbayes.simulation.engine.trace import trace
 from degbayes.simulation.evaluate import check_policy
-from degbayes.simulation.fleet.calendar import Calendar
-from degbayes.simulation.fleet.decide import decide
-from degbayes.simulation.policies import PeriodicPolicy, Policy
+from degbayes.simulation.fleet.decide import of_one_unit
+from degbayes.simulation.policies import Policy
 from degbayes.system.pairs import GRADES, refusal
 from degbayes.system.system import System, checked_system
 
@@ -157,14 +155,9 @@ def unit(system: System, data: Source, name: str, *, as_of: Any = None, ax: Axes
     data = read(data, fit=system.basis)
     if str(name) not in data.units:
         raise DegbayesError(f'There is no unit "{name}". {suggest(name, data.units[:50])}')
-    data = with_suspects(system, as_spaced(system, data) if system.bands else data)
-    system = with_fleet_known(system, without_errors(data), limits_of(system))
+    system, data, state, row = of_one_unit(system, data, str(name), as_of)
     history = data.of_units(at := data.units.index(str(name)), at + 1)
-    any_policy = PeriodicPolicy(1, data.grades.limit(data.grades.threshold) if data.grades else system.threshold)
-    decision = decide(system, history, any_policy, as_of=Calendar.of(data, as_of).instant)
-    if decision.empty:
-        raise DegbayesError(f'Unit "{name}" is out of service, so it has no remaining life. Use plot.readings.')
-    state, row, labels = next(unit_states(system, history)), decision.iloc[0], system.basis.labels.over(data.labels)
+    labels = system.basis.labels.over(data.labels)
     ax = style.axes(ax, "", labels.level or "Level")
     now, current = 0.0 if state.age == 0 else history.age[-1], (history.life == history.life[-1]) & (state.age != 0)
     ax.plot(

@@ -141,6 +141,12 @@ def fleet_warnings(system: System, data: Readings, *policies: Policy) -> list[st
     return warnings
 
 
+def whole_fleet_warnings(system: System, data: Readings) -> list[str]:
+    """For a result that is put together from parts of the fleet."""
+    case, data = fleet_case(system, data, None, None)
+    return fleet_warnings(case.system, data)
+
+
 def _partial_assets(data: Readings) -> Iterator[str]:
     """Assets are taken to be replaced whole, so records that say otherwise are pointed out."""
     if not data.asset:

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import astuple, replace
 from functools import partial
 from itertools import islice
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,8 @@ from numpy.typing import ArrayLike
 
 from degbayes import checks
 from degbayes.data.reader import Source
+from degbayes.data.readings import Readings
+from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
 from degbayes.numerics import draws
 from degbayes.prognosis.units.state import UnitState, joined
@@ -27,7 +29,7 @@ from degbayes.simulation.fleet.inspected import RATES, wear_rates, with_readings
 from degbayes.simulation.fleet.mistimed import timing_warnings
 from degbayes.simulation.fleet.outlook import Outlook, asset_outlooks, at_worst, unit_outlooks
 from degbayes.simulation.optimize.recommend import rule_to_follow
-from degbayes.simulation.policies import Policy
+from degbayes.simulation.policies import PeriodicPolicy, Policy
 from degbayes.system.mixture import Mixture, leaving_out_refusals
 from degbayes.system.system import System
 from degbayes.work import Workers, spread
@@ -138,10 +140,10 @@ def decide(
     times = checks.times("at", at, MOST_TIMES) if np.size(at) else np.empty(0)
     check_policy(case, policy, fixed=False, priced=getattr(policy, "weighs_costs", False))
     policy = rule_to_follow(case, policy, Effort(checks.seed_of(seed), executor=executor), readings)
-    calendar, usual = Calendar.of(readings, as_of), float(np.median(system.rough_life)) / 10
+    calendar = Calendar.of(readings, as_of)
     within = usual_within(system) if within is None else checks.NOT_NEGATIVE.number("within", within)
     log.info("Finding each unit's remaining life")
-    work = partial(_of_block, case, policy, _Question(times, within, 1e6 * usual))
+    work = partial(_of_block, case, policy, _Question.of(system, times, within))
     parts = [part for part in spread(work, blocks(system, calendar), executor, threads=True) if len(part[0])]
     method = "; ".join(dict.fromkeys(method for *_, method in parts if method)) or "none needed"
     frame = pd.concat([part for part, *_ in parts], ignore_index=True) if parts else pd.DataFrame(columns=_COLUMNS)
@@ -151,18 +153,18 @@ def decide(
     for table, unit in ((frame, "unit"), (assets, "governing")) if case.costs.corrective is not None else ():
         if unit in table:
             table["money_at_risk"] = table["risk"] * case.costs.of_units("corrective", table[unit])
-    _rank(frame)
+    if "count" not in readings.life_columns:
+        frame = frame.drop(columns="count")
+    rank(frame, frame.pop("urgency"))
     capacity = None if capacity is None else checks.whole("capacity", capacity, 0, 10**9)
     if len(assets):
-        _rank(assets)
+        rank(assets, assets.pop("urgency"))
         if capacity is not None:
             assets["scheduled"] = assets["rank"] <= capacity
             frame["scheduled"] = np.repeat(assets["scheduled"].to_numpy(), assets["locations"])
         frame.attrs["assets"] = assets
     elif capacity is not None:
         mark_scheduled(frame, capacity)
-    if "count" not in readings.life_columns:
-        frame = frame.drop(columns=["count", "scheduled_count"], errors="ignore")
     warnings = fleet_warnings(system, readings, policy)
     warnings += timing_warnings(system, policy, assets if len(assets) else frame)
     frame.attrs.update(policy=policy, method=method, within=within, as_of=calendar.as_of, warnings=warnings)
@@ -173,18 +175,37 @@ def decide(
     return frame
 
 
+@leaving_out_refusals
+def of_one_unit(system: System, data: Readings, unit: str, as_of: Any) -> tuple[System, Readings, UnitState, pd.Series]:
+    """The system and the readings as the fleet has them, the unit's state, and its row of `decide`, for any policy.
+
+    How many particles a unit gets depends on its fleet, so only its own block gives the very figures of the work list.
+    """
+    case, data = fleet_case(system, data, None, None)
+    system = case.system
+    block = next(own for own in blocks(system, Calendar.of(data, as_of)) if unit in own.calendar.data.units)
+    if (state := next((own for own in block.states(system) if own.unit == unit), None)) is None:
+        raise DegbayesError(f'Unit "{unit}" is out of service, so it has no remaining life. Use plot.readings.')
+    any_policy = PeriodicPolicy(1, data.grades.limit(data.grades.threshold) if data.grades else system.threshold)
+    rows, *_ = _of_block(case, any_policy.prepare(case), _Question.of(system, np.empty(0), 0.0), block)
+    return system, data, state, rows.set_index("unit").loc[unit]
+
+
 def usual_within(system: System) -> float:
     """A tenth of a typical life."""
     return float(f"{np.median(system.rough_life) / 10:.1g}")
 
 
-def _rank(table: pd.DataFrame) -> None:
+def rank(table: pd.DataFrame, life_left: pd.Series) -> None:
     """By money at risk, and then by risk. Where that is too small for a number to hold, by the life left."""
     keys = [-table[name].to_numpy(float) for name in ("risk", "money_at_risk") if name in table]
-    table["rank"] = np.argsort(np.lexsort((table.pop("urgency").to_numpy(float), *keys))) + 1
+    table["rank"] = np.argsort(np.lexsort((life_left.to_numpy(float), *keys))) + 1
 
 
 def mark_scheduled(frame: pd.DataFrame, capacity: int) -> None:
+    if "count" not in frame:
+        frame["scheduled"] = frame["rank"] <= capacity
+        return
     counts = frame.sort_values("rank")["count"].astype(int)
     taken = (capacity - counts.cumsum() + counts).clip(0, counts)
     frame["scheduled"], frame["scheduled_count"] = taken > 0, taken
@@ -213,6 +234,10 @@ class _Question(NamedTuple):
     within: float
     never: float
     """A wait so long that it stands for an infinite one."""
+
+    @classmethod
+    def of(cls, system: System, times: Array, within: float) -> Self:
+        return cls(times, within, 1e5 * float(np.median(system.rough_life)))
 
     @property
     def ahead(self) -> Array:

@@ -26,6 +26,11 @@ class Life:
     later: tuple[tuple[float, bool], ...] = ()
     """The same two for each stretch after a failure that was repaired, where a life has no wear signal."""
 
+    @property
+    def fails(self) -> float:
+        """The age at which it does, if the record shows one."""
+        return self.end if self.failed else np.inf
+
     def mended(self) -> "Life":
         return replace(self, end=self.later[0][0], failed=self.later[0][1], later=self.later[1:])
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import batched
+from typing import NamedTuple
 
 import numpy as np
 
@@ -50,41 +51,49 @@ def walks(case: Case, policy: Policy, lives: Sequence[Life]) -> list[Walk]:
     return done
 
 
+class _Event(NamedTuple):
+    age: float
+    code: int
+    inspected: bool = False
+
+
+def _next_event(case: Case, policy: Policy, life: Life, age: float, decision: Decision) -> _Event:
+    """What ends a wait: a failure that shows, an alert, or else the visit that was planned."""
+    due, alert = age + max(decision.wait, 0.0), np.inf
+    if np.isfinite(decision.alert_level) and age < life.fails:  # A monitor also notices a failure short of its limit.
+        alert = min(life.reaches(decision.alert_level, age), life.fails if policy.monitors else np.inf)
+    if life.fails <= min(due, alert) and not (case.system.hidden_failures or policy.monitors):
+        return _Event(life.fails, codes.FAILED)
+    if alert <= due:
+        return _Event(alert, codes.ALERT)
+    planned = codes.INSPECTED if decision.inspect else codes.DUE
+    return _Event(due, codes.FAILED if due >= life.fails else planned, bool(decision.inspect))
+
+
 def _walk(case: Case, policy: Policy, rule: BoundRule, life: Life, born: float) -> Walk:
-    totals, age, fails = np.zeros(codes.TOTALS), 0.0, life.end if life.failed else np.inf
-    shows = not (case.system.hidden_failures or policy.monitors)
+    totals, age = np.zeros(codes.TOTALS), 0.0
     decision = rule.decide([Visit(codes.NEW, 0.0, born, 0.0)])
     for _ in range(most_events(policy)):
         if decision.action == codes.REPAIR and life.later:
             case.add_action(totals, codes.REPAIR, 1.0, 1.0)
             life, decision = life.mended(), rule.decide([Visit(codes.REPAIRED, age, born + age, 0.0)], decision.memory)
-            fails = life.end if life.failed else np.inf
         if decision.action != codes.WAIT:
             break
-        due, alert = age + max(decision.wait, 0.0), np.inf
-        if np.isfinite(decision.alert_level) and age < fails:  # A monitor also notices a failure short of its limit.
-            alert = min(life.reaches(decision.alert_level, age), fails if policy.monitors else np.inf)
-        then = min(due, alert, fails if shows else np.inf)
-        if then > life.end and not life.failed:
-            age, decision = life.end, decision._replace(wait=due - life.end)
+        event = _next_event(case, policy, life, age, decision)
+        if event.age > life.end and not life.failed:
+            age, decision = life.end, decision._replace(wait=age + max(decision.wait, 0.0) - life.end)
             break
-        if np.isinf(then):
+        if np.isinf(event.age):
             raise _endless(policy)
-        totals[[codes.DOWN, codes.DOWNTIME]] += max(then - max(fails, age), 0.0)
-        if shows and then == fails:
-            event = codes.FAILED
-        elif then == alert:
-            event = codes.ALERT
-        else:
-            totals[codes.INSPECTION] += decision.inspect
-            event = codes.FAILED if then >= fails else codes.INSPECTED if decision.inspect else codes.DUE
-        age, reading = then, np.nan if event == codes.DUE else life.reading(then)
-        decision = rule.decide([Visit(event, age, born + age, reading)], decision.memory)
+        totals[[codes.DOWN, codes.DOWNTIME]] += max(event.age - max(life.fails, age), 0.0)
+        totals[codes.INSPECTION] += event.inspected
+        age, reading = event.age, np.nan if event.code == codes.DUE else life.reading(event.age)
+        decision = rule.decide([Visit(event.code, age, born + age, reading)], decision.memory)
     else:
         raise _endless(policy)
     totals[[codes.SPAN, codes.LENGTH]] += age
     if decision.action == codes.REPLACE:
-        case.add_action(totals, codes.CORRECTIVE if age >= fails else codes.PREVENTIVE, 1.0, 1.0)
+        case.add_action(totals, codes.CORRECTIVE if age >= life.fails else codes.PREVENTIVE, 1.0, 1.0)
     totals[codes.MONITORING] = totals[codes.SPAN] * policy.monitors
     return Walk(life, totals, age, born + age, decision)
 

@@ -32,13 +32,14 @@ from degbayes.simulation.costs import Case
 from degbayes.simulation.fleet.forecast import Forecast
 from degbayes.simulation.fleet.funding import check_fundable, checked_budgets
 from degbayes.simulation.optimize.grids import Grids, grids_for
-from degbayes.simulation.optimize.sensitivity import failure_cost_shifts
 from degbayes.simulation.results import Evaluation, Recommendation
 from degbayes.work import Workers, meanwhile
-from degbayes.workflow.folder import Folder
-from degbayes.workflow.history import Older, Record, older_plan
-from degbayes.workflow.job import Job
-from degbayes.workflow.since import since
+from degbayes.workflow.planning import progress
+from degbayes.workflow.planning.folder import Folder
+from degbayes.workflow.planning.history import Older, Record, older_plan
+from degbayes.workflow.planning.since import since
+from degbayes.workflow.steps.in_service import InService
+from degbayes.workflow.steps.job import Job
 from degbayes.workflow.study import Study, key_paths
 
 _BACKTESTED = 400  # Readings.
@@ -52,7 +53,6 @@ class Request:
 
     at: Array
     within: float | None
-    as_of: Any
     capacity: int | None
     ahead: float | None
     funding: Any = ()
@@ -311,16 +311,14 @@ def plan(
     >>> plan.optimum.policy.kind, len(plan.worklist)
     ('age', 5)
     """
-    request = Request(checks.times("at", at) if np.size(at) else np.empty(0), within, as_of, capacity, ahead, funding)
-    job = Job(source, key_paths(keys), fit, seed, draws, executor, "argument")
-    job.as_of = as_of
-    _check_request(job, request)
-    made = _made(job, request)
+    request = Request(checks.times("at", at) if np.size(at) else np.empty(0), within, capacity, ahead, funding)
+    job = Job(source, key_paths(keys), fit, seed, draws, executor, "argument", as_of)
+    made = _made(job, request, _chosen(job, request))
     if not made.trusted:
         warnings.warn("The fit did not converge, so do not act on this plan. Its warnings say why.", stacklevel=2)
     if all(_has_text_form(value) for value in (source, fit, *keys.values()) if value is not None):
         return made
-    asked = {"fit": fit, **keys, **_asked(request), "seed": seed, "draws": draws}
+    asked = {"fit": fit, **keys, **_asked(request, as_of), "seed": seed, "draws": draws}
     asked |= {name: getattr(request, name).tolist() or None for name in ("at", "funding")}
     arguments = [_brief(source), *(f"{name}={_brief(value)}" for name, value in asked.items() if value is not None)]
     return replace(made, command=f"degbayes.plan({', '.join(arguments)})")
@@ -342,50 +340,58 @@ def _brief(value: object) -> str:
     return text if len(text := repr(value)) < 400 and "\n" not in text else f"<{type(value).__name__}>"
 
 
-def _asked(request: Request) -> dict[str, Any]:
+def _asked(request: Request, as_of: Any) -> dict[str, Any]:
     lists = {name: ",".join(map(str, getattr(request, name).tolist())) or None for name in ("at", "funding")}
-    return lists | {name: getattr(request, name) for name in ("within", "as_of", "capacity", "ahead")}
+    return lists | {"within": request.within, "as_of": as_of, "capacity": request.capacity, "ahead": request.ahead}
 
 
 def _forecasts(job: Job, request: Request) -> tuple[Forecast | None, Forecast | None]:
     """Over the horizon and, for failure times, period by period."""
-    by_period = None
+    fleet, by_period = InService(job), None
     try:
         if isinstance(job.data, Failures):
-            by_period = job.forecast_by_period(request.ahead)
-        return by_period if by_period and request.ahead else job.forecast(request.ahead), by_period
+            by_period = fleet.forecast_by_period(request.ahead)
+        return by_period if by_period and request.ahead else fleet.forecast(request.ahead), by_period
     except DegbayesError as error:
         job.warnings.append(f"There is no forecast{' over the default horizon' * bool(by_period)}. {error}")
         return None, by_period
 
 
-def _check_request(job: Job, request: Request) -> None:
-    """Before the fit."""
+def _chosen(job: Job, request: Request) -> Recommendation:
+    """Refuse what can be refused before the fit. Then fit, and choose the rule."""
     if request.funding.size:
         check_fundable(job.data)
-    if job.study.schedule and not job.checked_windows().capacity and request.capacity is not None:
+    if job.study.schedule and not InService(job).checked_windows().capacity and request.capacity is not None:
         job.warnings.append("capacity marks the work list only. To limit the windows, give it under [schedule].")
+    job.check_plannable()
+    progress.begin("fit")
+    _ = job.case
+    progress.begin("rule")
+    return job.rules.with_fixed_rule
 
 
-def _made(job: Job, request: Request) -> Plan:
-    optimum, recommended, study, case = job.optimum, job.with_fixed_rule, job.study, job.case
+def _made(job: Job, request: Request, recommended: Recommendation) -> Plan:
+    rules, study, fleet = job.rules, job.study, InService(job)
     decisions = scheduled = forecast = by_period = tested = replayed = funding = None
     if job.fit:
-        decisions = job.decisions(request.at, request.within, request.capacity)
-        scheduled = job.schedule(request.within, decisions) if study.schedule else None
+        progress.begin("work list")
+        decisions = fleet.decisions(request.at, request.within, request.capacity)
+        scheduled = fleet.schedule(request.within, decisions) if study.schedule else None
         if len(decisions) > workbook.SHEET_ROWS:
             job.warnings.append("The work list is too long for one sheet. Open worklist.xlsx, which has several.")
+        progress.begin("forecast")
         forecast, by_period = _forecasts(job, request)
+        funding = fleet.funding(request.funding, request.ahead) if request.funding.size else None
+        progress.begin("checks")
         with suppress(DegbayesError):  # Not every model or table has a backtest.
-            tested = backtest(job.fit, None, job.seed, _BACKTESTED, job.study.system.threshold)
-        replayed = job.replay_in_plan()
-        funding = job.funding(request.funding, request.ahead) if request.funding.size else None
+            tested = backtest(job.fit, None, job.seed, _BACKTESTED, study.system.threshold)
+        replayed = rules.replay(job.tuning)
     lifetime = life(job.system)
     parts = {
         "fit": job.fit and objects.fit(job.fit),
         "life": objects.life(lifetime, job.ages(request.at), job.system),
-        "optimize": objects.optimum(optimum),
-        "recommended": objects.recommendation(recommended, job.to_failure),
+        "optimize": objects.optimum(rules.optimum),
+        "recommended": objects.recommendation(recommended, rules.to_failure),
         "decide": None if decisions is None else objects.decisions(decisions, request.at),
         "schedule": scheduled and schedule.as_object(scheduled),
         "forecast": forecast and objects.forecast(forecast),
@@ -394,8 +400,7 @@ def _made(job: Job, request: Request) -> Plan:
         "replay": replayed and replay.in_a_plan(replayed, "current" if recommended.current else "to_failure"),
     }
     cautions = [warning for part in parts.values() if part for warning in part["warnings"]]
-    shifts = [] if job.by_class else failure_cost_shifts(case, study.policy, optimum.policy, study.objective, job.seed)
-    failure_cost = [row | {"policy": objects.policy(row["policy"])} for row in shifts]
+    failure_cost = [row | {"policy": objects.policy(row["policy"])} for row in rules.failure_cost_shifts()]
     cautions += tested.warnings if tested else ()
     result = job.with_messages({**parts, "failure_cost": failure_cost, "since": None, "warnings": cautions})
     result["rejected"] = [warning for warning in result["warnings"] if warning.startswith(REJECTED)]
@@ -404,11 +409,11 @@ def _made(job: Job, request: Request) -> Plan:
         study=study,
         data=job.readings,
         fit=job.fit,
-        case=case,
+        case=job.case,
         life=lifetime,
-        optimum=optimum,
+        optimum=rules.optimum,
         recommended=recommended,
-        to_failure=job.to_failure,
+        to_failure=rules.to_failure,
         worklist=None if decisions is None else decisions.sort_values("rank"),
         schedule=scheduled,
         forecast=forecast,
@@ -416,7 +421,7 @@ def _made(job: Job, request: Request) -> Plan:
         backtest=tested,
         replay=replayed,
         funding=funding,
-        by_class=bool(job.by_class),
+        by_class=bool(rules.class_parts),
         objective=study.objective,
         warnings=tuple(result["warnings"]),
         notes=tuple(result["notes"]),
@@ -425,29 +430,22 @@ def _made(job: Job, request: Request) -> Plan:
         _saved_fit=job.saved_file and job.saved_file.absolute(),
         result=result,
         seed=job.seed,
-        command=job.command("plan", **_asked(request)),
+        command=job.command("plan", **_asked(request, job.as_of)),
     )
 
 
 def outcome(job: Job, request: Request, older: Older | None) -> tuple[objects.Object, dict[str, bytes], Record]:
     """All that `Folder.save` takes."""
-    _check_request(job, request)
-    grids = partial(
-        _grids,
-        best=job.with_fixed_rule,
-        by_class=bool(job.by_class),
-        case=job.case,
-        to_failure=job.to_failure,
-        seed=job.seed,
-    )
+    best, rules = _chosen(job, request), job.rules
+    grids = partial(_grids, bool(rules.class_parts), job.case, best, rules.to_failure, job.seed)
     with meanwhile(grids) if request.report else nullcontext() as pending:
-        made = _made(job, request)._after(older)
+        made = _made(job, request, best)._after(older)
+        progress.begin("files")
         return made.result, made._files(made._page(pending) if pending else None), made._record
 
 
 def plan_into(job: Job, path: Path | None, request: Request, force: bool) -> objects.Object:
     """Check the folder, plan, and write the files. The result is the command's JSON object."""
-    job.as_of = request.as_of
     folder = Folder.for_job(job, path, request.report, job.inputs, force)
     with folder.keeping_fit(job):
         return folder.save(*outcome(job, request, older_plan(folder.path, job.readings, job.as_of)))

@@ -13,10 +13,10 @@ from degbayes.files import stem_of
 from degbayes.model.fit import Fit
 from degbayes.report.objects import Object
 from degbayes.work import Workers, spread
-from degbayes.workflow.folder import Folder
-from degbayes.workflow.history import Older, older_plan
-from degbayes.workflow.job import Job
-from degbayes.workflow.plan import Request, outcome
+from degbayes.workflow.planning.folder import Folder
+from degbayes.workflow.planning.history import Older, older_plan
+from degbayes.workflow.planning.plan import Request, outcome
+from degbayes.workflow.steps.job import Job
 
 log = logging.getLogger(__name__)
 
@@ -50,7 +50,6 @@ def plan_all(
     for source, job in opened.items():
         with alone(source):
             folders[source] = Folder.for_job(job, out and out / job.name, request.report, inputs, force)
-            job.as_of = request.as_of
             jobs[source] = job, older_plan(folders[source].path, job.readings, job.as_of)
     # Without workers, each plan is written before the next begins, so an interrupt loses none that is finished.
     attempt = partial(_attempted, request)

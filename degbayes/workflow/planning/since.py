@@ -19,7 +19,7 @@ from degbayes.simulation.evaluate import check_policy, evaluation
 from degbayes.simulation.optimize.objective import Objective
 from degbayes.simulation.policies import POLICIES
 from degbayes.simulation.recorded.outturn import FailureScore, ReadingScore, scores
-from degbayes.workflow.history import Older, Record
+from degbayes.workflow.planning.history import Older, Record
 from degbayes.workflow.study import Study
 
 log = logging.getLogger(__name__)

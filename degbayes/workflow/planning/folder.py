@@ -11,9 +11,9 @@ from degbayes.model.netcdf import encode
 from degbayes.outputs import Kind, Outputs, is_among
 from degbayes.report.objects import Object
 from degbayes.report.terminal import command_line
-from degbayes.workflow import history
-from degbayes.workflow.history import HISTORY, RECORD, Record
-from degbayes.workflow.job import Job
+from degbayes.workflow.planning import history
+from degbayes.workflow.planning.history import HISTORY, RECORD, Record
+from degbayes.workflow.steps.job import Job
 
 FILES = {
     "report.html": Kind.REPORT,

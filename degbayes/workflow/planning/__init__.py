@@ -1,0 +1,1 @@
+"""The `plan` command: the plan, its folder, the older plans there, and several plans in one run."""
