@@ -4,9 +4,7 @@ from typing import Any
 
 import lazy_loader
 
-_submodule, *_ = lazy_loader.attach(
-    __name__, submodules=["objects", "plots", "replay", "schedule", "summary", "terminal", "text"]
-)
+_submodule, *_ = lazy_loader.attach(__name__, submodules=["objects", "plots", "terminal", "text"])
 
 
 def __getattr__(name: str) -> Any:

@@ -1,4 +1,4 @@
-from . import objects, plots, replay, schedule, summary, terminal, text
+from . import objects, plots, terminal, text
 from . import plots as plot
 
-__all__ = ["objects", "plot", "plots", "replay", "schedule", "summary", "terminal", "text"]
+__all__ = ["objects", "plot", "plots", "terminal", "text"]

@@ -7,6 +7,7 @@ import pandas as pd
 from degbayes.data.readings import Failures, Readings
 from degbayes.inference.diagnostics.backtest import Check
 from degbayes.model.fit import Fit
+from degbayes.prognosis.lifetime.grades import GradedLife
 from degbayes.report.objects import Object
 from degbayes.simulation.costs import Case
 from degbayes.simulation.fleet.forecast import Forecast
@@ -24,6 +25,7 @@ class Contents:
     result: Object
     """What `plan --json` prints."""
     case: Case
+    graded: GradedLife | None
     optimum: Optimum
     recommended: Recommendation
     objective: Objective

@@ -1,4 +1,4 @@
-"""Sentences, numbers and tables for a terminal. Users' text is never read as markup or control codes."""
+"""Numbers in words, and sentences and tables for a terminal. Users' text is never read as markup or control codes."""
 
 import re
 import shlex
@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from rich.cells import cell_len
 
+from degbayes.data.labels import Labels
 from degbayes.display import figure
 
 type Object = dict[str, Any]
@@ -51,6 +52,26 @@ def as_text(value: Any) -> str:
     return "infinite" if np.isinf(value) else figure(value)
 
 
+def rough(value: float, digits: int = 3) -> str:
+    """Few digits, since a reader would take more as a promise."""
+    return "–" if np.isnan(value) else "never" if np.isinf(value) else figure(float(f"{value:.{digits}g}"))
+
+
+def amount(value: float, money: str, show: Any = rough) -> str:
+    return f"{show(value)} {money}".strip()
+
+
+def period(result: Object) -> tuple[float, str]:
+    """What a cost rate is multiplied by, and the words that follow it."""
+    length, name = Labels(result["time_unit"]).period
+    return length, f"per {printable(name)}"
+
+
+def scaled(summary: Object, factor: float) -> Object:
+    """An estimate in another unit."""
+    return {part: factor * value for part, value in summary.items()}
+
+
 def table(header: Sequence[str], rows: Iterable[Sequence[Any]], left: Sequence[int] = (0,)) -> Lines:
     """Columns are set to the right, except those in `left`."""
     cells = [[as_text(value) for value in row] for row in (header, *rows)]
@@ -61,6 +82,17 @@ def table(header: Sequence[str], rows: Iterable[Sequence[Any]], left: Sequence[i
             cell + pad if at in left else pad + cell for at, (cell, pad) in enumerate(zip(row, pads, strict=True))
         )
         yield ("  " + "  ".join(padded)).rstrip()
+
+
+def abridged(header: Sequence[str], rows: Sequence[Sequence[Any]], most: int, rest: str = "more") -> Lines:
+    """A table of the first rows, and a count of the `rest`."""
+    yield from table(header, rows[:most])
+    yield from more_in_json(len(rows) - most, rest)
+
+
+def more_in_json(count: int, rest: str = "more") -> Lines:
+    if count > 0:
+        yield f"  … and {count:,} {rest}; --json lists them all."
 
 
 def say(sentence: str) -> str:
@@ -87,6 +119,10 @@ def percent(share: float) -> str:
     """With enough decimals that a small chance does not read as none, or a large one as certain."""
     rarer = min(share, 1 - share)
     return f"{share:.{1 if not 5e-6 < rarer < 0.01 else 2 if rarer > 0.001 else 3}%}"
+
+
+def whole_percent(share: float) -> str:
+    return "under 1%" if 0 < share < 0.005 else "over 99%" if 0.995 <= share < 1 else f"{share:.0%}"
 
 
 def chance(share: float) -> str:

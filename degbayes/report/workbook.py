@@ -8,10 +8,11 @@ import pandas as pd
 
 from degbayes.data.labels import Labels
 from degbayes.display import YEAR, TimeScale, duration
-from degbayes.report import today
 from degbayes.report.terminal import printable
+from degbayes.report.text import today
 from degbayes.report.worklist import ordered
 from degbayes.simulation.fleet.inspected import RATES
+from degbayes.simulation.schedule.result import Schedule
 
 SHEET_ROWS = 1_048_575
 """The units that fit under the header of one Excel sheet."""
@@ -20,7 +21,7 @@ _NAMES = ("rank", "unit", "asset")
 _PLANNED = (
     *_NAMES,
     *("governing", "count", "action", "measure_again", "due", "overdue", "scheduled", "scheduled_count", "risk"),
-    *("money_at_risk", "rule_class"),
+    *("note", "money_at_risk", "rule_class"),
     *("grade", "reading", "reading_date", "reading_time", "threshold", "limit", RATES[1], RATES[0], RATES[2]),
     *("life_left_median", "life_left_low", "life_left_high"),
     *("api_long_term_rate", "api_short_term_rate", "api_remaining_life", "api_next"),
@@ -35,7 +36,22 @@ _TITLES = {
     "api_short_term_rate": "API 570 short-term rate",
     "api_remaining_life": "API 570 remaining life",
     "api_next": "API 570 next inspection",
+    "time": "time of last record",
+    "date": "date of last record",
+    "elapsed": "time since last record",
+    "when": "action due, from last record",
+    "due_in": "action due, from today",
+    "late": "likely to fail before its action",
+    "gap": "safe gap between inspections",
+    "governing_chance": "chance that the governing location fails first",
+    "keep_when": "replacement due if kept",
+    "repair_when": "replacement due if repaired",
 }
+_STEMS = {
+    "remaining_life_": "life from last record, ",
+    "failure_probability_": "chance of failing, from last record, within ",
+}
+_IN_DOUBT = "A last reading is in doubt, and the risk takes it as real. Measure again."
 _DATES = ("due", "date", "failure_date", "life_end_date", "reading_date", "api_next")
 _SPANS = (
     *("due_in", "life_left", "remaining_life", "api_remaining_life", "elapsed", "when", "keep_when", "repair_when"),
@@ -57,6 +73,12 @@ def _kind(name: str, values: pd.Series) -> str:
     return "time" if name in _SPANS or name.rpartition("_")[0] in _SPANS else ""
 
 
+def _spelt_out(name: str) -> str:
+    for stem, words in _STEMS.items():
+        name = name.replace(stem, words)
+    return name.replace("_", " ")
+
+
 def _without_far_dates(table: pd.DataFrame, decisions: pd.DataFrame) -> pd.DataFrame:
     waits = {
         "due": decisions["due_in"].where(decisions["when"] < np.inf),
@@ -75,13 +97,15 @@ def _sheets(decisions: pd.DataFrame, work: pd.DataFrame) -> tuple[Sheet, Sheet]:
     units = {"time": (1 / scale.size, scale.unit), "rate": today.wear_rate_unit(work, labels)}
     for name in table.filter(regex="^level"):  # A unit that was never measured has none.
         table[name] = table[name].where(table["reading"].notna()) if "reading" in table else np.nan
+    if "measure_again" in table and table["measure_again"].any():
+        table["note"] = table["measure_again"].map({True: _IN_DOUBT})
     titles = _TITLES | {"risk": f"risk within {duration(work.attrs['within'], labels.time)}"}
 
     def sheet(names: list[str]) -> Sheet:
         columns = {}
         for name in names:
             factor, unit = units.get(kind := _kind(name, table[name]), (None, ""))
-            title = titles.get(name, name.replace("_", " ")) + f" ({unit})" * bool(unit)
+            title = titles.get(name, _spelt_out(name)) + f" ({unit})" * bool(unit)
             columns[title] = table[name] if factor is None else factor * table[name].astype(float), kind
         return columns
 
@@ -90,7 +114,32 @@ def _sheets(decisions: pd.DataFrame, work: pd.DataFrame) -> tuple[Sheet, Sheet]:
     return sheet(first), sheet(rest)
 
 
-def as_workbook(decisions: pd.DataFrame, schedule: pd.DataFrame | None = None) -> bytes:
+def _jobs(schedule: Schedule) -> Sheet:
+    """A row for each job in order of time, and then one for each unit at risk that has no window."""
+    units, dated = schedule.units, schedule.until_date is not None
+    windows = schedule.windows["date" if dated else "time"]
+    parts = [
+        units[units["failed"]].assign(action="replace now", at=-2, reason="failed"),
+        units[units["inspect_first"]].assign(action="inspect", at=-1, reason="due before the first window"),
+        units.dropna(subset="window").assign(action="replace", at=units["window"].dropna()),
+        units.dropna(subset="inspection_window").assign(
+            action="inspect", at=units["inspection_window"].dropna(), reason=""
+        ),
+        schedule.unplaced.assign(action="no window", at=len(windows)),
+    ]
+    rows = pd.concat(parts, ignore_index=True).astype({"at": int}).sort_values(["at", "rank"], kind="stable")
+    return {
+        "date" if dated else schedule.labels.timed("time"): (rows["at"].map(windows), "date" * dated),
+        "asset" if schedule.of_assets else "unit": (rows["unit"], ""),
+        "action": (rows["action"], ""),
+        **({"count": (rows["count"], "")} if (units["count"] > 1).any() else {}),
+        "rank": (rows["rank"], ""),
+        "risk until then": (rows["failure_chance"].where(rows["action"] != "inspect"), "share"),
+        "reason": (rows["reason"].where(rows["reason"] != ""), ""),
+    }
+
+
+def as_workbook(decisions: pd.DataFrame, schedule: Schedule | None = None) -> bytes:
     """A list too long for one sheet runs on over more. Any assets come first, and then their locations."""
     from xlsxwriter import Workbook
 
@@ -100,8 +149,7 @@ def as_workbook(decisions: pd.DataFrame, schedule: pd.DataFrame | None = None) -
         of_assets = _sheets(decisions.attrs["assets"], decisions)
         sheets = {"Assets": of_assets[0], "Locations": planned, "Asset details": of_assets[1], "Details": details}
     if schedule is not None:
-        kinds = {name: kind for name in schedule if (kind := _kind(name, schedule[name])) in ("date", "share")}
-        sheets["Schedule"] = {name.replace("_", " "): (schedule[name], kinds.get(name, "")) for name in schedule}
+        sheets["Schedule"] = _jobs(schedule)
     with Workbook(content, {"in_memory": True, "use_zip64": len(decisions) > SHEET_ROWS}) as book:
         for title, columns in sheets.items():
             size = len(next(iter(columns.values()))[0])

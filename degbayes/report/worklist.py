@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from degbayes.report.objects import OWN_LEVELS
+from degbayes.report.objects.fleet import OWN_LEVELS
 from degbayes.report.terminal import printable
 
 _STARTS_A_FORMULA = ("=", "+", "-", "@")

@@ -62,7 +62,7 @@ def test_the_wheel_holds_the_ready_studies_and_the_page(tmp_path):
     assert {each["name"] for each in listed if each["about"]} == {path.stem for path in ROOT.glob("models/*.toml")}
     python("-m", "degbayes", "example", "gyro")
     assert (tmp_path / "data/gyro.csv").read_bytes() == (ROOT / "data/gyro.csv").read_bytes()
-    for template in ROOT.glob("degbayes/report/templates/*"):
+    for template in ROOT.glob("degbayes/report/page/templates/*"):
         assert (site / template.relative_to(ROOT)).is_file()
 
 

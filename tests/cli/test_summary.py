@@ -63,3 +63,14 @@ def test_a_fit_refuses_a_day_before_its_last_rows(run, tmp_path):
     (tmp_path / "log.csv").write_text("\n".join(["unit,installed,failed on", *rows]))
     assert "has a row after as_of, 2024-06-01" in run("fit log.csv --as-of 2024-06-01", status=2)
     run("fit log.csv --method mle --as-of 2024-07-01")
+
+
+def test_rare_failures_are_explained_where_the_intervals_miss_them(run):
+    Path("data/wear.csv").write_text("Pump,Hours,Wear\nA,1,1\n")
+    asked = "plan models/fleet.toml --age 5 --ahead 4.5"
+    failures = run(f"{asked} --json")["forecast"]["failures"]
+    assert failures["high"] == 0 < failures["mean"]
+    for shown in (run(asked), run(f"{asked} --verbose"), Path("fleet-plan/report.html").read_text("utf-8")):
+        assert f"Failures are rare: the chance of any is at most {failures['mean']:.1%}" in shown
+        assert "usually 0" in shown and "usually 100" in shown
+        assert "100 to 100" not in shown

@@ -9,7 +9,7 @@ import pytest
 import degbayes as db
 from degbayes.data.sensors import fusion
 from degbayes.data.signs.origin import find_origin
-from degbayes.report import sensors
+from degbayes.report.objects.fits import health_index
 
 RISES, NOISES = np.array([2.0, -1.0, 0.5, 0.0]), np.array([0.2, 0.1, 0.2, 1.0])
 SIGNALS = ["a", "b", "c", "d"]
@@ -59,7 +59,7 @@ def test_the_table_gives_each_signals_share_change_and_noise(trained):
     assert table["share"].to_numpy() == pytest.approx((RISES / NOISES * BEST_SD) ** 2, abs=0.06)
     assert table["change"].to_numpy()[:3] == pytest.approx(RISES[:3], rel=0.1)
     assert table["noise"].to_numpy() == pytest.approx(NOISES, rel=0.06)
-    assert sensors.fields(trained)["health_index"]["signals"][-1]["signal"] == "d"
+    assert health_index(trained)["health_index"]["signals"][-1]["signal"] == "d"
 
 
 def test_a_condition_that_drifts_with_age_takes_no_wear_away():

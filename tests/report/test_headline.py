@@ -8,8 +8,8 @@ from pytest import approx
 from scipy.special import gammaincc
 
 import degbayes as db
-from degbayes.report import figures
-from degbayes.report.headline import Headline
+from degbayes.report.page import figures
+from degbayes.report.page.headline import Headline
 from degbayes.report.plots import style
 
 TABLE = pd.DataFrame({"unit": ["A", "B", "C"], "time": 5, "value": [2, 10, 13]})

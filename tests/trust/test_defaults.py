@@ -12,7 +12,7 @@ from scipy import optimize, stats
 from support import ROOT, fleet, levels, table
 
 import degbayes as db
-from degbayes.report import summary, text
+from degbayes.report import text
 from degbayes.system.effects.stress import degrees_in
 
 COSTS = db.Costs(preventive=100, corrective=600)
@@ -246,7 +246,7 @@ def test_a_plan_leads_with_the_rejection_of_its_model():
         db.plan(data, model=db.Model("gamma", unit_cv=differ, origin=0), threshold=10, costs=COSTS, policy="age")
         for differ in (True, False)
     )
-    assert "rejects the model" in next(summary.lines(bad.result, "", True))
+    assert "rejects the model" in next(text.one_screen(bad.result, "", True))
     assert "rejects the model" in next(text.plan(bad.result))
     assert "rejects the model" in bad.html().partition("<h1>")[0]
     assert not good.result["rejected"]
@@ -261,7 +261,7 @@ def test_with_no_policy_of_todays_a_rule_is_measured_against_running_to_failure(
     chance = np.mean(by_age < 300 / stats.weibull_min(shapes, scale=10).mean())
     assert 0.2 < chance < 0.9
     assert made.result["recommended"]["to_failure"]["probability_better"] == pytest.approx(chance, abs=0.005)
-    assert any(f"cheaper is {chance:.0%}" in line for line in summary.lines(made.result, "", True))
+    assert any(f"cheaper is {chance:.0%}" in line for line in text.one_screen(made.result, "", True))
 
 
 def test_every_model_that_was_fitted_to_repairs_judges_the_units():

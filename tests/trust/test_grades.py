@@ -139,6 +139,14 @@ def test_a_life_is_followed_in_grades():
     assert seen[-1] in NAMES[1:3]
 
 
+def test_a_plan_and_its_page_work_out_a_new_units_grades_once(monkeypatch):
+    asked, chances = [], GradedLife.chances
+    monkeypatch.setattr(GradedLife, "chances", lambda graded, ages: asked.append(graded) or chances(graded, ages))
+    plan = db.plan(history([1], [0]), model=known(), policy="failure", threshold="Failed", corrective=1)
+    assert "Grades by age" in plan.html()
+    assert len(asked) == 2 and asked[0] is asked[1]
+
+
 def test_the_next_plan_scores_the_failures(tmp_path):
     table, asked = fleet(150), {"model": known(), "policy": "failure", "threshold": "Failed", "corrective": 1}
     db.plan(db.read(table[table["time"] <= 12], grades=NAMES), **asked).save(tmp_path, report=False)

@@ -10,7 +10,8 @@ from support import levels, table
 
 import degbayes as db
 from degbayes.display import span
-from degbayes.report import rule, summary
+from degbayes.report import text
+from degbayes.report.text.work import by_dates
 from degbayes.report.workbook import as_workbook
 
 LIVES = pd.DataFrame({"time": np.linspace(20, 180, 24), "event": "failure"})
@@ -31,7 +32,7 @@ def test_the_replay_counts_what_the_records_show():
 @pytest.mark.parametrize(("scale", "advice"), [(2000, "Budget for the higher"), (20, "too cautious")])
 def test_records_that_contradict_the_promise_lead_the_plan(scale, advice):
     made = db.plan(pd.concat([LIVES] * 3), model=db.Model("weibull", shape=2.5, scale=scale), **AGE)
-    first = next(line for line in summary.lines(made.result, "", True) if line and not line.startswith("Do not rely"))
+    first = next(line for line in text.one_screen(made.result, "", True) if line and not line.startswith("Do not rely"))
     assert first.startswith("Your own records contradict")
     assert advice in made.result["replay"]["contradiction"]
 
@@ -47,7 +48,7 @@ def test_an_adaptive_rule_leads_with_dates_beside_the_best_fixed_one():
     made = db.plan(rows, model=model, threshold=20, inspection=5, preventive=50, corrective=1000)
     assert made.recommended.policy.kind == "adaptive"
     first = made.worklist.nsmallest(1, "due_in").iloc[0]
-    assert f"First: {first['action']} unit {first['unit']} in" in rule.by_dates(made.result)
+    assert f"First: {first['action']} unit {first['unit']} in" in by_dates(made.result)
     best = db.optimize(made.system, db.PeriodicPolicy(), made.case.costs).cost_rate.mean
     assert made.result["recommended"]["fixed"]["extra_cost"] == approx(best - made.recommended.cost_rate.mean, rel=0.1)
 
@@ -95,3 +96,15 @@ def test_times_are_said_plainly(walls):
     assert span(3650 + 30, "days") == "10.08 years"
     assert db.PeriodicPolicy(2, 8).describe().startswith("Inspect every 2 units of time.")
     assert "Replace an asset once any of its readings reaches 8" in db.PeriodicPolicy(2, 8).in_words("", "", "asset")
+
+
+def test_the_workbook_says_why_a_doubtful_reading_has_its_risk():
+    rows = pd.DataFrame({"unit": list("AAABBB"), "time": [1, 2, 3] * 2, "value": [1, 2, 30, 1, 2, 3]})
+    system = db.System(db.Wiener(1, 0.2), threshold=12, outliers=0.05)
+    work = db.decide(system, rows, db.AgePolicy(9), at=[2])
+    first, details = pd.read_excel(io.BytesIO(as_workbook(work)), None, engine="calamine").values()
+    assert first["unit"].tolist() == ["A", "B"]
+    assert "in doubt, and the risk takes it as real" in first["note"][0] and pd.isna(first["note"][1])
+    assert {"time since last record", "likely to fail before its action"} <= set(details)
+    assert "chance of failing, from last record, within 2" in details
+    assert not {"when", "late", "elapsed", "time"} & set(details)

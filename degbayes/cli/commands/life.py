@@ -18,6 +18,8 @@ def run(
 
     Example: degbayes life models/gyro.toml --at 5,10,20
     """
+    from degbayes.prognosis.lifetime.grades import GradedLife
+
     ages = job.ages(times(at))
     lifetime = db.life(job.system, method, tolerance=tolerance)
-    return report.objects.life(lifetime, ages, job.system), report.text.life
+    return report.objects.life(lifetime, ages, job.system, GradedLife.of(job.system)), report.text.life

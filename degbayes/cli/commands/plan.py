@@ -43,7 +43,7 @@ def run(
     result = workflow.plan_into(job, out, request, force)
     if verbose:
         return result, report.text.plan
-    return result, partial(report.summary.lines, money=job.system.basis.labels.money, trusted=job.trusted)
+    return result, partial(report.text.one_screen, money=job.system.basis.labels.money, trusted=job.trusted)
 
 
 def run_many(
@@ -57,7 +57,7 @@ def run_many(
     **options: Any,
 ) -> Output:
     result = workflow.plan_all(sources, job_for, _request(**options, report=page), out, force, executor)
-    return result, partial(report.text.plans, verbose=verbose)
+    return result, partial(report.text.batch, verbose=verbose)
 
 
 def _request(at: At, funding: str | None, **options: Any) -> "workflow.Request":

@@ -7,4 +7,4 @@ def run(job: "workflow.Job") -> Output:
 
     Example: degbayes replay models/gyro.toml --policy age --age 10
     """
-    return report.replay.as_object(job.replay()), report.replay.lines
+    return report.objects.replay(job.replay()), report.text.replay

@@ -10,4 +10,4 @@ def run(job: "workflow.Job", within: Within = None) -> Output:
 
     Example: degbayes schedule models/shutdowns.toml --capacity 12
     """
-    return report.schedule.as_object(workflow.InService(job).schedule(within)), report.schedule.lines
+    return report.objects.schedule(workflow.InService(job).schedule(within)), report.text.schedule

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -19,6 +20,10 @@ _DRAWS, _PATHS, _MOST_STEPS = 500, 20_000, 200
 class GradedLife:
     system: System
     bands: Bands
+
+    @classmethod
+    def of(cls, system: System) -> Self | None:
+        return cls(system, system.bands) if system.bands else None
 
     @cached_property
     def _until(self) -> list[Lifetime]:

@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from degbayes import checks
 from degbayes.data.labels import Labels
 from degbayes.display import duration, figure, the_next
-from degbayes.report.money import FUNDED
 from degbayes.report.plots import style
+from degbayes.report.text.forecasts import FUNDED
 from degbayes.simulation.fleet.forecast import TOTALS, Forecast
 from degbayes.simulation.fleet.funding import Funding
 

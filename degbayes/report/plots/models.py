@@ -14,7 +14,7 @@ from degbayes.inference.diagnostics.backtest import Check
 from degbayes.model.fit import Fit
 from degbayes.model.keys import parameter_of
 from degbayes.numerics import draws
-from degbayes.report.groups import speeds
+from degbayes.report.objects.fits import group_speeds
 from degbayes.report.plots import style
 from degbayes.report.plots.style import BLUE, GREY, INK, PALE
 
@@ -103,7 +103,7 @@ def groups(fit: Fit, column: str | None = None, most: int = 15, *, ax: Axes | No
     if not (columns := style.expected(fit, Fit, "fit").model.groups):
         raise DegbayesError("This fit has no groups. Name their column, as in [model.groups.site], and fit again.")
     column = next(iter(columns)) if column is None else checks.choice("column", column, columns)
-    ranked, most = speeds(fit, column), checks.whole("most", most, 3, 200)
+    ranked, most = group_speeds(fit, column), checks.whole("most", most, 3, 200)
     if not ranked:
         raise DegbayesError(f'This fit\'s draws hold no speeds for the groups by "{column}". Fit it again.')
     names, gap = list(ranked), most - 1 - max(most // 5, 1)

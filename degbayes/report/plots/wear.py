@@ -15,10 +15,10 @@ from degbayes.numerics import draws
 from degbayes.prognosis.sampling.paths import sample_paths
 from degbayes.prognosis.units.fleet import as_spaced
 from degbayes.prognosis.units.suspect_readings import with_suspects
-from degbayes.report import today
 from degbayes.report.plots import style
 from degbayes.report.plots.graded import name_levels
 from degbayes.report.plots.style import BLUE, GREY, INK, ORANGE, RED
+from degbayes.report.text import today
 from degbayes.simulation.costs import Case, Costs
 from degbayes.simulation.engine.trace import trace
 from degbayes.simulation.evaluate import check_policy

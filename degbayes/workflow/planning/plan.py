@@ -23,9 +23,10 @@ from degbayes.estimate import Array, Estimate
 from degbayes.inference.diagnostics.backtest import backtest
 from degbayes.model.fit import Fit
 from degbayes.model.netcdf import encode
+from degbayes.prognosis.lifetime.grades import GradedLife
 from degbayes.prognosis.lifetime.new_unit import Lifetime, life
 from degbayes.prognosis.units.goodness_of_fit import REJECTED
-from degbayes.report import objects, replay, schedule, workbook, worklist
+from degbayes.report import objects, workbook, worklist
 from degbayes.report.contents import Contents
 from degbayes.report.terminal import printable, with_band
 from degbayes.simulation.costs import Case
@@ -161,7 +162,7 @@ class Plan(Contents):
             return self._page(grids)
 
     def _page(self, grids: Future[Grids]) -> str:
-        from degbayes.report.page import render  # Matplotlib is slow to import.
+        from degbayes.report.page.render import render  # Matplotlib is slow to import.
 
         log.info("Writing the report")
         return render(self, self.study.text, grids)
@@ -249,9 +250,7 @@ class Plan(Contents):
         if self.fit and self.worklist is not None:
             files["fit.nc"] = encode(vars(self.fit))
             files["worklist.csv"] = worklist.as_csv(self.worklist)
-            files["worklist.xlsx"] = workbook.as_workbook(
-                self.worklist, self.schedule and schedule.sheet(self.schedule)
-            )
+            files["worklist.xlsx"] = workbook.as_workbook(self.worklist, self.schedule)
         return files
 
 
@@ -386,18 +385,18 @@ def _made(job: Job, request: Request, recommended: Recommendation) -> Plan:
         with suppress(DegbayesError):  # Not every model or table has a backtest.
             tested = backtest(job.fit, None, job.seed, _BACKTESTED, study.system.threshold)
         replayed = rules.replay(job.tuning)
-    lifetime = life(job.system)
+    lifetime, graded = life(job.system), GradedLife.of(job.system)
     parts = {
         "fit": job.fit and objects.fit(job.fit),
-        "life": objects.life(lifetime, job.ages(request.at), job.system),
+        "life": objects.life(lifetime, job.ages(request.at), job.system, graded),
         "optimize": objects.optimum(rules.optimum),
         "recommended": objects.recommendation(recommended, rules.to_failure),
         "decide": None if decisions is None else objects.decisions(decisions, request.at),
-        "schedule": scheduled and schedule.as_object(scheduled),
+        "schedule": scheduled and objects.schedule(scheduled),
         "forecast": forecast and objects.forecast(forecast),
         "forecast_by_period": by_period and objects.forecast(by_period),
         "funding": funding and objects.funding(funding),
-        "replay": replayed and replay.in_a_plan(replayed, "current" if recommended.current else "to_failure"),
+        "replay": replayed and objects.replay_in_plan(replayed, "current" if recommended.current else "to_failure"),
     }
     cautions = [warning for part in parts.values() if part for warning in part["warnings"]]
     failure_cost = [row | {"policy": objects.policy(row["policy"])} for row in rules.failure_cost_shifts()]
@@ -411,6 +410,7 @@ def _made(job: Job, request: Request, recommended: Recommendation) -> Plan:
         fit=job.fit,
         case=job.case,
         life=lifetime,
+        graded=graded,
         optimum=rules.optimum,
         recommended=recommended,
         to_failure=rules.to_failure,

@@ -11,9 +11,9 @@ from degbayes.display import figure
 from degbayes.errors import DegbayesError
 from degbayes.prognosis.units.fleet import as_spaced
 from degbayes.prognosis.units.suspect_readings import with_suspects
-from degbayes.report import since as words
 from degbayes.report.contents import Contents
 from degbayes.report.objects import Object, estimate
+from degbayes.report.text import since as words
 from degbayes.simulation.engine.monte_carlo import Effort
 from degbayes.simulation.evaluate import check_policy, evaluation
 from degbayes.simulation.optimize.objective import Objective

@@ -55,9 +55,9 @@ def saved_fit_warnings(fit: Fit, study: Study, as_of: Any) -> Iterator[str]:
         yield f"The saved fit's model was used, though the study's differs in {', '.join(differing)}."
 
 
-def with_threshold_column(fit: Fit, data: Readings, name: Any) -> Fit:
+def with_threshold_column(fit: Fit, data: Readings, name: str) -> Fit:
     """A saved fit lacks a column that it did not use, but the table that it was fitted to can give it back."""
-    if not isinstance(name, str) or name not in data.columns or not data.same_as(fit.data):
+    if name not in data.columns or not data.same_as(fit.data):
         return fit
     return replace(fit, data=replace(fit.data, columns={name: data.columns[name], **fit.data.columns}))
 

@@ -137,10 +137,11 @@ class Job:
 
     def fitted(self, method: str | None = None) -> Fit:
         _ = self.costs  # A bad cost is refused before the fit.
-        if self._loaded is None:
+        if (fit := self._loaded) is None:
             fit = self._fitted_afresh(method)
         else:
-            fit = with_threshold_column(self._loaded, self.data, self.study.system.threshold)
+            if isinstance(column := self.study.system.threshold, str):
+                fit = with_threshold_column(fit, self.data, column)
             self.warnings += saved_fit_warnings(fit, self.study, self.as_of)
         self.notes += fit.notes
         self.trusted &= fit.trusted

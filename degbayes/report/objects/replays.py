@@ -1,22 +1,20 @@
-"""A replay as JSON and as terminal text."""
+"""What a rule would have done on the recorded lives."""
 
-from degbayes.report import objects, text
-from degbayes.report.objects import Object, estimate, scaled
-from degbayes.report.terminal import Lines, as_text, band, say, table, with_band
-from degbayes.report.today import rough
+from degbayes.report.objects.basics import estimate, policy
+from degbayes.report.terminal import Object, period, rough
 from degbayes.simulation.recorded.result import Replay
 
-_COUNTS = ("failures", "replacements", "repairs", "inspections")
+COUNTS = ("failures", "replacements", "repairs", "inspections")
 
 
-def as_object(result: Replay) -> Object:
+def replay(result: Replay) -> Object:
     def totals(own: Replay) -> Object:
         return {
-            "policy": objects.policy(own.policy),
+            "policy": policy(own.policy),
             "rule": own.policy.in_words(own.labels.time, own.share_span),
             "cost_rate": estimate(own.cost_rate),
             "predicted": estimate(own.predicted),
-            **{name: getattr(own, name) for name in ("lives", "finished", *_COUNTS, "contradicts")},
+            **{name: getattr(own, name) for name in ("lives", "finished", *COUNTS, "contradicts")},
         }
 
     today = (
@@ -28,9 +26,9 @@ def as_object(result: Replay) -> Object:
     return totals(result) | about | today | {"rows": result.rows.to_dict("records"), "warnings": list(result.warnings)}
 
 
-def in_a_plan(result: Replay, against: str) -> Object:
+def replay_in_plan(result: Replay, against: str) -> Object:
     """`against` is the key of the rule that it is set beside: "current" or "to_failure"."""
-    found = {against if key == "current" else key: value for key, value in as_object(result).items()}
+    found = {against if key == "current" else key: value for key, value in replay(result).items()}
     rival = {"current": "today's policy", "to_failure": "running to failure"}[against]
     told = contradiction(found)
     found |= {"flattered": result.flattered, "summary": _summary(result, rival), "contradiction": told}
@@ -59,36 +57,14 @@ def _summary(result: Replay, rival: str) -> str:
     return words + f" The model finished {finished:,} whose records stop too soon." * bool(finished)
 
 
-def contradiction(replayed: Object | None) -> str:
+def contradiction(replayed: Object) -> str:
     """What the top of a plan must say."""
-    if not (replayed and replayed["contradicts"]):
+    if not replayed["contradicts"]:
         return ""
-    length, per = text.period(replayed)
+    length, per = period(replayed)
     paid, promised = (length * replayed[name]["mean"] for name in ("cost_rate", "predicted"))
     advice = "Budget for the higher figure." if paid > promised else "The model may be too cautious."
     return (
         f"Your own records contradict the promised cost: on them this rule would have cost {rough(paid)} {per}, "
         f"and not {rough(promised)}. {advice}"
     )
-
-
-def lines(result: Object) -> Lines:
-    yield from text.rule(result)
-    length, per = text.period(result)
-    rules = {"this rule": result} | ({"today's rule": result["current"]} if "current" in result else {})
-    rows = [
-        (name, *(own[name] for own in rules.values()))
-        for name in _COUNTS
-        if any(own[name] for own in rules.values()) or name == "failures"
-    ]
-    rows += [("lives that the model finished", *(own["finished"] for own in rules.values()))]
-    for name, title in {"cost_rate": "cost of one unit", "predicted": "the model's cost"}.items():
-        rates = [scaled(own[name], length) for own in rules.values()]
-        rows += [(f"{title}, {per}", *(as_text(rate["mean"]) for rate in rates)), ("  90% interval", *map(band, rates))]
-    yield ""
-    yield from table((f"on {result['lives']:,} recorded lives", *rules), rows)
-    if told := contradiction(result):
-        yield from ("", say(told))
-    if "saving" in result:
-        yield ""
-        yield say(f"The saving for one unit, {per}, is {with_band(scaled(result['saving'], length))}.")

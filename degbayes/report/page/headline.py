@@ -9,8 +9,10 @@ import numpy as np
 from degbayes.display import duration, figure, the_next
 from degbayes.estimate import Estimate
 from degbayes.report.contents import Contents
-from degbayes.report.terminal import band_of_mean, chance, percent
-from degbayes.report.today import rough
+from degbayes.report.terminal import amount, band_of_mean, chance, percent, rough
+from degbayes.report.text.forecasts import band_of_total
+from degbayes.report.text.schedules import end_of
+from degbayes.report.text.work import noun_of
 from degbayes.simulation.results import Evaluation
 
 
@@ -24,7 +26,7 @@ class Card(NamedTuple):
 def _count(expected: float) -> str:
     if 0 < expected < 0.01:
         return "under 0.01"
-    return rough(float(f"{expected:.2g}") if expected < 10 else round(expected))
+    return rough(expected, 2) if expected < 10 else rough(round(expected))
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,7 @@ class Headline:
     @property
     def noun(self) -> str:
         """What is replaced whole, and so what each cost is for."""
-        return "asset" if "assets" in (self.plan.result["decide"] or ()) else "unit"
+        return noun_of(self.plan.result["decide"] or {})
 
     @property
     def _rival(self) -> tuple[Evaluation, str] | None:
@@ -43,8 +45,8 @@ class Headline:
             return today, "today's policy"
         return (self.plan.to_failure, "running to failure") if self.plan.to_failure else None
 
-    def _money(self, amount: float) -> str:
-        return f"{rough(amount)} {self.plan.system.basis.labels.money}".strip()
+    def _money(self, value: float) -> str:
+        return amount(value, self.plan.system.basis.labels.money)
 
     def cards(self) -> list[Card]:
         best = self.plan.recommended
@@ -72,10 +74,9 @@ class Headline:
         """The whole fleet's spend and failures. A forecast ignores the windows, so a schedule goes before it."""
         result, labels = self.plan.result, self.plan.system.basis.labels
         if scheduled := result["schedule"]:
-            spend = f"{figure(scheduled['spend'])} {labels.money}".strip()
+            spend = amount(scheduled["spend"], labels.money, figure)
             yield Card("Spend in the windows", spend, "for the planned replacements and their set-ups.")
-            end = scheduled["until_date"] or f"{duration(scheduled['until'], labels.time)} from now"
-            sentence = f"of today's working {self.noun}s, before their windows or else before {end}."
+            sentence = f"of today's working {self.noun}s, before their windows or else before {end_of(scheduled)}."
             yield Card("Expected failures", _count(scheduled["failures"]), sentence)
         elif forecast := result["forecast_by_period"] or result["forecast"]:
             over = f"over {the_next(forecast['horizon'], labels.time)}"
@@ -84,7 +85,7 @@ class Headline:
                 against = ""
                 if current := forecast.get("current"):
                     against = f", against {show(current[key]['mean'])} under today's policy"
-                yield Card(title, show(forecast[key]["mean"]), f"{over}{against}.", band_of_mean(forecast[key], rough))
+                yield Card(title, show(forecast[key]["mean"]), f"{over}{against}.", band_of_total(forecast[key]))
         elif (best := self.plan.recommended).cost_rate.mean and "corrective" in best.breakdown:
             share = best.breakdown["corrective"] / best.cost_rate.mean
             yield Card("Failures", percent(share), "of the cost is for replacing units that have failed.")

@@ -17,8 +17,9 @@ from degbayes.errors import DegbayesError
 from degbayes.prognosis.lifetime.mode_shares import causes_of
 from degbayes.report import plots
 from degbayes.report.contents import Contents
-from degbayes.report.money import FUNDED
+from degbayes.report.plots.graded import stacked
 from degbayes.report.plots.style import SIZE
+from degbayes.report.text.forecasts import FUNDED
 from degbayes.simulation.evaluate import evaluate
 from degbayes.simulation.optimize.grids import Grids, surfaces_from
 
@@ -115,7 +116,12 @@ def of_the_schedule(plan: Contents) -> Wanted:
 
 
 def of_the_life(plan: Contents) -> Wanted:
-    system, data, best, case = plan.system, plan.data, plan.recommended, plan.case
+    for pictures in (_of_the_wear, _of_the_failures, _of_a_new_unit):
+        yield from pictures(plan)
+
+
+def _of_the_wear(plan: Contents) -> Wanted:
+    system, data = plan.system, plan.data
     if data is not None and plan.has_readings:
         stressed = " The band is for the stress in service." * bool(system.stress)
         where = "a level of its own, around the threshold" if np.any(system.threshold_sd) else "the threshold"
@@ -134,6 +140,10 @@ def of_the_life(plan: Contents) -> Wanted:
         caption = "At 2, a group wears twice as fast as the average. One with few readings is drawn towards the rest."
         for column in plan.fit.model.groups:
             yield f"Speed by {column}", caption, partial(plots.groups, plan.fit, column)
+
+
+def _of_the_failures(plan: Contents) -> Wanted:
+    system, data = plan.system, plan.data
     if data is not None and data.has_repaired_failures:
         caption = "The mean number of failures that a unit has had by each age. It bends up if machines get worse."
         caption += " The curve is for the stress in service, and the steps for those on record." * bool(system.stress)
@@ -146,11 +156,15 @@ def of_the_life(plan: Contents) -> Wanted:
     for mode in causes_of(system):
         caption = "As if units could fail in no other way. Those that did count as having lasted until then."
         yield f"Probability plot: {mode}", caption, partial(plots.probability, system, data, mode=mode)
-    if system.bands:
+
+
+def _of_a_new_unit(plan: Contents) -> Wanted:
+    system, best, case = plan.system, plan.recommended, plan.case
+    if plan.graded:
         yield (
             "Grades by age",
             "The share of new units in each grade, if nothing is done.",
-            partial(plots.grades, system),
+            partial(stacked, plan.graded),
         )
     caption = "The share of new units that reach each age, if nothing is done."
     yield "How long units last", caption, partial(plots.reliability, system)

@@ -5,16 +5,11 @@ import pandas as pd
 
 from degbayes.data.labels import Labels
 from degbayes.display import YEAR, TimeScale, figure, span
-from degbayes.report.objects import Object
+from degbayes.report.terminal import Object, rough
 
 FAR_YEARS = 50
 """No readings support a date further off than this."""
 FAR = f"over {FAR_YEARS} years"
-
-
-def rough(value: float) -> str:
-    """Three digits, since a reader would take more as a promise."""
-    return "–" if np.isnan(value) else "never" if np.isinf(value) else figure(float(f"{value:.3g}"))
 
 
 def is_far(time: float, time_unit: str) -> bool:

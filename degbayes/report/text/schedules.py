@@ -1,55 +1,22 @@
-"""A schedule as a JSON object, in words, and as tables. The terminal, the page and the workbook share them."""
-
-from typing import Any
+"""A schedule in words and tables. The terminal and the page share them."""
 
 import numpy as np
-import pandas as pd
 
-from degbayes.display import duration, figure
-from degbayes.report import objects
-from degbayes.report.objects import Object
-from degbayes.report.terminal import Lines, percent, say, table
-from degbayes.report.today import rough
-from degbayes.simulation.schedule.result import Schedule
+from degbayes.display import duration, figure, many
+from degbayes.report.terminal import Lines, Object, amount, percent, rough, say, table
 
 _MOST_UNPLACED, _MOST_NAMED = 10, 20
-_TOTALS = ("extra_cost", "failures", "replacements", "spend", "gap", "slot_saving", "budget_saving", "cost_rate")
 
 type Table = tuple[list[str], list[list[str]]]
 """The titles, and the rows."""
-
-
-def as_object(schedule: Schedule) -> Object:
-    def records(frame: pd.DataFrame) -> Any:
-        return frame.astype(object).where(frame.notna(), None).to_dict("records")
-
-    return {
-        "policy": objects.policy(schedule.policy),
-        **{name: getattr(schedule, name) for name in (*_TOTALS, "until", "until_date", "as_of", "of_assets")},
-        "time_unit": schedule.labels.time,
-        "money": schedule.labels.money,
-        "ranking": vars(schedule.ranking),
-        "windows": records(schedule.windows),
-        "units": records(schedule.units),
-        "unplaced": records(schedule.unplaced[["unit", "count", "rank", "failure_chance", "extra_cost", "reason"]]),
-        **objects.about(vars(schedule)),
-    }
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def _noun(result: Object) -> str:
     return "asset" if result["of_assets"] else "unit"
 
 
-def _end(result: Object) -> str:
+def end_of(result: Object) -> str:
     return result["until_date"] or f"{duration(result['until'], result['time_unit'])} from now"
-
-
-def _money(result: Object, amount: float) -> str:
-    return f"{rough(amount)} {result['money']}".strip()
 
 
 def _name(window: Object) -> str:
@@ -59,19 +26,16 @@ def _name(window: Object) -> str:
 def summary(result: Object) -> str:
     used, noun = sum(window["count"] > 0 for window in result["windows"]), _noun(result)
     failed = sum(unit["count"] for unit in result["units"] if unit["failed"])
-    saved, spend = (
-        result["ranking"]["extra_cost"] - result["extra_cost"],
-        f"{figure(result['spend'])} {result['money']}",
-    )
+    saved, money = result["ranking"]["extra_cost"] - result["extra_cost"], result["money"]
     work = (
-        f"Replace {_counted(result['replacements'], noun)} in {used} of {_counted(len(result['windows']), 'window')}, "
-        f"at a cost of {spend.strip()}."
+        f"Replace {many(result['replacements'], noun)} in {used} of {many(len(result['windows']), 'window')}, "
+        f"at a cost of {amount(result['spend'], money, figure)}."
     )
     sentences = [work if used else f"No {noun} is worth replacing in these windows."]
     if saved > 1e-6 * result["ranking"]["extra_cost"]:
-        sentences.append(f"That is expected to save {_money(result, saved)} against going down the risk ranking.")
+        sentences.append(f"That is expected to save {amount(saved, money)} against going down the risk ranking.")
     if failed:
-        sentences.append(f"Replace the {_counted(failed, f'failed {noun}')} at once, outside the windows.")
+        sentences.append(f"Replace the {many(failed, f'failed {noun}')} at once, outside the windows.")
     return " ".join(sentences)
 
 
@@ -108,13 +72,12 @@ def explanation(result: Object) -> str:
     sentences = [
         f"The extra cost is what the windows, their limits and their set-ups add to replacing each {noun} at its own "
         f"best time. The solver has proved that {proof}. Failures are those of today's working {noun}s, before their "
-        f"windows or else before {_end(result)}."
+        f"windows or else before {end_of(result)}."
     ]
     for what, key in {"One more slot": "slot_saving", "A tenth more budget": "budget_saving"}.items():
         if not np.isnan(result[key]):
-            sentences.append(
-                f"{what} in every window would save {_money(result, result[key]) if result[key] else 'nothing'}."
-            )
+            saved = amount(result[key], result["money"]) if result[key] else "nothing"
+            sentences.append(f"{what} in every window would save {saved}.")
     return " ".join(sentences)
 
 
@@ -122,10 +85,10 @@ def unplaced(result: Object) -> tuple[str, Table]:
     """A sentence, and those most at risk."""
     units, noun = result["unplaced"], _noun(result)
     total, shown = sum(unit["count"] for unit in units), units[:_MOST_UNPLACED]
-    sentence = f"{_counted(total, noun)} at risk {'has' if total == 1 else 'have'} no window."
+    sentence = f"{many(total, noun)} at risk {'has' if total == 1 else 'have'} no window."
     sentence += " These are the likeliest to fail." * (len(shown) < len(units))
     rows = [[_with_count(unit), percent(unit["failure_chance"]), unit["reason"].capitalize()] for unit in shown]
-    return sentence, ([noun.capitalize(), f"Chance of failing by {_end(result)}", "Why"], rows)
+    return sentence, ([noun.capitalize(), f"Chance of failing by {end_of(result)}", "Why"], rows)
 
 
 def _with_count(unit: Object) -> str:
@@ -147,7 +110,7 @@ def jobs(result: Object) -> list[tuple[str, str]]:
     ]
 
 
-def lines(result: Object) -> Lines:
+def schedule(result: Object) -> Lines:
     yield from (say(summary(result)), "", *table(*windows(result)), "")
     if listed := jobs(result):
         yield from (*(say(f"{'On' if result['until_date'] else 'At'} {name}: {units}") for name, units in listed), "")
@@ -155,29 +118,3 @@ def lines(result: Object) -> Lines:
     if result["unplaced"]:
         sentence, (titles, rows) = unplaced(result)
         yield from ("", say(sentence), *table(titles, rows, left=(0, 2)))
-
-
-def sheet(schedule: Schedule) -> pd.DataFrame:
-    """A row for each job in order of time, and then one for each unit at risk that has no window."""
-    units, dated = schedule.units, schedule.until_date is not None
-    windows = schedule.windows["date" if dated else "time"]
-    parts = [
-        units[units["failed"]].assign(action="replace now", at=-2, reason="failed"),
-        units[units["inspect_first"]].assign(action="inspect", at=-1, reason="due before the first window"),
-        units.dropna(subset="window").assign(action="replace", at=units["window"].dropna()),
-        units.dropna(subset="inspection_window").assign(
-            action="inspect", at=units["inspection_window"].dropna(), reason=""
-        ),
-        schedule.unplaced.assign(action="no window", at=len(windows)),
-    ]
-    rows = pd.concat(parts, ignore_index=True).astype({"at": int}).sort_values(["at", "rank"], kind="stable")
-    columns = {
-        "date" if dated else schedule.labels.timed("time"): rows["at"].map(windows),
-        "asset" if schedule.of_assets else "unit": rows["unit"],
-        "action": rows["action"],
-        **({"count": rows["count"]} if (units["count"] > 1).any() else {}),
-        "rank": rows["rank"],
-        "risk_until_then": rows["failure_chance"].where(rows["action"] != "inspect"),
-        "reason": rows["reason"].where(rows["reason"] != ""),
-    }
-    return pd.DataFrame(columns)

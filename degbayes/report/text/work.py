@@ -1,0 +1,213 @@
+"""The work list."""
+
+from collections.abc import Iterable
+from operator import itemgetter
+
+import numpy as np
+
+from degbayes.display import TimeScale, duration, many, span
+from degbayes.report.terminal import Lines, Object, as_text, more_in_json, percent, period, printable, say, table
+from degbayes.report.text import today
+from degbayes.report.text.rules import rule
+from degbayes.simulation.policies import POLICIES
+
+_MOST_ROWS, _FIRST_DATES = 20, 3
+OWN_TITLES = {"count": "count", "money_at_risk": "money at risk", "rule_class": "class"}
+
+
+def noun_of(decided: Object) -> str:
+    """What is worked on whole."""
+    return "asset" if "assets" in decided else "unit"
+
+
+def ranked(decided: Object, noun: str) -> list[Object]:
+    """Its units or its assets, the most at risk first."""
+    return sorted(decided[f"{noun}s"], key=itemgetter("rank"))
+
+
+def scheduled(rows: Iterable[Object]) -> int:
+    return sum(row.get("scheduled", False) for row in rows)
+
+
+def meaning_of_risk(decided: Object, last_row: str = "its last row") -> str:
+    now = last_row if decided["as_of"] is None else as_text(decided["as_of"])
+    within = printable(duration(decided["within"], decided["time_unit"]))
+    return f"Risk is the chance of being failed within {within} of {now}, if nothing is done."
+
+
+def action(unit: Object, time_unit: str) -> str:
+    flags = today.flags(unit, time_unit)
+    step = unit["action"] if np.isinf(unit["when"]) else f"{unit['action']} {today.due(unit, time_unit)}"
+    return step + f" ({', '.join(flags)})" * bool(flags)
+
+
+def counted(units: Iterable[Object]) -> int:
+    return sum(unit.get("count", 1) for unit in units)
+
+
+def _due_now(units: list[Object]) -> Lines:
+    for step in ("replace", "repair", "inspect"):
+        if due := [unit for unit in units if today.is_due(unit, step)]:
+            reasons = {
+                "failed": counted(unit for unit in due if unit["failed"]),
+                "overdue": counted(unit for unit in due if unit["overdue"] and not unit["failed"]),
+            }
+            total = counted(due)
+            shares = [f"{'all ' * (total > 1) if n == total else f'{n:,} '}{why}" for why, n in reasons.items() if n]
+            yield f"{total:,} to {step} now" + f" ({', '.join(shares)})" * bool(shares)
+
+
+def work_summary(decided: Object) -> str:
+    noun = noun_of(decided)
+    total = counted(units := decided[f"{noun}s"])
+    groups = {
+        "failed and waiting": [unit for unit in units if unit["failed"] and not unit["due_in"] <= 0],
+        "probably failed": [unit for unit in units if today.has_probably_failed(unit)],
+        "likely to fail before the next action": [unit for unit in units if today.may_fail_first(unit)],
+    }
+    tally = ", ".join([*_due_now(units), *(f"{counted(group):,} {what}" for what, group in groups.items() if group)])
+    return f"Of {many(total, noun)} in service: {tally or 'none needs work now'}."
+
+
+def has_counts(decided: Object) -> bool:
+    return counted(decided["units"]) > len(decided["units"])
+
+
+def own_columns(decided: Object) -> list[str]:
+    """Those of `OWN_TITLES` that say anything. Money at risk does where it is not just a multiple of the risk."""
+    units = decided["units"]
+    prices = [unit["money_at_risk"] / unit["risk"] for unit in units if unit.get("money_at_risk")] or [1.0]
+    shown = (has_counts(decided), max(prices) > 1.001 * min(prices), "rule_class" in units[0])
+    return [name for name, says in zip(OWN_TITLES, shown, strict=True) if says]
+
+
+def has_levels(decided: Object) -> bool:
+    return any(map(today.was_read, decided["units"]))
+
+
+def age_scale(decided: Object) -> TimeScale:
+    ages = [unit["age"] for unit in decided["units"] if np.isfinite(unit["age"])]
+    return TimeScale.of_times(decided["time_unit"], float(np.median(ages or [0])))
+
+
+def own_levels(decided: Object) -> list[str]:
+    """Those of each unit's own levels that a work list shows, in the order in which wear reaches them."""
+    return [name for name in ("grade", "limit", "threshold") if name in decided["units"][0]]
+
+
+def _options(decided: Object, weighed: Iterable[Object]) -> Lines:
+    length, per = period(decided)
+
+    def cells(unit: Object, option: Object) -> tuple[float, str]:
+        due: Object = {"due_in": option["when"] - unit["elapsed"], "due": None}
+        return length * option["cost_rate"], today.due(due, decided["time_unit"]) if due["due_in"] < np.inf else "never"
+
+    rows = [
+        (unit["unit"], *(x for option in unit["options"].values() for x in cells(unit, option))) for unit in weighed
+    ]
+    return table(("unit", f"if kept: cost {per}", "replace", f"if repaired: cost {per}", "replace"), rows)
+
+
+def _ahead(row: Object, time_unit: str) -> tuple[str, ...]:
+    """The cells that end the row of a unit or an asset."""
+    life = ("failed", "") if row["failed"] else today.life_left(row, time_unit)
+    return (*life, *map(percent, row["risk_within"]), action(row, time_unit))
+
+
+def risk_titles(result: Object) -> list[str]:
+    return [f"fails in {span(time, result['time_unit'])}" for time in result["times"]]
+
+
+def _ahead_titles(result: Object) -> tuple[str, ...]:
+    return ("life left", "90% interval", *risk_titles(result), "action")
+
+
+def _left_out(rest: list[Object], noun: str) -> Lines:
+    if not rest:
+        return
+    overdue = counted(row for row in rest if row["overdue"])
+    yield f"  … and {counted(rest):,} {noun}s at less risk; {overdue:,} {'is' if overdue == 1 else 'are'} overdue."
+    if again := [row[noun] for row in rest if row["action"] == "inspect" and not row["when"]]:
+        yield say(
+            f"Of those, inspect now: {', '.join(again[:12])}{f' and {len(again) - 12:,} more' * (len(again) > 12)}."
+        )
+
+
+def _assets(result: Object) -> Lines:
+    pressing = ranked(result, "asset")
+    shown = max(_MOST_ROWS, scheduled(pressing))
+    rows = [
+        (row["asset"], percent(row["risk"]), row["locations"], row["governing"], *_ahead(row, result["time_unit"]))
+        for row in pressing[:shown]
+    ]
+    header = ("asset", "risk", "locations", "governing", *_ahead_titles(result))
+    yield from table(header, rows, (0, 3, len(header) - 1))
+    yield from _left_out(pressing[shown:], "asset")
+    yield from ("", "An asset fails with its first location, and the governing one is the most likely to be that.")
+    yield from ("The locations most at risk, each with its asset's action:", "")
+
+
+def units(result: Object) -> Lines:
+    if not result["units"]:
+        yield "No unit is in service."
+        return
+    pressing, on_assets = ranked(result, "unit"), "assets" in result
+    shown = _MOST_ROWS if on_assets else max(_MOST_ROWS, scheduled(pressing))
+    if on_assets:
+        yield from _assets(result)
+    time_unit, ages = result["time_unit"], age_scale(result)
+    counts, levels = own_columns(result), ["level"] * has_levels(result) + own_levels(result)
+    rows = [
+        (
+            *(unit["unit"], percent(unit["risk"]), *(unit[name] for name in counts)),
+            *(today.age(unit) / ages.size, *(today.level(unit) if name == "level" else unit[name] for name in levels)),
+            *_ahead(unit, time_unit),
+        )
+        for unit in pressing[:shown]
+    ]
+    header = (
+        "location" if on_assets else "unit",
+        "risk",
+        *map(OWN_TITLES.__getitem__, counts),
+        ages.titled("age"),
+        *levels,
+        *_ahead_titles(result),
+    )
+    yield from table(header, rows, (0, len(header) - 1))
+    yield from more_in_json(len(pressing) - shown) if on_assets else _left_out(pressing[shown:], "unit")
+    if weighed := [unit for unit in pressing[:shown] if "options" in unit]:
+        yield from ("", *_options(result, weighed))
+    yield ""
+    yield meaning_of_risk(result, "the asset's last row" if on_assets else "its last row")
+    yield "Other times count from then too." + " A level is that at the unit's last row." * has_levels(result)
+    if "limit" in levels:
+        yield "A unit's limit is the reading at which the policy acts on it."
+    if has_counts(result):
+        yield "A row stands for its count of like units, and its risk is that of each one."
+
+
+def decisions(result: Object) -> Lines:
+    yield from rule(result)
+    yield ""
+    yield from units(result)
+
+
+def by_dates(result: Object) -> str:
+    """For a rule that only a model can follow, the first of the dates that it gives. It is otherwise empty."""
+    decided = result["decide"]
+    if not (decided and POLICIES[result["recommended"]["policy"]["kind"]].needs_model):
+        return ""
+    noun = noun_of(decided)
+    planned = [row for row in decided[f"{noun}s"] if np.isfinite(row["when"]) and not row["failed"]]
+    if not planned:
+        return ""
+    first = sorted(planned, key=lambda row: (max(row["due_in"], 0), row["rank"]))[:_FIRST_DATES]
+    steps = "; ".join(f"{row['action']} {noun} {row[noun]} {_when(row, decided['time_unit'])}" for row in first)
+    return f"Give each {noun} its own date, from the work list. First: {steps}."
+
+
+def _when(row: Object, time_unit: str) -> str:
+    due = today.due(row, time_unit)
+    if isinstance(row["due"], str):
+        return due.rpartition(", ")[2]
+    return due + " units of time" * (not time_unit and row["due_in"] > 0)
