@@ -143,8 +143,13 @@ class Case:
         """
         prices = np.array([getattr(self.costs, name) or 0.0 for name in PRICED])
         prices[CORRECTIVE] = prices[PREVENTIVE if self.costs.corrective is None else CORRECTIVE]
-        prices[INSPECTION] /= 1 - self.system.outliers
+        prices[INSPECTION] /= self.valid_share
         return prices
+
+    @property
+    def valid_share(self) -> float:
+        """Of the inspections. The others are gross errors, and are made again."""
+        return 1 - self.system.outliers
 
     def cost(self, rates: Array) -> Array:
         """Skips what is free, since an infinite count of it would give NaN."""

@@ -78,7 +78,7 @@ def _rule(case: Case, grid: Grid, title: str) -> Object:
     """
     counts, policy = grid.counts, grid.policy
     weights = np.eye(len(PRICED))
-    weights[codes.INSPECTION] /= 1 - case.system.outliers
+    weights[codes.INSPECTION] /= case.valid_share
     weights[codes.PREVENTIVE, codes.CORRECTIVE] = case.costs.corrective is None
     weights = weights[[getattr(case.costs, name) is not None for name in PRICED]]
     mean = counts.mean.reshape(-1, codes.UNAVAILABLE + 1)

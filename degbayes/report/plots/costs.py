@@ -10,7 +10,7 @@ from degbayes.data.labels import Labels
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
 from degbayes.report.plots import style
-from degbayes.report.plots.style import BLUE, GREY, INK, PALE, RED
+from degbayes.report.plots.style import BLUE, GREY, INK, PALE
 from degbayes.simulation.policies import POLICIES, Policy
 from degbayes.simulation.results import Evaluation, Optimum
 
@@ -24,12 +24,6 @@ def _setting(surface: xr.Dataset, name: str, labels: Labels) -> str:
     if surface.attrs.get("in_shares"):
         return f"{title}, as a share"
     return f"{title}: {labels.level}" if labels.level else title
-
-
-def _name_times(ax: Axes, names: list[str], labels: Labels) -> None:
-    for axis, name in zip((ax.xaxis, ax.yaxis), names, strict=False):
-        if _SCALES[name] == "time":
-            style.timed(axis, axis.get_label_text(), labels)
 
 
 def _smoothed(across: Array, up: Array, rates: Array) -> tuple[Array, Array, Array]:
@@ -72,43 +66,40 @@ def cost(surface: xr.Dataset, chosen: Policy | None = None, *, ax: Axes | None =
     if len(names) > 2 or min(sizes.values()) < 2:
         raise DegbayesError("A plot shows one setting or two, each with two values or more. Sweep over those.")
     surface = surface.sortby(names)
-    rates, across = surface["cost_rate"].to_numpy(), surface[names[0]].to_numpy()
-    best, marked = np.nanmin(rates), [getattr(chosen, name, None) for name in names]
+    ax = style.axes(ax, *(_setting(surface, name, labels) for name in names), *[labels.rate] * (len(names) == 1))
+    marked = [getattr(chosen, name, None) for name in names]
     if len(names) == 2:
-        ax = style.axes(ax, *(_setting(surface, name, labels) for name in names))
-        across, up, rates = _smoothed(across, surface[names[1]].to_numpy(), rates)
-        grid = (across, up, 100 * (rates.T / (np.nanmin(rates) or 1) - 1))
-        steps = [step for step in (1, 3, 10, 30, 100) if step < np.nanmax(grid[2])] or [1]
-        ax.contourf(
-            *grid,
-            [-1, *steps, 1e300],
-            colors=["#7FB8DB", "#A6CDE6", "#C4DEEF", "#DDECF6", "#F0F6FB", "white"][: len(steps) + 1],
-        )
-        ax.clabel(ax.contour(*grid, steps, colors=INK, linewidths=0.6), fmt=lambda step: f"+{step:g}%", fontsize=9)
-        ax.plot([], [], color=INK, linewidth=0.6, label="cost over the least")
-        ax.grid(False)
+        _contours(ax, *_smoothed(*(surface[name].to_numpy() for name in (*names, "cost_rate"))))
         if None not in marked:
-            ax.plot(*np.array(marked, float), "*", color=RED, markeredgecolor=INK, markersize=14, label="the plan")
-        _name_times(ax, names, labels)
-        return style.legend(ax)
-    ax = style.axes(ax, _setting(surface, names[0], labels), labels.rate)
-    style.priced(ax.yaxis, labels)
-    ax.plot(across, rates, "o-" if _SCALES[names[0]] == "count" else "-", color=BLUE, linewidth=2, label="expected")
+            style.star(ax, marked[0], marked[1], "the plan")
+    else:
+        style.priced(ax.yaxis, labels)
+        _curve(ax, surface, names[0], marked[0])
+    for axis, name in zip((ax.xaxis, ax.yaxis), names, strict=False):
+        if _SCALES[name] == "time":
+            style.timed(axis, axis.get_label_text(), labels)
+    return style.legend(ax)
+
+
+def _contours(ax: Axes, across: Array, up: Array, rates: Array) -> None:
+    extra = 100 * (rates.T / (np.nanmin(rates) or 1) - 1)
+    steps = [step for step in (1, 3, 10, 30, 100) if step < np.nanmax(extra)] or [1]
+    shades = ["#7FB8DB", "#A6CDE6", "#C4DEEF", "#DDECF6", "#F0F6FB", "white"]
+    ax.contourf(across, up, extra, [-1, *steps, 1e300], colors=shades[: len(steps) + 1])
+    lines = ax.contour(across, up, extra, steps, colors=INK, linewidths=0.6)
+    ax.clabel(lines, fmt=lambda step: f"+{step:g}%", fontsize=9)
+    ax.plot([], [], color=INK, linewidth=0.6, label="cost over the least")
+    ax.grid(False)
+
+
+def _curve(ax: Axes, surface: xr.Dataset, name: str, marked: float | None) -> None:
+    across, rates = surface[name].to_numpy(), surface["cost_rate"].to_numpy()
+    ax.plot(across, rates, "o-" if _SCALES[name] == "count" else "-", color=BLUE, linewidth=2, label="expected")
     if (surface["high"] > surface["low"]).any():
         ax.fill_between(across, surface["low"], surface["high"], color=PALE, linewidth=0, label="90% interval")
-    if marked[0] is not None and np.isfinite(marked[0]):
-        ax.plot(
-            marked[0],
-            np.interp(marked[0], across, rates),
-            "*",
-            color=RED,
-            markeredgecolor=INK,
-            markersize=14,
-            label="the plan",
-        )
-    ax.set_ylim(max(ax.get_ylim()[0], 0), min(ax.get_ylim()[1], 3 * best) or None)
-    _name_times(ax, names, labels)
-    return style.legend(ax)
+    if marked is not None and np.isfinite(marked):
+        style.star(ax, marked, np.interp(marked, across, rates), "the plan")
+    ax.set_ylim(max(ax.get_ylim()[0], 0), min(ax.get_ylim()[1], 3 * np.nanmin(rates)) or None)
 
 
 def alternatives(best: Optimum, *, ax: Axes | None = None) -> Axes:

@@ -177,16 +177,7 @@ def comparison(found: pd.DataFrame | Fit, most: int = 8, *, ax: Axes | None = No
     ax.errorbar(
         table["behind"], at, xerr=table["behind_se"].fillna(0), fmt="o", color=INK, markerfacecolor="white", linewidth=1
     )
-    ax.plot(
-        table["behind"][chosen],
-        at[chosen],
-        "*",
-        color=style.RED,
-        markeredgecolor=INK,
-        markersize=14,
-        zorder=4,
-        label="chosen",
-    )
+    style.star(ax, table["behind"][chosen], at[chosen], "chosen")
     used = {mark for name in names for mark in name.replace("*", ", *").split(", ")}
     key = [f"{mark}: {meaning}." for mark, meaning in _MARKS.items() if mark in used]
     lines = (" ".join(key[at : at + 2]) for at in range(0, len(key), 2))

@@ -110,6 +110,11 @@ def band(ax: Axes, across: Array, estimate: Estimate, label: str, middle: str = 
         ax.fill_between(across, estimate.low, estimate.high, color=PALE, linewidth=0, label="90% interval", zorder=1)
 
 
+def star(ax: Axes, across: Any, up: Any, label: str) -> None:
+    """Mark what was picked."""
+    ax.plot(across, up, "*", color=RED, markeredgecolor=INK, markersize=14, zorder=4, label=label)
+
+
 def rows(ax: Axes, names: Any) -> range:
     """Name the rows, from the top down."""
     ax.set_yticks(range(len(names)), [plain(name, 36) for name in names])

@@ -92,13 +92,12 @@ def readings(data: Source, system: System | None = None, *, ax: Axes | None = No
     """
     data = read(data, fit=None if system is None else checked_system(system).basis)
     data = as_spaced(system, data) if system and system.bands else data
-    as_read = data if system is None else with_suspects(checked_system(system), data)
+    as_read = data if system is None else with_suspects(system, data)
     if isinstance(data, Failures):
         raise DegbayesError("These are failure times, with no readings to draw. Use plot.probability(system, data).")
     data = without_errors(as_read := system.locations.in_shares(as_read) if system and system.locations else as_read)
-    labels = data.labels if system is None else checked_system(system).basis.labels.over(data.labels)
-    aged = data.age_known.all()
-    across = "Age" if aged else "Age, or time since first read"
+    labels = data.labels if system is None else system.basis.labels.over(data.labels)
+    across = "Age" if data.age_known.all() else "Age, or time since first read"
     ax = style.axes(ax, across, style.level(labels, system.share_span if system else ""))
     lives = np.unique(data.life[np.isfinite(data.value)])
     shown = np.isfinite(data.value) & np.isin(data.life, lives[draws.spaced(len(lives), _MOST_LIVES)])
@@ -106,22 +105,23 @@ def readings(data: Source, system: System | None = None, *, ax: Axes | None = No
     name = "readings" if len(lives) <= _MOST_LIVES else f"{_MOST_LIVES} of {len(lives):,} lives"
     lines = (np.insert(column[shown], breaks, np.nan) for column in (data.age, data.value))
     ax.plot(*lines, ".-", color="#555555", linewidth=0.5, markersize=3, alpha=0.7, label=name, zorder=2)
-    if system is None:
-        _errors(ax, as_read, np.isin(data.life, data.life[shown]))
-        name_levels(ax, data.grades)
-        style.timed(ax.xaxis, across, labels)
-        return style.legend(ax)
-    oldest = float(data.age[shown].max()) or 1.0
-    if system.basis.origin_known and aged:
+    if system:
+        _new_unit(ax, system, data, shown)
+    _errors(ax, as_read, np.isin(data.life, data.life[shown]))
+    name_levels(ax, data.grades)
+    style.timed(ax.xaxis, across, labels)
+    return style.legend(ax, 4 if len(ax.get_legend_handles_labels()[0]) < 5 else 3)
+
+
+def _new_unit(ax: Axes, system: System, data: Readings, shown: Array) -> None:
+    """Its band, where the readings are on the same scales, and the threshold."""
+    if system.basis.origin_known and data.age_known.all():
+        oldest = float(data.age[shown].max()) or 1.0
         life = oldest if system.threshold is None else float(np.median(system.rough_life))
         ages = np.linspace(0, max(oldest, min(1.1 * life, 3 * oldest)), 80)
         style.band(ax, ages, _drawn(system, sample_paths(system, ages, _PATHS).T), "new unit", "median")
     _threshold(ax, system.typical_origin, system.threshold, *data.value[shown])
-    _errors(ax, as_read, np.isin(data.life, data.life[shown]))
-    name_levels(ax, data.grades)
     ax.set_xlim(left=0)
-    style.timed(ax.xaxis, across, labels)
-    return style.legend(ax, 4 if len(ax.get_legend_handles_labels()[0]) < 5 else 3)
 
 
 def unit(system: System, data: Source, name: str, *, as_of: Any = None, ax: Axes | None = None) -> Axes:

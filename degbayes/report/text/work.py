@@ -1,7 +1,8 @@
 """The work list."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from operator import itemgetter
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,9 @@ from degbayes.simulation.policies import POLICIES
 
 _MOST_ROWS, _FIRST_DATES = 20, 3
 OWN_TITLES = {"count": "count", "money_at_risk": "money at risk", "rule_class": "class"}
+
+type Columns = dict[str, Callable[[Object], Any]]
+"""By title, what gives a row's cell."""
 
 
 def noun_of(decided: Object) -> str:
@@ -108,18 +112,21 @@ def _options(decided: Object, weighed: Iterable[Object]) -> Lines:
     return table(("unit", f"if kept: cost {per}", "replace", f"if repaired: cost {per}", "replace"), rows)
 
 
-def _ahead(row: Object, time_unit: str) -> tuple[str, ...]:
-    """The cells that end the row of a unit or an asset."""
-    life = ("failed", "") if row["failed"] else today.life_left(row, time_unit)
-    return (*life, *map(percent, row["risk_within"]), action(row, time_unit))
-
-
 def risk_titles(result: Object) -> list[str]:
     return [f"fails in {span(time, result['time_unit'])}" for time in result["times"]]
 
 
-def _ahead_titles(result: Object) -> tuple[str, ...]:
-    return ("life left", "90% interval", *risk_titles(result), "action")
+def _table(result: Object, noun: str, rows: list[Object], described: Columns, *left: int) -> Lines:
+    """Of units or assets: each one's name and risk, what `described` adds, and what lies ahead of it."""
+    time_unit, name = result["time_unit"], "asset" if noun == "asset" else "unit"
+
+    def cells(row: Object) -> tuple[Any, ...]:
+        life = ("failed", "") if row["failed"] else today.life_left(row, time_unit)
+        ahead = (*life, *map(percent, row["risk_within"]), action(row, time_unit))
+        return (row[name], percent(row["risk"]), *(cell(row) for cell in described.values()), *ahead)
+
+    header = (noun, "risk", *described, "life left", "90% interval", *risk_titles(result), "action")
+    return table(header, map(cells, rows), (0, *left, len(header) - 1))
 
 
 def _left_out(rest: list[Object], noun: str) -> Lines:
@@ -136,12 +143,8 @@ def _left_out(rest: list[Object], noun: str) -> Lines:
 def _assets(result: Object) -> Lines:
     pressing = ranked(result, "asset")
     shown = max(_MOST_ROWS, scheduled(pressing))
-    rows = [
-        (row["asset"], percent(row["risk"]), row["locations"], row["governing"], *_ahead(row, result["time_unit"]))
-        for row in pressing[:shown]
-    ]
-    header = ("asset", "risk", "locations", "governing", *_ahead_titles(result))
-    yield from table(header, rows, (0, 3, len(header) - 1))
+    described: Columns = {key: itemgetter(key) for key in ("locations", "governing")}
+    yield from _table(result, "asset", pressing[:shown], described, 3)
     yield from _left_out(pressing[shown:], "asset")
     yield from ("", "An asset fails with its first location, and the governing one is the most likely to be that.")
     yield from ("The locations most at risk, each with its asset's action:", "")
@@ -155,25 +158,13 @@ def units(result: Object) -> Lines:
     shown = _MOST_ROWS if on_assets else max(_MOST_ROWS, scheduled(pressing))
     if on_assets:
         yield from _assets(result)
-    time_unit, ages = result["time_unit"], age_scale(result)
-    counts, levels = own_columns(result), ["level"] * has_levels(result) + own_levels(result)
-    rows = [
-        (
-            *(unit["unit"], percent(unit["risk"]), *(unit[name] for name in counts)),
-            *(today.age(unit) / ages.size, *(today.level(unit) if name == "level" else unit[name] for name in levels)),
-            *_ahead(unit, time_unit),
-        )
-        for unit in pressing[:shown]
-    ]
-    header = (
-        "location" if on_assets else "unit",
-        "risk",
-        *map(OWN_TITLES.__getitem__, counts),
-        ages.titled("age"),
-        *levels,
-        *_ahead_titles(result),
-    )
-    yield from table(header, rows, (0, len(header) - 1))
+    ages, levels = age_scale(result), own_levels(result)
+    described: Columns = {OWN_TITLES[key]: itemgetter(key) for key in own_columns(result)}
+    described[ages.titled("age")] = lambda unit: today.age(unit) / ages.size
+    if has_levels(result):
+        described["level"] = today.level
+    described |= {key: itemgetter(key) for key in levels}
+    yield from _table(result, "location" if on_assets else "unit", pressing[:shown], described)
     yield from more_in_json(len(pressing) - shown) if on_assets else _left_out(pressing[shown:], "unit")
     if weighed := [unit for unit in pressing[:shown] if "options" in unit]:
         yield from ("", *_options(result, weighed))

@@ -5,7 +5,6 @@ from itertools import groupby, islice
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from degbayes.estimate import Array
 from degbayes.prognosis.units.asset_life import AssetLives
@@ -61,18 +60,6 @@ class Working:
             units = [unit for at in self.places for unit in assets[at]]
             self.lives = AssetLives(views_of(mixture, units), [len(assets[at]) for at in self.places])
             self.since = np.array([calendar.since(unit[0]) for unit in units])
-
-
-def survival(mixture: Mixture, assets: Sequence[Asset], calendar: Calendar, times: ArrayLike) -> Array:
-    """(asset, time): the chance of still working at `times` from the as-of time, which are (time,) or (asset, time).
-
-    It is 0 for an asset that has failed. Where failures are hidden, it may be below 1 from the start.
-    """
-    waits = np.broadcast_to(np.asarray(times, dtype=float), (len(assets), np.shape(times)[-1]))
-    working, curves = Working(mixture, assets, calendar), np.zeros(waits.shape)
-    if working.places:
-        curves[working.places] = working.lives.tails(working.since, waits[working.places].T)[1].T
-    return curves
 
 
 def behind(lives: AssetLives, since: Array) -> Array:

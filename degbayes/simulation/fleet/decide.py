@@ -348,7 +348,7 @@ def _verdict(
     """
     failed, policy = has_failed(mixture, states), advisers[0].policy
     voters = [at for at, state in enumerate(states) if state.failed == failed]
-    if not (policy.monitors or getattr(policy, "weighs_costs", False)):  # The rule sees only the readings.
+    if not (policy.monitors or policy.weighs_costs):  # The rule sees only the readings.
         voters = voters[:1]
     decisions = {at: advisers[at].decision(states[at], None if failed else assessment) for at in voters}
     advice = {at: advisers[at].advice(states[at], decisions[at]) for at in voters}

@@ -1,7 +1,6 @@
 """What a fleet in service will need over a horizon."""
 
 import logging
-from collections import defaultdict
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import batched, groupby, pairwise
@@ -15,7 +14,6 @@ from degbayes.data.reader import Source
 from degbayes.display import Summarised, duration, figure
 from degbayes.estimate import Array, Estimate
 from degbayes.numerics import draws
-from degbayes.prognosis.units.state import UnitState
 from degbayes.simulation.costs import Case, Costs, Durations
 from degbayes.simulation.engine.monte_carlo import Effort
 from degbayes.simulation.engine.runner import Engine
@@ -24,10 +22,9 @@ from degbayes.simulation.fleet.advice import Adviser
 from degbayes.simulation.fleet.blocks import Block, blocks, fleet_case, fleet_warnings, rows_in_service
 from degbayes.simulation.fleet.calendar import Calendar
 from degbayes.simulation.fleet.cohorts import cohort_totals
-from degbayes.simulation.fleet.futures import BY_PERIOD, TOTALS, Futures, starts_of, too_long
+from degbayes.simulation.fleet.futures import BY_PERIOD, TOTALS, Futures, in_batches, starts_of, too_long
 from degbayes.simulation.optimize.recommend import rule_to_follow
 from degbayes.simulation.policies import Policy
-from degbayes.system.locations import Location
 from degbayes.system.mixture import Member, leaving_out_refusals
 from degbayes.system.system import System
 from degbayes.work import Workers, spread
@@ -255,7 +252,6 @@ def _of_block(
 ) -> Array:
     """For each policy, the sum of what `cohort_totals` gives, over `size` futures."""
     system, generator = case.system, np.random.default_rng([seed, block.first])
-    singles: dict[tuple[bool, bool], list[UnitState]] = defaultdict(list)
     by_policy = [Futures(Adviser(case, policy), ends) for policy in policies]
     sums = np.zeros((len(policies), 3, len(by_policy[0].names), size))
     if system.assets:
@@ -263,24 +259,23 @@ def _of_block(
         return sums
     is_cost = np.array(by_policy[0].names) == "cost"  # The engine charges the usual prices.
     paths = int(share * np.clip(400_000 / block.fleet, 4096, 100_000 / len(ends)))
+    singles = []
     for state in block.states(system, generator):
-        since = block.calendar.since(state)
         if state.count <= _MOST_SINGLES:
-            singles[state.failed, since > 0] += [state] * state.count
+            singles.append(state)
         else:
+            since = block.calendar.since(state)
             own = np.where(is_cost, case.costs.sizes([state.unit])[0], 1.0)[:, None]
             sums += own * [cohort_totals(futures, state, since, size, paths, generator) for futures in by_policy]
-    for alike in singles.values():
-        for states in batched(alike, 1 + _ROWS_AT_ONCE // size):
-            waits = [block.calendar.since(state) for state in states]
-            draw, unit = starts_of(system, states, waits, size, generator)
-            location = Location.join([state.location for state in states], list(draw.reshape(-1, size)))
-            stream = int(generator.integers(2**63))
-            for total, futures in zip(sums, by_policy, strict=True):
-                outcomes = futures.run([futures.start(states, waits, unit)], draw, location, stream)
-                outcomes = outcomes.reshape(-1, len(states), size)
-                outcomes[is_cost] *= case.costs.sizes([state.unit for state in states])[:, None]
-                total[:2] += outcomes.sum(axis=1)
+    for states, waits, draw, unit, location in in_batches(
+        system, singles, block.calendar, size, _ROWS_AT_ONCE, generator
+    ):
+        stream = int(generator.integers(2**63))
+        for total, futures in zip(sums, by_policy, strict=True):
+            outcomes = futures.run([futures.start(states, waits, unit)], draw, location, stream)
+            outcomes = outcomes.reshape(-1, len(states), size)
+            outcomes[is_cost] *= case.costs.sizes([state.unit for state in states])[:, None]
+            total[:2] += outcomes.sum(axis=1)
     return sums
 
 

@@ -1,8 +1,10 @@
 """Units in service, run on by the engine: each once in each future."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from itertools import batched
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -82,13 +84,42 @@ class Futures:
             raise too_long(self.ends[-1], policy)
         so_far = sums.transients[0][:, [(TRANSIENT.names or ()).index(name) for name in BY_PERIOD]]
         (failures, replacements, cost), counts = so_far[-1], sums.totals
-        inspections = counts[codes.INSPECTION] / (1 - case.system.outliers)
+        inspections = counts[codes.INSPECTION] / case.valid_share
         totals = [failures, replacements, counts[codes.REPAIR], inspections, cost]
         return np.vstack([totals, *np.diff(so_far, axis=0, prepend=0)])
 
 
 def too_long(horizon: float, policy: Policy) -> DegbayesError:
     return DegbayesError(f"horizon, {horizon:g}, holds too many visits under the {policy.kind} policy. Shorten it.")
+
+
+class Batch(NamedTuple):
+    """Units that the engine can start together, with equally many paths of each."""
+
+    states: Sequence[UnitState]
+    since: Sequence[float]
+    draw: Array
+    unit: dict[str, Any]
+    location: Location
+
+
+def in_batches(
+    system: System,
+    states: Iterable[UnitState],
+    calendar: Calendar,
+    paths: int,
+    most: int,
+    generator: np.random.Generator,
+) -> Iterator[Batch]:
+    """Each has about the `most` paths in all. A row with a count is taken that many times."""
+    alike: dict[tuple[bool, bool], list[UnitState]] = defaultdict(list)
+    for state in states:
+        alike[state.failed, calendar.since(state) > 0] += [state] * state.count
+    for some in (some for own in alike.values() for some in batched(own, 1 + most // paths)):
+        since = list(map(calendar.since, some))
+        draw, unit = starts_of(system, some, since, paths, generator)
+        location = Location.join([state.location for state in some], list(draw.reshape(-1, paths)))
+        yield Batch(some, since, draw, unit, location)
 
 
 def starts_of(
@@ -113,9 +144,8 @@ def starts_of(
     unit = {"time": time, "age": age, "failed": failed, "onset": age - particles.age}
     unit |= {name: getattr(particles, name) for name in ("wear", "speed", "last_action", "wander")}
     if system.thresholds_differ:
-        unit["own_distance"] = joined(system, states, [particles[at] for at in np.arange(len(age)).reshape(-1, paths)])[
-            1
-        ].distance
+        by_unit = [particles[at] for at in np.arange(len(age)).reshape(-1, paths)]
+        unit["own_distance"] = joined(system, states, by_unit)[1].distance
     if particles.curve is not None:
         unit |= {name: particles.curve[field] for name, field in zip(NAMES, CURVE.names or (), strict=True)}
     return particles.draw, unit

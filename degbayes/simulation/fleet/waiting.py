@@ -11,14 +11,13 @@ from itertools import batched
 import numpy as np
 
 from degbayes.estimate import Array
-from degbayes.prognosis.units.state import UnitState
 from degbayes.simulation import codes
 from degbayes.simulation.costs import PRICED, Case
 from degbayes.simulation.engine.runner import Engine, Start
 from degbayes.simulation.fleet.advice import Adviser
 from degbayes.simulation.fleet.blocks import blocks
 from degbayes.simulation.fleet.calendar import Calendar
-from degbayes.simulation.fleet.futures import Futures, starts_of
+from degbayes.simulation.fleet.futures import Futures, in_batches
 from degbayes.simulation.policies import Policy
 from degbayes.system.locations import TYPICAL, Location
 from degbayes.system.mixture import Member
@@ -68,14 +67,10 @@ def _by_name(
     """Each row's lives, as (unit, path)."""
     case, policy = planned.adviser.case, planned.adviser.policy
     for block in blocks(case.system, calendar):
-        alike: dict[tuple[bool, bool], list[UnitState]] = defaultdict(list)
-        for state in block.states(case.system, generator):
-            alike[state.failed, block.calendar.since(state) > 0] += [state] * state.count
-        found = defaultdict(list)
-        for states in (some for own in alike.values() for some in batched(own, 1 + _ROWS_AT_ONCE // paths)):
-            waits = [block.calendar.since(state) for state in states]
-            draw, unit = starts_of(case.system, states, waits, paths, generator)
-            location = Location.join([state.location for state in states], list(draw.reshape(-1, paths)))
+        found, in_block = defaultdict(list), block.states(case.system, generator)
+        for states, waits, draw, unit, location in in_batches(
+            case.system, in_block, block.calendar, paths, _ROWS_AT_ONCE, generator
+        ):
             start, stream = planned.start(states, waits, unit), int(generator.integers(2**63))
             lives = _lives(case, policy, start, draw, location, stream).reshape(len(states), paths)
             for state, own in zip(states, lives, strict=True):
