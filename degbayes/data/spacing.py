@@ -1,10 +1,11 @@
-"""Dense readings, thinned to the steps over which a model's gains can be taken as independent."""
+"""Dense readings, reduced to the steps over which a model's gains can be taken as independent."""
 
 from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
 
+from degbayes.data.averaging import averaged, pinned
 from degbayes.data.readings import NO_EVENT, Readings
 from degbayes.estimate import Array
 
@@ -41,11 +42,12 @@ def noise_is_independent(data: Readings) -> bool:
     return bool(products < 0.1 * squares)
 
 
-def thinned(data: Readings, spacing: float, stresses: Iterable[str] = ()) -> Readings:
+def thinned(data: Readings, spacing: float, stresses: Iterable[str] = (), noisy: bool = False) -> Readings:
     """With the other readings blanked. It changes nothing the second time.
 
     From each life's last reading back, one is kept about every `spacing`, or more thinly in a life that would have
-    over 30. So are its first, and those on either side of an event or of a change of stress.
+    over 30. So are its first, and those on either side of an event or of a change of stress. If the gauge is
+    `noisy`, those that are kept are `averaged` with the others.
     """
     if not spacing or data.spacing == spacing or not (row := np.flatnonzero(np.isfinite(data.value))).size:
         return data
@@ -54,15 +56,27 @@ def thinned(data: Readings, spacing: float, stresses: Iterable[str] = ()) -> Rea
     gap = np.maximum(spacing, (time[last] - time[first]) / (2 * _STEPS if len(first) > 2 else _FEWEST_STEPS))[life]
     steps_back = np.floor((time[last][life] - time) / gap + 1e-9)
     wanted = (np.diff(steps_back, append=-1) != 0) & (time - time[first][life] > gap / 2)
-    wanted[first] = wanted[last] = True
-    marked = np.zeros(len(data), dtype=bool)
-    events = np.flatnonzero(data.event != NO_EVENT)
+    wanted[first] = True
+    events, value = np.flatnonzero(data.event != NO_EVENT), data.value[row]
+    if noisy:
+        opens = np.diff(life + np.searchsorted(events, row), prepend=-1) > 0
+        stretch = opens.cumsum() - 1
+        # The gauge's error cannot show in these, so they would make it look perfect.
+        wanted &= ~(pinned(value, stretch) & data.age_known[row])
+        value = averaged((time - time[opens][stretch]) / gap, value, stretch)
+    wanted[last] = True
     for side in (np.searchsorted(row, events, "right") - 1, np.searchsorted(row, events, "right")):
         wanted[side.clip(0, len(row) - 1)] = True
     for stress in (data.columns[name][row] for name in stresses if name in data.columns):
         wanted[:-1] |= stress[:-1] != stress[1:]
-    marked[row[wanted]] = True
-    return replace(data, value=np.where(marked, data.value, np.nan), spacing=spacing)
+    values = np.full(len(data), np.nan)
+    values[row[wanted]] = value[wanted]
+    return replace(data, value=values, spacing=spacing)
+
+
+def gains_by_averaging(data: Readings, spacing: float) -> bool:
+    """Which shows that the gauge has an error."""
+    return not np.array_equal(*(thinned(data, spacing, noisy=noisy).value for noisy in (False, True)), equal_nan=True)
 
 
 def _ends(data: Readings, row: Array) -> tuple[Array, Array]:

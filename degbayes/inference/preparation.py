@@ -62,7 +62,7 @@ def prepare(
     model, threshold = _with_threshold(model, data, threshold)
     as_read, data = data, prepared_readings(model, data)
     refuse_resets(data, None if isinstance(threshold, str) or isinstance(model.origin, str) else threshold)
-    model, notes = _with_origin(model, data, is_new=falling is None)
+    model, notes = _with_origin(model, prepared_readings(replace(model, spacing=None), as_read), is_new=falling is None)
     warnings: tuple[str, ...] = ()
     if falling is None:
         model, falling, found, warnings = _with_what_the_readings_show(model, data, threshold)
@@ -170,6 +170,11 @@ def _thinning_notes(model: Model, data: Readings, as_read: Readings) -> Iterator
             f"Readings were taken about {model.spacing:g} apart, {kept:,} of the {whole:,}: closer ones are not "
             "independent, and would make lives look surer than they are. spacing = false uses them all."
         )
+        if (abs(data.value - as_read.value) > 0).any():
+            yield (
+                "Where the gauge is noisy, a reading was averaged with those since the one before. The gauge error, "
+                "the work list and a rule's limit are then those of such averages."
+            )
 
 
 def _density_warnings(model: Model, data: Readings) -> Iterator[str]:

@@ -503,7 +503,8 @@ def with_spacing(model: Model, data: Readings) -> Model:
 def prepared_readings(model: Model, data: Readings) -> Readings:
     """The readings as the likelihood sees them. Preparing them twice changes nothing."""
     data = without_errors(data) if model.outliers else data
-    data = thinned(data, model.spacing, stress_columns(model)) if isinstance(model.spacing, float) else data
+    if isinstance(model.spacing, float):
+        data = thinned(data, model.spacing, stress_columns(model), noisy=bool(model.measurement_sd))
     return from_own_origins(data, model.origin) if isinstance(model.origin, str) else data
 
 

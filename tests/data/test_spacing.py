@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -73,3 +75,47 @@ def test_auto_uses_every_reading_of_a_gauge_whose_errors_are_independent():
     assert not fit.system().spacing
     lives = db.decide(fit.system(), frame, db.FailurePolicy())
     assert lives["remaining_life_median"].to_numpy() == pytest.approx(10 / speeds[:, 0] - TIMES[-1], rel=0.05)
+
+
+def gauged(levels, sd, seed=0):
+    return db.read(table(TIMES, levels + np.random.default_rng(seed).normal(0, sd, np.shape(levels))))
+
+
+def test_noisy_readings_are_averaged_with_those_before_them():
+    """The end of a line through n readings has a variance of (4n − 2) / (n² + n), which for 21 is 0.177."""
+    levels = np.tile(TIMES / 60, (40, 1))
+    data = gauged(levels, 0.3)
+    errors = [(thinned(data, 20, noisy=noisy).value - levels.ravel())[data.time > 1] for noisy in (False, True)]
+    assert np.sqrt([np.nanmean(error**2) for error in errors]) == pytest.approx([0.3, 0.3 * 0.177**0.5], rel=0.08)
+
+
+def test_averaging_keeps_the_scatter_of_wear_that_is_random_in_itself():
+    """Or lives would look surer than they are."""
+    data = gauged(np.random.default_rng(1).normal(1, 1, (100, len(TIMES))).cumsum(axis=1), 0.0)
+    values = thinned(data, 20, noisy=True).value
+    assert np.diff(values[np.isfinite(values)].reshape(100, -1)[:, 1:]).var() == pytest.approx(20, rel=0.1)
+
+
+def test_a_wild_reading_is_kept_as_it_is_and_moves_no_other():
+    clean = gauged(np.tile(TIMES / 60, (3, 1)), 0.1)
+    spoilt = replace(clean, value=clean.value + 50 * np.isin(clean.time, (198, 300)))
+    before, after = (thinned(data, 20, noisy=True).value for data in (clean, spoilt))
+    assert after[clean.time == 200] == pytest.approx(before[clean.time == 200], abs=0.1)
+    assert (after == spoilt.value)[clean.time == 300].all()
+
+
+def test_no_average_reaches_back_past_a_repair():
+    levels = np.where(TIMES > 195, TIMES / 60 - 2, TIMES / 60)
+    frame = pd.DataFrame({"time": TIMES, "value": gauged([levels], 0.05).value, "event": ""})
+    frame.loc[194, "event"] = "repair"
+    assert np.nanmax(abs(thinned(db.read(frame), 20, noisy=True).value - levels)) < 0.15
+
+
+def test_a_gauge_that_stops_at_zero_is_not_taken_for_a_perfect_one():
+    speeds = np.linspace(0.7, 1.3, 12)[:, None]
+    values = gauged(30 * (speeds * TIMES / 300) ** 3 - 2, 0.5).value.clip(0).round(6).reshape(12, -1)
+    model = db.Model(
+        "wiener", trend="power", diffusion="trend", origin=0, unit_cv=True, measurement_sd=True, spacing=20
+    )
+    fit = db.fit(model, table(TIMES, values), draws=400)
+    assert fit.parameters["measurement_sd"].low > 0.02

@@ -12,7 +12,7 @@ import numpy as np
 from degbayes.data.readings import Failures, Readings
 from degbayes.data.signs.onset import may_have_onset, rests_exactly
 from degbayes.data.signs.origin import find_origin
-from degbayes.data.spacing import noise_is_independent, readings_a_life
+from degbayes.data.spacing import gains_by_averaging, noise_is_independent, readings_a_life
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
 from degbayes.inference.likelihood import Likelihood, Values
@@ -102,6 +102,7 @@ class Choices:
         processes = lives[:1] if (lives and has_modes) or self._is_a_log else lives + processes
         diffusions = [model.diffusion] if model.diffusion else ["time", "trend"]
         has_errors = data.repeated.any() or self.noise_is_white
+        has_errors = has_errors or (isinstance(model.spacing, float) and gains_by_averaging(data, model.spacing))
         self.of: dict[str, list[Any]] = {
             "trend": [model.trend] if model.trend else _open_trends(self._of_failures, is_rich),
             "accelerates": [model.accelerates] if model.accelerates else ["wear", "time"][: 2 - self._of_failures],

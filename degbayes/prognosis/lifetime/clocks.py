@@ -12,6 +12,7 @@ from degbayes.numerics.quadrature import legendre
 from degbayes.numerics.special import normal_density, probit
 from degbayes.prognosis.lifetime.passage import Passage
 from degbayes.system.effects.base import ClockEffect
+from degbayes.work import on_cores
 
 _OWN_SCORES = np.array([-8.0, -3.0, 0.0, 3.0, 8.0])
 _WEAR_SCORES = np.array([-5.5, -2.0, 0.0, 2.0, 5.5])
@@ -21,7 +22,8 @@ _ERROR, _REACH, _ROWS = 1e-5, 5.5, 256
 def in_time(law: Passage, effects: Iterable[ClockEffect]) -> Passage:
     for effect in effects:
         rows = [slice(start, start + _ROWS) for start in range(0, len(law.curves.used), _ROWS)]
-        curves = Curves.join([_convolved(draws.take(law.curves, at), draws.take(effect, at)) for at in rows])
+        pieces = [(draws.take(law.curves, at), draws.take(effect, at)) for at in rows]
+        curves = Curves.join(on_cores(lambda piece: _convolved(*piece), pieces))
         law = Passage.from_curves(curves, f"{law.method}, with quadrature over the {effect.name}")
     return law
 

@@ -38,7 +38,7 @@ def as_spaced(system: System, data: Readings) -> Readings:
         return data.failing_at(system.bands.grades.threshold)
     if not system.spacing or data.spacing == system.spacing:
         return data
-    return thinned(data, system.spacing, system.stress)
+    return thinned(data, system.spacing, system.stress, noisy=bool(np.any(system.measurement_sd)))
 
 
 def in_users_units(system: System, data: Readings, limits: OwnLimits | None) -> tuple[System, Readings]:

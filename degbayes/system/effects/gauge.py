@@ -25,8 +25,8 @@ class Gauge(Effect):
         prior = around(0.3 * float(np.std(scales.gain - scales.rate * scales.wait) or one_step), 1.2)
         if scales.resolution or np.count_nonzero(scales.steps.gain == 0) < 3:
             return prior
-        # Readings that repeat exactly would drive it to 0, but no gauge is better than its last digit.
-        return Floored(prior, scales.steps.rounding_sd)
+        # Readings that repeat exactly would drive it to 0, but no gauge is better than the steps that it shows.
+        return Floored(prior, scales.steps.repeating_sd)
 
     def system_arguments(self) -> dict[str, Any]:
         return {"measurement_sd": self.sd, "resolution": self.resolution}
