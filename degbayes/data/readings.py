@@ -142,6 +142,11 @@ class Readings:
         return f"{many(int(np.isfinite(self.value).sum()), 'reading')} of {many(self.population, 'unit')}{assets}"
 
     @cached_property
+    def by_name(self) -> Array:
+        """Each unit's place among the sorted names. A sample that is taken by it is the same for any order of rows."""
+        return np.argsort(np.lexsort((self.units, [len(name) for name in self.units])))
+
+    @cached_property
     def asset_edges(self) -> Array:
         """Each asset's first unit, and then the number of units. With no assets, each unit stands alone."""
         if not self.asset:

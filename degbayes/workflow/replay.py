@@ -154,7 +154,7 @@ def _folds(
     from degbayes.inference.fitting import refitted
 
     log.info("Tuning the rule without the lives that it is run on")
-    fold, rules = np.arange(len(data.units)) % FOLDS, dict[Policy, list[int]]()
+    fold, rules = data.by_name % FOLDS, dict[Policy, list[int]]()
     for at in np.unique(fold).tolist():
         # Only the settings are tuned afresh. A rule that predicts goes on doing so by the whole fit, as it is replayed.
         without = replace(case, system=tuning.system_of(refitted(tuning.fit, fold != at, seed, quickly)))

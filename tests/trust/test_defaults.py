@@ -275,3 +275,14 @@ def test_a_repair_that_no_reading_follows_is_pointed_out():
     data = fleet("gamma").assign(event=lambda rows: np.where(rows.index == 5, "repair", ""))
     system = db.fit(db.Model("gamma"), data, threshold=20, method="mle").system()
     assert any("no reading since their repair: u0" in w for w in db.decide(system, data, FAILURE).attrs["warnings"])
+
+
+def test_the_units_that_models_are_compared_on_do_not_depend_on_the_order_of_the_rows():
+    frame = db.simulate(db.System(db.Gamma(1, 0.5), unit_cv=0.3), np.arange(1, 17), 120, seed=1)
+    fits = [
+        db.fit(db.Model(origin=0), rows, threshold=12, draws=1000)
+        for rows in (frame, frame.sample(frac=1, random_state=0))
+    ]
+    assert "They were compared on" in fits[0].notes[-1]
+    first, second = ([row["elpd"] for row in fit.comparison if not row["reason"]] for fit in fits)
+    assert second == pytest.approx(first, abs=0.5)

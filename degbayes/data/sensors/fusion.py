@@ -57,7 +57,7 @@ def held_out(data: Readings) -> Readings:
         return data
     index, value, indices = data.fusion.index, data.value.copy(), []
     log, failed = log_of(data, index.signals, index.conditions), np.bincount(data.unit, data.event == FAILURE) > 0
-    fold = np.argsort(np.argsort(~failed, kind="stable")) % FOLDS
+    fold = np.argsort(np.lexsort((data.by_name, ~failed))) % FOLDS
     for rows in (fold[data.unit] == at for at in np.unique(fold)):
         if index.failures and not log.failed[~rows].any():
             raise DegbayesError("The health index cannot be learnt without each unit, since only one has failed.")

@@ -115,6 +115,7 @@ class KnownLives:
         ]
         if not lives:
             return cls._none(records.data)
+        lives.sort(key=lambda cuts: records.data.by_name[records.data.unit[cuts[0][1]]])
         lives = [lives[at] for at in spaced(len(lives), most)]
         cut, row, truth, baseline, ended = map(np.array, zip(*(cut for life in lives for cut in life), strict=True))
         life, level = np.repeat(np.arange(len(lives)), list(map(len, lives))), (scale.start + target * scale.span)[row]

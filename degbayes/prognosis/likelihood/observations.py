@@ -6,6 +6,7 @@ from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 from scipy.special import log_ndtr
 
 from degbayes.data.levels import Levels
@@ -112,12 +113,14 @@ class Observations:
         whole, most = self, max(len(self.units) * min(size, len(self)) // len(self) // _PIECES, _LEAST_PIECE)
         group = self.groups.of_unit
         if (pieces := np.round(np.bincount(group) / most).clip(1)).max() > 1 and (self.counts == 1).all():
-            shuffled = np.lexsort((np.random.default_rng(0).random(len(group)), group))
-            piece = Levels.named(group * len(group) + np.argsort(shuffled) % pieces[group].astype(int))
+            shuffled = np.lexsort((np.random.default_rng(0).random(len(group))[self.data.by_name], group))
+            place = np.argsort(shuffled) - np.searchsorted(group[shuffled], group)
+            piece = Levels.named(group * len(group) + place % pieces[group].astype(int))
             whole = self.grouped(dict.fromkeys(self.readings.levels, piece))
         if (wanted := max(_LEAST_BLOCKS, len(whole.blocks) * size // len(self))) >= len(whole.blocks):
             return whole
-        kept = whole.blocks[draws.spaced(len(whole.blocks), wanted)]
+        by_name = pd.unique(whole.groups.of_unit[self.units[np.argsort(self.data.by_name[self.units])]])
+        kept = by_name[draws.spaced(len(by_name), wanted)]
         return whole.of_rows(np.isin(whole.groups.of_unit[self.data.unit], kept))
 
     @cached_property
