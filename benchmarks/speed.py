@@ -13,6 +13,7 @@ RACES = {
     "engine": engine.cycles,
     "remaining-life": plans.remaining_life,
     "default-plan": commands.default_plan,
+    "larger-plan": commands.larger_plan,
     "first-run": commands.first_run,
     "inversion": inversion.inversion,
     "reading": reading.reading,

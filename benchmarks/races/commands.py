@@ -1,15 +1,19 @@
-"""Whole processes, beside a plain PyMC script. DEGBAYES_READINGS and DEGBAYES_THRESHOLD name a file of your own."""
+"""Whole processes, beside a plain PyMC script.
+
+DEGBAYES_READINGS lists files of your own, as FILE=THRESHOLD with commas between. The first stands in for the simulated
+lasers, and is the one that the plain script fits.
+"""
 
 import os
+import shutil
 import time
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-import numpy as np
-from timing import HERE, in_turns, process
+from timing import HERE, Work, in_turns, process, seconds
 
-import degbayes as db
 from races import Row, Rows, fleet
+from races.scaling import LASERS, simulated
 
 PLAIN = HERE / "plain_pymc.py"
 
@@ -22,26 +26,56 @@ def small_fit() -> Rows:
     yield Row("Gamma fit, 15 × 16, whole warm process", "plain PyMC", *times, 1 / 0.6)
 
 
-def _lasers(folder: str) -> tuple[tuple[object, ...], tuple[object, ...]]:
-    """The arguments of the default plan, with inspection costed, and of the plain script."""
-    if not (file := os.environ.get("DEGBAYES_READINGS", "")):
-        lasers, file = db.System(db.InverseGaussian(0.002, 0.0105), unit_cv=0.2), f"{folder}/simulated.csv"
-        db.simulate(lasers, 250 * np.arange(1, 17), 15, seed=1).to_csv(file, index=False)
-    asked = ("--threshold", os.environ.get("DEGBAYES_THRESHOLD", 10), "--preventive", 1, "--corrective", 5)
-    return ("-m", "degbayes", "plan", file, *asked, "--inspection", 0.02), (PLAIN, file)
+def _plan(file: object, threshold: object = 10) -> tuple[object, ...]:
+    costs = ("--inspection", 2, "--preventive", 100, "--corrective", 1000)
+    return "-m", "degbayes", "plan", file, f"--threshold={threshold}", *costs
+
+
+def _files(folder: str) -> list[list[object]]:
+    """Each with its threshold."""
+    listed = os.environ.get("DEGBAYES_READINGS")
+    return [own.split("=") for own in listed.split(",")] if listed else [[simulated(LASERS, folder, 15, 16), 10]]
+
+
+def _afresh(plan: tuple[object, ...], out: Path) -> Work:
+    def work() -> None:
+        shutil.rmtree(out, ignore_errors=True)
+        process(*plan, "-o", out)()
+
+    return work
 
 
 def default_plan() -> Rows:
     with TemporaryDirectory() as folder:
-        (plan, plain), out = _lasers(folder), Path(folder, "plan")
+        (first, *others), out = _files(folder), Path(folder, "plan")
+        again = process(*_plan(*first), "--corrective", 1500, "-o", out)
+        plain, fresh, second = in_turns(process(PLAIN, first[0]), _afresh(_plan(*first), out), again)
+        yield Row(f"`plan` on {Path(first[0]).name}", "plain PyMC, one fit", fresh, plain, 1 / 1.2)
+        yield Row("The same again, with another cost", "the same", second, plain, 1 / 0.5)
+        open_survey = ("-m", "degbayes", "plan", _open_survey(folder))
+        for plan in (open_survey, *(_plan(*own) for own in others)):
+            taken = seconds(_afresh(plan, out), repeats=1)
+            yield Row(f"`plan` on {Path(plan[3]).name}", "the same", taken, plain, 1 / 4)
 
-        def afresh() -> None:
-            (out / "fit.nc").unlink(missing_ok=True)
-            process(*plan, "-o", out)()
 
-        theirs, first, second = in_turns(process(*plain), afresh, process(*plan, "--corrective", 8, "-o", out))
-    yield Row("`plan`, default model, 15 × 16, with inspection", "plain PyMC, one fit", first, theirs, 1 / 1.5)
-    yield Row("The same again, with another cost", "plain PyMC, one fit", second, theirs)
+def _open_survey(folder: str) -> Path:
+    """The ready survey, with its model and policy left open."""
+    study, data = Path(folder, "survey.toml"), (HERE.parent / "data/simulated-survey.csv").as_posix()
+    study.write_text(
+        f'[data]\nfile = "{data}"\n[model]\norigin = "Nominal"\n[model.groups.Circuit]\n'
+        '[system]\nthreshold = "Minimum"\n'
+        "[costs]\ninspection = 150\npreventive = 8000\ncorrective = 120000\n"
+    )
+    return study
+
+
+def larger_plan() -> Rows:
+    sizes = [(15, 16), (150, 16), (15, 160)]
+    with TemporaryDirectory() as folder:
+        plans = (_afresh(_plan(simulated(LASERS, folder, *size)), Path(folder, "plan")) for size in sizes)
+        base, *larger = in_turns(*plans, repeats=1)
+    for (units, readings), taken in zip(sizes[1:], larger, strict=True):
+        yield Row(f"`plan`, {units} × {readings}", "the same, 15 × 16", taken, base, 1 / 3)
 
 
 def _cold(*arguments: object) -> float:
@@ -54,5 +88,6 @@ def _cold(*arguments: object) -> float:
 
 def first_run() -> Rows:
     with TemporaryDirectory() as folder:
-        ours, plain = (_cold(*arguments) for arguments in _lasers(folder))
-    yield Row("The default `plan` on a cold cache", "plain PyMC, cold, one fit", ours, plain, 1 / 3)
+        first = _files(folder)[0]
+        ours, plain = _cold(*_plan(*first)), seconds(process(PLAIN, first[0]))
+    yield Row("The default `plan` on a cold cache", "plain PyMC, warm, one fit", ours, plain, 1 / 4)

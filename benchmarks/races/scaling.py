@@ -31,7 +31,7 @@ def _warm(*arguments: object) -> list[float]:
     return [median(column) for column in zip(*runs[1:], strict=True)]
 
 
-def _simulated(system: db.System, folder: str, units: int, readings: int) -> Path:
+def simulated(system: db.System, folder: str, units: int, readings: int) -> Path:
     file = Path(folder, f"simulated-{units}-{readings}.csv")
     db.simulate(system, np.linspace(0, 4000, readings + 1)[1:], units, seed=1).to_csv(file, index=False)
     return file
@@ -41,7 +41,7 @@ def larger_auto() -> Rows:
     sizes = [(15, 16), (150, 16), (15, 160)]
     with TemporaryDirectory() as folder:
         options = ("--threshold", 10, "-o", f"{folder}/fit.nc")
-        (base, base_memory), *larger = (_warm("fit", _simulated(LASERS, folder, *size), *options) for size in sizes)
+        (base, base_memory), *larger = (_warm("fit", simulated(LASERS, folder, *size), *options) for size in sizes)
     for (units, readings), (seconds, memory) in zip(sizes[1:], larger, strict=True):
         remark = f"CPU seconds; {memory / base_memory:.2f}× the memory, of 3× allowed"
         work = f"`fit` under `auto`, {units} × {readings}"
@@ -58,7 +58,7 @@ def curved_wiener() -> Rows:
     with TemporaryDirectory() as folder:
         fits = [Path(folder, f"{at}.nc") for at in range(len(models))]
         for (system, model), file in zip(models, fits, strict=True):
-            db.fit(model, _simulated(system, folder, 15, 16), threshold=10).save(file)
+            db.fit(model, simulated(system, folder, 15, 16), threshold=10).save(file)
         study = Path(folder, "study.toml")
         head = "[system]\nthreshold = 10\n[costs]\npreventive = 1\ncorrective = 5\ninspection = 0.02\n[policy]\n"
         for kind, settings in policies.items():

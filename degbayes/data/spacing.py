@@ -76,7 +76,7 @@ def thinned(data: Readings, spacing: float, stresses: Iterable[str] = (), noisy:
 
 def gains_by_averaging(data: Readings, spacing: float) -> bool:
     """Which shows that the gauge has an error."""
-    return not np.array_equal(*(thinned(data, spacing, noisy=noisy).value for noisy in (False, True)), equal_nan=True)
+    return not np.array_equal(thinned(data, spacing).value, thinned(data, spacing, noisy=True).value, equal_nan=True)
 
 
 def _ends(data: Readings, row: Array) -> tuple[Array, Array]:

@@ -13,6 +13,7 @@ import pandas as pd
 import xarray as xr
 
 from degbayes import checks
+from degbayes.data.grades import Grades
 from degbayes.data.limits import thresholds_of
 from degbayes.data.readings import Readings
 from degbayes.data.sensors.health_index import Fusion
@@ -228,9 +229,7 @@ class Fit:
         """
         threshold = self.stated_threshold if threshold is None else threshold
         if grades := self.data.grades:
-            if threshold is not None and grades.place("threshold", threshold) != grades.failed:
-                raise DegbayesError(f"This fit is for threshold = {grades.threshold}. Use that grade, or fit again.")
-            threshold, fleet = 1.0, None if fleet is None else fleet.failing_at(grades.threshold)
+            threshold, fleet = _as_fitted_grades(grades, threshold, fleet)
         if self.rivals and _misses_threshold(self.model, *self._restated(threshold, threshold_sd)):
             return self._without_chosen().system(
                 threshold, threshold_sd=threshold_sd, hidden_failures=hidden_failures, fleet=fleet
@@ -466,6 +465,13 @@ class Fit:
         outputs = Outputs({Path(file): Kind.FIT}, [Path(self.data.source)], force)
         for message in outputs.write({Path(file): netcdf.encode(vars(self))}):
             warn(message, stacklevel=2)
+
+
+def _as_fitted_grades(grades: Grades, threshold: Any, fleet: Readings | None) -> tuple[float, Readings | None]:
+    """The threshold as a level, and the fleet with its grades counted as the fit's were."""
+    if threshold is not None and grades.place("threshold", threshold) != grades.failed:
+        raise DegbayesError(f"This fit is for threshold = {grades.threshold}. Use that grade, or fit again.")
+    return 1.0, None if fleet is None else fleet.failing_at(grades.threshold)
 
 
 def _misses_threshold(model: Model, threshold: Any, restated: Mapping[str, float | None]) -> bool:

@@ -207,7 +207,11 @@ class Model:
             sources.check(_own_table(self))
         else:
             self._check_parts()
-        if self.process != "auto" and not law and "age_kept" in (self.repair or ()):
+        self._check_options()
+
+    def _check_options(self) -> None:
+        """That each suits the process, and the others."""
+        if self.process != "auto" and not life_law_of(self) and "age_kept" in (self.repair or ()):
             raise age_kept_refusal()
         if self.modes:
             self._check_modes()

@@ -160,16 +160,33 @@ def decode(content: bytes, path: Path) -> dict[str, Any]:
     if saved <= 4:
         _keep_celsius(about)
         _as_wander(about, checks.NOT_NEGATIVE.number("widening", about.get("widening", 0.0)), arrays)
-    sizes = {
-        len(arrays["installed"]),
-        *(len(trait) - 1 for trait in text["traits"]),
-        len(text["asset"] or text["units"]),
+    if not _has_shape(about, _SHAPE):
+        raise ValueError("The description is malformed.")
+    data = _readings(text, arrays)
+    groups = {name: node.to_dataset(inherit=False) for name, node in tree.children.items() if name != "readings"}
+    root = xr.Dataset(attrs={_SAVED_COLUMNS: [*data.columns, *data.traits]})
+    return {name: about[name] for name in _PLAIN} | {
+        "model": Model(**about["model"]),
+        "data": data,
+        "tree": xr.DataTree.from_dict({"/": root, **groups}),
+        "priors": {name: Prior(**interval) for name, interval in about["priors"].items()},
+        "notes": tuple(about["notes"]),
+        "warnings": tuple(about["warnings"]),
+        "comparison": tuple(about["comparison"]),
+        "stated_threshold": about["stated_threshold"],
+        "fingerprint": str(about["fingerprint"]),
+        "classical": about["classical"],
+        "rivals": tuple((Model(**rival), checks.SHARE.number("weight", weight)) for rival, weight in about["rivals"]),
     }
-    if not _has_shape(about, _SHAPE) or sizes != {len(text["units"])}:
+
+
+def _readings(text: dict[str, Any], arrays: dict[Any, Any]) -> Readings:
+    traits = (len(trait) - 1 for trait in text["traits"])
+    if {len(arrays["installed"]), *traits, len(text["asset"] or text["units"])} != {len(text["units"])}:
         raise ValueError("The description is malformed.")
     arrays["cause"] = np.array([*text["causes"], ""], dtype=object)[arrays.get("cause", [-1])]
     by_name: dict[str, Any] = {name: arrays[name] for name in (*BY_ROW, "installed")}
-    data = (Failures if np.isnan(arrays["value"]).all() else Readings)(
+    return (Failures if np.isnan(arrays["value"]).all() else Readings)(
         units=tuple(text["units"]),
         asset=tuple(text["asset"]),
         **by_name,
@@ -190,21 +207,6 @@ def decode(content: bytes, path: Path) -> dict[str, Any]:
         of_walls=text["of_walls"] is True,
         grades=Grades.of(text["grades"][0]).failing_at(text["grades"][1]) if text["grades"] else None,
     )
-    groups = {name: node.to_dataset(inherit=False) for name, node in tree.children.items() if name != "readings"}
-    root = xr.Dataset(attrs={_SAVED_COLUMNS: [*data.columns, *data.traits]})
-    return {name: about[name] for name in _PLAIN} | {
-        "model": Model(**about["model"]),
-        "data": data,
-        "tree": xr.DataTree.from_dict({"/": root, **groups}),
-        "priors": {name: Prior(**interval) for name, interval in about["priors"].items()},
-        "notes": tuple(about["notes"]),
-        "warnings": tuple(about["warnings"]),
-        "comparison": tuple(about["comparison"]),
-        "stated_threshold": about["stated_threshold"],
-        "fingerprint": str(about["fingerprint"]),
-        "classical": about["classical"],
-        "rivals": tuple((Model(**rival), checks.SHARE.number("weight", weight)) for rival, weight in about["rivals"]),
-    }
 
 
 def _keep_celsius(about: dict[str, Any]) -> None:

@@ -7,8 +7,6 @@ import numpy as np
 from degbayes.estimate import Array
 from degbayes.numerics.draws import lattice
 
-_ROUNDS = 3
-
 
 def _terms(points: Array) -> Array:
     padded = np.column_stack([np.ones(len(points)), points])
@@ -17,16 +15,15 @@ def _terms(points: Array) -> Array:
 
 
 def settle_in_noise(
-    function: Callable[[Array], tuple[float, float]], start: Array, radius: float, to_beat: float = np.inf
+    function: Callable[[Array], tuple[float, float]], start: Array, radius: float, rounds: int = 3
 ) -> Array:
     """Near `start`, in the unit cube. `function` gives the value, and a constraint that must not be above 0.
 
-    A search that compares single values follows their noise. A fit to many averages it out. It gives up once another
-    round as good as the last would still leave it above `to_beat`.
+    A search that compares single values follows their noise. A fit to many averages it out.
     """
     size, centre = len(start), start
     design, dense = (2 * lattice(count, size) - 1 for count in (_terms(start[None]).size + 4 * size, 4000 * size))
-    for _ in range(_ROUNDS):
+    for _ in range(rounds):
         points, options = (np.clip(centre + radius * spread, 0, 1) for spread in (design, dense))
         responses = np.array([function(point) for point in points])
         # Points far up a wall say little of the valley's floor.
@@ -36,6 +33,6 @@ def settle_in_noise(
         best = np.lexsort((value, np.maximum(excess, 0)))[0]
         moved, centre = abs(options[best] - centre).max(), options[best]
         gained = fitted[0, 0] - value[best]
-        if moved < 0.8 * radius or gained < 2e-3 or value[best] - gained > to_beat:
+        if moved < 0.8 * radius or gained < 2e-3:
             break
     return centre

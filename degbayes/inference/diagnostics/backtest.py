@@ -182,18 +182,7 @@ def backtest(
         )
     observations = posterior.likelihood.observations
     log.info("Predicting held-out readings")
-    held_out = None
-    if data is not None:
-        system = fitted_system(fit, whole, _DRAWS)
-        folds, method = _units(posterior, lambda _: system), "a fit to other readings"
-    elif len(np.unique(observations.groups.of_unit[observations.readings.unit])) >= 3:
-        held_out = LeaveOneOut(posterior, seed)
-        folds = _units(
-            posterior, lambda at: posterior.likelihood.system_at(posterior.space.values(held_out.points(at, _DRAWS)))
-        )
-        method = f"each {'group' if fit.model.groups else 'unit'} held out in turn"
-    else:
-        folds, method = _by_time(posterior, seed), "the later half of each unit held out"
+    held_out, folds, method = _folds(posterior, None if data is None else fitted_system(fit, whole, _DRAWS), seed)
     tables = [_scored(*fold, generator) for fold in folds]
     table = pd.concat(tables, ignore_index=True)
     if table.empty:
@@ -214,6 +203,18 @@ def backtest(
     verdicts = (*(life_verdicts(lives) if lives else ()), *_verdicts(*scores, len(table)))
     messages += [f"{verdict} {remedy}" for verdict in verdicts]
     return Check(*scores, len(table), table, method, (*fit.warnings, *messages), fit, whole, seed, lives)
+
+
+def _folds(posterior: Posterior, fitted: System | None, seed: int) -> tuple[LeaveOneOut | None, Iterator["Fold"], str]:
+    """With the method's name. `fitted` is the system of a fit that has not seen these readings, if there is one."""
+    likelihood = posterior.likelihood
+    if fitted is not None:
+        return None, _units(posterior, lambda _: fitted), "a fit to other readings"
+    if len(np.unique(likelihood.observations.groups.of_unit[likelihood.observations.readings.unit])) < 3:
+        return None, _by_time(posterior, seed), "the later half of each unit held out"
+    held_out = LeaveOneOut(posterior, seed)
+    folds = _units(posterior, lambda at: likelihood.system_at(posterior.space.values(held_out.points(at, _DRAWS))))
+    return held_out, folds, f"each {'group' if posterior.model.groups else 'unit'} held out in turn"
 
 
 def _whole_lives(

@@ -75,6 +75,30 @@ def _suits_a_life(model: Model) -> bool:
     return False
 
 
+def _open_laws(
+    model: Model, data: Readings, threshold: float | str | None, has_modes: bool
+) -> tuple[list[tuple[str, str]], bool]:
+    """With whether the data are a log of failures that were repaired."""
+    processes = [name for name, kind in PROCESSES.items() if kind.diffuse]
+    # A real threshold asks for a wear signal.
+    lives = [*LIFE_LAWS] * (isinstance(data, Failures) and threshold in (None, 1) and _suits_a_life(model))
+    is_a_log = bool(lives) and data.has_repaired_failures
+    # Only a life has modes in place of wear, or learns what its repairs do from failure times. A lognormal hazard
+    # falls at last, which would promise that old machines all but stop failing.
+    processes = lives[:1] if (lives and has_modes) or is_a_log else lives + processes
+    diffusions = [model.diffusion] if model.diffusion else ["time", "trend"]
+    laws = [
+        (name, diffusion)
+        for name in (processes if model.process == "auto" else [model.process])
+        for diffusion in (diffusions if name == "wiener" else [""])
+    ]
+    return laws, is_a_log
+
+
+def _shows_gauge_error(model: Model, data: Readings) -> bool:
+    return bool(data.repeated.any()) or (isinstance(model.spacing, float) and gains_by_averaging(data, model.spacing))
+
+
 class Choices:
     """What a model leaves open, for these data. The simplest answers come first."""
 
@@ -92,28 +116,16 @@ class Choices:
         self._rests_exactly = self.may_rest and rests_exactly(dense, origin)
         is_rich = model.process == "auto" and readings_a_life(data) >= _FEWEST_TO_WANDER
         self.noise_is_white = bool(model.spacing) and noise_is_independent(data)
-        processes = [name for name, kind in PROCESSES.items() if kind.diffuse]
-        # A real threshold asks for a wear signal.
-        lives = [*LIFE_LAWS] * (self._of_failures and threshold in (None, 1) and _suits_a_life(model))
-        has_modes = model.modes or (model.modes is None and len(data.causes) > 1)
-        self._is_a_log = bool(lives) and data.has_repaired_failures
-        # Only a life has modes in place of wear, or learns what its repairs do from failure times. A lognormal hazard
-        # falls at last, which would promise that old machines all but stop failing.
-        processes = lives[:1] if (lives and has_modes) or self._is_a_log else lives + processes
-        diffusions = [model.diffusion] if model.diffusion else ["time", "trend"]
-        has_errors = data.repeated.any() or self.noise_is_white
-        has_errors = has_errors or (isinstance(model.spacing, float) and gains_by_averaging(data, model.spacing))
+        has_modes = bool(model.modes or (model.modes is None and len(data.causes) > 1))
+        laws, is_a_log = _open_laws(model, data, threshold, has_modes)
+        has_errors = self.noise_is_white or _shows_gauge_error(model, data)
         self.of: dict[str, list[Any]] = {
             "trend": [model.trend] if model.trend else _open_trends(self._of_failures, is_rich),
             "accelerates": [model.accelerates] if model.accelerates else ["wear", "time"][: 2 - self._of_failures],
             "transform": switch("transform"),
             "onset": switch("onset", self.may_rest),
-            "law": [
-                (name, diffusion)
-                for name in (processes if model.process == "auto" else [model.process])
-                for diffusion in (diffusions if name == "wiener" else [""])
-            ],
-            "unit": switch("unit_cv", not self._of_failures or (self._is_a_log and not has_modes)),
+            "law": laws,
+            "unit": switch("unit_cv", not self._of_failures or (is_a_log and not has_modes)),
             "gauge": [True] if model.measurement_sd is None and has_errors else switch("measurement_sd"),
             "wander": switch("wander", is_rich),
         }
@@ -157,8 +169,9 @@ class Choices:
         has_speeds = form.unit or stress_columns(self._model) or self._model.groups or self._model.repair
         if not (has_speeds and form.trend != "linear"):
             form = form._replace(accelerates=self.of["accelerates"][0])
-        if form.process != "wiener" or self._model.diffusion:
-            return form
+        return form if form.process != "wiener" or self._model.diffusion else self._with_diffusion(form, has_speeds)
+
+    def _with_diffusion(self, form: Form, has_speeds: object) -> Form:
         # Noise that grows with time cannot be sped up with it, and gives failure times no closed form.
         if form.trend != "linear" and (self._of_failures or form.accelerates == "time"):
             return form._replace(law=("wiener", "trend"))

@@ -275,6 +275,16 @@ def _resume(unit: Any, state: Any) -> None:
 
 
 @inlined
+def _resume_all(units: Any, states: Any, count: int) -> bool:
+    """Returns whether any of these locations has failed."""
+    failed = False
+    for k in range(count):
+        _resume(offset(units, k), offset(states, k))
+        failed |= offset(units, k).failed > 0
+    return failed
+
+
+@inlined
 def _begin_clock(unit: Any, state: Any, new: bool, stream: Any) -> None:
     if unit.onset_sd and (new or math.isnan(state.onset)):
         state.onset = _new_onset(unit, stream, state.age)
@@ -511,13 +521,11 @@ def _life(
     Repairs and alerts are for single units, so they only concern the first.
     """
     terms, marks, (_, _, memory, visit, plan), ((_, stream, (log, counts)), key, state) = book[0], book[6], rule, path
-    unit, failed, events, in_cycle = offset(tables[0], first), False, 0, 0
+    unit, events, in_cycle = offset(tables[0], first), 0, 0
+    failed = _resume_all(unit, state, count)
     now, event = unit.delay, codes.NEW if math.isnan(unit.wear) else codes.RESUMED
     counts.steps = counts.logged = counts.reached = 0.0
     counts.due = np.inf if terms.defers else 0.0
-    for k in range(count):
-        _resume(offset(unit, k), offset(state, k))
-        failed |= offset(unit, k).failed > 0
     while event < _CUT_OFF and in_cycle < terms.most_events and events < 50 * MOST_EVENTS:
         stream[0] = streams.branch(key, events)
         if event == codes.NEW or event == codes.RESUMED:

@@ -37,6 +37,11 @@ class Effort:
     executor: Workers = None
     patience: float = 15_000
     """The milliseconds, as solvers count them, that a solver may take before the engine is used instead."""
+    lenient: bool = False
+    """Whether the `error` may be up to twice as large, while it is under a hundredth of the cost's sd over the draws.
+
+    The draws themselves only give the mean to about a thirtieth of that sd.
+    """
 
     def share(self, member: Member) -> "Effort":
         """One model's part, such that the pooled mean has the error wanted."""
@@ -150,7 +155,8 @@ def long_run(case: Case, policy: Policy, effort: Effort, surface: Surface | None
 
     def excess(sums: Sums, paths: int) -> float:
         cost, variance = cost_rate(sums, paths)
-        return float(_error(variance) / max(effort.error * cost.mean(), 1e-300))
+        wanted, sd = effort.error * cost.mean(), np.sqrt(max(cost.var() - variance.mean(), 0.0))
+        return float(_error(variance) / max(wanted, effort.lenient * min(sd / 100, 2 * wanted), 1e-300))
 
     sums, paths, warnings = _sums(_cycles(case, policy), policy, effort, excess)
     cost, cost_noise = cost_rate(sums, paths)

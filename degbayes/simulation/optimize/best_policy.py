@@ -32,7 +32,6 @@ from degbayes.system.system import System
 from degbayes.work import Workers, spread
 
 _CLEARLY_BEHIND = 0.05  # As a share of the loss. Further tuning seldom gains half of that.
-_IN_THE_RACE = 0.01  # A simpler rule that ends half this far behind may yet be recommended.
 _ERRORS_BEHIND, _COARSEST = 15, 4
 _PATIENCE = 1500
 
@@ -110,7 +109,7 @@ def optimize(
     >>> round(db.optimize(system, db.AgePolicy(), costs).policy.age, 1)
     7.3
     """
-    case, effort = Case.of(system, costs, durations), Effort(checks.seed_of(seed), executor=executor)
+    case, effort = Case.of(system, costs, durations), Effort(checks.seed_of(seed), executor=executor, lenient=True)
     objective = Objective(risk=risk, min_availability=min_availability, horizon=horizon, goal=goal)
     check_current(case, current)
     ranked, skipped = ranked_candidates(case, policy, objective, effort)
@@ -303,7 +302,7 @@ def _searched(search: Search, effort: Effort, to_beat: float = np.inf) -> Candid
     case, objective = search.case, search.scorer.objective
     allowed = aim = 1.0 if objective.min_availability is None else 1 - objective.min_availability
     for _ in range(3):
-        chosen = search.best(aim, to_beat=to_beat + _IN_THE_RACE)
+        chosen = search.best(aim, to_beat=to_beat)
         result = evaluation_for(objective, case, chosen, _to_rank(search, chosen, to_beat, effort))
         score, feasible = objective.score_of(result), objective.is_met_by(result)
         if feasible or search.scorer.score(chosen, True).excess(aim) > 1e-3:

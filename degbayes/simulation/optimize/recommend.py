@@ -58,7 +58,7 @@ def recommend(
     """`best` is what `optimize` gave for the same arguments. The rule must suit the `fleet` in service."""
     log.info("Rounding the policy")
     case = Case.of(system, costs, durations)
-    chooser = _Chooser(case, stated, objective, best, effort, fleet)
+    chooser = _Chooser(case, stated, objective, best, replace(effort, lenient=True), fleet)
     chosen: Evaluation
     if never_pays(system, stated, best.policy):
         chosen, is_round = replace(best, policy=OverhaulPolicy(np.inf)), True

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -22,7 +22,8 @@ from degbayes.simulation.solvers import solver_for
 from degbayes.system.mixture import Mixture
 from degbayes.system.system import System
 
-_MOST_REPAIRS, _SHORTLIST = 200, 6
+_MOST_REPAIRS, _SHORTLIST, _RADIUS = 200, 6, 0.06
+_IN_THE_RACE = 0.02  # As a share of the loss. The last, careful round of tuning seldom gains half of that.
 
 
 @dataclass(frozen=True)
@@ -211,11 +212,15 @@ class Search:
         if not self.scorer.simulates:
             return self._at(self._descend(point, most_down, True, (0.01, 2e-4)))
 
-        def loss_and_excess(point: Array) -> tuple[float, float]:
-            score = self._score(self._at(point), True)
+        def loss_and_excess(careful: bool, point: Array) -> tuple[float, float]:
+            score = self._score(self._at(point), careful)
             return score.loss, score.excess(most_down) if most_down < 1 else -1.0
 
-        return self._at(settle_in_noise(loss_and_excess, point, 0.06, to_beat))
+        if to_beat == np.inf:
+            return self._at(settle_in_noise(partial(loss_and_excess, True), point, _RADIUS))
+        point = settle_in_noise(partial(loss_and_excess, False), point, _RADIUS)
+        is_close = loss_and_excess(True, point)[0] < to_beat + _IN_THE_RACE
+        return self._at(settle_in_noise(partial(loss_and_excess, True), point, _RADIUS, rounds=int(is_close)))
 
     def rough(self, most_down: float) -> tuple[Policy, tuple[float, float]]:
         """Settings near the best, for a part of the work, and their rank."""

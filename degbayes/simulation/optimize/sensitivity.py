@@ -150,7 +150,7 @@ def surfaces_around(case: Case, chosen: Policy, seed: int) -> Iterator[xr.Datase
 
     names = list(chosen.searched)
     grids = [{name: values(name, 11 if chosen.needs_signal or scorer.simulates else 41)} for name in names]
-    for axes in grids + [{name: values(name, 7) for name in names}] * (len(names) == 2):
+    for axes in grids + [{name: values(name, 5 if scorer.simulates else 7) for name in names}] * (len(names) == 2):
         rows = [row(**dict(zip(axes, point, strict=True))) for point in product(*axes.values())]
         if np.isfinite(rows).any():
             yield as_dataset(system, chosen, axes, rows)
