@@ -341,7 +341,7 @@ def learns_threshold(model: Model) -> bool:
 
 def times_failures(model: Model) -> bool:
     """Whether its likelihood has the density of the time to a failure with no reading."""
-    return not (is_sum(model) or model.correlated or learns_threshold(model))
+    return not (model.correlated or learns_threshold(model))
 
 
 def has_uncertain_threshold(model: Model) -> bool:

@@ -4,6 +4,7 @@ from statistics import NormalDist
 
 import numpy as np
 import pandas as pd
+import pytensor
 import pytest
 from pytest import approx
 from scipy import stats
@@ -11,6 +12,7 @@ from scipy.integrate import quad
 from support import law, table
 
 import degbayes as db
+from degbayes.inference.preparation import prepare
 
 GAINS = np.array([0.4, 0.02, 2.9, 7.5])
 STEPS = table([1, 2, 3, 4], [np.cumsum(GAINS)])
@@ -119,3 +121,78 @@ def test_a_stress_and_a_spread_of_speeds_are_recovered_under_shocks():
     assert (effect.mean, effect.sd) == pytest.approx((line.slope, line.stderr), abs=0.07)
     lives = db.decide(fit.system(200), fit.data, db.FailurePolicy()).set_index("unit")["remaining_life_median"]
     assert lives[[f"u{k}" for k in range(8)]].median() > lives[[f"u{k}" for k in range(8, 16)]].median()
+
+
+def paths(wear, size, units, steps, step):
+    """Levels on a grid, as (unit, step), and the highest by the end of each step."""
+    generator, shape = np.random.default_rng(0), (units, steps)
+    count, size_shape = generator.poisson(0.3 * step, shape), size.get("cv", 1) ** -2
+    damage = 2.0 * count if size["law"] == "fixed" else generator.gamma(count * size_shape, 2 / size_shape)
+    gain = 0.5 * step * bool(wear) + np.zeros(shape)
+    if wear in ("gamma", "wiener"):
+        gain = law(wear, 0.5 * step, 0.16 * step).rvs(shape, random_state=generator)
+    level = (gain + damage).cumsum(axis=1)
+    if wear != "wiener":
+        return level, level
+    fall = (np.sqrt(gain**2 + 0.32 * step * generator.exponential(size=shape)) - gain) / 2  # From the bridge's peak.
+    return level, np.maximum.accumulate(level + fall, axis=1)
+
+
+@pytest.mark.parametrize("wear", [None, "drift", "gamma", "wiener"])
+@pytest.mark.parametrize("size", [{"law": "fixed"}, {"law": "exponential"}, {"law": "gamma", "cv": 0.3}])
+def test_the_times_of_failure_have_the_law_of_simulated_lives(wear, size):
+    parts = [SHOCKS | {"size": size | {"mean": 2}}]
+    parts += [{"process": wear, "drift": 0.5} | ({} if wear == "drift" else {"sigma": 0.4})] if wear else []
+    failed = (paths(wear, size, 60_000, 20, 0.25)[1] > 5.1).mean(axis=0)
+
+    def chance(censored, **keys):
+        data = db.read(pd.DataFrame({"time": [4.0], "censored": censored}))
+        return np.exp(prepare(db.Model(origin=0, parts=parts), data, 5.1, **keys).log_likelihood(np.empty((0, 1)))[0])
+
+    assert (chance(0, hidden_failures=True), chance(1)) == approx((failed[15], 1 - failed[15]), abs=0.007)
+    assert chance(0) == approx((failed[16] - failed[14]) / 0.5, rel=0.06)
+
+
+def test_the_shocks_that_end_lives_are_not_lost():
+    level, rows = paths(None, {"law": "exponential"}, 300, 5000, 0.02)[0], []
+    for unit, end in enumerate((level > 10).argmax(axis=1) + 1):
+        rows += [(unit, k * 0.02, level[unit, k - 1], "") for k in range(150, end, 150)]
+        rows.append((unit, (end - 0.5) * 0.02, np.nan, "failure"))
+    data = pd.DataFrame(rows, columns=["unit", "time", "value", "event"])
+    fit = db.fit(db.Model("shocks", size={"law": "exponential"}, origin=0), data, threshold=10, method="mle")
+    assert [fit.parameters[path].mean for path in ("rate", "size.mean")] == approx([0.3, 2], rel=0.07)
+    assert not any("not fitted" in warning for warning in fit.warnings)
+
+
+ENDS = pd.DataFrame({"unit": ["u0", "a", "b"], "time": [5.5, 9, 6], "event": ["failure", "failure", "retired"]})
+LIVES = pd.DataFrame(
+    {"time": [7, 9, 12, 8.0], "censored": [0, 0, 0, 1], "entry": [0, 4, 0, 2], "after": [0, 5, None, None]}
+)
+GAMMA_SIZES = {"process": "shocks", "size": {"law": "gamma"}}
+
+
+@pytest.mark.parametrize(
+    ("keys", "data", "hidden"),
+    [
+        ({"parts": [GAMMA_SIZES, {"process": "gamma"}], "stress": {"load": {"law": "power", "use": 1}}}, None, False),
+        ({"parts": [GAMMA_SIZES | {"trend": "power"}, {"process": "wiener"}], "unit_cv": 1e-5}, None, True),
+        ({"parts": [{"process": "shocks", "size": {"law": "fixed"}}, {"process": "gamma"}]}, None, False),
+        (GAMMA_SIZES, LIVES, False),
+    ],
+)
+def test_the_graph_has_the_quick_likelihood_of_the_ends_and_a_gradient(keys, data, hidden):
+    rows = pd.concat([STEPS.assign(event="", load=1.0), ENDS.assign(load=[1.0, 2, 3])])
+    model, data = db.Model(origin=0, **keys), db.read(rows, value="value") if data is None else db.read(data)
+    posterior = prepare(model, data, 13.0, hidden)
+    with pytensor.config.change_flags(mode="FAST_COMPILE", cxx=""):
+        graph = db.build(model, data, threshold=13, hidden_failures=hidden)
+        density = graph.compile_fn(
+            [graph.logp([*graph.observed_RVs, *graph.potentials]), graph.dlogp()], inputs=graph.value_vars
+        )
+        start = graph.initial_point()
+    space = posterior.space
+    for point in space.centre() + np.random.default_rng(0).normal(0, 0.4, (3, space.size)):
+        at = {graph.rvs_to_values[graph[path]].name: x for path, x in space.unconstrained(point).items()}
+        value, gradient = density(start | at)
+        assert value == approx(posterior.log_likelihood(point[:, None])[0], abs=1e-4)
+        assert np.isfinite(gradient).all()

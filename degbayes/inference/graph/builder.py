@@ -10,13 +10,16 @@ import pytensor.tensor as pt
 
 from degbayes.data.steps import Steps
 from degbayes.estimate import Array
+from degbayes.inference.graph.shocks import sum_at
 from degbayes.inference.likelihood import Likelihood, Values
 from degbayes.model.model import effects_at, stresses_at
 from degbayes.prognosis.filters import layout
+from degbayes.system.compound.sums import Sum
 from degbayes.system.effects import Gauge
 from degbayes.system.effects.onset import since_onset
 from degbayes.system.effects.sped_age import equivalent_start_ages
 from degbayes.system.effects.wander import Wander
+from degbayes.system.processes import Process
 
 _STARTS = {"origin": layout.FROM_ORIGIN, "reset": layout.FROM_RESET, "share": layout.FROM_SHARE}
 
@@ -37,6 +40,11 @@ class GraphBuilder:
         self.onset: Any = None  # Of each life, if the model has one.
         self.life_speed: Any = 1.0
         self.expected_speed: Any = 1.0  # Of each life, before its own unit effect.
+
+    @cached_property
+    def process(self) -> Process:
+        template = self.likelihood.template.process
+        return sum_at(template, self.values) if isinstance(template, Sum) else self.likelihood.process_at(self.values)
 
     def starts_from(self, what: str) -> Array:
         return self.mode == _STARTS[what]
@@ -99,7 +107,7 @@ class GraphBuilder:
 
         A step before the onset keeps its wait, so that its gain has a distribution, though that gain is not used.
         """
-        process, speed, (age, wait, _) = self.likelihood.process_at(self.values), self.speed(steps), self.worn(steps)
+        process, speed, (age, wait, _) = self.process, self.speed(steps), self.worn(steps)
         wait = wait if self.onset is None else pt.where(wait > 0, wait, steps.wait)
         clock = process.unclipped_step(age, wait, speed, pt)
         return process.drift * clock, process.variance(clock, wait)

@@ -15,6 +15,8 @@ from degbayes.inference.graph import volterra
 from degbayes.inference.graph.distributions import draw_passage
 from degbayes.inference.graph.variables import double, observe
 from degbayes.prognosis.lifetime.passage import passage
+from degbayes.prognosis.likelihood import shock_passage
+from degbayes.system.compound.sums import Sum
 from degbayes.system.processes import Process, hitting
 
 
@@ -25,11 +27,14 @@ def log_likelihood(
 
     `after` is needed if any is interval-censored: it is how far into the interval its unit still worked.
     """
-    process = process.with_numbers({name: double(value) for name, value in process.numbers.items()})
+    if not isinstance(process, Sum):
+        process = process.with_numbers({name: double(value) for name, value in process.numbers.items()})
     distance, speed, age, wait = map(double, (distance, speed, age, wait))
     reachable = pt.where(distance > 0, distance, 1.0)
 
     def logs_at(wait: Any) -> hitting.Logs:
+        if isinstance(process, Sum):
+            return shock_passage.passage_logs(process, reachable, speed, age, wait, pt)
         if process.has_passage_law:
             return process.passage_logs(law, reachable, speed, age, wait, pt)
         log_density, log_cdf, log_sf = volterra.passage_logs(process, reachable, speed, age, wait)

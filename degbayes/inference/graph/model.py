@@ -103,7 +103,10 @@ def _check_pooled_rows(likelihood: Likelihood) -> None:
 def _add_shocks(graph: GraphBuilder, process: Sum) -> None:
     steps = graph.steps.take(graph.steps.counted)
     seen = {"age": steps.start_age, "wait": steps.wait, "gain": steps.gain, "speed": graph.speed(steps)}
-    observe_shock_gains("gain", process, graph.values, **seen, dims=graph.dims("step", steps))
+    if len(steps.row):
+        observe_shock_gains("gain", process, graph.values, **seen, dims=graph.dims("step", steps))
+    if graph.likelihood.has_failure_times:
+        _add_failure_times(graph, None)
 
 
 def _add_wear(graph: GraphBuilder, speed: SpeedFunction | None) -> Any:
@@ -188,7 +191,7 @@ def _add_failure_times(graph: GraphBuilder, level: Any) -> None:
             pm.Potential("survived", pm.logcdf(pm.Normal.dist(), distance / sd) * (failures.mode == layout.FROM_LAST))
         sd = pt.sqrt(sd**2 + values.get("origin_sd", 0.0) ** 2 * (failures.mode == layout.FROM_ORIGIN))
         distance = pm.TruncatedNormal("distance", distance, sd, lower=0, dims=graph.dims("new_life", steps))
-    if likelihood.template.ages_unevenly or graph.modes:
+    if likelihood.template.ages_unevenly or graph.modes or isinstance(graph.process, Sum):
         _add_failure_terms(graph, distance)
     else:
         _observe_failure_times(graph, distance)
@@ -198,7 +201,7 @@ def _add_failure_times(graph: GraphBuilder, level: Any) -> None:
 
 def _observe_failure_times(graph: GraphBuilder, distance: Any) -> None:
     likelihood, failures = graph.likelihood, graph.likelihood.observations.failure_times
-    steps, process = failures.steps, likelihood.process_at(graph.values)
+    steps, process = failures.steps, graph.process
     speed, age = graph.speed(steps), graph.worn(steps)[0]
     if not process.has_signal:
         age = virtual_age(graph.values.get("repair.age_kept"), age, steps.wait, pt)
@@ -229,9 +232,7 @@ def _add_failure_terms(graph: GraphBuilder, distance: Any) -> None:
     age, wait, rate = graph.worn(steps)
     earlier = graph.worn(replace(steps, wait=last_working(failures)))[1]
     wait, earlier = (pt.maximum(part, 1e-9 * steps.wait) for part in (wait, earlier))
-    term = partial(
-        log_likelihood, likelihood.process_at(graph.values), law, distance=distance, speed=graph.speed(steps), age=age
-    )
+    term = partial(log_likelihood, graph.process, law, distance=distance, speed=graph.speed(steps), age=age)
     terms = term(wait=wait, kind=kind, after=earlier if (kind == hitting.BETWEEN).any() else None)
     terms += pt.log(rate) * (kind == hitting.DENSITY)
     if graph.modes:
@@ -253,7 +254,7 @@ def _favour_slow_survivors(graph: GraphBuilder) -> None:
     distance = graph.scale.forward(steps.level, pt) - graph.scale.forward(steps.before, pt)
     rows = {"age": steps.start_age, "wait": steps.wait}
     survival = log_likelihood(
-        likelihood.process_at(graph.values),
+        graph.process,
         likelihood.observations.law(likelihood.template),
         **{name: np.tile(column, len(scores) + 1) for name, column in rows.items()},
         distance=pt.tile(distance, len(scores) + 1),

@@ -21,13 +21,17 @@ def observe_shock_gains(
     name: str, template: Sum, values: Mapping[str, Any], *, age: Any, wait: Any, gain: Any, dims: Any, speed: Any = 1.0
 ) -> TensorVariable:
     """Add the observed gains to the model in context. `values` replaces the template's numbers, by their paths."""
+    form, moments = step_law(sum_at(template, values), double(age), double(wait), speed, pt)
+    return observe(name, "CompoundPoisson", _ShockGain(form, SAME * np.abs(gain).max()), [*moments], gain, dims)
+
+
+def sum_at(template: Sum, values: Mapping[str, Any]) -> Sum:
     summed = any(path.startswith("parts.") for path in values)
     parts = {
         index: _filled(part, _under(f"parts.{index}." if summed else "", values))
         for index, part in template.by_index.items()
     }
-    form, moments = step_law(unchecked(template, by_index=parts), double(age), double(wait), speed, pt)
-    return observe(name, "CompoundPoisson", _ShockGain(form, SAME * np.abs(gain).max()), [*moments], gain, dims)
+    return unchecked(template, by_index=parts)
 
 
 def _under(prefix: str, values: Mapping[str, Any]) -> dict[str, Any]:

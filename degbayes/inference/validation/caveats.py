@@ -7,7 +7,7 @@ import numpy as np
 from degbayes.inference.likelihood import Likelihood
 from degbayes.inference.validation.onset import onset_warnings
 from degbayes.model.fit import Fit
-from degbayes.model.model import graph_only, is_sum, learns_threshold
+from degbayes.model.model import graph_only, learns_threshold
 from degbayes.prognosis.filters import layout
 from degbayes.prognosis.likelihood.failure_times import ends_an_interval, hidden_failure_warnings
 from degbayes.prognosis.likelihood.history import STRESSES
@@ -38,9 +38,7 @@ def likelihood_warnings(likelihood: Likelihood, threshold: float | str | None) -
         timed &= ~np.isin(data.life, steps.life)
     if not system.correlated and (unused := int(timed.sum()) - np.count_nonzero(observations.failure_times.steps.wait)):
         cause = (
-            "shocks and sums have no likelihood for them"
-            if is_sum(likelihood.model)
-            else "the threshold is learnt only from lives that were read"
+            "the threshold is learnt only from lives that were read"
             if learns_threshold(likelihood.model)
             else (
                 "no threshold is given"

@@ -43,10 +43,11 @@ def check_failures(likelihood: Likelihood) -> None:
         return
     data, repair, process = observations.data, system.repair, system.process
     again, every = failures.mode == layout.FROM_RESET, np.ones(len(failures.mode), dtype=bool)
+    single = every & (not is_sum(likelihood.model))
     if not process.stationary:
         failures.steps.check_ages("a curved trend")
     refusals = {
-        "but the drift process has no law for failure times. Use another process": every & (not process.diffuse),
+        "but the drift process has no law for failure times. Use another process": single & (not process.diffuse),
         "which counts from new, but the origin is unknown. State origin under [model]": (
             failures.mode != layout.FROM_LAST
         )
@@ -56,7 +57,7 @@ def check_failures(likelihood: Likelihood) -> None:
         "after a repair whose reset is at or past the threshold. Bring reset back": again & (failures.steps.gain <= 0),
         "after a repair, but repeated failures take only reset and factor under [model.repair]. Remove the rest": again
         & (repair.random or (repair.moves_level and repair.reset is None)),
-        'but under a curved trend with hidden speeds or levels that needs diffusion = "trend". Set it': every
+        'but under a curved trend with hidden speeds or levels that needs diffusion = "trend". Set it': single
         & (not (process.has_passage_law or (system.plain and not system.ages_unevenly))),
         "after a repair, but repeated failures take no onset or wander. Remove that": again & system.ages_unevenly,
     }

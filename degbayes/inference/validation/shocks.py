@@ -26,11 +26,7 @@ def has_likelihood(likelihood: Likelihood) -> bool:
 
 
 def check_shocks(likelihood: Likelihood) -> None:
-    free, data = likelihood.free, likelihood.data
-    if data.has_failure_table:
-        raise DegbayesError(
-            f"{data.source}: shocks and sums are fitted to readings, not to failure times. Use another process."
-        )
+    free = likelihood.free
     if (free or likelihood.model.groups) and not has_likelihood(likelihood):
         raise DegbayesError(
             f"{', '.join(free) or 'The speeds of groups'} cannot be learnt under this model. {SUMS_THAT_FIT} Use that "

@@ -17,7 +17,9 @@ from degbayes.numerics import draws
 from degbayes.numerics.quadrature import positive_normal_rule
 from degbayes.prognosis.filters import layout
 from degbayes.prognosis.lifetime.passage import passage
+from degbayes.prognosis.likelihood import shock_passage
 from degbayes.prognosis.likelihood.history import REPAIRS, WAIT, History, distinct_rows
+from degbayes.system.compound.sums import Sum
 from degbayes.system.effects.repair import last_unseen_repair
 from degbayes.system.effects.sampled_speeds import SampledSpeeds
 from degbayes.system.lives import Modes
@@ -178,6 +180,8 @@ def interval_terms(
     log_rate = np.log(np.maximum(worn(1.0001 * wait) - worn(0.9999 * wait), 1e-300) / (2e-4 * wait)) if clock else 0.0
 
     def logs_at(time: Array, distance: Array) -> hitting.Logs:
+        if isinstance(process, Sum):
+            return shock_passage.passage_logs(process, distance, speed, age, time, np)
         if not process.has_passage_law:
             return _by_volterra(system, intervals, distance, speed, time[:, :1])
         return process.passage_logs(law, distance, speed, age, np.maximum(worn(time), 1e-9 * time))
@@ -200,8 +204,7 @@ def interval_terms(
     if not (sd := distance_sds(system, intervals)).any():
         return terms_at(distance)
     # The terms peak, or step, where the mean wear covers the distance. Volterra's curves must share their distances.
-    step = process.step(age, worn(wait), speed)
-    focus = (process.drift * step, np.sqrt(process.variance(step, worn(wait))))
+    focus = (process.cumulant(1, age, worn(wait), speed), np.sqrt(process.cumulant(2, age, worn(wait), speed)))
     rule = positive_normal_rule(distance, sd, *(focus if process.has_passage_law else (distance, np.inf)))
     total = np.array(-np.inf)
     for node, weight in zip(*rule, strict=True):

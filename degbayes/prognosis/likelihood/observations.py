@@ -23,7 +23,7 @@ from degbayes.prognosis.likelihood.history import History
 from degbayes.prognosis.likelihood.life_laws import speed_terms
 from degbayes.prognosis.likelihood.mode_ends import ModeEnds
 from degbayes.prognosis.likelihood.onset import onset_log_likelihood
-from degbayes.prognosis.likelihood.shocks import shock_log_likelihood
+from degbayes.prognosis.likelihood.shocks import Terms, gain_terms, over_lives
 from degbayes.system.compound.sums import Sum
 from degbayes.system.lives import LifeLaw
 from degbayes.system.processes import hitting
@@ -192,19 +192,19 @@ class Observations:
     def by_unit(self, system: System, fineness: float = 1.0) -> Array:
         """The log likelihood, as (unit, draw), not yet times `counts`. A `fineness` of 0 is a quick approximation."""
         total, history = np.zeros((len(self.units), system.draws)), self.readings
+        if len(self.last_rows):
+            np.add.at(total, np.searchsorted(self.units, self.data.unit[self.last_rows]), self._of_modes(system))
+        if isinstance(system.process, Sum):
+            return total + self._of_sum(system)
         if system.correlated:
             lives = self.path_lives(system)
             np.add.at(total, np.searchsorted(self.units, self.data.unit[lives.last_row]), lives.log_likelihood(system))
-        elif isinstance(system.process, Sum):
-            np.add.at(total, np.searchsorted(self.units, history.unit), shock_log_likelihood(system, history))
         elif len(history.mode) and system.onset:
             np.add.at(total, np.searchsorted(self.units, history.unit), onset_log_likelihood(system, history, fineness))
         elif len(history.mode):
             by_laplace = self.likelihood == "laplace" and system.repair.random
             terms = laplace(system, history) if by_laplace else life_log_likelihood(system, history, fineness)
             np.add.at(total, np.searchsorted(self.units, history.unit), terms)
-        if len(self.last_rows):
-            np.add.at(total, np.searchsorted(self.units, self.data.unit[self.last_rows]), self._of_modes(system))
         timed, late = self.failure_times, self.late_entries
         follows = timed.mode == layout.FROM_LAST
         for sign, intervals, kinds in (
@@ -216,6 +216,27 @@ class Observations:
                 np.add.at(
                     total, np.searchsorted(self.units, intervals.unit), sign * self._timed(system, intervals, kinds)
                 )
+        return total
+
+    def _of_sum(self, system: System) -> Array:
+        """(unit, draw). The chance of surviving to a late entry is an integral of its own, which divides the life's."""
+
+        def ends(intervals: History, kinds: Array) -> Terms:
+            return lambda drawn, speed: failure_times.interval_terms(
+                drawn, intervals, kinds, self.law(drawn), speed, failure_times.distances(drawn, intervals)
+            )
+
+        read, timed, late = self.readings, self.failure_times, self.late_entries
+        rows = np.append(read.steps.row, timed.steps.row)
+        _, first, life = np.unique(self.data.life[rows], return_index=True, return_inverse=True)
+        parts = [gain_terms(read, life), (life[len(read.mode) :], ends(timed, self.kinds))]
+        total = np.zeros((len(self.units), system.draws))
+        np.add.at(
+            total, np.searchsorted(self.units, self.data.unit[rows[first]]), over_lives(system, len(first), parts)
+        )
+        if count := len(late.mode):
+            survival = over_lives(system, count, [(np.arange(count), ends(late, np.full(count, hitting.SHORT)))])
+            np.add.at(total, np.searchsorted(self.units, late.unit), -survival)
         return total
 
     def _timed(self, system: System, intervals: History, kinds: Array) -> Array:

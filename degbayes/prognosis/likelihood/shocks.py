@@ -5,7 +5,7 @@ one-peaked integral, taken by the trapezoid rule on a variable that crowds the n
 or PyTensor. A branch that is not taken is given harmless numbers, so that gradients stay finite.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -38,20 +38,34 @@ def can_fit(system: System) -> bool:
     return len(shocks) == 1 and len(wear) == len(sources) - 1 <= 1 and not hidden
 
 
+type Terms = Callable[[System, Array], Array]
+"""Takes a system and a speed for each (step, draw), and gives each step's log likelihood."""
+
+
 def shock_log_likelihood(system: System, history: History) -> Array:
     """(life, draw), with each unit's speed integrated out."""
-    life = (np.cumsum(history.steps.first) - 1)[history.steps.counted]
+    return over_lives(system, len(history.unit), [gain_terms(history, np.cumsum(history.steps.first) - 1)])
+
+
+def gain_terms(history: History, life: Array) -> tuple[Array, Terms]:
+    """The `life` of each step that counts, and their terms."""
+    return life[history.steps.counted], lambda system, speed: step_terms(system, history, speed)[0]
+
+
+def over_lives(system: System, lives: int, parts: Sequence[tuple[Array, Terms]]) -> Array:
+    """(life, draw). Each of `parts` has the life of each of its steps. A life's steps share its speed."""
 
     def at_speeds(log_speed: Array) -> Array:
         repeated = draws.take(system, np.repeat(np.arange(system.draws), log_speed.shape[2]))
         flat = log_speed.reshape(len(log_speed), -1).clip(-5, 5)
         total = np.zeros(flat.shape)
-        np.add.at(total, life, step_terms(repeated, history, np.exp(flat[life]))[0])
+        for life, terms in (part for part in parts if len(part[0])):
+            np.add.at(total, life, terms(repeated, np.exp(flat[life])))
         return total.reshape(log_speed.shape)
 
     if not system.units_differ:
-        return at_speeds(np.zeros((len(history.unit), system.draws, 1)))[..., 0]
-    return over_speed(at_speeds, len(history.unit), np.log1p(system.unit_cv**2) + np.full(system.draws, 1e-16))[0]
+        return at_speeds(np.zeros((lives, system.draws, 1)))[..., 0]
+    return over_speed(at_speeds, lives, np.log1p(system.unit_cv**2) + np.full(system.draws, 1e-16))[0]
 
 
 def step_terms(system: System, history: History, speed: Draws = 1.0) -> tuple[Array, Array]:
@@ -162,8 +176,13 @@ def with_shocks(form: Form, moments: Moments, count: Any, gain: Any, slack: Any,
             lambda: _log_gamma(gain - mean, *amount, xp),
             xp,
         )
-    poisson = count * xp.log(xp.where(expected > 0, expected, 1.0)) - expected - _gammaln(count + 1.0, xp)
-    return xp.where(expected > 0, term + poisson, -np.inf)
+    return term + log_poisson(count, expected, xp)
+
+
+def log_poisson(count: Any, expected: Any, xp: Any) -> Any:
+    """For a `count` of at least 1."""
+    log = count * xp.log(xp.where(expected > 0, expected, 1.0)) - expected - _gammaln(count + 1.0, xp)
+    return xp.where(expected > 0, log, -np.inf)
 
 
 def _either(form: Form, variance: Any, diffuse: Callable[[Any], Any], certain: Callable[[], Any], xp: Any) -> Any:
