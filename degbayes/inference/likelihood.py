@@ -59,6 +59,7 @@ class Likelihood:
         """The parameters that it depends on. None stands for a default prior."""
         readings, failures = self.observations.readings, self.observations.failure_times
         mode = np.append(readings.mode, failures.mode)
+        has_ends = bool(self.model.correlated or self.model.modes) or self.observations.ends_teach_wear
         matters = {
             "origin": bool(self.model.measurement_sd) and (mode == layout.FROM_ORIGIN).any(),
             "origin_sd": (mode == layout.FROM_ORIGIN).any(),
@@ -69,8 +70,8 @@ class Likelihood:
             "repair.efficiency": (mode == layout.FROM_SHARE).any(),
             "measurement_sd": len(readings.mode),
             # Otherwise they are drawn afterwards, given the rest.
-            "threshold": bool(self.model.correlated or self.model.modes),
-            "threshold_sd": bool(self.model.correlated or self.model.modes) or len(failures.mode),
+            "threshold": has_ends,
+            "threshold_sd": has_ends or len(failures.mode),
             "outliers": False,  # The errors have been set aside.
         }
         stated = parameters(self.model, defaults=False).items()
@@ -226,7 +227,8 @@ class Likelihood:
 
     @property
     def _by_sums(self) -> bool:
-        return self.independent_gains and not (self.has_failure_times or self.template.modes)
+        has_ends = self.has_failure_times or self.template.modes or self.observations.ends_teach_wear
+        return self.independent_gains and not has_ends
 
     @property
     def terms(self) -> int:

@@ -1,81 +1,28 @@
 """The threshold and its sd, drawn given the other parameters.
 
 The readings teach those as if no life had ended, which is right wherever they show the true levels. Behind a gauge, the
-ends of the lives also say a little of the wear. The graph keeps that, and this accelerator leaves it out.
+ends of the lives also say a little of the wear. The graph keeps that, and this accelerator leaves it out. A failure
+with no reading says much more, so with one of those the threshold is in the quick likelihood instead.
 """
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import xarray as xr
 from scipy.special import log_ndtr, softmax
 
-from degbayes.data.limits import thresholds_of
-from degbayes.estimate import Array, Draws
+from degbayes.estimate import Array
 from degbayes.inference.completion import sampled, sampled_given
-from degbayes.inference.likelihood import Likelihood, Values
+from degbayes.inference.likelihood import Values
 from degbayes.inference.mode import find_modes
 from degbayes.inference.parameter_space import as_dataset
 from degbayes.inference.posterior import Posterior
-from degbayes.model.model import is_sum
 from degbayes.numerics import draws
-from degbayes.prognosis.filters.driver import filter_for, run_filter
-from degbayes.prognosis.likelihood.life_ends import LifeEnds, Reach, pooled_moments
+from degbayes.prognosis.likelihood.life_ends import LifeEnds, Reach, pools_gains
 
 _PARTICLES, _MOST_ON_A_LATTICE, _TERMS_AT_ONCE = 48, 3000, 1_000_000
-_NEAREST = 0.05  # As a share of the readings' span, how near the origin a learnt threshold may lie.
-
-
-def life_ends(likelihood: Likelihood) -> LifeEnds:
-    return LifeEnds.of(likelihood.template, likelihood.steps, likelihood.observations.hidden_failures)
-
-
-def level_terms(posterior: Posterior, ends: LifeEnds, reach: Reach, values: Values, xp: Any, log_cdf: Any) -> Any:
-    """Each life's log likelihood at these `values` of the threshold and its sd, in NumPy or in PyTensor."""
-    direction, data = ends.final.direction, ends.final.data
-    if "threshold" not in values:
-        stated = np.broadcast_to(np.asarray(thresholds_of(data, posterior.threshold)), len(data))[ends.final.row]
-        return ends.log_terms(reach, direction * stated, values["threshold_sd"], xp, log_cdf)
-    mean = direction * values["threshold"]
-    terms = ends.log_terms(reach, mean, values.get("threshold_sd", 0.0), xp, log_cdf)
-    return xp.where(mean > ends.origin + _NEAREST * ends.rise, terms, -np.inf)
-
-
-def _reach(likelihood: Likelihood, ends: LifeEnds, values: Values) -> Reach:
-    """At one value of each parameter."""
-    system, history = likelihood.system_at(values), likelihood.observations.without_groups.readings
-    level, variance, speed = ends.final.level, system.gauge.variance, np.ones(len(ends.last))
-    if is_sum(likelihood.model) or system.onset:
-        return ends.reach(level, variance, *pooled_moments(likelihood.steps, ends), system.scale, np)
-    system = system.in_unknown_groups()
-    if not system.plain:
-        using = filter_for(system, history, rough=len(history.mode) > _MOST_ON_A_LATTICE)
-        filtered = run_filter(system, history, np.zeros(_PARTICLES, int), using, chances=draws.strata(_PARTICLES))
-        followed = np.isfinite(filtered.level + filtered.speed).all(axis=1)
-        speed = np.where(followed, filtered.speed.mean(axis=1), 1.0)
-        if not system.reads_exactly:
-            level = np.where(followed, filtered.level.mean(axis=1), level)
-            variance = np.where(followed, filtered.level.var(axis=1), variance)
-    process, final = system.process, ends.final
-    clock = process.step(
-        final.start_age, final.wait, speed * likelihood.speed(values, history.drivers[ends.last].T, np)
-    )
-    gain, gain_variance, slope = process.drift * clock, process.variance(clock, final.wait), system.scale.slope(level)
-    lag = _lag_at_failure(variance * slope**2, gain, gain_variance, ends.monotone) * (ends.failed & ~ends.unread)
-    return ends.reach(level + lag / slope, variance, gain, gain_variance, system.scale, np)
-
-
-def _lag_at_failure(variance: Array, gain: Draws, gain_variance: Draws, monotone: bool) -> Array:
-    """How far a filter, which knows nothing of the failure, lies behind the true level then.
-
-    A life fails in a step with a chance in proportion to its gain. So the level moves by its covariance with that gain,
-    over the gain's mean. Noise that outruns the drift can only move it by a little more than the filter's own sd.
-    """
-    jump = gain_variance / np.maximum(gain, 1e-300)
-    lag = jump * variance / (variance + gain_variance + monotone * jump**2 + 1e-300)
-    return lag if monotone else lag / np.sqrt(1 + lag**2 / (2.5 * variance + 1e-300))
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,15 +35,19 @@ class FailureLevels:
 
     @classmethod
     def of(cls, posterior: Posterior, values: Values) -> Self:
-        ends, medians = life_ends(posterior.likelihood), {path: float(np.median(x)) for path, x in values.items()}
+        observations = posterior.likelihood.observations
+        system = posterior.likelihood.system_at({path: float(np.median(x)) for path, x in values.items()})
+        ends, history = observations.life_ends(system), observations.without_groups.readings
+        rough = len(history.mode) > _MOST_ON_A_LATTICE
         with np.errstate(all="ignore"):
-            return cls(posterior, ends, _reach(posterior.likelihood, ends, medians))
+            return cls(posterior, ends, ends.filtered_reach(system.in_unknown_groups(), history, _PARTICLES, rough))
 
     def terms(self, values: Values) -> Array:
         """(point, life)."""
         columns = {path: np.reshape(x, (-1, 1)) for path, x in values.items()}
+        levels = columns.get("threshold"), columns.get("threshold_sd", 0.0)
         with np.errstate(all="ignore"):
-            return np.asarray(level_terms(self.posterior, self.ends, self.reach, columns, np, log_ndtr))
+            return np.asarray(self.ends.of_levels(self.reach, *levels, np, log_ndtr))
 
     def log_likelihood(self, values: Values) -> Array:
         size, at_once = max(map(np.size, values.values())), 1 + _TERMS_AT_ONCE // len(self.ends.last)
@@ -137,10 +88,17 @@ def with_threshold_drawn(posterior: Posterior, drawn: xr.Dataset, seed: int) -> 
     return drawn.assign(as_dataset(added, chains, length).drop_vars(["chain", "draw"]))
 
 
+def taught_by_ends(posterior: Posterior) -> list[str]:
+    """The paths that only the ends of the lives teach, where no mode may have ended them."""
+    likelihood = posterior.likelihood
+    space = posterior.space if likelihood.observations.ends_teach_wear else posterior.threshold_space
+    return [path for path in space.priors if path in ("threshold", "threshold_sd")]
+
+
 def threshold_notes(posterior: Posterior) -> Iterator[str]:
-    if not (paths := posterior.threshold_space.priors):
+    if not (paths := taught_by_ends(posterior)):
         return
-    ends = life_ends(posterior.likelihood)
+    ends = posterior.likelihood.observations.life_ends(posterior.likelihood.template)
     yield (
         f"The levels at which lives ended teach {' and '.join(paths)}: {ends.failed.sum():,} failed, and "
         f"{np.sum(~ends.failed):,} did not."
@@ -150,16 +108,16 @@ def threshold_notes(posterior: Posterior) -> Iterator[str]:
 
 
 def threshold_warnings(posterior: Posterior) -> Iterator[str]:
-    if not (paths := posterior.threshold_space.priors):
+    if not (paths := taught_by_ends(posterior)):
         return
-    ends = life_ends(posterior.likelihood)
+    ends = posterior.likelihood.observations.life_ends(posterior.likelihood.template)
     if (failed := int(ends.failed.sum())) < 5:
         yield (
             f"With {failed or 'no'} failure{'s' * (failed > 1)} among the readings, the priors largely decide "
             f"{' and '.join(paths)}. State what you know under [system]."
         )
-    if unread := int(np.sum(ends.failed & ends.unread)):
+    if (unread := int(np.sum(ends.failed & ends.unread))) and pools_gains(posterior.likelihood.template):
         yield (
-            f"Where a failure has no reading ({unread:,} here), its level is forecast from the reading before, as a "
-            "normal distribution. Its time teaches the threshold, and not the wear."
+            f"Under shocks or an onset, the time of a failure with no reading ({unread:,} here) teaches the threshold, "
+            "and not the wear, so lives may come out too long. State the threshold if you know it."
         )

@@ -47,7 +47,35 @@ def test_a_failure_with_no_reading_is_forecast_from_the_one_before():
     table = runs(300, 4)
     fit = db.fit(db.Model("gamma", **KNOWN), table.assign(value=table["value"].where(table["event"] == "")), draws=1000)
     assert [fit.parameters[path].mean for path in ("threshold", "threshold_sd")] == approx([12, 1.5], abs=0.12)
-    assert any("no reading" in warning for warning in fit.warnings)
+    assert not any("no reading" in warning for warning in fit.warnings)
+
+
+def unread(table):
+    return table.assign(value=table["value"].where(table["event"] == ""))
+
+
+def test_the_time_of_a_failure_with_no_reading_teaches_the_wear():
+    """The readings alone miss the quick gains that end lives, and make the drift 3% too low."""
+    table = runs(300, 8)
+    ends = table.groupby("unit").last()
+    fit = db.fit(db.Model("gamma", origin=0), unread(table), draws=1000)
+    assert fit.parameters["drift"].mean == approx(ends["value"].sum() / ends["time"].sum(), rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("stated", "keys"),
+    [(None, {"process": "gamma", "trend": "power"}), (12.0, {"process": "wiener", "threshold_sd": True})],
+)
+def test_the_graph_has_the_quick_likelihood_of_failures_with_no_reading(stated, keys):
+    model, data = db.Model(origin=0, **keys), db.read(unread(runs(8, 4, until=24)))
+    posterior = prepare(model, data, stated)
+    with pytensor.config.change_flags(mode="FAST_COMPILE", cxx=""):
+        graph = db.build(model, data, threshold=stated)
+        density = graph.compile_fn(graph.logp([graph["gain"], graph["life_ends"]]), inputs=graph.value_vars)
+    space = posterior.space
+    for point in posterior.modes[0].point + np.random.default_rng(0).normal(0, 0.2, (3, space.size)):
+        at = {graph.rvs_to_values[graph[path]].name: x for path, x in space.unconstrained(point).items()}
+        assert density(at) == approx(posterior.log_likelihood(point[:, None])[0])
 
 
 def test_wiener_lives_give_the_censored_normal_estimate():

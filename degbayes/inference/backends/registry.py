@@ -51,7 +51,7 @@ def _has_latent_factors(likelihood: Likelihood) -> bool:
     return (
         likelihood.latent_factors
         and bool(likelihood.template.process.sums)
-        and not likelihood.hidden_starts
+        and not (likelihood.hidden_starts or likelihood.observations.ends_teach_wear)
         and not (likelihood.has_failure_times and likelihood.template.thresholds_differ)
         and not (likelihood.model.effects or likelihood.model.groups or likelihood.model.modes)
         and not likelihood.template.ages_unevenly
@@ -69,6 +69,7 @@ def _has_gradient(likelihood: Likelihood) -> bool:
         or template.ages_unevenly
         or template.correlated
         or template.modes
+        or observations.ends_teach_wear
         or observations.readings.accumulates
         or (template.process.speeds_time and template.units_differ)
     ):

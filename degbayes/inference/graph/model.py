@@ -73,8 +73,8 @@ def build_graph(
             add_general_path(graph)
         else:
             level = _add_wear(graph, speed)
-        if posterior.threshold_space.size:
-            add_life_ends(graph, posterior, level)
+        if posterior.threshold_space.size or likelihood.observations.ends_teach_wear:
+            add_life_ends(graph, level)
         if graph.modes:
             add_modes_beside_wear(graph, graph.modes)
         for effect in graph.effects:

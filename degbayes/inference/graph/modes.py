@@ -24,6 +24,6 @@ def add_causes(graph: GraphBuilder, modes: Modes, speed: Any, age: Any) -> None:
 def add_modes_beside_wear(graph: GraphBuilder, modes: Modes) -> None:
     ends, values = graph.likelihood.observations.mode_ends(graph.likelihood.template), graph.values
     pm.Potential("modes_survived", graph.data.count[ends.row] * ends.of_lives(modes, pt))
-    if ends.place is not None and (ends.threshold is not None or "threshold" in values):
+    if ends.read and (ends.read.stated is not None or "threshold" in values):
         levels = (values.get("threshold"), values.get("threshold_sd"), graph.gauge.variance if graph.gauge else 0.0)
         pm.Potential("life_ends", ends.of_levels(modes, *levels, pt, lambda z: pm.logcdf(pm.Normal.dist(), z)))

@@ -6,15 +6,14 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from degbayes.inference.graph.builder import GraphBuilder
-from degbayes.inference.posterior import Posterior
-from degbayes.inference.threshold import level_terms, life_ends
 from degbayes.model.model import is_sum
 from degbayes.prognosis.likelihood.life_ends import pooled_moments
 
 
-def add_life_ends(graph: GraphBuilder, posterior: Posterior, level: Any) -> None:
+def add_life_ends(graph: GraphBuilder, level: Any) -> None:
     """Each life's own normal level is integrated out. `level` holds the true levels, where the graph has them."""
-    likelihood, ends = graph.likelihood, life_ends(graph.likelihood)
+    likelihood = graph.likelihood
+    ends = likelihood.observations.life_ends(likelihood.template)
     if level is None:
         last, variance = ends.final.level, graph.gauge.variance if graph.gauge else 0.0
     else:
@@ -23,7 +22,8 @@ def add_life_ends(graph: GraphBuilder, posterior: Posterior, level: Any) -> None
         pooled_moments(likelihood.steps, ends) if is_sum(likelihood.model) else graph.moments(ends.final)
     )
     reach = ends.reach(last, variance, mean_gain, gain_variance, graph.scale, pt)
-    terms = level_terms(posterior, ends, reach, graph.values, pt, lambda score: pm.logcdf(pm.Normal.dist(), score))
+    levels = graph.values.get("threshold"), graph.values.get("threshold_sd", 0.0)
+    terms = ends.of_levels(reach, *levels, pt, lambda score: pm.logcdf(pm.Normal.dist(), score))
     if level is not None and (broke := ends.failed & ~ends.unread & ~graph.steps.first[ends.last]).any():
         # The chance of failing in a step is in proportion to its gain. Exact readings make that factor a constant.
         gain = last - level[ends.last - 1]

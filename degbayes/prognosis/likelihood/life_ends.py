@@ -12,9 +12,15 @@ import numpy as np
 
 from degbayes.data.readings import FAILURE, REPAIR, Readings
 from degbayes.data.steps import Steps
-from degbayes.estimate import Array
+from degbayes.estimate import Array, Draws
+from degbayes.numerics import draws
+from degbayes.prognosis.filters.driver import filter_for, run_filter
+from degbayes.prognosis.likelihood.history import History
+from degbayes.system.compound.sums import Sum
 from degbayes.system.effects.transform import Scale
 from degbayes.system.system import System
+
+_NEAREST = 0.05  # As a share of the readings' span, how near the origin a learnt threshold may lie.
 
 
 class Reach(NamedTuple):
@@ -23,6 +29,8 @@ class Reach(NamedTuple):
     level: Any
     overshoot: Any
     variance: Any
+    log_rate: Any
+    """Of the level over the final step. It turns a density of the level into one of the time."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,9 +54,11 @@ class LifeEnds:
     origin: float
     rise: float
     monotone: bool
+    stated: Array | None
+    """Its threshold, unless that is learnt."""
 
     @classmethod
-    def of(cls, system: System, steps: Steps, hidden_failures: bool) -> Self:
+    def of(cls, system: System, steps: Steps, hidden_failures: bool, threshold: Draws | None) -> Self:
         data = steps.data
         first, last = np.flatnonzero(steps.first), np.flatnonzero(np.roll(steps.first, -1))
         read, repairs = steps.take(last), np.append(0, np.cumsum(data.event == REPAIR))
@@ -66,7 +76,9 @@ class LifeEnds:
         rise = float(np.ptp(np.append(steps.level, origin))) or 1.0
         peak = np.fmax(survived_levels(steps, system.reads_exactly), origin - 10 * rise)
         window = np.minimum(since_seen / wait, 1)
-        return cls(last, final, failed, unread, shown, window, peak, start, origin, rise, system.process.monotone)
+        stated = None if threshold is None else np.broadcast_to(threshold, len(data))[final.row]
+        monotone = system.process.monotone
+        return cls(last, final, failed, unread, shown, window, peak, start, origin, rise, monotone, stated)
 
     def reach(self, level: Any, variance: Any, gain: Any, gain_variance: Any, scale: Scale, xp: Any) -> Reach:
         """From the true level at the last reading with its variance, and the moments of the final step's gain.
@@ -91,7 +103,39 @@ class LifeEnds:
         top = scale.inverse(worn, xp)
         variance = (variance * scale.slope(level, xp) ** 2 + scatter) / scale.slope(top, xp) ** 2
         overshoot = top - scale.inverse(worn - overshoot, xp)
-        return Reach(xp.where(self.failed, top, xp.maximum(top, self.peak)), overshoot, variance)
+        log_rate = xp.log(gain / self.final.wait / scale.slope(top, xp))
+        return Reach(xp.where(self.failed, top, xp.maximum(top, self.peak)), overshoot, variance, log_rate)
+
+    def filtered_reach(self, system: System, history: History, particles: int, rough: bool) -> Reach:
+        """As (draw, life), from each life's speed and level given its readings, which are those of `history`."""
+        by_row, final = draws.take(system, (slice(None), None)), self.final  # type: ignore[arg-type]
+        level, variance = final.level, by_row.gauge.variance
+        speed, speed_cv = np.ones(1), np.zeros(1)
+        if pools_gains(system):
+            return self.reach(level, variance, *pooled_moments(history.steps, self), by_row.scale, np)
+        if not system.plain:
+            draw = np.repeat(np.arange(system.draws), particles)
+            chances = np.tile(draws.strata(particles), system.draws)
+            run = run_filter(system, history, draw, filter_for(system, history, rough), chances=chances)
+            speeds, levels = (x.reshape(len(x), system.draws, particles).T for x in (run.speed, run.level))
+            followed = np.isfinite(speeds + levels).all(axis=0)
+            speed = np.where(followed, speeds.mean(axis=0), 1.0)
+            speed_cv = np.where(followed, speeds.std(axis=0) / speed, 0.0)
+            if not system.reads_exactly:
+                level = np.where(followed, levels.mean(axis=0), level)
+                variance = np.where(followed, levels.var(axis=0), variance)
+        process, slope = by_row.process, by_row.scale.slope(level)
+        clock = process.step(final.start_age, final.wait, speed * history.step_timing(system)[2][self.last].T)
+        gain, gain_variance = process.drift * clock, process.variance(clock, final.wait)
+        lag = _lag_at_failure(variance * slope**2, gain, gain_variance, self.monotone) * (self.failed & ~self.unread)
+        variance = variance + self.unread * (speed_cv * gain / slope) ** 2
+        return self.reach(level + lag / slope, variance, gain, gain_variance, by_row.scale, np)
+
+    def of_levels(self, reach: Reach, learnt: Any, sd: Any, xp: Any, log_cdf: Callable[[Any], Any]) -> Any:
+        """Each life's log likelihood. Of a failure with no reading, what was seen is the time."""
+        mean = self.final.direction * (learnt if self.stated is None else self.stated)
+        terms = self.log_terms(reach, mean, sd, xp, log_cdf) + xp.where(self.failed & self.unread, reach.log_rate, 0.0)
+        return xp.where(mean > self.origin + _NEAREST * self.rise, terms, -np.inf) if self.stated is None else terms
 
     def log_terms(self, reach: Reach, mean: Any, sd: Any, xp: Any, log_cdf: Callable[[Any], Any]) -> Any:
         """(..., life), given the signed `mean` and the `sd` of the levels of failure, and the normal's `log_cdf`."""
@@ -102,6 +146,22 @@ class LifeEnds:
         density = upper + xp.log(-xp.expm1(lower - upper)) - xp.log(2 * half * spread)
         terms = xp.where(self.failed, density, log_cdf((mean - reach.level) / spread))
         return terms - log_cdf((mean - self.start) / spread)
+
+
+def _lag_at_failure(variance: Array, gain: Draws, gain_variance: Draws, monotone: bool) -> Array:
+    """How far a filter, which knows nothing of the failure, lies behind the true level then.
+
+    A life fails in a step with a chance in proportion to its gain. So the level moves by its covariance with that gain,
+    over the gain's mean. Noise that outruns the drift can only move it by a little more than the filter's own sd.
+    """
+    jump = gain_variance / np.maximum(gain, 1e-300)
+    lag = jump * variance / (variance + gain_variance + monotone * jump**2 + 1e-300)
+    return lag if monotone else lag / np.sqrt(1 + lag**2 / (2.5 * variance + 1e-300))
+
+
+def pools_gains(system: System) -> bool:
+    """Whether the final gains are forecast by `pooled_moments`, which no parameter changes."""
+    return isinstance(system.process, Sum) or bool(system.onset)
 
 
 def pooled_moments(steps: Steps, ends: LifeEnds) -> tuple[Array, Array]:

@@ -41,8 +41,6 @@ class ModeEnds:
     place: Array | None = None
     """Of each of `read`'s lives among these, or −1 if its level is not weighed."""
     reach: Reach | None = None
-    log_rate: Array | None = None
-    threshold: Array | None = None
 
     @classmethod
     def of(
@@ -60,7 +58,7 @@ class ModeEnds:
         ends = cls(row, entry, data.age[row], cause, blind & (data.age[row] > 0))
         if not len(steps.row) or (threshold is None and timed is not None):
             return ends
-        read = LifeEnds.of(system, steps, hidden)
+        read = LifeEnds.of(system, steps, hidden, threshold)
         place = np.searchsorted(data.life[row], read.final.life).clip(max=len(row) - 1)
         weighed = (data.life[row[place]] == read.final.life) & ((read.failed & failed[place]) | (timed is None))
         rate = recent_rates(steps, read.last)
@@ -71,8 +69,6 @@ class ModeEnds:
             read=read,
             place=np.where(weighed, place, -1),
             reach=reach,
-            log_rate=np.log(rate),
-            threshold=None if threshold is None else np.broadcast_to(threshold, len(data))[read.final.row],
         )
 
     def of_lives(self, modes: Modes, xp: Any) -> Any:
@@ -86,10 +82,10 @@ class ModeEnds:
         """For each of `read`'s lives. The threshold is the stated one, or else `learnt`. Its `sd` may be None."""
         read, place = self.read, self.place
         assert read and self.reach and place is not None
-        mean = read.final.direction * (learnt if self.threshold is None else self.threshold)
+        mean = read.final.direction * (learnt if read.stated is None else read.stated)
         sd = xp.sqrt((_SLACK * (mean - read.origin) if sd is None else sd) ** 2 + gauge_variance)
         terms = read.log_terms(self.reach, mean, sd, xp, log_cdf)
         survival = replace(read, failed=np.zeros(len(place), dtype=bool)).log_terms(self.reach, mean, sd, xp, log_cdf)
         age = np.maximum(self.age[place], 1e-3 * read.final.wait)
-        failure = modes.beside_wear(self.cause[place], age, age, terms + self.log_rate, survival, xp)
+        failure = modes.beside_wear(self.cause[place], age, age, terms + self.reach.log_rate, survival, xp)
         return xp.where(place < 0, 0.0, xp.where(read.failed, failure, terms))

@@ -20,6 +20,7 @@ from degbayes.prognosis.likelihood import failure_times
 from degbayes.prognosis.likelihood.general_path import PathLives
 from degbayes.prognosis.likelihood.hidden_starts import PARTICLES, particle_terms
 from degbayes.prognosis.likelihood.history import History
+from degbayes.prognosis.likelihood.life_ends import LifeEnds
 from degbayes.prognosis.likelihood.life_laws import speed_terms
 from degbayes.prognosis.likelihood.mode_ends import ModeEnds
 from degbayes.prognosis.likelihood.onset import onset_log_likelihood
@@ -29,7 +30,7 @@ from degbayes.system.lives import LifeLaw
 from degbayes.system.processes import hitting
 from degbayes.system.system import System
 
-_FAILURES_AT_ONCE = 100_000
+_FAILURES_AT_ONCE, _END_PARTICLES = 100_000, 8
 _LEAST_BLOCKS, _PIECES, _LEAST_PIECE = 12, 24, 4
 
 
@@ -45,6 +46,8 @@ class Observations:
     """Whether the times to failure are fitted."""
     last_rows: Array = field(default_factory=lambda: np.zeros(0, dtype=int))
     """Of each life, where there are failure modes beside the wear."""
+    ends_teach_wear: bool = False
+    """Whether the threshold is learnt together with the wear, because some failure has no reading."""
 
     @classmethod
     def of(
@@ -58,7 +61,17 @@ class Observations:
     ) -> Self:
         histories = History.of(system, data), failure_times.intervals_of(system, data, threshold if timed else None)
         last_rows = np.flatnonzero(np.diff(data.life, append=-1) if system.modes else ())
-        return cls(*histories, hidden, likelihood or "exact", threshold, timed, last_rows)
+        found = cls(*histories, hidden, likelihood or "exact", threshold, timed, last_rows)
+        if (
+            timed
+            or system.modes
+            or system.correlated
+            or isinstance(system.process, Sum)
+            or not len(found.readings.mode)
+        ):
+            return found
+        ends = found.life_ends(system)
+        return replace(found, ends_teach_wear=bool((ends.failed & ends.unread).any()))
 
     @property
     def data(self) -> Readings:
@@ -159,6 +172,19 @@ class Observations:
             vars(self)["_path_lives"] = PathLives.of(system, data, rows, ends, self.hidden_failures)
         return vars(self)["_path_lives"]
 
+    def life_ends(self, system: System) -> LifeEnds:
+        """It depends on which effects the system has, but not on their values."""
+        if "_life_ends" not in vars(self):
+            vars(self)["_life_ends"] = LifeEnds.of(system, self.readings.steps, self.hidden_failures, self.threshold)
+        return vars(self)["_life_ends"]
+
+    def _of_ends(self, system: System) -> Array:
+        """(life, draw). The levels are taken as normal, so the rough filter serves."""
+        ends = self.life_ends(system)
+        reach = ends.filtered_reach(system, self.readings, _END_PARTICLES, rough=True)
+        learnt, sd = (system.threshold or 0.0) + system.threshold_shift, system.threshold_sd
+        return np.transpose(ends.of_levels(reach, np.reshape(learnt, (-1, 1)), np.reshape(sd, (-1, 1)), np, log_ndtr))
+
     def mode_ends(self, system: System) -> ModeEnds:
         """It depends on which effects the system has, but not on their values."""
         if "_mode_ends" not in vars(self):
@@ -172,7 +198,7 @@ class Observations:
         ends, by_row = self.mode_ends(system), draws.take(system, (slice(None), None))  # type: ignore[arg-type]
         assert by_row.modes
         terms = ends.of_lives(by_row.modes, np) + np.zeros((system.draws, 1))
-        if ends.place is not None and (ends.threshold is not None or system.threshold is not None):
+        if ends.read and ends.place is not None and (ends.read.stated is not None or system.threshold is not None):
             learnt = (system.threshold or 0.0) + by_row.threshold_shift
             sd = by_row.threshold_sd if system.thresholds_differ else None
             levels = ends.of_levels(by_row.modes, learnt, sd, by_row.gauge.variance, np, log_ndtr)
@@ -187,13 +213,15 @@ class Observations:
         apart = (
             system.onset or isinstance(system.process, Sum) or (self.likelihood == "laplace" and system.repair.random)
         )
-        return not (apart or len(self.failure_times.mode) or len(self.last_rows))
+        return not (apart or len(self.failure_times.mode) or len(self.last_rows) or self.ends_teach_wear)
 
     def by_unit(self, system: System, fineness: float = 1.0) -> Array:
         """The log likelihood, as (unit, draw), not yet times `counts`. A `fineness` of 0 is a quick approximation."""
         total, history = np.zeros((len(self.units), system.draws)), self.readings
         if len(self.last_rows):
             np.add.at(total, np.searchsorted(self.units, self.data.unit[self.last_rows]), self._of_modes(system))
+        if self.ends_teach_wear and len(history.mode):
+            np.add.at(total, np.searchsorted(self.units, history.unit), self._of_ends(system))
         if isinstance(system.process, Sum):
             return total + self._of_sum(system)
         if system.correlated:
