@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from degbayes.numerics.compiled import call, jit, offset
+from degbayes.numerics.compiled import call, inlined, jit, offset
 from degbayes.prognosis.filters import layout as at
 
 _CELLS = 15  # In one step of a coarse gauge. It is odd, so that the steps' edges fall between nodes.
@@ -224,6 +224,55 @@ def quantile(mass: Any, size: int, chance: float) -> float:
     return size - 1.0
 
 
+@inlined
+def _spread(mass: Any, size: int, weights: Any, first: int, gains: Any, nodes: Any, out: Any) -> None:
+    """Each node's mass moves on by the range of `gains`, whose `weights` start at `first`.
+
+    `out` gets the range of `nodes`, which are counted from the first of `mass`.
+    """
+    bottom, top = nodes
+    for k in range(top - bottom + 1):
+        out[k] = 0.0
+    for j in range(size):
+        begin, end = max(bottom, j + gains[0]), min(top, j + gains[1])
+        into, by, weight = offset(out, begin - bottom), offset(weights, begin - j - first), mass[j]
+        for k in range(end - begin + 1):
+            into[k] += weight * by[k]
+
+
+@inlined
+def _from_reading(settings: Any, cell: float, reading: float, half: float, out: Any) -> tuple[int, int, float]:
+    """The level given this reading alone: its lowest and highest nodes, and its total mass."""
+    reach = min(half, at.NODES / 2 - 1)
+    bottom, top = math.ceil(reading - reach), math.floor(reading + reach)
+    for k in range(top - bottom + 1):
+        out[k] = 1.0
+    return bottom, top, _weigh(settings, cell, reading - bottom, top - bottom + 1, out)
+
+
+@inlined
+def _cut(barrier: float, size: int, mass: Any) -> float:
+    """Remove the mass beyond the barrier, and return what is left."""
+    total = 0.0
+    for k in range(size):
+        mass[k] *= min(max(barrier - k + 0.5, 0.0), 1.0)
+        total += mass[k]
+    return total
+
+
+@inlined
+def _normalise(mass: Any, size: int, total: float, out: Any) -> tuple[int, int]:
+    """Without the negligible nodes at either end. Returns the first that is kept, and their number."""
+    begin, end = 0, size - 1
+    while mass[begin] < 1e-11 * total:
+        begin += 1
+    while mass[end] < 1e-11 * total:
+        end -= 1
+    for k in range(end - begin + 1):
+        out[k] = mass[begin + k] / total
+    return begin, end - begin + 1
+
+
 @at.filter_kernel
 def lattice(settings: Any, rows: Any, work: Any, count: float, speed: float) -> float:
     """All lengths here are in cells, counted from `anchor`."""
@@ -251,23 +300,18 @@ def lattice(settings: Any, rows: Any, work: Any, count: float, speed: float) -> 
         variance = max((speed * row.per_speed + row.fixed) / cell**2, 1e-6)
         if not abs(reading) + mean + math.sqrt(variance) < 1e15:
             return -np.inf
-        bottom, top, evidence = math.ceil(reading - half), math.floor(reading + half), 0.0
         if _is_repeat(row):
             bottom, top = low, low + size - 1
             for k in range(size):
                 fresh[k] = mass[k]
-            evidence = _weigh(settings, cell, reading - bottom, size, fresh)
-            afresh = not 1e-300 < evidence < np.inf
-            row.term = -50 - 0.25 * (reading - low - size / 2) ** 2 / noise if afresh else math.log(evidence)
+            lost = -50 - 0.25 * (reading - low - size / 2) ** 2 / noise
         elif start_sd > _WIDE:
             start, innovation_variance = (row.start - anchor) / cell, start_sd**2 + variance + noise
             innovation = reading - start - mean
             middle, reach = reading - innovation * gauge**2 / innovation_variance, min(half, at.NODES / 2 - 1)
             bottom, top, known = math.ceil(middle - reach), math.floor(middle + reach), (np.nan, np.nan)
             _convolve(settings, law, (mean, variance), start_sd, bottom - start, top - bottom + 1, fresh, weights)
-            evidence = _weigh(settings, cell, reading - bottom, top - bottom + 1, fresh)
-            afresh = not 1e-300 < evidence < np.inf
-            row.term = _improbable(innovation, innovation_variance) if afresh else math.log(evidence)
+            lost = _improbable(innovation, innovation_variance)
         elif not afresh:
             # A normal approximation says where to look: a surprising reading pulls both ranges out.
             centre, level_variance = _moments(mass, size)
@@ -284,38 +328,23 @@ def lattice(settings: Any, rows: Any, work: Any, count: float, speed: float) -> 
             if bottom <= top and not (known == (mean, variance) and first <= fewest and greatest <= last):
                 first, last = fill_chances(settings, law, (mean, variance), (least, most), (fewest, greatest), weights)
                 known = (mean, variance)
-            for k in range(top - bottom + 1):
-                fresh[k] = 0.0
-            for j in range(size):
-                begin, end = max(bottom, low + j + fewest), min(top, low + j + greatest)
-                into, by, weight = offset(fresh, begin - bottom), offset(weights, begin - low - j - first), mass[j]
-                for k in range(end - begin + 1):
-                    into[k] += weight * by[k]
-            evidence = _weigh(settings, cell, reading - bottom, top - bottom + 1, fresh)
-            afresh = not 1e-300 < evidence < np.inf
-            row.term = _improbable(innovation, innovation_variance) if afresh else math.log(evidence)
-        if afresh:
-            reach = min(half, at.NODES / 2 - 1)
-            bottom, top = math.ceil(reading - reach), math.floor(reading + reach)
-            for k in range(top - bottom + 1):
-                fresh[k] = 1.0
-            evidence = _weigh(settings, cell, reading - bottom, top - bottom + 1, fresh)
+            _spread(mass, size, weights, first, (fewest, greatest), (bottom - low, top - low), fresh)
+            lost = _improbable(innovation, innovation_variance)
+        else:
+            bottom, top, lost = 0, -1, 0.0  # Nothing is foreseen, so the reading has no term.
+        evidence = _weigh(settings, cell, reading - bottom, top - bottom + 1, fresh)
+        if 1e-300 < evidence < np.inf:
+            row.term = math.log(evidence)
+        else:
+            row.term = lost
+            bottom, top, evidence = _from_reading(settings, cell, reading, half, fresh)
         if (anchor + cell * (top + 1)) > settings.barrier:
-            before, evidence = evidence, 0.0
-            for k in range(top - bottom + 1):
-                fresh[k] *= min(max((settings.barrier - anchor) / cell - bottom - k + 0.5, 0.0), 1.0)
-                evidence += fresh[k]
+            before, evidence = evidence, _cut((settings.barrier - anchor) / cell - bottom, top - bottom + 1, fresh)
             if not evidence > 1e-300:
                 return -np.inf
             row.term += math.log(evidence / before)
-        begin, end = 0, top - bottom
-        while fresh[begin] < 1e-11 * evidence:
-            begin += 1
-        while fresh[end] < 1e-11 * evidence:
-            end -= 1
-        low, size = bottom + begin, end - begin + 1
-        for k in range(size):
-            mass[k] = fresh[begin + k] / evidence
+        begin, size = _normalise(fresh, top - bottom + 1, evidence, mass)
+        low = bottom + begin
         total += row.term
         if settings.level_chance:
             row.filtered = anchor + cell * (low + quantile(mass, size, settings.level_chance))

@@ -105,70 +105,83 @@ def first_failure(row: Any, stack: Any, stream: Any, exposure: float) -> float:
     return max(first, exposure)
 
 
+@inlined
+def _piece(row: Any, stack: Any, p: int) -> Any:
+    return offset(row, int(stack[1 + p]))
+
+
+@inlined
+def _noise(piece: Any, middle: float, step: float, length: float) -> float:
+    """The variance over `length` and its clock `step`, within a span whose middle is at that age."""
+    return piece[PER_CLOCK] * step + (piece[PER_TIME] * length if middle > piece[START] else 0.0)
+
+
 @_advance_kernel
 def advance(
     row: Any, stack: Any, stream: Any, age: float, wear: float, speed: float, span: float, barrier: float
 ) -> float:
-    """Returns the time moved, at most `span`. stack[0] gets the wear then: `barrier` or more after a crossing."""
+    """Returns the time moved, at most `span`. stack[0] gets the wear then: `barrier` or more after a crossing.
+
+    After the flowing parts' pieces, the stack holds frames: a length of time, then each part's gain and clock step.
+    """
     parts = int(row[0])
-    size, frames = 1 + 2 * parts, offset(stack, 1 + parts)
+    frame = offset(stack, 1 + parts)
     added, stack[1] = 0.0, row[2]
     if parts > 1 or row[1] or row[int(row[2]) + START] or row[int(row[2]) + END] < np.inf:
         span, added = _until_event(row, stack, stream, age, speed, span)
-    frame = frames
-
-    def piece(p: int) -> Any:
-        return offset(row, int(stack[1 + p]))
-
-    def clock(p: int, start: float, length: float) -> float:
-        return _clock(piece(p), speed, start, length)
-
-    def noise(p: int, step: float, length: float) -> float:
-        return piece(p)[PER_CLOCK] * step + (piece(p)[PER_TIME] * length if age + span / 2 > piece(p)[START] else 0.0)
-
     # Shorten a step whose mean goes far past the barrier: its bridge would lose the noise in rounding.
     while True:
         mean = 0.0
         for p in range(parts):
-            frame[2 + 2 * p] = clock(p, age, span)
-            mean += piece(p)[DRIFT] * frame[2 + 2 * p]
+            frame[2 + 2 * p] = _clock(_piece(row, stack, p), speed, age, span)
+            mean += _piece(row, stack, p)[DRIFT] * frame[2 + 2 * p]
         if mean <= 8 * (abs(barrier) + abs(wear)) or not span > 1e-12 * age:
             break
         span, added = span / 2, 0.0
     frame[0] = span
     for p in range(parts):
-        part, step = piece(p), frame[2 + 2 * p]
-        frame[1 + 2 * p] = call(np.int64(part[INCREMENT]), (part, stream, step, noise(p, step, span)))
+        part, step = _piece(row, stack, p), frame[2 + 2 * p]
+        frame[1 + 2 * p] = call(
+            np.int64(part[INCREMENT]), (part, stream, step, _noise(part, age + span / 2, step, span))
+        )
+    if parts != 1 or _piece(row, stack, 0)[BROWNIAN]:
+        return _search(row, stack, stream, age, wear, speed, barrier, added)
+    if wear + frame[1] < barrier:
+        stack[0] = wear + frame[1] + added
+        return span
+    return _bisect(_piece(row, stack, 0), stack, stream, age, wear, speed, barrier)
 
-    if parts == 1 and not piece(0)[BROWNIAN]:  # The usual case needs no stack: a crossing lies in just one half.
-        part, gain, step, moved = piece(0), frame[1], frame[2], 0.0
-        if wear + gain < barrier:
-            stack[0] = wear + gain + added
-            return span
-        for _ in range(DEPTH):
-            span /= 2
-            first = clock(0, age + moved, span)
-            second = max(step - first, 0.0)
-            early = call(np.int64(part[BRIDGE]), (part, stream, gain, first, second, 0.0, 0.0))
-            if wear + early >= barrier:
-                gain, step = early, first
-            else:
-                wear, gain, step, moved = wear + early, gain - early, second, moved + span
-        stack[0] = max(wear + gain, barrier)
-        return moved + span / 2
-    top, now, finest = 0, age, 1.5 * span / 2**DEPTH
+
+@inlined
+def _bisect(part: Any, stack: Any, stream: Any, age: float, wear: float, speed: float, barrier: float) -> float:
+    """The time at which one monotone part crosses. That lies in just one half, so the first frame is enough."""
+    span, gain, step, moved = stack[2], stack[3], stack[4], 0.0
+    for _ in range(DEPTH):
+        span /= 2
+        first = _clock(part, speed, age + moved, span)
+        second = max(step - first, 0.0)
+        early = call(np.int64(part[BRIDGE]), (part, stream, gain, first, second, 0.0, 0.0))
+        if wear + early >= barrier:
+            gain, step = early, first
+        else:
+            wear, gain, step, moved = wear + early, gain - early, second, moved + span
+    stack[0] = max(wear + gain, barrier)
+    return moved + span / 2
+
+
+@inlined
+def _search(
+    row: Any, stack: Any, stream: Any, age: float, wear: float, speed: float, barrier: float, added: float
+) -> float:
+    """Walk through the first frame, halving it wherever a crossing may hide. Returns the time moved."""
+    parts = int(row[0])
+    frames = offset(stack, 1 + parts)
+    span = frames[0]
+    top, now, middle, finest = 0, age, age + span / 2, 1.5 * span / 2**DEPTH
     while top >= 0:
-        frame = offset(frames, top * size)
-        length, end, variance, slack = frame[0], wear, 0.0, 0.0
-        for p in range(parts):
-            part, gain, step = piece(p), frame[1 + 2 * p], frame[2 + 2 * p]
-            end += gain
-            if not part[BROWNIAN]:
-                slack += gain
-                continue
-            variance += noise(p, step, length)
-            if part[PER_TIME] or parts > 1:
-                slack += part[DRIFT] * abs(2 * clock(p, now, length / 2) - step)
+        frame = offset(frames, top * (1 + 2 * parts))
+        length = frame[0]
+        end, variance, slack = _totals(row, stack, frame, now, middle, wear, speed)
         near, far = barrier - wear, barrier - end
         split = False
         if variance == 0:
@@ -183,21 +196,48 @@ def advance(
         elif far <= 0 or streams.uniform(stream) < math.exp(-2 * near * far / variance):
             odds = streams.wald(stream, near / abs(far), near * near / variance)
             share = 1 - 1 / (1 + odds)
-            if parts == 1 and piece(0)[PER_CLOCK]:  # That is a share of the clock step, not of the time.
-                share = _time_of(piece(0), speed, now, length, share * frame[2]) / length
+            if parts == 1 and _piece(row, stack, 0)[PER_CLOCK]:  # That is a share of the clock step, not of the time.
+                share = _time_of(_piece(row, stack, 0), speed, now, length, share * frame[2]) / length
             stack[0] = max(barrier, end) if slack > math.sqrt(variance) else barrier
             return now - age + share * length
-        if not split:
+        if split:
+            _halve(row, stack, stream, frame, now, middle, speed)
+            top += 1
+        else:
             wear, now, top = end, now + length, top - 1
-            continue
-        left, half = offset(frame, size), length / 2
-        left[0] = frame[0] = half
-        for p in range(parts):
-            part, gain, first = piece(p), frame[1 + 2 * p], clock(p, now, half)
-            second = max(frame[2 + 2 * p] - first, 0.0)
-            halves = (first, second, noise(p, first, half), noise(p, second, half))
-            early = call(np.int64(part[BRIDGE]), (part, stream, gain, *halves))
-            left[1 + 2 * p], left[2 + 2 * p], frame[1 + 2 * p], frame[2 + 2 * p] = early, first, gain - early, second
-        top += 1
     stack[0] = wear + added
     return span
+
+
+@inlined
+def _totals(
+    row: Any, stack: Any, frame: Any, now: float, middle: float, wear: float, speed: float
+) -> tuple[float, float, float]:
+    """The wear at a frame's end, its Brownian variance, and how far the rest of it can stray from a straight line."""
+    parts, length = int(row[0]), frame[0]
+    variance = slack = 0.0
+    for p in range(parts):
+        part, gain, step = _piece(row, stack, p), frame[1 + 2 * p], frame[2 + 2 * p]
+        wear += gain
+        if not part[BROWNIAN]:
+            slack += gain
+            continue
+        variance += _noise(part, middle, step, length)
+        if part[PER_TIME] or parts > 1:
+            slack += part[DRIFT] * abs(2 * _clock(part, speed, now, length / 2) - step)
+    return wear, variance, slack
+
+
+@inlined
+def _halve(row: Any, stack: Any, stream: Any, frame: Any, now: float, middle: float, speed: float) -> None:
+    """The frame keeps its later half, and the earlier one goes on top of it."""
+    parts, half = int(row[0]), frame[0] / 2
+    left = offset(frame, 1 + 2 * parts)
+    left[0] = frame[0] = half
+    for p in range(parts):
+        part, gain = _piece(row, stack, p), frame[1 + 2 * p]
+        first = _clock(part, speed, now, half)
+        second = max(frame[2 + 2 * p] - first, 0.0)
+        halves = (first, second, _noise(part, middle, first, half), _noise(part, middle, second, half))
+        early = call(np.int64(part[BRIDGE]), (part, stream, gain, *halves))
+        left[1 + 2 * p], left[2 + 2 * p], frame[1 + 2 * p], frame[2 + 2 * p] = early, first, gain - early, second
