@@ -29,3 +29,13 @@ def test_simulated_readings_carry_the_unit_effect_and_the_gauge():
     values = db.read(db.simulate(system, [4], 20_000, seed=1)).value
     assert (values.mean(), values.var()) == approx((4, 1 + 1.44 + 0.64 + 0.25 / 12), rel=0.03)
     assert not (values % 0.5).any()
+
+
+def test_failure_modes_end_simulated_units():
+    modes = db.Modes({"surge": db.Weibull(shape=1, scale=20), "seal": db.Lognormal(median=4, log_sd=0.1)})
+    frame = db.simulate(db.System(db.Gamma(drift=1, sigma=0.5), threshold=50, modes=modes), [1, 3, 5, 9], 2000, seed=1)
+    last = frame.groupby("unit").tail(1)
+    assert frame.index[frame["value"].isna()].equals(last.index)
+    assert (last["mode"] == "surge").mean() == pytest.approx(1 - np.exp(-4 / 20), abs=0.025)
+    assert last["time"][last["mode"] == "seal"].median() == pytest.approx(4, abs=0.05)
+    assert db.read(frame).causes == last["mode"].value_counts().to_dict()

@@ -17,6 +17,7 @@ from degbayes.prognosis.sampling.clocks import new_clocks, worn_steps
 from degbayes.prognosis.sampling.stepping import walk
 from degbayes.system import pairs
 from degbayes.system.effects import UnitSpeed
+from degbayes.system.lives import Modes
 from degbayes.system.locations import Location
 from degbayes.system.mixture import Mixture, leaving_out_refusals
 from degbayes.system.processes import Process
@@ -171,6 +172,7 @@ def simulate(system: System, times: ArrayLike, units: int = 1, *, seed: int | No
     -------
     DataFrame
         With the columns unit, time and value, as `read` accepts them, and any that hold groups or own limits.
+        Failure modes end units, with an event and its mode. Readings run on past the threshold.
 
     Examples
     --------
@@ -192,7 +194,27 @@ def simulate(system: System, times: ArrayLike, units: int = 1, *, seed: int | No
     values = truth.bands.grades.named(values) if truth.bands else values
     names = [f"sim-{number}" for number in range(1, units + 1)]
     table = {"unit": np.repeat(names, len(ages)), "time": np.tile(ages, units), "value": values.ravel()}
-    return pd.DataFrame(table | {name: np.repeat(column, len(ages)) for name, column in columns.items()})
+    frame = pd.DataFrame(table | {name: np.repeat(column, len(ages)) for name, column in columns.items()})
+    return _ended_by_modes(frame, truth.modes, ages, generator) if truth.modes else frame
+
+
+def _ended_by_modes(frame: pd.DataFrame, modes: Modes, ages: Array, generator: np.random.Generator) -> pd.DataFrame:
+    """A unit's first failure by a mode takes the place of its next reading, and its later rows go."""
+    chances = generator.random((len(modes.laws), len(frame) // len(ages)))
+    lives = np.array(
+        [
+            getattr(law, law.time_scale) * np.exp(law.log_quantile_offset(np.vectorize(law.standard_score)(chance)))
+            for law, chance in zip(modes.in_series, chances, strict=True)
+        ]
+    )
+    life, cause = (np.repeat(x, len(ages)) for x in (lives.min(axis=0), np.array([*modes.laws])[lives.argmin(axis=0)]))
+    failed = frame["time"] > life
+    return frame.assign(
+        time=np.minimum(frame["time"], life),
+        value=frame["value"].mask(failed),
+        event=np.where(failed, "failure", ""),
+        mode=np.where(failed, cause, ""),
+    ).drop_duplicates(["unit", "time", "event"], ignore_index=True)
 
 
 def _in_locations(

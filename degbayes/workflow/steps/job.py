@@ -186,8 +186,6 @@ class Job:
         outputs.check()
         frame = db.simulate(system := self._any_system(), times, units, seed=self.seed)
         self.warnings += system.basis.warnings
-        if system.modes:
-            self.notes.append("The readings show the wear alone. No unit is ended by a failure of any mode.")
         if system.draws > 1:
             self.notes.append("All units share one draw of the parameters. Another --seed picks another.")
         self.warnings += outputs.write({file: frame.to_csv(index=False, lineterminator="\n").encode()})
