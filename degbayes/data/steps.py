@@ -99,24 +99,27 @@ class Steps:
         return self.level - self.before
 
     @cached_property
-    def rounding_sd(self) -> float:
-        """Of the error in writing the readings to their smallest step, or else last digit. No gauge is finer."""
+    def _finest(self) -> tuple[float, bool]:
+        """The smallest step between two readings, and whether all the others are multiples of it."""
         gaps = np.diff(np.unique(self.level.round(12)))
         gaps = gaps[gaps > 1e-3 * np.median(gaps)] if gaps.size else gaps  # The others are one number, computed twice.
         finest = gaps.min(initial=np.inf)
-        on_grid = np.allclose(gaps / finest, np.round(gaps / finest), rtol=0, atol=1e-3)
+        return finest, np.allclose(gaps / finest, np.round(gaps / finest), rtol=0, atol=1e-3)
+
+    @property
+    def rounding_sd(self) -> float:
+        """Of the error in writing the readings to their smallest step, or else last digit. No gauge is finer."""
+        finest, on_grid = self._finest
         return float((finest if on_grid else 10 ** np.floor(np.log10(finest) + 1e-6)) / np.sqrt(12))
 
     @property
     def repeating_sd(self) -> float:
-        """The same for the reading that most often repeats, which stands for every level short of the next one shown.
-
-        That is far more than its last digit where a gauge stops at the end of its scale.
-        """
+        """The same for readings that repeat. Where they lie on no grid, their last digit cannot explain that, and the
+        most common one stands for every level short of the next one shown."""
         levels, counts = np.unique(self.level[self.gain == 0], return_counts=True)
         apart = abs(self.level - levels[counts.argmax()])
         nearest = min(apart[apart > self.rounding_sd], default=0.0)
-        return max(self.rounding_sd, float(nearest / np.sqrt(12)))
+        return self.rounding_sd if self._finest[1] else max(self.rounding_sd, float(nearest / np.sqrt(12)))
 
     def check_rising(self, process: str, rounded: bool) -> None:
         """Refuse readings that a monotone process and a gauge without noise cannot give."""

@@ -13,7 +13,7 @@ from degbayes.errors import DegbayesError
 from degbayes.estimate import Array, Draws
 from degbayes.inference.likelihood import Likelihood
 from degbayes.model import parts
-from degbayes.model.model import Model, has_uncertain_threshold, life_law_of, modes_of
+from degbayes.model.model import Model, has_uncertain_threshold, is_sum, life_law_of, modes_of
 from degbayes.prognosis.lifetime.mode_shares import OF_WEAR
 
 _MOST_UNASKED, _OTHER, _MOST_NAMED = 6, "other", 8
@@ -88,6 +88,8 @@ def mode_warnings(likelihood: Likelihood) -> Iterator[str]:
             if not recorded & {cause.casefold() for cause in (name, *table.get("causes", ()))}:
                 yield f'No failure is put down to the mode "{name}". The causes are {quoted([*data.causes], 8)}.'
     if life_law_of(model) or not (model.modes or likelihood.observations.threshold is not None):
+        return
+    if is_sum(model) and not model.modes:  # One shock can come from anywhere.
         return
     if (has_uncertain_threshold(model) and not model.modes) or not (rows := unexplained_failures(likelihood)).size:
         return

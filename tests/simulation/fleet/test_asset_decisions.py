@@ -51,7 +51,8 @@ def test_chances_are_multiplied_inside_each_draw(hidden):
     assert a_lasts(13 + asset["life_left_high"]) / today == pytest.approx(0.05, abs=1e-5)
     assert abs(asset["risk"] - (1 - np.prod(1 - frame["risk"][:3]))) > 0.05
     case, batch, calendar = first_batch(system, read(), 13)
-    curves = assets.survival(case.mixture, batch, calendar, [0, 2, 9])
+    working = assets.Working(case.mixture, batch, calendar)
+    curves = working.lives.tails(working.since, np.array([[0.0], [2], [9]]) + np.zeros(len(working.places)))[1].T
     assert curves[0] == pytest.approx([a_lasts(13 + wait) / today for wait in (0, 2, 9)], rel=1e-6)
     assert "A / 1" in repr(pd.concat([frame, db.decide(system, read(), db.AgePolicy(age=30), within=3, as_of=13)]))
 
