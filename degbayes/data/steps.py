@@ -99,18 +99,12 @@ class Steps:
         return self.level - self.before
 
     @cached_property
-    def _finest(self) -> tuple[float, bool]:
-        """The smallest step between two readings, and whether all the others are multiples of it."""
+    def rounding_sd(self) -> float:
+        """Of the error in writing the readings to their smallest step, or else last digit. No gauge is finer."""
         gaps = np.diff(np.unique(self.level.round(12)))
         gaps = gaps[gaps > 1e-3 * np.median(gaps)] if gaps.size else gaps  # The others are one number, computed twice.
         finest = gaps.min(initial=np.inf)
-        return finest, np.allclose(gaps / finest, np.round(gaps / finest), rtol=0, atol=1e-3)
-
-    @property
-    def rounding_sd(self) -> float:
-        """Of the error in writing the readings to their smallest step, or else last digit. No gauge is finer."""
-        finest, on_grid = self._finest
-        return float((finest if on_grid else 10 ** np.floor(np.log10(finest) + 1e-6)) / np.sqrt(12))
+        return float((finest if _are_whole(gaps / finest) else 10 ** np.floor(np.log10(finest) + 1e-6)) / np.sqrt(12))
 
     @property
     def repeating_sd(self) -> float:
@@ -118,8 +112,9 @@ class Steps:
         most common one stands for every level short of the next one shown."""
         levels, counts = np.unique(self.level[self.gain == 0], return_counts=True)
         apart = abs(self.level - levels[counts.argmax()])
-        nearest = min(apart[apart > self.rounding_sd], default=0.0)
-        return self.rounding_sd if self._finest[1] else max(self.rounding_sd, float(nearest / np.sqrt(12)))
+        if _are_whole(apart / (self.rounding_sd * np.sqrt(12))):
+            return self.rounding_sd
+        return max(self.rounding_sd, float(apart[apart > self.rounding_sd].min() / np.sqrt(12)))
 
     def check_rising(self, process: str, rounded: bool) -> None:
         """Refuse readings that a monotone process and a gauge without noise cannot give."""
@@ -165,3 +160,7 @@ def unknown_age(data: Readings, row: int, needed_by: str) -> DegbayesError:
         f"{data.place(row)} has no known age, which {needed_by} needs. Add an installed column with the date on which "
         "each unit was new, or set starts_new = true under [data] if each was new at its first row."
     )
+
+
+def _are_whole(numbers: Array) -> bool:
+    return np.allclose(numbers, np.round(numbers), rtol=0, atol=1e-3)
