@@ -71,7 +71,7 @@ class Rules(ABC):
     @property
     def warnings(self) -> Sequence[str]:
         """What a result that follows the rules must say of how they were chosen."""
-        return ()
+        return () if self.is_stated_in_full else self.optimum.warnings
 
     def replay(self, tuning: Tuning | None) -> Replay | None:
         """A quick one, if there is a single rule to run along the recorded lives."""
@@ -136,10 +136,6 @@ class OneRule(Rules):
     @property
     def parts(self) -> list[Part]:
         return [(self.case, self.data, self.policy)]
-
-    @property
-    def warnings(self) -> Sequence[str]:
-        return () if self.is_stated_in_full else self.optimum.warnings
 
     def evaluation(self, policy: Policy, **options: Any) -> Evaluation:
         return db.evaluate(self.case.system, policy, self.case.costs, self.case.durations, **options, **self._run)
