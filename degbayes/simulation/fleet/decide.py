@@ -4,7 +4,7 @@ import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import astuple, replace
 from functools import partial
-from itertools import islice
+from itertools import compress, islice
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -253,7 +253,7 @@ def _of_block(case: Case, policy: Policy, asked: _Question, block: Block) -> tup
         if calendar.data.asset:
             verdicts, of_batch = _of_assets(mixture, advisers, assets, calendar, asked)
         else:
-            verdicts = _verdicts(mixture, advisers, batch, policy.assess_together(views_of(mixture, batch)))
+            verdicts = _verdicts(mixture, advisers, batch, _assessed(mixture, policy, batch))
         if working := {state: (at, advice) for at, (state, advice, _) in enumerate(verdicts) if not state.failed}:
             views = views_of(mixture, [batch[at] for at, _ in working.values()])
             elapsed = np.array([calendar.since(state) for state in working])
@@ -274,6 +274,13 @@ def _of_block(case: Case, policy: Policy, asked: _Question, block: Block) -> tup
             row |= dict(zip(RATES, rates, strict=True))
             rows.append(row | _in_users_units(state, policy) if system.in_shares else row)
     return pd.DataFrame(rows), asset_rows, method
+
+
+def _assessed(mixture: Mixture, policy: Policy, units: Asset) -> list[dict[str, float] | None]:
+    """Only the units that work, since a life that is all but over is the slowest to work out."""
+    works = [not has_failed(mixture, states) for states in units]
+    found = iter((any(works) and policy.assess_together(views_of(mixture, list(compress(units, works))))) or ())
+    return [next(found, None) if own else None for own in works]
 
 
 def _of_assets(
