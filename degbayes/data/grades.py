@@ -12,6 +12,7 @@ from degbayes.estimate import Array
 from degbayes.numerics.bands import MOST_BANDS
 
 MOST_GRADES = 20
+LOOK_GRADED = "The readings look like condition grades"
 
 
 def spelt(grade: object) -> str:

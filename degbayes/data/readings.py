@@ -141,6 +141,11 @@ class Readings:
         assets = f" on {many(len(set(self.asset)), 'asset')}" * bool(self.asset)
         return f"{many(int(np.isfinite(self.value).sum()), 'reading')} of {many(self.population, 'unit')}{assets}"
 
+    @property
+    def in_calendar_years(self) -> bool:
+        """Whether its times are years such as 2024, which all the units share, and not ages."""
+        return self.labels.year == 1 and bool(self.time.min() > 1000)
+
     @cached_property
     def by_name(self) -> Array:
         """Each unit's place among the sorted names. A sample that is taken by it is the same for any order of rows."""

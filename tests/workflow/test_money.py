@@ -86,3 +86,19 @@ def test_the_least_budget_holds_the_money_at_risk():
 def test_spares_are_a_quantile_of_the_replacements(tmp_path):
     flags = "--shape 1 --scale 10 --policy failure --preventive 1 --corrective 5 --horizon 2 --service 0.97"
     assert run(tmp_path, running([1] * 20), f"forecast {flags}")["spares"] == stats.poisson.ppf(0.97, 4)
+
+
+def test_units_that_no_budget_can_pay_for_are_named(tmp_path):
+    flags = "--shape 30 --scale 20 --policy age --age 5 --preventive price --corrective 500 --horizon 2 --periods 2"
+    result = run(tmp_path, running([6] * 3, price=[10, 40, 10]), f"forecast {flags} --funding 35")
+    assert result["backlog"]["mean"] == 1
+    assert any("whole budget of 35: U1." in warning for warning in result["warnings"])
+
+
+def test_with_calendar_years_today_is_the_latest_and_the_forecast_is_for_one():
+    rows = [("A", 2000, 0), ("A", 2010, 5), ("B", 2000, 0), ("B", 2016, 4)]
+    model = {"process": "gamma", "drift": 0.3, "sigma": 0.5, "origin": 0}
+    asked = {"model": model, "threshold": 20, "policy": db.PeriodicPolicy(4, 15), "inspection": 1}
+    plan = db.plan(pd.DataFrame(rows, columns=["unit", "year", "value"]), **asked, preventive=5, corrective=20)
+    assert plan.worklist.set_index("unit")["due_in"].to_dict() == approx({"A": -2, "B": 4})
+    assert plan.forecast.horizon == 1

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from degbayes.data.grades import MOST_GRADES, Grades, spelt
+from degbayes.data.grades import LOOK_GRADED, MOST_GRADES, Grades, spelt
 from degbayes.data.readings import Readings
 from degbayes.data.tables import cells
 from degbayes.data.tables.table import Table
@@ -58,4 +58,4 @@ def lookalike_warnings(data: Readings) -> tuple[str, ...]:
     falls = (steps < 0).sum() > (steps > 0).sum()
     listed = list(range(int(levels[0]), int(levels[-1]) + 1))[:: -1 if falls else 1]
     remedy = DECLARE.format(listed)
-    return (f"The readings look like condition grades, but were taken as measurements. If they are grades, {remedy}",)
+    return (f"{LOOK_GRADED}, but were taken as measurements. If they are grades, {remedy}",)

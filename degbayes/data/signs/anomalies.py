@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from degbayes.data.grades import LOOK_GRADED
 from degbayes.data.readings import NO_EVENT, Readings
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
@@ -123,11 +124,16 @@ def refuse_resets(data: Readings, threshold: float | None = None) -> None:
         before, after = data.value[read[np.searchsorted(read, rows) - 1]], data.value[rows]
         rows = rows[(threshold - after) * (before - after) > 0]
     if rows.size:
+        likelier = "".join(f"{warning} " for warning in _of_grades(data))
         raise DegbayesError(
-            f"{data.place(rows[0])} goes back to {data.as_read(rows[0]):g}, as if it had been replaced. The file has "
-            f'{rows.size:,} such drops. Record each by the event "replace", or set resets = "replace". '
+            f"{likelier}{data.place(rows[0])} goes back to {data.as_read(rows[0]):g}, as if it had been replaced. "
+            f'The file has {rows.size:,} such drops. Record each by the event "replace", or set resets = "replace". '
             'If the wear really recovers, set resets = "keep". If the reading is wrong, set outliers = true.'
         )
+
+
+def _of_grades(data: Readings) -> list[str]:
+    return [warning for warning in data.warnings if warning.startswith(LOOK_GRADED)]
 
 
 def without_errors(data: Readings) -> Readings:
@@ -143,7 +149,7 @@ def without_errors(data: Readings) -> Readings:
         data if data.datum is None else replace(data, value=data.as_read(slice(None)), datum=None), False
     )
     units = set(data.unit[list(data.unexplained)])
-    warnings = (*(data.fusion.warnings if data.fusion else ()), *typos)
+    warnings = (*(data.fusion.warnings if data.fusion else ()), *_of_grades(data), *typos)
     return replace(data, warnings=warnings, unexplained=tuple(row for row in resets if data.unit[row] in units))
 
 

@@ -118,7 +118,7 @@ def funding(found: Funding) -> Object:
         "budgets": list(map(forecast, found.budgets)),
         "money_at_risk": estimate(found.money_at_risk),
         "least_budget": found.least_budget,
-        "warnings": [],
+        "warnings": [warning for budget in found.budgets for warning in budget.warnings],
     }
 
 

@@ -95,7 +95,7 @@ def year_of(funding: Object) -> str:
 
 def least_budget(funding: Object, money: str) -> str:
     today, least = amount(funding["money_at_risk"]["mean"], money), funding["least_budget"]
-    opening = f"The money at risk is {today} today: what failures would cost in a {year_of(funding)} with no work."
+    opening = f"The money at risk is {today} today: what new failures would cost in a {year_of(funding)} with no work."
     if least is None:
         return f"{opening} It rises under any budget, since the fleet is younger now than this rule will keep it."
     if not least:
@@ -115,6 +115,9 @@ def by_budget(funding: Object, money: str = "") -> Lines:
     rows = [(own["funding"], *(with_interval(own[key]) for key in FUNDED)) for own in funding["budgets"]]
     over = the_next(first["horizon"], first["time_unit"])
     yield say(f"Over {over}, with 90% intervals. The backlog and the money at risk are those at the end.")
+    yield say(
+        "Failures are mended outside the budget. The spend includes them, and any units that have failed already."
+    )
     yield from table((f"budget a {year_of(funding)}", *FUNDED.values()), rows, ())
     yield say(least_budget(funding, money))
 

@@ -30,13 +30,14 @@ class Calendar:
 
     @classmethod
     def of(cls, data: Readings, as_of: Any) -> Self:
-        """By default a dated file's latest date, and else the last row of each unit, or of its asset."""
+        """By default the file's latest date or calendar year, and else the last row of each unit, or of its asset."""
         if data.epoch is None:
             if isinstance(as_of, str):
                 raise DegbayesError(
                     f'as_of is "{as_of}", but the readings have no dates. Give a time in their own units.'
                 )
-            time = None if as_of is None else REAL.number("as_of", as_of)
+            latest_year = float(data.time.max()) if data.in_calendar_years else None
+            time = latest_year if as_of is None else REAL.number("as_of", as_of)
             if time is None and data.asset:
                 edges = data.asset_edges
                 latest = np.maximum.reduceat(data.time, np.searchsorted(data.unit, edges[:-1]))

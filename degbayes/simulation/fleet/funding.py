@@ -13,6 +13,7 @@ import numpy as np
 
 from degbayes import checks
 from degbayes.data.readings import Readings
+from degbayes.display import figure, first_few
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array, Estimate
 from degbayes.numerics import draws
@@ -27,7 +28,7 @@ from degbayes.simulation.fleet.waiting import lives_in_service, new_lives
 from degbayes.simulation.policies import Policy
 
 MOST_UNITS, MOST_BUDGETS = 50_000, 8
-_LIVES, _SEARCHED, _FEWEST_NEW = 4_000_000, 400_000, 200
+_LIVES, _SEARCHED, _FEWEST_NEW = 4_000_000, 800_000, 200
 _MOST_RENEWALS = 1000  # Of one unit in a period.
 _FAILURES, _REPLACEMENTS, _REPAIRS, _INSPECTIONS, _COST, _BACKLOG, _AT_RISK, _PLANNED = range(8)
 """The rows of a run's outcomes. They start with the `TOTALS`, and the last is what was spent of the budget."""
@@ -70,6 +71,7 @@ class FundedFleet:
     pool: Array
     prices: Array
     """(unit, priced action)."""
+    names: Array
     durations: Durations
     edges: Array
     like: Forecast
@@ -83,6 +85,7 @@ class FundedFleet:
         futures = int(np.clip(_LIVES // sum(size + max(size, _FEWEST_NEW) for size in sizes), 100, 4000))
         log.info("Simulating the fleet's lives")
         first, later, pools, prices = list[Array](), list[Array](), [], []
+        units = list[str]()
         for (case, data, policy), size in zip(parts, sizes, strict=True):
             case, data = fleet_case(case.system, data, case.costs, case.durations)
             check_policy(case, policy, fixed=True)
@@ -93,11 +96,19 @@ class FundedFleet:
             pools += [(sum(own.shape[1] for own in later), max(size, _FEWEST_NEW))] * len(names)
             later.append(new_lives(case, policy, futures, max(size, _FEWEST_NEW), seed + len(first)))
             first.append(lives)
+            units += list(names)
             prices.append(np.transpose([case.costs.of_units(name, names) for name in PRICED]))
         none, labels = Estimate.of(0.0), case.system.basis.labels.over(data.labels)
         like = Forecast(policy, horizon, none, none, none, none, none, labels=labels, models=case.mixture.models)
         return cls(
-            np.hstack(first), np.hstack(later), np.transpose(pools), np.vstack(prices), case.durations, edges, like
+            np.hstack(first),
+            np.hstack(later),
+            np.transpose(pools),
+            np.vstack(prices),
+            np.array(units, dtype=object),
+            case.durations,
+            edges,
+            like,
         )
 
     def forecast(self, budget: float) -> Forecast:
@@ -113,18 +124,26 @@ class FundedFleet:
         )
         totals: dict[str, Any] = dict(zip(TOTALS, map(estimate, outcomes.sum(axis=0)), strict=False))
         totals |= {"backlog": periods[-1].backlog, "money_at_risk": periods[-1].money_at_risk}
-        return replace(self.like, **totals, periods=periods, funding=float(budget))
+        return replace(self.like, **totals, periods=periods, funding=float(budget), warnings=self._too_dear(budget))
+
+    def _too_dear(self, budget: float) -> tuple[str, ...]:
+        prices = self.prices[:, codes.PREVENTIVE]
+        dear = np.argsort(-prices, kind="stable")[: np.sum(prices > budget * (1 + 1e-9))]
+        warning = (
+            f"Some units ({len(dear):,}) each cost more to replace than the whole budget of {figure(budget)}: "
+            f"{first_few(list(dict.fromkeys(self.names[dear])))}. Nothing is carried over, so they run until they "
+            "fail. Fund them separately."
+        )
+        return (warning,) * bool(budget and len(dear))
 
     def compared(self, budgets: Array) -> Funding:
         log.info("Following each budget")
         today = Estimate.of(_Run(self, 0.0).at_risk(0.0))
         some = draws.spaced(len(self.first), max(_SEARCHED // self.first.shape[1], 20))
         fewer = replace(self, first=self.first[some], later=self.later[some])
-        return Funding(tuple(map(self.forecast, budgets)), today, fewer._least_budget())
+        return Funding(tuple(map(self.forecast, budgets)), today, fewer._least_budget(today.mean))
 
-    def _least_budget(self) -> float | None:
-        today = _Run(self, 0.0).at_risk(0.0).mean()
-
+    def _least_budget(self, today: float) -> float | None:
         def holds(outcomes: Array) -> bool:
             return bool(outcomes[-1, _AT_RISK].mean() <= today)
 

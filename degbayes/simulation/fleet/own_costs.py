@@ -44,8 +44,8 @@ def _last(data: Readings, name: str, column: str, in_service: Array) -> Array:
     if column not in data.columns:
         remedy = suggest(column, data.columns) if data.columns else "Add that column, or give a number without quotes."
         raise DegbayesError(
-            f'{data.source}: {name} names the column "{column}", but there is no such column of numbers. {remedy} A '
-            "saved fit holds no costs, so give the data file beside it."
+            f'{data.source}: {name} names the column "{column}", but there is no such column of numbers. {remedy} If '
+            "you use a saved fit, give the data file beside it, since a fit holds no costs."
         )
     cells = data.columns[column]
     for row in np.flatnonzero(in_service[data.unit] & ((cells < 0) | np.isinf(cells)))[:1]:

@@ -56,7 +56,9 @@ class InService:
     def _horizon(self, asked: float | None) -> float:
         if asked is not None:
             return asked
-        return 365.0 if self.job.data.epoch is not None else float(f"{np.median(self.job.system.rough_life):.2g}")
+        if (data := self.job.data).epoch is not None or data.in_calendar_years:
+            return 1.0 if data.in_calendar_years else 365.0
+        return float(f"{np.median(self.job.system.rough_life):.2g}")
 
     def forecast(self, horizon: float | None, periods: int = 1) -> Forecast:
         when = {"as_of": self._today, "horizon": self._horizon(horizon), "periods": periods}
