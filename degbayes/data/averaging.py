@@ -1,8 +1,8 @@
 """Dense readings, each taken as the end of a straight line through those just before it.
 
-That uses no later reading, so a life's last is treated as all the others were. On wear that is random in itself, the
-line's error is uncorrelated with the gains between its ends, and so passes for a little more gauge error. A plain
-mean over each step would hide a third of that wear's variance.
+The line uses no later reading, so a life's last is treated as all the others were.
+On wear that is random in itself, its error is uncorrelated with the gains, and so passes for a little more gauge
+error. A plain mean over each step would hide a third of that wear's variance.
 """
 
 import numpy as np
