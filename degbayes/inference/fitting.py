@@ -23,7 +23,7 @@ from degbayes.inference.grades import with_grades
 from degbayes.inference.group_speeds import speeds_given_estimate, with_speeds_drawn
 from degbayes.inference.outliers import Choice, chosen_without_errors
 from degbayes.inference.posterior import Posterior
-from degbayes.inference.preparation import posteriors_of, prepare
+from degbayes.inference.preparation import posterior_of, prepare
 from degbayes.inference.selection.candidates import Candidate
 from degbayes.inference.selection.comparison import Comparison
 from degbayes.inference.threshold import threshold_notes, threshold_warnings, with_threshold_drawn
@@ -218,8 +218,8 @@ def refitted(fitted: Fit, units: Array, seed: int, quickly: bool = False) -> Fit
     if fitted.own_speeds:
         raise DegbayesError("Your own draws cannot be sampled again.")
     groups = {}
-    for at, whole in enumerate(posteriors_of(fitted)):
-        some = whole.of_rows(units[fitted.data.unit])
+    for at in range(1 + len(fitted.rivals)):
+        some = posterior_of(fitted, at).of_rows(units[fitted.data.unit])
         check_enough(some.likelihood)
         # Its draws only tune a rule, so they need not pass the checks that would call in a slower sampler.
         method = "importance" if backends_for(some.likelihood, "importance") else "auto"

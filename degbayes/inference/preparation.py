@@ -62,7 +62,8 @@ def prepare(
     model, threshold = _with_threshold(model, data, threshold)
     as_read, data = data, prepared_readings(model, data)
     refuse_resets(data, None if isinstance(threshold, str) or isinstance(model.origin, str) else threshold)
-    model, notes = _with_origin(model, prepared_readings(replace(model, spacing=None), as_read), is_new=falling is None)
+    dense = prepared_readings(replace(model, spacing=None), as_read) if model.spacing else data
+    model, notes = _with_origin(model, dense, is_new=falling is None)
     warnings: tuple[str, ...] = ()
     if falling is None:
         model, falling, found, warnings = _with_what_the_readings_show(model, data, threshold)
@@ -76,7 +77,7 @@ def prepare(
         return replace(posterior, notes=(*notes, steady[1]))
     notes += [*scale_notes, *transform_notes(likelihood), *[LAPLACE] * bool(model.correlated)]
     check_process(likelihood)
-    notes += [*_thinning_notes(model, data, as_read), *grade_notes(data)]
+    notes += [*_thinning_notes(model, data, as_read, dense), *grade_notes(data)]
     warnings += tuple(_density_warnings(model, data))
     return replace(_checked(likelihood, threshold, notes, warnings), data_as_read=as_read)
 
@@ -163,14 +164,14 @@ def _likelihood(
     return likelihood, notes
 
 
-def _thinning_notes(model: Model, data: Readings, as_read: Readings) -> Iterator[str]:
+def _thinning_notes(model: Model, data: Readings, as_read: Readings, dense: Readings) -> Iterator[str]:
     if model.spacing:
         kept, whole = (np.isfinite(readings.value).sum() for readings in (data, as_read))
         yield (
             f"Readings were taken about {model.spacing:g} apart, {kept:,} of the {whole:,}: closer ones are not "
             "independent, and would make lives look surer than they are. spacing = false uses them all."
         )
-        if (abs(data.value - as_read.value) > 0).any():
+        if (abs(data.value - dense.value) > 0).any():
             yield (
                 "Where the gauge is noisy, a reading was averaged with those since the one before. The gauge error, "
                 "the work list and a rule's limit are then those of such averages."
@@ -280,14 +281,10 @@ def _checked(likelihood: Likelihood, threshold: Limit | None, notes: list[str], 
     )
 
 
-def posteriors_of(fit: Fit) -> list[Posterior]:
-    """Of its model and then of each rival, each with its draws to set out from."""
-    groups = ["posterior", *(f"rival_{at}" for at in range(len(fit.rivals)))]
-    posteriors = []
-    for model, group in zip([fit.model, *(rival for rival, _ in fit.rivals)], groups, strict=True):
-        posterior, drawn = prepare(model, fit.data, fit.threshold, fit.hidden_failures, fit.falling), fit.tree[group]
-        near = {
-            path: drawn[name].to_numpy().ravel() for path in posterior.space.priors if (name := variable(path)) in drawn
-        }
-        posteriors.append(replace(posterior, near=near))
-    return posteriors
+def posterior_of(fit: Fit, place: int = 0) -> Posterior:
+    """Of its model or, from place 1 on, of a rival. It has that model's draws to set out from."""
+    model, group = (fit.rivals[place - 1][0], f"rival_{place - 1}") if place else (fit.model, "posterior")
+    posterior, drawn = prepare(model, fit.data, fit.threshold, fit.hidden_failures, fit.falling), fit.tree[group]
+    names = {path: variable(path) for path in posterior.space.priors}
+    near = {path: drawn[name].to_numpy().ravel() for path, name in names.items() if name in drawn}
+    return replace(posterior, near=near)

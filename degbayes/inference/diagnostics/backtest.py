@@ -22,7 +22,7 @@ from degbayes.inference.diagnostics.life_check import LifeCheck, life_check, lif
 from degbayes.inference.diagnostics.predictive import fitted_system, with_predictive
 from degbayes.inference.diagnostics.whole_lives import LifeForecasts, forecast_lives, forecast_with
 from degbayes.inference.posterior import Posterior
-from degbayes.inference.preparation import posteriors_of
+from degbayes.inference.preparation import posterior_of
 from degbayes.inference.selection.leave_one_out import LeaveOneOut, some_units
 from degbayes.model.fit import Fit
 from degbayes.model.model import graph_only, has_uncertain_threshold, is_learnt, is_sum, prepared_readings
@@ -172,7 +172,7 @@ def backtest(
     threshold = fit.stated_threshold if threshold is None or is_learnt(threshold) else threshold
     if data is None and fit.fusion:
         fit = replace(fit, data=fusion.held_out(fit.data))
-    whole, *rivals = posteriors_of(fit)
+    whole = posterior_of(fit)
     _check_testable(fit, whole)
     asked = whole if data is None else _of_other_readings(fit, whole, data)
     posterior, generator = some_units(asked, most_readings), np.random.default_rng(seed)
@@ -197,7 +197,7 @@ def backtest(
     try:
         if held_out or data is not None:
             known = _known_lives(fit, data, threshold, max(40, round(_LIVES_A_READING * most_readings)))
-            lives = _whole_lives(fit, [whole, *rivals], held_out, known, seed, most_readings) if len(known) else None
+            lives = _whole_lives(fit, whole, held_out, known, seed, most_readings) if len(known) else None
     except DegbayesError as error:
         messages.append(f"Remaining lives could not be tested. {error}")
     verdicts = (*(life_verdicts(lives) if lives else ()), *_verdicts(*scores, len(table)))
@@ -218,18 +218,13 @@ def _folds(posterior: Posterior, fitted: System | None, seed: int) -> tuple[Leav
 
 
 def _whole_lives(
-    fit: Fit,
-    posteriors: list[Posterior],
-    held_out: LeaveOneOut | None,
-    lives: KnownLives,
-    seed: int,
-    most_readings: int,
+    fit: Fit, whole: Posterior, held_out: LeaveOneOut | None, lives: KnownLives, seed: int, most_readings: int
 ) -> LifeCheck:
     """Of the weighted set of models. With nothing held out, the lives are new, and the leading model is tested."""
     if held_out is None:
-        system = fitted_system(fit, posteriors[0], _DRAWS)
+        system = fitted_system(fit, whole, _DRAWS)
         return life_check(forecast_with(lambda _: system, fit.model, lives), tuned=False)
-    rivals = [(rival, weight) for rival, (_, weight) in zip(posteriors[1:], fit.rivals, strict=True) if weight]
+    rivals = [(posterior_of(fit, at), weight) for at, (_, weight) in enumerate(fit.rivals, 1) if weight]
     models = [held_out, *(LeaveOneOut(some_units(rival, most_readings), seed) for rival, _ in rivals)]
     weights = [1 - sum(weight for _, weight in rivals), *(weight for _, weight in rivals)]
     mixture = LifeForecasts.mixed([forecast_lives(model, lives) for model in models], weights)

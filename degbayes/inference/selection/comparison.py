@@ -113,9 +113,11 @@ class Comparison:
         """Dense readings are thinned for the comparison. If their errors are independent, the fit then takes all."""
         keys, (whole, threshold, hidden_failures) = candidate.keys, self._asked
         affordable = np.isfinite(whole.value).sum() <= _MOST_UNTHINNED and not candidate.is_slow
-        keys = keys | {"spacing": False} if self._unthinned and affordable else keys
-        is_new = data is not None or keys is not candidate.keys
-        posterior = prepare(Model(**keys), data or whole, threshold, hidden_failures) if is_new else candidate.prepared
+        if self._unthinned and affordable:
+            keys = keys | {"spacing": False}
+            posterior = prepare(Model(**keys), data or whole, threshold, hidden_failures)
+        else:
+            posterior = candidate.prepared if data is None else prepare(Model(**keys), data, threshold, hidden_failures)
         if posterior is (screened := candidate.scored).posterior:
             return posterior
         return replace(posterior, near=screened.posterior.space.values(screened.points(-1, 200)))
