@@ -32,6 +32,7 @@ from degbayes.model.model import (
     Model,
     drift_warnings,
     is_sum,
+    jump_levels,
     known_origin,
     life_law_of,
     origin_guessed,
@@ -128,7 +129,7 @@ def _with_what_the_readings_show(
     model = replace(model, origin_sd=True) if learnt else model
     stated = (
         is_sum(model)
-        or bool(model.grades)
+        or bool(model.grades or jump_levels(model))
         or any(isinstance(value, float | Prior) for value in (model.drift, model.shape))
     )
     direction = _direction(data, model.origin, threshold, strict=not stated)

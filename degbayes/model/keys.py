@@ -30,7 +30,9 @@ SIZE = dict.fromkeys(("law", "mean", "cv", "min", "max", "zero", "initial", "gen
 REPAIR = dict.fromkeys(("age_kept", "factor", "factor_sd", "factor_law", "efficiency", "reset", "varies")) | {
     "shift": SIZE
 }
-MODE = dict.fromkeys(("process", *(name for law in LIFE_LAWS.values() for name in law.spellings[0]), "causes"))
+MODE = dict.fromkeys(
+    ("process", *(name for law in LIFE_LAWS.values() for name in law.spellings[0]), "causes", "jumps_to")
+)
 STRESS = dict.fromkeys(("law", "use", "effect", "own", "degrees"))
 _QUANTILES = {"lognormal": POSITIVE, "normal": REAL, "beta": CHANCE, "correlation": CORRELATION}
 
@@ -154,6 +156,7 @@ def checked_modes(tables: Any) -> dict[str, Any] | bool:
     settings = {name: checked_table(f"modes.{name}", table, MODE) for name, table in tables.items()}
     for name, table in settings.items():
         choice(f"modes.{name}.process", table.get("process", "weibull"), LIFE_LAWS)
+        REAL.number(f"modes.{name}.jumps_to", table.get("jumps_to", 0))
         causes = table.get("causes", [])
         if not (isinstance(causes, list | tuple) and all(isinstance(cause, str) for cause in causes)):
             raise DegbayesError(

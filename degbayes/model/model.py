@@ -10,6 +10,7 @@ import numpy as np
 
 from degbayes import checks
 from degbayes.data.grades import Grades
+from degbayes.data.jumps import ended_by_jumps
 from degbayes.data.limits import from_own_origins
 from degbayes.data.readings import Readings
 from degbayes.data.signs.anomalies import without_errors
@@ -420,7 +421,11 @@ def modes_at(model: Model, values: Mapping[str, Any]) -> Modes:
         with located(prefix[:-1]):
             laws[name] = LIFE_LAWS[table["process"]](**{key: values[prefix + key] for key in sources.spelling(table)})
     causes = {name: tuple(table["causes"]) for name, table in modes_of(model).items() if "causes" in table}
-    return Modes(laws=laws, causes=causes)  # type: ignore[call-arg]
+    return Modes(laws=laws, causes=causes, jumps_to=jump_levels(model))  # type: ignore[call-arg]
+
+
+def jump_levels(model: Model) -> dict[str, float]:
+    return {name: float(table["jumps_to"]) for name, table in modes_of(model).items() if "jumps_to" in table}
 
 
 def is_sum(model: Model) -> bool:
@@ -506,7 +511,7 @@ def with_spacing(model: Model, data: Readings) -> Model:
 
 def prepared_readings(model: Model, data: Readings) -> Readings:
     """The readings as the likelihood sees them. Preparing them twice changes nothing."""
-    data = without_errors(data) if model.outliers else data
+    data = ended_by_jumps(without_errors(data) if model.outliers else data, jump_levels(model))
     if isinstance(model.spacing, float):
         data = thinned(data, model.spacing, stress_columns(model), noisy=bool(model.measurement_sd))
     return from_own_origins(data, model.origin) if isinstance(model.origin, str) else data

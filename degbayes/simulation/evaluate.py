@@ -13,7 +13,7 @@ from degbayes.display import span
 from degbayes.errors import DegbayesError, located
 from degbayes.estimate import Array, Draws, Estimate
 from degbayes.numerics.surface import Surface
-from degbayes.prognosis.lifetime.mode_shares import causes_of
+from degbayes.prognosis.lifetime.mode_shares import OF_WEAR, causes_of
 from degbayes.prognosis.lifetime.new_unit import life, system_warnings
 from degbayes.simulation import codes
 from degbayes.simulation.codes import UNAVAILABLE
@@ -202,8 +202,14 @@ def surface_of(system: System) -> Surface:
 def evaluation(case: Case, policy: Policy, effort: Effort, use_solvers: bool = True) -> Evaluation:
     """Of a policy that is checked and prepared."""
     if not (mixture := case.mixture).mixed:
-        return _of_one_model(case, policy, effort, use_solvers)
-    parts = mixture.map(lambda member: _of_one_model(case.under(member), policy, effort.share(member), use_solvers))
+        return _of_one_model(case, policy, effort, use_solvers, causes_of(case.system))
+    causes = list(dict.fromkeys(name for member in mixture.members for name in causes_of(member.system)))
+
+    def of_member(member: Member) -> Evaluation:
+        own = causes_of(member.system) or [OF_WEAR] * (OF_WEAR in causes)
+        return _of_one_model(case.under(member), policy, effort.share(member), use_solvers, own)
+
+    parts = mixture.map(of_member)
     simulated = all(part.method.startswith("simulation") for part in parts)
     warnings = [*system_warnings(case.system), *mixture.warnings([part.warnings for part in parts])]
     warnings += [caveat for caveat in policy.caveats(case.system) if policy.mends and caveat not in warnings]
@@ -217,16 +223,14 @@ def evaluation(case: Case, policy: Policy, effort: Effort, use_solvers: bool = T
         cost_rate=mixture.estimate([part.cost_rate for part in parts], simulated),
         availability=mixture.estimate([part.availability for part in parts], simulated),
         breakdown={name: mixture.mean(part.breakdown[name] for part in parts) for name in parts[0].breakdown},
-        failure_rates={
-            name: mixture.mean(part.failure_rates.get(name, 0.0) for part in parts) for name in parts[0].failure_rates
-        },
+        failure_rates={name: mixture.mean(part.failure_rates.get(name, 0.0) for part in parts) for name in causes},
         method=mixture.method(part.method for part in parts),
         warnings=tuple(warnings),
         models=mixture.models,
     )
 
 
-def _of_one_model(case: Case, policy: Policy, effort: Effort, use_solvers: bool) -> Evaluation:
+def _of_one_model(case: Case, policy: Policy, effort: Effort, use_solvers: bool, causes: list[str]) -> Evaluation:
     system, solver = case.system, solver_for(case, policy) if use_solvers else None
     long_run = _by_solver(case, policy, solver, effort.patience) if solver else None
     if long_run is None:
@@ -246,7 +250,7 @@ def _of_one_model(case: Case, policy: Policy, effort: Effort, use_solvers: bool)
         cost_rate=Estimate.of(long_run.cost, long_run.cost_error),
         availability=Estimate.of(1 - long_run.down, long_run.down_error),
         breakdown={name: float(long_run.breakdown[PRICED.index(name)]) for name in priced},
-        failure_rates=_failure_rates(case, policy, long_run, effort),
+        failure_rates=_failure_rates(case, policy, long_run, effort, causes),
         method=long_run.method,
         warnings=tuple(warnings),
         labels=system.basis.labels,
@@ -267,8 +271,10 @@ def _beyond_the_data(case: Case, policy: Policy, long_run: LongRun) -> Iterator[
         )
 
 
-def _failure_rates(case: Case, policy: Policy, long_run: LongRun, effort: Effort) -> dict[str, float]:
-    if not (causes := causes_of(case.system)):
+def _failure_rates(
+    case: Case, policy: Policy, long_run: LongRun, effort: Effort, causes: list[str]
+) -> dict[str, float]:
+    if not causes:
         return {}
     if long_run.failure_rates is None:
         long_run = monte_carlo.long_run(case, policy, replace(effort, error=np.inf, events=1e7), None)

@@ -289,6 +289,11 @@ class System:
         )
 
     @property
+    def jumps_to(self) -> Mapping[str, float]:
+        """The level past which each mode that shows in the readings makes them jump."""
+        return self.modes.jumps_to if self.modes else {}
+
+    @property
     def unforeseen(self) -> LifeLaw | None:
         """The law of the failures that no reading foretells."""
         return self.process if isinstance(self.process, LifeLaw) else self.modes

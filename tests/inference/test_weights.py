@@ -15,7 +15,7 @@ from degbayes.inference.diagnostics.whole_lives import GRID, LifeForecasts
 from degbayes.inference.preparation import prepare
 from degbayes.inference.selection.leave_one_out import LeaveOneOut
 from degbayes.inference.selection.mildest_stress import densities_at_mildest
-from degbayes.inference.selection.weights import stacked
+from degbayes.inference.selection.weights import known_lives, stacked
 
 TIMES = np.arange(1.0, 13)
 
@@ -117,3 +117,12 @@ def test_a_model_that_cannot_be_sampled_gives_its_weight_to_the_others(monkeypat
     assert sum(row.get("weight", 0) for row in fit.comparison) == pytest.approx(1)
     fit.save(tmp_path / "fit.nc")
     assert db.load(tmp_path / "fit.nc").comparison == fit.comparison
+
+
+def test_lives_that_stop_short_still_show_that_they_had_not_reached_the_threshold():
+    times = np.arange(1.0, 9)
+    data = db.read(table(times, np.outer([1, 1.1, 1.2, 1.3, 1.4, 1.5, 1.6, 1.7, 2.5], times)))
+    lower, further = known_lives(prepare(db.Model("wiener", origin=0), data, 15.0))
+    assert (lower.level[0], lower.count_ended) == (pytest.approx(12.8), 3)
+    assert (further.level[0], further.count, further.count_ended) == (15, 9, 1)
+    assert len(known_lives(prepare(db.Model("wiener", origin=0), data, 10.0))) == 1

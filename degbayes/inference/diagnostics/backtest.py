@@ -25,7 +25,7 @@ from degbayes.inference.posterior import Posterior
 from degbayes.inference.preparation import posterior_of
 from degbayes.inference.selection.leave_one_out import LeaveOneOut, some_units
 from degbayes.model.fit import Fit
-from degbayes.model.model import graph_only, has_uncertain_threshold, is_learnt, is_sum, prepared_readings
+from degbayes.model.model import graph_only, has_uncertain_threshold, is_learnt, is_sum, jump_levels, prepared_readings
 from degbayes.numerics.draws import spaced
 from degbayes.numerics.special import normal_density
 from degbayes.prognosis.filters import layout
@@ -160,8 +160,9 @@ def _known_lives(fit: Fit, data: Source | None, threshold: float | str | None, m
         most,
     )
     uncertain = has_uncertain_threshold(fit.model) and not (fit.model.threshold and threshold is not None)
-    known = KnownLives.to_failures(*followed) if uncertain and not fit.hidden_failures else None
-    return known or KnownLives.of(*followed, fit.hidden_failures or uncertain or bool(fit.model.modes))
+    untold = uncertain or bool(fit.model.modes)
+    known = KnownLives.to_failures(*followed) if untold and not fit.hidden_failures else None
+    return known or KnownLives.of(*followed, fit.hidden_failures or untold)
 
 
 def backtest(
@@ -200,7 +201,9 @@ def backtest(
             lives = _whole_lives(fit, whole, held_out, known, seed, most_readings) if len(known) else None
     except DegbayesError as error:
         messages.append(f"Remaining lives could not be tested. {error}")
-    verdicts = (*(life_verdicts(lives) if lives else ()), *_verdicts(*scores, len(table)))
+    # A model that forecasts by age makes no claim to follow the readings.
+    of_readings = () if jump_levels(fit.model) else _verdicts(*scores, len(table))
+    verdicts = (*(life_verdicts(lives) if lives else ()), *of_readings)
     messages += [f"{verdict} {remedy}" for verdict in verdicts]
     return Check(*scores, len(table), table, method, (*fit.warnings, *messages), fit, whole, seed, lives)
 

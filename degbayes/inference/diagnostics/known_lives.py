@@ -13,7 +13,7 @@ from degbayes.estimate import Array
 from degbayes.numerics.draws import spaced
 
 CUTS = (0.3, 0.5, 0.7, 0.9)
-_EVEN_CUTS = (0.125, 0.375, 0.625, 0.875)
+EVEN_CUTS = (0.125, 0.375, 0.625, 0.875)
 _MOST_REACH = 0.75  # With a smaller share, the lives that ended would be a sample of the fast ones.
 _FEW = 5
 
@@ -85,11 +85,13 @@ class KnownLives:
         most: int = 40,
         hidden_failures: bool = False,
         censored: bool = False,
+        to_threshold: tuple[float, ...] = (),
     ) -> Self:
         """At most `most` evenly spaced lives, and perhaps none. `data` is as read, and `origin` as a `Model` has it.
 
         With `censored`, the lives that stop short of the level count too, so it can be one that only a third reach.
-        The cuts are then spread evenly over each record.
+        The cuts are then spread evenly over each record. `to_threshold` gives other cuts, and keeps the level at the
+        threshold, however few lives reach it.
         """
         data = without_errors(data)
         if not np.isfinite(data.value).any():
@@ -99,19 +101,28 @@ class KnownLives:
         if threshold is not None and not hidden_failures:
             progress = np.where(data.event == FAILURE, np.fmax(progress, 1.0), progress)
         records = _Records(data, progress)
-        target = (records.high_target if censored else records.common_target)(threshold is not None)
-        lives = cls._cut(records, records.ends(target), scale, target, most, censored)
+        reached = records.high_target if censored else records.common_target
+        target = 1.0 if to_threshold else reached(threshold is not None)
+        lives = cls._cut(records, records.ends(target), scale, target, most, censored, to_threshold)
         return replace(lives, level_name=scale.name(target, threshold), lowered=threshold is None or target < 1)
 
     @classmethod
     def _cut(
-        cls, records: "_Records", ends: "_Ends", scale: "_Scale", target: float, most: int, censored: bool
+        cls,
+        records: "_Records",
+        ends: "_Ends",
+        scale: "_Scale",
+        target: float,
+        most: int,
+        censored: bool,
+        shares: tuple[float, ...] = (),
     ) -> Self:
+        shares = shares or (EVEN_CUTS if censored else CUTS)
         lives = [
             [(*cut, ended) for cut in cuts]
             for first, past, age, ended in zip(*ends, strict=True)
             if ended or censored
-            if (cuts := records.cuts(first, past, age, target, scale.from_new, _EVEN_CUTS if censored else CUTS))
+            if (cuts := records.cuts(first, past, age, target, scale.from_new, shares))
         ]
         if not lives:
             return cls._none(records.data)

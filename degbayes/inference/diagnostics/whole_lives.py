@@ -127,7 +127,8 @@ def forecast_with(system_for: Callable[[str], System], model: Model, lives: Know
         elif lives.at_failures:
             threshold = level if system.threshold is None else system.threshold
         else:
-            system, threshold = unchecked(system, threshold_sd=0.0, threshold_shift=0.0, modes=None), level
+            shown = system.modes if system.jumps_to else None
+            system, threshold = unchecked(system, threshold_sd=0.0, threshold_shift=0.0, modes=shown), level
         system = _for_one_life(system, known, threshold)
         most = _PARTICLES if system.process.has_passage_law else _COSTLY_PARTICLES
         most *= 1 + bool(system.thresholds_differ or system.wander or system.correlated)

@@ -20,6 +20,7 @@ from degbayes.inference.selection.general_path import general_path, has_enough_l
 from degbayes.inference.selection.screening import screened
 from degbayes.inference.selection.search import Search
 from degbayes.inference.selection.sudden import searched
+from degbayes.inference.selection.unwarned import unwarned
 from degbayes.inference.selection.weights import by_readings, few, held_out_evidence, known_lives, stacked
 from degbayes.model.model import Model, checked_model, graph_only, is_sum, with_spacing, with_threshold
 from degbayes.system.lives import LIFE_LAWS
@@ -72,7 +73,8 @@ class Comparison:
         self.ranked = sorted((c for c in self._all if not c.reason), key=lambda candidate: -candidate.elpd)
         self._unthinned = search.noise_is_white and model.spacing == usual_spacing(data)
         self._unranked = list[Candidate]()
-        self._lives = known_lives(members[0].prepared)
+        lives = known_lives(members[0].prepared)
+        self._lives = lives[0] if lives else None
         steady = all(_PLAIN["steady wear"](member.form) for member in members)
         if not members[0].prepared.model.modes and has_enough_lives(model, self._lives, steady):
             path = general_path(replace(model, spacing=False) if self._unthinned else model, *self._asked, seed)
@@ -80,7 +82,10 @@ class Comparison:
         self._members, self._seed, self._dropped = members + self._unranked, seed, list[Candidate]()
         self._evidence = None
         if self._lives and len(self._members) > 1:
-            self._evidence = held_out_evidence([m.scored for m in self._members], self._lives, seed, executor)
+            self._evidence = held_out_evidence([m.scored for m in self._members], lives, seed, executor)
+        self._unwarned = unwarned(model, self._members, data, seed) if lives else None
+        if self._unwarned:
+            (self._all if self._unwarned.by_age.reason else self._unranked).append(self._unwarned.by_age)
         self._weigh()
 
     def _weigh(self) -> None:
@@ -95,6 +100,9 @@ class Comparison:
             ranked = [ranked[np.log(chances[: len(ranked)] + 1e-300).sum(axis=1).argmax()]]
         else:
             self._evidence = None
+        if self._unwarned and self._unwarned.chances and self._unwarned.by_age not in self._dropped:
+            by_age = self._unwarned.share(dict(zip(members, shares / shares.sum(), strict=True)), self._seed)
+            members, shares = [*members, self._unwarned.by_age], np.append((1 - by_age) * shares / shares.sum(), by_age)
         self.weights = {member: share for member, share in zip(members, few(shares), strict=True) if share}
         """Of the models that every result is averaged over."""
         self.chosen = max(self.weights, key=self.weights.__getitem__)
@@ -125,7 +133,7 @@ class Comparison:
     @property
     def rivals(self) -> dict[Candidate, float]:
         """The general path model holds for one threshold only, so it always has a rival to stand in for it."""
-        weights = {self._stand_in: 0.0} | self.weights if self.chosen in self._unranked else self.weights
+        weights = {self._stand_in: 0.0} | self.weights if self.chosen.keys.get("correlated") else self.weights
         return {member: weight for member, weight in weights.items() if member is not self.chosen}
 
     @property
@@ -133,6 +141,10 @@ class Comparison:
         chosen, tried = self.chosen, len(self.ranked + self._unranked)
         messages = [f"Of {tried} models, the {chosen.name} was chosen: it {self._merit}."] * (tried > 1)
         messages = (messages or [f"Only the {chosen.name} suits these data."]) + [self._of_modes] * bool(self._of_modes)
+        if self._unwarned and (by_age := self.weights.get(self._unwarned.by_age)):
+            messages.append(
+                f"Some lives ended with no warning, so a forecast by age alone has {by_age:.0%} of the weight."
+            )
         if TRENDS[self.ranked[0].form.trend].levels_off and self.ranked[0] not in self.weights:
             messages.append(
                 "Wear that levels off fits the readings best, but no readings can show that it stops for good. If it "

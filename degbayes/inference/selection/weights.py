@@ -13,7 +13,7 @@ from degbayes.data.sensors.fusion import held_out
 from degbayes.data.steps import Steps
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
-from degbayes.inference.diagnostics.known_lives import KnownLives
+from degbayes.inference.diagnostics.known_lives import EVEN_CUTS, KnownLives
 from degbayes.inference.diagnostics.whole_lives import forecast_lives
 from degbayes.inference.posterior import Posterior
 from degbayes.inference.selection.candidates import TIE
@@ -22,30 +22,37 @@ from degbayes.inference.selection.mildest_stress import densities_at_mildest
 from degbayes.model.model import has_uncertain_threshold
 from degbayes.work import Workers, spread
 
-_MOST_MODELS, _LEAST_WEIGHT = 3, 0.1
-_FEWEST_LIVES, _FEWEST_READINGS = 3, 6
+_MOST_MODELS, LEAST_WEIGHT = 3, 0.1
+FEWEST_LIVES, _FEWEST_READINGS = 3, 6
 _MOST_ENDLESS = 0.005
 _LEAST_CHANCE = 1e-3  # The particles cannot tell smaller ones apart.
 
 log = logging.getLogger(__name__)
 
 
-def known_lives(posterior: Posterior) -> KnownLives | None:
-    """With only a few readings since a life's last repair, where it ends is mostly the gauge's error."""
+def known_lives(posterior: Posterior) -> list[KnownLives]:
+    """Lives to forecast. Where they end short of the threshold, they are also followed towards it, as far as they go.
+
+    With only a few readings since a life's last repair, where it ends is mostly the gauge's error, so there are none.
+    """
     likelihood = posterior.likelihood
     steps = Steps.of(data := posterior.data_as_read or likelihood.data, None, 1.0)
     last_stretch = steps.repairs == steps.repairs[np.searchsorted(steps.life, steps.life, "right") - 1]
     if not len(steps.row) or np.median(np.unique_counts(steps.life[last_stretch]).counts) < _FEWEST_READINGS:
-        return None
+        return []
     with suppress(DegbayesError):  # With a single failure, too few lives are known anyway.
         data = held_out(data)
-    asked = (posterior.threshold, likelihood.steps.direction, posterior.model.origin)
+    asked = (data, posterior.threshold, likelihood.steps.direction, posterior.model.origin)
     hidden, uncertain = likelihood.observations.hidden_failures, has_uncertain_threshold(posterior.model)
-    lives = KnownLives.to_failures(data, *asked, censored=True) if uncertain and not hidden else None
+    lives = KnownLives.to_failures(*asked, censored=True) if uncertain and not hidden else None
     # Under an uncertain threshold or other modes, a failure says nothing of when its life reached any stated level.
     untold = hidden or uncertain or bool(posterior.model.modes)
-    lives = lives or KnownLives.of(data, *asked, hidden_failures=untold, censored=True)
-    return lives if lives.count_ended >= _FEWEST_LIVES else None
+    lives = lives or KnownLives.of(*asked, hidden_failures=untold, censored=True)
+    if lives.count_ended < FEWEST_LIVES:
+        return []
+    if not lives.lowered or untold or posterior.threshold is None:
+        return [lives]
+    return [lives, KnownLives.of(*asked, censored=True, to_threshold=EVEN_CUTS)]
 
 
 class Evidence(NamedTuple):
@@ -55,7 +62,9 @@ class Evidence(NamedTuple):
     life: Array
 
 
-def held_out_evidence(models: Sequence[LeaveOneOut], lives: KnownLives, seed: int, executor: Workers) -> Evidence:
+def held_out_evidence(
+    models: Sequence[LeaveOneOut], lives: Sequence[KnownLives], seed: int, executor: Workers
+) -> Evidence:
     """A model that cannot forecast the lives gives no chance to any, and nor does one under which some never end.
 
     The mildest units of an accelerated test count about half as much as all the lives.
@@ -63,24 +72,26 @@ def held_out_evidence(models: Sequence[LeaveOneOut], lives: KnownLives, seed: in
     log.info("Forecasting held-out lives")
     chances, endless = map(np.array, zip(*spread(partial(_tested, lives), models, executor), strict=True))
     chances *= (~endless | endless.all())[:, None]
+    life = np.concatenate([some.life for some in lives])
     if (densities := densities_at_mildest(models, seed)) is None:
-        return Evidence(chances, lives.life)
-    units = np.repeat(np.arange(densities.shape[1]), round(len(lives) / densities.shape[1] / 2) or 1)
+        return Evidence(chances, life)
+    units = np.repeat(np.arange(densities.shape[1]), round(len(life) / densities.shape[1] / 2) or 1)
     densities = densities[:, units] * chances.all(axis=1, keepdims=True)
-    return Evidence(np.hstack([chances, densities]), np.append(lives.life, lives.count + units))
+    return Evidence(np.hstack([chances, densities]), np.append(life, life.max() + 1 + units))
 
 
-def _tested(lives: KnownLives, model: LeaveOneOut) -> tuple[Array, bool]:
+def _tested(lives: Sequence[KnownLives], model: LeaveOneOut) -> tuple[Array, bool]:
     """Its chances, and whether it lets units last fifty times as long as the longest lives did.
 
     The score hardly sees that tail, but it can swamp the mean life of a cycle, and takes minutes to simulate.
     """
     try:
-        forecasts = forecast_lives(model, lives)
+        forecasts = [forecast_lives(model, some) for some in lives]
     except DegbayesError:
-        return np.zeros(len(lives)), True
-    longest = lives.ended & (lives.truth >= lives.truth[lives.ended].max() / 2)
-    return forecasts.chance_of_truth + _LEAST_CHANCE, bool(np.mean(1 - forecasts.cdf[longest, -1]) > _MOST_ENDLESS)
+        return np.zeros(sum(map(len, lives))), True
+    ended, truth = lives[0].ended, lives[0].truth
+    endless = np.mean(1 - forecasts[0].cdf[ended & (truth >= truth[ended].max() / 2), -1]) > _MOST_ENDLESS
+    return np.concatenate([forecast.chance_of_truth for forecast in forecasts]) + _LEAST_CHANCE, bool(endless)
 
 
 def stacked(chances: Array, life: Array, seed: int) -> Array:
@@ -109,6 +120,6 @@ def by_readings(models: Sequence[LeaveOneOut], seed: int) -> Array:
 
 def few(shares: Array) -> list[float]:
     """Each model adds to the time of every result, so the slight ones are dropped."""
-    kept = np.where(shares >= min(_LEAST_WEIGHT * shares.sum(), shares.max()), shares, 0.0)
+    kept = np.where(shares >= min(LEAST_WEIGHT * shares.sum(), shares.max()), shares, 0.0)
     kept[np.argsort(-shares, kind="stable")[_MOST_MODELS:]] = 0.0
     return (kept / kept.sum()).tolist()

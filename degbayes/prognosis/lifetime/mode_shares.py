@@ -1,5 +1,6 @@
 """The share of a new unit's failures that each mode causes, and how much of it maintenance can prevent."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -31,18 +32,18 @@ def causes_of(system: System) -> list[str]:
     return [*[OF_WEAR] * system.process.has_signal, *modes.laws] if modes else []
 
 
-def mode_shares(system: System, by_draw: Array) -> dict[str, ModeShare]:
-    """From what `failures_by_draw` gives."""
-    share, left_alone, replaced_early = by_draw
-    preventable = np.clip(1 - replaced_early.mean(axis=1) / np.maximum(left_alone.mean(axis=1), 1e-300), 0, 1)
-    preventable[0] = 1.0 if system.process.has_signal else preventable[0]
-    return {
-        name: ModeShare(Estimate.of(share[at]), float(preventable[at])) for at, name in enumerate(causes_of(system))
-    }
+def mode_shares(by_cause: Mapping[str, Array], has_signal: bool) -> dict[str, ModeShare]:
+    """Each cause has what `failures_by_draw` gives of it."""
+
+    def of_cause(name: str, share: Array, left_alone: Array, replaced_early: Array) -> ModeShare:
+        preventable = np.clip(1 - replaced_early.mean() / max(left_alone.mean(), 1e-300), 0, 1)
+        return ModeShare(Estimate.of(share), 1.0 if has_signal and name == OF_WEAR else float(preventable))
+
+    return {name: of_cause(name, *by_draw) for name, by_draw in by_cause.items()}
 
 
 def failures_by_draw(modes: Modes, life: Curves, wear: Curves | None) -> Array:
-    """As (cause, draw): its share, and its rate of failures with no replacement and with an early one."""
+    """As (cause, figure, draw). The figures are its share, and its rates with no replacement and with an early one."""
     ages = np.exp(np.linspace(*life.span, _CELLS))
     log_sf = [np.log(wear.tails(ages)[1] + 1e-300)] if wear else []
     log_sf += [law.log_terms(ages, np)[SHORT] for law in modes.in_series]
@@ -54,4 +55,4 @@ def failures_by_draw(modes: Modes, life: Curves, wear: Curves | None) -> Array:
     failures, median = failing * gained / whole, np.median(np.where(reliability > 0.5, ages, 0).max(axis=0))
     early = ages <= np.maximum(EARLY * median, ages[0])
     rates = [(failures * kept).sum(axis=1) / (time_up * kept).sum(axis=0) for kept in (True, early)]
-    return np.stack([failures.sum(axis=1) / failing.sum(axis=0), *rates])
+    return np.stack([failures.sum(axis=1) / failing.sum(axis=0), *rates], axis=1)

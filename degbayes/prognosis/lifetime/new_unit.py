@@ -19,7 +19,14 @@ from degbayes.numerics.special import LARGEST_PROBIT, normal_hazard, probit
 from degbayes.prognosis.lifetime.clocks import in_time
 from degbayes.prognosis.lifetime.hazard_tail import asymptotic_tail, exact_tail
 from degbayes.prognosis.lifetime.locations import over_locations
-from degbayes.prognosis.lifetime.mode_shares import MOST_DRAWS, ModeShare, failures_by_draw, mode_shares
+from degbayes.prognosis.lifetime.mode_shares import (
+    MOST_DRAWS,
+    OF_WEAR,
+    ModeShare,
+    causes_of,
+    failures_by_draw,
+    mode_shares,
+)
 from degbayes.prognosis.lifetime.own_threshold import over_transformed_thresholds
 from degbayes.prognosis.lifetime.passage import (
     SIMULATED,
@@ -378,13 +385,16 @@ class Lifetime(Summarised):
 
     @cached_property
     def modes(self) -> dict[str, ModeShare]:
-        return mode_shares(self._system, self._failures_by_draw()) if self._system.failure_modes else {}
+        by_cause = self._failures_by_cause()
+        return mode_shares(by_cause, self._system.process.has_signal) if {*by_cause} != {OF_WEAR} else {}
 
-    def _failures_by_draw(self) -> Array:
+    def _failures_by_cause(self) -> dict[str, Array]:
         system, some = self._system, draws.spaced(self._system.draws, MOST_DRAWS)
-        assert system.failure_modes
+        if not system.failure_modes:
+            return {OF_WEAR: np.ones((3, 1))}
         wear = draws.take(life_law(system.wear_alone).curves, some) if system.modes else None
-        return failures_by_draw(draws.take(system.failure_modes, some), draws.take(self._law.curves, some), wear)
+        by_draw = failures_by_draw(draws.take(system.failure_modes, some), draws.take(self._law.curves, some), wear)
+        return dict(zip(causes_of(system), by_draw, strict=True))
 
     @property
     def _outgrown_by_noise(self) -> bool:
@@ -479,8 +489,10 @@ class _MixedLifetime(Lifetime):
     def _b_lives(self) -> Array:
         return self._mixture.pooled([part._b_lives() for part in self._parts])
 
-    def _failures_by_draw(self) -> Array:
-        return self._mixture.pooled([part._failures_by_draw() for part in self._parts], MOST_DRAWS)
+    def _failures_by_cause(self) -> dict[str, Array]:
+        parts, none = [part._failures_by_cause() for part in self._parts], np.zeros((3, 1))
+        names = dict.fromkeys(name for part in parts for name in part)
+        return {name: self._mixture.pooled([part.get(name, none) for part in parts], MOST_DRAWS) for name in names}
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:

@@ -40,12 +40,12 @@ def new_curve(law: Any, speed: float, cv: float, stream: Any) -> tuple[float, fl
 
 @inlined
 def level_on(curve: Any, share_of_life: float) -> float:
-    curvature, origin, threshold = curve[0] if curve[0] != 0 else 1e-8, curve[1], curve[2]
+    curvature, origin, threshold = min(curve[0], 150.0) if curve[0] != 0 else 1e-8, curve[1], curve[2]
     return origin + (threshold - origin) * expm1(min(curvature * share_of_life, 200.0)) / expm1(curvature)
 
 
 @inlined
 def share_at(curve: Any, level: float) -> float:
-    curvature, origin, threshold = curve[0] if curve[0] != 0 else 1e-8, curve[1], curve[2]
+    curvature, origin, threshold = min(curve[0], 150.0) if curve[0] != 0 else 1e-8, curve[1], curve[2]
     growth = expm1(curvature) * (level - origin) / (threshold - origin)
     return log1p(growth) / curvature if growth > -1 else -math.copysign(np.inf, curvature)

@@ -104,9 +104,14 @@ def _table(keys: Keys) -> Keys:
     return {} if keys["correlated"] is True else keys["correlated"]
 
 
+def _computable(curvature: Any, xp: Any) -> Any:
+    """A curve that is steeper still would overflow, and is a step either way."""
+    return xp.where(xp.abs(curvature) < 1e-8, 1e-8, xp.minimum(curvature, 150))
+
+
 def share_of_rise(curvature: Any, share_of_life: Any, xp: Any = np) -> Any:
     """How far along from its origin to its threshold a unit is."""
-    curvature = xp.where(xp.abs(curvature) < 1e-8, 1e-8, curvature)
+    curvature = _computable(curvature, xp)
     return xp.expm1(xp.minimum(curvature * share_of_life, 200)) / xp.expm1(curvature)
 
 
@@ -118,7 +123,7 @@ def level_on(curves: Array, share_of_life: Draws) -> Array:
 
 def share_at(curves: Array, level: Draws) -> Array:
     """The inverse of `level_on`. It is infinite where a curve levels off short of that signed level."""
-    curvature = np.where(abs(curves["curvature"]) < 1e-8, 1e-8, curves["curvature"])
+    curvature = _computable(curves["curvature"], np)
     growth = np.expm1(curvature) * (level - curves["origin"]) / (curves["threshold"] - curves["origin"])
     with np.errstate(divide="ignore"):
         return np.asarray(np.log1p(np.maximum(growth, -1)) / curvature)

@@ -34,6 +34,8 @@ class Modes(LifeLaw):
         A `Weibull` or `Lognormal` life for each mode's name.
     causes : dict, optional
         For a mode, the causes in the records that it stands for beside its own name.
+    jumps_to : dict, optional
+        For a mode beside wear, the level past which it makes the reading jump.
 
     Examples
     --------
@@ -45,6 +47,7 @@ class Modes(LifeLaw):
 
     laws: Mapping[str, LifeLaw]
     causes: Mapping[str, Iterable[str]] = field(default_factory=dict, metadata=draws.SHARED)
+    jumps_to: Mapping[str, float] = field(default_factory=dict, metadata=draws.SHARED)
 
     title, spellings = "competing-risks", ((),)
 
