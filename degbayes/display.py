@@ -102,6 +102,10 @@ class Grade(float):
         return repr(self.name)
 
 
+class Year(float):
+    """A time that is a calendar year, and so has no thousands mark."""
+
+
 def many(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
@@ -112,6 +116,8 @@ def figure(value: float) -> str:
         return f"{100 * value:.3g}% of the way {value.span}"
     if isinstance(value, Grade):
         return value.name
+    if isinstance(value, Year):
+        return f"{value:.6g}"
     if not 1e-4 <= abs(value) < 1e12:
         return f"{value:.4g}"
     return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"

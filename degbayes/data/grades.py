@@ -12,7 +12,7 @@ from degbayes.estimate import Array
 from degbayes.numerics.bands import MOST_BANDS
 
 MOST_GRADES = 20
-LOOK_GRADED = "The readings look like condition grades"
+DECLARE = "list them from the best to the worst under [data], as in grades = {}, and give threshold as a grade."
 
 
 def spelt(grade: object) -> str:

@@ -30,11 +30,11 @@ class Labels:
                 raise DegbayesError(f"{name} must be a few words in quotes, of 60 letters at most.")
 
     @classmethod
-    def of_columns(cls, time: str, value: str, dated: bool) -> Self:
+    def of_columns(cls, time: str, value: str, known_unit: str) -> Self:
         stated = _IN_BRACKETS.search(time)
         unit = stated[1] if stated else next((word for word in words.bare(time).split() if word in _SPANS), "")
         unit = unit or "years" * ("year" in words.bare(time).split())
-        return cls("days" if dated else unit, "" if re.fullmatch(r"(?i)value|column \d+", value) else value[:60])
+        return cls(known_unit or unit, "" if re.fullmatch(r"(?i)value|column \d+", value) else value[:60])
 
     def over(self, guessed: Self) -> Self:
         return replace(guessed, **{name: text for name, text in vars(self).items() if text})

@@ -75,11 +75,13 @@ def read(
     mode : str or int, optional
         The column that gives the cause of each failure. It may be the event column too.
     installed : str or int, optional
-        The column that says when each unit was new. Dates become days since then, or else since its first row.
+        The column that says when each unit was new. Dates become days since then, or else since its first row. Among
+        readings, a later value is a replacement or a correction.
     count : str or int, optional
         For failure times, the column that says how many identical units a row stands for.
     entry : str or int, optional
-        For failure times, the column with the age or the date at which each unit was first seen (left truncation).
+        The column with the age at which each unit was first seen. For failure times it may be a date, and means left
+        truncation.
     after : str or int, optional
         For failure times, the column that starts the interval in which a unit failed; `time` ends it.
     asset : str or int, optional
@@ -156,8 +158,10 @@ def read(
     of_times = options.without(["value"])
     if file is None:
         return _of_failures(_table(failures, of_times), of_times)
-    options = options.without(LIFE_COLUMNS)
-    first, second = _table(file, options), _table(failures, replace(of_times, sheet=None))
+    first, second = _table(file, options.without(LIFE_COLUMNS)), _table(failures, replace(of_times, sheet=None))
+    entered = options.names.get("entry")
+    of_readings = ["entry"] if entered and _has(first, entered) and not _has(second, entered) else []
+    options, of_times = options.without(LIFE_COLUMNS.keys() - of_readings), of_times.without(of_readings)
     times = _of_failures(second, _for_table(of_times, second, first))
     return _of_file(first, _for_table(options, first, second), times)
 
@@ -172,13 +176,13 @@ def _table(file: Source | None, options: Options) -> Table | Readings:
     raise DegbayesError(f"The readings are a {type(file).__name__}. Give a file's name or a pandas DataFrame.")
 
 
+def _has(source: Table | Readings, name: str) -> bool:
+    return isinstance(source, Readings) or name.lower() in source.cells.columns.str.lower()
+
+
 def _for_table(options: Options, table: Table | Readings, other: Table | Readings) -> Options:
     """Without the stated names that are meant for the other table."""
-
-    def has(source: Table | Readings, name: str) -> bool:
-        return isinstance(source, Readings) or name.lower() in source.cells.columns.str.lower()
-
-    elsewhere = {role for role, name in options.names.items() if has(other, name) and not has(table, name)}
+    elsewhere = {role for role, name in options.names.items() if _has(other, name) and not _has(table, name)}
     return options.without(elsewhere - {"value", "asset", *LIFE_COLUMNS})
 
 

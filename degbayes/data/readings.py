@@ -13,7 +13,7 @@ from degbayes.data.grades import Grades
 from degbayes.data.labels import Labels
 from degbayes.data.sensors.health_index import Fusion
 from degbayes.data.suspects import Suspects
-from degbayes.display import as_html, many
+from degbayes.display import Year, as_html, many
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
 
@@ -87,6 +87,10 @@ class Readings:
         Whether the table's headers are those of a thickness survey.
     grades : Grades, optional
         Set where the values stand for condition grades, which `to_frame` names.
+    in_calendar_years : bool
+        Whether the times are years such as 2024, which all the units share, and not ages.
+    spare : tuple
+        For each table that was read, the columns that its notes say are left out unless a study names them.
 
     Examples
     --------
@@ -128,6 +132,8 @@ class Readings:
     open_until: str = ""
     of_walls: bool = False
     grades: Grades | None = None
+    in_calendar_years: bool = False
+    spare: tuple[tuple[str, ...], ...] = ()
 
     def __post_init__(self) -> None:
         for name in (*LIFE_COLUMNS, "cause"):
@@ -139,12 +145,16 @@ class Readings:
 
     def _counts(self) -> str:
         assets = f" on {many(len(set(self.asset)), 'asset')}" * bool(self.asset)
-        return f"{many(int(np.isfinite(self.value).sum()), 'reading')} of {many(self.population, 'unit')}{assets}"
+        return f"{many(int(np.isfinite(self.value).sum()), self.noun)} of {many(self.population, 'unit')}{assets}"
 
     @property
-    def in_calendar_years(self) -> bool:
-        """Whether its times are years such as 2024, which all the units share, and not ages."""
-        return self.labels.year == 1 and bool(self.time.min() > 1000)
+    def noun(self) -> str:
+        """What one of its values is called."""
+        return "grade" if self.grades else "reading"
+
+    def when(self, time: float) -> float:
+        """One of its times, which knows how to be shown."""
+        return Year(time) if self.in_calendar_years else time
 
     @cached_property
     def by_name(self) -> Array:

@@ -33,7 +33,7 @@ MOST_BYTES = 4_000_000_000
 _PLAIN = ("method", "falling", "diagnostics", "log_likelihood", "trusted", "seed", "threshold", "hidden_failures")
 _ADDED: dict[str, Any] = {"stated_threshold": None, "fingerprint": "", "classical": {}}
 _ADDED_TO_READINGS = {"asset": [], "summary": "", "traits": [], "ran_to_failure": False}
-_ADDED_TO_READINGS |= {"open_ended": [], "open_until": "", "of_walls": False, "causes": [], "grades": None}
+_ADDED_TO_READINGS |= {"open_ended": [], "open_until": "", "of_walls": False, "causes": [], "grades": None, "spare": []}
 """With their values in the fits that lack them."""
 _OF_SUSPECTS = ("row", "probability", "set_aside")
 _SAVED_COLUMNS = "saved_columns"
@@ -56,7 +56,8 @@ _SHAPE = {
         | dict.fromkeys(("unit_effect", "measurement_error"), bool)
     ],
     "readings": {"source": str, "summary": str, "unexplained": [int], "open_ended": [str], "open_until": str}
-    | {"units": [str], "asset": [str], "notes": [str], "warnings": [str], "traits": [[str]], "causes": [str]},
+    | {"units": [str], "asset": [str], "notes": [str], "warnings": [str], "traits": [[str]], "causes": [str]}
+    | {"spare": [[str]]},
 }
 """What `about` must hold, apart from the parts that check themselves as they are made."""
 
@@ -95,6 +96,8 @@ def encode(fit: Mapping[str, Any]) -> bytes:
             "open_ended": data.open_ended,
             "open_until": data.open_until,
             "of_walls": data.of_walls,
+            "in_calendar_years": data.in_calendar_years,
+            "spare": data.spare,
             "grades": data.grades and (data.grades.names, data.grades.threshold),
             "causes": list(data.causes),
             "traits": [(name, *trait) for name, trait in data.traits.items()],
@@ -186,6 +189,8 @@ def _readings(text: dict[str, Any], arrays: dict[Any, Any]) -> Readings:
         raise ValueError("The description is malformed.")
     arrays["cause"] = np.array([*text["causes"], ""], dtype=object)[arrays.get("cause", [-1])]
     by_name: dict[str, Any] = {name: arrays[name] for name in (*BY_ROW, "installed")}
+    labels = Labels(**text["labels"])
+    seem_years = labels.year == 1 and bool(arrays["time"].min() > 1000)  # Older fits do not say.
     return (Failures if np.isnan(arrays["value"]).all() else Readings)(
         units=tuple(text["units"]),
         asset=tuple(text["asset"]),
@@ -196,7 +201,7 @@ def _readings(text: dict[str, Any], arrays: dict[Any, Any]) -> Readings:
         notes=tuple(text["notes"]),
         warnings=tuple(text["warnings"]),
         unexplained=tuple(text["unexplained"]),
-        labels=Labels(**text["labels"]),
+        labels=labels,
         summary=text["summary"],
         traits={name: tuple(trait) for name, *trait in text["traits"]},
         suspects=_suspects(arrays),
@@ -205,6 +210,8 @@ def _readings(text: dict[str, Any], arrays: dict[Any, Any]) -> Readings:
         open_ended=tuple(text["open_ended"]),
         open_until=text["open_until"],
         of_walls=text["of_walls"] is True,
+        in_calendar_years=text.get("in_calendar_years", seem_years) is True,
+        spare=tuple(map(tuple, text["spare"])),
         grades=Grades.of(text["grades"][0]).failing_at(text["grades"][1]) if text["grades"] else None,
     )
 

@@ -5,9 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from degbayes.data.grades import Grades
 from degbayes.data.labels import Labels
 from degbayes.data.readings import BY_ROW, LIFE_COLUMNS, Readings
 from degbayes.data.records import spare
+from degbayes.data.records.clocks import Clocks
 from degbayes.data.roles import assets, signals, surveys
 from degbayes.data.roles.lives import statuses
 from degbayes.data.roles.naming import Roles
@@ -45,22 +47,24 @@ def assembled(
     roles: Roles,
     rows: pd.DataFrame,
     units: tuple[str, ...],
-    born: Array,
-    epoch: Array | None,
+    clock: Clocks,
+    grades: Grades | None = None,
 ) -> Readings:
-    """`born` is the time at which each unit was new, and `epoch` the date of its time 0."""
     names = roles.names
     others = {name: cells.as_numbers(table, name) for name in table.cells if name not in names.values()}
     others = {name: column for name, column in others.items() if column.notna().any()}
     of_assets = _traits(table, [names["asset"]] if "asset" in names else [], rows["unit"])
     labels = [names["mode"]] if "mode" in names and kind is Readings else []  # Such a column may still name groups.
     unused = [name for name in table.cells if name not in (*names.values(), *table.fused)]
+    time_unit = "days" if clock.epoch is not None else "years" * clock.in_calendar_years
     data = kind(
         units=units,
         **{name: rows[name].to_numpy() for name in BY_ROW if name in rows},
         line=table.lines.reindex(rows.index).to_numpy(dtype=np.int64),
-        installed=born,
-        epoch=epoch,
+        installed=clock.born,
+        epoch=clock.epoch,
+        in_calendar_years=clock.in_calendar_years,
+        grades=grades,
         columns={name: column.reindex(rows.index).to_numpy() for name, column in others.items()},
         traits=_traits(table, [name for name in (*unused, *labels) if name not in others], rows["unit"]) | of_assets,
         asset=next(iter(of_assets.values()), ()),
@@ -68,7 +72,7 @@ def assembled(
         source=table.source,
         notes=tuple(table.notes),
         warnings=roles.warnings,
-        labels=Labels.of_columns(names["time"], names.get("value", ""), dated=epoch is not None),
+        labels=Labels.of_columns(names["time"], names.get("value", ""), time_unit),
     )
     data = replace(data, summary=f"{data.summary.removesuffix('.')}, with {_how_read(table, roles)}.")
     return spare.told(data, [name for name in unused if name not in names.get("unit", "").split(surveys.JOINED)])

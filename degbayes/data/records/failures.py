@@ -42,14 +42,17 @@ def from_table(table: Table, roles: Roles, options: Options) -> Readings:
     rows.loc[open_ends.index, "event"] = RUNNING
     rows = rows.assign(**_causes(table, names, rows["event"]))
     rows["unit"], units = _units(table, names)
-    times, born, epoch = clocks.on_unit_clocks(table, names, times, rows["unit"], starts_new=False)
-    rows = _oldest_first(rows.assign(**times), dated=epoch is not None)
-    row_born = pd.Series(born[rows["unit"]], rows.index)
+    if "installed" in times:
+        remedy = 'Keep the first, and record renewals as "replace" events.'
+        clocks.refuse_changes(table, names, "installed", times["installed"], rows["unit"], remedy)
+    clock = clocks.on_unit_clocks(table, names, times, rows["unit"], starts_new=False)
+    rows = _oldest_first(rows.assign(**clock.times), dated=clock.epoch is not None)
+    row_born = pd.Series(clock.born[rows["unit"]], rows.index)
     _check(table, names["time"], rows, row_born)
     if rows["left"].any() or names.keys() & LIFE_COLUMNS:
         rows = rows.assign(**_censoring(table, names, rows, row_born))
-    data = assembly.assembled(Failures, table, roles, rows.sort_values("unit", kind="stable"), units, born, epoch)
-    if open_ends.empty or epoch is None:
+    data = assembly.assembled(Failures, table, roles, rows.sort_values("unit", kind="stable"), units, clock)
+    if open_ends.empty or clock.epoch is None:
         return data
     in_service = tuple(units[at] for at in rows["unit"][open_ends.index])
     return replace(data, open_ended=in_service, open_until=open_ends.iloc[0].isoformat())

@@ -67,6 +67,8 @@ def _merged(readings: Readings, failures: Failures) -> Readings:
         unexplained=tuple(np.argsort(order)[list(readings.unexplained)].tolist()),
         **{name: rows[name].to_numpy(dtype=getattr(readings, name).dtype)[order] for name in rows},
         installed=installed,
+        in_calendar_years=readings.in_calendar_years and not added,
+        spare=readings.spare + failures.spare,
         open_ended=tuple(name for name in failures.open_ended if name in running),
         open_until=failures.open_until,
         traits={

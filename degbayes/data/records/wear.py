@@ -7,8 +7,8 @@ import pandas as pd
 
 from degbayes.data.ends import ending_in_failure
 from degbayes.data.readings import EVENTS, FAILURE, NO_EVENT, RESET, RETIRED, RUNNING, Readings
-from degbayes.data.records import assembly, graded
-from degbayes.data.records.clocks import on_unit_clocks, parsed_times
+from degbayes.data.records import assembly, births, graded
+from degbayes.data.records.clocks import on_unit_clocks
 from degbayes.data.records.options import Options
 from degbayes.data.records.repeats import in_order, refuse_unasked
 from degbayes.data.roles import assets, contents
@@ -43,14 +43,17 @@ def from_table(table: Table, roles: Roles, options: Options) -> Readings:
     rows = rows[~empty] if empty.any() else rows
     unit, units = assembly.units_of(table, names)
     rows["unit"] = pd.Series(unit, rows.index, copy=False)
-    times = parsed_times(table, names, options.dayfirst)
-    times, born, epoch = on_unit_clocks(table, names, times, rows["unit"], options.starts_new)
-    rows["time"] = times["time"]
-    data = assembly.assembled(Readings, table, roles, in_order(rows, table, options.repeats), units, born, epoch)
+    times = births.with_births(table, names, rows, options.dayfirst)
+    rows = rows.loc[times.index] if len(times) < len(rows) else rows
+    clock = on_unit_clocks(table, names, times, rows["unit"], options.starts_new)
+    rows = in_order(rows.assign(time=clock.times["time"]), table, options.repeats)
+    data = assembly.assembled(Readings, table, roles, rows, units, clock, options.grades)
     refuse_rows_after_retirement(data)
-    data = replace(data, grades=options.grades)
     data = ending_in_failure(data, table.lines[running.index[running]]) if options.ends else data
-    return _with_causes(data, table, names["mode"], failed) if "mode" in names else data
+    data = _with_causes(data, table, names["mode"], failed) if "mode" in names else data
+    if "installed" not in names:
+        return data
+    return births.with_replacements(data, clock.times["installed"].reindex(rows.index).to_numpy())
 
 
 def _events(table: Table, roles: Roles) -> tuple[pd.Series, pd.Series]:
@@ -101,7 +104,7 @@ def screened(data: Readings, options: Options) -> Readings:
     if data.grades:
         return data
     typos, resets = anomalies.find(data, lenient=options.resets == "replace")
-    typos = [*graded.lookalike_warnings(data), *typos]
+    typos = [*anomalies.like_grades(data), *typos]
     if options.resets != "replace" or not resets:
         return replace(data, warnings=(*data.warnings, *typos), unexplained=() if options.resets else tuple(resets))
     event = np.where(np.isin(np.arange(len(data)) + 1, resets), np.int8(RESET), data.event)

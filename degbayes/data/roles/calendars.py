@@ -35,6 +35,15 @@ def holds_years(table: Table, name: str) -> bool:
     return are_years(name, cells.as_numbers(table, name))
 
 
+def years_as_dates(table: Table, name: str) -> None:
+    """Make a column of whole years one of dates, for a table whose times are dates."""
+    years = cells.as_numbers(table, name)
+    if are_years("year", years) and not (years % 1).any() and years.count() == (~cells.blank(table.cells[name])).sum():
+        written = years.where(years.between(1800, 2100)).map("{:.0f}-01-01".format, na_action="ignore")
+        table.cells[name] = written.fillna("").astype("str")
+        table.notes.append(f'Each year in column "{name}" was taken as its 1 January.')
+
+
 def is_in_digits(table: Table, name: str) -> bool:
     """Whether a column holds dates such as 20240331, whatever its header."""
     allowed = frozenset(("month", "months", "day", "days"))
@@ -61,6 +70,19 @@ def check_time(table: Table, name: str) -> None:
     if (cells.is_coded(column, codes) or cells.is_coded(column, months)) and column.nunique() > 2:
         remedy = "which looks like a date. Write it like 2024-03-31. If it is an age, put its unit in the header."
         raise table.fault(~cells.blank(column), name, remedy)
+
+
+def dates_beside_births(table: Table, given: dict[str, str]) -> dict[str, str]:
+    """Someone who names a column of build years or dates means the dates as the time, unless use is counted."""
+    if "time" in given or not (name := given.get("installed")):
+        return {}
+    spare = contents.free(table, given)
+    dated = [other for other in spare if words.role(other) == "time" and cells.is_dated(table.cells[other])]
+    others = (other for other in words.named("time", spare) if other not in dated)
+    if len(dated) != 1 or any(_counts_use(other) or holds_years(table, other) for other in others):
+        return {}
+    in_calendar = are_years("year", cells.as_numbers(table, name)) or cells.is_dated(table.cells[name])
+    return {"time": dated[0]} if in_calendar else {}
 
 
 def set_lesser_times_aside(table: Table, names: dict[str, str]) -> None:

@@ -4,23 +4,25 @@ import re
 from collections.abc import Mapping
 from numbers import Integral
 
-from degbayes.data.readings import LIFE_COLUMNS
 from degbayes.data.roles import assets, calendars, contents, layouts, pairs, surveys
 from degbayes.data.roles.lives import failure_columns, life_columns, recognition, spans
 from degbayes.data.roles.naming import Roles, by_name, on_one_clock, tell
 from degbayes.data.tables.table import Table
 from degbayes.errors import DegbayesError, suggest
 
+_OF_FAILURES = ("count", "after")
+
 
 def find(table: Table, stated: Mapping[str, str | int], failures: bool, layout: str | None) -> Roles:
-    """`failures` says that the table holds failure times, as stating a count, an entry or an interval does."""
+    """`failures` says that the table holds failure times, as stating a count or an interval does."""
     given, wide = stated_roles(table, stated), layout in layouts.WIDE
     if not wide:
         assets.name_units(table, given)
     if not given.keys() & {"value", "event"}:
         given = life_columns.surpyval(table) | given
     _refuse_clashes(table, given, layout)
-    if failures or given.keys() & LIFE_COLUMNS:
+    entered = "entry" in given and not (wide or "value" in given or recognition.has_histories(table, given))
+    if failures or entered or given.keys() & _OF_FAILURES:
         span = {} if wide else spans.find(table, given, failures=True)
         return failure_columns.find(table, given, span, surely=True)
     layout = "long" if "mode" in given else layout
@@ -33,7 +35,7 @@ def find(table: Table, stated: Mapping[str, str | int], failures: bool, layout: 
 
 
 def _refuse_clashes(table: Table, given: dict[str, str], layout: str | None) -> None:
-    for role in LIFE_COLUMNS:
+    for role in _OF_FAILURES:
         if role in given and "value" in given:
             raise DegbayesError(
                 f"{table.source}: {role} is for failure times, but value names a column of readings. "
@@ -48,6 +50,7 @@ def _of_readings(table: Table, names: dict[str, str], given: dict[str, str], lay
     names = names | surveys.location(table, names)
     names |= by_name(table, names, contents.free(table, names), without=("time",))
     calendars.set_lesser_times_aside(table, names)
+    names |= calendars.dates_beside_births(table, given)
     names |= by_name(table, names, contents.free(table, names))
     if (layout := layout or layouts.guess(table, names)) == "long":
         return _of_a_long_table(table, names, given)

@@ -153,5 +153,5 @@ def lengthen(table: Table, names: dict[str, str], layout: str) -> Roles:
     if layout == "rows":
         long = long.iloc[np.argsort(table.lines, kind="stable")]
     table.cells = long[~cells.blank(long[inner]) if inner == "time" else long[inner] != ""]
-    installed = {role: name for role, name in names.items() if role == "installed" and name in long}
+    installed = {role: name for role, name in names.items() if role in ("installed", "entry") and name in long}
     return Roles(on_one_clock(table, {"unit": "unit", "time": "time", "value": "value"} | installed | asset), told)

@@ -5,12 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from degbayes.data.grades import LOOK_GRADED
+from degbayes.data.grades import DECLARE
 from degbayes.data.readings import NO_EVENT, Readings
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
 
 _MOST_QUOTED = 25
+_FEWEST_GRADED_STEPS = 30
 _SET_ASIDE = "is probably a gross error and was set aside"
 _TYPO = "far from its neighbours. If that is a typo, correct it, or let outliers = true under [model] set it aside."
 _BESIDE = 5  # The readings on either side by which a drop is judged to last.
@@ -124,7 +125,7 @@ def refuse_resets(data: Readings, threshold: float | None = None) -> None:
         before, after = data.value[read[np.searchsorted(read, rows) - 1]], data.value[rows]
         rows = rows[(threshold - after) * (before - after) > 0]
     if rows.size:
-        likelier = "".join(f"{warning} " for warning in _of_grades(data))
+        likelier = "".join(f"{warning} " for warning in like_grades(data))
         raise DegbayesError(
             f"{likelier}{data.place(rows[0])} goes back to {data.as_read(rows[0]):g}, as if it had been replaced. "
             f'The file has {rows.size:,} such drops. Record each by the event "replace", or set resets = "replace". '
@@ -132,8 +133,17 @@ def refuse_resets(data: Readings, threshold: float | None = None) -> None:
         )
 
 
-def _of_grades(data: Readings) -> list[str]:
-    return [warning for warning in data.warnings if warning.startswith(LOOK_GRADED)]
+def like_grades(data: Readings) -> list[str]:
+    """A warning, if the readings are a few small whole numbers that mostly stay as they were."""
+    read = np.flatnonzero(np.isfinite(data.value))
+    values = data.as_read(read).round(9)
+    levels, steps = np.unique(values), np.diff(values)[np.diff(data.life[read]) == 0]
+    few_levels = not data.grades and np.isin(levels, range(11)).all()
+    if len(steps) < _FEWEST_GRADED_STEPS or not few_levels or not 0.6 < np.mean(steps == 0) < 1:
+        return []
+    falls = (steps < 0).sum() > (steps > 0).sum()
+    remedy = DECLARE.format(list(range(int(levels[0]), int(levels[-1]) + 1))[:: -1 if falls else 1])
+    return [f"The readings look like condition grades, but were taken as measurements. If they are grades, {remedy}"]
 
 
 def without_errors(data: Readings) -> Readings:
@@ -149,7 +159,7 @@ def without_errors(data: Readings) -> Readings:
         data if data.datum is None else replace(data, value=data.as_read(slice(None)), datum=None), False
     )
     units = set(data.unit[list(data.unexplained)])
-    warnings = (*(data.fusion.warnings if data.fusion else ()), *_of_grades(data), *typos)
+    warnings = (*(data.fusion.warnings if data.fusion else ()), *like_grades(data), *typos)
     return replace(data, warnings=warnings, unexplained=tuple(row for row in resets if data.unit[row] in units))
 
 

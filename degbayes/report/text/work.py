@@ -35,7 +35,6 @@ def scheduled(rows: Iterable[Object]) -> int:
 
 def meaning_of_risk(decided: Object, last_row: str = "its last row") -> str:
     now = last_row if decided["as_of"] is None else as_text(decided["as_of"])
-    now = now.replace(",", "") if decided["time_unit"] == "years" and decided["as_of"] else now  # A calendar year.
     within = printable(duration(decided["within"], decided["time_unit"]))
     return f"Risk is the chance of being failed within {within} of {now}, if nothing is done."
 

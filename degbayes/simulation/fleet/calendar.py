@@ -26,7 +26,9 @@ class Calendar:
 
     @property
     def as_of(self) -> str | float | None:
-        return self.instant[:10] if isinstance(self.instant, str) else self.instant
+        if isinstance(self.instant, str):
+            return self.instant[:10]
+        return None if self.instant is None else self.data.when(self.instant)
 
     @classmethod
     def of(cls, data: Readings, as_of: Any) -> Self:

@@ -46,6 +46,12 @@ def failure_roles(table: Table, given: dict[str, str]) -> Roles | None:
     return failure_columns.find(table, given, span, surely=False)
 
 
+def has_histories(table: Table, given: dict[str, str]) -> bool:
+    """Whether units have several rows, and those are of readings."""
+    units = contents.stated_or_named("unit", given, contents.free(table, given))
+    return bool(units) and not table.cells[units[0]].is_unique and not _holds_failures(table, dict(given))
+
+
 def _holds_failures(table: Table, given: dict[str, str]) -> bool:
     spare = contents.free(table, given)
     if words.named("value", spare, surely=True) or sum(map(cells.is_datum, spare)) > 1:
