@@ -108,3 +108,10 @@ def test_the_workbook_says_why_a_doubtful_reading_has_its_risk():
     assert {"time since last record", "likely to fail before its action"} <= set(details)
     assert "chance of failing, from last record, within 2" in details
     assert not {"when", "late", "elapsed", "time"} & set(details)
+
+
+def test_failures_that_the_model_foresees_are_not_told_as_history():
+    lives = pd.concat([LIVES, pd.DataFrame({"time": np.linspace(1, 30, 60), "event": "running"})])
+    summary = db.plan(lives, model=db.Model("weibull", shape=2.5, scale=110), **AGE).result["replay"]["summary"]
+    assert summary.startswith("By a forecast to the end of your 84 recorded lives, this rule would have ")
+    assert "Most of those failures have not happened" in summary

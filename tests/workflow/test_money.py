@@ -11,6 +11,8 @@ from typer.testing import CliRunner
 
 import degbayes as db
 from degbayes.cli import app
+from degbayes.report import text
+from degbayes.workflow import InService, Job
 
 LIFE = {"process": "weibull", "shape": 3, "scale": 10}
 
@@ -102,3 +104,34 @@ def test_with_calendar_years_today_is_the_latest_and_the_forecast_is_for_one():
     plan = db.plan(pd.DataFrame(rows, columns=["unit", "year", "value"]), **asked, preventive=5, corrective=20)
     assert plan.worklist.set_index("unit")["due_in"].to_dict() == approx({"A": -2, "B": 4})
     assert plan.forecast.horizon == 1
+
+
+def test_one_dear_unit_does_not_make_the_least_budget_a_matter_of_the_seed():
+    """It holds half of the risk, and no budget near the least can pay for it."""
+    ages, loss = np.append(45, np.linspace(20, 35, 80)), np.append(200, np.full(80, 5))
+    table = running(ages, loss=loss, price=loss / 5)
+    asked = {"data.failures": table, "model.process": "weibull", "model.shape": 3, "model.scale": 60}
+    asked |= {"policy.kind": "age", "policy.age": 20, "costs.preventive": "price", "costs.corrective": "loss"}
+    found = [InService(Job(None, asked, None, seed, None)).funding(np.ones(0), None) for seed in range(4)]
+    risks = -loss * np.expm1((ages**3 - (ages + 1) ** 3) / 60**3)
+    assert [own.money_at_risk.mean for own in found] == approx([risks.sum()] * 4, rel=0.015)
+    assert [own.out_of_reach for own in found] == approx([risks[0] / risks.sum()] * 4, abs=0.01)
+    assert len({own.least_budget for own in found}) == 1, [own.least_budget for own in found]
+
+
+def test_a_budget_lists_what_it_buys_first(tmp_path):
+    """All are due. The oldest goes first, the next is too dear for what is left, and the youngest must wait."""
+    table = running([6, 12, 14, 9], price=[10, 20, 20, 10])
+    flags = "--shape 3 --scale 20 --policy age --age 5 --preventive price --corrective 500 --horizon 2 --periods 2"
+    result = run(tmp_path, table, f"forecast {flags} --funding 35 --service 0.9")
+    assert {(own["unit"], own["cost"]) for own in result["buys_first"]} == {("U2", 20), ("U3", 10)}
+    words = "\n".join(text.forecast(result))
+    assert "a budget of 35 most likely buys 2 units" in words
+    assert "includes today's backlog" in words
+
+
+def test_a_forecast_prints_rounded_costs(tmp_path):
+    flags = "--shape 30 --scale 20 --policy age --age 5 --preventive 123456 --corrective 5e5 --horizon 2 --periods 2"
+    words = "\n".join(text.forecast(run(tmp_path, running([6]), f"forecast {flags}")))
+    assert words.count("123,000") == 2
+    assert "123,456" not in words

@@ -144,8 +144,8 @@ class Comparison:
             if plain and chosen in self.ranked and not is_plain(chosen.form):
                 gap, error = plain.behind(chosen)
                 margin = "" if np.isnan(error) else f" ± {error:.1f}"
-                side = "behind" if gap > 0 else "ahead"
-                messages.append(f"The best tried with {label} is {abs(gap):.1f}{margin} {side} in log score.")
+                side = "worse" if gap > 0 else "better"
+                messages.append(f"On the readings alone, the log score is {abs(gap):.1f}{margin} {side} with {label}.")
         screened, whole = (
             posterior.likelihood.observations for posterior in (chosen.scored.posterior, chosen.prepared)
         )

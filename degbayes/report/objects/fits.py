@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from degbayes.data.readings import Failures, Readings
 from degbayes.display import many
@@ -28,10 +29,16 @@ def readings(data: Readings) -> Object:
         "rows": len(data),
         "failures": data.failures,
         **health_index(data),
-        "records": records.to_dict("records"),
+        **({"grades": list(data.grades.names)} if data.grades else {}),
+        "records": _records(records, data),
         "notes": list(data.notes),
         "warnings": list(data.warnings),
     }
+
+
+def _records(frame: pd.DataFrame, data: Readings) -> list[Object]:
+    """Of a table whose `time` is the file's."""
+    return [row | {"time": data.when(row["time"])} for row in frame.to_dict("records")]
 
 
 def fit(fitted: Fit) -> Object:
@@ -48,8 +55,8 @@ def fit(fitted: Fit) -> Object:
         **health_index(fitted.data),
         **({"groups": grouped} if (grouped := _groups(fitted)) else {}),
         **({"shocks": shocks.to_dict("records")} if len(shocks := fitted.shocks) else {}),
-        "outliers": fitted.outliers.to_dict("records"),
-        **({"factors": factors.to_dict("records")} if len(factors := fitted.factors) else {}),
+        "outliers": _records(fitted.outliers, fitted.data),
+        **({"factors": _records(factors, fitted.data)} if len(factors := fitted.factors) else {}),
         "diagnostics": dict.fromkeys(("r_hat", "ess", "divergences")) | dict(fitted.diagnostics),
         **({} if fitted.log_likelihood is None else {"log_likelihood": fitted.log_likelihood}),
         "notes": [*fitted.data.notes, *fitted.notes],

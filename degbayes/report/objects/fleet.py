@@ -1,10 +1,12 @@
 """The units in service: their work list, its schedule, and the forecasts."""
 
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from degbayes.display import Year
 from degbayes.estimate import Array, Estimate
 from degbayes.report.objects.basics import about, estimate, models, policy
 from degbayes.report.terminal import Object
@@ -73,6 +75,8 @@ def _outlooks(frame: pd.DataFrame, first: tuple[str, ...]) -> list[Object]:
 
 def decisions(frame: pd.DataFrame, times: Array) -> Object:
     units = _outlooks(frame, ("unit", "asset", "time", "age", "level", "level_low", "level_high", "failed"))
+    if isinstance(frame.attrs["as_of"], Year):
+        units = [unit | {key: Year(unit[key]) for key in ("time", "reading_time") if key in unit} for unit in units]
     of_assets = ("asset", "locations", "governing", "governing_chance", "time", "failed")
     assets = {"assets": _outlooks(frame.attrs["assets"], of_assets)} if "assets" in frame.attrs else {}
     used, time_unit = frame.attrs["policy"], frame.attrs["labels"][0]
@@ -118,6 +122,7 @@ def funding(found: Funding) -> Object:
         "budgets": list(map(forecast, found.budgets)),
         "money_at_risk": estimate(found.money_at_risk),
         "least_budget": found.least_budget,
+        "out_of_reach": found.out_of_reach,
         "warnings": [warning for budget in found.budgets for warning in budget.warnings],
     }
 
@@ -130,6 +135,8 @@ def forecast(fleet: Forecast) -> Object:
         ]
         sums = {name: estimate(getattr(predicted, name)) for name in TOTALS}
         asked = {name: _if_estimate(value) for name in _ASKED_FOR if (value := getattr(predicted, name)) is not None}
+        if predicted.buys_first is not None:
+            asked["buys_first"] = list(map(asdict, predicted.buys_first))
         return {"policy": policy(predicted.policy), **sums, **asked, "periods": periods}
 
     current = {"current": totals(fleet.current)} if fleet.current else {}

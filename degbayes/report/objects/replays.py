@@ -45,15 +45,21 @@ def _failures(count: float) -> str:
 def _summary(result: Replay, rival: str) -> str:
     failures = _failures(result.failures)
     had = {"0": "no failure", "1": "1 failure"}.get(failures, f"{failures} failures")
-    words = f"On your {result.lives:,} recorded lives this rule would have had {had}"
+    rules = [own for own in (result, result.current) if own]
+    finished = max(own.finished for own in rules)
+    on_record = sum(own.rows["count"] @ (own.rows["ended"] == "failed") for own in rules)
+    is_forecast = finished > result.lives / 2 and on_record <= sum(own.failures for own in rules) / 2
+    opening, have = f"On your {result.lives:,} recorded lives", "would have had"
+    if is_forecast:
+        opening, have = f"By a forecast to the end of your {result.lives:,} recorded lives,", "would have"
+    words = f"{opening} this rule {have} {had}"
     if (other := result.current) and other.cost_rate.mean:
         share = result.cost_rate.mean / other.cost_rate.mean - 1
         change = f"{abs(share):.0%} {'less' if share < 0 else 'more'} than" if abs(share) >= 0.005 else "the same as"
         words += f" instead of {_failures(other.failures)}, and cost {change} {rival}"
     words += "."
-    finished = max(result.finished, other.finished if other else 0)
-    if finished > 0.9 * result.lives:
-        return f"{words} That is mostly a forecast: the model finished {finished:,}."
+    if is_forecast:
+        return f"{words} Most of those failures have not happened: the model finished {finished:,} of the lives."
     return words + f" The model finished {finished:,} whose records stop too soon." * bool(finished)
 
 

@@ -12,7 +12,17 @@ from degbayes.report.page import figures
 from degbayes.report.page.headline import Headline
 from degbayes.report.page.what_if import what_if
 from degbayes.report.page.work_list import asset_list, unit_list
-from degbayes.report.terminal import band, band_of_mean, further_notes, percent, printable, rough, scaled, whole_percent
+from degbayes.report.terminal import (
+    as_text,
+    band,
+    band_of_mean,
+    further_notes,
+    percent,
+    printable,
+    rough,
+    scaled,
+    whole_percent,
+)
 from degbayes.report.text import fits, forecasts, lives, plans, rules, schedules, since, work
 from degbayes.simulation.fleet.forecast import TOTALS
 from degbayes.simulation.fleet.futures import BY_PERIOD
@@ -21,7 +31,18 @@ from degbayes.simulation.optimize.grids import Grids
 _FIRST_ROWS = 25
 _TOTALS = dict(zip(TOTALS, ("Failures", "Replacements (spares)", "Repairs", "Inspections", "Spend"), strict=True))
 _FILTERS = (
-    *(figure, percent, rough, scaled, whole_percent, fits.bounds, fits.how_fitted, fits.shared_parameters),
+    *(
+        as_text,
+        figure,
+        percent,
+        rough,
+        scaled,
+        whole_percent,
+        fits.bounds,
+        fits.how_fitted,
+        fits.shared_parameters,
+        fits.widths,
+    ),
     *(forecasts.band_of_total, forecasts.period_names, lives.life_scale, rules.gap_scale, rules.settings),
 )
 

@@ -17,7 +17,8 @@ _METHODS = {
 
 
 def readings(result: Object) -> Lines:
-    yield f"{result['rows']:,} rows of {result['kind']}, of {result['units']:,} units."
+    kind = "grades" if "grades" in result else result["kind"]
+    yield f"{result['rows']:,} rows of {kind}, of {result['units']:,} units."
     yield from list(_health_index(result))[:-1]
     units: dict[str, list[Object]] = {}
     for record in result["records"]:
@@ -70,6 +71,15 @@ def shared_parameters(result: Object) -> Object:
     return {name: value for name, value in result["parameters"].items() if not name.startswith(speeds)}
 
 
+def widths(result: Object) -> str:
+    """What the parameters of condition grades mean. It is empty for other readings."""
+    if not (grades := result["model"].get("grades")):
+        return ""
+    scale = f"Wear runs from 0 when new to 1 where grade {grades[-1]} begins."
+    learnt = any(name.startswith("grades.") for name in result["parameters"])
+    return scale + f" A grade's width is the wear that it spans, as a multiple of grade {grades[-2]}'s." * learnt
+
+
 def _groups(result: Object, grouping: Object) -> Lines:
     column, names = grouping["column"], grouping["fastest_first"]
     speeds = {name: result["parameters"][f"groups.{column}.speed.{name}"] for name in names}
@@ -88,6 +98,7 @@ def fit(result: Object) -> Lines:
     yield ""
     rows = [(name, value["median"], band(value), value["source"]) for name, value in shared_parameters(result).items()]
     yield from table(("parameter", middle, "90% interval", "source"), rows, (0, 3))
+    yield from [say(words)] if (words := widths(result)) else ()
     yield ""
     yield from _classical(result)
     yield from trend(result)

@@ -1,16 +1,28 @@
 """What the fleet will need, and what each budget leads to."""
 
 from collections.abc import Mapping
-from typing import Any
 
 from degbayes.data.labels import Labels
-from degbayes.display import TimeScale, duration, figure, span, the_next
-from degbayes.report.terminal import Lines, Object, amount, as_text, band, band_of_mean, percent, rough, say, table
+from degbayes.display import TimeScale, duration, figure, first_few, many, span, the_next
+from degbayes.report.terminal import (
+    Lines,
+    Object,
+    abridged,
+    amount,
+    band,
+    band_of_mean,
+    chance,
+    percent,
+    rough,
+    say,
+    table,
+)
 from degbayes.simulation.fleet.forecast import TOTALS
 from degbayes.simulation.fleet.futures import BY_PERIOD
 
 FUNDED = {"failures": "failures", "backlog": "backlog", "money_at_risk": "money at risk", "cost": "total spend"}
 _INTERVAL = "90% interval"
+_MOST_PURCHASES = 20
 
 
 def by_policy(forecast: Object) -> dict[str, Object]:
@@ -21,11 +33,11 @@ def is_expected(forecast: Object, total: str) -> bool:
     return any(own[total]["mean"] for own in by_policy(forecast).values())
 
 
-def band_of_total(total: Object, show: Any = rough) -> str:
+def band_of_total(total: Object) -> str:
     """Where nine futures in ten agree, the interval is one value, and the rest can move the mean off it."""
-    if (usual := show(total["low"])) != show(total["high"]):
-        return band_of_mean(total, show)
-    return f"usually {usual}" * (usual != show(total["mean"]))
+    if (usual := rough(total["low"])) != rough(total["high"]):
+        return band_of_mean(total, rough)
+    return f"usually {usual}" * (usual != rough(total["mean"]))
 
 
 def rare_failures(forecast: Object) -> str:
@@ -37,11 +49,11 @@ def rare_failures(forecast: Object) -> str:
     return f"Failures are rare: the chance of any is at most {most}. They raise the means, but not the intervals."
 
 
-def totals(forecast: Object, titles: Mapping[str, str], of: str = "", show: Any = as_text) -> Lines:
+def totals(forecast: Object, titles: Mapping[str, str], of: str = "") -> Lines:
     """A row for each of these totals, under each policy."""
     plans = by_policy(forecast)
     rows = [
-        (title, *(cell for own in plans.values() for cell in (show(own[key]["mean"]), band_of_total(own[key], show))))
+        (title, *(cell for own in plans.values() for cell in (rough(own[key]["mean"]), band_of_total(own[key]))))
         for key, title in titles.items()
     ]
     over = f"{of}over {the_next(forecast['horizon'], forecast['time_unit'])}"
@@ -61,6 +73,9 @@ def forecast(result: Object) -> Lines:
     if "spares" in result:
         service = f"{100 * result['service']:g}%"
         yield from ("", say(f"Keep {result['spares']:,} spares to cover {over}, with a chance of {service}."))
+        yield "That includes today's backlog: any replacements that are already due."
+    if funded:
+        yield from ("", *_purchases(result, "period"))
     if len(result["periods"]) > 1:
         yield from _by_period(result, [*BY_PERIOD, *funded])
 
@@ -70,7 +85,7 @@ def _by_period(result: Object, shown: list[str]) -> Lines:
     header = (title, *(title for name in shown for title in (name.replace("_", " "), _INTERVAL)))
     for policy, own in by_policy(result).items():
         rows = [
-            (name, *(cell for key in shown for cell in (part[key]["mean"], band(part[key]))))
+            (name, *(cell for key in shown for cell in (rough(part[key]["mean"]), band(part[key], rough))))
             for name, part in zip(names, own["periods"], strict=True)
         ]
         yield from ("", f"Under {policy}:", *table(header, rows))
@@ -100,14 +115,39 @@ def least_budget(funding: Object, money: str) -> str:
         return f"{opening} It rises under any budget, since the fleet is younger now than this rule will keep it."
     if not least:
         return f"{opening} It ends no higher with no planned work, but only because failures renew the fleet."
-    return (
-        f"{opening} The least steady budget that keeps it from rising is {amount(least, money)} a {year_of(funding)}."
+    words = f"The least steady budget that keeps it from rising is {amount(least, money)} a {year_of(funding)}."
+    dear = (
+        f" But {funding['out_of_reach']:.0%} of the risk is in units that each cost more, and so run until they fail."
     )
+    return f"{opening} {words}" + dear * (funding["out_of_reach"] >= 0.05)
 
 
 def with_interval(estimate: Object) -> str:
     ends = band(estimate, rough)
     return rough(estimate["mean"]) + f" ({ends})" * bool(ends)
+
+
+def buys_first(funded: Object, period: str) -> str:
+    """The start of a sentence about one budget's forecast."""
+    bought = funded["buys_first"]
+    opening = f"In its first {period}, a budget of {figure(funded['funding'])}"
+    if not bought:
+        return f"{opening} is unlikely to buy any one unit"
+    return f"{opening} most likely buys {many(sum(own['count'] for own in bought), 'unit')}"
+
+
+def purchases(funded: Object) -> list[tuple[str, str, str]]:
+    """Each one's name, cost and chance."""
+    return [
+        (own["unit"] + f" (× {own['count']:,})" * (own["count"] > 1), figure(own["cost"]), chance(own["chance"]))
+        for own in funded["buys_first"]
+    ]
+
+
+def _purchases(funded: Object, period: str) -> Lines:
+    rows = purchases(funded)
+    yield say(buys_first(funded, period) + (":" if rows else "."))
+    yield from abridged(("unit", "cost", "chance"), rows, _MOST_PURCHASES) if rows else ()
 
 
 def by_budget(funding: Object, money: str = "") -> Lines:
@@ -122,9 +162,16 @@ def by_budget(funding: Object, money: str = "") -> Lines:
     yield say(least_budget(funding, money))
 
 
+def first_bought(funding: Object) -> Lines:
+    for own in funding["budgets"]:
+        names = first_few(name for name, *_ in purchases(own))
+        yield say(buys_first(own, year_of(funding)) + f": {names}" * bool(names) + ".")
+
+
 def by_year(funding: Object) -> Lines:
     yield from by_budget(funding)
     for own in funding["budgets"]:
         rows = [(str(at), *(with_interval(year[key]) for key in FUNDED)) for at, year in enumerate(own["periods"], 1)]
         yield from ("", f"With {rough(own['funding'])} a {year_of(funding)}:")
         yield from table((year_of(funding), *FUNDED.values()), rows, ())
+        yield from _purchases(own, year_of(funding))

@@ -38,7 +38,7 @@ def one_screen(result: Object, money: str, trusted: bool) -> Lines:
         if _spends_more_at_first(best, forecast):
             yield say("This policy spends more at first, given the units' state today. The saving is for the long run.")
     if result["funding"]:
-        yield from ("", *forecasts.by_budget(result["funding"], money))
+        yield from ("", *forecasts.by_budget(result["funding"], money), *forecasts.first_bought(result["funding"]))
     if decided:
         yield from ("", *_next_actions(decided))
     if result["schedule"]:
@@ -76,7 +76,7 @@ def _spends_more_at_first(best: Object, forecast: Object) -> bool:
 def _fleet_totals(forecast: Object, money: str) -> Lines:
     titles = _TOTALS | ({"cost": f"spend ({money})"} if money else {})
     shown = {key: title for key, title in titles.items() if key == "failures" or forecasts.is_expected(forecast, key)}
-    return forecasts.totals(forecast, shown, "fleet, ", rough)
+    return forecasts.totals(forecast, shown, "fleet, ")
 
 
 def _next_actions(decided: Object) -> Lines:

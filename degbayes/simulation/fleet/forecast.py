@@ -49,6 +49,16 @@ class Period:
     money_at_risk: Estimate | None = None
 
 
+@dataclass(frozen=True)
+class Purchase:
+    """A planned replacement that a budget pays for, with that `chance`. The `cost` is for the whole `count`."""
+
+    unit: str
+    count: int
+    cost: float
+    chance: float
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Forecast(Summarised):
     """A fleet's totals over a horizon. Each estimate's interval covers both chance and the posterior.
@@ -76,10 +86,12 @@ class Forecast(Summarised):
     models : tuple
         The name and weight of each model, if the futures come from several.
     spares : int or None
-        After `with_spares`, the stock for that `service`.
+        After `with_spares`, the stock for that `service`. It includes the replacements that are due today.
     funding, backlog, money_at_risk
         Under a budget for each period: the budget and, at the end, the units that are due and waiting, and what
         failures would cost over one more period if nothing were done. Each period then has the last two as well.
+    buys_first : tuple or None
+        Under a budget, what its first period more likely than not pays for: each `unit`, `count`, `cost` and `chance`.
 
     Examples
     --------
@@ -110,6 +122,7 @@ class Forecast(Summarised):
     funding: float | None = None
     backlog: Estimate | None = None
     money_at_risk: Estimate | None = None
+    buys_first: tuple[Purchase, ...] | None = None
 
     def with_spares(self, service: float) -> "Forecast":
         """With the least stock that covers all its replacements, with that chance."""

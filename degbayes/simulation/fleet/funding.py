@@ -5,6 +5,8 @@ at risk for each unit of cost. Failures are always mended, outside the budget.
 """
 
 import logging
+from bisect import bisect_left
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -22,13 +24,14 @@ from degbayes.simulation.costs import PRICED, Case, Durations
 from degbayes.simulation.evaluate import check_policy
 from degbayes.simulation.fleet.blocks import fleet_case, in_service
 from degbayes.simulation.fleet.calendar import Calendar
-from degbayes.simulation.fleet.forecast import MOST_PERIODS, Forecast, Period
+from degbayes.simulation.fleet.forecast import MOST_PERIODS, Forecast, Period, Purchase
 from degbayes.simulation.fleet.futures import TOTALS
-from degbayes.simulation.fleet.waiting import lives_in_service, new_lives
+from degbayes.simulation.fleet.waiting import lives_in_service, new_lives, representative
 from degbayes.simulation.policies import Policy
 
 MOST_UNITS, MOST_BUDGETS = 50_000, 8
 _LIVES, _SEARCHED, _FEWEST_NEW = 4_000_000, 800_000, 200
+_MOST_COPIES = 100
 _MOST_RENEWALS = 1000  # Of one unit in a period.
 _FAILURES, _REPLACEMENTS, _REPAIRS, _INSPECTIONS, _COST, _BACKLOG, _AT_RISK, _PLANNED = range(8)
 """The rows of a run's outcomes. They start with the `TOTALS`, and the last is what was spent of the budget."""
@@ -46,6 +49,8 @@ class Funding:
     """Today."""
     least_budget: float | None
     """The least under which the money at risk ends no higher than it is today. None if no budget does that."""
+    out_of_reach: float
+    """The share of today's money at risk that is in units which each cost more than the least budget."""
 
 
 def checked_budgets(budgets: Any) -> Array:
@@ -60,6 +65,18 @@ def check_fundable(data: Readings) -> None:
         raise DegbayesError("funding follows single units, and not assets. Remove asset under [data].")
     if not 0 < (size := data.count[data.last_rows][in_service(data)].sum()) <= MOST_UNITS:
         raise DegbayesError(f"funding takes from 1 to {MOST_UNITS:,} units in service, but there are {size:,}.")
+
+
+def _copies(parts: Sequence[Part]) -> dict[str, int]:
+    """How many times over each unit is simulated: in proportion to its loss, as dear units make most of the error."""
+    losses, counts = dict[str, float](), list[int]()
+    for case, data, _ in parts:
+        rows = data.last_rows[in_service(data)]
+        names = [data.units[unit] for unit in data.unit[rows]]
+        losses |= zip(names, case.costs.of_units("corrective", names), strict=True)
+        counts += data.count[rows].tolist()
+    usual = np.dot(list(losses.values()), counts) / max(sum(counts), _FEWEST_NEW) or 1.0
+    return {name: int(np.clip(np.ceil(loss / usual - 0.1), 1, _MOST_COPIES)) for name, loss in losses.items()}
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,14 +102,14 @@ class FundedFleet:
         futures = int(np.clip(_LIVES // sum(size + max(size, _FEWEST_NEW) for size in sizes), 100, 4000))
         log.info("Simulating the fleet's lives")
         first, later, pools, prices = list[Array](), list[Array](), [], []
-        units = list[str]()
+        units, copies = list[str](), _copies(parts)
         for (case, data, policy), size in zip(parts, sizes, strict=True):
             case, data = fleet_case(case.system, data, case.costs, case.durations)
             check_policy(case, policy, fixed=True)
             if policy.mends:
                 raise DegbayesError(f"funding cannot follow the {policy.kind} policy's repairs. Choose another kind.")
             policy = policy.prepare(case)
-            names, lives = lives_in_service(case, policy, Calendar.of(data, as_of), futures, seed + len(first))
+            names, lives = lives_in_service(case, policy, Calendar.of(data, as_of), futures, copies, seed + len(first))
             pools += [(sum(own.shape[1] for own in later), max(size, _FEWEST_NEW))] * len(names)
             later.append(new_lives(case, policy, futures, max(size, _FEWEST_NEW), seed + len(first)))
             first.append(lives)
@@ -112,7 +129,8 @@ class FundedFleet:
         )
 
     def forecast(self, budget: float) -> Forecast:
-        outcomes = _Run(self, budget).outcomes()
+        run = _Run(self, budget)
+        outcomes = run.outcomes()
 
         def estimate(values: Array) -> Estimate:
             return Estimate.of(values, values.std() / len(values) ** 0.5)
@@ -124,7 +142,21 @@ class FundedFleet:
         )
         totals: dict[str, Any] = dict(zip(TOTALS, map(estimate, outcomes.sum(axis=0)), strict=False))
         totals |= {"backlog": periods[-1].backlog, "money_at_risk": periods[-1].money_at_risk}
-        return replace(self.like, **totals, periods=periods, funding=float(budget), warnings=self._too_dear(budget))
+        totals |= {"funding": float(budget), "buys_first": self._purchases(run.bought_first)}
+        return replace(self.like, **totals, periods=periods, warnings=self._too_dear(budget))
+
+    def _purchases(self, chances: Array) -> tuple[Purchase, ...]:
+        """Those that are more likely than not: the surest first, and then by money at risk for each unit of cost."""
+        likely = np.flatnonzero(chances > 0.5)
+        price, loss = self.prices[likely, codes.PREVENTIVE], self.prices[likely, codes.CORRECTIVE]
+        worth = (self.first["end"][:, likely] <= self.edges[1]).mean(axis=0) * loss / (price + 1e-300)
+        by_name = defaultdict(list)
+        for unit in likely[np.lexsort((-worth, -chances[likely].round(2)))]:
+            by_name[self.names[unit]].append(unit)
+        return tuple(
+            Purchase(name, len(own), float(self.prices[own, codes.PREVENTIVE].sum()), float(chances[own].mean()))
+            for name, own in by_name.items()
+        )
 
     def _too_dear(self, budget: float) -> tuple[str, ...]:
         prices = self.prices[:, codes.PREVENTIVE]
@@ -138,12 +170,24 @@ class FundedFleet:
 
     def compared(self, budgets: Array) -> Funding:
         log.info("Following each budget")
-        today = Estimate.of(_Run(self, 0.0).at_risk(0.0))
+        failing, losses = self.first["fails"] & (self.first["end"] <= self.edges[1]), self.prices[:, codes.CORRECTIVE]
+        today = Estimate.of(failing @ losses)
+        least = self._for_search()._least_budget(today.mean)
+        dear = self.prices[:, codes.PREVENTIVE] > (least or np.inf)
+        share = float(failing.mean(axis=0) @ (losses * dear)) / (today.mean or 1.0)
+        return Funding(tuple(map(self.forecast, budgets)), today, least, share)
+
+    def _for_search(self) -> Self:
+        """Fewer futures that hold the same failures, and without the other work, which the risk does not depend on."""
         some = draws.spaced(len(self.first), max(_SEARCHED // self.first.shape[1], 20))
-        fewer = replace(self, first=self.first[some], later=self.later[some])
-        return Funding(tuple(map(self.forecast, budgets)), today, fewer._least_budget(today.mean))
+        first = representative(self.first.T, len(some), np.random.default_rng(0)).T.copy()
+        later = self.later[some]
+        first["counts"] = later["counts"] = 0
+        return replace(self, first=first, later=later)
 
     def _least_budget(self, today: float) -> float | None:
+        """Among the budgets that have two digits."""
+
         def holds(outcomes: Array) -> bool:
             return bool(outcomes[-1, _AT_RISK].mean() <= today)
 
@@ -151,12 +195,10 @@ class FundedFleet:
             return 0.0
         if not holds(unlimited := _Run(self, np.inf).outcomes()):
             return None
-        low, high = 0.0, float(unlimited[:, _PLANNED].max())
-        while high - low > 0.02 * high and high > self.prices[:, codes.PREVENTIVE].min():
-            middle = (low + high) / 2
-            low, high = (low, middle) if holds(_Run(self, middle).outcomes()) else (middle, high)
-        step = 10.0 ** (np.floor(np.log10(high or 1.0)) - 1)
-        return float(f"{np.ceil(high / step) * step:.2g}")
+        top = int(np.log10(unlimited[:, _PLANNED].max() or 1.0) + 1)
+        tried = [float(f"{digits}e{power}") for power in range(top - 7, top) for digits in range(10, 100)]
+        tried = [budget for budget in tried if budget >= self.prices[:, codes.PREVENTIVE].min()]
+        return tried[bisect_left(tried, True, hi=len(tried) - 1, key=lambda own: holds(_Run(self, own).outcomes()))]
 
 
 class _Run:
@@ -169,6 +211,8 @@ class _Run:
         self.generation = np.zeros(shape, np.int32)
         self.has_other_work = fleet.first["counts"].any() or fleet.later["counts"].any()
         self.tally, self.left = np.zeros((_PLANNED + 1, shape[0])), np.zeros(shape[0])
+        self.bought, self.bought_first = np.zeros((2, shape[1]))
+        """By unit, the share of the futures in which the budget has paid for it: so far, and in the first period."""
 
     def outcomes(self) -> Array:
         """(period, outcome, future)."""
@@ -180,6 +224,8 @@ class _Run:
             self._through(start, stop)
             self._charge(everything, stop)
             self.tally[_BACKLOG], self.tally[_AT_RISK] = self._is_due(stop).sum(axis=1), self.at_risk(stop)
+            if not periods:
+                self.bought_first = self.bought.copy()
             periods.append(self.tally.copy())
         return np.array(periods)
 
@@ -233,6 +279,8 @@ class _Run:
             done[np.flatnonzero(affordable)[np.unique(future[affordable], return_index=True)[1]]] = True
             self.left -= np.bincount(future[done], price[done], len(self.left))
             self._count(_PLANNED, future[done], price[done])
+            paid_for = jobs[1][done & (self.generation[jobs] == 0)]
+            self.bought += np.bincount(paid_for, minlength=len(self.bought)) / len(self.left)
             self._renew(_some(jobs, done), times[done], codes.PREVENTIVE)
             jobs, times = _some(jobs, affordable & ~done), times[affordable & ~done]
 

@@ -4,7 +4,7 @@ They do not depend on the budget, so one set of them serves every budget that is
 """
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from itertools import batched
 
@@ -44,15 +44,27 @@ def _undiscounted(case: Case, member: Member) -> Case:
     return replace(case.under(member), costs=replace(case.costs, discount=0.0))
 
 
+def representative(lives: Array, size: int, generator: np.random.Generator) -> Array:
+    """That many of each row's lives, evenly spread by length. They keep their order, which is that of the draws."""
+    if lives.shape[1] <= size:
+        return lives
+    places = ((np.arange(size) + generator.random((len(lives), 1))) * lives.shape[1] / size).astype(int)
+    chosen = np.take_along_axis(np.argsort(lives["end"], axis=1), places, axis=1)
+    return np.take_along_axis(lives, np.sort(chosen, axis=1), axis=1)
+
+
 def lives_in_service(
-    case: Case, policy: Policy, calendar: Calendar, futures: int, seed: int
+    case: Case, policy: Policy, calendar: Calendar, futures: int, copies: Mapping[str, int], seed: int
 ) -> tuple[list[str], Array]:
-    """The units' names, with a row's name for each unit that it stands for. Then their lives, as (future, unit)."""
+    """The units' names, with a row's name for each unit that it stands for. Then their lives, as (future, unit).
+
+    A unit's lives are picked from `copies` times as many, which cuts its Monte Carlo variance by that factor.
+    """
 
     def under(member: Member) -> dict[str, Array]:
         own, generator = _undiscounted(case, member), np.random.default_rng([member.seed(seed), 3])
         planned = Futures(Adviser(own, policy), np.ones(1))
-        return dict(_by_name(planned, calendar, member.share(futures), generator))
+        return dict(_by_name(planned, calendar, member.share(futures), copies, generator))
 
     by_model = case.mixture.map(under)
     counts = dict(zip(calendar.data.units, calendar.data.count[calendar.data.last_rows].tolist(), strict=True))
@@ -62,12 +74,13 @@ def lives_in_service(
 
 
 def _by_name(
-    planned: Futures, calendar: Calendar, paths: int, generator: np.random.Generator
+    planned: Futures, calendar: Calendar, paths: int, copies: Mapping[str, int], generator: np.random.Generator
 ) -> Iterator[tuple[str, Array]]:
     """Each row's lives, as (unit, path)."""
     case, policy = planned.adviser.case, planned.adviser.policy
     for block in blocks(case.system, calendar):
-        found, in_block = defaultdict(list), block.states(case.system, generator)
+        found = defaultdict(list)
+        in_block = (state for state in block.states(case.system, generator) for _ in range(copies[state.unit]))
         for states, waits, draw, unit, location in in_batches(
             case.system, in_block, block.calendar, paths, _ROWS_AT_ONCE, generator
         ):
@@ -75,7 +88,9 @@ def _by_name(
             lives = _lives(case, policy, start, draw, location, stream).reshape(len(states), paths)
             for state, own in zip(states, lives, strict=True):
                 found[state.unit].append(own)
-        yield from ((name, np.array(own)) for name, own in found.items())
+        for name, rows in found.items():
+            by_draw = np.reshape(rows, (-1, copies[name], paths)).swapaxes(1, 2).reshape(-1, copies[name] * paths)
+            yield name, representative(by_draw, paths, generator)
 
 
 def new_lives(case: Case, policy: Policy, futures: int, count: int, seed: int) -> Array:
