@@ -23,7 +23,6 @@ from degbayes.simulation.optimize.recommend import rule_to_follow, tuned_again
 from degbayes.simulation.policies import Policy
 from degbayes.simulation.recorded.result import Fold, Replay, at_other_stresses, ended_on_record, replayed
 from degbayes.simulation.results import Evaluation
-from degbayes.system.pairs import GRADES, refusal
 from degbayes.system.system import System
 
 FOLDS = 4
@@ -100,8 +99,6 @@ class Tuning(NamedTuple):
 def check_replayable(case: Case, policy: Policy | None, current: Policy | None) -> None:
     if case.system.assets:
         raise DegbayesError("replay follows single units, not assets. Remove asset under [data] to replay each alone.")
-    if case.system.bands:
-        raise refusal(GRADES, "replay", "Use evaluate")
     if policy is not None:
         check_policy(case, policy, fixed=False)
     check_current(case, current)
@@ -127,7 +124,7 @@ def replay_in_plan(
     case: Case, data: Readings, rule: Evaluation, rival: Evaluation | None, seed: int, tuning: Tuning | None
 ) -> Replay | None:
     """A quick one beside the `rival` rule, if enough lives have run their course at the stress in service."""
-    if case.system.assets or case.system.bands or any(at_other_stresses(case.system, data)):
+    if case.system.assets or any(at_other_stresses(case.system, data)):
         return None
     data = replace(data, suspects=with_suspects(case.system, as_spaced(case.system, data)).suspects)
     tuning = tuning if tuning and tuning.policy.kind != "failure" and tuning.fit.data.same_as(data) else None

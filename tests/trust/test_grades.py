@@ -112,6 +112,32 @@ def test_a_rule_in_grades_costs_what_simulated_lives_do():
     assert "once its grade is Poor or worse" in result.in_words
 
 
+def test_a_rule_in_grades_is_replayed_on_the_records():
+    """The last unit's grade improves, so the model must finish it from before then."""
+    table = fleet(300)
+    mended = pd.DataFrame({"unit": 300, "time": [3, 6, 9], "condition": ["Fair", "Good", "Poor"]})
+    data = db.read(pd.concat([table, mended]), grades=NAMES)
+    system, costs = db.fit(known(), data).system(), db.Costs(inspection=2, preventive=100, corrective=600)
+    result = db.replay(system, data, db.PeriodicPolicy(3, system.bands.grades.limit("Poor")), costs, seed=1)
+    found = table[table["condition"].isin(NAMES[2:])].groupby("unit").first()
+    poor = found[found["condition"] == "Poor"]
+    assert result.rows["age"][poor.index].tolist() == poor["time"].tolist()
+    assert result.finished == 301 - len(found)
+    assert result.cost_rate.mean == approx(result.predicted.mean, rel=0.15)
+    assert not result.contradicts
+
+
+def test_texts_speak_of_grades_and_of_years(tmp_path):
+    fleet(9).assign(time=lambda rows: rows["time"] + 1990).to_csv(tmp_path / "deck.csv", index=False)
+    asked = [str(tmp_path / "deck.csv"), "--grades", ",".join(NAMES)]
+    read = CliRunner().invoke(app, ["read", *asked]).output
+    assert "90 grades of 9 units" in read and "2020" in read
+    assert "reading" not in read and "2,020" not in read
+    fitted = CliRunner().invoke(app, ["fit", *asked, "-o", str(tmp_path / "fit.nc"), "--draws", "400"]).output
+    assert "as a multiple of grade Poor's" in " ".join(fitted.split())
+    assert db.load(tmp_path / "fit.nc").data.in_calendar_years
+
+
 def test_a_new_units_grades_over_its_life():
     system = db.fit(known(), history([1], [0])).system()
     graded, seen = GradedLife(system, system.bands), np.searchsorted(EDGES, paths(np.arange(1, 91), 20_000))

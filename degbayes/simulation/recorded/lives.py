@@ -47,15 +47,21 @@ class Life:
 
 
 def recorded_lives(system: System, data: Readings) -> Iterator[Life]:
-    """Those that were watched from new. Wear is followed to its first repair, which a rule might not have made."""
+    """Those that were watched from new. Wear is followed to its first repair, which a rule might not have made.
+
+    A grade that improves shows a repair that nobody recorded.
+    """
     wear = wear_at(system, (system.locations.in_shares(data) if system.locations else data).value)
     renewed = np.roll(data.event == FAILED_AND_MENDED, 1) & (not (system.process.has_signal or system.repair.keeps_age))
     firsts = np.flatnonzero((np.diff(data.life, prepend=-1) != 0) | renewed)
+    mended, read = np.isin(data.event, (REPAIR, FAILED_AND_MENDED)), np.flatnonzero(np.isfinite(wear))
+    if data.grades:
+        mended[read[:-1]] |= (np.diff(wear[read]) < 0) & (np.diff(data.life[read]) == 0)
     for first, stop in pairwise([*firsts.tolist(), len(data)]):
         again = first > 0 and data.life[first - 1] == data.life[first]
         if not (again or data.age_known[first]) or data.entry[first] > 0:
             continue
-        worked = np.flatnonzero(np.isin(data.event[first:stop], (REPAIR, FAILED_AND_MENDED)))
+        worked = np.flatnonzero(mended[first:stop])
         rows = np.arange(first, first + worked[0] + 1 if worked.size else stop)
         born = float(data.time[first - 1] if again else data.time[first] - data.age[first])
         life = _life(data, rows, born, wear[rows])
@@ -105,5 +111,6 @@ def known_until(system: System, data: Readings, lives: Sequence[Life], ages: Seq
         columns={name: column[rows] for name, column in data.columns.items()},
         traits={name: tuple(trait[unit] for unit in units) for name, trait in data.traits.items()},
         source=data.source,
+        grades=data.grades,
         **columns,
     )
