@@ -79,7 +79,7 @@ def test_a_new_build_year_is_a_replacement_or_a_correction(built, expected):
 def test_a_change_whose_meaning_is_unclear_is_refused_with_its_unit_and_rows():
     with pytest.raises(db.DegbayesError, match=r'row \d: .*"2003", but row \d gives "1950" for unit A. Its events'):
         db.read(bridge([1950, 1950, 2003], event=["replace", "", ""]), installed="built")
-    with pytest.raises(db.DegbayesError, match="for unit A. Give only its age at the first visit"):
+    with pytest.raises(db.DegbayesError, match=r"for unit A\. Give only its age at the first visit"):
         db.read(SECTIONS.assign(first=[5, 7, 1, 4]), entry="first")
 
 

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -83,7 +84,7 @@ def with_replacements(data: Readings, born: Array) -> Readings:
     at = np.flatnonzero((np.diff(born) > 0) & (np.diff(data.unit) == 0)) + 1
     if not at.size:
         return data
-    added = {"time": born[at], "value": np.nan, "event": REPLACE, "cause": ""}
+    added: dict[str, Any] = {"time": born[at], "value": np.nan, "event": REPLACE, "cause": ""}
     by_row = {name: np.insert(column := getattr(data, name), at, added.get(name, column[at])) for name in BY_ROW}
     columns = {name: np.insert(column, at, column[at - 1]) for name, column in data.columns.items()}
     return replace(data, **by_row, columns=columns)

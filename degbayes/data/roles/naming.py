@@ -46,8 +46,8 @@ def on_one_clock(table: Table, names: dict[str, str]) -> dict[str, str]:
     if "installed" not in names or cells.is_dated(table.cells[names["time"]]):
         return names
     name = names["installed"]
-    calendar = words.tokens_of(name) & (words.DATES | {"year"} - words.tokens_of(names["time"]))
-    calendar = calendar or (calendars.holds_years(table, name) and cells.as_numbers(table, names["time"]).max() < 1800)
+    calendar = bool(words.tokens_of(name) & (words.DATES | {"year"} - words.tokens_of(names["time"])))
+    calendar |= calendars.holds_years(table, name) and bool(cells.as_numbers(table, names["time"]).max() < 1800)
     if not (calendar or (cells.is_dated(table.cells[name]) and cells.as_numbers(table, name).isna().all())):
         return names
     table.notes.append(f'Column "{name}" holds dates and "{names["time"]}" does not, so times were taken as ages.')

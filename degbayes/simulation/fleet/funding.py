@@ -216,7 +216,7 @@ class _Run:
 
     def outcomes(self) -> Array:
         """(period, outcome, future)."""
-        periods, everything = [], np.nonzero(np.ones(self.life.shape, dtype=bool))
+        periods, everything = list[Array](), np.nonzero(np.ones(self.life.shape, dtype=bool))
         for start, stop in zip(self.fleet.edges[:-1].tolist(), self.fleet.edges[1:].tolist(), strict=True):
             self.tally[:], self.left[:] = 0.0, self.budget * (1 + 1e-9)
             jobs = np.nonzero(self._is_due(start))
