@@ -11,6 +11,7 @@ import degbayes as db
 from degbayes.data.records import spare
 from degbayes.data.signs.anomalies import refuse_resets
 from degbayes.display import figure
+from degbayes.inference.diagnostics.known_lives import KnownLives
 from degbayes.simulation.fleet.calendar import Calendar
 
 SECTIONS = pd.DataFrame(
@@ -102,3 +103,10 @@ def test_the_hint_of_grades_comes_from_the_readings_and_not_from_a_warning():
     data = db.read(pd.DataFrame({"unit": np.repeat(list("ABC"), 28), "time": np.tile(range(28), 3), "value": grades}))
     with pytest.raises(db.DegbayesError, match="look like condition grades"):
         refuse_resets(replace(data, warnings=()))
+
+
+def test_lives_first_seen_in_mid_life_are_not_tested_at_a_level_that_most_begin_beyond():
+    starts = np.append(np.full(12, 0.5), np.linspace(1, 1.6, 36))
+    rows = [(unit, time, start + 0.02 * time) for unit, start in enumerate(starts) for time in range(8)]
+    data = db.read(pd.DataFrame(rows, columns=["unit", "time", "value"]).assign(first=2), entry="first")
+    assert (KnownLives.of(data, 2.0, 1.0).level > starts.mean()).all()

@@ -113,5 +113,4 @@ def test_the_workbook_says_why_a_doubtful_reading_has_its_risk():
 def test_failures_that_the_model_foresees_are_not_told_as_history():
     lives = pd.concat([LIVES, pd.DataFrame({"time": np.linspace(1, 30, 60), "event": "running"})])
     summary = db.plan(lives, model=db.Model("weibull", shape=2.5, scale=110), **AGE).result["replay"]["summary"]
-    assert summary.startswith("By a forecast to the end of your 84 recorded lives, this rule would have ")
-    assert "Most of those failures have not happened" in summary
+    assert summary.startswith("A forecast, not history: by the end of your 84 lives this rule would have ")

@@ -257,7 +257,7 @@ class _Records:
             return 1.0
         targets = np.unique(np.quantile(peaks, np.linspace(0, 1, 41), method="lower"))[::-1]
         new = self.progress[self.firsts][self.data.age_known[self.row[self.firsts]] & (self.age[self.firsts] == 0)]
-        targets = targets[targets > new.mean()] if len(new) else targets  # No life ends behind the origin.
+        targets = targets[targets > (new if len(new) else self.progress[self.firsts]).mean()]  # Past where lives start.
         targets = np.append(1.0, targets[targets < 1]) if has_threshold else targets
         for target in targets.tolist():
             _, _, age, ended = self.ends(target)

@@ -51,7 +51,7 @@ def _summary(result: Replay, rival: str) -> str:
     is_forecast = finished > result.lives / 2 and on_record <= sum(own.failures for own in rules) / 2
     opening, have = f"On your {result.lives:,} recorded lives", "would have had"
     if is_forecast:
-        opening, have = f"By a forecast to the end of your {result.lives:,} recorded lives,", "would have"
+        opening, have = f"A forecast, not history: by the end of your {result.lives:,} lives", "would have"
     words = f"{opening} this rule {have} {had}"
     if (other := result.current) and other.cost_rate.mean:
         share = result.cost_rate.mean / other.cost_rate.mean - 1
@@ -59,7 +59,7 @@ def _summary(result: Replay, rival: str) -> str:
         words += f" instead of {_failures(other.failures)}, and cost {change} {rival}"
     words += "."
     if is_forecast:
-        return f"{words} Most of those failures have not happened: the model finished {finished:,} of the lives."
+        return f"{words} The model finished {finished:,} of them."
     return words + f" The model finished {finished:,} whose records stop too soon." * bool(finished)
 
 
