@@ -61,6 +61,7 @@ def picked():
 def test_auto_finds_that_units_differ_and_says_so(picked, tmp_path):
     assert (picked.model.trend, picked.model.unit_cv) == ("linear", True)
     assert "was chosen" in picked.notes[-1]
+    assert "worse with units that are all alike" in picked.notes[-1]
     assert sum(row.get("weight", 0) for row in picked.comparison) == approx(1)
     picked.save(tmp_path / "fit.nc")
     loaded = db.load(tmp_path / "fit.nc")

@@ -85,6 +85,8 @@ def with_replacements(data: Readings, born: Array) -> Readings:
     if not at.size:
         return data
     added: dict[str, Any] = {"time": born[at], "value": np.nan, "event": REPLACE, "cause": ""}
-    by_row = {name: np.insert(column := getattr(data, name), at, added.get(name, column[at])) for name in BY_ROW}
+    by_row: dict[str, Any] = {
+        name: np.insert(column := getattr(data, name), at, added.get(name, column[at])) for name in BY_ROW
+    }
     columns = {name: np.insert(column, at, column[at - 1]) for name, column in data.columns.items()}
     return replace(data, **by_row, columns=columns)
