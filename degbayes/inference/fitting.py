@@ -33,7 +33,7 @@ from degbayes.inference.validation.left_out import left_out_warnings
 from degbayes.inference.validation.maximum import maximum_of, maximum_warnings
 from degbayes.inference.validation.refusals import check_enough
 from degbayes.inference.validation.shocks import has_likelihood
-from degbayes.model.fit import Fit
+from degbayes.model.fit import Fit, group_of
 from degbayes.model.model import (
     MOST_DRAWS,
     Model,
@@ -226,7 +226,7 @@ def refitted(fitted: Fit, units: Array, seed: int, quickly: bool = False) -> Fit
         if quickly and method == "auto" and (some.space.size or graph_only(some.model)):
             raise DegbayesError("Fitting this model again would be slow.")
         drawn = _drawn(some, method, _REFITTED_DRAWS, seed)
-        groups[f"rival_{at - 1}" if at else "posterior"] = drawn.tree["posterior"].dataset
+        groups[group_of(at)] = drawn.tree["posterior"].dataset
     return replace(fitted, tree=xr.DataTree.from_dict(groups))
 
 
@@ -274,7 +274,7 @@ def _mixture(first: Posterior, comparison: Comparison, method: str, draws: int, 
             comparison.drop(waiting[0])
     (fitted, posterior), rivals = drawn[comparison.chosen], [drawn[member][0] for member in comparison.rivals]
     doubts = [f"Under the {describe(stated(fit.model))}: {fit.warnings[-1]}" for fit in rivals if not fit.trusted]
-    groups = {f"rival_{at}": xr.DataTree(fit.tree["posterior"].dataset) for at, fit in enumerate(rivals)}
+    groups = {group_of(at): xr.DataTree(fit.tree["posterior"].dataset) for at, fit in enumerate(rivals, 1)}
     fitted = replace(
         fitted,
         tree=fitted.tree.assign(groups),

@@ -157,8 +157,9 @@ class ParameterSpace:
         return as_dataset({path: values[path] for path in self.priors}, *points.shape[1:])
 
     def pooled(self, draws: xr.Dataset) -> dict[str, Any]:
-        """Values from named draws, with the chains end to end."""
-        return {path: draws[variable(path)].to_numpy().ravel() for path in self.priors} | dict(self.known)
+        """Values from named draws, with the chains end to end. A parameter that was not drawn is left out."""
+        drawn = {path: draws[name].to_numpy().ravel() for path in self.priors if (name := variable(path)) in draws}
+        return drawn | dict(self.known)
 
 
 def as_dataset(values: Mapping[str, Any], chains: int, draws: int) -> xr.Dataset:

@@ -27,7 +27,7 @@ from degbayes.inference.validation.onset import check_onset
 from degbayes.inference.validation.refusals import check_enough, check_factors, check_failures, check_process
 from degbayes.inference.validation.shocks import steady_drift
 from degbayes.inference.validation.threshold import with_threshold_settled
-from degbayes.model.fit import Fit
+from degbayes.model.fit import Fit, group_of
 from degbayes.model.model import (
     Model,
     drift_warnings,
@@ -44,7 +44,7 @@ from degbayes.model.model import (
 from degbayes.prognosis.likelihood.observations import Observations
 from degbayes.system.lives import LIFE_LAWS
 from degbayes.system.pairs import CURVES, IN_A_FIT, check_pairs, refusal
-from degbayes.system.parameter import Setting, variable
+from degbayes.system.parameter import Setting
 from degbayes.system.prior import Prior
 from degbayes.system.system import no_threshold
 
@@ -283,8 +283,6 @@ def _checked(likelihood: Likelihood, threshold: Limit | None, notes: list[str], 
 
 def posterior_of(fit: Fit, place: int = 0) -> Posterior:
     """Of its model or, from place 1 on, of a rival. It has that model's draws to set out from."""
-    model, group = (fit.rivals[place - 1][0], f"rival_{place - 1}") if place else (fit.model, "posterior")
-    posterior, drawn = prepare(model, fit.data, fit.threshold, fit.hidden_failures, fit.falling), fit.tree[group]
-    names = {path: variable(path) for path in posterior.space.priors}
-    near = {path: drawn[name].to_numpy().ravel() for path, name in names.items() if name in drawn}
-    return replace(posterior, near=near)
+    model = fit.rivals[place - 1][0] if place else fit.model
+    posterior = prepare(model, fit.data, fit.threshold, fit.hidden_failures, fit.falling)
+    return replace(posterior, near=posterior.space.pooled(fit.tree[group_of(place)].dataset))

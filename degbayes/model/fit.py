@@ -303,8 +303,8 @@ class Fit:
         if not self.rivals:
             return basis
         rivals, left_out = [], []
-        for at, (rival, weight) in enumerate(self.rivals):
-            name, group = describe(stated(rival)), f"rival_{at}"
+        for place, (rival, weight) in enumerate(self.rivals, 1):
+            name, group = describe(stated(rival)), group_of(place)
             try:
                 rivals.append((name, weight, system_of(rival, self._values(group, rival), basis, group)))
             except DegbayesError as error:
@@ -320,16 +320,13 @@ class Fit:
     def _without_chosen(self) -> "Fit":
         """Its heaviest rival takes its place."""
         order = sorted(range(len(self.rivals)), key=lambda at: -self.rivals[at][1])
-        names, kept = (
-            ["posterior", *(f"rival_{at}" for at in range(len(order)))],
-            sum(weight for _, weight in self.rivals),
-        )
+        kept = sum(weight for _, weight in self.rivals)
         refusal = f"Under the {describe(stated(self.model))}: {other_threshold()}"
         return replace(
             self,
             model=self.rivals[order[0]][0],
             tree=xr.DataTree.from_dict(
-                {name: self.tree[f"rival_{at}"].dataset for name, at in zip(names, order, strict=False)}
+                {group_of(place): self.tree[group_of(at + 1)].dataset for place, at in enumerate(order)}
             ),
             rivals=tuple((self.rivals[at][0], self.rivals[at][1] / kept) for at in order[1:]),
             warnings=(*self.warnings, left_out_warning(1 - kept, refusal)),
@@ -465,6 +462,11 @@ class Fit:
         outputs = Outputs({Path(file): Kind.FIT}, [Path(self.data.source)], force)
         for message in outputs.write({Path(file): netcdf.encode(vars(self))}):
             warn(message, stacklevel=2)
+
+
+def group_of(place: int) -> str:
+    """The group of a fit's `tree` that holds the draws of its model or, from place 1 on, of a rival."""
+    return f"rival_{place - 1}" if place else "posterior"
 
 
 def _as_fitted_grades(grades: Grades, threshold: Any, fleet: Readings | None) -> tuple[float, Readings | None]:

@@ -44,6 +44,5 @@ def fitted_system(fit: Fit, posterior: Posterior, count: int) -> System:
     """With that many evenly spaced draws of the free parameters and the groups' speeds."""
     drawn = fit.tree["posterior"].dataset
     at = np.resize(spaced(drawn.sizes["chain"] * drawn.sizes["draw"], count), count)
-    learnt = (*posterior.likelihood.free, *posterior.threshold_space.priors)
-    pooled = {name: drawn[variable(name)].to_numpy().ravel() for name in learnt}
+    pooled = posterior.space.pooled(drawn) | posterior.threshold_space.pooled(drawn)
     return take(with_group_speeds(posterior.likelihood.system_at(pooled), drawn), at)

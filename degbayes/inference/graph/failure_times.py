@@ -15,7 +15,6 @@ from degbayes.inference.graph import volterra
 from degbayes.inference.graph.distributions import draw_passage
 from degbayes.inference.graph.variables import double, observe
 from degbayes.prognosis.lifetime.passage import passage
-from degbayes.prognosis.likelihood import shock_passage
 from degbayes.system.compound.sums import Sum
 from degbayes.system.processes import Process, hitting
 
@@ -33,9 +32,7 @@ def log_likelihood(
     reachable = pt.where(distance > 0, distance, 1.0)
 
     def logs_at(wait: Any) -> hitting.Logs:
-        if isinstance(process, Sum):
-            return shock_passage.passage_logs(process, reachable, speed, age, wait, pt)
-        if process.has_passage_law:
+        if process.has_passage_law or not process.hitting:
             return process.passage_logs(law, reachable, speed, age, wait, pt)
         log_density, log_cdf, log_sf = volterra.passage_logs(process, reachable, speed, age, wait)
         return log_density - pt.log(wait), log_cdf, log_sf

@@ -11,7 +11,7 @@ from pytensor.tensor import TensorVariable
 from degbayes.estimate import Array
 from degbayes.inference.graph.variables import double, observe
 from degbayes.numerics.draws import unchecked
-from degbayes.prognosis.likelihood.shocks import MOST_SHOCKS, SAME, Form, Moments, step_law, with_shocks, without_shocks
+from degbayes.system.compound.shock_gains import MOST_SHOCKS, SAME, Form, Moments, step_law, with_shocks, without_shocks
 from degbayes.system.compound.sums import Part, Sum
 from degbayes.system.processes import Process
 from degbayes.system.processes.hitting import TINY

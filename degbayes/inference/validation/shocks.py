@@ -8,7 +8,8 @@ from degbayes.errors import DegbayesError
 from degbayes.inference.likelihood import Likelihood
 from degbayes.model.model import Model, is_sum, tables
 from degbayes.prognosis.filters import layout
-from degbayes.prognosis.likelihood.shocks import SAME, can_fit
+from degbayes.prognosis.likelihood.shocks import can_fit
+from degbayes.system.compound.shock_gains import SAME
 from degbayes.system.compound.sums import Sum
 from degbayes.system.processes import Process
 

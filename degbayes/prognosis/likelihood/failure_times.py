@@ -17,9 +17,7 @@ from degbayes.numerics import draws
 from degbayes.numerics.quadrature import positive_normal_rule
 from degbayes.prognosis.filters import layout
 from degbayes.prognosis.lifetime.passage import passage
-from degbayes.prognosis.likelihood import shock_passage
 from degbayes.prognosis.likelihood.history import REPAIRS, WAIT, History, distinct_rows
-from degbayes.system.compound.sums import Sum
 from degbayes.system.effects.repair import last_unseen_repair
 from degbayes.system.effects.sampled_speeds import SampledSpeeds
 from degbayes.system.lives import Modes
@@ -180,9 +178,7 @@ def interval_terms(
     log_rate = np.log(np.maximum(worn(1.0001 * wait) - worn(0.9999 * wait), 1e-300) / (2e-4 * wait)) if clock else 0.0
 
     def logs_at(time: Array, distance: Array) -> hitting.Logs:
-        if isinstance(process, Sum):
-            return shock_passage.passage_logs(process, distance, speed, age, time, np)
-        if not process.has_passage_law:
+        if process.hitting and not process.has_passage_law:
             return _by_volterra(system, intervals, distance, speed, time[:, :1])
         return process.passage_logs(law, distance, speed, age, np.maximum(worn(time), 1e-9 * time))
 

@@ -13,6 +13,8 @@ from degbayes.estimate import Array, Draws
 from degbayes.numerics import draws
 from degbayes.numerics.inversion import FINEST
 from degbayes.numerics.roots import solve_rising
+from degbayes.system.compound import shock_passage
+from degbayes.system.compound.shock_gains import step_law
 from degbayes.system.compound.shocks import Jump, Shocks
 from degbayes.system.compound.sum_distribution import Gains, Term, gain_law, has_atoms
 from degbayes.system.lives import LifeLaw
@@ -223,6 +225,12 @@ class Sum(Process):
     def passage(self, distance: Draws, clock: Any, elapsed: Draws) -> tuple[Array, Array]:
         survival = self.law(distance, clock).cdf
         return 1 - survival, survival
+
+    def passage_logs(
+        self, law: Any, distance: Any, speed: Any, age: Any, wait: Any, xp: Any = np
+    ) -> tuple[Any, Any, Any]:
+        """For the sums that can be fitted. It sums over the number of shocks, and so needs no `law`."""
+        return shock_passage.passage_logs(lambda wait: step_law(self, age, wait, speed, xp), distance, wait, xp)
 
     def survivors(self, gain: Draws, distance: Draws, clock: Any, elapsed: Draws) -> tuple[Array, Array]:
         gains = self.law(gain, clock)

@@ -1,16 +1,16 @@
-"""The first passage of a sum that `shocks` can fit, for NumPy or PyTensor (`xp`).
+"""The first passage of a sum that `shock_gains` describes, for NumPy or PyTensor (`xp`).
 
 Given the shocks' damage so far, the wear has that much less to cover. This is exact for monotone sums. Wiener wear is
 counted at its highest so far, though it may have fallen back before a shock came, which makes lives a little short.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from scipy import special
 
-from degbayes.prognosis.likelihood.shocks import MOST_SHOCKS, SAME, Form, Moments, log_poisson, step_law
-from degbayes.system.compound.sums import Sum
+from degbayes.system.compound.shock_gains import MOST_SHOCKS, SAME, Form, Moments, log_poisson
 from degbayes.system.processes import hitting
 from degbayes.system.processes.hitting import TINY
 
@@ -23,11 +23,11 @@ _WEIGHTS = _SHARES * (1 - _SHARES) * np.cosh(_TURNS)
 """The tanh-sinh rule on (0, 1), up to a factor."""
 
 
-def passage_logs(process: Sum, distance: Any, speed: Any, age: Any, wait: Any, xp: Any) -> hitting.Logs:
-    """The log density in time, the log cdf and the log sf at the end of a wait."""
+def passage_logs(law_over: Callable[[Any], tuple[Form, Moments]], distance: Any, wait: Any, xp: Any) -> hitting.Logs:
+    """The log density in time, the log cdf and the log sf at the end of a wait. `law_over` takes such a wait."""
 
     def logs_at(wait: Any) -> hitting.Logs:
-        form, moments = step_law(process, age, wait, speed, xp)
+        form, moments = law_over(wait)
         left, *columns = xp.broadcast_arrays(distance, *moments)
         tails = (_in_pieces if xp is np else _tails)(form, Moments(*(x.ravel() for x in columns)), left.ravel(), xp)
         log_cdf, log_sf = (xp.log(tail + TINY).reshape(left.shape) for tail in tails)
