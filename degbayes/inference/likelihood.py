@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from degbayes.data.readings import Readings
-from degbayes.data.signs.onset import quiet
 from degbayes.data.steps import Steps
 from degbayes.estimate import Array
 from degbayes.model.keys import parameter_of
@@ -22,6 +21,7 @@ from degbayes.prognosis.likelihood.groups import by_group
 from degbayes.prognosis.likelihood.history import AGE, REPAIRS, STRESSES, WAIT, distinct_rows
 from degbayes.prognosis.likelihood.observations import Observations
 from degbayes.system.effects.transform import Scale
+from degbayes.system.pairs import allows
 from degbayes.system.prior import Prior
 from degbayes.system.processes import Process, hitting
 from degbayes.system.system import System
@@ -59,7 +59,6 @@ class Likelihood:
         """The parameters that it depends on. None stands for a default prior."""
         readings, failures = self.observations.readings, self.observations.failure_times
         mode = np.append(readings.mode, failures.mode)
-        has_ends = bool(self.model.correlated or self.model.modes) or self.observations.ends_teach_wear
         matters = {
             "origin": bool(self.model.measurement_sd) and (mode == layout.FROM_ORIGIN).any(),
             "origin_sd": (mode == layout.FROM_ORIGIN).any(),
@@ -70,8 +69,8 @@ class Likelihood:
             "repair.efficiency": (mode == layout.FROM_SHARE).any(),
             "measurement_sd": len(readings.mode),
             # Otherwise they are drawn afterwards, given the rest.
-            "threshold": has_ends,
-            "threshold_sd": has_ends or len(failures.mode),
+            "threshold": self.observations.has_threshold,
+            "threshold_sd": self.observations.has_threshold or len(failures.mode),
             "outliers": False,  # The errors have been set aside.
         }
         stated = parameters(self.model, defaults=False).items()
@@ -97,9 +96,7 @@ class Likelihood:
     @property
     def shown_steps(self) -> Steps:
         """The steps, with no `before` where the level at which a life began is hidden, or where it is still quiet."""
-        steps = self.steps
-        if self.template.onset:
-            steps = replace(steps, before=np.where(quiet(steps), np.nan, steps.before))
+        steps = self.template.wearing(self.steps)
         return replace(steps, before=np.where(steps.first & self.hidden_starts, np.nan, steps.before))
 
     @property
@@ -114,11 +111,10 @@ class Likelihood:
     @cached_property
     def independent_gains(self) -> bool:
         """Whether each gain is seen exactly and says nothing of the others, so that a few sums hold all they say."""
-        template, mode = self.template, self.observations.readings.mode
-        hidden = template.units_differ or self.random_factors or not template.reads_exactly or template.groups
-        shaped = template.scale.bends or template.ages_unevenly or self.observations.readings.accumulates
-        tied = hidden or shaped or self.hidden_starts or (mode > layout.FROM_ORIGIN).any()
-        return bool(template.process.sums) and not tied
+        readings = self.observations.readings
+        tied = self.random_factors or self.hidden_starts or (readings.mode > layout.FROM_ORIGIN).any()
+        summed = self.template.process.sums and allows(self.template, "sufficient statistics")
+        return bool(summed) and not (tied or readings.accumulates)
 
     @property
     def needs_lattice(self) -> bool:
@@ -227,8 +223,7 @@ class Likelihood:
 
     @property
     def _by_sums(self) -> bool:
-        has_ends = self.has_failure_times or self.template.modes or self.observations.ends_teach_wear
-        return self.independent_gains and not has_ends
+        return self.independent_gains and not (self.has_failure_times or self.observations.has_threshold)
 
     @property
     def terms(self) -> int:

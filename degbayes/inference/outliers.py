@@ -26,6 +26,7 @@ from degbayes.model.group_speeds import with_group_speeds
 from degbayes.model.model import Model, prepared_readings
 from degbayes.prognosis.likelihood.outliers import find_suspects
 from degbayes.system.effects.outliers import Outliers, share_quantiles
+from degbayes.system.pairs import allows
 from degbayes.system.prior import Prior
 from degbayes.system.system import System
 
@@ -57,7 +58,7 @@ def chosen_without_errors(
         return choice if suspects and suspects.set_aside.any() else choose(model, data)
     # A few odd readings may be wear with long tails. They count as errors only if a model fitted to them rejects them.
     choice = choose(model, data)
-    if choice[0].model.correlated:
+    if not allows(choice[0].likelihood.template, "weighing suspect readings"):
         return choice
     suspects = _suspects(choice, marked(data, clear), True, seed) if screen and screen.is_gross else None
     if suspects is None or not np.isin(suspects.row[suspects.probability > _BEYOND_DOUBT], clear).any():

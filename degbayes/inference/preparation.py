@@ -21,7 +21,7 @@ from degbayes.inference.posterior import Posterior
 from degbayes.inference.repairs import with_age_kept_learnt, with_repairs_learnt
 from degbayes.inference.transform import transform_notes, with_fixed_scale
 from degbayes.inference.validation.caveats import graph_warnings, likelihood_warnings, stress_warnings
-from degbayes.inference.validation.correlated import LAPLACE, with_path_settled
+from degbayes.inference.validation.correlated import path_notes, with_path_settled
 from degbayes.inference.validation.groups import check_groups, group_warnings
 from degbayes.inference.validation.onset import check_onset
 from degbayes.inference.validation.refusals import check_enough, check_factors, check_failures, check_process
@@ -43,7 +43,7 @@ from degbayes.model.model import (
 )
 from degbayes.prognosis.likelihood.observations import Observations
 from degbayes.system.lives import LIFE_LAWS
-from degbayes.system.pairs import CURVES, IN_A_FIT, check_pairs, refusal
+from degbayes.system.pairs import IN_A_FIT, allows, check_pairs
 from degbayes.system.parameter import Setting
 from degbayes.system.prior import Prior
 from degbayes.system.system import no_threshold
@@ -57,9 +57,8 @@ def prepare(
     hidden_failures = switch("hidden_failures", hidden_failures)
     if life_law_of(model):
         return _prepare_life_law(model, data, threshold, hidden_failures, is_new=falling is None)
-    if model.correlated and (model.effects or (model.wander and falling is None)):
-        raise refusal(CURVES, "an added effect" if model.effects else "wander in a fit")
     model, threshold = _with_threshold(model, data, threshold)
+    model = with_path_settled(model, data, threshold, is_new=falling is None)
     as_read, data = data, prepared_readings(model, data)
     refuse_resets(data, None if isinstance(threshold, str) or isinstance(model.origin, str) else threshold)
     dense = prepared_readings(replace(model, spacing=None), as_read) if model.spacing else data
@@ -75,10 +74,10 @@ def prepare(
     if steady := steady_drift(likelihood):
         posterior = prepare(steady[0], as_read, threshold, hidden_failures, falling)
         return replace(posterior, notes=(*notes, steady[1]))
-    notes += [*scale_notes, *transform_notes(likelihood), *[LAPLACE] * bool(model.correlated)]
+    notes += [*scale_notes, *transform_notes(likelihood), *path_notes(model)]
     check_process(likelihood)
     notes += [*_thinning_notes(model, data, as_read, dense), *grade_notes(data)]
-    warnings += tuple(_density_warnings(model, data))
+    warnings += tuple(_density_warnings(likelihood))
     return replace(_checked(likelihood, threshold, notes, warnings), data_as_read=as_read)
 
 
@@ -99,7 +98,7 @@ def _with_threshold(model: Model, data: Readings, threshold: Limit | None) -> tu
     model = with_threshold_settled(model, data, threshold)
     if threshold is None and data.has_failure_table and not model.threshold:
         raise no_threshold()
-    return with_path_settled(model, data, threshold) if model.correlated else model, threshold
+    return model, threshold
 
 
 def _with_origin(model: Model, data: Readings, is_new: bool) -> tuple[Model, list[str]]:
@@ -153,8 +152,7 @@ def _likelihood(
         origin = float(data.value[read & (data.age <= data.age[read].min())].mean())
     model, notes = with_fixed_scale(model, data, origin, thresholds)
     system = template(model, falling, origin)
-    if system.transform:
-        system.transform.check_levels(origin, None if thresholds is None else float(np.min(thresholds)))
+    system.check_scale(None if thresholds is None else float(np.min(thresholds)))
     observations = Observations.of(system, data, thresholds, hidden_failures, model.likelihood, times_failures(model))
     likelihood = Likelihood(model, system, observations)
     if likelihood.free or is_sum(model):
@@ -178,12 +176,9 @@ def _thinning_notes(model: Model, data: Readings, as_read: Readings, dense: Read
             )
 
 
-def _density_warnings(model: Model, data: Readings) -> Iterator[str]:
-    if (
-        model.spacing is None
-        and not (model.correlated or model.grades)
-        and (count := readings_a_life(data)) > 3 * DENSE
-    ):
+def _density_warnings(likelihood: Likelihood) -> Iterator[str]:
+    thins = likelihood.model.spacing is None and allows(likelihood.template, "thinning the readings")
+    if thins and (count := readings_a_life(likelihood.data)) > 3 * DENSE:
         yield (
             f"A typical life has {count:,.0f} readings, and this model takes each gain as independent. On real wear "
             "that is overconfident. Set spacing = true to thin them, or run check to see whether the intervals hold."

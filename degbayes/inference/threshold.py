@@ -2,7 +2,7 @@
 
 The readings teach those as if no life had ended, which is right wherever they show the true levels. Behind a gauge, the
 ends of the lives also say a little of the wear. The graph keeps that, and this accelerator leaves it out. A failure
-with no reading says much more, so with one of those the threshold is in the quick likelihood instead.
+with no reading, or a life that was never read, says much more. The threshold is then in the quick likelihood instead.
 """
 
 from collections.abc import Iterator
@@ -20,7 +20,7 @@ from degbayes.inference.mode import find_modes
 from degbayes.inference.parameter_space import as_dataset
 from degbayes.inference.posterior import Posterior
 from degbayes.numerics import draws
-from degbayes.prognosis.likelihood.life_ends import LifeEnds, Reach, pools_gains
+from degbayes.prognosis.likelihood.life_ends import LifeEnds, Reach
 
 _PARTICLES, _MOST_ON_A_LATTICE, _TERMS_AT_ONCE = 48, 3000, 1_000_000
 
@@ -37,7 +37,7 @@ class FailureLevels:
     def of(cls, posterior: Posterior, values: Values) -> Self:
         observations = posterior.likelihood.observations
         system = posterior.likelihood.system_at({path: float(np.median(x)) for path, x in values.items()})
-        ends, history = observations.life_ends(system), observations.without_groups.readings
+        ends, history = observations.life_ends, observations.without_groups.readings
         rough = len(history.mode) > _MOST_ON_A_LATTICE
         with np.errstate(all="ignore"):
             return cls(posterior, ends, ends.filtered_reach(system.in_unknown_groups(), history, _PARTICLES, rough))
@@ -51,7 +51,7 @@ class FailureLevels:
 
     def log_likelihood(self, values: Values) -> Array:
         size, at_once = max(map(np.size, values.values())), 1 + _TERMS_AT_ONCE // len(self.ends.last)
-        pieces = (draws.take(dict(values), slice(start, start + at_once)) for start in range(0, size, at_once))
+        pieces = (draws.take(dict(values), at) for at in draws.slices(size, at_once))
         return np.nan_to_num(np.concatenate([self.terms(piece).sum(axis=1) for piece in pieces]), nan=-np.inf)
 
     def sample(self, size: int, seed: int) -> dict[str, Array]:
@@ -98,7 +98,7 @@ def taught_by_ends(posterior: Posterior) -> list[str]:
 def threshold_notes(posterior: Posterior) -> Iterator[str]:
     if not (paths := taught_by_ends(posterior)):
         return
-    ends = posterior.likelihood.observations.life_ends(posterior.likelihood.template)
+    ends = posterior.likelihood.observations.life_ends
     yield (
         f"The levels at which lives ended teach {' and '.join(paths)}: {ends.failed.sum():,} failed, and "
         f"{np.sum(~ends.failed):,} did not."
@@ -110,13 +110,13 @@ def threshold_notes(posterior: Posterior) -> Iterator[str]:
 def threshold_warnings(posterior: Posterior) -> Iterator[str]:
     if not (paths := taught_by_ends(posterior)):
         return
-    ends = posterior.likelihood.observations.life_ends(posterior.likelihood.template)
+    ends = posterior.likelihood.observations.life_ends
     if (failed := int(ends.failed.sum())) < 5:
         yield (
             f"With {failed or 'no'} failure{'s' * (failed > 1)} among the readings, the priors largely decide "
             f"{' and '.join(paths)}. State what you know under [system]."
         )
-    if (unread := int(np.sum(ends.failed & ends.unread))) and pools_gains(posterior.likelihood.template):
+    if (unread := int(np.sum(ends.failed & ends.unread))) and not posterior.likelihood.template.sequential:
         yield (
             f"Under shocks or an onset, the time of a failure with no reading ({unread:,} here) teaches the threshold, "
             "and not the wear, so lives may come out too long. State the threshold if you know it."

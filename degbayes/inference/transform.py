@@ -36,8 +36,7 @@ def with_fixed_scale(model: Model, data: Readings, origin: float, threshold: Dra
 
 
 def transform_notes(likelihood: Likelihood) -> list[str]:
-    system = likelihood.template
-    if not system.transform or system.reads_exactly or not likelihood.free:
+    if not (likelihood.template.linearises_gauge and likelihood.free):
         return []
     return [
         "Under a transform, the quick likelihood linearises the gauge's error, which is an approximation. "

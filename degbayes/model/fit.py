@@ -43,6 +43,7 @@ from degbayes.model.model import (
     process_of,
     stated,
     tables,
+    tied_values,
     times_failures,
 )
 from degbayes.numerics import draws
@@ -263,8 +264,7 @@ class Fit:
     def _fitted_threshold(self, threshold: Any) -> Any:
         """The one that the parameters are tied to, if there is one, and else the one that is asked for."""
         if self.threshold is None:
-            curves = self.model.correlated
-            return curves.get("threshold") if threshold is None and isinstance(curves, Mapping) else threshold
+            return tied_values(self.model).get("threshold") if threshold is None else threshold
         if threshold not in (None, self.threshold) and not life_law_of(self.model):
             fitted = f'"{self.threshold}"' if isinstance(self.threshold, str) else f"{self.threshold:g}"
             raise DegbayesError(
@@ -431,9 +431,8 @@ class Fit:
             terms = observations.counts[:, None] * observations.by_unit(system)
             labels = np.array(self.data.units)[observations.units]
         elif (
-            is_sum(self.model)
+            not system.sequential
             or system.units_differ
-            or system.onset
             or system.modes
             or len(observations.failure_times.mode)
             or filter_for(system, history) is not exact
@@ -477,10 +476,9 @@ def _as_fitted_grades(grades: Grades, threshold: Any, fleet: Readings | None) ->
 
 
 def _misses_threshold(model: Model, threshold: Any, restated: Mapping[str, float | None]) -> bool:
-    """Whether it is the general path model, and was fitted for another threshold or another sd of it."""
-    own = model.correlated.get("threshold") if isinstance(model.correlated, Mapping) else None
-    own_sd = (model.threshold_sd or 0.0) == restated.get("threshold_sd", model.threshold_sd or 0.0)
-    return bool(model.correlated) and not (own_sd and threshold in (None, own))
+    """Whether its parameters are tied to another threshold, or to another sd of it."""
+    asked = {**restated, "threshold": tied_values(model).get("threshold") if threshold is None else threshold}
+    return any(asked.get(path, value) != value for path, value in tied_values(model).items())
 
 
 def load(file: str | os.PathLike[str]) -> Fit:

@@ -6,8 +6,6 @@ import numpy as np
 
 from degbayes.data.limits import Limit, OwnLimits, from_own_origins
 from degbayes.data.readings import RETIRED, Readings
-from degbayes.estimate import Array
-from degbayes.numerics import draws
 from degbayes.prognosis.units.fleet import group_speeds, with_assets, with_fleet_known
 from degbayes.system.locations import MOST_CLASSES, Locations
 from degbayes.system.system import System
@@ -37,11 +35,10 @@ def located(system: System, data: Readings, origin: object, threshold: Limit | N
         limits = OwnLimits(origin if isinstance(origin, str) else system.typical_origin, threshold, system.direction)
         distance = limits.distances(data)[last]
         limits = replace(limits, typical_distance=float(np.exp(np.average(np.log(distance), weights=weight))))
-        if system.transform:
-            system.transform.check_levels(system.origin, system.typical_origin + system.direction * distance.max())
+        system.check_scale(system.typical_origin + system.direction * distance.max())
         system, scale = _in_shares(system, limits), limits.typical_distance / distance
     kinds = len(np.unique(scale)) * np.prod([len(group.levels) or MOST_CLASSES for group in system.groups.values()])
-    system = draws.take(system, draws.spaced(system.draws, max(_MOST_ROWS // int(kinds), _FEWEST_DRAWS)))
+    system = system.thinned(max(_MOST_ROWS // int(kinds), _FEWEST_DRAWS))
     system = with_fleet_known(
         system, from_own_origins(data, origin) if isinstance(origin, str) and not limits else data, limits
     )
@@ -50,15 +47,7 @@ def located(system: System, data: Readings, origin: object, threshold: Limit | N
 
 
 def _in_shares(system: System, limits: OwnLimits) -> System:
-    def wear(level: Array | float) -> Array | float:
-        return system.direction * (level - system.typical_origin)
-
-    reset, basis = system.repair.reset, system.basis
-    rising = replace(
-        system,
-        origin=wear(system.origin) if np.ndim(system.origin) else 0.0,
-        repair=replace(system.repair, reset=None if reset is None else wear(reset)),
-        transform=system.transform and system.transform.scaled(system.direction, system.typical_origin),
-        basis=replace(basis, falling=False, furthest=basis.furthest / limits.typical_distance),
+    rising, span = system.from_origin(), limits.typical_distance
+    return replace(
+        rising.scaled(1 / span), threshold=1.0, basis=replace(rising.basis, furthest=rising.basis.furthest / span)
     )
-    return replace(rising.scaled(1 / limits.typical_distance), threshold=1.0)

@@ -340,8 +340,14 @@ def learns_threshold(model: Model) -> bool:
 
 
 def times_failures(model: Model) -> bool:
-    """Whether its likelihood has the density of the time to a failure with no reading."""
+    """Whether its likelihood has the density of the time from a life's last reading to its failure."""
     return not (model.correlated or learns_threshold(model))
+
+
+def tied_values(model: Model) -> dict[str, Any]:
+    """The threshold and its sd, if its parameters hold for no others. That is so of the general path model."""
+    table = model.correlated if isinstance(model.correlated, Mapping) else {}
+    return {"threshold": table.get("threshold"), "threshold_sd": model.threshold_sd or 0.0} if model.correlated else {}
 
 
 def has_uncertain_threshold(model: Model) -> bool:

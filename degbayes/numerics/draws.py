@@ -77,6 +77,11 @@ def spaced(size: int, most: int) -> Array:
     return ((np.arange(taken) + 0.5) * size / taken).astype(int)
 
 
+def slices(size: int, at_once: int) -> list[slice]:
+    """They cut that many entries into pieces."""
+    return [slice(start, start + at_once) for start in range(0, size, at_once)]
+
+
 def sobol(size: int, dimensions: int, seed: int) -> Array:
     """Scrambled Sobol points as (point, dimension), strictly inside the unit cube."""
     if not dimensions:

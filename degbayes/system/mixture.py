@@ -175,7 +175,7 @@ def _as_member(model: System, whole: System, count: int) -> System:
     basis = replace(basis, surveyed=whole.basis.surveyed)
     if model.threshold != whole.threshold and model.process.has_signal and whole.process.has_signal:
         model = replace(model, threshold=whole.threshold)
-    thinned = draws.take(model, draws.spaced(model.draws, count))
+    thinned = model.thinned(count)
     return draws.unchecked(thinned, basis=basis, hidden_failures=whole.hidden_failures)
 
 

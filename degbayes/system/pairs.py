@@ -1,4 +1,4 @@
-"""What cannot be combined: features in a system, in a fit, and with a result. All else combines."""
+"""What cannot be combined: features in a system, in a fit, with a result and with a shortcut. All else combines."""
 
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
@@ -21,6 +21,8 @@ _TIMED_NOISE = 'Wiener wear with diffusion = "time"'
 _EXACT_SPREAD = "origin_sd under a gauge with no error"
 _SUM, _OWN_SPEEDS = "shocks or a sum", "speeds from your own PyMC model"
 _ROUNDING, _OWN_TIME = "resolution alone", 'accelerates = "time" for units that differ'
+_UNIT_SPEEDS, _PLACES = "unit_cv or sampled speeds", "groups or own limits"
+_UNEVEN, _EXACT_ONSET, _GAUGE = "a clock effect", "onset under a gauge with no error", "gauge error or rounding"
 
 GRADES = "Condition grades"
 _RECOVERS, _OTHER_GAUGE = "wear other than gamma or inverse Gaussian", "measurement_sd or outliers"
@@ -36,13 +38,24 @@ IN_A_SYSTEM = {
 IN_A_FIT = {"transform": (_SUM, _ROUNDING)}
 WITH_A_RESULT = {
     "a bridge": ("Use sample_paths", "transform", CURVES, "onset", "wander"),
-    "the law of the wear at one age": ("Use sample_paths", CURVES, "onset", "wander"),
+    "the law of the wear at one age": ("Use sample_paths", CURVES, "onset", "wander", _UNIT_SPEEDS, _PLACES),
     "wear_cumulants": ("Use wear_density or sample_paths", "transform"),
     "the predictive policy": ("Use another policy", CURVES, "transform", _OWN_TIME),
     "the optimal policy, whose table is for steady wear": ("Use another policy", CURVES),
     "a start from a stated level or age": ("Give the unit's readings to forecast", CURVES),
 }
 """The remedy, and then the features."""
+WITH_A_SHORTCUT = {
+    "sufficient statistics": (_UNIT_SPEEDS, _GAUGE, "groups", "transform", _UNEVEN),
+    "the likelihood's gradient": (_SUM, CURVES, "groups", "transform", _UNEVEN, _OWN_TIME),
+    "the Kalman filter in the graph": ("transform", "onset"),
+    "a mixture of errors in the graph": (_SUM, CURVES, "transform", _EXACT_SPREAD, _EXACT_ONSET),
+    "weighing suspect readings": (CURVES,),
+    "thinning the readings": (CURVES, GRADES),
+    "the alert solver": (_UNIT_SPEEDS, _SPREAD, _UNEVEN),
+    "the proof that a table of gaps is best": (_UNIT_SPEEDS, _GAUGE, "onset", "modes"),
+}
+"""These are not refused: the work is done in another way."""
 
 _REMEDIES = {
     _RECOVERS: "Leave process out",
@@ -56,22 +69,27 @@ _REMEDIES = {
 
 def _features(system: "System") -> dict[str, object]:
     """Each is true if the system has it."""
-    process, repair = system.process, system.repair
+    process, repair, noisy = system.process, system.repair, np.any(system.measurement_sd)
     return {name: getattr(system, name) for name in ("transform", "onset", "wander", "groups", "modes")} | {
         CURVES: system.correlated,
         GRADES: system.bands,
         _RECOVERS: not (process.monotone and process.diffuse and process.has_signal),
-        _OTHER_GAUGE: system.outliers or np.any(system.measurement_sd),
+        _OTHER_GAUGE: system.outliers or noisy,
         _SPREAD: system.distances_differ,
         _ANY_REPAIR: repair.moves_level or repair.random or repair.changes_speed,
         SPED_TIME: process.speeds_time,
         _OWN_TIME: process.speeds_time and system.units_differ,
-        _ROUNDING: system.resolution and not np.any(system.measurement_sd),
+        _ROUNDING: system.resolution and not noisy,
         _TIMED_NOISE: process.speeds_time and not process.on_clock,
         _SUM: isinstance(process, Sum),
         _OWN_LIMITS: system.in_shares,
         _OWN_SPEEDS: system.speeds,
-        _EXACT_SPREAD: system.origins_differ and not np.any(system.measurement_sd),
+        _EXACT_SPREAD: system.origins_differ and not noisy,
+        _EXACT_ONSET: system.onset and not noisy,
+        _GAUGE: noisy or system.resolution,
+        _UNEVEN: system.ages_unevenly,
+        _UNIT_SPEEDS: system.units_differ,
+        _PLACES: system.fleet or system.groups,
         _LEVEL_REPAIR: repair.moves_level or repair.random,
         _SPEED_REPAIR: repair.changes_speed,
         "repair": system.correlated and brief(repair) != brief(Repair()),
@@ -91,6 +109,11 @@ def check_result(system: "System", result: str) -> None:
     for feature in features:
         if has[feature]:
             raise refusal(feature, result, remedy)
+
+
+def allows(system: "System", shortcut: str) -> bool:
+    has = _features(system)
+    return not any(has[feature] for feature in WITH_A_SHORTCUT[shortcut])
 
 
 def refusal(first: str, second: str, remedy: str | None = None) -> DegbayesError:

@@ -8,7 +8,9 @@ import numpy as np
 
 from degbayes.checks import NOT_NEGATIVE, REAL, as_instance, by_column, settle, switch
 from degbayes.data.labels import Labels
+from degbayes.data.readings import Readings
 from degbayes.data.sensors.health_index import Fusion
+from degbayes.data.steps import Steps
 from degbayes.display import brief
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array, Draws
@@ -198,8 +200,7 @@ class System:
             if getattr(self, name) is not None:
                 settle(self, **{name: EFFECTS[name].from_table(name, getattr(self, name))})
                 self.require_signal(name)
-        if self.transform:
-            self.transform.check_levels(self.origin, self.threshold)
+        self.check_scale(self.threshold)
         if self.correlated is not None:
             self._settle_correlated()
         draws.count(self)
@@ -240,7 +241,7 @@ class System:
             raise refusal(CURVES, "any process but a drift on a linear or power trend", 'Set process = "drift"')
         handed = {"origin_sd": self.origin_sd} if np.any(self.origin_sd) else {}
         if self.threshold is not None:
-            handed["threshold"] = self.threshold + self.threshold_shift
+            handed["threshold"] = self.drawn_threshold
             # Rough work drops the doubt about a learnt threshold, which does not make it another one.
             made_certain = np.ndim(effects.threshold) and not np.ndim(self.threshold_shift)
             if not (
@@ -257,6 +258,10 @@ class System:
     @cached_property
     def draws(self) -> int:
         return draws.count(self)
+
+    def thinned(self, most: int) -> "System":
+        """With at most that many of its draws, evenly spaced."""
+        return draws.take(self, draws.spaced(self.draws, most))
 
     @property
     def alone(self) -> "System":
@@ -308,6 +313,21 @@ class System:
         """The scale on which the process runs."""
         return self.transform.scale(self.origin, self.direction) if self.transform else Scale()
 
+    def check_scale(self, threshold: float | None) -> None:
+        """That its scale reaches from the origin to this threshold."""
+        if self.transform:
+            self.transform.check_levels(self.origin, threshold)
+
+    def check_readings(self, data: Readings) -> None:
+        """That its scale holds them, where they are true levels."""
+        if self.transform and self.reads_exactly:
+            self.transform.check_readings(data)
+
+    @property
+    def linearises_gauge(self) -> bool:
+        """Whether the filters must carry the gauge's error over to a scale that bends, which is approximate."""
+        return bool(self.transform) and not self.reads_exactly
+
     def wear(self, level: Draws) -> Draws:
         """How far a level lies from the origin, towards failure, on the process's scale."""
         scale, sign = self.scale, self.direction
@@ -321,11 +341,16 @@ class System:
         return sign * scale.inverse(scale.forward(sign * self.origin) + wear)
 
     @property
+    def drawn_threshold(self) -> Draws:
+        """Each draw's mean level of failure."""
+        return (self.threshold or 0.0) + self.threshold_shift
+
+    @property
     def distance(self) -> Draws:
         """The wear at which a unit fails."""
         if self.threshold is None:
             raise no_threshold()
-        return self.wear(self.threshold + self.threshold_shift)
+        return self.wear(self.drawn_threshold)
 
     @property
     def settling_time(self) -> Draws:
@@ -341,9 +366,7 @@ class System:
         A mode with a shorter life takes its place.
         """
         wearing = np.minimum(self.process.wait_for(self.distance, self.unit_speed.moment(1)), self.settling_time)
-        return np.minimum(
-            wearing + (self.onset.mean if self.onset else 0), self.modes.typical_life if self.modes else np.inf
-        )
+        return np.minimum(wearing + self.mean_delay, self.modes.typical_life if self.modes else np.inf)
 
     @property
     def reset_wear(self) -> Draws | None:
@@ -390,6 +413,17 @@ class System:
             return ""
         ends = [end if isinstance(end, str) else f"{end:.6g}" for end in (limits.origin, limits.threshold)]
         return "from {} to {}".format(*ends)
+
+    def from_origin(self) -> "System":
+        """With its levels counted from the typical origin, towards failure. It must have no threshold yet."""
+        sign, origin, reset = self.direction, self.typical_origin, self.repair.reset
+        return replace(
+            self,
+            origin=sign * (self.origin - origin) if np.ndim(self.origin) else 0.0,
+            repair=replace(self.repair, reset=None if reset is None else sign * (reset - origin)),
+            transform=self.transform and self.transform.scaled(sign, origin),
+            basis=replace(self.basis, falling=False),
+        )
 
     def scaled(self, by: Draws) -> "System":
         """With every amount of wear multiplied, but the same threshold. Its origin must be about 0."""
@@ -445,6 +479,27 @@ class System:
     def clock_effects(self) -> list[ClockEffect]:
         """In the order in which they lengthen a life."""
         return [effect for effect in (self.wander, self.onset) if effect]
+
+    @property
+    def mean_delay(self) -> Draws:
+        """The time that its clock effects add to a mean life."""
+        return sum(effect.mean_delay for effect in self.clock_effects)
+
+    def wearing(self, steps: Steps) -> Steps:
+        """With no `before` for the steps in which exact readings show that the clock stood still."""
+        for effect in self.clock_effects:
+            steps = effect.wearing(steps)
+        return steps
+
+    @property
+    def needs_age(self) -> str:
+        """What makes a unit's wear from now on depend on its age, in words. It is empty if nothing does."""
+        return "an onset" if self.onset else "a curved trend" * (not self.process.stationary)
+
+    @property
+    def sequential(self) -> bool:
+        """Whether one pass of a filter gives the density of each reading, given the earlier ones."""
+        return not (isinstance(self.process, Sum) or self.onset or self.correlated)
 
     @property
     def origins_differ(self) -> bool:

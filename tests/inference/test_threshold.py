@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytensor
 import pytest
+from inference.test_graph import integrated
 from pytest import approx
 from scipy import stats
 
@@ -146,3 +147,84 @@ def test_failure_times_allow_for_a_known_sd():
     assert fit.log_likelihood == approx(np.log((alive[0] - alive[1]) / 0.002 * alive[2]), abs=1e-4)
     with pytest.raises(db.DegbayesError, match="failure times alone"):
         db.fit(db.Model("gamma", **KNOWN), data, threshold=12, threshold_sd=True)
+
+
+AGES, FAILED = np.array([20.0, 26.0, 23.0]), np.array([True, False, True])
+
+
+def with_lives_never_read(table, ages=AGES, failed=FAILED):
+    lives = {"unit": 1000 + np.arange(len(ages)), "time": ages, "event": np.where(failed, "failure", "running")}
+    return db.read(table, failures=pd.DataFrame(lives))
+
+
+@pytest.mark.parametrize(("stated", "sign"), [(None, 1), (None, -1), (11.5, 1)])
+def test_a_life_that_was_never_read_has_the_law_of_its_passage(stated, sign):
+    data = with_lives_never_read(runs(8, 4, until=24, sign=sign))
+    posterior = prepare(db.Model("gamma", **KNOWN, threshold_sd=True), data, stated)
+    assert not any("no reading" in warning for warning in posterior.warnings)
+    means, sds = np.array([11.5, stated or 13.0]), np.array([1.2, 2.0])
+    values = posterior.space.known | {"threshold_sd": sds} | ({} if stated else {"threshold": sign * means})
+    levels = np.linspace(1, 25, 2401)[:, None]
+    weights = 0.01 * stats.norm.pdf(levels, means, sds)
+    alive, later = (
+        np.array([(weights * stats.gamma.cdf(levels, age / 0.64, scale=0.32)).sum(axis=0) for age in AGES + by])
+        for by in (0, 1e-5)
+    )
+    expected = np.where(FAILED[:, None], (alive - later) / 1e-5, alive)
+    assert posterior.likelihood.by_block(values)[-3:] == approx(np.log(expected), abs=1e-3)
+
+
+@pytest.mark.parametrize("keys", [{"process": "gamma", **KNOWN}, {**SUM, "threshold_sd": False}])
+def test_the_graph_has_the_lives_that_were_never_read(keys):
+    model, data = db.Model(**keys), with_lives_never_read(runs(8, 4, until=24), AGES[:2], FAILED[:2])
+    posterior = prepare(model, data, None)
+    with pytensor.config.change_flags(mode="FAST_COMPILE", cxx=""):
+        graph = db.build(model, data)
+        latent = [rv for rv in graph.free_RVs if rv.name not in posterior.space.priors]
+        for point in posterior.modes[0].point + np.array([[0.0], [0.3]]):
+            definition = integrated(graph, posterior.space, point, [*graph.observed_RVs, *graph.potentials], latent)
+            assert posterior.log_likelihood(point[:, None])[0] == approx(definition, abs=0.05 if latent else 1e-6)
+
+
+def test_the_speed_of_such_a_life_is_integrated_out_too():
+    posterior = prepare(db.Model("gamma", **KNOWN, unit_cv=0.3), with_lives_never_read(runs(8, 4)), None)
+    values = posterior.space.known | {"threshold": np.array([11.5]), "threshold_sd": np.array([1.2])}
+    chances = (np.arange(400) + 0.5) / 400
+    speeds = stats.lognorm.ppf(chances, np.sqrt(np.log(1.09))) / np.sqrt(1.09)
+    levels = stats.norm.ppf(chances, 11.5, 1.2)
+    alive, later = (
+        np.array([stats.gamma.cdf(levels[:, None], speeds * age / 0.64, scale=0.32).mean() for age in AGES + by])
+        for by in (0, 1e-5)
+    )
+    expected = np.where(FAILED, (alive - later) / 1e-5, alive)
+    assert posterior.likelihood.by_block(values)[-3:, 0] == approx(np.log(expected), abs=0.005)
+
+
+def test_lives_that_were_never_read_sharpen_the_threshold():
+    table = runs(300, 4)
+    ends = table[table["unit"] >= 6].groupby("unit")["time"].max().to_numpy()
+    data = with_lives_never_read(table[table["unit"] < 6], ends.clip(max=27), ends < 27)
+    fit = db.fit(db.Model("gamma", **KNOWN), data, draws=1000)
+    assert [fit.parameters[path].mean for path in ("threshold", "threshold_sd")] == approx([12, 1.5], abs=0.3)
+    assert fit.parameters["threshold"].sd < 0.2  # Six lives alone would leave 0.6.
+
+
+def test_the_general_path_model_gives_such_a_life_its_lognormal_law():
+    known = {"drift": 0.5, "origin": 0, "unit_cv": 0.2, "measurement_sd": 0.5, "threshold_sd": False}
+    model = db.Model(correlated={"curvature": 0.1, "curvature_sd": 0}, **known)
+    failures = pd.DataFrame({"unit": [7, 8, 9], "time": AGES, "event": "failure"})
+    posterior = prepare(model, db.read(pd.concat([runs(4, 4), failures])), 12.0)
+    assert not any("no reading" in warning for warning in posterior.warnings)
+    law = stats.lognorm(np.sqrt(np.log(1.04)), scale=24 * np.sqrt(1.04))
+    terms = posterior.likelihood.by_block(posterior.space.known)[-3:, 0]
+    assert terms == approx(law.logpdf(AGES), abs=1e-3)
+
+
+def test_the_first_readings_alone_say_nothing_of_the_threshold():
+    """The comparison of models takes their likelihood from that of the whole life."""
+    data = with_lives_never_read(runs(8, 4))
+    likelihood = prepare(db.Model("gamma", **KNOWN), data, None).likelihood
+    observations = likelihood.observations
+    firsts = observations.of_rows(np.isin(np.arange(len(data)), likelihood.steps.row[likelihood.steps.first]))
+    terms = likelihood.by_block({"threshold": np.array([11.0, 13.0]), "threshold_sd": np.ones(2)}, firsts)
+    assert terms[:, 0] == approx(terms[:, 1])

@@ -77,7 +77,7 @@ def _failure_times(likelihood: Likelihood, values: Values) -> Any:
         age = virtual_age(values.get("repair.age_kept"), age, drivers[WAIT], pt)
     terms = failure_times.log_likelihood(
         process,
-        likelihood.observations.law(likelihood.template),
+        likelihood.observations.law,
         distance=distance,
         speed=speed,
         age=age,

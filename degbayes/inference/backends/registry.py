@@ -9,8 +9,9 @@ import xarray as xr
 
 from degbayes.inference.likelihood import Likelihood
 from degbayes.inference.posterior import Posterior
-from degbayes.model.model import graph_only, is_sum
+from degbayes.model.model import graph_only
 from degbayes.prognosis.filters import gradient
+from degbayes.system.pairs import allows
 from degbayes.system.processes import hitting
 
 CHEAP = 250.0
@@ -60,19 +61,9 @@ def _has_latent_factors(likelihood: Likelihood) -> bool:
 
 def _has_gradient(likelihood: Likelihood) -> bool:
     template, observations = likelihood.template, likelihood.observations
-    if (
-        not _integrable(likelihood)
-        or is_sum(likelihood.model)
-        or likelihood.model.effects
-        or template.groups
-        or template.scale.bends
-        or template.ages_unevenly
-        or template.correlated
-        or template.modes
-        or observations.ends_teach_wear
-        or observations.readings.accumulates
-        or (template.process.speeds_time and template.units_differ)
-    ):
+    if not (_integrable(likelihood) and allows(template, "the likelihood's gradient")):
+        return False
+    if likelihood.model.effects or observations.has_threshold or observations.readings.accumulates:
         return False
     plain = template.plain and not (likelihood.hidden_starts or template.thresholds_differ)
     if likelihood.has_failure_times and not (plain and template.process.has_passage_law):
@@ -91,7 +82,7 @@ def _has_cheap_gradient(likelihood: Likelihood) -> bool:
     groups = likelihood.sums[0].shape[1] if likelihood.independent_gains else observations.readings.groups
     cost = 0.05 * groups + (gradient.cost(template, observations.readings) if _filtered(likelihood) else 0)
     if likelihood.has_failure_times:
-        cost += len(likelihood.distinct_failure_times[1]) * (3 if observations.law(template) is hitting.gamma else 0.1)
+        cost += len(likelihood.distinct_failure_times[1]) * (3 if observations.law is hitting.gamma else 0.1)
     return cost <= CHEAP
 
 

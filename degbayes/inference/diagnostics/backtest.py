@@ -26,7 +26,6 @@ from degbayes.inference.preparation import posterior_of
 from degbayes.inference.selection.leave_one_out import LeaveOneOut, some_units
 from degbayes.model.fit import Fit
 from degbayes.model.model import graph_only, has_uncertain_threshold, is_learnt, is_sum, prepared_readings
-from degbayes.numerics.draws import spaced
 from degbayes.numerics.special import normal_density
 from degbayes.prognosis.filters import layout
 from degbayes.prognosis.likelihood.group_speeds import learn_groups
@@ -40,7 +39,7 @@ from degbayes.system.system import System
 
 _MOST_READINGS = 5000
 _DRAWS = 40
-_MOST_ON_CURVES = 8  # Readings of one unit that are predicted under the general path model, which refits for each.
+
 _LIVES_A_READING = 0.04  # The lives that are tested grow with the readings that may be, from 40 to 200.
 
 log = logging.getLogger(__name__)
@@ -273,8 +272,8 @@ def _scored(history: History, system: System, unseen: Array, generator: np.rando
     steps, data = history.steps, history.steps.data
     earlier = np.arange(len(steps.row)) - np.searchsorted(steps.life, steps.life)
     at = np.flatnonzero(unseen & (earlier >= 2) & (history.mode == layout.FROM_LAST) & (steps.wait > 0))
-    at = at[spaced(len(at), _MOST_ON_CURVES)] if system.correlated and len(at) else at
-    drawn = np.sort(next_readings(system, history, at, generator), axis=1)
+    at, drawn = next_readings(system, history, at, generator)
+    drawn.sort(axis=1)
     row, size = steps.row[at], drawn.shape[1]
     value = data.value[row]
     tied = np.isclose(drawn, value[:, None], rtol=0, atol=1e-6 * system.resolution)

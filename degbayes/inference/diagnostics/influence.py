@@ -8,7 +8,7 @@ from degbayes.inference.parameter_space import ParameterSpace
 from degbayes.inference.posterior import Posterior
 from degbayes.model.group_speeds import with_group_speeds
 from degbayes.model.keys import parameter_of
-from degbayes.model.model import graph_only, is_sum, own_speeds
+from degbayes.model.model import graph_only, own_speeds
 from degbayes.numerics.draws import spaced, take
 from degbayes.prognosis.filters.driver import filter_for, run_filter
 from degbayes.prognosis.units.goodness_of_fit import REJECTED
@@ -23,13 +23,8 @@ def influence_warnings(posterior: Posterior, draws: xr.Dataset) -> list[str]:
     if not space.size:
         return []
     points = space.point(space.pooled(draws))
-    filtered = not (is_sum(posterior.model) or graph_only(posterior.model) or own_speeds(posterior.model, draws))
-    few = (
-        filtered
-        and not (posterior.model.onset or posterior.model.correlated)
-        and 0 < len(likelihood.steps.row) <= _MOST_READINGS
-    )
-    if not few:
+    in_graph = graph_only(posterior.model) or own_speeds(posterior.model, draws)
+    if in_graph or not (likelihood.template.sequential and 0 < len(likelihood.steps.row) <= _MOST_READINGS):
         return _from_the_prior(space, points)
     system, some = with_group_speeds(likelihood.system_at(space.pooled(draws)), draws), spaced(points.shape[1], 200)
     return _from_the_prior(space, points) + _from_a_few(posterior, take(system, some), points[:, some])

@@ -69,10 +69,6 @@ class LifeForecasts:
         inside = GRID[node - 1] + (chance - low) / np.maximum(high - low, 1e-300) * np.diff(GRID)[node - 1]
         return np.where(above == 0, -np.inf, np.where(above == len(GRID), np.inf, inside))
 
-    def by_life(self, scores: Array) -> Array:
-        """Sums, from (..., prediction) to (..., life). A life's predictions are correlated, but lives are not."""
-        return np.add.reduceat(1.0 * scores, np.flatnonzero(np.diff(self.life, prepend=-1)), axis=-1)
-
     @property
     def coverage(self) -> Array:
         return self.covered.mean(axis=-1)

@@ -14,7 +14,7 @@ from degbayes.system.effects.correlated import CorrelatedEffects, share_of_rise
 def add_general_path(graph: GraphBuilder) -> None:
     """Each life has its `log_life`, its `curvature`, and levels of its own when new and at failure, jointly normal."""
     values, steps, sign = graph.values, graph.steps, graph.steps.direction
-    lives = graph.likelihood.observations.path_lives(graph.likelihood.template)
+    lives = graph.likelihood.observations.path_lives
     effects = next(effect for effect in graph.effects if isinstance(effect, CorrelatedEffects))
     origin, log_variance = values["origin"], pt.log1p(values["unit_cv"] ** 2)
     exponent = values.get("exponent", 1.0)

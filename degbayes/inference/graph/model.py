@@ -13,7 +13,7 @@ from scipy.special import log_softmax
 
 from degbayes.errors import DegbayesError
 from degbayes.inference.graph import readings, state_space
-from degbayes.inference.graph.builder import GraphBuilder
+from degbayes.inference.graph.builder import GraphBuilder, log_ndtr
 from degbayes.inference.graph.failure_times import log_likelihood, observe_failure_times
 from degbayes.inference.graph.general_path import add_general_path
 from degbayes.inference.graph.modes import add_causes, add_modes_beside_wear
@@ -119,7 +119,7 @@ def _add_wear(graph: GraphBuilder, speed: SpeedFunction | None) -> Any:
         add_onsets(graph)
     if graph.mixes_errors:
         level = add_mixed_readings(graph)
-    elif kalman or (state_space.follows_level(likelihood) and not likelihood.model.onset):
+    elif kalman or state_space.follows_level(likelihood):
         state_space.add_readings(graph, follows_speed=kalman)
     elif len(graph.mode):
         level = readings.add_readings(graph)
@@ -136,7 +136,7 @@ def _add_speeds(graph: GraphBuilder, speed: SpeedFunction | None) -> None:
     """`speed_factor` is what your own function and any added effect make of each unit, and `speed` is the whole."""
     latest = np.diff(graph.life_unit, append=-1) != 0
     factor: Any = _users_speed(graph, speed)[graph.life_unit] if speed is not None else 1.0
-    unit_effect = next((effect for effect in graph.effects if isinstance(effect, UnitSpeed)), None)
+    unit_effect = graph.effect(UnitSpeed)
     for effect in graph.effects:
         factor = factor if effect is unit_effect else effect.life_speed(graph, factor)
     if np.ndim(factor):
@@ -169,7 +169,7 @@ def _add_failure_times(graph: GraphBuilder, level: Any) -> None:
     for mode, path in starts.items():
         if path in likelihood.free:
             start = pt.where(failures.mode == mode, steps.direction * values[path], start)
-    threshold = graph.scale.forward(steps.level, pt)
+    threshold = graph.scale.forward(graph.threshold(steps), pt)
     distance = threshold - graph.scale.forward(start, pt)
     if (
         likelihood.hidden_starts
@@ -186,9 +186,9 @@ def _add_failure_times(graph: GraphBuilder, level: Any) -> None:
         least = -np.inf if likelihood.template.thresholds_differ else 1e-9 * np.ptp(graph.steps.level)
         distance = pt.where(read, pt.maximum(left, least), distance)
     if likelihood.template.thresholds_differ:
-        sd = values["threshold_sd"] * graph.scale.slope(steps.level, pt)
+        sd = values["threshold_sd"] * graph.scale.slope(graph.threshold(steps), pt)
         if level is not None:  # A level of failure is beyond the true level at the last reading.
-            pm.Potential("survived", pm.logcdf(pm.Normal.dist(), distance / sd) * (failures.mode == layout.FROM_LAST))
+            pm.Potential("survived", log_ndtr(distance / sd) * (failures.mode == layout.FROM_LAST))
         sd = pt.sqrt(sd**2 + values.get("origin_sd", 0.0) ** 2 * (failures.mode == layout.FROM_ORIGIN))
         distance = pm.TruncatedNormal("distance", distance, sd, lower=0, dims=graph.dims("new_life", steps))
     if likelihood.template.ages_unevenly or graph.modes or isinstance(graph.process, Sum):
@@ -208,7 +208,7 @@ def _observe_failure_times(graph: GraphBuilder, distance: Any) -> None:
     observe_failure_times(
         "failure_time",
         process,
-        likelihood.observations.law(likelihood.template),
+        likelihood.observations.law,
         distance=distance,
         speed=speed,
         age=age,
@@ -228,7 +228,7 @@ def _add_failure_terms(graph: GraphBuilder, distance: Any) -> None:
     then. Where there are modes, the failure may be theirs."""
     likelihood, observations = graph.likelihood, graph.likelihood.observations
     failures, kind = observations.failure_times, observations.kinds
-    steps, law = failures.steps, observations.law(likelihood.template)
+    steps, law = failures.steps, observations.law
     age, wait, rate = graph.worn(steps)
     earlier = graph.worn(replace(steps, wait=last_working(failures)))[1]
     wait, earlier = (pt.maximum(part, 1e-9 * steps.wait) for part in (wait, earlier))
@@ -251,11 +251,11 @@ def _favour_slow_survivors(graph: GraphBuilder) -> None:
     speed = graph.speed(steps)
     expected = speed / graph.life_speed[steps.life] * graph.expected_speed[steps.life]
     speeds = pt.concatenate([speed[None], expected * pt.exp(pt.sqrt(log_variance) * scores - log_variance / 2)])
-    distance = graph.scale.forward(steps.level, pt) - graph.scale.forward(steps.before, pt)
+    distance = graph.scale.forward(graph.threshold(steps), pt) - graph.scale.forward(steps.before, pt)
     rows = {"age": steps.start_age, "wait": steps.wait}
     survival = log_likelihood(
         graph.process,
-        likelihood.observations.law(likelihood.template),
+        likelihood.observations.law,
         **{name: np.tile(column, len(scores) + 1) for name, column in rows.items()},
         distance=pt.tile(distance, len(scores) + 1),
         speed=speeds.ravel(),

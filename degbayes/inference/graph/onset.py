@@ -1,5 +1,6 @@
 """Each life's onset in the graph."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,26 @@ import pytensor.tensor as pt
 from degbayes.data.signs.onset import quiet
 from degbayes.data.steps import Steps
 from degbayes.estimate import Array
-from degbayes.inference.graph.builder import GraphBuilder
+from degbayes.inference.graph.builder import AtOnce, GraphBuilder, log_ndtr
 from degbayes.prognosis.filters import layout
+from degbayes.system.effects.onset import since_onset
 from degbayes.system.pairs import refusal
 from degbayes.system.processes import hitting
+
+
+@dataclass(frozen=True, eq=False)
+class AfterOnset(AtOnce):
+    onset: Any
+    """Of each life."""
+
+    def wearing(self, steps: Steps) -> Any:
+        return steps.start_age + steps.wait > self.onset[steps.life]
+
+    def worn(self, steps: Steps) -> tuple[Any, Any]:
+        return since_onset(steps.start_age, steps.wait, self.onset[steps.life], pt)
+
+    def nonzero(self, worn: Any, steps: Steps) -> Any:
+        return pt.where(worn > 0, worn, steps.wait)
 
 
 def add_onsets(graph: GraphBuilder) -> None:
@@ -27,15 +44,16 @@ def add_onsets(graph: GraphBuilder) -> None:
         onset = pm.LogNormal("onset_age", **law, dims=graph.dims("onset_row", lives))
     else:
         lives, onset = _shown(graph, law)
-    graph.onset = pt.full(len(graph.life_unit), np.float64(1e100))[lives.life].set(onset)
+    onset = pt.full(len(graph.life_unit), np.float64(1e100))[lives.life].set(onset)
     timed = graph.likelihood.observations.failure_times.steps
     if (unseen := ~np.isin(timed.life, lives.life)).any():
         running = graph.likelihood.observations.kinds[unseen] == hitting.SHORT
-        graph.onset = graph.onset[timed.life[unseen]].set(_unseen(graph, law, timed.take(unseen), running))
+        onset = onset[timed.life[unseen]].set(_unseen(graph, law, timed.take(unseen), running))
+    graph.begins = AfterOnset(onset)
 
 
 def _log_still_quiet(law: dict[str, Any], age: Array) -> Any:
-    return pt.where(age > 0, pm.logcdf(pm.Normal.dist(), (law["mu"] - np.log(age.clip(1e-30))) / law["sigma"]), 0)
+    return pt.where(age > 0, log_ndtr((law["mu"] - np.log(age.clip(1e-30))) / law["sigma"]), 0)
 
 
 def _shown(graph: GraphBuilder, law: dict[str, Any]) -> tuple[Steps, Any]:

@@ -10,14 +10,16 @@ import pytensor.tensor as pt
 
 from degbayes.estimate import Array
 from degbayes.inference.graph.builder import GraphBuilder
+from degbayes.inference.graph.readings import latent_levels
 from degbayes.inference.graph.state_space import follows_speed
 from degbayes.inference.likelihood import Likelihood
 from degbayes.inference.posterior import Posterior
-from degbayes.model.model import is_sum, prepared_readings
+from degbayes.model.model import prepared_readings
 from degbayes.prognosis.filters import layout
-from degbayes.prognosis.likelihood.history import History
+from degbayes.prognosis.likelihood.history import History, run_starts
 from degbayes.system.effects import Gauge
 from degbayes.system.effects.outliers import ErrorLaw
+from degbayes.system.pairs import allows
 
 _REACH = 5  # From one right reading to the next, under an exact gauge.
 _NEVER = -1e12  # The logarithm of no chance, which unlike −∞ leaves a gradient.
@@ -25,11 +27,8 @@ _NEVER = -1e12  # The logarithm of no chance, which unlike −∞ leaves a gradi
 
 def can_mix(likelihood: Likelihood) -> bool:
     """The rest take the readings with the errors set aside."""
-    model = likelihood.model
-    shaped = is_sum(model) or model.transform or model.correlated or follows_speed(likelihood)
-    if shaped or (model.origin_sd and not model.measurement_sd):
-        return False
-    return bool(model.outliers and len(likelihood.steps.row) and (model.measurement_sd or not model.onset))
+    possible = allows(likelihood.template, "a mixture of errors in the graph") and not follows_speed(likelihood)
+    return bool(possible and likelihood.model.outliers and len(likelihood.steps.row))
 
 
 def with_all_readings(posterior: Posterior) -> Likelihood:
@@ -41,28 +40,17 @@ def with_all_readings(posterior: Posterior) -> Likelihood:
 
 def add_mixed_readings(graph: GraphBuilder) -> Any:
     """Returns the true level at each reading, signed so that wear raises it, or None if the gauge is exact."""
-    steps, process = graph.steps, graph.likelihood.template.process
+    steps = graph.steps
     law, share = ErrorLaw.of(steps.level), graph.values["outliers"]
     moving = (graph.mode != layout.FROM_READING) & (steps.wait > 0)
-    # A chain of steps runs on from one start, and `opening` is each reading's first.
-    opening = np.maximum.accumulate(np.where(graph.mode == layout.FROM_LAST, 0, np.arange(len(moving))))
     if not graph.gauge:
-        pm.Potential("value", _exact_log_likelihood(graph, law, share, moving, opening))
+        pm.Potential("value", _exact_log_likelihood(graph, law, share, moving))
         return None
-    start, gains = pt.as_tensor(graph.start()), pt.zeros(len(moving))
+    start = pt.as_tensor(graph.start())
     if (afresh := graph.mode == layout.FROM_READING).any():
         dims = graph.dims("start", steps.take(afresh))
         start = start[afresh].set(pm.Cauchy("start_level", law.centre, 10 * law.scale, dims=dims))
-    if graph.likelihood.hidden_starts and (new := graph.starts_from("origin")).any():
-        score = pm.Normal("origin_score", dims=graph.dims("first_reading", steps.take(new)))
-        start = start[new].inc(steps.direction * graph.values["origin_sd"] * score)
-    if moving.any():
-        gain, variance = graph.moments(seen := steps.take(moving))
-        if process.diffuse:
-            dims = graph.dims("step", seen)
-            gain = graph.model.register_rv(process.distribution(pm, gain, variance), "gain", dims=dims)
-        gains = gains[moving].set(gain * (1.0 * graph.wearing(seen)))
-    level = start[opening] + gains.cumsum() - (gains.cumsum() - gains)[opening]
+    level = latent_levels(graph, start, moving)
     _observe(graph, graph.gauge, law, share, level)
     return level
 
@@ -75,9 +63,10 @@ def _observe(graph: GraphBuilder, gauge: Gauge, law: ErrorLaw, share: Any, level
     pm.Mixture("value", pt.stack([1 - share, share]), [right, wrong], observed=sign * graph.steps.level, dims=dims)
 
 
-def _exact_log_likelihood(graph: GraphBuilder, law: ErrorLaw, share: Any, moving: Array, opening: Array) -> Any:
+def _exact_log_likelihood(graph: GraphBuilder, law: ErrorLaw, share: Any, moving: Array) -> Any:
     """For each chain. A forward pass sums over the last right reading, from which the next right one gains."""
     steps, process, index = graph.steps, graph.likelihood.template.process, np.arange(len(moving))
+    opening = run_starts(graph.mode != layout.FROM_LAST)
     totals = [pt.zeros(len(index))[moving].set(part).cumsum() for part in graph.moments(steps.take(moving))]
     totals = [pt.concatenate([[0.0], total]) for total in totals]
 

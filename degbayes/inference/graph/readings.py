@@ -14,13 +14,14 @@ from degbayes.inference.graph.builder import GraphBuilder
 from degbayes.inference.graph.grades import add_grades
 from degbayes.inference.likelihood import Likelihood
 from degbayes.prognosis.filters import layout
+from degbayes.prognosis.likelihood.history import run_starts
 from degbayes.system.effects import Bands, Gauge
 from degbayes.system.effects.transform import PowerScale
 
 
 def add_readings(graph: GraphBuilder) -> Any:
     """Returns the true level at each reading, signed so that wear raises it, or None if the readings show it."""
-    for bands in (effect for effect in graph.effects if isinstance(effect, Bands)):
+    if bands := graph.effect(Bands):
         return add_grades(graph, bands)
     steps, process = graph.steps, graph.likelihood.template.process
     # With no noise in the gauge, a life whose start is hidden goes on from its first reading, which has its own term.
@@ -107,7 +108,7 @@ def _add_first_levels(graph: GraphBuilder, hidden: Array, level: Any) -> None:
 
 
 def _behind_a_gauge(graph: GraphBuilder, gauge: Gauge, moving: Array) -> Any:
-    steps, process, start = graph.steps, graph.likelihood.template.process, pt.as_tensor(graph.start())
+    steps, start = graph.steps, pt.as_tensor(graph.start())
     noisy, afresh = bool(graph.likelihood.model.measurement_sd), graph.mode == layout.FROM_READING
     if afresh.any():  # Nothing but its reading tells where such a life starts.
         dims, half = graph.dims("start", steps.take(afresh)), gauge.resolution / 2
@@ -115,18 +116,26 @@ def _behind_a_gauge(graph: GraphBuilder, gauge: Gauge, moving: Array) -> Any:
             start = start[afresh].inc(gauge.sd * pm.Normal("start_error", dims=dims))
         if half:
             start = start[afresh].inc(pm.Uniform("start_rounding", -half, half, dims=dims))
-    start = graph.scale.forward(start, pt)
+    level = latent_levels(graph, start, moving, 0.0 if noisy else gauge.resolution)
+    read = steps.take(~afresh)
+    true_level = pm.Deterministic("level", steps.direction * level[~afresh], dims=graph.dims("reading", read))
+    gauge.reading(graph, true_level, steps.direction * read.level)
+    return level
+
+
+def latent_levels(graph: GraphBuilder, start: Any, moving: Array, rounding: float = 0.0) -> Any:
+    """The signed true level at each reading. Given a `rounding`, it stays within that of the reading."""
+    steps, process, start = graph.steps, graph.likelihood.template.process, graph.scale.forward(start, pt)
     if graph.likelihood.hidden_starts and (new := graph.starts_from("origin")).any():
         score = pm.Normal("origin_score", dims=graph.dims("first_reading", steps.take(new)))
         start = start[new].inc(steps.direction * graph.values["origin_sd"] * score)
-    # A chain of steps runs on from one start, and `opening` is each reading's first.
-    opening = np.maximum.accumulate(np.where(graph.mode == layout.FROM_LAST, 0, np.arange(len(moving))))
+    opening = run_starts(graph.mode != layout.FROM_LAST)  # A chain of steps runs on from one start.
     start, gains = start[opening], pt.zeros(len(moving))
     if moving.any():
         mean, variance = graph.moments(seen := steps.take(moving))
         if not process.diffuse:
             gain = mean
-        elif noisy:
+        elif not rounding:
             gain = graph.model.register_rv(
                 process.distribution(pm, mean, variance), "gain", dims=graph.dims("step", seen)
             )
@@ -136,15 +145,16 @@ def _behind_a_gauge(graph: GraphBuilder, gauge: Gauge, moving: Array) -> Any:
                 "gain", mean, variance, start[moving],
                 dist=lambda mean, variance, start, _: process.distribution(pm, mean + 0 * start, variance),
                 logp=lambda gain, mean, variance, _: pm.logp(process.distribution(pm, mean, variance), gain),
-                default_transform=WithinRounding(seen.level, opening[moving], gauge.resolution, process.monotone),
+                default_transform=WithinRounding(seen.level, opening[moving], rounding, process.monotone),
                 dims=graph.dims("step", seen),
             )  # fmt: skip
-        gains = gains[moving].set(gain * (1.0 * graph.wearing(seen)))
-    level = graph.scale.inverse(start + gains.cumsum() - (gains.cumsum() - gains)[opening], pt)
-    read = steps.take(~afresh)
-    true_level = pm.Deterministic("level", steps.direction * level[~afresh], dims=graph.dims("reading", read))
-    gauge.reading(graph, true_level, steps.direction * read.level)
-    return level
+        gains = gains[moving].set(gain * (1.0 * graph.begins.wearing(seen)))
+    return graph.scale.inverse(start + _totals(gains, opening), pt)
+
+
+def _totals(terms: Any, first: Array) -> Any:
+    """Running sums, each from its `first` term on."""
+    return terms.cumsum() - (terms.cumsum() - terms)[first]
 
 
 class WithinRounding(Transform):
@@ -161,17 +171,12 @@ class WithinRounding(Transform):
         self._opens_chain = np.diff(chain, prepend=-1) != 0
         self._opens_run = self._opens_chain | (abs(np.diff(reading, prepend=0)) > resolution / 2) | (not monotone)
 
-    def _totals(self, terms: Any, opens: Array) -> Any:
-        """Running sums, which start again wherever `opens` says."""
-        first = np.maximum.accumulate(np.where(opens, np.arange(len(opens)), 0))
-        return terms.cumsum() - (terms.cumsum() - terms)[first]
-
     def _room(self, start: Any) -> Any:
         return self._high - (pt.maximum(self._low, start) if self._monotone else self._low)
 
     def _left(self, value: Any, start: Any) -> Any:
         """The room above each level."""
-        return self._room(start) * pt.exp(-self._totals(pt.softplus(value), self._opens_run))
+        return self._room(start) * pt.exp(-_totals(pt.softplus(value), run_starts(self._opens_run)))
 
     def backward(self, value: Any, *inputs: Any) -> Any:
         left = self._left(value, start := inputs[3])
@@ -179,7 +184,7 @@ class WithinRounding(Transform):
         return left * pt.exp(value) + self._opens_run * (self._high - self._room(start) - before)
 
     def forward(self, value: Any, *inputs: Any) -> Any:
-        left = self._high - inputs[3] - self._totals(value, self._opens_chain)
+        left = self._high - inputs[3] - _totals(value, run_starts(self._opens_chain))
         share = left / pt.where(self._opens_run, self._room(inputs[3]), pt.roll(left, 1))
         return pt.where((share > 0) & (share < 1) & (left > 0), pt.log(1 / share - 1), 0.0)
 

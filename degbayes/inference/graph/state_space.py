@@ -19,6 +19,7 @@ from degbayes.numerics import draws
 from degbayes.prognosis.filters import layout
 from degbayes.prognosis.filters.moments import after_reading, after_repair
 from degbayes.system.effects import Effect, Repair, UnitSpeed
+from degbayes.system.pairs import allows
 
 
 def follows_speed(likelihood: Likelihood) -> bool:
@@ -30,7 +31,7 @@ def follows_speed(likelihood: Likelihood) -> bool:
 def follows_level(likelihood: Likelihood) -> bool:
     process, gauge = likelihood.template.process, likelihood.template.gauge
     normal = process.diffuse and not process.monotone and gauge.sd and not gauge.resolution
-    normal = normal and not likelihood.template.transform
+    normal = normal and allows(likelihood.template, "the Kalman filter in the graph")
     needs_level = (likelihood.observations.failure_times.mode == layout.FROM_LAST).any()
     needs_level = needs_level or learns_threshold(likelihood.model)
     return bool(normal and (likelihood.observations.readings.mode != layout.FROM_READING).any() and not needs_level)
@@ -60,7 +61,7 @@ def add_readings(graph: GraphBuilder, follows_speed: bool) -> None:
     steps, values, direction = graph.steps, graph.values, graph.steps.direction
     kept = graph.mode != layout.FROM_READING
     read, after_fresh = steps.take(kept), (np.roll(~kept, 1) & (graph.mode == layout.FROM_LAST))[kept]
-    moving, noise = read.wait > 0, graph.gauge.variance if graph.gauge else 0.0
+    moving, noise = read.wait > 0, graph.gauge_variance
     mean, variance = (pt.zeros(len(moving))[moving].set(part) for part in graph.moments(read.take(moving)))
     on_clock = float(follows_speed and graph.likelihood.template.process.on_clock)
     relative = values["repair.factor_sd"] / values.get("repair.factor", 1.0) if follows_speed else 0.0

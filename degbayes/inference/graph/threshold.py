@@ -5,7 +5,7 @@ from typing import Any
 import pymc as pm
 import pytensor.tensor as pt
 
-from degbayes.inference.graph.builder import GraphBuilder
+from degbayes.inference.graph.builder import GraphBuilder, log_ndtr
 from degbayes.model.model import is_sum
 from degbayes.prognosis.likelihood.life_ends import pooled_moments
 
@@ -13,9 +13,9 @@ from degbayes.prognosis.likelihood.life_ends import pooled_moments
 def add_life_ends(graph: GraphBuilder, level: Any) -> None:
     """Each life's own normal level is integrated out. `level` holds the true levels, where the graph has them."""
     likelihood = graph.likelihood
-    ends = likelihood.observations.life_ends(likelihood.template)
+    ends = likelihood.observations.life_ends
     if level is None:
-        last, variance = ends.final.level, graph.gauge.variance if graph.gauge else 0.0
+        last, variance = ends.final.level, graph.gauge_variance
     else:
         last, variance = level[ends.last], 0.0
     mean_gain, gain_variance = (
@@ -23,7 +23,7 @@ def add_life_ends(graph: GraphBuilder, level: Any) -> None:
     )
     reach = ends.reach(last, variance, mean_gain, gain_variance, graph.scale, pt)
     levels = graph.values.get("threshold"), graph.values.get("threshold_sd", 0.0)
-    terms = ends.of_levels(reach, *levels, pt, lambda score: pm.logcdf(pm.Normal.dist(), score))
+    terms = ends.of_levels(reach, *levels, pt, log_ndtr)
     if level is not None and (broke := ends.failed & ~ends.unread & ~graph.steps.first[ends.last]).any():
         # The chance of failing in a step is in proportion to its gain. Exact readings make that factor a constant.
         gain = last - level[ends.last - 1]

@@ -7,9 +7,9 @@ import numpy as np
 from degbayes.inference.likelihood import Likelihood
 from degbayes.inference.validation.onset import onset_warnings
 from degbayes.model.fit import Fit
-from degbayes.model.model import graph_only, learns_threshold
+from degbayes.model.model import graph_only
 from degbayes.prognosis.filters import layout
-from degbayes.prognosis.likelihood.failure_times import ends_an_interval, hidden_failure_warnings
+from degbayes.prognosis.likelihood.failure_times import hidden_failure_warnings
 from degbayes.prognosis.likelihood.history import STRESSES
 from degbayes.system.effects import EFFECTS, Effect
 from degbayes.system.prior import Prior
@@ -20,7 +20,7 @@ _HOT = 200.0  # Few things serve at more than this in °C, and everything does i
 
 def likelihood_warnings(likelihood: Likelihood, threshold: float | str | None) -> Iterator[str]:
     observations, system = likelihood.observations, likelihood.template
-    data, steps = observations.data, likelihood.steps
+    data = observations.data
     if likelihood.free and not likelihood.steps.counted.size:
         by_default = [name for name in likelihood.free if likelihood.settings[name] is None]
         yield from hidden_failure_warnings(observations.failure_times, observations.kinds, by_default)
@@ -30,22 +30,9 @@ def likelihood_warnings(likelihood: Likelihood, threshold: float | str | None) -
                 "shorter than the ages reached. The priors decide the rest: state what you know of "
                 f"{' and '.join(likelihood.free)}."
             )
-    timed = ends_an_interval(data) & ~(
-        (np.diff(data.time, prepend=np.nan) == 0) & (np.diff(data.life, prepend=-1) == 0)
-    )
-    timed &= ~((data.age == 0) & data.survived)  # These have nothing to tell.
-    if learns_threshold(likelihood.model):  # The ends of the lives that were read teach the threshold.
-        timed &= ~np.isin(data.life, steps.life)
-    if not system.correlated and (unused := int(timed.sum()) - np.count_nonzero(observations.failure_times.steps.wait)):
-        cause = (
-            "the threshold is learnt only from lives that were read"
-            if learns_threshold(likelihood.model)
-            else (
-                "no threshold is given"
-                if threshold is None
-                else "a repair, an unknown age or a failed reading came first"
-            )
-        )
+    if unused := observations.unused_times:
+        known = threshold is not None or likelihood.model.threshold
+        cause = "a repair, an unknown age or a failed reading came first" if known else "no threshold is given"
         taught = "do not teach the wear" if system.modes else "are not fitted"
         yield f"The times of failures with no reading {taught}, {unused} in all, because {cause}."
     yield from _repair_warnings(likelihood)

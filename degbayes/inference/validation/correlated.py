@@ -13,13 +13,21 @@ from degbayes.model.model import Model
 from degbayes.system.pairs import CURVES, refusal
 from degbayes.system.system import no_threshold
 
-LAPLACE = (
-    "Each unit's effects are integrated out by Laplace's method, which approximates the PyMC model that build gives."
-)
+
+def path_notes(model: Model) -> list[str]:
+    note = (
+        "Each unit's effects are integrated out by Laplace's method, which approximates the PyMC model that build "
+        "gives."
+    )
+    return [note] * bool(model.correlated)
 
 
-def with_path_settled(model: Model, data: Readings, threshold: Limit | None) -> Model:
+def with_path_settled(model: Model, data: Readings, threshold: Limit | None, is_new: bool) -> Model:
     """With the threshold at which its lives end, and with what is not stated of the units' curves left to be learnt."""
+    if not model.correlated:
+        return model
+    if model.effects or (model.wander and is_new):
+        raise refusal(CURVES, "an added effect" if model.effects else "wander in a fit")
     if isinstance(threshold, str) or isinstance(model.origin, str):
         raise refusal(CURVES, "a column of origins or thresholds")
     if data.has_failure_table:

@@ -70,8 +70,8 @@ def maximum_warnings(posterior: Posterior, mode: Mode) -> Iterator[str]:
             f"so neither it nor the log likelihood is an estimate to compare with others. {remedy}."
         )
     model = posterior.model
-    rests = np.count_nonzero(quiet(steps) & (steps.wait > 0)) if len(steps.row) else 0
-    if flat and rests and not (mode.converged or model.onset or model.measurement_sd or model.resolution):
+    rests = np.count_nonzero(quiet(likelihood.template.wearing(steps)) & (steps.wait > 0))
+    if flat and rests and not (mode.converged or model.measurement_sd or model.resolution):
         raise DegbayesError(
             f"{likelihood.data.source}: {rests} readings are still exactly at the origin, and this model can explain "
             "them only by a noise that shrinks to nothing, so no maximum was found. If units rest before they wear, "

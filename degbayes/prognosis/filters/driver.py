@@ -44,7 +44,7 @@ def filter_for(system: System, history: History, rough: bool = False) -> Kernel:
     process = system.process
     if system.bands:
         return banded
-    if system.wander or (system.scale.bends and process.monotone and process.diffuse and not system.reads_exactly):
+    if system.wander or (system.linearises_gauge and process.monotone and process.diffuse):
         return wandering
     if system.repair.random and history.steps.repairs.any():
         return kalman_speed

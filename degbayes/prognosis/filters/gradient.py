@@ -20,7 +20,6 @@ from degbayes.prognosis.filters.kalman import kalman, kalman_speed
 from degbayes.prognosis.filters.lattice import lattice
 from degbayes.prognosis.filters.rows import at_speed, guess_speed, set_levels, shows_start
 from degbayes.prognosis.likelihood.history import History
-from degbayes.system.compound.sums import Sum
 from degbayes.system.system import System
 
 _FORM = record("address groups filter law score of_one_life follows_speed resolution fineness lives longest")
@@ -29,11 +28,11 @@ ADDRESS, GROUPS, _FORM_SIZE, _STEP_SIZE = 0, 1, len(_FORM.names or ()), len(at.S
 
 
 def applies(template: System, history: History) -> bool:
-    """Whether systems of this form have an exact gradient here."""
+    """Whether the filter of a single process has an exact gradient here, for systems of this form."""
     process, using = template.process, filter_for(template, history)
     convolved = template.origins_differ and bool((history.mode == at.FROM_ORIGIN).any())
     lacks_score = using is exact and process.monotone and (process.gain_score is None or convolved)
-    return not (isinstance(process, Sum) or using is lattice or template.bands or lacks_score)
+    return not (using is lattice or template.bands or lacks_score)
 
 
 def cost(template: System, history: History) -> float:

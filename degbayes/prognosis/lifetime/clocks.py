@@ -21,7 +21,7 @@ _ERROR, _REACH, _ROWS = 1e-5, 5.5, 256
 
 def in_time(law: Passage, effects: Iterable[ClockEffect]) -> Passage:
     for effect in effects:
-        rows = [slice(start, start + _ROWS) for start in range(0, len(law.curves.used), _ROWS)]
+        rows = draws.slices(len(law.curves.used), _ROWS)
         pieces = [(draws.take(law.curves, at), draws.take(effect, at)) for at in rows]
         curves = Curves.join(on_cores(lambda piece: _convolved(*piece), pieces))
         law = Passage.from_curves(curves, f"{law.method}, with quadrature over the {effect.name}")

@@ -222,7 +222,7 @@ def _by_quadrature(process: Process, distances: Array, sds: Array, cvs: Array, s
             base = draws.take(whole, rows) if whole else _on_clock(some, distances[rows])
             return _mixed_on_clock(some, base, distances[rows], cvs[rows], sds[rows])
 
-        curves = on_cores(of_rows, (slice(start, start + 250) for start in range(0, size, 250)))
+        curves = on_cores(of_rows, draws.slices(size, 250))
         return Passage.from_curves(Curves.join(curves), "closed form, with quadrature over the unit effect")
     # The survival probability steps from 1 to 0 over this many sds of the log speed. Nodes must be closer than that.
     noise = np.maximum(np.hypot(process.spread(distances, 1 + 2 * cvs), sds / (distances + 3 * sds)), 1e-6)

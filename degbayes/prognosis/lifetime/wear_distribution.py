@@ -4,7 +4,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from degbayes import checks
-from degbayes.errors import DegbayesError
 from degbayes.estimate import Estimate
 from degbayes.system import pairs
 from degbayes.system.compound.shocks import Jump
@@ -16,10 +15,6 @@ from degbayes.system.system import System, checked_system
 def _as_sum(system: System) -> Sum:
     checked_system(system).require_signal("The law of the wear", "Ask for the life")
     pairs.check_result(system, "the law of the wear at one age")
-    if system.units_differ or system.locations:
-        raise DegbayesError(
-            "With unit_cv, sampled speeds, groups or own limits, the law of the wear is a mixture. Use sample_paths."
-        )
     return system.process if isinstance(system.process, Sum) else Sum(system.process)
 
 
@@ -47,9 +42,8 @@ def wear_density(system: System, levels: ArrayLike, age: float) -> Estimate:
     [0.29, 0.397]
     """
     process, level = _as_sum(system), checks.REAL.array("levels", levels)[:, None]
-    wear, slope = system.wear(level), system.scale.slope(system.direction * level)
-    if system.transform:
-        slope = np.where(level + system.transform.offset > 0, slope, 0.0)
+    wear, signed = system.wear(level), system.direction * level
+    slope = system.scale.slope(signed) * system.scale.covers(signed)
     if system.origins_differ:  # A normal jump needs a mean above 0, so the levels move by as much.
         start = np.maximum(system.origin_sd, 1e-12 * np.max(system.origin_sd))
         process, wear = Sum(*process.parts, Jump(Size("normal", mean=start, cv=1.0))), wear + start

@@ -25,20 +25,21 @@ from degbayes.system.lives.modes import UNKNOWN, WEAR
 from degbayes.system.processes import hitting
 from degbayes.system.system import System
 
-_SPEEDS = 49
+FINE, COARSE = (49, 40), (21, 16)
+"""Nodes over a life's speed and over its distance. The fewer give a log likelihood to 0.01, and mostly to 0.001."""
 
 
 def ends_an_interval(data: Readings) -> Array:
     return np.isnan(data.value) & (np.isin(data.event, (FAILURE, FAILED_AND_MENDED)) | data.survived)
 
 
-def intervals_of(system: System, data: Readings, threshold: Draws | None) -> History:
-    """None without a threshold, which may have an entry for each row.
+def intervals_of(system: System, data: Readings, threshold: Draws | None, among: Array | bool = True) -> History:
+    """Those that end `among` the rows. There are none without a threshold, which may have an entry for each row.
 
     An interval is left out if a repair within it hides where it starts. Where repairs keep some of the age, a unit
     that was first seen in mid-life starts from the last repair that it is expected to have had by then.
     """
-    row = np.flatnonzero(ends_an_interval(data) & (threshold is not None))
+    row = np.flatnonzero(ends_an_interval(data) & among & (threshold is not None))
     marks = np.where(np.isfinite(data.value) | (data.event == FAILED_AND_MENDED), np.arange(len(data)), -1)
     last = np.append(-1, np.maximum.accumulate(marks))[row]
     fresh, opening = (last < 0) | (data.life[last] != data.life[row]), np.searchsorted(data.life, data.life[row])
@@ -130,22 +131,23 @@ def hidden_failure_warnings(intervals: History, kind: Array, by_default: Sequenc
     return [f"{cause}. No unit is running, so only the priors bound how short a life can be. {remedy}"]
 
 
+def thresholds(system: System, intervals: History) -> Array:
+    """(interval, draw or 1), signed."""
+    return intervals.steps.level[:, None] + system.direction * system.threshold_shift
+
+
 def distances(system: System, intervals: History) -> Array:
     """(interval, draw)."""
     steps, mode = intervals.steps, intervals.mode[:, None]
     reset = system.origin if system.repair.reset is None else system.repair.reset
     start = system.direction * np.where(mode == layout.FROM_RESET, reset, system.origin)
     start, scale = np.where(mode == layout.FROM_LAST, steps.before[:, None], start), system.scale
-    return (
-        scale.forward(steps.level[:, None] + system.direction * system.threshold_shift)
-        - scale.forward(start)
-        + np.zeros(system.draws)
-    )
+    return scale.forward(thresholds(system, intervals)) - scale.forward(start) + np.zeros(system.draws)
 
 
 def distance_sds(system: System, intervals: History) -> Array:
     """(interval, draw or 1). A transform is taken as straight over the spread of the levels of failure."""
-    of_level = system.threshold_sd * system.scale.slope(intervals.steps.level[:, None]) * system.thresholds_differ
+    of_level = system.threshold_sd * system.scale.slope(thresholds(system, intervals)) * system.thresholds_differ
     return np.hypot((intervals.mode == layout.FROM_ORIGIN)[:, None] * system.origin_sd, of_level)
 
 
@@ -164,6 +166,7 @@ def interval_terms(
     speed: Draws,
     distance: Array,
     clock: Clock | None = None,
+    nodes: tuple[int, int] = FINE,
 ) -> Array:
     """The log likelihood of each interval at a known speed. Arrays are (..., interval, draw).
 
@@ -201,7 +204,8 @@ def interval_terms(
         return terms_at(distance)
     # The terms peak, or step, where the mean wear covers the distance. Volterra's curves must share their distances.
     focus = (process.cumulant(1, age, worn(wait), speed), np.sqrt(process.cumulant(2, age, worn(wait), speed)))
-    rule = positive_normal_rule(distance, sd, *(focus if process.has_passage_law else (distance, np.inf)))
+    centre, width = focus if process.has_passage_law else (distance, np.inf)
+    rule = positive_normal_rule(distance, sd, centre, width, nodes[1])
     total = np.array(-np.inf)
     for node, weight in zip(*rule, strict=True):
         total = np.logaddexp(total, terms_at(np.where(sd > 0, node, distance)) + np.log(weight))
@@ -235,7 +239,9 @@ def _by_volterra(system: System, intervals: History, distance: Array, speed: Arr
     return np.log(slope / (wait * np.sqrt(2 * np.pi))) - score**2 / 2, log_ndtr(score), log_ndtr(-score)
 
 
-def life_terms(system: System, intervals: History, kind: Array, law: hitting.Law) -> Array:
+def life_terms(
+    system: System, intervals: History, kind: Array, law: hitting.Law, nodes: tuple[int, int] = FINE
+) -> Array:
     """(life, draw), for lives without readings. A life's intervals share its speed, which is integrated out."""
     distance, firsts = distances(system, intervals), intervals.edges[:-1]
     speed_law = system.unit_speed
@@ -264,8 +270,8 @@ def life_terms(system: System, intervals: History, kind: Array, law: hitting.Law
     variance = variance + distance_sds(system, intervals)[firsts] ** 2
     width = np.minimum(np.sqrt(variance) / total_distance / (sd * elasticity), 2)
     low, high = (np.arcsinh((end - middle) / width) for end in (-7.5, 7.5))
-    turns, spacing = np.linspace(low, high, _SPEEDS, retstep=True)
+    turns, spacing = np.linspace(low, high, nodes[0], retstep=True)
     scores = middle + width * np.sinh(turns)
     speed = np.exp(centre + sd * scores)[:, np.cumsum(intervals.steps.first) - 1]
-    terms = np.add.reduceat(interval_terms(system, intervals, kind, law, speed, distance), firsts, axis=1)
+    terms = np.add.reduceat(interval_terms(system, intervals, kind, law, speed, distance, nodes=nodes), firsts, axis=1)
     return logsumexp(terms - scores**2 / 2 + np.log(spacing * width * np.cosh(turns) / np.sqrt(2 * np.pi)), axis=0)

@@ -10,11 +10,13 @@ from degbayes.errors import DegbayesError
 from degbayes.estimate import Array, Draws
 from degbayes.numerics import draws
 from degbayes.prognosis.chances import Chances
-from degbayes.prognosis.filters.driver import Filtered, run_filter
+from degbayes.prognosis.filters.driver import Filtered, life_log_likelihood, run_filter
 from degbayes.prognosis.filters.kalman import kalman
 from degbayes.prognosis.filters.lattice import lattice
 from degbayes.prognosis.likelihood.history import History
-from degbayes.prognosis.likelihood.onset import variants_of
+from degbayes.prognosis.likelihood.onset import onset_log_likelihood, variants_of
+from degbayes.prognosis.likelihood.shocks import sum_terms
+from degbayes.system.compound.sums import Sum
 from degbayes.system.effects.sped_age import ages_in_service
 from degbayes.system.system import System
 
@@ -26,6 +28,13 @@ class AtReading(NamedTuple):
     level: Array
     age: Array
     wander: Array
+
+
+def readings_log_likelihood(system: System, lives: History, fineness: float = 1.0) -> Array:
+    """Of each life's readings as (life, draw), with all that is hidden of it integrated out."""
+    if isinstance(system.process, Sum):
+        return sum_terms(system, lives, lives.empty, np.zeros(0))[1]
+    return (onset_log_likelihood if system.onset else life_log_likelihood)(system, lives, fineness)
 
 
 def filtered(

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.polynomial.chebyshev import chebvander
 
 from degbayes.data.readings import FAILURE, Readings
+from degbayes.data.steps import Steps
 from degbayes.estimate import Array
 from degbayes.numerics import draws
 from degbayes.prognosis.filters import general_path
@@ -61,6 +62,15 @@ class PathLives:
         ending = np.where(data.event[last_row] == FAILURE, FAILED_BY if hidden_failures else FAILED, RUNNING)
         lives["kind"] = np.where(np.isin(last_row, ends) & (lives["age"] > 0), ending, NOTHING)
         return cls(lives, np.vstack([points for points, _ in pieces]), last_row, _covariates(system, data, life))
+
+    @classmethod
+    def fitted(cls, system: System, steps: Steps, unread: Array, hidden_failures: bool) -> Self:
+        """With the `unread` lives, by their last rows. Where the threshold is certain, readings show a unit to work."""
+        data = steps.data
+        ends = np.searchsorted(data.life, np.unique(steps.life), "right") - 1
+        if hidden_failures or not np.any(system.threshold_sd):
+            ends = ends[data.event[ends] == FAILURE]
+        return cls.of(system, data, steps.row, np.append(ends, unread), hidden_failures)
 
     def log_factors(self, system: System) -> Array:
         """(life, draw): what stress makes of each life's speed."""

@@ -11,12 +11,11 @@ from degbayes.numerics import draws
 from degbayes.prognosis.filters import loops
 from degbayes.prognosis.filters.driver import filter_groups
 from degbayes.prognosis.likelihood.observations import Observations
-from degbayes.prognosis.likelihood.speed_rule import BLOCK, over_speed
+from degbayes.prognosis.likelihood.speed_rule import BLOCK, log_variance, over_speed
 from degbayes.system.effects.groups import Group, combined_cv
 from degbayes.system.system import System
 
 _CELLS_AT_ONCE = 1_000_000
-_LEAST_VARIANCE = 1e-16
 _TRIED = "\0"  # In place of a column's name, for the speeds at the nodes.
 
 
@@ -62,8 +61,8 @@ class Integral:
     def _run(self, draw: Array, particles: Array, chances: Array) -> tuple[Array, Array]:
         """Each of `draw` has the columns of `chances` between its entry in `particles` and the next."""
         readings, pieces = self.observations.readings, []
-        variance = np.maximum(np.log1p(np.square(self.cv)), _LEAST_VARIANCE) + np.zeros(self.system.draws)
-        compiled = self.observations.only_filtered(self.system)
+        variance = log_variance(self.cv, self.system.draws)
+        compiled = self.observations.only_filtered
         at_once = 1 + _CELLS_AT_ONCE // (readings.groups if compiled else 3 * BLOCK * len(self.observations))
         for start in range(0, len(draw), at_once):
             some, ends = draw[start : start + at_once], particles[start : start + at_once + 1]

@@ -9,13 +9,16 @@ from degbayes.prognosis.filters import layout
 from degbayes.prognosis.likelihood import failure_times
 from degbayes.prognosis.likelihood.from_readings import AtReading, filtered
 from degbayes.prognosis.likelihood.history import History
+from degbayes.prognosis.sampling.clocks import clocks_at
 from degbayes.system.processes import hitting
 from degbayes.system.system import System
 
 PARTICLES = 64
 
 
-def particle_terms(readings: History, system: System, failures: History, kind: Array, law: hitting.Law) -> Array:
+def particle_terms(
+    readings: History, system: System, failures: History, kind: Array, law: hitting.Law, nodes: tuple[int, int]
+) -> Array:
     """(life, draw), for lives of one interval each, which all follow `readings` or all start from new."""
     chances = Chances(*(column.T[..., None] for column in evenly(np.zeros(PARTICLES), 1).chances))
     threshold, scale = failures.steps.level[:, None], system.scale
@@ -23,7 +26,7 @@ def particle_terms(readings: History, system: System, failures: History, kind: A
         start = _after_readings(system, readings.take(np.isin(readings.steps.life, failures.steps.life)), chances)
         distance = scale.forward(threshold) - scale.forward(start.level)
     else:
-        age = -system.onset.quantiles(chances.onset) if system.onset else 0.0
+        age = clocks_at(system, chances)[0]
         start = AtReading(
             system.unit_speed.quantiles(chances.speed), 0.0 * threshold, age + 0 * threshold, 0 * threshold
         )
@@ -31,7 +34,7 @@ def particle_terms(readings: History, system: System, failures: History, kind: A
     clock, log_weight = None, np.zeros(1)
     if system.ages_unevenly:
         clock, log_weight = _clock(system, failures, kind, start, distance, ndtri(chances.future))
-    terms = failure_times.interval_terms(system, failures, kind, law, start.speed, distance, clock)
+    terms = failure_times.interval_terms(system, failures, kind, law, start.speed, distance, clock, nodes)
     if read and system.thresholds_differ:  # The higher a particle's level, the less likely that the unit survived it.
         log_weight = log_weight + log_ndtr(distance / failure_times.distance_sds(system, failures))
     else:  # A level past the threshold gives no later passage, but it is a hidden failure by then.

@@ -38,8 +38,7 @@ class History:
     @classmethod
     def of(cls, system: System, data: Readings) -> Self:
         repair, noisy = system.repair, bool(np.any(system.measurement_sd))
-        if system.transform and system.reads_exactly:
-            system.transform.check_readings(data)
+        system.check_readings(data)
         plain = Steps.of(data, system.typical_origin if system.anchored else None, system.direction)
         steps = plain.apart_from_repairs(repair.hides_level, repair.changes_speed)
         # Where the gauge is exact, a reading with no wait before it shows the start. So does one just after a repair.
@@ -85,6 +84,10 @@ class History:
     def take(self, kept: Array) -> Self:
         """Whole lives, or their beginnings."""
         return replace(self, steps=self.steps.take(kept), mode=self.mode[kept], drivers=self.drivers[kept])
+
+    @property
+    def empty(self) -> Self:
+        return self.take(np.zeros(0, dtype=int))
 
     def until(self, wait: Array) -> Self:
         """The same steps, cut short or drawn out to these waits."""
@@ -179,3 +182,8 @@ def distinct_rows(table: Array) -> tuple[Array, Array]:
     first = np.zeros(group.max(initial=-1) + 1, dtype=np.int64)
     first[group] = np.arange(len(table))
     return table[first], group
+
+
+def run_starts(opens: Array) -> Array:
+    """For each entry, the index of the latest one that `opens` a run."""
+    return np.maximum.accumulate(np.where(opens, np.arange(len(opens)), 0))

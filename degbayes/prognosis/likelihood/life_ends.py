@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
+from scipy.special import log_ndtr
 
 from degbayes.data.readings import FAILURE, REPAIR, Readings
 from degbayes.data.steps import Steps
@@ -16,10 +17,10 @@ from degbayes.estimate import Array, Draws
 from degbayes.numerics import draws
 from degbayes.prognosis.filters.driver import filter_for, run_filter
 from degbayes.prognosis.likelihood.history import History
-from degbayes.system.compound.sums import Sum
 from degbayes.system.effects.transform import Scale
 from degbayes.system.system import System
 
+_PARTICLES = 8
 _NEAREST = 0.05  # As a share of the readings' span, how near the origin a learnt threshold may lie.
 
 
@@ -111,7 +112,7 @@ class LifeEnds:
         by_row, final = draws.take(system, (slice(None), None)), self.final  # type: ignore[arg-type]
         level, variance = final.level, by_row.gauge.variance
         speed, speed_cv = np.ones(1), np.zeros(1)
-        if pools_gains(system):
+        if not system.sequential:
             return self.reach(level, variance, *pooled_moments(history.steps, self), by_row.scale, np)
         if not system.plain:
             draw = np.repeat(np.arange(system.draws), particles)
@@ -130,6 +131,12 @@ class LifeEnds:
         lag = _lag_at_failure(variance * slope**2, gain, gain_variance, self.monotone) * (self.failed & ~self.unread)
         variance = variance + self.unread * (speed_cv * gain / slope) ** 2
         return self.reach(level + lag / slope, variance, gain, gain_variance, by_row.scale, np)
+
+    def log_likelihood(self, system: System, history: History) -> Array:
+        """(life, draw). The levels are taken as normal, so the rough filter serves."""
+        reach = self.filtered_reach(system, history, _PARTICLES, rough=True)
+        mean, sd = (np.reshape(part, (-1, 1)) for part in (system.drawn_threshold, system.threshold_sd))
+        return np.transpose(self.of_levels(reach, mean, sd, np, log_ndtr))
 
     def of_levels(self, reach: Reach, learnt: Any, sd: Any, xp: Any, log_cdf: Callable[[Any], Any]) -> Any:
         """Each life's log likelihood. Of a failure with no reading, what was seen is the time."""
@@ -157,11 +164,6 @@ def _lag_at_failure(variance: Array, gain: Draws, gain_variance: Draws, monotone
     jump = gain_variance / np.maximum(gain, 1e-300)
     lag = jump * variance / (variance + gain_variance + monotone * jump**2 + 1e-300)
     return lag if monotone else lag / np.sqrt(1 + lag**2 / (2.5 * variance + 1e-300))
-
-
-def pools_gains(system: System) -> bool:
-    """Whether the final gains are forecast by `pooled_moments`, which no parameter changes."""
-    return isinstance(system.process, Sum) or bool(system.onset)
 
 
 def pooled_moments(steps: Steps, ends: LifeEnds) -> tuple[Array, Array]:

@@ -10,7 +10,7 @@ from degbayes.numerics import draws
 from degbayes.prognosis.filters import loops
 from degbayes.prognosis.likelihood import failure_times
 from degbayes.prognosis.likelihood.history import History
-from degbayes.prognosis.likelihood.speed_rule import over_speed
+from degbayes.prognosis.likelihood.speed_rule import log_variance, over_speed
 from degbayes.system.lives import LifeLaw
 from degbayes.system.processes import hitting
 from degbayes.system.system import System
@@ -38,12 +38,12 @@ def _by_log_speed(system: System, intervals: History, kind: Array) -> Callable[[
 
 
 def _over_speed(system: System, intervals: History, kind: Array) -> tuple[Array, ...]:
-    variance = np.maximum(np.log1p(np.square(system.unit_cv)), 1e-16) + np.zeros(system.draws)
+    variance = log_variance(system.unit_cv, system.draws)
     return over_speed(_by_log_speed(system, intervals, kind), len(intervals.unit), variance)
 
 
-def speed_terms(system: System, intervals: History, kind: Array, law: hitting.Law) -> Array:
-    """(life, draw), with each life's speed integrated out."""
+def speed_terms(system: System, intervals: History, kind: Array, *_: object) -> Array:
+    """As `failure_times.life_terms`, by an adaptive rule."""
     return _over_speed(system, intervals, kind)[0]
 
 
@@ -55,8 +55,8 @@ def own_speeds(drawn: System, data: Readings, rows: Array, chances: Array) -> Ar
         return speeds
     known, kind = np.isin(lives, intervals.steps.life), failure_times.kinds(intervals, drawn.hidden_failures)
     at_once = 1 + _CELLS_AT_ONCE // len(kind)
-    for start in range(0, chances.shape[1], at_once):
-        some, wanted = draws.take(drawn, at := slice(start, start + at_once)), np.ascontiguousarray(chances[known, at])
+    for at in draws.slices(chances.shape[1], at_once):
+        some, wanted = draws.take(drawn, at), np.ascontiguousarray(chances[known, at])
         _, first, spacing, log_weights = _over_speed(some, intervals, kind)
         edges = np.linspace(0, wanted.shape[1], some.draws + 1).astype(np.int64)
         places = loops.places_among(np.ascontiguousarray(log_weights), edges, wanted)

@@ -10,11 +10,13 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
+from scipy.special import log_ndtr
 
 from degbayes.data.readings import FAILED_AND_MENDED, FAILURE
 from degbayes.data.signs.shortfalls import far_short, recent_rates
 from degbayes.data.steps import Steps
 from degbayes.estimate import Array, Draws
+from degbayes.numerics import draws
 from degbayes.prognosis.likelihood.life_ends import LifeEnds, Reach, pooled_moments
 from degbayes.system.effects.transform import Scale
 from degbayes.system.lives import Modes
@@ -44,23 +46,21 @@ class ModeEnds:
 
     @classmethod
     def of(
-        cls, system: System, steps: Steps, row: Array, timed: Array | None, threshold: Draws | None, hidden: bool
+        cls, system: System, steps: Steps, row: Array, timed: Array, threshold: Draws | None, hidden: bool, learnt: bool
     ) -> Self:
-        """`timed` has the rows that end a time to failure, or is None if the threshold is learnt, or the model has no
-        density for such times.
-        """
+        """`timed` has the rows that end a time to failure. If the threshold is `learnt`, every level is weighed."""
         data, modes = steps.data, system.modes
         assert modes
-        failed = np.isin(data.event[row], (FAILURE, FAILED_AND_MENDED)) & ~np.isin(row, () if timed is None else timed)
+        failed = np.isin(data.event[row], (FAILURE, FAILED_AND_MENDED)) & ~np.isin(row, timed)
         cause, entry = modes.index_of(data.cause[row]), data.entry[np.searchsorted(data.life, data.life[row])]
         blind = failed & (cause != WEAR)
         blind[failed] &= (cause[failed] != UNKNOWN) | far_short(steps, row[failed], threshold)
         ends = cls(row, entry, data.age[row], cause, blind & (data.age[row] > 0))
-        if not len(steps.row) or (threshold is None and timed is not None):
+        if not len(steps.row) or (threshold is None and not learnt):
             return ends
         read = LifeEnds.of(system, steps, hidden, threshold)
         place = np.searchsorted(data.life[row], read.final.life).clip(max=len(row) - 1)
-        weighed = (data.life[row[place]] == read.final.life) & ((read.failed & failed[place]) | (timed is None))
+        weighed = (data.life[row[place]] == read.final.life) & ((read.failed & failed[place]) | learnt)
         rate = recent_rates(steps, read.last)
         reach = read.reach(read.final.level, 0.0, rate * read.final.wait, pooled_moments(steps, read)[1], Scale(), np)
         return replace(
@@ -70,6 +70,16 @@ class ModeEnds:
             place=np.where(weighed, place, -1),
             reach=reach,
         )
+
+    def log_likelihood(self, system: System) -> Array:
+        """(life, draw)."""
+        by_row: Any = draws.take(system, (slice(None), None))  # type: ignore[arg-type]
+        terms = self.of_lives(by_row.modes, np) + np.zeros((system.draws, 1))
+        if self.read and self.place is not None and (self.read.stated is not None or system.threshold is not None):
+            sd = by_row.threshold_sd if system.thresholds_differ else None
+            levels = self.of_levels(by_row.modes, by_row.drawn_threshold, sd, by_row.gauge.variance, np, log_ndtr)
+            terms[:, self.place[self.place >= 0]] += levels[..., self.place >= 0]
+        return terms.T
 
     def of_lives(self, modes: Modes, xp: Any) -> Any:
         """For each life, apart from the level at which it ended."""

@@ -1,41 +1,41 @@
 """All that the data tell a model: readings and failure times, and their likelihood for each unit."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from scipy.special import log_ndtr
 
 from degbayes.data.levels import Levels
-from degbayes.data.readings import FAILURE, Readings
+from degbayes.data.readings import Readings
 from degbayes.estimate import Array, Draws
 from degbayes.numerics import draws
 from degbayes.prognosis.filters import layout
-from degbayes.prognosis.filters.driver import life_log_likelihood
 from degbayes.prognosis.filters.laplace import laplace
 from degbayes.prognosis.likelihood import failure_times
+from degbayes.prognosis.likelihood.from_readings import readings_log_likelihood
 from degbayes.prognosis.likelihood.general_path import PathLives
 from degbayes.prognosis.likelihood.hidden_starts import PARTICLES, particle_terms
 from degbayes.prognosis.likelihood.history import History
 from degbayes.prognosis.likelihood.life_ends import LifeEnds
 from degbayes.prognosis.likelihood.life_laws import speed_terms
 from degbayes.prognosis.likelihood.mode_ends import ModeEnds
-from degbayes.prognosis.likelihood.onset import onset_log_likelihood
-from degbayes.prognosis.likelihood.shocks import Terms, gain_terms, over_lives
+from degbayes.prognosis.likelihood.shocks import sum_terms
 from degbayes.system.compound.sums import Sum
 from degbayes.system.lives import LifeLaw
 from degbayes.system.processes import hitting
 from degbayes.system.system import System
 
-_FAILURES_AT_ONCE, _END_PARTICLES = 100_000, 8
+_FAILURES_AT_ONCE = 100_000
 _LEAST_BLOCKS, _PIECES, _LEAST_PIECE = 12, 24, 4
 
 
 @dataclass(frozen=True, eq=False)
 class Observations:
+    template: System
+    """They are laid out for its effects, whatever their values."""
     readings: History
     failure_times: History
     """The stretches that end in a failure with no reading, or with the unit still running."""
@@ -43,11 +43,12 @@ class Observations:
     likelihood: str
     threshold: Draws | None = None
     timed: bool = True
-    """Whether the times to failure are fitted."""
+    """Whether the lives that were read have times to failure. If not, the levels at which they ended are weighed."""
     last_rows: Array = field(default_factory=lambda: np.zeros(0, dtype=int))
-    """Of each life, where there are failure modes beside the wear."""
+    """Of the lives whose ends have terms of their own: all under modes beside the wear, those that were read where
+    their ends teach the wear, and those that were never read under the general path model."""
     ends_teach_wear: bool = False
-    """Whether the threshold is learnt together with the wear, because some failure has no reading."""
+    """Whether the threshold is learnt together with the wear, because some life's end has no reading."""
 
     @classmethod
     def of(
@@ -59,19 +60,25 @@ class Observations:
         likelihood: str | None,
         timed: bool = True,
     ) -> Self:
-        histories = History.of(system, data), failure_times.intervals_of(system, data, threshold if timed else None)
-        last_rows = np.flatnonzero(np.diff(data.life, append=-1) if system.modes else ())
-        found = cls(*histories, hidden, likelihood or "exact", threshold, timed, last_rows)
-        if (
-            timed
-            or system.modes
-            or system.correlated
-            or isinstance(system.process, Sum)
-            or not len(found.readings.mode)
-        ):
+        readings, last = History.of(system, data), np.diff(data.life, append=-1) != 0
+        read = np.isin(data.life, readings.steps.life)
+        level = _stand_in(system, readings) if threshold is None and not timed else threshold
+        last_rows = last & bool(system.modes)
+        if system.correlated:
+            level, last_rows = None, last & ~read & failure_times.ends_an_interval(data)
+        histories = readings, failure_times.intervals_of(system, data, level, timed | ~read)
+        found = cls(system, *histories, hidden, likelihood or "exact", threshold, timed, np.flatnonzero(last_rows))
+        if timed or found.has_threshold or not read.any():
             return found
-        ends = found.life_ends(system)
-        return replace(found, ends_teach_wear=bool((ends.failed & ends.unread).any()))
+        forecast = not isinstance(system.process, Sum) and (found.life_ends.failed & found.life_ends.unread).any()
+        if not (forecast or len(found.failure_times.mode)):
+            return found
+        return replace(found, last_rows=np.flatnonzero(last & read), ends_teach_wear=True)
+
+    @property
+    def has_threshold(self) -> bool:
+        """Whether any uncertain threshold is in this likelihood. If not, it is drawn afterwards."""
+        return bool(self.ends_teach_wear or self.template.modes or self.template.correlated)
 
     @property
     def data(self) -> Readings:
@@ -162,118 +169,99 @@ class Observations:
             np.append(steps.life[at], ends.life),
         )
 
-    def path_lives(self, system: System) -> PathLives:
-        """Where the threshold is certain, the readings alone show that a unit works."""
-        if "_path_lives" not in vars(self):
-            data, rows = self.data, self.readings.steps.row
-            ends = np.searchsorted(data.life, np.unique(data.life[rows]), "right") - 1
-            certain = not (system.correlated and np.any(system.correlated.threshold_sd))
-            ends = ends[data.event[ends] == FAILURE] if certain or self.hidden_failures else ends
-            vars(self)["_path_lives"] = PathLives.of(system, data, rows, ends, self.hidden_failures)
-        return vars(self)["_path_lives"]
+    @property
+    def unused_times(self) -> int:
+        """How many failures with no reading, and ages of running units, it has no term for."""
+        data = self.data
+        repeated = (np.diff(data.time, prepend=np.nan) == 0) & (np.diff(data.life, prepend=-1) == 0)
+        unused = failure_times.ends_an_interval(data) & ~repeated & ~((data.age == 0) & data.survived)
+        unused &= self.timed | ~np.isin(data.life, self.readings.steps.life)
+        unused[self.failure_times.steps.row] = False
+        unused[self.last_rows if self.template.correlated else []] = False
+        return int(unused.sum())
 
-    def life_ends(self, system: System) -> LifeEnds:
-        """It depends on which effects the system has, but not on their values."""
-        if "_life_ends" not in vars(self):
-            vars(self)["_life_ends"] = LifeEnds.of(system, self.readings.steps, self.hidden_failures, self.threshold)
-        return vars(self)["_life_ends"]
+    @cached_property
+    def path_lives(self) -> PathLives:
+        return PathLives.fitted(self.template, self.readings.steps, self.last_rows, self.hidden_failures)
 
-    def _of_ends(self, system: System) -> Array:
-        """(life, draw). The levels are taken as normal, so the rough filter serves."""
-        ends = self.life_ends(system)
-        reach = ends.filtered_reach(system, self.readings, _END_PARTICLES, rough=True)
-        learnt, sd = (system.threshold or 0.0) + system.threshold_shift, system.threshold_sd
-        return np.transpose(ends.of_levels(reach, np.reshape(learnt, (-1, 1)), np.reshape(sd, (-1, 1)), np, log_ndtr))
+    @cached_property
+    def life_ends(self) -> LifeEnds:
+        return LifeEnds.of(self.template, self.readings.steps, self.hidden_failures, self.threshold)
 
-    def mode_ends(self, system: System) -> ModeEnds:
-        """It depends on which effects the system has, but not on their values."""
-        if "_mode_ends" not in vars(self):
-            timed = self.failure_times.steps.row if self.timed else None
-            asked = (self.readings.steps, self.last_rows, timed, self.threshold, self.hidden_failures)
-            vars(self)["_mode_ends"] = ModeEnds.of(system, *asked)
-        return vars(self)["_mode_ends"]
+    @cached_property
+    def mode_ends(self) -> ModeEnds:
+        rows = (self.readings.steps, self.last_rows, self.failure_times.steps.row)
+        return ModeEnds.of(self.template, *rows, self.threshold, self.hidden_failures, not self.timed)
 
-    def _of_modes(self, system: System) -> Array:
-        """(life, draw)."""
-        ends, by_row = self.mode_ends(system), draws.take(system, (slice(None), None))  # type: ignore[arg-type]
-        assert by_row.modes
-        terms = ends.of_lives(by_row.modes, np) + np.zeros((system.draws, 1))
-        if ends.read and ends.place is not None and (ends.read.stated is not None or system.threshold is not None):
-            learnt = (system.threshold or 0.0) + by_row.threshold_shift
-            sd = by_row.threshold_sd if system.thresholds_differ else None
-            levels = ends.of_levels(by_row.modes, learnt, sd, by_row.gauge.variance, np, log_ndtr)
-            terms[:, ends.place[ends.place >= 0]] += levels[..., ends.place >= 0]
-        return terms.T
+    @property
+    def law(self) -> hitting.Law:
+        return hitting.birnbaum_saunders if self.likelihood == "birnbaum_saunders" else self.template.process.hitting
 
-    def law(self, system: System) -> hitting.Law:
-        return hitting.birnbaum_saunders if self.likelihood == "birnbaum_saunders" else type(system.process).hitting
+    @property
+    def _by_laplace(self) -> bool:
+        return self.likelihood == "laplace" and self.template.repair.random
 
-    def only_filtered(self, system: System) -> bool:
+    @property
+    def only_filtered(self) -> bool:
         """Whether one run of a filter gives the whole likelihood."""
-        apart = (
-            system.onset or isinstance(system.process, Sum) or (self.likelihood == "laplace" and system.repair.random)
-        )
-        return not (apart or len(self.failure_times.mode) or len(self.last_rows) or self.ends_teach_wear)
+        return self.template.sequential and not (self._by_laplace or len(self.failure_times.mode) or self.has_threshold)
 
     def by_unit(self, system: System, fineness: float = 1.0) -> Array:
         """The log likelihood, as (unit, draw), not yet times `counts`. A `fineness` of 0 is a quick approximation."""
-        total, history = np.zeros((len(self.units), system.draws)), self.readings
-        if len(self.last_rows):
-            np.add.at(total, np.searchsorted(self.units, self.data.unit[self.last_rows]), self._of_modes(system))
+        total = np.zeros((len(self.units), system.draws))
+        for unit, terms in self._terms(self._counted_from_stand_in(system), fineness):
+            np.add.at(total, np.searchsorted(self.units, unit), terms)
+        return total
+
+    def _counted_from_stand_in(self, system: System) -> System:
+        """The times to failure were laid out before the threshold was learnt. Each draw's is a shift from theirs."""
+        if self.threshold is not None or not len(self.failure_times.mode):
+            return system
+        level = system.direction * float(self.failure_times.steps.level[0])
+        return draws.unchecked(system, threshold=level, threshold_shift=system.drawn_threshold - level)
+
+    def _terms(self, system: System, fineness: float) -> Iterator[tuple[Array, Array]]:
+        """The units of some lives, and their terms as (life, draw). Survival to a late entry counts negatively."""
+        history, timed, late = self.readings, self.failure_times, self.late_entries
+        if system.modes and len(self.last_rows):
+            yield self.data.unit[self.last_rows], self.mode_ends.log_likelihood(system)
         if self.ends_teach_wear and len(history.mode):
-            np.add.at(total, np.searchsorted(self.units, history.unit), self._of_ends(system))
+            ended = np.isin(self.life_ends.final.life, self.data.life[self.last_rows])
+            yield history.unit[ended], self.life_ends.log_likelihood(system, history)[ended]
+        survived = np.full(len(late.mode), hitting.SHORT)
         if isinstance(system.process, Sum):
-            return total + self._of_sum(system)
+            yield sum_terms(system, history, timed, self.kinds)
+            if len(survived):
+                yield late.unit, -sum_terms(system, history.empty, late, survived)[1]
+            return
         if system.correlated:
-            lives = self.path_lives(system)
-            np.add.at(total, np.searchsorted(self.units, self.data.unit[lives.last_row]), lives.log_likelihood(system))
-        elif len(history.mode) and system.onset:
-            np.add.at(total, np.searchsorted(self.units, history.unit), onset_log_likelihood(system, history, fineness))
+            yield self.data.unit[self.path_lives.last_row], self.path_lives.log_likelihood(system)
         elif len(history.mode):
-            by_laplace = self.likelihood == "laplace" and system.repair.random
-            terms = laplace(system, history) if by_laplace else life_log_likelihood(system, history, fineness)
-            np.add.at(total, np.searchsorted(self.units, history.unit), terms)
-        timed, late = self.failure_times, self.late_entries
+            by_filter = partial(readings_log_likelihood, fineness=fineness)
+            yield history.unit, (laplace if self._by_laplace else by_filter)(system, history)
         follows = timed.mode == layout.FROM_LAST
         for sign, intervals, kinds in (
             (1, timed.take(~follows), self.kinds[~follows]),
             (1, timed.take(follows), self.kinds[follows]),
-            (-1, late, np.full(len(late.mode), hitting.SHORT)),
+            (-1, late, survived),
         ):
             if len(kinds):
-                np.add.at(
-                    total, np.searchsorted(self.units, intervals.unit), sign * self._timed(system, intervals, kinds)
-                )
-        return total
+                yield intervals.unit, sign * self._timed(system, intervals, kinds, fineness)
 
-    def _of_sum(self, system: System) -> Array:
-        """(unit, draw). The chance of surviving to a late entry is an integral of its own, which divides the life's."""
-
-        def ends(intervals: History, kinds: Array) -> Terms:
-            return lambda drawn, speed: failure_times.interval_terms(
-                drawn, intervals, kinds, self.law(drawn), speed, failure_times.distances(drawn, intervals)
-            )
-
-        read, timed, late = self.readings, self.failure_times, self.late_entries
-        rows = np.append(read.steps.row, timed.steps.row)
-        _, first, life = np.unique(self.data.life[rows], return_index=True, return_inverse=True)
-        parts = [gain_terms(read, life), (life[len(read.mode) :], ends(timed, self.kinds))]
-        total = np.zeros((len(self.units), system.draws))
-        np.add.at(
-            total, np.searchsorted(self.units, self.data.unit[rows[first]]), over_lives(system, len(first), parts)
-        )
-        if count := len(late.mode):
-            survival = over_lives(system, count, [(np.arange(count), ends(late, np.full(count, hitting.SHORT)))])
-            np.add.at(total, np.searchsorted(self.units, late.unit), -survival)
-        return total
-
-    def _timed(self, system: System, intervals: History, kinds: Array) -> Array:
-        """(life, draw)."""
+    def _timed(self, system: System, intervals: History, kinds: Array, fineness: float) -> Array:
+        """(life, draw). A threshold that is learnt nests two integrals, so each takes fewer nodes."""
         hidden = system.ages_unevenly or (intervals.mode[0] == layout.FROM_LAST and not system.plain)
+        rule = failure_times.FINE if self.timed or fineness > 1 else failure_times.COARSE
         terms_of: Any = partial(particle_terms, self.readings) if hidden else failure_times.life_terms
         nodes = 1 if system.plain and not (hidden or system.distances_differ) else PARTICLES
         if isinstance(system.process, LifeLaw) and system.units_differ:
             terms_of, nodes = speed_terms, 4 if system.process.hazard_power is None else 1
         at_once = 1 + _FAILURES_AT_ONCE // (nodes * len(kinds))
-        pieces = (draws.take(system, slice(start, start + at_once)) for start in range(0, system.draws, at_once))
-        return np.hstack([terms_of(piece, intervals, kinds, self.law(system)) for piece in pieces])
+        pieces = (draws.take(system, at) for at in draws.slices(system.draws, at_once))
+        return np.hstack([terms_of(piece, intervals, kinds, self.law, rule) for piece in pieces])
+
+
+def _stand_in(system: System, readings: History) -> float:
+    """For a threshold that is still to be learnt: as far from the origin as the readings span."""
+    origin = system.direction * system.typical_origin
+    return system.direction * (origin + (float(np.ptp(np.append(readings.steps.level, origin))) or 1.0))

@@ -18,13 +18,13 @@ from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
 from degbayes.numerics import draws
 from degbayes.prognosis.filters import layout
-from degbayes.prognosis.filters.driver import life_log_likelihood
+from degbayes.prognosis.likelihood.from_readings import readings_log_likelihood
 from degbayes.prognosis.likelihood.history import History
-from degbayes.prognosis.likelihood.onset import onset_log_likelihood
-from degbayes.prognosis.likelihood.shocks import can_fit, shock_log_likelihood
+from degbayes.prognosis.likelihood.shocks import can_fit
 from degbayes.system.compound.sums import Sum
 from degbayes.system.effects.groups import Group
 from degbayes.system.effects.outliers import ErrorLaw
+from degbayes.system.pairs import allows
 from degbayes.system.system import System
 
 _CUTOFF = 2.5  # In standard deviations of a step. The screen can be generous, since the model has the last word.
@@ -36,7 +36,7 @@ def find_suspects(system: System, data: Readings) -> Suspects | None:
     system = _filterable(system, data)
     history = History.of(system, data)
     screen = Screen.of_fleet(history.steps)
-    if system.correlated:  # No filter gives its likelihood, so the screen has the last word.
+    if not allows(system, "weighing suspect readings"):  # The screen then has the last word.
         return Suspects.certain(history.steps.row[screen.clear_errors]) if screen and screen.is_gross else None
     if screen and screen.sudden_ends.any():  # A model that cannot give them would blame the readings before.
         history = history.take(~screen.sudden_ends)
@@ -93,7 +93,7 @@ def _knows_all(group: Group, column: str, data: Readings) -> bool:
 
 
 def _screened(system: System, history: History, by_fleet: Screen | None) -> Array:
-    steps, typical = history.steps, draws.take(system, draws.spaced(system.draws, 5))
+    steps, typical = history.steps, system.thinned(5)
     if isinstance(process := typical.process, Sum):
         age, wait = steps.start_age[:, None], np.maximum(steps.wait[:, None], 1e-30)
         mean, variance = (process.cumulant(order, age, wait, 1.0) for order in (1, 2))
@@ -101,10 +101,10 @@ def _screened(system: System, history: History, by_fleet: Screen | None) -> Arra
         clock = history.clocks(typical)
         mean, variance = process.drift * clock, process.variance(clock, steps.wait[:, None])
     variance = variance + steps.first[:, None] * typical.origin_sd**2
-    if typical.transform:  # The screen works in the readings' units, and medians keep an error out of the slope.
-        around = np.median([steps.level, steps.before, np.roll(steps.level, -1)], axis=0)
-        slope = typical.scale.slope(np.where(np.isnan(steps.before), steps.level, around)[:, None])
-        mean, variance = mean / slope, variance / slope**2
+    # The screen works in the readings' units, and medians keep an error out of the scale's slope.
+    around = np.median([steps.level, steps.before, np.roll(steps.level, -1)], axis=0)
+    slope = typical.scale.slope(np.where(np.isnan(steps.before), steps.level, around)[:, None])
+    mean, variance = mean / slope, variance / slope**2
     sd = np.sqrt(np.median(variance + 2 * typical.gauge.variance, axis=1))
     suspect = Screen(steps, np.median(mean, axis=1), sd, fastest=1.4).sizes(_CUTOFF, rivals=True) > 0
     if by_fleet:
@@ -135,8 +135,7 @@ def _log_evidence(system: System, history: History, variants: list[tuple[Array, 
     steps = replace(steps, life=life, start_age=start_age, wait=age - start_age, before=before)
     mode = np.where(opens, np.where(anchored[life], layout.FROM_ORIGIN, layout.FROM_READING), layout.FROM_LAST)
     lives = History.with_modes(system, steps, mode)
-    drawn = draws.take(system, draws.spaced(system.draws, int(np.clip(20_000 // len(life), 4, 32))))
+    drawn = system.thinned(int(np.clip(20_000 // len(life), 4, 32)))
     terms = np.zeros((len(variants), drawn.draws))
-    by_filter = onset_log_likelihood if drawn.onset else life_log_likelihood
-    terms[sizes > 0] = (shock_log_likelihood if isinstance(drawn.process, Sum) else by_filter)(drawn, lives)
+    terms[sizes > 0] = readings_log_likelihood(drawn, lives)
     return np.where((sizes > 0) | anchored, logsumexp(terms, axis=1), -np.inf)

@@ -1,14 +1,14 @@
 """The likelihood of exact readings and failure times under shocks, alone or on top of drift, gamma or Wiener wear."""
 
-from collections.abc import Callable, Sequence
 from typing import cast
 
 import numpy as np
 
 from degbayes.estimate import Array, Draws
 from degbayes.numerics import draws
+from degbayes.prognosis.likelihood.failure_times import distances, interval_terms
 from degbayes.prognosis.likelihood.history import History
-from degbayes.prognosis.likelihood.speed_rule import over_speed
+from degbayes.prognosis.likelihood.speed_rule import log_variance, over_speed
 from degbayes.system.compound.shock_gains import MOST_SHOCKS, SAME, Moments, step_law, with_shocks, without_shocks
 from degbayes.system.compound.shocks import Shocks
 from degbayes.system.compound.sums import Sum
@@ -29,34 +29,30 @@ def can_fit(system: System) -> bool:
     return len(shocks) == 1 and len(wear) == len(sources) - 1 <= 1 and not hidden
 
 
-type Terms = Callable[[System, Array], Array]
-"""Takes a system and a speed for each (step, draw), and gives each step's log likelihood."""
+def sum_terms(system: System, readings: History, intervals: History, kinds: Array) -> tuple[Array, Array]:
+    """The unit of each life, and as (life, draw) the log likelihood of its gains and its times to failure.
 
-
-def shock_log_likelihood(system: System, history: History) -> Array:
-    """(life, draw), with each unit's speed integrated out."""
-    return over_lives(system, len(history.unit), [gain_terms(history, np.cumsum(history.steps.first) - 1)])
-
-
-def gain_terms(history: History, life: Array) -> tuple[Array, Terms]:
-    """The `life` of each step that counts, and their terms."""
-    return life[history.steps.counted], lambda system, speed: step_terms(system, history, speed)[0]
-
-
-def over_lives(system: System, lives: int, parts: Sequence[tuple[Array, Terms]]) -> Array:
-    """(life, draw). Each of `parts` has the life of each of its steps. A life's steps share its speed."""
+    Those share the life's speed, which is integrated out.
+    """
+    steps, ends = readings.steps, intervals.steps
+    _, first, life = np.unique(np.append(steps.life, ends.life), return_index=True, return_inverse=True)
+    unit, of_gain, of_end = steps.data.unit[np.append(steps.row, ends.row)], life[steps.counted], life[len(steps.row) :]
 
     def at_speeds(log_speed: Array) -> Array:
-        repeated = draws.take(system, np.repeat(np.arange(system.draws), log_speed.shape[2]))
-        flat = log_speed.reshape(len(log_speed), -1).clip(-5, 5)
-        total = np.zeros(flat.shape)
-        for life, terms in (part for part in parts if len(part[0])):
-            np.add.at(total, life, terms(repeated, np.exp(flat[life])))
+        drawn = draws.take(system, np.repeat(np.arange(system.draws), log_speed.shape[2]))
+        speed = np.exp(log_speed.reshape(len(first), -1).clip(-5, 5))
+        total = np.zeros(speed.shape)
+        if len(of_gain):
+            np.add.at(total, of_gain, step_terms(drawn, readings, speed[of_gain])[0])
+        if len(of_end):
+            distance = distances(drawn, intervals)
+            terms = interval_terms(drawn, intervals, kinds, drawn.process.hitting, speed[of_end], distance)
+            np.add.at(total, of_end, terms)
         return total.reshape(log_speed.shape)
 
     if not system.units_differ:
-        return at_speeds(np.zeros((lives, system.draws, 1)))[..., 0]
-    return over_speed(at_speeds, lives, np.log1p(system.unit_cv**2) + np.full(system.draws, 1e-16))[0]
+        return unit[first], at_speeds(np.zeros((len(first), system.draws, 1)))[..., 0]
+    return unit[first], over_speed(at_speeds, len(first), log_variance(system.unit_cv, system.draws))[0]
 
 
 def step_terms(system: System, history: History, speed: Draws = 1.0) -> tuple[Array, Array]:
@@ -67,7 +63,7 @@ def step_terms(system: System, history: History, speed: Draws = 1.0) -> tuple[Ar
         (steps.start_age[:, None], steps.wait[:, None], steps.gain[:, None]),
         1 + _CELLS_AT_ONCE // max(len(speed), 1),
     )
-    some = (slice(at, at + at_once) for at in range(0, speed.shape[1], at_once))
+    some = draws.slices(speed.shape[1], at_once)
     pieces = [_by_count(draws.take(process, at), *columns, speed[:, at]) for at in some]
     none, whole = (np.hstack(part) for part in zip(*pieces, strict=True))
     return whole, -np.expm1(none - np.where(np.isfinite(whole), whole, 0))

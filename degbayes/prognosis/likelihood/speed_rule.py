@@ -5,10 +5,15 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import logsumexp
 
-from degbayes.estimate import Array
+from degbayes.estimate import Array, Draws
 from degbayes.prognosis.filters import layout
 
 BLOCK, _DROP = 4, 12.0
+
+
+def log_variance(cv: Draws, size: int) -> Array:
+    """Of a lognormal speed, for each of `size` draws. It is never quite 0."""
+    return np.maximum(np.log1p(np.square(cv)), 1e-16) + np.zeros(size)
 
 
 def over_speed(log_likelihood: Callable[[Array], Array], count: int, variance: Array) -> tuple[Array, ...]:

@@ -3,11 +3,18 @@
 import numpy as np
 
 from degbayes.estimate import Array, Draws
+from degbayes.prognosis.chances import Chances
 from degbayes.system.system import System
 
 
+def clocks_at(drawn: System, chances: Chances) -> tuple[Draws, Draws]:
+    """Quantiles of the worn age and the wander of new units."""
+    age = -drawn.onset.quantiles(chances.onset) if drawn.onset else 0.0
+    return age, drawn.wander.quantiles(chances.wander) if drawn.wander else 0.0
+
+
 def new_clocks(drawn: System, size: int, generator: np.random.Generator) -> tuple[Draws, Draws]:
-    """The worn age and the wander of new units."""
+    """The same, at random."""
     age = -drawn.onset.quantiles(generator.random(size)) if drawn.onset else 0.0
     return age, drawn.wander.sd * generator.normal(size=size) if drawn.wander else 0.0
 

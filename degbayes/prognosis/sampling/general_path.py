@@ -11,12 +11,15 @@ from degbayes.prognosis.units.general_path import sample_curves
 from degbayes.system.effects.correlated import CURVE, level_on
 from degbayes.system.system import System
 
-_PARTICLES = 256
+_PARTICLES, _MOST_STEPS = 256, 8
 
 
-def next_on_curves(system: System, history: History, at: Array, size: int, generator: np.random.Generator) -> Array:
-    """(step, sample): for the steps `at`, readings drawn given the earlier ones of the same life."""
-    steps, system = history.steps, draws.take(system, draws.spaced(system.draws, _PARTICLES // 16))
+def next_on_curves(
+    system: System, history: History, at: Array, size: int, generator: np.random.Generator
+) -> tuple[Array, Array]:
+    """As `next_readings`. It takes only a few of the steps, since it refits the curve for each."""
+    at = at[draws.spaced(len(at), _MOST_STEPS)]
+    steps, system = history.steps, system.thinned(_PARTICLES // 16)
     laws, readings = laws_of(system), np.empty((len(at), size))
     draw = in_runs(system, _PARTICLES, _PARTICLES)
     for k, step in enumerate(at):
@@ -27,7 +30,7 @@ def next_on_curves(system: System, history: History, at: Array, size: int, gener
         kept = draws.resampled(curves.weight, size)
         levels = system.direction * level_on(curves.curve, curves.share(steps.data.age[steps.row[step]]))
         readings[k] = draws.take(system.gauge, draw[kept]).read(levels[kept], generator)
-    return readings
+    return at, readings
 
 
 def replicated_on_curves(system: System, history: History, size: int, generator: np.random.Generator) -> Array:

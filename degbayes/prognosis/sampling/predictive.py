@@ -11,7 +11,7 @@ from degbayes.prognosis.chances import Chances, evenly, in_runs
 from degbayes.prognosis.filters import layout
 from degbayes.prognosis.filters.driver import FOLLOW_SPEED, filter_for, run_filter
 from degbayes.prognosis.likelihood.from_readings import AtReading, filtered
-from degbayes.prognosis.likelihood.history import History
+from degbayes.prognosis.likelihood.history import History, run_starts
 from degbayes.prognosis.sampling.clocks import new_clocks, worn_steps
 from degbayes.prognosis.sampling.general_path import next_on_curves, replicated_on_curves
 from degbayes.prognosis.sampling.paths import sample_gains
@@ -23,13 +23,13 @@ _SPEEDS = 96
 _PARTICLES, _DISTINCT = 96, 16
 
 
-def next_readings(system: System, history: History, at: Array, generator: np.random.Generator) -> Array:
-    """(step, sample): for the steps `at`, readings drawn given the earlier ones of the same life."""
+def next_readings(system: System, history: History, at: Array, generator: np.random.Generator) -> tuple[Array, Array]:
+    """Those of the steps `at` that it can afford. Then (step, sample): their readings, drawn given the earlier ones."""
+    if not len(at):
+        return at, np.empty((0, _SAMPLES))
     if system.correlated:
         return next_on_curves(system, history, at, _SAMPLES, generator)
-    if not len(at):
-        return np.empty((0, _SAMPLES))
-    in_one_pass = not (system.onset or filter_for(system, history) in FOLLOW_SPEED)
+    in_one_pass = system.sequential and filter_for(system, history) not in FOLLOW_SPEED
     draw, (speeds, levels, ages, wander) = (_in_one_pass if in_one_pass else _one_by_one)(
         system, history, at, generator
     )
@@ -38,7 +38,7 @@ def next_readings(system: System, history: History, at: Array, generator: np.ran
         speeds[k] *= _scatter(drawn, ahead.steps.mended[k], _SAMPLES, generator)
     worn = worn_steps(drawn, ages, wander, ahead.steps.wait[None, :, None], generator)[:2]
     gains = _gains(drawn, ahead, speeds, generator, worn[0][0], worn[1][0])
-    return drawn.read(system.direction * drawn.scale.inverse(drawn.scale.forward(levels) + gains), generator)
+    return at, drawn.read(system.direction * drawn.scale.inverse(drawn.scale.forward(levels) + gains), generator)
 
 
 def _in_one_pass(
@@ -92,7 +92,7 @@ def replicated(system: System, history: History, size: int, generator: np.random
     start = np.where(
         from_origin, scale.forward(system.direction * system.origin) + gains, scale.forward(steps.level[:, None])
     )
-    begun = np.maximum.accumulate(np.where(history.mode == layout.FROM_LAST, 0, np.arange(len(gains))))
+    begun = run_starts(history.mode != layout.FROM_LAST)
     total = np.cumsum(np.where((history.mode == layout.FROM_LAST)[:, None], gains, 0), axis=0)
     return system.read(system.direction * scale.inverse(start[begun] + total - total[begun]), generator)
 

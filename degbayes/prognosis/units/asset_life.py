@@ -12,6 +12,7 @@ import numpy as np
 from scipy.special import logsumexp, ndtri
 
 from degbayes.estimate import Array
+from degbayes.numerics import draws
 from degbayes.prognosis.lifetime.passage import mixture_quantiles
 from degbayes.prognosis.units.remaining_life import CHANCES, SURELY, ParticleLives, View
 from degbayes.prognosis.units.state import UnitState
@@ -73,7 +74,7 @@ class AssetLives:
     def _tails(self, since: Array, weights: Array, so_far: Array, times: Array) -> tuple[Array, Array]:
         passed, short = np.empty((2, *times.shape))
         step = max(_CELLS_AT_ONCE // sum(max(model.lives.weight.size, 256 * len(since)) for model in self.models), 1)
-        for part in (slice(first, first + step) for first in range(0, len(times), step)):
+        for part in draws.slices(len(times), step):
             logs = np.add.reduceat(np.minimum(self._log_survival(since, times[part]) - so_far, 0), self.firsts, axis=1)
             passed[part], short[part] = (-np.expm1(logs) * weights).sum(-1), (np.exp(logs) * weights).sum(-1)
         return passed.clip(0, 1), short.clip(0, 1)

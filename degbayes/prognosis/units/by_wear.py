@@ -42,9 +42,8 @@ class ByWear:
             raise refusal(effect.name, "units that have failed and been mended", "Give their readings")
         if system.thresholds_differ and (mended & ~data.is_last).any():
             raise refusal(UNCERTAIN_THRESHOLD, "failure times of units that were mended and went on")
-        needs_age = "an onset" if system.onset else "a curved trend" * (not system.process.stationary)
-        for row in np.flatnonzero(data.is_last & ~data.age_known & in_use(data) & bool(needs_age))[:1]:
-            raise unknown_age(data, row, needs_age)
+        for row in np.flatnonzero(data.is_last & ~data.age_known & in_use(data) & bool(system.needs_age))[:1]:
+            raise unknown_age(data, row, system.needs_age)
         self.data, self.generator, self.latent = data, generator, has_latents(system, data)
         self.system = _filterable(system) if self.latent else system
         unstressed = self.system if self.latent else replace(system, stress={})

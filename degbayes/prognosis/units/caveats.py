@@ -92,7 +92,7 @@ def _approximations(system: System, data: Readings) -> Iterator[str]:
         yield "A life with no wear signal judges each unit by its age alone, so the readings play no part."
     approximate = {
         "shocks and sums": not system.plain and system.process.for_filters(system.distance) is not system.process,
-        "a transform with gauge error": system.transform and not system.reads_exactly,
+        "a transform with gauge error": system.linearises_gauge,
         "repairs whose effect varies": system.repair.random and (data.event == REPAIR).any(),
     }
     if reasons := [reason for reason, holds in approximate.items() if holds]:

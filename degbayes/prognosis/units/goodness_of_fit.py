@@ -63,7 +63,7 @@ def _misfit(system: System, data: Readings, fitted: bool) -> str:
     """The widest gap between the reliability and its estimate from the data that is neither chance nor trivial."""
     if not system.basis.origin_known:
         return ""
-    system = draws.take(system, draws.spaced(system.draws, _DRAWS))
+    system = system.thinned(_DRAWS)
     if (lives := observed_lives(system, data)) is None:
         return ""
     estimate, lifetime = lives.estimate, life(system.alone)
@@ -152,7 +152,7 @@ def _improbable_ages(system: System, data: Readings) -> str:
     """A list of running units holds only survivors, so it can only show that they are too old."""
     if np.isfinite(data.value).any() or data.failures or not system.basis.origin_known:
         return ""
-    system = draws.take(system, draws.spaced(system.draws, _DRAWS))
+    system = system.thinned(_DRAWS)
     if (lives := observed_lives(system, data)) is None:
         return ""
     quantiles = np.linspace(0, 1, min(len(lives.lower), _AGES) + 2)[1:-1]
@@ -191,7 +191,7 @@ def _improbable_wear(system: System, data: Readings) -> str:
     if system.onset and not process.stationary:  # The age on its trend is not known.
         return ""
     roughness = 1 if process is system.process else 9  # Shocks have longer tails than two moments tell.
-    system = draws.take(draws.unchecked(system, process=process), draws.spaced(system.draws, 200))
+    system = draws.unchecked(system, process=process).thinned(200)
     history = History.of(system, data)
     steps = history.steps
     counted = steps.counted[(steps.repairs[steps.counted] == 0)]
@@ -201,7 +201,7 @@ def _improbable_wear(system: System, data: Readings) -> str:
     sampled = lives[draws.spaced(len(lives), min(_LIVES, 1 + 20_000 * len(lives) // len(counted)))]
     history = history.take(counted[np.isin(steps.life[counted], sampled)])
     if len(history.mode) > 20_000:
-        system = draws.take(system, draws.spaced(system.draws, 8))
+        system = system.thinned(8)
     scale, steps = draws.median(system).scale, history.steps
     parts = (scale.forward(steps.level) - scale.forward(steps.before), history.steps.wait, history.clocks(system))
     gain, wait, clock = (np.add.reduceat(part, history.edges[:-1]) for part in parts)

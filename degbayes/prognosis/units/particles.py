@@ -11,7 +11,7 @@ from degbayes.estimate import Array, Draws
 from degbayes.numerics import draws
 from degbayes.prognosis.chances import Chances
 from degbayes.prognosis.lifetime.passage import Passage, passage
-from degbayes.prognosis.sampling.clocks import worn_steps
+from degbayes.prognosis.sampling.clocks import clocks_at, worn_steps
 from degbayes.prognosis.sampling.paths import sample_gains
 from degbayes.prognosis.sampling.repairs import repaired
 from degbayes.prognosis.units.survival import survived
@@ -48,8 +48,7 @@ class Particles:
             wear,
             drawn.unit_speed.quantiles(chances.speed),
             wear,
-            -drawn.onset.quantiles(chances.onset) if drawn.onset else 0.0,
-            drawn.wander.quantiles(chances.wander) if drawn.wander else 0.0,
+            *clocks_at(drawn, chances),
             ndtri(chances.future),
             own_thresholds(drawn, drawn.direction * drawn.level(wear), chances.threshold)[0],
         )

@@ -13,9 +13,19 @@ from degbayes.numerics import streams
 from degbayes.numerics.compiled import inlined
 from degbayes.numerics.elementary import expm1, log1p
 from degbayes.prognosis.likelihood.general_path import laws_of
+from degbayes.system.effects.correlated import CURVE
 from degbayes.system.system import System
 
 NAMES = ("curvature", "own_origin", "own_threshold")
+
+
+def curve_fields(system: System) -> dict[str, float]:
+    """Those of a unit in the engine. A curve gives the level itself, which a policy counts from the typical origin."""
+    return {"curved": True, "offset": -system.direction * system.typical_origin} if system.correlated else {}
+
+
+def logged_curves(system: System, log: Array) -> Array | None:
+    return log[list(NAMES)].astype(CURVE) if system.correlated else None
 
 
 def curve_table(system: System, size: int) -> Array:

@@ -18,12 +18,11 @@ from degbayes.prognosis.sampling import crossing, part_tables
 from degbayes.simulation import codes
 from degbayes.simulation.costs import PRICED, Case
 from degbayes.simulation.engine import life_loop
-from degbayes.simulation.engine.curves import curve_table
+from degbayes.simulation.engine.curves import curve_fields, curve_table
 from degbayes.simulation.policies import Policy, wear_at
 from degbayes.simulation.policies.rule import PLAN, VISIT, Decision
 from degbayes.system.compound.sizes import sample_size
 from degbayes.system.effects.repair import sample_factor, sample_wear
-from degbayes.system.effects.transform import PowerScale
 from degbayes.system.locations import TYPICAL, Location
 from degbayes.work import Workers, in_threads, spread
 
@@ -113,21 +112,13 @@ class Engine:
         self.draws, self._rows = len(sizes), np.column_stack([sizes.cumsum() - sizes, sizes])
         distance = system.distance * (1 + 1e-11)  # Shocks of a fixed size can land on the threshold, and not pass it.
         unit = {"distance": distance, "life": life, "earliest": part_tables.earliest(system.process, life)}
-        unit["origin_sd"], unit["curved"] = system.origin_sd, bool(system.correlated)
-        unit["threshold_sd"] = system.threshold_sd * system.thresholds_differ
-        unit["onset_centre"], unit["onset_sd"] = system.onset.log_moments() if system.onset else (0.0, 0.0)
-        unit |= system.wander.compiled if system.wander else {}
-        unit |= system.bands.compiled if system.bands else {}
-        gauge = {"offset": wear_at(case.system, system.origin), "measurement_sd": system.measurement_sd}
-        if system.correlated:
-            gauge["offset"] = wear_at(case.system, 0.0)
-        if isinstance(scale := system.scale, PowerScale):
-            height = (origin := system.direction * system.origin) + scale.shift
-            gauge |= {"power": scale.power, "height": height, "stretch": height * scale.slope(origin)}
+        unit |= {"origin_sd": system.origin_sd, "threshold_sd": system.threshold_sd * system.thresholds_differ}
+        unit |= {"offset": wear_at(case.system, system.origin), "measurement_sd": system.measurement_sd}
+        for effect in filter(None, (*system.clock_effects, system.bands)):
+            unit |= effect.compiled
+        unit |= system.scale.for_engine(system.direction * system.origin) | curve_fields(case.system)
         speeds, speed_row = system.unit_speed.choices()
-        units = records(
-            life_loop.UNIT, size, unit_cv=system.unit_cv, speed_row=speed_row, **unit, **gauge, **start.unit
-        )
+        units = records(life_loop.UNIT, size, unit_cv=system.unit_cv, speed_row=speed_row, **unit, **start.unit)
         self._terms = records(
             life_loop.TERMS,
             discount=case.costs.discount,

@@ -7,10 +7,9 @@ import numpy as np
 from degbayes.estimate import Array
 from degbayes.simulation import codes
 from degbayes.simulation.costs import Case
-from degbayes.simulation.engine.curves import NAMES
+from degbayes.simulation.engine.curves import logged_curves
 from degbayes.simulation.engine.runner import Engine
 from degbayes.simulation.policies import Policy, level_at
-from degbayes.system.effects.correlated import CURVE
 
 _STEPS = 400  # In a typical life.
 
@@ -29,7 +28,7 @@ def trace(case: Case, policy: Policy, lives: float, seed: int) -> Trace:
     draw, life = np.argsort(lengths)[[system.draws // 2]], float(np.median(lengths))
     log = Engine(case, policy, np.array([lives * life]), draw=draw).log(seed, 20_000, life / _STEPS)
     system, time, event = case.take(draw).system, log["time"], log["event"]
-    curves = log[list(NAMES)].astype(CURVE) if system.correlated else None
+    curves = logged_curves(system, log)
     path = np.column_stack([time, system.level(log["wear"], curves)])
     struck = log["age"] >= log["strike"]
     fails = np.diff(1 * ((log["wear"] >= log["own_distance"]) | struck), prepend=0) > 0
@@ -38,6 +37,6 @@ def trace(case: Case, policy: Policy, lives: float, seed: int) -> Trace:
         "inspection": np.column_stack([time, level_at(case.system, log["reading"])])[event == codes.INSPECTED],
         "repair": path[:-1][event[1:] == codes.REPAIRED],
         "replacement": path[:-1][event[1:] == codes.NEW],
-        "failure": (path if system.correlated else np.column_stack([time, failing]))[fails],
+        "failure": (np.column_stack([time, failing]) if curves is None else path)[fails],
     }
     return Trace(path, {name: points for name, points in marks.items() if len(points)})

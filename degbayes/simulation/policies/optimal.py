@@ -12,7 +12,7 @@ from degbayes.simulation.costs import Case
 from degbayes.simulation.policies.base import level_at, wear_at
 from degbayes.simulation.policies.inspection import InspectionPolicy, Schedule, reachable_limit
 from degbayes.simulation.policies.optimal_gaps import best_gaps
-from degbayes.system.pairs import check_result
+from degbayes.system.pairs import allows, check_result
 from degbayes.system.system import System
 
 _EVEN_BANDS, _MOST_BANDS = 12, 80
@@ -97,8 +97,7 @@ class OptimalPolicy(InspectionPolicy):
 
     def caveats(self, system: System) -> list[str]:
         steady = system.process.monotone and system.process.stationary and system.process.diffuse
-        alike = not (system.units_differ or system.onset or system.modes) and system.by_location.draws == 1
-        if steady and alike and system.reads_exactly:
+        if steady and system.by_location.draws == 1 and allows(system, "the proof that a table of gaps is best"):
             return []
         return [
             "The optimal policy is only sure to be the cheapest for known, steady wear that is read exactly. Here "

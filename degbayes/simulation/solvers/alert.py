@@ -16,6 +16,7 @@ from degbayes.simulation import codes, costs
 from degbayes.simulation.costs import Case
 from degbayes.simulation.policies import AlertPolicy, Policy
 from degbayes.simulation.solvers.base import Solver
+from degbayes.system.pairs import allows
 from degbayes.system.system import System
 
 
@@ -96,8 +97,8 @@ class AlertChain(Solver):
             and system.process.monotone
             and system.process.diffuse
             and system.process.stationary
-            and not system.ages_unevenly
-            and not (system.units_differ or system.distances_differ or np.ndim(system.distance) or repair.shift)
+            and allows(system, "the alert solver")
+            and not (np.ndim(system.distance) or repair.shift)
             and not (repair.moves_level and repair.changes_speed)
             and (reset is None or bool(np.all(reset >= 0)))
             and bool(system.wear(policy.limit) > 0.004 * system.distance)

@@ -36,7 +36,7 @@ class InspectionChain(Solver):
         system = case.system
         if not (isinstance(policy, InspectionPolicy) and system.process.has_passage_law) or np.ndim(system.distance):
             return False
-        if system.bands or (system.scale.bends and not system.reads_exactly):
+        if system.bands or system.linearises_gauge:
             return False
         steady = system.process.stationary and system.reads_exactly
         return (

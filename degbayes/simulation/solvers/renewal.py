@@ -66,7 +66,7 @@ def _mean_gaps(system: System) -> tuple[Array, Array, Draws]:
     slow = system.unit_speed.moment(-1) * np.ones(system.draws)
     distances = (system.distance, system.distance - (0.0 if system.reset_wear is None else system.reset_wear))
     first, later = (slow * passage(system.process, distance).curves.moment(1) for distance in distances)
-    first = first + (system.onset.mean if system.onset else 0.0)
+    first = first + system.mean_delay
     mean, variance = system.repair.factor, system.repair.factor_sd**2
     if system.repair.factor_law != "beta":
         return first, later, (1 + variance / mean**2) / mean

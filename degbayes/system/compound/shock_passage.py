@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from degbayes.numerics import draws
 from degbayes.system.compound.shock_gains import MOST_SHOCKS, SAME, Form, Moments, log_poisson
 from degbayes.system.processes import hitting
 from degbayes.system.processes.hitting import TINY
@@ -39,7 +40,7 @@ def passage_logs(law_over: Callable[[Any], tuple[Form, Moments]], distance: Any,
 
 
 def _in_pieces(form: Form, moments: Moments, distance: Any, xp: Any) -> Any:
-    pieces = (slice(at, at + _AT_ONCE) for at in range(0, len(distance), _AT_ONCE))
+    pieces = draws.slices(len(distance), _AT_ONCE)
     return np.hstack([_tails(form, Moments(*(x[at] for x in moments)), distance[at], xp) for at in pieces])
 
 

@@ -136,6 +136,20 @@ class ClockEffect(Effect):
 
     name: ClassVar[str]
 
+    @property
+    @abstractmethod
+    def compiled(self) -> dict[str, Draws]:
+        """Its fields in the records of compiled code."""
+
+    @property
+    def mean_delay(self) -> Draws:
+        """The time that it adds to a mean life."""
+        return 0.0
+
+    def wearing(self, steps: Steps) -> Steps:
+        """With no `before` for the steps in which exact readings show that the clock stood still."""
+        return steps
+
     @abstractmethod
     def worn_by(self, time: Draws, z: Draws) -> Array:
         """A new unit's worn age at that time."""

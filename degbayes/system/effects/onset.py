@@ -1,12 +1,14 @@
 """Wear that begins only after a quiet time."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from scipy.special import log_ndtr, ndtri_exp
 
 from degbayes.checks import POSITIVE, settle
+from degbayes.data.signs.onset import quiet
+from degbayes.data.steps import Steps
 from degbayes.estimate import Array, Draws
 from degbayes.numerics.quadrature import log_moments
 from degbayes.system.effects.base import ClockEffect, parameter
@@ -36,6 +38,18 @@ class Onset(ClockEffect):
 
     def system_arguments(self) -> dict[str, Any]:
         return {"onset": vars(self)}
+
+    @property
+    def compiled(self) -> dict[str, Draws]:
+        centre, sd = self.log_moments()
+        return {"onset_centre": centre, "onset_sd": sd}
+
+    @property
+    def mean_delay(self) -> Draws:
+        return self.mean
+
+    def wearing(self, steps: Steps) -> Steps:
+        return replace(steps, before=np.where(quiet(steps), np.nan, steps.before))
 
     def log_moments(self) -> tuple[Array, Array]:
         """The mean and sd of its logarithm."""

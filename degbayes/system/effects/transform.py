@@ -30,6 +30,13 @@ class Scale:
         """Its fields in the records of compiled code."""
         return vars(self)
 
+    def for_engine(self, origin: Draws) -> dict[str, Draws]:
+        """Its fields in the engine, which counts wear from this signed origin."""
+        return {}
+
+    def covers(self, level: Draws) -> Draws:
+        return True
+
     def forward(self, level: Any, xp: Any = np) -> Any:
         return level
 
@@ -57,6 +64,13 @@ class PowerScale(Scale):
     """The offset, and the reference level plus the offset, both signed."""
 
     bends = True
+
+    def for_engine(self, origin: Draws) -> dict[str, Draws]:
+        height = origin + self.shift
+        return {"power": self.power, "height": height, "stretch": height * self.slope(origin)}
+
+    def covers(self, level: Draws) -> Draws:
+        return (level + self.shift) / self.radius > 0
 
     def _log_ratio(self, level: Any, xp: Any) -> Any:
         return xp.log(xp.maximum((level + self.shift) / self.radius, _TINY))

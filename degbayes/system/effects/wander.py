@@ -39,7 +39,6 @@ class Wander(ClockEffect):
 
     @property
     def compiled(self) -> dict[str, Draws]:
-        """Its fields in the records of compiled code."""
         return {"wander_sd": self.sd, "wander_memory": self.memory}
 
     def quantiles(self, chances: Array) -> Array:
