@@ -43,6 +43,7 @@ from degbayes.model.model import (
     process_of,
     stated,
     tables,
+    tied_values,
     times_failures,
 )
 from degbayes.numerics import draws
@@ -263,8 +264,7 @@ class Fit:
     def _fitted_threshold(self, threshold: Any) -> Any:
         """The one that the parameters are tied to, if there is one, and else the one that is asked for."""
         if self.threshold is None:
-            curves = self.model.correlated
-            return curves.get("threshold") if threshold is None and isinstance(curves, Mapping) else threshold
+            return tied_values(self.model).get("threshold") if threshold is None else threshold
         if threshold not in (None, self.threshold) and not life_law_of(self.model):
             fitted = f'"{self.threshold}"' if isinstance(self.threshold, str) else f"{self.threshold:g}"
             raise DegbayesError(
@@ -303,8 +303,8 @@ class Fit:
         if not self.rivals:
             return basis
         rivals, left_out = [], []
-        for at, (rival, weight) in enumerate(self.rivals):
-            name, group = describe(stated(rival)), f"rival_{at}"
+        for place, (rival, weight) in enumerate(self.rivals, 1):
+            name, group = describe(stated(rival)), group_of(place)
             try:
                 rivals.append((name, weight, system_of(rival, self._values(group, rival), basis, group)))
             except DegbayesError as error:
@@ -320,16 +320,13 @@ class Fit:
     def _without_chosen(self) -> "Fit":
         """Its heaviest rival takes its place."""
         order = sorted(range(len(self.rivals)), key=lambda at: -self.rivals[at][1])
-        names, kept = (
-            ["posterior", *(f"rival_{at}" for at in range(len(order)))],
-            sum(weight for _, weight in self.rivals),
-        )
+        kept = sum(weight for _, weight in self.rivals)
         refusal = f"Under the {describe(stated(self.model))}: {other_threshold()}"
         return replace(
             self,
             model=self.rivals[order[0]][0],
             tree=xr.DataTree.from_dict(
-                {name: self.tree[f"rival_{at}"].dataset for name, at in zip(names, order, strict=False)}
+                {group_of(place): self.tree[group_of(at + 1)].dataset for place, at in enumerate(order)}
             ),
             rivals=tuple((self.rivals[at][0], self.rivals[at][1] / kept) for at in order[1:]),
             warnings=(*self.warnings, left_out_warning(1 - kept, refusal)),
@@ -434,9 +431,8 @@ class Fit:
             terms = observations.counts[:, None] * observations.by_unit(system)
             labels = np.array(self.data.units)[observations.units]
         elif (
-            is_sum(self.model)
+            not system.sequential
             or system.units_differ
-            or system.onset
             or system.modes
             or len(observations.failure_times.mode)
             or filter_for(system, history) is not exact
@@ -467,6 +463,11 @@ class Fit:
             warn(message, stacklevel=2)
 
 
+def group_of(place: int) -> str:
+    """The group of a fit's `tree` that holds the draws of its model or, from place 1 on, of a rival."""
+    return f"rival_{place - 1}" if place else "posterior"
+
+
 def _as_fitted_grades(grades: Grades, threshold: Any, fleet: Readings | None) -> tuple[float, Readings | None]:
     """The threshold as a level, and the fleet with its grades counted as the fit's were."""
     if threshold is not None and grades.place("threshold", threshold) != grades.failed:
@@ -475,10 +476,9 @@ def _as_fitted_grades(grades: Grades, threshold: Any, fleet: Readings | None) ->
 
 
 def _misses_threshold(model: Model, threshold: Any, restated: Mapping[str, float | None]) -> bool:
-    """Whether it is the general path model, and was fitted for another threshold or another sd of it."""
-    own = model.correlated.get("threshold") if isinstance(model.correlated, Mapping) else None
-    own_sd = (model.threshold_sd or 0.0) == restated.get("threshold_sd", model.threshold_sd or 0.0)
-    return bool(model.correlated) and not (own_sd and threshold in (None, own))
+    """Whether its parameters are tied to another threshold, or to another sd of it."""
+    asked = {**restated, "threshold": tied_values(model).get("threshold") if threshold is None else threshold}
+    return any(asked.get(path, value) != value for path, value in tied_values(model).items())
 
 
 def load(file: str | os.PathLike[str]) -> Fit:
