@@ -1,11 +1,11 @@
-"""Records that run to failure."""
+"""How records end: in a failure, or with the unit still running."""
 
 from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from degbayes.data.readings import FAILURE, NO_EVENT, Readings
+from degbayes.data.readings import FAILURE, NO_EVENT, RUNNING, Readings
 from degbayes.data.tables.table import listed
 
 
@@ -20,6 +20,12 @@ def ending_in_failure(data: Readings, running: ArrayLike) -> Readings:
     if len(others := data.line[last & (event != FAILURE)]):
         notes.append(f"Last rows that have another event kept it, and are not failures: {listed(others)}.")
     return replace(data, event=event, ran_to_failure=True, notes=(*data.notes, *notes))
+
+
+def still_running(data: Readings, running: ArrayLike) -> Readings:
+    """A unit's last row that has no reading, and whose line is among the `running`, says that it had lasted so long."""
+    lasted = data.is_last & np.isnan(data.value) & np.isin(data.line, running)
+    return replace(data, event=np.where(lasted, np.int8(RUNNING), data.event)) if lasted.any() else data
 
 
 def shows_threshold(data: Readings) -> bool:

@@ -1,5 +1,6 @@
 import pandas as pd
 import pytest
+from scipy import stats
 
 import degbayes as db
 
@@ -47,3 +48,14 @@ def test_many_unreplaced_failures_get_a_hint_that_takes_them_off_the_work_list()
     assert listed_and_hinted(marked) == (3, True)
     assert listed_and_hinted(marked, ends="failure") == (0, False)
     assert listed_and_hinted(RUNS.assign(event=[""] * 5 + ["failure"])) == (3, False)
+
+
+def test_a_running_unit_with_no_reading_counts_as_it_does_in_a_table_of_failures():
+    lives = pd.DataFrame({"unit": ["D", "E"], "time": [2.2, 2.9], "event": ["failure", "running"]})
+    one, two = db.read(pd.concat([RUNS, lives])), db.read(RUNS, failures=lives)
+    assert one.units == two.units == tuple("ABCDE")
+    model = db.Model("gamma", drift=4, sigma=1, origin=0)
+    assert db.fit(model, one, threshold=12).log_likelihood == db.fit(model, two, threshold=12).log_likelihood
+    without = db.fit(model, pd.concat([RUNS, lives[:1]]), threshold=12).log_likelihood
+    lasted = stats.gamma.logcdf(12, 16 * 2.9, scale=1 / 4)
+    assert db.fit(model, one, threshold=12).log_likelihood - without == pytest.approx(lasted, rel=1e-4)

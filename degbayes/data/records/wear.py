@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from degbayes.data.ends import ending_in_failure
+from degbayes.data.ends import ending_in_failure, still_running
 from degbayes.data.readings import EVENTS, FAILURE, NO_EVENT, RESET, RETIRED, RUNNING, Readings
 from degbayes.data.records import assembly, births, graded
 from degbayes.data.records.clocks import on_unit_clocks
@@ -28,7 +28,7 @@ def from_table(table: Table, roles: Roles, options: Options) -> Readings:
         if (gaps := cells.empty(column)).any() and cells.are_merged(column, gaps):
             table.fill_down(names["unit"], gaps, "unit")
     rows["event"], failed = _events(table, roles)
-    running = rows["event"] == RUNNING  # That tells nothing, unless last rows would otherwise be failures.
+    running = rows["event"] == RUNNING  # It only tells something on a unit's last row.
     rows.loc[running, "event"] = NO_EVENT
     if rows["value"].isna().all():
         raise DegbayesError(f'{table.source}: column "{names["value"]}" is empty. Fill in the readings.')
@@ -38,7 +38,7 @@ def from_table(table: Table, roles: Roles, options: Options) -> Readings:
             f'Name that column as unit. If there is none, write unit = "{names["asset"]}" and remove asset.'
         )
     assets.name_units(table, names, options.two_tables)
-    empty = rows["value"].isna() & (rows["event"] == NO_EVENT) & ~(running & bool(options.ends))
+    empty = rows["value"].isna() & (rows["event"] == NO_EVENT) & ~running
     table.leave_out(empty, "Rows with no value and no event")
     rows = rows[~empty] if empty.any() else rows
     unit, units = assembly.units_of(table, names)
@@ -49,7 +49,7 @@ def from_table(table: Table, roles: Roles, options: Options) -> Readings:
     rows = in_order(rows.assign(time=clock.times["time"]), table, options.repeats)
     data = assembly.assembled(Readings, table, roles, rows, units, clock, options.grades)
     refuse_rows_after_retirement(data)
-    data = ending_in_failure(data, table.lines[running.index[running]]) if options.ends else data
+    data = (ending_in_failure if options.ends else still_running)(data, table.lines[running.index[running]])
     data = _with_causes(data, table, names["mode"], failed) if "mode" in names else data
     if "installed" not in names:
         return data
