@@ -11,11 +11,11 @@ from support import levels, table
 import degbayes as db
 from degbayes.inference import fitting
 from degbayes.inference.diagnostics.known_lives import KnownLives
-from degbayes.inference.diagnostics.whole_lives import GRID, LifeForecasts
+from degbayes.inference.diagnostics.whole_lives import GRID, LifeForecasts, forecast_lives
 from degbayes.inference.preparation import prepare
 from degbayes.inference.selection.leave_one_out import LeaveOneOut
 from degbayes.inference.selection.mildest_stress import densities_at_mildest
-from degbayes.inference.selection.weights import known_lives, stacked
+from degbayes.inference.selection.weights import held_out_evidence, known_lives, stacked
 
 TIMES = np.arange(1.0, 13)
 
@@ -126,3 +126,13 @@ def test_lives_that_stop_short_still_show_that_they_had_not_reached_the_threshol
     assert (lower.level[0], lower.count_ended) == (pytest.approx(12.8), 3)
     assert (further.level[0], further.count, further.count_ended) == (15, 9, 1)
     assert len(known_lives(prepare(db.Model("wiener", origin=0), data, 10.0))) == 1
+
+
+def test_a_model_whose_new_units_fail_far_sooner_than_any_did_gets_no_weight():
+    """Forecasts in mid-life learn each unit's speed, and so hardly mind a spread of speeds that is far too wide."""
+    data = db.read(table(TIMES, levels("gamma", TIMES, np.ones(30))))
+    keys = {"drift": 1, "sigma": 0.3, "origin": 0}
+    models = [LeaveOneOut(prepare(db.Model("wiener", unit_cv=cv, **keys), data, 6.0), 0) for cv in (0.1, 1.5)]
+    lives = known_lives(models[0].posterior)
+    assert forecast_lives(models[1], lives[0]).coverage > 0.7
+    assert held_out_evidence(models, lives, 0, None).chances.any(axis=1).tolist() == [True, False]

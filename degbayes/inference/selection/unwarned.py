@@ -75,7 +75,7 @@ def unwarned(model: Model, members: list[Candidate], data: Readings, seed: int) 
 def _ended_lives(posterior: Posterior, data: Readings) -> KnownLives | None:
     model, likelihood = posterior.model, posterior.likelihood
     untold = likelihood.observations.hidden_failures or has_uncertain_threshold(model)
-    if untold or isinstance(model.origin, str) or REPAIR in data.event:
+    if untold or isinstance(model.origin, str) or REPAIR in data.event or not data.age_known.all():
         return None
     lives = KnownLives.of(data, posterior.threshold, likelihood.steps.direction, model.origin, to_threshold=_LATE_CUTS)
     return replace(lives, at_failures=True)

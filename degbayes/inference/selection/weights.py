@@ -3,12 +3,14 @@
 import logging
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import softmax
 
+from degbayes.data.readings import REPAIR
 from degbayes.data.sensors.fusion import held_out
 from degbayes.data.steps import Steps
 from degbayes.errors import DegbayesError
@@ -19,12 +21,13 @@ from degbayes.inference.posterior import Posterior
 from degbayes.inference.selection.candidates import TIE
 from degbayes.inference.selection.leave_one_out import LeaveOneOut
 from degbayes.inference.selection.mildest_stress import densities_at_mildest
-from degbayes.model.model import has_uncertain_threshold
+from degbayes.model.model import has_uncertain_threshold, stress_columns
+from degbayes.prognosis.sampling.paths import sample_paths
 from degbayes.work import Workers, spread
 
 _MOST_MODELS, LEAST_WEIGHT = 3, 0.1
 FEWEST_LIVES, _FEWEST_READINGS = 3, 6
-_MOST_ENDLESS = 0.005
+_MOST_ENDLESS, _PATHS = 0.005, 400
 _LEAST_CHANCE = 1e-3  # The particles cannot tell smaller ones apart.
 
 log = logging.getLogger(__name__)
@@ -65,13 +68,13 @@ class Evidence(NamedTuple):
 def held_out_evidence(
     models: Sequence[LeaveOneOut], lives: Sequence[KnownLives], seed: int, executor: Workers
 ) -> Evidence:
-    """A model that cannot forecast the lives gives no chance to any, and nor does one under which some never end.
+    """A model that cannot forecast the lives gives no chance to any, and nor does one whose lives are absurd.
 
     The mildest units of an accelerated test count about half as much as all the lives.
     """
     log.info("Forecasting held-out lives")
-    chances, endless = map(np.array, zip(*spread(partial(_tested, lives), models, executor), strict=True))
-    chances *= (~endless | endless.all())[:, None]
+    chances, absurd = map(np.array, zip(*spread(partial(_tested, lives), models, executor), strict=True))
+    chances *= (~absurd | absurd.all())[:, None]
     life = np.concatenate([some.life for some in lives])
     if (densities := densities_at_mildest(models, seed)) is None:
         return Evidence(chances, life)
@@ -81,17 +84,33 @@ def held_out_evidence(
 
 
 def _tested(lives: Sequence[KnownLives], model: LeaveOneOut) -> tuple[Array, bool]:
-    """Its chances, and whether it lets units last fifty times as long as the longest lives did.
+    """Its chances, and whether it lets units last fifty times as long as the longest lives did, or fail far too soon.
 
-    The score hardly sees that tail, but it can swamp the mean life of a cycle, and takes minutes to simulate.
+    The score hardly sees those tails, but they can swamp the cost of a cycle, and take minutes to simulate.
     """
     try:
         forecasts = [forecast_lives(model, some) for some in lives]
+        hasty = _chance_of_none_sooner(model, lives[0]) < _LEAST_CHANCE
     except DegbayesError:
         return np.zeros(sum(map(len, lives))), True
     ended, truth = lives[0].ended, lives[0].truth
     endless = np.mean(1 - forecasts[0].cdf[ended & (truth >= truth[ended].max() / 2), -1]) > _MOST_ENDLESS
-    return np.concatenate([forecast.chance_of_truth for forecast in forecasts]) + _LEAST_CHANCE, bool(endless)
+    return np.concatenate([forecast.chance_of_truth for forecast in forecasts]) + _LEAST_CHANCE, bool(endless or hasty)
+
+
+def _chance_of_none_sooner(model: LeaveOneOut, lives: KnownLives) -> float:
+    """That new units would all outlast the shortest life, as these did. Forecasts in mid-life take that for granted."""
+    posterior, data = model.posterior, lives.data
+    alike = not (stress_columns(posterior.model) or isinstance(posterior.model.origin, str) or np.ptp(lives.level))
+    if not alike or lives.at_failures or REPAIR in data.event or not data.age_known[lives.row].all():
+        return 1.0
+    lasted = data.age[lives.row] + lives.truth
+    shortest, level = lasted[lives.ended].min(), float(lives.level[0])
+    system = posterior.likelihood.system_at(posterior.space.values(model.points(-1, _PATHS)))
+    threshold = float(np.mean(system.correlated.threshold)) if system.correlated else level
+    paths = sample_paths(replace(system, threshold=threshold), np.linspace(0, shortest, 21)[1:], _PATHS, seed=0)
+    outlast = np.mean((system.direction * (paths - level) < 0).all(axis=1))
+    return float(outlast ** len(np.unique(lives.life[lasted >= shortest])))
 
 
 def stacked(chances: Array, life: Array, seed: int) -> Array:
