@@ -279,6 +279,7 @@ def _mixture(first: Posterior, comparison: Comparison, method: str, draws: int, 
         fitted,
         tree=fitted.tree.assign(groups),
         rivals=tuple(zip((fit.model for fit in rivals), comparison.rivals.values(), strict=True)),
+        threshold=next((fit.threshold for fit in (fitted, *rivals) if fit.threshold is not None), None),
         trusted=fitted.trusted and not doubts,
         warnings=(*fitted.warnings, *doubts),
     )

@@ -8,7 +8,7 @@ import numpy as np
 from degbayes.checks import REAL, switch
 from degbayes.data.limits import Limit, OwnLimits, thresholds_of
 from degbayes.data.readings import Failures, Readings
-from degbayes.data.signs.anomalies import refuse_resets
+from degbayes.data.signs.anomalies import refuse_resets, without_errors
 from degbayes.data.signs.onset import resting_level
 from degbayes.data.signs.origin import find_direction, find_origin, find_spread
 from degbayes.data.spacing import DENSE, readings_a_life
@@ -61,7 +61,9 @@ def prepare(
     model, threshold = _with_threshold(model, data, threshold)
     model = with_path_settled(model, data, threshold, is_new=falling is None)
     as_read, data = data, prepared_readings(model, data)
-    refuse_resets(data, None if isinstance(threshold, str) or isinstance(model.origin, str) else threshold)
+    if falling is None:
+        level = None if isinstance(threshold, str) or isinstance(model.origin, str) else threshold
+        refuse_resets(without_errors(as_read) if model.outliers else as_read, level)
     dense = prepared_readings(replace(model, spacing=None), as_read) if model.spacing else data
     model, notes = _with_origin(model, dense, is_new=falling is None)
     warnings: tuple[str, ...] = ()

@@ -295,6 +295,7 @@ class Fit:
             origin_guessed(self.model),
             known,
             labels=self.data.labels,
+            automatic=bool(self.comparison),
             fusion=self.fusion,
         )
 

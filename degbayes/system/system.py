@@ -61,6 +61,8 @@ class Basis:
     labels: Labels = field(default_factory=Labels)
     model: str = "chosen model"
     """The name of this one."""
+    automatic: bool = False
+    """Whether `auto` chose it, so that the user never said that wear cannot recover."""
     fusion: Fusion | None = field(default=None, metadata=draws.SHARED)
     """Set if levels are a health index, which new readings must then be put on."""
     surveyed: bool = False

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from support import table
+from support import levels, table
 
 import degbayes as db
 from degbayes.data.spacing import thinned, usual_spacing
@@ -119,3 +119,11 @@ def test_a_gauge_that_stops_at_zero_is_not_taken_for_a_perfect_one():
     )
     fit = db.fit(model, table(TIMES, values), draws=400)
     assert fit.parameters["measurement_sd"].low > 0.02
+
+
+def test_a_replacement_that_nobody_recorded_is_refused_though_its_reading_is_thinned_away():
+    times = np.arange(1.0, 200)
+    values = levels("gamma", times, np.ones(4), drift=0.05, sigma=0.02)
+    values[0, 122:] -= values[0, 121]
+    with pytest.raises(db.DegbayesError, match=r"goes back to 0\.\d+, as if it had been replaced"):
+        db.fit(db.Model(), table(times, values), threshold=12)

@@ -78,9 +78,16 @@ def test_the_weight_by_age_follows_the_share_of_abrupt_lives():
     assert by_age(db.fit(db.Model(), fleet(0, 24)[0], threshold=1, seed=1)) == 0
     fit = db.fit(db.Model(), fleet(10, 14)[0], threshold=1, draws=1000, seed=1)
     assert by_age(fit) == pytest.approx(10 / 24, abs=0.2)
+    assert fit.threshold == 1
+    assert db.check(fit).lives.coverage > 0.75
     shares = {name: mode.share.mean for name, mode in db.life(fit.system()).modes.items()}
     assert sum(shares.values()) == pytest.approx(1)
     assert 0 < shares["sudden"] <= by_age(fit) + 0.01
     run = db.evaluate(fit.system(), db.FailurePolicy(), COSTS)
     assert {*run.failure_rates} == {"wear", "sudden"}
     assert 1000 * sum(run.failure_rates.values()) == pytest.approx(run.cost_rate.mean, rel=0.05)
+
+
+def test_the_jumps_with_which_lives_end_are_not_called_typos():
+    assert not db.read(fleet(24)[0]).warnings
+    assert any("typo" in warning for warning in db.read(fleet(24)[0].query("unit == 'u0' or value < 1")).warnings)

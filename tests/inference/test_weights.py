@@ -136,3 +136,21 @@ def test_a_model_whose_new_units_fail_far_sooner_than_any_did_gets_no_weight():
     lives = known_lives(models[0].posterior)
     assert forecast_lives(models[1], lives[0]).coverage > 0.7
     assert held_out_evidence(models, lives, 0, None).chances.any(axis=1).tolist() == [True, False]
+
+
+def test_a_model_that_auto_chose_takes_a_later_reading_that_falls():
+    data = table(TIMES, levels("gamma", TIMES, np.linspace(0.6, 1.5, 12), sigma=0.9))
+    fit, stated = (db.fit(model, data, threshold=20, seed=1) for model in (db.Model(), db.Model("gamma", unit_cv=True)))
+    assert (fit.model.process, fit.model.measurement_sd) == ("gamma", False)
+    smooth, falling = (table([4, 8, 12], np.array([[5, middle, 11.0]])) for middle in (8, 11.1))
+    lives = [db.decide(fit.system(), now, db.FailurePolicy()).remaining_life_median[0] for now in (smooth, falling)]
+    assert 0.6 * lives[0] < lives[1] < lives[0]  # The same gain with more scatter suggests a faster unit.
+    with pytest.raises(db.DegbayesError, match="only rises"):
+        db.decide(stated.system(), falling, db.FailurePolicy())
+
+
+def test_no_rule_of_visits_is_searched_for_lives_that_differ_a_millionfold():
+    system = db.System(db.Gamma(0.05, 0.1, trend="power", exponent=0.2, reference_time=500), 50, unit_cv=1.0)
+    best = db.optimize(system, None, db.Costs(inspection=2, preventive=100, corrective=1000))
+    assert not any(other.policy.inspects for other in (best, *best.alternatives))
+    assert any("no one rule of visits suits both" in warning for warning in best.warnings)

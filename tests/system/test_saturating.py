@@ -37,4 +37,4 @@ def test_inspections_are_not_searched_where_units_may_last_for_ever():
     system = db.System(db.Gamma(1, 1, **TREND), 18)
     best = db.optimize(system, None, db.Costs(inspection=0.05, preventive=1, corrective=8))
     assert (best.policy.kind, best.cost_rate.mean) == ("failure", pytest.approx(0, abs=1e-9))
-    assert any("periodic policy was left out" in warning for warning in best.warnings)
+    assert any("periodic" in warning and "never fail" in warning for warning in best.warnings)

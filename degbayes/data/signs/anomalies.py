@@ -63,6 +63,9 @@ def find(data: Readings, lenient: bool) -> tuple[list[str], list[int]]:
     low, high = np.quantile(value[_sample(len(row))], [0.1, 0.9])
     alone = np.isnan(change) != np.isnan(after)
     spike |= alone & (np.fmax(abs(change), abs(after)) > 20 * sd) & (abs(value - (low + high) / 2) > 6 * (high - low))
+    for way in (-1, 1):  # Lives that end with a jump far more often than other readings spike have failed suddenly.
+        ends = spike & np.isnan(after) & (way * change > 0)
+        spike &= ~(ends & (ends.sum() >= max(3, spike.sum() / 2)))
     drop, resets = np.where(spike | np.roll(spike, 1), np.nan, -direction * change), list[int]()
     if (drop > 4 * sd).any():
         level = direction * np.where(spike, np.nan, value)
@@ -118,11 +121,16 @@ def _lasts(before: Array, after: Array, new: float, sd: float, usual: float) -> 
 
 
 def refuse_resets(data: Readings, threshold: float | None = None) -> None:
-    """A drop that leaves a unit past the `threshold`, or that takes it nearer, was no replacement."""
+    """A drop that leaves a unit past the `threshold`, or that takes it nearer, was no replacement.
+
+    Where it leaves the unit is judged by the next few readings, since a noisy signal may only dip.
+    """
     rows = np.array(data.unexplained, dtype=int)
     if rows.size and threshold is not None:
         read = np.flatnonzero(np.isfinite(data.value))
-        before, after = data.value[read[np.searchsorted(read, rows) - 1]], data.value[rows]
+        at = np.searchsorted(read, rows)
+        beside = (own[data.life[own] == data.life[own[0]]] for own in (read[k : k + _BESIDE] for k in at))
+        before, after = data.value[read[at - 1]], np.array([np.median(data.value[own]) for own in beside])
         rows = rows[(threshold - after) * (before - after) > 0]
     if rows.size:
         likelier = "".join(f"{warning} " for warning in like_grades(data))

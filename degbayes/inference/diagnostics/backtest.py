@@ -225,6 +225,7 @@ def _whole_lives(
     """Of the weighted set of models. With nothing held out, the lives are new, and the leading model is tested."""
     if held_out is None:
         system = fitted_system(fit, whole, _DRAWS)
+        system = replace(system, basis=replace(system.basis, automatic=bool(fit.comparison)))
         return life_check(forecast_with(lambda _: system, fit.model, lives), tuned=False)
     rivals = [(posterior_of(fit, at), weight) for at, (_, weight) in enumerate(fit.rivals, 1) if weight]
     models = [held_out, *(LeaveOneOut(some_units(rival, most_readings), seed) for rival, _ in rivals)]

@@ -55,6 +55,10 @@ class Form(NamedTuple):
         return self.law[:1] if self.process in LIFE_LAWS else self[:4]
 
     @property
+    def is_straight(self) -> bool:
+        return self.trend == "linear" and not (self.transform or self.onset)
+
+    @property
     def noise(self) -> dict[str, Any]:
         return {"law": self.law, "unit": self.unit, "gauge": self.gauge}
 

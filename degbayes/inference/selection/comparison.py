@@ -33,7 +33,7 @@ _OF_READINGS = 0.2
 """Their share of the weight, where the lives end short of the threshold. Only the readings then see higher levels."""
 _MOST_UNTHINNED = 10_000  # Readings. The general path model, which is quick, takes any number.
 _PLAIN: dict[str, Callable[[Form], bool]] = {
-    "steady wear": lambda form: form.trend == "linear" and not (form.transform or form.onset),
+    "steady wear": lambda form: form.is_straight and not form.wander,
     "units that are all alike": lambda form: not form.unit,
     "a speed that does not wander": lambda form: not form.wander,
     "an exact gauge": lambda form: not form.gauge,
@@ -75,7 +75,7 @@ class Comparison:
         self._unranked = list[Candidate]()
         lives = known_lives(members[0].prepared)
         self._lives = lives[0] if lives else None
-        steady = all(_PLAIN["steady wear"](member.form) for member in members)
+        steady = all(member.form.is_straight for member in members)
         if not members[0].prepared.model.modes and has_enough_lives(model, self._lives, steady):
             path = general_path(replace(model, spacing=False) if self._unthinned else model, *self._asked, seed)
             (self._all if path.reason else self._unranked).append(path)
@@ -183,7 +183,9 @@ class Comparison:
             evidence = f"{lives.count} held-out lives" if lives else held_out
             return f"has the most weight, {self.weights[chosen]:.0%}, as judged on {evidence}"
         how = f"predicts {held_out}" if chosen.scored.counts.sum() > 1 else f"explains the one {self._block}'s readings"
-        why = "best" if chosen is self.ranked[0] else "about as well as the best, and is the simplest that does"
+        why = (
+            "best of those" if chosen is self.ranked[0] else "about as well as the best, and is the simplest that does"
+        )
         return f"{how} {why}"
 
     @property
@@ -234,6 +236,7 @@ def _form(candidate: Candidate) -> dict[str, Any]:
         **shape,
         "wander": bool(candidate.keys.get("wander")),
         "correlated": bool(candidate.keys.get("correlated")),
+        "by_age": any("jumps_to" in table for table in (candidate.keys.get("modes") or {}).values()),
     }
 
 
@@ -261,8 +264,8 @@ def compare(
     -------
     DataFrame
         One row a model, the best first. ``elpd`` sums each unit's or group's log density given the others. Models that
-        cannot be ranked come last, with their ``reason``. The general path model has a ``weight`` but no ``elpd``.
-        ``attrs`` holds the ``verdict`` in words, and ``warnings``.
+        cannot be ranked come last, with their ``reason``. The general path model and the one ``by_age`` have a
+        ``weight`` but no ``elpd``. ``attrs`` holds the ``verdict`` in words, and ``warnings``.
 
     Examples
     --------

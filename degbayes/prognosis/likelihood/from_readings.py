@@ -80,7 +80,7 @@ def _run(system: System, lives: History, draw: Array, chances: Chances, speed: D
     fineness *= 1.5 if system.resolution else 1
     run = run_filter(system, lives, draw, speed=speed, chances=chances[:4], fineness=fineness)
     lost = ~np.isfinite(run.log_likelihood)
-    if system.reads_exactly:  # What no draw can give is refused.
+    if system.reads_exactly and not system.basis.automatic:  # What no draw of a stated model can give is refused.
         lost &= ~lost.all(axis=1, keepdims=True)
     if lost.any():  # Normal gains stand in under those draws, since they can give any reading.
         normal = run_filter(system, lives, draw, kalman, speed=speed, chances=chances[:4])

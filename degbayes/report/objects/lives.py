@@ -51,7 +51,8 @@ def _modes_summary(modes: Mapping[str, ModeShare], repaired: bool) -> str:
     if repaired:
         return f"A new machine's first failure is by: {by_share(shares)}. As it ages, modes that wear out take more."
     preventable = sum(mode.share.mean * mode.preventable for mode in modes.values())
-    text = f"Left alone, units fail by: {by_share(shares)}. No rule prevents more than about {preventable:.0%} of that."
+    text = f"Left alone, units fail by: {by_share(shares)}."
+    text += f" No rule prevents more than about {preventable:.0%} of the failures." * (preventable < 0.99)
     if stubborn := [name for name, mode in modes.items() if mode.preventable < _HARDLY]:
         unseen = ", and no inspection foresees them" * (OF_WEAR in modes and modes[OF_WEAR].preventable == 1)
         text += f" Replacing early does little against {' or '.join(stubborn)} failures{unseen}."

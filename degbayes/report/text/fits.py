@@ -123,6 +123,7 @@ def comparison(result: Object) -> Lines:
     def form(row: Object) -> tuple[str, ...]:
         process = row["process"] + (", diffusion trend" if row["diffusion"] == "trend" else "")
         shape = [row["trend"], *(key for key in ("transform", "onset", "wander", "correlated") if row.get(key))]
+        shape = ["by age alone"] if row.get("by_age") else shape
         shape += ["accelerates time"] * (row.get("accelerates") == "time")
         return process, ", ".join(shape), *("yes" if row[key] else "no" for key in ("unit_effect", "measurement_error"))
 
@@ -130,7 +131,10 @@ def comparison(result: Object) -> Lines:
     rows = [
         (
             *form(r),
-            *(f"{r[key]:.1f}" * (not r.get("correlated")) for key in ("elpd", "behind", "behind_se")),
+            *(
+                f"{r[key]:.1f}" * (not (r.get("correlated") or r.get("by_age")))
+                for key in ("elpd", "behind", "behind_se")
+            ),
             f"{r['weight']:.0%}",
             "chosen" * r["chosen"],
         )

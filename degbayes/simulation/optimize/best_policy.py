@@ -8,10 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from degbayes import checks
+from degbayes.display import figure
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Estimate
 from degbayes.prognosis.lifetime.new_unit import life
 from degbayes.simulation.costs import Case, Costs, Durations
+from degbayes.simulation.engine.life_loop import MOST_EVENTS
 from degbayes.simulation.engine.monte_carlo import Effort, EndlessCycleError
 from degbayes.simulation.evaluate import (
     check_current,
@@ -203,12 +205,9 @@ def _kinds(case: Case, policy: Policy | None, objective: Objective) -> tuple[lis
     if not kinds:
         raise refusals[min(1, len(refusals) - 1)]
     unbounded = objective.goal == "cost" and objective.min_availability is None
-    if policy is None and unbounded and not case.system.hidden_failures and _some_last_for_ever(case):
-        skipped += [
-            f"The {kind.kind} policy was left out, since it would go on visiting the units that never fail."
-            for kind in kinds
-            if not kind.only_replaces
-        ]
+    if policy is None and unbounded and not case.system.hidden_failures and (reason := _why_visits_never_end(case)):
+        visiting = [kind.kind for kind in kinds if not kind.only_replaces]
+        skipped += [f"The policies that inspect ({', '.join(visiting)}) were left out, since {reason}"] * bool(visiting)
         kinds = [kind for kind in kinds if kind.only_replaces]
     searches = any(kind.free and not kind.monitors for kind in kinds)
     if searches and unbounded and case.system.hidden_failures and case.costs.downtime is None:
@@ -219,10 +218,18 @@ def _kinds(case: Case, policy: Policy | None, objective: Objective) -> tuple[lis
     return kinds, skipped
 
 
-def _some_last_for_ever(case: Case) -> bool:
-    """Whether, under every model, the wear of at least one unit in a hundred levels off short of the threshold."""
+def _why_visits_never_end(case: Case) -> str:
+    """To one unit in a hundred: under every model its wear levels off, or its life is vastly longer than others'."""
     systems = (member.system for member in case.mixture.members)
-    return all(np.isfinite(model.settling_time).all() and np.isinf(life(model).quantile(0.99)) for model in systems)
+    if all(np.isfinite(model.settling_time).all() and np.isinf(life(model).quantile(0.99)) for model in systems):
+        return "they would go on visiting the units that never fail."
+    short, long = life(case.system).quantile([0.1, 0.99])
+    if np.isfinite(long) and long > MOST_EVENTS * short:
+        return (
+            f"new units' lives range from under {figure(short)} to over {figure(long)}, and no one rule of visits "
+            "suits both. State what sets the units apart, as a stress or a group."
+        )
+    return ""
 
 
 def _best_of(case: Case, objective: Objective, effort: Effort, policy: Policy) -> Candidate | DegbayesError:
