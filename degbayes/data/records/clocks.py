@@ -54,14 +54,19 @@ def refuse_changes(
         raise table.fault(differs, names[role], f'but row {table.lines[first]} gives "{shown}" for {who}. {remedy}')
 
 
+def _in_calendar_years(table: Table, names: dict[str, str], times: pd.DataFrame) -> bool:
+    header = "year" if names["time"] == "time" and table.aside else names["time"]  # As along the top of a survey.
+    if not (times["time"].min() > 0 and calendars.are_years(header, times["time"])):
+        return False
+    return bool("value" in names or ("installed" in times and calendars.are_years("year", times["installed"])))
+
+
 def on_unit_clocks(
     table: Table, names: dict[str, str], times: pd.DataFrame, unit: pd.Series, starts_new: bool
 ) -> Clocks:
     time, dated, of_wear = times["time"], times["time"].dtype.kind == "M", "value" in names
     table.refuse(time.isna(), names["time"], "but every row needs its time. Fill it in.")
-    header = "year" if names["time"] == "time" and table.aside else names["time"]  # As along the top of a survey.
-    calendar = not dated and time.min() > 0 and calendars.are_years(header, time)
-    calendar = calendar and (of_wear or ("installed" in times and calendars.are_years("year", times["installed"])))
+    calendar = not dated and _in_calendar_years(table, names, times)
     if not (dated or calendar or "installed" in times or starts_new) and time.min() >= 0:
         return Clocks(times, np.zeros(unit.max() + 1))
     first = time.groupby(unit).min()
@@ -76,7 +81,7 @@ def on_unit_clocks(
         born = (start if are_ages or starts_new else installed).to_numpy(dtype=float)
         note = "Times are calendar years, so a unit's age is unknown where no column says when it was new."
         table.notes += [note] * bool(calendar and np.isnan(born).any())
-        return Clocks(times, born, in_calendar_years=bool(calendar))
+        return Clocks(times, born, in_calendar_years=calendar)
     table.notes.append("Times are days since each unit was installed or, where that is not given, since its first row.")
     days = times.apply(lambda dates: (dates - start.to_numpy()[unit]) / _DAY)
     if "entry" in days:  # A unit that was installed after the records began was seen from new.
