@@ -300,6 +300,11 @@ class System:
         """The level past which each mode that shows in the readings makes them jump."""
         return self.modes.jumps_to if self.modes else {}
 
+    def has_jumped(self, readings: Array) -> Array:
+        """Whether each shows that its unit has failed by such a mode."""
+        nearest = min((self.direction * level for level in self.jumps_to.values()), default=np.inf)
+        return self.direction * readings >= nearest
+
     @property
     def unforeseen(self) -> LifeLaw | None:
         """The law of the failures that no reading foretells."""

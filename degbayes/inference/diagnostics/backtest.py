@@ -39,7 +39,6 @@ from degbayes.system.system import System
 
 _MOST_READINGS = 5000
 _DRAWS = 40
-
 _LIVES_A_READING = 0.04  # The lives that are tested grow with the readings that may be, from 40 to 200.
 
 log = logging.getLogger(__name__)

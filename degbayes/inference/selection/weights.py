@@ -27,7 +27,8 @@ from degbayes.work import Workers, spread
 
 _MOST_MODELS, LEAST_WEIGHT = 3, 0.1
 FEWEST_LIVES, _FEWEST_READINGS = 3, 6
-_MOST_ENDLESS, _PATHS = 0.005, 400
+_MOST_ENDLESS = 0.005
+_PATHS = 400
 _LEAST_CHANCE = 1e-3  # The particles cannot tell smaller ones apart.
 
 log = logging.getLogger(__name__)

@@ -133,8 +133,7 @@ def given_working(
     reach = np.maximum.reduceat(lives.steps.level, lives.edges[:-1]) + 7 * np.max(system.measurement_sd)
     near = (reach + system.resolution > barrier) & (lives.steps.repairs[lives.edges[1:] - 1] == 0)
     near &= found.level.min(axis=1) < barrier + np.ptp(found.level, axis=1)  # The others are far past it.
-    for level in system.jumps_to.values():  # These have failed, wherever their wear is.
-        near &= lives.steps.level[lives.edges[1:] - 1] < system.direction * level
+    near &= ~system.has_jumped(system.direction * lives.steps.level[lives.edges[1:] - 1])
     on_a_grid = system.process.diffuse and not (system.reads_exactly or system.scale.bends or system.ages_unevenly)
     if system.bands or not (on_a_grid and near.any()):
         return working, works

@@ -178,8 +178,7 @@ def _states(system: System, effort: _Effort, data: Readings) -> Iterator[UnitSta
 def _described(system: System, data: Readings, rows: Array, now: Conditioned) -> Iterator[UnitState]:
     weight = now.particles.weight / now.particles.weight.sum(axis=1, keepdims=True)
     failed = ((weight * now.works).sum(axis=1) < 0.5) | (data.event[rows] == FAILURE)
-    for level in system.jumps_to.values():
-        failed |= system.direction * (now.reading - level) >= 0
+    failed |= system.has_jumped(now.reading)
     levels = (weight * now.level).sum(axis=1).clip(now.level.min(axis=1), now.level.max(axis=1))
     bands = np.quantile(now.level, [0.05, 0.95], axis=1, weights=weight, method="inverted_cdf").T.tolist()
     ages = np.where(data.event[rows] == REPLACE, 0.0, np.where(data.age_known[rows], data.age[rows], np.nan))
