@@ -147,14 +147,10 @@ def p_value(found: np.ndarray) -> float:
 
 def broken_ranks(repeats: int) -> np.ndarray:
     """The likelihood with a unit effect, with every unit counted three times."""
-    from degbayes.inference.backends import marginal_op
     from degbayes.prognosis.likelihood.observations import Observations
 
-    def tripled(owner: Any, name: str) -> Any:
-        right = getattr(owner, name)
-        return patch.object(owner, name, lambda *arguments, **keywords: 3 * right(*arguments, **keywords))
-
-    with tripled(Observations, "by_unit"), tripled(marginal_op, "log_likelihood"):  # In NumPy, and for NUTS.
+    right = Observations.by_unit
+    with patch.object(Observations, "by_unit", lambda *arguments, **keywords: 3 * right(*arguments, **keywords)):
         return ranks(EXACT["wiener, unit effect"], repeats)
 
 

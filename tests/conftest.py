@@ -3,7 +3,6 @@
 import gc
 import os
 
-import pytest
 from hypothesis import HealthCheck, settings
 
 os.environ["MPLBACKEND"] = "agg"
@@ -18,10 +17,3 @@ settings.load_profile("quick")
 
 def pytest_collection_finish():
     gc.freeze()
-
-
-@pytest.fixture(autouse=True)
-def without_compiling_for_nuts(request, monkeypatch):
-    """NUTS compiles for seconds for each form of model. Tests that are not about it get importance sampling."""
-    if not request.node.get_closest_marker("nuts"):
-        monkeypatch.setattr("degbayes.inference.backends.registry.CHEAP", -1)

@@ -120,7 +120,6 @@ def test_each_commands_help_has_an_example_that_runs(command, folder):
     succeeds(re.search(f"Example: degbayes ({command} .*)", shown)[1])
 
 
-@pytest.mark.nuts
 def test_the_readmes_sample_is_what_its_command_prints(folder):
     """To refresh the sample, run: python docs/refresh.py sample"""
     readme = (ROOT / "README.md").read_text()

@@ -174,9 +174,9 @@ def fit(
         With ``process="auto"``, the model is first picked as `compare` would.
     data : Readings, DataFrame or path
     method : {"auto", "nuts", "mle"}
-        ``"auto"`` samples the posterior of `build`'s model in the quickest way that suits it: by NUTS wherever the
-        marginal likelihood is cheap, and else by Pareto-smoothed importance sampling. ``"nuts"`` always runs NUTS on a
-        PyMC graph. ``"mle"`` finds the maximum likelihood, and ignores the priors.
+        ``"auto"`` samples the posterior of `build`'s model in the quickest way that suits it: usually by
+        Pareto-smoothed importance sampling. ``"nuts"`` always runs NUTS on a PyMC graph, which can be far slower.
+        ``"mle"`` finds the maximum likelihood, and ignores the priors.
     threshold : float or str, optional
         The level at which a unit fails, or the column that holds each unit's. It tells which way wear runs; without it,
         that is the way the readings move. Failure times alone need none. If it is absent or a prior, it is learnt from
@@ -221,11 +221,10 @@ def refitted(fitted: Fit, units: Array, seed: int, quickly: bool = False) -> Fit
     for at in range(1 + len(fitted.rivals)):
         some = posterior_of(fitted, at).of_rows(units[fitted.data.unit])
         check_enough(some.likelihood)
-        # Its draws only tune a rule, so they need not pass the checks that would call in a slower sampler.
-        method = "importance" if backends_for(some.likelihood, "importance") else "auto"
-        if quickly and method == "auto" and (some.space.size or graph_only(some.model)):
+        is_slow = backends_for(some.likelihood, "auto")[0].method != "importance"
+        if quickly and is_slow and (some.space.size or graph_only(some.model)):
             raise DegbayesError("Fitting this model again would be slow.")
-        drawn = _drawn(some, method, _REFITTED_DRAWS, seed)
+        drawn = _drawn(some, "auto", _REFITTED_DRAWS, seed, most_tries=1)  # Its draws only tune a rule.
         groups[group_of(at)] = drawn.tree["posterior"].dataset
     return replace(fitted, tree=xr.DataTree.from_dict(groups))
 
@@ -261,15 +260,12 @@ def _finished(fitted: Fit, posterior: Posterior, threshold: Any) -> Fit:
 
 
 def _mixture(first: Posterior, comparison: Comparison, method: str, draws: int, seed: int) -> tuple[Fit, Posterior]:
-    """With the posterior of its heaviest model. One that fails the sampler's checks gives its weight to the others.
-
-    For a rival, importance sampling is tried first, since it compiles no graph.
-    """
+    """With the posterior of its heaviest model. One that fails the sampler's checks gives its weight to the others."""
     drawn: dict[Candidate, tuple[Fit, Posterior]] = {}
     while waiting := [member for member in (comparison.chosen, *comparison.rivals) if member not in drawn]:
         posterior = comparison.posterior_of(waiting[0], first.data_as_read) if drawn else first
-        how = (method, "") if waiting[0] is comparison.chosen else ("auto", "importance")
-        drawn[waiting[0]] = (fitted := _drawn(posterior, how[0], draws, seed, first=how[1])), posterior
+        fitted = _drawn(posterior, method if waiting[0] is comparison.chosen else "auto", draws, seed)
+        drawn[waiting[0]] = fitted, posterior
         if not fitted.trusted and draws >= CHAINS * LEAST_ESS:
             comparison.drop(waiting[0])
     (fitted, posterior), rivals = drawn[comparison.chosen], [drawn[member][0] for member in comparison.rivals]
@@ -295,9 +291,9 @@ def _with_verdict(fitted: Fit, comparison: Comparison) -> Fit:
     )
 
 
-def _drawn(posterior: Posterior, method: str, draws: int, seed: int, first: str = "") -> Fit:
+def _drawn(posterior: Posterior, method: str, draws: int, seed: int, most_tries: int | None = None) -> Fit:
     if posterior.space.size or graph_only(posterior.model) or posterior.model.groups:
-        return _sampled(posterior, method, draws, seed, first)
+        return _sampled(posterior, method, draws, seed, most_tries)
     return _evaluated(posterior, draws, seed)
 
 
@@ -348,11 +344,10 @@ def _maximised(posterior: Posterior, seed: int) -> Fit:
     )
 
 
-def _sampled(posterior: Posterior, method: str, draws: int, seed: int, first: str = "") -> Fit:
-    """An accelerator that fails its checks hands over to the next. The full graph runs only where none applies."""
-    *accelerators, definition = backends_for(posterior.likelihood, method)
+def _sampled(posterior: Posterior, method: str, draws: int, seed: int, most_tries: int | None = None) -> Fit:
+    """A back end that fails its checks hands over to the next."""
     attempts, notes = [], []
-    for backend in sorted(accelerators, key=lambda backend: backend.method != first) or [definition]:
+    for backend in backends_for(posterior.likelihood, method)[:most_tries]:
         attempts.append((backend, sample := backend.sample(posterior, -(-draws // CHAINS), seed)))
         if not (faults := complaints(sample.diagnostics)) or draws < LEAST_ESS:
             break

@@ -16,14 +16,13 @@ from degbayes.numerics import draws
 from degbayes.prognosis.filters import layout
 from degbayes.prognosis.filters.driver import filter_for
 from degbayes.prognosis.filters.lattice import lattice
-from degbayes.prognosis.likelihood.failure_times import causes, earliest_ends
 from degbayes.prognosis.likelihood.groups import by_group
 from degbayes.prognosis.likelihood.history import AGE, REPAIRS, STRESSES, WAIT, distinct_rows
 from degbayes.prognosis.likelihood.observations import Observations
 from degbayes.system.effects.transform import Scale
 from degbayes.system.pairs import allows
 from degbayes.system.prior import Prior
-from degbayes.system.processes import Process, hitting
+from degbayes.system.processes import Process
 from degbayes.system.system import System
 
 type Values = Mapping[str, Any]
@@ -127,26 +126,6 @@ class Likelihood:
         readings, counted = self.observations.readings, self.steps.counted
         distinct, group = distinct_rows(readings.drivers[counted])
         return distinct.T, self.template.process.sums(self.steps.gain[counted], group)
-
-    @cached_property
-    def distinct_failure_times(self) -> tuple[Array, Array]:
-        """A column for each distinct term, and how often each counts. Survival to a late entry counts negatively.
-
-        The rows are the distance, the threshold, whether it starts from a reset, its kind, when its failure came at
-        the earliest, its cause, and then `History.drivers`.
-        """
-        observations, tables, weights = self.observations, [], []
-        late = observations.unwatched
-        for sign, part, kind in (
-            (1, observations.failure_times, observations.kinds),
-            (-1, late, np.full(len(late.mode), hitting.SHORT)),
-        ):
-            steps, ends = part.steps, (kind, earliest_ends(part, kind), causes(self.template, part, kind))
-            columns = (steps.gain, steps.level, part.mode == layout.FROM_RESET, *ends, part.drivers)
-            tables.append(np.column_stack(columns))
-            weights.append(sign * self.data.count[steps.row])
-        distinct, group = distinct_rows(np.vstack(tables))
-        return distinct.T, np.bincount(group, np.concatenate(weights))
 
     def on_trend(self, trend: str) -> "Likelihood":
         model = replace(self.model, trend=trend)

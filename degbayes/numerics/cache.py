@@ -33,7 +33,6 @@ SHARED = (
     "prognosis/filters/moments.py",
     "prognosis/filters/rows.py",
     "prognosis/filters/integrator.py",
-    "prognosis/filters/adjoints.py",
     "simulation/codes.py",
 )
 """The files whose functions and constants compiled code in other files may use. Their contents name the folder."""

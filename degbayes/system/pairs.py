@@ -47,7 +47,7 @@ WITH_A_RESULT = {
 """The remedy, and then the features."""
 WITH_A_SHORTCUT = {
     "sufficient statistics": (_UNIT_SPEEDS, _GAUGE, "groups", "transform", _UNEVEN),
-    "the likelihood's gradient": (_SUM, CURVES, "groups", "transform", _UNEVEN, _OWN_TIME),
+    "a quick likelihood": (_SUM, CURVES, "groups", "transform", _UNEVEN, _OWN_TIME),
     "the Kalman filter in the graph": ("transform", "onset"),
     "a mixture of errors in the graph": (_SUM, CURVES, "transform", _EXACT_SPREAD, _EXACT_ONSET),
     "weighing suspect readings": (CURVES,),

@@ -36,7 +36,6 @@ def loads_pymc(command):
     return subprocess.run(checked, capture_output=True, text=True, check=True).stdout.split()[-1] == "True"
 
 
-@pytest.mark.nuts
 def test_the_gyros_are_planned_and_the_saved_fit_needs_no_pymc(run):
     plan = run("plan models/gyro-published.toml --no-report --json")
     assert plan["fit"]["diagnostics"]["divergences"] == 0

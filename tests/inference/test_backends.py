@@ -12,38 +12,49 @@ from degbayes.inference.mode import find_modes
 from degbayes.inference.preparation import prepare
 
 
-@pytest.mark.nuts
 @pytest.mark.parametrize(
     ("name", "by_default", "by_nuts"),
     [
-        ("gamma", "marginal", "marginal"),
-        ("unit effect", "marginal", "marginal"),
-        ("Wiener gauge", "marginal", "marginal"),
-        ("Kalman", "marginal", "marginal"),
-        ("gamma failures", "marginal", "marginal"),
-        ("Weibull", "marginal", "marginal"),
-        ("random factors", "repair_factors", "repair_factors"),
-        ("gamma gauge", "importance", "definition"),
-        ("rounding", "importance", "definition"),
-        ("shocks", "importance", "definition"),
+        ("gamma", ["importance", "definition"], "definition"),
+        ("unit effect", ["importance", "definition"], "definition"),
+        ("Weibull", ["importance", "definition"], "definition"),
+        ("Wiener gauge", ["importance"], "definition"),
+        ("rounding", ["importance"], "definition"),
+        ("shocks", ["importance"], "definition"),
+        ("random factors", ["repair_factors"], "repair_factors"),
     ],
 )
-def test_nuts_is_the_default_wherever_the_marginal_likelihood_is_cheap(name, by_default, by_nuts):
+def test_the_graph_stands_in_only_where_it_has_no_latent_level(name, by_default, by_nuts):
     model, data, threshold, _ = FORMS[name]
     likelihood = prepare(model, db.read(data), threshold).likelihood
-    assert [backends_for(likelihood, method)[0].module for method in ("auto", "nuts")] == [by_default, by_nuts]
+    tried = [[backend.module for backend in backends_for(likelihood, method)] for method in ("auto", "nuts")]
+    assert tried == [by_default, [by_nuts]]
 
 
-@pytest.mark.slow
-def test_importance_sampling_matches_nuts_on_the_graph():
-    model, data, *_ = FORMS["gamma gauge"]
-    quick, slow = (db.fit(model, data, method=method) for method in ("auto", "nuts"))
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param("unit effect", marks=pytest.mark.thorough),
+        *(pytest.param(name, marks=pytest.mark.slow) for name in ("gamma gauge", "Weibull")),
+    ],
+)
+def test_importance_sampling_matches_nuts_on_the_graph(name):
+    model, data, threshold, _ = FORMS[name]
+    quick, slow = (db.fit(model, data, threshold=threshold, method=method) for method in ("auto", "nuts"))
     assert (quick.method, slow.method, slow.backend) == ("importance", "nuts", "the full graph")
     assert quick.diagnostics["pareto_k"] < 0.7
-    for name in ("drift", "sigma"):
-        exact = slow.parameters[name]
-        assert quick.parameters[name].mean == approx(exact.mean, abs=0.2 * exact.sd)
-        assert quick.parameters[name].sd == approx(exact.sd, rel=0.15)
+    for path in {"drift", "sigma", "unit_cv", "shape", "scale"} & set(quick.priors):
+        exact = slow.parameters[path]
+        assert quick.parameters[path].mean == approx(exact.mean, abs=0.2 * exact.sd)
+        assert quick.parameters[path].sd == approx(exact.sd, rel=0.15)
+
+
+@pytest.mark.thorough
+def test_the_graph_takes_over_when_importance_sampling_fails(monkeypatch):
+    monkeypatch.setattr("degbayes.inference.backends.importance._smoothed", lambda log_weights: (log_weights, 1.0))
+    fit = db.fit(*FORMS["gamma"][:2])
+    assert (fit.trusted, fit.backend) == (True, "the full graph")
+    assert "Pareto k is 1.00" in fit.notes[-1]
 
 
 def sampled(density, starts, draws):

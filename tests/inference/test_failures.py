@@ -80,15 +80,13 @@ def test_the_wiener_maximum_is_its_closed_form_and_keeps_its_threshold(tmp_path)
         fit.system(12)
 
 
-@pytest.mark.nuts
-def test_nuts_on_failure_times_matches_a_grid():
+def test_the_posterior_from_failure_times_matches_a_grid():
     model = db.Model("wiener", drift=db.Prior(0.3, 3), sigma=0.8, repair=REPAIR)
     drifts = np.geomspace(0.3, 3, 400)
     weights = np.prod(wiener_terms(drifts), axis=0) * stats.norm.pdf(
         np.log(drifts), np.log(0.9) / 2, np.log(10) / 3.2897
     )
     fit = db.fit(model, FAILURES, threshold=10)
-    assert fit.method == "nuts"
     assert fit.parameters["drift"].mean == approx(
         np.average(drifts, weights=weights), abs=4 * fit.parameters["drift"].error
     )

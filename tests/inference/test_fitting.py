@@ -36,7 +36,6 @@ def test_the_wiener_maximum_has_a_closed_form():
 
 
 @pytest.mark.parametrize("name", PROCESSES)
-@pytest.mark.nuts
 def test_the_sampler_agrees_with_a_posterior_on_a_grid(name):
     frame, prior = fleet(name, units=2), db.Prior(0.2, 2)
     logs = np.linspace(-2.5, 1.5, 161)
@@ -50,7 +49,6 @@ def test_the_sampler_agrees_with_a_posterior_on_a_grid(name):
         assert found.sd == approx(np.average((values - mean) ** 2, weights=weights) ** 0.5, rel=0.12)
 
 
-@pytest.mark.nuts
 def test_the_gyros_match_the_published_maximum_and_sample_cleanly():
     model, data = db.Model("wiener", trend="power", origin=0), db.read(ROOT / "data/gyro.csv")
     assert db.fit(model, data, method="mle").log_likelihood == approx(-2.118, abs=1e-3)
@@ -76,7 +74,6 @@ def test_an_unknown_origin_is_estimated_and_told():
     assert "origin is estimated" in fit.notes[0]
 
 
-@pytest.mark.nuts
 def test_too_few_draws_are_not_trusted():
     with pytest.warns(UserWarning, match="did not converge"):
         assert not db.fit(db.Model("gamma", origin=0), fleet("gamma"), draws=40).trusted
@@ -96,7 +93,6 @@ def test_readings_that_the_model_cannot_give_are_refused(values, keys, message):
         db.fit(db.Model("gamma", origin=0), pd.DataFrame({"time": [1, 2, 3], "value": values}), **keys)
 
 
-@pytest.mark.nuts
 def test_many_uneven_steps_give_the_exact_posterior():
     generator = np.random.default_rng(1)
     waits = generator.uniform(1, 2, 6000)

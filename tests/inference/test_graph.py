@@ -12,7 +12,7 @@ from scipy.optimize import approx_fprime, minimize
 from scipy.special import logsumexp
 
 import degbayes as db
-from degbayes.inference.backends import marginal, repair_factors
+from degbayes.inference.backends import repair_factors
 from degbayes.inference.backends.registry import backends_for
 from degbayes.inference.preparation import prepare
 
@@ -91,7 +91,6 @@ LATENT |= {"first_gain", "origin_score", "distance", "wander_start_z", "wander_z
 
 
 @pytest.mark.parametrize("name", FORMS)
-@pytest.mark.nuts
 def test_each_accelerators_density_is_the_graphs(name):
     graph, posterior = built(name)
     if LATENT & {rv.name for rv in graph.free_RVs}:
@@ -111,13 +110,10 @@ def test_each_accelerators_density_is_the_graphs(name):
     definition = approx(
         integrated(graph, space, point, [*observed, *graph.potentials], latent), abs=0.1 if latent else 1e-6
     )
-    accelerators = [backend.module for backend in backends_for(posterior.likelihood, "auto")][:-1]
-    assert accelerators
+    accelerators = [backend.module for backend in backends_for(posterior.likelihood, "auto")]
+    assert accelerators[0] != "definition"
     if "importance" in accelerators:
         assert posterior.log_likelihood(point[:, None], fineness=3)[0] == definition
-    if "marginal" in accelerators:
-        model = marginal.marginal_model(posterior)
-        assert integrated(model, space, point, model.potentials) == definition
     if "repair_factors" in accelerators:
         model = repair_factors.partly_centred_model(posterior)
         assert integrated(model, space, point, model.potentials, [model["scores"]]) == definition

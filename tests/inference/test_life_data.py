@@ -101,7 +101,6 @@ def early_failures(shape, share, units, seed=1):
 
 
 @pytest.mark.parametrize("shape", [0.5, 1, 6])
-@pytest.mark.nuts
 def test_default_priors_let_any_hazard_through(shape):
     data = early_failures(shape, 0.3, 200)
     sampled, best = (db.fit(db.Model("weibull"), data, method=method).parameters["shape"] for method in ("auto", "mle"))

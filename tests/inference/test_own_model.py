@@ -16,7 +16,6 @@ from support import fleet
 
 import degbayes as db
 
-pytestmark = pytest.mark.nuts
 UNEQUAL = db.Model("gamma", origin=0, unit_cv=True)
 
 
@@ -43,7 +42,7 @@ def test_stock_pymc_works_on_the_graph(sampled):
 def test_the_way_back_gives_the_accelerators_answers(sampled, tmp_path):
     db.from_posterior(UNEQUAL, WEAR, sampled[1]).save(tmp_path / "fit.nc")
     mine, ours = db.load(tmp_path / "fit.nc"), db.fit(UNEQUAL, WEAR)
-    assert (mine.method, ours.method, ours.backend) == ("nuts", "nuts", "the marginal likelihood")
+    assert (mine.method, ours.method, ours.backend) == ("nuts", "importance", "the marginal likelihood")
     for name in ("drift", "sigma", "unit_cv"):
         assert mine.parameters[name].median == approx(ours.parameters[name].median, abs=0.2 * ours.parameters[name].sd)
     lives = [db.decide(fit.system(20), WEAR, db.FailurePolicy())["remaining_life_median"] for fit in (mine, ours)]

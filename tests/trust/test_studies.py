@@ -8,8 +8,6 @@ import regret
 
 import degbayes as db
 
-pytestmark = pytest.mark.nuts  # Every fit here takes the sampler that a user's would.
-
 
 @pytest.mark.thorough
 @pytest.mark.parametrize("name", ["gamma, power trend", "wiener, unit effect", "gamma, rounding"])

@@ -27,11 +27,11 @@ def sample(posterior: Posterior, draws: int, seed: int) -> Sample:
         }
         kept = [rv.name for rv in (*model.free_RVs, *model.deterministics) if rv.name not in by_step]
         compiled = nutpie.compile_pymc_model(model, var_names=kept)
-    correlated = (
-        posterior.model.groups or posterior.model.wander or ("gain" in by_step and model["gain"] in model.free_RVs)
-    )
-    # A few groups make a funnel with their cv, and a long ridge with the drift.
-    runs = [("the posterior", 0.95, 1), *[("again with smaller steps", 0.995, 3)] * bool(posterior.model.groups)]
+    has_latent_levels = "gain" in by_step and model["gain"] in model.free_RVs
+    has_speeds = bool(posterior.model.groups) or posterior.likelihood.template.units_differ
+    correlated = has_speeds or has_latent_levels or posterior.model.wander
+    # A few speeds make a funnel with their cv, and a long ridge with the drift.
+    runs = [("the posterior", 0.95, 1), *[("again with smaller steps", 0.995, 3)] * has_speeds]
     for doing, acceptance, thinning in runs:
         log.info(f"Sampling {doing}")
         trace = run_nutpie(

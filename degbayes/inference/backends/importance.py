@@ -1,7 +1,7 @@
-"""Pareto-smoothed importance sampling (Vehtari et al. 2024), for likelihoods that only a costly filter can give.
+"""Pareto-smoothed importance sampling (Vehtari et al. 2024) of the marginal likelihood.
 
-NUTS needs several gradients a draw. With so few parameters, a proposal fitted to the posterior needs about one
-evaluation a draw, and all of them can run at once.
+NUTS needs a compiled graph, and several gradients a draw. With so few parameters, a proposal fitted to the posterior
+needs about one evaluation a draw, and all of them can run at once.
 """
 
 import logging
@@ -27,6 +27,8 @@ from degbayes.inference.diagnostics.convergence import CHAINS, MOST_PARETO_K, MO
 from degbayes.inference.mode import LogDensity, Mode, find_modes, ranked
 from degbayes.inference.posterior import Posterior
 from degbayes.numerics.draws import resampled
+from degbayes.system.pairs import allows
+from degbayes.work import small_matrices
 
 _BATCH = 400
 _WORK_A_DRAW = 40_000  # In readings filtered.
@@ -42,7 +44,7 @@ class Resampled(NamedTuple):
 
 
 def sample(posterior: Posterior, draws: int, seed: int) -> Sample:
-    """It aims at half as many effective draws as draws. Where each is very costly, an eighth will do."""
+    """It aims at as many effective draws as draws. Where each is costly half will do, and at worst an eighth."""
     log.info("Sampling the posterior")
     likelihood, total = posterior.likelihood, CHAINS * draws
     work = (
@@ -50,13 +52,15 @@ def sample(posterior: Posterior, draws: int, seed: int) -> Sample:
         * (30 if likelihood.needs_lattice else 1)
         * (1 + 9 * bool(likelihood.template.units_differ or likelihood.template.groups))
     )
-    wanted = total * np.clip(_WORK_A_DRAW / work, 1 / 8, 1 / 2)
+    most = 1.0 if allows(likelihood.template, "a quick likelihood") and not likelihood.needs_lattice else 1 / 2
+    wanted = total * np.clip(_WORK_A_DRAW / work, 1 / 8, most)
     wanted = max(wanted, min(total / 2, 500))
     drawn = resample(posterior.log_density, posterior.modes, CHAINS, draws, wanted, np.random.default_rng(seed))
     statistics = xr.Dataset({"lp": (("chain", "draw"), drawn.log_density)})
     return Sample(posterior.space.dataset(drawn.points), statistics, drawn.diagnostics)
 
 
+@small_matrices()
 def resample(
     density: LogDensity,
     modes: Sequence[Mode],

@@ -10,12 +10,7 @@ import xarray as xr
 from degbayes.inference.likelihood import Likelihood
 from degbayes.inference.posterior import Posterior
 from degbayes.model.model import graph_only
-from degbayes.prognosis.filters import gradient
 from degbayes.system.pairs import allows
-from degbayes.system.processes import hitting
-
-CHEAP = 250.0
-"""A gradient that takes about this many microseconds makes NUTS last some five seconds."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,8 +27,6 @@ class Backend:
     method: str
     description: str
     applies: Callable[[Likelihood], bool] = field(repr=False)
-    worthwhile: Callable[[Likelihood], bool] = field(repr=False, default=lambda _: True)
-    """Whether `method="auto"` should prefer it to those after it."""
 
     def sample(self, posterior: Posterior, draws: int, seed: int) -> Sample:
         return importlib.import_module(f"{__package__}.{self.module}").sample(posterior, draws, seed)
@@ -59,47 +52,16 @@ def _has_latent_factors(likelihood: Likelihood) -> bool:
     )
 
 
-def _has_gradient(likelihood: Likelihood) -> bool:
-    template, observations = likelihood.template, likelihood.observations
-    if not (_integrable(likelihood) and allows(template, "the likelihood's gradient")):
-        return False
-    if likelihood.model.effects or observations.has_threshold or observations.readings.accumulates:
-        return False
-    plain = template.plain and not (likelihood.hidden_starts or template.thresholds_differ)
-    if likelihood.has_failure_times and not (plain and template.process.has_passage_law):
-        return False
-    if likelihood.random_factors and observations.likelihood == "laplace":
-        return False
-    return not _filtered(likelihood) or gradient.applies(template, observations.readings)
-
-
-def _filtered(likelihood: Likelihood) -> bool:
-    return len(likelihood.steps.row) > 0 and not likelihood.independent_gains
-
-
-def _has_cheap_gradient(likelihood: Likelihood) -> bool:
-    template, observations = likelihood.template, likelihood.observations
-    groups = likelihood.sums[0].shape[1] if likelihood.independent_gains else observations.readings.groups
-    cost = 0.05 * groups + (gradient.cost(template, observations.readings) if _filtered(likelihood) else 0)
-    if likelihood.has_failure_times:
-        cost += len(likelihood.distinct_failure_times[1]) * (3 if observations.law is hitting.gamma else 0.1)
-    return cost <= CHEAP
-
-
-BACKENDS = (
+_DEFINITION = Backend("definition", "nuts", "the full graph", lambda _: True)
+_ACCELERATORS = (
     Backend("repair_factors", "nuts", "the repair factors, partly centred", _has_latent_factors),
-    Backend("marginal", "nuts", "the marginal likelihood", _has_gradient, _has_cheap_gradient),
     Backend("quadrature", "quadrature", "each group's speed by itself", _has_only_group_speeds),
-    Backend("importance", "importance", "a filter's marginal likelihood", lambda x: _integrable(x) and bool(x.free)),
-    Backend("definition", "nuts", "the full graph", lambda _: True),
+    Backend("importance", "importance", "the marginal likelihood", lambda x: _integrable(x) and bool(x.free)),
 )
 
 
 def backends_for(likelihood: Likelihood, method: str) -> list[Backend]:
-    """Those that may run, in order."""
-    return [
-        backend
-        for backend in BACKENDS
-        if backend.applies(likelihood)
-        and (backend.worthwhile(likelihood) if method == "auto" else backend.method == method)
-    ]
+    """Those to try, in order. After an accelerator, the graph is worth trying only if it has no latent level."""
+    quick = [backend for backend in _ACCELERATORS if method in ("auto", backend.method) and backend.applies(likelihood)]
+    stands_in = likelihood.template.reads_exactly and allows(likelihood.template, "a quick likelihood")
+    return quick + [_DEFINITION] * (not quick or (stands_in and not likelihood.latent_factors))

@@ -14,7 +14,6 @@ from degbayes.prognosis.filters.rows import linearised
 def _log_density(row: Any, innovation: float, variance: float, width: float) -> float:
     if variance != row.innovation_variance:  # It is often the same at the next speed, and for the next unit.
         row.innovation_variance, row.normaliser = variance, math.log(2 * math.pi * variance / width**2)
-    row.innovation = innovation
     return -0.5 * (innovation**2 / variance + row.normaliser)
 
 
@@ -34,7 +33,7 @@ def kalman(settings: Any, rows: Any, _: Any, count: float, speed: float) -> floa
             level += speed * row.mean
             level_variance = level_variance + speed * row.per_speed + row.fixed
             reading, noise, log_stretch = linearised(settings, row, level, level_variance)
-            innovation, variance, row.speed_mean = reading - level, level_variance + noise, speed
+            innovation, variance = reading - level, level_variance + noise
             row.term = log_stretch + _log_density(row, innovation, variance, settings.resolution or 1.0)
             level, level_variance = level + innovation * level_variance / variance, level_variance * noise / variance
         total += row.term
@@ -54,13 +53,11 @@ def kalman_speed(settings: Any, rows: Any, _: Any, count: float, speed: float) -
         row = offset(rows, i)
         for _repair in range(int(row.repairs)):
             state = after_repair(state, 1.0, settings.factor_sd / settings.factor)
-        row.speed_mean, row.speed_variance = state[1], state[3]
         if row.afresh:
             state, row.term = (row.level, state[1], noise, state[3], 0.0), 0.0
         else:
             if row.restarts:
                 state = (row.start, state[1], row.start_sd**2, state[3], 0.0)
-            row.covariance = state[4]
             gain = (row.mean, row.per_speed, row.fixed)
             state, innovation, variance = after_reading(state, *gain, noise, row.level)
             row.term = _log_density(row, innovation, variance, width)

@@ -33,10 +33,9 @@ ROW = record(
     "age wait pace mean per_speed fixed repairs "
     "restarts afresh start start_sd level log_gain ratio slope log_slope bend "
     "term filtered "
-    "innovation innovation_variance normaliser speed_mean speed_variance covariance filtered_at total "
-    "place d_start count sum_log sum sum_inverse"
+    "innovation_variance normaliser filtered_at total"
 )
-"""The same under one draw, by line: the clock, the scale, a filter's results, its notes, and those of the gradient.
+"""The same under one draw, by line: the clock, the scale, a filter's results, and its notes.
 
 At speed s the gain has mean s·mean and variance s·per_speed + fixed. `pace` is the speed that stresses, groups and
 repairs give. A step that `restarts` begins at a level that is normal around `start` or, if it starts `afresh`, at this

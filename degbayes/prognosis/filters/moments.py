@@ -17,7 +17,7 @@ def after_repair(state: Any, factor: Any, factor_sd: Any) -> Any:
 
 @jit
 def after_reading(state: Any, mean: Any, per_speed: Any, fixed: Any, noise: Any, reading: Any) -> Any:
-    """The new state, the innovation and its variance. The derivative of this step is in `adjoints`."""
+    """The new state, the innovation and its variance."""
     level, speed, level_variance, speed_variance, covariance = state
     positive_speed = abs(speed) + 0.2 * speed_variance**0.5 * (speed * speed < 0.04 * speed_variance)
     added = positive_speed * per_speed + fixed + (1e-7 * mean) ** 2

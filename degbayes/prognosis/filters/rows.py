@@ -15,7 +15,7 @@ _STRAIGHT, _BENT = 0.02, 0.05
 
 
 @inlined
-def shows_start(row: Any) -> bool:
+def _shows_start(row: Any) -> bool:
     """Whether an exact reading, rather than `start`, is the best that is known of where its step began."""
     return bool(row.afresh or not row.restarts or (row.start_sd > 0 and row.wait == 0))
 
@@ -61,7 +61,7 @@ def set_levels(settings: Any, steps: Any, life: Any, rows: Any) -> None:
         if step.mode > at.FROM_READING or (settings.radius and settings.monotone):
             row.log_gain = math.log(row.level - row.start)
         if i == 0 or row.repairs:
-            last_action = row.level if shows_start(row) else row.start
+            last_action = row.level if _shows_start(row) else row.start
         before = row.level
 
 
