@@ -12,7 +12,8 @@ from scipy import special
 from degbayes.numerics.compiled import inlined, jit, scipy_special
 
 ndtri = scipy_special("ndtri")
-_STRIDE = np.uint64(0x9E3779B97F4A7C15)
+_STRIDE, _ROOT_TWO = np.uint64(0x9E3779B97F4A7C15), np.uint64(0x6A09E667F3BCC909)
+"""The fractional parts of the golden ratio and of √2."""
 _CELLS, _SHARES = 2048, np.array([0.04, 0.31, 0.69, 0.96])
 _CUBICS = np.ascontiguousarray(
     np.polynomial.polynomial.polyfit(_SHARES, special.ndtri((np.arange(_CELLS) + _SHARES[:, None]) / _CELLS), 3).T
@@ -46,9 +47,20 @@ def uniform_of(key: Any) -> float:
 
 
 @inlined
+def even(key: Any, index: int, dimension: int) -> float:
+    """A uniform number from a randomly shifted Kronecker sequence: those of one key fill their range evenly."""
+    word = branch(key, dimension) + np.uint64(index) * (_ROOT_TWO if dimension else _STRIDE)
+    return (np.int64(word >> np.uint64(12)) + 0.5) * 2.0**-52
+
+
+@inlined
 def normal(stream: Any) -> float:
-    """By inversion. Outside the tails, a cubic between tabulated quantiles is right to 1e-9, and quicker."""
-    chance = uniform(stream)
+    return normal_at(uniform(stream))
+
+
+@inlined
+def normal_at(chance: float) -> float:
+    """The quantile. Outside the tails, a cubic between tabulated quantiles is right to 1e-9, and quicker."""
     if not 0.02 < chance < 0.98:
         return ndtri(chance, 0)
     cell = np.uint64(chance * _CELLS)

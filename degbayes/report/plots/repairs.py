@@ -55,7 +55,7 @@ def cumulative_failures(system: System, data: Source, *, seed: int | None = None
         paths = int(np.clip(_FAILURES * member.weight / model.draws / (1 + seen[-1]), 20, 20_000))
         engine = Engine(Case.of(model, None, None), OverhaulPolicy(np.inf), grid)
         sums = engine.run(member.seed(checks.seed_of(seed)), 0, paths)
-        return sums.transients[0][:, (TRANSIENT.names or ()).index("failures")] / paths
+        return sums.transients[:, (TRANSIENT.names or ()).index("failures")] / paths
 
     ax = style.axes(ax, "", "Failures of one unit")
     style.band(ax, grid, Estimate.of(case.mixture.pooled(case.mixture.map(expected), _DRAWS)), "expected")

@@ -37,10 +37,9 @@ def curve_table(system: System, size: int) -> Array:
 
 
 @inlined
-def new_curve(law: Any, speed: float, cv: float, stream: Any) -> tuple[float, float, float]:
-    """Given the unit's speed. `law` is a row of `curve_table`."""
-    variance = log1p(cv * cv)
-    life = -(math.log(speed) + variance / 2) / math.sqrt(variance) if cv else 0.0
+def new_curve(law: Any, speed: float, sd: float, stream: Any) -> tuple[float, float, float]:
+    """Given the unit's speed, whose log has that `sd`. `law` is a row of `curve_table`."""
+    life = -math.log(speed) / sd - sd / 2 if sd else 0.0
     first, second, third = streams.normal(stream), streams.normal(stream), streams.normal(stream)
     curvature = law[0] + law[1] * life + law[2] * first
     origin = law[5] + law[6] * life + law[7] * first + law[8] * second

@@ -3,6 +3,9 @@
 Each path has its own random stream, keyed by (seed, draw, path) and keyed again at every visit. That gives common
 random numbers to the policies compared, and one answer on any number of threads. Only sums are kept, so memory does not
 grow with the paths.
+
+A draw's paths are dealt out to a few independent *series*, whose scatter gives the standard error. Within a series, the
+speeds and starting levels of new units are spread evenly, and not at random.
 """
 
 import math
@@ -24,16 +27,17 @@ MOST_EVENTS = 200_000
 
 TERMS = record(
     "discount resolution origin monitors failures_show repair_moves_level window most_events longest_step log_size "
-    "has_signal limits detection defers advance step first_failure sample_factor sample_wear sample_shift"
+    "has_signal limits detection defers series weighs advance step first_failure sample_factor sample_wear sample_shift"
 )
 """What all paths share. The last six are the addresses of kernels.
 
 `limits` counts the lower limits under which a cycle is tallied too, and `detection` is their chance of being acted on.
 If it `defers`, a planned replacement is only noted as `due`, and the unit runs on until it fails.
+If it `weighs`, rare speeds are drawn more often than they occur, and each path counts by its weight.
 """
 
 UNIT = record(
-    "distance offset life earliest origin_sd threshold_sd unit_cv speed_row measurement_sd power height stretch "
+    "distance offset life earliest origin_sd threshold_sd speed_sd speed_row measurement_sd power height stretch "
     "onset_centre onset_sd onset wander_sd wander_memory wander curved curvature own_origin own_threshold "
     f"own_distance {' '.join(CUTS)} "
     "delay time age wear speed last_action failed action wait inspect alert_level repair_limit renews"
@@ -46,7 +50,7 @@ If it is `curved`, a unit in service has the curve that the next three fields gi
 Under a `threshold_sd`, `own_distance` is the wear at which this life fails, and is likewise drawn if it is NaN.
 The path begins in that state after a `delay` in which nothing happened, and `time` is the unit's own before it."""
 
-STATISTICS = record("cost2 cost_span span2 down2 down_length length2 unfinished work due")
+STATISTICS = record("unfinished work due")
 """Summed over the paths, beside the totals."""
 
 TRANSIENT = record("availability reliability interval_reliability uptime cost failures replacements")
@@ -66,17 +70,18 @@ _BY_WEAR = 1
 
 _SPANS = 6
 """Under a wander, a typical life has at least so many spans, over each of which it ages at one rate."""
-COUNTS = record("steps logged reached due")
+COUNTS = record("steps logged reached due weight speed_chance origin_chance")
+"""Of one path. The chances are for the first unit that it starts, and are 0 once they are used."""
 
 
 @jit
 def run(shared: Any, by_draw: Any, by_item: Any, scratch: Any, seed: Any, log: Array) -> None:
-    """Add up the paths of each item, which is (draw, first path, end of its paths, first row, rows).
+    """Add up the paths of each item, which is (draw, first path, end of its paths, first row, rows), of one series.
 
     A unit has one row of the tables, and an asset has one for each of its locations.
 
     `totals` ends with the failures of each cause.
-    `transients` is (item, the sums or the sums of squares, time and field of TRANSIENT).
+    `transients` is (item, time and field of TRANSIENT).
     `by_limit` is (item, limit and row of totals), and holds each limit's totals less those of the limit before.
     """
     terms, prices, durations, times, limits, settings, table = shared
@@ -99,28 +104,26 @@ def run(shared: Any, by_draw: Any, by_item: Any, scratch: Any, seed: Any, log: A
     )
     for item in range(len(items)):
         sums, of_draw = statistics[item], streams.branch(seed, items[item, 0])
-        for path in range(items[item, 1], items[item, 2]):
+        series, own = np.int64(terms[0].series), counts[0]
+        of_series = streams.branch(of_draw, -1 - items[item, 1] % series)
+        for path in range(items[item, 1], items[item, 2], series):
+            own.weight, own.speed_chance = 1.0, streams.even(of_series, path // series, 0)
+            own.origin_chance = streams.even(of_series, path // series, 1)
             start = (rooms, streams.branch(of_draw, path), states[0])
             lower = (pointer(limits, 0), _row(_table(by_limit), item))
             work, finished = _life(tables, items[item, 3], items[item, 4], rule, book, start, horizon, lower)
             for k in range(codes.TOTALS if len(limits) else 0):
-                by_limit[item, np.int64(counts[0].reached) * codes.TOTALS + k] += tally[k]
-            cost, span, down, length = 0.0, tally[codes.SPAN], tally[codes.DOWN], tally[codes.LENGTH]
+                by_limit[item, np.int64(own.reached) * codes.TOTALS + k] += own.weight * tally[k]
             for k in range(totals.shape[1]):
-                cost += prices[k] * tally[k] if k < codes.SPAN else 0.0
-                totals[item, k] += tally[k]
+                totals[item, k] += own.weight * tally[k]
                 tally[k] = 0.0
-            sums.cost2, sums.cost_span = sums.cost2 + cost * cost, sums.cost_span + cost * span
-            sums.down2, sums.down_length = sums.down2 + down * down, sums.down_length + down * length
-            sums.span2, sums.length2 = sums.span2 + span * span, sums.length2 + length * length
             sums.work += work
-            sums.due += counts[0].due
+            sums.due += own.due
             sums.unfinished += not finished
-            for k in range(transients.shape[2]):  # `lost` is `losses`, seen as plain numbers.
-                transients[item, 0, k] += lost[k]
-                transients[item, 1, k] += lost[k] * lost[k]
+            for k in range(transients.shape[1]):  # `lost` is `losses`, seen as plain numbers.
+                transients[item, k] += lost[k]
                 lost[k] = 0.0
-            if sums.unfinished > 2 + (items[item, 2] - items[item, 1]) / 50:
+            if sums.unfinished > 2 + (items[item, 2] - items[item, 1]) / series / 50:
                 sums.unfinished = np.inf  # Cycles that never end: going on would only hang.
                 return
 
@@ -181,18 +184,27 @@ def _act(book: Any, action: int, now: float) -> float:
 
 
 @inlined
-def _new_speed(unit: Any, choices: Any, stream: Any) -> float:
-    speeds, count = choices
+def _new_speed(terms: Any, unit: Any, choices: Any, stream: Any, counts: Any) -> float:
+    """The slowest units hold much of the time in service, so a weighted path takes its score from a wider normal."""
+    (speeds, count), is_first, chance = choices, counts.speed_chance > 0, counts.speed_chance or streams.uniform(stream)
+    counts.speed_chance = 0.0
     if count:
-        return speeds[min(np.int64(count * streams.uniform(stream)), count - 1)]
-    return streams.lognormal(stream, 1.0, unit.unit_cv) if unit.unit_cv else 1.0
+        return speeds[min(np.int64(count * chance), count - 1)]
+    if not unit.speed_sd:
+        return 1.0
+    sd, score = unit.speed_sd, streams.normal_at(chance)
+    if is_first and terms.weighs:
+        width = math.sqrt(1 + min(sd * sd / 3, 2.0))
+        drawn, score = score, width * score - sd / 3
+        counts.weight = width * math.exp((drawn * drawn - score * score) / 2)
+    return math.exp(sd * (score - sd / 2))
 
 
 @inlined
-def _new_wear(unit: Any, stream: Any) -> float:
+def _new_wear(unit: Any, stream: Any, counts: Any) -> float:
     """Normal, and short of the threshold."""
-    working = math.erfc(-unit.distance / unit.origin_sd / math.sqrt(2)) / 2
-    return unit.origin_sd * streams.ndtri(working * streams.uniform(stream), 0)
+    chance, counts.origin_chance = counts.origin_chance or streams.uniform(stream), 0.0
+    return unit.origin_sd * streams.normal_at(chance * math.erfc(-unit.distance / unit.origin_sd / math.sqrt(2)) / 2)
 
 
 @inlined
@@ -315,17 +327,17 @@ def _draw_strike(terms: Any, lives: Any, state: Any, rooms: Any) -> None:
 @inlined
 def _begin(terms: Any, tables: Any, row: int, state: Any, new: bool, rooms: Any) -> None:
     """Draws all that sets a new unit apart, or what is still unknown of one in service."""
-    (units, parts, _, _, curve_laws, _, speeds, lives), (stack, stream, _) = tables, rooms
+    (units, parts, _, _, curve_laws, _, speeds, lives), (stack, stream, (_, counts)) = tables, rooms
     unit = offset(units, row)
     if new:
         state.wear = state.age = state.last_action = state.reading = state.onset = 0.0
     if new or math.isnan(state.speed):
-        state.speed = _new_speed(unit, (_row(speeds, np.int64(unit.speed_row)), speeds[1]), stream)
+        state.speed = _new_speed(terms, unit, (_row(speeds, np.int64(unit.speed_row)), speeds[1]), stream, counts)
     if new and unit.curved:
-        curve = curves.new_curve(_row(curve_laws, row), state.speed, unit.unit_cv, stream)
+        curve = curves.new_curve(_row(curve_laws, row), state.speed, unit.speed_sd, stream)
         state.curvature, state.own_origin, state.own_threshold = curve
     if new and unit.origin_sd:  # Its policy is not told: that takes an inspection.
-        state.wear = state.last_action = _new_wear(unit, stream)
+        state.wear = state.last_action = _new_wear(unit, stream, counts)
     if unit.threshold_sd and (new or math.isnan(state.own_distance)):  # Nor is it ever told this.
         state.wear, state.own_distance = _new_distance(unit, stream, state.wear, new, _curve(state))
         state.last_action = state.wear if new else state.last_action
@@ -506,8 +518,8 @@ def _end_at_lower_limits(book: Any, lower: Any, states: Any, count: int, counts:
         inspections = tally[codes.INSPECTION]
         _close(book, _act(book, codes.PREVENTIVE, now))
         for k in range(codes.TOTALS):
-            by_limit[before * codes.TOTALS + k] += tally[k]
-            by_limit[reached * codes.TOTALS + k] -= tally[k]
+            by_limit[before * codes.TOTALS + k] += counts.weight * tally[k]
+            by_limit[reached * codes.TOTALS + k] -= counts.weight * tally[k]
             tally[k] = 0.0
         tally[codes.INSPECTION], counts.reached = inspections, reached
 

@@ -82,13 +82,13 @@ def _by_draw(case: Case, mean: Array, variance: Array) -> tuple[Array, Array]:
 
 
 def _run(engine: Engine, policy: Policy, effort: Effort, first: int, paths: int, among: Array | None = None) -> Sums:
-    sums = engine.run(effort.seed, first, paths, among, effort.executor)
+    sums = engine.by_series(effort.seed, first, paths, among, effort.executor)
     if sums["unfinished"].any() and policy.mends and not engine.has_horizon and np.inf in vars(policy).values():
         raise EndlessCycleError(
             f"Under this {policy.kind} policy no unit is ever renewed, so it has no long-run cost. Give the "
             "overhaul policy, as its interval, the age at which units are retired. A forecast needs none."
         )
-    if sums["unfinished"].sum() > 0.01 * paths * len(sums["unfinished"]):
+    if sums["unfinished"].sum() > 0.01 * paths * sums["unfinished"].shape[-1]:
         raise EndlessCycleError(
             f"Under the {policy.kind} policy a unit's cycle never ends: it makes {most_events(policy):,} "
             "visits, or waits for ever, without a replacement. Look for a gap or delay near 0, for repairs that "
@@ -98,24 +98,32 @@ def _run(engine: Engine, policy: Policy, effort: Effort, first: int, paths: int,
     return sums
 
 
+def _whole(engine: Engine, paths: float) -> int:
+    """Rounded up, so that each series has as many."""
+    return engine.series * int(np.ceil(paths / engine.series))
+
+
 def _affordable(engine: Engine, policy: Policy, effort: Effort) -> int:
     """The paths for each draw that the effort's events allow."""
     among = draws.spaced(engine.draws, 32)
-    work = _run(engine, policy, effort, 0, 128 // len(among), among)["work"].sum() / (128 // len(among) * len(among))
-    return max(4, int(effort.events / (work * policy.effort + 4) / engine.draws))
+    paths = _whole(engine, 128 // len(among))
+    work = _run(engine, policy, effort, 0, paths, among)["work"].sum() / (paths * len(among))
+    return _whole(engine, max(4, effort.events / (work * policy.effort + 4) / engine.draws))
 
 
 def _sums(
     engine: Engine, policy: Policy, effort: Effort, excess: Callable[[Sums, int], float]
 ) -> tuple[Sums, int, list[str]]:
-    """`excess(sums, paths)` is the standard error over the one wanted."""
+    """By series. `excess(sums, paths)` is the standard error over the one wanted.
 
+    It can fall faster than by the root of the paths, so they are at most quadrupled before it is looked at again.
+    """
     run = partial(_run, engine, policy, effort)
     most = _affordable(engine, policy, effort)
-    paths = min(max(-(-effort.paths // engine.draws), _FEWEST_PATHS), most)
+    paths = min(_whole(engine, max(effort.paths / engine.draws, _FEWEST_PATHS)), most)
     sums = run(0, paths)
     while (over := excess(sums, paths)) > 1 and paths < most:
-        more = min(int(paths * (1.1 * over**2 - 1)) + 1, most - paths)
+        more = min(_whole(engine, paths * min(1.1 * over**2 - 1, 3)), most - paths)
         sums, paths = sums + run(paths, more), paths + more
     warnings = []
     if over > 1:
@@ -130,13 +138,19 @@ def _sums(
     return sums, paths, warnings
 
 
-def _ratio(top: Array, sums: Sums, row: int, squares: str, paths: int) -> tuple[Array, Array]:
-    """A ratio of means, free of bias to first order (Beale's estimator), and its variance."""
-    bottom = sums.totals[row]
-    top2, cross, bottom2 = (sums[name] / bottom**2 for name in squares.split())
-    ratio, scale = top / bottom, paths / (paths - 1)
-    corrected = (ratio + scale * (cross - ratio / paths)) / (1 + scale * (bottom2 - 1 / paths))
-    return corrected, scale * np.maximum(top2 - 2 * ratio * cross + ratio**2 * bottom2, 0)
+def _covariance(first: Array, second: Array) -> Array:
+    """Of two sums over the series, from their parts (…, series, draw)."""
+    count = first.shape[-2]
+    return ((first - first.mean(axis=-2, keepdims=True)) * second).sum(axis=-2) * count / (count - 1)
+
+
+def _ratio(top: Array, bottom: Array) -> tuple[Array, Array]:
+    """A ratio of sums over the series, free of bias to first order (Beale's estimator), and its variance."""
+    top, bottom = top / bottom.sum(axis=0), bottom / bottom.sum(axis=0)
+    ratio = top.sum(axis=0)
+    corrected = (ratio + _covariance(top, bottom)) / (1 + _covariance(bottom, bottom))
+    residual = top - ratio * bottom
+    return corrected, np.maximum(_covariance(residual, residual), 0)
 
 
 def _error(variance: Array) -> Array:
@@ -146,23 +160,22 @@ def _error(variance: Array) -> Array:
 def long_run(case: Case, policy: Policy, effort: Effort, surface: Surface | None) -> LongRun:
     """With a `surface`, the simulation's noise is taken out of the spread over the draws."""
 
-    def cost_rate(sums: Sums, paths: int) -> tuple[Array, Array]:
-        if not sums.totals[codes.SPAN].all():
+    def cost_rate(sums: Sums) -> tuple[Array, Array]:
+        if not sums.totals[codes.SPAN].any(axis=0).all():
             raise EndlessCycleError(
                 f"Under the {policy.kind} policy a cycle takes no time. Move its limit, or add a delay."
             )
-        return _by_draw(case, *_ratio(case.cost(sums.totals), sums, codes.SPAN, "cost2 cost_span span2", paths))
+        return _by_draw(case, *_ratio(case.cost(sums.totals), sums.totals[codes.SPAN]))
 
-    def excess(sums: Sums, paths: int) -> float:
-        cost, variance = cost_rate(sums, paths)
+    def excess(sums: Sums, _: int) -> float:
+        cost, variance = cost_rate(sums)
         wanted, sd = effort.error * cost.mean(), np.sqrt(max(cost.var() - variance.mean(), 0.0))
         return float(_error(variance) / max(wanted, effort.lenient * min(sd / 100, 2 * wanted), 1e-300))
 
-    sums, paths, warnings = _sums(_cycles(case, policy), policy, effort, excess)
-    cost, cost_noise = cost_rate(sums, paths)
-    down, down_noise = _by_draw(
-        case, *_ratio(sums.totals[codes.DOWN], sums, codes.LENGTH, "down2 down_length length2", paths)
-    )
+    sums, _, warnings = _sums(_cycles(case, policy), policy, effort, excess)
+    cost, cost_noise = cost_rate(sums)
+    down, down_noise = _by_draw(case, *_ratio(sums.totals[codes.DOWN], sums.totals[codes.LENGTH]))
+    sums = sums.merged
     rates = sums.totals[: codes.SPAN] / sums.totals[codes.SPAN]
     shares = case.prices * _by_draw(case, rates, rates)[0].mean(axis=1)
     breakdown = shares * cost.mean() / max(shares.sum(), 1e-300)
@@ -179,17 +192,18 @@ def long_run(case: Case, policy: Policy, effort: Effort, surface: Surface | None
 def rates(case: Case, policy: Policy, effort: Effort, limits: Array | None = None) -> tuple[Array, Array, float]:
     """Each of the rates as (rate, …, draw), their noise variances, and the number of cycles behind them.
 
-    A periodic policy may be given lower `limits`, as wear, which make a middle axis. The paths run in two halves,
+    A periodic policy may be given lower `limits`, as wear, which make a middle axis. The series fall into two halves,
     whose difference shows the noise, and takes the bias out of the ratios (the jackknife).
     """
     engine = _cycles(case, policy)
     if limits is not None:
         engine = engine.with_lower_limits(limits, vars(policy)["detection"])
-    paths = max(min(effort.paths // engine.draws, _affordable(engine, policy, effort)) // 2, 4)
-    runs = (_run(engine, policy, effort, start, paths) for start in (0, paths))
-    first, second = (sums.totals if limits is None else sums.by_limit.swapaxes(0, 1).copy() for sums in runs)
+    paths = _whole(engine, max(min(effort.paths // engine.draws, _affordable(engine, policy, effort)), 8))
+    sums = _run(engine, policy, effort, 0, paths)
+    totals = sums.totals if limits is None else sums.by_limit.swapaxes(0, 1)
+    first, second = (half.sum(axis=-2) for half in np.split(totals, 2, axis=-2))
     whole, first, second = rates_of(first + second), rates_of(first), rates_of(second)
-    return *_by_draw(case, 2 * whole - (first + second) / 2, (first - second) ** 2 / 4), 2.0 * paths * engine.draws
+    return *_by_draw(case, 2 * whole - (first + second) / 2, (first - second) ** 2 / 4), float(paths * engine.draws)
 
 
 def transient(
@@ -202,8 +216,8 @@ def transient(
     surface: Surface | None,
 ) -> TransientLosses:
     def summary(sums: Sums, paths: int) -> tuple[Array, Array]:
-        mean, square = sums.transients[:, :, : len(TRANSIENTS)].swapaxes(1, 2) / paths
-        noise = np.maximum(square - mean**2, 0) / (paths - 1)
+        parts = sums.transients[:, : len(TRANSIENTS)].swapaxes(0, 1) / paths
+        mean, noise = parts.sum(axis=-2), np.maximum(_covariance(parts, parts), 0)
         per_time = np.ones((len(TRANSIENTS), len(times), 1))
         per_time[TRANSIENTS.index("uptime"), :, 0] = 1 / np.where(times > 0, times, np.inf)
         return _by_draw(case, mean * per_time, noise * per_time**2)

@@ -26,6 +26,8 @@ from degbayes.system.effects.repair import sample_factor, sample_wear
 from degbayes.system.locations import TYPICAL, Location
 from degbayes.work import Workers, in_threads, spread
 
+_SERIES = 64  # Over all the draws, at the least. Their scatter then gives a standard error to about a tenth.
+
 
 @dataclass(frozen=True, eq=False)
 class Start:
@@ -61,14 +63,17 @@ class Start:
 
 @dataclass(frozen=True, eq=False)
 class Sums:
-    """Over the paths, with the draws along the last axis. Indexing by name gives one of `life_loop.STATISTICS`."""
+    """Over the paths, with the draws along the last axis. Indexing by name gives one of `life_loop.STATISTICS`.
+
+    Those from `Engine.by_series` have the series along an axis before that.
+    """
 
     totals: Array
     failures: Array
     """By the wear, and then by each mode."""
     statistics: Array
     transients: Array
-    """(the sums or the sums of squares, time, field of `life_loop.TRANSIENT`, draw)."""
+    """(time, field of `life_loop.TRANSIENT`, draw)."""
     by_limit: Array
     """(limit, row of totals, draw): see `Engine.with_lower_limits`."""
 
@@ -77,6 +82,11 @@ class Sums:
 
     def __add__(self, other: Self) -> Self:
         return type(self)(*(getattr(self, part.name) + getattr(other, part.name) for part in fields(self)))
+
+    @property
+    def merged(self) -> Self:
+        """Over all the series."""
+        return type(self)(*(getattr(self, part.name).sum(axis=-2) for part in fields(self)))
 
 
 def most_events(policy: Policy) -> int:
@@ -110,6 +120,7 @@ class Engine:
         size = max(system.draws, len(start.memory), 0 if sizes is None else int(sizes.sum()))
         sizes = np.ones(size, dtype=int) if sizes is None else sizes
         self.draws, self._rows = len(sizes), np.column_stack([sizes.cumsum() - sizes, sizes])
+        self.series = 2 * max(1, _SERIES // 2 // self.draws)
         distance = system.distance * (1 + 1e-11)  # Shocks of a fixed size can land on the threshold, and not pass it.
         unit = {"distance": distance, "life": life, "earliest": part_tables.earliest(system.process, life)}
         unit |= {"origin_sd": system.origin_sd, "threshold_sd": system.threshold_sd * system.thresholds_differ}
@@ -118,7 +129,8 @@ class Engine:
             unit |= effect.compiled
         unit |= system.scale.for_engine(system.direction * system.origin) | curve_fields(case.system)
         speeds, speed_row = system.unit_speed.choices()
-        units = records(life_loop.UNIT, size, unit_cv=system.unit_cv, speed_row=speed_row, **unit, **start.unit)
+        unit |= {"speed_sd": np.sqrt(np.log1p(np.square(system.unit_cv))), "speed_row": speed_row}
+        units = records(life_loop.UNIT, size, **unit, **start.unit)
         self._terms = records(
             life_loop.TERMS,
             discount=case.costs.discount,
@@ -129,6 +141,7 @@ class Engine:
             repair_moves_level=repair.moves_level or not system.process.has_signal,
             has_signal=system.process.has_signal,
             window=window,
+            series=self.series,
             most_events=most_events(policy),
             longest_step=np.inf,
             advance=(crossing.advance if system.process.has_signal else crossing.advance_life).address,
@@ -183,30 +196,38 @@ class Engine:
         """Addresses mean nothing in another process."""
         return type(self), self._made_from
 
-    def run(self, seed: int, first: int, paths: int, among: Array | None = None, executor: Workers = None) -> Sums:
-        """Over the paths numbered from `first`, for all draws or those `among`."""
+    def run(self, seed: int, first: int, paths: int) -> Sums:
+        """Over the paths numbered from `first`, each of which is a life as it might be lived."""
+        return self._by_series(seed, first, paths, np.arange(self.draws), None, False).merged
+
+    def by_series(self, seed: int, first: int, paths: int, among: Array | None, executor: Workers) -> Sums:
+        """For means, over all the draws or those `among`. Both numbers of paths must be multiples of `series`."""
         among = np.arange(self.draws) if among is None else among
-        blocks = min(paths, -(-32 // len(among)))
-        edges = first + np.arange(blocks + 1) * paths // blocks
-        items = np.column_stack([np.repeat(among, blocks), np.tile(np.c_[edges[:-1], edges[1:]], (len(among), 1))])
+        return self._by_series(seed, first, paths, among, executor, not self.has_horizon)
+
+    def _by_series(self, seed: int, first: int, paths: int, among: Array, executor: Workers, weighs: bool) -> Sums:
+        count = min(paths, self.series)
+        firsts = np.tile(first + np.arange(count), len(among))
+        items = np.column_stack([np.repeat(among, count), firsts, np.full(len(firsts), first + paths)])
         shares = np.array_split(items, 1 if executor is None else min(len(items), 32, 1 + paths * len(among) // 50_000))
-        sums = map(np.concatenate, zip(*spread(partial(self._sums, seed), shares, executor), strict=True))
-        by_draw = (x.reshape(len(among), blocks, *x.shape[1:]).sum(axis=1) if blocks > 1 else x for x in sums)
-        return Sums(*(np.moveaxis(x, 0, -1) for x in by_draw))
+        sums = zip(*spread(partial(self._sums, seed, {"weighs": weighs}), shares, executor), strict=True)
+        by_draw = (x.reshape(len(among), count, *x.shape[1:]) for x in map(np.concatenate, sums))
+        return Sums(*(np.moveaxis(x, (0, 1), (-1, -2)) for x in by_draw))
 
     def log(self, seed: int, size: int, longest_step: float = np.inf) -> Array:
         """The first `size` entries of one path, as `life_loop.LOG` records: each visit, and the end of each step."""
-        log, terms = records(life_loop.LOG, size, event=np.nan), self._terms.copy()
-        terms["log_size"], terms["longest_step"] = size, longest_step
-        self._sums(seed, np.array([[0, 0, 1]]), terms, log)
+        log = records(life_loop.LOG, size, event=np.nan)
+        self._sums(seed, {"log_size": size, "longest_step": longest_step}, np.array([[0, 0, 1]]), log)
         return log[~np.isnan(log["event"])]
 
-    def _sums(self, seed: int, items: Array, terms: Array | None = None, log: Array | None = None) -> list[Array]:
-        """The fields of `Sums`, for each item (draw, first path, end of its paths)."""
-        terms, log = self._terms if terms is None else terms, np.zeros(1, life_loop.LOG) if log is None else log
+    def _sums(self, seed: int, changes: Mapping[str, float], items: Array, log: Array | None = None) -> list[Array]:
+        """The fields of `Sums`, for each item (draw, first path, end of its paths), with those `changes` of terms."""
+        terms, log = self._terms.copy(), np.zeros(1, life_loop.LOG) if log is None else log
+        for name, value in changes.items():
+            terms[name] = value
         items = np.column_stack([items, self._rows[items[:, 0]]])
         totals, statistics = np.zeros((len(items), self._tallied)), np.zeros(len(items), life_loop.STATISTICS)
-        transients = np.zeros((len(items), 2, len(self._times) * len(life_loop.TRANSIENT.names or ())))
+        transients = np.zeros((len(items), len(self._times) * len(life_loop.TRANSIENT.names or ())))
         limits = int(terms["limits"][0])
         by_limit = np.zeros((len(items), (limits + 1) * codes.TOTALS if limits else 0))
 
@@ -218,8 +239,8 @@ class Engine:
             scratch = (tally, losses, losses.view(float), *others)
             life_loop.run((terms, *self._shared), self._by_draw, by_item, scratch, np.uint64(seed), log)
 
-        in_threads(work, len(items), 1 + 500 // (items[0, 2] - items[0, 1]))
-        by_time = transients.reshape(len(items), 2, len(self._times), len(life_loop.TRANSIENT.names or ()))
+        in_threads(work, len(items), 1 + 500 * self.series // (items[0, 2] - items[0, 1]))
+        by_time = transients.reshape(len(items), len(self._times), len(life_loop.TRANSIENT.names or ()))
         at_limits = by_limit[:, : limits * codes.TOTALS].reshape(len(items), limits, codes.TOTALS).cumsum(axis=1)
         spreads = statistics.view(float).reshape(len(items), -1)
         return [*np.split(totals, [codes.TOTALS], axis=1), spreads, by_time, at_limits]

@@ -82,7 +82,7 @@ class Futures:
         sums = Engine(case, policy, self.ends, 0.0, Start.join(starts), draw, location, sizes).run(stream, 0, 1)
         if sums["unfinished"].any():
             raise too_long(self.ends[-1], policy)
-        so_far = sums.transients[0][:, [(TRANSIENT.names or ()).index(name) for name in BY_PERIOD]]
+        so_far = sums.transients[:, [(TRANSIENT.names or ()).index(name) for name in BY_PERIOD]]
         (failures, replacements, cost), counts = so_far[-1], sums.totals
         inspections = counts[codes.INSPECTION] / case.valid_share
         totals = [failures, replacements, counts[codes.REPAIR], inspections, cost]

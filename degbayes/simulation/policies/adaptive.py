@@ -27,12 +27,18 @@ _CHANCE = Domain("a chance from 1e-6 to 0.5, such as 0.01", 1e-6, 0.5, takes_low
 @inlined
 def _place(knots: Any, count: float, value: float) -> tuple[int, float]:
     """The knot below a value, and the share of the way to the next. Beyond the knots it stays at their ends."""
-    low, high = 0, int(count) - 1
-    while high - low > 1:
-        middle = (low + high) // 2
-        low, high = (middle, high) if offset(knots, middle).value <= value else (low, middle)
+    low = 0
+    for k in range(1, int(count) - 1):  # Counting them all is quicker than bisection, since it never branches.
+        low += offset(knots, k).value <= value
     start = offset(knots, low).value
-    return low, min(max((value - start) / (offset(knots, high).value - start), 0.0), 1.0)
+    return low, min(max((value - start) / (offset(knots, low + 1).value - start), 0.0), 1.0)
+
+
+@inlined
+def _even_place(knots: Any, count: float, value: float) -> tuple[int, float]:
+    """`_place`, among evenly spaced knots."""
+    place = min(max((value - knots.value) * (1 / (offset(knots, 1).value - knots.value)), 0.0), count - 1 - 1e-9)
+    return int(place), place - int(place)
 
 
 @inlined
@@ -48,7 +54,7 @@ def _between(grid: Any, width: float, row: tuple[int, float], column: tuple[int,
 def _update(settings: Any, table: Any, memory: Any, log_age: float, reading: float) -> None:
     """What was known of the earlier level counts as one more reading of today's, through their regression."""
     count, ages = settings.links, offset(table, int(settings.link_ages))
-    pair, size = (_place(ages, count, log_age), _place(ages, count, memory.log_age)), int(count * count)
+    pair, size = (_even_place(ages, count, log_age), _even_place(ages, count, memory.log_age)), int(count * count)
     intercept = _between(offset(ages, int(count)), count, pair[0], pair[1])
     slope = _between(offset(ages, int(count) + size), count, pair[0], pair[1])
     variance = _between(offset(ages, int(count) + 2 * size), count, pair[0], pair[1]) + memory.variance

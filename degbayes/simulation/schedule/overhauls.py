@@ -48,6 +48,6 @@ class OverhaulPenalty(Penalty):
             draw, unit = starts_of(member.system, [state], since, paths, generator)
             start, location = futures.start([state], since, unit), Location.join([state.location], [draw])
             sums = Engine(case, never, times, 0.0, start, draw, location).run(int(generator.integers(2**63)), 0, 1)
-            by_name = dict(zip(TRANSIENT.names or (), sums.transients[0].mean(axis=-1).T, strict=True))
+            by_name = dict(zip(TRANSIENT.names or (), sums.transients.mean(axis=-1).T, strict=True))
             means.append([by_name["cost"], by_name["reliability"]])
         return np.reshape(means, (-1, 2, len(times))).swapaxes(0, 1)

@@ -14,12 +14,16 @@ from degbayes.system.trends.base import Trend, step_kernel
 
 @step_kernel
 def _exponential(row: Any, age: float, wait: float) -> float:
-    return row[1] * math.exp(row[0] * (age + wait - row[1])) * expm1(-row[0] * wait) / expm1(-row[0] * row[1])
+    return row[2] * math.exp(row[0] * (age + wait - row[1])) * expm1(-row[0] * wait)
 
 
 class Exponential(Trend):
     kernel, is_candidate = _exponential, True
     time_powers: ClassVar = {"exponent": -1}
+
+    @property
+    def row(self) -> tuple[Any, ...]:
+        return self.exponent, self.reference_time, self.reference_time / np.expm1(-self.exponent * self.reference_time)
 
     @staticmethod
     def default_prior(name: str, oldest: float) -> Prior:

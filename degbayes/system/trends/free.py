@@ -16,6 +16,7 @@ from degbayes.system.trends.base import BENDS, Trend, step_kernel
 
 _KNOTS = 6
 _FLAT = 1e-9  # An exponent of exactly 0 would need a formula of its own.
+_PER_LOG_RATIO = 1 / np.diff(np.log(np.arange(1, _KNOTS + 1)))
 
 
 @step_kernel
@@ -27,7 +28,7 @@ def _free(row: Any, age: float, wait: float) -> float:
         span = left if piece == _KNOTS else min(left, piece + 1 - low)
         anchor, exponent = max(piece, 1), row[2] if piece else row[0]
         if 0 < piece < _KNOTS:
-            exponent = 1 + (row[3 + piece] - row[2 + piece]) / log1p(1 / piece) or _FLAT
+            exponent = 1 + (row[3 + piece] - row[2 + piece]) * _PER_LOG_RATIO[piece - 1] or _FLAT
         share = -expm1(-exponent * log1p(span / low)) if low > 0 else 1.0
         clock += anchor * math.exp(row[2 + anchor] + exponent * math.log((low + span) / anchor)) * share / exponent
         low, left = piece + 1.0, left - span
