@@ -54,7 +54,8 @@ if TYPE_CHECKING:
     import pandas as pd
     import pymc as pm
 
-_REFITTED_DRAWS = 600
+_REFITTED_DRAWS = LEAST_ESS - CHAINS
+"""They only tune a rule. So few could never pass the checks, so no sampler goes on trying to."""
 
 
 def build(
@@ -224,7 +225,7 @@ def refitted(fitted: Fit, units: Array, seed: int, quickly: bool = False) -> Fit
         is_slow = backends_for(some.likelihood, "auto")[0].method != "importance"
         if quickly and is_slow and (some.space.size or graph_only(some.model)):
             raise DegbayesError("Fitting this model again would be slow.")
-        drawn = _drawn(some, "auto", _REFITTED_DRAWS, seed, most_tries=1)  # Its draws only tune a rule.
+        drawn = _drawn(some, "auto", _REFITTED_DRAWS, seed)
         groups[group_of(at)] = drawn.tree["posterior"].dataset
     return replace(fitted, tree=xr.DataTree.from_dict(groups))
 
@@ -291,9 +292,9 @@ def _with_verdict(fitted: Fit, comparison: Comparison) -> Fit:
     )
 
 
-def _drawn(posterior: Posterior, method: str, draws: int, seed: int, most_tries: int | None = None) -> Fit:
+def _drawn(posterior: Posterior, method: str, draws: int, seed: int) -> Fit:
     if posterior.space.size or graph_only(posterior.model) or posterior.model.groups:
-        return _sampled(posterior, method, draws, seed, most_tries)
+        return _sampled(posterior, method, draws, seed)
     return _evaluated(posterior, draws, seed)
 
 
@@ -344,10 +345,10 @@ def _maximised(posterior: Posterior, seed: int) -> Fit:
     )
 
 
-def _sampled(posterior: Posterior, method: str, draws: int, seed: int, most_tries: int | None = None) -> Fit:
+def _sampled(posterior: Posterior, method: str, draws: int, seed: int) -> Fit:
     """A back end that fails its checks hands over to the next."""
     attempts, notes = [], []
-    for backend in backends_for(posterior.likelihood, method)[:most_tries]:
+    for backend in backends_for(posterior.likelihood, method):
         attempts.append((backend, sample := backend.sample(posterior, -(-draws // CHAINS), seed)))
         if not (faults := complaints(sample.diagnostics)) or draws < LEAST_ESS:
             break

@@ -47,18 +47,20 @@ def value_of_information(search: Search, chosen: Evaluation, floored: bool) -> t
         return float(weights @ list(map(saved, chosen_draws))), len(weights)
 
     parts = mixture.map(of_model, mixture.split(chosen.cost_rate.draws), mixture.split(chosen.availability.draws))
-    worth, sampled = float(mixture.mean(saving for saving, _ in parts)), sum(count for _, count in parts)
+    worth = max(float(mixture.mean(saving for saving, _ in parts)), 0.0)
+    sampled = sum(count for _, count in parts)
     caveat = f"The value of more data is rough: it comes from the best policies in {sampled} plausible cases."
     rough = sampled < sum(member.system.draws for member in mixture.members)
     return worth, [caveat] if rough and worth > _MATTERS * chosen.cost_rate.draws.mean() else []
 
 
 def _share_saved(search: Search, alone: Case, chosen: Policy, floored: bool) -> float:
-    """By the best settings for one draw."""
+    """By the best settings for one draw, on fresh paths. Their noise can make it negative, and averages out."""
     local = search_for(alone, search.policy, Objective(), search.scorer.seed, search.axes)
     best = local.best(local.scorer.score(chosen, False).down if floored else 1.0, near=chosen)
     fresh = Scorer(alone, Objective(), search.scorer.seed + 1, best)
-    return -np.expm1(min(fresh.score(best, True).loss - fresh.score(chosen, True).loss, 0))
+    careful = not fresh.simulates
+    return -np.expm1(min(fresh.score(best, careful).loss - fresh.score(chosen, careful).loss, _MATTERS * (not careful)))
 
 
 def _representatives(surface: Surface, cost: Array, count: int) -> tuple[Array, Array]:
