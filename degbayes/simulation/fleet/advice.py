@@ -18,6 +18,10 @@ from degbayes.simulation.policies.rule import Decision, Visit
 from degbayes.system.system import System
 
 AT_NEXT_FAILURE = "replace at the next failure"
+ROUNDING = 1e-12
+"""Times that differ by less than this share of their size are the same."""
+_NOT_WORTH_WAITING = 1e-3
+"""A share of a unit's life."""
 
 
 class Advice(NamedTuple):
@@ -55,7 +59,17 @@ class Adviser:
             return self.rule.decide([now._replace(event=codes.ALERT, reading=wear)], decision.memory)
         never_seen = decision.inspect and np.isnan(state.age) and np.isnan(visits[-1].reading)
         wait = decision.wait - elapsed
-        return decision._replace(wait=0.0 if never_seen or wait < 1e-12 * now.age else wait)  # Less is only rounding.
+        return decision._replace(wait=0.0 if never_seen or wait < self._least_wait(state, decision) else wait)
+
+    def _least_wait(self, state: UnitState, decision: Decision) -> float:
+        """Any shorter wait is none.
+
+        A rule that inspects may give a unit a last stretch to run unseen. That shrinks to nothing as the unit nears the
+        threshold, as fast as the square of the distance where wear is rough, and long before then it buys nothing.
+        """
+        if decision.inspect or not self.policy.inspects:
+            return ROUNDING * state.age_so_far
+        return _NOT_WORTH_WAITING * (float(self._typical.rough_life) if np.isnan(state.age) else state.age)
 
     def advice(self, state: UnitState, decision: Decision) -> Advice:
         """A wait with no inspection brings no news, so the rule can be asked now what it will do then."""

@@ -21,7 +21,7 @@ from degbayes.prognosis.units.state import UnitState, joined
 from degbayes.simulation.costs import Case, Costs, Durations
 from degbayes.simulation.engine.monte_carlo import Effort
 from degbayes.simulation.evaluate import check_policy
-from degbayes.simulation.fleet.advice import Advice, Adviser
+from degbayes.simulation.fleet.advice import ROUNDING, Advice, Adviser
 from degbayes.simulation.fleet.assets import Asset, Working, assessments, batches, has_failed, most_urgent, views_of
 from degbayes.simulation.fleet.blocks import Block, blocks, fleet_case, fleet_warnings
 from degbayes.simulation.fleet.calendar import Calendar
@@ -408,6 +408,7 @@ def _described(state: UnitState) -> dict:
 
 def _row(state: UnitState, advice: dict, outlook: Outlook, times: Array, calendar: Calendar) -> dict:
     when, elapsed = advice["when"], calendar.since(state)
+    due_in = when - elapsed if abs(when - elapsed) > ROUNDING * abs(state.time + elapsed) else 0.0
     waits = {"date": 0.0, "failure_date": outlook.remaining_life[1], "life_end_date": elapsed + outlook.life_left[1]}
     dated = calendar.data.epoch is not None
     return {
@@ -418,11 +419,11 @@ def _row(state: UnitState, advice: dict, outlook: Outlook, times: Array, calenda
         "risk": outlook.risks[-1],
         "urgency": max(min(outlook.life_left[1], outlook.life_at_worst), 0.0),
         "due": calendar.at(state, when),
-        "overdue": bool(when < elapsed),
+        "overdue": bool(due_in < 0),
         "late": bool(outlook.late and np.isfinite(when)),
         **{name: calendar.at(state, wait) for name, wait in waits.items() if dated},
         "elapsed": elapsed,
         **dict(zip(_LEFT, outlook.life_left, strict=True)),
-        "due_in": when - elapsed,
+        "due_in": due_in,
         **{f"risk_within_{time:.12g}": outlook.risks[at] for at, time in enumerate(times)},
     }

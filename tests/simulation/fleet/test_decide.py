@@ -48,3 +48,24 @@ def test_remaining_life_mixes_the_draws_from_the_units_age_and_level():
 def test_each_policys_next_action(policy, young, worn, renewed):
     found = db.decide(db.System(db.Gamma(1, 1), 12, repair=db.Repair(efficiency=0.5)), DATA, policy)
     assert list(zip(found["action"], found["when"], strict=True)) == [young, worn, ("replace", 0), renewed]
+
+
+@pytest.mark.parametrize("entry", [8.0, np.nan])
+def test_a_unit_at_the_brink_is_replaced_now_and_not_in_a_moment(entry):
+    """Rough wear can cross a distance d within (d / (sigma z))², which is 6e-7 for the first unit."""
+    data = pd.DataFrame({"unit": ["brink", "near"], "time": 0, "value": [9.999, 9.5], "first": entry})
+    system, policy = db.System(db.Wiener(drift=1, sigma=0.5), 10), db.AdaptivePolicy(0.01, shortest=0.5)
+    found = db.decide(system, db.read(data, value="value", entry="first"), policy)
+    assert found["action"].tolist() == ["replace", "replace"]
+    assert 0 < found["gap"][0] < 1e-6
+    assert found["when"].tolist() == [0, found["gap"][1]]
+
+
+def test_work_that_falls_due_today_is_neither_ahead_nor_overdue_by_rounding():
+    times = 2016 + np.arange(1, 8) / 10
+    data = pd.DataFrame({"unit": list("ABCDEFG"), "year": times, "value": 1.0, "installed": 2010.7})
+    system = db.System(db.Gamma(drift=1, sigma=1), 30)
+    for as_of, age in ((2016.8, 6.1), (2016.9, 6.2), (2017.1, 6.4)):
+        found = db.decide(system, data, db.AgePolicy(age), as_of=as_of)
+        assert found["due_in"].tolist() == [0] * 7
+        assert not found["overdue"].any()
