@@ -139,3 +139,25 @@ def test_a_forecast_prints_rounded_costs(tmp_path):
     words = "\n".join(text.forecast(run(tmp_path, running([6]), f"forecast {flags}")))
     assert words.count("123,000") == 2
     assert "123,456" not in words
+
+
+@pytest.mark.parametrize("count", [1, 50])
+def test_a_forecast_charges_each_unit_its_own_price_for_each_action(count):
+    """The first is replaced today, and the second in the third year. Neither fails, whatever that would cost."""
+    fleet = db.read(failures=running([6, 2.5], price=[10, 1], loss=[20, 500], count=count))
+    system, costs = db.System(db.Weibull(shape=30, scale=20)), db.Costs(preventive="price", corrective="loss")
+    found = db.forecast(system, fleet, db.AgePolicy(5), costs, horizon=3, periods=3, seed=1)
+    assert [year.cost.mean / count for year in found.periods] == approx([10, 0, 1])
+    assert found.cost.mean == approx(11 * count)
+
+
+def test_a_forecast_charges_own_prices_for_failures_and_inspections():
+    """A has failed, and B fails in the second year. C is inspected each time, and never replaced."""
+    table = pd.DataFrame(
+        {"unit": list("ABC"), "time": 0, "value": [11, 8.5, 0], "visit": [0, 0, 3], "loss": [7, 90, 5]}
+    )
+    system = db.System(db.Gamma(drift=1, sigma=0.01), 10)
+    costs = db.Costs(inspection="visit", preventive=1, corrective="loss")
+    fleet, rule = db.read(table.assign(time=1), value="value"), db.PeriodicPolicy(0.9, 9.9)
+    found = db.forecast(system, fleet, rule, costs, horizon=2, periods=2, seed=1)
+    assert [year.cost.mean for year in found.periods] == approx([7 + 3, 90 + 3])

@@ -270,7 +270,6 @@ def _of_block(
     if system.assets:
         sums[:, :2] = _of_assets(system, by_policy, size, block, generator)[:, None]
         return sums
-    is_cost = np.array(by_policy[0].names) == "cost"  # The engine charges the usual prices.
     paths = int(share * np.clip(400_000 / block.fleet, 4096, 100_000 / len(ends)))
     singles = []
     for state in block.states(system, generator):
@@ -278,17 +277,14 @@ def _of_block(
             singles.append(state)
         else:
             since = block.calendar.since(state)
-            own = np.where(is_cost, case.costs.sizes([state.unit])[0], 1.0)[:, None]
-            sums += own * [cohort_totals(futures, state, since, size, paths, generator) for futures in by_policy]
+            sums += [cohort_totals(futures, state, since, size, paths, generator) for futures in by_policy]
     for states, waits, draw, unit, location in in_batches(
         system, singles, block.calendar, size, _ROWS_AT_ONCE, generator
     ):
-        stream = int(generator.integers(2**63))
+        stream, names = int(generator.integers(2**63)), [state.unit for state in states]
         for total, futures in zip(sums, by_policy, strict=True):
-            outcomes = futures.run([futures.start(states, waits, unit)], draw, location, stream)
-            outcomes = outcomes.reshape(-1, len(states), size)
-            outcomes[is_cost] *= case.costs.sizes([state.unit for state in states])[:, None]
-            total[:2] += outcomes.sum(axis=1)
+            outcomes = futures.run([futures.start(states, waits, unit)], draw, location, stream, units=names)
+            total[:2] += outcomes.reshape(-1, len(states), size).sum(axis=1)
     return sums
 
 
