@@ -210,3 +210,18 @@ def test_columns_that_look_like_grades_say_how_to_declare_them():
 def test_refusals(attempt, message):
     with pytest.raises(db.DegbayesError, match=message):
         attempt()
+
+
+def test_a_unit_is_tracked_in_grades():
+    wear = paths([6, 12, *np.arange(12.25, 90, 0.25)], 40_000)
+    alike = wear[(np.searchsorted(EDGES, wear[:, :2]) == [0, 1]).all(axis=1)]
+    system = db.fit(known(), history([1], [0])).system()
+    unit = db.track(system).read(6, "Good").read(12, "fair")
+    assert unit.level.mean == approx(alike[:, 1].mean(), rel=0.01)
+    assert unit.remaining_life()["median"] == approx(np.median((alike[:, 2:] < 1).sum(axis=1) + 0.5) / 4, rel=0.02)
+    decided = db.decide(system, history([6, 12], [0, 1]), db.FailurePolicy())
+    assert unit.remaining_life()["median"] == approx(decided["remaining_life_median"][0])
+    assert unit.read(20, "Failed").remaining_life()["high"] == 0
+    assert 0.7 < db.track(system, age=20, level="Poor").level.low < 1
+    with pytest.raises(db.DegbayesError, match=r"value is 0\.4, but it must be one of the grades"):
+        unit.read(15, 0.4)

@@ -14,14 +14,18 @@ from degbayes.numerics import draws
 from degbayes.prognosis.units.remaining_life import CHANCES, View, life_quantiles
 from degbayes.prognosis.units.state import unit_states
 from degbayes.system.mixture import Mixture
-from degbayes.system.pairs import GRADES, refusal
 from degbayes.system.system import System, checked_system
 
 _SAMPLES = 4000
 
 
 def track(
-    system: System, *, age: float = 0.0, level: float | None = None, speed: float = 1.0, speed_sd: float | None = None
+    system: System,
+    *,
+    age: float = 0.0,
+    level: float | str | None = None,
+    speed: float = 1.0,
+    speed_sd: float | None = None,
 ) -> "Tracker":
     """Follow one unit, a reading or a repair at a time. Its results are those that `decide` gives for the same record.
 
@@ -30,7 +34,7 @@ def track(
     system : System
         The wear and its threshold.
     age, level : float, optional
-        The reading from which the unit starts. By default it is new.
+        The reading, or the grade, from which the unit starts. By default it is new.
     speed : float
         Its expected speed, as a multiple of an average unit's.
     speed_sd : float, optional
@@ -53,8 +57,6 @@ def track(
         raise DegbayesError("track follows one unit, but each has its own origin or threshold here. Use decide.")
     age, speed = NOT_NEGATIVE.number("age", age), POSITIVE.number("speed", speed)
     speed_sd = None if speed_sd is None else NOT_NEGATIVE.number("speed_sd", speed_sd)
-    if system.bands:
-        raise refusal(GRADES, "track", "Use decide")
     is_new = level is None and not age
 
     def of_the_unit(model: System) -> System:
@@ -65,8 +67,13 @@ def track(
         return draws.unchecked(model, process=model.process.at_speed(speed), basis=basis)
 
     models = tuple(Mixture.of(system).map(lambda member: (member.weight, of_the_unit(member.system))))
-    start = system.typical_origin if level is None else REAL.number("level", level)
+    start = system.typical_origin if level is None else _as_reading(system, "level", level)
     return Tracker(age, np.nan if is_new else start, False, None, models, speed)
+
+
+def _as_reading(system: System, name: str, value: float | str) -> float:
+    grades = system.bands and system.bands.grades
+    return float(grades.reading(grades.place(name, value))) if grades else REAL.number(name, value)
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +87,7 @@ class Tracker:
     ----------
     age : float
     level : Estimate
-        The true level.
+        The true level. Behind grades, it runs from 0 when new to 1 where the failed grade begins.
     speed : Estimate
         As a multiple of the system's drift.
 
@@ -99,13 +106,13 @@ class Tracker:
     _models: tuple[tuple[float, System], ...] = field(repr=False)
     _speed: float = field(repr=False)
 
-    def read(self, age: float, value: float) -> Self:
+    def read(self, age: float, value: float | str) -> Self:
         """Update with a reading. One just after a repair, at the same age, sets the level.
 
         Parameters
         ----------
         age, value : float
-            The unit's age, and what the gauge showed.
+            The unit's age, and what the gauge showed. A grade worse than the threshold is given as the threshold.
 
         Returns
         -------
@@ -113,7 +120,8 @@ class Tracker:
         """
         if (age := REAL.number("age", age)) < self.age:
             raise DegbayesError(f"age is {age:g}, but the unit is already {self.age:g} old. Give readings in order.")
-        return replace(self, age=age, _value=REAL.number("value", value), _repaired=False, _earlier=self)
+        reading = _as_reading(self._models[0][1], "value", value)
+        return replace(self, age=age, _value=reading, _repaired=False, _earlier=self)
 
     def repair(self) -> Self:
         """Update with a repair, made right after the last reading.
@@ -133,6 +141,8 @@ class Tracker:
         age, value, repaired = np.array(rows[::-1]).T
         event = np.where(repaired, REPAIR, REPLACE if len(rows) == 1 and np.isnan(value[0]) else NO_EVENT)
         data = Readings(("tracked",), np.zeros(len(age), int), age, value, event, np.arange(len(age)), np.zeros(1))
+        if bands := self._models[0][1].bands:
+            data = replace(data, grades=bands.grades)
         return [(weight, model, list(unit_states(model, data))) for weight, model in self._models]
 
     def _estimate(self, values: list[Array]) -> Estimate:
