@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from degbayes.data.labels import Labels
-from degbayes.display import YEAR, TimeScale, duration
+from degbayes.display import YEAR, TimeScale, Year, duration
 from degbayes.report.terminal import printable
 from degbayes.report.text import today
 from degbayes.report.worklist import ordered
@@ -58,6 +58,7 @@ _SPANS = (
     *("age", "time", "reading_time", "gap"),
 )
 _FORMATS = {"share": "0.0%", "date": "yyyy-mm-dd", "time": "#,##0.0#", "rate": "0.0###"}
+_MOMENTS = ("due", "time", "reading_time", "api_next")
 
 type Sheet = dict[str, tuple[pd.Series, str]]
 """By title, each column and the kind of its format."""
@@ -99,12 +100,15 @@ def _sheets(decisions: pd.DataFrame, work: pd.DataFrame) -> tuple[Sheet, Sheet]:
         table[name] = table[name].where(table["reading"].notna()) if "reading" in table else np.nan
     if "measure_again" in table and table["measure_again"].any():
         table["note"] = table["measure_again"].map({True: _IN_DOUBT})
-    titles = _TITLES | {"risk": f"risk within {duration(work.attrs['within'], labels.time)}"}
+    within = duration(work.attrs["within"], labels.time)
+    titles = _TITLES | {name: f"{_spelt_out(name)} within {within}" for name in ("risk", "money_at_risk")}
+    years = _MOMENTS if isinstance(work.attrs["as_of"], Year) else ()
 
     def sheet(names: list[str]) -> Sheet:
         columns = {}
         for name in names:
-            factor, unit = units.get(kind := _kind(name, table[name]), (None, ""))
+            kind = "" if name in years else _kind(name, table[name])  # A year has no thousands mark.
+            factor, unit = units.get(kind, (None, ""))
             title = titles.get(name, _spelt_out(name)) + f" ({unit})" * bool(unit)
             columns[title] = table[name] if factor is None else factor * table[name].astype(float), kind
         return columns

@@ -225,3 +225,12 @@ def test_a_unit_is_tracked_in_grades():
     assert 0.7 < db.track(system, age=20, level="Poor").level.low < 1
     with pytest.raises(db.DegbayesError, match=r"value is 0\.4, but it must be one of the grades"):
         unit.read(15, 0.4)
+
+
+def test_a_funded_plan_names_the_grades_and_says_which_spend_has_no_limit(tmp_path):
+    fleet(6).to_csv(tmp_path / "deck.csv", index=False)
+    flags = f"--grades {','.join(NAMES)} --drift 0.04 --sigma 0.08 --set model.cuts=[0.3,0.7] --policy failure"
+    flags += " --threshold Failed --corrective 5 --funding 1 --ahead 2 --no-report"
+    words = CliRunner().invoke(app, ["plan", str(tmp_path / "deck.csv"), *flags.split(), "-o", str(tmp_path)]).stdout
+    assert "no limit on the spend" in words
+    assert ["Failed", "100.0%"] in [line.split()[1:3] for line in words.splitlines()]

@@ -1,5 +1,6 @@
 """Units' own costs, budgets and spares, against sums that can be done by hand."""
 
+import io
 import json
 
 import numpy as np
@@ -11,7 +12,7 @@ from typer.testing import CliRunner
 
 import degbayes as db
 from degbayes.cli import app
-from degbayes.report import text
+from degbayes.report import objects, text, workbook
 from degbayes.workflow import InService, Job
 
 LIFE = {"process": "weibull", "shape": 3, "scale": 10}
@@ -161,3 +162,64 @@ def test_a_forecast_charges_own_prices_for_failures_and_inspections():
     fleet, rule = db.read(table.assign(time=1), value="value"), db.PeriodicPolicy(0.9, 9.9)
     found = db.forecast(system, fleet, rule, costs, horizon=2, periods=2, seed=1)
     assert [year.cost.mean for year in found.periods] == approx([7 + 3, 90 + 3])
+
+
+def test_a_replay_says_that_it_charges_mean_costs():
+    table = pd.DataFrame({"unit": list("ABC"), "age": [4, 7, 3], "state": ["failed", "failed", "running"], "loss": 9})
+    asked = {f"model.{key}": value for key, value in LIFE.items()} | {"data.failures": table}
+    asked |= {"policy.kind": "age", "policy.age": 5, "costs.preventive": 1}
+    for cost, told in (("loss", True), (9, False)):
+        job = Job(None, asked | {"costs.corrective": cost}, None, 0, None)
+        assert job.replay().rows["cost"][:2].tolist() == [9, 1]
+        assert ("mean costs" in " ".join(job.warnings)) == told
+
+
+def worn_fleet(seed=0, **keys):
+    """The first unit has failed, the next three are due, and the last was read a year before the others."""
+    rows = {"unit": list("ABCDE"), "year": [2016] * 4 + [2015], "value": [10.5, 8.5, 8.51, 8.49, 6]}
+    table = pd.DataFrame(rows | {"price": [50, 10, 10, 10, 30], "loss": [123456, 100, 100, 100, 5000]})
+    asked = {"data.file": table, "data.value": "value", "system.threshold": 10, "model.process": "gamma"}
+    asked |= {"model.drift": 1, "model.sigma": 1, "model.origin": 0, "costs.inspection": 1}
+    asked |= {"costs.preventive": "price", "costs.corrective": "loss"}
+    asked |= {"policy.kind": "periodic", "policy.interval": 3, "policy.limit": 8}
+    return InService(Job(None, asked | keys, None, seed, None))
+
+
+@pytest.mark.parametrize("seed", [0, 1, 2])
+def test_funding_starts_from_the_work_lists_own_risks(seed):
+    """Simulation could not tell the three that are due apart."""
+    fleet = worn_fleet(seed)
+    found, work = fleet.funding(np.array([20.0]), 1), fleet.decisions(np.empty(0), 1, None)
+    last = 1 - stats.gamma.cdf(4, 2) / stats.gamma.cdf(4, 1)
+    assert found.money_at_risk.mean == approx(100 * stats.gamma.sf([1.5, 1.49, 1.51], 1).sum() + 5000 * last)
+    assert found.money_at_risk.mean == approx(work["money_at_risk"][~work["failed"]].sum())
+    assert found.failed_already == 123456
+    assert [own.unit for own in found.budgets[0].buys_first] == ["C", "B"]
+
+
+def test_where_failures_hide_todays_risk_is_measured_as_the_later_years_are():
+    found = worn_fleet(**{"system.hidden_failures": True}).funding(np.array([0.0]), 1)
+    assert found.money_at_risk.mean == approx(found.money_at_risk.draws.mean())
+    assert found.money_at_risk.mean > 0
+
+
+def test_funding_is_told_in_whole_units_and_with_one_warning():
+    found = objects.funding(worn_fleet().funding(np.array([5.0, 20, 40, 60]), 10))
+    words = " ".join(" ".join(text.forecasts.by_budget(found, "USD")).split())
+    assert "money at risk a year" in words
+    assert "starts with 123,000 USD for the units that have failed already" in words
+    [warning] = found["warnings"]
+    assert "whole budget of 5: A, E, B, C, D. Their number is 2 at 20, and 1 at 40." in warning
+    years = [year for own in found["budgets"] for year in own["periods"]]
+    assert all(year[key][end] % 1 == 0 for year in years for key in ("failures", "backlog") for end in ("low", "high"))
+    assert text.forecasts.with_interval({"mean": 0.113, "low": 0, "high": 0}) == "0.113 (usually 0)"
+
+
+def test_a_work_list_says_what_its_money_at_risk_is_for():
+    work = worn_fleet().decisions(np.empty(0), 7, None)
+    words = "\n".join(text.decisions(objects.decisions(work, np.empty(0))))
+    assert "money at risk is that chance times" in words
+    assert "123,000" in words
+    assert "age" not in words
+    sheet = pd.read_excel(io.BytesIO(workbook.as_workbook(work)), engine="calamine")
+    assert {"money at risk within 7 years", "due", "read at"} <= set(sheet)

@@ -123,7 +123,8 @@ def funding(found: Funding) -> Object:
         "money_at_risk": estimate(found.money_at_risk),
         "least_budget": found.least_budget,
         "out_of_reach": found.out_of_reach,
-        "warnings": [warning for budget in found.budgets for warning in budget.warnings],
+        "failed_already": found.failed_already,
+        "warnings": list(found.warnings),
     }
 
 

@@ -82,9 +82,9 @@ class Headline:
             over = f"over {the_next(forecast['horizon'], labels.time)}"
             totals = {"cost": ("Spend on the fleet", self._money), "failures": ("Expected failures", _count)}
             for key, (title, show) in totals.items():
-                against = ""
+                against = ", with no limit on the spend" * bool(result["funding"])
                 if current := forecast.get("current"):
-                    against = f", against {show(current[key]['mean'])} under today's policy"
+                    against += f", against {show(current[key]['mean'])} under today's policy"
                 yield Card(title, show(forecast[key]["mean"]), f"{over}{against}.", band_of_total(forecast[key]))
         elif (best := self.plan.recommended).cost_rate.mean and "corrective" in best.breakdown:
             share = best.breakdown["corrective"] / best.cost_rate.mean

@@ -97,6 +97,7 @@ def render(plan: Contents, study_text: str, grids: Future[Grids]) -> str:
         rules=rules,
         notes=further_notes(result),
         decided=decided,
+        meaning_of_money=decided and work.meaning_of_money(decided),
         summary=decided and work.work_summary(decided),
         unit_list=decided and unit_list(decided, labels, plan.worklist),
         asset_list=decided and "assets" in decided and asset_list(decided, labels),

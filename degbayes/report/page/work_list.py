@@ -52,19 +52,20 @@ def _as_read(unit: Object, rate: float) -> list[tuple[str, Any]]:
 def unit_list(decided: Object, labels: Labels, table: pd.DataFrame) -> Object:
     rows, ages, own_levels = [], work.age_scale(decided), work.own_levels(decided)
     has_levels, own, on_assets = work.has_levels(decided), work.own_columns(decided), "assets" in decided
+    has_ages = work.has_ages(decided)
     rate, rate_unit = today.wear_rate_unit(table, labels)
     for unit in work.ranked(decided, "unit"):
         age = today.age(unit) / ages.size
         described = [
             *([(printable(unit["asset"]), unit["asset"])] if on_assets else []),
-            *((as_text(unit[name]), unit[name]) for name in own),
-            *(_as_read(unit, rate) if has_levels else [("–" if np.isnan(age) else figure(age), age)]),
+            *((work.own_cell(name, unit), unit[name]) for name in own),
+            *(_as_read(unit, rate) if has_levels else [("–" if np.isnan(age) else figure(age), age)] * has_ages),
             *((as_text(unit[name]), unit[name]) for name in own_levels),
         ]
         rows.append(_work_row(unit, unit["unit"], described, labels.time))
     read = ["Last reading", "Read on" if "date" in table else labels.timed("Read at"), f"Wear rate ({rate_unit})"]
     titles = [*["Asset"] * on_assets, *(work.OWN_TITLES[name].capitalize() for name in own)]
-    titles += read if has_levels else [ages.titled("Age")]
+    titles += read if has_levels else [ages.titled("Age")] * has_ages
     titles += [_OWN_LEVELS[name] for name in own_levels]
     return {"titles": _work_titles("Location" if on_assets else "Unit", titles, labels), "rows": rows}
 

@@ -21,6 +21,7 @@ from degbayes.simulation.fleet.forecast import TOTALS
 from degbayes.simulation.fleet.futures import BY_PERIOD
 
 FUNDED = {"failures": "failures", "backlog": "backlog", "money_at_risk": "money at risk", "cost": "total spend"}
+_AT_THE_END = {"backlog": "backlog at the end", "money_at_risk": "money at risk in the period after"}
 _INTERVAL = "90% interval"
 _MOST_PURCHASES = 20
 
@@ -65,11 +66,11 @@ def totals(forecast: Object, titles: Mapping[str, str], of: str = "") -> Lines:
 def forecast(result: Object) -> Lines:
     over = the_next(result["horizon"], result["time_unit"])
     names = [name for name in TOTALS if is_expected(result, name)]
-    funded = ["backlog", "money_at_risk"] * ("funding" in result)
+    funded = _AT_THE_END if "funding" in result else {}
     if not names:
         yield f"No work and no failures are expected over {over}."
         return
-    yield from totals(result, {name: name.replace("_", " ") for name in names + funded})
+    yield from totals(result, {name: name for name in names} | funded)
     if "spares" in result:
         service = f"{100 * result['service']:g}%"
         yield from ("", say(f"Keep {result['spares']:,} spares to cover {over}, with a chance of {service}."))
@@ -110,7 +111,10 @@ def year_of(funding: Object) -> str:
 
 def least_budget(funding: Object, money: str) -> str:
     today, least = amount(funding["money_at_risk"]["mean"], money), funding["least_budget"]
-    opening = f"The money at risk is {today} today: what new failures would cost in a {year_of(funding)} with no work."
+    opening = (
+        f"Today's money at risk is {today} a {year_of(funding)}: what new failures would cost in the next "
+        f"{year_of(funding)} with no work."
+    )
     if least is None:
         return f"{opening} It rises under any budget, since the fleet is younger now than this rule will keep it."
     if not least:
@@ -122,8 +126,19 @@ def least_budget(funding: Object, money: str) -> str:
     return f"{opening} {words}" + dear * (funding["out_of_reach"] >= 0.05)
 
 
+def funded_titles(funding: Object) -> list[str]:
+    """Those of `FUNDED`. This money at risk is for one period, whatever time the work list's is for."""
+    return list((FUNDED | {"money_at_risk": f"money at risk a {year_of(funding)}"}).values())
+
+
+def outside_the_budget(funding: Object, money: str) -> str:
+    words = "Failures are mended outside the budget, and the total spend includes them."
+    failed = f" It starts with {amount(funding['failed_already'], money)} for the units that have failed already."
+    return words + failed * bool(funding["failed_already"])
+
+
 def with_interval(estimate: Object) -> str:
-    ends = band(estimate, rough)
+    ends = band(estimate, rough) or band_of_total(estimate)
     return rough(estimate["mean"]) + f" ({ends})" * bool(ends)
 
 
@@ -155,10 +170,8 @@ def by_budget(funding: Object, money: str = "") -> Lines:
     rows = [(own["funding"], *(with_interval(own[key]) for key in FUNDED)) for own in funding["budgets"]]
     over = the_next(first["horizon"], first["time_unit"])
     yield say(f"Over {over}, with 90% intervals. The backlog and the money at risk are those at the end.")
-    yield say(
-        "Failures are mended outside the budget. The spend includes them, and any units that have failed already."
-    )
-    yield from table((f"budget a {year_of(funding)}", *FUNDED.values()), rows, ())
+    yield say(outside_the_budget(funding, money))
+    yield from table((f"budget a {year_of(funding)}", *funded_titles(funding)), rows, ())
     yield say(least_budget(funding, money))
 
 
@@ -173,5 +186,5 @@ def by_year(funding: Object) -> Lines:
     for own in funding["budgets"]:
         rows = [(str(at), *(with_interval(year[key]) for key in FUNDED)) for at, year in enumerate(own["periods"], 1)]
         yield from ("", f"With {rough(own['funding'])} a {year_of(funding)}:")
-        yield from table((year_of(funding), *FUNDED.values()), rows, ())
+        yield from table((year_of(funding), *funded_titles(funding)), rows, ())
         yield from _purchases(own, year_of(funding))

@@ -35,6 +35,8 @@ def one_screen(result: Object, money: str, trusted: bool) -> Lines:
         yield from ("", *trend)
     if forecast := result["forecast_by_period"] or result["forecast"]:
         yield from ("", *_fleet_totals(forecast, money))
+        if result["funding"]:
+            yield "That is with all work done when it falls due, and no limit on the spend."
         if _spends_more_at_first(best, forecast):
             yield say("This policy spends more at first, given the units' state today. The saving is for the long run.")
     if result["funding"]:
@@ -87,9 +89,10 @@ def _next_actions(decided: Object) -> Lines:
     ranked = work.ranked(decided, noun)
     shown = ranked[: min(max(work.scheduled(ranked), _FEWEST_ROWS), _MOST_ROWS)]
     described = ["governing"] if noun == "asset" else work.own_columns(decided)
+    described += ["grade"] * ("grade" in shown[0])
     rows = [
         (
-            *(row[key] for key in (noun, *described)),
+            *(work.own_cell(key, row) for key in (noun, *described)),
             percent(row["risk"]),
             "failed" if row["failed"] else today.life_left(row, time_unit)[0],
             *map(percent, row["risk_within"]),
@@ -109,3 +112,4 @@ def _next_actions(decided: Object) -> Lines:
     yield say(work.work_summary(decided) + f" The {len(shown)} most at risk:" * (len(shown) < len(ranked)))
     yield from table(header, rows, (0, len(header) - 1))
     yield say(work.meaning_of_risk(decided))
+    yield from filter(None, [work.meaning_of_money(decided)] * (noun == "unit"))

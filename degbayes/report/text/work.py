@@ -1,13 +1,14 @@
 """The work list."""
 
 from collections.abc import Callable, Iterable
+from functools import partial
 from operator import itemgetter
 from typing import Any
 
 import numpy as np
 
 from degbayes.display import TimeScale, duration, many, span
-from degbayes.report.terminal import Lines, Object, as_text, more_in_json, percent, period, printable, say, table
+from degbayes.report.terminal import Lines, Object, as_text, more_in_json, percent, period, printable, rough, say, table
 from degbayes.report.text import today
 from degbayes.report.text.rules import rule
 from degbayes.simulation.policies import POLICIES
@@ -37,6 +38,12 @@ def meaning_of_risk(decided: Object, last_row: str = "its last row") -> str:
     now = last_row if decided["as_of"] is None else as_text(decided["as_of"])
     within = printable(duration(decided["within"], decided["time_unit"]))
     return f"Risk is the chance of being failed within {within} of {now}, if nothing is done."
+
+
+def meaning_of_money(decided: Object) -> str:
+    """Empty unless the work list shows it."""
+    shown = "money_at_risk" in own_columns(decided)
+    return "A unit's money at risk is that chance times what its failure costs." * shown
 
 
 def action(unit: Object, time_unit: str) -> str:
@@ -83,6 +90,15 @@ def own_columns(decided: Object) -> list[str]:
     prices = [unit["money_at_risk"] / unit["risk"] for unit in units if unit.get("money_at_risk")] or [1.0]
     shown = (has_counts(decided), max(prices) > 1.001 * min(prices), "rule_class" in units[0])
     return [name for name, says in zip(OWN_TITLES, shown, strict=True) if says]
+
+
+def own_cell(name: str, unit: Object) -> str:
+    """For one of the `own_columns`."""
+    return rough(unit[name]) if name == "money_at_risk" else as_text(unit[name])
+
+
+def has_ages(decided: Object) -> bool:
+    return any(np.isfinite(unit["age"]) for unit in decided["units"])
 
 
 def has_levels(decided: Object) -> bool:
@@ -159,8 +175,9 @@ def units(result: Object) -> Lines:
     if on_assets:
         yield from _assets(result)
     ages, levels = age_scale(result), own_levels(result)
-    described: Columns = {OWN_TITLES[key]: itemgetter(key) for key in own_columns(result)}
-    described[ages.titled("age")] = lambda unit: today.age(unit) / ages.size
+    described: Columns = {OWN_TITLES[key]: partial(own_cell, key) for key in own_columns(result)}
+    if has_ages(result):
+        described[ages.titled("age")] = lambda unit: today.age(unit) / ages.size
     if has_levels(result):
         described["level"] = today.level
     described |= {key: itemgetter(key) for key in levels}
@@ -171,6 +188,7 @@ def units(result: Object) -> Lines:
     yield ""
     yield meaning_of_risk(result, "the asset's last row" if on_assets else "its last row")
     yield "Other times count from then too." + " A level is that at the unit's last row." * has_levels(result)
+    yield from filter(None, [meaning_of_money(result)])
     if "limit" in levels:
         yield "A unit's limit is the reading at which the policy acts on it."
     if has_counts(result):

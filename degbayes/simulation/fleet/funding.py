@@ -26,6 +26,7 @@ from degbayes.simulation.fleet.blocks import fleet_case, in_service
 from degbayes.simulation.fleet.calendar import Calendar
 from degbayes.simulation.fleet.forecast import MOST_PERIODS, Forecast, Period, Purchase
 from degbayes.simulation.fleet.futures import TOTALS
+from degbayes.simulation.fleet.outlook import working_risks
 from degbayes.simulation.fleet.waiting import lives_in_service, new_lives, representative
 from degbayes.simulation.policies import Policy
 
@@ -46,11 +47,14 @@ type Part = tuple[Case, Readings, Policy]
 class Funding:
     budgets: tuple[Forecast, ...]
     money_at_risk: Estimate
-    """Today."""
+    """Today: what new failures would cost over one period with no work."""
     least_budget: float | None
     """The least under which the money at risk ends no higher than it is today. None if no budget does that."""
     out_of_reach: float
     """The share of today's money at risk that is in units which each cost more than the least budget."""
+    failed_already: float
+    """What it costs to replace the units that have failed by today. No budget limits that."""
+    warnings: tuple[str, ...]
 
 
 def checked_budgets(budgets: Any) -> Array:
@@ -79,6 +83,14 @@ def _copies(parts: Sequence[Part]) -> dict[str, int]:
     return {name: int(np.clip(np.ceil(loss / usual - 0.1), 1, _MOST_COPIES)) for name, loss in losses.items()}
 
 
+def _risks(case: Case, calendar: Calendar, names: Sequence[str], lives: Array, within: float) -> Array:
+    """The work list's own. A failure that hides ends a life only once it is found, which just the `lives` tell."""
+    if case.system.may_fail_unseen:
+        return np.asarray((lives["fails"] & (lives["end"] <= within)).mean(axis=0))
+    risks = dict(working_risks(case.mixture, calendar, within))
+    return np.array([risks.get(name, 0.0) for name in names])
+
+
 @dataclass(frozen=True, eq=False)
 class FundedFleet:
     first: Array
@@ -89,6 +101,8 @@ class FundedFleet:
     prices: Array
     """(unit, priced action)."""
     names: Array
+    risks: Array
+    """Each unit's chance of failing in the first period, with no work. It is 0 for one that has failed already."""
     durations: Durations
     edges: Array
     like: Forecast
@@ -102,17 +116,18 @@ class FundedFleet:
         futures = int(np.clip(_LIVES // sum(size + max(size, _FEWEST_NEW) for size in sizes), 100, 4000))
         log.info("Simulating the fleet's lives")
         first, later, pools, prices = list[Array](), list[Array](), [], []
-        units, copies = list[str](), _copies(parts)
+        units, copies, risks = list[str](), _copies(parts), list[Array]()
         for (case, data, policy), size in zip(parts, sizes, strict=True):
             case, data = fleet_case(case.system, data, case.costs, case.durations)
             check_policy(case, policy, fixed=True)
             if policy.mends:
                 raise DegbayesError(f"funding cannot follow the {policy.kind} policy's repairs. Choose another kind.")
-            policy = policy.prepare(case)
-            names, lives = lives_in_service(case, policy, Calendar.of(data, as_of), futures, copies, seed + len(first))
+            policy, calendar = policy.prepare(case), Calendar.of(data, as_of)
+            names, lives = lives_in_service(case, policy, calendar, futures, copies, seed + len(first))
             pools += [(sum(own.shape[1] for own in later), max(size, _FEWEST_NEW))] * len(names)
             later.append(new_lives(case, policy, futures, max(size, _FEWEST_NEW), seed + len(first)))
             first.append(lives)
+            risks.append(_risks(case, calendar, names, lives, edges[1]))
             units += list(names)
             prices.append(np.transpose([case.costs.of_units(name, names) for name in PRICED]))
         none, labels = Estimate.of(0.0), case.system.basis.labels.over(data.labels)
@@ -123,6 +138,7 @@ class FundedFleet:
             np.transpose(pools),
             np.vstack(prices),
             np.array(units, dtype=object),
+            np.concatenate(risks),
             case.durations,
             edges,
             like,
@@ -133,7 +149,9 @@ class FundedFleet:
         outcomes = run.outcomes()
 
         def estimate(values: Array) -> Estimate:
-            return Estimate.of(values, values.std() / len(values) ** 0.5)
+            """Its ends are those of real futures, so a count's are whole."""
+            low, high = np.quantile(values, [0.05, 0.95], method="inverted_cdf").tolist()
+            return replace(Estimate.of(values, values.std() / len(values) ** 0.5), low=low, high=high)
 
         shown = (_FAILURES, _REPLACEMENTS, _COST, _BACKLOG, _AT_RISK)
         periods = tuple(
@@ -143,39 +161,51 @@ class FundedFleet:
         totals: dict[str, Any] = dict(zip(TOTALS, map(estimate, outcomes.sum(axis=0)), strict=False))
         totals |= {"backlog": periods[-1].backlog, "money_at_risk": periods[-1].money_at_risk}
         totals |= {"funding": float(budget), "buys_first": self._purchases(run.bought_first)}
-        return replace(self.like, **totals, periods=periods, warnings=self._too_dear(budget))
+        return replace(self.like, **totals, periods=periods, warnings=self._too_dear([budget]))
+
+    @property
+    def _money_at_risk(self) -> Array:
+        """By unit, today."""
+        return self.risks * self.prices[:, codes.CORRECTIVE]
 
     def _purchases(self, chances: Array) -> tuple[Purchase, ...]:
         """Those that are more likely than not: the surest first, and then by money at risk for each unit of cost."""
         likely = np.flatnonzero(chances > 0.5)
-        price, loss = self.prices[likely, codes.PREVENTIVE], self.prices[likely, codes.CORRECTIVE]
-        worth = (self.first["end"][:, likely] <= self.edges[1]).mean(axis=0) * loss / (price + 1e-300)
+        worth = self._money_at_risk[likely] / (self.prices[likely, codes.PREVENTIVE] + 1e-300)
         by_name = defaultdict(list)
-        for unit in likely[np.lexsort((-worth, -chances[likely].round(2)))]:
+        for unit in likely[np.lexsort((-worth, -np.minimum(chances[likely], 0.99).round(2)))]:
             by_name[self.names[unit]].append(unit)
         return tuple(
             Purchase(name, len(own), float(self.prices[own, codes.PREVENTIVE].sum()), float(chances[own].mean()))
             for name, own in by_name.items()
         )
 
-    def _too_dear(self, budget: float) -> tuple[str, ...]:
+    def _too_dear(self, budgets: Sequence[float]) -> tuple[str, ...]:
+        """One warning for all of them. They are in rising order."""
         prices = self.prices[:, codes.PREVENTIVE]
-        dear = np.argsort(-prices, kind="stable")[: np.sum(prices > budget * (1 + 1e-9))]
+        counts = [(figure(own), count) for own in budgets if own and (count := int(np.sum(prices > own * (1 + 1e-9))))]
+        if not counts:
+            return ()
+        (least, count), *higher = counts
+        names = first_few(dict.fromkeys(self.names[np.argsort(-prices, kind="stable")[:count]]))
+        others = ", and ".join(f"{own:,} at {budget}" for budget, own in higher)
         warning = (
-            f"Some units ({len(dear):,}) each cost more to replace than the whole budget of {figure(budget)}: "
-            f"{first_few(list(dict.fromkeys(self.names[dear])))}. Nothing is carried over, so they run until they "
-            "fail. Fund them separately."
+            f"Some units ({count:,}) each cost more to replace than the whole budget of {least}: {names}. "
+            + f"Their number is {others}. " * bool(higher)
+            + "Nothing is carried over, so they run until they fail. Fund them separately."
         )
-        return (warning,) * bool(budget and len(dear))
+        return (warning,)
 
     def compared(self, budgets: Array) -> Funding:
         log.info("Following each budget")
         failing, losses = self.first["fails"] & (self.first["end"] <= self.edges[1]), self.prices[:, codes.CORRECTIVE]
-        today = Estimate.of(failing @ losses)
+        today = replace(Estimate.of(failing @ losses), mean=float(self._money_at_risk.sum()))
         least = self._for_search()._least_budget(today.mean)
         dear = self.prices[:, codes.PREVENTIVE] > (least or np.inf)
-        share = float(failing.mean(axis=0) @ (losses * dear)) / (today.mean or 1.0)
-        return Funding(tuple(map(self.forecast, budgets)), today, least, share)
+        share = float(self._money_at_risk @ dear) / (today.mean or 1.0)
+        failed = float(losses @ (~self.first["fails"]).mean(axis=0))
+        forecasts = tuple(map(self.forecast, budgets))
+        return Funding(forecasts, today, least, share, failed, self._too_dear(budgets.tolist()))
 
     def _for_search(self) -> Self:
         """Fewer futures that hold the same failures, and without the other work, which the risk does not depend on."""
@@ -243,6 +273,7 @@ class _Run:
         waiting = (first["due"] <= now) & (first["end"] > now)
         failing = waiting & (first["end"] <= now + self.span)
         own = (failing.sum(axis=0) + failing.sum() / (waiting.sum() + 1)) / (waiting.sum(axis=0) + 1)
+        own = own if now else self.fleet.risks
         later = self.fleet.later[:, :: 1 + self.fleet.later.size // 100_000]
         graces = np.sort((later["end"] - np.minimum(later["due"], later["end"]))[np.isfinite(later["due"])])
         waited = now - self.born[jobs] - self.life["due"][jobs]

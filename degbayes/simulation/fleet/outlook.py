@@ -1,6 +1,6 @@
 """The lives and risks that the work list shows, from the last row and from the as-of time."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -10,12 +10,16 @@ from degbayes.prognosis.units.asset_life import AssetLives
 from degbayes.prognosis.units.remaining_life import (
     CHANCES,
     SURELY,
+    ParticleLives,
     View,
     life_after_surviving,
     remaining_life,
     some_units,
 )
-from degbayes.simulation.fleet.assets import behind
+from degbayes.simulation.fleet.assets import batches, behind, has_failed, views_of
+from degbayes.simulation.fleet.blocks import blocks
+from degbayes.simulation.fleet.calendar import Calendar
+from degbayes.system.mixture import Mixture
 
 
 class Outlook(NamedTuple):
@@ -45,12 +49,29 @@ def unit_outlooks(
     by_now, by_action, by_times, risks = np.split(chances, [1, 2, 2 + len(times)], axis=1)
     left = np.maximum(lives - now, 0.0)
     if not views[0][1].may_fail_unseen:  # A failure that shows would have been seen by now.
-        alive = by_now[:, 0] <= SURELY
-        risks[alive] = np.maximum(risks - by_now, 0.0)[alive] / (1 - by_now[alive])
+        alive, risks = by_now[:, 0] <= SURELY, _given_survival(risks, by_now)
         # A chance below the quantiles' own tolerance moves none of them.
         if (lucky := np.flatnonzero(alive & (by_now[:, 0] > 1e-7))).size:
             left[lucky] = life_after_surviving(some_units(views, lucky), elapsed[lucky])
     return list(map(Outlook, lives, by_times, (by_action[:, 0] > 0.5).tolist(), left, risks)), method
+
+
+def _given_survival(by_then: Array, by_now: Array) -> Array:
+    """A unit that has surely failed by now keeps its risk."""
+    return np.divide(np.maximum(by_then - by_now, 0.0), 1 - by_now, out=by_then.copy(), where=by_now <= SURELY)
+
+
+def working_risks(mixture: Mixture, calendar: Calendar, within: float) -> Iterator[tuple[str, float]]:
+    """Each working unit and its `risk` in the work list, for failures that show. No reading is taken at its worst."""
+    for block in blocks(mixture.members[0].system, calendar):
+        for assets in batches(mixture, block):
+            if not (units := [unit for asset in assets for unit in asset if not has_failed(mixture, unit)]):
+                continue
+            views = views_of(mixture, units)
+            times = np.add.outer([0, within], [block.calendar.since(unit[0]) for unit in units])
+            by_model = [weight * ParticleLives(system, states).tails(times)[0] for weight, system, states in views]
+            by_now, by_then = np.sum(by_model, axis=0)
+            yield from zip((unit[0].unit for unit in units), _given_survival(by_then, by_now).tolist(), strict=True)
 
 
 def at_worst(views: Sequence[View], outlooks: Sequence[Outlook], elapsed: Array, ahead: Array) -> list[Outlook]:

@@ -263,6 +263,8 @@ class Job:
     def replay(self) -> Replay:
         current = self.study.current
         check_replayable(self.case, self.study.policy, current)
+        if self.study.costs.columns:
+            self.warnings.append("A replay runs one rule for all units, and charges each the fleet's mean costs.")
         return replay_rule(self.case, self.data, self.settled_policy, current, self.one_rule.effort, self.tuning)
 
     def ages(self, times: Array) -> Array:
