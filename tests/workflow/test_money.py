@@ -218,7 +218,7 @@ def test_funding_is_told_in_whole_units_and_with_one_warning():
 def test_a_work_list_says_what_its_money_at_risk_is_for():
     work = worn_fleet().decisions(np.empty(0), 7, None)
     words = "\n".join(text.decisions(objects.decisions(work, np.empty(0))))
-    assert "money at risk is that chance times" in words
+    assert "money at risk is its risk times" in words
     assert "123,000" in words
     assert "age" not in words
     sheet = pd.read_excel(io.BytesIO(workbook.as_workbook(work)), engine="calamine")

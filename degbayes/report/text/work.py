@@ -43,7 +43,7 @@ def meaning_of_risk(decided: Object, last_row: str = "its last row") -> str:
 def meaning_of_money(decided: Object) -> str:
     """Empty unless the work list shows it."""
     shown = "money_at_risk" in own_columns(decided)
-    return "A unit's money at risk is that chance times what its failure costs." * shown
+    return "A unit's money at risk is its risk times the cost of its failure." * shown
 
 
 def action(unit: Object, time_unit: str) -> str:
