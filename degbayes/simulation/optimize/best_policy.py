@@ -25,7 +25,7 @@ from degbayes.simulation.evaluate import (
 )
 from degbayes.simulation.optimize.listed import search_for
 from degbayes.simulation.optimize.objective import Objective, Score
-from degbayes.simulation.optimize.search import Search
+from degbayes.simulation.optimize.search import CLEARLY_BEHIND, Search
 from degbayes.simulation.optimize.value_of_information import value_of_information
 from degbayes.simulation.policies import POLICIES, AgePolicy, FailurePolicy, Policy
 from degbayes.simulation.results import Evaluation, Optimum, Transient
@@ -33,7 +33,6 @@ from degbayes.system.mixture import RivalError, leaving_out_refusals
 from degbayes.system.system import System
 from degbayes.work import Workers, spread
 
-_CLEARLY_BEHIND = 0.05  # As a share of the loss. Further tuning seldom gains half of that.
 _ERRORS_BEHIND, _COARSEST = 15, 4
 _PATIENCE = 1500
 
@@ -258,7 +257,7 @@ def _raced(
     led = _finished(np.inf, np.inf, effort, leader)
     to_beat = led.score.loss if isinstance(led, Candidate) else np.inf
     others = [first for first in passes if first is not leader]
-    outcomes = spread(partial(_finished, leader.rank[1] + _CLEARLY_BEHIND, to_beat, effort), others, executor)
+    outcomes = spread(partial(_finished, leader.rank[1] + CLEARLY_BEHIND, to_beat, effort), others, executor)
     outcomes.insert(passes.index(leader), led)
     return outcomes
 

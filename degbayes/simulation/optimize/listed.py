@@ -55,12 +55,18 @@ class ListedSearch(Search):
         return list(product(*(places.tolist() for places in spaced)))
 
     def best(self, most_down: float = 1.0, near: Policy | None = None, to_beat: float = np.inf) -> Policy:
+        rest, bar = cache(self._rest), np.inf
+        scales = [self.policy.searched[axis.name].scale for axis in self.axes]
+        if near is None and self.scorer.simulates and scales == ["time"]:  # Only the values that look good are tuned.
+            allowed = filter(None, map(self._fixed, self._spread()))
+            bar = min(rest(policy).first_look(most_down)[2] for policy in allowed)
+
         @cache
         def settled(places: Places) -> Policy | None:
             policy = self._fixed(places)
             if not (policy and self.axes):
                 return policy
-            return self._rest(policy)._space(most_down, near) if near else self._rest(policy).best(most_down)
+            return rest(policy)._space(most_down, near) if near else rest(policy).best(most_down, to_beat=bar)
 
         def rank(places: Places, careful: bool = True) -> tuple[float, float]:
             policy = settled(places)

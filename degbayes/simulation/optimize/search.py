@@ -23,6 +23,7 @@ from degbayes.system.mixture import Mixture
 from degbayes.system.system import System
 
 _MOST_REPAIRS, _SHORTLIST, _RADIUS = 200, 6, 0.06
+CLEARLY_BEHIND = 0.05  # As a share of the loss. Tuning after a first pass seldom gains half of that.
 _IN_THE_RACE = 0.02  # As a share of the loss. The last, careful round of tuning seldom gains half of that.
 
 
@@ -130,8 +131,10 @@ class Search:
             return self._table(most_down) if isinstance(self.policy, OptimalPolicy) else self.policy
         if self.policy.searched[self.axes[0].name].scale == "count":
             chosen = self._count(most_down)
+        elif len(self.axes) == 1:
+            chosen = self._line(most_down, to_beat)
         else:
-            chosen = self._line(most_down) if len(self.axes) == 1 else self._space(most_down, near, to_beat)
+            chosen = self._space(most_down, near, to_beat)
         name, system = self.axes[0].name, self.case.system
         unbounded = len(self.axes) == 1 and self.policy.searched[name].domain.holds(np.inf)
         if unbounded and getattr(self.policy, name) is None and not system.hidden_failures:
@@ -171,15 +174,27 @@ class Search:
             count = min(count + stride, int(axis.high)) if count < int(axis.high) else count + 1
         return self.policy.with_settings(**{axis.name: best})
 
-    def _line(self, most_down: float) -> Policy:
+    def first_look(self, most_down: float) -> tuple[Array, int, float]:
+        """Along a single axis: the places looked at, the best of them, and its loss."""
         (axis,) = self.axes
         shares = np.linspace(0, 1, 25)
         if self.policy.only_replaces:  # The cost turns where failures set in, which can be a narrow place.
             chances = np.concatenate([np.geomspace(1e-6, 0.03, 10), np.linspace(0.06, 0.98, 24)])
             ages = np.clip(_ages_failed(self.case.system, chances), axis.low, axis.high)
             shares = np.unique(np.append(shares, axis.share(ages)))
-        ranks = [score.rank(most_down) for score in self.scorer.scores([self._at([float(share)]) for share in shares])]
-        best = min(range(len(shares)), key=ranks.__getitem__)
+        policies = [self._at([float(share)]) for share in shares]
+        if self.scorer.simulates and not self.policy.only_replaces and most_down >= 1:
+            shortlist = sorted(range(len(shares)), key=lambda at: self._glance(policies[at]).loss)[:_SHORTLIST]
+            scores = {at: self._score(policies[at], False) for at in shortlist}
+        else:
+            scores = dict(enumerate(self.scorer.scores(policies)))
+        best = min(scores, key=lambda at: scores[at].rank(most_down))
+        return shares, best, scores[best].loss
+
+    def _line(self, most_down: float, to_beat: float) -> Policy:
+        shares, best, loss = self.first_look(most_down)
+        if self.scorer.simulates and most_down >= 1 and loss > to_beat + CLEARLY_BEHIND:
+            return self._at([float(shares[best])])
 
         def rank(share: Any) -> tuple[float, float]:
             return self._score(self._at([float(share)]), True).rank(most_down)
@@ -197,7 +212,7 @@ class Search:
             minimum = minimize_scalar(lambda share: rank(share)[1], (low, middle, high), tol=1e-4 * (high - low))
             return self._at([minimum.x])
         # Golden sections compare ranks only, so a bound on availability needs no penalty.
-        for _ in range(10 if self.scorer.simulates else 26):
+        for _ in range(26 if not self.scorer.simulates else 10 if most_down < 1 else 6):
             probe = middle + 0.382 * ((high - middle) if high - middle > middle - low else (low - middle))
             if rank(probe) < rank(middle):
                 low, middle, high = (middle, probe, high) if probe > middle else (low, probe, middle)
