@@ -4,7 +4,6 @@ Compiling is most of a small fit's time. So the model holds its data in shared v
 compiled once for all data of the same structure.
 """
 
-import ctypes
 import logging
 from collections import deque
 from collections.abc import Callable
@@ -127,14 +126,8 @@ def _chains(
             return -np.inf, np.zeros(size)
         return float(density), slope
 
-    def on_the_samplers_thread() -> Callable[[Array], tuple[float, Array]]:
-        # Python would make and free this thread's state for every gradient, which takes four times as long as a small
-        # one does. nutpie has no option for that, and a count that is never released keeps the state.
-        ctypes.pythonapi.PyGILState_Ensure()
-        return gradient
-
     model = from_pyfunc(
-        size, on_the_samplers_thread, lambda *_: lambda scores: {"scores": np.array(scores)}, [np.dtype(float)],
+        size, lambda: gradient, lambda *_: lambda scores: {"scores": np.array(scores)}, [np.dtype(float)],
         [(size,)], ["scores"], make_initial_point_fn=start,
     )  # fmt: skip
     # The density holds the interpreter lock, so more cores would only contend for it.
