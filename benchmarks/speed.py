@@ -1,6 +1,8 @@
 """Every speed target, as ratios from one run. Usage: uv run --group peers python benchmarks/speed.py [RACE ...]"""
 
+import compileall
 import sys
+from pathlib import Path
 
 from races import commands, engine, fits, inversion, plans, reading, scaling
 
@@ -23,6 +25,7 @@ RACES = {
 
 if unknown := set(sys.argv[1:]) - set(RACES):
     sys.exit(f"There is no race {unknown.pop()}. Choose from: {', '.join(RACES)}.")
+compileall.compile_dir(Path(__file__).parents[1] / "degbayes", quiet=1)  # As an installer does.
 print("| Work | Beside | Ours, s | Theirs, s | Ratio | Target | Remarks |\n|---|---|---|---|---|---|---|")
 for name in sys.argv[1:] or RACES:
     for row in RACES[name]():

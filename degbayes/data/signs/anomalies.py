@@ -13,7 +13,8 @@ from degbayes.estimate import Array
 _MOST_QUOTED = 25
 _FEWEST_GRADED_STEPS = 30
 _SET_ASIDE = "is probably a gross error and was set aside"
-_TYPO = "far from its neighbours. If that is a typo, correct it, or let outliers = true under [model] set it aside."
+_OR_OUTLIERS = ", or let outliers = true under [model] set it aside."
+_TYPO = f"far from its neighbours. If that is a typo, correct it{_OR_OUTLIERS}"
 _BESIDE = 5  # The readings on either side by which a drop is judged to last.
 
 
@@ -186,6 +187,7 @@ def error_warnings(data: Readings) -> Iterator[str]:
 
 
 def without_answered(warnings: list[str]) -> list[str]:
-    """Without the reader's warnings of typos that were then set aside."""
+    """Without the reader's warnings of typos that were then set aside, or its advice to do what has been done."""
     answered = {warning.partition(" reads ")[0] for warning in warnings if _SET_ASIDE in warning}
-    return [w for w in warnings if not (w.endswith(_TYPO) and w.partition(" reads ")[0] in answered)]
+    left = [w for w in warnings if not (w.endswith(_TYPO) and w.partition(" reads ")[0] in answered)]
+    return [warning.replace(_OR_OUTLIERS, ".") for warning in left] if answered else left
