@@ -68,7 +68,8 @@ def meanwhile[R](function: Callable[[], R]) -> Iterator[Future[R]]:
 
 def in_threads(work: Callable[[int, int], object], count: int, least: int = 1) -> None:
     """Call `work(start, stop)` over pieces of `range(count)`, each of `least` items or more, on all cores."""
-    edges = np.linspace(0, count, max(min(8 * cores(), count // least), 1) + 1).astype(int).tolist()
+    most = 1 if hasattr(_inside, "busy") else 8 * cores()  # After each piece, a thread queues for the interpreter lock.
+    edges = np.linspace(0, count, max(min(most, count // least), 1) + 1).astype(int).tolist()
     on_cores(lambda at: work(edges[at], edges[at + 1]), range(len(edges) - 1))
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from degbayes.estimate import Array
 from degbayes.numerics.draws import lattice
+from degbayes.work import on_cores
 
 
 def _terms(points: Array) -> Array:
@@ -25,7 +26,7 @@ def settle_in_noise(
     design, dense = (2 * lattice(count, size) - 1 for count in (_terms(start[None]).size + 4 * size, 4000 * size))
     for _ in range(rounds):
         points, options = (np.clip(centre + radius * spread, 0, 1) for spread in (design, dense))
-        responses = np.array([function(point) for point in points])
+        responses = np.array(on_cores(function, points))
         # Points far up a wall say little of the valley's floor.
         weights = 1 / (1 + (responses[:, :1] - responses[:, 0].min()) / 0.05)
         fitted = np.linalg.lstsq(_terms((points - centre) / radius) * weights, responses * weights)[0]

@@ -24,6 +24,7 @@ from degbayes.simulation.policies import Policy
 from degbayes.simulation.recorded.result import Fold, Replay, at_other_stresses, ended_on_record, replayed
 from degbayes.simulation.results import Evaluation
 from degbayes.system.system import System
+from degbayes.work import on_cores
 
 FOLDS = 4
 _FEWEST_ENDED, _MOST_LIVES = 3, 1000
@@ -152,8 +153,15 @@ def _folds(
 
     log.info("Tuning the rule without the lives that it is run on")
     fold, rules = data.by_name % FOLDS, dict[Policy, list[int]]()
-    for at in np.unique(fold).tolist():
+
+    def tuned(at: int) -> Policy:
         # Only the settings are tuned afresh. A rule that predicts goes on doing so by the whole fit, as it is replayed.
-        without = replace(case, system=tuning.system_of(refitted(tuning.fit, fold != at, seed, quickly)))
-        rules.setdefault(tuned_again(without, tuning.policy, rule, tuning.objective, seed), []).append(at)
+        return tuned_again(cases[at], tuning.policy, rule, tuning.objective, seed)
+
+    cases = {
+        at: replace(case, system=tuning.system_of(refitted(tuning.fit, fold != at, seed, quickly)))
+        for at in np.unique(fold).tolist()
+    }
+    for at, own in zip(cases, on_cores(tuned, cases), strict=True):
+        rules.setdefault(own, []).append(at)
     return ((np.isin(fold, folds), own) for own, folds in rules.items())

@@ -21,6 +21,7 @@ from degbayes.simulation.policies.overhaul import intervals_searched, never_pays
 from degbayes.simulation.solvers import solver_for
 from degbayes.system.mixture import Mixture
 from degbayes.system.system import System
+from degbayes.work import on_cores
 
 _MOST_REPAIRS, _SHORTLIST, _RADIUS = 200, 6, 0.06
 CLEARLY_BEHIND = 0.05  # As a share of the loss. Tuning after a first pass seldom gains half of that.
@@ -174,6 +175,11 @@ class Search:
             count = min(count + stride, int(axis.high)) if count < int(axis.high) else count + 1
         return self.policy.with_settings(**{axis.name: best})
 
+    def _shortlist(self, policies: list[Policy], most_down: float) -> list[int]:
+        """The places of those that look best at a glance. The first lays out what they all share."""
+        scores = [self._glance(policies[0]), *on_cores(self._glance, policies[1:])]
+        return sorted(range(len(scores)), key=lambda at: scores[at].rank(most_down))[:_SHORTLIST]
+
     def first_look(self, most_down: float) -> tuple[Array, int, float]:
         """Along a single axis: the places looked at, the best of them, and its loss."""
         (axis,) = self.axes
@@ -184,8 +190,8 @@ class Search:
             shares = np.unique(np.append(shares, axis.share(ages)))
         policies = [self._at([float(share)]) for share in shares]
         if self.scorer.simulates and not self.policy.only_replaces and most_down >= 1:
-            shortlist = sorted(range(len(shares)), key=lambda at: self._glance(policies[at]).loss)[:_SHORTLIST]
-            scores = {at: self._score(policies[at], False) for at in shortlist}
+            shortlist = self._shortlist(policies, most_down)
+            scores = dict(zip(shortlist, on_cores(lambda at: self._score(policies[at], False), shortlist), strict=True))
         else:
             scores = dict(enumerate(self.scorer.scores(policies)))
         best = min(scores, key=lambda at: scores[at].rank(most_down))
@@ -248,12 +254,10 @@ class Search:
         if near is None:
             points = draws.lattice(16 + 12 * size, size)
             if simulates:
-                points = np.array(
-                    sorted(points, key=lambda at: self._glance(self._at(at)).rank(most_down))[:_SHORTLIST]
-                )
+                points = points[self._shortlist(list(map(self._at, points)), most_down)]
             if self.scorer.objective.goal == "cost" and (guess := self.policy.guess(self.case)):
                 points = np.vstack([points, [axis.share(axis.within(guess[axis.name])) for axis in self.axes]])
-            ranks = [self._score(self._at(point), False).rank(most_down) for point in points]
+            ranks = on_cores(lambda point: self._score(self._at(point), False).rank(most_down), points)
             order = sorted(range(len(points)), key=ranks.__getitem__)
             apart = [k for k in order if np.linalg.norm(points[k] - points[order[0]]) > 0.3]
             starts = points[order[:1] if simulates else order[:1] + apart[:1]]

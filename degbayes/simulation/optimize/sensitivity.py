@@ -23,6 +23,7 @@ from degbayes.simulation.optimize.objective import Objective, Scorer
 from degbayes.simulation.policies import AgePolicy, FailurePolicy, Policy, level_at, wear_at
 from degbayes.system.mixture import RivalError, leaving_out_refusals
 from degbayes.system.system import System
+from degbayes.work import on_cores
 
 MOST_POINTS = 2500
 
@@ -140,7 +141,7 @@ def surfaces_around(case: Case, chosen: Policy, seed: int) -> Iterator[xr.Datase
         value = value if np.isfinite(value) else life_span(system)[1]
         return value * 1.8**steps
 
-    def row(**settings: float) -> tuple[float, ...]:
+    def row(settings: dict[str, float]) -> tuple[float, ...]:
         try:
             cost = scorer.long_run(chosen.with_settings(**settings), False)[0]
         except (EndlessCycleError, RivalError):
@@ -151,7 +152,7 @@ def surfaces_around(case: Case, chosen: Policy, seed: int) -> Iterator[xr.Datase
     names = list(chosen.searched)
     grids = [{name: values(name, 11 if chosen.needs_signal or scorer.simulates else 41)} for name in names]
     for axes in grids + [{name: values(name, 5 if scorer.simulates else 7) for name in names}] * (len(names) == 2):
-        rows = [row(**dict(zip(axes, point, strict=True))) for point in product(*axes.values())]
+        rows = on_cores(row, (dict(zip(axes, point, strict=True)) for point in product(*axes.values())))
         if np.isfinite(rows).any():
             yield as_dataset(system, chosen, axes, rows)
 
@@ -228,13 +229,15 @@ def failure_cost_shifts(
     kind = policy or (
         AgePolicy() if isinstance(chosen, FailurePolicy) and case.costs.preventive is not None else type(chosen)()
     )
-    case, rows = as_planned(case.system, case, chosen, seed), []
+    case = as_planned(case.system, case, chosen, seed)
     name = "corrective" if "corrective" in chosen.needs(case.system) else "repair"
-    for factor in () if kind.settled or objective.goal != "cost" else (0.5, 2.0):
+
+    def shifted(factor: float) -> dict[str, Any]:
         cost = factor * (getattr(case.costs, name) or 0.0)
         search = search_for(replace(case, costs=replace(case.costs, **{name: cost})), kind, objective, seed)
         best = search.best(1 - (objective.min_availability or 0.0), near=chosen)
         rates = [(float(search.scorer.long_run(candidate, True)[0].mean()), candidate) for candidate in (best, chosen)]
         rate, best = min(rates, key=lambda pair: pair[0]) if objective == Objective() else rates[0]
-        rows.append({"corrective": cost, "policy": best, "cost_rate": rate, "regret": max(rates[1][0] - rate, 0.0)})
-    return rows
+        return {"corrective": cost, "policy": best, "cost_rate": rate, "regret": max(rates[1][0] - rate, 0.0)}
+
+    return on_cores(shifted, () if kind.settled or objective.goal != "cost" else (0.5, 2.0))

@@ -20,6 +20,7 @@ from degbayes.simulation.policies import AgePolicy, Policy, Range
 from degbayes.simulation.results import Evaluation
 from degbayes.simulation.solvers.renewal import AgeRenewal
 from degbayes.system.mixture import Member
+from degbayes.work import on_cores
 
 _MATTERS = 0.01  # A share of the cost rate. Nobody would act on less, however rough.
 
@@ -41,10 +42,10 @@ def value_of_information(search: Search, chosen: Evaluation, floored: bool) -> t
         saved = cache(lambda draw: _share_saved(search, case.take(np.array([draw])), chosen.policy, floored))
         some = np.arange(len(weights))[1::3]
         if search.scorer.simulates and len(some) > 1 and not floored:  # A third of them may show that it is slight.
-            worth = weights.sum() * np.average(list(map(saved, chosen_draws[some])), weights=weights[some])
+            worth = weights.sum() * np.average(on_cores(saved, chosen_draws[some]), weights=weights[some])
             if worth < 1.5 * _MATTERS * cost.mean():
                 return float(worth), len(some)
-        return float(weights @ list(map(saved, chosen_draws))), len(weights)
+        return float(weights @ on_cores(saved, chosen_draws)), len(weights)
 
     parts = mixture.map(of_model, mixture.split(chosen.cost_rate.draws), mixture.split(chosen.availability.draws))
     worth = max(float(mixture.mean(saving for saving, _ in parts)), 0.0)
