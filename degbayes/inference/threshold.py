@@ -116,8 +116,3 @@ def threshold_warnings(posterior: Posterior) -> Iterator[str]:
             f"With {failed or 'no'} failure{'s' * (failed > 1)} among the readings, the priors largely decide "
             f"{' and '.join(paths)}. State what you know under [system]."
         )
-    if (unread := int(np.sum(ends.failed & ends.unread))) and not posterior.likelihood.template.sequential:
-        yield (
-            f"Under shocks or an onset, the time of a failure with no reading ({unread:,} here) teaches the threshold, "
-            "and not the wear, so lives may come out too long. State the threshold if you know it."
-        )

@@ -45,10 +45,16 @@ def add_onsets(graph: GraphBuilder) -> None:
     else:
         lives, onset = _shown(graph, law)
     onset = pt.full(len(graph.life_unit), np.float64(1e100))[lives.life].set(onset)
-    timed = graph.likelihood.observations.failure_times.steps
+    observations = graph.likelihood.observations
+    timed = observations.failure_times.steps
+    running = timed.life[observations.kinds == hitting.SHORT]
+    if not (observations.timed or graph.modes):
+        ends = observations.life_ends
+        running = np.append(running, ends.final.life[~ends.failed])
+        timed = timed.merged(ends.final.take(ends.unread))
     if (unseen := ~np.isin(timed.life, lives.life)).any():
-        running = graph.likelihood.observations.kinds[unseen] == hitting.SHORT
-        onset = onset[timed.life[unseen]].set(_unseen(graph, law, timed.take(unseen), running))
+        timed = timed.take(unseen)
+        onset = onset[timed.life].set(_unseen(graph, law, timed, np.isin(timed.life, running)))
     graph.begins = AfterOnset(onset)
 
 

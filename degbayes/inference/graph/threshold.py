@@ -13,14 +13,17 @@ from degbayes.prognosis.likelihood.life_ends import pooled_moments
 def add_life_ends(graph: GraphBuilder, level: Any) -> None:
     """Each life's own normal level is integrated out. `level` holds the true levels, where the graph has them."""
     likelihood = graph.likelihood
-    ends = likelihood.observations.life_ends
+    ends = likelihood.observations.weighed_ends
     if level is None:
         last, variance = ends.final.level, graph.gauge_variance
     else:
         last, variance = level[ends.last], 0.0
-    mean_gain, gain_variance = (
-        pooled_moments(likelihood.steps, ends) if is_sum(likelihood.model) else graph.moments(ends.final)
-    )
+    if is_sum(likelihood.model):
+        mean_gain, gain_variance = pooled_moments(likelihood.steps, ends)
+    else:
+        age, wait = graph.begins.worn(ends.final)
+        mean_gain, gain_variance = (x * (1.0 * graph.begins.wearing(ends.final)) for x in graph.moments(ends.final))
+        ends = ends.worn(age, graph.begins.nonzero(wait, ends.final), pt)
     reach = ends.reach(last, variance, mean_gain, gain_variance, graph.scale, pt)
     levels = graph.values.get("threshold"), graph.values.get("threshold_sd", 0.0)
     terms = ends.of_levels(reach, *levels, pt, log_ndtr)

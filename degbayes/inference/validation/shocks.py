@@ -7,8 +7,7 @@ import numpy as np
 from degbayes.errors import DegbayesError
 from degbayes.inference.likelihood import Likelihood
 from degbayes.model.model import Model, is_sum, tables
-from degbayes.prognosis.filters import layout
-from degbayes.prognosis.likelihood.shocks import can_fit
+from degbayes.prognosis.likelihood.shocks import can_weigh
 from degbayes.system.compound.shock_gains import SAME
 from degbayes.system.compound.sums import Sum
 from degbayes.system.processes import Process
@@ -21,9 +20,8 @@ SUMS_THAT_FIT = (
 
 
 def has_likelihood(likelihood: Likelihood) -> bool:
-    system, mode = likelihood.template, likelihood.observations.readings.mode
-    repaired = (likelihood.steps.repairs.any() and system.repair.changes_speed) or (mode > layout.FROM_ORIGIN).any()
-    return not is_sum(likelihood.model) or (can_fit(system) and not (repaired or likelihood.hidden_starts))
+    weighed = can_weigh(likelihood.template, likelihood.observations.readings) and not likelihood.hidden_starts
+    return weighed or not is_sum(likelihood.model)
 
 
 def check_shocks(likelihood: Likelihood) -> None:

@@ -4,6 +4,7 @@ An interval is laid out as a step up to the threshold. It starts from the origin
 """
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +19,9 @@ from degbayes.numerics.quadrature import positive_normal_rule
 from degbayes.prognosis.filters import layout
 from degbayes.prognosis.lifetime.passage import passage
 from degbayes.prognosis.likelihood.history import REPAIRS, WAIT, History, distinct_rows
+from degbayes.system.compound.shock_gains import step_law
+from degbayes.system.compound.shock_passage import normal_passage_logs
+from degbayes.system.compound.sums import Sum
 from degbayes.system.effects.repair import last_unseen_repair
 from degbayes.system.effects.sampled_speeds import SampledSpeeds
 from degbayes.system.lives import Modes
@@ -82,7 +86,7 @@ def last_working(intervals: History) -> Array:
     return np.fmax(intervals.steps.data.after[intervals.steps.row] - intervals.steps.start_age, entries(intervals))
 
 
-def kinds(intervals: History, hidden_failures: bool) -> Array:
+def kinds(intervals: History, hidden_failures: Array | bool) -> Array:
     """What each interval observed. A hidden failure is only known to have come by then."""
     data, row = intervals.steps.data, intervals.steps.row
     inexact = np.where(last_working(intervals) > 0, hitting.BETWEEN, hitting.PASSED)
@@ -185,11 +189,10 @@ def interval_terms(
             return _by_volterra(system, intervals, distance, speed, time[:, :1])
         return process.passage_logs(law, distance, speed, age, np.maximum(worn(time), 1e-9 * time))
 
-    def terms_at(distance: Array) -> Array:
-        reachable = np.where(distance > 0, distance, 1.0)
-        terms = hitting.observed(logs := logs_at(wait, reachable), log_rate, kind, np)
+    def terms_of(logs_at: Callable[[Array], hitting.Logs]) -> Array:
+        terms = hitting.observed(logs := logs_at(wait), log_rate, kind, np)
         if (inside := kind == hitting.BETWEEN).any():
-            terms = np.where(inside, hitting.between(logs_at(earlier, reachable), logs, np), terms)
+            terms = np.where(inside, hitting.between(logs_at(earlier), logs, np), terms)
         if system.modes:
             ends = tuple(intervals.steps.start_age[:, None] + time for time in (earliest, wait))
             terms = with_modes(system.modes, cause, kind, (ends[0], ends[1]), terms, logs[hitting.SHORT], np)
@@ -197,11 +200,16 @@ def interval_terms(
             exact = not (earliest < wait).any()
             terms = terms + process.log_share(cause, speed * (age + earliest), speed * (age + wait), exact, np)
         if entry.any():
-            terms = terms - np.where(entry > 0, logs_at(entry, reachable)[hitting.SHORT], 0.0)
-        return np.where(distance > 0, terms, -np.inf)
+            terms = terms - np.where(entry > 0, logs_at(entry)[hitting.SHORT], 0.0)
+        return np.asarray(terms)
+
+    def terms_at(distance: Array) -> Array:
+        return np.where(distance > 0, terms_of(partial(logs_at, distance=np.where(distance > 0, distance, 1))), -np.inf)
 
     if not (sd := distance_sds(system, intervals)).any():
         return terms_at(distance)
+    if isinstance(process, Sum) and sd.all():
+        return terms_of(partial(normal_passage_logs, partial(step_law, process, age, speed=speed, xp=np), distance, sd))
     # The terms peak, or step, where the mean wear covers the distance. Volterra's curves must share their distances.
     focus = (process.cumulant(1, age, worn(wait), speed), np.sqrt(process.cumulant(2, age, worn(wait), speed)))
     centre, width = focus if process.has_passage_law else (distance, np.inf)

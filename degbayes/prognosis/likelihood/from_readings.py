@@ -14,7 +14,8 @@ from degbayes.prognosis.filters.driver import Filtered, life_log_likelihood, run
 from degbayes.prognosis.filters.kalman import kalman
 from degbayes.prognosis.filters.lattice import lattice
 from degbayes.prognosis.likelihood.history import History
-from degbayes.prognosis.likelihood.onset import onset_log_likelihood, variants_of
+from degbayes.prognosis.likelihood.life_ends import LifeEnds, end_log_likelihood
+from degbayes.prognosis.likelihood.onset import onset_ends_log_likelihood, onset_log_likelihood, variants_of
 from degbayes.prognosis.likelihood.shocks import sum_terms
 from degbayes.system.compound.sums import Sum
 from degbayes.system.effects.sped_age import ages_in_service
@@ -35,6 +36,11 @@ def readings_log_likelihood(system: System, lives: History, fineness: float = 1.
     if isinstance(system.process, Sum):
         return sum_terms(system, lives, lives.empty, np.zeros(0))[1]
     return (onset_log_likelihood if system.onset else life_log_likelihood)(system, lives, fineness)
+
+
+def ends_log_likelihood(system: System, lives: History, ends: LifeEnds) -> Array:
+    """Of the level at which each life ended, given its readings, as (life, draw)."""
+    return (onset_ends_log_likelihood if system.onset else end_log_likelihood)(system, lives, ends)
 
 
 def filtered(

@@ -20,7 +20,7 @@ from degbayes.prognosis.likelihood.history import History
 from degbayes.system.effects.transform import Scale
 from degbayes.system.system import System
 
-_PARTICLES = 8
+PARTICLES = 8
 _NEAREST = 0.05  # As a share of the readings' span, how near the origin a learnt threshold may lie.
 
 
@@ -81,6 +81,19 @@ class LifeEnds:
         monotone = system.process.monotone
         return cls(last, final, failed, unread, shown, window, peak, start, origin, rise, monotone, stated)
 
+    def take(self, lives: Array) -> Self:
+        arrays: dict[str, Any] = {name: x[lives] for name, x in vars(self).items() if isinstance(x, np.ndarray)}
+        return replace(self, final=self.final.take(lives), **arrays)
+
+    def until_read(self, lives: Array) -> Self:
+        """As if the lives that are marked still ran at their last readings, and had no later rows."""
+        return replace(self, failed=self.failed & ~lives, unread=self.unread & ~lives)
+
+    def worn(self, age: Any, wait: Any, xp: Any) -> Self:
+        """With each final step counted from when its life began to wear. `wait` must be positive."""
+        window = xp.minimum(self.window * self.final.wait / wait, 1)
+        return replace(self, final=replace(self.final, start_age=age, wait=wait), window=window)
+
     def reach(self, level: Any, variance: Any, gain: Any, gain_variance: Any, scale: Scale, xp: Any) -> Reach:
         """From the true level at the last reading with its variance, and the moments of the final step's gain.
 
@@ -109,22 +122,16 @@ class LifeEnds:
 
     def filtered_reach(self, system: System, history: History, particles: int, rough: bool) -> Reach:
         """As (draw, life), from each life's speed and level given its readings, which are those of `history`."""
+        if system.sequential:
+            return self.forecast(system, history, last_states(system, history, particles, rough))
+        by_row = draws.take(system, (slice(None), None))  # type: ignore[arg-type]
+        moments = pooled_moments(history.steps, self)
+        return self.reach(self.final.level, by_row.gauge.variance, *moments, by_row.scale, np)
+
+    def forecast(self, system: System, history: History, states: Array) -> Reach:
+        """As (draw, life), from what `last_states` gives."""
         by_row, final = draws.take(system, (slice(None), None)), self.final  # type: ignore[arg-type]
-        level, variance = final.level, by_row.gauge.variance
-        speed, speed_cv = np.ones(1), np.zeros(1)
-        if not system.sequential:
-            return self.reach(level, variance, *pooled_moments(history.steps, self), by_row.scale, np)
-        if not system.plain:
-            draw = np.repeat(np.arange(system.draws), particles)
-            chances = np.tile(draws.strata(particles), system.draws)
-            run = run_filter(system, history, draw, filter_for(system, history, rough), chances=chances)
-            speeds, levels = (x.reshape(len(x), system.draws, particles).T for x in (run.speed, run.level))
-            followed = np.isfinite(speeds + levels).all(axis=0)
-            speed = np.where(followed, speeds.mean(axis=0), 1.0)
-            speed_cv = np.where(followed, speeds.std(axis=0) / speed, 0.0)
-            if not system.reads_exactly:
-                level = np.where(followed, levels.mean(axis=0), level)
-                variance = np.where(followed, levels.var(axis=0), variance)
+        level, variance, speed, speed_cv = states
         process, slope = by_row.process, by_row.scale.slope(level)
         clock = process.step(final.start_age, final.wait, speed * history.step_timing(system)[2][self.last].T)
         gain, gain_variance = process.drift * clock, process.variance(clock, final.wait)
@@ -132,9 +139,8 @@ class LifeEnds:
         variance = variance + self.unread * (speed_cv * gain / slope) ** 2
         return self.reach(level + lag / slope, variance, gain, gain_variance, by_row.scale, np)
 
-    def log_likelihood(self, system: System, history: History) -> Array:
-        """(life, draw). The levels are taken as normal, so the rough filter serves."""
-        reach = self.filtered_reach(system, history, _PARTICLES, rough=True)
+    def log_likelihood(self, system: System, reach: Reach) -> Array:
+        """(life, draw)."""
         mean, sd = (np.reshape(part, (-1, 1)) for part in (system.drawn_threshold, system.threshold_sd))
         return np.transpose(self.of_levels(reach, mean, sd, np, log_ndtr))
 
@@ -153,6 +159,28 @@ class LifeEnds:
         density = upper + xp.log(-xp.expm1(lower - upper)) - xp.log(2 * half * spread)
         terms = xp.where(self.failed, density, log_cdf((mean - reach.level) / spread))
         return terms - log_cdf((mean - self.start) / spread)
+
+
+def end_log_likelihood(system: System, history: History, ends: LifeEnds) -> Array:
+    """(life, draw). The levels are taken as normal, so the rough filter serves."""
+    return ends.log_likelihood(system, ends.filtered_reach(system, history, PARTICLES, rough=True))
+
+
+def last_states(system: System, history: History, particles: int, rough: bool) -> Array:
+    """The mean and variance of the level at each life's last reading, and its speed's mean and cv: (4, draw, life)."""
+    states = np.zeros((4, system.draws, len(history.unit)))
+    states[0] = history.steps.level[history.edges[1:] - 1]
+    states[1] = np.reshape(system.gauge.variance, (-1, 1))
+    states[2] = 1.0
+    if system.plain:
+        return states
+    draw = np.repeat(np.arange(system.draws), particles)
+    chances = np.tile(draws.strata(particles), system.draws)
+    run = run_filter(system, history, draw, filter_for(system, history, rough), chances=chances)
+    speeds, levels = (x.reshape(len(x), system.draws, particles).T for x in (run.speed, run.level))
+    level = states[:2] if system.reads_exactly else (levels.mean(axis=0), levels.var(axis=0))
+    found = [*level, speeds.mean(axis=0), speeds.std(axis=0) / speeds.mean(axis=0)]
+    return np.where(np.isfinite(speeds + levels).all(axis=0), found, states)
 
 
 def _lag_at_failure(variance: Array, gain: Draws, gain_variance: Draws, monotone: bool) -> Array:

@@ -15,14 +15,14 @@ from degbayes.numerics import draws
 from degbayes.prognosis.filters import layout
 from degbayes.prognosis.filters.laplace import laplace
 from degbayes.prognosis.likelihood import failure_times
-from degbayes.prognosis.likelihood.from_readings import readings_log_likelihood
+from degbayes.prognosis.likelihood.from_readings import ends_log_likelihood, readings_log_likelihood
 from degbayes.prognosis.likelihood.general_path import PathLives
 from degbayes.prognosis.likelihood.hidden_starts import PARTICLES, particle_terms
 from degbayes.prognosis.likelihood.history import History
 from degbayes.prognosis.likelihood.life_ends import LifeEnds
 from degbayes.prognosis.likelihood.life_laws import speed_terms
 from degbayes.prognosis.likelihood.mode_ends import ModeEnds
-from degbayes.prognosis.likelihood.shocks import sum_terms
+from degbayes.prognosis.likelihood.shocks import can_weigh, sum_terms
 from degbayes.system.compound.sums import Sum
 from degbayes.system.lives import LifeLaw
 from degbayes.system.processes import hitting
@@ -66,7 +66,9 @@ class Observations:
         last_rows = last & bool(system.modes)
         if system.correlated:
             level, last_rows = None, last & ~read & failure_times.ends_an_interval(data)
-        histories = readings, failure_times.intervals_of(system, data, level, timed | ~read)
+        # Wear that comes in shocks is far from normal, so its level at an unread end cannot be forecast as such.
+        passage = timed or (can_weigh(system, readings) and not system.modes)
+        histories = readings, failure_times.intervals_of(system, data, level, passage | ~read)
         found = cls(system, *histories, hidden, likelihood or "exact", threshold, timed, np.flatnonzero(last_rows))
         if timed or found.has_threshold or not read.any():
             return found
@@ -156,7 +158,10 @@ class Observations:
 
     @cached_property
     def kinds(self) -> Array:
-        return failure_times.kinds(self.failure_times, self.hidden_failures)
+        found_later = np.zeros(len(self.failure_times.mode), dtype=bool)
+        if self.ends_teach_wear and len(self.readings.mode):
+            found_later = np.isin(self.failure_times.steps.life, self.life_ends.final.life[self.life_ends.window > 0])
+        return failure_times.kinds(self.failure_times, self.hidden_failures | found_later)
 
     @cached_property
     def pooled(self) -> tuple[Array, Array, Array]:
@@ -187,6 +192,11 @@ class Observations:
     @cached_property
     def life_ends(self) -> LifeEnds:
         return LifeEnds.of(self.template, self.readings.steps, self.hidden_failures, self.threshold)
+
+    @cached_property
+    def weighed_ends(self) -> LifeEnds:
+        """A life that goes on in a time to failure only had to survive its readings."""
+        return self.life_ends.until_read(np.isin(self.life_ends.final.life, self.failure_times.steps.life))
 
     @cached_property
     def mode_ends(self) -> ModeEnds:
@@ -227,7 +237,7 @@ class Observations:
             yield self.data.unit[self.last_rows], self.mode_ends.log_likelihood(system)
         if self.ends_teach_wear and len(history.mode):
             ended = np.isin(self.life_ends.final.life, self.data.life[self.last_rows])
-            yield history.unit[ended], self.life_ends.log_likelihood(system, history)[ended]
+            yield history.unit[ended], ends_log_likelihood(system, history, self.weighed_ends)[ended]
         survived = np.full(len(late.mode), hitting.SHORT)
         if isinstance(system.process, Sum):
             yield sum_terms(system, history, timed, self.kinds)
@@ -262,6 +272,6 @@ class Observations:
 
 
 def _stand_in(system: System, readings: History) -> float:
-    """For a threshold that is still to be learnt: as far from the origin as the readings span."""
+    """For a threshold that is still to be learnt: a little further from the origin than the readings span."""
     origin = system.direction * system.typical_origin
-    return system.direction * (origin + (float(np.ptp(np.append(readings.steps.level, origin))) or 1.0))
+    return system.direction * (origin + 1.001 * (float(np.ptp(np.append(readings.steps.level, origin))) or 1.0))

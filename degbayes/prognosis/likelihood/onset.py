@@ -6,6 +6,7 @@ each, the ages count from that onset, so they go through the filters as if they 
 weights are scaled to the cell's exact probability, which keeps the rule sound under a very narrow law.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
@@ -21,11 +22,13 @@ from degbayes.numerics.quadrature import legendre
 from degbayes.prognosis.filters import layout
 from degbayes.prognosis.filters.driver import life_log_likelihood
 from degbayes.prognosis.likelihood.history import AGE, WAIT, History
+from degbayes.prognosis.likelihood.life_ends import PARTICLES, LifeEnds, last_states
 from degbayes.system.effects.onset import Onset, since_onset
 from degbayes.system.pairs import refusal
 from degbayes.system.system import System
 
 _CELLS_AT_ONCE = 2_000_000
+_UNREAD_CELLS = 8
 _RUNG = 3.0  # The nodes depend on the gauge's sd only through the next power of this, so that draws can share them.
 _CLEAR = 7.0  # A reading this many of those from the first one shows that the wear has begun.
 _AROUND = np.concatenate([-(2 ** np.arange(20)), [0], 2 ** np.arange(20)])
@@ -64,6 +67,18 @@ class Variants:
             terms[self.has_readings] += life_log_likelihood(system, self.filtered, fineness)
         return terms
 
+    def log_ends(self, system: System, ends: LifeEnds) -> Array:
+        """Of the end of each variant's life given its onset and readings, as (variant, draw)."""
+        ends = ends.take(self.life)
+        age, wait = since_onset(ends.final.start_age, ends.final.wait, self.onset)
+        ends = ends.worn(age, np.maximum(wait, 1e-9 * ends.final.wait), np)
+        new = np.broadcast_arrays(system.direction * system.origin, 0.0, np.ones(system.draws), system.unit_cv)
+        states = np.repeat(np.array(new)[..., None], len(self.life), axis=2)
+        if len(self.filtered.mode):
+            states[..., self.has_readings] = last_states(system, self.filtered, PARTICLES, rough=True)
+        terms = ends.log_likelihood(system, ends.forecast(system, self.readings, states))
+        return np.where((ends.failed & ends.unread & (wait == 0))[:, None], -np.inf, terms)
+
     def log_unfiltered(self, system: System) -> Array:
         """The same without the readings that are filtered."""
         assert system.onset
@@ -93,20 +108,40 @@ class Variants:
 
 def onset_log_likelihood(system: System, history: History, fineness: float = 1.0) -> Array:
     """(life, draw)."""
-    rungs, terms = _rungs(system), np.empty((len(history.unit), system.draws))
-    for rung in np.unique(rungs):
-        at = np.flatnonzero(rungs == rung)
-        variants = variants_of(draws.take(system, at), history, fineness)
-        for some in np.array_split(at, min(len(at), 1 + len(at) * len(variants.life) // _CELLS_AT_ONCE)):
-            terms[:, some] = _log_sums(variants.log_joint(draws.take(system, some), fineness), _starts(variants.life))
+    terms = np.empty((len(history.unit), system.draws))
+    for at, variants in _blocks(system, history, fineness):
+        terms[:, at] = _log_sums(variants.log_joint(draws.take(system, at), fineness), _starts(variants.life))
     return terms
 
 
-def variants_of(system: System, history: History, fineness: float = 1.0) -> Variants:
-    """With nodes that suit the system's noisiest draw."""
+def onset_ends_log_likelihood(system: System, history: History, ends: LifeEnds) -> Array:
+    """Of the lives' ends given their readings, as (life, draw). An onset may come after the last of those."""
+    terms = np.empty((len(history.unit), system.draws))
+    for at, variants in _blocks(system, history, 0.0, tuple(ends.final.wait * ends.unread)):
+        drawn, starts = draws.take(system, at), _starts(variants.life)
+        log_joint = np.fmax(variants.log_joint(drawn, 0.0), -1e12)
+        log_joint -= _log_sums(log_joint, starts)[variants.life]
+        terms[:, at] = _log_sums(log_joint + variants.log_ends(drawn, ends), starts)
+    return terms
+
+
+def _blocks(
+    system: System, history: History, fineness: float, unread: tuple[float, ...] = ()
+) -> Iterator[tuple[Array, Variants]]:
+    """Draws that share their variants, in numbers that fit in memory."""
+    rungs = _rungs(system)
+    for rung in np.unique(rungs):
+        at = np.flatnonzero(rungs == rung)
+        variants = variants_of(draws.take(system, at), history, fineness, unread)
+        size = len(at) * len(variants.life) * (PARTICLES if unread else 1)
+        yield from ((some, variants) for some in np.array_split(at, min(len(at), 1 + size // _CELLS_AT_ONCE)))
+
+
+def variants_of(system: System, history: History, fineness: float = 1.0, unread: tuple[float, ...] = ()) -> Variants:
+    """With nodes that suit the system's noisiest draw. They also cover the time for which each life went `unread`."""
     gauge = (float(_rungs(system).max()), system.resolution)
     nodes = 2 if not fineness else 3 if fineness <= 1 else 6
-    return _variants(history, *gauge, nodes, system.origins_differ, system.process.stationary)
+    return _variants(history, *gauge, nodes, system.origins_differ, system.process.stationary, unread)
 
 
 def _rungs(system: System) -> Array:
@@ -116,7 +151,13 @@ def _rungs(system: System) -> Array:
 
 @lru_cache(maxsize=8)
 def _variants(
-    history: History, gauge_sd: float, resolution: float, size: int, own_origins: bool, stationary: bool
+    history: History,
+    gauge_sd: float,
+    resolution: float,
+    size: int,
+    own_origins: bool,
+    stationary: bool,
+    unread: tuple[float, ...],
 ) -> Variants:
     steps, edges = history.steps, history.edges
     for row in steps.row[steps.first & np.isnan(steps.before)][:1]:
@@ -145,6 +186,8 @@ def _variants(
                 f"{steps.data.place(steps.row[rows][shown])} leaves no time for an onset: the unit is off the origin "
                 "before it has aged, or is repaired before it has worn. Check origin, or set measurement_sd = true."
             )
+        if shown is None and unread and unread[at]:
+            cells = np.append(cells, cells[-1] + unread[at] * np.arange(1, _UNREAD_CELLS + 1) / _UNREAD_CELLS)
         # A gain's law changes fastest as the onset nears a reading, so the rule is laid on the root of that gap.
         root = np.sqrt(cells[-1] - cells)[:, None]
         nodes, weights = root[:-1] + np.diff(root, axis=0) * points[0], np.diff(-root, axis=0) * points[1]

@@ -6,6 +6,7 @@ import numpy as np
 
 from degbayes.estimate import Array, Draws
 from degbayes.numerics import draws
+from degbayes.prognosis.filters import layout
 from degbayes.prognosis.likelihood.failure_times import distances, interval_terms
 from degbayes.prognosis.likelihood.history import History
 from degbayes.prognosis.likelihood.speed_rule import log_variance, over_speed
@@ -27,6 +28,14 @@ def can_fit(system: System) -> bool:
     wear = [source for source in sources if isinstance(source, Gamma | Wiener if speeds else Drift | Gamma | Wiener)]
     hidden = system.wander or system.repair.random or not system.reads_exactly
     return len(shocks) == 1 and len(wear) == len(sources) - 1 <= 1 and not hidden
+
+
+def can_weigh(system: System, readings: History) -> bool:
+    """Whether it is a sum that gives these readings a likelihood."""
+    repaired = readings.steps.repairs.any() and system.repair.changes_speed
+    hidden_start = readings.mode > layout.FROM_ORIGIN
+    hidden_start |= readings.from_new & system.origins_differ
+    return can_fit(system) and not (repaired or hidden_start.any())
 
 
 def sum_terms(system: System, readings: History, intervals: History, kinds: Array) -> tuple[Array, Array]:

@@ -10,7 +10,9 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from degbayes.estimate import Array
 from degbayes.numerics import draws
+from degbayes.numerics.quadrature import legendre
 from degbayes.system.compound.shock_gains import MOST_SHOCKS, SAME, Form, Moments, log_poisson
 from degbayes.system.processes import hitting
 from degbayes.system.processes.hitting import TINY
@@ -24,11 +26,53 @@ _WEIGHTS = _SHARES * (1 - _SHARES) * np.cosh(_TURNS)
 """The tanh-sinh rule on (0, 1), up to a factor."""
 
 
-def passage_logs(law_over: Callable[[Any], tuple[Form, Moments]], distance: Any, wait: Any, xp: Any) -> hitting.Logs:
-    """The log density in time, the log cdf and the log sf at the end of a wait. `law_over` takes such a wait."""
+type LawOver = Callable[[Any], tuple[Form, Moments]]
+"""It takes a wait."""
 
-    def logs_at(wait: Any) -> hitting.Logs:
+
+def passage_logs(law_over: LawOver, distance: Any, wait: Any, xp: Any) -> hitting.Logs:
+    """The log density in time, the log cdf and the log sf at the end of a wait."""
+    return _logs(lambda wait: (*law_over(wait), distance), wait, xp)
+
+
+def normal_passage_logs(law_over: LawOver, distance: Array, sd: Array, wait: Array) -> hitting.Logs:
+    """The same over a normal distance that is known to be positive.
+
+    The distance's scatter is added to the gradual wear's. Their sum is taken as the shifted gamma variable that has
+    its first three cumulants. No quadrature over the distance could find the atom of a steady drift.
+    """
+    distance = np.maximum(distance, -5 * sd)
+
+    def blurred(wait: Array) -> tuple[Form, Moments, Array]:
         form, moments = law_over(wait)
+        gain, variance, third = _cumulants(form, moments)
+        variance = variance + sd**2
+        mean = 2 * np.sqrt(variance) / np.maximum(third / variance**1.5, 0.002)
+        left = np.maximum(distance + mean - gain, 1e-9 * sd)
+        return form._replace(monotone=True, diffuse=True), moments._replace(mean=mean, variance=variance), left
+
+    log_density, log_cdf, log_sf = _logs(blurred, wait, np)
+    log_positive = special.log_ndtr(distance / sd)
+    log_cdf = np.log(np.maximum(np.exp(log_cdf) - special.ndtr(-distance / sd), TINY))
+    return log_density - log_positive, log_cdf - log_positive, np.minimum(log_sf - log_positive, 0)
+
+
+def _cumulants(form: Form, moments: Moments) -> tuple[Array, Array, Array]:
+    """The first three, of the gradual wear at its highest so far."""
+    mean, variance = np.broadcast_arrays(moments.mean, moments.variance)
+    if form.monotone:
+        return mean, variance, 2 * variance**2 / (mean + TINY)
+    least = np.maximum(mean - 7 * np.sqrt(variance), 0)
+    span = np.maximum(mean, 0) + 7 * np.sqrt(variance) - least
+    nodes, weights = legendre(32)
+    beyond = _wear_tails(form, least[..., None] + span[..., None] * nodes, mean[..., None], variance[..., None], np)[0]
+    first, second, third = (span**k * (beyond @ (k * nodes ** (k - 1) * weights)) for k in (1, 2, 3))
+    return least + first, second - first**2, third - 3 * first * second + 2 * first**3
+
+
+def _logs(over: Callable[[Any], tuple[Form, Moments, Any]], wait: Any, xp: Any) -> hitting.Logs:
+    def logs_at(wait: Any) -> hitting.Logs:
+        form, moments, distance = over(wait)
         left, *columns = xp.broadcast_arrays(distance, *moments)
         tails = (_in_pieces if xp is np else _tails)(form, Moments(*(x.ravel() for x in columns)), left.ravel(), xp)
         log_cdf, log_sf = (xp.log(tail + TINY).reshape(left.shape) for tail in tails)
@@ -69,13 +113,14 @@ def _with_damage(form: Form, moments: Moments, distance: Any, entry: Any, count:
     """The cdf and the sf of each `entry` given its `count` of shocks, whose damage is gamma."""
     mean, variance, _, size, shape = moments
     shape, rate = count * shape[entry], (shape / size)[entry]
-    room = distance if form.diffuse else distance - mean
+    least = xp.maximum(mean - 9 * xp.sqrt(variance + TINY), 0) if form.diffuse else mean
+    room = xp.maximum(distance - least, 1e-12 * distance)
     beyond, within = _gamma_tails(room[entry] * rate, shape, xp)
     if not form.diffuse:
         return beyond, within
     # Two panels meet at the damage that leaves the wear about its mean to cover, where its tails change most quickly.
-    split = xp.clip(1 - mean / distance, 0.02, 0.98)[:, None]
-    damage = distance[:, None] * xp.concatenate([split * _SHARES, split + (1 - split) * _SHARES], axis=1)
+    split = xp.clip((distance - mean) / room, 0.02, 0.98)[:, None]
+    damage = room[:, None] * xp.concatenate([split * _SHARES, split + (1 - split) * _SHARES], axis=1)
     weights = xp.concatenate([split * _WEIGHTS, (1 - split) * _WEIGHTS], axis=1) / damage
     log_density = shape[:, None] * xp.log(damage)[entry] - rate[:, None] * damage[entry]
     weights = weights[entry] * xp.exp(log_density - log_density.max(axis=1, keepdims=True))
@@ -101,7 +146,10 @@ def _wear_tails(form: Form, distance: Any, mean: Any, variance: Any, xp: Any) ->
 def _gamma_tails(x: Any, shape: Any, xp: Any) -> tuple[Any, Any]:
     """The chances that a standard gamma variable lies above `x`, and below it."""
     x = xp.maximum(x, 1e-30)
-    if xp is np:
-        return special.gammaincc(shape, x), special.gammainc(shape, x)
+    if xp is np:  # Only the smaller one needs its own digits.
+        x, shape = np.broadcast_arrays(x, shape)
+        high, tail = x > shape, np.empty(x.shape)
+        tail[high], tail[~high] = special.gammaincc(shape[high], x[high]), special.gammainc(shape[~high], x[~high])
+        return np.where(high, tail, 1 - tail), np.where(high, 1 - tail, tail)
     above, below = map(xp.exp, hitting.gamma(x, shape, shape, xp)[1:])
     return above, below
