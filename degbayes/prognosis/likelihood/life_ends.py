@@ -123,13 +123,14 @@ class LifeEnds:
     def filtered_reach(self, system: System, history: History, particles: int, rough: bool) -> Reach:
         """As (draw, life), from each life's speed and level given its readings, which are those of `history`."""
         if system.sequential:
-            return self.forecast(system, history, last_states(system, history, particles, rough))
+            states = _as_read(system, history) if system.plain else last_states(system, history, particles, rough)[1]
+            return self.forecast(system, history, states)
         by_row = draws.take(system, (slice(None), None))  # type: ignore[arg-type]
         moments = pooled_moments(history.steps, self)
         return self.reach(self.final.level, by_row.gauge.variance, *moments, by_row.scale, np)
 
     def forecast(self, system: System, history: History, states: Array) -> Reach:
-        """As (draw, life), from what `last_states` gives."""
+        """As (draw, life), from the states that `last_states` gives."""
         by_row, final = draws.take(system, (slice(None), None)), self.final  # type: ignore[arg-type]
         level, variance, speed, speed_cv = states
         process, slope = by_row.process, by_row.scale.slope(level)
@@ -166,21 +167,22 @@ def end_log_likelihood(system: System, history: History, ends: LifeEnds) -> Arra
     return ends.log_likelihood(system, ends.filtered_reach(system, history, PARTICLES, rough=True))
 
 
-def last_states(system: System, history: History, particles: int, rough: bool) -> Array:
-    """The mean and variance of the level at each life's last reading, and its speed's mean and cv: (4, draw, life)."""
-    states = np.zeros((4, system.draws, len(history.unit)))
-    states[0] = history.steps.level[history.edges[1:] - 1]
-    states[1] = np.reshape(system.gauge.variance, (-1, 1))
-    states[2] = 1.0
-    if system.plain:
-        return states
-    draw = np.repeat(np.arange(system.draws), particles)
+def last_states(system: System, history: History, particles: int, rough: bool) -> tuple[Array, Array]:
+    """The readings' log likelihood as (life, draw). Then, as (4, draw, life), the mean and variance of the level at the
+    last reading, and the mean and cv of the speed."""
+    draw, states = np.repeat(np.arange(system.draws), particles), _as_read(system, history)
     chances = np.tile(draws.strata(particles), system.draws)
     run = run_filter(system, history, draw, filter_for(system, history, rough), chances=chances)
     speeds, levels = (x.reshape(len(x), system.draws, particles).T for x in (run.speed, run.level))
     level = states[:2] if system.reads_exactly else (levels.mean(axis=0), levels.var(axis=0))
     found = [*level, speeds.mean(axis=0), speeds.std(axis=0) / speeds.mean(axis=0)]
-    return np.where(np.isfinite(speeds + levels).all(axis=0), found, states)
+    return run.log_likelihood[:, ::particles], np.where(np.isfinite(speeds + levels).all(axis=0), found, states)
+
+
+def _as_read(system: System, history: History) -> Array:
+    """The same states, by the last readings alone."""
+    level, variance = history.steps.level[history.edges[1:] - 1], np.reshape(system.gauge.variance, (-1, 1))
+    return np.array(np.broadcast_arrays(level, variance, np.ones((system.draws, 1)), 0.0))
 
 
 def _lag_at_failure(variance: Array, gain: Draws, gain_variance: Draws, monotone: bool) -> Array:

@@ -68,16 +68,18 @@ class Variants:
         return terms
 
     def log_ends(self, system: System, ends: LifeEnds) -> Array:
-        """Of the end of each variant's life given its onset and readings, as (variant, draw)."""
-        ends = ends.take(self.life)
-        age, wait = since_onset(ends.final.start_age, ends.final.wait, self.onset)
-        ends = ends.worn(age, np.maximum(wait, 1e-9 * ends.final.wait), np)
+        """Of each life's end given its readings, as (life, draw)."""
+        ends, log_joint, starts = ends.take(self.life), self.log_unfiltered(system), _starts(self.life)
         new = np.broadcast_arrays(system.direction * system.origin, 0.0, np.ones(system.draws), system.unit_cv)
         states = np.repeat(np.array(new)[..., None], len(self.life), axis=2)
-        if len(self.filtered.mode):
-            states[..., self.has_readings] = last_states(system, self.filtered, PARTICLES, rough=True)
+        if (read := self.has_readings).any():
+            of_readings, states[..., read] = last_states(system, self.filtered, 1 if system.plain else PARTICLES, True)
+            log_joint[read] += np.fmax(of_readings, -1e12)
+        age, wait = since_onset(ends.final.start_age, ends.final.wait, self.onset)
+        ends = ends.worn(age, np.maximum(wait, 1e-9 * ends.final.wait), np)
         terms = ends.log_likelihood(system, ends.forecast(system, self.readings, states))
-        return np.where((ends.failed & ends.unread & (wait == 0))[:, None], -np.inf, terms)
+        terms[ends.failed & ends.unread & (wait == 0)] = -np.inf
+        return _log_sums(log_joint + terms, starts) - _log_sums(log_joint, starts)
 
     def log_unfiltered(self, system: System) -> Array:
         """The same without the readings that are filtered."""
@@ -118,10 +120,7 @@ def onset_ends_log_likelihood(system: System, history: History, ends: LifeEnds) 
     """Of the lives' ends given their readings, as (life, draw). An onset may come after the last of those."""
     terms = np.empty((len(history.unit), system.draws))
     for at, variants in _blocks(system, history, 0.0, tuple(ends.final.wait * ends.unread)):
-        drawn, starts = draws.take(system, at), _starts(variants.life)
-        log_joint = np.fmax(variants.log_joint(drawn, 0.0), -1e12)
-        log_joint -= _log_sums(log_joint, starts)[variants.life]
-        terms[:, at] = _log_sums(log_joint + variants.log_ends(drawn, ends), starts)
+        terms[:, at] = variants.log_ends(draws.take(system, at), ends)
     return terms
 
 
