@@ -13,8 +13,9 @@ from degbayes.estimate import Array
 from degbayes.inference.posterior import Posterior
 from degbayes.inference.preparation import prepare
 from degbayes.inference.validation.maximum import maximum_of
+from degbayes.model.form import describe, life_law_of, stated
 from degbayes.model.keys import parameter_of
-from degbayes.model.model import Model, describe, life_law_of, stated
+from degbayes.model.model import Model
 from degbayes.prognosis.lifetime.new_unit import life
 
 _NUDGE = 0.02  # In standard errors.

@@ -14,7 +14,7 @@ from degbayes.inference.mode import find_modes
 from degbayes.inference.origin import origin_given, spread_log_likelihood
 from degbayes.inference.parameter_space import ParameterSpace, as_dataset
 from degbayes.inference.posterior import Posterior
-from degbayes.model.model import prior_draws
+from degbayes.model.assembly import prior_draws
 from degbayes.system.effects.outliers import share_quantiles
 from degbayes.system.parameter import variable
 

@@ -6,8 +6,10 @@ from degbayes.data.readings import FAILED_AND_MENDED, FAILURE
 from degbayes.data.signs.shortfalls import far_short
 from degbayes.estimate import Array
 from degbayes.inference.likelihood import Likelihood
+from degbayes.model.assembly import effects_at, placeholders
+from degbayes.model.form import keys_of, mode_tables, tables
 from degbayes.model.keys import parameter_of
-from degbayes.model.model import Model, effects_at, keys_of, mode_tables, placeholders, tables
+from degbayes.model.model import Model
 from degbayes.prognosis.likelihood.failure_times import earliest_ends, entries
 from degbayes.prognosis.likelihood.history import STRESSES, WAIT
 from degbayes.system.lives import LIFE_LAWS, LifeLaw

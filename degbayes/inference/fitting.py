@@ -33,19 +33,11 @@ from degbayes.inference.validation.left_out import left_out_warnings
 from degbayes.inference.validation.maximum import maximum_of, maximum_warnings
 from degbayes.inference.validation.refusals import check_enough
 from degbayes.inference.validation.shocks import has_likelihood
+from degbayes.model.assembly import parameters
 from degbayes.model.fit import Fit, group_of
-from degbayes.model.model import (
-    MOST_DRAWS,
-    Model,
-    checked_model,
-    describe,
-    graph_only,
-    is_learnt,
-    parameters,
-    stated,
-    with_spacing,
-    with_threshold,
-)
+from degbayes.model.form import describe, graph_only, is_learnt, stated
+from degbayes.model.model import MOST_DRAWS, Model, checked_model, with_threshold
+from degbayes.model.readings import with_spacing
 from degbayes.prognosis.units.goodness_of_fit import fit_warnings
 from degbayes.system.parameter import Setting
 from degbayes.work import Workers

@@ -10,8 +10,10 @@ import numpy as np
 from degbayes.data.readings import Readings
 from degbayes.data.steps import Steps
 from degbayes.estimate import Array
+from degbayes.model.assembly import assembled, parameters, placeholders, stresses_at
+from degbayes.model.form import is_sum
 from degbayes.model.keys import parameter_of
-from degbayes.model.model import Model, assembled, is_sum, parameters, placeholders, stresses_at
+from degbayes.model.model import Model
 from degbayes.numerics import draws
 from degbayes.prognosis.filters import layout
 from degbayes.prognosis.filters.driver import filter_for

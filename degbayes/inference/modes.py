@@ -13,7 +13,8 @@ from degbayes.errors import DegbayesError
 from degbayes.estimate import Array, Draws
 from degbayes.inference.likelihood import Likelihood
 from degbayes.model import parts
-from degbayes.model.model import Model, has_uncertain_threshold, is_sum, life_law_of, modes_of
+from degbayes.model.form import has_uncertain_threshold, is_sum, life_law_of, modes_of
+from degbayes.model.model import Model
 from degbayes.prognosis.lifetime.mode_shares import OF_WEAR
 
 _MOST_UNASKED, _OTHER, _MOST_NAMED = 6, "other", 8

@@ -6,7 +6,7 @@ import numpy as np
 
 from degbayes.estimate import Array
 from degbayes.inference.likelihood import Likelihood, Values
-from degbayes.model.model import is_sum, origin_guessed
+from degbayes.model.form import is_sum, origin_guessed
 from degbayes.prognosis.likelihood.history import WAIT
 from degbayes.system.prior import Prior
 

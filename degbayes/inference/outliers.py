@@ -23,7 +23,8 @@ from degbayes.inference.selection.comparison import Comparison
 from degbayes.inference.selection.leave_one_out import some_units
 from degbayes.inference.selection.screening import impossible_rows, marked, screened_steps
 from degbayes.model.group_speeds import with_group_speeds
-from degbayes.model.model import Model, prepared_readings
+from degbayes.model.model import Model
+from degbayes.model.readings import prepared_readings
 from degbayes.prognosis.likelihood.outliers import find_suspects
 from degbayes.system.effects.outliers import Outliers, share_quantiles
 from degbayes.system.pairs import allows

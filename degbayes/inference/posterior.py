@@ -15,7 +15,9 @@ from degbayes.inference.likelihood import AsData, Likelihood, Values
 from degbayes.inference.mode import LogDensity, Mode, find_modes
 from degbayes.inference.parameter_space import ParameterSpace
 from degbayes.inference.transform import log_stretches
-from degbayes.model.model import Model, is_sum, parameters, require_priors
+from degbayes.model.assembly import parameters, require_priors
+from degbayes.model.form import is_sum
+from degbayes.model.model import Model
 from degbayes.numerics.draws import spaced
 from degbayes.prognosis.likelihood.history import STRESSES, WAIT
 from degbayes.prognosis.likelihood.observations import Observations

@@ -27,21 +27,20 @@ from degbayes.inference.validation.onset import check_onset
 from degbayes.inference.validation.refusals import check_enough, check_factors, check_failures, check_process
 from degbayes.inference.validation.shocks import steady_drift
 from degbayes.inference.validation.threshold import with_threshold_settled
+from degbayes.model.assembly import parameters, template
 from degbayes.model.fit import Fit, group_of
-from degbayes.model.model import (
-    Model,
+from degbayes.model.form import (
     drift_warnings,
     is_sum,
     jump_levels,
     known_origin,
     life_law_of,
     origin_guessed,
-    parameters,
-    prepared_readings,
     stress_columns,
-    template,
     times_failures,
 )
+from degbayes.model.model import Model
+from degbayes.model.readings import prepared_readings
 from degbayes.prognosis.likelihood.observations import Observations
 from degbayes.system.lives import LIFE_LAWS
 from degbayes.system.pairs import IN_A_FIT, allows, check_pairs

@@ -5,7 +5,8 @@ from typing import Any
 
 from degbayes.data.readings import FAILED_AND_MENDED, Readings
 from degbayes.data.steps import Steps
-from degbayes.model.model import Model, is_sum
+from degbayes.model.form import is_sum
+from degbayes.model.model import Model
 from degbayes.system.effects.repair_pairs import RepairPairs
 
 _LAWS = {

@@ -5,8 +5,8 @@ import xarray as xr
 
 from degbayes.errors import DegbayesError
 from degbayes.inference.posterior import Posterior
+from degbayes.model.assembly import parameters
 from degbayes.model.keys import parameter_of
-from degbayes.model.model import parameters
 from degbayes.system.effects.groups import level_dimension, speed_variable
 from degbayes.system.parameter import variable
 

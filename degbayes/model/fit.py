@@ -25,11 +25,8 @@ from degbayes.errors import DegbayesError
 from degbayes.estimate import Draws, Estimate
 from degbayes.files import read_bytes
 from degbayes.model import netcdf, parts
-from degbayes.model.group_speeds import speeds_by_path, with_group_speeds
-from degbayes.model.located import has_own_limits, located
-from degbayes.model.model import (
-    Model,
-    assembled,
+from degbayes.model.assembly import assembled, parameters, process_of
+from degbayes.model.form import (
     describe,
     graph_only,
     is_learnt,
@@ -38,14 +35,15 @@ from degbayes.model.model import (
     mode_tables,
     origin_guessed,
     own_speeds,
-    parameters,
-    prepared_readings,
-    process_of,
     stated,
     tables,
     tied_values,
     times_failures,
 )
+from degbayes.model.group_speeds import speeds_by_path, with_group_speeds
+from degbayes.model.located import has_own_limits, located
+from degbayes.model.model import Model
+from degbayes.model.readings import prepared_readings
 from degbayes.numerics import draws
 from degbayes.outputs import Kind, Outputs
 from degbayes.prognosis.filters.driver import filter_for, run_filter

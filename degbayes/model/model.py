@@ -1,36 +1,31 @@
 """A system with priors in place of numbers."""
 
-from collections.abc import Callable, Container, Mapping, Sequence
-from contextlib import nullcontext
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, fields, replace
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from degbayes import checks
 from degbayes.data.grades import Grades
-from degbayes.data.jumps import ended_by_jumps
-from degbayes.data.limits import from_own_origins
-from degbayes.data.readings import Readings
-from degbayes.data.signs.anomalies import without_errors
-from degbayes.data.spacing import DENSE, readings_a_life, thinned, usual_spacing
 from degbayes.errors import DegbayesError, located
-from degbayes.estimate import Draws
 from degbayes.model import keys
 from degbayes.model import parts as sources
-from degbayes.numerics.draws import sobol, unchecked
-from degbayes.system.compound.sums import Sum
-from degbayes.system.effects import EFFECTS, Effect, Repair
+from degbayes.model.assembly import assembled, parameters, prior_draws
+from degbayes.model.form import (
+    drift_warnings,
+    graph_only,
+    is_learnt,
+    is_sum,
+    life_law_of,
+    mode_tables,
+    own_table,
+    stated,
+)
+from degbayes.system.effects import Repair
 from degbayes.system.effects.repair import age_kept_refusal
-from degbayes.system.effects.stress import ColumnEffect, Stress
-from degbayes.system.effects.threshold import mean_and_shift
-from degbayes.system.lives import LIFE_LAWS, LifeLaw, Modes
-from degbayes.system.lives.modes import prefix_of
+from degbayes.system.lives import LIFE_LAWS, LifeLaw
 from degbayes.system.pairs import SPED_TIME, refusal
 from degbayes.system.parameter import Setting
-from degbayes.system.prior import Prior
-from degbayes.system.processes import PROCESSES, Process
 from degbayes.system.processes.source import ACCELERATES
 from degbayes.system.system import Basis, System
 
@@ -205,7 +200,7 @@ class Model:
         if self.correlated and self.process == "auto":
             checks.settle(self, process="drift")
         if self.parts is None:
-            sources.check(_own_table(self))
+            sources.check(own_table(self))
         else:
             self._check_parts()
         self._check_options()
@@ -328,271 +323,3 @@ def with_threshold(model: Model, threshold: Any, threshold_sd: Setting) -> tuple
     if is_learnt(threshold):
         return replace(model, threshold=threshold), None
     return model if threshold is None or model.threshold is None else replace(model, threshold=None), threshold
-
-
-def is_learnt(setting: object) -> bool:
-    """Whether it is a prior of any kind, or asks for the default one."""
-    return setting is True or isinstance(setting, Prior | Mapping) or hasattr(setting, "owner")
-
-
-def learns_threshold(model: Model) -> bool:
-    """Whether the mean or the sd of the levels at which lives fail is unknown."""
-    return bool(model.threshold) or is_learnt(model.threshold_sd)
-
-
-def times_failures(model: Model) -> bool:
-    """Whether its likelihood has the density of the time from a life's last reading to its failure."""
-    return not (model.correlated or learns_threshold(model))
-
-
-def tied_values(model: Model) -> dict[str, Any]:
-    """The threshold and its sd, if its parameters hold for no others. That is so of the general path model."""
-    table = model.correlated if isinstance(model.correlated, Mapping) else {}
-    return {"threshold": table.get("threshold"), "threshold_sd": model.threshold_sd or 0.0} if model.correlated else {}
-
-
-def has_uncertain_threshold(model: Model) -> bool:
-    return bool(model.threshold or model.threshold_sd)
-
-
-def life_law_of(model: Model) -> type[LifeLaw] | None:
-    """Its law, if it names a life with no wear signal."""
-    return LIFE_LAWS.get(model.process) if isinstance(model.process, str) else None
-
-
-def describe(given: Mapping[str, Any]) -> str:
-    """A model's form in words, from its keys."""
-    if law := LIFE_LAWS.get(given["process"]):
-        modes = given.get("modes") or {}
-        kept = given.get("repair", {}).get("age_kept")
-        words = {"stress": "stress", "groups": "groups", "unit_cv": "units that differ"}
-        added = [f"{len(modes)} failure mode{'s' * (len(modes) > 1)}"] * bool(modes)
-        added += ["minimal repair" if kept is not True and kept == 1 else "imperfect repair"] * bool(kept)
-        added += [text for key, text in words.items() if given.get(key)]
-        return f"{law.title} life" + f" with {' and '.join(added)}" * bool(added)
-    if given.get("correlated"):
-        return "general path model with correlated unit effects" + " and stress" * bool(given.get("stress"))
-    process = {"wiener": "Wiener", "inverse_gaussian": "inverse Gaussian"}.get(given["process"], given["process"])
-    trend = given.get("trend", "linear")
-    if "parts" in given:
-        return f"sum of {' and '.join(part['process'].replace('_', ' ') for part in given['parts'])}"
-    parts = [f"{'an' if trend[0] in 'aeiou' else 'a'} {trend} trend"]
-    parts += ["noise that follows the wear"] if given.get("diffusion") == "trend" else []
-    parts += ["speeds that act on time"] if given.get("accelerates") == "time" else []
-    effects = {
-        "transform": "a transformed level",
-        "onset": "a delayed onset",
-        "wander": "a wandering speed",
-        "groups": "groups",
-        "unit_cv": "units that differ",
-        "measurement_sd": "gauge error",
-        "resolution": "rounding",
-        "grades": "condition grades",
-        "outliers": "gross errors",
-        "stress": "stress",
-    }
-    parts += [words for key, words in effects.items() if given.get(key)]
-    parts += [f"{' and '.join(modes)} failures"] if (modes := given.get("modes")) else []
-    return f"{process} process with {', '.join(parts[:-1])}{' and ' * (len(parts) > 1)}{parts[-1]}"
-
-
-def stated(model: Model) -> dict[str, Any]:
-    return {field.name: value for field in fields(model) if (value := getattr(model, field.name)) is not None}
-
-
-def _own_table(model: Model) -> dict[str, Any]:
-    return {key: value for key, value in stated(model).items() if key in sources.KEYS_WITH_SIZE}
-
-
-def tables(model: Model) -> dict[str, Mapping[str, Any]]:
-    """The keys of each source of wear, or of a single life, by the prefix of its parameters' paths."""
-    if model.parts is None:
-        return {} if model.modes and life_law_of(model) else {"": _own_table(model)}
-    return {f"parts.{at}.": part for at, part in enumerate(model.parts)}
-
-
-def modes_of(model: Model) -> Mapping[str, Mapping[str, Any]]:
-    return model.modes if isinstance(model.modes, Mapping) else {}
-
-
-def mode_tables(model: Model) -> dict[str, Mapping[str, Any]]:
-    """The same for each failure mode. Its life is the model's own kind, or else Weibull's, unless it says otherwise."""
-    usual = {"process": model.process if life_law_of(model) else "weibull"}
-    return {prefix_of(name): usual | dict(table) for name, table in modes_of(model).items()}
-
-
-def modes_at(model: Model, values: Mapping[str, Any]) -> Modes:
-    laws = {}
-    for name, (prefix, table) in zip(modes_of(model), mode_tables(model).items(), strict=True):
-        with located(prefix[:-1]):
-            laws[name] = LIFE_LAWS[table["process"]](**{key: values[prefix + key] for key in sources.spelling(table)})
-    causes = {name: tuple(table["causes"]) for name, table in modes_of(model).items() if "causes" in table}
-    return Modes(laws=laws, causes=causes, jumps_to=jump_levels(model))  # type: ignore[call-arg]
-
-
-def jump_levels(model: Model) -> dict[str, float]:
-    return {name: float(table["jumps_to"]) for name, table in modes_of(model).items() if "jumps_to" in table}
-
-
-def is_sum(model: Model) -> bool:
-    """Whether its process is more than one increment law on one trend."""
-    return model.process not in (*PROCESSES, *LIFE_LAWS, "auto") or model.start is not None or model.weight is not None
-
-
-def keys_of(model: Model) -> dict[str, Any]:
-    """As effects see them."""
-    return stated(model) | dict(model.effects or {})
-
-
-def effects_at(model: Model, values: Mapping[str, Any]) -> list[Effect]:
-    """Those that are switched on, each with these values of its parameters."""
-    given = keys_of(model)
-    return [effect.of(given, values) for effect in EFFECTS.values() if effect.is_on(given)]
-
-
-def stresses_at(model: Model, values: Mapping[str, Any]) -> dict[str, Stress]:
-    """By column, with those of any added `SpeedEffect`."""
-    given = keys_of(model)
-    effects = (
-        kind.of(given, values) for kind in EFFECTS.values() if issubclass(kind, ColumnEffect) and kind.is_on(given)
-    )
-    return {column: stress for effect in effects for column, stress in effect.by_column.items()}
-
-
-def graph_only(model: Model) -> list[str]:
-    """The added effects that only the PyMC graph knows."""
-    return [name for name in model.effects or () if not issubclass(EFFECTS[name], ColumnEffect)]
-
-
-def stress_columns(model: Model) -> list[str]:
-    added = (table["column"] for name, table in (model.effects or {}).items() if name not in graph_only(model))
-    return [*(model.stress or ()), *added]
-
-
-def own_speeds(model: Model, draws: Container[Any]) -> bool:
-    """Whether these draws hold units' speeds that the model's unit effect does not explain."""
-    return "speed" in draws and ("speed_factor" in draws or not model.unit_cv)
-
-
-def parameters(model: Model, defaults: bool = True) -> dict[str, Any]:
-    """Each parameter in play, by path: a number, a prior, or None for a default prior.
-
-    With `defaults`, None is left only where the default needs data.
-    """
-    given = keys_of(model)
-    settings = {
-        prefix + name: value
-        for prefix, table in (tables(model) | mode_tables(model)).items()
-        for name, value in sources.parameters(table).items()
-    }
-    for effect in EFFECTS.values():
-        settings |= effect.settings(given) if effect.is_on(given) else {}
-    switched = (path for path, value in settings.items() if value is True)
-    return settings | {path: keys.parameter_of(path).default if defaults else None for path in switched}
-
-
-def placeholders(model: Model, origin: float) -> dict[str, float]:
-    """The known values, and for the rest any number that keeps their effects on."""
-    others = {"origin": origin, "reset": origin, "factor_sd": 0.001, "min": 0.0, "max": 1e300}
-    settings = ({"origin": None} | parameters(model)).items()
-    settings = {path: x for path, x in settings if path != "threshold"}.items()  # No number would suit every origin.
-    return {path: x if isinstance(x, float) else others.get(path.rpartition(".")[2], 0.9) for path, x in settings}
-
-
-def known_origin(origin: Setting | str) -> float | None:
-    """In prepared readings, units that have their own origins all start at 0."""
-    return 0.0 if isinstance(origin, str) else origin if isinstance(origin, float) else None
-
-
-def origin_guessed(model: Model) -> bool:
-    """Whether each life is taken to start from its first reading."""
-    return not (isinstance(model.origin, float | str) or (model.origin is not None and model.measurement_sd))
-
-
-def with_spacing(model: Model, data: Readings) -> Model:
-    """With the time to which its readings are thinned, if that is asked for, or if `auto` finds them dense."""
-    unasked = model.spacing is None and model.process == "auto" and readings_a_life(data) > DENSE
-    return replace(model, spacing=usual_spacing(data) or False) if unasked or model.spacing is True else model
-
-
-def prepared_readings(model: Model, data: Readings) -> Readings:
-    """The readings as the likelihood sees them. Preparing them twice changes nothing."""
-    data = ended_by_jumps(without_errors(data) if model.outliers else data, jump_levels(model))
-    if isinstance(model.spacing, float):
-        data = thinned(data, model.spacing, stress_columns(model), noisy=bool(model.measurement_sd))
-    return from_own_origins(data, model.origin) if isinstance(model.origin, str) else data
-
-
-def template(model: Model, falling: bool, origin: float) -> System:
-    """A system that has the model's effects."""
-    return assembled(
-        model, placeholders(model, origin), None, False, Basis(falling, origin_guessed=origin_guessed(model))
-    )
-
-
-def require_priors(settings: Mapping[str, float | Prior | None]) -> dict[str, Prior]:
-    """Those of the parameters that are not known."""
-    if unknown := [path for path, value in settings.items() if value is None]:
-        raise DegbayesError(
-            f"There are no readings to learn {' and '.join(unknown)} from. Give a data file, or state "
-            f"{unknown[0]} under [model] as a number or as {{ low = …, high = … }}."
-        )
-    return {path: value for path, value in settings.items() if isinstance(value, Prior)}
-
-
-def prior_draws(settings: Mapping[str, Any], size: int, seed: int) -> dict[str, Draws]:
-    priors = require_priors(settings)
-    points = zip(priors.items(), sobol(size, len(priors), seed).T, strict=True)
-    drawn = {path: prior.quantiles(keys.parameter_of(path).family, chances) for (path, prior), chances in points}
-    return dict(settings) | drawn
-
-
-def drift_warnings(model: Model, reference_time: float) -> tuple[str, ...]:
-    scaled = [
-        prefix + name
-        for prefix, table in tables(model).items()
-        for name in ("drift", "shape", "eta", "rate" * (table["process"] == "shocks"))
-        if isinstance(table.get(name), float | Prior)
-        and table.get("trend", "linear") != "linear"
-        and "reference_time" not in table
-    ]
-    if model.reference_time is not None or not scaled:
-        return ()
-    return (
-        f"{scaled[0]} is stated under a curved trend without reference_time, so it describes the mean wear up to age "
-        f"{reference_time:g}. That age moves as readings arrive: state reference_time to fix its meaning.",
-    )
-
-
-def process_of(model: Model, values: Mapping[str, Any]) -> Process:
-    if model.modes and life_law_of(model):
-        return modes_at(model, values)
-    parts = []
-    for prefix, table in tables(model).items():
-        with located(prefix[:-1]) if prefix else nullcontext():
-            of_part = {name: values[prefix + name] for name in sources.parameters(table)}
-            parts.append(sources.made(table, of_part, model.reference_time or 1.0))
-    if is_sum(model) or not isinstance(process := parts[0].source, Process):
-        return Sum(*parts)
-    return unchecked(process, accelerates="time") if model.accelerates == "time" else process
-
-
-def assembled(
-    model: Model, values: Mapping[str, Any], threshold: float | None, hidden_failures: bool, basis: Basis, **more: Any
-) -> System:
-    """The system in which each parameter's path takes its value or its draws."""
-    for effect in effects_at(model, values):
-        more |= effect.system_arguments()
-    more["stress"] = stresses_at(model, values)
-    if life_law_of(model):
-        more.pop("origin")
-    elif model.modes:
-        more["modes"] = modes_at(model, values)
-    if "threshold" in values:
-        threshold, more["threshold_shift"] = mean_and_shift(values, threshold)
-    system = System(process_of(model, values), threshold, hidden_failures=hidden_failures, basis=basis, **more)
-    repair = system.repair
-    if repair.factor_law == "normal" and np.any(repair.factor < 3 * repair.factor_sd):
-        cut = "A normal repair factor can be negative. It is cut at 0, which stops the wear: prefer a lognormal one."
-        return replace(system, basis=replace(basis, warnings=(*basis.warnings, cut)))
-    return system

@@ -23,7 +23,8 @@ from degbayes.data.readings import BY_ROW, LIFE_COLUMNS, Failures, Readings
 from degbayes.data.sensors.health_index import Fusion, HealthIndex
 from degbayes.data.suspects import Suspects
 from degbayes.errors import DegbayesError
-from degbayes.model.model import Model, stated
+from degbayes.model.form import stated
+from degbayes.model.model import Model
 from degbayes.prognosis.units.goodness_of_fit import REJECTED
 from degbayes.system.effects.stress import degrees_in
 from degbayes.system.prior import Prior

@@ -23,8 +23,9 @@ from degbayes.data.readings import Readings
 from degbayes.data.roles.columns import name_or_place
 from degbayes.errors import DegbayesError, located, suggest
 from degbayes.files import read_bytes
+from degbayes.model.form import is_learnt
 from degbayes.model.keys import checked
-from degbayes.model.model import Model, is_learnt
+from degbayes.model.model import Model
 from degbayes.simulation.costs import Costs, Durations
 from degbayes.simulation.optimize.objective import Objective
 from degbayes.simulation.policies import POLICIES, Policy

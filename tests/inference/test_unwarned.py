@@ -7,7 +7,7 @@ from scipy import integrate, stats
 
 import degbayes as db
 from degbayes.data.jumps import ended_by_jumps
-from degbayes.model.model import jump_levels
+from degbayes.model.form import jump_levels
 
 COSTS = db.Costs(inspection=2, preventive=100, corrective=1000)
 

@@ -9,7 +9,7 @@ import xarray as xr
 
 from degbayes.inference.likelihood import Likelihood
 from degbayes.inference.posterior import Posterior
-from degbayes.model.model import graph_only
+from degbayes.model.form import graph_only
 from degbayes.prognosis.filters import gradient
 from degbayes.system.pairs import allows
 from degbayes.system.processes import hitting

@@ -25,7 +25,8 @@ from degbayes.inference.posterior import Posterior
 from degbayes.inference.preparation import posterior_of
 from degbayes.inference.selection.leave_one_out import LeaveOneOut, some_units
 from degbayes.model.fit import Fit
-from degbayes.model.model import graph_only, has_uncertain_threshold, is_learnt, is_sum, jump_levels, prepared_readings
+from degbayes.model.form import graph_only, has_uncertain_threshold, is_learnt, is_sum, jump_levels
+from degbayes.model.readings import prepared_readings
 from degbayes.numerics.special import normal_density
 from degbayes.prognosis.filters import layout
 from degbayes.prognosis.likelihood.group_speeds import learn_groups

@@ -6,9 +6,9 @@ import xarray as xr
 from degbayes.estimate import Array
 from degbayes.inference.parameter_space import ParameterSpace
 from degbayes.inference.posterior import Posterior
+from degbayes.model.form import graph_only, own_speeds
 from degbayes.model.group_speeds import with_group_speeds
 from degbayes.model.keys import parameter_of
-from degbayes.model.model import graph_only, own_speeds
 from degbayes.numerics.draws import spaced, take
 from degbayes.prognosis.filters.driver import filter_for, run_filter
 from degbayes.prognosis.units.goodness_of_fit import REJECTED

@@ -15,7 +15,8 @@ from degbayes.estimate import Array
 from degbayes.inference.diagnostics.known_lives import KnownLives
 from degbayes.inference.selection.leave_one_out import LeaveOneOut
 from degbayes.inference.threshold import FailureLevels
-from degbayes.model.model import Model, stress_columns
+from degbayes.model.form import stress_columns
+from degbayes.model.model import Model
 from degbayes.numerics.draws import unchecked
 from degbayes.prognosis.units.remaining_life import ParticleLives
 from degbayes.prognosis.units.state import UnitState, unit_states

@@ -12,7 +12,7 @@ from degbayes.data.steps import Steps
 from degbayes.estimate import Array
 from degbayes.inference.graph.shocks import sum_at
 from degbayes.inference.likelihood import Likelihood, Values
-from degbayes.model.model import effects_at, stresses_at
+from degbayes.model.assembly import effects_at, stresses_at
 from degbayes.prognosis.filters import layout
 from degbayes.system.compound.sums import Sum
 from degbayes.system.effects import Gauge

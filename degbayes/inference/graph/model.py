@@ -28,7 +28,7 @@ from degbayes.inference.origin import origin_given
 from degbayes.inference.parameter_space import ParameterSpace
 from degbayes.inference.posterior import Posterior
 from degbayes.inference.validation.shocks import SUMS_THAT_FIT, has_likelihood
-from degbayes.model.model import origin_guessed
+from degbayes.model.form import origin_guessed
 from degbayes.prognosis.filters import layout
 from degbayes.prognosis.likelihood.failure_times import causes, earliest_ends, entries, last_working, with_modes
 from degbayes.system.compound.sums import Sum

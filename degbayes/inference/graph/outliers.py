@@ -14,7 +14,7 @@ from degbayes.inference.graph.readings import latent_levels
 from degbayes.inference.graph.state_space import follows_speed
 from degbayes.inference.likelihood import Likelihood
 from degbayes.inference.posterior import Posterior
-from degbayes.model.model import prepared_readings
+from degbayes.model.readings import prepared_readings
 from degbayes.prognosis.filters import layout
 from degbayes.prognosis.likelihood.history import History, run_starts
 from degbayes.system.effects import Gauge

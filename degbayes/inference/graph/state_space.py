@@ -14,7 +14,7 @@ import pytensor.tensor as pt
 from degbayes.estimate import Array
 from degbayes.inference.graph.builder import GraphBuilder
 from degbayes.inference.likelihood import Likelihood
-from degbayes.model.model import learns_threshold
+from degbayes.model.form import learns_threshold
 from degbayes.numerics import draws
 from degbayes.prognosis.filters import layout
 from degbayes.prognosis.filters.moments import after_reading, after_repair

@@ -6,7 +6,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from degbayes.inference.graph.builder import GraphBuilder, log_ndtr
-from degbayes.model.model import is_sum
+from degbayes.model.form import is_sum
 from degbayes.prognosis.likelihood.life_ends import pooled_moments
 
 

@@ -18,7 +18,9 @@ from degbayes.estimate import Array
 from degbayes.inference.likelihood import Likelihood, Values
 from degbayes.inference.posterior import Posterior
 from degbayes.inference.selection.leave_one_out import LeaveOneOut
-from degbayes.model.model import Model, describe, known_origin, prepared_readings, stated, stress_columns
+from degbayes.model.form import describe, known_origin, stated, stress_columns
+from degbayes.model.model import Model
+from degbayes.model.readings import prepared_readings
 from degbayes.system.lives import LIFE_LAWS
 from degbayes.system.processes import PROCESSES
 from degbayes.system.trends import TRENDS

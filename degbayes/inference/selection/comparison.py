@@ -22,7 +22,9 @@ from degbayes.inference.selection.search import Search
 from degbayes.inference.selection.sudden import searched
 from degbayes.inference.selection.unwarned import unwarned
 from degbayes.inference.selection.weights import by_readings, few, held_out_evidence, known_lives, stacked
-from degbayes.model.model import Model, checked_model, graph_only, is_sum, with_spacing, with_threshold
+from degbayes.model.form import graph_only, is_sum
+from degbayes.model.model import Model, checked_model, with_threshold
+from degbayes.model.readings import with_spacing
 from degbayes.system.lives import LIFE_LAWS
 from degbayes.system.pairs import GRADES, refusal
 from degbayes.system.parameter import Setting

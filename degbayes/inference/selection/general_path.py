@@ -13,7 +13,8 @@ from degbayes.inference.diagnostics.known_lives import KnownLives
 from degbayes.inference.preparation import prepare
 from degbayes.inference.selection.candidates import SCREENED, TIE, Candidate, Form
 from degbayes.inference.selection.leave_one_out import LeaveOneOut, some_units
-from degbayes.model.model import Model, stated
+from degbayes.model.form import stated
+from degbayes.model.model import Model
 
 _FEWEST_LIVES = 8
 

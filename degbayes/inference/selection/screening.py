@@ -9,7 +9,9 @@ from degbayes.data.signs.screening import Screen, around_falls
 from degbayes.data.steps import Steps
 from degbayes.data.suspects import Suspects
 from degbayes.estimate import Array
-from degbayes.model.model import Model, known_origin, prepared_readings
+from degbayes.model.form import known_origin
+from degbayes.model.model import Model
+from degbayes.model.readings import prepared_readings
 from degbayes.system.processes import PROCESSES
 
 

@@ -12,7 +12,8 @@ from degbayes.inference.modes import unexplained_failures
 from degbayes.inference.posterior import Posterior
 from degbayes.inference.preparation import prepare
 from degbayes.inference.selection.search import AHEAD, Search
-from degbayes.model.model import Model, stated
+from degbayes.model.form import stated
+from degbayes.model.model import Model
 from degbayes.system.prior import Prior
 
 _SHAPE = Prior(0.5, 3.0)

@@ -19,7 +19,8 @@ from degbayes.inference.preparation import prepare
 from degbayes.inference.selection.candidates import SCREENED, Candidate, Form
 from degbayes.inference.selection.leave_one_out import LeaveOneOut, some_units
 from degbayes.inference.selection.weights import FEWEST_LIVES, LEAST_WEIGHT, stacked
-from degbayes.model.model import Model, has_uncertain_threshold, stated
+from degbayes.model.form import has_uncertain_threshold, stated
+from degbayes.model.model import Model
 
 _LATE_CUTS = (0.97, 0.99)
 """Shares of a life. To catch a shorter warning would take more inspections than anyone makes."""

@@ -21,7 +21,7 @@ from degbayes.inference.posterior import Posterior
 from degbayes.inference.selection.candidates import TIE
 from degbayes.inference.selection.leave_one_out import LeaveOneOut
 from degbayes.inference.selection.mildest_stress import densities_at_mildest
-from degbayes.model.model import has_uncertain_threshold, stress_columns
+from degbayes.model.form import has_uncertain_threshold, stress_columns
 from degbayes.prognosis.sampling.paths import sample_paths
 from degbayes.work import Workers, spread
 

@@ -7,7 +7,7 @@ import numpy as np
 from degbayes.inference.likelihood import Likelihood
 from degbayes.inference.validation.onset import onset_warnings
 from degbayes.model.fit import Fit
-from degbayes.model.model import graph_only
+from degbayes.model.form import graph_only
 from degbayes.prognosis.filters import layout
 from degbayes.prognosis.likelihood.failure_times import hidden_failure_warnings
 from degbayes.prognosis.likelihood.history import STRESSES

@@ -9,7 +9,7 @@ from scipy.special import fdtrc
 from degbayes.estimate import Array
 from degbayes.inference.posterior import Posterior
 from degbayes.model.fit import Fit
-from degbayes.model.model import graph_only, is_sum, stress_columns
+from degbayes.model.form import graph_only, is_sum, stress_columns
 
 _FEWEST_UNITS, _MOST_NAMED = 6, 3
 _LEAST_SHARE = 0.5  # Of the variance of the speeds' ranks.

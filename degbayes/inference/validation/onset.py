@@ -6,7 +6,7 @@ import numpy as np
 
 from degbayes.inference.likelihood import Likelihood
 from degbayes.model.fit import Fit
-from degbayes.model.model import graph_only, origin_guessed
+from degbayes.model.form import graph_only, origin_guessed
 from degbayes.prognosis.likelihood.onset import variants_of
 from degbayes.system.pairs import refusal
 

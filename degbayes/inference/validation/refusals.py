@@ -6,7 +6,7 @@ from degbayes.data.records.repeats import refuse_exact_gauge
 from degbayes.errors import DegbayesError
 from degbayes.inference.likelihood import Likelihood
 from degbayes.inference.validation.shocks import check_shocks
-from degbayes.model.model import is_sum, origin_guessed
+from degbayes.model.form import is_sum, origin_guessed
 from degbayes.prognosis.filters import layout
 from degbayes.prognosis.likelihood.history import STRESSES
 from degbayes.system.prior import Prior

@@ -6,7 +6,8 @@ import numpy as np
 
 from degbayes.errors import DegbayesError
 from degbayes.inference.likelihood import Likelihood
-from degbayes.model.model import Model, is_sum, tables
+from degbayes.model.form import is_sum, tables
+from degbayes.model.model import Model
 from degbayes.prognosis.likelihood.shocks import can_weigh
 from degbayes.system.compound.shock_gains import SAME
 from degbayes.system.compound.sums import Sum

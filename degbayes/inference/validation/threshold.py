@@ -7,7 +7,8 @@ import numpy as np
 from degbayes.data.ends import shows_threshold
 from degbayes.data.limits import Limit
 from degbayes.data.readings import FAILED_AND_MENDED, Readings
-from degbayes.model.model import Model, learns_threshold, with_threshold
+from degbayes.model.form import learns_threshold
+from degbayes.model.model import Model, with_threshold
 from degbayes.system.pairs import UNCERTAIN_THRESHOLD, refusal
 from degbayes.system.system import no_threshold
 

@@ -10,7 +10,7 @@ from degbayes.data.readings import Failures, Readings
 from degbayes.display import many
 from degbayes.estimate import Estimate
 from degbayes.model.fit import Fit
-from degbayes.model.model import describe, stated
+from degbayes.model.form import describe, stated
 from degbayes.prognosis.lifetime.new_unit import life
 from degbayes.report.objects.basics import estimate
 from degbayes.report.terminal import Object, rough

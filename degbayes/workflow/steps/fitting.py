@@ -11,7 +11,8 @@ from typing import Any
 from degbayes.data.readings import Failures, Readings
 from degbayes.errors import DegbayesError
 from degbayes.model.fit import Fit, load
-from degbayes.model.model import Model, stated
+from degbayes.model.form import stated
+from degbayes.model.model import Model
 from degbayes.workflow.study import Study
 from degbayes.workflow.version import exact_version
 

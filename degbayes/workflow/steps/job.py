@@ -23,7 +23,7 @@ from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
 from degbayes.files import stem_of
 from degbayes.model.fit import Fit, load
-from degbayes.model.model import life_law_of
+from degbayes.model.form import life_law_of
 from degbayes.model.netcdf import columns_named, encode
 from degbayes.outputs import Kind, Outputs
 from degbayes.prognosis.lifetime.new_unit import life
