@@ -26,7 +26,7 @@ from degbayes.system.effects.transform import Scale
 from degbayes.system.pairs import allows
 from degbayes.system.prior import Prior
 from degbayes.system.processes import Process, hitting
-from degbayes.system.system import System
+from degbayes.system.system import Basis, System
 
 type Values = Mapping[str, Any]
 """By path: a number, an array with one entry a point, or a tensor."""
@@ -196,9 +196,9 @@ class Likelihood:
         speed, process = self.speed(values, drivers, xp), self.process_at(values, as_data)
         return process.unclipped_step(drivers[AGE], drivers[WAIT], speed, xp)
 
-    def system_at(self, values: Values) -> System:
+    def system_at(self, values: Values, basis: Basis | None = None) -> System:
         filled = placeholders(self.model, self.template.typical_origin) | dict(values)
-        return assembled(self.model, filled, None, False, self.template.basis)
+        return assembled(self.model, filled, None, False, basis or self.template.basis)
 
     def by_block(self, values: Values, observations: Observations | None = None, fineness: float = 1.0) -> Array:
         """The log likelihood of each unit or group, as (block, point). A `fineness` of 0 is a quick approximation."""

@@ -285,15 +285,13 @@ class Fit:
         paths = (prefix + name for prefix, table in sources.items() for name in parts.parameters(table))
         learnt = "fitted" in map(self._source, paths)
         plugged = ("These results plug in the maximum likelihood, and so leave out the parameters' uncertainty.",)
-        return origin, Basis(
-            self.falling,
-            self._oldest({**values, "origin": origin}) if learnt else np.inf,
-            float(np.nanmax(wear)) if learnt and has_signal else np.inf,
-            self.warnings + plugged * ("sampling_law" in self.tree.children),
-            origin_guessed(self.model),
-            known,
+        return origin, replace(
+            bare_basis(self),
+            oldest=self._oldest({**values, "origin": origin}) if learnt else np.inf,
+            furthest=float(np.nanmax(wear)) if learnt and has_signal else np.inf,
+            warnings=self.warnings + plugged * ("sampling_law" in self.tree.children),
+            origin_known=known,
             labels=self.data.labels,
-            automatic=bool(self.comparison),
             fusion=self.fusion,
         )
 
@@ -360,8 +358,7 @@ class Fit:
         )
 
     def _observed(self, values: Mapping[str, Any]) -> tuple[System, Observations]:
-        basis = Basis(self.falling, origin_guessed=origin_guessed(self.model))
-        system = assembled(self.model, {"origin": 0.0, **values}, None, False, basis)
+        system = assembled(self.model, {"origin": 0.0, **values}, None, False, bare_basis(self))
         data = prepared_readings(self.model, self.data)
         threshold, timed = thresholds_of(data, self.threshold), times_failures(self.model)
         return system, Observations.of(system, data, threshold, self.hidden_failures, self.model.likelihood, timed)
@@ -460,6 +457,11 @@ class Fit:
         outputs = Outputs({Path(file): Kind.FIT}, [Path(self.data.source)], force)
         for message in outputs.write({Path(file): netcdf.encode(vars(self))}):
             warn(message, stacklevel=2)
+
+
+def bare_basis(fit: Fit) -> Basis:
+    """As much of it as decides how readings are weighed."""
+    return Basis(fit.falling, origin_guessed=origin_guessed(fit.model), automatic=bool(fit.comparison))
 
 
 def group_of(place: int) -> str:

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from degbayes.checks import NOT_NEGATIVE, REAL, as_instance, by_column, settle, switch
+from degbayes.data.jumps import ended_by_jumps
 from degbayes.data.labels import Labels
 from degbayes.data.readings import Readings
 from degbayes.data.sensors.health_index import Fusion
@@ -296,14 +297,24 @@ class System:
         )
 
     @property
-    def jumps_to(self) -> Mapping[str, float]:
+    def _jumps_to(self) -> Mapping[str, float]:
         """The level past which each mode that shows in the readings makes them jump."""
         return self.modes.jumps_to if self.modes else {}
 
     def has_jumped(self, readings: Array) -> Array:
         """Whether each shows that its unit has failed by such a mode."""
-        nearest = min((self.direction * level for level in self.jumps_to.values()), default=np.inf)
+        nearest = min((self.direction * level for level in self._jumps_to.values()), default=np.inf)
         return self.direction * readings >= nearest
+
+    def with_failures_shown(self, data: Readings) -> Readings:
+        """With those that only the readings show recorded as such."""
+        return ended_by_jumps(data, self._jumps_to, self.direction)
+
+    @property
+    def by_level_alone(self) -> "System":
+        """As if its lives ended just when their readings reach the threshold."""
+        modes = self.modes if self._jumps_to else None
+        return draws.unchecked(self, threshold_sd=0.0, threshold_shift=0.0, modes=modes)
 
     @property
     def unforeseen(self) -> LifeLaw | None:

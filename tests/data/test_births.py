@@ -11,7 +11,7 @@ import degbayes as db
 from degbayes.data.records import spare
 from degbayes.data.signs.anomalies import refuse_resets
 from degbayes.display import figure
-from degbayes.inference.diagnostics.known_lives import KnownLives
+from degbayes.inference.diagnostics.known_lives import Recorded
 from degbayes.simulation.fleet.calendar import Calendar
 
 SECTIONS = pd.DataFrame(
@@ -109,4 +109,10 @@ def test_lives_first_seen_in_mid_life_are_not_tested_at_a_level_that_most_begin_
     starts = np.append(np.full(12, 0.5), np.linspace(1, 1.6, 36))
     rows = [(unit, time, start + 0.02 * time) for unit, start in enumerate(starts) for time in range(8)]
     data = db.read(pd.DataFrame(rows, columns=["unit", "time", "value"]).assign(first=2), entry="first")
-    assert (KnownLives.of(data, 2.0, 1.0).level > starts.mean()).all()
+    assert (Recorded(data, 2.0, 1.0).to_level().level > starts.mean()).all()
+
+
+def test_a_row_with_no_time_is_refused_where_the_build_year_changes():
+    table = bridge([1990, 1990, 2003, 2003]).assign(year=[2000, None, 2004, 2006])
+    with pytest.raises(db.DegbayesError, match=r"row 1.*needs its time"):
+        db.read(table, time="year", installed="built")

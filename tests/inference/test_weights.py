@@ -10,7 +10,7 @@ from support import levels, table
 
 import degbayes as db
 from degbayes.inference import fitting
-from degbayes.inference.diagnostics.known_lives import KnownLives
+from degbayes.inference.diagnostics.known_lives import KnownLives, Recorded
 from degbayes.inference.diagnostics.whole_lives import GRID, LifeForecasts, forecast_lives
 from degbayes.inference.preparation import prepare
 from degbayes.inference.selection.leave_one_out import LeaveOneOut
@@ -61,11 +61,11 @@ def test_stacking_finds_the_shares_of_a_mixture_and_gives_a_poor_model_none():
 
 def test_a_life_that_stops_short_is_only_known_to_outlast_its_record():
     data = db.read(table(TIMES, [TIMES * speed for speed in (0.5, 1, 2, 2.5, 4)]))
-    lives = KnownLives.of(data, 20.0, 1.0, 0.0, censored=True)
+    lives = Recorded(data, 20.0, 1.0, 0.0, censored=True).to_level()
     last = np.flatnonzero(np.diff(lives.life, append=-1))
     assert (data.age[lives.row] + lives.truth)[last].tolist() == pytest.approx([12, 12, 10, 8, 5])
     assert lives.ended[last].tolist() == [False, False, True, True, True]
-    assert set(KnownLives.of(data, 100.0, 1.0, 0.0, censored=True).level) == {24}
+    assert set(Recorded(data, 100.0, 1.0, 0.0, censored=True).to_level().level) == {24}
 
 
 def test_steady_wear_is_spared_the_curved_shapes():

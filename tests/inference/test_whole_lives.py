@@ -4,15 +4,15 @@ import pytest
 from support import table
 
 import degbayes as db
-from degbayes.inference.diagnostics.known_lives import KnownLives
+from degbayes.inference.diagnostics.known_lives import Recorded
 
 
 def test_the_truth_and_the_line_match_values_worked_by_hand():
     data = db.read(pd.DataFrame({"unit": "A", "time": [1, 2, 3, 4, 5], "value": [1, 4, 9, 16, 25]}))
-    lives = KnownLives.of(data, 20.5, 1.0, 0.0)
+    lives = Recorded(data, 20.5, 1.0, 0.0).to_level()
     assert lives.truth == pytest.approx([3.5, 2.5, 1.5, 0.5])
     assert lives.baseline == pytest.approx([19.5, 5.5, (20.5 - 26 / 3) / 4, 1.1])
-    assert KnownLives.of(data, 100.0, 1.0, 0.0).lowered
+    assert Recorded(data, 100.0, 1.0, 0.0).to_level().lowered
 
 
 def test_the_right_model_covers_whole_lives_and_a_wrong_one_is_caught():

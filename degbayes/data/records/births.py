@@ -21,7 +21,6 @@ def with_births(table: Table, names: dict[str, str], rows: pd.DataFrame, dayfirs
     if "installed" in names and cells.is_dated(table.cells[names["time"]]):
         calendars.years_as_dates(table, names["installed"])
     times = parsed_times(table, {role: name for role, name in names.items() if role != "entry"}, dayfirst)
-    table.refuse(times["time"].isna(), names["time"], "but every row needs its time. Fill it in.")
     if "entry" in names:
         born = times["time"].groupby(rows["unit"]).transform("min") - _first_ages(table, names, times, rows["unit"])
         if "installed" in times:
@@ -53,7 +52,9 @@ def _with_rebuilds(table: Table, names: dict[str, str], times: pd.DataFrame, row
     logged = rows["event"].isin((REPLACE, FAILURE)).groupby(unit).transform("any")
     remedy = "Its events already tell its renewals, so give every row the time at which it was first new."
     refuse_changes(table, names, "installed", stated.where(logged), unit, remedy)
-    changing = times[stated.groupby(unit).transform("nunique") > 1].sort_values("time", kind="stable")
+    changing = (
+        times[stated.groupby(unit).transform("nunique") > 1].dropna(subset="time").sort_values("time", kind="stable")
+    )
     if changing.empty:
         return times
     born = pd.concat([_life_starts(own) for _, own in changing.groupby(unit)]).sort_index()

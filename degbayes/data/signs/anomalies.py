@@ -7,6 +7,8 @@ import numpy as np
 
 from degbayes.data.grades import DECLARE
 from degbayes.data.readings import NO_EVENT, Readings
+from degbayes.data.signs.screening import Screen
+from degbayes.data.steps import Steps
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
 
@@ -63,9 +65,8 @@ def find(data: Readings, lenient: bool) -> tuple[list[str], list[int]]:
     low, high = np.quantile(value[_sample(len(row))], [0.1, 0.9])
     alone = np.isnan(change) != np.isnan(after)
     spike |= alone & (np.fmax(abs(change), abs(after)) > 20 * sd) & (abs(value - (low + high) / 2) > 6 * (high - low))
-    for way in (-1, 1):  # Lives that end with a jump far more often than other readings spike have failed suddenly.
-        ends = spike & np.isnan(after) & (way * change > 0)
-        spike &= ~(ends & (ends.sum() >= max(3, spike.sum() / 2)))
+    if (spike & np.isnan(after)).any() and (screen := Screen.of_fleet(Steps.of(data, None, 1.0))):
+        spike &= ~screen.sudden_ends
     drop, resets = np.where(spike | np.roll(spike, 1), np.nan, -direction * change), list[int]()
     if (drop > 4 * sd).any():
         level = direction * np.where(spike, np.nan, value)

@@ -17,15 +17,15 @@ from degbayes.data.signs.anomalies import without_errors
 from degbayes.display import as_html
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
-from degbayes.inference.diagnostics.known_lives import KnownLives
+from degbayes.inference.diagnostics.known_lives import KnownLives, Recorded
 from degbayes.inference.diagnostics.life_check import LifeCheck, life_check, life_verdicts
 from degbayes.inference.diagnostics.predictive import fitted_system, with_predictive
-from degbayes.inference.diagnostics.whole_lives import LifeForecasts, forecast_lives, forecast_with
+from degbayes.inference.diagnostics.whole_lives import LifeForecasts, forecast_lives, forecast_with, lives_to_forecast
 from degbayes.inference.posterior import Posterior
 from degbayes.inference.preparation import posterior_of
 from degbayes.inference.selection.leave_one_out import LeaveOneOut, some_units
 from degbayes.model.fit import Fit
-from degbayes.model.form import graph_only, has_uncertain_threshold, is_learnt, is_sum, jump_levels
+from degbayes.model.form import graph_only, is_learnt, is_sum, jump_levels
 from degbayes.model.readings import prepared_readings
 from degbayes.numerics.special import normal_density
 from degbayes.prognosis.filters import layout
@@ -150,20 +150,6 @@ def _scores(table: pd.DataFrame) -> tuple[float, float, float]:
     return float(coverage), float(table["crps"].mean()), float(baseline.mean(axis=1).min())
 
 
-def _known_lives(fit: Fit, data: Source | None, threshold: float | str | None, most: int) -> KnownLives:
-    followed = (
-        fit.data if data is None else read(data, fit=fit),
-        fit.threshold if threshold is None else threshold,
-        -1.0 if fit.falling else 1.0,
-        fit.model.origin,
-        most,
-    )
-    uncertain = has_uncertain_threshold(fit.model) and not (fit.model.threshold and threshold is not None)
-    untold = uncertain or bool(fit.model.modes)
-    known = KnownLives.to_failures(*followed) if untold and not fit.hidden_failures else None
-    return known or KnownLives.of(*followed, fit.hidden_failures or untold)
-
-
 def backtest(
     fit: Fit, data: Source | None, seed: int, most_readings: int, threshold: float | str | None = None
 ) -> Check:
@@ -196,7 +182,11 @@ def backtest(
     lives, messages = None, []
     try:
         if held_out or data is not None:
-            known = _known_lives(fit, data, threshold, max(40, round(_LIVES_A_READING * most_readings)))
+            followed = fit.data if data is None else read(data, fit=fit)
+            level = fit.threshold if threshold is None else threshold
+            most = max(40, round(_LIVES_A_READING * most_readings))
+            recorded = Recorded(followed, level, whole.likelihood.steps.direction, fit.model.origin, most)
+            [known] = lives_to_forecast(fit.model, recorded, fit.hidden_failures, of_wear=False)
             lives = _whole_lives(fit, whole, held_out, known, seed, most_readings) if len(known) else None
     except DegbayesError as error:
         messages.append(f"Remaining lives could not be tested. {error}")
@@ -225,7 +215,6 @@ def _whole_lives(
     """Of the weighted set of models. With nothing held out, the lives are new, and the leading model is tested."""
     if held_out is None:
         system = fitted_system(fit, whole, _DRAWS)
-        system = replace(system, basis=replace(system.basis, automatic=bool(fit.comparison)))
         return life_check(forecast_with(lambda _: system, fit.model, lives), tuned=False)
     rivals = [(posterior_of(fit, at), weight) for at, (_, weight) in enumerate(fit.rivals, 1) if weight]
     models = [held_out, *(LeaveOneOut(some_units(rival, most_readings), seed) for rival, _ in rivals)]

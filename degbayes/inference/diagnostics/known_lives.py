@@ -1,6 +1,7 @@
 """The recorded lives that forecasts are tested on, each cut at several points. No model plays a part here."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -13,7 +14,7 @@ from degbayes.estimate import Array
 from degbayes.numerics.draws import spaced
 
 CUTS = (0.3, 0.5, 0.7, 0.9)
-EVEN_CUTS = (0.125, 0.375, 0.625, 0.875)
+_EVEN_CUTS = (0.125, 0.375, 0.625, 0.875)
 _MOST_REACH = 0.75  # With a smaller share, the lives that ended would be a sample of the fast ones.
 _FEW = 5
 
@@ -38,104 +39,13 @@ class KnownLives:
     truth: Array
     baseline: Array
     """The remaining life by the least-squares line through the same readings. It is infinite if that shows no wear."""
+    ended: Array
+    """Where it is false, the record stopped first, and the life is only known to exceed `truth`."""
     level_name: str = ""
     lowered: bool = False
     """Whether the level is short of the threshold, or stands in for a missing one."""
     at_failures: bool = False
     """Whether each life ends at its recorded failure, whatever its level. `level` is then only the typical one."""
-    ended: Array = field(default_factory=lambda: np.array(True))
-    """Where it is false, the record stopped first, and the life is only known to exceed `truth`."""
-
-    @classmethod
-    def to_failures(
-        cls,
-        data: Readings,
-        threshold: Limit | None,
-        direction: float,
-        origin: object = None,
-        most: int = 40,
-        censored: bool = False,
-    ) -> Self | None:
-        """Under an uncertain threshold. None unless most of the lives that are old enough have failed."""
-        data = without_errors(data)
-        ends, read = np.flatnonzero(np.diff(data.life, append=-1)), np.isfinite(data.value)
-        ends = ends[np.isin(data.life[ends], data.life[read])]
-        if (failed := data.event[ends] == FAILURE).sum() < _FEW:
-            return None
-        if failed.sum() < _MOST_REACH * np.sum(failed | (data.age[ends] >= np.median(data.age[ends[failed]]))):
-            return None
-        last_read = np.maximum.accumulate(np.where(read, np.arange(len(data)), 0))[ends[failed]]
-        scale = _Scale.of(
-            data, float(data.value[last_read].mean()) if threshold is None else threshold, direction, origin
-        )
-        records = _Records(data, np.where(data.event == FAILURE, 1.0, (data.value - scale.start) / scale.span))
-        failed = data.event[records.row[records.lasts]] == FAILURE
-        last = _Ends(records.firsts, records.lasts, records.age[records.lasts], failed)
-        lives = cls._cut(records, last, scale, 1.0, most, censored)
-        baseline = np.maximum(lives.baseline, 1e-9 * lives.truth)
-        return replace(lives, baseline=baseline, level_name="its failure", at_failures=True) if len(lives) else None
-
-    @classmethod
-    def of(
-        cls,
-        data: Readings,
-        threshold: Limit | None,
-        direction: float,
-        origin: object = None,
-        most: int = 40,
-        hidden_failures: bool = False,
-        censored: bool = False,
-        to_threshold: tuple[float, ...] = (),
-    ) -> Self:
-        """At most `most` evenly spaced lives, and perhaps none. `data` is as read, and `origin` as a `Model` has it.
-
-        With `censored`, the lives that stop short of the level count too, so it can be one that only a third reach.
-        The cuts are then spread evenly over each record. `to_threshold` gives other cuts, and keeps the level at the
-        threshold, however few lives reach it.
-        """
-        data = without_errors(data)
-        if not np.isfinite(data.value).any():
-            return cls._none(data)
-        scale = _Scale.of(data, threshold, direction, origin)
-        progress = (data.value - scale.start) / scale.span
-        if threshold is not None and not hidden_failures:
-            progress = np.where(data.event == FAILURE, np.fmax(progress, 1.0), progress)
-        records = _Records(data, progress)
-        reached = records.high_target if censored else records.common_target
-        target = 1.0 if to_threshold else reached(threshold is not None)
-        lives = cls._cut(records, records.ends(target), scale, target, most, censored, to_threshold)
-        return replace(lives, level_name=scale.name(target, threshold), lowered=threshold is None or target < 1)
-
-    @classmethod
-    def _cut(
-        cls,
-        records: "_Records",
-        ends: "_Ends",
-        scale: "_Scale",
-        target: float,
-        most: int,
-        censored: bool,
-        shares: tuple[float, ...] = (),
-    ) -> Self:
-        shares = shares or (EVEN_CUTS if censored else CUTS)
-        lives = [
-            [(*cut, ended) for cut in cuts]
-            for first, past, age, ended in zip(*ends, strict=True)
-            if ended or censored
-            if (cuts := records.cuts(first, past, age, target, scale.from_new, shares))
-        ]
-        if not lives:
-            return cls._none(records.data)
-        lives.sort(key=lambda cuts: records.data.by_name[records.data.unit[cuts[0][1]]])
-        lives = [lives[at] for at in spaced(len(lives), most)]
-        cut, row, truth, baseline, ended = map(np.array, zip(*(cut for life in lives for cut in life), strict=True))
-        life, level = np.repeat(np.arange(len(lives)), list(map(len, lives))), (scale.start + target * scale.span)[row]
-        return cls(records.data, life, cut, row, level, truth, baseline, ended=ended)
-
-    @classmethod
-    def _none(cls, data: Readings) -> Self:
-        nothing = np.zeros(0, dtype=int)
-        return cls(data, nothing, nothing, nothing, nothing, nothing, nothing, ended=nothing > 0)
 
     def __len__(self) -> int:
         """The number of predictions."""
@@ -186,6 +96,91 @@ class KnownLives:
         stress = self.data.columns[column][row + 1 : end]
         known = np.isfinite(stress) & (waits > 0)
         return float(np.average(stress[known], weights=waits[known]) if known.any() else self.data.columns[column][row])
+
+
+@dataclass(frozen=True, eq=False)
+class Recorded:
+    """Lives as they were read, and the ends to which they can be followed. Each way may find no life."""
+
+    data: Readings
+    threshold: Limit | None
+    direction: float
+    origin: object = None
+    """As a `Model` has it."""
+    most: int = 40
+    """Of more lives, this many evenly spaced ones are kept."""
+    censored: bool = False
+    """Whether the lives that stop short of their ends count too. The cuts are then spread evenly over each record."""
+
+    def to_failures(self) -> KnownLives | None:
+        """Whatever their levels. None unless most of the lives that are old enough have failed."""
+        data = self._cleaned
+        ends, read = np.flatnonzero(np.diff(data.life, append=-1)), np.isfinite(data.value)
+        ends = ends[np.isin(data.life[ends], data.life[read])]
+        if (failed := data.event[ends] == FAILURE).sum() < _FEW:
+            return None
+        if failed.sum() < _MOST_REACH * np.sum(failed | (data.age[ends] >= np.median(data.age[ends[failed]]))):
+            return None
+        last_read = np.maximum.accumulate(np.where(read, np.arange(len(data)), 0))[ends[failed]]
+        scale = self._scale(float(data.value[last_read].mean()) if self.threshold is None else self.threshold)
+        records = _Records(data, np.where(data.event == FAILURE, 1.0, (data.value - scale.start) / scale.span))
+        failed = data.event[records.row[records.lasts]] == FAILURE
+        last = _Ends(records.firsts, records.lasts, records.age[records.lasts], failed)
+        lives = self._cut(records, last, scale, 1.0)
+        baseline = np.maximum(lives.baseline, 1e-9 * lives.truth)
+        return replace(lives, baseline=baseline, level_name="its failure", at_failures=True) if len(lives) else None
+
+    def to_level(self, failures_tell: bool = True) -> KnownLives:
+        """The furthest, up to any threshold, that most lives reach or, if they may be censored, a third of them.
+
+        `failures_tell` says that a life reached the threshold when it was recorded to fail.
+        """
+        if not np.isfinite(self._cleaned.value).any():
+            return self._none()
+        scale, stated = self._scale(self.threshold), self.threshold is not None
+        records = self._records(scale, stated and failures_tell)
+        target = records.high_target(stated) if self.censored else records.common_target(stated)
+        lives = self._cut(records, records.ends(target), scale, target)
+        return replace(lives, level_name=scale.name(target, self.threshold), lowered=not stated or target < 1)
+
+    def to_threshold(self, cuts: tuple[float, ...] = ()) -> KnownLives:
+        """However few lives reach it."""
+        records = self._records(scale := self._scale(self.threshold), failures_tell=True)
+        return self._cut(records, records.ends(1.0), scale, 1.0, cuts)
+
+    @cached_property
+    def _cleaned(self) -> Readings:
+        return without_errors(self.data)
+
+    def _scale(self, threshold: Limit | None) -> "_Scale":
+        return _Scale.of(self._cleaned, threshold, self.direction, self.origin)
+
+    def _records(self, scale: "_Scale", failures_tell: bool) -> "_Records":
+        data = self._cleaned
+        progress = (data.value - scale.start) / scale.span
+        return _Records(data, np.where((data.event == FAILURE) & failures_tell, np.fmax(progress, 1.0), progress))
+
+    def _cut(
+        self, records: "_Records", ends: "_Ends", scale: "_Scale", target: float, shares: tuple[float, ...] = ()
+    ) -> KnownLives:
+        shares = shares or (_EVEN_CUTS if self.censored else CUTS)
+        lives = [
+            [(*cut, ended) for cut in cuts]
+            for first, past, age, ended in zip(*ends, strict=True)
+            if ended or self.censored
+            if (cuts := records.cuts(first, past, age, target, scale.from_new, shares))
+        ]
+        if not lives:
+            return self._none()
+        lives.sort(key=lambda cuts: records.data.by_name[records.data.unit[cuts[0][1]]])
+        lives = [lives[at] for at in spaced(len(lives), self.most)]
+        cut, row, truth, baseline, ended = map(np.array, zip(*(cut for life in lives for cut in life), strict=True))
+        life, level = np.repeat(np.arange(len(lives)), list(map(len, lives))), (scale.start + target * scale.span)[row]
+        return KnownLives(records.data, life, cut, row, level, truth, baseline, ended)
+
+    def _none(self) -> KnownLives:
+        nothing = np.zeros(0, dtype=int)
+        return KnownLives(self._cleaned, nothing, nothing, nothing, nothing, nothing, nothing, nothing > 0)
 
 
 def least_coverage(lives: int, forecasts: int) -> float:

@@ -5,7 +5,7 @@ import xarray as xr
 
 from degbayes.estimate import Array
 from degbayes.inference.posterior import Posterior
-from degbayes.model.fit import Fit
+from degbayes.model.fit import Fit, bare_basis
 from degbayes.model.group_speeds import with_group_speeds
 from degbayes.numerics.draws import spaced, take
 from degbayes.prognosis.likelihood.group_speeds import learn_groups
@@ -45,4 +45,4 @@ def fitted_system(fit: Fit, posterior: Posterior, count: int) -> System:
     drawn = fit.tree["posterior"].dataset
     at = np.resize(spaced(drawn.sizes["chain"] * drawn.sizes["draw"], count), count)
     pooled = posterior.space.pooled(drawn) | posterior.threshold_space.pooled(drawn)
-    return take(with_group_speeds(posterior.likelihood.system_at(pooled), drawn), at)
+    return take(with_group_speeds(posterior.likelihood.system_at(pooled, bare_basis(fit)), drawn), at)

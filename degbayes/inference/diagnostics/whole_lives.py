@@ -12,12 +12,11 @@ from degbayes.data.limits import from_own_origins
 from degbayes.data.readings import Readings
 from degbayes.data.sensors.fusion import as_known_then
 from degbayes.estimate import Array
-from degbayes.inference.diagnostics.known_lives import KnownLives
+from degbayes.inference.diagnostics.known_lives import KnownLives, Recorded
 from degbayes.inference.selection.leave_one_out import LeaveOneOut
 from degbayes.inference.threshold import FailureLevels
-from degbayes.model.form import stress_columns
+from degbayes.model.form import has_uncertain_threshold, stress_columns
 from degbayes.model.model import Model
-from degbayes.numerics.draws import unchecked
 from degbayes.prognosis.units.remaining_life import ParticleLives
 from degbayes.prognosis.units.state import UnitState, unit_states
 from degbayes.system.effects.correlated import share_at
@@ -87,6 +86,20 @@ def median_error(log_ratios: Array) -> Array:
     return np.asarray(np.median(np.minimum(abs(log_ratios), REACH), axis=-1))
 
 
+def lives_to_forecast(model: Model, recorded: Recorded, hidden_failures: bool, of_wear: bool) -> list[KnownLives]:
+    """To their failures if no one level ends them, and otherwise to a level. `of_wear` leaves other modes out of it.
+
+    Where that level is short of the threshold, censored lives are also followed towards it, as far as they go.
+    """
+    uncertain = has_uncertain_threshold(model) and not (model.threshold and recorded.threshold is not None)
+    by_failures = (uncertain or (model.modes and not of_wear)) and not hidden_failures
+    # Under an uncertain threshold or other modes, a failure says nothing of when its life reached any stated level.
+    failures_tell = not (hidden_failures or uncertain or model.modes)
+    lives = (recorded.to_failures() if by_failures else None) or recorded.to_level(failures_tell)
+    goes_on = recorded.censored and lives.lowered and failures_tell and recorded.threshold is not None
+    return [lives, recorded.to_threshold()] if goes_on else [lives]
+
+
 def forecast_lives(held_out: LeaveOneOut, lives: KnownLives) -> LifeForecasts:
     """With parameters that were fitted without each life's unit, or without its group."""
     posterior, observations = held_out.posterior, held_out.posterior.likelihood.observations
@@ -124,8 +137,7 @@ def forecast_with(system_for: Callable[[str], System], model: Model, lives: Know
         elif lives.at_failures:
             threshold = level if system.threshold is None else system.threshold
         else:
-            shown = system.modes if system.jumps_to else None
-            system, threshold = unchecked(system, threshold_sd=0.0, threshold_shift=0.0, modes=shown), level
+            system, threshold = system.by_level_alone, level
         system = _for_one_life(system, known, threshold)
         most = _PARTICLES if system.process.has_passage_law else _COSTLY_PARTICLES
         most *= 1 + bool(system.thresholds_differ or system.wander or system.correlated)

@@ -17,7 +17,8 @@ from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
 from degbayes.inference.likelihood import Likelihood, Values
 from degbayes.inference.posterior import Posterior
-from degbayes.inference.selection.leave_one_out import LeaveOneOut
+from degbayes.inference.preparation import prepare
+from degbayes.inference.selection.leave_one_out import LeaveOneOut, some_units
 from degbayes.model.form import describe, known_origin, stated, stress_columns
 from degbayes.model.model import Model
 from degbayes.model.readings import prepared_readings
@@ -46,6 +47,8 @@ class Form(NamedTuple):
     unit: bool
     gauge: bool
     wander: bool = False
+    by_age: bool = False
+    """Whether it is the model that forecasts by age alone, which is no answer to any choice."""
 
     @property
     def process(self) -> str:
@@ -237,6 +240,15 @@ class Candidate:
         free = len(self.posterior.likelihood.free) if self.posterior else 0
         alike = not self.form.unit and self.form.process not in LIFE_LAWS
         return self.form.process != "weibull", alike, self.form.wander, self.is_slow, free, -self.elpd
+
+
+def apart_from_search(form: Form, keys: dict[str, Any], asked: tuple[Readings, Any, bool], seed: int) -> Candidate:
+    """One that is not ranked by its readings. `asked` holds them, the threshold, and whether failures are hidden."""
+    try:
+        posterior = prepare(Model(**keys), *asked)
+        return Candidate(form, keys, posterior, LeaveOneOut(some_units(posterior, SCREENED), seed))
+    except DegbayesError as error:
+        return Candidate(form, keys, reason=str(error))
 
 
 def standard_error(terms: Array, counts: Array) -> float:

@@ -238,7 +238,7 @@ def _form(candidate: Candidate) -> dict[str, Any]:
         **shape,
         "wander": bool(candidate.keys.get("wander")),
         "correlated": bool(candidate.keys.get("correlated")),
-        "by_age": any("jumps_to" in table for table in (candidate.keys.get("modes") or {}).values()),
+        "by_age": form.by_age,
     }
 
 

@@ -4,15 +4,11 @@ Its likelihood holds the lives' ends as well as their readings, so its log score
 is weighed by its forecasts of whole lives alone.
 """
 
-from dataclasses import replace
 from typing import Any
 
 from degbayes.data.readings import Readings
-from degbayes.errors import DegbayesError
 from degbayes.inference.diagnostics.known_lives import KnownLives
-from degbayes.inference.preparation import prepare
-from degbayes.inference.selection.candidates import SCREENED, TIE, Candidate, Form
-from degbayes.inference.selection.leave_one_out import LeaveOneOut, some_units
+from degbayes.inference.selection.candidates import TIE, Candidate, Form, apart_from_search
 from degbayes.model.form import stated
 from degbayes.model.model import Model
 
@@ -28,18 +24,11 @@ def has_enough_lives(model: Model, lives: KnownLives | None, is_steady: bool) ->
 
 def general_path(model: Model, data: Readings, threshold: Any, hidden_failures: bool, seed: int) -> Candidate:
     """On a power trend, if that is clearly better than a linear one."""
-    keys = stated(model) | {"process": "drift"}
+    keys, asked = stated(model) | {"process": "drift", "correlated": True}, (data, threshold, hidden_failures)
     tried = [
-        _tried({**keys, "correlated": True, "trend": trend}, (data, threshold, hidden_failures), seed)
+        apart_from_search(
+            Form(trend, "wear", False, False, ("drift", ""), True, True), keys | {"trend": trend}, asked, seed
+        )
         for trend in ([model.trend] if model.trend else ["linear", "power"])
     ]
     return tried[-1] if tried[-1].elpd > tried[0].elpd + TIE else tried[0]
-
-
-def _tried(keys: dict[str, Any], asked: tuple[Readings, Any, bool], seed: int) -> Candidate:
-    candidate = Candidate(Form(keys["trend"], "wear", False, False, ("drift", ""), True, True), keys)
-    try:
-        posterior = prepare(Model(**keys), *asked)
-        return replace(candidate, posterior=posterior, held_out=LeaveOneOut(some_units(posterior, SCREENED), seed))
-    except DegbayesError as error:
-        return replace(candidate, reason=str(error))

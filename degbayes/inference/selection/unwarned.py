@@ -12,12 +12,10 @@ import numpy as np
 from degbayes.data.readings import REPAIR, Readings
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
-from degbayes.inference.diagnostics.known_lives import KnownLives
+from degbayes.inference.diagnostics.known_lives import KnownLives, Recorded
 from degbayes.inference.diagnostics.whole_lives import forecast_lives
 from degbayes.inference.posterior import Posterior
-from degbayes.inference.preparation import prepare
-from degbayes.inference.selection.candidates import SCREENED, Candidate, Form
-from degbayes.inference.selection.leave_one_out import LeaveOneOut, some_units
+from degbayes.inference.selection.candidates import Candidate, Form, apart_from_search
 from degbayes.inference.selection.weights import FEWEST_LIVES, LEAST_WEIGHT, stacked
 from degbayes.model.form import has_uncertain_threshold, stated
 from degbayes.model.model import Model
@@ -63,13 +61,13 @@ def unwarned(model: Model, members: list[Candidate], data: Readings, seed: int) 
         return None
     keys: dict[str, Any] = _STEADY | {key: value for key, value in stated(model).items() if key != "process"}
     keys |= {"sigma": _SMOOTH * distance / float(data.age.max()) ** 0.5, "modes": {"sudden": {"jumps_to": level}}}
-    form = Form("linear", "wear", False, False, ("wiener", "time"), False, True)
+    form = Form("linear", "wear", False, False, ("wiener", "time"), False, True, by_age=True)
+    by_age, chances = apart_from_search(form, keys, (data, level, False), seed), {}
     try:
-        posterior = prepare(Model(**keys), data, level)
-        by_age = Candidate(form, keys, posterior, LeaveOneOut(some_units(posterior, SCREENED), seed))
-        chances = {one: forecast_lives(one.scored, lives).chance_of_truth + 1e-9 for one in (by_age, *members)}
+        if not by_age.reason:
+            chances = {one: forecast_lives(one.scored, lives).chance_of_truth + 1e-9 for one in (by_age, *members)}
     except DegbayesError as error:
-        by_age, chances = Candidate(form, keys, reason=str(error)), {}
+        by_age = Candidate(form, keys, reason=str(error))
     return Unwarned(by_age, lives.life, chances, float(abrupt.mean()))
 
 
@@ -78,5 +76,5 @@ def _ended_lives(posterior: Posterior, data: Readings) -> KnownLives | None:
     untold = likelihood.observations.hidden_failures or has_uncertain_threshold(model)
     if untold or isinstance(model.origin, str) or REPAIR in data.event or not data.age_known.all():
         return None
-    lives = KnownLives.of(data, posterior.threshold, likelihood.steps.direction, model.origin, to_threshold=_LATE_CUTS)
+    lives = Recorded(data, posterior.threshold, likelihood.steps.direction, model.origin).to_threshold(_LATE_CUTS)
     return replace(lives, at_failures=True)

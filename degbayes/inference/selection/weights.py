@@ -15,13 +15,13 @@ from degbayes.data.sensors.fusion import held_out
 from degbayes.data.steps import Steps
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
-from degbayes.inference.diagnostics.known_lives import EVEN_CUTS, KnownLives
-from degbayes.inference.diagnostics.whole_lives import forecast_lives
+from degbayes.inference.diagnostics.known_lives import KnownLives, Recorded
+from degbayes.inference.diagnostics.whole_lives import forecast_lives, lives_to_forecast
 from degbayes.inference.posterior import Posterior
 from degbayes.inference.selection.candidates import TIE
 from degbayes.inference.selection.leave_one_out import LeaveOneOut
 from degbayes.inference.selection.mildest_stress import densities_at_mildest
-from degbayes.model.form import has_uncertain_threshold, stress_columns
+from degbayes.model.form import stress_columns
 from degbayes.prognosis.sampling.paths import sample_paths
 from degbayes.work import Workers, spread
 
@@ -35,10 +35,7 @@ log = logging.getLogger(__name__)
 
 
 def known_lives(posterior: Posterior) -> list[KnownLives]:
-    """Lives to forecast. Where they end short of the threshold, they are also followed towards it, as far as they go.
-
-    With only a few readings since a life's last repair, where it ends is mostly the gauge's error, so there are none.
-    """
+    """There are none if few readings follow the last repairs: where lives end is then mostly the gauge's error."""
     likelihood = posterior.likelihood
     steps = Steps.of(data := posterior.data_as_read or likelihood.data, None, 1.0)
     last_stretch = steps.repairs == steps.repairs[np.searchsorted(steps.life, steps.life, "right") - 1]
@@ -46,17 +43,9 @@ def known_lives(posterior: Posterior) -> list[KnownLives]:
         return []
     with suppress(DegbayesError):  # With a single failure, too few lives are known anyway.
         data = held_out(data)
-    asked = (data, posterior.threshold, likelihood.steps.direction, posterior.model.origin)
-    hidden, uncertain = likelihood.observations.hidden_failures, has_uncertain_threshold(posterior.model)
-    lives = KnownLives.to_failures(*asked, censored=True) if uncertain and not hidden else None
-    # Under an uncertain threshold or other modes, a failure says nothing of when its life reached any stated level.
-    untold = hidden or uncertain or bool(posterior.model.modes)
-    lives = lives or KnownLives.of(*asked, hidden_failures=untold, censored=True)
-    if lives.count_ended < FEWEST_LIVES:
-        return []
-    if not lives.lowered or untold or posterior.threshold is None:
-        return [lives]
-    return [lives, KnownLives.of(*asked, censored=True, to_threshold=EVEN_CUTS)]
+    recorded = Recorded(data, posterior.threshold, likelihood.steps.direction, posterior.model.origin, censored=True)
+    lives = lives_to_forecast(posterior.model, recorded, likelihood.observations.hidden_failures, of_wear=True)
+    return lives if lives[0].count_ended >= FEWEST_LIVES else []
 
 
 class Evidence(NamedTuple):

@@ -8,7 +8,6 @@ from scipy.optimize import minimize
 from scipy.special import bdtrc, chdtrc, gammainc, ndtr, softmax
 
 from degbayes.data.estimators.kaplan_meier import KaplanMeier
-from degbayes.data.jumps import ended_by_jumps
 from degbayes.data.readings import Readings
 from degbayes.display import figure
 from degbayes.errors import DegbayesError
@@ -52,7 +51,7 @@ def mismatch_warnings(system: System, data: Readings) -> Iterator[str]:
     """For data that the system need not have seen. Only gross mismatches count, such as a wrong unit of measure."""
     if any(warning.startswith(_MISFIT) for warning in system.basis.warnings):
         return
-    system, data = with_recorded_stresses(system, data), ended_by_jumps(data, system.jumps_to, system.direction)
+    system, data = with_recorded_stresses(system, data), system.with_failures_shown(data)
     with suppress(DegbayesError):  # What is wrong with the stresses is refused where they are needed.
         if data.failures and (misfit := _misfit(system, data, fitted=False)):
             yield f"{misfit} {_UNITS}, and that the running units are listed too."
