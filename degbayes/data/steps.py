@@ -83,6 +83,33 @@ class Steps:
         """Whether each reading is the first of its life."""
         return np.diff(self.life, prepend=-1) != 0
 
+    @property
+    def last(self) -> Array:
+        """Whether it is the last."""
+        return np.roll(self.first, -1)
+
+    @property
+    def firsts(self) -> Array:
+        """Where each life's steps begin."""
+        return np.flatnonzero(self.first)
+
+    @property
+    def life_index(self) -> Array:
+        """Each step's life, counted over these steps alone."""
+        return np.cumsum(self.first) - 1
+
+    @property
+    def unit(self) -> Array:
+        return self.data.unit[self.row]
+
+    @property
+    def age_known(self) -> Array:
+        return self.data.age_known[self.row]
+
+    @property
+    def end_age(self) -> Array:
+        return self.start_age + self.wait
+
     @cached_property
     def counted(self) -> Array:
         """The steps over which an exact gauge shows a gain."""

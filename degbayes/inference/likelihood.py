@@ -182,7 +182,7 @@ class Likelihood:
                 float(self.observations.failure_times.steps.level.mean()),
             ]
         begin = np.median(np.where(np.isnan(steps.before), steps.level, steps.before)[steps.first])
-        end = np.median(steps.level[np.roll(steps.first, -1)])
+        end = np.median(steps.level[steps.last])
         return [float(begin), *np.quantile(steps.level, [0.25, 0.5, 0.75]).tolist(), float(end)]
 
     def speed(self, values: Values, drivers: Any, xp: Any) -> Any:

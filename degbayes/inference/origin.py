@@ -59,7 +59,7 @@ def spread_log_likelihood(likelihood: Likelihood, values: Values, origin_sd: Arr
 
 def _first_readings(likelihood: Likelihood) -> Array:
     steps = likelihood.steps
-    first = np.flatnonzero(steps.first & steps.data.age_known[steps.row])
+    first = np.flatnonzero(steps.first & steps.age_known)
     return first[:: 1 + first.size // 2000]
 
 

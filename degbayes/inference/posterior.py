@@ -107,7 +107,7 @@ class Posterior:
     def origin_space(self) -> ParameterSpace:
         """Of `origin_sd`, where only the first readings teach it and nothing else depends on it."""
         settings, steps = parameters(self.model), self.likelihood.steps
-        shown = "origin_sd" in settings and not self.likelihood.hidden_starts and steps.data.age_known[steps.row].any()
+        shown = "origin_sd" in settings and not self.likelihood.hidden_starts and steps.age_known.any()
         return self._space_of({"origin_sd": settings["origin_sd"]} if shown else {})
 
     @cached_property

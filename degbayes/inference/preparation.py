@@ -87,7 +87,7 @@ def _reference_time(model: Model, data: Readings) -> float:
     """The oldest age. A free shape is laid out over it, so where each unit runs through that shape at its own speed, it
     is the age that a unit of mean speed takes to wear as far as the more worn half of the lives did."""
     steps = Steps.of(data, None, 1.0)
-    last = np.roll(steps.first, -1)
+    last = steps.last
     age, worn = data.age[steps.row[last]], abs(steps.level[last] - steps.level[steps.first])
     if not (model.trend == "free" and model.accelerates == "time" and model.unit_cv and worn[age > 0].any()):
         return float(data.age.max())
@@ -159,8 +159,7 @@ def _likelihood(
     likelihood = Likelihood(model, system, observations)
     if likelihood.free or is_sum(model):
         check_pairs(system, IN_A_FIT)
-    if model.onset:
-        check_onset(likelihood)
+    check_onset(likelihood)
     return likelihood, notes
 
 
@@ -211,7 +210,7 @@ def _unasked_spread(model: Model, data: Readings) -> tuple[bool, str]:
     if not (evidence := find_spread(data, known_sd, model.resolution or 0.0, run_back=guessed or steady)):
         return False, ""
     steps, alike = Steps.of(data, None, 1.0), f"New units were taken to start alike, though {evidence}."
-    if not guessed and np.count_nonzero(steps.first & (steps.wait == 0) & data.age_known[steps.row]) < 2:
+    if not guessed and np.count_nonzero(steps.first & (steps.wait == 0) & steps.age_known) < 2:
         return False, f"{alike} If their levels do differ, lives scatter more than this says: set origin_sd = true."
     if not guessed and is_sum(model) and (gauge_sd or steps.has_unseen_start):
         return False, (

@@ -50,7 +50,7 @@ from degbayes.prognosis.filters.driver import filter_for, run_filter
 from degbayes.prognosis.filters.exact import exact
 from degbayes.prognosis.filters.kalman import kalman_speed
 from degbayes.prognosis.likelihood.observations import Observations
-from degbayes.prognosis.likelihood.shocks import can_fit, step_terms
+from degbayes.prognosis.likelihood.shocks import can_fit, lacks_likelihood, step_terms
 from degbayes.system.compound.sums import Sum
 from degbayes.system.effects.sampled_speeds import SampledSpeeds
 from degbayes.system.mixture import left_out_warning
@@ -419,7 +419,7 @@ class Fit:
             raise DegbayesError("Only the PyMC graph explains these speeds. Use pm.compute_log_likelihood on it.")
         system, observations = self._observed(self._values())
         system, history = with_group_speeds(system, self.tree["posterior"]), observations.readings
-        if is_sum(self.model) and not can_fit(system):
+        if lacks_likelihood(system):
             raise DegbayesError("This sum has no likelihood. See the manual for the shock models that have one.")
         if filter_for(system, history) is kalman_speed and observations.likelihood == "exact":
             raise DegbayesError('Latent repair factors leave no pointwise likelihood. Use likelihood="kalman".')

@@ -36,6 +36,10 @@ _ADDED: dict[str, Any] = {"stated_threshold": None, "fingerprint": "", "classica
 _ADDED_TO_READINGS = {"asset": [], "summary": "", "traits": [], "ran_to_failure": False}
 _ADDED_TO_READINGS |= {"open_ended": [], "open_until": "", "of_walls": False, "causes": [], "grades": None, "spare": []}
 """With their values in the fits that lack them."""
+_LISTS = dict.fromkeys(("units", "asset", "notes", "warnings", "open_ended"), str) | {"unexplained": int}
+_TEXTS = ("source", "summary", "open_until")
+_SWITCHES = ("ran_to_failure", "of_walls", "in_calendar_years")
+"""The fields of the readings that JSON holds as they are."""
 _OF_SUSPECTS = ("row", "probability", "set_aside")
 _SAVED_COLUMNS = "saved_columns"
 """An attribute of a loaded fit's tree. Saving that fit again loses none of the columns that its file held."""
@@ -56,9 +60,9 @@ _SHAPE = {
         dict.fromkeys(("process", "trend", "diffusion", "reason"), str)
         | dict.fromkeys(("unit_effect", "measurement_error"), bool)
     ],
-    "readings": {"source": str, "summary": str, "unexplained": [int], "open_ended": [str], "open_until": str}
-    | {"units": [str], "asset": [str], "notes": [str], "warnings": [str], "traits": [[str]], "causes": [str]}
-    | {"spare": [[str]]},
+    "readings": {name: [kind] for name, kind in _LISTS.items()}
+    | dict.fromkeys(_TEXTS, str)
+    | {"traits": [[str]], "causes": [str], "spare": [[str]]},
 }
 """What `about` must hold, apart from the parts that check themselves as they are made."""
 
@@ -81,24 +85,11 @@ def encode(fit: Mapping[str, Any]) -> bytes:
         "rivals": [(stated(rival), weight) for rival, weight in fit["rivals"]],
         "model": stated(fit["model"]),
         "readings": {
-            "units": data.units,
-            "asset": data.asset,
+            **{name: getattr(data, name) for name in (*_LISTS, *_TEXTS, *_SWITCHES, "labels", "spare")},
             "columns": list(data.columns),
-            "source": data.source,
-            "notes": data.notes,
-            "warnings": data.warnings,
-            "unexplained": data.unexplained,
-            "labels": data.labels,
-            "summary": data.summary,
             **(
                 {"fusion": vars(data.fusion) | {"index": data.fusion.index.plain, "folds": None}} if data.fusion else {}
             ),
-            "ran_to_failure": data.ran_to_failure,
-            "open_ended": data.open_ended,
-            "open_until": data.open_until,
-            "of_walls": data.of_walls,
-            "in_calendar_years": data.in_calendar_years,
-            "spare": data.spare,
             "grades": data.grades and (data.grades.names, data.grades.threshold),
             "causes": list(data.causes),
             "traits": [(name, *trait) for name, trait in data.traits.items()],
@@ -191,27 +182,17 @@ def _readings(text: dict[str, Any], arrays: dict[Any, Any]) -> Readings:
     arrays["cause"] = np.array([*text["causes"], ""], dtype=object)[arrays.get("cause", [-1])]
     by_name: dict[str, Any] = {name: arrays[name] for name in (*BY_ROW, "installed")}
     labels = Labels(**text["labels"])
-    seem_years = labels.year == 1 and bool(arrays["time"].min() > 1000)  # Older fits do not say.
+    text.setdefault("in_calendar_years", labels.year == 1 and bool(arrays["time"].min() > 1000))  # Older fits lack it.
+    by_name |= {name: tuple(text[name]) for name in _LISTS} | {name: text[name] for name in _TEXTS}
+    by_name |= {name: text[name] is True for name in _SWITCHES}
     return (Failures if np.isnan(arrays["value"]).all() else Readings)(
-        units=tuple(text["units"]),
-        asset=tuple(text["asset"]),
         **by_name,
         epoch=arrays["epoch"].astype("datetime64[s]") if "epoch" in arrays else None,
         columns={name: arrays[f"column_{at}"] for at, name in enumerate(text["columns"])},
-        source=text["source"],
-        notes=tuple(text["notes"]),
-        warnings=tuple(text["warnings"]),
-        unexplained=tuple(text["unexplained"]),
         labels=labels,
-        summary=text["summary"],
         traits={name: tuple(trait) for name, *trait in text["traits"]},
         suspects=_suspects(arrays),
         fusion=_fusion(text["fusion"]) if "fusion" in text else None,
-        ran_to_failure=text["ran_to_failure"] is True,
-        open_ended=tuple(text["open_ended"]),
-        open_until=text["open_until"],
-        of_walls=text["of_walls"] is True,
-        in_calendar_years=text.get("in_calendar_years", seem_years) is True,
         spare=tuple(map(tuple, text["spare"])),
         grades=Grades.of(text["grades"][0]).failing_at(text["grades"][1]) if text["grades"] else None,
     )

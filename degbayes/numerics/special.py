@@ -1,7 +1,7 @@
 """Special functions that keep their precision in both tails."""
 
 import numpy as np
-from scipy.special import erfcx, ndtr, ndtri
+from scipy.special import erfcx, gammainc, gammaincc, ndtr, ndtri
 
 from degbayes.estimate import Array, Draws
 
@@ -19,6 +19,16 @@ def wald_tails(score: Draws, reflected: Draws) -> tuple[Array, Array]:
     reflection, smaller, early = reflection_term(score, reflected), ndtr(-np.abs(score)), np.less(score, 0)
     below, above = np.where(early, smaller, 1 - smaller), np.where(early, 1 - smaller, smaller)
     return np.minimum(below + reflection, 1.0), np.maximum(above - reflection, 0.0)
+
+
+def gamma_tails(shape: Draws, x: Draws) -> tuple[Array, Array]:
+    """The chances that a standard gamma variable lies above `x`, and below it."""
+    shape, x = np.broadcast_arrays(shape, x)
+    above = np.asarray(gammaincc(shape, x))
+    below = np.asarray(1 - above)
+    small = below < 1e-3
+    below[small] = gammainc(shape[small], x[small])
+    return above, below
 
 
 def probit(below: Array, above: Array) -> Array:

@@ -369,6 +369,11 @@ class System:
         return (self.threshold or 0.0) + self.threshold_shift
 
     @property
+    def tied_threshold(self) -> float | None:
+        """The only one for which its parameters hold, if they are tied to any."""
+        return float(np.mean(self.correlated.threshold)) if self.correlated else None
+
+    @property
     def distance(self) -> Draws:
         """The wear at which a unit fails."""
         if self.threshold is None:

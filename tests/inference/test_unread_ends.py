@@ -125,3 +125,16 @@ def test_the_quick_gains_that_ended_lives_are_counted_after_an_onset(noise):
     best, too_slow = (drifts[one.likelihood.total(values).argmax()] for one in (posterior, readings_alone))
     assert best == approx(0.3, abs=0.008)
     assert too_slow < best - 0.003
+
+
+def test_after_an_onset_a_life_that_was_never_read_has_the_law_that_simulation_gives():
+    alive = stats.norm.sf(paths("onset", 4000, 64)[:, [2799, 2999, 3199]], 12, 1.5).mean(axis=0)
+    table = pd.concat([lives("onset", 2, 16), read_alike({}, 60, "running", "failure")])
+    assert np.exp(quick(prepared(ONSET, table)[1])[2:]) == approx([alive[1], (alive[0] - alive[2]) / 8], rel=0.06)
+
+
+def test_a_signal_that_falls_by_shocks_has_the_same_likelihood():
+    table = lives("gamma", 5, 8)
+    model = db.Model(origin=0, threshold=db.Prior(-16, -8), threshold_sd=db.Prior(0.5, 3), **shocked("gamma"))
+    falling = prepare(model, db.read(table.assign(value=-table["value"])), None)
+    assert quick(falling, threshold=-12.0) == approx(quick(prepared(shocked("gamma"), table)[1]))

@@ -16,7 +16,7 @@ def quiet(steps: Steps, resolution: float = 0.0) -> Array:
     """Whether each reading, and all before it in its life, shows the origin on a gauge with no noise."""
     if not len(steps.row):
         return np.zeros(0, dtype=bool)
-    first = np.flatnonzero(steps.first)[np.cumsum(steps.first) - 1]
+    first = steps.firsts[steps.life_index]
     origin = steps.before[first]
     moved = ~(abs(steps.level - origin) <= resolution / 2 * (1 + 1e-9) + 1e-12 * abs(origin))
     return np.cumsum(moved) == (np.cumsum(moved) - moved)[first]
@@ -57,9 +57,9 @@ def may_have_onset(data: Readings, origin: float | None) -> bool:
 
 def _start_flat(steps: Steps) -> bool:
     """Most lives show next to none of their wear at half time, or many suit a flat line that then bends."""
-    edges = np.append(np.flatnonzero(steps.first), len(steps.row))
+    edges = np.append(steps.firsts, len(steps.row))
     lives = [slice(start, end) for start, end in pairwise(edges) if end - start >= 6]
-    age = steps.start_age + steps.wait
+    age = steps.end_age
     lives = lives[:: 1 + len(lives) // _MOST_LIVES]
     if sum(_is_quiet_at_half_time(steps.level[life]) for life in lives) >= max(3, len(lives) / 2):
         return True

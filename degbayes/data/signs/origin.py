@@ -38,7 +38,7 @@ def find_spread(data: Readings, gauge_sd: float | None, resolution: float, run_b
     `run_back` lets first readings after age 0 count, where there are none at age 0 to compare.
     """
     steps = _wear_alone(data, None)
-    first = steps.first & data.age_known[steps.row]
+    first = steps.first & steps.age_known
     at_zero = steps.level[first & (steps.wait == 0)]
     if at_zero.size < 2:
         clear = run_back and _first_readings_differ(steps, first)
@@ -83,13 +83,13 @@ def _first_readings_differ(steps: Steps, first: Array) -> bool:
 
 
 def _rises_from_zero(steps: Steps) -> bool:
-    known = steps.data.age_known[steps.row]
-    age, first = steps.start_age + steps.wait, steps.first & known
+    known = steps.age_known
+    age, first = steps.end_age, steps.first & known
     if not first.any() or _movement(steps) < 0:
         return False
     position = np.arange(len(age)) - np.searchsorted(steps.life, steps.life)
     early = np.intersect1d(steps.counted, np.flatnonzero((position <= 3) & known))
-    level, top = steps.level[first].mean(), np.median(steps.level[np.roll(steps.first, -1)])
+    level, top = steps.level[first].mean(), np.median(steps.level[steps.last])
     if early.size:
         slope = steps.gain[early].sum() / steps.wait[early].sum()
         noise = np.mean((steps.gain[early] - slope * steps.wait[early]) ** 2 / steps.wait[early])
@@ -199,7 +199,7 @@ def _only_noise(steps: Steps, direction: float) -> bool:
 
 def _slope_score(steps: Steps, within_lives: bool) -> float:
     """The least-squares slope of level on age over its standard error, with a known origin as one more such test."""
-    age, level = steps.start_age + steps.wait, steps.level
+    age, level = steps.end_age, steps.level
     stretch = np.cumsum(steps.first | (steps.mended > 0)) - 1 if within_lives else np.zeros(len(age), dtype=int)
     sizes = np.bincount(stretch)
     centred_age, centred_level = (x - (np.bincount(stretch, x) / sizes)[stretch] for x in (age, level))

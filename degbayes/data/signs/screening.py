@@ -184,9 +184,9 @@ def _typical_gains(steps: Steps, used: Array) -> Array:
     band, rates = np.searchsorted(cuts, middle), []
     for inside in (band == at for at in range(len(cuts) + 1)):
         rates.append(np.average(rate[inside].clip(*np.quantile(rate[inside], [0.25, 0.75])), weights=wait[inside]))
-    edges = np.concatenate([[0], cuts, [(steps.start_age + steps.wait).max()]])
+    edges = np.concatenate([[0], cuts, [steps.end_age.max()]])
     clock = np.append(0, np.cumsum(rates * np.diff(edges)))
-    return np.interp(steps.start_age + steps.wait, edges, clock) - np.interp(steps.start_age, edges, clock)
+    return np.interp(steps.end_age, edges, clock) - np.interp(steps.start_age, edges, clock)
 
 
 def _robust_sd(residuals: Array) -> float:

@@ -34,7 +34,7 @@ def far_short(steps: Steps, failures: Array, threshold: Array | float | None) ->
     gain = np.where(read, rates, np.median(rates)) * (data.age[failures] - read * data.age[steps.row[last]])
     level = np.where(read, steps.level[last], start)
     if threshold is None:
-        peaks = np.maximum.reduceat(steps.level, np.flatnonzero(steps.first))
+        peaks = np.maximum.reduceat(steps.level, steps.firsts)
         end = max(np.quantile(level + gain, 0.75), np.quantile(peaks, 0.9))
     else:
         end = steps.direction * np.broadcast_to(threshold, len(data))[failures]

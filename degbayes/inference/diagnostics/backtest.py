@@ -150,6 +150,13 @@ def _scores(table: pd.DataFrame) -> tuple[float, float, float]:
     return float(coverage), float(table["crps"].mean()), float(baseline.mean(axis=1).min())
 
 
+def _known_lives(fit: Fit, data: Source | None, threshold: float | str | None, most: int) -> KnownLives:
+    followed = fit.data if data is None else read(data, fit=fit)
+    level = fit.threshold if threshold is None else threshold
+    recorded = Recorded(followed, level, -1.0 if fit.falling else 1.0, fit.model.origin, most)
+    return lives_to_forecast(fit.model, recorded, fit.hidden_failures, of_wear=False)[0]
+
+
 def backtest(
     fit: Fit, data: Source | None, seed: int, most_readings: int, threshold: float | str | None = None
 ) -> Check:
@@ -182,11 +189,7 @@ def backtest(
     lives, messages = None, []
     try:
         if held_out or data is not None:
-            followed = fit.data if data is None else read(data, fit=fit)
-            level = fit.threshold if threshold is None else threshold
-            most = max(40, round(_LIVES_A_READING * most_readings))
-            recorded = Recorded(followed, level, whole.likelihood.steps.direction, fit.model.origin, most)
-            [known] = lives_to_forecast(fit.model, recorded, fit.hidden_failures, of_wear=False)
+            known = _known_lives(fit, data, threshold, max(40, round(_LIVES_A_READING * most_readings)))
             lives = _whole_lives(fit, whole, held_out, known, seed, most_readings) if len(known) else None
     except DegbayesError as error:
         messages.append(f"Remaining lives could not be tested. {error}")
@@ -238,7 +241,7 @@ def _units(posterior: Posterior, system_for: Callable[[int], System]) -> Iterato
     """`system_for` takes the index of the unit's block."""
     steps, observations = posterior.likelihood.steps, posterior.likelihood.observations
     for unit in observations.units:
-        if (its_steps := steps.data.unit[steps.row] == unit).any():
+        if (its_steps := steps.unit == unit).any():
             system = system_for(int(np.searchsorted(observations.blocks, observations.groups.of_unit[unit])))
             history = observations.readings.take(its_steps)
             yield history, _in_unseen_groups(system, history), its_steps[its_steps]
@@ -253,7 +256,7 @@ def _in_unseen_groups(system: System, history: History) -> System:
 
 def _by_time(posterior: Posterior, seed: int) -> Iterator[Fold]:
     steps = posterior.likelihood.steps
-    unit = steps.data.unit[steps.row]
+    unit = steps.unit
     late = 2 * np.arange(len(unit)) > np.searchsorted(unit, unit) + np.searchsorted(unit, unit, side="right")
     early = posterior.of_rows(np.isin(np.arange(len(steps.data)), steps.row[~late]))
     system = early.likelihood.system_at(early.space.values(LeaveOneOut(early, seed).points(-1, _DRAWS)))

@@ -132,8 +132,8 @@ def forecast_with(system_for: Callable[[str], System], model: Model, lives: Know
             known = from_own_origins(known, model.origin)
             level -= float(known.as_read(0, 0.0))
         system = system_for(known.units[0])
-        if system.correlated:
-            threshold = system.threshold or float(np.mean(system.correlated.threshold))
+        if (tied := system.tied_threshold) is not None:
+            threshold = system.threshold or tied
         elif lives.at_failures:
             threshold = level if system.threshold is None else system.threshold
         else:

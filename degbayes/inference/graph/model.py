@@ -115,8 +115,7 @@ def _add_wear(graph: GraphBuilder, speed: SpeedFunction | None) -> Any:
     if kalman := state_space.follows_speed(likelihood):
         graph.effects = state_space.without_random_speeds(graph.effects)
     _add_speeds(graph, speed)
-    if likelihood.model.onset:
-        add_onsets(graph)
+    add_onsets(graph)
     if graph.mixes_errors:
         level = add_mixed_readings(graph)
     elif kalman or state_space.follows_level(likelihood):
@@ -236,7 +235,7 @@ def _add_failure_terms(graph: GraphBuilder, distance: Any) -> None:
     terms = term(wait=wait, kind=kind, after=earlier if (kind == hitting.BETWEEN).any() else None)
     terms += pt.log(rate) * (kind == hitting.DENSITY)
     if graph.modes:
-        ends = (steps.start_age + earliest_ends(failures, kind), steps.start_age + steps.wait)
+        ends = (steps.start_age + earliest_ends(failures, kind), steps.end_age)
         survival = term(wait=wait, kind=hitting.SHORT)
         terms = with_modes(graph.modes, causes(likelihood.template, failures, kind), kind, ends, terms, survival, pt)
     if (entry := entries(failures)).any():

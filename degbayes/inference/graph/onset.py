@@ -23,7 +23,7 @@ class AfterOnset(AtOnce):
     """Of each life."""
 
     def wearing(self, steps: Steps) -> Any:
-        return steps.start_age + steps.wait > self.onset[steps.life]
+        return steps.end_age > self.onset[steps.life]
 
     def worn(self, steps: Steps) -> tuple[Any, Any]:
         return since_onset(steps.start_age, steps.wait, self.onset[steps.life], pt)
@@ -35,6 +35,8 @@ class AfterOnset(AtOnce):
 def add_onsets(graph: GraphBuilder) -> None:
     """`onset_age` has an entry for each life that was read or, under an exact gauge, that has begun to wear."""
     steps, model = graph.steps, graph.likelihood.model
+    if not model.onset:
+        return
     variance = pt.log1p(graph.values["onset.cv"] ** 2)
     law = {"mu": pt.log(graph.values["onset.mean"]) - variance / 2, "sigma": pt.sqrt(variance)}
     if model.resolution and not model.measurement_sd:
@@ -66,19 +68,19 @@ def _shown(graph: GraphBuilder, law: dict[str, Any]) -> tuple[Steps, Any]:
     """The steps within which exact readings show an onset, and those onsets."""
     steps, still = graph.steps, quiet(graph.steps)
     graph.mode = np.where(still, layout.FROM_READING, graph.mode)
-    pm.Potential("still_quiet", _log_still_quiet(law, (steps.start_age + steps.wait)[still & np.roll(steps.first, -1)]))
+    pm.Potential("still_quiet", _log_still_quiet(law, steps.end_age[still & steps.last]))
     lives = steps.take(~still & (steps.first | np.roll(still, 1)))
     if not len(lives.row):
         return lives, np.zeros(0)
     # It is laid out evenly within its step, and the potential makes it lognormal.
-    onset = pm.Uniform("onset_age", lives.start_age, lives.start_age + lives.wait, dims=graph.dims("onset_row", lives))
+    onset = pm.Uniform("onset_age", lives.start_age, lives.end_age, dims=graph.dims("onset_row", lives))
     pm.Potential("onset_law", pm.logp(pm.LogNormal.dist(**law), onset) + np.log(lives.wait))
     return lives, onset
 
 
 def _unseen(graph: GraphBuilder, law: dict[str, Any], timed: Steps, running: Array) -> Any:
     """Of lives that have a failure or running time, but that no reading shows to wear. A failure came after it."""
-    quiet_then, at_end = (_log_still_quiet(law, age) for age in (timed.start_age, timed.start_age + timed.wait))
+    quiet_then, at_end = (_log_still_quiet(law, age) for age in (timed.start_age, timed.end_age))
     begun = pt.where(running, 1.0, -pt.expm1(at_end - quiet_then))
     pm.Potential("begun_before_failure", pt.log(begun))
     share = begun * pm.Uniform("onset_chance", dims=graph.dims("timed_row", timed))

@@ -75,7 +75,7 @@ def _add_transformed_levels(graph: GraphBuilder, scale: PowerScale, seen: Steps,
 def add_levels_when_new(likelihood: Likelihood, origin_sd: Any) -> None:
     """Exact readings at age 0, where every life has one. They teach nothing but their spread."""
     steps, template = likelihood.steps, likelihood.template
-    new = steps.take(steps.first & steps.data.age_known[steps.row] & (steps.wait == 0))
+    new = steps.take(steps.first & steps.age_known & (steps.wait == 0))
     pm.modelcontext(None).add_coord("first_reading", steps.data.line[new.row])
     sd = pt.sqrt(origin_sd**2 + template.resolution**2 / 12)
     pm.Normal("first_level", template.origin, sd, observed=steps.direction * new.level, dims="first_reading")
@@ -96,7 +96,7 @@ def _add_first_levels(graph: GraphBuilder, hidden: Array, level: Any) -> None:
         else:
             variance = variance[aged].inc(gain_variance)
         centre = centre[aged].inc(gain)
-    if graph.likelihood.template.transform:
+    if graph.scale.bends:
         density = pm.logp(pm.Normal.dist(centre, pt.sqrt(variance)), graph.scale.forward(first.level, pt))
         pm.Potential("first_level", density + graph.scale.log_slope(first.level, pt))
     elif level is None:

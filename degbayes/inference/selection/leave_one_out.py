@@ -9,7 +9,6 @@ from functools import cached_property, partial
 import numpy as np
 from scipy.special import logsumexp, softmax
 
-from degbayes.data.signs.onset import quiet
 from degbayes.estimate import Array
 from degbayes.inference.backends.proposals import Pool, around_modes, effective, fitted_mixture
 from degbayes.inference.mode import find_modes
@@ -87,12 +86,12 @@ class LeaveOneOut:
 
     @property
     def _to_density(self) -> Array | float:
-        """Before its onset, a unit's exact readings have a probability, which the finest gauge turns into a density."""
+        """While a clock stands still, exact readings have a probability, which the finest gauge makes a density."""
         likelihood = self.posterior.likelihood
         steps, template = likelihood.steps, likelihood.template
-        if not (template.onset and template.reads_exactly):
+        still = np.isnan(template.wearing(steps).before) & np.isfinite(steps.before) & template.reads_exactly
+        if not (rows := steps.row[still & (steps.wait > 0) & ~self._given]).size:
             return 0.0
-        rows = steps.row[quiet(steps) & (steps.wait > 0) & ~self._given]
         block = np.searchsorted(self.blocks, likelihood.observations.groups.of_unit[steps.data.unit[rows]])
         return -np.log(np.sqrt(2 * np.pi) * steps.rounding_sd) * np.bincount(block, minlength=len(self.blocks))
 

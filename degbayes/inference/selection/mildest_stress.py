@@ -52,7 +52,7 @@ def _errors(model: LeaveOneOut, unit: int, generator: np.random.Generator) -> Ar
     posterior = model.posterior
     readings = posterior.likelihood.observations.readings
     points = generator.permutation(model.points(int(np.searchsorted(model.blocks, unit)), _SAMPLES), axis=1)
-    history: History = readings.take(readings.steps.data.unit[readings.steps.row] == unit)
+    history: History = readings.take(readings.steps.unit == unit)
     values = replicated(posterior.likelihood.system_at(posterior.space.values(points)), history, _SAMPLES, generator)
     errors = values - history.steps.data.value[history.steps.row, None]
     return np.asarray(errors[-1] - errors[0] * (len(errors) > 1))

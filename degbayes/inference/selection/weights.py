@@ -97,7 +97,7 @@ def _chance_of_none_sooner(model: LeaveOneOut, lives: KnownLives) -> float:
     lasted = data.age[lives.row] + lives.truth
     shortest, level = lasted[lives.ended].min(), float(lives.level[0])
     system = posterior.likelihood.system_at(posterior.space.values(model.points(-1, _PATHS)))
-    threshold = float(np.mean(system.correlated.threshold)) if system.correlated else level
+    threshold = level if system.tied_threshold is None else system.tied_threshold
     paths = sample_paths(replace(system, threshold=threshold), np.linspace(0, shortest, 21)[1:], _PATHS, seed=0)
     outlast = np.mean((system.direction * (paths - level) < 0).all(axis=1))
     return float(outlast ** len(np.unique(lives.life[lasted >= shortest])))

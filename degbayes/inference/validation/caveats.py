@@ -65,8 +65,7 @@ def _named_likelihood_warnings(likelihood: Likelihood) -> Iterator[str]:
 
 
 def approximation_warnings(likelihood: Likelihood, fit: Fit) -> Iterator[str]:
-    if likelihood.model.onset:
-        yield from onset_warnings(likelihood, fit)
+    yield from onset_warnings(likelihood, fit)
     if likelihood.has_failure_times and likelihood.observations.likelihood == "birnbaum_saunders":
         drift, sigma = (fit.parameters[name].median for name in ("drift", "sigma"))
         spread = sigma**2 / (drift * likelihood.observations.failure_times.steps.gain.clip(1e-300).min())

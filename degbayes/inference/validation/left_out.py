@@ -59,7 +59,7 @@ def _speeds(posterior: Posterior, fit: Fit) -> pd.Series:
         with np.errstate(all="ignore"):
             scale, clock = likelihood.scale_at(values, np), likelihood.clock(values, history.drivers[counted].T, np)
             gain = scale.forward(steps.level, np) - scale.forward(steps.before, np)
-    sums = pd.DataFrame({"gain": gain, "clock": clock}).groupby(steps.data.unit[steps.row]).sum()
+    sums = pd.DataFrame({"gain": gain, "clock": clock}).groupby(steps.unit).sum()
     return (sums["gain"] / sums["clock"]).dropna()
 
 

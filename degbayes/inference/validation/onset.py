@@ -14,6 +14,8 @@ _NOTICEABLE = 0.5
 
 
 def check_onset(likelihood: Likelihood) -> None:
+    if not likelihood.model.onset:
+        return
     if not len(likelihood.steps.row):
         raise refusal("onset", "failure times alone, which cannot tell it from the wear", "Give readings, or remove it")
     likelihood.steps.check_ages("an onset")
@@ -25,6 +27,8 @@ def check_onset(likelihood: Likelihood) -> None:
 
 
 def onset_warnings(likelihood: Likelihood, fit: Fit) -> Iterator[str]:
+    if not likelihood.model.onset:
+        return
     if likelihood.model.stress:
         yield "The onset was taken to be the same at every stress. If stress hastens it, lives in service differ."
     if not likelihood.free or graph_only(likelihood.model) or len(likelihood.template.groups) > 1:

@@ -280,6 +280,6 @@ def life_terms(
     low, high = (np.arcsinh((end - middle) / width) for end in (-7.5, 7.5))
     turns, spacing = np.linspace(low, high, nodes[0], retstep=True)
     scores = middle + width * np.sinh(turns)
-    speed = np.exp(centre + sd * scores)[:, np.cumsum(intervals.steps.first) - 1]
+    speed = np.exp(centre + sd * scores)[:, intervals.steps.life_index]
     terms = np.add.reduceat(interval_terms(system, intervals, kind, law, speed, distance, nodes=nodes), firsts, axis=1)
     return logsumexp(terms - scores**2 / 2 + np.log(spacing * width * np.cosh(turns) / np.sqrt(2 * np.pi)), axis=0)

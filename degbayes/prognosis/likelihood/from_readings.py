@@ -67,7 +67,7 @@ def filtered(
 
 def as_read(system: System, lives: History, draw: Array) -> AtReading:
     """Where nothing is hidden."""
-    level = lives.steps.level[lives.edges[1:] - 1, None]
+    level = lives.steps.level[lives.lasts, None]
     return AtReading(
         np.ones(draw.shape), level + np.zeros(draw.shape), _ages(system, lives, draw), np.zeros(draw.shape)
     )
@@ -75,8 +75,8 @@ def as_read(system: System, lives: History, draw: Array) -> AtReading:
 
 def _ages(system: System, lives: History, draw: Array, run: Filtered | None = None) -> Array:
     """The worn age, at the stress in service."""
-    last = lives.steps.take(lives.edges[1:] - 1)
-    ages = (last.start_age + last.wait)[:, None] + np.zeros(draw.shape)
+    last = lives.steps.take(lives.lasts)
+    ages = last.end_age[:, None] + np.zeros(draw.shape)
     for at, row in enumerate(last.row if system.process.speeds_time and system.stress else ()):
         ages[at] = ages_in_service(draws.take(system.stress, draw[at]), last.data, np.array([row]))[0]
     return ages if run is None else np.where(run.age > 0, run.age, ages)
@@ -137,9 +137,9 @@ def given_working(
     """
     working, works = found.level.copy(), 1.0 * (found.level < barrier)
     reach = np.maximum.reduceat(lives.steps.level, lives.edges[:-1]) + 7 * np.max(system.measurement_sd)
-    near = (reach + system.resolution > barrier) & (lives.steps.repairs[lives.edges[1:] - 1] == 0)
+    near = (reach + system.resolution > barrier) & (lives.steps.repairs[lives.lasts] == 0)
     near &= found.level.min(axis=1) < barrier + np.ptp(found.level, axis=1)  # The others are far past it.
-    near &= ~system.has_jumped(system.direction * lives.steps.level[lives.edges[1:] - 1])
+    near &= ~system.has_jumped(system.direction * lives.steps.level[lives.lasts])
     on_a_grid = system.process.diffuse and not (system.reads_exactly or system.scale.bends or system.ages_unevenly)
     if system.bands or not (on_a_grid and near.any()):
         return working, works

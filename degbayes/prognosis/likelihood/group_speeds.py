@@ -13,7 +13,7 @@ from degbayes.estimate import Array
 from degbayes.numerics import draws
 from degbayes.prognosis.likelihood.groups import Integral
 from degbayes.prognosis.likelihood.observations import Observations
-from degbayes.prognosis.likelihood.shocks import can_fit
+from degbayes.prognosis.likelihood.shocks import lacks_likelihood
 from degbayes.system.compound.sums import Sum
 from degbayes.system.system import System
 
@@ -28,7 +28,7 @@ def with_groups_learnt(system: System, data: Readings, seed: int) -> System:
     if all(group.has_seen(Levels.of(data, column).names).all() for column, group in system.groups.items()):
         return system
     process = system.process
-    if isinstance(process, Sum) and not can_fit(system):
+    if lacks_likelihood(system):
         raise DegbayesError(
             "This sum has no likelihood to learn the speeds of groups by. Remove groups from the model."
         )

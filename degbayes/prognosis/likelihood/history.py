@@ -78,7 +78,7 @@ class History:
         """With these groups in place of its own."""
         if not (levels or self.levels):
             return self
-        indices = (column.of_unit[self.steps.data.unit[self.steps.row]] for column in levels.values())
+        indices = (column.of_unit[self.steps.unit] for column in levels.values())
         return replace(self, drivers=np.column_stack([self.conditions, *indices]), levels=levels)
 
     def take(self, kept: Array) -> Self:
@@ -101,7 +101,12 @@ class History:
     @cached_property
     def edges(self) -> Array:
         """Where each life's steps begin, and the last one's end."""
-        return np.append(np.flatnonzero(self.steps.first), len(self.mode))
+        return np.append(self.steps.firsts, len(self.mode))
+
+    @property
+    def lasts(self) -> Array:
+        """Each life's last step."""
+        return self.edges[1:] - 1
 
     @cached_property
     def unit(self) -> Array:

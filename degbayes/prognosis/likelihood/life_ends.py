@@ -61,7 +61,7 @@ class LifeEnds:
     @classmethod
     def of(cls, system: System, steps: Steps, hidden_failures: bool, threshold: Draws | None) -> Self:
         data = steps.data
-        first, last = np.flatnonzero(steps.first), np.flatnonzero(np.roll(steps.first, -1))
+        first, last = steps.firsts, np.flatnonzero(steps.last)
         read, repairs = steps.take(last), np.append(0, np.cumsum(data.event == REPAIR))
         end = np.searchsorted(data.life, read.life, "right") - 1
         # A repair after the last reading hides the level, so the life is followed only up to that reading.
@@ -181,7 +181,7 @@ def last_states(system: System, history: History, particles: int, rough: bool) -
 
 def _as_read(system: System, history: History) -> Array:
     """The same states, by the last readings alone."""
-    level, variance = history.steps.level[history.edges[1:] - 1], np.reshape(system.gauge.variance, (-1, 1))
+    level, variance = history.steps.level[history.lasts], np.reshape(system.gauge.variance, (-1, 1))
     return np.array(np.broadcast_arrays(level, variance, np.ones((system.draws, 1)), 0.0))
 
 
@@ -206,8 +206,8 @@ def pooled_moments(steps: Steps, ends: LifeEnds) -> tuple[Array, Array]:
 
 def survived_levels(steps: Steps, reads_exactly: bool) -> Array:
     """Each life's highest reading. Behind a noisy gauge only those just before a repair count, so it may be NaN."""
-    counts = reads_exactly | (np.roll(steps.mended > 0, -1) & ~np.roll(steps.first, -1))
-    return np.fmax.reduceat(np.where(counts, steps.level, np.nan), np.flatnonzero(steps.first))
+    counts = reads_exactly | (np.roll(steps.mended > 0, -1) & ~steps.last)
+    return np.fmax.reduceat(np.where(counts, steps.level, np.nan), steps.firsts)
 
 
 def _since_seen(data: Readings, end: Array, failed: Array, hidden_failures: bool) -> Array:

@@ -28,7 +28,7 @@ def _by_log_speed(system: System, intervals: History, kind: Array) -> Callable[[
         return np.add.reduceat(terms, firsts, axis=-2)
 
     if law.hazard_power is None or np.isin(kind, (hitting.PASSED, hitting.BETWEEN)).any():
-        life = np.cumsum(intervals.steps.first) - 1
+        life = intervals.steps.life_index
         return lambda log_speed: np.moveaxis(of_lives(kind, np.exp(np.moveaxis(log_speed[life], -1, 0))), 0, -1)
     # A life's failures and its cumulative hazard then hold all that it says of its speed.
     hazard = -of_lives(np.full(len(kind), hitting.SHORT), 1.0)[..., None]

@@ -167,7 +167,7 @@ def _variants(
         )
     if history.accumulates:
         raise refusal("onset", 'accelerates = "time" under a stress that changes within a life')
-    age, life, points = steps.data.age[steps.row], np.cumsum(steps.first) - 1, legendre(size)
+    age, life, points = steps.data.age[steps.row], steps.life_index, legendre(size)
     from_first = steps.level - steps.level[edges[life]]
     wear = from_first if own_origins else steps.level - steps.before[edges[life]]
     if gauge_sd:

@@ -20,7 +20,7 @@ from degbayes.numerics import draws
 from degbayes.prognosis.filters import layout
 from degbayes.prognosis.likelihood.from_readings import readings_log_likelihood
 from degbayes.prognosis.likelihood.history import History
-from degbayes.prognosis.likelihood.shocks import can_fit
+from degbayes.prognosis.likelihood.shocks import lacks_likelihood
 from degbayes.system.compound.sums import Sum
 from degbayes.system.effects.groups import Group
 from degbayes.system.effects.outliers import ErrorLaw
@@ -43,8 +43,8 @@ def find_suspects(system: System, data: Readings) -> Suspects | None:
         screen = Screen.of_fleet(history.steps)
     if not len(history.mode) or not (suspect := _screened(system, history, screen)).any():
         return None
-    # The readings near a suspect do not show when its life's wear began.
-    reach = len(suspect) if system.onset else _NEIGHBOURS
+    # The readings near a suspect do not show how long its life's wear was delayed.
+    reach = len(suspect) if np.any(system.mean_delay) else _NEIGHBOURS
     steps, clusters = history.steps, list(_clusters(history, suspect, reach))
     known = () if system.threshold is None else (system.typical_origin, system.threshold)
     law = ErrorLaw.of(steps.level, tuple(system.direction * level for level in known))
@@ -74,7 +74,7 @@ def find_suspects(system: System, data: Readings) -> Suspects | None:
 
 def _filterable(system: System, data: Readings) -> System:
     process = system.process
-    if isinstance(process, Sum) and not can_fit(system):
+    if lacks_likelihood(system):
         raise DegbayesError("outliers needs a likelihood to weigh readings by, and this sum has none. Remove outliers.")
     if not (isinstance(process, Sum) or process.diffuse or np.any(system.measurement_sd)):
         raise DegbayesError(
@@ -94,12 +94,8 @@ def _knows_all(group: Group, column: str, data: Readings) -> bool:
 
 def _screened(system: System, history: History, by_fleet: Screen | None) -> Array:
     steps, typical = history.steps, system.thinned(5)
-    if isinstance(process := typical.process, Sum):
-        age, wait = steps.start_age[:, None], np.maximum(steps.wait[:, None], 1e-30)
-        mean, variance = (process.cumulant(order, age, wait, 1.0) for order in (1, 2))
-    else:
-        clock = history.clocks(typical)
-        mean, variance = process.drift * clock, process.variance(clock, steps.wait[:, None])
+    process, (age, wait, pace) = typical.process, history.step_timing(typical)
+    mean, variance = (process.cumulant(order, age, np.maximum(wait, 1e-30), pace) for order in (1, 2))
     variance = variance + steps.first[:, None] * typical.origin_sd**2
     # The screen works in the readings' units, and medians keep an error out of the scale's slope.
     around = np.median([steps.level, steps.before, np.roll(steps.level, -1)], axis=0)

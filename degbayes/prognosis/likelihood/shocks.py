@@ -30,6 +30,10 @@ def can_fit(system: System) -> bool:
     return len(shocks) == 1 and len(wear) == len(sources) - 1 <= 1 and not hidden
 
 
+def lacks_likelihood(system: System) -> bool:
+    return isinstance(system.process, Sum) and not can_fit(system)
+
+
 def can_weigh(system: System, readings: History) -> bool:
     """Whether it is a sum that gives these readings a likelihood."""
     repaired = readings.steps.repairs.any() and system.repair.changes_speed

@@ -13,6 +13,7 @@ from scipy import special
 from degbayes.estimate import Array
 from degbayes.numerics import draws
 from degbayes.numerics.quadrature import legendre
+from degbayes.numerics.special import gamma_tails
 from degbayes.system.compound.shock_gains import MOST_SHOCKS, SAME, Form, Moments, log_poisson
 from degbayes.system.processes import hitting
 from degbayes.system.processes.hitting import TINY
@@ -146,10 +147,7 @@ def _wear_tails(form: Form, distance: Any, mean: Any, variance: Any, xp: Any) ->
 def _gamma_tails(x: Any, shape: Any, xp: Any) -> tuple[Any, Any]:
     """The chances that a standard gamma variable lies above `x`, and below it."""
     x = xp.maximum(x, 1e-30)
-    if xp is np:  # Only the smaller one needs its own digits.
-        x, shape = np.broadcast_arrays(x, shape)
-        high, tail = x > shape, np.empty(x.shape)
-        tail[high], tail[~high] = special.gammaincc(shape[high], x[high]), special.gammainc(shape[~high], x[~high])
-        return np.where(high, tail, 1 - tail), np.where(high, 1 - tail, tail)
+    if xp is np:
+        return gamma_tails(shape, x)
     above, below = map(xp.exp, hitting.gamma(x, shape, shape, xp)[1:])
     return above, below

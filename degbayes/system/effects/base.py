@@ -79,7 +79,7 @@ class Effect:
     def settings(cls, keys: Keys) -> dict[str, Setting]:
         """Its parameters that are in play, by path."""
         absent = {part.metadata.get("path"): part.default is MISSING for part in fields(cls)}
-        stated = {path: _at(keys, path, absent[path]) for path in cls.parameters()}
+        stated = {path: stated_at(keys, path, absent[path]) for path in cls.parameters()}
         return {path: value for path, value in stated.items() if value or absent[path]}
 
     @classmethod
@@ -88,7 +88,7 @@ class Effect:
         effect, learnt = object.__new__(cls), cls.parameters()
         for part in fields(cls):
             path = part.metadata["path"]
-            value = values.get(path, part.default) if path in learnt else _at(keys, path, part.default)
+            value = values.get(path, part.default) if path in learnt else stated_at(keys, path, part.default)
             if value is MISSING:
                 raise DegbayesError(f"{path} is not given, and has no default. State it.")
             vars(effect)[part.name] = value
@@ -163,10 +163,10 @@ class ClockEffect(Effect):
         """About the time at which it has worn for `life`."""
 
 
-def _at(keys: Keys, path: str, absent: Any) -> Any:
+def stated_at(keys: Keys, path: str, absent: Any) -> Any:
     value: Any = keys
     for name in path.split("."):
-        if name not in value:
+        if value is True or name not in value:  # A switch states nothing.
             return absent
         value = value[name]
     return value

@@ -10,7 +10,7 @@ import numpy as np
 from degbayes.checks import CORRELATION, NOT_NEGATIVE, REAL, settle
 from degbayes.estimate import Array, Draws
 from degbayes.numerics.compiled import record
-from degbayes.system.effects.base import Effect, Keys, option, parameter
+from degbayes.system.effects.base import Effect, Keys, option, parameter, stated_at
 from degbayes.system.parameter import Setting
 from degbayes.system.prior import Prior
 
@@ -61,18 +61,18 @@ class CorrelatedEffects(Effect):
     @classmethod
     def settings(cls, keys: Keys) -> dict[str, Setting]:
         """A correlation is in play where both its effects vary."""
-        table = _table(keys)
         varies = {name: keys.get(f"{name}_sd") for name in ("origin", "threshold")}
-        varies |= {"pace": True, "curvature": table.get("curvature_sd", True)}
+        varies |= {"pace": True, "curvature": stated_at(keys, "correlated.curvature_sd", True)}
         pairs = ["_".join(pair) for pair in combinations(EFFECT_NAMES, 2) if all(varies[name] for name in pair)]
-        return {f"correlated.{name}": table.get(name, True) for name in ("curvature", "curvature_sd", *pairs)}
+        paths = (f"correlated.{name}" for name in ("curvature", "curvature_sd", *pairs))
+        return {path: stated_at(keys, path, True) for path in paths}
 
     @classmethod
     def of(cls, keys: Keys, values: Mapping[str, Any]) -> Self:
         effect = object.__new__(cls)
         vars(effect).update({name: values.get(path, 0.0) for name, path in cls.paths().items()})
         vars(effect).update({name: values.get(name, 0.0) for name in ("origin_sd", "threshold_sd")})
-        vars(effect)["threshold"] = values.get("threshold", _table(keys).get("threshold"))
+        vars(effect)["threshold"] = values.get("threshold", stated_at(keys, "correlated.threshold", None))
         return effect
 
     def system_arguments(self) -> dict[str, Any]:
@@ -98,10 +98,6 @@ class CorrelatedEffects(Effect):
                 left = left * xp.sqrt(1 - partial**2)
             rows.append([*row, left, *[0.0] * (3 - at)])
         return rows
-
-
-def _table(keys: Keys) -> Keys:
-    return {} if keys["correlated"] is True else keys["correlated"]
 
 
 def _computable(curvature: Any, xp: Any) -> Any:

@@ -121,7 +121,7 @@ class Groups(Effect):
 
     def step_speed(self, graph: Graph, steps: Steps, speed: Any) -> Any:
         for column in self.by_column:
-            level = Levels.of(graph.data, column).of_unit[steps.data.unit[steps.row]]
+            level = Levels.of(graph.data, column).of_unit[steps.unit]
             speed = speed * graph.model[speed_variable(column)][level]
         return speed
 

@@ -31,9 +31,9 @@ class Onset(ClockEffect):
     def default_prior(self, path: str, scales: Scales) -> Prior:
         """Around the age up to which a typical life stays within a twentieth of the readings' range."""
         steps = scales.steps
-        firsts, life = np.flatnonzero(steps.first), np.cumsum(steps.first) - 1
+        firsts, life = steps.firsts, steps.life_index
         low = steps.level - steps.level[firsts][life] <= np.ptp(steps.level) / 20
-        typical = np.median(np.maximum.reduceat((steps.start_age + steps.wait) * low, firsts))
+        typical = np.median(np.maximum.reduceat(steps.end_age * low, firsts))
         return around(max(float(typical), scales.oldest / 20), 1.2)
 
     def system_arguments(self) -> dict[str, Any]:

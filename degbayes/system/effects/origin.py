@@ -35,7 +35,7 @@ class Origin(Effect):
         steps = scales.steps
         if path == "origin_sd":
             return _spread_prior(scales)
-        early = steps.start_age + steps.wait <= np.quantile(steps.wait[steps.first], 0.2)
+        early = steps.end_age <= np.quantile(steps.wait[steps.first], 0.2)
         centre, reach = steps.direction * steps.level[early].mean(), 2 * np.ptp(steps.level) or 1.0
         return Prior(centre - reach, centre + reach)
 
@@ -51,7 +51,7 @@ class Origin(Effect):
 def _spread_prior(scales: Scales) -> Prior:
     """Around the scatter of the readings at age 0, or else half that of the first readings, run back to age 0."""
     steps = scales.steps
-    first = steps.first & steps.data.age_known[steps.row]
+    first = steps.first & steps.age_known
     at_zero, run_back = steps.level[first & (steps.wait == 0)], (steps.level - scales.rate * steps.wait)[first]
     for levels, share in ((at_zero, 1.0), (run_back, 0.5), (steps.level, 0.1)):
         if levels.size and np.ptp(levels) > 1e-9 * abs(levels).max():

@@ -30,7 +30,7 @@ class Threshold(Effect):
         steps, data = scales.steps, scales.steps.data
         if not len(steps.row) or not (rise := float(np.ptp(np.append(steps.level, steps.before[steps.counted])))):
             raise no_default(path)
-        last = np.roll(steps.first, -1)
+        last = steps.last
         failed = last & np.isin(steps.life, data.life[data.event == FAILURE])
         levels = steps.level[failed if failed.any() else last]
         if path == "threshold":

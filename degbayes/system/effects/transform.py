@@ -1,8 +1,7 @@
 """Wear that depends on its level, as cracks and clogging do."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
@@ -10,8 +9,8 @@ from degbayes.checks import REAL, settle
 from degbayes.data.readings import Readings
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Draws
-from degbayes.system.effects.base import Effect, Keys, option, parameter
-from degbayes.system.parameter import Scales, Setting, no_default
+from degbayes.system.effects.base import Effect, option, parameter
+from degbayes.system.parameter import Scales, no_default
 from degbayes.system.prior import Prior
 
 _TINY = 1e-12
@@ -106,14 +105,6 @@ class Transform(Effect):
         if self.reference is not None:
             settle(self, reference=REAL.number("transform.reference", self.reference))
 
-    @classmethod
-    def settings(cls, keys: Keys) -> dict[str, Setting]:
-        return super().settings(_as_table(keys))
-
-    @classmethod
-    def of(cls, keys: Keys, values: Mapping[str, Any]) -> Self:
-        return super().of(_as_table(keys), values)
-
     def default_prior(self, path: str, scales: Scales) -> Prior:
         """However narrow the readings' span, the rate of wear may change some fifty-fold over it."""
         heights = scales.levels[np.isfinite(scales.levels)] + self.offset
@@ -165,7 +156,3 @@ class _Rescaled(Transform):
     def check_levels(self, origin: Draws, threshold: float | None) -> None: ...
 
     def check_readings(self, data: Readings) -> None: ...
-
-
-def _as_table(keys: Keys) -> Keys:
-    return {"transform": {}} if keys["transform"] is True else keys

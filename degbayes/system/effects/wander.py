@@ -80,7 +80,7 @@ class Wander(ClockEffect):
         """The mean rate over each step, which wears for `wait`, and the rate at its end. `wander` is W there."""
         pm, pt, dims = graph.pm, graph.pt, graph.dims("worn_step", steps)
         kept, shift, weight, shared, own, end = self.moments(wait, pt)
-        life = np.cumsum(steps.first) - 1
+        life = steps.life_index
         start = self.sd * pm.Normal("wander_start_z", dims=graph.dims("worn_life", steps.take(steps.first)))[life]
         z, rate_z = pm.Normal("wander_z", dims=dims), pm.Normal("rate_z", dims=dims)
         # Each W is a share of the one before plus a shock, and doubling the lag solves that for all lives at once.

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
-from scipy.special import expn, gammainc, gammaincc, gammaln
+from scipy.special import expn, gammainc, gammaln
 
 from degbayes.estimate import Array, Draws
 from degbayes.numerics import streams
-from degbayes.numerics.special import log1p
+from degbayes.numerics.special import gamma_tails, log1p
 from degbayes.system.processes import hitting
 from degbayes.system.processes.base import Process, bridge_kernel, increment_kernel, law_kernel, score_kernel
 
@@ -100,12 +100,7 @@ class Gamma(Process):
         return self.derived("rate")
 
     def passage(self, distance: Draws, clock: Draws, elapsed: Draws) -> tuple[Array, Array]:
-        shape, scaled = np.broadcast_arrays(self.shape * clock, self.rate * distance)
-        cdf = np.asarray(gammaincc(shape, scaled))
-        survival = np.asarray(1 - cdf)
-        small = survival < 1e-3
-        survival[small] = gammainc(shape[small], scaled[small])
-        return cdf, survival
+        return gamma_tails(self.shape * clock, self.rate * distance)
 
     def survivors(self, gain: Draws, distance: Draws, clock: Draws, elapsed: Draws) -> tuple[Array, Array]:
         shape, scaled = self.shape * clock, self.rate * np.maximum(gain, 0)
