@@ -217,6 +217,8 @@ class Posterior:
         if is_sum(self.model):  # Shocks may be few and large, or many and small.
             moved = [path for path in paths if path.endswith(("size.mean", "rate", "sigma"))]
             moves += [{path: by if path.endswith("size.mean") else -by for path in moved} for by in (-1, 1)]
+            if "threshold_sd" not in self.likelihood.settings:  # Then no life outlasts a reading past the threshold.
+                moves += [{"threshold": 3 * template.direction}]
         steps = [[move.get(path, 0) for path in paths] for move in moves if set(move) <= set(paths)]
         starts = np.transpose(np.add(centre, steps))
         if not self.likelihood.needs_lattice:
