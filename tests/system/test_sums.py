@@ -265,3 +265,13 @@ def test_bad_sums_are_refused(make, message):
 @pytest.mark.parametrize(("part", "life"), [(db.Drift(1), 5), (db.Part(db.Jump(3), start=2), 7)])
 def test_a_certain_life_has_a_finite_mean(part, life):
     assert db.life(db.System(db.Sum(db.Drift(1), part), 10)).mean_life.mean == approx(life)
+
+
+@pytest.mark.parametrize("threshold_sd", [0.0, 1.5])
+def test_every_draw_of_drift_and_shocks_has_about_the_mean_life_that_walds_identity_gives(threshold_sd):
+    """A shock ends a life with an overshoot of its mean size, and the drift with none."""
+    rate, size = np.array([[0.15], [2.0]]) * np.exp(0.15 * np.random.default_rng(0).normal(size=(2, 20)))
+    process = db.Sum(db.Drift(0.3), db.Shocks(rate=rate, size=db.Size("exponential", mean=size)))
+    pace = 0.3 + rate * size
+    means = db.life(db.System(process, 12, threshold_sd=threshold_sd)).mean_life.draws
+    assert means == pytest.approx((12 + size * rate * size / pace) / pace, rel=0.02)

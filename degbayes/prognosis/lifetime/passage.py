@@ -112,9 +112,16 @@ def _by_volterra(
     return Passage.from_curves(passage_curves(clock.kernel, table, not si, step, sd / process.sigma), method)
 
 
+def _simulated(curves: Curves) -> Passage:
+    """Its tail goes on along its last chord. Through noisy quantiles a spline can end flat, as if lives had no end."""
+    slope = curves.slope.copy()
+    slope[:, -1:] = np.diff(curves.score[:, -2:]) / np.diff(curves.log_time[:, -2:])
+    return Passage.from_curves(replace(curves, slope=slope), SIMULATED)
+
+
 def _of_a_sum(process: Sum, distance: Draws, speed: Draws, age: Draws, size: int) -> Passage:
     if not process.monotone:
-        return Passage.from_curves(simulated_passage(process, distance, lambda _: speed, age, size), SIMULATED)
+        return _simulated(simulated_passage(process, distance, lambda _: speed, age, size))
 
     def bound(time: Draws, tolerance: float = process.tolerance) -> tuple[Array, Array]:
         gains = process.law(distance + np.zeros(size), process.step(age, time, speed), tolerance)
@@ -135,7 +142,10 @@ def _of_a_sum(process: Sum, distance: Draws, speed: Draws, age: Draws, size: int
 
         reach = -float(ndtri(min(30 * max(process.tolerance, 1e-8), 0.01)))
         curves = Curves.tabulate(score, np.log(guess), 3 * process.tolerance, reach)
-        return replace(curves, endless=curves.endless | (process.tail_power <= 1), error=curves.error + errors[-1])
+        error, endless = curves.error + errors[-1], curves.endless
+        if endless.any():  # A steady drift ends all the lives that are left at once, just past the last knot.
+            endless = endless & (score(curves.span[1] + 0.1) < reach - 1)
+        return replace(curves, endless=endless | (process.tail_power <= 1), error=error)
 
     return Passage(tails, "inversion of the characteristic function", tabulated, False, bound)
 
@@ -164,7 +174,7 @@ def new_unit_passage(
     """
     sd, size = distance_sd + 0 * distance, len(distance)
     if (sd.any() and isinstance(process, Sum)) or (speed.varies and not (process.has_passage_law or process.hitting)):
-        return Passage.from_curves(simulated_passage(process, distance, speed.quantiles, 0.0, size, sd), SIMULATED)
+        return _simulated(simulated_passage(process, distance, speed.quantiles, 0.0, size, sd))
     if not speed.varies:
         law = _from_new(process, distance, sd, 1.0, si)
     elif isinstance(speed, SampledSpeeds):
