@@ -10,8 +10,10 @@ import numpy as np
 from degbayes.data.readings import Readings
 from degbayes.data.steps import Steps
 from degbayes.estimate import Array
+from degbayes.model.assembly import assembled, parameters, placeholders, stresses_at
+from degbayes.model.form import is_sum
 from degbayes.model.keys import parameter_of
-from degbayes.model.model import Model, assembled, is_sum, parameters, placeholders, stresses_at
+from degbayes.model.model import Model
 from degbayes.numerics import draws
 from degbayes.prognosis.filters import layout
 from degbayes.prognosis.filters.driver import filter_for
@@ -23,7 +25,7 @@ from degbayes.system.effects.transform import Scale
 from degbayes.system.pairs import allows
 from degbayes.system.prior import Prior
 from degbayes.system.processes import Process
-from degbayes.system.system import System
+from degbayes.system.system import Basis, System
 
 type Values = Mapping[str, Any]
 """By path: a number, an array with one entry a point, or a tensor."""
@@ -159,7 +161,7 @@ class Likelihood:
                 float(self.observations.failure_times.steps.level.mean()),
             ]
         begin = np.median(np.where(np.isnan(steps.before), steps.level, steps.before)[steps.first])
-        end = np.median(steps.level[np.roll(steps.first, -1)])
+        end = np.median(steps.level[steps.last])
         return [float(begin), *np.quantile(steps.level, [0.25, 0.5, 0.75]).tolist(), float(end)]
 
     def speed(self, values: Values, drivers: Any, xp: Any) -> Any:
@@ -173,9 +175,9 @@ class Likelihood:
         speed, process = self.speed(values, drivers, xp), self.process_at(values, as_data)
         return process.unclipped_step(drivers[AGE], drivers[WAIT], speed, xp)
 
-    def system_at(self, values: Values) -> System:
+    def system_at(self, values: Values, basis: Basis | None = None) -> System:
         filled = placeholders(self.model, self.template.typical_origin) | dict(values)
-        return assembled(self.model, filled, None, False, self.template.basis)
+        return assembled(self.model, filled, None, False, basis or self.template.basis)
 
     def by_block(self, values: Values, observations: Observations | None = None, fineness: float = 1.0) -> Array:
         """The log likelihood of each unit or group, as (block, point). A `fineness` of 0 is a quick approximation."""

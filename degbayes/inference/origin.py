@@ -6,7 +6,7 @@ import numpy as np
 
 from degbayes.estimate import Array
 from degbayes.inference.likelihood import Likelihood, Values
-from degbayes.model.model import is_sum, origin_guessed
+from degbayes.model.form import is_sum, origin_guessed
 from degbayes.prognosis.likelihood.history import WAIT
 from degbayes.system.prior import Prior
 
@@ -59,7 +59,7 @@ def spread_log_likelihood(likelihood: Likelihood, values: Values, origin_sd: Arr
 
 def _first_readings(likelihood: Likelihood) -> Array:
     steps = likelihood.steps
-    first = np.flatnonzero(steps.first & steps.data.age_known[steps.row])
+    first = np.flatnonzero(steps.first & steps.age_known)
     return first[:: 1 + first.size // 2000]
 
 

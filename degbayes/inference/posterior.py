@@ -15,7 +15,9 @@ from degbayes.inference.likelihood import AsData, Likelihood, Values
 from degbayes.inference.mode import LogDensity, Mode, find_modes
 from degbayes.inference.parameter_space import ParameterSpace
 from degbayes.inference.transform import log_stretches
-from degbayes.model.model import Model, is_sum, parameters, require_priors
+from degbayes.model.assembly import parameters, require_priors
+from degbayes.model.form import is_sum
+from degbayes.model.model import Model
 from degbayes.numerics.draws import spaced
 from degbayes.prognosis.likelihood.history import STRESSES, WAIT
 from degbayes.prognosis.likelihood.observations import Observations
@@ -105,7 +107,7 @@ class Posterior:
     def origin_space(self) -> ParameterSpace:
         """Of `origin_sd`, where only the first readings teach it and nothing else depends on it."""
         settings, steps = parameters(self.model), self.likelihood.steps
-        shown = "origin_sd" in settings and not self.likelihood.hidden_starts and steps.data.age_known[steps.row].any()
+        shown = "origin_sd" in settings and not self.likelihood.hidden_starts and steps.age_known.any()
         return self._space_of({"origin_sd": settings["origin_sd"]} if shown else {})
 
     @cached_property
@@ -215,6 +217,8 @@ class Posterior:
         if is_sum(self.model):  # Shocks may be few and large, or many and small.
             moved = [path for path in paths if path.endswith(("size.mean", "rate", "sigma"))]
             moves += [{path: by if path.endswith("size.mean") else -by for path in moved} for by in (-1, 1)]
+            if "threshold_sd" not in self.likelihood.settings:  # Then no life outlasts a reading past the threshold.
+                moves += [{"threshold": 3 * template.direction}]
         steps = [[move.get(path, 0) for path in paths] for move in moves if set(move) <= set(paths)]
         starts = np.transpose(np.add(centre, steps))
         if not self.likelihood.needs_lattice:

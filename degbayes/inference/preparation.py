@@ -27,21 +27,20 @@ from degbayes.inference.validation.onset import check_onset
 from degbayes.inference.validation.refusals import check_enough, check_factors, check_failures, check_process
 from degbayes.inference.validation.shocks import steady_drift
 from degbayes.inference.validation.threshold import with_threshold_settled
+from degbayes.model.assembly import parameters, template
 from degbayes.model.fit import Fit, group_of
-from degbayes.model.model import (
-    Model,
+from degbayes.model.form import (
     drift_warnings,
     is_sum,
     jump_levels,
     known_origin,
     life_law_of,
     origin_guessed,
-    parameters,
-    prepared_readings,
     stress_columns,
-    template,
     times_failures,
 )
+from degbayes.model.model import Model
+from degbayes.model.readings import prepared_readings
 from degbayes.prognosis.likelihood.observations import Observations
 from degbayes.system.lives import LIFE_LAWS
 from degbayes.system.pairs import IN_A_FIT, allows, check_pairs
@@ -88,7 +87,7 @@ def _reference_time(model: Model, data: Readings) -> float:
     """The oldest age. A free shape is laid out over it, so where each unit runs through that shape at its own speed, it
     is the age that a unit of mean speed takes to wear as far as the more worn half of the lives did."""
     steps = Steps.of(data, None, 1.0)
-    last = np.roll(steps.first, -1)
+    last = steps.last
     age, worn = data.age[steps.row[last]], abs(steps.level[last] - steps.level[steps.first])
     if not (model.trend == "free" and model.accelerates == "time" and model.unit_cv and worn[age > 0].any()):
         return float(data.age.max())
@@ -160,8 +159,7 @@ def _likelihood(
     likelihood = Likelihood(model, system, observations)
     if likelihood.free or is_sum(model):
         check_pairs(system, IN_A_FIT)
-    if model.onset:
-        check_onset(likelihood)
+    check_onset(likelihood)
     return likelihood, notes
 
 
@@ -212,7 +210,7 @@ def _unasked_spread(model: Model, data: Readings) -> tuple[bool, str]:
     if not (evidence := find_spread(data, known_sd, model.resolution or 0.0, run_back=guessed or steady)):
         return False, ""
     steps, alike = Steps.of(data, None, 1.0), f"New units were taken to start alike, though {evidence}."
-    if not guessed and np.count_nonzero(steps.first & (steps.wait == 0) & data.age_known[steps.row]) < 2:
+    if not guessed and np.count_nonzero(steps.first & (steps.wait == 0) & steps.age_known) < 2:
         return False, f"{alike} If their levels do differ, lives scatter more than this says: set origin_sd = true."
     if not guessed and is_sum(model) and (gauge_sd or steps.has_unseen_start):
         return False, (

@@ -25,11 +25,8 @@ from degbayes.errors import DegbayesError
 from degbayes.estimate import Draws, Estimate
 from degbayes.files import read_bytes
 from degbayes.model import netcdf, parts
-from degbayes.model.group_speeds import speeds_by_path, with_group_speeds
-from degbayes.model.located import has_own_limits, located
-from degbayes.model.model import (
-    Model,
-    assembled,
+from degbayes.model.assembly import assembled, parameters, process_of
+from degbayes.model.form import (
     describe,
     graph_only,
     is_learnt,
@@ -38,21 +35,22 @@ from degbayes.model.model import (
     mode_tables,
     origin_guessed,
     own_speeds,
-    parameters,
-    prepared_readings,
-    process_of,
     stated,
     tables,
     tied_values,
     times_failures,
 )
+from degbayes.model.group_speeds import speeds_by_path, with_group_speeds
+from degbayes.model.located import has_own_limits, located
+from degbayes.model.model import Model
+from degbayes.model.readings import prepared_readings
 from degbayes.numerics import draws
 from degbayes.outputs import Kind, Outputs
 from degbayes.prognosis.filters.driver import filter_for, run_filter
 from degbayes.prognosis.filters.exact import exact
 from degbayes.prognosis.filters.kalman import kalman_speed
 from degbayes.prognosis.likelihood.observations import Observations
-from degbayes.prognosis.likelihood.shocks import can_fit, step_terms
+from degbayes.prognosis.likelihood.shocks import can_fit, lacks_likelihood, step_terms
 from degbayes.system.compound.sums import Sum
 from degbayes.system.effects.sampled_speeds import SampledSpeeds
 from degbayes.system.mixture import left_out_warning
@@ -287,15 +285,13 @@ class Fit:
         paths = (prefix + name for prefix, table in sources.items() for name in parts.parameters(table))
         learnt = "fitted" in map(self._source, paths)
         plugged = ("These results plug in the maximum likelihood, and so leave out the parameters' uncertainty.",)
-        return origin, Basis(
-            self.falling,
-            self._oldest({**values, "origin": origin}) if learnt else np.inf,
-            float(np.nanmax(wear)) if learnt and has_signal else np.inf,
-            self.warnings + plugged * ("sampling_law" in self.tree.children),
-            origin_guessed(self.model),
-            known,
+        return origin, replace(
+            bare_basis(self),
+            oldest=self._oldest({**values, "origin": origin}) if learnt else np.inf,
+            furthest=float(np.nanmax(wear)) if learnt and has_signal else np.inf,
+            warnings=self.warnings + plugged * ("sampling_law" in self.tree.children),
+            origin_known=known,
             labels=self.data.labels,
-            automatic=bool(self.comparison),
             fusion=self.fusion,
         )
 
@@ -362,8 +358,7 @@ class Fit:
         )
 
     def _observed(self, values: Mapping[str, Any]) -> tuple[System, Observations]:
-        basis = Basis(self.falling, origin_guessed=origin_guessed(self.model))
-        system = assembled(self.model, {"origin": 0.0, **values}, None, False, basis)
+        system = assembled(self.model, {"origin": 0.0, **values}, None, False, bare_basis(self))
         data = prepared_readings(self.model, self.data)
         threshold, timed = thresholds_of(data, self.threshold), times_failures(self.model)
         return system, Observations.of(system, data, threshold, self.hidden_failures, self.model.likelihood, timed)
@@ -424,7 +419,7 @@ class Fit:
             raise DegbayesError("Only the PyMC graph explains these speeds. Use pm.compute_log_likelihood on it.")
         system, observations = self._observed(self._values())
         system, history = with_group_speeds(system, self.tree["posterior"]), observations.readings
-        if is_sum(self.model) and not can_fit(system):
+        if lacks_likelihood(system):
             raise DegbayesError("This sum has no likelihood. See the manual for the shock models that have one.")
         if filter_for(system, history) is kalman_speed and observations.likelihood == "exact":
             raise DegbayesError('Latent repair factors leave no pointwise likelihood. Use likelihood="kalman".')
@@ -462,6 +457,11 @@ class Fit:
         outputs = Outputs({Path(file): Kind.FIT}, [Path(self.data.source)], force)
         for message in outputs.write({Path(file): netcdf.encode(vars(self))}):
             warn(message, stacklevel=2)
+
+
+def bare_basis(fit: Fit) -> Basis:
+    """As much of it as decides how readings are weighed."""
+    return Basis(fit.falling, origin_guessed=origin_guessed(fit.model), automatic=bool(fit.comparison))
 
 
 def group_of(place: int) -> str:

@@ -17,15 +17,16 @@ from degbayes.data.signs.anomalies import without_errors
 from degbayes.display import as_html
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
-from degbayes.inference.diagnostics.known_lives import KnownLives
+from degbayes.inference.diagnostics.known_lives import KnownLives, Recorded
 from degbayes.inference.diagnostics.life_check import LifeCheck, life_check, life_verdicts
 from degbayes.inference.diagnostics.predictive import fitted_system, with_predictive
-from degbayes.inference.diagnostics.whole_lives import LifeForecasts, forecast_lives, forecast_with
+from degbayes.inference.diagnostics.whole_lives import LifeForecasts, forecast_lives, forecast_with, lives_to_forecast
 from degbayes.inference.posterior import Posterior
 from degbayes.inference.preparation import posterior_of
 from degbayes.inference.selection.leave_one_out import LeaveOneOut, some_units
 from degbayes.model.fit import Fit
-from degbayes.model.model import graph_only, has_uncertain_threshold, is_learnt, is_sum, jump_levels, prepared_readings
+from degbayes.model.form import graph_only, is_learnt, is_sum, jump_levels
+from degbayes.model.readings import prepared_readings
 from degbayes.numerics.special import normal_density
 from degbayes.prognosis.filters import layout
 from degbayes.prognosis.likelihood.group_speeds import learn_groups
@@ -150,17 +151,10 @@ def _scores(table: pd.DataFrame) -> tuple[float, float, float]:
 
 
 def _known_lives(fit: Fit, data: Source | None, threshold: float | str | None, most: int) -> KnownLives:
-    followed = (
-        fit.data if data is None else read(data, fit=fit),
-        fit.threshold if threshold is None else threshold,
-        -1.0 if fit.falling else 1.0,
-        fit.model.origin,
-        most,
-    )
-    uncertain = has_uncertain_threshold(fit.model) and not (fit.model.threshold and threshold is not None)
-    untold = uncertain or bool(fit.model.modes)
-    known = KnownLives.to_failures(*followed) if untold and not fit.hidden_failures else None
-    return known or KnownLives.of(*followed, fit.hidden_failures or untold)
+    followed = fit.data if data is None else read(data, fit=fit)
+    level = fit.threshold if threshold is None else threshold
+    recorded = Recorded(followed, level, -1.0 if fit.falling else 1.0, fit.model.origin, most)
+    return lives_to_forecast(fit.model, recorded, fit.hidden_failures, of_wear=False)[0]
 
 
 def backtest(
@@ -224,7 +218,6 @@ def _whole_lives(
     """Of the weighted set of models. With nothing held out, the lives are new, and the leading model is tested."""
     if held_out is None:
         system = fitted_system(fit, whole, _DRAWS)
-        system = replace(system, basis=replace(system.basis, automatic=bool(fit.comparison)))
         return life_check(forecast_with(lambda _: system, fit.model, lives), tuned=False)
     rivals = [(posterior_of(fit, at), weight) for at, (_, weight) in enumerate(fit.rivals, 1) if weight]
     models = [held_out, *(LeaveOneOut(some_units(rival, most_readings), seed) for rival, _ in rivals)]
@@ -248,7 +241,7 @@ def _units(posterior: Posterior, system_for: Callable[[int], System]) -> Iterato
     """`system_for` takes the index of the unit's block."""
     steps, observations = posterior.likelihood.steps, posterior.likelihood.observations
     for unit in observations.units:
-        if (its_steps := steps.data.unit[steps.row] == unit).any():
+        if (its_steps := steps.unit == unit).any():
             system = system_for(int(np.searchsorted(observations.blocks, observations.groups.of_unit[unit])))
             history = observations.readings.take(its_steps)
             yield history, _in_unseen_groups(system, history), its_steps[its_steps]
@@ -263,7 +256,7 @@ def _in_unseen_groups(system: System, history: History) -> System:
 
 def _by_time(posterior: Posterior, seed: int) -> Iterator[Fold]:
     steps = posterior.likelihood.steps
-    unit = steps.data.unit[steps.row]
+    unit = steps.unit
     late = 2 * np.arange(len(unit)) > np.searchsorted(unit, unit) + np.searchsorted(unit, unit, side="right")
     early = posterior.of_rows(np.isin(np.arange(len(steps.data)), steps.row[~late]))
     system = early.likelihood.system_at(early.space.values(LeaveOneOut(early, seed).points(-1, _DRAWS)))

@@ -9,7 +9,7 @@ from scipy.special import fdtrc
 from degbayes.estimate import Array
 from degbayes.inference.posterior import Posterior
 from degbayes.model.fit import Fit
-from degbayes.model.model import graph_only, is_sum, stress_columns
+from degbayes.model.form import graph_only, is_sum, stress_columns
 
 _FEWEST_UNITS, _MOST_NAMED = 6, 3
 _LEAST_SHARE = 0.5  # Of the variance of the speeds' ranks.
@@ -59,7 +59,7 @@ def _speeds(posterior: Posterior, fit: Fit) -> pd.Series:
         with np.errstate(all="ignore"):
             scale, clock = likelihood.scale_at(values, np), likelihood.clock(values, history.drivers[counted].T, np)
             gain = scale.forward(steps.level, np) - scale.forward(steps.before, np)
-    sums = pd.DataFrame({"gain": gain, "clock": clock}).groupby(steps.data.unit[steps.row]).sum()
+    sums = pd.DataFrame({"gain": gain, "clock": clock}).groupby(steps.unit).sum()
     return (sums["gain"] / sums["clock"]).dropna()
 
 
