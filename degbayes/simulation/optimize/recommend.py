@@ -110,8 +110,13 @@ def tuned_again(case: Case, stated: Policy, rule: Policy, objective: Objective, 
     """The `rule`, if it would do for this case too. Otherwise the best settings near it."""
     search, most_down = search_for(case, stated, objective, seed), 1 - (objective.min_availability or 0.0)
     best = search.best(most_down, near=rule).prepare(case)
-    (excess, loss), (least_excess, least) = (search.scorer.score(one, True).rank(most_down) for one in (rule, best))
-    return rule if excess <= least_excess and loss <= least + np.log1p(TOLERANCE) else best
+
+    def will_do(careful: bool) -> bool:
+        own, least = (search.scorer.score(one, careful).rank(most_down) for one in (rule, best))
+        return own[0] <= least[0] and own[1] <= least[1] + np.log1p(TOLERANCE)
+
+    # The quick score picked `best`, so it errs in favour of that.
+    return rule if will_do(False) or will_do(True) else best
 
 
 @dataclass(frozen=True, eq=False)

@@ -20,7 +20,7 @@ from degbayes.data.readings import Failures
 from degbayes.display import as_html, estimates
 from degbayes.errors import DegbayesError
 from degbayes.estimate import Array, Estimate
-from degbayes.inference.diagnostics.backtest import backtest
+from degbayes.inference.diagnostics.backtest import Check, backtest
 from degbayes.model.fit import Fit
 from degbayes.model.netcdf import encode
 from degbayes.prognosis.lifetime.grades import GradedLife
@@ -312,7 +312,8 @@ def plan(
     """
     request = Request(checks.times("at", at) if np.size(at) else np.empty(0), within, capacity, ahead, funding)
     job = Job(source, key_paths(keys), fit, seed, draws, executor, "argument", as_of)
-    made = _made(job, request, _chosen(job, request))
+    with meanwhile(partial(_backtest, _fitted(job, request))) as tested:
+        made = _made(job, request, _chosen(job), tested)
     if not made.trusted:
         warnings.warn("The fit did not converge, so do not act on this plan. Its warnings say why.", stacklevel=2)
     if all(_has_text_form(value) for value in (source, fit, *keys.values()) if value is not None):
@@ -356,8 +357,8 @@ def _forecasts(job: Job, request: Request) -> tuple[Forecast | None, Forecast | 
         return None, by_period
 
 
-def _chosen(job: Job, request: Request) -> Recommendation:
-    """Refuse what can be refused before the fit. Then fit, and choose the rule."""
+def _fitted(job: Job, request: Request) -> Job:
+    """Refuse what can be refused before the fit. Then fit."""
     if request.funding.size:
         check_fundable(job.data)
     if job.study.schedule and not InService(job).checked_windows().capacity and request.capacity is not None:
@@ -365,13 +366,23 @@ def _chosen(job: Job, request: Request) -> Recommendation:
     job.check_plannable()
     progress.begin("fit")
     _ = job.case
+    return job
+
+
+def _backtest(job: Job) -> Check | None:
+    with suppress(DegbayesError):  # Not every model or table has one.
+        return job.fit and backtest(job.fit, None, job.seed, _BACKTESTED, job.study.system.threshold)
+    return None
+
+
+def _chosen(job: Job) -> Recommendation:
     progress.begin("rule")
     return job.rules.with_fixed_rule
 
 
-def _made(job: Job, request: Request, recommended: Recommendation) -> Plan:
+def _made(job: Job, request: Request, recommended: Recommendation, testing: Future[Check | None]) -> Plan:
     rules, study, fleet = job.rules, job.study, InService(job)
-    decisions = scheduled = forecast = by_period = tested = replayed = funding = None
+    decisions = scheduled = forecast = by_period = replayed = funding = None
     if job.fit:
         progress.begin("work list")
         decisions = fleet.decisions(request.at, request.within, request.capacity)
@@ -382,10 +393,8 @@ def _made(job: Job, request: Request, recommended: Recommendation) -> Plan:
         forecast, by_period = _forecasts(job, request)
         funding = fleet.funding(request.funding, request.ahead) if request.funding.size else None
         progress.begin("checks")
-        with suppress(DegbayesError):  # Not every model or table has a backtest.
-            tested = backtest(job.fit, None, job.seed, _BACKTESTED, study.system.threshold)
         replayed = rules.replay(job.tuning)
-    lifetime, graded = life(job.system), GradedLife.of(job.system)
+    lifetime, graded, tested = life(job.system), GradedLife.of(job.system), testing.result()
     parts = {
         "fit": job.fit and objects.fit(job.fit),
         "life": objects.life(lifetime, job.ages(request.at), job.system, graded),
@@ -436,12 +445,13 @@ def _made(job: Job, request: Request, recommended: Recommendation) -> Plan:
 
 def outcome(job: Job, request: Request, older: Older | None) -> tuple[objects.Object, dict[str, bytes], Record]:
     """All that `Folder.save` takes."""
-    best, rules = _chosen(job, request), job.rules
-    grids = partial(_grids, bool(rules.class_parts), job.case, best, rules.to_failure, job.seed)
-    with meanwhile(grids) if request.report else nullcontext() as pending:
-        made = _made(job, request, best)._after(older)
-        progress.begin("files")
-        return made.result, made._files(made._page(pending) if pending else None), made._record
+    with meanwhile(partial(_backtest, _fitted(job, request))) as tested:
+        best, rules = _chosen(job), job.rules
+        grids = partial(_grids, bool(rules.class_parts), job.case, best, rules.to_failure, job.seed)
+        with meanwhile(grids) if request.report else nullcontext() as pending:
+            made = _made(job, request, best, tested)._after(older)
+            progress.begin("files")
+            return made.result, made._files(made._page(pending) if pending else None), made._record
 
 
 def plan_into(job: Job, path: Path | None, request: Request, force: bool) -> objects.Object:
