@@ -117,7 +117,7 @@ class Search:
     def _at(self, shares: Array | list[float], whole: bool = False) -> Policy:
         settings = {axis.name: float(axis.at(share)) for axis, share in zip(self.axes, shares, strict=True)}
         counts = {n: np.ceil(v) for n, v in settings.items() if whole and self.policy.searched[n].scale == "count"}
-        return self.policy.with_settings(**settings | counts)
+        return self.policy.with_settings(**settings | counts).off_the_cliff(self.case, self.policy)
 
     def _priced_table(self, extra: float) -> Policy:
         downtime = (self.case.costs.downtime or 0.0) + extra

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -22,6 +22,7 @@ from degbayes.simulation.policies.own_gaps import OwnGapsPolicy
 from degbayes.simulation.policies.rule import Rule
 
 _CHANCE = Domain("a chance from 1e-6 to 0.5, such as 0.01", 1e-6, 0.5, takes_low=True, takes_high=True)
+_CLEAR = 0.8  # The exact gap that a real unit gets can be 15% under the table's.
 
 
 @inlined
@@ -174,6 +175,17 @@ class AdaptivePolicy(OwnGapsPolicy):
         inspection, _, planned, failure = case.prices[: codes.DOWNTIME]
         chance = (inspection + 0.02 * planned) / (3 * max(failure - planned, planned) or 1.0)
         return {"failure_chance": chance, "shortest": life_span(case.system)[0] / 4}
+
+    def off_the_cliff(self, case: Case, stated: Self) -> Self:
+        """If a new unit's own gap is under `shortest`, each is replaced unseen at its end, and so is the next.
+
+        Where some start near the threshold, that gap is tiny, and this costs far more than running to failure.
+        """
+        first = gap_table(case.posterior.wear_alone).first_gap(self.failure_chance)
+        planned, failure = case.prices[[codes.PREVENTIVE, codes.CORRECTIVE]]
+        if stated.shortest is not None or planned * np.median(case.system.rough_life) <= failure * first:
+            return self
+        return self.with_settings(shortest=min(self.shortest, _CLEAR * first))
 
     def settings(self, case: Case) -> dict[str, float]:
         gaps = {"longest": self.longest or np.inf, "shortest": self.shortest}

@@ -43,6 +43,11 @@ class GapTable:
     """Log ages; the regression's intercept, slope and variance by later and earlier age; the typical level by age."""
     constants: dict[str, float]
 
+    def first_gap(self, chance: float) -> float:
+        """A new unit's."""
+        padding = self.constants["padding"]
+        return max(float(np.exp(self.log_gaps(ndtri(chance))[0])) - padding, 1e-6 * padding)
+
     def rows(self, chance: float) -> Array:
         return np.concatenate([self.knots, self.links, self.log_gaps(ndtri([chance, chance / _SAFER])).ravel()])
 

@@ -209,6 +209,10 @@ class Policy(ABC):
         """The policy at one point of a search."""
         return type(self)(**(vars(self) | settings))
 
+    def off_the_cliff(self, case: Case, stated: Self) -> Self:
+        """For a search: where the cost leaps beyond an edge, settings just short of it. Those `stated` are kept."""
+        return self
+
     def guess(self, case: Case) -> dict[str, float]:
         """Settings that a search for the least cost should try, where a first look over their ranges could mislead."""
         return {}

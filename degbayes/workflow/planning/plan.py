@@ -371,7 +371,8 @@ def _fitted(job: Job, request: Request) -> Job:
 
 def _backtest(job: Job) -> Check | None:
     with suppress(DegbayesError):  # Not every model or table has one.
-        return job.fit and backtest(job.fit, None, job.seed, _BACKTESTED, job.study.system.threshold)
+        if job.fit:
+            return backtest(job.fit, None, job.seed, _BACKTESTED, job.study.system.threshold)
     return None
 
 

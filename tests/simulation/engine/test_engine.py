@@ -11,6 +11,7 @@ from support import PROCESSES, posterior
 
 import degbayes as db
 from degbayes.simulation.costs import Case
+from degbayes.simulation.engine.monte_carlo import Effort, long_run
 from degbayes.simulation.engine.runner import Engine
 from degbayes.simulation.policies import POLICIES
 
@@ -197,3 +198,15 @@ def test_wear_with_no_noise_shows_its_speed_at_the_first_reading():
     assert db.decide(system, data, db.FailurePolicy())["remaining_life_median"][0] == approx(8, rel=1e-3)
     costs = db.Costs(inspection=0, repair=9, preventive=10, corrective=60)
     assert 10 / 13.08 < db.evaluate(system, db.PredictivePolicy(3), costs, error=0.01).cost_rate.mean < 10 / 12
+
+
+@pytest.mark.parametrize("size", [1, 500])
+def test_very_unequal_lives_are_costed_without_bias_and_with_an_honest_error(size):
+    """A life is 12 over its lognormal speed, so the mean life is 12·(1 + cv²)."""
+    system = db.System(db.Drift(np.ones(size) + 1e-9 * np.arange(size)), 12, unit_cv=2.0)
+    case = Case.of(system, db.Costs(corrective=60), None)
+    runs = [long_run(case, db.FailurePolicy(), Effort(seed, np.inf, 20_000), None) for seed in range(40)]
+    means, error = np.array([run.cost.mean() for run in runs]), np.mean([run.cost_error for run in runs])
+    assert means.mean() == approx(1, abs=0.002)
+    assert error == approx(means.std(), rel=0.35)
+    assert error < 0.007

@@ -116,3 +116,16 @@ def test_a_unit_of_unknown_age_is_not_taken_for_a_fast_one():
 def test_crossed_gaps_are_refused(kind):
     with pytest.raises(db.DegbayesError, match="shortest, 5, is more than longest, 2"):
         kind(shortest=5, longest=2)
+
+
+def test_the_search_stops_short_of_replacing_every_new_unit_unseen():
+    """One new unit in fifty starts within a step of the threshold, so the first gap is tiny."""
+    system = db.System(db.Wiener(1, 0.5), 10, origin_sd=4.5, unit_cv=1.0, measurement_sd=0.3)
+    costs = db.Costs(inspection=2, preventive=100, corrective=1000)
+    best = db.optimize(system, db.AdaptivePolicy(), costs)
+    chance, shortest = best.policy.failure_chance, best.policy.shortest
+    new = record([5.0], [6.0]).assign(event="replace")
+    assert db.decide(system, new, best.policy)["action"].tolist() == ["inspect"]
+    others = [db.AdaptivePolicy(chance * by, shortest * more) for by in (0.5, 1, 2) for more in (0.3, 1, 3)]
+    rates = [db.evaluate(system, other, costs, error=0.01).cost_rate.mean for other in others]
+    assert best.cost_rate.mean < 1.02 * min(rates) < max(rates) / 10
