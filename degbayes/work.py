@@ -19,6 +19,7 @@ type Workers = Executor | Any | None
 """A `concurrent.futures` executor, a Dask client, or None for this process."""
 
 _inside = threading.local()
+_LIMITING, _limits = threading.Lock(), list[Any]()
 log = logging.getLogger(__name__)
 
 
@@ -45,8 +46,13 @@ def _libraries() -> ThreadpoolController:
 @contextmanager
 def small_matrices() -> Iterator[None]:
     """Keeps BLAS on one thread. Its threads spin as they wait, which on a busy machine takes nearly all the time."""
-    with _libraries().limit(limits=1, user_api="blas"):
+    with _LIMITING:
+        _limits.append(_libraries().limit(limits=1, user_api="blas"))
+    try:
         yield
+    finally:
+        with _LIMITING:  # The limit is the whole process's, so whichever thread leaves undoes the latest.
+            _limits.pop().restore_original_limits()
 
 
 def on_cores[T, R](function: Callable[[T], R], items: Iterable[T]) -> list[R]:

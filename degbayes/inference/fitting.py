@@ -342,7 +342,7 @@ def _sampled(posterior: Posterior, method: str, draws: int, seed: int) -> Fit:
     attempts, notes = [], []
     for backend in backends_for(posterior.likelihood, method):
         attempts.append((backend, sample := backend.sample(posterior, -(-draws // CHAINS), seed)))
-        if not (faults := complaints(sample.diagnostics)) or draws < LEAST_ESS:
+        if not (faults := complaints(sample.diagnostics)) or draws < 2 * LEAST_ESS:  # So few would fail any sampler.
             break
         notes.append(f"Sampling {backend.description} fell short: {'; '.join(faults)}.")
     backend, sample = min(attempts, key=lambda attempt: len(complaints(attempt[1].diagnostics)))

@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pytest
 from inference.forms import FORMS
@@ -83,3 +85,11 @@ def test_importance_sampling_tells_when_it_fails():
     """This density has no finite mass, so no proposal can match it."""
     drawn = sampled(lambda x: -0.2 * np.log1p(x**2).sum(axis=0), np.full((3, 1), 0.5), 500)
     assert any("Pareto k" in complaint for complaint in complaints(drawn.diagnostics))
+
+
+@pytest.mark.parametrize("draws", [400, 500, 600, 800])
+def test_few_draws_never_call_in_the_graph(draws):
+    with warnings.catch_warnings(action="ignore"):
+        fit = db.fit(*FORMS["unit effect"][:2], draws=draws)
+    assert fit.method == "importance"
+    assert fit.trusted or draws < 500

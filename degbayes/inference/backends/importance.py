@@ -23,7 +23,7 @@ from degbayes.inference.backends.proposals import (
     log_mixture,
 )
 from degbayes.inference.backends.registry import Sample
-from degbayes.inference.diagnostics.convergence import CHAINS, MOST_PARETO_K, MOST_R_HAT, mixing
+from degbayes.inference.diagnostics.convergence import CHAINS, LEAST_ESS, MOST_PARETO_K, MOST_R_HAT, mixing
 from degbayes.inference.mode import LogDensity, Mode, find_modes, ranked
 from degbayes.inference.posterior import Posterior
 from degbayes.numerics.draws import resampled
@@ -75,6 +75,7 @@ def resample(
     Repeats of a point stay next to each other, so that ArviZ's effective sample size counts them once.
     """
     pool, count = Pool(density, generator), _BATCH
+    is_checked = chains * draws >= LEAST_ESS  # Fewer could never pass.
     mixture = around_modes(modes, LIGHT if len(modes) == 1 and _falls_as_normal(density, modes[0]) else HEAVY)
     for _ in range(14):
         points, heights = pool.add(mixture, count)
@@ -88,8 +89,9 @@ def resample(
         diagnostics = mixing(pool.points[:, chosen]) | {"divergences": 0, "pareto_k": pareto_k}
         worth = float(effective(log_weights))
         diagnostics["ess"] = min(diagnostics["ess"], worth)
-        settled = pareto_k <= MOST_PARETO_K and (diagnostics["r_hat"] <= MOST_R_HAT or chains * draws < _BATCH)
-        if (settled and worth >= wanted) or len(log_weights) > 25 * max(wanted, _BATCH):
+        settled = pareto_k <= MOST_PARETO_K and (diagnostics["r_hat"] <= MOST_R_HAT or not is_checked)
+        enough = worth >= wanted and diagnostics["ess"] >= min(LEAST_ESS, 0.8 * chains * draws) * is_checked
+        if (settled and enough) or len(log_weights) > 25 * max(wanted, _BATCH):
             break
         if efficiency < 0.75 or not settled:
             mixture = fitted_mixture(pool.points, pool.rows[0] - pool.log_proposal, most=8)

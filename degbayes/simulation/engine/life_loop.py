@@ -119,7 +119,7 @@ def run(shared: Any, by_draw: Any, by_item: Any, scratch: Any, seed: Any, log: A
                 tally[k] = 0.0
             sums.work += work
             sums.due += own.due
-            sums.unfinished += not finished
+            sums.unfinished += 0.0 if finished else own.weight
             for k in range(transients.shape[1]):  # `lost` is `losses`, seen as plain numbers.
                 transients[item, k] += lost[k]
                 lost[k] = 0.0

@@ -106,7 +106,7 @@ def _whole(engine: Engine, paths: float) -> int:
 def _affordable(engine: Engine, policy: Policy, effort: Effort) -> int:
     """The paths for each draw that the effort's events allow."""
     among = draws.spaced(engine.draws, 32)
-    paths = _whole(engine, 128 // len(among))
+    paths = 4 * engine.series  # A series gives up at its third endless cycle.
     work = _run(engine, policy, effort, 0, paths, among)["work"].sum() / (paths * len(among))
     return _whole(engine, max(4, effort.events / (work * policy.effort + 4) / engine.draws))
 
@@ -130,7 +130,7 @@ def _sums(
         warnings.append(
             f"The simulation stopped at its limit of work, with {over:.2g} times the standard error wanted."
         )
-    if unfinished := int(sums["unfinished"].sum()):
+    if unfinished := int(np.ceil(sums["unfinished"].sum())):
         warnings.append(
             f"{unfinished:,} of {paths * engine.draws:,} simulated lives were too long to follow to their end. "
             "They count up to where they were cut off."

@@ -26,7 +26,7 @@ from degbayes.system.effects.repair import sample_factor, sample_wear
 from degbayes.system.locations import TYPICAL, Location
 from degbayes.work import Workers, in_threads, spread
 
-_SERIES = 64  # Over all the draws, at the least. Their scatter then gives a standard error to about a tenth.
+_SERIES = 64  # Over all the draws, or two for each. Their scatter then gives a standard error to about a tenth.
 
 
 @dataclass(frozen=True, eq=False)

@@ -57,7 +57,8 @@ class ListedSearch(Search):
     def best(self, most_down: float = 1.0, near: Policy | None = None, to_beat: float = np.inf) -> Policy:
         rest, bar = cache(self._rest), np.inf
         scales = [self.policy.searched[axis.name].scale for axis in self.axes]
-        if near is None and self.scorer.simulates and scales == ["time"]:  # Only the values that look good are tuned.
+        if near is None and self.scorer.simulates and most_down >= 1 and scales == ["time"]:
+            # Only the values that look good are tuned.
             allowed = filter(None, map(self._fixed, self._spread()))
             bar = min(rest(policy).first_look(most_down)[2] for policy in allowed)
 

@@ -296,6 +296,8 @@ class Search:
             counted = self.policy.searched[axis.name].scale == "count"
             if value == np.inf or (counted and (value == 0 or axis.low + 1 <= value <= axis.high - 1)):
                 continue
+            if not counted and axis.within(value) != value:  # It was moved off a cliff.
+                continue
             if never_pays(self.case.system, self.policy, chosen):
                 age = duration(float(f"{value:.2g}"), self.case.system.basis.labels.time)
                 warnings.append(f"No overhaul pays at any age up to {age}. The cost is the average until that age.")

@@ -210,3 +210,12 @@ def test_very_unequal_lives_are_costed_without_bias_and_with_an_honest_error(siz
     assert means.mean() == approx(1, abs=0.002)
     assert error == approx(means.std(), rel=0.35)
     assert error < 0.007
+
+
+def test_lives_that_never_end_count_by_their_true_share():
+    """Slow units are drawn often, but only about one in 800 is so slow that its wear stops short."""
+    wear = db.Gamma(1, 0.5, trend="saturating", exponent=0.001, reference_time=1)
+    case = Case.of(db.System(wear, 20, unit_cv=1.5), COSTS, None)
+    (warning,) = long_run(case, db.FailurePolicy(), Effort(0, np.inf, 20_000), None).warnings
+    sd = np.sqrt(np.log(1 + 1.5**2))
+    assert int(warning.split()[0]) == approx(20_000 * stats.norm.cdf(np.log(0.02) / sd + sd / 2), rel=0.25)

@@ -126,6 +126,7 @@ def test_the_search_stops_short_of_replacing_every_new_unit_unseen():
     chance, shortest = best.policy.failure_chance, best.policy.shortest
     new = record([5.0], [6.0]).assign(event="replace")
     assert db.decide(system, new, best.policy)["action"].tolist() == ["inspect"]
+    assert not any("edge" in warning for warning in db.optimize(system, db.AdaptivePolicy(1e-4), costs).warnings)
     others = [db.AdaptivePolicy(chance * by, shortest * more) for by in (0.5, 1, 2) for more in (0.3, 1, 3)]
     rates = [db.evaluate(system, other, costs, error=0.01).cost_rate.mean for other in others]
     assert best.cost_rate.mean < 1.02 * min(rates) < max(rates) / 10
