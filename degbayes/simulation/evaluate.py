@@ -12,6 +12,7 @@ from degbayes import checks
 from degbayes.display import span
 from degbayes.errors import DegbayesError, located
 from degbayes.estimate import Array, Draws, Estimate
+from degbayes.numerics.draws import unchecked
 from degbayes.numerics.surface import Surface
 from degbayes.prognosis.lifetime.mode_shares import OF_WEAR, causes_of
 from degbayes.prognosis.lifetime.new_unit import life, system_warnings
@@ -138,20 +139,21 @@ def unused_costs(case: Case, results: Sequence[Evaluation]) -> Iterator[str]:
 
 
 def check_policy(case: Case, policy: Policy, fixed: bool, priced: bool = True) -> None:
-    case.mixture.map(lambda member: _check_policy(case.under(member), policy, fixed, priced))
+    case.mixture.map(lambda member: _check_policy(case, member, policy, fixed, priced))
 
 
 def check_current(case: Case, current: Policy | None) -> None:
     if current is not None:
-        case.mixture.map(lambda member: _check_current(case.under(member), current))
+        case.mixture.map(lambda member: _check_current(case, member, current))
 
 
-def _check_current(case: Case, current: Policy) -> None:
+def _check_current(case: Case, member: Member, current: Policy) -> None:
     with located("The current policy"):
-        _check_policy(case, current, fixed=True, priced=True)
+        _check_policy(case, member, current, fixed=True, priced=True)
 
 
-def _check_policy(case: Case, policy: Policy, fixed: bool, priced: bool) -> None:
+def _check_policy(case: Case, member: Member, policy: Policy, fixed: bool, priced: bool) -> None:
+    case = case.under(member)
     if not isinstance(policy, Policy):
         raise DegbayesError(f"Expected a policy, such as AgePolicy(age=15), not {policy!r}.")
     if policy.needs_signal:
@@ -170,7 +172,9 @@ def _check_policy(case: Case, policy: Policy, fixed: bool, priced: bool) -> None
         )
     if priced or any(searched.scale == "wear" for searched in policy.searched.values()):
         case.system.require_origin()
-    policy.check(case.system)
+    # Each model estimates its own origin. A limit behind a rival's is reached at the first visit, and is no mistake.
+    basis = replace(case.system.basis, origin_known=case.system.basis.origin_known and not member.place)
+    policy.check(unchecked(case.system, basis=basis))
     if priced and (missing := [name for name in policy.needs(case.system) if getattr(case.costs, name) is None]):
         raise DegbayesError(
             f"The {policy.kind} policy needs a cost for {' and '.join(missing)}. State each under [costs], "
