@@ -34,23 +34,27 @@ def branch(key: Any, counter: int) -> Any:
 
 
 @inlined
-def uniform(stream: Any) -> float:
+def _fraction(word: Any) -> float:
     """Strictly between 0 and 1."""
+    return (np.int64(word >> np.uint64(12)) + 0.5) * 2.0**-52
+
+
+@inlined
+def uniform(stream: Any) -> float:
     stream[0] += _STRIDE
-    return (np.int64(_scramble(stream[0]) >> np.uint64(12)) + 0.5) * 2.0**-52
+    return _fraction(_scramble(stream[0]))
 
 
 @inlined
 def uniform_of(key: Any) -> float:
     """One uniform number that is independent of the stream with this key."""
-    return (np.int64(_scramble(~key) >> np.uint64(12)) + 0.5) * 2.0**-52
+    return _fraction(_scramble(~key))
 
 
 @inlined
 def even(key: Any, index: int, dimension: int) -> float:
     """A uniform number from a randomly shifted Kronecker sequence: those of one key fill their range evenly."""
-    word = branch(key, dimension) + np.uint64(index) * (_ROOT_TWO if dimension else _STRIDE)
-    return (np.int64(word >> np.uint64(12)) + 0.5) * 2.0**-52
+    return _fraction(branch(key, dimension) + np.uint64(index) * (_ROOT_TWO if dimension else _STRIDE))
 
 
 @inlined

@@ -186,7 +186,9 @@ def _act(book: Any, action: int, now: float) -> float:
 @inlined
 def _new_speed(terms: Any, unit: Any, choices: Any, stream: Any, counts: Any) -> float:
     """The slowest units hold much of the time in service, so a weighted path takes its score from a wider normal."""
-    (speeds, count), is_first, chance = choices, counts.speed_chance > 0, counts.speed_chance or streams.uniform(stream)
+    speeds, count = choices
+    is_first = counts.speed_chance > 0
+    chance = counts.speed_chance if is_first else streams.uniform(stream)
     counts.speed_chance = 0.0
     if count:
         return speeds[min(np.int64(count * chance), count - 1)]

@@ -14,6 +14,7 @@ import numpy as np
 from degbayes.estimate import Array, Draws
 from degbayes.numerics import draws
 from degbayes.numerics.compiled import records
+from degbayes.numerics.quadrature import log_moments
 from degbayes.prognosis.sampling import crossing, part_tables
 from degbayes.simulation import codes
 from degbayes.simulation.costs import PRICED, Case
@@ -129,7 +130,7 @@ class Engine:
             unit |= effect.compiled
         unit |= system.scale.for_engine(system.direction * system.origin) | curve_fields(case.system)
         speeds, speed_row = system.unit_speed.choices()
-        unit |= {"speed_sd": np.sqrt(np.log1p(np.square(system.unit_cv))), "speed_row": speed_row}
+        unit |= {"speed_sd": log_moments(system.unit_cv)[1], "speed_row": speed_row}
         units = records(life_loop.UNIT, size, **unit, **start.unit)
         self._terms = records(
             life_loop.TERMS,
