@@ -105,6 +105,22 @@ def test_sudden_failures_are_found_unasked_and_leave_the_wear_alone():
     assert any("far short" in warning and "of their own" in warning for warning in fit.warnings)
 
 
+@pytest.mark.parametrize("causes", [("wear", "sudden"), ("", "")])
+def test_beside_a_mode_the_level_at_an_unread_failure_follows_the_curve_of_the_wear(causes):
+    """At each unit's latest rate of wear, the threshold would come out near 9.2."""
+    generator, times, rows = np.random.default_rng(1), np.linspace(0, 18, 1801), []
+    for unit in range(150):
+        wear = np.append(0, generator.gamma(np.diff(times**3 / 10), 0.1).cumsum())
+        ends = times[np.argmax(wear > generator.normal(10, 0.5))] - 0.005, generator.exponential(30)
+        rows += [(unit, t, x, "", "") for t, x in zip(times[::300], wear[::300], strict=True) if t < min(ends)]
+        rows.append((unit, min(ends), np.nan, "failure", causes[np.argmin(ends)]))
+    data = pd.DataFrame(rows, columns=["unit", "time", "value", "event", "mode"])
+    model = db.Model("gamma", trend="power", origin=0, modes={"sudden": {"shape": 1}})
+    found = db.fit(model, data, threshold=True, threshold_sd=True, method="mle").parameters
+    assert [found[path].mean for path in ("threshold", "threshold_sd")] == approx([10, 0.5], abs=0.2)
+    assert found["modes.sudden.scale"].mean == approx(30, rel=0.25)
+
+
 def test_a_stated_model_is_told_of_the_failures_that_it_cannot_explain():
     data, _ = with_sudden_failures(20, units=12)
     fit = db.fit(db.Model("gamma", origin=0), data, threshold=20, method="mle")

@@ -12,7 +12,7 @@ rate of wear since its last reading."""
 _RECENT = 3  # Steps.
 
 
-def recent_rates(steps: Steps, last: Array) -> Array:
+def _recent_rates(steps: Steps, last: Array) -> Array:
     """Of the wear, up to each of the steps `last`. One step at the fleet's mean rate steadies it."""
     counted = np.zeros(len(steps.row), dtype=bool)
     counted[steps.counted] = steps.mended[steps.counted] == 0
@@ -30,7 +30,7 @@ def far_short(steps: Steps, failures: Array, threshold: Array | float | None) ->
     start = float(np.median(np.fmin(steps.before, steps.level)[steps.first]))
     last = np.maximum(np.searchsorted(steps.row, failures, "right") - 1, 0)
     read = (steps.life[last] == data.life[failures]) & (steps.row[last] <= failures)
-    rates = recent_rates(steps, last)
+    rates = _recent_rates(steps, last)
     gain = np.where(read, rates, np.median(rates)) * (data.age[failures] - read * data.age[steps.row[last]])
     level = np.where(read, steps.level[last], start)
     if threshold is None:

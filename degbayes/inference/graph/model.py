@@ -73,7 +73,7 @@ def build_graph(
             add_general_path(graph)
         else:
             level = _add_wear(graph, speed)
-        if posterior.threshold_space.size or likelihood.observations.ends_teach_wear:
+        if posterior.threshold_space.size or likelihood.observations.has_end_term.any():
             add_life_ends(graph, level)
         if graph.modes:
             add_modes_beside_wear(graph, graph.modes)

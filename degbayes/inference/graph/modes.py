@@ -5,7 +5,7 @@ from typing import Any
 import pymc as pm
 import pytensor.tensor as pt
 
-from degbayes.inference.graph.builder import GraphBuilder, log_ndtr
+from degbayes.inference.graph.builder import GraphBuilder
 from degbayes.prognosis.likelihood.failure_times import causes, earliest_ends
 from degbayes.system.lives import Modes
 
@@ -22,8 +22,5 @@ def add_causes(graph: GraphBuilder, modes: Modes, speed: Any, age: Any) -> None:
 
 
 def add_modes_beside_wear(graph: GraphBuilder, modes: Modes) -> None:
-    ends, values = graph.likelihood.observations.mode_ends, graph.values
-    pm.Potential("modes_survived", graph.data.count[ends.row] * ends.of_lives(modes, pt))
-    if ends.read and (ends.read.stated is not None or "threshold" in values):
-        levels = (values.get("threshold"), values.get("threshold_sd"), graph.gauge_variance)
-        pm.Potential("life_ends", ends.of_levels(modes, *levels, pt, log_ndtr))
+    ends = graph.likelihood.observations.mode_ends
+    pm.Potential("modes_survived", graph.data.count[ends.row] * ends.log_likelihood(modes, pt))

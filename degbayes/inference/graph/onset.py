@@ -50,7 +50,7 @@ def add_onsets(graph: GraphBuilder) -> None:
     observations = graph.likelihood.observations
     timed = observations.failure_times.steps
     running = timed.life[observations.kinds == hitting.SHORT]
-    if not (observations.timed or graph.modes):
+    if not observations.timed:
         ends = observations.life_ends
         running = np.append(running, ends.final.life[~ends.failed])
         timed = timed.merged(ends.final.take(ends.unread))

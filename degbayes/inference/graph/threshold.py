@@ -14,6 +14,8 @@ def add_life_ends(graph: GraphBuilder, level: Any) -> None:
     """Each life's own normal level is integrated out. `level` holds the true levels, where the graph has them."""
     likelihood = graph.likelihood
     ends = likelihood.observations.weighed_ends
+    if graph.modes:
+        ends = ends.take(likelihood.observations.has_end_term)
     if level is None:
         last, variance = ends.final.level, graph.gauge_variance
     else:
@@ -25,8 +27,7 @@ def add_life_ends(graph: GraphBuilder, level: Any) -> None:
         mean_gain, gain_variance = (x * (1.0 * graph.begins.wearing(ends.final)) for x in graph.moments(ends.final))
         ends = ends.worn(age, graph.begins.nonzero(wait, ends.final), pt)
     reach = ends.reach(last, variance, mean_gain, gain_variance, graph.scale, pt)
-    levels = graph.values.get("threshold"), graph.values.get("threshold_sd", 0.0)
-    terms = ends.of_levels(reach, *levels, pt, log_ndtr)
+    bias = 0.0
     if level is not None and (broke := ends.failed & ~ends.unread & ~graph.steps.first[ends.last]).any():
         # The chance of failing in a step is in proportion to its gain. Exact readings make that factor a constant.
         gain = last - level[ends.last - 1]
@@ -34,5 +35,8 @@ def add_life_ends(graph: GraphBuilder, level: Any) -> None:
             gain + pt.sqrt(gain**2 + (1e-8 if ends.monotone else 1e-2) * gain_variance + (1e-9 * ends.rise) ** 2)
         ) / 2
         plain = (graph.steps.wait[ends.last] > 0) & (graph.steps.mended[ends.last] == 0)
-        terms = terms + pt.log(rise) * (broke & plain)
-    pm.Potential("life_ends", terms)
+        bias = pt.log(rise / pt.maximum(mean_gain, 1e-12 * ends.rise) if graph.modes else rise) * (broke & plain)
+    if graph.modes:
+        reach, bias = reach._replace(log_rate=reach.log_rate + bias), 0.0
+    levels = graph.values.get("threshold"), graph.values.get("threshold_sd", 0.0)
+    pm.Potential("life_ends", ends.of_levels(reach, *levels, pt, log_ndtr, graph.modes) + bias)

@@ -1,7 +1,8 @@
 """What the end of each life says of the level at which it fails.
 
 A life that still runs is a censored level. One that failed had its level somewhere within the last piece of its wear:
-the jump that broke it or, if the failure was only found at an inspection, all the gain since the one before.
+the jump that broke it or, if the failure was only found at an inspection, all the gain since the one before. Beside
+failure modes, a life that one of them ended is censored too, and a failure with no cause may be of either kind.
 """
 
 from collections.abc import Callable
@@ -18,10 +19,14 @@ from degbayes.numerics import draws
 from degbayes.prognosis.filters.driver import filter_for, run_filter
 from degbayes.prognosis.likelihood.history import History
 from degbayes.system.effects.transform import Scale
+from degbayes.system.lives.modes import WEAR, Modes
 from degbayes.system.system import System
 
 PARTICLES = 8
 _NEAREST = 0.05  # As a share of the readings' span, how near the origin a learnt threshold may lie.
+_SLACK = 0.1
+"""Even a threshold that is certain is a round number. So beside modes, a failure counts as the wear's if it came within
+about this share of the distance."""
 
 
 class Reach(NamedTuple):
@@ -42,7 +47,11 @@ class LifeEnds:
     """The place of its last reading among the steps."""
     final: Steps
     """The step to that reading or, if the life goes on `unread`, the one from it to the life's last row."""
+    end: Array
+    """The row up to which it is followed."""
     failed: Array
+    """Whether the wear may have ended it."""
+    cause: Array
     unread: Array
     shown: Array
     """Whether the readings show the final step's gain."""
@@ -66,7 +75,8 @@ class LifeEnds:
         end = np.searchsorted(data.life, read.life, "right") - 1
         # A repair after the last reading hides the level, so the life is followed only up to that reading.
         end = np.where((repairs[end] > repairs[read.row]) & system.repair.hides_level, read.row, end)
-        failed, ahead = data.event[end] == FAILURE, data.age[end] - data.age[read.row]
+        cause = system.modes.index_of(data.cause[end]) if system.modes else np.full(len(end), WEAR)
+        failed, ahead = (data.event[end] == FAILURE) & (cause < 0), data.age[end] - data.age[read.row]
         usual = float(np.median(steps.wait[steps.wait > 0])) if steps.wait.any() else 1.0
         wait = np.where(unread := ahead > 0, ahead, np.where(read.wait > 0, read.wait, usual))
         final = replace(read, start_age=np.where(unread, data.age[read.row], read.start_age), wait=wait)
@@ -79,7 +89,7 @@ class LifeEnds:
         window = np.minimum(since_seen / wait, 1)
         stated = None if threshold is None else np.broadcast_to(threshold, len(data))[final.row]
         monotone = system.process.monotone
-        return cls(last, final, failed, unread, shown, window, peak, start, origin, rise, monotone, stated)
+        return cls(last, final, end, failed, cause, unread, shown, window, peak, start, origin, rise, monotone, stated)
 
     def take(self, lives: Array) -> Self:
         arrays: dict[str, Any] = {name: x[lives] for name, x in vars(self).items() if isinstance(x, np.ndarray)}
@@ -143,23 +153,35 @@ class LifeEnds:
     def log_likelihood(self, system: System, reach: Reach) -> Array:
         """(life, draw)."""
         mean, sd = (np.reshape(part, (-1, 1)) for part in (system.drawn_threshold, system.threshold_sd))
-        return np.transpose(self.of_levels(reach, mean, sd, np, log_ndtr))
+        modes = draws.take(system.modes, (slice(None), None))  # type: ignore[arg-type]
+        return np.transpose(self.of_levels(reach, mean, sd, np, log_ndtr, modes))
 
-    def of_levels(self, reach: Reach, learnt: Any, sd: Any, xp: Any, log_cdf: Callable[[Any], Any]) -> Any:
-        """Each life's log likelihood. Of a failure with no reading, what was seen is the time."""
+    def of_levels(
+        self, reach: Reach, learnt: Any, sd: Any, xp: Any, log_cdf: Callable[[Any], Any], modes: Modes | None = None
+    ) -> Any:
+        """Each life's log likelihood, over the chance that none of the `modes` has struck it.
+
+        Of a failure with no reading, or one that a mode may have caused, what was seen is the time.
+        """
         mean = self.final.direction * (learnt if self.stated is None else self.stated)
-        terms = self.log_terms(reach, mean, sd, xp, log_cdf) + xp.where(self.failed & self.unread, reach.log_rate, 0.0)
+        sd = xp.where(sd > 0, sd, _SLACK * (mean - self.origin)) if modes else sd
+        density, survival = self._log_terms(reach, mean, sd, xp, log_cdf)
+        density = density + xp.where(self.unread | bool(modes), reach.log_rate, 0.0)
+        if modes:
+            age = np.where(self.failed, self.final.data.age[self.end], 1.0).clip(1e-300)
+            density = modes.beside_wear(self.cause, age, age, density, survival, xp)
+        terms = xp.where(self.failed, density, survival)
         return xp.where(mean > self.origin + _NEAREST * self.rise, terms, -np.inf) if self.stated is None else terms
 
-    def log_terms(self, reach: Reach, mean: Any, sd: Any, xp: Any, log_cdf: Callable[[Any], Any]) -> Any:
-        """(..., life), given the signed `mean` and the `sd` of the levels of failure, and the normal's `log_cdf`."""
+    def _log_terms(self, reach: Reach, mean: Any, sd: Any, xp: Any, log_cdf: Callable[[Any], Any]) -> tuple[Any, Any]:
+        """Of failing at that reach and of surviving it, given the signed `mean` and `sd` of the levels of failure."""
         spread = xp.sqrt(sd**2 + reach.variance + (1e-4 * self.rise) ** 2)
         half = xp.maximum(reach.overshoot / spread / 2, 1e-4)
         score = -abs(reach.level - reach.overshoot / 2 - mean) / spread
         upper, lower = log_cdf(score + half), log_cdf(score - half)
         density = upper + xp.log(-xp.expm1(lower - upper)) - xp.log(2 * half * spread)
-        terms = xp.where(self.failed, density, log_cdf((mean - reach.level) / spread))
-        return terms - log_cdf((mean - self.start) / spread)
+        entered = log_cdf((mean - self.start) / spread)
+        return density - entered, log_cdf((mean - reach.level) / spread) - entered
 
 
 def end_log_likelihood(system: System, history: History, ends: LifeEnds) -> Array:

@@ -196,12 +196,24 @@ class Observations:
     @cached_property
     def weighed_ends(self) -> LifeEnds:
         """A life that goes on in a time to failure only had to survive its readings."""
-        return self.life_ends.until_read(np.isin(self.life_ends.final.life, self.failure_times.steps.life))
+        return self.life_ends.until_read(np.isin(self.life_ends.end, self.failure_times.steps.row))
+
+    @cached_property
+    def has_end_term(self) -> Array:
+        """Marks the `weighed_ends` that count here. Where lives have times to failure, only a read failure does."""
+        if not (len(self.readings.mode) and len(self.last_rows)) or self.template.correlated:
+            return np.zeros(len(self.readings.unit), dtype=bool)
+        ends = self.weighed_ends
+        own = np.isin(ends.final.life, self.data.life[self.last_rows])
+        return own & ends.failed & (self.threshold is not None) if self.timed else own
 
     @cached_property
     def mode_ends(self) -> ModeEnds:
-        rows = (self.readings.steps, self.last_rows, self.failure_times.steps.row)
-        return ModeEnds.of(self.template, *rows, self.threshold, self.hidden_failures, not self.timed)
+        assert self.template.modes
+        weighed = self.failure_times.steps.row
+        if self.has_end_term.any():
+            weighed = np.append(weighed, self.weighed_ends.end[self.has_end_term & self.weighed_ends.failed])
+        return ModeEnds.of(self.template.modes, self.readings.steps, self.last_rows, weighed, self.threshold)
 
     @property
     def law(self) -> hitting.Law:
@@ -234,9 +246,9 @@ class Observations:
         """The units of some lives, and their terms as (life, draw). Survival to a late entry counts negatively."""
         history, timed, late = self.readings, self.failure_times, self.late_entries
         if system.modes and len(self.last_rows):
-            yield self.data.unit[self.last_rows], self.mode_ends.log_likelihood(system)
-        if self.ends_teach_wear and len(history.mode):
-            ended = np.isin(self.life_ends.final.life, self.data.life[self.last_rows])
+            modes: Any = draws.take(system.modes, (slice(None), None))  # type: ignore[arg-type]
+            yield self.data.unit[self.last_rows], np.atleast_2d(self.mode_ends.log_likelihood(modes, np)).T
+        if (ended := self.has_end_term).any():
             yield history.unit[ended], ends_log_likelihood(system, history, self.weighed_ends)[ended]
         survived = np.full(len(late.mode), hitting.SHORT)
         if isinstance(system.process, Sum):

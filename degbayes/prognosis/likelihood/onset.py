@@ -77,8 +77,8 @@ class Variants:
             log_joint[read] += np.fmax(of_readings, -1e12)
         age, wait = since_onset(ends.final.start_age, ends.final.wait, self.onset)
         ends = ends.worn(age, np.maximum(wait, 1e-9 * ends.final.wait), np)
-        terms = ends.log_likelihood(system, ends.forecast(system, self.readings, states))
-        terms[ends.failed & ends.unread & (wait == 0)] = -np.inf
+        reach = ends.forecast(system, self.readings, states)
+        terms = ends.log_likelihood(system, reach._replace(log_rate=np.where(wait > 0, reach.log_rate, -np.inf)))
         return _log_sums(log_joint + terms, starts) - _log_sums(log_joint, starts)
 
     def log_unfiltered(self, system: System) -> Array:
