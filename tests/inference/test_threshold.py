@@ -109,13 +109,14 @@ def test_at_the_levels_that_were_read_a_gauge_only_adds_the_last_gain():
     """A life fails in a step with a chance in proportion to its gain."""
     table, values = runs(8, 4, until=24), {"threshold": 11.5, "threshold_sd": 1.2}
     table["gain"] = table.groupby("unit")["value"].diff().fillna(table["value"])
+    rate = (table["gain"] / table.groupby("unit")["time"].diff()).groupby(table["unit"]).last()
     with pytensor.config.change_flags(mode="FAST_COMPILE", cxx=""):
         exact, gauged = (db.build(db.Model("gamma", **KNOWN, measurement_sd=sd), table) for sd in (False, 0.1))
         expected = exact["life_ends"].eval({exact[path]: value for path, value in values.items()})
         latent = {gauged[path]: value for path, value in (values | {"gain": table["gain"].to_numpy()}).items()}
         terms = gauged["life_ends"].eval(latent)
     last = table.groupby("unit").last()
-    assert terms - expected == approx(np.where(last["event"] == "failure", np.log(last["gain"]), 0), abs=1e-4)
+    assert terms - expected == approx(np.where(last["event"] == "failure", np.log(rate), 0), abs=1e-4)
 
 
 def test_the_fit_keeps_its_threshold_for_other_units(tmp_path):

@@ -130,6 +130,42 @@ def test_simulated_data_follow_the_quick_likelihood(effects):
             assert abs(zero.mean()) < 4 * zero.std() / np.sqrt(len(zero))
 
 
+def run_to_failure(effects, read, sudden):
+    """Readings every second year, and then a row for the failure."""
+    times, units = np.linspace(0, 14, 281)[1:], 1200
+    frame, failed = simulated(effects, units, times)
+    by_mode = np.ceil(np.random.default_rng(2).exponential(30, units) * 20 + 4) / 20 if sudden else np.inf
+    end = np.minimum(np.where(failed.any(axis=1), times[failed.argmax(axis=1)], np.inf), by_mode).repeat(len(times))
+    last = np.isclose(frame["time"], end)
+    frame = frame.assign(event=np.where(last, "failure", ""))
+    if not read:
+        frame = frame.assign(time=frame["time"] - 0.025 * last, value=frame["value"].mask(last))
+    return frame[last | ((frame["time"] < end) & (frame.index % 40 == 39))]
+
+
+@pytest.mark.parametrize("ends", ["learnt", "sudden", "sudden, read", "sudden, learnt", "sudden, read, learnt"])
+@pytest.mark.parametrize(
+    "effects",
+    [(), ("unit speed", "speed on time"), ("gauge error",), ("transform",), ("onset",), ("wander",)],
+    ids=", ".join,
+)
+def test_simulated_failures_follow_the_quick_likelihood(effects, ends):
+    """At the truth the score has mean 0, whether the threshold is learnt, a mode competes, or failures are read."""
+    keys, truth = {"drift": db.Prior(0.4, 1.6), "sigma": db.Prior(0.2, 0.7)}, {"drift": DRIFT, "sigma": SIGMA}
+    if sudden := "sudden" in ends:
+        keys, truth = keys | {"modes": {"sudden": {"shape": 1}}}, truth | {"modes.sudden.scale": 30}
+    if learnt := "learnt" in ends:
+        effects, keys = (*effects, "threshold spread"), keys | {"threshold": True, "threshold_sd": True}
+        truth |= {"threshold": THRESHOLD, "threshold_sd": 0.5}
+    data = db.read(run_to_failure(effects, "read" in ends, sudden), value="value", resets="keep")
+    likelihood = prepare(model_of(effects, **keys), data, None if learnt else THRESHOLD, falling=False).likelihood
+    known = {path: value for path, value in likelihood.settings.items() if isinstance(value, float)}
+    moves = np.exp(0.02 * np.hstack([-np.eye(len(truth)), np.eye(len(truth))]))
+    moved = {path: value * move for (path, value), move in zip(truth.items(), moves, strict=True)}
+    low, high = np.split(likelihood.by_block(known | moved, fineness=2), 2, axis=1)
+    assert np.all(abs((high - low).mean(axis=0)) < 4 * (high - low).std(axis=0) / np.sqrt(len(low)))
+
+
 @each_combination
 def test_the_quick_likelihood_is_the_graphs(effects):
     posterior = posterior_of(effects, simulated(effects, 2)[0][3:])

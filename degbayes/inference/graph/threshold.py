@@ -1,5 +1,6 @@
 """The ends of the lives, which teach the levels at which they fail."""
 
+from dataclasses import replace
 from typing import Any
 
 import pymc as pm
@@ -20,6 +21,8 @@ def add_life_ends(graph: GraphBuilder, level: Any) -> None:
         last, variance = ends.final.level, graph.gauge_variance
     else:
         last, variance = level[ends.last], 0.0
+        final = replace(ends.final, level=last, before=level[ends.last - ends.spanned])
+        ends = replace(ends, final=final, shown=ends.spanned)
     if is_sum(likelihood.model):
         mean_gain, gain_variance = pooled_moments(likelihood.steps, ends)
     else:
@@ -27,16 +30,7 @@ def add_life_ends(graph: GraphBuilder, level: Any) -> None:
         mean_gain, gain_variance = (x * (1.0 * graph.begins.wearing(ends.final)) for x in graph.moments(ends.final))
         ends = ends.worn(age, graph.begins.nonzero(wait, ends.final), pt)
     reach = ends.reach(last, variance, mean_gain, gain_variance, graph.scale, pt)
-    bias = 0.0
-    if level is not None and (broke := ends.failed & ~ends.unread & ~graph.steps.first[ends.last]).any():
-        # The chance of failing in a step is in proportion to its gain. Exact readings make that factor a constant.
-        gain = last - level[ends.last - 1]
-        rise = (
-            gain + pt.sqrt(gain**2 + (1e-8 if ends.monotone else 1e-2) * gain_variance + (1e-9 * ends.rise) ** 2)
-        ) / 2
-        plain = (graph.steps.wait[ends.last] > 0) & (graph.steps.mended[ends.last] == 0)
-        bias = pt.log(rise / pt.maximum(mean_gain, 1e-12 * ends.rise) if graph.modes else rise) * (broke & plain)
-    if graph.modes:
-        reach, bias = reach._replace(log_rate=reach.log_rate + bias), 0.0
+    # The chance of failing in a step is in proportion to its gain. Exact readings make that factor a constant.
+    bias = 0.0 if level is None or graph.modes else reach.log_rate * (ends.failed & ends.spanned)
     levels = graph.values.get("threshold"), graph.values.get("threshold_sd", 0.0)
     pm.Potential("life_ends", ends.of_levels(reach, *levels, pt, log_ndtr, graph.modes) + bias)

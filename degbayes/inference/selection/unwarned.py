@@ -47,9 +47,10 @@ class Unwarned(NamedTuple):
 
 
 def unwarned(model: Model, members: list[Candidate], data: Readings, seed: int) -> Unwarned | None:
-    """None if the user has said how the unit wears, or if too few lives end abruptly to earn it a weight."""
+    """None if the user has said how the unit wears, if a mode already accounts for abrupt ends, or if too few lives
+    end so to earn it a weight."""
     first, level = members[0].prepared, members[0].prepared.threshold
-    if model.process != "auto" or {*stated(model)} - _OF_THE_DATA or not isinstance(level, float):
+    if model.process != "auto" or {*stated(model)} - _OF_THE_DATA or first.model.modes or not isinstance(level, float):
         return None
     steps = first.likelihood.steps
     distance = steps.direction * level - float(np.median(steps.level[steps.first]))

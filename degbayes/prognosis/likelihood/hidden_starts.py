@@ -33,7 +33,7 @@ def particle_terms(
         distance = failure_times.distances(system, failures)
     clock, log_weight = None, np.zeros(1)
     if system.ages_unevenly:
-        clock, log_weight = _clock(system, failures, kind, start, distance, ndtri(chances.future))
+        clock, log_weight = _clock(system, failures, kind, start, distance, chances.future)
     terms = failure_times.interval_terms(system, failures, kind, law, start.speed, distance, clock, nodes)
     if read and system.thresholds_differ:  # The higher a particle's level, the less likely that the unit survived it.
         log_weight = log_weight + log_ndtr(distance / failure_times.distance_sds(system, failures))
@@ -52,12 +52,13 @@ def _after_readings(system: System, lives: History, chances: Chances) -> AtReadi
 
 
 def _clock(
-    system: System, failures: History, kind: Array, start: AtReading, distance: Array, z: Array
+    system: System, failures: History, kind: Array, start: AtReading, distance: Array, chance: Array
 ) -> tuple[failure_times.Clock, Array]:
     """With the log weights of its scores.
 
     One score is left of the life's clock: that of its wander or, with none, of a new unit's onset. A failure's time can
     fix it far more sharply than particles are spaced, so they are drawn towards the score that explains that time.
+    Where a mode may explain it instead, half of them stay as they are.
     """
     process, (_, wait, pace), new = system.process, failures.step_timing(system), failures.from_new[0]
     age, delay = np.maximum(start.age, 0.0) / (pace if process.speeds_time else 1.0), np.maximum(-start.age, 0.0)
@@ -79,6 +80,9 @@ def _clock(
         else:
             ends = [effect.z_for(wait, life).clip(-9) for life in (low, high)]
         precision = np.nan_to_num(0.5 * (2 / (ends[0] - ends[1])) ** 2, posinf=0.0) * (kind == hitting.DENSITY)[:, None]
-    sd = (1 + precision) ** -0.5
-    drawn = np.nan_to_num((ends[0] + ends[1]) / 2).clip(-9, 9) * precision * sd**2 + sd * z
-    return failure_times.Clock(age, lambda time: worn(time, drawn)), np.log(sd) + (z**2 - drawn**2) / 2
+    sd, parts = (1 + precision) ** -0.5, 2 if system.modes else 1
+    centre, z = np.nan_to_num((ends[0] + ends[1]) / 2).clip(-9, 9) * precision * sd**2, ndtri(parts * chance % 1)
+    drawn = np.where(parts * chance < 1, centre + sd * z, z)
+    log_ratio = (drawn**2 - ((drawn - centre) / sd) ** 2) / 2 - np.log(sd)
+    log_weight = np.log(2) - np.logaddexp(0, log_ratio) if system.modes else -log_ratio
+    return failure_times.Clock(age, lambda time: worn(time, drawn)), log_weight

@@ -10,12 +10,13 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
-from scipy.special import log_ndtr
+from scipy.special import log_ndtr, ndtri
 
 from degbayes.data.readings import FAILURE, REPAIR, Readings
 from degbayes.data.steps import Steps
 from degbayes.estimate import Array, Draws
 from degbayes.numerics import draws
+from degbayes.prognosis.chances import lattice
 from degbayes.prognosis.filters.driver import filter_for, run_filter
 from degbayes.prognosis.likelihood.history import History
 from degbayes.system.effects.transform import Scale
@@ -53,8 +54,10 @@ class LifeEnds:
     """Whether the wear may have ended it."""
     cause: Array
     unread: Array
+    spanned: Array
+    """Whether the final step runs from one reading to the next, with no repair."""
     shown: Array
-    """Whether the readings show the final step's gain."""
+    """Whether those show its gain exactly."""
     window: Array
     """The share of the final step, at its end, within which a failure came. It is 0 if the time is exact."""
     peak: Array
@@ -79,8 +82,9 @@ class LifeEnds:
         failed, ahead = (data.event[end] == FAILURE) & (cause < 0), data.age[end] - data.age[read.row]
         usual = float(np.median(steps.wait[steps.wait > 0])) if steps.wait.any() else 1.0
         wait = np.where(unread := ahead > 0, ahead, np.where(read.wait > 0, read.wait, usual))
+        spanned = ~unread & (first < last) & (read.wait > 0) & (read.mended == 0)
         final = replace(read, start_age=np.where(unread, data.age[read.row], read.start_age), wait=wait)
-        shown = system.reads_exactly & ~unread & ~read.first & (read.wait > 0) & (read.mended == 0)
+        final = replace(final, before=np.where(spanned, read.before, read.level))
         since_seen = _since_seen(data, end, failed, hidden_failures)
         origin = steps.direction * system.typical_origin
         start = np.where(data.age_known[read.row] | (first == last), origin, steps.level[first])
@@ -88,8 +92,8 @@ class LifeEnds:
         peak = np.fmax(survived_levels(steps, system.reads_exactly), origin - 10 * rise)
         window = np.minimum(since_seen / wait, 1)
         stated = None if threshold is None else np.broadcast_to(threshold, len(data))[final.row]
-        monotone = system.process.monotone
-        return cls(last, final, end, failed, cause, unread, shown, window, peak, start, origin, rise, monotone, stated)
+        of_ends = (last, final, end, failed, cause, unread, spanned, spanned & system.reads_exactly, window)
+        return cls(*of_ends, peak, start, origin, rise, system.process.monotone, stated)
 
     def take(self, lives: Array) -> Self:
         arrays: dict[str, Any] = {name: x[lives] for name, x in vars(self).items() if isinstance(x, np.ndarray)}
@@ -111,12 +115,12 @@ class LifeEnds:
         the overshoot's mean exact, and the other monotone processes borrow its formula.
         """
         unread, gain = 1.0 * self.unread, xp.maximum(gain, 1e-12 * self.rise)
+        seen = scale.forward(self.final.level, xp) - scale.forward(self.final.before, xp)
+        risen = self._risen(seen, 2 * variance * scale.slope(level, xp) ** 2, gain, gain_variance, xp)
         if self.monotone:
             jump = gain_variance / gain
             biased, share = gain + jump, (jump + self.window * gain) / (jump + gain)
-            before = np.where(self.shown, self.final.before, self.final.level)
-            seen = xp.maximum(scale.forward(self.final.level, xp) - scale.forward(before, xp), 0)
-            overshoot = share * xp.where(self.shown, seen, biased)
+            overshoot = share * xp.where(self.shown, xp.maximum(seen, 0), biased)
             scatter = overshoot * jump * (1 - share * self.shown) / 3
         else:
             biased = xp.sqrt(gain**2 + 2 * gain_variance)
@@ -127,14 +131,26 @@ class LifeEnds:
         top = scale.inverse(worn, xp)
         variance = (variance * scale.slope(level, xp) ** 2 + scatter) / scale.slope(top, xp) ** 2
         overshoot = top - scale.inverse(worn - overshoot, xp)
-        log_rate = xp.log(gain / self.final.wait / scale.slope(top, xp))
+        log_rate = xp.log(risen / self.final.wait / scale.slope(top, xp))
         return Reach(xp.where(self.failed, top, xp.maximum(top, self.peak)), overshoot, variance, log_rate)
+
+    def _risen(self, seen: Any, noise: Any, gain: Any, gain_variance: Any, xp: Any) -> Any:
+        """The mean of the final step's gain where it is positive, given what was `seen` with that much `noise`.
+
+        A passage's density in time is that of its level times this gain over the wait (Kendall's identity).
+        """
+        tiny = (1e-9 * self.rise) ** 2
+        trust = self.spanned * gain_variance / (gain_variance + noise + tiny)
+        mean, variance = (
+            gain + trust * (seen - gain),
+            trust * (noise + (1e-8 if self.monotone else 1e-2) * gain_variance),
+        )
+        return (mean + xp.sqrt(mean**2 + 2 / np.pi * variance + tiny)) / 2
 
     def filtered_reach(self, system: System, history: History, particles: int, rough: bool) -> Reach:
         """As (draw, life), from each life's speed and level given its readings, which are those of `history`."""
         if system.sequential:
-            states = _as_read(system, history) if system.plain else last_states(system, history, particles, rough)[1]
-            return self.forecast(system, history, states)
+            return self.forecast(system, history, last_states(system, history, particles, rough)[1])
         by_row = draws.take(system, (slice(None), None))  # type: ignore[arg-type]
         moments = pooled_moments(history.steps, self)
         return self.reach(self.final.level, by_row.gauge.variance, *moments, by_row.scale, np)
@@ -142,13 +158,18 @@ class LifeEnds:
     def forecast(self, system: System, history: History, states: Array) -> Reach:
         """As (draw, life), from the states that `last_states` gives."""
         by_row, final = draws.take(system, (slice(None), None)), self.final  # type: ignore[arg-type]
-        level, variance, speed, speed_cv = states
-        process, slope = by_row.process, by_row.scale.slope(level)
-        clock = process.step(final.start_age, final.wait, speed * history.step_timing(system)[2][self.last].T)
-        gain, gain_variance = process.drift * clock, process.variance(clock, final.wait)
+        levels, variance, speed, worn_age, wander = states
+        level, variance, process = levels.mean(axis=0), levels.var(axis=0) + variance.mean(axis=0), by_row.process
+        age, wait, pace = final.start_age, final.wait, history.step_timing(system)[2][self.last].T
+        if by_row.wander:  # It looks the same backwards, so one formula serves the step before a reading too.
+            wait = by_row.wander.worn(wait, wander, ndtri(lattice(len(speed))[4])[:, None, None])
+            age = np.maximum(worn_age / (pace if process.speeds_time else 1.0) - wait * ~self.unread, 0.0)
+        clocks, slope = process.step(age, wait, speed * pace), by_row.scale.slope(level)
+        gain, gain_variance = process.drift * clocks.mean(axis=0), process.variance(clocks.mean(axis=0), final.wait)
         lag = _lag_at_failure(variance * slope**2, gain, gain_variance, self.monotone) * (self.failed & ~self.unread)
-        variance = variance + self.unread * (speed_cv * gain / slope) ** 2
-        return self.reach(level + lag / slope, variance, gain, gain_variance, by_row.scale, np)
+        scatter = self.unread * process.drift**2 * clocks.var(axis=0)
+        lag = lag + self.failed * scatter / np.maximum(gain, 1e-300)  # A faster unit is likelier to fail at any time.
+        return self.reach(level + lag / slope, variance + scatter / slope**2, gain, gain_variance, by_row.scale, np)
 
     def log_likelihood(self, system: System, reach: Reach) -> Array:
         """(life, draw)."""
@@ -189,22 +210,27 @@ def end_log_likelihood(system: System, history: History, ends: LifeEnds) -> Arra
     return ends.log_likelihood(system, ends.filtered_reach(system, history, PARTICLES, rough=True))
 
 
+def particles_for(system: System, most: int = PARTICLES) -> int:
+    """Under a wander they share one pass of the filter, and have more to cover."""
+    return 4 * most if system.wander else 1 if system.plain else most
+
+
 def last_states(system: System, history: History, particles: int, rough: bool) -> tuple[Array, Array]:
-    """The readings' log likelihood as (life, draw). Then, as (4, draw, life), the mean and variance of the level at the
-    last reading, and the mean and cv of the speed."""
-    draw, states = np.repeat(np.arange(system.draws), particles), _as_read(system, history)
-    chances = np.tile(draws.strata(particles), system.draws)
+    """The readings' log likelihood as (life, draw). Then, as (5, particle, draw, life), the state at the last reading:
+    its level, the variance that is left of that, its speed, its worn age and its wander."""
+    particles = particles_for(system, particles)
+    draw, chances = np.repeat(np.arange(system.draws), particles), np.tile(lattice(particles)[:4], system.draws)
     run = run_filter(system, history, draw, filter_for(system, history, rough), chances=chances)
-    speeds, levels = (x.reshape(len(x), system.draws, particles).T for x in (run.speed, run.level))
-    level = states[:2] if system.reads_exactly else (levels.mean(axis=0), levels.var(axis=0))
-    found = [*level, speeds.mean(axis=0), speeds.std(axis=0) / speeds.mean(axis=0)]
-    return run.log_likelihood[:, ::particles], np.where(np.isfinite(speeds + levels).all(axis=0), found, states)
+    parts = (run.level, 0 * run.level, run.speed, run.age, run.wander)
+    found, as_read = np.array([x.reshape(len(x), system.draws, particles).T for x in parts]), _as_read(system, history)
+    found[:2] = as_read[:2] if system.reads_exactly else found[:2]
+    return run.log_likelihood[:, ::particles], np.where(np.isfinite(found).all(axis=(0, 1)), found, as_read)
 
 
 def _as_read(system: System, history: History) -> Array:
     """The same states, by the last readings alone."""
-    level, variance = history.steps.level[history.lasts], np.reshape(system.gauge.variance, (-1, 1))
-    return np.array(np.broadcast_arrays(level, variance, np.ones((system.draws, 1)), 0.0))
+    last, variance = history.steps.take(history.lasts), np.reshape(system.gauge.variance, (-1, 1))
+    return np.array(np.broadcast_arrays(last.level, variance, np.ones((1, system.draws, 1)), last.end_age, 0.0))
 
 
 def _lag_at_failure(variance: Array, gain: Draws, gain_variance: Draws, monotone: bool) -> Array:

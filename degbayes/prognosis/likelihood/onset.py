@@ -19,10 +19,11 @@ from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
 from degbayes.numerics import draws
 from degbayes.numerics.quadrature import legendre
+from degbayes.prognosis.chances import lattice
 from degbayes.prognosis.filters import layout
 from degbayes.prognosis.filters.driver import life_log_likelihood
 from degbayes.prognosis.likelihood.history import AGE, WAIT, History
-from degbayes.prognosis.likelihood.life_ends import PARTICLES, LifeEnds, last_states
+from degbayes.prognosis.likelihood.life_ends import PARTICLES, LifeEnds, last_states, particles_for
 from degbayes.system.effects.onset import Onset, since_onset
 from degbayes.system.pairs import refusal
 from degbayes.system.system import System
@@ -70,10 +71,13 @@ class Variants:
     def log_ends(self, system: System, ends: LifeEnds) -> Array:
         """Of each life's end given its readings, as (life, draw)."""
         ends, log_joint, starts = ends.take(self.life), self.log_unfiltered(system), _starts(self.life)
-        new = np.broadcast_arrays(system.direction * system.origin, 0.0, np.ones(system.draws), system.unit_cv)
-        states = np.repeat(np.array(new)[..., None], len(self.life), axis=2)
+        chances = lattice(particles_for(system))[..., None]
+        speed = system.unit_speed.quantiles(chances[0]) + np.zeros(system.draws)
+        wander = system.wander.quantiles(chances[3]) if system.wander else 0.0
+        new = np.broadcast_arrays(system.direction * system.origin, 0.0, speed, 0.0, wander, chances[0])[:5]
+        states = np.repeat(np.array(new)[..., None], len(self.life), axis=3)
         if (read := self.has_readings).any():
-            of_readings, states[..., read] = last_states(system, self.filtered, 1 if system.plain else PARTICLES, True)
+            of_readings, states[..., read] = last_states(system, self.filtered, PARTICLES, True)
             log_joint[read] += np.fmax(of_readings, -1e12)
         age, wait = since_onset(ends.final.start_age, ends.final.wait, self.onset)
         ends = ends.worn(age, np.maximum(wait, 1e-9 * ends.final.wait), np)
