@@ -138,3 +138,16 @@ def test_a_signal_that_falls_by_shocks_has_the_same_likelihood():
     model = db.Model(origin=0, threshold=db.Prior(-16, -8), threshold_sd=db.Prior(0.5, 3), **shocked("gamma"))
     falling = prepare(model, db.read(table.assign(value=-table["value"])), None)
     assert quick(falling, threshold=-12.0) == approx(quick(prepared(shocked("gamma"), table)[1]))
+
+
+def test_a_failure_soon_after_a_noisy_reading_has_its_exact_density():
+    """Each life has one reading, so the level then is normal, and the passage from it is inverse Gaussian."""
+    drift, sigma, gauge, waits = 1.0, 0.3, 0.8, np.array([0.01, 0.05, 0.3, 1.5])
+    rows = [row for unit, wait in enumerate(waits) for row in ((unit, 9, 8.5, ""), (unit, 9 + wait, np.nan, "failure"))]
+    model = db.Model("wiener", origin=0, drift=db.Prior(0.5, 2), sigma=sigma, measurement_sd=gauge)
+    likelihood = prepare(model, db.read(pd.DataFrame(rows, columns=["unit", "time", "value", "event"])), 10).likelihood
+    left = np.linspace(0, 6, 6001)[1:, None]
+    joint = stats.norm.pdf(10 - left, 9 * drift, 3 * sigma) * stats.norm.pdf(8.5, 10 - left, gauge)
+    joint = joint * left / waits * stats.norm.pdf(left, drift * waits, sigma * np.sqrt(waits))
+    found = likelihood.by_block({"origin": 0.0, "sigma": sigma, "measurement_sd": gauge, "drift": np.array([drift])})
+    assert found[:, 0] == approx(np.log(joint.sum(axis=0) / 1000), abs=0.03)

@@ -179,7 +179,7 @@ def test_the_quick_likelihood_is_the_graphs(effects):
             assert quick == approx(definition, abs=0.1 if latent else 1e-6)
 
 
-@pytest.mark.parametrize("effects", COMBINED[1::4], ids=", ".join)
+@pytest.mark.parametrize("effects", [*COMBINED[1::4], ("stress", "speed on time", "onset")], ids=", ".join)
 def test_the_risks_of_units_in_service_come_true(effects):
     """Among all units, and among those whose risk is high."""
     times = np.append(TIMES, np.linspace(6, 8, 41)[1:])

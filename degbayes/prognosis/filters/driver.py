@@ -133,11 +133,13 @@ def run_filter(
     barrier: float = np.inf,
     fineness: float = 1.0,
     trace: bool = False,
+    life: Array | None = None,
 ) -> Filtered:
     """One particle for each of `draw`, in which equal draws should be neighbours.
 
     `chances` are the quantiles at which it takes its speed, unless that is given, and its level. Under a wander, two
     more are those of its worn age and its wander. All are (particle,), or (life, particle) where each life has its own.
+    Given `life`, each particle follows only that one, and the results have a single row.
     """
     using, lengths = using or filter_for(system, history, rough=not fineness), np.diff(history.edges)
     used, column = np.unique(draw % system.draws, return_inverse=True)
@@ -145,12 +147,13 @@ def run_filter(
     tables = _tables(system, history, using, barrier=barrier, fineness=fineness, traces=trace)
     asked = {"draw": column, "speed": speed, **dict(zip(_CHANCES, chances, strict=False))}
     particles = records(loops.PARTICLE, np.broadcast_shapes((1, 1), *map(np.shape, asked.values())), **asked)
-    results = np.full((len(lengths), particles.shape[1], len(loops.RESULT.names or ())), np.nan)
+    which = np.arange(len(lengths)).reshape(-1, 1) if life is None else life.reshape(1, -1)
+    results = np.full((len(which), particles.shape[1], len(loops.RESULT.names or ())), np.nan)
     traced = np.empty((2, lengths.sum() * trace, particles.shape[1]))
 
     def work(start: int, stop: int) -> None:
         room = _room(lengths.max(initial=0), 1)
-        loops.over_lives(tables, particles, results.view(loops.RESULT)[..., 0], traced, room, start, stop)
+        loops.over_lives(tables, particles, which, results.view(loops.RESULT)[..., 0], traced, room, start, stop)
 
     effort = (
         (lengths.sum() / max(len(lengths), 1) + 1)

@@ -32,8 +32,11 @@ def _log_speed(life: Any, cdf: Array, chance: float) -> float:
 
 
 @jit
-def over_lives(tables: Any, particles: Array, results: Array, traced: Array, room: Any, start: int, stop: int) -> None:
-    """For the items (life, particle) from `start` to `stop`. One row of `particles` serves all the lives.
+def over_lives(
+    tables: Any, particles: Array, which: Array, results: Array, traced: Array, room: Any, start: int, stop: int
+) -> None:
+    """For the items (life, particle) from `start` to `stop`. One row of `particles` serves all the lives, and
+    one column of `which` says whose steps a row follows.
 
     `traced`, unless it is empty, gets each step's term and level.
     """
@@ -42,9 +45,9 @@ def over_lives(tables: Any, particles: Array, results: Array, traced: Array, roo
     cells = cdf = np.empty(2 * at.SIDE * FINE + 1)
     known, log_marginal, life.memo = -1, 0.0, at.MEMOS
     for item in range(start, stop):
-        index, p = divmod(item, particles.shape[1])
-        asked, result = particles[index % len(particles), p], results[index, p]
-        draw = int(asked.draw)
+        line, p = divmod(item, particles.shape[1])
+        asked, result = particles[line % len(particles), p], results[line, p]
+        index, draw = which[line, p % which.shape[1]], int(asked.draw)
         fresh = known != index * len(table) + draw
         if fresh:
             known, own_settings[0] = index * len(table) + draw, table[draw]

@@ -78,7 +78,8 @@ def _ages(system: System, lives: History, draw: Array, run: Filtered | None = No
     last = lives.steps.take(lives.lasts)
     ages = last.end_age[:, None] + np.zeros(draw.shape)
     for at, row in enumerate(last.row if system.process.speeds_time and system.stress else ()):
-        ages[at] = ages_in_service(draws.take(system.stress, draw[at]), last.data, np.array([row]))[0]
+        in_service = ages_in_service(draws.take(system.stress, draw[at]), last.data, np.array([row]))[0]
+        ages[at] *= in_service / (last.data.age[row] or 1.0)  # Under an onset, only a part of that age has worn.
     return ages if run is None else np.where(run.age > 0, run.age, ages)
 
 
@@ -103,28 +104,31 @@ def _over_onsets(
     system = draws.take(system, used)
     variants = variants_of(system, lives, fineness if system.reads_exactly else fineness / 2)
     life, read, drawn = variants.life, variants.has_readings, draws.take(system, draw)
-    log_joint = np.take_along_axis(variants.log_unfiltered(system), draw[life] % system.draws, axis=1)
-    wander = drawn.wander.quantiles(chances.wander) if drawn.wander else 0 * draw
-    quiet = np.broadcast_arrays(drawn.unit_speed.quantiles(chances.speed), drawn.direction * drawn.origin, 0.0, wander)
-    found = np.array(quiet)[:, life]
-    if read.any():
-        run = run_filter(
-            system, variants.filtered, draw[life[read]], chances=chances.at(life[read])[:4], fineness=fineness
-        )
-        found[:, read] = run.speed, run.level, _ages(system, variants.filtered, draw[life[read]], run), run.wander
-        log_joint[read] += run.log_likelihood
+    log_joint = variants.log_joint(system, fineness)
     chosen, rest, firsts = np.empty(draw.shape, int), np.empty(draw.shape), np.flatnonzero(np.diff(life, prepend=-1))
     for at, own in enumerate(np.split(np.fmax(log_joint, -1e300), firsts[1:])):
-        weights = softmax(own, axis=0)
+        weights = softmax(own, axis=0)[:, draw[at] % system.draws]
         chosen[at] = firsts[at] + (weights.cumsum(axis=0)[:-1] < chances.onset[at]).sum(axis=0)
         rest[at] = 1 - (1 - chances.onset[at]) / np.maximum(weights[-1], 1e-300)
-    speed, level, age, wander = np.take_along_axis(found, chosen[None], axis=1)
+    wander = drawn.wander.quantiles(chances.wander) if drawn.wander else 0 * draw
+    quiet = drawn.unit_speed.quantiles(chances.speed), drawn.direction * drawn.origin, 0.0, wander
+    speed, level, age, wander = np.array(np.broadcast_arrays(*quiet))
+    if (wearing := np.flatnonzero(read[chosen])).size:
+        # Particles of one variant and draw share an integral, so they go together.
+        cells = np.unravel_index(wearing[np.lexsort((draw.flat[wearing], chosen.flat[wearing]))], draw.shape)
+        own = np.cumsum(read)[chosen[cells]] - 1
+        run = run_filter(
+            system, variants.filtered, draw[cells], chances=chances.at(cells)[:4], fineness=fineness, life=own
+        )
+        ages = _ages(system, variants.filtered, np.tile(np.arange(len(used)), (read.sum(), 1)))[own, draw[cells]]
+        speed[cells], level[cells], wander[cells] = run.speed[0], run.level[0], run.wander[0]
+        age[cells] = np.where(run.age[0] > 0, run.age[0], ages)
     # An onset that is still to come is the last variant, and takes the top of the chances.
     assert drawn.onset
     now = variants.low[chosen]
     to_come = now - drawn.onset.quantiles(rest.clip(1e-12, 1 - 1e-12), now)
     age = np.where(np.isinf(variants.onset[chosen]), to_come, age)
-    return np.take_along_axis(log_joint, chosen, axis=0), AtReading(speed, level, age, wander)
+    return log_joint[chosen, draw % system.draws], AtReading(speed, level, age, wander)
 
 
 def given_working(

@@ -17,7 +17,7 @@ from degbayes.prognosis.filters.laplace import laplace
 from degbayes.prognosis.likelihood import failure_times
 from degbayes.prognosis.likelihood.from_readings import ends_log_likelihood, readings_log_likelihood
 from degbayes.prognosis.likelihood.general_path import PathLives
-from degbayes.prognosis.likelihood.hidden_starts import PARTICLES, particle_terms
+from degbayes.prognosis.likelihood.hidden_starts import particle_terms
 from degbayes.prognosis.likelihood.history import History
 from degbayes.prognosis.likelihood.life_ends import LifeEnds
 from degbayes.prognosis.likelihood.life_laws import speed_terms
@@ -274,8 +274,9 @@ class Observations:
         """(life, draw). A threshold that is learnt nests two integrals, so each takes fewer nodes."""
         hidden = system.ages_unevenly or (intervals.mode[0] == layout.FROM_LAST and not system.plain)
         rule = failure_times.FINE if self.timed or fineness > 1 else failure_times.COARSE
-        terms_of: Any = partial(particle_terms, self.readings) if hidden else failure_times.life_terms
-        nodes = 1 if system.plain and not (hidden or system.distances_differ) else PARTICLES
+        particles = 32 if intervals.mode[0] == layout.FROM_LAST and fineness <= 1 else 64
+        terms_of: Any = partial(particle_terms, self.readings, particles) if hidden else failure_times.life_terms
+        nodes = 1 if system.plain and not (hidden or system.distances_differ) else particles
         if isinstance(system.process, LifeLaw) and system.units_differ:
             terms_of, nodes = speed_terms, 4 if system.process.hazard_power is None else 1
         at_once = 1 + _FAILURES_AT_ONCE // (nodes * len(kinds))
