@@ -72,12 +72,6 @@ class Costs:
         """That cost for each of these units."""
         return np.full(len(list(units)), getattr(self, name) or 0.0)
 
-    def sizes(self, units: Sequence[str]) -> Array:
-        """How many times the usual their replacements cost."""
-        usual = (self.preventive or 0.0) + (self.corrective or 0.0)
-        own = self.of_units("preventive", units) + self.of_units("corrective", units)
-        return own / usual if usual else np.ones(len(units))
-
 
 _MULTIPLE = re.compile(r"\s*(\d+\.?\d*(?:[eE]\d+)?)\s*[*×]\s*(.*\S)\s*")
 
@@ -137,11 +131,18 @@ class Case:
 
     @property
     def prices(self) -> Array:
+        """By priced action. Where units have their own costs, these are the means."""
+        return self._charged(np.array([getattr(self.costs, name) or 0.0 for name in PRICED]))
+
+    def prices_of(self, units: Sequence[str]) -> Array:
+        """These units' own, as (unit, priced action)."""
+        return self._charged(np.array([self.costs.of_units(name, units) for name in PRICED])).T
+
+    def _charged(self, prices: Array) -> Array:
         """An inspection's price covers measuring again after each gross error.
 
         A rule that repairs every failure needs no corrective cost. If it renews a failed unit, that is an overhaul.
         """
-        prices = np.array([getattr(self.costs, name) or 0.0 for name in PRICED])
         prices[CORRECTIVE] = prices[PREVENTIVE if self.costs.corrective is None else CORRECTIVE]
         prices[INSPECTION] /= self.valid_share
         return prices

@@ -121,6 +121,14 @@ def evaluate(
     return replace(result, transient=Transient.of(times, window, over_time), warnings=warnings)
 
 
+def action_rates(case: Case, result: Evaluation) -> Array:
+    """How often each priced action is paid for, in a unit of time. Times a unit's own prices, it is its cost rate."""
+    unstated = max(result.cost_rate.mean - sum(result.breakdown.values()), 0.0)  # A corrective cost may be.
+    shares = np.array([result.breakdown.get(name, unstated) for name in PRICED])
+    rates = shares / np.where(case.prices > 0, case.prices, np.inf)
+    return np.asarray(rates * result.cost_rate.mean / (rates @ case.prices or 1.0))
+
+
 def unused_costs(case: Case, results: Sequence[Evaluation]) -> Iterator[str]:
     """A warning that names the costs which are stated, but which none of these policies would ever pay."""
     needed = {name for result in results for name in result.policy.needs(case.system)}

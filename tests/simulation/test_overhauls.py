@@ -82,6 +82,17 @@ def test_a_schedule_puts_each_overhaul_in_the_window_that_costs_least():
     assert found.units.set_index("unit")["window"].to_dict() == {"A": 1, "B": 2}
 
 
+def test_a_schedule_prices_each_machines_repairs_as_its_own():
+    """Failures come at the rate 3 age² / 800³, so the best age is where that times a repair is the cost rate."""
+    repairs, interval = np.array([60, 600]), 1200
+    table = pd.DataFrame({"unit": list("AB"), "age": 500, "state": "running", "mending": repairs})
+    system = db.Model("weibull", shape=3, scale=800, repair={"age_kept": 1}).system()
+    costs, windows = db.Costs(repair="mending", preventive=2000), [0, 550, 1750, 3000]
+    found = db.schedule(system, db.read(failures=table), db.OverhaulPolicy(interval), costs, windows=windows, seed=1)
+    ages, rates = 500 + np.array(windows)[:, None], (2000 + repairs * (interval / 800) ** 3) / interval
+    assert found.units["window"].tolist() == (repairs * (ages / 800) ** 3 - rates * ages).argmin(axis=0).tolist()
+
+
 def test_a_stated_cost_that_nothing_pays_is_named():
     unused = db.evaluate(machine(1), db.AgePolicy(500), COSTS).warnings
     assert any("stated for repair is not used by the age policy" in warning for warning in unused)

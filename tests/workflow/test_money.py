@@ -164,6 +164,23 @@ def test_a_forecast_charges_own_prices_for_failures_and_inspections():
     assert [year.cost.mean for year in found.periods] == approx([7 + 3, 90 + 3])
 
 
+def test_a_forecast_dates_each_units_inspections_at_its_own_price():
+    """A is inspected in the first year, and B in the second."""
+    table = pd.DataFrame({"unit": list("AB"), "time": [1, 2], "value": [1, 2], "visit": [3, 50]})
+    system = db.System(db.Gamma(drift=1, sigma=0.01), 100)
+    costs, rule = db.Costs(inspection="visit", preventive=1, corrective=5), db.PeriodicPolicy(1.8, 90)
+    found = db.forecast(system, db.read(table, value="value"), rule, costs, horizon=2, periods=2, as_of=2, seed=1)
+    assert [year.cost.mean for year in found.periods] == approx([3, 50])
+
+
+def test_a_forecast_charges_each_asset_its_own_price():
+    """Only A is due."""
+    table = pd.DataFrame({"line": list("AABB"), "unit": list("PQRS"), "time": [6, 6, 1, 1], "value": 1})
+    fleet = db.read(table.assign(price=[10, 10, 70, 70]), value="value", asset="line", unit="unit")
+    system, costs = db.System(db.Gamma(drift=1, sigma=0.01), 100), db.Costs(preventive="price", corrective=500)
+    assert db.forecast(system, fleet, db.AgePolicy(5), costs, horizon=1, seed=1).cost.mean == approx(10)
+
+
 def test_a_replay_says_that_it_charges_mean_costs():
     table = pd.DataFrame({"unit": list("ABC"), "age": [4, 7, 3], "state": ["failed", "failed", "running"], "loss": 9})
     asked = {f"model.{key}": value for key, value in LIFE.items()} | {"data.failures": table}
@@ -201,6 +218,16 @@ def test_where_failures_hide_todays_risk_is_measured_as_the_later_years_are():
     found = worn_fleet(**{"system.hidden_failures": True}).funding(np.array([0.0]), 1)
     assert found.money_at_risk.mean == approx(found.money_at_risk.draws.mean())
     assert found.money_at_risk.mean > 0
+
+
+def test_funding_pays_for_measuring_again_after_a_gross_error():
+    """A visit takes 1 / (1 - 0.2) inspections. There is one every three years, which funding spreads evenly."""
+    table = pd.DataFrame({"unit": list("AB"), "year": 2016, "value": 0.01, "visit": [4, 40]})
+    keys = {"data.file": table, "model.drift": 0.01, "model.sigma": 0.01, "model.outliers": 0.2}
+    fleet = worn_fleet(**keys, **{"costs.inspection": "visit", "costs.preventive": 1, "costs.corrective": 5})
+    free, funded = fleet.forecast(10), fleet.funded(10, 1).forecast(0)
+    assert (free.inspections.mean, free.cost.mean) == approx((6 / 0.8, 3 * 44 / 0.8))
+    assert (funded.inspections.mean, funded.cost.mean) == approx((2 * 10 / 3 / 0.8, 10 / 3 * 44 / 0.8), rel=0.01)
 
 
 def test_funding_is_told_in_whole_units_and_with_one_warning():

@@ -80,6 +80,7 @@ def run(shared: Any, by_draw: Any, by_item: Any, scratch: Any, seed: Any, log: A
 
     A unit has one row of the tables, and an asset has one for each of its locations.
 
+    `prices` is (draw, priced action).
     `totals` ends with the failures of each cause.
     `transients` is (item, time and field of TRANSIENT).
     `by_limit` is (item, limit and row of totals), and holds each limit's totals less those of the limit before.
@@ -89,7 +90,7 @@ def run(shared: Any, by_draw: Any, by_item: Any, scratch: Any, seed: Any, log: A
     tally, losses, lost, memory, visit, plan, stack, stream, states, counts = scratch
     count, rooms = len(times), (pointer(stack, 0), pointer(stream, 0), (log[0], counts[0]))
     horizon = times.max() + terms[0].window if count else np.inf
-    book = (terms[0], pointer(prices, 0), pointer(durations, 0), pointer(tally, 0), pointer(times, 0), losses[0], count)
+    accounts = (pointer(durations, 0), pointer(tally, 0), pointer(times, 0), losses[0], count)
     rule = (pointer(settings, 0), pointer(table, 0), pointer(memory, 0), visit[0], plan[0])
     units, parts, repairs, shifts, curve_laws, lives, memories, speeds = by_draw
     tables = (
@@ -104,6 +105,7 @@ def run(shared: Any, by_draw: Any, by_item: Any, scratch: Any, seed: Any, log: A
     )
     for item in range(len(items)):
         sums, of_draw = statistics[item], streams.branch(seed, items[item, 0])
+        book = (terms[0], _row(_table(prices), items[item, 0]), *accounts)
         series, own = np.int64(terms[0].series), counts[0]
         of_series = streams.branch(of_draw, -1 - items[item, 1] % series)
         for path in range(items[item, 1], items[item, 2], series):

@@ -98,7 +98,8 @@ class Engine:
     """Without `times`, a path is one cycle from new. With them it runs on through replacements, to the last.
 
     `draw` picks the draws to simulate, and `location` says where each is. The policy's settings come from them all, so
-    it never learns which. With `sizes`, runs of that many rows are the locations of one asset.
+    it never learns which. With `sizes`, runs of that many rows are the locations of one asset. `prices` has a row
+    for each unit or asset that is simulated, in place of the case's.
     """
 
     def __init__(
@@ -111,8 +112,10 @@ class Engine:
         draw: Array | None = None,
         location: Location = TYPICAL,
         sizes: Array | None = None,
+        prices: Array | None = None,
     ) -> None:
-        self._made_from, rule = (case, policy, times, window, start, draw, location, sizes), policy.bind(case)
+        self._made_from = (case, policy, times, window, start, draw, location, sizes, prices)
+        rule = policy.bind(case)
         system = (case.system if draw is None else draws.take(case.system, draw)).at(location)
         # In the long run, a cycle by the calendar starts where a planned replacement ends.
         time = case.durations.preventive if policy.by_calendar and times is None else 0.0
@@ -154,7 +157,8 @@ class Engine:
         )
         self._times = np.empty(0) if times is None else np.array(times, dtype=float)
         durations = np.array([getattr(case.durations, name, 0.0) for name in PRICED])
-        self._shared = (case.prices, durations, self._times, np.empty(0), rule.settings, rule.table)
+        prices = np.full((self.draws, len(PRICED)), case.prices if prices is None else prices)
+        self._shared = (prices, durations, self._times, np.empty(0), rule.settings, rule.table)
         shifts = repair.shift.table(size) if repair.shift else np.zeros((size, 0))
         rows: Any = (part_tables.parts_table(system.process, size, life), repair.table(size, system.reset_wear), shifts)
         rows += (curve_table(system, size), part_tables.lives_table(system.unforeseen, size))

@@ -29,7 +29,7 @@ def cohort_totals(
     system, distinct = state.system(futures.adviser.case.system), np.unique(state.particles.draw)
     chances, (draw, unit) = _strata(futures, state, since, distinct, paths, generator)
     start, location = futures.start([state], [since], unit), Location.join([state.location], [draw])
-    outcomes = futures.run([start], draw, location, int(generator.integers(2**63)), units=[state.unit])
+    outcomes = futures.of_units([state.unit], start, draw, location, int(generator.integers(2**63)))
     outcomes = outcomes.reshape(len(outcomes), len(chances), -1, outcomes.shape[1] // chances.size)
 
     # By (outcome, stratum): what is certain, and then for each draw the mean and variance of the rest.

@@ -283,7 +283,7 @@ def _of_block(
     ):
         stream, names = int(generator.integers(2**63)), [state.unit for state in states]
         for total, futures in zip(sums, by_policy, strict=True):
-            outcomes = futures.run([futures.start(states, waits, unit)], draw, location, stream, units=names)
+            outcomes = futures.of_units(names, futures.start(states, waits, unit), draw, location, stream)
             total[:2] += outcomes.reshape(-1, len(states), size).sum(axis=1)
     return sums
 

@@ -20,7 +20,7 @@ from degbayes.errors import DegbayesError
 from degbayes.estimate import Array, Estimate
 from degbayes.numerics import draws
 from degbayes.simulation import codes
-from degbayes.simulation.costs import PRICED, Case, Durations
+from degbayes.simulation.costs import PRICED, Case
 from degbayes.simulation.evaluate import check_policy
 from degbayes.simulation.fleet.blocks import fleet_case, in_service
 from degbayes.simulation.fleet.calendar import Calendar
@@ -77,7 +77,7 @@ def _copies(parts: Sequence[Part]) -> dict[str, int]:
     for case, data, _ in parts:
         rows = data.last_rows[in_service(data)]
         names = [data.units[unit] for unit in data.unit[rows]]
-        losses |= zip(names, case.costs.of_units("corrective", names), strict=True)
+        losses |= zip(names, case.prices_of(names)[:, codes.CORRECTIVE], strict=True)
         counts += data.count[rows].tolist()
     usual = np.dot(list(losses.values()), counts) / max(sum(counts), _FEWEST_NEW) or 1.0
     return {name: int(np.clip(np.ceil(loss / usual - 0.1), 1, _MOST_COPIES)) for name, loss in losses.items()}
@@ -103,7 +103,8 @@ class FundedFleet:
     names: Array
     risks: Array
     """Each unit's chance of failing in the first period, with no work. It is 0 for one that has failed already."""
-    durations: Durations
+    case: Case
+    """Of any part, for the durations and the gross errors, which all parts share."""
     edges: Array
     like: Forecast
     """What its forecasts share."""
@@ -129,7 +130,7 @@ class FundedFleet:
             first.append(lives)
             risks.append(_risks(case, calendar, names, lives, edges[1]))
             units += list(names)
-            prices.append(np.transpose([case.costs.of_units(name, names) for name in PRICED]))
+            prices.append(case.prices_of(names))
         none, labels = Estimate.of(0.0), case.system.basis.labels.over(data.labels)
         like = Forecast(policy, horizon, none, none, none, none, none, labels=labels, models=case.mixture.models)
         return cls(
@@ -139,7 +140,7 @@ class FundedFleet:
             np.vstack(prices),
             np.array(units, dtype=object),
             np.concatenate(risks),
-            case.durations,
+            case,
             edges,
             like,
         )
@@ -317,7 +318,7 @@ class _Run:
 
     def _renew(self, jobs: Any, times: Array, action: int) -> None:
         (future, unit), fleet = jobs, self.fleet
-        takes = getattr(fleet.durations, PRICED[action])
+        takes = getattr(fleet.case.durations, PRICED[action])
         self._charge(jobs, np.inf)
         self._count(_REPLACEMENTS, future, np.ones(len(future)))
         self._count(_COST, future, fleet.prices[unit, action] + takes * fleet.prices[unit, codes.DOWNTIME])
@@ -335,6 +336,7 @@ class _Run:
         share = np.clip(until - self.born[jobs], 0, span) / span
         counts, self.charged[jobs] = life["counts"] * (share - self.charged[jobs])[:, None], share
         self._count(_COST, jobs[0], np.einsum("jk,jk->j", counts, self.fleet.prices[jobs[1]]))
+        counts[:, codes.INSPECTION] /= self.fleet.case.valid_share
         rows = {_INSPECTIONS: codes.INSPECTION, _REPAIRS: codes.REPAIR}
         for row, action in (rows | dict.fromkeys((_FAILURES, _REPLACEMENTS), codes.CORRECTIVE)).items():
             self._count(row, jobs[0], counts[:, action])

@@ -14,14 +14,12 @@ from degbayes.numerics import draws
 from degbayes.prognosis.units.particles import Particles
 from degbayes.prognosis.units.state import UnitState, joined
 from degbayes.simulation import codes
-from degbayes.simulation.costs import PRICED, Case
 from degbayes.simulation.engine.curves import NAMES
 from degbayes.simulation.engine.life_loop import TRANSIENT
 from degbayes.simulation.engine.runner import Engine, Start
 from degbayes.simulation.fleet.advice import Adviser, present
 from degbayes.simulation.fleet.assets import decision
 from degbayes.simulation.fleet.calendar import Calendar
-from degbayes.simulation.fleet.own_costs import OwnCosts, own_prices
 from degbayes.simulation.policies import Policy
 from degbayes.simulation.policies.rule import PLAN
 from degbayes.system.effects.correlated import CURVE
@@ -62,7 +60,10 @@ class Futures:
     def of_assets(
         self, assets: Sequence[Sequence[UnitState]], ready: Sequence[Sequence[Starts]], calendar: Calendar, stream: int
     ) -> Array:
-        """(outcome, path), for each asset in turn. A path takes the particle at its own place from every location."""
+        """(outcome, path), for each asset in turn. A path takes the particle at its own place from every location.
+
+        An asset pays the mean of its locations' prices.
+        """
         starts, draw, places, paths = [], [], [], len(ready[0][0][0])
         for states, units in zip(assets, ready, strict=True):
             pending, by_path = decision(self.adviser, states, calendar), np.arange(paths * len(states))
@@ -74,50 +75,28 @@ class Futures:
             place = Location.join([state.location for state in states], [at for at, _ in units])
             places.append(place if place is TYPICAL else place.take(by_path))
         location = Location.join(places, [np.arange(len(at)) for at in draw])
-        return self.run(starts, np.concatenate(draw), location, stream, np.repeat(list(map(len, assets)), paths))
+        prices = [self.adviser.case.prices_of([state.unit for state in states]).mean(axis=0) for states in assets]
+        by_asset = np.repeat(prices, paths, axis=0), np.repeat(list(map(len, assets)), paths)
+        return self._run(Start.join(starts), np.concatenate(draw), location, stream, *by_asset)
 
-    def run(
-        self,
-        starts: Sequence[Start],
-        draw: Array,
-        location: Location,
-        stream: int,
-        sizes: Array | None = None,
-        units: Sequence[str] = (),
+    def of_units(self, units: Sequence[str], start: Start, draw: Array, location: Location, stream: int) -> Array:
+        """(outcome, path), for equally many paths of each unit in turn."""
+        prices = np.repeat(self.adviser.case.prices_of(units), len(draw) // len(units), axis=0)
+        return self._run(start, draw, location, stream, prices)
+
+    def _run(
+        self, start: Start, draw: Array, location: Location, stream: int, prices: Array, sizes: Array | None = None
     ) -> Array:
-        """(outcome, path). Each path takes a row of the starts, or for assets as many as its size.
-
-        Any `units` have equally many paths each, and pay their own prices.
-        """
+        """Each path takes a row of the prices, and a row of the start, or for assets as many as its size."""
         case, policy = self.adviser.case, self.adviser.policy
-        sums = Engine(case, policy, self.ends, 0.0, Start.join(starts), draw, location, sizes).run(stream, 0, 1)
+        sums = Engine(case, policy, self.ends, 0.0, start, draw, location, sizes, prices).run(stream, 0, 1)
         if sums["unfinished"].any():
             raise too_long(self.ends[-1], policy)
         so_far = sums.transients[:, [(TRANSIENT.names or ()).index(name) for name in BY_PERIOD]]
-        if units and isinstance(case.costs, OwnCosts):
-            so_far[:, 2] = _at_own_prices(case, units, so_far, sums.totals[: len(PRICED)])
         (failures, replacements, cost), counts = so_far[-1], sums.totals
         inspections = counts[codes.INSPECTION] / case.valid_share
         totals = [failures, replacements, counts[codes.REPAIR], inspections, cost]
         return np.vstack([totals, *np.diff(so_far, axis=0, prepend=0)])
-
-
-def _at_own_prices(case: Case, units: Sequence[str], so_far: Array, counts: Array) -> Array:
-    """The cost so far as (time, path), in place of the engine's, which charges the fleet's mean prices.
-
-    The engine counts each priced action only up to the horizon. So corrective work is dated by the failures, and the
-    other actions keep their shares of the cost by period.
-    """
-    failures, replacements, cost = so_far.swapaxes(0, 1)
-    usual = case.prices
-    own = np.repeat(own_prices(case, units), cost.shape[1] // len(units), axis=1)
-    failed_already = np.maximum(counts[codes.CORRECTIVE] - failures[-1], 0)
-    corrective = np.minimum(failures + failed_already, np.minimum(replacements, counts[codes.CORRECTIVE]))
-    renewals = {codes.CORRECTIVE: corrective, codes.PREVENTIVE: replacements - corrective}
-    others = [action for action in range(len(PRICED)) if action not in renewals]
-    rest = np.maximum(cost - sum(usual[action] * count for action, count in renewals.items()), 0)
-    rest *= (own * counts)[others].sum(axis=0) / np.maximum(usual[others] @ counts[others], 1e-300)
-    return np.asarray(rest + sum(own[action] * count for action, count in renewals.items()))
 
 
 def too_long(horizon: float, policy: Policy) -> DegbayesError:

@@ -1,6 +1,6 @@
 """Costs that a table gives unit by unit."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,8 +10,7 @@ import pandas as pd
 from degbayes.data.readings import Readings
 from degbayes.errors import DegbayesError, suggest
 from degbayes.estimate import Array
-from degbayes.simulation import codes
-from degbayes.simulation.costs import PRICED, Case, Costs
+from degbayes.simulation.costs import PRICED, Costs
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,14 +37,6 @@ def own_costs(costs: Costs, data: Readings, in_service: Array) -> Costs:
     numbers |= {name: float(np.average(values, weights=counts)) for name, values in own.items()}
     by_unit = {name: dict(zip(names, values.tolist(), strict=True)) for name, values in own.items()}
     return OwnCosts(**numbers, by_unit=by_unit)
-
-
-def own_prices(case: Case, units: Sequence[str]) -> Array:
-    """`Case.prices` for each of these units, as (priced action, unit)."""
-    prices = np.array([case.costs.of_units(name, units) for name in PRICED])
-    prices[codes.CORRECTIVE] = prices[codes.PREVENTIVE if case.costs.corrective is None else codes.CORRECTIVE]
-    prices[codes.INSPECTION] /= case.valid_share
-    return prices
 
 
 def _last(data: Readings, name: str, column: str, in_service: Array) -> Array:

@@ -6,6 +6,7 @@ import numpy as np
 
 from degbayes.estimate import Array
 from degbayes.numerics.special import discounted
+from degbayes.simulation.codes import DOWNTIME, PREVENTIVE
 from degbayes.simulation.engine.life_loop import TRANSIENT
 from degbayes.simulation.engine.runner import Engine
 from degbayes.simulation.fleet.advice import Adviser
@@ -24,18 +25,22 @@ class OverhaulPenalty(Penalty):
     interval: float
     seed: int
 
-    def of_block(self, block: Block) -> list[Timing]:
-        costs, mixture = self.case.costs, self.case.mixture
+    def of_block(self, block: Block) -> dict[str, Timing]:
+        rate, mixture = self.case.costs.discount, self.case.mixture
+        names = [name for name in block.calendar.data.units if name in self.listed]
+        prices = self.case.prices_of(names)
         times = np.union1d(np.linspace(0, self.times[-1] + 1.5 * self.interval, _KNOTS + 1), self.times)
         spent, failed = mixture.mean(mixture.map(lambda member: self._without_overhaul(member, block, times)))
-        down = discounted(self.case.durations.preventive, costs.discount) * ((costs.downtime or 0.0) - self.cost_rate)
-        cost = spent + ((costs.preventive or 0.0) + down) * np.exp(-costs.discount * times)
-        cost -= self.cost_rate * discounted(times, costs.discount)
+        cost_rates = prices @ self.rates
+        down = discounted(self.case.durations.preventive, rate) * (prices[:, DOWNTIME] - cost_rates)
+        cost = spent + np.outer(prices[:, PREVENTIVE] + down, np.exp(-rate * times))
+        cost -= np.outer(cost_rates, discounted(times, rate))
         places = np.searchsorted(times, self.times)
         options = np.column_stack([cost[:, places[:-1]], cost[:, places[-1] :].min(axis=1)])
         best = np.where(cost.argmin(axis=1) < len(times) - 1, times[cost.argmin(axis=1)], np.inf)
         extra = options - cost.min(axis=1, keepdims=True)
-        return [Timing(*own, False, False) for own in zip(extra, failed[:, places], best.tolist(), strict=True)]
+        rows = zip(names, extra, failed[:, places], best.tolist(), strict=True)
+        return {name: Timing(own, chance, when, False, False) for name, own, chance, when in rows}
 
     def _without_overhaul(self, member: Member, block: Block, times: Array) -> Array:
         """The mean cost and the chance of any failure by each time, each as (unit, time)."""
@@ -47,7 +52,8 @@ class OverhaulPenalty(Penalty):
             since = [block.calendar.since(state)]
             draw, unit = starts_of(member.system, [state], since, paths, generator)
             start, location = futures.start([state], since, unit), Location.join([state.location], [draw])
-            sums = Engine(case, never, times, 0.0, start, draw, location).run(int(generator.integers(2**63)), 0, 1)
+            engine = Engine(case, never, times, 0.0, start, draw, location, prices=case.prices_of([state.unit]))
+            sums = engine.run(int(generator.integers(2**63)), 0, 1)
             by_name = dict(zip(TRANSIENT.names or (), sums.transients.mean(axis=-1).T, strict=True))
             means.append([by_name["cost"], by_name["reliability"]])
         return np.reshape(means, (-1, 2, len(times))).swapaxes(0, 1)

@@ -2,7 +2,6 @@
 
 import logging
 from collections.abc import Iterator, Sequence
-from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -16,7 +15,7 @@ from degbayes.display import figure, first_few
 from degbayes.errors import DegbayesError, located
 from degbayes.estimate import Array
 from degbayes.simulation.costs import Case, Costs, Durations
-from degbayes.simulation.evaluate import check_policy, evaluate
+from degbayes.simulation.evaluate import action_rates, check_policy, evaluate
 from degbayes.simulation.fleet.blocks import blocks, fleet_case
 from degbayes.simulation.fleet.calendar import Calendar
 from degbayes.simulation.fleet.decide import decide
@@ -131,20 +130,18 @@ def schedule_of(
         )
     policy, as_of, times = about["policy"], about["instant"], limits.times(about["instant"])
     log.info("Costing each unit in each window")
-    timings, evaluations, order = [], [], list[str]()
+    timings, evaluations = dict[str, Timing](), []
     for own, some, rule in classes or [(case, readings, policy)]:
         own, some = fleet_case(own.system, some, own.costs, durations) if classes else (own, some)
         check_policy(own, rule, fixed=True)
         evaluations.append(evaluate(own.system, rule, own.costs, durations, seed=seed, executor=executor))
-        penalty = Penalty(own, evaluations[-1].cost_rate.mean, times, float(np.median(own.system.rough_life)))
+        rates = action_rates(own, evaluations[-1])
+        penalty = Penalty(own, rates, set(names), times, float(np.median(own.system.rough_life)))
         if isinstance(rule, OverhaulPolicy):
             penalty = OverhaulPenalty(**vars(penalty), interval=rule.interval, seed=checks.seed_of(seed))
-        parts = spread(penalty.of_block, blocks(own.system, Calendar.of(some, as_of)), executor, threads=True)
-        order += (units := list(some.units) if classes else names)
-        sized = zip(chain(*parts), own.costs.sizes(units), strict=True)
-        timings += [timing._replace(extra_cost=size * timing.extra_cost) for timing, size in sized]
-    timings = [timings[at] for at in pd.Index(order).get_indexer(names)] if classes else timings
-    fleet, evaluation = _Fleet(work, timings, limits, costs, times), evaluations[0]
+        for part in spread(penalty.of_block, blocks(own.system, Calendar.of(some, as_of)), executor, threads=True):
+            timings |= part
+    fleet, evaluation = _Fleet(work, [timings[name] for name in names], limits, costs, times), evaluations[0]
     sizes = [some.population for _, some, _ in classes] or None
 
     log.info("Filling the windows")

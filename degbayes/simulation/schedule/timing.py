@@ -4,7 +4,7 @@ This is the penalty function of Wildeman, Dekker and Smit (1997). A unit's survi
 which are added where the curve moves most, and is interpolated between them as a normal score against log time.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Set
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
@@ -16,6 +16,7 @@ from scipy.special import ndtr
 
 from degbayes.estimate import Array
 from degbayes.numerics.special import discounted, probit
+from degbayes.simulation.codes import CORRECTIVE, DOWNTIME, PREVENTIVE
 from degbayes.simulation.costs import Case
 from degbayes.simulation.fleet.assets import Working, batches
 from degbayes.simulation.fleet.blocks import Block
@@ -44,35 +45,40 @@ class Timing(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Penalty:
     case: Case
-    cost_rate: float
+    rates: Array
+    """Of each priced action, in the long run."""
+    listed: Set[str]
+    """The units of the work list. An asset has the name and the prices of its governing location."""
     times: Array
     """The windows, and then `until`."""
     life: float
     """A typical one."""
 
-    def of_block(self, block: Block) -> list[Timing]:
+    def of_block(self, block: Block) -> dict[str, Timing]:
         """For each asset, or each unit where there are no assets."""
-        mixture, timings = self.case.mixture, []
+        mixture, timings = self.case.mixture, dict[str, Timing]()
         failed = Timing(0 * self.times, np.ones(len(self.times)), 0.0, True, False)
         for assets in batches(mixture, block):
-            working, found = Working(mixture, assets, block.calendar), {}
-            if working.places:
-                tails, count = partial(working.lives.tails, working.since), len(working.places)
+            names = [unit[0].unit for asset in assets for unit in asset if unit[0].unit in self.listed]
+            timings |= dict.fromkeys(names, failed)
+            if (working := Working(mixture, assets, block.calendar)).places:
+                names = [names[at] for at in working.places]
+                tails, count = partial(working.lives.tails, working.since), len(names)
                 log_times, scores = _tabulated(tails, count, 1e-4 * self.life, self.times[-1] + LIVES_AHEAD * self.life)
                 at_once = tails(np.zeros((1, count)))[0][0]
-                found = dict(zip(working.places, map(self._timing, log_times.T, scores.T, at_once), strict=True))
-            timings += [found.get(at, failed) for at in range(len(assets))]
+                found = map(self._timing, self.case.prices_of(names), log_times.T, scores.T, at_once)
+                timings |= zip(names, found, strict=True)
         return timings
 
-    def _timing(self, log_times: Array, scores: Array, at_once: float) -> Timing:
+    def _timing(self, prices: Array, log_times: Array, scores: Array, at_once: float) -> Timing:
         fine = np.exp(np.append(log_times[:-1, None] + np.diff(log_times)[:, None] * _BETWEEN, log_times[-1]))
         times = np.union1d(np.append(0.0, fine), self.times)
         failed = ndtr(PchipInterpolator(log_times, scores)(np.log(np.maximum(times, fine[0]))))
         failed[0], places = min(at_once, failed[0]), np.searchsorted(times, self.times)
-        cost = self._cost(times, failed)
+        cost = self._cost(prices, times, failed)
         options = np.append(cost[places[:-1]], cost[places[-1] :].min())
         # What is within rounding of leaving the unit out is no reason for a job.
-        tolerance = 1e-7 * max(self.case.costs.preventive or 0.0, self.case.costs.corrective or 0.0)
+        tolerance = 1e-7 * max(prices[PREVENTIVE], prices[CORRECTIVE])
         options[abs(options - options[-1]) <= tolerance] = options[-1]
         best = times[cost.argmin()] if cost.min() < cost[-1] - tolerance else np.inf
         endless = cost[-1] <= options[-1] and cost[-len(_BETWEEN)] - cost[-1] > 1e4 * tolerance
@@ -84,18 +90,16 @@ class Penalty:
             endless,
         )
 
-    def _cost(self, times: Array, failed: Array) -> Array:
+    def _cost(self, prices: Array, times: Array, failed: Array) -> Array:
         """Of replacing at each time, or on failure if that comes first."""
-        costs, rate = self.case.costs, self.case.costs.discount
-        worth, clock, down = np.exp(-rate * times), discounted(times, rate), (costs.downtime or 0.0) - self.cost_rate
-        planned, unplanned = (
-            getattr(costs, name) + down * discounted(getattr(self.case.durations, name), rate)
-            for name in ("preventive", "corrective")
-        )
+        rate, durations, cost_rate = self.case.costs.discount, self.case.durations, prices @ self.rates
+        worth, clock, down = np.exp(-rate * times), discounted(times, rate), prices[DOWNTIME] - cost_rate
+        planned = prices[PREVENTIVE] + down * discounted(durations.preventive, rate)
+        unplanned = prices[CORRECTIVE] + down * discounted(durations.corrective, rate)
         time_failed = cumulative_trapezoid(failed, clock, initial=0)
         # The worth of a failure is ∫ exp(−rate·s) dF(s), here by parts.
         cost = planned * worth * (1 - failed) + unplanned * (worth * failed + rate * time_failed)
-        cost -= self.cost_rate * (clock - time_failed)
+        cost -= cost_rate * (clock - time_failed)
         return np.asarray(cost + max(down, 0.0) * time_failed * self.case.system.hidden_failures)
 
 

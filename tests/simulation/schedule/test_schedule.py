@@ -31,14 +31,14 @@ def survival(level, since=0.0):
     return gammainc(4 * (GRID + since) + 1e-300, 4 * (12 - level))
 
 
-def extra_costs(alive, rate, discount=0.0, downtime=0.0):
+def extra_costs(alive, rate, discount=0.0, downtime=0.0, preventive=100, corrective=600):
     """In each window, and if left out."""
     worth = np.exp(-discount * GRID)
     failures = np.cumsum(np.diff(1 - alive, prepend=0) * worth)
     running = cumulative_trapezoid(
         worth * (downtime * (1 - alive) - rate * (1 if downtime else alive)), GRID, initial=0
     )
-    cost = 100 * worth * alive + 600 * failures + running
+    cost = preventive * worth * alive + corrective * failures + running
     return np.append(np.interp(WINDOWS, GRID, cost), cost[GRID >= UNTIL].min()) - cost.min()
 
 
@@ -137,6 +137,33 @@ def test_a_count_is_split_over_windows_like_so_many_rows():
     )
     assert counted.units.groupby("unit", sort=False)["count"].sum().tolist() == [7, 4]
     assert counted.windows["count"].tolist() == [3, 3, 3]
+
+
+def test_each_unit_is_scheduled_at_its_own_prices():
+    """The first two are equally worn and their costs have one sum, but only the first has much to lose by failing."""
+    levels, prices, losses = [8.0, 8.0, 7.0], [20, 330, 100], [680, 370, 5000]
+    data = db.read(fleet(levels, price=prices, loss=losses), value="value")
+    found = scheduled(data, costs=db.Costs(preventive="price", corrective="loss")).units
+    new, expected = survival(0)[:4501], []
+    for level, price, loss in zip(levels, prices, losses, strict=True):
+        rate = (price * new[-1] + loss * (1 - new[-1])) / np.trapezoid(new, GRID[:4501])
+        expected.append(extra_costs(survival(level), rate, preventive=price, corrective=loss))
+    assert found["window"].fillna(3).tolist() == np.argmin(expected, axis=1).tolist()
+    assert found["window"][0] != found["window"][1]
+    assert found["extra_cost"].tolist() == pytest.approx(np.min(expected, axis=1), abs=0.05)
+
+
+def test_a_unit_in_a_fleet_of_mixed_costs_is_scheduled_as_it_is_alone():
+    own = {"inspection": [1, 30], "preventive": [20, 330], "corrective": [680, 500], "downtime": [400, 0]}
+    table = fleet([8.0, 7.0], **{f"{name}_cost": costs for name, costs in own.items()})
+    asked = {"policy": db.PeriodicPolicy(3, 8), "durations": db.Durations(preventive=0.1, corrective=0.5)}
+    costs = db.Costs(**{name: f"{name}_cost" for name in own}, discount=0.05)
+    together = scheduled(db.read(table, value="value"), costs=costs, **asked).units
+    for at in range(2):
+        costs = db.Costs(**{name: values[at] for name, values in own.items()}, discount=0.05)
+        alone = scheduled(fleet([8.0, 7.0]).iloc[[at]], costs=costs, **asked).units
+        for column in ("time", "best_time", "extra_cost"):
+            assert together[column][at] == pytest.approx(alone[column][0], rel=2e-3)
 
 
 def test_whole_assets_are_scheduled():
