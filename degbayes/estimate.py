@@ -1,6 +1,7 @@
 """A quantity with its spread over the posterior."""
 
-from dataclasses import dataclass, fields
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
 from typing import Any, Self
 
 import numpy as np
@@ -80,6 +81,15 @@ class Estimate:
 
     def __bool__(self) -> bool:
         return True
+
+
+def weighted_sum(estimates: Sequence[Estimate], weights: Sequence[float]) -> Estimate:
+    """Their draws run through the posterior in the same order, though they may be of different numbers."""
+    size = max(len(estimate.draws) for estimate in estimates)
+    pairs = list(zip(estimates, weights, strict=True))
+    total = sum(weight * own.draws[np.arange(size) * len(own.draws) // size] for own, weight in pairs)
+    error = np.sqrt(sum((weight * own.error) ** 2 for own, weight in pairs))
+    return replace(Estimate.of(total, error), mean=float(sum(weight * own.mean for own, weight in pairs)))
 
 
 def _plain(value: ArrayLike) -> Any:

@@ -196,11 +196,15 @@ class Evaluation(Summarised):
     @property
     def in_words(self) -> str:
         if self.classes:
-            return f"Each {self.noun} follows the rule of its class, of which there are {len(self.classes)}."
+            return by_class_in_words(len(self.classes), self.noun)
         return self.policy.in_words(self.labels.time, self.share_span, self.noun)
 
     def _title(self) -> str:
         return self.in_words
+
+
+def by_class_in_words(classes: int, noun: str = "unit") -> str:
+    return f"Each {noun} follows the rule of its class, of which there are {classes}."
 
 
 class ClassRule(NamedTuple):

@@ -1,7 +1,7 @@
 """`replay`, which tunes an open rule without the lives that it is run on."""
 
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
@@ -18,12 +18,13 @@ from degbayes.prognosis.units.suspect_readings import with_suspects
 from degbayes.simulation.costs import Case, Costs, Durations
 from degbayes.simulation.engine.monte_carlo import Effort
 from degbayes.simulation.evaluate import check_current, check_policy
+from degbayes.simulation.fleet.blocks import in_service
+from degbayes.simulation.fleet.own_costs import own_costs
 from degbayes.simulation.optimize.objective import Objective
 from degbayes.simulation.optimize.recommend import rule_to_follow, tuned_again
 from degbayes.simulation.policies import Policy
-from degbayes.simulation.recorded.result import Fold, Replay, at_other_stresses, ended_on_record, replayed
-from degbayes.simulation.results import Evaluation
-from degbayes.system.system import System
+from degbayes.simulation.recorded.result import Following, Replay, at_other_stresses, ended_on_record, replayed
+from degbayes.system.system import System, checked_system
 from degbayes.work import on_cores
 
 FOLDS = 4
@@ -80,10 +81,10 @@ def replay(
     [6.0]
     """
     fit, system = (model, model.system()) if isinstance(model, Fit) else (None, model)
-    case, effort = Case.of(system, costs, durations), Effort(checks.seed_of(seed))
-    readings = read(data, fit=system.basis)
+    readings, effort = read(data, fit=checked_system(system).basis), Effort(checks.seed_of(seed))
+    case = Case.of(system, own_costs(costs, readings, in_service(readings)), durations)
     check_replayable(case, policy, current)
-    rule = rule_to_follow(case, policy, effort, readings)
+    rule = [Following(np.ones(len(readings.units), bool), case, rule_to_follow(case, policy, effort, readings))]
     tuning = None if policy.settled or fit is None else Tuning(fit, Fit.system, policy, Objective())
     return replay_rule(case, readings, rule, current, effort, tuning)
 
@@ -106,62 +107,60 @@ def check_replayable(case: Case, policy: Policy | None, current: Policy | None) 
 
 
 def replay_rule(
-    case: Case, data: Readings, rule: Policy, current: Policy | None, effort: Effort, tuning: Tuning | None
+    case: Case, data: Readings, rule: Sequence[Following], current: Policy | None, effort: Effort, tuning: Tuning | None
 ) -> Replay:
     screened = with_suspects(case.system, as_spaced(case.system, data))
-    folds, warnings = [], []
+    rule, warnings = [own.under(own.policy) for own in rule], []
     if tuning and tuning.fit.data.same_as(data):
         try:
-            folds = list(_folds(case, data, rule, tuning, effort.seed))
+            rule = _in_folds(data, rule, tuning, effort.seed)
         except DegbayesError as error:
             warnings.append(f"The rule was tuned on these same lives, which flatters it. Without some of them: {error}")
     log.info("Replaying the lives")
-    data, current = replace(data, suspects=screened.suspects), current and current.prepare(case)
-    result = replayed(case.system, case, data, rule.prepare(case), folds, current, effort.seed)
+    data, today = replace(data, suspects=screened.suspects), [own.under(current) for own in rule if current]
+    result = replayed(case.system, case, data, rule, today, effort.seed)
     return replace(result, warnings=(*result.warnings, *warnings), flattered=bool(warnings))
 
 
 def replay_in_plan(
-    case: Case, data: Readings, rule: Evaluation, rival: Evaluation | None, seed: int, tuning: Tuning | None
+    case: Case, data: Readings, rule: Sequence[Following], rival: Sequence[Following], seed: int, tuning: Tuning | None
 ) -> Replay | None:
     """A quick one beside the `rival` rule, if enough lives have run their course at the stress in service."""
     if case.system.assets or any(at_other_stresses(case.system, data)):
         return None
     data = replace(data, suspects=with_suspects(case.system, as_spaced(case.system, data)).suspects)
     tuning = tuning if tuning and tuning.policy.kind != "failure" and tuning.fit.data.same_as(data) else None
-    folds: list[Fold] = []
     try:
-        if ended_on_record(case, data, rule.policy, _MOST_LIVES) < _FEWEST_ENDED:
+        if ended_on_record(case.system, data, rule, _MOST_LIVES) < _FEWEST_ENDED:
             return None
         if tuning and len(data.units) <= _MOST_TUNED:
             with suppress(DegbayesError):
-                folds = list(_folds(case, data, rule.policy, tuning, seed, quickly=True))
+                rule = _in_folds(data, rule, tuning, seed, quickly=True)
         log.info("Replaying the lives")
-        known = [result for result in (rule, rival) if result and not case.costs.discount]
-        other = rival.policy if rival else None
-        result = replayed(case.system, case, data, rule.policy, folds, other, seed, known, _MOST_LIVES)
+        result = replayed(case.system, case, data, rule, rival, seed, _MOST_LIVES)
     except DegbayesError:  # A rule may never end a life.
         return None
-    return replace(result, flattered=bool(tuning and not folds))
+    return replace(result, flattered=bool(tuning and not rule[0].folds))
 
 
-def _folds(
-    case: Case, data: Readings, rule: Policy, tuning: Tuning, seed: int, quickly: bool = False
-) -> Iterator[Fold]:
-    """The folds that keep the rule as it is are one."""
+def _in_folds(
+    data: Readings, rule: Sequence[Following], tuning: Tuning, seed: int, quickly: bool = False
+) -> list[Following]:
+    """The folds that keep a class's rule as it is are one."""
     from degbayes.inference.fitting import refitted
 
     log.info("Tuning the rule without the lives that it is run on")
-    fold, rules = data.by_name % FOLDS, dict[Policy, list[int]]()
+    fold = data.by_name % FOLDS
+    systems = {at: tuning.system_of(refitted(tuning.fit, fold != at, seed, quickly)) for at in np.unique(fold).tolist()}
 
-    def tuned(at: int) -> Policy:
-        # Only the settings are tuned afresh. A rule that predicts goes on doing so by the whole fit, as it is replayed.
-        return tuned_again(cases[at], tuning.policy, rule, tuning.objective, seed)
+    def in_folds(part: Following) -> Following:
+        def tuned(at: int) -> Policy:
+            # Only the settings are tuned afresh. A rule that predicts goes on doing so by the whole fit.
+            return tuned_again(part.case_in(systems[at]), tuning.policy, part.policy, tuning.objective, seed)
 
-    cases = {
-        at: replace(case, system=tuning.system_of(refitted(tuning.fit, fold != at, seed, quickly)))
-        for at in np.unique(fold).tolist()
-    }
-    for at, own in zip(cases, on_cores(tuned, cases), strict=True):
-        rules.setdefault(own, []).append(at)
-    return ((np.isin(fold, folds), own) for own, folds in rules.items())
+        held, rules = np.unique(fold[part.units]).tolist(), dict[Policy, list[int]]()
+        for at, own in zip(held, on_cores(tuned, held), strict=True):
+            rules.setdefault(own, []).append(at)
+        return part._replace(folds=[(part.units & np.isin(fold, folds), own) for own, folds in rules.items()])
+
+    return list(map(in_folds, rule))

@@ -181,14 +181,42 @@ def test_a_forecast_charges_each_asset_its_own_price():
     assert db.forecast(system, fleet, db.AgePolicy(5), costs, horizon=1, seed=1).cost.mean == approx(10)
 
 
-def test_a_replay_says_that_it_charges_mean_costs():
-    table = pd.DataFrame({"unit": list("ABC"), "age": [4, 7, 3], "state": ["failed", "failed", "running"], "loss": 9})
-    asked = {f"model.{key}": value for key, value in LIFE.items()} | {"data.failures": table}
-    asked |= {"policy.kind": "age", "policy.age": 5, "costs.preventive": 1}
-    for cost, told in (("loss", True), (9, False)):
-        job = Job(None, asked | {"costs.corrective": cost}, None, 0, None)
-        assert job.replay().rows["cost"][:2].tolist() == [9, 1]
-        assert ("mean costs" in " ".join(job.warnings)) == told
+def lives_with_losses():
+    """Two units are in service. The others failed, and the last one's loss was not recorded."""
+    rows = {"unit": list("ABCDEFG"), "age": [7, 3, 4, 9, 1, 5, 1], "loss": [3, 100, 4, 3, 80, 100, None]}
+    return pd.DataFrame(rows | {"state": ["running"] * 2 + ["failed"] * 5})
+
+
+def test_a_replay_charges_each_life_its_own_costs():
+    system, costs = db.System(db.Weibull(shape=3, scale=10)), db.Costs(preventive=1, corrective="loss")
+    found = db.replay(system, db.read(failures=lives_with_losses()), db.AgePolicy(4.5), costs).rows
+    assert found.set_index("unit")["cost"].drop("B").tolist() == [1, 4, 1, 80, 1, (3 + 100) / 2]
+
+
+def test_a_replay_runs_each_life_under_the_rule_of_its_class(tmp_path):
+    """The best ages are about 6.4 where a failure costs 3, and 1.7 where it costs 100."""
+    lives_with_losses()[:-1].to_csv(tmp_path / "lives.csv", index=False)
+    asked = {"failures": tmp_path / "lives.csv", "model": LIFE, "policy": "age", "preventive": 1, "corrective": "loss"}
+    plan = db.plan(**asked)
+    late, early = sorted((own.evaluation.policy.age for own in plan.recommended.classes), reverse=True)
+    ages, losses = np.array([late, early, 4, late, 1, early]), np.array([3, 100, 4, 3, 80, 100])
+    assert plan.replay.rows["age"].tolist() == approx(ages)
+    assert plan.replay.cost_rate.mean == approx((1 + 1 + 4 + 1 + 80 + 1) / ages.sum())
+    assert plan.replay.rows["current_cost"].tolist() == approx(losses)
+    assert plan.replay.rows["rule_class"][:2].tolist() == plan.worklist.sort_values("unit")["rule_class"].tolist()
+
+    def rate(age, loss):
+        law = stats.weibull_min(3, scale=10)
+        return (law.sf(age) + loss * law.cdf(age)) / integrate.quad(law.sf, 0, age)[0]
+
+    rates = list(map(rate, [late, early, late, late, early, early], losses))
+    assert plan.replay.predicted.mean == approx(np.average(rates, weights=ages), rel=1e-3)
+
+    keys = {f"model.{key}": value for key, value in LIFE.items()} | {"data.failures": asked["failures"]}
+    keys |= {"policy.kind": "age", "costs.preventive": 1, "costs.corrective": "loss"}
+    alone = objects.replay(Job(None, keys, None, 0, None).replay())
+    assert [row["age"] for row in alone["rows"]] == approx(ages)
+    assert "Class B" in " ".join(text.replay(alone))
 
 
 def worn_fleet(seed=0, **keys):

@@ -3,15 +3,19 @@
 from degbayes.report.objects.basics import estimate, policy
 from degbayes.report.terminal import Object, period, rough
 from degbayes.simulation.recorded.result import Replay
+from degbayes.simulation.results import by_class_in_words
 
 COUNTS = ("failures", "replacements", "repairs", "inspections")
 
 
 def replay(result: Replay) -> Object:
     def totals(own: Replay) -> Object:
+        wording = (own.labels.time, own.share_span)
+        classes = [{"class": name, "rule": rule.in_words(*wording)} for name, rule in own.classes]
         return {
             "policy": policy(own.policy),
-            "rule": own.policy.in_words(own.labels.time, own.share_span),
+            "rule": by_class_in_words(len(classes)) if classes else own.policy.in_words(*wording),
+            **({"classes": classes} if classes else {}),
             "cost_rate": estimate(own.cost_rate),
             "predicted": estimate(own.predicted),
             **{name: getattr(own, name) for name in ("lives", "finished", *COUNTS, "contradicts")},

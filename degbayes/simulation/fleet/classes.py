@@ -1,11 +1,12 @@
 """A fleet in a few classes of units, whose own costs and conditions call for about the same settings."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 from scipy.cluster.hierarchy import fcluster, linkage
+from scipy.spatial import KDTree
 
 from degbayes.data.readings import Readings
 from degbayes.display import figure, first_few
@@ -34,6 +35,11 @@ class UnitClass:
     """At its units' mean costs and conditions."""
     size: int
     description: str
+    stress: Mapping[str, float]
+
+    def narrowed(self, system: System) -> System:
+        """A system of the whole fleet, at this class's conditions."""
+        return _for_units(system, self.data, self.stress)
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +64,7 @@ class Fleet:
         data, stresses = data.only(working), {}
         # A stated age is one at `use`, which each unit turns into its own.
         for name, law in () if policy.settled and policy.uses_age else system.stress.items():
-            onward = np.array([law.onward(data, name, row) for row in data.last_rows.tolist()])
+            onward = _onward(system, data, name)
             recorded = data.columns.get(name, np.array([np.nan]))
             if np.ptp(onward) and np.nanmin(recorded) <= law.use <= np.nanmax(recorded):
                 stresses[name] = onward
@@ -95,12 +101,19 @@ class Fleet:
         nearest = [np.square(some - point).sum(axis=1).argmin() for point in points]
         return np.asarray(np.unique(label[nearest][unit], return_inverse=True)[1])
 
+    def most_like(self, data: Readings) -> Array:
+        """For each of these units, which may be out of service, the name of the fleet's unit that is most like it."""
+        stresses = pd.DataFrame({name: _onward(self.whole.system, data, str(name)) for name in self.stresses})
+        points, first = np.unique(self._features(), axis=0, return_index=True)
+        nearest = KDTree(points).query(replace(self, data=data, stresses=stresses)._features())[1]
+        return np.asarray(np.array(self.data.units)[first[nearest]])
+
     def of_units(self, kept: Array) -> UnitClass:
         data, counts = self.data.only(kept), self.counts[kept]
         stress = {str(name): float(np.average(own[kept], weights=counts)) for name, own in self.stresses.items()}
         costs = own_costs(self.stated, data, np.ones(len(counts), dtype=bool))
         case = Case.of(_for_units(self.whole.system, data, stress), costs, self.whole.durations)
-        return UnitClass(data, case, int(counts.sum()), self._described(data, kept))
+        return UnitClass(data, case, int(counts.sum()), self._described(data, kept), stress)
 
     def _described(self, data: Readings, kept: Array) -> str:
         ranges = {name: own[kept].to_numpy() for name, own in self.stresses.items()}
@@ -114,7 +127,11 @@ class Fleet:
         return "; ".join(parts)
 
 
-def _for_units(system: System, data: Readings, stress: dict[str, float]) -> System:
+def _onward(system: System, data: Readings, name: str) -> Array:
+    return np.array([system.stress[name].onward(data, name, row) for row in data.last_rows.tolist()])
+
+
+def _for_units(system: System, data: Readings, stress: Mapping[str, float]) -> System:
     """With their locations as its fleet, and with these stresses as those in service."""
     rivals = tuple((name, weight, _for_units(rival, data, stress)) for name, weight, rival in system.basis.rivals)
     laws = {name: law for name, law in system.stress.items() if name in stress}

@@ -1,7 +1,9 @@
 """What a rule would have done and cost on the recorded lives."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from string import ascii_uppercase
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -11,14 +13,14 @@ from degbayes.data.readings import Readings
 from degbayes.data.signs.anomalies import without_errors
 from degbayes.display import Summarised, figure
 from degbayes.errors import DegbayesError
-from degbayes.estimate import Array, Estimate
+from degbayes.estimate import Array, Estimate, weighted_sum
 from degbayes.numerics.draws import spaced
 from degbayes.simulation import codes
 from degbayes.simulation.costs import Case
-from degbayes.simulation.evaluate import evaluate
+from degbayes.simulation.evaluate import action_rates, evaluate
 from degbayes.simulation.policies import Policy
 from degbayes.simulation.recorded.lives import Life, recorded_lives
-from degbayes.simulation.recorded.walk import finished, walks
+from degbayes.simulation.recorded.walk import Walk, finished, walks
 from degbayes.simulation.results import Evaluation
 from degbayes.system.mixture import leaving_out_refusals
 from degbayes.system.system import System
@@ -27,6 +29,26 @@ _RESAMPLES = 1000
 
 type Fold = tuple[Array, Policy]
 """Which units it holds, and the rule for their lives."""
+
+
+class Following(NamedTuple):
+    """Some of the units on record, with their rule. One of these for each class makes up the fleet's rule."""
+
+    units: Array
+    case: Case
+    policy: Policy
+    costed: Evaluation | None = None
+    """If the policy's cost is known."""
+    narrowed: Callable[[System], System] = lambda system: system
+    """From a system of the whole fleet to that of the `case`."""
+    folds: Sequence[Fold] = ()
+    """With none, all its lives follow the `policy`."""
+
+    def under(self, policy: Policy, costed: Evaluation | None = None) -> Self:
+        return self._replace(policy=policy.prepare(self.case), costed=costed, folds=())
+
+    def case_in(self, system: System) -> Case:
+        return replace(self.case, system=self.narrowed(system))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -39,6 +61,8 @@ class Replay(Summarised):
     ----------
     policy : Policy
         The rule, as tuned on all the lives.
+    classes : tuple
+        Where classes of units have their own settings, the name and the policy of each. `policy` is then the largest's.
     lives, finished : int
         How many lives were replayed, and how many of them the model finished.
     cost_rate : Estimate
@@ -46,7 +70,7 @@ class Replay(Summarised):
     failures, replacements, repairs, inspections : float
         Totals. `failures` includes those that were repaired, and `replacements` those after a failure.
     predicted : Estimate
-        The model's cost rate for the same rule.
+        The model's cost rate for the same rule, at these lives' own costs.
     rows : DataFrame
         For each life: its `unit`, when it was `installed`, the `age` at which it ended, why it `ended`, its `cost`, and
         the `life_lost` if its failure is on record. Under today's rule the same columns begin with ``current_``.
@@ -88,6 +112,7 @@ class Replay(Summarised):
     warnings: tuple[str, ...] = ()
     labels: Labels = field(default_factory=Labels)
     share_span: str = ""
+    classes: tuple[tuple[str, Policy], ...] = ()
 
     def _title(self) -> str:
         return f"On {self.lives:,} recorded lives, with {figure(self.failures)} failures"
@@ -101,16 +126,19 @@ class Replay(Summarised):
         )
 
 
-def _lives(system: System, data: Readings, rules: Sequence[Policy | None], most: int | None) -> list[Life]:
+def _lives(system: System, data: Readings, rules: Sequence[Following], most: int | None) -> list[Life]:
     lives = list(recorded_lives(system, data))
-    if any(rule and (rule.inspects or rule.monitors) for rule in rules):
+    if any(own.policy.inspects or own.policy.monitors for own in rules):
         lives = [life for life in lives if len(life.ages) > 1]
     return [lives[at] for at in spaced(len(lives), most)] if most and lives else lives
 
 
-def ended_on_record(case: Case, data: Readings, policy: Policy, most: int) -> int:
+def ended_on_record(system: System, data: Readings, rule: Sequence[Following], most: int) -> int:
     """How many of at `most` so many lives the rule ends before their records stop."""
-    done = walks(case, policy, _lives(case.system, without_errors(data), [policy], most))
+    data, done = without_errors(data), list[Walk]()
+    lives = _lives(system, data, rule, most)
+    for own in rule:
+        done += walks(own.case, own.policy, [life for life in lives if own.units[data.unit[life.rows[0]]]])
     return int(sum(data.count[walk.life.rows[0]] for walk in done if not walk.is_open))
 
 
@@ -119,59 +147,55 @@ def replayed(
     system: System,
     case: Case,
     data: Readings,
-    policy: Policy,
-    folds: Sequence[Fold],
-    current: Policy | None,
+    rule: Sequence[Following],
+    current: Sequence[Following],
     seed: int,
-    known: Sequence[Evaluation] = (),
     most: int | None = None,
 ) -> Replay:
-    """The policies have been checked and prepared. With no `folds`, all lives follow `policy`.
-
-    Those that are `known` are not costed again. Of more lives than `most`, so many are taken, evenly spaced.
-    """
-    case, data = replace(case, system=system, costs=replace(case.costs, discount=0.0)), without_errors(data)
-    lives = _lives(system, data, (policy, current), most)
+    """The policies have been checked and prepared. Of more lives than `most`, so many are taken, evenly spaced."""
+    case, data = replace(case, system=system), without_errors(data)
+    lives = _lives(system, data, [*rule, *current], most)
     if not lives:
         raise DegbayesError(
             f"{data.source}: no life can be replayed. That takes a unit whose age is known from new and, for a rule "
             "that inspects, its readings. Add an installed column, or set starts_new = true under [data]."
         )
-    result = _of_rule(case, data, lives, policy, folds, seed, known)
-    result = replace(result, warnings=(*system.basis.warnings, *_warnings(case, data, result, lives)))
-    if current is None:
+    result = _of_rule(case, data, lives, rule, seed)
+    result = replace(result, warnings=(*system.basis.warnings, *_warnings(case, data, rule, result, lives)))
+    if not current:
         return result
-    today = _of_rule(case, data, lives, current, (), seed, known)
+    today = _of_rule(case, data, lives, current, seed)
     saving = Estimate.of(today.cost_rate.draws - result.cost_rate.draws)
     saving = replace(saving, mean=today.cost_rate.mean - result.cost_rate.mean)
-    rows = result.rows.join(today.rows.drop(columns=["unit", "installed", "count"]).add_prefix("current_"))
+    rows = result.rows.join(today.rows[["age", "ended", "cost", "life_lost"]].add_prefix("current_"))
     return replace(result, rows=rows, current=today, saving=saving)
 
 
-def _of_rule(
-    case: Case,
-    data: Readings,
-    lives: list[Life],
-    policy: Policy,
-    folds: Sequence[Fold],
-    seed: int,
-    known: Sequence[Evaluation],
-) -> Replay:
-    costed = next((result for result in known if result.policy is policy), None)
+def _of_rule(case: Case, data: Readings, lives: list[Life], rule: Sequence[Following], seed: int) -> Replay:
     first = np.array([life.rows[0] for life in lives])
+    unit, count = data.unit[first], data.count[first]
+    names = [data.units[at] for at in unit]
+    prices, predicted, weights = case.prices_of(names), [], []
     totals, age, is_open = np.zeros((codes.TOTALS, len(lives))), np.zeros(len(lives)), np.zeros(len(lives), bool)
-    for units, rule in folds or [(np.ones(len(data.units), bool), policy)]:
-        if not (own := np.flatnonzero(units[data.unit[first]])).size:
-            continue
-        done = walks(case, rule, [lives[at] for at in own])
-        totals[:, own] = np.transpose([walk.totals for walk in done])
-        age[own], is_open[own] = zip(*((walk.age, walk.is_open) for walk in done), strict=True)
-        if opened := [walk for walk in done if walk.is_open]:
-            totals[:, own[is_open[own]]] += finished(case, rule, data, opened, seed)
-    count, cost = data.count[first], case.cost(totals)
+    for part in (part for part in rule if part.units[unit].any()):
+        own_case = replace(part.case_in(case.system), costs=replace(part.case.costs, discount=0.0))
+        for units, policy in part.folds or [(part.units, part.policy)]:
+            if not (own := np.flatnonzero(units[unit])).size:
+                continue
+            done = walks(own_case, policy, [lives[at] for at in own])
+            totals[:, own] = np.transpose([walk.totals for walk in done])
+            age[own], is_open[own] = zip(*((walk.age, walk.is_open) for walk in done), strict=True)
+            if opened := [walk for walk in done if walk.is_open]:
+                totals[:, own[is_open[own]]] += finished(own_case, policy, data, opened, seed)
+        costed = None if case.costs.discount else part.costed
+        costed = costed or evaluate(own_case.system, part.policy, own_case.costs, case.durations, seed=seed)
+        expected = (part.units[unit] * count * totals[codes.SPAN]) @ prices @ action_rates(own_case, costed)
+        predicted.append(costed.cost_rate)
+        weights.append(expected / (costed.cost_rate.mean or 1.0))
+    cost, policy = (prices.T * totals[: codes.SPAN]).sum(axis=0), max(rule, key=lambda part: part.units.sum()).policy
     whole, fails = totals @ count, np.array([life.end if life.failed else np.nan for life in lives])
     rows = {
-        "unit": np.array(data.units, dtype=object)[data.unit[first]],
+        "unit": names,
         "installed": [life.born for life in lives],
         "count": count,
         "age": np.where(is_open, totals[codes.LENGTH] - totals[codes.DOWN], age),
@@ -179,6 +203,10 @@ def _of_rule(
         "cost": cost,
         "life_lost": np.where(is_open, np.nan, np.maximum(fails - age, 0.0)),
     }
+    classes = tuple(zip(ascii_uppercase, (part.policy for part in rule), strict=False))
+    labels, share_span = case.system.basis.labels.over(data.labels), case.system.share_span
+    if by_class := len({own.in_words(labels.time, share_span) for _, own in classes}) > 1:
+        rows["rule_class"] = [ascii_uppercase[at] for at in np.argmax([part.units[unit] for part in rule], axis=0)]
     result = Replay(
         policy=policy,
         lives=int(count.sum()),
@@ -188,20 +216,22 @@ def _of_rule(
         replacements=float(whole[codes.CORRECTIVE] + whole[codes.PREVENTIVE]),
         repairs=float(whole[codes.REPAIR]),
         inspections=float(whole[codes.INSPECTION]),
-        predicted=(costed or evaluate(case.system, policy, case.costs, case.durations, seed=seed)).cost_rate,
+        predicted=weighted_sum(predicted, [weight / whole[codes.SPAN] for weight in weights]),
         rows=pd.DataFrame(rows),
-        labels=case.system.basis.labels.over(data.labels),
-        share_span=case.system.share_span,
+        labels=labels,
+        share_span=share_span,
+        classes=classes if by_class else (),
     )
-    return replace(result, contradicts=_contradicts(case, result, float(whole[codes.SPAN]), seed))
+    usual = np.average(prices, axis=0, weights=count)
+    return replace(result, contradicts=_contradicts(usual, result, float(whole[codes.SPAN]), seed))
 
 
-def _contradicts(case: Case, result: Replay, time: float, seed: int) -> bool:
+def _contradicts(prices: Array, result: Replay, time: float, seed: int) -> bool:
     """At about one replay in a hundred by chance, and never for a gap under a tenth.
 
     Resampling cannot show failures that did not happen, so their number may also be higher by that of one more wait.
     """
-    generator, prices = np.random.default_rng([seed, 1]), case.prices
+    generator = np.random.default_rng([seed, 1])
     gaps = result.cost_rate.draws - generator.choice(result.predicted.draws, _RESAMPLES)
     failure = max(prices[codes.CORRECTIVE] - prices[codes.PREVENTIVE], prices[codes.REPAIR])
     unseen = failure * generator.exponential(size=_RESAMPLES) / time
@@ -218,7 +248,9 @@ def _resampled(cost: Array, time: Array, count: Array, seed: int) -> Estimate:
     )
 
 
-def _warnings(case: Case, data: Readings, result: Replay, lives: list[Life]) -> Iterator[str]:
+def _warnings(
+    case: Case, data: Readings, rule: Sequence[Following], result: Replay, lives: list[Life]
+) -> Iterator[str]:
     used = np.isin(data.life, data.life[[life.rows[0] for life in lives]])
     if left_out := len(np.unique(data.life[~used & (data.age > 0)])):
         yield f"Some lives ({left_out:,}) are left out, because they were first seen in mid-life or were never read."
@@ -230,8 +262,8 @@ def _warnings(case: Case, data: Readings, result: Replay, lives: list[Life]) -> 
             "predicted cost allows for them."
         )
     for column in at_other_stresses(case.system, data):
-        use = case.system.stress[column].use
-        yield f'The lives ran at their own "{column}", but the predicted cost is for {use:g}.'
+        uses = " or ".join(f"{use:g}" for use in sorted({part.case.system.stress[column].use for part in rule}))
+        yield f'The lives ran at their own "{column}", but the predicted cost is for {uses}.'
 
 
 def at_other_stresses(system: System, data: Readings) -> Iterator[str]:

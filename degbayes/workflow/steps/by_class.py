@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from degbayes.estimate import Estimate
+from degbayes.estimate import weighted_sum
 from degbayes.simulation.costs import Costs
 from degbayes.simulation.evaluate import check_policy, evaluation
 from degbayes.simulation.fleet.blocks import fleet_warnings, whole_fleet_warnings
@@ -21,6 +21,7 @@ from degbayes.simulation.fleet.funding import Part
 from degbayes.simulation.fleet.futures import BY_PERIOD
 from degbayes.simulation.optimize.best_policy import with_saving
 from degbayes.simulation.policies import AgePolicy, Policy
+from degbayes.simulation.recorded.result import Following
 from degbayes.simulation.results import ClassRule, Evaluation, Optimum, Recommendation
 from degbayes.workflow.steps.rules import OneRule, Rules
 
@@ -42,11 +43,12 @@ def in_classes_if_needed(one: OneRule, costs: Costs) -> Rules:
     classes, extra = in_classes(fleet, kind, one.objective, effort.seed)
     if len(classes) == 1 and fleet.stresses.columns.empty:
         return one
-    return ByClass(case, one.data, kind, one.current, one.objective, effort, classes, extra)
+    return ByClass(case, one.data, kind, one.current, one.objective, effort, fleet, classes, extra)
 
 
 @dataclass(frozen=True, eq=False)
 class ByClass(Rules):
+    fleet: Fleet
     classes: Sequence[UnitClass]
     simplification: float
 
@@ -72,8 +74,8 @@ class ByClass(Rules):
         differ = len({result.in_words for result in results}) > 1
         return replace(
             largest,
-            cost_rate=_added([result.cost_rate for result in results], shares),
-            availability=_added([result.availability for result in results], shares),
+            cost_rate=weighted_sum([result.cost_rate for result in results], shares),
+            availability=weighted_sum([result.availability for result in results], shares),
             breakdown=mean("breakdown"),
             failure_rates=mean("failure_rates"),
             stationary=None,
@@ -112,6 +114,15 @@ class ByClass(Rules):
 
     class_parts = parts
 
+    def following(self, costed: bool) -> list[Following]:
+        """A unit that is out of service joins the class of the unit in service that is most like it."""
+        alike = self.fleet.most_like(self.data)
+        return [
+            part._replace(units=np.isin(alike, own.data.units), narrowed=own.narrowed)
+            for own, rule in zip(self.classes, self._each, strict=True)
+            for part in rule.following(costed)
+        ]
+
     def _told_once(self, by_class: Sequence[Sequence[str]]) -> list[str]:
         """The warnings about the whole fleet's units take the place of those about each class's."""
         told = {warning for own in self.classes for warning in fleet_warnings(own.case.system, own.data)}
@@ -146,18 +157,9 @@ class ByClass(Rules):
         return replace(_summed(parts), current=_summed(today) if today else None, warnings=warnings)
 
 
-def _added(estimates: Sequence[Estimate], weights: Sequence[float]) -> Estimate:
-    """Their draws run through the posterior in the same order, though they may be of different numbers."""
-    size = max(len(estimate.draws) for estimate in estimates)
-    pairs = list(zip(estimates, weights, strict=True))
-    total = sum(weight * own.draws[np.arange(size) * len(own.draws) // size] for own, weight in pairs)
-    error = np.sqrt(sum((weight * own.error) ** 2 for own, weight in pairs))
-    return replace(Estimate.of(total, error), mean=float(sum(weight * own.mean for own, weight in pairs)))
-
-
 def _summed(parts: Sequence[Forecast]) -> Forecast:
     def totals(own: Sequence[Forecast | Period], names: Sequence[str]) -> dict[str, Any]:
-        return {name: _added([getattr(one, name) for one in own], [1.0] * len(own)) for name in names}
+        return {name: weighted_sum([getattr(one, name) for one in own], [1.0] * len(own)) for name in names}
 
     by_period = zip(*(part.periods for part in parts), strict=True)
     periods = tuple(replace(own[0], **totals(own, BY_PERIOD)) for own in by_period)

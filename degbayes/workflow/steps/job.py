@@ -258,14 +258,14 @@ class Job:
         if not self.fit or self.one_rule.is_stated_in_full:
             return None
         system_of = partial(Fit.system, **vars(self.study.system), fleet=self.data)
-        return Tuning(self.fit, system_of, self.one_rule.kind, self.study.objective)
+        return Tuning(self.fit, system_of, self.rules.kind, self.study.objective)
 
     def replay(self) -> Replay:
         current = self.study.current
         check_replayable(self.case, self.study.policy, current)
-        if self.study.costs.columns:
-            self.warnings.append("A replay runs one rule for all units, and charges each the fleet's mean costs.")
-        return replay_rule(self.case, self.data, self.settled_policy, current, self.one_rule.effort, self.tuning)
+        rules = self.rules
+        self.warnings += rules.warnings
+        return replay_rule(self.case, self.data, rules.following(costed=False), current, rules.effort, self.tuning)
 
     def ages(self, times: Array) -> Array:
         """Those asked for, or else round ones that span the life."""

@@ -23,7 +23,7 @@ from degbayes.simulation.optimize.objective import Objective
 from degbayes.simulation.optimize.recommend import recommend, with_fixed_rule
 from degbayes.simulation.optimize.sensitivity import failure_cost_shifts
 from degbayes.simulation.policies import FailurePolicy, Policy
-from degbayes.simulation.recorded.result import Replay
+from degbayes.simulation.recorded.result import Following, Replay
 from degbayes.simulation.results import Evaluation, Optimum, Recommendation
 from degbayes.workflow.replay import Tuning, replay_in_plan
 
@@ -54,6 +54,10 @@ class Rules(ABC):
         """The units in service, in sets that each follow one rule."""
 
     @abstractmethod
+    def following(self, costed: bool) -> list[Following]:
+        """All the units on record, in such sets. If `costed`, each has its recommended rule's evaluation."""
+
+    @abstractmethod
     def cost_of(self, policy: Policy, known: Sequence[Evaluation]) -> Evaluation:
         """If all the units followed it. The `known` results are for the `case`, and are used where that serves."""
 
@@ -74,8 +78,11 @@ class Rules(ABC):
         return () if self.is_stated_in_full else self.optimum.warnings
 
     def replay(self, tuning: Tuning | None) -> Replay | None:
-        """A quick one, if there is a single rule to run along the recorded lives."""
-        return None
+        """A quick one, beside today's rule or else running to failure."""
+        rule, rival = self.following(costed=True), self.recommended.current or self.to_failure
+        costed = rival if len(rule) == 1 else None
+        rivals = [own.under(self.current or FailurePolicy(), costed) for own in rule if rival]
+        return replay_in_plan(self.case, self.data, rule, rivals, self.effort.seed, tuning)
 
     def failure_cost_shifts(self) -> list[dict[str, Any]]:
         """How the best settings move with the cost of a failure, if there is a single set of them."""
@@ -85,6 +92,11 @@ class Rules(ABC):
     def data(self) -> Readings:
         assert self.readings is not None
         return self.readings
+
+    @property
+    def kind(self) -> Policy:
+        """The rule before its free settings were chosen."""
+        return self.stated or type(self.recommended.policy)()
 
     @property
     def is_stated_in_full(self) -> bool:
@@ -129,13 +141,12 @@ class OneRule(Rules):
         return self.stated if self.stated and self.stated.settled else self.recommended.policy
 
     @property
-    def kind(self) -> Policy:
-        """The rule before its free settings were chosen."""
-        return self.stated or type(self.recommended.policy)()
-
-    @property
     def parts(self) -> list[Part]:
         return [(self.case, self.data, self.policy)]
+
+    def following(self, costed: bool) -> list[Following]:
+        rule = (self.recommended.policy, self.recommended) if costed else (self.policy, None)
+        return [Following(np.ones(len(self.data.units), bool), self.case, *rule)]
 
     def evaluation(self, policy: Policy, **options: Any) -> Evaluation:
         return db.evaluate(self.case.system, policy, self.case.costs, self.case.durations, **options, **self._run)
@@ -150,10 +161,6 @@ class OneRule(Rules):
     def forecast(self, **asked: Any) -> Forecast:
         case = self.case
         return forecast(case.system, self.data, self.policy, case.costs, case.durations, **asked, **self._run)
-
-    def replay(self, tuning: Tuning | None) -> Replay | None:
-        rival = self.recommended.current or self.to_failure
-        return replay_in_plan(self.case, self.data, self.recommended, rival, self.effort.seed, tuning)
 
     def failure_cost_shifts(self) -> list[dict[str, Any]]:
         return failure_cost_shifts(self.case, self.stated, self.optimum.policy, self.objective, self.effort.seed)
