@@ -10,6 +10,8 @@ from degbayes.errors import DegbayesError
 from degbayes.model.model import Model
 from degbayes.system.pairs import GRADES, refusal
 
+NOT_CHOSEN = "A fit to grades takes steady gamma wear and units that are alike. To use another model, state it."
+
 
 def with_grades(model: Model, data: Readings, threshold: Any) -> tuple[Model, Readings, Any]:
     """With the threshold as a level. Grades hardly tell processes apart, so `auto` is steady gamma wear."""
@@ -25,6 +27,14 @@ def with_grades(model: Model, data: Readings, threshold: Any) -> tuple[Model, Re
     model = replace(model, process=process, grades=grades.names[: grades.failed + 1], origin=0.0)
     model = replace(model, origin_sd=model.origin_sd or False, repair=model.repair or {}, modes=model.modes or False)
     return model, data.failing_at(grades.threshold), 1.0
+
+
+def open_to_comparison(model: Model, data: Readings, threshold: Any) -> tuple[Model, Readings, Any]:
+    """The same, but with the process as it was asked for, and without the effects that grades rule out."""
+    graded, data, threshold = with_grades(model, data, threshold)
+    effects = ("measurement_sd", "outliers", "transform", "onset", "wander")
+    ruled_out: dict[str, Any] = {key: False for key in effects if data.grades and getattr(model, key) is None}
+    return replace(graded, process=model.process, **ruled_out), data, threshold
 
 
 def grade_notes(data: Readings) -> list[str]:

@@ -52,7 +52,7 @@ RUNS = [
     f"plan {FITS}/known.nc {GAMMA} --no-report -o OUT",
     f"plan {FITS}/known.nc {GAMMA} --policy age --age 3 --no-report -o OUT",
     f"forecast {FITS}/known.nc {GAMMA} --policy age --age 5 --funding 3 --service 0.9",
-    *(f"{command} models/culverts.toml {GRADED}" for command in ("life", "decide")),
+    *(f"{command} models/culverts.toml {GRADED}" for command in ("life", "decide", "check")),
     *(f"{command} models/culverts.toml {GRADED} --policy age" for command in ("optimize", "replay")),
     f"plan {FITS}/known.nc {GAMMA} --policy age --age 3 --funding 3 --no-report -o OUT",
     "plan models/repair-count.toml absent.toml --no-report -o OUT",

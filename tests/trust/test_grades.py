@@ -34,9 +34,9 @@ def history(times, grades, **more):
     return db.read(table, grades=NAMES, **more)
 
 
-def fleet(units):
+def fleet(units, **how):
     times = np.arange(3, 31, 3)
-    grades = np.array(NAMES)[np.searchsorted(EDGES, paths(times, units).ravel())]
+    grades = np.array(NAMES)[np.searchsorted(EDGES, paths(times, units, **how).ravel())]
     return pd.DataFrame({"unit": np.repeat(range(units), 10), "time": np.tile(times, units), "condition": grades})
 
 
@@ -183,6 +183,78 @@ def test_the_next_plan_scores_the_failures(tmp_path):
     assert not since["alarm"]
 
 
+def test_a_check_expects_the_moves_of_simulated_units():
+    table = fleet(400)
+    found = db.check(db.fit(known(), db.read(table, grades=NAMES)), seed=1)
+    moves = found.transitions.set_index("move")
+    seen, wear = (np.searchsorted(EDGES, paths(np.arange(3, 31, 3), size)) for size in (400, 200_000))
+    for before, after in [(0, 1), (1, 2), (1, 3), (2, 3)]:
+        row, count = moves.loc[f"{NAMES[before]} to {NAMES[after]}"], np.sum(seen[:, :-1] == before)
+        assert (row["inspections"], row["seen"]) == (count, np.sum(seen[:, 1:][seen[:, :-1] == before] == after))
+        chance = np.mean(wear[:, 1:][wear[:, :-1] == before] == after)
+        assert row["expected"] == approx(count * chance, rel=0.05)
+        assert row["high"] - row["low"] == approx(3.29 * stats.binom.std(count, chance), rel=0.15)
+    held_long = (seen[:, :-3] == seen[:, 2:-1]) & (seen[:, 2:-1] < 3)
+    assert moves["inspections"]["any fall, in the grade for over 3 units of time"] == held_long.sum()
+    assert found.coverage == approx(0.9, abs=0.02)
+    assert found.crps < found.baseline_crps
+    assert set(found.table["value"]) == set(NAMES)
+    assert not found.warnings
+
+
+def fast_and_slow(units):
+    return fleet(units, speed=np.resize([0.4, 3], (units, 1)))
+
+
+def test_a_check_rejects_grades_of_another_law_and_a_plan_says_so():
+    fit = db.fit(db.Model(cuts=EDGES[:2]), db.read(fast_and_slow(100), grades=NAMES), seed=1)
+    rejection, chain = db.check(fit, seed=1).warnings
+    assert rejection.startswith("The model does not fit the grades") and "in the grade for over" in rejection
+    assert chain.startswith("A Markov chain predicts the next grade better")
+    plan = db.plan(fit, policy="failure", corrective=1)
+    assert "does not fit the grades" in plan.result["rejected"][0]
+    assert "Poor to Failed" in plan.html()
+
+
+def test_a_check_allows_for_the_speeds_of_groups():
+    table = fast_and_slow(40).assign(site=lambda rows: "site " + (rows["unit"] % 2).astype(str))
+    fit = db.fit(
+        known(groups={"site": {"cv": 1.0}}), db.read(table, grades=NAMES, value="condition"), seed=1, draws=1000
+    )
+    moves = db.check(fit, seed=1).transitions
+    assert moves["seen"].between(moves["low"], moves["high"]).mean() > 0.8
+
+
+def test_a_fit_is_checked_on_other_grades(tmp_path):
+    """Its threshold is not the worst grade, which the new file must be told."""
+    fit = db.fit(db.Model(drift=0.04 / 0.7, sigma=0.08 / 0.7, cuts=[3 / 7]), history([1], [0]), threshold="Poor")
+    assert not db.check(fit, db.read(fleet(60), grades=NAMES), seed=1).warnings
+    fit.save(tmp_path / "fit.nc")
+    fleet(60, speed=2).to_csv(tmp_path / "new.csv", index=False)
+    asked = ["check", str(tmp_path / "new.csv"), "--fit", str(tmp_path / "fit.nc"), "--grades", ",".join(NAMES)]
+    words = CliRunner().invoke(app, asked).output
+    assert "Fair to Poor or worse" in words and "unlikely" in words and "does not fit the grades" in words
+    assert "reading" not in words
+
+
+def test_compare_scores_grades_by_their_likelihood():
+    """With nothing to learn, a held-out unit's score is the log of the share of simulated units with its grades."""
+    seen, wear = (np.searchsorted(EDGES, paths([9, 18], size)) @ [1, 4] for size in (30, 400_000))
+    table = pd.DataFrame({"unit": np.repeat(range(30), 2), "time": [9, 18] * 30})
+    table["condition"] = np.array(NAMES)[np.column_stack([seen % 4, seen // 4]).ravel()]
+    found = db.compare(known(process="auto", trend="linear", unit_cv=False), db.read(table, grades=NAMES))
+    assert set(found["process"]) == {"gamma", "inverse_gaussian"}
+    expected = np.log(np.bincount(wear)[seen] / len(wear)).sum()
+    assert found.set_index("process")["elpd"]["gamma"] == approx(expected, abs=0.2)
+
+
+def test_compare_finds_that_graded_units_differ():
+    found = db.compare(db.Model("gamma", trend="linear", cuts=EDGES[:2]), db.read(fast_and_slow(30), grades=NAMES))
+    assert found["unit_effect"].tolist() == [True, False]
+    assert found["behind"][1] > 2 * found["behind_se"][1]
+    assert "reading" not in found.attrs["verdict"]
+
+
 def test_columns_that_look_like_grades_say_how_to_declare_them():
     with pytest.raises(db.DegbayesError, match="If these are condition grades, list them"):
         db.read(fleet(9), value="condition")
@@ -203,6 +275,10 @@ def test_columns_that_look_like_grades_say_how_to_declare_them():
         (lambda: db.Model(cuts=[0.7, 0.3]), "above the one before"),
         (lambda: db.fit(known(process="wiener"), history([1], [0])), "cannot be combined with wear other than"),
         (lambda: db.fit(known(), "data/gyro.csv"), "not grades"),
+        (lambda: db.check(db.fit(known(), history([1], [0]))), "no unit has two grades"),
+        (lambda: db.check(db.fit(known(), history([1, 2, 3], [0, 0, 1])), "data/gyro.csv"), "different grades"),
+        (lambda: db.check(db.fit(known(), history([1, 2, 3], [0, 0, 1]))).tree, "Use the check's transitions"),
+        (lambda: db.compare(known(process="auto", measurement_sd=True), history([1], [0])), "with measurement_sd"),
         (lambda: db.decide(db.fit(known(), history([1], [0])).system(), "data/gyro.csv", db.FailurePolicy()), "grades"),
         (lambda: db.follow(db.fit(known(), history([1], [0])).system(), db.PeriodicPolicy(1, 0.5)), "must be a grade"),
     ],

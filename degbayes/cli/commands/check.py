@@ -10,4 +10,5 @@ def run(job: "workflow.Job") -> Output:
     backtest, shown = job.backtest(), ("coverage", "crps", "baseline_crps", "predictions", "method", "warnings")
     scores = ("count", "coverage", "error", "baseline_error", "early", "level", "summary")
     lives = backtest.lives and {name: getattr(backtest.lives, name) for name in scores}
-    return {"lives": lives} | {name: getattr(backtest, name) for name in shown}, report.text.check
+    moves = {} if backtest.transitions is None else {"transitions": backtest.transitions.to_dict("records")}
+    return {"lives": lives} | moves | {name: getattr(backtest, name) for name in shown}, report.text.check

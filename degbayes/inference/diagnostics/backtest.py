@@ -19,7 +19,8 @@ from degbayes.errors import DegbayesError
 from degbayes.estimate import Array
 from degbayes.inference.diagnostics.known_lives import KnownLives, Recorded
 from degbayes.inference.diagnostics.life_check import LifeCheck, life_check, life_verdicts
-from degbayes.inference.diagnostics.predictive import fitted_system, with_predictive
+from degbayes.inference.diagnostics.predictive import DRAWS, Fold, fitted_system, ranks_and_crps, with_predictive
+from degbayes.inference.diagnostics.transitions import Transitions, grade_verdicts
 from degbayes.inference.diagnostics.whole_lives import LifeForecasts, forecast_lives, forecast_with, lives_to_forecast
 from degbayes.inference.posterior import Posterior
 from degbayes.inference.preparation import posterior_of
@@ -33,13 +34,13 @@ from degbayes.prognosis.likelihood.group_speeds import learn_groups
 from degbayes.prognosis.likelihood.history import History
 from degbayes.prognosis.likelihood.observations import Observations
 from degbayes.prognosis.sampling.predictive import next_readings
+from degbayes.prognosis.units.fleet import as_spaced
 from degbayes.prognosis.units.goodness_of_fit import REJECTED
 from degbayes.prognosis.units.suspect_readings import with_suspects
 from degbayes.system.pairs import GRADES, refusal
 from degbayes.system.system import System
 
 _MOST_READINGS = 5000
-_DRAWS = 40
 _LIVES_A_READING = 0.04  # The lives that are tested grow with the readings that may be, from 40 to 200.
 
 log = logging.getLogger(__name__)
@@ -54,7 +55,8 @@ class Check:
     crps: float
     """The mean continuous ranked probability score, in the readings' units. Lower is better."""
     baseline_crps: float
-    """The same for a straight line through each unit's earlier readings, given the normal spread that suits it best."""
+    """The same for a straight line through each unit's earlier readings, given the normal spread that suits it best.
+    For grades it is a Markov chain's."""
     predictions: int
     table: pd.DataFrame = field(repr=False)
     """One row a prediction."""
@@ -65,18 +67,22 @@ class Check:
     _seed: int = field(repr=False)
     lives: LifeCheck | None = None
     """The whole-life backtest, if any life could be followed to an end."""
+    transitions: pd.DataFrame | None = field(default=None, repr=False)
+    """For grades, how often each kind of `move` was `seen` and `expected`, with a 90% interval."""
 
     def _repr_html_(self) -> str:
         scores = {name: [getattr(self, name)] for name in ("predictions", "coverage", "crps", "baseline_crps")}
         return as_html(
-            f"{self.lives.summary if self.lives else ''} One reading ahead, with {self.method}",
-            pd.DataFrame(scores, [""]),
+            f"{self.lives.summary if self.lives else ''} One {self._fit.data.noun} ahead, with {self.method}",
+            pd.DataFrame(scores, [""]) if self.transitions is None else self.transitions.set_index("move"),
             warnings=self.warnings,
         )
 
     @cached_property
     def tree(self) -> xr.DataTree:
         """The fit's draws with prior and posterior predictive readings and gains, for ArviZ's plots."""
+        if self._fit.data.grades:
+            raise refusal(GRADES, "predictive readings", "Use the check's transitions")
         return with_predictive(self._fit, self._posterior, self._seed)
 
 
@@ -102,6 +108,7 @@ def check(
     Check
         The ``coverage`` of the 90% intervals, the ``crps`` beside a straight line's, and a ``table`` of predictions.
         Those look one reading ahead. ``lives`` has the ``count``, ``coverage`` and ``error`` over whole lives.
+        Grades have ``transitions`` in its place.
 
     Examples
     --------
@@ -136,18 +143,20 @@ def _check_testable(fit: Fit, whole: Posterior) -> None:
 def _of_other_readings(fit: Fit, whole: Posterior, data: Source) -> Posterior:
     readings = prepared_readings(fit.model, replace(read(data, fit=fit), suspects=None))
     if fit.model.outliers:
-        system = replace(fitted_system(fit, whole, _DRAWS), outliers=fit.parameters["outliers"].mean)
+        system = replace(fitted_system(fit, whole, DRAWS), outliers=fit.parameters["outliers"].mean)
         readings = without_errors(with_suspects(system, readings))
     return whole.given(Observations.of(whole.likelihood.template, readings, None, False, None))
 
 
 def _scores(table: pd.DataFrame) -> tuple[float, float, float]:
     """The first three fields of a `Check`."""
+    coverage, crps = float(table["rank"].between(0.05, 0.95).mean()), float(table["crps"].mean())
+    if "baseline_crps" in table:
+        return coverage, crps, float(table["baseline_crps"].mean())
     missed = abs(table["value"] - table["baseline"]).to_numpy()
     sd = np.geomspace(0.01, 3, 60)[:, None] * (missed.mean() or 1e-300)
     baseline = missed * (2 * ndtr(missed / sd) - 1) + sd * (2 * normal_density(missed / sd) - 1 / np.sqrt(np.pi))
-    coverage = table["rank"].between(0.05, 0.95).mean()
-    return float(coverage), float(table["crps"].mean()), float(baseline.mean(axis=1).min())
+    return coverage, crps, float(baseline.mean(axis=1).min())
 
 
 def _known_lives(fit: Fit, data: Source | None, threshold: float | str | None, most: int) -> KnownLives:
@@ -160,33 +169,39 @@ def _known_lives(fit: Fit, data: Source | None, threshold: float | str | None, m
 def backtest(
     fit: Fit, data: Source | None, seed: int, most_readings: int, threshold: float | str | None = None
 ) -> Check:
-    if fit.data.grades:
-        raise refusal(GRADES, "check", "Fit the earlier years, and compare its risks with what followed")
     threshold = fit.stated_threshold if threshold is None or is_learnt(threshold) else threshold
+    if grades := fit.data.grades:
+        system = fit.system(threshold)
+        data = None if data is None else as_spaced(system, read(data))
     if data is None and fit.fusion:
         fit = replace(fit, data=fusion.held_out(fit.data))
     whole = posterior_of(fit)
     _check_testable(fit, whole)
     asked = whole if data is None else _of_other_readings(fit, whole, data)
     posterior, generator = some_units(asked, most_readings), np.random.default_rng(seed)
-    if data is not None:  # The fit's speeds go by the groups' true names.
+    # Counts add up over units, so the units of a group that was left out would all err together.
+    as_fitted = data is not None or bool(grades and fit.model.groups)
+    if as_fitted:  # The fit's speeds go by the groups' true names.
         posterior = posterior.given(
             posterior.likelihood.observations.grouped(asked.likelihood.observations.readings.levels)
         )
-    observations = posterior.likelihood.observations
-    log.info("Predicting held-out readings")
-    held_out, folds, method = _folds(posterior, None if data is None else fitted_system(fit, whole, _DRAWS), seed)
-    tables = [_scored(*fold, generator) for fold in folds]
-    table = pd.concat(tables, ignore_index=True)
-    if table.empty:
-        raise DegbayesError(
-            f"{posterior.likelihood.data.source}: no unit has three readings in one life, so none can be predicted."
-        )
-    scores = _scores(table)
-    method += "" if len(observations) == len(asked.likelihood.observations) else f", for {len(tables)} of the units"
+    observations, tested = posterior.likelihood.observations, posterior.likelihood.data
+    log.info("Predicting held-out %ss", tested.noun)
+    held_out, folds, method = _folds(posterior, fitted_system(fit, whole, DRAWS) if as_fitted else None, seed)
+    method = "the fit itself, which knows its groups' speeds" if as_fitted and data is None else method
+    if len(observations) < len(asked.likelihood.observations):
+        method += f", for {len(np.unique(posterior.likelihood.steps.unit))} of the units"
     method += f", and the health index learnt in {fusion.FOLDS} folds" * bool(fit.fusion and fit.fusion.folds)
     remedy = "It is among the best tried, so leave a margin." if fit.comparison else "Run compare."
-    lives, messages = None, []
+    if grades:
+        moves = Transitions.of(tested, grades, folds, 1 if held_out else DRAWS, generator)
+        table, counts = moves.table(tested, grades, generator), moves.counts(tested, grades)
+        warnings = (*fit.warnings, *(f"{verdict} {remedy}" for verdict in grade_verdicts(table, counts)))
+        return Check(*_scores(table), len(table), table, method, warnings, fit, whole, seed, transitions=counts)
+    table = pd.concat([_scored(*fold, generator) for fold in folds], ignore_index=True)
+    if table.empty:
+        raise DegbayesError(f"{tested.source}: no unit has three readings in one life, so none can be predicted.")
+    scores, lives, messages = _scores(table), None, []
     try:
         if held_out or data is not None:
             known = _known_lives(fit, data, threshold, max(40, round(_LIVES_A_READING * most_readings)))
@@ -200,15 +215,15 @@ def backtest(
     return Check(*scores, len(table), table, method, (*fit.warnings, *messages), fit, whole, seed, lives)
 
 
-def _folds(posterior: Posterior, fitted: System | None, seed: int) -> tuple[LeaveOneOut | None, Iterator["Fold"], str]:
+def _folds(posterior: Posterior, fitted: System | None, seed: int) -> tuple[LeaveOneOut | None, Iterator[Fold], str]:
     """With the method's name. `fitted` is the system of a fit that has not seen these readings, if there is one."""
     likelihood = posterior.likelihood
     if fitted is not None:
-        return None, _units(posterior, lambda _: fitted), "a fit to other readings"
+        return None, _units(posterior, lambda _: fitted), f"a fit to other {likelihood.data.noun}s"
     if len(np.unique(likelihood.observations.groups.of_unit[likelihood.observations.readings.unit])) < 3:
         return None, _by_time(posterior, seed), "the later half of each unit held out"
     held_out = LeaveOneOut(posterior, seed)
-    folds = _units(posterior, lambda at: likelihood.system_at(posterior.space.values(held_out.points(at, _DRAWS))))
+    folds = _units(posterior, lambda at: likelihood.system_at(posterior.space.values(held_out.points(at, DRAWS))))
     return held_out, folds, f"each {'group' if posterior.model.groups else 'unit'} held out in turn"
 
 
@@ -217,7 +232,7 @@ def _whole_lives(
 ) -> LifeCheck:
     """Of the weighted set of models. With nothing held out, the lives are new, and the leading model is tested."""
     if held_out is None:
-        system = fitted_system(fit, whole, _DRAWS)
+        system = fitted_system(fit, whole, DRAWS)
         return life_check(forecast_with(lambda _: system, fit.model, lives), tuned=False)
     rivals = [(posterior_of(fit, at), weight) for at, (_, weight) in enumerate(fit.rivals, 1) if weight]
     models = [held_out, *(LeaveOneOut(some_units(rival, most_readings), seed) for rival, _ in rivals)]
@@ -231,10 +246,6 @@ def _verdicts(coverage: float, crps: float, baseline: float, count: int) -> Iter
         yield f"{REJECTED} the readings. The 90% intervals held only {coverage:.0%} of them, so it is overconfident."
     if crps > baseline:
         yield "A straight line through each unit's readings predicts better than this model."
-
-
-type Fold = tuple[History, System, Array]
-"""A unit's history, the system to predict it with, and which of its readings that has not seen."""
 
 
 def _units(posterior: Posterior, system_for: Callable[[int], System]) -> Iterator[Fold]:
@@ -259,8 +270,8 @@ def _by_time(posterior: Posterior, seed: int) -> Iterator[Fold]:
     unit = steps.unit
     late = 2 * np.arange(len(unit)) > np.searchsorted(unit, unit) + np.searchsorted(unit, unit, side="right")
     early = posterior.of_rows(np.isin(np.arange(len(steps.data)), steps.row[~late]))
-    system = early.likelihood.system_at(early.space.values(LeaveOneOut(early, seed).points(-1, _DRAWS)))
-    system = learn_groups(system, early.likelihood.observations, np.random.default_rng(seed), _DRAWS)
+    system = early.likelihood.system_at(early.space.values(LeaveOneOut(early, seed).points(-1, DRAWS)))
+    system = learn_groups(system, early.likelihood.observations, np.random.default_rng(seed), DRAWS)
     yield posterior.likelihood.observations.readings, system, late
 
 
@@ -271,16 +282,13 @@ def _scored(history: History, system: System, unseen: Array, generator: np.rando
     at, drawn = next_readings(system, history, at, generator)
     drawn.sort(axis=1)
     row, size = steps.row[at], drawn.shape[1]
-    value = data.value[row]
-    tied = np.isclose(drawn, value[:, None], rtol=0, atol=1e-6 * system.resolution)
-    rank = ((drawn < value[:, None]) & ~tied).mean(axis=1) + generator.random(len(at)) * tied.mean(axis=1)
-    crps = abs(drawn - value[:, None]).mean(axis=1) - drawn @ (2 * np.arange(size) - size + 1) / (size * (size - 1))
+    scores = ranks_and_crps(drawn, data.value[row], 1e-6 * system.resolution, generator)
     ages, values = data.age[steps.row], data.value[steps.row]
     line = [_extended(ages[k - earlier[k] : k] - ages[k], values[k - earlier[k] : k]) for k in at]
     band = dict(zip(("low", "median", "high"), drawn[:, [size // 20, size // 2, -1 - size // 20]].T, strict=True))
     band, value = {name: data.as_read(row, level) for name, level in band.items()}, data.as_read(row)
     about = {"unit": np.array(data.units, dtype=object)[data.unit[row]], "time": data.time[row], "value": value}
-    return pd.DataFrame(about | band | {"rank": rank, "crps": crps, "baseline": data.as_read(row, np.array(line))})
+    return pd.DataFrame(about | band | scores | {"baseline": data.as_read(row, np.array(line))})
 
 
 def _extended(times: Array, values: Array) -> float:

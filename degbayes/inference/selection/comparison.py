@@ -13,6 +13,7 @@ from degbayes.data.readings import Readings
 from degbayes.data.signs.anomalies import error_warnings
 from degbayes.data.spacing import usual_spacing
 from degbayes.errors import DegbayesError
+from degbayes.inference.grades import NOT_CHOSEN, open_to_comparison
 from degbayes.inference.posterior import Posterior
 from degbayes.inference.preparation import prepare
 from degbayes.inference.selection.candidates import Candidate, Form, standard_error
@@ -26,7 +27,6 @@ from degbayes.model.form import graph_only, is_sum
 from degbayes.model.model import Model, checked_model, with_threshold
 from degbayes.model.readings import with_spacing
 from degbayes.system.lives import LIFE_LAWS
-from degbayes.system.pairs import GRADES, refusal
 from degbayes.system.parameter import Setting
 from degbayes.system.trends import TRENDS
 from degbayes.work import Workers
@@ -70,12 +70,14 @@ class Comparison:
         if in_full:
             search.try_every_trend_and_law()
         self._all, members = search.candidates, search.members
+        if data.grades and model.process == "auto":  # They rule out wear that recovers, which needs no telling.
+            self._all = [candidate for candidate in self._all if candidate.form.process != "wiener"]
         if not members:
             raise DegbayesError(next((c for c in self._all if c.form.process not in LIFE_LAWS), self._all[0]).reason)
         self.ranked = sorted((c for c in self._all if not c.reason), key=lambda candidate: -candidate.elpd)
         self._unthinned = search.noise_is_white and model.spacing == usual_spacing(data)
         self._unranked = list[Candidate]()
-        lives = known_lives(members[0].prepared)
+        lives = [] if data.grades else known_lives(members[0].prepared)  # Grades do not show when a life ended.
         self._lives = lives[0] if lives else None
         steady = all(member.form.is_straight for member in members)
         if not members[0].prepared.model.modes and has_enough_lives(model, self._lives, steady):
@@ -141,6 +143,7 @@ class Comparison:
     @property
     def verdict(self) -> str:
         chosen, tried = self.chosen, len(self.ranked + self._unranked)
+        noun = "grade" if chosen.prepared.model.grades else "reading"
         messages = [f"Of {tried} models, the {chosen.name} was chosen: it {self._merit}."] * (tried > 1)
         messages = (messages or [f"Only the {chosen.name} suits these data."]) + [self._of_modes] * bool(self._of_modes)
         if self._unwarned and (by_age := self.weights.get(self._unwarned.by_age)):
@@ -149,7 +152,7 @@ class Comparison:
             )
         if TRENDS[self.ranked[0].form.trend].levels_off and self.ranked[0] not in self.weights:
             messages.append(
-                "Wear that levels off fits the readings best, but no readings can show that it stops for good. If it "
+                f"Wear that levels off fits the {noun}s best, but no {noun}s can show that it stops for good. If it "
                 'does, state trend = "saturating".'
             )
         messages += [f"The {member.name} was left out, since its fit did not converge." for member in self._dropped]
@@ -159,7 +162,7 @@ class Comparison:
                 gap, error = plain.behind(chosen)
                 margin = "" if np.isnan(error) else f" ± {error:.1f}"
                 side = "worse" if gap > 0 else "better"
-                messages.append(f"On the readings alone, the log score is {abs(gap):.1f}{margin} {side} with {label}.")
+                messages.append(f"On the {noun}s alone, the log score is {abs(gap):.1f}{margin} {side} with {label}.")
         screened, whole = (
             posterior.likelihood.observations for posterior in (chosen.scored.posterior, chosen.prepared)
         )
@@ -277,14 +280,13 @@ def compare(
     ['exponential', 'linear', 'power', 'saturating']
     """
     model, known = with_threshold(checked_model(model), threshold, threshold_sd)
-    if (data := read(data)).grades:
-        raise refusal(GRADES, "compare", "Fit each model, and compare them by arviz.loo")
+    model, data, known = open_to_comparison(model, read(data), known)
     model, data = screened(with_spacing(model, data), data)
     comparison = Comparison(model, data, known, hidden_failures, checks.seed_of(seed), executor, in_full=True)
     frame = pd.DataFrame(comparison.rows)
     frame.attrs.update(
         verdict=comparison.verdict,
-        notes=list(comparison.posterior_of(comparison.chosen).notes),
+        notes=[*comparison.posterior_of(comparison.chosen).notes, *[NOT_CHOSEN] * bool(data.grades)],
         warnings=[*error_warnings(data), *comparison.warnings],
     )
     return frame

@@ -207,7 +207,7 @@ def of_the_model(plan: Contents) -> Wanted:
     if plan.backtest and plan.backtest.lives:
         caption = "Each bar is a forecast of one unit's remaining life. Nine in ten should cross the dashed line."
         yield "Do its remaining lives hold?", caption, partial(plots.lives, plan.backtest)
-    if plan.backtest:
+    if plan.backtest and not fit.data.grades:
         caption = "Each reading was predicted from earlier ones. A curve far under the diagonal is overconfident."
         yield "Do its intervals hold?", caption, partial(plots.calibration, plan.backtest)
     if fit.data.has_failure_table:

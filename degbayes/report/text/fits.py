@@ -149,7 +149,28 @@ def comparison(result: Object) -> Lines:
         yield from ("", say(f"Left out, {count} of {' and '.join(names)}: {reason}"))
 
 
+def _transitions(result: Object) -> Lines:
+    yield from (say(f"{result['predictions']:,} grades were predicted from earlier ones, with {result['method']}."), "")
+    rows = [
+        (
+            row["move"],
+            row["inspections"],
+            row["seen"],
+            f"{row['expected']:,.1f}",
+            band(row),
+            "unlikely" * row["unlikely"],
+        )
+        for row in result["transitions"]
+    ]
+    yield from (*table(("move", "inspections", "seen", "expected", "90% interval", ""), rows), "")
+    errors = as_text(result["crps"]), as_text(result["baseline_crps"])
+    yield "Mean error in grades (CRPS): {}. A Markov chain gets {}.".format(*errors)
+
+
 def check(result: Object) -> Lines:
+    if "transitions" in result:
+        yield from _transitions(result)
+        return
     yield say(result["lives"]["summary"] if result["lives"] else "Remaining lives could not be tested on these units.")
     yield ""
     yield f"{result['predictions']:,} readings were predicted from earlier ones, with {result['method']}."
