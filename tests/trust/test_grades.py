@@ -13,7 +13,9 @@ from typer.testing import CliRunner
 
 import degbayes as db
 from degbayes.cli import app
+from degbayes.prognosis.filters.driver import run_filter
 from degbayes.prognosis.lifetime.grades import GradedLife
+from degbayes.prognosis.likelihood.history import History
 
 NAMES, EDGES = ["Good", "Fair", "Poor", "Failed"], [0.3, 0.7, 1]
 
@@ -88,6 +90,21 @@ def test_a_units_risk_is_that_of_simulated_units_with_its_grades():
     fit = db.fit(known(), history([6, 12], [1, 1]))
     risk = db.decide(fit.system(), fit.data, db.FailurePolicy(), within=8)["risk"][0]
     assert risk == approx((wear[alike, 2] > 1).mean(), rel=0.03)
+
+
+@pytest.mark.parametrize("trace", [False, True])
+@pytest.mark.parametrize("more", [{}, {"trend": "exponential", "exponent": 0.5, "accelerates": "time"}])
+def test_particles_that_share_a_pass_get_what_each_would_alone(more, trace):
+    data = db.read(pd.concat([fleet(4), pd.DataFrame({"unit": [9], "time": 0, "condition": "Good"})]), grades=NAMES)
+    system = db.fit(known(unit_cv=0.3, **more), data).system()
+    speeds, levels = np.array([1, 1, 2, 2, 1.0]), np.array([0.1, 0.9, 0.5, 0.2, 0.6])
+
+    def run(at):
+        asked = {"speed": speeds[at], "chances": (0.0, levels[at]), "trace": trace}
+        found = run_filter(system, History.of(system, data), np.zeros(len(at), int), **asked)
+        return np.vstack([found.log_likelihood, found.level, found.levels])
+
+    assert np.array_equal(run(np.arange(5)), np.hstack([run([at]) for at in range(5)]))
 
 
 def test_the_bands_are_learnt_and_saved(tmp_path):

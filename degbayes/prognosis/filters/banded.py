@@ -15,6 +15,7 @@ _CELLS, _MOST_CELLS = 12, 48
 _NODES = 8  # Of the gain's lattice, for each cell.
 _THIN = 0.02  # A tail that holds less than this is summed, since one minus the rest would lose its digits.
 _LEAST = 1e-200
+_MASS = 8  # Its place in the work space, after the law.
 
 
 @jit
@@ -57,14 +58,22 @@ def _past(tail: Any, size: int, mass: Any, count: int, width: float, edge: float
     return total / width
 
 
-@at.filter_kernel
-def banded(settings: Any, rows: Any, work: Any, count: float, speed: float) -> float:
-    law, mass, fresh = work, offset(work, 8), offset(work, 8 + _MOST_CELLS)
+@jit
+def _set_level(settings: Any, row: Any, mass: Any, bands: int, cells: int) -> None:
+    """To the quantile that is asked for, within a working grade's band."""
+    band = int(row.level * bands)
+    if settings.level_chance and band < bands:
+        low, place = cut(settings, band), quantile(mass, cells, settings.level_chance) + 0.5
+        row.filtered = low + (cut(settings, band + 1) - low) * min(place / cells, 1 - 1e-9)
+
+
+@jit
+def _filter(settings: Any, rows: Any, work: Any, count: int, speed: float, bands: int, cells: int) -> float:
+    law, mass, fresh = work, offset(work, _MASS), offset(work, _MASS + _MOST_CELLS)
     tail, weights = offset(work, at.NODES), offset(work, 2 * at.NODES)
-    bands, cells = round(1 / settings.resolution), min(max(round(_CELLS * settings.fineness), 8), _MOST_CELLS)
     total = mean = variance = low = high = 0.0
     size, nodes = 1, _NODES * max(cells, 10)
-    for i in range(int(count)):
+    for i in range(count):
         row = offset(rows, i)
         band, row.term, row.filtered = min(int(row.level * bands), bands), 0.0, row.level
         if row.restarts:  # A new unit is at exactly 0.
@@ -96,7 +105,17 @@ def banded(settings: Any, rows: Any, work: Any, count: float, speed: float) -> f
         mean, variance, low, high, size = 0.0, 0.0, bottom, top, cells
         for k in range(cells):
             mass[k] = fresh[k] / evidence if evidence > _LEAST else 1 / cells
-        if settings.level_chance and band < bands:
-            place = quantile(mass, cells, settings.level_chance) + 0.5
-            row.filtered = low + (high - low) * min(place / cells, 1 - 1e-9)
+        _set_level(settings, row, mass, bands, cells)
     return total
+
+
+@at.filter_kernel
+def banded(settings: Any, rows: Any, work: Any, count: float, speed: float) -> float:
+    """Particles of one draw and speed share one pass. With no `speed_power`, the speed is hidden in the clock."""
+    bands, cells = round(1 / settings.resolution), min(max(round(_CELLS * settings.fineness), 8), _MOST_CELLS)
+    last = offset(rows, int(count) - 1)
+    if rows.filtered_at != speed or settings.traces or not settings.speed_power:
+        rows.filtered_at, rows.total = speed, _filter(settings, rows, work, int(count), speed, bands, cells)
+    elif last.filtered:  # A new unit stays at 0.
+        _set_level(settings, last, offset(work, _MASS), bands, cells)
+    return rows.total
