@@ -63,6 +63,20 @@ class Steps:
         arrays = {field.name: np.append(vars(self)[field.name], vars(other)[field.name]) for field in fields(self)[2:]}
         return Steps(self.data, self.direction, **arrays).take(np.argsort(arrays["row"]))
 
+    @property
+    def just_installed(self) -> Array:
+        """Whether a reading came in a life of known age, before a tenth of a usual wait had passed."""
+        waits = self.wait[~self.first & (self.wait > 0)]
+        return self.age_known & (self.repairs == 0) & (self.end_age <= (0.1 * np.median(waits) if waits.size else 0))
+
+    def without(self, opening: Array) -> "Steps":
+        """Without these first readings, which show the origin. A life that has no other keeps them, with no wait."""
+        alone = ~np.isin(self.life, self.life[~opening])
+        follows = np.roll(opening, 1) & ~self.first
+        start_age = np.where(alone, self.end_age, np.where(follows, 0.0, self.start_age))
+        wait = np.where(alone | follows, self.end_age - start_age, self.wait)
+        return replace(self, start_age=start_age, wait=wait).take(alone | ~opening)
+
     def apart_from_repairs(self, moves_level: bool, changes_speed: bool) -> "Steps":
         """With no `before` for the steps whose gain is not plain wear at one speed."""
         mixed = ((self.mended > 0) & moves_level) | (self.split & changes_speed)

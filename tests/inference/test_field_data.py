@@ -162,3 +162,18 @@ def test_units_of_unknown_age_are_judged_without_an_origin():
     pd.testing.assert_frame_equal(*found)
     with pytest.raises(db.DegbayesError, match="installed"):
         db.life(system)
+
+
+@pytest.mark.parametrize("entered_at", [0.0, 0.01])
+def test_an_origin_that_was_entered_says_nothing_of_the_gauge(entered_at):
+    """Simulated. Taken as measurements, the zeros would put the gauge's sd near 0.15."""
+    generator, times = np.random.default_rng(1), np.arange(1.0, 9)
+    levels = generator.normal(0.8, 0.3, (60, 8)).cumsum(axis=1) + generator.normal(0, 0.4, (60, 8))
+    read = pd.DataFrame({"unit": np.arange(60).repeat(8), "time": np.tile(times, 60), "value": levels.ravel()})
+    entered = pd.DataFrame({"unit": np.arange(90), "time": entered_at, "value": 0.0})
+    model = db.Model("wiener", origin=0, measurement_sd=True)
+    plain, found = (db.fit(model, table, method="mle") for table in (read, pd.concat([entered, read])))
+    assert found.log_likelihood == approx(plain.log_likelihood, abs=1e-3)
+    assert found.parameters["measurement_sd"].mean == approx(0.4, abs=0.05)
+    work = db.decide(found.system(10), found.data, db.FailurePolicy()).set_index("unit")
+    assert (work["level_high"] - work["level_low"])["89"] == approx(3.29 * 0.3 * entered_at**0.5, abs=0.02)

@@ -38,15 +38,13 @@ def rests_exactly(data: Readings, origin: float | None) -> bool:
     known = (level for level in (origin, resting_level(data), find_origin(data)[0]) if level is not None)
     steps = Steps.of(data, next(known, None), 1.0)
     still, gains = quiet(steps), abs(steps.gain)
-    if not (moving := ~still & np.isfinite(gains) & (steps.wait > 0)).any():
-        return False
-    # A nominal level that is entered just after installation shows no rest.
-    resting = np.unique(steps.life[still & (steps.end_age > 0.1 * np.median(steps.wait[moving])) & (steps.wait > 0)])
-    if resting.size < 2:  # One life alone could not foretell it of any other.
+    moving = gains[~still & np.isfinite(gains) & (steps.wait > 0)]
+    resting = np.unique(steps.life[still & (steps.wait > 0) & ~steps.just_installed])
+    if not (resting.size > 1 and moving.size):  # One life alone could not foretell it of any other.
         return False
     # Units that come back to the origin exactly were never at rest there: that is only the least that the gauge shows.
     returning = np.unique(steps.life[~still & (steps.level == np.median(steps.level[still])) & (steps.mended == 0)])
-    return bool(len(returning) <= 1 + 0.1 * len(resting) and np.median(gains[moving]) > 10 * steps.rounding_sd)
+    return bool(len(returning) <= 1 + 0.1 * len(resting) and np.median(moving) > 10 * steps.rounding_sd)
 
 
 def may_have_onset(data: Readings, origin: float | None) -> bool:

@@ -34,7 +34,7 @@ def can_mix(likelihood: Likelihood) -> bool:
 def with_all_readings(posterior: Posterior) -> Likelihood:
     likelihood = posterior.likelihood
     data = prepared_readings(posterior.model, replace(posterior.data_as_read or likelihood.data, suspects=None))
-    readings = History.of(likelihood.template, data)
+    readings = History.of(likelihood.template, data, fitted=True)
     return replace(likelihood, observations=replace(likelihood.observations, readings=readings))
 
 

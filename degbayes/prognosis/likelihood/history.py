@@ -36,10 +36,15 @@ class History:
     """Whether a step's clock depends on the stresses before it, which its `drivers` do not hold."""
 
     @classmethod
-    def of(cls, system: System, data: Readings) -> Self:
+    def of(cls, system: System, data: Readings, fitted: bool = False) -> Self:
+        """If every new unit shows exactly the origin, that was entered and not measured. Such readings are passed over,
+        or where a life has no other, are not `fitted`."""
         repair, noisy = system.repair, bool(np.any(system.measurement_sd))
         system.check_readings(data)
         plain = Steps.of(data, system.typical_origin if system.anchored else None, system.direction)
+        new = plain.just_installed
+        if entered := new.any() and not (plain.gain[new].any() or system.bands):
+            plain = plain.without(new & (plain.wait[new].any() or not system.reads_exactly))
         steps = plain.apart_from_repairs(repair.hides_level, repair.changes_speed)
         # Where the gauge is exact, a reading with no wait before it shows the start. So does one just after a repair.
         at_origin = steps.first & (noisy | (abs(steps.gain) < system.resolution / 2))
@@ -48,6 +53,7 @@ class History:
         if system.origins_differ:  # Levels at age 0 then teach only their spread, unless other lives depend on that.
             at_origin = steps.first & (noisy or steps.has_unseen_start)
         free = np.isnan(steps.before) | ((steps.wait == 0) & ~at_origin & ~(noisy & data.repeated[steps.row]))
+        free |= steps.first & (steps.wait == 0) & (entered and fitted)
         mode = np.where(free, layout.FROM_READING, np.where(steps.first, layout.FROM_ORIGIN, layout.FROM_LAST))
         # Exact readings on both sides of a repair show its effect outright, and leave nothing to infer from the rest.
         follows = (steps.mended == 1) & ~steps.split & ~steps.first & (noisy or not steps.shows_repair.any())

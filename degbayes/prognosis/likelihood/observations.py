@@ -60,7 +60,7 @@ class Observations:
         likelihood: str | None,
         timed: bool = True,
     ) -> Self:
-        readings, last = History.of(system, data), np.diff(data.life, append=-1) != 0
+        readings, last = History.of(system, data, fitted=True), np.diff(data.life, append=-1) != 0
         read = np.isin(data.life, readings.steps.life)
         level = _stand_in(system, readings) if threshold is None and not timed else threshold
         last_rows = last & bool(system.modes)

@@ -100,6 +100,7 @@ class Variants:
         # Readings that no variant takes as quiet would only cost the running sum its digits.
         ends = np.maximum.reduceat(self.wears_from, _starts(self.life))
         used = np.arange(len(error)) < np.repeat(ends, np.diff(self.readings.edges))
+        used &= self.readings.mode != layout.FROM_READING
         running = np.cumsum(np.pad(np.where(used[:, None], np.fmax(each, -1e7), 0.0), ((1, 0), (0, 0))), axis=0)
         return terms + running[self.wears_from] - running[self.readings.edges[self.life]]
 
