@@ -35,7 +35,9 @@ class Grades:
     def of(cls, names: Any) -> Self:
         """Until a threshold is named, only the worst has failed."""
         names = names.split(",") if isinstance(names, str) else names
-        listed = isinstance(names, Sequence) and all(type(name) in (str, int, float) for name in names)
+        listed = isinstance(names, Sequence | np.ndarray) and all(
+            np.asarray(name).dtype.kind in "Uiuf" for name in names
+        )
         if not (listed and 2 <= len(names) == len(set(map(spelt, names)) - {""}) <= MOST_GRADES):
             raise DegbayesError(
                 f'grades must list from 2 to {MOST_GRADES} different grades, the best first, as in ["Good", "Fair", '

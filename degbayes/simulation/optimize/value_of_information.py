@@ -50,7 +50,7 @@ def value_of_information(search: Search, chosen: Evaluation, floored: bool) -> t
     parts = mixture.map(of_model, mixture.split(chosen.cost_rate.draws), mixture.split(chosen.availability.draws))
     worth = max(float(mixture.mean(saving for saving, _ in parts)), 0.0)
     sampled = sum(count for _, count in parts)
-    caveat = f"The value of more data is rough: it comes from the best policies in {sampled} plausible cases."
+    caveat = "The value of more data is rough: it comes from the best policies in a few plausible cases."
     rough = sampled < sum(member.system.draws for member in mixture.members)
     return worth, [caveat] if rough and worth > _MATTERS * chosen.cost_rate.draws.mean() else []
 
