@@ -66,7 +66,10 @@ def with_modes_beside_wear(model: Model, steps: Steps, threshold: Draws | None) 
             'Every failure was taken as the wear\'s, whatever its cause. process = "weibull" fits each cause.'
         ]
     short = far_short(steps, rows, threshold)
-    worn = [c for c in causes if c.casefold() in _WEAR or short[data.cause[rows] == c].mean() < _OF_A_MODE]
+    named = [cause for cause in causes if cause.casefold() in _WEAR]
+    # Beside a cause that names the wear, a failure or two cannot show that another is the wear as well.
+    judged = [cause for cause in causes if data.causes[cause] > 2 or not named]
+    worn = [c for c in causes if c in named or (c in judged and short[data.cause[rows] == c].mean() < _OF_A_MODE)]
     model, notes = _with_added(model, data, [cause for cause in causes if cause not in worn])
     note = (
         f"Failures by {quoted(worn)} were taken as the wear's own. If one is not, give it a table under [model.modes]."

@@ -9,6 +9,7 @@ from scipy.integrate import quad
 from support import ROOT, levels, table
 
 import degbayes as db
+from degbayes.inference.preparation import prepare
 
 SEAL, SHAFT = stats.weibull_min(0.8, scale=30), stats.lognorm(0.4, scale=12)
 MODES = {"seal": {"shape": 0.8, "scale": 30}, "shaft": {"process": "lognormal", "median": 12, "log_sd": 0.4}}
@@ -151,3 +152,12 @@ def test_failures_at_the_threshold_get_no_sudden_mode():
 def test_a_bad_mode_is_refused(keys, message):
     with pytest.raises(db.DegbayesError, match=message):
         db.Model("weibull", **keys)
+
+
+def test_beside_a_cause_that_names_the_wear_one_late_failure_keeps_its_own_mode():
+    rows = [(unit, time, time + 0.1 * unit * time**0.5, "", "") for unit in range(4) for time in range(1, 9)]
+    rows += [(unit, 9.5, np.nan, "failure", cause) for unit, cause in enumerate(["wear", "wear", "wear", "seal"])]
+    data = pd.DataFrame(rows, columns=["unit", "time", "value", "event", "mode"])
+    for cause, modes in (("wear", ["seal"]), ("rust", [])):
+        model = prepare(db.Model("wiener", origin=0), db.read(data.replace("wear", cause)), 10).model
+        assert list(model.modes or ()) == modes

@@ -154,3 +154,15 @@ def test_no_rule_of_visits_is_searched_for_lives_that_differ_a_millionfold():
     best = db.optimize(system, None, db.Costs(inspection=2, preventive=100, corrective=1000))
     assert not any(other.policy.inspects for other in (best, *best.alternatives))
     assert any("no one rule of visits suits both" in warning for warning in best.warnings)
+
+
+def test_wear_that_speeds_up_after_an_onset_is_found():
+    generator = np.random.default_rng(0)
+    worn = np.maximum(TIMES - generator.lognormal(np.log(4), 0.3, (12, 1)), 0)
+    values = generator.gamma(np.diff(worn**2, prepend=0) + (worn > 0) + 1e-300, 0.1).cumsum(axis=1)
+    ranking = db.compare(
+        db.Model("gamma", origin=0, unit_cv=False, measurement_sd=False), table(TIMES, values.round(3))
+    )
+    chosen = ranking[ranking["chosen"]].iloc[0]
+    assert chosen["onset"]
+    assert chosen["trend"] in ("power", "exponential")

@@ -38,3 +38,14 @@ def test_early_failures_are_caught_though_the_intervals_cover():
     right, wrong = (db.check(fit, table(times, paths), threshold=22) for paths in (wear, sudden))
     assert right.lives.early <= 8 < 15 <= wrong.lives.early
     assert [any("1% chance" in text for text in result.warnings) for result in (right, wrong)] == [False, True]
+
+
+def test_a_life_that_was_ended_early_is_followed_to_the_level_that_it_reached():
+    """A unit that is replaced because it is worn would otherwise reward the longest forecast."""
+    rows = [(unit, time, 2.0 * time, "") for unit in "ABC" for time in range(1, 5)]
+    rows += [("A", 4.5, np.nan, "replace"), ("B", 6, 12.0, "")]
+    data = db.read(pd.DataFrame(rows, columns=["unit", "time", "value", "event"]))
+    lives = Recorded(data, 10.0, 1.0, 0.0, censored=True).to_threshold((0.5,))
+    assert lives.level.tolist() == [8, 10, 10]
+    assert lives.ended.tolist() == [True, True, False]
+    assert lives.truth == pytest.approx([2, 3, 2])

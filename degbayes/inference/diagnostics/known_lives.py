@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from degbayes.data.limits import Limit, own_levels
-from degbayes.data.readings import BY_ROW, FAILURE, NO_EVENT, REPAIR, Readings
+from degbayes.data.readings import BY_ROW, FAILURE, NO_EVENT, REPAIR, RUNNING, Readings
 from degbayes.data.signs.anomalies import without_errors
 from degbayes.display import figure
 from degbayes.estimate import Array
@@ -110,7 +110,11 @@ class Recorded:
     most: int = 40
     """Of more lives, this many evenly spaced ones are kept."""
     censored: bool = False
-    """Whether the lives that stop short of their ends count too. The cuts are then spread evenly over each record."""
+    """Whether the lives that stop short of their ends count too. The cuts are then spread evenly over each record.
+
+    A unit may be taken out because its end is near, and a score for outlasting its record would then favour long
+    forecasts. So a life that was ended short of the level is followed to the furthest that it did reach.
+    """
 
     def to_failures(self) -> KnownLives | None:
         """Whatever their levels. None unless most of the lives that are old enough have failed."""
@@ -125,8 +129,8 @@ class Recorded:
         scale = self._scale(float(data.value[last_read].mean()) if self.threshold is None else self.threshold)
         records = _Records(data, np.where(data.event == FAILURE, 1.0, (data.value - scale.start) / scale.span))
         failed = data.event[records.row[records.lasts]] == FAILURE
-        last = _Ends(records.firsts, records.lasts, records.age[records.lasts], failed)
-        lives = self._cut(records, last, scale, 1.0)
+        last = _Ends(records.firsts, records.lasts, records.age[records.lasts], failed, np.ones(len(failed)))
+        lives = self._cut(records, last, scale)
         baseline = np.maximum(lives.baseline, 1e-9 * lives.truth)
         return replace(lives, baseline=baseline, level_name="its failure", at_failures=True) if len(lives) else None
 
@@ -140,13 +144,13 @@ class Recorded:
         scale, stated = self._scale(self.threshold), self.threshold is not None
         records = self._records(scale, stated and failures_tell)
         target = records.high_target(stated) if self.censored else records.common_target(stated)
-        lives = self._cut(records, records.ends(target), scale, target)
+        lives = self._cut(records, records.ends(target, self.censored), scale)
         return replace(lives, level_name=scale.name(target, self.threshold), lowered=not stated or target < 1)
 
     def to_threshold(self, cuts: tuple[float, ...] = ()) -> KnownLives:
         """However few lives reach it."""
         records = self._records(scale := self._scale(self.threshold), failures_tell=True)
-        return self._cut(records, records.ends(1.0), scale, 1.0, cuts)
+        return self._cut(records, records.ends(1.0, self.censored), scale, cuts)
 
     @cached_property
     def _cleaned(self) -> Readings:
@@ -160,13 +164,11 @@ class Recorded:
         progress = (data.value - scale.start) / scale.span
         return _Records(data, np.where((data.event == FAILURE) & failures_tell, np.fmax(progress, 1.0), progress))
 
-    def _cut(
-        self, records: "_Records", ends: "_Ends", scale: "_Scale", target: float, shares: tuple[float, ...] = ()
-    ) -> KnownLives:
+    def _cut(self, records: "_Records", ends: "_Ends", scale: "_Scale", shares: tuple[float, ...] = ()) -> KnownLives:
         shares = shares or (_EVEN_CUTS if self.censored else CUTS)
         lives = [
-            [(*cut, ended) for cut in cuts]
-            for first, past, age, ended in zip(*ends, strict=True)
+            [(*cut, ended, target) for cut in cuts]
+            for first, past, age, ended, target in zip(*ends, strict=True)
             if ended or self.censored
             if (cuts := records.cuts(first, past, age, target, scale.from_new, shares))
         ]
@@ -174,8 +176,10 @@ class Recorded:
             return self._none()
         lives.sort(key=lambda cuts: records.data.by_name[records.data.unit[cuts[0][1]]])
         lives = [lives[at] for at in spaced(len(lives), self.most)]
-        cut, row, truth, baseline, ended = map(np.array, zip(*(cut for life in lives for cut in life), strict=True))
-        life, level = np.repeat(np.arange(len(lives)), list(map(len, lives))), (scale.start + target * scale.span)[row]
+        columns = zip(*(cut for life in lives for cut in life), strict=True)
+        cut, row, truth, baseline, ended, targets = map(np.array, columns)
+        life = np.repeat(np.arange(len(lives)), list(map(len, lives)))
+        level = scale.start[row] + targets * scale.span[row]
         return KnownLives(records.data, life, cut, row, level, truth, baseline, ended)
 
     def _none(self) -> KnownLives:
@@ -217,12 +221,14 @@ class _Scale:
 
 
 class _Ends(NamedTuple):
-    """For each life: its first record, the one at or just past its end, its age there, and whether it truly ended."""
+    """For each life: its first record, the one at or just past its end, its age there, whether it truly ended, and
+    the progress that ends it."""
 
     first: Array
     past: Array
     age: Array
     ended: Array
+    target: Array
 
 
 class _Records:
@@ -236,15 +242,18 @@ class _Records:
         repairs = np.where(data.event == REPAIR, np.arange(len(data)), -1)
         self.last_repair = np.append(-1, np.maximum.accumulate(repairs)[:-1])[self.row]
 
-    def ends(self, target: float) -> _Ends:
-        """Of the lives that begin short of the target."""
-        beyond = np.append(np.flatnonzero(self.progress >= target), len(self.row))
+    def ends(self, target: float, or_peak: bool = False) -> _Ends:
+        """Of the lives that begin short of the target. With `or_peak`, one that an event ended need go no further."""
+        data, peaks = self.data, np.maximum.reduceat(self.progress, self.firsts)
+        event = data.event[np.searchsorted(data.life, data.life[self.row[self.firsts]], "right") - 1]
+        goal = np.where(or_peak & ~np.isin(event, (NO_EVENT, RUNNING, REPAIR)), np.minimum(peaks, target), target)
+        beyond = np.append(np.flatnonzero(self.progress >= goal.repeat(self.lasts + 1 - self.firsts)), len(self.row))
         past = beyond[np.searchsorted(beyond, self.firsts)]
-        first, last, past = (column[past > self.firsts] for column in (self.firsts, self.lasts, past))
+        first, last, past, goal = (column[past > self.firsts] for column in (self.firsts, self.lasts, past, goal))
         ended, past = past <= last, np.minimum(past, last)
         gain = np.where(ended, self.progress[past] - self.progress[past - 1], 1.0)
-        early = np.where(ended, self.progress[past] - target, 0.0) / gain * (self.age[past] - self.age[past - 1])
-        return _Ends(first, past, self.age[past] - early, ended)
+        early = np.where(ended, self.progress[past] - goal, 0.0) / gain * (self.age[past] - self.age[past - 1])
+        return _Ends(first, past, self.age[past] - early, ended, goal)
 
     @property
     def _peaks(self) -> Array:
@@ -266,7 +275,7 @@ class _Records:
         targets = targets[targets > (new if len(new) else self.progress[self.firsts]).mean()]  # Past where lives start.
         targets = np.append(1.0, targets[targets < 1]) if has_threshold else targets
         for target in targets.tolist():
-            _, _, age, ended = self.ends(target)
+            _, _, age, ended, _ = self.ends(target)
             if ended.sum() < min(_FEW, len(peaks) / 2):
                 continue
             if ended.sum() >= _MOST_REACH * np.sum(ended | (age >= np.median(age[ended]))):

@@ -30,6 +30,9 @@ _SHAPES: tuple[dict[str, Any], ...] = (
 The last lets the level scatter in a way that says nothing of a unit's speed.
 """
 
+_AFTER_AN_ONSET = ("power", "exponential")
+"""They are slow to fit, so the second is tried only if the first shows a curve."""
+
 log = logging.getLogger(__name__)
 
 
@@ -75,6 +78,11 @@ class Search:
         if any(candidate.elpd > bar for candidate in tried):
             tried += self._try(choices.changed(steady, **shape) for shape in _SHAPES)
             tried += [simplest(late)] if (late := [c for c in noises if c.form.onset]) else []
+        for trend in _AFTER_AN_ONSET if best.form.onset else ():
+            curves = self._try([choices.changed(best.form, trend=trend, accelerates="time")])
+            if not (curves and curves[0].elpd > best.elpd + AHEAD):
+                break
+            tried += curves
         members = [*plain, *(candidate for candidate in tried if candidate.elpd > bar)]
         if has_stress:  # Far from the stresses tried, the law of the noise decides lives as much as the shape does.
             members += self._try(choices.varied(simplest(members).form, "law"))

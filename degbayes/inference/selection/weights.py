@@ -91,11 +91,13 @@ def _tested(lives: Sequence[KnownLives], model: LeaveOneOut) -> tuple[Array, boo
 def _chance_of_none_sooner(model: LeaveOneOut, lives: KnownLives) -> float:
     """That new units would all outlast the shortest life, as these did. Forecasts in mid-life take that for granted."""
     posterior, data = model.posterior, lives.data
-    alike = not (stress_columns(posterior.model) or isinstance(posterior.model.origin, str) or np.ptp(lives.level))
-    if not alike or lives.at_failures or REPAIR in data.event or not data.age_known[lives.row].all():
+    own_limits = isinstance(posterior.model.origin, str) or isinstance(posterior.threshold, str)
+    if own_limits or stress_columns(posterior.model) or lives.at_failures or REPAIR in data.event:
         return 1.0
-    lasted = data.age[lives.row] + lives.truth
-    shortest, level = lasted[lives.ended].min(), float(lives.level[0])
+    if not data.age_known[lives.row].all():
+        return 1.0
+    lasted, worn = data.age[lives.row] + lives.truth, posterior.likelihood.steps.direction * lives.level
+    shortest, level = lasted[lives.ended & (worn == worn[lives.ended].max())].min(), float(lives.level[worn.argmax()])
     system = posterior.likelihood.system_at(posterior.space.values(model.points(-1, _PATHS)))
     threshold = level if system.tied_threshold is None else system.tied_threshold
     paths = sample_paths(replace(system, threshold=threshold), np.linspace(0, shortest, 21)[1:], _PATHS, seed=0)
