@@ -63,11 +63,11 @@ class Steps:
         arrays = {field.name: np.append(vars(self)[field.name], vars(other)[field.name]) for field in fields(self)[2:]}
         return Steps(self.data, self.direction, **arrays).take(np.argsort(arrays["row"]))
 
-    @property
-    def just_installed(self) -> Array:
-        """Whether a reading came in a life of known age, before a tenth of a usual wait had passed."""
+    def just_installed(self, within: float = 0.0) -> Array:
+        """Whether a reading came in a life of known age, `within` that age or before a tenth of a usual wait."""
         waits = self.wait[~self.first & (self.wait > 0)]
-        return self.age_known & (self.repairs == 0) & (self.end_age <= (0.1 * np.median(waits) if waits.size else 0))
+        within = max(within, 0.1 * float(np.median(waits))) if waits.size else within
+        return self.age_known & (self.repairs == 0) & (self.end_age <= within)
 
     def without(self, opening: Array) -> "Steps":
         """Without these first readings, which show the origin. A life that has no other keeps them, with no wait."""

@@ -176,4 +176,12 @@ def test_an_origin_that_was_entered_says_nothing_of_the_gauge(entered_at):
     assert found.log_likelihood == approx(plain.log_likelihood, abs=1e-3)
     assert found.parameters["measurement_sd"].mean == approx(0.4, abs=0.05)
     work = db.decide(found.system(10), found.data, db.FailurePolicy()).set_index("unit")
-    assert (work["level_high"] - work["level_low"])["89"] == approx(3.29 * 0.3 * entered_at**0.5, abs=0.02)
+    assert work.loc["89", ["level_low", "level_high"]].tolist() == approx([0, 0], abs=0.01)
+
+
+def test_a_unit_that_was_entered_as_new_has_one_life_in_any_file():
+    system = db.System(db.Gamma(drift=0.8, sigma=0.3), threshold=10, unit_cv=0.2)
+    rows = pd.DataFrame({"unit": ["new", "read", "read"], "time": [0.01, 0.01, 1.0], "value": [0.0, 0.01, 0.8]})
+    for some in (rows, rows[:1]):
+        work = db.decide(system, some, db.FailurePolicy()).set_index("unit")
+        assert work.loc["new", "remaining_life_median"] == approx(db.life(system).quantile([0.5])[0], rel=0.01)

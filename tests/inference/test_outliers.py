@@ -221,3 +221,14 @@ def test_the_general_path_model_sets_gross_errors_aside():
     model = db.Model(correlated={"curvature": 0.01, "curvature_sd": 0.01}, origin=0, outliers=True)
     fits = [db.fit(model, rows, threshold=7, method="mle") for rows in (changed(clean, [14], 10), clean.drop(14))]
     assert fits[0].parameters["drift"].mean == pytest.approx(fits[1].parameters["drift"].mean, rel=1e-3)
+
+
+def test_a_jump_is_weighed_under_an_onset_though_the_lives_were_read_when_new():
+    times = np.arange(8.0)
+    worn = np.maximum(times - np.array([[1.5], [2.5], [3.2], [2.1]]), 0)
+    values = worn * np.random.default_rng(0).normal(1, 0.03, worn.shape)
+    values[1, 5] = 40
+    frame = pd.DataFrame({"unit": np.arange(4).repeat(8), "time": np.tile(times, 4), "value": values.ravel()})
+    model = db.Model("gamma", origin=0, drift=1, sigma=0.2, onset={"mean": 2.5, "cv": 0.4}, outliers=0.02)
+    found = pd.DataFrame(db.fit(model, frame, threshold=10).outliers)
+    assert found.loc[found["set_aside"], "value"].tolist() == [40]

@@ -44,8 +44,9 @@ def test_a_life_that_was_ended_early_is_followed_to_the_level_that_it_reached():
     """A unit that is replaced because it is worn would otherwise reward the longest forecast."""
     rows = [(unit, time, 2.0 * time, "") for unit in "ABC" for time in range(1, 5)]
     rows += [("A", 4.5, np.nan, "replace"), ("B", 6, 12.0, "")]
+    rows += [("D", time, 0.1 * (time - 4), "replace" * (time == 4)) for time in range(1, 5)]
     data = db.read(pd.DataFrame(rows, columns=["unit", "time", "value", "event"]))
     lives = Recorded(data, 10.0, 1.0, 0.0, censored=True).to_threshold((0.5,))
-    assert lives.level.tolist() == [8, 10, 10]
-    assert lives.ended.tolist() == [True, True, False]
-    assert lives.truth == pytest.approx([2, 3, 2])
+    assert lives.level.tolist() == [8, 10, 10, 10]
+    assert lives.ended.tolist() == [True, True, False, False]
+    assert lives.truth == pytest.approx([2, 3, 2, 2])

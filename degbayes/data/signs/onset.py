@@ -39,7 +39,7 @@ def rests_exactly(data: Readings, origin: float | None) -> bool:
     steps = Steps.of(data, next(known, None), 1.0)
     still, gains = quiet(steps), abs(steps.gain)
     moving = gains[~still & np.isfinite(gains) & (steps.wait > 0)]
-    resting = np.unique(steps.life[still & (steps.wait > 0) & ~steps.just_installed])
+    resting = np.unique(steps.life[still & (steps.wait > 0) & ~steps.just_installed()])
     if not (resting.size > 1 and moving.size):  # One life alone could not foretell it of any other.
         return False
     # Units that come back to the origin exactly were never at rest there: that is only the least that the gauge shows.

@@ -113,7 +113,7 @@ class Recorded:
     """Whether the lives that stop short of their ends count too. The cuts are then spread evenly over each record.
 
     A unit may be taken out because its end is near, and a score for outlasting its record would then favour long
-    forecasts. So a life that was ended short of the level is followed to the furthest that it did reach.
+    forecasts. So a life that was ended over half way to the level is followed to the furthest that it did reach.
     """
 
     def to_failures(self) -> KnownLives | None:
@@ -243,10 +243,11 @@ class _Records:
         self.last_repair = np.append(-1, np.maximum.accumulate(repairs)[:-1])[self.row]
 
     def ends(self, target: float, or_peak: bool = False) -> _Ends:
-        """Of the lives that begin short of the target. With `or_peak`, one that an event ended need go no further."""
+        """Of the lives that begin short of the target. With `or_peak`, one ended past half way need go no further."""
         data, peaks = self.data, np.maximum.reduceat(self.progress, self.firsts)
         event = data.event[np.searchsorted(data.life, data.life[self.row[self.firsts]], "right") - 1]
-        goal = np.where(or_peak & ~np.isin(event, (NO_EVENT, RUNNING, REPAIR)), np.minimum(peaks, target), target)
+        worn_out = or_peak & ~np.isin(event, (NO_EVENT, RUNNING, REPAIR)) & (peaks > target / 2)
+        goal = np.where(worn_out, np.minimum(peaks, target), target)
         beyond = np.append(np.flatnonzero(self.progress >= goal.repeat(self.lasts + 1 - self.firsts)), len(self.row))
         past = beyond[np.searchsorted(beyond, self.firsts)]
         first, last, past, goal = (column[past > self.firsts] for column in (self.firsts, self.lasts, past, goal))

@@ -37,14 +37,20 @@ class History:
 
     @classmethod
     def of(cls, system: System, data: Readings, fitted: bool = False) -> Self:
-        """If every new unit shows exactly the origin, that was entered and not measured. Such readings are passed over,
-        or where a life has no other, are not `fitted`."""
+        """If every new unit shows exactly the origin, that was entered and not measured, so it is passed over.
+
+        Where a life has no other reading it stays, but is not `fitted`. Outside a fit, each life after age 0 is judged
+        by itself.
+        """
         repair, noisy = system.repair, bool(np.any(system.measurement_sd))
         system.check_readings(data)
         plain = Steps.of(data, system.typical_origin if system.anchored else None, system.direction)
-        new = plain.just_installed
+        has_life = not fitted and system.threshold is not None and system.process.has_signal
+        new = plain.just_installed(0.01 * float(np.median(system.rough_life)) if has_life else 0.0)
         if entered := new.any() and not (plain.gain[new].any() or system.bands):
             plain = plain.without(new & (plain.wait[new].any() or not system.reads_exactly))
+        elif not (fitted or system.bands):
+            plain = plain.without(new & plain.first & (plain.wait > 0) & (plain.gain == 0))
         steps = plain.apart_from_repairs(repair.hides_level, repair.changes_speed)
         # Where the gauge is exact, a reading with no wait before it shows the start. So does one just after a repair.
         at_origin = steps.first & (noisy | (abs(steps.gain) < system.resolution / 2))

@@ -127,7 +127,8 @@ def _log_evidence(system: System, history: History, variants: list[tuple[Array, 
     steps, opens = history.steps.take(np.concatenate([kept for kept, _ in variants])), np.diff(life, prepend=-1) != 0
     age, origin = steps.data.age[steps.row], system.direction * system.typical_origin
     start_age = np.where(opens, 0.0, np.roll(age, 1))
-    before = np.where(opens, np.where(anchored[life], origin, np.nan), np.roll(steps.level, 1))
+    from_new = anchored[life] | bool(np.any(system.mean_delay))  # Wear that is delayed can only be judged from new.
+    before = np.where(opens, np.where(from_new, origin, np.nan), np.roll(steps.level, 1))
     steps = replace(steps, life=life, start_age=start_age, wait=age - start_age, before=before)
     mode = np.where(opens, np.where(anchored[life], layout.FROM_ORIGIN, layout.FROM_READING), layout.FROM_LAST)
     lives = History.with_modes(system, steps, mode)
