@@ -12,6 +12,7 @@ from scipy.special import ndtr
 
 from degbayes import checks
 from degbayes.data.reader import Source, read
+from degbayes.data.readings import Readings
 from degbayes.data.sensors import fusion
 from degbayes.data.signs.anomalies import without_errors
 from degbayes.display import as_html
@@ -171,27 +172,13 @@ def backtest(
 ) -> Check:
     threshold = fit.stated_threshold if threshold is None or is_learnt(threshold) else threshold
     if grades := fit.data.grades:
-        system = fit.system(threshold)
+        system = fit.system(threshold)  # It refuses another threshold.
         data = None if data is None else as_spaced(system, read(data))
     if data is None and fit.fusion:
         fit = replace(fit, data=fusion.held_out(fit.data))
-    whole = posterior_of(fit)
+    whole, generator = posterior_of(fit), np.random.default_rng(seed)
     _check_testable(fit, whole)
-    asked = whole if data is None else _of_other_readings(fit, whole, data)
-    posterior, generator = some_units(asked, most_readings), np.random.default_rng(seed)
-    # Counts add up over units, so the units of a group that was left out would all err together.
-    as_fitted = data is not None or bool(grades and fit.model.groups)
-    if as_fitted:  # The fit's speeds go by the groups' true names.
-        posterior = posterior.given(
-            posterior.likelihood.observations.grouped(asked.likelihood.observations.readings.levels)
-        )
-    observations, tested = posterior.likelihood.observations, posterior.likelihood.data
-    log.info("Predicting held-out %ss", tested.noun)
-    held_out, folds, method = _folds(posterior, fitted_system(fit, whole, DRAWS) if as_fitted else None, seed)
-    method = "the fit itself, which knows its groups' speeds" if as_fitted and data is None else method
-    if len(observations) < len(asked.likelihood.observations):
-        method += f", for {len(np.unique(posterior.likelihood.steps.unit))} of the units"
-    method += f", and the health index learnt in {fusion.FOLDS} folds" * bool(fit.fusion and fit.fusion.folds)
+    tested, held_out, folds, method = _laid_out(fit, whole, data, seed, most_readings)
     remedy = "It is among the best tried, so leave a margin." if fit.comparison else "Run compare."
     if grades:
         moves = Transitions.of(tested, grades, folds, 1 if held_out else DRAWS, generator)
@@ -213,6 +200,27 @@ def backtest(
     verdicts = (*(life_verdicts(lives) if lives else ()), *of_readings)
     messages += [f"{verdict} {remedy}" for verdict in verdicts]
     return Check(*scores, len(table), table, method, (*fit.warnings, *messages), fit, whole, seed, lives)
+
+
+def _laid_out(
+    fit: Fit, whole: Posterior, data: Source | None, seed: int, most_readings: int
+) -> tuple[Readings, LeaveOneOut | None, Iterator[Fold], str]:
+    """The readings that are tested, and then what `_folds` gives."""
+    asked = whole if data is None else _of_other_readings(fit, whole, data)
+    posterior = some_units(asked, most_readings)
+    # Counts of grades add up over units, so the units of a group that was left out would all err together.
+    as_fitted = data is not None or bool(fit.data.grades and fit.model.groups)
+    if as_fitted:  # The fit's speeds go by the groups' true names.
+        posterior = posterior.given(
+            posterior.likelihood.observations.grouped(asked.likelihood.observations.readings.levels)
+        )
+    log.info("Predicting held-out %ss", posterior.likelihood.data.noun)
+    held_out, folds, method = _folds(posterior, fitted_system(fit, whole, DRAWS) if as_fitted else None, seed)
+    method = "the fit itself, which knows its groups' speeds" if as_fitted and data is None else method
+    if len(posterior.likelihood.observations) < len(asked.likelihood.observations):
+        method += f", for {len(np.unique(posterior.likelihood.steps.unit))} of the units"
+    method += f", and the health index learnt in {fusion.FOLDS} folds" * bool(fit.fusion and fit.fusion.folds)
+    return posterior.likelihood.data, held_out, folds, method
 
 
 def _folds(posterior: Posterior, fitted: System | None, seed: int) -> tuple[LeaveOneOut | None, Iterator[Fold], str]:

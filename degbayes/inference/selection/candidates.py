@@ -88,7 +88,7 @@ def _open_laws(
     model: Model, data: Readings, threshold: float | str | None, has_modes: bool
 ) -> tuple[list[tuple[str, str]], bool]:
     """With whether the data are a log of failures that were repaired."""
-    processes = [name for name, kind in PROCESSES.items() if kind.diffuse]
+    processes = [name for name, kind in PROCESSES.items() if kind.diffuse and (kind.monotone or not data.grades)]
     # A real threshold asks for a wear signal.
     lives = [*LIFE_LAWS] * (isinstance(data, Failures) and threshold in (None, 1) and _suits_a_life(model))
     is_a_log = bool(lives) and data.has_repaired_failures

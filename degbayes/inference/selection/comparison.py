@@ -70,14 +70,12 @@ class Comparison:
         if in_full:
             search.try_every_trend_and_law()
         self._all, members = search.candidates, search.members
-        if data.grades and model.process == "auto":  # They rule out wear that recovers, which needs no telling.
-            self._all = [candidate for candidate in self._all if candidate.form.process != "wiener"]
         if not members:
             raise DegbayesError(next((c for c in self._all if c.form.process not in LIFE_LAWS), self._all[0]).reason)
         self.ranked = sorted((c for c in self._all if not c.reason), key=lambda candidate: -candidate.elpd)
         self._unthinned = search.noise_is_white and model.spacing == usual_spacing(data)
         self._unranked = list[Candidate]()
-        lives = [] if data.grades else known_lives(members[0].prepared)  # Grades do not show when a life ended.
+        lives = known_lives(members[0].prepared)
         self._lives = lives[0] if lives else None
         steady = all(member.form.is_straight for member in members)
         if not members[0].prepared.model.modes and has_enough_lives(model, self._lives, steady):

@@ -182,11 +182,7 @@ def _of_rule(case: Case, data: Readings, lives: list[Life], rule: Sequence[Follo
         for units, policy in part.folds or [(part.units, part.policy)]:
             if not (own := np.flatnonzero(units[unit])).size:
                 continue
-            done = walks(own_case, policy, [lives[at] for at in own])
-            totals[:, own] = np.transpose([walk.totals for walk in done])
-            age[own], is_open[own] = zip(*((walk.age, walk.is_open) for walk in done), strict=True)
-            if opened := [walk for walk in done if walk.is_open]:
-                totals[:, own[is_open[own]]] += finished(own_case, policy, data, opened, seed)
+            totals[:, own], age[own], is_open[own] = _run_out(own_case, policy, data, [lives[at] for at in own], seed)
         costed = None if case.costs.discount else part.costed
         costed = costed or evaluate(own_case.system, part.policy, own_case.costs, case.durations, seed=seed)
         expected = (part.units[unit] * count * totals[codes.SPAN]) @ prices @ action_rates(own_case, costed)
@@ -203,10 +199,9 @@ def _of_rule(case: Case, data: Readings, lives: list[Life], rule: Sequence[Follo
         "cost": cost,
         "life_lost": np.where(is_open, np.nan, np.maximum(fails - age, 0.0)),
     }
-    classes = tuple(zip(ascii_uppercase, (part.policy for part in rule), strict=False))
     labels, share_span = case.system.basis.labels.over(data.labels), case.system.share_span
-    if by_class := len({own.in_words(labels.time, share_span) for _, own in classes}) > 1:
-        rows["rule_class"] = [ascii_uppercase[at] for at in np.argmax([part.units[unit] for part in rule], axis=0)]
+    if classes := _classes(rule, labels.time, share_span):
+        rows["rule_class"] = np.array(list(ascii_uppercase))[np.argmax([part.units[unit] for part in rule], axis=0)]
     result = Replay(
         policy=policy,
         lives=int(count.sum()),
@@ -220,10 +215,26 @@ def _of_rule(case: Case, data: Readings, lives: list[Life], rule: Sequence[Follo
         rows=pd.DataFrame(rows),
         labels=labels,
         share_span=share_span,
-        classes=classes if by_class else (),
+        classes=classes,
     )
     usual = np.average(prices, axis=0, weights=count)
     return replace(result, contradicts=_contradicts(usual, result, float(whole[codes.SPAN]), seed))
+
+
+def _run_out(case: Case, policy: Policy, data: Readings, lives: list[Life], seed: int) -> tuple[Array, Array, Array]:
+    """Each life's totals, its age when its walk stopped, and whether the model had to finish it."""
+    done = walks(case, policy, lives)
+    totals, is_open = np.array([walk.totals for walk in done], float).T, np.array([walk.is_open for walk in done])
+    if is_open.any():
+        totals[:, is_open] += finished(case, policy, data, [walk for walk in done if walk.is_open], seed)
+    return totals, np.array([walk.age for walk in done]), is_open
+
+
+def _classes(rule: Sequence[Following], *wording: str) -> tuple[tuple[str, Policy], ...]:
+    """There are none if all their rules read the same."""
+    policies = [part.policy for part in rule]
+    differ = len({policy.in_words(*wording) for policy in policies}) > 1
+    return tuple(zip(ascii_uppercase, policies, strict=False)) if differ else ()
 
 
 def _contradicts(prices: Array, result: Replay, time: float, seed: int) -> bool:
