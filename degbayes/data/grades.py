@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any, Self
 
 import numpy as np
@@ -35,10 +36,13 @@ class Grades:
     def of(cls, names: Any) -> Self:
         """Until a threshold is named, only the worst has failed."""
         names = names.split(",") if isinstance(names, str) else names
-        listed = isinstance(names, Sequence | np.ndarray) and all(
-            np.asarray(name).dtype.kind in "Uiuf" for name in names
-        )
-        if not (listed and 2 <= len(names) == len(set(map(spelt, names)) - {""}) <= MOST_GRADES):
+        names = names.tolist() if isinstance(names, np.ndarray) else names
+        listed = isinstance(names, Sequence) and all(isinstance(name, str | Real) for name in names)
+        if not (
+            listed
+            and bool not in map(type, names)
+            and 2 <= len(names) == len(set(map(spelt, names)) - {""}) <= MOST_GRADES
+        ):
             raise DegbayesError(
                 f'grades must list from 2 to {MOST_GRADES} different grades, the best first, as in ["Good", "Fair", '
                 '"Poor"] or [9, 8, 7, 6, 5, 4].'
