@@ -111,6 +111,12 @@ FORMS = {
     "Weibull": form("weibull", KEPT, "failure_time", origin=None),
     "modes": form("weibull", CAUSED, "failure_time", origin=None, modes={"shaft": {"process": "lognormal"}}),
     "modes beside wear": (db.Model("gamma", origin=0, modes={"sudden": {}}), failing(WEAR), 10, "gain"),
+    "modes beside wear, with read failures": (
+        db.Model("gamma", origin=0, modes={"sudden": {}}),
+        WEAR.assign(event=np.where(WEAR["time"] == WEAR["time"].max(), "failure", "")),
+        10,
+        "gain",
+    ),
     "repaired lives": form("weibull", LOG, "failure_time", origin=None),
     "repaired lives, seen in mid-life": form("lognormal", LOG.assign(entry=5), "failure_time", origin=None),
     "repaired lives that differ": form("weibull", LOG, "failure_time", origin=None, unit_cv=True),

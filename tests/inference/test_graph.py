@@ -22,7 +22,8 @@ pytestmark = pytest.mark.filterwarnings("ignore:Birnbaum")
 POTENTIALS = {
     "late, unequal failures": ["late_entry"],
     "modes": ["failure_cause"],
-    "modes beside wear": ["failure_time", "modes_survived", "life_ends"],
+    "modes beside wear": ["failure_time", "modes_survived"],
+    "modes beside wear, with read failures": ["life_ends", "modes_survived"],
 }
 
 

@@ -32,5 +32,5 @@ def add_life_ends(graph: GraphBuilder, level: Any) -> None:
     reach = ends.reach(last, variance, mean_gain, gain_variance, graph.scale, pt)
     # The chance of failing in a step is in proportion to its gain. Exact readings make that factor a constant.
     bias = 0.0 if level is None or graph.modes else reach.log_rate * (ends.failed & ends.spanned)
-    levels = graph.values.get("threshold"), graph.values.get("threshold_sd", 0.0)
+    levels = graph.values.get("threshold"), pt.as_tensor(graph.values.get("threshold_sd", 0.0), dtype="float64")
     pm.Potential("life_ends", ends.of_levels(reach, *levels, pt, log_ndtr, graph.modes) + bias)
