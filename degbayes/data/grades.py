@@ -37,12 +37,8 @@ class Grades:
         """Until a threshold is named, only the worst has failed."""
         names = names.split(",") if isinstance(names, str) else names
         names = names.tolist() if isinstance(names, np.ndarray) else names
-        listed = isinstance(names, Sequence) and all(isinstance(name, str | Real) for name in names)
-        if not (
-            listed
-            and bool not in map(type, names)
-            and 2 <= len(names) == len(set(map(spelt, names)) - {""}) <= MOST_GRADES
-        ):
+        listed = isinstance(names, Sequence) and all(isinstance(x, str | Real) and type(x) is not bool for x in names)
+        if not (listed and 2 <= len(names) == len(set(map(spelt, names)) - {""}) <= MOST_GRADES):
             raise DegbayesError(
                 f'grades must list from 2 to {MOST_GRADES} different grades, the best first, as in ["Good", "Fair", '
                 '"Poor"] or [9, 8, 7, 6, 5, 4].'

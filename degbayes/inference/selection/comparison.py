@@ -141,7 +141,7 @@ class Comparison:
     @property
     def verdict(self) -> str:
         chosen, tried = self.chosen, len(self.ranked + self._unranked)
-        noun = "grade" if chosen.prepared.model.grades else "reading"
+        noun = chosen.prepared.likelihood.data.noun
         messages = [f"Of {tried} models, the {chosen.name} was chosen: it {self._merit}."] * (tried > 1)
         messages = (messages or [f"Only the {chosen.name} suits these data."]) + [self._of_modes] * bool(self._of_modes)
         if self._unwarned and (by_age := self.weights.get(self._unwarned.by_age)):

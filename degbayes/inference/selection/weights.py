@@ -37,10 +37,10 @@ log = logging.getLogger(__name__)
 def known_lives(posterior: Posterior) -> list[KnownLives]:
     """There are none if few readings follow the last repairs: where lives end is then mostly the gauge's error."""
     likelihood = posterior.likelihood
+    if likelihood.data.grades:  # They do not show when a life ended.
+        return []
     steps = Steps.of(data := posterior.data_as_read or likelihood.data, None, 1.0)
     last_stretch = steps.repairs == steps.repairs[np.searchsorted(steps.life, steps.life, "right") - 1]
-    if data.grades:  # They do not show when a life ended.
-        return []
     if not len(steps.row) or np.median(np.unique_counts(steps.life[last_stretch]).counts) < _FEWEST_READINGS:
         return []
     with suppress(DegbayesError):  # With a single failure, too few lives are known anyway.

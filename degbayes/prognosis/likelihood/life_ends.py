@@ -92,8 +92,10 @@ class LifeEnds:
         peak = np.fmax(survived_levels(steps, system.reads_exactly), origin - 10 * rise)
         window = np.minimum(since_seen / wait, 1)
         stated = None if threshold is None else np.broadcast_to(threshold, len(data))[final.row]
-        of_ends = (last, final, end, failed, cause, unread, spanned, spanned & system.reads_exactly, window)
-        return cls(*of_ends, peak, start, origin, rise, system.process.monotone, stated)
+        shown, monotone = spanned & system.reads_exactly, system.process.monotone
+        return cls(
+            last, final, end, failed, cause, unread, spanned, shown, window, peak, start, origin, rise, monotone, stated
+        )
 
     def take(self, lives: Array) -> Self:
         arrays: dict[str, Any] = {name: x[lives] for name, x in vars(self).items() if isinstance(x, np.ndarray)}
@@ -141,16 +143,16 @@ class LifeEnds:
         """
         tiny = (1e-9 * self.rise) ** 2
         trust = self.spanned * gain_variance / (gain_variance + noise + tiny)
-        mean, variance = (
-            gain + trust * (seen - gain),
-            trust * (noise + (1e-8 if self.monotone else 1e-2) * gain_variance),
-        )
+        mean = gain + trust * (seen - gain)
+        variance = trust * (noise + (1e-8 if self.monotone else 1e-2) * gain_variance)
         return (mean + xp.sqrt(mean**2 + 2 / np.pi * variance + tiny)) / 2
 
     def filtered_reach(self, system: System, history: History, particles: int, rough: bool) -> Reach:
         """As (draw, life), from each life's speed and level given its readings, which are those of `history`."""
         if system.sequential:
-            return self.forecast(system, history, last_states(system, history, particles, rough)[1])
+            hidden = particles_for(system) > 1
+            states = last_states(system, history, particles, rough)[1] if hidden else _as_read(system, history)
+            return self.forecast(system, history, states)
         by_row = draws.take(system, (slice(None), None))  # type: ignore[arg-type]
         moments = pooled_moments(history.steps, self)
         return self.reach(self.final.level, by_row.gauge.variance, *moments, by_row.scale, np)

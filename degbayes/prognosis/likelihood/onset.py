@@ -72,9 +72,9 @@ class Variants:
         """Of each life's end given its readings, as (life, draw)."""
         ends, log_joint, starts = ends.take(self.life), self.log_unfiltered(system), _starts(self.life)
         chances = lattice(particles_for(system))[..., None]
-        speed = system.unit_speed.quantiles(chances[0]) + np.zeros(system.draws)
+        speed = system.unit_speed.quantiles(chances[0]) + np.zeros((chances.shape[1], system.draws))
         wander = system.wander.quantiles(chances[3]) if system.wander else 0.0
-        new = np.broadcast_arrays(system.direction * system.origin, 0.0, speed, 0.0, wander, chances[0])[:5]
+        new = np.broadcast_arrays(system.direction * system.origin, 0.0, speed, 0.0, wander)
         states = np.repeat(np.array(new)[..., None], len(self.life), axis=3)
         if (read := self.has_readings).any():
             of_readings, states[..., read] = last_states(system, self.filtered, PARTICLES, True)
